@@ -1,0 +1,1 @@
+"""faiGP: from a table to the law behind it."""

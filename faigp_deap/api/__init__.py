@@ -1,0 +1,1 @@
+"""Where the parts are wired: settings, the estimator and the toolbox."""

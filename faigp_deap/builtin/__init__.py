@@ -1,0 +1,1 @@
+"""The default components, registered like any plugin."""

@@ -1,0 +1,1 @@
+"""The faigp command: one thin file for each subcommand."""

@@ -1,0 +1,1 @@
+"""Individuals, variation, evaluation and selection: what a DEAP toolbox holds."""

@@ -1,0 +1,1 @@
+"""Hook specifications, component types and their registry."""

@@ -1,0 +1,1 @@
+"""The 4-tuple (C, F, O, P), its algebra and its written forms."""

@@ -1,0 +1,1 @@
+"""Tables in; models, checkpoints and exports out."""

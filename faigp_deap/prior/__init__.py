@@ -1,0 +1,1 @@
+"""The neural prior: curves in, posterior out."""

@@ -1,0 +1,1 @@
+"""The loop over islands, the front, tidying and choosing."""
