@@ -1,0 +1,163 @@
+"""Turn the rows of data into columns of numbers: carefully cell by cell, or quickly where the text is clean."""
+
+import io
+import math
+import warnings
+from array import array
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from faigp_deap.io.tables.cells import Row, is_accounting_negative, is_missing, is_word, parse_number, parse_plain
+from faigp_deap.io.tables.delimited import WHITESPACE
+from faigp_deap.io.tables.layout import Layout
+from faigp_deap.io.tables.wording import counted, quoted
+
+_CHUNK_CELLS = 500_000
+_COMMON_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "#N/A"]
+
+
+@dataclass
+class Column:
+    """A column's values, NaN wherever a cell held no number, and what else was seen in it."""
+
+    name: str = ""
+    unit: str = ""
+    values: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    words: int = 0
+    first_word: tuple[int, str] | None = None
+    first_unusual: tuple[int, str, float] | None = None
+    is_index: bool = False
+
+    @property
+    def numbers(self) -> int:
+        return int(np.isfinite(self.values).sum())
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.numbers >= max(self.words, 1)
+
+
+def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str) -> tuple[list[Column], list[str]]:
+    width = layout.width
+    columns = [Column() for _ in range(width)]
+    values = [array("d") for _ in columns]
+    remarks: list[int] = []
+    short: list[int] = []
+    for row in rows:
+        if row.marker or _is_remark(row, layout):
+            remarks.append(row.line)
+            continue
+        cells = row.cells
+        if len(cells) > width and any(cells[width:]):
+            if layout.shape.delimiter is not None:
+                raise ValueError(
+                    f"line {row.line} has {len(cells)} cells but the table has {counted(width, 'column')};"
+                    " mend the line, or give --delimiter, --decimal or --header-line"
+                )
+            # A sheet's cells cannot slip sideways, so these are just columns that start late.
+            for _ in cells[width:]:
+                columns.append(Column())
+                values.append(array("d", [math.nan]) * len(values[0]))
+            width = len(cells)
+        elif len(cells) < width:
+            if _may_have_slipped(row, layout):
+                short.append(row.line)
+                cells = []
+            cells = cells + [""] * (width - len(cells))
+        for cell, column, numbers in zip(cells, columns, values):
+            value = parse_plain(cell, decimal)
+            numbers.append(_read_unusual(cell, row.line, column, decimal) if value is None else value)
+    for column, numbers in zip(columns, values):
+        column.values = np.frombuffer(numbers)
+    notes = []
+    if remarks:
+        notes.append(f"Skipped {counted(len(remarks), 'line')} of text among the data (first: line {remarks[0]}).")
+    if short:
+        notes.append(f"Took {counted(len(short), 'row')} with too few cells as missing (first: line {short[0]}).")
+    return columns, notes
+
+
+def _is_remark(row: Row, layout: Layout) -> bool:
+    """Whether the row is a line of prose, such as a footer, and not a row of the table."""
+    shape = layout.shape
+    if shape.delimiter == WHITESPACE:
+        return len(row.cells) != shape.width and all(map(is_word, row.cells[:2]))
+    if layout.width == 1 or any(row.cells[1:]):
+        return False
+    return (0 in shape.numeric or len(row.cells) < shape.width) and is_word(row.cells[0])
+
+
+def _may_have_slipped(row: Row, layout: Layout) -> bool:
+    """Whether a short row's cells may stand under the wrong names."""
+    shape = layout.shape
+    return shape.delimiter == WHITESPACE or (shape.delimiter is not None and len(row.cells) <= shape.numeric[-1])
+
+
+def _read_unusual(cell: str, line: int, column: Column, decimal: str) -> float:
+    if is_missing(cell):
+        return math.nan
+    value = parse_number(cell, decimal)
+    if value is None:
+        column.words += 1
+        column.first_word = column.first_word or (line, cell)
+        return math.nan
+    if column.first_unusual is None and (is_accounting_negative(cell) or ("," if decimal == "." else ".") in cell):
+        column.first_unusual = (line, cell, value)
+    return value
+
+
+def unusual_spelling_note(column: Column) -> list[str]:
+    if column.first_unusual is None:
+        return []
+    line, cell, value = column.first_unusual
+    return [f"In column {quoted(column.name)}, read {quoted(cell)} (line {line}) as {value!r}, and its like alike."]
+
+
+def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str) -> list[Column] | None:
+    """Read with pandas' C parser, or return None at anything that the careful reader might see differently."""
+    delimiter, last = layout.shape.delimiter, layout.shape.numeric[-1]
+    columns, notes = read_carefully(layout.body, layout, decimal)
+    if notes or delimiter == decimal or any(c.first_unusual or (c.words and c.numbers) for c in columns):
+        return None
+    for _ in range(layout.body[0].line - 1):
+        text.readline()
+    # One spare column catches rows that are too long, which pandas would otherwise trim.
+    spare = len(columns)
+    numeric = [index for index, column in enumerate(columns) if not column.words]
+    values = {index: array("d") for index in numeric}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            chunks = pd.read_csv(
+                text,
+                engine="c",
+                sep=r"\s+" if delimiter == WHITESPACE else delimiter,
+                decimal=decimal,
+                header=None,
+                names=range(spare + 1),
+                index_col=False,
+                dtype={index: "float64" if index in values or index == spare else object for index in range(spare + 1)},
+                float_precision="round_trip",
+                keep_default_na=False,
+                na_values=_COMMON_MISSING,
+                skipinitialspace=True,
+                low_memory=False,
+                chunksize=_CHUNK_CELLS // spare,
+            )
+            for chunk in chunks:
+                # A gap at the end may be a short row, and text at the start may be a comment.
+                if chunk[spare].notna().any() or chunk[spare - 1 if delimiter == WHITESPACE else last].isna().any():
+                    return None
+                if 0 not in values and chunk[0].str.match(r"#|%|//|!", na=False).any():
+                    return None
+                for index in numeric:
+                    values[index].frombytes(chunk[index].to_numpy().tobytes())
+    except (ValueError, pd.errors.ParserWarning):
+        return None
+    for index, column in enumerate(columns):
+        column.values = np.frombuffer(values[index]) if index in values else np.broadcast_to(np.nan, len(values[last]))
+    return columns

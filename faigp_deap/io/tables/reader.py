@@ -1,0 +1,157 @@
+"""From a source to named columns, whatever its format."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import BinaryIO, TypeVar
+
+import numpy as np
+
+from faigp_deap.io.tables import limits
+from faigp_deap.io.tables.cells import Row, find_decimal
+from faigp_deap.io.tables.columns import Column, read_carefully, read_quickly
+from faigp_deap.io.tables.delimited import cut_rows, find_delimiter, named_delimiter
+from faigp_deap.io.tables.layout import Layout, NoNumbersError, find_layout
+from faigp_deap.io.tables.source import find_encoding, numbered_lines, open_source, open_text
+from faigp_deap.io.tables.wording import listed, quoted
+from faigp_deap.io.tables.workbook import is_workbook, open_sheets
+
+_Item = TypeVar("_Item")
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user has settled; None leaves it to the reader."""
+
+    sheet: str | int | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    header_line: int | None
+
+
+def load_columns(source: str | os.PathLike[str], options: Options) -> tuple[list[Column], list[str]]:
+    """Every column of the source under a name of its own, and notes on how they were read."""
+    if options.decimal not in (None, ".", ","):
+        raise ValueError(f"--decimal takes '.' or ',', not {quoted(str(options.decimal))}")
+    with open_source(source) as stream:
+        return _read_workbook(stream, options) if is_workbook(stream) else _read_text(stream, options)
+
+
+def _take_head(items: Iterator[_Item], size: Callable[[_Item], int]) -> tuple[list[_Item], bool]:
+    """The first items, and whether more may follow."""
+    head, total = [], 0
+    for item in items:
+        head.append(item)
+        total += size(item)
+        if len(head) >= limits.HEAD_LINES or total > limits.HEAD_CHARACTERS:
+            return head, True
+    return head, False
+
+
+def _row_size(row: Row) -> int:
+    return sum(map(len, row.cells)) + 4 * len(row.cells)
+
+
+def _decimal(layout: Layout, options: Options) -> str:
+    rows = (row for row in layout.body if not row.marker)
+    cells = ((row.line, row.cells[index]) for row in rows for index in layout.shape.numeric if index < len(row.cells))
+    return options.decimal or find_decimal(cells, layout.shape.delimiter)
+
+
+def _read_text(stream: BinaryIO, options: Options) -> tuple[list[Column], list[str]]:
+    if options.sheet is not None:
+        raise ValueError("--sheet applies to .xlsx workbooks, and this file is not one")
+    encoding = find_encoding(stream, options.encoding)
+    with open_text(stream, encoding) as text:
+        lines = numbered_lines(text)
+        first, _ = _take_head(lines, lambda line: len(line[1]))
+        if options.delimiter is None:
+            below_header = [line for line in first if line[0] >= (options.header_line or 0)]
+            delimiter = find_delimiter(below_header, options.decimal)
+        else:
+            delimiter = named_delimiter(options.delimiter)
+        head, is_long = _take_head(cut_rows(chain(first, lines), delimiter), _row_size)
+    layout = find_layout(head, delimiter, options.header_line)
+    decimal = _decimal(layout, options)
+    columns, notes = None, list[str]()
+    if is_long and layout.body and delimiter.isascii():
+        with open_text(stream, encoding) as text:
+            columns = read_quickly(text, layout, decimal)
+    if columns is None:
+        start = layout.body[0].line if layout.body else head[-1].line + 1
+        with open_text(stream, encoding) as text:
+            rows = cut_rows((line for line in numbered_lines(text) if line[0] >= start), delimiter)
+            columns, notes = read_carefully(rows, layout, decimal)
+    if encoding == "cp1252" and options.encoding is None:
+        notes.append("Read the file as Windows-1252; if the names look wrong, give --encoding.")
+    return _named(columns, layout, notes)
+
+
+def _read_workbook(stream: BinaryIO, options: Options) -> tuple[list[Column], list[str]]:
+    sheets = open_sheets(stream)
+    titles = list(sheets)
+    candidates = titles if options.sheet is None else [_find_sheet(titles, options.sheet)]
+    tables = []
+    for title in candidates:
+        head, _ = _take_head(sheets[title], _row_size)
+        try:
+            layout = find_layout(head, None, options.header_line)
+        except NoNumbersError:
+            continue
+        except ValueError as error:
+            choice = f" (or choose another --sheet of {listed(titles)})" if len(candidates) > 1 else ""
+            raise ValueError(f"sheet {quoted(title)}: {error}{choice}") from None
+        tables.append((title, layout))
+        if len(layout.shape.numeric) > 1 and len(layout.body) > 1:
+            del tables[:-1]  # A cover sheet may hold a number or two, but no table.
+            break
+    if not tables:
+        raise ValueError(f"found no rows of numbers in the workbook's sheet {listed(candidates)}")
+    title, layout = tables[0]
+    columns, notes = read_carefully(chain(layout.body, sheets[title]), layout, _decimal(layout, options))
+    if len(candidates) > 1:
+        notes.insert(0, f"Read sheet {quoted(title)} of {listed(titles)}; --sheet chooses another.")
+    return _named(columns, layout, notes)
+
+
+def _find_sheet(titles: list[str], sheet: str | int) -> str:
+    by_position = {str(position): title for position, title in enumerate(titles, 1)}
+    by_name = {title.casefold(): title for title in titles} if isinstance(sheet, str) else {}
+    title = (by_position | by_name).get(str(sheet).casefold())
+    if title is None:
+        raise ValueError(f"--sheet {quoted(str(sheet))} is not in the workbook, which has {listed(titles)}")
+    return title
+
+
+def _named(columns: list[Column], layout: Layout, notes: list[str]) -> tuple[list[Column], list[str]]:
+    for column, name in zip(columns, layout.names):
+        column.name = name
+    for column, unit in zip(columns, layout.units):
+        column.unit = unit
+    columns = [column for column in columns if column.name or column.words or column.numbers]
+    written = {column.name for column in columns}
+    taken: set[str] = set()
+    for position, column in enumerate(columns, 1):
+        if layout.names and re.fullmatch(r"Unnamed: \d+" if position > 1 else r"(Unnamed: \d+)?", column.name):
+            column.is_index = _can_label_rows(column)
+        if not column.name or column.name in taken:
+            stem = name = column.name or f"col{position}"
+            copy = 1
+            while name in written:
+                copy += 1
+                name = f"{stem}_{copy}"
+            if layout.names and not column.is_index:
+                fault = f"repeats the name {quoted(stem)}" if column.name else "has no name"
+                notes.append(f"Column {position} {fault}, so it is called {quoted(name)}.")
+            column.name = name
+            written.add(name)
+        taken.add(column.name)
+    return columns, layout.notes + notes
+
+
+def _can_label_rows(column: Column) -> bool:
+    labels = column.values[np.isfinite(column.values)]
+    return bool(column.words or ((labels >= 0) & (labels == np.round(labels))).all())

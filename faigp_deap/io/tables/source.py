@@ -1,0 +1,119 @@
+"""From a path or standard input to numbered lines of text."""
+
+import codecs
+import io
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import BinaryIO
+
+from faigp_deap.io.tables import limits
+from faigp_deap.io.tables.wording import quoted
+
+_BLOCK = 2**20
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls or password-protected workbook; save it as .xlsx or CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"%PDF-": "a PDF; save the table as CSV",
+}
+
+
+@contextmanager
+def open_source(source: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Give the source as a stream that can be read more than once."""
+    if source == "-":
+        if sys.stdin is None:
+            raise ValueError("standard input is closed")
+        yield _buffered(sys.stdin.buffer) if hasattr(sys.stdin, "buffer") else io.BytesIO(sys.stdin.read().encode())
+        return
+    path = os.fspath(source)
+    if not os.path.exists(path):
+        raise FileNotFoundError(f"no such file: {path!r}")
+    if os.path.isdir(path):
+        raise ValueError(f"{path!r} is a folder, not a file")
+    try:
+        with open(path, "rb") as stream:
+            status = os.fstat(stream.fileno())
+            _check_size(status.st_size)
+            yield stream if stat.S_ISREG(status.st_mode) else _buffered(stream)
+    except OSError as error:
+        raise ValueError(f"cannot read {path!r}: {error.strerror}") from error
+
+
+def _buffered(pipe: BinaryIO) -> BinaryIO:
+    copy = io.BytesIO()
+    while block := pipe.read(_BLOCK):
+        copy.write(block)
+        _check_size(copy.tell())
+    copy.seek(0)
+    return copy
+
+
+def _check_size(size: int) -> None:
+    if size > limits.MAX_FILE_BYTES:
+        raise ValueError(f"the input is over the limit of {limits.MAX_FILE_BYTES // 2**20} MiB; use fewer rows")
+
+
+def find_encoding(stream: BinaryIO, requested: str | None) -> str:
+    """Name an encoding in which the whole stream is text."""
+    stream.seek(0)
+    start = stream.read(4096)
+    for signature, description in _OTHER_FORMATS.items():
+        if start.startswith(signature):
+            raise ValueError(f"the file is {description}")
+    candidates = _likely_encodings(start) if requested is None else [requested]
+    for encoding in candidates:
+        try:
+            with open_text(stream, encoding) as text:
+                while block := text.read(_BLOCK):
+                    if "\0" in block:
+                        raise ValueError(
+                            "the file holds NUL bytes, so it is binary or damaged; if it is text, give --encoding"
+                        )
+            return encoding
+        except LookupError:
+            raise ValueError(f"--encoding {quoted(encoding)} is not a known text encoding") from None
+        except UnicodeError:
+            continue
+    raise ValueError(f"the file is not {' or '.join(candidates)} text; name its encoding with --encoding")
+
+
+def _likely_encodings(start: bytes) -> list[str]:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return [encoding]
+    # Digits and delimiters in UTF-16 have a zero in every other byte.
+    for offset, encoding in enumerate(["utf-16-be", "utf-16-le"]):
+        if start[offset::2].count(0) > len(start) / 4:
+            return [encoding]
+    return ["utf-8", "cp1252"]
+
+
+@contextmanager
+def open_text(stream: BinaryIO, encoding: str) -> Iterator[io.TextIOWrapper]:
+    """Decode the stream from its start, with any line ending, and leave it open."""
+    "".encode(encoding)  # A wrapper that failed on an unknown encoding would close the stream.
+    stream.seek(0)
+    text = io.TextIOWrapper(stream, encoding=encoding)
+    try:
+        yield text
+    finally:
+        text.detach()
+
+
+def numbered_lines(text: io.TextIOWrapper) -> Iterator[tuple[int, str]]:
+    longest = limits.MAX_LINE_CHARACTERS
+    for number, line in enumerate(iter(lambda: text.readline(longest + 2), ""), 1):
+        line = line.rstrip("\n")
+        if len(line) > longest:
+            raise ValueError(f"line {number} is over the limit of {longest:,} characters")
+        yield number, line.strip("\ufeff\x1a")
