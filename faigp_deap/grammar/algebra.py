@@ -1,0 +1,194 @@
+"""The only ways to build programs. Each returns a canonical one with the same value.
+
+`add` and `multiply` are the paper's two dotted unions. A power that is not an integer acts on the absolute
+value, so x^0.5·x^0.5 is |x|. With `signless=True` bases are taken as positive and it is x: that is for
+variation, which need not keep the value.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from operator import attrgetter
+
+import numpy as np
+
+from .operators import AFFINE, CONSTANT, CORE, EXP, PRODUCT, PRODUCT_OF, SQRT, SUM, SUM_OF, VARIABLE, Operator
+from .program import Program, node
+
+_ORDER = attrgetter("shape", "code")
+
+
+def constant(value: float) -> Program:
+    return node(float(value) + 0.0, AFFINE, (), 1)
+
+
+ZERO, ONE = constant(0), constant(1)
+
+
+def variable(column: int, exponent: float = 1) -> Program:
+    return node(1.0, AFFINE, (column,), _plain(exponent)) if exponent else ONE
+
+
+def terms_of(program: Program) -> tuple[Program, ...]:
+    return program.operands if program.kind == SUM and program.exponent == 1 else (program,)
+
+
+def factors_of(program: Program) -> tuple[Program, ...]:
+    """The factors without the coefficient."""
+    if program.kind == PRODUCT:
+        return program.operands
+    return () if program.kind == CONSTANT else (with_coefficient(program, 1.0),)
+
+
+def base_of(program: Program) -> Program:
+    """F(O) alone."""
+    return node(1.0, program.operator, program.operands, 1)
+
+
+def with_coefficient(program: Program, coefficient: float) -> Program:
+    if coefficient == program[0]:
+        return program
+    if coefficient == 0:
+        return ZERO
+    if program.kind == SUM and program[3] == 1:
+        return add([scale(term, coefficient) for term in program[2]])
+    return node(float(coefficient), program[1], program[2], program[3])
+
+
+def scale(program: Program, factor: float) -> Program:
+    return with_coefficient(program, program[0] * factor)
+
+
+def add(programs: Iterable[Program]) -> Program:
+    """The dotted union: terms that differ only in C merge."""
+    terms = _merge_terms(programs)
+    if len(terms) > 1:
+        return node(1.0, SUM_OF, terms, 1)
+    return terms[0] if terms else ZERO
+
+
+def _merge_terms(programs: Iterable[Program]) -> tuple[Program, ...]:
+    alike: dict[bytes, list[Program]] = {}
+    for program in programs:
+        for term in program[2] if program.kind == SUM and program[3] == 1 else (program,):
+            alike.setdefault(term.code[:-8], []).append(term)
+    merged = [
+        group[0] if len(group) == 1 else with_coefficient(group[0], sum(sorted(term[0] for term in group)))
+        for group in alike.values()
+    ]
+    return tuple(sorted([term for term in merged if term[0] != 0], key=_ORDER))
+
+
+def multiply(programs: Iterable[Program], signless: bool = False) -> Program:
+    """The dotted product union: factors that share F and O add their exponents. A sum stays one factor."""
+    coefficients: list[float] = []
+    alike: dict[bytes, list[Program]] = {}
+    for program in programs:
+        if program[0] != 1:
+            coefficients.append(program[0])
+        for factor in factors_of(program):
+            alike.setdefault(b"" if factor.kind == EXP else factor.code[:-16], []).append(factor)
+    coefficient = math.prod(sorted(coefficients), start=1.0)
+    if coefficient == 0:
+        return ZERO
+    factors: list[Program] = []
+    for key, group in alike.items():
+        if len(group) > 1:
+            merged = _merge_factors(group, signless)
+            if len(merged) < len(group):
+                others = [factor for other, rest in alike.items() if other != key for factor in rest]
+                # Last, and onto the whole product, so that a sum among the factors does not absorb it.
+                return scale(multiply(others + merged, signless), coefficient)
+        factors += group
+    if len(factors) > 1:
+        return node(coefficient, PRODUCT_OF, tuple(sorted(factors, key=_ORDER)), 1)
+    return with_coefficient(factors[0] if factors else ONE, coefficient)
+
+
+def _merge_factors(group: list[Program], signless: bool) -> list[Program]:
+    first = group[0]
+    if first.kind == EXP:
+        return [apply(first.operator, [term for factor in group for term in factor.operands])]
+    whole = sum(factor.exponent for factor in group if not factor.exponent % 1)
+    real = sorted(factor.exponent for factor in group if factor.exponent % 1)
+    if not real or signless or first.kind == SQRT:
+        return [_raise_base(first, whole + sum(real))]
+    if whole % 2:
+        return [_raise_base(first, whole), _raise_magnitude(first, sum(real))]
+    return [_raise_magnitude(first, whole + sum(real))]
+
+
+def power(program: Program, exponent: float, signless: bool = False) -> Program:
+    if exponent == 1:
+        return program
+    coefficient = _number_power(program[0], exponent)
+    if program.kind == CONSTANT or exponent == 0:
+        return constant(coefficient)
+    if program.kind == PRODUCT:
+        raised = multiply([power(factor, exponent, signless) for factor in program[2]], signless)
+    elif program.kind == EXP:
+        raised = apply(program[1], [scale(term, exponent) for term in program[2]])
+    elif signless or not (exponent % 1 or program[3] % 1):
+        raised = _raise_base(program, program[3] * exponent)
+    else:
+        raised = _raise_magnitude(program, program[3] * exponent)
+    return scale(raised, coefficient)
+
+
+def _raise_base(program: Program, exponent: float) -> Program:
+    return node(1.0, program[1], program[2], _plain(exponent)) if exponent else ONE
+
+
+def _raise_magnitude(program: Program, exponent: float) -> Program:
+    """|F(O)|^exponent. An odd power would bring the sign back, so it is written through sqrt."""
+    if exponent % 2 == 1 and program.kind != SQRT:
+        return _raise_base(apply(CORE["sqrt"], [base_of(program)]), 2 * exponent)
+    return _raise_base(program, exponent)
+
+
+def _plain(exponent: float) -> float:
+    return float(exponent) if exponent % 1 else int(exponent)
+
+
+def _number_power(value: float, exponent: float) -> float:
+    try:
+        return float((abs(value) if exponent % 1 else value) ** exponent)
+    except (OverflowError, ZeroDivisionError):
+        return math.inf
+
+
+def apply(operator: Operator, operands: Iterable[Program]) -> Program:
+    """The operator on the sum of the operands."""
+    if operator.kind == SUM:
+        return add(operands)
+    terms = _merge_terms(operands) or (ZERO,)
+    if len(terms) == 1 and terms[0].kind == CONSTANT:
+        with np.errstate(all="ignore"):
+            return constant(np.asarray(operator.function(np.array([terms[0].coefficient])))[0])
+    return node(1.0, operator, terms, 1)
+
+
+def build(
+    coefficient: float, operator: Operator, operands: Sequence[Program], exponent: float, signless: bool = False
+) -> Program:
+    """The canonical form of any (C, F, O, P) whose operands are programs."""
+    base = multiply(operands, signless) if operator.kind == PRODUCT else apply(operator, operands)
+    return scale(power(base, exponent, signless), coefficient)
+
+
+def expand(program: Program) -> Program:
+    """Distribute every product over its sums. A sum raised to a power stays a unit."""
+    if program.kind <= VARIABLE:
+        return program
+    operands = [expand(operand) for operand in program.operands]
+    if program.kind != PRODUCT:
+        return build(program.coefficient, program.operator, operands, program.exponent)
+    products = [multiply(choice) for choice in itertools.product(*map(terms_of, operands))]
+    # Merging exponents can turn a power of a sum back into a plain sum.
+    return scale(add([expand(term) if _holds_sum(term) else term for term in products]), program.coefficient)
+
+
+def _holds_sum(program: Program) -> bool:
+    return program.kind == PRODUCT and any(len(terms_of(factor)) > 1 for factor in program.operands)

@@ -1,0 +1,267 @@
+"""A program as it is written down. Text, SymPy, LaTeX, exported code and predictions all read this one tree."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from .algebra import add, factors_of, multiply, scale
+from .intervals import Box, base_bounds, sum_bounds
+from .operators import CONSTANT, COS, EXP, FIRST_PLUGIN, LOG, PRODUCT, SIN, SQRT, SUM, VARIABLE, Array, Operator
+from .program import Program
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+
+
+@dataclass(frozen=True)
+class Sum:
+    terms: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class Product:
+    """A coefficient times factors. A factor with a negative exponent is written below the line."""
+
+    coefficient: float
+    factors: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class Power:
+    """The ordinary power: NaN for a negative base unless the exponent is an integer."""
+
+    base: Expression
+    exponent: Expression
+
+
+@dataclass(frozen=True)
+class Call:
+    """One of FUNCTIONS, or else the plugin's `operator`."""
+
+    name: str
+    argument: Expression
+    operator: Operator | None = None
+
+
+Expression = Number | Column | Sum | Product | Power | Call
+
+FUNCTIONS = {
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "exp": np.exp,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "log": np.log,
+    "log0": lambda values: np.log(np.where(values == 0, 1.0, values)),
+}
+
+
+def lower(program: Program, box: Box | None = None, guard_zero: bool = False, literal: bool = False) -> Expression:
+    """Write a program with ordinary functions.
+
+    Protected operators get an `abs`, except where the argument is provably not negative over `box`.
+    `guard_zero` keeps log(0) = 0, as `log0`. `literal` spells the program for the parser instead, whose
+    functions are protected already and which knows no abbreviation.
+    """
+    return _Lowering(box, guard_zero, literal).program(program)
+
+
+@dataclass
+class _Lowering:
+    box: Box | None
+    guard_zero: bool
+    literal: bool
+
+    def program(self, program: Program) -> Expression:
+        if program.kind == CONSTANT:
+            return Number(program.coefficient)
+        if program.kind == SUM and program.exponent == 1:
+            return self.sum(program.operands)
+        factors = sorted(factors_of(program), key=_reading_order)
+        written = product(program.coefficient, [self.factor(factor) for factor in factors])
+        if self.literal or not isinstance(written, Product):
+            return written
+        return product(written.coefficient, _tangents(list(written.factors)))
+
+    def sum(self, terms: tuple[Program, ...]) -> Expression:
+        if len(terms) == 1:
+            return self.program(terms[0])
+        ordered = sorted(terms, key=lambda term: (term.kind == CONSTANT, _reading_order(term, descending=True)))
+        if ordered[-1].kind == CONSTANT and ordered[-1].coefficient == 1:
+            ordered.insert(0, ordered.pop())
+        if leader := next((term for term in ordered if term.coefficient > 0), None):
+            ordered.insert(0, ordered.pop(ordered.index(leader)))
+        if self.literal:
+            return Sum(tuple(map(self.program, ordered)))
+        written = self._hyperbolic(ordered)
+        return written[0] if len(written) == 1 else Sum(tuple(written))
+
+    def factor(self, program: Program) -> Expression:
+        base, exponent = self.base(program), program.exponent
+        if program.kind == SQRT and not self.literal and exponent != 1:
+            assert isinstance(base, Call)
+            return _raise(base.argument, exponent / 2)
+        if exponent % 1:
+            base = self._magnitude(base, base_bounds(program, self.box))
+        return _raise(base, exponent)
+
+    def base(self, program: Program) -> Expression:
+        kind, name = program.kind, program.operator.name
+        if kind == VARIABLE:
+            return Column(program.operands[0])
+        if kind == EXP and (as_power := self._variable_power(program.operands)):
+            return as_power
+        argument = self.sum(program.operands)
+        if kind == SUM:
+            return argument
+        if kind in (SQRT, LOG):
+            argument = self._magnitude(argument, sum_bounds(program.operands, self.box))
+        if kind == LOG and self.guard_zero:
+            name = "log0"
+        return Call(name, argument, program.operator if kind >= FIRST_PLUGIN else None)
+
+    def _magnitude(self, expression: Expression, interval: tuple[float, float]) -> Expression:
+        return expression if self.literal or interval[0] >= 0 else Call("abs", expression)
+
+    def _variable_power(self, terms: tuple[Program, ...]) -> Expression | None:
+        """exp(y·log x) as x^y."""
+        factors = factors_of(terms[0])
+        logs = [factor for factor in factors if factor.kind == LOG and factor.exponent == 1]
+        if self.guard_zero or len(terms) > 1 or len(logs) != 1 or len(factors) < 2:
+            return None
+        exponent = multiply([factor for factor in factors if factor is not logs[0]])
+        if self.literal and exponent.kind == SUM and exponent.exponent == 1:
+            return None  # the coefficient would spread over the sum, and parse back as another program
+        logarithm = self.base(logs[0])
+        assert isinstance(logarithm, Call)
+        return Power(logarithm.argument, self.program(scale(exponent, terms[0].coefficient)))
+
+    def _hyperbolic(self, terms: list[Program]) -> list[Expression]:
+        """The terms, with each c·exp(u) ± c·exp(-u) as one sinh or cosh."""
+        written: list[Expression] = []
+        waiting = list(terms)
+        while waiting:
+            term = waiting.pop(0)
+            mirror = next((other for other in waiting if _mirrors(term, other)), None)
+            if mirror is None:
+                written.append(self.program(term))
+                continue
+            waiting.remove(mirror)
+            rising = term if _exponent_terms(term)[0].coefficient > 0 else mirror
+            name = "cosh" if term.coefficient == mirror.coefficient else "sinh"
+            others = [self.factor(factor) for factor in factors_of(rising) if factor.kind != EXP]
+            written.append(product(2 * rising.coefficient, [*others, Call(name, self.sum(_exponent_terms(rising)))]))
+        return written
+
+
+def _exponent_terms(term: Program) -> tuple[Program, ...]:
+    return next((factor.operands for factor in factors_of(term) if factor.kind == EXP), ())
+
+
+def _mirrors(term: Program, other: Program) -> bool:
+    if abs(term.coefficient) != abs(other.coefficient) or not _exponent_terms(term):
+        return False
+    rest = [[factor for factor in factors_of(each) if factor.kind != EXP] for each in (term, other)]
+    return rest[0] == rest[1] and add(_exponent_terms(term) + _exponent_terms(other)).coefficient == 0
+
+
+def _reading_order(program: Program, descending: bool = False) -> tuple[float, ...]:
+    if program.kind == PRODUCT:
+        return min(_reading_order(factor, descending) for factor in program.operands)
+    if program.kind == VARIABLE:
+        return 0, program.operands[0], -program.exponent if descending else program.exponent
+    return {SUM: 1, EXP: 2, SIN: 3, COS: 4}.get(program.kind, 5), min(program.variables(), default=0), 0
+
+
+def split_power(expression: Expression) -> tuple[Expression, float]:
+    """A factor as a base and a numeric exponent."""
+    if isinstance(expression, Power) and isinstance(expression.exponent, Number):
+        return expression.base, expression.exponent.value
+    return expression, 1
+
+
+def _raise(base: Expression, exponent: float) -> Expression:
+    if exponent == 1:
+        return base
+    if isinstance(base, Product) and not exponent % 1 and abs(exponent * math.log(abs(base.coefficient))) < 600:
+        return product(base.coefficient**exponent, [_raise(factor, exponent) for factor in base.factors])
+    return Power(base, Number(exponent))
+
+
+def product(coefficient: float, factors: list[Expression]) -> Expression:
+    flat: list[Expression] = []
+    for factor in factors:
+        if isinstance(factor, Product):
+            coefficient *= factor.coefficient
+            flat += factor.factors
+        else:
+            flat.append(factor)
+    return flat[0] if coefficient == 1 and len(flat) == 1 else Product(coefficient, tuple(flat))
+
+
+def _tangents(factors: list[Expression]) -> list[Expression]:
+    """The factors, with sin(u)/cos(u) as tan(u) and sinh(u)/cosh(u) as tanh(u)."""
+    split = [split_power(factor) for factor in factors]
+    for index, (base, exponent) in enumerate(split):
+        if isinstance(base, Call) and base.name in ("sin", "sinh") and base.operator is None and not exponent % 1:
+            partner = (Call(base.name.replace("sin", "cos"), base.argument), -exponent)
+            if partner in split:
+                rest = [factor for i, factor in enumerate(factors) if i not in (index, split.index(partner))]
+                return [*_tangents(rest), _raise(Call(base.name.replace("sin", "tan"), base.argument), exponent)]
+    return factors
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    """Every node, parents first."""
+    yield expression
+    match expression:
+        case Sum(children) | Product(_, children):
+            pass
+        case Power(base, exponent):
+            children = (base, exponent)
+        case Call(_, argument):
+            children = (argument,)
+        case _:
+            children = ()
+    for child in children:
+        yield from walk(child)
+
+
+def evaluate(expression: Expression, X: Array) -> Array:
+    """One value for each row: NaN or infinity, without a warning, outside the formula's domain."""
+    X = np.asarray(X, dtype=np.float64)
+    with np.errstate(all="ignore"):
+        return np.array(np.broadcast_to(_value(expression, X), len(X)), dtype=np.float64)
+
+
+def _value(expression: Expression, X: Array) -> Array:
+    match expression:
+        case Number(value):
+            return np.float64(value)  # type: ignore[return-value]
+        case Column(index):
+            return X[:, index]
+        case Sum(terms):
+            return reduce(np.add, (_value(term, X) for term in terms))
+        case Product(coefficient, factors):
+            return reduce(np.multiply, (_value(factor, X) for factor in factors), np.asarray(coefficient))
+        case Power(base, exponent):
+            return _value(base, X) ** _value(exponent, X)
+        case Call(name, argument, operator):
+            function = operator.function if operator else FUNCTIONS[name]
+            return function(np.array(_value(argument, X)) if operator else _value(argument, X))  # type: ignore[operator]

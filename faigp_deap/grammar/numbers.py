@@ -1,0 +1,60 @@
+"""Numbers that a scientist writes exactly: integers, simple fractions, and those times a power of π."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left, bisect_right
+from functools import cache
+from typing import NamedTuple
+
+
+class Exact(NamedTuple):
+    """numerator / denominator · π^pi_power, or with `root` the square root of that."""
+
+    value: float
+    numerator: int
+    denominator: int
+    pi_power: int
+    root: bool
+    cost: float  # in nats: how surprising it is that a constant is exactly this
+
+
+@cache
+def _table() -> list[Exact]:
+    found: dict[float, Exact] = {}
+
+    def offer(numerator: int, denominator: int, pi_power: int, root: bool = False) -> None:
+        if math.gcd(numerator, denominator) > 1:
+            return
+        value = numerator * math.pi**pi_power / denominator
+        cost = math.log(numerator * denominator) * 1.5 + (denominator > 1) * 0.5 + (value != 1)
+        cost += (1.5 + abs(pi_power)) * (pi_power != 0) + 3 * root
+        value = math.sqrt(value) if root else value
+        key = round(math.log(value), 11)
+        if key not in found or cost < found[key].cost:
+            found[key] = Exact(value, numerator, denominator, pi_power, root, cost)
+
+    for numerator in range(1, 101):
+        for denominator in (1, 2, 3, 4, 5, 6, 7, 8, 9, 12, 16, 32):
+            if denominator == 1 or numerator <= 32:
+                offer(numerator, denominator, 0)
+            if numerator <= 32 and denominator not in (7, 9):
+                for pi_power in (-2, -1, 1, 2):
+                    offer(numerator, denominator, pi_power)
+            if numerator <= 8 and denominator <= 4:
+                for pi_power in (-1, 0, 1):
+                    offer(numerator, denominator, pi_power, root=True)
+    return sorted(found.values())
+
+
+def exact_between(low: float, high: float) -> list[Exact]:
+    """The positive exact numbers in a range, the simplest first."""
+    table = _table()
+    inside = table[bisect_left(table, (low,)) : bisect_right(table, (high, math.inf))]
+    return sorted(inside, key=lambda exact: exact.cost)
+
+
+def as_exact(value: float) -> Exact | None:
+    """The exact number that |value| is, to the last bits."""
+    matches = exact_between(abs(value) * (1 - 5e-16), abs(value) * (1 + 5e-16))
+    return matches[0] if matches else None

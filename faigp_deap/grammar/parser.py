@@ -1,0 +1,152 @@
+"""Reads formulas. The text is only ever matched against this grammar, never executed."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+from .algebra import add, apply, constant, multiply, power, scale, variable
+from .operators import CONSTANT, CORE, Operator
+from .program import Program
+from .validity import MAX_DEPTH, check_program
+
+MAX_CHARACTERS = 20_000
+
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"
+    r"|`(?P<quoted>(?:[^`]|``)*)`|(?P<symbol>\*\*|[-+*/^()])|(?P<other>\S))"
+)
+_TYPOGRAPHY = {"−": "-", "·": "*", "×": "*", "**": "^"}
+
+
+def parse(text: str, variable_names: Sequence[str], operators: Iterable[Operator | str] | None = None) -> Program:
+    library = CORE if operators is None else {op.name: op for op in map(_as_operator, operators)}
+    return check_program(_Parser(text, variable_names, library).formula())
+
+
+def free_names(text: str) -> list[str]:
+    """The names in a formula that are not called as functions, in order of first use."""
+    tokens = _tokens(text)
+    names = (
+        value
+        for (kind, value, _), following in zip(tokens, tokens[1:])
+        if kind == "quoted" or (kind == "name" and following[:2] != ("symbol", "("))
+    )
+    return list(dict.fromkeys(names))
+
+
+def _as_operator(operator: Operator | str) -> Operator:
+    if isinstance(operator, Operator):
+        return operator
+    if operator not in CORE:
+        raise ValueError(f"unknown operator {operator!r}: give an Operator, or one of {', '.join(CORE)}")
+    return CORE[operator]
+
+
+def _tokens(text: str) -> list[tuple[str, str, int]]:
+    if len(text) > MAX_CHARACTERS:
+        raise ValueError(f"the formula has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}")
+    tokens = []
+    for match in _TOKEN.finditer(text.rstrip()):
+        kind = match.lastgroup or "other"
+        value, position = match[kind], match.start(kind)
+        if kind == "quoted":
+            value = value.replace("``", "`")
+        elif value in _TYPOGRAPHY:
+            kind, value = "symbol", _TYPOGRAPHY[value]
+        tokens.append((kind, value, position))
+    return [*tokens, ("end", "", len(text))]
+
+
+class _Parser:
+    def __init__(self, text: str, names: Sequence[str], operators: dict[str, Operator]) -> None:
+        self._tokens = _tokens(text)
+        self._next = 0
+        self._depth = 0
+        self._columns = {name: index for index, name in enumerate(names)}
+        self._operators = operators
+
+    def formula(self) -> Program:
+        program = self._sum()
+        if self._tokens[self._next][0] != "end":
+            raise self._unexpected("an operator such as + or *")
+        return program
+
+    def _accept(self, *symbols: str) -> str | None:
+        kind, value, _ = self._tokens[self._next]
+        if kind != "symbol" or value not in symbols:
+            return None
+        self._next += 1
+        return value
+
+    def _unexpected(self, wanted: str) -> ValueError:
+        kind, value, position = self._tokens[self._next]
+        found = "the end" if kind == "end" else repr(value[:40])
+        return ValueError(f"expected {wanted} at character {position + 1} of the formula, found {found}")
+
+    def _sum(self) -> Program:
+        terms = [self._product(1.0)]
+        while sign := self._accept("+", "-"):
+            terms.append(self._product(-1.0 if sign == "-" else 1.0))
+        return add(terms)
+
+    def _sign(self) -> float:
+        sign = 1.0
+        while symbol := self._accept("+", "-"):
+            sign = -sign if symbol == "-" else sign
+        return sign
+
+    def _product(self, sign: float) -> Program:
+        factors = [constant(sign * self._sign()), self._power()]
+        while symbol := self._accept("*", "/"):
+            factors.append(constant(self._sign()))
+            factor = self._power()
+            if symbol == "/" and factor.coefficient == 0:
+                raise ValueError("the formula divides by zero")
+            factors.append(factor if symbol == "*" else power(factor, -1))
+        return multiply(factors)
+
+    def _power(self) -> Program:
+        self._depth += 1
+        if self._depth > MAX_DEPTH:
+            raise ValueError(f"the formula is nested more than {MAX_DEPTH} deep")
+        result = self._atom()
+        if self._accept("^"):
+            sign = self._sign()
+            result = _raise(result, scale(self._power(), sign))
+        self._depth -= 1
+        return result
+
+    def _atom(self) -> Program:
+        if self._accept("("):
+            return self._closed()
+        kind, value, _ = self._tokens[self._next]
+        if kind not in ("number", "name", "quoted"):
+            raise self._unexpected("a number, a name or '('")
+        self._next += 1
+        if kind == "number":
+            return check_program(constant(float(value)))
+        if kind == "name" and self._accept("("):
+            if value not in self._operators:
+                raise ValueError(f"unknown function {value!r}; the operators are {', '.join(self._operators)}")
+            return check_program(apply(self._operators[value], [self._closed()]))
+        if value in self._columns and not (kind == "name" and value == "pi"):
+            return variable(self._columns[value])
+        if value == "pi":
+            return constant(math.pi)
+        raise ValueError(f"unknown variable {value!r}; the variables are {', '.join(map(repr, self._columns))}")
+
+    def _closed(self) -> Program:
+        inner = self._sum()
+        if not self._accept(")"):
+            raise self._unexpected("')'")
+        return inner
+
+
+def _raise(base: Program, exponent: Program) -> Program:
+    if exponent.kind == CONSTANT:
+        return check_program(power(base, check_program(exponent).coefficient))
+    if base.kind == CONSTANT and base.coefficient <= 0:
+        raise ValueError("a number raised to a variable power must be positive")
+    return apply(CORE["exp"], [multiply([exponent, apply(CORE["log"], [base])])])

@@ -1,0 +1,123 @@
+"""The immutable 4-tuple (C, F, O, P), which stands for C·F(O)^P."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from struct import Struct
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from .operators import AFFINE, CONSTANT, VARIABLE, Array, Operator
+
+if TYPE_CHECKING:
+    import sympy
+
+_pack_row = Struct("4d").pack
+_new_tuple = tuple.__new__
+
+
+class _Tuple(NamedTuple):
+    coefficient: float
+    operator: Operator
+    operands: tuple[Any, ...]
+    exponent: float
+
+
+class Program(_Tuple):
+    """A formula in canonical form. Make one with `Program.parse`; equal programs hash alike.
+
+    A constant is `(C, affine, (), 1)` and a variable `(C, affine, (column,), P)`. Elsewhere the operands are
+    programs: the factors of `prod`, or the terms of the sum that any other operator acts on.
+    """
+
+    kind: int
+    code: bytes  # one row of float64 (kind, column or operand count, P, C) for each node, operands first
+    shape: bytes  # the code without its fitted constants
+
+    def __new__(cls, *_: Any, **__: Any) -> Program:
+        raise TypeError("a Program is built canonical: use Program.parse")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Program) and self.code == other.code
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self.code)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a Program is immutable")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return node, tuple(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Program:
+        return self
+
+    def __str__(self) -> str:
+        return self.text()
+
+    def __repr__(self) -> str:
+        return f"<Program {self.text()}>"
+
+    @staticmethod
+    def parse(text: str, variable_names: Sequence[str], operators: Iterable[Operator | str] | None = None) -> Program:
+        """Read a formula over `variable_names`, with the given operators or else the six core ones."""
+        from .parser import parse
+
+        return parse(text, variable_names, operators)
+
+    def text(self, variable_names: Sequence[str] | None = None) -> str:
+        """The formula at full precision, as `parse` reads it back."""
+        from .expression import lower
+        from .text import write
+
+        return write(lower(self, literal=True), variable_names)
+
+    def sympy(self, variable_names: Sequence[str] | None = None) -> sympy.Expr:
+        from .expression import lower
+        from .symbolic import to_sympy
+
+        return to_sympy(lower(self), variable_names)
+
+    def latex(self, variable_names: Sequence[str] | None = None) -> str:
+        from .expression import lower
+        from .latex import to_latex
+
+        return to_latex(lower(self), variable_names)
+
+    def evaluate(self, X: Array) -> Array:
+        """One value for each row of `X`."""
+        from .expression import evaluate, lower
+
+        return evaluate(lower(self, guard_zero=True), X)
+
+    def nodes(self) -> Iterator[Program]:
+        """Every 4-tuple in the program, itself first."""
+        yield self
+        if self.kind > VARIABLE:
+            for operand in self.operands:
+                yield from operand.nodes()
+
+    def variables(self) -> set[int]:
+        """The columns that the program reads."""
+        return {part.operands[0] for part in self.nodes() if part.kind == VARIABLE}
+
+
+def node(coefficient: float, operator: Operator, operands: tuple[Any, ...], exponent: float) -> Program:
+    """Assemble a tuple whose parts are already canonical. Everyone else goes through `algebra`."""
+    program = _new_tuple(Program, (coefficient, operator, operands, exponent))
+    if operator.name == AFFINE.name:
+        kind = VARIABLE if operands else CONSTANT
+        row = code = _pack_row(kind, operands[0] if operands else 0, exponent, coefficient)
+        shape = b""
+    else:
+        kind = operator.kind
+        row = _pack_row(kind, len(operands), exponent, coefficient)
+        code = b"".join([operand.code for operand in operands]) + row
+        shape = b"".join([operand.shape for operand in operands])
+    cached = program.__dict__
+    cached["kind"] = kind
+    cached["code"] = code
+    cached["shape"] = shape + (row[:16] if exponent % 0.5 else row[:24])
+    return program
