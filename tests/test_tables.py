@@ -67,6 +67,7 @@ SAME_AS_CLEAN = [
     "x\ty\n1.5\t\t-2\n2.5\t1200.25\n3\t\t\t0.004\n",
     "x,y\ns,m/s\n" + BODY,
     "x,y\ns,1\n" + BODY,
+    "x,Output\n,y\n" + BODY,
     "Input,Output\n" + CLEAN,
     ",x,y\n0,1.5,-2\n1,2.5,1200.25\n2,3,0.004\n",
     '"x" "y"\n"1" 1.5 -2\n"2" 2.5 1200.25\n"3" 3 0.004\n',
@@ -98,6 +99,11 @@ def test_reads_as_the_clean_file(save, content):
         ("x,y\n1,5,2,5\n3,5,4,5\n", {}, "line 1 has 2 names.*--delimiter"),
         ("wind speed y\n" + SPACED, {}, "--header-line"),
         (CLEAN + "\na,b,c,d\n" + "1,2,3,4\n" * 3, {}, "two tables.*--header-line"),
+        ("x,y\n1,2,5\n2,3,5\n3,4,5\n", {}, "line 1 has 2 names"),
+        ("x;y\n1.5;2,5\n2.5;3,5\n", {}, "line 2.*--decimal"),
+        ("x,y\nbad,NA\n" + BODY, {}, "line 2: 'bad'"),
+        ("1\t\t2\n3\t4\t\n", {}, "every row lacks"),
+        ("3,2\n" + CLEAN, {}, "line 2.*--header-line"),
         (CLEAN, {"target": "z"}, "--target 'z'.*'x', 'y'"),
         (CLEAN, {"target": "y", "features": ["y"]}, "twice"),
         ("x,y,s\n1,2,0\n", {"sigma": "s"}, "positive"),
@@ -157,6 +163,10 @@ def test_roles_units_and_notes(save):
     assert "Left out 1 of 3 rows for missing or infinite values in 'Len'." in table.notes
     table = read_table(path, features=["t"])
     assert len(table.y) == 3 and any("The target is 'err'" in note for note in table.notes)
+
+
+def test_a_row_that_looks_like_a_comment_is_not_dropped_in_silence(save):
+    assert "Skipped 1 comment below the header (first: line 2)." in read_table(save("x,y\n#1,2\n" + BODY)).notes
 
 
 def test_read_columns_keeps_rows_aligned(save):

@@ -17,6 +17,9 @@ from faigp_deap.io.tables.layout import Layout
 from faigp_deap.io.tables.wording import counted, quoted
 
 _CHUNK_CELLS = 500_000
+# Before 3.1, pandas rounds the last digit wrongly unless told; since then it is exact, and deprecates being told.
+_PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
 _COMMON_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "#N/A"]
 
 
@@ -28,6 +31,7 @@ class Column:
     unit: str = ""
     values: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     words: int = 0
+    other_decimals: int = 0  # The words that would be numbers under the other decimal mark.
     first_word: tuple[int, str] | None = None
     first_unusual: tuple[int, str, float] | None = None
     is_index: bool = False
@@ -38,7 +42,7 @@ class Column:
 
     @property
     def is_numeric(self) -> bool:
-        return self.numbers >= max(self.words, 1)
+        return self.numbers + self.other_decimals >= max(self.words - self.other_decimals, 1)
 
 
 def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str) -> tuple[list[Column], list[str]]:
@@ -103,6 +107,7 @@ def _read_unusual(cell: str, line: int, column: Column, decimal: str) -> float:
     value = parse_number(cell, decimal)
     if value is None:
         column.words += 1
+        column.other_decimals += parse_number(cell, "," if decimal == "." else ".") is not None
         column.first_word = column.first_word or (line, cell)
         return math.nan
     if column.first_unusual is None and (is_accounting_negative(cell) or ("," if decimal == "." else ".") in cell):
@@ -114,14 +119,19 @@ def unusual_spelling_note(column: Column) -> list[str]:
     if column.first_unusual is None:
         return []
     line, cell, value = column.first_unusual
-    return [f"In column {quoted(column.name)}, read {quoted(cell)} (line {line}) as {value!r}, and its like alike."]
+    return [f"In column {quoted(column.name)}, read {quoted(cell)} (line {line}) as {value!r}, and likewise elsewhere."]
 
 
 def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str) -> list[Column] | None:
     """Read with pandas' C parser, or return None at anything that the careful reader might see differently."""
     delimiter, last = layout.shape.delimiter, layout.shape.numeric[-1]
     columns, notes = read_carefully(layout.body, layout, decimal)
-    if notes or delimiter == decimal or any(c.first_unusual or (c.words and c.numbers) for c in columns):
+    if (
+        notes
+        or columns[last].words
+        or delimiter == decimal
+        or any(c.first_unusual or (c.words and c.numbers) for c in columns)
+    ):
         return None
     for _ in range(layout.body[0].line - 1):
         text.readline()
@@ -141,12 +151,12 @@ def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str) -> list[C
                 names=range(spare + 1),
                 index_col=False,
                 dtype={index: "float64" if index in values or index == spare else object for index in range(spare + 1)},
-                float_precision="round_trip",
                 keep_default_na=False,
                 na_values=_COMMON_MISSING,
                 skipinitialspace=True,
                 low_memory=False,
                 chunksize=_CHUNK_CELLS // spare,
+                **_EXACT_FLOATS,
             )
             for chunk in chunks:
                 # A gap at the end may be a short row, and text at the start may be a comment.

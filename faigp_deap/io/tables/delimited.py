@@ -86,10 +86,10 @@ def _aligned_with_tabs(lines: list[str]) -> bool:
     by_space = [split(text, WHITESPACE) for text in lines]
     if len(set(map(len, by_space))) > 1 or len(by_space[0]) > limits.MAX_COLUMNS:
         return False
-    by_tab = [split(text.rstrip(), "\t") for text in lines]
+    by_tab = [split(text, "\t") for text in lines]
     if any(map(is_word, chain(*by_tab))):
         return not any(map(is_word, chain(*by_space)))
-    return len(set(map(len, by_tab))) > 1
+    return len(set(map(len, by_tab))) > 1 and any("\t\t" in text.rstrip() for text in lines)
 
 
 def cut_rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:

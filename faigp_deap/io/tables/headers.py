@@ -34,9 +34,8 @@ def names_in(row: Row, shape: Shape) -> list[str] | None:
         return None
     if row.marker and row.text.lstrip().startswith(("% ", "# of ")) or row.marker.strip() == "%":
         names[0] = (row.marker + names[0]).strip()  # As in "% yield" and "# of cells".
-    if len(names) == shape.width - 1 > 1 and shape.has_row_labels and shape.delimiter and all(names):
-        if shape.numeric[-1] == len(names):
-            names.insert(0, "")  # R writes no cell above its row names.
+    if shape.delimiter and _lacks_label_name(row, shape) and all(names) and shape.numeric[-1] == len(names):
+        names.insert(0, "")
     if shape.delimiter and len(names) <= shape.numeric[-1]:
         return None
     beyond_first = [index for index in shape.numeric if index] or [0]
@@ -54,11 +53,15 @@ def _aligned_names(row: Row, shape: Shape) -> list[str] | None:
         ):
             if len(names) == shape.width:
                 return names
-    if len(row.cells) == shape.width - 1 > 1 and shape.has_row_labels and not row.marker:
-        # A count in the first column may be data, so ask for R's quotes or the indent that pandas prints.
-        if row.text.startswith(('"', "  ")):
-            return ["", *row.cells]
+    # A count in the first column may be data, so ask for R's quotes or the indent that pandas prints.
+    if _lacks_label_name(row, shape) and row.text.startswith(('"', "  ")):
+        return ["", *row.cells]
     return None
+
+
+def _lacks_label_name(row: Row, shape: Shape) -> bool:
+    """R writes no cell above its row names."""
+    return len(row.cells) == shape.width - 1 > 1 and shape.has_row_labels and not row.marker
 
 
 def _units_joined(words: list[str]) -> list[str]:

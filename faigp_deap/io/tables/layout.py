@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from faigp_deap.io.tables import limits
-from faigp_deap.io.tables.cells import Row, is_number, is_word
+from faigp_deap.io.tables.cells import Row, is_missing, is_number, is_word
 from faigp_deap.io.tables.delimited import WHITESPACE
 from faigp_deap.io.tables.headers import Shape, looks_like_units, names_in, units_in
 from faigp_deap.io.tables.wording import counted, listed
@@ -46,11 +46,27 @@ def find_layout(rows: list[Row], delimiter: str | None, header_line: int | None)
         notes.append(f"Found no header above line {rows[start].line}, so the columns are named col1, col2 and so on.")
     elif header.marker:
         notes.append(f"Took the column names from the comment on line {header.line}: {listed(_names(header, shape))}.")
-    skipped = [row for row in rows[:start] if row is not header and row is not units and not row.marker]
+    if header is not None:
+        hidden = [row for row in rows[:start] if row.marker and row.line > header.line and row is not units]
+        if hidden:
+            notes.append(f"Skipped {counted(len(hidden), 'comment')} below the header (first: line {hidden[0].line}).")
+        header = _completed(header, rows[:start], shape)
+    heading = [row.line for row in (header, units) if row]
+    skipped = [row for row in rows[:start] if row.line not in heading and not row.marker]
     _refuse_earlier_table(skipped, rows[start:])
     if skipped:
         notes.append(f"Skipped {counted(len(skipped), 'line')} of text above the data, up to line {skipped[-1].line}.")
     return _layout(shape, header, units, rows[start:], notes)
+
+
+def _completed(header: Row, above: list[Row], shape: Shape) -> Row:
+    """In a header of two rows, a column that has no lower name takes the upper one."""
+    upper = next((row for row in above if row.line == header.line - 1 and not row.marker), None)
+    if upper is None or shape.delimiter == WHITESPACE or not names_in(upper, shape):
+        return header
+    return header._replace(
+        cells=[low or high for low, high in zip(header.cells, upper.cells + [""] * len(header.cells))]
+    )
 
 
 def _names(header: Row, shape: Shape) -> list[str]:
@@ -111,7 +127,9 @@ def _find_shape(rows: list[Row], delimiter: str | None, first_block: bool = Fals
     counts_up = all(label.isdecimal() and len(label) < 12 for label in labels) and all(
         int(after) == int(before) + 1 for before, after in zip(labels, labels[1:])
     )
-    return Shape(delimiter, width, tuple(numeric), counts_up or 0 not in numeric)
+    # A bare count before a comma may as well be the first half of a decimal.
+    is_count = counts_up and (delimiter != "," or block[0].text.startswith('"'))
+    return Shape(delimiter, width, tuple(numeric), is_count or 0 not in numeric)
 
 
 def _is_tabular(block: list[Row]) -> bool:
@@ -137,6 +155,10 @@ def _find_start(rows: list[Row], shape: Shape) -> int:
         cells = _numeric_cells(row, shape)
         if any(map(is_word, cells)):
             numbers = [cell for cell in cells if is_number(cell)]
+            has_gap = any(is_missing(cell) and len(cell) > 1 for cell in cells)
+            if has_gap and not looks_like_units(row) and _find_header(rows[:index], shape)[0]:
+                start = index
+                continue
             if not numbers or len(cells) < len(shape.numeric) or (set(numbers) == {"1"} and looks_like_units(row)):
                 break
             if shape.delimiter == WHITESPACE and len(row.cells) != shape.width:

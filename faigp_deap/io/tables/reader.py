@@ -154,4 +154,5 @@ def _named(columns: list[Column], layout: Layout, notes: list[str]) -> tuple[lis
 
 def _can_label_rows(column: Column) -> bool:
     labels = column.values[np.isfinite(column.values)]
-    return bool(column.words or ((labels >= 0) & (labels == np.round(labels))).all())
+    is_whole = ((labels >= 0) & (labels == np.round(labels))).all()
+    return bool(column.words or (is_whole and len(np.unique(labels)) == len(labels)))

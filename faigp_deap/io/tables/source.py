@@ -3,16 +3,17 @@
 import codecs
 import io
 import os
-import stat
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from faigp_deap.io.tables import limits
 from faigp_deap.io.tables.wording import quoted
 
 _BLOCK = 2**20
+_PIPE_MEMORY = 32 * 2**20
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -33,7 +34,9 @@ def open_source(source: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     if source == "-":
         if sys.stdin is None:
             raise ValueError("standard input is closed")
-        yield _buffered(sys.stdin.buffer) if hasattr(sys.stdin, "buffer") else io.BytesIO(sys.stdin.read().encode())
+        pipe = sys.stdin.buffer if hasattr(sys.stdin, "buffer") else io.BytesIO(sys.stdin.read().encode())
+        with _rewindable(pipe) as stream:
+            yield stream
         return
     path = os.fspath(source)
     if not os.path.exists(path):
@@ -41,21 +44,24 @@ def open_source(source: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     if os.path.isdir(path):
         raise ValueError(f"{path!r} is a folder, not a file")
     try:
-        with open(path, "rb") as stream:
-            status = os.fstat(stream.fileno())
-            _check_size(status.st_size)
-            yield stream if stat.S_ISREG(status.st_mode) else _buffered(stream)
+        with open(path, "rb") as file, _rewindable(file) as stream:
+            yield stream
     except OSError as error:
         raise ValueError(f"cannot read {path!r}: {error.strerror}") from error
 
 
-def _buffered(pipe: BinaryIO) -> BinaryIO:
-    copy = io.BytesIO()
-    while block := pipe.read(_BLOCK):
-        copy.write(block)
-        _check_size(copy.tell())
-    copy.seek(0)
-    return copy
+@contextmanager
+def _rewindable(stream: BinaryIO) -> Iterator[BinaryIO]:
+    # Devices claim to be seekable, but have no size.
+    if stream.seekable() and stream.tell() == 0 and (size := stream.seek(0, os.SEEK_END)):
+        _check_size(size)
+        yield stream
+        return
+    with tempfile.SpooledTemporaryFile(_PIPE_MEMORY) as copy:
+        while block := stream.read(_BLOCK):
+            copy.write(block)
+            _check_size(copy.tell())
+        yield cast(BinaryIO, copy)
 
 
 def _check_size(size: int) -> None:

@@ -166,8 +166,8 @@ def _check_columns(used: list[Column], notes: list[str]) -> None:
                     " table; correct it, or give --decimal"
                 )
             raise ValueError(
-                f"line {line}: {quoted(word)} in column {name} is not a number; correct it, empty the cell,"
-                " or choose other columns with --features and --target"
+                f"line {line}: {quoted(word)} in column {name} is not a number; correct or empty the cell,"
+                " choose other columns with --features and --target, or give --header-line if the table starts here"
             )
         if not column.numbers:
             raise ValueError(f"column {name} holds no numbers")
