@@ -233,6 +233,11 @@ def test_quick_and_careful_readers_agree(save, monkeypatch, tail):
     assert outcome(path) == careful
 
 
+def test_stray_quotes_do_not_swallow_rows_of_a_long_file(save):
+    with pytest.raises(ValueError, match="line 6002 opens a quotation"):
+        read_table(save("x,y,who\n" + "1,2,a\n" * 6000 + '3,4,"b\n5,6,c\n7,8,"d\n'))
+
+
 def test_fuzzed_files_end_in_a_result_or_a_clear_error(save, monkeypatch):
     rng = random.Random(0)
     seeds = [seed.encode() if isinstance(seed, str) else seed for seed in SAME_AS_CLEAN if len(seed) < 500]

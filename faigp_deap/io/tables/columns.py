@@ -164,6 +164,9 @@ def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str) -> list[C
                     return None
                 if 0 not in values and chunk[0].str.match(r"#|%|//|!", na=False).any():
                     return None
+                # pandas lets a stray quotation mark swallow the rows up to the next one.
+                if any("\n" in "".join(chunk[index].dropna()) for index in range(spare) if index not in values):
+                    return None
                 for index in numeric:
                     values[index].frombytes(chunk[index].to_numpy().tobytes())
     except (ValueError, pd.errors.ParserWarning):
