@@ -92,6 +92,27 @@ class Program(_Tuple):
 
         return evaluate(lower(self, guard_zero=True), X)
 
+    @property
+    def size(self) -> int:
+        """The variables, numbers, functions and powers that the formula shows."""
+        from .length import size
+
+        return size(self)
+
+    @property
+    def length(self) -> int:
+        """The paper's first measure, 3 + |O|."""
+        from .length import length
+
+        return length(self)
+
+    @property
+    def exponent_length(self) -> float:
+        """The paper's second measure, 1 + (1 + len(O))·|P|."""
+        from .length import exponent_length
+
+        return exponent_length(self)
+
     def nodes(self) -> Iterator[Program]:
         """Every 4-tuple in the program, itself first."""
         yield self

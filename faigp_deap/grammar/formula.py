@@ -1,0 +1,58 @@
+"""A program together with what its written forms need: the columns' names and ranges."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .expression import Expression, evaluate, lower
+from .intervals import Interval
+from .latex import to_latex
+from .operators import LOG, Array
+from .program import Program
+from .text import display
+
+if TYPE_CHECKING:
+    import sympy
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Every method reads the one `expression`, so what is printed is what is evaluated."""
+
+    program: Program
+    names: tuple[str, ...]
+    box: tuple[Interval, ...]
+    guard_zero: bool = False  # whether the training rows rely on log(0) = 0
+
+    @staticmethod
+    def on(program: Program, names: Sequence[str], box: Sequence[Interval], X: Array) -> Formula:
+        """For a program that was fitted on the rows `X`."""
+        arguments = (part.operands for part in program.nodes() if part.kind == LOG)
+        meets_zero = any((sum(term.evaluate(X) for term in terms) == np.zeros(1)).any() for terms in arguments)
+        return Formula(program, tuple(names), tuple(box), meets_zero)
+
+    @cached_property
+    def expression(self) -> Expression:
+        return lower(self.program, self.box, self.guard_zero)
+
+    def predict(self, X: Array) -> Array:
+        return evaluate(self.expression, X)
+
+    def text(self, digits: int | None = 6) -> str:
+        return display(self.expression, self.names, digits)
+
+    def latex(self, digits: int | None = 6) -> str:
+        return to_latex(self.expression, self.names, digits)
+
+    def sympy(self) -> sympy.Expr:
+        from .symbolic import to_sympy
+
+        return to_sympy(self.expression, self.names)
+
+    def __str__(self) -> str:
+        return self.text()

@@ -1,0 +1,103 @@
+"""Programs as flat arrays: one row (kind, argument, P, C) for each node, operands first."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..grammar.editing import with_constants
+from ..grammar.operators import CONSTANT, LOG, PRODUCT, SUM, VARIABLE, Array
+from ..grammar.program import Program
+from .compiling import entry_point, kernel
+
+KIND, ARGUMENT, EXPONENT, COEFFICIENT = range(4)
+Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+class Tapes(NamedTuple):
+    """Many programs end to end. Fitting changes `rows` in place."""
+
+    rows: Array
+    starts: Indices  # where each program begins, and where the last one ends
+    parents: Indices  # within the program; -1 for its root
+    free: Flags  # shaped like `rows`: the constants to fit
+
+    @staticmethod
+    def of(programs: Sequence[Program]) -> Tapes:
+        """Each term's coefficient is free, and each exponent that is not a multiple of 1/2."""
+        codes = [program.code for program in programs]
+        rows = np.frombuffer(bytearray().join(codes)).reshape(-1, 4)
+        starts = np.cumsum([0, *map(len, codes)], dtype=np.int64) // 32
+        return Tapes(rows, starts, *_link(rows, starts))
+
+    @property
+    def owners(self) -> Indices:
+        """For each row, the index of its program."""
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    def subset(self, chosen: Flags) -> Tapes:
+        lengths = np.diff(self.starts)
+        rows = np.repeat(chosen, lengths)
+        return Tapes(self.rows[rows], np.append(0, np.cumsum(lengths[chosen])), self.parents[rows], self.free[rows])
+
+    def program(self, index: int, template: Program) -> Program:
+        """The program that this tape was made from, with the constants that it holds now."""
+        constants = self.rows[self.starts[index] : self.starts[index + 1], EXPONENT:]
+        return with_constants(template, iter(constants.tolist()))
+
+    def measure(self) -> tuple[Array, Indices]:
+        """Each program's structural cost, and how many independent constants it has."""
+        return _measure(*self)
+
+
+@entry_point
+def _link(rows: Array, starts: Indices) -> tuple[Indices, Flags]:
+    parents = np.full(len(rows), -1, np.int64)
+    free = np.zeros(rows.shape, np.bool_)
+    stack = np.empty(len(rows), np.int64)
+    for program in range(len(starts) - 1):
+        first, top = starts[program], 0
+        for row in range(first, starts[program + 1]):
+            kind, count = rows[row, KIND], int(rows[row, ARGUMENT])
+            for _ in range(count if kind > VARIABLE else 0):
+                top -= 1
+                parents[stack[top]] = row - first
+                # The c in log(c·x) is only an offset, which a term of its own expresses.
+                if kind == PRODUCT or (kind == LOG and count == 1):
+                    free[stack[top], COEFFICIENT] = False
+            free[row, COEFFICIENT] = not _is_plain_sum(rows, row)
+            free[row, EXPONENT] = rows[row, EXPONENT] % 0.5 != 0
+            stack[top] = row
+            top += 1
+    return parents, free
+
+
+@kernel
+def _is_plain_sum(rows: Array, row: int) -> bool:
+    return bool(rows[row, KIND] == SUM and rows[row, EXPONENT] == 1)
+
+
+@entry_point
+def _measure(rows: Array, starts: Indices, parents: Indices, free: Flags) -> tuple[Array, Indices]:
+    structure = np.zeros(len(starts) - 1)
+    constants = np.zeros(len(starts) - 1, np.int64)
+    for program in range(len(starts) - 1):
+        for row in range(starts[program], starts[program + 1]):
+            kind, exponent = rows[row, KIND], abs(rows[row, EXPONENT])
+            constants[program] += free[row, COEFFICIENT]
+            if exponent == 0 or kind == PRODUCT or (parents[row] < 0 and _is_plain_sum(rows, row)):
+                continue
+            if kind == SUM:
+                constants[program] -= 1  # its scale trades with the coefficient outside
+            cost = 0.25 if kind == CONSTANT else 0.5 if kind == SUM else 1.0 if kind == VARIABLE else 1.25
+            if free[row, EXPONENT]:
+                constants[program] += 1
+                cost += 0.5
+            elif exponent != 1:
+                cost += 0.5 + 0.25 * (exponent > 2) + 0.25 * (exponent > 4) + 0.25 * (exponent % 1 != 0)
+            structure[program] += cost
+    return structure, constants

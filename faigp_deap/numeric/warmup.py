@@ -1,0 +1,37 @@
+"""Loads the kernels before a search's clock starts, and says so when they have to be compiled first."""
+
+from __future__ import annotations
+
+import sys
+from functools import cache
+
+import numpy as np
+from numba.core import event
+
+from ..grammar.algebra import variable
+from .fitter import Fitter
+from .periodogram import periodogram
+from .tape import Tapes
+
+
+class _Notice(event.Listener):
+    given = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.given:
+            self.given = True
+            print("faigp: compiling its kernels, which happens once and takes about half a minute", file=sys.stderr)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+@cache
+def ensure_compiled() -> None:
+    x = np.arange(1.0, 4.0)
+    with event.install_listener("numba:compile", _Notice()):
+        tapes, fitter = Tapes.of([variable(0)]), Fitter(x[:, None], x)
+        tapes.measure()
+        fitter.fit(tapes)
+        fitter.linearise(tapes)
+        periodogram(x, 1.0, 1, x, x)

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+import sympy
+from hypothesis import given
+from scipy.special import j0
+from strategies import NAMES, POINTS, assert_same_values, programs
+
+from faigp_deap.grammar.operators import CORE, Operator
+from faigp_deap.grammar.program import Program
+from faigp_deap.numeric.fitter import Fitter
+from faigp_deap.numeric.tape import Tapes
+
+FITTER = Fitter(POINTS, np.zeros(len(POINTS)), protected_log=True)
+
+
+@given(programs)
+def test_kernels_agree_with_sympy(program):
+    with np.errstate(all="ignore"):
+        expected = sympy.lambdify(sympy.symbols(NAMES), program.sympy(NAMES))(*POINTS.T) + np.zeros(len(POINTS))
+    values = FITTER.predict(Tapes.of([program]))[0]
+    assert_same_values(values, np.where(np.isnan(values) & any_wave(program), np.nan, expected))
+
+
+def any_wave(program):
+    """The kernels refuse the sine of a number too large to have digits left."""
+    return any(part.operator.name in ("sin", "cos") for part in program.nodes())
+
+
+@given(programs)
+def test_jacobians_agree_with_finite_differences(program):
+    tapes = Tapes.of([program])
+    for derivative, (row, field) in zip(FITTER.linearise(tapes).jacobian, np.argwhere(tapes.free)):
+
+        def difference(step, row=row, field=field):
+            moved = [tapes._replace(rows=tapes.rows.copy()) for _ in range(2)]
+            step *= abs(tapes.rows[row, field])
+            moved[0].rows[row, field] += step
+            moved[1].rows[row, field] -= step
+            with np.errstate(all="ignore"):
+                return (FITTER.predict(moved[0])[0] - FITTER.predict(moved[1])[0]) / (2 * step)
+
+        fine, coarse = difference(1e-6), difference(3e-6)
+        trusted = np.isclose(fine, coarse, rtol=1e-5, atol=0) & (fine != 0)
+        assert_same_values(derivative, np.where(trusted, fine, np.nan), rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "x"),
+    [
+        ("exp", np.linspace(-700, 700, 999)),
+        ("log", np.append(np.geomspace(1e-300, 1e300, 500), np.linspace(-2, 2, 500))),
+        ("sin", np.linspace(-1e4, 1e4, 999)),
+        ("cos", np.linspace(-7, 7, 999)),
+    ],
+)
+def test_elementary_functions_are_accurate_to_rounding(name, x):
+    values = Fitter(x[:, None], x).predict(Tapes.of([Program.parse(f"{name}(x)", "x")]))[0]
+    np.testing.assert_allclose(values, CORE[name].function(x), rtol=2e-15)
+
+
+@pytest.mark.parametrize(
+    ("start", "truth"),
+    [
+        ("exp(-x) + exp(-0.1*x)", "7*exp(-2.2*x) + 2*exp(-0.3*x)"),
+        ("x^1.1", "3e-20*x^0.73"),
+        ("j0(1.5*x) + x", "2.5*j0(1.7*x) + 0.3*x"),
+    ],
+)
+def test_constants_are_recovered(start, truth):
+    operators = [*CORE.values(), Operator("j0", j0)]
+    X = np.linspace(0, 4, 50)[:, None]
+    law = Program.parse(truth, "x", operators)
+    fitted, _ = Fitter(X, law.evaluate(X), operators=operators).refit(Program.parse(start, "x", operators))
+    np.testing.assert_allclose(Tapes.of([fitted]).rows, Tapes.of([law]).rows, rtol=1e-9)
+
+
+@pytest.mark.parametrize("text", ["1/x", "log(x)", "exp(exp(9*x))"])
+def test_a_program_that_is_not_finite_is_invalid(text):
+    X = np.linspace(0, 4, 9)[:, None]
+    assert Fitter(X, X[:, 0]).refit(Program.parse(text, "x"))[1] == np.inf
