@@ -1,0 +1,35 @@
+"""Registers the built-in components through the hooks that any plugin uses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..extension.components import Loss, Prior, Regularizer
+from ..extension.hookspecs import hookimpl
+from ..grammar.operators import CORE, Array, Operator
+from .losses import LOSSES
+from .regularizers import REGULARIZERS
+
+
+def uniform(X: Array, y: Array, operator_names: Sequence[str]) -> dict[str, float]:
+    return {}
+
+
+@hookimpl
+def faigp_operators() -> list[Operator]:
+    return list(CORE.values())
+
+
+@hookimpl
+def faigp_losses() -> list[Loss]:
+    return LOSSES
+
+
+@hookimpl
+def faigp_regularizers() -> list[Regularizer]:
+    return REGULARIZERS
+
+
+@hookimpl
+def faigp_priors() -> list[Prior]:
+    return [Prior("uniform", uniform)]

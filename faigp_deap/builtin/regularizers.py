@@ -1,0 +1,33 @@
+"""The paper's regularizers."""
+
+from __future__ import annotations
+
+from ..extension import diversity
+from ..extension.components import Generation, Regularizer
+from ..grammar.operators import Array
+
+STRENGTH = 0.001
+HARD_PENALTY = 1e100
+
+
+def length(generation: Generation) -> list[float]:
+    return [STRENGTH * program.length for program in generation.programs]
+
+
+def exponent_length(generation: Generation) -> list[float]:
+    return [STRENGTH * program.exponent_length for program in generation.programs]
+
+
+def length_limit(generation: Generation, limit: float = 50) -> list[float]:
+    return [HARD_PENALTY * (program.exponent_length > limit) for program in generation.programs]
+
+
+def shannon(generation: Generation) -> Array:
+    return -STRENGTH * generation.divergence
+
+
+def overlap(generation: Generation) -> Array:
+    return STRENGTH * diversity.overlap(generation.programs)
+
+
+REGULARIZERS = [Regularizer(each.__name__, each) for each in (length, exponent_length, length_limit, shannon, overlap)]

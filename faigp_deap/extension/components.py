@@ -1,0 +1,69 @@
+"""What plugins offer, besides operators."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..grammar.operators import Array
+from ..grammar.program import Program
+from . import diversity
+
+
+class Generation:
+    """The programs that selection chooses among. Everything but `programs` is computed on demand."""
+
+    def __init__(self, programs: Sequence[Program], X: Array) -> None:
+        self.programs = tuple(programs)
+        self._X = X
+
+    @cached_property
+    def predictions(self) -> Array:
+        """A row for each program, over the rows that the search is using."""
+        return np.array([program.evaluate(self._X) for program in self.programs])
+
+    @cached_property
+    def divergence(self) -> Array:
+        """The paper's D_j: how far each program's use of operators is from the generation's, in bits."""
+        return diversity.divergence(self.programs)
+
+    @cached_property
+    def operator_specificity(self) -> dict[str, float]:
+        """The paper's S_i: how much each operator tells about which program it came from, in bits."""
+        return diversity.operator_specificity(self.programs)
+
+    @cached_property
+    def specificity(self) -> Array:
+        """The paper's δ_j: the mean specificity of each program's operators."""
+        return diversity.specificity(self.programs)
+
+
+@dataclass(frozen=True)
+class Loss:
+    """`function(y, prediction, weights)` gives one number, lower is better. The weights have mean 1."""
+
+    name: str
+    function: Callable[[Array, Array, Array], float] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Regularizer:
+    """`function(generation)` gives a penalty for each of `generation.programs`, which is added to its loss."""
+
+    name: str
+    function: Callable[[Generation], ArrayLike] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """`function(X, y, operator_names)` gives weights by label: "sin", an exponent as "^2", a column as "#0".
+
+    A label that is left out has the neutral weight 1.
+    """
+
+    name: str
+    function: Callable[[Array, Array, Sequence[str]], Mapping[str, float]] = field(repr=False)

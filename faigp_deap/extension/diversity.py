@@ -1,0 +1,57 @@
+"""The paper's measures of diversity within a generation."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import rel_entr
+
+from ..grammar.length import is_set_member
+from ..grammar.operators import PRODUCT, SUM, VARIABLE, Array
+from ..grammar.program import Program
+
+
+def _operators(program: Program) -> list[str]:
+    """The library's operators, one for each tuple that has one: `sum` and `prod` are not in the library."""
+    if program.kind <= VARIABLE:
+        return [program.operator.name]
+    names = [] if program.kind in (SUM, PRODUCT) else [program.operator.name]
+    for operand in program.operands:
+        if program.kind == SUM or not is_set_member(operand, program):
+            names += _operators(operand)
+    return names
+
+
+def _frequencies(programs: Sequence[Program]) -> tuple[list[str], Array]:
+    used = [_operators(program) for program in programs]
+    names = sorted({name for each in used for name in each})
+    return names, np.array([[each.count(name) / len(each) for name in names] for each in used])
+
+
+def divergence(programs: Sequence[Program]) -> Array:
+    shares = _frequencies(programs)[1]
+    return rel_entr(shares, shares.mean(axis=0)).sum(axis=1) / np.log(2)
+
+
+def operator_specificity(programs: Sequence[Program]) -> dict[str, float]:
+    names, shares = _frequencies(programs)
+    return dict(zip(names, (rel_entr(shares / shares.mean(axis=0), 1).mean(axis=0) / np.log(2)).tolist()))
+
+
+def specificity(programs: Sequence[Program]) -> Array:
+    return _frequencies(programs)[1] @ np.array(list(operator_specificity(programs).values()))
+
+
+def overlap(programs: Sequence[Program]) -> Array:
+    """Ḋ_j: the operands that each program shares with every program that has its operator, itself included."""
+    members = [
+        [
+            (program.operator.name, operand if program.kind <= VARIABLE else operand.code[:-8])
+            for operand in program.operands
+        ]
+        for program in programs
+    ]
+    counts = Counter(member for each in members for member in each)
+    return np.array([sum(counts[member] for member in each) for each in members], dtype=float)

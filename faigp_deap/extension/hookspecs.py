@@ -1,0 +1,43 @@
+"""The hooks that a plugin may implement."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import pluggy
+
+from ..grammar.operators import Operator
+from .components import Loss, Prior, Regularizer
+
+if TYPE_CHECKING:
+    import typer
+
+PROJECT = "faigp"
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@hookspec
+def faigp_operators() -> Iterable[Operator] | None:
+    """Operators that formulas may use."""
+
+
+@hookspec
+def faigp_losses() -> Iterable[Loss] | None:
+    """Losses to fit by."""
+
+
+@hookspec
+def faigp_regularizers() -> Iterable[Regularizer] | None:
+    """Penalties that act in selection."""
+
+
+@hookspec
+def faigp_priors() -> Iterable[Prior] | None:
+    """Weights on operators, exponents and variables."""
+
+
+@hookspec
+def faigp_commands(app: typer.Typer) -> None:
+    """Add subcommands to `faigp`."""
