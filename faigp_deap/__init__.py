@@ -1,1 +1,58 @@
 """faiGP: from a table to the law behind it."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api.estimator import FaiGPRegressor
+    from .api.presets import DefaultPreset, PaperPreset
+    from .api.toolbox import make_toolbox
+    from .evolution.paper import PaperRates
+    from .extension.components import Loss, Prior, Regularizer
+    from .extension.hookspecs import hookimpl
+    from .grammar.operators import Operator
+    from .grammar.program import Program
+    from .io.tables import read_table
+
+__all__ = [
+    "DefaultPreset",
+    "FaiGPRegressor",
+    "Loss",
+    "Operator",
+    "PaperPreset",
+    "PaperRates",
+    "Prior",
+    "Program",
+    "Regularizer",
+    "hookimpl",
+    "make_toolbox",
+    "read_table",
+]
+
+# Loaded on first use: a plugin or `faigp --help` should not wait for scikit-learn and numba.
+_HOMES = {
+    "DefaultPreset": "api.presets",
+    "FaiGPRegressor": "api.estimator",
+    "Loss": "extension.components",
+    "Operator": "grammar.operators",
+    "PaperPreset": "api.presets",
+    "PaperRates": "evolution.paper",
+    "Prior": "extension.components",
+    "Program": "grammar.program",
+    "Regularizer": "extension.components",
+    "hookimpl": "extension.hookspecs",
+    "make_toolbox": "api.toolbox",
+    "read_table": "io.tables",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,96 @@
+"""From validated arrays and a preset to the Problem that a search is given."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..evolution.limits import Limits
+from ..evolution.problem import Problem
+from ..extension.components import Loss, Prior, Regularizer
+from ..grammar.operators import Array, Operator
+from ..grammar.program import Program
+from .plugins import make_registry
+from .presets import DefaultPreset, PaperPreset, require_count
+
+_LARGEST_VALUE = 1e140  # squares of larger ones overflow
+_SORTED_ROWS = 20_000
+_PRIOR_ROWS = 2_000
+
+
+def checked_weights(sample_weight: ArrayLike | None, rows: int) -> Array:
+    weights = np.ones(rows) if sample_weight is None else np.asarray(sample_weight, dtype=np.float64)
+    if weights.ndim == 0:
+        weights = np.full(rows, weights)
+    if weights.shape != (rows,):
+        raise ValueError(f"sample_weight has shape {weights.shape}, but the table has {rows} rows")
+    if not np.isfinite(weights).all() or (weights < 0).any():
+        raise ValueError("sample_weight holds NaN, infinity or a negative number")
+    if not weights.any():
+        raise ValueError("every sample weight is zero: at least one row needs a non-zero weight")
+    return weights
+
+
+def _shuffled(X: Array, y: Array, weights: Array, seed: int) -> tuple[Array, Array, Array]:
+    """On a table of moderate size the rows' order makes no difference, and a repeated row is one of more weight."""
+    rows = np.flatnonzero(weights > 0)
+    weights = weights[rows]
+    if len(rows) <= _SORTED_ROWS:
+        _, first, groups = np.unique(
+            np.column_stack([X[rows], y[rows]]), axis=0, return_index=True, return_inverse=True
+        )
+        rows, weights = rows[first], np.bincount(groups.ravel(), weights)
+    order = np.random.default_rng(seed).permutation(len(rows))
+    return X[rows[order]], y[rows[order]], weights[order] / weights.mean()
+
+
+def _listed(components: Any) -> list[Any]:
+    return [components] if isinstance(components, str) or not isinstance(components, Iterable) else list(components)
+
+
+def make_problem(
+    X: Array,
+    y: Array,
+    weights: Array,
+    names: Sequence[str],
+    preset: DefaultPreset,
+    plugins: Iterable[object],
+    seed: int,
+) -> Problem:
+    if np.abs(y).max() > _LARGEST_VALUE:
+        raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
+    registry = make_registry(plugins)
+    operators = tuple(registry.resolve(Operator, each) for each in _listed(preset.operators))
+    prior = registry.resolve(Prior, preset.prior)
+    X, y, weights = _shuffled(X, y, weights, seed)
+    box = tuple(zip(X.min(axis=0).tolist(), X.max(axis=0).tolist()))
+    columns = tuple(index for index, (low, high) in enumerate(box) if low < high)
+    guesses = (each if isinstance(each, Program) else Program.parse(each, names, operators) for each in preset.guesses)
+    return Problem(
+        X,
+        y,
+        weights,
+        operators,
+        registry.resolve(Loss, preset.loss),
+        columns,
+        box,
+        tuple(registry.resolve(Regularizer, each) for each in _listed(preset.regularizers)),
+        dict(prior.function(X[:_PRIOR_ROWS], y[:_PRIOR_ROWS], [operator.name for operator in operators])),
+        Limits(preset.max_size, frozenset(preset.bans), preset.max_exponent),
+        tuple(guesses),
+        protected_log=isinstance(preset, PaperPreset),
+        proportional_noise=preset.proportional_noise,
+    )
+
+
+def draw_seed(random_state: int | np.random.RandomState | np.random.Generator | None) -> int:
+    """Without a `random_state` it comes from the system, which leaves the global generators untouched."""
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31))
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int(np.random.default_rng(random_state).integers(2**31))
+    require_count("random_state", random_state, least=0)
+    return int(random_state)

@@ -1,0 +1,142 @@
+"""Other ways to write the same function, or nearly: expanded, factored, over one denominator."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+from ..grammar.algebra import (
+    add,
+    apply,
+    base_of,
+    build,
+    constant,
+    factors_of,
+    multiply,
+    power,
+    scale,
+    terms_of,
+)
+from ..grammar.operators import CONSTANT, EXP, LOG, PRODUCT, SUM, VARIABLE
+from ..grammar.program import Program
+
+_MOST_TERMS = 8
+
+
+def _times(*programs: Program) -> Program:
+    return multiply(programs, signless=True)
+
+
+def _spread(factor: Program, over: Program) -> Program:
+    return add([_times(factor, term) for term in terms_of(over)])
+
+
+def distributed(node: Program) -> Iterator[Program]:
+    """A product spread over one of its sums, some factors moved into a bracket, or a square multiplied out."""
+    if node.kind == SUM and node.exponent == 2 and len(node.operands) <= 3:
+        yield scale(add([_spread(term, base_of(node)) for term in node.operands]), node.coefficient)
+    if node.kind != PRODUCT:
+        return
+    for bracket in node.operands:
+        if bracket.kind != SUM:
+            continue
+        others = [factor for factor in node.operands if factor is not bracket]
+        groups = [others] + [[factor] for factor in others if len(others) > 1]
+        for group in groups:
+            moved = power(_times(*group), 1 / bracket.exponent, signless=True)
+            if all(part.exponent % 0.5 == 0 for part in factors_of(moved)):
+                filled = power(_spread(moved, base_of(bracket)), bracket.exponent, signless=True)
+                yield _times(constant(node.coefficient), filled, *(f for f in others if f not in group))
+
+
+def factored(node: Program) -> Iterator[Program]:
+    """A sum with a factor taken out of all its terms, or out of those that have it."""
+    if node.kind <= VARIABLE or node.kind == PRODUCT or not 1 < len(node.operands) <= _MOST_TERMS:
+        return
+    powers = [{base_of(factor): factor.exponent for factor in factors_of(term)} for term in node.operands]
+    bases = list({base: None for each in powers for base in each})
+    lowest = {base: min((each.get(base, 0) for each in powers), key=abs) for base in bases}
+    commons = [_times(*(power(base, exponent, True) for base, exponent in lowest.items()))]
+    commons += [_times(*factors_of(term)) for term in node.operands]
+    commons += [power(base, min(each.get(base, 0) for each in powers), True) for base in bases]
+    for common in dict.fromkeys(commons):
+        if common.kind != CONSTANT:
+            yield _with_operands(node, [_taken_out(common, node.operands)])
+    for base in bases:
+        having = [term for term, each in zip(node.operands, powers) if base in each]
+        if 1 < len(having) < len(powers):
+            shared = [each for each in powers if base in each]
+            common = _times(*(power(b, min((each.get(b, 0) for each in shared), key=abs), True) for b in bases))
+            yield _with_operands(node, [_taken_out(common, having), *(t for t in node.operands if t not in having)])
+
+
+def _taken_out(common: Program, terms: list[Program] | tuple[Program, ...]) -> Program:
+    inverse = power(common, -1, signless=True)
+    return _times(common, add([_cleared(_times(term, inverse)) for term in terms]))
+
+
+def _cleared(term: Program) -> Program:
+    """The term spread over its one plain sum, so that it can merge with its neighbours."""
+    sums = [factor for factor in factors_of(term) if len(terms_of(factor)) > 1]
+    if term.kind != PRODUCT or len(sums) != 1:
+        return term
+    return _spread(_times(constant(term.coefficient), *(f for f in term.operands if f is not sums[0])), sums[0])
+
+
+def _with_operands(node: Program, operands: list[Program]) -> Program:
+    return build(node.coefficient, node.operator, operands, node.exponent, signless=True)
+
+
+def without_logarithms(node: Program) -> Iterator[Program]:
+    """exp(c·log u) as u^c, and the logarithm of a product as a sum."""
+    if node.kind == EXP:
+        for term in node.operands:
+            if term.kind == LOG and term.exponent == 1:
+                rest = _with_operands(node, [other for other in node.operands if other is not term])
+                yield _times(rest, power(add(term.operands), term.coefficient, signless=True))
+    elif node.kind == LOG and len(node.operands) == 1:
+        logs = [
+            add(factor.operands) if factor.kind == EXP else scale(apply(node.operator, [base_of(factor)]), factor[3])
+            for factor in factors_of(node.operands[0])
+        ]
+        offset = constant(math.log(abs(node.operands[0].coefficient)))
+        yield scale(power(add([offset, *logs]), node.exponent, signless=True), node.coefficient)
+
+
+def joined_logarithms(node: Program) -> Iterator[Program]:
+    """a·log u ± a·log v as one logarithm."""
+    if node.kind != SUM:
+        return
+    logs = [term for term in node.operands if term.kind == LOG and term.exponent == 1]
+    for first, second in zip(logs, logs[1:]):
+        if ratio := round(second.coefficient / first.coefficient):
+            argument = _times(add(first.operands), power(add(second.operands), max(-9, min(ratio, 9)), True))
+            rest = [term for term in node.operands if term is not first and term is not second]
+            yield _with_operands(node, [scale(apply(first.operator, [argument]), first.coefficient), *rest])
+
+
+def completed_square(node: Program) -> Iterator[Program]:
+    """a·u² + b·u·v as a·(u + b/2a·v)² less the rest."""
+    if node.kind <= VARIABLE or node.kind == PRODUCT or not 1 < len(node.operands) <= _MOST_TERMS:
+        return
+    for square in node.operands:
+        factors = factors_of(square)
+        for base in [base_of(factor) for factor in factors if factor.kind == VARIABLE and factor.exponent == 2]:
+            outside = _times(square, power(base, -2))
+            for cross in node.operands:
+                if base in factors_of(cross):
+                    offset = scale(_times(cross, power(_times(outside, base), -1, True)), 0.5)
+                    spare = scale(_times(outside, offset, offset), -1)
+                    rest = [term for term in node.operands if term is not square and term is not cross]
+                    whole = _times(outside, power(add([base, offset]), 2))
+                    alike = [term for term in rest if term.code[:-8] == spare.code[:-8]]
+                    yield _with_operands(node, [whole, *(term for term in rest if term not in alike)])
+
+
+REWRITES: tuple[Callable[[Program], Iterator[Program]], ...] = (
+    distributed,
+    factored,
+    without_logarithms,
+    joined_logarithms,
+    completed_square,
+)

@@ -1,0 +1,106 @@
+"""Sparse regression over a library of terms: which one, or which few, explain a target."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..grammar.operators import Array
+from .library import Terms
+
+# A term with less than this share of its square outside a span is rounding noise there.
+_INDEPENDENT = 1e-12
+
+
+def orthonormal(rows: Array) -> Array:
+    """Orthonormal rows with the same span."""
+    with np.errstate(all="ignore"):
+        norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    usable = (norms > 0) & (norms < np.inf)
+    rows = rows[usable] / norms[usable, None]
+    if not len(rows):
+        return rows
+    _, strengths, basis = np.linalg.svd(rows, full_matrices=False)
+    return basis[strengths > 1e-9 * strengths[0]]
+
+
+def best_terms(
+    terms: Terms, gradient: Array, span: Array, target: Array, count: int, thrift: float
+) -> list[tuple[int, float]]:
+    """The terms g for which gradient·g best explains the target beside `span`, best first, with coefficients.
+
+    A unit of a term's cost has to pay for itself by `thrift` in the logarithm of the squared residual.
+    """
+    if not np.isfinite(gradient @ gradient + target @ target):
+        return []
+    basis = orthonormal(span)
+    target = target - (basis @ target) @ basis
+    with np.errstate(all="ignore"):
+        products = (np.vstack([target, basis]) * gradient) @ terms.values.T
+        whole = terms.squares @ gradient**2
+        outside = whole - np.einsum("ij,ij->j", products[1:], products[1:])
+        left = 1 - products[0] ** 2 / (outside * (target @ target))
+        scores = np.log(np.maximum(left, 1e-9)) + thrift * terms.costs
+    scores[~(outside > _INDEPENDENT * whole) | np.isnan(scores)] = np.inf
+    best = np.argpartition(scores, count)[:count] if len(scores) > count else np.arange(len(scores))
+    ranked = best[np.argsort(scores[best], kind="stable")].tolist()
+    return [(index, float(products[0, index] / outside[index])) for index in ranked if scores[index] < np.inf]
+
+
+def beam_search(
+    columns: Array, costs: Array, target: Array, span: Array, steps: int, width: int, thrift: float
+) -> list[list[int]]:
+    """Forward selection that keeps the `width` best subsets at each size. Returns the best two of each size."""
+    with np.errstate(all="ignore"):
+        whole = np.einsum("ij,ij->i", columns, columns)
+        basis = orthonormal(span)
+        columns = columns - (columns @ basis.T) @ basis
+        residuals = (target - (basis @ target) @ basis)[None]
+        outside = np.einsum("ij,ij->i", columns, columns)[None]
+        bases = np.empty((1, 0, len(target)))
+        subsets: list[tuple[int, ...]] = [()]
+        spent = np.zeros(1)
+        found: list[list[int]] = []
+        floor = 1e-24 * float(target @ target)
+        for _ in range(steps):
+            squares = np.einsum("ij,ij->i", residuals, residuals)[:, None]
+            if not floor < squares[0, 0] < np.inf:
+                break
+            left = np.maximum(squares - (residuals @ columns.T) ** 2 / outside, 1e-11 * squares)
+            scores = np.where(outside > _INDEPENDENT * whole, np.log(left) + thrift * (spent[:, None] + costs), np.inf)
+            origins, picks, subsets = _distinct_best(np.nan_to_num(scores, nan=np.inf, posinf=np.inf), subsets, width)
+            if not subsets:
+                break
+            bases, fresh = bases[origins], columns[picks]
+            for _ in range(2):
+                fresh = fresh - np.einsum("bk,bkn->bn", np.einsum("bkn,bn->bk", bases, fresh), bases)
+            fresh /= np.linalg.norm(fresh, axis=1, keepdims=True)
+            bases = np.concatenate([bases, fresh[:, None]], axis=1)
+            residuals = residuals[origins]
+            residuals = residuals - fresh * np.einsum("bn,bn->b", fresh, residuals)[:, None]
+            outside = outside[origins] - (fresh @ columns.T) ** 2
+            spent = spent[origins] + costs[picks]
+            found += [list(subset) for subset in subsets[:2]]
+    return found
+
+
+def _distinct_best(
+    scores: Array, subsets: list[tuple[int, ...]], width: int
+) -> tuple[list[int], list[int], list[tuple[int, ...]]]:
+    flat = scores.ravel()
+    best = np.argpartition(flat, 3 * width)[: 3 * width] if len(flat) > 3 * width else np.arange(len(flat))
+    chosen: dict[tuple[int, ...], tuple[int, int]] = {}
+    for position in best[np.argsort(flat[best], kind="stable")].tolist():
+        origin, pick = divmod(position, scores.shape[1])
+        if flat[position] < np.inf and len(chosen) < width:
+            chosen.setdefault(tuple(sorted((*subsets[origin], pick))), (origin, pick))
+    return [origin for origin, _ in chosen.values()], [pick for _, pick in chosen.values()], list(chosen)
+
+
+def least_squares(rows: Array, target: Array) -> Array:
+    """The coefficients of `rows`, with those that explain nothing of an exact fit set to 0."""
+    with np.errstate(all="ignore"):
+        norms = np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-300
+        if not np.isfinite(norms.sum() + target @ target):
+            return np.zeros(len(rows))
+        solution = np.linalg.lstsq((rows / norms[:, None]).T, target, rcond=1e-13)[0]
+    return np.where(np.abs(solution) > 1e-9 * np.linalg.norm(target), solution / norms, 0.0)

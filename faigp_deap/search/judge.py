@@ -1,0 +1,94 @@
+"""The criterion that formulas are chosen by: a description length in nats, lower is better.
+
+    (n - k)/2 · log(error / error of a constant) + k/2 · log n + price · structure + implausibility
+
+The first two terms are the evidence for k constants under a prior as wide as the data's own spread. Each
+constant uses up a row, so six rows cannot pay for five of them, and a polynomial pays for every digit it needs.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..evolution.evaluation import complexities
+from ..evolution.problem import Problem
+from ..evolution.sample import Sample
+from ..grammar.algebra import ONE
+from ..grammar.operators import Array
+from ..grammar.program import Program
+from ..numeric.solver import Effort
+from ..numeric.tape import Tapes
+from .plausibility import Plausibility
+
+JUDGED_ROWS = 3000
+CONFIRMING = Effort(steps=30, tolerance=1e-5)
+UNFITTED = Effort(steps=0, tolerance=0.0)
+
+
+class Candidate(NamedTuple):
+    program: Program
+    error: float
+    noise: int  # the noise model under which it was fitted
+    complexity: float
+    score: float
+    exact: bool  # its residuals are rounding errors
+    evaluations: int = 0  # how many candidates it took to meet it
+
+
+class Judge:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.samples = [Sample(problem, slice(JUDGED_ROWS), noise) for noise in range(len(problem.noise_floors))]
+        self.rows = len(self.samples[0])
+        self.price = 1.5 + 0.5 * math.log(len(problem.columns) or 1)
+
+    @cached_property
+    def reference(self) -> float:
+        return min(float(sample.fit(Tapes.of([ONE]), CONFIRMING)[0][0]) for sample in self.samples)
+
+    @cached_property
+    def _plausibility(self) -> Plausibility:
+        return Plausibility(self.samples[0])
+
+    def description_length(self, errors: Array, structure: Array, constants: Array, rows: float) -> Array:
+        with np.errstate(all="ignore"):
+            misfit = np.maximum(rows - constants, 0.5) / 2 * np.log(errors / self.reference)
+        return misfit + constants / 2 * math.log(rows) + self.price * structure
+
+    def assess(self, programs: Sequence[Program], noise: int, effort: Effort = CONFIRMING) -> list[Candidate]:
+        """Refit and score each program. With UNFITTED its constants stay as they are."""
+        tapes = Tapes.of(programs)
+        errors, predictions = self.fit(tapes, noise, effort)
+        fitted = [tapes.program(i, each) if errors[i] < np.inf else each for i, each in enumerate(programs)]
+        return self.describe(fitted, noise, errors, predictions)
+
+    def fit(self, tapes: Tapes, noise: int, effort: Effort) -> tuple[Array, Array]:
+        return self.samples[noise].fit(tapes if effort.steps else tapes._replace(free=tapes.free & False), effort)
+
+    def scores(self, tapes: Tapes, noise: int, errors: Array) -> Array:
+        """Without the penalty for implausibility. Exact fits all count as equally good."""
+        floor = min(sample.exact_error for sample in self.samples)
+        errors = np.where(errors <= self.samples[noise].exact_error, floor, errors)
+        return self.description_length(errors, *tapes.measure(), self.rows)
+
+    def describe(self, programs: Sequence[Program], noise: int, errors: Array, predictions: Array) -> list[Candidate]:
+        tapes = Tapes.of(programs)
+        scores = self.scores(tapes, noise, errors) + self._plausibility.penalties(programs, predictions)
+        exact = errors <= self.samples[noise].exact_error
+        columns = (
+            errors,
+            np.full(len(errors), noise),
+            complexities(tapes),
+            np.nan_to_num(scores, nan=np.inf, posinf=np.inf),
+            exact,
+        )
+        return [Candidate(*each) for each in zip(programs, *map(np.ndarray.tolist, columns))]
+
+    def residuals(self, candidate: Candidate) -> Array:
+        sample = self.samples[candidate.noise]
+        return np.sqrt(sample.weights) * (sample.y - sample.fitter.predict(Tapes.of([candidate.program]))[0])

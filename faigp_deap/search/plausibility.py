@@ -1,0 +1,77 @@
+"""What a formula does between the rows: poles, cusps and wiggles that no measurement saw."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..evolution.sample import Sample
+from ..grammar.algebra import add, base_of
+from ..grammar.operators import LOG, SQRT, Array
+from ..grammar.program import Program
+from ..numeric.fitter import Fitter
+from ..numeric.tape import Indices, Tapes
+
+_PROBES = 400
+_LARGEST_WIGGLE_PENALTY = 15.0
+
+
+def nearest_rows(X: Array) -> Indices:
+    """For each row the nearest other one, by the ranks within each column."""
+    ranks = np.column_stack([np.searchsorted(np.sort(column), column) for column in X.T]).astype(float)
+    found = KDTree(ranks).query(ranks, k=2)[1]
+    return np.where(found[:, 1] == np.arange(len(X)), found[:, 0], found[:, 1])
+
+
+class Plausibility:
+    """Penalties in nats. They are finite, so that data which demands a pole gets it."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+        X, columns = sample.X, list(sample.problem.columns)
+        if len(columns) == 1:
+            order = np.unique(X[:, columns[0]], return_index=True)[1]
+            order = order[np.unique(np.linspace(0, len(order) - 1, _PROBES).astype(int))]
+            self._from, self._to = order[:-1], order[1:]
+        else:
+            self._to = nearest_rows(X[:_PROBES, columns])
+            self._from = np.arange(len(self._to))
+        repeats = max(min(_PROBES // max(len(self._to), 1), 8), 1)
+        self._from, self._to = np.repeat(self._from, repeats), np.repeat(self._to, repeats)
+        shares = (0.31 + 0.618034 * np.arange(len(self._to)))[:, None] % 1
+        between = X[self._from] * (1 - shares) + X[self._to] * shares
+        self._between = Fitter(between, shares[:, 0], None, sample.problem.operators, protected_log=True)
+
+    def penalties(self, programs: Sequence[Program], predictions: Array) -> Array:
+        pole = 6 + 0.05 * len(self._sample)
+        return pole * self._singularities(programs) + self._wiggles(programs, predictions, pole)
+
+    def _singularities(self, programs: Sequence[Program]) -> Array:
+        """How often a denominator, or at half the price a root's argument, changes sign among the rows."""
+        risks: list[tuple[int, Program, float]] = []
+        for index, program in enumerate(programs):
+            for part in program.nodes():
+                if part.kind in (LOG, SQRT):
+                    risks.append((index, add(part.operands), 1 if part.kind == LOG else 0.5))
+                if part.exponent < 0 or part.exponent % 1:
+                    risks.append((index, base_of(part), 1 if part.exponent < 0 else 0.5))
+        if not risks:
+            return np.zeros(len(programs))
+        owners, bases, prices = zip(*risks)
+        values = self._sample.fitter.predict(Tapes.of(bases))
+        crosses = (values.min(axis=1) < 0) & (values.max(axis=1) > 0)
+        return np.minimum(np.bincount(owners, crosses * np.array(prices), len(programs)), 1.5)
+
+    def _wiggles(self, programs: Sequence[Program], predictions: Array, pole: float) -> Array:
+        if not len(self._to):
+            return np.zeros(len(programs))
+        y = self._sample.y
+        between = self._between.predict(Tapes.of(programs))
+        ends = predictions[:, self._from], predictions[:, self._to]
+        with np.errstate(all="ignore"):
+            stray = np.maximum(between - np.maximum(*ends), np.minimum(*ends) - between).clip(0) / np.std(y)
+            stray = np.nan_to_num(stray, nan=np.inf)
+            wiggle = np.minimum(60 * np.sqrt(np.mean(stray**2, axis=1)), _LARGEST_WIGGLE_PENALTY)
+        return wiggle + pole * (stray.max(axis=1) * np.std(y) > np.ptp(y))
