@@ -9,7 +9,7 @@ import numpy as np
 
 from ..grammar.operators import Array
 from ..numeric.tape import Tapes
-from .evaluation import Targets, complexities
+from .evaluation import complexities
 from .individual import Individual
 from .sample import Sample
 
@@ -57,18 +57,33 @@ def _ceilings(best: dict[int, float]) -> Array:
     return np.minimum.accumulate(errors)[:BINS]
 
 
-def targets(population: list[Individual], *, sample: Sample) -> Targets | None:
-    """For any complexity, the error that gets a candidate into the archive."""
-    if sample.problem.regularizers:  # they may favour anything
-        return None
-    bins: dict[int, list[float]] = {}
-    for individual in population:
-        bins.setdefault(int(individual.complexity), []).append(individual.error)
-    goals = _ceilings({key: min(errors) for key, errors in bins.items()})
-    for key, errors in bins.items():
-        if len(errors) >= BIN_SIZE:
-            goals[key] = min(goals[key], max(errors))
-    return lambda complexity: goals[np.minimum(complexity, BINS - 1).astype(int)] * (1 - 1e-4)
+class Thresholds:
+    """What it takes to get into the archive."""
+
+    def __init__(self, population: Sequence[Individual]) -> None:
+        self._bins: dict[int, list[float]] = {}
+        for individual in population:
+            self._bins.setdefault(int(individual.complexity), []).append(individual.error)
+        self._goals = _ceilings({key: min(errors) for key, errors in self._bins.items()})
+        for key, errors in self._bins.items():
+            if len(errors) >= BIN_SIZE:
+                self._goals[key] = min(self._goals[key], max(errors))
+
+    def __call__(self, complexities: Array) -> Array:
+        return self._goals[np.minimum(complexities, BINS - 1).astype(int)] * (1 - 1e-4)
+
+    def contenders(self, complexities: Array, errors: Array) -> list[int]:
+        kept = []
+        for index in np.argsort(errors, kind="stable").tolist():
+            key, error = int(complexities[index]), float(errors[index])
+            rivals = self._bins.setdefault(key, [])
+            if error < self._goals[key] and not any(abs(rival - error) < 1e-6 * error for rival in rivals[-1:]):
+                kept.append(index)
+                rivals.append(error)
+                if len(rivals) >= BIN_SIZE:
+                    self._goals[key] = min(self._goals[key], sorted(rivals)[BIN_SIZE - 1])
+                self._goals[key + HEAD_START :] = np.minimum(self._goals[key + HEAD_START :], error)
+        return kept
 
 
 def select(individuals: list[Individual], k: int, *, sample: Sample, rng: Random) -> list[Individual]:

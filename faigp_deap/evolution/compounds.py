@@ -7,8 +7,9 @@ import math
 from collections.abc import Iterator, Sequence
 from random import Random
 
-from ..grammar.algebra import add, multiply, scale, variable
+from ..grammar.algebra import add, constant, multiply, power, scale, variable
 from ..grammar.generation import Sampler, exponent_label, variable_label
+from ..grammar.operators import VARIABLE
 from ..grammar.program import Program
 
 Powers = tuple[tuple[int, float], ...]
@@ -63,3 +64,20 @@ def differences(columns: Sequence[int], rng: Random, count: int) -> list[tuple[P
     pairs = rng.sample(pairs, min(len(pairs), count))
     found = [(add([variable(a), scale(variable(b), sign)]), 2.2 + 0.2 * sign) for a, b in pairs for sign in (-1, 1)]
     return found + [(add([variable(a), scale(variable(a, 2), sign)]), 3.0) for a in columns[:3] for sign in (-1, 1)]
+
+
+def combinations(sampler: Sampler, rng: Random, count: int) -> list[tuple[Program, float]]:
+    """A draw of (x ± y)·z, (x ± y)/z, x ± y·z and (x ± 1)·(y ± 1)."""
+    found: dict[Program, float] = {}
+    for _ in range(count):
+        x, y, z = (variable(sampler.column(rng)) for _ in range(3))
+        sign, form = rng.choice((-1, -1, 1)), rng.random()
+        if form < 0.5:
+            compound = multiply([add([x, scale(y, sign)]), power(z, rng.choice((1, -1)))])
+        elif form < 0.7:
+            compound = add([x, scale(multiply([y, z]), sign)])
+        else:
+            compound = multiply([add([x, constant(sign)]), add([y, constant(rng.choice((-1, 0, 1)))])])
+        if compound.kind > VARIABLE:
+            found[compound] = 3.2
+    return list(found.items())

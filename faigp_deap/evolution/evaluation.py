@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -12,7 +13,13 @@ from ..numeric.tape import ARGUMENT, EXPONENT, KIND, Tapes
 from .individual import Individual
 from .sample import Sample
 
-Targets = Callable[[Array], Array]
+
+class Targets(Protocol):
+    def __call__(self, complexities: Array) -> Array:
+        """The error to beat at each complexity."""
+
+    def contenders(self, complexities: Array, errors: Array) -> list[int]:
+        """The indices of those that would still get in if all were offered."""
 
 
 def complexities(tapes: Tapes) -> Array:
@@ -94,7 +101,10 @@ class Evaluator:
         targets: Targets | None,
     ) -> list[Individual]:
         admitted = []
-        for index in np.flatnonzero(errors < self._goals(tapes, targets)).tolist():
+        hopeful = np.flatnonzero(errors < self._goals(tapes, targets))
+        if targets is not None:  # building a program costs more than fitting it, so rivals are weeded out first
+            hopeful = hopeful[targets.contenders(complexities(tapes)[hopeful], errors[hopeful])]
+        for index in hopeful.tolist():
             individual = Individual(tapes.program(index, children[index].program))
             individual.error, individual.serial = float(errors[index]), int(serials[index])
             individual.fitness.values = (self.sample.objective.loss(predictions[index]),)

@@ -15,11 +15,11 @@ from ..grammar.operators import VARIABLE, Array
 from ..grammar.program import Program
 from ..numeric.fitter import Fitter
 from ..numeric.tape import Tapes
-from .compounds import differences, monomials
+from .compounds import combinations, differences, monomials
 from .sample import Sample
 from .shapes import Argument, Shape, shapes
 
-MONOMIALS, FUNCTIONS, PRODUCTS = 300, 1000, 300
+MONOMIALS, FUNCTIONS, PRODUCTS, SIMPLE = 300, 1000, 300, 350
 
 
 class Terms:
@@ -83,7 +83,9 @@ class Library:
 
     @cached_property
     def sums(self) -> Terms:
-        return self._terms(differences(self._sampler.column.options, self._rng, 40))
+        return self._terms(
+            differences(self._sampler.column.options, self._rng, 40) + combinations(self._sampler, self._rng, 40)
+        )
 
     @cached_property
     def _parts(self) -> Terms:
@@ -116,6 +118,13 @@ class Library:
     @cached_property
     def everything(self) -> Terms:
         return _joined(self.arguments.raw(), self.functions.raw(), self._products())
+
+    @cached_property
+    def simple(self) -> Terms:
+        """The cheapest monomials, sums and functions, the cheapest first."""
+        values, costs, builders = _joined(self.monomials.raw(), self.functions.raw()).raw()
+        order = np.argsort(costs + self._random.uniform(0, 0.7, len(costs)), kind="stable")[:SIMPLE]
+        return Terms(values[order], costs[order], [builders[index] for index in order.tolist()])
 
     @cached_property
     def logarithms(self) -> Terms:

@@ -5,22 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..grammar.operators import Array
+from ..numeric.projection import orthonormal
 from .library import Terms
 
 # A term with less than this share of its square outside a span is rounding noise there.
 _INDEPENDENT = 1e-12
-
-
-def orthonormal(rows: Array) -> Array:
-    """Orthonormal rows with the same span."""
-    with np.errstate(all="ignore"):
-        norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    usable = (norms > 0) & (norms < np.inf)
-    rows = rows[usable] / norms[usable, None]
-    if not len(rows):
-        return rows
-    _, strengths, basis = np.linalg.svd(rows, full_matrices=False)
-    return basis[strengths > 1e-9 * strengths[0]]
 
 
 def best_terms(
@@ -30,17 +19,31 @@ def best_terms(
 
     A unit of a term's cost has to pay for itself by `thrift` in the logarithm of the squared residual.
     """
-    if not np.isfinite(gradient @ gradient + target @ target):
+    picks = best_products(gradient[None], np.zeros(1), terms, span, target, count, thrift)
+    return [(index, coefficient) for _, index, coefficient in picks]
+
+
+def best_products(
+    multipliers: Array, costs: Array, terms: Terms, span: Array, target: Array, count: int, thrift: float
+) -> list[tuple[int, int, float]]:
+    """As `best_terms`, over every pair of a row of `multipliers` and a term."""
+    if not (np.isfinite(multipliers.sum()) and 0 < target @ target < np.inf):
         return []
     basis = orthonormal(span)
     target = target - (basis @ target) @ basis
     with np.errstate(all="ignore"):
-        products = (np.vstack([target, basis]) * gradient) @ terms.values.T
-        whole = terms.squares @ gradient**2
+        products = (np.vstack([target, basis])[:, None] * multipliers).reshape(-1, len(target)) @ terms.values.T
+        products = products.reshape(len(basis) + 1, -1)
+        whole = (multipliers**2 @ terms.squares.T).ravel()
+    picks = _ranked(products, whole, target, thrift * (costs[:, None] + terms.costs).ravel(), count)
+    return [(*divmod(pair, len(terms)), coefficient) for pair, coefficient in picks]
+
+
+def _ranked(products: Array, whole: Array, target: Array, prices: Array, count: int) -> list[tuple[int, float]]:
+    with np.errstate(all="ignore"):
         outside = whole - np.einsum("ij,ij->j", products[1:], products[1:])
         left = 1 - products[0] ** 2 / (outside * (target @ target))
-        scores = np.log(np.maximum(left, 1e-9)) + thrift * terms.costs
-    scores[~(outside > _INDEPENDENT * whole) | np.isnan(scores)] = np.inf
+        scores = np.where(outside > _INDEPENDENT * whole, np.log(np.fmax(left, 1e-9)) + prices, np.inf)
     best = np.argpartition(scores, count)[:count] if len(scores) > count else np.arange(len(scores))
     ranked = best[np.argsort(scores[best], kind="stable")].tolist()
     return [(index, float(products[0, index] / outside[index])) for index in ranked if scores[index] < np.inf]

@@ -50,13 +50,17 @@ def _toolbox(setup: Setup, sampler: Sampler, operators: Variation | PaperOperato
 def _evaluate_against_archive(
     children: list[Individual], population: list[Individual] | None = None, *, evaluator: Evaluator
 ) -> list[Individual]:
-    return evaluator(children, archive.targets(population, sample=evaluator.sample) if population else None)
+    """Given the population, only those that get into it come back. Regularizers may favour anything."""
+    is_selective = population is not None and not evaluator.sample.problem.regularizers
+    return evaluator(children, archive.Thresholds(population or ()) if is_selective else None)
 
 
 def default_toolbox(setup: Setup) -> base.Toolbox:
     shop = Workshop(setup.sample, setup.rng, setup.known)
     evaluator = Evaluator(setup.sample, setup.most_complex)
-    toolbox = _toolbox(setup, shop.sampler, Variation(shop))
+    variation = Variation(shop)
+    toolbox = _toolbox(setup, shop.sampler, variation)
+    toolbox.register("seeds", variation.seeds)
     toolbox.register("evaluate_all", _evaluate_against_archive, evaluator=evaluator)
     toolbox.register("evaluations", getattr, evaluator, "count")
     toolbox.register("select", archive.select, sample=setup.sample, rng=setup.rng)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 
 from deap.base import Toolbox
 
@@ -10,7 +10,7 @@ from ..grammar.algebra import ONE
 from ..grammar.generation import Choice
 from ..grammar.program import Program
 from .individual import Individual
-from .moves import algebraic, guided, structural, waves
+from .moves import algebraic, guided, selective, structural, waves
 from .seeds import products, rational, sums
 from .workshop import Anatomy, Workshop
 
@@ -24,6 +24,8 @@ MOVES: dict[Move, float] = {
     guided.modulate: 2,
     guided.add_factor: 2,
     guided.exchange: 5,
+    selective.add_product: 0.5,
+    selective.refill: 0.4,
     waves.add_wave: 1,
     algebraic.rearrange: 6,
     structural.drop: 10,
@@ -45,9 +47,11 @@ MOVES: dict[Move, float] = {
 OPENING: tuple[tuple[Source, ...], ...] = (
     (sums.straight_lines, products.power_law, rational.polynomials, rational.ratios_in_one_variable),
     (products.product_of_factors, sums.plain_sum, sums.transformed_sum, rational.sparse_ratio),
+    (sums.pair_product, sums.transformed_sum),
 )
 SOURCES: dict[Source, float] = {
     sums.plain_sum: 2,
+    sums.pair_product: 0.5,
     sums.transformed_sum: 5,
     rational.sparse_ratio: 1,
     products.product_of_factors: 0.5,
@@ -103,18 +107,18 @@ class Variation:
         self._tried[program.shape] = tries + 1
         return True
 
-    def seeds(self, age: int) -> Iterator[Individual]:
+    def seeds(self, age: int) -> list[Individual]:
         shop = self._shop
-        if age == 0:
-            yield from map(Individual, shop.problem.guesses)
+        programs = list(shop.problem.guesses) if age == 0 else []
         for source in OPENING[age] if age < len(OPENING) else [self._source(shop.rng)]:
-            yield from map(Individual, filter(self._is_worth_trying, source(shop)))
+            programs += filter(self._is_worth_trying, source(shop))
+        return list(map(Individual, programs))
 
     def breed(self, population: list[Individual], age: int, count: int, *, toolbox: Toolbox) -> list[Individual]:
-        """One generation of `count` candidates: seeds first, then children, or random ones if there are no parents."""
-        children = list(self.seeds(age))[:count]
+        """`count` children. In a population's first generation half of them are random."""
+        children = toolbox.population(n=count // 2 * (age == 0) if population else count)
         if not population:
-            return children + toolbox.population(n=count - len(children))
+            return children
         parents = [toolbox.clone(each) for each in toolbox.select(population, count - len(children))]
         pairs = int(CROSSOVER_RATE * len(parents) / 2)
         for first, second in zip(parents[:pairs], parents[pairs : 2 * pairs]):

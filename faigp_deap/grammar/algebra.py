@@ -11,13 +11,15 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from operator import attrgetter
+from struct import Struct
 
 import numpy as np
 
 from .operators import AFFINE, CONSTANT, CORE, EXP, PRODUCT, PRODUCT_OF, SQRT, SUM, SUM_OF, VARIABLE, Operator
-from .program import Program, node
+from .program import Program, like, node
 
 _ORDER = attrgetter("shape", "code")
+_pack_number = Struct("d").pack
 
 
 def constant(value: float) -> Program:
@@ -54,11 +56,11 @@ def with_coefficient(program: Program, coefficient: float) -> Program:
         return ZERO
     if program.kind == SUM and program[3] == 1:
         return add([scale(term, coefficient) for term in program[2]])
-    return node(float(coefficient), program[1], program[2], program[3])
+    return like(program, float(coefficient), program[2], program[3], program.code[:-8] + _pack_number(coefficient))
 
 
 def scale(program: Program, factor: float) -> Program:
-    return with_coefficient(program, program[0] * factor)
+    return program if factor == 1 else with_coefficient(program, program[0] * factor)
 
 
 def add(programs: Iterable[Program]) -> Program:
@@ -70,15 +72,21 @@ def add(programs: Iterable[Program]) -> Program:
 
 
 def _merge_terms(programs: Iterable[Program]) -> tuple[Program, ...]:
-    alike: dict[bytes, list[Program]] = {}
+    terms: list[Program] = []
     for program in programs:
-        for term in program[2] if program.kind == SUM and program[3] == 1 else (program,):
-            alike.setdefault(term.code[:-8], []).append(term)
-    merged = [
-        group[0] if len(group) == 1 else with_coefficient(group[0], sum(sorted(term[0] for term in group)))
-        for group in alike.values()
-    ]
-    return tuple(sorted([term for term in merged if term[0] != 0], key=_ORDER))
+        if program.kind == SUM and program[3] == 1:
+            terms += program[2]
+        elif program[0] != 0:
+            terms.append(program)
+    if len(terms) > 1:
+        if len({term.code[:-8] for term in terms}) < len(terms):
+            alike: dict[bytes, list[Program]] = {}
+            for term in terms:
+                alike.setdefault(term.code[:-8], []).append(term)
+            merged = (with_coefficient(each[0], sum(sorted(term[0] for term in each))) for each in alike.values())
+            terms = [term for term in merged if term[0] != 0]
+        terms.sort(key=_ORDER)
+    return tuple(terms)
 
 
 def multiply(programs: Iterable[Program], signless: bool = False) -> Program:
@@ -175,7 +183,7 @@ def build(
 ) -> Program:
     """The canonical form of any (C, F, O, P) whose operands are programs."""
     base = multiply(operands, signless) if operator.kind == PRODUCT else apply(operator, operands)
-    return scale(power(base, exponent, signless), coefficient)
+    return scale(base if exponent == 1 else power(base, exponent, signless), coefficient)
 
 
 def expand(program: Program) -> Program:

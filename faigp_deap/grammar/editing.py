@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from struct import Struct
 
 from .algebra import build, constant, scale, variable
 from .operators import CONSTANT, VARIABLE
-from .program import Program
+from .program import Program, like
 
 Path = tuple[int, ...]
+_unpack_constants = Struct("2d").unpack_from
 
 
 def parts(program: Program, path: Path = ()) -> list[tuple[Path, Program]]:
@@ -38,13 +40,29 @@ def rewrite(program: Program, rule: Callable[[Program], Program], signless: bool
     return rule(program)
 
 
-def with_constants(program: Program, constants: Iterator[list[float]]) -> Program:
-    """The program with a new (P, C) for each node, given in the order of `program.code`."""
-    if program.kind > VARIABLE:
-        operands = [with_constants(operand, constants) for operand in program.operands]
-        exponent, coefficient = next(constants)
-        return build(coefficient, program.operator, operands, exponent)
-    exponent, coefficient = next(constants)
+def with_constants(program: Program, code: bytes) -> Program:
+    """The program with the exponents and coefficients of `code`, which is laid out like its own."""
+    if code == program.code:
+        return program
+    exponent, coefficient = _unpack_constants(code, len(code) - 16)
+    _, operator, operands, old_exponent = program
+    if exponent == old_exponent:
+        exponent = old_exponent
+    # Mostly nothing has to be merged or reordered, and then the new code serves as it is.
+    same_shape = coefficient != 0 and (exponent == old_exponent or (exponent % 0.5 and old_exponent % 0.5))
     if program.kind == CONSTANT:
         return constant(coefficient)
-    return scale(variable(program.operands[0], exponent), coefficient)
+    if program.kind == VARIABLE:
+        if same_shape:
+            return like(program, coefficient, operands, exponent, code)
+        return scale(variable(operands[0], exponent), coefficient)
+    fitted, start, last_shape = [], 0, b""
+    for old in operands:
+        piece = code[start : start + len(old.code)]
+        new = with_constants(old, piece)
+        same_shape = same_shape and new.code == piece and new.shape == old.shape != last_shape and new[0] != 0
+        fitted.append(new)
+        start, last_shape = start + len(piece), old.shape
+    if same_shape:
+        return like(program, coefficient, tuple(fitted), exponent, code)
+    return build(coefficient, operator, fitted, exponent)

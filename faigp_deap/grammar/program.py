@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from struct import Struct
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .operators import AFFINE, CONSTANT, VARIABLE, Array, Operator
+from .operators import CONSTANT, VARIABLE, Array, Operator
 
 if TYPE_CHECKING:
     import sympy
@@ -128,17 +128,26 @@ class Program(_Tuple):
 def node(coefficient: float, operator: Operator, operands: tuple[Any, ...], exponent: float) -> Program:
     """Assemble a tuple whose parts are already canonical. Everyone else goes through `algebra`."""
     program = _new_tuple(Program, (coefficient, operator, operands, exponent))
-    if operator.name == AFFINE.name:
-        kind = VARIABLE if operands else CONSTANT
-        row = code = _pack_row(kind, operands[0] if operands else 0, exponent, coefficient)
-        shape = b""
-    else:
-        kind = operator.kind
-        row = _pack_row(kind, len(operands), exponent, coefficient)
-        code = b"".join([operand.code for operand in operands]) + row
-        shape = b"".join([operand.shape for operand in operands])
     cached = program.__dict__
-    cached["kind"] = kind
-    cached["code"] = code
+    if operator.name == "affine":
+        cached["kind"] = kind = VARIABLE if operands else CONSTANT
+        cached["code"] = row = _pack_row(kind, operands[0] if operands else 0, exponent, coefficient)
+        cached["shape"] = row[:16] if exponent % 0.5 else row[:24]
+        return program
+    cached["kind"] = kind = operator.kind
+    row = _pack_row(kind, len(operands), exponent, coefficient)
+    code = shape = b""
+    for operand in operands:
+        code += operand.code
+        shape += operand.shape
+    cached["code"] = code + row
     cached["shape"] = shape + (row[:16] if exponent % 0.5 else row[:24])
+    return program
+
+
+def like(template: Program, coefficient: float, operands: tuple[Any, ...], exponent: float, code: bytes) -> Program:
+    """A tuple of the template's shape whose code is known already."""
+    program = _new_tuple(Program, (coefficient, template[1], operands, exponent))
+    cached = program.__dict__
+    cached["kind"], cached["code"], cached["shape"] = template.kind, code, template.shape
     return program

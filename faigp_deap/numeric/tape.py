@@ -46,8 +46,7 @@ class Tapes(NamedTuple):
 
     def program(self, index: int, template: Program) -> Program:
         """The program that this tape was made from, with the constants that it holds now."""
-        constants = self.rows[self.starts[index] : self.starts[index + 1], EXPONENT:]
-        return with_constants(template, iter(constants.tolist()))
+        return with_constants(template, self.rows[self.starts[index] : self.starts[index + 1]].tobytes())
 
     def measure(self) -> tuple[Array, Indices]:
         """Each program's structural cost, and how many independent constants it has."""

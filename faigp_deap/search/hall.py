@@ -1,17 +1,21 @@
-"""The best formula met at each complexity, confirmed on the judge's rows."""
+"""The best formulas met at each complexity, confirmed on the judge's rows."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from ..evolution.individual import Individual
+from ..evolution.sample import Sample
+from ..grammar.program import Program
 from ..numeric.solver import Effort
 from .judge import Candidate, Judge
 
 # An error on a sample may be this much worse than a simpler formula's confirmed one, and still be looked at.
 _BENEFIT_OF_THE_DOUBT = 1.3
+# Formulas whose errors on a sample are this close cannot be told apart there.
+_TIE = 8.0  # times the share of one row
 
 
 class Hall:
@@ -44,18 +48,28 @@ class Hall:
             error, score = min(error, candidate.error), min(score, candidate.score)
         return kept
 
-    def consider(self, individuals: Sequence[Individual], judge: Judge, noise: int, effort: Effort) -> None:
-        """Confirm those that may be the best of their complexity."""
-        promising, record = [], np.inf
-        members = self.members
+    def consider(
+        self,
+        individuals: Sequence[Individual],
+        judge: Judge,
+        noise: int,
+        effort: Effort,
+        sample: Sample,
+        lift: Callable[[Program], Program] | None = None,
+    ) -> None:
+        """Confirm those that may be the best of their complexity. `lift` makes them formulas for the judge's table."""
+        promising, record, best = [], np.inf, self.best
+        members = [] if lift else self.members
         for individual in sorted(individuals, key=lambda each: (int(each.complexity), each.error)):
             while members and int(members[0].complexity) <= individual.complexity:
                 record = min(record, _BENEFIT_OF_THE_DOUBT * members.pop(0).error)
-            if individual.error < record:
+            is_close = best and effort.steps and individual.complexity < best.complexity + 2
+            if individual.error < record * (1 + _TIE / len(sample) if is_close else 1):
                 promising.append(individual)
-                record = individual.error
-        if promising:
-            for individual, candidate in zip(
-                promising, judge.assess([each.program for each in promising], noise, effort)
-            ):
-                self.offer(candidate._replace(evaluations=individual.serial))
+                record = min(record, individual.error)
+        programs = [lift(each.program) if lift else each.program for each in promising]
+        if programs:
+            candidates = judge.assess(programs, noise, effort, best.score if best else np.inf)
+            for individual, candidate in zip(promising, candidates):
+                if judge.problem.limits.allows(candidate.program):
+                    self.offer(candidate._replace(evaluations=individual.serial))

@@ -23,9 +23,13 @@ from ..grammar.operators import Array
 from ..grammar.program import Program
 from ..numeric.solver import Effort
 from ..numeric.tape import Tapes
+from .exactness import credit
+from .normalising import normalised
 from .plausibility import Plausibility
 
 JUDGED_ROWS = 3000
+_NEAR = 16.0
+_CREDITED_COMPLEXITY = 30
 CONFIRMING = Effort(steps=30, tolerance=1e-5)
 UNFITTED = Effort(steps=0, tolerance=0.0)
 
@@ -60,12 +64,26 @@ class Judge:
             misfit = np.maximum(rows - constants, 0.5) / 2 * np.log(errors / self.reference)
         return misfit + constants / 2 * math.log(rows) + self.price * structure
 
-    def assess(self, programs: Sequence[Program], noise: int, effort: Effort = CONFIRMING) -> list[Candidate]:
-        """Refit and score each program. With UNFITTED its constants stay as they are."""
-        tapes = Tapes.of(programs)
+    def assess(
+        self, programs: Sequence[Program], noise: int, effort: Effort = CONFIRMING, rival: float = np.inf
+    ) -> list[Candidate]:
+        """Refit and score each program. With UNFITTED its constants stay as they are.
+
+        Credit for exact constants is worked out only for those that it could bring near the score `rival`.
+        """
+        tapes, sample = Tapes.of(programs), self.samples[noise]
         errors, predictions = self.fit(tapes, noise, effort)
         fitted = [tapes.program(i, each) if errors[i] < np.inf else each for i, each in enumerate(programs)]
-        return self.describe(fitted, noise, errors, predictions)
+        tapes = Tapes.of(fitted)
+        scores = self.scores(tapes, noise, errors) + self._plausibility.penalties(fitted, predictions)
+        scores = np.where(np.isnan(scores), np.inf, scores)
+        exact, complexity = errors <= sample.exact_error, complexities(tapes)
+        if self.problem.is_least_squares:
+            near = ~exact & (scores < min(rival, scores.min()) + _NEAR) & (complexity < _CREDITED_COMPLEXITY)
+            for i in np.flatnonzero(near):
+                scores[i] -= credit(Tapes.of([normalised(fitted[i], self.problem)]), sample, errors[i])
+        rows = zip(fitted, errors.tolist(), complexity.tolist(), scores.tolist(), exact.tolist())
+        return [Candidate(program, error, noise, *rest) for program, error, *rest in rows]
 
     def fit(self, tapes: Tapes, noise: int, effort: Effort) -> tuple[Array, Array]:
         return self.samples[noise].fit(tapes if effort.steps else tapes._replace(free=tapes.free & False), effort)
@@ -75,19 +93,6 @@ class Judge:
         floor = min(sample.exact_error for sample in self.samples)
         errors = np.where(errors <= self.samples[noise].exact_error, floor, errors)
         return self.description_length(errors, *tapes.measure(), self.rows)
-
-    def describe(self, programs: Sequence[Program], noise: int, errors: Array, predictions: Array) -> list[Candidate]:
-        tapes = Tapes.of(programs)
-        scores = self.scores(tapes, noise, errors) + self._plausibility.penalties(programs, predictions)
-        exact = errors <= self.samples[noise].exact_error
-        columns = (
-            errors,
-            np.full(len(errors), noise),
-            complexities(tapes),
-            np.nan_to_num(scores, nan=np.inf, posinf=np.inf),
-            exact,
-        )
-        return [Candidate(*each) for each in zip(programs, *map(np.ndarray.tolist, columns))]
 
     def residuals(self, candidate: Candidate) -> Array:
         sample = self.samples[candidate.noise]

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from random import Random
 from typing import NamedTuple
 
 import numpy as np
+from deap.base import Toolbox
 
 from ..evolution.individual import Individual
+from ..evolution.ridge import Ridge, find_ridge
 from ..evolution.sample import Sample
 from ..evolution.toolbox import Setup
 from ..grammar.operators import Array
+from ..grammar.program import Program
 from ..numeric.tape import Tapes
 from .hall import Hall
 from .judge import CONFIRMING, UNFITTED, Candidate, Judge
@@ -19,6 +22,7 @@ from .plan import Island, Plan
 
 _SMALLEST_SAMPLE = 64
 _MOST_COMPLEX = 90
+_MOST_COMPLEX_CURVE = 16
 # An island starts afresh after a leg that gains less than this many nats for each row.
 _STALLED = 0.08
 
@@ -43,30 +47,49 @@ class Outcome(NamedTuple):
 def run_leg(plan: Plan, judge: Judge, leg: Leg, must_stop: Callable[[], bool]) -> Outcome:
     rng = Random(f"{plan.seed}/{leg.round}/{leg.index}")
     hall = Hall(leg.hall)
-    setup = _adapted_setup(plan, leg, hall, rng) if plan.adaptive else Setup(judge.samples[leg.noise], rng)
+    tries_a_ridge = plan.adaptive and leg.index % 4 == 1 and not leg.island.programs and leg.round % 3 != 2
+    ridge = find_ridge(plan.problem, leg.noise, rng) if tries_a_ridge else None
+    if ridge:
+        rows = slice(_SMALLEST_SAMPLE * (1 if leg.structured else 4))
+        setup = Setup(Sample(ridge.curve, rows), rng, most_complex=_MOST_COMPLEX_CURVE)
+    else:
+        setup = _adapted_setup(plan, leg, hall, rng) if plan.adaptive else Setup(judge.samples[leg.noise], rng)
     toolbox = plan.make_toolbox(setup)
-    inherited = list(leg.island.programs)
-    if plan.adaptive and _builds_on_the_hall(leg):
-        inherited += setup.known
+    inherited = [*leg.island.programs, *(setup.known if _builds_on_the_hall(leg) else ())]
     population = toolbox.survive([], toolbox.evaluate_all([Individual(program) for program in inherited]))
-    age = leg.island.age
     score_before, best_before = _best_score(population, judge, setup.sample), hall.best
-    reached_goal = False
-    for _ in range(leg.generations):
-        counted = toolbox.evaluations() if age > leg.island.age else 0
-        children = toolbox.breed(population, age, plan.population_size)
-        population = toolbox.survive(population, toolbox.evaluate_all(children, population))
-        age += 1
+    reached_goal, counted, start = False, 0, population
+    for population in _evolve(toolbox, start, range(leg.island.age, leg.island.age + leg.generations), plan):
         newcomers = [individual for individual in population if individual.serial > counted]
-        hall.consider(newcomers, judge, leg.noise, CONFIRMING if plan.adaptive else UNFITTED)
+        counted = toolbox.evaluations()
+        effort = CONFIRMING if plan.adaptive else UNFITTED
+        hall.consider(newcomers, judge, leg.noise, effort, setup.sample, ridge.lift if ridge else None)
         reached_goal = _reached_goal(plan, population, hall.best, best_before)
         if reached_goal or must_stop():
             break
-    island = Island(tuple(individual.program for individual in population), age)
+    island = Island(_programs(population, ridge, plan), leg.island.age + leg.generations)
     if plan.adaptive and score_before - _best_score(population, judge, setup.sample) < _STALLED * len(setup.sample):
         island = Island()
     found = [candidate for candidate in hall.members if not any(candidate is old for old in leg.hall)]
     return Outcome(island, found, toolbox.evaluations(), reached_goal)
+
+
+def _evolve(toolbox: Toolbox, population: list[Individual], ages: range, plan: Plan) -> Iterator[list[Individual]]:
+    """The population after each generation's seeds, and again after its children."""
+    for age in ages:
+        seeds = toolbox.seeds(age)[: plan.population_size] if plan.adaptive else []
+        if seeds:
+            population = toolbox.survive(population, toolbox.evaluate_all(seeds, population))
+            yield population
+        if len(seeds) < plan.population_size:
+            children = toolbox.breed(population, age, plan.population_size - len(seeds))
+            population = toolbox.survive(population, toolbox.evaluate_all(children, population))
+            yield population
+
+
+def _programs(population: list[Individual], ridge: Ridge | None, plan: Plan) -> tuple[Program, ...]:
+    programs = (individual.program for individual in population)
+    return tuple(filter(plan.problem.limits.allows, map(ridge.lift, programs)) if ridge else programs)
 
 
 def _builds_on_the_hall(leg: Leg) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from ...grammar.algebra import add, apply, constant, multiply, scale
 from ...grammar.program import Program
 from ...numeric.periodogram import periodogram
-from ..screening import orthonormal
+from ...numeric.projection import orthonormal
 from ..workshop import Anatomy, Workshop
 
 _STEPS_PER_PEAK = 3

@@ -12,7 +12,7 @@ from ...grammar.program import Program
 from ...numeric.tape import Tapes
 from ..compounds import monomial
 from ..library import Terms
-from ..screening import beam_search, least_squares
+from ..screening import beam_search, best_products, least_squares
 from ..workshop import Workshop
 from .products import leading_powers
 
@@ -51,6 +51,14 @@ def plain_sum(shop: Workshop) -> Iterator[Program]:
     given = given if 3 * len(given) < len(shop.sample) else [ONE]
     terms = shop.library.monomials if shop.rng.random() < 0.25 else shop.library.everything
     return _sparse_sums(shop, terms, shop.sample.y, shop.sample.fitter.root_weights, given, lambda total: total)
+
+
+def pair_product(shop: Workshop) -> Iterator[Program]:
+    """A constant plus the product of any two simple terms."""
+    simple, weights = shop.library.simple, shop.sample.fitter.root_weights
+    picks = best_products(simple.values * weights, simple.costs, simple, weights[None], shop.sample.y * weights, 8, 0.2)
+    for first, second, coefficient in picks:
+        yield add([ONE, multiply([simple.term(first, coefficient), simple.term(second, 1.0)])])
 
 
 def transformed_sum(shop: Workshop) -> Iterator[Program]:
