@@ -1,0 +1,71 @@
+"""The `faigp` command. Each subcommand imports its heavy libraries only when it runs."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ..api.plugins import make_registry
+from .fit import fit
+from .messages import say
+
+_USER_ERROR = 1
+_WRONG_USAGE = 2
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"faigp {version('faigp-deap')}")
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """From a table to the law behind it."""
+
+
+def make_app() -> typer.Typer:
+    """The built-in commands, and those that installed plugins add."""
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_root)
+    app.command()(fit)
+    make_registry().manager.hook.faigp_commands(app=app)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. A ValueError or OSError is the user's to mend, and gets one line."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        try:
+            status = make_app()(arguments, prog_name="faigp", standalone_mode=False)
+            sys.stdout.flush()
+        except BrokenPipeError:  # as in `faigp predict ... | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return _USER_ERROR
+        except (ValueError, OSError) as error:
+            say(f"error: {_described(error)}")
+            return _USER_ERROR
+        except Exception as error:
+            # Typer's usage errors have no public base class that all its versions share.
+            if not hasattr(error, "format_message"):
+                raise
+            say(f"error: {error.format_message()}")
+            return _WRONG_USAGE
+    return status if isinstance(status, int) else 0
+
+
+def _described(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)

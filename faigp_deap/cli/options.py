@@ -1,0 +1,36 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+TableFile = Annotated[str, typer.Argument(metavar="FILE", help="Delimited text or .xlsx; - is standard input.")]
+Target = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column to explain. [default: the last]")]
+Features = Annotated[
+    list[str] | None, typer.Option(metavar="A,B", help="The columns to explain it with. [default: the others]")
+]
+Sigma = Annotated[str | None, typer.Option(metavar="COLUMN", help="A column of error bars on the target.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet, by name or position from 1.")]
+Delimiter = Annotated[str | None, typer.Option(metavar="CHAR", help="One character, tab or space.")]
+Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")]
+Encoding = Annotated[str | None, typer.Option(metavar="CODEC", help="The file's text encoding.")]
+HeaderLine = Annotated[int | None, typer.Option(metavar="N", help="The header's line from 1, or 0 for none.")]
+Plugins = Annotated[
+    list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="A plugin file to run. Repeatable.")
+]
+
+
+def split_list(values: Sequence[str] | None) -> list[str] | None:
+    """From a repeated option, or one with commas. An item that holds a comma goes in double quotes, as in CSV."""
+    if values is None:
+        return None
+    try:
+        rows = [next(csv.reader([value], skipinitialspace=True), []) for value in values]
+    except csv.Error as error:
+        raise ValueError(f"cannot read a list from {' '.join(values)[:60]!r}: {error}") from None
+    return [item.strip() for row in rows for item in row if item.strip()]
