@@ -34,13 +34,19 @@ class Terms:
         self.costs = costs[usable]
         self._builders = [builders[index] for index in usable.tolist()]
         self._built: dict[int, Program] = {}
+        self._prices: dict[float, Array] = {}
 
     def __len__(self) -> int:
         return len(self.costs)
 
     @cached_property
-    def squares(self) -> Array:
-        return self.values**2
+    def columns(self) -> Array:
+        return np.ascontiguousarray(self.values.T)
+
+    def prices(self, thrift: float) -> Array:
+        if thrift not in self._prices:
+            self._prices[thrift] = np.exp(thrift * self.costs)
+        return self._prices[thrift]
 
     def program(self, index: int) -> Program:
         if index not in self._built:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..grammar.operators import Array
-from ..numeric.projection import orthonormal
+from ..numeric.projection import INDEPENDENT, orthonormal, unexplained
 from .library import Terms
-
-# A term with less than this share of its square outside a span is rounding noise there.
-_INDEPENDENT = 1e-12
 
 
 def best_terms(
@@ -27,26 +26,17 @@ def best_products(
     multipliers: Array, costs: Array, terms: Terms, span: Array, target: Array, count: int, thrift: float
 ) -> list[tuple[int, int, float]]:
     """As `best_terms`, over every pair of a row of `multipliers` and a term."""
-    if not (np.isfinite(multipliers.sum()) and 0 < target @ target < np.inf):
+    if not 0 < target @ target < np.inf:
         return []
     basis = orthonormal(span)
     target = target - (basis @ target) @ basis
-    with np.errstate(all="ignore"):
-        products = (np.vstack([target, basis])[:, None] * multipliers).reshape(-1, len(target)) @ terms.values.T
-        products = products.reshape(len(basis) + 1, -1)
-        whole = (multipliers**2 @ terms.squares.T).ravel()
-    picks = _ranked(products, whole, target, thrift * (costs[:, None] + terms.costs).ravel(), count)
-    return [(*divmod(pair, len(terms)), coefficient) for pair, coefficient in picks]
-
-
-def _ranked(products: Array, whole: Array, target: Array, prices: Array, count: int) -> list[tuple[int, float]]:
-    with np.errstate(all="ignore"):
-        outside = whole - np.einsum("ij,ij->j", products[1:], products[1:])
-        left = 1 - products[0] ** 2 / (outside * (target @ target))
-        scores = np.where(outside > _INDEPENDENT * whole, np.log(np.fmax(left, 1e-9)) + prices, np.inf)
+    screened = [unexplained(terms.columns, gradient, basis, target) for gradient in multipliers]
+    prices = terms.prices(thrift)
+    scores = np.concatenate([left * (prices * math.exp(thrift * cost)) for (left, _), cost in zip(screened, costs)])
     best = np.argpartition(scores, count)[:count] if len(scores) > count else np.arange(len(scores))
     ranked = best[np.argsort(scores[best], kind="stable")].tolist()
-    return [(index, float(products[0, index] / outside[index])) for index in ranked if scores[index] < np.inf]
+    pairs = [divmod(index, len(terms)) for index in ranked if scores[index] < np.inf]
+    return [(first, second, float(screened[first][1][second])) for first, second in pairs]
 
 
 def beam_search(
@@ -69,8 +59,8 @@ def beam_search(
             if not floor < squares[0, 0] < np.inf:
                 break
             left = np.maximum(squares - (residuals @ columns.T) ** 2 / outside, 1e-11 * squares)
-            scores = np.where(outside > _INDEPENDENT * whole, np.log(left) + thrift * (spent[:, None] + costs), np.inf)
-            origins, picks, subsets = _distinct_best(np.nan_to_num(scores, nan=np.inf, posinf=np.inf), subsets, width)
+            scores = np.where(outside > INDEPENDENT * whole, np.log(left) + thrift * (spent[:, None] + costs), np.inf)
+            origins, picks, subsets = _distinct_best(scores, subsets, width)
             if not subsets:
                 break
             bases, fresh = bases[origins], columns[picks]

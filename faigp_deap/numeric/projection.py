@@ -1,4 +1,4 @@
-"""Orthonormal bases of a few long rows, where a call to LAPACK would cost more than the arithmetic."""
+"""Projections on a few rows, where calls to LAPACK and NumPy would cost more than the arithmetic."""
 
 from __future__ import annotations
 
@@ -6,7 +6,11 @@ import numpy as np
 
 from ..grammar.operators import Array
 from .compiling import entry_point
-from .kernels import accumulate, copy, dot
+from .kernels import accumulate, copy, dot, multiply
+
+# A term with less than this share of its square outside a span is rounding noise there.
+INDEPENDENT = 1e-12
+_BLOCK = 256
 
 
 @entry_point
@@ -28,3 +32,44 @@ def orthonormal(rows: Array) -> Array:
             copy(fresh, 1 / np.sqrt(square), fresh)
             rank += 1
     return basis[:rank]
+
+
+@entry_point
+def unexplained(columns: Array, gradient: Array, basis: Array, target: Array) -> tuple[Array, Array]:
+    """For each column g: the share of the target's square that gradient·g leaves beside `basis`, and its coefficient.
+
+    The target must be orthogonal to the basis. A block of columns at a time stays in the processor's cache.
+    """
+    n, count = columns.shape
+    rank, square = len(basis), dot(target, target)
+    left, coefficients = np.empty(count), np.empty(count)
+    probes = np.empty((rank + 1, n))
+    for k in range(rank + 1):
+        copy(basis[k] if k < rank else target, 1.0, probes[k])
+        multiply(gradient, probes[k])
+    sums = np.empty((rank + 2, _BLOCK))
+    for start in range(0, count, _BLOCK):
+        stop = min(start + _BLOCK, count)
+        sums.fill(0.0)
+        whole = sums[rank + 1]
+        for i in range(0, n, 4):
+            # Past the last row, the last is repeated with weight 0.
+            j, k, m = min(i + 1, n - 1), min(i + 2, n - 1), min(i + 3, n - 1)
+            a, b, c, d = columns[i][start:stop], columns[j][start:stop], columns[k][start:stop], columns[m][start:stop]
+            has_b, has_c, has_d = i + 1 < n, i + 2 < n, i + 3 < n
+            p, q, r, s = gradient[i] ** 2, gradient[j] ** 2 * has_b, gradient[k] ** 2 * has_c, gradient[m] ** 2 * has_d
+            for t in range(len(a)):
+                whole[t] += p * a[t] * a[t] + q * b[t] * b[t] + r * c[t] * c[t] + s * d[t] * d[t]
+            for row in range(rank + 1):
+                probe, total = probes[row], sums[row]
+                p, q, r, s = probe[i], probe[j] * has_b, probe[k] * has_c, probe[m] * has_d
+                for t in range(len(a)):
+                    total[t] += p * a[t] + q * b[t] + r * c[t] + s * d[t]
+        for t in range(stop - start):
+            outside = whole[t]
+            for row in range(rank):
+                outside -= sums[row, t] ** 2
+            coefficients[start + t] = sums[rank, t] / outside
+            share = max(1 - sums[rank, t] ** 2 / (outside * square), 1e-9)
+            left[start + t] = share if INDEPENDENT * whole[t] < outside < np.inf else np.inf
+    return left, coefficients

@@ -11,7 +11,7 @@ from numba.core import event
 from ..grammar.algebra import variable
 from .fitter import Fitter
 from .periodogram import periodogram
-from .projection import orthonormal
+from .projection import orthonormal, unexplained
 from .tape import Tapes
 
 
@@ -36,4 +36,4 @@ def ensure_compiled() -> None:
         fitter.fit(tapes)
         fitter.linearise(tapes)
         periodogram(x, 1.0, 1, x, x)
-        orthonormal(x[None])
+        unexplained(x[:, None], x, orthonormal(x[None]), x)
