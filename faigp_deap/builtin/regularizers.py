@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..extension import diversity
 from ..extension.components import Generation, Regularizer
+from ..grammar import length as lengths
 from ..grammar.operators import Array
 
 STRENGTH = 0.001
@@ -11,15 +12,15 @@ HARD_PENALTY = 1e100
 
 
 def length(generation: Generation) -> list[float]:
-    return [STRENGTH * program.length for program in generation.programs]
+    return [STRENGTH * lengths.length(program) for program in generation.programs]
 
 
 def exponent_length(generation: Generation) -> list[float]:
-    return [STRENGTH * program.exponent_length for program in generation.programs]
+    return [STRENGTH * lengths.exponent_length(program) for program in generation.programs]
 
 
 def length_limit(generation: Generation, limit: float = 50) -> list[float]:
-    return [HARD_PENALTY * (program.exponent_length > limit) for program in generation.programs]
+    return [HARD_PENALTY * (lengths.exponent_length(program) > limit) for program in generation.programs]
 
 
 def shannon(generation: Generation) -> Array:

@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
 from random import Random
 
 import numpy as np
 from deap.base import Toolbox
 
-from ..grammar.algebra import ONE, base_of, build, expand, terms_of
-from ..grammar.editing import parts, replace
+from ..grammar.algebra import ONE, base_of, build, terms_of
+from ..grammar.editing import Path, part_at, with_constants
+from ..grammar.expanded import expanded, graft
 from ..grammar.generation import Sampler
-from ..grammar.operators import AFFINE, PRODUCT, VARIABLE, Operator
+from ..grammar.operators import AFFINE, PRODUCT, VARIABLE, Array
 from ..grammar.program import Program
 from ..numeric.solver import Effort
-from ..numeric.tape import Tapes
+from ..numeric.tape import COEFFICIENT, Tapes
 from .evaluation import complexities
-from .individual import Individual
+from .individual import INVALID_LOSS, Individual
 from .sample import Sample
 
 _ATTEMPTS = 10
-_MOST_TERMS = 40
+# What crossover exchanges, as runs of (C, F, O, P): every shorter run, and the whole tuple half of the time.
+_WHOLE = slice(0, 4)
+_RUNS = [slice(start, stop) for start in range(4) for stop in range(start + 1, 5) if stop - start < 4]
+_SEGMENTS = _RUNS + [_WHOLE] * len(_RUNS)
+_OPERANDS = slice(2, 3)
 
 
 @dataclass(frozen=True)
@@ -41,8 +47,8 @@ class PaperRates:
 
     def __post_init__(self) -> None:
         for name, rate in vars(self).items():
-            if not 0 <= rate <= 1:
-                raise ValueError(f"the rate {name} must be between 0 and 1, not {rate}")
+            if not (isinstance(rate, Real) and 0 <= float(rate) <= 1):
+                raise ValueError(f"the rate {name} must be between 0 and 1, not {rate!r}")
         if self.crossover + self.subtree + self.hoist + self.point > 1 + 1e-12:
             raise ValueError("the rates of crossover, subtree, hoist and point mutation add up to more than 1")
 
@@ -56,56 +62,51 @@ class PaperMethod:
     fit_calls: int = 5
 
 
-def _components(node: Program) -> list[float | Operator | Sequence[Program]]:
-    """(C, F, O, P), with a variable or a number as an operand of `affine`."""
-    return [node.coefficient, node.operator, [base_of(node)] if node.kind <= VARIABLE else node.operands, node.exponent]
-
-
-def _expanded_terms(program: Program) -> float:
-    if program.kind <= VARIABLE:
-        return 1
-    counts = [_expanded_terms(operand) for operand in program.operands]
-    return math.prod(counts) if program.kind == PRODUCT else sum(counts)
+def _operands(node: Program) -> Sequence[Program]:
+    """O, with a variable or a number as the operand of `affine`."""
+    return [base_of(node)] if node.kind <= VARIABLE else node.operands
 
 
 class PaperOperators:
+    """A child that breaks the limits is replaced by its parent."""
+
     def __init__(self, sample: Sample, rng: Random, method: PaperMethod) -> None:
         self._sample, self._rng, self._method = sample, rng, method
         problem, (low, high) = sample.problem, method.exponents
-        exponents = {p: 1.0 for p in range(low, high + 1) if p}
+        exponents: dict[float, float] = {p: 1.0 for p in range(low, high + 1) if p}
         self.sampler = Sampler(problem.columns, problem.operators, exponents, problem.prior)
+        self._allows = problem.limits.allows
         self._count = 0
 
-    def _admissible(self, program: Program) -> Program | None:
-        if _expanded_terms(program) > _MOST_TERMS:
-            return None
-        program = expand(program)
-        return program if self._sample.problem.limits.allows(program) else None
-
-    def _adopt(self, individual: Individual, child: Program) -> tuple[Individual]:
-        individual.program = self._admissible(child) or individual.program
+    def _adopt(self, individual: Individual, child: Program | None) -> tuple[Individual]:
+        if child is not None and self._allows(child):
+            individual.program = child
         return (individual,)
 
     def _random_program(self) -> Program:
         depth = self._rng.randint(*self._method.initial_depth)
-        # A level of the grammar takes two of a binary tree: the operator, and the sum beneath it.
-        drawn = (self._admissible(self.sampler.program(self._rng, (depth + 1) // 2)) for _ in range(_ATTEMPTS))
-        return next(filter(None, drawn), ONE)
+        drawn = (expanded(self.sampler.program(self._rng, depth)) for _ in range(_ATTEMPTS))
+        return next((program for program in drawn if program is not None and self._allows(program)), ONE)
+
+    def _random_part(self, program: Program) -> tuple[Path, Program]:
+        return part_at(program, int(self._rng.random() * (len(program.code) // 32)))
 
     def individual(self) -> Individual:
         return Individual(self._random_program())
 
-    def _splice(self, receiver: Program, donor: Program) -> Program:
-        """Exchange like for like: whole tuples, or the same run of components."""
-        path, old = self._rng.choice(parts(receiver))
-        new = self._rng.choice(parts(donor))[1]
-        if self._rng.random() < 0.5:
-            start = self._rng.randrange(4)
-            run = slice(start, self._rng.randint(start + 1, 4))
-            components = _components(old)
-            components[run] = _components(new)[run]
-            new = build(*components)  # type: ignore[arg-type]
-        return replace(receiver, path, new)
+    def _splice(self, receiver: Program, donor: Program) -> Program | None:
+        """Exchange like for like, except that a whole program may stand for an operand set (rule 6)."""
+        path, old = self._random_part(receiver)
+        new = self._random_part(donor)[1]
+        segment = _SEGMENTS[int(self._rng.random() * len(_SEGMENTS))]
+        if segment is not _WHOLE:
+            ours = [old.coefficient, old.operator, _operands(old), old.exponent]
+            theirs = [new.coefficient, new.operator, _operands(new), new.exponent]
+            if segment == _OPERANDS and self._rng.random() < 0.5:
+                theirs[2] = [new]
+            ours[segment] = theirs[segment]
+            new = build(*ours)  # type: ignore[arg-type]
+        return receiver if new.code == old.code else graft(receiver, path, new)
 
     def cross(self, receiver: Individual, donor: Individual) -> tuple[Individual]:
         return self._adopt(receiver, self._splice(receiver.program, donor.program))
@@ -115,20 +116,34 @@ class PaperOperators:
         return self.cross(first, second)[0], self.cross(second, original)[0]
 
     def subtree(self, individual: Individual) -> tuple[Individual]:
+        """Crossover with a donor that is drawn from the prior."""
         return self.cross(individual, self.individual())
 
     def hoist(self, individual: Individual) -> tuple[Individual]:
-        path, segment = self._rng.choice(parts(individual.program))
-        return self._adopt(individual, replace(individual.program, path, self._rng.choice(parts(segment))[1]))
+        """A segment gives way to a smaller one within it."""
+        program = individual.program
+        if program.kind <= VARIABLE:
+            return (individual,)
+        path, segment = self._random_part(program)
+        while segment.kind <= VARIABLE:
+            path, segment = self._random_part(program)
+        inner = part_at(segment, self._rng.randrange(len(segment.code) // 32 - 1))[1]
+        return self._adopt(individual, graft(program, path, inner))
+
+    def _nudged(self, program: Program) -> Program:
+        """Each coefficient, with its probability, moves by an amount drawn from [-1, 1]."""
+        tapes = Tapes.of([program])
+        for row in np.flatnonzero(tapes.free[:, COEFFICIENT]):
+            if self._rng.random() < self._method.rates.point_coefficient:
+                tapes.rows[row, COEFFICIENT] += self._rng.uniform(-1, 1)
+        return with_constants(program, tapes.rows.tobytes())
 
     def point(self, individual: Individual) -> tuple[Individual]:
-        """Each component of one tuple changes with its own probability."""
+        """Nudge the coefficients. Then F, O and P of one tuple are each drawn anew, with their own probabilities."""
         rng, rates = self._rng, self._method.rates
-        path, node = rng.choice(parts(individual.program))
-        coefficient, operator, exponent = node.coefficient, node.operator, node.exponent
-        operands = [base_of(node)] if node.kind <= VARIABLE else node.operands
-        if rng.random() < rates.point_coefficient:
-            coefficient += rng.uniform(-1, 1)
+        program = self._nudged(individual.program)
+        path, node = self._random_part(program)
+        operator, operands, exponent = node.operator, _operands(node), node.exponent
         if rng.random() < rates.point_operator:
             operands = [base_of(node)] if node.kind == PRODUCT else operands
             operator = self.sampler.operator(rng)
@@ -137,9 +152,7 @@ class PaperOperators:
             operator = AFFINE if operator.kind == PRODUCT else operator
         if rng.random() < rates.point_exponent:
             exponent = self.sampler.exponent(rng)
-        return self._adopt(
-            individual, replace(individual.program, path, build(coefficient, operator, operands, exponent))
-        )
+        return self._adopt(individual, graft(program, path, build(node.coefficient, operator, operands, exponent)))
 
     @staticmethod
     def replicate(individual: Individual) -> tuple[Individual]:
@@ -155,7 +168,7 @@ class PaperOperators:
 
     def select(self, individuals: list[Individual], k: int) -> list[Individual]:
         """Tournaments on the loss plus the penalties."""
-        standing = np.array([individual.fitness.values[0] for individual in individuals])
+        standing = -np.array([individual.fitness.wvalues[0] for individual in individuals])
         if self._sample.problem.regularizers:
             standing += self._sample.problem.penalties([each.program for each in individuals], self._sample.X)
         entrants = self._generator().integers(len(individuals), size=(k, self._method.tournament_size))
@@ -181,23 +194,40 @@ class PaperOperators:
         """Fit some of each one's coefficients, picked at random, within the cap on calls."""
         if not children:
             return []
-        tapes = Tapes.of([child.program for child in children])
+        programs = [child.program for child in children]
+        tapes = Tapes.of(programs)
         measured = complexities(tapes).tolist()
         rate = self._method.rates.fit if self._method.fit_calls else 0.0
         tapes.free[:] &= self._generator().random(tapes.free.shape) < rate
         changed = np.bincount(tapes.owners, tapes.free.any(axis=1)) > 0
         errors, predictions = self._sample.fit(tapes, Effort(max(self._method.fit_calls - 1, 0), 1e-6))
+        scores = zip(self._losses(errors, predictions).tolist(), errors.tolist(), measured)
+        is_refitted = (changed & (errors < np.inf)).tolist()
         evaluated = []
-        for index, loss in enumerate(self._sample.losses(errors, predictions).tolist()):
-            program = children[index].program
-            individual = Individual(
-                tapes.program(index, program) if changed[index] and errors[index] < np.inf else program
-            )
+        for index, (loss, error, complexity) in enumerate(scores):
+            program = programs[index]
+            individual = Individual(tapes.program(index, program) if is_refitted[index] else program)
             self._count += 1
             individual.fitness.values = (loss,)
-            individual.error, individual.complexity, individual.serial = errors[index], measured[index], self._count
+            individual.error, individual.complexity, individual.serial = error, complexity, self._count
             evaluated.append(individual)
         return evaluated
+
+    @cached_property
+    def _loss_per_error(self) -> float | None:
+        """For a loss that is a multiple of the mean squared error, such as χ², that multiple."""
+        sample = self._sample
+        if not sample.problem.is_least_squares:
+            return None
+        shifts = np.std(sample.y) * np.array([1e-3, 0.1, 1, 30, 1e4])
+        ratios = [sample.objective.loss(sample.y + shift) / shift**2 for shift in shifts]
+        return float(ratios[2] / sample.weights.mean()) if np.allclose(ratios, ratios[2], rtol=1e-9, atol=0) else None
+
+    def _losses(self, errors: Array, predictions: Array) -> Array:
+        if self._loss_per_error is None:
+            return self._sample.losses(errors, predictions)
+        with np.errstate(over="ignore"):
+            return np.minimum(self._loss_per_error * errors, INVALID_LOSS)
 
     def evaluations(self) -> int:
         return self._count

@@ -8,26 +8,29 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import rel_entr
 
+from ..grammar.caching import cached_by_shape
 from ..grammar.length import is_set_member
 from ..grammar.operators import PRODUCT, SUM, VARIABLE, Array
 from ..grammar.program import Program
 
 
-def _operators(program: Program) -> list[str]:
+@cached_by_shape
+def _operators(program: Program) -> tuple[str, ...]:
     """The library's operators, one for each tuple that has one: `sum` and `prod` are not in the library."""
     if program.kind <= VARIABLE:
-        return [program.operator.name]
+        return (program.operator.name,)
     names = [] if program.kind in (SUM, PRODUCT) else [program.operator.name]
     for operand in program.operands:
         if program.kind == SUM or not is_set_member(operand, program):
             names += _operators(operand)
-    return names
+    return tuple(sorted(names))
 
 
 def _frequencies(programs: Sequence[Program]) -> tuple[list[str], Array]:
-    used = [_operators(program) for program in programs]
-    names = sorted({name for each in used for name in each})
-    return names, np.array([[each.count(name) / len(each) for name in names] for each in used])
+    distinct: dict[tuple[str, ...], int] = {}
+    rows = [distinct.setdefault(_operators(program), len(distinct)) for program in programs]
+    names = sorted({name for each in distinct for name in each})
+    return names, np.array([[each.count(name) / len(each) for name in names] for each in distinct])[rows]
 
 
 def divergence(programs: Sequence[Program]) -> Array:

@@ -23,6 +23,19 @@ def parts(program: Program, path: Path = ()) -> list[tuple[Path, Program]]:
     return found
 
 
+def part_at(program: Program, index: int) -> tuple[Path, Program]:
+    """`parts(program)[index]`, without listing the others."""
+    path: Path = ()
+    offset = 32 * index
+    while offset < len(program.code) - 32:
+        position = 0
+        while offset >= (span := len(program[2][position].code)):
+            offset -= span
+            position += 1
+        path, program = (*path, position), program[2][position]
+    return path, program
+
+
 def replace(program: Program, path: Path, replacement: Program, signless: bool = False) -> Program:
     if not path:
         return replacement

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .caching import cached_by_shape
 from .operators import CONSTANT, PRODUCT, SUM, VARIABLE
 from .program import Program
 
@@ -11,6 +12,7 @@ def is_set_member(program: Program, parent: Program) -> bool:
     return parent.kind != PRODUCT and program.kind <= VARIABLE and program.exponent == 1
 
 
+@cached_by_shape
 def length(program: Program) -> int:
     """3 + |O|, with nested tuples counted the same way."""
     if program.kind <= VARIABLE:
@@ -18,6 +20,7 @@ def length(program: Program) -> int:
     return 3 + sum(1 if is_set_member(operand, program) else length(operand) for operand in program.operands)
 
 
+@cached_by_shape
 def exponent_length(program: Program) -> float:
     """1 + (1 + len(O))·|P|, which also discourages high powers."""
     inner: float = 1
