@@ -2,12 +2,95 @@
 
 from __future__ import annotations
 
+import os
+import sys
+import traceback
+import warnings
 from collections.abc import Iterable
+from functools import cache, lru_cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
 
 from ..builtin import plugin as builtin
-from ..extension.registry import Registry
+from ..extension.hookspecs import PROJECT
+from ..extension.probing import describe
+from ..extension.registry import Plugin, Registry, examine
+
+BUILT_IN = "faigp-deap"
 
 
-def make_registry(plugins: Iterable[object] = ()) -> Registry:
-    named = {getattr(plugin, "__name__", type(plugin).__name__): plugin for plugin in plugins}
-    return Registry({"faigp_deap": builtin, **named})
+def make_registry(plugins: Iterable[object] | object = ()) -> Registry:
+    """Each plugin is a module, an object or class with hooks, a .py file's path, or an installed plugin's name."""
+    installed = _installed(tuple(sys.path))
+    is_single = isinstance(plugins, str) or not isinstance(plugins, Iterable)
+    given: dict[object, Plugin] = {}
+    for source in [plugins] if is_single else plugins:  # type: ignore[attr-defined]
+        key = os.path.realpath(source) if isinstance(source, str | os.PathLike) else id(source)
+        if key not in given and source is not None:
+            given[key] = _examined(source, installed)
+    chosen = [_built_in(), *given.values()]
+    return Registry(chosen, [plugin for plugin in installed if plugin not in chosen])
+
+
+def _examined(source: object, installed: list[Plugin]) -> Plugin:
+    if not isinstance(source, str | os.PathLike):
+        name = getattr(source, "__name__", type(source).__name__)
+        return examine(name, _instance(name, source))
+    path = Path(source).expanduser()
+    if path.suffix == ".py":
+        return examine(str(source), load_file(path))
+    for plugin in installed:
+        if plugin.name == source:
+            return plugin
+    names = ", ".join(plugin.name for plugin in installed) or "none"
+    raise ValueError(f"the plugin {str(source)!r} is neither a .py file nor installed (installed: {names})")
+
+
+def _instance(name: str, source: object) -> object:
+    try:
+        return source() if isinstance(source, type) else source
+    except Exception as error:
+        raise ValueError(f"the plugin {name} is a class that cannot be instantiated: {describe(error)}") from error
+
+
+def load_file(path: Path) -> ModuleType:
+    """The module is left out of `sys.modules`, so that cloudpickle sends its functions to workers whole."""
+    if not path.is_file():
+        raise ValueError(f"the plugin file {path} does not exist")
+    module = ModuleType(f"_faigp_plugin_{path.stem}")
+    module.__file__ = str(path.resolve())
+    sys.modules[module.__name__] = module  # dataclasses look their module up while they are defined
+    try:
+        exec(compile(path.read_bytes(), module.__file__, "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        lines = [each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == module.__file__]
+        where = f" at line {lines[-1]}" if lines else ""
+        raise ValueError(f"the plugin {path} fails to load{where}: {describe(error)}") from error
+    finally:
+        sys.modules.pop(module.__name__, None)
+    return module
+
+
+@cache
+def _built_in() -> Plugin:
+    return examine(BUILT_IN, builtin, probing=False)
+
+
+@lru_cache(maxsize=1)
+def _installed(search_path: tuple[str, ...]) -> list[Plugin]:
+    """Found and probed once for as long as the path stays the same, since every fit builds a registry."""
+    plugins = []
+    points = entry_points(group=PROJECT)
+    owners = [point.dist.name if point.dist else point.name for point in points]
+    for owner, point in sorted(zip(owners, points), key=lambda pair: (pair[0], pair[1].name)):
+        name = owner if owners.count(owner) == 1 else f"{owner}:{point.name}"
+        try:
+            plugin = examine(name, _instance(name, point.load()))
+            Registry([_built_in(), plugin])
+        except (Exception, SystemExit) as error:
+            reason = error if type(error) is ValueError else describe(error)
+            warnings.warn(f"the installed plugin {name} is left out: {reason}", stacklevel=3)
+        else:
+            plugins.append(plugin)
+    return plugins

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,10 +46,6 @@ def _shuffled(X: Array, y: Array, weights: Array, seed: int) -> tuple[Array, Arr
     return X[rows[order]], y[rows[order]], weights[order] / weights.mean()
 
 
-def _listed(components: Any) -> list[Any]:
-    return [components] if isinstance(components, str) or not isinstance(components, Iterable) else list(components)
-
-
 def make_problem(
     X: Array,
     y: Array,
@@ -63,7 +58,7 @@ def make_problem(
     if np.abs(y).max() > _LARGEST_VALUE:
         raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
     registry = make_registry(plugins)
-    operators = tuple(registry.resolve(Operator, each) for each in _listed(preset.operators))
+    operators = registry.resolve_all(Operator, preset.operators)
     prior = registry.resolve(Prior, preset.prior)
     X, y, weights = _shuffled(X, y, weights, seed)
     box = tuple(zip(X.min(axis=0).tolist(), X.max(axis=0).tolist()))
@@ -77,7 +72,7 @@ def make_problem(
         registry.resolve(Loss, preset.loss),
         columns,
         box,
-        tuple(registry.resolve(Regularizer, each) for each in _listed(preset.regularizers)),
+        registry.resolve_all(Regularizer, preset.regularizers),
         dict(prior.function(X[:_PRIOR_ROWS], y[:_PRIOR_ROWS], [operator.name for operator in operators])),
         Limits(preset.max_size, frozenset(preset.bans), preset.max_exponent),
         tuple(guesses),

@@ -38,7 +38,7 @@ def make_app() -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     app.command()(fit)
-    make_registry().manager.hook.faigp_commands(app=app)
+    make_registry().add_commands(app)
     return app
 
 

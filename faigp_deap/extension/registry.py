@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, TypeVar
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import pluggy
 
 from ..grammar.operators import Operator
 from . import hookspecs
 from .components import Loss, Prior, Regularizer
+from .probing import describe, probe, probe_sympy_form
+
+if TYPE_CHECKING:
+    import typer
 
 C = TypeVar("C", Operator, Loss, Regularizer, Prior)
 HOOKS: dict[type, str] = {
@@ -18,6 +24,7 @@ HOOKS: dict[type, str] = {
     Regularizer: "faigp_regularizers",
     Prior: "faigp_priors",
 }
+_HOOK_NAMES = [*HOOKS.values(), "faigp_commands"]
 
 
 class Offer(NamedTuple):
@@ -25,32 +32,138 @@ class Offer(NamedTuple):
     plugin: str
 
 
-class Registry:
-    def __init__(self, plugins: Mapping[str, object]) -> None:
-        self.manager = pluggy.PluginManager(hookspecs.PROJECT)
-        self.manager.add_hookspecs(hookspecs)
-        self.offers: dict[type, dict[str, Offer]] = {kind: {} for kind in HOOKS}
-        for name, plugin in plugins.items():
-            self.register(name, plugin)
+class Plugin(NamedTuple):
+    """A plugin whose hooks have been checked and asked for their components."""
 
-    def register(self, name: str, plugin: object) -> None:
-        self.manager.register(plugin, name)
-        self.manager.check_pending()
-        others = [other for other in self.manager.get_plugins() if other is not plugin]
-        for kind, hook in HOOKS.items():
-            results: Iterable[Iterable[Any]] = self.manager.subset_hook_caller(hook, others)()
-            for component in (component for result in results for component in result):
-                if rival := self.offers[kind].get(component.name):
-                    raise ValueError(
-                        f"the plugins {rival.plugin} and {name} both offer the {kind.__name__.lower()} "
-                        f"{component.name!r}"
-                    )
-                self.offers[kind][component.name] = Offer(component, name)
+    name: str
+    hooks: pluggy.HookRelay
+    components: list[tuple[type, Any]]
+
+
+def _suggestion(name: str, known: Iterable[str]) -> str:
+    return "".join(f" (did you mean {match}?)" for match in get_close_matches(name, list(known), 1, 0.7))
+
+
+def _hooks_of(name: str, source: object) -> pluggy.HookRelay:
+    manager = pluggy.PluginManager(hookspecs.PROJECT)
+    manager.add_hookspecs(hookspecs)
+    try:
+        manager.register(source, name)
+    except pluggy.PluginValidationError as error:
+        raise ValueError(f"the plugin {name} has a faulty hook: {' '.join(str(error).split())}") from error
+    marked = [caller.name for caller in manager.get_hookcallers(source) or ()]
+    named = [each for each in dir(source) if each.startswith("faigp_") and callable(getattr(source, each))]
+    for hook in marked + named:
+        if hook not in _HOOK_NAMES:
+            raise ValueError(
+                f"the plugin {name} has the unknown hook {hook}{_suggestion(hook, _HOOK_NAMES)}; "
+                f"the hooks are {', '.join(_HOOK_NAMES)}"
+            )
+        if hook not in marked:
+            raise ValueError(f"the plugin {name} lacks @hookimpl above {hook}")
+    if not marked:
+        raise ValueError(f"the plugin {name} has no hook; the hooks are {', '.join(_HOOK_NAMES)}")
+    return manager.hook
+
+
+def _offered(name: str, hooks: pluggy.HookRelay, kind: type) -> Iterator[Any]:
+    hook = HOOKS[kind]
+    try:
+        results = [list(each) if isinstance(each, Iterable) else [each] for each in getattr(hooks, hook)()]
+    except Exception as error:
+        raise ValueError(f"the plugin {name} fails in {hook}: {describe(error)}") from error
+    for component in (component for result in results for component in result):
+        if not isinstance(component, kind):
+            raise ValueError(
+                f"the plugin {name} must return {kind.__name__} objects from {hook}, not {component!r:.60}"
+            )
+        yield component
+
+
+def examine(name: str, source: object, probing: bool = True) -> Plugin:
+    """Raise a ValueError that names the plugin, if anything is wrong with it."""
+    hooks = _hooks_of(name, source)
+    components = [(kind, component) for kind in HOOKS for component in _offered(name, hooks, kind)]
+    for _, component in components if probing else ():
+        probe(component, name)
+    return Plugin(name, hooks, components)
+
+
+class Registry:
+    """A clash of names among `plugins` is an error at once.
+
+    Installing must break nothing, so an `installed` plugin gives way to those, and a name that two installed
+    ones share is an error only when it is asked for.
+    """
+
+    def __init__(self, plugins: Iterable[Plugin], installed: Iterable[Plugin] = ()) -> None:
+        self.plugins, self.installed = list(plugins), list(installed)
+        self.offers: dict[type, dict[str, Offer]] = {kind: {} for kind in HOOKS}
+        self._clashes: dict[tuple[type, str], str] = {}
+        for plugin in self.plugins:
+            self._add(plugin, {})
+        if self._clashes:
+            raise ValueError(next(iter(self._clashes.values())))
+        taken = {kind: set(offers) for kind, offers in self.offers.items()}
+        for plugin in self.installed:
+            self._add(plugin, taken)
+
+    def _add(self, plugin: Plugin, taken: Mapping[type, set[str]]) -> None:
+        for kind, component in plugin.components:
+            if component.name in taken.get(kind, ()):
+                continue
+            if rival := self.offers[kind].get(component.name):
+                what = f"the {kind.__name__.lower()} {component.name!r}"
+                self._clashes[kind, component.name] = (
+                    f"the plugin {plugin.name} offers {what} twice"
+                    if rival.plugin == plugin.name
+                    else f"the plugins {rival.plugin} and {plugin.name} both offer {what}"
+                )
+            else:
+                self.offers[kind][component.name] = Offer(component, plugin.name)
 
     def resolve(self, kind: type[C], wanted: C | str) -> C:
         """A component given as an object, or by its name."""
+        label, offers = kind.__name__.lower(), self.offers[kind]
         if isinstance(wanted, kind):
-            return wanted
-        if not isinstance(wanted, str) or wanted not in self.offers[kind]:
-            raise ValueError(f"unknown {kind.__name__.lower()} {wanted!r}; on offer: {', '.join(self.offers[kind])}")
-        return self.offers[kind][wanted].component
+            probe(wanted)
+            component = wanted
+        elif not isinstance(wanted, str):
+            raise ValueError(f"give each {label} by name or as {kind.__name__}(name, function), not as {wanted!r:.60}")
+        elif clash := self._clashes.get((kind, wanted)):
+            raise ValueError(f"{clash}: uninstall one, or name the one you mean among the plugins")
+        elif wanted not in offers:
+            raise ValueError(f"unknown {label} {wanted!r}{_suggestion(wanted, offers)}; on offer: {', '.join(offers)}")
+        else:
+            component = offers[wanted].component
+        if isinstance(component, Operator):
+            probe_sympy_form(component)
+        return component
+
+    def resolve_all(self, kind: type[C], wanted: Iterable[C | str] | C | str) -> tuple[C, ...]:
+        """One that is given twice counts once, but two different ones cannot share a name."""
+        found: dict[str, C] = {}
+        for each in [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else wanted:
+            component = self.resolve(kind, each)
+            if found.setdefault(component.name, component) != component:
+                raise ValueError(f"two different {kind.__name__.lower()}s are both named {component.name!r}")
+        return tuple(found.values())
+
+    def add_commands(self, app: typer.Typer) -> None:
+        """A plugin that fails here, or would replace a command, adds none and gives a warning."""
+        for plugin in self.plugins + self.installed:
+            commands, groups = list(app.registered_commands), list(app.registered_groups)
+            try:
+                plugin.hooks.faigp_commands(app=app)
+                names = _command_names(app)
+                if twice := [name for name in names if names.count(name) > 1]:
+                    raise ValueError(f"there is a command {twice[0]!r} already")
+            except Exception as error:
+                app.registered_commands, app.registered_groups = commands, groups
+                warnings.warn(f"the plugin {plugin.name} adds no commands: {describe(error)}", stacklevel=2)
+
+
+def _command_names(app: typer.Typer) -> list[str]:
+    commands = [each.name or getattr(each.callback, "__name__", "") for each in app.registered_commands]
+    groups = [each.name for each in app.registered_groups if isinstance(each.name, str)]
+    return [name.lower().replace("_", "-") for name in commands + groups]
