@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from random import Random
 from typing import NamedTuple
 
@@ -44,6 +46,19 @@ class Outcome(NamedTuple):
     reached_goal: bool
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Programs hold no cycles, yet making so many sets off collections that take a fifth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def run_leg(plan: Plan, judge: Judge, leg: Leg, must_stop: Callable[[], bool]) -> Outcome:
     rng = Random(f"{plan.seed}/{leg.round}/{leg.index}")
     hall = Hall(leg.hall)
