@@ -13,6 +13,8 @@ from ..numeric.tape import ARGUMENT, EXPONENT, KIND, Tapes
 from .individual import Individual
 from .sample import Sample
 
+MOST_COMPLEX = 100
+
 
 class Targets(Protocol):
     def __call__(self, complexities: Array) -> Array:
@@ -44,8 +46,8 @@ def round_exponents(tapes: Tapes, log_centres: Array) -> None:
 
 
 class Evaluator:
-    def __init__(self, sample: Sample, most_complex: float = np.inf) -> None:
-        self.sample, self.most_complex = sample, most_complex
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
         self.count = 0
         logs = sample.fitter.log_columns
         self._log_centres = np.where(np.isfinite(logs), logs, 0).mean(axis=1)
@@ -79,7 +81,7 @@ class Evaluator:
         complexity = complexities(tapes)
         goals = np.full(len(complexity), np.inf) if targets is None else targets(complexity)
         steepest = np.maximum.reduceat(np.abs(tapes.rows[:, EXPONENT]), tapes.starts[:-1]) if len(goals) else goals
-        bounded = (complexity <= self.most_complex) & (steepest <= self.sample.problem.limits.largest_exponent)
+        bounded = (complexity <= MOST_COMPLEX) & (steepest <= self.sample.problem.limits.largest_exponent)
         rows = len(self.sample)
         return np.where(bounded & (tapes.measure()[1] <= max(2 * (rows - 1) // 3, 1)), goals, 0.0)
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..grammar.algebra import build, multiply
+from ..grammar.algebra import add, build, multiply, scale, variable
 from ..grammar.editing import rewrite
 from ..grammar.generation import Sampler
 from ..grammar.operators import AFFINE, VARIABLE, Array
@@ -48,12 +48,15 @@ class Ridge(NamedTuple):
 def _compounds(problem: Problem, rng: Random) -> list[Program]:
     columns = problem.columns
     sampler = Sampler(columns, (), {1: 1.0}, problem.prior)
-    costed = monomials(sampler, rng, False, 120) + differences(columns, rng, 30) + combinations(sampler, rng, 80)
+    costed = monomials(sampler, rng, False, 120) + differences(columns, rng, 30) + combinations(sampler, rng, 60)
     if 3 ** len(columns) <= 2 * _SIGN_PATTERNS:
         patterns = list(itertools.product((1, 0, -1), repeat=len(columns)))[: 3 ** len(columns) // 2]
     else:
         patterns = [tuple(rng.choice((1, 0, 0, -1)) for _ in columns) for _ in range(_SIGN_PATTERNS)]
     programs = [monomial(list(zip(columns, pattern))) for pattern in patterns] + [program for program, _ in costed]
+    pairs = itertools.combinations(columns[:6], 2)
+    gaps = [add([variable(a), scale(variable(b), -1)]) for a, b in pairs]
+    programs += [multiply([gap, variable(column, p)]) for gap in gaps for column in columns[:6] for p in (1, -1)]
     return [program for program in dict.fromkeys(programs) if program.variables()]
 
 

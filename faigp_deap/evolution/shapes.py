@@ -77,6 +77,8 @@ def _uses(operator: Operator) -> Iterator[tuple[Builder, Argument, float]]:
     elif operator.name == "log":
         yield from ((plain, natural, 1.25), (plain, summed, 1.5), (plain, located, 2.8))
         yield _after(plain, _one_plus(1)), scaled, 2.8
+        for exponent in (2, 3):
+            yield _call(operator, exponent=exponent), natural, 1 + 0.6 * exponent
         for sign in (1, -1):
             yield _after(plain, _one_plus(sign)), natural, 2.0
     elif operator.name == "exp":
@@ -84,7 +86,8 @@ def _uses(operator: Operator) -> Iterator[tuple[Builder, Argument, float]]:
             growth = _call(operator, sign)
             yield from ((growth, natural, 1.25), (growth, summed, 1.8), (growth, scaled, 2.0))
             yield _after(_one_plus(1, -1), growth), located, 4.0
-        yield _after(_one_plus(-1, -1), plain), natural, 2.6
-        yield _after(_one_plus(1, -1), _call(operator, -2)), natural, 2.8
+        for argument, cost in ((natural, 2.6), (scaled, 3.0)):
+            yield _after(_one_plus(-1, -1), plain), argument, cost
+            yield _after(_one_plus(1, -1), _call(operator, -2)), argument, cost
         bell = _after(_call(operator, -1), _raised(2))
         yield from ((bell, summed, 2.5), (bell, located, 3.0), (bell, located, 3.0))

@@ -31,7 +31,7 @@ class Setup(NamedTuple):
     sample: Sample
     rng: Random
     known: Sequence[Program] = ()  # good programs so far, whose parts are offered as terms
-    most_complex: float = math.inf
+    most_complex: float = math.inf  # only simpler individuals than this become parents
 
 
 def _toolbox(setup: Setup, sampler: Sampler, operators: Variation | PaperOperators) -> base.Toolbox:
@@ -57,8 +57,8 @@ def _evaluate_against_archive(
 
 def default_toolbox(setup: Setup) -> base.Toolbox:
     shop = Workshop(setup.sample, setup.rng, setup.known)
-    evaluator = Evaluator(setup.sample, setup.most_complex)
-    variation = Variation(shop)
+    evaluator = Evaluator(setup.sample)
+    variation = Variation(shop, setup.most_complex)
     toolbox = _toolbox(setup, shop.sampler, variation)
     toolbox.register("seeds", variation.seeds)
     toolbox.register("evaluate_all", _evaluate_against_archive, evaluator=evaluator)

@@ -11,7 +11,7 @@ from ..grammar.generation import Choice
 from ..grammar.program import Program
 from .individual import Individual
 from .moves import algebraic, guided, selective, structural, waves
-from .seeds import products, rational, sums
+from .seeds import implicit, products, rational, sums
 from .workshop import Anatomy, Workshop
 
 Move = Callable[[Anatomy, Workshop], Program | None]
@@ -24,10 +24,10 @@ MOVES: dict[Move, float] = {
     guided.modulate: 2,
     guided.add_factor: 2,
     guided.exchange: 5,
-    selective.add_product: 0.5,
-    selective.refill: 0.4,
+    selective.add_product: 0.8,
+    selective.refill: 0.25,
     waves.add_wave: 1,
-    algebraic.rearrange: 6,
+    algebraic.rearrange: 3,
     structural.drop: 10,
     structural.times_variable: 6,
     structural.free_exponents: 4,
@@ -47,11 +47,13 @@ MOVES: dict[Move, float] = {
 OPENING: tuple[tuple[Source, ...], ...] = (
     (sums.straight_lines, products.power_law, rational.polynomials, rational.ratios_in_one_variable),
     (products.product_of_factors, sums.plain_sum, sums.transformed_sum, rational.sparse_ratio),
-    (sums.pair_product, sums.transformed_sum),
+    (sums.pair_product, implicit.algebraic_law, sums.transformed_sum, sums.family_sum),
 )
 SOURCES: dict[Source, float] = {
     sums.plain_sum: 2,
     sums.pair_product: 0.5,
+    sums.family_sum: 1,
+    implicit.algebraic_law: 1,
     sums.transformed_sum: 5,
     rational.sparse_ratio: 1,
     products.product_of_factors: 0.5,
@@ -62,8 +64,8 @@ _ATTEMPTS = 20
 
 
 class Variation:
-    def __init__(self, shop: Workshop) -> None:
-        self._shop = shop
+    def __init__(self, shop: Workshop, most_complex: float) -> None:
+        self._shop, self._most_complex = shop, most_complex
         self._move = Choice(list(MOVES), list(MOVES.values()))
         self._source = Choice(list(SOURCES), list(SOURCES.values()))
         self._tried: dict[bytes, int] = {}
@@ -119,7 +121,8 @@ class Variation:
         children = toolbox.population(n=count // 2 * (age == 0) if population else count)
         if not population:
             return children
-        parents = [toolbox.clone(each) for each in toolbox.select(population, count - len(children))]
+        fertile = [each for each in population if each.complexity <= self._most_complex]
+        parents = [toolbox.clone(each) for each in toolbox.select(fertile or population, count - len(children))]
         pairs = int(CROSSOVER_RATE * len(parents) / 2)
         for first, second in zip(parents[:pairs], parents[pairs : 2 * pairs]):
             children += toolbox.mate(first, second)

@@ -16,6 +16,7 @@ from ..grammar.program import Program
 from ..numeric.fitter import Linearisation
 from ..numeric.tape import ARGUMENT, EXPONENT, KIND, Tapes
 from .library import Library
+from .logarithms import separable_powers
 from .sample import Sample
 
 _WHOLE_EXPONENTS = {1: 8.0, -1: 6.0, 2: 4.0, -2: 2.0, 3: 0.7, -3: 0.3, 4: 0.2}
@@ -81,7 +82,7 @@ def _typical(rows: Array) -> list[float]:
 class Workshop:
     def __init__(self, sample: Sample, rng: Random, known: Sequence[Program] = ()) -> None:
         self.sample, self.problem, self.rng = sample, sample.problem, rng
-        self._known = known
+        self.known = known
         # Roots and real powers come with sqrt, so a library without it gives integer powers alone.
         self.real_exponents = self.problem.operator("sqrt") is not None
         self.functions = [op for op in self.problem.operators if op.name not in ("affine", "sqrt")]
@@ -91,11 +92,21 @@ class Workshop:
         self._anatomies: dict[Program, Anatomy] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Workshop, (self.sample, self.rng, self._known)
+        return Workshop, (self.sample, self.rng, self.known)
 
     @cached_property
     def library(self) -> Library:
-        return Library(self.sample, self.sampler, self.rng, self._known)
+        return Library(self.sample, self.sampler, self.rng, self.known)
+
+    @cached_property
+    def separable_powers(self) -> list[tuple[int, float]]:
+        """The variables that seem to enter the law as plain powers, with their exponents."""
+        return separable_powers(Sample(self.problem, slice(400), self.sample.noise)) if self.is_narrow else []
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether there are several columns, but few enough for methods that take all their combinations."""
+        return 1 < len(self.problem.columns) <= 12
 
     def anatomy(self, program: Program) -> Anatomy:
         if program not in self._anatomies:

@@ -12,31 +12,17 @@ import numpy as np
 from deap.base import Toolbox
 
 from ..evolution.individual import Individual
-from ..evolution.ridge import Ridge, find_ridge
+from ..evolution.ridge import find_ridge
 from ..evolution.sample import Sample
 from ..evolution.toolbox import Setup
 from ..grammar.operators import Array
-from ..grammar.program import Program
 from ..numeric.tape import Tapes
 from .hall import Hall
+from .islands import OLDEST, SMALLEST_SAMPLE, STALLED, Role, adapted_setup
 from .judge import CONFIRMING, UNFITTED, Candidate, Judge
-from .plan import Island, Plan
+from .plan import Island, Leg, Plan
 
-_SMALLEST_SAMPLE = 64
-_MOST_COMPLEX = 90
-_MOST_COMPLEX_CURVE = 16
-# An island starts afresh after a leg that gains less than this many nats for each row.
-_STALLED = 0.08
-
-
-class Leg(NamedTuple):
-    round: int
-    index: int
-    island: Island
-    generations: int
-    hall: list[Candidate]
-    noise: int
-    structured: bool
+_MOST_COMPLEX_CURVE = 11
 
 
 class Outcome(NamedTuple):
@@ -62,15 +48,21 @@ def _collector_paused() -> Iterator[None]:
 def run_leg(plan: Plan, judge: Judge, leg: Leg, must_stop: Callable[[], bool]) -> Outcome:
     rng = Random(f"{plan.seed}/{leg.round}/{leg.index}")
     hall = Hall(leg.hall)
-    tries_a_ridge = plan.adaptive and leg.index % 4 == 1 and not leg.island.programs and leg.round % 3 != 2
+    tries_a_ridge = (
+        plan.adaptive and Role.of(leg) is Role.RIDGE_SCOUT and not leg.island.programs and leg.round % 3 != 2
+    )
     ridge = find_ridge(plan.problem, leg.noise, rng) if tries_a_ridge else None
     if ridge:
-        rows = slice(_SMALLEST_SAMPLE * (1 if leg.structured else 4))
+        rows = slice(SMALLEST_SAMPLE * (1 if leg.structured else 4))
         setup = Setup(Sample(ridge.curve, rows), rng, most_complex=_MOST_COMPLEX_CURVE)
     else:
-        setup = _adapted_setup(plan, leg, hall, rng) if plan.adaptive else Setup(judge.samples[leg.noise], rng)
+        setup = (
+            adapted_setup(plan.problem, plan.seed, leg, hall, rng)
+            if plan.adaptive
+            else Setup(judge.samples[leg.noise], rng)
+        )
     toolbox = plan.make_toolbox(setup)
-    inherited = [*leg.island.programs, *(setup.known if _builds_on_the_hall(leg) else ())]
+    inherited = [*leg.island.programs, *(setup.known if Role.of(leg).takes_migrants else ())]
     population = toolbox.survive([], toolbox.evaluate_all([Individual(program) for program in inherited]))
     score_before, best_before = _best_score(population, judge, setup.sample), hall.best
     reached_goal, counted, start = False, 0, population
@@ -82,8 +74,12 @@ def run_leg(plan: Plan, judge: Judge, leg: Leg, must_stop: Callable[[], bool]) -
         reached_goal = _reached_goal(plan, population, hall.best, best_before)
         if reached_goal or must_stop():
             break
-    island = Island(_programs(population, ridge, plan), leg.island.age + leg.generations)
-    if plan.adaptive and score_before - _best_score(population, judge, setup.sample) < _STALLED * len(setup.sample):
+    island = Island(tuple(individual.program for individual in population), leg.island.age + leg.generations)
+    if plan.adaptive and (
+        ridge
+        or island.age >= OLDEST
+        or score_before - _best_score(population, judge, setup.sample) < STALLED * len(setup.sample)
+    ):
         island = Island()
     found = [candidate for candidate in hall.members if not any(candidate is old for old in leg.hall)]
     return Outcome(island, found, toolbox.evaluations(), reached_goal)
@@ -100,34 +96,6 @@ def _evolve(toolbox: Toolbox, population: list[Individual], ages: range, plan: P
             children = toolbox.breed(population, age, plan.population_size - len(seeds))
             population = toolbox.survive(population, toolbox.evaluate_all(children, population))
             yield population
-
-
-def _programs(population: list[Individual], ridge: Ridge | None, plan: Plan) -> tuple[Program, ...]:
-    programs = (individual.program for individual in population)
-    return tuple(filter(plan.problem.limits.allows, map(ridge.lift, programs)) if ridge else programs)
-
-
-def _builds_on_the_hall(leg: Leg) -> bool:
-    """Migration: every other island takes in the best of all. The others go their own way."""
-    return leg.index % 2 == 0
-
-
-def _adapted_setup(plan: Plan, leg: Leg, hall: Hall, rng: Random) -> Setup:
-    problem, best = plan.problem, hall.best
-    size = max(_SMALLEST_SAMPLE, 8 * len(problem.columns))
-    if leg.round or leg.index:
-        size *= 1 if leg.structured and leg.index % 4 else 4
-    if leg.round and leg.index % 4 == 0:
-        size *= 2
-    rows = np.array(rng.sample(range(len(problem.y)), min(size, len(problem.y))))
-    most_complex = 24.0 + 2 * min(len(problem.columns), 10)
-    if best and leg.index % 4 == 0:
-        most_complex = min(max(most_complex, best.complexity + 10), _MOST_COMPLEX)
-    elif leg.round and leg.index % 4 == 2:
-        most_complex *= rng.choice((0.6, 0.8, 1.0))
-    if best and (best.exact or not leg.structured) and leg.index % 4:
-        most_complex = min(most_complex, best.complexity + 6)
-    return Setup(Sample(problem, rows, leg.noise), rng, [each.program for each in hall.front()], most_complex)
 
 
 def _best_score(population: list[Individual], judge: Judge, sample: Sample) -> float:

@@ -35,6 +35,16 @@ class Island(NamedTuple):
     age: int = 0  # generations since it last did
 
 
+class Leg(NamedTuple):
+    round: int
+    index: int
+    island: Island
+    generations: int
+    hall: list[Candidate]
+    noise: int
+    structured: bool
+
+
 @dataclass
 class State:
     """All that the rest of a search depends on. Random numbers come from the seed, the round and the island."""

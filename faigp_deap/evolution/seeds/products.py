@@ -7,25 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...grammar.algebra import ONE, add, apply, multiply, power, variable
-from ...grammar.operators import Array
 from ...grammar.program import Program
 from ..compounds import monomial
+from ..logarithms import log_problem
 from ..screening import beam_search, least_squares
 from ..workshop import Workshop
-
-
-def _log_problem(shop: Workshop) -> tuple[Array, Array, Array, list[int]]:
-    """Row weights, log|y|, the logarithms of the columns below a row of ones, and those columns."""
-    sample = shop.sample
-    sizes = np.abs(sample.y)
-    # An error e in y is e/|y| in its logarithm. Rows are trusted only so far, since the first fit may be far off.
-    weights = sample.fitter.root_weights * sizes
-    weights = np.minimum(weights, np.quantile(weights, 0.6))
-    logs = sample.fitter.log_columns
-    columns = [column for column in shop.problem.columns if np.isfinite(logs[column][sizes > 0]).all()]
-    columns = columns[: max(len(sample) // 3, 1)]
-    span = np.vstack([np.ones(len(sample)), np.nan_to_num(logs[columns], neginf=0.0)])
-    return weights, np.log(np.where(sizes > 0, sizes, 1.0)), span, columns
 
 
 def _rounded(exponent: float, shop: Workshop) -> float:
@@ -35,7 +21,7 @@ def _rounded(exponent: float, shop: Workshop) -> float:
 
 def leading_powers(shop: Workshop) -> list[tuple[int, float]]:
     """The exponents of the power law that is nearest the data."""
-    weights, target, span, columns = _log_problem(shop)
+    weights, target, span, columns = log_problem(shop.sample)
     return list(zip(columns, np.clip(least_squares(span * weights, target * weights)[1:], -12, 12).tolist()))
 
 
@@ -51,7 +37,7 @@ def power_law(shop: Workshop) -> Iterator[Program]:
 
 def product_of_factors(shop: Workshop) -> Iterator[Program]:
     """A power law times a few of the library's terms, each to a power, and exponentials of monomials."""
-    weights, target, span, columns = _log_problem(shop)
+    weights, target, span, columns = log_problem(shop.sample)
     factors, monomials, exp = shop.library.logarithms, shop.library.monomials, shop.problem.operator("exp")
     values = np.vstack([factors.values, monomials.values if exp else monomials.values[:0]])
     costs = np.append(factors.costs, monomials.costs + 1)[: len(values)]

@@ -53,6 +53,20 @@ def plain_sum(shop: Workshop) -> Iterator[Program]:
     return _sparse_sums(shop, terms, shop.sample.y, shop.sample.fitter.root_weights, given, lambda total: total)
 
 
+def family_sum(shop: Workshop) -> Iterator[Program]:
+    """A few of one function in one variable, at different rates: decays, say, which no greedy choice separates."""
+    if not shop.functions:
+        return
+    operator, column = shop.sampler.operator(shop.rng), shop.sampler.column(shop.rng)
+    span = float(np.ptp(shop.sample.X[:, column])) or 1.0
+    for count in (2, 2, 3):
+        for sign in (-1, 1):
+            rates = [(sign if k else -1) * 2.5**k * shop.rng.lognormvariate(0, 0.5) / span for k in range(count)]
+            offset = [ONE] * (operator.name == "log")
+            terms = [apply(operator, [scale(variable(column), rate), *offset]) for rate in rates]
+            yield add([*terms, *[ONE] * (shop.rng.random() < 0.5)])
+
+
 def pair_product(shop: Workshop) -> Iterator[Program]:
     """A constant plus the product of any two simple terms."""
     simple, weights = shop.library.simple, shop.sample.fitter.root_weights
@@ -66,7 +80,7 @@ def transformed_sum(shop: Workshop) -> Iterator[Program]:
     rng, sample = shop.rng, shop.sample
     tolerance = rng.choice((0.0, 0.06, 0.15, 0.5))
     powers = [(c, round(p)) for c, p in leading_powers(shop) if abs(p - round(p)) < tolerance and rng.random() < 0.9]
-    outside = monomial(powers)
+    outside = monomial(shop.separable_powers if shop.separable_powers and rng.random() < 0.5 else powers)
     exponent = rng.choice((1, -1, -1, 0.5, -0.5, 0) if shop.real_exponents else (1, -1, 0))
     exp = shop.problem.operator("exp")
     if exponent == 0 and not exp:
