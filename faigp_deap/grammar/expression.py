@@ -196,6 +196,17 @@ def split_power(expression: Expression) -> tuple[Expression, float]:
     return expression, 1
 
 
+def split_fraction(factors: tuple[Expression, ...]) -> tuple[list[Expression], list[Expression]]:
+    """The factors above and below the line, each with a positive exponent."""
+    split = [split_power(factor) for factor in factors]
+    above = [_upright(base, exponent) for base, exponent in split if exponent > 0]
+    return above, [_upright(base, -exponent) for base, exponent in split if exponent < 0]
+
+
+def _upright(base: Expression, exponent: float) -> Expression:
+    return base if exponent == 1 else Power(base, Number(exponent))
+
+
 def _raise(base: Expression, exponent: float) -> Expression:
     if exponent == 1:
         return base
@@ -259,7 +270,12 @@ def _value(expression: Expression, X: Array) -> Array:
         case Sum(terms):
             return reduce(np.add, (_value(term, X) for term in terms))
         case Product(coefficient, factors):
-            return reduce(np.multiply, (_value(factor, X) for factor in factors), np.asarray(coefficient))
+            # One division, as it is printed, so that exported code rounds the same way.
+            above, below = split_fraction(factors)
+            value = reduce(np.multiply, (_value(factor, X) for factor in above), np.asarray(coefficient))
+            return value / reduce(np.multiply, (_value(factor, X) for factor in below)) if below else value
+        case Power(_, Number(exponent)) if exponent < 0:
+            return _value(Product(1.0, (expression,)), X)
         case Power(base, exponent):
             return _value(base, X) ** _value(exponent, X)
         case Call(name, argument, operator):

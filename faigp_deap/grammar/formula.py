@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Formula:
     names: tuple[str, ...]
     box: tuple[Interval, ...]
     guard_zero: bool = False  # whether the training rows rely on log(0) = 0
+    digits: int = 6  # how many the display needs to reproduce the fit
 
     @staticmethod
     def on(program: Program, names: Sequence[str], box: Sequence[Interval], X: Array) -> Formula:
@@ -43,11 +44,12 @@ class Formula:
     def predict(self, X: Array) -> Array:
         return evaluate(self.expression, X)
 
-    def text(self, digits: int | None = 6) -> str:
-        return display(self.expression, self.names, digits)
+    def text(self, digits: int | Literal["enough"] | None = "enough") -> str:
+        """With None, every digit."""
+        return display(self.expression, self.names, self.digits if digits == "enough" else digits)
 
-    def latex(self, digits: int | None = 6) -> str:
-        return to_latex(self.expression, self.names, digits)
+    def latex(self, digits: int | Literal["enough"] | None = "enough") -> str:
+        return to_latex(self.expression, self.names, self.digits if digits == "enough" else digits)
 
     def sympy(self) -> sympy.Expr:
         from .symbolic import to_sympy
@@ -56,3 +58,6 @@ class Formula:
 
     def __str__(self) -> str:
         return self.text()
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {self.latex()}$"

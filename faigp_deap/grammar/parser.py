@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from .algebra import add, apply, constant, multiply, power, scale, variable
 from .operators import CONSTANT, CORE, Operator
@@ -20,9 +20,14 @@ _TOKEN = re.compile(
 _TYPOGRAPHY = {"−": "-", "·": "*", "×": "*", "**": "^"}
 
 
-def parse(text: str, variable_names: Sequence[str], operators: Iterable[Operator | str] | None = None) -> Program:
+def parse(
+    text: str,
+    variable_names: Sequence[str],
+    operators: Iterable[Operator | str] | None = None,
+    constants: Mapping[str, float] | None = None,
+) -> Program:
     library = CORE if operators is None else {op.name: op for op in map(_as_operator, operators)}
-    return check_program(_Parser(text, variable_names, library).formula())
+    return check_program(_Parser(text, variable_names, library, constants or {}).formula())
 
 
 def free_names(text: str) -> list[str]:
@@ -34,6 +39,13 @@ def free_names(text: str) -> list[str]:
         if kind == "quoted" or (kind == "name" and following[:2] != ("symbol", "("))
     )
     return list(dict.fromkeys(names))
+
+
+def called_names(text: str) -> list[str]:
+    """The names in a formula that are called as functions."""
+    tokens = _tokens(text)
+    pairs = zip(tokens, tokens[1:])
+    return [value for (kind, value, _), following in pairs if kind == "name" and following[:2] == ("symbol", "(")]
 
 
 def _as_operator(operator: Operator | str) -> Operator:
@@ -60,7 +72,8 @@ def _tokens(text: str) -> list[tuple[str, str, int]]:
 
 
 class _Parser:
-    def __init__(self, text: str, names: Sequence[str], operators: dict[str, Operator]) -> None:
+    def __init__(self, text: str, names: Sequence[str], operators: dict[str, Operator], constants: Mapping[str, float]) -> None:
+        self._constants = constants
         self._tokens = _tokens(text)
         self._next = 0
         self._depth = 0
@@ -133,6 +146,8 @@ class _Parser:
             return check_program(apply(self._operators[value], [self._closed()]))
         if value in self._columns and not (kind == "name" and value == "pi"):
             return variable(self._columns[value])
+        if value in self._constants:
+            return constant(self._constants[value])
         if value == "pi":
             return constant(math.pi)
         raise ValueError(f"unknown variable {value!r}; the variables are {', '.join(map(repr, self._columns))}")

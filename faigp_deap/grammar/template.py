@@ -1,0 +1,150 @@
+"""A written formula whose constants are left open: its values, and its slopes by each constant."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from .expression import FUNCTIONS, Call, Column, Expression, Number, Power, Product, Sum, product
+from .numbers import as_exact
+from .operators import Array
+
+# A fitted float has more digits than this, unless it was rounded on purpose.
+_DELIBERATE_DIGITS = 9
+_SLOPES: dict[str, Callable[[Array], Array]] = {
+    "abs": np.sign,
+    "sqrt": lambda u: 0.5 / np.sqrt(u),
+    "sin": np.cos,
+    "cos": lambda u: -np.sin(u),
+    "tan": lambda u: np.cos(u) ** -2.0,
+    "exp": np.exp,
+    "sinh": np.cosh,
+    "cosh": np.sinh,
+    "tanh": lambda u: np.cosh(u) ** -2.0,
+    "log": np.reciprocal,
+    "log0": np.reciprocal,
+}
+
+_Slopes = dict[int, Array]
+
+
+@dataclass(frozen=True)
+class Template:
+    """In `expression`, the constants are the columns that follow those of the table.
+
+    The methods take one vector of constants or a stack of them, and answer likewise.
+    """
+
+    expression: Expression
+    constants: tuple[str, ...]
+
+    def values(self, X: Array, constants: Array) -> Array:
+        with np.errstate(all="ignore"):
+            value, _ = _Pass(X, constants, False).of(self.expression)
+        return np.broadcast_to(value, (*constants.shape[:-1], len(X)))
+
+    def linearise(self, X: Array, constants: Array) -> tuple[Array, Array]:
+        """The values, and the Jacobian with the constants along its last axis."""
+        with np.errstate(all="ignore"):
+            value, slopes = _Pass(X, constants, True).of(self.expression)
+        jacobian = np.zeros((*constants.shape[:-1], len(X), len(self.constants)))
+        for index, slope in slopes.items():
+            jacobian[..., index] = slope
+        return np.broadcast_to(value, jacobian.shape[:-1]), jacobian
+
+
+@dataclass
+class _Pass:
+    """Forward-mode differentiation."""
+
+    X: Array
+    constants: Array
+    with_slopes: bool
+
+    def of(self, expression: Expression) -> tuple[Array, _Slopes]:
+        match expression:
+            case Number(value):
+                return np.asarray(value, dtype=np.float64), {}
+            case Column(index) if index < self.X.shape[1]:
+                return self.X[:, index], {}
+            case Column(index):
+                index -= self.X.shape[1]
+                return self.constants[..., index, None], {index: np.ones(1)} if self.with_slopes else {}
+            case Sum(terms):
+                values, slopes = zip(*map(self.of, terms))
+                return reduce(np.add, values), _chain(*((np.ones(1), each) for each in slopes))
+            case Product(coefficient, factors):
+                return reduce(_times, map(self.of, factors), (np.asarray(coefficient), {}))
+            case Power(base, exponent):
+                (u, du), (v, dv) = self.of(base), self.of(exponent)
+                raised = u**v
+                by_base = [(v * u ** (v - 1), du)] if du else []
+                return raised, _chain(*by_base, *([(raised * np.log(u), dv)] if dv else []))
+            case Call(name, argument, operator):
+                u, du = self.of(argument)
+                function, slope = (operator.function, operator.slope) if operator else (FUNCTIONS[name], _SLOPES[name])
+                return _over_column(function, u), _chain((_over_column(slope, u), du)) if du else {}
+
+
+def _over_column(function: Callable[..., Array] | object, values: Array) -> Array:
+    """A plugin's function is promised one flat column of its own."""
+    assert callable(function)
+    return np.reshape(function(values.flatten()), values.shape)
+
+
+def _times(left: tuple[Array, _Slopes], right: tuple[Array, _Slopes]) -> tuple[Array, _Slopes]:
+    return left[0] * right[0], _chain((right[0], left[1]), (left[0], right[1]))
+
+
+def _chain(*links: tuple[Array, _Slopes]) -> _Slopes:
+    total: _Slopes = {}
+    for outer, inner in links:
+        for index, slope in inner.items():
+            term = outer * slope
+            # Zero times infinity arises at x = 0 in x^n and its kin, where the limit is 0.
+            total[index] = total.get(index, 0.0) + np.where(np.isnan(term), 0.0, term)
+    return total
+
+
+def open_constants(expression: Expression, names: Sequence[str]) -> tuple[Template, Array]:
+    """The template of a fitted formula, and its constants as they are printed: without their signs.
+
+    Exact numbers stay in the template, and with them the 1 that fixes a sum's scale. A number that is printed twice
+    is one constant.
+    """
+    found: dict[float, int] = {}
+
+    def opened(value: float, always: bool = False) -> tuple[float, list[Expression]]:
+        if not always and (as_exact(value) or float(f"{value:.{_DELIBERATE_DIGITS}g}") == value):
+            return value, []
+        return math.copysign(1, value), [Column(len(names) + found.setdefault(abs(value), len(found)))]
+
+    def visit(node: Expression) -> Expression:
+        match node:
+            case Number(value):
+                sign, symbol = opened(value, always=node is expression)
+                return product(sign, symbol) if symbol else node
+            case Sum(terms):
+                return Sum(tuple(map(visit, terms)))
+            case Product(coefficient, factors):
+                sign, symbol = opened(coefficient)
+                return product(sign, [*symbol, *map(visit, factors)])
+            case Power(base, Number(exponent)) if exponent < 0 and exponent % 0.5:
+                return Power(visit(Power(base, Number(-exponent))), Number(-1))
+            case Power(base, exponent):
+                return Power(visit(base), visit(exponent))
+            case Call(name, argument, operator):
+                return Call(name, visit(argument), operator)
+        return node
+
+    written = visit(expression)
+    for stem in itertools.chain("ck", ("c" + "_" * count for count in itertools.count(1))):
+        labels = tuple(f"{stem}{index + 1}" for index in range(len(found)))
+        if set(labels).isdisjoint(names):
+            break
+    return Template(written, labels), np.array(list(found), dtype=np.float64)

@@ -1,0 +1,183 @@
+"""Model files: versioned JSON that holds names and numbers, never code."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ..grammar.formula import Formula
+from ..grammar.operators import FIRST_PLUGIN, Operator
+from ..grammar.serial import from_json, to_json
+from .atomic import write_text
+from .results import Constant, FrontMember, Result
+
+FORMAT = "faigp-model"
+VERSION = 1
+MAX_BYTES = 4 * 2**20
+MAX_MEMBERS = 500
+MAX_TOTAL_NODES = 20_000
+
+# Given an operator's name and its plugin's, if it had one.
+FindOperator = Callable[[str, str | None], Operator]
+
+
+class _DamagedError(ValueError):
+    pass
+
+
+def finite_or_none(value: float) -> float | None:
+    """JSON has neither NaN nor infinity."""
+    return value if math.isfinite(value) else None
+
+
+def constants_as_json(member: FrontMember) -> dict[str, dict[str, float | None]]:
+    return {
+        name: {key: finite_or_none(value) for key, value in constant._asdict().items()}
+        for name, constant in member.constants.items()
+    }
+
+
+def write_model(path: str | os.PathLike[str], result: Result) -> None:
+    parts = (part for member in result.front for part in member.program.nodes())
+    needed = sorted({part.operator.name for part in parts if part.kind >= FIRST_PLUGIN})
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "target": result.target,
+        "variables": result.names,
+        "has_names": result.has_names,
+        "ranges": result.chosen.formula.box,
+        "rows": result.rows,
+        "loss": result.loss,
+        "is_least_squares": result.is_least_squares,
+        "proportional_noise": result.proportional_noise,
+        "operators": {name: result.providers.get(name) for name in needed},
+        "settings": result.settings,
+        "choice": result.choice,
+    }
+    lines = [f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}," for key, value in document.items()]
+    front = ",\n".join("  " + json.dumps(_member_as_json(member), allow_nan=False) for member in result.front)
+    text = "\n".join(["{", *lines, ' "front": [', front, " ]", "}\n"])
+    if len(text) > MAX_BYTES:
+        raise ValueError(f"the model would take {len(text):,} bytes; the limit is {MAX_BYTES:,}")
+    write_text(path, text)
+
+
+def _member_as_json(member: FrontMember) -> dict[str, Any]:
+    return {
+        "template": member.template,
+        "constants": constants_as_json(member),
+        **{key: finite_or_none(getattr(member, key)) for key in ("loss", "r2", "rmse", "score")},
+        "evaluations": int(member.evaluations),
+        "digits": member.formula.digits,
+        "guard_zero": member.formula.guard_zero,
+        "program": to_json(member.program),
+    }
+
+
+def read_model(path: str | os.PathLike[str], find_operator: FindOperator) -> Result:
+    with open(path, "rb") as stream:
+        content = stream.read(MAX_BYTES + 1)
+    name = repr(os.fspath(path))
+    if len(content) > MAX_BYTES:
+        raise ValueError(f"{name} is larger than the limit for a model, {MAX_BYTES // 2**20} MiB")
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError):
+        raise ValueError(f"{name} is not a faiGP model: it is not valid JSON") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f"{name} is not a faiGP model; `faigp fit --output` and `save` write one")
+    try:
+        if (version := _field(document, "version", int)) != VERSION:
+            raise ValueError(f"{name} has format version {version}, and this faiGP reads {VERSION}; upgrade it")
+        return _result(document, find_operator)
+    except _DamagedError as error:
+        raise ValueError(f"the model {name} is damaged: {error}") from None
+
+
+def _field(record: Any, key: str, *kinds: type) -> Any:
+    if not isinstance(record, dict) or key not in record or type(record[key]) not in kinds:
+        raise _DamagedError(f"{key[:40]!r} is missing or of the wrong type")
+    return record[key]
+
+
+def _number(record: Any, key: str, otherwise: float = math.nan) -> float:
+    value = _field(record, key, int, float, type(None))
+    if value is not None and not abs(value) < 1.79e308:
+        raise _DamagedError(f"{key!r} is out of range")
+    return otherwise if value is None else float(value)
+
+
+def _count(record: Any, key: str, least: int, most: int = 2**63) -> int:
+    if not least <= (value := _field(record, key, int)) <= most:
+        raise _DamagedError(f"{key!r} must be from {least} to {most}")
+    return value
+
+
+def _range(pair: Any) -> tuple[float, float]:
+    bounds = dict(zip(("low", "high"), pair)) if isinstance(pair, list) and len(pair) == 2 else {}
+    low, high = _number(bounds, "low"), _number(bounds, "high")
+    if not low <= high:
+        raise _DamagedError("a range must be [low, high]")
+    return low, high
+
+
+def _result(document: dict[str, Any], find_operator: FindOperator) -> Result:
+    names = tuple(_field(document, "variables", list))
+    box = tuple(map(_range, _field(document, "ranges", list)))
+    if not all(isinstance(name, str) for name in names) or not 0 < len(names) == len(set(names)) == len(box):
+        raise _DamagedError("'variables' must be distinct names, each with a range")
+    stored = _field(document, "operators", dict)
+    providers = {name: _field(stored, name, str, type(None)) for name in stored}
+    operators = {name: find_operator(name, provider) for name, provider in providers.items()}
+    records = _field(document, "front", list)
+    if not 0 < len(records) <= MAX_MEMBERS:
+        raise _DamagedError(f"'front' must have from 1 to {MAX_MEMBERS} members")
+    front, nodes = [], 0
+    for record in records:
+        front.append(_member(record, names, box, operators))
+        nodes += _parts_of(record["program"])
+        if nodes > MAX_TOTAL_NODES:
+            raise _DamagedError(f"its formulas have more than {MAX_TOTAL_NODES:,} parts")
+    return Result(
+        tuple(front),
+        _count(document, "choice", 0, len(front) - 1),
+        _field(document, "target", str),
+        _count(document, "rows", 1),
+        _field(document, "has_names", bool),
+        _field(document, "loss", str),
+        _field(document, "is_least_squares", bool),
+        _field(document, "proportional_noise", bool),
+        _field(document, "settings", dict),
+        {name: provider for name, provider in providers.items() if provider},
+    )
+
+
+def _parts_of(stored: Any) -> int:
+    return 1 + sum(map(_parts_of, stored[2])) if isinstance(stored, list) else 0
+
+
+def _member(
+    record: Any, names: tuple[str, ...], box: tuple[tuple[float, float], ...], operators: Mapping[str, Operator]
+) -> FrontMember:
+    try:
+        program = from_json(_field(record, "program", list), len(names), operators)
+    except ValueError as error:
+        raise _DamagedError(error) from None
+    constants = {
+        name: Constant(*map(_number, [stored] * 4, Constant._fields, (math.nan, math.inf, -math.inf, math.inf)))
+        for name, stored in _field(record, "constants", dict).items()
+    }
+    return FrontMember(
+        Formula(program, names, box, _field(record, "guard_zero", bool), _count(record, "digits", 1, 17)),
+        _number(record, "loss"),
+        _number(record, "r2"),
+        _number(record, "rmse"),
+        _number(record, "score"),
+        _field(record, "template", str),
+        constants,
+        _count(record, "evaluations", 0),
+    )

@@ -1,0 +1,67 @@
+"""What a fit leaves behind: all that is shown, exported and stored."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ..grammar.formula import Formula
+from ..grammar.program import Program
+
+
+class Constant(NamedTuple):
+    """A fitted constant, its standard error and its 95% interval. Where the data leaves it open they are infinite."""
+
+    value: float
+    error: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class FrontMember:
+    """One formula of the front, with `loss`, `r2` and `rmse` over the weighted training rows.
+
+    `score` is a description length in nats, lower is better, and NaN where no search ranked the formula. `template`
+    is the formula with the names of its `constants` in place of their values.
+    """
+
+    formula: Formula
+    loss: float
+    r2: float
+    rmse: float
+    score: float
+    template: str
+    constants: Mapping[str, Constant]
+    evaluations: int = 0
+
+    @property
+    def program(self) -> Program:
+        return self.formula.program
+
+    @property
+    def size(self) -> int:
+        return self.program.size
+
+
+@dataclass(frozen=True)
+class Result:
+    front: tuple[FrontMember, ...]
+    choice: int
+    target: str
+    rows: int
+    has_names: bool  # whether the table named its columns
+    loss: str
+    is_least_squares: bool = True
+    proportional_noise: bool = False
+    settings: Mapping[str, Any] = field(default_factory=dict)  # as JSON: what it takes to repeat the run
+    providers: Mapping[str, str] = field(default_factory=dict)  # the plugin that each operator came from
+
+    @property
+    def chosen(self) -> FrontMember:
+        return self.front[self.choice]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.chosen.formula.names

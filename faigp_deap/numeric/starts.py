@@ -1,0 +1,166 @@
+"""Least squares for a template's constants, from many starts at once, so that the user need give none."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ..grammar.operators import Array
+from ..grammar.template import Template
+
+_SAMPLED_ROWS = 200
+_DRAWS = 2_000
+# How many starts go on, and for how many steps, in each heat of the race.
+_HEATS = ((120, 12), (24, 40))
+_FINALISTS = 3
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A template and the weighted rows that it is to pass through."""
+
+    template: Template
+    X: Array
+    y: Array
+    weights: Array
+
+    def sampled(self) -> Curve:
+        if len(self.y) <= _SAMPLED_ROWS:
+            return self
+        rows = np.random.default_rng(0).choice(len(self.y), _SAMPLED_ROWS, replace=False)
+        return Curve(self.template, self.X[rows], self.y[rows], self.weights[rows])
+
+    def residuals(self, constants: Array) -> Array:
+        return np.sqrt(self.weights) * (self.template.values(self.X, constants) - self.y)
+
+    def jacobian(self, constants: Array) -> Array:
+        jacobian = np.sqrt(self.weights)[:, None] * self.template.linearise(self.X, constants)[1]
+        return np.where(np.abs(jacobian) < 1e150, jacobian, 0.0)
+
+    def errors(self, constants: Array) -> Array:
+        errors = (self.residuals(constants) ** 2).sum(axis=-1)
+        return np.where(np.isfinite(errors), errors, np.inf)
+
+
+def least_squares_fits(curve: Curve, given: Mapping[int, float]) -> list[Array]:
+    """Local optima with the best first, or none if the formula is nowhere finite. Starts keep the `given` values."""
+    count, sample = len(curve.template.constants), curve.sampled()
+    with np.errstate(all="ignore"):
+        if len(given) == count:
+            starts = np.array([[given[index] for index in range(count)]], dtype=np.float64)
+        else:
+            starts = _race(sample, given)
+        fits = [polish(curve, start) for start in starts if curve.errors(start) < np.inf]
+        errors = [float(curve.errors(fit)) for fit in fits]
+        # Of equally good fits, such as ±width, the one with fewer negative constants is what people mean.
+        tie = min(errors, default=0.0) * (1 + 1e-9) + 1e-28 * float(curve.weights @ curve.y**2)
+        ranks = sorted(range(len(fits)), key=lambda i: (max(errors[i], tie), int((fits[i] < 0).sum())))
+        return [_mostly_positive(curve, fits[i], given, max(errors[i], tie)) for i in ranks]
+
+
+def _mostly_positive(curve: Curve, fit: Array, given: Mapping[int, float], tolerable: float) -> Array:
+    """With every one or two negative constants flipped whose signs make no difference."""
+    negative = [index for index in np.flatnonzero(fit < 0).tolist() if index not in given]
+    for flipped in ({first, second} for first in negative for second in negative if first <= second):
+        trial = fit.copy()
+        trial[list(flipped)] *= -1
+        if (trial[list(flipped)] > 0).all() and curve.errors(trial) <= tolerable:
+            fit = trial
+    return fit
+
+
+def polish(curve: Curve, start: Array) -> Array:
+    """To the last digits, on all rows."""
+    # In units of each start and of the target, since SciPy's tolerances mix all constants.
+    units, size = np.where(start == 0, 1.0, np.abs(start)), float(np.sqrt(curve.weights @ curve.y**2)) or 1.0
+    outcome = least_squares(
+        lambda scaled: curve.residuals(scaled * units) / size,
+        start / units,
+        lambda scaled: curve.jacobian(scaled * units) * units / size,
+        x_scale="jac",
+        ftol=1e-15,
+        xtol=1e-15,
+        gtol=None,
+        max_nfev=1_000,
+    )
+    return outcome.x * units
+
+
+def _race(curve: Curve, given: Mapping[int, float]) -> Array:
+    starts = _draw(curve)
+    for index, value in given.items():
+        starts[:, index] = value
+    linear = _linear_constants(curve, starts, [index for index in range(starts.shape[1]) if index not in given])
+    if len(linear) + len(given) == starts.shape[1]:
+        return _solve_linear(curve, starts[:1], linear)
+    starts = np.vstack([_solve_linear(curve, batch, linear) for batch in np.array_split(starts, 8)])
+    for entrants, steps in _HEATS:
+        starts = _descend(curve, _best_distinct(curve, starts, entrants), steps, linear)
+    return _best_distinct(curve, starts, _FINALISTS)
+
+
+def _draw(curve: Curve) -> Array:
+    """A constant is mostly a pure number, or has the units of a column, of the target, or of their powers."""
+    rng, shape = np.random.default_rng(0), (_DRAWS, len(curve.template.constants))
+    columns = rng.integers(curve.X.shape[1], size=shape)
+    places = curve.X[rng.integers(len(curve.y), size=shape), columns]
+    spans = np.ptp(curve.X, axis=0)[columns] * 10 ** rng.uniform(-1.5, 0.3, shape)
+    heights = rng.choice(curve.y, shape)
+    pure = 10 ** rng.normal(0, 0.4, shape)
+    kinds = [pure, pure, places, places, spans, pure / places, 1 / spans, heights, pure * heights / places]
+    kinds += [spans**2, pure / places**2, pure * places * 10, np.log(np.abs(places)), 10 ** rng.uniform(-8, 6, shape)]
+    starts = np.choose(rng.integers(len(kinds), size=shape), kinds) * np.where(rng.random(shape) < 0.2, -1, 1)
+    starts[0] = 1
+    return np.where(np.isfinite(starts) & (starts != 0), starts, pure)
+
+
+def _linear_constants(curve: Curve, starts: Array, candidates: list[int]) -> list[int]:
+    """A set in which the formula is jointly linear: moving them leaves their slopes as they were."""
+    probes = starts[np.argsort(curve.errors(starts))[:16]]
+    before = curve.jacobian(probes)
+    linear: list[int] = []
+    for candidate in candidates:
+        trial, moved = [*linear, candidate], probes.copy()
+        moved[:, trial] *= 1.37 + 0.1 * np.arange(len(trial))
+        if np.allclose(curve.jacobian(moved)[..., trial], before[..., trial], rtol=1e-9, atol=0):
+            linear = trial
+    return linear
+
+
+def _step(jacobian: Array, residuals: Array, damping: Array | float) -> Array:
+    norms = np.linalg.norm(jacobian, axis=1) + 1e-150
+    unit = jacobian / norms[:, None]
+    normal = unit.mT @ unit + np.multiply.outer(damping, np.eye(norms.shape[1]))
+    pull = unit.mT @ np.where(np.isfinite(residuals), residuals, 0.0)[..., None]
+    return -np.linalg.solve(normal, pull)[..., 0] / norms
+
+
+def _solve_linear(curve: Curve, starts: Array, linear: list[int]) -> Array:
+    if not linear:
+        return starts
+    starts = starts.copy()
+    starts[:, linear] = 0
+    starts[:, linear] = _step(curve.jacobian(starts)[..., linear], curve.residuals(starts), 1e-13)
+    return starts
+
+
+def _descend(curve: Curve, starts: Array, steps: int, linear: list[int]) -> Array:
+    """Levenberg–Marquardt on every start at once, with the linear constants solved afresh at each step."""
+    errors, damping = curve.errors(starts), np.full(len(starts), 1e-2)
+    for _ in range(steps):
+        trials = starts + _step(curve.jacobian(starts), curve.residuals(starts), damping)
+        trials = _solve_linear(curve, trials, linear)
+        trial_errors = curve.errors(trials)
+        better = trial_errors < errors
+        starts, errors = np.where(better[:, None], trials, starts), np.minimum(errors, trial_errors)
+        damping = np.clip(damping * np.where(better, 0.2, 8.0), 1e-12, 1e8)
+    return starts
+
+
+def _best_distinct(curve: Curve, starts: Array, count: int) -> Array:
+    """Starts with the same error are on one plateau or in one valley, and one of them is enough."""
+    _, first = np.unique(np.round(np.log(curve.errors(starts) + 1e-300), 4), return_index=True)
+    return starts[first[:count]]

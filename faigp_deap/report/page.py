@@ -1,0 +1,81 @@
+"""The report: one HTML file with no script, which needs no network."""
+
+from __future__ import annotations
+
+import base64
+import io
+import json
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+
+from ..io.exports import export
+from ..io.results import Result
+from . import plots, summary
+from .mathml import to_mathml
+from .notes import notes_on
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2329; max-width: 64rem; margin: 2rem auto; padding: 0 1rem; }
+h1 { font-size: 1.1rem; color: #56616b; } h2 { font-size: 1.05rem; margin: 1.6rem 0 .4rem; }
+math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaVu Math TeX Gyre", math; }
+#formula { font-size: 1.9rem; text-align: center; padding: .6rem 0; } #quality { text-align: center; margin-top: 0; }
+#formula, .wide { overflow-x: auto; } img { width: 100%; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { text-align: left; padding: .3rem 1.2rem .3rem .5rem; border-bottom: 1px solid #dde2e6; }
+.chosen { background: #fdeee8; font-weight: 600; }
+.note { border-left: 3px solid #c8431f; padding-left: .7rem; margin: .4rem 0; }
+pre { background: #f3f5f7; padding: .6rem; white-space: pre-wrap; overflow-wrap: anywhere; }
+"""
+
+
+def render(result: Result, points: plots.Points, provenance: Mapping[str, str] | None = None) -> str:
+    """`provenance` joins the settings: the command that was run, say, and the reader's notes."""
+    chosen, title = result.chosen, escape(f"faiGP: a formula for {result.target}")
+    parts = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
+        f'<div id="formula">{to_mathml(chosen.formula, result.target)}</div>',
+        f'<p id="quality">{escape(summary.quality(result))}</p>',
+        *(f'<p class="note">{escape(note)}</p>' for note in notes_on(result)),
+        f'<img alt="The fit over the data, its residuals and the front" src="{_picture(result, points)}">',
+    ]
+    if chosen.constants:
+        parts += [f"<h2>Constants</h2><pre>{escape(f'{result.target} = {chosen.template}')}</pre>"]
+        parts += [_table(summary.CONSTANT_HEADINGS, (map(escape, row) for row in summary.constant_rows(chosen)))]
+    if len(result.front) > 1:
+        rows = [(*summary.front_cells(result, i), to_mathml(each.formula)) for i, each in enumerate(result.front)]
+        parts += ["<h2>The front</h2><p>The best formula of each size. A lower score is better.</p>"]
+        parts += [_table(summary.FRONT_HEADINGS, rows, result.choice)]
+    parts += [f"<h2>LaTeX</h2><pre>{escape(export(chosen.formula, result.target, 'latex'))}</pre>"]
+    stored = {key: json.dumps(value, ensure_ascii=False) for key, value in result.settings.items()}
+    settings = {**(provenance or {}), **stored}
+    parts += ["<h2>To repeat the run</h2>"]
+    parts += [_table(("setting", "value"), (map(escape, pair) for pair in settings.items())), "</body></html>\n"]
+    return "\n".join(parts)
+
+
+def _table(headings: Sequence[str], rows: Iterable[Iterable[str]], marked: int | None = None) -> str:
+    """The cells are markup already."""
+    lines = ["<tr>" + "".join(f"<th>{heading}</th>" for heading in headings) + "</tr>"]
+    for index, row in enumerate(rows):
+        opening = '<tr class="chosen">' if index == marked else "<tr>"
+        lines.append(opening + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>")
+    return '<div class="wide"><table>' + "\n".join(lines) + "</table></div>"
+
+
+def _picture(result: Result, points: plots.Points) -> str:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    stream = io.BytesIO()
+    # The browser draws the text, so a glyph that Matplotlib's font lacks does no harm.
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "faigp"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure = Figure(figsize=plots.SIZE, layout="constrained")
+        plots.draw(figure, result, points)
+        figure.savefig(stream, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()

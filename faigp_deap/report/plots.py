@@ -1,0 +1,92 @@
+"""The fit over the data, the residuals and the front."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..grammar.operators import Array
+from ..io.results import Result
+from .summary import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+SIZE = (11.0, 3.5)  # inches
+_MOST_POINTS = 3_000
+_LOGARITHMIC_SPAN = 100
+_DATA, _MODEL = "#1f5f99", "#c8431f"
+
+
+class Points(NamedTuple):
+    X: Array
+    y: Array
+    sigma: Array | None = None
+
+
+def draw(figure: Figure, result: Result, points: Points) -> None:
+    """Three panels, or two when the front has one member."""
+    if len(points.y) > _MOST_POINTS:
+        rows = np.random.default_rng(0).choice(len(points.y), _MOST_POINTS, replace=False)
+        points = Points(points.X[rows], points.y[rows], None if points.sigma is None else points.sigma[rows])
+    panels = figure.subplots(1, 2 + (len(result.front) > 1))
+    formula = result.chosen.formula
+    prediction, columns = formula.predict(points.X), sorted(formula.program.variables()) or [0]
+    if len(columns) == 1:
+        across, label = points.X[:, columns[0]], result.names[columns[0]]
+    else:
+        across, label = prediction, f"predicted {result.target}"
+    finite = across[np.isfinite(across)] if np.isfinite(across).any() else np.zeros(1)
+    wide = _spans_decades(finite)
+    grid = (np.geomspace if wide else np.linspace)(finite.min(), finite.max(), 400)
+    curve = formula.predict(np.broadcast_to(grid[:, None], (400, len(result.names)))) if len(columns) == 1 else grid
+
+    _scatter(panels[0], across, points.y, points.sigma)
+    panels[0].plot(grid, curve, color=_MODEL, linewidth=1.4, zorder=3 if len(across) > 100 else 1)
+    if wide and _spans_decades(points.y):
+        panels[0].set_yscale("log")
+    elif spread := np.ptp(points.y):  # a pole between the points must not flatten them
+        low, high = panels[0].get_ylim()
+        panels[0].set_ylim(max(low, points.y.min() - spread), min(high, points.y.max() + spread))
+    _label(panels[0], "Fit", label, result.target)
+
+    _scatter(panels[1], across, points.y - prediction, points.sigma)
+    panels[1].axhline(0, color=_MODEL, linewidth=1, zorder=1)
+    _label(panels[1], "Residuals", label, f"{result.target} − prediction")
+    for panel in panels[:2] if wide else ():
+        panel.set_xscale("log")
+    if len(panels) > 2:
+        _draw_front(panels[2], result)
+
+
+def _spans_decades(values: Array) -> bool:
+    """Whether a linear axis would crowd half of the points into its first fifth."""
+    return bool(values.min() > 0 and values.max() > max(_LOGARITHMIC_SPAN * values.min(), 5 * np.median(values)))
+
+
+def _scatter(panel: Axes, x: Array, y: Array, sigma: Array | None) -> None:
+    crowded = len(x) > 100
+    size, opacity = (2.5, 0.5) if crowded else (5.0, 1.0)
+    panel.errorbar(x, y, sigma, fmt="o", color=_DATA, markersize=size, alpha=opacity, elinewidth=0.8, zorder=2)
+
+
+def _draw_front(panel: Axes, result: Result) -> None:
+    sizes, errors = np.array([(member.size, member.rmse) for member in result.front]).T
+    if (errors > 0).any():
+        errors = np.where(errors > 0, errors, 1e-16 * errors.max())
+        panel.set_yscale("log")
+    panel.step(sizes, errors, "o-", where="post", color=_DATA, markersize=4, linewidth=1)
+    chosen = sizes[result.choice], errors[result.choice]
+    panel.plot(*chosen, "o", color=_MODEL, markersize=11, fillstyle="none", markeredgewidth=1.8, label="chosen")
+    panel.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    panel.legend(frameon=False)
+    _label(panel, "Front", "size", "RMSE")
+
+
+def _label(panel: Axes, title: str, x: str, y: str) -> None:
+    panel.set_title(title, loc="left", fontweight="bold")
+    panel.set_xlabel(printable(x)[:80], parse_math=False, usetex=False)
+    panel.set_ylabel(printable(y)[:80], parse_math=False, usetex=False)
+    panel.spines[["top", "right"]].set_visible(False)

@@ -1,0 +1,100 @@
+"""A result as plain text and as JSON."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..io.exports.languages import sympy_text
+from ..io.models import constants_as_json, finite_or_none
+from ..io.results import Constant, FrontMember, Result
+from .notes import notes_on
+
+CONSTANT_HEADINGS = ("constant", "value", "standard error", "95% interval")
+FRONT_HEADINGS = ("#", "size", "R²", "RMSE", "score", "formula")
+
+
+def printable(text: str) -> str:
+    """Without the control characters that a file's text could steer a terminal with."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def r2_text(r2: float) -> str:
+    """With enough digits to tell a good fit from a perfect one."""
+    nines = math.ceil(-math.log10(1 - r2)) if 0 < r2 < 1 else 0
+    return "1" if r2 > 1 - 1e-12 else f"{r2:.{max(4, nines + 1)}f}" if r2 > -100 else f"{r2:.3g}"
+
+
+def quality(result: Result) -> str:
+    chosen = result.chosen
+    loss = "" if result.loss in ("mse", "rmse") else f", {result.loss} = {chosen.loss:.4g}"
+    return f"R² = {r2_text(chosen.r2)}, RMSE = {chosen.rmse:.4g}{loss}, rows = {result.rows:,}"
+
+
+def constant_cells(name: str, constant: Constant, digits: int) -> tuple[str, ...]:
+    value, error, low, high = constant
+    if not math.isfinite(error):
+        return name, f"{value:.{digits}g}", "undetermined", ""
+    resolved = math.ceil(math.log10(abs(value) / error)) + 2 if 0 < error < abs(value) < math.inf else 3
+    shown = min(resolved, digits) if error else digits
+    return name, f"{value:.{digits}g}", f"{error:.4g}", f"{low:.{shown}g} to {high:.{shown}g}"
+
+
+def constant_rows(member: FrontMember) -> list[tuple[str, ...]]:
+    return [constant_cells(name, constant, member.formula.digits) for name, constant in member.constants.items()]
+
+
+def front_cells(result: Result, index: int) -> tuple[str, ...]:
+    """All but the formula. The score is given from the chosen member's."""
+    member = result.front[index]
+    gap = member.score - result.chosen.score
+    score = f"{gap:+.1f}" if math.isfinite(gap) else ""
+    return str(index), str(member.size), r2_text(member.r2), f"{member.rmse:.4g}", score
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def as_text(result: Result) -> str:
+    chosen = result.chosen
+    lines = [f"{result.target} = {chosen.formula}", quality(result)]
+    if chosen.constants:
+        lines += ["", f"{result.target} = {chosen.template}", *_aligned([CONSTANT_HEADINGS, *constant_rows(chosen)])]
+    if len(result.front) > 1:
+        rows = [
+            (">" if index == result.choice else "", *front_cells(result, index), str(member.formula))
+            for index, member in enumerate(result.front)
+        ]
+        lines += ["", *_aligned([("", *FRONT_HEADINGS), *rows])]
+    if notes := notes_on(result):
+        lines += ["", *notes]
+    return "\n".join(map(printable, lines))
+
+
+def _member_as_json(member: FrontMember) -> dict[str, Any]:
+    return {
+        "formula": sympy_text(member.formula.sympy()),
+        "text": str(member.formula),
+        "latex": member.formula.latex(),
+        "template": member.template,
+        "constants": constants_as_json(member),
+        "size": member.size,
+        **{key: finite_or_none(getattr(member, key)) for key in ("r2", "rmse", "loss", "score")},
+    }
+
+
+def as_json(result: Result) -> dict[str, Any]:
+    front = [_member_as_json(member) for member in result.front]
+    return {
+        **front[result.choice],
+        "target": result.target,
+        "variables": list(result.names),
+        "rows": result.rows,
+        "noise": "proportional" if result.proportional_noise else "constant",
+        "notes": notes_on(result),
+        "choice": result.choice,
+        "front": front,
+    }
