@@ -14,7 +14,7 @@ from deap.base import Toolbox
 from ..grammar.algebra import ONE, base_of, build, terms_of
 from ..grammar.editing import Path, part_at, with_constants
 from ..grammar.expanded import expanded, graft
-from ..grammar.generation import Sampler
+from ..grammar.generation import PaperSampler
 from ..grammar.operators import AFFINE, PRODUCT, VARIABLE, Array
 from ..grammar.program import Program
 from ..numeric.solver import Effort
@@ -56,7 +56,7 @@ class PaperRates:
 @dataclass(frozen=True)
 class PaperMethod:
     rates: PaperRates = PaperRates()
-    exponents: tuple[int, int] = (-2, 2)
+    exponents: tuple[int, int] = (-3, 6)
     initial_depth: tuple[int, int] = (2, 6)
     tournament_size: int = 20
     fit_calls: int = 5
@@ -73,8 +73,7 @@ class PaperOperators:
     def __init__(self, sample: Sample, rng: Random, method: PaperMethod) -> None:
         self._sample, self._rng, self._method = sample, rng, method
         problem, (low, high) = sample.problem, method.exponents
-        exponents: dict[float, float] = {p: 1.0 for p in range(low, high + 1) if p}
-        self.sampler = Sampler(problem.columns, problem.operators, exponents, problem.prior)
+        self.sampler = PaperSampler(problem.columns, problem.operators, range(low, high + 1), problem.prior)
         self._allows = problem.limits.allows
         self._count = 0
 

@@ -43,6 +43,9 @@ class Sampler:
     `exponents` gives each exponent's weight before the prior; `prior` multiplies weights by label.
     """
 
+    # The shares of programs that are single units and products; of a sum's terms that are products; its most terms.
+    _UNITS, _PRODUCTS, _PRODUCT_TERMS, _MOST_TERMS = 0.3, 0.25, 0.25, 3
+
     def __init__(
         self,
         columns: Sequence[int],
@@ -62,20 +65,23 @@ class Sampler:
     def program(self, rng: Random, depth: int) -> Program:
         """Rule 1: a sum, a product or a single unit."""
         rule = rng.random()
-        if depth <= 1 or rule < 0.3:
+        if depth <= 1 or rule < self._UNITS:
             return self.unit(rng, depth)
-        if rule < 0.55:
+        if rule < self._UNITS + self._PRODUCTS:
             return self._product(rng, depth - 1)
-        terms = [self._product if rng.random() < 0.25 else self.unit for _ in range(rng.randint(2, 3))]
+        count = rng.randint(2, self._MOST_TERMS)
+        terms = [self._product if rng.random() < self._PRODUCT_TERMS else self.unit for _ in range(count)]
         exponent = self.exponent(rng) if rng.random() < 0.15 else 1
         return build(1.0, AFFINE, [term(rng, depth - 1) for term in terms], exponent)
 
     def unit(self, rng: Random, depth: int) -> Program:
         """Rule 6: an operator on an operand set or on another program."""
-        nested = depth > 1 and rng.random() < 0.3
-        operand = self.program(rng, depth - 1) if nested else self.operand_set(rng)
+        operand = self._operand(rng, depth)
         exponent = self.exponent(rng) if rng.random() < 0.5 else 1
         return build(self.coefficient(rng), self.operator(rng), [operand], exponent)
+
+    def _operand(self, rng: Random, depth: int) -> Program:
+        return self.program(rng, depth - 1) if depth > 1 and rng.random() < 0.3 else self.operand_set(rng)
 
     def operand_set(self, rng: Random) -> Program:
         """Rule 8: variables, each with its coefficient, and perhaps an offset."""
@@ -92,3 +98,27 @@ class Sampler:
 
     def _product(self, rng: Random, depth: int) -> Program:
         return multiply([self.unit(rng, depth) for _ in range(2 + (rng.random() < 0.2))])
+
+
+class PaperSampler(Sampler):
+    """Each power of a variable is a member of the library in its own right, as it is among the paper's labels."""
+
+    _UNITS, _PRODUCTS, _PRODUCT_TERMS, _MOST_TERMS = 0.15, 0.25, 0.15, 5
+
+    def __init__(
+        self, columns: Sequence[int], operators: Sequence[Operator], exponents: range, prior: Mapping[str, float]
+    ) -> None:
+        super().__init__(columns, operators, {p: 1.0 for p in exponents if p}, prior)
+        members: dict[Operator | float, float] = {each: self.weight(each.name) for each in operators if each != AFFINE}
+        if AFFINE in operators or not members:
+            members |= {p: (2.0 if p > 0 else 0.5) * self.weight(exponent_label(p)) for p in exponents if p}
+        self._member = Choice(list(members), list(members.values()))
+
+    def unit(self, rng: Random, depth: int) -> Program:
+        member, coefficient = self._member(rng), self.coefficient(rng)
+        if isinstance(member, Operator):
+            operand = self._operand(rng, depth)
+            return build(coefficient, member, [operand], self.exponent(rng) if rng.random() < 0.2 else 1)
+        if rng.random() < 0.2:
+            return build(coefficient, AFFINE, [self.operand_set(rng)], member)
+        return scale(variable(self.column(rng), member), coefficient)
