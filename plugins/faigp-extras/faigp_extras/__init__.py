@@ -1,0 +1,30 @@
+"""More components for faiGP. The hooks offer each with its default settings; the functions make variants."""
+
+from faigp_deap import Loss, Operator, Prior, Regularizer, hookimpl
+
+from .losses import cauchy, huber, quantile, relative
+from .novelty import novelty
+from .operators import OPERATORS
+from .priors import weighted, weights_from_file
+
+__all__ = ["cauchy", "huber", "novelty", "quantile", "relative", "weighted"]
+
+
+@hookimpl
+def faigp_operators() -> list[Operator]:
+    return OPERATORS
+
+
+@hookimpl
+def faigp_losses() -> list[Loss]:
+    return [huber(), cauchy(), quantile(), relative()]
+
+
+@hookimpl
+def faigp_regularizers() -> list[Regularizer]:
+    return [novelty()]
+
+
+@hookimpl
+def faigp_priors() -> list[Prior]:
+    return [Prior("weights", weights_from_file)]
