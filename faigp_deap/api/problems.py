@@ -7,9 +7,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..evolution.limits import Limits
+from ..builtin.losses import LOSSES
+from ..builtin.regularizers import STEERING
+from ..evolution.limits import Limits, checked_bans, checked_guess
+from ..evolution.objective import check_loss
 from ..evolution.problem import Problem
 from ..extension.components import Loss, Prior, Regularizer
+from ..extension.probing import prior_weights
 from ..grammar.operators import Array, Operator
 from ..grammar.program import Program
 from .plugins import make_registry
@@ -33,11 +37,11 @@ def checked_weights(sample_weight: ArrayLike | None, rows: int) -> Array:
     return weights
 
 
-def _shuffled(X: Array, y: Array, weights: Array, seed: int) -> tuple[Array, Array, Array]:
+def _shuffled(X: Array, y: Array, weights: Array, seed: int, merging: bool) -> tuple[Array, Array, Array]:
     """On a table of moderate size the rows' order makes no difference, and a repeated row is one of more weight."""
     rows = np.flatnonzero(weights > 0)
     weights = weights[rows]
-    if len(rows) <= _SORTED_ROWS:
+    if merging and len(rows) <= _SORTED_ROWS:
         _, first, groups = np.unique(
             np.column_stack([X[rows], y[rows]]), axis=0, return_index=True, return_inverse=True
         )
@@ -60,24 +64,30 @@ def make_problem(
     registry = make_registry(plugins)
     operators = registry.resolve_all(Operator, preset.operators)
     prior = registry.resolve(Prior, preset.prior)
-    X, y, weights = _shuffled(X, y, weights, seed)
+    loss, regularizers = registry.resolve(Loss, preset.loss), registry.resolve_all(Regularizer, preset.regularizers)
+    # Another loss may ignore its weights, or sum where these average.
+    X, y, weights = _shuffled(X, y, weights, seed, merging=loss in LOSSES)
+    check_loss(loss, y[:_PRIOR_ROWS], weights[:_PRIOR_ROWS])
     box = tuple(zip(X.min(axis=0).tolist(), X.max(axis=0).tolist()))
     columns = tuple(index for index, (low, high) in enumerate(box) if low < high)
-    guesses = (each if isinstance(each, Program) else Program.parse(each, names, operators) for each in preset.guesses)
+    limits = Limits(preset.max_size, checked_bans(preset.bans, operators), preset.max_exponent)
+    guesses = [preset.guesses] if isinstance(preset.guesses, str | Program) else preset.guesses
+    steering = STEERING if isinstance(preset, PaperPreset) else ()
     return Problem(
         X,
         y,
         weights,
         operators,
-        registry.resolve(Loss, preset.loss),
+        loss,
         columns,
         box,
-        registry.resolve_all(Regularizer, preset.regularizers),
-        dict(prior.function(X[:_PRIOR_ROWS], y[:_PRIOR_ROWS], [operator.name for operator in operators])),
-        Limits(preset.max_size, frozenset(preset.bans), preset.max_exponent),
-        tuple(guesses),
+        regularizers,
+        prior_weights(prior, X[:_PRIOR_ROWS], y[:_PRIOR_ROWS], [operator.name for operator in operators]),
+        limits,
+        tuple(checked_guess(guess, names, operators, limits) for guess in guesses),
         protected_log=isinstance(preset, PaperPreset),
         proportional_noise=preset.proportional_noise,
+        binding=tuple(each for each in regularizers if each.function not in steering),
     )
 
 

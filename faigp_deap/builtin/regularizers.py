@@ -31,4 +31,6 @@ def overlap(generation: Generation) -> Array:
     return STRENGTH * diversity.overlap(generation.programs)
 
 
+# The paper preset lets these steer evolution, but not weigh on the choice among what it found.
+STEERING = (length, exponent_length, shannon, overlap)
 REGULARIZERS = [Regularizer(each.__name__, each) for each in (length, exponent_length, length_limit, shannon, overlap)]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ..grammar.length import size
-from ..grammar.operators import VARIABLE
+from ..grammar.operators import CORE, SQRT, VARIABLE, Operator
 from ..grammar.program import Program
 
 MOST_NODES = 120
@@ -29,8 +30,41 @@ class Limits:
 
     def _respects_bans(self, program: Program, outer: frozenset[str]) -> bool:
         # A power of 1/2 is printed as sqrt, and so counts as one.
-        for name in ["sqrt"] * (abs(program.exponent) == 0.5) + [program.operator.name]:
+        for name in ["sqrt"] * (abs(program.exponent) == 0.5 and program.kind != SQRT) + [program.operator.name]:
             if any((above, name) in self.bans for above in outer):
                 return False
             outer = outer | {name}
         return program.kind <= VARIABLE or all(self._respects_bans(operand, outer) for operand in program.operands)
+
+
+def checked_bans(bans: Iterable[Sequence[str]], operators: Sequence[Operator]) -> frozenset[tuple[str, str]]:
+    """A misspelt name would ban nothing, and nobody would know."""
+    known = [name for name in dict.fromkeys([*CORE, *(operator.name for operator in operators)]) if name != "affine"]
+    pairs = set()
+    for ban in bans:
+        if isinstance(ban, str) or not isinstance(ban, Sequence) or len(ban) != 2:
+            raise ValueError(f'bans must be a list of pairs (outer, inner), such as [("sin", "exp")], not {bans!r}')
+        for name in ban:
+            if name not in known:
+                raise ValueError(f"cannot ban {name!r}: the operators are {', '.join(known)}")
+        pairs.add((ban[0], ban[1]))
+    return frozenset(pairs)
+
+
+def checked_guess(guess: Program | str, names: Sequence[str], operators: Sequence[Operator], limits: Limits) -> Program:
+    """A formula of the user's, as a program that the kernels can run on this table."""
+    if not isinstance(guess, Program | str):
+        raise ValueError(f"a guess must be text or a Program, not {guess!r:.60}")
+    shown = f"the guess {str(guess)!r:.80}"
+    if isinstance(guess, Program) and max(guess.variables(), default=-1) >= len(names):
+        raise ValueError(f"{shown} reads a column that is not among the table's {len(names)}")
+    try:
+        program = Program.parse(guess, names, operators) if isinstance(guess, str) else guess
+    except ValueError as error:
+        raise ValueError(f"cannot read {shown}: {error}") from None
+    library = {"affine", "sum", "prod", *(operator.name for operator in operators)}
+    if missing := sorted({part.operator.name for part in program.nodes()} - library):
+        raise ValueError(f"{shown} needs {', '.join(missing)} among the operators")
+    if not limits.allows(program) or max(abs(part.exponent) for part in program.nodes()) > limits.largest_exponent:
+        raise ValueError(f"{shown} breaks the limits on size, exponents or nesting")
+    return program

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..extension.components import Generation, Loss, Regularizer
+from ..extension.probing import checked_penalties
 from ..grammar.intervals import Interval
 from ..grammar.operators import Array, Operator
 from ..grammar.program import Program
@@ -35,6 +36,7 @@ class Problem:
     guesses: tuple[Program, ...] = ()
     protected_log: bool = False
     proportional_noise: bool = True  # whether the noise may be found to grow with the target
+    binding: tuple[Regularizer, ...] = ()  # those of the regularizers that also count when formulas are compared
 
     @cached_property
     def is_least_squares(self) -> bool:
@@ -70,5 +72,13 @@ class Problem:
         """The sum of the regularizers, for each program of a generation."""
         generation, total = Generation(programs, X), np.zeros(len(programs))
         for regularizer in self.regularizers:
-            total += np.asarray(regularizer.function(generation), dtype=float)
+            total += checked_penalties(regularizer, generation)
         return np.nan_to_num(total, nan=1e100, posinf=1e100, neginf=-1e100)
+
+    def own_penalties(self, programs: Sequence[Program], X: Array) -> Array:
+        """What each is charged among copies of itself. Unlike a standing in a crowd, that holds in any generation."""
+        total = np.zeros(len(programs))
+        for index, program in enumerate(programs):
+            twins = Generation([program, program], X)
+            total[index] = sum(np.fmax(checked_penalties(each, twins)[0], 0) for each in self.binding)
+        return np.minimum(total, 1e100)

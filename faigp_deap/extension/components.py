@@ -23,8 +23,14 @@ class Generation:
 
     @cached_property
     def predictions(self) -> Array:
-        """A row for each program, over the rows that the search is using."""
-        return np.array([program.evaluate(self._X) for program in self.programs])
+        """A row for each program, over the rows that the search is using; NaN where it has no value."""
+        return np.array([self._predict(program) for program in self.programs])
+
+    def _predict(self, program: Program) -> Array:
+        try:
+            return program.evaluate(self._X)
+        except Exception:  # a plugin's operator may raise outside its domain
+            return np.full(len(self._X), np.nan)
 
     @cached_property
     def divergence(self) -> Array:

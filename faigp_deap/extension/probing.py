@@ -6,7 +6,8 @@ import keyword
 import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
@@ -28,9 +29,18 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {' '.join(str(error).split())}"
 
 
+@contextmanager
+def _blaming(component: Operator | Loss | Regularizer | Prior, plugin: str | None = None) -> Iterator[None]:
+    try:
+        yield
+    except Fault as fault:
+        origin = f" of the plugin {plugin}" if plugin else ""
+        raise ValueError(f"the {type(component).__name__.lower()} {component.name!r}{origin} {fault}") from fault
+
+
 def probe(component: Operator | Loss | Regularizer | Prior, plugin: str | None = None) -> None:
     """Raise a ValueError that names the plugin, the component and the fault, if there is one."""
-    try:
+    with _blaming(component, plugin):
         if not (isinstance(component.name, str) and component.name.strip()):
             raise Fault("needs a name")
         if not callable(component.function):
@@ -46,9 +56,6 @@ def probe(component: Operator | Loss | Regularizer | Prior, plugin: str | None =
                     _probe_regularizer(component)
                 case Prior():
                     _probe_prior(component)
-    except Fault as fault:
-        origin = f" of the plugin {plugin}" if plugin else ""
-        raise ValueError(f"the {type(component).__name__.lower()} {component.name!r}{origin} {fault}") from fault
 
 
 def _call(function: Any, signature: str, *arguments: Any) -> Any:
@@ -116,14 +123,14 @@ def _probe_operator(operator: Operator) -> None:
         raise Fault(f"needs a function or None for sympy, not {operator.sympy!r}")
 
 
-def probe_sympy_form(operator: Operator) -> None:
+def probe_sympy_form(operator: Operator, plugin: str | None = None) -> None:
     """Apart from `probe`, because it may import SymPy: only an operator that is put to use is worth that."""
     if operator.sympy is None:
         return
     import sympy
 
     symbol = sympy.Symbol("x")
-    try:
+    with _blaming(operator, plugin):
         form = _call(operator.sympy, "sympy(symbol)", symbol)
         if not isinstance(form, sympy.Expr):
             raise Fault(f"must return a SymPy expression from sympy(symbol), but returned {form!r:.40}")
@@ -132,8 +139,6 @@ def probe_sympy_form(operator: Operator) -> None:
         exact = form.subs(symbol, float(points[1])).evalf()
         if exact.is_Number and not math.isclose(float(exact), values[1], rel_tol=1e-4, abs_tol=1e-12):
             raise Fault(f"is {values[1]:.6g} at {points[1]:.4g}, but its SymPy form {form} is {float(exact):.6g}")
-    except Fault as fault:
-        raise ValueError(f"the operator {operator.name!r} {fault}") from fault
 
 
 def _table() -> tuple[Array, Array]:
@@ -144,12 +149,9 @@ def _table() -> tuple[Array, Array]:
 
 def _probe_loss(loss: Loss) -> None:
     y = _table()[1]
+    signature = "function(y, prediction, weights)"
     perfect, poor = (
-        float(
-            _numbers(
-                _call(loss.function, "function(y, prediction, weights)", y, each, np.ones(len(y))), (), "one number"
-            )
-        )
+        float(_numbers(_call(loss.function, signature, y, each, np.ones(len(y))), (), "one number"))
         for each in (y, y[::-1] * (1 + 0.15 * np.cos(np.arange(len(y)))))
     )
     if math.isnan(perfect) or not math.isfinite(poor):
@@ -158,19 +160,30 @@ def _probe_loss(loss: Loss) -> None:
         raise Fault(f"rates a perfect prediction ({perfect:.4g}) above a poor one ({poor:.4g}): lower must be better")
 
 
-def checked_penalties(result: Any, count: int) -> Array:
-    return _numbers(result, (count,), "one penalty for each program")
+def _penalties(regularizer: Regularizer, generation: Generation) -> Array:
+    result = _call(regularizer.function, "function(generation)", generation)
+    return _numbers(result, (len(generation.programs),), "one penalty for each program")
+
+
+def checked_penalties(regularizer: Regularizer, generation: Generation) -> Array:
+    with _blaming(regularizer), np.errstate(all="ignore"):
+        return _penalties(regularizer, generation)
 
 
 def _probe_regularizer(regularizer: Regularizer) -> None:
     x = variable(0)
     programs = [x, add([variable(0, 2), ONE]), build(2.0, CORE["sin"], [x], 1), variable(1, -1)]
-    result = _call(regularizer.function, "function(generation)", Generation(programs, _table()[0]))
-    if np.isnan(checked_penalties(result, len(programs))).any():
+    if np.isnan(_penalties(regularizer, Generation(programs, _table()[0]))).any():
         raise Fault("gives NaN for ordinary programs")
 
 
-def checked_weights(result: Any) -> dict[str, float]:
+def prior_weights(prior: Prior, X: Array, y: Array, operator_names: list[str]) -> dict[str, float]:
+    with _blaming(prior):
+        return _weights(prior, X, y, operator_names)
+
+
+def _weights(prior: Prior, X: Array, y: Array, operator_names: list[str]) -> dict[str, float]:
+    result = _call(prior.function, "function(X, y, operator_names)", X, y, operator_names)
     if not isinstance(result, Mapping):
         raise Fault(f"must return a mapping of labels to weights, but returned {result!r:.40}")
     for label, weight in result.items():
@@ -184,10 +197,8 @@ def checked_weights(result: Any) -> dict[str, float]:
 def _probe_prior(prior: Prior) -> None:
     X, y = _table()
     try:
-        result = _call(prior.function, "function(X, y, operator_names)", X, y, list(CORE))
+        _weights(prior, X, y, list(CORE))
     except Fault as fault:
         # It may be written for the user's own table, with more columns than this one.
-        if isinstance(fault.__cause__, IndexError):
-            return
-        raise
-    checked_weights(result)
+        if not isinstance(fault.__cause__, IndexError):
+            raise

@@ -127,7 +127,7 @@ class Registry:
         label, offers = kind.__name__.lower(), self.offers[kind]
         if isinstance(wanted, kind):
             probe(wanted)
-            component = wanted
+            component, origin = wanted, None
         elif not isinstance(wanted, str):
             raise ValueError(f"give each {label} by name or as {kind.__name__}(name, function), not as {wanted!r:.60}")
         elif clash := self._clashes.get((kind, wanted)):
@@ -135,9 +135,9 @@ class Registry:
         elif wanted not in offers:
             raise ValueError(f"unknown {label} {wanted!r}{_suggestion(wanted, offers)}; on offer: {', '.join(offers)}")
         else:
-            component = offers[wanted].component
+            component, origin = offers[wanted]
         if isinstance(component, Operator):
-            probe_sympy_form(component)
+            probe_sympy_form(component, origin)
         return component
 
     def resolve_all(self, kind: type[C], wanted: Iterable[C | str] | C | str) -> tuple[C, ...]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import pickle
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -63,12 +65,32 @@ class Operator:
             kind = FIRST_PLUGIN + zlib.crc32(self.name.encode())
         object.__setattr__(self, "kind", kind)
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Operator:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Programs hold their operators, and must pass through a plain process pool even if one is a lambda."""
+        if self == _BUILT.get(self.name):
+            return _core, (self.name,)
+        import cloudpickle
+
+        return _unpickled, (self.name, cloudpickle.dumps((self.function, self.derivative, self.sympy)))
+
     def slope(self, values: Array) -> Array:
         """The derivative at `values`, numerical when none was given."""
         if self.derivative is not None:
             return self.derivative(values)
         step = 6e-6 * np.abs(values) + 1e-8
         return (self.function(values + step) - self.function(values - step)) / (2 * step)
+
+
+def _core(name: str) -> Operator:
+    return _BUILT[name]
+
+
+@lru_cache(maxsize=64)
+def _unpickled(name: str, functions: bytes) -> Operator:
+    return Operator(name, *pickle.loads(functions))
 
 
 _BUILT = {name: Operator(name, function) for name, (function, _) in _CORE_KINDS.items()}

@@ -28,6 +28,7 @@ from .normalising import normalised
 from .plausibility import Plausibility
 
 JUDGED_ROWS = 3000
+_PENALISED_ROWS = 256
 _NEAR = 16.0
 _CREDITED_COMPLEXITY = 30
 CONFIRMING = Effort(steps=30, tolerance=1e-5)
@@ -75,7 +76,8 @@ class Judge:
         errors, predictions = self.fit(tapes, noise, effort)
         fitted = [tapes.program(i, each) if errors[i] < np.inf else each for i, each in enumerate(programs)]
         tapes = Tapes.of(fitted)
-        scores = self.scores(tapes, noise, errors) + self._plausibility.penalties(fitted, predictions)
+        scores = self.scores(tapes, noise, self.penalised(fitted, errors, noise))
+        scores += self._plausibility.penalties(fitted, predictions)
         scores = np.where(np.isnan(scores), np.inf, scores)
         exact, complexity = errors <= sample.exact_error, complexities(tapes)
         if self.problem.is_least_squares:
@@ -84,6 +86,13 @@ class Judge:
                 scores[i] -= credit(Tapes.of([normalised(fitted[i], self.problem)]), sample, errors[i])
         rows = zip(fitted, errors.tolist(), complexity.tolist(), scores.tolist(), exact.tolist())
         return [Candidate(program, error, noise, *rest) for program, error, *rest in rows]
+
+    def penalised(self, programs: Sequence[Program], errors: Array, noise: int) -> Array:
+        """The errors, as they would be if the regularizers' penalties were part of the loss."""
+        if not self.problem.binding:
+            return errors
+        sample = self.samples[noise]
+        return sample.objective.with_penalties(errors, self.problem.own_penalties(programs, sample.X[:_PENALISED_ROWS]))
 
     def fit(self, tapes: Tapes, noise: int, effort: Effort) -> tuple[Array, Array]:
         return self.samples[noise].fit(tapes if effort.steps else tapes._replace(free=tapes.free & False), effort)

@@ -13,7 +13,7 @@ _ALIKE = 0.99
 
 
 def novelty(strength: float = 0.001) -> Regularizer:
-    """`strength` times the share of the generation whose predictions correlate with a program's above 0.99."""
+    """Rewards a program by `strength` times the share of the generation that predicts otherwise (|ρ| < 0.99)."""
 
     def penalties(generation: Any) -> NDArray[np.float64]:
         with np.errstate(all="ignore"):
@@ -24,6 +24,6 @@ def novelty(strength: float = 0.001) -> Regularizer:
         shapes[is_shapeless] = 0
         rivals = shapes[:: 1 + len(shapes) // _RIVALS]
         crowding = (np.abs(shapes @ rivals.T) > _ALIKE).mean(axis=1)
-        return strength * np.where(is_shapeless, 1.0, crowding)
+        return -strength * np.where(is_shapeless, 0.0, 1 - crowding)
 
     return Regularizer("novelty", penalties)

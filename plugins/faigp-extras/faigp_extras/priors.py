@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -19,5 +20,6 @@ def weighted(weights: Mapping[str, float]) -> Prior:
 def weights_from_file(X: object, y: object, operator_names: Sequence[str]) -> dict[str, float]:
     """The same for the command line, from the JSON file that an environment variable names."""
     if not os.environ.get(VARIABLE):
-        raise ValueError(f'set {VARIABLE} to the path of a JSON file such as {{"exp": 5, "^2": 3}}')
+        warnings.warn(f"the prior 'weights' is uniform until {VARIABLE} names a JSON file", stacklevel=2)
+        return {}
     return json.loads(Path(os.environ[VARIABLE]).read_text(encoding="utf-8"))
