@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api.estimator import FaiGPRegressor
+    from .api.formulas import fit_formula
+    from .api.models import load
     from .api.presets import DefaultPreset, PaperPreset
     from .api.toolbox import make_toolbox
     from .evolution.paper import PaperRates
@@ -26,7 +28,9 @@ __all__ = [
     "Prior",
     "Program",
     "Regularizer",
+    "fit_formula",
     "hookimpl",
+    "load",
     "make_toolbox",
     "read_table",
 ]
@@ -42,7 +46,9 @@ _HOMES = {
     "Prior": "extension.components",
     "Program": "grammar.program",
     "Regularizer": "extension.components",
+    "fit_formula": "api.formulas",
     "hookimpl": "extension.hookspecs",
+    "load": "api.models",
     "make_toolbox": "api.toolbox",
     "read_table": "io.tables",
 }

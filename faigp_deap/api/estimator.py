@@ -4,33 +4,34 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
+from ..evolution.problem import CONSTANT_NOISE, Problem
 from ..extension.components import Loss, Prior, Regularizer
-from ..grammar.formula import Formula
-from ..grammar.operators import Array, Operator
-from ..grammar.program import Program
+from ..grammar.operators import Operator
 from ..numeric.warmup import ensure_compiled
-from .front import describe_front
+from ..search.finishing import Answer
+from .fitted import FittedModel
+from .front import Training
+from .plugins import make_registry
 from .presets import DefaultPreset, resolve_preset
 from .problems import checked_weights, draw_seed, make_problem
+from .records import make_result, target_name
 from .running import make_plan, run
-
-if TYPE_CHECKING:
-    import sympy
+from .watching import watching
 
 
-class FaiGPRegressor(RegressorMixin, BaseEstimator):
+class FaiGPRegressor(FittedModel):
     """Finds a short formula for `y`. A setting left at None is the preset's choice.
 
-    After `fit`: `program_` is the chosen formula, `pareto_front_` the best of each size, and `n_evaluations_`
-    the number of candidates that were fitted and scored until the chosen one was first met.
+    After `fit`: `program_` is the chosen formula, `constants_` its constants with their standard errors, `notes_`
+    any cautions, `pareto_front_` the best of each size, and `n_evaluations_` the number of candidates that were
+    fitted and scored until the chosen one was first met.
     """
 
     def __init__(
@@ -64,6 +65,7 @@ class FaiGPRegressor(RegressorMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> FaiGPRegressor:
         if self.max_time is not None and not (isinstance(self.max_time, Real) and self.max_time > 0):
             raise ValueError(f"max_time must be a positive number of seconds, not {self.max_time!r}")
+        vars(self).pop("_stored", None)
         preset, seed = self._settings(), draw_seed(self.random_state)
         table, target = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         weights = checked_weights(sample_weight, len(target))
@@ -71,11 +73,29 @@ class FaiGPRegressor(RegressorMixin, BaseEstimator):
         started = time.monotonic()
         problem = make_problem(table, target.astype(np.float64), weights, self._names(), preset, self.plugins, seed)
         plan = make_plan(problem, preset, seed, self.max_time is not None and self.generations is None)
-        answer = run(plan, started, self.max_time, lambda state: None)
-        self.pareto_front_ = describe_front(answer.front, problem, self._names())
-        self.choice_ = answer.choice
-        self.n_evaluations_ = answer.front[answer.choice].evaluations
-        return self
+        with watching(self.verbose, problem, self._names()) as on_round:
+            answer = run(plan, started, self.max_time, on_round)
+        training = Training.of(table, target.astype(np.float64), weights, self._names(), problem.loss)
+        settings = {"seed": seed, "max_time": self.max_time, "generations": plan.generations}
+        return self._conclude(answer, problem, training, target_name(y), settings)
+
+    def _conclude(
+        self, answer: Answer, problem: Problem, training: Training, target: str, settings: dict[str, object]
+    ) -> FaiGPRegressor:
+        if answer.noise != CONSTANT_NOISE:
+            training = replace(training, noise_weights=problem.noise_weights(answer.noise, training.y))
+        front = [training.member(each.program, each.score, each.evaluations) for each in answer.front]
+        preset = self._settings()
+        result = make_result(
+            front,
+            answer.choice,
+            training,
+            make_registry(self.plugins),
+            target=target,
+            has_names=hasattr(self, "feature_names_in_"),
+            settings={"preset": type(preset).__name__, **vars(preset), **settings},
+        )
+        return self._adopt(result)
 
     def _settings(self) -> DefaultPreset:
         names = ("operators", "loss", "regularizers", "prior", "population_size", "generations")
@@ -83,22 +103,3 @@ class FaiGPRegressor(RegressorMixin, BaseEstimator):
 
     def _names(self) -> list[str]:
         return list(getattr(self, "feature_names_in_", [f"x{index}" for index in range(self.n_features_in_)]))
-
-    @property
-    def formula_(self) -> Formula:
-        check_is_fitted(self, "pareto_front_")
-        return self.pareto_front_[self.choice_].formula
-
-    @property
-    def program_(self) -> Program:
-        return self.formula_.program
-
-    def predict(self, X: ArrayLike) -> Array:
-        return self.formula_.predict(validate_data(self, X, dtype=np.float64, reset=False))
-
-    def sympy(self) -> sympy.Expr:
-        """The chosen formula at full precision, over the column names or else x0, x1, ..."""
-        return self.formula_.sympy()
-
-    def latex(self) -> str:
-        return self.formula_.latex()

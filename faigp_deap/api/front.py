@@ -1,46 +1,121 @@
-"""The Pareto front as users see it."""
+"""From programs to the front as users see it: quality, constants with their errors, and digits to print."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ..evolution.objective import Objective
-from ..evolution.problem import Problem
+from ..extension.components import Loss
 from ..grammar.formula import Formula
+from ..grammar.intervals import Interval
+from ..grammar.operators import Array
 from ..grammar.program import Program
-from ..search.judge import Candidate
+from ..grammar.template import Template, open_constants
+from ..grammar.text import display
+from ..io.results import Constant, FrontMember
+from ..numeric.starts import Curve
+from ..numeric.uncertainty import standard_errors
+
+_PROBED_ROWS = 500
+_ROWS_FOR_ERRORS = 20_000
+_ROWS_FOR_JACKKNIFE = 2_000
+# Rounding for display may move the predictions by this share of the residuals.
+_ROUNDING_SHARE = 0.01
 
 
 @dataclass(frozen=True)
-class FrontMember:
-    """One formula of the front. `loss` and `r2` are on all training rows; `score` is the criterion, lower is better."""
+class Training:
+    """The rows that a model is fitted to, as the user gave them: a repeated row is another degree of freedom."""
 
-    formula: Formula
-    loss: float
-    r2: float
-    score: float
+    X: Array
+    y: Array
+    weights: Array
+    names: tuple[str, ...]
+    loss: Loss
+    noise_weights: Array | None = None  # under proportional noise
 
-    @property
-    def program(self) -> Program:
-        return self.formula.program
+    @staticmethod
+    def of(X: Array, y: Array, weights: Array, names: Sequence[str], loss: Loss) -> Training:
+        rows = slice(None) if weights.all() else weights > 0
+        return Training(X[rows], y[rows], weights[rows] / weights[rows].mean(), tuple(names), loss)
 
-    @property
-    def size(self) -> int:
-        return self.program.size
+    @cached_property
+    def box(self) -> tuple[Interval, ...]:
+        return tuple(zip(self.X.min(axis=0).tolist(), self.X.max(axis=0).tolist()))
 
+    @cached_property
+    def is_least_squares(self) -> bool:
+        return bool(np.ptp(self.y) == 0 or self._probe.is_least_squares())
 
-def describe_front(candidates: Sequence[Candidate], problem: Problem, names: Sequence[str]) -> list[FrontMember]:
-    y, weights = problem.y, problem.weights
-    objective = Objective(problem.loss, y, weights)
-    total = weights @ (y - np.average(y, weights=weights)) ** 2
-    members = []
-    for candidate in candidates:
-        formula = Formula.on(candidate.program, names, problem.box, problem.X)
-        prediction = formula.predict(problem.X)
+    @cached_property
+    def ignores_scale(self) -> bool:
+        return not self.is_least_squares and self._probe.ignores_scale()
+
+    @cached_property
+    def _probe(self) -> Objective:
+        rows = self._some(_PROBED_ROWS)
+        return Objective(self.loss, self.y[rows], self.weights[rows])
+
+    @cached_property
+    def _objective(self) -> Objective:
+        return Objective(self.loss, self.y, self.weights)
+
+    def _some(self, count: int) -> slice | np.ndarray:
+        return slice(None) if len(self.y) <= count else np.random.default_rng(0).choice(len(self.y), count, False)
+
+    def curve(self, template: Template, most_rows: int | None = None) -> Curve:
+        rows = self._some(most_rows or len(self.y))
+        weights = self.weights[rows] * (1.0 if self.noise_weights is None else self.noise_weights[rows])
+        return Curve(template, self.X[rows], self.y[rows], weights)
+
+    def member(self, program: Program, score: float = math.nan, evaluations: int = 0) -> FrontMember:
+        """For a program whose constants are fitted already."""
+        formula = Formula.on(program, self.names, self.box, self.X)
+        member = self.describe(formula, *open_constants(formula.expression, self.names))
+        return replace(member, score=float(score), evaluations=int(evaluations))
+
+    def describe(self, formula: Formula, template: Template, constants: Array) -> FrontMember:
+        """`template` with `constants` has the values of `formula`."""
         with np.errstate(all="ignore"):
-            r2 = 1 - weights @ (y - prediction) ** 2 / total if np.ptp(y) else 1.0
-        members.append(FrontMember(formula, objective.loss(prediction), float(r2), candidate.score))
-    return members
+            prediction = formula.predict(self.X)
+            misfit = np.average((self.y - prediction) ** 2, weights=self.weights)
+            spread = np.average((self.y - np.average(self.y, weights=self.weights)) ** 2, weights=self.weights)
+            return FrontMember(
+                replace(formula, digits=self._digits(formula)),
+                self._objective.loss(prediction),
+                float(1 - misfit / spread) if np.ptp(self.y) else float(misfit <= 1e-24 * self.y[0] ** 2),
+                float(np.sqrt(misfit)),
+                math.nan,
+                display(template.expression, (*self.names, *template.constants), digits=None),
+                self._constants(template, constants),
+            )
+
+    def _constants(self, template: Template, values: Array) -> dict[str, Constant]:
+        if not len(values):
+            return {}
+        plain = self.is_least_squares or self.ignores_scale
+        curve = self.curve(template, _ROWS_FOR_ERRORS if plain else _ROWS_FOR_JACKKNIFE)
+        errors, freedom = standard_errors(curve, values, None if plain else self.loss.function)
+        errors *= math.sqrt(len(curve.y) / len(self.y))
+        reach = float(stdtrit(freedom, 0.975))
+        return {
+            name: Constant(value, error, value - reach * error, value + reach * error)
+            for name, value, error in zip(template.constants, values.tolist(), errors.tolist())
+        }
+
+    def _digits(self, formula: Formula) -> int:
+        template, values = open_constants(formula.expression, self.names, deliberate_digits=Formula.digits)
+        curve = self.curve(template, _PROBED_ROWS)
+        residuals = curve.residuals(values)
+        tolerable = _ROUNDING_SHARE**2 * (residuals @ residuals) + 1e-26 * (curve.weights @ curve.y**2)
+        for digits in range(Formula.digits, 17):
+            shift = curve.residuals(np.array([float(f"{value:.{digits}g}") for value in values])) - residuals
+            if not shift @ shift > tolerable:
+                return digits
+        return 17

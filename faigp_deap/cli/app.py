@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 import warnings
@@ -12,8 +13,10 @@ from typing import Annotated
 import typer
 
 from ..api.plugins import make_registry
+from .export import export
 from .fit import fit
 from .messages import say
+from .predict import predict
 
 _USER_ERROR = 1
 _WRONG_USAGE = 2
@@ -38,6 +41,8 @@ def make_app() -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     app.command()(fit)
+    app.command()(predict)
+    app.command()(export)
     make_registry().add_commands(app)
     return app
 
@@ -45,10 +50,12 @@ def make_app() -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. A ValueError or OSError is the user's to mend, and gets one line."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console that lacks a name's letters is no failure
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         try:
-            status = make_app()(arguments, prog_name="faigp", standalone_mode=False)
+            status = make_app()(arguments, prog_name="faigp", standalone_mode=False, obj=arguments)
             sys.stdout.flush()
         except BrokenPipeError:  # as in `faigp predict ... | head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

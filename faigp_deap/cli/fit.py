@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import json
-from typing import Annotated
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Option
@@ -11,9 +14,15 @@ from typer import Option
 from . import options
 from .messages import say
 from .options import split_list
+from .outputs import check_outputs
+
+if TYPE_CHECKING:
+    from ..io.results import Result
+    from ..io.tables import Table
 
 
 def fit(
+    context: typer.Context,
     file: options.TableFile,
     target: options.Target = None,
     features: options.Features = None,
@@ -31,6 +40,11 @@ def fit(
     guess: Annotated[list[str] | None, Option(metavar="FORMULA", help="Joins the search. Repeatable.")] = None,
     max_size: Annotated[int | None, Option(metavar="N", help="The largest size of a formula.")] = None,
     ban: Annotated[list[str] | None, Option(metavar="OUTER:INNER", help="sin:exp forbids exp inside sin.")] = None,
+    formula: Annotated[str | None, Option(metavar="TEXT", help="Fit this formula's constants: no search.")] = None,
+    start: Annotated[list[str] | None, Option(metavar="A=1,B=2", help="Starting values for --formula.")] = None,
+    member: options.Member = None,
+    output: Annotated[Path | None, Option(metavar="FILE.json", help="Save the model.")] = None,
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a report with plots.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     sheet: options.Sheet = None,
     delimiter: options.Delimiter = None,
@@ -39,6 +53,13 @@ def fit(
     header_line: options.HeaderLine = None,
 ) -> None:
     """Find the formula behind a table."""
+    check_outputs([output, report], [file, *(plugin or ())])
+    searching = {"guess": guess, "ban": ban, "max-size": max_size, "prior": prior, "regularizers": regularizers}
+    if formula is not None and (idle := [flag for flag, value in searching.items() if value is not None]):
+        raise ValueError(f"--{idle[0]} steers a search, and with --formula there is none")
+    if start and formula is None:
+        raise ValueError("--start gives starting values to the constants of --formula, which is missing")
+
     from ..io.tables import read_table
 
     table = read_table(
@@ -56,29 +77,66 @@ def fit(
         say(note)
 
     from ..api.estimator import FaiGPRegressor
+    from ..api.formulas import fit_formula
     from ..api.presets import resolve_preset
 
-    model = FaiGPRegressor(
-        preset=resolve_preset(preset, guesses=guess and tuple(guess), max_size=max_size, bans=_bans(ban)),
-        operators=split_list(operators),
-        loss=loss,
-        regularizers=split_list(regularizers),
-        prior=prior,
-        plugins=tuple(plugin or ()),
-        generations=generations,
-        max_time=max_time,
-        n_jobs=jobs,
-        random_state=seed,
-    )
-    model.fit(table.X, table.y, None if table.sigma is None else (table.sigma.min() / table.sigma) ** 2)
-    front = [{"formula": str(each.formula.sympy()), "size": each.size, "r2": each.r2} for each in model.pareto_front_]
-    if as_json:
-        about = {"target": table.y.name, "variables": list(table.X), "rows": len(table.y), "front": front}
-        print(json.dumps(front[model.choice_] | about))
+    weights = None if table.sigma is None else (table.sigma.min() / table.sigma) ** 2
+    plugins, names = tuple(plugin or ()), split_list(operators)
+    if formula is None:
+        model = FaiGPRegressor(
+            preset=resolve_preset(preset, guesses=guess and tuple(guess), max_size=max_size, bans=_bans(ban)),
+            operators=names,
+            loss=loss,
+            regularizers=split_list(regularizers),
+            prior=prior,
+            plugins=plugins,
+            generations=generations,
+            max_time=max_time,
+            n_jobs=jobs,
+            random_state=seed,
+            verbose=sys.stderr.isatty(),
+        ).fit(table.X, table.y, weights)
     else:
-        print(f"{table.y.name} = {model.formula_}")
-        for member in model.pareto_front_:
-            print(f"{member.size:4}  {member.r2:.6f}  {member.formula}")
+        chosen = {"start": _starts(start), "loss": loss or "mse", "operators": names or (), "plugins": plugins}
+        model = fit_formula(formula, table.X, table.y, weights, **chosen)  # type: ignore[arg-type]
+    result = model._result
+    try:
+        result = result if member is None else result.choosing(member)
+    finally:  # a wrong --member must not lose the search
+        _deliver(result, table, as_json, output, report, shlex.join(["faigp", *(context.obj or ())]))
+
+
+def _deliver(
+    result: Result, table: Table, as_json: bool, output: Path | None, report: Path | None, command: str
+) -> None:
+    from ..io.atomic import write_text
+    from ..io.models import write_model
+    from ..report import page, plots, summary
+
+    try:
+        print(json.dumps(summary.as_json(result), allow_nan=False) if as_json else summary.as_text(result), flush=True)
+    finally:  # nor must a closed pipe
+        if output:
+            write_model(output, result)
+        if report:
+            sigma = None if table.sigma is None else table.sigma.to_numpy()
+            points = plots.Points(table.X.to_numpy(), table.y.to_numpy(), sigma)
+            units = "; ".join(f"{name}: {unit}" for name, unit in table.units.items())
+            provenance = {"command": command, "reading the file": " ".join(table.notes), "units": units}
+            write_text(report, page.render(result, points, {key: text for key, text in provenance.items() if text}))
+
+
+def _starts(values: list[str] | None) -> dict[str, float]:
+    starts = {}
+    for item in split_list(values) or ():
+        name, _, number = item.rpartition("=")
+        try:
+            starts[name.strip()] = float(number)
+        except ValueError:
+            name = ""
+        if not name:
+            raise ValueError(f"--start takes NAME=NUMBER, such as a=1.5, not {item!r}")
+    return starts
 
 
 def _bans(values: list[str] | None) -> tuple[tuple[str, str], ...] | None:

@@ -5,10 +5,15 @@ from __future__ import annotations
 import csv
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+if TYPE_CHECKING:
+    from ..io.results import Result
+
+ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A file from `faigp fit --output` or `save`.")]
+Member = Annotated[int | None, typer.Option(metavar="N", help="Use member #N of the front, not the chosen one.")]
 TableFile = Annotated[str, typer.Argument(metavar="FILE", help="Delimited text or .xlsx; - is standard input.")]
 Target = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column to explain. [default: the last]")]
 Features = Annotated[
@@ -34,3 +39,10 @@ def split_list(values: Sequence[str] | None) -> list[str] | None:
     except csv.Error as error:
         raise ValueError(f"cannot read a list from {' '.join(values)[:60]!r}: {error}") from None
     return [item.strip() for row in rows for item in row if item.strip()]
+
+
+def load_result(path: Path, plugins: Sequence[Path] | None, member: int | None) -> Result:
+    from ..api.loading import read_result
+
+    result = read_result(path, plugins or ())
+    return result if member is None else result.choosing(member)

@@ -72,7 +72,9 @@ def _tokens(text: str) -> list[tuple[str, str, int]]:
 
 
 class _Parser:
-    def __init__(self, text: str, names: Sequence[str], operators: dict[str, Operator], constants: Mapping[str, float]) -> None:
+    def __init__(
+        self, text: str, names: Sequence[str], operators: dict[str, Operator], constants: Mapping[str, float]
+    ) -> None:
         self._constants = constants
         self._tokens = _tokens(text)
         self._next = 0

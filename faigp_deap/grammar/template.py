@@ -111,7 +111,9 @@ def _chain(*links: tuple[Array, _Slopes]) -> _Slopes:
     return total
 
 
-def open_constants(expression: Expression, names: Sequence[str]) -> tuple[Template, Array]:
+def open_constants(
+    expression: Expression, names: Sequence[str], deliberate_digits: int = _DELIBERATE_DIGITS
+) -> tuple[Template, Array]:
     """The template of a fitted formula, and its constants as they are printed: without their signs.
 
     Exact numbers stay in the template, and with them the 1 that fixes a sum's scale. A number that is printed twice
@@ -120,7 +122,7 @@ def open_constants(expression: Expression, names: Sequence[str]) -> tuple[Templa
     found: dict[float, int] = {}
 
     def opened(value: float, always: bool = False) -> tuple[float, list[Expression]]:
-        if not always and (as_exact(value) or float(f"{value:.{_DELIBERATE_DIGITS}g}") == value):
+        if not always and (as_exact(value) or float(f"{value:.{deliberate_digits}g}") == value):
             return value, []
         return math.copysign(1, value), [Column(len(names) + found.setdefault(abs(value), len(found)))]
 

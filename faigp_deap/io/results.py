@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any, NamedTuple
 
 from ..grammar.formula import Formula
@@ -65,3 +66,9 @@ class Result:
     @property
     def names(self) -> tuple[str, ...]:
         return self.chosen.formula.names
+
+    def choosing(self, member: int) -> Result:
+        count = len(self.front)
+        if not (isinstance(member, Integral) and -count <= member < count):
+            raise ValueError(f"the front's members are 0 to {count - 1}, so there is no member {member!r}")
+        return replace(self, choice=int(member) % count)

@@ -34,6 +34,4 @@ def live_display() -> Iterator[Callable[[str, str], None]]:
         *columns, console=console, transient=True, expand=True, refresh_per_second=5, redirect_stdout=False
     ) as progress:
         task = progress.add_task("searching", total=None)
-        yield lambda status, formula: progress.update(
-            task, description=f"{status}\n{printable(formula)}", refresh=True
-        )
+        yield lambda status, formula: progress.update(task, description=f"{status}\n{printable(formula)}", refresh=True)

@@ -1,0 +1,126 @@
+"""`fit_formula`: the named constants of a formula that the user already has."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..extension.components import Loss
+from ..extension.registry import Registry
+from ..grammar.expression import lower
+from ..grammar.formula import Formula
+from ..grammar.operators import CORE, Array, Operator
+from ..grammar.parser import called_names, free_names, parse
+from ..grammar.template import Template
+from ..numeric.starts import Curve, least_squares_fits
+from ..numeric.uncertainty import minimise, resistant
+from .estimator import FaiGPRegressor
+from .front import Training
+from .models import as_table, checked_training, column_names, model_of
+from .plugins import make_registry
+from .records import make_result, target_name
+
+MAX_CONSTANTS = 50
+
+
+def fit_formula(
+    formula: str,
+    X: ArrayLike,
+    y: ArrayLike,
+    sample_weight: ArrayLike | None = None,
+    *,
+    start: Mapping[str, float] | None = None,
+    loss: Loss | str = "mse",
+    operators: Sequence[Operator | str] = (),
+    plugins: Sequence[object] = (),
+) -> FaiGPRegressor:
+    """Fit a formula such as "a*x/(b + x)" with no search. The constants come back as `model.constants_`.
+
+    Every name that is not a column is a constant. Unnamed columns are x0, x1, ..., and a lone one is also x. `start`
+    gives any of the constants a starting value; good ones are found for the rest.
+    """
+    registry, X = make_registry(plugins), as_table(X)
+    training = checked_training(X, y, sample_weight, loss, registry)
+    written, has_names = free_names(formula), column_names(X) is not None
+    if not has_names and training.names == ("x0",) and "x" in written:
+        training = replace(training, names=("x",))
+    names = tuple(name for name in written if name not in training.names and name != "pi")
+    _check_constants(names, written, training, target_name(y))
+    library = _library(formula, operators, registry)
+    everywhere = ((-math.inf, math.inf),) * len(names)
+    program = parse(formula, (*training.names, *names), library)
+    template = Template(lower(program, training.box + everywhere), names)
+    values = _fit(training.curve(template), _given(start or {}, names), training)
+    fitted = _substituted(formula, library, training, template, values)
+    member = replace(training.describe(fitted, template, values), template=" ".join(formula.split()))
+    settings = {"formula": formula, "start": start or {}, "loss": training.loss}
+    result = make_result([member], 0, training, registry, target=target_name(y), has_names=has_names, settings=settings)
+    return model_of(result, plugins)
+
+
+def _library(formula: str, operators: Sequence[Operator | str], registry: Registry) -> tuple[Operator, ...]:
+    """To call an operator in the formula is to name it."""
+    given = {**CORE, **{operator.name: operator for operator in registry.resolve_all(Operator, operators)}}
+    return *given.values(), *registry.resolve_all(Operator, sorted(set(called_names(formula)) - set(given)))
+
+
+def _check_constants(names: Sequence[str], written: Sequence[str], training: Training, target: str) -> None:
+    columns = ", ".join(map(repr, training.names[:20]))
+    if len(names) > MAX_CONSTANTS:
+        raise ValueError(f"the formula has {len(names)} constants; the limit is {MAX_CONSTANTS}")
+    if len(names) > 1 and set(written).isdisjoint(training.names):
+        raise ValueError(f"the formula reads no column, so all its names would be constants; the columns are {columns}")
+    if target in names:
+        raise ValueError(f"the formula holds the target {target!r}: give the right-hand side alone")
+    if len(names) > len(training.y):
+        raise ValueError(f"{len(training.y)} rows cannot determine {len(names)} constants")
+    if names and training.ignores_scale:
+        raise ValueError(f"the loss {training.loss.name} ignores a formula's scale, so it cannot set the constants")
+
+
+def _given(start: Mapping[str, float], names: tuple[str, ...]) -> dict[int, float]:
+    for name, value in start.items():
+        if name not in names:
+            raise ValueError(f"{name!r} has a start but is not among the constants: {', '.join(names) or 'none'}")
+        if not (isinstance(value, Real) and math.isfinite(value)):
+            raise ValueError(f"the start of {name} must be a finite number, not {value!r}")
+    return {names.index(name): float(value) for name, value in start.items()}
+
+
+def _fit(curve: Curve, given: Mapping[int, float], training: Training) -> Array:
+    with np.errstate(all="ignore"):
+        if curve.template.constants:
+            fits = least_squares_fits(curve, given)
+        else:
+            fits = [np.empty(0)] if curve.errors(np.empty(0)) < np.inf else []
+        if not fits:
+            tried = "at its starting values" if given else "whatever its constants"
+            raise ValueError(f"the formula is not finite on every row, {tried}: look for log(0), 1/0 or an overflow")
+        if training.is_least_squares or not curve.template.constants:
+            return fits[0]
+        if len(given) == len(fits[0]):
+            fits.append(np.array([given[index] for index in range(len(given))]))
+        fits = [fit for fit in fits if curve.errors(fit) < np.inf]
+        return minimise(curve, [*fits, *(resistant(curve, fit) for fit in fits)], training.loss.function)
+
+
+def _substituted(
+    text: str, library: Sequence[Operator], training: Training, template: Template, values: Array
+) -> Formula:
+    """The formula with its constants in place, which has to predict what was fitted."""
+    fitted = template.values(training.X, values)
+    # x^n acts on |x|, and would regain the sign of x if n came out as exactly an odd number.
+    for trial in (values, np.nextafter(values, np.inf)):
+        try:
+            program = parse(text, training.names, library, dict(zip(template.constants, trial.tolist())))
+        except ValueError as error:
+            raise ValueError(f"the fit ran away, and {error}; give starting values or a simpler formula") from None
+        formula = Formula(program, training.names, training.box)
+        if np.allclose(formula.predict(training.X), fitted, rtol=1e-6, atol=1e-6 * np.abs(training.y).max()):
+            return formula
+    raise ValueError("the fit ran away to constants that overflow; give starting values or a simpler formula")

@@ -1,0 +1,35 @@
+"""Reads a model file and finds its operators, without the wait for scikit-learn and numba."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+
+from ..grammar.operators import Operator
+from ..io.models import read_model
+from ..io.results import Result
+from .plugins import make_registry
+
+
+def read_result(
+    path: str | os.PathLike[str], plugins: Sequence[object] = (), operators: Sequence[Operator] = ()
+) -> Result:
+    registry = make_registry(plugins)
+    given = {operator.name: operator for operator in registry.resolve_all(Operator, operators)}
+
+    def find_operator(name: str, provider: str | None) -> Operator:
+        if name in given:
+            return given[name]
+        # A namesake that merely happens to be installed may compute something else.
+        for plugin in [*registry.plugins, *(each for each in registry.installed if each.name == provider)]:
+            for kind, component in plugin.components:
+                if kind is Operator and component.name == name:
+                    return component
+        if provider is None:
+            raise ValueError(f"the model needs the operator {name[:80]!r}: give it with operators= or --plugin")
+        raise ValueError(
+            f"the model needs the operator {name[:80]!r} of the plugin {provider[:200]!r}:"
+            " install that, or give it with plugins= or --plugin"
+        )
+
+    return read_model(path, find_operator)

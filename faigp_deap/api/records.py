@@ -1,0 +1,77 @@
+"""The Result of a fit, with the record of how it came about."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+
+from ..extension.components import Loss, Prior, Regularizer
+from ..extension.registry import Registry
+from ..grammar.operators import Operator
+from ..grammar.program import Program
+from ..io.results import FrontMember, Result
+from .front import Training
+from .plugins import BUILT_IN
+
+
+def target_name(y: object) -> str:
+    name = getattr(y, "name", None)
+    return name if isinstance(name, str) else "y"
+
+
+def make_result(
+    front: Sequence[FrontMember],
+    choice: int,
+    training: Training,
+    registry: Registry,
+    *,
+    target: str,
+    has_names: bool,
+    settings: Mapping[str, object],
+) -> Result:
+    offers = registry.offers[Operator]
+    used = {part.operator.name: part.operator for member in front for part in member.program.nodes()}
+    providers = {name: offers[name].plugin for name in used if name in offers and offers[name].component == used[name]}
+    plugins = [plugin.name for plugin in registry.plugins if plugin.name != BUILT_IN]
+    record = {"version": _version(), **settings, "plugins": plugins, "weighted": np.ptp(training.weights) > 0}
+    return Result(
+        tuple(front),
+        choice,
+        target,
+        len(training.y),
+        has_names,
+        training.loss.name,
+        training.is_least_squares,
+        training.noise_weights is not None,
+        _plain(record, training.names),
+        {name: plugin for name, plugin in providers.items() if plugin != BUILT_IN},
+    )
+
+
+def _version() -> str | None:
+    try:
+        return version(BUILT_IN)
+    except PackageNotFoundError:  # run from a checkout
+        return None
+
+
+def _plain(value: Any, names: Sequence[str]) -> Any:
+    """As JSON, in which a component is only its name."""
+    if isinstance(value, Operator | Loss | Regularizer | Prior):
+        return value.name
+    if isinstance(value, Program):
+        return value.text(names)
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each, names) for key, each in value.items()}
+    if isinstance(value, list | tuple | set | frozenset | np.ndarray):
+        return [_plain(each, names) for each in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    is_json = isinstance(value, str | int | None) or (isinstance(value, float) and math.isfinite(value))
+    return value if is_json else str(value)

@@ -1,0 +1,103 @@
+"""Standard errors of a template's constants, and constants that minimise a loss other than least squares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..grammar.operators import Array
+from .starts import Curve, polish
+
+LossFunction = Callable[[Array, Array, Array], float]
+
+_RANK_TOLERANCE = 1e-9
+_JACKKNIFE_GROUPS = 100
+# In standard errors. A loss with corners, such as mae, shows its curvature only over a wide step.
+_CURVATURE_STEP = 2.0
+_REWEIGHTINGS = 4
+
+
+def _axes(curve: Curve, constants: Array) -> tuple[Array, Array]:
+    """Steps that each move the weighted residuals by a unit vector, and which constants the rows leave open."""
+    jacobian = curve.jacobian(constants)
+    norms = np.linalg.norm(jacobian, axis=0)
+    norms[norms == 0] = 1
+    _, strengths, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
+    kept = strengths > _RANK_TOLERANCE * strengths[0]
+    is_open = (directions[kept] ** 2).sum(axis=0) < 1 - 1e-9
+    return directions[kept] / strengths[kept, None] / norms, is_open
+
+
+def _typical(residuals: Array) -> float:
+    """Their deviation, whatever the outliers."""
+    return float(1.4826 * np.median(np.abs(residuals)) or np.abs(residuals).mean())
+
+
+def standard_errors(curve: Curve, constants: Array, loss: LossFunction | None = None) -> tuple[Array, int]:
+    """The errors and their degrees of freedom. The weights are relative: the residuals set the noise's size."""
+    axes, is_open = _axes(curve, constants)
+    residuals, freedom = curve.residuals(constants), len(curve.y) - len(axes)
+    if freedom < 1 or not len(axes):
+        return np.full(len(constants), np.inf), 1
+    variances = (axes**2).sum(axis=0) * (residuals @ residuals) / freedom
+    if loss is not None and residuals.any():
+        sandwich = _sandwich(curve, constants, axes * _CURVATURE_STEP * _typical(residuals), loss)
+        variances = variances if sandwich is None else sandwich * len(curve.y) / freedom
+    return np.where(is_open | ~np.isfinite(variances), np.inf, np.sqrt(variances)), freedom
+
+
+def _sandwich(curve: Curve, constants: Array, steps: Array, loss: LossFunction) -> Array | None:
+    """Variances from the loss's curvature and from how its slope changes without each group of rows."""
+    prediction, jacobian = curve.template.linearise(curve.X, constants)
+    moves = steps @ jacobian.T
+
+    def slopes(centre: Array, weights: Array, step: float) -> Array:
+        rises = [loss(curve.y, centre + step * m, weights) - loss(curve.y, centre - step * m, weights) for m in moves]
+        return np.array(rises) / (2 * step)
+
+    weights = curve.weights / curve.weights.mean()
+    curvature = np.array([slopes(prediction + m, weights, 0.5) - slopes(prediction - m, weights, 0.5) for m in moves])
+    curvature = (curvature + curvature.T) / 4
+    groups = np.arange(len(weights)) % _JACKKNIFE_GROUPS
+    thinned = (weights * (groups != group) for group in range(groups.max() + 1))
+    pulls = np.array([slopes(prediction, each / each.mean(), 1e-3) for each in thinned])
+    if not (np.isfinite(pulls).all() and np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0):
+        return None
+    shifts = np.linalg.solve(curvature, (pulls - pulls.mean(axis=0)).T).T @ steps
+    return (shifts**2).sum(axis=0) * (1 - 1 / len(pulls))
+
+
+def resistant(curve: Curve, constants: Array) -> Array:
+    """The fit after outliers have been weighted down."""
+    for _ in range(_REWEIGHTINGS):
+        residuals = curve.residuals(constants)
+        trust = 1 / (1 + (residuals / (_typical(residuals) or 1.0)) ** 2)
+        constants = polish(Curve(curve.template, curve.X, curve.y, curve.weights * trust), constants)
+    return constants
+
+
+def minimise(curve: Curve, starts: Sequence[Array], loss: LossFunction) -> Array:
+    """Nelder–Mead from the best start, in units of a standard error, restarted until it gains no more."""
+    weights = curve.weights / curve.weights.mean()
+
+    def value(constants: Array) -> float:
+        prediction = curve.template.values(curve.X, constants)
+        return loss(curve.y, prediction.copy(), weights) if np.isfinite(prediction).all() else np.inf
+
+    def value_at(step: Array, origin: Array, axes: Array) -> float:
+        return value(origin + step @ axes)
+
+    best = min(starts, key=value)
+    for _ in range(8):
+        axes = _axes(curve, best)[0] * _typical(curve.residuals(best))
+        if not axes.any():
+            break
+        simplex = np.vstack([np.zeros(len(axes)), np.eye(len(axes))])
+        options = {"initial_simplex": simplex, "xatol": 1e-6, "fatol": np.inf, "adaptive": len(axes) > 2}
+        step = minimize(value_at, simplex[0], (best, axes), method="Nelder-Mead", options=options).x
+        best = best + step @ axes
+        if np.abs(step).max() < 1e-4:
+            break
+    return best
