@@ -11,7 +11,7 @@ import numpy as np
 
 from ..grammar.algebra import ONE, add, constant, multiply, scale, variable, with_coefficient
 from ..grammar.generation import Sampler
-from ..grammar.operators import VARIABLE, Array
+from ..grammar.operators import CONSTANT, PRODUCT, SUM, VARIABLE, Array
 from ..grammar.program import Program
 from ..numeric.fitter import Fitter
 from ..numeric.tape import Tapes
@@ -95,11 +95,12 @@ class Library:
 
     @cached_property
     def _parts(self) -> Terms:
+        offered = {CONSTANT, VARIABLE, SUM, PRODUCT, *(operator.kind for operator in self._sample.problem.operators)}
         parts = {
             with_coefficient(part, 1.0): None
             for program in self._known
             for part in program.nodes()
-            if part.kind > VARIABLE and len(part.code) <= 32 * 9
+            if part.kind > VARIABLE and len(part.code) <= 32 * 9 and all(each.kind in offered for each in part.nodes())
         }
         chosen = self._rng.sample(list(parts), min(len(parts), 40))
         return self._terms([(part, 1 + len(part.code) / 64) for part in chosen])

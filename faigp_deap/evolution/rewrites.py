@@ -20,7 +20,7 @@ from ..grammar.algebra import (
 from ..grammar.operators import CONSTANT, EXP, LOG, PRODUCT, SUM, VARIABLE
 from ..grammar.program import Program
 
-_MOST_TERMS = 8
+_MOST_TERMS = 12
 
 
 def _times(*programs: Program) -> Program:
@@ -116,7 +116,7 @@ def joined_logarithms(node: Program) -> Iterator[Program]:
 
 
 def completed_square(node: Program) -> Iterator[Program]:
-    """a·u² + b·u·v as a·(u + b/2a·v)² less the rest."""
+    """a·u² + b·u·v as a·(u + b/2a·v)²: without the term in v², and then with what is left of it."""
     if node.kind <= VARIABLE or node.kind == PRODUCT or not 1 < len(node.operands) <= _MOST_TERMS:
         return
     for square in node.operands:
@@ -131,6 +131,21 @@ def completed_square(node: Program) -> Iterator[Program]:
                     whole = _times(outside, power(add([base, offset]), 2))
                     alike = [term for term in rest if term.code[:-8] == spare.code[:-8]]
                     yield _with_operands(node, [whole, *(term for term in rest if term not in alike)])
+                    yield _with_operands(node, [whole, spare, *rest])
+
+
+def divided(node: Program) -> Iterator[Program]:
+    """P/Q as a + (P - a·Q)/Q, where that removes a term from P."""
+    brackets = [factor for factor in factors_of(node) if factor.kind == SUM and abs(factor.exponent) == 1]
+    if node.kind != PRODUCT or sorted(bracket.exponent for bracket in brackets) != [-1, 1]:
+        return
+    below, above = sorted(brackets, key=lambda bracket: bracket.exponent)
+    outside = _times(constant(node.coefficient), *(factor for factor in node.operands if factor not in brackets))
+    shared = {term.code[:-8]: term.coefficient for term in below.operands}
+    for ratio in [term.coefficient / shared[term.code[:-8]] for term in above.operands if term.code[:-8] in shared]:
+        difference = add([above, scale(base_of(below), -ratio)])
+        rest = [t for t in terms_of(difference) if abs(t.coefficient) > 1e-9 * abs(ratio * shared.get(t.code[:-8], 0))]
+        yield _times(outside, add([constant(ratio), _times(add(rest), below)]))
 
 
 REWRITES: tuple[Callable[[Program], Iterator[Program]], ...] = (
@@ -139,4 +154,5 @@ REWRITES: tuple[Callable[[Program], Iterator[Program]], ...] = (
     without_logarithms,
     joined_logarithms,
     completed_square,
+    divided,
 )

@@ -32,6 +32,7 @@ class Setup(NamedTuple):
     rng: Random
     known: Sequence[Program] = ()  # good programs so far, whose parts are offered as terms
     most_complex: float = math.inf  # only simpler individuals than this become parents
+    may_be_exact: bool = True  # false once the data has shown its noise
 
 
 def _toolbox(setup: Setup, sampler: Sampler, operators: Variation | PaperOperators) -> base.Toolbox:
@@ -56,7 +57,7 @@ def _evaluate_against_archive(
 
 
 def default_toolbox(setup: Setup) -> base.Toolbox:
-    shop = Workshop(setup.sample, setup.rng, setup.known)
+    shop = Workshop(setup.sample, setup.rng, setup.known, setup.may_be_exact)
     evaluator = Evaluator(setup.sample)
     variation = Variation(shop, setup.most_complex)
     toolbox = _toolbox(setup, shop.sampler, variation)

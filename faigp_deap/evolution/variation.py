@@ -52,8 +52,9 @@ OPENING: tuple[tuple[Source, ...], ...] = (
 SOURCES: dict[Source, float] = {
     sums.plain_sum: 2,
     sums.pair_product: 0.5,
-    sums.family_sum: 1,
-    implicit.algebraic_law: 1,
+    sums.family_sum: 1.5,
+    implicit.algebraic_law: 0.5,
+    implicit.law_with_a_function: 3,
     sums.transformed_sum: 5,
     rational.sparse_ratio: 1,
     products.product_of_factors: 0.5,

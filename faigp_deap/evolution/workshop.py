@@ -80,9 +80,9 @@ def _typical(rows: Array) -> list[float]:
 
 
 class Workshop:
-    def __init__(self, sample: Sample, rng: Random, known: Sequence[Program] = ()) -> None:
+    def __init__(self, sample: Sample, rng: Random, known: Sequence[Program] = (), may_be_exact: bool = True) -> None:
         self.sample, self.problem, self.rng = sample, sample.problem, rng
-        self.known = known
+        self.known, self.may_be_exact = known, may_be_exact
         # Roots and real powers come with sqrt, so a library without it gives integer powers alone.
         self.real_exponents = self.problem.operator("sqrt") is not None
         self.functions = [op for op in self.problem.operators if op.name not in ("affine", "sqrt")]
@@ -92,7 +92,7 @@ class Workshop:
         self._anatomies: dict[Program, Anatomy] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Workshop, (self.sample, self.rng, self.known)
+        return Workshop, (self.sample, self.rng, self.known, self.may_be_exact)
 
     @cached_property
     def library(self) -> Library:

@@ -97,7 +97,7 @@ class _Lowering:
         written = product(program.coefficient, [self.factor(factor) for factor in factors])
         if self.literal or not isinstance(written, Product):
             return written
-        return product(written.coefficient, _tangents(list(written.factors)))
+        return product(written.coefficient, _one_root(_tangents(list(written.factors))))
 
     def sum(self, terms: tuple[Program, ...]) -> Expression:
         if len(terms) == 1:
@@ -236,6 +236,16 @@ def _tangents(factors: list[Expression]) -> list[Expression]:
                 rest = [factor for i, factor in enumerate(factors) if i not in (index, split.index(partner))]
                 return [*_tangents(rest), _raise(Call(base.name.replace("sin", "tan"), base.argument), exponent)]
     return factors
+
+
+def _one_root(factors: list[Expression]) -> list[Expression]:
+    """The factors, with all square roots under one sign. None of their arguments is negative."""
+    roots = [(base, exponent) for base, exponent in map(split_power, factors) if abs(exponent) == 0.5]
+    if len(roots) < 2:
+        return factors
+    sign = max(exponent for _, exponent in roots)
+    joined = Power(product(1.0, [_raise(base, exponent / sign) for base, exponent in roots]), Number(sign))
+    return [*(factor for factor in factors if abs(split_power(factor)[1]) != 0.5), joined]
 
 
 def walk(expression: Expression) -> Iterator[Expression]:

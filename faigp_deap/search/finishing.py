@@ -14,6 +14,7 @@ from ..numeric.tape import Tapes
 from .hall import Hall
 from .judge import UNFITTED, Candidate, Judge
 from .normalising import normalised
+from .phrasing import rephrased
 from .plan import Plan
 from .polishing import minimise_loss, rescaled
 from .residuals import noise_model
@@ -72,7 +73,8 @@ def tidy(program: Program, judge: Judge, noise: int, thoroughly: bool = True) ->
         minimise_loss(tapes, sample)
         return normalised(tapes.program(0, program), problem)
     program = normalised(program, problem)
-    return snapped(program, sample) if thoroughly or problem.limits.max_size else program
+    program = snapped(program, sample) if thoroughly or problem.limits.max_size else program
+    return rephrased(program, problem) if thoroughly else program
 
 
 def _standing(plan: Plan, judge: Judge, candidates: list[Candidate], noise: int) -> np.ndarray:

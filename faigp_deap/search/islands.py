@@ -52,9 +52,7 @@ def adapted_setup(problem: Problem, seed: int, leg: Leg, hall: Hall, rng: Random
         most_complex = max(most_complex, best.complexity + 6)
     if not role.takes_migrants:
         problem = _with_some_operators(problem, Random(f"{seed}/{leg.index}/{leg.round - leg.island.age // 10}"))
-        offered = {operator.name for operator in problem.operators} | {"affine", "sum", "prod"}
-        known = [each for each in known if all(part.operator.name in offered for part in each.nodes())]
-    return Setup(Sample(problem, rows, leg.noise), rng, known, most_complex)
+    return Setup(Sample(problem, rows, leg.noise), rng, known, most_complex, leg.structured)
 
 
 def _with_some_operators(problem: Problem, rng: Random) -> Problem:

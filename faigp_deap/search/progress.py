@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from .hall import Hall
-from .judge import Judge
+from .judge import Candidate, Judge
 from .leg import Leg, Outcome
 from .plan import Plan, State
 from .residuals import hold_structure
 from .simplifying import simplified
 
 _GAIN = 1.0  # in nats; a smaller one is no reason to go on
-# An exact fit with more constants than this may be a series that stands in for a shorter law.
-_TRUSTED_COMPLEXITY = 22
 
 
 def merge(plan: Plan, judge: Judge, state: State, leg: Leg, outcome: Outcome) -> None:
@@ -27,12 +27,14 @@ def merge(plan: Plan, judge: Judge, state: State, leg: Leg, outcome: Outcome) ->
             hall.offer(best := simplified(best, judge))
             state.best_score, state.legs_without_gain = best.score, 0
             state.structured = not best.exact and hold_structure(judge, best)
-        state.finished = not state.structured and state.legs_without_gain >= _patience(best.complexity, best.exact)
+        state.finished = not state.structured and state.legs_without_gain >= _patience(best, judge)
     state.hall = hall.members
 
 
-def _patience(complexity: float, exact: bool) -> float:
+def _patience(best: Candidate, judge: Judge) -> float:
     """How many legs to look for something better: the longer the best formula, the likelier a shorter one."""
-    if exact:
-        return 0 if complexity <= _TRUSTED_COMPLEXITY else 6
-    return min(max(1.5 * complexity - 2, 4), 24)
+    if not best.exact:
+        return min(max(1.5 * best.complexity - 3, 3), 24)
+    # A series that has only just become exact stands in for a shorter law. The law itself is exact to the last bits.
+    is_sharp = np.mean(judge.residuals(best) ** 2) < 1e-3 * judge.samples[best.noise].exact_error
+    return 0 if best.complexity <= (20 if is_sharp else 6) + 3 * len(best.program.variables()) else 10

@@ -10,6 +10,7 @@ from ..evolution.rewrites import REWRITES
 from ..evolution.sample import Sample
 from ..evolution.workshop import Anatomy
 from ..grammar.algebra import ZERO, build, constant, power, scale, with_coefficient
+from ..grammar.editing import rewrite
 from ..grammar.operators import AFFINE, PRODUCT, SQRT
 from ..grammar.program import Program
 from ..numeric.solver import Effort
@@ -24,8 +25,13 @@ _MOST_STEPS = 25
 _WORK = 3e7
 
 
+def _to_three_digits(node: Program) -> Program:
+    return with_coefficient(node, float(f"{node.coefficient:.3g}"))
+
+
 def _neighbours(program: Program, sample: Sample) -> Iterator[Program]:
     anatomy = Anatomy(program, sample)
+    yield rewrite(program, _to_three_digits, signless=True)  # parts that differ by rounding alone merge
     for index, node in enumerate(anatomy.nodes):
         if anatomy.is_factor(index):
             yield anatomy.put(index, constant(float(np.median(anatomy.slopes.values[index]))))

@@ -61,7 +61,8 @@ def family_sum(shop: Workshop) -> Iterator[Program]:
     span = float(np.ptp(shop.sample.X[:, column])) or 1.0
     for count in (2, 2, 3):
         for sign in (-1, 1):
-            rates = [(sign if k else -1) * 2.5**k * shop.rng.lognormvariate(0, 0.5) / span for k in range(count)]
+            slowest = shop.rng.lognormvariate(0.8, 0.9) / span
+            rates = [slowest * (-sign * 2.5) ** k * shop.rng.uniform(-1.3, -0.7) for k in range(count)]
             offset = [ONE] * (operator.name == "log")
             terms = [apply(operator, [scale(variable(column), rate), *offset]) for rate in rates]
             yield add([*terms, *[ONE] * (shop.rng.random() < 0.5)])

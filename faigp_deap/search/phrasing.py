@@ -1,0 +1,114 @@
+"""Among the equal ways to write a finished formula, finds the one that reads best."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..evolution.problem import Problem
+from ..evolution.rewrites import REWRITES
+from ..grammar.algebra import add, apply, build, constant, multiply, power, scale, with_coefficient
+from ..grammar.editing import parts, replace, rewrite
+from ..grammar.expression import Call, Column, Expression, Number, Power, Product, Sum, lower, split_power, walk
+from ..grammar.numbers import exact_between
+from ..grammar.operators import AFFINE, EXP, PRODUCT, SUM, VARIABLE
+from ..grammar.program import Program
+from .normalising import normalised
+
+_BEAM, _DEPTH = 3, 6
+_MOST_NODES = 40
+_CHECKED_ROWS = 100
+
+
+def awkwardness(program: Program, problem: Problem) -> float:
+    """About the number of symbols as displayed, with more for fitted numbers and fractions within fractions."""
+    total = 0.0
+    for part in walk(lower(program, problem.box)):
+        match part:
+            case Number(value) | Product(value, _):
+                exact = exact_between(abs(value) * (1 - 1e-15), abs(value) * (1 + 1e-15))
+                is_shown = abs(value) != 1 or isinstance(part, Number)
+                total += is_shown * (0.5 + 0.05 * exact[0].cost if exact else 2.0)
+            case Column() | Call():
+                total += 1
+            case Sum():
+                total += 0.1
+            case Power(base, Number(exponent)):
+                total -= 0.5 * (exponent == -1)
+                if exponent < 0 and isinstance(base, Sum):
+                    total += 1.2 * sum(map(_is_bare_reciprocal, base.terms))
+    return total
+
+
+def _is_bare_reciprocal(term: Expression) -> bool:
+    factors = term.factors if isinstance(term, Product) else (term,)
+    return all(split_power(factor)[1] < 0 for factor in factors)
+
+
+def _hyperbolic(node: Program) -> Program:
+    """1 ± exp(u) as exp(u/2)·(exp(-u/2) ± exp(u/2)), which is displayed as a cosh or a sinh."""
+    if node.kind == SUM and len(node.operands) == 2 and abs(node.operands[0][0]) == abs(node.operands[1][0]):
+        for term in node.operands:
+            if term.kind == EXP:
+                half = apply(term.operator, [scale(each, 0.5) for each in term.operands])
+                balanced = add([multiply([each, power(half, -1)]) for each in node.operands])
+                return scale(power(multiply([half, balanced]), node.exponent), node.coefficient)
+    return node
+
+
+def _merged_brackets(node: Program) -> Iterator[Program]:
+    """Two brackets to the same power as one."""
+    brackets = [factor for factor in node.operands if factor.kind == SUM] if node.kind == PRODUCT else []
+    for index, first in enumerate(brackets):
+        for second in brackets[:index]:
+            if first.exponent == second.exponent and len(first.operands) * len(second.operands) <= 6:
+                terms = [multiply([a, b], signless=True) for a in first.operands for b in second.operands]
+                rest = [factor for factor in node.operands if factor is not first and factor is not second]
+                yield multiply([constant(node.coefficient), build(1, AFFINE, terms, first.exponent), *rest])
+
+
+def _forms(program: Program) -> Iterator[Program]:
+    for path, node in parts(program):
+        if node.kind > VARIABLE:
+            for rule in (*REWRITES, _merged_brackets):
+                yield from (replace(program, path, form, signless=True) for form in rule(node))
+
+
+def _without_rounding_errors(node: Program) -> Program:
+    size = abs(node.coefficient)
+    matches = exact_between(size * (1 - 2e-14), size * (1 + 2e-14))
+    short = float(f"{node.coefficient:.9g}")
+    if matches:
+        return with_coefficient(node, float(np.copysign(matches[0].value, node.coefficient)))
+    return with_coefficient(node, short) if abs(short - node.coefficient) < 1e-15 * size else node
+
+
+def rephrased(program: Program, problem: Problem) -> Program:
+    """A short beam search over rewrites. One that changes the values on the table is never taken."""
+    if not 4 < len(program.code) // 32 <= _MOST_NODES:
+        return program
+    X = problem.X[:_CHECKED_ROWS]
+    values = program.evaluate(X)
+    tolerance = 1e-12 * (np.abs(values) + np.median(np.abs(values)))
+    costs = {program: awkwardness(program, problem)}
+    seen, beam, best, idle = {program.shape}, [program], program, 0
+    for _ in range(_DEPTH):
+        forms = {form.shape: form for each in beam for form in _forms(each) if form.shape not in seen}
+        seen.update(forms)
+        shortest = sorted(forms.values(), key=lambda form: len(form.code))[: 5 * _BEAM]
+        fresh = [rewrite(normalised(form, problem), _without_rounding_errors) for form in shortest]
+        if any(part.kind == EXP for part in program.nodes()):
+            fresh += [rewrite(form, _hyperbolic) for form in [*beam, *fresh]]
+        costs.update({form: awkwardness(form, problem) for form in fresh})
+        beam = []
+        for form in sorted(dict.fromkeys(fresh), key=costs.__getitem__):
+            if len(beam) < _BEAM and (np.abs(form.evaluate(X) - values) <= tolerance).all():
+                beam.append(form)
+        idle += 1
+        for form in beam:
+            if costs[form] < costs[best] - 0.01 and problem.limits.allows(form, final=True):
+                best, idle = form, 0
+        if idle == 2:
+            break
+    return best
