@@ -18,12 +18,14 @@ class Evaluation(tuple[float, ...]):
     """Fitness values that carry the fitted program, so that its constants come back from a worker process."""
 
     program: Program
+    loss: float
 
 
 class Fitness(base.Fitness):
     """Minimises however many values it is given. It holds the program, which assigning an Evaluation replaces."""
 
     weights: tuple[float, ...] = (-1.0,)
+    loss = math.inf  # whatever the objectives are; of values that `evaluate` did not make, the first
 
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -32,7 +34,9 @@ class Fitness(base.Fitness):
         self.weights = (-1.0,) * len(values)
         self.wvalues = tuple([-value for value in values])
         if isinstance(values, Evaluation):
-            self.program = values.program
+            self.program, self.loss = values.program, values.loss
+        else:
+            self.loss = values[0]
 
     values = property(base.Fitness.getValues, setValues, base.Fitness.delValues)
 
@@ -60,7 +64,7 @@ class Individual:
     @program.setter
     def program(self, program: Program) -> None:
         self.fitness = Fitness(program)
-        self.relaxed = False
+        self.relaxed, self.complexity = False, 0.0
 
     def __len__(self) -> int:
         return len(self.program.code) // 32

@@ -7,6 +7,7 @@ from functools import partial
 from random import Random
 from typing import Any
 
+import numpy as np
 from deap import gp
 
 from ..grammar.algebra import build, constant, scale, variable
@@ -45,6 +46,10 @@ def _cons(operand: Program, others: list[Program]) -> list[Program]:
     return [operand, *others]
 
 
+def _same(value: float) -> float:
+    return value
+
+
 class GrammarSet(gp.PrimitiveSetTyped):
     """A tree evaluates to a Program. Program → tree → program is lossless; an edited tree is canonicalised."""
 
@@ -60,6 +65,20 @@ class GrammarSet(gp.PrimitiveSetTyped):
         self.addPrimitive(_cons, [Node, Bag], Bag, name="cons_")
         for column in range(n_columns):
             self.addTerminal(column, Column, name=f"x{column}")
+        self._add_fillers(sampler.column.options)
+
+    def _add_fillers(self, columns: Sequence[int]) -> None:
+        """DEAP's generators, such as `gp.genFull`, need a terminal and a primitive of every type."""
+        for column in columns:
+            self.addTerminal(variable(column), Node, name=f"node_x{column}_")
+            self.addTerminal((variable(column),), Bag, name=f"bag_x{column}_")
+        for coefficient in (1.0, -1.0, 0.5, -0.5, 2.0, -2.0):
+            self.addTerminal(coefficient, float)
+        for exponent in self._sampler.exponent.options:
+            if exponent % 1 == 0:
+                self.addTerminal(int(exponent), int)
+        for kind in (float, int, Column):
+            self.addPrimitive(_same, [kind], kind, name=f"same_{kind.__name__.lower()}_")
 
     def to_tree(self, program: Program) -> gp.PrimitiveTree:
         return gp.PrimitiveTree(self._encode(program))
@@ -83,11 +102,11 @@ class GrammarSet(gp.PrimitiveSetTyped):
             if item.arity:
                 stack.append(self.context[item.name](*[stack.pop() for _ in range(item.arity)]))
             else:
-                stack.append(self.context[item.value] if item.ret is Column else item.value)
+                stack.append(self.context[item.value] if isinstance(item.value, str) else item.value)
         return stack.pop()
 
     def expr(self, pset: object = None, type_: type | None = None) -> list[Any]:
-        """A random subtree of any type, as `gp.mutUniform` asks for one. DEAP's own generators cannot make these."""
+        """A random subtree of any type, as `gp.mutUniform` asks for one. Unlike DEAP's, it follows the prior."""
         if type_ is float:
             return [gp.Terminal(self._rng.uniform(-1, 1), False, float)]
         if type_ is int:
@@ -106,6 +125,6 @@ class GrammarSet(gp.PrimitiveSetTyped):
     ) -> tuple[Individual, ...]:
         trees = operator(*(self.to_tree(individual.program) for individual in individuals), **keywords)
         for individual, program in zip(individuals, map(self.to_program, trees)):
-            if self._limits.allows(program):
+            if self._limits.allows(program) and np.isfinite(np.frombuffer(program.code)).all():
                 individual.program = program
         return individuals

@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..builtin.losses import mae, mse
+from ..extension.components import Loss
 from ..grammar.algebra import add, build, multiply, scale, variable
 from ..grammar.editing import rewrite
 from ..grammar.generation import Sampler
@@ -94,7 +96,9 @@ def find_ridge(problem: Problem, noise: int, rng: Random) -> Ridge | None:
     outside = _simplest_outside(columns, exponents[best], compound, rng)
     u, factor = compound.evaluate(problem.X[:2000]), outside.evaluate(problem.X[:2000])
     y = problem.y[:2000] / factor
-    weights = problem.weights[:2000] * problem.noise_weights(noise, problem.y[:2000]) * factor**2
+    weights = problem.weights[:2000] * problem.noise_weights(noise, problem.y[:2000])
+    is_square = problem.is_least_squares or problem.ignores_scale
+    weights *= factor**2 if is_square else np.abs(factor)
     if not (np.isfinite(u.sum() + y @ y + weights.sum()) and np.ptp(y) > 0):
         return None
     prior = {label: weight for label, weight in problem.prior.items() if not label.startswith("#")}
@@ -103,6 +107,10 @@ def find_ridge(problem: Problem, noise: int, rng: Random) -> Ridge | None:
         "box": ((u.min(), u.max()),),
         "prior": prior,
         "guesses": (),
+        # The user's components are promised the user's table. They judge what is lifted back to it.
+        "loss": Loss("mse", mse) if is_square else Loss("mae", mae),
+        "regularizers": (),
+        "binding": (),
         "proportional_noise": False,
     }
     return Ridge(outside, compound, replace(problem, X=u[:, None], y=y, weights=weights, **changes))  # type: ignore[arg-type]

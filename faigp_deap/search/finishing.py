@@ -11,6 +11,7 @@ from ..evolution.sample import Sample
 from ..grammar.algebra import ONE
 from ..grammar.program import Program
 from ..numeric.tape import Tapes
+from .conforming import conforming
 from .hall import Hall
 from .judge import UNFITTED, Candidate, Judge
 from .normalising import normalised
@@ -47,6 +48,8 @@ def finish(plan: Plan, judge: Judge, found: Sequence[Candidate], must_stop: Call
             program = tidy(program, judge, noise, thoroughly=contends)
         if problem.ignores_scale:
             program = rescaled(program, judge.samples[noise])
+        if not problem.limits.allows(program, final=True):
+            program = conforming(candidate.program, judge.samples[noise]) or program
         tidied.append(program)
     assessed = judge.assess(tidied, noise, UNFITTED)
     assessed = [new._replace(evaluations=old.evaluations) for new, old in zip(assessed, members)]
@@ -78,19 +81,15 @@ def tidy(program: Program, judge: Judge, noise: int, thoroughly: bool = True) ->
 
 
 def _standing(plan: Plan, judge: Judge, candidates: list[Candidate], noise: int) -> np.ndarray:
-    """The score, with the regularizers' penalties as part of the loss. Untidied, the paper's penalised loss."""
-    scores = np.array([candidate.score for candidate in candidates])
-    if plan.tidy and not (plan.adaptive and plan.problem.regularizers):
-        return scores
+    """The score or, untidied, the paper's penalised loss."""
+    if plan.tidy:
+        return np.array([candidate.score for candidate in candidates])
     sample: Sample = judge.samples[noise]
     programs = [candidate.program for candidate in candidates]
     tapes = Tapes.of(programs)
     errors, predictions = judge.fit(tapes, noise, UNFITTED)
     penalties = plan.problem.penalties(programs, sample.X)
-    penalised = sample.losses(errors, predictions) + penalties - penalties.min()
-    if not plan.tidy:
-        return penalised
-    return scores - judge.scores(tapes, noise, errors) + judge.scores(tapes, noise, sample.objective.error(penalised))
+    return sample.losses(errors, predictions) + penalties - penalties.min()
 
 
 def _pareto(candidates: list[Candidate], chosen: Candidate) -> list[Candidate]:

@@ -10,6 +10,7 @@ from ..evolution.individual import Individual
 from ..evolution.sample import Sample
 from ..grammar.program import Program
 from ..numeric.solver import Effort
+from .conforming import conforming
 from .judge import Candidate, Judge
 
 # An error on a sample may be this much worse than a simpler formula's confirmed one, and still be looked at.
@@ -24,9 +25,13 @@ class Hall:
         for candidate in candidates:
             self.offer(candidate)
 
-    def offer(self, candidate: Candidate) -> None:
+    def _would_take(self, candidate: Candidate) -> bool:
         holder = self._bins.get(int(candidate.complexity))
-        if candidate.score < (holder.score - 1e-6 if holder else np.inf):
+        return candidate.score < (holder.score - 1e-6 if holder else np.inf)
+
+    def offer(self, candidate: Candidate) -> None:
+        if self._would_take(candidate):
+            holder = self._bins.get(int(candidate.complexity))
             if holder and holder.program.shape == candidate.program.shape:
                 candidate = candidate._replace(evaluations=holder.evaluations)
             self._bins[int(candidate.complexity)] = candidate
@@ -60,16 +65,23 @@ class Hall:
         """Confirm those that may be the best of their complexity. `lift` makes them formulas for the judge's table."""
         promising, record, best = [], np.inf, self.best
         members = [] if lift else self.members
-        for individual in sorted(individuals, key=lambda each: (int(each.complexity), each.error)):
-            while members and int(members[0].complexity) <= individual.complexity:
-                record = min(record, _BENEFIT_OF_THE_DOUBT * members.pop(0).error)
+        confirmed = judge.penalised([each.program for each in members], np.array([m.error for m in members]), noise)
+        rivals = list(zip(members, confirmed.tolist()))
+        errors = np.array([each.error for each in individuals])
+        if not lift:
+            errors = judge.penalised([each.program for each in individuals], errors, noise)
+        entrants = zip(individuals, errors.tolist())
+        for individual, error in sorted(entrants, key=lambda each: (int(each[0].complexity), each[1])):
+            while rivals and int(rivals[0][0].complexity) <= individual.complexity:
+                record = min(record, _BENEFIT_OF_THE_DOUBT * rivals.pop(0)[1])
             is_close = best and effort.steps and individual.complexity < best.complexity + 2
-            if individual.error < record * (1 + _TIE / len(sample) if is_close else 1):
+            if error < record * (1 + _TIE / len(sample) if is_close else 1):
                 promising.append(individual)
-                record = min(record, individual.error)
+                if judge.problem.limits.max_size is None or judge.problem.limits.allows(individual.program, final=True):
+                    record = min(record, error)
         programs = [lift(each.program) if lift else each.program for each in promising]
         if programs:
             candidates = judge.assess(programs, noise, effort, best.score if best else np.inf)
             for individual, candidate in zip(promising, candidates):
-                if judge.problem.limits.allows(candidate.program):
+                if self._would_take(candidate) and conforming(candidate.program, judge.samples[noise]):
                     self.offer(candidate._replace(evaluations=individual.serial))

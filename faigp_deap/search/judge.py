@@ -76,10 +76,11 @@ class Judge:
         errors, predictions = self.fit(tapes, noise, effort)
         fitted = [tapes.program(i, each) if errors[i] < np.inf else each for i, each in enumerate(programs)]
         tapes = Tapes.of(fitted)
-        scores = self.scores(tapes, noise, self.penalised(fitted, errors, noise))
+        penalised = self.penalised(fitted, errors, noise)
+        scores = self.scores(tapes, noise, penalised)
         scores += self._plausibility.penalties(fitted, predictions)
         scores = np.where(np.isnan(scores), np.inf, scores)
-        exact, complexity = errors <= sample.exact_error, complexities(tapes)
+        exact, complexity = penalised <= sample.exact_error, complexities(tapes)
         if self.problem.is_least_squares:
             near = ~exact & (scores < min(rival, scores.min()) + _NEAR) & (complexity < _CREDITED_COMPLEXITY)
             for i in np.flatnonzero(near):

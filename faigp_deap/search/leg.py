@@ -107,6 +107,9 @@ def _best_score(population: list[Individual], judge: Judge, sample: Sample) -> f
 
 
 def _reached_goal(plan: Plan, population: list[Individual], best: Candidate | None, before: Candidate | None) -> bool:
-    if plan.stop_loss is not None and any(each.fitness.values[0] < plan.stop_loss for each in population):
-        return True
+    if plan.stop_loss is not None:
+        close = [each for each in population if each.fitness.values[0] < plan.stop_loss]
+        penalties = plan.problem.own_penalties([each.program for each in close], plan.problem.X[:256])
+        if any(each.fitness.values[0] + penalty < plan.stop_loss for each, penalty in zip(close, penalties)):
+            return True
     return plan.adaptive and best is not None and best is not before and best.exact
