@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Integral
+from numbers import Integral, Real
 
 from deap.base import Toolbox
 
@@ -14,11 +14,20 @@ from ..evolution.toolbox import Setup, default_toolbox, paper_toolbox
 from ..extension.components import Loss, Prior, Regularizer
 from ..grammar.operators import Operator
 from ..grammar.program import Program
+from ..grammar.validity import MAX_EXPONENT
+
+_DEEPEST = 20
 
 
 def require_count(name: str, value: object, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+def _require_interval(name: str, value: object, least: float, most: float) -> None:
+    ends = [int(end) for end in value if isinstance(end, Integral)] if isinstance(value, tuple | list) else []
+    if not (len(ends) == 2 and value in (ends, tuple(ends)) and least <= ends[0] <= ends[1] <= most):
+        raise ValueError(f"{name} must be two whole numbers (low, high) between {least:g} and {most:g}, not {value!r}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +43,7 @@ class DefaultPreset:
     islands: int = 4
     guesses: Sequence[Program | str] = ()  # formulas that join the first generation
     max_size: int | None = None  # see Program.size
+    length_limit: int | None = None  # turns on the regularizer `length_limit`, with this threshold instead of 50
     max_exponent: float = 16
     bans: Sequence[tuple[str, str]] = ()  # ("sin", "exp") forbids exp anywhere inside sin
     proportional_noise: bool = True  # whether the noise may be found to grow with the target
@@ -41,6 +51,8 @@ class DefaultPreset:
     def __post_init__(self) -> None:
         for name in ("population_size", "generations", "islands", *(["max_size"] * (self.max_size is not None))):
             require_count(name, getattr(self, name))
+        if self.length_limit is not None:
+            require_count("length_limit", self.length_limit, least=3)  # the length of a lone variable
         if not self.max_exponent >= 1:
             raise ValueError(f"max_exponent must be at least 1, not {self.max_exponent!r}")
 
@@ -63,17 +75,21 @@ class PaperPreset(DefaultPreset):
     initial_depth: tuple[int, int] = PaperMethod.initial_depth
     tournament_size: int = PaperMethod.tournament_size
     fit_calls: int = PaperMethod.fit_calls  # the cap on evaluations in a curve fit; 0 turns it off
-    stop_loss: float = 0.01
+    stop_loss: float = 0.01  # the search ends once a loss is below this; 0 runs every generation
     tidy: bool = True  # refit, prune and snap the formulas that evolution returns
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_count("tournament_size", self.tournament_size)
         require_count("fit_calls", self.fit_calls, least=0)
-        for name in ("exponents", "initial_depth"):
-            low, high = getattr(self, name)
-            if low > high or low == high == 0:
-                raise ValueError(f"{name} must be an interval (low, high) with more than 0 in it, not {(low, high)}")
+        _require_interval("exponents", self.exponents, -MAX_EXPONENT, MAX_EXPONENT)
+        _require_interval("initial_depth", self.initial_depth, 1, _DEEPEST)
+        if not any(self.exponents):
+            raise ValueError("exponents must hold a whole number other than 0")
+        if not isinstance(self.rates, PaperRates):
+            raise ValueError(f"rates must be a PaperRates, not {self.rates!r}")
+        if not (isinstance(self.stop_loss, Real) and float(self.stop_loss) >= 0):
+            raise ValueError(f"stop_loss must be a number of at least 0, not {self.stop_loss!r}")
 
     def _toolbox_factory(self) -> Callable[[Setup], Toolbox]:
         method = PaperMethod(self.rates, self.exponents, self.initial_depth, self.tournament_size, self.fit_calls)

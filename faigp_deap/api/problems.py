@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..builtin.losses import LOSSES
-from ..builtin.regularizers import STEERING
+from ..builtin.regularizers import STEERING, with_length_limit
 from ..evolution.limits import Limits, checked_bans, checked_guess
 from ..evolution.objective import check_loss
 from ..evolution.problem import Problem
@@ -65,6 +65,7 @@ def make_problem(
     operators = registry.resolve_all(Operator, preset.operators)
     prior = registry.resolve(Prior, preset.prior)
     loss, regularizers = registry.resolve(Loss, preset.loss), registry.resolve_all(Regularizer, preset.regularizers)
+    regularizers = with_length_limit(regularizers, preset.length_limit)
     # Another loss may ignore its weights, or sum where these average.
     X, y, weights = _shuffled(X, y, weights, seed, merging=loss in LOSSES)
     check_loss(loss, y[:_PRIOR_ROWS], weights[:_PRIOR_ROWS])

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import partial
+
 from ..extension import diversity
 from ..extension.components import Generation, Regularizer
 from ..grammar import length as lengths
@@ -21,6 +24,14 @@ def exponent_length(generation: Generation) -> list[float]:
 
 def length_limit(generation: Generation, limit: float = 50) -> list[float]:
     return [HARD_PENALTY * (lengths.exponent_length(program) > limit) for program in generation.programs]
+
+
+def with_length_limit(regularizers: Sequence[Regularizer], limit: int | None) -> tuple[Regularizer, ...]:
+    """With `length_limit` among them, at this threshold. None leaves them as they are."""
+    if limit is None:
+        return tuple(regularizers)
+    others = (each for each in regularizers if each.function is not length_limit)
+    return *others, Regularizer("length_limit", partial(length_limit, limit=limit))
 
 
 def shannon(generation: Generation) -> Array:
