@@ -256,3 +256,12 @@ def test_fuzzed_files_end_in_a_result_or_a_clear_error(save, monkeypatch):
         else:
             results += 1
     assert results > 300
+
+
+@pytest.mark.parametrize("rows", [5, 6_000])
+@pytest.mark.parametrize("delimiter", [" ", ",", ";", "\t"])
+@pytest.mark.parametrize("cell", ['"3"3', '""3', '"3".5'])
+def test_digits_after_a_closing_quote_are_not_joined(save, rows, delimiter, cell):
+    lines = ["x y", *['"1.5" 2'] * rows, f"{cell} 4", "5 6"]
+    with pytest.raises(ValueError, match=f"line {rows + 2}: .* is not a number"):
+        read_table(save("\n".join(lines).replace(" ", delimiter)))

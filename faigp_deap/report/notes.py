@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from ..io.results import Result
+from ..io.results import FrontMember, Result
 
 # In nats. Formulas this close are less than 20 to 1 apart.
 RIVALRY = 3.0
+
+
+def _rivals(member: FrontMember, chosen: FrontMember) -> bool:
+    return member.score < chosen.score + RIVALRY
 
 
 def notes_on(result: Result) -> list[str]:
@@ -15,6 +19,8 @@ def notes_on(result: Result) -> list[str]:
         notes.append("The target is constant.")
     elif is_constant and not any(member.score < chosen.score for member in result.front):
         notes.append("Nothing beats a constant: no formula found explains enough of the target to justify its size.")
+    elif not is_constant and any(not each.program.variables() and _rivals(each, chosen) for each in result.front):
+        notes.append("Nothing clearly beats a constant: what this formula explains may be noise.")
     elif not is_constant and chosen.r2 <= 0 and result.is_least_squares:
         notes.append("This formula fits no better than a constant.")
     if open_ones := [name for name, each in chosen.constants.items() if each.error == float("inf")]:
@@ -23,12 +29,10 @@ def notes_on(result: Result) -> list[str]:
     if loose and not is_constant:
         notes.append(f"Poorly determined, with 0 inside the 95% interval: {', '.join(loose)}.")
     rivals = [
-        f"#{index}"
-        for index, member in enumerate(result.front)
-        if index != result.choice and member.score < chosen.score + RIVALRY
+        f"#{index}" for index, member in enumerate(result.front) if index != result.choice and _rivals(member, chosen)
     ]
     if rivals:
-        notes.append(f"Rivals on the front fit as well for their size: {', '.join(rivals)}.")
+        notes.append(f"Rivals on the front fit at least as well for their size: {', '.join(rivals)}.")
     if result.proportional_noise:
         notes.append("The noise is proportional: it grows with the target, so the fit and its errors are weighted.")
     if chosen.constants and not result.is_least_squares:

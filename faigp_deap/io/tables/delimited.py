@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
+from typing import TextIO
 
 from faigp_deap.io.tables import limits
 from faigp_deap.io.tables.cells import SPREADSHEET_ERRORS, Row, is_number, is_word
@@ -38,10 +39,32 @@ def split(text: str, delimiter: str) -> list[str]:
         return [(inside or bare).strip() for inside, bare in _TOKEN.findall(text)]
     if '"' in text:
         try:
-            return [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
+            cells = next(csv.reader([_requoted(text, delimiter)], delimiter=delimiter, skipinitialspace=True))
+            return [cell.strip() for cell in cells]
         except csv.Error:
             pass  # A cell too long for the csv module is no number, however it is cut.
     return [cell.strip() for cell in text.split(delimiter)]
+
+
+def _requoted(text: str, delimiter: str) -> str:
+    """With a cell that goes on after its closing quote quoted whole. CSV parsers would read "3"3 as 33."""
+    mark = re.escape(delimiter)
+    return re.sub(
+        rf'(?<![^{mark}]) *+"(?:[^"]|"")*+"([^{mark}]*)',
+        lambda cell: '"' + cell[0].replace('"', '""') + '"' if cell[1].strip() else cell[0],
+        text,
+    )
+
+
+def has_inner_quotes(text: TextIO, delimiter: str) -> bool:
+    """Whether a quotation mark stands within any cell, and not at its edge."""
+    inner = re.compile(rf'"(?<=[^\s{re.escape(delimiter)}]")[^\s{re.escape(delimiter)}]')
+    tail = ""
+    while block := text.read(1 << 20):
+        if inner.search(tail + block):
+            return True
+        tail = block[-2:]
+    return False
 
 
 def find_delimiter(head: list[tuple[int, str]], decimal: str | None) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from faigp_deap.io.tables import limits
 from faigp_deap.io.tables.cells import Row, find_decimal
 from faigp_deap.io.tables.columns import Column, read_carefully, read_quickly
-from faigp_deap.io.tables.delimited import cut_rows, find_delimiter, named_delimiter
+from faigp_deap.io.tables.delimited import cut_rows, find_delimiter, has_inner_quotes, named_delimiter
 from faigp_deap.io.tables.layout import Layout, NoNumbersError, find_layout
 from faigp_deap.io.tables.source import find_encoding, numbered_lines, open_source, open_text
 from faigp_deap.io.tables.wording import listed, quoted
@@ -79,7 +79,9 @@ def _read_text(stream: BinaryIO, options: Options) -> tuple[list[Column], list[s
     columns, notes = None, list[str]()
     if is_long and layout.body and delimiter.isascii():
         with open_text(stream, encoding) as text:
-            columns = read_quickly(text, layout, decimal)
+            is_regular = not has_inner_quotes(text, delimiter)
+        with open_text(stream, encoding) as text:
+            columns = read_quickly(text, layout, decimal) if is_regular else None
     if columns is None:
         start = layout.body[0].line if layout.body else head[-1].line + 1
         with open_text(stream, encoding) as text:

@@ -1,0 +1,119 @@
+import json
+import os
+import random
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from front_support import awkward_model, model_of
+
+from faigp_deap import Operator, Program, hookimpl, load
+from faigp_deap.io import models
+from faigp_deap.io.exports import EXPORTS
+
+FIXTURE = Path(__file__).parent / "fixtures" / "model-v1.json"
+CUBE = Operator("cube", lambda u: u**3)
+
+
+class Cubes:
+    @hookimpl
+    def faigp_operators(self):
+        return [CUBE]
+
+
+def test_round_trip_keeps_everything(tmp_path):
+    model, table, _ = awkward_model()
+    model.choose(1).save(tmp_path / "model.json")
+    loaded = load(tmp_path / "model.json")
+    assert loaded.choice_ == 1 and loaded.choose(0).summary() == model.summary()
+    assert loaded.choose(0).constants_ == model.constants_
+    assert (loaded.choose(0).predict(table) == model.predict(table)).all()
+
+
+def test_version_1_still_loads():
+    model = load(FIXTURE)
+    assert model.predict(pd.DataFrame({"u": [4.0], "v": [1.0]})) == pytest.approx(1.23456789012 * 8 / 2)
+    assert list(model.constants_) == ["c1"]
+
+
+def test_a_model_names_its_plugin(tmp_path):
+    model, table, _ = model_of(["cube(x0)"], operators=[CUBE], plugins=[Cubes()])
+    model.save(path := tmp_path / "model.json")
+    with pytest.raises(ValueError, match="operator 'cube' of the plugin 'Cubes'"):
+        load(path)
+    for options in ({"plugins": [Cubes()]}, {"operators": [CUBE]}):
+        assert (load(path, **options).predict(table) == table["u"] ** 3).all()
+
+
+@pytest.mark.parametrize("step", ["fsync", "replace"])
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch, step):
+    def fail(*_):
+        raise OSError(28, "No space left on device")
+
+    (path := tmp_path / "model.json").write_text("old")
+    monkeypatch.setattr(os, step, fail)
+    with pytest.raises(OSError, match="No space left.*model.json"):
+        load(FIXTURE).save(path)
+    assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+def changed(**fields):
+    return json.dumps(json.loads(FIXTURE.read_text()) | fields)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        pytest.param(lambda: "x,y\n1,2", "not valid JSON", id="table"),
+        pytest.param(lambda: "[" * 500_000, "not valid JSON", id="deep"),
+        pytest.param(lambda: " " * (models.MAX_BYTES + 1), "larger than the limit", id="large"),
+        pytest.param(lambda: "{}", "not a faiGP model", id="other"),
+        pytest.param(lambda: changed(version=2), "format version 2", id="newer"),
+        pytest.param(lambda: changed(choice=9), "'choice' must be", id="choice"),
+        pytest.param(lambda: changed(front=[{}] * 501), "from 1 to 500", id="front"),
+    ],
+)
+def test_clear_refusals(tmp_path, content, message):
+    (path := tmp_path / "model.json").write_text(content())
+    with pytest.raises(ValueError, match=message):
+        load(path)
+
+
+def slots(value):
+    keys = value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ()
+    return [slot for key in keys for slot in [(value, key), *slots(value[key])]]
+
+
+def test_fuzzed_models_work_or_are_refused(tmp_path):
+    junk = [None, True, 0, -1, 2, 0.5, -999, 1e308, 5e-324, 10**400, np.nan, np.inf, "", "\ud800", [], {}, [[]], [0]]
+    junk += ["sum", "prod", "exp", "log", "sqrt", "affine", [1, "affine", [], 1], [0, "prod", [], -1]]
+    rng, path, loaded = random.Random(0), tmp_path / "model.json", 0
+    for _ in range(int(os.environ.get("FAIGP_FUZZ_RUNS", 600))):
+        document = json.loads(FIXTURE.read_text())
+        for holder, key in rng.sample(slots(document), rng.randint(1, 2)):
+            holder[key] = rng.choice(junk)
+        path.write_text(json.dumps(document))
+        try:
+            model = load(path)
+        except ValueError as error:
+            assert "model" in str(error)
+            continue
+        loaded += 1
+        assert model.summary() and model.formula_.predict(np.ones((3, 2))).shape == (3,)
+        assert all(map(model.export, EXPORTS))
+    assert loaded > 20
+
+
+def test_fuzzed_formulas_parse_or_are_refused():
+    pieces = [*"xx+-*/^(())12.`e ,", "**", "sin(", "exp(", "log(", "sqrt(", "1e308", "1e-320", "0", "pi", "999", "−"]
+    rng, parsed = random.Random(0), 0
+    for _ in range(10 * int(os.environ.get("FAIGP_FUZZ_RUNS", 600))):
+        try:
+            program = Program.parse("".join(rng.choices(pieces, k=rng.randint(1, 9))), ["x"])
+        except ValueError as error:
+            assert any(word in str(error) for word in ("formula", "unknown", "power"))
+            continue
+        parsed += 1
+        assert program.text() and program.evaluate(np.ones((2, 1))).shape == (2,)
+    assert parsed > 100
