@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
-import time
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 from sklearn.utils.validation import validate_data
 
 from ..evolution.problem import CONSTANT_NOISE, Problem
 from ..extension.components import Loss, Prior, Regularizer
 from ..grammar.operators import Operator
 from ..numeric.warmup import ensure_compiled
+from ..search.clock import Clock
 from ..search.finishing import Answer
 from .fitted import FittedModel
 from .front import Training
+from .jobs import is_client, picklable
 from .plugins import make_registry
 from .presets import DefaultPreset, resolve_preset
-from .problems import checked_weights, draw_seed, make_problem
+from .problems import checked_weights, make_problem
 from .records import make_result, target_name
+from .resuming import Keeper
 from .running import make_plan, run
 from .watching import watching
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 class FaiGPRegressor(FittedModel):
@@ -45,9 +53,11 @@ class FaiGPRegressor(FittedModel):
         population_size: int | None = None,
         generations: int | None = None,
         max_time: float | None = None,
-        n_jobs: int = 1,
+        n_jobs: int | Client | str | None = 1,
         random_state: int | np.random.RandomState | None = None,
         verbose: int = 0,
+        warm_start: bool = False,
+        checkpoint: str | os.PathLike[str] | None = None,
     ) -> None:
         self.preset = preset
         self.operators = operators
@@ -61,34 +71,55 @@ class FaiGPRegressor(FittedModel):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.warm_start = warm_start
+        self.checkpoint = checkpoint
+
+    def __sklearn_clone__(self) -> FaiGPRegressor:
+        settings = self.get_params(deep=False).items()
+        return type(self)(**{name: each if is_client(each) else clone(each, safe=False) for name, each in settings})
+
+    def __getstate__(self) -> dict[str, Any]:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), n_jobs=picklable(self.n_jobs))
+        return FittedModel.__getstate__(twin)
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> FaiGPRegressor:
         if self.max_time is not None and not (isinstance(self.max_time, Real) and self.max_time > 0):
             raise ValueError(f"max_time must be a positive number of seconds, not {self.max_time!r}")
+        preset = self._settings()
+        keeper = Keeper(self.checkpoint, self.warm_start, getattr(self, "_checkpoint", None), preset, self.random_state)
+        seed = keeper.seed
         vars(self).pop("_stored", None)
-        preset, seed = self._settings(), draw_seed(self.random_state)
         table, target = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         weights = checked_weights(sample_weight, len(target))
         ensure_compiled()
-        started = time.monotonic()
+        clock = Clock(self.max_time, len(target))
         problem = make_problem(table, target.astype(np.float64), weights, self._names(), preset, self.plugins, seed)
         plan = make_plan(problem, preset, seed, self.max_time is not None and self.generations is None)
-        with watching(self.verbose, problem, self._names()) as on_round:
-            answer = run(plan, started, self.max_time, on_round)
         training = Training.of(table, target.astype(np.float64), weights, self._names(), problem.loss)
         settings = {"seed": seed, "max_time": self.max_time, "generations": plan.generations}
-        return self._conclude(answer, problem, training, target_name(y), settings)
+        with clock.catching_interrupts():
+            with watching(self.verbose, problem, self._names()) as on_leg:
+                answer = run(plan, clock, self.n_jobs, keeper, on_leg)
+            self._checkpoint = keeper.checkpoint
+            return self._conclude(answer, problem, training, target_name(y), settings, clock)
 
     def _conclude(
-        self, answer: Answer, problem: Problem, training: Training, target: str, settings: dict[str, object]
+        self,
+        answer: Answer,
+        problem: Problem,
+        training: Training,
+        target: str,
+        settings: dict[str, object],
+        clock: Clock,
     ) -> FaiGPRegressor:
         if answer.noise != CONSTANT_NOISE:
             training = replace(training, noise_weights=problem.noise_weights(answer.noise, training.y))
-        front = [training.member(each.program, each.score, each.evaluations) for each in answer.front]
+        front, choice = training.front(answer, clock.seconds_left)
         preset = self._settings()
         result = make_result(
             front,
-            answer.choice,
+            choice,
             training,
             make_registry(self.plugins),
             target=target,

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +22,7 @@ from ..grammar.text import display
 from ..io.results import Constant, FrontMember
 from ..numeric.starts import Curve
 from ..numeric.uncertainty import standard_errors
+from ..search.finishing import Answer
 
 _PROBED_ROWS = 500
 _ROWS_FOR_ERRORS = 20_000
@@ -73,6 +75,18 @@ class Training:
         rows = self._some(most_rows or len(self.y))
         weights = self.weights[rows] * (1.0 if self.noise_weights is None else self.noise_weights[rows])
         return Curve(template, self.X[rows], self.y[rows], weights)
+
+    def front(self, answer: Answer, seconds_left: Callable[[], float]) -> tuple[list[FrontMember], int]:
+        """With the chosen one's place. It is measured first, and those that there is no time for are left out."""
+        members: dict[int, FrontMember] = {}
+        seconds, last_length = 0.0, 1
+        for index in sorted(range(len(answer.front)), key=lambda index: index != answer.choice):
+            each, began = answer.front[index], time.monotonic()
+            if members and seconds * min(len(each.program.code) / last_length, 2) > seconds_left():
+                break
+            members[index] = self.member(each.program, each.score, each.evaluations)
+            seconds, last_length = time.monotonic() - began, len(each.program.code)
+        return [members[index] for index in sorted(members)], sorted(members).index(answer.choice)
 
     def member(self, program: Program, score: float = math.nan, evaluations: int = 0) -> FrontMember:
         """For a program whose constants are fitted already."""

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-import math
-import time
+import sys
 from collections.abc import Callable
+from contextlib import closing
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..evolution.problem import Problem
-from ..grammar.algebra import constant
-from ..search.finishing import Answer, finish
-from ..search.judge import Candidate, Judge
-from ..search.leg import run_leg
+from ..numeric import deadline
+from ..search.bench import Bench
+from ..search.clock import Clock, Stage
+from ..search.closing import conclude, constant_answer
+from ..search.finishing import Answer
+from ..search.growing import on_searched_rows
 from ..search.loop import search, start
 from ..search.plan import Plan, State
+from ..search.workers.runner import Runner
+from .jobs import make_pool
 from .presets import DefaultPreset, PaperPreset
+from .resuming import Keeper
 
 
 def make_plan(problem: Problem, preset: DefaultPreset, seed: int, until_the_clock: bool) -> Plan:
@@ -34,22 +40,26 @@ def make_plan(problem: Problem, preset: DefaultPreset, seed: int, until_the_cloc
     )
 
 
-def run(plan: Plan, started: float, max_time: float | None, on_round: Callable[[State], None]) -> Answer:
-    problem = plan.problem
-    if not problem.columns or np.ptp(problem.y) == 0:
-        value = problem.y[0] if np.ptp(problem.y) == 0 else np.average(problem.y, weights=problem.weights)
-        return Answer([Candidate(constant(value), 0.0, 0, 1.0, 0.0, True)], 0, 0)
-    budget = math.inf if max_time is None else max_time
-
-    def after(seconds: float) -> Callable[[], bool]:
-        return lambda: time.monotonic() - started > seconds
-
-    must_stop = after(budget - min(0.1 * budget, 0.4))  # the rest is for tidying
+def run(plan: Plan, clock: Clock, n_jobs: Any, keeper: Keeper, on_leg: Callable[[State], None]) -> Answer:
+    """`on_leg` gets the state after each leg, and must not change it."""
+    problem, bench, must_stop = plan.problem, Bench(on_searched_rows(plan)), clock.ends(Stage.SEARCH)
     # One thread: the matrices are small, and a seed's result must not depend on the machine's cores.
     with ThreadpoolController().limit(limits=1), np.errstate(all="ignore"):
-        judge = Judge(problem)
-        state = start(plan, judge)
-        search(
-            plan, judge, state, lambda legs: (run_leg(plan, judge, leg, must_stop) for leg in legs), must_stop, on_round
-        )
-        return finish(plan, judge, state.hall, after(budget))
+        recalled = keeper.recall(plan)
+        with closing(Runner(bench, make_pool(n_jobs, plan.islands), must_stop)) as runner:
+            if not problem.columns or np.ptp(problem.y) == 0:
+                return constant_answer(problem)
+            state = recalled or start(bench)
+            keeper.note(state)
+            states = search(bench, state, runner, must_stop)
+            try:
+                with deadline.limited(must_stop, clock.ends(Stage.LAST_LEG)):
+                    for state in states:
+                        keeper.note(state)
+                        on_leg(state)
+            except KeyboardInterrupt:  # raised by the application's own handler, or by a plugin
+                clock.interrupt()
+        keeper.keep(state)
+        if clock.interrupted:
+            print("faigp: interrupted, so the result is the best formula so far", file=sys.stderr)
+        return conclude(plan, bench, state, clock)

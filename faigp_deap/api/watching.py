@@ -14,15 +14,15 @@ from ..search.plan import State
 
 @contextmanager
 def watching(verbose: int, problem: Problem, names: Sequence[str]) -> Iterator[Callable[[State], None]]:
-    """Gives the search's `on_round` callback."""
+    """Gives the search's `on_leg` callback."""
     if not verbose:
         yield lambda state: None
         return
     with live_display() as show:
 
-        def on_round(state: State) -> None:
+        def on_leg(state: State) -> None:
             if best := Hall(state.hall).best:
                 status = f"generation {state.generations}, {state.evaluations:,} candidates, best so far"
                 show(status, Formula(best.program, tuple(names), problem.box).text(4))
 
-        yield on_round
+        yield on_leg

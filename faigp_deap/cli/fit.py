@@ -31,6 +31,10 @@ def fit(
     generations: Annotated[int | None, Option(metavar="N", help="The most generations to run.")] = None,
     max_time: Annotated[float | None, Option(metavar="S", help="The most seconds to search for.")] = None,
     jobs: Annotated[int, Option(metavar="N", help="Worker processes; -1 is one for each core.")] = 1,
+    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
+    islands: Annotated[int | None, Option(metavar="N", help="Populations; each keeps one worker busy.")] = None,
+    checkpoint: Annotated[Path | None, Option(metavar="FILE", help="Keep the search's state in this file.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from --checkpoint, if that file exists.")] = False,
     preset: Annotated[str, Option(metavar="NAME", help="default or paper.")] = "default",
     operators: Annotated[list[str] | None, Option(metavar="A,B", help="The operators that formulas may use.")] = None,
     loss: Annotated[str | None, Option(metavar="NAME", help="The loss to minimise.")] = None,
@@ -53,12 +57,17 @@ def fit(
     header_line: options.HeaderLine = None,
 ) -> None:
     """Find the formula behind a table."""
-    check_outputs([output, report], [file, *(plugin or ())])
+    check_outputs([output, report, checkpoint], [file, *(plugin or ())])
     searching = {"guess": guess, "ban": ban, "max-size": max_size, "prior": prior, "regularizers": regularizers}
+    searching |= {"cluster": cluster, "islands": islands, "checkpoint": checkpoint}
     if formula is not None and (idle := [flag for flag, value in searching.items() if value is not None]):
         raise ValueError(f"--{idle[0]} steers a search, and with --formula there is none")
     if start and formula is None:
         raise ValueError("--start gives starting values to the constants of --formula, which is missing")
+    if resume and checkpoint is None:
+        raise ValueError("--resume needs --checkpoint FILE")
+    if cluster is not None and (jobs != 1 or ":" not in cluster):
+        raise ValueError("--cluster takes an address such as tcp://HOST:8786, and goes without --jobs")
 
     from ..io.tables import read_table
 
@@ -84,7 +93,9 @@ def fit(
     plugins, names = tuple(plugin or ()), split_list(operators)
     if formula is None:
         model = FaiGPRegressor(
-            preset=resolve_preset(preset, guesses=guess and tuple(guess), max_size=max_size, bans=_bans(ban)),
+            preset=resolve_preset(
+                preset, guesses=guess and tuple(guess), max_size=max_size, bans=_bans(ban), islands=islands
+            ),
             operators=names,
             loss=loss,
             regularizers=split_list(regularizers),
@@ -92,7 +103,9 @@ def fit(
             plugins=plugins,
             generations=generations,
             max_time=max_time,
-            n_jobs=jobs,
+            n_jobs=cluster or jobs,
+            warm_start=resume,
+            checkpoint=checkpoint,
             random_state=seed,
             verbose=sys.stderr.isatty(),
         ).fit(table.X, table.y, weights)

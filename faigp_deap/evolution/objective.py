@@ -9,6 +9,7 @@ import numpy as np
 from ..extension.components import Loss
 from ..extension.probing import describe
 from ..grammar.operators import Array
+from ..numeric import deadline
 from ..numeric.influence import Influence
 from .individual import INVALID_LOSS
 
@@ -40,6 +41,7 @@ class Objective:
         self._pattern /= np.sqrt(np.mean(self._weights * self._pattern**2))
 
     def loss(self, prediction: Array) -> float:
+        deadline.check()
         try:
             with np.errstate(all="ignore"):
                 value = float(self._function(self._y, prediction, self._weights))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..grammar.operators import FIRST_PLUGIN, Array, Operator
 from ..grammar.program import Program
+from . import deadline
 from .influence import Influence
 from .kernels import INNER, INNER_GRADIENT, OUTER_GRADIENT, UNIT, Inputs
 from .solver import Effort, differentiate, fit_tapes
@@ -46,6 +47,7 @@ class _Mailbox:
         def apply(kind: int, wants_slope: int) -> None:
             out = slope if wants_slope else value
             try:
+                deadline.check()
                 operator = plugins[kind]
                 np.copyto(out, operator.slope(argument) if wants_slope else operator.function(argument))
             except Exception:  # outside the operator's domain: this candidate alone is invalid
@@ -126,11 +128,19 @@ class Fitter:
         count = len(tapes.starts) - 1
         predictions = np.empty((count, len(self.y)))
         targets = np.full(count, np.inf) if targets is None else targets
-        return self._run(fit_tapes, tapes, self._inputs, self.y, weights, effort, targets, predictions), predictions
+        errors = np.empty(count)
+        for span, some in deadline.batches(tapes, len(self.y)):
+            pull = weights if len(weights) == 1 else weights[span]
+            errors[span] = self._run(
+                fit_tapes, some, self._inputs, self.y, pull, effort, targets[span], predictions[span]
+            )
+        return errors, predictions
 
     def _run(self, compiled: Callable[..., T], *arguments: Any) -> T:
         with np.errstate(all="ignore"):
             result = compiled(*arguments)
         if self._mailbox.interruptions:
-            raise self._mailbox.interruptions.pop()
+            first = self._mailbox.interruptions[0]
+            self._mailbox.interruptions.clear()
+            raise first
         return result

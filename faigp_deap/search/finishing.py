@@ -56,7 +56,7 @@ def finish(plan: Plan, judge: Judge, found: Sequence[Candidate], must_stop: Call
     allowed = [each for each in assessed if each.error < np.inf and problem.limits.allows(each.program, final=True)]
     allowed = allowed or judge.assess([ONE], noise)
     chosen = allowed[int(np.argmin(_standing(plan, judge, allowed, noise)))]
-    front = _pareto(allowed, chosen)
+    front = pareto(allowed, chosen)
     return Answer(front, front.index(chosen), noise)
 
 
@@ -92,7 +92,7 @@ def _standing(plan: Plan, judge: Judge, candidates: list[Candidate], noise: int)
     return sample.losses(errors, predictions) + penalties - penalties.min()
 
 
-def _pareto(candidates: list[Candidate], chosen: Candidate) -> list[Candidate]:
+def pareto(candidates: list[Candidate], chosen: Candidate) -> list[Candidate]:
     front: list[Candidate] = []
     for candidate in sorted(candidates, key=lambda each: (each.program.size, each is not chosen, each.error)):
         if candidate is chosen or not front or candidate.error < min(each.error for each in front) * (1 - 1e-6):

@@ -13,9 +13,11 @@ from ..evolution.problem import Problem
 from ..evolution.sample import Sample
 from ..evolution.toolbox import Setup
 from .hall import Hall
+from .judge import JUDGED_ROWS
 from .plan import Leg
 
 SMALLEST_SAMPLE = 64
+_LARGEST_GROWN_SAMPLE = 2048
 # In nats for each row: a scout that gains less in a leg starts afresh, and so does one of this age.
 STALLED, OLDEST = 0.08, 20
 
@@ -43,6 +45,8 @@ def adapted_setup(problem: Problem, seed: int, leg: Leg, hall: Hall, rng: Random
         size *= 1 if leg.structured and role is not Role.REFINER else 4
     if leg.round and role is Role.REFINER and not leg.structured:
         size *= 2
+    if role is Role.REFINER or role is Role.PRUNER:  # samples grow with the judge's rows
+        size = max(size, min(size * leg.rows // JUDGED_ROWS, _LARGEST_GROWN_SAMPLE))
     rows = np.array(rng.sample(range(len(problem.y)), min(size, len(problem.y))))
     most_complex = 13.0 + 1.5 * min(len(problem.columns), 10)
     if role is not Role.REFINER:

@@ -46,9 +46,9 @@ class Candidate(NamedTuple):
 
 
 class Judge:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, rows: int = JUDGED_ROWS) -> None:
         self.problem = problem
-        self.samples = [Sample(problem, slice(JUDGED_ROWS), noise) for noise in range(len(problem.noise_floors))]
+        self.samples = [Sample(problem, slice(rows), noise) for noise in range(len(problem.noise_floors))]
         self.rows = len(self.samples[0])
         self.price = 1.5 + 0.5 * math.log(len(problem.columns) or 1)
 

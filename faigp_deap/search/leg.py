@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gc
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from random import Random
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from ..evolution.ridge import find_ridge
 from ..evolution.sample import Sample
 from ..evolution.toolbox import Setup
 from ..grammar.operators import Array
+from ..numeric.deadline import Overdue
 from ..numeric.tape import Tapes
 from .hall import Hall
 from .islands import OLDEST, SMALLEST_SAMPLE, STALLED, Role, adapted_setup
@@ -66,14 +67,15 @@ def run_leg(plan: Plan, judge: Judge, leg: Leg, must_stop: Callable[[], bool]) -
     population = toolbox.survive([], toolbox.evaluate_all([Individual(program) for program in inherited]))
     score_before, best_before = _best_score(population, judge, setup.sample), hall.best
     reached_goal, counted, start = False, 0, population
-    for population in _evolve(toolbox, start, range(leg.island.age, leg.island.age + leg.generations), plan):
-        newcomers = [individual for individual in population if individual.serial > counted]
-        counted = toolbox.evaluations()
-        effort = CONFIRMING if plan.adaptive else UNFITTED
-        hall.consider(newcomers, judge, leg.noise, effort, setup.sample, ridge.lift if ridge else None)
-        reached_goal = _reached_goal(plan, population, hall.best, best_before)
-        if reached_goal or must_stop():
-            break
+    with suppress(Overdue):  # what was found so far still counts
+        for population in _evolve(toolbox, start, range(leg.island.age, leg.island.age + leg.generations), plan):
+            newcomers = [individual for individual in population if individual.serial > counted]
+            counted = toolbox.evaluations()
+            effort = CONFIRMING if plan.adaptive else UNFITTED
+            hall.consider(newcomers, judge, leg.noise, effort, setup.sample, ridge.lift if ridge else None)
+            reached_goal = _reached_goal(plan, population, hall.best, best_before)
+            if reached_goal or must_stop():
+                break
     island = Island(tuple(individual.program for individual in population), leg.island.age + leg.generations)
     if plan.adaptive and (
         ridge

@@ -10,8 +10,9 @@ from deap.base import Toolbox
 
 from ..evolution.problem import CONSTANT_NOISE, Problem
 from ..evolution.toolbox import Setup
+from ..grammar.operators import CORE, PRODUCT_OF, SUM_OF, Operator
 from ..grammar.program import Program
-from .judge import Candidate
+from .judge import JUDGED_ROWS, Candidate
 
 # Islands exchange what they found, and the search may stop or be saved, between legs of this many generations.
 LEG_GENERATIONS = 10
@@ -29,6 +30,12 @@ class Plan:
     stop_loss: float | None = None
     tidy: bool = True
 
+    @property
+    def library(self) -> dict[str, Operator]:
+        """Every operator that the search's programs may hold, by name."""
+        guessed = (part.operator for guess in self.problem.guesses for part in guess.nodes())
+        return {each.name: each for each in (*CORE.values(), SUM_OF, PRODUCT_OF, *guessed, *self.problem.operators)}
+
 
 class Island(NamedTuple):
     programs: tuple[Program, ...] = ()  # none, when it is to start afresh
@@ -43,6 +50,7 @@ class Leg(NamedTuple):
     hall: list[Candidate]
     noise: int
     structured: bool
+    rows: int = JUDGED_ROWS
 
 
 @dataclass
@@ -59,3 +67,6 @@ class State:
     best_score: float = float("inf")
     legs_without_gain: int = 0
     finished: bool = False
+    rows: int = JUDGED_ROWS  # how many the judge looks at, if the table has them
+    queue: list[Leg] = field(default_factory=list)  # drawn up, and to be merged in this order
+    unmerged: list[Candidate] = field(default_factory=list)  # found by a leg that the clock cut short

@@ -13,9 +13,10 @@ from ..grammar.algebra import ZERO, build, constant, power, scale, with_coeffici
 from ..grammar.editing import rewrite
 from ..grammar.operators import AFFINE, PRODUCT, SQRT
 from ..grammar.program import Program
+from ..numeric import deadline
 from ..numeric.solver import Effort
 from ..numeric.tape import Tapes
-from .judge import Candidate, Judge
+from .judge import JUDGED_ROWS, Candidate, Judge
 from .normalising import normalised
 
 POLISHING = Effort(steps=60, tolerance=1e-9)
@@ -61,8 +62,8 @@ def simplified(candidate: Candidate, judge: Judge) -> Candidate:
         structure, constants = tapes.measure()
         shorter = (structure + 0.75 * constants < best.complexity) | (np.arange(len(trials)) == 0)
         trials, tapes = [trial for trial, keep in zip(trials, shorter) if keep], tapes.subset(shorter)
-        work += len(tapes.rows) * judge.rows * _TRYING.steps / 5
-        if not trials or work > _WORK:
+        work += len(tapes.rows) * min(judge.rows, JUDGED_ROWS) * _TRYING.steps / 5
+        if not trials or work > _WORK or deadline.is_near():
             break
         tolerable = np.full(len(trials), best.error * np.exp(min(60 / judge.rows, 30)))
         errors = judge.samples[noise].fit(tapes, _TRYING, tolerable)[0]

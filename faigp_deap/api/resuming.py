@@ -1,0 +1,134 @@
+"""Keeps a search's state in a file and on the estimator, and hands it back to the same search only."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import sys
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..evolution.objective import Objective
+from ..evolution.problem import Problem
+from ..grammar.operators import FIRST_PLUGIN, Array, Operator
+from ..io.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
+from ..search.plan import Plan, State
+from ..search.workers.wire import installed_version
+from .presets import DefaultPreset
+from .problems import draw_seed
+
+_PROBES = np.array([-7.3, -1.9, -0.6, -0.05, 0.03, 0.4, 0.9, 1.7, 4.1, 23.0])
+_SHARE_OF_THE_TIME = 0.02  # the most that saving may take
+
+
+class Keeper:
+    """`earlier` is what the estimator kept of its last fit. A checkpoint file that exists comes before it."""
+
+    def __init__(
+        self, path: object, resume: object, earlier: Checkpoint | None, preset: DefaultPreset, random_state: Any
+    ) -> None:
+        if not isinstance(resume, bool | np.bool_):
+            raise ValueError(f"warm_start must be True or False, not {resume!r}")
+        if not isinstance(path, str | os.PathLike | None):
+            raise ValueError(f"checkpoint must be the name of a file, not {path!r}")
+        self._path = None if path is None else Path(path).expanduser()
+        self._preset, self._source = preset, "the last fit"
+        self.checkpoint = earlier if resume else None
+        if self._path and self._path.exists():
+            if not self._path.is_file():
+                raise ValueError(f"the checkpoint {self._path} is not a file")
+            if not resume:
+                raise ValueError(f"{self._path} exists: go on from it with --resume or warm_start=True, or remove it")
+            self.checkpoint, self._source = read_checkpoint(self._path), str(self._path)
+        inherits = self.checkpoint and not isinstance(random_state, Integral)
+        self.seed = self.checkpoint.seed if self.checkpoint and inherits else draw_seed(random_state)
+        self._identity: dict[str, Any] = {}
+        self._next_save = 0.0
+        self._has_saved = self._has_complained = False
+
+    def recall(self, plan: Plan) -> State | None:
+        """The state to go on from, if there is one."""
+        self._identity = _identity(plan.problem, self._preset, self.seed)
+        if self.checkpoint is None:
+            return None
+        changed = [name for name, value in self._identity.items() if self.checkpoint.identity.get(name) != value]
+        # The seed shuffles the data, and the loss is probed on the data.
+        changed = [name for name in ("seed", "data") if name in changed][:1] or changed
+        if changed:
+            raise ValueError(
+                f"cannot go on from {self._source}, which differs in its {', '.join(changed)}: "
+                "restore that, or start afresh with its formulas as guesses"
+            )
+        return self.checkpoint.restore(plan.library, plan.problem.X.shape[1])
+
+    def note(self, state: State) -> None:
+        """Save, unless the last time was too recent."""
+        if self._path and time.monotonic() >= self._next_save:
+            self.keep(state)
+
+    def keep(self, state: State) -> None:
+        """A file that cannot be written is an error at the start. Later it is no reason to lose the search."""
+        began = time.monotonic()
+        self.checkpoint = Checkpoint.of(state, self.seed, self._identity)
+        try:
+            if self._path:
+                write_checkpoint(self._path, self.checkpoint)
+                self._has_saved = True
+        except OSError as error:
+            message = f"cannot write the checkpoint {self._path}: {error.strerror}"
+            if not self._has_saved:
+                raise OSError(message) from error
+            if not self._has_complained:
+                print(f"faigp: {message}; the search goes on", file=sys.stderr)
+                self._has_complained = True
+        self._next_save = began + (time.monotonic() - began) / _SHARE_OF_THE_TIME
+
+
+def _identity(problem: Problem, preset: DefaultPreset, seed: int) -> dict[str, Any]:
+    """Plugins are known by name and by what they compute, since their code may change under the same name."""
+    data = hashlib.sha256(repr(problem.X.shape).encode())
+    for array in (problem.X, problem.y, problem.weights):
+        data.update(np.ascontiguousarray(array).data)
+    identity = {each.name: _described(getattr(preset, each.name)) for each in fields(preset)}
+    del identity["generations"]
+    y = problem.y[: len(_PROBES)]
+    objective = Objective(problem.loss, y, problem.weights[: len(y)])
+    losses = [objective.loss(y * (1 + size * _PROBES[: len(y)])) for size in (1e-4, 1e-2, 0.1, 1e2)]
+    return identity | {
+        "data": data.hexdigest(),
+        "seed": seed,
+        "faigp version": installed_version(),
+        "operators": [[each.name, *_rounded(_probed(each))] for each in problem.operators],
+        "loss": [problem.loss.name, *_rounded(losses)],
+    }
+
+
+def _probed(operator: Operator) -> Array:
+    values = np.full(len(_PROBES) if operator.kind >= FIRST_PLUGIN else 0, np.nan)
+    for index in range(len(values)):
+        try:
+            values[index : index + 1] = operator.function(_PROBES[index : index + 1].copy())
+        except Exception:  # outside its domain
+            continue
+    return values
+
+
+def _rounded(values: Iterable[float]) -> list[str]:
+    return [f"{value:.8g}" for value in values]
+
+
+def _described(setting: Any) -> Any:
+    """As JSON, and the same for a component and its name."""
+    if isinstance(setting, Mapping):
+        return sorted([str(key), _described(value)] for key, value in setting.items())
+    if isinstance(setting, list | tuple) and not hasattr(setting, "code"):
+        return [_described(each) for each in setting]
+    if isinstance(setting, set | frozenset):
+        return sorted(map(_described, setting))
+    return str(float(setting) if isinstance(setting, Real) else getattr(setting, "name", setting))

@@ -1,0 +1,116 @@
+"""Checkpoint files: a search's state as JSON, with a record of the data and settings that it belongs to."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import is_dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from ..grammar.operators import AFFINE, VARIABLE, Operator
+from ..grammar.program import Program, node
+from ..search.plan import State
+from .atomic import write_text
+
+FORMAT = "faigp-checkpoint"
+VERSION = 1
+_fields = cache(get_type_hints)
+
+
+class Checkpoint(NamedTuple):
+    """Plain data. `state` names its programs by their places in `programs`."""
+
+    seed: int
+    identity: dict[str, Any]  # what must be the same for the state to hold
+    state: dict[str, Any]
+    programs: list[Any]
+
+    @staticmethod
+    def of(state: State, seed: int, identity: dict[str, Any]) -> Checkpoint:
+        places: dict[Program, int] = {}
+        plain = _plain(state, places)
+        return Checkpoint(seed, identity, plain, [_plain_program(program) for program in places])
+
+    def restore(self, library: Mapping[str, Operator], n_columns: int) -> State:
+        try:
+            return _typed(State, self.state, [_program(each, library, n_columns) for each in self.programs])
+        except (TypeError, ValueError, LookupError, RecursionError) as error:
+            raise ValueError(f"the checkpoint holds no valid state of a search ({error})") from error
+
+
+def _plain(value: Any, places: dict[Program, int]) -> Any:
+    if isinstance(value, Program):
+        return places.setdefault(value, len(places))
+    if is_dataclass(value) or hasattr(value, "_fields"):
+        return {name: _plain(getattr(value, name), places) for name in _fields(type(value))}  # type: ignore[arg-type]
+    if isinstance(value, list | tuple):
+        return [_plain(each, places) for each in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _typed(kind: Any, value: Any, programs: list[Program]) -> Any:
+    if kind is Program:
+        return programs[value]
+    if is_dataclass(kind) or hasattr(kind, "_fields"):
+        return kind(**{name: _typed(of, value[name], programs) for name, of in _fields(kind).items() if name in value})
+    if get_origin(kind) in (list, tuple):
+        return get_origin(kind)(_typed(get_args(kind)[0], each, programs) for each in value)
+    if kind is float:
+        return float(value)
+    if not isinstance(value, kind):
+        raise TypeError(f"{value!r:.40} is not of type {kind}")
+    return value
+
+
+def _plain_program(program: Program) -> list[Any]:
+    coefficient, operator, operands, exponent = program
+    inner = [int(each) if program.kind <= VARIABLE else _plain_program(each) for each in operands]
+    return [coefficient, operator.name, inner, exponent]
+
+
+def _program(data: Any, library: Mapping[str, Operator], n_columns: int) -> Program:
+    """Part for part as it was stored: canonicalising it again could change a last digit, and so the search."""
+    coefficient, name, operands, exponent = data
+    if not all(type(number) in (int, float) for number in (coefficient, exponent)):
+        raise TypeError("a formula's constants must be numbers")
+    if name == AFFINE.name:
+        if len(operands) > 1 or not all(type(column) is int and 0 <= column < n_columns for column in operands):
+            raise ValueError(f"a formula reads a column that is not among the table's {n_columns}")
+    elif not (operands := [_program(each, library, n_columns) for each in operands]):
+        raise ValueError(f"{name} has no operand")
+    return node(coefficient, library[name], tuple(operands), exponent)
+
+
+def _checksum(content: object) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+
+
+def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
+    """Whenever the process dies, `path` holds the old checkpoint or the new one."""
+    content = checkpoint._asdict()
+    text = json.dumps({"format": FORMAT, "version": VERSION, "sha256": _checksum(content), "content": content})
+    write_text(path, text)
+
+
+def read_checkpoint(path: Path) -> Checkpoint:
+    try:
+        document = json.loads(path.read_bytes())
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f"{path} is not a faigp checkpoint, or is damaged")
+    if document.get("version") != VERSION:
+        raise ValueError(f"{path} has checkpoint format {document.get('version')!r}, and this faigp reads {VERSION}")
+    match document.get("content"):
+        case {"seed": int(seed), "identity": dict(identity), "state": dict(state), "programs": list(programs)} if (
+            document.get("sha256") == _checksum(document["content"])
+        ):
+            return Checkpoint(seed, identity, state, programs)
+    raise ValueError(f"the checkpoint {path} is damaged: its content does not match its checksum")

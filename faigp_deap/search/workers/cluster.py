@@ -1,0 +1,106 @@
+"""Workers on a Dask cluster. This module needs the `cluster` extra."""
+
+from __future__ import annotations
+
+import threading
+import time
+import uuid
+from contextlib import suppress
+from typing import Any
+
+from distributed import Client, Future, WorkerPlugin, get_worker
+
+from .wire import Worker
+
+_SECONDS_TO_CONNECT = 4
+_SECONDS_TO_CLOSE = 0.25
+_SECONDS_BETWEEN_COUNTS = 1.0
+
+
+class _Holder(WorkerPlugin):
+    """Dask hands this to each worker once, and to those that join later."""
+
+    def __init__(self, packed_plan: bytes) -> None:
+        self._packed_plan = packed_plan
+        self._workers: dict[int, Worker] = {}
+
+    def for_this_thread(self) -> Worker:
+        thread = threading.get_ident()
+        if thread not in self._workers:
+            self._workers[thread] = Worker(self._packed_plan)
+        return self._workers[thread]
+
+
+def _worker(name: str) -> Worker:
+    holder: Any = get_worker().plugins[name]
+    return holder.for_this_thread()
+
+
+def _load(name: str) -> None:
+    _worker(name)
+
+
+def _run(name: str, packed_leg: bytes) -> bytes:
+    return _worker(name).run(packed_leg)
+
+
+def _connect(address: str) -> Client:
+    try:
+        return Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except OSError as error:
+        raise ConnectionError(f"no Dask scheduler answered at {address} within {_SECONDS_TO_CONNECT} s") from error
+    except ValueError as error:
+        raise ValueError(f"{address!r} is no address of a Dask scheduler, such as tcp://HOST:8786: {error}") from error
+
+
+class ClusterPool:
+    """A client that it is given stays open. Dask runs the legs of a lost worker again elsewhere."""
+
+    def __init__(self, client: Client | str) -> None:
+        self._owns_client = isinstance(client, str)
+        self._client = _connect(client) if isinstance(client, str) else client
+        if self._client.status != "running":
+            raise ConnectionError(f"the Dask client in n_jobs is {self._client.status}, not running")
+        self._name = f"faigp-{uuid.uuid4().hex}"
+        self._loading: list[Future] = []
+        self._registered = self._has_workers = False
+        self._closed, self._lock = threading.Event(), threading.Lock()
+
+    def open(self, packed_plan: bytes) -> None:
+        """Goes on counting the workers until it is closed, so that the search never waits for a reply."""
+        with self._lock:
+            if self._closed.is_set():
+                return
+            self._registered = True
+            self._client.register_plugin(_Holder(packed_plan), name=self._name)
+            threads = max(sum(self._client.nthreads().values()), 1)
+            self._loading = [self._client.submit(_load, self._name, pure=False) for _ in range(threads)]
+        while not self._closed.is_set():
+            self._has_workers = bool(self._client.nthreads())
+            time.sleep(_SECONDS_BETWEEN_COUNTS)
+
+    def is_staffed(self) -> bool:
+        for future in self._loading:
+            if future.status == "error":
+                future.result()
+        return self._has_workers and any(future.done() for future in self._loading)
+
+    def submit(self, packed_leg: bytes) -> Future:
+        return self._client.submit(_run, self._name, packed_leg, pure=False, priority=-time.monotonic())
+
+    def close(self) -> None:
+        """A cluster that has stopped answering must not hold up the answer."""
+        self._closed.set()
+        closing = threading.Thread(target=self._release, daemon=True)
+        closing.start()
+        closing.join(_SECONDS_TO_CLOSE)
+
+    def _release(self) -> None:
+        with self._lock, suppress(Exception):
+            self._loading = []
+            try:
+                if self._registered:
+                    self._client.unregister_worker_plugin(self._name)
+            finally:
+                if self._owns_client:
+                    self._client.close()

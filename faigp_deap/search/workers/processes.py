@@ -1,0 +1,93 @@
+"""Workers on this machine, in a joblib executor that lives as long as one search."""
+
+from __future__ import annotations
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from functools import cache
+from typing import TYPE_CHECKING
+
+from joblib.externals.loky import ProcessPoolExecutor
+
+if TYPE_CHECKING:
+    from .wire import Worker
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_packed_plan = b""  # set in a worker process, which serves one search
+
+
+def _set_up(packed_plan: bytes, parent: int) -> None:
+    global _packed_plan
+    _packed_plan = packed_plan
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal sends Ctrl-C to every process, and the parent decides
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+
+
+def _exit_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
+@cache
+def _worker() -> Worker:
+    from .wire import Worker  # slow to import, so not before `_set_up` has run
+
+    return Worker(_packed_plan)
+
+
+def _load() -> None:
+    _worker()
+
+
+def _run(packed_leg: bytes) -> bytes:
+    return _worker().run(packed_leg)
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """New processes inherit this, so Ctrl-C does not hit them while they start."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+class ProcessPool:
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._executor: ProcessPoolExecutor | None = None
+        self._loading: list[Future[None]] = []
+        self._closed = False
+        self._lock = threading.Lock()
+
+    def open(self, packed_plan: bytes) -> None:
+        with self._lock:
+            if self._closed:
+                return
+            arguments = packed_plan, os.getpid()
+            self._executor = ProcessPoolExecutor(self._count, initializer=_set_up, initargs=arguments, env=_ONE_THREAD)
+            with _interrupts_blocked():
+                self._loading = [self._executor.submit(_load) for _ in range(self._count)]
+
+    def is_staffed(self) -> bool:
+        return any(future.done() and future.result() is None for future in self._loading)
+
+    def submit(self, packed_leg: bytes) -> Future[bytes]:
+        assert self._executor
+        return self._executor.submit(_run, packed_leg)
+
+    def close(self) -> None:
+        self._closed = True
+        with self._lock:
+            if self._executor:
+                self._executor.shutdown(kill_workers=True)
