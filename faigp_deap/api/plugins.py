@@ -39,7 +39,9 @@ def _examined(source: object, installed: list[Plugin]) -> Plugin:
         return examine(name, _instance(name, source))
     path = Path(source).expanduser()
     if path.suffix == ".py":
-        return examine(str(source), load_file(path))
+        if not path.is_file():
+            raise ValueError(f"the plugin file {path} does not exist")
+        return _from_file(path.resolve(), path.read_bytes())
     for plugin in installed:
         if plugin.name == source:
             return plugin
@@ -54,22 +56,24 @@ def _instance(name: str, source: object) -> object:
         raise ValueError(f"the plugin {name} is a class that cannot be instantiated: {describe(error)}") from error
 
 
-def load_file(path: Path) -> ModuleType:
-    """The module is left out of `sys.modules`, so that cloudpickle sends its functions to workers whole."""
-    if not path.is_file():
-        raise ValueError(f"the plugin file {path} does not exist")
+@lru_cache(maxsize=32)
+def _from_file(path: Path, source: bytes) -> Plugin:
+    """A file runs once, and again when it has changed.
+
+    Its module is left out of `sys.modules`, so that cloudpickle sends its functions to workers whole.
+    """
     module = ModuleType(f"_faigp_plugin_{path.stem}")
-    module.__file__ = str(path.resolve())
+    module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up while they are defined
     try:
-        exec(compile(path.read_bytes(), module.__file__, "exec", dont_inherit=True), vars(module))
+        exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
         lines = [each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == module.__file__]
         where = f" at line {lines[-1]}" if lines else ""
-        raise ValueError(f"the plugin {path} fails to load{where}: {describe(error)}") from error
+        raise ValueError(f"the plugin {path.name} fails to load{where}: {describe(error)}") from error
     finally:
         sys.modules.pop(module.__name__, None)
-    return module
+    return examine(path.name, module)
 
 
 @cache

@@ -16,6 +16,7 @@ from ..api.plugins import make_registry
 from .export import export
 from .fit import fit
 from .messages import say
+from .plugins import plugins
 from .predict import predict
 
 _USER_ERROR = 1
@@ -43,6 +44,7 @@ def make_app() -> typer.Typer:
     app.command()(fit)
     app.command()(predict)
     app.command()(export)
+    app.command()(plugins)
     make_registry().add_commands(app)
     return app
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -116,7 +117,7 @@ class Registry:
                 what = f"the {kind.__name__.lower()} {component.name!r}"
                 self._clashes[kind, component.name] = (
                     f"the plugin {plugin.name} offers {what} twice"
-                    if rival.plugin == plugin.name
+                    if any(each is rival.component for _, each in plugin.components)
                     else f"the plugins {rival.plugin} and {plugin.name} both offer {what}"
                 )
             else:
@@ -161,6 +162,16 @@ class Registry:
             except Exception as error:
                 app.registered_commands, app.registered_groups = commands, groups
                 warnings.warn(f"the plugin {plugin.name} adds no commands: {describe(error)}", stacklevel=2)
+
+
+def command_names(plugin: Plugin) -> list[str]:
+    """The subcommands that it adds. If that fails, `Registry.add_commands` is the one to say so."""
+    import typer
+
+    app = typer.Typer()
+    with suppress(Exception):
+        plugin.hooks.faigp_commands(app=app)
+    return _command_names(app)
 
 
 def _command_names(app: typer.Typer) -> list[str]:

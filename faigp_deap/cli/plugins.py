@@ -1,0 +1,35 @@
+"""`faigp plugins`: what is on offer, and where it comes from."""
+
+from __future__ import annotations
+
+import json
+from typing import Annotated
+
+import typer
+
+from ..api.plugins import make_registry
+from ..extension.registry import HOOKS, command_names
+from . import options
+
+
+def plugins(
+    plugin: options.Plugins = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False,
+) -> None:
+    """List the operators, losses, regularizers and priors on offer."""
+    registry = make_registry(plugin or ())
+    listing = []
+    for each in registry.plugins + registry.installed:
+        offers = {
+            hook.removeprefix("faigp_"): [component.name for of, component in each.components if of is kind]
+            for kind, hook in HOOKS.items()
+        }
+        listing.append((each.name, offers | {"commands": command_names(each)}))
+    if as_json:
+        print(json.dumps([{"plugin": name, **offers} for name, offers in listing]))
+        return
+    for name, offers in listing:
+        print(name)
+        for heading, names in offers.items():
+            if names:
+                print(f"  {heading:<14}{' '.join(names)}")
