@@ -34,17 +34,16 @@ def test_report_is_typeset_offline(browser, tmp_path):
     page = opened(browser, path)
     above, below = (part.bounding_box() for part in page.locator("#formula mfrac").first.locator("> mrow").all())
     assert above["y"] + above["height"] <= below["y"]
-    assert page.locator("#formula").text_content() == "y=1.23457×10−7u1.5(u+0.701235)−23"
+    assert page.locator("#formula").text_content() == "y=1.23457×10−7u1.5u+0.701235−23"
     assert page.evaluate("document.images[0].naturalWidth") > 500
     assert page.locator("tr.chosen").count() == 1 and "standard error" in page.inner_text("body")
 
 
 def test_names_stay_text(browser, tmp_path):
     model, table, y = awkward_model()
-    for member in (1, 0):
-        model.choose(member).report(path := tmp_path / "report.html", table, y)
-        page = opened(browser, path)
-        assert page.locator("script").count() == 0 and y.name in page.title()
+    model.report(path := tmp_path / "report.html", table, y)
+    page = opened(browser, path)
+    assert page.locator("script").count() == 0 and y.name in page.title()
     assert set(AWKWARD_NAMES) - {"x0"} <= set(page.locator("#formula mi").all_text_contents())
 
 

@@ -9,6 +9,8 @@ from ..grammar.expression import Expression, Number, Power
 from ..grammar.formula import Formula
 from ..grammar.text import Writer
 
+_OPEN, _CLOSE = "<mrow><mo>(</mo><mrow>", "</mrow><mo>)</mo></mrow>"
+
 
 def to_mathml(formula: Formula, target: str | None = None) -> str:
     writer = _MathWriter(formula.names, formula.digits, pretty=True)
@@ -42,7 +44,7 @@ class _MathWriter(Writer):
         return f"<mi>{name}</mi>{self.group(argument)}"
 
     def group(self, text: str) -> str:
-        return f"<mrow><mo>(</mo><mrow>{text}</mrow><mo>)</mo></mrow>"
+        return _OPEN + text + _CLOSE
 
     def power(self, base: Expression, exponent: Expression) -> str:
         raised = self.write(exponent)
@@ -52,12 +54,17 @@ class _MathWriter(Writer):
         return f"<msup><mrow>{written}</mrow><mrow>{raised}</mrow></msup>"
 
     def fraction(self, above: list[str], below: list[str]) -> str:
+        if not below:
+            return _juxtaposed(above)
+        # On one side of a fraction, a lone sum needs no brackets.
         top, bottom = (
-            '<mspace width="0.2em"></mspace>'.join(map(_as_element, side or ["1"])) for side in (above, below)
+            side[0][len(_OPEN) : -len(_CLOSE)] if len(side) == 1 and side[0].startswith(_OPEN) else _juxtaposed(side)
+            for side in (above, below)
         )
-        return f"<mfrac><mrow>{top}</mrow><mrow>{bottom}</mrow></mfrac>" if below else top
+        return f"<mfrac><mrow>{top}</mrow><mrow>{bottom}</mrow></mfrac>"
 
 
-def _as_element(text: str) -> str:
+def _juxtaposed(factors: list[str]) -> str:
     """The parts of an exact fraction come as bare digits."""
-    return f"<mn>{text}</mn>" if text.isdigit() else text
+    elements = (f"<mn>{text}</mn>" if text.isdigit() else text for text in factors or ["1"])
+    return '<mspace width="0.2em"></mspace>'.join(elements)
