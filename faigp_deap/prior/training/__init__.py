@@ -1,0 +1,1 @@
+"""Makes the prior's weights. Only `model` imports TensorFlow."""

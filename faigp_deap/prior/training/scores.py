@@ -1,0 +1,37 @@
+"""How well a network labels examples that it has not seen."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+from ..network import Network
+from .examples import Examples
+
+_BINS = 10
+_CHUNK = 500
+
+
+class Score(NamedTuple):
+    label: str
+    share: float  # of the examples that have the label
+    auc: float
+    calibration_error: float  # the mean gap between probability and frequency, over ten bins of probability
+
+
+def score(network: Network, examples: Examples) -> list[Score]:
+    """For each label that some examples have and some lack."""
+    chunks = (slice(start, start + _CHUNK) for start in range(0, len(examples.truth), _CHUNK))
+    posterior = np.vstack(
+        [network.probabilities(examples.curves[rows], examples.summary[rows]).mean(axis=0) for rows in chunks]
+    )
+    scores = []
+    for label, predicted in zip(network.labels, posterior.T):
+        truth = examples.truth[:, examples.labels.index(label)]
+        if 0 < truth.mean() < 1:
+            gaps = np.bincount(np.minimum(predicted * _BINS, _BINS - 1).astype(int), predicted - truth)
+            auc = float(roc_auc_score(truth, predicted))
+            scores.append(Score(label, float(truth.mean()), auc, float(np.abs(gaps).sum() / len(truth))))
+    return scores
