@@ -18,6 +18,7 @@ from .fit import fit
 from .messages import say
 from .plugins import plugins
 from .predict import predict
+from .prior import prior_commands
 
 _USER_ERROR = 1
 _WRONG_USAGE = 2
@@ -45,6 +46,7 @@ def make_app() -> typer.Typer:
     app.command()(predict)
     app.command()(export)
     app.command()(plugins)
+    app.add_typer(prior_commands(), name="prior")
     make_registry().add_commands(app)
     return app
 

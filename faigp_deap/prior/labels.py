@@ -24,9 +24,8 @@ FORMS = LINE, POWER_LAW, POLYNOMIAL, RATIO, PRODUCT_OF_FACTORS, SUM_OF_TERMS, TR
 )
 
 
-def on_column(label: str, column: int) -> str:
-    """A label as it applies to one column: "sin#0", or "#0" for the column itself."""
-    return label.removesuffix(USED) + variable_label(column)
+def inner_label(column: int) -> str:
+    return f"({variable_label(column)})"
 
 
 def all_labels(operator_names: Sequence[str]) -> tuple[str, ...]:

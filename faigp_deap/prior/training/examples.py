@@ -88,7 +88,7 @@ def make_examples(
     tables: int,
     seed: int,
     paper: bool = False,
-    on_table: Callable[[], None] = lambda: None,
+    on_table: Callable[[int], None] = lambda done: None,
 ) -> Examples:
     """`paper` asks for curves a·f(b·x + c) + d, of each operator in turn, in place of random programs."""
     rng, random = Random(seed), np.random.default_rng(seed)
@@ -108,5 +108,5 @@ def make_examples(
         curves.append(seen.curves.astype(np.float32))
         summary.append(seen.summary.astype(np.float32))
         truth += [[label in found for label in labels] for found in labels_of(program, seen.columns)]
-        on_table()
+        on_table(index + 1)
     return Examples(labels, np.concatenate(curves), np.concatenate(summary), np.array(truth, dtype=np.float32))

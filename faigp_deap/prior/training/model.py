@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -75,12 +76,14 @@ class Model:
         autoencoding = _AUTOENCODER_SHARE * (reconstruction + _LATENT_KL_SHARE * latent_kl)
         return tf.reduce_mean(labelling + autoencoding) + tf.add_n(self.classifier.losses) / training_size
 
-    def fit(self, examples: Examples, epochs: int, seed: int, on_epoch: Callable[[float], None]) -> None:
-        """Train both networks jointly. `on_epoch` is given each epoch's mean loss."""
+    def epochs(self, examples: Examples, epochs: int, seed: int) -> Iterator[float]:
+        """Train both networks jointly, yielding each epoch's mean loss."""
         data, size = (examples.curves, examples.summary, examples.truth), len(examples.truth)
         batch = min(_BATCH, size)
         steps = size // batch
-        self._loss(*(tf.constant(array[:batch]) for array in data), size)  # creates the variables
+        with warnings.catch_warnings():  # TFP creates its variables through calls that Keras has deprecated
+            warnings.simplefilter("ignore", UserWarning)
+            self._loss(*(tf.constant(array[:batch]) for array in data), size)
         variables = [each for part in (self.encoder, self.decoder, self.classifier) for each in part.trainable_weights]
         optimizer = keras.optimizers.legacy.Adam(keras.optimizers.schedules.CosineDecay(_LEARNING_RATE, epochs * steps))
 
@@ -94,7 +97,7 @@ class Model:
         random = np.random.default_rng(seed)
         for _ in range(epochs):
             batches = random.permutation(size)[: steps * batch].reshape(steps, batch)
-            on_epoch(float(np.mean([step(*(array[rows] for array in data)) for rows in batches])))
+            yield float(np.mean([step(*(array[rows] for array in data)) for rows in batches]))
 
     def arrays(self) -> dict[str, Floats]:
         found = {}

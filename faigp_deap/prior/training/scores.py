@@ -35,3 +35,9 @@ def score(network: Network, examples: Examples) -> list[Score]:
             auc = float(roc_auc_score(truth, predicted))
             scores.append(Score(label, float(truth.mean()), auc, float(np.abs(gaps).sum() / len(truth))))
     return scores
+
+
+def score_table(scores: list[Score]) -> str:
+    means = np.mean([each[1:] for each in scores], axis=0) if scores else np.full(3, np.nan)
+    rows = [f"{label:14}{share:7.3f}{auc:7.3f}{error:13.3f}" for label, share, auc, error in [*scores, ("mean", *means)]]
+    return "\n".join([f"{'label':14}{'share':>7}{'AUC':>7}{'calibration':>13}", *rows])

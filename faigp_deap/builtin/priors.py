@@ -1,0 +1,39 @@
+"""The built-in priors, and priors from a user's own trained weights."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from ..extension.components import Prior
+from ..extension.registry import Registry
+from ..grammar.operators import Array
+from ..prior.posterior import infer, load_network, steering_weights
+from ..prior.weights import SHIPPED
+
+
+def uniform(X: Array, y: Array, operator_names: Sequence[str]) -> dict[str, float]:
+    return {}
+
+
+def bayes(X: Array, y: Array, operator_names: Sequence[str], path: Path = SHIPPED) -> dict[str, float]:
+    posterior = infer(load_network(path), X, y)
+    return steering_weights(posterior, operator_names) if posterior else {}
+
+
+PRIORS = [Prior("bayes", bayes), Prior("uniform", uniform)]
+
+
+def resolve_prior(registry: Registry, wanted: Prior | str | os.PathLike[str]) -> Prior:
+    """A name that is on offer comes first. Any other text is a path if it looks like one or names a file."""
+    if isinstance(wanted, str):
+        is_path = os.path.splitext(wanted)[1] or os.path.dirname(wanted) or os.path.isfile(wanted)
+        if wanted in registry.offers[Prior] or not is_path:
+            return registry.resolve(Prior, wanted)
+    elif not isinstance(wanted, os.PathLike):
+        return registry.resolve(Prior, wanted)
+    path = Path(os.path.expanduser(wanted))
+    load_network(path)
+    return Prior(os.fspath(wanted), partial(bayes, path=path))

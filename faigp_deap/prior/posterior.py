@@ -1,0 +1,79 @@
+"""What the network believes about a table, and the weights that steer a search accordingly."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ..grammar.generation import WEIGHT_FLOOR, variable_label
+from ..grammar.operators import Array
+from .curves import View, view
+from .labels import EXPONENTS, FORMS, INNER, USED, inner_label
+from .network import Network
+from .weights import load_weights
+
+_LARGEST_WEIGHT = 6.0
+
+
+class Posterior(NamedTuple):
+    network: Network
+    seen: View
+    samples: Array  # probabilities with shape (weight samples, variables, labels)
+
+    def by_variable(self, label: str) -> Array:
+        return self.samples[:, :, self.network.labels.index(label)]
+
+    def of_table(self, label: str) -> Array:
+        """One probability for each weight sample. The variables vote on a form; any one can bring in the rest."""
+        return self.by_variable(label).mean(axis=1) if label in FORMS else self.by_variable(label).max(axis=1)
+
+
+def load_network(path: Path) -> Network:
+    """Read once, and again when the file has changed."""
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise ValueError(f"cannot read the prior's weights {path}: {error.strerror}") from error
+    return _read_network(path, (status.st_ino, status.st_mtime_ns, status.st_size))
+
+
+@lru_cache(maxsize=4)
+def _read_network(path: Path, revision: tuple[int, int, int]) -> Network:
+    return Network(load_weights(path))
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def infer(network: Network, X: Array, y: Array) -> Posterior | None:
+    # One thread: the matrices are small, and the result must not depend on the machine's cores.
+    with _thread_pools().limit(limits=1):
+        seen = view(X, y)
+        return Posterior(network, seen, network.probabilities(seen.curves, seen.summary)) if seen else None
+
+
+def steering_weights(posterior: Posterior, operator_names: Sequence[str]) -> dict[str, float]:
+    """Each weight is raised to the table's confidence, so it goes to 1 where the table says little."""
+    network, columns = posterior.network, posterior.seen.columns
+    base_rates = dict(zip(network.labels, network.base_rates))
+    ratios = {
+        label: posterior.of_table(label).mean() / base_rates[label]
+        for label in (*operator_names, *EXPONENTS)
+        if label in base_rates
+    }
+    forms = {label: posterior.of_table(label).mean() + 1e-9 for label in FORMS if label in base_rates}
+    ratios |= {label: probability * len(forms) / sum(forms.values()) for label, probability in forms.items()}
+    for label, name in ((USED, variable_label), (INNER, inner_label)):
+        if label in base_rates:
+            probabilities = posterior.by_variable(label).mean(axis=0) + 1e-9
+            ratios |= dict(zip(map(name, columns), probabilities / probabilities.max()))
+    weights = np.clip(np.nan_to_num(list(ratios.values()), nan=1.0), WEIGHT_FLOOR, _LARGEST_WEIGHT)
+    # Rounded, so that the last bits of another machine's arithmetic do not change a seed's result.
+    return dict(zip(ratios, np.round(weights**posterior.seen.confidence, 2).tolist()))
