@@ -48,7 +48,7 @@ class FaiGPRegressor(FittedModel):
         operators: Sequence[Operator | str] | None = None,
         loss: Loss | str | None = None,
         regularizers: Sequence[Regularizer | str] | None = None,
-        prior: Prior | str | None = None,
+        prior: Prior | str | os.PathLike[str] | None = None,
         plugins: Sequence[object] = (),
         population_size: int | None = None,
         generations: int | None = None,

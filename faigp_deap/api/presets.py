@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral, Real
+from os import PathLike
 
 from deap.base import Toolbox
 
@@ -37,7 +38,7 @@ class DefaultPreset:
     operators: Sequence[Operator | str] = ("affine", "sqrt", "sin", "cos", "log", "exp")
     loss: Loss | str = "mse"
     regularizers: Sequence[Regularizer | str] = ()
-    prior: Prior | str = "uniform"
+    prior: Prior | str | PathLike[str] = "bayes"  # or the path of trained weights
     population_size: int = 200  # candidates in each generation of each island
     generations: int = 100  # applies when there is no `max_time`
     islands: int = 4

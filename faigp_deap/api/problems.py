@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..builtin.losses import LOSSES
+from ..builtin.priors import resolve_prior
 from ..builtin.regularizers import STEERING, with_length_limit
 from ..evolution.limits import Limits, checked_bans, checked_guess
 from ..evolution.objective import check_loss
 from ..evolution.problem import Problem
-from ..extension.components import Loss, Prior, Regularizer
+from ..extension.components import Loss, Regularizer
 from ..extension.probing import prior_weights
 from ..grammar.operators import Array, Operator
 from ..grammar.program import Program
@@ -63,7 +64,7 @@ def make_problem(
         raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
     registry = make_registry(plugins)
     operators = registry.resolve_all(Operator, preset.operators)
-    prior = registry.resolve(Prior, preset.prior)
+    prior = resolve_prior(registry, preset.prior)
     loss, regularizers = registry.resolve(Loss, preset.loss), registry.resolve_all(Regularizer, preset.regularizers)
     regularizers = with_length_limit(regularizers, preset.length_limit)
     # Another loss may ignore its weights, or sum where these average.

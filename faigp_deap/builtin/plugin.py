@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from ..extension.components import Loss, Prior, Regularizer
 from ..extension.hookspecs import hookimpl
-from ..grammar.operators import CORE, Array, Operator
+from ..grammar.operators import CORE, Operator
 from .losses import LOSSES
+from .priors import PRIORS
 from .regularizers import REGULARIZERS
-
-
-def uniform(X: Array, y: Array, operator_names: Sequence[str]) -> dict[str, float]:
-    return {}
 
 
 @hookimpl
@@ -32,4 +27,4 @@ def faigp_regularizers() -> list[Regularizer]:
 
 @hookimpl
 def faigp_priors() -> list[Prior]:
-    return [Prior("uniform", uniform)]
+    return PRIORS

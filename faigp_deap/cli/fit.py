@@ -39,7 +39,7 @@ def fit(
     operators: Annotated[list[str] | None, Option(metavar="A,B", help="The operators that formulas may use.")] = None,
     loss: Annotated[str | None, Option(metavar="NAME", help="The loss to minimise.")] = None,
     regularizers: Annotated[list[str] | None, Option(metavar="A,B", help="Penalties that act in selection.")] = None,
-    prior: Annotated[str | None, Option(metavar="NAME", help="The prior over operators and exponents.")] = None,
+    prior: Annotated[str | None, Option(metavar="NAME", help="bayes, uniform, or a file of weights.")] = None,
     plugin: options.Plugins = None,
     guess: Annotated[list[str] | None, Option(metavar="FORMULA", help="Joins the search. Repeatable.")] = None,
     max_size: Annotated[int | None, Option(metavar="N", help="The largest size of a formula.")] = None,

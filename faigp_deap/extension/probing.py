@@ -18,7 +18,7 @@ from ..grammar.operators import CORE, FIRST_PLUGIN, Array, Operator
 from .components import Generation, Loss, Prior, Regularizer
 
 _RESERVED_NAMES = {*CORE, "sum", "prod", "pi"}
-_LABEL = re.compile(r"[A-Za-z_]\w*|\^-?\d+(\.\d+)?|#\d+")
+_LABEL = re.compile(r"[A-Za-z_]\w*|\^-?\d+(\.\d+)?|#\d+|\(#\d+\)|@[a-z]+")
 
 
 class Fault(ValueError):
