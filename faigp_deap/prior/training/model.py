@@ -83,7 +83,7 @@ class Model:
         steps = size // batch
         with warnings.catch_warnings():  # TFP creates its variables through calls that Keras has deprecated
             warnings.simplefilter("ignore", UserWarning)
-            self._loss(*(tf.constant(array[:batch]) for array in data), size)
+            self._loss(examples.curves[:batch], examples.summary[:batch], examples.truth[:batch], size)
         variables = [each for part in (self.encoder, self.decoder, self.classifier) for each in part.trainable_weights]
         optimizer = keras.optimizers.legacy.Adam(keras.optimizers.schedules.CosineDecay(_LEARNING_RATE, epochs * steps))
 

@@ -124,7 +124,9 @@ class Author:
         if len(self._columns) == 1:
             above, below = self._powers(rng.randint(1, 4)), self._powers(rng.randint(1, 4))
         else:
-            above, below = ([self._sized(self._monomial(self._some(3))) for _ in range(rng.randint(1, 2))] for _ in "ab")
+            above, below = (
+                [self._sized(self._monomial(self._some(3))) for _ in range(rng.randint(1, 2))] for _ in "ab"
+            )
         if rng.random() < 0.7:
             below = [scale(term, -1 if term.coefficient < 0 else 1) for term in below]
         ratio = multiply([add([*above, *self._offset(0.3)]), power(add([ONE, *below]), -1)])

@@ -24,9 +24,8 @@ class Score(NamedTuple):
 def score(network: Network, examples: Examples) -> list[Score]:
     """For each label that some examples have and some lack."""
     chunks = (slice(start, start + _CHUNK) for start in range(0, len(examples.truth), _CHUNK))
-    posterior = np.vstack(
-        [network.probabilities(examples.curves[rows], examples.summary[rows]).mean(axis=0) for rows in chunks]
-    )
+    curves, summary = examples.curves.astype(float), examples.summary.astype(float)
+    posterior = np.vstack([network.probabilities(curves[rows], summary[rows]).mean(axis=0) for rows in chunks])
     scores = []
     for label, predicted in zip(network.labels, posterior.T):
         truth = examples.truth[:, examples.labels.index(label)]
@@ -39,5 +38,7 @@ def score(network: Network, examples: Examples) -> list[Score]:
 
 def score_table(scores: list[Score]) -> str:
     means = np.mean([each[1:] for each in scores], axis=0) if scores else np.full(3, np.nan)
-    rows = [f"{label:14}{share:7.3f}{auc:7.3f}{error:13.3f}" for label, share, auc, error in [*scores, ("mean", *means)]]
+    rows = [
+        f"{label:14}{share:7.3f}{auc:7.3f}{error:13.3f}" for label, share, auc, error in [*scores, ("mean", *means)]
+    ]
     return "\n".join([f"{'label':14}{'share':>7}{'AUC':>7}{'calibration':>13}", *rows])
