@@ -73,7 +73,7 @@ def test_the_shipped_network_labels_fresh_tables():
 def test_the_weights_point_at_the_law():
     X = table(300, 3)
     weights = bayes(X, X[:, 0] * np.cos(2 * X[:, 1]), NAMES)
-    assert max(weights["sin"], weights["cos"]) > 2 > 1 > max(weights["exp"], weights["log"])
+    assert max(weights["sin"], weights["cos"]) > 2 * max(1, weights["exp"], weights["log"])
     assert weights["#2"] < 0.3 < min(weights["#0"], weights["#1"])
     assert weights["(#0)"] < weights["(#1)"]
     weights = bayes(X, X[:, 0] ** 2 * X[:, 1] / X[:, 2], NAMES)

@@ -18,6 +18,7 @@ from ..numeric.tape import Tapes
 from .compounds import combinations, differences, monomials
 from .sample import Sample
 from .shapes import Argument, Shape, shapes
+from .steering import argument_surcharge
 
 MONOMIALS, FUNCTIONS, PRODUCTS, SIMPLE = 300, 1000, 300, 350
 
@@ -149,7 +150,14 @@ class Library:
         elif shape.argument is Argument.SCALED:
             indices = np.append(indices, np.repeat(self._plain_variables, max(1, 8 // len(self._sample.positive))))
         cost = shape.cost - 0.5 * math.log(self._sampler.weight(shape.label))
-        return source, indices, source.costs[indices] + cost
+        return source, indices, source.costs[indices] + self._surcharges[source][indices] + cost
+
+    @cached_property
+    def _surcharges(self) -> dict[Terms, Array]:
+        return {
+            terms: np.array([argument_surcharge(terms.program(index), self._sampler) for index in range(len(terms))])
+            for terms in (self.arguments, self.sums)
+        }
 
     @cached_property
     def _plain_variables(self) -> Array:

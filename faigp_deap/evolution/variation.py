@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable
 from deap.base import Toolbox
 
 from ..grammar.algebra import ONE
-from ..grammar.generation import Choice
 from ..grammar.program import Program
 from .individual import Individual
 from .moves import algebraic, guided, selective, structural, waves
 from .seeds import implicit, products, rational, sums
+from .steering import steered_choice, steered_opening
 from .workshop import Anatomy, Workshop
 
 Move = Callable[[Anatomy, Workshop], Program | None]
@@ -67,8 +67,9 @@ _ATTEMPTS = 20
 class Variation:
     def __init__(self, shop: Workshop, most_complex: float) -> None:
         self._shop, self._most_complex = shop, most_complex
-        self._move = Choice(list(MOVES), list(MOVES.values()))
-        self._source = Choice(list(SOURCES), list(SOURCES.values()))
+        self._move = steered_choice(MOVES, shop.sampler)
+        self._source = steered_choice(SOURCES, shop.sampler)
+        self._opening = steered_opening(OPENING, shop.sampler)
         self._tried: dict[bytes, int] = {}
 
     def individual(self) -> Individual:
@@ -113,7 +114,7 @@ class Variation:
     def seeds(self, age: int) -> list[Individual]:
         shop = self._shop
         programs = list(shop.problem.guesses) if age == 0 else []
-        for source in OPENING[age] if age < len(OPENING) else [self._source(shop.rng)]:
+        for source in self._opening[age] if age < len(OPENING) else [self._source(shop.rng)]:
             programs += filter(self._is_worth_trying, source(shop))
         return list(map(Individual, programs))
 
