@@ -31,7 +31,9 @@ def test_runs_with_each_regularizer(name):
 def test_recovers_the_law_in_ten_runs(law, low, high):
     program = Program.parse(law, ["x"])
     tables = (np.random.default_rng(seed).uniform(low, high, (20, 1)) for seed in range(10))
-    assert any(fit(program.evaluate(x), x, seed).program_ == program for seed, x in enumerate(tables))
+    models = (fit(program.evaluate(x), x, seed) for seed, x in enumerate(tables))
+    far_beyond = np.linspace(10 * low, 10 * high, 50)[:, None]
+    assert any(np.allclose(each.predict(far_beyond), program.evaluate(far_beyond), rtol=1e-10) for each in models)
 
 
 def generations_bred(**settings):

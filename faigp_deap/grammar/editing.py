@@ -72,7 +72,7 @@ def with_constants(program: Program, code: bytes) -> Program:
     fitted, start, last_shape = [], 0, b""
     for old in operands:
         piece = code[start : start + len(old.code)]
-        new = with_constants(old, piece)
+        new = old if piece == old.code else with_constants(old, piece)
         same_shape = same_shape and new.code == piece and new.shape == old.shape != last_shape and new[0] != 0
         fitted.append(new)
         start, last_shape = start + len(piece), old.shape

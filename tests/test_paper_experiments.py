@@ -1,0 +1,74 @@
+"""The paper's benchmarks, the commands that repeat its experiments, and the example."""
+
+import runpy
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.paper import PROBLEMS, experiments
+from benchmarks.paper.__main__ import main
+from benchmarks.paper.runs import Run, run
+from faigp_deap import PaperPreset
+
+BY_NAME = {benchmark.name: benchmark for benchmark in PROBLEMS}
+
+
+def test_there_are_43_benchmarks_with_finite_tables():
+    assert len(BY_NAME) == 43
+    for benchmark in PROBLEMS:
+        X, y = benchmark.table(0)
+        assert X.shape == (benchmark.rows, len(benchmark.ranges))
+        assert np.isfinite(y).all() and y.std() > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "function"),
+    [
+        ("Nguyen-2", lambda x: x**4 + x**3 + x**2 + x),
+        ("Nguyen-11", lambda x, y: x**y),
+        ("R-2*", lambda x: (x**5 - 3 * x**3 + 1) / (x**2 + 1)),
+        ("Livermore-7", np.sinh),
+    ],
+)
+def test_a_table_holds_its_function(name, function):
+    X, y = BY_NAME[name].table(3)
+    assert y == pytest.approx(function(*X.T))
+
+
+@pytest.mark.parametrize(
+    ("guess", "noise", "is_exact"),
+    [("0.3*x0*sin(2*pi*x0)", 0, True), ("0.3*x0*sin(6.28*x0)", 0, False), ("0.3*x0*sin(6.28*x0)", 0.01, True)],
+)
+def test_what_counts_as_exact(guess, noise, is_exact):
+    preset = PaperPreset(guesses=[guess], population_size=1, generations=1, fit_calls=0, tidy=False)
+    result = run(BY_NAME["Keijzer-2"], preset, seed=0, noise=noise)
+    assert result.r2 > 0.999 and result.is_exact == is_exact
+
+
+@pytest.mark.parametrize("name", sorted(set(experiments.EXPERIMENTS) - {"benchmarks", "untidied"}))
+def test_each_experiment_prints_a_table(name, monkeypatch, capsys):
+    def briefly(benchmark, preset, *arguments):
+        return run(benchmark, replace(preset, population_size=5, generations=1, tidy=False), *arguments)
+
+    monkeypatch.setattr(experiments, "run", briefly)
+    monkeypatch.setattr("benchmarks.paper.__main__.warm_up", lambda: None)
+    main([name, "--runs", "1"])
+    lines = capsys.readouterr().out.splitlines()
+    assert len(lines) >= 5 and {line.count("|") for line in lines} == {7}
+
+
+def test_a_benchmarks_runs_end_at_the_first_success(monkeypatch):
+    def succeeds_third(benchmark, preset, seed):
+        r2 = 0.996 if seed == 2 and benchmark.name != "R-1" else 0.994
+        return Run(benchmark.program, r2, fresh_r2=0.5, is_exact=False, seconds=1.0)
+
+    monkeypatch.setattr(experiments, "run", succeeds_third)
+    assert list(experiments.benchmarks(10))[-1] == ("All 43", "42 at 1.00", "0 at 1.00", "0", "136", "136")
+
+
+def test_the_example_finds_a_short_stand_in_for_sinh():
+    example = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "ramanujan.py"))
+    formula, error = example["approximations"](np.sinh)[0]
+    assert error < 1e-3 and "exp" not in formula
