@@ -65,8 +65,8 @@ def _link(rows: Array, starts: Indices) -> tuple[Indices, Flags]:
             for _ in range(count if kind > VARIABLE else 0):
                 top -= 1
                 parents[stack[top]] = row - first
-                # The c in log(c·x) is only an offset, which a term of its own expresses.
-                if kind == PRODUCT or (kind == LOG and count == 1):
+                # log(x) stays as it is: a c in log(c·x) is only an offset.
+                if kind == PRODUCT or (kind == LOG and count == 1 and rows[stack[top], COEFFICIENT] == 1):
                     free[stack[top], COEFFICIENT] = False
             free[row, COEFFICIENT] = not _is_plain_sum(rows, row)
             free[row, EXPONENT] = rows[row, EXPONENT] % 0.5 != 0
@@ -95,7 +95,7 @@ def _measure(rows: Array, starts: Indices, parents: Indices, free: Flags) -> tup
             cost = 0.25 if kind == CONSTANT else 0.5 if kind == SUM else 1.0 if kind == VARIABLE else 1.25
             if free[row, EXPONENT]:
                 constants[program] += 1
-                cost += 0.5
+                cost += 1.25
             elif exponent != 1:
                 cost += 0.5 + 0.25 * (exponent > 2) + 0.25 * (exponent > 4) + 0.25 * (exponent % 1 != 0)
             structure[program] += cost

@@ -14,6 +14,7 @@ from ..numeric.tape import COEFFICIENT, EXPONENT, KIND, Tapes
 
 Slot = tuple[int, int]
 _MOST_CREDIT = 4.0  # in nats, for one constant
+_ODDS_OF_A_DECIMAL = 6.0
 
 
 def fix_scales(tapes: Tapes) -> None:
@@ -53,10 +54,15 @@ def exact_values(tapes: Tapes, sample: Sample, error: float) -> Iterator[tuple[f
         digits = max(int(precision / math.log(10)) - 5, 1)
         decimal = float(f"{size:.{digits}g}")  # 12.7 for 12.699999999, where five more digits bear it out
         if abs(decimal - size) < 3 * deviation and precision > 16:
-            offers.append((_MOST_CREDIT, decimal))
+            offers.append((_ODDS_OF_A_DECIMAL, decimal))
         if offers:
             odds, exact_value = max(offers)
             yield odds, (row, field), math.copysign(exact_value, value)
+
+
+def count_inexact(tapes: Tapes, sample: Sample, error: float) -> int:
+    fix_scales(tapes)
+    return int(tapes.free.sum()) - sum(odds > _MOST_CREDIT for odds, _, _ in exact_values(tapes, sample, error))
 
 
 def credit(tapes: Tapes, sample: Sample, error: float) -> float:

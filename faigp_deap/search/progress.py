@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import numpy as np
-
+from ..numeric.tape import Tapes
+from .exactness import count_inexact
 from .hall import Hall
 from .judge import Candidate, Judge
 from .leg import Leg, Outcome
+from .normalising import normalised
 from .plan import Plan, State
 from .residuals import hold_structure
 from .simplifying import simplified
@@ -35,6 +36,7 @@ def _patience(best: Candidate, judge: Judge) -> float:
     """How many legs to look for something better: the longer the best formula, the likelier a shorter one."""
     if not best.exact:
         return min(max(1.5 * best.complexity - 3, 3), 24)
-    # A series that has only just become exact stands in for a shorter law. The law itself is exact to the last bits.
-    is_sharp = np.mean(judge.residuals(best) ** 2) < 1e-3 * judge.samples[best.noise].exact_error
-    return 0 if best.complexity <= (20 if is_sharp else 6) + 3 * len(best.program.variables()) else 10
+    # A series that stands in for a shorter law gives itself away by its many arbitrary constants.
+    tapes = Tapes.of([normalised(best.program, judge.problem)])
+    inexact = count_inexact(tapes, judge.samples[best.noise], best.error)
+    return 0 if inexact <= 4 and best.complexity <= 24 + 3 * len(best.program.variables()) else 10

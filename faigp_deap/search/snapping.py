@@ -9,13 +9,13 @@ from ..grammar.algebra import build, with_coefficient
 from ..grammar.editing import parts, replace
 from ..grammar.operators import LOG
 from ..grammar.program import Program
-from ..numeric.tape import Tapes
+from ..numeric.tape import COEFFICIENT, EXPONENT, Tapes
 from .exactness import Slot, exact_values, fix_scales
 from .normalising import unit_divisor
 from .simplifying import POLISHING
 
 # In nats: the odds by which an exact number has to beat a coincidence.
-_EVIDENCE = 3.0
+_EVIDENCE = {EXPONENT: 3.0, COEFFICIENT: 5.5}
 _LARGEST_CHI2 = 7.0
 
 
@@ -64,4 +64,4 @@ def _with_unit_logarithms(program: Program, sample: Sample) -> Program:
 def _proposals(tapes: Tapes, sample: Sample, error: float, refused: set[Slot]) -> list[tuple[Slot, float]]:
     """The most convincing first."""
     offers = sorted(exact_values(tapes, sample, error), reverse=True)
-    return [(slot, value) for odds, slot, value in offers if odds > _EVIDENCE and slot not in refused]
+    return [(slot, value) for odds, slot, value in offers if odds > _EVIDENCE[slot[1]] and slot not in refused]
