@@ -265,3 +265,10 @@ def test_digits_after_a_closing_quote_are_not_joined(save, rows, delimiter, cell
     lines = ["x y", *['"1.5" 2'] * rows, f"{cell} 4", "5 6"]
     with pytest.raises(ValueError, match=f"line {rows + 2}: .* is not a number"):
         read_table(save("\n".join(lines).replace(" ", delimiter)))
+
+
+def test_a_row_of_totals_is_left_out(save):
+    rows = "name,x,y\na,1,0.1\nb,2,0.2\nc,3,0.7\nd,4,0.4\n"
+    table = read_table(save(rows + "Total,10,1.4\n"))
+    assert table.y.tolist() == [0.1, 0.2, 0.7, 0.4] and "totals" in table.notes[-1]
+    assert len(read_table(save(rows + "e,10,1.5\n")).y) == 5

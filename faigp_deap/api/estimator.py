@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from ..evolution.problem import CONSTANT_NOISE, Problem
@@ -21,7 +22,7 @@ from ..search.clock import Clock
 from ..search.finishing import Answer
 from .fitted import FittedModel
 from .front import Training
-from .jobs import is_client, picklable
+from .jobs import picklable
 from .plugins import make_registry
 from .presets import DefaultPreset, resolve_preset
 from .problems import checked_weights, make_problem
@@ -75,13 +76,12 @@ class FaiGPRegressor(FittedModel):
         self.checkpoint = checkpoint
 
     def __sklearn_clone__(self) -> FaiGPRegressor:
-        settings = self.get_params(deep=False).items()
-        return type(self)(**{name: each if is_client(each) else clone(each, safe=False) for name, each in settings})
+        """Plugins and a cluster's client are shared, since neither a module nor a connection can be copied."""
+        without_them = copy.copy(self).set_params(plugins=(), n_jobs=1)
+        return BaseEstimator.__sklearn_clone__(without_them).set_params(plugins=self.plugins, n_jobs=self.n_jobs)
 
     def __getstate__(self) -> dict[str, Any]:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self), n_jobs=picklable(self.n_jobs))
-        return FittedModel.__getstate__(twin)
+        return FittedModel.__getstate__(copy.copy(self).set_params(n_jobs=picklable(self.n_jobs)))
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> FaiGPRegressor:
         if self.max_time is not None and not (isinstance(self.max_time, Real) and self.max_time > 0):
@@ -89,7 +89,7 @@ class FaiGPRegressor(FittedModel):
         preset = self._settings()
         keeper = Keeper(self.checkpoint, self.warm_start, getattr(self, "_checkpoint", None), preset, self.random_state)
         seed = keeper.seed
-        vars(self).pop("_stored", None)
+        self.__dict__.pop("_stored", None)
         table, target = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         weights = checked_weights(sample_weight, len(target))
         ensure_compiled()
@@ -97,7 +97,7 @@ class FaiGPRegressor(FittedModel):
         problem = make_problem(table, target.astype(np.float64), weights, self._names(), preset, self.plugins, seed)
         plan = make_plan(problem, preset, seed, self.max_time is not None and self.generations is None)
         training = Training.of(table, target.astype(np.float64), weights, self._names(), problem.loss)
-        settings = {"seed": seed, "max_time": self.max_time, "generations": plan.generations}
+        settings: dict[str, object] = {"seed": seed, "max_time": self.max_time, "generations": plan.generations}
         with clock.catching_interrupts():
             with watching(self.verbose, problem, self._names()) as on_leg:
                 answer = run(plan, clock, self.n_jobs, keeper, on_leg)

@@ -145,7 +145,7 @@ class FittedModel(RegressorMixin, BaseEstimator):
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin.__dict__.update(self.__dict__)
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
@@ -154,8 +154,3 @@ class FittedModel(RegressorMixin, BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(cloudpickle.loads(state["cloudpickled"]))
-
-    def __sklearn_clone__(self) -> Self:
-        """Plugins are shared and not copied, since a module cannot be."""
-        without_plugins = copy.copy(self).set_params(plugins=())
-        return BaseEstimator.__sklearn_clone__(without_plugins).set_params(plugins=vars(self)["plugins"])

@@ -15,7 +15,7 @@ from ..extension.registry import Registry
 from ..grammar.expression import lower
 from ..grammar.formula import Formula
 from ..grammar.operators import CORE, Array, Operator
-from ..grammar.parser import called_names, free_names, parse
+from ..grammar.parser import called_names, constant_names, free_names, parse
 from ..grammar.template import Template
 from ..numeric.starts import Curve, least_squares_fits
 from ..numeric.uncertainty import minimise, resistant
@@ -24,8 +24,6 @@ from .front import Training
 from .models import as_table, checked_training, column_names, model_of
 from .plugins import make_registry
 from .records import make_result, target_name
-
-MAX_CONSTANTS = 50
 
 
 def fit_formula(
@@ -49,7 +47,7 @@ def fit_formula(
     written, has_names = free_names(formula), column_names(X) is not None
     if not has_names and training.names == ("x0",) and "x" in written:
         training = replace(training, names=("x",))
-    names = tuple(name for name in written if name not in training.names and name != "pi")
+    names = constant_names(formula, training.names)
     _check_constants(names, written, training, target_name(y))
     library = _library(formula, operators, registry)
     everywhere = ((-math.inf, math.inf),) * len(names)
@@ -71,8 +69,6 @@ def _library(formula: str, operators: Sequence[Operator | str], registry: Regist
 
 def _check_constants(names: Sequence[str], written: Sequence[str], training: Training, target: str) -> None:
     columns = ", ".join(map(repr, training.names[:20]))
-    if len(names) > MAX_CONSTANTS:
-        raise ValueError(f"the formula has {len(names)} constants; the limit is {MAX_CONSTANTS}")
     if len(names) > 1 and set(written).isdisjoint(training.names):
         raise ValueError(f"the formula reads no column, so all its names would be constants; the columns are {columns}")
     if target in names:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
+from ..grammar.parser import check_syntax, constant_names
 from . import options
 from .messages import say
 from .options import split_list
@@ -58,8 +59,8 @@ def fit(
 ) -> None:
     """Find the formula behind a table."""
     check_outputs([output, report, checkpoint], [file, *(plugin or ())])
-    searching = {"guess": guess, "ban": ban, "max-size": max_size, "prior": prior, "regularizers": regularizers}
-    searching |= {"cluster": cluster, "islands": islands, "checkpoint": checkpoint}
+    searching: dict[str, object] = {"guess": guess, "ban": ban, "max-size": max_size, "prior": prior}
+    searching |= {"regularizers": regularizers, "cluster": cluster, "islands": islands, "checkpoint": checkpoint}
     if formula is not None and (idle := [flag for flag, value in searching.items() if value is not None]):
         raise ValueError(f"--{idle[0]} steers a search, and with --formula there is none")
     if start and formula is None:
@@ -84,6 +85,10 @@ def fit(
     )
     for note in table.notes:
         say(note)
+    # Before the slow imports, so that a slip in a formula is refused at once.
+    for text in filter(None, [formula, *(guess or ())]):
+        check_syntax(text)
+    constant_names(formula or "", list(table.X))
 
     from ..api.estimator import FaiGPRegressor
     from ..api.formulas import fit_formula

@@ -282,8 +282,8 @@ def _value(expression: Expression, X: Array) -> Array:
         case Product(coefficient, factors):
             # One division, as it is printed, so that exported code rounds the same way.
             above, below = split_fraction(factors)
-            value = reduce(np.multiply, (_value(factor, X) for factor in above), np.asarray(coefficient))
-            return value / reduce(np.multiply, (_value(factor, X) for factor in below)) if below else value
+            top = reduce(np.multiply, (_value(factor, X) for factor in above), np.asarray(coefficient))
+            return top / reduce(np.multiply, (_value(factor, X) for factor in below)) if below else top
         case Power(_, Number(exponent)) if exponent < 0:
             return _value(Product(1.0, (expression,)), X)
         case Power(base, exponent):

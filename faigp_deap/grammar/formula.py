@@ -34,7 +34,7 @@ class Formula:
     def on(program: Program, names: Sequence[str], box: Sequence[Interval], X: Array) -> Formula:
         """For a program that was fitted on the rows `X`."""
         arguments = (part.operands for part in program.nodes() if part.kind == LOG)
-        meets_zero = any((sum(term.evaluate(X) for term in terms) == np.zeros(1)).any() for terms in arguments)
+        meets_zero = any(np.any(sum(term.evaluate(X) for term in terms) == 0) for terms in arguments)
         return Formula(program, tuple(names), tuple(box), meets_zero)
 
     @cached_property

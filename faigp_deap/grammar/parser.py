@@ -6,12 +6,15 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
+
 from .algebra import add, apply, constant, multiply, power, scale, variable
 from .operators import CONSTANT, CORE, Operator
 from .program import Program
 from .validity import MAX_DEPTH, check_program
 
 MAX_CHARACTERS = 20_000
+MAX_CONSTANTS = 50
 
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"
@@ -46,6 +49,21 @@ def called_names(text: str) -> list[str]:
     tokens = _tokens(text)
     pairs = zip(tokens, tokens[1:])
     return [value for (kind, value, _), following in pairs if kind == "name" and following[:2] == ("symbol", "(")]
+
+
+def constant_names(text: str, columns: Sequence[str]) -> tuple[str, ...]:
+    """The free names that are left for a fit to set."""
+    names = tuple(name for name in free_names(text) if name not in columns and name != "pi")
+    if len(names) > MAX_CONSTANTS:
+        raise ValueError(f"the formula has {len(names)} constants; the limit is {MAX_CONSTANTS}")
+    return names
+
+
+def check_syntax(text: str) -> None:
+    """Raise the errors of `parse` that do not depend on which columns and operators there are."""
+    called = filter(str.isascii, called_names(text))
+    stand_ins = {name: Operator(name, lambda values: 2 + np.sin(values)) for name in called}
+    parse(text, free_names(text), {**stand_ins, **CORE}.values())
 
 
 def _as_operator(operator: Operator | str) -> Operator:

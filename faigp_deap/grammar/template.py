@@ -79,7 +79,7 @@ class _Pass:
                 values, slopes = zip(*map(self.of, terms))
                 return reduce(np.add, values), _chain(*((np.ones(1), each) for each in slopes))
             case Product(coefficient, factors):
-                return reduce(_times, map(self.of, factors), (np.asarray(coefficient), {}))
+                return reduce(_times, map(self.of, factors), self.of(Number(coefficient)))
             case Power(base, exponent):
                 (u, du), (v, dv) = self.of(base), self.of(exponent)
                 raised = u**v

@@ -13,6 +13,8 @@ from faigp_deap.io.tables.columns import Column, unusual_spelling_note
 from faigp_deap.io.tables.reader import Options, load_columns
 from faigp_deap.io.tables.wording import counted, listed, quoted
 
+_ROWS_ABOVE_A_TOTAL = 4  # With fewer, a row may be their sum by chance.
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -70,6 +72,7 @@ def read_table(
         raise ValueError(
             f"--sigma {quoted(errors.name)} must be positive, but data row {bad[0] + 1} has {errors.values[bad[0]]:g}"
         )
+    _drop_totals([*inputs, output], used, notes)
     _keep_complete_rows(used, notes)
     return Table(
         X=pd.DataFrame({column.name: column.values for column in inputs}),
@@ -172,6 +175,20 @@ def _check_columns(used: list[Column], notes: list[str]) -> None:
         if not column.numbers:
             raise ValueError(f"column {name} holds no numbers")
         notes += unusual_spelling_note(column)
+
+
+def _drop_totals(summed: list[Column], used: list[Column], notes: list[str]) -> None:
+    """A spreadsheet's row of totals would pass for an outlying measurement."""
+
+    def ends_in_total(values: np.ndarray) -> bool:
+        with np.errstate(all="ignore"):
+            total = np.nansum(values[:-1])
+            return bool(abs(values[-1] - total) < 1e-7 * abs(total))
+
+    if len(used[0].values) > _ROWS_ABOVE_A_TOTAL and all(ends_in_total(column.values) for column in summed):
+        notes.append("Left out the last row, which holds the totals of the rows above it.")
+        for column in used:
+            column.values = column.values[:-1]
 
 
 def _keep_complete_rows(used: list[Column], notes: list[str]) -> None:
