@@ -1,0 +1,37 @@
+"""The examples for each hook and each DEAP loop run, and print the law."""
+
+import random
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from faigp_deap import Operator, Program
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+X = np.random.default_rng(5).uniform(0.6, 2, (20, 2))
+OPERATORS = ["sqrt", "sin", "cos", "log", "exp", Operator("j0", np.cos)]  # any function tells two formulas apart
+LAWS = {
+    "plugins/bessel_operator.py": "2.5*j0(1.7*x0) + 0.3*x0",
+    "plugins/robust_loss.py": "3*x0/x1^2",
+    "plugins/costly_column.py": "2*x1^2",
+    "plugins/wave_prior.py": "x0*sin(2*x0)",
+    "deap/simple.py": "x0^3 + x0^2 + x0",
+    "deap/nsga2.py": "2*sin(x0) + x1^2",
+    "deap/islands.py": "3*x0/(1 + x1^2)",
+}
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_an_example_prints_its_law(name, capsys):
+    state = random.getstate()
+    runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+    random.setstate(state)
+    printed = capsys.readouterr().out.splitlines()[-1].split(": ")[-1].split("  ")[-1]
+    found, law = (Program.parse(text, ["x0", "x1"], OPERATORS).evaluate(X) for text in (printed, LAWS[name]))
+    assert found == pytest.approx(law, rel=0.03)
+
+
+def test_the_simple_loop_is_short():
+    assert len((EXAMPLES / "deap/simple.py").read_text(encoding="utf-8").splitlines()) <= 15
