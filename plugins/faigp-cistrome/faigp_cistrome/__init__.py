@@ -1,0 +1,1 @@
+"""`faigp cistrome`: over what distance a transcription factor regulates its targets."""

@@ -1,0 +1,33 @@
+import ast
+import configparser
+import subprocess
+import sys
+from pathlib import Path
+
+import faigp_cistrome
+
+import faigp_deap
+
+PACKAGE = Path(faigp_cistrome.__file__).parent
+NODES = [node for path in PACKAGE.glob("*.py") for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
+
+
+def test_only_exported_names_are_imported_from_faigp():
+    imports = [n for n in NODES if isinstance(n, ast.ImportFrom) and (n.module or "").startswith("faigp_")]
+    assert {node.module for node in imports} == {"faigp_deap"}
+    assert {alias.name for node in imports for alias in node.names} <= set(faigp_deap.__all__)
+    assert not [a.name for n in NODES if isinstance(n, ast.Import) for a in n.names if a.name.startswith("faigp_")]
+
+
+def test_no_private_attribute_is_used():
+    assert not [node.attr for node in NODES if isinstance(node, ast.Attribute) and node.attr.startswith("_")]
+    assert not [node.id for node in NODES if isinstance(node, ast.Name) and node.id in ("getattr", "vars")]
+
+
+def test_the_entry_point_registers_without_heavy_imports():
+    setup = configparser.ConfigParser()
+    setup.read(Path(__file__).parents[1] / "setup.cfg")
+    module = setup["options.entry_points"]["faigp"].partition("=")[2].strip()
+    script = f"import sys, typer, {module} as plugin; plugin.faigp_commands(typer.Typer()); print(*sys.modules)"
+    run = subprocess.run([sys.executable, "-c", script], cwd=PACKAGE.parent, capture_output=True, text=True, check=True)
+    assert not {"matplotlib", "numba", "pandas", "scipy", "sklearn", "sympy"} & set(run.stdout.split())
