@@ -16,6 +16,7 @@ from .rivals import discover, fit_paper_form
 # A formula picked from thousands gains several units of AICc by luck alone.
 CLEAR_LEAD = 10.0
 _SIGNIFICANCE = 0.01
+_SLOPE_LOG_ODDS = np.log(0.98 / 0.02)
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,11 @@ class Analysis:
         spare = len(hill.residuals) - hill.constants
         explained = hill.r2 / (hill.constants - 1) / max((1 - hill.r2) / spare, 1e-300)
         loose = [name for name in ("ec50", "hill_n") if not hill.standard_errors[name] < hill.parameters[name]]
+        steps = hill.parameters["hill_n"] * np.log(levels / hill.parameters["ec50"])
         checks = {
+            "Fewer than two doses lie on the curve's slope, so ec50 and hill_n are poorly known.": (
+                np.sum(np.abs(steps) < _SLOPE_LOG_ODDS) < 2
+            ),
             "Hill's curve fits no better than a constant, so its EC50 means nothing.": (
                 f_distribution.sf(explained, hill.constants - 1, spare) > _SIGNIFICANCE
             ),

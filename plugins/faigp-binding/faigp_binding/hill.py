@@ -13,7 +13,7 @@ from .curve import DOSE, Curve
 NAMES = ("y_at_zero", "y_at_inf", "ec50", "hill_n")
 STEEPNESS_LIMITS = (0.05, 50.0)
 _EC50_MARGIN = np.log(1e6)  # how far beyond the tested doses it is sought
-_STARTING_STEEPNESS = (0.5, 1.5, 5.0)
+_STARTING_STEEPNESS = (0.3, 0.7, 1.5, 3.0, 8.0)
 
 
 def _occupancy(log_dose: Array, log_ec50: float, steepness: float) -> Array:
@@ -56,8 +56,10 @@ def fit_hill(assay: Assay) -> Curve:
         return _plateaus(_occupancy(log_dose, *shape), scaled)[1]
 
     bounds = np.transpose([(low - _EC50_MARGIN, high + _EC50_MARGIN), STEEPNESS_LIMITS])
-    starts = [(middle, steepness) for middle in np.linspace(low, high, 5) for steepness in _STARTING_STEEPNESS]
-    fits = (least_squares(misfit, start, "3-point", bounds, xtol=1e-12, ftol=1e-14, gtol=1e-14) for start in starts)
+    middles = np.linspace(low - 1, high + 1, 40)
+    rows = ([np.array([middle, steepness]) for middle in middles] for steepness in _STARTING_STEEPNESS)
+    starts = [min(row, key=lambda shape: np.sum(misfit(shape) ** 2)) for row in rows]
+    fits = (least_squares(misfit, start, "3-point", bounds, ftol=1e-12, gtol=1e-12, max_nfev=100) for start in starts)
     log_ec50, steepness = min(fits, key=lambda fit: fit.cost).x
     occupancy, ec50 = _occupancy(log_dose, log_ec50, steepness), np.exp(log_ec50)
     (at_zero, at_inf), residuals = _plateaus(occupancy, assay.response)

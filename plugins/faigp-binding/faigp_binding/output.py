@@ -18,7 +18,12 @@ def _finite(value: float) -> float | None:
 
 
 def _curve_json(curve: Curve) -> dict[str, Any]:
-    return {"formula": str(curve.formula), "constants": curve.constants, "r2": _finite(curve.r2), "aicc": _finite(curve.aicc)}
+    return {
+        "formula": str(curve.formula),
+        "constants": curve.constants,
+        "r2": _finite(curve.r2),
+        "aicc": _finite(curve.aicc),
+    }
 
 
 def as_json(analysis: Analysis) -> dict[str, Any]:

@@ -45,7 +45,9 @@ def save_plot(analysis: Analysis, path: Path) -> None:
         if name != "paper" or analysis.preferred == name:  # its residuals would dwarf the others'
             residuals.plot(assay.dose, curve.residuals, marker, color=colour, fillstyle="none", label=name)
     margin = 0.2 * np.ptp(assay.response)
-    fits.set(title=analysis.verdict.partition(":")[0], ylim=(assay.response.min() - margin, assay.response.max() + margin))
+    fits.set(
+        title=analysis.verdict.partition(":")[0], ylim=(assay.response.min() - margin, assay.response.max() + margin)
+    )
     fits.set_ylabel(assay.response_name, parse_math=False)
     residuals.axhline(0, color="0.6", linewidth=0.8)
     residuals.set_title("Residuals")

@@ -97,7 +97,11 @@ def test_constants_are_counted(formula, count):
 
 @pytest.mark.parametrize(
     ("response", "warning"),
-    [(noisy(0 * DOSES), "no better than a constant"), (noisy(DOSES), "outside the tested"), (1.0 * (DOSES > 2), "hill_n")],
+    [
+        (noisy(0 * DOSES), "no better than a constant"),
+        (noisy(DOSES), "outside the tested"),
+        (1.0 * (DOSES > 2), "hill_n"),
+    ],
 )
 def test_an_undetermined_fit_is_flagged(response, warning):
     assert warning in " ".join(against_itself(Assay(DOSES, response)).warnings)

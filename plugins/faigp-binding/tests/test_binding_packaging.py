@@ -28,6 +28,9 @@ def test_the_entry_point_registers_without_heavy_imports():
     setup = configparser.ConfigParser()
     setup.read(Path(__file__).parents[1] / "setup.cfg")
     module = setup["options.entry_points"]["faigp"].partition("=")[2].strip()
-    script = f"import sys, typer, {module} as plugin; plugin.faigp_commands(typer.Typer()); print(*sys.modules)"
+    script = (
+        "import sys, typer; from faigp_deap import hookimpl; before = set(sys.modules);"
+        f"import {module} as plugin; plugin.faigp_commands(typer.Typer()); print(*set(sys.modules) - before)"
+    )
     run = subprocess.run([sys.executable, "-c", script], cwd=PACKAGE.parent, capture_output=True, text=True, check=True)
-    assert not {"matplotlib", "numba", "pandas", "scipy", "sklearn", "sympy"} & set(run.stdout.split())
+    assert {name.partition(".")[0] for name in run.stdout.split()} - sys.stdlib_module_names == {PACKAGE.name}

@@ -49,7 +49,13 @@ def _summary(values: Array) -> dict[str, float]:
     import numpy as np
 
     low, high = np.quantile(values, [0.025, 0.975]).tolist()
-    return {"runs": len(values), "mean": float(values.mean()), "sd": float(values.std(ddof=1)), "low": low, "high": high}
+    return {
+        "runs": len(values),
+        "mean": float(values.mean()),
+        "sd": float(values.std(ddof=1)),
+        "low": low,
+        "high": high,
+    }
 
 
 def _described(summary: dict[str, float]) -> str:

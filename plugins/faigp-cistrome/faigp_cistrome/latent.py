@@ -18,7 +18,7 @@ from .potential import Array
 
 HIDDEN_UNITS = 4
 DECODED_S = np.linspace(1, 2, 7)
-_WEIGHT_DECAY = 0.3
+_WEIGHT_DECAY = 0.1
 
 
 class Encoding(NamedTuple):

@@ -42,7 +42,8 @@ def as_json(study: Study) -> dict[str, Any]:
             }
             for index, (name, curve) in enumerate(study.samples.items())
         ],
-        "unified": surface and {"formula": str(surface.model.sympy()), "r2": surface.r2, "other_splits": surface.other_splits},
+        "unified": surface
+        and {"formula": str(surface.model.sympy()), "r2": surface.r2, "other_splits": surface.other_splits},
     }
 
 
@@ -65,9 +66,8 @@ def as_text(study: Study) -> str:
     ]
     for index, (name, curve) in enumerate(study.samples.items()):
         latent = f"  {surface.s[index]:5.3f}" + "  held out" * bool(surface.held_out[index]) if surface else ""
-        lines.append(
-            f"{name:{width}}  {_distance(curve):>14}  {curve.reach:11}  {curve.psi.max():7.3f}  {curve.r2:10.4f}{latent}"
-        )
+        figures = f"{_distance(curve):>14}  {curve.reach:11}  {curve.psi.max():7.3f}  {curve.r2:10.4f}"
+        lines.append(f"{name:{width}}  {figures}{latent}")
     if surface:
         r2, others = surface.r2, surface.other_splits
         lines += [

@@ -47,7 +47,9 @@ def _doubts(mean: Curve, genes: int) -> list[str]:
     return doubts
 
 
-def run_study(factor: str, files: Sequence[Path], targets: Targets, effort: Effort, say: Callable[[str], None]) -> Study:
+def run_study(
+    factor: str, files: Sequence[Path], targets: Targets, effort: Effort, say: Callable[[str], None]
+) -> Study:
     paths, measured = _named(files), []
     for path in paths.values():
         _, psi, notes = measure_sample(path, targets)
@@ -57,7 +59,7 @@ def run_study(factor: str, files: Sequence[Path], targets: Targets, effort: Effo
     curves = np.array(measured)
     say("Searching for formulas.")
     mean = fit_curve(curves.mean(axis=0), effort)
-    brief = effort._replace(generations=max(1, effort.generations // _SAMPLE_EFFORT_SHARE))
+    brief = Effort(max(1, effort.generations // _SAMPLE_EFFORT_SHARE), effort.seed)
     samples = {name: fit_curve(psi, brief, mean) if len(paths) > 1 else mean for name, psi in zip(paths, curves)}
     for doubt in _doubts(mean, len(targets.correlations)):
         say(doubt)

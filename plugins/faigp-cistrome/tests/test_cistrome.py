@@ -46,7 +46,9 @@ def test_the_potential_follows_its_definition():
             near = [at for chrom, at in peaks.to_numpy() if chrom == "1" and at in min(holding, key=len)]
             expected.setdefault(gene, []).append(sum(2 ** (-abs(at - site) / 50) for at in near))
     potential = regulatory_potential(targets, peaks, np.array([50.0]))[:, 0]
-    assert dict(zip(targets.correlations.index, potential)) == pytest.approx({g: np.mean(v) for g, v in expected.items()})
+    assert dict(zip(targets.correlations.index, potential)) == pytest.approx(
+        {g: np.mean(v) for g, v in expected.items()}
+    )
 
 
 def test_psi_is_pearson_even_for_tiny_potentials():
