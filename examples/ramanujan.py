@@ -12,12 +12,13 @@ import pandas as pd
 
 from faigp_deap import FaiGPRegressor, PaperPreset, Program
 
-FUNCTIONS = {"sinh(x)": np.sinh, "cosh(x)": np.cosh, "exp(-x^2/2)": lambda x: np.exp(-(x**2) / 2)}
+Function = Callable[[np.ndarray], np.ndarray]
+FUNCTIONS: dict[str, Function] = {"sinh(x)": np.sinh, "cosh(x)": np.cosh, "exp(-x^2/2)": lambda x: np.exp(-(x**2) / 2)}
 # The paper's stopping rule would end each search at the first rough fit.
 PRESET = PaperPreset(stop_loss=0, generations=10, max_size=7)
 
 
-def approximations(function: Callable[[np.ndarray], np.ndarray], runs: int = 3) -> list[tuple[str, float]]:
+def approximations(function: Function, runs: int = 3) -> list[tuple[str, float]]:
     """The formulas of several runs, best first, each with the largest error on [-1, 1] that it has as printed."""
     x, dense = np.linspace(-1, 1, 40), np.linspace(-1, 1, 2001)
     errors = {}

@@ -39,7 +39,12 @@ def test_a_table_holds_its_function(name, function):
 
 @pytest.mark.parametrize(
     ("guess", "noise", "is_exact"),
-    [("0.3*x0*sin(2*pi*x0)", 0, True), ("0.3*x0*sin(6.28*x0)", 0, False), ("0.3*x0*sin(6.28*x0)", 0.01, True)],
+    [
+        ("0.3*x0*sin(2*pi*x0)", 0, True),
+        ("0.3*x0*sin(2*pi*x0 + 1e-9*x0^3)", 0, False),
+        ("0.3*x0*sin(6.28*x0)", 0, False),
+        ("0.3*x0*sin(6.28*x0)", 0.01, True),
+    ],
 )
 def test_what_counts_as_exact(guess, noise, is_exact):
     preset = PaperPreset(guesses=[guess], population_size=1, generations=1, fit_calls=0, tidy=False)

@@ -23,26 +23,36 @@ class Run(NamedTuple):
     seconds: float  # of CPU time
 
 
-def _r2(y: Array, prediction: Array) -> float:
+def _fresh_table(benchmark: Benchmark, seed: int, stretch: float = 1) -> tuple[Array, Array]:
+    ranges = {name: (stretch * low, stretch * high) for name, (low, high) in benchmark.ranges.items()}
+    return benchmark._replace(ranges=ranges, rows=_FRESH_ROWS, evenly_spaced=False).table(seed + 1_000_000)
+
+
+def _r2_of(program: Program, X: Array, y: Array) -> float:
     with np.errstate(all="ignore"):
-        return float(np.nan_to_num(1 - np.mean((y - prediction) ** 2) / np.var(y), nan=-np.inf, neginf=-np.inf))
+        r2 = 1 - np.mean((y - program.evaluate(X)) ** 2) / np.var(y)
+    return float(r2) if np.isfinite(r2) else -np.inf
+
+
+def is_the_function(program: Program, benchmark: Benchmark) -> bool:
+    """To seven digits, on ranges four times as wide, where no series keeps up."""
+    return _r2_of(program, *_fresh_table(benchmark, seed=0, stretch=4)) > 1 - 1e-14
 
 
 def run(benchmark: Benchmark, preset: PaperPreset, seed: int, noise: float = 0.0) -> Run:
     """The seed draws the table and steers the search. `noise` is the paper's λ: its variance over the function's.
 
-    A formula is exact if it equals the function on the fresh points. Under noise, it is if only its constants differ.
+    Under noise, a formula counts as exact if only its constants differ from the function's.
     """
     X, y = benchmark.table(seed)
     measured = y + np.random.default_rng([seed, 1]).normal(0, np.sqrt(noise * y.var()), len(y))
     started = time.process_time()
-    model = FaiGPRegressor(preset, random_state=seed).fit(X, measured)
+    program = FaiGPRegressor(preset, random_state=seed).fit(X, measured).program_
     seconds = time.process_time() - started
-    fresh_X, fresh_y = benchmark._replace(rows=_FRESH_ROWS, evenly_spaced=False).table(seed + 1_000_000)
-    with np.errstate(all="ignore"):
-        r2, fresh_r2 = _r2(y, model.predict(X)), _r2(fresh_y, model.predict(fresh_X))
-    has_its_form = model.program_.shape == benchmark.program.shape and fresh_r2 > 0.9
-    return Run(model.program_, r2, fresh_r2, has_its_form if noise else fresh_r2 >= 1 - 1e-15, seconds)
+    fresh_r2 = _r2_of(program, *_fresh_table(benchmark, seed))
+    has_its_form = program.shape == benchmark.program.shape and fresh_r2 > 0.9
+    is_exact = has_its_form if noise else is_the_function(program, benchmark)
+    return Run(program, _r2_of(program, X, y), fresh_r2, is_exact, seconds)
 
 
 def warm_up() -> None:
