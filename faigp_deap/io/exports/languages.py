@@ -84,13 +84,15 @@ def to_spreadsheet(formula: Formula, target: str) -> str:
     return "=" + SpreadsheetWriter(cell_names(len(formula.names))).write(formula.expression)
 
 
-def sympy_text(expression: Any) -> str:
-    """As SymPy prints it, with every digit of every float."""
+def sympy_text(expression: Any, as_script: bool = False) -> str:
+    """As SymPy prints it, with every digit. In a script, `lambdify` would keep only 15 of a bare literal's."""
     from sympy.printing.str import StrPrinter
 
     class Printer(StrPrinter):
         def _print_Float(self, number: Any) -> str:
-            return repr(float(number))
+            value = float(number)
+            is_long = as_script and float(f"{value:.15g}") != value
+            return "-" * (value < 0) + (f"Float('{abs(value)!r}', 17)" if is_long else repr(abs(value)))
 
     return Printer().doprint(expression)
 
@@ -103,7 +105,7 @@ def to_sympy(formula: Formula, target: str) -> str:
 
     unknown = sorted({call.func.__name__ for call in formula.sympy().atoms(AppliedUndef)})
     names = identifiers(formula.names, {*dir(sympy), *unknown, "formula"}.__contains__)
-    text = sympy_text(symbolic.to_sympy(formula.expression, names))
+    text = sympy_text(symbolic.to_sympy(formula.expression, names), as_script=True)
     # Python would divide two bare integers as floats.
     text = re.sub(r"(?<![\w.)])(?<!\*\*)(?<!\de[-+])(?<!/)(\d+)/(\d+)(?![\w.])", r"Rational(\1, \2)", text)
     if not formula.program.variables():
