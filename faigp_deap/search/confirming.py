@@ -24,6 +24,7 @@ from .plan import Plan
 
 _CHUNK = 4096
 _MOST_PASSES = 12
+_FLOOR_SHARE = 0.02  # of the median residual: a higher floor would blunt the loss, and so move its minimum
 # In squared standard errors: a step that promises less is not worth a pass over the table.
 _SETTLED = 0.05
 
@@ -67,17 +68,20 @@ class _Table:
             deadline.check()
             rows = slice(index * self.rows // count, (index + 1) * self.rows // count)
             parts = problem.X[rows], problem.y[rows], self._weights[rows]
-            yield rows, Fitter(*parts, problem.operators, self._influence, problem.protected_log)
+            yield rows, Fitter(*parts, problem.operators, protected_log=problem.protected_log)
 
     def linearise(self, tapes: Tapes) -> _Pass:
         count = int(tapes.free.sum())
         normal, gradient, squares, prediction = np.zeros((count, count)), np.zeros(count), 0.0, np.empty(self.rows)
         for rows, fitter in self._chunks():
             slopes = fitter.linearise(tapes)
-            normal += slopes.jacobian @ slopes.jacobian.T
-            gradient += slopes.jacobian @ slopes.residual
-            squares += float(slopes.residual @ slopes.residual)
-            prediction[rows] = slopes.values[-1]
+            jacobian, residual, prediction[rows] = slopes.jacobian, slopes.residual, slopes.values[-1]
+            if self._influence is not None:
+                pull = self._influence.weights(fitter.y - prediction[rows], _FLOOR_SHARE)
+                jacobian, residual = jacobian * pull, residual * pull
+            normal += jacobian @ jacobian.T
+            gradient += jacobian @ residual
+            squares += float(residual @ residual)
         error = squares / self.rows
         if self._objective and error < np.inf:
             error = float(self._as_error(np.array([self._objective.loss(prediction)]))[0])

@@ -20,6 +20,7 @@ _MOST_ROWS = 27_000
 _MOST_CELLS = 3_000_000
 _FEWEST_ROWS = 5000  # a problem's noise models are set on these
 _TOO_CLOSE = 3.0  # in nats
+_DISTINCT = 4.0  # in chi-squared, on the judge's rows
 _STALLED_ROUNDS = 6
 _TESTED_COLUMNS = 40
 
@@ -45,7 +46,10 @@ def needs_more_rows(judge: Judge, state: State) -> bool:
         return True
     if best.exact:
         return bool(np.mean(residuals**2) > 1e6 * sample.exact_error)
-    has_rival = any(each is not best and each.score < best.score + _TOO_CLOSE for each in state.hall)
+    # No number of rows tells apart two ways to write one function.
+    rivals = (each.program.evaluate(sample.X) for each in state.hall if each.score < best.score + _TOO_CLOSE)
+    gaps = (np.mean(sample.weights * (rival - prediction) ** 2) for rival in rivals)
+    has_rival = any(judge.rows * gap > _DISTINCT * np.mean(residuals**2) for gap in gaps)
     return has_rival or _follow_a_column(residuals, prediction, best, sample)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import concurrent.futures
 import threading
 import time
 import uuid
@@ -45,8 +46,18 @@ def _run(name: str, packed_leg: bytes) -> bytes:
 
 
 def _connect(address: str) -> Client:
+    """In a thread, since Dask's own timeout does not cover a port that accepts the connection and stays silent."""
+    connected: concurrent.futures.Future[Client] = concurrent.futures.Future()
+
+    def attempt() -> None:
+        try:
+            connected.set_result(Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False))
+        except Exception as error:
+            connected.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
     try:
-        return Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        return connected.result(_SECONDS_TO_CONNECT)
     except OSError as error:
         raise ConnectionError(f"no Dask scheduler answered at {address} within {_SECONDS_TO_CONNECT} s") from error
     except ValueError as error:

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+
+from faigp_deap import DefaultPreset, FaiGPRegressor, Program
+from faigp_deap.api.presets import resolve_preset
+from faigp_deap.api.problems import make_problem
+from faigp_deap.api.running import make_plan
+from faigp_deap.search.bench import Bench
+from faigp_deap.search.confirming import confirm
+from faigp_deap.search.finishing import Answer, tidy
+from faigp_deap.search.growing import grow, needs_more_rows, on_searched_rows
+from faigp_deap.search.judge import JUDGED_ROWS, UNFITTED, Judge
+from faigp_deap.search.plan import State
+from faigp_deap.search.relevance import Screen
+
+RNG = np.random.default_rng(0)
+LONG, NOISE = RNG.uniform(-2, 2, (60_000, 2)), RNG.normal(size=60_000)
+A, B = LONG.T
+WIDE = RNG.uniform(-3, 3, (1000, 100))
+P, Q, R = WIDE[:, [5, 40, 77]].T
+
+
+def plan_for(X, y, **settings):
+    preset = resolve_preset(DefaultPreset(prior="uniform"), **settings)
+    names = [f"x{index}" for index in range(X.shape[1])]
+    return make_plan(make_problem(X, y, np.ones(len(y)), names, preset, (), 0), preset, 0, False)
+
+
+def confirmed(texts, y, X=LONG, **settings):
+    plan = plan_for(X, y, **settings)
+    judge = Judge(plan.problem)
+    with np.errstate(all="ignore"):
+        front = judge.assess([Program.parse(text, "ab") for text in texts], 0, UNFITTED)
+        answer = confirm(plan, judge, Answer(front, 0, 0), lambda: False)
+    return answer.front[answer.choice].program
+
+
+def coefficients(program):
+    return [term.coefficient for term in sorted(program.operands, key=lambda term: sorted(term.variables()))]
+
+
+def test_constants_are_those_of_least_squares_on_all_rows():
+    y = 1.2345 * A + 0.789 * B**2 + NOISE
+    expected = np.linalg.lstsq(np.column_stack([A, B**2]), y)[0]
+    assert coefficients(confirmed(["1.2012345678912*a + 0.8112345678912*b^2"], y)) == pytest.approx(expected)
+
+
+def test_a_snapped_constant_stays_unless_all_rows_refute_it():
+    first, second = coefficients(confirmed(["2*a + 3*b^2"], 2 * A + 3.03 * B**2 + NOISE))
+    assert first == 2
+    assert second == pytest.approx(3.03, abs=0.008)
+
+
+def test_the_loss_has_the_last_word():
+    skewed = np.exp(NOISE) - 1  # its median is 0 and its mean 0.65
+    start = ["0.0512345678912 + 1.2512345678912*a"]
+    assert coefficients(confirmed(start, 1.2345 * A + skewed, loss="mae")) == pytest.approx([0, 1.2345], abs=0.012)
+
+
+def test_a_term_that_only_all_rows_show_is_chosen():
+    assert confirmed(["a", "a + 0.0312345678912*b"], A + 0.03 * B + NOISE).variables() == {0, 1}
+
+
+def test_a_formula_that_fails_on_an_unseen_row_is_dropped():
+    X = np.vstack([LONG, [0.0, 1.0]])
+    assert confirmed(["b + 1e-12/a", "b"], X[:, 1] + np.append(NOISE, 0), X).variables() == {1}
+
+
+@pytest.mark.parametrize(("missed", "grows"), [(0.0, False), (0.06, True)])
+def test_the_rows_grow_when_the_others_show_more(missed, grows):
+    bench = Bench(on_searched_rows(plan_for(LONG, 2 * A + missed * B + NOISE)))
+    judge = bench.judge(JUDGED_ROWS)
+    state = State([], judge.assess([tidy(Program.parse("a", "ab"), judge, 0)], 0), finished=True)
+    assert needs_more_rows(judge, state) == grows
+    score = state.hall[0].score
+    grow(bench, state)
+    assert not state.finished and state.rows > JUDGED_ROWS and state.hall[0].score < 2 * score < 0
+
+
+def test_a_law_is_found_in_a_long_table():
+    assert str(FaiGPRegressor(random_state=0).fit(LONG, A**2 + np.cos(B)).sympy()) == "x0**2 + cos(x1)"
+
+
+@pytest.mark.parametrize(
+    "y",
+    [P + Q**2 + np.cos(R), P * Q * R, P + np.sin(Q - R), P * np.sin(Q - R), P * Q / R, 3 * P + Q * R],
+    ids=["sum", "product", "difference", "signed factor", "ratio", "pair"],
+)
+def test_screening_keeps_columns_that_matter_only_together(y):
+    problem = plan_for(WIDE, y).problem
+    needed = Screen(problem)(problem.y).needed
+    assert {5, 40, 77} <= set(needed) and len(needed) <= 6
+
+
+def test_screening_finds_next_to_nothing_in_noise():
+    problem = plan_for(WIDE, NOISE[:1000]).problem
+    assert len(Screen(problem)(problem.y).needed) <= 2
+
+
+def test_a_faint_column_is_found_in_the_residuals():
+    model = FaiGPRegressor(generations=20, population_size=60, random_state=0).fit(WIDE, P * Q + 1e-4 * R)
+    assert model.program_.variables() == {5, 40, 77}

@@ -1,0 +1,93 @@
+"""Time is simulated here: it passes only when the clock is read."""
+
+import itertools
+import os
+import signal
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scale_support import front_of, hard_table, small_search
+
+from faigp_deap import Loss, Operator, Program
+from faigp_deap.api import resuming
+from faigp_deap.numeric import deadline
+from faigp_deap.numeric.fitter import Fitter
+from faigp_deap.numeric.tape import Tapes
+from faigp_deap.search import clock
+
+X, Y = hard_table()
+
+
+@pytest.fixture
+def seconds(monkeypatch):
+    """The simulated time, a millisecond later at each reading."""
+    ticks = itertools.count()
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: next(ticks) / 1000))
+    return lambda: next(ticks) / 1000
+
+
+@pytest.mark.parametrize(
+    ("limit", "settings"),
+    [(0.02, {}), (0.2, {}), (1, {"loss": "mae"}), (1, {"operators": ["affine", Operator("tanh", np.tanh)]})],
+)
+def test_max_time_covers_every_stage(seconds, limit, settings):
+    table = hard_table(6000 if limit < 1 else 120)
+    model = small_search(generations=None, max_time=limit, **settings).fit(*table)
+    assert seconds() < 1.1 * limit + 0.03
+    assert np.isfinite(model.predict(table[0])).all()
+
+
+def test_a_search_that_the_clock_cut_resumes_as_if_it_had_not(seconds):
+    model = small_search(generations=10, max_time=0.2, warm_start=True).fit(X, Y)
+    assert model._checkpoint.state["generations"] == 0 and model.score(X, Y) > 0
+    assert front_of(model.set_params(max_time=None).fit(X, Y)) == front_of(small_search(generations=10).fit(X, Y))
+
+
+def interrupting(monkeypatch, times):
+    def note(self, state):
+        for _ in range(times * (state.evaluations > 0)):
+            os.kill(os.getpid(), signal.SIGINT)
+
+    monkeypatch.setattr(resuming.Keeper, "note", lambda self, state: state.unmerged or note(self, state))
+
+
+@pytest.fixture
+def usual_handler():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_returns_the_best_so_far(monkeypatch, capsys, usual_handler, seconds):
+    interrupting(monkeypatch, times=1)
+    assert small_search(generations=10**6).fit(X, Y).score(X, Y) > 0
+    assert "interrupted" in capsys.readouterr().err
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_second_ctrl_c_gives_up(monkeypatch, usual_handler):
+    interrupting(monkeypatch, times=2)
+    with pytest.raises(KeyboardInterrupt):
+        small_search(generations=10**6).fit(X, Y)
+
+
+def test_an_interrupt_inside_a_plugin_returns_the_best_so_far(seconds):
+    calls = itertools.count()
+
+    def squares(y, prediction, weights):
+        if next(calls) == 400:
+            raise KeyboardInterrupt
+        return np.mean(weights * (y - prediction) ** 2)
+
+    assert small_search(generations=10**6, loss=Loss("squares", squares)).fit(X, Y).score(X, Y) > 0
+
+
+def test_fitting_in_batches_changes_nothing(monkeypatch):
+    programs = [Program.parse(f"{k}*sin({k}*a) + exp(b/{k + 1})", "ab") for k in range(1, 8)]
+    whole, split = Tapes.of(programs), Tapes.of(programs)
+    expected = Fitter(X, Y).fit(whole)
+    monkeypatch.setattr(deadline, "_BATCH", 1000)
+    assert len(list(deadline.batches(split, len(Y)))) > 2
+    assert all(map(np.array_equal, Fitter(X, Y).fit(split), expected))
+    assert np.array_equal(whole.rows, split.rows)

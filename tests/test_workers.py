@@ -1,0 +1,137 @@
+import contextlib
+import multiprocessing
+import os
+import pickle
+import signal
+import socket
+import threading
+import time
+
+import numpy as np
+import pytest
+from scale_support import front_of, hard_table, small_search, write_csv
+from sklearn.base import clone
+
+from faigp_deap import FaiGPRegressor, Operator
+from faigp_deap.cli.app import main
+from faigp_deap.search.workers import runner
+from faigp_deap.search.workers.processes import ProcessPool
+
+X, Y = hard_table()
+OPERATORS = ["affine", "exp", Operator("soft", lambda x: x / (1 + np.abs(x)))]
+
+
+def search(**settings):
+    return small_search(operators=OPERATORS, **settings)
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return front_of(search().fit(X, Y))
+
+
+@pytest.fixture
+def remote(monkeypatch):
+    """Makes a search wait for its workers. Lists the outcomes that they send, and calls `remote.hook` on each."""
+
+    class Outcomes(list):
+        def hook(self):
+            pass
+
+    outcomes, is_ready, unpack = Outcomes(), runner.Runner._is_ready, runner.unpack
+
+    def wait(self, pool):
+        for _ in range(12_000):
+            if is_ready(self, pool):
+                return True
+            time.sleep(0.01)
+        pytest.fail("no worker started")
+
+    def receive(message, plan):
+        outcomes.append(unpack(message, plan))
+        outcomes.hook()
+        return outcomes[-1]
+
+    monkeypatch.setattr(runner, "SECONDS_ALONE", 0)
+    monkeypatch.setattr(runner.Runner, "_is_ready", wait)
+    monkeypatch.setattr(runner, "unpack", receive)
+    return outcomes
+
+
+def test_two_workers_give_the_same_front_and_are_gone_afterwards(alone, remote):
+    before = set(multiprocessing.active_children())
+    assert front_of(search(n_jobs=2).fit(X, Y)) == alone
+    assert len(remote) == 12
+    assert set(multiprocessing.active_children()) <= before
+
+
+def test_the_search_goes_on_when_a_local_worker_dies(alone, remote, capsys):
+    before = set(multiprocessing.active_children())
+    remote.hook = lambda: len(remote) == 2 and os.kill((set(multiprocessing.active_children()) - before).pop().pid, 9)
+    assert front_of(search(n_jobs=2).fit(X, Y)) == alone
+    assert "goes on without them" in capsys.readouterr().err
+
+
+def test_a_plugin_that_cannot_travel_is_reported(remote, capsys):
+    lock = threading.Lock()
+    operators = ["affine", Operator("locked", lambda x: np.tanh(x) + lock.locked())]
+    small_search(operators=operators, n_jobs=2, generations=2).fit(X, Y)
+    assert "cannot pickle" in capsys.readouterr().err
+
+
+def test_an_easy_problem_does_not_wait_for_workers(monkeypatch):
+    monkeypatch.setattr(ProcessPool, "open", lambda *_: None)  # they never come
+    assert str(FaiGPRegressor(n_jobs=2, random_state=0).fit(X, X[:, 0] * X[:, 1]).sympy()) == "x0*x1"
+
+
+@pytest.mark.parametrize("n_jobs", [0, 1.5, True, "2"])
+def test_a_bad_n_jobs_is_named(n_jobs):
+    with pytest.raises(ValueError, match="n_jobs must be"):
+        small_search(n_jobs=n_jobs).fit(X, Y)
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    place = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **place) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_the_command_runs_on_a_cluster(client, remote, tmp_path, capsys):
+    command = ["fit", write_csv(tmp_path / "t.csv", X, Y), "--generations", "1", "--max-size", "12", "--json"]
+    assert main([*command, "--cluster", client.scheduler.address]) == 0
+    printed = capsys.readouterr().out
+    assert len(remote) == 4
+    assert main(command) == 0
+    assert capsys.readouterr().out == printed
+
+
+def test_a_model_with_a_client_can_be_cloned_and_pickled(client):
+    model = small_search(n_jobs=client)
+    assert clone(model).n_jobs is client
+    assert pickle.loads(pickle.dumps(model)).n_jobs == client.scheduler.address
+
+
+def test_dask_gives_the_same_front_though_a_worker_is_killed(client, alone, remote):
+    victim = min(client.run(os.getpid).values())
+    remote.hook = lambda: len(remote) == 4 and os.kill(victim, signal.SIGKILL)
+    assert front_of(search(n_jobs=client).fit(X, Y)) == alone
+    assert len(remote) == 12
+    assert victim not in client.run(os.getpid).values()
+
+
+@pytest.mark.parametrize("listens", [False, True])
+def test_an_unreachable_scheduler_gets_a_clear_error(listens, tmp_path, capsys, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("faigp_deap.search.workers.cluster._SECONDS_TO_CONNECT", 1)
+    with contextlib.closing(socket.socket()) as port:
+        port.bind(("127.0.0.1", 0))
+        if listens:
+            port.listen()
+        address = f"tcp://127.0.0.1:{port.getsockname()[1]}"
+        assert main(["fit", write_csv(tmp_path / "t.csv", X, Y), "--cluster", address]) == 1
+    assert f"no Dask scheduler answered at {address}" in capsys.readouterr().err
