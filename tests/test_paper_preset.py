@@ -32,7 +32,7 @@ def test_recovers_the_law_in_ten_runs(law, low, high):
     program = Program.parse(law, ["x"])
     tables = (np.random.default_rng(seed).uniform(low, high, (20, 1)) for seed in range(10))
     models = (fit(program.evaluate(x), x, seed) for seed, x in enumerate(tables))
-    far_beyond = np.linspace(10 * low, 10 * high, 50)[:, None]
+    far_beyond = np.linspace(10 * low, 10 * high, 51)[:, None]  # 0 among them
     assert any(np.allclose(each.predict(far_beyond), program.evaluate(far_beyond), rtol=1e-10) for each in models)
 
 
@@ -113,3 +113,9 @@ def test_a_bad_setting_is_named(setting):
 def test_a_bad_rate_is_named(rates, message):
     with pytest.raises(ValueError, match=message):
         PaperRates(**rates)
+
+
+@pytest.mark.parametrize("law", ["x0^4 + x0^3 + x0^2 + x0", "4*x0^4 + 3*x0^3 + 2*x0^2 + x0"])
+def test_tidying_gives_a_polynomial_no_pole(law):
+    model = fit(Program.parse(law, ["x0"]).evaluate(X), guesses=[law], population_size=1)
+    assert model.predict([[0.0]]) == [0]

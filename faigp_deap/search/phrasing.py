@@ -12,7 +12,7 @@ from ..grammar.algebra import add, apply, build, constant, multiply, power, scal
 from ..grammar.editing import parts, replace, rewrite
 from ..grammar.expression import Call, Column, Expression, Number, Power, Product, Sum, lower, split_power, walk
 from ..grammar.numbers import exact_between
-from ..grammar.operators import AFFINE, EXP, PRODUCT, SUM, VARIABLE
+from ..grammar.operators import AFFINE, EXP, PRODUCT, SUM, VARIABLE, Array
 from ..grammar.program import Program
 from .normalising import normalised
 
@@ -33,7 +33,7 @@ def awkwardness(program: Program, problem: Problem) -> float:
             case Column() | Call():
                 total += 1
             case Sum():
-                total += 0.1
+                total += 0.1 + 0.1 * sum(map(_is_bare_reciprocal, part.terms))
             case Power(base, Number(exponent)):
                 total -= 0.5 * (exponent == -1)
                 if exponent < 0 and isinstance(base, Sum):
@@ -84,11 +84,21 @@ def _without_rounding_errors(node: Program) -> Program:
     return with_coefficient(node, short) if abs(short - node.coefficient) < 1e-15 * size else node
 
 
+def _rows_at_zero(program: Program, problem: Problem) -> Array:
+    """Where x²·(1 + 1/x) differs from x² + x: a row for each variable whose range holds 0, if it has a value there."""
+    columns = [
+        column for column in sorted(program.variables()) if problem.box[column][0] <= 0 <= problem.box[column][1]
+    ]
+    rows = np.repeat(problem.X[:1], len(columns), axis=0)
+    rows[range(len(columns)), columns] = 0
+    return rows[np.isfinite(program.evaluate(rows))]
+
+
 def rephrased(program: Program, problem: Problem) -> Program:
     """A short beam search over rewrites. One that changes the values on the table is never taken."""
     if not 4 < len(program.code) // 32 <= _MOST_NODES:
         return program
-    X = problem.X[:_CHECKED_ROWS]
+    X = np.vstack([problem.X[:_CHECKED_ROWS], _rows_at_zero(program, problem)])
     values = program.evaluate(X)
     tolerance = 1e-12 * (np.abs(values) + np.median(np.abs(values)))
     costs = {program: awkwardness(program, problem)}
