@@ -65,6 +65,17 @@ class Problem:
         floor = self.noise_floors[noise]
         return np.exp(2 * (np.log(np.abs(self.y[:5000]) + floor).mean() - np.log(np.abs(y) + floor)))
 
+    def noise_residuals(self, noise: int, y: Array, predictions: Array) -> Array:
+        """Residuals on the scale where this noise is constant. Small ones are the root of `noise_weights` times y - ŷ.
+
+        Unlike those they give a true likelihood: a large y does not excuse its own residual.
+        """
+        floor = self.noise_floors[noise]
+        same_sign = np.log1p((np.abs(y) - np.abs(predictions)) / (np.abs(predictions) + floor))
+        across_zero = np.log1p(np.abs(y) / floor) + np.log1p(np.abs(predictions) / floor)
+        unit = np.exp(np.log(np.abs(self.y[:5000]) + floor).mean())
+        return unit * np.where(y * predictions >= 0, same_sign, across_zero)
+
     def operator(self, name: str) -> Operator | None:
         return next((operator for operator in self.operators if operator.name == name), None)
 

@@ -61,7 +61,7 @@ SOURCES: dict[Source, float] = {
 }
 CROSSOVER_RATE = 0.08
 RELAXED_SHARE = 0.3
-_ATTEMPTS = 20
+_ATTEMPTS = 8
 
 
 class Variation:

@@ -18,7 +18,7 @@ from .normalising import normalised
 from .phrasing import rephrased
 from .plan import Plan
 from .polishing import minimise_loss, rescaled
-from .residuals import noise_model
+from .residuals import under_best_noise_model
 from .simplifying import POLISHING, simplified
 from .snapping import snapped
 
@@ -36,7 +36,8 @@ def finish(plan: Plan, judge: Judge, found: Sequence[Candidate], must_stop: Call
     """Once `must_stop` says so, only the best formula is still tidied."""
     problem = plan.problem
     hall = Hall([*judge.assess([ONE], 0), *found])
-    noise = noise_model(judge, hall.best) if plan.adaptive else 0
+    under_best_noise_model(judge, hall)
+    noise = hall.best.noise if hall.best else 0
     members = sorted(hall.front(), key=lambda candidate: candidate.score)
     tidied = []
     for rank, candidate in enumerate(members):

@@ -64,7 +64,7 @@ class Hall:
     ) -> None:
         """Confirm those that may be the best of their complexity. `lift` makes them formulas for the judge's table."""
         promising, record, best = [], np.inf, self.best
-        members = [] if lift else self.members
+        members = [] if lift else [member for member in self.members if member.noise == noise]
         confirmed = judge.penalised([each.program for each in members], np.array([m.error for m in members]), noise)
         rivals = list(zip(members, confirmed.tolist()))
         errors = np.array([each.error for each in individuals])

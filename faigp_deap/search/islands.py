@@ -9,7 +9,7 @@ from random import Random
 
 import numpy as np
 
-from ..evolution.problem import Problem
+from ..evolution.problem import CONSTANT_NOISE, Problem
 from ..evolution.sample import Sample
 from ..evolution.toolbox import Setup
 from .hall import Hall
@@ -54,9 +54,12 @@ def adapted_setup(problem: Problem, seed: int, leg: Leg, hall: Hall, rng: Random
         most_complex = min(most_complex, best.complexity + 3) if best else most_complex
     elif best:
         most_complex = max(most_complex, best.complexity + 6)
+    noise = leg.noise
+    if role is Role.SCOUT and leg.round % 2 == 0 and len(problem.noise_floors) > 1:
+        noise = int(noise == CONSTANT_NOISE)  # the other kind of noise hides other things
     if not role.takes_migrants:
         problem = _with_some_operators(problem, Random(f"{seed}/{leg.index}/{leg.round - leg.island.age // 10}"))
-    return Setup(Sample(problem, rows, leg.noise), rng, known, most_complex, leg.structured)
+    return Setup(Sample(problem, rows, noise), rng, known, most_complex, leg.structured)
 
 
 def _with_some_operators(problem: Problem, rng: Random) -> Problem:

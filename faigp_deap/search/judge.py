@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..evolution.evaluation import complexities
-from ..evolution.problem import Problem
+from ..evolution.problem import CONSTANT_NOISE, Problem
 from ..evolution.sample import Sample
 from ..grammar.algebra import ONE
 from ..grammar.operators import Array
@@ -30,6 +30,8 @@ from .plausibility import Plausibility
 JUDGED_ROWS = 3000
 _PENALISED_ROWS = 256
 _NEAR = 16.0
+# In nats: constant noise is what users assume, so another model needs clear evidence.
+_NOISE_MODEL_COSTS = (0.0, 5.0, 5.0)
 _CREDITED_COMPLEXITY = 30
 CONFIRMING = Effort(steps=30, tolerance=1e-5)
 UNFITTED = Effort(steps=0, tolerance=0.0)
@@ -54,7 +56,7 @@ class Judge:
 
     @cached_property
     def reference(self) -> float:
-        return min(float(sample.fit(Tapes.of([ONE]), CONFIRMING)[0][0]) for sample in self.samples)
+        return min(float(self.fit(Tapes.of([ONE]), noise, CONFIRMING)[0][0]) for noise in range(len(self.samples)))
 
     @cached_property
     def _plausibility(self) -> Plausibility:
@@ -96,13 +98,20 @@ class Judge:
         return sample.objective.with_penalties(errors, self.problem.own_penalties(programs, sample.X[:_PENALISED_ROWS]))
 
     def fit(self, tapes: Tapes, noise: int, effort: Effort) -> tuple[Array, Array]:
-        return self.samples[noise].fit(tapes if effort.steps else tapes._replace(free=tapes.free & False), effort)
+        sample = self.samples[noise]
+        errors, predictions = sample.fit(tapes if effort.steps else tapes._replace(free=tapes.free & False), effort)
+        if noise != CONSTANT_NOISE:
+            squares = self.problem.noise_residuals(noise, sample.y, predictions) ** 2 @ self.samples[0].weights
+            errors = np.where(errors < np.inf, np.maximum(squares / self.rows, sample.exact_error), np.inf)
+        return errors, predictions
 
     def scores(self, tapes: Tapes, noise: int, errors: Array) -> Array:
         """Without the penalty for implausibility. Exact fits all count as equally good."""
         floor = min(sample.exact_error for sample in self.samples)
         errors = np.where(errors <= self.samples[noise].exact_error, floor, errors)
-        return self.description_length(errors, *tapes.measure(), self.rows)
+        return (
+            self.description_length(errors, *tapes.measure(), self.rows) + (errors > floor) * _NOISE_MODEL_COSTS[noise]
+        )
 
     def residuals(self, candidate: Candidate) -> Array:
         sample = self.samples[candidate.noise]

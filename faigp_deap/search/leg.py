@@ -72,7 +72,8 @@ def run_leg(plan: Plan, judge: Judge, leg: Leg, must_stop: Callable[[], bool]) -
             newcomers = [individual for individual in population if individual.serial > counted]
             counted = toolbox.evaluations()
             effort = CONFIRMING if plan.adaptive else UNFITTED
-            hall.consider(newcomers, judge, leg.noise, effort, setup.sample, ridge.lift if ridge else None)
+            noise = leg.noise if ridge else setup.sample.noise
+            hall.consider(newcomers, judge, noise, effort, setup.sample, ridge.lift if ridge else None)
             reached_goal = _reached_goal(plan, population, hall.best, best_before)
             if reached_goal or must_stop():
                 break

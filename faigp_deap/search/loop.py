@@ -14,7 +14,7 @@ from .judge import Candidate
 from .leg import Outcome
 from .plan import LEG_GENERATIONS, Island, Leg, Plan, State
 from .progress import merge
-from .residuals import noise_model
+from .residuals import first_noise_model
 
 # The outcome of the first leg, or None if the clock ran out. The others come next, and may be started.
 RunLegs = Callable[[Sequence[Leg]], Outcome | None]
@@ -23,7 +23,7 @@ RunLegs = Callable[[Sequence[Leg]], Outcome | None]
 def start(bench: Bench) -> State:
     state = State([Island()] * bench.plan.islands)
     if bench.plan.adaptive:
-        state.noise = noise_model(bench.judge(state.rows), None)
+        state.noise = first_noise_model(bench.judge(state.rows))
     _enqueue(state, state.round, range(len(state.islands)))
     return state
 
@@ -78,8 +78,6 @@ def _advanced(bench: Bench, before: State, leg: Leg, outcome: Outcome) -> State:
     if grows or ends_round:
         state.round += 1
         state.generations += leg.generations
-        if plan.adaptive:
-            state.noise = noise_model(bench.judge(state.rows), Hall(state.hall).best)
         _enqueue(state, state.round, range(len(state.queue), count))
     elif state.round and leg.index == count - 1 - count // 4:
         # The first islands set out again before the last are in, or workers would idle at the end of each round.

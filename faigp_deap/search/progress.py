@@ -9,7 +9,7 @@ from .judge import Candidate, Judge
 from .leg import Leg, Outcome
 from .normalising import normalised
 from .plan import Plan, State
-from .residuals import hold_structure
+from .residuals import hold_structure, under_best_noise_model
 from .simplifying import simplified
 
 _GAIN = 1.0  # in nats; a smaller one is no reason to go on
@@ -25,7 +25,9 @@ def merge(plan: Plan, judge: Judge, state: State, leg: Leg, outcome: Outcome) ->
     if plan.adaptive and (best := hall.best):
         state.legs_without_gain += 1
         if best.score < state.best_score - _GAIN:
-            hall.offer(best := simplified(best, judge))
+            under_best_noise_model(judge, hall)
+            hall.offer(best := simplified(hall.best or best, judge))
+            state.noise = best.noise
             state.best_score, state.legs_without_gain = best.score, 0
             state.structured = not best.exact and hold_structure(judge, best)
         state.finished = not state.structured and state.legs_without_gain >= _patience(best, judge)

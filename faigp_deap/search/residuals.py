@@ -6,27 +6,30 @@ import numpy as np
 
 from ..evolution.problem import CONSTANT_NOISE
 from ..grammar.operators import Array
+from .hall import Hall
 from .judge import Candidate, Judge
 from .plausibility import nearest_rows
 
 _TESTED_ROWS = 1000
-# In nats: constant noise is what users assume, so another model needs clear evidence.
-_EVIDENCE_FOR_PROPORTIONAL_NOISE = 6.0
 
 
-def noise_model(judge: Judge, best: Candidate | None) -> int:
-    """The likeliest one, given the best formula so far or else the differences between neighbouring rows."""
+def first_noise_model(judge: Judge) -> int:
+    """Before there is any formula: the likeliest one for the differences between neighbouring rows."""
     if len(judge.samples) == 1:
         return CONSTANT_NOISE
-    if best is None:
-        X, y = judge.samples[0].X[:200, judge.problem.columns], judge.samples[0].y[:200]
-        errors = [np.mean(sample.weights[:200] * (y - y[nearest_rows(X)]) ** 2) for sample in judge.samples[:2]]
-    else:
-        errors = [judge.assess([best.program], noise)[0].error for noise in range(len(judge.samples))]
-    with np.errstate(all="ignore"):
-        costs = judge.rows / 2 * np.log(errors)
-    costs[CONSTANT_NOISE] -= _EVIDENCE_FOR_PROPORTIONAL_NOISE
-    return int(np.argmin(costs))
+    X, y = judge.samples[0].X[:200, judge.problem.columns], judge.samples[0].y[:200]
+    neighbours = y[nearest_rows(X)]
+    proportional = judge.problem.noise_residuals(1, y, neighbours)
+    return int(np.mean(proportional**2) < 0.8 * np.mean((y - neighbours) ** 2))
+
+
+def under_best_noise_model(judge: Judge, hall: Hall) -> None:
+    """Let the leading formulas try the other noise models."""
+    leaders = sorted(hall.members, key=lambda candidate: candidate.score)[:3]
+    for noise in range(len(judge.samples)):
+        if others := [each for each in leaders if each.noise != noise and not each.exact]:
+            for old, new in zip(others, judge.assess([each.program for each in others], noise, rival=leaders[0].score)):
+                hall.offer(new._replace(evaluations=old.evaluations))
 
 
 def _ranked(values: Array) -> Array:
