@@ -68,4 +68,6 @@ def count_inexact(tapes: Tapes, sample: Sample, error: float) -> int:
 def credit(tapes: Tapes, sample: Sample, error: float) -> float:
     """In nats: how much less it takes to describe the constants, if about half of all constants are exact."""
     fix_scales(tapes)
-    return sum(min(float(np.logaddexp(0, odds)), _MOST_CREDIT) for odds, _, _ in exact_values(tapes, sample, error))
+    # An exponent that is a multiple of 1/2 is a formula of its own, with its own score.
+    offers = [odds for odds, slot, value in exact_values(tapes, sample, error) if slot[1] == COEFFICIENT or value % 0.5]
+    return float(np.clip(np.array(offers) - 1, 0, _MOST_CREDIT).sum())

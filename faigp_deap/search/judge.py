@@ -1,9 +1,10 @@
 """The criterion that formulas are chosen by: a description length in nats, lower is better.
 
-    (n - k)/2 · log(error / error of a constant) + k/2 · log n + price · structure + implausibility
+    m/2 · log(error / error of a constant) + k/2 · log n + price · structure + implausibility - exactness
 
-The first two terms are the evidence for k constants under a prior as wide as the data's own spread. Each
-constant uses up a row, so six rows cannot pay for five of them, and a polynomial pays for every digit it needs.
+The first two terms are the evidence for k constants on n rows. Each constant uses up part of a row, and more
+in a tiny table: m = n - (1/2 + 12/n²)·k. So six rows cannot pay for five constants, and a polynomial pays for
+every digit that it needs.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ from ..grammar.algebra import ONE
 from ..grammar.operators import Array
 from ..grammar.program import Program
 from ..numeric.solver import Effort
-from ..numeric.tape import Tapes
+from ..numeric.tape import EXPONENT, Tapes
 from .exactness import credit
 from .normalising import normalised
 from .plausibility import Plausibility
@@ -31,7 +32,9 @@ JUDGED_ROWS = 3000
 _PENALISED_ROWS = 256
 _NEAR = 16.0
 # In nats: constant noise is what users assume, so another model needs clear evidence.
-_NOISE_MODEL_COSTS = (0.0, 5.0, 5.0)
+_NOISE_MODEL_COSTS = (0.0, 1.0, 1.0)
+# In nats: that there is any relation at all has to be shown first.
+_DOUBT = 3.0
 _CREDITED_COMPLEXITY = 30
 CONFIRMING = Effort(steps=30, tolerance=1e-5)
 UNFITTED = Effort(steps=0, tolerance=0.0)
@@ -45,6 +48,13 @@ class Candidate(NamedTuple):
     score: float
     exact: bool  # its residuals are rounding errors
     evaluations: int = 0  # how many candidates it took to meet it
+
+
+def _unusual_exponents(tapes: Tapes) -> Array:
+    """Extra structure: a high power is picked from many, so it can act like one more fitted constant."""
+    exponents = tapes.rows[:, EXPONENT]
+    high = np.log2(np.maximum(np.abs(exponents), 2) / 2) * ~tapes.free[:, EXPONENT]
+    return np.bincount(tapes.owners, 0.75 * high + 0.4 * (exponents < 0))
 
 
 class Judge:
@@ -64,7 +74,7 @@ class Judge:
 
     def description_length(self, errors: Array, structure: Array, constants: Array, rows: float) -> Array:
         with np.errstate(all="ignore"):
-            misfit = np.maximum(rows - constants, 0.5) / 2 * np.log(errors / self.reference)
+            misfit = np.maximum(rows - (0.5 + 12 / rows**2) * constants, 0.5) / 2 * np.log(errors / self.reference)
         return misfit + constants / 2 * math.log(rows) + self.price * structure
 
     def assess(
@@ -109,8 +119,11 @@ class Judge:
         """Without the penalty for implausibility. Exact fits all count as equally good."""
         floor = min(sample.exact_error for sample in self.samples)
         errors = np.where(errors <= self.samples[noise].exact_error, floor, errors)
+        structure, constants = tapes.measure()
         return (
-            self.description_length(errors, *tapes.measure(), self.rows) + (errors > floor) * _NOISE_MODEL_COSTS[noise]
+            self.description_length(errors, structure + _unusual_exponents(tapes), constants, self.rows)
+            - _DOUBT * (structure < 0.5)
+            + (errors > floor) * _NOISE_MODEL_COSTS[noise]
         )
 
     def residuals(self, candidate: Candidate) -> Array:

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from ..evolution.sample import Sample
 from ..grammar.algebra import add, base_of
-from ..grammar.operators import LOG, SQRT, Array
+from ..grammar.operators import COS, LOG, SIN, SQRT, Array
 from ..grammar.program import Program
 from ..numeric.fitter import Fitter
 from ..numeric.tape import Indices, Tapes
@@ -45,8 +45,8 @@ class Plausibility:
         self._between = Fitter(between, shares[:, 0], None, sample.problem.operators, protected_log=True)
 
     def penalties(self, programs: Sequence[Program], predictions: Array) -> Array:
-        pole = 6 + 0.05 * len(self._sample)
-        return pole * self._singularities(programs) + self._wiggles(programs, predictions, pole)
+        pole = 6 + 0.2 * len(self._sample)
+        return pole * self._singularities(programs) + self._wiggles(programs, predictions, pole) + self._waves(programs)
 
     def _singularities(self, programs: Sequence[Program]) -> Array:
         """How often a denominator, or at half the price a root's argument, changes sign among the rows."""
@@ -63,6 +63,20 @@ class Plausibility:
         values = self._sample.fitter.predict(Tapes.of(bases))
         crosses = (values.min(axis=1) < 0) & (values.max(axis=1) > 0)
         return np.minimum(np.bincount(owners, crosses * np.array(prices), len(programs)), 1.5)
+
+    def _waves(self, programs: Sequence[Program]) -> Array:
+        """A wave of many cycles was picked from as many frequencies, one of which fits any noise."""
+        waves = [
+            (i, add(part.operands))
+            for i, each in enumerate(programs)
+            for part in each.nodes()
+            if part.kind in (SIN, COS)
+        ]
+        if not waves:
+            return np.zeros(len(programs))
+        owners, angles = zip(*waves)
+        half_turns = np.ptp(self._sample.fitter.predict(Tapes.of(angles)), axis=1) / np.pi
+        return np.bincount(owners, 1.5 * np.log1p(half_turns), len(programs))
 
     def _wiggles(self, programs: Sequence[Program], predictions: Array, pole: float) -> Array:
         if not len(self._to):
