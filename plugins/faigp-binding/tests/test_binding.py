@@ -31,7 +31,7 @@ def noisy(values, deviation=0.05):
 def run(*arguments):
     app = typer.Typer()
     plugin.faigp_commands(app)
-    return CliRunner().invoke(app, [*map(str, arguments), "--generations", "10"], catch_exceptions=False).stdout
+    return CliRunner().invoke(app, [*map(str, arguments), "--generations", "4"], catch_exceptions=False).stdout
 
 
 def against_itself(assay):

@@ -11,6 +11,10 @@ _FACTOR_DEVIATION = 0.30
 _TARGET_DEVIATION = 0.40
 
 
+def _standardised(columns: Array) -> Array:
+    return (columns - columns.mean(axis=0)) / columns.std(axis=0)
+
+
 def _factor_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
     e = rng.normal(0, _FACTOR_DEVIATION, shape)
     return e + e**3 - np.sqrt(np.abs(e**3))
@@ -26,13 +30,9 @@ def _measured_correlations(factor: Array, targets: Array, rng: np.random.Generat
 
 
 def attenuation(runs: int, size: int, rng: np.random.Generator) -> Array:
-    """For each run, the measured correlation of two genes whose true expression is the same."""
-    expressions = (rng.normal(size=size) for _ in range(runs))
+    """For each run, the measured correlation of two genes whose true, standardised expression is the same."""
+    expressions = (_standardised(rng.normal(size=size)) for _ in range(runs))
     return np.concatenate([_measured_correlations(each, each[:, None], rng) for each in expressions])
-
-
-def _standardised(columns: Array) -> Array:
-    return (columns - columns.mean(axis=0)) / columns.std(axis=0)
 
 
 def correlated_targets(factor: Array, correlations: Array, rng: np.random.Generator) -> Array:

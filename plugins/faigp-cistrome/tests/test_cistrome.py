@@ -85,7 +85,7 @@ def test_the_autoencoder_follows_a_bent_family_and_learns_from_training_rows_alo
 def test_a_short_range_factor_end_to_end(genome, tmp_path):
     peaks = sorted(genome.glob("peaks/*"))[:5]
     peaks[0] = shutil.copy(peaks[0], tmp_path / "=first.bed.gz")
-    result = json.loads(run("fit", *peaks, *inputs(genome), "--generations", 5, "--json", "--out", tmp_path).stdout)
+    result = json.loads(run("fit", *peaks, *inputs(genome), "--generations", 3, "--json", "--out", tmp_path).stdout)
     assert result["class"] == "short-range" and 500 < result["delta_star_bp"] < 2000
     held_out = [sample for sample in result["samples"] if sample["held_out"]]
     formula = sympy.lambdify(sympy.symbols("delta s"), sympy.sympify(result["unified"]["formula"]))
@@ -132,7 +132,7 @@ def test_the_example_overwrites_nothing(genome):
 
 def test_attenuation_is_the_papers():
     result = json.loads(run("attenuation", "--json").stdout)
-    assert (result["mean"], result["sd"]) == pytest.approx((0.56, 0.067), abs=0.01)
+    assert (result["mean"], result["sd"]) == pytest.approx((0.56, 0.067), abs=0.005)
 
 
 def test_targets_have_exactly_their_correlation():
