@@ -40,7 +40,7 @@ def coefficients(program):
 
 
 def test_constants_are_those_of_least_squares_on_all_rows():
-    y = 1.2345 * A + 0.789 * B**2 + NOISE
+    y = 1.2345 * A + 0.7689 * B**2 + NOISE
     expected = np.linalg.lstsq(np.column_stack([A, B**2]), y)[0]
     assert coefficients(confirmed(["1.2012345678912*a + 0.8112345678912*b^2"], y)) == pytest.approx(expected)
 
@@ -49,6 +49,13 @@ def test_a_snapped_constant_stays_unless_all_rows_refute_it():
     first, second = coefficients(confirmed(["2*a + 3*b^2"], 2 * A + 3.03 * B**2 + NOISE))
     assert first == 2
     assert second == pytest.approx(3.03, abs=0.008)
+
+
+def test_constants_that_all_rows_show_to_be_exact_are_snapped():
+    start = ["2.0112345678912*cos(0.9912345678912*a) + 0.8112345678912*b"]
+    program = confirmed(start, 2 * np.cos(A) + 0.7689 * B + 0.05 * NOISE)
+    assert Program.parse("2*cos(a)", "ab") in program.operands
+    assert coefficients(program)[1] == pytest.approx(0.7689, abs=1e-3)
 
 
 def test_the_loss_has_the_last_word():

@@ -12,8 +12,8 @@ from .tape import Tapes
 
 Signal = Callable[[], bool]
 
-# Nodes times rows between two looks at the clock: some 20 ms of fitting.
-_BATCH = 300_000
+# Nodes times rows times steps between two looks at the clock: some 20 ms of fitting.
+_BATCH = 2_000_000
 _signals: ContextVar[tuple[Signal, Signal]] = ContextVar("deadline", default=(bool, bool))
 
 
@@ -40,16 +40,16 @@ def check() -> None:
         raise Overdue
 
 
-def batches(tapes: Tapes, rows: int) -> Iterator[tuple[slice, Tapes]]:
-    """Views of the tapes, a few at a time, with a check before each."""
+def batches(tapes: Tapes, passes: int) -> Iterator[tuple[slice, Tapes]]:
+    """Views of the tapes, a few at a time, with a check before each. `passes` is rows times steps."""
     count, first = len(tapes.starts) - 1, 0
-    if len(tapes.rows) * rows <= _BATCH:
+    if len(tapes.rows) * passes <= _BATCH:
         check()
         yield slice(None), tapes
         return
     while first < count:
         check()
-        last = int(np.searchsorted(tapes.starts, tapes.starts[first] + _BATCH // rows + 1))
+        last = int(np.searchsorted(tapes.starts, tapes.starts[first] + _BATCH // passes + 1))
         span, last = slice(tapes.starts[first], tapes.starts[min(last, count)]), min(last, count)
         starts = tapes.starts[first : last + 1] - span.start
         yield slice(first, last), Tapes(tapes.rows[span], starts, tapes.parents[span], tapes.free[span])

@@ -129,7 +129,7 @@ class Fitter:
         predictions = np.empty((count, len(self.y)))
         targets = np.full(count, np.inf) if targets is None else targets
         errors = np.empty(count)
-        for span, some in deadline.batches(tapes, len(self.y)):
+        for span, some in deadline.batches(tapes, len(self.y) * (1 + effort.steps)):
             pull = weights if len(weights) == 1 else weights[span]
             errors[span] = self._run(
                 fit_tapes, some, self._inputs, self.y, pull, effort, targets[span], predictions[span]

@@ -30,10 +30,10 @@ class Clock:
 
     def __init__(self, max_time: float | None, rows: int) -> None:
         budget = math.inf if max_time is None else max_time
-        tidying = min(_SECONDS_FOR_TIDYING, 0.2 * budget)
+        tidying = min(_SECONDS_FOR_TIDYING, 0.25 * budget)
         self._closing = tidying + min(_SECONDS_FOR_EACH_ROW * rows, 0.35 * budget)
         self._search_ends = time.monotonic() + budget - self._closing
-        self._interrupted_at, self._slack = math.inf, min(0.04 * budget, 0.3)
+        self._interrupted_at, self._slack = math.inf, min(0.06 * budget, 0.4)
         share = min(tidying / self._closing, 0.75)
         self._shares = dict(zip(Stage, (0.0, 0.25 * share, 0.6 * share, share, 0.55 + 0.45 * share)))
 

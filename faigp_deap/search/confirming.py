@@ -17,7 +17,7 @@ from ..grammar.operators import Array
 from ..numeric import deadline
 from ..numeric.fitter import Fitter
 from ..numeric.tape import Flags, Tapes
-from .exactness import fix_scales
+from .exactness import exact_values_within, fix_scales
 from .finishing import Answer, pareto
 from .judge import Candidate, Judge
 from .plan import Plan
@@ -27,6 +27,8 @@ _MOST_PASSES = 12
 _FLOOR_SHARE = 0.02  # of the median residual: a higher floor would blunt the loss, and so move its minimum
 # In squared standard errors: a step that promises less is not worth a pass over the table.
 _SETTLED = 0.05
+_EVIDENCE = 6.0  # in nats, for an exact number
+_CHI2_FOR_EACH_SNAP = 9.0
 
 
 class _Pass(NamedTuple):
@@ -106,7 +108,7 @@ def _released(at: _Pass, free: Flags, rows: int) -> Flags:
 
 
 def _polished(candidate: Candidate, table: _Table) -> Iterator[Candidate]:
-    """The candidate with its error on all rows, and again after each step that lowers it."""
+    """The candidate with its error on all rows, and again after each step that improves it."""
     tapes = Tapes.of([candidate.program])
     fix_scales(tapes)
     values = tapes.rows[tapes.free]
@@ -119,7 +121,7 @@ def _polished(candidate: Candidate, table: _Table) -> Iterator[Candidate]:
         free = _released(at, free, table.rows)
         step, promise = at.step(free)
         if promise < _SETTLED or reach < 0.05:
-            return
+            break
         tapes.rows[tapes.free] = values + reach * step
         program, trial = tapes.program(0, candidate.program), table.linearise(tapes)
         if trial.error < at.error and table.problem.limits.allows(program, final=True):
@@ -128,6 +130,32 @@ def _polished(candidate: Candidate, table: _Table) -> Iterator[Candidate]:
             yield candidate._replace(program=program, error=at.error, exact=at.error <= table.exact_error)
         else:
             reach /= 3
+    tapes.rows[tapes.free] = values
+    if table.problem.is_least_squares and (count := _snap(tapes, at, free)):
+        program, error = tapes.program(0, candidate.program), table.linearise(tapes).error
+        tolerable = at.error * (1 + count * _CHI2_FOR_EACH_SNAP / table.rows)
+        if error <= tolerable and table.problem.limits.allows(program, final=True):
+            yield candidate._replace(program=program, error=error, exact=error <= table.exact_error)
+
+
+def _snap(tapes: Tapes, at: _Pass, free: Flags) -> int:
+    """Snap, in place, the constants that only all rows show to be exact, and say how many. The others give way."""
+    slots, free, count = list(map(tuple, np.argwhere(tapes.free).tolist())), free.copy(), 0
+    while free.any() and np.isfinite(at.normal.sum()):
+        normal, deviations = at.normal[np.ix_(free, free)], np.full(len(free), np.inf)
+        sizes = np.sqrt(np.diag(normal)) + 1e-150
+        inverse = np.linalg.inv(normal / np.outer(sizes, sizes) + 1e-13 * np.eye(len(sizes)))
+        deviations[free] = np.sqrt(at.variance * np.abs(np.diag(inverse))) / sizes
+        odds, slot, value = max(exact_values_within(tapes, deviations), default=(0.0, (0, 0), 0.0))
+        if odds < _EVIDENCE:
+            break
+        index, count = slots.index(slot), count + 1
+        at = at._replace(gradient=at.gradient - at.normal[index] * (value - tapes.rows[slot]))
+        tapes.rows[slot], free[index] = value, False
+        step = at.step(free)[0]
+        tapes.rows[tapes.free] += step
+        at = at._replace(gradient=at.gradient - at.normal @ step)
+    return count
 
 
 def confirm(plan: Plan, judge: Judge, answer: Answer, must_stop: deadline.Signal) -> Answer:

@@ -38,9 +38,13 @@ def _deviations(tapes: Tapes, sample: Sample, error: float) -> Array:
 
 def exact_values(tapes: Tapes, sample: Sample, error: float) -> Iterator[tuple[float, Slot, float]]:
     """For each free constant of one tape that has one: the log odds for its best exact value, its slot, that value."""
-    if not tapes.free.any():
-        return
-    for (row, field), deviation in zip(np.argwhere(tapes.free).tolist(), _deviations(tapes, sample, error).tolist()):
+    if tapes.free.any():
+        yield from exact_values_within(tapes, _deviations(tapes, sample, error))
+
+
+def exact_values_within(tapes: Tapes, deviations: Array) -> Iterator[tuple[float, Slot, float]]:
+    """The same, given the free constants' standard errors."""
+    for (row, field), deviation in zip(np.argwhere(tapes.free).tolist(), deviations.tolist()):
         value = float(tapes.rows[row, field])
         size, deviation = abs(value), max(deviation, 1e-15 * abs(value))
         if not 0 < deviation < size:
