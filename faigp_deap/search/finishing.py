@@ -18,11 +18,12 @@ from .normalising import normalised
 from .phrasing import rephrased
 from .plan import Plan
 from .polishing import minimise_loss, rescaled
-from .residuals import under_best_noise_model
+from .residuals import seems_lawless, under_best_noise_model
 from .simplifying import POLISHING, simplified
 from .snapping import snapped
 
 _CONTENDERS = 3
+_LENIENCY = 0.35
 _CLOSE = 25.0  # in nats: tidying can close a gap of about this much
 
 
@@ -84,7 +85,12 @@ def tidy(program: Program, judge: Judge, noise: int, thoroughly: bool = True) ->
 def _standing(plan: Plan, judge: Judge, candidates: list[Candidate], noise: int) -> np.ndarray:
     """The score or, untidied, the paper's penalised loss."""
     if plan.tidy:
-        return np.array([candidate.score for candidate in candidates])
+        scores = np.array([candidate.score for candidate in candidates])
+        if plan.adaptive and seems_lawless(judge, candidates[int(np.argmin(scores))]):
+            # Where no formula is true, the best predictor is a longer one than the likeliest law would be.
+            misfits = judge.rows / 2 * np.log([candidate.error / judge.reference for candidate in candidates])
+            return misfits + _LENIENCY * (scores - misfits)
+        return scores
     sample: Sample = judge.samples[noise]
     programs = [candidate.program for candidate in candidates]
     tapes = Tapes.of(programs)

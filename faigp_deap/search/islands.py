@@ -30,7 +30,9 @@ class Role(Enum):
 
     @staticmethod
     def of(leg: Leg) -> Role:
-        return Role(leg.index % len(Role))
+        role = Role(leg.index % len(Role))
+        spare = role is Role.PRUNER or (role is not Role.REFINER and (leg.round + leg.index // 2) % 3 != 0)
+        return Role.REFINER if leg.lawless and spare else role
 
     @property
     def takes_migrants(self) -> bool:
@@ -43,8 +45,8 @@ def adapted_setup(problem: Problem, seed: int, leg: Leg, hall: Hall, rng: Random
     size = max(SMALLEST_SAMPLE, 8 * len(problem.columns))
     if leg.round or leg.index:
         size *= 1 if leg.structured and role is not Role.REFINER else 4
-    if leg.round and role is Role.REFINER and not leg.structured:
-        size *= 2
+    if leg.round and role is Role.REFINER and (leg.lawless or not leg.structured):
+        size *= 3 if leg.lawless else 2
     if role is Role.REFINER or role is Role.PRUNER:  # samples grow with the judge's rows
         size = max(size, min(size * leg.rows // JUDGED_ROWS, _LARGEST_GROWN_SAMPLE))
     rows = np.array(rng.sample(range(len(problem.y)), min(size, len(problem.y))))
@@ -53,13 +55,13 @@ def adapted_setup(problem: Problem, seed: int, leg: Leg, hall: Hall, rng: Random
         most_complex *= rng.choice((0.6, 0.8, 1.0))
         most_complex = min(most_complex, best.complexity + 3) if best else most_complex
     elif best:
-        most_complex = max(most_complex, best.complexity + 6)
+        most_complex = max(most_complex, best.complexity + (20 if leg.lawless else 6))
     noise = leg.noise
     if role is Role.SCOUT and leg.round % 2 == 0 and len(problem.noise_floors) > 1:
         noise = int(noise == CONSTANT_NOISE)  # the other kind of noise hides other things
     if not role.takes_migrants:
         problem = _with_some_operators(problem, Random(f"{seed}/{leg.index}/{leg.round - leg.island.age // 10}"))
-    return Setup(Sample(problem, rows, noise), rng, known, most_complex, leg.structured)
+    return Setup(Sample(problem, rows, noise), rng, known, most_complex, leg.structured and len(rows) < 400)
 
 
 def _with_some_operators(problem: Problem, rng: Random) -> Problem:

@@ -31,8 +31,6 @@ from .plausibility import Plausibility
 JUDGED_ROWS = 3000
 _PENALISED_ROWS = 256
 _NEAR = 16.0
-# In nats: constant noise is what users assume, so another model needs clear evidence.
-_NOISE_MODEL_COSTS = (0.0, 1.0, 1.0)
 # In nats: that there is any relation at all has to be shown first.
 _DOUBT = 3.0
 _CREDITED_COMPLEXITY = 30
@@ -123,8 +121,12 @@ class Judge:
         return (
             self.description_length(errors, structure + _unusual_exponents(tapes), constants, self.rows)
             - _DOUBT * (structure < 0.5)
-            + (errors > floor) * _NOISE_MODEL_COSTS[noise]
+            + (errors > floor) * self._noise_model_cost(noise, errors)
         )
+
+    def _noise_model_cost(self, noise: int, errors: Array) -> Array:
+        """Constant noise is what users assume. The worse a fit, the more of it is misfit, which says nothing on noise."""
+        return (noise != CONSTANT_NOISE) * (1 + 0.25 * self.rows / (1 + 0.02 * self.reference / errors))
 
     def residuals(self, candidate: Candidate) -> Array:
         sample = self.samples[candidate.noise]

@@ -30,6 +30,8 @@ def awkwardness(program: Program, problem: Problem) -> float:
                 exact = exact_between(abs(value) * (1 - 1e-15), abs(value) * (1 + 1e-15))
                 is_shown = abs(value) != 1 or isinstance(part, Number)
                 total += is_shown * (0.5 + 0.05 * exact[0].cost if exact else 2.0)
+            case Call("log", Product(coefficient, _)):
+                total += 1 + 0.5 * (coefficient != 1)  # a·log(x) + b is the usual form
             case Column() | Call():
                 total += 1
             case Sum():
@@ -96,7 +98,7 @@ def _rows_at_zero(program: Program, problem: Problem) -> Array:
 
 def rephrased(program: Program, problem: Problem) -> Program:
     """A short beam search over rewrites. One that changes the values on the table is never taken."""
-    if not 4 < len(program.code) // 32 <= _MOST_NODES:
+    if len(program.code) // 32 > _MOST_NODES:
         return program
     X = np.vstack([problem.X[:_CHECKED_ROWS], _rows_at_zero(program, problem)])
     values = program.evaluate(X)

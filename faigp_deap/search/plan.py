@@ -50,6 +50,7 @@ class Leg(NamedTuple):
     hall: list[Candidate]
     noise: int
     structured: bool
+    lawless: bool = False
     rows: int = JUDGED_ROWS
 
 
@@ -64,6 +65,7 @@ class State:
     evaluations: int = 0
     noise: int = CONSTANT_NOISE
     structured: bool = True  # whether the best formula's residuals hold more than noise
+    lawless: bool = False  # whether they are large as well, so that there may be no law to find
     best_score: float = float("inf")
     legs_without_gain: int = 0
     finished: bool = False

@@ -9,7 +9,7 @@ from .judge import Candidate, Judge
 from .leg import Leg, Outcome
 from .normalising import normalised
 from .plan import Plan, State
-from .residuals import hold_structure, under_best_noise_model
+from .residuals import hold_structure, seems_lawless, under_best_noise_model
 from .simplifying import simplified
 
 _GAIN = 1.0  # in nats; a smaller one is no reason to go on
@@ -30,6 +30,7 @@ def merge(plan: Plan, judge: Judge, state: State, leg: Leg, outcome: Outcome) ->
             state.noise = best.noise
             state.best_score, state.legs_without_gain = best.score, 0
             state.structured = not best.exact and hold_structure(judge, best)
+            state.lawless = state.structured and seems_lawless(judge, best)
         state.finished = not state.structured and state.legs_without_gain >= _patience(best, judge)
     state.hall = hall.members
 

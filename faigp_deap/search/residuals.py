@@ -51,3 +51,8 @@ def neighbour_correlation(judge: Judge, candidate: Candidate) -> float:
 
 def hold_structure(judge: Judge, candidate: Candidate) -> bool:
     return neighbour_correlation(judge, candidate) * min(judge.rows, _TESTED_ROWS) ** 0.5 > 3.2
+
+
+def seems_lawless(judge: Judge, best: Candidate) -> bool:
+    """Many rows, and the best formula neither fits them closely nor leaves mere noise."""
+    return judge.rows >= 200 and best.error > 0.01 * judge.reference and hold_structure(judge, best)
