@@ -59,7 +59,7 @@ class Keeper:
             return None
         changed = [name for name, value in self._identity.items() if self.checkpoint.identity.get(name) != value]
         # The seed shuffles the data, and the loss is probed on the data.
-        changed = [name for name in ("seed", "data") if name in changed][:1] or changed
+        changed = ["seed"] if "seed" in changed else ["data"] if "data" in changed else changed
         if changed:
             raise ValueError(
                 f"cannot go on from {self._source}, which differs in its {', '.join(changed)}: "

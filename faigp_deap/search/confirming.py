@@ -191,4 +191,6 @@ def _rescored(old: Candidate, new: Candidate, judge: Judge, rows: int) -> Candid
     errors = judge.penalised([old.program, new.program], np.array([old.error, error]), old.noise)
     extras = old.score - judge.scores(tapes, old.noise, errors[:1])[0]
     structure, constants = tapes.measure()
-    return new._replace(score=float(judge.description_length(errors[1:], structure, 1.0 * constants, rows)[0] + extras))
+    return new._replace(
+        score=float(judge.description_length(errors[1:], structure, constants.astype(float), rows)[0] + extras)
+    )
