@@ -46,7 +46,7 @@ def _shuffled(X: Array, y: Array, weights: Array, seed: int, merging: bool) -> t
         _, first, groups = np.unique(
             np.column_stack([X[rows], y[rows]]), axis=0, return_index=True, return_inverse=True
         )
-        rows, weights = rows[first], np.bincount(groups.ravel(), weights)
+        rows, weights = rows[first], np.bincount(groups.ravel(), weights).astype(float)
     order = np.random.default_rng(seed).permutation(len(rows))
     return X[rows[order]], y[rows[order]], weights[order] / weights.mean()
 

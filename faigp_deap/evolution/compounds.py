@@ -7,9 +7,9 @@ import math
 from collections.abc import Iterator, Sequence
 from random import Random
 
-from ..grammar.algebra import add, constant, multiply, power, scale, variable
+from ..grammar.algebra import add, multiply, power, scale, variable
 from ..grammar.generation import Sampler, exponent_label, variable_label
-from ..grammar.operators import VARIABLE
+from ..grammar.operators import SUM
 from ..grammar.program import Program
 
 Powers = tuple[tuple[int, float], ...]
@@ -67,17 +67,21 @@ def differences(columns: Sequence[int], rng: Random, count: int) -> list[tuple[P
 
 
 def combinations(sampler: Sampler, rng: Random, count: int) -> list[tuple[Program, float]]:
-    """A draw of (x ± y)·z, (x ± y)/z, x ± y·z and (x ± 1)·(y ± 1)."""
+    """A draw of (x ± y)·z, (x ± y)/z, and sums of two or three variables and products of two."""
+
+    def draw() -> Program:
+        return variable(sampler.column(rng))
+
+    def signed(term: Program) -> Program:
+        return scale(term, rng.choice((-1, -1, 1)))
+
     found: dict[Program, float] = {}
     for _ in range(count):
-        x, y, z = (variable(sampler.column(rng)) for _ in range(3))
-        sign, form = rng.choice((-1, -1, 1)), rng.random()
-        if form < 0.5:
-            compound = multiply([add([x, scale(y, sign)]), power(z, rng.choice((1, -1)))])
-        elif form < 0.7:
-            compound = add([x, scale(multiply([y, z]), sign)])
+        if rng.random() < 0.4:
+            compound = multiply([add([draw(), signed(draw())]), power(draw(), rng.choice((1, -1)))])
         else:
-            compound = multiply([add([x, constant(sign)]), add([y, constant(rng.choice((-1, 0, 1)))])])
-        if compound.kind > VARIABLE:
+            lead, *rest = (multiply([draw() for _ in range(rng.randint(1, 2))]) for _ in range(rng.randint(2, 3)))
+            compound = add([lead, *map(signed, rest)])
+        if any(part.kind == SUM for part in compound.nodes()):
             found[compound] = 3.2
     return list(found.items())

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..grammar.operators import SUM, VARIABLE, Array
 from ..numeric.fitter import QUICK
-from ..numeric.tape import ARGUMENT, EXPONENT, KIND, Tapes
+from ..numeric.tape import ARGUMENT, EXPONENT, KIND, Indices, Tapes
 from .individual import Individual
 from .sample import Sample
 
@@ -96,7 +96,7 @@ class Evaluator:
     def _admit(
         self,
         children: Sequence[Individual],
-        serials: Array,
+        serials: Indices,
         tapes: Tapes,
         errors: Array,
         predictions: Array,

@@ -14,7 +14,7 @@ from ..grammar.generation import Sampler
 from ..grammar.operators import CONSTANT, PRODUCT, SUM, VARIABLE, Array
 from ..grammar.program import Program
 from ..numeric.fitter import Fitter
-from ..numeric.tape import Tapes
+from ..numeric.tape import Indices, Tapes
 from .compounds import combinations, differences, monomials
 from .sample import Sample
 from .shapes import Argument, Shape, shapes
@@ -141,9 +141,9 @@ class Library:
         kept = np.flatnonzero(np.abs(values).min(axis=1) > 0)
         return Terms(np.log(np.abs(values[kept])), costs[kept], [builders[index] for index in kept.tolist()])
 
-    def _offer(self, shape: Shape) -> tuple[Terms, Array, Array]:
+    def _offer(self, shape: Shape) -> tuple[Terms, Indices, Array]:
         source = self.sums if shape.argument is Argument.SUM else self.arguments
-        indices = np.arange(0 if source is self.sums else 1, len(source))
+        indices: Indices = np.arange(0 if source is self.sums else 1, len(source))
         if shape.argument is Argument.LOCATED:
             plain = self._plain_variables
             indices = self._random.choice(plain, 50) if len(plain) else plain
@@ -160,12 +160,12 @@ class Library:
         }
 
     @cached_property
-    def _plain_variables(self) -> Array:
+    def _plain_variables(self) -> Indices:
         programs = map(self.arguments.program, range(min(len(self.monomials), len(self._sample.positive) + 1)))
         return np.array([i for i, each in enumerate(programs) if each.kind == VARIABLE and each.exponent == 1], int)
 
     def _apply(
-        self, shape: Shape, source: Terms, indices: Array, costs: Array
+        self, shape: Shape, source: Terms, indices: Indices, costs: Array
     ) -> tuple[Array, Array, list[Callable[[], Program]]]:
         raw = source.values[indices] * source.sizes[indices, None]
         count = len(indices)

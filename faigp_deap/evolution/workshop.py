@@ -19,7 +19,7 @@ from .library import Library
 from .logarithms import separable_powers
 from .sample import Sample
 
-_WHOLE_EXPONENTS = {1: 8.0, -1: 6.0, 2: 4.0, -2: 2.0, 3: 0.7, -3: 0.3, 4: 0.2}
+_WHOLE_EXPONENTS: dict[float, float] = {1: 8.0, -1: 6.0, 2: 4.0, -2: 2.0, 3: 0.7, -3: 0.3, 4: 0.2}
 _HALF_EXPONENTS = {0.5: 1.0, -0.5: 1.0, 1.5: 0.2}
 _REMEMBERED_PARENTS = 400
 

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import rel_entr
 
 from ..grammar.caching import cached_by_shape
 from ..grammar.length import is_set_member
@@ -33,14 +32,19 @@ def _frequencies(programs: Sequence[Program]) -> tuple[list[str], Array]:
     return names, np.array([[each.count(name) / len(each) for name in names] for each in distinct])[rows]
 
 
+def _bits(p: Array, q: Array | float) -> Array:
+    """p·log2(p/q), which is 0 where p is."""
+    return p * np.log2(np.where(p > 0, p / q, 1.0))
+
+
 def divergence(programs: Sequence[Program]) -> Array:
     shares = _frequencies(programs)[1]
-    return rel_entr(shares, shares.mean(axis=0)).sum(axis=1) / np.log(2)
+    return _bits(shares, shares.mean(axis=0)).sum(axis=1)
 
 
 def operator_specificity(programs: Sequence[Program]) -> dict[str, float]:
     names, shares = _frequencies(programs)
-    return dict(zip(names, (rel_entr(shares / shares.mean(axis=0), 1).mean(axis=0) / np.log(2)).tolist()))
+    return dict(zip(names, _bits(shares / shares.mean(axis=0), 1.0).mean(axis=0).tolist()))
 
 
 def specificity(programs: Sequence[Program]) -> Array:

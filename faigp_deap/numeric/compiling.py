@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numba.extending
 
 # Never "nnan" or "ninf": a NaN is how a kernel learns that a candidate is invalid.
 _FUSED = {"contract"}
@@ -22,6 +23,7 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     return compile_lazily
 
 
+intrinsic: Callable[..., Any] = numba.extending.intrinsic
 entry_point = _compiler(fastmath=_FUSED, nogil=True)
 # Inner kernels allocate nothing, so they go without reference counts, which cost as much as a 64-row loop.
 kernel = _compiler(fastmath=_FUSED, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from ..grammar.operators import CONSTANT, COS, EXP, FIRST_PLUGIN, LOG, PRODUCT, SIN, SQRT, VARIABLE, Array
-from .compiling import inlined, kernel, reduction
+from .compiling import inlined, intrinsic, kernel, reduction
 from .elementary import exp_row, log_row, sine_row
 from .tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Indices
 

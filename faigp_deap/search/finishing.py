@@ -57,6 +57,8 @@ def finish(plan: Plan, judge: Judge, found: Sequence[Candidate], must_stop: Call
     assessed = [new._replace(evaluations=old.evaluations) for new, old in zip(assessed, members)]
     allowed = [each for each in assessed if each.error < np.inf and problem.limits.allows(each.program, final=True)]
     allowed = allowed or judge.assess([ONE], noise)
+    if plan.adaptive and seems_lawless(judge, min(allowed, key=lambda each: each.score)):
+        allowed = [_scored_for_prediction(each, judge) for each in allowed]
     chosen = allowed[int(np.argmin(_standing(plan, judge, allowed, noise)))]
     front = pareto(allowed, chosen)
     return Answer(front, front.index(chosen), noise)
@@ -82,15 +84,16 @@ def tidy(program: Program, judge: Judge, noise: int, thoroughly: bool = True) ->
     return rephrased(program, problem) if thoroughly else program
 
 
+def _scored_for_prediction(candidate: Candidate, judge: Judge) -> Candidate:
+    """Where no formula is true, the best predictor is a longer one than the likeliest law would be."""
+    misfit = judge.rows / 2 * float(np.log(candidate.error / judge.reference))
+    return candidate._replace(score=misfit + _LENIENCY * (candidate.score - misfit))
+
+
 def _standing(plan: Plan, judge: Judge, candidates: list[Candidate], noise: int) -> np.ndarray:
     """The score or, untidied, the paper's penalised loss."""
     if plan.tidy:
-        scores = np.array([candidate.score for candidate in candidates])
-        if plan.adaptive and seems_lawless(judge, candidates[int(np.argmin(scores))]):
-            # Where no formula is true, the best predictor is a longer one than the likeliest law would be.
-            misfits = judge.rows / 2 * np.log([candidate.error / judge.reference for candidate in candidates])
-            return misfits + _LENIENCY * (scores - misfits)
-        return scores
+        return np.array([candidate.score for candidate in candidates])
     sample: Sample = judge.samples[noise]
     programs = [candidate.program for candidate in candidates]
     tapes = Tapes.of(programs)

@@ -52,7 +52,7 @@ def _unusual_exponents(tapes: Tapes) -> Array:
     """Extra structure: a high power is picked from many, so it can act like one more fitted constant."""
     exponents = tapes.rows[:, EXPONENT]
     high = np.log2(np.maximum(np.abs(exponents), 2) / 2) * ~tapes.free[:, EXPONENT]
-    return np.bincount(tapes.owners, 0.75 * high + 0.4 * (exponents < 0))
+    return np.bincount(tapes.owners, 0.75 * high + 0.4 * (exponents < 0)).astype(float)
 
 
 class Judge:
@@ -70,7 +70,7 @@ class Judge:
     def _plausibility(self) -> Plausibility:
         return Plausibility(self.samples[0])
 
-    def description_length(self, errors: Array, structure: Array, constants: Array, rows: float) -> Array:
+    def description_length(self, errors: Array, structure: Array, constants: np.ndarray, rows: float) -> Array:
         with np.errstate(all="ignore"):
             misfit = np.maximum(rows - (0.5 + 12 / rows**2) * constants, 0.5) / 2 * np.log(errors / self.reference)
         return misfit + constants / 2 * math.log(rows) + self.price * structure
@@ -125,7 +125,7 @@ class Judge:
         )
 
     def _noise_model_cost(self, noise: int, errors: Array) -> Array:
-        """Constant noise is what users assume. The worse a fit, the more of it is misfit, which says nothing on noise."""
+        """Constant noise is what users assume. A poor fit's residuals are misfit, and say little on noise."""
         return (noise != CONSTANT_NOISE) * (1 + 0.25 * self.rows / (1 + 0.02 * self.reference / errors))
 
     def residuals(self, candidate: Candidate) -> Array:

@@ -44,7 +44,7 @@ class Island(NamedTuple):
 
 class Leg(NamedTuple):
     round: int
-    index: int
+    index: int  # type: ignore[assignment]
     island: Island
     generations: int
     hall: list[Candidate]

@@ -76,7 +76,7 @@ class Plausibility:
             return np.zeros(len(programs))
         owners, angles = zip(*waves)
         half_turns = np.ptp(self._sample.fitter.predict(Tapes.of(angles)), axis=1) / np.pi
-        return np.bincount(owners, 1.5 * np.log1p(half_turns), len(programs))
+        return np.bincount(owners, 1.5 * np.log1p(half_turns), len(programs)).astype(float)
 
     def _wiggles(self, programs: Sequence[Program], predictions: Array, pole: float) -> Array:
         if not len(self._to):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..grammar.operators import CONSTANT, PRODUCT, VARIABLE
 from ..numeric.tape import Tapes
 from .exactness import count_inexact
 from .hall import Hall
@@ -38,7 +39,8 @@ def merge(plan: Plan, judge: Judge, state: State, leg: Leg, outcome: Outcome) ->
 def _patience(best: Candidate, judge: Judge) -> float:
     """How many legs to look for something better: the longer the best formula, the likelier a shorter one."""
     if not best.exact:
-        return min(max(1.5 * best.complexity - 3, 3), 24)
+        is_power_law = all(part.kind in (CONSTANT, VARIABLE, PRODUCT) for part in best.program.nodes())
+        return 3 if is_power_law else min(max(1.4 * best.complexity - 3, 3), 20)
     # A series that stands in for a shorter law gives itself away by its many arbitrary constants.
     tapes = Tapes.of([normalised(best.program, judge.problem)])
     inexact = count_inexact(tapes, judge.samples[best.noise], best.error)

@@ -98,7 +98,7 @@ def swap_operator(parent: Anatomy, shop: Workshop) -> Program | None:
     operator = AFFINE if shop.rng.random() < 0.25 else shop.sampler.operator(shop.rng)
     operands = node.operands
     if node.kind == SUM or shop.rng.random() < 0.3:
-        operands = [scale(term, shop.constant() / parent.base_sizes[index]) for term in operands]
+        operands = tuple(scale(term, shop.constant() / parent.base_sizes[index]) for term in operands)
     exponent = node.exponent if shop.rng.random() < 0.5 else 1
     return parent.put(index, build(node.coefficient, operator, operands, exponent, signless=True))
 

@@ -119,7 +119,7 @@ def _relation(atoms: Array, y: Array, sines: list[int]) -> tuple[Side, Side] | N
             if len(keys) + math.comb(len(atoms) + degree - 1, degree) <= room:
                 keys += [(m, is_below) for m in itertools.combinations_with_replacement(range(len(atoms)), degree)]
     keys = [key for key in keys if all(key[0].count(sine) < 2 for sine in sines)]  # sin² is 1 - cos²
-    values = {(): np.ones(len(y))}
+    values: dict[tuple[int, ...], Array] = {(): np.ones(len(y))}
     for key, _ in keys:
         values[key] = values[key[:-1]] * atoms[key[-1]] if key else values[()]
     columns = np.array([-y * values[key] if is_below else values[key] for key, is_below in keys])

@@ -1,0 +1,1 @@
+"""How many laws faiGP and its peers recover from simulated tables, and how soon."""
