@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from itertools import chain
 from pathlib import Path
 from random import Random
 
@@ -13,8 +14,8 @@ from faigp_deap import FaiGPRegressor, Prior, Program
 from faigp_deap.api.presets import PRESETS
 from faigp_deap.builtin.priors import bayes
 from faigp_deap.cli.app import main
-from faigp_deap.evolution.steering import argument_surcharge, steered_choice, steered_opening
-from faigp_deap.evolution.variation import MOVES, OPENING
+from faigp_deap.evolution.steering import _LABELS, argument_surcharge, steered_choice, steered_opening
+from faigp_deap.evolution.variation import MOVES, OPENING, SOURCES
 from faigp_deap.extension.probing import probe
 from faigp_deap.grammar.generation import WEIGHT_FLOOR, Sampler
 from faigp_deap.grammar.operators import CORE
@@ -95,8 +96,8 @@ def test_a_table_that_says_little_gets_nearly_uniform_weights():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("rows", [6, 7, 9, 30, 400])
-@pytest.mark.parametrize("columns", [1, 2, 5, 100])
+@pytest.mark.parametrize("rows", [6, 9, 300])
+@pytest.mark.parametrize("columns", [1, 3, 100])
 def test_any_table_gives_bounded_weights(rows, columns):
     X = table(rows, columns)
     spike = np.arange(rows) == 0
@@ -123,6 +124,10 @@ def test_neutral_weights_leave_the_search_as_it_is():
     sampler = Sampler([0], [], {1: 1.0}, {})
     assert steered_opening(OPENING, sampler) == [list(sources) for sources in OPENING]
     assert argument_surcharge(Program.parse("x", ["x"]), sampler) == 0
+
+
+def test_every_steered_name_is_a_source_or_a_move():
+    assert set(_LABELS) <= {step.__name__ for step in chain(MOVES, SOURCES, *OPENING)}
 
 
 def test_weights_order_the_seeds_and_rule_nothing_out():

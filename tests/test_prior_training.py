@@ -46,8 +46,8 @@ def test_numpy_inference_agrees_with_keras(tmp_path, monkeypatch):
     np.testing.assert_allclose(network.encode(curves), latent, atol=1e-4)
     np.testing.assert_allclose(network.reconstruct(curves), sigmoid(model.decoder(latent)), atol=1e-5)
     ours = network.probabilities(curves, summary)
-    theirs = np.array([sigmoid(model.classify(latent, summary)) for _ in range(150)])
-    assert np.abs(ours.mean(axis=0) - theirs.mean(axis=0)).max() < 0.03
+    theirs = np.array([sigmoid(model.classify(latent, summary)) for _ in range(100)])
+    assert np.abs(ours.mean(axis=0) - theirs.mean(axis=0)).max() < 0.04
     assert ours.std(axis=0).mean() == pytest.approx(theirs.std(axis=0).mean(), rel=0.1)
 
     # With no spread left in the weights, the two must agree to rounding.

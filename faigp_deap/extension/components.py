@@ -68,7 +68,8 @@ class Regularizer:
 class Prior:
     """`function(X, y, operator_names)` gives weights by label: "sin", an exponent as "^2", a column as "#0".
 
-    A label that is left out has the neutral weight 1.
+    "(#0)" is that column inside a function, and "@sum" a form of formula. A label that is left out has the
+    neutral weight 1.
     """
 
     name: str

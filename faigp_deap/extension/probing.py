@@ -188,7 +188,10 @@ def _weights(prior: Prior, X: Array, y: Array, operator_names: list[str]) -> dic
         raise Fault(f"must return a mapping of labels to weights, but returned {result!r:.40}")
     for label, weight in result.items():
         if not (isinstance(label, str) and _LABEL.fullmatch(label)):
-            raise Fault(f"gives the label {label!r}; a label is an operator's name, an exponent (^2) or a column (#0)")
+            raise Fault(
+                f"gives the label {label!r}; a label is an operator's name, an exponent (^2), a column (#0), "
+                "a column in brackets or a form (@sum)"
+            )
         if not (isinstance(weight, Real) and 0 <= float(weight) < math.inf):
             raise Fault(f"gives {label!r} the weight {weight!r}; a weight is a finite number, 0 or more")
     return {label: float(weight) for label, weight in result.items()}
