@@ -57,7 +57,7 @@ SOURCES: dict[Source, float] = {
     implicit.law_with_a_function: 3,
     sums.transformed_sum: 5,
     rational.sparse_ratio: 1,
-    products.product_of_factors: 0.5,
+    products.product_of_factors: 1.5,
 }
 CROSSOVER_RATE = 0.08
 RELAXED_SHARE = 0.3

@@ -20,10 +20,10 @@ from ..evolution.evaluation import complexities
 from ..evolution.problem import CONSTANT_NOISE, Problem
 from ..evolution.sample import Sample
 from ..grammar.algebra import ONE
-from ..grammar.operators import Array
+from ..grammar.operators import PRODUCT, SQRT, SUM, Array
 from ..grammar.program import Program
 from ..numeric.solver import Effort
-from ..numeric.tape import EXPONENT, Tapes
+from ..numeric.tape import EXPONENT, KIND, Tapes
 from .exactness import credit
 from .normalising import normalised
 from .plausibility import Plausibility
@@ -48,11 +48,21 @@ class Candidate(NamedTuple):
     evaluations: int = 0  # how many candidates it took to meet it
 
 
-def _unusual_exponents(tapes: Tapes) -> Array:
-    """Extra structure: a high power is picked from many, so it can act like one more fitted constant."""
-    exponents = tapes.rows[:, EXPONENT]
+def _oddities(tapes: Tapes) -> Array:
+    """Extra structure for what laws seldom have, and approximations often."""
+    kinds, exponents = tapes.rows[:, KIND], tapes.rows[:, EXPONENT]
+    # A high power is picked from many, so it can act like one more fitted constant.
     high = np.log2(np.maximum(np.abs(exponents), 2) / 2) * ~tapes.free[:, EXPONENT]
-    return np.bincount(tapes.owners, 0.75 * high + 0.4 * (exponents < 0)).astype(float)
+    raised_function = (kinds > SQRT) & (exponents != 1) & (exponents != 2)
+    encloses = (kinds > PRODUCT) | ((kinds == SUM) & (exponents != 1))
+    above = tapes.starts[tapes.owners] + tapes.parents
+    above = np.where(
+        (tapes.parents >= 0) & (kinds[above] == PRODUCT) & (tapes.parents[above] >= 0), above[above], above
+    )
+    nested = encloses & (tapes.parents >= 0) & encloses[above]
+    return np.bincount(
+        tapes.owners, 0.75 * high + 0.4 * (exponents < 0) + 0.75 * raised_function + 0.5 * nested
+    ).astype(float)
 
 
 class Judge:
@@ -119,7 +129,7 @@ class Judge:
         errors = np.where(errors <= self.samples[noise].exact_error, floor, errors)
         structure, constants = tapes.measure()
         return (
-            self.description_length(errors, structure + _unusual_exponents(tapes), constants, self.rows)
+            self.description_length(errors, structure + _oddities(tapes), constants, self.rows)
             - _DOUBT * (structure < 0.5)
             + (errors > floor) * self._noise_model_cost(noise, errors)
         )

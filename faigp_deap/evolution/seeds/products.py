@@ -38,6 +38,8 @@ def power_law(shop: Workshop) -> Iterator[Program]:
 def product_of_factors(shop: Workshop) -> Iterator[Program]:
     """A power law times a few of the library's terms, each to a power, and exponentials of monomials."""
     weights, target, span, columns = log_problem(shop.sample)
+    if shop.rng.random() < 0.25:  # with no power law beside them, which would share in what they explain
+        span, columns = span[:1], []
     factors, monomials, exp = shop.library.logarithms, shop.library.monomials, shop.problem.operator("exp")
     values = np.vstack([factors.values, monomials.values if exp else monomials.values[:0]])
     costs = np.append(factors.costs, monomials.costs + 1)[: len(values)]
