@@ -40,7 +40,7 @@ class Additive:
         self.spreads = np.sqrt(((centred * weights) ** 2).sum(axis=1)) + 1e-100
         self._targets = centred / self.spreads[:, None]
         system = np.vstack([self._basis, self._targets]) * weights
-        self._triangle = np.linalg.qr(np.hstack([system, _RIDGE * np.eye(len(system))]).T, mode="r")
+        self._triangle = np.asarray(np.linalg.qr(np.hstack([system, _RIDGE * np.eye(len(system))]).T, mode="r"))
         self._left = np.cumsum(self._triangle[::-1, width:] ** 2, axis=0)[::-1]
 
     def misfits(self, depths: tuple[int, ...]) -> Array:

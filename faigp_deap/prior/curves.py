@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..grammar.operators import Array
 from .additive import FLOOR, Additive, chebyshev, decades
@@ -37,7 +38,7 @@ def view(X: Array, y: Array) -> View | None:
         return _describe(columns.tolist(), x[columns], y / np.abs(y).max())
 
 
-def _strongest(x: Array, count: int) -> Array:
+def _strongest(x: Array, count: int) -> NDArray[np.intp]:
     """The variables whose ranks, to third order, follow the rows' order most closely. The rows are sorted by y."""
     ranks = np.array([np.searchsorted(np.sort(column), column) for column in x]) * (2 / x.shape[1]) - 1
     terms = chebyshev(ranks, 3)
