@@ -39,13 +39,14 @@ def awkwardness(program: Program, problem: Problem) -> float:
             case Power(base, Number(exponent)):
                 total -= 0.5 * (exponent == -1)
                 if exponent < 0 and isinstance(base, Sum):
-                    total += 1.2 * sum(map(_is_bare_reciprocal, base.terms))
+                    total += sum(_nested_fraction(term, exponent) for term in base.terms)
     return total
 
 
-def _is_bare_reciprocal(term: Expression) -> bool:
-    factors = term.factors if isinstance(term, Product) else (term,)
-    return all(split_power(factor)[1] < 0 for factor in factors)
+def _nested_fraction(term: Expression, exponent: float) -> float:
+    """The price of a fraction in a denominator. Under a root, a ratio is usual."""
+    below = [split_power(factor)[1] < 0 for factor in (term.factors if isinstance(term, Product) else (term,))]
+    return 1.2 if all(below) else 0.6 * (any(below) and exponent == -1)
 
 
 def _hyperbolic(node: Program) -> Program:
