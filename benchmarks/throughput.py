@@ -9,17 +9,22 @@ from unittest import mock
 
 import numpy as np
 
-from faigp_deap import FaiGPRegressor
+from faigp_deap import FaiGPRegressor, Program
 from faigp_deap.numeric.fitter import Fitter
 from faigp_deap.numeric.tape import Tapes
 from faigp_deap.search import loop
 
 from .ablation import IDEAS, without
 from .paper.problems import Array
-from .recovery.textbook import LAWS
 
-COPIES = 30
-PROGRAMS = [law.program for law in LAWS] * COPIES
+NAMES = [f"X{index}" for index in range(1, 6)]  # as Operon names its columns
+FORMULAS = [
+    "1.5 * X1 * X2 / (X3 + 0.7 * X4)",
+    "X1 * exp(0.3 * X2 * X3) + 2.5 * X5",
+    "sin(1.3 * X1 + X2) * X3 - cos(0.8 * X4)",
+    "sqrt(X1 * X1 + 2.5 * X2 * X3) / log(X4 + 1.5)",
+] * 250
+PROGRAMS = [Program.parse(formula, NAMES) for formula in FORMULAS]
 
 
 def _rate(function: partial[object], work: int) -> float:
@@ -32,8 +37,7 @@ def operon_rate(X: Array) -> float:
 
     table = pyoperon.Dataset(np.asfortranarray(X, dtype=np.float32))
     names = {variable.Name: variable.Hash for variable in table.Variables}
-    texts = (program.text(sorted(names)) for program in PROGRAMS)
-    trees = [pyoperon.InfixParser.Parse(text, names) for text in texts]
+    trees = [pyoperon.InfixParser.Parse(formula, names) for formula in FORMULAS]
     out = np.empty(len(trees) * len(X), dtype=np.float32)
     return _rate(partial(pyoperon.EvaluateTrees, trees, table, pyoperon.Range(0, len(X)), out, 1), out.size)
 

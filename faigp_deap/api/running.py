@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable
 from contextlib import closing
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -40,11 +41,17 @@ def make_plan(problem: Problem, preset: DefaultPreset, seed: int, until_the_cloc
     )
 
 
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Looking for them takes as long as an easy fit."""
+    return ThreadpoolController()
+
+
 def run(plan: Plan, clock: Clock, n_jobs: Any, keeper: Keeper, on_leg: Callable[[State], None]) -> Answer:
     """`on_leg` gets the state after each leg, and must not change it."""
     problem, bench, must_stop = plan.problem, Bench(on_searched_rows(plan)), clock.ends(Stage.SEARCH)
     # One thread: the matrices are small, and a seed's result must not depend on the machine's cores.
-    with ThreadpoolController().limit(limits=1), np.errstate(all="ignore"):
+    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
         recalled = keeper.recall(plan)
         with closing(Runner(bench, make_pool(n_jobs, plan.islands), must_stop)) as runner:
             if not problem.columns or np.ptp(problem.y) == 0:
