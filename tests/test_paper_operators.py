@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 from faigp_deap import PaperPreset, PaperRates, Prior, Program, Regularizer, make_toolbox
+from faigp_deap.api.problems import checked_weights, make_problem
 from faigp_deap.evolution.individual import INVALID_LOSS, Individual
+from faigp_deap.evolution.sample import Sample
+from faigp_deap.evolution.toolbox import Setup
 from faigp_deap.grammar import caching
 from faigp_deap.grammar.algebra import expand
 from faigp_deap.grammar.editing import part_at, parts, replace
@@ -18,8 +21,11 @@ Y = 2 * X[:, 0] + 3 * X[:, 1] ** 2
 NO_POINT_CHANGE = dict.fromkeys(["point_coefficient", "point_operand", "point_operator", "point_exponent"], 0.0)
 
 
-def toolbox_with(y=Y, **settings):
-    return make_toolbox(X, y, preset=PaperPreset(**{"prior": "uniform", **settings}), random_state=0)
+def toolbox_with(y=Y, weights=None, **settings):
+    """The toolbox that the search itself is handed."""
+    preset = PaperPreset(**{"prior": "uniform", **settings})
+    problem = make_problem(X, y, checked_weights(weights, len(y)), ["x", "y"], preset, (), 0)
+    return preset._toolbox_factory()(Setup(Sample(problem, slice(None)), Random(0)))
 
 
 def parse(text):
@@ -185,7 +191,7 @@ def test_the_cap_on_calls_bounds_the_fit():
 @pytest.mark.parametrize("loss", ["chi2", "mse", "rmse", "mae"])
 def test_fitness_is_the_weighted_loss_of_the_fitted_program(loss):
     weights = np.linspace(0.2, 3, len(Y))
-    toolbox = make_toolbox(X, Y, preset="paper", loss=loss, prior="uniform", sample_weight=weights, random_state=0)
+    toolbox = toolbox_with(loss=loss, weights=weights)
     for each in toolbox.evaluate_all(toolbox.population(n=50)):
         residuals = each.program.evaluate(X) - Y
         mse, mae = np.average(residuals**2, weights=weights), np.average(abs(residuals), weights=weights)
