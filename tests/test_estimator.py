@@ -60,6 +60,15 @@ def test_errors_use_the_weights_of_proportional_noise():
     assert model.constants_["c1"].error == pytest.approx(1.373 * np.std(NOISE) / 40**0.5, rel=0.3)
 
 
+def test_exact_data_has_no_noise_model():
+    x = np.geomspace(1, 1000, 40)
+    model = small().fit(x[:, None], 137.3 * x**2 + x**3)
+    assert model.pareto_front_[model.choice_].r2 == pytest.approx(1, abs=1e-15)
+    assert not any("proportional" in note for note in model.notes_)
+    assert len(model.pareto_front_) > 1
+    assert min(member.r2 for member in model.pareto_front_) > -1e-12
+
+
 def test_predict_matches_columns_by_name():
     model, table, _ = model_of(["x0 - 2*x1"], names=["a", "b", "unused"])
     assert model.predict(pd.DataFrame({"note": ["text"], "b": [1], "a": [5]})).tolist() == [3]

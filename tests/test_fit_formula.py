@@ -122,3 +122,13 @@ def test_printed_digits_reproduce_the_fit():
 def test_clear_errors(formula, options, message):
     with pytest.raises(ValueError, match=message):
         fit_formula(formula, X, X + NOISE, **options)
+
+
+@pytest.mark.parametrize(("offset", "shown"), [(0, "78.2229"), (1e9, "1000000000.12")])
+def test_an_exact_fit_prints_the_digits_that_matter(offset, shown):
+    y = 78.222905096926 * X**2 + offset * (1 + 1.23456789e-10)
+    model = fit_formula("a*x^2 + b" if offset else "a*x^2", X, y)
+    printed = Program.parse(str(model.formula_), ["x"]).evaluate(X[:, None])
+    assert shown in str(model.formula_)
+    assert offset or model.formula_.digits <= 8
+    assert np.std(printed - y) < 1e-6 * np.std(y)

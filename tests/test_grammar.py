@@ -166,3 +166,20 @@ def test_any_name_round_trips():
 def test_bad_formulas_name_their_fault(text, cause):
     with pytest.raises(ValueError, match=cause):
         parse(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 + x + x^2",
+        "1 + 1/x + 1/x^2",
+        "1 - x + x^2 - x^3",
+        "x^2 + x + 2",
+        "2 + x - x^2",
+        "x + x^2 - x^3",
+        "-x^2 + x - 2",
+        "y - x - 2",
+    ],
+)
+def test_a_sum_is_written_in_order_of_its_powers(text):
+    assert display(lower(Program.parse(text, "xy")), "xy") == text

@@ -1,5 +1,6 @@
 import io
 import random
+import types
 import zipfile
 
 import numpy as np
@@ -200,6 +201,7 @@ def test_size_limits(save, monkeypatch):
     with pytest.raises(ValueError, match="unpacks past the limit"):
         read_table(save(content.getvalue()))
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10)
+    monkeypatch.setattr(limits, "MAX_PIPE_BYTES", 10)
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode())))
     for source in (save(CLEAN), "-"):
         with pytest.raises(ValueError, match="over the limit"):
@@ -272,3 +274,18 @@ def test_a_row_of_totals_is_left_out(save):
     table = read_table(save(rows + "Total,10,1.4\n"))
     assert table.y.tolist() == [0.1, 0.2, 0.7, 0.4] and "totals" in table.notes[-1]
     assert len(read_table(save(rows + "e,10,1.5\n")).y) == 5
+
+
+def test_an_endless_pipe_is_refused(monkeypatch):
+    class Endless(io.RawIOBase):
+        given = 0
+
+        def read(self, size):
+            self.given += size
+            return b"1,2\n" * (size // 4)
+
+    pipe = Endless()
+    monkeypatch.setattr("sys.stdin", types.SimpleNamespace(buffer=pipe))
+    with pytest.raises(ValueError, match="128 MiB for a pipe; save it as a file"):
+        read_table("-")
+    assert pipe.given <= 129 * 2**20

@@ -29,6 +29,8 @@ _ROWS_FOR_ERRORS = 20_000
 _ROWS_FOR_JACKKNIFE = 2_000
 # Rounding for display may move the predictions by this share of the residuals.
 _ROUNDING_SHARE = 0.01
+# Where the fit is exact, by this share of the target's deviation.
+_ROUNDING_FLOOR = 1e-7
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,9 @@ class Training:
         template, values = open_constants(formula.expression, self.names, deliberate_digits=Formula.digits)
         curve = self.curve(template, _PROBED_ROWS)
         residuals = curve.residuals(values)
-        tolerable = _ROUNDING_SHARE**2 * (residuals @ residuals) + 1e-26 * (curve.weights @ curve.y**2)
+        spread = curve.weights @ (curve.y - np.average(curve.y, weights=curve.weights)) ** 2
+        floor = _ROUNDING_FLOOR**2 * spread + 1e-26 * (curve.weights @ curve.y**2)
+        tolerable = _ROUNDING_SHARE**2 * (residuals @ residuals) + floor
         for digits in range(Formula.digits, 17):
             shift = curve.residuals(np.array([float(f"{value:.{digits}g}") for value in values])) - residuals
             if not shift @ shift > tolerable:

@@ -102,11 +102,7 @@ class _Lowering:
     def sum(self, terms: tuple[Program, ...]) -> Expression:
         if len(terms) == 1:
             return self.program(terms[0])
-        ordered = sorted(terms, key=lambda term: (term.kind == CONSTANT, _reading_order(term, descending=True)))
-        if ordered[-1].kind == CONSTANT and ordered[-1].coefficient == 1:
-            ordered.insert(0, ordered.pop())
-        if leader := next((term for term in ordered if term.coefficient > 0), None):
-            ordered.insert(0, ordered.pop(ordered.index(leader)))
+        ordered = _in_order(terms)
         if self.literal:
             return Sum(tuple(map(self.program, ordered)))
         written = self._hyperbolic(ordered)
@@ -179,6 +175,21 @@ def _mirrors(term: Program, other: Program) -> bool:
         return False
     rest = [[factor for factor in factors_of(each) if factor.kind != EXP] for each in (term, other)]
     return rest[0] == rest[1] and add(_exponent_terms(term) + _exponent_terms(other)).coefficient == 0
+
+
+def _in_order(terms: tuple[Program, ...]) -> list[Program]:
+    """By falling powers, or by rising ones where the sum then opens with 1 or without a minus sign."""
+    falling = sorted(terms, key=lambda term: (term.kind == CONSTANT, _reading_order(term, descending=True)))
+    rising = sorted(terms, key=lambda term: (term.kind != CONSTANT, *map(abs, _reading_order(term))))
+    if rising[0].kind == CONSTANT and rising[0].coefficient == 1:
+        return rising
+    for ordered in (falling, rising):
+        if ordered[0].coefficient > 0:
+            return ordered
+    leader = next((term for term in falling if term.coefficient > 0), falling[0])
+    if sum(_reading_order(term)[:2] == _reading_order(leader)[:2] for term in terms) > 1:
+        return falling  # one power of a series cannot go ahead of the others
+    return [leader, *(term for term in falling if term is not leader)]
 
 
 def _reading_order(program: Program, descending: bool = False) -> tuple[float, ...]:

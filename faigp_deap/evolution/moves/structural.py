@@ -37,9 +37,9 @@ def drop(parent: Anatomy, shop: Workshop) -> Program | None:
     return parent.put(index, ZERO)
 
 
-def _variable_power(shop: Workshop, column: int | None = None) -> Program:
+def _variable_power(shop: Workshop) -> Program:
     """A power of a variable, of typical size 1."""
-    column = shop.sampler.column(shop.rng) if column is None else column
+    column = shop.sampler.column(shop.rng)
     return power(scale(variable(column), 1 / shop.column_sizes[column]), shop.sampler.exponent(shop.rng), True)
 
 

@@ -1,6 +1,7 @@
 """What the reader refuses to take on. docs/files.md states the same figures."""
 
 MAX_FILE_BYTES = 512 * 2**20
+MAX_PIPE_BYTES = 128 * 2**20  # a pipe may be endless, and shows its size only by being read
 MAX_COLUMNS = 2_000
 MAX_LINE_CHARACTERS = 1_000_000
 MAX_UNPACKED_BYTES = 256 * 2**20

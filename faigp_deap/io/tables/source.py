@@ -4,16 +4,14 @@ import codecs
 import io
 import os
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 from faigp_deap.io.tables import limits
 from faigp_deap.io.tables.wording import quoted
 
 _BLOCK = 2**20
-_PIPE_MEMORY = 32 * 2**20
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -54,19 +52,18 @@ def open_source(source: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 def _rewindable(stream: BinaryIO) -> Iterator[BinaryIO]:
     # Devices claim to be seekable, but have no size.
     if stream.seekable() and stream.tell() == 0 and (size := stream.seek(0, os.SEEK_END)):
-        _check_size(size)
+        if size > limits.MAX_FILE_BYTES:
+            raise ValueError(f"the input is over the limit of {limits.MAX_FILE_BYTES // 2**20} MiB; use fewer rows")
         yield stream
         return
-    with tempfile.SpooledTemporaryFile(_PIPE_MEMORY) as copy:
+    with io.BytesIO() as copy:
         while block := stream.read(_BLOCK):
             copy.write(block)
-            _check_size(copy.tell())
-        yield cast(BinaryIO, copy)
-
-
-def _check_size(size: int) -> None:
-    if size > limits.MAX_FILE_BYTES:
-        raise ValueError(f"the input is over the limit of {limits.MAX_FILE_BYTES // 2**20} MiB; use fewer rows")
+            if copy.tell() > limits.MAX_PIPE_BYTES:
+                raise ValueError(
+                    f"the input is over the limit of {limits.MAX_PIPE_BYTES // 2**20} MiB for a pipe; save it as a file"
+                )
+        yield copy
 
 
 def find_encoding(stream: BinaryIO, requested: str | None) -> str:
