@@ -18,7 +18,7 @@ from .normalising import normalised
 
 _BEAM, _DEPTH = 3, 6
 _MOST_NODES = 40
-_CHECKED_ROWS = 100
+_CHECKED_ROWS = 3000
 
 
 def awkwardness(program: Program, problem: Problem) -> float:
