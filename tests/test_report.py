@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from front_support import AWKWARD_NAMES, awkward_model, model_of
 
+from faigp_deap.report.summary import r2_text
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -57,3 +59,7 @@ def test_plots_show_the_data_and_its_residuals():
     assert np.array_equal(residuals.lines[0].get_ydata(), y - model.predict(table))
     assert list(front.lines[0].get_xdata()) == [member.size for member in model.pareto_front_]
     matplotlib.pyplot.close(figure)
+
+
+def test_a_rounding_error_gives_r2_no_sign():
+    assert [r2_text(r2) for r2 in (-2e-16, -0.25)] == ["0.0000", "-0.2500"]

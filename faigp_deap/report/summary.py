@@ -23,7 +23,7 @@ def printable(text: str) -> str:
 def r2_text(r2: float) -> str:
     """With enough digits to tell a good fit from a perfect one."""
     nines = math.ceil(-math.log10(1 - r2)) if 0 < r2 < 1 else 0
-    return "1" if r2 > 1 - 1e-12 else f"{r2:.{max(4, nines + 1)}f}" if r2 > -100 else f"{r2:.3g}"
+    return "1" if r2 > 1 - 1e-12 else f"{r2:z.{max(4, nines + 1)}f}" if r2 > -100 else f"{r2:.3g}"
 
 
 def quality(result: Result) -> str:
