@@ -21,7 +21,7 @@ from .sample import Sample
 
 _WHOLE_EXPONENTS: dict[float, float] = {1: 8.0, -1: 6.0, 2: 4.0, -2: 2.0, 3: 0.7, -3: 0.3, 4: 0.2}
 _HALF_EXPONENTS = {0.5: 1.0, -0.5: 1.0, 1.5: 0.2}
-_REMEMBERED_PARENTS = 400
+_REMEMBERED_VALUES = 500_000  # nodes times rows, over all parents: about 30 MB
 
 
 class Anatomy:
@@ -90,6 +90,7 @@ class Workshop:
         self.sampler = Sampler(self.problem.columns, self.functions, exponents, self.problem.prior)
         self.column_sizes = _typical(sample.fitter.columns)
         self._anatomies: dict[Program, Anatomy] = {}
+        self._remembered_nodes = 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Workshop, (self.sample, self.rng, self.known, self.may_be_exact)
@@ -110,9 +111,10 @@ class Workshop:
 
     def anatomy(self, program: Program) -> Anatomy:
         if program not in self._anatomies:
-            if len(self._anatomies) >= _REMEMBERED_PARENTS * 64 // max(len(self.sample), 64):
-                del self._anatomies[next(iter(self._anatomies))]
+            while self._remembered_nodes * max(len(self.sample), 64) > _REMEMBERED_VALUES:
+                self._remembered_nodes -= len(self._anatomies.pop(next(iter(self._anatomies))).nodes)
             self._anatomies[program] = Anatomy(program, self.sample)
+            self._remembered_nodes += len(self._anatomies[program].nodes)
         return self._anatomies[program]
 
     def constant(self, natural: float = 1.0) -> float:
