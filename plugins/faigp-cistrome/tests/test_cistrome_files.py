@@ -16,8 +16,8 @@ def written(folder, content, name="file"):
     [
         ("a.bed", "# note\nchrom start end\nchr1 100 200\r\n\nchr2 1e+05 100002\n", [150, 100001]),
         ("a.narrowPeak", NARROW, [110, 350.5]),
-        ("a.narrowPeak.gz", gzip.compress(NARROW.encode()), [110, 350.5]),
-        ("a.bed.gz", gzip.compress(NARROW.encode()), [150, 350.5]),
+        ("a.narrowPeak.gz", gzip.compress(NARROW.encode(), mtime=0), [110, 350.5]),
+        ("a.bed.gz", gzip.compress(NARROW.encode(), mtime=0), [150, 350.5]),
     ],
 )
 def test_peaks(tmp_path, name, content, positions):
@@ -50,7 +50,7 @@ def correlations(path):
         (read_peaks, "", "holds no data"),
         (read_peaks, "chr1\t1\t2\nchr1\tx\t5\n", "line 2: 'x' is not a position"),
         (read_peaks, "chr1\t5\n", "a chromosome, a start and an end"),
-        (read_peaks, gzip.compress(NARROW.encode())[:-9], "incomplete gzip"),
+        (read_peaks, gzip.compress(NARROW.encode(), mtime=0)[:-9], "incomplete gzip"),
         (read_peaks, b"\xeb\xf2\x89\x87", "not UTF-8 text"),
         (read_tads, "chr1\t9\t5\n", "before the start"),
         (read_sites, "gene,where,at\nA,chr1,5\n", "needs the columns gene, chrom and tss"),
