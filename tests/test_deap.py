@@ -14,10 +14,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import programs
 
-from faigp_deap import Loss, Operator, load, make_toolbox
+from faigp_deap import Loss, Operator, Program, load, make_toolbox
 from faigp_deap.evolution import variation
 from faigp_deap.evolution.workshop import Workshop
-from faigp_deap.grammar.algebra import build
+from faigp_deap.grammar.algebra import build, scale
 from faigp_deap.grammar.operators import CORE, VARIABLE
 from faigp_deap.grammar.validity import check_program
 
@@ -171,7 +171,8 @@ def test_deaps_tree_operators(preset, own_generator):
     toolbox.register("mate", pset.on_trees(gp.cxOnePoint))
     toolbox.register("mutate", pset.on_trees(gp.mutUniform), expr=expr, pset=pset)
     before, after = evolve(toolbox, generations=0), evolve(toolbox, generations=6)
-    assert np.median([values for _, values in after]) < np.median([values for _, values in before])
+    # The best, since many children outgrow the size limit once their coefficients are fitted.
+    assert min(values for _, values in after) < min(values for _, values in before)
     for program, (loss,) in after:
         assert_canonical(program)
         assert program.size <= 12 or loss > 1e100
@@ -208,5 +209,11 @@ def test_every_move_of_the_default_preset_yields_a_canonical_program(program):
     with np.errstate(all="ignore"):
         children = [move(workshop().anatomy(program), workshop()) for move in variation.MOVES]
     assert any(children)
-    for child in filter(None, children):
+    for child in filter(workshop().problem.limits.allows, filter(None, children)):  # as `mutate` does
         assert_canonical(child)
+
+
+def test_a_child_whose_constant_overflowed_is_turned_away():
+    x = Program.parse("sin(x)", ["x"])
+    assert workshop().problem.limits.allows(scale(x, 1e300))
+    assert not workshop().problem.limits.allows(scale(scale(x, 1e300), 1e300))

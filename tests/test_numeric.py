@@ -8,9 +8,16 @@ from strategies import NAMES, POINTS, assert_same_values, programs
 from faigp_deap.grammar.operators import CORE, Operator
 from faigp_deap.grammar.program import Program
 from faigp_deap.numeric.fitter import Fitter
+from faigp_deap.numeric.solver import Effort
 from faigp_deap.numeric.tape import Tapes
 
 FITTER = Fitter(POINTS, np.zeros(len(POINTS)), protected_log=True)
+
+
+def refit(fitter, program):
+    tapes = Tapes.of([program])
+    error = fitter.fit(tapes, Effort(steps=150, tolerance=1e-9))[0][0]
+    return tapes.program(0, program) if error < np.inf else program, error
 
 
 @given(programs)
@@ -70,11 +77,11 @@ def test_constants_are_recovered(start, truth):
     operators = [*CORE.values(), Operator("j0", j0)]
     X = np.linspace(0, 4, 50)[:, None]
     law = Program.parse(truth, "x", operators)
-    fitted, _ = Fitter(X, law.evaluate(X), operators=operators).refit(Program.parse(start, "x", operators))
+    fitted, _ = refit(Fitter(X, law.evaluate(X), operators=operators), Program.parse(start, "x", operators))
     np.testing.assert_allclose(Tapes.of([fitted]).rows, Tapes.of([law]).rows, rtol=1e-9)
 
 
 @pytest.mark.parametrize("text", ["1/x", "log(x)", "exp(exp(9*x))"])
 def test_a_program_that_is_not_finite_is_invalid(text):
     X = np.linspace(0, 4, 9)[:, None]
-    assert Fitter(X, X[:, 0]).refit(Program.parse(text, "x"))[1] == np.inf
+    assert refit(Fitter(X, X[:, 0]), Program.parse(text, "x"))[1] == np.inf

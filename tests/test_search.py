@@ -47,6 +47,7 @@ def test_the_law_is_recovered_and_holds_beyond_the_table(formula, columns):
         ("y*sin(x/3)/cos(x/3)", "x1*tan(x0/3)"),
         ("y*(1 - exp(-2*x))/(1 + exp(-2*x))", "x1*tanh(x0)"),
         ("(x/y)^0.5", "sqrt(x0/x1)"),
+        ("1 + x + x^2 + x^3", "1 + x0 + x0^2 + x0^3"),
     ],
 )
 def test_formulas_read_as_a_scientist_would_write_them(formula, shown):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+import math
 from dataclasses import dataclass
 
 from ..grammar.length import size
@@ -20,7 +21,7 @@ class Limits:
 
     def allows(self, program: Program, final: bool = False) -> bool:
         """Until it is `final`, a program's coefficients do not count, since they may yet turn out to be 1."""
-        if len(program.code) > 32 * MOST_NODES:
+        if len(program.code) > 32 * MOST_NODES or not math.isfinite(sum(memoryview(program.code).cast("d"))):
             return False
         if self.max_size is not None and size(program, coefficients=final) > self.max_size:
             return False

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..grammar.operators import FIRST_PLUGIN, Array, Operator
-from ..grammar.program import Program
 from . import deadline
 from .influence import Influence
 from .kernels import INNER, INNER_GRADIENT, OUTER_GRADIENT, UNIT, Inputs
@@ -20,7 +19,6 @@ T = TypeVar("T")
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
 QUICK = Effort(steps=14, tolerance=2e-3)
-THOROUGH = Effort(steps=150, tolerance=1e-9)
 
 
 class Linearisation(NamedTuple):
@@ -107,11 +105,6 @@ class Fitter:
     def predict(self, tapes: Tapes) -> Array:
         fixed = tapes._replace(free=np.zeros_like(tapes.free))
         return self._fit(fixed, self.root_weights[None], QUICK, None)[1]
-
-    def refit(self, program: Program, effort: Effort = THOROUGH) -> tuple[Program, float]:
-        tapes = Tapes.of([program])
-        error = float(self.fit(tapes, effort)[0][0])
-        return tapes.program(0, program) if error < np.inf else program, error
 
     def linearise(self, tapes: Tapes) -> Linearisation:
         """The derivatives of a single tape."""

@@ -35,7 +35,7 @@ def awkwardness(program: Program, problem: Problem) -> float:
             case Column() | Call():
                 total += 1
             case Sum():
-                total += 0.1 + 0.1 * sum(_nested_fraction(term, 1) for term in part.terms)
+                total += 0.4 + 0.1 * sum(_nested_fraction(term, 1) for term in part.terms)
             case Power(base, Number(exponent)):
                 total -= 0.5 * (exponent == -1)
                 if exponent < 0 and isinstance(base, Sum):
