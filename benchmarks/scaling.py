@@ -87,12 +87,15 @@ def columns() -> None:
         print(f"3 of 100 columns, {law}: {time.monotonic() - began:.1f} s, found: {_is_law(model.sympy(), law)}")
 
 
-def workers(seconds: float = 30) -> None:
+def workers(generations: int = 50) -> None:
+    """Both evaluate the same candidates. In equal times the faster would get on to longer, costlier formulas."""
     rates = []
     for count in (1, 2):
         with tempfile.TemporaryDirectory() as folder:
             path, began = Path(folder, "state.json"), time.monotonic()
-            FaiGPRegressor(max_time=seconds, n_jobs=count, random_state=0, checkpoint=path).fit(*hard_table(1000))
+            FaiGPRegressor(generations=generations, n_jobs=count, random_state=0, checkpoint=path).fit(
+                *hard_table(1000)
+            )
             candidates = json.loads(path.read_text())["content"]["state"]["evaluations"]
             rates.append(candidates / (time.monotonic() - began))
         print(f"{count} worker(s): {rates[-1]:,.0f} candidates a second, {rates[-1] / rates[0]:.2f} times one")

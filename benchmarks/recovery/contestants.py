@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-import io
 import math
 import time
 from collections.abc import Callable
@@ -53,8 +51,7 @@ def rils_rols(X: Array, y: Array, seconds: float, seed: int) -> Callable[[], sym
     from rils_rols.rils_rols import RILSROLSRegressor
 
     search = RILSROLSRegressor(max_time=math.ceil(seconds), max_fit_calls=10**9, random_state=seed)
-    with contextlib.redirect_stdout(io.StringIO()):
-        search.fit(X, y)
+    search.fit(X, y)
     return lambda: sympy.sympify(str(search.model_string()))
 
 
