@@ -102,6 +102,7 @@ def workers(generations: int = 50) -> None:
 
 
 def stopping() -> None:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background starts with Ctrl-C ignored
     for count, limit in ((1000, 1), (1_000_000, 5)):
         X, y = hard_table(count)
         began = time.monotonic()
