@@ -27,6 +27,7 @@ def fit(X, y, seed=0, generations=30):
         pytest.param("x + 0.4*sin(17.3*x + 0.5)", 1, id="a fast wave"),
         pytest.param("sqrt(x^2 + 3*y*z)", 3, id="a sum under a root"),
         pytest.param("exp(1.3*x) + exp(-1.3*x)", 1, id="a law that a series imitates"),
+        pytest.param("50*x^3*y + log(2*x + 7*y)", 2, id="a faint logarithm"),
         pytest.param("x^y", 2, id="a variable power"),
     ],
 )

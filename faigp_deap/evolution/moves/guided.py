@@ -33,9 +33,7 @@ def _screen(
 ) -> list[tuple[int, float]]:
     slopes = parent.slopes
     share = slopes.outer_gradient[index] * slopes.values[index]
-    gradient: Array = {"beside": slopes.outer_gradient[index], "inside": slopes.inner_gradient[index], "times": share}[
-        place
-    ]
+    gradient: Array = {"inside": slopes.inner_gradient[index], "times": share}.get(place, slopes.outer_gradient[index])
     kept = parent.is_fitted | (shop.real_exponents and shop.rng.random() < 0.5)
     residual = slopes.residual
     if replacing:
@@ -43,7 +41,10 @@ def _screen(
         owner = parent.parents[index] if parent.is_factor(index) else index
         nodes = parent.slots[:, 0]
         kept = kept & ((nodes > owner) | (nodes <= owner - len(parent.nodes[owner].code) // 32))
-    return best_terms(terms, gradient, slopes.jacobian[kept], residual, _PICKS, shop.rng.choice((0.03, 0.1, 0.25)))
+    span = slopes.jacobian[kept]
+    if place == "with offset":
+        span = np.vstack([span, gradient])
+    return best_terms(terms, gradient, span, residual, _PICKS, shop.rng.choice((0.03, 0.1, 0.25)))
 
 
 def _source(shop: Workshop) -> Terms:
@@ -56,8 +57,10 @@ def add_term(parent: Anatomy, shop: Workshop) -> Program | None:
     if not parent.is_factor(index):
         index = len(parent.nodes) - 1
     terms = _source(shop)
-    pick = _next_term(parent, shop, "beside", index, terms)
-    return parent.put(index, add([parent.nodes[index], terms.term(*pick)])) if pick else None
+    # A term such as a logarithm may pay only together with a constant. The fit finds one at the top from any start.
+    with_offset = index == len(parent.nodes) - 1 and shop.rng.random() < 0.4
+    pick = _next_term(parent, shop, "with offset" if with_offset else "beside", index, terms)
+    return parent.put(index, add([parent.nodes[index], terms.term(*pick), *[ONE] * with_offset])) if pick else None
 
 
 def add_operand(parent: Anatomy, shop: Workshop) -> Program | None:

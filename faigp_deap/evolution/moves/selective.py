@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...grammar.algebra import add, build, multiply
+from ...grammar.algebra import add, build, constant, multiply
 from ...grammar.operators import PRODUCT, VARIABLE
 from ...grammar.program import Program
 from ..screening import beam_search, best_products, least_squares
@@ -55,13 +55,17 @@ def add_product(parent: Anatomy, shop: Workshop) -> Program | None:
 
 
 def refill(parent: Anatomy, shop: Workshop) -> Program | None:
-    """Replace a few terms of a sum by the best few simple ones."""
+    """Replace a few terms of a sum by the best few simple ones, with or without a constant."""
     index, simple = _pick_sum(parent, shop), shop.library.simple
     gradient, span, target, staying = _vacate(parent, shop, index, most=3)
     columns = simple.values * gradient
-    subsets = beam_search(columns, simple.costs, target, span, shop.rng.randint(2, 3), 6, 0.2)
+    with_offset = shop.rng.random() < 0.5
+    span = np.vstack([span, gradient]) if with_offset else span
+    subsets = beam_search(columns, simple.costs, target, span, shop.rng.randint(2, 3) - with_offset, 6, 0.2)
     if not subsets:
         return None
     subset = max(subsets, key=len)
     coefficients = least_squares(np.vstack([columns[subset], span]), target).tolist()
-    return _filled(parent, index, staying, list(map(simple.term, subset, coefficients)))
+    return _filled(
+        parent, index, staying, [*map(simple.term, subset, coefficients), constant(coefficients[-1] * with_offset)]
+    )

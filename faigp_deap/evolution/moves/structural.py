@@ -103,6 +103,15 @@ def swap_operator(parent: Anatomy, shop: Workshop) -> Program | None:
     return parent.put(index, build(node.coefficient, operator, operands, exponent, signless=True))
 
 
+def to_logarithm(parent: Anatomy, shop: Workshop) -> Program | None:
+    """u^p tends to 1 + p·log u as p nears 0, but no fit ever gets there."""
+    faint = [index for index in parent.factors if abs(parent.nodes[index].exponent) < 0.4]
+    if not (faint and (log := shop.problem.operator("log"))):
+        return None
+    node = parent.nodes[index := shop.rng.choice(faint)]
+    return parent.put(index, scale(add([ONE, scale(apply(log, [base_of(node)]), node.exponent)]), node.coefficient))
+
+
 def shift(parent: Anatomy, shop: Workshop) -> Program | None:
     """Add a constant or another variable to a variable, a bracket or a function's argument."""
     if not parent.factors:
