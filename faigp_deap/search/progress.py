@@ -40,7 +40,9 @@ def _patience(best: Candidate, judge: Judge) -> float:
     """How many legs to look for something better: the longer the best formula, the likelier a shorter one."""
     if not best.exact:
         is_power_law = all(part.kind in (CONSTANT, VARIABLE, PRODUCT) for part in best.program.nodes())
-        return 3 if is_power_law else min(max(1.4 * best.complexity - 3, 6), 20)
+        if is_power_law:
+            return 1 if judge.rows < 8 else 3  # so few rows admit few formulas
+        return min(max(1.4 * best.complexity - 3, 6), 20)
     # A series that stands in for a shorter law gives itself away by its many arbitrary constants.
     tapes = Tapes.of([normalised(best.program, judge.problem)])
     inexact = count_inexact(tapes, judge.samples[best.noise], best.error)
