@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
-from faigp_deap import FaiGPRegressor, Program
+from faigp_deap import DefaultPreset, FaiGPRegressor, Program
+from faigp_deap.api.problems import make_problem
+from faigp_deap.evolution.sample import Sample
+from faigp_deap.search.plausibility import is_steady
 
 NAMES = ["x", "y", "z", "w"]
 
@@ -107,3 +110,12 @@ def test_the_front_trades_size_for_fit():
     assert len(front) >= 3
     assert [member.size for member in front] == sorted(member.size for member in front)
     assert front[0].loss > 10 * front[-1].loss
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"), [("x^2 + y", True), ("x^2 + 1e26*exp(-60*y)", False), ("x^2 + sin(1e8*y)", False)]
+)
+def test_a_formula_that_rests_on_the_edge_rows_or_the_last_digits_is_unsteady(formula, expected):
+    X, y = table("x^2 + y", 2)
+    problem = make_problem(X, y, np.ones(len(y)), NAMES[:2], DefaultPreset(prior="uniform"), (), 0)
+    assert is_steady(Program.parse(formula, NAMES), Sample(problem, slice(None))) == expected

@@ -17,6 +17,7 @@ from .judge import UNFITTED, Candidate, Judge
 from .normalising import normalised
 from .phrasing import rephrased
 from .plan import Plan
+from .plausibility import is_steady
 from .polishing import minimise_loss, rescaled
 from .residuals import seems_lawless, under_best_noise_model
 from .simplifying import POLISHING, simplified
@@ -58,7 +59,8 @@ def finish(plan: Plan, judge: Judge, found: Sequence[Candidate], must_stop: Call
     allowed = [each for each in assessed if each.error < np.inf and problem.limits.allows(each.program, final=True)]
     allowed = allowed or judge.assess([ONE], noise)
     if plan.adaptive and seems_lawless(judge, min(allowed, key=lambda each: each.score)):
-        allowed = [_scored_for_prediction(each, judge) for each in allowed]
+        steady = [each for each in allowed if is_steady(each.program, judge.samples[noise])]
+        allowed = [_scored_for_prediction(each, judge) for each in steady or allowed]
     chosen = allowed[int(np.argmin(_standing(plan, judge, allowed, noise)))]
     front = pareto(allowed, chosen)
     return Answer(front, front.index(chosen), noise)

@@ -15,6 +15,7 @@ from ..numeric.fitter import Fitter
 from ..numeric.tape import Indices, Tapes
 
 _PROBES = 400
+_STRETCH = 0.25
 _LARGEST_WIGGLE_PENALTY = 15.0
 
 
@@ -89,3 +90,17 @@ class Plausibility:
             stray = np.nan_to_num(stray, nan=np.inf)
             wiggle = np.minimum(60 * np.sqrt(np.mean(stray**2, axis=1)), _LARGEST_WIGGLE_PENALTY)
         return wiggle + pole * (stray.max(axis=1) * np.std(y) > np.ptp(y))
+
+
+def is_steady(program: Program, sample: Sample) -> bool:
+    """Whether it stays near the target's range just outside the table, and does not hang on the inputs' last digits.
+
+    A term that serves one or two rows at the edge of the table explodes on the first new row beyond them.
+    """
+    X, y = sample.X, sample.y
+    low, high = X.min(axis=0), X.max(axis=0)
+    stretched = X + _STRETCH * (X - np.median(X, axis=0))
+    stretched = np.where((low >= 0) & (stretched < X / 2), X / 2, stretched)
+    outside = program.evaluate(np.where((high <= 0) & (stretched > X / 2), X / 2, stretched))
+    change = program.evaluate(X * (1 + 1e-14)) - program.evaluate(X)
+    return bool((np.abs(outside - np.median(y)) < 2 * np.ptp(y)).all() and (np.abs(change) < 1e-8 * np.std(y)).all())
