@@ -183,3 +183,8 @@ def test_bad_formulas_name_their_fault(text, cause):
 )
 def test_a_sum_is_written_in_order_of_its_powers(text):
     assert display(lower(Program.parse(text, "xy")), "xy") == text
+
+
+def test_sympy_keeps_a_large_offset_inside_the_exponential():
+    expression = parse("3*exp(2.5*x - 3104.25)").sympy(NAMES).subs("x", sympy.Symbol("t"))
+    assert sympy.lambdify("t", expression)(1242.1) == pytest.approx(3 * np.e)

@@ -29,6 +29,10 @@ def to_sympy(expression: Expression, names: Sequence[str] | None = None) -> symp
             inner = to_sympy(argument, names)
             if operator is not None:
                 return operator.sympy(inner) if operator.sympy else sympy.Function(name)(inner)
+            if name == "exp":
+                # SymPy moves a decimal offset out as a factor, and both factors then overflow. A fraction stays in.
+                offset, rest = inner.as_coeff_Add()
+                inner = rest + sympy.Rational(repr(float(offset))) if abs(offset) > 100 else inner
             if name == "log0":
                 return sympy.Piecewise((0, sympy.Eq(inner, 0)), (sympy.log(inner), True))
             # Left to itself, SymPy takes symbols as complex and spells |exp(x)| through re(x).
