@@ -170,9 +170,15 @@ def test_deaps_tree_operators(preset, own_generator):
     expr = pset.expr if own_generator else partial(gp.genHalfAndHalf, min_=0, max_=3)
     toolbox.register("mate", pset.on_trees(gp.cxOnePoint))
     toolbox.register("mutate", pset.on_trees(gp.mutUniform), expr=expr, pset=pset)
-    before, after = evolve(toolbox, generations=0), evolve(toolbox, generations=6)
-    # The best, since many children outgrow the size limit once their coefficients are fitted.
-    assert min(values for _, values in after) < min(values for _, values in before)
+    # cxOnePoint draws from a set of types, whose order no seed fixes. With elitism, luck cannot undo a gain.
+    toolbox.register("select", tools.selBest)
+    random.seed(0)
+    population = [evaluated(toolbox, each) for each in toolbox.population(n=24)]
+    before = [(each.program, each.fitness.values) for each in population]
+    algorithms.eaMuPlusLambda(population, toolbox, 24, 48, 0.4, 0.6, 6, verbose=False)
+    after = [(each.program, each.fitness.values) for each in population]
+    assert np.median([values for _, values in after]) < np.median([values for _, values in before])
+    assert {program for program, _ in after} - {program for program, _ in before}
     for program, (loss,) in after:
         assert_canonical(program)
         assert program.size <= 12 or loss > 1e100
