@@ -29,6 +29,8 @@ _ROWS = 400
 _SIGN_PATTERNS = 400
 # A compound has to leave less than this share of what a typical one leaves.
 _CONVINCING = 0.25
+_CONTENDERS = 12
+_MOST_SIGN_CHANGES = 0.3
 
 
 class Ridge(NamedTuple):
@@ -89,11 +91,18 @@ def find_ridge(problem: Problem, noise: int, rng: Random) -> Ridge | None:
     variances = np.maximum(variances, np.median(variances))
     misfits, exponents = _misfits(values, sample.fitter.log_columns[columns], np.log(sizes), variances)
     misfits[~(np.isfinite(values).all(axis=1) & np.isfinite(misfits))] = np.inf
-    best = int(np.argmin(misfits * 1.03 ** np.array([compound.size for compound in compounds])))
-    if not misfits[best] < _CONVINCING * np.median(misfits):
-        return None
-    compound = compounds[best]
-    outside = _simplest_outside(columns, exponents[best], compound, rng)
+    ranked = np.argsort(misfits * 1.03 ** np.array([compound.size for compound in compounds]), kind="stable")
+    for best in ranked[:_CONTENDERS].tolist():
+        if misfits[best] < _CONVINCING * np.median(misfits):
+            outside = _simplest_outside(columns, exponents[best], compounds[best], rng)
+            # Logarithms are blind to signs, so they take u² for u where g is odd.
+            signs = np.sign(sample.y * outside.evaluate(sample.X))[np.argsort(values[best], kind="stable")]
+            if np.mean(signs[1:] * signs[:-1] < 0) < _MOST_SIGN_CHANGES:
+                return _ridge(problem, noise, outside, compounds[best])
+    return None
+
+
+def _ridge(problem: Problem, noise: int, outside: Program, compound: Program) -> Ridge | None:
     u, factor = compound.evaluate(problem.X[:2000]), outside.evaluate(problem.X[:2000])
     y = problem.y[:2000] / factor
     weights = problem.weights[:2000] * problem.noise_weights(noise, problem.y[:2000])

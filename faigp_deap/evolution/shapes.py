@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from enum import Enum
 from typing import NamedTuple
 
-from ..grammar.algebra import ONE, add, apply, power, scale
+from ..grammar.algebra import ONE, add, apply, multiply, power, scale
 from ..grammar.operators import FIRST_PLUGIN, Operator
 from ..grammar.program import Program
 from .problem import Problem
@@ -45,6 +45,14 @@ def _after(outer: Builder, inner: Builder) -> Builder:
     return lambda u: outer(inner(u))
 
 
+def _times(first: Builder, second: Builder) -> Builder:
+    return lambda u: multiply([first(u), second(u)], signless=True)
+
+
+def _plus(first: Builder, second: Builder, sign: float = 1.0) -> Builder:
+    return lambda u: add([first(u), scale(second(u), sign)])
+
+
 def shapes(problem: Problem, real_exponents: bool) -> Iterator[Shape]:
     natural, summed, scaled, located = Argument
     for exponent in (1, 2, -1, -2):
@@ -61,6 +69,9 @@ def shapes(problem: Problem, real_exponents: bool) -> Iterator[Shape]:
     for operator in problem.operators:
         for build, argument, cost in _uses(operator):
             yield Shape(build, argument, cost, operator.name)
+    if (sin := problem.operator("sin")) and (cos := problem.operator("cos")):
+        for factor, argument, cost in ((1.0, natural, 1.5), (1.0, scaled, 2.8), (0.3, scaled, 2.8)):
+            yield Shape(_times(_call(sin, factor), _call(cos, factor, -1)), argument, cost, "sin")
 
 
 def _uses(operator: Operator) -> Iterator[tuple[Builder, Argument, float]]:
@@ -74,6 +85,7 @@ def _uses(operator: Operator) -> Iterator[tuple[Builder, Argument, float]]:
             yield _call(operator, factor), natural, 2.0
         yield _call(operator, exponent=2), natural, 2.0
         yield _call(operator, exponent=-1), natural, 2.4
+        yield _call(operator, exponent=-2), natural, 2.8
     elif operator.name == "log":
         yield from ((plain, natural, 1.25), (plain, summed, 1.5), (plain, located, 2.8))
         yield _after(plain, _one_plus(1)), scaled, 2.8
@@ -81,6 +93,10 @@ def _uses(operator: Operator) -> Iterator[tuple[Builder, Argument, float]]:
             yield _call(operator, exponent=exponent), natural, 1 + 0.6 * exponent
         for sign in (1, -1):
             yield _after(plain, _one_plus(sign)), natural, 2.0
+        weighted = _times(_raised(1), plain)
+        yield weighted, natural, 2.0
+        yield _after(weighted, _one_plus(-1)), natural, 2.4
+        yield _plus(weighted, _after(weighted, _one_plus(-1))), natural, 2.6
     elif operator.name == "exp":
         for sign in (1, -1):
             growth = _call(operator, sign)
@@ -89,5 +105,9 @@ def _uses(operator: Operator) -> Iterator[tuple[Builder, Argument, float]]:
         for argument, cost in ((natural, 2.6), (scaled, 3.0)):
             yield _after(_one_plus(-1, -1), plain), argument, cost
             yield _after(_one_plus(1, -1), _call(operator, -2)), argument, cost
+        for factor, argument, cost in ((1.0, natural, 2.2), (0.5, natural, 2.8), (1.0, scaled, 3.0)):
+            cosh, sinh = (_plus(_call(operator, factor), _call(operator, -factor), sign) for sign in (1, -1))
+            for hyperbolic in (cosh, sinh, _times(sinh, _after(_raised(-1), cosh))):
+                yield hyperbolic, argument, cost
         bell = _after(_call(operator, -1), _raised(2))
         yield from ((bell, summed, 2.5), (bell, located, 3.0), (bell, located, 3.0))

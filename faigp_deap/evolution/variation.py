@@ -9,8 +9,8 @@ from deap.base import Toolbox
 from ..grammar.algebra import ONE
 from ..grammar.program import Program
 from .individual import Individual
-from .moves import algebraic, guided, selective, structural, waves
-from .seeds import implicit, products, rational, sums
+from .moves import algebraic, exponents, guided, selective, structural, waves
+from .seeds import implicit, powers, products, rational, separable, sums
 from .steering import steered_choice, steered_opening
 from .workshop import Anatomy, Workshop
 
@@ -27,6 +27,7 @@ MOVES: dict[Move, float] = {
     selective.add_product: 0.8,
     selective.refill: 0.4,
     waves.add_wave: 1,
+    exponents.vary_exponent: 1.5,
     algebraic.rearrange: 3,
     structural.drop: 10,
     structural.times_variable: 6,
@@ -49,16 +50,19 @@ OPENING: tuple[tuple[Source, ...], ...] = (
     (sums.straight_lines, products.power_law, rational.polynomials, rational.ratios_in_one_variable),
     (products.product_of_factors, sums.plain_sum, sums.transformed_sum, rational.sparse_ratio),
     (sums.pair_product, implicit.algebraic_law, sums.transformed_sum, sums.family_sum),
+    (separable.varying_coefficients, powers.variable_powers, implicit.law_with_a_function),
 )
 SOURCES: dict[Source, float] = {
     sums.plain_sum: 2,
     sums.pair_product: 0.5,
     sums.family_sum: 1.5,
     implicit.algebraic_law: 0.5,
-    implicit.law_with_a_function: 3,
+    implicit.law_with_a_function: 4,
     sums.transformed_sum: 5,
     rational.sparse_ratio: 1,
     products.product_of_factors: 1.5,
+    powers.variable_powers: 0.5,
+    separable.varying_coefficients: 0.5,
 }
 CROSSOVER_RATE = 0.08
 RELAXED_SHARE = 0.3

@@ -86,14 +86,17 @@ class Workshop:
         # Roots and real powers come with sqrt, so a library without it gives integer powers alone.
         self.real_exponents = self.problem.operator("sqrt") is not None
         self.functions = [op for op in self.problem.operators if op.name not in ("affine", "sqrt")]
-        exponents = {**_WHOLE_EXPONENTS, **(_HALF_EXPONENTS if self.real_exponents else {})}
-        self.sampler = Sampler(self.problem.columns, self.functions, exponents, self.problem.prior)
+        self.sampler = self.sampler_of(self.problem.columns)
         self.column_sizes = _typical(sample.fitter.columns)
         self._anatomies: dict[Program, Anatomy] = {}
         self._remembered_nodes = 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Workshop, (self.sample, self.rng, self.known, self.may_be_exact)
+
+    def sampler_of(self, columns: Sequence[int]) -> Sampler:
+        exponents = {**_WHOLE_EXPONENTS, **(_HALF_EXPONENTS if self.real_exponents else {})}
+        return Sampler(columns, self.functions, exponents, self.problem.prior)
 
     @cached_property
     def library(self) -> Library:

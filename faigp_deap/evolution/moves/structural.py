@@ -161,6 +161,8 @@ def _wrapped(argument: Program, shop: Workshop) -> Program:
     if operator.name == "log" and way < 0.7:
         return apply(operator, [ONE, argument])
     applied = apply(operator, [argument])
+    if operator.name == "sin" and way < 0.5 and (cos := shop.problem.operator("cos")):
+        return multiply([applied, power(apply(cos, [argument]), -1)])
     if operator.kind != EXP or way < 0.5:
         return applied
     if way < 0.7:

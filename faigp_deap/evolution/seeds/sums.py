@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -57,9 +58,10 @@ def family_sum(shop: Workshop) -> Iterator[Program]:
     """A few of one function in one variable, at different rates: decays, say, which no greedy choice separates."""
     if not shop.functions:
         return
-    operator, column = shop.sampler.operator(shop.rng), shop.sampler.column(shop.rng)
+    column = shop.sampler.column(shop.rng)
     span = float(np.ptp(shop.sample.X[:, column])) or 1.0
-    for count in (2, 2, 3):
+    operators = shop.functions[:8] if len(shop.problem.columns) == 1 else [shop.sampler.operator(shop.rng)]
+    for operator, count in itertools.product(operators, (2, 2, 3)):
         for sign in (-1, 1):
             slowest = shop.rng.lognormvariate(0.8, 0.9) / span
             rates = [slowest * (-sign * 2.5) ** k * shop.rng.uniform(-1.3, -0.7) for k in range(count)]

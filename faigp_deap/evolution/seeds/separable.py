@@ -1,0 +1,98 @@
+"""Sums whose terms are each a monomial times a function of one shared variable: y = m₁·f₁(u) + m₂·f₂(u).
+
+With polynomials standing in for the functions, the monomials' exponents are a small nonlinear fit. Once they are
+known, each function is picked from the library while the others stay polynomials, so that none hides another.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from ...grammar.algebra import ONE, add, multiply
+from ...grammar.operators import Array
+from ...grammar.program import Program
+from ...numeric.projection import orthonormal
+from ...numeric.tape import Tapes
+from ..compounds import monomial
+from ..library import Library
+from ..sample import Sample
+from ..screening import beam_search, least_squares
+from ..workshop import Workshop
+from .products import leading_powers
+
+_ROWS = 200
+_ROUGH_DEGREE, _FINE_DEGREE = 6, 12
+_STEPS = 20
+# Exponents this near to multiples of 1/2 bear the form out.
+_NEARLY_EXACT = 0.08
+
+
+def varying_coefficients(shop: Workshop) -> Iterator[Program]:
+    columns, rng = shop.problem.columns, shop.rng
+    signed = [column for column in columns if not shop.sample.positive[column]]
+    if not (1 < len(columns) <= 8 and len(shop.problem.y) >= 80 and len(signed) <= 1):
+        return
+    sample, leading = Sample(shop.problem, slice(_ROWS), shop.sample.noise), dict(leading_powers(shop))
+    for shared in signed or rng.sample(columns, min(len(columns), 4)):
+        others = [column for column in columns if column != shared]
+        u, weights, logs = sample.X[:, shared], sample.fitter.root_weights, sample.fitter.log_columns[others]
+        if not (np.ptp(u) > 0 and np.isfinite(logs).all()):
+            continue
+        logs = logs - logs.mean(axis=1, keepdims=True)
+        polynomials = chebvander(2 * (u - u.min()) / np.ptp(u) - 1, _FINE_DEGREE).T * weights
+        spread, count = rng.choice((0.5, 1.2)), rng.choice((2, 2, 2, 3))
+        start = [[rng.gauss(leading.get(column, 0), spread) for column in others] for _ in range(count)]
+        fitted = _exponents(np.array(start), logs, polynomials[: _ROUGH_DEGREE + 1], sample.y * weights)
+        exact = np.round(2 * fitted) / 2 if shop.real_exponents else np.round(fitted)
+        if np.abs(fitted - exact).max() < _NEARLY_EXACT and len(np.unique(exact, axis=0)) == len(exact):
+            outsides = [monomial(list(zip(others, row))) for row in exact.tolist()]
+            factors = sample.fitter.predict(Tapes.of(outsides))
+            library = Library(sample, shop.sampler_of([shared]), rng)
+            functions = [_function(index, factors, polynomials, library, sample) for index in range(len(factors))]
+            yield add([multiply(pair, signless=True) for pair in zip(outsides, functions)])
+            return
+
+
+def _exponents(exponents: Array, logs: Array, polynomials: Array, target: Array) -> Array:
+    """One row for each monomial, by damped Gauss-Newton steps with the polynomials projected out."""
+    best, least, damping = exponents, np.inf, 1e-2
+    slopes, residual = np.zeros((exponents.size, len(target))), target
+    for _ in range(_STEPS):
+        with np.errstate(all="ignore"):
+            blocks = np.exp(exponents @ logs)[:, None] * polynomials
+            span = blocks.reshape(-1, len(target))
+            parts = np.einsum("kj,kjn->kn", least_squares(span, target).reshape(len(blocks), -1), blocks)
+            left = target - parts.sum(axis=0)
+        if left @ left < least and np.isfinite(span).all():
+            has_settled = np.abs(exponents - best).max() < 1e-3 and least < np.inf
+            best, least, residual, damping = exponents, left @ left, left, damping / 10
+            if has_settled:
+                break
+            basis, slopes = orthonormal(span), (parts[:, None] * logs).reshape(-1, len(target))
+            slopes -= (slopes @ basis.T) @ basis
+        else:
+            damping *= 30
+        gram = slopes @ slopes.T
+        step = np.linalg.solve(gram + (damping * np.trace(gram) + 1e-300) * np.eye(len(gram)), slopes @ residual)
+        exponents = best + np.clip(step, -1, 1).reshape(best.shape)
+    return best
+
+
+def _function(index: int, factors: Array, polynomials: Array, library: Library, sample: Sample) -> Program:
+    """What goes with one of the monomials: the sum of up to three terms that best trades fit against cost."""
+    weights = sample.fitter.root_weights
+    target = sample.y * weights
+    span = orthonormal(np.vstack([factor * polynomials for factor in np.delete(factors, index, axis=0)]))
+    offers = [(np.inf, ONE)]
+    for terms in (library.monomials, library.simple, library.everything):
+        columns = terms.values * (factors[index] * weights)
+        for subset in beam_search(columns, terms.costs, target, span, 3, 20, 0.2):
+            rows = np.vstack([columns[subset], span])
+            solution = least_squares(rows, target)
+            misfit = np.sum((target - solution @ rows) ** 2) + 1e-16 * (target @ target) + 1e-300
+            function = add(map(terms.term, subset, solution.tolist()))
+            offers.append((float(np.log(misfit) + terms.costs[subset].sum()), function))
+    return min(offers, key=lambda offer: offer[0])[1]
