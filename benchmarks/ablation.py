@@ -21,14 +21,17 @@ IDEAS = {
     "guided moves": ("guided",),
     "moves that choose several terms": ("selective",),
     "periodogram": ("waves",),
+    "varying an exponent": ("exponents",),
     "rearranging": ("algebraic",),
     "products from logarithms": ("products",),
     "sparse and transformed sums": ("sums",),
     "polynomials and ratios": ("rational",),
     "null spaces": ("implicit",),
+    "variable powers": ("powers",),
+    "varying coefficients": ("separable",),
     "compound variables": ("ridge",),
-    "all of these": ("guided", "selective", "waves", "algebraic", "products", "sums", "rational", "implicit", "ridge"),
 }
+IDEAS["all of these"] = sum(IDEAS.values(), ())
 
 
 def without(modules: tuple[str, ...]) -> ExitStack:
@@ -57,8 +60,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=2)
     parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--seeds", type=int, default=1)
     options = parser.parse_args()
-    trials = [Trial("faiGP", benchmark, 0, [options.seconds]) for suite in SUITES.values() for benchmark in suite]
+    laws = (*SUITES["tuning"], *SUITES["paper"])
+    trials = [Trial("faiGP", law, seed, [options.seconds]) for law in laws for seed in range(options.seeds)]
     print("| Switched off | Recovered | Mean time, a miss counting as the budget |\n|---|---|---|")
     for idea, modules in IDEAS.items():
         with parallel_config("loky", inner_max_num_threads=1):

@@ -32,6 +32,9 @@ def fit(X, y, seed=0, generations=30):
         pytest.param("exp(1.3*x) + exp(-1.3*x)", 1, id="a law that a series imitates"),
         pytest.param("50*x^3*y + log(2*x + 7*y)", 2, id="a faint logarithm"),
         pytest.param("x^y", 2, id="a variable power"),
+        pytest.param("z*(1 - (1 + x)^(-y))", 3, id="a variable power beside a 1"),
+        pytest.param("x*log(z) + y*exp(-z)/x", 3, id="coefficients that vary with one column"),
+        pytest.param("z*sin(3*(x - y))^3", 3, id="an odd function of a compound"),
     ],
 )
 def test_the_law_is_recovered_and_holds_beyond_the_table(formula, columns):
@@ -50,6 +53,7 @@ def test_the_law_is_recovered_and_holds_beyond_the_table(formula, columns):
         ("1.0004*x*y", "1.0004*x0*x1"),
         ("y*sin(x/3)/cos(x/3)", "x1*tan(x0/3)"),
         ("y*(1 - exp(-2*x))/(1 + exp(-2*x))", "x1*tanh(x0)"),
+        ("sqrt(y*sin(x/3)/cos(x/3))", "sqrt(x1*tan(x0/3))"),
         ("(x/y)^0.5", "sqrt(x0/x1)"),
         ("1 + x + x^2 + x^3", "1 + x0 + x0^2 + x0^3"),
     ],
@@ -76,6 +80,11 @@ def test_six_noisy_rows_are_not_interpolated():
     model = fit(X, y * np.random.default_rng(1).normal(1, 0.02, 6))
     assert model.program_.size <= 4
     np.testing.assert_allclose(model.predict([[2.5], [7.5]]), [25, 225], rtol=0.08)
+
+
+def test_a_noisy_logarithm_is_not_taken_for_a_faint_power():
+    X, y = table("20 + 3*log(x)", 1, 80, 500, rows=18)
+    assert "log" in str(fit(X, y + np.random.default_rng(1).normal(0, 0.3, 18)).formula_)
 
 
 def test_a_pole_in_range_is_kept_where_the_data_demands_it():

@@ -34,6 +34,10 @@ class Benchmark(NamedTuple):
         return X, self.program.evaluate(X)
 
 
+def law(name: str, formula: str, **ranges: tuple[float, float]) -> Benchmark:
+    return Benchmark(name, formula, ranges, rows=200)
+
+
 def _x(low: float, high: float) -> dict[str, tuple[float, float]]:
     return {"x": (low, high)}
 

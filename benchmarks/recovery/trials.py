@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..paper.problems import PROBLEMS, Benchmark
+from . import textbook, tuning
 from .contestants import CONTESTANTS
-from .textbook import LAWS
 from .verdict import is_the_law
 
-SUITES = {"textbook": LAWS, "paper": PROBLEMS}
+SUITES = {"textbook": textbook.LAWS, "tuning": tuning.LAWS, "paper": PROBLEMS}
 
 
 class Trial(NamedTuple):

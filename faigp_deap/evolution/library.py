@@ -19,52 +19,9 @@ from .compounds import combinations, differences, monomials
 from .sample import Sample
 from .shapes import Argument, Shape, shapes
 from .steering import argument_surcharge
+from .terms import Terms, joined
 
 MONOMIALS, FUNCTIONS, PRODUCTS, SIMPLE = 300, 1000, 300, 350
-
-
-class Terms:
-    """Terms by index. A term's program is built only when it is picked."""
-
-    def __init__(self, values: Array, costs: Array, builders: Sequence[Callable[[], Program]]) -> None:
-        with np.errstate(all="ignore"):
-            sizes = np.sqrt(np.einsum("ij,ij->i", values, values) / values.shape[1])
-        usable = np.flatnonzero((sizes > 1e-100) & (sizes < 1e100))
-        self.sizes = sizes[usable]
-        self.values = values[usable] / self.sizes[:, None]
-        self.costs = costs[usable]
-        self._builders = [builders[index] for index in usable.tolist()]
-        self._built: dict[int, Program] = {}
-        self._prices: dict[float, Array] = {}
-
-    def __len__(self) -> int:
-        return len(self.costs)
-
-    @cached_property
-    def columns(self) -> Array:
-        return np.ascontiguousarray(self.values.T)
-
-    def prices(self, thrift: float) -> Array:
-        if thrift not in self._prices:
-            self._prices[thrift] = np.exp(thrift * self.costs)
-        return self._prices[thrift]
-
-    def program(self, index: int) -> Program:
-        if index not in self._built:
-            self._built[index] = self._builders[index]()
-        return self._built[index]
-
-    def term(self, index: int, coefficient: float) -> Program:
-        """The program whose values are `coefficient` times row `index` of `values`."""
-        return scale(self.program(index), float(coefficient / self.sizes[index]))
-
-    def raw(self) -> tuple[Array, Array, list[Callable[[], Program]]]:
-        return self.values * self.sizes[:, None], self.costs, self._builders
-
-
-def _joined(*groups: tuple[Array, Array, Sequence[Callable[[], Program]]]) -> Terms:
-    values, costs, builders = zip(*groups)
-    return Terms(np.vstack(values), np.concatenate(costs), [builder for group in builders for builder in group])
 
 
 def _same(program: Program) -> Program:
@@ -108,7 +65,7 @@ class Library:
 
     @cached_property
     def arguments(self) -> Terms:
-        return _joined(self.monomials.raw(), self._parts.raw())
+        return joined(self.monomials.raw(), self._parts.raw())
 
     @cached_property
     def functions(self) -> Terms:
@@ -121,16 +78,16 @@ class Library:
             self._apply(shape, source, indices[urgency < cutoff], costs[urgency < cutoff])
             for (shape, source, indices, costs), urgency in zip(offers, urgencies)
         ]
-        return _joined(*groups)
+        return joined(*groups)
 
     @cached_property
     def everything(self) -> Terms:
-        return _joined(self.arguments.raw(), self.functions.raw(), self._products())
+        return joined(self.arguments.raw(), self.functions.raw(), self._products())
 
     @cached_property
     def simple(self) -> Terms:
         """The cheapest monomials, sums and functions, the cheapest first."""
-        values, costs, builders = _joined(self.monomials.raw(), self.functions.raw()).raw()
+        values, costs, builders = joined(self.monomials.raw(), self.functions.raw()).raw()
         order = np.argsort(costs + self._random.uniform(0, 0.7, len(costs)), kind="stable")[:SIMPLE]
         return Terms(values[order], costs[order], [builders[index] for index in order.tolist()])
 
@@ -196,7 +153,7 @@ class Library:
     def _products(self) -> tuple[Array, Array, list[Callable[[], Program]]]:
         """Cheap functions times cheap functions or monomials."""
         left = self.functions
-        right = _joined(self.monomials.raw(), left.raw())
+        right = joined(self.monomials.raw(), left.raw())
         pairs = []
         for terms in (left, right):
             odds = np.exp(-2.5 * terms.costs) * (terms.costs > 0.25)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..grammar.operators import Array
 from ..numeric.projection import INDEPENDENT, orthonormal, unexplained
-from .library import Terms
+from .terms import Terms
 
 
 def best_terms(

@@ -255,7 +255,8 @@ def _one_root(factors: list[Expression]) -> list[Expression]:
     if len(roots) < 2:
         return factors
     sign = max(exponent for _, exponent in roots)
-    joined = Power(product(1.0, [_raise(base, exponent / sign) for base, exponent in roots]), Number(sign))
+    inside = _tangents([_raise(base, exponent / sign) for base, exponent in roots])
+    joined = Power(product(1.0, inside), Number(sign))
     return [*(factor for factor in factors if abs(split_power(factor)[1]) != 0.5), joined]
 
 

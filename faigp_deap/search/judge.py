@@ -53,6 +53,8 @@ def _oddities(tapes: Tapes) -> Array:
     kinds, exponents = tapes.rows[:, KIND], tapes.rows[:, EXPONENT]
     # A high power is picked from many, so it can act like one more fitted constant.
     high = np.log2(np.maximum(np.abs(exponents), 2) / 2) * ~tapes.free[:, EXPONENT]
+    # A power this faint stands in for a logarithm.
+    faint = tapes.free[:, EXPONENT] & (np.abs(exponents) < 0.2)
     raised_function = (kinds > SQRT) & (exponents != 1) & (exponents != 2)
     encloses = (kinds > PRODUCT) | ((kinds == SUM) & (exponents != 1))
     above = tapes.starts[tapes.owners] + tapes.parents
@@ -61,7 +63,7 @@ def _oddities(tapes: Tapes) -> Array:
     )
     nested = encloses & (tapes.parents >= 0) & encloses[above]
     return np.bincount(
-        tapes.owners, 0.75 * high + 0.4 * (exponents < 0) + 0.75 * raised_function + 0.5 * nested
+        tapes.owners, 0.75 * high + 0.4 * (exponents < 0) + 0.75 * raised_function + 0.5 * (nested | faint)
     ).astype(float)
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from ...grammar.algebra import ONE, add, apply, base_of, build, multiply, power, scale
 from ...grammar.operators import VARIABLE, Array
 from ...grammar.program import Program
-from ..library import Terms
 from ..screening import best_terms
+from ..terms import Terms
 from ..workshop import Anatomy, Workshop
 
 _PICKS = 5

@@ -12,13 +12,14 @@ from ...grammar.operators import Array
 from ...grammar.program import Program
 from ...numeric.tape import Tapes
 from ..compounds import monomial
-from ..library import Terms
 from ..screening import beam_search, best_products, least_squares
+from ..terms import Terms
 from ..workshop import Workshop
 from .products import leading_powers
 
 
 def straight_lines(shop: Workshop) -> Iterator[Program]:
+    """On plain axes, and on a logarithmic one."""
     columns = [variable(column) for column in shop.problem.columns]
     yield ONE
     for column in columns[:25]:
@@ -26,6 +27,9 @@ def straight_lines(shop: Workshop) -> Iterator[Program]:
         yield add([column, ONE])
     yield add(columns)
     yield add([*columns, ONE])
+    if log := shop.problem.operator("log"):
+        positive = [variable(column) for column in shop.problem.columns if shop.sample.positive[column]]
+        yield from (add([apply(log, [column]), ONE]) for column in positive[:8])
 
 
 def _sparse_sums(
