@@ -212,7 +212,7 @@ def test_training_without_the_extra_says_what_to_install(tmp_path, monkeypatch, 
 
 def test_training_checks_where_it_writes_before_it_starts(tmp_path, capsys):
     assert main(["prior", "train", str(tmp_path / "missing" / "weights.npz")]) == 1
-    assert "folder is missing" in capsys.readouterr().err
+    assert "there is no folder" in capsys.readouterr().err
 
 
 def test_show_prints_probabilities_and_plots_curves(tmp_path, capsys):

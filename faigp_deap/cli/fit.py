@@ -13,7 +13,6 @@ from typer import Option
 
 from ..grammar.parser import check_syntax, constant_names
 from . import options
-from .messages import say
 from .options import split_list
 from .outputs import check_outputs
 
@@ -70,21 +69,8 @@ def fit(
     if cluster is not None and (jobs != 1 or ":" not in cluster):
         raise ValueError("--cluster takes an address such as tcp://HOST:8786, and goes without --jobs")
 
-    from ..io.tables import read_table
-
-    table = read_table(
-        file,
-        target=target,
-        features=split_list(features),
-        sigma=sigma,
-        sheet=sheet,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        header_line=header_line,
-    )
-    for note in table.notes:
-        say(note)
+    reading = {"sheet": sheet, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
+    table = options.load_table(file, target, features, sigma=sigma, header_line=header_line, **reading)
     # Before the slow imports, so that a slip in a formula is refused at once.
     for text in filter(None, [formula, *(guess or ())]):
         check_syntax(text)

@@ -5,12 +5,15 @@ from __future__ import annotations
 import csv
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .messages import say
+
 if TYPE_CHECKING:
     from ..io.results import Result
+    from ..io.tables import Table
 
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A file from `faigp fit --output` or `save`.")]
 Member = Annotated[int | None, typer.Option(metavar="N", help="Use member #N of the front, not the chosen one.")]
@@ -39,6 +42,15 @@ def split_list(values: Sequence[str] | None) -> list[str] | None:
     except csv.Error as error:
         raise ValueError(f"cannot read a list from {' '.join(values)[:60]!r}: {error}") from None
     return [item.strip() for row in rows for item in row if item.strip()]
+
+
+def load_table(file: str, target: str | None, features: Sequence[str] | None, **reading: Any) -> Table:
+    from ..io.tables import read_table
+
+    table = read_table(file, target=target, features=split_list(features), **reading)
+    for note in table.notes:
+        say(note)
+    return table
 
 
 def load_result(path: Path, plugins: Sequence[Path] | None, member: int | None) -> Result:

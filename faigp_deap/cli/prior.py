@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -14,6 +13,7 @@ from typer import Argument, Option
 from . import options
 from .messages import say
 from .options import split_list
+from .outputs import check_outputs
 
 _TABLES, _EPOCHS, _PAPER_EPOCHS = 40_000, 30, 20
 
@@ -34,13 +34,6 @@ def _report_progress(stage: str, done: int, total: int) -> None:
     """A line for each twentieth of a stage, which suits a log as well as a terminal."""
     if done * 20 // total != (done - 1) * 20 // total:
         say(f"{stage}: {done} of {total}")
-
-
-def _check_writable(path: Path) -> None:
-    if path.is_dir():
-        raise ValueError(f"{path} is a folder: give the name of a file")
-    if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
-        raise ValueError(f"cannot write {path}: its folder is missing or read-only")
 
 
 def train(
@@ -67,7 +60,7 @@ def train(
     from ..prior.training.scores import score_table
     from ..prior.weights import save_weights
 
-    _check_writable(out)
+    check_outputs([out], list(plugin or ()))
     paper = training_set is TrainingSet.paper
     names = split_list(operators) or resolve_preset("paper" if paper else "default").operators
     library = make_registry(plugin or ()).resolve_all(Operator, names)
@@ -94,24 +87,14 @@ def show(
     header_line: options.HeaderLine = None,
 ) -> None:
     """Print each label's probability with its spread, and each curve beside its reconstruction."""
-    from ..io.tables import read_table
     from ..prior.posterior import infer, load_network
     from ..prior.weights import SHIPPED
     from ..report.prior import describe_posterior, plot_curves
 
+    check_outputs([plot], [file])
     network = load_network(SHIPPED if prior is None or str(prior) == "bayes" else prior)
-    table = read_table(
-        file,
-        target=target,
-        features=split_list(features),
-        sheet=sheet,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        header_line=header_line,
-    )
-    for note in table.notes:
-        say(note)
+    reading = {"sheet": sheet, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
+    table = options.load_table(file, target, features, header_line=header_line, **reading)
     posterior = infer(network, table.X.to_numpy(float), table.y.to_numpy(float))
     if posterior is None:
         print("The table shows no curve, since it has under 6 rows or nothing varies: the prior is uniform.")
