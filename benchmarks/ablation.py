@@ -21,7 +21,6 @@ IDEAS = {
     "guided moves": ("guided",),
     "moves that choose several terms": ("selective",),
     "periodogram": ("waves",),
-    "varying an exponent": ("exponents",),
     "rearranging": ("algebraic",),
     "products from logarithms": ("products",),
     "sparse and transformed sums": ("sums",),

@@ -9,7 +9,7 @@ from deap.base import Toolbox
 from ..grammar.algebra import ONE
 from ..grammar.program import Program
 from .individual import Individual
-from .moves import algebraic, exponents, guided, selective, structural, waves
+from .moves import algebraic, guided, selective, structural, waves
 from .seeds import implicit, powers, products, rational, separable, sums
 from .steering import steered_choice, steered_opening
 from .workshop import Anatomy, Workshop
@@ -27,7 +27,6 @@ MOVES: dict[Move, float] = {
     selective.add_product: 0.8,
     selective.refill: 0.4,
     waves.add_wave: 1,
-    exponents.vary_exponent: 1.5,
     algebraic.rearrange: 3,
     structural.drop: 10,
     structural.times_variable: 6,
