@@ -6,6 +6,8 @@ import pytest
 from faigp_deap import DefaultPreset, FaiGPRegressor, Program
 from faigp_deap.api.problems import make_problem
 from faigp_deap.evolution.sample import Sample
+from faigp_deap.search.normalising import normalised
+from faigp_deap.search.phrasing import rephrased
 from faigp_deap.search.plausibility import is_steady
 
 NAMES = ["x", "y", "z", "w"]
@@ -33,6 +35,7 @@ def fit(X, y, seed=0, generations=30):
         pytest.param("50*x^3*y + log(2*x + 7*y)", 2, id="a faint logarithm"),
         pytest.param("x^y", 2, id="a variable power"),
         pytest.param("z*(1 - (1 + x)^(-y))", 3, id="a variable power beside a 1"),
+        pytest.param("w*(x/y)^(1 - 1/z)", 4, id="a variable power of a ratio"),
         pytest.param("x*log(z) + y*exp(-z)/x", 3, id="coefficients that vary with one column"),
         pytest.param("z*sin(3*(x - y))^3", 3, id="an odd function of a compound"),
     ],
@@ -54,12 +57,31 @@ def test_the_law_is_recovered_and_holds_beyond_the_table(formula, columns):
         ("y*sin(x/3)/cos(x/3)", "x1*tan(x0/3)"),
         ("y*(1 - exp(-2*x))/(1 + exp(-2*x))", "x1*tanh(x0)"),
         ("sqrt(y*sin(x/3)/cos(x/3))", "sqrt(x1*tan(x0/3))"),
+        ("3.7*x + 3.7", "3.7*(1 + x0)"),
+        ("2.613*x^2 + 5.226*y", "2.613*x0^2 + 5.226*x1"),
+        ("1.097e7*(1/x^2 - 1/y^2)", "1.097e+07*(1/x0^2 - 1/x1^2)"),
         ("(x/y)^0.5", "sqrt(x0/x1)"),
         ("1 + x + x^2 + x^3", "1 + x0 + x0^2 + x0^3"),
     ],
 )
 def test_formulas_read_as_a_scientist_would_write_them(formula, shown):
     assert str(fit(*table(formula, 2), generations=60).formula_) == shown
+
+
+@pytest.mark.parametrize(
+    ("formula", "shown"),
+    [
+        ("y - log(1/(x + y))", "y + log(x + y)"),
+        ("log(1/(x*y))^2", "log(x*y)^2"),
+        ("log(x/y)", "log(x/y)"),
+        ("log(1 + x) + 5e-18", "log(1 + x)"),
+        ("1e-17*x + 5e-18", "1e-17*x + 5e-18"),
+    ],
+)
+def test_tidying_sets_logarithms_upright_and_drops_rounding_errors(formula, shown):
+    X, y = table(formula, 2)
+    problem = make_problem(X, y, np.ones(len(y)), NAMES[:2], DefaultPreset(prior="uniform"), (), 0)
+    assert rephrased(normalised(Program.parse(formula, NAMES), problem), problem) == Program.parse(shown, NAMES)
 
 
 @pytest.mark.parametrize(("x_unit", "y_unit"), [(1e30, 1e-34), (1e-34, 1e30)])

@@ -9,8 +9,9 @@ from functools import reduce
 
 import numpy as np
 
-from .algebra import add, factors_of, multiply, scale
+from .algebra import add, factors_of, multiply, scale, with_coefficient
 from .intervals import Box, base_bounds, sum_bounds
+from .numbers import as_exact
 from .operators import CONSTANT, COS, EXP, FIRST_PLUGIN, LOG, PRODUCT, SIN, SQRT, SUM, VARIABLE, Array, Operator
 from .program import Program
 
@@ -79,7 +80,21 @@ def lower(program: Program, box: Box | None = None, guard_zero: bool = False, li
     `guard_zero` keeps log(0) = 0, as `log0`. `literal` spells the program for the parser instead, whose
     functions are protected already and which knows no abbreviation.
     """
-    return _Lowering(box, guard_zero, literal).program(program)
+    lowering, shared = _Lowering(box, guard_zero, literal), _shared_coefficient(program)
+    if literal or shared is None:
+        return lowering.program(program)
+    terms = tuple(with_coefficient(term, term.coefficient / shared) for term in program.operands)
+    return product(shared, [lowering.sum(terms)])
+
+
+def _shared_coefficient(program: Program) -> float | None:
+    """The c of c·u ± c·v, unless it is a simple number. A program cannot hold it outside the bracket."""
+    if program.kind != SUM or program.exponent != 1:
+        return None
+    size, *others = {abs(term.coefficient) for term in program.operands}
+    if others or as_exact(size):
+        return None
+    return max(term.coefficient for term in program.operands)
 
 
 @dataclass

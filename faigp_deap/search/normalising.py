@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ..evolution.problem import Problem
-from ..grammar.algebra import add, build, constant, multiply, power, scale, with_coefficient
+from ..grammar.algebra import add, build, constant, factors_of, multiply, power, scale, with_coefficient
 from ..grammar.editing import rewrite
 from ..grammar.intervals import sum_bounds
 from ..grammar.numbers import exact_between
@@ -23,6 +23,8 @@ def normalised(program: Program, problem: Problem) -> Program:
             return _with_unit_term(node, problem)
         if node.kind == LOG and sum_bounds(node.operands, problem.box)[1] < 0:
             return build(node.coefficient, node.operator, [scale(term, -1) for term in node.operands], node.exponent)
+        if node.kind == LOG and len(node.operands) == 1 and node.exponent % 1 == 0:
+            return _upright_logarithm(node)
         return _with_unit_factors(node, problem) if node.kind == PRODUCT else node
 
     return rewrite(program, rule)
@@ -36,6 +38,14 @@ def _split_offset(node: Program) -> tuple[float, list[Program]]:
 def _without_offset(node: Program) -> Program:
     offset, terms = _split_offset(node)
     return build(node.coefficient * math.exp(offset), node.operator, terms, 1) if 0 < abs(offset) < 100 else node
+
+
+def _upright_logarithm(node: Program) -> Program:
+    """log(1/u) as -log(u)."""
+    (argument,) = node.operands
+    if any(factor.exponent > 0 for factor in factors_of(argument)):
+        return node
+    return scale(power(build(-1, node.operator, [power(argument, -1)], 1), node.exponent), node.coefficient)
 
 
 def _reduced_phase(node: Program, problem: Problem) -> Program:

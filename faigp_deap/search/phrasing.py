@@ -12,7 +12,7 @@ from ..grammar.algebra import add, apply, build, constant, multiply, power, scal
 from ..grammar.editing import parts, replace, rewrite
 from ..grammar.expression import Call, Column, Expression, Number, Power, Product, Sum, lower, split_power, walk
 from ..grammar.numbers import exact_between
-from ..grammar.operators import AFFINE, EXP, PRODUCT, SUM, VARIABLE, Array
+from ..grammar.operators import AFFINE, CONSTANT, EXP, PRODUCT, SUM, VARIABLE, Array
 from ..grammar.program import Program
 from .normalising import normalised
 
@@ -30,6 +30,7 @@ def awkwardness(program: Program, problem: Problem) -> float:
                 exact = exact_between(abs(value) * (1 - 1e-15), abs(value) * (1 + 1e-15))
                 is_shown = abs(value) != 1 or isinstance(part, Number)
                 total += is_shown * (0.5 + 0.05 * exact[0].cost if exact else 2.0)
+                total += 2.0 * (isinstance(part, Product) and _cancels(part))
             case Call("log", Product(coefficient, _)):
                 total += 1 + 0.5 * (coefficient != 1)  # a·log(x) + b is the usual form
             case Column() | Call():
@@ -41,6 +42,14 @@ def awkwardness(program: Program, problem: Problem) -> float:
                 if exponent < 0 and isinstance(base, Sum):
                     total += sum(_nested_fraction(term, exponent) for term in base.terms)
     return total
+
+
+def _cancels(product: Product) -> bool:
+    """Whether a factor stands outside a bracket only to be divided out inside it, as in x·(1 + y/x)."""
+    outside = dict(map(split_power, product.factors))
+    terms = [term for factor in product.factors if isinstance(factor, Sum) for term in factor.terms]
+    inside = [factor for term in terms for factor in (term.factors if isinstance(term, Product) else (term,))]
+    return any(outside.get(base) == -exponent for base, exponent in map(split_power, inside))
 
 
 def _nested_fraction(term: Expression, exponent: float) -> float:
@@ -71,10 +80,18 @@ def _merged_brackets(node: Program) -> Iterator[Program]:
                 yield multiply([constant(node.coefficient), build(1, AFFINE, terms, first.exponent), *rest])
 
 
+def _without_residue(node: Program) -> Iterator[Program]:
+    """Constants that should have cancelled can leave a rounding error as a term."""
+    if node.kind == SUM:
+        terms = [term for term in node.operands if term.kind != CONSTANT or abs(term.coefficient) > 1e-13]
+        if len(terms) < len(node.operands):
+            yield build(node.coefficient, AFFINE, terms, node.exponent)
+
+
 def _forms(program: Program) -> Iterator[Program]:
     for path, node in parts(program):
         if node.kind > VARIABLE:
-            for rule in (*REWRITES, _merged_brackets):
+            for rule in (*REWRITES, _merged_brackets, _without_residue):
                 yield from (replace(program, path, form, signless=True) for form in rule(node))
 
 

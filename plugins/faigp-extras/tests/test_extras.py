@@ -1,4 +1,4 @@
-import tomllib
+import configparser
 from math import log
 from pathlib import Path
 
@@ -17,13 +17,13 @@ A, B = X.T
 
 @pytest.fixture
 def installed(tmp_path, monkeypatch):
-    """The metadata that pip writes from pyproject.toml, so that this also runs from a plain checkout."""
-    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    """The metadata that pip writes from setup.cfg, so that this also runs from a plain checkout."""
+    setup = configparser.ConfigParser()
+    setup.read(Path(__file__).parents[1] / "setup.cfg")
     info = tmp_path / "faigp_extras-0.dist-info"
     info.mkdir()
-    (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {project['name']}\nVersion: 0\n")
-    points = [f"{name} = {module}" for name, module in project["entry-points"]["faigp"].items()]
-    (info / "entry_points.txt").write_text("\n".join(["[faigp]", *points]))
+    (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {setup['metadata']['name']}\nVersion: 0\n")
+    (info / "entry_points.txt").write_text("[faigp]" + setup["options.entry_points"]["faigp"])
     monkeypatch.syspath_prepend(tmp_path)
 
 
