@@ -1,7 +1,7 @@
 """Measures the figures of docs/scale.md, on simulated tables.
 
     python -m benchmarks.scaling                  # the timed parts: under 3 minutes on two idle cores
-    python -m benchmarks.scaling long-run loop    # resident memory over 10 minutes, and over 100 fits
+    python -m benchmarks.scaling loop long-run    # resident memory over 100 fits, and over 10 minutes
 
 It reads memory from the operating system as Linux reports it.
 """
