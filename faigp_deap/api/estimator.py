@@ -5,8 +5,6 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Sequence
-from dataclasses import replace
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,22 +12,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from ..evolution.problem import CONSTANT_NOISE, Problem
 from ..extension.components import Loss, Prior, Regularizer
 from ..grammar.operators import Operator
-from ..numeric.warmup import ensure_compiled
-from ..search.clock import Clock
-from ..search.finishing import Answer
 from .fitted import FittedModel
-from .front import Training
 from .jobs import picklable
-from .plugins import make_registry
 from .presets import DefaultPreset, resolve_preset
-from .problems import checked_weights, make_problem
-from .records import make_result, target_name
-from .resuming import Keeper
-from .running import make_plan, run
-from .watching import watching
+from .problems import checked_weights
+from .records import target_name
+from .search import Search
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -84,48 +74,15 @@ class FaiGPRegressor(FittedModel):
         return FittedModel.__getstate__(copy.copy(self).set_params(n_jobs=picklable(self.n_jobs)))
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> FaiGPRegressor:
-        if self.max_time is not None and not (isinstance(self.max_time, Real) and self.max_time > 0):
-            raise ValueError(f"max_time must be a positive number of seconds, not {self.max_time!r}")
-        preset = self._settings()
-        keeper = Keeper(self.checkpoint, self.warm_start, getattr(self, "_checkpoint", None), preset, self.random_state)
-        seed = keeper.seed
+        """Search for a formula that gives `y` from the columns of `X`."""
+        earlier = getattr(self, "_checkpoint", None)
+        search = Search(self._settings(), self.get_params(deep=False), earlier)
         self.__dict__.pop("_stored", None)
         table, target = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         weights = checked_weights(sample_weight, len(target))
-        ensure_compiled()
-        clock = Clock(self.max_time, len(target))
-        problem = make_problem(table, target.astype(np.float64), weights, self._names(), preset, self.plugins, seed)
-        plan = make_plan(problem, preset, seed, self.max_time is not None and self.generations is None)
-        training = Training.of(table, target.astype(np.float64), weights, self._names(), problem.loss)
-        settings: dict[str, object] = {"seed": seed, "max_time": self.max_time, "generations": plan.generations}
-        with clock.catching_interrupts():
-            with watching(self.verbose, problem, self._names()) as on_leg:
-                answer = run(plan, clock, self.n_jobs, keeper, on_leg)
-            self._checkpoint = keeper.checkpoint
-            return self._conclude(answer, problem, training, target_name(y), settings, clock)
-
-    def _conclude(
-        self,
-        answer: Answer,
-        problem: Problem,
-        training: Training,
-        target: str,
-        settings: dict[str, object],
-        clock: Clock,
-    ) -> FaiGPRegressor:
-        if answer.noise != CONSTANT_NOISE:
-            training = replace(training, noise_weights=problem.noise_weights(answer.noise, training.y))
-        front, choice = training.front(answer, clock.seconds_left)
-        preset = self._settings()
-        result = make_result(
-            front,
-            choice,
-            training,
-            make_registry(self.plugins),
-            target=target,
-            has_names=hasattr(self, "feature_names_in_"),
-            settings={"preset": type(preset).__name__, **vars(preset), **settings},
-        )
+        named = hasattr(self, "feature_names_in_")
+        result = search.run(table, target.astype(np.float64), weights, self._names(), target_name(y), named)
+        self._checkpoint = search.checkpoint
         return self._adopt(result)
 
     def _settings(self) -> DefaultPreset:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -12,9 +15,30 @@ import numba.extending
 _FUSED = {"contract"}
 _REORDERED = {"contract", "reassoc", "nsz"}
 
+# Every file whose code or constants end up in some kernel's machine code. A test keeps this list complete.
+EMBEDDED_FILES = (
+    "grammar/operators.py",
+    "numeric/compiling.py",
+    "numeric/elementary.py",
+    "numeric/kernels.py",
+    "numeric/periodogram.py",
+    "numeric/projection.py",
+    "numeric/solver.py",
+    "numeric/tape.py",
+)
+
+
+@cache
+def source_digest() -> str:
+    """A fingerprint of everything that the kernels embed. numba itself watches only a kernel's own file."""
+    package = Path(__file__).parent.parent
+    return hashlib.sha256(b"".join((package / name).read_bytes() for name in EMBEDDED_FILES)).hexdigest()[:12]
+
 
 def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     def compile_lazily(function: Callable[..., Any]) -> Any:
+        # numba names its cache files after this, so machine code from other sources is never found.
+        function.__qualname__ += f"_{source_digest()}"
         try:
             return numba.njit(function, cache=True, error_model="numpy", **options)
         except RuntimeError:  # nowhere to write the cache
