@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from ..builtin.losses import LOSSES
 from ..builtin.priors import resolve_prior
 from ..builtin.regularizers import STEERING, with_length_limit
-from ..evolution.limits import Limits, checked_bans, checked_guess
 from ..evolution.objective import check_loss
 from ..evolution.problem import Problem
 from ..extension.components import Loss, Regularizer
 from ..extension.probing import prior_weights
 from ..grammar.operators import Array, Operator
 from ..grammar.program import Program
+from ..task.limits import Limits, checked_bans, checked_guess
 from .plugins import make_registry
 from .presets import DefaultPreset, PaperPreset, require_count
 

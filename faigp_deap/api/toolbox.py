@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_X_y
 
 from ..evolution.individual import Evaluation, Individual
-from ..evolution.limits import checked_guess
 from ..evolution.sample import Sample
 from ..evolution.scoring import OBJECTIVES, Rows, Scorer
 from ..evolution.toolbox import Setup
@@ -23,6 +22,7 @@ from ..numeric.warmup import ensure_compiled
 from ..search.finishing import tidy as tidied
 from ..search.judge import Judge
 from ..search.polishing import rescaled
+from ..task.limits import checked_guess
 from .estimator import FaiGPRegressor
 from .models import column_names, model_from_programs
 from .presets import DefaultPreset, resolve_preset

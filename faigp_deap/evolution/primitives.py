@@ -14,8 +14,8 @@ from ..grammar.algebra import build, constant, scale, variable
 from ..grammar.generation import Sampler
 from ..grammar.operators import CONSTANT, PRODUCT_OF, SUM, SUM_OF, VARIABLE, Operator
 from ..grammar.program import Program
+from ..task.limits import Limits
 from .individual import Individual
-from .limits import Limits
 
 
 class Node:

@@ -13,7 +13,7 @@ from ..extension.probing import checked_penalties
 from ..grammar.intervals import Interval
 from ..grammar.operators import Array, Operator
 from ..grammar.program import Program
-from .limits import Limits
+from ..task.limits import Limits
 from .objective import Objective
 
 CONSTANT_NOISE = 0

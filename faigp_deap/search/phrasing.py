@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..evolution.problem import Problem
-from ..evolution.rewrites import REWRITES
 from ..grammar.algebra import add, apply, build, constant, multiply, power, scale, with_coefficient
 from ..grammar.editing import parts, replace, rewrite
 from ..grammar.expression import Call, Column, Expression, Number, Power, Product, Sum, lower, split_power, walk
 from ..grammar.numbers import exact_between
 from ..grammar.operators import AFFINE, CONSTANT, EXP, PRODUCT, SUM, VARIABLE, Array
 from ..grammar.program import Program
+from ..grammar.rewrites import REWRITES
 from .normalising import normalised
 
 _BEAM, _DEPTH = 3, 6

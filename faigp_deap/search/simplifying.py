@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..evolution.rewrites import REWRITES
 from ..evolution.sample import Sample
 from ..evolution.workshop import Anatomy
 from ..grammar.algebra import ZERO, build, constant, power, scale, with_coefficient
 from ..grammar.editing import rewrite
 from ..grammar.operators import AFFINE, PRODUCT, SQRT
 from ..grammar.program import Program
+from ..grammar.rewrites import REWRITES
 from ..numeric import deadline
 from ..numeric.solver import Effort
 from ..numeric.tape import Tapes

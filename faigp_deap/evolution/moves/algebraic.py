@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...grammar.program import Program
-from ..rewrites import REWRITES
+from ...grammar.rewrites import REWRITES
 from ..workshop import Anatomy, Workshop
 
 

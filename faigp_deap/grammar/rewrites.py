@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 
-from ..grammar.algebra import (
+from .algebra import (
     add,
     apply,
     base_of,
@@ -17,8 +17,8 @@ from ..grammar.algebra import (
     scale,
     terms_of,
 )
-from ..grammar.operators import CONSTANT, EXP, LOG, PRODUCT, SUM, VARIABLE
-from ..grammar.program import Program
+from .operators import CONSTANT, EXP, LOG, PRODUCT, SUM, VARIABLE
+from .program import Program
 
 _MOST_TERMS = 12
 
