@@ -69,7 +69,7 @@ def changed(**fields):
         pytest.param(lambda: "[" * 500_000, "not valid JSON", id="deep"),
         pytest.param(lambda: " " * (models.MAX_BYTES + 1), "larger than the limit", id="large"),
         pytest.param(lambda: "{}", "not a faiGP model", id="other"),
-        pytest.param(lambda: changed(version=2), "format version 2", id="newer"),
+        pytest.param(lambda: changed(version=3), "format version 3", id="newer"),
         pytest.param(lambda: changed(choice=9), "'choice' must be", id="choice"),
         pytest.param(lambda: changed(front=[{}] * 501), "from 1 to 500", id="front"),
     ],

@@ -5,24 +5,28 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import fields, replace
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
+import joblib
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import validate_data
 
 from ..extension.components import Loss, Prior, Regularizer
 from ..grammar.operators import Operator
 from .fitted import FittedModel
+from .inputs import Inputs, training_inputs
 from .jobs import picklable
 from .presets import DefaultPreset, resolve_preset
-from .problems import checked_weights
-from .records import target_name
 from .search import Search
 
 if TYPE_CHECKING:
     from distributed import Client
+
+_PRESET_FIELD = "preset__"
 
 
 class FaiGPRegressor(FittedModel):
@@ -32,6 +36,8 @@ class FaiGPRegressor(FittedModel):
     any cautions, `pareto_front_` the best of each size, and `n_evaluations_` the number of candidates that were
     fitted and scored until the chosen one was first met.
     """
+
+    _is_clone = False
 
     def __init__(
         self,
@@ -68,26 +74,53 @@ class FaiGPRegressor(FittedModel):
     def __sklearn_clone__(self) -> FaiGPRegressor:
         """Plugins and a cluster's client are shared, since neither a module nor a connection can be copied."""
         without_them = copy.copy(self).set_params(plugins=(), n_jobs=1)
-        return BaseEstimator.__sklearn_clone__(without_them).set_params(plugins=self.plugins, n_jobs=self.n_jobs)
+        twin = BaseEstimator.__sklearn_clone__(without_them).set_params(plugins=self.plugins, n_jobs=self.n_jobs)
+        twin._is_clone = True
+        return twin
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The settings. With `deep`, the fields of a preset object are among them, as `preset__max_size` and so on."""
+        params = super().get_params(deep)
+        if deep and isinstance(self.preset, DefaultPreset):
+            params |= {_PRESET_FIELD + field.name: getattr(self.preset, field.name) for field in fields(self.preset)}
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Change settings. A preset is frozen, so `preset__max_size=9` puts a changed copy in its place."""
+        nested = [name for name in params if name.startswith(_PRESET_FIELD)]
+        changes = {name.removeprefix(_PRESET_FIELD): params.pop(name) for name in nested}
+        if changes:
+            preset = resolve_preset(params.get("preset", self.preset))
+            known = [field.name for field in fields(preset)]
+            if unknown := [name for name in changes if name not in known]:
+                raise ValueError(f"the preset has no field {unknown[0]!r}; it has {', '.join(known)}")
+            if any(value is not getattr(preset, name) for name, value in changes.items()):
+                params["preset"] = replace(preset, **changes)
+        return super().set_params(**params)
 
     def __getstate__(self) -> dict[str, Any]:
         return FittedModel.__getstate__(copy.copy(self).set_params(n_jobs=picklable(self.n_jobs)))
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> FaiGPRegressor:
         """Search for a formula that gives `y` from the columns of `X`."""
-        earlier = getattr(self, "_checkpoint", None)
-        search = Search(self._settings(), self.get_params(deep=False), earlier)
+        earlier, preset = getattr(self, "_checkpoint", None), self._settings()
+        inputs = training_inputs(X, y, sample_weight)
+        params = self.get_params(deep=False) | {"checkpoint": self._checkpoint_file(inputs, preset)}
+        search = Search(preset, params, earlier)
         self.__dict__.pop("_stored", None)
-        table, target = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
-        weights = checked_weights(sample_weight, len(target))
-        named = hasattr(self, "feature_names_in_")
-        result = search.run(table, target.astype(np.float64), weights, self._names(), target_name(y), named)
+        result = search.run(inputs.X, inputs.y, inputs.weights, inputs.names, inputs.target, inputs.has_names)
         self._checkpoint = search.checkpoint
-        return self._adopt(result)
+        return self._adopt(inputs.with_scales(result))
 
     def _settings(self) -> DefaultPreset:
         names = ("operators", "loss", "regularizers", "prior", "population_size", "generations")
         return resolve_preset(self.preset, **{name: getattr(self, name) for name in names})
 
-    def _names(self) -> list[str]:
-        return list(getattr(self, "feature_names_in_", [f"x{index}" for index in range(self.n_features_in_)]))
+    def _checkpoint_file(self, inputs: Inputs, preset: DefaultPreset) -> object:
+        """Clones run side by side in cross-validation, so each one's file is named after its rows and settings."""
+        if not (self._is_clone and isinstance(self.checkpoint, str | os.PathLike)):
+            return self.checkpoint
+        seed = self.random_state if isinstance(self.random_state, Integral) else None
+        digest = joblib.hash((inputs.X, inputs.y, inputs.weights, repr((preset, seed, self.max_time))))
+        path = Path(self.checkpoint)
+        return path.with_stem(f"{path.stem}-{digest[:12]}")

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Mapping
+import warnings
 from typing import TYPE_CHECKING, Any, Self
 
 import cloudpickle
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils.validation import check_is_fitted, check_X_y, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from ..grammar.formula import Formula
 from ..grammar.operators import Array
@@ -24,6 +23,8 @@ from ..io.results import Constant, FrontMember, Result
 from ..report import page, plots
 from ..report.notes import notes_on
 from ..report.summary import as_text
+from .inputs import rows_to_compare, rows_to_predict
+from .problems import checked_weights
 
 if TYPE_CHECKING:
     import sympy
@@ -39,6 +40,8 @@ class FittedModel(RegressorMixin, BaseEstimator):
         self._stored, self.n_features_in_ = result, len(result.names)
         if result.has_names:
             self.feature_names_in_ = np.array(result.names, dtype=object)
+        else:
+            self.__dict__.pop("feature_names_in_", None)
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -82,19 +85,23 @@ class FittedModel(RegressorMixin, BaseEstimator):
         return copy.copy(self)._adopt(self._result.choosing(member))
 
     def predict(self, X: ArrayLike) -> Array:
-        """A DataFrame's columns are matched by name, and it needs only those that the formula reads."""
-        return self.formula_.predict(self._table(X))
+        """A frame or dictionary is matched by name, and needs only the columns that the formula reads."""
+        return self.formula_.predict(rows_to_predict(X, self._result))
 
-    def _table(self, X: Any) -> Array:
-        result = self._result
-        X = pd.DataFrame(X) if isinstance(X, Mapping) else X
-        if result.has_names and isinstance(X, pd.DataFrame) and any(isinstance(name, str) for name in X.columns):
-            used = [result.names[index] for index in sorted(self.program_.variables())]
-            for name in used:
-                if (count := list(X.columns).count(name)) != 1:
-                    raise ValueError(f"the formula needs one column {name!r}, and the table has {count or 'none'}")
-            X = X[used].reindex(columns=list(result.names), fill_value=0.0)
-        return validate_data(self, X, dtype=np.float64, reset=False)
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R² on these rows. A row outside the formula's domain counts as if the mean of `y` had been predicted.
+
+        A held-out row can lie just outside that domain, and a NaN there would spoil a whole cross-validation.
+        """
+        from sklearn.metrics import r2_score
+
+        table, target = rows_to_compare(X, y, self._result)
+        prediction = self.formula_.predict(table)
+        if (undefined := ~np.isfinite(prediction)).any():
+            rows = f"{undefined.sum():,} of {len(target):,} rows"
+            warnings.warn(f"the formula has no value in {rows}, which score as the mean of y would", stacklevel=2)
+            prediction[undefined] = np.average(target, weights=checked_weights(sample_weight, len(target)))
+        return float(r2_score(target, prediction, sample_weight=sample_weight))
 
     def sympy(self) -> sympy.Expr:
         """The chosen formula at full precision, over the column names or else x0, x1, ..."""
@@ -129,8 +136,7 @@ class FittedModel(RegressorMixin, BaseEstimator):
         write_text(path, page.render(self._result, self._points(X, y)))
 
     def _points(self, X: ArrayLike, y: ArrayLike) -> plots.Points:
-        table, target = check_X_y(self._table(X), y, y_numeric=True)
-        return plots.Points(table, target.astype(np.float64))
+        return plots.Points(*rows_to_compare(X, y, self._result))
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
         if not self.__sklearn_is_fitted__():

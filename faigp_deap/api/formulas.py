@@ -21,9 +21,10 @@ from ..numeric.starts import Curve, least_squares_fits
 from ..numeric.uncertainty import minimise, resistant
 from .estimator import FaiGPRegressor
 from .front import Training
-from .models import as_table, checked_training, column_names, model_of
+from .inputs import as_table, training_inputs
+from .models import model_of, training_on
 from .plugins import make_registry
-from .records import make_result, target_name
+from .records import make_result
 
 
 def fit_formula(
@@ -42,13 +43,13 @@ def fit_formula(
     Every name that is not a column is a constant. Unnamed columns are x0, x1, ..., and a lone one is also x. `start`
     gives any of the constants a starting value; good ones are found for the rest.
     """
-    registry, X = make_registry(plugins), as_table(X)
-    training = checked_training(X, y, sample_weight, loss, registry)
-    written, has_names = free_names(formula), column_names(X) is not None
+    registry, inputs = make_registry(plugins), training_inputs(as_table(X), y, sample_weight)
+    training = training_on(inputs, loss, registry)
+    written, has_names = free_names(formula), inputs.has_names
     if not has_names and training.names == ("x0",) and "x" in written:
         training = replace(training, names=("x",))
     names = constant_names(formula, training.names)
-    _check_constants(names, written, training, target_name(y))
+    _check_constants(names, written, training, inputs.target)
     library = _library(formula, operators, registry)
     everywhere = ((-math.inf, math.inf),) * len(names)
     program = parse(formula, (*training.names, *names), library)
@@ -57,8 +58,8 @@ def fit_formula(
     fitted = _substituted(formula, library, training, template, values)
     member = replace(training.describe(fitted, template, values), template=" ".join(formula.split()))
     settings = {"formula": formula, "start": start or {}, "loss": training.loss}
-    result = make_result([member], 0, training, registry, target=target_name(y), has_names=has_names, settings=settings)
-    return model_of(result, plugins)
+    result = make_result([member], 0, training, registry, target=inputs.target, has_names=has_names, settings=settings)
+    return model_of(inputs.with_scales(result), plugins)
 
 
 def _library(formula: str, operators: Sequence[Operator | str], registry: Registry) -> tuple[Operator, ...]:

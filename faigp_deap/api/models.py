@@ -4,12 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import Any
 
-import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_X_y
 
 from ..extension.components import Loss
 from ..extension.registry import Registry
@@ -18,10 +14,10 @@ from ..grammar.program import Program
 from ..io.results import Result
 from .estimator import FaiGPRegressor
 from .front import Training
+from .inputs import Inputs, training_inputs
 from .loading import read_result
 from .plugins import make_registry
-from .problems import checked_weights
-from .records import make_result, target_name
+from .records import make_result
 
 
 def model_of(result: Result, plugins: Sequence[object] = ()) -> FaiGPRegressor:
@@ -41,22 +37,8 @@ def column_names(X: object) -> list[str] | None:
     return names if names and all(isinstance(name, str) for name in names) else None
 
 
-def as_table(X: Any) -> Any:
-    """A dictionary of columns, or a single column, as a table."""
-    if isinstance(X, dict | pd.Series):
-        return pd.DataFrame(X)
-    return np.reshape(X, (-1, 1)) if np.ndim(X) == 1 else X
-
-
-def checked_training(
-    X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, loss: Loss | str, registry: Registry
-) -> Training:
-    table, target = check_X_y(X, y, dtype=np.float64, y_numeric=True)
-    names = column_names(X) or [f"x{index}" for index in range(table.shape[1])]
-    if len(set(names)) < len(names):
-        raise ValueError("two columns have the same name")
-    weights = checked_weights(sample_weight, len(target))
-    return Training.of(table, target.astype(np.float64), weights, names, registry.resolve(Loss, loss))
+def training_on(inputs: Inputs, loss: Loss | str, registry: Registry) -> Training:
+    return Training.of(inputs.X, inputs.y, inputs.weights, inputs.names, registry.resolve(Loss, loss))
 
 
 def model_from_programs(
@@ -70,11 +52,10 @@ def model_from_programs(
     choice: int = 0,
 ) -> FaiGPRegressor:
     """A model whose front is `programs` with their constants as they stand, described on these rows."""
-    registry = make_registry(plugins)
-    training = checked_training(X, y, sample_weight, loss, registry)
-    front = [training.member(program) for program in programs]
-    has_names, settings = column_names(X) is not None, {"loss": training.loss}
+    registry, inputs = make_registry(plugins), training_inputs(X, y, sample_weight)
+    training = training_on(inputs, loss, registry)
+    front, settings = [training.member(program) for program in programs], {"loss": training.loss}
     result = make_result(
-        front, choice, training, registry, target=target_name(y), has_names=has_names, settings=settings
+        front, choice, training, registry, target=inputs.target, has_names=inputs.has_names, settings=settings
     )
-    return model_of(result, plugins)
+    return model_of(inputs.with_scales(result), plugins)

@@ -6,17 +6,18 @@ import json
 import shlex
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
-from ..grammar.parser import check_syntax, constant_names
 from . import options
 from .options import split_list
 from .outputs import check_outputs
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ..io.results import Result
     from ..io.tables import Table
 
@@ -55,6 +56,7 @@ def fit(
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
     header_line: options.HeaderLine = None,
+    date_order: options.DateOrder = None,
 ) -> None:
     """Find the formula behind a table."""
     check_outputs([output, report, checkpoint], [file, *(plugin or ())])
@@ -69,50 +71,62 @@ def fit(
     if cluster is not None and (jobs != 1 or ":" not in cluster):
         raise ValueError("--cluster takes an address such as tcp://HOST:8786, and goes without --jobs")
 
-    reading = {"sheet": sheet, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
+    reading = {
+        "sheet": sheet,
+        "delimiter": delimiter,
+        "decimal": decimal,
+        "encoding": encoding,
+        "date_order": date_order,
+    }
     table = options.load_table(file, target, features, sigma=sigma, header_line=header_line, **reading)
+    from ..grammar.parser import check_syntax, constant_names
+
     # Before the slow imports, so that a slip in a formula is refused at once.
     for text in filter(None, [formula, *(guess or ())]):
         check_syntax(text)
     constant_names(formula or "", list(table.X))
 
-    from ..api.estimator import FaiGPRegressor
-    from ..api.formulas import fit_formula
-    from ..api.presets import resolve_preset
-
     weights = None if table.sigma is None else (table.sigma.min() / table.sigma) ** 2
     plugins, names = tuple(plugin or ()), split_list(operators)
     if formula is None:
-        model = FaiGPRegressor(
-            preset=resolve_preset(
-                preset, guesses=guess and tuple(guess), max_size=max_size, bans=_bans(ban), islands=islands
-            ),
-            operators=names,
-            loss=loss,
-            regularizers=split_list(regularizers),
-            prior=prior,
-            plugins=plugins,
-            generations=generations,
-            max_time=max_time,
-            n_jobs=cluster or jobs,
-            warm_start=resume,
-            checkpoint=checkpoint,
-            random_state=seed,
-            verbose=sys.stderr.isatty(),
-        ).fit(table.X, table.y, weights)
+        settings = {"guesses": guess and tuple(guess), "max_size": max_size, "bans": _bans(ban), "islands": islands}
+        components = {"operators": names, "loss": loss, "regularizers": split_list(regularizers), "prior": prior}
+        params = {"plugins": plugins, "generations": generations, "max_time": max_time, "n_jobs": cluster or jobs}
+        keeping = {"warm_start": resume, "checkpoint": checkpoint, "random_state": seed, "verbose": sys.stderr.isatty()}
+        result = _search(
+            table, weights, preset, {**settings, **components, "generations": generations}, {**params, **keeping}
+        )
     else:
+        from ..api.formulas import fit_formula
+
         chosen = {"start": _starts(start), "loss": loss or "mse", "operators": names or (), "plugins": plugins}
-        model = fit_formula(formula, table.X, table.y, weights, **chosen)  # type: ignore[arg-type]
-    result = model._result
+        result = fit_formula(formula, table.X, table.y, weights, **chosen)._result  # type: ignore[arg-type]
     try:
         result = result if member is None else result.choosing(member)
     finally:  # a wrong --member must not lose the search
         _deliver(result, table, as_json, output, report, shlex.join(["faigp", *(context.obj or ())]))
 
 
+def _search(
+    table: Table, weights: pd.Series | None, preset: str, settings: dict[str, Any], params: dict[str, Any]
+) -> Result:
+    """What the estimator's `fit` does, without the wait for scikit-learn. `params` are named as its arguments are."""
+    from ..api.inputs import training_inputs
+    from ..api.presets import resolve_preset
+    from ..api.search import Search
+
+    search, inputs = (
+        Search(resolve_preset(preset, **settings), params, None),
+        training_inputs(table.X, table.y, weights),
+    )
+    result = search.run(inputs.X, inputs.y, inputs.weights, inputs.names, inputs.target, inputs.has_names)
+    return inputs.with_scales(result)
+
+
 def _deliver(
     result: Result, table: Table, as_json: bool, output: Path | None, report: Path | None, command: str
 ) -> None:
+    from ..api.inputs import rows_to_compare
     from ..io.atomic import write_text
     from ..io.models import write_model
     from ..report import page, plots, summary
@@ -124,7 +138,7 @@ def _deliver(
             write_model(output, result)
         if report:
             sigma = None if table.sigma is None else table.sigma.to_numpy()
-            points = plots.Points(table.X.to_numpy(), table.y.to_numpy(), sigma)
+            points = plots.Points(*rows_to_compare(table.X, table.y, result), sigma)
             units = "; ".join(f"{name}: {unit}" for name, unit in table.units.items())
             provenance = {"command": command, "reading the file": " ".join(table.notes), "units": units}
             write_text(report, page.render(result, points, {key: text for key, text in provenance.items() if text}))

@@ -28,6 +28,7 @@ Delimiter = Annotated[str | None, typer.Option(metavar="CHAR", help="One charact
 Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")]
 Encoding = Annotated[str | None, typer.Option(metavar="CODEC", help="The file's text encoding.")]
 HeaderLine = Annotated[int | None, typer.Option(metavar="N", help="The header's line from 1, or 0 for none.")]
+DateOrder = Annotated[str | None, typer.Option(metavar="ORDER", help="How to read 01/02/03: dmy, mdy or ymd.")]
 Plugins = Annotated[
     list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="A plugin file to run. Repeatable.")
 ]

@@ -15,6 +15,7 @@ from .latex import to_latex
 from .operators import LOG, Array
 from .program import Program
 from .text import display
+from .timescale import TimeScale
 
 if TYPE_CHECKING:
     import sympy
@@ -29,6 +30,8 @@ class Formula:
     box: tuple[Interval, ...]
     guard_zero: bool = False  # whether the training rows rely on log(0) = 0
     digits: int = 6  # how many the display needs to reproduce the fit
+    scales: tuple[TimeScale | None, ...] = ()  # one for each column, if any of them holds dates or durations
+    target_scale: TimeScale | None = None
 
     @staticmethod
     def on(program: Program, names: Sequence[str], box: Sequence[Interval], X: Array) -> Formula:
@@ -40,6 +43,14 @@ class Formula:
     @cached_property
     def expression(self) -> Expression:
         return lower(self.program, self.box, self.guard_zero)
+
+    def scale(self, column: int) -> TimeScale | None:
+        return self.scales[column] if self.scales else None
+
+    def timed(self, target: str) -> list[tuple[str, TimeScale]]:
+        """The names that stand for dates or durations, the target's among them, and how each one counts."""
+        pairs = [*zip(self.names, self.scales), (target, self.target_scale)]
+        return [(name, scale) for name, scale in pairs if scale]
 
     def predict(self, X: Array) -> Array:
         return evaluate(self.expression, X)

@@ -6,16 +6,19 @@ import json
 import math
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from ..grammar.formula import Formula
 from ..grammar.operators import FIRST_PLUGIN, Operator
 from ..grammar.serial import from_json, to_json
+from ..grammar.timescale import UNITS, TimeScale
 from .atomic import write_text
 from .results import Constant, FrontMember, Result
 
 FORMAT = "faigp-model"
-VERSION = 1
+VERSION = 2  # Version 1 lacks the keys that are optional here.
 MAX_BYTES = 4 * 2**20
 MAX_MEMBERS = 500
 MAX_TOTAL_NODES = 20_000
@@ -25,7 +28,7 @@ FindOperator = Callable[[str, str | None], Operator]
 
 
 class _DamagedError(ValueError):
-    pass
+    """The file claims to be a model, but a part of it is missing or impossible."""
 
 
 def finite_or_none(value: float) -> float | None:
@@ -40,6 +43,22 @@ def constants_as_json(member: FrontMember) -> dict[str, dict[str, float | None]]
     }
 
 
+def times_as_json(formula: Formula) -> dict[str, Any]:
+    """How the dates and durations count. An origin is an ISO 8601 date, or a duration's number of seconds."""
+
+    def as_json(scale: TimeScale) -> dict[str, str | float]:
+        origin = scale.origin
+        return {
+            "unit": scale.unit,
+            "origin": origin.isoformat() if isinstance(origin, datetime) else origin.total_seconds(),
+        }
+
+    return {
+        "times": {name: as_json(scale) for name, scale in zip(formula.names, formula.scales) if scale},
+        "target_time": formula.target_scale and as_json(formula.target_scale),
+    }
+
+
 def write_model(path: str | os.PathLike[str], result: Result) -> None:
     parts = (part for member in result.front for part in member.program.nodes())
     needed = sorted({part.operator.name for part in parts if part.kind >= FIRST_PLUGIN})
@@ -50,6 +69,7 @@ def write_model(path: str | os.PathLike[str], result: Result) -> None:
         "variables": result.names,
         "has_names": result.has_names,
         "ranges": result.chosen.formula.box,
+        **times_as_json(result.chosen.formula),
         "rows": result.rows,
         "loss": result.loss,
         "is_least_squares": result.is_least_squares,
@@ -91,8 +111,8 @@ def read_model(path: str | os.PathLike[str], find_operator: FindOperator) -> Res
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{name} is not a faiGP model; `faigp fit --output` and `save` write one")
     try:
-        if (version := _field(document, "version", int)) != VERSION:
-            raise ValueError(f"{name} has format version {version}, and this faiGP reads {VERSION}; upgrade it")
+        if not 1 <= (version := _field(document, "version", int)) <= VERSION:
+            raise ValueError(f"{name} has format version {version}, and this faiGP reads 1 to {VERSION}; upgrade it")
         return _result(document, find_operator)
     except _DamagedError as error:
         raise ValueError(f"the model {name} is damaged: {error}") from None
@@ -125,6 +145,30 @@ def _range(pair: Any) -> tuple[float, float]:
     return low, high
 
 
+def _scale(record: Any) -> TimeScale | None:
+    if record is None:
+        return None
+    unit, stored = _field(record, "unit", str), _field(record, "origin", str, int, float)
+    if unit not in UNITS:
+        raise _DamagedError(f"'unit' must be one of {', '.join(UNITS)}")
+    try:
+        if not isinstance(stored, str):
+            return TimeScale(unit, timedelta(seconds=stored))
+        origin = datetime.fromisoformat(stored)
+        return TimeScale(unit, origin.astimezone(UTC) if origin.tzinfo else origin)
+    except (ValueError, OverflowError):
+        raise _DamagedError("'origin' must be an ISO 8601 date or a number of seconds") from None
+
+
+def _time_scales(document: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    """The fields that every formula of the front has in common, for its dates and durations."""
+    times = _field(document, "times", dict) if "times" in document else {}
+    if not set(times) <= set(names):
+        raise _DamagedError("'times' must name variables")
+    scales = tuple(_scale(times.get(name)) for name in names) if times else ()
+    return {"scales": scales, "target_scale": _scale(document.get("target_time"))}
+
+
 def _result(document: dict[str, Any], find_operator: FindOperator) -> Result:
     names = tuple(_field(document, "variables", list))
     box = tuple(map(_range, _field(document, "ranges", list)))
@@ -136,9 +180,10 @@ def _result(document: dict[str, Any], find_operator: FindOperator) -> Result:
     records = _field(document, "front", list)
     if not 0 < len(records) <= MAX_MEMBERS:
         raise _DamagedError(f"'front' must have from 1 to {MAX_MEMBERS} members")
-    front, nodes = [], 0
+    front, nodes, scales = [], 0, _time_scales(document, names)
     for record in records:
-        front.append(_member(record, names, box, operators))
+        member = _member(record, names, box, operators)
+        front.append(replace(member, formula=replace(member.formula, **scales)))
         nodes += _parts_of(record["program"])
         if nodes > MAX_TOTAL_NODES:
             raise _DamagedError(f"its formulas have more than {MAX_TOTAL_NODES:,} parts")

@@ -48,6 +48,8 @@ class FrontMember:
 
 @dataclass(frozen=True)
 class Result:
+    """A front of formulas with the chosen one's place in it, and the record of how they were fitted."""
+
     front: tuple[FrontMember, ...]
     choice: int
     target: str

@@ -20,7 +20,8 @@ _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2329; max-width: 64rem; margin: 2rem auto; padding: 0 1rem; }
 h1 { font-size: 1.1rem; color: #56616b; } h2 { font-size: 1.05rem; margin: 1.6rem 0 .4rem; }
 math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaVu Math TeX Gyre", math; }
-#formula { font-size: 1.9rem; text-align: center; padding: .6rem 0; } #quality { text-align: center; margin-top: 0; }
+#formula { font-size: 1.9rem; text-align: center; padding: .6rem 0; }
+#quality, .legend { text-align: center; margin-top: 0; }
 #formula, .wide { overflow-x: auto; } img { width: 100%; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: .3rem 1.2rem .3rem .5rem; border-bottom: 1px solid #dde2e6; }
@@ -39,6 +40,7 @@ def render(result: Result, points: plots.Points, provenance: Mapping[str, str] |
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
         f'<div id="formula">{to_mathml(chosen.formula, result.target)}</div>',
+        *(f'<p class="legend">{escape(line)}</p>' for line in summary.time_legend(result)),
         f'<p id="quality">{escape(summary.quality(result))}</p>',
         *(f'<p class="note">{escape(note)}</p>' for note in notes_on(result)),
         f'<img alt="The fit over the data, its residuals and the front" src="{_picture(result, points)}">',

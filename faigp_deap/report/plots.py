@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..grammar.operators import Array
+from ..grammar.timescale import TimeScale
 from ..io.results import Result
 from .summary import printable
 
@@ -21,6 +23,8 @@ _DATA, _MODEL = "#1f5f99", "#c8431f"
 
 
 class Points(NamedTuple):
+    """The rows to draw, as numbers, with the error bars of the target if it has any."""
+
     X: Array
     y: Array
     sigma: Array | None = None
@@ -34,14 +38,20 @@ def draw(figure: Figure, result: Result, points: Points) -> None:
     panels = figure.subplots(1, 2 + (len(result.front) > 1))
     formula = result.chosen.formula
     prediction, columns = formula.predict(points.X), sorted(formula.program.variables()) or [0]
+    target = _with_unit(result.target, formula.target_scale)
     if len(columns) == 1:
-        across, label = points.X[:, columns[0]], result.names[columns[0]]
+        scale = formula.scale(columns[0])
+        across, label = points.X[:, columns[0]], _with_unit(result.names[columns[0]], scale)
     else:
-        across, label = prediction, f"predicted {result.target}"
+        across, label, scale = prediction, f"predicted {target}", None
     finite = across[np.isfinite(across)] if np.isfinite(across).any() else np.zeros(1)
-    wide = _spans_decades(finite)
+    is_dated = scale is not None and scale.is_date
+    wide = _spans_decades(finite) and not is_dated
     grid = (np.geomspace if wide else np.linspace)(finite.min(), finite.max(), 400)
     curve = formula.predict(np.broadcast_to(grid[:, None], (400, len(result.names)))) if len(columns) == 1 else grid
+    if scale and is_dated:
+        across, grid = _on_calendar(panels[:2], scale, across, grid)
+        label = result.names[columns[0]]
 
     _scatter(panels[0], across, points.y, points.sigma)
     panels[0].plot(grid, curve, color=_MODEL, linewidth=1.4, zorder=3 if len(across) > 100 else 1)
@@ -50,7 +60,7 @@ def draw(figure: Figure, result: Result, points: Points) -> None:
     elif spread := np.ptp(points.y):  # a pole between the points must not flatten them
         low, high = panels[0].get_ylim()
         panels[0].set_ylim(max(low, points.y.min() - spread), min(high, points.y.max() + spread))
-    _label(panels[0], "Fit", label, result.target)
+    _label(panels[0], "Fit", label, target)
 
     _scatter(panels[1], across, points.y - prediction, points.sigma)
     panels[1].axhline(0, color=_MODEL, linewidth=1, zorder=1)
@@ -59,6 +69,23 @@ def draw(figure: Figure, result: Result, points: Points) -> None:
         panel.set_xscale("log")
     if len(panels) > 2:
         _draw_front(panels[2], result)
+
+
+def _with_unit(name: str, scale: TimeScale | None) -> str:
+    return f"{name} ({scale})" if scale else name
+
+
+def _on_calendar(panels: Sequence[Axes], scale: TimeScale, *counts: Array) -> list[Array]:
+    """Give the panels an axis of dates, and return where the counts lie on it."""
+    from matplotlib import dates
+
+    from ..io.times import moments
+
+    for panel in panels:
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        panel.xaxis.set_major_locator(locator)
+        panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    return [dates.date2num(moments(each, scale)) for each in counts]
 
 
 def _spans_decades(values: Array) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..io.exports.languages import sympy_text
-from ..io.models import constants_as_json, finite_or_none
+from ..io.models import constants_as_json, finite_or_none, times_as_json
 from ..io.results import Constant, FrontMember, Result
 from .notes import notes_on
 
@@ -30,6 +30,11 @@ def quality(result: Result) -> str:
     chosen = result.chosen
     loss = "" if result.loss in ("mse", "rmse") else f", {result.loss} = {chosen.loss:.4g}"
     return f"R² = {r2_text(chosen.r2)}, RMSE = {chosen.rmse:.4g}{loss}, rows = {result.rows:,}"
+
+
+def time_legend(result: Result) -> list[str]:
+    """A line for each name that stands for dates or durations, to go under the formula."""
+    return [f"where {name} is in {scale}" for name, scale in result.chosen.formula.timed(result.target)]
 
 
 def constant_cells(name: str, constant: Constant, digits: int) -> tuple[str, ...]:
@@ -60,7 +65,7 @@ def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def as_text(result: Result) -> str:
     chosen = result.chosen
-    lines = [f"{result.target} = {chosen.formula}", quality(result)]
+    lines = [f"{result.target} = {chosen.formula}", *time_legend(result), quality(result)]
     if chosen.constants:
         lines += ["", f"{result.target} = {chosen.template}", *_aligned([CONSTANT_HEADINGS, *constant_rows(chosen)])]
     if len(result.front) > 1:
@@ -92,6 +97,7 @@ def as_json(result: Result) -> dict[str, Any]:
         **front[result.choice],
         "target": result.target,
         "variables": list(result.names),
+        **times_as_json(result.chosen.formula),
         "rows": result.rows,
         "noise": "proportional" if result.proportional_noise else "constant",
         "notes": notes_on(result),

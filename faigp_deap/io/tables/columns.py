@@ -6,12 +6,15 @@ import warnings
 from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import filterfalse, islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from faigp_deap.io.tables.cells import Row, is_accounting_negative, is_missing, is_word, parse_number, parse_plain
+from faigp_deap.io.tables.dates import is_time
 from faigp_deap.io.tables.delimited import WHITESPACE
 from faigp_deap.io.tables.layout import Layout
 from faigp_deap.io.tables.wording import counted, quoted
@@ -20,6 +23,7 @@ _CHUNK_CELLS = 500_000
 # Before 3.1, pandas rounds the last digit wrongly unless told; since then it is exact, and deprecates being told.
 _PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
+_SAMPLED_CELLS = 50  # enough to tell a column of dates from one of labels
 _COMMON_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "#N/A"]
 
 
@@ -35,6 +39,7 @@ class Column:
     first_word: tuple[int, str] | None = None
     first_unusual: tuple[int, str, float] | None = None
     is_index: bool = False
+    time_cells: list[str] | None = None  # Every cell, if the column holds dates or times.
 
     @property
     def numbers(self) -> int:
@@ -44,10 +49,30 @@ class Column:
     def is_numeric(self) -> bool:
         return self.numbers + self.other_decimals >= max(self.words - self.other_decimals, 1)
 
+    @property
+    def holds_times(self) -> bool:
+        return self.time_cells is not None and not self.is_numeric
 
-def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str) -> tuple[list[Column], list[str]]:
+
+class Contents(NamedTuple):
+    """The columns of a table, the file's line number of each of its rows, and notes on how it was read."""
+
+    columns: list[Column]
+    lines: NDArray[np.int64]
+    notes: list[str]
+
+
+def _is_mostly_times(body: list[Row], index: int) -> bool:
+    cells = (row.cells[index] for row in body if not row.marker and index < len(row.cells))
+    sample = list(islice(filterfalse(is_missing, cells), _SAMPLED_CELLS))
+    return 2 * sum(map(is_time, sample)) > len(sample)
+
+
+def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str) -> Contents:
     width = layout.width
-    columns = [Column() for _ in range(width)]
+    columns = [Column(time_cells=[] if _is_mostly_times(layout.body, index) else None) for index in range(width)]
+    timed = [(index, column.time_cells) for index, column in enumerate(columns) if column.time_cells is not None]
+    lines = array("q")
     values = [array("d") for _ in columns]
     remarks: list[int] = []
     short: list[int] = []
@@ -72,6 +97,9 @@ def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str) -> tuple[l
                 short.append(row.line)
                 cells = []
             cells = cells + [""] * (width - len(cells))
+        lines.append(row.line)
+        for index, time_cells in timed:
+            time_cells.append(cells[index])
         for cell, column, numbers in zip(cells, columns, values):
             value = parse_plain(cell, decimal)
             numbers.append(_read_unusual(cell, row.line, column, decimal) if value is None else value)
@@ -82,12 +110,14 @@ def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str) -> tuple[l
         notes.append(f"Skipped {counted(len(remarks), 'line')} of text among the data (first: line {remarks[0]}).")
     if short:
         notes.append(f"Took {counted(len(short), 'row')} with too few cells as missing (first: line {short[0]}).")
-    return columns, notes
+    return Contents(columns, np.array(lines, dtype=np.int64), notes)
 
 
 def _is_remark(row: Row, layout: Layout) -> bool:
     """Whether the row is a line of prose, such as a footer, and not a row of the table."""
     shape = layout.shape
+    if is_time(row.cells[0]):
+        return False
     if shape.delimiter == WHITESPACE:
         return len(row.cells) != shape.width and all(map(is_word, row.cells[:2]))
     if layout.width == 1 or any(row.cells[1:]):
@@ -122,10 +152,10 @@ def unusual_spelling_note(column: Column) -> list[str]:
     return [f"In column {quoted(column.name)}, read {quoted(cell)} (line {line}) as {value!r}, and likewise elsewhere."]
 
 
-def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str) -> list[Column] | None:
+def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str) -> Contents | None:
     """Read with pandas' C parser, or return None at anything that the careful reader might see differently."""
     delimiter, last = layout.shape.delimiter, layout.shape.numeric[-1]
-    columns, notes = read_carefully(layout.body, layout, decimal)
+    columns, _, notes = read_carefully(layout.body, layout, decimal)
     if (
         notes
         or columns[last].words
@@ -139,6 +169,7 @@ def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str) -> list[C
     spare = len(columns)
     numeric = [index for index, column in enumerate(columns) if not column.words]
     values = {index: array("d") for index in numeric}
+    timed: dict[int, list[str]] = {index: [] for index, column in enumerate(columns) if column.time_cells is not None}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
@@ -169,8 +200,19 @@ def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str) -> list[C
                     return None
                 for index in numeric:
                     values[index].frombytes(chunk[index].to_numpy().tobytes())
+                for index, time_cells in timed.items():
+                    time_cells.extend(map(str.strip, chunk[index].fillna("")))
     except (ValueError, pd.errors.ParserWarning):
         return None
     for index, column in enumerate(columns):
         column.values = np.frombuffer(values[index]) if index in values else np.broadcast_to(np.nan, len(values[last]))
-    return columns
+        column.time_cells = timed.get(index)
+    lines = _filled_lines(text, layout.body[0].line)
+    return Contents(columns, lines, []) if len(lines) == len(values[last]) else None
+
+
+def _filled_lines(text: io.TextIOWrapper, start: int) -> NDArray[np.int64]:
+    """The numbers of the lines from `start` on that are not blank, which are those that pandas makes rows of."""
+    text.seek(0)
+    is_blank = np.fromiter(map(str.isspace, islice(text, start - 1, None)), dtype=bool)
+    return start + np.flatnonzero(~is_blank)

@@ -9,6 +9,7 @@ from typing import TextIO
 
 from faigp_deap.io.tables import limits
 from faigp_deap.io.tables.cells import SPREADSHEET_ERRORS, Row, is_number, is_word
+from faigp_deap.io.tables.dates import is_time
 from faigp_deap.io.tables.wording import quoted
 
 WHITESPACE = " "
@@ -73,6 +74,9 @@ def find_delimiter(head: list[tuple[int, str]], decimal: str | None) -> str:
         return declared[1]
     lines = (text for _, text in reversed(head) if not comment_marker(text) and re.search(r"\d", text))
     voters = list(islice(lines, _VOTING_LINES))
+    # 12:30,5 is a time and a number, sooner than a time with a decimal comma.
+    if 2 * sum(is_time(text.strip()) and not re.search(r"\d,\d", text) for text in voters) > len(voters):
+        return "\t"  # One column of dates, which may hold spaces and commas.
     votes: dict[str, float] = defaultdict(float)
     for text in voters:
         delimiter = _likely_delimiter(text, decimal)
@@ -90,7 +94,8 @@ def _likely_delimiter(text: str, decimal: str | None) -> str:
     text = text[:10_000]
     for delimiter in ";\t|":
         cells = split(text, delimiter)
-        if len(cells) > 1 and any(map(is_number, cells)) and not any(_ends_in_comma(cell) for cell in cells):
+        has_value = any(is_number(cell) or is_time(cell) for cell in cells)
+        if len(cells) > 1 and has_value and not any(_ends_in_comma(cell) for cell in cells):
             return delimiter
     by_comma, by_space = split(text, ","), split(text, WHITESPACE)
     if len(by_comma) == 1 or (decimal == "," and '"' not in text):

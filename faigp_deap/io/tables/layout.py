@@ -1,11 +1,12 @@
 """Find the table among the first rows of a file: its header, its units and its first row of data."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 from faigp_deap.io.tables import limits
 from faigp_deap.io.tables.cells import Row, is_missing, is_number, is_word
+from faigp_deap.io.tables.dates import is_time
 from faigp_deap.io.tables.delimited import WHITESPACE
 from faigp_deap.io.tables.headers import Shape, looks_like_units, names_in, units_in
 from faigp_deap.io.tables.wording import counted, listed
@@ -20,6 +21,8 @@ class NoNumbersError(ValueError):
 
 @dataclass(frozen=True)
 class Layout:
+    """Where the table is in a file: its shape, its headings and the first of its rows of data."""
+
     shape: Shape
     names: list[str]  # Empty for a file with no header.
     units: list[str]
@@ -32,6 +35,16 @@ class Layout:
 
 
 def find_layout(rows: list[Row], delimiter: str | None, header_line: int | None) -> Layout:
+    """A table is found by its numbers. One that has none, such as a list of days to predict, is found by its dates."""
+    try:
+        return _numeric_layout(rows, delimiter, header_line)
+    except NoNumbersError:
+        stand_ins = [row._replace(cells=["0" if is_time(cell) else cell for cell in row.cells]) for row in rows]
+        layout = _numeric_layout(stand_ins, delimiter, header_line)
+        return replace(layout, body=rows[len(rows) - len(layout.body) :])
+
+
+def _numeric_layout(rows: list[Row], delimiter: str | None, header_line: int | None) -> Layout:
     if header_line is not None:
         return _stated_layout(rows, delimiter, header_line)
     shape = _find_shape(rows, delimiter)

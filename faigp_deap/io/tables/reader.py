@@ -11,7 +11,8 @@ import numpy as np
 
 from faigp_deap.io.tables import limits
 from faigp_deap.io.tables.cells import Row, find_decimal
-from faigp_deap.io.tables.columns import Column, read_carefully, read_quickly
+from faigp_deap.io.tables.columns import Column, Contents, read_carefully, read_quickly
+from faigp_deap.io.tables.dates import DATE_ORDERS
 from faigp_deap.io.tables.delimited import cut_rows, find_delimiter, has_inner_quotes, named_delimiter
 from faigp_deap.io.tables.layout import Layout, NoNumbersError, find_layout
 from faigp_deap.io.tables.source import find_encoding, numbered_lines, open_source, open_text
@@ -30,12 +31,15 @@ class Options:
     decimal: str | None
     encoding: str | None
     header_line: int | None
+    date_order: str | None
 
 
-def load_columns(source: str | os.PathLike[str], options: Options) -> tuple[list[Column], list[str]]:
+def load_columns(source: str | os.PathLike[str], options: Options) -> Contents:
     """Every column of the source under a name of its own, and notes on how they were read."""
     if options.decimal not in (None, ".", ","):
         raise ValueError(f"--decimal takes '.' or ',', not {quoted(str(options.decimal))}")
+    if options.date_order not in (None, *DATE_ORDERS):
+        raise ValueError(f"--date-order takes one of {listed(DATE_ORDERS)}, not {quoted(str(options.date_order))}")
     with open_source(source) as stream:
         return _read_workbook(stream, options) if is_workbook(stream) else _read_text(stream, options)
 
@@ -61,7 +65,7 @@ def _decimal(layout: Layout, options: Options) -> str:
     return options.decimal or find_decimal(cells, layout.shape.delimiter)
 
 
-def _read_text(stream: BinaryIO, options: Options) -> tuple[list[Column], list[str]]:
+def _read_text(stream: BinaryIO, options: Options) -> Contents:
     if options.sheet is not None:
         raise ValueError("--sheet applies to .xlsx workbooks, and this file is not one")
     encoding = find_encoding(stream, options.encoding)
@@ -76,23 +80,23 @@ def _read_text(stream: BinaryIO, options: Options) -> tuple[list[Column], list[s
         head, is_long = _take_head(cut_rows(chain(first, lines), delimiter), _row_size)
     layout = find_layout(head, delimiter, options.header_line)
     decimal = _decimal(layout, options)
-    columns, notes = None, list[str]()
+    contents = None
     if is_long and layout.body and delimiter.isascii():
         with open_text(stream, encoding) as text:
             is_regular = not has_inner_quotes(text, delimiter)
         with open_text(stream, encoding) as text:
-            columns = read_quickly(text, layout, decimal) if is_regular else None
-    if columns is None:
+            contents = read_quickly(text, layout, decimal) if is_regular else None
+    if contents is None:
         start = layout.body[0].line if layout.body else head[-1].line + 1
         with open_text(stream, encoding) as text:
             rows = cut_rows((line for line in numbered_lines(text) if line[0] >= start), delimiter)
-            columns, notes = read_carefully(rows, layout, decimal)
+            contents = read_carefully(rows, layout, decimal)
     if encoding == "cp1252" and options.encoding is None:
-        notes.append("Read the file as Windows-1252; if the names look wrong, give --encoding.")
-    return _named(columns, layout, notes)
+        contents.notes.append("Read the file as Windows-1252; if the names look wrong, give --encoding.")
+    return _named(contents, layout)
 
 
-def _read_workbook(stream: BinaryIO, options: Options) -> tuple[list[Column], list[str]]:
+def _read_workbook(stream: BinaryIO, options: Options) -> Contents:
     sheets = open_sheets(stream)
     titles = list(sheets)
     candidates = titles if options.sheet is None else [_find_sheet(titles, options.sheet)]
@@ -113,10 +117,10 @@ def _read_workbook(stream: BinaryIO, options: Options) -> tuple[list[Column], li
     if not tables:
         raise ValueError(f"found no rows of numbers in the workbook's sheet {listed(candidates)}")
     title, layout = tables[0]
-    columns, notes = read_carefully(chain(layout.body, sheets[title]), layout, _decimal(layout, options))
+    contents = read_carefully(chain(layout.body, sheets[title]), layout, _decimal(layout, options))
     if len(candidates) > 1:
-        notes.insert(0, f"Read sheet {quoted(title)} of {listed(titles)}; --sheet chooses another.")
-    return _named(columns, layout, notes)
+        contents.notes.insert(0, f"Read sheet {quoted(title)} of {listed(titles)}; --sheet chooses another.")
+    return _named(contents, layout)
 
 
 def _find_sheet(titles: list[str], sheet: str | int) -> str:
@@ -128,7 +132,8 @@ def _find_sheet(titles: list[str], sheet: str | int) -> str:
     return title
 
 
-def _named(columns: list[Column], layout: Layout, notes: list[str]) -> tuple[list[Column], list[str]]:
+def _named(contents: Contents, layout: Layout) -> Contents:
+    columns, lines, notes = contents
     for column, name in zip(columns, layout.names):
         column.name = name
     for column, unit in zip(columns, layout.units):
@@ -151,7 +156,7 @@ def _named(columns: list[Column], layout: Layout, notes: list[str]) -> tuple[lis
             column.name = name
             written.add(name)
         taken.add(column.name)
-    return columns, layout.notes + notes
+    return Contents(columns, lines, layout.notes + notes)
 
 
 def _can_label_rows(column: Column) -> bool:

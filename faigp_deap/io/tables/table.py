@@ -3,13 +3,15 @@
 import os
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from faigp_deap.io.tables.cells import is_number
 from faigp_deap.io.tables.columns import Column, unusual_spelling_note
+from faigp_deap.io.tables.dates import is_time, read_times
 from faigp_deap.io.tables.reader import Options, load_columns
 from faigp_deap.io.tables.wording import counted, listed, quoted
 
@@ -21,7 +23,7 @@ class Table:
     """The complete rows of a file, ready to fit.
 
     `units` maps a column's name to its entry in the file's row of units. `notes` tells, in sentences for the user,
-    what was left out and what was assumed.
+    what was left out and what was assumed. `lines` has the file's line number, or the sheet's row number, of each row.
     """
 
     X: pd.DataFrame
@@ -29,6 +31,7 @@ class Table:
     sigma: pd.Series | None
     units: Mapping[str, str]
     notes: tuple[str, ...]
+    lines: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
 
 def read_table(
@@ -42,14 +45,16 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     header_line: int | None = None,
+    date_order: str | None = None,
 ) -> Table:
     """Read delimited text or an .xlsx workbook from a path, or from standard input if `source` is "-".
 
-    `target` defaults to the last numeric column and `features` to the other numeric ones; `sigma` names a column of
-    error bars. `sheet` is a name or a position from 1, and `header_line` counts from 1, with 0 for no header. The
-    format is detected unless stated. Raises FileNotFoundError, or a ValueError that names the cause and the remedy.
+    `target` defaults to the last numeric column, and `features` to the other numeric ones or else a lone column of
+    dates; `sigma` names a column of error bars. `sheet` is a name or a position from 1, `header_line` counts from 1,
+    with 0 for no header, and `date_order` is "dmy", "mdy" or "ymd". The format is detected unless stated. Raises
+    FileNotFoundError, or a ValueError that names the cause and the remedy.
     """
-    columns, notes = load_columns(source, Options(sheet, delimiter, decimal, encoding, header_line))
+    columns, lines, notes = load_columns(source, Options(sheet, delimiter, decimal, encoding, header_line, date_order))
     errors = None if sigma is None else _find(columns, sigma, "--sigma")
     names = [features] if isinstance(features, str) else features
     inputs = None if names is None else [_find(columns, name, "--features") for name in names]
@@ -60,7 +65,9 @@ def read_table(
     if inputs is None:
         others = [column for column in columns if column is not output and column is not errors]
         inputs = [column for column in others if column.is_numeric and not column.is_index]
-        notes += _left_out_notes(others)
+        timed = [column for column in others if column.holds_times]
+        inputs = timed if not inputs and len(timed) == 1 else inputs
+        notes += _left_out_notes([column for column in others if not any(column is each for each in inputs)])
     used = [*inputs, output, *([errors] if errors else [])]
     _check_columns(used, notes)
     if not inputs:
@@ -68,18 +75,25 @@ def read_table(
             f"there is no numeric column to explain {quoted(output.name)} with, among"
             f" {listed([column.name for column in columns])}; check --features, --delimiter and --decimal"
         )
+    if errors is not None and errors.holds_times:
+        raise ValueError(f"--sigma {quoted(errors.name)} must hold numbers, not dates or times")
     if errors is not None and (bad := np.flatnonzero(errors.values <= 0)).size:
         raise ValueError(
             f"--sigma {quoted(errors.name)} must be positive, but data row {bad[0] + 1} has {errors.values[bad[0]]:g}"
         )
-    _drop_totals([*inputs, output], used, notes)
-    _keep_complete_rows(used, notes)
+    if _ends_in_totals([*inputs, output]):
+        notes.append("Left out the last row, which holds the totals of the rows above it.")
+        lines = lines[:-1]
+    frame = pd.DataFrame({column.name: _series(column, lines, date_order, notes) for column in used})
+    complete = _complete_rows(frame, notes)
+    frame = frame if complete.all() else frame[complete].reset_index(drop=True)
     return Table(
-        X=pd.DataFrame({column.name: column.values for column in inputs}),
-        y=pd.Series(output.values, name=output.name, copy=True),
-        sigma=None if errors is None else pd.Series(errors.values, name=errors.name, copy=True),
+        X=frame[[column.name for column in inputs]].copy(),
+        y=frame[output.name].copy(),
+        sigma=None if errors is None else frame[errors.name].copy(),
         units={column.name: column.unit for column in used if column.unit},
         notes=tuple(notes),
+        lines=lines[complete],
     )
 
 
@@ -92,18 +106,19 @@ def read_columns(
     decimal: str | None = None,
     encoding: str | None = None,
     header_line: int | None = None,
+    date_order: str | None = None,
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Read the named columns to predict from, and notes on them. The options are those of `read_table`.
 
     The frame has the columns as `names` orders and spells them, and a row for each row of data: a missing value
-    stays as NaN, so that predictions line up with the file.
+    stays as NaN or NaT, so that predictions line up with the file.
     """
-    columns, notes = load_columns(source, Options(sheet, delimiter, decimal, encoding, header_line))
+    columns, lines, notes = load_columns(source, Options(sheet, delimiter, decimal, encoding, header_line, date_order))
     used = [_find(columns, name, "the needed column") for name in names]
     _check_columns(used, notes)
     frame = pd.DataFrame(
-        {name: np.where(np.isfinite(column.values), column.values, np.nan) for name, column in zip(names, used)},
-        index=pd.RangeIndex(len(columns[0].values) if columns else 0),
+        {name: _series(column, lines, date_order, notes) for name, column in zip(names, used)},
+        index=pd.RangeIndex(len(lines)),
     )
     if incomplete := int(frame.isna().any(axis=1).sum()):
         notes.append(f"Found missing or infinite values in {counted(incomplete, 'row')}.")
@@ -140,7 +155,9 @@ def _left_out_notes(columns: list[Column]) -> list[str]:
     kinds: dict[str, list[str]] = {}
     notes = []
     for column in columns:
-        if column.is_index:
+        if column.holds_times:
+            notes.append(f"Left out the dates or times in {quoted(column.name)}; --features can name that column.")
+        elif column.is_index:
             kinds.setdefault("unnamed index", []).append(column.name)
         elif column.is_numeric:
             continue
@@ -161,6 +178,8 @@ def _check_columns(used: list[Column], notes: list[str]) -> None:
         if column.name in seen:
             raise ValueError(f"column {name} is asked for twice; each column can have one role")
         seen.add(column.name)
+        if column.holds_times:
+            continue
         if column.first_word:
             line, word = column.first_word
             if is_number(word):
@@ -177,35 +196,35 @@ def _check_columns(used: list[Column], notes: list[str]) -> None:
         notes += unusual_spelling_note(column)
 
 
-def _drop_totals(summed: list[Column], used: list[Column], notes: list[str]) -> None:
+def _series(column: Column, lines: NDArray[np.int64], date_order: str | None, notes: list[str]) -> pd.Series:
+    """The column's values on these lines, with NaN or NaT where one is missing or infinite."""
+    if column.time_cells is not None and column.holds_times:
+        return read_times(column.name, column.time_cells[: len(lines)], lines.tolist(), date_order, notes)
+    values = column.values[: len(lines)]
+    return pd.Series(np.where(np.isfinite(values), values, np.nan), copy=False)
+
+
+def _ends_in_totals(columns: list[Column]) -> bool:
     """A spreadsheet's row of totals would pass for an outlying measurement."""
 
-    def ends_in_total(values: np.ndarray) -> bool:
+    def ends_in_total(column: Column) -> bool:
+        if column.time_cells and column.holds_times:
+            return not is_time(column.time_cells[-1])
         with np.errstate(all="ignore"):
-            total = np.nansum(values[:-1])
-            return bool(abs(values[-1] - total) < 1e-7 * abs(total))
+            total = np.nansum(column.values[:-1])
+            return bool(abs(column.values[-1] - total) < 1e-7 * abs(total))
 
-    if len(used[0].values) > _ROWS_ABOVE_A_TOTAL and all(ends_in_total(column.values) for column in summed):
-        notes.append("Left out the last row, which holds the totals of the rows above it.")
-        for column in used:
-            column.values = column.values[:-1]
+    return len(columns[0].values) > _ROWS_ABOVE_A_TOTAL and all(map(ends_in_total, columns))
 
 
-def _keep_complete_rows(used: list[Column], notes: list[str]) -> None:
-    complete = np.ones(len(used[0].values), dtype=bool)
-    gappy = []
-    for column in used:
-        finite = np.isfinite(column.values)
-        complete &= finite
-        if not finite.all():
-            gappy.append(column.name)
-    if not gappy:
-        return
+def _complete_rows(frame: pd.DataFrame, notes: list[str]) -> NDArray[np.bool_]:
+    missing = frame.isna()
+    complete, gappy = ~missing.any(axis=1).to_numpy(), list(frame.columns[missing.any()])
     if not complete.any():
         raise ValueError(f"every row lacks a value in one of {listed(gappy)}; choose fuller columns with --features")
-    lost = int((~complete).sum())
-    notes.append(
-        f"Left out {lost:,} of {counted(len(complete), 'row')} for missing or infinite values in {listed(gappy)}."
-    )
-    for column in used:
-        column.values = column.values[complete]
+    if gappy:
+        lost = int((~complete).sum())
+        notes.append(
+            f"Left out {lost:,} of {counted(len(complete), 'row')} for missing or infinite values in {listed(gappy)}."
+        )
+    return complete

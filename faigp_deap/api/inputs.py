@@ -1,0 +1,241 @@
+"""Takes in the tables that callers hold: arrays, dictionaries, and the frames of pandas, polars and pyarrow."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..grammar.operators import Array
+from ..grammar.timescale import TimeScale
+from ..io.results import Result
+from ..io.times import as_times, counted, scale_for
+from .problems import checked_weights
+
+_ESTIMATOR = "FaiGPRegressor"  # as scikit-learn's messages call it
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A table that is ready to fit: finite numbers, with the names and time scales that they came with."""
+
+    X: Array
+    y: Array
+    weights: Array
+    names: tuple[str, ...]
+    has_names: bool
+    target: str
+    scales: tuple[TimeScale | None, ...]  # one for each column, or none at all if no column holds times
+    target_scale: TimeScale | None
+
+    def with_scales(self, result: Result) -> Result:
+        """The result of a fit to these inputs, with formulas that say how their dates and durations count."""
+        front = (
+            replace(member, formula=replace(member.formula, scales=self.scales, target_scale=self.target_scale))
+            for member in result.front
+        )
+        return replace(result, front=tuple(front))
+
+
+def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Inputs:
+    """Check what a fit was given. Raises a ValueError that names what is wrong with it."""
+    if y is None:
+        raise ValueError(f"{_ESTIMATOR} requires y to be passed, but the target y is None")
+    _refuse_masked(X=X, y=y, sample_weight=sample_weight)
+    frame = _as_frame(X)
+    labels = None if frame is None else _labels(frame)
+    if repeated := [name for name, count in Counter(labels or ()).items() if count > 1]:
+        raise ValueError(f"two columns have the same name, {repeated[0]!r}")
+    scales: tuple[TimeScale | None, ...] = ()
+    if frame is not None:
+        columns = _columns(frame, labels or _numbered(frame.shape[1]))
+        scales = tuple(map(_scale, columns))
+        X = _as_numbers(columns, scales) if columns else np.empty(frame.shape)
+    target, response = _target_name(y), _as_response(y)
+    target_scale = _scale(response.rename(target)) if isinstance(response, pd.Series) else None
+    table, values = _checked(X, counted(response, target_scale) if target_scale else y)
+    names, weights = labels or _numbered(table.shape[1]), checked_weights(sample_weight, len(values))
+    return Inputs(table, values, weights, names, bool(labels), target, scales if any(scales) else (), target_scale)
+
+
+def rows_to_predict(X: Any, result: Result) -> Array:
+    """The table with the model's columns in the model's order. One that is matched by name may lack unused ones."""
+    _refuse_masked(X=X)
+    formula, frame = result.chosen.formula, _as_frame(X)
+    names, labels = formula.names, None if frame is None else _labels(frame)
+    if frame is not None and labels and (result.has_names or _is_dictionary(X) or _nested(labels, names)):
+        used = [names[index] for index in sorted(formula.program.variables())]
+        for name in used:
+            if (count := labels.count(name)) != 1:
+                raise ValueError(f"the formula needs one column {name!r}, and the table has {count or 'none'}")
+        frame = frame.iloc[:, [labels.index(name) for name in used]].set_axis(used, axis=1)
+        frame = frame.reindex(columns=list(names), fill_value=0.0)
+    elif labels:
+        warnings.warn(f"X has feature names, but {_ESTIMATOR} was fitted without feature names", stacklevel=3)
+    elif result.has_names:
+        message = f"X does not have valid feature names, but {_ESTIMATOR} was fitted with feature names"
+        warnings.warn(message, stacklevel=3)
+    if frame is not None:
+        _check_width(frame.shape[1], len(names))
+        X = _as_numbers(_columns(frame, names), formula.scales or [None] * len(names))
+    if not _is_clean(X, dimensions=2):
+        from sklearn.utils.validation import check_array
+
+        X = check_array(X, dtype=np.float64, input_name="X", estimator=_ESTIMATOR)
+    _check_width(X.shape[1], len(names))
+    return X
+
+
+def rows_to_compare(X: Any, y: Any, result: Result) -> tuple[Array, Array]:
+    """The table as `rows_to_predict` gives it, and the target on the scale of the predictions."""
+    _refuse_masked(y=y)
+    if isinstance(response := _as_response(y), pd.Series):
+        y = counted(response.rename(result.target), result.chosen.formula.target_scale)
+    return _checked(rows_to_predict(X, result), y)
+
+
+def as_table(X: Any) -> Any:
+    """A single column as a table of one column, and anything else as it is."""
+    if _is_dictionary(X) or _is_foreign_table(X) or np.ndim(X) != 1:
+        return X
+    _refuse_masked(X=X)
+    name = getattr(X, "name", None)
+    return _as_series(X).to_frame(name if isinstance(name, str) and name else 0)
+
+
+def _refuse_masked(**arguments: object) -> None:
+    for name, values in arguments.items():
+        if np.ma.is_masked(values):
+            raise ValueError(f"{name} has masked values: leave out their rows, or fill them in")
+
+
+def _is_clean(values: Any, dimensions: int) -> bool:
+    """Whether scikit-learn's checks have nothing to do. Importing them takes longer than an easy fit."""
+    is_floats = type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == dimensions
+    return is_floats and values.size > 0 and bool(np.isfinite(values).all())
+
+
+def _checked(X: Any, y: Any) -> tuple[Array, Array]:
+    y = y.to_numpy() if isinstance(y, pd.Series) and y.dtype == np.float64 else y
+    if _is_clean(X, dimensions=2) and _is_clean(y, dimensions=1) and len(X) == len(y):
+        return X, y.copy()
+    from sklearn.utils.validation import check_array, check_X_y
+
+    table, values = check_X_y(X, y, dtype=np.float64, y_numeric=True, estimator=_ESTIMATOR)
+    # None becomes NaN only after scikit-learn has looked for NaN.
+    return table, check_array(values.astype(np.float64), ensure_2d=False, input_name="y")
+
+
+def _check_width(given: int, fitted: int) -> None:
+    if given != fitted:
+        raise ValueError(f"X has {given} features, but {_ESTIMATOR} is expecting {fitted} features as input.")
+
+
+def _is_dictionary(X: Any) -> bool:
+    """One of SciPy's sparse formats is a mapping too, but not of columns."""
+    return isinstance(X, Mapping) and not hasattr(X, "toarray")
+
+
+def _is_foreign_table(X: Any) -> bool:
+    return not isinstance(X, pd.DataFrame | pd.Series) and hasattr(X, "columns") and hasattr(X, "schema")
+
+
+def _as_frame(X: Any) -> pd.DataFrame | None:
+    """The table as a pandas frame, unless it is an array with neither names nor times to look after."""
+    if isinstance(X, pd.DataFrame):
+        return X
+    if _is_dictionary(X):
+        return pd.DataFrame({name: _as_series(each) if _zone(each) else each for name, each in X.items()})
+    if _is_foreign_table(X):
+        # pyarrow's `columns` are the arrays, and polars' are their names.
+        names, arrays = (X.column_names, X.columns) if hasattr(X, "column_names") else (X.columns, X.get_columns())
+        return pd.DataFrame(dict(enumerate(map(_as_series, arrays)))).set_axis(names, axis=1)
+    array = np.asarray(X) if isinstance(X, list | tuple | np.ndarray) else None
+    if array is None or array.ndim != 2 or array.dtype.kind not in "mMOU":
+        return None
+    return pd.DataFrame(array if isinstance(X, np.ndarray) else list(X))
+
+
+def _zone(values: Any) -> object:
+    """The time zone of a polars or pyarrow column, which NumPy drops when it takes the column in UTC."""
+    if isinstance(values, pd.Series):
+        return None
+    polars_type, arrow_type = getattr(values, "dtype", None), getattr(values, "type", None)
+    return getattr(polars_type, "time_zone", None) or getattr(arrow_type, "tz", None)
+
+
+def _as_series(values: Any) -> pd.Series:
+    if isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.Series(values)
+    series = pd.Series(np.asarray(values))
+    return series.dt.tz_localize("UTC") if _zone(values) else series
+
+
+def _as_response(y: Any) -> pd.Series | None:
+    """The target as one column, or None if it has another shape, which scikit-learn then explains."""
+    if isinstance(y, pd.DataFrame) or _is_foreign_table(y):
+        frame = _as_frame(y)
+        return frame.iloc[:, 0] if frame is not None and frame.shape[1] == 1 else None
+    array = np.asarray(y)
+    return _as_series(y) if array.ndim == 1 else pd.Series(array[:, 0]) if array.shape[1:] == (1,) else None
+
+
+def _as_name(label: object) -> str:
+    """A plain string. `str` would give "Class.member" for a member of a string enumeration."""
+    return str.__str__(label) if isinstance(label, str) else str(label)
+
+
+def _labels(frame: pd.DataFrame) -> tuple[str, ...] | None:
+    return tuple(map(_as_name, frame.columns)) if any(isinstance(label, str) for label in frame.columns) else None
+
+
+def _target_name(y: object) -> str:
+    name = getattr(y, "name", None)
+    return _as_name(name) if isinstance(name, str) and name else "y"
+
+
+def _numbered(count: int) -> tuple[str, ...]:
+    return tuple(f"x{index}" for index in range(count))
+
+
+def _nested(labels: Sequence[str], names: Sequence[str]) -> bool:
+    """Whether a frame's labels are plainly the x0, x1, ... of a model that was fitted on an array."""
+    return set(labels) <= set(names) or set(names) <= set(labels)
+
+
+def _columns(frame: pd.DataFrame, names: Sequence[str]) -> list[pd.Series]:
+    return [frame.iloc[:, index].rename(name) for index, name in enumerate(names)]
+
+
+def _scale(column: pd.Series) -> TimeScale | None:
+    times = as_times(column)
+    if times is None or times.empty:
+        return None
+    _refuse_missing_times(times)
+    return scale_for(times)
+
+
+def _refuse_missing_times(times: pd.Series) -> None:
+    if (missing := times.isna().to_numpy()).any():
+        raise ValueError(f"column {times.name!r} has a missing date or duration (NaT) at position {missing.argmax()}")
+
+
+def _as_numbers(columns: Sequence[pd.Series], scales: Sequence[TimeScale | None]) -> Array:
+    table = np.empty((len(columns[0]), len(columns)), order="F")
+    for index, (column, scale) in enumerate(zip(columns, scales)):
+        numbers = counted(column, scale)
+        if scale:
+            _refuse_missing_times(numbers)
+        if numbers.dtype.kind == "c":
+            raise ValueError(f"Complex data not supported: column {column.name!r} holds complex numbers")
+        try:
+            table[:, index] = numbers.to_numpy(np.float64, na_value=np.nan)
+        except ValueError as error:
+            raise ValueError(f"column {column.name!r} holds neither numbers nor dates: {error}") from None
+    return table

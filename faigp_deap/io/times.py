@@ -1,0 +1,119 @@
+"""Counts a column of dates, times or durations as numbers, and turns such numbers back into times."""
+
+from __future__ import annotations
+
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..grammar.operators import Array
+from ..grammar.timescale import UNITS, TimeScale
+
+# The unit is the longest of which the column covers this many, so that 36 hours are not 1.5 days.
+_FEWEST_UNITS = 2
+# Durations count from zero, unless zero lies this many times their span away, as for a minute of clock times.
+_REMOTE_ZERO = 10
+
+
+def as_times(column: pd.Series) -> pd.Series | None:
+    """The column with a datetime or timedelta type, or None if it does not hold times.
+
+    A time of day is the duration since midnight, and text counts only if it is an ISO 8601 date.
+    """
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return column.dt.to_timestamp()
+    if column.dtype.kind in "mM" and not isinstance(column.dtype, pd.ArrowDtype):
+        return column
+    if column.dtype.kind in "biufc":
+        return None
+    cells = column.astype(object)
+    present = cells.dropna()
+    if present.empty or _as_time(present.iloc[0]) is None:
+        return None
+    times = [None if missing else _as_time(cell) for cell, missing in zip(cells, cells.isna())]
+    if len({_kind(each) for each, missing in zip(times, cells.isna()) if not missing}) > 1:
+        first = _kind(_as_time(present.iloc[0]))
+        odd = next(cell for cell in present if _kind(_as_time(cell)) != first)
+        raise ValueError(f"column {column.name!r} holds {first}, but also {odd!r:.60}")
+    first_time = next(each for each in times if each is not None)
+    if isinstance(first_time, timedelta):
+        return pd.Series(pd.to_timedelta(times), name=column.name)
+    return pd.Series(pd.to_datetime(times, utc=first_time.tzinfo is not None), name=column.name)
+
+
+def _as_time(cell: object) -> datetime | timedelta | None:
+    match cell:
+        case datetime() | timedelta():
+            return cell
+        case np.datetime64():
+            return pd.Timestamp(cell)
+        case np.timedelta64():
+            return pd.Timedelta(cell)
+        case date():
+            return datetime.combine(cell, time())
+        case time():
+            return datetime.combine(date.min, cell, tzinfo=None) - datetime.min
+        case str() if cell[4:5] == "-":  # without its hyphens, an ISO date is also a number
+            try:
+                return datetime.fromisoformat(cell)
+            except ValueError:
+                return None
+    return None
+
+
+def _kind(moment: datetime | timedelta | None) -> str:
+    if not isinstance(moment, datetime):
+        return "numbers" if moment is None else "durations"
+    return "dates with a time zone" if moment.tzinfo else "dates with no time zone"
+
+
+def scale_for(times: pd.Series) -> TimeScale:
+    """Dates count from the earliest, and in days if they have no time of day. `times` comes from `as_times`."""
+    values = _plain(times.dropna())
+    earliest, span = values.min(), values.max() - values.min()
+    origin = earliest.astype(f"{values.dtype.kind}8[us]").item()
+    if not isinstance(origin, datetime | timedelta):
+        raise ValueError(f"column {times.name!r} reaches {earliest}, outside the years 1 to 9999")
+    if isinstance(origin, datetime):
+        origin = origin.replace(tzinfo=UTC if times.dt.tz else None)
+        if (values == values.astype("M8[D]")).all():
+            return TimeScale("days", origin)
+    elif not (span and earliest / span > _REMOTE_ZERO):
+        origin, span = timedelta(), np.abs(values).max()
+    fitting = (unit for unit, code in UNITS.items() if span >= np.timedelta64(_FEWEST_UNITS, code))  # type: ignore[call-overload]
+    return TimeScale(next(fitting, "seconds"), origin)
+
+
+def counted(column: pd.Series, scale: TimeScale | None) -> pd.Series:
+    """The column on the scale that a model was fitted with. Numbers are taken to be on that scale already."""
+    times = as_times(column)
+    if times is None:
+        return column
+    given = _kind(timedelta() if times.dtype.kind == "m" else datetime.min.replace(tzinfo=times.dt.tz))
+    if given != (fitted := _kind(scale.origin if scale else None)):
+        raise ValueError(f"column {column.name!r} holds {given}, but the model was fitted on {fitted}")
+    assert scale is not None
+    values, origin, unit = _plain(times), numpy_origin(scale), _step(scale)
+    # Nanoseconds are added apart, since NumPy would overflow on an origin three centuries away.
+    whole = values.astype(origin.dtype)
+    return pd.Series((whole - origin) / unit + (values - whole) / unit, index=column.index, name=column.name)
+
+
+def moments(counts: Array, scale: TimeScale) -> np.ndarray:
+    """The dates or durations that `counts` stand for, to the microsecond."""
+    return numpy_origin(scale) + np.round(counts * (_step(scale) / np.timedelta64(1, "us"))).astype("m8[us]")
+
+
+def numpy_origin(scale: TimeScale) -> Any:
+    origin = scale.origin
+    return np.datetime64(origin.replace(tzinfo=None)) if isinstance(origin, datetime) else np.timedelta64(origin)
+
+
+def _step(scale: TimeScale) -> np.timedelta64:
+    return np.timedelta64(1, UNITS[scale.unit])  # type: ignore[call-overload]
+
+
+def _plain(times: pd.Series) -> np.ndarray:
+    return (times.dt.tz_convert(None) if isinstance(times.dtype, pd.DatetimeTZDtype) else times).to_numpy()
