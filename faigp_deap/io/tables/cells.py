@@ -26,6 +26,14 @@ class StoredNumber(str):
     """A workbook's own number, whose point is a point whatever the text around it uses."""
 
 
+class Uncalculated(StoredNumber):
+    """Stands in for a workbook's formula that has no result yet, so that its column still counts as numeric."""
+
+
+class MergedText(str):
+    """Text that reaches down into this row from a merged cell above."""
+
+
 class Row(NamedTuple):
     """A line that is not blank, cut into trimmed cells. A comment's cells lack its marker."""
 

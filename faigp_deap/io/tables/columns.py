@@ -13,7 +13,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from faigp_deap.io.tables.cells import Row, is_accounting_negative, is_missing, is_word, parse_number, parse_plain
+from faigp_deap.io.tables.cells import (
+    Row,
+    Uncalculated,
+    is_accounting_negative,
+    is_missing,
+    is_word,
+    parse_number,
+    parse_plain,
+)
 from faigp_deap.io.tables.dates import is_time
 from faigp_deap.io.tables.delimited import WHITESPACE
 from faigp_deap.io.tables.layout import Layout
@@ -38,7 +46,9 @@ class Column:
     other_decimals: int = 0  # The words that would be numbers under the other decimal mark.
     first_word: tuple[int, str] | None = None
     first_unusual: tuple[int, str, float] | None = None
+    first_uncalculated: int | None = None  # The line of a workbook's formula that has no result.
     is_index: bool = False
+    is_hidden: bool = False
     time_cells: list[str] | None = None  # Every cell, if the column holds dates or times.
 
     @property
@@ -48,6 +58,11 @@ class Column:
     @property
     def is_numeric(self) -> bool:
         return self.numbers + self.other_decimals >= max(self.words - self.other_decimals, 1)
+
+    @property
+    def is_default(self) -> bool:
+        """Whether the column takes part in a fit without being named."""
+        return self.is_numeric and not self.is_index and not self.is_hidden
 
     @property
     def holds_times(self) -> bool:
@@ -102,6 +117,8 @@ def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str) -> Content
             time_cells.append(cells[index])
         for cell, column, numbers in zip(cells, columns, values):
             value = parse_plain(cell, decimal)
+            if type(cell) is Uncalculated:
+                column.first_uncalculated = column.first_uncalculated or row.line
             numbers.append(_read_unusual(cell, row.line, column, decimal) if value is None else value)
     for column, numbers in zip(columns, values):
         column.values = np.frombuffer(numbers)

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from faigp_deap.io.tables.cells import Row
+from faigp_deap.io.tables.cells import MergedText, Row
 from faigp_deap.io.tables.delimited import WHITESPACE, split
 
 _UNIT = (
@@ -75,7 +75,7 @@ def _units_joined(words: list[str]) -> list[str]:
 
 
 def looks_like_units(row: Row) -> bool:
-    filled = [cell for cell in row.cells if cell]
+    filled = [cell for cell in row.cells if cell and not isinstance(cell, MergedText)]
     units = sum(bool(_UNITS.fullmatch(cell)) for cell in filled)
     # A lone capital or letter is as often a quantity (T, m), so it takes more of those to convince.
     plain = sum(len(cell) > 1 and bool(_UNITS.fullmatch(cell)) for cell in filled)
@@ -83,7 +83,7 @@ def looks_like_units(row: Row) -> bool:
 
 
 def units_in(row: Row, names: list[str], shape: Shape) -> list[str]:
-    cells = row.cells
+    cells = ["" if isinstance(cell, MergedText) else cell for cell in row.cells]
     if shape.delimiter == WHITESPACE and len(cells) != len(names):
         cells = names_in(row, shape) or []  # With gaps, there is no telling whose unit is whose.
     bare = [cell[1:-1].strip() if cell[:1] + cell[-1:] in ("[]", "()") else cell for cell in cells]

@@ -77,9 +77,9 @@ def _completed(header: Row, above: list[Row], shape: Shape) -> Row:
     upper = next((row for row in above if row.line == header.line - 1 and not row.marker), None)
     if upper is None or shape.delimiter == WHITESPACE or not names_in(upper, shape):
         return header
-    return header._replace(
-        cells=[low or high for low, high in zip(header.cells, upper.cells + [""] * len(header.cells))]
-    )
+    # A sheet's row ends at its last filled cell.
+    lower = header.cells + [""] * (shape.width - len(header.cells) if shape.delimiter is None else 0)
+    return header._replace(cells=[low or high for low, high in zip(lower, upper.cells + [""] * len(lower))])
 
 
 def _names(header: Row, shape: Shape) -> list[str]:

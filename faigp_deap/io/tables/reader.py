@@ -10,14 +10,14 @@ from typing import BinaryIO, TypeVar
 import numpy as np
 
 from faigp_deap.io.tables import limits
-from faigp_deap.io.tables.cells import Row, find_decimal
+from faigp_deap.io.tables.cells import Row, Uncalculated, find_decimal
 from faigp_deap.io.tables.columns import Column, Contents, read_carefully, read_quickly
 from faigp_deap.io.tables.dates import DATE_ORDERS
 from faigp_deap.io.tables.delimited import cut_rows, find_delimiter, has_inner_quotes, named_delimiter
 from faigp_deap.io.tables.layout import Layout, NoNumbersError, find_layout
 from faigp_deap.io.tables.source import find_encoding, numbered_lines, open_source, open_text
 from faigp_deap.io.tables.wording import listed, quoted
-from faigp_deap.io.tables.workbook import is_workbook, open_sheets
+from faigp_deap.io.tables.workbook import is_workbook, open_sheets, uncalculated_error
 
 _Item = TypeVar("_Item")
 
@@ -102,7 +102,7 @@ def _read_workbook(stream: BinaryIO, options: Options) -> Contents:
     candidates = titles if options.sheet is None else [_find_sheet(titles, options.sheet)]
     tables = []
     for title in candidates:
-        head, _ = _take_head(sheets[title], _row_size)
+        head, _ = _take_head(sheets[title].rows, _row_size)
         try:
             layout = find_layout(head, None, options.header_line)
         except NoNumbersError:
@@ -117,7 +117,13 @@ def _read_workbook(stream: BinaryIO, options: Options) -> Contents:
     if not tables:
         raise ValueError(f"found no rows of numbers in the workbook's sheet {listed(candidates)}")
     title, layout = tables[0]
-    contents = read_carefully(chain(layout.body, sheets[title]), layout, _decimal(layout, options))
+    sheet = sheets[title]
+    contents = read_carefully(chain(layout.body, sheet.rows), layout, _decimal(layout, options))
+    if any(isinstance(name, Uncalculated) for name in layout.names):
+        raise uncalculated_error(min(sheet.markup.uncalculated), "the heading")
+    for index, column in enumerate(contents.columns):
+        column.is_hidden = index in sheet.markup.hidden_columns
+    contents.notes.extend(sheet.notes())
     if len(candidates) > 1:
         contents.notes.insert(0, f"Read sheet {quoted(title)} of {listed(titles)}; --sheet chooses another.")
     return _named(contents, layout)
@@ -135,7 +141,7 @@ def _find_sheet(titles: list[str], sheet: str | int) -> str:
 def _named(contents: Contents, layout: Layout) -> Contents:
     columns, lines, notes = contents
     for column, name in zip(columns, layout.names):
-        column.name = name
+        column.name = str(name)
     for column, unit in zip(columns, layout.units):
         column.unit = unit
     columns = [column for column in columns if column.name or column.words or column.numbers]

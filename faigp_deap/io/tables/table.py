@@ -14,6 +14,7 @@ from faigp_deap.io.tables.columns import Column, unusual_spelling_note
 from faigp_deap.io.tables.dates import is_time, read_times
 from faigp_deap.io.tables.reader import Options, load_columns
 from faigp_deap.io.tables.wording import counted, listed, quoted
+from faigp_deap.io.tables.workbook import uncalculated_error
 
 _ROWS_ABOVE_A_TOTAL = 4  # With fewer, a row may be their sum by chance.
 
@@ -64,8 +65,8 @@ def read_table(
         output = _find(columns, target, "--target")
     if inputs is None:
         others = [column for column in columns if column is not output and column is not errors]
-        inputs = [column for column in others if column.is_numeric and not column.is_index]
-        timed = [column for column in others if column.holds_times]
+        inputs = [column for column in others if column.is_default]
+        timed = [column for column in others if column.holds_times and not column.is_hidden]
         inputs = timed if not inputs and len(timed) == 1 else inputs
         notes += _left_out_notes([column for column in others if not any(column is each for each in inputs)])
     used = [*inputs, output, *([errors] if errors else [])]
@@ -141,7 +142,7 @@ def _find(columns: list[Column], name: str, role: str) -> Column:
 
 def _default_target(columns: list[Column], taken: list[Column | None], notes: list[str]) -> Column:
     for column in reversed(columns):
-        if column.is_numeric and not column.is_index and not any(column is other for other in taken):
+        if column.is_default and not any(column is other for other in taken):
             if column is not columns[-1]:
                 notes.append(f"The target is {quoted(column.name)}, the last free numeric column; --target changes it.")
             return column
@@ -155,7 +156,9 @@ def _left_out_notes(columns: list[Column]) -> list[str]:
     kinds: dict[str, list[str]] = {}
     notes = []
     for column in columns:
-        if column.holds_times:
+        if column.is_hidden:
+            kinds.setdefault("hidden", []).append(column.name)
+        elif column.holds_times:
             notes.append(f"Left out the dates or times in {quoted(column.name)}; --features can name that column.")
         elif column.is_index:
             kinds.setdefault("unnamed index", []).append(column.name)
@@ -178,6 +181,8 @@ def _check_columns(used: list[Column], notes: list[str]) -> None:
         if column.name in seen:
             raise ValueError(f"column {name} is asked for twice; each column can have one role")
         seen.add(column.name)
+        if column.first_uncalculated:
+            raise uncalculated_error(column.first_uncalculated, f"column {name}")
         if column.holds_times:
             continue
         if column.first_word:

@@ -1,15 +1,17 @@
-"""The rows of an .xlsx workbook's sheets."""
+"""The rows of an .xlsx workbook's sheets, as a spreadsheet shows them."""
 
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any, BinaryIO
 
 from faigp_deap.io.tables import limits
-from faigp_deap.io.tables.cells import Row, StoredNumber
+from faigp_deap.io.tables.cells import MergedText, Row, StoredNumber, Uncalculated, is_word
 from faigp_deap.io.tables.delimited import comment_marker
-from faigp_deap.io.tables.wording import quoted
+from faigp_deap.io.tables.sheets import Markup, Merge, awaits_calculation, read_markup
+from faigp_deap.io.tables.wording import counted, quoted
 
 _HARMLESS_BYTES = 2**20
 
@@ -31,15 +33,92 @@ def _damage_reported() -> Iterator[None]:
         raise ValueError(f"the file is not a readable .xlsx workbook ({cause}); save it as .xlsx or CSV") from error
 
 
-def open_sheets(stream: BinaryIO) -> dict[str, Iterator[Row]]:
-    """Map each sheet's name to its rows, hidden sheets last."""
-    import openpyxl  # Slow to import, and most files are text.
+def uncalculated_error(line: int, place: str) -> ValueError:
+    return ValueError(
+        f"line {line}: {place} has a formula that was never calculated; open the workbook in a spreadsheet,"
+        " recalculate it and save it"
+    )
+
+
+class Sheet:
+    """One sheet of a workbook. `rows` yields those that are visible, once, with merged cells repeated downwards."""
+
+    def __init__(self, sheet: Any, awaits_calculation: bool) -> None:
+        self._sheet, self._awaits_calculation = sheet, awaits_calculation
+        self._hidden_lines: list[int] = []
+        self._first_repeat: int | None = None
+        self.rows = self._rows()
+
+    @cached_property
+    def markup(self) -> Markup:
+        with _damage_reported(), self._sheet._get_source() as xml:
+            return read_markup(xml, self._awaits_calculation)
+
+    def notes(self) -> list[str]:
+        """What was done to the rows that have been read."""
+        notes, hidden = [], self._hidden_lines
+        if hidden:
+            notes.append(f"Left out {counted(len(hidden), 'hidden or filtered row')} (first: line {hidden[0]}).")
+        if self._first_repeat:
+            notes.append(f"Took a merged cell's number for each of its rows (first: line {self._first_repeat}).")
+        return notes
+
+    def _rows(self) -> Iterator[Row]:
+        markup = self.markup
+        merged: dict[Merge, str] = {}  # The blocks that reach the current row, with their contents.
+        for line, values in _values(self._sheet):
+            if line > limits.MAX_SHEET_ROWS:
+                raise ValueError(f"the sheet is over the limit of {limits.MAX_SHEET_ROWS:,} rows")
+            cells = list(map(_cell, values))
+            for column in markup.uncalculated.get(line, ()):
+                _put(cells, column, Uncalculated("0"))
+            merged = {merge: cell for merge, cell in merged.items() if line <= merge.last_row}
+            beginning = [merge for merge in markup.merges.get(line, ()) if merge.first_column < len(cells)]
+            _clear_covered(cells, merged, beginning)
+            if any(cells) and line in markup.hidden_rows:
+                self._hidden_lines.append(line)
+            elif any(cells):
+                yield self._row(line, cells, merged)
+            merged |= {merge: cells[merge.first_column] for merge in beginning}
+
+    def _row(self, line: int, own_cells: list[str], merged: dict[Merge, str]) -> Row:
+        cells = own_cells.copy()
+        for merge, cell in merged.items():
+            _put(cells, merge.first_column, MergedText(cell) if is_word(cell) else cell)
+            if isinstance(cell, StoredNumber):
+                self._first_repeat = self._first_repeat or line
+        while not cells[-1]:
+            cells.pop()
+        limits.check_width(line, len(cells))
+        return Row(line, cells, cells[0], comment_marker(cells[0]) if len(cells) == 1 else "")
+
+
+def _put(cells: list[str], column: int, cell: str) -> None:
+    cells.extend([""] * (column + 1 - len(cells)))
+    cells[column] = cell
+
+
+def _clear_covered(cells: list[str], continuing: Iterable[Merge], beginning: Iterable[Merge]) -> None:
+    """A merged block shows its first cell alone, though some programs keep the others' contents in the file."""
+    for kept, merges in ((0, continuing), (1, beginning)):
+        for merge in merges:
+            covered = slice(merge.first_column + kept, merge.last_column + 1)
+            cells[covered] = [""] * len(cells[covered])
+
+
+def open_sheets(stream: BinaryIO) -> dict[str, Sheet]:
+    """Map each sheet's name to the sheet, hidden ones last."""
+    from openpyxl.reader.excel import ExcelReader  # Slow to import, and most files are text.
 
     _check_unpacked_size(stream)
     with _damage_reported():
-        book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-        sheets = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
-        return {sheet.title: _rows(sheet) for sheet in sheets}
+        reader = ExcelReader(stream, read_only=True, data_only=True, keep_links=False)
+        reader.read()
+        # openpyxl's own attribute for this is true also where the file says nothing.
+        with reader.archive.open(reader.parser.workbook_part_name) as xml:
+            is_awaiting = awaits_calculation(xml)
+        sheets = sorted(reader.wb.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
+        return {sheet.title: Sheet(sheet, is_awaiting) for sheet in sheets}
 
 
 def _check_unpacked_size(stream: BinaryIO) -> None:
@@ -55,18 +134,6 @@ def _check_unpacked_size(stream: BinaryIO) -> None:
         )
     if unpacked > max(_HARMLESS_BYTES, limits.MAX_PACKING_RATIO * stream.seek(0, 2)):
         raise ValueError(f"the workbook unpacks past the limit of {limits.MAX_PACKING_RATIO} times its size")
-
-
-def _rows(sheet: Any) -> Iterator[Row]:
-    for line, values in _values(sheet):
-        if line > limits.MAX_SHEET_ROWS:
-            raise ValueError(f"the sheet is over the limit of {limits.MAX_SHEET_ROWS:,} rows")
-        cells = list(map(_cell, values))
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            limits.check_width(line, len(cells))
-            yield Row(line, cells, cells[0], comment_marker(cells[0]) if len(cells) == 1 else "")
 
 
 def _values(sheet: Any) -> Iterator[tuple[int, tuple[object, ...]]]:
