@@ -11,11 +11,15 @@ from .operators import CONSTANT, VARIABLE, Array, Operator
 if TYPE_CHECKING:
     import sympy
 
+    from . import forms as forms  # At run time, the package's __init__ binds this name.
+
 _pack_row = Struct("4d").pack
 _new_tuple = tuple.__new__
 
 
 class _Tuple(NamedTuple):
+    """The four fields, which Program extends since a named tuple cannot hold attributes of its own."""
+
     coefficient: float
     operator: Operator
     operands: tuple[Any, ...]
@@ -63,55 +67,36 @@ class Program(_Tuple):
     @staticmethod
     def parse(text: str, variable_names: Sequence[str], operators: Iterable[Operator | str] | None = None) -> Program:
         """Read a formula over `variable_names`, with the given operators or else the six core ones."""
-        from .parser import parse
-
-        return parse(text, variable_names, operators)
+        return forms.parse(text, variable_names, operators)
 
     def text(self, variable_names: Sequence[str] | None = None) -> str:
         """The formula at full precision, as `parse` reads it back."""
-        from .expression import lower
-        from .text import write
-
-        return write(lower(self, literal=True), variable_names)
+        return forms.as_text(self, variable_names)
 
     def sympy(self, variable_names: Sequence[str] | None = None) -> sympy.Expr:
-        from .expression import lower
-        from .symbolic import to_sympy
-
-        return to_sympy(lower(self), variable_names)
+        return forms.as_sympy(self, variable_names)
 
     def latex(self, variable_names: Sequence[str] | None = None) -> str:
-        from .expression import lower
-        from .latex import to_latex
-
-        return to_latex(lower(self), variable_names)
+        return forms.as_latex(self, variable_names)
 
     def evaluate(self, X: Array) -> Array:
         """One value for each row of `X`."""
-        from .expression import evaluate, lower
-
-        return evaluate(lower(self, guard_zero=True), X)
+        return forms.evaluate(self, X)
 
     @property
     def size(self) -> int:
         """The variables, numbers, functions and powers that the formula shows."""
-        from .length import size
-
-        return size(self)
+        return forms.size(self)
 
     @property
     def length(self) -> int:
         """The paper's first measure, 3 + |O|."""
-        from .length import length
-
-        return length(self)
+        return forms.length(self)
 
     @property
     def exponent_length(self) -> float:
         """The paper's second measure, 1 + (1 + len(O))·|P|."""
-        from .length import exponent_length
-
-        return exponent_length(self)
+        return forms.exponent_length(self)
 
     def nodes(self) -> Iterator[Program]:
         """Every 4-tuple in the program, itself first."""
