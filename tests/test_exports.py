@@ -31,6 +31,8 @@ OPERATORS = [
     *CORE.values(),
 ]
 SPREADSHEET = {"POWER": np.power, "LN": np.log, "IF": np.where, "BESSELJ": lambda u, order: special.jv(order, u)}
+SPREADSHEET |= {"IFERROR": lambda value, other: np.where(np.isfinite(value), value, other), "NA": lambda: np.nan}
+SPREADSHEET |= {"MAX": lambda *values: np.max(values, axis=0)}
 SPREADSHEET |= {
     name.upper(): getattr(np, name)
     for name in ["abs", "sqrt", "sin", "cos", "tan", "exp", "sinh", "cosh", "tanh", "atan"]
@@ -52,7 +54,7 @@ def run_sympy(model, X, folder):
 def run_spreadsheet(model, X, folder):
     """Calls and the four operations mean the same in Python, and the export uses nothing else."""
     text = model.export("spreadsheet")
-    assert re.fullmatch(r"=[A-Z0-9.,()*/+= -]+", text)
+    assert re.fullmatch(r"=[A-Z0-9.,()*/+=> -]+", text)
     cells = {f"{chr(65 + index)}2": column for index, column in enumerate(X.T)}
     return eval(text[1:].replace("=", "=="), SPREADSHEET | cells)
 

@@ -18,6 +18,7 @@ from ..grammar.operators import Array
 from ..grammar.program import Program
 from ..io.atomic import write_text
 from ..io.exports import export
+from ..io.exports.languages import to_latex
 from ..io.models import write_model
 from ..io.results import Constant, FrontMember, Result
 from ..report import page, plots
@@ -141,7 +142,8 @@ class FittedModel(RegressorMixin, BaseEstimator):
     def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
         if not self.__sklearn_is_fitted__():
             return super()._repr_mimebundle_(**options)
-        return {"text/plain": self.summary(), "text/latex": f"$\\displaystyle {self.export('latex')}$"}
+        latex = to_latex(self.formula_, self._result.target, any_script=True)
+        return {"text/plain": self.summary(), "text/latex": f"$\\displaystyle {latex}$"}
 
     @property
     def _repr_html_(self) -> Any:

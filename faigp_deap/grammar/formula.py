@@ -11,7 +11,7 @@ import numpy as np
 
 from .expression import Expression, evaluate, lower
 from .intervals import Interval
-from .latex import to_latex
+from .latex import LatexWriter, to_latex
 from .operators import LOG, Array
 from .program import Program
 from .text import display
@@ -71,4 +71,5 @@ class Formula:
         return self.text()
 
     def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {self.latex()}$"
+        writer = LatexWriter(self.names, self.digits, pretty=True, any_script=True)
+        return f"$\\displaystyle {writer.write(self.expression)}$"

@@ -4,37 +4,27 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from .expression import Column, Expression
+from .latex_names import latex_name
 from .text import Writer
 
-_GREEK = re.compile(
-    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi|chi|psi|omega"
-    "|Gamma|Delta|Theta|Lambda|Xi|Sigma|Phi|Psi|Omega"
-)
-_SUBSCRIPTED = re.compile(r"([A-Za-z]+)(?:_([A-Za-z0-9]+)|([0-9]+))?")
 _KNOWN_FUNCTIONS = {"sin", "cos", "tan", "exp", "log", "sinh", "cosh", "tanh"}
-_ESCAPES = {
-    **{character: "\\" + character for character in "#$%&_{}"},
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-}
 
 
 def to_latex(expression: Expression, names: Sequence[str] | None = None, digits: int | None = 6) -> str:
     return LatexWriter(names, digits, pretty=True).write(expression)
 
 
+@dataclass
 class LatexWriter(Writer):
+    """Writes LaTeX. `any_script` is for a browser, which can show the letters that pdflatex lacks."""
+
+    any_script: bool = False
+
     def name(self, name: str) -> str:
-        if match := _SUBSCRIPTED.fullmatch(name):
-            stem, subscript = match[1], match[2] or match[3]
-            if len(stem) == 1 or _GREEK.fullmatch(stem):
-                return (stem if len(stem) == 1 else "\\" + stem) + (f"_{{{subscript}}}" if subscript else "")
-        return r"\text{" + "".join(_ESCAPES.get(c, c if c.isprintable() else " ") for c in name) + "}"
+        return latex_name(name, self.any_script)
 
     def number(self, value: float) -> str:
         mantissa, _, exponent = super().number(value).partition("e")
@@ -56,7 +46,9 @@ class LatexWriter(Writer):
 
     def power(self, base: Expression, exponent: Expression) -> str:
         raised = re.sub(r"^\\frac\{(\d+)\}\{(\d+)\}$", r"\1/\2", self.write(exponent))
-        return f"{self.write(base) if isinstance(base, Column) else self.atom(base)}^{{{raised}}}"
+        written = self.atom(base)
+        # A name such as m² has a superscript already.
+        return f"{self.group(written) if isinstance(base, Column) and '^' in written else written}^{{{raised}}}"
 
     def fraction(self, above: list[str], below: list[str]) -> str:
         if not below:

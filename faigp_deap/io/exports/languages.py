@@ -8,7 +8,7 @@ import json
 import keyword
 import re
 from collections.abc import Callable, Sequence
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,8 @@ import numpy as np
 from ...grammar.formula import Formula
 from ...grammar.latex import LatexWriter
 from ...grammar.timescale import UNITS, TimeScale
-from .writers import CWriter, PythonWriter, SpreadsheetWriter
+from .spreadsheet import SpreadsheetWriter
+from .writers import CWriter, PythonWriter
 
 _PYTHON_LOG0 = '''def log0(values):
     """The logarithm, with log(0) = 0."""
@@ -30,6 +31,7 @@ _PYTHON_COUNTED = '''def counted(values, origin, unit):
     values = values if values.dtype.kind == origin.dtype.kind else values.astype(origin.dtype)
     return (values - origin) / np.timedelta64(1, unit)
 '''
+_FIRST_SPREADSHEET_DAY = date(1900, 3, 1)
 _C_LOG0 = "static double log0(double value) { return value == 0 ? 0 : log(value); }\n"
 
 
@@ -52,10 +54,11 @@ def identifiers(names: Sequence[str], is_reserved: Callable[[str], bool]) -> lis
     return chosen
 
 
-def to_latex(formula: Formula, target: str) -> str:
-    name = LatexWriter().name
+def to_latex(formula: Formula, target: str, any_script: bool = False) -> str:
+    writer = LatexWriter(formula.names, formula.digits, pretty=True, any_script=any_script)
+    name = writer.name
     legend = (rf", \quad {name(each)} \text{{ in {scale}}}" for each, scale in formula.timed(target))
-    return f"{name(target)} = {formula.latex()}{''.join(legend)}"
+    return f"{name(target)} = {writer.write(formula.expression)}{''.join(legend)}"
 
 
 def _legend(formula: Formula, target: str, quote: Callable[[str], str] = ascii) -> list[str]:
@@ -121,6 +124,8 @@ def _counted_cell(cell: str, scale: TimeScale | None) -> str:
         return cell
     since = scale.origin
     if isinstance(since, datetime):
+        if since.date() < _FIRST_SPREADSHEET_DAY:
+            raise ValueError(f"the formula counts {scale}, and spreadsheets disagree on days before March 1900")
         cell += f" - DATE({since.year},{since.month},{since.day})"
         since -= since.replace(hour=0, minute=0, second=0, microsecond=0)
     if since:

@@ -11,7 +11,10 @@ _SUM, _PRODUCT, _ATOM = range(3)
 
 
 class CodeWriter:
-    """`names` are safe in the language already. `used` collects the spelling of every function that was called."""
+    """Writes an expression as code.
+
+    `names` are safe in the language already. `used` collects the spelling of every function that was called.
+    """
 
     language = ""
     longest = 1_000_000
@@ -77,25 +80,17 @@ class CodeWriter:
 
 
 class CWriter(CodeWriter):
+    """Writes an expression in C99."""
+
     language = "C"
 
 
 class PythonWriter(CodeWriter):
+    """Writes an expression in Python, over NumPy arrays."""
+
     language = "Python"
 
     def power(self, base: Expression, exponent: Expression) -> str:
         # ** groups from the right.
         written = f"({self.write(base)})" if isinstance(base, Power) else self.write(base, _ATOM)
         return f"{written}**{self.write(exponent, _ATOM)}"
-
-
-class SpreadsheetWriter(CodeWriter):
-    language = "spreadsheet"
-    longest = 8_191
-
-    def number(self, value: float) -> str:
-        return repr(float(value)).removesuffix(".0").upper()
-
-    def power(self, base: Expression, exponent: Expression) -> str:
-        # Not ^, which in a spreadsheet binds less tightly than a leading minus.
-        return f"POWER({self.write(base)},{self.write(exponent)})"
