@@ -16,6 +16,7 @@ from ..grammar.expression import lower
 from ..grammar.formula import Formula
 from ..grammar.operators import CORE, Array, Operator
 from ..grammar.parser import called_names, constant_names, free_names, parse
+from ..grammar.shorthand import SHORTHAND
 from ..grammar.template import Template
 from ..numeric.starts import Curve, least_squares_fits
 from ..numeric.uncertainty import minimise, resistant
@@ -53,7 +54,7 @@ def fit_formula(
     library = _library(formula, operators, registry)
     everywhere = ((-math.inf, math.inf),) * len(names)
     program = parse(formula, (*training.names, *names), library)
-    template = Template(lower(program, training.box + everywhere), names)
+    template = Template(lower(program, training.box + everywhere, _guards_zero(formula)), names)
     values = _fit(training.curve(template), _given(start or {}, names), training)
     fitted = _substituted(formula, library, training, template, values)
     member = replace(training.describe(fitted, template, values), template=" ".join(formula.split()))
@@ -63,14 +64,19 @@ def fit_formula(
 
 
 def _library(formula: str, operators: Sequence[Operator | str], registry: Registry) -> tuple[Operator, ...]:
-    """To call an operator in the formula is to name it."""
+    """To call an operator in the formula is to name it. The parser spells out a tanh that no plugin offers."""
     given = {**CORE, **{operator.name: operator for operator in registry.resolve_all(Operator, operators)}}
-    return *given.values(), *registry.resolve_all(Operator, sorted(set(called_names(formula)) - set(given)))
+    called = set(called_names(formula)) - set(given) - (set(SHORTHAND) - set(registry.offers[Operator]))
+    return *given.values(), *registry.resolve_all(Operator, sorted(called))
+
+
+def _guards_zero(formula: str) -> bool:
+    return "log0" in called_names(formula)
 
 
 def _check_constants(names: Sequence[str], written: Sequence[str], training: Training, target: str) -> None:
     columns = ", ".join(map(repr, training.names[:20]))
-    if len(names) > 1 and set(written).isdisjoint(training.names):
+    if len(names) > 1 and set(written) <= {*names, "pi"} - set(training.names):
         raise ValueError(f"the formula reads no column, so all its names would be constants; the columns are {columns}")
     if target in names:
         raise ValueError(f"the formula holds the target {target!r}: give the right-hand side alone")
@@ -117,7 +123,7 @@ def _substituted(
             program = parse(text, training.names, library, dict(zip(template.constants, trial.tolist())))
         except ValueError as error:
             raise ValueError(f"the fit ran away, and {error}; give starting values or a simpler formula") from None
-        formula = Formula(program, training.names, training.box)
+        formula = Formula(program, training.names, training.box, _guards_zero(text))
         if np.allclose(formula.predict(training.X), fitted, rtol=1e-6, atol=1e-6 * np.abs(training.y).max()):
             return formula
     raise ValueError("the fit ran away to constants that overflow; give starting values or a simpler formula")

@@ -18,16 +18,22 @@ from .program import Program
 
 @dataclass(frozen=True)
 class Number:
+    """A number that stands alone."""
+
     value: float
 
 
 @dataclass(frozen=True)
 class Column:
+    """A variable, by its place in the table."""
+
     index: int
 
 
 @dataclass(frozen=True)
 class Sum:
+    """Terms in the order that they are written and added."""
+
     terms: tuple[Expression, ...]
 
 
@@ -78,7 +84,7 @@ def lower(program: Program, box: Box | None = None, guard_zero: bool = False, li
 
     Protected operators get an `abs`, except where the argument is provably not negative over `box`.
     `guard_zero` keeps log(0) = 0, as `log0`. `literal` spells the program for the parser instead, whose
-    functions are protected already and which knows no abbreviation.
+    functions are protected already and which reads that spelling back to the very same program.
     """
     lowering, shared = _Lowering(box, guard_zero, literal), _shared_coefficient(program)
     if literal or shared is None:
@@ -99,6 +105,8 @@ def _shared_coefficient(program: Program) -> float | None:
 
 @dataclass
 class _Lowering:
+    """One run of `lower`, with its options."""
+
     box: Box | None
     guard_zero: bool
     literal: bool
@@ -275,19 +283,21 @@ def _one_root(factors: list[Expression]) -> list[Expression]:
     return [*(factor for factor in factors if abs(split_power(factor)[1]) != 0.5), joined]
 
 
+def children(expression: Expression) -> tuple[Expression, ...]:
+    match expression:
+        case Sum(parts) | Product(_, parts):
+            return parts
+        case Power(base, exponent):
+            return base, exponent
+        case Call(_, argument):
+            return (argument,)
+    return ()
+
+
 def walk(expression: Expression) -> Iterator[Expression]:
     """Every node, parents first."""
     yield expression
-    match expression:
-        case Sum(children) | Product(_, children):
-            pass
-        case Power(base, exponent):
-            children = (base, exponent)
-        case Call(_, argument):
-            children = (argument,)
-        case _:
-            children = ()
-    for child in children:
+    for child in children(expression):
         yield from walk(child)
 
 

@@ -9,15 +9,18 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from .algebra import add, apply, constant, multiply, power, scale, variable
-from .operators import CONSTANT, CORE, Operator
+from .operators import CONSTANT, CORE, LOG, SQRT, Operator
 from .program import Program
+from .shorthand import SHORTHAND, spelled_out, without_abs
+from .text import BARE_NAME
 from .validity import MAX_DEPTH, check_program
 
 MAX_CHARACTERS = 20_000
 MAX_CONSTANTS = 50
 
 _TOKEN = re.compile(
-    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<name>{BARE_NAME.pattern})"
     r"|`(?P<quoted>(?:[^`]|``)*)`|(?P<symbol>\*\*|[-+*/^()])|(?P<other>\S))"
 )
 _TYPOGRAPHY = {"−": "-", "·": "*", "×": "*", "**": "^"}
@@ -53,7 +56,8 @@ def called_names(text: str) -> list[str]:
 
 def constant_names(text: str, columns: Sequence[str]) -> tuple[str, ...]:
     """The free names that are left for a fit to set."""
-    names = tuple(name for name in free_names(text) if name not in columns and name != "pi")
+    known = _column_places(columns)
+    names = tuple(name for name in free_names(text) if name not in known and name != "pi")
     if len(names) > MAX_CONSTANTS:
         raise ValueError(f"the formula has {len(names)} constants; the limit is {MAX_CONSTANTS}")
     return names
@@ -64,6 +68,13 @@ def check_syntax(text: str) -> None:
     called = filter(str.isascii, called_names(text))
     stand_ins = {name: Operator(name, lambda values: 2 + np.sin(values)) for name in called}
     parse(text, free_names(text), {**stand_ins, **CORE}.values())
+
+
+def _column_places(names: Sequence[str]) -> dict[str, int]:
+    """Each column's place by its name, and by the name as it is printed, with spaces for what cannot be shown."""
+    shown = ["".join(character if character.isprintable() else " " for character in name) for name in names]
+    spellings = ([" ".join(name.split()) for name in shown], shown, names)
+    return {name: index for spelling in spellings for index, name in enumerate(spelling)}
 
 
 def _as_operator(operator: Operator | str) -> Operator:
@@ -90,6 +101,8 @@ def _tokens(text: str) -> list[tuple[str, str, int]]:
 
 
 class _Parser:
+    """Reads one formula by recursive descent, with a method for each level of precedence."""
+
     def __init__(
         self, text: str, names: Sequence[str], operators: dict[str, Operator], constants: Mapping[str, float]
     ) -> None:
@@ -97,8 +110,10 @@ class _Parser:
         self._tokens = _tokens(text)
         self._next = 0
         self._depth = 0
-        self._columns = {name: index for index, name in enumerate(names)}
+        self._columns = _column_places(names)
+        self._names = names
         self._operators = operators
+        self._has_abs = False
 
     def formula(self) -> Program:
         program = self._sum()
@@ -147,7 +162,9 @@ class _Parser:
         result = self._atom()
         if self._accept("^"):
             sign = self._sign()
-            result = _raise(result, scale(self._power(), sign))
+            exponent = scale(self._power(), sign)
+            is_odd = exponent.kind == CONSTANT and exponent.coefficient % 2 == 1
+            result = _raise(result if is_odd else self._signless(result), exponent)
         self._depth -= 1
         return result
 
@@ -161,16 +178,28 @@ class _Parser:
         if kind == "number":
             return check_program(constant(float(value)))
         if kind == "name" and self._accept("("):
-            if value not in self._operators:
-                raise ValueError(f"unknown function {value!r}; the operators are {', '.join(self._operators)}")
-            return check_program(apply(self._operators[value], [self._closed()]))
+            return check_program(self._call(value))
         if value in self._columns and not (kind == "name" and value == "pi"):
             return variable(self._columns[value])
         if value in self._constants:
             return constant(self._constants[value])
         if value == "pi":
             return constant(math.pi)
-        raise ValueError(f"unknown variable {value!r}; the variables are {', '.join(map(repr, self._columns))}")
+        raise ValueError(f"unknown variable {value!r}; the variables are {', '.join(map(repr, self._names))}")
+
+    def _call(self, name: str) -> Program:
+        operator = self._operators.get(name)
+        if operator is None and name not in SHORTHAND:
+            raise ValueError(f"unknown function {name!r}; the operators are {', '.join(self._operators)}")
+        argument = self._closed()
+        if operator.kind in (SQRT, LOG) if operator else name in ("sqrt", "log0", "abs"):
+            argument = self._signless(argument)
+        self._has_abs |= name == "abs" and operator is None
+        return apply(operator, [argument]) if operator else spelled_out(name, argument)
+
+    def _signless(self, argument: Program) -> Program:
+        """Roots, logarithms and real powers ignore a sign already, so the `abs` that is printed in them is dropped."""
+        return without_abs(argument) if self._has_abs else argument
 
     def _closed(self) -> Program:
         inner = self._sum()

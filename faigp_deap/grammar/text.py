@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .expression import Call, Column, Expression, Number, Power, Product, Sum, split_power
 from .numbers import Exact, as_exact
+
+BARE_NAME = re.compile(r"[^\W\d]\w*")  # Any other name goes in backticks.
 
 
 def write(expression: Expression, names: Sequence[str] | None = None) -> str:
@@ -60,7 +63,7 @@ class Writer:
                 return self.call(name, self.write(argument))
 
     def name(self, name: str) -> str:
-        bare = name.isidentifier() and name != "pi"
+        bare = name.isidentifier() and BARE_NAME.fullmatch(name) and name != "pi"
         return name if bare else "`" + name.replace("`", "``") + "`"
 
     def number(self, value: float) -> str:

@@ -6,8 +6,10 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from ..grammar.intervals import Box
 from ..grammar.length import size
-from ..grammar.operators import CORE, SQRT, VARIABLE, Operator
+from ..grammar.nesting import PRINTED_ONLY, respects_bans
+from ..grammar.operators import CORE, Operator
 from ..grammar.program import Program
 
 MOST_NODES = 120
@@ -15,9 +17,12 @@ MOST_NODES = 120
 
 @dataclass(frozen=True)
 class Limits:
+    """The user's bounds on a formula's size, exponents and nesting."""
+
     max_size: int | None = None
-    bans: frozenset[tuple[str, str]] = frozenset()  # (outer, inner) names of operators
+    bans: frozenset[tuple[str, str]] = frozenset()  # (outer, inner) names of functions
     largest_exponent: float = 16
+    box: Box | None = None  # the columns' ranges, which decide where a formula is printed with `abs`
 
     def allows(self, program: Program, final: bool = False) -> bool:
         """Until it is `final`, a program's coefficients do not count, since they may yet turn out to be 1."""
@@ -27,27 +32,20 @@ class Limits:
             return False
         if final and any(abs(part.exponent) > self.largest_exponent for part in program.nodes()):
             return False
-        return not self.bans or self._respects_bans(program, frozenset())
-
-    def _respects_bans(self, program: Program, outer: frozenset[str]) -> bool:
-        # A power of 1/2 is printed as sqrt, and so counts as one.
-        for name in ["sqrt"] * (abs(program.exponent) == 0.5 and program.kind != SQRT) + [program.operator.name]:
-            if any((above, name) in self.bans for above in outer):
-                return False
-            outer = outer | {name}
-        return program.kind <= VARIABLE or all(self._respects_bans(operand, outer) for operand in program.operands)
+        return not self.bans or respects_bans(program, self.bans, self.box)
 
 
 def checked_bans(bans: Iterable[Sequence[str]], operators: Sequence[Operator]) -> frozenset[tuple[str, str]]:
     """A misspelt name would ban nothing, and nobody would know."""
-    known = [name for name in dict.fromkeys([*CORE, *(operator.name for operator in operators)]) if name != "affine"]
+    names = [*CORE, *PRINTED_ONLY, *(operator.name for operator in operators)]
+    known = [name for name in dict.fromkeys(names) if name != "affine"]
     pairs = set()
     for ban in bans:
         if isinstance(ban, str) or not isinstance(ban, Sequence) or len(ban) != 2:
             raise ValueError(f'bans must be a list of pairs (outer, inner), such as [("sin", "exp")], not {bans!r}')
         for name in ban:
             if name not in known:
-                raise ValueError(f"cannot ban {name!r}: the operators are {', '.join(known)}")
+                raise ValueError(f"cannot ban {name!r}: the functions are {', '.join(known)}")
         pairs.add((ban[0], ban[1]))
     return frozenset(pairs)
 
