@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ..grammar.generation import WEIGHT_FLOOR, variable_label
 from ..grammar.operators import Array
+from ..numeric.threads import one_thread
 from .curves import View, view
 from .labels import EXPONENTS, FORMS, INNER, USED, inner_label
 from .network import Network
@@ -47,14 +47,8 @@ def _read_network(path: Path, revision: tuple[int, int, int]) -> Network:
     return Network(load_weights(path))
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def infer(network: Network, X: Array, y: Array) -> Posterior | None:
-    # One thread: the matrices are small, and the result must not depend on the machine's cores.
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         seen = view(X, y)
         return Posterior(network, seen, network.probabilities(seen.curves, seen.summary)) if seen else None
 

@@ -8,9 +8,9 @@ from dataclasses import asdict, dataclass
 from importlib.util import find_spec
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ...grammar.operators import Operator
+from ...numeric.threads import one_thread
 from ..network import Network
 from ..weights import Weights
 from .examples import Examples, make_examples
@@ -63,5 +63,5 @@ def examine(
 def _examples(
     operators: Sequence[Operator], recipe: Recipe, tables: int, seed: int, stage: str, progress: Progress
 ) -> Examples:
-    with threadpool_limits(1):
+    with one_thread():
         return make_examples(operators, tables, seed, recipe.paper, lambda done: progress(stage, done, tables))
