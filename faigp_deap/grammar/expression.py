@@ -12,7 +12,8 @@ import numpy as np
 from .algebra import add, factors_of, multiply, scale, with_coefficient
 from .intervals import Box, base_bounds, sum_bounds
 from .numbers import as_exact
-from .operators import CONSTANT, COS, EXP, FIRST_PLUGIN, LOG, PRODUCT, SIN, SQRT, SUM, VARIABLE, Array, Operator
+from .operators import CONSTANT, EXP, FIRST_PLUGIN, LOG, SQRT, SUM, VARIABLE, Array, Operator
+from .ordering import in_reading_order, reading_rank
 from .program import Program
 
 
@@ -116,7 +117,7 @@ class _Lowering:
             return Number(program.coefficient)
         if program.kind == SUM and program.exponent == 1:
             return self.sum(program.operands)
-        factors = sorted(factors_of(program), key=_reading_order)
+        factors = sorted(factors_of(program), key=reading_rank)
         written = product(program.coefficient, [self.factor(factor) for factor in factors])
         if self.literal or not isinstance(written, Product):
             return written
@@ -125,7 +126,7 @@ class _Lowering:
     def sum(self, terms: tuple[Program, ...]) -> Expression:
         if len(terms) == 1:
             return self.program(terms[0])
-        ordered = _in_order(terms)
+        ordered = in_reading_order(terms)
         if self.literal:
             return Sum(tuple(map(self.program, ordered)))
         written = self._hyperbolic(ordered)
@@ -198,29 +199,6 @@ def _mirrors(term: Program, other: Program) -> bool:
         return False
     rest = [[factor for factor in factors_of(each) if factor.kind != EXP] for each in (term, other)]
     return rest[0] == rest[1] and add(_exponent_terms(term) + _exponent_terms(other)).coefficient == 0
-
-
-def _in_order(terms: tuple[Program, ...]) -> list[Program]:
-    """By falling powers, or by rising ones where the sum then opens with 1 or without a minus sign."""
-    falling = sorted(terms, key=lambda term: (term.kind == CONSTANT, _reading_order(term, descending=True)))
-    rising = sorted(terms, key=lambda term: (term.kind != CONSTANT, *map(abs, _reading_order(term))))
-    if rising[0].kind == CONSTANT and rising[0].coefficient == 1:
-        return rising
-    for ordered in (falling, rising):
-        if ordered[0].coefficient > 0:
-            return ordered
-    leader = next((term for term in falling if term.coefficient > 0), falling[0])
-    if sum(_reading_order(term)[:2] == _reading_order(leader)[:2] for term in terms) > 1:
-        return falling  # one power of a series cannot go ahead of the others
-    return [leader, *(term for term in falling if term is not leader)]
-
-
-def _reading_order(program: Program, descending: bool = False) -> tuple[float, ...]:
-    if program.kind == PRODUCT:
-        return min(_reading_order(factor, descending) for factor in program.operands)
-    if program.kind == VARIABLE:
-        return 0, program.operands[0], -program.exponent if descending else program.exponent
-    return {SUM: 1, EXP: 2, SIN: 3, COS: 4}.get(program.kind, 5), min(program.variables(), default=0), 0
 
 
 def split_power(expression: Expression) -> tuple[Expression, float]:
