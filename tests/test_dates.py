@@ -213,6 +213,11 @@ def test_a_bad_date_is_named_by_its_line(save, cell, message):
         read_table(save(f"t,y\n13/02/2024,1\n14/02/2024,2\n{cell},3\n15/02/2024,4\n"))
 
 
+def test_a_first_row_with_a_date_and_a_word_is_no_header(save):
+    with pytest.raises(ValueError, match="line 2: 'about 9' in column 'y' is not a number"):
+        read_table(save("t,y\n2024-01-01,about 9\n2024-01-02,10\n2024-01-03,11\n2024-01-04,12\n"))
+
+
 def test_beside_numbers_a_date_is_left_out_unless_named(save):
     path = save(GROWTH.assign(x=DAYS % 5)[["date", "x", "count"]].to_csv(index=False))
     assert list(read_table(path).X) == ["x"] and "'date'; --features can name" in read_table(path).notes[0]
@@ -229,5 +234,8 @@ def test_totals_under_dates_are_left_out_but_doubling_is_not(save):
 def test_lines_are_those_of_the_rows_that_are_kept(save, monkeypatch, head):
     monkeypatch.setattr(limits, "HEAD_LINES", head)
     text = "Title\n\nt,y\n2024-01-01,4\n2024-01-02,5\n2024-01-03,6\n\n,8\n2024-01-05,9\n\n"
+    unbroken = "t,y\n" + "".join(f"2024-01-0{line},{line}\n" for line in range(2, 9))
+    for content in (unbroken, unbroken.rstrip()):
+        assert read_table(save(content)).lines.tolist() == list(range(2, 9))
     table = read_table(save(text))
     assert table.lines.tolist() == table.y.tolist() == [4, 5, 6, 9] and table.X["t"].dt.day.tolist() == [1, 2, 3, 5]

@@ -28,6 +28,7 @@ from faigp_deap.io.tables.layout import Layout
 from faigp_deap.io.tables.wording import counted, quoted
 
 _CHUNK_CELLS = 500_000
+_BLOCK_CHARACTERS = 2**20
 # Before 3.1, pandas rounds the last digit wrongly unless told; since then it is exact, and deprecates being told.
 _PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
@@ -224,12 +225,18 @@ def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str) -> Conten
     for index, column in enumerate(columns):
         column.values = np.frombuffer(values[index]) if index in values else np.broadcast_to(np.nan, len(values[last]))
         column.time_cells = timed.get(index)
-    lines = _filled_lines(text, layout.body[0].line)
+    lines = _filled_lines(text, layout.body[0].line, len(values[last]))
     return Contents(columns, lines, []) if len(lines) == len(values[last]) else None
 
 
-def _filled_lines(text: io.TextIOWrapper, start: int) -> NDArray[np.int64]:
+def _filled_lines(text: io.TextIOWrapper, start: int, rows: int) -> NDArray[np.int64]:
     """The numbers of the lines from `start` on that are not blank, which are those that pandas makes rows of."""
+    text.seek(0)
+    count, ending = 0, ""
+    while block := text.read(_BLOCK_CHARACTERS):
+        count, ending = count + block.count("\n"), block[-1]
+    if count + (ending != "\n") == start - 1 + rows:  # None is blank, as is usual and much quicker to tell.
+        return np.arange(start, start + rows)
     text.seek(0)
     is_blank = np.fromiter(map(str.isspace, islice(text, start - 1, None)), dtype=bool)
     return start + np.flatnonzero(~is_blank)

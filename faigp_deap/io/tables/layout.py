@@ -166,7 +166,10 @@ def _find_start(rows: list[Row], shape: Shape) -> int:
                 break
             continue
         cells = _numeric_cells(row, shape)
-        if any(map(is_word, cells)):
+        is_dated = any(is_time(cell) and is_time(below) for cell, below in zip(row.cells, rows[start].cells))
+        if is_dated and _find_header(rows[:index], shape)[0]:
+            start = index
+        elif any(map(is_word, cells)):
             numbers = [cell for cell in cells if is_number(cell)]
             has_gap = any(is_missing(cell) and len(cell) > 1 for cell in cells)
             if has_gap and not looks_like_units(row) and _find_header(rows[:index], shape)[0]:
