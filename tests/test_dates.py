@@ -82,6 +82,11 @@ def test_every_kind_of_date_counts_alike(growth, column):
             "hours since 2024-03-30 23:00:00 UTC",
             [0, 2, 4],
         ),
+        (
+            ["2024-03-31T01:00+01:00", "2024-03-31T04:00+02:00", "2024-03-31T05:00Z"],
+            "hours since 2024-03-31 00:00:00 UTC",
+            [0, 2, 5],
+        ),
         ([date(1610, 1, 7), date(1610, 1, 8), date(1610, 1, 8)], "days since 1610-01-07", [0, 1, 1]),
         ([timedelta(seconds=each) for each in (30, 90, 600)], "minutes", [0.5, 1.5, 10]),
         (np.array([5, 20, 90], dtype="m8[ns]"), "nanoseconds", [5, 20, 90]),

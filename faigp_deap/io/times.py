@@ -40,7 +40,8 @@ def as_times(column: pd.Series) -> pd.Series | None:
     first_time = next(each for each in times if each is not None)
     if isinstance(first_time, timedelta):
         return pd.Series(pd.to_timedelta(times), name=column.name)
-    return pd.Series(pd.to_datetime(times, utc=first_time.tzinfo is not None), name=column.name)
+    # pandas 2 would choose nanoseconds, which reach back only to 1677.
+    return pd.Series(times, dtype="datetime64[us, UTC]" if first_time.tzinfo else "datetime64[us]", name=column.name)
 
 
 def _as_time(cell: object) -> datetime | timedelta | None:
