@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .evolution.paper import PaperRates
     from .extension.components import Loss, Prior, Regularizer
     from .extension.hookspecs import hookimpl
+    from .extension.variation import Motif, Mutation, Seeder
     from .grammar.operators import Operator
     from .grammar.program import Program
     from .io.tables import read_table
@@ -22,12 +23,15 @@ __all__ = [
     "DefaultPreset",
     "FaiGPRegressor",
     "Loss",
+    "Motif",
+    "Mutation",
     "Operator",
     "PaperPreset",
     "PaperRates",
     "Prior",
     "Program",
     "Regularizer",
+    "Seeder",
     "fit_formula",
     "hookimpl",
     "load",
@@ -40,12 +44,15 @@ _HOMES = {
     "DefaultPreset": "api.presets",
     "FaiGPRegressor": "api.estimator",
     "Loss": "extension.components",
+    "Motif": "extension.variation",
+    "Mutation": "extension.variation",
     "Operator": "grammar.operators",
     "PaperPreset": "api.presets",
     "PaperRates": "evolution.paper",
     "Prior": "extension.components",
     "Program": "grammar.program",
     "Regularizer": "extension.components",
+    "Seeder": "extension.variation",
     "fit_formula": "api.formulas",
     "hookimpl": "extension.hookspecs",
     "load": "api.models",

@@ -14,7 +14,7 @@ from faigp_deap.api import resuming
 from faigp_deap.cli.app import main
 from faigp_deap.grammar.operators import CORE, PRODUCT_OF, SUM_OF
 from faigp_deap.io.checkpoints import Checkpoint, read_checkpoint
-from faigp_deap.search.hall import Hall
+from faigp_deap.search.hall_of_fame import HallOfFame
 
 X, Y = hard_table()
 LIBRARY = CORE | {"sum": SUM_OF, "prod": PRODUCT_OF}
@@ -98,7 +98,7 @@ def test_a_plugin_that_changed_under_its_name_is_noticed():
     [
         (lambda text: text[: len(text) // 2], "not a faigp checkpoint"),
         (lambda text: text.replace('"round": 1', '"round": 2'), "does not match its checksum"),
-        (lambda text: text.replace('"version": 1', '"version": 9'), "checkpoint format 9"),
+        (lambda text: text.replace('"version": 2', '"version": 9'), "checkpoint format 9"),
     ],
 )
 def test_a_damaged_file_is_named(saved, damage, message):
@@ -132,4 +132,4 @@ def test_the_command_never_overwrites_a_checkpoint(tmp_path, capsys):
 def test_format_1_is_read():
     state = read_checkpoint(Path(__file__).parent / "fixtures" / "checkpoint-1.json").restore(LIBRARY, 2)
     assert state.finished
-    assert Hall(state.hall).best.program.evaluate(X) == pytest.approx(X[:, 0] * X[:, 1])
+    assert HallOfFame(state.hall).best.program.evaluate(X) == pytest.approx(X[:, 0] * X[:, 1])

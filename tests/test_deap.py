@@ -5,6 +5,7 @@ import random
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from multiprocessing import get_context
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,10 @@ from hypothesis import strategies as st
 from strategies import programs
 
 from faigp_deap import Loss, Operator, Program, load, make_toolbox
-from faigp_deap.evolution import variation
-from faigp_deap.evolution.workshop import Workshop
 from faigp_deap.grammar.algebra import build, scale
 from faigp_deap.grammar.operators import CORE, VARIABLE
 from faigp_deap.grammar.validity import check_program
+from faigp_deap.task.limits import Limits
 
 X = np.random.default_rng(0).uniform(0.5, 3, (30, 3))
 Y = 2 * np.sin(X[:, 0]) + X[:, 1] ** 2
@@ -204,22 +204,24 @@ def test_the_toolboxs_operators_yield_canonical_programs(preset, first, second, 
         assert_canonical(child.program)
 
 
-@cache
-def workshop():
-    return Workshop(shared("default").evaluate.keywords["scorer"].sample, random.Random(0))
-
-
-@settings(max_examples=40)
-@given(programs)
-def test_every_move_of_the_default_preset_yields_a_canonical_program(program):
-    with np.errstate(all="ignore"):
-        children = [move(workshop().anatomy(program), workshop()) for move in variation.MOVES]
-    assert any(children)
-    for child in filter(workshop().problem.limits.allows, filter(None, children)):  # as `mutate` does
-        assert_canonical(child)
-
-
 def test_a_child_whose_constant_overflowed_is_turned_away():
     x = Program.parse("sin(x)", ["x"])
-    assert workshop().problem.limits.allows(scale(x, 1e300))
-    assert not workshop().problem.limits.allows(scale(scale(x, 1e300), 1e300))
+    assert Limits().allows(scale(x, 1e300))
+    assert not Limits().allows(scale(scale(x, 1e300), 1e300))
+
+
+def test_a_penalty_for_infeasible_individuals_has_a_value_for_each_objective():
+    toolbox = make_toolbox(X, Y, objectives=("loss", "size"))
+    toolbox.decorate("evaluate", tools.DeltaPenalty(lambda individual: False, 1e6))
+    assert toolbox.evaluate(toolbox.mutate(toolbox.individual())[0]) == (1e6, 1e6)
+
+
+def test_deaps_static_limit_bounds_the_height():
+    random.seed(0)
+    toolbox = make_toolbox(X, Y)
+    toolbox.decorate("mutate", gp.staticLimit(attrgetter("height"), 2))
+    individual, heights = toolbox.individual("x0"), set()
+    for _ in range(60):
+        (individual,) = toolbox.mutate(individual)
+        heights.add(individual.height)
+    assert max(heights) == 2

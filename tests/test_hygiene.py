@@ -15,19 +15,8 @@ import faigp_deap
 from faigp_deap import FaiGPRegressor
 
 ROOT = Path(faigp_deap.__file__).parent
-LAYERS = [
-    "cli",
-    "api",
-    "io report",
-    "search",
-    "evolution",
-    "builtin",
-    "task",
-    "prior",
-    "extension",
-    "numeric",
-    "grammar",
-]
+LAYERS = ["cli", "api", "io report", "search", "postprocess", "model_selection", "builtin", "evolution", "task"]
+LAYERS += ["prior", "extension", "numeric", "grammar"]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 
 

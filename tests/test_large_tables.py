@@ -1,17 +1,20 @@
 import numpy as np
 import pytest
+from engine_support import UNIFORM, task_for
 
-from faigp_deap import DefaultPreset, FaiGPRegressor, Program
+from faigp_deap import FaiGPRegressor, Program
 from faigp_deap.api.presets import resolve_preset
-from faigp_deap.api.problems import make_problem
-from faigp_deap.api.running import make_plan
-from faigp_deap.search.bench import Bench
-from faigp_deap.search.confirming import confirm
-from faigp_deap.search.finishing import Answer, tidy
-from faigp_deap.search.growing import grow, needs_more_rows, on_searched_rows
-from faigp_deap.search.judge import JUDGED_ROWS, UNFITTED, Judge
-from faigp_deap.search.plan import State
-from faigp_deap.search.relevance import Screen
+from faigp_deap.model_selection.candidates import assess
+from faigp_deap.model_selection.choice import by_score
+from faigp_deap.model_selection.criterion import Criterion
+from faigp_deap.numeric.fitter import UNFITTED
+from faigp_deap.postprocess.pipeline import Deadlines, Postprocessing, as_found
+from faigp_deap.search.feature_selection import FeatureSelector
+from faigp_deap.search.state import FIRST_COMPARED_ROWS, SearchState
+from faigp_deap.search.stopping import grow
+from faigp_deap.search.subsampling import needs_more_rows, searched_rows
+from faigp_deap.search.workspace import Workspace
+from faigp_deap.task.base import CONSTANT_NOISE
 
 RNG = np.random.default_rng(0)
 LONG, NOISE = RNG.uniform(-2, 2, (60_000, 2)), RNG.normal(size=60_000)
@@ -20,18 +23,13 @@ WIDE = RNG.uniform(-3, 3, (1000, 100))
 P, Q, R = WIDE[:, [5, 40, 77]].T
 
 
-def plan_for(X, y, **settings):
-    preset = resolve_preset(DefaultPreset(prior="uniform"), **settings)
-    names = [f"x{index}" for index in range(X.shape[1])]
-    return make_plan(make_problem(X, y, np.ones(len(y)), names, preset, (), 0), preset, 0, False)
-
-
+@np.errstate(all="ignore")
 def confirmed(texts, y, X=LONG, **settings):
-    plan = plan_for(X, y, **settings)
-    judge = Judge(plan.problem)
-    with np.errstate(all="ignore"):
-        front = judge.assess([Program.parse(text, "ab") for text in texts], 0, UNFITTED)
-        answer = confirm(plan, judge, Answer(front, 0, 0), lambda: False)
+    """The answer among these formulas, which only the stage on all rows may change."""
+    table = task_for(X, y, resolve_preset(UNIFORM, **settings))
+    criterion = Criterion(table.head(FIRST_COMPARED_ROWS))
+    found = assess(criterion, [Program.parse(text, "ab") for text in texts], CONSTANT_NOISE, UNFITTED)
+    answer = Postprocessing(by_score, as_found).answer(found, criterion, table, Deadlines(bool, bool, bool))
     return answer.front[answer.choice].program
 
 
@@ -75,13 +73,12 @@ def test_a_formula_that_fails_on_an_unseen_row_is_dropped():
 
 @pytest.mark.parametrize(("missed", "grows"), [(0.0, False), (0.06, True)])
 def test_the_rows_grow_when_the_others_show_more(missed, grows):
-    bench = Bench(on_searched_rows(plan_for(LONG, 2 * A + missed * B + NOISE)))
-    judge = bench.judge(JUDGED_ROWS)
-    state = State([], judge.assess([tidy(Program.parse("a", "ab"), judge, 0)], 0), finished=True)
-    assert needs_more_rows(judge, state) == grows
-    score = state.hall[0].score
-    grow(bench, state)
-    assert not state.finished and state.rows > JUDGED_ROWS and state.hall[0].score < 2 * score < 0
+    workspace = Workspace(searched_rows(task_for(LONG, 2 * A + missed * B + NOISE)))
+    hall = assess(workspace.criterion(FIRST_COMPARED_ROWS), [Program.parse("a", "ab")], CONSTANT_NOISE)
+    assert needs_more_rows(workspace.task, FIRST_COMPARED_ROWS, hall) == grows
+    grow(state := SearchState([], hall=hall, finished=True), workspace)
+    assert not state.finished and state.diagnosis.rows > FIRST_COMPARED_ROWS
+    assert state.hall[0].score < 2 * hall[0].score < 0
 
 
 def test_a_law_is_found_in_a_long_table():
@@ -94,14 +91,12 @@ def test_a_law_is_found_in_a_long_table():
     ids=["sum", "product", "difference", "signed factor", "ratio", "pair"],
 )
 def test_screening_keeps_columns_that_matter_only_together(y):
-    problem = plan_for(WIDE, y).problem
-    needed = Screen(problem)(problem.y).needed
+    needed = FeatureSelector(WIDE, tuple(range(100)))(y).needed
     assert {5, 40, 77} <= set(needed) and len(needed) <= 6
 
 
 def test_screening_finds_next_to_nothing_in_noise():
-    problem = plan_for(WIDE, NOISE[:1000]).problem
-    assert len(Screen(problem)(problem.y).needed) <= 2
+    assert len(FeatureSelector(WIDE, tuple(range(100)))(NOISE[:1000]).needed) <= 2
 
 
 def test_a_faint_column_is_found_in_the_residuals():

@@ -5,16 +5,16 @@ from random import Random
 
 import numpy as np
 import pytest
+from engine_support import task_for, toolbox_for
 
 from faigp_deap import PaperPreset, PaperRates, Prior, Program, Regularizer, make_toolbox
-from faigp_deap.api.problems import checked_weights, make_problem
-from faigp_deap.evolution.individual import INVALID_LOSS, Individual
-from faigp_deap.evolution.sample import Sample
-from faigp_deap.evolution.toolbox import Setup
+from faigp_deap.evolution.individual import Individual
+from faigp_deap.evolution.paper import PaperOperators
 from faigp_deap.grammar import caching
 from faigp_deap.grammar.algebra import expand
 from faigp_deap.grammar.editing import part_at, parts, replace
 from faigp_deap.grammar.expanded import expanded, graft
+from faigp_deap.task.objective import INVALID_LOSS
 
 X = np.random.default_rng(0).uniform(0.5, 2, (30, 2))
 Y = 2 * X[:, 0] + 3 * X[:, 1] ** 2
@@ -24,8 +24,7 @@ NO_POINT_CHANGE = dict.fromkeys(["point_coefficient", "point_operand", "point_op
 def toolbox_with(y=Y, weights=None, **settings):
     """The toolbox that the search itself is handed."""
     preset = PaperPreset(**{"prior": "uniform", **settings})
-    problem = make_problem(X, y, checked_weights(weights, len(y)), ["x", "y"], preset, (), 0)
-    return preset._toolbox_factory()(Setup(Sample(problem, slice(None)), Random(0)))
+    return toolbox_for(task_for(X, y, preset, weights), preset)
 
 
 def parse(text):
@@ -131,12 +130,13 @@ def test_point_mutation_redraws_the_exponent_within_the_interval():
 
 
 @pytest.mark.parametrize("rates", [PaperRates(), PaperRates(crossover=0.1, subtree=0.2, hoist=0.3, point=0.15)])
-def test_operators_make_children_at_their_rates(rates):
-    toolbox, used = toolbox_with(rates=rates), Counter()
+def test_operators_make_children_at_their_rates(rates, monkeypatch):
+    used = Counter()
     expected = {"cross": rates.crossover, "mutate_subtree": rates.subtree, "mutate_hoist": rates.hoist}
     expected |= {"mutate_point": rates.point, "replicate": 1 - rates.point - sum(expected.values())}
     for name in expected:
-        toolbox.register(name, lambda parent, donor=None, name=name: used.update([name]) or (parent,))
+        monkeypatch.setattr(PaperOperators, name, lambda _, parent, donor=None, n=name: used.update([n]) or (parent,))
+    toolbox = toolbox_with(rates=rates)
     toolbox.breed(toolbox.evaluate_all(toolbox.population(n=20)), 1, 10_000)
     assert {name: count / 10_000 for name, count in used.items()} == pytest.approx(expected, rel=0.1, abs=0.004)
 

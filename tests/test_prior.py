@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-from itertools import chain
 from pathlib import Path
 from random import Random
 
@@ -12,10 +11,12 @@ import pytest
 
 from faigp_deap import FaiGPRegressor, Prior, Program
 from faigp_deap.api.presets import PRESETS
+from faigp_deap.builtin.mutations import MUTATIONS
 from faigp_deap.builtin.priors import bayes
+from faigp_deap.builtin.seeders import SEEDERS
 from faigp_deap.cli.app import main
-from faigp_deap.evolution.steering import _LABELS, argument_surcharge, steered_choice, steered_opening
-from faigp_deap.evolution.variation import MOVES, OPENING, SOURCES
+from faigp_deap.evolution.basis.library import argument_surcharge
+from faigp_deap.evolution.variation import scheduled, weighted_choice
 from faigp_deap.extension.probing import probe
 from faigp_deap.grammar.generation import WEIGHT_FLOOR, Sampler
 from faigp_deap.grammar.operators import CORE
@@ -122,21 +123,16 @@ def test_both_presets_default_to_bayes():
 
 def test_neutral_weights_leave_the_search_as_it_is():
     sampler = Sampler([0], [], {1: 1.0}, {})
-    assert steered_opening(OPENING, sampler) == [list(sources) for sources in OPENING]
+    assert scheduled(SEEDERS, 0, sampler) == [each for each in SEEDERS if 0 in each.generations]
     assert argument_surcharge(Program.parse("x", ["x"]), sampler) == 0
 
 
-def test_every_steered_name_is_a_source_or_a_move():
-    assert set(_LABELS) <= {step.__name__ for step in chain(MOVES, SOURCES, *OPENING)}
-
-
-def test_weights_order_the_seeds_and_rule_nothing_out():
+def test_weights_bring_seeders_forward_and_rule_nothing_out():
     sampler = Sampler([0, 1], [], {1: 1.0}, dict.fromkeys([*FORMS, "sin", "cos", "(#1)"], 0.0) | {"@sum": 5.0})
-    opening = steered_opening(OPENING, sampler)
-    assert opening[0][0].__name__ == "plain_sum"
-    assert all(set(old) <= set(new) for old, new in zip(OPENING, opening, strict=True))
-    choose, rng = steered_choice(MOVES, sampler), Random(0)
-    assert {choose(rng) for _ in range(20_000)} == set(MOVES)
+    first = {each.name for each in scheduled(SEEDERS, 0, sampler)}
+    assert first == {"plain_sum", *(each.name for each in SEEDERS if 0 in each.generations)}
+    choose, rng = weighted_choice(MUTATIONS, sampler), Random(0)
+    assert {choose(rng) for _ in range(20_000)} == set(MUTATIONS)
     assert 0 < argument_surcharge(Program.parse("x*z", ["x", "z"]), sampler) < 2
 
 

@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
+from engine_support import task_for
 
-from faigp_deap import DefaultPreset, FaiGPRegressor, Program
-from faigp_deap.api.problems import make_problem
-from faigp_deap.evolution.sample import Sample
-from faigp_deap.search.normalising import normalised
-from faigp_deap.search.phrasing import rephrased
-from faigp_deap.search.plausibility import is_steady
+from faigp_deap import FaiGPRegressor, Program
+from faigp_deap.model_selection.normalisation import normalised
+from faigp_deap.model_selection.plausibility import is_steady
+from faigp_deap.postprocess.rewriting import rewritten
 
 NAMES = ["x", "y", "z", "w"]
 
@@ -80,8 +79,8 @@ def test_formulas_read_as_a_scientist_would_write_them(formula, shown):
 )
 def test_tidying_sets_logarithms_upright_and_drops_rounding_errors(formula, shown):
     X, y = table(formula, 2)
-    problem = make_problem(X, y, np.ones(len(y)), NAMES[:2], DefaultPreset(prior="uniform"), (), 0)
-    assert rephrased(normalised(Program.parse(formula, NAMES), problem), problem) == Program.parse(shown, NAMES)
+    task = task_for(X, y)
+    assert rewritten(normalised(Program.parse(formula, NAMES), task), task) == Program.parse(shown, NAMES)
 
 
 @pytest.mark.parametrize(("x_unit", "y_unit"), [(1e30, 1e-34), (1e-34, 1e30)])
@@ -148,5 +147,5 @@ def test_the_front_trades_size_for_fit():
 )
 def test_a_formula_that_rests_on_the_edge_rows_or_the_last_digits_is_unsteady(formula, expected):
     X, y = table("x^2 + y", 2)
-    problem = make_problem(X, y, np.ones(len(y)), NAMES[:2], DefaultPreset(prior="uniform"), (), 0)
-    assert is_steady(Program.parse(formula, NAMES), Sample(problem, slice(None))) == expected
+    task = task_for(X, y)
+    assert is_steady(Program.parse(formula, NAMES), task) == expected

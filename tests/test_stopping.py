@@ -45,11 +45,11 @@ def test_a_search_that_the_clock_cut_resumes_as_if_it_had_not(seconds):
 
 
 def interrupting(monkeypatch, times):
-    def note(self, state):
-        for _ in range(times * (state.evaluations > 0)):
+    def note(self, state, is_last):
+        for _ in range(times * (state.evaluations > 0 and not is_last and not state.unmerged)):
             os.kill(os.getpid(), signal.SIGINT)
 
-    monkeypatch.setattr(resuming.Keeper, "note", lambda self, state: state.unmerged or note(self, state))
+    monkeypatch.setattr(resuming.Checkpointer, "note", note)
 
 
 @pytest.fixture

@@ -11,7 +11,6 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
-from ..evolution.objective import Objective
 from ..extension.components import Loss
 from ..grammar.formula import Formula
 from ..grammar.intervals import Interval
@@ -20,9 +19,11 @@ from ..grammar.program import Program
 from ..grammar.template import Template, open_constants
 from ..grammar.text import display
 from ..io.results import Constant, FrontMember
+from ..model_selection.choice import Answer
 from ..numeric.starts import Curve
 from ..numeric.uncertainty import standard_errors
-from ..search.finishing import Answer
+from ..task.likelihoods import Likelihood, LikelihoodOnRows
+from ..task.objective import Objective
 
 _PROBED_ROWS = 500
 _ROWS_FOR_ERRORS = 20_000
@@ -42,7 +43,7 @@ class Training:
     weights: Array
     names: tuple[str, ...]
     loss: Loss
-    noise_weights: Array | None = None  # under proportional noise
+    likelihood: LikelihoodOnRows = Likelihood  # that of the noise model which the search has found
 
     @staticmethod
     def of(X: Array, y: Array, weights: Array, names: Sequence[str], loss: Loss) -> Training:
@@ -55,11 +56,11 @@ class Training:
 
     @cached_property
     def is_least_squares(self) -> bool:
-        return bool(np.ptp(self.y) == 0 or self._probe.is_least_squares())
+        return self._probe.is_least_squares
 
     @cached_property
     def ignores_scale(self) -> bool:
-        return not self.is_least_squares and self._probe.ignores_scale()
+        return self._probe.ignores_scale
 
     @cached_property
     def _probe(self) -> Objective:
@@ -75,11 +76,11 @@ class Training:
 
     def curve(self, template: Template, most_rows: int | None = None) -> Curve:
         rows = self._some(most_rows or len(self.y))
-        weights = self.weights[rows] * (1.0 if self.noise_weights is None else self.noise_weights[rows])
+        weights = self.likelihood(self.y[rows], self.weights[rows], self.loss).weights
         return Curve(template, self.X[rows], self.y[rows], weights)
 
     def front(self, answer: Answer, seconds_left: Callable[[], float]) -> tuple[list[FrontMember], int]:
-        """With the chosen one's place. It is measured first, and those that there is no time for are left out."""
+        """The members and the chosen one's place. Others are left out if there is no time to measure them."""
         members: dict[int, FrontMember] = {}
         seconds, last_length = 0.0, 1
         for index in sorted(range(len(answer.front)), key=lambda index: index != answer.choice):
@@ -91,7 +92,7 @@ class Training:
         return [members[index] for index in sorted(members)], sorted(members).index(answer.choice)
 
     def member(self, program: Program, score: float = math.nan, evaluations: int = 0) -> FrontMember:
-        """For a program whose constants are fitted already."""
+        """Describe a program whose constants are fitted already."""
         formula = Formula.on(program, self.names, self.box, self.X)
         member = self.describe(formula, *open_constants(formula.expression, self.names))
         return replace(member, score=float(score), evaluations=int(evaluations))

@@ -32,11 +32,6 @@ def load(
     return model_of(read_result(path, plugins, operators), plugins)
 
 
-def column_names(X: object) -> list[str] | None:
-    names = list(getattr(X, "columns", ()))
-    return names if names and all(isinstance(name, str) for name in names) else None
-
-
 def training_on(inputs: Inputs, loss: Loss | str, registry: Registry) -> Training:
     return Training.of(inputs.X, inputs.y, inputs.weights, inputs.names, registry.resolve(Loss, loss))
 

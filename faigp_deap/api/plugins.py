@@ -13,8 +13,8 @@ from pathlib import Path
 from types import ModuleType
 
 from ..builtin import plugin as builtin
+from ..extension.faults import describe
 from ..extension.hookspecs import PROJECT
-from ..extension.probing import describe
 from ..extension.registry import Plugin, Registry, examine
 
 BUILT_IN = "faigp-deap"

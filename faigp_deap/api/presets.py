@@ -2,20 +2,36 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral, Real
 from os import PathLike
+from typing import Any, ClassVar
 
 from deap.base import Toolbox
 
-from ..evolution.paper import PaperMethod, PaperRates
-from ..evolution.toolbox import Setup, default_toolbox, paper_toolbox
+from ..builtin.motifs import MOTIFS
+from ..builtin.mutations import MUTATIONS
+from ..builtin.regularizers import STEERING
+from ..builtin.seeders import SEEDERS
+from ..evolution.paper import PaperOperators, PaperRates, PaperSettings
+from ..evolution.toolbox import Method
+from ..evolution.variation import default_method
 from ..extension.components import Loss, Prior, Regularizer
+from ..extension.registry import Registry
+from ..extension.variation import Motif, Mutation, Seeder
 from ..grammar.operators import Operator
 from ..grammar.program import Program
 from ..grammar.validity import MAX_EXPONENT
+from ..model_selection.choice import by_penalised_loss, by_score, by_score_or_prediction
+from ..postprocess.pipeline import Postprocessing, as_found
+from ..search.config import Strategy
+from ..search.islands import AdaptiveIslands, IslandPolicy
+from ..search.stopping import LossThreshold, NoiseFloor
+from ..task.base import Task
+from .repertoire import built_in_part, make_repertoire
 
 _DEEPEST = 20
 
@@ -23,6 +39,15 @@ _DEEPEST = 20
 def require_count(name: str, value: object, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+def require_signature(name: str, function: Any, *arguments: str) -> None:
+    """Raise unless `function` is None or can be called with these arguments."""
+    try:
+        if function is not None:
+            inspect.signature(function).bind(*arguments)
+    except TypeError as error:
+        raise ValueError(f"{name} must be a function({', '.join(arguments)}), not {function!r:.60} ({error})") from None
 
 
 def _require_interval(name: str, value: object, least: float, most: float) -> None:
@@ -48,6 +73,14 @@ class DefaultPreset:
     max_exponent: float = 16
     bans: Sequence[tuple[str, str]] = ()  # ("sin", "exp") forbids exp anywhere inside sin
     proportional_noise: bool = True  # whether the noise may be found to grow with the target
+    mutations: Sequence[Mutation | str] = tuple(each.name for each in MUTATIONS)
+    seeders: Sequence[Seeder | str] = tuple(each.name for each in SEEDERS)
+    motifs: Sequence[Motif | str] = tuple(each.name for each in MOTIFS)
+    configure: Callable[[Toolbox], object] | None = None  # may register its own select, mate or mutate
+    algorithm: Callable[[list[Any], Toolbox, int], Any] | None = None  # runs in place of the built-in loop
+
+    _protected_log: ClassVar[bool] = False  # whether log(0) is 0
+    _steering_only: ClassVar[tuple[object, ...]] = ()  # regularizers that act in selection, but not on the answer
 
     def __post_init__(self) -> None:
         for name in ("population_size", "generations", "islands", *(["max_size"] * (self.max_size is not None))):
@@ -56,9 +89,18 @@ class DefaultPreset:
             require_count("length_limit", self.length_limit, least=3)  # the length of a lone variable
         if not self.max_exponent >= 1:
             raise ValueError(f"max_exponent must be at least 1, not {self.max_exponent!r}")
+        require_signature("configure", self.configure, "toolbox")
+        require_signature("algorithm", self.algorithm, "population", "toolbox", "ngen")
 
-    def _toolbox_factory(self) -> Callable[[Setup], Toolbox]:
-        return default_toolbox
+    def _generations(self, has_only_a_time_limit: bool) -> int | None:
+        """Each island's budget, where None leaves it to the clock."""
+        return None if has_only_a_time_limit else self.generations
+
+    def _strategy(self, registry: Registry, task: Task) -> Strategy:
+        repertoire = make_repertoire(self.mutations, self.seeders, self.motifs, registry, task)
+        overrides = {"configure": self.configure, "algorithm": self.algorithm}
+        method = default_method(repertoire, built_in_part(repertoire), self.population_size, **overrides)
+        return Strategy(method, AdaptiveIslands(self.islands), NoiseFloor(), Postprocessing(by_score_or_prediction))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,13 +113,19 @@ class PaperPreset(DefaultPreset):
     population_size: int = 400
     islands: int = 1
     proportional_noise: bool = False
-    rates: PaperRates = PaperMethod.rates
-    exponents: tuple[int, int] = PaperMethod.exponents  # the interval that exponents are drawn from
-    initial_depth: tuple[int, int] = PaperMethod.initial_depth
-    tournament_size: int = PaperMethod.tournament_size
-    fit_calls: int = PaperMethod.fit_calls  # the cap on evaluations in a curve fit; 0 turns it off
+    rates: PaperRates = PaperSettings.rates
+    exponents: tuple[int, int] = PaperSettings.exponents  # the interval that exponents are drawn from
+    initial_depth: tuple[int, int] = PaperSettings.initial_depth
+    tournament_size: int = PaperSettings.tournament_size
+    fit_calls: int = PaperSettings.fit_calls  # the cap on evaluations in a curve fit; 0 turns it off
     stop_loss: float = 0.01  # the search ends once a loss is below this; 0 runs every generation
     tidy: bool = True  # refit, prune and snap the formulas that evolution returns
+    mutations: Sequence[Mutation | str] = ()
+    seeders: Sequence[Seeder | str] = ()
+    motifs: Sequence[Motif | str] = ()
+
+    _protected_log: ClassVar[bool] = True
+    _steering_only: ClassVar[tuple[object, ...]] = STEERING
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -92,9 +140,16 @@ class PaperPreset(DefaultPreset):
         if not (isinstance(self.stop_loss, Real) and float(self.stop_loss) >= 0):
             raise ValueError(f"stop_loss must be a number of at least 0, not {self.stop_loss!r}")
 
-    def _toolbox_factory(self) -> Callable[[Setup], Toolbox]:
-        method = PaperMethod(self.rates, self.exponents, self.initial_depth, self.tournament_size, self.fit_calls)
-        return partial(paper_toolbox, method=method)
+    def _generations(self, has_only_a_time_limit: bool) -> int | None:
+        return self.generations
+
+    def _strategy(self, registry: Registry, task: Task) -> Strategy:
+        settings = PaperSettings(self.rates, self.exponents, self.initial_depth, self.tournament_size, self.fit_calls)
+        repertoire = make_repertoire(self.mutations, self.seeders, self.motifs, registry, task)
+        breeder = partial(PaperOperators, settings=settings, repertoire=repertoire, size=self.population_size)
+        method = Method(breeder, self.population_size, self.configure, self.algorithm)
+        finishing = Postprocessing(by_score) if self.tidy else Postprocessing(by_penalised_loss, as_found, as_found)
+        return Strategy(method, IslandPolicy(), LossThreshold(self.stop_loss), finishing)
 
 
 PRESETS = {"default": DefaultPreset, "paper": PaperPreset}

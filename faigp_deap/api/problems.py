@@ -1,24 +1,26 @@
-"""From validated arrays and a preset to the Problem that a search is given."""
+"""From validated arrays and a preset to the task that a search is given."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..builtin.losses import LOSSES
 from ..builtin.priors import resolve_prior
-from ..builtin.regularizers import STEERING, with_length_limit
-from ..evolution.objective import check_loss
-from ..evolution.problem import Problem
+from ..builtin.regularizers import with_length_limit
 from ..extension.components import Loss, Regularizer
 from ..extension.probing import prior_weights
+from ..extension.registry import Registry
 from ..grammar.operators import Array, Operator
 from ..grammar.program import Program
 from ..task.limits import Limits, checked_bans, checked_guess
-from .plugins import make_registry
-from .presets import DefaultPreset, PaperPreset, require_count
+from ..task.objective import check_loss
+from ..task.penalties import Penalties
+from ..task.regression import RegressionTask
+from ..task.space import SearchSpace
+from .presets import DefaultPreset, require_count
 
 _LARGEST_VALUE = 1e140  # squares of larger ones overflow
 _SORTED_ROWS = 20_000
@@ -51,18 +53,17 @@ def _shuffled(X: Array, y: Array, weights: Array, seed: int, merging: bool) -> t
     return X[rows[order]], y[rows[order]], weights[order] / weights.mean()
 
 
-def make_problem(
+def make_task(
     X: Array,
     y: Array,
     weights: Array,
     names: Sequence[str],
     preset: DefaultPreset,
-    plugins: Iterable[object],
+    registry: Registry,
     seed: int,
-) -> Problem:
+) -> RegressionTask:
     if np.abs(y).max() > _LARGEST_VALUE:
         raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
-    registry = make_registry(plugins)
     operators = registry.resolve_all(Operator, preset.operators)
     prior = resolve_prior(registry, preset.prior)
     loss, regularizers = registry.resolve(Loss, preset.loss), registry.resolve_all(Regularizer, preset.regularizers)
@@ -72,25 +73,20 @@ def make_problem(
     check_loss(loss, y[:_PRIOR_ROWS], weights[:_PRIOR_ROWS])
     box = tuple(zip(X.min(axis=0).tolist(), X.max(axis=0).tolist()))
     columns = tuple(index for index, (low, high) in enumerate(box) if low < high)
-    limits = Limits(preset.max_size, checked_bans(preset.bans, operators), preset.max_exponent)
+    limits = Limits(preset.max_size, checked_bans(preset.bans, operators), preset.max_exponent, box)
     guesses = [preset.guesses] if isinstance(preset.guesses, str | Program) else preset.guesses
-    steering = STEERING if isinstance(preset, PaperPreset) else ()
-    return Problem(
-        X,
-        y,
-        weights,
+    space = SearchSpace(
         operators,
-        loss,
-        columns,
+        tuple(names),
         box,
-        regularizers,
-        prior_weights(prior, X[:_PRIOR_ROWS], y[:_PRIOR_ROWS], [operator.name for operator in operators]),
+        columns,
         limits,
+        prior_weights(prior, X[:_PRIOR_ROWS], y[:_PRIOR_ROWS], [operator.name for operator in operators]),
+        Penalties(regularizers, tuple(each for each in regularizers if each.function not in preset._steering_only)),
         tuple(checked_guess(guess, names, operators, limits) for guess in guesses),
-        protected_log=isinstance(preset, PaperPreset),
-        proportional_noise=preset.proportional_noise,
-        binding=tuple(each for each in regularizers if each.function not in steering),
+        preset._protected_log,
     )
+    return RegressionTask.of(X, y, weights, space, loss, preset.proportional_noise)
 
 
 def draw_seed(random_state: int | np.random.RandomState | np.random.Generator | None) -> int:

@@ -10,18 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..extension.components import Loss, Prior, Regularizer
+from ..extension.probing import Component
 from ..extension.registry import Registry
 from ..grammar.operators import Operator
 from ..grammar.program import Program
 from ..io.results import FrontMember, Result
+from ..task.likelihoods import Likelihood
 from .front import Training
 from .plugins import BUILT_IN
-
-
-def target_name(y: object) -> str:
-    name = getattr(y, "name", None)
-    return name if isinstance(name, str) else "y"
 
 
 def make_result(
@@ -47,7 +43,7 @@ def make_result(
         has_names,
         training.loss.name,
         training.is_least_squares,
-        training.noise_weights is not None,
+        training.likelihood is not Likelihood,
         _plain(record, training.names),
         {name: plugin for name, plugin in providers.items() if plugin != BUILT_IN},
     )
@@ -62,8 +58,10 @@ def _version() -> str | None:
 
 def _plain(value: Any, names: Sequence[str]) -> Any:
     """As JSON, in which a component is only its name."""
-    if isinstance(value, Operator | Loss | Regularizer | Prior):
+    if isinstance(value, Component):
         return value.name
+    if callable(value):
+        return getattr(value, "__name__", type(value).__name__)
     if isinstance(value, Program):
         return value.text(names)
     if dataclasses.is_dataclass(value):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import sys
 import time
@@ -14,12 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from ..evolution.objective import Objective
-from ..evolution.problem import Problem
 from ..grammar.operators import FIRST_PLUGIN, Array, Operator
 from ..io.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
-from ..search.plan import Plan, State
-from ..search.workers.wire import installed_version
+from ..search.config import SearchConfig
+from ..search.state import SearchState
+from ..task.base import Task
 from .presets import DefaultPreset
 from .problems import draw_seed
 
@@ -27,8 +25,11 @@ _PROBES = np.array([-7.3, -1.9, -0.6, -0.05, 0.03, 0.4, 0.9, 1.7, 4.1, 23.0])
 _SHARE_OF_THE_TIME = 0.02  # the most that saving may take
 
 
-class Keeper:
-    """`earlier` is what the estimator kept of its last fit. A checkpoint file that exists comes before it."""
+class Checkpointer:
+    """Saves and recalls the state of a search.
+
+    `earlier` is what the estimator kept of its last fit. A checkpoint file that exists comes before it.
+    """
 
     def __init__(
         self, path: object, resume: object, earlier: Checkpoint | None, preset: DefaultPreset, random_state: Any
@@ -52,12 +53,13 @@ class Keeper:
         self._next_save = 0.0
         self._has_saved = self._has_complained = False
 
-    def recall(self, plan: Plan) -> State | None:
+    def recall(self, config: SearchConfig) -> SearchState | None:
         """The state to go on from, if there is one."""
-        self._identity = _identity(plan.problem, self._preset, self.seed)
+        self._identity = _identity(config.task, self._preset, self.seed)
         if self.checkpoint is None:
             return None
-        changed = [name for name, value in self._identity.items() if self.checkpoint.identity.get(name) != value]
+        # A setting that an earlier release did not have cannot have changed.
+        changed = [name for name, value in self._identity.items() if self.checkpoint.identity.get(name, value) != value]
         # The seed shuffles the data, and the loss is probed on the data.
         changed = ["seed"] if "seed" in changed else ["data"] if "data" in changed else changed
         if changed:
@@ -65,14 +67,14 @@ class Keeper:
                 f"cannot go on from {self._source}, which differs in its {', '.join(changed)}: "
                 "restore that, or start afresh with its formulas as guesses"
             )
-        return self.checkpoint.restore(plan.library, plan.problem.X.shape[1])
+        return self.checkpoint.restore(config.operators, config.task.X.shape[1])
 
-    def note(self, state: State) -> None:
-        """Save, unless the last time was too recent."""
-        if self._path and time.monotonic() >= self._next_save:
-            self.keep(state)
+    def note(self, state: SearchState, is_last: bool) -> None:
+        """Keep the last state, and save the others to the file unless the last time was too recent."""
+        if is_last or (self._path and time.monotonic() >= self._next_save):
+            self._keep(state)
 
-    def keep(self, state: State) -> None:
+    def _keep(self, state: SearchState) -> None:
         """A file that cannot be written is an error at the start. Later it is no reason to lose the search."""
         began = time.monotonic()
         self.checkpoint = Checkpoint.of(state, self.seed, self._identity)
@@ -90,23 +92,12 @@ class Keeper:
         self._next_save = began + (time.monotonic() - began) / _SHARE_OF_THE_TIME
 
 
-def _identity(problem: Problem, preset: DefaultPreset, seed: int) -> dict[str, Any]:
+def _identity(task: Task, preset: DefaultPreset, seed: int) -> dict[str, Any]:
     """Plugins are known by name and by what they compute, since their code may change under the same name."""
-    data = hashlib.sha256(repr(problem.X.shape).encode())
-    for array in (problem.X, problem.y, problem.weights):
-        data.update(np.ascontiguousarray(array).data)
-    identity = {each.name: _described(getattr(preset, each.name)) for each in fields(preset)}
-    del identity["generations"]
-    y = problem.y[: len(_PROBES)]
-    objective = Objective(problem.loss, y, problem.weights[: len(y)])
-    losses = [objective.loss(y * (1 + size * _PROBES[: len(y)])) for size in (1e-4, 1e-2, 0.1, 1e2)]
-    return identity | {
-        "data": data.hexdigest(),
-        "seed": seed,
-        "faigp version": installed_version(),
-        "operators": [[each.name, *_rounded(_probed(each))] for each in problem.operators],
-        "loss": [problem.loss.name, *_rounded(losses)],
-    }
+    settings = {each.name: _described(getattr(preset, each.name)) for each in fields(preset)}
+    del settings["generations"]
+    operators = [[each.name, *_rounded(_probed(each))] for each in task.space.operators]
+    return settings | task.fingerprint(_PROBES) | {"seed": seed, "operators": operators}
 
 
 def _probed(operator: Operator) -> Array:
@@ -131,4 +122,6 @@ def _described(setting: Any) -> Any:
         return [_described(each) for each in setting]
     if isinstance(setting, set | frozenset):
         return sorted(map(_described, setting))
+    if callable(setting):
+        return getattr(getattr(setting, "func", setting), "__name__", type(setting).__name__)
     return str(float(setting) if isinstance(setting, Real) else getattr(setting, "name", setting))

@@ -7,19 +7,22 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from ..evolution.problem import CONSTANT_NOISE
 from ..grammar.operators import Array
 from ..io.checkpoints import Checkpoint
 from ..io.results import Result
 from ..numeric.warmup import ensure_compiled
 from ..search.clock import Clock
+from ..search.config import SearchConfig
+from ..search.run import run
+from ..search.state import SearchState
+from ..task.base import CONSTANT_NOISE
 from .front import Training
+from .jobs import make_pool
 from .plugins import make_registry
 from .presets import DefaultPreset
-from .problems import make_problem
+from .problems import make_task
 from .records import make_result
-from .resuming import Keeper
-from .running import make_plan, run
+from .resuming import Checkpointer
 from .watching import watching
 
 
@@ -31,26 +34,34 @@ class Search:
         if max_time is not None and not (isinstance(max_time, Real) and float(max_time) > 0):
             raise ValueError(f"max_time must be a positive number of seconds, not {max_time!r}")
         self._preset, self._params = preset, params
-        self._keeper = Keeper(params["checkpoint"], params["warm_start"], earlier, preset, params["random_state"])
+        self._checkpointer = Checkpointer(
+            params["checkpoint"], params["warm_start"], earlier, preset, params["random_state"]
+        )
 
     @property
     def checkpoint(self) -> Checkpoint | None:
-        return self._keeper.checkpoint
+        return self._checkpointer.checkpoint
 
     def run(self, X: Array, y: Array, weights: Array, names: Sequence[str], target: str, has_names: bool) -> Result:
-        preset, params, seed = self._preset, self._params, self._keeper.seed
+        preset, params, seed = self._preset, self._params, self._checkpointer.seed
         ensure_compiled()
-        clock = Clock(params["max_time"], len(y))
-        problem = make_problem(X, y, weights, names, preset, params["plugins"], seed)
-        plan = make_plan(problem, preset, seed, params["max_time"] is not None and params["generations"] is None)
-        training = Training.of(X, y, weights, names, problem.loss)
+        clock, registry = Clock(params["max_time"], len(y)), make_registry(params["plugins"])
+        task = make_task(X, y, weights, names, preset, registry, seed)
+        generations = preset._generations(params["max_time"] is not None and params["generations"] is None)
+        config = SearchConfig(task, preset._strategy(registry, task), seed, preset.islands, generations)
+        state = self._checkpointer.recall(config)
+        training = Training.of(X, y, weights, names, task.loss)
         with clock.catching_interrupts():
-            with watching(params["verbose"], problem, names) as on_leg:
-                answer = run(plan, clock, params["n_jobs"], self._keeper, on_leg)
+            with watching(params["verbose"], task.space) as show:
+
+                def observe(state: SearchState, is_last: bool) -> None:
+                    self._checkpointer.note(state, is_last)
+                    show(state)
+
+                answer = run(config, state, make_pool(params["n_jobs"], preset.islands), clock, observe)
             if answer.noise != CONSTANT_NOISE:
-                training = replace(training, noise_weights=problem.noise_weights(answer.noise, training.y))
+                training = replace(training, likelihood=task.likelihoods[answer.noise.scatter])
             front, choice = training.front(answer, clock.seconds_left)
-            budget = {"seed": seed, "max_time": params["max_time"], "generations": plan.generations}
+            budget = {"seed": seed, "max_time": params["max_time"], "generations": generations}
             settings = {"preset": type(preset).__name__, **vars(preset), **budget}
-            registry = make_registry(params["plugins"])
             return make_result(front, choice, training, registry, target=target, has_names=has_names, settings=settings)

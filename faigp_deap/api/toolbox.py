@@ -4,29 +4,29 @@ from __future__ import annotations
 
 import random
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from deap.base import Toolbox
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_X_y
 
-from ..evolution.individual import Evaluation, Individual
-from ..evolution.sample import Sample
-from ..evolution.scoring import OBJECTIVES, Rows, Scorer
-from ..evolution.toolbox import Setup
-from ..grammar.program import Program
+from ..evolution.context import Setup
+from ..evolution.individual import Individual
+from ..evolution.scoring import OBJECTIVES
+from ..evolution.toolbox import build_toolbox
+from ..model_selection.criterion import Criterion
 from ..numeric.warmup import ensure_compiled
-from ..search.finishing import tidy as tidied
-from ..search.judge import Judge
-from ..search.polishing import rescaled
-from ..task.limits import checked_guess
+from ..postprocess.pipeline import simplified
+from ..search.state import FIRST_COMPARED_ROWS
+from ..task.base import Task
 from .estimator import FaiGPRegressor
-from .models import column_names, model_from_programs
+from .inputs import training_inputs
+from .models import model_from_programs
+from .plugins import make_registry
 from .presets import DefaultPreset, resolve_preset
-from .problems import checked_weights, draw_seed, make_problem
+from .problems import draw_seed, make_task
 
 
 def make_toolbox(
@@ -46,28 +46,17 @@ def make_toolbox(
     `settings` are fields of the preset. Without a `random_state` the operators follow `random.seed`, like DEAP's.
     """
     chosen, objectives = _preset(preset, settings), _objectives(objectives)
-    table, target = check_X_y(X, y, dtype=np.float64, y_numeric=True)
-    names = column_names(X) or [f"x{index}" for index in range(table.shape[1])]
-    rows = Rows(table, target.astype(np.float64), checked_weights(sample_weight, len(target)))
+    inputs = training_inputs(X, y, sample_weight)
     ensure_compiled()
-    problem = make_problem(*rows, names, chosen, plugins, 0)
-    if not problem.columns:
+    registry = make_registry(plugins)
+    task = make_task(inputs.X, inputs.y, inputs.weights, inputs.names, chosen, registry, 0)
+    if not task.space.columns:
         raise ValueError("every column is constant, so there is nothing to build a formula from")
-    factory = chosen._toolbox_factory()
-    scorer = Scorer(problem, factory, objectives, rows if "errors" in objectives else None)
+    in_order = replace(task, X=inputs.X, y=inputs.y, weights=inputs.weights) if "errors" in objectives else None
     rng = _GlobalRandom() if random_state is None else random.Random(draw_seed(random_state))
-    breeder = _Breeder(factory, Setup(scorer.sample, rng), names)
-    make_model = partial(model_from_programs, X=X, y=y, sample_weight=sample_weight, loss=problem.loss, plugins=plugins)
-
-    toolbox, inner = Toolbox(), breeder.toolbox
-    toolbox.pset = inner.pset
-    for name in ("clone", "mutate_subtree", "mutate_hoist", "mutate_point", "replicate"):
-        if hasattr(inner, name):
-            setattr(toolbox, name, getattr(inner, name))
-    for name in ("individual", "population", "mate", "mutate", "select"):
-        toolbox.register(name, getattr(breeder, name))
-    toolbox.register("evaluate", _evaluate, scorer=scorer)
-    toolbox.register("to_model", _to_model, scorer=scorer, make_model=make_model)
+    toolbox = build_toolbox(Setup.whole(task, rng), chosen._strategy(registry, task).method, objectives, in_order)
+    make_model = partial(model_from_programs, X=X, y=y, sample_weight=sample_weight, loss=task.loss, plugins=plugins)
+    toolbox.register("to_model", _to_model, task=task, make_model=make_model)
     return toolbox
 
 
@@ -95,62 +84,13 @@ class _GlobalRandom(random.Random):
         return random.getrandbits(k)
 
 
-class _Breeder:
-    """The preset's operators. They remember what they have tried, until a new population is made."""
-
-    def __init__(self, factory: Callable[[Setup], Toolbox], setup: Setup, names: Sequence[str]) -> None:
-        self._factory, self._setup, self._names = factory, setup, names
-        self.toolbox = factory(setup)
-
-    def individual(self, formula: Program | str | None = None) -> Individual:
-        """A random one, or one that holds `formula`."""
-        if formula is None:
-            return self.toolbox.individual()
-        problem = self._setup.sample.problem
-        return Individual(checked_guess(formula, self._names, problem.operators, problem.limits))
-
-    def population(self, n: int) -> list[Individual]:
-        """The guesses, then random individuals."""
-        self.toolbox = self._factory(self._setup)
-        guesses = [Individual(guess) for guess in self._setup.sample.problem.guesses[:n]]
-        return guesses + self.toolbox.population(n=n - len(guesses))
-
-    def mate(self, first: Individual, second: Individual) -> tuple[Individual, Individual]:
-        with np.errstate(all="ignore"):
-            return self.toolbox.mate(first, second)
-
-    def mutate(self, individual: Individual) -> tuple[Individual]:
-        with np.errstate(all="ignore"):
-            return self.toolbox.mutate(individual)
-
-    def select(self, individuals: Sequence[Individual], k: int) -> list[Individual]:
-        """By the loss and the regularizers, whatever the objectives are."""
-        if not all(individual.fitness.valid for individual in individuals):
-            raise ValueError("select was given an individual that has not been evaluated")
-        stand_ins = [Individual(individual.program) for individual in individuals]
-        for stand_in, individual in zip(stand_ins, individuals):
-            stand_in.fitness.values = (individual.fitness.loss,)
-        originals = dict(zip(map(id, stand_ins), individuals))
-        with np.errstate(all="ignore"):
-            return [originals[id(each)] for each in self.toolbox.select(stand_ins, k)] if k else []
-
-
-def _evaluate(individual: Individual, *, scorer: Scorer) -> Evaluation:
-    """Fitness values. Assigning them to `individual.fitness.values` also gives it its fitted constants."""
-    with np.errstate(all="ignore"):
-        return scorer(individual)
-
-
+@np.errstate(all="ignore")
 def _to_model(
-    individual: Individual, tidy: bool = False, *, scorer: Scorer, make_model: Callable[..., FaiGPRegressor]
+    individual: Individual, tidy: bool = False, *, task: Task, make_model: Callable[..., FaiGPRegressor]
 ) -> FaiGPRegressor:
     """A fitted estimator with this formula. With `tidy` it is first refitted, pruned and snapped."""
-    sample: Sample = scorer.sample
     program = individual.program
-    with np.errstate(all="ignore"):
-        if tidy:
-            neat = tidied(program, Judge(sample.problem), sample.noise)
-            program = neat if sample.problem.limits.allows(neat, final=True) else program
-        if sample.problem.ignores_scale:
-            program = rescaled(program, sample)
-    return make_model([program])
+    if tidy:
+        neat = simplified(program, Criterion(task.head(FIRST_COMPARED_ROWS)), task.noise)
+        program = neat if task.space.limits.allows(neat, final=True) else program
+    return make_model([task.calibrated(program)])

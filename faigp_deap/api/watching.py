@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ..evolution.problem import Problem
 from ..grammar.formula import Formula
 from ..report.live import live_display
-from ..search.hall import Hall
-from ..search.plan import State
+from ..search.hall_of_fame import HallOfFame
+from ..search.state import SearchState
+from ..task.space import SearchSpace
 
 
 @contextmanager
-def watching(verbose: int, problem: Problem, names: Sequence[str]) -> Iterator[Callable[[State], None]]:
-    """Gives the search's `on_leg` callback."""
+def watching(verbose: int, space: SearchSpace) -> Iterator[Callable[[SearchState], None]]:
+    """Gives a function that shows a search's state."""
     if not verbose:
         yield lambda state: None
         return
     with live_display() as show:
 
-        def on_leg(state: State) -> None:
-            if best := Hall(state.hall).best:
+        def show_state(state: SearchState) -> None:
+            if best := HallOfFame(state.hall).best:
                 status = f"generation {state.generations}, {state.evaluations:,} candidates, best so far"
-                show(status, Formula(best.program, tuple(names), problem.box).text(4))
+                show(status, Formula(best.program, space.names, space.box).text(4))
 
-        yield on_leg
+        yield show_state

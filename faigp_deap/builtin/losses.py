@@ -6,20 +6,13 @@ import numpy as np
 
 from ..extension.components import Loss
 from ..grammar.operators import Array
+from ..task.objective import mae, mse
 
 CHI2_ERROR_SHARE = 0.15
 
 
-def mse(y: Array, prediction: Array, weights: Array) -> float:
-    return float(weights @ (y - prediction) ** 2 / weights.sum())
-
-
 def rmse(y: Array, prediction: Array, weights: Array) -> float:
     return mse(y, prediction, weights) ** 0.5
-
-
-def mae(y: Array, prediction: Array, weights: Array) -> float:
-    return float(weights @ np.abs(y - prediction) / weights.sum())
 
 
 def chi2(y: Array, prediction: Array, weights: Array) -> float:

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from ..extension.components import Loss, Prior, Regularizer
 from ..extension.hookspecs import hookimpl
+from ..extension.variation import Motif, Mutation, Seeder
 from ..grammar.operators import CORE, Operator
 from .losses import LOSSES
+from .motifs import MOTIFS
+from .mutations import MUTATIONS
 from .priors import PRIORS
 from .regularizers import REGULARIZERS
+from .seeders import SEEDERS
 
 
 @hookimpl
@@ -28,3 +32,18 @@ def faigp_regularizers() -> list[Regularizer]:
 @hookimpl
 def faigp_priors() -> list[Prior]:
     return PRIORS
+
+
+@hookimpl
+def faigp_mutations() -> list[Mutation]:
+    return MUTATIONS
+
+
+@hookimpl
+def faigp_seeders() -> list[Seeder]:
+    return SEEDERS
+
+
+@hookimpl
+def faigp_motifs() -> list[Motif]:
+    return MOTIFS

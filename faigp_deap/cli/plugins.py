@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import textwrap
 from typing import Annotated
 
 import typer
@@ -16,7 +17,7 @@ def plugins(
     plugin: options.Plugins = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False,
 ) -> None:
-    """List the operators, losses, regularizers and priors on offer."""
+    """List the components on offer, from operators to seeders."""
     registry = make_registry(plugin or ())
     listing = []
     for each in registry.plugins + registry.installed:
@@ -32,4 +33,6 @@ def plugins(
         print(name)
         for heading, names in offers.items():
             if names:
-                print(f"  {heading:<14}{' '.join(names)}")
+                print(
+                    textwrap.fill(" ".join(names), 100, initial_indent=f"  {heading:<14}", subsequent_indent=" " * 16)
+                )

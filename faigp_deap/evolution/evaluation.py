@@ -1,32 +1,56 @@
-"""The default preset's evaluation: every constant of every candidate is fitted, many candidates in one call."""
+"""Evaluation in batches: the constants of many candidates are fitted in one call."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Protocol
+from random import Random
 
 import numpy as np
 
-from ..grammar.operators import SUM, VARIABLE, Array
+from ..grammar.operators import PRODUCT, SUM, VARIABLE, Array
 from ..numeric.fitter import QUICK
-from ..numeric.tape import ARGUMENT, EXPONENT, KIND, Indices, Tapes
-from .individual import Individual
-from .sample import Sample
+from ..numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Indices, Tapes
+from ..task.base import Fits, Task
+from .individual import Individual, Trial
+from .selection import Cutoffs
 
-MOST_COMPLEX = 100
-
-
-class Targets(Protocol):
-    def __call__(self, complexities: Array) -> Array:
-        """The error to beat at each complexity."""
-
-    def contenders(self, complexities: Array, errors: Array) -> list[int]:
-        """The indices of those that would still get in if all were offered."""
+_MOST_COMPLEX = 100
+# An exponent this near to a whole number is rounded to it, and any other to a half: whole ones are commoner.
+NEARLY_WHOLE = 0.36
+# A child with real exponents gets a rounded twin if its error is within this factor of its cutoff.
+_WORTH_A_TWIN = 4
 
 
-def complexities(tapes: Tapes) -> Array:
-    structure, constants = tapes.measure()
-    return structure + 0.75 * constants
+class Evaluator(ABC):
+    """Fits children to a task, and counts them."""
+
+    def __init__(self, task: Task) -> None:
+        self.task, self.count = task, 0
+        self._kinds = np.array([operator.kind for operator in task.space.operators])
+
+    @abstractmethod
+    def __call__(
+        self, children: Sequence[Individual], population: Sequence[Individual] | None = None, *, rng: Random
+    ) -> list[Individual]:
+        """The children as new, evaluated individuals. Those that could not get into `population` may be left out."""
+
+    def _serials(self, count: int) -> Indices:
+        self.count += count
+        return np.arange(self.count - count, self.count) + 1
+
+    def _tapes(self, children: Sequence[Individual]) -> Tapes:
+        """The kernels do not check their bounds, so a column that the table lacks must not reach them."""
+        tapes, width = Tapes.of([child.program for child in children]), self.task.X.shape[1]
+        if ((tapes.rows[:, KIND] == VARIABLE) & (tapes.rows[:, ARGUMENT] >= width)).any():
+            raise ValueError(f"an individual reads a column that is not among the table's {width}")
+        return tapes
+
+    def _within_the_space(self, tapes: Tapes) -> Flags:
+        kinds, exponents = tapes.rows[:, KIND], np.abs(tapes.rows[:, EXPONENT])
+        is_foreign = (kinds > PRODUCT) & (kinds[:, None] != self._kinds).all(axis=1)
+        outside = is_foreign | ~(exponents <= self.task.space.limits.largest_exponent)
+        return np.bincount(tapes.owners, outside, len(tapes.starts) - 1) == 0
 
 
 def round_exponents(tapes: Tapes, log_centres: Array) -> None:
@@ -34,84 +58,74 @@ def round_exponents(tapes: Tapes, log_centres: Array) -> None:
     rows, free = tapes.rows, tapes.free[:, EXPONENT]
     old = rows[:, EXPONENT].copy()
     whole = np.round(old)
-    rows[free, EXPONENT] = np.where(np.abs(old - whole) < 0.36, whole, np.round(2 * old) / 2)[free]
+    rows[free, EXPONENT] = np.where(np.abs(old - whole) < NEARLY_WHOLE, whole, np.round(2 * old) / 2)[free]
     # Each term keeps its size, or one in a sum with others would be lost among them.
     moved = np.flatnonzero(free & (rows[:, KIND] == VARIABLE))
     parents = tapes.starts[tapes.owners[moved]] + tapes.parents[moved]
-    owners = np.where(tapes.free[moved, -1] | (tapes.parents[moved] < 0), moved, parents)
+    owners = np.where(tapes.free[moved, COEFFICIENT] | (tapes.parents[moved] < 0), moved, parents)
     with np.errstate(over="ignore"):
         factors = np.exp((old - rows[:, EXPONENT])[moved] * log_centres[rows[moved, ARGUMENT].astype(int)])
-        np.multiply.at(rows[:, -1], owners, np.where(tapes.free[owners, -1], factors, 1.0))
+        np.multiply.at(rows[:, COEFFICIENT], owners, np.where(tapes.free[owners, COEFFICIENT], factors, 1.0))
     free[:] = False
 
 
-class Evaluator:
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
-        self.count = 0
-        logs = sample.fitter.log_columns
+class FullEvaluator(Evaluator):
+    """Fits every constant of every child. One with real exponents may bring a twin with those rounded."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        logs = task.view.log_columns
         self._log_centres = np.where(np.isfinite(logs), logs, 0).mean(axis=1)
 
-    def __call__(self, children: Sequence[Individual], targets: Targets | None = None) -> list[Individual]:
-        """Those that beat the target for their complexity, fitted. One with real exponents may bring a rounded twin."""
+    def __call__(
+        self, children: Sequence[Individual], population: Sequence[Individual] | None = None, *, rng: Random
+    ) -> list[Individual]:
         if not children:
             return []
-        tapes = Tapes.of([child.program for child in children])
-        goals = self._goals(tapes, targets)
+        cutoffs = None if population is None else Cutoffs(population, self.task)
+        tapes = self._tapes(children)
+        goals = self._goals(tapes, cutoffs)
         self._relax(tapes, np.array([child.relaxed for child in children]))
         tried = goals > 0
         children, tapes, goals = [c for c, keep in zip(children, tried) if keep], tapes.subset(tried), goals[tried]
-        serials = self.count + 1 + np.arange(len(children))
-        self.count += len(children)
-        errors, predictions = self.sample.fit(tapes, QUICK, goals)
-        survivors = self._admit(children, serials, tapes, errors, predictions, targets)
+        serials = self._serials(len(children))
+        fits = self.task.fit(tapes, QUICK, goals)
+        survivors = self._admit(children, serials, tapes, fits, cutoffs)
 
         has_real = np.bincount(tapes.owners, tapes.free[:, EXPONENT], len(children)) > 0
-        twinned = has_real & (errors < 4 * goals)
+        twinned = has_real & (fits.errors < _WORTH_A_TWIN * goals)
         if twinned.any():
             tapes = tapes.subset(twinned)
             round_exponents(tapes, self._log_centres)
-            errors, predictions = self.sample.fit(tapes, QUICK, self._goals(tapes, targets))
+            fits = self.task.fit(tapes, QUICK, self._goals(tapes, cutoffs))
             twins = [child for child, keep in zip(children, twinned) if keep]
-            survivors += self._admit(twins, serials[twinned], tapes, errors, predictions, targets)
+            survivors += self._admit(twins, serials[twinned], tapes, fits, cutoffs)
         return survivors
 
-    def _goals(self, tapes: Tapes, targets: Targets | None) -> Array:
-        """The error that each tape has to beat: 0 for one that is out of bounds."""
-        complexity = complexities(tapes)
-        goals = np.full(len(complexity), np.inf) if targets is None else targets(complexity)
-        steepest = np.maximum.reduceat(np.abs(tapes.rows[:, EXPONENT]), tapes.starts[:-1]) if len(goals) else goals
-        bounded = (complexity <= MOST_COMPLEX) & (steepest <= self.sample.problem.limits.largest_exponent)
-        rows = len(self.sample)
-        return np.where(bounded & (tapes.measure()[1] <= max(2 * (rows - 1) // 3, 1)), goals, 0.0)
+    def _goals(self, tapes: Tapes, cutoffs: Cutoffs | None) -> Array:
+        """The error that each tape has to beat, which is 0 for one that is out of bounds."""
+        complexity, parameters = self.task.complexities(tapes), self.task.measure(tapes)[1]
+        allowed = (complexity <= _MOST_COMPLEX) & (parameters <= self.task.most_parameters)
+        return np.where(allowed & self._within_the_space(tapes), np.inf if cutoffs is None else cutoffs(complexity), 0)
 
     def _relax(self, tapes: Tapes, relaxed: Array) -> None:
         rows = tapes.rows
         asked = relaxed[tapes.owners]
         is_variable = asked & (rows[:, KIND] == VARIABLE)
         columns = np.where(is_variable, rows[:, ARGUMENT], 0).astype(int)
-        tapes.free[:, EXPONENT] |= is_variable & np.array(self.sample.positive)[columns]
+        tapes.free[:, EXPONENT] |= is_variable & np.array(self.task.space.positive)[columns]
         tapes.free[:, EXPONENT] |= asked & (rows[:, KIND] == SUM) & (rows[:, EXPONENT] % 1 != 0)
 
     def _admit(
-        self,
-        children: Sequence[Individual],
-        serials: Indices,
-        tapes: Tapes,
-        errors: Array,
-        predictions: Array,
-        targets: Targets | None,
+        self, children: Sequence[Individual], serials: Indices, tapes: Tapes, fits: Fits, cutoffs: Cutoffs | None
     ) -> list[Individual]:
-        admitted = []
-        hopeful = np.flatnonzero(errors < self._goals(tapes, targets))
-        if targets is not None:  # building a program costs more than fitting it, so rivals are weeded out first
-            hopeful = hopeful[targets.contenders(complexities(tapes)[hopeful], errors[hopeful])]
-        for index in hopeful.tolist():
-            individual = Individual(tapes.program(index, children[index].program))
-            individual.error, individual.serial = float(errors[index]), int(serials[index])
-            individual.fitness.values = (self.sample.objective.loss(predictions[index]),)
-            admitted.append(individual)
-        if admitted:  # measured again, since fitting can merge or remove parts
-            for individual, complexity in zip(admitted, complexities(Tapes.of([each.program for each in admitted]))):
-                individual.complexity = float(complexity)
-        return admitted
+        task = self.task
+        hopeful = np.flatnonzero(fits.errors < self._goals(tapes, cutoffs))
+        if cutoffs is not None:  # building a program costs more than fitting it, so rivals are weeded out first
+            hopeful = hopeful[cutoffs.contenders(task.complexities(tapes)[hopeful], fits.errors[hopeful])]
+        programs = [tapes.program(index, children[index].program) for index in hopeful.tolist()]
+        if not programs:
+            return []
+        errors, measured = fits.errors[hopeful], task.complexities(Tapes.of(programs))  # fitting can merge parts
+        columns = task.losses(Fits(errors, fits.predictions[hopeful])), errors, measured, serials[hopeful]
+        return [Individual.after(Trial(*each)) for each in zip(programs, *(column.tolist() for column in columns))]

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from numbers import Real
 from random import Random
 
@@ -15,13 +14,16 @@ from ..grammar.algebra import ONE, base_of, build, terms_of
 from ..grammar.editing import Path, part_at, with_constants
 from ..grammar.expanded import expanded, graft
 from ..grammar.generation import PaperSampler
-from ..grammar.operators import AFFINE, PRODUCT, VARIABLE, Array
+from ..grammar.operators import AFFINE, PRODUCT, VARIABLE
 from ..grammar.program import Program
 from ..numeric.solver import Effort
 from ..numeric.tape import COEFFICIENT, Tapes
-from .evaluation import complexities
-from .individual import INVALID_LOSS, Individual
-from .sample import Sample
+from ..task.base import Task
+from .context import Setup
+from .evaluation import Evaluator
+from .individual import Individual, Trial, node_count
+from .toolbox import Breeder
+from .variation import Repertoire, Variation
 
 _ATTEMPTS = 10
 # What crossover exchanges, as runs of (C, F, O, P): every shorter run, and the whole tuple half of the time.
@@ -54,7 +56,9 @@ class PaperRates:
 
 
 @dataclass(frozen=True)
-class PaperMethod:
+class PaperSettings:
+    """The numbers that the paper's operators go by, with the paper's values as defaults."""
+
     rates: PaperRates = PaperRates()
     exponents: tuple[int, int] = (-3, 6)
     initial_depth: tuple[int, int] = (2, 6)
@@ -67,31 +71,33 @@ def _operands(node: Program) -> Sequence[Program]:
     return [base_of(node)] if node.kind <= VARIABLE else node.operands
 
 
-class PaperOperators:
-    """A child that breaks the limits is replaced by its parent."""
+class PaperOperators(Breeder):
+    """The operators of the paper's Supplementary Note. A child that breaks the limits is replaced by its parent."""
 
-    def __init__(self, sample: Sample, rng: Random, method: PaperMethod) -> None:
-        self._sample, self._rng, self._method = sample, rng, method
-        problem, (low, high) = sample.problem, method.exponents
-        self.sampler = PaperSampler(problem.columns, problem.operators, range(low, high + 1), problem.prior)
-        self._allows = problem.limits.allows
-        self._count = 0
+    extras = ("cross", "mutate_subtree", "mutate_hoist", "mutate_point", "replicate")
+
+    def __init__(self, setup: Setup, settings: PaperSettings, repertoire: Repertoire, size: int) -> None:
+        self._task, self._rng, self._settings, self._size = setup.task, setup.rng, settings, size
+        space, (low, high) = setup.space, settings.exponents
+        self.sampler: PaperSampler = PaperSampler(space.columns, space.operators, range(low, high + 1), space.prior)
+        self.evaluator = PartialEvaluator(setup.task, settings)
+        self._allows = space.limits.allows
+        # The user's own mutations and seeders act here as they do in the default preset.
+        self._guests = Variation(setup._replace(space=replace(space, guesses=())), repertoire, inner=None)
+        self._weight_of_guests = sum(mutation.weight for mutation in repertoire.mutations)
 
     def _adopt(self, individual: Individual, child: Program | None) -> tuple[Individual]:
         if child is not None and self._allows(child):
             individual.program = child
         return (individual,)
 
-    def _random_program(self) -> Program:
-        depth = self._rng.randint(*self._method.initial_depth)
+    def random_program(self) -> Program:
+        depth = self._rng.randint(*self._settings.initial_depth)
         drawn = (expanded(self.sampler.program(self._rng, depth)) for _ in range(_ATTEMPTS))
         return next((program for program in drawn if program is not None and self._allows(program)), ONE)
 
     def _random_part(self, program: Program) -> tuple[Path, Program]:
-        return part_at(program, int(self._rng.random() * (len(program.code) // 32)))
-
-    def individual(self) -> Individual:
-        return Individual(self._random_program())
+        return part_at(program, int(self._rng.random() * node_count(program)))
 
     def _splice(self, receiver: Program, donor: Program) -> Program | None:
         """Exchange like for like, except that a whole program may stand for an operand set (rule 6)."""
@@ -114,11 +120,11 @@ class PaperOperators:
         original = Individual(first.program)
         return self.cross(first, second)[0], self.cross(second, original)[0]
 
-    def subtree(self, individual: Individual) -> tuple[Individual]:
+    def mutate_subtree(self, individual: Individual) -> tuple[Individual]:
         """Crossover with a donor that is drawn from the prior."""
-        return self.cross(individual, self.individual())
+        return self.cross(individual, Individual(self.random_program()))
 
-    def hoist(self, individual: Individual) -> tuple[Individual]:
+    def mutate_hoist(self, individual: Individual) -> tuple[Individual]:
         """A segment gives way to a smaller one within it."""
         program = individual.program
         if program.kind <= VARIABLE:
@@ -126,20 +132,20 @@ class PaperOperators:
         path, segment = self._random_part(program)
         while segment.kind <= VARIABLE:
             path, segment = self._random_part(program)
-        inner = part_at(segment, self._rng.randrange(len(segment.code) // 32 - 1))[1]
+        inner = part_at(segment, self._rng.randrange(node_count(segment) - 1))[1]
         return self._adopt(individual, graft(program, path, inner))
 
     def _nudged(self, program: Program) -> Program:
         """Each coefficient, with its probability, moves by an amount drawn from [-1, 1]."""
         tapes = Tapes.of([program])
         for row in np.flatnonzero(tapes.free[:, COEFFICIENT]):
-            if self._rng.random() < self._method.rates.point_coefficient:
+            if self._rng.random() < self._settings.rates.point_coefficient:
                 tapes.rows[row, COEFFICIENT] += self._rng.uniform(-1, 1)
         return with_constants(program, tapes.rows.tobytes())
 
-    def point(self, individual: Individual) -> tuple[Individual]:
+    def mutate_point(self, individual: Individual) -> tuple[Individual]:
         """Nudge the coefficients. Then F, O and P of one tuple are each drawn anew, with their own probabilities."""
-        rng, rates = self._rng, self._method.rates
+        rng, rates = self._rng, self._settings.rates
         program = self._nudged(individual.program)
         path, node = self._random_part(program)
         operator, operands, exponent = node.operator, _operands(node), node.exponent
@@ -158,79 +164,73 @@ class PaperOperators:
         return (individual,)
 
     def mutate(self, individual: Individual) -> tuple[Individual]:
-        """One of the three mutations, in proportion to their rates."""
-        rates = self._method.rates
+        """Pick a mutation in proportion to its rate. A user's own has its weight times the mean of the three."""
+        rates = self._settings.rates
         weights = [rates.subtree, rates.hoist, rates.point]
+        weights.append(self._weight_of_guests * sum(weights) / len(weights))
         if not any(weights):
             return (individual,)
-        return self._rng.choices([self.subtree, self.hoist, self.point], weights)[0](individual)
+        return self._rng.choices(
+            [self.mutate_subtree, self.mutate_hoist, self.mutate_point, self._guests.mutate], weights
+        )[0](individual)
 
-    def select(self, individuals: list[Individual], k: int) -> list[Individual]:
+    def select(self, individuals: Sequence[Individual], k: int) -> list[Individual]:
         """Tournaments on the loss plus the penalties."""
-        standing = -np.array([individual.fitness.wvalues[0] for individual in individuals])
-        if self._sample.problem.regularizers:
-            standing += self._sample.problem.penalties([each.program for each in individuals], self._sample.X)
-        entrants = self._generator().integers(len(individuals), size=(k, self._method.tournament_size))
+        standing = np.array([individual.fitness.loss for individual in individuals])
+        if (penalties := self._task.space.penalties).regularizers:
+            standing += penalties.in_generation([each.program for each in individuals], self._task.X)
+        entrants = _generator(self._rng).integers(len(individuals), size=(k, self._settings.tournament_size))
         return [individuals[index] for index in entrants[np.arange(k), standing[entrants].argmin(axis=1)]]
 
-    def _generator(self) -> np.random.Generator:
-        return np.random.default_rng(self._rng.getrandbits(64))
-
     def breed(self, population: list[Individual], age: int, count: int, *, toolbox: Toolbox) -> list[Individual]:
-        if not population:
-            guesses = [Individual(guess) for guess in self._sample.problem.guesses[:count]]
-            return guesses + toolbox.population(n=count - len(guesses))
-        rates, winners = self._method.rates, toolbox.select(population, 2 * count)
-        weights = [rates.crossover, rates.subtree, rates.hoist, rates.point]
-        operators = [None, toolbox.mutate_subtree, toolbox.mutate_hoist, toolbox.mutate_point, toolbox.replicate]
-        chosen = self._rng.choices(operators, [*weights, max(1 - sum(weights), 0)], k=count)
+        """Each child comes from one operator: crossover with a second winner, mutation, or else replication."""
+        if age == 0:
+            return toolbox.population(n=count)
+        rates, winners = self._settings.rates, toolbox.select(population, 2 * count)
+        mutation = rates.subtree + rates.hoist + rates.point
+        ways = self._rng.choices(range(3), [rates.crossover, mutation, max(1 - rates.crossover - mutation, 0)], k=count)
+        # Only one child of a crossover is kept, so the built-in `mate` is spared the making of the other.
+        cross = toolbox.cross if getattr(toolbox.mate, "func", None) == self.mate else toolbox.mate
         return [
-            (operator(toolbox.clone(parent)) if operator else toolbox.cross(toolbox.clone(parent), donor))[0]
-            for operator, parent, donor in zip(chosen, winners, winners[count:])
+            (cross(child, toolbox.clone(donor)) if way == 0 else (toolbox.mutate, toolbox.replicate)[way - 1](child))[0]
+            for way, child, donor in zip(ways, map(toolbox.clone, winners), winners[count:])
         ]
 
-    def evaluate_all(self, children: Sequence[Individual], population: object = None) -> list[Individual]:
-        """Fit some of each one's coefficients, picked at random, within the cap on calls."""
+    def seeds(self, age: int) -> list[Individual]:
+        return self._guests.seeds(age)
+
+    def forget(self) -> None:
+        self._guests.forget()
+
+    def survive(self, population: list[Individual], newcomers: list[Individual]) -> list[Individual]:
+        """The children replace their parents. Seeds are too few for that, and push out only the oldest."""
+        return [*population, *newcomers][-max(self._size, len(newcomers)) :]
+
+
+def _generator(rng: Random) -> np.random.Generator:
+    return np.random.default_rng(rng.getrandbits(64))
+
+
+class PartialEvaluator(Evaluator):
+    """The paper's hybrid update: it fits some of each child's coefficients, picked at random, in a few calls."""
+
+    def __init__(self, task: Task, settings: PaperSettings) -> None:
+        super().__init__(task)
+        self._rate = settings.rates.fit if settings.fit_calls else 0.0
+        self._effort = Effort(max(settings.fit_calls - 1, 0), 1e-6)
+
+    def __call__(
+        self, children: Sequence[Individual], population: Sequence[Individual] | None = None, *, rng: Random
+    ) -> list[Individual]:
         if not children:
             return []
+        tapes = self._tapes(children)
+        measured = self.task.complexities(tapes)
+        tapes.free[:] &= _generator(rng).random(tapes.free.shape) < self._rate
+        fits = self.task.fit(tapes, self._effort)
+        is_refitted = (np.bincount(tapes.owners, tapes.free.any(axis=1)) > 0) & (fits.errors < np.inf)
         programs = [child.program for child in children]
-        tapes = Tapes.of(programs)
-        measured = complexities(tapes).tolist()
-        rate = self._method.rates.fit if self._method.fit_calls else 0.0
-        tapes.free[:] &= self._generator().random(tapes.free.shape) < rate
-        changed = np.bincount(tapes.owners, tapes.free.any(axis=1)) > 0
-        errors, predictions = self._sample.fit(tapes, Effort(max(self._method.fit_calls - 1, 0), 1e-6))
-        scores = zip(self._losses(errors, predictions).tolist(), errors.tolist(), measured)
-        is_refitted = (changed & (errors < np.inf)).tolist()
-        evaluated = []
-        for index, (loss, error, complexity) in enumerate(scores):
-            program = programs[index]
-            individual = Individual(tapes.program(index, program) if is_refitted[index] else program)
-            self._count += 1
-            individual.fitness.values = (loss,)
-            individual.error, individual.complexity, individual.serial = error, complexity, self._count
-            evaluated.append(individual)
-        return evaluated
-
-    @cached_property
-    def _loss_per_error(self) -> float | None:
-        """For a loss that is a multiple of the mean squared error, such as χ², that multiple."""
-        sample = self._sample
-        if not sample.problem.is_least_squares:
-            return None
-        shifts = np.std(sample.y) * np.array([1e-3, 0.1, 1, 30, 1e4])
-        ratios = [sample.objective.loss(sample.y + shift) / shift**2 for shift in shifts]
-        return float(ratios[2] / sample.weights.mean()) if np.allclose(ratios, ratios[2], rtol=1e-9, atol=0) else None
-
-    def _losses(self, errors: Array, predictions: Array) -> Array:
-        if self._loss_per_error is None:
-            return self._sample.losses(errors, predictions)
-        with np.errstate(over="ignore"):
-            return np.minimum(self._loss_per_error * errors, INVALID_LOSS)
-
-    def evaluations(self) -> int:
-        return self._count
-
-    @staticmethod
-    def survive(population: list[Individual], newcomers: list[Individual]) -> list[Individual]:
-        return newcomers
+        for index in np.flatnonzero(is_refitted).tolist():
+            programs[index] = tapes.program(index, programs[index])
+        columns = self.task.losses(fits), fits.errors, measured, self._serials(len(children))
+        return [Individual.after(Trial(*each)) for each in zip(programs, *(column.tolist() for column in columns))]

@@ -1,93 +1,62 @@
-"""`toolbox.evaluate` for algorithms of the user's own: one individual at a time, in any process."""
+"""`toolbox.evaluate`, as DEAP's algorithms call it: one individual at a time, in any process."""
 
 from __future__ import annotations
 
 import pickle
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from random import Random
-from typing import Any, NamedTuple
+from typing import Any
 
 import cloudpickle
 import numpy as np
-from deap.base import Toolbox
 
-from ..grammar.operators import Array
-from ..grammar.program import Program
-from ..numeric.fitter import Fitter
-from ..numeric.tape import Tapes
-from .individual import INVALID_LOSS, Evaluation, Individual
-from .problem import Problem
-from .sample import Sample
-from .toolbox import Setup
+from ..task.base import Task
+from ..task.objective import INVALID_LOSS
+from .evaluation import Evaluator
+from .individual import Evaluation, Individual, Trial
 
 OBJECTIVES = ("loss", "length", "size", "errors")
 # Fitting may offer a twin with rounded exponents, which wins unless it is this much worse for each unit it saves.
-_THRIFT = 1.2
-
-
-class Rows(NamedTuple):
-    """The table in the user's order."""
-
-    X: Array
-    y: Array
-    weights: Array
+_PARSIMONY = 1.2
 
 
 class Scorer:
-    """The result depends on the individual alone, so it is the same under any `toolbox.map`."""
+    """Fits an individual and gives its fitness values, which depend on nothing else and so not on `toolbox.map`.
 
-    def __init__(
-        self, problem: Problem, factory: Callable[[Setup], Toolbox], objectives: Sequence[str], rows: Rows | None
-    ) -> None:
-        self._arguments = (problem, factory, objectives, rows)
-        self._objectives, self._rows = objectives, rows
-        self.sample, self._rng = Sample(problem, slice(None)), Random(0)
-        self._evaluate_all = factory(Setup(self.sample, self._rng)).evaluate_all
-        if rows is not None:
-            self._in_order = Fitter(rows.X, rows.y, operators=problem.operators, protected_log=problem.protected_log)
+    `in_order` is the task with its rows in the user's order, for the objective "errors".
+    """
+
+    def __init__(self, evaluator: Evaluator, objectives: Sequence[str], in_order: Task) -> None:
+        self._evaluator, self._objectives, self._in_order = evaluator, objectives, in_order
+        self.weights = (-1.0,) * sum(len(in_order) if name == "errors" else 1 for name in objectives)
 
     @cached_property
     def _packed(self) -> bytes:
-        return cloudpickle.dumps(self._arguments)
+        return cloudpickle.dumps((self._evaluator, self._objectives, self._in_order))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pool sends this with every chunk of tasks, by plain pickle. It is packed once, and unpacked once there."""
         return _unpacked, (self._packed,)
 
+    @np.errstate(all="ignore")
     def __call__(self, individual: Individual) -> Evaluation:
-        self._rng.seed(zlib.crc32(individual.program.code))
-        limits = self.sample.problem.limits
-        fitted = [
-            each
-            for each in self._evaluate_all([individual])
-            if each.fitness.values[0] < INVALID_LOSS and limits.allows(each.program, final=True)
-        ]
-        best = min(fitted, key=lambda each: each.error * _THRIFT**each.complexity, default=None)
-        if best is None:
-            count = sum(len(self._rows.y) if name == "errors" and self._rows else 1 for name in self._objectives)
-            evaluation = Evaluation([INVALID_LOSS] * count)
-            evaluation.program, evaluation.loss = individual.program, INVALID_LOSS
-            return evaluation
-        # Otherwise a longer formula would beat the law by its rounding errors.
-        is_exact = best.error <= self.sample.exact_error and not self.sample.problem.ignores_scale
-        loss = self.sample.objective.perfect if is_exact else best.fitness.values[0]
-        evaluation = Evaluation(
-            value for name in self._objectives for value in self._values(name, best.program, loss, is_exact)
-        )
-        evaluation.program, evaluation.loss = best.program, loss
-        return evaluation
+        task = self._evaluator.task
+        fitted = self._evaluator([individual], rng=Random(zlib.crc32(individual.program.code)))
+        trials = [each.trial for each in fitted if task.space.limits.allows(each.program, final=True)]
+        best = min(trials, key=lambda trial: trial.error * _PARSIMONY**trial.complexity, default=None)
+        if best is None or best.loss >= INVALID_LOSS:
+            return Evaluation.of([INVALID_LOSS] * len(self.weights), Trial(individual.program, INVALID_LOSS))
+        is_exact = best.error <= task.exact_error and not task.objective.ignores_scale
+        if is_exact:  # otherwise a longer formula would beat the law by its rounding errors
+            best = best._replace(loss=task.objective.perfect)
+        return Evaluation.of((value for name in self._objectives for value in self._values(name, best, is_exact)), best)
 
-    def _values(self, objective: str, program: Program, loss: float, is_exact: bool) -> list[float]:
-        if objective != "errors":
-            return [loss if objective == "loss" else float(getattr(program, objective))]
-        assert self._rows is not None
-        if is_exact:
-            return [0.0] * len(self._rows.y)
-        with np.errstate(all="ignore"):
-            errors = self._rows.weights * np.abs(self._rows.y - self._in_order.predict(Tapes.of([program]))[0])
-        return np.where(self._rows.weights > 0, np.fmin(errors, INVALID_LOSS), 0.0).tolist()
+    def _values(self, objective: str, trial: Trial, is_exact: bool) -> list[float]:
+        if objective == "errors":
+            return [0.0] * len(self._in_order) if is_exact else self._in_order.row_errors(trial.program).tolist()
+        return [trial.loss if objective == "loss" else float(getattr(trial.program, objective))]
 
 
 @lru_cache(maxsize=2)

@@ -1,79 +1,129 @@
-"""The two presets as DEAP toolboxes.
+"""The one builder of toolboxes, for `fit` and for `make_toolbox` alike.
 
-Besides DEAP's usual names each has those that the search loop calls: `breed(population, age, count)`,
-`evaluate_all(children, population)`, `survive(population, newcomers)` and `evaluations()`.
+Besides DEAP's usual names a toolbox has those of the built-in loop, which works on whole batches: `seeds(age)`,
+`breed(population, age, count)`, `evaluate_all(children, population)`, `survive(population, newcomers)` and
+`evaluations()`.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from random import Random
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
-from deap import base, tools
+import numpy as np
+from deap.base import Toolbox
 
+from ..extension.faults import describe
 from ..grammar.generation import Sampler
 from ..grammar.program import Program
-from . import archive
+from ..task.base import Task
+from ..task.limits import checked_guess
+from .context import Setup
 from .evaluation import Evaluator
 from .individual import Individual, clone
-from .paper import PaperMethod, PaperOperators
-from .primitives import GrammarSet
-from .sample import Sample
-from .variation import Variation
-from .workshop import Workshop
+from .primitive_set import GrammarSet
+from .scoring import Scorer
 
 
-class Setup(NamedTuple):
-    """What differs between the toolboxes of one search."""
+class Breeder(ABC):
+    """A preset's genetic operators, bound to one population's setup."""
 
-    sample: Sample
-    rng: Random
-    known: Sequence[Program] = ()  # good programs so far, whose parts are offered as terms
-    most_complex: float = math.inf  # only simpler individuals than this become parents
-    may_be_exact: bool = True  # false once the data has shown its noise
+    sampler: Sampler
+    evaluator: Evaluator
+    extras: tuple[str, ...] = ()  # further methods that the toolbox offers under their own names
+
+    @abstractmethod
+    def random_program(self) -> Program: ...
+
+    @abstractmethod
+    def mate(self, first: Individual, second: Individual) -> tuple[Individual, Individual]: ...
+
+    @abstractmethod
+    def mutate(self, individual: Individual) -> tuple[Individual]: ...
+
+    @abstractmethod
+    def select(self, individuals: Sequence[Individual], k: int) -> list[Individual]: ...
+
+    @abstractmethod
+    def breed(self, population: list[Individual], age: int, count: int, *, toolbox: Toolbox) -> list[Individual]:
+        """`count` children for a population's generation `age`, by the toolbox's `select`, `mate` and `mutate`."""
+
+    @abstractmethod
+    def survive(self, population: list[Individual], newcomers: list[Individual]) -> list[Individual]:
+        """The next population."""
+
+    @abstractmethod
+    def seeds(self, age: int) -> list[Individual]:
+        """Whole formulas that join a population in its generation `age`."""
+
+    @abstractmethod
+    def forget(self) -> None:
+        """Drop what was learnt from an earlier population."""
 
 
-def _toolbox(setup: Setup, sampler: Sampler, operators: Variation | PaperOperators) -> base.Toolbox:
-    problem = setup.sample.problem
-    toolbox = base.Toolbox()
-    toolbox.pset = GrammarSet(problem.X.shape[1], problem.operators, sampler, setup.rng, problem.limits)
+@dataclass(frozen=True)
+class Method:
+    """How one population evolves: the preset's operators, and what the user puts in their place."""
+
+    breeder: Callable[[Setup], Breeder]
+    population_size: int
+    configure: Callable[[Toolbox], object] | None = None
+    algorithm: Callable[[list[Individual], Toolbox, int], Any] | None = None
+
+
+def build_toolbox(
+    setup: Setup, method: Method, objectives: Sequence[str] = ("loss",), in_order: Task | None = None
+) -> Toolbox:
+    breeder, toolbox = method.breeder(setup), Toolbox()
+    scorer = Scorer(breeder.evaluator, objectives, in_order or setup.task)
+    toolbox.pset = GrammarSet(setup.task.space, breeder.sampler, setup.rng)
     toolbox.register("clone", clone)
-    toolbox.register("individual", operators.individual)
-    toolbox.register("population", tools.initRepeat, list, toolbox.individual)
-    toolbox.register("mate", operators.mate)
-    toolbox.register("mutate", operators.mutate)
-    toolbox.register("breed", operators.breed, toolbox=toolbox)
+    toolbox.register("individual", _individual, breeder, scorer.weights)
+    toolbox.register("population", _population, breeder, scorer.weights, setup.space.guesses)
+    toolbox.register("evaluate", partial(Scorer.__call__, scorer))
+    toolbox.register("select", _select, breeder)
+    for name in ("mate", "mutate", "seeds", "survive", *breeder.extras):
+        toolbox.register(name, getattr(breeder, name))
+    toolbox.register("breed", breeder.breed, toolbox=toolbox)
+    toolbox.register("evaluate_all", breeder.evaluator.__call__, rng=setup.rng)
+    toolbox.register("evaluations", getattr, breeder.evaluator, "count")
+    if method.configure:
+        with blaming_the_users("configure"):
+            method.configure(toolbox)
     return toolbox
 
 
-def _evaluate_against_archive(
-    children: list[Individual], population: list[Individual] | None = None, *, evaluator: Evaluator
-) -> list[Individual]:
-    """Given the population, only those that get into it come back. Regularizers may favour anything."""
-    is_selective = population is not None and not evaluator.sample.problem.regularizers
-    return evaluator(children, archive.Thresholds(population or ()) if is_selective else None)
+@contextmanager
+def blaming_the_users(field: str) -> Iterator[None]:
+    """Name the preset's field in any error that the function in it raises."""
+    try:
+        yield
+    except Exception as error:
+        raise ValueError(f"the function in the preset's {field}= fails: {describe(error)}") from error
 
 
-def default_toolbox(setup: Setup) -> base.Toolbox:
-    shop = Workshop(setup.sample, setup.rng, setup.known, setup.may_be_exact)
-    evaluator = Evaluator(setup.sample)
-    variation = Variation(shop, setup.most_complex)
-    toolbox = _toolbox(setup, shop.sampler, variation)
-    toolbox.register("seeds", variation.seeds)
-    toolbox.register("evaluate_all", _evaluate_against_archive, evaluator=evaluator)
-    toolbox.register("evaluations", getattr, evaluator, "count")
-    toolbox.register("select", archive.select, sample=setup.sample, rng=setup.rng)
-    toolbox.register("survive", archive.survive, sample=setup.sample)
-    return toolbox
+def _individual(breeder: Breeder, weights: tuple[float, ...], formula: Program | str | None = None) -> Individual:
+    """A random individual, or one that holds `formula`."""
+    if formula is None:
+        return Individual(breeder.random_program(), weights)
+    space = breeder.evaluator.task.space
+    return Individual(checked_guess(formula, space.names, space.operators, space.limits), weights)
 
 
-def paper_toolbox(setup: Setup, method: PaperMethod) -> base.Toolbox:
-    operators = PaperOperators(setup.sample, setup.rng, method)
-    toolbox = _toolbox(setup, operators.sampler, operators)
-    for name in ("subtree", "hoist", "point"):
-        toolbox.register(f"mutate_{name}", getattr(operators, name))
-    for name in ("cross", "replicate", "evaluate_all", "evaluations", "select", "survive"):
-        toolbox.register(name, getattr(operators, name))
-    return toolbox
+def _population(breeder: Breeder, weights: tuple[float, ...], guesses: Sequence[Program], n: int) -> list[Individual]:
+    """The guesses, then random individuals. The operators forget what they have tried before."""
+    breeder.forget()
+    programs = [*guesses[:n], *(breeder.random_program() for _ in range(n - len(guesses)))]
+    return [Individual(program, weights) for program in programs]
+
+
+@np.errstate(all="ignore")
+def _select(breeder: Breeder, individuals: Sequence[Individual], k: int) -> list[Individual]:
+    """Choose by the loss and the regularizers, whatever the objectives are."""
+    if not all(individual.fitness.valid for individual in individuals):
+        raise ValueError("select was given an individual that has not been evaluated")
+    return breeder.select(individuals, k) if k else []

@@ -1,102 +1,109 @@
-"""The default preset's variation: which moves and seeds there are, and how often each is used."""
+"""The default preset's operators: mutations and seeders drawn by weight, around an archive of the best."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from deap.base import Toolbox
 
+from ..extension.proposals import propose
+from ..extension.variation import Motif, Mutation, Seeder
 from ..grammar.algebra import ONE
+from ..grammar.generation import Choice, Sampler
 from ..grammar.program import Program
+from ..numeric import deadline
+from . import selection
+from .algorithm import evolve
+from .context import SearchContext, Setup
+from .crossover import crossed
+from .evaluation import FullEvaluator
 from .individual import Individual
-from .moves import algebraic, guided, selective, structural, waves
-from .seeds import implicit, powers, products, rational, separable, sums
-from .steering import steered_choice, steered_opening
-from .workshop import Anatomy, Workshop
+from .toolbox import Breeder, Method, build_toolbox
 
-Move = Callable[[Anatomy, Workshop], Program | None]
-Source = Callable[[Workshop], Iterable[Program]]
+Proposer = TypeVar("Proposer", Mutation, Seeder)
 
-MOVES: dict[Move, float] = {
-    guided.add_term: 4,
-    guided.add_operand: 5,
-    guided.correct: 6,
-    guided.modulate: 2,
-    guided.add_factor: 2,
-    guided.exchange: 5,
-    selective.add_product: 0.8,
-    selective.refill: 0.4,
-    waves.add_wave: 1,
-    algebraic.rearrange: 3,
-    structural.drop: 10,
-    structural.times_variable: 6,
-    structural.free_exponents: 4,
-    structural.change_exponent: 6,
-    structural.swap_variable: 2,
-    structural.swap_operator: 3,
-    structural.to_logarithm: 6,
-    structural.shift: 4,
-    structural.add_constant: 3,
-    structural.wrap: 7,
-    structural.raise_whole: 3,
-    structural.copy_term: 4,
-    structural.restart_constants: 1.5,
-    structural.substitute: 2,
-    structural.graft: 2,
-}
-# The sources of each of a population's first generations; later ones draw on one source each.
-OPENING: tuple[tuple[Source, ...], ...] = (
-    (sums.straight_lines, products.power_law, rational.polynomials, rational.ratios_in_one_variable),
-    (products.product_of_factors, sums.plain_sum, sums.transformed_sum, rational.sparse_ratio),
-    (sums.pair_product, implicit.algebraic_law, sums.transformed_sum, sums.family_sum),
-    (separable.varying_coefficients, powers.variable_powers, implicit.law_with_a_function),
-)
-SOURCES: dict[Source, float] = {
-    sums.plain_sum: 2,
-    sums.pair_product: 0.5,
-    sums.family_sum: 1.5,
-    implicit.algebraic_law: 0.5,
-    implicit.law_with_a_function: 4,
-    sums.transformed_sum: 5,
-    rational.sparse_ratio: 1,
-    products.product_of_factors: 1.5,
-    powers.variable_powers: 0.5,
-    separable.varying_coefficients: 0.5,
-}
-CROSSOVER_RATE = 0.08
-RELAXED_SHARE = 0.3
-_ATTEMPTS = 8
+_CROSSOVER_RATE = 0.08
+_RELAXED_SHARE = 0.3  # of the mutants, whose exponents the next fit may move
+_ATTEMPTS = 8  # at a child that is new and within the limits
+_REMEMBERED_SHAPES = 50_000
+_GENERATIONS_OF_A_SUBSEARCH = 10
 
 
-class Variation:
-    def __init__(self, shop: Workshop, most_complex: float) -> None:
-        self._shop, self._most_complex = shop, most_complex
-        self._move = steered_choice(MOVES, shop.sampler)
-        self._source = steered_choice(SOURCES, shop.sampler)
-        self._opening = steered_opening(OPENING, shop.sampler)
+class Repertoire(NamedTuple):
+    """The components that propose formulas."""
+
+    mutations: tuple[Mutation, ...]
+    seeders: tuple[Seeder, ...]
+    motifs: tuple[Motif, ...]
+
+
+def favour(proposer: Mutation | Seeder, sampler: Sampler) -> float:
+    """The prior's weight on what it is good for, which is 1 where the prior has no view."""
+    return max(map(sampler.weight, proposer.labels), default=1.0)
+
+
+def weighted_choice(proposers: Sequence[Proposer], sampler: Sampler) -> Choice[Proposer] | None:
+    """The root softens the prior, which is only a guess."""
+    drawn = [each for each in proposers if each.weight > 0]
+    return Choice(drawn, [each.weight * math.sqrt(favour(each, sampler)) for each in drawn]) if drawn else None
+
+
+def scheduled(seeders: Sequence[Seeder], age: int, sampler: Sampler) -> list[Seeder]:
+    """The seeders that ask for this generation. Those of the second also run in the first if the prior favours them."""
+    is_early = [age == 0 and 1 in each.generations and favour(each, sampler) > 1 for each in seeders]
+    return [each for each, early in zip(seeders, is_early) if early or age in each.generations]
+
+
+def default_method(repertoire: Repertoire, built_in: Repertoire, population_size: int, **overrides: Any) -> Method:
+    """A seeder's own search uses only the `built_in` part of the repertoire, since the rest is for the user's table."""
+    inner = Method(partial(Variation, repertoire=built_in, inner=None), population_size)
+    return Method(partial(Variation, repertoire=repertoire, inner=inner), population_size, **overrides)
+
+
+class Variation(Breeder):
+    """Breeds by the repertoire, and remembers the shapes that it has tried so as to repeat them ever more rarely."""
+
+    def __init__(self, setup: Setup, repertoire: Repertoire, inner: Method | None) -> None:
+        self._setup, self._repertoire, self._inner = setup, repertoire, inner
+        self.evaluator = FullEvaluator(setup.task)
+        self.forget()
+        self.sampler = self._context.sampler
+        self._mutation = weighted_choice(repertoire.mutations, self.sampler)
+        self._seeder = weighted_choice(repertoire.seeders, self.sampler)
+        self._last_scheduled = max((age for each in repertoire.seeders for age in each.generations), default=-1)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Variation, (self._setup, self._repertoire, self._inner)
+
+    def forget(self) -> None:
+        self._context = SearchContext(self._setup, self._repertoire.motifs, self._subsearch)
         self._tried: dict[bytes, int] = {}
 
-    def individual(self) -> Individual:
-        """A random one."""
-        shop = self._shop
-        programs = (shop.sampler.program(shop.rng, shop.rng.randint(1, 2)) for _ in range(_ATTEMPTS))
-        return Individual(next(filter(shop.problem.limits.allows, programs), ONE))
+    def random_program(self) -> Program:
+        rng = self._setup.rng
+        programs = (self.sampler.program(rng, rng.randint(1, 2)) for _ in range(_ATTEMPTS))
+        return next(filter(self._setup.space.limits.allows, programs), ONE)
 
+    @np.errstate(all="ignore")
     def mutate(self, individual: Individual) -> tuple[Individual]:
-        shop, parent = self._shop, self._shop.anatomy(individual.program)
-        for _ in range(_ATTEMPTS):
-            move = self._move(shop.rng)
-            if self._adopt(individual, move(parent, shop)):
-                share = 1.0 if move is structural.free_exponents else RELAXED_SHARE
-                individual.relaxed = shop.real_exponents and shop.rng.random() < share
+        context = self._context
+        for _ in range(_ATTEMPTS if self._mutation else 0):
+            mutation = self._mutation(context.rng)  # type: ignore[misc]
+            if any(self._adopt(individual, child) for child in propose(mutation, context, individual.program)):
+                individual.relaxed = context.space.real_exponents and context.chance(_RELAXED_SHARE)
                 break
         return (individual,)
 
+    @np.errstate(all="ignore")
     def mate(self, first: Individual, second: Individual) -> tuple[Individual, Individual]:
         """Each takes in a part of the other."""
-        anatomies = [self._shop.anatomy(each.program) for each in (first, second)]
-        self._adopt(first, structural.graft(anatomies[0], self._shop, anatomies[1]))
-        self._adopt(second, structural.graft(anatomies[1], self._shop, anatomies[0]))
+        one, other = self._context.indexed(first.program), self._context.indexed(second.program)
+        self._adopt(first, crossed(one, other, self._context))
+        self._adopt(second, crossed(other, one, self._context))
         return first, second
 
     def _adopt(self, individual: Individual, child: Program | None) -> bool:
@@ -106,30 +113,49 @@ class Variation:
         return True
 
     def _is_worth_trying(self, program: Program) -> bool:
-        """A shape is tried again, from other constants, ever more rarely."""
-        if len(self._tried) > 50_000:
+        if len(self._tried) > _REMEMBERED_SHAPES:
             self._tried.clear()
         tries = self._tried.get(program.shape, 0)
-        if (tries and self._shop.rng.random() * (1 + tries) ** 2 > 1) or not self._shop.problem.limits.allows(program):
+        if (tries and not self._context.chance((1 + tries) ** -2)) or not self._setup.space.limits.allows(program):
             return False
         self._tried[program.shape] = tries + 1
         return True
 
+    def select(self, individuals: Sequence[Individual], k: int) -> list[Individual]:
+        return selection.select(individuals, k, task=self._setup.task, rng=self._setup.rng)
+
+    def survive(self, population: list[Individual], newcomers: list[Individual]) -> list[Individual]:
+        return selection.survive(population, newcomers, task=self._setup.task)
+
+    @np.errstate(all="ignore")
     def seeds(self, age: int) -> list[Individual]:
-        shop = self._shop
-        programs = list(shop.problem.guesses) if age == 0 else []
-        for source in self._opening[age] if age < len(OPENING) else [self._source(shop.rng)]:
-            programs += filter(self._is_worth_trying, source(shop))
-        return list(map(Individual, programs))
+        """The scheduled seeders are heard in full. Those drawn later mostly repeat themselves, so they are thinned."""
+        context = self._context
+        programs = list(context.space.guesses) if age == 0 else []
+        for seeder in scheduled(self._repertoire.seeders, age, self.sampler):
+            programs += filter(context.space.limits.allows, propose(seeder, context))
+        self._tried.update(dict.fromkeys((program.shape for program in programs), 1))
+        if age > self._last_scheduled and self._seeder:
+            programs += filter(self._is_worth_trying, propose(self._seeder(context.rng), context))
+        return list(map(Individual, dict.fromkeys(programs)))
 
     def breed(self, population: list[Individual], age: int, count: int, *, toolbox: Toolbox) -> list[Individual]:
-        """`count` children. In a population's first generation half of them are random."""
-        children = toolbox.population(n=count // 2 * (age == 0) if population else count)
+        """In a population's first generation half of the children are random."""
+        children = [toolbox.individual() for _ in range(count // 2 * (age == 0) if population else count)]
         if not population:
             return children
-        fertile = [each for each in population if each.complexity <= self._most_complex]
+        fertile = [each for each in population if each.trial.complexity <= self._setup.most_complex]
         parents = [toolbox.clone(each) for each in toolbox.select(fertile or population, count - len(children))]
-        pairs = int(CROSSOVER_RATE * len(parents) / 2)
+        pairs = int(_CROSSOVER_RATE * len(parents) / 2)
         for first, second in zip(parents[:pairs], parents[pairs : 2 * pairs]):
             children += toolbox.mate(first, second)
         return children + [toolbox.mutate(parent)[0] for parent in parents[2 * pairs :]]
+
+    def _subsearch(self, setup: Setup) -> list[Program]:
+        assert self._inner
+        toolbox, population = build_toolbox(setup, self._inner), list[Individual]()
+        for population, news in evolve(toolbox, [], range(_GENERATIONS_OF_A_SUBSEARCH), self._inner):  # noqa: B007
+            if deadline.is_near() or any(trial.error <= setup.task.exact_error for trial in news):
+                break
+        self.evaluator.count += toolbox.evaluations()
+        return [individual.program for individual in population]

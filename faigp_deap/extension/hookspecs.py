@@ -9,6 +9,7 @@ import pluggy
 
 from ..grammar.operators import Operator
 from .components import Loss, Prior, Regularizer
+from .variation import Motif, Mutation, Seeder
 
 if TYPE_CHECKING:
     import typer
@@ -36,6 +37,21 @@ def faigp_regularizers() -> Iterable[Regularizer] | None:
 @hookspec
 def faigp_priors() -> Iterable[Prior] | None:
     """Weights on operators, exponents and variables."""
+
+
+@hookspec
+def faigp_mutations() -> Iterable[Mutation] | None:
+    """Ways to make a child from one parent."""
+
+
+@hookspec
+def faigp_seeders() -> Iterable[Seeder] | None:
+    """Sources of whole formulas."""
+
+
+@hookspec
+def faigp_motifs() -> Iterable[Motif] | None:
+    """Stock terms for guided mutations and seeders."""
 
 
 @hookspec

@@ -6,9 +6,9 @@ import keyword
 import math
 import re
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from numbers import Real
+from random import Random
 from typing import Any
 
 import numpy as np
@@ -16,34 +16,22 @@ import numpy as np
 from ..grammar.algebra import ONE, add, build, variable
 from ..grammar.operators import CORE, FIRST_PLUGIN, Array, Operator
 from .components import Generation, Loss, Prior, Regularizer
+from .faults import Fault, blaming, describe
+from .proposals import probe_motif, probe_proposer
+from .variation import Context, Motif, Mutation, Seeder
 
 _RESERVED_NAMES = {*CORE, "sum", "prod", "pi"}
 _LABEL = re.compile(r"[A-Za-z_]\w*|\^-?\d+(\.\d+)?|#\d+|\(#\d+\)|@[a-z]+")
 
-
-class Fault(ValueError):
-    """What is wrong with a component, worded to follow its name."""
+Component = Operator | Loss | Regularizer | Prior | Mutation | Seeder | Motif
 
 
-def describe(error: BaseException) -> str:
-    return f"{type(error).__name__}: {' '.join(str(error).split())}"
-
-
-@contextmanager
-def _blaming(component: Operator | Loss | Regularizer | Prior, plugin: str | None = None) -> Iterator[None]:
-    try:
-        yield
-    except Fault as fault:
-        origin = f" of the plugin {plugin}" if plugin else ""
-        raise ValueError(f"the {type(component).__name__.lower()} {component.name!r}{origin} {fault}") from fault
-
-
-def probe(component: Operator | Loss | Regularizer | Prior, plugin: str | None = None) -> None:
+def probe(component: Component, plugin: str | None = None) -> None:
     """Raise a ValueError that names the plugin, the component and the fault, if there is one."""
-    with _blaming(component, plugin):
+    with blaming(component, plugin):
         if not (isinstance(component.name, str) and component.name.strip()):
             raise Fault("needs a name")
-        if not callable(component.function):
+        if not isinstance(component, Motif) and not callable(component.function):
             raise Fault(f"needs a function, not {component.function!r}")
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -56,6 +44,10 @@ def probe(component: Operator | Loss | Regularizer | Prior, plugin: str | None =
                     _probe_regularizer(component)
                 case Prior():
                     _probe_prior(component)
+                case Mutation() | Seeder():
+                    probe_proposer(component, Context(*_table(), ("x0", "x1"), Random(0), list(CORE.values())))
+                case Motif():
+                    probe_motif(component)
 
 
 def _call(function: Any, signature: str, *arguments: Any) -> Any:
@@ -130,7 +122,7 @@ def probe_sympy_form(operator: Operator, plugin: str | None = None) -> None:
     import sympy
 
     symbol = sympy.Symbol("x")
-    with _blaming(operator, plugin):
+    with blaming(operator, plugin):
         form = _call(operator.sympy, "sympy(symbol)", symbol)
         if not isinstance(form, sympy.Expr):
             raise Fault(f"must return a SymPy expression from sympy(symbol), but returned {form!r:.40}")
@@ -166,7 +158,7 @@ def _penalties(regularizer: Regularizer, generation: Generation) -> Array:
 
 
 def checked_penalties(regularizer: Regularizer, generation: Generation) -> Array:
-    with _blaming(regularizer), np.errstate(all="ignore"):
+    with blaming(regularizer), np.errstate(all="ignore"):
         return _penalties(regularizer, generation)
 
 
@@ -178,7 +170,7 @@ def _probe_regularizer(regularizer: Regularizer) -> None:
 
 
 def prior_weights(prior: Prior, X: Array, y: Array, operator_names: list[str]) -> dict[str, float]:
-    with _blaming(prior):
+    with blaming(prior):
         return _weights(prior, X, y, operator_names)
 
 

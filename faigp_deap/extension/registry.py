@@ -13,22 +13,29 @@ import pluggy
 from ..grammar.operators import Operator
 from . import hookspecs
 from .components import Loss, Prior, Regularizer
-from .probing import describe, probe, probe_sympy_form
+from .faults import describe
+from .probing import Component, probe, probe_sympy_form
+from .variation import Motif, Mutation, Seeder
 
 if TYPE_CHECKING:
     import typer
 
-C = TypeVar("C", Operator, Loss, Regularizer, Prior)
+C = TypeVar("C", bound=Component)
 HOOKS: dict[type, str] = {
     Operator: "faigp_operators",
     Loss: "faigp_losses",
     Regularizer: "faigp_regularizers",
     Prior: "faigp_priors",
+    Mutation: "faigp_mutations",
+    Seeder: "faigp_seeders",
+    Motif: "faigp_motifs",
 }
 _HOOK_NAMES = [*HOOKS.values(), "faigp_commands"]
 
 
 class Offer(NamedTuple):
+    """A component, and the name of the plugin that offers it."""
+
     component: Any
     plugin: str
 
@@ -52,17 +59,23 @@ def _hooks_of(name: str, source: object) -> pluggy.HookRelay:
         manager.register(source, name)
     except pluggy.PluginValidationError as error:
         raise ValueError(f"the plugin {name} has a faulty hook: {' '.join(str(error).split())}") from error
-    marked = [caller.name for caller in manager.get_hookcallers(source) or ()]
+    marked = [
+        caller.name
+        for caller in manager.get_hookcallers(source) or ()
+        for each in caller.get_hookimpls()
+        if caller.name in _HOOK_NAMES or not each.optionalhook  # an optional one may be for a later release
+    ]
     named = [each for each in dir(source) if each.startswith("faigp_") and callable(getattr(source, each))]
-    for hook in marked + named:
+    unmarked = [each for each in named if manager.parse_hookimpl_opts(source, each) is None]
+    for hook in [*marked, *unmarked]:
         if hook not in _HOOK_NAMES:
             raise ValueError(
                 f"the plugin {name} has the unknown hook {hook}{_suggestion(hook, _HOOK_NAMES)}; "
                 f"the hooks are {', '.join(_HOOK_NAMES)}"
             )
-        if hook not in marked:
-            raise ValueError(f"the plugin {name} lacks @hookimpl above {hook}")
-    if not marked:
+    if unmarked:
+        raise ValueError(f"the plugin {name} lacks @hookimpl above {unmarked[0]}")
+    if not manager.get_hookcallers(source):
         raise ValueError(f"the plugin {name} has no hook; the hooks are {', '.join(_HOOK_NAMES)}")
     return manager.hook
 
@@ -91,7 +104,7 @@ def examine(name: str, source: object, probing: bool = True) -> Plugin:
 
 
 class Registry:
-    """A clash of names among `plugins` is an error at once.
+    """Finds components by name. A clash of names among `plugins` is an error at once.
 
     Installing must break nothing, so an `installed` plugin gives way to those, and a name that two installed
     ones share is an error only when it is asked for.

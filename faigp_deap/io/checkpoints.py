@@ -15,31 +15,34 @@ import numpy as np
 
 from ..grammar.operators import AFFINE, VARIABLE, Operator
 from ..grammar.program import Program, node
-from ..search.plan import State
+from ..search.state import SearchState
 from .atomic import write_text
+from .migrations import search_state_from_1
 
 FORMAT = "faigp-checkpoint"
-VERSION = 1
+VERSION = 2
 _fields = cache(get_type_hints)
 
 
 class Checkpoint(NamedTuple):
-    """Plain data. `state` names its programs by their places in `programs`."""
+    """A search's state as plain data. `state` names its programs by their places in `programs`."""
 
     seed: int
     identity: dict[str, Any]  # what must be the same for the state to hold
     state: dict[str, Any]
     programs: list[Any]
+    version: int = 1  # of the state's format; estimators that were pickled with format 1 lack this field
 
     @staticmethod
-    def of(state: State, seed: int, identity: dict[str, Any]) -> Checkpoint:
+    def of(state: SearchState, seed: int, identity: dict[str, Any]) -> Checkpoint:
         places: dict[Program, int] = {}
         plain = _plain(state, places)
-        return Checkpoint(seed, identity, plain, [_plain_program(program) for program in places])
+        return Checkpoint(seed, identity, plain, [_plain_program(program) for program in places], VERSION)
 
-    def restore(self, library: Mapping[str, Operator], n_columns: int) -> State:
+    def restore(self, library: Mapping[str, Operator], n_columns: int) -> SearchState:
         try:
-            return _typed(State, self.state, [_program(each, library, n_columns) for each in self.programs])
+            state = search_state_from_1(self.state) if self.version == 1 else self.state
+            return _typed(SearchState, state, [_program(each, library, n_columns) for each in self.programs])
         except (TypeError, ValueError, LookupError, RecursionError) as error:
             raise ValueError(f"the checkpoint holds no valid state of a search ({error})") from error
 
@@ -95,7 +98,9 @@ def _checksum(content: object) -> str:
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     """Whenever the process dies, `path` holds the old checkpoint or the new one."""
     content = checkpoint._asdict()
-    text = json.dumps({"format": FORMAT, "version": VERSION, "sha256": _checksum(content), "content": content})
+    text = json.dumps(
+        {"format": FORMAT, "version": content.pop("version"), "sha256": _checksum(content), "content": content}
+    )
     write_text(path, text)
 
 
@@ -106,11 +111,13 @@ def read_checkpoint(path: Path) -> Checkpoint:
         document = None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is not a faigp checkpoint, or is damaged")
-    if document.get("version") != VERSION:
-        raise ValueError(f"{path} has checkpoint format {document.get('version')!r}, and this faigp reads {VERSION}")
+    if document.get("version") not in range(1, VERSION + 1):
+        raise ValueError(
+            f"{path} has checkpoint format {document.get('version')!r}, and this faigp reads up to {VERSION}"
+        )
     match document.get("content"):
         case {"seed": int(seed), "identity": dict(identity), "state": dict(state), "programs": list(programs)} if (
             document.get("sha256") == _checksum(document["content"])
         ):
-            return Checkpoint(seed, identity, state, programs)
+            return Checkpoint(seed, identity, state, programs, document["version"])
     raise ValueError(f"the checkpoint {path} is damaged: its content does not match its checksum")

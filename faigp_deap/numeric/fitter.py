@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..grammar.operators import FIRST_PLUGIN, Array, Operator
+from ..grammar.program import Program
 from . import deadline
-from .influence import Influence
 from .kernels import INNER, INNER_GRADIENT, OUTER_GRADIENT, UNIT, Inputs
 from .solver import Effort, differentiate, fit_tapes
 from .tape import COEFFICIENT, Tapes
@@ -18,7 +18,11 @@ from .tape import COEFFICIENT, Tapes
 T = TypeVar("T")
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
+# How hard constants are fitted: for a child, for the hall of fame, for an answer, and not at all.
 QUICK = Effort(steps=14, tolerance=2e-3)
+CAREFUL = Effort(steps=30, tolerance=1e-5)
+FINAL = Effort(steps=60, tolerance=1e-9)
+UNFITTED = Effort(steps=0, tolerance=0.0)
 
 
 class Linearisation(NamedTuple):
@@ -59,7 +63,7 @@ class _Mailbox:
 
 
 class Fitter:
-    """Minimises the mean of weights·residual², reweighted by `influence` where the loss is not a square.
+    """Minimises the mean of weights·residual² over the constants of programs.
 
     With `protected_log`, log(0) is 0; otherwise a program that meets it is invalid.
     """
@@ -70,14 +74,12 @@ class Fitter:
         y: Array,
         weights: Array | None = None,
         operators: Iterable[Operator] = (),
-        influence: Influence | None = None,
         protected_log: bool = False,
     ) -> None:
-        self._arguments = (X, y, weights, tuple(operators), influence, protected_log)
+        self._arguments = (X, y, weights, tuple(operators), protected_log)
         self.columns = np.array(X.T, dtype=np.float64, order="C")
-        self.y = np.array(y, dtype=np.float64)
+        self._y = np.array(y, dtype=np.float64)
         self.root_weights = np.ones(len(y)) if weights is None else np.sqrt(weights)
-        self.influence = influence
         with np.errstate(divide="ignore"):
             self.log_columns = np.log(np.abs(self.columns))
         self._mailbox = _Mailbox(self._arguments[3], len(y))
@@ -87,47 +89,35 @@ class Fitter:
     def __reduce__(self) -> tuple[Any, ...]:
         return Fitter, self._arguments
 
-    def fit(self, tapes: Tapes, effort: Effort = QUICK, targets: Array | None = None) -> tuple[Array, Array]:
-        """Fit in place; return each tape's weighted squared error and its predictions.
+    def fit(
+        self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None, pulls: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Fit in place, and return each tape's weighted mean squared error and its predictions.
 
-        A tape that is not on course for its error in `targets` is abandoned early.
+        A tape that is not on course for its error in `cutoffs` is abandoned early. `pulls` has a row of further
+        factors on the residuals for each tape.
         """
-        if self.influence is None:
-            return self._fit(tapes, self.root_weights[None], effort, targets)
-        # The inherited constants already tell outliers from the rest, so reweighting starts from them.
-        predictions = self.predict(tapes)
-        passes = 3 + effort.steps // 8
-        for done in range(passes):
-            pull = self.influence.weights(self.y - predictions, floor_share=0.5**done)
-            errors, predictions = self._fit(tapes, pull * self.root_weights, effort._replace(steps=5), None)
+        count = len(tapes.starts) - 1
+        errors, predictions = np.empty(count), np.empty((count, len(self._y)))
+        cutoffs = np.full(count, np.inf) if cutoffs is None else cutoffs
+        for span, some in deadline.batches(tapes, len(self._y) * (1 + effort.steps)):
+            weights = self.root_weights[None] if pulls is None else pulls[span] * self.root_weights
+            errors[span] = self._run(
+                fit_tapes, some, self._inputs, self._y, weights, effort, cutoffs[span], predictions[span]
+            )
         return errors, predictions
 
     def predict(self, tapes: Tapes) -> Array:
-        fixed = tapes._replace(free=np.zeros_like(tapes.free))
-        return self._fit(fixed, self.root_weights[None], QUICK, None)[1]
+        return self.fit(tapes._replace(free=np.zeros_like(tapes.free)), UNFITTED)[1]
 
-    def linearise(self, tapes: Tapes) -> Linearisation:
-        """The derivatives of a single tape."""
-        weights = self.root_weights
-        if self.influence is not None:
-            weights = weights * self.influence.weights(self.y - self.predict(tapes)[0], floor_share=0.5)
+    def linearise(self, tapes: Tapes, pull: Array | float = 1.0) -> Linearisation:
+        """The derivatives of a single tape, with the further factors `pull` on the residuals."""
+        weights = self.root_weights * pull
         work, jacobian = self._run(differentiate, tapes, self._inputs, weights)
         with np.errstate(all="ignore"):
             values = work[UNIT] * tapes.rows[:, COEFFICIENT, None]
-            residual = weights * (self.y - values[-1])
+            residual = weights * (self._y - values[-1])
         return Linearisation(values, work[INNER], work[OUTER_GRADIENT], work[INNER_GRADIENT], jacobian, residual)
-
-    def _fit(self, tapes: Tapes, weights: Array, effort: Effort, targets: Array | None) -> tuple[Array, Array]:
-        count = len(tapes.starts) - 1
-        predictions = np.empty((count, len(self.y)))
-        targets = np.full(count, np.inf) if targets is None else targets
-        errors = np.empty(count)
-        for span, some in deadline.batches(tapes, len(self.y) * (1 + effort.steps)):
-            pull = weights if len(weights) == 1 else weights[span]
-            errors[span] = self._run(
-                fit_tapes, some, self._inputs, self.y, pull, effort, targets[span], predictions[span]
-            )
-        return errors, predictions
 
     def _run(self, compiled: Callable[..., T], *arguments: Any) -> T:
         with np.errstate(all="ignore"):
@@ -137,3 +127,10 @@ class Fitter:
             self._mailbox.interruptions.clear()
             raise first
         return result
+
+
+def values_at(
+    X: Array, programs: Sequence[Program], operators: Iterable[Operator], protected_log: bool = False
+) -> Array:
+    """A row of values for each program, at points that have no target."""
+    return Fitter(X, X[:, 0], None, operators, protected_log).predict(Tapes.of(programs))

@@ -1,11 +1,10 @@
-"""Standard errors of a template's constants, and constants that minimise a loss other than least squares."""
+"""Standard errors of fitted constants, and constants that minimise a loss other than least squares."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.optimize import minimize
 
 from ..grammar.operators import Array
 from .starts import Curve, polish
@@ -17,27 +16,43 @@ _JACKKNIFE_GROUPS = 100
 # In standard errors. A loss with corners, such as mae, shows its curvature only over a wide step.
 _CURVATURE_STEP = 2.0
 _REWEIGHTINGS = 4
+_RESTARTS = 8
 
 
-def _axes(curve: Curve, constants: Array) -> tuple[Array, Array]:
-    """Steps that each move the weighted residuals by a unit vector, and which constants the rows leave open."""
-    jacobian = curve.jacobian(constants)
+def principal_axes(jacobian: Array, tolerance: float = _RANK_TOLERANCE) -> tuple[Array, Array]:
+    """Steps in the constants that each move the weighted residuals by a unit vector, and the constants left open.
+
+    `jacobian` has a column for each constant. Every standard error in the package is the length of a column of these
+    steps times the residuals' deviation. Directions that are weaker than `tolerance` count as open.
+    """
     norms = np.linalg.norm(jacobian, axis=0)
     norms[norms == 0] = 1
-    _, strengths, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
-    kept = strengths > _RANK_TOLERANCE * strengths[0]
+    _, strengths, directions = np.linalg.svd(np.nan_to_num(jacobian / norms), full_matrices=False)
+    kept = strengths >= tolerance * strengths[0]
     is_open = (directions[kept] ** 2).sum(axis=0) < 1 - 1e-9
-    return directions[kept] / strengths[kept, None] / norms, is_open
+    return directions[kept] / np.maximum(strengths[kept, None], 1e-15) / norms, is_open
+
+
+def nelder_mead(function: Callable[[Array], float], start: Array, axes: Array, tolerance: float) -> Array:
+    """The minimum near `start`, sought along `axes` of about one standard error each, to `tolerance` of that."""
+    from scipy.optimize import minimize
+
+    if not axes.any():
+        return start
+    simplex = np.vstack([np.zeros(len(axes)), np.eye(len(axes))])
+    options = {"initial_simplex": simplex, "xatol": tolerance, "fatol": np.inf, "adaptive": len(axes) > 2}
+    found = minimize(lambda step: function(start + step @ axes), simplex[0], method="Nelder-Mead", options=options)
+    return start + found.x @ axes
 
 
 def _typical(residuals: Array) -> float:
-    """Their deviation, whatever the outliers."""
+    """The residuals' deviation by their median size, which outliers do not move."""
     return float(1.4826 * np.median(np.abs(residuals)) or np.abs(residuals).mean())
 
 
 def standard_errors(curve: Curve, constants: Array, loss: LossFunction | None = None) -> tuple[Array, int]:
     """The errors and their degrees of freedom. The weights are relative: the residuals set the noise's size."""
-    axes, is_open = _axes(curve, constants)
+    axes, is_open = principal_axes(curve.jacobian(constants))
     residuals, freedom = curve.residuals(constants), len(curve.y) - len(axes)
     if freedom < 1 or not len(axes):
         return np.full(len(constants), np.inf), 1
@@ -86,18 +101,10 @@ def minimise(curve: Curve, starts: Sequence[Array], loss: LossFunction) -> Array
         prediction = curve.template.values(curve.X, constants)
         return loss(curve.y, prediction.copy(), weights) if np.isfinite(prediction).all() else np.inf
 
-    def value_at(step: Array, origin: Array, axes: Array) -> float:
-        return value(origin + step @ axes)
-
     best = min(starts, key=value)
-    for _ in range(8):
-        axes = _axes(curve, best)[0] * _typical(curve.residuals(best))
-        if not axes.any():
-            break
-        simplex = np.vstack([np.zeros(len(axes)), np.eye(len(axes))])
-        options = {"initial_simplex": simplex, "xatol": 1e-6, "fatol": np.inf, "adaptive": len(axes) > 2}
-        step = minimize(value_at, simplex[0], (best, axes), method="Nelder-Mead", options=options).x
-        best = best + step @ axes
-        if np.abs(step).max() < 1e-4:
+    for _ in range(_RESTARTS):
+        axes = principal_axes(curve.jacobian(best))[0] * _typical(curve.residuals(best))
+        before, best = best, nelder_mead(value, best, axes, tolerance=1e-6)
+        if (np.abs(best - before) <= 1e-4 * np.linalg.norm(axes, axis=0)).all():
             break
     return best

@@ -1,1 +1,1 @@
-"""The loop over islands, the front, tidying and choosing."""
+"""Many populations: epochs, islands, the hall of fame, stopping and workers."""

@@ -1,76 +1,172 @@
-"""What each island of the default search does. Laws are mostly reached in a few steps from a fresh start, so
-three islands in four keep formulas short and restart often, while one refines the best however long it gets."""
+"""What each island does in an epoch: its rows, its operators, its migrants, and when it starts afresh."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from enum import Enum
 from random import Random
 
 import numpy as np
 
-from ..evolution.problem import CONSTANT_NOISE, Problem
-from ..evolution.sample import Sample
-from ..evolution.toolbox import Setup
-from .hall import Hall
-from .judge import JUDGED_ROWS
-from .plan import Leg
+from ..evolution.context import Setup
+from ..evolution.individual import Individual
+from ..grammar.program import Program
+from ..model_selection.candidates import Candidate
+from ..model_selection.criterion import Criterion
+from ..numeric.fitter import CAREFUL, UNFITTED
+from ..numeric.tape import Tapes
+from ..task.base import CONSTANT_NOISE
+from ..task.space import SearchSpace
+from .hall_of_fame import HallOfFame
+from .state import EPOCH_GENERATIONS, FIRST_COMPARED_ROWS, Epoch
+from .workspace import Workspace
 
-SMALLEST_SAMPLE = 64
-_LARGEST_GROWN_SAMPLE = 2048
-# In nats for each row: a scout that gains less in a leg starts afresh, and so does one of this age.
-STALLED, OLDEST = 0.08, 20
+# The rows of a sample. Misfit shows on few, and it takes more to see through noise.
+_SMALLEST_SAMPLE, _ROWS_FOR_EACH_COLUMN, _LARGEST_GROWN_SAMPLE = 64, 8, 2048
+_MORE_ROWS = {"for noise or for refining": 4, "for refining under noise": 2, "for refining with no closed form": 3}
+_LARGEST_SAMPLE_FOR_EXACT_SEEDERS = 400
+# The complexity up to which individuals breed: a base, more for each column, and how far beyond the best formula.
+_FERTILE, _FERTILE_FOR_EACH_COLUMN, _COUNTED_COLUMNS = 13.0, 1.5, 10
+_FERTILE_SHARES = (0.6, 0.8, 1.0)
+_BEYOND_THE_BEST = {"short": 3, "refining": 6, "refining with no closed form": 20}
+# A population starts afresh at this age, or if an epoch has gained less than so many nats for each row.
+_OLDEST, _STALLED = 20, 0.08
+# A scout keeps an operator with a chance between these, by the prior.
+_RAREST_OPERATOR, _COMMONEST_OPERATOR = 0.1, 0.9
+# Up to this many columns, every island searches them all. Beyond, each takes at most so many.
+_FEW_COLUMNS, _MOST_COLUMNS = 15, 40
+
+
+class IslandPolicy:
+    """Plain islands: each evolves on all rows with everything on offer, and never starts afresh."""
+
+    confirming = UNFITTED  # the effort with which a formula is refitted for the hall of fame
+
+    def setup(self, workspace: Workspace, epoch: Epoch, seed: int, rng: Random) -> Setup:
+        return Setup.whole(workspace.criterion(epoch.diagnosis.rows).under(epoch.diagnosis.noise), rng)
+
+    def migrants(self, epoch: Epoch, setup: Setup) -> Sequence[Program]:
+        """The formulas from other islands that join this one."""
+        return ()
+
+    def restarts(
+        self, age: int, before: Sequence[Individual], after: Sequence[Individual], setup: Setup, criterion: Criterion
+    ) -> bool:
+        """Whether a population of this age, which an epoch has changed so, is given up."""
+        return False
 
 
 class Role(Enum):
+    """An island's part in the adaptive search."""
+
     REFINER = 0  # takes in the best of all islands, on the most rows
-    RIDGE_SCOUT = 1  # a scout that first looks for a single compound variable
+    DEEP_SCOUT = 1  # a scout whose seeders may run searches of their own
     PRUNER = 2  # takes in the best of all islands, and breeds only the short ones
     SCOUT = 3  # goes its own way, with some of the operators
 
     @staticmethod
-    def of(leg: Leg) -> Role:
-        role = Role(leg.index % len(Role))
-        spare = role is Role.PRUNER or (role is not Role.REFINER and (leg.round + leg.index // 2) % 3 != 0)
-        return Role.REFINER if leg.lawless and spare else role
+    def of(epoch: Epoch, islands: int) -> Role:
+        """Fewer islands than roles take turns at them. With no law to find, a scout works one round in three."""
+        role = Role((epoch.index + epoch.round * islands * (islands < len(Role))) % len(Role))
+        spare = role is Role.PRUNER or (role is not Role.REFINER and (epoch.round + epoch.index // 2) % 3 != 0)
+        return Role.REFINER if epoch.diagnosis.no_closed_form and spare else role
 
     @property
     def takes_migrants(self) -> bool:
         return self in (Role.REFINER, Role.PRUNER)
 
 
-def adapted_setup(problem: Problem, seed: int, leg: Leg, hall: Hall, rng: Random) -> Setup:
-    role, best = Role.of(leg), hall.best
-    known = [each.program for each in hall.front()]
-    size = max(SMALLEST_SAMPLE, 8 * len(problem.columns))
-    if leg.round or leg.index:
-        size *= 1 if leg.structured and role is not Role.REFINER else 4
-    if leg.round and role is Role.REFINER and (leg.lawless or not leg.structured):
-        size *= 3 if leg.lawless else 2
-    if role is Role.REFINER or role is Role.PRUNER:  # samples grow with the judge's rows
-        size = max(size, min(size * leg.rows // JUDGED_ROWS, _LARGEST_GROWN_SAMPLE))
-    rows = np.array(rng.sample(range(len(problem.y)), min(size, len(problem.y))))
-    most_complex = 13.0 + 1.5 * min(len(problem.columns), 10)
+class AdaptiveIslands(IslandPolicy):
+    """Islands with roles, each on a sample of the rows.
+
+    Laws are mostly reached in a few steps from a fresh start. So three islands in four keep formulas short and restart
+    often, while one refines the best however long it gets.
+    """
+
+    confirming = CAREFUL
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+
+    def setup(self, workspace: Workspace, epoch: Epoch, seed: int, rng: Random) -> Setup:
+        role, hall, table = Role.of(epoch, self._count), HallOfFame(epoch.hall), workspace.task
+        space, noise = table.space, epoch.diagnosis.noise
+        if len(space.columns) > _FEW_COLUMNS:
+            space = replace(space, columns=_some_columns(workspace, epoch, hall.best, rng))
+        if not role.takes_migrants:
+            first_round = epoch.round - epoch.island.age // EPOCH_GENERATIONS
+            space = _with_some_operators(space, Random(f"{seed}/{epoch.index}/{first_round}"))
+        if role is Role.SCOUT and epoch.round % 2 == 0:  # the other kind of scatter hides other things
+            other = table.noise_models[:2][-1 if noise.scatter == CONSTANT_NOISE.scatter else 0]
+            noise = noise._replace(scatter=other.scatter)
+        table = table.under(noise)
+        rows = np.array(rng.sample(range(len(table)), min(_sample_size(epoch, role, space), len(table))))
+        return Setup(
+            table.subset(rows),
+            table,
+            space,
+            rng,
+            known=[each.program for each in hall.front()],
+            most_complex=_most_complex(epoch, role, space, hall.best, rng),
+            may_be_exact=epoch.diagnosis.structured and len(rows) < _LARGEST_SAMPLE_FOR_EXACT_SEEDERS,
+            may_recurse=role is Role.DEEP_SCOUT and epoch.round % 3 != 2,
+        )
+
+    def migrants(self, epoch: Epoch, setup: Setup) -> Sequence[Program]:
+        return setup.known if Role.of(epoch, self._count).takes_migrants else ()
+
+    def restarts(
+        self, age: int, before: Sequence[Individual], after: Sequence[Individual], setup: Setup, criterion: Criterion
+    ) -> bool:
+        def best_score(population: Sequence[Individual]) -> float:
+            trials = [each.trial for each in population if each.trial.error < np.inf]
+            tapes, errors = Tapes.of([each.program for each in trials]), np.array([each.error for each in trials])
+            return float(criterion.description_length(tapes, errors, len(setup.task)).min(initial=np.inf))
+
+        return age >= _OLDEST or best_score(before) - best_score(after) < _STALLED * len(setup.task)
+
+
+def _sample_size(epoch: Epoch, role: Role, space: SearchSpace) -> int:
+    size, diagnosis = max(_SMALLEST_SAMPLE, _ROWS_FOR_EACH_COLUMN * len(space.columns)), epoch.diagnosis
+    if (epoch.round or epoch.index) and (role is Role.REFINER or not diagnosis.structured):
+        size *= _MORE_ROWS["for noise or for refining"]
+    if epoch.round and role is Role.REFINER and (diagnosis.no_closed_form or not diagnosis.structured):
+        size *= _MORE_ROWS[
+            "for refining with no closed form" if diagnosis.no_closed_form else "for refining under noise"
+        ]
+    if role.takes_migrants:  # samples grow with the rows that formulas are compared on
+        size = max(size, min(size * diagnosis.rows // FIRST_COMPARED_ROWS, _LARGEST_GROWN_SAMPLE))
+    return size
+
+
+def _most_complex(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate | None, rng: Random) -> float:
+    usual = _FERTILE + _FERTILE_FOR_EACH_COLUMN * min(len(space.columns), _COUNTED_COLUMNS)
     if role is not Role.REFINER:
-        most_complex *= rng.choice((0.6, 0.8, 1.0))
-        most_complex = min(most_complex, best.complexity + 3) if best else most_complex
-    elif best:
-        most_complex = max(most_complex, best.complexity + (20 if leg.lawless else 6))
-    noise = leg.noise
-    if role is Role.SCOUT and leg.round % 2 == 0 and len(problem.noise_floors) > 1:
-        noise = int(noise == CONSTANT_NOISE)  # the other kind of noise hides other things
-    if not role.takes_migrants:
-        problem = _with_some_operators(problem, Random(f"{seed}/{leg.index}/{leg.round - leg.island.age // 10}"))
-    return Setup(Sample(problem, rows, noise), rng, known, most_complex, leg.structured and len(rows) < 400)
+        return min(usual * rng.choice(_FERTILE_SHARES), best.complexity + _BEYOND_THE_BEST["short"] if best else usual)
+    beyond = _BEYOND_THE_BEST["refining with no closed form" if epoch.diagnosis.no_closed_form else "refining"]
+    return max(usual, best.complexity + beyond if best else usual)
 
 
-def _with_some_operators(problem: Problem, rng: Random) -> Problem:
+def _some_columns(workspace: Workspace, epoch: Epoch, best: Candidate | None, rng: Random) -> tuple[int, ...]:
+    """No column is out for good: the residuals are screened anew, and one island in four draws from all."""
+    needed, related = workspace.relevance(best, epoch.diagnosis.rows)
+    everything = workspace.task.space.columns
+    if not needed or epoch.index % len(Role) == Role.PRUNER.value:
+        ranked = [*needed, *rng.sample(everything, len(everything))]
+    else:
+        ranked = [*needed, *related] if epoch.index % len(Role) == Role.REFINER.value and epoch.round else needed
+    return tuple(sorted(list(dict.fromkeys(ranked))[:_MOST_COLUMNS]))
+
+
+def _with_some_operators(space: SearchSpace, rng: Random) -> SearchSpace:
     """With fewer operators there are fewer ways to approximate the law instead of finding it."""
     draws: dict[str, float] = {}
     kept = []
-    for operator in problem.operators:
+    for operator in space.operators:
         draw = draws.setdefault("sin" if operator.name == "cos" else operator.name, rng.random())
-        weight = problem.prior.get(operator.name, 1.0)
-        if operator.name == "affine" or draw < 0.1 + 0.8 * weight / (1 + weight):
+        weight = space.prior.get(operator.name, 1.0)
+        chance = _RAREST_OPERATOR + (_COMMONEST_OPERATOR - _RAREST_OPERATOR) * weight / (1 + weight)
+        if operator.name == "affine" or draw < chance:
             kept.append(operator)
-    return replace(problem, operators=tuple(kept), guesses=())
+    return replace(space, operators=tuple(kept), guesses=())

@@ -1,1 +1,1 @@
-"""Runs legs in other processes: on this machine through joblib, or on a Dask cluster."""
+"""Runs epochs in other processes: on this machine through joblib, or on a Dask cluster."""

@@ -1,4 +1,4 @@
-"""Runs each leg here or on a worker. The outcome is the same, so the search never waits for workers to start."""
+"""Runs each epoch here or on a worker. The outcome is the same, so the search never waits for workers to start."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ from collections.abc import Sequence
 from typing import Any, Protocol
 
 from ...numeric.deadline import Signal
-from ..bench import Bench
-from ..leg import Outcome
-from ..plan import Leg
-from .wire import pack, pack_plan, unpack
+from ..config import SearchConfig
+from ..epoch import run_epoch
+from ..state import Epoch, Outcome
+from ..workspace import Workspace
+from .wire import pack, pack_config, unpack
 
 # An easy problem is solved by then, and no worker is started for it.
 SECONDS_ALONE = 0.7
@@ -20,41 +21,43 @@ _SECONDS_BETWEEN_LOOKS = 0.004
 
 
 class Pool(Protocol):
-    def open(self, packed_plan: bytes) -> None:
+    """Workers in other processes."""
+
+    def open(self, packed_config: bytes) -> None:
         """Called once, in a thread of its own."""
 
     def is_staffed(self) -> bool:
-        """Whether some worker is ready for legs. It does not block."""
+        """Whether some worker is ready for epochs. It does not block."""
 
-    def submit(self, packed_leg: bytes) -> Any:
+    def submit(self, packed_epoch: bytes) -> Any:
         """A future for the packed outcome."""
 
     def close(self) -> None: ...
 
 
 class Runner:
-    """Whatever goes wrong with the workers, the search goes on in this process."""
+    """Runs epochs for the search loop. Whatever goes wrong with the workers, the search goes on in this process."""
 
-    def __init__(self, bench: Bench, pool: Pool | None, must_stop: Signal) -> None:
-        self._bench, self._pool, self._must_stop = bench, pool, must_stop
+    def __init__(self, config: SearchConfig, workspace: Workspace, pool: Pool | None, must_stop: Signal) -> None:
+        self._config, self._workspace, self._pool, self._must_stop = config, workspace, pool, must_stop
         self._futures: dict[tuple[int, int, int], Any] = {}
         self._opens_at = time.monotonic() + SECONDS_ALONE
         self._opening: threading.Thread | None = None
         self._failure: Exception | None = None
 
-    def __call__(self, legs: Sequence[Leg]) -> Outcome | None:
+    def __call__(self, epochs: Sequence[Epoch]) -> Outcome | None:
         try:
             while self._pool and self._is_ready(self._pool):
                 if self._must_stop():
                     return None
-                if (future := self._submit(self._pool, legs)).done():
-                    return unpack(future.result(), self._bench.plan)
+                if (future := self._submit(self._pool, epochs)).done():
+                    return unpack(future.result(), self._config)
                 time.sleep(_SECONDS_BETWEEN_LOOKS)
         except Exception as error:
             cause = f"{type(error).__name__}: {error}".splitlines()[0]
             print(f"faigp: the workers failed, so the search goes on without them ({cause})", file=sys.stderr)
             self.close()
-        return self._bench.run(legs[0], self._between_generations)
+        return run_epoch(self._config, self._workspace, epochs[0], self._between_generations)
 
     def close(self) -> None:
         pool, self._pool, self._futures = self._pool, None, {}
@@ -72,7 +75,7 @@ class Runner:
 
     def _open(self, pool: Pool) -> None:
         try:
-            pool.open(pack_plan(self._bench.plan))
+            pool.open(pack_config(self._config))
         except Exception as error:
             self._failure = error
 
@@ -82,8 +85,8 @@ class Runner:
             raise self._failure
         return pool.is_staffed()
 
-    def _submit(self, pool: Pool, legs: Sequence[Leg]) -> Any:
-        """The first leg's future. Those of legs that are no longer wanted are dropped."""
-        keys = [(leg.round, leg.index, leg.rows) for leg in legs]
-        self._futures = {key: self._futures.get(key) or pool.submit(pack(leg)) for key, leg in zip(keys, legs)}
+    def _submit(self, pool: Pool, epochs: Sequence[Epoch]) -> Any:
+        """The first epoch's future. Those of epochs that are no longer wanted are dropped."""
+        keys = [(epoch.round, epoch.index, epoch.diagnosis.rows) for epoch in epochs]
+        self._futures = {key: self._futures.get(key) or pool.submit(pack(epoch)) for key, epoch in zip(keys, epochs)}
         return self._futures[keys[0]]

@@ -1,4 +1,4 @@
-"""What passes between a search and its own workers: the plan once, then legs and their outcomes."""
+"""What passes between a search and its own workers: the config once, then epochs and their outcomes."""
 
 from __future__ import annotations
 
@@ -11,12 +11,13 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ...grammar.operators import Operator
+from ...numeric.threads import one_thread
 from ...numeric.warmup import ensure_compiled
-from ..bench import Bench
-from ..plan import Plan
+from ..config import SearchConfig
+from ..epoch import run_epoch
+from ..workspace import Workspace
 
 
 def _operator(name: str) -> Operator:
@@ -24,6 +25,8 @@ def _operator(name: str) -> Operator:
 
 
 class _Unpickler(pickle.Unpickler):
+    """Looks operators up by name."""
+
     library: Mapping[str, Operator]
 
     def find_class(self, module: str, name: str) -> Any:
@@ -40,9 +43,9 @@ def pack(message: object) -> bytes:
     return buffer.getvalue()
 
 
-def unpack(message: bytes, plan: Plan) -> Any:
+def unpack(message: bytes, config: SearchConfig) -> Any:
     unpickler = _Unpickler(io.BytesIO(message))
-    unpickler.library = plan.library
+    unpickler.library = config.operators
     return unpickler.load()
 
 
@@ -54,19 +57,21 @@ def installed_version() -> str | None:
         return None
 
 
-def pack_plan(plan: Plan) -> bytes:
-    return cloudpickle.dumps((installed_version(), cloudpickle.dumps(plan)))
+def pack_config(config: SearchConfig) -> bytes:
+    return cloudpickle.dumps((installed_version(), cloudpickle.dumps(config)))
 
 
 class Worker:
-    def __init__(self, packed_plan: bytes) -> None:
-        theirs, plan = pickle.loads(packed_plan)
+    """Runs the epochs of one search, in one thread of another process."""
+
+    def __init__(self, packed_config: bytes) -> None:
+        theirs, config = pickle.loads(packed_config)
         if theirs != (ours := installed_version()):
             raise RuntimeError(f"a worker has faigp-deap {ours}, not {theirs}")
-        self._bench = Bench(pickle.loads(plan))
+        self._config: SearchConfig = pickle.loads(config)
+        self._workspace = Workspace(self._config.task)
         ensure_compiled()
-        self._libraries = ThreadpoolController()
 
-    def run(self, packed_leg: bytes) -> bytes:
-        with self._libraries.limit(limits=1), np.errstate(all="ignore"):
-            return pack(self._bench.run(unpack(packed_leg, self._bench.plan), lambda: False))
+    def run(self, packed_epoch: bytes) -> bytes:
+        with one_thread(), np.errstate(all="ignore"):
+            return pack(run_epoch(self._config, self._workspace, unpack(packed_epoch, self._config), lambda: False))

@@ -1,0 +1,31 @@
+"""The default seeders. The cheap ones that solve the commonest laws open a population, and the costly ones follow."""
+
+from __future__ import annotations
+
+from ..extension.variation import Seeder
+from ..prior import labels
+from .deferred import Deferred
+
+# The module, the name, the generations that call it, its weight after those, and what the prior knows it as.
+_TABLE: tuple[tuple[str, str, tuple[int, ...], float, tuple[str, ...]], ...] = (
+    ("sparse_sum", "straight_lines", (0,), 0, (labels.LINE,)),
+    ("power_law", "power_law", (0,), 0, (labels.POWER_LAW,)),
+    ("rational", "polynomials", (0,), 0, (labels.POLYNOMIAL,)),
+    ("rational", "ratios_in_one_variable", (0,), 0, (labels.RATIO,)),
+    ("single_index", "single_index", (0,), 0, ()),
+    ("power_law", "product_of_factors", (1,), 1.5, (labels.PRODUCT_OF_FACTORS,)),
+    ("sparse_sum", "plain_sum", (1,), 2, (labels.SUM_OF_TERMS,)),
+    ("sparse_sum", "transformed_sum", (1, 2), 5, (labels.TRANSFORMED_SUM,)),
+    ("rational", "sparse_ratio", (1,), 1, (labels.RATIO,)),
+    ("sparse_sum", "pair_product", (2,), 0.5, (labels.PRODUCT_OF_FACTORS,)),
+    ("implicit", "algebraic_law", (2,), 0.5, ()),
+    ("sparse_sum", "family_sum", (2,), 1.5, ()),
+    ("separable", "varying_coefficients", (3,), 0.5, ()),
+    ("variable_power", "variable_powers", (3,), 0.5, ()),
+    ("implicit", "law_with_a_function", (3,), 4, ()),
+)
+
+SEEDERS = [
+    Seeder(name, Deferred(f"seeding.{module}", name), weight, generations=generations, labels=known_as)
+    for module, name, generations, weight, known_as in _TABLE
+]

@@ -1,0 +1,1 @@
+"""The library of candidate terms, and sparse regression over it."""

@@ -1,0 +1,58 @@
+"""The functions of one argument that the term library applies to compounds: each operator, and each motif."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from ...extension.variation import Motif
+from ...grammar.algebra import apply, variable
+from ...grammar.operators import PRODUCT, Operator
+from ...grammar.parser import parse
+from ...grammar.program import Program
+from ...task.space import SearchSpace
+
+# What an operator costs on each kind of argument. A wave that is scaled or shifted has many more ways to fit by chance.
+_USUAL_COSTS = {"natural": 1.25, "summed": 1.25, "scaled": 1.5, "located": 3.0}
+_WAVE_COSTS = {"natural": 1.0, "summed": 1.0, "scaled": 2.3, "located": 3.3}
+_COSTS = {
+    "sin": _WAVE_COSTS,
+    "cos": _WAVE_COSTS,
+    "log": {"natural": 1.25, "summed": 1.5, "located": 2.8},  # a scale is only an offset outside it
+    "exp": {"natural": 1.25, "summed": 1.8, "scaled": 2.0},  # an offset is only a scale outside it
+}
+_COST_OF_A_BARE_SUM = 0.3
+
+
+class BasisFunction(NamedTuple):
+    """A formula in one variable, the kind of argument that it is tried on, and what it costs there."""
+
+    formula: Program
+    argument: str
+    cost: float
+    label: str = ""  # the operator whose weight in the prior applies to it
+
+
+def basis_functions(space: SearchSpace, motifs: Sequence[Motif]) -> Iterator[BasisFunction]:
+    """A motif takes part only if the space has the operators that it is written with."""
+    yield BasisFunction(variable(0), "summed", _COST_OF_A_BARE_SUM)
+    for operator in space.functions:
+        for argument, cost in _COSTS.get(operator.name, _USUAL_COSTS).items():
+            yield BasisFunction(apply(operator, [variable(0)]), argument, cost, operator.name)
+    for motif in motifs:
+        if written := written_motif(motif.formula, space.operators):
+            formula, label = written
+            yield from (BasisFunction(formula, argument, cost, label) for argument, cost in motif.costs.items())
+
+
+@lru_cache(maxsize=4096)
+def written_motif(text: str, operators: tuple[Operator, ...]) -> tuple[Program, str] | None:
+    """A motif's program and its first operator, or None if it needs other operators than these."""
+    try:
+        formula = parse(text, ["u"], operators)
+    except ValueError:
+        return None
+    needed = [part.operator.name for part in formula.nodes() if part.kind > PRODUCT]
+    needed += ["sqrt" for part in formula.nodes() if part.exponent % 1]
+    return (formula, next(iter(needed), "")) if {*needed} <= {operator.name for operator in operators} else None

@@ -1,0 +1,191 @@
+"""A few thousand candidate terms with their values on the sample, as in FFX and SINDy, for sparse regression."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, partial
+from random import Random
+
+import numpy as np
+
+from ...extension.variation import Motif
+from ...grammar.algebra import ONE, add, constant, multiply, scale, with_coefficient
+from ...grammar.generation import Sampler
+from ...grammar.operators import CONSTANT, PRODUCT, SUM, VARIABLE, Array
+from ...grammar.program import Program
+from ...grammar.substitution import substituted
+from ...numeric.fitter import values_at
+from ...numeric.tape import Indices
+from ...prior.labels import inner_label
+from ...task.base import Task
+from ...task.space import SearchSpace
+from ..individual import node_count
+from .compounds import combinations, differences, monomials
+from .functions import BasisFunction, basis_functions
+from .terms import RawTerms, Terms, joined
+
+# How many terms of each kind are kept. Screening takes time in proportion.
+_MONOMIALS, _FUNCTIONS, _PRODUCTS, _SIMPLE, _SUMS, _PARTS = 300, 1000, 300, 350, 40, 40
+_LARGEST_PART = 9  # in nodes
+_COST_OF_A_CONSTANT = 0.25
+# Up to this much is added to each cost before the cheapest are kept, so that every epoch sees some costly terms.
+_LUCK_OF_FUNCTIONS, _LUCK_OF_SIMPLE = 2.0, 0.7
+# The cost of a term falls by this much for each nat by which the prior favours its operator, or a variable inside it.
+_PRIOR_ON_OPERATORS, _PRIOR_ON_ARGUMENTS = 0.5, 0.4
+_PREFERENCE_FOR_CHEAP_FACTORS = 2.5  # in nats for each unit of cost
+# A located or scaled variable needs several draws to land near its true centre and width.
+_LOCATED_DRAWS, _SCALED_DRAWS = 50, 8
+_LOG_SCALES = (-1.5, 2.2)  # of a scaled argument's size
+_LOG_WIDTHS = (0.5, 3.2)  # of how many widths of a located argument the table spans
+_CENTRED_ON_A_ROW = 0.7  # the other centres lie up to a span outside the table
+
+
+def _same(program: Program) -> Program:
+    return program
+
+
+def argument_surcharge(argument: Program, sampler: Sampler) -> float:
+    """The extra cost of a function of variables that the prior does not expect inside one."""
+    return -_PRIOR_ON_ARGUMENTS * sum(math.log(sampler.weight(inner_label(each))) for each in argument.variables())
+
+
+class Library:
+    """Terms that are drawn afresh for each epoch. `known` programs lend their parts as terms and arguments."""
+
+    def __init__(
+        self,
+        task: Task,
+        space: SearchSpace,
+        motifs: Sequence[Motif],
+        sampler: Sampler,
+        rng: Random,
+        known: Sequence[Program] = (),
+    ) -> None:
+        self._task, self._space, self._motifs = task, space, motifs
+        self._sampler, self._rng, self._known = sampler, rng, known
+        self._random = np.random.default_rng(rng.getrandbits(64))
+
+    def _terms(self, costed: Sequence[tuple[Program, float]]) -> Terms:
+        programs = [program for program, _ in costed]
+        costs = np.array([cost for _, cost in costed])
+        return Terms(self._task.values(programs), costs, [partial(_same, each) for each in programs])
+
+    @cached_property
+    def monomials(self) -> Terms:
+        """The constant comes first, and the plain variables next."""
+        drawn = monomials(self._sampler, self._rng, self._space.real_exponents, _MONOMIALS)
+        return self._terms([(ONE, _COST_OF_A_CONSTANT), *drawn])
+
+    @cached_property
+    def sums(self) -> Terms:
+        sampler, rng = self._sampler, self._rng
+        return self._terms(differences(sampler.column.options, rng, _SUMS) + combinations(sampler, rng, _SUMS))
+
+    @cached_property
+    def _parts(self) -> Terms:
+        offered = {CONSTANT, VARIABLE, SUM, PRODUCT, *(operator.kind for operator in self._space.operators)}
+        parts = {
+            with_coefficient(part, 1.0): None
+            for program in self._known
+            for part in program.nodes()
+            if 1 < node_count(part) <= _LARGEST_PART and all(each.kind in offered for each in part.nodes())
+        }
+        chosen = self._rng.sample(list(parts), min(len(parts), _PARTS))
+        return self._terms([(part, 1 + node_count(part) / 2) for part in chosen])
+
+    @cached_property
+    def arguments(self) -> Terms:
+        return joined(self.monomials.raw(), self._parts.raw())
+
+    @cached_property
+    def functions(self) -> Terms:
+        """Basis functions on arguments: every cheap pairing, and a draw of the others."""
+        offers = [(each, *self._offer(each)) for each in basis_functions(self._space, self._motifs)]
+        ranks = [costs + self._random.uniform(0, _LUCK_OF_FUNCTIONS, len(costs)) for _, _, _, costs in offers]
+        everything = np.concatenate(ranks)
+        cutoff = np.partition(everything, _FUNCTIONS)[_FUNCTIONS] if len(everything) > _FUNCTIONS else np.inf
+        groups = [
+            self._apply(function, source, indices[rank < cutoff], costs[rank < cutoff])
+            for (function, source, indices, costs), rank in zip(offers, ranks)
+        ]
+        return joined(*groups)
+
+    @cached_property
+    def everything(self) -> Terms:
+        return joined(self.arguments.raw(), self.functions.raw(), *([self._products()] if len(self.functions) else ()))
+
+    @cached_property
+    def simple(self) -> Terms:
+        """The cheapest monomials, sums and functions, the cheapest first."""
+        values, costs, builders = joined(self.monomials.raw(), self.functions.raw()).raw()
+        order = np.argsort(costs + self._random.uniform(0, _LUCK_OF_SIMPLE, len(costs)), kind="stable")[:_SIMPLE]
+        return Terms(values[order], costs[order], [builders[index] for index in order.tolist()])
+
+    @cached_property
+    def logarithms(self) -> Terms:
+        """The values are log|term|, so that a weighted sum is a product of powers. The programs are the terms."""
+        values, costs, builders = self.functions.raw()
+        kept = np.flatnonzero(np.abs(values).min(axis=1) > 0)
+        return Terms(np.log(np.abs(values[kept])), costs[kept], [builders[index] for index in kept.tolist()])
+
+    def _offer(self, function: BasisFunction) -> tuple[Terms, Indices, Array]:
+        """The terms that may be its argument, their indices, and what the function would cost on each."""
+        source, plain = self.sums if function.argument == "summed" else self.arguments, self._plain_variables
+        indices: Indices = np.arange(0 if source is self.sums else 1, len(source))
+        if function.argument == "located":
+            indices = self._random.choice(plain, _LOCATED_DRAWS) if len(plain) else plain
+        elif function.argument == "scaled":
+            indices = np.append(indices, np.repeat(plain, max(1, _SCALED_DRAWS // len(self._space.columns))))
+        cost = function.cost - _PRIOR_ON_OPERATORS * math.log(self._sampler.weight(function.label))
+        return source, indices, source.costs[indices] + self._surcharges[source][indices] + cost
+
+    @cached_property
+    def _surcharges(self) -> dict[Terms, Array]:
+        return {
+            terms: np.array([argument_surcharge(terms.program(index), self._sampler) for index in range(len(terms))])
+            for terms in (self.arguments, self.sums)
+        }
+
+    @cached_property
+    def _plain_variables(self) -> Indices:
+        programs = map(self.arguments.program, range(min(len(self.monomials), len(self._space.columns) + 1)))
+        return np.array([i for i, each in enumerate(programs) if each.kind == VARIABLE and each.exponent == 1], int)
+
+    def _apply(self, function: BasisFunction, source: Terms, indices: Indices, costs: Array) -> RawTerms:
+        raw = source.values[indices] * source.sizes[indices, None]
+        count, random = len(indices), self._random
+        factors, offsets = np.ones(count), np.zeros(count)
+        if function.argument == "scaled":
+            factors = np.exp(random.uniform(*_LOG_SCALES, count)) / source.sizes[indices]
+        elif function.argument == "located":
+            low, span = raw.min(axis=1), np.ptp(raw, axis=1) + 1e-300
+            on_a_row = raw[np.arange(count), random.integers(0, raw.shape[1], count)]
+            anywhere = low + span * random.uniform(-1, 2, count)
+            factors = np.exp(random.uniform(*_LOG_WIDTHS, count)) / span
+            offsets = -np.where(random.random(count) < _CENTRED_ON_A_ROW, on_a_row, anywhere) * factors
+        column = (raw * factors[:, None] + offsets[:, None]).reshape(-1, 1)
+        values = values_at(column, [function.formula], self._space.operators).reshape(raw.shape)
+
+        def build(index: int, factor: float, offset: float) -> Program:
+            return substituted(function.formula, {0: add([scale(source.program(index), factor), constant(offset)])})
+
+        builders = [partial(build, *each) for each in zip(indices.tolist(), factors.tolist(), offsets.tolist())]
+        return values, costs, builders
+
+    def _products(self) -> RawTerms:
+        """Cheap functions times cheap functions or monomials."""
+        left = self.functions
+        right = joined(self.monomials.raw(), left.raw())
+        pairs = []
+        for terms in (left, right):
+            odds = np.exp(-_PREFERENCE_FOR_CHEAP_FACTORS * terms.costs) * (terms.costs != _COST_OF_A_CONSTANT)
+            pairs.append(self._random.choice(len(terms), 3 * _PRODUCTS, p=odds / odds.sum()))
+        first, second = np.array(list(dict.fromkeys(zip(*map(np.ndarray.tolist, pairs))))[:_PRODUCTS]).T
+        values = left.values[first] * right.values[second] * (left.sizes[first] * right.sizes[second])[:, None]
+
+        def build(a: int, b: int) -> Program:
+            return multiply([left.program(a), right.program(b)])
+
+        builders = [partial(build, a, b) for a, b in zip(first.tolist(), second.tolist())]
+        return values, left.costs[first] + right.costs[second], builders

@@ -1,0 +1,101 @@
+"""Sparse regression over a library of terms: which one, or which few, explain a target."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...grammar.operators import Array
+from ...numeric.projection import INDEPENDENT, orthonormal, unexplained
+from .terms import Terms
+
+
+def best_terms(
+    terms: Terms, gradient: Array, span: Array, target: Array, count: int, parsimony: float
+) -> list[tuple[int, float]]:
+    """The terms g for which gradient·g best explains the target beside `span`, best first, with coefficients.
+
+    A unit of a term's cost has to pay for itself by `parsimony` in the logarithm of the squared residual.
+    """
+    picks = best_products(gradient[None], np.zeros(1), terms, span, target, count, parsimony)
+    return [(index, coefficient) for _, index, coefficient in picks]
+
+
+def best_products(
+    multipliers: Array, costs: Array, terms: Terms, span: Array, target: Array, count: int, parsimony: float
+) -> list[tuple[int, int, float]]:
+    """Screen as `best_terms` does, over every pair of a row of `multipliers` and a term."""
+    if not 0 < target @ target < np.inf:
+        return []
+    basis = orthonormal(span)
+    target = target - (basis @ target) @ basis
+    screened = [unexplained(terms.columns, gradient, basis, target) for gradient in multipliers]
+    prices = terms.prices(parsimony)
+    scores = np.concatenate([left * (prices * math.exp(parsimony * cost)) for (left, _), cost in zip(screened, costs)])
+    best = np.argpartition(scores, count)[:count] if len(scores) > count else np.arange(len(scores))
+    ranked = best[np.argsort(scores[best], kind="stable")].tolist()
+    pairs = [divmod(index, len(terms)) for index in ranked if scores[index] < np.inf]
+    return [(first, second, float(screened[first][1][second])) for first, second in pairs]
+
+
+def beam_search(
+    columns: Array, costs: Array, target: Array, span: Array, steps: int, width: int, parsimony: float
+) -> list[list[int]]:
+    """Orthogonal matching pursuit that keeps the `width` best subsets at each size, and gives the best two of each."""
+    with np.errstate(all="ignore"):
+        whole = np.einsum("ij,ij->i", columns, columns)
+        basis = orthonormal(span)
+        columns = columns - (columns @ basis.T) @ basis
+        residuals = (target - (basis @ target) @ basis)[None]
+        outside = np.einsum("ij,ij->i", columns, columns)[None]
+        bases = np.empty((1, 0, len(target)))
+        subsets: list[tuple[int, ...]] = [()]
+        spent = np.zeros(1)
+        found: list[list[int]] = []
+        floor = 1e-24 * float(target @ target)
+        for _ in range(steps):
+            squares = np.einsum("ij,ij->i", residuals, residuals)[:, None]
+            if not floor < squares[0, 0] < np.inf:
+                break
+            left = np.maximum(squares - (residuals @ columns.T) ** 2 / outside, 1e-11 * squares)
+            scores = np.where(
+                outside > INDEPENDENT * whole, np.log(left) + parsimony * (spent[:, None] + costs), np.inf
+            )
+            origins, picks, subsets = _distinct_best(scores, subsets, width)
+            if not subsets:
+                break
+            bases, fresh = bases[origins], columns[picks]
+            for _ in range(2):
+                fresh = fresh - np.einsum("bk,bkn->bn", np.einsum("bkn,bn->bk", bases, fresh), bases)
+            fresh /= np.linalg.norm(fresh, axis=1, keepdims=True)
+            bases = np.concatenate([bases, fresh[:, None]], axis=1)
+            residuals = residuals[origins]
+            residuals = residuals - fresh * np.einsum("bn,bn->b", fresh, residuals)[:, None]
+            outside = outside[origins] - (fresh @ columns.T) ** 2
+            spent = spent[origins] + costs[picks]
+            found += [list(subset) for subset in subsets[:2]]
+    return found
+
+
+def _distinct_best(
+    scores: Array, subsets: list[tuple[int, ...]], width: int
+) -> tuple[list[int], list[int], list[tuple[int, ...]]]:
+    flat = scores.ravel()
+    best = np.argpartition(flat, 3 * width)[: 3 * width] if len(flat) > 3 * width else np.arange(len(flat))
+    chosen: dict[tuple[int, ...], tuple[int, int]] = {}
+    for position in best[np.argsort(flat[best], kind="stable")].tolist():
+        origin, pick = divmod(position, scores.shape[1])
+        if flat[position] < np.inf and len(chosen) < width:
+            chosen.setdefault(tuple(sorted((*subsets[origin], pick))), (origin, pick))
+    return [origin for origin, _ in chosen.values()], [pick for _, pick in chosen.values()], list(chosen)
+
+
+def least_squares(rows: Array, target: Array) -> Array:
+    """The coefficients of `rows`, with those that explain nothing of an exact fit set to 0."""
+    with np.errstate(all="ignore"):
+        norms = np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-300
+        if not np.isfinite(norms.sum() + target @ target):
+            return np.zeros(len(rows))
+        solution = np.linalg.lstsq((rows / norms[:, None]).T, target, rcond=1e-13)[0]
+    return np.where(np.abs(solution) > 1e-9 * np.linalg.norm(target), solution / norms, 0.0)

@@ -1,0 +1,96 @@
+"""Mutations that choose several parts at once, for laws in which no single one pays."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...grammar.algebra import add, build, constant, multiply
+from ...grammar.operators import PRODUCT, VARIABLE, Array
+from ...grammar.program import Program
+from ..basis.sparse_regression import beam_search, best_products, least_squares
+from ..context import SearchContext, on_indexed_parent
+from ..parent import IndexedParent
+
+_CHEAP_MULTIPLIERS, _OWN_MULTIPLIERS = 16, 4
+_DRAWS_FOR_A_CHEAP_TERM = 3  # the cheapest of this many is taken
+_PARSIMONY_OF_PRODUCTS, _PARSIMONY_OF_REFILLS = 0.1, 0.2
+_BEAM_WIDTH = 6
+# The share of calls that take each way.
+_IN_AN_INNER_SUM = 0.4
+_WITH_AN_OFFSET = 0.5
+
+
+class _Vacancy(NamedTuple):
+    """The least-squares problem of filling a sum from which some terms were taken."""
+
+    gradient: Array  # of the output by the sum
+    span: Array  # what the constants that remain can explain
+    target: Array
+    staying: list[int]  # the nodes that remain in the sum
+
+
+def _pick_sum(parent: IndexedParent, context: SearchContext) -> int:
+    inner = [index for index in parent.functions if index != parent.root]
+    return context.rng.choice(inner) if inner and context.chance(_IN_AN_INNER_SUM) else parent.root
+
+
+def _vacate(parent: IndexedParent, context: SearchContext, index: int, most: int) -> _Vacancy:
+    """Take up to `most` terms out of the sum at `index`. Any other node counts as a sum of one term, which stays."""
+    slopes, node = parent.slopes, parent.nodes[index]
+    if node.kind <= VARIABLE or node.kind == PRODUCT:
+        return _Vacancy(slopes.outer_gradient[index], slopes.jacobian[parent.is_fitted], slopes.residual, [index])
+    members = [i for i, above in enumerate(parent.parents) if above == index]
+    leaving = context.rng.sample(members, context.rng.randint(0, min(most, len(members) - 1)))
+    gradient, kept = slopes.inner_gradient[index], parent.is_fitted.copy()
+    for member in leaving:
+        kept &= parent.is_outside(member)
+    target = slopes.residual + gradient * slopes.values[leaving].sum(axis=0)
+    return _Vacancy(gradient, slopes.jacobian[kept], target, [i for i in members if i not in leaving])
+
+
+def _filled(parent: IndexedParent, index: int, staying: list[int], newcomers: list[Program]) -> Program:
+    node, terms = parent.nodes[index], [*(parent.nodes[i] for i in staying), *newcomers]
+    if index in staying:
+        return parent.put(index, add(terms))
+    return parent.put(index, build(node.coefficient, node.operator, terms, node.exponent, signless=True))
+
+
+@on_indexed_parent
+def add_product(parent: IndexedParent, context: SearchContext) -> Program | None:
+    """Add the best product of a cheap term, or one of the parent's own factors, with any simple term."""
+    index, simple = _pick_sum(parent, context), context.library.simple
+    gradient, span, target, staying = _vacate(parent, context, index, most=1)
+    cheap = [
+        min(context.rng.randrange(len(simple)) for _ in range(_DRAWS_FOR_A_CHEAP_TERM))
+        for _ in range(_CHEAP_MULTIPLIERS)
+    ]
+    own = context.rng.sample(parent.factors, min(len(parent.factors), _OWN_MULTIPLIERS))
+    multipliers = np.vstack([simple.values[cheap], parent.slopes.values[own]]) * gradient
+    costs = np.append(simple.costs[cheap], np.ones(len(own)))
+    for first, second, coefficient in best_products(
+        multipliers, costs, simple, span, target, 1, _PARSIMONY_OF_PRODUCTS
+    ):
+        factor = simple.term(cheap[first], 1.0) if first < len(cheap) else parent.nodes[own[first - len(cheap)]]
+        return _filled(parent, index, staying, [multiply([factor, simple.term(second, coefficient)], signless=True)])
+    return None
+
+
+@on_indexed_parent
+def refill(parent: IndexedParent, context: SearchContext) -> Program | None:
+    """Replace a few terms of a sum by the best few simple ones, with or without a constant."""
+    index, simple = _pick_sum(parent, context), context.library.simple
+    gradient, span, target, staying = _vacate(parent, context, index, most=3)
+    columns = simple.values * gradient
+    with_offset = context.chance(_WITH_AN_OFFSET)
+    span = np.vstack([span, gradient]) if with_offset else span
+    count = context.rng.randint(2, 3) - with_offset
+    subsets = beam_search(columns, simple.costs, target, span, count, _BEAM_WIDTH, _PARSIMONY_OF_REFILLS)
+    if not subsets:
+        return None
+    subset = max(subsets, key=len)
+    coefficients = least_squares(np.vstack([columns[subset], span]), target).tolist()
+    return _filled(
+        parent, index, staying, [*map(simple.term, subset, coefficients), constant(coefficients[-1] * with_offset)]
+    )

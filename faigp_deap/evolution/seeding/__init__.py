@@ -1,0 +1,1 @@
+"""The built-in seeders: whole formulas that linear algebra finds at once, where no partial form leads to them."""

@@ -1,0 +1,76 @@
+"""Products of powers, found as sums in the logarithm of the target."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...grammar.algebra import ONE, add, apply, multiply, power, variable
+from ...grammar.program import Program
+from ..basis.compounds import monomial
+from ..basis.sparse_regression import beam_search, least_squares
+from ..context import SearchContext
+from ..evaluation import NEARLY_WHOLE
+from .logarithms import log_problem
+
+_LARGEST_EXPONENT = 12
+_NEGLIGIBLE_EXPONENTS = (0.05, 0.2)  # a variable with a smaller one is left out
+_WITHOUT_A_POWER_LAW = 0.25  # the share of calls, since it would share in what the factors explain
+_MOST_FACTORS, _ROWS_FOR_EACH_FACTOR, _BEAM_WIDTH = 4, 3, 12
+_PARSIMONIES = (0.1, 0.3)
+
+
+def _rounded(exponent: float, context: SearchContext) -> float:
+    whole = round(exponent)
+    return round(2 * exponent) / 2 if context.space.real_exponents and abs(exponent - whole) > NEARLY_WHOLE else whole
+
+
+def leading_powers(context: SearchContext) -> list[tuple[int, float]]:
+    """The exponents of the power law that is nearest the data."""
+    weights, target, span, columns = log_problem(context.view, context.space.columns)
+    return list(
+        zip(
+            columns,
+            np.clip(
+                least_squares(span * weights, target * weights)[1:], -_LARGEST_EXPONENT, _LARGEST_EXPONENT
+            ).tolist(),
+        )
+    )
+
+
+def power_law(context: SearchContext) -> Iterator[Program]:
+    """The nearest power law, with its exponents rounded and not, alone and beside a constant."""
+    powers = leading_powers(context)
+    laws = [monomial([(column, _rounded(exponent, context)) for column, exponent in powers])]
+    if context.space.real_exponents:
+        laws += [monomial([(c, p) for c, p in powers if abs(p) > least]) for least in _NEGLIGIBLE_EXPONENTS]
+    for law in laws:
+        yield law
+        yield add([law, ONE])
+
+
+def product_of_factors(context: SearchContext) -> Iterator[Program]:
+    """A power law times a few of the library's terms, each to a power, and exponentials of monomials."""
+    weights, target, span, columns = log_problem(context.view, context.space.columns)
+    if context.chance(_WITHOUT_A_POWER_LAW):
+        span, columns = span[:1], []
+    factors, monomials, exp = context.library.logarithms, context.library.monomials, context.space.operator("exp")
+    values = np.vstack([factors.values, monomials.values if exp else monomials.values[:0]])
+    costs = np.append(factors.costs, monomials.costs + 1)[: len(values)]
+    steps = min(_MOST_FACTORS, (len(target) - len(span)) // _ROWS_FOR_EACH_FACTOR)
+    parsimony = context.rng.choice(_PARSIMONIES)
+    for subset in beam_search(values * weights, costs, target * weights, span * weights, steps, _BEAM_WIDTH, parsimony):
+        solution = least_squares(np.vstack([span, values[subset]]) * weights, target * weights).tolist()
+        raised = [(variable(column), exponent) for column, exponent in zip(columns, solution[1:])]
+        growth = []
+        for index, coefficient in zip(subset, solution[len(span) :]):
+            if index < len(factors):
+                raised.append((factors.program(index), coefficient / factors.sizes[index]))
+            elif exp:
+                growth.append(apply(exp, [monomials.term(index - len(factors), coefficient)]))
+        if all(abs(exponent) < _LARGEST_EXPONENT for _, exponent in raised):
+            yield multiply([*growth, *(power(base, _rounded(p, context), True) for base, p in raised)], signless=True)
+            if context.space.real_exponents:
+                real = [power(base, p, True) for base, p in raised if abs(p) > _NEGLIGIBLE_EXPONENTS[0]]
+                yield multiply([*growth, *real], signless=True)

@@ -1,0 +1,26 @@
+"""How a component's fault becomes an error that names the component."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+class Fault(ValueError):
+    """What is wrong with a component, worded to follow its name."""
+
+
+def describe(error: BaseException) -> str:
+    """The error's type and message on one line."""
+    return f"{type(error).__name__}: {' '.join(str(error).split())}"
+
+
+@contextmanager
+def blaming(component: Any, plugin: str | None = None) -> Iterator[None]:
+    """Turn a Fault into a ValueError that names the component and its plugin."""
+    try:
+        yield
+    except Fault as fault:
+        origin = f" of the plugin {plugin}" if plugin else ""
+        raise ValueError(f"the {type(component).__name__.lower()} {component.name!r}{origin} {fault}") from fault

@@ -1,0 +1,104 @@
+"""Calls mutations and seeders, and checks what they give, so that an error names the culprit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from numbers import Integral, Real
+
+from ..grammar.algebra import ONE, add, variable
+from ..grammar.parser import check_syntax, free_names
+from ..grammar.program import Program
+from .faults import Fault, blaming, describe
+from .variation import ARGUMENTS, Context, Motif, Mutation, Seeder
+
+_SIGNATURES = {Mutation: ("program", "context"), Seeder: ("context",)}
+_ENDLESS = 100_000  # formulas from one call of a seeder
+
+
+@contextmanager
+def _calling(component: Mutation | Seeder) -> Iterator[None]:
+    try:
+        yield
+    except Fault:
+        raise
+    except Exception as error:
+        signature = ", ".join(_SIGNATURES[Mutation if isinstance(component, Mutation) else Seeder])
+        raise Fault(f"fails when called as function({signature}): {describe(error)}") from error
+
+
+def _as_program(proposal: object, context: Context) -> Program:
+    if not isinstance(proposal, Program | str):
+        raise Fault(f"must give each formula as a Program or as text, but gave {proposal!r:.40}")
+    try:
+        return context.parse(proposal) if isinstance(proposal, str) else proposal
+    except ValueError as error:
+        raise Fault(f"gave {proposal!r:.60}, which cannot be read: {error}") from error
+
+
+def _child(mutation: Mutation, program: Program, context: Context) -> list[Program]:
+    with _calling(mutation):
+        child = mutation.function(program, context)
+    return [] if child is None else [_as_program(child, context)]
+
+
+def _seeds(seeder: Seeder, context: Context) -> list[Program]:
+    with _calling(seeder):
+        given = seeder.function(context)
+        is_several = isinstance(given, Iterable) and not isinstance(given, Program | str)
+        seeds = [each for each, _ in zip(given, range(_ENDLESS))] if is_several else [given]  # type: ignore[arg-type]
+    if len(seeds) == _ENDLESS:
+        raise Fault(f"gives {_ENDLESS:,} formulas or more in one call")
+    return [_as_program(each, context) for each in seeds if each is not None]
+
+
+def propose(component: Mutation | Seeder, context: Context, parent: Program = ONE) -> list[Program]:
+    """In a search, a ValueError or ArithmeticError costs this call alone, since any parent may overflow."""
+    try:
+        return _child(component, parent, context) if isinstance(component, Mutation) else _seeds(component, context)
+    except Fault as fault:
+        if isinstance(fault.__cause__, ValueError | ArithmeticError):
+            return []
+        with blaming(component):
+            raise
+
+
+def rehearse(component: Mutation | Seeder, context: Context) -> list[Program]:
+    """What it proposes for a few plain parents. Any error is a fault here."""
+    if isinstance(component, Seeder):
+        return _seeds(component, context)
+    last = len(context.names) - 1
+    parents = [variable(0), add([variable(last, 2), ONE]), variable(last, -1), ONE]
+    return [child for parent in parents for child in _child(component, parent, context)]
+
+
+def probe_proposer(component: Mutation | Seeder, context: Context) -> None:
+    """Raise a Fault for whatever would be wrong with it on any table."""
+    if not (isinstance(component.weight, Real) and 0 <= float(component.weight) < math.inf):
+        raise Fault(f"has the weight {component.weight!r}; a weight is a finite number, 0 or more")
+    if isinstance(component.labels, str) or not all(isinstance(label, str) for label in component.labels):
+        raise Fault(f"needs a tuple of the prior's labels, not {component.labels!r}")
+    ages = getattr(component, "generations", ())
+    if not (isinstance(ages, tuple | list) and all(isinstance(age, Integral) and int(age) >= 0 for age in ages)):
+        raise Fault(f"needs a tuple of generations, counted from 0, not {ages!r}")
+    try:
+        rehearse(component, context)
+    except Fault as fault:
+        # It may be written for the user's own table, which has other columns and operators than this one.
+        if not isinstance(fault.__cause__, LookupError | ValueError):
+            raise
+
+
+def probe_motif(motif: Motif) -> None:
+    try:
+        check_syntax(motif.formula)
+    except (TypeError, AttributeError, ValueError) as error:
+        raise Fault(f"has a formula that cannot be read: {error}") from error
+    if set(free_names(motif.formula)) - {"pi"} != {"u"}:
+        raise Fault(f"needs a formula in the one variable u, not {motif.formula!r}")
+    costs = motif.costs if hasattr(motif.costs, "items") else {}
+    if not costs or not all(
+        kind in ARGUMENTS and isinstance(c, Real) and 0 <= c < math.inf for kind, c in costs.items()
+    ):
+        raise Fault(f"needs a cost of 0 or more for some of {', '.join(ARGUMENTS)}, not {motif.costs!r}")

@@ -1,0 +1,23 @@
+"""Brings what earlier releases stored up to the current formats."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+def search_state_from_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 kept the diagnosis in loose fields, and a noise model was a number."""
+
+    def candidates(stored: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        return [each | {"noise": {"scatter": each["noise"]}} for each in stored]
+
+    def regrouped(stored: dict[str, Any]) -> dict[str, Any]:
+        diagnosis: dict[str, Any] = {key: stored[key] for key in ("structured", "rows") if key in stored}
+        diagnosis |= {"noise": {"scatter": stored.get("noise", 0)}, "no_closed_form": stored.get("lawless", False)}
+        return stored | {"diagnosis": diagnosis, "hall": candidates(stored.get("hall", []))}
+
+    return regrouped(state) | {
+        "epochs_without_gain": state.get("legs_without_gain", 0),
+        "queue": [regrouped(each) for each in state.get("queue", [])],
+        "unmerged": candidates(state.get("unmerged", [])),
+    }

@@ -1,0 +1,63 @@
+"""The one place where the answer is chosen, and the rankings that a preset may have it go by."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numeric.fitter import UNFITTED
+from ..numeric.tape import Tapes
+from ..task.base import CONSTANT_NOISE, NoiseModel
+from .candidates import Candidate
+from .criterion import Criterion
+from .plausibility import is_steady
+from .residual_tests import has_no_closed_form
+
+# Where no formula is true, all but the misfit counts at this share. It predicted best on real tables.
+_LENIENCY = 0.35
+
+# Puts candidates in order, the best first. It may drop some, or score them anew.
+Ranking = Callable[[Criterion, Sequence[Candidate]], list[Candidate]]
+
+
+class Answer(NamedTuple):
+    """The Pareto front by rising size, the place of the chosen member in it, and the noise model that it found."""
+
+    front: list[Candidate]
+    choice: int
+    noise: NoiseModel
+
+
+def choose(criterion: Criterion, candidates: Sequence[Candidate], ranking: Ranking) -> Answer:
+    ranked = ranking(criterion, candidates)
+    chosen, front = ranked[0], list[Candidate]()
+    for candidate in sorted(ranked, key=lambda each: (each.program.size, each is not chosen, each.error)):
+        if candidate is chosen or not front or candidate.error < min(each.error for each in front) * (1 - 1e-6):
+            front.append(candidate)
+    return Answer(front, front.index(chosen), CONSTANT_NOISE if chosen.exact else chosen.noise)
+
+
+def by_score(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
+    return sorted(candidates, key=lambda candidate: candidate.score)
+
+
+def by_score_or_prediction(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Where no formula is true, the best predictor is a steady one, and longer than the likeliest law would be."""
+    best = by_score(criterion, candidates)[0]
+    if not has_no_closed_form(criterion, best):
+        return by_score(criterion, candidates)
+    steady = [each for each in candidates if is_steady(each.program, criterion.task)] or candidates
+    misfits = criterion.evidence(np.array([each.error for each in steady]), 0, criterion.rows).tolist()
+    lenient = [each._replace(score=fit + _LENIENCY * (each.score - fit)) for each, fit in zip(steady, misfits)]
+    return by_score(criterion, lenient)
+
+
+def by_penalised_loss(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
+    """The paper's own fitness: the loss plus every regularizer."""
+    task, programs = criterion.task, [candidate.program for candidate in candidates]
+    tapes = Tapes.of(programs)
+    losses = task.losses(task.fit(tapes._replace(free=tapes.free & False), UNFITTED))
+    penalties = task.space.penalties.in_generation(programs, task.X)
+    return [candidates[index] for index in np.argsort(losses + penalties - penalties.min(), kind="stable")]

@@ -1,0 +1,75 @@
+"""How strongly the data suggests that a fitted constant is an exact number."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..grammar.numbers import exact_between
+from ..grammar.operators import LOG, SQRT, SUM
+from ..grammar.program import Program
+from ..numeric.tape import COEFFICIENT, EXPONENT, KIND, Tapes
+from ..task.base import Task
+
+Slot = tuple[int, int]
+_MOST_CREDIT = 4.0  # in nats, for one constant
+_REACH = 3  # standard errors
+_MOST_RIVALS = 12  # the simplest exact numbers within reach
+_ODDS_OF_AN_EXPONENT = 2.0  # exponents are exact more often than coefficients
+# A short decimal such as 12.7 counts with these odds, if so many more digits bear it out and it is known to 1e-7.
+_ODDS_OF_A_DECIMAL, _CONFIRMING_DIGITS, _PRECISION_OF_A_DECIMAL = 6.0, 5, 16
+
+
+def fix_scales(tapes: Tapes) -> None:
+    """A sum's scale trades with the coefficient outside it, so its term with coefficient ±1 keeps that."""
+    rows = tapes.rows
+    for node in np.flatnonzero((rows[:, KIND] == SUM) | (rows[:, KIND] == SQRT) | (rows[:, KIND] == LOG)).tolist():
+        if not (node == len(rows) - 1 and rows[node, KIND] == SUM and rows[node, EXPONENT] == 1):
+            units = np.flatnonzero((tapes.parents == node) & (np.abs(rows[:, COEFFICIENT]) == 1))
+            tapes.free[units[:1], COEFFICIENT] = False
+
+
+def exact_values(tapes: Tapes, task: Task) -> Iterator[tuple[float, Slot, float]]:
+    """For each free constant of one tape that is near an exact number: the log odds for it, its slot and the number."""
+    if not tapes.free.any():
+        return
+    deviations = np.linalg.norm(task.error_axes(tapes), axis=0)
+    for (row, field), deviation in zip(np.argwhere(tapes.free).tolist(), deviations.tolist()):
+        value = float(tapes.rows[row, field])
+        size, deviation = abs(value), max(deviation, 1e-15 * abs(value))
+        if not 0 < deviation < size:
+            continue
+        precision = math.log(size / deviation) + (_ODDS_OF_AN_EXPONENT if field == EXPONENT else 0.0)
+        offers = [
+            (precision - exact.cost - ((exact.value - size) / deviation) ** 2 / 2, exact.value)
+            for exact in exact_between(size - _REACH * deviation, size + _REACH * deviation)[:_MOST_RIVALS]
+            if field == COEFFICIENT or not (exact.pi_power or exact.root)
+        ]
+        digits = max(int(precision / math.log(10)) - _CONFIRMING_DIGITS, 1)
+        decimal = float(f"{size:.{digits}g}")
+        if abs(decimal - size) < _REACH * deviation and precision > _PRECISION_OF_A_DECIMAL:
+            offers.append((_ODDS_OF_A_DECIMAL, decimal))
+        if offers:
+            odds, exact_value = max(offers)
+            yield odds, (row, field), math.copysign(exact_value, value)
+
+
+def _offers(program: Program, task: Task) -> tuple[int, list[tuple[float, Slot, float]]]:
+    tapes = Tapes.of([program])
+    fix_scales(tapes)
+    return int(tapes.free.sum()), list(exact_values(tapes, task))
+
+
+def count_inexact(program: Program, task: Task) -> int:
+    """How many of a normalised program's constants are arbitrary numbers."""
+    count, offers = _offers(program, task)
+    return count - sum(odds > _MOST_CREDIT for odds, _, _ in offers)
+
+
+def credit(program: Program, task: Task) -> float:
+    """The nats saved in describing a normalised program's constants, if about half of all constants are exact."""
+    # An exponent that is a multiple of 1/2 is a formula of its own, with its own score.
+    offers = [odds for odds, slot, value in _offers(program, task)[1] if slot[1] == COEFFICIENT or value % 0.5]
+    return float(np.clip(np.array(offers) - 1, 0, _MOST_CREDIT).sum())

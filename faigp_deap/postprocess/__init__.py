@@ -1,0 +1,1 @@
+"""From the hall of fame to the answer: pruning, snapping and rewriting for display."""

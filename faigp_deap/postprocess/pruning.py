@@ -1,0 +1,83 @@
+"""Makes a formula as short as its data allows: drop a part or rearrange, refit, and keep what scores better."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..evolution.parent import IndexedParent
+from ..grammar.algebra import ZERO, build, constant, power, scale, with_coefficient
+from ..grammar.editing import rewrite
+from ..grammar.operators import AFFINE, PRODUCT, SQRT
+from ..grammar.program import Program
+from ..grammar.rewrites import REWRITES
+from ..model_selection.candidates import Candidate, assess
+from ..model_selection.criterion import Criterion
+from ..model_selection.normalisation import normalised
+from ..numeric import deadline
+from ..numeric.fitter import FINAL
+from ..numeric.solver import Effort
+from ..numeric.tape import Tapes
+from ..task.base import Task
+
+_TRYING = Effort(steps=15, tolerance=1e-4)
+_MOST_STEPS = 25
+_FINALISTS = 3
+_TOLERABLE_LOSS = 30  # in nats: a shorter form that is on course to lose more than this is abandoned
+_SMALLEST_GAIN = 0.05  # in nats
+# Bounds the work on long formulas without looking at the clock, in nodes times rows. Rows count up to a limit.
+_WORK, _COUNTED_ROWS = 1e7, 3000
+
+
+def _to_three_digits(node: Program) -> Program:
+    return with_coefficient(node, float(f"{node.coefficient:.3g}"))
+
+
+def _neighbours(program: Program, task: Task) -> Iterator[Program]:
+    indexed = IndexedParent(program, task)
+    yield rewrite(program, _to_three_digits, signless=True)  # parts that differ by rounding alone merge
+    for index, node in enumerate(indexed.nodes):
+        if indexed.is_factor(index):
+            yield indexed.put(index, constant(float(np.median(indexed.slopes.values[index]))))
+        elif indexed.parents[index] >= 0:
+            yield indexed.put(index, ZERO)
+        if node.exponent % 0.5:
+            for exponent in {round(node.exponent), round(2 * node.exponent) / 2}:
+                yield indexed.put(
+                    index, scale(power(with_coefficient(node, 1), exponent / node.exponent, True), node[0])
+                )
+        if node.kind == SQRT:
+            yield indexed.put(index, build(node.coefficient, AFFINE, node.operands, node.exponent / 2, signless=True))
+        elif node.kind > PRODUCT:
+            yield indexed.put(index, build(node.coefficient, AFFINE, node.operands, node.exponent, signless=True))
+        for rule in REWRITES:
+            yield from (indexed.put(index, form) for form in rule(node))
+
+
+def pruned(candidate: Candidate, criterion: Criterion) -> Candidate:
+    """The best-scoring formula that a greedy walk through ever shorter neighbours reaches."""
+    task, noise = criterion.under(candidate.noise), candidate.noise
+    best, work = candidate, 0.0
+    for _ in range(_MOST_STEPS):
+        program = normalised(best.program, task)
+        trials = list(filter(task.space.limits.allows, dict.fromkeys([program, *_neighbours(program, task)])))
+        if not trials:
+            break
+        tapes = Tapes.of(trials)
+        shorter = (task.complexities(tapes) < best.complexity) | (np.arange(len(trials)) == 0)
+        trials, tapes = [trial for trial, keep in zip(trials, shorter) if keep], tapes.subset(shorter)
+        work += len(tapes.rows) * min(len(task), _COUNTED_ROWS)
+        if work > _WORK or deadline.is_near():
+            break
+        cutoffs = np.full(len(trials), best.error * np.exp(2 * _TOLERABLE_LOSS / len(task)))
+        errors = task.fit(tapes, _TRYING, cutoffs).errors
+        order = np.argsort(criterion.quick_scores(tapes, noise, errors), kind="stable")[:_FINALISTS]
+        finalists = [tapes.program(i, trials[i]) for i in order if errors[i] < np.inf]
+        rivals = assess(criterion, finalists, noise, FINAL) if finalists else []
+        winner = min(rivals, key=lambda rival: rival.score, default=best)
+        gained = winner.score < best.score - _SMALLEST_GAIN
+        best = winner if winner.score <= best.score else best
+        if not gained:
+            break
+    return best._replace(evaluations=candidate.evaluations)

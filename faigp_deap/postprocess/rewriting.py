@@ -1,0 +1,168 @@
+"""Among the equal ways to write a finished formula, finds the one that reads best."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..evolution.individual import node_count
+from ..grammar.algebra import add, apply, build, constant, multiply, power, scale, with_coefficient
+from ..grammar.editing import parts, replace, rewrite
+from ..grammar.expression import Call, Column, Expression, Number, Power, Product, Sum, lower, split_power, walk
+from ..grammar.numbers import exact_between
+from ..grammar.operators import AFFINE, CONSTANT, EXP, PRODUCT, SUM, VARIABLE, Array
+from ..grammar.program import Program
+from ..grammar.rewrites import REWRITES
+from ..model_selection.normalisation import normalised
+from ..task.base import Task
+
+_BEAM, _DEPTH = 3, 6
+_MOST_NODES = 40
+_CHECKED_ROWS = 3000
+_FORMS_FOR_EACH_PLACE = 5  # in the beam
+_MOST_TERMS_MERGED = 6
+# What it takes to read each thing, where a variable or a function takes 1.
+_READING = {
+    "exact number": 0.5,
+    "each nat of an exact number": 0.05,
+    "fitted number": 2.0,
+    "factor that cancels": 2.0,
+    "scale in a logarithm": 0.5,  # a·log(x) + b is the usual form
+    "sum": 0.4,
+    "fraction in a sum": 0.12,
+    "plain reciprocal": -0.5,  # its exponent is not shown
+    "reciprocal below the line": 1.2,
+    "ratio below the line": 0.6,  # under a root, a ratio is usual
+}
+
+
+def awkwardness(program: Program, task: Task) -> float:
+    """About the number of symbols as displayed, with more for fitted numbers and fractions within fractions."""
+    total = 0.0
+    for part in walk(lower(program, task.space.box)):
+        match part:
+            case Number(value) | Product(value, _):
+                exact = exact_between(abs(value) * (1 - 1e-15), abs(value) * (1 + 1e-15))
+                is_shown = abs(value) != 1 or isinstance(part, Number)
+                if is_shown and exact:
+                    total += _READING["exact number"] + _READING["each nat of an exact number"] * exact[0].cost
+                total += _READING["fitted number"] * (not exact)
+                total += _READING["factor that cancels"] * (isinstance(part, Product) and _cancels(part))
+            case Call("log", Product(coefficient, _)):
+                total += 1 + _READING["scale in a logarithm"] * (coefficient != 1)
+            case Column() | Call():
+                total += 1
+            case Sum():
+                total += _READING["sum"] + _READING["fraction in a sum"] * sum(all(_below(t)) for t in part.terms)
+            case Power(base, Number(exponent)):
+                total += _READING["plain reciprocal"] * (exponent == -1)
+                if exponent < 0 and isinstance(base, Sum):
+                    total += sum(_nested_fraction(term, exponent) for term in base.terms)
+    return total
+
+
+def _cancels(product: Product) -> bool:
+    """Whether a factor stands outside a bracket only to be divided out inside it, as in x·(1 + y/x)."""
+    outside = dict(map(split_power, product.factors))
+    terms = [term for factor in product.factors if isinstance(factor, Sum) for term in factor.terms]
+    inside = [factor for term in terms for factor in (term.factors if isinstance(term, Product) else (term,))]
+    return any(outside.get(base) == -exponent for base, exponent in map(split_power, inside))
+
+
+def _below(term: Expression) -> list[bool]:
+    """For each factor of a term, whether it is written below the line."""
+    return [split_power(factor)[1] < 0 for factor in (term.factors if isinstance(term, Product) else (term,))]
+
+
+def _nested_fraction(term: Expression, exponent: float) -> float:
+    """The price of a fraction in a denominator."""
+    if all(below := _below(term)):
+        return _READING["reciprocal below the line"]
+    return _READING["ratio below the line"] * (any(below) and exponent == -1)
+
+
+def _hyperbolic(node: Program) -> Program:
+    """1 ± exp(u) as exp(u/2)·(exp(-u/2) ± exp(u/2)), which is displayed as a cosh or a sinh."""
+    if node.kind == SUM and len(node.operands) == 2 and abs(node.operands[0][0]) == abs(node.operands[1][0]):
+        for term in node.operands:
+            if term.kind == EXP:
+                half = apply(term.operator, [scale(each, 0.5) for each in term.operands])
+                balanced = add([multiply([each, power(half, -1)]) for each in node.operands])
+                return scale(power(multiply([half, balanced]), node.exponent), node.coefficient)
+    return node
+
+
+def _merged_brackets(node: Program) -> Iterator[Program]:
+    """Two brackets to the same power as one."""
+    brackets = [factor for factor in node.operands if factor.kind == SUM] if node.kind == PRODUCT else []
+    for index, first in enumerate(brackets):
+        for second in brackets[:index]:
+            if first.exponent == second.exponent and len(first.operands) * len(second.operands) <= _MOST_TERMS_MERGED:
+                terms = [multiply([a, b], signless=True) for a in first.operands for b in second.operands]
+                rest = [factor for factor in node.operands if factor is not first and factor is not second]
+                yield multiply([constant(node.coefficient), build(1, AFFINE, terms, first.exponent), *rest])
+
+
+def _without_residue(node: Program) -> Iterator[Program]:
+    """Constants that should have cancelled can leave a rounding error as a term."""
+    if node.kind == SUM:
+        terms = [term for term in node.operands if term.kind != CONSTANT or abs(term.coefficient) > 1e-13]
+        if len(terms) < len(node.operands):
+            yield build(node.coefficient, AFFINE, terms, node.exponent)
+
+
+def _forms(program: Program) -> Iterator[Program]:
+    for path, node in parts(program):
+        if node.kind > VARIABLE:
+            for rule in (*REWRITES, _merged_brackets, _without_residue):
+                yield from (replace(program, path, form, signless=True) for form in rule(node))
+
+
+def _without_rounding_errors(node: Program) -> Program:
+    size = abs(node.coefficient)
+    matches = exact_between(size * (1 - 2e-14), size * (1 + 2e-14))
+    short = float(f"{node.coefficient:.9g}")
+    if matches:
+        return with_coefficient(node, float(np.copysign(matches[0].value, node.coefficient)))
+    return with_coefficient(node, short) if abs(short - node.coefficient) < 1e-15 * size else node
+
+
+def _rows_at_zero(program: Program, task: Task) -> Array:
+    """Where x²·(1 + 1/x) differs from x² + x: a row for each variable whose range holds 0, if it has a value there."""
+    columns = [
+        column for column in sorted(program.variables()) if task.space.box[column][0] <= 0 <= task.space.box[column][1]
+    ]
+    rows = np.repeat(task.X[:1], len(columns), axis=0)
+    rows[range(len(columns)), columns] = 0
+    return rows[np.isfinite(program.evaluate(rows))]
+
+
+def rewritten(program: Program, task: Task) -> Program:
+    """A short beam search over rewrites. One that changes the values on the table is never taken."""
+    if node_count(program) > _MOST_NODES:
+        return program
+    X = np.vstack([task.X[:_CHECKED_ROWS], _rows_at_zero(program, task)])
+    values = program.evaluate(X)
+    tolerance = 1e-12 * (np.abs(values) + np.median(np.abs(values)))
+    costs = {program: awkwardness(program, task)}
+    seen, beam, best, idle = {program.shape}, [program], program, 0
+    for _ in range(_DEPTH):
+        forms = {form.shape: form for each in beam for form in _forms(each) if form.shape not in seen}
+        seen.update(forms)
+        shortest = sorted(forms.values(), key=lambda form: len(form.code))[: _FORMS_FOR_EACH_PLACE * _BEAM]
+        fresh = [rewrite(normalised(form, task), _without_rounding_errors) for form in shortest]
+        if any(part.kind == EXP for part in program.nodes()):
+            fresh += [rewrite(form, _hyperbolic) for form in [*beam, *fresh]]
+        costs.update({form: awkwardness(form, task) for form in fresh})
+        beam = []
+        for form in sorted(dict.fromkeys(fresh), key=costs.__getitem__):
+            if len(beam) < _BEAM and (np.abs(form.evaluate(X) - values) <= tolerance).all():
+                beam.append(form)
+        idle += 1
+        for form in beam:
+            if costs[form] < costs[best] - 0.01 and task.space.limits.allows(form, final=True):
+                best, idle = form, 0
+        if idle == 2:
+            break
+    return best

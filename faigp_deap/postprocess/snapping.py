@@ -1,0 +1,70 @@
+"""Replaces a fitted constant by an exact number where the data supports it, and only there."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..grammar.algebra import build, with_coefficient
+from ..grammar.editing import parts, replace
+from ..grammar.operators import LOG
+from ..grammar.program import Program
+from ..model_selection.exactness import Slot, exact_values, fix_scales
+from ..model_selection.normalisation import unit_divisor
+from ..numeric.fitter import FINAL
+from ..numeric.tape import COEFFICIENT, EXPONENT, Tapes
+from ..task.base import Task
+
+# In nats: the odds by which an exact number has to beat a coincidence.
+_EVIDENCE = {EXPONENT: 3.0, COEFFICIENT: 5.5}
+_LARGEST_CHI2 = 7.0
+
+
+def snapped(program: Program, task: Task) -> Program:
+    """A normalised and fitted program, with each constant snapped that can be, and the others refitted."""
+    program = _with_unit_logarithms(program, task)
+    tapes = Tapes.of([program])
+    fix_scales(tapes)
+    error = float(task.fit(tapes, FINAL).errors[0])
+    if not error < np.inf:
+        return program
+    freedom = max(len(task) - int(tapes.free.sum()), 1)
+    # Student's t has heavier tails, so few rows allow more.
+    tolerable = error * (1 + _LARGEST_CHI2 / freedom) ** (1 + 2 / freedom)
+    refused: set[Slot] = set()
+    while proposals := _proposals(tapes, task, refused):
+        for batch in (proposals, proposals[:1]) if error <= task.exact_error else (proposals[:1],):
+            trial = tapes._replace(rows=tapes.rows.copy(), free=tapes.free.copy())
+            for slot, value in batch:
+                trial.rows[slot], trial.free[slot] = value, False
+            trial_error = float(task.fit(trial, FINAL).errors[0])
+            if trial_error <= tolerable:
+                tapes, tolerable = trial, tolerable * (1 + 1 / freedom)
+                break
+        else:
+            refused.add(proposals[0][0])
+    task.polish(tapes)
+    return tapes.program(0, program)
+
+
+def _with_unit_logarithms(program: Program, task: Task) -> Program:
+    """Write log(a + b·x) as log(1 + c·x), wherever other constants can take up log a."""
+    if not any(part.kind == LOG for part in program.nodes()):
+        return program
+    error = task.fit(Tapes.of([program]), FINAL).errors[0]
+    for position in range(len(parts(program))):
+        path, node = parts(program)[min(position, len(parts(program)) - 1)]
+        if node.kind == LOG:
+            divisor = abs(unit_divisor(node.operands, 0.5))
+            terms = [with_coefficient(term, term.coefficient / divisor) for term in node.operands]
+            trial = replace(program, path, build(node.coefficient, node.operator, terms, node.exponent))
+            tapes = Tapes.of([trial])
+            fix_scales(tapes)
+            if task.fit(tapes, FINAL).errors[0] <= error * (1 + 1e-6):
+                program = tapes.program(0, trial)
+    return program
+
+
+def _proposals(tapes: Tapes, task: Task, refused: set[Slot]) -> list[tuple[Slot, float]]:
+    """The snaps that are left to try, the most convincing first."""
+    offers = sorted(exact_values(tapes, task), reverse=True)
+    return [(slot, value) for odds, slot, value in offers if odds > _EVIDENCE[slot[1]] and slot not in refused]

@@ -1,0 +1,58 @@
+"""A few generations of one island. The outcome depends on the arguments alone, wherever it is computed."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from random import Random
+
+from ..evolution.algorithm import evolve, seeded_globals
+from ..evolution.individual import Individual
+from ..evolution.toolbox import build_toolbox
+from ..numeric import deadline
+from .config import SearchConfig
+from .hall_of_fame import HallOfFame
+from .state import Epoch, Island, Outcome
+from .workspace import Workspace
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Programs hold no cycles, yet making so many sets off collections that take a fifth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def run_epoch(config: SearchConfig, workspace: Workspace, epoch: Epoch, must_stop: deadline.Signal) -> Outcome:
+    with _collector_paused(), seeded_globals(config.strategy.method, f"{config.seed}/{epoch.round}/{epoch.index}/deap"):
+        return _run(config, workspace, epoch, must_stop)
+
+
+def _run(config: SearchConfig, workspace: Workspace, epoch: Epoch, must_stop: deadline.Signal) -> Outcome:
+    method, policy, stopping = config.strategy.method, config.strategy.islands, config.strategy.stopping
+    criterion, hall = workspace.criterion(epoch.diagnosis.rows), HallOfFame(epoch.hall)
+    ages, best_before = range(epoch.island.age, epoch.island.age + epoch.generations), hall.best
+
+    setup = policy.setup(workspace, epoch, config.seed, Random(f"{config.seed}/{epoch.round}/{epoch.index}"))
+    toolbox = build_toolbox(setup, method)
+    inherited = [Individual(program) for program in (*epoch.island.programs, *policy.migrants(epoch, setup))]
+    population = start = toolbox.survive([], toolbox.evaluate_all(inherited))
+
+    reached_goal = False
+    with suppress(deadline.Overdue):  # what was found so far still counts
+        for population, news in evolve(toolbox, start, ages, method):
+            hall.consider(news, setup.task, criterion, policy.confirming)
+            reached_goal = stopping.ends_epoch(population, setup.task, None if hall.best is best_before else hall.best)
+            if reached_goal or must_stop():
+                break
+
+    restarts = policy.restarts(ages.stop, start, population, setup, criterion)
+    island = Island() if restarts else Island(tuple(individual.program for individual in population), ages.stop)
+    found = [candidate for candidate in hall.members if not any(candidate is old for old in epoch.hall)]
+    return Outcome(island, found, toolbox.evaluations(), reached_goal)

@@ -1,0 +1,61 @@
+"""One search from start to end: initialise, run the epochs, post-process."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..model_selection.candidates import Candidate, assess, under_other_noise_models
+from ..model_selection.choice import Answer
+from ..numeric import deadline
+from ..numeric.threads import one_thread
+from ..postprocess.pipeline import Deadlines
+from ..task.base import CONSTANT_NOISE, Task
+from .clock import Clock, Stage
+from .config import SearchConfig
+from .hall_of_fame import HallOfFame
+from .loop import search, start
+from .state import SearchState
+from .subsampling import searched_rows
+from .workers.runner import Pool, Runner
+from .workspace import Workspace
+
+# Is shown each state, and whether it is the last. It must not change it.
+Observer = Callable[[SearchState, bool], None]
+
+
+def run(config: SearchConfig, state: SearchState | None, pool: Pool | None, clock: Clock, observe: Observer) -> Answer:
+    """Search from `state`, or from the start. The pool is closed afterwards."""
+    table, config = config.task, replace(config, task=searched_rows(config.task))
+    workspace, must_stop = Workspace(config.task), clock.ends(Stage.SEARCH)
+    # One thread: the matrices are small, and a seed's result must not depend on the machine's cores.
+    with one_thread(), np.errstate(all="ignore"):
+        with closing(Runner(config, workspace, pool, must_stop)) as runner:
+            if table.is_trivial:
+                return Answer([Candidate(table.null_program, 0.0, CONSTANT_NOISE, 1.0, 0.0, True)], 0, CONSTANT_NOISE)
+            state = state or start(config)
+            observe(state, False)
+            states = search(config, workspace, state, runner, must_stop)
+            try:
+                with deadline.limited(must_stop, clock.ends(Stage.LAST_EPOCH)):
+                    for state in states:
+                        observe(state, False)
+            except KeyboardInterrupt:  # raised by the application's own handler, or by a plugin
+                clock.interrupt()
+        observe(state, True)
+        if clock.interrupted:
+            print("faigp: interrupted, so the result is the best formula so far", file=sys.stderr)
+        return _postprocess(config, workspace, state, table, clock)
+
+
+def _postprocess(config: SearchConfig, workspace: Workspace, state: SearchState, table: Task, clock: Clock) -> Answer:
+    criterion = workspace.criterion(state.diagnosis.rows)
+    deadlines = Deadlines(*map(clock.ends, (Stage.SIMPLIFYING, Stage.LAST_SIMPLIFYING, Stage.ALL_ROWS)))
+    found = [*assess(criterion, [table.null_program], CONSTANT_NOISE), *state.hall, *state.unmerged]
+    with suppress(deadline.Overdue), deadline.limited(deadlines.hurry, deadlines.hurry):
+        found += under_other_noise_models(criterion, HallOfFame(found).members)
+    return config.strategy.postprocessing.answer(HallOfFame(found).front(), criterion, table, deadlines)

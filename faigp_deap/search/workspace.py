@@ -1,0 +1,44 @@
+"""What one thread derives from a task and keeps between epochs, since it is slow to work out."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from ..model_selection.candidates import Candidate
+from ..model_selection.criterion import Criterion
+from ..task.base import Task
+from .feature_selection import FeatureSelector, Relevance
+
+
+class Workspace:
+    """Holds the latest criterion and the latest screening of the columns. It is not to be shared between threads."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self._criterion: Criterion | None = None
+        self._screened: tuple[object, Relevance] | None = None
+
+    def criterion(self, rows: int) -> Criterion:
+        """The criterion on the task's first rows."""
+        if self._criterion is None or self._criterion.rows != min(rows, len(self.task)):
+            self._criterion = Criterion(self.task.head(rows))
+        return self._criterion
+
+    @cached_property
+    def _selector(self) -> FeatureSelector:
+        return FeatureSelector(self.task.X, self.task.space.columns)
+
+    @cached_property
+    def _for_the_target(self) -> Relevance:
+        return self._selector(self.task.view.response)
+
+    def relevance(self, best: Candidate | None, rows: int) -> Relevance:
+        """The columns that the best formula reads, those that its residuals need, and those that the target does."""
+        if best is None:
+            return self._for_the_target
+        key, first = (best.program, best.noise, rows), self._for_the_target
+        if self._screened is None or self._screened[0] != key:
+            residuals = self.criterion(rows).under(best.noise).residuals(best.program)
+            missing = [] if best.exact else self._selector(residuals).needed
+            self._screened = key, Relevance([*sorted(best.program.variables()), *missing, *first.needed], first.related)
+        return self._screened[1]

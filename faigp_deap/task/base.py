@@ -1,0 +1,176 @@
+"""All that the search knows of the data. A new kind of problem is a new subclass of `Task`."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..grammar.operators import Array
+from ..grammar.program import Program
+from ..numeric.fitter import QUICK, Linearisation
+from ..numeric.solver import Effort
+from ..numeric.tape import Indices, Tapes
+from .objective import Objective
+from .space import SearchSpace
+
+# A constant adds a little less to a formula's complexity than a variable, which counts 1.
+_COMPLEXITY_OF_A_CONSTANT = 0.75
+
+
+class NoiseModel(NamedTuple):
+    """How the rows stray from the law. The default is scatter of one size."""
+
+    scatter: int = 0  # the place of its likelihood among those that the task offers
+
+
+CONSTANT_NOISE = NoiseModel()
+
+
+class Fits(NamedTuple):
+    """How well some programs fit. An error is on the scale of a mean squared residual, and infinite if invalid."""
+
+    errors: Array
+    predictions: Array  # a row for each program
+
+
+class RegressionView(NamedTuple):
+    """A weighted least-squares problem that stands in for the task, so that linear algebra can propose formulas."""
+
+    columns: Array  # a row for each column of the table
+    log_columns: Array  # of their absolute values
+    response: Array  # the working response: what a formula's values should come near
+    root_weights: Array  # the factor on each row's residual
+
+
+class Task(ABC):
+    """Owns some rows, the parameters of a formula and their likelihood. It fits programs and differentiates them.
+
+    A task is never changed. Its rows come in random order, so that any first few are a fair sample.
+    """
+
+    space: SearchSpace
+    noise: NoiseModel
+    X: Array
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    @abstractmethod
+    def subset(self, rows: Indices | slice) -> Task:
+        """The same task on some of its rows."""
+
+    def head(self, count: int) -> Task:
+        """The same task on at most `count` of its rows."""
+        return self if count >= len(self) else self.subset(slice(count))
+
+    @property
+    @abstractmethod
+    def noise_models(self) -> Sequence[NoiseModel]:
+        """The kinds of scatter that the rows may turn out to have, with constant scatter first."""
+
+    @abstractmethod
+    def under(self, noise: NoiseModel) -> Task:
+        """The same task under another noise model."""
+
+    @abstractmethod
+    def likeliest_noise(self) -> NoiseModel:
+        """A first guess at the noise model, for when there is no formula yet."""
+
+    @abstractmethod
+    def reduced(self, factor: Program, compound: Program) -> Task | None:
+        """The task of finding g in factor·g(compound), with the compound as its one column, if there is such a task."""
+
+    @abstractmethod
+    def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
+        """Fit the free constants in place. A tape that is not on course for its error in `cutoffs` is abandoned."""
+
+    @abstractmethod
+    def polish(self, tapes: Tapes) -> None:
+        """Move one fitted tape's free constants to the optimum itself, where `fit` only comes near it."""
+
+    @abstractmethod
+    def calibrated(self, program: Program) -> Program:
+        """The program with whatever the likelihood leaves open set, such as its scale under a correlation."""
+
+    @abstractmethod
+    def misfits(self, fits: Fits) -> Array:
+        """Errors that compare between noise models: rows/2 times their logarithm is a negative log likelihood."""
+
+    @abstractmethod
+    def losses(self, fits: Fits) -> Array:
+        """The values of the user's loss."""
+
+    @abstractmethod
+    def linearise(self, tapes: Tapes) -> Linearisation:
+        """The derivatives of one tape at each of its nodes, weighted as the likelihood weights the rows there."""
+
+    @abstractmethod
+    def error_axes(self, tapes: Tapes) -> Array:
+        """Independent changes of one fitted tape's free constants, each of one standard error."""
+
+    @abstractmethod
+    def values(self, programs: Sequence[Program]) -> Array:
+        """A row of values for each program, with its constants as they stand."""
+
+    @abstractmethod
+    def residuals(self, program: Program) -> Array:
+        """What the program leaves on each row, scaled so that noise would be of one size."""
+
+    @abstractmethod
+    def row_errors(self, program: Program) -> Array:
+        """Each row's absolute error times its weight, for lexicase selection."""
+
+    @property
+    @abstractmethod
+    def view(self) -> RegressionView:
+        """The task as least squares, for seeders and statistical screens."""
+
+    @property
+    @abstractmethod
+    def objective(self) -> Objective:
+        """Converts between losses, in whose units penalties come, and errors."""
+
+    @property
+    @abstractmethod
+    def exact_error(self) -> float:
+        """The error of a fit whose residuals are rounding errors. No fit reports a smaller one."""
+
+    @property
+    @abstractmethod
+    def null_error(self) -> float:
+        """The misfit of the best constant, under the noise model that suits it best."""
+
+    @property
+    @abstractmethod
+    def null_program(self) -> Program:
+        """The answer when there is nothing to explain, or nothing to explain it with."""
+
+    @abstractmethod
+    def fingerprint(self, probes: Array) -> dict[str, object]:
+        """What tells these rows and this loss from others, as JSON. The loss is tried on residuals like `probes`."""
+
+    @property
+    @abstractmethod
+    def is_trivial(self) -> bool:
+        """Whether no column varies, or the target does not."""
+
+    @property
+    def most_parameters(self) -> int:
+        """More than two thirds of the rows would leave too few to test a formula with."""
+        return max(2 * (len(self) - 1) // 3, 1)
+
+    def measure(self, tapes: Tapes) -> tuple[Array, Indices]:
+        """Each program's amount of structure, and how many parameters it has in this task."""
+        return tapes.measure()
+
+    def complexities(self, tapes: Tapes) -> Array:
+        """The size by which the search bins formulas: structure, and parameters whatever their values."""
+        structure, parameters = self.measure(tapes)
+        return structure + _COMPLEXITY_OF_A_CONSTANT * parameters
+
+    def penalised(self, programs: Sequence[Program], errors: Array) -> Array:
+        """The errors as they would be if the binding regularizers' penalties were part of the loss."""
+        if not self.space.penalties.binding:
+            return errors
+        return self.objective.with_penalties(errors, self.space.penalties.own(programs, self.X))

@@ -1,0 +1,40 @@
+"""The regularizers of a search, summed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..extension.components import Generation, Regularizer
+from ..extension.probing import checked_penalties
+from ..grammar.operators import Array
+from ..grammar.program import Program
+
+_LARGEST_PENALTY = 1e100
+# A formula's own penalty is asked for once for each formula, so the regularizer is shown few rows.
+_ROWS_FOR_OWN_PENALTY = 256
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """All the `regularizers` act in selection. The `binding` ones also count when the answer is chosen."""
+
+    regularizers: tuple[Regularizer, ...] = ()
+    binding: tuple[Regularizer, ...] = ()
+
+    def in_generation(self, programs: Sequence[Program], X: Array) -> Array:
+        """The sum of the regularizers, for each program of a generation."""
+        generation, total = Generation(programs, X), np.zeros(len(programs))
+        for regularizer in self.regularizers:
+            total += checked_penalties(regularizer, generation)
+        return np.nan_to_num(total, nan=_LARGEST_PENALTY, posinf=_LARGEST_PENALTY, neginf=-_LARGEST_PENALTY)
+
+    def own(self, programs: Sequence[Program], X: Array) -> Array:
+        """The binding penalty of each program among copies of itself, which does not depend on any generation."""
+        total = np.zeros(len(programs))
+        for index, program in enumerate(programs if self.binding else ()):
+            twins = Generation([program, program], X[:_ROWS_FOR_OWN_PENALTY])
+            total[index] = sum(np.fmax(checked_penalties(each, twins)[0], 0) for each in self.binding)
+        return np.minimum(total, _LARGEST_PENALTY)

@@ -1,0 +1,46 @@
+"""What formulas a search may build."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ..grammar.intervals import Interval
+from ..grammar.operators import Operator
+from ..grammar.program import Program
+from .limits import Limits
+from .penalties import Penalties
+
+
+@dataclass(frozen=True)
+class SearchSpace:
+    """The operators, columns and limits that formulas are built within, and the preferences among them."""
+
+    operators: tuple[Operator, ...]
+    names: tuple[str, ...]
+    box: tuple[Interval, ...]  # each column's range
+    columns: tuple[int, ...]  # those worth searching
+    limits: Limits = Limits()
+    prior: Mapping[str, float] = field(default_factory=dict)
+    penalties: Penalties = Penalties()
+    guesses: tuple[Program, ...] = ()
+    protected_log: bool = False  # whether log(0) is 0, rather than a reason to reject the formula
+
+    def operator(self, name: str) -> Operator | None:
+        return next((operator for operator in self.operators if operator.name == name), None)
+
+    @cached_property
+    def real_exponents(self) -> bool:
+        """Roots and real powers come with sqrt, so a space without it has whole powers alone."""
+        return self.operator("sqrt") is not None
+
+    @cached_property
+    def functions(self) -> list[Operator]:
+        """The operators that are more than a bracket or a power."""
+        return [operator for operator in self.operators if operator.name not in ("affine", "sqrt")]
+
+    @cached_property
+    def positive(self) -> list[bool]:
+        """For each column, whether it is never negative, so that any power of it is natural."""
+        return [low >= 0 for low, _ in self.box]
