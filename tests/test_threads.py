@@ -13,12 +13,21 @@ def blas_threads():
     return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
 
 
+def set_limit(count):
+    """Set it from a thread that then ends, since threadpoolctl lets only one living thread do so."""
+    thread = threading.Thread(target=threadpool_limits, args=(count, "blas"))
+    thread.start()
+    thread.join()
+
+
 @pytest.fixture(autouse=True)
 def two_threads():
-    with threadpool_limits(2):
-        if blas_threads() != {2}:
-            pytest.skip("this BLAS has no threads to limit")
-        yield
+    before = blas_threads()
+    if not before:
+        pytest.skip("threadpoolctl cannot control this BLAS")
+    set_limit(2)
+    yield
+    set_limit(max(before))
 
 
 def test_overlapping_fits_keep_the_limit_until_the_last_one_ends():

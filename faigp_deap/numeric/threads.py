@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import lru_cache
 
 from threadpoolctl import ThreadpoolController
@@ -17,41 +17,53 @@ def _libraries(module_count: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _release_control(libraries: ThreadpoolController) -> None:
+    """threadpoolctl ignores all other threads until the one that last set a limit has left a `limit` block."""
+    with libraries.limit(limits=None):
+        pass
+
+
 class _SharedLimit:
-    """BLAS has one limit for the whole process, so the first user sets it and the last one lifts it."""
+    """BLAS has one limit for the whole process, so only the last user to leave puts back what the first one found."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._limits = ExitStack()
-        self._limited: set[str] = set()
+        self._found: dict[str, int] = {}
 
     def enter(self, libraries: ThreadpoolController) -> None:
         with self._lock:
-            paths = {library.filepath for library in libraries.lib_controllers}
-            if fresh := paths - self._limited:
-                self._limits.enter_context(libraries.select(filepath=list(fresh)).limit(limits=1))
-                self._limited |= fresh
             self._users += 1
+            for library in libraries.lib_controllers:
+                self._found.setdefault(library.filepath, library.num_threads)
+                library.set_num_threads(1)
+            _release_control(libraries)
 
-    def leave(self) -> None:
+    def leave(self, libraries: ThreadpoolController) -> None:
         with self._lock:
             self._users -= 1
-            if not self._users:
-                self._limited.clear()
-                self._limits.close()
+            if self._users:
+                return
+            for library in libraries.lib_controllers:
+                if library.filepath in self._found:
+                    library.set_num_threads(self._found.pop(library.filepath))
+            _release_control(libraries)
 
 
 _BLAS = _SharedLimit()
 
 
+def _loaded(user_api: str) -> ThreadpoolController:
+    return _libraries(len(sys.modules)).select(user_api=user_api)
+
+
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Limit the numeric libraries for a block. Such blocks may nest, and may overlap in several threads."""
-    libraries = _libraries(len(sys.modules))
-    _BLAS.enter(libraries.select(user_api="blas"))
+    _BLAS.enter(_loaded("blas"))
+    openmp = _loaded("openmp").limit(limits=1)  # this limit is the calling thread's own
     try:
-        with libraries.select(user_api="openmp").limit(limits=1):  # this limit is the calling thread's own
-            yield
+        yield
     finally:
-        _BLAS.leave()
+        openmp.restore_original_limits()
+        _BLAS.leave(_loaded("blas"))
