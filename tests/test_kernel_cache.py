@@ -1,32 +1,34 @@
-"""Machine code from other sources is never run."""
+"""Machine code from other sources is never run, and trouble with the cache never stops a fit."""
 
 import ast
+import os
 import shutil
 import subprocess
 import sys
-from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
 
-from numba.core.dispatcher import Dispatcher
+import pytest
 
 import faigp_deap
-from faigp_deap.numeric.compiling import EMBEDDED_FILES
+from faigp_deap.numeric.kernel_cache import EMBEDDED_FILES
 
 ROOT = Path(faigp_deap.__file__).parent
+DECORATORS = {"entry_point", "inlined", "intrinsic", "kernel", "outlined", "reduction"}
+
+
+def is_kernel(node):
+    return isinstance(node, ast.FunctionDef) and DECORATORS & set(map(ast.unparse, node.decorator_list))
 
 
 def test_the_digest_covers_every_file_that_a_kernel_reads_from():
     needed = set()
     for path in ROOT.rglob("*.py"):
-        source, package = path.read_text(encoding="utf-8"), ".".join(path.relative_to(ROOT.parent).parts[:-1])
-        if "compiling import" not in source:
-            continue
-        module = import_module(f"{package}.{path.stem}")
-        kernels = [each.py_func for each in vars(module).values() if isinstance(each, Dispatcher)]
-        read = {name for each in kernels if each.__module__ == module.__name__ for name in each.__code__.co_names}
-        needed |= {module.__name__} if read else set()
-        for node in ast.walk(ast.parse(source)):
+        package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        read = {each.id for node in filter(is_kernel, nodes) for each in ast.walk(node) if isinstance(each, ast.Name)}
+        needed |= {f"{package}.{path.stem}"} if read else set()
+        for node in nodes:
             if isinstance(node, ast.ImportFrom) and node.level and read & {alias.name for alias in node.names}:
                 needed.add(resolve_name("." * node.level + node.module, package))
     assert "faigp_deap.grammar.operators" in needed
@@ -35,20 +37,72 @@ def test_the_digest_covers_every_file_that_a_kernel_reads_from():
 
 FREE_CONSTANTS = """
 from faigp_deap import Program
-from faigp_deap.numeric.tape import Tapes
-print(Tapes.of([Program.parse("log(x)", ["x"])]).free.sum())
+from faigp_deap.numeric import tape
+free = tape.Tapes.of([Program.parse("log(x)", ["x"])]).free.sum()
+print(free, "loaded" if tape._link.stats.cache_hits else "compiled")
 """
+# Permissions do not bind the superuser, so a limit on the size of files stands for a full or read-only disk.
+NO_ROOM = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
+needs_limits = pytest.mark.skipif(os.name != "posix", reason="only POSIX can limit the size of files")
 
 
-def test_renumbering_the_operators_recompiles_the_kernels_of_other_files(tmp_path):
-    shutil.copytree(ROOT, tmp_path / "faigp_deap", ignore=shutil.ignore_patterns("__pycache__"))
+class Installation:
+    """Stands for a copy of the package that has no compiled kernels yet, and a user who has none either."""
 
-    def free_constants():
-        return subprocess.run([sys.executable, "-c", FREE_CONSTANTS], cwd=tmp_path, capture_output=True).stdout.strip()
+    def __init__(self, folder):
+        self.folder, self.beside_source = folder, folder / "faigp_deap/numeric/__pycache__"
+        shutil.copytree(ROOT, folder / "faigp_deap", ignore=shutil.ignore_patterns("__pycache__"))
 
-    assert free_constants() == b"1"
-    operators = tmp_path / "faigp_deap/grammar/operators.py"
+    def run(self, prelude="", **variables):
+        home = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(self.folder / "home"))
+        environment = os.environ | home | {"NUMBA_CACHE_DIR": "", "PYTHONDONTWRITEBYTECODE": "1"} | variables
+        command = [sys.executable, "-c", prelude + FREE_CONSTANTS]
+        done = subprocess.run(command, cwd=self.folder, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return (done.stdout + done.stderr).strip()
+
+
+@pytest.fixture
+def installation(tmp_path):
+    return Installation(tmp_path)
+
+
+def test_renumbering_the_operators_replaces_the_kernels_of_other_files(installation):
+    assert installation.run() == "1 compiled"
+    [before] = installation.beside_source.iterdir()
+    (installation.beside_source / "tape._link-56.py311.nbi").touch()  # as numba's own cache left it
+    operators = installation.folder / "faigp_deap/grammar/operators.py"
     source = operators.read_text(encoding="utf-8")
     assert "COS, LOG, EXP, FIRST_PLUGIN = range" in source
     operators.write_text(source.replace("COS, LOG, EXP, FIRST_PLUGIN =", "LOG, COS, EXP, FIRST_PLUGIN ="), "utf-8")
-    assert free_constants() == b"1"
+    assert installation.run() == "1 compiled"
+    [after] = installation.beside_source.iterdir()
+    assert after != before
+
+
+@needs_limits
+def test_a_full_disk_gets_a_note_and_the_work_is_done(installation):
+    result, note = installation.run(NO_ROOM).splitlines()
+    assert result == "1 compiled"
+    assert f"cannot be saved ({installation.beside_source}: File too large" in note
+    assert "NUMBA_CACHE_DIR" in note
+    assert list(installation.beside_source.iterdir()) == []
+
+
+@needs_limits
+def test_a_warm_cache_is_used_where_nothing_can_be_written(installation):
+    assert installation.run() == "1 compiled"
+    assert installation.run(NO_ROOM, NUMBA_CACHE_DIR=str(installation.folder / "empty")) == "1 loaded"
+
+
+def test_the_next_folder_takes_what_one_refuses(installation):
+    installation.beside_source.touch()  # a file in the folder's place
+    assert [installation.run(), installation.run()] == ["1 compiled", "1 loaded"]
+
+
+def test_the_chosen_folder_comes_first_and_a_damaged_file_is_replaced(installation):
+    chosen = installation.folder / "chosen"
+    assert installation.run(NUMBA_CACHE_DIR=str(chosen)) == "1 compiled"
+    [path] = chosen.rglob("*.kernel")
+    path.write_bytes(path.read_bytes()[:-100])
+    assert [installation.run(NUMBA_CACHE_DIR=str(chosen)) for _ in range(2)] == ["1 compiled", "1 loaded"]

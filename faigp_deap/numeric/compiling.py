@@ -1,55 +1,117 @@
-"""How kernels are compiled: lazily, once, and cached on disk."""
+"""How kernels are compiled: on first use, and each entry point with all its inner kernels as one unit.
+
+Left to itself, numba optimises a function and makes machine code for it again inside every caller, and inside every
+caller of that. Here an inner kernel is only translated to LLVM's language, and the entry point does the rest once.
+
+Python hands in every array. So no kernel counts references, which cost as much as a 64-row loop, and none needs
+numba's versions of NumPy's functions, which are slow to compile and to load.
+"""
 
 from __future__ import annotations
 
-import hashlib
+import inspect
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 import numba.extending
+from numba import types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
+
+from .kernel_cache import KernelCache
 
 # Never "nnan" or "ninf": a NaN is how a kernel learns that a candidate is invalid.
 _FUSED = {"contract"}
 _REORDERED = {"contract", "reassoc", "nsz"}
-
-# Every file whose code or constants end up in some kernel's machine code. A test keeps this list complete.
-EMBEDDED_FILES = (
-    "grammar/operators.py",
-    "numeric/compiling.py",
-    "numeric/elementary.py",
-    "numeric/kernels.py",
-    "numeric/periodogram.py",
-    "numeric/projection.py",
-    "numeric/solver.py",
-    "numeric/tape.py",
-)
-
-
-@cache
-def source_digest() -> str:
-    """A fingerprint of everything that the kernels embed. numba itself watches only a kernel's own file."""
-    package = Path(__file__).parent.parent
-    return hashlib.sha256(b"".join((package / name).read_bytes() for name in EMBEDDED_FILES)).hexdigest()[:12]
-
-
-def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    def compile_lazily(function: Callable[..., Any]) -> Any:
-        # numba names its cache files after this, so machine code from other sources is never found.
-        function.__qualname__ += f"_{source_digest()}"
-        try:
-            return numba.njit(function, cache=True, error_model="numpy", **options)
-        except RuntimeError:  # nowhere to write the cache
-            return numba.njit(function, error_model="numpy", **options)
-
-    return compile_lazily
-
+# numba's rewrites serve whole-array expressions, which no kernel has.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_rewrites": True, "no_cfunc_wrapper": True}
 
 intrinsic: Callable[..., Any] = numba.extending.intrinsic
-entry_point = _compiler(fastmath=_FUSED, nogil=True)
-# Inner kernels allocate nothing, so they go without reference counts, which cost as much as a 64-row loop.
-kernel = _compiler(fastmath=_FUSED, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-reduction = _compiler(fastmath=_REORDERED, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-inlined = _compiler(inline="always")  # the only way for such a kernel to return a view
+inlined: Callable[..., Any] = numba.njit(inline="always")  # the only way for a kernel to return a view
+
+
+class _EntryLibrary(JITCodeLibrary):
+    """Optimises an entry point in one pass. numba's earlier passes only prepare for pruning reference counts."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        options = llvm.create_pipeline_tuning_options(speed_level=3)
+        options.loop_vectorization, options.slp_vectorization = True, False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _InnerLibrary(_EntryLibrary):
+    """Holds an inner kernel's LLVM code for an entry point to link in, and makes no machine code of its own."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _EntryCompiler(compiler.Compiler):
+    """Runs numba's usual steps, but into an `_EntryLibrary`."""
+
+    def define_pipelines(self) -> Any:
+        self.state.library = _EntryLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
+def entry_point(function: Callable[..., Any]) -> Any:
+    """Make a kernel that Python can call, and whose machine code is kept on disk."""
+    dispatcher: Any = numba.njit(fastmath=_FUSED, nogil=True, pipeline_class=_EntryCompiler, **_OPTIONS)(function)
+    dispatcher._cache = KernelCache(function.__name__)
+    return dispatcher
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Make an inner kernel, which only other kernels can call."""
+    return _inner_kernel(function, _FUSED)
+
+
+def reduction(function: Callable[..., Any]) -> Any:
+    """Make an inner kernel that may add its terms in any order, so that a sum is vectorised."""
+    return _inner_kernel(function, _REORDERED)
+
+
+def outlined(function: Callable[..., Any]) -> Any:
+    """Make an inner kernel that stays a function of its own, for a loop that runs slower inside its callers."""
+    return _inner_kernel(function, _FUSED, ("noinline",))
+
+
+def _inner_kernel(function: Callable[..., Any], fastmath: set[str], attributes: tuple[str, ...] = ()) -> Any:
+    @cache
+    def translate(*argument_types: Any) -> Any:
+        flags, target = compiler.Flags(), cpu_target.target_context
+        cpu_target.options.parse_as_flags(flags, {**_OPTIONS, "nopython": True, "fastmath": fastmath})
+        flags.no_compile = flags.no_cpython_wrapper = True
+        library = _InnerLibrary(target.codegen(), function.__name__)
+        result = compiler.compile_extra(
+            target.typing_context, target, function, argument_types, None, flags, {}, library
+        )
+        for attribute in attributes:
+            library.get_function(result.fndesc.llvm_func_name).add_function_attribute(attribute)
+        return result
+
+    def resolve(_: Any, *argument_types: Any) -> Any:
+        translated = translate(*map(types.unliteral, argument_types))
+
+        def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            context.add_linking_libs([translated.library])
+            return context.call_internal(builder, translated.fndesc, signature, arguments)
+
+        return translated.signature, call
+
+    # numba matches a call's arguments to these parameters, after a first one for its typing context.
+    first = inspect.Parameter("_", inspect.Parameter.POSITIONAL_ONLY)
+    vars(resolve)["__signature__"] = inspect.Signature([first, *inspect.signature(function).parameters.values()])
+    return intrinsic(resolve)

@@ -16,7 +16,8 @@ from .compiling import intrinsic, kernel
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-_HALF_PI = (1.57079632673412561417e00, 6.07710050630396597660e-11, 2.02226624879595063154e-21)
+_HALF_PI_HIGH, _HALF_PI_MIDDLE = 1.57079632673412561417e00, 6.07710050630396597660e-11
+_HALF_PI_LOW = 2.02226624879595063154e-21
 _LARGEST_ANGLE = 1e9  # beyond it a sine has too few digits to mean anything
 
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
@@ -39,12 +40,17 @@ def _from_bits(_: Any, value: Any) -> Any:
     )
 
 
-@kernel
-def _horner(series: tuple[float, ...], x: float) -> float:
-    total = series[0]
-    for k in range(1, len(series)):
-        total = total * x + series[k]
-    return total
+@intrinsic
+def _horner(_: Any, series: Any, x: Any) -> Any:
+    """Evaluate a polynomial with no loop, since only an innermost loop is vectorised."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        total, *rest = (builder.extract_value(args[0], k) for k in range(len(series)))
+        for coefficient in rest:
+            total = builder.fadd(builder.fmul(total, args[1]), coefficient)
+        return total
+
+    return types.float64(series, x), generate
 
 
 @kernel
@@ -80,7 +86,7 @@ def sine_row(source: Array, quarter_turns: int, out: Array, slope: Array) -> Non
         x = source[i] if abs(source[i]) < _LARGEST_ANGLE else np.nan
         shifted = x * (2 / math.pi) + _ROUNDER
         k = shifted - _ROUNDER
-        r = x - k * _HALF_PI[0] - k * _HALF_PI[1] - k * _HALF_PI[2]
+        r = x - k * _HALF_PI_HIGH - k * _HALF_PI_MIDDLE - k * _HALF_PI_LOW
         sine, cosine = r * _horner(_SIN_SERIES, r * r), _horner(_COS_SERIES, r * r)
         quadrant = _bits(shifted) + quarter_turns
         value = cosine if quadrant & 1 else sine

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 
 from ..grammar.operators import CONSTANT, COS, EXP, FIRST_PLUGIN, LOG, PRODUCT, SIN, SQRT, VARIABLE, Array
-from .compiling import inlined, intrinsic, kernel, reduction
+from .compiling import inlined, intrinsic, kernel, outlined, reduction
 from .elementary import exp_row, log_row, sine_row
 from .tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Indices
+
+Number = TypeVar("Number", int, float)
 
 # Planes of the work space, each with a row for every node.
 INNER = 0  # O: the sum or product of the operands
@@ -25,6 +27,8 @@ PLANES = 7
 
 
 class Inputs(NamedTuple):
+    """Holds what every tape reads: the table, and the way to a plugin's operators."""
+
     columns: Array
     log_columns: Array
     log_of_zero: float
@@ -40,6 +44,23 @@ def _call(_: Any, address: Any, kind: Any, wants_slope: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(types.int64, types.int64, types.int64), generate
+
+
+# numba's own `min`, `max` and `fill` are each compiled to machine code apart, which takes several times as long.
+@kernel
+def smaller(a: Number, b: Number) -> Number:
+    return b if b < a else a
+
+
+@kernel
+def larger(a: Number, b: Number) -> Number:
+    return b if b > a else a
+
+
+@kernel
+def fill(value: float, out: Array) -> None:
+    for i in range(len(out)):
+        out[i] = value
 
 
 @kernel
@@ -80,13 +101,13 @@ def finite_mean(values: Array) -> float:
 def _base(rows: Array, node: int, inputs: Inputs, work: Array) -> Array:
     kind = rows[node, KIND]
     if kind == VARIABLE:
-        return inputs.columns[int(rows[node, ARGUMENT])]
+        return inputs.columns[np.int64(rows[node, ARGUMENT])]
     return work[INNER if kind <= PRODUCT else BASE, node]
 
 
 @inlined
 def log_base(rows: Array, node: int, inputs: Inputs, work: Array) -> Array:
-    return inputs.log_columns[int(rows[node, ARGUMENT])] if rows[node, KIND] == VARIABLE else work[LOG_BASE, node]
+    return inputs.log_columns[np.int64(rows[node, ARGUMENT])] if rows[node, KIND] == VARIABLE else work[LOG_BASE, node]
 
 
 @kernel
@@ -104,7 +125,7 @@ def forward(rows: Array, parents: Indices, free: Flags, inputs: Inputs, work: Ar
     """Fill the planes up to LOG_BASE. Only the `stale` nodes are computed afresh."""
     for node in range(len(rows)):
         if stale[node] and rows[node, KIND] > VARIABLE:
-            work[INNER, node].fill(1.0 if rows[node, KIND] == PRODUCT else 0.0)
+            fill(1.0 if rows[node, KIND] == PRODUCT else 0.0, work[INNER, node])
     for node in range(len(rows)):
         unit = work[UNIT, node]
         if stale[node]:
@@ -122,27 +143,27 @@ def _apply(rows: Array, node: int, exponent_is_free: bool, inputs: Inputs, work:
     kind, exponent = rows[node, KIND], rows[node, EXPONENT]
     inner, unit, base = work[INNER, node], work[UNIT, node], _base(rows, node, inputs, work)
     if kind == CONSTANT or (exponent == 0 and not exponent_is_free):
-        unit.fill(1.0)
+        fill(1.0, unit)
         return
     if kind == SQRT:
         for i in range(len(base)):
             base[i] = np.sqrt(abs(inner[i]))
     elif kind in (SIN, COS):
-        sine_row(inner, int(kind == COS), base, work[SLOPE, node])
+        sine_row(inner, np.int64(kind == COS), base, work[SLOPE, node])
     elif kind == LOG:
         log_row(inner, inputs.log_of_zero, base)
     elif kind == EXP:
         exp_row(inner, 1.0, base)
     elif kind >= FIRST_PLUGIN:
         copy(inner, 1.0, inputs.mailbox[0])
-        _call(inputs.callback, int(kind), 0)
+        _call(inputs.callback, np.int64(kind), 0)
         copy(inputs.mailbox[1], 1.0, base)
     if exponent_is_free or exponent % 0.5 != 0 or (exponent % 1 != 0 and abs(exponent) > 1):
         if kind != VARIABLE:
             log_row(base, -np.inf, work[LOG_BASE, node])
         exp_row(log_base(rows, node, inputs, work), exponent, unit)
     elif exponent % 1 == 0:
-        _integer_power(base, int(exponent), unit)
+        _integer_power(base, np.int64(exponent), unit)
     else:
         for i in range(len(unit)):
             unit[i] = np.sqrt(abs(base[i]))
@@ -182,11 +203,11 @@ def backward(rows: Array, parents: Indices, inputs: Inputs, weights: Array, work
             multiply(base, gradient)
         elif kind >= FIRST_PLUGIN:
             copy(inner, 1.0, inputs.mailbox[0])
-            _call(inputs.callback, int(kind), 1)
+            _call(inputs.callback, np.int64(kind), 1)
             multiply(inputs.mailbox[2], gradient)
 
 
-@kernel
+@outlined
 def _divide(divisor: Array, out: Array) -> None:
     """With 0 where the divisor is 0: a cusp on one row should not stop the fit of the others."""
     for i in range(len(out)):

@@ -10,12 +10,18 @@ from .elementary import sine_row
 from .kernels import copy, dot, multiply
 
 
-@entry_point
 def periodogram(u: Array, step: float, count: int, envelope: Array, target: Array) -> Array:
     """For each multiple of `step`: the square that envelope·(a·sin + b·cos) explains, a and b."""
     found = np.zeros((count, 3))
-    angle, sine, cosine = np.empty(len(u)), np.empty(len(u)), np.empty(len(u))
-    for k in range(count):
+    _scan(u, step, envelope, target, *np.empty((3, len(u))), found)
+    return found
+
+
+@entry_point
+def _scan(
+    u: Array, step: float, envelope: Array, target: Array, angle: Array, sine: Array, cosine: Array, found: Array
+) -> None:
+    for k in range(len(found)):
         copy(u, step * (k + 1), angle)
         sine_row(angle, 0, sine, cosine)
         multiply(envelope, sine)
@@ -29,6 +35,5 @@ def periodogram(u: Array, step: float, count: int, envelope: Array, target: Arra
         )
         determinant = ss * cc - sc * sc
         if determinant > 1e-9 * ss * cc:
-            found[k, 1], found[k, 2] = (ts * cc - tc * sc) / determinant, (tc * ss - ts * sc) / determinant
-            found[k, 0] = found[k, 1] * ts + found[k, 2] * tc
-    return found
+            a, b = (ts * cc - tc * sc) / determinant, (tc * ss - ts * sc) / determinant
+            found[k, 0], found[k, 1], found[k, 2] = a * ts + b * tc, a, b

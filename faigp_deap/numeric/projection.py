@@ -6,56 +6,76 @@ import numpy as np
 
 from ..grammar.operators import Array
 from .compiling import entry_point
-from .kernels import accumulate, copy, dot, multiply
+from .kernels import accumulate, copy, dot, fill, larger, multiply, smaller
 
 # A term with less than this share of its square outside a span is rounding noise there.
 INDEPENDENT = 1e-12
 _BLOCK = 256
 
 
-@entry_point
 def orthonormal(rows: Array) -> Array:
     """Orthonormal rows with the same span, by Gram–Schmidt done twice. Rows that are not finite are left out."""
     basis = np.empty(rows.shape)
+    return basis[: _orthonormalise(rows, basis)]
+
+
+@entry_point
+def _orthonormalise(rows: Array, basis: Array) -> int:
     rank = 0
     for index in range(len(rows)):
-        fresh = basis[rank]
-        square = dot(rows[index], rows[index])
+        row, fresh = rows[index], basis[rank]
+        square = dot(row, row)
         if not 0 < square < np.inf:
             continue
-        copy(rows[index], 1 / np.sqrt(square), fresh)
+        copy(row, 1 / np.sqrt(square), fresh)
         for _ in range(2):
             for k in range(rank):
-                accumulate(basis[k], -dot(basis[k], fresh), fresh)
+                earlier = basis[k]
+                accumulate(earlier, -dot(earlier, fresh), fresh)
         square = dot(fresh, fresh)
         if square > 1e-18:
             copy(fresh, 1 / np.sqrt(square), fresh)
             rank += 1
-    return basis[:rank]
+    return rank
 
 
-@entry_point
 def unexplained(columns: Array, gradient: Array, basis: Array, target: Array) -> tuple[Array, Array]:
     """For each column g: the share of the target's square that gradient·g leaves beside `basis`, and its coefficient.
 
     The target must be orthogonal to the basis. A block of columns at a time stays in the processor's cache.
     """
+    (n, count), rank = columns.shape, len(basis)
+    left, coefficients = np.empty(count), np.empty(count)
+    _screen(columns, gradient, basis, target, np.empty((rank + 1, n)), np.empty((rank + 2, _BLOCK)), left, coefficients)
+    return left, coefficients
+
+
+@entry_point
+def _screen(
+    columns: Array,
+    gradient: Array,
+    basis: Array,
+    target: Array,
+    probes: Array,
+    sums: Array,
+    left: Array,
+    coefficients: Array,
+) -> None:
     n, count = columns.shape
     rank, square = len(basis), dot(target, target)
-    left, coefficients = np.empty(count), np.empty(count)
-    probes = np.empty((rank + 1, n))
     for k in range(rank + 1):
-        copy(basis[k] if k < rank else target, 1.0, probes[k])
-        multiply(gradient, probes[k])
-    sums = np.empty((rank + 2, _BLOCK))
+        probe = probes[k]
+        copy(basis[k] if k < rank else target, 1.0, probe)
+        multiply(gradient, probe)
     for start in range(0, count, _BLOCK):
-        stop = min(start + _BLOCK, count)
-        sums.fill(0.0)
+        stop = smaller(start + _BLOCK, count)
+        for row in range(rank + 2):
+            fill(0.0, sums[row])
         whole = sums[rank + 1]
         for i in range(0, n, 4):
             # Past the last row, the last is repeated with weight 0.
-            j, k, m = min(i + 1, n - 1), min(i + 2, n - 1), min(i + 3, n - 1)
-            a, b, c, d = columns[i][start:stop], columns[j][start:stop], columns[k][start:stop], columns[m][start:stop]
+            j, k, m = smaller(i + 1, n - 1), smaller(i + 2, n - 1), smaller(i + 3, n - 1)
+            a, b, c, d = columns[i, start:stop], columns[j, start:stop], columns[k, start:stop], columns[m, start:stop]
             has_b, has_c, has_d = i + 1 < n, i + 2 < n, i + 3 < n
             p, q, r, s = gradient[i] ** 2, gradient[j] ** 2 * has_b, gradient[k] ** 2 * has_c, gradient[m] ** 2 * has_d
             for t in range(len(a)):
@@ -70,6 +90,5 @@ def unexplained(columns: Array, gradient: Array, basis: Array, target: Array) ->
             for row in range(rank):
                 outside -= sums[row, t] ** 2
             coefficients[start + t] = sums[rank, t] / outside
-            share = max(1 - sums[rank, t] ** 2 / (outside * square), 1e-9)
+            share = larger(1 - sums[rank, t] ** 2 / (outside * square), 1e-9)
             left[start + t] = share if INDEPENDENT * whole[t] < outside < np.inf else np.inf
-    return left, coefficients

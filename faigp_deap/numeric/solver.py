@@ -1,55 +1,20 @@
-"""Levenberg–Marquardt with variable projection: the outermost coefficients are solved anew at every step."""
+"""Fits and differentiates tapes: it allocates what the kernels work in, and calls them."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..grammar.operators import PRODUCT, SUM, Array
+from ..grammar.operators import Array
 from .compiling import entry_point, kernel
-from .kernels import (
-    PLANES,
-    UNIT,
-    Inputs,
-    accumulate,
-    backward,
-    copy,
-    derivative,
-    dot,
-    finite_mean,
-    forward,
-    log_base,
-    multiply,
-)
-from .tape import COEFFICIENT, EXPONENT, KIND, Flags, Indices, Tapes
+from .kernels import PLANES, Inputs, backward, derivative, forward, larger, smaller
+from .marquardt import VECTORS, Effort, Space, fit
+from .tape import COEFFICIENT, EXPONENT, Flags, Indices, Tapes
 
-_ROUNDING_ERROR = 1e-31  # of the squared sum, relative to the target's
-_RIDGE = 1e-14
+__all__ = ["Effort", "differentiate", "fit_tapes"]
+
+_CACHE_LINE = 8  # in float64s
 
 
-class Effort(NamedTuple):
-    steps: int  # evaluations of the program, the first aside
-    tolerance: float  # stop at a smaller relative gain
-    largest_exponent: float = 16.0
-
-
-class _Space(NamedTuple):
-    work: Array
-    jacobian: Array  # a row for each free constant, the linear ones first
-    normal: Array
-    factor: Array
-    vectors: Array
-    slots: Indices  # the node and field of each free constant
-    stale: Flags  # all nodes, and those that a step changes
-    saved: Array
-    residual: Array
-
-
-_GRADIENT, _STEP, _SCALE, _CENTRE, _LINEAR = range(5)
-
-
-@entry_point
 def fit_tapes(
     tapes: Tapes, inputs: Inputs, y: Array, weights: Array, effort: Effort, targets: Array, predictions: Array
 ) -> Array:
@@ -57,255 +22,84 @@ def fit_tapes(
 
     `weights` has one row for all tapes or one for each. A tape that is not on course for its target is abandoned.
     """
-    count, n = len(tapes.starts) - 1, len(y)
-    nodes = 1
-    for index in range(count):
-        nodes = max(nodes, tapes.starts[index + 1] - tapes.starts[index])
-    most = 2 * nodes
-    space = _Space(
-        np.empty((PLANES, nodes, n)),
-        np.empty((most, n)),
-        np.empty((most, most)),
-        np.empty((most, most)),
-        np.empty((5, most)),
-        np.empty((most, 2), np.int64),
-        np.ones((2, nodes), np.bool_),
-        np.empty((nodes, 4)),
-        np.empty(n),
-    )
-    errors = np.empty(count)
-    for index in range(count):
-        span = slice(tapes.starts[index], tapes.starts[index + 1])
-        rows, parents, free = tapes.rows[span], tapes.parents[span], tapes.free[span]
-        row_weights = weights[min(index, len(weights) - 1)]
-        cost = _fit(rows, parents, free, inputs, y, row_weights, effort, n * targets[index], space, predictions[index])
-        errors[index] = cost / n if cost < np.inf else np.inf
+    space, errors = _allocate(_longest(tapes.starts), len(y)), np.empty(len(tapes.starts) - 1)
+    _solve(True, tapes, inputs, y, weights, effort, targets, space, predictions, errors)
     return errors
 
 
-@kernel
-def _is_outer_term(rows: Array, parents: Indices, node: int) -> bool:
-    root = len(rows) - 1
-    return bool(parents[node] == root if rows[root, KIND] == SUM and rows[root, EXPONENT] == 1 else node == root)
+def differentiate(tapes: Tapes, inputs: Inputs, weights: Array) -> tuple[Array, Array]:
+    """Return every plane of a single tape's work space, and a Jacobian row for each free constant in row order."""
+    space, row = _allocate(len(tapes.rows), len(weights)), weights[None]
+    space.work.fill(0.0)
+    # All that only a fit reads has a stand-in of the same type.
+    _solve(False, tapes, inputs, weights, row, Effort(0, 0.0), weights, space, row, weights)
+    return space.work, space.jacobian[: np.count_nonzero(tapes.free)]
 
 
-@kernel
-def _list_constants(rows: Array, parents: Indices, free: Flags, space: _Space) -> tuple[int, int]:
-    """Fill `slots` and `stale`; return the number of linear constants and of all."""
-    slots, moving = space.slots, space.stale[1]
-    linear = 0
-    for node in range(len(rows)):
-        moving[node] = False
-        if free[node, COEFFICIENT] and _is_outer_term(rows, parents, node):
-            slots[linear, 0], slots[linear, 1] = node, COEFFICIENT
-            linear += 1
-    count = linear
-    for node in range(len(rows)):
-        for field in range(EXPONENT, COEFFICIENT + 1):
-            if free[node, field] and (field == EXPONENT or not _is_outer_term(rows, parents, node)):
-                slots[count, 0], slots[count, 1] = node, field
-                count += 1
-                moving[node] = True
-        if moving[node] and parents[node] >= 0:
-            moving[parents[node]] = True
-    return linear, count
+def _allocate(nodes: int, n: int) -> Space:
+    most = 2 * nodes
+    size = (PLANES * nodes + most + 1) * n
+    # The long rows begin at a cache line, since a vector that straddles two is slow to load.
+    memory = np.empty(size + _CACHE_LINE)
+    first = -memory.ctypes.data // memory.itemsize % _CACHE_LINE
+    rows = memory[first : first + size].reshape(-1, n)
+    return Space(
+        rows[most + 1 :].reshape(PLANES, nodes, n),
+        rows[:most],
+        np.empty((most, most)),
+        np.empty((most, most)),
+        np.empty((VECTORS, most)),
+        np.empty((most, 2), np.int64),
+        np.empty((2, nodes), np.bool_),
+        np.empty((nodes, 4)),
+        rows[most],
+    )
 
 
-@kernel
-def _fit(
-    rows: Array,
-    parents: Indices,
-    free: Flags,
+@entry_point
+def _longest(starts: Indices) -> int:
+    nodes = 1
+    for index in range(len(starts) - 1):
+        nodes = larger(nodes, starts[index + 1] - starts[index])
+    return nodes
+
+
+@entry_point
+def _solve(
+    fitting: bool,
+    tapes: Tapes,
     inputs: Inputs,
     y: Array,
     weights: Array,
     effort: Effort,
-    target: float,
-    space: _Space,
-    prediction: Array,
-) -> float:
-    linear, count = _list_constants(rows, parents, free, space)
-    moving, saved = space.stale[1], space.saved[: len(rows)]
-    copy(y, 1.0, space.residual)
-    multiply(weights, space.residual)
-    total = dot(space.residual, space.residual)
-    forward(rows, parents, free, inputs, space.work, space.stale[0])
-    cost = _project(rows, parents, linear, y, weights, space)
-    damping, moved, last_gain = 1e-3, True, np.inf
-    _predict(rows, parents, space.work, prediction)
-    for step in range(effort.steps if count > linear else 0):
-        if not _ROUNDING_ERROR * total < cost < np.inf:
-            break
-        if moved:
-            _linearise(rows, parents, free, linear, count, inputs, weights, space)
-            _copy_constants(rows, saved)
-        _solve(space, count, linear, damping, space.vectors[_GRADIENT], space.vectors[_STEP])
-        _take_step(rows, parents, free, count, effort.largest_exponent, space)
-        forward(rows, parents, free, inputs, space.work, moving)
-        trial = _project(rows, parents, linear, y, weights, space)
-        moved = trial < cost
-        if moved:
-            gain, cost = np.log(cost / trial), trial
-            _predict(rows, parents, space.work, prediction)
-            damping *= 0.1
-            hopeless = step >= 1 and gain < last_gain and np.log(cost / target) > 5 * gain
-            if gain < effort.tolerance or hopeless:
-                break
-            last_gain = gain
-        else:
-            _copy_constants(saved, rows)
-            if damping > 1e4 or trial < cost * (1 + effort.tolerance) or (step >= 3 and 0 < 3 * target < cost):
-                break
-            damping = max(damping * 20, 1e-9)
-    return float(cost)
-
-
-@kernel
-def _copy_constants(source: Array, out: Array) -> None:
-    for node in range(len(out)):
-        out[node, EXPONENT], out[node, COEFFICIENT] = source[node, EXPONENT], source[node, COEFFICIENT]
-
-
-@kernel
-def _predict(rows: Array, parents: Indices, work: Array, out: Array) -> None:
-    out.fill(0.0)
-    for node in range(len(rows)):
-        if _is_outer_term(rows, parents, node):
-            accumulate(work[UNIT, node], rows[node, COEFFICIENT], out)
-
-
-@kernel
-def _project(rows: Array, parents: Indices, linear: int, y: Array, weights: Array, space: _Space) -> float:
-    """Solve the linear constants; leave their columns in the Jacobian, and return the squared residual."""
-    residual, columns, change = space.residual, space.jacobian, space.vectors[_LINEAR]
-    for k in range(linear):
-        node = space.slots[k, 0]
-        rows[node, COEFFICIENT] = 0.0
-        copy(space.work[UNIT, node], 1.0, columns[k])
-        multiply(weights, columns[k])
-    _predict(rows, parents, space.work, residual)
-    for i in range(len(y)):
-        residual[i] = weights[i] * (y[i] - residual[i])
-    cost = dot(residual, residual)
-    _gram(columns, linear, space.factor)
-    _factorise(space.factor, linear, linear, 0.0, space.vectors[_SCALE])
-    for _ in range(3 if linear else 0):
-        for k in range(linear):
-            change[k] = dot(columns[k], residual)
-        _substitute(space.factor, linear, space.vectors[_SCALE], change)
-        for k in range(linear):
-            rows[space.slots[k, 0], COEFFICIENT] += change[k]
-            accumulate(columns[k], -change[k], residual)
-        before, cost = cost, dot(residual, residual)
-        if not cost < 1e-6 * before:  # otherwise rounding matters, and another pass refines the solution
-            break
-    return float(cost)
-
-
-@kernel
-def _gram(columns: Array, count: int, out: Array) -> None:
-    for j in range(count):
-        for k in range(j + 1):
-            out[j, k] = dot(columns[j], columns[k])
-
-
-@kernel
-def _compensator(rows: Array, parents: Indices, free: Flags, node: int) -> int:
-    """The node whose coefficient keeps a term's size while an exponent in it moves, or -1."""
-    parent = parents[node]
-    owner = parent if parent >= 0 and rows[parent, KIND] == PRODUCT else node
-    return int(owner if free[owner, COEFFICIENT] else -1)
-
-
-@kernel
-def _linearise(
-    rows: Array, parents: Indices, free: Flags, linear: int, count: int, inputs: Inputs, weights: Array, space: _Space
+    targets: Array,
+    space: Space,
+    predictions: Array,
+    errors: Array,
 ) -> None:
-    backward(rows, parents, inputs, weights, space.work, space.stale[1])
-    for k in range(linear, count):
-        node, field = space.slots[k, 0], space.slots[k, 1]
-        centre = 0.0
-        if field == EXPONENT and _compensator(rows, parents, free, node) >= 0:
-            centre = finite_mean(log_base(rows, node, inputs, space.work))
-        space.vectors[_CENTRE, k] = centre
-        derivative(rows, node, field, centre, inputs, space.work, space.jacobian[k])
-    _gram(space.jacobian, count, space.normal)
-    for k in range(count):
-        space.vectors[_GRADIENT, k] = dot(space.jacobian[k], space.residual)
+    """Fit or differentiate. One entry point does both, since each would compile the whole evaluator for itself."""
+    n = len(y)
+    for node in range(len(space.saved)):
+        space.stale[0, node] = True
+    for index in range(len(tapes.starts) - 1):
+        span = slice(tapes.starts[index], tapes.starts[index + 1])
+        rows, parents, free = tapes.rows[span], tapes.parents[span], tapes.free[span]
+        pull = weights[smaller(index, len(weights) - 1)]
+        if fitting:
+            cost = fit(rows, parents, free, inputs, y, pull, effort, n * targets[index], space, predictions[index])
+            errors[index] = cost / n if cost < np.inf else np.inf
+        else:
+            _differentiate(rows, parents, free, inputs, pull, space)
 
 
 @kernel
-def _take_step(rows: Array, parents: Indices, free: Flags, count: int, largest_exponent: float, space: _Space) -> None:
-    step = space.vectors[_STEP]
-    for k in range(count):
-        if space.slots[k, 1] == COEFFICIENT:
-            rows[space.slots[k, 0], COEFFICIENT] += step[k]
-    for k in range(count):
-        node = space.slots[k, 0]
-        if space.slots[k, 1] == EXPONENT:
-            old = rows[node, EXPONENT]
-            rows[node, EXPONENT] = min(max(old + step[k], -largest_exponent), largest_exponent)
-            owner = _compensator(rows, parents, free, node)
-            if owner >= 0:
-                rows[owner, COEFFICIENT] *= np.exp((old - rows[node, EXPONENT]) * space.vectors[_CENTRE, k])
-
-
-@kernel
-def _solve(space: _Space, count: int, undamped: int, damping: float, gradient: Array, out: Array) -> None:
-    for j in range(count):
-        out[j] = gradient[j]
-        for k in range(j + 1):
-            space.factor[j, k] = space.normal[j, k]
-    _factorise(space.factor, count, undamped, damping, space.vectors[_SCALE])
-    _substitute(space.factor, count, space.vectors[_SCALE], out)
-
-
-@kernel
-def _factorise(matrix: Array, count: int, undamped: int, damping: float, scale: Array) -> None:
-    """Cholesky in place, of the matrix scaled to a unit diagonal. The diagonal holds reciprocals."""
-    for j in range(count):
-        scale[j] = 1 / np.sqrt(matrix[j, j]) if matrix[j, j] > 1e-300 else 0.0
-    for j in range(count):
-        pivot = 1 + _RIDGE
-        for k in range(j):
-            value = matrix[j, k] * scale[j] * scale[k]
-            for m in range(k):
-                value -= matrix[j, m] * matrix[k, m]
-            matrix[j, k] = value * matrix[k, k]
-            pivot -= matrix[j, k] ** 2
-        pivot += damping if j >= undamped else 0.0
-        matrix[j, j] = 1 / np.sqrt(pivot) if pivot > _RIDGE else 0.0
-
-
-@kernel
-def _substitute(factor: Array, count: int, scale: Array, vector: Array) -> None:
-    for j in range(count):
-        value = vector[j] * scale[j]
-        for k in range(j):
-            value -= factor[j, k] * vector[k]
-        vector[j] = value * factor[j, j]
-    for j in range(count - 1, -1, -1):
-        value = vector[j]
-        for k in range(j + 1, count):
-            value -= factor[k, j] * vector[k]
-        vector[j] = value * factor[j, j]
-    for j in range(count):
-        vector[j] *= scale[j]
-
-
-@entry_point
-def differentiate(tapes: Tapes, inputs: Inputs, weights: Array) -> tuple[Array, Array]:
-    """For a single tape: every plane of the work space, and a Jacobian row for each free constant in row order."""
-    rows, parents, free = tapes.rows, tapes.parents, tapes.free
-    work = np.zeros((PLANES, len(rows), len(weights)))
-    everything = np.ones(len(rows), np.bool_)
-    forward(rows, parents, free, inputs, work, everything)
-    backward(rows, parents, inputs, weights, work, everything)
-    jacobian = np.empty((np.count_nonzero(free), len(weights)))
+def _differentiate(rows: Array, parents: Indices, free: Flags, inputs: Inputs, weights: Array, space: Space) -> None:
+    everything = space.stale[0]
+    forward(rows, parents, free, inputs, space.work, everything)
+    backward(rows, parents, inputs, weights, space.work, everything)
     count = 0
     for node in range(len(rows)):
         for field in range(EXPONENT, COEFFICIENT + 1):
             if free[node, field]:
-                derivative(rows, node, field, 0.0, inputs, work, jacobian[count])
+                derivative(rows, node, field, 0.0, inputs, space.work, space.jacobian[count])
                 count += 1
-    return work, jacobian

@@ -32,7 +32,9 @@ class Tapes(NamedTuple):
         codes = [program.code for program in programs]
         rows = np.frombuffer(bytearray().join(codes)).reshape(-1, 4)
         starts = np.cumsum([0, *map(len, codes)], dtype=np.int64) // 32
-        return Tapes(rows, starts, *_link(rows, starts))
+        parents, free = np.empty(len(rows), np.int64), np.zeros(rows.shape, np.bool_)
+        _link(rows, starts, parents, free, np.empty_like(parents))
+        return Tapes(rows, starts, parents, free)
 
     @property
     def owners(self) -> Indices:
@@ -50,18 +52,17 @@ class Tapes(NamedTuple):
 
     def measure(self) -> tuple[Array, Indices]:
         """Each program's structural cost, and how many independent constants it has."""
-        return _measure(*self)
+        structure, constants = np.zeros(len(self.starts) - 1), np.zeros(len(self.starts) - 1, np.int64)
+        _measure(*self, structure, constants)
+        return structure, constants
 
 
 @entry_point
-def _link(rows: Array, starts: Indices) -> tuple[Indices, Flags]:
-    parents = np.full(len(rows), -1, np.int64)
-    free = np.zeros(rows.shape, np.bool_)
-    stack = np.empty(len(rows), np.int64)
+def _link(rows: Array, starts: Indices, parents: Indices, free: Flags, stack: Indices) -> None:
     for program in range(len(starts) - 1):
         first, top = starts[program], 0
         for row in range(first, starts[program + 1]):
-            kind, count = rows[row, KIND], int(rows[row, ARGUMENT])
+            kind, count = rows[row, KIND], np.int64(rows[row, ARGUMENT])
             for _ in range(count if kind > VARIABLE else 0):
                 top -= 1
                 parents[stack[top]] = row - first
@@ -70,9 +71,8 @@ def _link(rows: Array, starts: Indices) -> tuple[Indices, Flags]:
                     free[stack[top], COEFFICIENT] = False
             free[row, COEFFICIENT] = not _is_plain_sum(rows, row)
             free[row, EXPONENT] = rows[row, EXPONENT] % 0.5 != 0
-            stack[top] = row
+            parents[row], stack[top] = -1, row
             top += 1
-    return parents, free
 
 
 @kernel
@@ -81,9 +81,7 @@ def _is_plain_sum(rows: Array, row: int) -> bool:
 
 
 @entry_point
-def _measure(rows: Array, starts: Indices, parents: Indices, free: Flags) -> tuple[Array, Indices]:
-    structure = np.zeros(len(starts) - 1)
-    constants = np.zeros(len(starts) - 1, np.int64)
+def _measure(rows: Array, starts: Indices, parents: Indices, free: Flags, structure: Array, constants: Indices) -> None:
     for program in range(len(starts) - 1):
         for row in range(starts[program], starts[program + 1]):
             kind, exponent = rows[row, KIND], abs(rows[row, EXPONENT])
@@ -99,4 +97,3 @@ def _measure(rows: Array, starts: Indices, parents: Indices, free: Flags) -> tup
             elif exponent != 1:
                 cost += 0.5 + 0.25 * (exponent > 2) + 0.25 * (exponent > 4) + 0.25 * (exponent % 1 != 0)
             structure[program] += cost
-    return structure, constants

@@ -16,12 +16,14 @@ from .tape import Tapes
 
 
 class _Notice(event.Listener):
+    """Explains the wait when numba first starts to compile."""
+
     given = False
 
     def on_start(self, _: event.Event) -> None:
         if not self.given:
             self.given = True
-            print("faigp: compiling its kernels, which happens once and takes about half a minute", file=sys.stderr)
+            print("faigp: compiling its kernels, which takes about ten seconds", file=sys.stderr)
 
     def on_end(self, _: event.Event) -> None:
         pass
@@ -29,6 +31,7 @@ class _Notice(event.Listener):
 
 @cache
 def ensure_compiled() -> None:
+    """Run every entry point once, with the types of argument that a search gives it."""
     x = np.arange(1.0, 4.0)
     with event.install_listener("numba:compile", _Notice()):
         tapes, fitter = Tapes.of([variable(0)]), Fitter(x[:, None], x)
