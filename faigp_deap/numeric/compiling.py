@@ -91,7 +91,8 @@ def outlined(function: Callable[..., Any]) -> Any:
 def _inner_kernel(function: Callable[..., Any], fastmath: set[str], attributes: tuple[str, ...] = ()) -> Any:
     @cache
     def translate(*argument_types: Any) -> Any:
-        flags, target = compiler.Flags(), cpu_target.target_context
+        flags: Any = compiler.Flags()
+        target = cpu_target.target_context
         cpu_target.options.parse_as_flags(flags, {**_OPTIONS, "nopython": True, "fastmath": fastmath})
         flags.no_compile = flags.no_cpython_wrapper = True
         library = _InnerLibrary(target.codegen(), function.__name__)

@@ -25,6 +25,8 @@ OUTER_GRADIENT = 5  # of the weighted output by the node's value
 INNER_GRADIENT = 6  # of the weighted output by O
 PLANES = 7
 
+_CACHE_LINE = 8  # in float64s
+
 
 class Inputs(NamedTuple):
     """Holds what every tape reads: the table, and the way to a plugin's operators."""
@@ -34,6 +36,13 @@ class Inputs(NamedTuple):
     log_of_zero: float
     callback: int  # the address of a C function (kind, wants_slope) that applies a plugin's operator to `mailbox`
     mailbox: Array  # rows: argument, value, slope
+
+
+def empty_rows(count: int, length: int) -> Array:
+    """Allocate rows for a kernel to work in. They begin at a cache line, as a vector that straddles two is slow."""
+    memory = np.empty(count * length + _CACHE_LINE)
+    first = -memory.ctypes.data // memory.itemsize % _CACHE_LINE
+    return memory[first : first + count * length].reshape(count, length)
 
 
 @intrinsic

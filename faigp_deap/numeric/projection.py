@@ -6,7 +6,7 @@ import numpy as np
 
 from ..grammar.operators import Array
 from .compiling import entry_point
-from .kernels import accumulate, copy, dot, fill, larger, multiply, smaller
+from .kernels import accumulate, copy, dot, empty_rows, fill, larger, multiply, smaller
 
 # A term with less than this share of its square outside a span is rounding noise there.
 INDEPENDENT = 1e-12
@@ -46,7 +46,7 @@ def unexplained(columns: Array, gradient: Array, basis: Array, target: Array) ->
     """
     (n, count), rank = columns.shape, len(basis)
     left, coefficients = np.empty(count), np.empty(count)
-    _screen(columns, gradient, basis, target, np.empty((rank + 1, n)), np.empty((rank + 2, _BLOCK)), left, coefficients)
+    _screen(columns, gradient, basis, target, np.empty((rank + 1, n)), empty_rows(rank + 2, _BLOCK), left, coefficients)
     return left, coefficients
 
 

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections import deque
+from contextlib import suppress
+
 import numpy as np
 
 from ..grammar.operators import Array
 from .compiling import entry_point, kernel
-from .kernels import PLANES, Inputs, backward, derivative, forward, larger, smaller
+from .kernels import PLANES, Inputs, backward, derivative, empty_rows, forward, larger, smaller
 from .marquardt import VECTORS, Effort, Space, fit
 from .tape import COEFFICIENT, EXPONENT, Flags, Indices, Tapes
 
 __all__ = ["Effort", "differentiate", "fit_tapes"]
 
-_CACHE_LINE = 8  # in float64s
+# Allocating takes as long as a small fit, so the last space is kept. A large one is not worth its memory.
+_spare: deque[Space] = deque(maxlen=1)
+_LARGEST_SPARE = 2**20  # bytes
 
 
 def fit_tapes(
@@ -22,8 +27,10 @@ def fit_tapes(
 
     `weights` has one row for all tapes or one for each. A tape that is not on course for its target is abandoned.
     """
-    space, errors = _allocate(_longest(tapes.starts), len(y)), np.empty(len(tapes.starts) - 1)
+    space, errors = _spare_or_new(_longest(tapes.starts), len(y)), np.empty(len(tapes.starts) - 1)
     _solve(True, tapes, inputs, y, weights, effort, targets, space, predictions, errors)
+    if space.work.nbytes <= _LARGEST_SPARE:
+        _spare.append(space)
     return errors
 
 
@@ -36,13 +43,17 @@ def differentiate(tapes: Tapes, inputs: Inputs, weights: Array) -> tuple[Array, 
     return space.work, space.jacobian[: np.count_nonzero(tapes.free)]
 
 
+def _spare_or_new(nodes: int, n: int) -> Space:
+    with suppress(IndexError):
+        space = _spare.pop()  # taken out, so that no other thread works in it
+        if len(space.saved) >= nodes and len(space.residual) == n:
+            return space
+    return _allocate(nodes, n)
+
+
 def _allocate(nodes: int, n: int) -> Space:
     most = 2 * nodes
-    size = (PLANES * nodes + most + 1) * n
-    # The long rows begin at a cache line, since a vector that straddles two is slow to load.
-    memory = np.empty(size + _CACHE_LINE)
-    first = -memory.ctypes.data // memory.itemsize % _CACHE_LINE
-    rows = memory[first : first + size].reshape(-1, n)
+    rows = empty_rows(PLANES * nodes + most + 1, n)
     return Space(
         rows[most + 1 :].reshape(PLANES, nodes, n),
         rows[:most],
