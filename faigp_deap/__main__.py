@@ -3,8 +3,14 @@
 import gc
 import sys
 
+from .cli.version import version_line
+
 
 def run() -> None:
+    """Run the command that the process's arguments name, and exit with its status."""
+    if sys.argv[1:] == ["--version"]:  # loading the argument parser would take most of the time
+        print(version_line())
+        return
     # Collecting garbage among the libraries' objects, as they load and again at exit, takes longer than an easy fit.
     gc.set_threshold(200_000)
     from .cli.app import main

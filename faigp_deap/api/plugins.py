@@ -6,13 +6,14 @@ import os
 import sys
 import traceback
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
 
-from ..builtin import plugin as builtin
+import pluggy
+
 from ..extension.faults import describe
 from ..extension.hookspecs import PROJECT
 from ..extension.registry import Plugin, Registry, examine
@@ -31,6 +32,17 @@ def make_registry(plugins: Iterable[object] | object = ()) -> Registry:
             given[key] = _examined(source, installed)
     chosen = [_built_in(), *given.values()]
     return Registry(chosen, [plugin for plugin in installed if plugin not in chosen])
+
+
+def make_command_registry() -> Registry:
+    """Gather only the installed plugins that add commands, and ask the others for nothing."""
+    return Registry((), _load_installed(_adds_commands))
+
+
+def _adds_commands(source: object) -> bool:
+    manager = pluggy.PluginManager(PROJECT)
+    manager.register(source)
+    return hasattr(manager.hook, "faigp_commands")
 
 
 def _examined(source: object, installed: list[Plugin]) -> Plugin:
@@ -78,23 +90,33 @@ def _from_file(path: Path, source: bytes) -> Plugin:
 
 @cache
 def _built_in() -> Plugin:
+    from ..builtin import plugin as builtin  # slow to import, and `faigp --help` does without it
+
     return examine(BUILT_IN, builtin, probing=False)
 
 
 @lru_cache(maxsize=1)
 def _installed(search_path: tuple[str, ...]) -> list[Plugin]:
-    """Found and probed once for as long as the path stays the same, since every fit builds a registry."""
+    """They are found and probed once for as long as the path stays the same, since every fit builds a registry."""
+    return _load_installed(lambda _: True)
+
+
+def _load_installed(is_wanted: Callable[[object], bool]) -> list[Plugin]:
     plugins = []
     points = entry_points(group=PROJECT)
     owners = [point.dist.name if point.dist else point.name for point in points]
     for owner, point in sorted(zip(owners, points), key=lambda pair: (pair[0], pair[1].name)):
         name = owner if owners.count(owner) == 1 else f"{owner}:{point.name}"
         try:
-            plugin = examine(name, _instance(name, point.load()))
-            Registry([_built_in(), plugin])
+            source = _instance(name, point.load())
+            if not is_wanted(source):
+                continue
+            plugin = examine(name, source)
+            if plugin.components:
+                Registry([_built_in(), plugin])  # raises if it takes a built-in name
         except (Exception, SystemExit) as error:
             reason = error if type(error) is ValueError else describe(error)
-            warnings.warn(f"the installed plugin {name} is left out: {reason}", stacklevel=3)
+            warnings.warn(f"the installed plugin {name} is left out: {reason}", stacklevel=4)
         else:
             plugins.append(plugin)
     return plugins

@@ -6,19 +6,18 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from importlib.metadata import version
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
-from ..api.plugins import make_registry
 from .export import export
 from .fit import fit
 from .messages import say
 from .plugins import plugins
 from .predict import predict
 from .prior import prior_commands
+from .version import version_line
 
 _USER_ERROR = 1
 _WRONG_USAGE = 2
@@ -26,7 +25,7 @@ _WRONG_USAGE = 2
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"faigp {version('faigp-deap')}")
+        print(version_line())
         raise typer.Exit
 
 
@@ -38,28 +37,29 @@ def _root(
     """From a table to the law behind it."""
 
 
-def make_app() -> typer.Typer:
-    """The built-in commands, and those that installed plugins add."""
+def make_app(wanted: str | None = None) -> typer.Typer:
+    """Gather the built-in commands and, unless `wanted` is one of them, those that installed plugins add."""
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
-    app.command()(fit)
-    app.command()(predict)
-    app.command()(export)
-    app.command()(plugins)
+    commands: dict[str, Callable[..., None]] = {"fit": fit, "predict": predict, "export": export, "plugins": plugins}
+    for name, command in commands.items():
+        app.command(name)(command)
     app.add_typer(prior_commands(), name="prior")
-    make_registry().add_commands(app)
+    if wanted not in (*commands, "prior"):
+        from ..api.plugins import make_command_registry
+
+        make_command_registry().add_commands(app)
     return app
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. A ValueError or OSError is the user's to mend, and gets one line."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a console that lacks a name's letters is no failure
+    _prepare_output()
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         try:
-            status = make_app()(arguments, prog_name="faigp", standalone_mode=False, obj=arguments)
+            status = make_app(arguments[0])(arguments, prog_name="faigp", standalone_mode=False, obj=arguments)
             sys.stdout.flush()
         except BrokenPipeError:  # as in `faigp predict ... | head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -74,6 +74,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
             say(f"error: {error.format_message()}")
             return _WRONG_USAGE
     return status if isinstance(status, int) else 0
+
+
+def _prepare_output() -> None:
+    if not isinstance(sys.stdout, io.TextIOWrapper):
+        return
+    # Windows would write a file or a pipe in its ANSI code page, which lacks most of the letters that a name may have.
+    is_ansi = sys.platform == "win32" and not sys.stdout.isatty() and "PYTHONIOENCODING" not in os.environ
+    # Elsewhere, a console that lacks a name's letters is no failure.
+    sys.stdout.reconfigure(encoding="utf-8" if is_ansi else None, errors="backslashreplace")
 
 
 def _described(error: Exception) -> str:

@@ -19,6 +19,8 @@ _TABLES, _EPOCHS, _PAPER_EPOCHS = 40_000, 30, 20
 
 
 class TrainingSet(StrEnum):
+    """Names the kinds of simulated table that the prior can learn from."""
+
     programs = "programs"
     paper = "paper"
 
@@ -85,8 +87,10 @@ def show(
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
     header_line: options.HeaderLine = None,
+    date_order: options.DateOrder = None,
 ) -> None:
     """Print each label's probability with its spread, and each curve beside its reconstruction."""
+    from ..api.inputs import training_inputs
     from ..prior.posterior import infer, load_network
     from ..prior.weights import SHIPPED
     from ..report.prior import describe_posterior, plot_curves
@@ -94,8 +98,9 @@ def show(
     check_outputs([plot], [file])
     network = load_network(SHIPPED if prior is None or str(prior) == "bayes" else prior)
     reading = {"sheet": sheet, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
-    table = options.load_table(file, target, features, header_line=header_line, **reading)
-    posterior = infer(network, table.X.to_numpy(float), table.y.to_numpy(float))
+    table = options.load_table(file, target, features, header_line=header_line, date_order=date_order, **reading)
+    inputs = training_inputs(table.X, table.y)
+    posterior = infer(network, inputs.X, inputs.y)
     if posterior is None:
         print("The table shows no curve, since it has under 6 rows or nothing varies: the prior is uniform.")
         return

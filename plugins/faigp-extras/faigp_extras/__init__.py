@@ -4,14 +4,21 @@ from faigp_deap import Loss, Operator, Prior, Regularizer, hookimpl
 
 from .losses import cauchy, huber, quantile, relative
 from .novelty import novelty
-from .operators import OPERATORS
 from .priors import weighted, weights_from_file
 
 __all__ = ["cauchy", "huber", "novelty", "quantile", "relative", "weighted"]
 
 
+def __getattr__(name: str) -> list[Operator]:
+    if name != "OPERATORS":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return faigp_operators()
+
+
 @hookimpl
 def faigp_operators() -> list[Operator]:
+    from .operators import OPERATORS  # it loads SciPy, which `faigp --help` should not wait for
+
     return OPERATORS
 
 
