@@ -85,10 +85,11 @@ def fit(
         out.mkdir(parents=True, exist_ok=True)
 
     from . import output
+    from .files import expand_wildcards
     from .formulas import Effort
     from .study import run_study
 
-    study = run_study(factor, peaks, targets, Effort(generations, seed), _say)
+    study = run_study(factor, expand_wildcards(peaks), targets, Effort(generations, seed), _say)
     print(json.dumps(output.as_json(study)) if as_json else output.as_text(study))
     if out:
         from .plots import save_plot

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import csv
+import glob
 import gzip
 import math
+import warnings
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -35,21 +37,36 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
     except UnicodeDecodeError as error:
         raise ValueError(f"{path} is not UTF-8 text; convert bigBed, BAM or a workbook to text first") from error
     for number, line in enumerate(text.splitlines(), 1):
-        if line.strip() and not line.startswith(("#", "track ", "track\t", "browser ")):
+        if line.strip() and not line.startswith(("track ", "track\t", "browser ")):
             yield number, line
 
 
-def _rows(path: Path) -> list[Row]:
-    lines = list(_lines(path))
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    parts = next(csv.reader([line], delimiter=delimiter or " ")) if '"' in line else line.split(delimiter)
+    return [part.strip() for part in parts]
+
+
+def _delimiter(first_lines: list[str]) -> str | None:
+    """None stands for blanks. In BED they go before commas and semicolons, which its colours and names may hold."""
+    line, positions = first_lines[0], first_lines[-1].split()[1:3]
+    if "\t" not in line and len(positions) == 2 and all(math.isfinite(_number(word)) for word in positions):
+        return None
+    return next((mark for mark in "\t,;" if mark in line), None)
+
+
+def _rows(path: Path, is_heading: Callable[[list[str]], bool] = lambda _: False) -> list[Row]:
+    """Comments are left out, but the last one above the data is the header if `is_heading` accepts its cells."""
+    everything = list(_lines(path))
+    lines = [(number, line) for number, line in everything if not line.startswith("#")]
     if not lines:
         raise ValueError(f"{path} holds no data")
-    delimiter = next((mark for mark in "\t,;" if mark in lines[0][1]), None)
-
-    def cells(line: str) -> list[str]:
-        parts = next(csv.reader([line], delimiter=delimiter or " ")) if '"' in line else line.split(delimiter)
-        return [part.strip() for part in parts]
-
-    return [(number, cells(line)) for number, line in lines]
+    delimiter = _delimiter([line for _, line in lines[:2]])
+    rows = [(number, _cells(line, delimiter)) for number, line in lines]
+    for number, comment in [each for each in everything if each[0] < lines[0][0]][-1:]:
+        header, first = _cells(comment.lstrip("# "), delimiter), rows[0][1]
+        if len(header) == len(first) and is_heading(header) and not is_heading(first):
+            return [(number, header), *rows]
+    return rows
 
 
 def _number(cell: str) -> float:
@@ -92,11 +109,24 @@ def read_tads(path: Path) -> pd.DataFrame:
     return pd.DataFrame([_interval(path, *row) for row in _bed_rows(path)], columns=["chrom", "start", "end"])
 
 
+def _is_narrow_peak(cells: list[str]) -> bool:
+    """It has ten columns: BED6, three statistics, and the summit's offset from the start or else -1."""
+    if len(cells) != 10 or cells[5] not in ("+", "-", ".") or any(math.isnan(_number(cell)) for cell in cells[6:]):
+        return False
+    return _number(cells[9]).is_integer() and -1 <= _number(cells[9]) <= _number(cells[2]) - _number(cells[1])
+
+
 def read_peaks(path: Path) -> pd.DataFrame:
-    """Each peak's `chrom` and `position`: its summit in a narrowPeak file that gives one, or else its midpoint."""
-    has_summits = ".narrowpeak" in (suffix.lower() for suffix in path.suffixes)
+    """Read each peak's `chrom` and `position`: its summit in a narrowPeak file that gives one, or else its midpoint."""
+    has_summits, rows = ".narrowpeak" in (suffix.lower() for suffix in path.suffixes), _bed_rows(path)
+    if not has_summits and all(_is_narrow_peak(cells) for _, cells in rows):
+        warnings.warn(
+            f"{path} looks like narrowPeak, but its peaks are put at their midpoints: "
+            "for their summits, give it a name with .narrowPeak",
+            stacklevel=2,
+        )
     peaks = []
-    for line, cells in _bed_rows(path):
+    for line, cells in rows:
         chrom, start, end = _interval(path, line, cells)
         position = (start + end) / 2
         if has_summits and len(cells) >= 10 and cells[9] != "-1":
@@ -105,6 +135,12 @@ def read_peaks(path: Path) -> pd.DataFrame:
                 raise ValueError(f"{path}, line {line}: the summit, {cells[9]} bp from the start, is outside the peak")
         peaks.append((chrom, position))
     return pd.DataFrame(peaks, columns=["chrom", "position"])
+
+
+def expand_wildcards(paths: Sequence[Path]) -> list[Path]:
+    """Windows' shells leave this to the program. A pattern that matches nothing stays, for its error to name it."""
+    matches = [[] if path.exists() else sorted(glob.glob(str(path))) for path in paths]
+    return [Path(each) for path, found in zip(paths, matches) for each in found or [str(path)]]
 
 
 def sample_name(path: Path) -> str:
@@ -135,14 +171,29 @@ def _bed_site(path: Path, line: int, cells: list[str]) -> tuple[str, str, int]:
     return cells[3], chrom, max(start, end - 1) if strand == "-" else start
 
 
+def _site_columns(header: list[str]) -> list[int | None]:
+    return [_find(header, heads) for heads in (_GENE_HEADS, _CHROMOSOME_HEADS, _SITE_HEADS)]
+
+
+def _is_bed_header(cells: list[str]) -> bool:
+    """The second and third columns have names such as `start` and `end`, or `chromStart` and `chromEnd`."""
+    return (
+        len(cells) >= 3
+        and "start" in cells[1].casefold()
+        and any(end in cells[2].casefold() for end in ("end", "stop"))
+    )
+
+
 def read_sites(path: Path) -> pd.DataFrame:
     """The distinct transcription start sites, as `gene`, `chrom` and `position`."""
-    rows = _rows(path)
+    rows = _rows(path, lambda cells: None not in _site_columns(cells))
     header = rows[0][1]
-    gene, chrom, site = (_find(header, heads) for heads in (_GENE_HEADS, _CHROMOSOME_HEADS, _SITE_HEADS))
+    gene, chrom, site = _site_columns(header)
     if gene is not None and chrom is not None and site is not None:
         body = _body(path, rows, len(header))
         sites = [(cells[gene], cells[chrom], _position(path, line, cells[site])) for line, cells in body]
+    elif _is_bed_header(header):
+        sites = [_bed_site(path, *row) for row in rows[1:]]
     elif _is_header(header):
         raise ValueError(f"{path} needs the columns gene, chrom and tss, or to be BED; it has {listed(header)}")
     else:
@@ -163,9 +214,13 @@ def _correlation_column(path: Path, header: list[str], gene: int, factor: str, c
     return found
 
 
+def _heads_correlations(cells: list[str]) -> bool:
+    return _find(cells, _GENE_HEADS) is not None
+
+
 def read_correlations(path: Path, factor: str, column: str | None = None) -> pd.Series:
     """Each gene's expression correlation with the factor, less the factor itself and genes without a value."""
-    rows = _rows(path)
+    rows = _rows(path, _heads_correlations)
     header = rows[0][1]
     if len(rows) > 1 and len(rows[1][1]) == len(header) + 1:  # R leaves the row names without a heading
         header = ["gene", *header]

@@ -1,7 +1,7 @@
 import gzip
 
 import pytest
-from faigp_cistrome.files import read_correlations, read_peaks, read_sites, read_tads, sample_name
+from faigp_cistrome.files import expand_wildcards, read_correlations, read_peaks, read_sites, read_tads, sample_name
 
 NARROW = "track name=a\nchr1\t100\t200\tp\t0\t.\t1\t1\t1\t10\nchr1\t300\t401\tp\t0\t.\t1\t1\t1\t-1\n"
 
@@ -17,7 +17,9 @@ def written(folder, content, name="file"):
         ("a.bed", "# note\nchrom start end\nchr1 100 200\r\n\nchr2 1e+05 100002\n", [150, 100001]),
         ("a.narrowPeak", NARROW, [110, 350.5]),
         ("a.narrowPeak.gz", gzip.compress(NARROW.encode(), mtime=0), [110, 350.5]),
-        ("a.bed.gz", gzip.compress(NARROW.encode(), mtime=0), [150, 350.5]),
+        ("a.bed", "chr1 100 200 p 0 + 100 200 255,0,0\n", [150]),
+        ("a.bed", "chrom start end name\nchr1 100 200 a;b\n", [150]),
+        ("a.bed", "chr1, 100, 200\nchr1, 300, 400\n", [150, 350]),
     ],
 )
 def test_peaks(tmp_path, name, content, positions):
@@ -26,15 +28,44 @@ def test_peaks(tmp_path, name, content, positions):
     assert sample_name(path) == "a"
 
 
+def test_summits_that_the_name_leaves_unused_get_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="looks like narrowPeak"):
+        peaks = read_peaks(written(tmp_path, gzip.compress(NARROW.encode(), mtime=0), "a.bed.gz"))
+    assert peaks.position.tolist() == [150, 350.5]
+
+
+def test_wildcards_that_the_shell_left_are_expanded(tmp_path):
+    second, first, odd = (written(tmp_path, "", name) for name in ("b.bed", "a.bed", "[a].txt"))
+    patterns = [tmp_path / "*.bed", odd, tmp_path / "*.gz"]
+    assert expand_wildcards(patterns) == [first, second, odd, tmp_path / "*.gz"]
+
+
+BED6 = "1\t10\t50\tNA\t0\t+\nX\t20\t100\tB\t0\t-\n"
+
+
 @pytest.mark.parametrize(
-    "content", ["Chr,Gene,TSS\n1,NA,10\n1,NA,10\nX,B,99\n", "1\t10\t50\tNA\t0\t+\nX\t20\t100\tB\t0\t-\n"]
+    "content",
+    [
+        "Chr,Gene,TSS\n1,NA,10\n1,NA,10\nX,B,99\n",
+        "# made by hand\n#gene chrom tss\nNA 1 10\nB X 99\n",
+        "# gene chrom tss\nchrom gene tss\n1 NA 10\nX B 99\n",
+        BED6,
+        "chrom\tstart\tend\tname\tscore\tstrand\n" + BED6,
+        "#chrom\tchromStart\tchromEnd\tname\tscore\tstrand\n" + BED6,
+    ],
 )
 def test_start_sites(tmp_path, content):
     assert read_sites(written(tmp_path, content)).to_numpy().tolist() == [["NA", "1", 10], ["B", "X", 99]]
 
 
 @pytest.mark.parametrize(
-    "content", ["gene,rho_X,rho_TF\nA,0,0.5\nTF,0,1\nB,0,NA\n", "symbol\tr\nA\t0.5\n", '"X" "TF"\n"A" 0 0.5\n']
+    "content",
+    [
+        "gene,rho_X,rho_TF\nA,0,0.5\nTF,0,1\nB,0,NA\n",
+        "symbol\tr\nA\t0.5\n",
+        "#gene TF\nA 0.5\n",
+        '"X" "TF"\n"A" 0 0.5\n',
+    ],
 )
 def test_correlations(tmp_path, content):
     assert read_correlations(written(tmp_path, content), "TF").to_dict() == {"A": 0.5}
