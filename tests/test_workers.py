@@ -4,6 +4,8 @@ import os
 import pickle
 import signal
 import socket
+import subprocess
+import sys
 import threading
 import time
 
@@ -14,7 +16,7 @@ from sklearn.base import clone
 
 from faigp_deap import FaiGPRegressor, Operator
 from faigp_deap.cli.app import main
-from faigp_deap.search.workers import runner
+from faigp_deap.search.workers import processes, runner
 from faigp_deap.search.workers.processes import ProcessPool
 
 X, Y = hard_table()
@@ -65,6 +67,42 @@ def test_two_workers_give_the_same_front_and_are_gone_afterwards(alone, remote):
     assert set(multiprocessing.active_children()) <= before
 
 
+def eventually(condition):
+    for _ in range(1200):
+        if condition():
+            return True
+        time.sleep(0.05)
+    return False
+
+
+OPENING_AND_CLOSING = """
+from faigp_deap.search.workers.processes import ProcessPool
+pool = ProcessPool(2)
+pool.open(b"")
+pool.close()
+"""
+
+
+def test_workers_end_quietly_without_pgrep():
+    environment = os.environ | {"PATH": ""}
+    done = subprocess.run([sys.executable, "-c", OPENING_AND_CLOSING], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0
+    assert "Failed to kill" not in done.stderr
+
+
+def test_a_worker_notices_its_parents_end_though_the_number_stays(monkeypatch):
+    exits = []
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as parent:
+        monkeypatch.setattr(os, "getppid", lambda: parent.pid)  # as on Windows
+        monkeypatch.setattr(os, "_exit", exits.append)
+        watcher = threading.Thread(target=processes._exit_with, args=(parent.pid,), daemon=True)
+        watcher.start()
+        assert exits == []
+        parent.kill()
+    watcher.join(60)
+    assert exits == [1]
+
+
 def test_the_search_goes_on_when_a_local_worker_dies(alone, remote, capsys):
     before = set(multiprocessing.active_children())
     remote.hook = lambda: len(remote) == 2 and os.kill((set(multiprocessing.active_children()) - before).pop().pid, 9)
@@ -94,8 +132,9 @@ def test_a_bad_n_jobs_is_named(n_jobs):
 def client():
     distributed = pytest.importorskip("distributed")
     place = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    place["scheduler_kwargs"] = {"dashboard": False}
     with (
-        distributed.LocalCluster(2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **place) as cluster,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **place) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -108,6 +147,27 @@ def test_the_command_runs_on_a_cluster(client, remote, tmp_path, capsys):
     assert len(remote) == 4
     assert main(command) == 0
     assert capsys.readouterr().out == printed
+
+
+SEARCHING = """
+import sys
+from faigp_deap.search.workers.cluster import ClusterPool
+ClusterPool(sys.argv[1]).open(b"rows")
+"""
+
+
+def test_a_killed_search_leaves_nothing_on_the_cluster(client):
+    def left():
+        on_workers = client.run(lambda dask_worker: list(dask_worker.plugins)).values()
+        on_scheduler = [*client.cluster.scheduler.plugins, *client.cluster.scheduler.worker_plugins]
+        return [name for names in (on_scheduler, *on_workers) for name in names if name.startswith("faigp-")]
+
+    assert eventually(lambda: not left())
+    with subprocess.Popen([sys.executable, "-c", SEARCHING, client.scheduler.address]) as search:
+        registered = eventually(lambda: len(left()) == 4)  # twice on the scheduler, and on both workers
+        search.kill()
+    assert registered
+    assert eventually(lambda: not left())
 
 
 def test_a_model_with_a_client_can_be_cloned_and_pickled(client):

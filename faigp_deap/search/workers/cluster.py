@@ -9,7 +9,7 @@ import uuid
 from contextlib import suppress
 from typing import Any
 
-from distributed import Client, Future, WorkerPlugin, get_worker
+from distributed import Client, Future, SchedulerPlugin, WorkerPlugin, get_worker
 
 from .wire import Worker
 
@@ -30,6 +30,22 @@ class _Holder(WorkerPlugin):
         if thread not in self._workers:
             self._workers[thread] = Worker(self._packed_plan)
         return self._workers[thread]
+
+
+def _janitor(name: str, owner: str) -> SchedulerPlugin:
+    class Janitor(SchedulerPlugin):
+        """Takes a search's data off the workers once its client is gone, even if that was killed.
+
+        A class that is defined in a function travels whole, so the scheduler need not import it.
+        """
+
+        def remove_client(self, scheduler: Any, client: str) -> None:
+            if client == owner:
+                scheduler.remove_plugin(name)
+                if name in scheduler.worker_plugins:
+                    scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, name)
+
+    return Janitor()
 
 
 def _worker(name: str) -> Worker:
@@ -65,7 +81,7 @@ def _connect(address: str) -> Client:
 
 
 class ClusterPool:
-    """A client that it is given stays open. Dask runs the legs of a lost worker again elsewhere."""
+    """Hands legs to Dask, which runs a lost worker's again elsewhere. A client that it is given stays open."""
 
     def __init__(self, client: Client | str) -> None:
         self._owns_client = isinstance(client, str)
@@ -83,6 +99,7 @@ class ClusterPool:
             if self._closed.is_set():
                 return
             self._registered = True
+            self._client.register_plugin(_janitor(self._name, self._client.id), name=self._name)
             self._client.register_plugin(_Holder(packed_plan), name=self._name)
             threads = max(sum(self._client.nthreads().values()), 1)
             self._loading = [self._client.submit(_load, self._name, pure=False) for _ in range(threads)]
@@ -112,6 +129,7 @@ class ClusterPool:
             try:
                 if self._registered:
                     self._client.unregister_worker_plugin(self._name)
+                    self._client.unregister_scheduler_plugin(self._name)
             finally:
                 if self._owns_client:
                     self._client.close()

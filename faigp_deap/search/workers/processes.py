@@ -8,16 +8,18 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import TYPE_CHECKING
 
+import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 
 if TYPE_CHECKING:
     from .wire import Worker
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_SECONDS_BETWEEN_LOOKS = 0.2
 _packed_plan = b""  # set in a worker process, which serves one search
 
 
@@ -29,8 +31,11 @@ def _set_up(packed_plan: bytes, parent: int) -> None:
 
 
 def _exit_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.2)
+    """An orphan gets a new parent on POSIX. On Windows it keeps the number of the old one, which then runs no more."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while os.getppid() == parent and process.is_running():
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
     os._exit(1)
 
 
@@ -63,6 +68,8 @@ def _interrupts_blocked() -> Iterator[None]:
 
 
 class ProcessPool:
+    """Runs legs in `count` processes of its own, which it starts when it is opened and kills when it is closed."""
+
     def __init__(self, count: int) -> None:
         self._count = count
         self._executor: ProcessPoolExecutor | None = None
