@@ -50,6 +50,16 @@ class _EntryLibrary(JITCodeLibrary):
 class _InnerLibrary(_EntryLibrary):
     """Holds an inner kernel's LLVM code for an entry point to link in, and makes no machine code of its own."""
 
+    def __init__(self, codegen: Any, name: str, attributes: tuple[str, ...]) -> None:
+        super().__init__(codegen, name)
+        self._attributes = attributes
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            for attribute in () if function.is_declaration else self._attributes:
+                function.attributes.add(attribute)
+        super().add_ir_module(module)
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -95,13 +105,8 @@ def _inner_kernel(function: Callable[..., Any], fastmath: set[str], attributes: 
         target = cpu_target.target_context
         cpu_target.options.parse_as_flags(flags, {**_OPTIONS, "nopython": True, "fastmath": fastmath})
         flags.no_compile = flags.no_cpython_wrapper = True
-        library = _InnerLibrary(target.codegen(), function.__name__)
-        result = compiler.compile_extra(
-            target.typing_context, target, function, argument_types, None, flags, {}, library
-        )
-        for attribute in attributes:
-            library.get_function(result.fndesc.llvm_func_name).add_function_attribute(attribute)
-        return result
+        library = _InnerLibrary(target.codegen(), function.__name__, attributes)
+        return compiler.compile_extra(target.typing_context, target, function, argument_types, None, flags, {}, library)
 
     def resolve(_: Any, *argument_types: Any) -> Any:
         translated = translate(*map(types.unliteral, argument_types))
