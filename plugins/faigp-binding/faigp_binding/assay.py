@@ -73,6 +73,9 @@ def read_assay(file: str, dose: str | None, responses: Sequence[str], **layout: 
     if len(first.X.columns) > 1:
         names = ", ".join(map(repr, [*first.X.columns[:8], first.y.name]))
         raise ValueError(f"the table has more than two numeric columns ({names}): choose with --dose and --response")
+    for column in (first.X.iloc[:, 0], *(table.y for table in tables)):
+        if column.dtype.kind != "f":
+            raise ValueError(f"column {column.name!r} holds dates or durations, but a dose or a response is a number")
 
     def label(name: str) -> str:
         return f"{name} ({first.units[name]})" if name in first.units else name

@@ -142,3 +142,10 @@ def test_bad_input_names_its_cause(tmp_path, columns, options, message):
     pd.DataFrame(columns).to_csv(tmp_path / "a.csv", index=False)
     with pytest.raises(ValueError, match=message):
         run(tmp_path / "a.csv", *options)
+
+
+def test_a_column_of_dates_is_no_dose(tmp_path):
+    path = tmp_path / "dated.csv"
+    path.write_text("day,response\n" + "".join(f"2024-01-{day},{day / 7}\n" for day in range(10, 20)))
+    with pytest.raises(ValueError, match="'day' holds dates"):
+        read_assay(str(path), "day", ["response"])
