@@ -13,7 +13,10 @@ from faigp_deap.prior import network as inference
 from faigp_deap.prior.training.examples import make_examples
 from faigp_deap.prior.weights import Weights, load_weights, save_weights
 
-pytestmark = pytest.mark.skipif(find_spec("tensorflow") is None, reason="TensorFlow is not installed")
+pytestmark = pytest.mark.skipif(
+    not (find_spec("tensorflow") and find_spec("tensorflow_probability")),
+    reason="the train extra is not installed; TensorFlow has no wheel for some Pythons and machines",
+)
 
 PLUGIN = """
 import numpy as np

@@ -16,7 +16,8 @@ from ..weights import Weights
 from .examples import Examples, make_examples
 from .scores import Score, score
 
-_TRAIN_EXTRA = ("tensorflow", "tensorflow_probability", "tf_keras")
+# TensorFlow Probability imports distutils, which since Python 3.12 comes from setuptools.
+_TRAIN_EXTRA = ("tensorflow", "tensorflow_probability", "tf_keras", "distutils")
 
 Progress = Callable[[str, int, int], None]  # a stage, how much of it is done, and out of how much
 
