@@ -21,14 +21,14 @@ _SECONDS_BETWEEN_COUNTS = 1.0
 class _Holder(WorkerPlugin):
     """Dask hands this to each worker once, and to those that join later."""
 
-    def __init__(self, packed_plan: bytes) -> None:
-        self._packed_plan = packed_plan
+    def __init__(self, packed_config: bytes) -> None:
+        self._packed_config = packed_config
         self._workers: dict[int, Worker] = {}
 
     def for_this_thread(self) -> Worker:
         thread = threading.get_ident()
         if thread not in self._workers:
-            self._workers[thread] = Worker(self._packed_plan)
+            self._workers[thread] = Worker(self._packed_config)
         return self._workers[thread]
 
 
@@ -57,8 +57,8 @@ def _load(name: str) -> None:
     _worker(name)
 
 
-def _run(name: str, packed_leg: bytes) -> bytes:
-    return _worker(name).run(packed_leg)
+def _run(name: str, packed_epoch: bytes) -> bytes:
+    return _worker(name).run(packed_epoch)
 
 
 def _connect(address: str) -> Client:
@@ -81,7 +81,7 @@ def _connect(address: str) -> Client:
 
 
 class ClusterPool:
-    """Hands legs to Dask, which runs a lost worker's again elsewhere. A client that it is given stays open."""
+    """Hands epochs to Dask, which runs a lost worker's again elsewhere. A client that it is given stays open."""
 
     def __init__(self, client: Client | str) -> None:
         self._owns_client = isinstance(client, str)
@@ -93,14 +93,14 @@ class ClusterPool:
         self._registered = self._has_workers = False
         self._closed, self._lock = threading.Event(), threading.Lock()
 
-    def open(self, packed_plan: bytes) -> None:
+    def open(self, packed_config: bytes) -> None:
         """Goes on counting the workers until it is closed, so that the search never waits for a reply."""
         with self._lock:
             if self._closed.is_set():
                 return
             self._registered = True
             self._client.register_plugin(_janitor(self._name, self._client.id), name=self._name)
-            self._client.register_plugin(_Holder(packed_plan), name=self._name)
+            self._client.register_plugin(_Holder(packed_config), name=self._name)
             threads = max(sum(self._client.nthreads().values()), 1)
             self._loading = [self._client.submit(_load, self._name, pure=False) for _ in range(threads)]
         while not self._closed.is_set():
@@ -113,8 +113,8 @@ class ClusterPool:
                 future.result()
         return self._has_workers and any(future.done() for future in self._loading)
 
-    def submit(self, packed_leg: bytes) -> Future:
-        return self._client.submit(_run, self._name, packed_leg, pure=False, priority=-time.monotonic())
+    def submit(self, packed_epoch: bytes) -> Future:
+        return self._client.submit(_run, self._name, packed_epoch, pure=False, priority=-time.monotonic())
 
     def close(self) -> None:
         """A cluster that has stopped answering must not hold up the answer."""

@@ -20,12 +20,12 @@ if TYPE_CHECKING:
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SECONDS_BETWEEN_LOOKS = 0.2
-_packed_plan = b""  # set in a worker process, which serves one search
+_packed_config = b""  # set in a worker process, which serves one search
 
 
-def _set_up(packed_plan: bytes, parent: int) -> None:
-    global _packed_plan
-    _packed_plan = packed_plan
+def _set_up(packed_config: bytes, parent: int) -> None:
+    global _packed_config
+    _packed_config = packed_config
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal sends Ctrl-C to every process, and the parent decides
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
@@ -43,15 +43,15 @@ def _exit_with(parent: int) -> None:
 def _worker() -> Worker:
     from .wire import Worker  # slow to import, so not before `_set_up` has run
 
-    return Worker(_packed_plan)
+    return Worker(_packed_config)
 
 
 def _load() -> None:
     _worker()
 
 
-def _run(packed_leg: bytes) -> bytes:
-    return _worker().run(packed_leg)
+def _run(packed_epoch: bytes) -> bytes:
+    return _worker().run(packed_epoch)
 
 
 @contextmanager
@@ -68,7 +68,7 @@ def _interrupts_blocked() -> Iterator[None]:
 
 
 class ProcessPool:
-    """Runs legs in `count` processes of its own, which it starts when it is opened and kills when it is closed."""
+    """Runs epochs in `count` processes of its own, which it starts when it is opened and kills when it is closed."""
 
     def __init__(self, count: int) -> None:
         self._count = count
@@ -77,11 +77,11 @@ class ProcessPool:
         self._closed = False
         self._lock = threading.Lock()
 
-    def open(self, packed_plan: bytes) -> None:
+    def open(self, packed_config: bytes) -> None:
         with self._lock:
             if self._closed:
                 return
-            arguments = packed_plan, os.getpid()
+            arguments = packed_config, os.getpid()
             self._executor = ProcessPoolExecutor(self._count, initializer=_set_up, initargs=arguments, env=_ONE_THREAD)
             with _interrupts_blocked():
                 self._loading = [self._executor.submit(_load) for _ in range(self._count)]
@@ -89,9 +89,9 @@ class ProcessPool:
     def is_staffed(self) -> bool:
         return any(future.done() and future.result() is None for future in self._loading)
 
-    def submit(self, packed_leg: bytes) -> Future[bytes]:
+    def submit(self, packed_epoch: bytes) -> Future[bytes]:
         assert self._executor
-        return self._executor.submit(_run, packed_leg)
+        return self._executor.submit(_run, packed_epoch)
 
     def close(self) -> None:
         self._closed = True
