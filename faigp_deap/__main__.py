@@ -1,6 +1,7 @@
 """The `faigp` command as a process of its own, which `python -m faigp_deap` also starts."""
 
 import gc
+import os
 import sys
 
 from .cli.version import version_line
@@ -11,6 +12,8 @@ def run() -> None:
     if sys.argv[1:] == ["--version"]:  # loading the argument parser would take most of the time
         print(version_line())
         return
+    # A search holds BLAS to one thread, and starting the others would take a tenth of an easy fit.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collecting garbage among the libraries' objects, as they load and again at exit, takes longer than an easy fit.
     gc.set_threshold(200_000)
     from .cli.app import main
