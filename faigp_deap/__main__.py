@@ -6,6 +6,8 @@ import sys
 
 from .cli.version import version_line
 
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000  # more than the libraries and an easy fit make
+
 
 def run() -> None:
     """Run the command that the process's arguments name, and exit with its status."""
@@ -15,7 +17,7 @@ def run() -> None:
     # A search holds BLAS to one thread, and starting the others would take a tenth of an easy fit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collecting garbage among the libraries' objects, as they load and again at exit, takes longer than an easy fit.
-    gc.set_threshold(200_000)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     from .cli.app import main
 
     status = main()
