@@ -8,8 +8,6 @@ from typing import Annotated
 
 import typer
 
-from ..api.plugins import make_registry
-from ..extension.registry import HOOKS, command_names
 from . import options
 
 
@@ -18,6 +16,9 @@ def plugins(
     as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False,
 ) -> None:
     """List the components on offer, from operators to seeders."""
+    from ..api.plugins import make_registry
+    from ..extension.registry import HOOKS, command_names
+
     registry = make_registry(plugin or ())
     listing = []
     for each in registry.plugins + registry.installed:

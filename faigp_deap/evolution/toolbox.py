@@ -11,7 +11,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -84,8 +83,8 @@ def build_toolbox(
     toolbox.register("clone", clone)
     toolbox.register("individual", _individual, breeder, scorer.weights)
     toolbox.register("population", _population, breeder, scorer.weights, setup.space.guesses)
-    toolbox.register("evaluate", partial(Scorer.__call__, scorer))
-    toolbox.register("select", _select, breeder)
+    toolbox.register("evaluate", scorer.__call__)
+    toolbox.register("select", _select, breeder=breeder)
     for name in ("mate", "mutate", "seeds", "survive", *breeder.extras):
         toolbox.register(name, getattr(breeder, name))
     toolbox.register("breed", breeder.breed, toolbox=toolbox)
@@ -122,7 +121,7 @@ def _population(breeder: Breeder, weights: tuple[float, ...], guesses: Sequence[
 
 
 @np.errstate(all="ignore")
-def _select(breeder: Breeder, individuals: Sequence[Individual], k: int) -> list[Individual]:
+def _select(individuals: Sequence[Individual], k: int, *, breeder: Breeder) -> list[Individual]:
     """Choose by the loss and the regularizers, whatever the objectives are."""
     if not all(individual.fitness.valid for individual in individuals):
         raise ValueError("select was given an individual that has not been evaluated")

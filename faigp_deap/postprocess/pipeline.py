@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -53,17 +53,17 @@ def refitted(program: Program, criterion: Criterion, noise: NoiseModel, contends
     task, tapes = criterion.under(noise), Tapes.of([program])
     if not task.fit(tapes, FINAL).errors[0] < np.inf:
         return program
-    return _presented(tapes.program(0, program), task, contends)
+    return _presented(tapes.program(0, program), task, contends, presumed=set(Tapes.of([program]).rows[tapes.free]))
 
 
 def as_found(program: Program, criterion: Criterion, noise: NoiseModel, contends: bool) -> Program:
     return program
 
 
-def _presented(program: Program, task: Task, contends: bool) -> Program:
+def _presented(program: Program, task: Task, contends: bool, presumed: Collection[float] = ()) -> Program:
     program = normalised(task.calibrated(program), task)
     if contends or task.space.limits.max_size:
-        program = snapped(program, task)
+        program = snapped(program, task, presumed)
     else:
         task.polish(tapes := Tapes.of([program]))
         program = tapes.program(0, program)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 
 from ..grammar.algebra import build, with_coefficient
@@ -19,8 +21,11 @@ _EVIDENCE = {EXPONENT: 3.0, COEFFICIENT: 5.5}
 _LARGEST_CHI2 = 7.0
 
 
-def snapped(program: Program, task: Task) -> Program:
-    """A normalised and fitted program, with each constant snapped that can be, and the others refitted."""
+def snapped(program: Program, task: Task, presumed: Collection[float] = ()) -> Program:
+    """A normalised and fitted program, with each constant snapped that can be, and the others refitted.
+
+    The `presumed` numbers have had their evidence from other rows, so it is enough that these do not refute them.
+    """
     program = _with_unit_logarithms(program, task)
     tapes = Tapes.of([program])
     fix_scales(tapes)
@@ -31,7 +36,7 @@ def snapped(program: Program, task: Task) -> Program:
     # Student's t has heavier tails, so few rows allow more.
     tolerable = error * (1 + _LARGEST_CHI2 / freedom) ** (1 + 2 / freedom)
     refused: set[Slot] = set()
-    while proposals := _proposals(tapes, task, refused):
+    while proposals := _proposals(tapes, task, refused, presumed):
         for batch in (proposals, proposals[:1]) if error <= task.exact_error else (proposals[:1],):
             trial = tapes._replace(rows=tapes.rows.copy(), free=tapes.free.copy())
             for slot, value in batch:
@@ -64,7 +69,8 @@ def _with_unit_logarithms(program: Program, task: Task) -> Program:
     return program
 
 
-def _proposals(tapes: Tapes, task: Task, refused: set[Slot]) -> list[tuple[Slot, float]]:
+def _proposals(tapes: Tapes, task: Task, refused: set[Slot], presumed: Collection[float]) -> list[tuple[Slot, float]]:
     """The snaps that are left to try, the most convincing first."""
     offers = sorted(exact_values(tapes, task), reverse=True)
-    return [(slot, value) for odds, slot, value in offers if odds > _EVIDENCE[slot[1]] and slot not in refused]
+    likely = [(slot, value) for odds, slot, value in offers if odds > _EVIDENCE[slot[1]] or value in presumed]
+    return [(slot, value) for slot, value in likely if slot not in refused]
