@@ -151,7 +151,8 @@ def raise_whole(parent: IndexedParent, context: SearchContext) -> Program | None
     lead = context.rng.choice(node.operands)
     if context.chance(_TERM_BY_TERM):
         terms = [power(term, 1 / exponent, signless=True) for term in node.operands]
-        return parent.put(index, build(node.coefficient, AFFINE, terms, exponent * node.exponent, True))
+        if context.space.real_exponents or not any(part.exponent % 1 for term in terms for part in term.nodes()):
+            return parent.put(index, build(node.coefficient, AFFINE, terms, exponent * node.exponent, True))
     inverse = power(lead, -1, signless=True)
     rest = [scale(multiply([term, inverse], True), 1 / exponent) for term in node.operands if term is not lead]
     base = multiply([lead, power(add([ONE, *rest]), exponent)], signless=True)
