@@ -91,9 +91,35 @@ def build_toolbox(
     toolbox.register("evaluate_all", breeder.evaluator.__call__, rng=setup.rng)
     toolbox.register("evaluations", getattr, breeder.evaluator, "count")
     if method.configure:
-        with blaming_the_users("configure"):
-            method.configure(toolbox)
+        _configure(toolbox, method.configure)
     return toolbox
+
+
+def _configure(toolbox: Toolbox, configure: Callable[[Toolbox], object]) -> None:
+    built_in = {name: getattr(toolbox, name) for name in ("select", "mate", "mutate")}
+    with blaming_the_users("configure"):
+        configure(toolbox)
+    for name, operator in built_in.items():
+        if getattr(toolbox, name, None) is not operator:
+            toolbox.register(name, _CheckedOperator(name, getattr(toolbox, name, None)))
+
+
+class _CheckedOperator:
+    """A user's `select`, `mate` or `mutate`, whose faults would otherwise surface deep inside the loop."""
+
+    def __init__(self, name: str, operator: Any) -> None:
+        self._culprit, self._operator = f"the {name} that the preset's configure= registered", operator
+        self._fewest = 0 if name == "select" else 1
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            given = self._operator(*arguments, **keywords)
+        except Exception as error:
+            raise ValueError(f"{self._culprit} fails: {describe(error)}") from error
+        is_enough = isinstance(given, list | tuple) and len(given) >= self._fewest
+        if not (is_enough and all(isinstance(each, Individual) for each in given)):
+            raise ValueError(f"{self._culprit} must return a tuple or list of individuals, but returned {given!r:.40}")
+        return given
 
 
 @contextmanager

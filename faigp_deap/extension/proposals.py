@@ -77,7 +77,7 @@ def probe_proposer(component: Mutation | Seeder, context: Context) -> None:
     """Raise a Fault for whatever would be wrong with it on any table."""
     if not (isinstance(component.weight, Real) and 0 <= float(component.weight) < math.inf):
         raise Fault(f"has the weight {component.weight!r}; a weight is a finite number, 0 or more")
-    if isinstance(component.labels, str) or not all(isinstance(label, str) for label in component.labels):
+    if not (isinstance(component.labels, tuple | list) and all(isinstance(each, str) for each in component.labels)):
         raise Fault(f"needs a tuple of the prior's labels, not {component.labels!r}")
     ages = getattr(component, "generations", ())
     if not (isinstance(ages, tuple | list) and all(isinstance(age, Integral) and int(age) >= 0 for age in ages)):
