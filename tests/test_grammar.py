@@ -7,7 +7,7 @@ import pytest
 import sympy
 from hypothesis import given
 from hypothesis import strategies as st
-from strategies import NAMES, POINTS, assert_same_values, programs
+from strategies import NAMES, POINTS, assert_same_values, programs, rows_to_compare
 
 from faigp_deap.grammar.algebra import add, expand, multiply, power
 from faigp_deap.grammar.editing import rewrite
@@ -27,23 +27,27 @@ def parse(text):
 @given(programs, programs)
 def test_unions_keep_the_value(a, b):
     left, right = a.evaluate(POINTS), b.evaluate(POINTS)
+    rows = rows_to_compare(a.evaluate, b.evaluate)
     with np.errstate(all="ignore"):
-        assert_same_values(add([a, b, a]).evaluate(POINTS), left + right + left)
-        assert_same_values(multiply([a, b, a]).evaluate(POINTS), left * right * left)
+        assert_same_values(add([a, b, a]).evaluate(POINTS), left + right + left, rows)
+        assert_same_values(multiply([a, b, a]).evaluate(POINTS), left * right * left, rows)
 
 
 @given(programs, st.sampled_from([2, 3, -1, -2, 0.5, 1.5, 1 / 3]))
 def test_powers_keep_the_value(program, exponent):
-    values = program.evaluate(POINTS)
-    with np.errstate(all="ignore"):
-        expected = (np.abs(values) if exponent % 1 else values) ** exponent
-    assert_same_values(power(program, exponent).evaluate(POINTS), np.where(np.isfinite(values), expected, np.nan))
+    @np.errstate(all="ignore")
+    def raised(points):
+        values = program.evaluate(points)
+        return (np.abs(values) if exponent % 1 else values) ** exponent
+
+    rows = rows_to_compare(program.evaluate, raised)
+    assert_same_values(power(program, exponent).evaluate(POINTS), raised(POINTS), rows)
 
 
 @given(programs)
 def test_expanding_keeps_the_value_and_leaves_no_sum_as_a_factor(program):
     expanded = expand(program)
-    assert_same_values(expanded.evaluate(POINTS), program.evaluate(POINTS))
+    assert_same_values(expanded.evaluate(POINTS), program.evaluate(POINTS), rows_to_compare(program.evaluate))
     factors = [factor for part in expanded.nodes() if part.kind == PRODUCT for factor in part.operands]
     assert not any(factor.kind == SUM and factor.exponent == 1 for factor in factors)
 
@@ -73,7 +77,7 @@ def test_round_trips(program):
 def test_sympy_agrees(program):
     with np.errstate(all="ignore"):
         values = sympy.lambdify(sympy.symbols(NAMES), program.sympy(NAMES))(*POINTS.T) + np.zeros(len(POINTS))
-    assert_same_values(values, program.evaluate(POINTS))
+    assert_same_values(values, program.evaluate(POINTS), rows_to_compare(program.evaluate))
 
 
 @given(programs)
@@ -83,7 +87,7 @@ def test_bounds_hold_and_dropping_abs_changes_nothing_inside_the_box(program):
     low, high = bounds(program, box)
     finite = values[np.isfinite(values)]
     assert np.all((finite >= low - 1e-9 * abs(finite)) & (finite <= high + 1e-9 * abs(finite)))
-    assert_same_values(evaluate(lower(program, box), points), values)
+    assert_same_values(evaluate(lower(program, box), points), values, rows_to_compare(program.evaluate, points=points))
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given
+from hypothesis import assume, given
 from scipy.special import j0
-from strategies import NAMES, POINTS, assert_same_values, programs
+from strategies import NAMES, POINTS, assert_same_values, programs, rows_to_compare
 
+from faigp_deap.grammar.algebra import add
 from faigp_deap.grammar.operators import CORE, Operator
 from faigp_deap.grammar.program import Program
 from faigp_deap.numeric.fitter import Fitter
@@ -22,20 +23,35 @@ def refit(fitter, program):
 
 @given(programs)
 def test_kernels_agree_with_sympy(program):
+    function = sympy.lambdify(sympy.symbols(NAMES), program.sympy(NAMES))
     with np.errstate(all="ignore"):
-        expected = sympy.lambdify(sympy.symbols(NAMES), program.sympy(NAMES))(*POINTS.T) + np.zeros(len(POINTS))
-    values = FITTER.predict(Tapes.of([program]))[0]
-    assert_same_values(values, np.where(np.isnan(values) & any_wave(program), np.nan, expected))
+        expected = function(*POINTS.T) + np.zeros(len(POINTS))
+    assert_same_values(FITTER.predict(Tapes.of([program]))[0], expected, steady_rows(program))
 
 
-def any_wave(program):
-    """The kernels refuse the sine of a number too large to have digits left."""
-    return any(part.operator.name in ("sin", "cos") for part in program.nodes())
+def steady_rows(program):
+    """The kernels refuse a sine with no digits left, even if a tiny factor would hide it."""
+    waves = [part for part in program.nodes() if part.operator.name in ("sin", "cos")]
+    return rows_to_compare(program.evaluate, *(add(wave.operands).evaluate for wave in waves))
+
+
+@pytest.mark.parametrize(
+    ("got", "expected", "rows"),
+    [
+        ([*[1] * 99, 2], [1] * 100, slice(None)),
+        ([1, np.nan], [1, 1], slice(None)),
+        ([1, np.nan], [1, np.nan], slice(None)),
+        ([1, 1], [1, 1], [False, False]),
+    ],
+)
+def test_the_comparison_fails_on_one_wrong_row_and_on_no_rows(got, expected, rows):
+    with pytest.raises(AssertionError):
+        assert_same_values(np.array(got), np.array(expected), rows)
 
 
 @given(programs)
 def test_jacobians_agree_with_finite_differences(program):
-    tapes = Tapes.of([program])
+    tapes, steady, compared = Tapes.of([program]), steady_rows(program), 0
     for derivative, (row, field) in zip(FITTER.linearise(tapes).jacobian, np.argwhere(tapes.free)):
 
         def difference(step, row=row, field=field):
@@ -47,8 +63,11 @@ def test_jacobians_agree_with_finite_differences(program):
                 return (FITTER.predict(moved[0])[0] - FITTER.predict(moved[1])[0]) / (2 * step)
 
         fine, coarse = difference(1e-6), difference(3e-6)
-        trusted = np.isclose(fine, coarse, rtol=1e-5, atol=0) & (fine != 0)
-        assert_same_values(derivative, np.where(trusted, fine, np.nan), rtol=1e-3)
+        trusted = steady & np.isclose(fine, coarse, rtol=1e-5, atol=0) & (fine != 0) & np.isfinite(fine)
+        if trusted.any():  # a constant may have too faint an effect for differences to show
+            assert_same_values(derivative, fine, trusted, rtol=1e-3)
+            compared += 1
+    assume(compared)
 
 
 @pytest.mark.parametrize(

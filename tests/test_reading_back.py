@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from strategies import NAMES, POINTS, assert_same_values, random_program
+from strategies import NAMES, POINTS, assert_same_values, random_program, rows_to_compare
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, Operator, Program, fit_formula
 from faigp_deap.cli.app import main
@@ -65,7 +65,8 @@ def test_what_is_printed_reads_back_with_the_same_values(case):
         check_syntax(text)
         assert constant_names(text, formula.names) == ()
         Program.parse(text, formula.names)
-    assert_same_values(Program.parse(exact, formula.names).evaluate(rows), formula.predict(rows), rtol=1e-6)
+    read_back, steady = Program.parse(exact, formula.names), rows_to_compare(formula.predict, points=rows)
+    assert_same_values(read_back.evaluate(rows), formula.predict(rows), steady, rtol=1e-6)
 
 
 @given(formulas())
