@@ -1,0 +1,80 @@
+"""Each built-in seeder, by itself: it proposes a law of its kind, so that only constants are left to fit."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from engine_support import UNIFORM, task_for
+from proposal_support import assert_canonical, context_of, fitted, parse, task_of
+
+from faigp_deap import DefaultPreset, Motif
+from faigp_deap.builtin.seeders import SEEDERS
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the search, too, lets a seed overflow
+FUNCTIONS = {seeder.name: seeder.function for seeder in SEEDERS}
+CALLS = 30  # many seeders draw a kind of law for each call
+LAWS = {
+    "straight_lines": "2*x - 3*y + z + 5",
+    "power_law": "3*x^2*y^0.5/z^3",
+    "polynomials": "x^5 - 3*x^4 + x^3 + 2*x^2 - x + 7",
+    "ratios_in_one_variable": "(2 + 3*x - x^2)/(1 + 0.4*x + 2*x^2)",
+    "single_index": "x*sin(2.3*y/z)",
+    "product_of_factors": "x^2*exp(-0.7*y)/(1 + z)",
+    "plain_sum": "2*x*y - 3*sin(z) + 0.5/y^2",
+    "transformed_sum": "(2*x^2 + 3*y*z)^-0.5",
+    "sparse_ratio": "3*x/(1 + 0.7*y*z)",
+    "pair_product": "4 + 3*sin(x)*cos(y)",
+    "algebraic_law": "(x*y + 2*z)/(x + 3*y*z)",
+    "family_sum": "5*exp(-3.1*x) + 2*exp(-0.6*x)",
+    "varying_coefficients": "y*sin(x) + z^2*log(x)/y",
+    "variable_powers": "3*x^(y*z)",
+    "law_with_a_function": "x/(y + 2*x*cos(z))",
+}
+
+
+def proposes_the_law(name, law, preset=UNIFORM):
+    """Whether some seed, no more than a little longer than the law, fits it exactly."""
+    task = task_of(law)
+    context = context_of(task, preset=preset)
+    for _ in range(CALLS):
+        seeds = list(filter(context.space.limits.allows, FUNCTIONS[name](context)))
+        for seed in seeds:
+            assert_canonical(seed)
+        short = [seed for seed in seeds if seed.size <= parse(law).size + 5]
+        if short and any(error < 1e-14 for _, error in fitted(short, task)):
+            return True
+    return False
+
+
+def test_every_seeder_has_a_case():
+    assert set(DefaultPreset.seeders) <= set(LAWS)
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_a_seeder_proposes_a_law_of_its_kind(name):
+    assert proposes_the_law(name, LAWS[name])
+
+
+def test_a_sum_of_motifs_needs_those_motifs():
+    law, mine = "2*x^2 + 3*sin(y + cos(y))", Motif("wobble", "sin(u + cos(u))")
+    assert not proposes_the_law("plain_sum", law)
+    assert proposes_the_law("plain_sum", law, replace(UNIFORM, motifs=[mine]))
+
+
+def awkward_tables():
+    X = np.random.default_rng(0).uniform(-2, 2, (90, 3))
+    yield X, X[:, 0] * X[:, 1] - X[:, 2]
+    yield np.round(X), np.round(X[:, 0]) * np.round(X[:, 1])
+    yield X[:4, :1], X[:4, 1]
+    yield np.abs(X) * [1e30, 1e-30, 1], np.exp(9 * X[:, 0])
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_seeds_are_canonical_also_with_signs_zeros_few_rows_and_wide_scales(name):
+    seeds = []
+    for task in [*(task_for(X, y) for X, y in awkward_tables()), task_of(LAWS.get(name, "x/(1 + x)"))]:
+        context = context_of(task)
+        seeds += [seed for _ in range(2) for seed in FUNCTIONS[name](context) if context.space.limits.allows(seed)]
+    assert seeds
+    for seed in seeds:
+        assert_canonical(seed)
