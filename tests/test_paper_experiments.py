@@ -53,15 +53,24 @@ def test_what_counts_as_exact(guess, noise, is_exact):
 
 
 @pytest.mark.parametrize("name", sorted(set(experiments.EXPERIMENTS) - {"benchmarks", "untidied"}))
-def test_each_experiment_prints_a_table(name, monkeypatch, capsys):
+def test_each_experiment_runs_distinct_settings_and_prints_what_each_gave(name, monkeypatch, capsys):
+    calls, results = [], []
+
     def briefly(benchmark, preset, *arguments):
-        return run(benchmark, replace(preset, population_size=5, generations=1, tidy=False), *arguments)
+        calls.append((benchmark.name, preset, arguments))
+        results.append(run(benchmark, replace(preset, population_size=5, generations=1, tidy=False), *arguments))
+        return results[-1]
 
     monkeypatch.setattr(experiments, "run", briefly)
     monkeypatch.setattr("benchmarks.paper.__main__.warm_up", lambda: None)
     main([name, "--runs", "1"])
-    lines = capsys.readouterr().out.splitlines()
-    assert len(lines) >= 5 and {line.count("|") for line in lines} == {7}
+    lines = [line for line in capsys.readouterr().out.splitlines() if line.startswith("|")]
+    heading, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in lines)
+    assert len(set(calls)) == len({row[0] for row in rows}) == len(rows) > 1
+    for row, result in zip(rows, results, strict=True):
+        cells = dict(zip(heading, row, strict=True))
+        assert float(cells["Best R²"]) == pytest.approx(result.r2, abs=0.005)
+        assert cells["Exact"] == f"{result.is_exact:d}/1"
 
 
 def test_a_benchmarks_runs_end_at_the_first_success(monkeypatch):

@@ -9,7 +9,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from faigp_deap import FaiGPRegressor, Prior, Program
+from faigp_deap import FaiGPRegressor, Prior, Program, make_toolbox
 from faigp_deap.api.presets import PRESETS
 from faigp_deap.builtin.mutations import MUTATIONS
 from faigp_deap.builtin.priors import bayes
@@ -117,8 +117,18 @@ def test_fits_few_rows_constant_columns_and_many_columns(rows, columns):
     assert model.score(X, 3 * X[:, -1]) == pytest.approx(1)
 
 
-def test_both_presets_default_to_bayes():
-    assert [preset().prior for preset in PRESETS.values()] == ["bayes", "bayes"]
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_network_steers_a_search_that_names_no_prior(preset):
+    def first_generation(**settings):
+        toolbox = make_toolbox(X, np.sin(4 * X[:, 0]), preset=preset, random_state=0, **settings)
+        return [individual.program for individual in toolbox.population(n=300)]
+
+    def waves(programs):
+        return sum(part.operator.name in ("sin", "cos") for program in programs for part in program.nodes())
+
+    X = table(200, 1)
+    assert first_generation() == first_generation(prior="bayes")
+    assert waves(first_generation()) > 1.2 * waves(first_generation(prior="uniform"))
 
 
 def test_neutral_weights_leave_the_search_as_it_is():
