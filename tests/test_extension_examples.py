@@ -17,6 +17,9 @@ LAWS = {
     "plugins/robust_loss.py": "3*x0/x1^2",
     "plugins/costly_column.py": "2*x1^2",
     "plugins/wave_prior.py": "x0*sin(2*x0)",
+    "plugins/chirp_mutation.py": "2*sin(3*x0 + 0.4*x0^2)",
+    "plugins/spectrum_seeder.py": "sin(17*x0) + 0.8*cos(29*x0) + 0.6*sin(41*x0)",
+    "deap/inside_fit.py": "2*x0*x1 + 3*sin(x1)",
     "deap/simple.py": "x0^3 + x0^2 + x0",
     "deap/nsga2.py": "2*sin(x0) + x1^2",
     "deap/islands.py": "3*x0/(1 + x1^2)",
@@ -33,5 +36,5 @@ def test_an_example_prints_its_law(name, capsys):
     assert found == pytest.approx(law, rel=0.03)
 
 
-def test_the_simple_loop_is_short():
-    assert len((EXAMPLES / "deap/simple.py").read_text(encoding="utf-8").splitlines()) <= 15
+def test_every_example_is_run():
+    assert {path.relative_to(EXAMPLES).as_posix() for path in EXAMPLES.glob("*/*.py")} == set(LAWS)
