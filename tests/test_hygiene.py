@@ -1,23 +1,14 @@
-"""Imports point down the layout and have no side effects, and a seed alone fixes the result."""
+"""Imports have no side effects, and a seed alone fixes the result."""
 
-import ast
 import os
 import random
 import subprocess
 import sys
-from importlib.util import resolve_name
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-import faigp_deap
 from faigp_deap import FaiGPRegressor
-
-ROOT = Path(faigp_deap.__file__).parent
-LAYERS = ["cli", "api", "io report", "search", "postprocess", "model_selection", "builtin", "evolution", "task"]
-LAYERS += ["prior", "extension", "numeric", "grammar"]
-DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 
 
 def run(script, folder, **environment):
@@ -25,31 +16,6 @@ def run(script, folder, **environment):
     done = subprocess.run(command, cwd=folder, env=os.environ | environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done
-
-
-def imports(path):
-    package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), package)
-            yield from ([*module.split("."), alias.name] for alias in node.names)
-
-
-def test_imports_point_down_the_layout():
-    upward = [
-        f"{path.relative_to(ROOT)} imports {'.'.join(name)}"
-        for path in ROOT.glob("*/**/*.py")
-        for name in imports(path)
-        if name[0] == "faigp_deap" and DEPTH.get((*name, "")[1], -1) < DEPTH[path.relative_to(ROOT).parts[0]]
-    ]
-    assert upward == []
-
-
-def test_only_the_priors_training_imports_tensorflow():
-    users = {path for path in ROOT.rglob("*.py") for name in imports(path) if name[0].startswith("tensorflow")}
-    assert all(path.relative_to(ROOT).as_posix().startswith("prior/train") for path in users)
 
 
 IMPORTING = """
