@@ -1,0 +1,1 @@
+"""What switching off each part of the default search costs."""
