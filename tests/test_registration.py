@@ -9,11 +9,13 @@ import cloudpickle
 import numpy as np
 import pytest
 import sympy
+from proposal_support import context_of, task_of
 
-from faigp_deap import Loss, Operator, Prior, Regularizer, hookimpl
+from faigp_deap import Loss, Mutation, Operator, Prior, Regularizer, Seeder, hookimpl
 from faigp_deap.api.plugins import make_registry
 from faigp_deap.cli.app import main
 from faigp_deap.extension.probing import probe
+from faigp_deap.extension.proposals import probe_proposer
 from faigp_deap.extension.registry import HOOKS
 
 SOURCE = """
@@ -50,11 +52,16 @@ def install(tmp_path, monkeypatch):
     return install
 
 
+@np.errstate(all="ignore")
 def test_the_built_in_components_pass_their_own_probes():
     components = make_registry().plugins[0].components
     assert len(components) >= 18
+    context = context_of(task_of("x*y + sin(x)", rows=40))
     for _, component in components:
-        probe(component)
+        if isinstance(component, Mutation | Seeder):  # the built-in ones need more than the probe's plain context
+            probe_proposer(component, context)
+        else:
+            probe(component)
 
 
 @pytest.mark.parametrize(
