@@ -157,6 +157,10 @@ def test_a_branch_on_the_preset_would_be_noticed(source):
     assert any(map(asks_which_preset, ast.walk(ast.parse(source))))
 
 
+def test_every_class_has_a_docstring():
+    assert places(lambda node: isinstance(node, ast.ClassDef) and not ast.get_docstring(node), TREES) == []
+
+
 @pytest.mark.parametrize(
     ("heading", "components", "column"),
     [

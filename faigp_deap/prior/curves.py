@@ -17,6 +17,8 @@ FEWEST_ROWS, MOST_ROWS, _MOST_COLUMNS = 6, 256, 10
 
 
 class View(NamedTuple):
+    """A table as the network's input: curves and a summary for each variable."""
+
     columns: list[int]  # those that are described; a constant one is not, nor the weakest of too many
     curves: Array  # (columns, POINTS, CHANNELS), each curve scaled to [0, 1]
     summary: Array  # (columns, SUMMARY_WIDTH)

@@ -23,6 +23,8 @@ def _sigmoid(logits: Array) -> Array:
 
 
 class Network:
+    """The trained network's forward pass, from curves to a probability for each label."""
+
     def __init__(self, weights: Weights) -> None:
         self.labels = weights.labels
         self._arrays = {name: array.astype(np.float64) for name, array in weights.arrays.items()}

@@ -21,6 +21,8 @@ _LARGEST_WEIGHT = 6.0
 
 
 class Posterior(NamedTuple):
+    """The network's probabilities for one table, under several samples of its weights."""
+
     network: Network
     seen: View
     samples: Array  # probabilities with shape (weight samples, variables, labels)

@@ -28,6 +28,8 @@ Floats = NDArray[np.float32]
 
 @dataclass(frozen=True)
 class Weights:
+    """A trained network's arrays, with the labels that it predicts."""
+
     labels: tuple[str, ...]
     arrays: Mapping[str, Floats]
     training: Mapping[str, Any]  # the settings that made them

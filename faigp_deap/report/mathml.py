@@ -23,6 +23,8 @@ def to_mathml(formula: Formula, target: str | None = None) -> str:
 
 
 class _MathWriter(Writer):
+    """Writes each part of a formula as a MathML element."""
+
     def name(self, name: str) -> str:
         if match := re.fullmatch(r"([A-Za-z])_?([0-9]+)", name):
             return f"<msub><mi>{match[1]}</mi><mn>{match[2]}</mn></msub>"

@@ -33,6 +33,8 @@ def make_reproducible(seed: int) -> None:
 
 
 class Model:
+    """The trainable layers of the autoencoder and of the classifier."""
+
     def __init__(self, labels: int, units: int) -> None:
         (first_width, first), (second_width, second) = FILTERS
         dense, convolution, bayesian = keras.layers.Dense, keras.layers.Conv1D, tfp.layers.DenseReparameterization

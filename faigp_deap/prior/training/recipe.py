@@ -24,6 +24,8 @@ Progress = Callable[[str, int, int], None]  # a stage, how much of it is done, a
 
 @dataclass(frozen=True)
 class Recipe:
+    """The settings of one training run."""
+
     tables: int
     epochs: int
     seed: int = 0

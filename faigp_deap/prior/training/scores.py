@@ -15,6 +15,8 @@ _CHUNK = 500
 
 
 class Score(NamedTuple):
+    """How well a network predicts one label."""
+
     label: str
     share: float  # of the examples that have the label
     auc: float
