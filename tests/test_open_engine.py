@@ -1,6 +1,7 @@
 """A user's mutations, seeders, motifs, DEAP operators and DEAP algorithms act inside `fit`."""
 
 import json
+import pickle
 import random
 from dataclasses import replace
 from types import SimpleNamespace
@@ -10,7 +11,18 @@ import pytest
 import sympy
 from deap import algorithms, tools
 
-from faigp_deap import DefaultPreset, FaiGPRegressor, Motif, Mutation, PaperPreset, Program, Seeder, hookimpl, load
+from faigp_deap import (
+    DefaultPreset,
+    FaiGPRegressor,
+    Motif,
+    Mutation,
+    PaperPreset,
+    Program,
+    Seeder,
+    hookimpl,
+    load,
+    make_toolbox,
+)
 
 X = np.random.default_rng(0).uniform(0.5, 3, (80, 3))
 NAMES = ["x0", "x1", "x2"]
@@ -244,3 +256,10 @@ def test_a_wrapper_sees_only_its_own_plugins_components():
 
     fit(DefaultPreset(seeders=[SEEDER.name]), plugins=[Plugin, SimpleNamespace(faigp_seeders=faigp_seeders)])
     assert seen == [[]]
+
+
+@presets
+def test_evaluate_survives_plain_pickle(preset):
+    toolbox = make_toolbox(X, values(TWO_TERMS), preset=preset())
+    individual = toolbox.individual("x0*x1")
+    assert pickle.loads(pickle.dumps(toolbox.evaluate))(individual) == toolbox.evaluate(individual)

@@ -40,8 +40,12 @@ class Scorer:
         """A pool sends this with every chunk of tasks, by plain pickle. It is packed once, and unpacked once there."""
         return _unpacked, (self._packed,)
 
-    @np.errstate(all="ignore")
     def __call__(self, individual: Individual) -> Evaluation:
+        # A decorator here would leave an attribute that `Toolbox.register` copies and plain pickle refuses.
+        with np.errstate(all="ignore"):
+            return self._evaluation(individual)
+
+    def _evaluation(self, individual: Individual) -> Evaluation:
         task = self._evaluator.task
         fitted = self._evaluator([individual], rng=Random(zlib.crc32(individual.program.code)))
         trials = [each.trial for each in fitted if task.space.limits.allows(each.program, final=True)]
