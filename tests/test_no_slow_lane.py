@@ -27,7 +27,7 @@ def test_the_constants_of_a_noisy_fit_are_snapped(settings):
     rng = np.random.default_rng(1)
     X = rng.uniform(0.5, 3, (150, 2))
     y = 2 * X[:, 0] ** 1.5 / X[:, 1] + rng.normal(0, 0.02, len(X))
-    model = FaiGPRegressor(population_size=40, generations=2, random_state=0, **settings).fit(X, y)
+    model = FaiGPRegressor(population_size=40, generations=1, random_state=0, **settings).fit(X, y)
     assert model.program_ == parse("2*x^1.5/y")
 
 

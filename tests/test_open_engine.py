@@ -4,6 +4,7 @@ import json
 import pickle
 import random
 from dataclasses import replace
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -47,6 +48,11 @@ def is_law(model, law=NEEDLE):
 
 def outcome(model):
     return model.n_evaluations_, [member.program for member in model.pareto_front_]
+
+
+@cache
+def unaided(preset, law):
+    return outcome(fit(preset(), law))
 
 
 def nested_waves(context):
@@ -116,13 +122,13 @@ def test_a_plugins_component_acts_once_it_is_named(field, name, law):
     preset = DefaultPreset(**{field: [*getattr(DefaultPreset, field), name]})
     assert is_law(fit(preset, law, plugins=[Plugin]), law)
     unnamed = fit("default", law, plugins=[Plugin])
-    assert not is_law(unnamed, law) and outcome(unnamed) == outcome(fit("default", law))
+    assert not is_law(unnamed, law) and outcome(unnamed) == unaided(DefaultPreset, law)
     with pytest.raises(ValueError, match=f"unknown {field[:-1]} '{name}'"):
         fit(preset, law)
 
 
 def test_installing_a_plugin_changes_nothing_until_it_is_named(tmp_path, monkeypatch):
-    before = outcome(fit("default"))
+    before = unaided(DefaultPreset, NEEDLE)
     (info := tmp_path / "needles-1.0.dist-info").mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: needles\nVersion: 1.0\n")
     (info / "entry_points.txt").write_text("[faigp]\nmain = needles\n")
@@ -160,7 +166,7 @@ def test_configure_puts_a_deap_selector_inside_fit(preset):
         return winners
 
     model = fit(preset(configure=lambda toolbox: toolbox.register("select", tournament)))
-    assert len(chosen) > 40 and outcome(model) != outcome(fit(preset()))
+    assert len(chosen) > 40 and outcome(model) != unaided(preset, NEEDLE)
 
 
 @presets
