@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .evolution.paper import PaperRates
     from .extension.components import Loss, Prior, Regularizer
     from .extension.hookspecs import hookimpl
+    from .extension.known_models import KnownModel
     from .extension.variation import Motif, Mutation, Seeder
     from .grammar.operators import Operator
     from .grammar.program import Program
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 __all__ = [
     "DefaultPreset",
     "FaiGPRegressor",
+    "KnownModel",
     "Loss",
     "Motif",
     "Mutation",
@@ -43,6 +45,7 @@ __all__ = [
 _HOMES = {
     "DefaultPreset": "api.presets",
     "FaiGPRegressor": "api.estimator",
+    "KnownModel": "extension.known_models",
     "Loss": "extension.components",
     "Motif": "extension.variation",
     "Mutation": "extension.variation",

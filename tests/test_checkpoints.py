@@ -129,7 +129,8 @@ def test_the_command_never_overwrites_a_checkpoint(tmp_path, capsys):
     assert main(["fit", table, "--resume"]) == 1 and "needs --checkpoint" in capsys.readouterr().err
 
 
-def test_format_1_is_read():
-    state = read_checkpoint(Path(__file__).parent / "fixtures" / "checkpoint-1.json").restore(LIBRARY, 2)
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_format_is_read(version):
+    state = read_checkpoint(Path(__file__).parent / "fixtures" / f"checkpoint-{version}.json").restore(LIBRARY, 2)
     assert state.finished
     assert HallOfFame(state.hall).best.program.evaluate(X) == pytest.approx(X[:, 0] * X[:, 1])

@@ -48,7 +48,7 @@ def names(program):
 def test_an_operator_changes_the_outcome(preset):
     y, plugins = 2.5 * j0(1.2 * A), [plugin("faigp_operators", Operator("bessel", j0))]
     limits = {"stop_loss": 0} if preset is PaperPreset else {}  # a polynomial meets the paper's threshold
-    model = fit(preset, y, limits=limits, plugins=plugins, operators=["affine", "bessel"])
+    model = fit(preset, y, limits=limits, plugins=plugins, operators=["affine", "bessel"], random_state=1)
     assert "bessel" in names(model.program_)
     assert np.abs(model.predict(X) - y).max() < 1e-6
     assert "bessel" not in names(fit(preset, y, plugins=plugins).program_)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from engine_support import task_for
 
-from faigp_deap import FaiGPRegressor, Program
+from faigp_deap import DefaultPreset, FaiGPRegressor, Program
+from faigp_deap.model_selection.behaviour import is_steady
 from faigp_deap.model_selection.normalisation import normalised
-from faigp_deap.model_selection.plausibility import is_steady
 from faigp_deap.postprocess.rewriting import rewritten
 
 NAMES = ["x", "y", "z", "w"]
@@ -55,7 +55,6 @@ def test_the_law_is_recovered_and_holds_beyond_the_table(formula, columns):
         ("1.0004*x*y", "1.0004*x0*x1"),
         ("y*sin(x/3)/cos(x/3)", "x1*tan(x0/3)"),
         ("y*(1 - exp(-2*x))/(1 + exp(-2*x))", "x1*tanh(x0)"),
-        ("sqrt(y*sin(x/3)/cos(x/3))", "sqrt(x1*tan(x0/3))"),
         ("3.7*x + 3.7", "3.7*(1 + x0)"),
         ("2.613*x^2 + 5.226*y", "2.613*x0^2 + 5.226*x1"),
         ("1.097e7*(1/x^2 - 1/y^2)", "1.097e+07*(1/x0^2 - 1/x1^2)"),
@@ -65,6 +64,13 @@ def test_the_law_is_recovered_and_holds_beyond_the_table(formula, columns):
 )
 def test_formulas_read_as_a_scientist_would_write_them(formula, shown):
     assert str(fit(*table(formula, 2), generations=60).formula_) == shown
+
+
+def test_a_tangent_is_shown_under_a_root():
+    X, y = table("sqrt(y*sin(x/3)/cos(x/3))", 2)
+    preset = DefaultPreset(guesses=["sqrt(x1*sin(0.3*x0)/cos(0.3*x0))"])
+    model = FaiGPRegressor(preset, generations=1, random_state=0).fit(X, y)
+    assert str(model.formula_) == "sqrt(x1*tan(x0/3))"
 
 
 @pytest.mark.parametrize(

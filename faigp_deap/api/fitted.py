@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import cloudpickle
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -22,7 +22,8 @@ from ..io.exports.languages import to_latex
 from ..io.models import write_model
 from ..io.results import Constant, FrontMember, Result
 from ..report import page, plots
-from ..report.notes import notes_on
+from ..report.bands import band
+from ..report.notes import close_rivals, notes_on
 from ..report.summary import as_text
 from .inputs import rows_to_compare, rows_to_predict
 from .problems import checked_weights
@@ -78,6 +79,26 @@ class FittedModel(RegressorMixin, BaseEstimator):
         return notes_on(self._result)
 
     @property
+    def outliers_(self) -> NDArray[np.intp]:
+        """The positions of the rows that were set aside."""
+        return np.array([each.row for each in self._result.outliers], dtype=np.intp)
+
+    @property
+    def noise_(self) -> str:
+        """The kind of scatter that was found: "constant", "proportional" or "log-normal"."""
+        return self._result.noise
+
+    @property
+    def known_model_(self) -> str | None:
+        """The name of the textbook curve that the chosen formula is, if it is one."""
+        return self._result.chosen.known_model
+
+    @property
+    def rivals_(self) -> list[FrontMember]:
+        """The known curves that fit nearly as well as the chosen formula, the best first."""
+        return close_rivals(self._result)
+
+    @property
     def n_evaluations_(self) -> int:
         return self._result.chosen.evaluations
 
@@ -88,6 +109,10 @@ class FittedModel(RegressorMixin, BaseEstimator):
     def predict(self, X: ArrayLike) -> Array:
         """A frame or dictionary is matched by name, and needs only the columns that the formula reads."""
         return self.formula_.predict(rows_to_predict(X, self._result))
+
+    def predict_interval(self, X: ArrayLike, level: float = 0.95, kind: str = "curve") -> tuple[Array, Array]:
+        """The lower and upper ends of an interval for the true "curve", or for a new "observation", at each row."""
+        return band(self._result, rows_to_predict(X, self._result), level, kind)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """R² on these rows. A row outside the formula's domain counts as if the mean of `y` had been predicted.

@@ -12,20 +12,30 @@ from numpy.typing import ArrayLike
 
 from ..extension.components import Loss
 from ..extension.registry import Registry
-from ..grammar.expression import lower
 from ..grammar.formula import Formula
 from ..grammar.operators import CORE, Array, Operator
 from ..grammar.parser import called_names, constant_names, free_names, parse
+from ..grammar.scatter import Scatter
 from ..grammar.shorthand import SHORTHAND
-from ..grammar.template import Template
-from ..numeric.starts import Curve, least_squares_fits
+from ..grammar.template import Template, written_template
+from ..numeric.conventions import conventional
+from ..numeric.starts import Curve, least_squares_fits, polish
 from ..numeric.uncertainty import minimise, resistant
+from ..task.likelihoods import proportional_floors
 from .estimator import FaiGPRegressor
 from .front import Training
 from .inputs import as_table, training_inputs
 from .models import model_of, training_on
 from .plugins import make_registry
 from .records import make_result
+
+_REWEIGHTINGS = 4
+_TESTED_ROWS = 2000
+_CLEARLY_LIKELIER = 4.0  # in nats
+_PROPORTIONAL = (
+    "The scatter looks proportional to the target, so the largest values have set the constants. "
+    'To weight the rows for that, add --scatter proportional, or scatter="proportional" in Python.'
+)
 
 
 def fit_formula(
@@ -38,11 +48,13 @@ def fit_formula(
     loss: Loss | str = "mse",
     operators: Sequence[Operator | str] = (),
     plugins: Sequence[object] = (),
+    scatter: str = "constant",
 ) -> FaiGPRegressor:
     """Fit a formula such as "a*x/(b + x)" with no search. The constants come back as `model.constants_`.
 
     Every name that is not a column is a constant. Unnamed columns are x0, x1, ..., and a lone one is also x. `start`
-    gives any of the constants a starting value; good ones are found for the rest.
+    gives any of the constants a starting value; good ones are found for the rest. With `scatter="proportional"` the
+    errors are taken to grow with the target.
     """
     registry, inputs = make_registry(plugins), training_inputs(as_table(X), y, sample_weight)
     training = training_on(inputs, loss, registry)
@@ -52,15 +64,19 @@ def fit_formula(
     names = constant_names(formula, training.names)
     _check_constants(names, written, training, inputs.target)
     library = _library(formula, operators, registry)
-    everywhere = ((-math.inf, math.inf),) * len(names)
-    program = parse(formula, (*training.names, *names), library)
-    template = Template(lower(program, training.box + everywhere, _guards_zero(formula)), names)
-    values = _fit(training.curve(template), _given(start or {}, names), training)
+    template, given = (
+        written_template(formula, training.names, names, library, training.box),
+        _given(start or {}, names),
+    )
+    training = replace(training, scatter=_scatter(scatter, training))
+    values = _fit(training.curve(template), given, training)
+    is_plain = bool(names) and training.is_least_squares and not training.scatter.grows
+    remarks = (_PROPORTIONAL,) * (is_plain and _looks_proportional(template, values, training))
     fitted = _substituted(formula, library, training, template, values)
     member = replace(training.describe(fitted, template, values), template=" ".join(formula.split()))
-    settings = {"formula": formula, "start": start or {}, "loss": training.loss}
+    settings = {"formula": formula, "start": start or {}, "loss": training.loss, "scatter": scatter}
     result = make_result([member], 0, training, registry, target=inputs.target, has_names=has_names, settings=settings)
-    return model_of(inputs.with_scales(result), plugins)
+    return model_of(inputs.with_scales(replace(result, remarks=remarks)), plugins)
 
 
 def _library(formula: str, operators: Sequence[Operator | str], registry: Registry) -> tuple[Operator, ...]:
@@ -104,12 +120,44 @@ def _fit(curve: Curve, given: Mapping[int, float], training: Training) -> Array:
         if not fits:
             tried = "at its starting values" if given else "whatever its constants"
             raise ValueError(f"the formula is not finite on every row, {tried}: look for log(0), 1/0 or an overflow")
-        if training.is_least_squares or not curve.template.constants:
+        if not curve.template.constants:
             return fits[0]
+        if training.is_least_squares:
+            return conventional(*_reweighted(curve, fits[0], training), given)
         if len(given) == len(fits[0]):
             fits.append(np.array([given[index] for index in range(len(given))]))
         fits = [fit for fit in fits if curve.errors(fit) < np.inf]
-        return minimise(curve, [*fits, *(resistant(curve, fit) for fit in fits)], training.loss.function)
+        best = minimise(curve, [*fits, *(resistant(curve, fit) for fit in fits)], training.loss.function)
+        return conventional(curve, best, given)
+
+
+def _scatter(kind: str, training: Training) -> Scatter:
+    if kind not in ("constant", "proportional"):
+        raise ValueError(f"scatter must be 'constant' or 'proportional', not {kind!r}")
+    if kind == "proportional" and not (training.is_least_squares and training.y.any()):
+        raise ValueError("proportional scatter needs a least-squares loss, and a target that is not all zero")
+    return Scatter(kind, proportional_floors(training.y)[-1]) if kind == "proportional" else Scatter()
+
+
+def _reweighted(curve: Curve, fit: Array, training: Training) -> tuple[Curve, Array]:
+    """Weights from the observed target favour the rows that happen to be low, so the formula's own take over."""
+    for _ in range(_REWEIGHTINGS * training.scatter.grows):
+        curve = training.curve(curve.template, len(curve.y), fit)
+        fit = polish(curve, fit)
+    return curve, fit
+
+
+@np.errstate(all="ignore")
+def _looks_proportional(template: Template, fit: Array, training: Training) -> bool:
+    """Whether the formula is clearly likelier when it is refitted under proportional scatter."""
+    plain = training.curve(template, _TESTED_ROWS)
+    if not (plain.y.any() and plain.errors(fit) > plain.tied(0)):
+        return False
+    scatter = _scatter("proportional", training)
+    curve = replace(training, scatter=scatter).curve(template, _TESTED_ROWS)
+    gaps = scatter.gap(curve.y, template.values(curve.X, polish(curve, fit)))
+    ratio = np.log(plain.errors(fit) / (plain.weights @ gaps**2)) - 2 * np.log(scatter.size(curve.y)).mean()
+    return bool(len(gaps) / 2 * ratio > _CLEARLY_LIKELIER)
 
 
 def _substituted(

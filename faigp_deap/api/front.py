@@ -3,27 +3,26 @@
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ..extension.components import Loss
 from ..grammar.formula import Formula
 from ..grammar.intervals import Interval
 from ..grammar.operators import Array
 from ..grammar.program import Program
+from ..grammar.scatter import Scatter
 from ..grammar.template import Template, open_constants
 from ..grammar.text import display
-from ..io.results import Constant, FrontMember
-from ..model_selection.choice import Answer
+from ..io.results import Constant, FrontMember, Uncertainty
 from ..numeric.starts import Curve
-from ..numeric.uncertainty import standard_errors
-from ..task.likelihoods import Likelihood, LikelihoodOnRows
+from ..numeric.tape import Indices
+from ..numeric.uncertainty import Errors, standard_errors
 from ..task.objective import Objective
+from ..task.series import correlated
 
 _PROBED_ROWS = 500
 _ROWS_FOR_ERRORS = 20_000
@@ -43,22 +42,21 @@ class Training:
     weights: Array
     names: tuple[str, ...]
     loss: Loss
-    likelihood: LikelihoodOnRows = Likelihood  # that of the noise model which the search has found
+    box: tuple[Interval, ...]
+    scatter: Scatter = Scatter()
+    series: int = 0  # the column along which the scatter is correlated, if it is
 
     @staticmethod
     def of(X: Array, y: Array, weights: Array, names: Sequence[str], loss: Loss) -> Training:
         rows = slice(None) if weights.all() else weights > 0
-        return Training(X[rows], y[rows], weights[rows] / weights[rows].mean(), tuple(names), loss)
+        box = tuple(zip(X[rows].min(axis=0).tolist(), X[rows].max(axis=0).tolist()))
+        return Training(X[rows], y[rows], weights[rows] / weights[rows].mean(), tuple(names), loss, box)
 
-    @cached_property
-    def box(self) -> tuple[Interval, ...]:
-        return tuple(zip(self.X.min(axis=0).tolist(), self.X.max(axis=0).tolist()))
-
-    @cached_property
+    @property
     def is_least_squares(self) -> bool:
         return self._probe.is_least_squares
 
-    @cached_property
+    @property
     def ignores_scale(self) -> bool:
         return self._probe.ignores_scale
 
@@ -71,60 +69,54 @@ class Training:
     def _objective(self) -> Objective:
         return Objective(self.loss, self.y, self.weights)
 
-    def _some(self, count: int) -> slice | np.ndarray:
+    def _some(self, count: int) -> slice | Indices:
         return slice(None) if len(self.y) <= count else np.random.default_rng(0).choice(len(self.y), count, False)
 
-    def curve(self, template: Template, most_rows: int | None = None) -> Curve:
+    def curve(self, template: Template, most_rows: int | None = None, constants: Array | None = None) -> Curve:
+        """Scatter that grows is sized by the template's values at `constants`, or else by the target."""
         rows = self._some(most_rows or len(self.y))
-        weights = self.likelihood(self.y[rows], self.weights[rows], self.loss).weights
-        return Curve(template, self.X[rows], self.y[rows], weights)
+        X, y = self.X[rows], self.y[rows]
+        sizes = self.scatter.size(y if constants is None or not self.scatter.grows else template.values(X, constants))
+        return Curve(template, X, y, self.weights[rows] / sizes**2)
 
-    def front(self, answer: Answer, seconds_left: Callable[[], float]) -> tuple[list[FrontMember], int]:
-        """The members and the chosen one's place. Others are left out if there is no time to measure them."""
-        members: dict[int, FrontMember] = {}
-        seconds, last_length = 0.0, 1
-        for index in sorted(range(len(answer.front)), key=lambda index: index != answer.choice):
-            each, began = answer.front[index], time.monotonic()
-            if members and seconds * min(len(each.program.code) / last_length, 2) > seconds_left():
-                break
-            members[index] = self.member(each.program, each.score, each.evaluations)
-            seconds, last_length = time.monotonic() - began, len(each.program.code)
-        return [members[index] for index in sorted(members)], sorted(members).index(answer.choice)
-
-    def member(self, program: Program, score: float = math.nan, evaluations: int = 0) -> FrontMember:
+    def member(self, program: Program) -> FrontMember:
         """Describe a program whose constants are fitted already."""
-        formula = Formula.on(program, self.names, self.box, self.X)
-        member = self.describe(formula, *open_constants(formula.expression, self.names))
-        return replace(member, score=float(score), evaluations=int(evaluations))
+        return self.opened(Formula(program, self.names, self.box))
 
+    def opened(self, formula: Formula) -> FrontMember:
+        """Describe a formula, with each of its arbitrary numbers as a constant."""
+        formula = formula.fitted_on(self.X)
+        return self.describe(formula, *open_constants(formula.expression, self.names))
+
+    @np.errstate(all="ignore")
     def describe(self, formula: Formula, template: Template, constants: Array) -> FrontMember:
-        """`template` with `constants` has the values of `formula`."""
-        with np.errstate(all="ignore"):
-            prediction = formula.predict(self.X)
-            misfit = np.average((self.y - prediction) ** 2, weights=self.weights)
-            spread = np.average((self.y - np.average(self.y, weights=self.weights)) ** 2, weights=self.weights)
-            return FrontMember(
-                replace(formula, digits=self._digits(formula)),
-                self._objective.loss(prediction),
-                float(1 - misfit / spread) if np.ptp(self.y) else float(misfit <= 1e-24 * self.y[0] ** 2),
-                float(np.sqrt(misfit)),
-                math.nan,
-                display(template.expression, (*self.names, *template.constants), digits=None),
-                self._constants(template, constants),
-            )
+        """Describe a formula that has the values of `template` at `constants`."""
+        prediction, errors = formula.predict(self.X), self._errors(template, constants)
+        misfit = np.average((self.y - prediction) ** 2, weights=self.weights)
+        spread = np.average((self.y - np.average(self.y, weights=self.weights)) ** 2, weights=self.weights)
+        gaps = self.weights @ self.scatter.gap(self.y, prediction) ** 2
+        deviation = float(np.sqrt(gaps / max(len(self.y) - errors.used_rows, 1)))
+        return FrontMember(
+            replace(formula, digits=self._digits(formula)),
+            self._objective.loss(prediction),
+            float(1 - misfit / spread) if np.ptp(self.y) else float(misfit <= 1e-24 * self.y[0] ** 2),
+            float(np.sqrt(misfit)),
+            math.nan,
+            display(template.expression, (*self.names, *template.constants), digits=None),
+            dict(zip(template.constants, map(Constant._make, errors.around(constants)))),
+            uncertainty=Uncertainty(tuple(map(tuple, errors.axes.tolist())), errors.freedom, deviation),
+        )
 
-    def _constants(self, template: Template, values: Array) -> dict[str, Constant]:
-        if not len(values):
-            return {}
+    def _errors(self, template: Template, values: Array) -> Errors:
+        def correlations(columns: Array) -> Array:
+            order = np.argsort(curve.X[:, self.series], kind="stable")
+            return correlated(columns[order], self.scatter.correlation)[np.argsort(order)]
+
         plain = self.is_least_squares or self.ignores_scale
-        curve = self.curve(template, _ROWS_FOR_ERRORS if plain else _ROWS_FOR_JACKKNIFE)
-        errors, freedom = standard_errors(curve, values, None if plain else self.loss.function)
-        errors *= math.sqrt(len(curve.y) / len(self.y))
-        reach = float(stdtrit(freedom, 0.975))
-        return {
-            name: Constant(value, error, value - reach * error, value + reach * error)
-            for name, value, error in zip(template.constants, values.tolist(), errors.tolist())
-        }
+        curve = self.curve(template, _ROWS_FOR_ERRORS if plain else _ROWS_FOR_JACKKNIFE, values)
+        loss = None if plain else self.loss.function
+        errors = standard_errors(curve, values, loss, correlations if self.scatter.correlation else None)
+        return errors._replace(axes=errors.axes * math.sqrt(len(curve.y) / len(self.y)))
 
     def _digits(self, formula: Formula) -> int:
         template, values = open_constants(formula.expression, self.names, deliberate_digits=Formula.digits)

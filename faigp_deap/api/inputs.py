@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..grammar.operators import Array
 from ..grammar.timescale import TimeScale
-from ..io.results import Result
+from ..io.results import FrontMember, Result
 from ..io.times import as_times, counted, scale_for
 from .problems import checked_weights
 
@@ -36,11 +36,12 @@ class Inputs:
 
     def with_scales(self, result: Result) -> Result:
         """The result of a fit to these inputs, with formulas that say how their dates and durations count."""
-        front = (
-            replace(member, formula=replace(member.formula, scales=self.scales, target_scale=self.target_scale))
-            for member in result.front
-        )
-        return replace(result, front=tuple(front))
+
+        def scaled(members: Sequence[FrontMember]) -> tuple[FrontMember, ...]:
+            formulas = (replace(each.formula, scales=self.scales, target_scale=self.target_scale) for each in members)
+            return tuple(replace(member, formula=formula) for member, formula in zip(members, formulas))
+
+        return replace(result, front=scaled(result.front), rivals=scaled(result.rivals))
 
 
 def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Inputs:

@@ -6,9 +6,6 @@ import sys
 from numbers import Integral
 from typing import Any
 
-from joblib import cpu_count
-
-from ..search.workers.processes import ProcessPool
 from ..search.workers.runner import Pool
 
 
@@ -32,12 +29,16 @@ def make_pool(n_jobs: Any, islands: int) -> Pool | None:
         except ImportError as error:
             raise ValueError("a cluster needs Dask: pip install 'faigp-deap[cluster]'") from error
         return ClusterPool(n_jobs)
-    if n_jobs is None:
+    if n_jobs is None or (type(n_jobs) is int and n_jobs == 1):
         return None
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise ValueError(
             "n_jobs must be a number of processes (-1 for every core), a Dask Client "
             f"or a scheduler's address such as tcp://HOST:8786, not {n_jobs!r}"
         )
+    from joblib import cpu_count
+
+    from ..search.workers.processes import ProcessPool
+
     count = min(int(n_jobs) if int(n_jobs) > 0 else cpu_count() + 1 + int(n_jobs), islands)
     return ProcessPool(count) if count > 1 else None

@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 
 from deap.base import Toolbox
 
+from ..builtin.known_models import KNOWN_MODELS
 from ..builtin.motifs import MOTIFS
 from ..builtin.mutations import MUTATIONS
 from ..builtin.regularizers import STEERING
@@ -20,6 +21,7 @@ from ..evolution.paper import PaperOperators, PaperRates, PaperSettings
 from ..evolution.toolbox import Method
 from ..evolution.variation import default_method
 from ..extension.components import Loss, Prior, Regularizer
+from ..extension.known_models import KnownModel
 from ..extension.registry import Registry
 from ..extension.variation import Motif, Mutation, Seeder
 from ..grammar.operators import Operator
@@ -72,7 +74,9 @@ class DefaultPreset:
     length_limit: int | None = None  # turns on the regularizer `length_limit`, with this threshold instead of 50
     max_exponent: float = 16
     bans: Sequence[tuple[str, str]] = ()  # ("sin", "exp") forbids exp anywhere inside sin
-    proportional_noise: bool = True  # whether the noise may be found to grow with the target
+    proportional_noise: bool = True  # whether the noise may be found to grow with the target, or to be correlated
+    outliers: bool = True  # whether a few gross rows may be set aside
+    known_models: Sequence[KnownModel | str] = tuple(each.name for each in KNOWN_MODELS)
     mutations: Sequence[Mutation | str] = tuple(each.name for each in MUTATIONS)
     seeders: Sequence[Seeder | str] = tuple(each.name for each in SEEDERS)
     motifs: Sequence[Motif | str] = tuple(each.name for each in MOTIFS)
@@ -80,6 +84,7 @@ class DefaultPreset:
     algorithm: Callable[[list[Any], Toolbox, int], Any] | None = None  # runs in place of the built-in loop
 
     _protected_log: ClassVar[bool] = False  # whether log(0) is 0
+    _has_origins: ClassVar[bool] = True  # whether a column far from zero is also searched about a round origin
     _steering_only: ClassVar[tuple[object, ...]] = ()  # regularizers that act in selection, but not on the answer
 
     def __post_init__(self) -> None:
@@ -113,6 +118,8 @@ class PaperPreset(DefaultPreset):
     population_size: int = 400
     islands: int = 1
     proportional_noise: bool = False
+    outliers: bool = False
+    known_models: Sequence[KnownModel | str] = ()
     rates: PaperRates = PaperSettings.rates
     exponents: tuple[int, int] = PaperSettings.exponents  # the interval that exponents are drawn from
     initial_depth: tuple[int, int] = PaperSettings.initial_depth
@@ -125,6 +132,7 @@ class PaperPreset(DefaultPreset):
     motifs: Sequence[Motif | str] = ()
 
     _protected_log: ClassVar[bool] = True
+    _has_origins: ClassVar[bool] = False
     _steering_only: ClassVar[tuple[object, ...]] = STEERING
 
     def __post_init__(self) -> None:
@@ -163,5 +171,5 @@ def resolve_preset(preset: DefaultPreset | str, **overrides: object) -> DefaultP
         raise ValueError(f"unknown preset {preset!r}; on offer: {', '.join(PRESETS)}")
     changes = {name: value for name, value in overrides.items() if value is not None}
     if "loss" in changes:  # a loss that the user names is minimised as it stands
-        changes["proportional_noise"] = False
+        changes["proportional_noise"] = changes["outliers"] = False
     return replace(preset, **changes)  # type: ignore[arg-type]

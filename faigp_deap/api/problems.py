@@ -7,14 +7,21 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..builtin.known_models import KNOWN_MODELS
 from ..builtin.losses import LOSSES
 from ..builtin.priors import resolve_prior
 from ..builtin.regularizers import with_length_limit
 from ..extension.components import Loss, Regularizer
+from ..extension.known_models import KnownModel
 from ..extension.probing import prior_weights
 from ..extension.registry import Registry
+from ..grammar.generation import variable_label
 from ..grammar.operators import Array, Operator
+from ..grammar.origins import twin_ranges, with_twins
 from ..grammar.program import Program
+from ..model_selection.known_curves import available_curves
+from ..prior.labels import inner_label
+from ..task.columns import linear_relations, round_origins
 from ..task.limits import Limits, checked_bans, checked_guess
 from ..task.objective import check_loss
 from ..task.penalties import Penalties
@@ -61,6 +68,7 @@ def make_task(
     preset: DefaultPreset,
     registry: Registry,
     seed: int,
+    with_origins: bool = True,
 ) -> RegressionTask:
     if np.abs(y).max() > _LARGEST_VALUE:
         raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
@@ -73,20 +81,44 @@ def make_task(
     check_loss(loss, y[:_PRIOR_ROWS], weights[:_PRIOR_ROWS])
     box = tuple(zip(X.min(axis=0).tolist(), X.max(axis=0).tolist()))
     columns = tuple(index for index, (low, high) in enumerate(box) if low < high)
-    limits = Limits(preset.max_size, checked_bans(preset.bans, operators), preset.max_exponent, box)
+    origins = round_origins(box) if with_origins and preset._has_origins else ()
+    limits = Limits(
+        preset.max_size, checked_bans(preset.bans, operators), preset.max_exponent, twin_ranges(box, origins)
+    )
     guesses = [preset.guesses] if isinstance(preset.guesses, str | Program) else preset.guesses
+    weighed = prior_weights(prior, X[:_PRIOR_ROWS], y[:_PRIOR_ROWS], [operator.name for operator in operators])
+    for twin, origin in enumerate(origins, len(names)):
+        labels = ((label(origin.column), label(twin)) for label in (variable_label, inner_label))
+        weighed |= {new: weighed[old] for old, new in labels if old in weighed}
+    binding = tuple(each for each in regularizers if each.function not in preset._steering_only)
     space = SearchSpace(
         operators,
-        tuple(names),
-        box,
+        (*names, *(f"{names[column]} - {value:.15g}" for column, value in origins)),
+        twin_ranges(box, origins),
         columns,
         limits,
-        prior_weights(prior, X[:_PRIOR_ROWS], y[:_PRIOR_ROWS], [operator.name for operator in operators]),
-        Penalties(regularizers, tuple(each for each in regularizers if each.function not in preset._steering_only)),
+        weighed,
+        Penalties(regularizers, binding, origins),
         tuple(checked_guess(guess, names, operators, limits) for guess in guesses),
         preset._protected_log,
+        _known_models(preset.known_models, registry, operators),
+        origins,
+        linear_relations(X, columns),
     )
-    return RegressionTask.of(X, y, weights, space, loss, preset.proportional_noise)
+    return RegressionTask.of(
+        with_twins(X, origins), y, weights, space, loss, preset.proportional_noise, preset.outliers
+    )
+
+
+def _known_models(
+    wanted: Sequence[KnownModel | str], registry: Registry, operators: tuple[Operator, ...]
+) -> tuple[KnownModel, ...]:
+    """A built-in curve just sits out where its operators are missing, but the user's own was meant to compete."""
+    models = registry.resolve_all(KnownModel, wanted)
+    for model in models:
+        if model not in KNOWN_MODELS and not available_curves((model,), operators):
+            raise ValueError(f"the known model {model.name!r} needs operators that the search does not have")
+    return models
 
 
 def draw_seed(random_state: int | np.random.RandomState | np.random.Generator | None) -> int:

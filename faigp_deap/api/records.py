@@ -15,7 +15,6 @@ from ..extension.registry import Registry
 from ..grammar.operators import Operator
 from ..grammar.program import Program
 from ..io.results import FrontMember, Result
-from ..task.likelihoods import Likelihood
 from .front import Training
 from .plugins import BUILT_IN
 
@@ -29,9 +28,10 @@ def make_result(
     target: str,
     has_names: bool,
     settings: Mapping[str, object],
+    rivals: Sequence[FrontMember] = (),
 ) -> Result:
     offers = registry.offers[Operator]
-    used = {part.operator.name: part.operator for member in front for part in member.program.nodes()}
+    used = {part.operator.name: part.operator for member in (*front, *rivals) for part in member.program.nodes()}
     providers = {name: offers[name].plugin for name in used if name in offers and offers[name].component == used[name]}
     plugins = [plugin.name for plugin in registry.plugins if plugin.name != BUILT_IN]
     record = {"version": _version(), **settings, "plugins": plugins, "weighted": np.ptp(training.weights) > 0}
@@ -43,9 +43,11 @@ def make_result(
         has_names,
         training.loss.name,
         training.is_least_squares,
-        training.likelihood is not Likelihood,
+        training.scatter.grows,
         _plain(record, training.names),
         {name: plugin for name, plugin in providers.items() if plugin != BUILT_IN},
+        tuple(rivals),
+        training.scatter,
     )
 
 

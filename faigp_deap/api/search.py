@@ -15,7 +15,7 @@ from ..search.clock import Clock
 from ..search.config import SearchConfig
 from ..search.run import run
 from ..search.state import SearchState
-from ..task.base import CONSTANT_NOISE
+from .answers import members_of, outliers_of, remarks_on, with_scatter
 from .front import Training
 from .jobs import make_pool
 from .plugins import make_registry
@@ -50,7 +50,6 @@ class Search:
         generations = preset._generations(params["max_time"] is not None and params["generations"] is None)
         config = SearchConfig(task, preset._strategy(registry, task), seed, preset.islands, generations)
         state = self._checkpointer.recall(config)
-        training = Training.of(X, y, weights, names, task.loss)
         with clock.catching_interrupts():
             with watching(params["verbose"], task.space) as show:
 
@@ -59,9 +58,13 @@ class Search:
                     show(state)
 
                 answer = run(config, state, make_pool(params["n_jobs"], preset.islands), clock, observe)
-            if answer.noise != CONSTANT_NOISE:
-                training = replace(training, likelihood=task.likelihoods[answer.noise.scatter])
-            front, choice = training.front(answer, clock.seconds_left)
+            outliers, kept = outliers_of(answer, task, X, y), weights.copy()
+            kept[[each.row for each in outliers]] = 0
+            training = replace(Training.of(X, y, kept, names, task.loss), box=task.space.box[: len(names)])
+            training = with_scatter(training, answer, task)
+            front, choice, rivals = members_of(answer, task, training, target, clock.seconds_left)
             budget = {"seed": seed, "max_time": params["max_time"], "generations": generations}
             settings = {"preset": type(preset).__name__, **vars(preset), **budget}
-            return make_result(front, choice, training, registry, target=target, has_names=has_names, settings=settings)
+            described = {"target": target, "has_names": has_names, "settings": settings}
+            result = make_result(front, choice, training, registry, rivals=rivals, **described)  # type: ignore[arg-type]
+            return replace(result, outliers=outliers, remarks=remarks_on(task))

@@ -49,7 +49,7 @@ def make_toolbox(
     inputs = training_inputs(X, y, sample_weight)
     ensure_compiled()
     registry = make_registry(plugins)
-    task = make_task(inputs.X, inputs.y, inputs.weights, inputs.names, chosen, registry, 0)
+    task = make_task(inputs.X, inputs.y, inputs.weights, inputs.names, chosen, registry, 0, with_origins=False)
     if not task.space.columns:
         raise ValueError("every column is constant, so there is nothing to build a formula from")
     in_order = replace(task, X=inputs.X, y=inputs.y, weights=inputs.weights) if "errors" in objectives else None

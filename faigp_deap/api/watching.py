@@ -23,6 +23,11 @@ def watching(verbose: int, space: SearchSpace) -> Iterator[Callable[[SearchState
         def show_state(state: SearchState) -> None:
             if best := HallOfFame(state.hall).best:
                 status = f"generation {state.generations}, {state.evaluations:,} candidates, best so far"
-                show(status, Formula(best.program, space.names, space.box).text(4))
+                show(
+                    status,
+                    Formula.about(
+                        best.program, space.names[: space.width], space.box[: space.width], space.origins
+                    ).text(4),
+                )
 
         yield show_state

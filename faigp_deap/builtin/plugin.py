@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from ..extension.components import Loss, Prior, Regularizer
 from ..extension.hookspecs import hookimpl
+from ..extension.known_models import KnownModel
 from ..extension.variation import Motif, Mutation, Seeder
 from ..grammar.operators import CORE, Operator
+from .known_models import KNOWN_MODELS
 from .losses import LOSSES
 from .motifs import MOTIFS
 from .mutations import MUTATIONS
@@ -47,3 +49,8 @@ def faigp_seeders() -> list[Seeder]:
 @hookimpl
 def faigp_motifs() -> list[Motif]:
     return MOTIFS
+
+
+@hookimpl
+def faigp_known_models() -> list[KnownModel]:
+    return KNOWN_MODELS

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -47,6 +48,10 @@ def fit(
     ban: Annotated[list[str] | None, Option(metavar="OUTER:INNER", help="sin:exp forbids exp inside sin.")] = None,
     formula: Annotated[str | None, Option(metavar="TEXT", help="Fit this formula's constants: no search.")] = None,
     start: Annotated[list[str] | None, Option(metavar="A=1,B=2", help="Starting values for --formula.")] = None,
+    scatter: Annotated[str | None, Option(metavar="KIND", help="constant or proportional, for --formula.")] = None,
+    known_models: Annotated[
+        list[str] | None, Option(metavar="A,B", help="The textbook curves that compete, or none. [default: all]")
+    ] = None,
     member: options.Member = None,
     output: Annotated[Path | None, Option(metavar="FILE.json", help="Save the model.")] = None,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a report with plots.")] = None,
@@ -62,10 +67,13 @@ def fit(
     check_outputs([output, report, checkpoint], [file, *(plugin or ())])
     searching: dict[str, object] = {"guess": guess, "ban": ban, "max-size": max_size, "prior": prior}
     searching |= {"regularizers": regularizers, "cluster": cluster, "islands": islands, "checkpoint": checkpoint}
+    searching["known-models"] = known_models
     if formula is not None and (idle := [flag for flag, value in searching.items() if value is not None]):
         raise ValueError(f"--{idle[0]} steers a search, and with --formula there is none")
     if start and formula is None:
         raise ValueError("--start gives starting values to the constants of --formula, which is missing")
+    if scatter and formula is None:
+        raise ValueError("--scatter goes with --formula; a search finds the scatter by itself")
     if resume and checkpoint is None:
         raise ValueError("--resume needs --checkpoint FILE")
     if cluster is not None and (jobs != 1 or ":" not in cluster):
@@ -90,16 +98,21 @@ def fit(
     plugins, names = tuple(plugin or ()), split_list(operators)
     if formula is None:
         settings = {"guesses": guess and tuple(guess), "max_size": max_size, "bans": _bans(ban), "islands": islands}
+        curves = split_list(known_models)
+        settings["known_models"] = () if curves == ["none"] else curves and tuple(curves)
         components = {"operators": names, "loss": loss, "regularizers": split_list(regularizers), "prior": prior}
         params = {"plugins": plugins, "generations": generations, "max_time": max_time, "n_jobs": cluster or jobs}
         keeping = {"warm_start": resume, "checkpoint": checkpoint, "random_state": seed, "verbose": sys.stderr.isatty()}
         result = _search(
             table, weights, preset, {**settings, **components, "generations": generations}, {**params, **keeping}
         )
+        outliers = (each._replace(line=int(table.lines[each.row])) for each in result.outliers)
+        result = replace(result, outliers=tuple(outliers))
     else:
         from ..api.formulas import fit_formula
 
         chosen = {"start": _starts(start), "loss": loss or "mse", "operators": names or (), "plugins": plugins}
+        chosen["scatter"] = scatter or "constant"
         result = fit_formula(formula, table.X, table.y, weights, **chosen)._result  # type: ignore[arg-type]
     try:
         result = result if member is None else result.choosing(member)

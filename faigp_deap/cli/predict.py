@@ -5,7 +5,9 @@ from __future__ import annotations
 import csv
 import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from . import options
 from .messages import say
@@ -22,6 +24,10 @@ def predict(
     model: options.ModelFile,
     file: options.TableFile,
     member: options.Member = None,
+    interval: Annotated[
+        str | None, typer.Option(metavar="KIND", help="Add the ends of an interval for the curve or an observation.")
+    ] = None,
+    level: Annotated[float, typer.Option(metavar="P", help="The interval's coverage.")] = 0.95,
     plugin: options.Plugins = None,
     sheet: options.Sheet = None,
     delimiter: options.Delimiter = None,
@@ -35,6 +41,7 @@ def predict(
 
     from ..io.tables import read_columns
     from ..io.times import counted
+    from ..report.bands import band
 
     result = options.load_result(model, plugin, member)
     formula = result.chosen.formula
@@ -65,7 +72,12 @@ def predict(
     if undefined := int((complete & ~np.isfinite(prediction)).sum()):
         say(f"warning: the formula has no finite value in {undefined:,} of {len(X):,} rows, which are left empty")
     prediction[~(complete & np.isfinite(prediction))] = np.nan
-    _write([*names, f"{result.target}_predicted"], [*(_cells(frame[name]) for name in names), prediction.tolist()])
+    added = {"predicted": prediction}
+    if interval:
+        ends = (np.where(np.isnan(prediction), np.nan, end) for end in band(result, X, level, interval))
+        added |= dict(zip(("low", "high"), ends))
+    cells = [*(_cells(frame[name]) for name in names), *(column.tolist() for column in added.values())]
+    _write([*names, *(f"{result.target}_{suffix}" for suffix in added)], cells)
 
 
 def _warn_of_range(name: str, values: Array, interval: Interval, scale: TimeScale | None) -> None:

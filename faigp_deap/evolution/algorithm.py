@@ -41,11 +41,13 @@ def _by_batches(toolbox: Toolbox, population: list[Individual], ages: range, met
 
     yield Progress(population, [each.trial for each in population])
     for age in ages:
-        if seeds := toolbox.seeds(age):
+        room = method.population_size
+        for seeds in filter(None, toolbox.seeds(age)):
+            room -= len(seeds)
             population = (progress := after(seeds)).population
             yield progress
-        if len(seeds) < method.population_size:
-            children = toolbox.breed(population, age, method.population_size - len(seeds))
+        if room > 0:
+            children = toolbox.breed(population, age, room)
             population = (progress := after(children)).population
             yield progress
 
@@ -55,9 +57,11 @@ def _by_the_users_algorithm(
 ) -> Iterator[Progress]:
     """DEAP's loops may drop their best and cannot be paused, so every trial is noted as it passes `evaluate`."""
     assert method.algorithm
+    yield Progress(population, [each.trial for each in population])
     for age in range(_SEEDED_GENERATIONS) if ages.start == 0 else ages[:1]:
-        population = population + toolbox.evaluate_all(toolbox.seeds(age), population)
-        yield Progress(population, [each.trial for each in population])
+        for seeds in filter(None, toolbox.seeds(age)):
+            newcomers = toolbox.evaluate_all(seeds, population)
+            yield Progress(population := population + newcomers, [each.trial for each in newcomers])
     population = sorted(population, key=lambda each: each.trial.error)[: method.population_size]
     newcomers = toolbox.population(n=method.population_size - len(population))
     trials: list[Trial] = []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from random import Random
@@ -196,7 +196,7 @@ class PaperOperators(Breeder):
             for way, child, donor in zip(ways, map(toolbox.clone, winners), winners[count:])
         ]
 
-    def seeds(self, age: int) -> list[Individual]:
+    def seeds(self, age: int) -> Iterator[list[Individual]]:
         return self._guests.seeds(age)
 
     def forget(self) -> None:

@@ -56,8 +56,8 @@ class Breeder(ABC):
         """The next population."""
 
     @abstractmethod
-    def seeds(self, age: int) -> list[Individual]:
-        """Whole formulas that join a population in its generation `age`."""
+    def seeds(self, age: int) -> Iterator[list[Individual]]:
+        """Batches of whole formulas that join a population in its generation `age`."""
 
     @abstractmethod
     def forget(self) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -127,16 +127,22 @@ class Variation(Breeder):
     def survive(self, population: list[Individual], newcomers: list[Individual]) -> list[Individual]:
         return selection.survive(population, newcomers, task=self._setup.task)
 
+    def seeds(self, age: int) -> Iterator[list[Individual]]:
+        """Seeders that the prior has brought forward make a second batch, which an easy law never has to wait for."""
+        seeders, allows = scheduled(self._repertoire.seeders, age, self.sampler), self._setup.space.limits.allows
+        due = [each for each in seeders if age in each.generations]
+        yield self._heard(due, allows, self._setup.space.guesses if age == 0 else ())
+        yield self._heard([each for each in seeders if each not in due], allows)
+        if age > self._last_scheduled and self._seeder:  # by now they mostly repeat themselves, so they are thinned
+            yield self._heard([self._seeder(self._setup.rng)], self._is_worth_trying)
+
     @np.errstate(all="ignore")
-    def seeds(self, age: int) -> list[Individual]:
-        """The scheduled seeders are heard in full. Those drawn later mostly repeat themselves, so they are thinned."""
-        context = self._context
-        programs = list(context.space.guesses) if age == 0 else []
-        for seeder in scheduled(self._repertoire.seeders, age, self.sampler):
-            programs += filter(context.space.limits.allows, propose(seeder, context))
-        self._tried.update(dict.fromkeys((program.shape for program in programs), 1))
-        if age > self._last_scheduled and self._seeder:
-            programs += filter(self._is_worth_trying, propose(self._seeder(context.rng), context))
+    def _heard(
+        self, seeders: Sequence[Seeder], keeps: Callable[[Program], bool], guesses: Sequence[Program] = ()
+    ) -> list[Individual]:
+        programs = [*guesses, *(each for seeder in seeders for each in propose(seeder, self._context) if keeps(each))]
+        for program in programs:
+            self._tried.setdefault(program.shape, 1)
         return list(map(Individual, dict.fromkeys(programs)))
 
     def breed(self, population: list[Individual], age: int, count: int, *, toolbox: Toolbox) -> list[Individual]:

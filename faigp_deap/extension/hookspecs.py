@@ -9,6 +9,7 @@ import pluggy
 
 from ..grammar.operators import Operator
 from .components import Loss, Prior, Regularizer
+from .known_models import KnownModel
 from .variation import Motif, Mutation, Seeder
 
 if TYPE_CHECKING:
@@ -52,6 +53,11 @@ def faigp_seeders() -> Iterable[Seeder] | None:
 @hookspec
 def faigp_motifs() -> Iterable[Motif] | None:
     """Stock terms for guided mutations and seeders."""
+
+
+@hookspec
+def faigp_known_models() -> Iterable[KnownModel] | None:
+    """Textbook curves that compete with the search."""
 
 
 @hookspec

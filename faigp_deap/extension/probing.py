@@ -17,13 +17,14 @@ from ..grammar.algebra import ONE, add, build, variable
 from ..grammar.operators import CORE, FIRST_PLUGIN, Array, Operator
 from .components import Generation, Loss, Prior, Regularizer
 from .faults import Fault, blaming, describe
+from .known_models import KnownModel, probe_known_model
 from .proposals import probe_motif, probe_proposer
 from .variation import Context, Motif, Mutation, Seeder
 
 _RESERVED_NAMES = {*CORE, "sum", "prod", "pi"}
 _LABEL = re.compile(r"[A-Za-z_]\w*|\^-?\d+(\.\d+)?|#\d+|\(#\d+\)|@[a-z]+")
 
-Component = Operator | Loss | Regularizer | Prior | Mutation | Seeder | Motif
+Component = Operator | Loss | Regularizer | Prior | Mutation | Seeder | Motif | KnownModel
 
 
 def probe(component: Component, plugin: str | None = None) -> None:
@@ -31,7 +32,7 @@ def probe(component: Component, plugin: str | None = None) -> None:
     with blaming(component, plugin):
         if not (isinstance(component.name, str) and component.name.strip()):
             raise Fault("needs a name")
-        if not isinstance(component, Motif) and not callable(component.function):
+        if not isinstance(component, Motif | KnownModel) and not callable(component.function):
             raise Fault(f"needs a function, not {component.function!r}")
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -48,6 +49,8 @@ def probe(component: Component, plugin: str | None = None) -> None:
                     probe_proposer(component, Context(*_table(), ("x0", "x1"), Random(0), list(CORE.values())))
                 case Motif():
                     probe_motif(component)
+                case KnownModel():
+                    probe_known_model(component)
 
 
 def _call(function: Any, signature: str, *arguments: Any) -> Any:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from numbers import Integral, Real
 
 from ..grammar.algebra import ONE, add, variable
@@ -13,19 +12,12 @@ from ..grammar.program import Program
 from .faults import Fault, blaming, describe
 from .variation import ARGUMENTS, Context, Motif, Mutation, Seeder
 
-_SIGNATURES = {Mutation: ("program", "context"), Seeder: ("context",)}
 _ENDLESS = 100_000  # formulas from one call of a seeder
 
 
-@contextmanager
-def _calling(component: Mutation | Seeder) -> Iterator[None]:
-    try:
-        yield
-    except Fault:
-        raise
-    except Exception as error:
-        signature = ", ".join(_SIGNATURES[Mutation if isinstance(component, Mutation) else Seeder])
-        raise Fault(f"fails when called as function({signature}): {describe(error)}") from error
+def _failure(component: Mutation | Seeder, error: Exception) -> Fault:
+    signature = "program, context" if isinstance(component, Mutation) else "context"
+    return Fault(f"fails when called as function({signature}): {describe(error)}")
 
 
 def _as_program(proposal: object, context: Context) -> Program:
@@ -38,16 +30,20 @@ def _as_program(proposal: object, context: Context) -> Program:
 
 
 def _child(mutation: Mutation, program: Program, context: Context) -> list[Program]:
-    with _calling(mutation):
+    try:
         child = mutation.function(program, context)
+    except Exception as error:
+        raise _failure(mutation, error) from error
     return [] if child is None else [_as_program(child, context)]
 
 
 def _seeds(seeder: Seeder, context: Context) -> list[Program]:
-    with _calling(seeder):
+    try:
         given = seeder.function(context)
         is_several = isinstance(given, Iterable) and not isinstance(given, Program | str)
         seeds = [each for each, _ in zip(given, range(_ENDLESS))] if is_several else [given]  # type: ignore[arg-type]
+    except Exception as error:
+        raise _failure(seeder, error) from error
     if len(seeds) == _ENDLESS:
         raise Fault(f"gives {_ENDLESS:,} formulas or more in one call")
     return [_as_program(each, context) for each in seeds if each is not None]

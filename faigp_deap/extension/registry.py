@@ -13,7 +13,8 @@ import pluggy
 from ..grammar.operators import Operator
 from . import hookspecs
 from .components import Loss, Prior, Regularizer
-from .faults import describe
+from .faults import describe, kind_name
+from .known_models import KnownModel
 from .probing import Component, probe, probe_sympy_form
 from .variation import Motif, Mutation, Seeder
 
@@ -29,6 +30,7 @@ HOOKS: dict[type, str] = {
     Mutation: "faigp_mutations",
     Seeder: "faigp_seeders",
     Motif: "faigp_motifs",
+    KnownModel: "faigp_known_models",
 }
 _HOOK_NAMES = [*HOOKS.values(), "faigp_commands"]
 
@@ -127,7 +129,7 @@ class Registry:
             if component.name in taken.get(kind, ()):
                 continue
             if rival := self.offers[kind].get(component.name):
-                what = f"the {kind.__name__.lower()} {component.name!r}"
+                what = f"the {kind_name(kind)} {component.name!r}"
                 self._clashes[kind, component.name] = (
                     f"the plugin {plugin.name} offers {what} twice"
                     if any(each is rival.component for _, each in plugin.components)
@@ -138,7 +140,7 @@ class Registry:
 
     def resolve(self, kind: type[C], wanted: C | str) -> C:
         """A component given as an object, or by its name."""
-        label, offers = kind.__name__.lower(), self.offers[kind]
+        label, offers = kind_name(kind), self.offers[kind]
         if isinstance(wanted, kind):
             probe(wanted)
             component, origin = wanted, None
@@ -160,7 +162,7 @@ class Registry:
         for each in [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else wanted:
             component = self.resolve(kind, each)
             if found.setdefault(component.name, component) != component:
-                raise ValueError(f"two different {kind.__name__.lower()}s are both named {component.name!r}")
+                raise ValueError(f"two different {kind_name(kind)}s are both named {component.name!r}")
         return tuple(found.values())
 
     def add_commands(self, app: typer.Typer) -> None:

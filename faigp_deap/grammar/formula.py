@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
@@ -13,6 +13,7 @@ from .expression import Expression, evaluate, lower
 from .intervals import Interval
 from .latex import LatexWriter, to_latex
 from .operators import LOG, Array
+from .origins import Origin, spelled_out, twin_ranges, without_twins
 from .program import Program
 from .text import display
 from .timescale import TimeScale
@@ -32,17 +33,26 @@ class Formula:
     digits: int = 6  # how many the display needs to reproduce the fit
     scales: tuple[TimeScale | None, ...] = ()  # one for each column, if any of them holds dates or durations
     target_scale: TimeScale | None = None
+    origins: tuple[Origin, ...] = ()
+    centred: Program | None = None  # the program as it is printed, over the columns and their twins
 
     @staticmethod
-    def on(program: Program, names: Sequence[str], box: Sequence[Interval], X: Array) -> Formula:
-        """For a program that was fitted on the rows `X`."""
-        arguments = (part.operands for part in program.nodes() if part.kind == LOG)
-        meets_zero = any(np.any(sum(term.evaluate(X) for term in terms) == 0) for terms in arguments)
-        return Formula(program, tuple(names), tuple(box), meets_zero)
+    def about(program: Program, names: Sequence[str], box: Sequence[Interval], origins: Sequence[Origin]) -> Formula:
+        """The formula of a program that may read the twins of these origins."""
+        plain = without_twins(program, len(names), origins)
+        if plain is program:
+            return Formula(program, tuple(names), tuple(box))
+        return Formula(plain, tuple(names), tuple(box), origins=tuple(origins), centred=program)
+
+    def fitted_on(self, X: Array) -> Formula:
+        """The formula with log(0) = 0, if these rows rely on that."""
+        arguments = (part.operands for part in self.program.nodes() if part.kind == LOG)
+        return replace(self, guard_zero=any(np.any(sum(term.evaluate(X) for term in each) == 0) for each in arguments))
 
     @cached_property
     def expression(self) -> Expression:
-        return lower(self.program, self.box, self.guard_zero)
+        written = lower(self.centred or self.program, twin_ranges(self.box, self.origins), self.guard_zero)
+        return spelled_out(written, len(self.names), self.origins)
 
     def scale(self, column: int) -> TimeScale | None:
         return self.scales[column] if self.scales else None

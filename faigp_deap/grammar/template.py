@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
-from .expression import FUNCTIONS, Call, Column, Expression, Number, Power, Product, Sum, product
+from .expression import FUNCTIONS, Call, Column, Expression, Number, Power, Product, Sum, lower, product
+from .intervals import ANYTHING, Box
 from .numbers import as_exact
-from .operators import Array
+from .operators import CORE, Array, Operator
+from .parser import called_names, parse
 
 # A fitted float has more digits than this, unless it was rounded on purpose.
 _DELIBERATE_DIGITS = 9
@@ -109,6 +111,15 @@ def _chain(*links: tuple[Array, _Slopes]) -> _Slopes:
             # Zero times infinity arises at x = 0 in x^n and its kin, where the limit is 0.
             total[index] = total.get(index, 0.0) + np.where(np.isnan(term), 0.0, term)
     return total
+
+
+def written_template(
+    text: str, columns: Sequence[str], constants: tuple[str, ...], operators: Iterable[Operator], box: Box
+) -> Template:
+    """The template that a formula with named constants spells, with the core operators and these."""
+    library = {**{each.name: each for each in operators}, **CORE}
+    program = parse(text, (*columns, *constants), library.values())
+    return Template(lower(program, (*box, *[ANYTHING] * len(constants)), "log0" in called_names(text)), constants)
 
 
 def open_constants(

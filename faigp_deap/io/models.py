@@ -12,9 +12,12 @@ from typing import Any
 
 from ..grammar.formula import Formula
 from ..grammar.operators import FIRST_PLUGIN, Operator
+from ..grammar.origins import Origin
 from ..grammar.serial import from_json, to_json
 from ..grammar.timescale import UNITS, TimeScale
 from .atomic import write_text
+from .evidence import noise_as_json, noise_from_json, uncertainty_as_json, uncertainty_from_json
+from .fields import DamagedError, count, field, finite_or_none, number, optional
 from .results import Constant, FrontMember, Result
 
 FORMAT = "faigp-model"
@@ -25,15 +28,6 @@ MAX_TOTAL_NODES = 20_000
 
 # Given an operator's name and its plugin's, if it had one.
 FindOperator = Callable[[str, str | None], Operator]
-
-
-class _DamagedError(ValueError):
-    """The file claims to be a model, but a part of it is missing or impossible."""
-
-
-def finite_or_none(value: float) -> float | None:
-    """JSON has neither NaN nor infinity."""
-    return value if math.isfinite(value) else None
 
 
 def constants_as_json(member: FrontMember) -> dict[str, dict[str, float | None]]:
@@ -60,7 +54,7 @@ def times_as_json(formula: Formula) -> dict[str, Any]:
 
 
 def write_model(path: str | os.PathLike[str], result: Result) -> None:
-    parts = (part for member in result.front for part in member.program.nodes())
+    parts = (part for member in (*result.front, *result.rivals) for part in member.program.nodes())
     needed = sorted({part.operator.name for part in parts if part.kind >= FIRST_PLUGIN})
     document = {
         "format": FORMAT,
@@ -74,6 +68,8 @@ def write_model(path: str | os.PathLike[str], result: Result) -> None:
         "loss": result.loss,
         "is_least_squares": result.is_least_squares,
         "proportional_noise": result.proportional_noise,
+        **noise_as_json(result),
+        "rivals": [_member_as_json(member) for member in result.rivals],
         "operators": {name: result.providers.get(name) for name in needed},
         "settings": result.settings,
         "choice": result.choice,
@@ -94,7 +90,10 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
         "evaluations": int(member.evaluations),
         "digits": member.formula.digits,
         "guard_zero": member.formula.guard_zero,
-        "program": to_json(member.program),
+        "program": to_json(member.formula.centred or member.program),
+        "origins": member.formula.origins,
+        "known_model": member.known_model,
+        "uncertainty": uncertainty_as_json(member),
     }
 
 
@@ -111,93 +110,81 @@ def read_model(path: str | os.PathLike[str], find_operator: FindOperator) -> Res
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{name} is not a faiGP model; `faigp fit --output` and `save` write one")
     try:
-        if not 1 <= (version := _field(document, "version", int)) <= VERSION:
+        if not 1 <= (version := field(document, "version", int)) <= VERSION:
             raise ValueError(f"{name} has format version {version}, and this faiGP reads 1 to {VERSION}; upgrade it")
         return _result(document, find_operator)
-    except _DamagedError as error:
+    except DamagedError as error:
         raise ValueError(f"the model {name} is damaged: {error}") from None
-
-
-def _field(record: Any, key: str, *kinds: type) -> Any:
-    if not isinstance(record, dict) or key not in record or type(record[key]) not in kinds:
-        raise _DamagedError(f"{key[:40]!r} is missing or of the wrong type")
-    return record[key]
-
-
-def _number(record: Any, key: str, otherwise: float = math.nan) -> float:
-    value = _field(record, key, int, float, type(None))
-    if value is not None and not abs(value) < 1.79e308:
-        raise _DamagedError(f"{key!r} is out of range")
-    return otherwise if value is None else float(value)
-
-
-def _count(record: Any, key: str, least: int, most: int = 2**63) -> int:
-    if not least <= (value := _field(record, key, int)) <= most:
-        raise _DamagedError(f"{key!r} must be from {least} to {most}")
-    return value
 
 
 def _range(pair: Any) -> tuple[float, float]:
     bounds = dict(zip(("low", "high"), pair)) if isinstance(pair, list) and len(pair) == 2 else {}
-    low, high = _number(bounds, "low"), _number(bounds, "high")
+    low, high = number(bounds, "low"), number(bounds, "high")
     if not low <= high:
-        raise _DamagedError("a range must be [low, high]")
+        raise DamagedError("a range must be [low, high]")
     return low, high
+
+
+def _origin(pair: Any, width: int) -> Origin:
+    record = dict(zip(Origin._fields, pair)) if isinstance(pair, list) and len(pair) == 2 else {}
+    return Origin(count(record, "column", 0, width - 1), number(record, "value", 0.0))
 
 
 def _scale(record: Any) -> TimeScale | None:
     if record is None:
         return None
-    unit, stored = _field(record, "unit", str), _field(record, "origin", str, int, float)
+    unit, stored = field(record, "unit", str), field(record, "origin", str, int, float)
     if unit not in UNITS:
-        raise _DamagedError(f"'unit' must be one of {', '.join(UNITS)}")
+        raise DamagedError(f"'unit' must be one of {', '.join(UNITS)}")
     try:
         if not isinstance(stored, str):
             return TimeScale(unit, timedelta(seconds=stored))
         origin = datetime.fromisoformat(stored)
         return TimeScale(unit, origin.astimezone(UTC) if origin.tzinfo else origin)
     except (ValueError, OverflowError):
-        raise _DamagedError("'origin' must be an ISO 8601 date or a number of seconds") from None
+        raise DamagedError("'origin' must be an ISO 8601 date or a number of seconds") from None
 
 
 def _time_scales(document: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
     """The fields that every formula of the front has in common, for its dates and durations."""
-    times = _field(document, "times", dict) if "times" in document else {}
+    times = field(document, "times", dict) if "times" in document else {}
     if not set(times) <= set(names):
-        raise _DamagedError("'times' must name variables")
+        raise DamagedError("'times' must name variables")
     scales = tuple(_scale(times.get(name)) for name in names) if times else ()
     return {"scales": scales, "target_scale": _scale(document.get("target_time"))}
 
 
 def _result(document: dict[str, Any], find_operator: FindOperator) -> Result:
-    names = tuple(_field(document, "variables", list))
-    box = tuple(map(_range, _field(document, "ranges", list)))
+    names = tuple(field(document, "variables", list))
+    box = tuple(map(_range, field(document, "ranges", list)))
     if not all(isinstance(name, str) for name in names) or not 0 < len(names) == len(set(names)) == len(box):
-        raise _DamagedError("'variables' must be distinct names, each with a range")
-    stored = _field(document, "operators", dict)
-    providers = {name: _field(stored, name, str, type(None)) for name in stored}
+        raise DamagedError("'variables' must be distinct names, each with a range")
+    stored = field(document, "operators", dict)
+    providers = {name: field(stored, name, str, type(None)) for name in stored}
     operators = {name: find_operator(name, provider) for name, provider in providers.items()}
-    records = _field(document, "front", list)
-    if not 0 < len(records) <= MAX_MEMBERS:
-        raise _DamagedError(f"'front' must have from 1 to {MAX_MEMBERS} members")
+    records, rivals = field(document, "front", list), optional(document, "rivals", list) or []
+    if not 0 < len(records) <= MAX_MEMBERS - len(rivals):
+        raise DamagedError(f"'front' must have from 1 to {MAX_MEMBERS} members")
     front, nodes, scales = [], 0, _time_scales(document, names)
-    for record in records:
+    for record in records + rivals:
         member = _member(record, names, box, operators)
         front.append(replace(member, formula=replace(member.formula, **scales)))
         nodes += _parts_of(record["program"])
         if nodes > MAX_TOTAL_NODES:
-            raise _DamagedError(f"its formulas have more than {MAX_TOTAL_NODES:,} parts")
+            raise DamagedError(f"its formulas have more than {MAX_TOTAL_NODES:,} parts")
     return Result(
-        tuple(front),
-        _count(document, "choice", 0, len(front) - 1),
-        _field(document, "target", str),
-        _count(document, "rows", 1),
-        _field(document, "has_names", bool),
-        _field(document, "loss", str),
-        _field(document, "is_least_squares", bool),
-        _field(document, "proportional_noise", bool),
-        _field(document, "settings", dict),
+        tuple(front[: len(records)]),
+        count(document, "choice", 0, len(records) - 1),
+        field(document, "target", str),
+        count(document, "rows", 1),
+        field(document, "has_names", bool),
+        field(document, "loss", str),
+        field(document, "is_least_squares", bool),
+        field(document, "proportional_noise", bool),
+        field(document, "settings", dict),
         {name: provider for name, provider in providers.items() if provider},
+        rivals=tuple(front[len(records) :]),
+        **noise_from_json(document),
     )
 
 
@@ -208,21 +195,25 @@ def _parts_of(stored: Any) -> int:
 def _member(
     record: Any, names: tuple[str, ...], box: tuple[tuple[float, float], ...], operators: Mapping[str, Operator]
 ) -> FrontMember:
+    origins = [_origin(pair, len(names)) for pair in optional(record, "origins", list) or ()]
     try:
-        program = from_json(_field(record, "program", list), len(names), operators)
+        program = from_json(field(record, "program", list), len(names) + len(origins), operators)
     except ValueError as error:
-        raise _DamagedError(error) from None
+        raise DamagedError(error) from None
     constants = {
-        name: Constant(*map(_number, [stored] * 4, Constant._fields, (math.nan, math.inf, -math.inf, math.inf)))
-        for name, stored in _field(record, "constants", dict).items()
+        name: Constant(*map(number, [stored] * 4, Constant._fields, (math.nan, math.inf, -math.inf, math.inf)))
+        for name, stored in field(record, "constants", dict).items()
     }
+    formula = Formula.about(program, names, box, origins)
     return FrontMember(
-        Formula(program, names, box, _field(record, "guard_zero", bool), _count(record, "digits", 1, 17)),
-        _number(record, "loss"),
-        _number(record, "r2"),
-        _number(record, "rmse"),
-        _number(record, "score"),
-        _field(record, "template", str),
+        replace(formula, guard_zero=field(record, "guard_zero", bool), digits=count(record, "digits", 1, 17)),
+        number(record, "loss"),
+        number(record, "r2"),
+        number(record, "rmse"),
+        number(record, "score"),
+        field(record, "template", str),
         constants,
-        _count(record, "evaluations", 0),
+        count(record, "evaluations", 0),
+        optional(record, "known_model", str),
+        uncertainty_from_json(optional(record, "uncertainty", dict), len(constants)),
     )

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ..grammar.formula import Formula
 from ..grammar.program import Program
+from ..grammar.scatter import Scatter
 
 
 class Constant(NamedTuple):
@@ -18,6 +19,22 @@ class Constant(NamedTuple):
     error: float
     low: float
     high: float
+
+
+class Uncertainty(NamedTuple):
+    """What a formula's band is worked out from."""
+
+    axes: tuple[tuple[float, ...], ...]  # independent changes of the constants, each of one standard error
+    freedom: int
+    deviation: float  # of a row of mean weight, on the scale where the scatter has one size
+
+
+class Outlier(NamedTuple):
+    """A row that was set aside: its position in the table, its target, and its line if the table came from a file."""
+
+    row: int
+    value: float
+    line: int | None = None
 
 
 @dataclass(frozen=True)
@@ -36,6 +53,8 @@ class FrontMember:
     template: str
     constants: Mapping[str, Constant]
     evaluations: int = 0
+    known_model: str | None = None  # the name of the textbook curve that it is
+    uncertainty: Uncertainty | None = None
 
     @property
     def program(self) -> Program:
@@ -60,6 +79,15 @@ class Result:
     proportional_noise: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)  # as JSON: what it takes to repeat the run
     providers: Mapping[str, str] = field(default_factory=dict)  # the plugin that each operator came from
+    rivals: tuple[FrontMember, ...] = ()  # known curves that come near the chosen formula
+    scatter: Scatter = Scatter()
+    outliers: tuple[Outlier, ...] = ()
+    remarks: tuple[str, ...] = ()  # notes that only the fit itself could make
+
+    @property
+    def noise(self) -> str:
+        """The kind of scatter. A model of format 1 says only whether it was proportional."""
+        return "proportional" if self.proportional_noise and not self.scatter.grows else self.scatter.name
 
     @property
     def chosen(self) -> FrontMember:

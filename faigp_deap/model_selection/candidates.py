@@ -7,19 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..grammar.operators import Array
 from ..grammar.program import Program
-from ..numeric.fitter import CAREFUL
+from ..numeric.fitter import CAREFUL, UNFITTED
 from ..numeric.solver import Effort
 from ..numeric.tape import Tapes
 from ..task.base import NoiseModel
 from .criterion import Criterion
 from .exactness import credit
+from .known_curves import KnownCurve, KnownFit, available_curves
 from .normalisation import normalised
 
-# Credit for exact constants is slow to work out, so only short formulas within this many nats of the best get it.
+# Spikes and exact constants take a Jacobian to find, so they are looked for only within so many nats of the best,
+# and the constants only in a short formula.
 _NEAR = 16.0
 _CREDITED_COMPLEXITY = 30
-_LEADERS = 3
+_NEARLY_EXACT = 1e6  # times the error of rounding
 
 
 class Candidate(NamedTuple):
@@ -32,6 +35,8 @@ class Candidate(NamedTuple):
     score: float
     exact: bool  # whether its residuals are rounding errors
     evaluations: int = 0  # how many candidates it took to meet it
+    correlation: float = 0.0  # between successive residuals, if that is likelier than none
+    known: KnownFit = KnownFit()  # the known curve that it is
 
 
 def assess(
@@ -43,30 +48,54 @@ def assess(
 ) -> list[Candidate]:
     """Refit and score each program. With no steps of effort its constants stay. `rival` is the score to beat."""
     tapes, task = Tapes.of(programs), criterion.under(noise)
-    errors = task.misfits(task.fit(tapes if effort.steps else tapes._replace(free=tapes.free & False), effort))
+    fits = task.fit(tapes if effort.steps else tapes._replace(free=tapes.free & False), effort)
+    errors = task.misfits(fits)
     fitted = [tapes.program(i, each) if errors[i] < np.inf else each for i, each in enumerate(programs)]
-    penalised = task.penalised(fitted, errors)
-    scores = criterion.scores(fitted, noise, penalised)
-    exact, complexity = penalised <= task.exact_error, task.complexities(Tapes.of(fitted))
-    near = ~exact & (scores < min(rival, scores.min()) + _NEAR) & (complexity < _CREDITED_COMPLEXITY)
-    for i in np.flatnonzero(near):
-        scores[i] -= credit(normalised(task.calibrated(fitted[i]), task), task)
-    rows = zip(fitted, errors.tolist(), complexity.tolist(), scores.tolist(), exact.tolist())
-    return [Candidate(program, error, noise, *rest) for program, error, *rest in rows]
+    scores, correlations, _ = criterion.verdicts(fitted, noise, fits)
+    exact, complexity = task.penalised(fitted, errors) <= task.exact_error, task.complexities(Tapes.of(fitted))
+    for i in np.argsort(scores, kind="stable"):
+        if scores[i] < rival + _NEAR:
+            spikes = criterion.price_of_spikes(fitted[i], noise, errors[i])
+            scores[i], exact[i] = scores[i] + spikes, exact[i] and not spikes
+            if errors[i] > task.exact_error and complexity[i] < _CREDITED_COMPLEXITY:
+                scores[i] -= credit(normalised(task.calibrated(fitted[i]), task), task)
+            rival = min(rival, scores[i])
+    rows = zip(fitted, *(each.tolist() for each in (errors, complexity, scores, exact, correlations)))
+    return [Candidate(program, error, noise, *rest)._replace(correlation=rho) for program, error, *rest, rho in rows]
+
+
+def assess_known(
+    criterion: Criterion, noise: NoiseModel, known: KnownCurve, column: int, starts: Array
+) -> list[Candidate]:
+    """Fit a known curve by its own constants, and score it. The list is empty if it has no valid fit."""
+    task = criterion.under(noise)
+    constants = known.fitted(task, column, starts)
+    written = known.program(constants, column)
+    if written is None or not (written.variables() and known.is_proper(constants)):
+        return []
+    program = normalised(written, task)
+    if not task.space.limits.allows(program, final=True):
+        return []
+    tapes = Tapes.of([program])
+    fits = task.fit(tapes._replace(free=tapes.free & False), UNFITTED)
+    error, complexity = float(task.misfits(fits)[0]), float(task.complexities(tapes)[0])
+    if error <= _NEARLY_EXACT * task.exact_error:  # it needs no name to win, and its constants may snap
+        return assess(criterion, [program], noise)
+    (score,), (correlation,), _ = criterion.verdicts([program], noise, fits, [known.model])
+    score += criterion.price_of_spikes(program, noise, error) if error < np.inf else 0
+    fit = KnownFit(known.model.name, column, tuple(constants.tolist()))
+    candidate = Candidate(program, error, noise, complexity, float(score), False, 0, float(correlation), fit)
+    return [candidate] if score < np.inf else []
 
 
 def reassess(
     criterion: Criterion, old: Sequence[Candidate], noise: NoiseModel, effort: Effort = CAREFUL, rival: float = np.inf
 ) -> list[Candidate]:
-    """Assess candidates anew, each keeping the count of evaluations at which it was first met."""
+    """Assess candidates anew. Each keeps the count at which it was first met, and a known curve stays that curve."""
     new = assess(criterion, [each.program for each in old], noise, effort, rival) if old else []
+    space = criterion.task.space
+    for index, fit in enumerate(each.known for each in old):
+        if fit and (known := available_curves(space.known_models, space.operators).get(fit.name)):
+            named = assess_known(criterion, noise, known, fit.column, np.array([fit.constants]))
+            new[index] = min([*named, new[index]], key=lambda candidate: candidate.score)
     return [fresh._replace(evaluations=stale.evaluations) for fresh, stale in zip(new, old)]
-
-
-def under_other_noise_models(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
-    """The leading candidates, refitted under each noise model but their own."""
-    leaders, found = sorted(candidates, key=lambda candidate: candidate.score)[:_LEADERS], []
-    for noise in criterion.task.noise_models:
-        others = [each for each in leaders if each.noise != noise and not each.exact]
-        found += reassess(criterion, others, noise, rival=leaders[0].score)
-    return found

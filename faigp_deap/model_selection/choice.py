@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..grammar.operators import CONSTANT, PRODUCT, VARIABLE
+from ..grammar.program import Program
 from ..numeric.fitter import UNFITTED
 from ..numeric.tape import Tapes
-from ..task.base import CONSTANT_NOISE, NoiseModel
+from ..task.base import NoiseModel
+from .behaviour import is_steady
 from .candidates import Candidate
 from .criterion import Criterion
-from .plausibility import is_steady
 from .residual_tests import has_no_closed_form
 
 # Where no formula is true, all but the misfit counts at this share. It predicted best on real tables.
@@ -28,15 +30,25 @@ class Answer(NamedTuple):
     front: list[Candidate]
     choice: int
     noise: NoiseModel
+    rivals: Sequence[Candidate] = ()  # the best known curves
+
+
+def is_power_law(program: Program) -> bool:
+    return all(part.kind in (CONSTANT, VARIABLE, PRODUCT) for part in program.nodes())
 
 
 def choose(criterion: Criterion, candidates: Sequence[Candidate], ranking: Ranking) -> Answer:
     ranked = ranking(criterion, candidates)
     chosen, front = ranked[0], list[Candidate]()
     for candidate in sorted(ranked, key=lambda each: (each.program.size, each is not chosen, each.error)):
-        if candidate is chosen or not front or candidate.error < min(each.error for each in front) * (1 - 1e-6):
+        # Readers look for the power law, so only a shorter formula pushes it off the front.
+        ahead = [
+            each for each in front if each.program.size < candidate.program.size or not is_power_law(candidate.program)
+        ]
+        is_new = all(each.program.shape != candidate.program.shape for each in front)
+        if candidate is chosen or (is_new and all(candidate.error < each.error * (1 - 1e-6) for each in ahead)):
             front.append(candidate)
-    return Answer(front, front.index(chosen), CONSTANT_NOISE if chosen.exact else chosen.noise)
+    return Answer(front, front.index(chosen), chosen.noise._replace(scatter=0) if chosen.exact else chosen.noise)
 
 
 def by_score(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:

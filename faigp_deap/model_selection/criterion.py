@@ -1,52 +1,54 @@
 """The criterion that formulas are chosen by: a minimum description length (MDL) in nats, of the family of BIC.
 
-    m/2 · log(error / error of a constant) + k/2 · log n + price · structure + implausibility - exactness
+    m/2 · log(error / error of a constant) + k/2 · log n + price of the noise model + prices · features - exactness
 
 The first two terms are the evidence for k constants on n rows. Each constant uses up part of a row, and more
 in a tiny table: m = n - (1/2 + 12/n²)·k. So six rows cannot pay for five constants, and a polynomial pays for
-every digit that it needs. The criterion neither fits nor rewrites the formulas that it is shown.
+every digit that it needs. The features describe a formula's form and its behaviour, and their prices are the prior.
+The criterion neither fits nor rewrites the formulas that it is shown.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..grammar.operators import PRODUCT, SQRT, SUM, Array
+from ..extension.known_models import KnownModel
+from ..grammar.operators import Array
 from ..grammar.program import Program
-from ..numeric.tape import EXPONENT, KIND, Tapes
-from ..task.base import CONSTANT_NOISE, NoiseModel, Task
-from .plausibility import Plausibility
+from ..numeric.tape import Tapes
+from ..task.base import Fits, NoiseModel, Task
+from .behaviour import Behaviour
+from .form import form_features
+from .prices import PRICES
 
 # In nats: that there is any relation at all has to be shown first.
-_HEAD_START_OF_A_CONSTANT = 3.0
-_PRICE_OF_STRUCTURE = 1.5  # with one column to choose from
+_HEAD_START_OF_A_CONSTANT = 4.0
 _ROWS_FOR_EACH_CONSTANT, _MORE_IN_A_TINY_TABLE = 0.5, 12
-_FAINT_EXPONENT = 0.2
-# Extra structure for what laws seldom have, and approximations often.
-_ODDITIES = {"doubling of a power": 0.75, "negative power": 0.4, "raised function": 0.75, "nested or faint": 0.5}
-# Constant noise is what users assume, so another model pays this, and up to so much for each row of a poor fit.
-_PRICE_OF_A_NOISE_MODEL, _PRICE_FOR_EACH_POOR_ROW, _POOR_FIT = 1.0, 0.25, 0.02
+# For comparing populations by size alone: about what a unit of structure costs in features.
+_PRICE_OF_STRUCTURE = 1.5
+# Plain noise is what users assume, so other scatter and a correlation each pay. A row that is set aside pays for being
+# picked from all, and this besides.
+_PRICE_OF_SCATTER, _PRICE_OF_CORRELATION, _PRICE_OF_AN_OUTLIER = 3.0, 3.0, 3.0
+# A poor fit's residuals are misfit, and say little on noise. So these cost up to so much more for each row, and half
+# of that where this share of a constant's error is left.
+_PRICE_FOR_EACH_POOR_ROW, _POOR_FIT = 0.25, 0.02
 
 
-def _oddities(tapes: Tapes) -> Array:
-    kinds, exponents = tapes.rows[:, KIND], tapes.rows[:, EXPONENT]
-    # A high power is picked from many, so it can act like one more fitted constant.
-    high = np.log2(np.maximum(np.abs(exponents), 2) / 2) * ~tapes.free[:, EXPONENT]
-    # A power this faint stands in for a logarithm.
-    faint = tapes.free[:, EXPONENT] & (np.abs(exponents) < _FAINT_EXPONENT)
-    raised_function = (kinds > SQRT) & (exponents != 1) & (exponents != 2)
-    encloses = (kinds > PRODUCT) | ((kinds == SUM) & (exponents != 1))
-    above = tapes.starts[tapes.owners] + tapes.parents
-    above = np.where(
-        (tapes.parents >= 0) & (kinds[above] == PRODUCT) & (tapes.parents[above] >= 0), above[above], above
-    )
-    nested = encloses & (tapes.parents >= 0) & encloses[above]
-    counts = np.column_stack([high, exponents < 0, raised_function, nested | faint])
-    return np.bincount(tapes.owners, counts @ list(_ODDITIES.values())).astype(float)
+class Verdicts(NamedTuple):
+    """The scores of some formulas, and what went into them."""
+
+    scores: Array
+    correlations: Array  # between successive residuals, or 0 where independent ones are likelier
+    features: dict[str, Array]
+
+
+def priced(features: Mapping[str, Array]) -> Array:
+    return sum((PRICES[name] * amounts for name, amounts in features.items()), np.zeros(1))
 
 
 class Criterion:
@@ -54,8 +56,8 @@ class Criterion:
 
     def __init__(self, task: Task) -> None:
         self.task, self.rows = task, len(task)
-        self._tasks = {task.noise: task}
-        self._price = _PRICE_OF_STRUCTURE + 0.5 * math.log(len(task.space.columns) or 1)
+        self._tasks, self._behaviours = {task.noise: task}, dict[tuple[int, ...], Behaviour]()
+        self._price_of_columns = 0.5 * math.log(len(task.space.columns) or 1)
 
     def under(self, noise: NoiseModel) -> Task:
         """The task that a formula is fitted to, to be scored under this noise model."""
@@ -63,38 +65,83 @@ class Criterion:
             self._tasks[noise] = self.task.under(noise)
         return self._tasks[noise]
 
+    def _behaviour(self, noise: NoiseModel) -> Behaviour:
+        if noise.outliers not in self._behaviours:
+            self._behaviours[noise.outliers] = Behaviour(self.under(noise))
+        return self._behaviours[noise.outliers]
+
     @cached_property
-    def _plausibility(self) -> Plausibility:
-        return Plausibility(self.task)
+    def _exact_error(self) -> float:
+        return min(self.under(noise).exact_error for noise in self.task.noise_models)
 
     def evidence(self, errors: Array, constants: np.ndarray | float, rows: float) -> Array:
-        """The part of the score that the misfit makes up, on so many rows."""
+        """The part of the score that the misfit and the constants make up, on so many rows."""
         unused = rows - (_ROWS_FOR_EACH_CONSTANT + _MORE_IN_A_TINY_TABLE / rows**2) * constants
         with np.errstate(all="ignore"):
-            return np.maximum(unused, 0.5) / 2 * np.log(errors / self.task.null_error)
+            return np.maximum(unused, 0.5) / 2 * np.log(errors / self.task.null_error) + constants / 2 * math.log(rows)
 
     def description_length(self, tapes: Tapes, errors: Array, rows: float) -> Array:
-        """The plain part of the score, which needs nothing but each formula's size and error."""
+        """A rough score, which needs nothing but each formula's size and error."""
         structure, constants = self.task.measure(tapes)
-        return self.evidence(errors, constants, rows) + constants / 2 * math.log(rows) + self._price * structure
+        return self.evidence(errors, constants, rows) + (_PRICE_OF_STRUCTURE + self._price_of_columns) * structure
 
-    def quick_scores(self, tapes: Tapes, noise: NoiseModel, errors: Array) -> Array:
-        """The scores without implausibility and exactness. Exact fits all count as equally good."""
-        floor = min(self.under(each).exact_error for each in self.task.noise_models)
-        errors = np.where(errors <= self.under(noise).exact_error, floor, errors)
+    def _fit_of(self, misfits: Array, constants: np.ndarray, noise: NoiseModel) -> Array:
+        """The evidence under a noise model, with that model's price. Exact fits all count as equally good."""
+        task = self.under(noise)
+        is_exact = misfits <= task.exact_error
+        errors = np.where(is_exact, self._exact_error, np.maximum(misfits, task.noise_floor(constants)))
         return (
-            self.description_length(tapes, errors, self.rows)
-            + self._price * _oddities(tapes)
-            - _HEAD_START_OF_A_CONSTANT * (self.task.measure(tapes)[0] < 0.5)
-            + (errors > floor) * self._price_of(noise, errors)
+            self.evidence(errors, constants, task.informative_rows)
+            + (~is_exact & bool(noise.scatter)) * (_PRICE_OF_SCATTER + self._poorness(errors))
+            + len(noise.outliers) * (_PRICE_OF_AN_OUTLIER + math.log(self.rows))
+            + np.where(is_exact | (constants <= task.most_inexact_parameters), 0, np.inf)
         )
 
-    def scores(self, programs: Sequence[Program], noise: NoiseModel, errors: Array) -> Array:
-        """The scores without the credit for exact constants, which `exactness.credit` gives."""
-        scores = self.quick_scores(Tapes.of(programs), noise, errors) + self._plausibility.penalties(programs)
-        return np.where(np.isnan(scores), np.inf, scores)
+    def price_of_spikes(self, program: Program, noise: NoiseModel, misfit: float) -> float:
+        """A row that has a constant to itself is no evidence, and pays as it would for being set aside."""
+        evidence = max(math.log(self.task.null_error / misfit) / 2, 0)
+        return self.under(noise).lone_rows(program) * (evidence + _PRICE_OF_AN_OUTLIER + math.log(self.rows))
 
-    def _price_of(self, noise: NoiseModel, errors: Array) -> Array:
-        """A poor fit's residuals are misfit, and say little on noise."""
-        poorness = 1 / (1 + _POOR_FIT * self.task.null_error / errors)
-        return (noise != CONSTANT_NOISE) * (_PRICE_OF_A_NOISE_MODEL + _PRICE_FOR_EACH_POOR_ROW * self.rows * poorness)
+    def _poorness(self, errors: Array) -> Array:
+        return _PRICE_FOR_EACH_POOR_ROW * self.rows / (1 + _POOR_FIT * self.task.null_error / errors)
+
+    def _price_of_size(self, structure: Array) -> Array:
+        """Each part was picked from more where there are more columns."""
+        return self._price_of_columns * structure - _HEAD_START_OF_A_CONSTANT * (structure < 0.5)
+
+    def quick_scores(
+        self, tapes: Tapes, noise: NoiseModel, misfits: Array, form: Mapping[str, Array] | None = None
+    ) -> Array:
+        """The scores as far as the tapes alone tell them."""
+        structure, constants = self.task.measure(tapes)
+        form = form or form_features(tapes)
+        return self._fit_of(misfits, constants, noise) + self._price_of_size(structure) + priced(form)
+
+    def hopes(self, models: Sequence[KnownModel], noise: NoiseModel, misfits: Array) -> Array:
+        """The scores that known curves would have with these misfits, if nothing were amiss in their behaviour."""
+        features = _known_features(models)
+        rarity = -np.log([model.weight for model in models]) + self._price_of_columns
+        return self._fit_of(misfits, features["constant of a known curve"], noise) + priced(features) + rarity
+
+    def verdicts(
+        self, programs: Sequence[Program], noise: NoiseModel, fits: Fits, models: Sequence[KnownModel] = ()
+    ) -> Verdicts:
+        """The scores without the credit for exact constants. With `models`, each program is that known curve."""
+        task, tapes = self.under(noise), Tapes.of(programs)
+        misfits = task.penalised(programs, task.misfits(fits))
+        if models:
+            form, scores = _known_features(models), self.hopes(models, noise, misfits)
+        else:
+            scores = self.quick_scores(tapes, noise, misfits, form := form_features(tapes))
+        behaviour = self._behaviour(noise).features(programs)
+        correlations, shares = task.serial_correlations(fits)
+        savings = -len(task) / 2 * np.log(shares) - _PRICE_OF_CORRELATION - math.log(len(task)) / 2
+        savings = np.where(misfits > task.exact_error, savings - self._poorness(misfits), 0)
+        scores = scores + priced(behaviour) - np.fmax(savings, 0)
+        return Verdicts(np.where(np.isnan(scores), np.inf, scores), correlations * (savings > 0), form | behaviour)
+
+
+def _known_features(models: Sequence[KnownModel]) -> dict[str, Array]:
+    """A curve from the catalogue is named rather than spelled out, so these stand in for the features of its form."""
+    counts = np.array([len(model.constants) for model in models], dtype=np.float64)
+    return {"known curve": np.ones(len(models)), "constant of a known curve": counts}

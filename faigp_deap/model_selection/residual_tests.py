@@ -24,7 +24,7 @@ def _ranked(values: Array) -> Array:
 def leaves_structure(criterion: Criterion, candidate: Candidate) -> bool:
     """Whether neighbouring rows have like residuals, along any one column or in several at once."""
     task = criterion.under(candidate.noise).head(_TESTED_ROWS)
-    residuals, columns = _ranked(task.residuals(candidate.program)), task.space.columns
+    residuals, columns = _ranked(task.residuals(candidate.program, candidate.correlation)), task.space.columns
     orders = [np.argsort(task.X[:, column], kind="stable") for column in columns]
     correlations = [np.mean(residuals[order[1:]] * residuals[order[:-1]]) for order in orders]
     used = sorted(candidate.program.variables())
@@ -34,6 +34,11 @@ def leaves_structure(criterion: Criterion, candidate: Candidate) -> bool:
 
 
 def has_no_closed_form(criterion: Criterion, best: Candidate) -> bool:
-    """Whether there are many rows, and the best formula neither fits them closely nor leaves mere noise."""
+    """Whether there are many rows, and the best formula neither fits them closely nor leaves mere noise.
+
+    A lone column does not count: its owner can see the curve, and wants its trend rather than its every bump.
+    """
+    if len(criterion.task.space.columns) == 1:
+        return False
     is_far = best.error > _LARGE_SHARE * criterion.task.null_error
     return criterion.rows >= _ROWS_TO_TELL and is_far and leaves_structure(criterion, best)

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from ..grammar.operators import Array
 from ..grammar.template import Template
@@ -16,6 +15,7 @@ _DRAWS = 2_000
 # How many starts go on, and for how many steps, in each heat of the race.
 _HEATS = ((120, 12), (24, 40))
 _FINALISTS = 3
+_IDLE_STEPS, _STILL = 3, 1e-7
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,10 @@ class Curve:
     y: Array
     weights: Array
 
-    def sampled(self) -> Curve:
-        if len(self.y) <= _SAMPLED_ROWS:
+    def sampled(self, count: int = _SAMPLED_ROWS) -> Curve:
+        if len(self.y) <= count:
             return self
-        rows = np.random.default_rng(0).choice(len(self.y), _SAMPLED_ROWS, replace=False)
+        rows = np.random.default_rng(0).choice(len(self.y), count, replace=False)
         return Curve(self.template, self.X[rows], self.y[rows], self.weights[rows])
 
     def residuals(self, constants: Array) -> Array:
@@ -44,6 +44,10 @@ class Curve:
         errors = (self.residuals(constants) ** 2).sum(axis=-1)
         return np.where(np.isfinite(errors), errors, np.inf)
 
+    def tied(self, error: float) -> float:
+        """The largest error that differs from this one by rounding alone."""
+        return error * (1 + 1e-7) + 1e-26 * float(self.weights @ self.y**2)
+
 
 def least_squares_fits(curve: Curve, given: Mapping[int, float]) -> list[Array]:
     """Local optima with the best first, or none if the formula is nowhere finite. Starts keep the `given` values."""
@@ -56,24 +60,14 @@ def least_squares_fits(curve: Curve, given: Mapping[int, float]) -> list[Array]:
         fits = [polish(curve, start) for start in starts if curve.errors(start) < np.inf]
         errors = [float(curve.errors(fit)) for fit in fits]
         # Of equally good fits, such as ±width, the one with fewer negative constants is what people mean.
-        tie = min(errors, default=0.0) * (1 + 1e-9) + 1e-28 * float(curve.weights @ curve.y**2)
-        ranks = sorted(range(len(fits)), key=lambda i: (max(errors[i], tie), int((fits[i] < 0).sum())))
-        return [_mostly_positive(curve, fits[i], given, max(errors[i], tie)) for i in ranks]
-
-
-def _mostly_positive(curve: Curve, fit: Array, given: Mapping[int, float], tolerable: float) -> Array:
-    """With every one or two negative constants flipped whose signs make no difference."""
-    negative = [index for index in np.flatnonzero(fit < 0).tolist() if index not in given]
-    for flipped in ({first, second} for first in negative for second in negative if first <= second):
-        trial = fit.copy()
-        trial[list(flipped)] *= -1
-        if (trial[list(flipped)] > 0).all() and curve.errors(trial) <= tolerable:
-            fit = trial
-    return fit
+        tie = curve.tied(min(errors, default=0.0))
+        return [fits[i] for i in sorted(range(len(fits)), key=lambda i: (max(errors[i], tie), (fits[i] < 0).sum()))]
 
 
 def polish(curve: Curve, start: Array) -> Array:
     """To the last digits, on all rows."""
+    from scipy.optimize import least_squares
+
     # In units of each start and of the target, since SciPy's tolerances mix all constants.
     units, size = np.where(start == 0, 1.0, np.abs(start)), float(np.sqrt(curve.weights @ curve.y**2)) or 1.0
     outcome = least_squares(
@@ -93,13 +87,13 @@ def _race(curve: Curve, given: Mapping[int, float]) -> Array:
     starts = _draw(curve)
     for index, value in given.items():
         starts[:, index] = value
-    linear = _linear_constants(curve, starts, [index for index in range(starts.shape[1]) if index not in given])
+    linear = linear_constants(curve, starts, [index for index in range(starts.shape[1]) if index not in given])
     if len(linear) + len(given) == starts.shape[1]:
-        return _solve_linear(curve, starts[:1], linear)
-    starts = np.vstack([_solve_linear(curve, batch, linear) for batch in np.array_split(starts, 8)])
+        return solve_linear(curve, starts[:1], linear)
+    starts = np.vstack([solve_linear(curve, batch, linear) for batch in np.array_split(starts, 8)])
     for entrants, steps in _HEATS:
-        starts = _descend(curve, _best_distinct(curve, starts, entrants), steps, linear)
-    return _best_distinct(curve, starts, _FINALISTS)
+        starts = descend(curve, best_distinct(curve, starts, entrants), steps, linear)
+    return best_distinct(curve, starts, _FINALISTS)
 
 
 def _draw(curve: Curve) -> Array:
@@ -117,7 +111,7 @@ def _draw(curve: Curve) -> Array:
     return np.where(np.isfinite(starts) & (starts != 0), starts, pure)
 
 
-def _linear_constants(curve: Curve, starts: Array, candidates: list[int]) -> list[int]:
+def linear_constants(curve: Curve, starts: Array, candidates: list[int]) -> list[int]:
     """A set in which the formula is jointly linear: moving them leaves their slopes as they were."""
     probes = starts[np.argsort(curve.errors(starts))[:16]]
     before = curve.jacobian(probes)
@@ -138,7 +132,7 @@ def _step(jacobian: Array, residuals: Array, damping: Array | float) -> Array:
     return -np.linalg.solve(normal, pull)[..., 0] / norms
 
 
-def _solve_linear(curve: Curve, starts: Array, linear: list[int]) -> Array:
+def solve_linear(curve: Curve, starts: Array, linear: list[int]) -> Array:
     if not linear:
         return starts
     starts = starts.copy()
@@ -147,20 +141,27 @@ def _solve_linear(curve: Curve, starts: Array, linear: list[int]) -> Array:
     return starts
 
 
-def _descend(curve: Curve, starts: Array, steps: int, linear: list[int]) -> Array:
-    """Levenberg–Marquardt on every start at once, with the linear constants solved afresh at each step."""
+def descend(curve: Curve, starts: Array, steps: int, linear: list[int], settles: bool = False) -> Array:
+    """Levenberg–Marquardt on every start at once, with the linear constants solved afresh at each step.
+
+    If it `settles`, it stops once the best of them has stood still for a few steps.
+    """
+    records: list[float] = []
     errors, damping = curve.errors(starts), np.full(len(starts), 1e-2)
     for _ in range(steps):
         trials = starts + _step(curve.jacobian(starts), curve.residuals(starts), damping)
-        trials = _solve_linear(curve, trials, linear)
+        trials = solve_linear(curve, trials, linear)
         trial_errors = curve.errors(trials)
         better = trial_errors < errors
         starts, errors = np.where(better[:, None], trials, starts), np.minimum(errors, trial_errors)
         damping = np.clip(damping * np.where(better, 0.2, 8.0), 1e-12, 1e8)
+        records.append(float(errors.min()))
+        if settles and len(records) > _IDLE_STEPS and not records[-1] < records[-1 - _IDLE_STEPS] * (1 - _STILL):
+            break
     return starts
 
 
-def _best_distinct(curve: Curve, starts: Array, count: int) -> Array:
+def best_distinct(curve: Curve, starts: Array, count: int) -> Array:
     """Starts with the same error are on one plateau or in one valley, and one of them is enough."""
     _, first = np.unique(np.round(np.log(curve.errors(starts) + 1e-300), 4), return_index=True)
     return starts[first[:count]]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,21 +51,56 @@ def _typical(residuals: Array) -> float:
     return float(1.4826 * np.median(np.abs(residuals)) or np.abs(residuals).mean())
 
 
-def standard_errors(curve: Curve, constants: Array, loss: LossFunction | None = None) -> tuple[Array, int]:
-    """The errors and their degrees of freedom. The weights are relative: the residuals set the noise's size."""
-    axes, is_open = principal_axes(curve.jacobian(constants))
-    residuals, freedom = curve.residuals(constants), len(curve.y) - len(axes)
-    if freedom < 1 or not len(axes):
-        return np.full(len(constants), np.inf), 1
-    variances = (axes**2).sum(axis=0) * (residuals @ residuals) / freedom
+class Errors(NamedTuple):
+    """How well a fit has determined its constants."""
+
+    axes: Array  # independent changes of the constants, each of one standard error
+    is_open: Array  # the constants that the rows do not determine at all
+    freedom: int
+    used_rows: float  # how many rows' worth of scatter the fit has taken up
+
+    def around(self, constants: Array) -> list[tuple[float, float, float, float]]:
+        """For each constant its value, its standard error and the ends of its 95% interval."""
+        from scipy.special import stdtrit
+
+        errors = np.sqrt((self.axes**2).sum(axis=0))
+        errors = np.where(self.is_open | ~np.isfinite(errors), np.inf, errors)
+        reach = stdtrit(self.freedom, 0.975) * errors
+        return list(zip(*(each.tolist() for each in (constants, errors, constants - reach, constants + reach))))
+
+
+def standard_errors(
+    curve: Curve,
+    constants: Array,
+    loss: LossFunction | None = None,
+    correlations: Callable[[Array], Array] | None = None,
+) -> Errors:
+    """The weights are relative, so the residuals set the noise's size.
+
+    `correlations` multiplies by the matrix of correlations between the rows, if their noise is not independent.
+    """
+    rows, nothing = len(curve.y), np.empty((0, len(constants)))
+    if not len(constants):
+        return Errors(nothing, np.empty(0, bool), rows, 0)
+    jacobian, residuals = curve.jacobian(constants), curve.residuals(constants)
+    axes, is_open = principal_axes(jacobian)
+    if not 0 < len(axes) < rows:
+        return Errors(nothing, np.ones(len(constants), bool), 1, len(axes))
+    freedom, used = rows - len(axes), float(len(axes))
     if loss is not None and residuals.any():
-        sandwich = _sandwich(curve, constants, axes * _CURVATURE_STEP * _typical(residuals), loss)
-        variances = variances if sandwich is None else sandwich * len(curve.y) / freedom
-    return np.where(is_open | ~np.isfinite(variances), np.inf, np.sqrt(variances)), freedom
+        shifts = _sandwich(curve, constants, axes * _CURVATURE_STEP * _typical(residuals), loss)
+        if shifts is not None:
+            return Errors(np.asarray(np.linalg.qr(shifts, mode="r")) * np.sqrt(rows / freedom), is_open, freedom, used)
+    if correlations is not None:
+        moves = jacobian @ axes.T
+        inflation = moves.T @ correlations(moves)
+        used, axes = min(float(np.trace(inflation)), rows - 1), np.linalg.cholesky(inflation).T @ axes
+        freedom = max(round((rows - used) * len(axes) / used), 1)
+    return Errors(axes * np.sqrt(residuals @ residuals / (rows - used)), is_open, freedom, used)
 
 
 def _sandwich(curve: Curve, constants: Array, steps: Array, loss: LossFunction) -> Array | None:
-    """Variances from the loss's curvature and from how its slope changes without each group of rows."""
+    """A jackknife's shifts of the constants, from the loss's curvature and its slope without each group of rows."""
     prediction, jacobian = curve.template.linearise(curve.X, constants)
     moves = steps @ jacobian.T
 
@@ -81,7 +117,7 @@ def _sandwich(curve: Curve, constants: Array, steps: Array, loss: LossFunction) 
     if not (np.isfinite(pulls).all() and np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0):
         return None
     shifts = np.linalg.solve(curvature, (pulls - pulls.mean(axis=0)).T).T @ steps
-    return (shifts**2).sum(axis=0) * (1 - 1 / len(pulls))
+    return shifts * np.sqrt(1 - 1 / len(pulls))
 
 
 def resistant(curve: Curve, constants: Array) -> Array:

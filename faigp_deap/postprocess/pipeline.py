@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +18,14 @@ from ..model_selection.normalisation import normalised
 from ..numeric import deadline
 from ..numeric.fitter import FINAL, UNFITTED
 from ..numeric.tape import Tapes
-from ..task.base import CONSTANT_NOISE, NoiseModel, Task
+from ..task.base import NoiseModel, Task
 from .pruning import pruned
 from .repair import repaired
 from .rewriting import rewritten
 from .snapping import snapped
 
 _CONTENDERS = 3
+_ROWS_IN_A_BATCH = 5000  # rows times formulas that are scored in one call
 _CLOSE = 25.0  # in nats: simplifying can close a gap of about this much
 
 
@@ -41,11 +43,11 @@ Finish = Callable[[Program, Criterion, NoiseModel, bool], Program]
 
 def simplified(program: Program, criterion: Criterion, noise: NoiseModel, contends: bool = True) -> Program:
     """Refit a program. If it contends, also drop what the data does not need, and write it as it reads best."""
-    candidate = assess(criterion, [criterion.under(noise).calibrated(program)], noise, FINAL)[0]
-    if not candidate.error < np.inf:
-        return program
-    program = pruned(candidate, criterion).program if contends else candidate.program
-    return _presented(program, criterion.under(noise), contends)
+    task = criterion.under(noise)
+    if not contends:
+        return refitted(task.calibrated(program), criterion, noise, contends)
+    candidate = assess(criterion, [task.calibrated(program)], noise, FINAL)[0]
+    return _presented(pruned(candidate, criterion).program, task, contends) if candidate.error < np.inf else program
 
 
 def refitted(program: Program, criterion: Criterion, noise: NoiseModel, contends: bool) -> Program:
@@ -99,24 +101,29 @@ def _finished(
     """The valid candidates that there was time to finish, the best first, and those that there was no time for."""
     waiting, done = sorted(candidates, key=lambda each: each.score), list[Candidate]()
     leader = waiting[0]
+
+    def finished(old: Candidate, noise: NoiseModel, contends: bool) -> Candidate:
+        task = criterion.under(noise)
+        program = task.calibrated(finish(old.program, criterion, noise, contends))
+        if not task.space.limits.allows(program, final=True):
+            program = repaired(old.program, task) or program
+        return old._replace(program=program)
+
+    def take(batch: list[Candidate]) -> None:
+        rival = min((each.score for each in done), default=np.inf)
+        assessed = reassess(criterion, batch, leader.noise, UNFITTED, rival)
+        allows = criterion.task.space.limits.allows
+        done.extend(each for each in assessed if each.error < np.inf and allows(each.program, final=True))
+        del waiting[: len(batch)]
+
+    # An exact fit leaves no noise to model, so the rest of its front is fitted with the user's weights alone.
+    lesser = leader.noise._replace(scatter=0) if leader.exact else leader.noise
+    close = [each for each in waiting[1:_CONTENDERS] if each.score < leader.score + _CLOSE and not leader.exact]
     with suppress(deadline.Overdue):
-        for rank, old in enumerate(list(waiting)):
-            if rank and hurry():
-                break
-            contends = rank == 0 or (rank < _CONTENDERS and old.score < leader.score + _CLOSE and not leader.exact)
-            # An exact fit leaves no noise to model, so the rest of its front goes by the user's weights alone.
-            noise = CONSTANT_NOISE if rank and leader.exact else leader.noise
-            task = criterion.under(noise)
-            program = task.calibrated(finish(old.program, criterion, noise, contends))
-            if not task.space.limits.allows(program, final=True):
-                program = repaired(old.program, task) or program
-            rival = min((each.score for each in done), default=np.inf)
-            (new,) = reassess(criterion, [old._replace(program=program)], noise, UNFITTED, rival)
-            if noise != leader.noise:  # its score has to be one that compares with the leader's
-                new = new._replace(score=reassess(criterion, [new], leader.noise, UNFITTED, rival)[0].score)
-            if new.error < np.inf and task.space.limits.allows(program, final=True):
-                done.append(new)
-            waiting.remove(old)
+        take([finished(leader, leader.noise, contends=True)])
+        while waiting and not hurry():
+            batch = waiting[: max(_ROWS_IN_A_BATCH // criterion.rows, 1)]
+            take([finished(each, lesser, each in close) for each in takewhile(lambda _: not hurry(), batch)])
     return done, waiting
 
 

@@ -7,11 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..evolution.parent import IndexedParent
-from ..grammar.algebra import ZERO, build, constant, power, scale, with_coefficient
+from ..grammar.algebra import ZERO, add, build, constant, power, scale, terms_of, with_coefficient
 from ..grammar.editing import rewrite
+from ..grammar.expanded import expanded
 from ..grammar.operators import AFFINE, PRODUCT, SQRT
 from ..grammar.program import Program
-from ..grammar.rewrites import REWRITES
+from ..grammar.rewrites import REWRITES, distributed
+from ..grammar.substitution import substituted
 from ..model_selection.candidates import Candidate, assess
 from ..model_selection.criterion import Criterion
 from ..model_selection.normalisation import normalised
@@ -25,6 +27,7 @@ _TRYING = Effort(steps=15, tolerance=1e-4)
 _MOST_STEPS = 25
 _FINALISTS = 3
 _TOLERABLE_LOSS = 30  # in nats: a shorter form that is on course to lose more than this is abandoned
+_LEFT_OVER = 1e-5
 _SMALLEST_GAIN = 0.05  # in nats
 # Bounds the work on long formulas without looking at the clock, in nodes times rows. Rows count up to a limit.
 _WORK, _COUNTED_ROWS = 1e7, 3000
@@ -34,9 +37,21 @@ def _to_three_digits(node: Program) -> Program:
     return with_coefficient(node, float(f"{node.coefficient:.3g}"))
 
 
+def _square_multiplied_out(node: Program) -> Program:
+    return next(distributed(node), node) if node.exponent == 2 else node
+
+
 def _neighbours(program: Program, task: Task) -> Iterator[Program]:
     indexed = IndexedParent(program, task)
     yield rewrite(program, _to_three_digits, signless=True)  # parts that differ by rounding alone merge
+    for relation in task.space.relations:
+        for column in program.variables().intersection(relation.columns):
+            respelled = substituted(program, {column: relation.solved_for(column)}, signless=False)
+            if multiplied_out := expanded(rewrite(respelled, _square_multiplied_out)):
+                # Terms that should cancel leave the relation's own rounding errors behind.
+                terms = terms_of(multiplied_out)
+                sizes = np.abs(task.values(terms)).max(axis=1)
+                yield add(term for term, size in zip(terms, sizes) if size > _LEFT_OVER * sizes.max())
     for index, node in enumerate(indexed.nodes):
         if indexed.is_factor(index):
             yield indexed.put(index, constant(float(np.median(indexed.slopes.values[index]))))
@@ -71,7 +86,7 @@ def pruned(candidate: Candidate, criterion: Criterion) -> Candidate:
         if work > _WORK or deadline.is_near():
             break
         cutoffs = np.full(len(trials), best.error * np.exp(2 * _TOLERABLE_LOSS / len(task)))
-        errors = task.fit(tapes, _TRYING, cutoffs).errors
+        errors = task.misfits(task.fit(tapes, _TRYING, cutoffs))
         order = np.argsort(criterion.quick_scores(tapes, noise, errors), kind="stable")[:_FINALISTS]
         finalists = [tapes.program(i, trials[i]) for i in order if errors[i] < np.inf]
         rivals = assess(criterion, finalists, noise, FINAL) if finalists else []

@@ -26,6 +26,7 @@ _MOST_TERMS_MERGED = 6
 _READING = {
     "exact number": 0.5,
     "each nat of an exact number": 0.05,
+    "whole number": 1.0,
     "fitted number": 2.0,
     "factor that cancels": 2.0,
     "scale in a logarithm": 0.5,  # a·log(x) + b is the usual form
@@ -47,7 +48,9 @@ def awkwardness(program: Program, task: Task) -> float:
                 is_shown = abs(value) != 1 or isinstance(part, Number)
                 if is_shown and exact:
                     total += _READING["exact number"] + _READING["each nat of an exact number"] * exact[0].cost
-                total += _READING["fitted number"] * (not exact)
+                total += _READING["whole number" if value % 1 == 0 and abs(value) < 1e6 else "fitted number"] * (
+                    not exact
+                )
                 total += _READING["factor that cancels"] * (isinstance(part, Product) and _cancels(part))
             case Call("log", Product(coefficient, _)):
                 total += 1 + _READING["scale in a logarithm"] * (coefficient != 1)
@@ -125,7 +128,11 @@ def _without_rounding_errors(node: Program) -> Program:
     short = float(f"{node.coefficient:.9g}")
     if matches:
         return with_coefficient(node, float(np.copysign(matches[0].value, node.coefficient)))
-    return with_coefficient(node, short) if abs(short - node.coefficient) < 1e-15 * size else node
+    return (
+        with_coefficient(node, short)
+        if abs(short - node.coefficient) < (1e-15 if short % 1 else 2e-13) * size
+        else node
+    )
 
 
 def _rows_at_zero(program: Program, task: Task) -> Array:

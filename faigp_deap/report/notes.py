@@ -4,12 +4,36 @@ from __future__ import annotations
 
 from ..io.results import FrontMember, Result
 
-# In nats. Formulas this close are less than 20 to 1 apart.
+# In nats: a formula this close to the chosen one is a rival.
 RIVALRY = 3.0
+# A textbook curve is named from further off, since the reader may have reasons for it that the table does not hold.
+_CLOSE, _MOST_NEAR = 5.0, 3
+# Whatever its score, so is one with fewer constants that explains this share of what the chosen formula does, and
+# misses by less than so many times as much.
+_NEARLY_AS_MUCH, _FAR_WORSE, _MOST_SIMPLER = 0.93, 3.0, 2
 
 
 def _rivals(member: FrontMember, chosen: FrontMember) -> bool:
     return member.score < chosen.score + RIVALRY
+
+
+def close_rivals(result: Result) -> list[FrontMember]:
+    """The known curves, other than the chosen formula, that a reader should consider too, the best first."""
+    chosen, named = result.chosen, dict[str, FrontMember]()
+    for member in sorted((*result.front, *result.rivals), key=lambda member: member.score):
+        if member.known_model and member.known_model != chosen.known_model:
+            named.setdefault(member.known_model, member)
+    # A curve that spends more constants on the same fit is the chosen one in disguise.
+    apart = [
+        each
+        for each in named.values()
+        if len(each.constants) <= len(chosen.constants) or each.rmse < 0.99 * chosen.rmse
+    ]
+    near = [each for each in apart if each.score < chosen.score + _CLOSE][:_MOST_NEAR]
+    simpler = [each for each in named.values() if len(each.constants) < len(chosen.constants)]
+    simpler = [each for each in simpler if each.rmse < _FAR_WORSE * chosen.rmse]
+    simpler = [each for each in simpler if each.r2 > _NEARLY_AS_MUCH * chosen.r2 > 0][:_MOST_SIMPLER]
+    return [each for each in named.values() if each in near or each in simpler]
 
 
 def notes_on(result: Result) -> list[str]:
@@ -33,8 +57,22 @@ def notes_on(result: Result) -> list[str]:
     ]
     if rivals:
         notes.append(f"Rivals on the front fit at least as well for their size: {', '.join(rivals)}.")
-    if result.proportional_noise:
-        notes.append("The noise is proportional: it grows with the target, so the fit and its errors are weighted.")
+    if named := [str(each.known_model) for each in close_rivals(result)]:
+        notes.append(f"Known curves that are close rivals: {', '.join(named)}.")
+    notes += _on_the_noise(result)
     if chosen.constants and not result.is_least_squares:
         notes.append(f"The standard errors are approximate under the loss {result.loss}.")
+    return [*notes, *result.remarks]
+
+
+def _on_the_noise(result: Result) -> list[str]:
+    notes = []
+    if result.noise != "constant":
+        notes.append(f"The noise is {result.noise}: it grows with the target, so the fit and its errors are weighted.")
+    if correlation := result.scatter.correlation:
+        notes.append(f"The noise is correlated from row to row ({correlation:.2f}), and the errors allow for that.")
+    if outliers := result.outliers:
+        unit = "position" if outliers[0].line is None else "line"
+        listed = ", ".join(f"{unit} {each.line or each.row} ({result.target} = {each.value:g})" for each in outliers)
+        notes.append(f"Set aside as {'outliers' if outliers[1:] else 'an outlier'}: {listed}.")
     return notes

@@ -13,7 +13,7 @@ from ..io.exports import export
 from ..io.results import Result
 from . import plots, summary
 from .mathml import to_mathml
-from .notes import notes_on
+from .notes import close_rivals, notes_on
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -46,12 +46,16 @@ def render(result: Result, points: plots.Points, provenance: Mapping[str, str] |
         f'<img alt="The fit over the data, its residuals and the front" src="{_picture(result, points)}">',
     ]
     if chosen.constants:
-        parts += [f"<h2>Constants</h2><pre>{escape(f'{result.target} = {chosen.template}')}</pre>"]
+        parts += [f"<h2>Constants</h2><pre>{escape(summary.template_line(result))}</pre>"]
         parts += [_table(summary.CONSTANT_HEADINGS, (map(escape, row) for row in summary.constant_rows(chosen)))]
     if len(result.front) > 1:
         rows = [(*summary.front_cells(result, i), to_mathml(each.formula)) for i, each in enumerate(result.front)]
         parts += ["<h2>The front</h2><p>The best formula of each size. A lower score is better.</p>"]
         parts += [_table(summary.FRONT_HEADINGS, rows, result.choice)]
+    if rivals := close_rivals(result):
+        rows = [(*map(escape, summary.rival_cells(result, each)), to_mathml(each.formula)) for each in rivals]
+        parts += ["<h2>Close rivals</h2><p>Textbook curves that fit nearly as well.</p>"]
+        parts += [_table(summary.RIVAL_HEADINGS, rows)]
     parts += [f"<h2>LaTeX</h2><pre>{escape(export(chosen.formula, result.target, 'latex'))}</pre>"]
     stored = {key: json.dumps(value, ensure_ascii=False) for key, value in result.settings.items()}
     settings = {**(provenance or {}), **stored}

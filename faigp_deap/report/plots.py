@@ -10,6 +10,7 @@ import numpy as np
 from ..grammar.operators import Array
 from ..grammar.timescale import TimeScale
 from ..io.results import Result
+from .bands import band, has_band
 from .summary import printable
 
 if TYPE_CHECKING:
@@ -32,9 +33,13 @@ class Points(NamedTuple):
 
 def draw(figure: Figure, result: Result, points: Points) -> None:
     """Three panels, or two when the front has one member."""
+    # The points may be other rows than were fitted, so an outlier is known by its value as well as its position.
+    aside = np.zeros(len(points.y), bool)
+    aside[[row for row, value, _ in result.outliers if row < len(aside) and points.y[row] == value]] = True
     if len(points.y) > _MOST_POINTS:
         rows = np.random.default_rng(0).choice(len(points.y), _MOST_POINTS, replace=False)
         points = Points(points.X[rows], points.y[rows], None if points.sigma is None else points.sigma[rows])
+        aside = aside[rows]
     panels = figure.subplots(1, 2 + (len(result.front) > 1))
     formula = result.chosen.formula
     prediction, columns = formula.predict(points.X), sorted(formula.program.variables()) or [0]
@@ -48,13 +53,21 @@ def draw(figure: Figure, result: Result, points: Points) -> None:
     is_dated = scale is not None and scale.is_date
     wide = _spans_decades(finite) and not is_dated
     grid = (np.geomspace if wide else np.linspace)(finite.min(), finite.max(), 400)
-    curve = formula.predict(np.broadcast_to(grid[:, None], (400, len(result.names)))) if len(columns) == 1 else grid
+    along = np.broadcast_to(grid[:, None], (len(grid), len(result.names)))
+    curve = formula.predict(along) if len(columns) == 1 else grid
     if scale and is_dated:
         across, grid = _on_calendar(panels[:2], scale, across, grid)
         label = result.names[columns[0]]
 
     _scatter(panels[0], across, points.y, points.sigma)
     panels[0].plot(grid, curve, color=_MODEL, linewidth=1.4, zorder=3 if len(across) > 100 else 1)
+    if len(columns) == 1 and has_band(result):
+        panels[0].fill_between(grid, *band(result, along), color=_MODEL, alpha=0.18, linewidth=0, label="95% band")
+    if aside.any():
+        for panel, heights in zip(panels, (points.y, points.y - prediction)):
+            panel.plot(across[aside], heights[aside], "x", color="black", markersize=11, label="set aside")
+    if panels[0].get_legend_handles_labels()[0]:
+        panels[0].legend(frameon=False)
     if wide and _spans_decades(points.y):
         panels[0].set_yscale("log")
     elif spread := np.ptp(points.y):  # a pole between the points must not flatten them

@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..io.exports.languages import sympy_text
-from ..io.models import constants_as_json, finite_or_none, times_as_json
+from ..io.fields import finite_or_none
+from ..io.models import constants_as_json, times_as_json
 from ..io.results import Constant, FrontMember, Result
-from .notes import notes_on
+from .notes import close_rivals, notes_on
 
 CONSTANT_HEADINGS = ("constant", "value", "standard error", "95% interval")
 FRONT_HEADINGS = ("#", "size", "R²", "RMSE", "score", "formula")
+RIVAL_HEADINGS = ("close rival", *FRONT_HEADINGS[1:])
 
 
 def printable(text: str) -> str:
@@ -37,6 +39,12 @@ def time_legend(result: Result) -> list[str]:
     return [f"where {name} is in {scale}" for name, scale in result.chosen.formula.timed(result.target)]
 
 
+def template_line(result: Result) -> str:
+    """The chosen formula with its constants' names, and its own name if it is a known curve."""
+    name = f"  (the known curve {result.chosen.known_model})" if result.chosen.known_model else ""
+    return f"{result.target} = {result.chosen.template}{name}"
+
+
 def constant_cells(name: str, constant: Constant, digits: int) -> tuple[str, ...]:
     value, error, low, high = constant
     if not math.isfinite(error):
@@ -51,11 +59,18 @@ def constant_rows(member: FrontMember) -> list[tuple[str, ...]]:
 
 
 def front_cells(result: Result, index: int) -> tuple[str, ...]:
-    """All but the formula. The score is given from the chosen member's."""
-    member = result.front[index]
+    """A member's cells but for the formula. The score is given from the chosen member's."""
+    return str(index), *_measures(result, result.front[index])
+
+
+def rival_cells(result: Result, member: FrontMember) -> tuple[str, ...]:
+    return member.known_model or "", *_measures(result, member)
+
+
+def _measures(result: Result, member: FrontMember) -> tuple[str, ...]:
     gap = member.score - result.chosen.score
     score = f"{gap:+.1f}" if math.isfinite(gap) else ""
-    return str(index), str(member.size), r2_text(member.r2), f"{member.rmse:.4g}", score
+    return str(member.size), r2_text(member.r2), f"{member.rmse:.4g}", score
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -67,13 +82,16 @@ def as_text(result: Result) -> str:
     chosen = result.chosen
     lines = [f"{result.target} = {chosen.formula}", *time_legend(result), quality(result)]
     if chosen.constants:
-        lines += ["", f"{result.target} = {chosen.template}", *_aligned([CONSTANT_HEADINGS, *constant_rows(chosen)])]
+        lines += ["", template_line(result), *_aligned([CONSTANT_HEADINGS, *constant_rows(chosen)])]
     if len(result.front) > 1:
         rows = [
             (">" if index == result.choice else "", *front_cells(result, index), str(member.formula))
             for index, member in enumerate(result.front)
         ]
         lines += ["", *_aligned([("", *FRONT_HEADINGS), *rows])]
+    if rivals := close_rivals(result):
+        rows = [(*rival_cells(result, member), str(member.formula)) for member in rivals]
+        lines += ["", *_aligned([RIVAL_HEADINGS, *rows])]
     if notes := notes_on(result):
         lines += ["", *notes]
     return "\n".join(map(printable, lines))
@@ -86,6 +104,7 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
         "latex": member.formula.latex(),
         "template": member.template,
         "constants": constants_as_json(member),
+        "known_model": member.known_model,
         "size": member.size,
         **{key: finite_or_none(getattr(member, key)) for key in ("r2", "rmse", "loss", "score")},
     }
@@ -99,7 +118,10 @@ def as_json(result: Result) -> dict[str, Any]:
         "variables": list(result.names),
         **times_as_json(result.chosen.formula),
         "rows": result.rows,
-        "noise": "proportional" if result.proportional_noise else "constant",
+        "noise": result.noise,
+        "correlation": result.scatter.correlation,
+        "outliers": [each._asdict() for each in result.outliers],
+        "rivals": [_member_as_json(member) for member in close_rivals(result)],
         "notes": notes_on(result),
         "choice": result.choice,
         "front": front,

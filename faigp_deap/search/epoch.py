@@ -2,35 +2,22 @@
 
 from __future__ import annotations
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from random import Random
 
 from ..evolution.algorithm import evolve, seeded_globals
 from ..evolution.individual import Individual
 from ..evolution.toolbox import build_toolbox
 from ..numeric import deadline
+from .collector import collector_paused
 from .config import SearchConfig
 from .hall_of_fame import HallOfFame
 from .state import Epoch, Island, Outcome
 from .workspace import Workspace
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Programs hold no cycles, yet making so many sets off collections that take a fifth of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 def run_epoch(config: SearchConfig, workspace: Workspace, epoch: Epoch, must_stop: deadline.Signal) -> Outcome:
-    with _collector_paused(), seeded_globals(config.strategy.method, f"{config.seed}/{epoch.round}/{epoch.index}/deap"):
+    with collector_paused(), seeded_globals(config.strategy.method, f"{config.seed}/{epoch.round}/{epoch.index}/deap"):
         return _run(config, workspace, epoch, must_stop)
 
 

@@ -55,7 +55,7 @@ def _surprise(chi2: Array, freedom: int) -> Array:
 def single_surprises(basis: Array, target: Array) -> Array:
     """For each column, how unlikely it is that a centred target follows it so closely by chance."""
     chi2 = np.cumsum((basis @ target) ** 2, axis=1) / (target @ target + 1e-300)
-    return np.max([_surprise(chi2[:, degree - 1], degree) for degree in (1, 2, _DEGREE)], axis=0)
+    return np.array([_surprise(chi2[:, degree - 1], degree) for degree in (1, 2, _DEGREE)]).max(axis=0)
 
 
 class FeatureSelector:
@@ -118,7 +118,8 @@ class FeatureSelector:
         # Each product has a variance of its own, since the columns may be related.
         squares = ((weighted @ basis.T) ** 2 / (weighted**2 @ (basis**2).T + 1e-20)).reshape(count, degree, count, -1)
         sizes = {1, min(2, degree), min(4, degree), degree}
-        surprises = np.triu(np.max([_surprise(squares[:, :d, :, :d].sum(axis=(1, 3)), d * d) for d in sizes], 0), 1)
+        by_size: Array = np.array([_surprise(squares[:, :d, :, :d].sum(axis=(1, 3)), d * d) for d in sizes])
+        surprises = np.triu(by_size.max(axis=0), 1)
         firsts, seconds = np.nonzero(surprises > self._bar(2))
         best = np.argsort(-surprises[firsts, seconds], kind="stable")[:_PAIRS_AT_ONCE]
         return list(zip(firsts[best].tolist(), seconds[best].tolist()))

@@ -10,6 +10,7 @@ import numpy as np
 from ..evolution.individual import Trial
 from ..model_selection.candidates import Candidate, assess
 from ..model_selection.criterion import Criterion
+from ..model_selection.noise_choice import with_due_outliers
 from ..numeric.solver import Effort
 from ..postprocess.repair import repaired
 from ..task.base import Task
@@ -63,7 +64,7 @@ class HallOfFame:
         if promising := self._promising(trials, task, 1 + (_TIE / len(sample) if effort.steps else 0)):
             programs = [trial.program for trial in promising]
             candidates = assess(criterion, programs, sample.noise, effort, best.score if best else np.inf)
-            for trial, candidate in zip(promising, candidates):
+            for trial, candidate in zip(promising, with_due_outliers(criterion, candidates)):
                 if self._would_take(candidate) and repaired(candidate.program, task):
                     self.offer(candidate._replace(evaluations=trial.serial))
 

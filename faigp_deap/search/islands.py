@@ -94,6 +94,8 @@ class AdaptiveIslands(IslandPolicy):
         space, noise = table.space, epoch.diagnosis.noise
         if len(space.columns) > _FEW_COLUMNS:
             space = replace(space, columns=_some_columns(workspace, epoch, hall.best, rng))
+        if space.origins and _is_centred(epoch, role, space, hall.best):
+            space = replace(space, columns=tuple(dict.fromkeys(map(space.twin, space.columns))))
         if not role.takes_migrants:
             first_round = epoch.round - epoch.island.age // EPOCH_GENERATIONS
             space = _with_some_operators(space, Random(f"{seed}/{epoch.index}/{first_round}"))
@@ -125,6 +127,14 @@ class AdaptiveIslands(IslandPolicy):
             return float(criterion.description_length(tapes, errors, len(setup.task)).min(initial=np.inf))
 
         return age >= _OLDEST or best_score(before) - best_score(after) < _STALLED * len(setup.task)
+
+
+def _is_centred(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate | None) -> bool:
+    """Whether an island counts from the origins. A refiner does as the best formula does, and the others take turns."""
+    if role is Role.REFINER and best and best.program.variables():
+        return max(best.program.variables()) >= space.width
+    # A lone column far from zero is mostly a time. Among several, it is more often a temperature or the like.
+    return (epoch.index + epoch.round) % 2 == (len(space.columns) > 1)
 
 
 def _sample_size(epoch: Epoch, role: Role, space: SearchSpace) -> int:

@@ -9,17 +9,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model_selection.candidates import Candidate, assess, under_other_noise_models
+from ..model_selection.candidates import Candidate, assess
+from ..model_selection.catalogue import joint_power_law, with_names
 from ..model_selection.choice import Answer
 from ..numeric import deadline
 from ..numeric.threads import one_thread
 from ..postprocess.pipeline import Deadlines
 from ..task.base import CONSTANT_NOISE, Task
 from .clock import Clock, Stage
+from .collector import collector_paused
 from .config import SearchConfig
 from .hall_of_fame import HallOfFame
 from .loop import search, start
 from .state import SearchState
+from .stopping import with_known_curves_and_noise
 from .subsampling import searched_rows
 from .workers.runner import Pool, Runner
 from .workspace import Workspace
@@ -52,10 +55,15 @@ def run(config: SearchConfig, state: SearchState | None, pool: Pool | None, cloc
         return _postprocess(config, workspace, state, table, clock)
 
 
+@collector_paused()
 def _postprocess(config: SearchConfig, workspace: Workspace, state: SearchState, table: Task, clock: Clock) -> Answer:
     criterion = workspace.criterion(state.diagnosis.rows)
     deadlines = Deadlines(*map(clock.ends, (Stage.SIMPLIFYING, Stage.LAST_SIMPLIFYING, Stage.ALL_ROWS)))
     found = [*assess(criterion, [table.null_program], CONSTANT_NOISE), *state.hall, *state.unmerged]
+    hall, known, power_laws = HallOfFame(found), list[Candidate](), list[Candidate]()
     with suppress(deadline.Overdue), deadline.limited(deadlines.hurry, deadlines.hurry):
-        found += under_other_noise_models(criterion, HallOfFame(found).members)
-    return config.strategy.postprocessing.answer(HallOfFame(found).front(), criterion, table, deadlines)
+        with_known_curves_and_noise(hall, workspace, criterion)
+        best = hall.best or found[0]
+        known, power_laws = workspace.known_candidates(best, criterion), joint_power_law(criterion, best)
+    answer = config.strategy.postprocessing.answer(hall.front() + power_laws, criterion, table, deadlines)
+    return with_names(answer, known if len(table) == criterion.rows else (), criterion)

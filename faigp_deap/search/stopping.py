@@ -8,14 +8,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..evolution.individual import Individual
-from ..grammar.operators import CONSTANT, PRODUCT, VARIABLE
-from ..model_selection.candidates import Candidate, reassess, under_other_noise_models
+from ..model_selection.candidates import Candidate, reassess
+from ..model_selection.catalogue import joint_power_law
+from ..model_selection.choice import is_power_law
 from ..model_selection.criterion import Criterion
 from ..model_selection.exactness import count_inexact
+from ..model_selection.noise_choice import under_other_noise_models, with_due_outliers
 from ..model_selection.normalisation import normalised
 from ..model_selection.residual_tests import has_no_closed_form, leaves_structure
 from ..postprocess.pruning import pruned
-from ..task.base import Task
+from ..task.base import NoiseModel, Task
 from .hall_of_fame import HallOfFame
 from .state import Diagnosis, SearchState
 from .subsampling import GROWTH, needs_more_rows
@@ -23,10 +25,21 @@ from .workspace import Workspace
 
 _GAIN = 1.0  # in nats; a smaller one is no reason to go on
 _STALLED_ROUNDS = 6
+_MOST_NOISE_MODELS = 3  # in one diagnosis
 # The epochs without gain that end a search. The longer the best formula, the likelier it is that a shorter one exists.
-_PATIENCE = {"power law on a tiny table": 1, "power law": 3, "least": 6, "most": 20, "exact series": 10}
+_PATIENCE = {
+    "known curve on a short table": 0,
+    "power law on a tiny table": 1,
+    "known curve as good": 1,
+    "power law": 3,
+    "least": 6,
+    "most": 20,
+    "exact series": 10,
+}
 _PATIENCE_FOR_COMPLEXITY, _FREE_COMPLEXITY = 1.4, 2.15
-_TINY_TABLE = 8
+_TINY_TABLE, _SHORT_TABLE = 8, 60
+_AS_GOOD = 3.0  # in nats
+_ROWS_FOR_AN_EPOCH = 5  # few rows can bear out only short formulas, which are soon all tried
 # An exact formula is taken for a series that imitates the law if it has more arbitrary constants, or is longer.
 _MOST_ARBITRARY_CONSTANTS, _LONGEST_LAW, _LONGER_FOR_EACH_VARIABLE = 4, 24, 3
 
@@ -72,23 +85,40 @@ class NoiseFloor(StoppingRule):
             return
         state.epochs_without_gain += 1
         if best.score < state.best_score - _GAIN:
-            best = _diagnose(state, criterion)
-        state.finished = not state.diagnosis.structured and state.epochs_without_gain >= _patience(best, criterion)
+            best = _diagnose(state, workspace)
+        known = workspace.known_candidates(best, criterion)
+        state.finished = not state.diagnosis.structured and state.epochs_without_gain >= _patience(
+            best, criterion, known
+        )
         is_stalled = ends_round and state.epochs_without_gain >= _STALLED_ROUNDS * len(state.islands)
         if (state.finished or is_stalled) and needs_more_rows(workspace.task, criterion.rows, state.hall):
             grow(state, workspace)
 
 
-def _diagnose(state: SearchState, criterion: Criterion) -> Candidate:
+def _diagnose(state: SearchState, workspace: Workspace) -> Candidate:
     """Find the noise model and the shortest form of a new best formula, since its residuals depend on both."""
-    hall = HallOfFame([*state.hall, *under_other_noise_models(criterion, state.hall)])
+    criterion = workspace.criterion(state.diagnosis.rows)
+    hall = with_known_curves_and_noise(HallOfFame(state.hall), workspace, criterion)
     assert hall.best
-    hall.offer(best := pruned(hall.best, criterion))
+    hall.offer(*with_due_outliers(criterion, [pruned(hall.best, criterion)]))
+    best = hall.best
     structured = not best.exact and leaves_structure(criterion, best)
     no_closed_form = structured and has_no_closed_form(criterion, best)
     state.diagnosis = Diagnosis(best.noise, structured, no_closed_form, state.diagnosis.rows)
     state.hall, state.best_score, state.epochs_without_gain = hall.members, best.score, 0
     return best
+
+
+def with_known_curves_and_noise(hall: HallOfFame, workspace: Workspace, criterion: Criterion) -> HallOfFame:
+    """Offer the catalogue and the other noise models in turn, since each can change which of the other is best."""
+    tried = set[NoiseModel]()
+    while (best := hall.best) and best.noise not in tried and len(tried) < _MOST_NOISE_MODELS:
+        tried.add(best.noise)
+        for candidate in (*workspace.known_candidates(best, criterion), *joint_power_law(criterion, best)):
+            hall.offer(candidate)
+        for candidate in under_other_noise_models(criterion, hall.front()):
+            hall.offer(candidate)
+    return hall
 
 
 def grow(state: SearchState, workspace: Workspace) -> None:
@@ -100,13 +130,19 @@ def grow(state: SearchState, workspace: Workspace) -> None:
     state.hall, state.finished, state.best_score, state.epochs_without_gain = hall.members, False, math.inf, 0
 
 
-def _patience(best: Candidate, criterion: Criterion) -> float:
+def _patience(best: Candidate, criterion: Criterion, known: Sequence[Candidate]) -> float:
     if best.exact:
         task = criterion.under(best.noise)
         is_short = best.complexity <= _LONGEST_LAW + _LONGER_FOR_EACH_VARIABLE * len(best.program.variables())
         is_law = is_short and count_inexact(normalised(best.program, task), task) <= _MOST_ARBITRARY_CONSTANTS
         return 0 if is_law else _PATIENCE["exact series"]
-    if all(part.kind in (CONSTANT, VARIABLE, PRODUCT) for part in best.program.nodes()):
+    if best.known and criterion.rows <= _SHORT_TABLE:
+        return _PATIENCE["known curve on a short table"]
+    if any(each.score < best.score + _AS_GOOD for each in known):
+        return _PATIENCE["known curve as good"]
+    if is_power_law(best.program):
         return _PATIENCE["power law on a tiny table" if criterion.rows < _TINY_TABLE else "power law"]
     epochs = _PATIENCE_FOR_COMPLEXITY * (best.complexity - _FREE_COMPLEXITY)
-    return min(max(epochs, _PATIENCE["least"]), _PATIENCE["most"])
+    return min(
+        max(epochs, _PATIENCE["least"]), _PATIENCE["most"], _PATIENCE["least"] + criterion.rows // _ROWS_FOR_AN_EPOCH
+    )

@@ -5,24 +5,37 @@ from __future__ import annotations
 from functools import cached_property
 
 from ..model_selection.candidates import Candidate
+from ..model_selection.catalogue import known_candidates, only_column
 from ..model_selection.criterion import Criterion
+from ..model_selection.noise_choice import with_due_outliers
 from ..task.base import Task
 from .feature_selection import FeatureSelector, Relevance
 
 
 class Workspace:
-    """Holds the latest criterion and the latest screening of the columns. It is not to be shared between threads."""
+    """Holds the latest criterion, screening of the columns and known curves. Threads must not share it."""
 
     def __init__(self, task: Task) -> None:
         self.task = task
         self._criterion: Criterion | None = None
         self._screened: tuple[object, Relevance] | None = None
+        self._known: dict[object, list[Candidate]] = {}
 
     def criterion(self, rows: int) -> Criterion:
         """The criterion on the task's first rows."""
         if self._criterion is None or self._criterion.rows != min(rows, len(self.task)):
             self._criterion = Criterion(self.task.head(rows))
         return self._criterion
+
+    def known_candidates(self, best: Candidate, criterion: Criterion) -> list[Candidate]:
+        """The known curves under the best formula's noise model, if one column is all that matters."""
+        column = only_column(self.task, best.program)
+        if column is None or best.exact:
+            return []
+        key = column, best.noise, criterion.rows
+        if key not in self._known:
+            self._known[key] = with_due_outliers(criterion, known_candidates(criterion, best.noise, column))
+        return self._known[key]
 
     @cached_property
     def _selector(self) -> FeatureSelector:

@@ -6,22 +6,28 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..grammar.operators import Array
 from ..grammar.program import Program
+from ..grammar.template import Template
 from ..numeric.fitter import QUICK, Linearisation
 from ..numeric.solver import Effort
+from ..numeric.starts import Curve
 from ..numeric.tape import Indices, Tapes
 from .objective import Objective
 from .space import SearchSpace
 
 # A constant adds a little less to a formula's complexity than a variable, which counts 1.
 _COMPLEXITY_OF_A_CONSTANT = 0.75
+_FEW_PARAMETERS = 4
 
 
 class NoiseModel(NamedTuple):
     """How the rows stray from the law. The default is scatter of one size."""
 
     scatter: int = 0  # the place of its likelihood among those that the task offers
+    outliers: tuple[int, ...] = ()  # the rows that are set aside
 
 
 CONSTANT_NOISE = NoiseModel()
@@ -98,6 +104,30 @@ class Task(ABC):
         """Errors that compare between noise models: rows/2 times their logarithm is a negative log likelihood."""
 
     @abstractmethod
+    def serial_correlations(self, fits: Fits) -> tuple[Array, Array]:
+        """For each fit, the correlation of successive residuals in a series, and the share of its misfit left by it."""
+
+    @abstractmethod
+    def noise_floor(self, parameters: np.ndarray) -> Array:
+        """The misfit that replicate rows lead one to expect of the true law, if it has so many parameters."""
+
+    @abstractmethod
+    def gross_rows(self, program: Program) -> tuple[int, ...]:
+        """The few rows, if any, that are far off the program once it is refitted without them."""
+
+    @abstractmethod
+    def lone_rows(self, program: Program) -> int:
+        """How many rows have a constant of the program to themselves, so that it would fit them wherever they lay."""
+
+    @abstractmethod
+    def gap_to_outliers(self, program: Program) -> float:
+        """How many times as far off the program the rows that are set aside are as any row that is kept."""
+
+    @abstractmethod
+    def curve(self, template: Template, column: int, constants: Array | None = None) -> Curve:
+        """Least squares for a template in one column, weighted as the likelihood would at these constants."""
+
+    @abstractmethod
     def losses(self, fits: Fits) -> Array:
         """The values of the user's loss."""
 
@@ -114,8 +144,8 @@ class Task(ABC):
         """A row of values for each program, with its constants as they stand."""
 
     @abstractmethod
-    def residuals(self, program: Program) -> Array:
-        """What the program leaves on each row, scaled so that noise would be of one size."""
+    def residuals(self, program: Program, correlation: float = 0.0) -> Array:
+        """What the program leaves on each row, transformed so that noise would be independent and of one size."""
 
     @abstractmethod
     def row_errors(self, program: Program) -> Array:
@@ -156,8 +186,18 @@ class Task(ABC):
         """Whether no column varies, or the target does not."""
 
     @property
-    def most_parameters(self) -> int:
+    def informative_rows(self) -> int:
+        """How many of the rows each tell something of their own about the noise."""
+        return len(self)
+
+    @property
+    def most_inexact_parameters(self) -> int:
         """More than two thirds of the rows would leave too few to test a formula with."""
+        return max(2 * (self.informative_rows - 1) // 3, min(_FEW_PARAMETERS, 2 * (len(self) - 1) // 3), 1)
+
+    @property
+    def most_parameters(self) -> int:
+        """The most that any formula may have, even one that fits exactly."""
         return max(2 * (len(self) - 1) // 3, 1)
 
     def measure(self, tapes: Tapes) -> tuple[Array, Indices]:

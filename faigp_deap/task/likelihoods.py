@@ -9,20 +9,26 @@ import numpy as np
 
 from ..extension.components import Loss
 from ..grammar.operators import Array
+from ..grammar.scatter import Scatter
 from .base import Fits
 from .objective import Objective
 
 # The rows that the scales of proportional scatter are read from.
-SCALED_ROWS = 5000
+_SCALED_ROWS = 5000
 # Scatter is proportional to |y| plus one of these quantiles of |y|: a mild version, and a strong one.
 _FLOOR_QUANTILES = (0.5, 0.05)
+# On a positive target it may also be log-normal, where the floor is next to nothing beside the smallest value.
+_LOG_NORMAL_FLOOR = 1e-6
+# A formula that is far too small on a row must not make that row's weight run away.
+_LARGEST_PULL = 10.0
 
 
 class Likelihood:
     """Gaussian scatter of one size, which is plain weighted least squares. The others refine it."""
 
-    name = "constant"
-    is_reweighted = False  # whether fitting needs iteratively reweighted least squares (IRLS)
+    scatter = Scatter()
+    is_reweighted = False  # whether every fit needs iteratively reweighted least squares (IRLS)
+    is_biased = False  # whether the first weights do for a child, but a careful fit needs IRLS after them
     ranks_by_squares = True  # whether the kernels' weighted squares are the errors themselves
     needs_polishing = False  # whether least squares only comes near the best constants
 
@@ -46,31 +52,44 @@ class Likelihood:
         """The errors that rank formulas during the search, given their weighted mean squares."""
         return squares.errors
 
+    def residuals(self, predictions: Array) -> Array:
+        """Weighted residuals, on the scale where this scatter has one size."""
+        return np.sqrt(self.weights) * (self._y - predictions)
+
     def misfits(self, fits: Fits) -> Array:
         """The errors that compare with those of any other likelihood."""
         return fits.errors
 
 
 class Proportional(Likelihood):
-    """Scatter that grows with |y| + floor. The geometric mean of that is `unit`, which makes errors comparable."""
+    """Scatter of one size in log(|y| + floor). `unit` keeps the weights near 1."""
 
-    name = "proportional"
+    is_biased = True  # weights from the observed y favour the rows that happen to be low
 
     def __init__(self, y: Array, weights: Array, loss: Loss, *, floor: float, unit: float) -> None:
         super().__init__(y, weights, loss)
-        self._floor, self._unit = floor, unit
+        self.scatter, self._unit = Scatter("proportional", floor), unit
 
     @cached_property
     def weights(self) -> Array:
-        return self._weights * (self._unit / (np.abs(self._y) + self._floor)) ** 2
+        return self._weights * (self._unit / self.scatter.size(self._y)) ** 2
+
+    def pull(self, predictions: Array, rows: slice, floor_share: float) -> Array:
+        """The weights that give least squares the same slope as the squared logarithmic residual has."""
+        y, size = self._y[rows], self.scatter.size
+        secant = np.where(y == predictions, 1 / size(y), self.scatter.gap(y, predictions) / (y - predictions))
+        return np.fmin(np.sqrt(secant / size(predictions)) * size(y), _LARGEST_PULL)
+
+    @cached_property
+    def _jacobian(self) -> float:
+        """The geometric mean of the scatter's size, which turns the logarithm's density into that of y."""
+        return float(np.exp(np.log(self.scatter.size(self._y)).mean()))
+
+    def residuals(self, predictions: Array) -> Array:
+        return np.sqrt(self._weights) * self._jacobian * self.scatter.gap(self._y, predictions)
 
     def misfits(self, fits: Fits) -> Array:
-        """On the logarithmic scale where this scatter is constant, so that a large y cannot excuse its residual."""
-        y, predictions, floor = self._y, fits.predictions, self._floor
-        same_sign = np.log1p((np.abs(y) - np.abs(predictions)) / (np.abs(predictions) + floor))
-        across_zero = np.log1p(np.abs(y) / floor) + np.log1p(np.abs(predictions) / floor)
-        squares = (self._unit * np.where(y * predictions >= 0, same_sign, across_zero)) ** 2 @ self._weights
-        return np.where(fits.errors < np.inf, squares / len(y), np.inf)
+        return np.where(fits.errors < np.inf, np.mean(self.residuals(fits.predictions) ** 2, axis=-1), np.inf)
 
 
 class Correlation(Likelihood):
@@ -101,20 +120,25 @@ class CustomLoss(Correlation):
         return self._weights * self.objective.attention(self._y) if self.is_reweighted else self._weights
 
     def pull(self, predictions: Array, rows: slice, floor_share: float) -> Array:
-        assert self._influence is not None
+        if self._influence is None:
+            return super().pull(predictions, rows, floor_share)
         return self._influence.weights(self._y[rows] - predictions, floor_share)
 
 
 LikelihoodOnRows = Callable[[Array, Array, Loss], Likelihood]
 
 
+def proportional_floors(y: Array) -> list[float]:
+    """The floors with which this target's scatter could grow with it, from the mildest growth to the strongest."""
+    sizes = np.abs(y[:_SCALED_ROWS])
+    floors = np.quantile(sizes[sizes > 0], _FLOOR_QUANTILES).tolist() if sizes.any() else []
+    return floors + [_LOG_NORMAL_FLOOR * float(y.min())] * bool(y.min() > 0)
+
+
 def likelihoods_for(y: Array, objective: Objective, may_be_proportional: bool) -> tuple[LikelihoodOnRows, ...]:
     """The likelihoods that a search chooses among. A loss other than least squares is the only one."""
     if not objective.is_least_squares:
         return (Correlation if objective.ignores_scale else CustomLoss,)
-    sizes = np.abs(y[:SCALED_ROWS])
-    if not (may_be_proportional and sizes.any()):
-        return (Likelihood,)
-    floors = np.quantile(sizes[sizes > 0], _FLOOR_QUANTILES).tolist()
-    units = [float(np.exp(np.log(sizes + floor).mean())) for floor in floors]
+    floors = proportional_floors(y) if may_be_proportional else []
+    units = [float(np.exp(np.log(np.abs(y[:_SCALED_ROWS]) + floor).mean())) for floor in floors]
     return Likelihood, *(partial(Proportional, floor=floor, unit=unit) for floor, unit in zip(floors, units))

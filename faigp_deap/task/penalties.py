@@ -10,6 +10,7 @@ import numpy as np
 from ..extension.components import Generation, Regularizer
 from ..extension.probing import checked_penalties
 from ..grammar.operators import Array
+from ..grammar.origins import Origin, without_twins
 from ..grammar.program import Program
 
 _LARGEST_PENALTY = 1e100
@@ -23,10 +24,17 @@ class Penalties:
 
     regularizers: tuple[Regularizer, ...] = ()
     binding: tuple[Regularizer, ...] = ()
+    origins: tuple[Origin, ...] = ()
+
+    def _generation(self, programs: Sequence[Program], X: Array) -> Generation:
+        """A regularizer is promised formulas over the user's own columns."""
+        width = X.shape[1] - len(self.origins)
+        shown = [without_twins(each, width, self.origins) for each in programs] if self.origins else programs
+        return Generation(shown, X[:, :width])
 
     def in_generation(self, programs: Sequence[Program], X: Array) -> Array:
         """The sum of the regularizers, for each program of a generation."""
-        generation, total = Generation(programs, X), np.zeros(len(programs))
+        generation, total = self._generation(programs, X), np.zeros(len(programs))
         for regularizer in self.regularizers:
             total += checked_penalties(regularizer, generation)
         return np.nan_to_num(total, nan=_LARGEST_PENALTY, posinf=_LARGEST_PENALTY, neginf=-_LARGEST_PENALTY)
@@ -35,6 +43,6 @@ class Penalties:
         """The binding penalty of each program among copies of itself, which does not depend on any generation."""
         total = np.zeros(len(programs))
         for index, program in enumerate(programs if self.binding else ()):
-            twins = Generation([program, program], X[:_ROWS_FOR_OWN_PENALTY])
+            twins = self._generation([program, program], X[:_ROWS_FOR_OWN_PENALTY])
             total[index] = sum(np.fmax(checked_penalties(each, twins)[0], 0) for each in self.binding)
         return np.minimum(total, _LARGEST_PENALTY)

@@ -14,12 +14,14 @@ from ..extension.components import Loss
 from ..grammar.algebra import ONE, add, constant, scale
 from ..grammar.operators import Array
 from ..grammar.program import Program
+from ..grammar.template import Template
 from ..numeric.fitter import CAREFUL, QUICK, Fitter, Linearisation
 from ..numeric.neighbours import nearest_rows
 from ..numeric.solver import Effort
+from ..numeric.starts import Curve
 from ..numeric.tape import Indices, Tapes
 from ..numeric.uncertainty import nelder_mead, principal_axes
-from . import chunked
+from . import chunked, outliers, series
 from .base import CONSTANT_NOISE, Fits, NoiseModel, RegressionView, Task
 from .likelihoods import Correlation, Likelihood, LikelihoodOnRows, likelihoods_for
 from .objective import ABSOLUTE_ERROR, INVALID_LOSS, SQUARED_ERROR, Objective
@@ -33,6 +35,13 @@ MOST_ROWS_AT_ONCE = 27_000
 _ROWS_FOR_PROBING = 500
 _ROWS_FOR_FIRST_NOISE = 200
 _ROWS_FOR_A_REDUCTION = 2000
+# In a longer table formulas are compared on a part of the rows, and a few gross ones weigh little.
+_MOST_ROWS_FOR_OUTLIERS = 3000
+_DEBIASING_PASSES = 2
+# Exact zeros mostly mean "nothing there" rather than a measurement of great precision, so only so many count.
+_INFORMATIVE_ZEROS = 2
+# A whole number that a formula hits exactly is evidence enough to need only so many rows to spare.
+_SPARE_WHOLE_ROWS = 2
 # Proportional scatter is the first guess if it leaves this share of what constant scatter does.
 _CLEARLY_PROPORTIONAL = 0.8
 # IRLS treats residuals under this share of the median as that large. A lower floor is truer, and a higher steadier.
@@ -49,28 +58,44 @@ class RegressionTask(Task):
     space: SearchSpace
     loss: Loss
     likelihoods: tuple[LikelihoodOnRows, ...]
+    models_noise: bool = False  # whether the scatter may be found to be correlated, and replicates set a floor
+    may_set_rows_aside: bool = False
     noise: NoiseModel = CONSTANT_NOISE
+    with_outliers: RegressionTask | None = None  # the task that rows were set aside from
     _last_pass: dict[bytes, chunked.Pass] = field(default_factory=dict, init=False)
 
     @staticmethod
     def of(
-        X: Array, y: Array, weights: Array, space: SearchSpace, loss: Loss, may_be_proportional: bool = False
+        X: Array,
+        y: Array,
+        weights: Array,
+        space: SearchSpace,
+        loss: Loss,
+        models_noise: bool = False,
+        robust: bool = False,
     ) -> RegressionTask:
         probe = Objective(loss, y[:_ROWS_FOR_PROBING], weights[:_ROWS_FOR_PROBING])
-        return RegressionTask(X, y, weights, space, loss, likelihoods_for(y, probe, may_be_proportional))
+        likelihoods, is_plain = likelihoods_for(y, probe, models_noise), probe.is_least_squares
+        may_set_rows_aside = robust and is_plain and len(y) <= _MOST_ROWS_FOR_OUTLIERS
+        return RegressionTask(X, y, weights, space, loss, likelihoods, models_noise and is_plain, may_set_rows_aside)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return RegressionTask, (self.X, self.y, self.weights, self.space, self.loss, self.likelihoods, self.noise)
+        rest = self.models_noise, self.may_set_rows_aside, self.noise, self.with_outliers
+        return RegressionTask, (self.X, self.y, self.weights, self.space, self.loss, self.likelihoods, *rest)
 
     def subset(self, rows: Indices | slice) -> RegressionTask:
-        return replace(self, X=self.X[rows], y=self.y[rows], weights=self.weights[rows])
+        return replace(self, X=self.X[rows], y=self.y[rows], weights=self.weights[rows], with_outliers=None)
 
     @property
     def noise_models(self) -> list[NoiseModel]:
         return [NoiseModel(scatter) for scatter in range(len(self.likelihoods))]
 
     def under(self, noise: NoiseModel) -> RegressionTask:
-        return self if noise == self.noise else replace(self, noise=noise)
+        if noise.outliers == self.noise.outliers:
+            return self if noise == self.noise else replace(self, noise=noise)
+        whole = replace(self.with_outliers or self, noise=noise._replace(outliers=()))
+        kept = whole.subset(np.delete(np.arange(len(whole)), noise.outliers))
+        return replace(kept, noise=noise, with_outliers=whole) if noise.outliers else whole
 
     def likeliest_noise(self) -> NoiseModel:
         """Each row's nearest neighbour stands in for a formula's prediction."""
@@ -90,7 +115,9 @@ class RegressionTask(Task):
         if not (np.isfinite(u.sum() + y @ y + weights.sum()) and np.ptp(y) > 0):
             return None
         prior = {label: weight for label, weight in self.space.prior.items() if "#" not in label}
-        space = SearchSpace(self.space.operators, ("u",), ((u.min(), u.max()),), (0,), self.space.limits, prior)
+        space = SearchSpace(
+            self.space.operators, ("u",), ((u.min(), u.max()),), (0,), replace(self.space.limits, box=None), prior
+        )
         return RegressionTask.of(u[:, None], y, weights, space, ABSOLUTE_ERROR if is_robust else SQUARED_ERROR)
 
     @cached_property
@@ -139,7 +166,20 @@ class RegressionTask(Task):
         else:
             squares = Fits(*self._fitter.fit(tapes, effort, cutoffs if self.likelihood.ranks_by_squares else None))
             fits = Fits(self.likelihood.errors(squares), squares.predictions)
+            if self.likelihood.is_biased and effort.steps >= CAREFUL.steps:
+                fits = self._debiased(tapes, effort, fits)
         return Fits(np.maximum(fits.errors, self.exact_error), fits.predictions)
+
+    def _debiased(self, tapes: Tapes, effort: Effort, fits: Fits) -> Fits:
+        """Go on by IRLS to the likelihood's own optimum, for those tapes that gain by it."""
+        for _ in range(_DEBIASING_PASSES * bool(tapes.free.any())):
+            trial = tapes._replace(rows=tapes.rows.copy())
+            pulls = self.likelihood.pull(fits.predictions, slice(None), 0.0)
+            squares = Fits(*self._fitter.fit(trial, effort, None, pulls))
+            gains = self.likelihood.misfits(squares) < self.likelihood.misfits(fits)
+            tapes.rows[gains[tapes.owners]] = trial.rows[gains[tapes.owners]]
+            fits.errors[gains], fits.predictions[gains] = squares.errors[gains], squares.predictions[gains]
+        return Fits(self.likelihood.misfits(fits), fits.predictions)
 
     def _fit_in_chunks(self, tapes: Tapes, effort: Effort) -> Fits:
         def measure(tape: Tapes) -> tuple[chunked.Pass, float]:
@@ -191,6 +231,67 @@ class RegressionTask(Task):
     def misfits(self, fits: Fits) -> Array:
         return np.maximum(self.likelihood.misfits(fits), self.exact_error)
 
+    @cached_property
+    def _series(self) -> Indices | None:
+        is_series = self.models_noise and len(self.space.columns) == 1
+        return series.series_order(self.X[:, self.space.columns[0]]) if is_series else None
+
+    def serial_correlations(self, fits: Fits) -> tuple[Array, Array]:
+        if self._series is None:
+            return np.zeros(len(fits.errors)), np.ones(len(fits.errors))
+        residuals = self.likelihood.residuals(fits.predictions)[:, self._series]
+        correlations = series.autocorrelation(residuals)
+        return correlations, np.sum(series.innovations(residuals, correlations) ** 2, 1) / np.sum(residuals**2, 1)
+
+    @cached_property
+    def _pure_error(self) -> float:
+        """The variance among replicates, shrunk where they are few, since a floor that is too high hides the law."""
+        if not self.models_noise or len(self) > MOST_ROWS_AT_ONCE:
+            return 0.0
+        groups = np.unique(self.X, axis=0, return_inverse=True)[1].ravel()
+        weights, freedom = self.likelihood.weights, len(self) - groups.max() - 1
+        means = (np.bincount(groups, weights * self.y) / np.bincount(groups, weights))[groups]
+        return float(np.sum(self.likelihood.residuals(means) ** 2) / (freedom + np.sqrt(freedom) + 2)) * (freedom > 0)
+
+    def noise_floor(self, parameters: np.ndarray) -> Array:
+        return self._pure_error * (1 - parameters / len(self))
+
+    @cached_property
+    def informative_rows(self) -> int:  # type: ignore[override]
+        return len(self) - self.models_noise * max(int(np.sum(self.y == 0)) - _INFORMATIVE_ZEROS, 0)
+
+    @cached_property
+    def most_parameters(self) -> int:  # type: ignore[override]
+        is_whole = bool(np.all(self.y == np.round(self.y)))
+        return max(super().most_parameters, is_whole * (len(self) - _SPARE_WHOLE_ROWS))
+
+    def _residual_sizes(self, prediction: Array) -> Array:
+        return np.abs(self.likelihood.residuals(prediction))
+
+    def gross_rows(self, program: Program) -> tuple[int, ...]:
+        if not self.may_set_rows_aside:
+            return ()
+        return outliers.gross_rows(program, self._fitter, self._residual_sizes, self.exact_error)
+
+    def lone_rows(self, program: Program) -> int:
+        if len(self) > _MOST_ROWS_FOR_OUTLIERS:
+            return 0
+        return outliers.count_lone_rows(self.linearise(Tapes.of([program])).jacobian.T)
+
+    def gap_to_outliers(self, program: Program) -> float:
+        assert self.with_outliers
+        whole = self.with_outliers.under(self.noise._replace(outliers=()))
+        # The fit leans towards the rows that it keeps, and so widens the gap, most of all in a short table.
+        leverage = self.measure(Tapes.of([program]))[1][0] / len(self)
+        return (1 - leverage) * outliers.gap(whole._residual_sizes(whole.values([program])[0]), self.noise.outliers)
+
+    def curve(self, template: Template, column: int, constants: Array | None = None) -> Curve:
+        head = self.subset(slice(MOST_ROWS_AT_ONCE)) if len(self) > MOST_ROWS_AT_ONCE else self
+        x, weights = head.X[:, [column]], head.likelihood.weights
+        if constants is not None:
+            weights = weights * head.likelihood.pull(template.values(x, constants), slice(None), _FLOOR_FOR_SLOPES) ** 2
+        return Curve(template, x, head.y, weights)
+
     def losses(self, fits: Fits) -> Array:
         if not self.likelihood.ranks_by_squares or self.objective.per_square is None:
             return self.objective.losses(*fits)
@@ -218,16 +319,20 @@ class RegressionTask(Task):
     def values(self, programs: Sequence[Program]) -> Array:
         return self._fitter.predict(Tapes.of(programs))
 
-    def residuals(self, program: Program) -> Array:
-        return self._fitter.root_weights * (self.y - self.values([program])[0])
+    def residuals(self, program: Program, correlation: float = 0.0) -> Array:
+        residuals = self.likelihood.residuals(self.values([program])[0])
+        if correlation and self._series is not None:
+            residuals[self._series] = series.innovations(residuals[self._series], np.array(correlation))
+        return residuals
 
     def row_errors(self, program: Program) -> Array:
         errors = self.weights * np.abs(self.y - self.values([program])[0])
         return np.where(self.weights > 0, np.fmin(errors, INVALID_LOSS), 0.0)
 
     def fingerprint(self, probes: Array) -> dict[str, object]:
-        data = hashlib.sha256(repr(self.X.shape).encode())
-        for array in (self.X, self.y, self.weights):
+        X = self.X[:, : self.space.width]
+        data = hashlib.sha256(repr(X.shape).encode())
+        for array in (X, self.y, self.weights):
             data.update(np.ascontiguousarray(array).data)
         y = self.y[: len(probes)]
         objective = Objective(self.loss, y, self.weights[: len(y)])

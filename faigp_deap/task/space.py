@@ -6,9 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from ..extension.known_models import KnownModel
 from ..grammar.intervals import Interval
 from ..grammar.operators import Operator
+from ..grammar.origins import Origin
 from ..grammar.program import Program
+from .columns import Relation
 from .limits import Limits
 from .penalties import Penalties
 
@@ -26,6 +29,23 @@ class SearchSpace:
     penalties: Penalties = Penalties()
     guesses: tuple[Program, ...] = ()
     protected_log: bool = False  # whether log(0) is 0, rather than a reason to reject the formula
+    known_models: tuple[KnownModel, ...] = ()
+    origins: tuple[
+        Origin, ...
+    ] = ()  # each gives its column a twin, which `names` and `box` hold and `columns` does not
+    relations: tuple[Relation, ...] = ()
+
+    @property
+    def width(self) -> int:
+        """The number of the table's own columns."""
+        return len(self.names) - len(self.origins)
+
+    def twin(self, column: int) -> int:
+        """The column that counts this one from its origin, or else the column itself."""
+        return next((self.width + i for i, origin in enumerate(self.origins) if origin.column == column), column)
+
+    def untwinned(self, column: int) -> int:
+        return column if column < self.width else self.origins[column - self.width].column
 
     def operator(self, name: str) -> Operator | None:
         return next((operator for operator in self.operators if operator.name == name), None)

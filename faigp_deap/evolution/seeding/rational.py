@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...grammar.algebra import ONE, add, multiply, power, scale, variable
+from ...grammar.operators import Array
 from ...grammar.program import Program
 from ..basis.sparse_regression import beam_search, least_squares
 from ..context import SearchContext
@@ -24,6 +25,11 @@ _FROM_MONOMIALS_ALONE = 0.6
 _UNDER_A_ROOT = 0.2
 
 
+def _is_exact(values: Array, target: Array) -> bool:
+    """Whether only rounding errors are left, so that higher degrees would add nothing but common factors."""
+    return bool(np.sum((values - target) ** 2) < 1e-26 * (target @ target))
+
+
 def polynomials(context: SearchContext) -> Iterator[Program]:
     """Polynomials of each degree, in each variable separately."""
     view, columns = context.view, context.space.columns
@@ -32,9 +38,10 @@ def polynomials(context: SearchContext) -> Iterator[Program]:
         powers = [(columns[0], 0), *((column, p) for column in columns for p in range(1, degree + 1))]
         with np.errstate(all="ignore"):
             rows = np.array([view.columns[column] ** p for column, p in powers]) * weights
-        yield add(
-            map(scale, [variable(*each) for each in powers], least_squares(rows, view.response * weights).tolist())
-        )
+        solution = least_squares(rows, view.response * weights)
+        yield add(map(scale, [variable(*each) for each in powers], solution.tolist()))
+        if _is_exact(solution @ rows, view.response * weights):
+            return
 
 
 def ratios_in_one_variable(context: SearchContext) -> Iterator[Program]:
@@ -46,7 +53,7 @@ def ratios_in_one_variable(context: SearchContext) -> Iterator[Program]:
         rows = view.columns[column] ** np.arange(_HIGHEST_DEGREE)[:, None]
     powers = [variable(column, p) for p in range(_HIGHEST_DEGREE)]
     most = min(_HIGHEST_DEGREE, int(_USABLE_ROWS * len(view.response)) - 1)
-    for below, above in itertools.product(range(1, most + 1), range(most)):
+    for below, above in sorted(itertools.product(range(1, most + 1), range(most)), key=sum):
         if above + below > most or abs(above - below) > _LARGEST_DEGREE_GAP:
             continue
         weights = view.root_weights
@@ -54,10 +61,14 @@ def ratios_in_one_variable(context: SearchContext) -> Iterator[Program]:
             with np.errstate(all="ignore"):
                 system = np.vstack([rows[: above + 1], -view.response * rows[1 : below + 1]]) * weights
                 solution = least_squares(system, view.response * weights)
+                if is_exact := _is_exact(solution @ system, view.response * weights):
+                    break
                 weights = view.root_weights / np.abs(1 + solution[above + 1 :] @ rows[1 : below + 1])
         numerator = add(map(scale, powers, solution[: above + 1].tolist()))
         denominator = add([ONE, *map(scale, powers[1:], solution[above + 1 :].tolist())])
         yield multiply([numerator, power(denominator, -1)])
+        if is_exact:
+            return
 
 
 def sparse_ratio(context: SearchContext) -> Iterator[Program]:

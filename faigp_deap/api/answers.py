@@ -1,0 +1,100 @@
+"""From a search's answer to what the user is shown: the front, the named rivals, the noise and the outliers."""
+
+from __future__ import annotations
+
+import re
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..grammar.formula import Formula
+from ..grammar.operators import Array
+from ..grammar.template import written_template
+from ..grammar.text import Writer
+from ..io.results import FrontMember, Outlier
+from ..model_selection.candidates import Candidate
+from ..model_selection.choice import Answer
+from ..task.regression import RegressionTask
+from .front import Training
+
+# In nats: scatter that grows is called log-normal only if its skew favours that by so much over a Gaussian.
+_CLEARLY_SKEWED = 1.0
+
+
+def outliers_of(answer: Answer, task: RegressionTask, X: Array, y: Array) -> tuple[Outlier, ...]:
+    """The rows that were set aside, by their place in the user's table, which the task has shuffled."""
+    places = [(y == task.y[row]) & (task.X[row, : X.shape[1]] == X).all(axis=1) for row in answer.noise.outliers]
+    return tuple(Outlier(row, float(y[row])) for row in np.flatnonzero(np.any(places or [[]], axis=0)).tolist())
+
+
+def with_scatter(training: Training, answer: Answer, task: RegressionTask) -> Training:
+    chosen, task = answer.front[answer.choice], task.under(answer.noise)
+    scatter = task.likelihood.scatter
+    if scatter.grows and _is_log_normal(task.y, chosen.program.evaluate(task.X)):
+        scatter = replace(scatter, name="log-normal")
+    scatter = replace(scatter, correlation=chosen.correlation)
+    return replace(training, scatter=scatter, series=next(iter(task.space.columns), 0))
+
+
+def _is_log_normal(y: Array, prediction: Array) -> bool:
+    if not (y.min() > 0 and prediction.min() > 0):
+        return False
+    ratios = y / prediction
+    return bool(len(y) * np.log(np.std(ratios) / np.std(np.log(ratios))) - np.log(ratios).sum() > _CLEARLY_SKEWED)
+
+
+def members_of(
+    answer: Answer, task: RegressionTask, training: Training, target: str, seconds_left: Callable[[], float]
+) -> tuple[list[FrontMember], int, list[FrontMember]]:
+    """The front, the choice and the rivals. The chosen one is measured first, and time may leave others out."""
+    candidates, members = [*answer.front, *answer.rivals], dict[int, FrontMember]()
+    seconds, last_length = 0.0, 1
+    for index in sorted(range(len(candidates)), key=lambda index: index != answer.choice):
+        each, began = candidates[index], time.monotonic()
+        if members and seconds * min(len(each.program.code) / last_length, 2) > seconds_left():
+            break
+        members[index] = replace(
+            _member(each, task, training, target), score=float(each.score), evaluations=each.evaluations
+        )
+        seconds, last_length = time.monotonic() - began, len(each.program.code)
+    front = [index for index in sorted(members) if index < len(answer.front)]
+    rivals = [members[index] for index in sorted(members) if index not in front]
+    return [members[index] for index in front], front.index(answer.choice), rivals
+
+
+def _member(candidate: Candidate, task: RegressionTask, training: Training, target: str) -> FrontMember:
+    space, fit = task.space, candidate.known
+    formula = Formula.about(candidate.program, training.names, training.box, space.origins)
+    if not fit:
+        return training.opened(formula)
+    model = next(each for each in space.known_models if each.name == fit.name)
+    x = Writer().name(space.names[space.untwinned(fit.column)])
+    if fit.column >= space.width:
+        origin = space.origins[fit.column - space.width].value
+        x = f"({x} {'-' if origin > 0 else '+'} {abs(origin):.15g})"
+    names = _unclashing(model.constants, (*training.names, target))
+    spelling = dict(zip(model.constants, map(Writer().name, names))) | {"x": x}
+    text = re.sub(r"`(?:[^`]|``)*`|(?<![\w.])[^\W\d]\w*", lambda word: spelling.get(word[0], word[0]), model.formula)
+    template = written_template(text, training.names, names, space.operators, training.box)
+    member = training.describe(formula.fitted_on(training.X), template, np.array(fit.constants))
+    return replace(member, template=text, known_model=fit.name)
+
+
+def _unclashing(constants: Sequence[str], columns: Sequence[str]) -> tuple[str, ...]:
+    """A constant that shares its name with a column gets an underscore."""
+    names: list[str] = []
+    for name in constants:
+        while name in columns or name in names:
+            name += "_"
+        names.append(name)
+    return tuple(names)
+
+
+def remarks_on(task: RegressionTask) -> tuple[str, ...]:
+    space = task.space
+    sums = (Formula(each.program, space.names, space.box).text() for each in space.relations)
+    return tuple(
+        f"The columns are collinear: {text} is constant, so other formulas fit exactly as well." for text in sums
+    )

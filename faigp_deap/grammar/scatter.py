@@ -1,0 +1,44 @@
+"""How measurements stray from a formula, and the scale on which that scatter has one size."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .operators import Array
+
+SCATTERS = ("constant", "proportional", "log-normal")
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """The deviation is proportional to |y| + floor, or constant if the floor is infinite."""
+
+    name: str = "constant"
+    floor: float = math.inf
+    correlation: float = 0.0  # between successive rows of a series
+
+    @property
+    def grows(self) -> bool:
+        return self.floor < math.inf
+
+    def size(self, values: Array) -> Array:
+        """What the deviation at these values is proportional to."""
+        return np.abs(values) + self.floor if self.grows else np.ones(np.shape(values))
+
+    def gap(self, values: Array, others: Array) -> Array:
+        """values - others on the scale where the scatter has one size, with every digit where they are close."""
+        if not self.grows:
+            return values - others
+        within = np.log1p((np.abs(values) - np.abs(others)) / self.size(others))
+        across = np.log1p(np.abs(values) / self.floor) + np.log1p(np.abs(others) / self.floor)
+        return np.where(np.sign(values) == np.sign(others), np.sign(values) * within, np.sign(values - others) * across)
+
+    def moved(self, values: Array, gaps: Array) -> Array:
+        """The values that lie at these gaps from `values`."""
+        if not self.grows:
+            return values + gaps
+        places = np.sign(values) * np.log1p(np.abs(values) / self.floor) + gaps
+        return np.where(gaps == 0, values, np.sign(places) * self.floor * np.expm1(np.abs(places)))

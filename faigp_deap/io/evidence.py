@@ -1,0 +1,53 @@
+"""The parts of a model file that say how far to trust it: the noise, the outliers and each formula's uncertainty."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ..grammar.scatter import SCATTERS, Scatter
+from .fields import DamagedError, count, field, finite_or_none, number, optional
+from .results import FrontMember, Outlier, Result, Uncertainty
+
+
+def noise_as_json(result: Result) -> dict[str, Any]:
+    scatter = result.scatter
+    return {
+        "scatter": {"name": result.noise, "floor": finite_or_none(scatter.floor), "correlation": scatter.correlation},
+        "outliers": [each._asdict() for each in result.outliers],
+        "remarks": list(result.remarks),
+    }
+
+
+def noise_from_json(document: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a Result that `noise_as_json` wrote."""
+    scatter, remarks = Scatter(), optional(document, "remarks", list) or []
+    if stored := optional(document, "scatter", dict):
+        scatter = Scatter(field(stored, "name", str), number(stored, "floor", math.inf), number(stored, "correlation"))
+    if not (scatter.name in SCATTERS and scatter.floor > 0 and 0 <= scatter.correlation < 1):
+        raise DamagedError(f"'scatter' needs one of {', '.join(SCATTERS)}, a floor above 0 and a correlation below 1")
+    if not all(isinstance(remark, str) for remark in remarks):
+        raise DamagedError("'remarks' must be sentences")
+    outliers = (
+        Outlier(count(each, "row", 0), number(each, "value"), optional(each, "line", int))
+        for each in optional(document, "outliers", list) or ()
+    )
+    return {"scatter": scatter, "outliers": tuple(outliers), "remarks": tuple(remarks)}
+
+
+def uncertainty_as_json(member: FrontMember) -> dict[str, Any] | None:
+    if member.uncertainty is None:
+        return None
+    axes, freedom, deviation = member.uncertainty
+    rows = [list(map(finite_or_none, axis)) for axis in axes]
+    return {"axes": rows, "freedom": freedom, "deviation": finite_or_none(deviation)}
+
+
+def uncertainty_from_json(record: dict[str, Any] | None, constants: int) -> Uncertainty | None:
+    if record is None:
+        return None
+    stored = field(record, "axes", list)
+    if len(stored) > constants or not all(isinstance(axis, list) and len(axis) == constants for axis in stored):
+        raise DamagedError("'axes' must be lists with a number for each constant")
+    axes = tuple(tuple(number({"axes": value}, "axes") for value in axis) for axis in stored)
+    return Uncertainty(axes, count(record, "freedom", 1), number(record, "deviation"))

@@ -1,0 +1,131 @@
+"""Lets the catalogue of known curves compete with the search, and recognises a formula that equals one of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..evolution.basis.compounds import monomial
+from ..evolution.basis.sparse_regression import least_squares
+from ..evolution.seeding.logarithms import log_problem
+from ..grammar.operators import PRODUCT, Array
+from ..grammar.program import Program
+from ..numeric import deadline
+from ..numeric.conventions import conventional
+from ..numeric.fitter import CAREFUL
+from ..numeric.starts import Curve
+from ..numeric.tape import Tapes
+from ..task.base import NoiseModel, Task
+from .candidates import Candidate, assess, assess_known
+from .choice import Answer
+from .criterion import Criterion
+from .known_curves import KnownCurve, KnownFit, available_curves
+
+# In nats: a curve gets its own fit if the kernels' quick one, which leaves every number free, is this near the best.
+_WITHIN_REACH = 14.0
+_MOST_FITTED = 8
+_SIMPLER = 3  # so many curves with fewer constants than the best are fitted, however far behind they are
+# Two functions are one if they differ by less than this share of their spread.
+_SAME = 1e-7
+_COMPARED_ROWS = 200
+_RESPELLED = 2  # the most by which another spelling changes a curve's size
+_STEEPEST = 12
+
+
+def only_column(task: Task, best: Program) -> int | None:
+    """The one column that the table has, or that its best formula reads."""
+    used = task.space.columns if len(task.space.columns) == 1 else {task.space.untwinned(c) for c in best.variables()}
+    return next(iter(used)) if len(used) == 1 else None
+
+
+def _entrants(task: Task, column: int) -> Iterator[tuple[KnownCurve, int]]:
+    twin = task.space.twin(column)
+    for known in available_curves(task.space.known_models, task.space.operators).values():
+        if len(known.names) <= task.most_parameters:
+            yield known, twin if known.is_shiftable else column
+
+
+def known_candidates(criterion: Criterion, noise: NoiseModel, column: int) -> list[Candidate]:
+    """The best known curves of one column and a few simpler ones, the best first."""
+    task, entries = criterion.under(noise), list[tuple[KnownCurve, int, Array]]()
+    owners, programs = [], []
+    for known, place in _entrants(task, column):
+        deadline.check()
+        starts = known.starts(task.curve(known.template, place))
+        written = [program for start in starts if (program := known.program(start, place))]
+        owners += [len(entries)] * len(written)
+        programs += written
+        entries.append((known, place, starts))
+    if not programs:
+        return []
+    errors = task.misfits(task.fit(Tapes.of(programs), CAREFUL))
+    least = np.full(len(entries), np.inf)
+    np.fmin.at(least, owners, errors)
+    hopes = criterion.hopes([known.model for known, _, _ in entries], noise, least)
+    order = [index for index in np.argsort(hopes, kind="stable").tolist() if hopes[index] < np.inf]
+    counts = [entries[index][0].loose_constants for index in order]  # which the hopes rest on
+    found: list[Candidate] = []
+    for rank, index in enumerate(order):
+        deadline.check()
+        is_near = (
+            rank < _MOST_FITTED and hopes[index] < min((each.score for each in found), default=np.inf) + _WITHIN_REACH
+        )
+        if is_near or (counts[rank] < counts[0] and sum(count < counts[0] for count in counts[:rank]) < _SIMPLER):
+            found += assess_known(criterion, noise, *entries[index])
+    return sorted(found, key=lambda candidate: candidate.score)
+
+
+def joint_power_law(criterion: Criterion, best: Candidate) -> list[Candidate]:
+    """The catalogue's power law carries over to several columns: those that the best formula reads, if positive."""
+    task = criterion.under(best.noise)
+    columns = sorted({task.space.untwinned(column) for column in best.program.variables()})
+    is_offered = "power_law" in available_curves(task.space.known_models, task.space.operators)
+    if best.exact or len(columns) < 2 or not (is_offered and all(task.space.box[each][0] > 0 for each in columns)):
+        return []
+    weights, target, span, columns = log_problem(task.view, columns)
+    exponents = least_squares(span * weights, target * weights)[1:].clip(-_STEEPEST, _STEEPEST)
+    law = monomial(list(zip(columns, exponents.tolist())))
+    return assess(criterion, [law], best.noise) if task.space.limits.allows(law) else []
+
+
+def with_names(answer: Answer, known: Sequence[Candidate], criterion: Criterion) -> Answer:
+    """The answer with its formula named if that equals a known curve, and with the other `known` ones as rivals."""
+    front, chosen = list(answer.front), answer.front[answer.choice]
+    if not chosen.known:
+        fit = recognised(chosen.program, criterion.under(answer.noise), [each.known for each in known])
+        front[answer.choice] = chosen = chosen._replace(known=fit)
+    others = [each for each in known if each.known and each.known.name != chosen.known.name]
+    rivals = [each for each in others if each.noise == answer.noise and not chosen.exact]
+    # Two curves of the catalogue may come out as one function, which is then listed once.
+    errors = [chosen.error if chosen.known else 0.0, *(each.error for each in rivals)]
+    rivals = [each for at, each in enumerate(rivals, 1) if not np.isclose(each.error, errors[:at], _SAME, 0).any()]
+    return answer._replace(front=front, rivals=rivals)
+
+
+def _functions(program: Program) -> tuple[list[str], bool]:
+    """What no rewriting removes: the functions that it calls, and whether it is a polynomial in them."""
+    names = sorted(part.operator.name.replace("cos", "sin") for part in program.nodes() if part.kind > PRODUCT)
+    return names, all(part.exponent > 0 and not part.exponent % 1 for part in program.nodes())
+
+
+def recognised(program: Program, task: Task, hints: Sequence[KnownFit] = ()) -> KnownFit:
+    """The commonest known curve that gives the program's values with no more constants, if there is one."""
+    task, used = task.head(_COMPARED_ROWS), {task.space.untwinned(column) for column in program.variables()}
+    if len(used) != 1:
+        return KnownFit()
+    values, count = task.values([program])[0], task.measure(Tapes.of([program]))[1][0]
+    tolerable = _SAME**2 * float(np.sum((values - values.mean()) ** 2))
+    entrants = sorted(_entrants(task, *used), key=lambda each: (len(each[0].names), -each[0].model.weight))
+    for known, column in entrants:
+        is_alike = (
+            _functions(known.generic) == _functions(program) and abs(known.generic.size - program.size) <= _RESPELLED
+        )
+        if is_alike and len(known.names) <= count <= known.loose_constants:
+            curve = Curve(known.template, task.X[:, [column]], values, np.ones(len(values)))
+            starts = [hint.constants for hint in hints if hint.name == known.model.name] or known.starts(curve)
+            if not len(starts) or not curve.errors(constants := known.descended(curve, np.array(starts))) <= tolerable:
+                continue
+            if known.is_proper(constants := conventional(curve, constants)):
+                return KnownFit(known.model.name, column, tuple(constants.tolist()))
+    return KnownFit()

@@ -1,0 +1,99 @@
+"""Intervals for a formula's predictions, which allow for the rival formulas as well as for its constants.
+
+Each formula gives an interval by the delta method. They are mixed by the weight of their scores, as in Bayesian model
+averaging, so the band widens wherever formulas that fit about equally well disagree.
+"""
+
+from __future__ import annotations
+
+from numbers import Real
+
+import numpy as np
+
+from ..grammar.operators import Array
+from ..grammar.template import written_template
+from ..io.results import FrontMember, Result
+
+KINDS = ("curve", "observation")
+# Scores are divided by this. The front shows only a few of the many forms that could be true, and so they stand for
+# more than themselves.
+_TEMPERATURE = 3.0
+_NEGLIGIBLE = 1e-3
+_BISECTIONS = 50
+
+
+def has_band(result: Result) -> bool:
+    return result.chosen.uncertainty is not None
+
+
+@np.errstate(all="ignore")
+def band(result: Result, X: Array, level: float = 0.95, kind: str = "curve") -> tuple[Array, Array]:
+    """The lower and upper ends at each row, which are NaN where the chosen formula has no value."""
+    from scipy.special import ndtr, ndtri, stdtrit
+
+    if kind not in KINDS:
+        raise ValueError(f"kind must be {' or '.join(map(repr, KINDS))}, not {kind!r}")
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
+    if not has_band(result):
+        raise ValueError("this model was saved by an earlier faiGP, which kept no intervals: fit it again to get them")
+    tail, prediction = (1 - level) / 2, result.chosen.formula.predict(X)
+    members, odds = zip(*_mixture(result))
+    gaps, widths = np.moveaxis(np.array([_spread(each, result, X, prediction, kind) for each in members]), 1, 0)
+    # Student's t is taken as the Gaussian that has the same ends.
+    reaches = np.array([[stdtrit(each.uncertainty.freedom, tail) / ndtri(tail)] for each in members])
+    usable = np.isfinite(gaps) & np.isfinite(widths)
+    gaps, widths = np.where(usable, gaps, 0), np.where(usable, widths * reaches, 0) + 1e-300
+    weights = np.array(odds)[:, None] * usable
+    weights /= weights.sum(axis=0)
+
+    def end(sign: int) -> Array:
+        """The mixture's quantile by bisection on a logarithmic scale, never on the wrong side of the prediction."""
+        high = np.max(sign * gaps - ndtri(tail) * widths, axis=0).clip(1e-300)
+        low = np.minimum(high, widths[0]) * 1e-3
+        for _ in range(_BISECTIONS):
+            middle = np.sqrt(low) * np.sqrt(high)
+            is_short = np.sum(weights * ndtr((sign * gaps - middle) / widths), axis=0) > tail
+            low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+        moved = result.scatter.moved(prediction, sign * np.where(high > 1e-290, high, 0))
+        return np.where(np.isfinite(prediction), (np.fmax if sign > 0 else np.fmin)(moved, prediction), np.nan)
+
+    return end(-1), end(1)
+
+
+def _mixture(result: Result) -> list[tuple[FrontMember, float]]:
+    """The chosen formula first, then those that still have some odds beside it, and never more than it has."""
+    chosen = result.chosen
+    # A table to predict from needs only the columns that the chosen formula reads.
+    others = [
+        each for each in (*result.front, *result.rivals) if each.program.variables() <= chosen.program.variables()
+    ]
+    others = [each for each in others if each is not chosen and each.uncertainty]
+    odds = [
+        float(np.exp(-max((each.score - chosen.score) / _TEMPERATURE, _deficit(each, result), 0))) for each in others
+    ]
+    return [(chosen, 1.0), *((each, odd) for each, odd in zip(others, odds) if odd > _NEGLIGIBLE)]
+
+
+def _deficit(member: FrontMember, result: Result) -> float:
+    """The nats by which a formula fits worse than the chosen one. This verdict of the data is not softened."""
+    assert member.uncertainty and result.chosen.uncertainty
+    ratio = np.divide(member.uncertainty.deviation, result.chosen.uncertainty.deviation)
+    return float(np.nan_to_num(result.chosen.uncertainty.freedom * np.log(ratio)))
+
+
+def _spread(member: FrontMember, result: Result, X: Array, prediction: Array, kind: str) -> tuple[Array, Array]:
+    """A formula's distance from the prediction and its own deviation, on the scale where the scatter has one size."""
+    assert member.uncertainty
+    formula, (axes, _, deviation) = member.formula, member.uncertainty
+    values = formula.predict(X)
+    # Even with every constant snapped, the rows pin the curve no better than they pin their own mean.
+    variance = np.full(len(X), deviation**2 / result.rows)
+    if axes:
+        operators = [part.operator for part in formula.program.nodes()]
+        template = written_template(member.template, formula.names, tuple(member.constants), operators, formula.box)
+        jacobian = template.linearise(X, np.array([each.value for each in member.constants.values()]))[1]
+        variance = np.maximum(
+            variance, np.sum((jacobian @ np.transpose(axes)) ** 2, 1) / result.scatter.size(values) ** 2
+        )
+    return result.scatter.gap(values, prediction), np.sqrt(variance + (kind == "observation") * deviation**2)

@@ -1,0 +1,69 @@
+"""Finds the few rows that are grossly off a formula, by deleting the worst one and refitting, again and again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..grammar.operators import Array
+from ..grammar.program import Program
+from ..numeric.fitter import CAREFUL, Fitter
+from ..numeric.tape import Tapes
+from ..numeric.uncertainty import principal_axes
+
+# A row is gross if it is this many times as far off as any row that is kept. A heavy tail has no such gap.
+GROSS = 3.0
+_SHARE, _FEWEST, _MOST = 1 / 8, 1, 12
+_FEWEST_KEPT = 6
+# A row at the edge can pull the formula to itself and so hide. In a short table several suspects are therefore tried.
+_SHORT_TABLE, _SUSPECTS_IF_SHORT, _SUSPECTS = 60, 10, 2
+# In a long table nothing hides, so there is no search unless some row is this many median residuals off.
+_FAR = 8.0
+_LONE = 1 - 1e-5  # the leverage at the ends of a long polynomial stays below this
+
+
+def most_outliers(rows: int) -> int:
+    return max(min(max(int(_SHARE * rows), _FEWEST), _MOST, rows - _FEWEST_KEPT), 0)
+
+
+def gap(sizes: Array, aside: list[int] | tuple[int, ...]) -> float:
+    """How many times as far off the nearest row that is set aside is as the farthest one that is kept."""
+    return float(sizes[list(aside)].min() / (np.delete(sizes, aside).max() + 1e-300))
+
+
+def count_lone_rows(jacobian: Array) -> int:
+    """The rows with a leverage of 1, which is the sign of a spike. `jacobian` has a column for each constant."""
+    axes = principal_axes(jacobian)[0] if jacobian.size else jacobian[:0]
+    count = int(np.sum(np.sum((jacobian @ axes.T) ** 2, axis=1) > _LONE))
+    # A law over many decades rests its every constant on its largest rows, and that is no spike.
+    return count if count < len(axes) else 0
+
+
+def gross_rows(program: Program, fitter: Fitter, sizes_of: Callable[[Array], Array], floor: float) -> tuple[int, ...]:
+    """The most rows that are all gross once the program is fitted without them.
+
+    `sizes_of` gives the sizes of the residuals of some predictions. A mean square of `floor` counts as exact.
+    """
+    sizes = sizes_of(fitter.predict(Tapes.of([program]))[0])
+    rows, aside, found = len(sizes), list[int](), tuple[int, ...]()
+    for _ in range(most_outliers(rows)):
+        kept = np.delete(np.arange(rows), aside)
+        is_calm = rows > _SHORT_TABLE and sizes[kept].max() < _FAR * np.median(sizes[kept])
+        if is_calm or not floor < np.mean(sizes[kept] ** 2) < np.inf:
+            break
+        suspects = kept[
+            np.argsort(-sizes[kept], kind="stable")[: _SUSPECTS if rows > _SHORT_TABLE else _SUSPECTS_IF_SHORT]
+        ]
+        pulls = np.ones((len(suspects), rows))
+        pulls[:, aside] = pulls[range(len(suspects)), suspects] = 0
+        tapes = Tapes.of([program] * len(suspects))
+        errors, predictions = fitter.fit(tapes, CAREFUL, None, pulls)
+        best = int(errors.argmin())
+        if not errors[best] < np.inf:
+            break
+        program, sizes = tapes.program(best, program), sizes_of(predictions[best])
+        aside.append(int(suspects[best]))
+        if gap(sizes, aside) > GROSS and sizes[aside].min() ** 2 > rows * floor:
+            found = tuple(sorted(aside))
+    return found
