@@ -55,6 +55,7 @@ _CATALOGUE: tuple[tuple[str, str, float], ...] = (
     ("inhibition", "top/(1 + (x/EC50)^n)", 1),
     ("log_logistic", "bottom + span/(1 + (x/EC50)^n)", 1),
     # Peaks
+    ("parabola", "y0 + a*(x - centre)^2", 1),
     ("gaussian", "height*exp(-(x - centre)^2/(2*sigma^2))", 2),
     ("gaussian_with_baseline", "y0 + height*exp(-(x - centre)^2/(2*sigma^2))", 2),
     ("gaussian_on_a_slope", "y0 + slope*x + height*exp(-(x - centre)^2/(2*sigma^2))", 1),

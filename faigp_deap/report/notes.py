@@ -10,7 +10,7 @@ RIVALRY = 3.0
 _CLOSE, _MOST_NEAR = 5.0, 3
 # Whatever its score, so is one with fewer constants that explains this share of what the chosen formula does, and
 # misses by less than so many times as much.
-_NEARLY_AS_MUCH, _FAR_WORSE, _MOST_SIMPLER = 0.93, 3.0, 2
+_NEARLY_AS_MUCH, _FAR_WORSE, _MOST_SIMPLER = 0.93, 5.0, 2
 
 
 def _rivals(member: FrontMember, chosen: FrontMember) -> bool:

@@ -31,6 +31,7 @@ _PATIENCE = {
     "known curve on a short table": 0,
     "power law on a tiny table": 1,
     "known curve as good": 1,
+    "long law": 1,
     "power law": 3,
     "least": 6,
     "most": 20,
@@ -42,6 +43,7 @@ _AS_GOOD = 3.0  # in nats
 _ROWS_FOR_AN_EPOCH = 5  # few rows can bear out only short formulas, which are soon all tried
 # An exact formula is taken for a series that imitates the law if it has more arbitrary constants, or is longer.
 _MOST_ARBITRARY_CONSTANTS, _LONGEST_LAW, _LONGER_FOR_EACH_VARIABLE = 4, 24, 3
+_SHORT_LAW = 6  # few textbook laws are longer, so a longer formula may be a short law multiplied out
 
 
 class StoppingRule(ABC):
@@ -133,9 +135,10 @@ def grow(state: SearchState, workspace: Workspace) -> None:
 def _patience(best: Candidate, criterion: Criterion, known: Sequence[Candidate]) -> float:
     if best.exact:
         task = criterion.under(best.noise)
-        is_short = best.complexity <= _LONGEST_LAW + _LONGER_FOR_EACH_VARIABLE * len(best.program.variables())
-        is_law = is_short and count_inexact(normalised(best.program, task), task) <= _MOST_ARBITRARY_CONSTANTS
-        return 0 if is_law else _PATIENCE["exact series"]
+        length = best.complexity - _LONGER_FOR_EACH_VARIABLE * len(best.program.variables())
+        if length > _LONGEST_LAW or count_inexact(normalised(best.program, task), task) > _MOST_ARBITRARY_CONSTANTS:
+            return _PATIENCE["exact series"]
+        return _PATIENCE["long law"] if length > _SHORT_LAW else 0
     if best.known and criterion.rows <= _SHORT_TABLE:
         return _PATIENCE["known curve on a short table"]
     if any(each.score < best.score + _AS_GOOD for each in known):
