@@ -1,13 +1,14 @@
-"""Answers on small noisy tables, one for each kind of trouble that measurements bring. All data is simulated."""
+"""Answers on small noisy tables, one for each kind of trouble in them. All data but Kepler's is simulated."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import sympy
 
-from faigp_deap import DefaultPreset, FaiGPRegressor, Program, fit_formula, load
+from faigp_deap import DefaultPreset, FaiGPRegressor, Program, fit_formula, load, read_table
 from faigp_deap.cli.app import main
 
 UNNAMED = DefaultPreset(known_models=())
@@ -208,3 +209,9 @@ def test_collinear_columns_get_a_note_and_the_shortest_spelling():
     )
     assert model.program_.variables() == {1, 2} and model.program_.size <= 5
     assert any("a + b + c is constant" in note for note in model.notes_)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_six_planets_cannot_pay_for_a_second_constant(seed):
+    planets = read_table(Path(__file__).parents[1] / "examples" / "kepler.csv", features=["a"])
+    assert str(FaiGPRegressor(random_state=seed).fit(planets.X, planets.y).formula_) == "365.457*a^1.5"

@@ -3,7 +3,7 @@
     m/2 · log(error / error of a constant) + k/2 · log n + price of the noise model + prices · features - exactness
 
 The first two terms are the evidence for k constants on n rows. Each constant uses up part of a row, and more
-in a tiny table: m = n - (1/2 + 12/n²)·k. So six rows cannot pay for five constants, and a polynomial pays for
+in a tiny table: m = n - (1/2 + 18/n²)·k. So six rows cannot pay for five constants, and a polynomial pays for
 every digit that it needs. The features describe a formula's form and its behaviour, and their prices are the prior.
 The criterion neither fits nor rewrites the formulas that it is shown.
 """
@@ -28,12 +28,12 @@ from .prices import PRICES
 
 # In nats: that there is any relation at all has to be shown first.
 _HEAD_START_OF_A_CONSTANT = 4.0
-_ROWS_FOR_EACH_CONSTANT, _MORE_IN_A_TINY_TABLE = 0.5, 12
+_ROWS_FOR_EACH_CONSTANT, _MORE_IN_A_TINY_TABLE = 0.5, 18
 # For comparing populations by size alone: about what a unit of structure costs in features.
 _PRICE_OF_STRUCTURE = 1.5
 # Plain noise is what users assume, so other scatter and a correlation each pay. A row that is set aside pays for being
 # picked from all, and this besides.
-_PRICE_OF_SCATTER, _PRICE_OF_CORRELATION, _PRICE_OF_AN_OUTLIER = 3.0, 3.0, 3.0
+_PRICE_OF_SCATTER, _PRICE_OF_CORRELATION, _PRICE_OF_AN_OUTLIER = 2.0, 3.0, 3.0
 # A poor fit's residuals are misfit, and say little on noise. So these cost up to so much more for each row, and half
 # of that where this share of a constant's error is left.
 _PRICE_FOR_EACH_POOR_ROW, _POOR_FIT = 0.25, 0.02
