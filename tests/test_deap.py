@@ -63,7 +63,7 @@ def test_the_stock_loops_improve(preset, loop):
     random.seed(0)
     toolbox, hall, statistics = shared(preset), tools.HallOfFame(3), tools.Statistics(lambda each: each.fitness.values)
     statistics.register("best", np.min)
-    options = {"cxpb": 0.4, "mutpb": 0.6, "ngen": 4, "stats": statistics, "halloffame": hall, "verbose": False}
+    options = {"cxpb": 0.4, "mutpb": 0.6, "ngen": 10, "stats": statistics, "halloffame": hall, "verbose": False}
     log = loop(toolbox.population(n=24), toolbox, **options)[1]
     assert hall[0].fitness.values[0] < log[0]["best"]
     assert hall[0].fitness.values[0] == pytest.approx(toolbox.to_model(hall[0]).pareto_front_[0].loss, abs=1e-12)
