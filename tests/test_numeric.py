@@ -104,3 +104,11 @@ def test_constants_are_recovered(start, truth):
 def test_a_program_that_is_not_finite_is_invalid(text):
     X = np.linspace(0, 4, 9)[:, None]
     assert refit(Fitter(X, X[:, 0]), Program.parse(text, "x"))[1] == np.inf
+
+
+@given(programs, programs)
+def test_a_batch_has_the_values_and_jacobians_of_its_tapes(first, second):
+    values, jacobian = FITTER.jacobians(Tapes.of([first, second]))
+    alone = [FITTER.linearise(Tapes.of([each])) for each in (first, second)]
+    np.testing.assert_array_equal(values, [each.values[-1] for each in alone])
+    np.testing.assert_array_equal(jacobian, np.vstack([each.jacobian for each in alone]))

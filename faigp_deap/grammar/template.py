@@ -39,7 +39,8 @@ _Slopes = dict[int, Array]
 class Template:
     """In `expression`, the constants are the columns that follow those of the table.
 
-    The methods take one vector of constants or a stack of them, and answer likewise.
+    The methods take one vector of constants or a stack of them, and answer likewise. `X` may also be a stack of
+    transposed tables, one for each vector.
     """
 
     expression: Expression
@@ -48,13 +49,13 @@ class Template:
     def values(self, X: Array, constants: Array) -> Array:
         with np.errstate(all="ignore"):
             value, _ = _Pass(X, constants, False).of(self.expression)
-        return np.broadcast_to(value, (*constants.shape[:-1], len(X)))
+        return np.broadcast_to(value, (*constants.shape[:-1], X[:, 0].shape[-1]))
 
     def linearise(self, X: Array, constants: Array) -> tuple[Array, Array]:
         """The values, and the Jacobian with the constants along its last axis."""
         with np.errstate(all="ignore"):
             value, slopes = _Pass(X, constants, True).of(self.expression)
-        jacobian = np.zeros((*constants.shape[:-1], len(X), len(self.constants)))
+        jacobian = np.zeros((*constants.shape[:-1], X[:, 0].shape[-1], len(self.constants)))
         for index, slope in slopes.items():
             jacobian[..., index] = slope
         return np.broadcast_to(value, jacobian.shape[:-1]), jacobian

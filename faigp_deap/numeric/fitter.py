@@ -113,11 +113,16 @@ class Fitter:
     def linearise(self, tapes: Tapes, pull: Array | float = 1.0) -> Linearisation:
         """The derivatives of a single tape, with the further factors `pull` on the residuals."""
         weights = self.root_weights * pull
-        work, jacobian = self._run(differentiate, tapes, self._inputs, weights)
+        work, _, jacobian = self._run(differentiate, tapes, self._inputs, weights)
         with np.errstate(all="ignore"):
             values = work[UNIT] * tapes.rows[:, COEFFICIENT, None]
             residual = weights * (self._y - values[-1])
         return Linearisation(values, work[INNER], work[OUTER_GRADIENT], work[INNER_GRADIENT], jacobian, residual)
+
+    def jacobians(self, tapes: Tapes) -> tuple[Array, Array]:
+        """A row of values for each tape, and a row of slopes for each free constant of them all, without weights."""
+        deadline.check()
+        return self._run(differentiate, tapes, self._inputs, np.ones(len(self._y)))[1:]
 
     def _run(self, compiled: Callable[..., T], *arguments: Any) -> T:
         with np.errstate(all="ignore"):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..grammar.operators import Array
 from .compiling import entry_point, kernel
-from .kernels import PLANES, Inputs, backward, derivative, empty_rows, forward, larger, smaller
+from .kernels import PLANES, UNIT, Inputs, backward, copy, derivative, empty_rows, forward, larger, smaller
 from .marquardt import VECTORS, Effort, Space, fit
 from .tape import COEFFICIENT, EXPONENT, Flags, Indices, Tapes
 
@@ -34,13 +34,15 @@ def fit_tapes(
     return errors
 
 
-def differentiate(tapes: Tapes, inputs: Inputs, weights: Array) -> tuple[Array, Array]:
-    """Return every plane of a single tape's work space, and a Jacobian row for each free constant in row order."""
-    space, row = _allocate(len(tapes.rows), len(weights)), weights[None]
+def differentiate(tapes: Tapes, inputs: Inputs, weights: Array) -> tuple[Array, Array, Array]:
+    """Return the last tape's work space, each tape's values, and a Jacobian row for each free constant in row order."""
+    n, count = len(weights), len(tapes.starts) - 1
+    space = _allocate(_longest(tapes.starts), n)._replace(jacobian=np.empty((np.count_nonzero(tapes.free), n)))
     space.work.fill(0.0)
+    values = np.empty((count, n))
     # All that only a fit reads has a stand-in of the same type.
-    _solve(False, tapes, inputs, weights, row, Effort(0, 0.0), weights, space, row, weights)
-    return space.work, space.jacobian[: np.count_nonzero(tapes.free)]
+    _solve(False, tapes, inputs, weights, weights[None], Effort(0, 0.0), weights, space, values, weights)
+    return space.work, values, space.jacobian
 
 
 def _spare_or_new(nodes: int, n: int) -> Space:
@@ -89,7 +91,7 @@ def _solve(
     errors: Array,
 ) -> None:
     """Fit or differentiate. One entry point does both, since each would compile the whole evaluator for itself."""
-    n = len(y)
+    n, slopes = len(y), 0
     for node in range(len(space.saved)):
         space.stale[0, node] = True
     for index in range(len(tapes.starts) - 1):
@@ -100,11 +102,14 @@ def _solve(
             cost = fit(rows, parents, free, inputs, y, pull, effort, n * targets[index], space, predictions[index])
             errors[index] = cost / n if cost < np.inf else np.inf
         else:
-            _differentiate(rows, parents, free, inputs, pull, space)
+            slopes += _differentiate(rows, parents, free, inputs, pull, space, space.jacobian[slopes:])
+            copy(space.work[UNIT, len(rows) - 1], rows[len(rows) - 1, COEFFICIENT], predictions[index])
 
 
 @kernel
-def _differentiate(rows: Array, parents: Indices, free: Flags, inputs: Inputs, weights: Array, space: Space) -> None:
+def _differentiate(
+    rows: Array, parents: Indices, free: Flags, inputs: Inputs, weights: Array, space: Space, jacobian: Array
+) -> int:
     everything = space.stale[0]
     forward(rows, parents, free, inputs, space.work, everything)
     backward(rows, parents, inputs, weights, space.work, everything)
@@ -112,5 +117,6 @@ def _differentiate(rows: Array, parents: Indices, free: Flags, inputs: Inputs, w
     for node in range(len(rows)):
         for field in range(EXPONENT, COEFFICIENT + 1):
             if free[node, field]:
-                derivative(rows, node, field, 0.0, inputs, space.work, space.jacobian[count])
+                derivative(rows, node, field, 0.0, inputs, space.work, jacobian[count])
                 count += 1
+    return count
