@@ -11,7 +11,7 @@ from ..extension.components import Loss
 from ..extension.registry import Registry
 from ..grammar.operators import Operator
 from ..grammar.program import Program
-from ..io.results import Result
+from ..io.results import Bundle, Result
 from .estimator import FaiGPRegressor
 from .front import Training
 from .inputs import Inputs, training_inputs
@@ -29,7 +29,10 @@ def load(
     path: str | os.PathLike[str], *, plugins: Sequence[object] = (), operators: Sequence[Operator] = ()
 ) -> FaiGPRegressor:
     """Read a saved model. An operator of its formulas comes from `operators`, `plugins` or an installed plugin."""
-    return model_of(read_result(path, plugins, operators), plugins)
+    stored = read_result(path, plugins, operators)
+    if isinstance(stored, Bundle):
+        raise ValueError(f"cannot load a model of {stored.kind}")
+    return model_of(stored, plugins)
 
 
 def training_on(inputs: Inputs, loss: Loss | str, registry: Registry) -> Training:

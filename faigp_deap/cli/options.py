@@ -56,6 +56,9 @@ def load_table(file: str, target: str | None, features: Sequence[str] | None, **
 
 def load_result(path: Path, plugins: Sequence[Path] | None, member: int | None) -> Result:
     from ..api.loading import read_result
+    from ..io.results import Bundle
 
     result = read_result(path, plugins or ())
+    if isinstance(result, Bundle):
+        raise ValueError(f"this command does not take a model of {result.kind}")
     return result if member is None else result.choosing(member)

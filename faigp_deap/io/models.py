@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Callable, Mapping
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -18,7 +19,7 @@ from ..grammar.timescale import UNITS, TimeScale
 from .atomic import write_text
 from .evidence import noise_as_json, noise_from_json, uncertainty_as_json, uncertainty_from_json
 from .fields import DamagedError, count, field, finite_or_none, number, optional
-from .results import Constant, FrontMember, Result
+from .results import BUNDLE_KINDS, Bundle, Constant, FrontMember, Result
 
 FORMAT = "faigp-model"
 VERSION = 2  # Version 1 lacks the keys that are optional here.
@@ -53,7 +54,24 @@ def times_as_json(formula: Formula) -> dict[str, Any]:
     }
 
 
-def write_model(path: str | os.PathLike[str], result: Result) -> None:
+def write_model(path: str | os.PathLike[str], model: Result | Bundle) -> None:
+    if isinstance(model, Bundle):
+        head = {"format": FORMAT, "version": VERSION, "kind": model.kind, "details": model.details}
+        text = _with_list(head, "models", map(_result_as_text, model.results))
+    else:
+        text = _result_as_text(model)
+    if len(text) >= MAX_BYTES:
+        raise ValueError(f"the model would take {len(text):,} bytes; the limit is {MAX_BYTES:,}")
+    write_text(path, text + "\n")
+
+
+def _with_list(head: Mapping[str, Any], name: str, items: Iterable[str]) -> str:
+    """A JSON object with a line for each key of `head`, and then a list of items that are JSON already."""
+    lines = [f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}," for key, value in head.items()]
+    return "\n".join(["{", *lines, f' "{name}": [', textwrap.indent(",\n".join(items), "  "), " ]", "}"])
+
+
+def _result_as_text(result: Result) -> str:
     parts = (part for member in (*result.front, *result.rivals) for part in member.program.nodes())
     needed = sorted({part.operator.name for part in parts if part.kind >= FIRST_PLUGIN})
     document = {
@@ -74,12 +92,7 @@ def write_model(path: str | os.PathLike[str], result: Result) -> None:
         "settings": result.settings,
         "choice": result.choice,
     }
-    lines = [f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}," for key, value in document.items()]
-    front = ",\n".join("  " + json.dumps(_member_as_json(member), allow_nan=False) for member in result.front)
-    text = "\n".join(["{", *lines, ' "front": [', front, " ]", "}\n"])
-    if len(text) > MAX_BYTES:
-        raise ValueError(f"the model would take {len(text):,} bytes; the limit is {MAX_BYTES:,}")
-    write_text(path, text)
+    return _with_list(document, "front", (json.dumps(_member_as_json(each), allow_nan=False) for each in result.front))
 
 
 def _member_as_json(member: FrontMember) -> dict[str, Any]:
@@ -97,7 +110,7 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
     }
 
 
-def read_model(path: str | os.PathLike[str], find_operator: FindOperator) -> Result:
+def read_model(path: str | os.PathLike[str], find_operator: FindOperator) -> Result | Bundle:
     with open(path, "rb") as stream:
         content = stream.read(MAX_BYTES + 1)
     name = repr(os.fspath(path))
@@ -112,9 +125,16 @@ def read_model(path: str | os.PathLike[str], find_operator: FindOperator) -> Res
     try:
         if not 1 <= (version := field(document, "version", int)) <= VERSION:
             raise ValueError(f"{name} has format version {version}, and this faiGP reads 1 to {VERSION}; upgrade it")
-        return _result(document, find_operator)
+        return _bundle(document, find_operator) if "models" in document else _result(document, find_operator)
     except DamagedError as error:
         raise ValueError(f"the model {name} is damaged: {error}") from None
+
+
+def _bundle(document: dict[str, Any], find_operator: FindOperator) -> Bundle:
+    kind, models = field(document, "kind", str), field(document, "models", list)
+    if kind not in BUNDLE_KINDS or not models:
+        raise DamagedError(f"it needs some 'models', and a 'kind' among {', '.join(BUNDLE_KINDS)}")
+    return Bundle(kind, tuple(_result(each, find_operator) for each in models), field(document, "details", dict))
 
 
 def _range(pair: Any) -> tuple[float, float]:

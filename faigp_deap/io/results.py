@@ -11,6 +11,8 @@ from ..grammar.formula import Formula
 from ..grammar.program import Program
 from ..grammar.scatter import Scatter
 
+BUNDLE_KINDS = ("outputs", "classes", "dynamics")
+
 
 class Constant(NamedTuple):
     """A fitted constant, its standard error and its 95% interval. Where the data leaves it open they are infinite."""
@@ -102,3 +104,12 @@ class Result:
         if not (isinstance(member, Integral) and -count <= member < count):
             raise ValueError(f"the front's members are 0 to {count - 1}, so there is no member {member!r}")
         return replace(self, choice=int(member) % count)
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """The results that make up one model of several formulas."""
+
+    kind: str  # what they are to each other: one of BUNDLE_KINDS
+    results: tuple[Result, ...]
+    details: Mapping[str, Any] = field(default_factory=dict)  # as JSON: whatever else its kind needs
