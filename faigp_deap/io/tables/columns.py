@@ -4,7 +4,7 @@ import io
 import math
 import warnings
 from array import array
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from itertools import filterfalse, islice
 from typing import NamedTuple
@@ -51,6 +51,7 @@ class Column:
     is_index: bool = False
     is_hidden: bool = False
     time_cells: list[str] | None = None  # Every cell, if the column holds dates or times.
+    label_cells: list[str] | None = None  # Every cell, if the column may be wanted as labels.
 
     @property
     def numbers(self) -> int:
@@ -69,6 +70,11 @@ class Column:
     def holds_times(self) -> bool:
         return self.time_cells is not None and not self.is_numeric
 
+    def labels(self) -> pd.Series:
+        """Each row's text, where "none" and "-" are labels like any other."""
+        cells = pd.Series(self.label_cells, dtype=object).map(str)
+        return cells.where(~cells.isin(_COMMON_MISSING))
+
 
 class Contents(NamedTuple):
     """The columns of a table, the file's line number of each of its rows, and notes on how it was read."""
@@ -84,10 +90,14 @@ def _is_mostly_times(body: list[Row], index: int) -> bool:
     return 2 * sum(map(is_time, sample)) > len(sample)
 
 
-def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str) -> Contents:
+def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str, labelled: Collection[int] = ()) -> Contents:
+    """The columns at the places in `labelled` also keep their text."""
     width = layout.width
     columns = [Column(time_cells=[] if _is_mostly_times(layout.body, index) else None) for index in range(width)]
-    timed = [(index, column.time_cells) for index, column in enumerate(columns) if column.time_cells is not None]
+    kept = [(index, column.time_cells) for index, column in enumerate(columns) if column.time_cells is not None]
+    for index in labelled:
+        columns[index].label_cells = label_cells = list[str]()
+        kept.append((index, label_cells))
     lines = array("q")
     values = [array("d") for _ in columns]
     remarks: list[int] = []
@@ -114,8 +124,8 @@ def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str) -> Content
                 cells = []
             cells = cells + [""] * (width - len(cells))
         lines.append(row.line)
-        for index, time_cells in timed:
-            time_cells.append(cells[index])
+        for index, texts in kept:
+            texts.append(cells[index])
         for cell, column, numbers in zip(cells, columns, values):
             value = parse_plain(cell, decimal)
             if type(cell) is Uncalculated:
@@ -170,7 +180,7 @@ def unusual_spelling_note(column: Column) -> list[str]:
     return [f"In column {quoted(column.name)}, read {quoted(cell)} (line {line}) as {value!r}, and likewise elsewhere."]
 
 
-def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str) -> Contents | None:
+def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str, labelled: Collection[int]) -> Contents | None:
     """Read with pandas' C parser, or return None at anything that the careful reader might see differently."""
     delimiter, last = layout.shape.delimiter, layout.shape.numeric[-1]
     columns, _, notes = read_carefully(layout.body, layout, decimal)
@@ -187,7 +197,8 @@ def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str) -> Conten
     spare = len(columns)
     numeric = [index for index, column in enumerate(columns) if not column.words]
     values = {index: array("d") for index in numeric}
-    timed: dict[int, list[str]] = {index: [] for index, column in enumerate(columns) if column.time_cells is not None}
+    timed = [index for index, column in enumerate(columns) if column.time_cells is not None]
+    kept: dict[int, list[str]] = {index: [] for index in (*timed, *labelled) if index not in values}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
@@ -218,13 +229,13 @@ def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str) -> Conten
                     return None
                 for index in numeric:
                     values[index].frombytes(chunk[index].to_numpy().tobytes())
-                for index, time_cells in timed.items():
-                    time_cells.extend(map(str.strip, chunk[index].fillna("")))
+                for index, texts in kept.items():
+                    texts.extend(map(str.strip, chunk[index].fillna("")))
     except (ValueError, pd.errors.ParserWarning):
         return None
     for index, column in enumerate(columns):
         column.values = np.frombuffer(values[index]) if index in values else np.broadcast_to(np.nan, len(values[last]))
-        column.time_cells = timed.get(index)
+        column.time_cells, column.label_cells = kept.get(index) if index in timed else None, kept.get(index)
     lines = _filled_lines(text, layout.body[0].line, len(values[last]))
     return Contents(columns, lines, []) if len(lines) == len(values[last]) else None
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -32,6 +33,7 @@ class Options:
     encoding: str | None
     header_line: int | None
     date_order: str | None
+    labels: tuple[str, ...] = ()  # The names of the columns that may be wanted as labels.
 
 
 def load_columns(source: str | os.PathLike[str], options: Options) -> Contents:
@@ -65,6 +67,16 @@ def _decimal(layout: Layout, options: Options) -> str:
     return options.decimal or find_decimal(cells, layout.shape.delimiter)
 
 
+def folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _labelled(layout: Layout, options: Options) -> list[int]:
+    """The places of the columns whose text is kept. One that will be given a name may turn out to be among them."""
+    names, wanted = list(map(folded, layout.names)), set(map(folded, options.labels))
+    return [i for i in range(layout.width) if not wanted <= set(names) or (i < len(names) and names[i] in wanted)]
+
+
 def _read_text(stream: BinaryIO, options: Options) -> Contents:
     if options.sheet is not None:
         raise ValueError("--sheet applies to .xlsx workbooks, and this file is not one")
@@ -79,18 +91,18 @@ def _read_text(stream: BinaryIO, options: Options) -> Contents:
             delimiter = named_delimiter(options.delimiter)
         head, is_long = _take_head(cut_rows(chain(first, lines), delimiter), _row_size)
     layout = find_layout(head, delimiter, options.header_line)
-    decimal = _decimal(layout, options)
+    decimal, labelled = _decimal(layout, options), _labelled(layout, options)
     contents = None
     if is_long and layout.body and delimiter.isascii():
         with open_text(stream, encoding) as text:
             is_regular = not has_inner_quotes(text, delimiter)
         with open_text(stream, encoding) as text:
-            contents = read_quickly(text, layout, decimal) if is_regular else None
+            contents = read_quickly(text, layout, decimal, labelled) if is_regular else None
     if contents is None:
         start = layout.body[0].line if layout.body else head[-1].line + 1
         with open_text(stream, encoding) as text:
             rows = cut_rows((line for line in numbered_lines(text) if line[0] >= start), delimiter)
-            contents = read_carefully(rows, layout, decimal)
+            contents = read_carefully(rows, layout, decimal, labelled)
     if encoding == "cp1252" and options.encoding is None:
         contents.notes.append("Read the file as Windows-1252; if the names look wrong, give --encoding.")
     return _named(contents, layout)
@@ -118,7 +130,8 @@ def _read_workbook(stream: BinaryIO, options: Options) -> Contents:
         raise ValueError(f"found no rows of numbers in the workbook's sheet {listed(candidates)}")
     title, layout = tables[0]
     sheet = sheets[title]
-    contents = read_carefully(chain(layout.body, sheet.rows), layout, _decimal(layout, options))
+    rows = chain(layout.body, sheet.rows)
+    contents = read_carefully(rows, layout, _decimal(layout, options), _labelled(layout, options))
     if any(isinstance(name, Uncalculated) for name in layout.names):
         raise uncalculated_error(min(sheet.markup.uncalculated), "the heading")
     for index, column in enumerate(contents.columns):

@@ -1,7 +1,7 @@
 """Choose the target, the features and the error bars among a file's columns."""
 
+import csv
 import os
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from faigp_deap.io.tables.cells import is_number
 from faigp_deap.io.tables.columns import Column, unusual_spelling_note
 from faigp_deap.io.tables.dates import is_time, read_times
-from faigp_deap.io.tables.reader import Options, load_columns
+from faigp_deap.io.tables.reader import Options, folded, load_columns
 from faigp_deap.io.tables.wording import counted, listed, quoted
 from faigp_deap.io.tables.workbook import uncalculated_error
 
@@ -28,7 +28,7 @@ class Table:
     """
 
     X: pd.DataFrame
-    y: pd.Series
+    y: pd.Series | pd.DataFrame  # a frame if there are several targets
     sigma: pd.Series | None
     units: Mapping[str, str]
     notes: tuple[str, ...]
@@ -38,9 +38,10 @@ class Table:
 def read_table(
     source: str | os.PathLike[str],
     *,
-    target: str | None = None,
+    target: str | Sequence[str] | None = None,
     features: Sequence[str] | None = None,
     sigma: str | None = None,
+    labels: Sequence[str] = (),
     sheet: str | int | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -51,29 +52,34 @@ def read_table(
     """Read delimited text or an .xlsx workbook from a path, or from standard input if `source` is "-".
 
     `target` defaults to the last numeric column, and `features` to the other numeric ones or else a lone column of
-    dates; `sigma` names a column of error bars. `sheet` is a name or a position from 1, `header_line` counts from 1,
-    with 0 for no header, and `date_order` is "dmy", "mdy" or "ymd". The format is detected unless stated. Raises
-    FileNotFoundError, or a ValueError that names the cause and the remedy.
+    dates; `sigma` names a column of error bars. The columns in `labels` may hold text, and so may a named target.
+    `sheet` is a name or a position from 1, `header_line` counts from 1, with 0 for no header, and `date_order` is
+    "dmy", "mdy" or "ymd". The format is detected unless stated. Raises FileNotFoundError, or a ValueError that names
+    the cause and the remedy.
     """
-    columns, lines, notes = load_columns(source, Options(sheet, delimiter, decimal, encoding, header_line, date_order))
+    targets = [target] if isinstance(target, str) else list(target or ())
+    labels = [labels] if isinstance(labels, str) else labels
+    options = Options(sheet, delimiter, decimal, encoding, header_line, date_order, (*labels, *targets))
+    columns, lines, notes = load_columns(source, options)
+    labelled = [_find(columns, name, "the column of labels") for name in labels]
     errors = None if sigma is None else _find(columns, sigma, "--sigma")
     names = [features] if isinstance(features, str) else features
     inputs = None if names is None else [_find(columns, name, "--features") for name in names]
-    if target is None:
-        output = _default_target(columns, [errors, *(inputs or [])], notes)
-    else:
-        output = _find(columns, target, "--target")
+    outputs = [column for name in targets for column in _targets(columns, name)]
+    outputs = outputs or [_default_target(columns, [errors, *labelled, *(inputs or [])], notes)]
     if inputs is None:
-        others = [column for column in columns if column is not output and column is not errors]
+        others = [column for column in columns if not _is_among(column, [*outputs, *labelled, errors])]
         inputs = [column for column in others if column.is_default]
         timed = [column for column in others if column.holds_times and not column.is_hidden]
         inputs = timed if not inputs and len(timed) == 1 else inputs
-        notes += _left_out_notes([column for column in others if not any(column is each for each in inputs)])
-    used = [*inputs, output, *([errors] if errors else [])]
-    _check_columns(used, notes)
+        notes += _left_out_notes([column for column in others if not _is_among(column, inputs)])
+    extra = [column for column in labelled if not _is_among(column, [*inputs, *outputs])]
+    used = [*inputs, *extra, *outputs, *([errors] if errors else [])]
+    texts = _texts([*labelled, *filter(_holds_only_words, outputs if len(outputs) == 1 else ())])
+    _check_columns(used, notes, texts)
     if not inputs:
         raise ValueError(
-            f"there is no numeric column to explain {quoted(output.name)} with, among"
+            f"there is no numeric column to explain {listed([each.name for each in outputs])} with, among"
             f" {listed([column.name for column in columns])}; check --features, --delimiter and --decimal"
         )
     if errors is not None and errors.holds_times:
@@ -82,15 +88,15 @@ def read_table(
         raise ValueError(
             f"--sigma {quoted(errors.name)} must be positive, but data row {bad[0] + 1} has {errors.values[bad[0]]:g}"
         )
-    if _ends_in_totals([*inputs, output]):
+    if _ends_in_totals([column for column in (*inputs, *outputs) if not _is_among(column, labelled)]):
         notes.append("Left out the last row, which holds the totals of the rows above it.")
         lines = lines[:-1]
-    frame = pd.DataFrame({column.name: _series(column, lines, date_order, notes) for column in used})
+    frame = pd.DataFrame({column.name: _series(column, lines, date_order, notes, texts) for column in used})
     complete = _complete_rows(frame, notes)
     frame = frame if complete.all() else frame[complete].reset_index(drop=True)
     return Table(
-        X=frame[[column.name for column in inputs]].copy(),
-        y=frame[output.name].copy(),
+        X=frame[[column.name for column in (*inputs, *extra)]].copy(),
+        y=frame[[column.name for column in outputs] if outputs[1:] else outputs[0].name].copy(),
         sigma=None if errors is None else frame[errors.name].copy(),
         units={column.name: column.unit for column in used if column.unit},
         notes=tuple(notes),
@@ -102,6 +108,7 @@ def read_columns(
     source: str | os.PathLike[str],
     names: Sequence[str],
     *,
+    labels: Sequence[str] = (),
     sheet: str | int | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -114,11 +121,13 @@ def read_columns(
     The frame has the columns as `names` orders and spells them, and a row for each row of data: a missing value
     stays as NaN or NaT, so that predictions line up with the file.
     """
-    columns, lines, notes = load_columns(source, Options(sheet, delimiter, decimal, encoding, header_line, date_order))
+    options = Options(sheet, delimiter, decimal, encoding, header_line, date_order, tuple(labels))
+    columns, lines, notes = load_columns(source, options)
     used = [_find(columns, name, "the needed column") for name in names]
-    _check_columns(used, notes)
+    texts = _texts([column for name, column in zip(names, used) if name in labels])
+    _check_columns(used, notes, texts)
     frame = pd.DataFrame(
-        {name: _series(column, lines, date_order, notes) for name, column in zip(names, used)},
+        {name: _series(column, lines, date_order, notes, texts) for name, column in zip(names, used)},
         index=pd.RangeIndex(len(lines)),
     )
     if incomplete := int(frame.isna().any(axis=1).sum()):
@@ -126,13 +135,24 @@ def read_columns(
     return frame, tuple(notes)
 
 
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+def _targets(columns: list[Column], name: str) -> list[Column]:
+    """The column of this name, or else those that it lists between commas."""
+    is_whole = "," not in name or not name.isprintable() or any(folded(each.name) == folded(name) for each in columns)
+    names = [name] if is_whole else next(csv.reader([name], skipinitialspace=True))
+    return [_find(columns, each, "--target") for each in names]
+
+
+def _is_among(column: Column, columns: Sequence[Column | None]) -> bool:
+    return any(column is each for each in columns)
+
+
+def _holds_only_words(column: Column) -> bool:
+    return bool(column.words and not (column.numbers or column.other_decimals or column.holds_times))
 
 
 def _find(columns: list[Column], name: str, role: str) -> Column:
     matches = [column for column in columns if column.name == name]
-    matches = matches or [column for column in columns if _folded(column.name) == _folded(name)]
+    matches = matches or [column for column in columns if folded(column.name) == folded(name)]
     if len(matches) == 1:
         return matches[0]
     if matches:
@@ -142,7 +162,7 @@ def _find(columns: list[Column], name: str, role: str) -> Column:
 
 def _default_target(columns: list[Column], taken: list[Column | None], notes: list[str]) -> Column:
     for column in reversed(columns):
-        if column.is_default and not any(column is other for other in taken):
+        if column.is_default and not _is_among(column, taken):
             if column is not columns[-1]:
                 notes.append(f"The target is {quoted(column.name)}, the last free numeric column; --target changes it.")
             return column
@@ -174,7 +194,12 @@ def _left_out_notes(columns: list[Column]) -> list[str]:
     ] + notes
 
 
-def _check_columns(used: list[Column], notes: list[str]) -> None:
+def _texts(labelled: list[Column]) -> dict[str, pd.Series]:
+    """The labels of the columns that have some word. Labels that are all numbers stay numbers."""
+    return {column.name: column.labels() for column in labelled if column.words and column.label_cells is not None}
+
+
+def _check_columns(used: list[Column], notes: list[str], texts: Mapping[str, pd.Series]) -> None:
     seen = set()
     for column in used:
         name = quoted(column.name)
@@ -183,7 +208,7 @@ def _check_columns(used: list[Column], notes: list[str]) -> None:
         seen.add(column.name)
         if column.first_uncalculated:
             raise uncalculated_error(column.first_uncalculated, f"column {name}")
-        if column.holds_times:
+        if column.holds_times or column.name in texts:
             continue
         if column.first_word:
             line, word = column.first_word
@@ -201,8 +226,12 @@ def _check_columns(used: list[Column], notes: list[str]) -> None:
         notes += unusual_spelling_note(column)
 
 
-def _series(column: Column, lines: NDArray[np.int64], date_order: str | None, notes: list[str]) -> pd.Series:
+def _series(
+    column: Column, lines: NDArray[np.int64], date_order: str | None, notes: list[str], texts: Mapping[str, pd.Series]
+) -> pd.Series:
     """The column's values on these lines, with NaN or NaT where one is missing or infinite."""
+    if column.name in texts:
+        return texts[column.name][: len(lines)]
     if column.time_cells is not None and column.holds_times:
         return read_times(column.name, column.time_cells[: len(lines)], lines.tolist(), date_order, notes)
     values = column.values[: len(lines)]
@@ -219,7 +248,7 @@ def _ends_in_totals(columns: list[Column]) -> bool:
             total = np.nansum(column.values[:-1])
             return bool(abs(column.values[-1] - total) < 1e-7 * abs(total))
 
-    return len(columns[0].values) > _ROWS_ABOVE_A_TOTAL and all(map(ends_in_total, columns))
+    return bool(columns) and len(columns[0].values) > _ROWS_ABOVE_A_TOTAL and all(map(ends_in_total, columns))
 
 
 def _complete_rows(frame: pd.DataFrame, notes: list[str]) -> NDArray[np.bool_]:
