@@ -16,7 +16,7 @@ from ..builtin.known_models import KNOWN_MODELS
 from ..builtin.motifs import MOTIFS
 from ..builtin.mutations import MUTATIONS
 from ..builtin.regularizers import STEERING
-from ..builtin.seeders import SEEDERS
+from ..builtin.seeders import SEEDERS, SEEDERS_FROM_UNITS
 from ..evolution.paper import PaperOperators, PaperRates, PaperSettings
 from ..evolution.toolbox import Method
 from ..evolution.variation import default_method
@@ -103,6 +103,7 @@ class DefaultPreset:
 
     def _strategy(self, registry: Registry, task: Task) -> Strategy:
         repertoire = make_repertoire(self.mutations, self.seeders, self.motifs, registry, task)
+        repertoire = repertoire._replace(seeders=(*repertoire.seeders, *SEEDERS_FROM_UNITS))
         overrides = {"configure": self.configure, "algorithm": self.algorithm}
         method = default_method(repertoire, built_in_part(repertoire), self.population_size, **overrides)
         return Strategy(method, AdaptiveIslands(self.islands), NoiseFloor(), Postprocessing(by_score_or_prediction))

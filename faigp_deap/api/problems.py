@@ -16,12 +16,15 @@ from ..extension.known_models import KnownModel
 from ..extension.probing import prior_weights
 from ..extension.registry import Registry
 from ..grammar.generation import variable_label
+from ..grammar.intervals import Interval
 from ..grammar.operators import Array, Operator
-from ..grammar.origins import twin_ranges, with_twins
+from ..grammar.origins import Origin, twin_ranges, with_twins
 from ..grammar.program import Program
+from ..grammar.units import TableUnits
 from ..model_selection.known_curves import available_curves
 from ..prior.labels import inner_label
 from ..task.columns import linear_relations, round_origins
+from ..task.dimensions import Dimensions
 from ..task.limits import Limits, checked_bans, checked_guess
 from ..task.objective import check_loss
 from ..task.penalties import Penalties
@@ -69,6 +72,7 @@ def make_task(
     registry: Registry,
     seed: int,
     with_origins: bool = True,
+    units: TableUnits | None = None,
 ) -> RegressionTask:
     if np.abs(y).max() > _LARGEST_VALUE:
         raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
@@ -81,7 +85,7 @@ def make_task(
     check_loss(loss, y[:_PRIOR_ROWS], weights[:_PRIOR_ROWS])
     box = tuple(zip(X.min(axis=0).tolist(), X.max(axis=0).tolist()))
     columns = tuple(index for index, (low, high) in enumerate(box) if low < high)
-    origins = round_origins(box) if with_origins and preset._has_origins else ()
+    origins = _origins(box, units) if with_origins and preset._has_origins else ()
     limits = Limits(
         preset.max_size, checked_bans(preset.bans, operators), preset.max_exponent, twin_ranges(box, origins)
     )
@@ -104,10 +108,17 @@ def make_task(
         _known_models(preset.known_models, registry, operators),
         origins,
         linear_relations(X, columns),
+        units=units and Dimensions(units, origins, operators),
     )
     return RegressionTask.of(
         with_twins(X, origins), y, weights, space, loss, preset.proportional_noise, preset.outliers
     )
+
+
+def _origins(box: Sequence[Interval], units: TableUnits | None) -> tuple[Origin, ...]:
+    """The origin of a column in °C or °F is absolute zero, wherever its range lies."""
+    zeros = {column: unit.zero for column, unit in enumerate(units.columns if units else ()) if unit.zero}
+    return tuple(map(Origin._make, sorted((dict(round_origins(box)) | zeros).items())))
 
 
 def _known_models(

@@ -29,3 +29,9 @@ SEEDERS = [
     Seeder(name, Deferred(f"seeding.{module}", name), weight, generations=generations, labels=known_as)
     for module, name, generations, weight, known_as in _TABLE
 ]
+
+# Giving units is what asks for these, and without units they propose nothing.
+SEEDERS_FROM_UNITS = tuple(
+    Seeder(name, Deferred("seeding.buckingham", name), 0, generations=generations)
+    for name, generations in (("consistent_monomial", (0,)), ("dimensionless_groups", (2,)))
+)

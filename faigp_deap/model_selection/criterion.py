@@ -37,6 +37,8 @@ _PRICE_OF_SCATTER, _PRICE_OF_CORRELATION, _PRICE_OF_AN_OUTLIER = 2.0, 3.0, 3.0
 # A poor fit's residuals are misfit, and say little on noise. So these cost up to so much more for each row, and half
 # of that where this share of a constant's error is left.
 _PRICE_FOR_EACH_POOR_ROW, _POOR_FIT = 0.25, 0.02
+# A constant with a dimension says that the table lacks a quantity, such as G. Once one is missing, more are likelier.
+_PRICE_OF_A_MISSING_QUANTITY, _PRICE_OF_A_DIMENSION = 4.0, 2.0
 
 
 class Verdicts(NamedTuple):
@@ -109,13 +111,18 @@ class Criterion:
         """Each part was picked from more where there are more columns."""
         return self._price_of_columns * structure - _HEAD_START_OF_A_CONSTANT * (structure < 0.5)
 
+    def _price_of_units(self, tapes: Tapes) -> Array:
+        dimensioned = np.asarray(self.task.dimensioned_constants(tapes))
+        return _PRICE_OF_A_MISSING_QUANTITY * (dimensioned > 0) + _PRICE_OF_A_DIMENSION * dimensioned
+
     def quick_scores(
         self, tapes: Tapes, noise: NoiseModel, misfits: Array, form: Mapping[str, Array] | None = None
     ) -> Array:
         """The scores as far as the tapes alone tell them."""
         structure, constants = self.task.measure(tapes)
         form = form or form_features(tapes)
-        return self._fit_of(misfits, constants, noise) + self._price_of_size(structure) + priced(form)
+        scores = self._fit_of(misfits, constants, noise) + self._price_of_size(structure) + priced(form)
+        return scores + self._price_of_units(tapes)
 
     def hopes(self, models: Sequence[KnownModel], noise: NoiseModel, misfits: Array) -> Array:
         """The scores that known curves would have with these misfits, if nothing were amiss in their behaviour."""
@@ -130,7 +137,7 @@ class Criterion:
         task, tapes = self.under(noise), Tapes.of(programs)
         misfits = task.penalised(programs, task.misfits(fits))
         if models:
-            form, scores = _known_features(models), self.hopes(models, noise, misfits)
+            form, scores = _known_features(models), self.hopes(models, noise, misfits) + self._price_of_units(tapes)
         else:
             scores = self.quick_scores(tapes, noise, misfits, form := form_features(tapes))
         behaviour = self._behaviour(noise).features(programs)

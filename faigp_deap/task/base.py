@@ -20,6 +20,8 @@ from .space import SearchSpace
 
 # A constant adds a little less to a formula's complexity than a variable, which counts 1.
 _COMPLEXITY_OF_A_CONSTANT = 0.75
+# One that needs a dimension adds this besides, so that a consistent formula is never crowded out by its like.
+_COMPLEXITY_OF_A_DIMENSION = 1.5
 _FEW_PARAMETERS = 4
 
 
@@ -84,8 +86,8 @@ class Task(ABC):
         """A first guess at the noise model, for when there is no formula yet."""
 
     @abstractmethod
-    def reduced(self, factor: Program, compound: Program) -> Task | None:
-        """The task of finding g in factor·g(compound), with the compound as its one column, if there is such a task."""
+    def reduced(self, factor: Program, *compounds: Program) -> Task | None:
+        """The task of finding g in factor·g(compounds), with the compounds as its columns, if there is such a task."""
 
     @abstractmethod
     def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
@@ -204,10 +206,16 @@ class Task(ABC):
         """Each program's amount of structure, and how many parameters it has in this task."""
         return tapes.measure()
 
+    def dimensioned_constants(self, tapes: Tapes) -> Indices | int:
+        """How many of each program's constants need a dimension, where the table's units could do without any."""
+        units = self.space.units
+        return units.dimensioned_constants(tapes) if units and units.is_informative else 0
+
     def complexities(self, tapes: Tapes) -> Array:
         """The size by which the search bins formulas: structure, and parameters whatever their values."""
         structure, parameters = self.measure(tapes)
-        return structure + _COMPLEXITY_OF_A_CONSTANT * parameters
+        dimensioned = self.dimensioned_constants(tapes)
+        return structure + _COMPLEXITY_OF_A_CONSTANT * parameters + _COMPLEXITY_OF_A_DIMENSION * dimensioned
 
     def penalised(self, programs: Sequence[Program], errors: Array) -> Array:
         """The errors as they would be if the binding regularizers' penalties were part of the loss."""

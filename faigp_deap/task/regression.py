@@ -106,19 +106,20 @@ class RegressionTask(Task):
         fits = Fits(np.mean(head.weights * (head.y - neighbours) ** 2, keepdims=True), neighbours[None])
         return NoiseModel(int(head.under(NoiseModel(1)).misfits(fits)[0] < _CLEARLY_PROPORTIONAL * fits.errors[0]))
 
-    def reduced(self, factor: Program, compound: Program) -> RegressionTask | None:
+    def reduced(self, factor: Program, *compounds: Program) -> RegressionTask | None:
         head = self.subset(slice(_ROWS_FOR_A_REDUCTION))
-        outside, u = head.values([factor, compound])
+        values = head.values([factor, *compounds])
+        outside, U = values[0], values[1:].T
         # The user's loss and regularizers are promised the user's table, so a stand-in follows the curve.
         is_robust = self.likelihood.is_reweighted
         y, weights = head.y / outside, head.likelihood.weights * np.abs(outside) ** (1 if is_robust else 2)
-        if not (np.isfinite(u.sum() + y @ y + weights.sum()) and np.ptp(y) > 0):
+        if not (np.isfinite(U.sum() + y @ y + weights.sum()) and np.ptp(y) > 0):
             return None
         prior = {label: weight for label, weight in self.space.prior.items() if "#" not in label}
-        space = SearchSpace(
-            self.space.operators, ("u",), ((u.min(), u.max()),), (0,), replace(self.space.limits, box=None), prior
-        )
-        return RegressionTask.of(u[:, None], y, weights, space, ABSOLUTE_ERROR if is_robust else SQUARED_ERROR)
+        columns, box = tuple(range(len(compounds))), tuple(zip(U.min(axis=0).tolist(), U.max(axis=0).tolist()))
+        names, limits = tuple(f"u{column}" for column in columns), replace(self.space.limits, box=None)
+        space = SearchSpace(self.space.operators, names, box, columns, limits, prior)
+        return RegressionTask.of(U, y, weights, space, ABSOLUTE_ERROR if is_robust else SQUARED_ERROR)
 
     @cached_property
     def likelihood(self) -> Likelihood:

@@ -12,6 +12,7 @@ from ..grammar.operators import Operator
 from ..grammar.origins import Origin
 from ..grammar.program import Program
 from .columns import Relation
+from .dimensions import Dimensions
 from .limits import Limits
 from .penalties import Penalties
 
@@ -34,6 +35,7 @@ class SearchSpace:
         Origin, ...
     ] = ()  # each gives its column a twin, which `names` and `box` hold and `columns` does not
     relations: tuple[Relation, ...] = ()
+    units: Dimensions | None = None
 
     @property
     def width(self) -> int:
