@@ -9,7 +9,9 @@ import numpy as np
 
 from .operators import Array
 
-SCATTERS = ("constant", "proportional", "log-normal")
+COUNT_SCATTERS = ("poisson", "negative binomial")
+SCATTERS = ("constant", "proportional", "log-normal", "bernoulli", *COUNT_SCATTERS)
+_ANSCOMBE = 3 / 8  # added to a count before its root is taken, which steadies the variance of small ones
 
 
 @dataclass(frozen=True)
@@ -42,3 +44,37 @@ class Scatter:
             return values + gaps
         places = np.sign(values) * np.log1p(np.abs(values) / self.floor) + gaps
         return np.where(gaps == 0, values, np.sign(places) * self.floor * np.expm1(np.abs(places)))
+
+    def observable(self, values: Array) -> Array:
+        """The nearest values that a measurement can have."""
+        return values
+
+
+@dataclass(frozen=True)
+class CountScatter(Scatter):
+    """The variance is rate + dispersion·rate², which is Poisson's if the dispersion is 0."""
+
+    dispersion: float = 0.0
+
+    def variance(self, rates: Array) -> Array:
+        return rates * (1 + self.dispersion * rates)
+
+    def size(self, values: Array) -> Array:
+        return np.sqrt(self.variance(np.maximum(values, 0) + _ANSCOMBE))
+
+    @property
+    def _bend(self) -> float:
+        return math.sqrt(self.dispersion) or 1e-100
+
+    def _steadied(self, values: Array) -> Array:
+        return 2 * np.arcsinh(self._bend * np.sqrt(np.maximum(values, 0) + _ANSCOMBE)) / self._bend
+
+    def gap(self, values: Array, others: Array) -> Array:
+        return self._steadied(values) - self._steadied(others)
+
+    def moved(self, values: Array, gaps: Array) -> Array:
+        roots = np.sinh(self._bend * np.maximum(self._steadied(values) + gaps, 0) / 2) / self._bend
+        return np.maximum(roots**2 - _ANSCOMBE, 0)
+
+    def observable(self, values: Array) -> Array:
+        return np.round(values)

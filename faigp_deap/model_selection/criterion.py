@@ -79,6 +79,7 @@ class Criterion:
     def evidence(self, errors: Array, constants: np.ndarray | float, rows: float) -> Array:
         """The part of the score that the misfit and the constants make up, on so many rows."""
         unused = rows - (_ROWS_FOR_EACH_CONSTANT + _MORE_IN_A_TINY_TABLE / rows**2) * constants
+        unused = rows if self.task.knows_noise_size else unused
         with np.errstate(all="ignore"):
             return np.maximum(unused, 0.5) / 2 * np.log(errors / self.task.null_error) + constants / 2 * math.log(rows)
 
@@ -105,7 +106,8 @@ class Criterion:
         return self.under(noise).lone_rows(program) * (evidence + _PRICE_OF_AN_OUTLIER + math.log(self.rows))
 
     def _poorness(self, errors: Array) -> Array:
-        return _PRICE_FOR_EACH_POOR_ROW * self.rows / (1 + _POOR_FIT * self.task.null_error / errors)
+        rows = 0 if self.task.knows_noise_size else self.rows
+        return _PRICE_FOR_EACH_POOR_ROW * rows / (1 + _POOR_FIT * self.task.null_error / errors)
 
     def _price_of_size(self, structure: Array) -> Array:
         """Each part was picked from more where there are more columns."""

@@ -27,7 +27,7 @@ from ..task.base import Task
 _DRAWS, _MORE_DRAWS, _MOST_DRAWS = 12, 3.5, 600
 _ROWS_FOR_DRAWS = 48
 _STARTS = 5
-_STEPS, _REWEIGHTINGS = 60, 2
+_STEPS = 60
 # A curve that has only these roles, and no place of its own, keeps its form under a shift of x.
 _SHIFTABLE = {"rate", "growth", "width", "frequency", "phase"}
 
@@ -98,7 +98,7 @@ class KnownCurve:
         """The best constants under the task's own likelihood, by IRLS where that is not plain least squares."""
         curve = task.curve(self.template, column)
         constants = self.descended(curve, starts)
-        for _ in range(_REWEIGHTINGS):
+        for _ in range(task.reweightings):
             reweighted = task.curve(self.template, column, constants)
             if np.array_equal(reweighted.weights, curve.weights):
                 break

@@ -103,13 +103,14 @@ class AdaptiveIslands(IslandPolicy):
             other = table.noise_models[:2][-1 if noise.scatter == CONSTANT_NOISE.scatter else 0]
             noise = noise._replace(scatter=other.scatter)
         table = table.under(noise)
-        rows = np.array(rng.sample(range(len(table)), min(_sample_size(epoch, role, space), len(table))))
+        size = _sample_size(epoch, role, space, workspace.task.smallest_sample)
+        rows = np.array(rng.sample(range(len(table)), min(size, len(table))))
         return Setup(
             table.subset(rows),
             table,
             space,
             rng,
-            known=[each.program for each in hall.front()],
+            known=[*(each.program for each in hall.front()), *space.hints],
             most_complex=_most_complex(epoch, role, space, hall.best, rng),
             may_be_exact=epoch.diagnosis.structured and len(rows) < _LARGEST_SAMPLE_FOR_EXACT_SEEDERS,
             may_recurse=role is Role.DEEP_SCOUT and epoch.round % 3 != 2,
@@ -137,8 +138,8 @@ def _is_centred(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate | 
     return (epoch.index + epoch.round) % 2 == (len(space.columns) > 1)
 
 
-def _sample_size(epoch: Epoch, role: Role, space: SearchSpace) -> int:
-    size, diagnosis = max(_SMALLEST_SAMPLE, _ROWS_FOR_EACH_COLUMN * len(space.columns)), epoch.diagnosis
+def _sample_size(epoch: Epoch, role: Role, space: SearchSpace, least: int) -> int:
+    size, diagnosis = max(_SMALLEST_SAMPLE, least, _ROWS_FOR_EACH_COLUMN * len(space.columns)), epoch.diagnosis
     if (epoch.round or epoch.index) and (role is Role.REFINER or not diagnosis.structured):
         size *= _MORE_ROWS["for noise or for refining"]
     if epoch.round and role is Role.REFINER and (diagnosis.no_closed_form or not diagnosis.structured):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -60,6 +60,8 @@ class Task(ABC):
     space: SearchSpace
     noise: NoiseModel
     X: Array
+    knows_noise_size: ClassVar[bool] = False  # whether the likelihood fixes it, so that no rows are spent on finding it
+    reweightings: ClassVar[int] = 2  # how often a fit to `curve` is repeated before its weights have settled
 
     def __len__(self) -> int:
         return len(self.X)
@@ -191,6 +193,11 @@ class Task(ABC):
     def informative_rows(self) -> int:
         """How many of the rows each tell something of their own about the noise."""
         return len(self)
+
+    @property
+    def smallest_sample(self) -> int:
+        """The fewest rows on which a good formula stands out from a poor one, where a row tells little."""
+        return 0
 
     @property
     def most_inexact_parameters(self) -> int:

@@ -36,6 +36,7 @@ class SearchSpace:
     ] = ()  # each gives its column a twin, which `names` and `box` hold and `columns` does not
     relations: tuple[Relation, ...] = ()
     units: Dimensions | None = None
+    hints: tuple[Program, ...] = ()  # found by related searches, and offered as migrants and as parts of new terms
 
     @property
     def width(self) -> int:
