@@ -11,7 +11,7 @@ from front_support import AWKWARD_NAMES, awkward_model, model_of
 from scipy import special
 
 from faigp_deap import FaiGPRegressor, Operator
-from faigp_deap.grammar.operators import CORE
+from faigp_deap.grammar.operators import BUILT_IN, CORE
 
 FORMULAS = [
     "1.2345678901234567*x0^1.5/(0.3 + x1)^2 - 2/3",
@@ -32,11 +32,12 @@ OPERATORS = [
 ]
 SPREADSHEET = {"POWER": np.power, "LN": np.log, "IF": np.where, "BESSELJ": lambda u, order: special.jv(order, u)}
 SPREADSHEET |= {"IFERROR": lambda value, other: np.where(np.isfinite(value), value, other), "NA": lambda: np.nan}
-SPREADSHEET |= {"MAX": lambda *values: np.max(values, axis=0)}
+SPREADSHEET |= {"MAX": lambda *values: np.max(np.broadcast_arrays(*values), axis=0)}
 SPREADSHEET |= {
     name.upper(): getattr(np, name)
-    for name in ["abs", "sqrt", "sin", "cos", "tan", "exp", "sinh", "cosh", "tanh", "atan"]
+    for name in ["abs", "sqrt", "sin", "cos", "tan", "exp", "sinh", "cosh", "tanh", "atan", "asin"]
 }
+SPREADSHEET |= {"MIN": np.minimum, "SUMSQ": lambda u, v: u**2 + v**2, "ATAN2": lambda x, y: np.arctan2(y, x)}
 
 
 def run_python(model, X, folder):
@@ -141,3 +142,14 @@ def test_an_export_that_would_explode_is_refused():
     model = model_of(["log(" * 40 + "x0" + ")" * 40], low=0)[0]
     with pytest.raises(ValueError, match="8,191 characters"):
         model.export("spreadsheet")
+
+
+def test_operators_of_several_arguments_are_exported(check_front):
+    added = [
+        Operator("hypot", np.hypot, sympy=lambda u, v: sympy.sqrt(u**2 + v**2), arity=2),
+        Operator("angle", np.arctan2, sympy=sympy.atan2, arity=2),
+        Operator("top", lambda *each: np.max(each, axis=0), sympy=sympy.Max, arity=3),
+    ]
+    texts = ["max(x0, 0) - 2*min(x0 + 1, -x1)^2", "hypot(x0, 2*x1)*angle(x1 - 1, 3*x0)", "top(x0, -x1, 1.5)"]
+    texts += ["asin(sin(x0)/2) + atan(x1)*tanh(abs(x0 - 2))"]
+    check_front(model_of(texts, ["a", "b"], operators=[*BUILT_IN.values(), *added])[0])

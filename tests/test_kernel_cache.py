@@ -73,8 +73,8 @@ def test_renumbering_the_operators_replaces_the_kernels_of_other_files(installat
     (installation.beside_source / "tape._link-56.py311.nbi").touch()  # as numba's own cache left it
     operators = installation.folder / "faigp_deap/grammar/operators.py"
     source = operators.read_text(encoding="utf-8")
-    assert "COS, LOG, EXP, FIRST_PLUGIN = range" in source
-    operators.write_text(source.replace("COS, LOG, EXP, FIRST_PLUGIN =", "LOG, COS, EXP, FIRST_PLUGIN ="), "utf-8")
+    assert "COS, LOG, EXP, ATAN, FIRST_PLUGIN = range" in source
+    operators.write_text(source.replace("COS, LOG, EXP, ATAN,", "LOG, COS, EXP, ATAN,"), "utf-8")
     assert installation.run() == "1 compiled"
     [after] = installation.beside_source.iterdir()
     assert after != before

@@ -20,6 +20,7 @@ GUIDED = {
     "modulate": ("x^2", "x^2*cos(y*z)"),
     "add_factor": ("x^2", "x^2/(y + z)^2"),
     "exchange": ("x^3 + y", "x^3 + cos(z)"),
+    "join": ("x^2", "max(x^2, 1.5*y)"),
     "add_product": ("x^3 + sin(y)", "x^3 + sin(y) + sin(y)*cos(z)"),
     "refill": ("x^3 + y", "x^3 + cos(y) + sin(z)"),
     "add_wave": ("x^2", "x^2 + 0.5*sin(23*y + 1)"),
@@ -44,6 +45,7 @@ BLIND = {
     "reuse_part": ("x + sin(y)", ["x*sin(y) + sin(y)", "x + sin(y + x)"]),
 }
 ANY_LAW = "x*y + z"
+WITH_MAX = DefaultPreset(prior="uniform", operators=[*DefaultPreset.operators, "max"])
 
 
 def children(name, parent, context, calls):
@@ -57,7 +59,7 @@ def test_every_mutation_has_a_case():
 @pytest.mark.parametrize("name", GUIDED)
 def test_a_guided_mutation_finds_what_the_parent_lacks(name):
     text, law = GUIDED[name]
-    task = task_of(law)
+    task = task_of(law, WITH_MAX) if name == "join" else task_of(law)
     parent = fitted([parse(text)], task)[0][0]
     found = [child for seed in range(4) for child in children(name, parent, context_of(task, seed), 40)]
     alike = [child for child in found if child.shape == parse(law).shape]
@@ -95,7 +97,7 @@ def test_crossover_brings_in_a_part_of_the_donor_in_each_way():
 @pytest.fixture(scope="module")
 def crowd():
     """A context, and parents of all sorts that have a value on its table."""
-    task = task_of(ANY_LAW, rows=40)
+    task = task_of(ANY_LAW, WITH_MAX, rows=40)
     programs = [*map(random_program, range(40)), *(parse(text) for text, _ in (GUIDED | BLIND).values()), parse("2")]
     return context_of(task), [each for each in programs if (np.abs(task.values([each])) < 1e6).all()]
 

@@ -17,6 +17,7 @@ OVERFLOWING = [
     "x0/(1 + exp(x0) + exp(-3*x0))",
     "4*exp(-2*exp(-x0))",
     "tanh(-exp(x0))",
+    "atan(-exp(x0)) + max(x0, 0) - min(x0, 2)",
     "sqrt(x0)/(1 + exp(-x0))",
     "1/(sqrt(x0) + exp(x0))",
     "exp(x0)/(1 + exp(x0))",

@@ -80,7 +80,7 @@ def fit_formula(
 
 
 def _library(formula: str, operators: Sequence[Operator | str], registry: Registry) -> tuple[Operator, ...]:
-    """To call an operator in the formula is to name it. The parser spells out a tanh that no plugin offers."""
+    """To call an operator in the formula is to name it. The parser spells out such functions as tan and sinh."""
     given = {**CORE, **{operator.name: operator for operator in registry.resolve_all(Operator, operators)}}
     called = set(called_names(formula)) - set(given) - (set(SHORTHAND) - set(registry.offers[Operator]))
     return *given.values(), *registry.resolve_all(Operator, sorted(called))

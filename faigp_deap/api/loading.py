@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from ..grammar.operators import Operator
 from ..io.models import read_model
 from ..io.results import Bundle, Result
-from .plugins import make_registry
+from .plugins import BUILT_IN, make_registry
 
 
 def read_result(
@@ -20,8 +20,9 @@ def read_result(
     def find_operator(name: str, provider: str | None) -> Operator:
         if name in given:
             return given[name]
-        # A namesake that merely happens to be installed may compute something else.
-        for plugin in [*registry.plugins, *(each for each in registry.installed if each.name == provider)]:
+        # A namesake that merely happens to be installed, or built in, may compute something else.
+        named = [each for each in registry.plugins if each.name != BUILT_IN]
+        for plugin in [*named, *(each for each in registry.installed if each.name == provider)]:
             for kind, component in plugin.components:
                 if kind is Operator and component.name == name:
                     return component

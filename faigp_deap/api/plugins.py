@@ -92,7 +92,7 @@ def _from_file(path: Path, source: bytes) -> Plugin:
 def _built_in() -> Plugin:
     from ..builtin import plugin as builtin  # slow to import, and `faigp --help` does without it
 
-    return examine(BUILT_IN, builtin, probing=False)
+    return examine(BUILT_IN, builtin, probing=False)._replace(gives_way_in=builtin.LATECOMERS)
 
 
 @lru_cache(maxsize=1)

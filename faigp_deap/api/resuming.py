@@ -13,8 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from ..grammar.operators import FIRST_PLUGIN, Array, Operator
+from ..grammar.operators import CORE, Array, Operator
 from ..io.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
+from ..io.migrations import is_unchanged
 from ..search.config import SearchConfig
 from ..search.state import SearchState
 from ..task.base import Task
@@ -58,8 +59,11 @@ class Checkpointer:
         self._identity = _identity(config.task, self._preset, self.seed)
         if self.checkpoint is None:
             return None
+        stored = self.checkpoint.identity
         # A setting that an earlier release did not have cannot have changed.
-        changed = [name for name, value in self._identity.items() if self.checkpoint.identity.get(name, value) != value]
+        changed = [
+            name for name, value in self._identity.items() if not is_unchanged(name, stored.get(name, value), value)
+        ]
         # The seed shuffles the data, and the loss is probed on the data.
         changed = ["seed"] if "seed" in changed else ["data"] if "data" in changed else changed
         if changed:
@@ -100,11 +104,12 @@ def _identity(task: Task, preset: DefaultPreset, seed: int) -> dict[str, Any]:
     return settings | task.fingerprint(_PROBES) | {"seed": seed, "operators": operators}
 
 
+@np.errstate(all="ignore")
 def _probed(operator: Operator) -> Array:
-    values = np.full(len(_PROBES) if operator.kind >= FIRST_PLUGIN else 0, np.nan)
+    values = np.full(0 if operator.name in CORE else len(_PROBES), np.nan)
     for index in range(len(values)):
         try:
-            values[index : index + 1] = operator.function(_PROBES[index : index + 1].copy())
+            values[index : index + 1] = operator.function(*_PROBES[index - np.arange(operator.arity), None])
         except Exception:  # outside its domain
             continue
     return values

@@ -6,7 +6,7 @@ from ..extension.variation import Mutation
 from .deferred import Deferred
 
 _WEIGHTS: dict[str, dict[str, float]] = {
-    "guided": {"add_term": 4, "add_operand": 5, "correct": 6, "modulate": 2, "add_factor": 2, "exchange": 5},
+    "guided": {"add_term": 4, "add_operand": 5, "correct": 6, "modulate": 2, "add_factor": 2, "exchange": 5, "join": 5},
     "multi_term": {"add_product": 0.8, "refill": 0.4},
     "periodic": {"add_wave": 1},
     "algebraic": {"rearrange": 3},

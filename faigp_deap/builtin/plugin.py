@@ -6,7 +6,7 @@ from ..extension.components import Loss, Prior, Regularizer
 from ..extension.hookspecs import hookimpl
 from ..extension.known_models import KnownModel
 from ..extension.variation import Motif, Mutation, Seeder
-from ..grammar.operators import CORE, Operator
+from ..grammar.operators import BUILT_IN, CORE, Operator
 from .known_models import KNOWN_MODELS
 from .losses import LOSSES
 from .motifs import MOTIFS
@@ -15,10 +15,15 @@ from .priors import PRIORS
 from .regularizers import REGULARIZERS
 from .seeders import SEEDERS
 
+# Plugins were free to take these names before they were built in, so a namesake is no clash.
+LATECOMERS: dict[type, frozenset[str]] = {
+    Operator: frozenset(BUILT_IN.keys() - CORE.keys()),
+}
+
 
 @hookimpl
 def faigp_operators() -> list[Operator]:
-    return list(CORE.values())
+    return list(BUILT_IN.values())
 
 
 @hookimpl

@@ -40,6 +40,9 @@ class IndexedParent:
     def is_factor(self, index: int) -> bool:
         return self.parents[index] >= 0 and self.nodes[self.parents[index]].kind == PRODUCT
 
+    def operands(self, index: int) -> list[int]:
+        return [i for i, above in enumerate(self.parents) if above == index]
+
     def put(self, index: int, replacement: Program) -> Program:
         """The program with another part in this one's place."""
         return replace(self.program, self.paths[index], replacement, signless=True)

@@ -7,6 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
+from ..grammar.operators import Array
+
 
 class Fault(ValueError):
     """What is wrong with a component, worded to follow its name."""
@@ -30,3 +34,28 @@ def blaming(component: Any, plugin: str | None = None) -> Iterator[None]:
     except Fault as fault:
         origin = f" of the plugin {plugin}" if plugin else ""
         raise ValueError(f"the {kind_name(type(component))} {component.name!r}{origin} {fault}") from fault
+
+
+def checked_call(function: Any, signature: str, *arguments: Any) -> Any:
+    """Call a component on copies of the arguments, which it must leave as they are."""
+    copies = [each.copy() if isinstance(each, np.ndarray) else each for each in arguments]
+    try:
+        result = function(*copies)
+    except Exception as error:
+        raise Fault(f"fails when called as {signature}: {describe(error)}") from error
+    if any(isinstance(old, np.ndarray) and not np.array_equal(old, new) for old, new in zip(arguments, copies)):
+        raise Fault(f"changes its arguments in place when called as {signature}")
+    return result
+
+
+def checked_numbers(result: Any, shape: tuple[int, ...], wanted: str) -> Array:
+    try:
+        values = np.asarray(result)
+    except ValueError:
+        values = np.asarray(None)
+    if values.dtype.kind not in "fiub":
+        found = "complex numbers" if values.dtype.kind == "c" else f"{result!r:.40}"
+        raise Fault(f"must return {wanted}, but returned {found}")
+    if values.shape != shape:
+        raise Fault(f"must return {wanted}, but returned shape {values.shape} in place of {shape}")
+    return values.astype(float)

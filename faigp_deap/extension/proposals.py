@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any
 
 from ..grammar.algebra import ONE, add, variable
 from ..grammar.parser import check_syntax, free_names
@@ -93,8 +94,12 @@ def probe_motif(motif: Motif) -> None:
         raise Fault(f"has a formula that cannot be read: {error}") from error
     if set(free_names(motif.formula)) - {"pi"} != {"u"}:
         raise Fault(f"needs a formula in the one variable u, not {motif.formula!r}")
-    costs = motif.costs if hasattr(motif.costs, "items") else {}
+    probe_costs(motif.costs)
+
+
+def probe_costs(given: Any) -> None:
+    costs = given if hasattr(given, "items") else {}
     if not costs or not all(
-        kind in ARGUMENTS and isinstance(c, Real) and 0 <= c < math.inf for kind, c in costs.items()
+        kind in ARGUMENTS and isinstance(c, Real) and 0 <= float(c) < math.inf for kind, c in costs.items()
     ):
-        raise Fault(f"needs a cost of 0 or more for some of {', '.join(ARGUMENTS)}, not {motif.costs!r}")
+        raise Fault(f"needs a cost of 0 or more for some of {', '.join(ARGUMENTS)}, not {given!r}")

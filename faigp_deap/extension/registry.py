@@ -15,7 +15,8 @@ from . import hookspecs
 from .components import Loss, Prior, Regularizer
 from .faults import describe, kind_name
 from .known_models import KnownModel
-from .probing import Component, probe, probe_sympy_form
+from .operator_probing import probe_sympy_form
+from .probing import Component, probe
 from .variation import Motif, Mutation, Seeder
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ class Plugin(NamedTuple):
     name: str
     hooks: pluggy.HookRelay
     components: list[tuple[type, Any]]
+    gives_way_in: Mapping[type, frozenset[str]] = {}  # the names of each kind that a later plugin may take over
 
 
 def _suggestion(name: str, known: Iterable[str]) -> str:
@@ -116,6 +118,9 @@ class Registry:
         self.plugins, self.installed = list(plugins), list(installed)
         self.offers: dict[type, dict[str, Offer]] = {kind: {} for kind in HOOKS}
         self._clashes: dict[tuple[type, str], str] = {}
+        self._yielding = {
+            (kind, name) for each in self.plugins for kind, of in each.gives_way_in.items() for name in of
+        }
         for plugin in self.plugins:
             self._add(plugin, {})
         if self._clashes:
@@ -128,7 +133,12 @@ class Registry:
         for kind, component in plugin.components:
             if component.name in taken.get(kind, ()):
                 continue
-            if rival := self.offers[kind].get(component.name):
+            rival = self.offers[kind].get(component.name)
+            if rival and (kind, component.name) in self._yielding:
+                self._yielding.remove((kind, component.name))
+                if not getattr(component, "is_built_in", False):  # the built-in row knows more about the same function
+                    self.offers[kind][component.name] = Offer(component, plugin.name)
+            elif rival:
                 what = f"the {kind_name(kind)} {component.name!r}"
                 self._clashes[kind, component.name] = (
                     f"the plugin {plugin.name} offers {what} twice"

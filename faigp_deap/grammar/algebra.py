@@ -168,14 +168,23 @@ def _number_power(value: float, exponent: float) -> float:
 
 
 def apply(operator: Operator, operands: Iterable[Program]) -> Program:
-    """The operator on the sum of the operands."""
+    """The operator on the sum of the operands, or if it takes several arguments, on the operands in turn."""
     if operator.kind == SUM:
         return add(operands)
-    terms = _merge_terms(operands) or (ZERO,)
-    if len(terms) == 1 and terms[0].kind == CONSTANT:
+    parts = (_merge_terms(operands) or (ZERO,)) if operator.arity == 1 else _arguments(operator, list(operands))
+    if parts[0].kind == CONSTANT and all(part.kind == CONSTANT for part in parts):
         with np.errstate(all="ignore"):
-            return constant(np.asarray(operator.function(np.array([terms[0].coefficient])))[0])
-    return node(1.0, operator, terms, 1)
+            return constant(np.asarray(operator.function(*np.array([[part.coefficient] for part in parts])))[0])
+    return node(1.0, operator, parts, 1)
+
+
+def _arguments(operator: Operator, operands: list[Program]) -> tuple[Program, ...]:
+    """Variation puts any operator on any operands, so spare ones join the last argument, and missing ones are 1."""
+    last = operator.arity - 1
+    if len(operands) != operator.arity:
+        operands += [ONE] * (operator.arity - len(operands))
+        operands[last:] = [add(operands[last:])]
+    return tuple(sorted(operands, key=_ORDER) if operator.symmetries.is_commutative else operands)
 
 
 def build(

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from .algebra import add, factors_of, multiply, scale, with_coefficient
 from .intervals import Box, base_bounds, sum_bounds
 from .numbers import as_exact
-from .operators import CONSTANT, EXP, FIRST_PLUGIN, LOG, SQRT, SUM, VARIABLE, Array, Operator
+from .operators import CONSTANT, CORE, EXP, LOG, SQRT, SUM, VARIABLE, Array, Operator
 from .ordering import in_reading_order, reading_rank
 from .program import Program
 
@@ -56,16 +57,25 @@ class Power:
 
 @dataclass(frozen=True)
 class Call:
-    """One of FUNCTIONS, or else the plugin's `operator`."""
+    """One of FUNCTIONS, or else the `operator`, which may take `further` arguments."""
 
     name: str
     argument: Expression
     operator: Operator | None = None
+    further: tuple[Expression, ...] = ()
+
+    @staticmethod
+    def of(name: str, arguments: Sequence[Expression], operator: Operator | None = None) -> Call:
+        return Call(name, arguments[0], operator, tuple(arguments[1:]))
+
+    @property
+    def arguments(self) -> tuple[Expression, ...]:
+        return self.argument, *self.further
 
 
 Expression = Number | Column | Sum | Product | Power | Call
 
-FUNCTIONS = {
+FUNCTIONS: dict[str, Callable[..., Any]] = {
     "abs": np.abs,
     "sqrt": np.sqrt,
     "sin": np.sin,
@@ -147,6 +157,8 @@ class _Lowering:
             return Column(program.operands[0])
         if kind == EXP and (as_power := self._variable_power(program.operands)):
             return as_power
+        if kind != SUM and name not in CORE:
+            return self._call(program)
         argument = self.sum(program.operands)
         if kind == SUM:
             return argument
@@ -154,7 +166,13 @@ class _Lowering:
             argument = self._magnitude(argument, sum_bounds(program.operands, self.box))
         if kind == LOG and self.guard_zero:
             name = "log0"
-        return Call(name, argument, program.operator if kind >= FIRST_PLUGIN else None)
+        return Call(name, argument)
+
+    def _call(self, program: Program) -> Expression:
+        operator, arguments = program.operator, program.argument_terms()
+        if operator.arity > 1 and operator.symmetries.is_commutative:
+            arguments.sort(key=lambda terms: min((term.kind == CONSTANT, reading_rank(term)) for term in terms))
+        return Call.of(operator.name, [self.sum(terms) for terms in arguments], operator)
 
     def _magnitude(self, expression: Expression, interval: tuple[float, float]) -> Expression:
         return expression if self.literal or interval[0] >= 0 else Call("abs", expression)
@@ -267,9 +285,24 @@ def children(expression: Expression) -> tuple[Expression, ...]:
             return parts
         case Power(base, exponent):
             return base, exponent
-        case Call(_, argument):
-            return (argument,)
+        case Call():
+            return expression.arguments
     return ()
+
+
+def mapped(expression: Expression, visit: Callable[[Expression], Expression]) -> Expression:
+    """The same node, with `visit` applied to each of its children."""
+    parts = tuple(map(visit, children(expression)))
+    match expression:
+        case Sum():
+            return Sum(parts)
+        case Product(coefficient):
+            return Product(coefficient, parts)
+        case Power():
+            return Power(*parts)
+        case Call(name, _, operator):
+            return Call.of(name, parts, operator)
+    return expression
 
 
 def walk(expression: Expression) -> Iterator[Expression]:
@@ -304,5 +337,6 @@ def _value(expression: Expression, X: Array) -> Array:
         case Power(base, exponent):
             return _value(base, X) ** _value(exponent, X)
         case Call(name, argument, operator):
-            function = operator.function if operator else FUNCTIONS[name]
-            return function(np.array(_value(argument, X)) if operator else _value(argument, X))  # type: ignore[operator]
+            if operator is None:
+                return FUNCTIONS[name](_value(argument, X))
+            return operator.function(*(evaluate(each, X) for each in expression.arguments))

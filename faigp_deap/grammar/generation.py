@@ -78,7 +78,12 @@ class Sampler:
         """Rule 6: an operator on an operand set or on another program."""
         operand = self._operand(rng, depth)
         exponent = self.exponent(rng) if rng.random() < 0.5 else 1
-        return build(self.coefficient(rng), self.operator(rng), [operand], exponent)
+        coefficient, operator = self.coefficient(rng), self.operator(rng)
+        return build(coefficient, operator, [operand, *self.further_arguments(rng, operator)], exponent)
+
+    def further_arguments(self, rng: Random, operator: Operator) -> list[Program]:
+        """An operand set for each argument after the first."""
+        return [self.operand_set(rng) for _ in range(operator.arity - 1)]
 
     def _operand(self, rng: Random, depth: int) -> Program:
         return self.program(rng, depth - 1) if depth > 1 and rng.random() < 0.3 else self.operand_set(rng)
@@ -117,8 +122,8 @@ class PaperSampler(Sampler):
     def unit(self, rng: Random, depth: int) -> Program:
         member, coefficient = self._member(rng), self.coefficient(rng)
         if isinstance(member, Operator):
-            operand = self._operand(rng, depth)
-            return build(coefficient, member, [operand], self.exponent(rng) if rng.random() < 0.2 else 1)
+            operands = [self._operand(rng, depth), *self.further_arguments(rng, member)]
+            return build(coefficient, member, operands, self.exponent(rng) if rng.random() < 0.2 else 1)
         if rng.random() < 0.2:
             return build(coefficient, AFFINE, [self.operand_set(rng)], member)
         return scale(variable(self.column(rng), member), coefficient)

@@ -10,7 +10,8 @@ from .expression import Column, Expression
 from .latex_names import latex_name
 from .text import Writer
 
-_KNOWN_FUNCTIONS = {"sin", "cos", "tan", "exp", "log", "sinh", "cosh", "tanh"}
+_COMMANDS = {name: "\\" + name for name in ("sin", "cos", "tan", "exp", "log", "sinh", "cosh", "tanh", "min", "max")}
+_COMMANDS |= {"atan": r"\arctan", "asin": r"\arcsin"}
 
 
 def to_latex(expression: Expression, names: Sequence[str] | None = None, digits: int | None = 6) -> str:
@@ -33,13 +34,14 @@ class LatexWriter(Writer):
     def pi(self, power: int) -> str:
         return r"\pi" if power == 1 else rf"\pi^{{{power}}}"
 
-    def call(self, name: str, argument: str) -> str:
+    def call(self, name: str, *arguments: str) -> str:
+        argument = ", ".join(arguments)
         if name == "sqrt":
             return rf"\sqrt{{{argument}}}"
         if name == "abs":
             return rf"\left|{argument}\right|"
         escaped = name.replace("_", r"\_")
-        return ("\\" + name if name in _KNOWN_FUNCTIONS else rf"\operatorname{{{escaped}}}") + self.group(argument)
+        return _COMMANDS.get(name, rf"\operatorname{{{escaped}}}") + self.group(argument)
 
     def group(self, text: str) -> str:
         return rf"\left({text}\right)"

@@ -1,21 +1,30 @@
-"""Unary operators: the F of a 4-tuple."""
+"""Operators, the F of a 4-tuple: what is known about one, and the table of those that are built in."""
 
 from __future__ import annotations
 
 import pickle
 import zlib
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import lru_cache
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields
+from functools import cached_property, lru_cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import interval_arithmetic as intervals
+from .interval_arithmetic import ANYTHING, Interval
+from .symmetries import Symmetries, symmetries_of
+
 Array = NDArray[np.float64]
 
-# The kind of a node. Compiled kernels know the first nine; any other operator is called back in Python.
-CONSTANT, VARIABLE, SUM, PRODUCT, SQRT, SIN, COS, LOG, EXP, FIRST_PLUGIN = range(10)
+# The kind of a node. Compiled kernels know the first ten; any other operator is called back in Python.
+CONSTANT, VARIABLE, SUM, PRODUCT, SQRT, SIN, COS, LOG, EXP, ATAN, FIRST_PLUGIN = range(11)
+# Each further argument adds this to a kind, so a tape shows whose operands are arguments rather than terms.
+_KINDS_OF_ONE_ARITY = 2**32
+SEVERAL_ARGUMENTS = FIRST_PLUGIN + _KINDS_OF_ONE_ARITY
+MOST_ARGUMENTS = 4
 
 
 def _identity(values: Array) -> Array:
@@ -30,7 +39,7 @@ def _log(values: Array) -> Array:
     return np.log(np.where(values == 0, 1.0, np.abs(values)))
 
 
-_CORE_KINDS: dict[str, tuple[Callable[..., Any], int]] = {
+_COMPILED: dict[str, tuple[Callable[..., Any], int]] = {
     "affine": (_identity, SUM),
     "sum": (_identity, SUM),
     "prod": (_identity, PRODUCT),
@@ -39,31 +48,45 @@ _CORE_KINDS: dict[str, tuple[Callable[..., Any], int]] = {
     "cos": (np.cos, COS),
     "log": (_log, LOG),
     "exp": (np.exp, EXP),
+    "atan": (np.arctan, ATAN),
 }
 
 
 @dataclass(frozen=True)
 class Operator:
-    """A function of one argument that formulas may use.
+    """A function that formulas may use. Only `name` and `function` are needed, and `arity` if it is not 1.
 
-    `function` and `derivative` map a whole NumPy column to one of the same shape; without a derivative,
-    constants are fitted by central differences. `sympy` maps a SymPy expression to the operator's value.
+    `function` maps a whole NumPy column for each argument to one of the same shape. So does `derivative`, which for
+    several arguments gives a column for each; without it, constants are fitted by central differences. `sympy` maps
+    SymPy expressions to the operator's value, and `interval` maps a (low, high) for each argument to that of the
+    value. Arguments are sized to fit into `domain`. `inverse` undoes an operator of one argument. `costs` say which
+    kinds of argument the search tries it on, as those of a Motif do.
     """
 
     name: str
     function: Callable[..., Any] = field(repr=False)
     derivative: Callable[..., Any] | None = field(default=None, repr=False)
     sympy: Callable[..., Any] | None = field(default=None, repr=False)
+    _: KW_ONLY
+    arity: int = field(default=1, repr=False)
+    domain: Interval = field(default=ANYTHING, repr=False)
+    interval: Callable[..., Interval] | None = field(default=None, repr=False)
+    inverse: Callable[..., Any] | None = field(default=None, repr=False)
+    costs: Mapping[str, float] | None = field(default=None, repr=False, hash=False)
     kind: int = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name.isascii() and self.name.isidentifier()):
             raise ValueError(f"an operator's name must be letters, digits and underscores, not {self.name!r}")
-        function, kind = _CORE_KINDS.get(self.name, (None, 0))
-        if function is not self.function:
+        if type(self.arity) is not int or not 1 <= self.arity <= MOST_ARGUMENTS:
+            raise ValueError(f"the operator {self.name!r} needs an arity of 1 to {MOST_ARGUMENTS}, not {self.arity!r}")
+        function, kind = _COMPILED.get(self.name, (None, 0))
+        if function is not self.function or self.arity > 1:
             # Derived from the name, so that a program is the same in every process.
-            kind = FIRST_PLUGIN + zlib.crc32(self.name.encode())
+            kind = FIRST_PLUGIN + zlib.crc32(self.name.encode()) + (self.arity - 1) * _KINDS_OF_ONE_ARITY
         object.__setattr__(self, "kind", kind)
+        if isinstance(self.domain, list):
+            object.__setattr__(self, "domain", tuple(self.domain))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Operator:
         return self
@@ -74,14 +97,52 @@ class Operator:
             return _core, (self.name,)
         import cloudpickle
 
-        return _unpickled, (self.name, cloudpickle.dumps((self.function, self.derivative, self.sympy)))
+        return _unpickled, (self.name, cloudpickle.dumps([getattr(self, name) for name in _STORED_FIELDS]))
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it computes what the built-in operator of its name does, whoever has offered it."""
+        return self.name in _BUILT and self.function is _BUILT[self.name].function
+
+    @cached_property
+    def symmetries(self) -> Symmetries:
+        return symmetries_of(self.function, self.arity)
+
+    @property
+    def degree(self) -> float | None:
+        """The unit rule: arguments that share a unit U give U to this power. With None, all are dimensionless."""
+        return self.symmetries.degree
+
+    def bounds(self, *arguments: Interval) -> Interval:
+        """What the value stays within, wherever it is defined."""
+        if self.interval is None:
+            return ANYTHING
+        low, high = self.domain
+        inside = [(min(max(start, low), high), max(min(end, high), low)) for start, end in arguments]
+        try:
+            return intervals.hull(list(map(float, self.interval(*inside))))
+        except (ValueError, ArithmeticError):
+            return ANYTHING
+
+    def slopes(self, *arguments: Array) -> list[Array]:
+        """The derivative by each argument, numerical when none was given."""
+        if self.derivative is not None:
+            given = self.derivative(*arguments)
+            return [given] if self.arity == 1 else list(given)
+        slopes = []
+        for index, values in enumerate(arguments):
+            step, before, after = 6e-6 * np.abs(values) + 1e-8, arguments[:index], arguments[index + 1 :]
+            rise = self.function(*before, values + step, *after) - self.function(*before, values - step, *after)
+            slopes.append(rise / (2 * step))
+        return slopes
 
     def slope(self, values: Array) -> Array:
-        """The derivative at `values`, numerical when none was given."""
-        if self.derivative is not None:
-            return self.derivative(values)
-        step = 6e-6 * np.abs(values) + 1e-8
-        return (self.function(values + step) - self.function(values - step)) / (2 * step)
+        """The derivative of an operator of one argument."""
+        return self.slopes(values)[0]
+
+
+# Earlier releases stored the first three, so a new field goes last.
+_STORED_FIELDS = [each.name for each in fields(Operator) if each.init][1:]
 
 
 def _core(name: str) -> Operator:
@@ -90,9 +151,76 @@ def _core(name: str) -> Operator:
 
 @lru_cache(maxsize=64)
 def _unpickled(name: str, functions: bytes) -> Operator:
-    return Operator(name, *pickle.loads(functions))
+    return Operator(name, **dict(zip(_STORED_FIELDS, pickle.loads(functions))))
 
 
-_BUILT = {name: Operator(name, function) for name, (function, _) in _CORE_KINDS.items()}
-AFFINE, SUM_OF, PRODUCT_OF = _BUILT["affine"], _BUILT["sum"], _BUILT["prod"]
-CORE = {name: _BUILT[name] for name in ("affine", "sqrt", "sin", "cos", "log", "exp")}
+def _sympy(name: str, **options: bool) -> Callable[..., Any]:
+    """SymPy is slow to import, so that waits for the first use."""
+    return lambda *arguments: getattr(import_module("sympy"), name)(*arguments, **options)
+
+
+# A wave that is scaled or shifted has many more ways to fit by chance.
+_WAVE_COSTS = {"natural": 1.0, "summed": 1.0, "scaled": 2.3, "located": 3.3}
+
+# The paper's operators. The algebra and the written forms know each of them, and their names are reserved.
+_CORE_TABLE = (
+    Operator("affine", _identity),
+    Operator("sqrt", _sqrt, interval=intervals.sqrt),
+    Operator("sin", np.sin, interval=intervals.sin, costs=_WAVE_COSTS),
+    Operator("cos", np.cos, interval=intervals.cos, costs=_WAVE_COSTS),
+    # A scale inside a logarithm is only an offset outside it, and the reverse holds for an exponential.
+    Operator("log", _log, interval=intervals.log, costs={"natural": 1.25, "summed": 1.5, "located": 2.8}),
+    Operator("exp", np.exp, interval=intervals.exp, costs={"natural": 1.25, "summed": 1.8, "scaled": 2.0}),
+)
+# These are known by their rows alone, as a plugin's are, and a plugin may put its own in their place.
+_FURTHER_TABLE = (
+    Operator(
+        "atan",
+        np.arctan,
+        lambda u: 1 / (1 + u * u),
+        _sympy("atan"),
+        interval=intervals.rising(np.arctan),
+        inverse=np.tan,
+        costs={"natural": 2.0, "summed": 2.2, "scaled": 2.5, "located": 3.8},
+    ),
+    Operator(
+        "asin",
+        np.arcsin,
+        lambda u: 1 / np.sqrt(1 - u * u),
+        _sympy("asin"),
+        domain=(-1, 1),
+        interval=intervals.rising(np.arcsin),
+        inverse=np.sin,
+    ),
+    Operator(
+        "tanh",
+        np.tanh,
+        lambda u: np.cosh(u) ** -2.0,
+        _sympy("tanh"),
+        interval=intervals.rising(np.tanh),
+        inverse=np.arctanh,
+    ),
+    # Left to itself, SymPy takes symbols as complex, and is slow to compare formulas.
+    Operator("abs", np.abs, np.sign, _sympy("Abs", evaluate=False), interval=intervals.magnitude),
+    Operator(
+        "min",
+        np.minimum,
+        lambda u, v: (u <= v, u > v),
+        _sympy("Min", evaluate=False),
+        arity=2,
+        interval=intervals.rising(min),
+    ),
+    Operator(
+        "max",
+        np.maximum,
+        lambda u, v: (u >= v, u < v),
+        _sympy("Max", evaluate=False),
+        arity=2,
+        interval=intervals.rising(max),
+    ),
+)
+
+CORE = {operator.name: operator for operator in _CORE_TABLE}
+BUILT_IN = CORE | {operator.name: operator for operator in _FURTHER_TABLE}
+AFFINE, SUM_OF, PRODUCT_OF = CORE["affine"], Operator("sum", _identity), Operator("prod", _identity)
+_BUILT = BUILT_IN | {"sum": SUM_OF, "prod": PRODUCT_OF}

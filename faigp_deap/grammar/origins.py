@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .algebra import add, constant, variable
-from .expression import Call, Column, Expression, Number, Power, Product, Sum
+from .expression import Column, Expression, Number, Sum, mapped
 from .intervals import Interval
 from .operators import Array
 from .program import Program
@@ -59,14 +59,6 @@ def spelled_out(expression: Expression, width: int, origins: Sequence[Origin]) -
                 return Sum(bracket(part))
             case Sum((Column() as twin, Number(shift)) | (Number(shift), Column() as twin)) if is_twin(twin):
                 return Sum(bracket(twin, shift))
-            case Sum(terms):
-                return Sum(tuple(map(visit, terms)))
-            case Product(coefficient, factors):
-                return Product(coefficient, tuple(map(visit, factors)))
-            case Power(base, exponent):
-                return Power(visit(base), visit(exponent))
-            case Call(name, argument, operator):
-                return Call(name, visit(argument), operator)
-        return part
+        return mapped(part, visit)
 
     return visit(expression) if origins else expression

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from .algebra import add, apply, constant, multiply, power, scale, variable
-from .operators import CONSTANT, CORE, LOG, SQRT, Operator
+from .operators import BUILT_IN, CONSTANT, CORE, LOG, SQRT, Operator
 from .program import Program
 from .shorthand import SHORTHAND, spelled_out, without_abs
 from .text import BARE_NAME
@@ -21,7 +21,7 @@ MAX_CONSTANTS = 50
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<name>{BARE_NAME.pattern})"
-    r"|`(?P<quoted>(?:[^`]|``)*)`|(?P<symbol>\*\*|[-+*/^()])|(?P<other>\S))"
+    r"|`(?P<quoted>(?:[^`]|``)*)`|(?P<symbol>\*\*|[-+*/^(),])|(?P<other>\S))"
 )
 _TYPOGRAPHY = {"−": "-", "·": "*", "×": "*", "**": "^"}
 
@@ -32,7 +32,9 @@ def parse(
     operators: Iterable[Operator | str] | None = None,
     constants: Mapping[str, float] | None = None,
 ) -> Program:
-    library = CORE if operators is None else {op.name: op for op in map(_as_operator, operators)}
+    # Unless they are asked for, abs and tanh are spelled out, so that the formula suits a search that lacks them.
+    usual = (operator for name, operator in BUILT_IN.items() if name in CORE or name not in SHORTHAND)
+    library = {op.name: op for op in map(_as_operator, usual if operators is None else operators)}
     return check_program(_Parser(text, variable_names, library, constants or {}).formula())
 
 
@@ -65,9 +67,7 @@ def constant_names(text: str, columns: Sequence[str]) -> tuple[str, ...]:
 
 def check_syntax(text: str) -> None:
     """Raise the errors of `parse` that do not depend on which columns and operators there are."""
-    called = filter(str.isascii, called_names(text))
-    stand_ins = {name: Operator(name, lambda values: 2 + np.sin(values)) for name in called}
-    parse(text, free_names(text), {**stand_ins, **CORE}.values())
+    check_program(_LenientParser(text, free_names(text), CORE, {}).formula())
 
 
 def _column_places(names: Sequence[str]) -> dict[str, int]:
@@ -80,9 +80,9 @@ def _column_places(names: Sequence[str]) -> dict[str, int]:
 def _as_operator(operator: Operator | str) -> Operator:
     if isinstance(operator, Operator):
         return operator
-    if operator not in CORE:
-        raise ValueError(f"unknown operator {operator!r}: give an Operator, or one of {', '.join(CORE)}")
-    return CORE[operator]
+    if operator not in BUILT_IN:
+        raise ValueError(f"unknown operator {operator!r}: give an Operator, or one of {', '.join(BUILT_IN)}")
+    return BUILT_IN[operator]
 
 
 def _tokens(text: str) -> list[tuple[str, str, int]]:
@@ -170,7 +170,9 @@ class _Parser:
 
     def _atom(self) -> Program:
         if self._accept("("):
-            return self._closed()
+            inner = self._sum()
+            self._close()
+            return inner
         kind, value, _ = self._tokens[self._next]
         if kind not in ("number", "name", "quoted"):
             raise self._unexpected("a number, a name or '('")
@@ -191,21 +193,37 @@ class _Parser:
         operator = self._operators.get(name)
         if operator is None and name not in SHORTHAND:
             raise ValueError(f"unknown function {name!r}; the operators are {', '.join(self._operators)}")
-        argument = self._closed()
+        arguments, arity = self._arguments(), operator.arity if operator else 1
+        if len(arguments) != arity:
+            raise ValueError(f"{name} takes {arity} argument{'s' * (arity > 1)}, and is given {len(arguments)}")
         if operator.kind in (SQRT, LOG) if operator else name in ("sqrt", "log0", "abs"):
-            argument = self._signless(argument)
+            arguments = [self._signless(arguments[0])]
         self._has_abs |= name == "abs" and operator is None
-        return apply(operator, [argument]) if operator else spelled_out(name, argument)
+        return apply(operator, arguments) if operator else spelled_out(name, *arguments)
+
+    def _arguments(self) -> list[Program]:
+        arguments = [self._sum()]
+        while self._accept(","):
+            arguments.append(self._sum())
+        self._close()
+        return arguments
 
     def _signless(self, argument: Program) -> Program:
         """Roots, logarithms and real powers ignore a sign already, so the `abs` that is printed in them is dropped."""
         return without_abs(argument) if self._has_abs else argument
 
-    def _closed(self) -> Program:
-        inner = self._sum()
+    def _close(self) -> None:
         if not self._accept(")"):
             raise self._unexpected("')'")
-        return inner
+
+
+class _LenientParser(_Parser):
+    """Takes any name for a function of any number of arguments."""
+
+    def _call(self, name: str) -> Program:
+        if name in CORE or not name.isascii():
+            return super()._call(name)
+        return apply(Operator(name, lambda values: 2 + np.sin(values)), self._arguments())
 
 
 def _raise(base: Program, exponent: Program) -> Program:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from struct import Struct
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .operators import CONSTANT, VARIABLE, Array, Operator
+from .operators import CONSTANT, SUM, VARIABLE, Array, Operator
 
 if TYPE_CHECKING:
     import sympy
@@ -30,7 +30,8 @@ class Program(_Tuple):
     """A formula in canonical form. Make one with `Program.parse`; equal programs hash alike.
 
     A constant is `(C, affine, (), 1)` and a variable `(C, affine, (column,), P)`. Elsewhere the operands are
-    programs: the factors of `prod`, or the terms of the sum that any other operator acts on.
+    programs: the factors of `prod`, the arguments of an operator that takes several, or the terms of the sum that any
+    other operator acts on.
     """
 
     kind: int
@@ -66,7 +67,7 @@ class Program(_Tuple):
 
     @staticmethod
     def parse(text: str, variable_names: Sequence[str], operators: Iterable[Operator | str] | None = None) -> Program:
-        """Read a formula over `variable_names`, with the given operators or else the six core ones."""
+        """Read a formula over `variable_names`, with the given operators or else the built-in ones."""
         return forms.parse(text, variable_names, operators)
 
     def text(self, variable_names: Sequence[str] | None = None) -> str:
@@ -104,6 +105,12 @@ class Program(_Tuple):
         if self.kind > VARIABLE:
             for operand in self.operands:
                 yield from operand.nodes()
+
+    def argument_terms(self) -> list[tuple[Program, ...]]:
+        """For each argument of a function or a bracket, the terms that add up to it."""
+        if self.operator.arity == 1:
+            return [self.operands]
+        return [each.operands if each.kind == SUM and each.exponent == 1 else (each,) for each in self.operands]
 
     def variables(self) -> set[int]:
         """The columns that the program reads."""

@@ -27,6 +27,12 @@ def _times(*programs: Program) -> Program:
     return multiply(programs, signless=True)
 
 
+def _has_several_terms(node: Program) -> bool:
+    """Whether its operands are the terms of a sum, and few enough to rearrange."""
+    is_summed = node.kind > VARIABLE and node.kind != PRODUCT and node.operator.arity == 1
+    return is_summed and 1 < len(node.operands) <= _MOST_TERMS
+
+
 def _spread(factor: Program, over: Program) -> Program:
     return add([_times(factor, term) for term in terms_of(over)])
 
@@ -51,7 +57,7 @@ def distributed(node: Program) -> Iterator[Program]:
 
 def factored(node: Program) -> Iterator[Program]:
     """A sum with a factor taken out of all its terms, or out of those that have it."""
-    if node.kind <= VARIABLE or node.kind == PRODUCT or not 1 < len(node.operands) <= _MOST_TERMS:
+    if not _has_several_terms(node):
         return
     powers = [{base_of(factor): factor.exponent for factor in factors_of(term)} for term in node.operands]
     bases = list({base: None for each in powers for base in each})
@@ -117,7 +123,7 @@ def joined_logarithms(node: Program) -> Iterator[Program]:
 
 def completed_square(node: Program) -> Iterator[Program]:
     """a·u² + b·u·v as a·(u + b/2a·v)²: without the term in v², and then with what is left of it."""
-    if node.kind <= VARIABLE or node.kind == PRODUCT or not 1 < len(node.operands) <= _MOST_TERMS:
+    if not _has_several_terms(node):
         return
     for square in node.operands:
         factors = factors_of(square)
@@ -148,6 +154,29 @@ def divided(node: Program) -> Iterator[Program]:
         yield _times(outside, add([constant(ratio), _times(add(rest), below)]))
 
 
+def _follows_shifts(node: Program) -> bool:
+    return node.operator.arity > 1 and node.exponent == 1 and node.operator.symmetries.follows_shifts
+
+
+def _shifted(call: Program, term: Program) -> Program:
+    """The call with one of its arguments' terms taken from them all."""
+    return _with_operands(call, [add([argument, scale(term, -1)]) for argument in call.operands])
+
+
+def shifted_arguments(node: Program) -> Iterator[Program]:
+    """max(u + t, v + t) as max(u, v) + t, and max(u - t, v) + t as max(u, v + t)."""
+    if _follows_shifts(node):
+        first, *others = node.argument_terms()
+        for term in first:
+            if all(any(each.code[:-8] == term.code[:-8] for each in terms) for terms in others):
+                yield add([_shifted(node, term), scale(term, node.coefficient)])
+    for call in filter(_follows_shifts, node.operands) if _has_several_terms(node) else ():
+        for term in (term for terms in call.argument_terms() for term in terms):
+            rest = [each for each in node.operands if each is not call and each.code[:-8] != term.code[:-8]]
+            if len(rest) < len(node.operands) - 1:
+                yield _with_operands(node, [_shifted(call, term), *rest])
+
+
 REWRITES: tuple[Callable[[Program], Iterator[Program]], ...] = (
     distributed,
     factored,
@@ -155,4 +184,5 @@ REWRITES: tuple[Callable[[Program], Iterator[Program]], ...] = (
     joined_logarithms,
     completed_square,
     divided,
+    shifted_arguments,
 )

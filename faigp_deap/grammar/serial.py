@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .algebra import build, constant, power, scale, variable
-from .operators import AFFINE, CORE, PRODUCT_OF, SUM_OF, VARIABLE, Operator
+from .operators import AFFINE, BUILT_IN, CORE, PRODUCT_OF, SUM_OF, VARIABLE, Operator
 from .program import Program
 from .validity import MAX_DEPTH, MAX_EXPONENT, MAX_NODES, check_program
 
@@ -18,8 +18,8 @@ def to_json(program: Program) -> list[Any]:
 
 
 def from_json(data: Any, n_columns: int, operators: Mapping[str, Operator] | None = None) -> Program:
-    """Rebuild a program over `n_columns` variables, from the core operators and the given ones."""
-    library = {**(operators or {}), **CORE, "sum": SUM_OF, "prod": PRODUCT_OF}
+    """Rebuild a program over `n_columns` variables, from the built-in operators and the given ones."""
+    library = {**BUILT_IN, **(operators or {}), **CORE, "sum": SUM_OF, "prod": PRODUCT_OF}
     nodes = 0
 
     def read(item: Any, depth: int) -> Program:
@@ -35,6 +35,8 @@ def from_json(data: Any, n_columns: int, operators: Mapping[str, Operator] | Non
                 raise ValueError("a stored formula must be a list [coefficient, operator, operands, exponent]")
         if name not in library:
             raise ValueError(f"the formula needs the operator {name!r}")
+        if 1 < library[name].arity != len(operands):
+            raise ValueError(f"the operator {name!r} takes {library[name].arity} arguments, not {len(operands)}")
         if name != AFFINE.name:
             return build(coefficient, library[name], [read(operand, depth + 1) for operand in operands], exponent)
         if not operands:

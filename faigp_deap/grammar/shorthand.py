@@ -38,7 +38,7 @@ def spelled_out(name: str, argument: Program) -> Program:
         return SHORTHAND[name](argument)
     # Directly, since the exponentials of tanh(1000) would overflow.
     with np.errstate(all="ignore"):
-        return constant(FUNCTIONS[name](argument.coefficient))  # type: ignore[operator]
+        return constant(FUNCTIONS[name](argument.coefficient))
 
 
 def without_abs(program: Program) -> Program:

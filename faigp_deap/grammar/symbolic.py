@@ -8,6 +8,7 @@ import sympy
 
 from .expression import Call, Column, Expression, Number, Power, Product, Sum
 from .numbers import as_exact
+from .operators import BUILT_IN
 from .text import column_name, written_exactly
 
 
@@ -26,9 +27,10 @@ def to_sympy(expression: Expression, names: Sequence[str] | None = None) -> symp
         case Power(base, exponent):
             return sympy.Pow(to_sympy(base, names), to_sympy(exponent, names))
         case Call(name, argument, operator):
-            inner = to_sympy(argument, names)
             if operator is not None:
-                return operator.sympy(inner) if operator.sympy else sympy.Function(name)(inner)
+                form = operator.sympy or (BUILT_IN[name].sympy if operator.is_built_in else None)
+                return (form or sympy.Function(name))(*(to_sympy(each, names) for each in expression.arguments))
+            inner = to_sympy(argument, names)
             if name == "exp":
                 # SymPy moves a decimal offset out as a factor, and both factors then overflow. A fraction stays in.
                 offset, rest = inner.as_coeff_Add()

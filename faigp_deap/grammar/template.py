@@ -10,7 +10,7 @@ from functools import reduce
 
 import numpy as np
 
-from .expression import FUNCTIONS, Call, Column, Expression, Number, Power, Product, Sum, lower, product
+from .expression import FUNCTIONS, Call, Column, Expression, Number, Power, Product, Sum, lower, mapped, product
 from .intervals import ANYTHING, Box
 from .numbers import as_exact
 from .operators import CORE, Array, Operator
@@ -31,6 +31,7 @@ _SLOPES: dict[str, Callable[[Array], Array]] = {
     "log": np.reciprocal,
     "log0": np.reciprocal,
 }
+_PRINTED = {name: Operator(name, FUNCTIONS[name], slope) for name, slope in _SLOPES.items()}
 
 _Slopes = dict[int, Array]
 
@@ -88,16 +89,17 @@ class _Pass:
                 raised = u**v
                 by_base = [(v * u ** (v - 1), du)] if du else []
                 return raised, _chain(*by_base, *([(raised * np.log(u), dv)] if dv else []))
-            case Call(name, argument, operator):
-                u, du = self.of(argument)
-                function, slope = (operator.function, operator.slope) if operator else (FUNCTIONS[name], _SLOPES[name])
-                return _over_column(function, u), _chain((_over_column(slope, u), du)) if du else {}
+            case Call(name, _, operator):
+                values, slopes = zip(*map(self.of, expression.arguments))
+                operator, values = operator or _PRINTED[name], np.broadcast_arrays(*values)
+                result = np.reshape(operator.function(*_columns(values)), values[0].shape)
+                partials = operator.slopes(*_columns(values)) if any(slopes) else ()
+                return result, _chain(*((np.reshape(each, result.shape), du) for each, du in zip(partials, slopes)))
 
 
-def _over_column(function: Callable[..., Array] | object, values: Array) -> Array:
-    """A plugin's function is promised one flat column of its own."""
-    assert callable(function)
-    return np.reshape(function(values.flatten()), values.shape)
+def _columns(arguments: Sequence[Array]) -> list[Array]:
+    """A plugin's function is promised flat columns of its own."""
+    return [argument.flatten() for argument in arguments]
 
 
 def _times(left: tuple[Array, _Slopes], right: tuple[Array, _Slopes]) -> tuple[Array, _Slopes]:
@@ -143,18 +145,12 @@ def open_constants(
             case Number(value):
                 sign, symbol = opened(value, always=node is expression)
                 return product(sign, symbol) if symbol else node
-            case Sum(terms):
-                return Sum(tuple(map(visit, terms)))
             case Product(coefficient, factors):
                 sign, symbol = opened(coefficient)
                 return product(sign, [*symbol, *map(visit, factors)])
             case Power(base, Number(exponent)) if exponent < 0 and exponent % 0.5:
                 return Power(visit(Power(base, Number(-exponent))), Number(-1))
-            case Power(base, exponent):
-                return Power(visit(base), visit(exponent))
-            case Call(name, argument, operator):
-                return Call(name, visit(argument), operator)
-        return node
+        return mapped(node, visit)
 
     written = visit(expression)
     for stem in itertools.chain("ck", ("c" + "_" * count for count in itertools.count(1))):

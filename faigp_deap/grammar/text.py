@@ -59,8 +59,8 @@ class Writer:
                 return self.call("sqrt", self.write(base))
             case Power(base, exponent):
                 return self.power(base, exponent)
-            case Call(name, argument):
-                return self.call(name, self.write(argument))
+            case Call(name):
+                return self.call(name, *map(self.write, expression.arguments))
 
     def name(self, name: str) -> str:
         bare = name.isidentifier() and BARE_NAME.fullmatch(name) and name != "pi"
@@ -74,8 +74,8 @@ class Writer:
     def pi(self, power: int) -> str:
         return "pi" if power == 1 else f"pi^{power}"
 
-    def call(self, name: str, argument: str) -> str:
-        return f"{name}({argument})"
+    def call(self, name: str, *arguments: str) -> str:
+        return f"{name}({', '.join(arguments)})"
 
     def group(self, text: str) -> str:
         return f"({text})"

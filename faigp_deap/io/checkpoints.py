@@ -88,6 +88,8 @@ def _program(data: Any, library: Mapping[str, Operator], n_columns: int) -> Prog
             raise ValueError(f"a formula reads a column that is not among the table's {n_columns}")
     elif not (operands := [_program(each, library, n_columns) for each in operands]):
         raise ValueError(f"{name} has no operand")
+    elif 1 < library[name].arity != len(operands):
+        raise ValueError(f"{name} has the wrong number of arguments")
     return node(coefficient, library[name], tuple(operands), exponent)
 
 

@@ -4,6 +4,17 @@ from __future__ import annotations
 
 from typing import Any
 
+# The components that have joined the default preset since checkpoints first listed its components.
+_NEW_DEFAULTS = {"operators": {"atan"}, "mutations": {"join"}, "seeders": {"inverted_sum"}}
+
+
+def is_unchanged(setting: str, stored: Any, current: Any) -> bool:
+    """Whether a checkpoint's setting is today's, but for the components that the defaults have gained."""
+    if stored == current or setting not in _NEW_DEFAULTS:
+        return bool(stored == current)
+    # An operator is listed with some of its values.
+    return bool(stored == [e for e in current if (e[0] if isinstance(e, list) else e) not in _NEW_DEFAULTS[setting]])
+
 
 def search_state_from_1(state: dict[str, Any]) -> dict[str, Any]:
     """Format 1 kept the diagnosis in loose fields, and a noise model was a number."""

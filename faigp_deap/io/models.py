@@ -12,7 +12,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from ..grammar.formula import Formula
-from ..grammar.operators import FIRST_PLUGIN, Operator
+from ..grammar.operators import Operator
 from ..grammar.origins import Origin
 from ..grammar.serial import from_json, to_json
 from ..grammar.timescale import UNITS, TimeScale
@@ -73,7 +73,7 @@ def _with_list(head: Mapping[str, Any], name: str, items: Iterable[str]) -> str:
 
 def _result_as_text(result: Result) -> str:
     parts = (part for member in (*result.front, *result.rivals) for part in member.program.nodes())
-    needed = sorted({part.operator.name for part in parts if part.kind >= FIRST_PLUGIN})
+    needed = sorted({part.operator.name for part in parts if not part.operator.is_built_in})
     document = {
         "format": FORMAT,
         "version": VERSION,

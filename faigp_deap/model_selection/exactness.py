@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from ..grammar.numbers import exact_between
-from ..grammar.operators import LOG, SQRT, SUM
+from ..grammar.operators import EXP, LOG, SQRT, SUM, Operator
 from ..grammar.program import Program
 from ..numeric.tape import COEFFICIENT, EXPONENT, KIND, Tapes
 from ..task.base import Task
@@ -22,13 +22,21 @@ _ODDS_OF_AN_EXPONENT = 2.0  # exponents are exact more often than coefficients
 _ODDS_OF_A_DECIMAL, _CONFIRMING_DIGITS, _PRECISION_OF_A_DECIMAL = 6.0, 5, 16
 
 
-def fix_scales(tapes: Tapes) -> None:
-    """A sum's scale trades with the coefficient outside it, so its term with coefficient ±1 keeps that."""
+def fix_scales(tapes: Tapes, operators: Iterable[Operator] = ()) -> None:
+    """A sum's scale trades with the coefficient outside it, so its term with coefficient ±1 keeps that.
+
+    So does one coefficient in or before each homogeneous one of the `operators`.
+    """
     rows = tapes.rows
     for node in np.flatnonzero((rows[:, KIND] == SUM) | (rows[:, KIND] == SQRT) | (rows[:, KIND] == LOG)).tolist():
         if not (node == len(rows) - 1 and rows[node, KIND] == SUM and rows[node, EXPONENT] == 1):
             units = np.flatnonzero((tapes.parents == node) & (np.abs(rows[:, COEFFICIENT]) == 1))
             tapes.free[units[:1], COEFFICIENT] = False
+    homogeneous = [each.kind for each in operators if each.kind > EXP and each.degree is not None]
+    for node in np.flatnonzero(np.isin(rows[:, KIND], homogeneous)).tolist() if homogeneous else ():
+        around = np.append(node, np.flatnonzero(tapes.parents == node))
+        units = around[tapes.free[around, COEFFICIENT] & (np.abs(rows[around, COEFFICIENT]) == 1)]
+        tapes.free[units[:1], COEFFICIENT] = False
 
 
 def exact_values(tapes: Tapes, task: Task) -> Iterator[tuple[float, Slot, float]]:
@@ -58,7 +66,7 @@ def exact_values(tapes: Tapes, task: Task) -> Iterator[tuple[float, Slot, float]
 
 def _offers(program: Program, task: Task) -> tuple[int, list[tuple[float, Slot, float]]]:
     tapes = Tapes.of([program])
-    fix_scales(tapes)
+    fix_scales(tapes, task.space.operators)
     return int(tapes.free.sum()), list(exact_values(tapes, task))
 
 

@@ -15,6 +15,7 @@ from ..task.base import Task
 _ROWS_FOR_A_SIGN = 50
 _LARGEST_OFFSET = 100  # in an exponent: a larger one would overflow as a factor
 _COST_OF_AN_ARBITRARY_NUMBER = 12  # in nats, beside those of exact numbers
+_COST_OF_A_DIGIT = math.log(10)
 
 
 def normalised(program: Program, task: Task) -> Program:
@@ -29,9 +30,55 @@ def normalised(program: Program, task: Task) -> Program:
             return build(node.coefficient, node.operator, [scale(term, -1) for term in node.operands], node.exponent)
         if node.kind == LOG and len(node.operands) == 1 and node.exponent % 1 == 0:
             return _upright_logarithm(node)
+        if node.kind > EXP:
+            return _with_plain_scale(_with_plain_signs(node))
         return _with_unit_factors(node, task) if node.kind == PRODUCT else node
 
     return rewrite(program, rule)
+
+
+def _with_plain_signs(node: Program) -> Program:
+    """An argument in which the operator is even or odd gets a plus on its first variable."""
+    arguments, sign = [], 1
+    for terms, parity in zip(node.argument_terms(), node.operator.symmetries.parities):
+        leader = min(terms, key=lambda term: (term.kind == CONSTANT, sorted(term.variables())))
+        is_flipped = parity != 0 and leader.coefficient < 0
+        arguments.append(scale(add(terms), -1 if is_flipped else 1))
+        sign *= parity if is_flipped else 1
+    return scale(power(build(sign, node.operator, arguments, 1), node.exponent), node.coefficient)
+
+
+def _with_plain_scale(node: Program, is_a_factor: bool = False) -> Program:
+    """A homogeneous operator has a scale to spare: 2·max(x, 3·y) is max(2·x, 6·y). Leave the simplest numbers."""
+    if node.kind <= EXP or node.operator.degree is None:
+        return node
+    arguments, degree = node.argument_terms(), node.operator.degree * node.exponent
+    ranked = sorted((term for terms in arguments for term in terms), key=lambda term: term.kind == CONSTANT)
+    coefficients = [abs(term.coefficient) for term in ranked if term.coefficient]
+    can_go_inside = degree == 1 and not is_a_factor
+    divisors = [1 / abs(node.coefficient)] * can_go_inside + coefficients
+
+    def outside(divisor: float) -> float:
+        return power(constant(divisor), degree).coefficient * node.coefficient
+
+    def cost(divisor: float) -> float:
+        numbers = [each / divisor for each in coefficients] + [outside(divisor)] * (not is_a_factor)
+        return sum(min(_cost(number), _COST_OF_A_DIGIT * _digits(number)) for number in numbers)
+
+    divisor = min(divisors, key=cost)
+    inside = [add([_divided(term, divisor) for term in terms]) for terms in arguments]
+    coefficient = math.copysign(1, node.coefficient) if can_go_inside and divisor is divisors[0] else outside(divisor)
+    return build(coefficient, node.operator, inside, node.exponent) if 0 < abs(coefficient) < math.inf else node
+
+
+def _digits(number: float) -> int:
+    """How many significant digits it has, of the first seven."""
+    return len(f"{abs(number):.6e}".partition("e")[0].rstrip("0")) - 1
+
+
+def _cost(number: float) -> float:
+    matches = exact_between(abs(number) * (1 - 1e-7), abs(number) * (1 + 1e-7))
+    return matches[0].cost if matches else _COST_OF_AN_ARBITRARY_NUMBER
 
 
 def _split_offset(node: Program) -> tuple[float, list[Program]]:
@@ -81,12 +128,9 @@ def unit_divisor(terms: tuple[Program, ...], exponent: float) -> float:
     """The coefficient to divide a sum by: the one that leaves the simplest numbers."""
 
     def awkwardness(divisor: Program) -> tuple[float, bool, float]:
-        ratios = [abs(term.coefficient / divisor.coefficient) for term in terms]
-        matches = [exact_between(ratio * (1 - 1e-7), ratio * (1 + 1e-7)) for ratio in ratios]
         # x/(K + x) has its constant in the units of x; elsewhere 1 + c·u is the usual form.
         plain = divisor.kind == VARIABLE and divisor.exponent == 1 and exponent % 1 == 0 and len(terms) == 2
-        costs = [match[0].cost if match else _COST_OF_AN_ARBITRARY_NUMBER for match in matches]
-        return sum(costs), not plain, divisor.kind
+        return sum(_cost(term.coefficient / divisor.coefficient) for term in terms), not plain, divisor.kind
 
     return min(terms, key=awkwardness).coefficient
 
@@ -118,5 +162,5 @@ def _with_unit_factors(node: Program, task: Task) -> Program:
                 divisor = abs(divisor)
             factors += [constant(divisor), add([_divided(term, divisor) for term in factor.operands])]
         else:
-            factors.append(factor)
+            factors.append(_with_plain_scale(factor, is_a_factor=True))
     return multiply(factors)

@@ -1,4 +1,4 @@
-"""exp, log, sin and cos over a row, without branches, so that the compiler vectorises them.
+"""exp, log, sin, cos and atan over a row, without branches, so that the compiler vectorises them.
 
 The C library's are called one value at a time and take about four times as long.
 """
@@ -24,6 +24,8 @@ _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _SIN_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
 _COS_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
 _ATANH_SERIES = tuple(2 / (2 * k + 1) for k in range(10, -1, -1))
+_ATAN_SERIES = tuple((-1) ** k / (2 * k + 1) for k in range(19, -1, -1))
+_TAN_OF_AN_EIGHTH_OF_PI = math.sqrt(2) - 1
 
 
 @intrinsic
@@ -93,3 +95,15 @@ def sine_row(source: Array, quarter_turns: int, out: Array, slope: Array) -> Non
         derivative = -sine if quadrant & 1 else cosine
         out[i] = -value if quadrant & 2 else value
         slope[i] = -derivative if quadrant & 2 else derivative
+
+
+@kernel
+def atan_row(source: Array, out: Array, slope: Array) -> None:
+    """atan(source) and its derivative. The angle is measured from the nearest multiple of π/4."""
+    for i in range(len(out)):
+        x = abs(source[i])
+        is_small, is_large = x < _TAN_OF_AN_EIGHTH_OF_PI, x * _TAN_OF_AN_EIGHTH_OF_PI > 1
+        r = (x if is_small else -1.0 if is_large else x - 1) / (1.0 if is_small else x if is_large else x + 1)
+        angle = r * _horner(_ATAN_SERIES, r * r) + (0.0 if is_small else math.pi / 2 if is_large else math.pi / 4)
+        out[i] = -angle if source[i] < 0 else angle
+        slope[i] = 1 / (1 + x * x)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..grammar.operators import FIRST_PLUGIN, Array, Operator
+from ..grammar.operators import BUILT_IN, MOST_ARGUMENTS, Array, Operator
 from ..grammar.program import Program
 from . import deadline
 from .kernels import INNER, INNER_GRADIENT, OUTER_GRADIENT, UNIT, Inputs
@@ -37,25 +37,30 @@ class Linearisation(NamedTuple):
 
 
 class _Mailbox:
-    """Lets compiled code apply a plugin's NumPy operator: it leaves a column here and calls back."""
+    """Lets compiled code apply an operator in NumPy: it leaves a column for each argument here, and calls back."""
 
     def __init__(self, operators: Iterable[Operator], n_rows: int) -> None:
-        self.rows = np.empty((3, n_rows))
+        rows = self.rows = np.empty((MOST_ARGUMENTS, n_rows))
         self.interruptions: list[BaseException] = []
-        plugins = {operator.kind: operator for operator in operators if operator.kind >= FIRST_PLUGIN}
-        argument, value, slope = self.rows
+        by_kind = {operator.kind: operator for operator in (*BUILT_IN.values(), *operators)}
+        columns = list(rows)
         interruptions = self.interruptions
 
-        def apply(kind: int, wants_slope: int) -> None:
-            out = slope if wants_slope else value
+        def apply(kind: int, wants_slopes: int) -> None:
             try:
                 deadline.check()
-                operator = plugins[kind]
-                np.copyto(out, operator.slope(argument) if wants_slope else operator.function(argument))
+                operator = by_kind[kind]
+                arguments = columns[: operator.arity]
+                # Copied first, since one slope may be another's argument itself.
+                results = (
+                    [*map(np.array, operator.slopes(*arguments))] if wants_slopes else [operator.function(*arguments)]
+                )
+                for column, result in zip(columns, results):
+                    np.copyto(column, result)
             except Exception:  # outside the operator's domain: this candidate alone is invalid
-                out.fill(np.nan)
+                rows.fill(np.nan)
             except BaseException as interruption:  # C cannot pass it on, so it waits for the kernel to return
-                out.fill(np.nan)
+                rows.fill(np.nan)
                 interruptions.append(interruption)
 
         self._callback = _CALLBACK(apply)

@@ -8,9 +8,22 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from ..grammar.operators import CONSTANT, COS, EXP, FIRST_PLUGIN, LOG, PRODUCT, SIN, SQRT, VARIABLE, Array
+from ..grammar.operators import (
+    ATAN,
+    CONSTANT,
+    COS,
+    EXP,
+    FIRST_PLUGIN,
+    LOG,
+    PRODUCT,
+    SEVERAL_ARGUMENTS,
+    SIN,
+    SQRT,
+    VARIABLE,
+    Array,
+)
 from .compiling import inlined, intrinsic, kernel, outlined, reduction
-from .elementary import exp_row, log_row, sine_row
+from .elementary import atan_row, exp_row, log_row, sine_row
 from .tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Indices
 
 Number = TypeVar("Number", int, float)
@@ -22,7 +35,7 @@ UNIT = 2  # F(O)^P
 SLOPE = 3  # F'(O)
 LOG_BASE = 4  # log|F(O)|, where P is not an integer
 OUTER_GRADIENT = 5  # of the weighted output by the node's value
-INNER_GRADIENT = 6  # of the weighted output by O
+INNER_GRADIENT = 6  # of the weighted output by O, or by F(O) where F takes several arguments
 PLANES = 7
 
 _CACHE_LINE = 8  # in float64s
@@ -35,7 +48,7 @@ class Inputs(NamedTuple):
     log_columns: Array
     log_of_zero: float
     callback: int  # the address of a C function (kind, wants_slope) that applies a plugin's operator to `mailbox`
-    mailbox: Array  # rows: argument, value, slope
+    mailbox: Array  # a row for each argument. The call leaves the value in the first, or a slope in each
 
 
 def empty_rows(count: int, length: int) -> Array:
@@ -138,7 +151,7 @@ def forward(rows: Array, parents: Indices, free: Flags, inputs: Inputs, work: Ar
     for node in range(len(rows)):
         unit = work[UNIT, node]
         if stale[node]:
-            _apply(rows, node, free[node, EXPONENT], inputs, work)
+            _apply(rows, parents, node, free[node, EXPONENT], inputs, work)
         parent = parents[node]
         if parent >= 0 and stale[parent]:
             if rows[parent, KIND] == PRODUCT:
@@ -147,8 +160,29 @@ def forward(rows: Array, parents: Indices, free: Flags, inputs: Inputs, work: Ar
                 accumulate(unit, rows[node, COEFFICIENT], work[INNER, parent])
 
 
+@outlined
+def _call_back(rows: Array, parents: Indices, node: int, wants_slopes: bool, inputs: Inputs, work: Array) -> None:
+    """Leave a node's arguments in the mailbox, and have its operator applied to them."""
+    if rows[node, KIND] < SEVERAL_ARGUMENTS:
+        copy(work[INNER, node], 1.0, inputs.mailbox[0])
+    else:
+        for child in range(node):
+            if parents[child] == node:
+                copy(work[UNIT, child], rows[child, COEFFICIENT], inputs.mailbox[_place(parents, child)])
+    _call(inputs.callback, np.int64(rows[node, KIND]), np.int64(wants_slopes))
+
+
 @kernel
-def _apply(rows: Array, node: int, exponent_is_free: bool, inputs: Inputs, work: Array) -> None:
+def _place(parents: Indices, node: int) -> int:
+    """How many of its parent's operands come before it."""
+    count = 0
+    for earlier in range(node):
+        count += parents[earlier] == parents[node]
+    return count
+
+
+@kernel
+def _apply(rows: Array, parents: Indices, node: int, exponent_is_free: bool, inputs: Inputs, work: Array) -> None:
     kind, exponent = rows[node, KIND], rows[node, EXPONENT]
     inner, unit, base = work[INNER, node], work[UNIT, node], _base(rows, node, inputs, work)
     if kind == CONSTANT or (exponent == 0 and not exponent_is_free):
@@ -163,10 +197,11 @@ def _apply(rows: Array, node: int, exponent_is_free: bool, inputs: Inputs, work:
         log_row(inner, inputs.log_of_zero, base)
     elif kind == EXP:
         exp_row(inner, 1.0, base)
+    elif kind == ATAN:
+        atan_row(inner, base, work[SLOPE, node])
     elif kind >= FIRST_PLUGIN:
-        copy(inner, 1.0, inputs.mailbox[0])
-        _call(inputs.callback, np.int64(kind), 0)
-        copy(inputs.mailbox[1], 1.0, base)
+        _call_back(rows, parents, node, False, inputs, work)
+        copy(inputs.mailbox[0], 1.0, base)
     if exponent_is_free or exponent % 0.5 != 0 or (exponent % 1 != 0 and abs(exponent) > 1):
         if kind != VARIABLE:
             log_row(base, -np.inf, work[LOG_BASE, node])
@@ -188,7 +223,10 @@ def backward(rows: Array, parents: Indices, inputs: Inputs, weights: Array, work
         if not wanted[node]:
             continue
         kind, parent, outer = rows[node, KIND], parents[node], work[OUTER_GRADIENT, node]
-        copy(weights if parent < 0 else work[INNER_GRADIENT, parent], 1.0, outer)
+        if parent >= 0 and rows[parent, KIND] >= SEVERAL_ARGUMENTS:
+            multiply(work[INNER_GRADIENT, parent], outer)  # which holds the parent's slope by this argument
+        else:
+            copy(weights if parent < 0 else work[INNER_GRADIENT, parent], 1.0, outer)
         if parent >= 0 and rows[parent, KIND] == PRODUCT:
             for sibling in range(parent):
                 if parents[sibling] == parent and sibling != node:
@@ -204,16 +242,20 @@ def backward(rows: Array, parents: Indices, inputs: Inputs, weights: Array, work
             multiply(base, gradient)
             _divide(inner, gradient)
             accumulate(gradient, -0.5, gradient)
-        elif kind in (SIN, COS):
+        elif kind in (SIN, COS, ATAN):
             multiply(work[SLOPE, node], gradient)
         elif kind == LOG:
             _divide(inner, gradient)
         elif kind == EXP:
             multiply(base, gradient)
         elif kind >= FIRST_PLUGIN:
-            copy(inner, 1.0, inputs.mailbox[0])
-            _call(inputs.callback, np.int64(kind), 1)
-            multiply(inputs.mailbox[2], gradient)
+            _call_back(rows, parents, node, True, inputs, work)
+            if kind < SEVERAL_ARGUMENTS:
+                multiply(inputs.mailbox[0], gradient)
+                continue
+            for child in range(node):
+                if parents[child] == node:
+                    copy(inputs.mailbox[_place(parents, child)], 1.0, work[OUTER_GRADIENT, child])
 
 
 @outlined

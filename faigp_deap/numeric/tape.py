@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..grammar.editing import with_constants
-from ..grammar.operators import CONSTANT, LOG, PRODUCT, SUM, VARIABLE, Array
+from ..grammar.operators import CONSTANT, LOG, PRODUCT, SEVERAL_ARGUMENTS, SUM, VARIABLE, Array
 from ..grammar.program import Program
 from .compiling import entry_point, kernel
 
@@ -69,6 +69,9 @@ def _link(rows: Array, starts: Indices, parents: Indices, free: Flags, stack: In
                 # log(x) stays as it is: a c in log(c·x) is only an offset.
                 if kind == PRODUCT or (kind == LOG and count == 1 and rows[stack[top], COEFFICIENT] == 1):
                     free[stack[top], COEFFICIENT] = False
+                # So does the 0 of max(x, 0), which no fit would hit exactly.
+                if kind >= SEVERAL_ARGUMENTS and rows[stack[top], COEFFICIENT] == 0:
+                    free[stack[top], COEFFICIENT] = False
             free[row, COEFFICIENT] = not _is_plain_sum(rows, row)
             free[row, EXPONENT] = rows[row, EXPONENT] % 0.5 != 0
             parents[row], stack[top] = -1, row
@@ -86,7 +89,8 @@ def _measure(rows: Array, starts: Indices, parents: Indices, free: Flags, struct
         for row in range(starts[program], starts[program + 1]):
             kind, exponent = rows[row, KIND], abs(rows[row, EXPONENT])
             constants[program] += free[row, COEFFICIENT]
-            if exponent == 0 or kind == PRODUCT or (parents[row] < 0 and _is_plain_sum(rows, row)):
+            is_whole = parents[row] < 0 or rows[starts[program] + parents[row], KIND] >= SEVERAL_ARGUMENTS
+            if exponent == 0 or kind == PRODUCT or (is_whole and _is_plain_sum(rows, row)):  # it needs no brackets
                 continue
             if kind == SUM:
                 constants[program] -= 1  # its scale trades with the coefficient outside

@@ -65,7 +65,8 @@ def _neighbours(program: Program, task: Task) -> Iterator[Program]:
         if node.kind == SQRT:
             yield indexed.put(index, build(node.coefficient, AFFINE, node.operands, node.exponent / 2, signless=True))
         elif node.kind > PRODUCT:
-            yield indexed.put(index, build(node.coefficient, AFFINE, node.operands, node.exponent, signless=True))
+            for argument in node.argument_terms():
+                yield indexed.put(index, build(node.coefficient, AFFINE, argument, node.exponent, signless=True))
         for rule in REWRITES:
             yield from (indexed.put(index, form) for form in rule(node))
 

@@ -28,7 +28,7 @@ def snapped(program: Program, task: Task, presumed: Collection[float] = ()) -> P
     """
     program = _with_unit_logarithms(program, task)
     tapes = Tapes.of([program])
-    fix_scales(tapes)
+    fix_scales(tapes, task.space.operators)
     error = float(task.fit(tapes, FINAL).errors[0])
     if not error < np.inf:
         return program
@@ -63,7 +63,7 @@ def _with_unit_logarithms(program: Program, task: Task) -> Program:
             terms = [with_coefficient(term, term.coefficient / divisor) for term in node.operands]
             trial = replace(program, path, build(node.coefficient, node.operator, terms, node.exponent))
             tapes = Tapes.of([trial])
-            fix_scales(tapes)
+            fix_scales(tapes, task.space.operators)
             if task.fit(tapes, FINAL).errors[0] <= error * (1 + 1e-6):
                 program = tapes.program(0, trial)
     return program

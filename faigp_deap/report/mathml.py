@@ -38,7 +38,8 @@ class _MathWriter(Writer):
     def pi(self, power: int) -> str:
         return "<mi>π</mi>" if power == 1 else f"<msup><mi>π</mi><mn>{power}</mn></msup>"
 
-    def call(self, name: str, argument: str) -> str:
+    def call(self, name: str, *arguments: str) -> str:
+        argument = "<mo>,</mo>".join(arguments)
         if name == "sqrt":
             return f"<msqrt>{argument}</msqrt>"
         if name == "abs":

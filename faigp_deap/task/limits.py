@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ..grammar.intervals import Box
 from ..grammar.length import size
 from ..grammar.nesting import PRINTED_ONLY, respects_bans
-from ..grammar.operators import CORE, Operator
+from ..grammar.operators import BUILT_IN, Operator
 from ..grammar.program import Program
 
 MOST_NODES = 120
@@ -37,7 +37,7 @@ class Limits:
 
 def checked_bans(bans: Iterable[Sequence[str]], operators: Sequence[Operator]) -> frozenset[tuple[str, str]]:
     """A misspelt name would ban nothing, and nobody would know."""
-    names = [*CORE, *PRINTED_ONLY, *(operator.name for operator in operators)]
+    names = [*BUILT_IN, *PRINTED_ONLY, *(operator.name for operator in operators)]
     known = [name for name in dict.fromkeys(names) if name != "affine"]
     pairs = set()
     for ban in bans:

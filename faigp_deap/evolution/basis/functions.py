@@ -8,20 +8,14 @@ from typing import NamedTuple
 
 from ...extension.variation import Motif
 from ...grammar.algebra import apply, variable
+from ...grammar.interval_arithmetic import ANYTHING, Interval
 from ...grammar.operators import PRODUCT, Operator
 from ...grammar.parser import parse
 from ...grammar.program import Program
 from ...task.space import SearchSpace
 
-# What an operator costs on each kind of argument. A wave that is scaled or shifted has many more ways to fit by chance.
-_USUAL_COSTS = {"natural": 1.25, "summed": 1.25, "scaled": 1.5, "located": 3.0}
-_WAVE_COSTS = {"natural": 1.0, "summed": 1.0, "scaled": 2.3, "located": 3.3}
-_COSTS = {
-    "sin": _WAVE_COSTS,
-    "cos": _WAVE_COSTS,
-    "log": {"natural": 1.25, "summed": 1.5, "located": 2.8},  # a scale is only an offset outside it
-    "exp": {"natural": 1.25, "summed": 1.8, "scaled": 2.0},  # an offset is only a scale outside it
-}
+# What an operator costs on each kind of argument, unless it has costs of its own.
+USUAL_COSTS = {"natural": 1.25, "summed": 1.25, "scaled": 1.5, "located": 3.0}
 _COST_OF_A_BARE_SUM = 0.3
 
 
@@ -32,14 +26,15 @@ class BasisFunction(NamedTuple):
     argument: str
     cost: float
     label: str = ""  # the operator whose weight in the prior applies to it
+    domain: Interval = ANYTHING
 
 
 def basis_functions(space: SearchSpace, motifs: Sequence[Motif]) -> Iterator[BasisFunction]:
     """A motif takes part only if the space has the operators that it is written with."""
     yield BasisFunction(variable(0), "summed", _COST_OF_A_BARE_SUM)
     for operator in space.functions:
-        for argument, cost in _COSTS.get(operator.name, _USUAL_COSTS).items():
-            yield BasisFunction(apply(operator, [variable(0)]), argument, cost, operator.name)
+        for argument, cost in (operator.costs or USUAL_COSTS).items() if operator.arity == 1 else ():
+            yield BasisFunction(apply(operator, [variable(0)]), argument, cost, operator.name, operator.domain)
     for motif in motifs:
         if written := written_motif(motif.formula, space.operators):
             formula, label = written

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from random import Random
 
@@ -21,12 +21,14 @@ from ...prior.labels import inner_label
 from ...task.base import Task
 from ...task.space import SearchSpace
 from ..individual import node_count
+from .calls import calls, drawn_arguments, within
 from .compounds import combinations, differences, monomials
-from .functions import BasisFunction, basis_functions
+from .functions import USUAL_COSTS, BasisFunction, basis_functions
 from .terms import RawTerms, Terms, joined
 
 # How many terms of each kind are kept. Screening takes time in proportion.
 _MONOMIALS, _FUNCTIONS, _PRODUCTS, _SIMPLE, _SUMS, _PARTS = 300, 1000, 300, 350, 40, 40
+_CALLS = 400  # of the operators that take several arguments, all together
 _LARGEST_PART = 9  # in nodes
 _COST_OF_A_CONSTANT = 0.25
 # Up to this much is added to each cost before the cheapest are kept, so that every epoch sees some costly terms.
@@ -109,7 +111,17 @@ class Library:
             self._apply(function, source, indices[rank < cutoff], costs[rank < cutoff])
             for (function, source, indices, costs), rank in zip(offers, ranks)
         ]
-        return joined(*groups)
+        return joined(*groups, *self._calls())
+
+    def _calls(self) -> Iterator[RawTerms]:
+        operators = [operator for operator in self._space.functions if operator.arity > 1]
+        for operator in operators:
+            draw = partial(drawn_arguments, self.arguments, _CALLS // len(operators), self._random, operator.domain)
+            values, costs, builders = calls(operator, [draw() for _ in range(operator.arity)])
+            yield values, costs + self._favoured(min((operator.costs or USUAL_COSTS).values()), operator.name), builders
+
+    def _favoured(self, cost: float, label: str) -> float:
+        return cost - _PRIOR_ON_OPERATORS * math.log(self._sampler.weight(label))
 
     @cached_property
     def everything(self) -> Terms:
@@ -137,7 +149,7 @@ class Library:
             indices = self._random.choice(plain, _LOCATED_DRAWS) if len(plain) else plain
         elif function.argument == "scaled":
             indices = np.append(indices, np.repeat(plain, max(1, _SCALED_DRAWS // len(self._space.columns))))
-        cost = function.cost - _PRIOR_ON_OPERATORS * math.log(self._sampler.weight(function.label))
+        cost = self._favoured(function.cost, function.label)
         return source, indices, source.costs[indices] + self._surcharges[source][indices] + cost
 
     @cached_property
@@ -164,6 +176,8 @@ class Library:
             anywhere = low + span * random.uniform(-1, 2, count)
             factors = np.exp(random.uniform(*_LOG_WIDTHS, count)) / span
             offsets = -np.where(random.random(count) < _CENTRED_ON_A_ROW, on_a_row, anywhere) * factors
+        if function.argument in ("scaled", "located"):
+            factors, offsets = within(function.domain, raw, factors, offsets)
         column = (raw * factors[:, None] + offsets[:, None]).reshape(-1, 1)
         values = values_at(column, [function.formula], self._space.operators).reshape(raw.shape)
 

@@ -11,6 +11,7 @@ import numpy as np
 from ...grammar.algebra import ONE, add, apply, base_of, build, multiply, power, scale
 from ...grammar.operators import VARIABLE, Array
 from ...grammar.program import Program
+from ..basis.calls import calls, drawn_arguments, signed_copies
 from ..basis.sparse_regression import best_terms
 from ..basis.terms import Terms
 from ..context import SearchContext, on_indexed_parent
@@ -21,6 +22,7 @@ _PARSIMONIES = (0.03, 0.1, 0.25)  # drawn for each screening, so that both cheap
 _EXPONENTS_OF_A_CORRECTION = (1, 1, -1, -1, -1, -2, 2, 0.5, -0.5)
 _WHOLE_EXPONENTS_OF_A_CORRECTION = (1, -1, -1, 2)
 _LARGEST_EXPONENT = 4
+_JOINS = 60  # the terms that are drawn for one join
 
 # The share of calls that take each way.
 _WITH_FREE_EXPONENTS = 0.5
@@ -86,6 +88,10 @@ def add_operand(parent: IndexedParent, context: SearchContext) -> Program | None
         parent.functions if parent.functions and context.chance(_INSIDE_A_FUNCTION) else parent.factors
     )
     terms, node = _source(context), parent.nodes[index]
+    if node.operator.arity > 1:
+        index = context.rng.choice(parent.operands(index))
+        pick = _next_term(parent, context, "beside", index, terms)
+        return parent.put(index, add([parent.nodes[index], terms.term(*pick)])) if pick else None
     if not (pick := _next_term(parent, context, "inside", index, terms)):
         return None
     operands = [base_of(node)] if node.kind == VARIABLE else node.operands
@@ -136,3 +142,22 @@ def exchange(parent: IndexedParent, context: SearchContext) -> Program | None:
     index, terms = context.rng.randrange(len(parent.nodes)), _source(context)
     pick = _next_term(parent, context, "beside", index, terms, replacing=True)
     return parent.put(index, terms.term(*pick)) if pick else None
+
+
+@on_indexed_parent
+def join(parent: IndexedParent, context: SearchContext) -> Program | None:
+    """Make a part one argument of an operator that takes several, with the best of some drawn terms as the others."""
+    operators = [operator for operator in context.space.functions if operator.arity > 1]
+    if not operators:
+        return None
+    operator, index = context.rng.choice(operators), context.rng.randrange(len(parent.nodes))
+    size, random = parent.sizes[index], np.random.default_rng(context.rng.getrandbits(64))
+    arguments = [
+        signed_copies(scale(parent.nodes[index], 1 / size), parent.slopes.values[index] / size, _JOINS, random)
+    ]
+    for _ in range(operator.arity - 1):
+        arguments.append(drawn_arguments(context.library.arguments, _JOINS, random, operator.domain))
+    context.rng.shuffle(arguments)
+    terms = Terms(*calls(operator, arguments))
+    picks = _screen(parent, context, "beside", index, terms, replacing=True) if len(terms) else []
+    return parent.put(index, terms.term(*picks[0])) if picks else None

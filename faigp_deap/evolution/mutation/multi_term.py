@@ -39,9 +39,9 @@ def _pick_sum(parent: IndexedParent, context: SearchContext) -> int:
 def _vacate(parent: IndexedParent, context: SearchContext, index: int, most: int) -> _Vacancy:
     """Take up to `most` terms out of the sum at `index`. Any other node counts as a sum of one term, which stays."""
     slopes, node = parent.slopes, parent.nodes[index]
-    if node.kind <= VARIABLE or node.kind == PRODUCT:
+    if node.kind <= VARIABLE or node.kind == PRODUCT or node.operator.arity > 1:
         return _Vacancy(slopes.outer_gradient[index], slopes.jacobian[parent.is_fitted], slopes.residual, [index])
-    members = [i for i, above in enumerate(parent.parents) if above == index]
+    members = parent.operands(index)
     leaving = context.rng.sample(members, context.rng.randint(0, min(most, len(members) - 1)))
     gradient, kept = slopes.inner_gradient[index], parent.is_fitted.copy()
     for member in leaving:

@@ -79,6 +79,9 @@ def shift(parent: IndexedParent, context: SearchContext) -> Program | None:
     offset = constant(_SIZE_OF_AN_ADDITION * context.constant(parent.base_sizes[index]))
     if node.kind == EXP or context.chance(_SHIFTED_BY_A_VARIABLE):
         offset = multiply([offset, _variable_power(context)])
+    if node.operator.arity > 1:
+        index = context.rng.choice(parent.operands(index))
+        return parent.put(index, add([parent.nodes[index], offset]))
     operands = [base_of(node)] if node.kind == VARIABLE else node.operands
     return parent.put(index, build(node.coefficient, node.operator, [*operands, offset], node.exponent, True))
 
@@ -107,7 +110,7 @@ def wrap(parent: IndexedParent, context: SearchContext) -> Program | None:
     )
     size = parent.sizes[index] / abs(node.coefficient)
     if len(inside) < len(factors):
-        members = [i for i, above in enumerate(parent.parents) if above == index and parent.nodes[i] in inside]
+        members = [i for i in parent.operands(index) if parent.nodes[i] in inside]
         size = math.prod(parent.sizes[i] for i in members)
     if not inside or not 0 < size < math.inf:
         return None
@@ -126,7 +129,8 @@ def _wrapped(argument: Program, context: SearchContext) -> Program:
         return power(add([ONE, argument]), context.sampler.exponent(context.rng))
     if operator.name == "log" and context.chance(_LOG_OF_MORE):
         return apply(operator, [ONE, argument])
-    applied = apply(operator, [argument])
+    arguments = [argument, *(_variable_power(context) for _ in range(operator.arity - 1))]
+    applied = apply(operator, arguments)
     if operator.name == "sin" and context.chance(_TANGENT) and (cos := context.space.operator("cos")):
         return multiply([applied, power(apply(cos, [argument]), -1)])
     way = context.pick(_AROUND_EXP) if operator.kind == EXP else "bare"

@@ -32,7 +32,11 @@ _PYTHON_COUNTED = '''def counted(values, origin, unit):
     return (values - origin) / np.timedelta64(1, unit)
 '''
 _FIRST_SPREADSHEET_DAY = date(1900, 3, 1)
-_C_LOG0 = "static double log0(double value) { return value == 0 ? 0 : log(value); }\n"
+_C_HELPERS = {
+    "log0({0})": "static double log0(double value) { return value == 0 ? 0 : log(value); }\n",
+    "minimum({0}, {1})": "static double minimum(double a, double b) { return a < b || isnan(a) ? a : b; }\n",
+    "maximum({0}, {1})": "static double maximum(double a, double b) { return a > b || isnan(a) ? a : b; }\n",
+}
 
 
 def identifiers(names: Sequence[str], is_reserved: Callable[[str], bool]) -> list[str]:
@@ -103,7 +107,7 @@ def to_c(formula: Formula, target: str) -> str:
     # The Bessel functions are POSIX, not ISO C.
     bessel = sorted(each[:2] for each in writer.used if re.match(r"[jy][01]\(", each))
     lines = ["#include <math.h>", *(f"double {name}(double);" for name in bessel), ""]
-    lines += [_C_LOG0] * ("log0({0})" in writer.used)
+    lines += [helper for spelling, helper in _C_HELPERS.items() if spelling in writer.used]
     lines += [f"/* Returns {commented(target)}."]
     lines += [f" * x[{index}] is {commented(name)}." for index, name in enumerate(formula.names)]
     lines += [f" * {line}" for line in _legend(formula, target, commented)]

@@ -6,13 +6,15 @@ A spreadsheet has no infinity. Where `predict` lets an exponential overflow and 
 
 from __future__ import annotations
 
+import math
+
 from ...grammar.expression import Call, Expression, Number, Power, Product, Sum, split_fraction
 from .writers import CodeWriter
 
 # Up to here an exponential stays finite even to the 16th power, so an error has another cause and must show.
 _HARMLESS_EXPONENT = 44
 # What a function tends to as its argument falls, and as it rises, without bound.
-_LIMITS = {"exp": (0, None), "tanh": (-1, 1)}
+_LIMITS = {"exp": (0, None), "tanh": (-1, 1), "atan": (-math.pi / 2, math.pi / 2)}
 
 
 class SpreadsheetWriter(CodeWriter):
@@ -37,11 +39,11 @@ class SpreadsheetWriter(CodeWriter):
         limit = f"0*{super()._fraction(1.0, tuple(above))}" if above else "0"
         return "-" * (coefficient < 0) + self._or_limit(super()._fraction(abs(coefficient), factors), exponents, limit)
 
-    def _call(self, name: str, spelling: str | None, argument: Expression) -> str:
-        text = super()._call(name, spelling, argument)
+    def _call(self, call: Call, spelling: str | None) -> str:
+        text, argument = super()._call(call, spelling), call.argument
         for term in argument.terms if isinstance(argument, Sum) else (argument,):
             coefficient, factors = (term.coefficient, term.factors) if isinstance(term, Product) else (1.0, (term,))
-            limit = _LIMITS.get(name, (None, None))[coefficient > 0]
+            limit = _LIMITS.get(call.name, (None, None))[coefficient > 0]
             match factors:
                 case (Call("exp", exponent, None),) if limit is not None:
                     text = self._or_limit(text, [exponent], str(limit))
@@ -60,7 +62,7 @@ def _exponents(expression: Expression) -> list[Expression]:
             return [argument]
         case Call("sinh" | "cosh", argument, None):
             return [Call("abs", argument)]
-        case Call("sqrt" | "abs" | "log" | "log0", inner, None):
+        case Call("sqrt" | "abs" | "log" | "log0", inner, operator) if operator is None or operator.is_built_in:
             return _exponents(inner)
         case Power(base, Number(exponent)) if exponent > 0:
             return _exponents(base)

@@ -47,23 +47,23 @@ class CodeWriter:
                 return self._bound(Call("sqrt", base))
             case Power(base, exponent):
                 return self.power(base, exponent), _ATOM
-            case Call(name, argument, None):
-                return self._call(name, getattr(SPELLINGS[name], self.language.lower()), argument), _ATOM
-            case Call(name, argument, operator):
-                assert operator is not None
+            case Call(name, _, operator):
+                if operator is None:
+                    return self._call(expression, getattr(SPELLINGS[name], self.language.lower())), _ATOM
                 if self.language == "Python" and (function := library_name(operator)):
-                    return self._call(name, function + "({0})", argument), _ATOM
-                known = in_known_functions(operator, argument)
-                return self._call(name, None, argument) if known is None else self.write(known, _ATOM), _ATOM
+                    places = ", ".join(f"{{{place}}}" for place in range(operator.arity))
+                    return self._call(expression, f"{function}({places})"), _ATOM
+                known = in_known_functions(operator, expression.arguments)
+                return self._call(expression, None) if known is None else self.write(known, _ATOM), _ATOM
 
-    def _call(self, name: str, spelling: str | None, argument: Expression) -> str:
+    def _call(self, call: Call, spelling: str | None) -> str:
         if spelling is None:
             raise ValueError(
-                f"the operator {name!r} has no {self.language} form: that takes a `sympy=` form made of functions"
-                " that the language has"
+                f"the operator {call.name!r} has no {self.language} form: that takes a `sympy=` form made of"
+                " functions that the language has"
             )
         self.used.add(spelling)
-        return spelling.format(self.write(argument))
+        return spelling.format(*map(self.write, call.arguments))
 
     def _fraction(self, coefficient: float, factors: tuple[Expression, ...]) -> str:
         above, below = ([self.write(factor, _ATOM) for factor in side] for side in split_fraction(factors))

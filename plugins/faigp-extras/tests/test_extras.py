@@ -39,10 +39,10 @@ def test_installing_changes_no_result(installed, monkeypatch, preset):
         model = FaiGPRegressor(preset, population_size=60, generations=2, random_state=0).fit(X, np.tanh(A) * B)
         return [member.program for member in model.pareto_front_]
 
-    assert "tanh" in plugins.make_registry().offers[Operator]
+    assert "erf" in plugins.make_registry().offers[Operator]
     with_extras = front()
     monkeypatch.setattr(plugins, "_installed", lambda _: [])
-    assert "tanh" not in plugins.make_registry().offers[Operator]
+    assert "erf" not in plugins.make_registry().offers[Operator]
     assert front() == with_extras
 
 
