@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .api.dynamics import fit_dynamics
     from .api.estimator import FaiGPRegressor
     from .api.formulas import fit_formula
     from .api.models import load
@@ -34,6 +35,7 @@ __all__ = [
     "Program",
     "Regularizer",
     "Seeder",
+    "fit_dynamics",
     "fit_formula",
     "hookimpl",
     "load",
@@ -56,6 +58,7 @@ _HOMES = {
     "Program": "grammar.program",
     "Regularizer": "extension.components",
     "Seeder": "extension.variation",
+    "fit_dynamics": "api.dynamics",
     "fit_formula": "api.formulas",
     "hookimpl": "extension.hookspecs",
     "load": "api.models",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -12,12 +13,14 @@ from ..extension.registry import Registry
 from ..grammar.operators import Operator
 from ..grammar.program import Program
 from ..io.results import Bundle, Result
+from ..io.systems import DYNAMICS, SystemResult
 from .estimator import FaiGPRegressor
 from .front import Training
 from .inputs import Inputs, training_inputs
 from .loading import read_result
 from .plugins import make_registry
 from .records import make_result
+from .systems import DynamicalSystem
 
 
 def model_of(result: Result, plugins: Sequence[object] = ()) -> FaiGPRegressor:
@@ -25,11 +28,11 @@ def model_of(result: Result, plugins: Sequence[object] = ()) -> FaiGPRegressor:
     return FaiGPRegressor(plugins=plugins)._adopt(result)
 
 
-def load(
-    path: str | os.PathLike[str], *, plugins: Sequence[object] = (), operators: Sequence[Operator] = ()
-) -> FaiGPRegressor:
+def load(path: str | os.PathLike[str], *, plugins: Sequence[object] = (), operators: Sequence[Operator] = ()) -> Any:
     """Read a saved model. An operator of its formulas comes from `operators`, `plugins` or an installed plugin."""
     stored = read_result(path, plugins, operators)
+    if isinstance(stored, Bundle) and stored.kind == DYNAMICS:
+        return DynamicalSystem(SystemResult.of(stored))
     if isinstance(stored, Bundle):
         raise ValueError(f"cannot load a model of {stored.kind}")
     return model_of(stored, plugins)

@@ -26,13 +26,16 @@ from .resuming import Checkpointer
 from .watching import watching
 
 
+def require_time_limit(max_time: object) -> None:
+    if max_time is not None and not (isinstance(max_time, Real) and float(max_time) > 0):
+        raise ValueError(f"max_time must be a positive number of seconds, not {max_time!r}")
+
+
 class Search:
     """One call of `fit`. Making it checks the estimator's `params`, and `run` then searches a validated table."""
 
     def __init__(self, preset: DefaultPreset, params: Mapping[str, Any], earlier: Checkpoint | None) -> None:
-        max_time = params["max_time"]
-        if max_time is not None and not (isinstance(max_time, Real) and float(max_time) > 0):
-            raise ValueError(f"max_time must be a positive number of seconds, not {max_time!r}")
+        require_time_limit(params["max_time"])
         self._preset, self._params = preset, params
         self._checkpointer = Checkpointer(
             params["checkpoint"], params["warm_start"], earlier, preset, params["random_state"]

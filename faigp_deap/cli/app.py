@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from .dynamics import dynamics
 from .export import export
 from .fit import fit
 from .messages import say
@@ -41,7 +42,9 @@ def make_app(wanted: str | None = None) -> typer.Typer:
     """Gather the built-in commands and, unless `wanted` is one of them, those that installed plugins add."""
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
-    commands: dict[str, Callable[..., None]] = {"fit": fit, "predict": predict, "export": export, "plugins": plugins}
+    commands: dict[str, Callable[..., None]] = {
+        each.__name__: each for each in (fit, dynamics, predict, export, plugins)
+    }
     for name, command in commands.items():
         app.command(name)(command)
     app.add_typer(prior_commands(), name="prior")

@@ -6,8 +6,9 @@ import base64
 import io
 import json
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
+from typing import Any
 
 from ..io.exports import export
 from ..io.results import Result
@@ -33,38 +34,50 @@ pre { background: #f3f5f7; padding: .6rem; white-space: pre-wrap; overflow-wrap:
 
 def render(result: Result, points: plots.Points, provenance: Mapping[str, str] | None = None) -> str:
     """`provenance` joins the settings: the command that was run, say, and the reader's notes."""
-    chosen, title = result.chosen, escape(f"faiGP: a formula for {result.target}")
+    chosen = result.chosen
+    plotted = picture(plots.SIZE, lambda figure: plots.draw(figure, result, points))
+    parts = [
+        f'<div id="formula">{to_mathml(chosen.formula, result.target)}</div>',
+        *(f'<p class="legend">{escape(line)}</p>' for line in summary.time_legend(result)),
+        f'<p id="quality">{escape(summary.quality(result))}</p>',
+        *(f'<p class="note">{escape(note)}</p>' for note in notes_on(result)),
+        f'<img alt="The fit over the data, its residuals and the front" src="{plotted}">',
+    ]
+    if chosen.constants:
+        parts += [f"<h2>Constants</h2><pre>{escape(summary.template_line(result))}</pre>"]
+        parts += [table(summary.CONSTANT_HEADINGS, (map(escape, row) for row in summary.constant_rows(chosen)))]
+    if len(result.front) > 1:
+        rows = [(*summary.front_cells(result, i), to_mathml(each.formula)) for i, each in enumerate(result.front)]
+        parts += ["<h2>The front</h2><p>The best formula of each size. A lower score is better.</p>"]
+        parts += [table(summary.FRONT_HEADINGS, rows, result.choice)]
+    if rivals := close_rivals(result):
+        rows = [(*map(escape, summary.rival_cells(result, each)), to_mathml(each.formula)) for each in rivals]
+        parts += ["<h2>Close rivals</h2><p>Textbook curves that fit nearly as well.</p>"]
+        parts += [table(summary.RIVAL_HEADINGS, rows)]
+    parts += [f"<h2>LaTeX</h2><pre>{escape(export(chosen.formula, result.target, 'latex'))}</pre>"]
+    return document(f"faiGP: a formula for {result.target}", parts, result.settings, provenance)
+
+
+def document(
+    title: str, body: Sequence[str], settings: Mapping[str, object], provenance: Mapping[str, str] | None = None
+) -> str:
+    """A whole page. The `body` is markup already, and all else is text."""
+    title = escape(title)
+    record = {**(provenance or {}), **{key: json.dumps(value, ensure_ascii=False) for key, value in settings.items()}}
     parts = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
-        f'<div id="formula">{to_mathml(chosen.formula, result.target)}</div>',
-        *(f'<p class="legend">{escape(line)}</p>' for line in summary.time_legend(result)),
-        f'<p id="quality">{escape(summary.quality(result))}</p>',
-        *(f'<p class="note">{escape(note)}</p>' for note in notes_on(result)),
-        f'<img alt="The fit over the data, its residuals and the front" src="{_picture(result, points)}">',
+        *body,
+        "<h2>To repeat the run</h2>",
+        table(("setting", "value"), (map(escape, pair) for pair in record.items())),
+        "</body></html>\n",
     ]
-    if chosen.constants:
-        parts += [f"<h2>Constants</h2><pre>{escape(summary.template_line(result))}</pre>"]
-        parts += [_table(summary.CONSTANT_HEADINGS, (map(escape, row) for row in summary.constant_rows(chosen)))]
-    if len(result.front) > 1:
-        rows = [(*summary.front_cells(result, i), to_mathml(each.formula)) for i, each in enumerate(result.front)]
-        parts += ["<h2>The front</h2><p>The best formula of each size. A lower score is better.</p>"]
-        parts += [_table(summary.FRONT_HEADINGS, rows, result.choice)]
-    if rivals := close_rivals(result):
-        rows = [(*map(escape, summary.rival_cells(result, each)), to_mathml(each.formula)) for each in rivals]
-        parts += ["<h2>Close rivals</h2><p>Textbook curves that fit nearly as well.</p>"]
-        parts += [_table(summary.RIVAL_HEADINGS, rows)]
-    parts += [f"<h2>LaTeX</h2><pre>{escape(export(chosen.formula, result.target, 'latex'))}</pre>"]
-    stored = {key: json.dumps(value, ensure_ascii=False) for key, value in result.settings.items()}
-    settings = {**(provenance or {}), **stored}
-    parts += ["<h2>To repeat the run</h2>"]
-    parts += [_table(("setting", "value"), (map(escape, pair) for pair in settings.items())), "</body></html>\n"]
     return "\n".join(parts)
 
 
-def _table(headings: Sequence[str], rows: Iterable[Iterable[str]], marked: int | None = None) -> str:
+def table(headings: Sequence[str], rows: Iterable[Iterable[str]], marked: int | None = None) -> str:
     """The cells are markup already."""
     lines = ["<tr>" + "".join(f"<th>{heading}</th>" for heading in headings) + "</tr>"]
     for index, row in enumerate(rows):
@@ -73,7 +86,8 @@ def _table(headings: Sequence[str], rows: Iterable[Iterable[str]], marked: int |
     return '<div class="wide"><table>' + "\n".join(lines) + "</table></div>"
 
 
-def _picture(result: Result, points: plots.Points) -> str:
+def picture(size: tuple[float, float], draw: Callable[[Any], None]) -> str:
+    """The address of an image that holds what `draw` puts on a figure of so many inches."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
@@ -81,7 +95,7 @@ def _picture(result: Result, points: plots.Points) -> str:
     # The browser draws the text, so a glyph that Matplotlib's font lacks does no harm.
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "faigp"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure(figsize=plots.SIZE, layout="constrained")
-        plots.draw(figure, result, points)
+        figure = Figure(figsize=size, layout="constrained")
+        draw(figure)
         figure.savefig(stream, format="svg", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()

@@ -73,7 +73,7 @@ def _measures(result: Result, member: FrontMember) -> tuple[str, ...]:
     return str(member.size), r2_text(member.r2), f"{member.rmse:.4g}", score
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
@@ -82,16 +82,16 @@ def as_text(result: Result) -> str:
     chosen = result.chosen
     lines = [f"{result.target} = {chosen.formula}", *time_legend(result), quality(result)]
     if chosen.constants:
-        lines += ["", template_line(result), *_aligned([CONSTANT_HEADINGS, *constant_rows(chosen)])]
+        lines += ["", template_line(result), *aligned([CONSTANT_HEADINGS, *constant_rows(chosen)])]
     if len(result.front) > 1:
         rows = [
             (">" if index == result.choice else "", *front_cells(result, index), str(member.formula))
             for index, member in enumerate(result.front)
         ]
-        lines += ["", *_aligned([("", *FRONT_HEADINGS), *rows])]
+        lines += ["", *aligned([("", *FRONT_HEADINGS), *rows])]
     if rivals := close_rivals(result):
         rows = [(*rival_cells(result, member), str(member.formula)) for member in rivals]
-        lines += ["", *_aligned([RIVAL_HEADINGS, *rows])]
+        lines += ["", *aligned([RIVAL_HEADINGS, *rows])]
     if notes := notes_on(result):
         lines += ["", *notes]
     return "\n".join(map(printable, lines))

@@ -61,6 +61,9 @@ class Clock:
         share = self._shares[stage]
         return lambda: self._left(share) <= 0
 
+    def seconds_until(self, stage: Stage) -> float:
+        return self._left(self._shares[stage])
+
     def seconds_left(self) -> float:
         """For measuring the front, which may overrun a little rather than leave formulas out."""
         return self._left(1.0) + self._slack

@@ -61,10 +61,10 @@ def read_table(
     labels = [labels] if isinstance(labels, str) else labels
     options = Options(sheet, delimiter, decimal, encoding, header_line, date_order, (*labels, *targets))
     columns, lines, notes = load_columns(source, options)
-    labelled = [_find(columns, name, "the column of labels") for name in labels]
-    errors = None if sigma is None else _find(columns, sigma, "--sigma")
+    labelled = [find_column(columns, name, "the column of labels") for name in labels]
+    errors = None if sigma is None else find_column(columns, sigma, "--sigma")
     names = [features] if isinstance(features, str) else features
-    inputs = None if names is None else [_find(columns, name, "--features") for name in names]
+    inputs = None if names is None else [find_column(columns, name, "--features") for name in names]
     outputs = [column for name in targets for column in _targets(columns, name)]
     outputs = outputs or [_default_target(columns, [errors, *labelled, *(inputs or [])], notes)]
     if inputs is None:
@@ -72,11 +72,11 @@ def read_table(
         inputs = [column for column in others if column.is_default]
         timed = [column for column in others if column.holds_times and not column.is_hidden]
         inputs = timed if not inputs and len(timed) == 1 else inputs
-        notes += _left_out_notes([column for column in others if not _is_among(column, inputs)])
+        notes += left_out_notes([column for column in others if not _is_among(column, inputs)])
     extra = [column for column in labelled if not _is_among(column, [*inputs, *outputs])]
     used = [*inputs, *extra, *outputs, *([errors] if errors else [])]
-    texts = _texts([*labelled, *filter(_holds_only_words, outputs if len(outputs) == 1 else ())])
-    _check_columns(used, notes, texts)
+    texts = label_texts([*labelled, *filter(_holds_only_words, outputs if len(outputs) == 1 else ())])
+    check_columns(used, notes, texts)
     if not inputs:
         raise ValueError(
             f"there is no numeric column to explain {listed([each.name for each in outputs])} with, among"
@@ -88,19 +88,16 @@ def read_table(
         raise ValueError(
             f"--sigma {quoted(errors.name)} must be positive, but data row {bad[0] + 1} has {errors.values[bad[0]]:g}"
         )
-    if _ends_in_totals([column for column in (*inputs, *outputs) if not _is_among(column, labelled)]):
-        notes.append("Left out the last row, which holds the totals of the rows above it.")
-        lines = lines[:-1]
-    frame = pd.DataFrame({column.name: _series(column, lines, date_order, notes, texts) for column in used})
-    complete = _complete_rows(frame, notes)
-    frame = frame if complete.all() else frame[complete].reset_index(drop=True)
+    frame, lines = complete_frame(
+        used, [each for each in (*inputs, *outputs) if not _is_among(each, labelled)], lines, date_order, notes, texts
+    )
     return Table(
         X=frame[[column.name for column in (*inputs, *extra)]].copy(),
         y=frame[[column.name for column in outputs] if outputs[1:] else outputs[0].name].copy(),
         sigma=None if errors is None else frame[errors.name].copy(),
         units={column.name: column.unit for column in used if column.unit},
         notes=tuple(notes),
-        lines=lines[complete],
+        lines=lines,
     )
 
 
@@ -123,9 +120,9 @@ def read_columns(
     """
     options = Options(sheet, delimiter, decimal, encoding, header_line, date_order, tuple(labels))
     columns, lines, notes = load_columns(source, options)
-    used = [_find(columns, name, "the needed column") for name in names]
-    texts = _texts([column for name, column in zip(names, used) if name in labels])
-    _check_columns(used, notes, texts)
+    used = [find_column(columns, name, "the needed column") for name in names]
+    texts = label_texts([column for name, column in zip(names, used) if name in labels])
+    check_columns(used, notes, texts)
     frame = pd.DataFrame(
         {name: _series(column, lines, date_order, notes, texts) for name, column in zip(names, used)},
         index=pd.RangeIndex(len(lines)),
@@ -135,11 +132,28 @@ def read_columns(
     return frame, tuple(notes)
 
 
+def complete_frame(
+    used: list[Column],
+    summed: list[Column],
+    lines: NDArray[np.int64],
+    date_order: str | None,
+    notes: list[str],
+    texts: Mapping[str, pd.Series],
+) -> tuple[pd.DataFrame, NDArray[np.int64]]:
+    """The complete rows of these columns and their lines, without a last row that has the totals of the `summed`."""
+    if _ends_in_totals(summed):
+        notes.append("Left out the last row, which holds the totals of the rows above it.")
+        lines = lines[:-1]
+    frame = pd.DataFrame({column.name: _series(column, lines, date_order, notes, texts) for column in used})
+    complete = _complete_rows(frame, notes)
+    return frame if complete.all() else frame[complete].reset_index(drop=True), lines[complete]
+
+
 def _targets(columns: list[Column], name: str) -> list[Column]:
     """The column of this name, or else those that it lists between commas."""
     is_whole = "," not in name or not name.isprintable() or any(folded(each.name) == folded(name) for each in columns)
     names = [name] if is_whole else next(csv.reader([name], skipinitialspace=True))
-    return [_find(columns, each, "--target") for each in names]
+    return [find_column(columns, each, "--target") for each in names]
 
 
 def _is_among(column: Column, columns: Sequence[Column | None]) -> bool:
@@ -150,7 +164,7 @@ def _holds_only_words(column: Column) -> bool:
     return bool(column.words and not (column.numbers or column.other_decimals or column.holds_times))
 
 
-def _find(columns: list[Column], name: str, role: str) -> Column:
+def find_column(columns: list[Column], name: str, role: str) -> Column:
     matches = [column for column in columns if column.name == name]
     matches = matches or [column for column in columns if folded(column.name) == folded(name)]
     if len(matches) == 1:
@@ -172,7 +186,7 @@ def _default_target(columns: list[Column], taken: list[Column | None], notes: li
     )
 
 
-def _left_out_notes(columns: list[Column]) -> list[str]:
+def left_out_notes(columns: list[Column]) -> list[str]:
     kinds: dict[str, list[str]] = {}
     notes = []
     for column in columns:
@@ -194,12 +208,12 @@ def _left_out_notes(columns: list[Column]) -> list[str]:
     ] + notes
 
 
-def _texts(labelled: list[Column]) -> dict[str, pd.Series]:
+def label_texts(labelled: list[Column]) -> dict[str, pd.Series]:
     """The labels of the columns that have some word. Labels that are all numbers stay numbers."""
     return {column.name: column.labels() for column in labelled if column.words and column.label_cells is not None}
 
 
-def _check_columns(used: list[Column], notes: list[str], texts: Mapping[str, pd.Series]) -> None:
+def check_columns(used: list[Column], notes: list[str], texts: Mapping[str, pd.Series]) -> None:
     seen = set()
     for column in used:
         name = quoted(column.name)

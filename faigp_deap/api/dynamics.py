@@ -1,0 +1,109 @@
+"""`fit_dynamics`: from trajectories to the differential equations behind them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..grammar.operators import Operator
+from ..grammar.program import Program
+from ..io.systems import SystemResult
+from ..numeric import deadline
+from ..numeric.threads import one_thread
+from ..numeric.warmup import ensure_compiled
+from ..postprocess.systems import on_all_samples, rivals, settled
+from ..search.clock import Clock, Stage
+from ..search.config import SearchConfig
+from ..search.contest import Contest
+from ..search.systems import search_system
+from ..task.base import Task
+from ..task.integrals import WeakForm
+from ..task.weak_form import WeakFormTask
+from .plugins import make_registry
+from .presets import DefaultPreset, resolve_preset
+from .problems import draw_seed, make_task
+from .search import require_time_limit
+from .system_records import Describer
+from .systems import DynamicalSystem
+from .trajectories import Samples, samples_of
+
+# The weak form is a dense matrix, so the search sees an excerpt of so many samples of longer trajectories.
+_SEARCHED_SAMPLES = 300
+_MOST_CHECKED = 6  # systems that are integrated in search of one that does not blow up
+# The clock keeps time after a search in proportion to the rows. Shooting costs as much as so many rows a number.
+_ROWS_FOR_EACH_NUMBER = 200
+
+
+def fit_dynamics(
+    t: ArrayLike | Sequence[ArrayLike],
+    states: Any,
+    max_time: float | None = None,
+    random_state: int | np.random.RandomState | np.random.Generator | None = None,
+    *,
+    inputs: Any = None,
+    order: int = 1,
+    generations: int | None = None,
+    preset: DefaultPreset | str = "default",
+    plugins: Sequence[object] = (),
+) -> DynamicalSystem:
+    """Find the differential equations that the `states` follow, given a row of them for each time in `t`.
+
+    Several trajectories are a list of times and a list of tables. `inputs` has the known columns that the rates may
+    read as well, such as a forcing or the time itself. With `order=2` the states are positions, and the equations
+    give their accelerations.
+    """
+    require_time_limit(max_time)
+    settings = resolve_preset(preset, generations=generations)
+    budget = settings._generations(max_time is not None and generations is None)
+    search = _SystemSearch(samples_of(t, states, inputs, order), settings, plugins, draw_seed(random_state))
+    ensure_compiled()
+    with one_thread(), np.errstate(all="ignore"):
+        return DynamicalSystem(search.run(max_time, budget))
+
+
+class _SystemSearch:
+    """One call of `fit_dynamics`. It wires the preset to a task for each weak form."""
+
+    def __init__(self, samples: Samples, preset: DefaultPreset, plugins: Sequence[object], seed: int) -> None:
+        if preset.loss != "mse" or preset.regularizers:
+            raise ValueError(
+                "trajectories have a likelihood of their own, so the preset can have no loss or regularizers"
+            )
+        self._samples, self._preset, self._seed, self._registry = samples, preset, seed, make_registry(plugins)
+        self._operators = self._registry.resolve_all(Operator, preset.operators)
+
+    def _task_on(self, form: WeakForm, guesses: Sequence[Program] = ()) -> Task:
+        table = form.middles, form.slopes, form.weights, self._samples.names
+        space = make_task(*table, self._preset, self._registry, self._seed, with_origins=False).space
+        return WeakFormTask.on(form, replace(space, guesses=(*space.guesses, *guesses)), self._seed)
+
+    def _configure(self, task: Task) -> SearchConfig:
+        return SearchConfig(task, self._preset._strategy(self._registry, task), self._seed, self._preset.islands, None)
+
+    def run(self, max_time: float | None, generations: int | None) -> SystemResult:
+        data, operators, preset = self._samples.data, self._operators, self._preset
+        budget = {"seed": self._seed, "max_time": max_time, "generations": generations}
+        describer = Describer(
+            self._samples, operators, self._registry, {"preset": type(preset).__name__, **vars(preset), **budget}
+        )
+        if not data.unknown:
+            raise ValueError("no state ever changes, so there is no motion to explain")
+        clock = Clock(max_time, _ROWS_FOR_EACH_NUMBER * data.measured.size)
+        contest = Contest(data.excerpt(_SEARCHED_SAMPLES), operators, self._task_on)
+        search_system(contest, self._configure, generations, clock)
+        ranking, hurry = contest.ranking, clock.ends(Stage.ALL_ROWS)
+        if contest.data is not data:
+            with deadline.limited(hurry, bool):
+                ranking = on_all_samples(ranking, contest.criterion, data, operators)
+        if not ranking:
+            raise ValueError("no system could be fitted to these trajectories")
+        chosen = next((each for each in ranking[:_MOST_CHECKED] if describer.lasts(each.fit)), ranking[0])
+        along = next(each.fit for each in contest.ranking if each.fit.shapes == chosen.fit.shapes)
+        tasks = {state: self._task_on(contest.form(state, along)) for state in contest.data.unknown}
+        others = rivals(chosen, ranking, describer.points, operators)
+        drifting = [state for state in contest.data.unknown if contest.drifts(state)]
+        return describer.result(chosen._replace(fit=settled(chosen.fit, data, operators, tasks)), others, drifting)

@@ -1,0 +1,173 @@
+"""From a fitted system to the result as users see it: formulas, constants with their errors, and notes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..extension.registry import Registry
+from ..grammar.expression import Column, Sum, walk
+from ..grammar.formula import Formula
+from ..grammar.operators import Array, Operator
+from ..grammar.template import Template, open_constants
+from ..grammar.text import display
+from ..io.results import Constant, FrontMember
+from ..io.systems import SystemResult
+from ..io.tables.wording import listed
+from ..model_selection.systems import Scored
+from ..numeric.integration import integrated, through
+from ..numeric.uncertainty import Errors, principal_axes
+from ..postprocess.systems import disagreement
+from ..task.columns import linear_relations
+from ..task.objective import SQUARED_ERROR
+from ..task.shooting import Freedom, Shooting, SystemFit
+from ..task.trajectories import Trajectories
+from .front import Training
+from .records import make_result
+from .trajectories import Samples
+
+# A system is integrated over the first so many samples, to this tolerance, and in at most so many steps for each.
+_FOLLOWED_SAMPLES, _TOLERANCE, _STEPS_FOR_A_SAMPLE = 500, 1e-7, 60
+_DIFFERENT = 0.1  # the share by which a rival's rates differ off the trajectories, for a note
+# A path is on a cycle if this share of it comes back to within this share of the states' deviations.
+_RETURNING, _NEAR = 0.85, 0.02
+_CYCLE_SAMPLES = 400
+
+
+def runs(data: Trajectories, most: int) -> list[np.ndarray]:
+    """The samples of each piece, among the first so many."""
+    rows = np.arange(min(most, len(data.times)))
+    return np.split(rows, np.flatnonzero(np.diff(data.pieces[rows])) + 1)
+
+
+def followed(rates: Sequence[Formula], data: Trajectories, rows: np.ndarray, start: Array, times: Array) -> Array:
+    """The states at these times, which lie among those of the samples `rows`."""
+    inputs = through(data.times[rows], data.inputs[rows]) if data.inputs.size and len(rows) > 1 else None
+    return integrated(rates, start, times, inputs, _TOLERANCE, _STEPS_FOR_A_SAMPLE * len(rows))
+
+
+class Describer:
+    """Describes the systems that were fitted to some samples."""
+
+    def __init__(
+        self, samples: Samples, operators: Sequence[Operator], registry: Registry, settings: Mapping[str, object]
+    ) -> None:
+        self._samples, self._data, self._operators = samples, samples.data, operators
+        self._registry, self._settings = registry, settings
+        self.points = np.hstack([self._data.states, self._data.inputs])
+        self._training = Training.of(
+            self.points, self.points[:, 0], np.ones(len(self.points)), samples.names, SQUARED_ERROR
+        )
+
+    def _rates(self, fit: SystemFit) -> list[Formula]:
+        """The ranges hold the fitted path too, since they decide where an `abs` may be left out."""
+        points = np.vstack([self.points, np.hstack([fit.path.samples, self._data.inputs])])
+        box = tuple(zip(points.min(axis=0).tolist(), points.max(axis=0).tolist()))
+        return [Formula(program, self._samples.names, box) for program in fit.system]
+
+    def _simulated(self, fit: SystemFit) -> Array:
+        """The first samples as the system gives them from its fitted starts, with no help on the way."""
+        data, rates = self._data, self._rates(fit)
+        pieces = runs(data, _FOLLOWED_SAMPLES)
+        return np.vstack([followed(rates, data, rows, fit.path.samples[rows[0]], data.times[rows]) for rows in pieces])
+
+    def lasts(self, fit: SystemFit) -> bool:
+        """Whether the system can be integrated as far as the samples reach."""
+        return bool(np.isfinite(self._simulated(fit)).all())
+
+    def result(self, chosen: Scored, rivals: Sequence[Scored], drifting: Sequence[int]) -> SystemResult:
+        data, samples, simulated = self._data, self._samples, self._simulated(chosen.fit)
+        fronts = [[member] for member in self._members(chosen.fit, simulated)]
+        for rival in rivals:
+            for front, rate in zip(fronts, self._rates(rival.fit)):
+                rate = replace(rate, box=front[0].formula.box)
+                front.append(FrontMember(rate, np.nan, np.nan, np.nan, rival.score - chosen.score, rate.text(None), {}))
+        described = {"has_names": samples.has_names, "settings": self._settings}
+        equations = tuple(
+            make_result(front, 0, self._training, self._registry, target=f"d{name}/dt", **described)  # type: ignore[arg-type]
+            for front, name in zip(fronts, samples.names)
+        )
+        firsts = np.unique(data.pieces, return_index=True)[1]
+        starts = np.column_stack([data.times[firsts], chosen.fit.path.samples[firsts]])
+        notes = (*samples.notes, *self._notes(chosen.fit, rivals, drifting, simulated))
+        return SystemResult(equations, data.order, samples.clock, tuple(map(tuple, starts.tolist())), notes)
+
+    def _members(self, fit: SystemFit, simulated: Array) -> Iterator[FrontMember]:
+        data, names, rates = self._data, self._samples.names, self._rates(fit)
+        # Opened as one formula, so that a constant that the equations share has one name.
+        whole, values = open_constants(Sum(tuple(rate.expression for rate in rates)), names)
+        assert isinstance(whole.expression, Sum)
+        templates = [Template(each, whole.constants) for each in whole.expression.terms]
+        constants = list(zip(whole.constants, map(Constant._make, self._errors(fit, templates, values).around(values))))
+        measured = np.where(data.is_measured, data.states[: len(simulated)], np.nan)
+        squares, spreads = np.mean((measured - simulated) ** 2, axis=0), measured.var(axis=0)
+        for state, (rate, template) in enumerate(zip(rates, templates)):
+            own = {part.index - len(names) for part in walk(template.expression) if isinstance(part, Column)}
+            square, text = float(squares[state]), display(template.expression, (*names, *whole.constants), digits=None)
+            r2 = float(1 - square / spreads[state]) if np.ptp(measured[:, state]) else 1.0
+            yield FrontMember(
+                rate, square, r2, square**0.5, 0.0, text, dict(constants[at] for at in sorted(own) if at >= 0)
+            )
+
+    def _errors(self, fit: SystemFit, templates: Sequence[Template], values: Array) -> Errors:
+        """The errors of the constants as they are printed, which allow for the states and starts being fitted too."""
+        shooting, gaps = Shooting(self._data, fit.system, self._operators, Freedom.NONE), len(self._data.firsts)
+        at = shooting.linearised(shooting.constants, fit.path)
+        freedom = max(gaps * self._data.measured.shape[1] - len(values), 1)
+        if not len(values):
+            return Errors(np.empty((0, 0)), np.empty(0, bool), freedom, 0)
+        slopes = np.stack([template.linearise(at.points, values)[1] for template in templates], axis=1)
+        jacobian = shooting.defects(at, fit.variances).whitened(
+            at.steps.by_slopes @ slopes.reshape(gaps, -1, len(values))
+        )
+        axes, is_open = principal_axes(jacobian)
+        return Errors(axes * np.sqrt(1 + len(values) / freedom), is_open, freedom, len(values))
+
+    def _notes(
+        self, fit: SystemFit, rivals: Sequence[Scored], drifting: Sequence[int], simulated: Array
+    ) -> Iterator[str]:
+        data, names = self._data, self._samples.names
+        advice = "A trajectory from another start would help."
+        still = [
+            names[state % data.measured.shape[1]]
+            for state in range(data.width - data.measured.shape[1], data.width)
+            if state not in data.unknown
+        ]
+        if still:
+            yield f"No change was measured in {listed(still)}, whose rate is taken to be 0."
+        if not np.isfinite(simulated).all():
+            yield "This system blows up, or is too stiff to integrate, before the last sample."
+        elif drifting:
+            yield (
+                f"The system misses more of the motion of {listed([names[state] for state in drifting])} than noise"
+                " explains: a state or an input may be missing, or the search may need more time."
+            )
+        moving = [
+            column for column in range(data.width) if np.ptp(fit.path.samples[:, column]) and names[column] not in still
+        ]
+        for relation in linear_relations(fit.path.samples, moving):
+            total = replace(self._rates(fit)[0], program=relation.program).text(4)
+            yield (
+                f"{total} stays at {relation.total:.4g}, so the data cannot tell any of these states from what the"
+                " others leave of it. A trajectory with another total would help."
+            )
+        if _is_on_a_cycle(fit.path.stages[:_CYCLE_SAMPLES], data):
+            yield f"The data lies on one closed orbit, where other systems may move in the same way. {advice}"
+        if any(disagreement(fit.system, each.fit.system, self.points, self._operators) > _DIFFERENT for each in rivals):
+            yield f"The data cannot tell this system from its rivals, which differ from it elsewhere. {advice}"
+
+
+def _is_on_a_cycle(stages: Array, data: Trajectories) -> bool:
+    """Whether nearly every step passes close by the path as it was at some other, distant time."""
+    if stages.shape[2] < 2:
+        return False
+    line = (stages / (stages.std(axis=(0, 1)) + np.sqrt(data.floor))).reshape(-1, stages.shape[2])
+    moves, places = np.diff(line, axis=0), np.arange(0, len(line) - 1, stages.shape[1])
+    travelled = np.cumsum(np.linalg.norm(moves, axis=1))
+    offsets = line[places, None] - line[:-1]
+    shares = (np.sum(offsets * moves, axis=2) / (np.sum(moves**2, axis=1) + 1e-300)).clip(0, 1)
+    distances = np.linalg.norm(offsets - shares[..., None] * moves, axis=2)
+    is_distant = np.abs(travelled[places, None] - travelled) > 1
+    return bool(np.mean((is_distant & (distances < _NEAR)).any(axis=1)) > _RETURNING)

@@ -1,0 +1,152 @@
+"""A fitted system of differential equations, as `fit_dynamics` and `load` give it."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..grammar.formula import Formula
+from ..grammar.operators import Array
+from ..io.atomic import write_text
+from ..io.exports.systems import export_system, system_as_latex
+from ..io.models import write_model
+from ..io.results import Constant
+from ..io.systems import SystemResult
+from ..io.tables.wording import listed
+from ..numeric.integration import integrated, through
+from ..report import phase_portrait, systems
+from ..task.shooting import Freedom, Shooting
+from .inputs import as_table, named_numbers
+from .system_records import followed, runs
+from .trajectories import samples_of
+
+if TYPE_CHECKING:
+    import sympy
+
+_DRAWN_SAMPLES, _POINTS_IN_AN_INTERVAL = 2000, 4
+
+
+class Rival(NamedTuple):
+    """A system that fits nearly as well as the chosen one, and by how many nats it is behind."""
+
+    formulas: list[Formula]
+    score: float
+
+
+class DynamicalSystem:
+    """A rate of change for each state, as a formula over the states and the inputs."""
+
+    def __init__(self, result: SystemResult) -> None:
+        self._result = result
+
+    @property
+    def states_(self) -> list[str]:
+        return list(self._result.states)
+
+    @property
+    def inputs_(self) -> list[str]:
+        return list(self._result.inputs)
+
+    @property
+    def formulas_(self) -> list[Formula]:
+        return self._result.rates()
+
+    @property
+    def constants_(self) -> dict[str, Constant]:
+        return self._result.constants
+
+    @property
+    def starts_(self) -> list[tuple[float, Array]]:
+        """For each trajectory, and again after each gap: the first time, and the states as they were fitted then."""
+        return [(time, np.array(state)) for time, *state in self._result.starts]
+
+    @property
+    def rivals_(self) -> list[Rival]:
+        return [Rival(self._result.rates(place), gap) for place, gap in enumerate(self._result.gaps) if place]
+
+    @property
+    def notes_(self) -> list[str]:
+        return list(self._result.notes)
+
+    def sympy(self) -> list[sympy.Expr]:
+        """The right-hand side for each state, at full precision."""
+        return [formula.sympy() for formula in self.formulas_]
+
+    def simulate(self, start: Any, t: ArrayLike, inputs: Any = None) -> Array:
+        """A row of states for each time, from `start` at the first. If the system blows up, the rest are NaN.
+
+        `inputs` is a function of time, or has a row for each time. It is not needed for the time itself.
+        """
+        names, times = self._result.states, np.asarray(t, dtype=np.float64)
+        if (
+            times.ndim != 1
+            or not len(times)
+            or not np.isfinite(times).all()
+            or len({*np.sign(np.diff(times))} - {0}) > 1
+        ):
+            raise ValueError("t must be a sequence of finite times, either rising or falling")
+        if hasattr(start, "keys") and all(name in start for name in names):
+            start = [start[name] for name in names]
+        state = np.ravel(np.asarray(() if isinstance(start, Mapping) else start, dtype=np.float64))
+        if len(state) != len(names) or not np.isfinite(state).all():
+            raise ValueError(f"start must have a finite number for each of {listed(names)}")
+        path = integrated(self.formulas_, state, times, self._forcing(inputs, times))
+        if np.isnan(path).any():
+            last = times[np.isfinite(path[:, 0])][-1]
+            warnings.warn(f"the system blows up, leaves its domain or is too stiff after t = {last:g}", stacklevel=2)
+        return path
+
+    def _forcing(self, inputs: Any, times: Array) -> Callable[[float], Array] | None:
+        result, names = self._result, self._result.inputs
+        if inputs is None:
+            read = {column - len(result.states) for rate in self.formulas_ for column in rate.program.variables()}
+            if needed := [name for place, name in enumerate(names) if place in read and place != result.clock]:
+                raise ValueError(f"the system reads {listed(needed)}, so it needs inputs")
+            return (lambda time: np.full(len(names), time)) if names else None
+        rows, labels = (np.atleast_2d(inputs(times[0])), None) if callable(inputs) else named_numbers(as_table(inputs))
+        if labels and set(names) <= set(labels):
+            rows = rows[:, [labels.index(name) for name in names]]
+        if rows.shape != (1 if callable(inputs) else len(times), len(names)) or not np.isfinite(rows).all():
+            raise ValueError(f"inputs must give a finite number for each of the system's {len(names)} at each time")
+        return inputs if callable(inputs) else through(times, rows) if np.ptp(times) else None
+
+    def summary(self) -> str:
+        """What `faigp dynamics` prints: the equations, their constants, the rivals and the notes."""
+        return systems.as_text(self._result)
+
+    def export(self, language: str) -> str:
+        """The system as "python", for SciPy's `solve_ivp`, or as "latex"."""
+        return export_system(self._result, language)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the system and its rivals as JSON, for `load`."""
+        write_model(path, self._result.bundle())
+
+    def report(self, path: str | os.PathLike[str], t: Any, states: Any, inputs: Any = None) -> None:
+        """Write one offline HTML file, with the system's own trajectories over these and a phase portrait."""
+        result, samples = self._result, samples_of(t, states, inputs, self._result.order)
+        if len(samples.names) != len(result.names) or (samples.has_names and samples.names != result.names):
+            raise ValueError(
+                f"the system is over {listed(result.names)}, and these trajectories over {listed(samples.names)}"
+            )
+        data, rates = samples.data, self.formulas_
+        programs = tuple(rate.program for rate in rates)
+        operators = [part.operator for program in programs for part in program.nodes()]
+        fit = Shooting(data, programs, operators, Freedom.NONE).fit(data.first_path, data.first_variances)
+        starts, curves = (fit.path if fit else data.first_path).samples, []
+        for rows in runs(data, _DRAWN_SAMPLES):
+            times = np.interp(np.arange(rows[0], rows[-1] + 1e-9, 1 / _POINTS_IN_AN_INTERVAL), rows, data.times[rows])
+            simulated = followed(rates, data, rows, starts[rows[0]], times)
+            curves.append(phase_portrait.Curves(data.times[rows], data.measured[rows], times, simulated))
+        write_text(path, systems.render(result, curves))
+
+    def __repr__(self) -> str:
+        return "\n".join(systems.equation_lines(self._result))
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {system_as_latex(self._result, any_script=True)}$"

@@ -1,0 +1,55 @@
+"""Choose the times, the states and the inputs among a file's columns, and part its rows into trajectories."""
+
+import os
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from faigp_deap.io.tables.reader import Options, load_columns
+from faigp_deap.io.tables.table import check_columns, complete_frame, find_column, label_texts, left_out_notes
+from faigp_deap.io.tables.wording import listed, quoted
+
+
+class Series(NamedTuple):
+    """The complete rows of a file, with an entry for each trajectory in each list."""
+
+    times: list[pd.Series]
+    states: list[pd.DataFrame]
+    inputs: list[pd.DataFrame] | None
+    notes: list[str]
+
+
+def read_series(
+    source: str | os.PathLike[str],
+    time: str | None,
+    states: Sequence[str] | None,
+    inputs: Sequence[str],
+    trajectory: str | None,
+    options: Options,
+) -> Series:
+    """The time is the first free column of numbers or dates unless it is named, and the states are the numeric rest."""
+    columns, lines, notes = load_columns(source, options)
+    labels = [find_column(columns, trajectory, "--trajectory")] if trajectory else []
+    known = [find_column(columns, name, "--inputs") for name in inputs]
+    moving = [find_column(columns, name, "--states") for name in states or ()]
+    free = [each for each in columns if each.name not in {taken.name for taken in (*labels, *moving)}]
+    if time is not None:
+        clock = find_column(columns, time, "--time")
+    elif timed := [each for each in free if each.is_default or (each.holds_times and not each.is_hidden)]:
+        clock = timed[0]
+        notes.append(f"The time is {quoted(clock.name)}; --time changes it.")
+    else:
+        raise ValueError(f"no column is left to be the time, among {listed([each.name for each in columns])}")
+    if states is None:
+        free = [each for each in free if each.name not in {taken.name for taken in (clock, *known)}]
+        moving = [each for each in free if each.is_default]
+        notes += left_out_notes([each for each in free if not each.is_default])
+    if not moving:
+        raise ValueError(f"there is no numeric column to be a state, beside the time {quoted(clock.name)}")
+    numeric, texts = [clock, *moving, *(each for each in known if each is not clock)], label_texts(labels)
+    check_columns([*numeric, *labels], notes, texts)
+    frame = complete_frame([*numeric, *labels], numeric, lines, options.date_order, notes, texts)[0]
+    parts = [part for _, part in frame.groupby(labels[0].name, sort=False)] if labels else [frame]
+    tables = ([part[[each.name for each in chosen]] for part in parts] for chosen in (moving, known))
+    return Series([part[clock.name] for part in parts], next(tables), next(tables) if known else None, notes)

@@ -1,0 +1,119 @@
+"""The criterion for a system of equations: the misfit of shooting, and the prices of its equations as formulas."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..grammar.algebra import terms_of
+from ..grammar.operators import CONSTANT, Array
+from ..grammar.program import Program
+from ..numeric.tape import Tapes
+from ..task.base import Task
+from ..task.shooting import System, SystemFit, is_outer, open_tapes
+from ..task.trajectories import Trajectories
+from .behaviour import Behaviour
+from .criterion import priced
+from .form import form_features
+
+RIVALRY = 6.0  # in nats: a system within so many of the best is not ruled out
+# A rate is meant to turn and to change its sign, and angles are common states. So only these of its habits count.
+_BEHAVIOUR = "pole", "cusp", "frequencies", "unseen wave", "warped wave", "outrun wave", "pole beyond", "pole before"
+# Most rates are sums of products, by mass action or by Taylor's series. Each of these costs so much more, in nats.
+_RARER = {"exp": 1.0, "log": 1.5, "half power": 3.0, "real power": 3.0, "real power in a power law": 4.0}
+_RARER |= {"negative power": 1.5, "other function": 1.5, "wave": 1.0, "nesting": 1.5}
+# A term that another equation has already is picked from few: it pays this instead of its own price, if that is less.
+_PRICE_OF_A_SHARED_TERM = 1.0
+_MOST_CREDIT, _PRICE_OF_A_COINCIDENCE = 4.0, 0.5
+
+
+class Scored(NamedTuple):
+    """A fitted system with its score in nats."""
+
+    score: float
+    fit: SystemFit
+
+
+class Coincidence(NamedTuple):
+    """A constant of a system that may be ±1, or as large as the constant `other`."""
+
+    odds: float  # in nats
+    constant: int
+    other: int | None
+
+
+class SystemCriterion:
+    """Scores systems in nats. Lower is better."""
+
+    def __init__(self, task: Task) -> None:
+        """The task is that of any one equation, and gives the region in which behaviour is probed."""
+        self._behaviour, self._price_of_columns = Behaviour(task), 0.5 * math.log(len(task.space.columns) or 1)
+
+    def _prices_of_form(self, programs: Sequence[Program]) -> Array:
+        tapes = Tapes.of(programs)
+        form = form_features(tapes)
+        rarer = sum(price * form[name] for name, price in _RARER.items())
+        return priced(form) + rarer + self._price_of_columns * tapes.measure()[0]
+
+    def prices(self, programs: Sequence[Program], rows: int, beside: Sequence[Program] = ()) -> Array:
+        """What each program costs as one more equation beside these, with its constants fitted on so many rows."""
+        tapes, behaviour = open_tapes(programs), self._behaviour.features(programs)
+        prices = self._prices_of_form(programs) + priced({name: behaviour[name] for name in _BEHAVIOUR})
+        prices += np.bincount(tapes.owners, tapes.free.sum(axis=1), len(programs)) * math.log(rows) / 2
+        if terms := [term for program in beside for term in terms_of(program) if term.kind != CONSTANT]:
+            savings = dict(zip((term.shape for term in terms), self._prices_of_form(terms) - _PRICE_OF_A_SHARED_TERM))
+            prices -= [sum(max(savings.get(term.shape, 0), 0) for term in terms_of(each)) for each in programs]
+        return np.where(np.isnan(prices), np.inf, prices)
+
+    def price(self, system: System, data: Trajectories) -> float:
+        equations, rows = [system[state] for state in data.unknown], len(data.firsts)
+        return sum(float(self.prices([each], rows, equations[:place])[0]) for place, each in enumerate(equations))
+
+
+def coincidences(fit: SystemFit) -> list[Coincidence]:
+    """The likeliest coincidences among the terms' coefficients, with at most one for each."""
+    found, taken = [], set[int]()
+    for each in sorted(_offers(fit), key=lambda offer: -offer.odds):
+        if each.odds > 0 and each.constant not in taken and each.other not in taken:
+            found.append(each)
+            taken.add(each.constant)
+    return found
+
+
+def price_of_digits(sharpness: Array, constants: np.ndarray) -> Array:
+    """Where the steps are known to many digits, each constant needs as many. A tiny term has to earn them too."""
+    return constants * np.log(np.maximum(sharpness, 1.0))
+
+
+def score(fit: SystemFit, price: float) -> float:
+    """The score of a fitted system whose equations have this price."""
+    constants = np.bincount([state for state, _ in fit.places], minlength=len(fit.system))
+    credit = sum(min(each.odds, _MOST_CREDIT) for each in coincidences(fit))
+    return fit.misfit + price + float(price_of_digits(fit.sharpness, constants).sum()) - credit
+
+
+def _offers(fit: SystemFit) -> Iterator[Coincidence]:
+    """A coefficient is compared with 1, and with those of the same term in other equations."""
+    terms: dict[tuple[int, int], bytes] = {}
+    for state, program in enumerate(fit.system):
+        rows = np.nonzero(is_outer(Tapes.of([program])))[0].tolist()
+        terms |= {(state, row): term.shape for row, term in zip(rows, terms_of(program))}
+    shapes = {
+        index: terms[place] for index, place in enumerate(fit.places) if place in terms and not fit.is_open[index]
+    }
+    sizes, axes = np.abs(fit.constants), fit.axes * np.sign(fit.constants)
+
+    def odds(size: float, gap: float, shifts: Array) -> float:
+        deviation = float(np.linalg.norm(shifts)) + 1e-300
+        return math.log(size / deviation + 1e-300) - min(abs(gap) / deviation, 1e3) ** 2 / 2 - _PRICE_OF_A_COINCIDENCE
+
+    for index in shapes:
+        yield Coincidence(odds(1, sizes[index] - 1, axes[:, index]), index, None)
+    for first, second in itertools.combinations(shapes, 2):
+        if shapes[first] == shapes[second]:
+            gap = sizes[first] - sizes[second]
+            yield Coincidence(odds(sizes[first], gap, axes[:, first] - axes[:, second]), second, first)

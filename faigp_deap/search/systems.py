@@ -1,0 +1,75 @@
+"""Finds a system of equations: rounds in which the search proposes rates for each state, and shooting judges them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from ..numeric import deadline
+from ..task.base import Task
+from .clock import Clock, Stage
+from .config import SearchConfig
+from .contest import Contest
+from .run import run
+from .state import EPOCH_GENERATIONS
+
+_GAIN = 1.0  # in nats; a smaller one is no reason to go on
+# So many rounds without gain end it: where the best system leaves only noise, and where it does not.
+_PATIENCE, _PATIENCE_WITH_DRIFT = 1, 4
+_LONGEST_ROUND = 4 * EPOCH_GENERATIONS
+_GUESSES = 4
+
+
+def _rounds(generations: int | None) -> Iterator[int]:
+    """The generations of each round. Every round starts afresh on a better weak form, so the first are short."""
+    length, spent = EPOCH_GENERATIONS, 0
+    while generations is None or spent < generations:
+        yield length if generations is None else min(length, generations - spent)
+        length, spent = min(length + EPOCH_GENERATIONS, _LONGEST_ROUND), spent + length
+
+
+def search_system(
+    contest: Contest, configure: Callable[[Task], SearchConfig], generations: int | None, clock: Clock
+) -> None:
+    """Improve the contest's best system until it is exact, nothing more is gained, or the budget is spent."""
+    must_stop = clock.ends(Stage.SEARCH)
+    try:
+        with suppress(deadline.Overdue), deadline.limited(must_stop, must_stop):
+            contest.improve()
+            idle = 0
+            for number, length in enumerate(_rounds(generations)):
+                drifting = [state for state in contest.data.unknown if contest.drifts(state)]
+                inexact = [state for state in contest.data.unknown if not contest.is_exact(state)]
+                if not inexact or idle >= (_PATIENCE_WITH_DRIFT if drifting else _PATIENCE):
+                    break
+                before = contest.best.score
+                _round(contest, drifting if drifting and number else inexact, number, length, configure, clock)
+                idle = idle + 1 if contest.best.score > before - _GAIN else 0
+    except KeyboardInterrupt:
+        clock.interrupt()
+
+
+def _round(
+    contest: Contest,
+    states: Sequence[int],
+    number: int,
+    generations: int,
+    configure: Callable[[Task], SearchConfig],
+    clock: Clock,
+) -> None:
+    for place, state in enumerate(states):
+        deadline.check()
+        if contest.is_exact(state):
+            continue
+        # A wrong system bends its own path, so the smoothed samples take turns with it.
+        along = None if contest.drifts(state) and number % 2 == 0 else contest.best.fit
+        task = contest.task_on(contest.form(state, along), contest.offers[state][: _GUESSES * (number % 2)])
+        config = configure(task)
+        config = replace(config, seed=config.seed + number * contest.data.width + state, generations=generations)
+        share = Clock(clock.seconds_until(Stage.SEARCH) / (len(states) - place + 0.5), len(task))
+        answer = run(config, None, None, share, lambda *_: None)
+        contest.offer(state, [each.program for each in (*answer.front, *answer.rivals)])
+        if share.interrupted:
+            raise KeyboardInterrupt
+        contest.improve()

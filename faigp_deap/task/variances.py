@@ -1,0 +1,47 @@
+"""Learns how large the noise in the samples is, and how much a system drifts, while its constants are fitted."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..grammar.operators import Array
+from ..numeric.collocation import Defects
+from .trajectories import Trajectories, Variances
+
+_PROBES = 8  # columns of random signs, which stand in for pure noise
+# Each variance starts at no less than this share of the noise, or it could not grow.
+_SEED = 1e-4
+_FASTEST_PACE, _LONGEST_LEAP = 4.0, 1.5  # as a power of the fixed point's factor, and in the logarithm beyond it
+
+
+class VarianceLearner:
+    """Moves the variances to their likeliest values by MacKay's fixed point, faster while they keep their course."""
+
+    def __init__(self, data: Trajectories, start: Variances) -> None:
+        self._data = data
+        self._is_free = np.array([data.is_measured, data.is_measured, np.isin(range(data.width), data.unknown)])
+        noise = data.noise(start).mean(axis=0)[data.is_measured]
+        if data.order == 2:
+            noise = np.append(noise, _SEED * noise / np.mean(data.lengths) ** 2)
+        least = _SEED * noise + data.floor / 100
+        seeds = np.array([least, least / (data.squares.mean(axis=0) + data.floor), least])
+        self._values = np.where(self._is_free, np.maximum(start, seeds), start)
+        self._paces, self._courses = np.ones(seeds.shape), np.zeros(seeds.shape)
+        self._probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(data.firsts) * data.width, _PROBES))
+
+    @property
+    def variances(self) -> Variances:
+        return Variances(*self._values)
+
+    def update(self, defects: Defects, whitened: Array) -> None:
+        """Each variance is scaled by how hard these gaps pull on it, beside how hard pure noise would."""
+        data = self._data
+        on_samples, on_steps = (each**2 for each in defects.pulls(np.column_stack([whitened, self._probes])))
+        on_samples /= data.counts[:, None, None]
+        shares = (np.ones(data.squares.shape), on_samples), (data.squares, on_samples), (data.drift_shares, on_steps)
+        pulls = np.array([np.einsum("ns,nsp->sp", *each) for each in shares]) + 1e-300
+        logs = np.log(pulls[..., 0] / pulls[..., 1:].mean(axis=2)).clip(-20, 30)
+        self._paces = np.where(logs * self._courses > 0, np.minimum(2 * self._paces, _FASTEST_PACE), 1.0)
+        self._courses = logs
+        leaps = ((self._paces - 1) * logs).clip(-_LONGEST_LEAP, _LONGEST_LEAP)
+        self._values = self._values * np.exp((logs + leaps) * self._is_free)

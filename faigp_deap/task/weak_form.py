@@ -1,0 +1,139 @@
+"""The task of finding one equation of a system, by its weak form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..grammar.operators import Array
+from ..grammar.program import Program
+from ..numeric.fitter import QUICK, Fitter
+from ..numeric.solver import Effort
+from ..numeric.tape import EXPONENT, Indices, Tapes
+from ..numeric.uncertainty import principal_axes
+from .base import Fits
+from .integrals import WeakForm
+from .likelihoods import Likelihood
+from .objective import SQUARED_ERROR
+from .regression import RegressionTask
+from .space import SearchSpace
+
+# A child is fitted to rough slopes first, and goes on only if its error there is within this factor of its cutoff.
+_ROUGHLY = 4.0
+_STEPS_FOR_A_CHILD = 2
+
+
+@dataclass(frozen=True, eq=False)
+class WeakFormTask(RegressionTask):
+    """Has a row for each interval. Its rough slopes only guide the seeders: every error is the weak form's."""
+
+    form: WeakForm = field(kw_only=True)
+    rows: Indices = field(kw_only=True)  # of the form
+
+    @staticmethod
+    def on(form: WeakForm, space: SearchSpace, seed: int) -> WeakFormTask:
+        rows = np.random.default_rng(seed).permutation(len(form.integrals))
+        table = form.middles[rows], form.slopes[rows], form.weights[rows]
+        return WeakFormTask(*table, space, SQUARED_ERROR, (Likelihood,), form=form, rows=rows)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, ({each.name: getattr(self, each.name) for each in fields(self) if each.init},)
+
+    def subset(self, rows: Indices | slice) -> WeakFormTask:
+        return replace(self, X=self.X[rows], y=self.y[rows], weights=self.weights[rows], rows=self.rows[rows])
+
+    @cached_property
+    def _on_points(self) -> Fitter:
+        points = self.form.points
+        return Fitter(points, points[:, 0], None, self.space.operators, self.space.protected_log)
+
+    @cached_property
+    def _tests(self) -> Array:
+        return np.ascontiguousarray(self.form.tests[self.rows].T)
+
+    @cached_property
+    def _integrals(self) -> Array:
+        return self.form.integrals[self.rows]
+
+    @cached_property
+    def is_trivial(self) -> bool:
+        return not self.space.columns
+
+    @cached_property
+    def exact_error(self) -> float:
+        return self.form.exact_error
+
+    def _integrated(self, tapes: Tapes) -> Array:
+        """A row of integrals for each tape."""
+        return self._on_points.predict(tapes) @ self._tests
+
+    def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
+        effort = effort._replace(largest_exponent=float(self.space.limits.largest_exponent))
+        errors = np.full(len(tapes.starts) - 1, np.inf)
+        goals, hopeful = errors.copy() if cutoffs is None else cutoffs, np.ones(len(errors), bool)
+        if 0 < effort.steps <= QUICK.steps:
+            rough_goals = _ROUGHLY * np.maximum(goals, 1.0)
+            hopeful = self._fitter.fit(tapes, effort, rough_goals)[0] < rough_goals
+            effort = effort._replace(steps=_STEPS_FOR_A_CHILD)
+        if hopeful.any():
+            some = tapes.subset(hopeful)
+            errors[hopeful] = self._descend(some, effort, goals[hopeful])
+            tapes.rows[hopeful[tapes.owners]] = some.rows
+        return Fits(np.maximum(errors, self.exact_error), self._fitter.predict(tapes))
+
+    def _errors(self, integrals: Array) -> Array:
+        return np.nan_to_num(np.mean((self._integrals - integrals) ** 2, axis=1), nan=np.inf, posinf=np.inf)
+
+    def _descend(self, tapes: Tapes, effort: Effort, goals: Array) -> Array:
+        """Levenberg–Marquardt on all tapes at once. Each stops when it gains little, or its goal is out of reach."""
+        errors, damping = self._errors(self._integrated(tapes)), np.full(len(goals), 1e-14)
+        moving = (np.bincount(tapes.owners, tapes.free.sum(axis=1), len(goals)) > 0) & (errors < np.inf)
+        for _ in range(effort.steps):
+            if not moving.any():
+                break
+            trial, before = tapes.subset(moving), errors[moving]
+            promised = self._step(trial, damping[moving])
+            trial.rows[:, EXPONENT] = trial.rows[:, EXPONENT].clip(-effort.largest_exponent, effort.largest_exponent)
+            after, gains = self._errors(self._integrated(trial)), np.zeros(len(goals), bool)
+            gains[moving] = after < before
+            tapes.rows[gains[tapes.owners]] = trial.rows[(after < before)[trial.owners]]
+            errors[moving] = reached = np.minimum(after, before)
+            damping = np.where(gains, damping / 10, np.maximum(100 * damping, 1e-7))
+            is_as_promised = np.abs(after - promised) <= effort.tolerance * reached
+            moving[moving] = ~is_as_promised & (promised < np.minimum(reached * (1 - effort.tolerance), goals[moving]))
+        return errors
+
+    def _step(self, tapes: Tapes, damping: Array) -> Array:
+        """Take one step in place, and return the errors that it would reach if the formulas were linear."""
+        values, slopes = self._on_points.jacobians(tapes)
+        owners = tapes.owners[np.nonzero(tapes.free)[0]]
+        places = np.arange(len(owners)) - np.searchsorted(owners, owners)
+        columns = np.nan_to_num(slopes @ self._tests, posinf=0, neginf=0)
+        norms = np.linalg.norm(columns, axis=1) + 1e-300
+        jacobians = np.zeros((len(values), places.max() + 1, len(self)))
+        jacobians[owners, places] = columns / norms[:, None]
+        residuals = (self._integrals - values @ self._tests)[..., None]
+        normal = jacobians @ jacobians.mT + np.multiply.outer(damping.clip(1e-14), np.eye(places.max() + 1))
+        steps = np.linalg.solve(normal, jacobians @ residuals)
+        tapes.rows[tapes.free] += steps[owners, places, 0] / norms
+        return np.mean((residuals - jacobians.mT @ steps) ** 2, axis=(1, 2))
+
+    def error_axes(self, tapes: Tapes) -> Array:
+        values, slopes = self._on_points.jacobians(tapes)
+        square = max(float(self._errors(values @ self._tests)[0]), self.exact_error) * len(self)
+        axes = principal_axes((slopes @ self._tests).T, tolerance=0)[0]
+        return axes * np.sqrt(square / max(len(self) - len(slopes), 1))
+
+    def residuals(self, program: Program, correlation: float = 0.0) -> Array:
+        return self._integrals - self._integrated(Tapes.of([program]))[0]
+
+    def lone_rows(self, program: Program) -> int:
+        """None: the test functions overlap."""
+        return 0
+
+
+def _restored(values: dict[str, Any]) -> WeakFormTask:
+    return WeakFormTask(**values)
