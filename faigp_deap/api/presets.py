@@ -21,6 +21,7 @@ from ..evolution.paper import PaperOperators, PaperRates, PaperSettings
 from ..evolution.toolbox import Method
 from ..evolution.variation import default_method
 from ..extension.components import Loss, Prior, Regularizer
+from ..extension.constraints import Constraint
 from ..extension.known_models import KnownModel
 from ..extension.registry import Registry
 from ..extension.variation import Motif, Mutation, Seeder
@@ -30,6 +31,7 @@ from ..grammar.validity import MAX_EXPONENT
 from ..model_selection.choice import by_penalised_loss, by_score, by_score_or_prediction
 from ..postprocess.pipeline import Postprocessing, as_found
 from ..search.config import Strategy
+from ..search.focus import Focus, PartFocus
 from ..search.islands import AdaptiveIslands, IslandPolicy
 from ..search.stopping import LossThreshold, NoiseFloor
 from ..task.base import Task
@@ -74,6 +76,8 @@ class DefaultPreset:
     length_limit: int | None = None  # turns on the regularizer `length_limit`, with this threshold instead of 50
     max_exponent: float = 16
     bans: Sequence[tuple[str, str]] = ()  # ("sin", "exp") forbids exp anywhere inside sin
+    template: str | None = None  # such as "a*x + f(y, z)": only its unknown functions are searched for
+    constraints: Sequence[Constraint | str] = ()  # such as "increasing:dose" or "positive"
     proportional_noise: bool = True  # whether the noise may be found to grow with the target, or to be correlated
     outliers: bool = True  # whether a few gross rows may be set aside
     known_models: Sequence[KnownModel | str] = tuple(each.name for each in KNOWN_MODELS)
@@ -94,6 +98,8 @@ class DefaultPreset:
             require_count("length_limit", self.length_limit, least=3)  # the length of a lone variable
         if not self.max_exponent >= 1:
             raise ValueError(f"max_exponent must be at least 1, not {self.max_exponent!r}")
+        if not isinstance(self.template, str | None):
+            raise ValueError(f'template must be text, such as "a*x + f(y, z)", not {self.template!r:.60}')
         require_signature("configure", self.configure, "toolbox")
         require_signature("algorithm", self.algorithm, "population", "toolbox", "ngen")
 
@@ -106,7 +112,12 @@ class DefaultPreset:
         repertoire = repertoire._replace(seeders=(*repertoire.seeders, *SEEDERS_FROM_UNITS))
         overrides = {"configure": self.configure, "algorithm": self.algorithm}
         method = default_method(repertoire, built_in_part(repertoire), self.population_size, **overrides)
-        return Strategy(method, AdaptiveIslands(self.islands), NoiseFloor(), Postprocessing(by_score_or_prediction))
+        finishing = Postprocessing(by_score_or_prediction)
+        return Strategy(method, AdaptiveIslands(self.islands), NoiseFloor(), finishing, self._focus)
+
+    @property
+    def _focus(self) -> type[Focus]:
+        return Focus if self.template is None else PartFocus
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,7 +169,7 @@ class PaperPreset(DefaultPreset):
         breeder = partial(PaperOperators, settings=settings, repertoire=repertoire, size=self.population_size)
         method = Method(breeder, self.population_size, self.configure, self.algorithm)
         finishing = Postprocessing(by_score) if self.tidy else Postprocessing(by_penalised_loss, as_found, as_found)
-        return Strategy(method, IslandPolicy(), LossThreshold(self.stop_loss), finishing)
+        return Strategy(method, IslandPolicy(), LossThreshold(self.stop_loss), finishing, self._focus)
 
 
 PRESETS = {"default": DefaultPreset, "paper": PaperPreset}

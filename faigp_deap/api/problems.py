@@ -30,6 +30,7 @@ from ..task.objective import check_loss
 from ..task.penalties import Penalties
 from ..task.regression import RegressionTask
 from ..task.space import SearchSpace
+from .knowledge import informed
 from .presets import DefaultPreset, require_count
 
 _LARGEST_VALUE = 1e140  # squares of larger ones overflow
@@ -73,6 +74,7 @@ def make_task(
     seed: int,
     with_origins: bool = True,
     units: TableUnits | None = None,
+    group: int | None = None,
 ) -> RegressionTask:
     if np.abs(y).max() > _LARGEST_VALUE:
         raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
@@ -84,13 +86,18 @@ def make_task(
     X, y, weights = _shuffled(X, y, weights, seed, merging=loss in LOSSES)
     check_loss(loss, y[:_PRIOR_ROWS], weights[:_PRIOR_ROWS])
     box = tuple(zip(X.min(axis=0).tolist(), X.max(axis=0).tolist()))
-    columns = tuple(index for index, (low, high) in enumerate(box) if low < high)
-    origins = _origins(box, units) if with_origins and preset._has_origins else ()
+    columns = tuple(index for index, (low, high) in enumerate(box) if low < high and index != group)
+    origins = _origins(box, units) if with_origins and preset._has_origins and preset.template is None else ()
     limits = Limits(
         preset.max_size, checked_bans(preset.bans, operators), preset.max_exponent, twin_ranges(box, origins)
     )
     guesses = [preset.guesses] if isinstance(preset.guesses, str | Program) else preset.guesses
-    weighed = prior_weights(prior, X[:_PRIOR_ROWS], y[:_PRIOR_ROWS], [operator.name for operator in operators])
+    weighed = prior_weights(
+        prior,
+        X[:_PRIOR_ROWS] * (np.arange(len(names)) != group),
+        y[:_PRIOR_ROWS],
+        [operator.name for operator in operators],
+    )
     for twin, origin in enumerate(origins, len(names)):
         labels = ((label(origin.column), label(twin)) for label in (variable_label, inner_label))
         weighed |= {new: weighed[old] for old, new in labels if old in weighed}
@@ -109,9 +116,11 @@ def make_task(
         origins,
         linear_relations(X, columns),
         units=units and Dimensions(units, origins, operators),
+        group=group,
     )
-    return RegressionTask.of(
-        with_twins(X, origins), y, weights, space, loss, preset.proportional_noise, preset.outliers
+    table = with_twins(X, origins), y, weights
+    return informed(
+        RegressionTask.of(*table, space, loss, preset.proportional_noise, preset.outliers), preset, registry
     )
 
 

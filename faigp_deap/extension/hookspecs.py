@@ -9,6 +9,7 @@ import pluggy
 
 from ..grammar.operators import Operator
 from .components import Loss, Prior, Regularizer
+from .constraints import Constraint
 from .known_models import KnownModel
 from .variation import Motif, Mutation, Seeder
 
@@ -58,6 +59,11 @@ def faigp_motifs() -> Iterable[Motif] | None:
 @hookspec
 def faigp_known_models() -> Iterable[KnownModel] | None:
     """Textbook curves that compete with the search."""
+
+
+@hookspec
+def faigp_constraints() -> Iterable[Constraint] | None:
+    """Conditions that every formula of the front has to meet."""
 
 
 @hookspec

@@ -14,6 +14,7 @@ import numpy as np
 from ..grammar.algebra import ONE, add, build, variable
 from ..grammar.operators import CORE, Array, Operator
 from .components import Generation, Loss, Prior, Regularizer
+from .constraints import Constraint
 from .faults import Fault, blaming, checked_call, checked_numbers
 from .known_models import KnownModel, probe_known_model
 from .operator_probing import probe_operator
@@ -22,7 +23,7 @@ from .variation import Context, Motif, Mutation, Seeder
 
 _LABEL = re.compile(r"[A-Za-z_]\w*|\^-?\d+(\.\d+)?|#\d+|\(#\d+\)|@[a-z]+")
 
-Component = Operator | Loss | Regularizer | Prior | Mutation | Seeder | Motif | KnownModel
+Component = Operator | Loss | Regularizer | Prior | Mutation | Seeder | Motif | KnownModel | Constraint
 
 
 def probe(component: Component, plugin: str | None = None) -> None:

@@ -13,6 +13,7 @@ import pluggy
 from ..grammar.operators import Operator
 from . import hookspecs
 from .components import Loss, Prior, Regularizer
+from .constraints import Constraint
 from .faults import describe, kind_name
 from .known_models import KnownModel
 from .operator_probing import probe_sympy_form
@@ -32,6 +33,7 @@ HOOKS: dict[type, str] = {
     Seeder: "faigp_seeders",
     Motif: "faigp_motifs",
     KnownModel: "faigp_known_models",
+    Constraint: "faigp_constraints",
 }
 _HOOK_NAMES = [*HOOKS.values(), "faigp_commands"]
 

@@ -168,7 +168,7 @@ def is_steady(program: Program, task: Task) -> bool:
 
     A term that serves one or two rows at the edge of the table explodes on the first new row beyond them.
     """
-    task = task.head(3 * _ROWS)
+    task, program = task.head(3 * _ROWS), task.written(program)
     X, response, origins = task.X[:, : task.space.width], task.view.response, task.space.origins
     low, high = X.min(axis=0), X.max(axis=0)
     stretched = X + _STRETCH * (X - np.median(X, axis=0))

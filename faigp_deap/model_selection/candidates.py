@@ -69,7 +69,7 @@ def assess_known(
 ) -> list[Candidate]:
     """Fit a known curve by its own constants, and score it. The list is empty if it has no valid fit."""
     task = criterion.under(noise)
-    constants = known.fitted(task, column, starts)
+    constants, fits = task.refined(known.template, column, known.fitted(task, column, starts))
     written = known.program(constants, column)
     if written is None or not (written.variables() and known.is_proper(constants)):
         return []
@@ -77,7 +77,7 @@ def assess_known(
     if not task.space.limits.allows(program, final=True):
         return []
     tapes = Tapes.of([program])
-    fits = task.fit(tapes._replace(free=tapes.free & False), UNFITTED)
+    fits = fits or task.fit(tapes._replace(free=tapes.free & False), UNFITTED)
     error, complexity = float(task.misfits(fits)[0]), float(task.complexities(tapes)[0])
     if error <= _NEARLY_EXACT * task.exact_error:  # it needs no name to win, and its constants may snap
         return assess(criterion, [program], noise)

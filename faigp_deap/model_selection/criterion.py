@@ -122,7 +122,7 @@ class Criterion:
     ) -> Array:
         """The scores as far as the tapes alone tell them."""
         structure, constants = self.task.measure(tapes)
-        form = form or form_features(tapes)
+        form = form or form_features(self.task.priced_part(tapes))
         scores = self._fit_of(misfits, constants, noise) + self._price_of_size(structure) + priced(form)
         return scores + self._price_of_units(tapes)
 
@@ -141,8 +141,8 @@ class Criterion:
         if models:
             form, scores = _known_features(models), self.hopes(models, noise, misfits) + self._price_of_units(tapes)
         else:
-            scores = self.quick_scores(tapes, noise, misfits, form := form_features(tapes))
-        behaviour = self._behaviour(noise).features(programs)
+            scores = self.quick_scores(tapes, noise, misfits, form := form_features(task.priced_part(tapes)))
+        behaviour = self._behaviour(noise).features(list(map(task.written, programs)))
         correlations, shares = task.serial_correlations(fits)
         savings = -len(task) / 2 * np.log(shares) - _PRICE_OF_CORRELATION - math.log(len(task)) / 2
         savings = np.where(misfits > task.exact_error, savings - self._poorness(misfits), 0)

@@ -31,7 +31,10 @@ class Tapes(NamedTuple):
         """Each term's coefficient is free, and each exponent that is not a multiple of 1/2."""
         codes = [program.code for program in programs]
         rows = np.frombuffer(bytearray().join(codes)).reshape(-1, 4)
-        starts = np.cumsum([0, *map(len, codes)], dtype=np.int64) // 32
+        return Tapes.of_rows(rows, np.cumsum([0, *map(len, codes)], dtype=np.int64) // 32)
+
+    @staticmethod
+    def of_rows(rows: Array, starts: Indices) -> Tapes:
         parents, free = np.empty(len(rows), np.int64), np.zeros(rows.shape, np.bool_)
         _link(rows, starts, parents, free, np.empty_like(parents))
         return Tapes(rows, starts, parents, free)

@@ -26,20 +26,22 @@ def _run(config: SearchConfig, workspace: Workspace, epoch: Epoch, must_stop: de
     criterion, hall = workspace.criterion(epoch.diagnosis.rows), HallOfFame(epoch.hall)
     ages, best_before = range(epoch.island.age, epoch.island.age + epoch.generations), hall.best
 
-    setup = policy.setup(workspace, epoch, config.seed, Random(f"{config.seed}/{epoch.round}/{epoch.index}"))
+    rng = Random(f"{config.seed}/{epoch.round}/{epoch.index}")
+    focus = config.strategy.focus(workspace, epoch, rng)
+    setup = policy.setup(focus.workspace, focus.epoch, config.seed, rng)
     toolbox = build_toolbox(setup, method)
-    inherited = [Individual(program) for program in (*epoch.island.programs, *policy.migrants(epoch, setup))]
+    inherited = [Individual(program) for program in (*epoch.island.programs, *policy.migrants(focus.epoch, setup))]
     population = start = toolbox.survive([], toolbox.evaluate_all(inherited))
 
     reached_goal = False
     with suppress(deadline.Overdue):  # what was found so far still counts
         for population, news in evolve(toolbox, start, ages, method):
-            hall.consider(news, setup.task, criterion, policy.confirming)
+            hall.consider(*focus.lifted(news, setup.task), criterion, policy.confirming)
             reached_goal = stopping.ends_epoch(population, setup.task, None if hall.best is best_before else hall.best)
             if reached_goal or must_stop():
                 break
 
-    restarts = policy.restarts(ages.stop, start, population, setup, criterion)
+    restarts = focus.restarts or policy.restarts(ages.stop, start, population, setup, criterion)
     island = Island() if restarts else Island(tuple(individual.program for individual in population), ages.stop)
     found = [candidate for candidate in hall.members if not any(candidate is old for old in epoch.hall)]
     return Outcome(island, found, toolbox.evaluations(), reached_goal)

@@ -103,16 +103,15 @@ class AdaptiveIslands(IslandPolicy):
             other = table.noise_models[:2][-1 if noise.scatter == CONSTANT_NOISE.scatter else 0]
             noise = noise._replace(scatter=other.scatter)
         table = table.under(noise)
-        size = _sample_size(epoch, role, space, workspace.task.smallest_sample)
-        rows = np.array(rng.sample(range(len(table)), min(size, len(table))))
+        sample = table.sample(_sample_size(epoch, role, space, workspace.task.smallest_sample), rng)
         return Setup(
-            table.subset(rows),
+            sample,
             table,
             space,
             rng,
             known=[*(each.program for each in hall.front()), *space.hints],
             most_complex=_most_complex(epoch, role, space, hall.best, rng),
-            may_be_exact=epoch.diagnosis.structured and len(rows) < _LARGEST_SAMPLE_FOR_EXACT_SEEDERS,
+            may_be_exact=epoch.diagnosis.structured and len(sample) < _LARGEST_SAMPLE_FOR_EXACT_SEEDERS,
             may_recurse=role is Role.DEEP_SCOUT and epoch.round % 3 != 2,
         )
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from random import Random
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -51,6 +52,14 @@ class RegressionView(NamedTuple):
     root_weights: Array  # the factor on each row's residual
 
 
+class Part(NamedTuple):
+    """A part of a formula that can be searched for by itself, while the rest stands still."""
+
+    task: Task
+    taken_from: Callable[[Program], Program]  # gives this part of any whole program
+    put_back: Callable[[Program], Program]  # gives the whole program with another part in its place
+
+
 class Task(ABC):
     """Owns some rows, the parameters of a formula and their likelihood. It fits programs and differentiates them.
 
@@ -73,6 +82,22 @@ class Task(ABC):
     def head(self, count: int) -> Task:
         """The same task on at most `count` of its rows."""
         return self if count >= len(self) else self.subset(slice(count))
+
+    def sample(self, count: int, rng: Random) -> Task:
+        """The same task on at most `count` rows that are drawn at random."""
+        return self.subset(np.array(rng.sample(range(len(self)), min(count, len(self)))))
+
+    def written(self, program: Program) -> Program:
+        """The formula over the table's columns that a program of this task stands for."""
+        return program
+
+    def part(self, program: Program, turn: int) -> Part:
+        """The part of this program whose turn it is. Unless a task says otherwise, that is all of it."""
+        return Part(self, lambda whole: whole, lambda whole: whole)
+
+    def priced_part(self, tapes: Tapes) -> Tapes:
+        """The tapes without whatever the user has laid down, which is no surprise and so has no price."""
+        return tapes
 
     @property
     @abstractmethod
@@ -130,6 +155,10 @@ class Task(ABC):
     @abstractmethod
     def curve(self, template: Template, column: int, constants: Array | None = None) -> Curve:
         """Least squares for a template in one column, weighted as the likelihood would at these constants."""
+
+    def refined(self, template: Template, column: int, constants: Array) -> tuple[Array, Fits | None]:
+        """A curve's constants from least squares, and how well they fit, if the task has more to say on either."""
+        return constants, None
 
     @abstractmethod
     def losses(self, fits: Fits) -> Array:
@@ -211,7 +240,7 @@ class Task(ABC):
 
     def measure(self, tapes: Tapes) -> tuple[Array, Indices]:
         """Each program's amount of structure, and how many parameters it has in this task."""
-        return tapes.measure()
+        return self.priced_part(tapes).measure()
 
     def dimensioned_constants(self, tapes: Tapes) -> Indices | int:
         """How many of each program's constants need a dimension, where the table's units could do without any."""
@@ -228,4 +257,5 @@ class Task(ABC):
         """The errors as they would be if the binding regularizers' penalties were part of the loss."""
         if not self.space.penalties.binding:
             return errors
-        return self.objective.with_penalties(errors, self.space.penalties.own(programs, self.X))
+        shown = list(map(self.written, programs))
+        return self.objective.with_penalties(errors, self.space.penalties.own(shown, self.X))

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..grammar.operators import Array
 from ..grammar.program import Program
-from ..numeric.fitter import CAREFUL, Fitter
 from ..numeric.tape import Tapes
 from ..numeric.uncertainty import principal_axes
 
@@ -40,12 +39,19 @@ def count_lone_rows(jacobian: Array) -> int:
     return count if count < len(axes) else 0
 
 
-def gross_rows(program: Program, fitter: Fitter, sizes_of: Callable[[Array], Array], floor: float) -> tuple[int, ...]:
+def gross_rows(
+    program: Program,
+    prediction: Array,
+    refit: Callable[[Tapes, Array], tuple[Array, Array]],
+    sizes_of: Callable[[Array], Array],
+    floor: float,
+) -> tuple[int, ...]:
     """The most rows that are all gross once the program is fitted without them.
 
-    `sizes_of` gives the sizes of the residuals of some predictions. A mean square of `floor` counts as exact.
+    `refit` fits tapes under factors on their residuals, and `sizes_of` gives the sizes of a prediction's residuals.
+    A mean square of `floor` counts as exact.
     """
-    sizes = sizes_of(fitter.predict(Tapes.of([program]))[0])
+    sizes = sizes_of(prediction)
     rows, aside, found = len(sizes), list[int](), tuple[int, ...]()
     for _ in range(most_outliers(rows)):
         kept = np.delete(np.arange(rows), aside)
@@ -58,7 +64,7 @@ def gross_rows(program: Program, fitter: Fitter, sizes_of: Callable[[Array], Arr
         pulls = np.ones((len(suspects), rows))
         pulls[:, aside] = pulls[range(len(suspects)), suspects] = 0
         tapes = Tapes.of([program] * len(suspects))
-        errors, predictions = fitter.fit(tapes, CAREFUL, None, pulls)
+        errors, predictions = refit(tapes, pulls)
         best = int(errors.argmin())
         if not errors[best] < np.inf:
             break

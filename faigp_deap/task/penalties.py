@@ -25,10 +25,11 @@ class Penalties:
     regularizers: tuple[Regularizer, ...] = ()
     binding: tuple[Regularizer, ...] = ()
     origins: tuple[Origin, ...] = ()
+    width: int | None = None  # the number of the table's own columns, if more than twins follow them
 
     def _generation(self, programs: Sequence[Program], X: Array) -> Generation:
         """A regularizer is promised formulas over the user's own columns."""
-        width = X.shape[1] - len(self.origins)
+        width = self.width or X.shape[1] - len(self.origins)
         shown = [without_twins(each, width, self.origins) for each in programs] if self.origins else programs
         return Generation(shown, X[:, :width])
 

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ..extension.components import Loss
 from ..grammar.algebra import ONE, add, constant, scale
-from ..grammar.operators import Array
+from ..grammar.operators import Array, Operator
 from ..grammar.program import Program
 from ..grammar.template import Template
 from ..numeric.fitter import CAREFUL, QUICK, Fitter, Linearisation
@@ -24,6 +24,7 @@ from ..numeric.uncertainty import nelder_mead, principal_axes
 from . import chunked, outliers, series
 from .base import CONSTANT_NOISE, Fits, NoiseModel, RegressionView, Task
 from .likelihoods import Correlation, Likelihood, LikelihoodOnRows, likelihoods_for
+from .limits import Limits
 from .objective import ABSOLUTE_ERROR, INVALID_LOSS, SQUARED_ERROR, Objective
 from .reweighting import fit_by_reweighting
 from .space import SearchSpace
@@ -64,8 +65,9 @@ class RegressionTask(Task):
     with_outliers: RegressionTask | None = None  # the task that rows were set aside from
     _last_pass: dict[bytes, chunked.Pass] = field(default_factory=dict, init=False)
 
-    @staticmethod
+    @classmethod
     def of(
+        cls,
         X: Array,
         y: Array,
         weights: Array,
@@ -73,17 +75,16 @@ class RegressionTask(Task):
         loss: Loss,
         models_noise: bool = False,
         robust: bool = False,
-    ) -> RegressionTask:
+    ) -> Self:
         probe = Objective(loss, y[:_ROWS_FOR_PROBING], weights[:_ROWS_FOR_PROBING])
         likelihoods, is_plain = likelihoods_for(y, probe, models_noise), probe.is_least_squares
         may_set_rows_aside = robust and is_plain and len(y) <= _MOST_ROWS_FOR_OUTLIERS
-        return RegressionTask(X, y, weights, space, loss, likelihoods, models_noise and is_plain, may_set_rows_aside)
+        return cls(X, y, weights, space, loss, likelihoods, models_noise and is_plain, may_set_rows_aside)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        rest = self.models_noise, self.may_set_rows_aside, self.noise, self.with_outliers
-        return RegressionTask, (self.X, self.y, self.weights, self.space, self.loss, self.likelihoods, *rest)
+        return type(self), tuple(getattr(self, each.name) for each in fields(self) if each.init)
 
-    def subset(self, rows: Indices | slice) -> RegressionTask:
+    def subset(self, rows: Indices | slice) -> Self:
         return replace(self, X=self.X[rows], y=self.y[rows], weights=self.weights[rows], with_outliers=None)
 
     @property
@@ -104,21 +105,32 @@ class RegressionTask(Task):
         head = self.subset(slice(_ROWS_FOR_FIRST_NOISE))
         neighbours = head.y[nearest_rows(head.X[:, self.space.columns])]
         fits = Fits(np.mean(head.weights * (head.y - neighbours) ** 2, keepdims=True), neighbours[None])
-        return NoiseModel(int(head.under(NoiseModel(1)).misfits(fits)[0] < _CLEARLY_PROPORTIONAL * fits.errors[0]))
+        return NoiseModel(
+            int(head.under(NoiseModel(1)).likelihood.misfits(fits)[0] < _CLEARLY_PROPORTIONAL * fits.errors[0])
+        )
 
     def reduced(self, factor: Program, *compounds: Program) -> RegressionTask | None:
         head = self.subset(slice(_ROWS_FOR_A_REDUCTION))
         values = head.values([factor, *compounds])
         outside, U = values[0], values[1:].T
-        # The user's loss and regularizers are promised the user's table, so a stand-in follows the curve.
-        is_robust = self.likelihood.is_reweighted
-        y, weights = head.y / outside, head.likelihood.weights * np.abs(outside) ** (1 if is_robust else 2)
-        if not (np.isfinite(U.sum() + y @ y + weights.sum()) and np.ptp(y) > 0):
+        y = head.y / outside
+        if not (np.isfinite(U.sum() + y @ y + outside @ outside) and np.ptp(y) > 0):
             return None
+        return head.stand_in(U, y, outside, [f"u{column}" for column in range(len(compounds))], self.space.operators)
+
+    def stand_in(
+        self, U: Array, y: Array, slopes: Array, names: Sequence[str], operators: tuple[Operator, ...]
+    ) -> RegressionTask:
+        """A plain task for a part of the formula, by which the whole moves at these `slopes` on each row.
+
+        The user's loss and regularizers are promised the user's table, so it has neither.
+        """
+        is_robust, limits = self.likelihood.is_reweighted, self.space.limits
+        weights = self.likelihood.weights * np.abs(slopes) ** (1 if is_robust else 2)
         prior = {label: weight for label, weight in self.space.prior.items() if "#" not in label}
-        columns, box = tuple(range(len(compounds))), tuple(zip(U.min(axis=0).tolist(), U.max(axis=0).tolist()))
-        names, limits = tuple(f"u{column}" for column in columns), replace(self.space.limits, box=None)
-        space = SearchSpace(self.space.operators, names, box, columns, limits, prior)
+        columns, box = tuple(range(len(names))), tuple(zip(U.min(axis=0).tolist(), U.max(axis=0).tolist()))
+        limits = Limits(limits.max_size, limits.bans, limits.largest_exponent)
+        space = SearchSpace(operators, tuple(names), box, columns, limits, prior)
         return RegressionTask.of(U, y, weights, space, ABSOLUTE_ERROR if is_robust else SQUARED_ERROR)
 
     @cached_property
@@ -234,7 +246,7 @@ class RegressionTask(Task):
 
     @cached_property
     def _series(self) -> Indices | None:
-        is_series = self.models_noise and len(self.space.columns) == 1
+        is_series = self.models_noise and len(self.space.columns) == 1 and self.space.group is None
         return series.series_order(self.X[:, self.space.columns[0]]) if is_series else None
 
     def serial_correlations(self, fits: Fits) -> tuple[Array, Array]:
@@ -272,7 +284,12 @@ class RegressionTask(Task):
     def gross_rows(self, program: Program) -> tuple[int, ...]:
         if not self.may_set_rows_aside:
             return ()
-        return outliers.gross_rows(program, self._fitter, self._residual_sizes, self.exact_error)
+        start = self.prediction(program)
+        return outliers.gross_rows(program, start, self.refit_without, self._residual_sizes, self.exact_error)
+
+    def refit_without(self, tapes: Tapes, pulls: Array) -> Fits:
+        """Least squares for each tape on the rows where its `pulls` are 1."""
+        return Fits(*self._fitter.fit(tapes, CAREFUL, None, pulls))
 
     def lone_rows(self, program: Program) -> int:
         if len(self) > _MOST_ROWS_FOR_OUTLIERS:
@@ -284,7 +301,7 @@ class RegressionTask(Task):
         whole = self.with_outliers.under(self.noise._replace(outliers=()))
         # The fit leans towards the rows that it keeps, and so widens the gap, most of all in a short table.
         leverage = self.measure(Tapes.of([program]))[1][0] / len(self)
-        return (1 - leverage) * outliers.gap(whole._residual_sizes(whole.values([program])[0]), self.noise.outliers)
+        return (1 - leverage) * outliers.gap(whole._residual_sizes(whole.prediction(program)), self.noise.outliers)
 
     def curve(self, template: Template, column: int, constants: Array | None = None) -> Curve:
         head = self.subset(slice(MOST_ROWS_AT_ONCE)) if len(self) > MOST_ROWS_AT_ONCE else self
@@ -320,14 +337,18 @@ class RegressionTask(Task):
     def values(self, programs: Sequence[Program]) -> Array:
         return self._fitter.predict(Tapes.of(programs))
 
+    def prediction(self, program: Program) -> Array:
+        """What the program predicts for each row."""
+        return self.values([program])[0]
+
     def residuals(self, program: Program, correlation: float = 0.0) -> Array:
-        residuals = self.likelihood.residuals(self.values([program])[0])
+        residuals = self.likelihood.residuals(self.prediction(program))
         if correlation and self._series is not None:
             residuals[self._series] = series.innovations(residuals[self._series], np.array(correlation))
         return residuals
 
     def row_errors(self, program: Program) -> Array:
-        errors = self.weights * np.abs(self.y - self.values([program])[0])
+        errors = self.weights * np.abs(self.y - self.prediction(program))
         return np.where(self.weights > 0, np.fmin(errors, INVALID_LOSS), 0.0)
 
     def fingerprint(self, probes: Array) -> dict[str, object]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from ..extension.constraints import Constraint
 from ..extension.known_models import KnownModel
 from ..grammar.intervals import Interval
 from ..grammar.operators import Operator
@@ -13,6 +14,7 @@ from ..grammar.origins import Origin
 from ..grammar.program import Program
 from .columns import Relation
 from .dimensions import Dimensions
+from .encoding import Encoding
 from .limits import Limits
 from .penalties import Penalties
 
@@ -31,24 +33,27 @@ class SearchSpace:
     guesses: tuple[Program, ...] = ()
     protected_log: bool = False  # whether log(0) is 0, rather than a reason to reject the formula
     known_models: tuple[KnownModel, ...] = ()
-    origins: tuple[
-        Origin, ...
-    ] = ()  # each gives its column a twin, which `names` and `box` hold and `columns` does not
+    origins: tuple[Origin, ...] = ()  # each gives its column a twin, which is in `names` and `box` but not `columns`
     relations: tuple[Relation, ...] = ()
     units: Dimensions | None = None
+    group: int | None = None  # the column that numbers each row's group
+    constraints: tuple[Constraint, ...] = ()
+    constrained_box: tuple[Interval, ...] = ()  # where they hold, if that is wider than the table
+    template: Encoding | None = None  # its placeholders come last among `names` and `box`
     hints: tuple[Program, ...] = ()  # found by related searches, and offered as migrants and as parts of new terms
 
     @property
     def width(self) -> int:
         """The number of the table's own columns."""
-        return len(self.names) - len(self.origins)
+        return len(self.names) - len(self.origins) - (len(self.template.names) if self.template else 0)
 
     def twin(self, column: int) -> int:
         """The column that counts this one from its origin, or else the column itself."""
         return next((self.width + i for i, origin in enumerate(self.origins) if origin.column == column), column)
 
     def untwinned(self, column: int) -> int:
-        return column if column < self.width else self.origins[column - self.width].column
+        """The table's own column, if this one is its twin."""
+        return self.origins[column - self.width].column if 0 <= column - self.width < len(self.origins) else column
 
     def operator(self, name: str) -> Operator | None:
         return next((operator for operator in self.operators if operator.name == name), None)

@@ -1,0 +1,118 @@
+"""From what the user knows, as groups, constraints and a template, to the task that takes it in."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..builtin.shapes import SPELLINGS, is_shape, shapes, widened
+from ..extension.constraints import Constraint, margins_of
+from ..extension.registry import Registry
+from ..grammar.intervals import ANYTHING, Interval
+from ..grammar.operators import CORE, Array, Operator
+from ..grammar.outline import Outline
+from ..grammar.parser import called_names, free_names
+from ..grammar.program import Program
+from ..grammar.shorthand import SHORTHAND
+from ..numeric.fitter import FINAL
+from ..numeric.tape import Tapes
+from ..task.encoding import Encoding, TemplateLimits
+from ..task.fillings import first_fillings
+from ..task.informed import InformedTask
+from ..task.regression import RegressionTask
+from ..task.space import SearchSpace
+from ..task.templates import TemplateTask
+from .presets import DefaultPreset
+
+T = TypeVar("T", bound=RegressionTask)
+_ROWS_FOR_FILLINGS = 3000
+
+
+def informed(task: RegressionTask, preset: DefaultPreset, registry: Registry) -> RegressionTask:
+    """The task with the preset's constraints and template and the space's groups, or as it is if there are none."""
+    task = replace(task, space=_constrained(task, preset, registry))
+    if preset.template is not None:
+        try:
+            return _within_template(task, preset.template, registry)
+        except ValueError as error:
+            raise ValueError(f"cannot use the template {preset.template!r:.80}: {error}") from None
+    return _as(InformedTask, task) if task.space.constraints or task.space.group is not None else task
+
+
+def _as(kind: type[T], task: RegressionTask, **changes: Any) -> T:
+    return kind(**{each.name: getattr(task, each.name) for each in fields(task) if each.init} | changes)
+
+
+def _constrained(task: RegressionTask, preset: DefaultPreset, registry: Registry) -> SearchSpace:
+    space, width = task.space, task.space.width
+    wanted = [preset.constraints] if isinstance(preset.constraints, str | Constraint) else list(preset.constraints)
+    offers = registry.offers[Constraint]
+    texts = [str(each) for each in wanted if is_shape(each) and each not in offers]
+    for unknown in (each for each in wanted if isinstance(each, str) and each not in (*texts, *offers)):
+        raise ValueError(f"unknown constraint {unknown!r}; on offer: {', '.join((*SPELLINGS, *offers))}")
+    names = ["" if column == space.group else name for column, name in enumerate(space.names[:width])]
+    box, own = widened(texts, names, space.box[:width]), [each for each in wanted if each not in texts]
+    constraints = (*shapes(texts, names, box), *registry.resolve_all(Constraint, own))
+    if texts and not constraints:
+        raise ValueError(f"{texts[0]!r} says where constraints hold, and there is none")
+    for constraint in constraints:  # a faulty one is better found now than on a worker
+        margins_of(constraint, lambda X: np.full(len(X), task.y.mean()), (), task.X[:, :width][:8], 1.0)
+    return replace(space, constraints=constraints, constrained_box=box) if constraints else space
+
+
+def _within_template(task: RegressionTask, text: str, registry: Registry) -> TemplateTask:
+    space = task.space
+    if space.guesses:
+        raise ValueError("guesses are whole formulas, so they do not go with a template")
+    if space.group is not None and space.names[space.group] in free_names(text):
+        raise ValueError(f"{space.names[space.group]} holds the groups' labels, which a formula cannot read")
+    # To call an operator in the template is to name it, for the template alone.
+    library = CORE | {each.name: each for each in space.operators}
+    called = set(called_names(text)).intersection(registry.offers[Operator]).difference(library, SHORTHAND)
+    operators = (*library.values(), *registry.resolve_all(Operator, sorted(called)))
+    encoding = Encoding(Outline.read(text, space.names, operators), space.operators)
+    with np.errstate(all="ignore"):
+        guesses = first_fillings(encoding, task.X, task.y, task.weights, space.box, task.most_inexact_parameters)
+        if not guesses:
+            raise ValueError("it has no finite value on some of the rows, whatever its constants are")
+        values, box = _placeholders(task, encoding, guesses[-1])
+        limits = TemplateLimits(
+            space.limits.max_size, space.limits.bans, space.limits.largest_exponent, encoding=encoding
+        )
+        read = set(free_names(text))
+        space = replace(
+            space,
+            operators=operators,
+            names=(*space.names, *encoding.names),
+            box=(*space.box, *box),
+            columns=tuple(column for column in space.columns if space.names[column] in read) or space.columns,
+            limits=limits,
+            penalties=replace(space.penalties, width=len(space.names)),
+            known_models=(),
+            relations=(),
+            template=encoding,
+        )
+        within = _as(TemplateTask, task, X=np.column_stack([task.X, values]), space=space)
+        errors = within.head(_ROWS_FOR_FILLINGS).fit(tapes := Tapes.of(guesses), FINAL).errors
+    fitted = [tapes.program(index, each) for index, each in enumerate(guesses) if errors[index] < np.inf]
+    if not (fitted or encoding.outline.holes):
+        raise ValueError("no constants were found with which it has a value on all rows and keeps the constraints")
+    return replace(within, space=replace(space, guesses=tuple(fitted or guesses)))
+
+
+def _placeholders(task: RegressionTask, encoding: Encoding, filling: Program) -> tuple[Array, list[Interval]]:
+    """Values and ranges for the placeholder columns. An argument that changes with the fit may have any range."""
+    outline, (values, bodies) = encoding.outline, encoding.unpacked(filling)
+    given, spelled = outline.filled(bodies, values)[1], outline.programs()[1]
+    columns, box = [np.ones(len(task))] * len(values), [(1.0, 1.0)] * len(values)
+    for index, hole in enumerate(outline.holes):
+        calls = [place for place, call in enumerate(outline.calls) if call.hole == index]
+        columns, box = [*columns, np.ones(len(task))], [*box, (1.0, 1.0)]
+        for argument in range(len(hole.arguments)):
+            seen = np.array([given[call][argument].evaluate(task.X) for call in calls])
+            is_fixed = all(max(spelled[call][argument].variables()) < len(outline.names) for call in calls)
+            columns.append(seen[np.arange(len(task)) % len(calls), np.arange(len(task))])
+            box.append((float(seen.min()), float(seen.max())) if is_fixed else ANYTHING)
+    return np.column_stack(columns), box

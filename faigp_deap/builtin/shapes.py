@@ -1,0 +1,91 @@
+"""The built-in constraints, each made for one table from text such as "increasing:dose"."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ..extension.constraints import Constraint, Predict, StackedConstraint
+from ..grammar.intervals import Interval
+from ..grammar.operators import Array
+
+# The weights of a finite difference that must not be negative.
+_STENCILS = {"increasing": (-1, 1), "decreasing": (1, -1), "convex": (1, -2, 1), "concave": (-1, 2, -1)}
+SPELLINGS = (*(f"{name}:COLUMN" for name in _STENCILS), "positive", "bounds:LOW:HIGH", "range:COLUMN:LOW:HIGH")
+# As shares of the column's range: a step that stands for the derivative, and one that spans a kink or a pole.
+_STEPS = (2e-4, 1e-2)
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+def _differences(column: int, stencil: Sequence[int], reach: Interval, predict: Predict, X: Array) -> Array:
+    """The derivative's lowest estimate near each point, with the column's range as its unit."""
+    (low, high), order = reach, len(stencil) - 1
+    steps = (high - low) * np.array(_STEPS)[:, None, None]
+    points = np.tile(X, (len(_STEPS), len(stencil), 1, 1))
+    points[..., column] = np.minimum(X[:, column], high - order * steps) + np.arange(len(stencil))[:, None] * steps
+    values = predict(points.reshape(-1, X.shape[1]))
+    terms = values.reshape(*values.shape[:-1], *points.shape[:-1]) * np.array(stencil)[:, None]
+    # Far from zero, the points themselves are rounded too.
+    noise = np.abs(terms).sum(axis=-2) + np.ptp(values, axis=-1)[..., None, None] * max(high, -low) / (high - low)
+    return np.min((terms.sum(axis=-2) + _ROUNDING * noise) / np.array(_STEPS)[:, None] ** order, axis=-2)
+
+
+def _room(low: float, high: float, predict: Predict, X: Array) -> Array:
+    values = predict(X)
+    return np.minimum(values - low, high - values)
+
+
+def is_shape(text: object) -> bool:
+    return isinstance(text, str) and (text == "positive" or text.partition(":")[0] in (*_STENCILS, "bounds", "range"))
+
+
+def widened(texts: Sequence[str], names: Sequence[str], box: Sequence[Interval]) -> tuple[Interval, ...]:
+    """The box, with each range that the texts name joined to it."""
+    ranges = list(box)
+    for text in (text for text in texts if text.partition(":")[0] == "range"):
+        name, *ends = text.partition(":")[2].rsplit(":", 2)
+        column, (low, high) = _column(text, name, names), _ends(text, ends)
+        (first, last) = ranges[column]
+        ranges[column] = (first if math.isinf(low) else min(first, low), last if math.isinf(high) else max(last, high))
+    return tuple(ranges)
+
+
+def shapes(texts: Sequence[str], names: Sequence[str], box: Sequence[Interval]) -> list[Constraint]:
+    """The constraints that these texts name, over a box that is `widened` already."""
+    found: list[Constraint] = []
+    floor, ceiling = -math.inf, math.inf
+    for text in texts:
+        kind, _, rest = text.partition(":")
+        if kind in _STENCILS:
+            column = _column(text, rest, names)
+            if not box[column][0] < box[column][1]:
+                raise ValueError(f"the constraint {text!r} is on a column that does not vary")
+            found.append(StackedConstraint(text, partial(_differences, column, _STENCILS[kind], box[column])))
+        elif kind != "range":
+            low, high = (0.0, math.inf) if kind == "positive" else _ends(text, rest.split(":"))
+            floor, ceiling = max(floor, low), min(ceiling, high)
+            if not floor < ceiling:
+                raise ValueError(f"the constraint {text!r} leaves no value that the other bounds allow")
+            found.append(StackedConstraint(text, partial(_room, low, high)))
+    return found
+
+
+def _column(text: str, name: str, names: Sequence[str]) -> int:
+    if name not in names:
+        problem = f"names {name!r}, which is no column" if name else f"needs a column, as in '{text.strip(':')}:x'"
+        raise ValueError(f"the constraint {text!r} {problem}; the columns are {', '.join(filter(None, names))}")
+    return names.index(name)
+
+
+def _ends(text: str, ends: Sequence[str]) -> Interval:
+    """An end that is left empty is open."""
+    try:
+        low, high = (float(end.strip() or default) for end, default in zip(ends, ("-inf", "inf"), strict=True))
+    except ValueError:
+        low = high = math.nan
+    if not low < high:
+        raise ValueError(f"the constraint {text!r} must end in two numbers LOW:HIGH, the lower first; one may be empty")
+    return low, high

@@ -1,0 +1,97 @@
+"""Formulas as functions of their constants, where each block of points may have constants of its own."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..grammar.operators import VARIABLE, Array, Operator
+from ..grammar.template import Template
+from .fitter import Fitter
+from .tape import ARGUMENT, EXPONENT, KIND, Flags, Indices, Tapes
+
+# Takes the places of some formulas, in rising order, and their constants by formula, block and constant. Gives their
+# values by formula, block and point, and their slopes by formula, block, constant and point.
+Evaluate = Callable[[Indices, Array], tuple[Array, Array]]
+
+
+class Families(ABC):
+    """Some formulas whose constants are open. Each has a row in these arrays, filled up to one length."""
+
+    start: Array
+    is_used: Flags  # false where a row is filled up
+    is_exponent: Flags
+
+    @abstractmethod
+    def on(self, points: Array) -> Evaluate:
+        """The formulas at points that come by block, place and column."""
+
+
+class TapeFamilies(Families):
+    """Tapes, whose free constants are open.
+
+    `ties` numbers them within their tapes, in the order of the rows. Those with one number are one constant.
+    """
+
+    def __init__(
+        self, tapes: Tapes, operators: Sequence[Operator], protected_log: bool, ties: Indices | None = None
+    ) -> None:
+        self._tapes, self._library = tapes, (operators, protected_log)
+        rows, fields = np.nonzero(tapes.free)
+        self.owners = tapes.owners[rows]
+        self.numbers = np.arange(len(rows)) - np.searchsorted(self.owners, self.owners) if ties is None else ties
+        self._is_tied = ties is not None
+        shape = len(tapes.starts) - 1, int(self.numbers.max(initial=0)) + 1
+        self.start, self.is_used, self.is_exponent = np.zeros(shape), np.zeros(shape, bool), np.zeros(shape, bool)
+        places = self.owners, self.numbers
+        self.start[places], self.is_used[places] = tapes.rows[tapes.free], True
+        self.is_exponent[places] = fields == EXPONENT
+
+    def on(self, points: Array) -> Evaluate:
+        """The kernels see the blocks side by side, as further columns, and a copy of each tape for each block."""
+        blocks, length, width = points.shape
+        table = points.transpose(1, 0, 2).reshape(length, -1)
+        fitter, block_numbers = Fitter(table, table[:, 0], None, *self._library), np.arange(blocks)[:, None]
+
+        def evaluate(which: Indices, constants: Array) -> tuple[Array, Array]:
+            chosen = np.zeros(len(self.start), bool)
+            chosen[which] = True
+            some, slots = self._tapes.subset(chosen), chosen[self.owners]
+            owners, numbers = (np.cumsum(chosen) - 1)[self.owners[slots]], self.numbers[slots]
+            rows = np.tile(some.rows, (blocks, 1, 1))
+            rows[:, some.free] = constants[owners, :, numbers].T
+            rows[:, some.rows[:, KIND] == VARIABLE, ARGUMENT] += width * block_numbers
+            starts = np.append(some.starts[:-1] + len(some.rows) * block_numbers, blocks * len(some.rows))
+            copies = Tapes(rows.reshape(-1, 4), starts, np.tile(some.parents, blocks), np.tile(some.free, (blocks, 1)))
+            values, by_slot = fitter.jacobians(copies)
+            slopes, by_slot = np.zeros((*constants.shape, length)), by_slot.reshape(blocks, -1, length).swapaxes(0, 1)
+            if self._is_tied:
+                for owner, number, slope in zip(owners.tolist(), numbers.tolist(), by_slot):
+                    slopes[owner, :, number] += slope
+            else:
+                slopes[owners, :, numbers] = by_slot
+            return values.reshape(blocks, -1, length).swapaxes(0, 1), slopes
+
+        return evaluate
+
+
+class TemplateFamily(Families):
+    """One template, which reads these `columns` of the points."""
+
+    def __init__(self, template: Template, columns: Sequence[int], constants: Array) -> None:
+        self._template, self._columns = template, list(columns)
+        self.start = np.array([constants if len(constants) else [0.0]], dtype=np.float64)
+        self.is_used = np.full(self.start.shape, len(constants) > 0)
+        self.is_exponent = np.zeros(self.start.shape, bool)
+
+    def on(self, points: Array) -> Evaluate:
+        tables = points[..., self._columns].swapaxes(1, 2)
+
+        def evaluate(which: Indices, constants: Array) -> tuple[Array, Array]:
+            values, slopes = self._template.linearise(tables, constants)
+            slopes = slopes if slopes.size else np.zeros((*values.shape, 1))
+            return values, np.where(np.isfinite(slopes), slopes, 0.0).swapaxes(-1, -2)
+
+        return evaluate

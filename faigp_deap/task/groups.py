@@ -1,0 +1,19 @@
+"""Samples of a table with groups, in which each group keeps enough rows to show its own constants."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..numeric.tape import Indices
+
+ROWS_OF_A_GROUP = 16
+
+
+def first_rows(groups: Indices, count: int) -> Indices:
+    """The places of `count` rows: the first ones of the groups that come first, as evenly as leaves each enough."""
+    sizes, order = np.bincount(groups), np.argsort(groups, kind="stable")
+    firsts = np.cumsum(sizes) - sizes
+    ranks = np.empty(len(groups), np.int64)
+    ranks[order] = np.arange(len(groups)) - firsts[groups[order]]
+    helping = max(count // len(sizes), ROWS_OF_A_GROUP)
+    return np.sort(np.lexsort((ranks, order[firsts][groups], ranks // helping))[:count])

@@ -1,0 +1,214 @@
+"""Regression that takes in what the user knows: constants by group, and constraints on the formula's shape.
+
+A program holds only the constants that the groups share. Each fit works out the groups' own anew, and its error is a
+marginal likelihood, which charges for every constant that varies. So nothing above the task knows of the groups.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from ..grammar.operators import Array
+from ..grammar.program import Program
+from ..grammar.template import Template
+from ..numeric.blocks import Blocks
+from ..numeric.families import Families, TapeFamilies, TemplateFamily
+from ..numeric.fitter import CAREFUL, QUICK, UNFITTED, Linearisation
+from ..numeric.mixed_effects import MixedFit
+from ..numeric.solver import Effort
+from ..numeric.tape import Flags, Indices, Tapes
+from . import groups
+from .base import Fits, Task
+from .constraints import Enforcer
+from .regression import RegressionTask
+
+# Formulas are fitted together if their numbers of constants lie between two of these, since all are padded to one.
+_LIKE_COUNTS = (5, 9, 15)
+_SLOPES_IN_A_BATCH = 4_000_000
+_REWEIGHTINGS = 2
+# A fit is exact only if the groups' constants leave this many rows, and this share of them, to show it.
+_SPARE_ROWS, _SPARE_SHARE = 3, 0.1
+# The mean of constants that vary is moved by this share of their spread, lest it pass for an exact number or for 0.
+_OFF_CENTRE = 6.180339887e-7
+_REMEMBERED_FITS = 200
+
+
+class Solution(NamedTuple):
+    """Fitted constants by group, and how well they fit."""
+
+    mixed: MixedFit
+    fits: Fits
+
+
+@dataclass(frozen=True, eq=False)
+class InformedTask(RegressionTask):
+    """Finds one formula for all the groups in the column `space.group`, within `space.constraints`."""
+
+    _held: dict[bytes, Solution] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def group_codes(self) -> Array:
+        """The groups that these rows have, as the table numbers them."""
+        return np.unique(self._labels)
+
+    @cached_property
+    def _labels(self) -> Array:
+        return np.zeros(len(self)) if self.space.group is None else self.X[:, self.space.group]
+
+    @cached_property
+    def _groups(self) -> Indices:
+        return np.searchsorted(self.group_codes, self._labels)
+
+    @cached_property
+    def _blocks(self) -> Blocks:
+        return Blocks(self._groups)
+
+    @property
+    def _has_groups(self) -> bool:
+        return len(self.group_codes) > 1
+
+    def head(self, count: int) -> Task:
+        return self if count >= len(self) else self.subset(groups.first_rows(self._groups, count))
+
+    def sample(self, count: int, rng: Random) -> Task:
+        order = np.random.default_rng(rng.getrandbits(64)).permutation(len(self))
+        return self.subset(order[groups.first_rows(self._groups[order], count)])
+
+    @cached_property
+    def _enforcer(self) -> Enforcer:
+        space, spread = self.space, float(np.ptp(self.y))
+        box = space.constrained_box or space.box[: space.width]
+        return Enforcer(space.constraints, box, space.origins, self.X[:, : space.width], spread)
+
+    def _families(self, tapes: Tapes) -> Families:
+        """The tapes' free constants become the families' constants, in the same order."""
+        return TapeFamilies(tapes, self.space.operators, self.space.protected_log)
+
+    def _prefit(self, tapes: Tapes, effort: Effort, cutoffs: Array | None) -> bool:
+        """Let the kernels go as far as they can, and say whether that is the optimum.
+
+        With groups they fit all rows as one, which gives a new child its start but would spoil a finished formula.
+        """
+        if not self._has_groups:
+            super().fit(tapes, effort, cutoffs)
+        elif effort.steps <= QUICK.steps:
+            super().fit(tapes, effort)
+        return not self._has_groups
+
+    def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
+        if not (effort.steps and tapes.free.any()):
+            effort, tapes = UNFITTED, Tapes.of_rows(tapes.rows, tapes.starts)
+        is_done = self._prefit(tapes, effort, cutoffs) if effort.steps else False
+        fits = Fits(np.empty(len(tapes.starts) - 1), np.empty((len(tapes.starts) - 1, len(self))))
+        for chosen in self._batches(tapes):
+            some = tapes.subset(chosen)
+            goals = None if cutoffs is None else cutoffs[chosen]
+            mixed, (fits.errors[chosen], fits.predictions[chosen]) = self._solve(
+                self._families(some), effort, goals, is_done
+            )
+            if effort.steps:
+                shared = mixed.shared + _OFF_CENTRE * mixed.constants.std(axis=1) * (mixed.variances > 0)
+                some.rows[some.free] = shared[mixed.families.is_used]
+                tapes.rows[chosen[tapes.owners]] = some.rows
+        return fits
+
+    def _batches(self, tapes: Tapes) -> Iterator[Flags]:
+        counts = np.bincount(tapes.owners, tapes.free.sum(axis=1), len(tapes.starts) - 1)
+        kinds = np.searchsorted(_LIKE_COUNTS, counts)
+        for kind in np.unique(kinds):
+            is_alike = kinds == kind
+            shares = np.cumsum(is_alike * (counts + 1) * len(self)) // _SLOPES_IN_A_BATCH
+            yield from (is_alike & (shares == share) for share in np.unique(shares[is_alike]))
+
+    @np.errstate(all="ignore")
+    def _solve(
+        self,
+        families: Families,
+        effort: Effort,
+        cutoffs: Array | None = None,
+        is_fitted: bool = False,
+        pulls: Array | None = None,
+    ) -> Solution:
+        """With no steps of effort the shared constants are held, and only the groups' own are fitted."""
+        likelihood, root_weights = self.likelihood, self._fitter.root_weights[None]
+        moves = families.is_used & (effort.steps > 0)
+        is_thorough = not 0 < effort.steps < CAREFUL.steps
+        effort = effort if effort.steps or not self._has_groups else CAREFUL
+        effort = effort._replace(largest_exponent=float(self.space.limits.largest_exponent))
+        first = root_weights if pulls is None else root_weights * pulls
+        mixed = MixedFit(families, self._blocks, self.X, self.y, first, moves)
+        if not is_fitted:
+            mixed.descend(effort, cutoffs if likelihood.ranks_by_squares else None)
+        follows = pulls is None and (likelihood.is_reweighted or (likelihood.is_biased and is_thorough))
+        for done in range(_REWEIGHTINGS * (follows and effort.steps > 0)):
+            mixed.reweight(root_weights * likelihood.pull(mixed.predictions, slice(None), 0.5**done))
+            mixed.descend(effort._replace(steps=effort.steps // 3 * (not is_fitted)))
+        fits = self._measured(mixed, pulls is None)
+        if self.space.constraints and pulls is None:
+            hopeful = fits.errors < (np.inf if cutoffs is None else cutoffs)
+            keeps = self._enforcer.enforce(mixed, hopeful, effort, is_thorough)
+            fits = self._measured(mixed, True)
+            fits.errors[~keeps] = np.inf
+        return Solution(mixed, fits)
+
+    def _measured(self, mixed: MixedFit, by_likelihood: bool) -> Fits:
+        squares, predictions, likelihood = mixed.mean_squares, mixed.predictions, self.likelihood
+        if by_likelihood:
+            plain = Fits(np.mean(likelihood.weights * (self.y - predictions) ** 2, axis=1), predictions)
+            plain.errors[~(squares < np.inf)] = np.inf
+            squares = likelihood.misfits(Fits(likelihood.errors(plain), predictions))
+        charges, used_rows = mixed.charges()
+        spare = len(self) - used_rows - mixed.families.is_used.sum(axis=1)
+        is_exact = (squares <= self.exact_error) & (spare >= max(_SPARE_ROWS, _SPARE_SHARE * len(self)))
+        errors = np.maximum(np.where(is_exact, 0.0, squares * charges), self.exact_error)
+        return Fits(np.where(errors < np.inf, errors, np.inf), predictions)
+
+    def misfits(self, fits: Fits) -> Array:
+        return fits.errors
+
+    def _as_it_stands(self, tapes: Tapes) -> Solution:
+        """One tape with its shared constants held."""
+        key = tapes.rows.tobytes() + tapes.free.tobytes()
+        if key not in self._held:
+            if len(self._held) * len(self) > _REMEMBERED_FITS * groups.ROWS_OF_A_GROUP**2:
+                self._held.clear()
+            self._held[key] = self._solve(self._families(tapes), UNFITTED)
+        return self._held[key]
+
+    def prediction(self, program: Program) -> Array:
+        if not self._has_groups:
+            return self.values([self.written(program)])[0]
+        return self._as_it_stands(Tapes.of([program])).fits.predictions[0].copy()
+
+    def linearise(self, tapes: Tapes) -> Linearisation:
+        """The slopes are those of the shared constants, and the residual is what the groups' own leave."""
+        slopes = super().linearise(tapes)
+        if not self._has_groups:
+            return slopes
+        prediction = self._as_it_stands(Tapes.of_rows(tapes.rows, tapes.starts)).fits.predictions[0]
+        return slopes._replace(residual=self._fitter.root_weights * (self.y - prediction))
+
+    def error_axes(self, tapes: Tapes) -> Array:
+        return self._as_it_stands(tapes).mixed.errors(self.exact_error).shared
+
+    def polish(self, tapes: Tapes) -> None:
+        """Nelder–Mead knows neither groups nor constraints, so reweighted least squares has the last word."""
+
+    def refit_without(self, tapes: Tapes, pulls: Array) -> Fits:
+        mixed, fits = self._solve(self._families(tapes), QUICK, pulls=pulls)
+        tapes.rows[tapes.free] = mixed.shared[mixed.families.is_used]
+        return fits
+
+    def refined(self, template: Template, column: int, constants: Array) -> tuple[Array, Fits | None]:
+        mixed, fits = self._solve(TemplateFamily(template, [column], constants), CAREFUL)
+        return mixed.shared[0], fits
+
+    def by_group(self, template: Template, constants: Array) -> Solution:
+        """The groups' own values for the constants of a template over the table, given the shared ones."""
+        return self._solve(TemplateFamily(template, range(self.space.width), constants), UNFITTED)

@@ -1,0 +1,188 @@
+"""Regression within a user's template. Its programs are packed as `encoding` describes, and fitted as a whole."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..grammar.algebra import variable
+from ..grammar.operators import VARIABLE, Array
+from ..grammar.program import Program
+from ..numeric.families import Families, TapeFamilies
+from ..numeric.fitter import QUICK
+from ..numeric.solver import Effort
+from ..numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Indices, Tapes
+from .base import Fits, Part
+from .encoding import Encoding
+from .informed import InformedTask
+from .regression import RegressionTask
+
+_ROWS_FOR_A_HOLE, _ROWS_FOR_A_SCALE = 3000, 200
+_NEWTON_STEPS = 12
+# A row on which the formula does not move with the hole says nothing about it, and counts as this share of a usual one.
+_FAINTEST_SLOPE = 1e-9
+_LARGEST = 1e140  # squares of larger numbers overflow
+_SAME = 1e-8  # of the values' size
+
+
+@dataclass(frozen=True, eq=False)
+class TemplateTask(InformedTask):
+    """Finds what goes into the holes of `space.template`. The first of `space.guesses` is the simplest filling."""
+
+    @property
+    def encoding(self) -> Encoding:
+        assert self.space.template
+        return self.space.template
+
+    def written(self, program: Program) -> Program:
+        values, bodies = self.encoding.unpacked(program)
+        return self.encoding.outline.filled(bodies, values)[0]
+
+    def priced_part(self, tapes: Tapes) -> Tapes:
+        rows = tapes.rows.copy()
+        rows[(rows[:, KIND] == VARIABLE) & np.isin(rows[:, ARGUMENT], self.encoding.markers), EXPONENT] = 0
+        return tapes._replace(rows=rows)
+
+    def dimensioned_constants(self, tapes: Tapes) -> Indices | int:
+        return 0
+
+    def _families(self, tapes: Tapes) -> Families:
+        wholes, ties = self.encoding.linked(tapes)
+        return TapeFamilies(wholes, self.space.operators, self.space.protected_log, ties)
+
+    def _prefit(self, tapes: Tapes, effort: Effort, cutoffs: Array | None) -> bool:
+        return False
+
+    def _holes(self, tapes: Tapes, index: int) -> list[list[int]]:
+        """For each hole of one tape, the rows that hold its terms' coefficients."""
+        parts = self.encoding.terms(tapes, index)[len(self.encoding.outline.constants) :]
+        return [[term[-1] for term in terms] for terms in parts]
+
+    def _scaled_by_a_unit(self, tapes: Tapes) -> Tapes:
+        """A hole's scale may trade with another part's, so its first term with the coefficient ±1 keeps that."""
+        free = tapes.free.copy()
+        for rows in (rows for index in range(len(tapes.starts) - 1) for rows in self._holes(tapes, index)):
+            free[[row for row in rows if abs(tapes.rows[row, COEFFICIENT]) == 1][:1], COEFFICIENT] = False
+        return tapes._replace(free=free)
+
+    def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
+        return super().fit(self._scaled_by_a_unit(tapes), effort, cutoffs)
+
+    def error_axes(self, tapes: Tapes) -> Array:
+        scaled = self._scaled_by_a_unit(tapes)
+        axes = np.zeros((int(scaled.free.sum()) or 1, int(tapes.free.sum())))
+        if scaled.free.any():
+            axes[:, scaled.free[tapes.free]] = super().error_axes(scaled)
+        return axes
+
+    def calibrated(self, program: Program) -> Program:
+        """Where another part can take up a hole's scale, as in a·f(x), the hole's first term gets the coefficient 1."""
+        tapes = Tapes.of([program])
+        families, holes = self._families(tapes), self._holes(tapes, 0)
+        evaluate, slots = families.on(self.X[None, :_ROWS_FOR_A_SCALE]), np.argwhere(tapes.free)
+        settled = np.zeros(len(slots), bool)
+
+        def at(constants: Array) -> tuple[Array, Array]:
+            values, slopes = evaluate(np.zeros(1, int), constants[None, None])
+            return values[0, 0], slopes[0, 0]
+
+        has_unit = [bool(np.any(np.abs(tapes.rows[rows, COEFFICIENT]) == 1)) for rows in holes]
+        for hole in sorted(range(len(holes)), key=lambda hole: (not has_unit[hole], -hole)):
+            own = np.isin(slots[:, 0], holes[hole]) & (slots[:, 1] == COEFFICIENT)
+            if has_unit[hole] or not own.any():
+                settled |= own
+            elif (rescaled := _rescaled(at, tapes.rows[tapes.free], own, settled)) is not None:
+                tapes.rows[tapes.free], settled = rescaled, settled | own
+        return tapes.program(0, program)
+
+    def lone_rows(self, program: Program) -> int:
+        return super().lone_rows(self.written(program)) if not self._has_groups else 0
+
+    @cached_property
+    def null_error(self) -> float:
+        width = self.space.width
+        space = replace(self.space, names=self.space.names[:width], template=None, constraints=())
+        table = self.X[:, :width], self.y, self.weights
+        return InformedTask(*table, space, self.loss, self.likelihoods, self.models_noise).null_error
+
+    @property
+    def null_program(self) -> Program:
+        return self.space.guesses[0]
+
+    @cached_property
+    def is_trivial(self) -> bool:
+        return not (self.encoding.outline.holes and self.space.columns) or np.ptp(self.y) == 0
+
+    def part(self, program: Program, turn: int) -> Part:
+        encoding, call = self.encoding, turn % len(self.encoding.outline.calls)
+        hole, (values, bodies) = encoding.outline.calls[call].hole, encoding.unpacked(program)
+        return Part(
+            self._hole_task(program, call),
+            lambda whole: encoding.unpacked(whole)[1][hole],
+            lambda body: encoding.packed(values, [*bodies[:hole], body, *bodies[hole + 1 :]]),
+        )
+
+    @np.errstate(all="ignore")
+    def _hole_task(self, program: Program, call: int) -> RegressionTask:
+        """The task of finding what one call of a hole should give, while the rest of this program stands still."""
+        head = self.head(_ROWS_FOR_A_HOLE)
+        assert isinstance(head, TemplateTask)
+        outline, width, (values, bodies) = self.encoding.outline, self.space.width, self.encoding.unpacked(program)
+        outer, arguments = outline.filled(bodies, values, instead={call: variable(width)})
+        X, hole = head.X[:, :width], outline.calls[call].hole
+        U = np.nan_to_num(np.column_stack([each.evaluate(X) for each in arguments[call]]))
+        start = bodies[hole].evaluate(U)
+
+        def whole(given: Array) -> Array:
+            return outer.evaluate(np.column_stack([X, given]))
+
+        # With groups, the shared formula is to move by what their own constants have left.
+        response, slopes = _inverted(whole, whole(start) + head.y - head.prediction(program), start)
+        is_known = np.abs(response * slopes) < _LARGEST
+        slopes = np.where(is_known, np.abs(slopes), 0.0)
+        slopes = np.maximum(slopes, _FAINTEST_SLOPE * (float(np.median(slopes)) or slopes.max() or 1.0))
+        names, operators = outline.holes[hole].arguments, self.encoding.operators
+        inside = head.stand_in(U, np.where(is_known, response, 0.0), slopes, names, operators)
+        return replace(inside, space=replace(inside.space, guesses=(bodies[hole],)))
+
+
+def _rescaled(at: Callable[[Array], tuple[Array, Array]], constants: Array, own: Flags, settled: Flags) -> Array | None:
+    """The constants with the first of `own` at 1 and the values unchanged, if the others can make up for that.
+
+    To first order, scaling is undone by some change of the others. It stays undone if that is a power law or a shift.
+    """
+    (values, slopes), others = at(constants), ~(own | settled)
+    if not (others.any() and np.isfinite(values.sum() + slopes.sum())):
+        return None
+    sizes = np.linalg.norm(slopes[others], axis=1) + 1e-300
+    change = np.linalg.lstsq((slopes[others] / sizes[:, None]).T, constants[own] @ slopes[own])[0] / sizes
+    divisor = constants[own][0]
+    powers = np.round(change / constants[others], 6)
+    for sign in (np.sign(divisor), 1.0):
+        factor = sign * abs(divisor)
+        for rest in (constants[others] * factor**powers, constants[others] + change * np.log(factor)):
+            trial = constants.copy()
+            trial[own], trial[others] = constants[own] / factor, rest
+            if np.abs(at(trial)[0] - values).max() <= _SAME * np.abs(values).max():
+                return trial
+    return None
+
+
+def _inverted(function: Callable[[Array], Array], goal: Array, start: Array) -> tuple[Array, Array]:
+    """For each row, the argument near `start` at which the function meets its goal, and the slope there."""
+    size = float(np.median(np.abs(start))) or 1.0
+
+    def slope(z: Array) -> Array:
+        step = 1e-5 * (np.abs(z) + 1e-3 * size)
+        return (function(z + step) - function(z - step)) / (2 * step)
+
+    z, miss, reach = start, goal - function(start), np.ones(len(start))
+    for _ in range(_NEWTON_STEPS):
+        trial = z + reach * miss / slope(z)
+        left = goal - function(trial)
+        nearer = np.abs(left) < np.abs(miss)
+        z, miss, reach = np.where(nearer, trial, z), np.where(nearer, left, miss), np.where(nearer, 1.0, reach / 4)
+    return z, slope(z)
