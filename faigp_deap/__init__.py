@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .api.classifier import FaiGPClassifier
     from .api.dynamics import fit_dynamics
     from .api.estimator import FaiGPRegressor
     from .api.formulas import fit_formula
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "DefaultPreset",
+    "FaiGPClassifier",
     "FaiGPRegressor",
     "KnownModel",
     "Loss",
@@ -46,6 +48,7 @@ __all__ = [
 # Loaded on first use: a plugin or `faigp --help` should not wait for scikit-learn and numba.
 _HOMES = {
     "DefaultPreset": "api.presets",
+    "FaiGPClassifier": "api.classifier",
     "FaiGPRegressor": "api.estimator",
     "KnownModel": "extension.known_models",
     "Loss": "extension.components",

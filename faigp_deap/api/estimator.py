@@ -1,43 +1,40 @@
-"""The scikit-learn estimator."""
+"""The scikit-learn regressor."""
 
 from __future__ import annotations
 
-import copy
 import os
+import warnings
 from collections.abc import Sequence
-from dataclasses import fields, replace
-from numbers import Integral
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
-import joblib
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags
 
 from ..extension.components import Loss, Prior, Regularizer
-from ..grammar.operators import Operator
-from .fitted import FittedModel
-from .inputs import Inputs, training_inputs
-from .jobs import picklable
-from .presets import DefaultPreset, resolve_preset
-from .search import Search
+from ..grammar.operators import Array, Operator
+from ..io.results import Result
+from ..report.bands import band
+from .inputs import rows_to_predict, training_inputs
+from .outputs import find_outputs
+from .presets import DefaultPreset
+from .problems import checked_weights
+from .searching import SearchingEstimator
+from .targets import columns_of, rows_for_each
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_PRESET_FIELD = "preset__"
 
-
-class FaiGPRegressor(FittedModel):
+class FaiGPRegressor(RegressorMixin, SearchingEstimator):
     """Finds a short formula for `y`. A setting left at None is the preset's choice.
 
     After `fit`: `program_` is the chosen formula, `constants_` its constants with their standard errors, `notes_`
     any cautions, `pareto_front_` the best of each size, and `n_evaluations_` the number of candidates that were
-    fitted and scored until the chosen one was first met.
+    fitted and scored until the chosen one was first met. With several outputs each of these is a list, and
+    `estimators_` has a model for each output.
     """
-
-    _is_clone = False
 
     def __init__(
         self,
@@ -56,71 +53,49 @@ class FaiGPRegressor(FittedModel):
         warm_start: bool = False,
         checkpoint: str | os.PathLike[str] | None = None,
     ) -> None:
-        self.preset = preset
-        self.operators = operators
+        components, budget = (operators, regularizers, prior, plugins), (population_size, generations, max_time)
+        super().__init__(preset, *components, *budget, n_jobs, random_state, verbose, warm_start, checkpoint)
         self.loss = loss
-        self.regularizers = regularizers
-        self.prior = prior
-        self.plugins = plugins
-        self.population_size = population_size
-        self.generations = generations
-        self.max_time = max_time
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
-        self.warm_start = warm_start
-        self.checkpoint = checkpoint
 
-    def __sklearn_clone__(self) -> FaiGPRegressor:
-        """Plugins and a cluster's client are shared, since neither a module nor a connection can be copied."""
-        without_them = copy.copy(self).set_params(plugins=(), n_jobs=1)
-        twin = BaseEstimator.__sklearn_clone__(without_them).set_params(plugins=self.plugins, n_jobs=self.n_jobs)
-        twin._is_clone = True
-        return twin
-
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The settings. With `deep`, the fields of a preset object are among them, as `preset__max_size` and so on."""
-        params = super().get_params(deep)
-        if deep and isinstance(self.preset, DefaultPreset):
-            params |= {_PRESET_FIELD + field.name: getattr(self.preset, field.name) for field in fields(self.preset)}
-        return params
-
-    def set_params(self, **params: Any) -> Self:
-        """Change settings. A preset is frozen, so `preset__max_size=9` puts a changed copy in its place."""
-        nested = [name for name in params if name.startswith(_PRESET_FIELD)]
-        changes = {name.removeprefix(_PRESET_FIELD): params.pop(name) for name in nested}
-        if changes:
-            preset = resolve_preset(params.get("preset", self.preset))
-            known = [field.name for field in fields(preset)]
-            if unknown := [name for name in changes if name not in known]:
-                raise ValueError(f"the preset has no field {unknown[0]!r}; it has {', '.join(known)}")
-            if any(value is not getattr(preset, name) for name, value in changes.items()):
-                params["preset"] = replace(preset, **changes)
-        return super().set_params(**params)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return FittedModel.__getstate__(copy.copy(self).set_params(n_jobs=picklable(self.n_jobs)))
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output, tags.target_tags.positive_only = True, self.loss == "poisson"
+        return tags
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> FaiGPRegressor:
-        """Search for a formula that gives `y` from the columns of `X`."""
-        earlier, preset = getattr(self, "_checkpoint", None), self._settings()
-        inputs = training_inputs(X, y, sample_weight)
-        params = self.get_params(deep=False) | {"checkpoint": self._checkpoint_file(inputs, preset)}
-        search = Search(preset, params, earlier)
-        self.__dict__.pop("_stored", None)
-        result = search.run(inputs.X, inputs.y, inputs.weights, inputs.names, inputs.target, inputs.has_names)
-        self._checkpoint = search.checkpoint
-        return self._adopt(inputs.with_scales(result))
+        """Search for a formula that gives `y`, or each of its columns, from the columns of `X`."""
+        preset, outputs = self._settings(), [training_inputs(X, column, sample_weight) for column in columns_of(y)]
+        return self._fit(preset, outputs, lambda relay: find_outputs(relay, outputs))
 
-    def _settings(self) -> DefaultPreset:
-        names = ("operators", "loss", "regularizers", "prior", "population_size", "generations")
-        return resolve_preset(self.preset, **{name: getattr(self, name) for name in names})
+    @property
+    def estimators_(self) -> list[FaiGPRegressor]:
+        """A model for each output."""
+        return [self.__sklearn_clone__().set_params(checkpoint=None)._adopt(result) for result in self._results]
 
-    def _checkpoint_file(self, inputs: Inputs, preset: DefaultPreset) -> object:
-        """Clones run side by side in cross-validation, so each one's file is named after its rows and settings."""
-        if not (self._is_clone and isinstance(self.checkpoint, str | os.PathLike)):
-            return self.checkpoint
-        seed = self.random_state if isinstance(self.random_state, Integral) else None
-        digest = joblib.hash((inputs.X, inputs.y, inputs.weights, repr((preset, seed, self.max_time))))
-        path = Path(self.checkpoint)
-        return path.with_stem(f"{path.stem}-{digest[:12]}")
+    def predict(self, X: ArrayLike) -> Array:
+        """A frame or dictionary is matched by name, and needs only the columns that the formula reads."""
+        return np.transpose(self._each(lambda result: result.chosen.formula.predict(rows_to_predict(X, result))))
+
+    def predict_interval(self, X: ArrayLike, level: float = 0.95, kind: str = "curve") -> tuple[Array, Array]:
+        """The lower and upper ends of an interval for the true "curve", or for a new "observation", at each row."""
+        ends = np.transpose(self._each(lambda result: band(result, rows_to_predict(X, result), level, kind)))
+        return ends[:, 0], ends[:, 1]
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R² on these rows, averaged over the outputs. A row outside a formula's domain counts as the mean of `y`.
+
+        A held-out row can lie just outside that domain, and a NaN there would spoil a whole cross-validation.
+        """
+        pairs = zip(self._results, rows_for_each(X, y, self._model))
+        return float(np.mean([_r2(result, table, target, sample_weight) for result, (table, target) in pairs]))
+
+
+def _r2(result: Result, table: Array, target: Array, sample_weight: ArrayLike | None) -> float:
+    from sklearn.metrics import r2_score
+
+    prediction = result.chosen.formula.predict(table)
+    if (undefined := ~np.isfinite(prediction)).any():
+        rows = f"{undefined.sum():,} of {len(target):,} rows"
+        warnings.warn(f"the formula has no value in {rows}, which score as the mean of y would", stacklevel=3)
+        prediction[undefined] = np.average(target, weights=checked_weights(sample_weight, len(target)))
+    return float(r2_score(target, prediction, sample_weight=sample_weight))

@@ -4,44 +4,41 @@ from __future__ import annotations
 
 import copy
 import os
-import warnings
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import cloudpickle
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, RegressorMixin
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from ..grammar.formula import Formula
-from ..grammar.operators import Array
-from ..grammar.program import Program
 from ..io.atomic import write_text
-from ..io.exports import export
+from ..io.exports.bundles import export_model
 from ..io.exports.languages import to_latex
 from ..io.models import write_model
-from ..io.results import Constant, FrontMember, Result
-from ..report import page, plots
-from ..report.bands import band
+from ..io.results import Bundle, Result, results_of
+from ..report import models, plots
 from ..report.notes import close_rivals, notes_on
-from ..report.summary import as_text
-from .inputs import rows_to_compare, rows_to_predict
-from .problems import checked_weights
+from .targets import rows_for_each
 
 if TYPE_CHECKING:
-    import sympy
     from matplotlib.figure import Figure
 
 
-class FittedModel(RegressorMixin, BaseEstimator):
-    """The part of FaiGPRegressor that does not search. Its whole fitted state is one Result."""
+class FittedFormulas(BaseEstimator):
+    """The part of an estimator that neither searches nor predicts. Its whole fitted state is a Result or a Bundle.
 
-    _stored: Result
+    What is told of one formula is a list, where the model has several.
+    """
 
-    def _adopt(self, result: Result) -> Self:
-        self._stored, self.n_features_in_ = result, len(result.names)
-        if result.has_names:
-            self.feature_names_in_ = np.array(result.names, dtype=object)
+    _stored: Result | Bundle
+
+    def _adopt(self, model: Result | Bundle) -> Self:
+        first = results_of(model)[0]
+        self._stored, self.n_features_in_ = model, len(first.names)
+        if first.has_names:
+            self.feature_names_in_ = np.array(first.names, dtype=object)
         else:
             self.__dict__.pop("feature_names_in_", None)
         return self
@@ -50,125 +47,117 @@ class FittedModel(RegressorMixin, BaseEstimator):
         return hasattr(self, "_stored")
 
     @property
-    def _result(self) -> Result:
+    def _model(self) -> Result | Bundle:
         check_is_fitted(self)
         return self._stored
 
     @property
-    def pareto_front_(self) -> list[FrontMember]:
-        return list(self._result.front)
+    def _results(self) -> tuple[Result, ...]:
+        return results_of(self._model)
 
     @property
-    def choice_(self) -> int:
-        return self._result.choice
+    def _result(self) -> Result:
+        (only,) = self._results
+        return only
+
+    def _each(self, tell: Callable[[Result], Any]) -> Any:
+        told = list(map(tell, self._results))
+        return told if told[1:] else told[0]
 
     @property
-    def formula_(self) -> Formula:
-        return self._result.chosen.formula
+    def pareto_front_(self) -> Any:
+        return self._each(lambda result: list(result.front))
 
     @property
-    def program_(self) -> Program:
-        return self.formula_.program
+    def choice_(self) -> Any:
+        return self._each(lambda result: result.choice)
 
     @property
-    def constants_(self) -> dict[str, Constant]:
-        return dict(self._result.chosen.constants)
+    def formula_(self) -> Any:
+        return self._each(lambda result: result.chosen.formula)
+
+    @property
+    def program_(self) -> Any:
+        return self._each(lambda result: result.chosen.program)
+
+    @property
+    def constants_(self) -> Any:
+        return self._each(lambda result: dict(result.chosen.constants))
 
     @property
     def notes_(self) -> list[str]:
-        return notes_on(self._result)
+        """One list in any case. Among several formulas, a note starts with the target that it is about."""
+        is_one = len(self._results) == 1
+        return [note if is_one else f"{each.target}: {note}" for each in self._results for note in notes_on(each)]
 
     @property
-    def outliers_(self) -> NDArray[np.intp]:
+    def outliers_(self) -> Any:
         """The positions of the rows that were set aside."""
-        return np.array([each.row for each in self._result.outliers], dtype=np.intp)
+        return self._each(lambda result: np.array([each.row for each in result.outliers], dtype=np.intp))
 
     @property
-    def noise_(self) -> str:
-        """The kind of scatter that was found: "constant", "proportional" or "log-normal"."""
-        return self._result.noise
+    def noise_(self) -> Any:
+        """The kind of scatter that was found, such as "constant", "proportional" or "log-normal"."""
+        return self._each(lambda result: result.noise)
 
     @property
-    def known_model_(self) -> str | None:
+    def known_model_(self) -> Any:
         """The name of the textbook curve that the chosen formula is, if it is one."""
-        return self._result.chosen.known_model
+        return self._each(lambda result: result.chosen.known_model)
 
     @property
-    def rivals_(self) -> list[FrontMember]:
+    def rivals_(self) -> Any:
         """The known curves that fit nearly as well as the chosen formula, the best first."""
-        return close_rivals(self._result)
+        return self._each(close_rivals)
 
     @property
-    def n_evaluations_(self) -> int:
-        return self._result.chosen.evaluations
+    def n_evaluations_(self) -> Any:
+        return self._each(lambda result: result.chosen.evaluations)
 
-    def choose(self, member: int) -> Self:
-        """A copy that predicts, exports and saves with `pareto_front_[member]`."""
-        return copy.copy(self)._adopt(self._result.choosing(member))
+    def choose(self, member: int | Sequence[int]) -> Self:
+        """A copy that predicts, exports and saves with `pareto_front_[member]`, or with a member of each front."""
+        return copy.copy(self)._adopt(self._model.choosing(member))  # type: ignore[arg-type]
 
-    def predict(self, X: ArrayLike) -> Array:
-        """A frame or dictionary is matched by name, and needs only the columns that the formula reads."""
-        return self.formula_.predict(rows_to_predict(X, self._result))
-
-    def predict_interval(self, X: ArrayLike, level: float = 0.95, kind: str = "curve") -> tuple[Array, Array]:
-        """The lower and upper ends of an interval for the true "curve", or for a new "observation", at each row."""
-        return band(self._result, rows_to_predict(X, self._result), level, kind)
-
-    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """R² on these rows. A row outside the formula's domain counts as if the mean of `y` had been predicted.
-
-        A held-out row can lie just outside that domain, and a NaN there would spoil a whole cross-validation.
-        """
-        from sklearn.metrics import r2_score
-
-        table, target = rows_to_compare(X, y, self._result)
-        prediction = self.formula_.predict(table)
-        if (undefined := ~np.isfinite(prediction)).any():
-            rows = f"{undefined.sum():,} of {len(target):,} rows"
-            warnings.warn(f"the formula has no value in {rows}, which score as the mean of y would", stacklevel=2)
-            prediction[undefined] = np.average(target, weights=checked_weights(sample_weight, len(target)))
-        return float(r2_score(target, prediction, sample_weight=sample_weight))
-
-    def sympy(self) -> sympy.Expr:
+    def sympy(self) -> Any:
         """The chosen formula at full precision, over the column names or else x0, x1, ..."""
-        return self.formula_.sympy()
+        return self._each(lambda result: result.chosen.formula.sympy())
 
-    def latex(self) -> str:
-        return self.formula_.latex()
+    def latex(self) -> Any:
+        return self._each(lambda result: result.chosen.formula.latex())
 
     def summary(self) -> str:
         """What `faigp fit` prints: the formula, its quality and constants, the front and the notes."""
-        return as_text(self._result)
+        return models.as_text(self._model)
 
     def export(self, language: str) -> str:
-        """The formula as "latex", "sympy", "python", "c" or "spreadsheet"."""
-        return export(self.formula_, self._result.target, language)
+        """The model as "latex", "sympy", "python", "c" or "spreadsheet"."""
+        return export_model(self._model, language)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole front as JSON, for `load`. If that fails, an older file stays as it was."""
-        write_model(path, self._result)
+        write_model(path, self._model)
 
     def plot(self, X: ArrayLike, y: ArrayLike) -> Figure:
         """The fit over these rows, their residuals and the front."""
         from matplotlib import pyplot
 
         points = self._points(X, y)
-        figure = pyplot.figure(figsize=plots.SIZE, layout="constrained")
-        plots.draw(figure, self._result, points)
+        figure = pyplot.figure(layout="constrained")
+        models.draw(figure, self._model, points)
         return figure
 
     def report(self, path: str | os.PathLike[str], X: ArrayLike, y: ArrayLike) -> None:
         """Write one offline HTML file, with plots of these rows."""
-        write_text(path, page.render(self._result, self._points(X, y)))
+        write_text(path, models.render(self._model, self._points(X, y)))
 
-    def _points(self, X: ArrayLike, y: ArrayLike) -> plots.Points:
-        return plots.Points(*rows_to_compare(X, y, self._result))
+    def _points(self, X: ArrayLike, y: ArrayLike) -> list[plots.Points]:
+        return [plots.Points(*rows) for rows in rows_for_each(X, y, self._model)]
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
         if not self.__sklearn_is_fitted__():
             return super()._repr_mimebundle_(**options)
-        latex = to_latex(self.formula_, self._result.target, any_script=True)
-        return {"text/plain": self.summary(), "text/latex": f"$\\displaystyle {latex}$"}
+        lines = (to_latex(each.chosen.formula, each.target, any_script=True) for each in self._results)
+        return {"text/plain": self.summary(), "text/latex": "\n\n".join(f"$\\displaystyle {each}$" for each in lines)}
 
     @property
     def _repr_html_(self) -> Any:

@@ -69,9 +69,9 @@ def fit_formula(
         _given(start or {}, names),
     )
     training = replace(training, scatter=_scatter(scatter, training))
-    values = _fit(training.curve(template), given, training)
+    training, values = training.with_noise_fitted(template, _fit(training.curve(template), given, training))
     is_plain = bool(names) and training.is_least_squares and not training.scatter.grows
-    remarks = (_PROPORTIONAL,) * (is_plain and _looks_proportional(template, values, training))
+    remarks = training.remarks + (_PROPORTIONAL,) * (is_plain and _looks_proportional(template, values, training))
     fitted = _substituted(formula, library, training, template, values)
     member = replace(training.describe(fitted, template, values), template=" ".join(formula.split()))
     settings = {"formula": formula, "start": start or {}, "loss": training.loss, "scatter": scatter}
@@ -127,7 +127,8 @@ def _fit(curve: Curve, given: Mapping[int, float], training: Training) -> Array:
         if len(given) == len(fits[0]):
             fits.append(np.array([given[index] for index in range(len(given))]))
         fits = [fit for fit in fits if curve.errors(fit) < np.inf]
-        best = minimise(curve, [*fits, *(resistant(curve, fit) for fit in fits)], training.loss.function)
+        starts, rows = [*fits, *(resistant(curve, fit) for fit in fits)], replace(curve, weights=training.weights)
+        best = minimise(rows, starts, training.loss.function)
         return conventional(curve, best, given)
 
 
@@ -136,7 +137,7 @@ def _scatter(kind: str, training: Training) -> Scatter:
         raise ValueError(f"scatter must be 'constant' or 'proportional', not {kind!r}")
     if kind == "proportional" and not (training.is_least_squares and training.y.any()):
         raise ValueError("proportional scatter needs a least-squares loss, and a target that is not all zero")
-    return Scatter(kind, proportional_floors(training.y)[-1]) if kind == "proportional" else Scatter()
+    return Scatter(kind, proportional_floors(training.y)[-1]) if kind == "proportional" else training.scatter
 
 
 def _reweighted(curve: Curve, fit: Array, training: Training) -> tuple[Curve, Array]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -25,7 +25,7 @@ from ..task.objective import Objective
 from ..task.series import correlated
 
 _PROBED_ROWS = 500
-_ROWS_FOR_ERRORS = 20_000
+ROWS_FOR_ERRORS = 20_000
 _ROWS_FOR_JACKKNIFE = 2_000
 # Rounding for display may move the predictions by this share of the residuals.
 _ROUNDING_SHARE = 0.01
@@ -79,6 +79,18 @@ class Training:
         sizes = self.scatter.size(y if constants is None or not self.scatter.grows else template.values(X, constants))
         return Curve(template, X, y, self.weights[rows] / sizes**2)
 
+    def with_noise_about(self, formula: Callable[[Array], Array]) -> Training:
+        """The rows with whatever their likelihood leaves open set from their scatter about a formula."""
+        return self
+
+    def with_noise_fitted(self, template: Template, constants: Array) -> tuple[Training, Array]:
+        """Likewise for a template, whose constants are then refitted."""
+        return self, constants
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        return ()
+
     def member(self, program: Program) -> FrontMember:
         """Describe a program whose constants are fitted already."""
         return self.opened(Formula(program, self.names, self.box))
@@ -92,10 +104,9 @@ class Training:
     def describe(self, formula: Formula, template: Template, constants: Array) -> FrontMember:
         """Describe a formula that has the values of `template` at `constants`."""
         prediction, errors = formula.predict(self.X), self._errors(template, constants)
-        misfit = np.average((self.y - prediction) ** 2, weights=self.weights)
+        misfit = np.average((self.y - self._expected(prediction)) ** 2, weights=self.weights)
         spread = np.average((self.y - np.average(self.y, weights=self.weights)) ** 2, weights=self.weights)
-        gaps = self.weights @ self.scatter.gap(self.y, prediction) ** 2
-        deviation = float(np.sqrt(gaps / max(len(self.y) - errors.used_rows, 1)))
+        deviation = self._deviation(prediction, errors)
         return FrontMember(
             replace(formula, digits=self._digits(formula)),
             self._objective.loss(prediction),
@@ -107,13 +118,21 @@ class Training:
             uncertainty=Uncertainty(tuple(map(tuple, errors.axes.tolist())), errors.freedom, deviation),
         )
 
+    def _expected(self, values: Array) -> Array:
+        """The target's means, where a formula has these values."""
+        return values
+
+    def _deviation(self, values: Array, errors: Errors) -> float:
+        gaps = self.weights @ self.scatter.gap(self.y, values) ** 2
+        return float(np.sqrt(gaps / max(len(self.y) - errors.used_rows, 1)))
+
     def _errors(self, template: Template, values: Array) -> Errors:
         def correlations(columns: Array) -> Array:
             order = np.argsort(curve.X[:, self.series], kind="stable")
             return correlated(columns[order], self.scatter.correlation)[np.argsort(order)]
 
         plain = self.is_least_squares or self.ignores_scale
-        curve = self.curve(template, _ROWS_FOR_ERRORS if plain else _ROWS_FOR_JACKKNIFE, values)
+        curve = self.curve(template, ROWS_FOR_ERRORS if plain else _ROWS_FOR_JACKKNIFE, values)
         loss = None if plain else self.loss.function
         errors = standard_errors(curve, values, loss, correlations if self.scatter.correlation else None)
         return errors._replace(axes=errors.axes * math.sqrt(len(curve.y) / len(self.y)))

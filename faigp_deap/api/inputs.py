@@ -18,7 +18,7 @@ from ..io.results import FrontMember, Result
 from ..io.times import as_times, counted, scale_for
 from .problems import checked_weights
 
-_ESTIMATOR = "FaiGPRegressor"  # as scikit-learn's messages call it
+_ESTIMATOR = "faiGP"  # as scikit-learn's messages call it
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,8 @@ def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None) -> I
     """Check what a fit was given. Raises a ValueError that names what is wrong with it."""
     if y is None:
         raise ValueError(f"{_ESTIMATOR} requires y to be passed, but the target y is None")
-    _refuse_masked(X=X, y=y, sample_weight=sample_weight)
-    frame = _as_frame(X)
+    refuse_masked(X=X, y=y, sample_weight=sample_weight)
+    frame = as_frame(X)
     labels = None if frame is None else _labels(frame)
     if repeated := [name for name, count in Counter(labels or ()).items() if count > 1]:
         raise ValueError(f"two columns have the same name, {repeated[0]!r}")
@@ -58,7 +58,7 @@ def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None) -> I
         columns = _columns(frame, labels or _numbered(frame.shape[1]))
         scales = tuple(map(_scale, columns))
         X = _as_numbers(columns, scales) if columns else np.empty(frame.shape)
-    target, response = _target_name(y), _as_response(y)
+    target, response = target_name(y), _as_response(y)
     target_scale = _scale(response.rename(target)) if isinstance(response, pd.Series) else None
     table, values = _checked(X, counted(response, target_scale) if target_scale else y)
     names, weights = labels or _numbered(table.shape[1]), checked_weights(sample_weight, len(values))
@@ -67,8 +67,8 @@ def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None) -> I
 
 def rows_to_predict(X: Any, result: Result) -> Array:
     """The table with the model's columns in the model's order. One that is matched by name may lack unused ones."""
-    _refuse_masked(X=X)
-    formula, frame = result.chosen.formula, _as_frame(X)
+    refuse_masked(X=X)
+    formula, frame = result.chosen.formula, as_frame(X)
     names, labels = formula.names, None if frame is None else _labels(frame)
     if frame is not None and labels and (result.has_names or _is_dictionary(X) or _nested(labels, names)):
         used = [names[index] for index in sorted(formula.program.variables())]
@@ -95,7 +95,7 @@ def rows_to_predict(X: Any, result: Result) -> Array:
 
 def rows_to_compare(X: Any, y: Any, result: Result) -> tuple[Array, Array]:
     """The table as `rows_to_predict` gives it, and the target on the scale of the predictions."""
-    _refuse_masked(y=y)
+    refuse_masked(y=y)
     if isinstance(response := _as_response(y), pd.Series):
         y = counted(response.rename(result.target), result.chosen.formula.target_scale)
     return _checked(rows_to_predict(X, result), y)
@@ -105,15 +105,15 @@ def as_table(X: Any) -> Any:
     """A single column as a table of one column, and anything else as it is."""
     if _is_dictionary(X) or _is_foreign_table(X) or np.ndim(X) != 1:
         return X
-    _refuse_masked(X=X)
+    refuse_masked(X=X)
     name = getattr(X, "name", None)
     return _as_series(X).to_frame(name if isinstance(name, str) and name else 0)
 
 
 def named_numbers(X: Any) -> tuple[Array, tuple[str, ...] | None]:
     """A table of plain numbers, with NaN where one is missing, and the names of its columns if it has any."""
-    _refuse_masked(table=X)
-    frame = _as_frame(X)
+    refuse_masked(table=X)
+    frame = as_frame(X)
     if frame is None and np.ndim(X) != 2:
         raise ValueError(f"expected a table of rows and columns, not an array of {np.ndim(X)} dimensions")
     frame = pd.DataFrame(np.asarray(X)) if frame is None else frame
@@ -121,7 +121,7 @@ def named_numbers(X: Any) -> tuple[Array, tuple[str, ...] | None]:
     return _as_numbers(columns, [None] * len(columns)) if columns else np.empty(frame.shape), _labels(frame)
 
 
-def _refuse_masked(**arguments: object) -> None:
+def refuse_masked(**arguments: object) -> None:
     for name, values in arguments.items():
         if np.ma.is_masked(values):
             raise ValueError(f"{name} has masked values: leave out their rows, or fill them in")
@@ -158,7 +158,7 @@ def _is_foreign_table(X: Any) -> bool:
     return not isinstance(X, pd.DataFrame | pd.Series) and hasattr(X, "columns") and hasattr(X, "schema")
 
 
-def _as_frame(X: Any) -> pd.DataFrame | None:
+def as_frame(X: Any) -> pd.DataFrame | None:
     """The table as a pandas frame, unless it is an array with neither names nor times to look after."""
     if isinstance(X, pd.DataFrame):
         return X
@@ -192,7 +192,7 @@ def _as_series(values: Any) -> pd.Series:
 def _as_response(y: Any) -> pd.Series | None:
     """The target as one column, or None if it has another shape, which scikit-learn then explains."""
     if isinstance(y, pd.DataFrame) or _is_foreign_table(y):
-        frame = _as_frame(y)
+        frame = as_frame(y)
         return frame.iloc[:, 0] if frame is not None and frame.shape[1] == 1 else None
     array = np.asarray(y)
     return _as_series(y) if array.ndim == 1 else pd.Series(array[:, 0]) if array.shape[1:] == (1,) else None
@@ -207,7 +207,7 @@ def _labels(frame: pd.DataFrame) -> tuple[str, ...] | None:
     return tuple(map(_as_name, frame.columns)) if any(isinstance(label, str) for label in frame.columns) else None
 
 
-def _target_name(y: object) -> str:
+def target_name(y: object) -> str:
     name = getattr(y, "name", None)
     return _as_name(name) if isinstance(name, str) and name else "y"
 

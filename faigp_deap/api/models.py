@@ -14,7 +14,9 @@ from ..grammar.operators import Operator
 from ..grammar.program import Program
 from ..io.results import Bundle, Result
 from ..io.systems import DYNAMICS, SystemResult
+from .classifier import FaiGPClassifier
 from .estimator import FaiGPRegressor
+from .families import for_loss, under_its_family
 from .front import Training
 from .inputs import Inputs, training_inputs
 from .loading import read_result
@@ -23,7 +25,7 @@ from .records import make_result
 from .systems import DynamicalSystem
 
 
-def model_of(result: Result, plugins: Sequence[object] = ()) -> FaiGPRegressor:
+def model_of(result: Result | Bundle, plugins: Sequence[object] = ()) -> FaiGPRegressor:
     """The one way to a fitted estimator without a search."""
     return FaiGPRegressor(plugins=plugins)._adopt(result)
 
@@ -33,13 +35,14 @@ def load(path: str | os.PathLike[str], *, plugins: Sequence[object] = (), operat
     stored = read_result(path, plugins, operators)
     if isinstance(stored, Bundle) and stored.kind == DYNAMICS:
         return DynamicalSystem(SystemResult.of(stored))
-    if isinstance(stored, Bundle):
-        raise ValueError(f"cannot load a model of {stored.kind}")
+    if isinstance(stored, Bundle) and stored.kind == "classes":
+        return FaiGPClassifier(plugins=plugins)._adopt(stored)
     return model_of(stored, plugins)
 
 
 def training_on(inputs: Inputs, loss: Loss | str, registry: Registry) -> Training:
-    return Training.of(inputs.X, inputs.y, inputs.weights, inputs.names, registry.resolve(Loss, loss))
+    inputs = for_loss(inputs, loss := registry.resolve(Loss, loss))
+    return under_its_family(Training.of(inputs.X, inputs.y, inputs.weights, inputs.names, loss))
 
 
 def model_from_programs(

@@ -25,6 +25,7 @@ from ..model_selection.known_curves import available_curves
 from ..prior.labels import inner_label
 from ..task.columns import linear_relations, round_origins
 from ..task.dimensions import Dimensions
+from ..task.generalised import GeneralisedTask
 from ..task.limits import Limits, checked_bans, checked_guess
 from ..task.objective import check_loss
 from ..task.penalties import Penalties
@@ -119,9 +120,8 @@ def make_task(
         group=group,
     )
     table = with_twins(X, origins), y, weights
-    return informed(
-        RegressionTask.of(*table, space, loss, preset.proportional_noise, preset.outliers), preset, registry
-    )
+    plain = RegressionTask.of(*table, space, loss, preset.proportional_noise, preset.outliers)
+    return GeneralisedTask.if_due(informed(plain, preset, registry))
 
 
 def _origins(box: Sequence[Interval], units: TableUnits | None) -> tuple[Origin, ...]:

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
+from ..extension.components import Loss
+from ..extension.registry import Registry
 from ..grammar.operators import Array
+from ..grammar.origins import with_twins
 from ..io.checkpoints import Checkpoint
 from ..io.results import Result
+from ..model_selection.choice import Answer
 from ..numeric.warmup import ensure_compiled
 from ..search.clock import Clock
 from ..search.config import SearchConfig
 from ..search.run import run
 from ..search.state import SearchState
+from ..task.regression import RegressionTask
 from .answers import members_of, outliers_of, remarks_on, with_scatter
+from .families import for_loss, under_its_family
 from .front import Training
+from .inputs import Inputs
 from .jobs import make_pool
 from .plugins import make_registry
 from .presets import DefaultPreset
@@ -25,6 +33,8 @@ from .records import make_result
 from .resuming import Checkpointer
 from .watching import watching
 
+Adapt = Callable[[RegressionTask], RegressionTask]
+
 
 def require_time_limit(max_time: object) -> None:
     if max_time is not None and not (isinstance(max_time, Real) and float(max_time) > 0):
@@ -32,7 +42,10 @@ def require_time_limit(max_time: object) -> None:
 
 
 class Search:
-    """One call of `fit`. Making it checks the estimator's `params`, and `run` then searches a validated table."""
+    """The search for one formula. Making it checks the estimator's `params`, and `run` then searches a table."""
+
+    task: RegressionTask  # once it has run
+    was_interrupted = False
 
     def __init__(self, preset: DefaultPreset, params: Mapping[str, Any], earlier: Checkpoint | None) -> None:
         require_time_limit(params["max_time"])
@@ -45,13 +58,30 @@ class Search:
     def checkpoint(self) -> Checkpoint | None:
         return self._checkpointer.checkpoint
 
-    def run(self, X: Array, y: Array, weights: Array, names: Sequence[str], target: str, has_names: bool) -> Result:
-        preset, params, seed = self._preset, self._params, self._checkpointer.seed
+    @property
+    def seed(self) -> int:
+        return self._checkpointer.seed
+
+    def task_for(self, inputs: Inputs) -> RegressionTask:
+        """Raises a ValueError if the search cannot take this table."""
+        inputs, preset, registry = self._counted(inputs), self._preset, self._registry
+        return make_task(inputs.X, inputs.y, inputs.weights, inputs.names, preset, registry, self.seed)
+
+    @cached_property
+    def _registry(self) -> Registry:
+        return make_registry(self._params["plugins"])
+
+    def _counted(self, inputs: Inputs) -> Inputs:
+        return for_loss(inputs, self._registry.resolve(Loss, self._preset.loss))
+
+    def run(self, inputs: Inputs, adapt: Adapt | None = None, described: Array | None = None) -> Result:
+        """`adapt` may change the task. `described` has the weights to measure the formulas by, if not the table's."""
+        preset, params = self._preset, self._params
         ensure_compiled()
-        clock, registry = Clock(params["max_time"], len(y)), make_registry(params["plugins"])
-        task = make_task(X, y, weights, names, preset, registry, seed)
+        clock, task = Clock(params["max_time"], len(inputs.y)), self.task_for(inputs)
+        self.task = task = adapt(task) if adapt else task
         generations = preset._generations(params["max_time"] is not None and params["generations"] is None)
-        config = SearchConfig(task, preset._strategy(registry, task), seed, preset.islands, generations)
+        config = SearchConfig(task, preset._strategy(self._registry, task), self.seed, preset.islands, generations)
         state = self._checkpointer.recall(config)
         with clock.catching_interrupts():
             with watching(params["verbose"], task.space) as show:
@@ -61,13 +91,22 @@ class Search:
                     show(state)
 
                 answer = run(config, state, make_pool(params["n_jobs"], preset.islands), clock, observe)
-            outliers, kept = outliers_of(answer, task, X, y), weights.copy()
-            kept[[each.row for each in outliers]] = 0
-            training = replace(Training.of(X, y, kept, names, task.loss), box=task.space.box[: len(names)])
-            training = with_scatter(training, answer, task)
-            front, choice, rivals = members_of(answer, task, training, target, clock.seconds_left)
-            budget = {"seed": seed, "max_time": params["max_time"], "generations": generations}
+            budget = {"seed": self.seed, "max_time": params["max_time"], "generations": generations}
             settings = {"preset": type(preset).__name__, **vars(preset), **budget}
-            described = {"target": target, "has_names": has_names, "settings": settings}
-            result = make_result(front, choice, training, registry, rivals=rivals, **described)  # type: ignore[arg-type]
-            return replace(result, outliers=outliers, remarks=remarks_on(task))
+            inputs = self._counted(inputs) if described is None else replace(inputs, weights=described)
+            result = self._described(answer, inputs, settings, clock)
+        self.was_interrupted = clock.interrupted
+        return inputs.with_scales(result)
+
+    def _described(self, answer: Answer, inputs: Inputs, settings: Mapping[str, object], clock: Clock) -> Result:
+        task, X, y, names, target = self.task, inputs.X, inputs.y, inputs.names, inputs.target
+        outliers, kept = outliers_of(answer, task, X, y), inputs.weights.copy()
+        kept[[each.row for each in outliers]] = 0
+        training = replace(Training.of(X, y, kept, names, task.loss), box=task.space.box[: len(names)])
+        chosen = answer.front[answer.choice].program
+        training = under_its_family(with_scatter(training, answer, task))
+        training = training.with_noise_about(lambda X: chosen.evaluate(with_twins(X, task.space.origins)))
+        front, choice, rivals = members_of(answer, task, training, target, clock.seconds_left)
+        described = {"target": target, "has_names": inputs.has_names, "settings": settings}
+        result = make_result(front, choice, training, self._registry, rivals=rivals, **described)  # type: ignore[arg-type]
+        return replace(result, outliers=outliers, remarks=remarks_on(task) + training.remarks)

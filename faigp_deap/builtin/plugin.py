@@ -7,6 +7,7 @@ from ..extension.hookspecs import hookimpl
 from ..extension.known_models import KnownModel
 from ..extension.variation import Motif, Mutation, Seeder
 from ..grammar.operators import BUILT_IN, CORE, Operator
+from ..task.families import POISSON
 from .known_models import KNOWN_MODELS
 from .losses import LOSSES
 from .motifs import MOTIFS
@@ -18,6 +19,7 @@ from .seeders import SEEDERS
 # Plugins were free to take these names before they were built in, so a namesake is no clash.
 LATECOMERS: dict[type, frozenset[str]] = {
     Operator: frozenset(BUILT_IN.keys() - CORE.keys()),
+    Loss: frozenset({POISSON.name}),
 }
 
 
@@ -28,7 +30,7 @@ def faigp_operators() -> list[Operator]:
 
 @hookimpl
 def faigp_losses() -> list[Loss]:
-    return LOSSES
+    return [*LOSSES, POISSON]
 
 
 @hookimpl

@@ -19,13 +19,16 @@ def export(
     plugin: options.Plugins = None,
 ) -> None:
     """Print a model's formula as LaTeX, SymPy, Python, C or a spreadsheet formula."""
-    from ..io import exports
+    from ..io.exports.bundles import export_model
     from ..io.exports.languages import cell_names
+    from ..io.results import results_of
 
-    result = options.load_result(model, plugin, member)
-    formula = result.chosen.formula
-    print(exports.export(formula, result.target, language.lower()))
+    stored = options.load_result(model, plugin, member)
+    print(export_model(stored, language.lower()))
     if language.lower() == "spreadsheet":
-        cells = cell_names(len(formula.names))
-        for index in sorted(formula.program.variables()):
-            say(f"{cells[index]} is {formula.names[index]!r}")
+        results = results_of(stored)
+        cells = cell_names(len(names := results[0].names))
+        for index in sorted({index for result in results for index in result.chosen.program.variables()}):
+            say(f"{cells[index]} is {names[index]!r}")
+        for line, result in enumerate(results if stored is not results[0] else (), 1):
+            say(f"line {line} gives {result.target!r}")

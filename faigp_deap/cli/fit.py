@@ -19,14 +19,17 @@ from .outputs import check_outputs
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..io.results import Result
+    from ..io.results import Bundle, Result
     from ..io.tables import Table
 
 
 def fit(
     context: typer.Context,
     file: options.TableFile,
-    target: options.Target = None,
+    target: Annotated[
+        list[str] | None, Option(metavar="A,B", help="The column to explain, or several. [default: the last]")
+    ] = None,
+    classify: Annotated[bool, Option("--classify", help="Take the target's numbers as classes, as text is.")] = False,
     features: options.Features = None,
     sigma: options.Sigma = None,
     seed: Annotated[int, Option(metavar="N", help="Fixes the result, unless --max-time ends the search.")] = 0,
@@ -94,6 +97,8 @@ def fit(
         check_syntax(text)
     constant_names(formula or "", list(table.X))
 
+    is_classes = classify or (table.y.ndim == 1 and table.y.dtype.kind == "O")
+    _check_target(table, is_classes, {"formula": formula, "sigma": sigma, "loss": loss})
     weights = None if table.sigma is None else (table.sigma.min() / table.sigma) ** 2
     plugins, names = tuple(plugin or ()), split_list(operators)
     if formula is None:
@@ -103,11 +108,8 @@ def fit(
         components = {"operators": names, "loss": loss, "regularizers": split_list(regularizers), "prior": prior}
         params = {"plugins": plugins, "generations": generations, "max_time": max_time, "n_jobs": cluster or jobs}
         keeping = {"warm_start": resume, "checkpoint": checkpoint, "random_state": seed, "verbose": sys.stderr.isatty()}
-        result = _search(
-            table, weights, preset, {**settings, **components, "generations": generations}, {**params, **keeping}
-        )
-        outliers = (each._replace(line=int(table.lines[each.row])) for each in result.outliers)
-        result = replace(result, outliers=tuple(outliers))
+        steering = {**settings, **components, "generations": generations}
+        result = _search(table, weights, is_classes, preset, steering, {**params, **keeping})
     else:
         from ..api.formulas import fit_formula
 
@@ -115,46 +117,72 @@ def fit(
         chosen["scatter"] = scatter or "constant"
         result = fit_formula(formula, table.X, table.y, weights, **chosen)._result  # type: ignore[arg-type]
     try:
-        result = result if member is None else result.choosing(member)
+        result = options.choosing(result, member)
     finally:  # a wrong --member must not lose the search
         _deliver(result, table, as_json, output, report, shlex.join(["faigp", *(context.obj or ())]))
 
 
-def _search(
-    table: Table, weights: pd.Series | None, preset: str, settings: dict[str, Any], params: dict[str, Any]
-) -> Result:
-    """What the estimator's `fit` does, without the wait for scikit-learn. `params` are named as its arguments are."""
-    from ..api.inputs import training_inputs
-    from ..api.presets import resolve_preset
-    from ..api.search import Search
+def _check_target(table: Table, is_classes: bool, flags: dict[str, str | None]) -> None:
+    given = [flag for flag, value in flags.items() if value is not None]
+    if is_classes and table.y.ndim > 1:
+        raise ValueError("--classify takes one target")
+    if is_classes and given:
+        raise ValueError(f"--{given[0]} is for a numeric target, and {table.y.name!r} holds classes")
+    if table.y.ndim > 1 and (single := [flag for flag in given if flag != "loss"]):
+        raise ValueError(f"--{single[0]} is for one target, and --target names {table.y.shape[1]}")
 
-    search, inputs = (
-        Search(resolve_preset(preset, **settings), params, None),
-        training_inputs(table.X, table.y, weights),
-    )
-    result = search.run(inputs.X, inputs.y, inputs.weights, inputs.names, inputs.target, inputs.has_names)
-    return inputs.with_scales(result)
+
+def _search(
+    table: Table,
+    weights: pd.Series | None,
+    is_classes: bool,
+    preset: str,
+    settings: dict[str, Any],
+    params: dict[str, Any],
+) -> Result | Bundle:
+    """What the estimator's `fit` does, without the wait for scikit-learn. `params` are named as its arguments are."""
+    from ..api.classes import find_classes, for_classes
+    from ..api.inputs import training_inputs
+    from ..api.outputs import find_outputs
+    from ..api.presets import resolve_preset
+    from ..api.relay import Relay
+    from ..api.targets import columns_of, encoded
+    from ..io.results import Bundle, results_of
+
+    def with_lines(result: Result) -> Result:
+        outliers = (each._replace(line=int(table.lines[each.row])) for each in result.outliers)
+        return replace(result, outliers=tuple(outliers))
+
+    chosen = resolve_preset(preset, **settings)
+    if is_classes:
+        labels, codes = encoded(table.y)
+        labels = [int(each) if isinstance(each, float) and each.is_integer() else each for each in labels]
+        return find_classes(Relay(for_classes(chosen), params), training_inputs(table.X, codes), labels)
+    outputs = [training_inputs(table.X, column, weights) for column in columns_of(table.y)]
+    model = find_outputs(Relay(chosen, params), outputs)
+    results = tuple(map(with_lines, results_of(model)))
+    return replace(model, results=results) if isinstance(model, Bundle) else results[0]
 
 
 def _deliver(
-    result: Result, table: Table, as_json: bool, output: Path | None, report: Path | None, command: str
+    result: Result | Bundle, table: Table, as_json: bool, output: Path | None, report: Path | None, command: str
 ) -> None:
-    from ..api.inputs import rows_to_compare
+    from ..api.targets import rows_for_each
     from ..io.atomic import write_text
     from ..io.models import write_model
-    from ..report import page, plots, summary
+    from ..report import models, plots
 
     try:
-        print(json.dumps(summary.as_json(result), allow_nan=False) if as_json else summary.as_text(result), flush=True)
+        print(json.dumps(models.as_json(result), allow_nan=False) if as_json else models.as_text(result), flush=True)
     finally:  # nor must a closed pipe
         if output:
             write_model(output, result)
         if report:
             sigma = None if table.sigma is None else table.sigma.to_numpy()
-            points = plots.Points(*rows_to_compare(table.X, table.y, result), sigma)
+            points = [plots.Points(*rows, sigma) for rows in rows_for_each(table.X, table.y, result)]
             units = "; ".join(f"{name}: {unit}" for name, unit in table.units.items())
             provenance = {"command": command, "reading the file": " ".join(table.notes), "units": units}
-            write_text(report, page.render(result, points, {key: text for key, text in provenance.items() if text}))
+            write_text(report, models.render(result, points, {key: text for key, text in provenance.items() if text}))
 
 
 def _starts(values: list[str] | None) -> dict[str, float]:

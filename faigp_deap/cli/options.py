@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,11 +13,25 @@ import typer
 from .messages import say
 
 if TYPE_CHECKING:
-    from ..io.results import Result
+    from ..io.results import Bundle, Result
     from ..io.tables import Table
 
+
+def _checked_members(text: str | None) -> str | None:
+    if text is not None and not re.fullmatch(r" *[-+]?[0-9]{1,9} *(, *[-+]?[0-9]{1,9} *)*", text):
+        raise typer.BadParameter(f"{text!r} is not a whole number, or a list of them")
+    return text
+
+
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A file from `faigp fit --output` or `save`.")]
-Member = Annotated[int | None, typer.Option(metavar="N", help="Use member #N of the front, not the chosen one.")]
+Member = Annotated[
+    str | None,
+    typer.Option(
+        metavar="N",
+        help="Use member #N of the front, not the chosen one; N,M for two formulas.",
+        callback=_checked_members,
+    ),
+]
 TableFile = Annotated[str, typer.Argument(metavar="FILE", help="Delimited text or .xlsx; - is standard input.")]
 Target = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column to explain. [default: the last]")]
 Features = Annotated[
@@ -45,7 +60,7 @@ def split_list(values: Sequence[str] | None) -> list[str] | None:
     return [item.strip() for row in rows for item in row if item.strip()]
 
 
-def load_table(file: str, target: str | None, features: Sequence[str] | None, **reading: Any) -> Table:
+def load_table(file: str, target: str | Sequence[str] | None, features: Sequence[str] | None, **reading: Any) -> Table:
     from ..io.tables import read_table
 
     table = read_table(file, target=target, features=split_list(features), **reading)
@@ -54,11 +69,14 @@ def load_table(file: str, target: str | None, features: Sequence[str] | None, **
     return table
 
 
-def load_result(path: Path, plugins: Sequence[Path] | None, member: int | None) -> Result:
+def load_result(path: Path, plugins: Sequence[Path] | None, member: str | None) -> Result | Bundle:
     from ..api.loading import read_result
-    from ..io.results import Bundle
 
-    result = read_result(path, plugins or ())
-    if isinstance(result, Bundle):
-        raise ValueError(f"this command does not take a model of {result.kind}")
-    return result if member is None else result.choosing(member)
+    return choosing(read_result(path, plugins or ()), member)
+
+
+def choosing(model: Result | Bundle, member: str | None) -> Result | Bundle:
+    if member is None:
+        return model
+    picks = list(map(int, member.split(",")))
+    return model.choosing(picks if picks[1:] else picks[0])  # type: ignore[arg-type]

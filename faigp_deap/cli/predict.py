@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from . import options
-from .messages import say
+from .messages import as_cell, say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,13 +39,16 @@ def predict(
     """Print a model's predictions for a table's rows, as CSV."""
     import numpy as np
 
+    from ..io.results import Bundle, results_of
     from ..io.tables import read_columns
     from ..io.times import counted
-    from ..report.bands import band
+    from .predictions import predicted_columns
 
-    result = options.load_result(model, plugin, member)
-    formula = result.chosen.formula
-    columns = sorted(formula.program.variables())
+    stored = options.load_result(model, plugin, member)
+    if isinstance(stored, Bundle) and stored.kind == "dynamics":
+        raise ValueError("this model holds differential equations: load it in Python, and call its simulate")
+    formula = results_of(stored)[0].chosen.formula
+    columns = sorted({index for result in results_of(stored) for index in result.chosen.program.variables()})
     names = [formula.names[index] for index in columns]
     frame, notes = read_columns(
         file,
@@ -66,18 +69,8 @@ def predict(
         if scale and frame[name].dtype.kind == "f":
             say(f"Took the numbers in {name!r} as {scale}.")
         _warn_of_range(name, X[:, index], formula.box[index], scale)
-    if formula.target_scale:
-        say(f"The predictions are in {formula.target_scale}.")
-    prediction, complete = formula.predict(X), ~np.isnan(X).any(axis=1)
-    if undefined := int((complete & ~np.isfinite(prediction)).sum()):
-        say(f"warning: the formula has no finite value in {undefined:,} of {len(X):,} rows, which are left empty")
-    prediction[~(complete & np.isfinite(prediction))] = np.nan
-    added = {"predicted": prediction}
-    if interval:
-        ends = (np.where(np.isnan(prediction), np.nan, end) for end in band(result, X, level, interval))
-        added |= dict(zip(("low", "high"), ends))
-    cells = [*(_cells(frame[name]) for name in names), *(column.tolist() for column in added.values())]
-    _write([*names, *(f"{result.target}_{suffix}" for suffix in added)], cells)
+    added = predicted_columns(stored, X, interval, level)
+    _write([*names, *added], [*(_cells(frame[name]) for name in names), *added.values()])
 
 
 def _warn_of_range(name: str, values: Array, interval: Interval, scale: TimeScale | None) -> None:
@@ -97,7 +90,5 @@ def _cells(column: pd.Series) -> list[Any]:
 
 def _write(header: Sequence[str], columns: Sequence[list[Any]]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    # A spreadsheet would run a name that starts like a formula. The apostrophe is its mark for text.
-    names = ("".join(c if c.isprintable() else " " for c in name) for name in header)
-    writer.writerow("'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name for name in names)
+    writer.writerow(map(as_cell, header))
     writer.writerows([value if value == value else "" for value in row] for row in zip(*columns))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..grammar.scatter import SCATTERS, Scatter
+from ..grammar.scatter import COUNT_SCATTERS, SCATTERS, CountScatter, Scatter
 from .fields import DamagedError, count, field, finite_or_none, number, optional
 from .results import FrontMember, Outlier, Result, Uncertainty
 
@@ -13,7 +13,7 @@ from .results import FrontMember, Outlier, Result, Uncertainty
 def noise_as_json(result: Result) -> dict[str, Any]:
     scatter = result.scatter
     return {
-        "scatter": {"name": result.noise, "floor": finite_or_none(scatter.floor), "correlation": scatter.correlation},
+        "scatter": {**vars(scatter), "name": result.noise, "floor": finite_or_none(scatter.floor)},
         "outliers": [each._asdict() for each in result.outliers],
         "remarks": list(result.remarks),
     }
@@ -26,6 +26,10 @@ def noise_from_json(document: dict[str, Any]) -> dict[str, Any]:
         scatter = Scatter(field(stored, "name", str), number(stored, "floor", math.inf), number(stored, "correlation"))
     if not (scatter.name in SCATTERS and scatter.floor > 0 and 0 <= scatter.correlation < 1):
         raise DamagedError(f"'scatter' needs one of {', '.join(SCATTERS)}, a floor above 0 and a correlation below 1")
+    if scatter.name in COUNT_SCATTERS:
+        if not (dispersion := number(stored, "dispersion")) >= 0:
+            raise DamagedError("'dispersion' must not be negative")
+        scatter = CountScatter(scatter.name, dispersion=dispersion)
     if not all(isinstance(remark, str) for remark in remarks):
         raise DamagedError("'remarks' must be sentences")
     outliers = (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -113,3 +113,14 @@ class Bundle:
     kind: str  # what they are to each other: one of BUNDLE_KINDS
     results: tuple[Result, ...]
     details: Mapping[str, Any] = field(default_factory=dict)  # as JSON: whatever else its kind needs
+
+    def choosing(self, members: int | Sequence[int]) -> Bundle:
+        """With a member of each front chosen."""
+        picks = list(members) if isinstance(members, Iterable) else [members]
+        if len(picks) != len(self.results):
+            raise ValueError(f"the model has {len(self.results)} formulas, so name a member of each front")
+        return replace(self, results=tuple(map(Result.choosing, self.results, picks)))
+
+
+def results_of(model: Result | Bundle) -> tuple[Result, ...]:
+    return model.results if isinstance(model, Bundle) else (model,)

@@ -95,20 +95,26 @@ class Fitter:
         return Fitter, self._arguments
 
     def fit(
-        self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None, pulls: Array | None = None
+        self,
+        tapes: Tapes,
+        effort: Effort = QUICK,
+        cutoffs: Array | None = None,
+        pulls: Array | None = None,
+        responses: Array | None = None,
     ) -> tuple[Array, Array]:
         """Fit in place, and return each tape's weighted mean squared error and its predictions.
 
         A tape that is not on course for its error in `cutoffs` is abandoned early. `pulls` has a row of further
-        factors on the residuals for each tape.
+        factors on the residuals for each tape, and `responses` a row to fit in place of the target.
         """
         count = len(tapes.starts) - 1
         errors, predictions = np.empty(count), np.empty((count, len(self._y)))
         cutoffs = np.full(count, np.inf) if cutoffs is None else cutoffs
         for span, some in deadline.batches(tapes, len(self._y) * (1 + effort.steps)):
             weights = self.root_weights[None] if pulls is None else pulls[span] * self.root_weights
+            y = self._y[None] if responses is None else responses[span]
             errors[span] = self._run(
-                fit_tapes, some, self._inputs, self._y, weights, effort, cutoffs[span], predictions[span]
+                fit_tapes, some, self._inputs, y, weights, effort, cutoffs[span], predictions[span]
             )
         return errors, predictions
 

@@ -25,9 +25,10 @@ def fit_tapes(
 ) -> Array:
     """Fit each tape in place, and return its mean of (weights·residual)², or infinity.
 
-    `weights` has one row for all tapes or one for each. A tape that is not on course for its target is abandoned.
+    `y` and `weights` have one row for all tapes or one for each. A tape that is not on course for its target is
+    abandoned.
     """
-    space, errors = _spare_or_new(_longest(tapes.starts), len(y)), np.empty(len(tapes.starts) - 1)
+    space, errors = _spare_or_new(_longest(tapes.starts), y.shape[1]), np.empty(len(tapes.starts) - 1)
     _solve(True, tapes, inputs, y, weights, effort, targets, space, predictions, errors)
     if space.work.nbytes <= _LARGEST_SPARE:
         _spare.append(space)
@@ -41,7 +42,7 @@ def differentiate(tapes: Tapes, inputs: Inputs, weights: Array) -> tuple[Array, 
     space.work.fill(0.0)
     values = np.empty((count, n))
     # All that only a fit reads has a stand-in of the same type.
-    _solve(False, tapes, inputs, weights, weights[None], Effort(0, 0.0), weights, space, values, weights)
+    _solve(False, tapes, inputs, weights[None], weights[None], Effort(0, 0.0), weights, space, values, weights)
     return space.work, values, space.jacobian
 
 
@@ -91,15 +92,15 @@ def _solve(
     errors: Array,
 ) -> None:
     """Fit or differentiate. One entry point does both, since each would compile the whole evaluator for itself."""
-    n, slopes = len(y), 0
+    n, slopes = y.shape[1], 0
     for node in range(len(space.saved)):
         space.stale[0, node] = True
     for index in range(len(tapes.starts) - 1):
         span = slice(tapes.starts[index], tapes.starts[index + 1])
         rows, parents, free = tapes.rows[span], tapes.parents[span], tapes.free[span]
-        pull = weights[smaller(index, len(weights) - 1)]
+        pull, own = weights[smaller(index, len(weights) - 1)], y[smaller(index, len(y) - 1)]
         if fitting:
-            cost = fit(rows, parents, free, inputs, y, pull, effort, n * targets[index], space, predictions[index])
+            cost = fit(rows, parents, free, inputs, own, pull, effort, n * targets[index], space, predictions[index])
             errors[index] = cost / n if cost < np.inf else np.inf
         else:
             slopes += _differentiate(rows, parents, free, inputs, pull, space, space.jacobian[slopes:])

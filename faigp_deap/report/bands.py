@@ -56,6 +56,7 @@ def band(result: Result, X: Array, level: float = 0.95, kind: str = "curve") -> 
             is_short = np.sum(weights * ndtr((sign * gaps - middle) / widths), axis=0) > tail
             low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
         moved = result.scatter.moved(prediction, sign * np.where(high > 1e-290, high, 0))
+        moved = result.scatter.observable(moved) if kind == "observation" else moved
         return np.where(np.isfinite(prediction), (np.fmax if sign > 0 else np.fmin)(moved, prediction), np.nan)
 
     return end(-1), end(1)

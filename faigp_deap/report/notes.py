@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..grammar.scatter import CountScatter
 from ..io.results import FrontMember, Result
 
 # In nats: a formula this close to the chosen one is a rival.
@@ -60,14 +61,19 @@ def notes_on(result: Result) -> list[str]:
     if named := [str(each.known_model) for each in close_rivals(result)]:
         notes.append(f"Known curves that are close rivals: {', '.join(named)}.")
     notes += _on_the_noise(result)
-    if chosen.constants and not result.is_least_squares:
+    if chosen.constants and not result.is_least_squares and result.noise == "constant":
         notes.append(f"The standard errors are approximate under the loss {result.loss}.")
     return [*notes, *result.remarks]
 
 
 def _on_the_noise(result: Result) -> list[str]:
     notes = []
-    if result.noise != "constant":
+    if isinstance(result.scatter, CountScatter) and result.scatter.dispersion:
+        notes.append(
+            f"The counts are overdispersed: their variance is about rate + {result.scatter.dispersion:.2g}·rate², "
+            "so the fit and its errors are negative binomial. Overdispersion may mean that a column is missing."
+        )
+    if result.noise in ("proportional", "log-normal"):
         notes.append(f"The noise is {result.noise}: it grows with the target, so the fit and its errors are weighted.")
     if correlation := result.scatter.correlation:
         notes.append(f"The noise is correlated from row to row ({correlation:.2f}), and the errors allow for that.")

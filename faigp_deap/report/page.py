@@ -21,9 +21,9 @@ _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2329; max-width: 64rem; margin: 2rem auto; padding: 0 1rem; }
 h1 { font-size: 1.1rem; color: #56616b; } h2 { font-size: 1.05rem; margin: 1.6rem 0 .4rem; }
 math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaVu Math TeX Gyre", math; }
-#formula { font-size: 1.9rem; text-align: center; padding: .6rem 0; }
-#quality, .legend { text-align: center; margin-top: 0; }
-#formula, .wide { overflow-x: auto; } img { width: 100%; }
+[id^=formula] { font-size: 1.9rem; text-align: center; padding: .6rem 0; }
+[id^=quality], .legend { text-align: center; margin-top: 0; }
+[id^=formula], .wide { overflow-x: auto; } img { width: 100%; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: .3rem 1.2rem .3rem .5rem; border-bottom: 1px solid #dde2e6; }
 .chosen { background: #fdeee8; font-weight: 600; }
@@ -32,14 +32,14 @@ pre { background: #f3f5f7; padding: .6rem; white-space: pre-wrap; overflow-wrap:
 """
 
 
-def render(result: Result, points: plots.Points, provenance: Mapping[str, str] | None = None) -> str:
-    """`provenance` joins the settings: the command that was run, say, and the reader's notes."""
-    chosen = result.chosen
+def sections(result: Result, points: plots.Points, place: int = 0) -> list[str]:
+    """The markup for one formula, which has this place among those on the page."""
+    chosen, suffix = result.chosen, f"-{place + 1}" if place else ""
     plotted = picture(plots.SIZE, lambda figure: plots.draw(figure, result, points))
     parts = [
-        f'<div id="formula">{to_mathml(chosen.formula, result.target)}</div>',
+        f'<div id="formula{suffix}">{to_mathml(chosen.formula, result.target)}</div>',
         *(f'<p class="legend">{escape(line)}</p>' for line in summary.time_legend(result)),
-        f'<p id="quality">{escape(summary.quality(result))}</p>',
+        f'<p id="quality{suffix}">{escape(summary.quality(result))}</p>',
         *(f'<p class="note">{escape(note)}</p>' for note in notes_on(result)),
         f'<img alt="The fit over the data, its residuals and the front" src="{plotted}">',
     ]
@@ -55,7 +55,7 @@ def render(result: Result, points: plots.Points, provenance: Mapping[str, str] |
         parts += ["<h2>Close rivals</h2><p>Textbook curves that fit nearly as well.</p>"]
         parts += [table(summary.RIVAL_HEADINGS, rows)]
     parts += [f"<h2>LaTeX</h2><pre>{escape(export(chosen.formula, result.target, 'latex'))}</pre>"]
-    return document(f"faiGP: a formula for {result.target}", parts, result.settings, provenance)
+    return parts
 
 
 def document(

@@ -10,15 +10,16 @@ import numpy as np
 from ..grammar.operators import Array
 from ..grammar.timescale import TimeScale
 from ..io.results import Result
+from ..numeric.softmax import log_probabilities
 from .bands import band, has_band
 from .summary import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, SubFigure
 
 SIZE = (11.0, 3.5)  # inches
-_MOST_POINTS = 3_000
+_MOST_POINTS, _MOST_POOLS = 3_000, 20
 _LOGARITHMIC_SPAN = 100
 _DATA, _MODEL = "#1f5f99", "#c8431f"
 
@@ -31,8 +32,42 @@ class Points(NamedTuple):
     sigma: Array | None = None
 
 
-def draw(figure: Figure, result: Result, points: Points) -> None:
+def draw(figure: Figure | SubFigure, result: Result, points: Points) -> None:
     """Three panels, or two when the front has one member."""
+    panels = figure.subplots(1, 2 + (len(result.front) > 1))
+    (_draw_labels if result.noise == "bernoulli" else _draw_values)(panels, result, points)
+    if len(panels) > 2:
+        _draw_front(panels[2], result)
+
+
+def _draw_labels(panels: Sequence[Axes], result: Result, points: Points) -> None:
+    """Labels say little one by one, so neighbouring rows are pooled."""
+    formula, columns = result.chosen.formula, sorted(result.chosen.program.variables())
+    odds = formula.predict(points.X)
+    known = np.isfinite(odds)
+    X, y, odds = points.X[known], points.y[known], odds[known]
+    across = X[:, columns[0]] if len(columns) == 1 else odds
+    chances, order = np.exp(log_probabilities(odds[:, None])[:, 1]), np.argsort(across, kind="stable")
+    _scatter(panels[0], *_pooled(across, y))
+    thinned = order[:: 1 + len(order) // _MOST_POINTS]
+    panels[0].plot(across[thinned], chances[thinned], color=_MODEL, linewidth=1.4)
+    label = _with_unit(result.names[columns[0]], formula.scale(columns[0])) if len(columns) == 1 else result.target
+    _label(panels[0], "Fit", label, "probability")
+    _scatter(panels[1], *_pooled(chances, y))
+    panels[1].plot([0, 1], [0, 1], color=_MODEL, linewidth=1, zorder=1)
+    _label(panels[1], "Calibration", "predicted probability", "observed share")
+
+
+def _pooled(x: Array, labels: Array) -> tuple[Array, Array, Array]:
+    """For each group of rows along x: its mean place, its share of ones, and that share's standard error."""
+    edges = np.quantile(x, np.linspace(0, 1, min(int(np.sqrt(len(x))), _MOST_POOLS) + 1)[1:-1]) if len(x) else x
+    groups = np.unique(np.searchsorted(edges, x), return_inverse=True)[1]
+    counts = np.bincount(groups)
+    shares = np.bincount(groups, labels) / counts
+    return np.bincount(groups, x) / counts, shares, np.sqrt(shares * (1 - shares) / counts)
+
+
+def _draw_values(panels: Sequence[Axes], result: Result, points: Points) -> None:
     # The points may be other rows than were fitted, so an outlier is known by its value as well as its position.
     aside = np.zeros(len(points.y), bool)
     aside[[row for row, value, _ in result.outliers if row < len(aside) and points.y[row] == value]] = True
@@ -40,7 +75,6 @@ def draw(figure: Figure, result: Result, points: Points) -> None:
         rows = np.random.default_rng(0).choice(len(points.y), _MOST_POINTS, replace=False)
         points = Points(points.X[rows], points.y[rows], None if points.sigma is None else points.sigma[rows])
         aside = aside[rows]
-    panels = figure.subplots(1, 2 + (len(result.front) > 1))
     formula = result.chosen.formula
     prediction, columns = formula.predict(points.X), sorted(formula.program.variables()) or [0]
     target = _with_unit(result.target, formula.target_scale)
@@ -80,8 +114,6 @@ def draw(figure: Figure, result: Result, points: Points) -> None:
     _label(panels[1], "Residuals", label, f"{result.target} − prediction")
     for panel in panels[:2] if wide else ():
         panel.set_xscale("log")
-    if len(panels) > 2:
-        _draw_front(panels[2], result)
 
 
 def _with_unit(name: str, scale: TimeScale | None) -> str:

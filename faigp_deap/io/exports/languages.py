@@ -7,7 +7,7 @@ import inspect
 import json
 import keyword
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -18,6 +18,9 @@ from ...grammar.latex import LatexWriter
 from ...grammar.timescale import UNITS, TimeScale
 from .spreadsheet import SpreadsheetWriter
 from .writers import CWriter, PythonWriter
+
+# For the name of each function that is to be written, its formula and what that gives.
+Functions = Mapping[str, tuple[Formula, str]]
 
 _PYTHON_LOG0 = '''def log0(values):
     """The logarithm, with log(0) = 0."""
@@ -80,39 +83,55 @@ def _python_column(name: str, scale: TimeScale | None) -> str:
 
 
 def to_python(formula: Formula, target: str) -> str:
-    names = identifiers(
-        formula.names, {"np", "scipy", "log0", "float", *["counted"] * any(formula.scales)}.__contains__
-    )
-    writer = PythonWriter(names)
-    body = writer.write(formula.expression)
-    used = {names[index]: formula.scale(index) for index in sorted(formula.program.variables())}
-    if not used:
-        body = f"np.full(np.shape({names[0]}), {body})"
+    return python_functions({"predict": (formula, target)}, [f"TARGET = {target!a}"], "TARGET")[0]
+
+
+def python_functions(
+    functions: Functions, head: Sequence[str], gives: str, reserved: Collection[str] = ()
+) -> tuple[str, list[str]]:
+    """A module with a function for each formula below the lines of `head`, and the names of their arguments."""
+    first, _ = next(iter(functions.values()))
+    taken = {"np", "scipy", "log0", "float", *["counted"] * any(first.scales), *reserved}
+    names = identifiers(first.names, taken.__contains__)
+    writer, bodies, has_times = PythonWriter(names), [], False
+    for function, (formula, _) in functions.items():
+        body = writer.write(formula.expression)
+        used = {names[index]: formula.scale(index) for index in sorted(formula.program.variables())}
+        lines = [f"def {function}({', '.join(names)}):", f'    """{gives} from COLUMNS, each a number or an array."""']
+        lines += [f"    {name} = {_python_column(name, scale)}" for name, scale in used.items()]
+        bodies.append("\n".join([*lines, f"    return {body if used else f'np.full(np.shape({names[0]}), {body})'}"]))
+        has_times |= any(used.values())
     lines = ["import numpy as np", *["import scipy.special"] * any("scipy" in each for each in writer.used), ""]
-    lines += [f"TARGET = {target!a}", f"COLUMNS = {list(formula.names)!a}"]
-    lines += [*(f"# {line}" for line in _legend(formula, target)), "", ""]
-    lines += [_PYTHON_COUNTED, ""] * any(used.values())
+    lines += [*head, f"COLUMNS = {list(first.names)!a}"]
+    lines += [*dict.fromkeys(f"# {line}" for each in functions.values() for line in _legend(*each)), "", ""]
+    lines += [_PYTHON_COUNTED, ""] * has_times
     lines += [_PYTHON_LOG0, ""] * ("log0({0})" in writer.used)
-    lines += [f"def predict({', '.join(names)}):", '    """TARGET from COLUMNS, each a number or an array."""']
-    lines += [f"    {name} = {_python_column(name, scale)}" for name, scale in used.items()]
-    return "\n".join([*lines, f"    return {body}"])
+    return "\n".join([*lines, "\n\n\n".join(bodies)]), names
+
+
+def c_comment(name: str) -> str:
+    return json.dumps(name).replace("*", r"\u002a")
 
 
 def to_c(formula: Formula, target: str) -> str:
-    def commented(name: str) -> str:
-        return json.dumps(name).replace("*", r"\u002a")
+    return c_functions({"predict": (formula, target)})
 
-    writer = CWriter([f"x[{index}]" for index in range(len(formula.names))])
-    body = writer.write(formula.expression)
+
+def c_functions(functions: Functions) -> str:
+    names = next(iter(functions.values()))[0].names
+    writer, definitions = CWriter([f"x[{index}]" for index in range(len(names))]), []
+    for function, (formula, target) in functions.items():
+        lines = [f"/* Returns {c_comment(target)}."]
+        lines += [f" * x[{index}] is {c_comment(name)}." for index, name in enumerate(names)]
+        lines += [f" * {line}" for line in _legend(formula, target, c_comment)]
+        lines += [" */", f"double {function}(const double x[])", "{"]
+        lines += ["    (void)x;"] * (not formula.program.variables())
+        definitions.append("\n".join([*lines, f"    return {writer.write(formula.expression)};", "}"]))
     # The Bessel functions are POSIX, not ISO C.
     bessel = sorted(each[:2] for each in writer.used if re.match(r"[jy][01]\(", each))
     lines = ["#include <math.h>", *(f"double {name}(double);" for name in bessel), ""]
     lines += [helper for spelling, helper in _C_HELPERS.items() if spelling in writer.used]
-    lines += [f"/* Returns {commented(target)}."]
-    lines += [f" * x[{index}] is {commented(name)}." for index, name in enumerate(formula.names)]
-    lines += [f" * {line}" for line in _legend(formula, target, commented)]
-    lines += [" */", "double predict(const double x[])", "{", *["    (void)x;"] * (not formula.program.variables())]
-    return "\n".join([*lines, f"    return {body};", "}"])
+    return "\n".join([*lines, "\n\n".join(definitions)])
 
 
 def cell_names(count: int) -> list[str]:
@@ -168,14 +187,14 @@ def sympy_text(expression: Any, as_script: bool = False) -> str:
     return Printer().doprint(expression)
 
 
-def to_sympy(formula: Formula, target: str) -> str:
+def to_sympy(formula: Formula, target: str, variable: str = "formula", reserved: Collection[str] = ()) -> str:
     import sympy
     from sympy.core.function import AppliedUndef
 
     from ...grammar import symbolic
 
     unknown = sorted({call.func.__name__ for call in formula.sympy().atoms(AppliedUndef)})
-    names = identifiers(formula.names, {*dir(sympy), *unknown, "formula"}.__contains__)
+    names = identifiers(formula.names, {*dir(sympy), *unknown, variable, *reserved}.__contains__)
     text = sympy_text(symbolic.to_sympy(formula.expression, names), as_script=True)
     # Python would divide two bare integers as floats.
     text = re.sub(r"(?<![\w.)])(?<!\*\*)(?<!\de[-+])(?<!/)(\d+)/(\d+)(?![\w.])", r"Rational(\1, \2)", text)
@@ -186,4 +205,4 @@ def to_sympy(formula: Formula, target: str) -> str:
     lines += [f"{name} = Symbol({original!a})" for name, original in zip(names, formula.names)]
     lines += [f"{name} = Function({name!a})" for name in unknown]
     lines += [f"# {line}" for line in _legend(formula, target)]
-    return "\n".join([*lines, f"formula = {text}  # {target!a}"])
+    return "\n".join([*lines, f"{variable} = {text}  # {target!a}"])

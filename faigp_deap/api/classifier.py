@@ -1,0 +1,68 @@
+"""The scikit-learn classifier."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import column_or_1d
+
+from ..grammar.operators import Array
+from ..io.classes import Classes, class_logs
+from ..io.results import Bundle, Result
+from .classes import find_classes, for_classes
+from .inputs import refuse_masked, rows_to_predict, target_name, training_inputs
+from .searching import SearchingEstimator
+from .targets import encoded
+
+
+class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
+    """Finds a short formula for the log-odds of each class against the first of `classes_`.
+
+    It has the settings of FaiGPRegressor but for `loss`. With more than two classes, `formula_`, `constants_` and
+    their kin are lists, with an item for each class after the first.
+    """
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Search for the formulas. A row's weight counts as so many repeats of it."""
+        preset = for_classes(self._settings())
+        if y is None:
+            raise ValueError("FaiGPClassifier requires y to be passed, but the target y is None")
+        refuse_masked(y=y)
+        column = column_or_1d(y, warn=True)
+        labels, codes = encoded(column, target_name(y))
+        inputs = training_inputs(X, codes, sample_weight)
+        check_classification_targets(np.array(labels))
+        return self._fit(preset, [inputs], lambda relay: find_classes(relay, inputs, labels))
+
+    def _adopt(self, model: Result | Bundle) -> Self:
+        assert isinstance(model, Bundle)
+        self.classes_ = np.array(Classes.of(model).labels)
+        return super()._adopt(model)
+
+    def _log_odds(self, X: ArrayLike) -> Array:
+        return np.column_stack([each.chosen.formula.predict(rows_to_predict(X, each)) for each in self._results])
+
+    def decision_function(self, X: ArrayLike) -> Array:
+        """The formula's values. With more than two classes it has a column for each, and the first is 0."""
+        odds = self._log_odds(X)
+        return odds[:, 0] if odds.shape[1] == 1 else np.column_stack([np.zeros(len(odds)), odds])
+
+    def predict_log_proba(self, X: ArrayLike) -> Array:
+        odds = self._log_odds(X)
+        if undefined := np.isnan(odds).any(axis=1).sum():
+            rows = f"{undefined:,} of {len(odds):,} rows"
+            warnings.warn(f"a formula has no value in {rows}, which get the classes' shares in training", stacklevel=2)
+        return class_logs(self._model, odds)  # type: ignore[arg-type]
+
+    def predict_proba(self, X: ArrayLike) -> Array:
+        """A column for each of `classes_`. A row outside a formula's domain gets their shares, with a warning."""
+        return np.exp(self.predict_log_proba(X))
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        likeliest = self.predict_log_proba(X).argmax(axis=1)
+        return self.classes_[likeliest]

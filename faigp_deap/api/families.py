@@ -1,0 +1,152 @@
+"""Formulas for log-odds and for rates as users see them: with the errors of their likelihood, and never negative."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..grammar.algebra import ZERO, apply
+from ..grammar.formula import Formula
+from ..grammar.intervals import bounds
+from ..grammar.operators import BUILT_IN, Array
+from ..grammar.program import Program
+from ..grammar.scatter import CountScatter
+from ..grammar.template import Template
+from ..io.results import FrontMember
+from ..numeric.starts import Curve, polish
+from ..numeric.uncertainty import Errors, principal_axes
+from ..task.families import LOG_LOSS, POISSON, Bernoulli, Family, NegativeBinomial, Poisson, check_counts
+from .front import ROWS_FOR_ERRORS, Training
+from .inputs import Inputs
+
+_MOST_REPEATED_ROWS, _MOST_SORTED_ROWS = 100_000, 20_000
+_CLEARLY_OVERDISPERSED = 2.0  # in nats, as the criterion asks
+_LOG_DISPERSIONS = (-20.0, 5.0)
+_REWEIGHTINGS = 5
+_UNLIMITED_FREEDOM = 10**6  # no noise's size is estimated, so intervals are Gaussian
+
+
+def repeated(inputs: Inputs) -> Inputs:
+    """The rows, each as often as its weight says, since a label or a count weighs as much as it was observed.
+
+    They are also sorted, so that a table gives one result whether its repeats are rows or weights.
+    """
+    unit = max(min(inputs.weights[inputs.weights > 0].mean(), 1.0), inputs.weights.sum() / _MOST_REPEATED_ROWS)
+    repeats = np.maximum(np.round(inputs.weights / unit), inputs.weights > 0).astype(np.intp)
+    rows = np.repeat(np.arange(len(repeats)), repeats)
+    weights = inputs.weights[rows] / repeats[rows]
+    order = np.lexsort([weights, inputs.y[rows], *inputs.X[rows].T]) if len(rows) <= _MOST_SORTED_ROWS else slice(None)
+    return replace(inputs, X=inputs.X[rows[order]], y=inputs.y[rows[order]], weights=weights[order])
+
+
+def for_loss(inputs: Inputs, loss: object) -> Inputs:
+    """The rows as this loss takes them."""
+    if loss != POISSON:
+        return inputs
+    check_counts(inputs.y)
+    return repeated(inputs)
+
+
+def under_its_family(training: Training) -> Training:
+    """The training rows with the likelihood that their loss stands for, if it stands for one."""
+    if training.loss == LOG_LOSS:
+        return _Labels(**vars(replace(training, scatter=Bernoulli.scatter)))
+    return _Counts(**vars(replace(training, scatter=Poisson.scatter))) if training.loss == POISSON else training
+
+
+@dataclass(frozen=True)
+class _Generalised(Training):
+    """Rows whose likelihood fixes the size of their noise."""
+
+    is_least_squares = ignores_scale = False
+
+    def _family_on(self, y: Array, weights: Array) -> Family:
+        raise NotImplementedError
+
+    @cached_property
+    def _family(self) -> Family:
+        return self._family_on(self.y, self.weights)
+
+    def curve(self, template: Template, most_rows: int | None = None, constants: Array | None = None) -> Curve:
+        """A step of Fisher scoring from `constants`, or else from the start."""
+        rows = self._some(most_rows or len(self.y))
+        X, family = self.X[rows], self._family
+        values = family.start[rows] if constants is None else template.values(X, constants)
+        steps, pulls = family.working(values, rows)  # type: ignore[arg-type]
+        return Curve(template, X, values + steps, self.weights[rows] * pulls**2)
+
+    def _expected(self, values: Array) -> Array:
+        return self._family.means(values)
+
+    def _deviation(self, values: Array, errors: Errors) -> float:
+        return 1.0
+
+    def _errors(self, template: Template, values: Array) -> Errors:
+        if not len(values):
+            return Errors(np.empty((0, 0)), np.empty(0, bool), _UNLIMITED_FREEDOM, 0)
+        rows = self._some(ROWS_FOR_ERRORS)
+        information = self._family.information(template.values(self.X[rows], values), rows)  # type: ignore[arg-type]
+        curve = Curve(template, self.X[rows], self.y[rows], self.weights[rows] * information)
+        axes, is_open = principal_axes(curve.jacobian(values))
+        return Errors(axes * math.sqrt(len(curve.y) / len(self.y)), is_open, _UNLIMITED_FREEDOM, len(axes))
+
+
+class _Labels(_Generalised):
+    """Rows of two classes."""
+
+    def _family_on(self, y: Array, weights: Array) -> Family:
+        return Bernoulli(y, weights, self.loss)
+
+
+class _Counts(_Generalised):
+    """Rows of counts."""
+
+    scatter: CountScatter
+
+    def _family_on(self, y: Array, weights: Array) -> Family:
+        if dispersion := self.scatter.dispersion:
+            return NegativeBinomial(y, weights, self.loss, dispersion=dispersion)
+        return Poisson(y, weights, self.loss)
+
+    def describe(self, formula: Formula, template: Template, constants: Array) -> FrontMember:
+        centred = formula.centred and _never_negative(formula.centred)
+        return super().describe(
+            replace(formula, program=_never_negative(formula.program), centred=centred), template, constants
+        )
+
+    def with_noise_about(self, formula: Callable[[Array], Array]) -> Training:
+        from scipy.optimize import minimize_scalar
+
+        values = formula(self.X)
+
+        def nats(training: _Counts) -> float:
+            return float(self.weights @ training._family.deviances(values)) / 2
+
+        def overdispersed(log_dispersion: float) -> _Counts:
+            return replace(self, scatter=CountScatter("negative binomial", dispersion=math.exp(log_dispersion)))
+
+        plain = replace(self, scatter=Poisson.scatter)
+        best = minimize_scalar(lambda at: nats(overdispersed(at)), bounds=_LOG_DISPERSIONS, options={"xatol": 0.01})
+        return overdispersed(best.x) if best.fun < nats(plain) - _CLEARLY_OVERDISPERSED else plain
+
+    def with_noise_fitted(self, template: Template, constants: Array) -> tuple[Training, Array]:
+        training = self.with_noise_about(lambda X: template.values(X, constants))
+        for _ in range(_REWEIGHTINGS * (len(constants) > 0 and training.scatter != self.scatter)):
+            constants = polish(training.curve(template, None, constants), constants)
+        return training, constants
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        if np.array_equal(self.y, np.round(self.y)):
+            return ()
+        return (
+            "The target holds fractions. Unless they are counts divided by their weights, the errors are not to scale.",
+        )
+
+
+def _never_negative(program: Program) -> Program:
+    return program if bounds(program, None)[0] >= 0 else apply(BUILT_IN["max"], [ZERO, program])

@@ -1,0 +1,120 @@
+"""What the scikit-learn estimators have in common."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import joblib
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from ..extension.components import Prior, Regularizer
+from ..grammar.operators import Operator
+from ..io.checkpoints import Checkpoint
+from ..io.results import Bundle, Result
+from .fitted import FittedFormulas
+from .inputs import Inputs
+from .jobs import picklable
+from .presets import DefaultPreset, resolve_preset
+from .relay import Relay
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_PRESET_FIELD = "preset__"
+
+
+class SearchingEstimator(FittedFormulas):
+    """The settings that the regressor and the classifier share, and their way from those to a search."""
+
+    _is_clone = False
+    _checkpoint: Checkpoint | None = None  # of the last fit's first search
+    _later_checkpoints: Sequence[Checkpoint | None] = ()
+
+    def __init__(
+        self,
+        preset: DefaultPreset | str = "default",
+        operators: Sequence[Operator | str] | None = None,
+        regularizers: Sequence[Regularizer | str] | None = None,
+        prior: Prior | str | os.PathLike[str] | None = None,
+        plugins: Sequence[object] = (),
+        population_size: int | None = None,
+        generations: int | None = None,
+        max_time: float | None = None,
+        n_jobs: int | Client | str | None = 1,
+        random_state: int | np.random.RandomState | None = None,
+        verbose: int = 0,
+        warm_start: bool = False,
+        checkpoint: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self.preset = preset
+        self.operators = operators
+        self.regularizers = regularizers
+        self.prior = prior
+        self.plugins = plugins
+        self.population_size = population_size
+        self.generations = generations
+        self.max_time = max_time
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.warm_start = warm_start
+        self.checkpoint = checkpoint
+
+    def __sklearn_clone__(self) -> Self:
+        """Plugins and a cluster's client are shared, since neither a module nor a connection can be copied."""
+        without_them = copy.copy(self).set_params(plugins=(), n_jobs=1)
+        twin = BaseEstimator.__sklearn_clone__(without_them).set_params(plugins=self.plugins, n_jobs=self.n_jobs)
+        twin._is_clone = True
+        return twin
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The settings. With `deep`, the fields of a preset object are among them, as `preset__max_size` and so on."""
+        params = super().get_params(deep)
+        if deep and isinstance(self.preset, DefaultPreset):
+            params |= {_PRESET_FIELD + field.name: getattr(self.preset, field.name) for field in fields(self.preset)}
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Change settings. A preset is frozen, so `preset__max_size=9` puts a changed copy in its place."""
+        nested = [name for name in params if name.startswith(_PRESET_FIELD)]
+        changes = {name.removeprefix(_PRESET_FIELD): params.pop(name) for name in nested}
+        if changes:
+            preset = resolve_preset(params.get("preset", self.preset))
+            known = [field.name for field in fields(preset)]
+            if unknown := [name for name in changes if name not in known]:
+                raise ValueError(f"the preset has no field {unknown[0]!r}; it has {', '.join(known)}")
+            if any(value is not getattr(preset, name) for name, value in changes.items()):
+                params["preset"] = replace(preset, **changes)
+        return super().set_params(**params)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return FittedFormulas.__getstate__(copy.copy(self).set_params(n_jobs=picklable(self.n_jobs)))
+
+    def _fit(self, preset: DefaultPreset, targets: Sequence[Inputs], find: Callable[[Relay], Result | Bundle]) -> Self:
+        params = self.get_params(deep=False) | {"checkpoint": self._checkpoint_file(targets, preset)}
+        relay = Relay(preset, params, [self._checkpoint, *self._later_checkpoints])
+        self.__dict__.pop("_stored", None)
+        model = find(relay)
+        self._checkpoint, *self._later_checkpoints = relay.checkpoints
+        return self._adopt(model)
+
+    def _settings(self) -> DefaultPreset:
+        names = ("operators", "loss", "regularizers", "prior", "population_size", "generations")
+        return resolve_preset(self.preset, **{name: getattr(self, name, None) for name in names})
+
+    def _checkpoint_file(self, targets: Sequence[Inputs], preset: DefaultPreset) -> object:
+        """Clones run side by side in cross-validation, so each one's file is named after its rows and settings."""
+        if not (self._is_clone and isinstance(self.checkpoint, str | os.PathLike)):
+            return self.checkpoint
+        seed = self.random_state if isinstance(self.random_state, Integral) else None
+        rows = targets[0].X, *(each.y for each in targets), targets[0].weights
+        digest = joblib.hash((*rows, repr((preset, seed, self.max_time))))
+        path = Path(self.checkpoint)
+        return path.with_stem(f"{path.stem}-{digest[:12]}")

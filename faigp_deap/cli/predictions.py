@@ -1,0 +1,54 @@
+"""The columns that `faigp predict` adds to a table, for each kind of model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..grammar.operators import Array
+from ..io.classes import Classes, class_logs
+from ..io.results import Bundle, Result, results_of
+from ..report.bands import band
+from .messages import as_cell, say
+
+
+def predicted_columns(model: Result | Bundle, X: Array, interval: str | None, level: float) -> dict[str, list[Any]]:
+    """By their names. A cell that is to be left empty holds NaN."""
+    if isinstance(model, Bundle) and model.kind == "classes":
+        if interval:
+            raise ValueError("--interval is for a numeric target, and this model gives the probabilities of classes")
+        return _of_classes(model, X)
+    return {name: cells for each in results_of(model) for name, cells in _of_numbers(each, X, interval, level).items()}
+
+
+def _is_complete(result: Result, X: Array) -> Any:
+    return ~np.isnan(X[:, sorted(result.chosen.program.variables())]).any(axis=1)
+
+
+def _of_numbers(result: Result, X: Array, interval: str | None, level: float) -> dict[str, list[Any]]:
+    formula = result.chosen.formula
+    if formula.target_scale:
+        say(f"The predictions are in {formula.target_scale}.")
+    prediction, complete = formula.predict(X), _is_complete(result, X)
+    if undefined := int((complete & ~np.isfinite(prediction)).sum()):
+        say(f"warning: the formula has no finite value in {undefined:,} of {len(X):,} rows, which are left empty")
+    prediction[~(complete & np.isfinite(prediction))] = np.nan
+    added = {"predicted": prediction}
+    if interval:
+        ends = (np.where(np.isnan(prediction), np.nan, end) for end in band(result, X, level, interval))
+        added |= dict(zip(("low", "high"), ends))
+    return {f"{result.target}_{suffix}": column.tolist() for suffix, column in added.items()}
+
+
+def _of_classes(model: Bundle, X: Array) -> dict[str, list[Any]]:
+    classes, odds = Classes.of(model), np.column_stack([result.chosen.formula.predict(X) for result in model.results])
+    complete = np.all([_is_complete(result, X) for result in model.results], axis=0)
+    known = complete & ~np.isnan(odds).any(axis=1)
+    if undefined := int((complete & ~known).sum()):
+        say(f"warning: a formula has no value in {undefined:,} of {len(X):,} rows, which are left empty")
+    chances = np.where(known[:, None], np.exp(class_logs(model, odds)), np.nan)
+    cells = [as_cell(label) if isinstance(label, str) else label for label in classes.labels]
+    likeliest = [cells[best] if has_one else np.nan for best, has_one in zip(chances.argmax(axis=1), known)]
+    by_class = {f"P({label})": column.tolist() for label, column in zip(classes.labels, chances.T)}
+    return {f"{classes.target}_predicted": likeliest, **by_class}

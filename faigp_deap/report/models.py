@@ -1,0 +1,57 @@
+"""The text, JSON, figure and report of any fitted model: one formula, several outputs, or classes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+from ..io.classes import Classes
+from ..io.results import Bundle, Result, results_of
+from . import page, plots, summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _classes(model: Result | Bundle) -> Classes | None:
+    return Classes.of(model) if isinstance(model, Bundle) and model.kind == "classes" else None
+
+
+def _legend(classes: Classes) -> str:
+    listed = ", ".join(f"{label} ({share:.0%})" for label, share in zip(classes.labels, classes.shares))
+    measured = " Each formula is measured on the rows of its two classes." * (len(classes.labels) > 2)
+    return summary.printable(f"The classes of {classes.target} are {listed}.{measured}")
+
+
+def as_text(model: Result | Bundle) -> str:
+    """Several formulas are listed together first, and each then has its own account."""
+    results, classes = results_of(model), _classes(model)
+    accounts = [summary.as_text(result) for result in results]
+    overview = ["\n".join(account.partition("\n")[0] for account in accounts)] * (len(results) > 1)
+    return "\n\n----\n\n".join([*overview, *accounts]) + (f"\n\n{_legend(classes)}" if classes else "")
+
+
+def as_json(model: Result | Bundle) -> dict[str, Any]:
+    if isinstance(model, Result):
+        return summary.as_json(model)
+    return {"kind": model.kind, **model.details, "models": [summary.as_json(result) for result in model.results]}
+
+
+def draw(figure: Figure, model: Result | Bundle, points: Sequence[plots.Points]) -> None:
+    """A row of panels for each formula."""
+    results = results_of(model)
+    figure.set_size_inches(plots.SIZE[0], plots.SIZE[1] * len(results))
+    rows: Any = figure.subfigures(len(results)) if results[1:] else [figure]
+    for row, result, own in zip(rows, results, points):
+        plots.draw(row, result, own)
+
+
+def render(model: Result | Bundle, points: Sequence[plots.Points], provenance: Mapping[str, str] | None = None) -> str:
+    """`points` has the rows to draw for each formula. `provenance`, such as the command, joins the settings."""
+    results, classes = results_of(model), _classes(model)
+    targets = classes.target if classes else ", ".join(result.target for result in results)
+    parts = [f'<p class="legend">{escape(_legend(classes))}</p>'] if classes else []
+    parts += ["\n<hr>\n".join("\n".join(page.sections(*each)) for each in zip(results, points, range(len(results))))]
+    title = f"faiGP: {'formulas' if results[1:] else 'a formula'} for {targets}"
+    return page.document(title, parts, results[0].settings, provenance)

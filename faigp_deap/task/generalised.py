@@ -1,0 +1,118 @@
+"""Generalised regression: a formula for the log-odds of a label, or for the rate of a count."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..grammar.algebra import ONE
+from ..grammar.operators import Array
+from ..grammar.program import Program
+from ..grammar.template import Template
+from ..numeric.fitter import FINAL, QUICK, Fitter, Linearisation
+from ..numeric.solver import Effort
+from ..numeric.starts import Curve
+from ..numeric.tape import Indices, Tapes
+from ..numeric.uncertainty import principal_axes
+from .base import CONSTANT_NOISE, Fits, NoiseModel, RegressionView
+from .families import Family, as_deviances, families_for
+from .fisher_scoring import fit_by_scoring
+from .objective import INVALID_LOSS, SQUARED_ERROR
+from .regression import MOST_ROWS_AT_ONCE, RegressionTask
+
+# A label or a small count says little, so a sample takes enough rows to hold this many of the rarer outcome.
+_EVENTS_IN_A_SAMPLE, _MOST_ROWS_FOR_THEM = 64, 400
+
+
+@dataclass(frozen=True, eq=False)
+class GeneralisedTask(RegressionTask):
+    """Its errors are exp(mean deviance), so the criterion charges the family's own likelihood."""
+
+    offsets: Array | None = None  # what other formulas add to each row's log-odds
+
+    knows_noise_size = True
+    reweightings = 6
+
+    @staticmethod
+    def if_due(task: RegressionTask) -> RegressionTask:
+        """The task under the family that its loss stands for, if it stands for one."""
+        families = families_for(task.loss, task.y, task.weights)
+        if families and type(task) is not RegressionTask:
+            raise ValueError("groups, constraints and templates do not go with classes or with the loss 'poisson'")
+        return GeneralisedTask(task.X, task.y, task.weights, task.space, task.loss, families) if families else task
+
+    def subset(self, rows: Indices | slice) -> GeneralisedTask:
+        offsets = None if self.offsets is None else self.offsets[rows]
+        return replace(self, X=self.X[rows], y=self.y[rows], weights=self.weights[rows], offsets=offsets)
+
+    @cached_property
+    def likelihood(self) -> Family:
+        return self.likelihoods[self.noise.scatter](self.y, self.weights, self.loss, self.offsets)  # type: ignore
+
+    def likeliest_noise(self) -> NoiseModel:
+        return CONSTANT_NOISE
+
+    @cached_property
+    def _first_step(self) -> RegressionTask:
+        """The first step of Fisher scoring, as a task of least squares."""
+        start = self.likelihood.start
+        steps, pulls = self.likelihood.working(start)
+        return RegressionTask.of(self.X, start + steps, self.weights * pulls**2, self.space, SQUARED_ERROR)
+
+    @property
+    def view(self) -> RegressionView:  # type: ignore[override]
+        return self._first_step.view
+
+    def reduced(self, factor: Program, *compounds: Program) -> RegressionTask | None:
+        return self._first_step.reduced(factor, *compounds)
+
+    @property
+    def smallest_sample(self) -> int:
+        events = min(np.mean(self.y > 0), np.mean(self.y != 1))
+        return int(min(_EVENTS_IN_A_SAMPLE / (events or 1.0), _MOST_ROWS_FOR_THEM))
+
+    @property
+    def exact_error(self) -> float:  # type: ignore[override]
+        """No fit is exact, since the noise never vanishes."""
+        return 1e-300
+
+    @property
+    def null_program(self) -> Program:
+        if not self.y.any():
+            return super().null_program
+        self.head(MOST_ROWS_AT_ONCE).fit(tapes := Tapes.of([ONE]), FINAL)
+        return tapes.program(0, ONE)
+
+    def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
+        if len(self) > MOST_ROWS_AT_ONCE:
+            return super().fit(tapes, effort)
+        effort = effort._replace(largest_exponent=float(self.space.limits.largest_exponent))
+        return fit_by_scoring(self._fitter, self.likelihood, tapes, effort, cutoffs)
+
+    def losses(self, fits: Fits) -> Array:
+        return np.minimum(as_deviances(fits.errors), INVALID_LOSS)
+
+    def _linearise(self, fitter: Fitter, tapes: Tapes, rows: slice, floor_share: float) -> Linearisation:
+        steps, pulls = self.likelihood.working(fitter.predict(tapes)[0], rows)
+        return fitter.linearise(tapes, pulls)._replace(residual=fitter.root_weights * pulls * steps)
+
+    def error_axes(self, tapes: Tapes) -> Array:
+        head = self.head(MOST_ROWS_AT_ONCE)
+        return principal_axes(head.linearise(tapes).jacobian.T, tolerance=0)[0] * np.sqrt(len(head) / len(self))
+
+    def curve(self, template: Template, column: int, constants: Array | None = None) -> Curve:
+        head = self.subset(slice(MOST_ROWS_AT_ONCE)) if len(self) > MOST_ROWS_AT_ONCE else self
+        x = head.X[:, [column]]
+        values = head.likelihood.start if constants is None else template.values(x, constants)
+        steps, pulls = head.likelihood.working(values)
+        return Curve(template, x, values + steps, head.weights * pulls**2)
+
+    def row_errors(self, program: Program) -> Array:
+        return self.weights * np.fmin(self.likelihood.deviances(self.values([program])[0]), INVALID_LOSS)
+
+    def fingerprint(self, probes: Array) -> dict[str, object]:
+        offsets = b"" if self.offsets is None else self.offsets.tobytes()
+        return super().fingerprint(probes) | {"offsets": hashlib.sha256(offsets).hexdigest()}
