@@ -33,5 +33,5 @@ SEEDERS = [
 # Giving units is what asks for these, and without units they propose nothing.
 SEEDERS_FROM_UNITS = tuple(
     Seeder(name, Deferred("seeding.buckingham", name), 0, generations=generations)
-    for name, generations in (("consistent_monomial", (0,)), ("dimensionless_groups", (2,)))
+    for name, generations in (("consistent_monomial", (0,)), ("trinomials_of_groups", (1,)), ("search_of_groups", (3,)))
 )

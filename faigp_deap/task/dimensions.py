@@ -13,7 +13,7 @@ import numpy as np
 from ..grammar.operators import CONSTANT, PRODUCT, SUM, VARIABLE, Array, Operator
 from ..grammar.origins import Origin
 from ..grammar.units import TableUnits, Unit
-from ..numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Indices, Tapes
+from ..numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Indices, Tapes
 
 # A dimension is packed into one integer, so that a product is a sum: a field for each base, counted in small steps.
 _STEPS, _FIELD = 720, 2**24
@@ -47,21 +47,32 @@ class Dimensions:
         own = self.matrix[[*range(len(self.table.columns)), -1]]
         return bool(own.any() and np.linalg.matrix_rank(own) < own.any(axis=1).sum())
 
+    @cached_property
+    def determined_share(self) -> float:
+        """The share of a consistent monomial's exponents that follow from the others."""
+        own = self.matrix[: len(self.table.columns)]
+        return float(np.linalg.matrix_rank(own) / max(own.any(axis=1).sum(), 1))
+
+    def reads_a_dimension(self, tapes: Tapes) -> Flags:
+        """For each row of the tapes, whether it is a variable that has a dimension."""
+        is_variable = tapes.rows[:, KIND] == VARIABLE
+        return is_variable & self.matrix.any(axis=1)[(tapes.rows[:, ARGUMENT] * is_variable).astype(int)]
+
     def dimensioned_constants(self, tapes: Tapes) -> Indices:
         """For each program, the fewest constants with a dimension that would make it consistent."""
         shapes = np.ascontiguousarray(tapes.rows[:, :COEFFICIENT])
         return np.array([_fewest(self, shapes[a:b].tobytes()) for a, b in pairwise(tapes.starts.tolist())], np.int64)
 
     def conversions(self, tapes: Tapes) -> Array:
-        """For each row of one tape, the factor that makes its coefficient a pure number, or else 1.
+        """For each row of one tape, the factor that makes its coefficient a pure number, or NaN if none does.
 
         So it is 1/1000 for the c of c·x/y with x in m and y in km. A bracket has the unit of its term without a number.
         """
-        rows, units, factors = tapes.rows, list[Unit](), np.ones(len(tapes.rows))
+        rows, units, factors = tapes.rows, list[Unit](), np.full(len(tapes.rows), np.nan)
 
         def convert(terms: Sequence[int], wanted: Unit) -> None:
             for term in terms:
-                if not (unit := wanted / units[term]).dimension and not unit.is_one:
+                if not (unit := wanted / units[term]).dimension:
                     factors[term] = unit.size
 
         for row, (kind, argument, exponent, _) in enumerate(rows.tolist()):
