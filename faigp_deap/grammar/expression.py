@@ -13,7 +13,7 @@ import numpy as np
 from .algebra import add, factors_of, multiply, scale, with_coefficient
 from .intervals import Box, base_bounds, sum_bounds
 from .numbers import as_exact
-from .operators import CONSTANT, CORE, EXP, LOG, SQRT, SUM, VARIABLE, Array, Operator
+from .operators import CONSTANT, CORE, EXP, LOG, PRODUCT, SQRT, SUM, VARIABLE, Array, Operator
 from .ordering import in_reading_order, reading_rank
 from .program import Program
 
@@ -157,6 +157,8 @@ class _Lowering:
             return Column(program.operands[0])
         if kind == EXP and (as_power := self._variable_power(program.operands)):
             return as_power
+        if kind == EXP and not (self.literal or self.guard_zero) and all(map(_is_log_of_a_product, program.operands)):
+            return product(1.0, [self._shared_power(term) for term in program.operands])
         if kind != SUM and name not in CORE:
             return self._call(program)
         argument = self.sum(program.operands)
@@ -190,6 +192,12 @@ class _Lowering:
         assert isinstance(logarithm, Call)
         return Power(logarithm.argument, self.program(scale(exponent, terms[0].coefficient)))
 
+    def _shared_power(self, term: Program) -> Expression:
+        """exp(c·log(x·y)) as (x·y)^c. A program holds one exponent for several factors in no other way."""
+        logarithm = self.base(term)
+        assert isinstance(logarithm, Call)
+        return Power(logarithm.argument, Number(term.coefficient))
+
     def _hyperbolic(self, terms: list[Program]) -> list[Expression]:
         """The terms, with each c·exp(u) ± c·exp(-u) as one sinh or cosh."""
         written: list[Expression] = []
@@ -206,6 +214,10 @@ class _Lowering:
             others = [self.factor(factor) for factor in factors_of(rising) if factor.kind != EXP]
             written.append(product(2 * rising.coefficient, [*others, Call(name, self.sum(_exponent_terms(rising)))]))
         return written
+
+
+def _is_log_of_a_product(term: Program) -> bool:
+    return term.kind == LOG and term.exponent == 1 and [each.kind for each in term.operands] == [PRODUCT]
 
 
 def _exponent_terms(term: Program) -> tuple[Program, ...]:

@@ -35,6 +35,8 @@ class Formula:
     target_scale: TimeScale | None = None
     origins: tuple[Origin, ...] = ()
     centred: Program | None = None  # the program as it is printed, over the columns and their twins
+    units: tuple[str, ...] = ()  # one for each column, if units were given
+    target_unit: str = ""
 
     @staticmethod
     def about(program: Program, names: Sequence[str], box: Sequence[Interval], origins: Sequence[Origin]) -> Formula:
@@ -61,6 +63,15 @@ class Formula:
         """The names that stand for dates or durations, the target's among them, and how each one counts."""
         pairs = [*zip(self.names, self.scales), (target, self.target_scale)]
         return [(name, scale) for name, scale in pairs if scale]
+
+    def unit(self, column: int) -> str:
+        return self.units[column] if self.units else ""
+
+    def measured(self, target: str) -> list[tuple[str, str]]:
+        """The target and the columns that are read, each with its unit, unless it is a pure number or a time."""
+        read = [(self.names[at], self.unit(at), self.scale(at)) for at in sorted(self.program.variables())]
+        named = [(target, self.target_unit, self.target_scale), *read]
+        return [(name, unit) for name, unit, scale in named if unit not in ("", "1") and not scale]
 
     def predict(self, X: Array) -> Array:
         return evaluate(self.expression, X)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -80,3 +80,11 @@ class TableUnits(NamedTuple):
 
     columns: tuple[Unit, ...]
     target: Unit
+
+
+class ConstantUnits(NamedTuple):
+    """The units in a formula with named constants."""
+
+    template: str  # with a unit on each plain number that needs one
+    constants: Mapping[str, str]
+    conversions: Mapping[str, float]  # for a constant in a unit such as km/m, the factor that makes it a pure number

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..grammar.operators import CONSTANT, PRODUCT, SUM, VARIABLE, Array, Operator
+from ..grammar.operators import BUILT_IN, CONSTANT, PRODUCT, SUM, VARIABLE, Array, Operator
 from ..grammar.origins import Origin
 from ..grammar.units import TableUnits, Unit
 from ..numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Indices, Tapes
@@ -33,6 +33,10 @@ class Dimensions:
     def columns(self) -> tuple[Unit, ...]:
         """The unit of each column, and then of each twin."""
         return *self.table.columns, *(self.table.columns[origin.column] for origin in self.origins)
+
+    def fits(self, names: Sequence[str]) -> bool:
+        """Whether these are its columns. The placeholders of a template are further ones, and have no units."""
+        return len(names) == len(self.columns)
 
     @cached_property
     def matrix(self) -> Array:
@@ -63,10 +67,16 @@ class Dimensions:
         shapes = np.ascontiguousarray(tapes.rows[:, :COEFFICIENT])
         return np.array([_fewest(self, shapes[a:b].tobytes()) for a, b in pairwise(tapes.starts.tolist())], np.int64)
 
+    def complexities(self, tapes: Tapes) -> Array:
+        """What the units add to each program's complexity, so that inconsistent ones cannot crowd out the others."""
+        variables = np.add.reduceat(self.reads_a_dimension(tapes), tapes.starts[:-1], dtype=np.float64)
+        dimensioned = self.dimensioned_constants(tapes)
+        return self.is_informative * np.where(dimensioned > 0, dimensioned, -self.determined_share * variables)
+
     def conversions(self, tapes: Tapes) -> Array:
         """For each row of one tape, the factor that makes its coefficient a pure number, or NaN if none does.
 
-        So it is 1/1000 for the c of c·x/y with x in m and y in km. A bracket has the unit of its term without a number.
+        So it is 1000 for the c of c·x/y with x in m and y in km. A bracket has the unit of its term without a number.
         """
         rows, units, factors = tapes.rows, list[Unit](), np.full(len(tapes.rows), np.nan)
 
@@ -96,7 +106,7 @@ class Dimensions:
 
     @cached_property
     def _degrees(self) -> dict[float, float | None]:
-        return {each.kind: getattr(each, "degree", None) for each in self.operators} | {SUM: 1, 4: 0.5}
+        return {each.kind: each.degree for each in (*BUILT_IN.values(), *self.operators)}
 
     @cached_property
     def _packed(self) -> list[int]:
