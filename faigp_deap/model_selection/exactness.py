@@ -8,17 +8,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..grammar.numbers import exact_between
-from ..grammar.operators import EXP, LOG, SQRT, SUM, Array, Operator
+from ..grammar.operators import EXP, LOG, SQRT, SUM, Operator
 from ..grammar.program import Program
 from ..numeric.tape import COEFFICIENT, EXPONENT, KIND, Tapes
 from ..task.base import Task
+from .unit_prices import odds_of_exactness, price_of_extremes
 
 Slot = tuple[int, int]
 _MOST_CREDIT = 4.0  # in nats, for one constant
 _REACH = 3  # standard errors
 _MOST_RIVALS = 12  # the simplest exact numbers within reach
 _ODDS_OF_AN_EXPONENT = 2.0  # exponents are exact more often than coefficients
-_ODDS_OF_A_PURE_NUMBER = 1.3  # so is a coefficient without a dimension, since no choice of units can have set it
 # A short decimal such as 12.7 counts with these odds, if so many more digits bear it out and it is known to 1e-7.
 _ODDS_OF_A_DECIMAL, _CONFIRMING_DIGITS, _PRECISION_OF_A_DECIMAL = 6.0, 5, 16
 
@@ -40,18 +40,12 @@ def fix_scales(tapes: Tapes, operators: Iterable[Operator] = ()) -> None:
         tapes.free[units[:1], COEFFICIENT] = False
 
 
-def _conversions(tapes: Tapes, task: Task) -> Array:
-    """For each row, what makes its coefficient a pure number, or NaN if it is not known to be one."""
-    units = task.space.units
-    return units.conversions(tapes) if units and units.fits(task.space.names) else np.full(len(tapes.rows), np.nan)
-
-
 def exact_values(tapes: Tapes, task: Task) -> Iterator[tuple[float, Slot, float]]:
     """For each free constant of one tape that is near an exact number: the log odds for it, its slot and the number."""
     if not tapes.free.any():
         return
     deviations = np.linalg.norm(task.error_axes(tapes), axis=0)
-    conversions = np.nan_to_num(_conversions(tapes, task), nan=1.0)
+    conversions = np.nan_to_num(task.units.conversions(tapes), nan=1.0) if task.units else np.ones(len(tapes.rows))
     for (row, field), deviation in zip(np.argwhere(tapes.free).tolist(), deviations.tolist()):
         # Among mixed units, the number that may be exact is what is left after converting them.
         value, factor = float(tapes.rows[row, field]), float(conversions[row]) if field == COEFFICIENT else 1.0
@@ -88,10 +82,11 @@ def count_inexact(program: Program, task: Task) -> int:
 def credit(program: Program, task: Task) -> float:
     """The nats saved in describing a normalised program's constants, if about half of all constants are exact."""
     # An exponent that is a multiple of 1/2 is a formula of its own, with its own score.
-    is_pure = ~np.isnan(_conversions(Tapes.of([program]), task))
+    tapes = Tapes.of([program])
+    leanings = odds_of_exactness(tapes, task)
     offers = [
-        odds + _ODDS_OF_A_PURE_NUMBER * (field == COEFFICIENT and is_pure[row])
+        odds + (leanings[row] if field == COEFFICIENT else 0.0)
         for odds, (row, field), value in _offers(program, task)[1]
         if field == COEFFICIENT or value % 0.5
     ]
-    return float(np.clip(np.array(offers) - 1, 0, _MOST_CREDIT).sum())
+    return float(np.clip(np.array(offers) - 1, 0, _MOST_CREDIT).sum()) - price_of_extremes(tapes, task)

@@ -5,23 +5,46 @@ from __future__ import annotations
 import numpy as np
 
 from ..grammar.operators import Array
-from ..numeric.tape import EXPONENT, Tapes
+from ..numeric.tape import COEFFICIENT, EXPONENT, Tapes
 from ..task.base import Task
 from .form import form_features
 from .prices import PRICES
 
 # A constant with a dimension says that the table lacks a quantity, such as G. Once one is missing, more are likelier.
 _PRICE_OF_A_MISSING_QUANTITY, _PRICE_OF_A_DIMENSION = 2.0, 2.0
+# No choice of units sets a pure number, so it is more often exact, and seldom far from 1: a factor of e beyond the
+# usual range has this price, up to a limit for each number.
+_ODDS_OF_AN_EXACT_PURE_NUMBER = 1.3
+_USUAL_LOGARITHM, _PRICE_OF_A_LOGARITHM, _MOST_FOR_AN_EXTREME = 1.5, 0.6, 3.0
 
 
 def price_of_units(task: Task, tapes: Tapes, price_of_columns: float) -> Array | float:
     """A consistent formula gets back the share of its variables and exponents that the units have chosen for it."""
-    units = task.space.units
+    units = task.units
     if not (units and units.is_informative):
         return 0.0
-    dimensioned, rows = np.asarray(task.dimensioned_constants(tapes)), tapes.rows.copy()
+    dimensioned, rows = units.dimensioned_constants(tapes), tapes.rows.copy()
     rows[~units.reads_a_dimension(tapes), EXPONENT] = 0  # which leaves a node out of the features
     features = form_features(tapes._replace(rows=rows))
     spent = sum(PRICES[name] * amounts for name, amounts in features.items()) + price_of_columns * features["variable"]
     missing = _PRICE_OF_A_MISSING_QUANTITY + _PRICE_OF_A_DIMENSION * dimensioned
     return np.where(dimensioned > 0, missing, -units.determined_share * spent)
+
+
+def odds_of_exactness(tapes: Tapes, task: Task) -> Array:
+    """For each row of one tape, what the units add to the log odds that its coefficient is a simple number.
+
+    A constant with a dimension is one only by the accident of the units.
+    """
+    if not task.units:
+        return np.zeros(len(tapes.rows))
+    return np.where(np.isnan(task.units.conversions(tapes)), -np.inf, _ODDS_OF_AN_EXACT_PURE_NUMBER)
+
+
+def price_of_extremes(tapes: Tapes, task: Task) -> float:
+    """What the pure numbers of one normalised tape pay for being very large or small."""
+    if not (task.units and task.units.is_informative):
+        return 0.0
+    numbers = np.abs(tapes.rows[:, COEFFICIENT] * task.units.conversions(tapes))
+    beyond = np.abs(np.log(numbers[tapes.free[:, COEFFICIENT] & (numbers > 0)])) - _USUAL_LOGARITHM
+    return float(np.clip(_PRICE_OF_A_LOGARITHM * beyond, 0, _MOST_FOR_AN_EXTREME).sum())
