@@ -109,8 +109,8 @@ class _Analysis:
                 alike, unit = self._alike(terms)
                 return Sum(alike), unit
             case Product(coefficient, factors):
-                written, units = zip(*map(self._measured, factors))
-                return Product(coefficient, written), math.prod(units, start=Unit())  # type: ignore[call-overload]
+                parts, units = zip(*map(self._measured, factors))
+                return Product(coefficient, parts), math.prod(units, start=Unit())  # type: ignore[call-overload]
             case Power(base, exponent):
                 written, power = self.conformed(exponent, Unit()), self._value(exponent)
                 if power is None:

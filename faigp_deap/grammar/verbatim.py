@@ -44,7 +44,7 @@ def read_verbatim(text: str, names: Sequence[str]) -> Expression:
 
 def _times(*parts: Expression) -> Expression:
     number = math.prod(part.value for part in parts if isinstance(part, Number))
-    factors = [part for part in parts if not isinstance(part, Number)]
+    factors: list[Expression] = [part for part in parts if not isinstance(part, Number)]
     return product(number, factors) if factors else Number(number)
 
 

@@ -25,6 +25,7 @@ from ..task.base import Fits, NoiseModel, Task
 from .behaviour import Behaviour
 from .form import form_features
 from .prices import PRICES
+from .unit_prices import price_of_units
 
 # In nats: that there is any relation at all has to be shown first.
 _HEAD_START_OF_A_CONSTANT = 4.0
@@ -37,8 +38,6 @@ _PRICE_OF_SCATTER, _PRICE_OF_CORRELATION, _PRICE_OF_AN_OUTLIER = 2.0, 3.0, 3.0
 # A poor fit's residuals are misfit, and say little on noise. So these cost up to so much more for each row, and half
 # of that where this share of a constant's error is left.
 _PRICE_FOR_EACH_POOR_ROW, _POOR_FIT = 0.25, 0.02
-# A constant with a dimension says that the table lacks a quantity, such as G. Once one is missing, more are likelier.
-_PRICE_OF_A_MISSING_QUANTITY, _PRICE_OF_A_DIMENSION = 4.0, 2.0
 
 
 class Verdicts(NamedTuple):
@@ -113,9 +112,8 @@ class Criterion:
         """Each part was picked from more where there are more columns."""
         return self._price_of_columns * structure - _HEAD_START_OF_A_CONSTANT * (structure < 0.5)
 
-    def _price_of_units(self, tapes: Tapes) -> Array:
-        dimensioned = np.asarray(self.task.dimensioned_constants(tapes))
-        return _PRICE_OF_A_MISSING_QUANTITY * (dimensioned > 0) + _PRICE_OF_A_DIMENSION * dimensioned
+    def _price_of_units(self, tapes: Tapes) -> Array | float:
+        return price_of_units(self.task, tapes, self._price_of_columns)
 
     def quick_scores(
         self, tapes: Tapes, noise: NoiseModel, misfits: Array, form: Mapping[str, Array] | None = None

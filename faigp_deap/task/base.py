@@ -16,13 +16,12 @@ from ..numeric.fitter import QUICK, Linearisation
 from ..numeric.solver import Effort
 from ..numeric.starts import Curve
 from ..numeric.tape import Indices, Tapes
+from .dimensions import Dimensions
 from .objective import Objective
 from .space import SearchSpace
 
 # A constant adds a little less to a formula's complexity than a variable, which counts 1.
 _COMPLEXITY_OF_A_CONSTANT = 0.75
-# One that needs a dimension adds this besides, so that a consistent formula is never crowded out by its like.
-_COMPLEXITY_OF_A_DIMENSION = 1.5
 _FEW_PARAMETERS = 4
 
 
@@ -242,16 +241,16 @@ class Task(ABC):
         """Each program's amount of structure, and how many parameters it has in this task."""
         return self.priced_part(tapes).measure()
 
-    def dimensioned_constants(self, tapes: Tapes) -> Indices | int:
-        """How many of each program's constants need a dimension, where the table's units could do without any."""
-        units = self.space.units
-        return units.dimensioned_constants(tapes) if units and units.is_informative else 0
+    @property
+    def units(self) -> Dimensions | None:
+        """The units of what its programs read, if they are known."""
+        return self.space.units
 
     def complexities(self, tapes: Tapes) -> Array:
         """The size by which the search bins formulas: structure, and parameters whatever their values."""
         structure, parameters = self.measure(tapes)
-        dimensioned = self.dimensioned_constants(tapes)
-        return structure + _COMPLEXITY_OF_A_CONSTANT * parameters + _COMPLEXITY_OF_A_DIMENSION * dimensioned
+        complexities = structure + _COMPLEXITY_OF_A_CONSTANT * parameters
+        return complexities + self.units.complexities(tapes) if self.units else complexities
 
     def penalised(self, programs: Sequence[Program], errors: Array) -> Array:
         """The errors as they would be if the binding regularizers' penalties were part of the loss."""

@@ -34,10 +34,6 @@ class Dimensions:
         """The unit of each column, and then of each twin."""
         return *self.table.columns, *(self.table.columns[origin.column] for origin in self.origins)
 
-    def fits(self, names: Sequence[str]) -> bool:
-        """Whether these are its columns. The placeholders of a template are further ones, and have no units."""
-        return len(names) == len(self.columns)
-
     @cached_property
     def matrix(self) -> Array:
         """The exponents of the base dimensions: a row for each of `columns`, and a last one for the target."""
@@ -60,7 +56,7 @@ class Dimensions:
     def reads_a_dimension(self, tapes: Tapes) -> Flags:
         """For each row of the tapes, whether it is a variable that has a dimension."""
         is_variable = tapes.rows[:, KIND] == VARIABLE
-        return is_variable & self.matrix.any(axis=1)[(tapes.rows[:, ARGUMENT] * is_variable).astype(int)]
+        return is_variable & self.matrix[(tapes.rows[:, ARGUMENT] * is_variable).astype(int)].any(axis=1)
 
     def dimensioned_constants(self, tapes: Tapes) -> Indices:
         """For each program, the fewest constants with a dimension that would make it consistent."""

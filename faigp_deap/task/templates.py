@@ -14,7 +14,7 @@ from ..grammar.program import Program
 from ..numeric.families import Families, TapeFamilies
 from ..numeric.fitter import QUICK
 from ..numeric.solver import Effort
-from ..numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Indices, Tapes
+from ..numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Tapes
 from .base import Fits, Part
 from .encoding import Encoding
 from .informed import InformedTask
@@ -46,8 +46,9 @@ class TemplateTask(InformedTask):
         rows[(rows[:, KIND] == VARIABLE) & np.isin(rows[:, ARGUMENT], self.encoding.markers), EXPONENT] = 0
         return tapes._replace(rows=rows)
 
-    def dimensioned_constants(self, tapes: Tapes) -> Indices | int:
-        return 0
+    @property
+    def units(self) -> None:
+        """Its programs read placeholders."""
 
     def _families(self, tapes: Tapes) -> Families:
         wholes, ties = self.encoding.linked(tapes)

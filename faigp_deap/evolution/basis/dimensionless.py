@@ -61,7 +61,7 @@ def _size(exponents: Array) -> float:
 
 def drawn_reduction(task: Task, searched: Sequence[int], rng: Random) -> Reduction | None:
     """One of the simpler ways to group the `searched` columns, unless the table has no dimensions."""
-    space, units = task.space, task.space.units
+    space, units = task.space, task.units
     if not (units and units.matrix.any()):
         return None
 
