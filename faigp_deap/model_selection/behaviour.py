@@ -26,7 +26,7 @@ _EXPLOSION = (3.0, 30.0)
 # A pole costs more where more rows have passed it by unharmed: as much again for every so many.
 _ROWS_FOR_ANOTHER_POLE = 30
 _MOST_POLES = 1.5
-_STRETCH = 0.25
+_STRETCH, _BULK = 0.25, (0.02, 0.98)
 _WHOLE = 0.02  # this near to a whole number
 _MOST_ROWS = (0.1, 0.9)  # the quantiles between which a wave has to complete a cycle to be seen
 _FULL_OUTRUN = 0.2  # the share of its steps
@@ -174,6 +174,8 @@ def is_steady(program: Program, task: Task) -> bool:
     stretched = X + _STRETCH * (X - np.median(X, axis=0))
     stretched = np.where((low >= 0) & (stretched < X / 2), X / 2, stretched)
     outside = program.evaluate(with_twins(np.where((high <= 0) & (stretched > X / 2), X / 2, stretched), origins))
-    change = program.evaluate(task.X * (1 + 1e-14)) - program.evaluate(task.X)
-    is_near = np.abs(outside - np.median(response)) < 2 * np.ptp(response)
+    values = program.evaluate(task.X)
+    change = program.evaluate(task.X * (1 + 1e-14)) - values
+    # Labels do not show how far their log-odds range, so most of the formula's own range counts too.
+    is_near = np.abs(outside - np.median(response)) < 2 * max(np.ptp(response), np.ptp(np.quantile(values, _BULK)))
     return bool(is_near.all() and (np.abs(change) < 1e-8 * np.std(response)).all())
