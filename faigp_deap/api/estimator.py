@@ -22,6 +22,7 @@ from .presets import DefaultPreset
 from .problems import checked_weights
 from .searching import SearchingEstimator
 from .targets import columns_of, rows_for_each
+from .units import ColumnUnits, in_units
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -62,9 +63,21 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
         tags.target_tags.multi_output, tags.target_tags.positive_only = True, self.loss == "poisson"
         return tags
 
-    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> FaiGPRegressor:
-        """Search for a formula that gives `y`, or each of its columns, from the columns of `X`."""
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        X_units: ColumnUnits | None = None,
+        y_units: str | Sequence[str] | None = None,
+    ) -> FaiGPRegressor:
+        """Search for a formula that gives `y`, or each of its columns, from the columns of `X`.
+
+        Units such as "km/h" guide the search and give the constants theirs. "1" is that of a pure number.
+        """
         preset, outputs = self._settings(), [training_inputs(X, column, sample_weight) for column in columns_of(y)]
+        outputs = in_units(outputs, X_units, y_units)
         return self._fit(preset, outputs, lambda relay: find_outputs(relay, outputs))
 
     @property

@@ -85,6 +85,11 @@ class FittedFormulas(BaseEstimator):
         return self._each(lambda result: dict(result.chosen.constants))
 
     @property
+    def units_(self) -> Any:
+        """The unit of each of `constants_`. It is empty if the fit was given no units."""
+        return self._each(lambda result: dict(result.chosen.units.constants) if result.chosen.units else {})
+
+    @property
     def notes_(self) -> list[str]:
         """One list in any case. Among several formulas, a note starts with the target that it is about."""
         is_one = len(self._results) == 1

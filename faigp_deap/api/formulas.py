@@ -28,6 +28,7 @@ from .inputs import as_table, training_inputs
 from .models import model_of, training_on
 from .plugins import make_registry
 from .records import make_result
+from .units import ColumnUnits, in_units
 
 _REWEIGHTINGS = 4
 _TESTED_ROWS = 2000
@@ -49,14 +50,17 @@ def fit_formula(
     operators: Sequence[Operator | str] = (),
     plugins: Sequence[object] = (),
     scatter: str = "constant",
+    X_units: ColumnUnits | None = None,
+    y_units: str | None = None,
 ) -> FaiGPRegressor:
     """Fit a formula such as "a*x/(b + x)" with no search. The constants come back as `model.constants_`.
 
     Every name that is not a column is a constant. Unnamed columns are x0, x1, ..., and a lone one is also x. `start`
     gives any of the constants a starting value; good ones are found for the rest. With `scatter="proportional"` the
-    errors are taken to grow with the target.
+    errors are taken to grow with the target. Given the table's units, the constants get theirs.
     """
     registry, inputs = make_registry(plugins), training_inputs(as_table(X), y, sample_weight)
+    (inputs,) = in_units([inputs], X_units, y_units)
     training = training_on(inputs, loss, registry)
     written, has_names = free_names(formula), inputs.has_names
     if not has_names and training.names == ("x0",) and "x" in written:

@@ -14,9 +14,11 @@ from numpy.typing import ArrayLike
 
 from ..grammar.operators import Array
 from ..grammar.timescale import TimeScale
+from ..grammar.units import TableUnits
 from ..io.results import FrontMember, Result
 from ..io.times import as_times, counted, scale_for
 from .problems import checked_weights
+from .units import labelled
 
 _ESTIMATOR = "faiGP"  # as scikit-learn's messages call it
 
@@ -33,14 +35,16 @@ class Inputs:
     target: str
     scales: tuple[TimeScale | None, ...]  # one for each column, or none at all if no column holds times
     target_scale: TimeScale | None
+    units: TableUnits | None = None
 
     def with_scales(self, result: Result) -> Result:
-        """The result of a fit to these inputs, with formulas that say how their dates and durations count."""
+        """The result of a fit to these inputs, with formulas that say their units and how their times count."""
 
         def scaled(members: Sequence[FrontMember]) -> tuple[FrontMember, ...]:
             formulas = (replace(each.formula, scales=self.scales, target_scale=self.target_scale) for each in members)
             return tuple(replace(member, formula=formula) for member, formula in zip(members, formulas))
 
+        result = labelled(result, self.units) if self.units else result
         return replace(result, front=scaled(result.front), rivals=scaled(result.rivals))
 
 

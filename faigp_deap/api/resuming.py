@@ -59,7 +59,7 @@ class Checkpointer:
         self._identity = _identity(config.task, self._preset, self.seed)
         if self.checkpoint is None:
             return None
-        stored = self.checkpoint.identity
+        stored = {"units": [], **self.checkpoint.identity}
         # A setting that an earlier release did not have cannot have changed.
         changed = [
             name for name, value in self._identity.items() if not is_unchanged(name, stored.get(name, value), value)
@@ -101,7 +101,9 @@ def _identity(task: Task, preset: DefaultPreset, seed: int) -> dict[str, Any]:
     settings = {each.name: _described(getattr(preset, each.name)) for each in fields(preset)}
     del settings["generations"]
     operators = [[each.name, *_rounded(_probed(each))] for each in task.space.operators]
-    return settings | task.fingerprint(_PROBES) | {"seed": seed, "operators": operators}
+    table = task.space.units and task.space.units.table
+    units = [str(each) for each in (*table.columns, table.target)] if table else []
+    return settings | task.fingerprint(_PROBES) | {"seed": seed, "operators": operators, "units": units}
 
 
 @np.errstate(all="ignore")

@@ -65,7 +65,9 @@ class Search:
     def task_for(self, inputs: Inputs) -> RegressionTask:
         """Raises a ValueError if the search cannot take this table."""
         inputs, preset, registry = self._counted(inputs), self._preset, self._registry
-        return make_task(inputs.X, inputs.y, inputs.weights, inputs.names, preset, registry, self.seed)
+        return make_task(
+            inputs.X, inputs.y, inputs.weights, inputs.names, preset, registry, self.seed, units=inputs.units
+        )
 
     @cached_property
     def _registry(self) -> Registry:

@@ -15,6 +15,7 @@ from typer import Option
 from . import options
 from .options import split_list
 from .outputs import check_outputs
+from .units import units_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +33,8 @@ def fit(
     classify: Annotated[bool, Option("--classify", help="Take the target's numbers as classes, as text is.")] = False,
     features: options.Features = None,
     sigma: options.Sigma = None,
+    units: Annotated[bool, Option("--units", help="Use the units in the header or in the row under it.")] = False,
+    unit: Annotated[list[str] | None, Option(metavar="A=UNIT,B=UNIT", help="Gives units, and implies --units.")] = None,
     seed: Annotated[int, Option(metavar="N", help="Fixes the result, unless --max-time ends the search.")] = 0,
     generations: Annotated[int | None, Option(metavar="N", help="The most generations to run.")] = None,
     max_time: Annotated[float | None, Option(metavar="S", help="The most seconds to search for.")] = None,
@@ -98,7 +101,9 @@ def fit(
     constant_names(formula or "", list(table.X))
 
     is_classes = classify or (table.y.ndim == 1 and table.y.dtype.kind == "O")
-    _check_target(table, is_classes, {"formula": formula, "sigma": sigma, "loss": loss})
+    uses_units = units or bool(unit)
+    _check_target(table, is_classes, {"formula": formula, "sigma": sigma, "loss": loss, "units": uses_units or None})
+    measures = units_of(table, unit) if uses_units else {"X_units": None, "y_units": None}
     weights = None if table.sigma is None else (table.sigma.min() / table.sigma) ** 2
     plugins, names = tuple(plugin or ()), split_list(operators)
     if formula is None:
@@ -109,32 +114,33 @@ def fit(
         params = {"plugins": plugins, "generations": generations, "max_time": max_time, "n_jobs": cluster or jobs}
         keeping = {"warm_start": resume, "checkpoint": checkpoint, "random_state": seed, "verbose": sys.stderr.isatty()}
         steering = {**settings, **components, "generations": generations}
-        result = _search(table, weights, is_classes, preset, steering, {**params, **keeping})
+        result = _search(table, weights, measures, is_classes, preset, steering, {**params, **keeping})
     else:
         from ..api.formulas import fit_formula
 
         chosen = {"start": _starts(start), "loss": loss or "mse", "operators": names or (), "plugins": plugins}
         chosen["scatter"] = scatter or "constant"
-        result = fit_formula(formula, table.X, table.y, weights, **chosen)._result  # type: ignore[arg-type]
+        result = fit_formula(formula, table.X, table.y, weights, **chosen, **measures)._result  # type: ignore[arg-type]
     try:
         result = options.choosing(result, member)
     finally:  # a wrong --member must not lose the search
         _deliver(result, table, as_json, output, report, shlex.join(["faigp", *(context.obj or ())]))
 
 
-def _check_target(table: Table, is_classes: bool, flags: dict[str, str | None]) -> None:
+def _check_target(table: Table, is_classes: bool, flags: dict[str, object]) -> None:
     given = [flag for flag, value in flags.items() if value is not None]
     if is_classes and table.y.ndim > 1:
         raise ValueError("--classify takes one target")
     if is_classes and given:
         raise ValueError(f"--{given[0]} is for a numeric target, and {table.y.name!r} holds classes")
-    if table.y.ndim > 1 and (single := [flag for flag in given if flag != "loss"]):
+    if table.y.ndim > 1 and (single := [flag for flag in given if flag not in ("loss", "units")]):
         raise ValueError(f"--{single[0]} is for one target, and --target names {table.y.shape[1]}")
 
 
 def _search(
     table: Table,
     weights: pd.Series | None,
+    measures: dict[str, Any],
     is_classes: bool,
     preset: str,
     settings: dict[str, Any],
@@ -147,6 +153,7 @@ def _search(
     from ..api.presets import resolve_preset
     from ..api.relay import Relay
     from ..api.targets import columns_of, encoded
+    from ..api.units import in_units
     from ..io.results import Bundle, results_of
 
     def with_lines(result: Result) -> Result:
@@ -159,7 +166,7 @@ def _search(
         labels = [int(each) if isinstance(each, float) and each.is_integer() else each for each in labels]
         return find_classes(Relay(for_classes(chosen), params), training_inputs(table.X, codes), labels)
     outputs = [training_inputs(table.X, column, weights) for column in columns_of(table.y)]
-    model = find_outputs(Relay(chosen, params), outputs)
+    model = find_outputs(Relay(chosen, params), in_units(outputs, **measures))
     results = tuple(map(with_lines, results_of(model)))
     return replace(model, results=results) if isinstance(model, Bundle) else results[0]
 

@@ -17,6 +17,7 @@ from .origins import Origin, spelled_out, twin_ranges, without_twins
 from .program import Program
 from .text import display
 from .timescale import TimeScale
+from .units import is_evident
 
 if TYPE_CHECKING:
     import sympy
@@ -68,10 +69,10 @@ class Formula:
         return self.units[column] if self.units else ""
 
     def measured(self, target: str) -> list[tuple[str, str]]:
-        """The target and the columns that are read, each with its unit, unless it is a pure number or a time."""
+        """The target and the columns that are read, each with its unit, unless that goes without saying."""
         read = [(self.names[at], self.unit(at), self.scale(at)) for at in sorted(self.program.variables())]
         named = [(target, self.target_unit, self.target_scale), *read]
-        return [(name, unit) for name, unit, scale in named if unit not in ("", "1") and not scale]
+        return [(name, unit) for name, unit, scale in named if not (scale or is_evident(unit, name))]
 
     def predict(self, X: Array) -> Array:
         return evaluate(self.expression, X)

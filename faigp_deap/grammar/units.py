@@ -88,3 +88,8 @@ class ConstantUnits(NamedTuple):
     template: str  # with a unit on each plain number that needs one
     constants: Mapping[str, str]
     conversions: Mapping[str, float]  # for a constant in a unit such as km/m, the factor that makes it a pure number
+
+
+def is_evident(unit: str, name: str) -> bool:
+    """Whether a column has no unit to tell, or has it in its name already."""
+    return unit in ("", "1") or name.endswith((f"({unit})", f"[{unit}]"))

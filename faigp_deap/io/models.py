@@ -20,6 +20,7 @@ from .atomic import write_text
 from .evidence import noise_as_json, noise_from_json, uncertainty_as_json, uncertainty_from_json
 from .fields import DamagedError, count, field, finite_or_none, number, optional
 from .results import BUNDLE_KINDS, Bundle, Constant, FrontMember, Result
+from .stored_units import constant_units_as_json, constant_units_from_json, table_units_as_json, table_units_from_json
 
 FORMAT = "faigp-model"
 VERSION = 2  # Version 1 lacks the keys that are optional here.
@@ -82,6 +83,7 @@ def _result_as_text(result: Result) -> str:
         "has_names": result.has_names,
         "ranges": result.chosen.formula.box,
         **times_as_json(result.chosen.formula),
+        **table_units_as_json(result.chosen.formula),
         "rows": result.rows,
         "loss": result.loss,
         "is_least_squares": result.is_least_squares,
@@ -107,6 +109,7 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
         "origins": member.formula.origins,
         "known_model": member.known_model,
         "uncertainty": uncertainty_as_json(member),
+        **constant_units_as_json(member),
     }
 
 
@@ -185,7 +188,7 @@ def _result(document: dict[str, Any], find_operator: FindOperator) -> Result:
     records, rivals = field(document, "front", list), optional(document, "rivals", list) or []
     if not 0 < len(records) <= MAX_MEMBERS - len(rivals):
         raise DamagedError(f"'front' must have from 1 to {MAX_MEMBERS} members")
-    front, nodes, scales = [], 0, _time_scales(document, names)
+    front, nodes, scales = [], 0, _time_scales(document, names) | table_units_from_json(document, names)
     for record in records + rivals:
         member = _member(record, names, box, operators)
         front.append(replace(member, formula=replace(member.formula, **scales)))
@@ -236,4 +239,5 @@ def _member(
         count(record, "evaluations", 0),
         optional(record, "known_model", str),
         uncertainty_from_json(optional(record, "uncertainty", dict), len(constants)),
+        units=constant_units_from_json(record),
     )

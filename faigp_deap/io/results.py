@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from ..grammar.formula import Formula
 from ..grammar.program import Program
 from ..grammar.scatter import Scatter
+from ..grammar.units import ConstantUnits
 
 BUNDLE_KINDS = ("outputs", "classes", "dynamics")
 
@@ -57,6 +58,7 @@ class FrontMember:
     evaluations: int = 0
     known_model: str | None = None  # the name of the textbook curve that it is
     uncertainty: Uncertainty | None = None
+    units: ConstantUnits | None = None  # if the table had any
 
     @property
     def program(self) -> Program:

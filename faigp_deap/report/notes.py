@@ -60,6 +60,9 @@ def notes_on(result: Result) -> list[str]:
         notes.append(f"Rivals on the front fit at least as well for their size: {', '.join(rivals)}.")
     if named := [str(each.known_model) for each in close_rivals(result)]:
         notes.append(f"Known curves that are close rivals: {', '.join(named)}.")
+    for name, factor in chosen.units.conversions.items() if chosen.units else ():
+        number = chosen.constants[name].value * factor
+        notes.append(f"{name} has no dimension: with the units converted, it is the pure number {number:.6g}.")
     notes += _on_the_noise(result)
     if chosen.constants and not result.is_least_squares and result.noise == "constant":
         notes.append(f"The standard errors are approximate under the loss {result.loss}.")

@@ -38,14 +38,15 @@ def sections(result: Result, points: plots.Points, place: int = 0) -> list[str]:
     plotted = picture(plots.SIZE, lambda figure: plots.draw(figure, result, points))
     parts = [
         f'<div id="formula{suffix}">{to_mathml(chosen.formula, result.target)}</div>',
-        *(f'<p class="legend">{escape(line)}</p>' for line in summary.time_legend(result)),
+        *(f'<p class="legend">{escape(line)}</p>' for line in summary.legend(result)),
         f'<p id="quality{suffix}">{escape(summary.quality(result))}</p>',
         *(f'<p class="note">{escape(note)}</p>' for note in notes_on(result)),
         f'<img alt="The fit over the data, its residuals and the front" src="{plotted}">',
     ]
-    if chosen.constants:
+    if summary.shows_constants(chosen):
         parts += [f"<h2>Constants</h2><pre>{escape(summary.template_line(result))}</pre>"]
-        parts += [table(summary.CONSTANT_HEADINGS, (map(escape, row) for row in summary.constant_rows(chosen)))]
+    if rows := summary.constant_rows(chosen):
+        parts += [table(rows[0], (map(escape, row) for row in rows[1:]))]
     if len(result.front) > 1:
         rows = [(*summary.front_cells(result, i), to_mathml(each.formula)) for i, each in enumerate(result.front)]
         parts += ["<h2>The front</h2><p>The best formula of each size. A lower score is better.</p>"]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..grammar.operators import Array
 from ..grammar.timescale import TimeScale
+from ..grammar.units import is_evident
 from ..io.results import Result
 from ..numeric.softmax import log_probabilities
 from .bands import band, has_band
@@ -77,10 +78,10 @@ def _draw_values(panels: Sequence[Axes], result: Result, points: Points) -> None
         aside = aside[rows]
     formula = result.chosen.formula
     prediction, columns = formula.predict(points.X), sorted(formula.program.variables()) or [0]
-    target = _with_unit(result.target, formula.target_scale)
+    target = _with_unit(result.target, formula.target_scale or formula.target_unit)
     if len(columns) == 1:
         scale = formula.scale(columns[0])
-        across, label = points.X[:, columns[0]], _with_unit(result.names[columns[0]], scale)
+        across, label = points.X[:, columns[0]], _with_unit(result.names[columns[0]], scale or formula.unit(columns[0]))
     else:
         across, label, scale = prediction, f"predicted {target}", None
     finite = across[np.isfinite(across)] if np.isfinite(across).any() else np.zeros(1)
@@ -116,8 +117,8 @@ def _draw_values(panels: Sequence[Axes], result: Result, points: Points) -> None
         panel.set_xscale("log")
 
 
-def _with_unit(name: str, scale: TimeScale | None) -> str:
-    return f"{name} ({scale})" if scale else name
+def _with_unit(name: str, unit: TimeScale | str | None) -> str:
+    return name if is_evident(str(unit or ""), name) else f"{name} ({unit})"
 
 
 def _on_calendar(panels: Sequence[Axes], scale: TimeScale, *counts: Array) -> list[Array]:

@@ -10,6 +10,7 @@ from ..io.exports.languages import sympy_text
 from ..io.fields import finite_or_none
 from ..io.models import constants_as_json, times_as_json
 from ..io.results import Constant, FrontMember, Result
+from ..io.stored_units import constant_units_as_json, table_units_as_json
 from .notes import close_rivals, notes_on
 
 CONSTANT_HEADINGS = ("constant", "value", "standard error", "95% interval")
@@ -34,15 +35,23 @@ def quality(result: Result) -> str:
     return f"R² = {r2_text(chosen.r2)}, RMSE = {chosen.rmse:.4g}{loss}, rows = {result.rows:,}"
 
 
-def time_legend(result: Result) -> list[str]:
-    """A line for each name that stands for dates or durations, to go under the formula."""
-    return [f"where {name} is in {scale}" for name, scale in result.chosen.formula.timed(result.target)]
+def legend(result: Result) -> list[str]:
+    """To go under the formula: a line for each name that stands for dates or durations, and one for the units."""
+    formula = result.chosen.formula
+    units = ", ".join(f"{name} in {unit}" for name, unit in formula.measured(result.target))
+    times = [f"where {name} is in {scale}" for name, scale in formula.timed(result.target)]
+    return times + [f"with {units}"] * bool(units)
+
+
+def shows_constants(member: FrontMember) -> bool:
+    """Whether it has any named constants, or plain numbers that need a unit."""
+    return bool(member.constants or (member.units and member.units.template != member.template))
 
 
 def template_line(result: Result) -> str:
     """The chosen formula with its constants' names, and its own name if it is a known curve."""
     name = f"  (the known curve {result.chosen.known_model})" if result.chosen.known_model else ""
-    return f"{result.target} = {result.chosen.template}{name}"
+    return f"{result.target} = {(result.chosen.units or result.chosen).template}{name}"
 
 
 def constant_cells(name: str, constant: Constant, digits: int) -> tuple[str, ...]:
@@ -55,7 +64,11 @@ def constant_cells(name: str, constant: Constant, digits: int) -> tuple[str, ...
 
 
 def constant_rows(member: FrontMember) -> list[tuple[str, ...]]:
-    return [constant_cells(name, constant, member.formula.digits) for name, constant in member.constants.items()]
+    """The table of constants under its headings, or nothing if there are none."""
+    rows = [constant_cells(name, constant, member.formula.digits) for name, constant in member.constants.items()]
+    if member.units:
+        rows = [(*row, member.units.constants[row[0]]) for row in rows]
+    return rows and [CONSTANT_HEADINGS + ("unit",) * bool(member.units), *rows]
 
 
 def front_cells(result: Result, index: int) -> tuple[str, ...]:
@@ -80,9 +93,9 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def as_text(result: Result) -> str:
     chosen = result.chosen
-    lines = [f"{result.target} = {chosen.formula}", *time_legend(result), quality(result)]
-    if chosen.constants:
-        lines += ["", template_line(result), *aligned([CONSTANT_HEADINGS, *constant_rows(chosen)])]
+    lines = [f"{result.target} = {chosen.formula}", *legend(result), quality(result)]
+    if shows_constants(chosen):
+        lines += ["", template_line(result), *aligned(constant_rows(chosen))]
     if len(result.front) > 1:
         rows = [
             (">" if index == result.choice else "", *front_cells(result, index), str(member.formula))
@@ -104,6 +117,7 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
         "latex": member.formula.latex(),
         "template": member.template,
         "constants": constants_as_json(member),
+        **constant_units_as_json(member),
         "known_model": member.known_model,
         "size": member.size,
         **{key: finite_or_none(getattr(member, key)) for key in ("r2", "rmse", "loss", "score")},
@@ -117,6 +131,7 @@ def as_json(result: Result) -> dict[str, Any]:
         "target": result.target,
         "variables": list(result.names),
         **times_as_json(result.chosen.formula),
+        **table_units_as_json(result.chosen.formula),
         "rows": result.rows,
         "noise": result.noise,
         "correlation": result.scatter.correlation,

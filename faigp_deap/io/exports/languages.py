@@ -64,12 +64,17 @@ def identifiers(names: Sequence[str], is_reserved: Callable[[str], bool]) -> lis
 def to_latex(formula: Formula, target: str, any_script: bool = False) -> str:
     writer = LatexWriter(formula.names, formula.digits, pretty=True, any_script=any_script)
     name = writer.name
-    legend = (rf", \quad {name(each)} \text{{ in {scale}}}" for each, scale in formula.timed(target))
+    legend = [rf", \quad {name(each)} \text{{ in {scale}}}" for each, scale in formula.timed(target)]
+    legend += [
+        rf", \quad {name(each)} {name(' in ' + unit.replace('*', '·'))}" for each, unit in formula.measured(target)
+    ]
     return f"{name(target)} = {writer.write(formula.expression)}{''.join(legend)}"
 
 
 def _legend(formula: Formula, target: str, quote: Callable[[str], str] = ascii) -> list[str]:
-    return [f"{quote(name)} is in {scale}." for name, scale in formula.timed(target)]
+    times = [f"{quote(name)} is in {scale}." for name, scale in formula.timed(target)]
+    # A space stands for each product, whose sign would be escaped in a comment of C.
+    return times + [f"{quote(name)} is in {quote(unit.replace('*', ' '))}." for name, unit in formula.measured(target)]
 
 
 def _python_column(name: str, scale: TimeScale | None) -> str:

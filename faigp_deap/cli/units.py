@@ -1,0 +1,54 @@
+"""Gathers the units of a file's columns from the command line, the row of units and the header, in that order."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from .messages import say
+from .options import split_list
+
+if TYPE_CHECKING:
+    from ..io.tables import Table
+
+_CLOSING, _OPENING = ")]", "(["
+_LONE_LETTERS = {"C": "coulombs", "F": "farads"}
+
+
+def split_header(header: str) -> tuple[str, str | None]:
+    """The name and the unit in `v (m/s)`, `v [m/s]` or `c (J/(kg K))`."""
+    depth = 0
+    for at in reversed(range(len(header) if header.endswith(tuple(_CLOSING)) else 0)):
+        depth += (header[at] in _CLOSING) - (header[at] in _OPENING)
+        if at and not depth:
+            return header[:at].strip(), re.sub(r"^in\s+", "", header[at + 1 : -1].strip())
+    return header, None
+
+
+def units_of(table: Table, flags: Sequence[str] | None) -> dict[str, Any]:
+    """The `X_units` and `y_units` of a fit. A column that has no unit anywhere holds pure numbers."""
+    targets = [str(table.y.name)] if table.y.ndim == 1 else list(table.y.columns)
+    names = [*table.X.columns, *targets]
+    found = {name: unit for name in names if (unit := split_header(name)[1]) is not None}
+    found |= {**table.units, **dict(_flagged(item, names) for item in split_list(flags) or ())}
+    if not found:
+        raise ValueError("--units finds none: write v (m/s) in the header, add a row of units, or give --unit v=m/s")
+    numbers = [*table.X.select_dtypes("number").columns, *targets]
+    if bare := [repr(name) for name in numbers if name not in found]:
+        say(f"Took {', '.join(bare)} as dimensionless; --unit NAME=UNIT gives a unit.")
+    for name, unit in found.items():
+        if unit in _LONE_LETTERS:
+            say(f"Took {name!r} to be in {_LONE_LETTERS[unit]}; a temperature is in °{unit} or deg{unit}.")
+    units = [found.get(name, "1") for name in names]
+    return {"X_units": units[: -len(targets)], "y_units": units[-len(targets) :]}
+
+
+def _flagged(item: str, names: Sequence[str]) -> tuple[str, str]:
+    name, _, unit = map(str.strip, item.rpartition("="))
+    if not name:
+        raise ValueError(f"--unit takes NAME=UNIT, such as v=m/s, not {item!r}")
+    matches = [name] if name in names else [each for each in names if split_header(each)[0] == name]
+    if len(matches) != 1:
+        raise ValueError(f"--unit {name!r} must name one of the columns in use: {', '.join(map(repr, names[:20]))}")
+    return matches[0], unit
