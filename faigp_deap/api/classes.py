@@ -17,7 +17,7 @@ from ..task.families import LOG_LOSS
 from ..task.regression import RegressionTask
 from .families import repeated
 from .inputs import Inputs
-from .linear_scores import with_linear_scores
+from .linear_scores import linear_scores, pair_of, the_better
 from .presets import DefaultPreset
 from .relay import Relay, with_hints
 
@@ -46,18 +46,20 @@ def find_classes(relay: Relay, inputs: Inputs, labels: Sequence[Any]) -> Bundle:
     count = len(classes.labels) - 1
     turns = count * (1 + (count > 1))
     relay.expect(turns)
+    space = relay.first.task_for(replace(inputs, y=1.0 * (inputs.y > 0))).space
+    scores = linear_scores(inputs, space, relay.seconds_left / 2)
     results = dict[int, Result]()
     for turn in range(turns):
         code = 1 + turn % count
-        against = replace(inputs, y=1.0 * (inputs.y == code), target=classes.odds_name(code))
-        pair = replace(against, weights=inputs.weights * np.isin(inputs.y, (0, code)))
+        pair = replace(pair_of(inputs, code), target=classes.odds_name(code))
         others = [result.chosen.program for other, result in results.items() if other != code]
         if turn < count:
             results[code] = relay.run(turn, pair, 1 / (turns - turn), adapt=partial(with_hints, found=others))
         else:
-            adapt = partial(_among, others=others, own=results[code])
+            against, adapt = replace(pair, weights=inputs.weights), partial(_among, others=others, own=results[code])
             results[code] = relay.run(turn, against, 1 / (turns - turn), adapt=adapt, described=pair.weights)
-    chosen = with_linear_scores(list(results.values()), inputs, relay.last.task)
+    found = list(results.values())
+    chosen = the_better(found, scores, inputs, relay.last.task) if scores else found
     return Bundle("classes", tuple(map(partial(_noted, inputs, classes), chosen, results)), classes.as_json())
 
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..grammar.algebra import ONE, add, apply, scale, variable
+from ..grammar.operators import Array
 from ..grammar.program import Program
 from ..io.results import Result
 from ..model_selection.criterion import Criterion
@@ -15,6 +17,7 @@ from ..numeric.ridge_logistic import shrunken_log_odds
 from ..numeric.softmax import log_probabilities
 from ..numeric.tape import Tapes
 from ..numeric.threads import one_thread
+from ..task.families import LOG_LOSS
 from ..task.regression import RegressionTask
 from ..task.space import SearchSpace
 from .families import under_its_family
@@ -22,45 +25,60 @@ from .front import Training
 from .inputs import Inputs
 
 _PRICE = 4.0  # in nats, for picking this form, its columns' scale and its shrinkage
-_MOST_WORK = 1e8  # rows times coefficients squared, which takes about a second
+_WORK_IN_A_SECOND, _MOST_SECONDS = 3e7, 20.0  # work is rows times coefficients squared
 _SHRUNKEN = (
     "Many columns each say a little, and no short formula does as well as their weighted sum. "
     "Its constants are shrunk towards 0 to predict well, so do not read much into any one of them."
 )
 
 
-@np.errstate(all="ignore")
-def with_linear_scores(results: Sequence[Result], inputs: Inputs, task: RegressionTask) -> list[Result]:
-    """The results, with the linear log-odds chosen in each if together they have the shorter description.
+class LinearScores(NamedTuple):
+    """For each class but the first its log-odds, and the length of their description together with the labels'."""
 
-    The target of `inputs` is each row's class, and `task` is that of the last search.
-    """
-    space, codes, weights = task.space, inputs.y.astype(int), inputs.weights / inputs.weights.mean()
+    programs: list[Program]
+    nats: float
+
+
+def linear_scores(inputs: Inputs, space: SearchSpace, seconds: float) -> LinearScores | None:
+    """None if the search's settings rule them out, or they would take too long. The target is each row's class."""
+    shares = _shares(inputs)
+    work = len(shares) * ((shares.shape[1] - 1) * (1 + len(space.columns))) ** 2
     is_free = bool(space.known_models and space.columns) and not space.penalties.regularizers
-    if not is_free or len(codes) * (len(results) * (1 + len(space.columns))) ** 2 > _MOST_WORK:
-        return list(results)
-    shares = np.eye(len(results) + 1)[codes] * weights[:, None]
-    with one_thread():
+    if not is_free or work > _WORK_IN_A_SECOND * min(seconds, _MOST_SECONDS):
+        return None
+    with one_thread(), np.errstate(all="ignore"):
         tables = {terms: np.column_stack([each.evaluate(inputs.X) for each in terms]) for terms in _scales(space)}
         fits = {terms: shrunken_log_odds(table, shares) for terms, table in tables.items()}
     terms, fit = min(fits.items(), key=lambda each: each[1].nats)
     programs = [add(scale(term, c) for term, c in zip((ONE, *terms), row) if c) for row in fit.coefficients.tolist()]
+    is_allowed = all(space.limits.allows(each, final=True) for each in programs)
+    return LinearScores(programs, fit.nats + _PRICE) if is_allowed else None
+
+
+@np.errstate(all="ignore")
+def the_better(results: list[Result], scores: LinearScores, inputs: Inputs, task: RegressionTask) -> list[Result]:
+    """The results, with the linear scores chosen if those have the shorter description. `task` prices formulas."""
     found = [result.chosen.formula for result in results]
-    misfit = -np.sum(shares * log_probabilities(np.column_stack([each.predict(inputs.X) for each in found])))
-    gain = misfit + _price([each.centred or each.program for each in found], task) - fit.nats - _PRICE
-    is_wider = sum(len(each.variables()) for each in programs) > sum(len(each.program.variables()) for each in found)
-    if not (gain > 0 and is_wider and all(space.limits.allows(each, final=True) for each in programs)):
-        return list(results)
-    return [
-        _choosing(
-            program,
-            result,
-            gain / len(results),
-            replace(inputs, y=1.0 * (codes == code), weights=weights * np.isin(codes, (0, code))),
-            task,
-        )
-        for code, (program, result) in enumerate(zip(programs, results), 1)
-    ]
+    misfit = -np.sum(_shares(inputs) * log_probabilities(np.column_stack([each.predict(inputs.X) for each in found])))
+    gain = float(misfit + _price([each.centred or each.program for each in found], task) - scores.nats)
+    if not (gain > 0 and _width(scores.programs) > _width([each.program for each in found])):
+        return results
+    pairs = (pair_of(inputs, code) for code in range(1, len(results) + 1))
+    return [_choosing(*each, gain / len(results)) for each in zip(results, scores.programs, pairs)]
+
+
+def pair_of(inputs: Inputs, code: int) -> Inputs:
+    """Whether each row is of this class, with no weight on those that are neither of it nor of the first."""
+    return replace(inputs, y=1.0 * (inputs.y == code), weights=inputs.weights * np.isin(inputs.y, (0, code)))
+
+
+def _shares(inputs: Inputs) -> Array:
+    codes = inputs.y.astype(int)
+    return np.eye(codes.max() + 1)[codes] * inputs.weights[:, None] / inputs.weights.mean()
+
+
+def _width(programs: Sequence[Program]) -> int:
+    return sum(len(program.variables()) for program in programs)
 
 
 def _scales(space: SearchSpace) -> list[tuple[Program, ...]]:
@@ -76,10 +94,10 @@ def _price(programs: Sequence[Program], task: RegressionTask) -> float:
     return float(Criterion(task).quick_scores(Tapes.of(programs), task.noise, no_gain).sum())
 
 
-def _choosing(program: Program, result: Result, gain: float, pair: Inputs, task: RegressionTask) -> Result:
-    training = Training.of(pair.X, pair.y, pair.weights, pair.names, task.loss)
+def _choosing(result: Result, program: Program, pair: Inputs, gain: float) -> Result:
+    training = Training.of(pair.X, pair.y, pair.weights, pair.names, LOG_LOSS)
     member = under_its_family(replace(training, box=result.chosen.formula.box)).member(program)
-    member = replace(member, score=result.chosen.score - float(gain))
+    member = replace(member, score=result.chosen.score - gain)
     front = [each for each in result.front if each.size < member.size]
     result = replace(result, front=(*front, member), choice=len(front), remarks=(*result.remarks, _SHRUNKEN))
     return pair.with_scales(result)
