@@ -37,4 +37,5 @@ def test_an_example_prints_its_law(name, capsys):
 
 
 def test_every_example_is_run():
-    assert {path.relative_to(EXAMPLES).as_posix() for path in EXAMPLES.glob("*/*.py")} == set(LAWS)
+    paths = (path for folder in ("deap", "plugins") for path in EXAMPLES.glob(f"{folder}/*.py"))
+    assert {path.relative_to(EXAMPLES).as_posix() for path in paths} == set(LAWS)

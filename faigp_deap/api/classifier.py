@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import column_or_1d
+from sklearn.utils.validation import assert_all_finite, column_or_1d
 
 from ..grammar.operators import Array
 from ..io.classes import Classes, class_logs
@@ -34,9 +34,11 @@ class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
             raise ValueError("FaiGPClassifier requires y to be passed, but the target y is None")
         refuse_masked(y=y)
         column = column_or_1d(y, warn=True)
+        if column.dtype.kind == "f":  # fractions are a measured quantity, more likely than labels
+            assert_all_finite(column, input_name="y")
+            check_classification_targets(column)
         labels, codes = encoded(column, target_name(y))
         inputs = training_inputs(X, codes, sample_weight)
-        check_classification_targets(np.array(labels))
         return self._fit(preset, [inputs], lambda relay: find_classes(relay, inputs, labels))
 
     def _adopt(self, model: Result | Bundle) -> Self:
