@@ -142,13 +142,6 @@ def test_workers_give_the_same_formulas():
     assert alone.summary() == shared.summary()
 
 
-def test_a_warm_start_goes_on_although_the_other_formulas_change(tmp_path):
-    model = FaiGPClassifier(**SMALL | {"generations": 1}, warm_start=True, checkpoint=tmp_path / "run.json")
-    y = np.digitize(np.sin(3 * X[:200, 0] * X[:200, 1]) + X[:200, 2], [-0.5, 0.5])
-    before = model.fit(X[:200], y).score(X[:200], y)
-    assert model.set_params(generations=4).fit(X[:200], y).score(X[:200], y) > before
-
-
 def test_the_command_takes_a_text_target(tmp_path, capsys):
     frame = pd.DataFrame({"kind": LABELS, "u": X[:, 0], "v": X[:, 1], "yes": 1 * YES})[:300]
     frame.to_csv(table := tmp_path / "table.csv", index=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -15,7 +16,7 @@ from sklearn.model_selection import StratifiedKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from faigp_deap import FaiGPClassifier, FaiGPRegressor, Program
+from faigp_deap import FaiGPClassifier, FaiGPRegressor, Program, fit_formula
 
 ROWS, NAMES = 1500, ["x0", "x1", "x2", "x3"]
 # The log-odds of each class against the first, over columns between -2 and 2. Those that they leave out are decoys.
@@ -57,8 +58,17 @@ def counts(settings: dict[str, Any]) -> Iterator[str]:
         rng = np.random.default_rng([settings["random_state"], place])
         X = rng.uniform(0, 1, (ROWS, 4))
         rates = _values(law, X)
-        model = FaiGPRegressor(loss="poisson", **settings).fit(X, rng.poisson(rates))
-        yield f"largest error {np.abs(model.predict(X) / rates - 1).max():.1%}  {law}  as  {model.formula_}"
+        model = FaiGPRegressor(loss="poisson", **settings).fit(X, y := rng.poisson(rates))
+        ours, best = (np.abs(each.predict(X) / rates - 1).max() for each in (model, _knowing_the_form(law, X, y)))
+        yield f"largest error {ours:.1%} (knowing the form {best:.1%})  {law}  as  {model.formula_}"
+
+
+def _knowing_the_form(law: str, X: np.ndarray, y: np.ndarray) -> FaiGPRegressor:
+    """The law with each of its numbers but the exponents refitted, which shows what the counts can tell at best."""
+    pieces = re.split(r"(?<![x^])([0-9.]+)", law)
+    start = {f"c{place}": float(number) for place, number in enumerate(pieces[1::2])}
+    pieces[1::2] = start
+    return fit_formula("".join(pieces), X, y, start=start, loss="poisson")
 
 
 def tables(settings: dict[str, Any]) -> Iterator[str]:

@@ -128,6 +128,8 @@ class Registry:
         if self._clashes:
             raise ValueError(next(iter(self._clashes.values())))
         taken = {kind: set(offers) for kind, offers in self.offers.items()}
+        # No preset names such a loss, so an installed namesake changes only the fits that always meant it.
+        taken[Loss] -= {name for kind, name in self._yielding if kind is Loss}
         for plugin in self.installed:
             self._add(plugin, taken)
 
