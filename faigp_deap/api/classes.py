@@ -46,7 +46,7 @@ def find_classes(relay: Relay, inputs: Inputs, labels: Sequence[Any]) -> Bundle:
     count = len(classes.labels) - 1
     turns = count * (1 + (count > 1))
     relay.expect(turns)
-    space = relay.first.task_for(replace(inputs, y=1.0 * (inputs.y > 0))).space
+    space = relay.first.task_for(replace(inputs, y=np.sign(inputs.y))).space
     scores = linear_scores(inputs, space, relay.seconds_left / 2)
     results = dict[int, Result]()
     for turn in range(turns):
