@@ -18,6 +18,7 @@ from .toolbox import Method, blaming_the_users
 
 # A user's algorithm has no place for seeders, so a new population starts with the seeds of this many generations.
 _SEEDED_GENERATIONS = 4
+_REPORTS_IN_A_POOL = 8  # about half an epoch
 _global_generators = threading.RLock()
 
 
@@ -31,6 +32,22 @@ class Progress(NamedTuple):
 def evolve(toolbox: Toolbox, population: list[Individual], ages: range, method: Method) -> Iterator[Progress]:
     """Run the generations in `ages`, and report as often as the algorithm allows."""
     return (_by_the_users_algorithm if method.algorithm else _by_batches)(toolbox, population, ages, method)
+
+
+def pooled(reports: Iterator[Progress], exact_error: float, must_stop: deadline.Signal) -> Iterator[Progress]:
+    """The news of several reports at a time. An exact fit does not wait, and nothing does once the time is up."""
+    waiting: list[Progress] = []
+
+    def together() -> Progress:
+        return Progress(waiting[-1].population, [trial for each in waiting for trial in each.news])
+
+    for report in reports:
+        waiting.append(report)
+        if len(waiting) == _REPORTS_IN_A_POOL or must_stop() or any(each.error <= exact_error for each in report.news):
+            yield together()
+            waiting.clear()
+    if waiting:
+        yield together()
 
 
 def _by_batches(toolbox: Toolbox, population: list[Individual], ages: range, method: Method) -> Iterator[Progress]:

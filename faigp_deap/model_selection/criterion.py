@@ -58,6 +58,7 @@ class Criterion:
     def __init__(self, task: Task) -> None:
         self.task, self.rows = task, len(task)
         self._tasks, self._behaviours = {task.noise: task}, dict[tuple[int, ...], Behaviour]()
+        self._gross_rows: dict[tuple[Program, int], tuple[int, ...]] = {}
         self._price_of_columns = 0.5 * math.log(len(task.space.columns) or 1)
 
     def under(self, noise: NoiseModel) -> Task:
@@ -65,6 +66,12 @@ class Criterion:
         if noise not in self._tasks:
             self._tasks[noise] = self.task.under(noise)
         return self._tasks[noise]
+
+    def gross_rows(self, program: Program, scatter: int) -> tuple[int, ...]:
+        """They take many fits to find, and the same simple formulas are asked after every gain."""
+        if (program, scatter) not in self._gross_rows:
+            self._gross_rows[program, scatter] = self.under(NoiseModel(scatter)).gross_rows(program)
+        return self._gross_rows[program, scatter]
 
     def _behaviour(self, noise: NoiseModel) -> Behaviour:
         if noise.outliers not in self._behaviours:

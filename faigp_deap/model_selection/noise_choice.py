@@ -36,7 +36,7 @@ def under_other_noise_models(criterion: Criterion, candidates: Sequence[Candidat
 def _suspicions(criterion: Criterion, witnesses: Sequence[Candidate]) -> list[NoiseModel]:
     """The rows that each witness finds gross, under its own kind of scatter and under the constant kind."""
     trials = dict.fromkeys((each.program, scatter) for each in witnesses for scatter in (0, each.noise.scatter))
-    found = [NoiseModel(kind, criterion.under(NoiseModel(kind)).gross_rows(program)) for program, kind in trials]
+    found = [NoiseModel(kind, criterion.gross_rows(program, kind)) for program, kind in trials]
     return [noise for noise in dict.fromkeys(found) if noise.outliers]
 
 

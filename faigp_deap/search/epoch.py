@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from random import Random
 
-from ..evolution.algorithm import evolve, seeded_globals
+from ..evolution.algorithm import evolve, pooled, seeded_globals
 from ..evolution.individual import Individual
 from ..evolution.toolbox import build_toolbox
 from ..numeric import deadline
@@ -33,9 +33,11 @@ def _run(config: SearchConfig, workspace: Workspace, epoch: Epoch, must_stop: de
     inherited = [Individual(program) for program in (*epoch.island.programs, *policy.migrants(focus.epoch, setup))]
     population = start = toolbox.survive([], toolbox.evaluate_all(inherited))
 
-    reached_goal = False
+    # Far from the law, most finds are outdone within a generation or two, and to confirm each on all rows is a waste.
+    is_far = bool(epoch.hall) and epoch.diagnosis.structured and len(setup.task) < criterion.rows
+    reports, reached_goal = evolve(toolbox, start, ages, method), False
     with suppress(deadline.Overdue):  # what was found so far still counts
-        for population, news in evolve(toolbox, start, ages, method):
+        for population, news in pooled(reports, setup.task.exact_error, must_stop) if is_far else reports:
             hall.consider(*focus.lifted(news, setup.task), criterion, policy.confirming)
             reached_goal = stopping.ends_epoch(population, setup.task, None if hall.best is best_before else hall.best)
             if reached_goal or must_stop():
