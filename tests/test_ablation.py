@@ -28,8 +28,8 @@ def test_a_variant_names_only_components_that_exist():
 
 
 def test_the_table_counts_what_each_variant_recovers(monkeypatch, capsys):
-    case = Case(law("nested", "(2*a^2 + 3*b*c)^-0.5", a=(1, 3), b=(1, 3), c=(1, 3)))
+    case = Case(law("nested", "(a*b + 2*c)/(a + 3*b*c)", a=(1, 3), b=(1, 3), c=(1, 3)))
     monkeypatch.setattr(command, "SUITES", {"Laws": [case]})
-    command.main(["--generations", "2", "--rows", "seeders only", "blind mutation and crossover only"])
+    command.main(["--generations", "3", "--rows", "seeders only", "blind mutation and crossover only"])
     rows = [line.split(" | ")[:2] for line in capsys.readouterr().out.splitlines()[2:]]
     assert rows == [["| seeders only", "1 of 1"], ["| blind mutation and crossover only", "0 of 1"]]

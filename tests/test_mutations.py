@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from engine_support import UNIFORM, task_for
 from proposal_support import assert_canonical, context_of, fitted, parse, task_of
 from strategies import random_program
 
@@ -24,6 +25,8 @@ GUIDED = {
     "add_product": ("x^3 + sin(y)", "x^3 + sin(y) + sin(y)*cos(z)"),
     "refill": ("x^3 + y", "x^3 + cos(y) + sin(z)"),
     "add_wave": ("x^2", "x^2 + 0.5*sin(23*y + 1)"),
+    "add_mixed_wave": ("x^2", "x^2 + 0.5*z*sin(x*y - y^2 + z^3 + 1)"),
+    "add_root": ("x*y + z", "x*y + 2*z - (x + 2*y + 3*z + x*z + y/x)^0.5"),
 }
 # The parent, and the forms that must be among its children, whatever their coefficients.
 BLIND = {
@@ -44,6 +47,7 @@ BLIND = {
     "substitute": ("x*sin(x)", ["x*y*sin(x*y)", "(x + z)*sin(x + z)"]),
     "reuse_part": ("x + sin(y)", ["x*sin(y) + sin(y)", "x + sin(y + x)"]),
 }
+CHOOSY = ("add_mixed_wave", "add_root")  # these give no child unless the table bears it out
 ANY_LAW = "x*y + z"
 WITH_MAX = DefaultPreset(prior="uniform", operators=[*DefaultPreset.operators, "max"])
 
@@ -59,11 +63,19 @@ def test_every_mutation_has_a_case():
 @pytest.mark.parametrize("name", GUIDED)
 def test_a_guided_mutation_finds_what_the_parent_lacks(name):
     text, law = GUIDED[name]
-    task = task_of(law, WITH_MAX) if name == "join" else task_of(law)
+    task = task_of(law, WITH_MAX if name == "join" else UNIFORM, rows=400 if name == "add_root" else 120)
     parent = fitted([parse(text)], task)[0][0]
     found = [child for seed in range(4) for child in children(name, parent, context_of(task, seed), 40)]
     alike = [child for child in found if child.shape == parse(law).shape]
     assert alike and min(error for _, error in fitted(alike, task)) < 1e-12
+    assert_canonical(alike[0])
+
+
+@pytest.mark.parametrize("name", CHOOSY)
+def test_noise_gets_no_child_from_a_mutation_that_tries_very_many_forms(name):
+    X, noise = np.split(np.random.default_rng(0).uniform(0.5, 9, (200, 4)), [3], axis=1)
+    context = context_of(task_for(X, X[:, 0] + noise[:, 0]))
+    assert children(name, parse("x + 4.75"), context, 3) == []
 
 
 @pytest.mark.parametrize("name", BLIND)
@@ -102,7 +114,7 @@ def crowd():
     return context_of(task), [each for each in programs if (np.abs(task.values([each])) < 1e6).all()]
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", [name for name in FUNCTIONS if name not in CHOOSY])
 def test_children_are_canonical(name, crowd):
     context, parents = crowd
     found = [child for parent in parents for child in children(name, parent, context, 2)]

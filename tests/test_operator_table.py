@@ -199,7 +199,7 @@ def test_a_plugin_may_take_a_name_that_was_built_in_later(tmp_path):
 def test_a_checkpoint_from_before_a_default_was_added_still_counts():
     assert is_unchanged("operators", [["sin"]], [["sin"], ["atan", "0.1"]])
     assert is_unchanged("mutations", ["drop"], ["join", "drop"])
-    assert not is_unchanged("operators", [["sin"]], [["sin"], ["asin", "0.1"]])
+    assert not is_unchanged("operators", [["sin"]], [["sin"], ["tanh", "0.1"]])
     assert not is_unchanged("operators", [["sin"], ["atan", "0.1"]], [["sin"]])
 
 
@@ -248,3 +248,9 @@ def test_every_move_keeps_the_number_of_arguments(preset):
             crossover(*toolbox.mate(*toolbox.mutate(first), *toolbox.mutate(second)))
     calls = [part for each in population for part in each.program.nodes() if part.operator.arity > 1]
     assert len(calls) > 100 and all(len(part.operands) == part.operator.arity for part in calls)
+
+
+@pytest.mark.parametrize("law", ["0.3*z + 1.5*atan(2.2*x*y - 0.7)", "asin(0.1*x*y)"])
+def test_the_default_search_has_the_inverse_tangent_and_sine(law):
+    model = FaiGPRegressor(generations=30, random_state=0, n_jobs=1).fit(X, read(law).evaluate(X))
+    assert Program.parse(str(model.formula_), ["x0", "x1", "x2"]) == read(law)

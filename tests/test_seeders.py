@@ -24,6 +24,7 @@ LAWS = {
     "transformed_sum": "(2*x^2 + 3*y*z)^-0.5",
     "sparse_ratio": "3*x/(1 + 0.7*y*z)",
     "pair_product": "4 + 3*sin(x)*cos(y)",
+    "inverted_sum": "atan(0.7*x - 1.2*y + 0.4*x*z)",
     "algebraic_law": "(x*y + 2*z)/(x + 3*y*z)",
     "family_sum": "5*exp(-3.1*x) + 2*exp(-0.6*x)",
     "varying_coefficients": "y*sin(x) + z^2*log(x)/y",
@@ -53,6 +54,14 @@ def test_every_seeder_has_a_case():
 @pytest.mark.parametrize("name", LAWS)
 def test_a_seeder_proposes_a_law_of_its_kind(name):
     assert proposes_the_law(name, LAWS[name])
+
+
+def test_a_variable_that_dominates_is_not_taken_for_a_mere_factor():
+    assert proposes_the_law("algebraic_law", "(900*x^2*y + 100*x + 1)/(9*x*y + 1)")
+
+
+def test_a_sum_may_hold_a_function_of_a_function():
+    assert proposes_the_law("plain_sum", "3*cos(log(1 + x)) - 2*x^2")
 
 
 def test_a_sum_of_motifs_needs_those_motifs():

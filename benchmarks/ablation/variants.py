@@ -5,16 +5,23 @@ from __future__ import annotations
 from faigp_deap import DefaultPreset
 
 MUTATION_FAMILIES = {
-    "guided mutations": ("add_term", "add_operand", "correct", "modulate", "add_factor", "exchange"),
-    "multi-term mutations": ("add_product", "refill"),
-    "periodogram": ("add_wave",),
+    "guided mutations": ("add_term", "add_operand", "correct", "modulate", "add_factor", "exchange", "join"),
+    "multi-term mutations": ("add_product", "refill", "add_root"),
+    "periodogram": ("add_wave", "add_mixed_wave"),
     "rearranging": ("rearrange",),
 }
 # Every other mutation changes a formula without looking at the residuals.
 BLIND = tuple(name for name in DefaultPreset.mutations if name not in sum(MUTATION_FAMILIES.values(), ()))
 SEEDER_FAMILIES = {
     "power-law seeders": ("power_law", "product_of_factors"),
-    "sparse-sum seeders": ("straight_lines", "plain_sum", "transformed_sum", "family_sum", "pair_product"),
+    "sparse-sum seeders": (
+        "straight_lines",
+        "plain_sum",
+        "transformed_sum",
+        "family_sum",
+        "pair_product",
+        "inverted_sum",
+    ),
     "rational seeders": ("polynomials", "ratios_in_one_variable", "sparse_ratio"),
     "null-space seeders": ("algebraic_law", "law_with_a_function"),
     "seeders of special forms": ("single_index", "variable_powers", "varying_coefficients"),

@@ -64,7 +64,7 @@ def _require_interval(name: str, value: object, least: float, most: float) -> No
 class DefaultPreset:
     """The search for those who want the law."""
 
-    operators: Sequence[Operator | str] = ("affine", "sqrt", "sin", "cos", "log", "exp")
+    operators: Sequence[Operator | str] = ("affine", "sqrt", "sin", "cos", "log", "exp", "atan", "asin")
     loss: Loss | str = "mse"
     regularizers: Sequence[Regularizer | str] = ()
     prior: Prior | str | PathLike[str] = "bayes"  # or the path of trained weights

@@ -8,7 +8,8 @@ from .deferred import Deferred
 _WEIGHTS: dict[str, dict[str, float]] = {
     "guided": {"add_term": 4, "add_operand": 5, "correct": 6, "modulate": 2, "add_factor": 2, "exchange": 5, "join": 5},
     "multi_term": {"add_product": 0.8, "refill": 0.4},
-    "periodic": {"add_wave": 1},
+    "periodic": {"add_wave": 1, "add_mixed_wave": 0.3},
+    "radical": {"add_root": 0.3},
     "algebraic": {"rearrange": 3},
     "point": {
         "free_exponents": 4,

@@ -18,6 +18,7 @@ _TABLE: tuple[tuple[str, str, tuple[int, ...], float, tuple[str, ...]], ...] = (
     ("sparse_sum", "transformed_sum", (1, 2), 5, (labels.TRANSFORMED_SUM,)),
     ("rational", "sparse_ratio", (1,), 1, (labels.RATIO,)),
     ("sparse_sum", "pair_product", (2,), 0.5, (labels.PRODUCT_OF_FACTORS,)),
+    ("inverted", "inverted_sum", (2,), 0.5, ()),
     ("implicit", "algebraic_law", (2,), 0.5, ()),
     ("sparse_sum", "family_sum", (2,), 1.5, ()),
     ("separable", "varying_coefficients", (3,), 0.5, ()),

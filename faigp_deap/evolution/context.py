@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property, wraps
 from random import Random
 from typing import NamedTuple
@@ -63,6 +63,7 @@ class SearchContext(Context):
         self.column_sizes = typical_sizes(self.view.columns)
         self._parents: dict[Program, IndexedParent] = {}
         self._remembered_nodes = 0
+        self._attempts: set[Hashable] = set()
 
     def sampler_of(self, columns: Sequence[int]) -> Sampler:
         exponents = {**_WHOLE_EXPONENTS, **(_HALF_EXPONENTS if self.space.real_exponents else {})}
@@ -93,6 +94,12 @@ class SearchContext(Context):
             self._parents[program] = IndexedParent(program, self.task)
             self._remembered_nodes += len(self._parents[program].nodes)
         return self._parents[program]
+
+    def is_first_time(self, attempt: Hashable) -> bool:
+        """Whether a costly attempt, which many parents would repeat, is new to this population."""
+        is_new = attempt not in self._attempts
+        self._attempts.add(attempt)
+        return is_new
 
     def chance(self, share: float) -> bool:
         """True in this share of the calls."""

@@ -56,7 +56,7 @@ class Sampler:
         self._prior = prior or {}
         operators = list(operators) or [AFFINE]
         self.column = Choice(columns, [self.weight(variable_label(column)) for column in columns])
-        self.operator = Choice(operators, [self.weight(operator.name) for operator in operators])
+        self.operator = Choice(operators, [self.weight(each.name) * each.commonness for each in operators])
         self.exponent = Choice(list(exponents), [w * self.weight(exponent_label(p)) for p, w in exponents.items()])
 
     def weight(self, label: str) -> float:

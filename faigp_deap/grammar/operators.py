@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import pickle
 import zlib
 from collections.abc import Callable, Mapping
@@ -25,6 +26,10 @@ CONSTANT, VARIABLE, SUM, PRODUCT, SQRT, SIN, COS, LOG, EXP, ATAN, FIRST_PLUGIN =
 _KINDS_OF_ONE_ARITY = 2**32
 SEVERAL_ARGUMENTS = FIRST_PLUGIN + _KINDS_OF_ONE_ARITY
 MOST_ARGUMENTS = 4
+
+# What an operator costs on each kind of argument, unless it has costs of its own.
+USUAL_COSTS = {"natural": 1.25, "summed": 1.25, "scaled": 1.5, "located": 3.0}
+_NATS_FOR_EACH_COST = 2.0
 
 
 def _identity(values: Array) -> Array:
@@ -103,6 +108,12 @@ class Operator:
     def is_built_in(self) -> bool:
         """Whether it computes what the built-in operator of its name does, whoever has offered it."""
         return self.name in _BUILT and self.function is _BUILT[self.name].function
+
+    @property
+    def commonness(self) -> float:
+        """How often it is drawn at random, from 0 to 1. A costly operator is a rare one."""
+        surcharge = min(self.costs.values()) - USUAL_COSTS["natural"] if self.costs else 0.0
+        return math.exp(-_NATS_FOR_EACH_COST * max(surcharge, 0.0))
 
     @cached_property
     def symmetries(self) -> Symmetries:
@@ -191,6 +202,7 @@ _FURTHER_TABLE = (
         domain=(-1, 1),
         interval=intervals.rising(np.arcsin),
         inverse=np.sin,
+        costs={"natural": 2.5, "scaled": 3.0},
     ),
     Operator(
         "tanh",

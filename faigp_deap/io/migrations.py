@@ -5,7 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 # The components that have joined the default preset since checkpoints first listed its components.
-_NEW_DEFAULTS = {"operators": {"atan"}, "mutations": {"join"}, "seeders": {"inverted_sum"}}
+_NEW_DEFAULTS = {
+    "operators": {"atan", "asin"},
+    "mutations": {"join", "add_mixed_wave", "add_root"},
+    "seeders": {"inverted_sum"},
+}
 
 
 def is_unchanged(setting: str, stored: Any, current: Any) -> bool:

@@ -96,6 +96,8 @@ class AdaptiveIslands(IslandPolicy):
             space = replace(space, columns=_some_columns(workspace, epoch, hall.best, rng))
         if space.origins and _is_centred(epoch, role, space, hall.best):
             space = replace(space, columns=tuple(dict.fromkeys(map(space.twin, space.columns))))
+        if role.takes_migrants and hall.best:
+            space = _with_every_column_alike(space)
         if not role.takes_migrants:
             first_round = epoch.round - epoch.island.age // EPOCH_GENERATIONS
             space = _with_some_operators(space, Random(f"{seed}/{epoch.index}/{first_round}"))
@@ -169,13 +171,18 @@ def _some_columns(workspace: Workspace, epoch: Epoch, best: Candidate | None, rn
     return tuple(sorted(list(dict.fromkeys(ranked))[:_MOST_COLUMNS]))
 
 
+def _with_every_column_alike(space: SearchSpace) -> SearchSpace:
+    """The prior sees the large terms. What a good formula still lacks is small, and often in the other columns."""
+    return replace(space, prior={label: weight for label, weight in space.prior.items() if "#" not in label})
+
+
 def _with_some_operators(space: SearchSpace, rng: Random) -> SearchSpace:
     """With fewer operators there are fewer ways to approximate the law instead of finding it."""
     draws: dict[str, float] = {}
     kept = []
     for operator in space.operators:
         draw = draws.setdefault("sin" if operator.name == "cos" else operator.name, rng.random())
-        weight = space.prior.get(operator.name, 1.0)
+        weight = space.prior.get(operator.name, 1.0) * operator.commonness
         chance = _RAREST_OPERATOR + (_COMMONEST_OPERATOR - _RAREST_OPERATOR) * weight / (1 + weight)
         if operator.name == "affine" or draw < chance:
             kept.append(operator)

@@ -9,13 +9,11 @@ from typing import NamedTuple
 from ...extension.variation import Motif
 from ...grammar.algebra import apply, variable
 from ...grammar.interval_arithmetic import ANYTHING, Interval
-from ...grammar.operators import PRODUCT, Operator
+from ...grammar.operators import PRODUCT, USUAL_COSTS, Operator
 from ...grammar.parser import parse
 from ...grammar.program import Program
 from ...task.space import SearchSpace
 
-# What an operator costs on each kind of argument, unless it has costs of its own.
-USUAL_COSTS = {"natural": 1.25, "summed": 1.25, "scaled": 1.5, "located": 3.0}
 _COST_OF_A_BARE_SUM = 0.3
 
 

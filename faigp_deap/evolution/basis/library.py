@@ -12,7 +12,7 @@ import numpy as np
 from ...extension.variation import Motif
 from ...grammar.algebra import ONE, add, constant, multiply, scale, with_coefficient
 from ...grammar.generation import Sampler
-from ...grammar.operators import CONSTANT, PRODUCT, SUM, VARIABLE, Array
+from ...grammar.operators import CONSTANT, PRODUCT, SUM, USUAL_COSTS, VARIABLE, Array
 from ...grammar.program import Program
 from ...grammar.substitution import substituted
 from ...numeric.fitter import values_at
@@ -23,12 +23,13 @@ from ...task.space import SearchSpace
 from ..individual import node_count
 from .calls import calls, drawn_arguments, within
 from .compounds import combinations, differences, monomials
-from .functions import USUAL_COSTS, BasisFunction, basis_functions
+from .functions import BasisFunction, basis_functions
 from .terms import RawTerms, Terms, joined
 
 # How many terms of each kind are kept. Screening takes time in proportion.
 _MONOMIALS, _FUNCTIONS, _PRODUCTS, _SIMPLE, _SUMS, _PARTS = 300, 1000, 300, 350, 40, 40
 _CALLS = 400  # of the operators that take several arguments, all together
+_NESTED = 100  # operators on other functions
 _LARGEST_PART = 9  # in nodes
 _COST_OF_A_CONSTANT = 0.25
 # Up to this much is added to each cost before the cheapest are kept, so that every epoch sees some costly terms.
@@ -111,7 +112,17 @@ class Library:
             self._apply(function, source, indices[rank < cutoff], costs[rank < cutoff])
             for (function, source, indices, costs), rank in zip(offers, ranks)
         ]
-        return joined(*groups, *self._calls())
+        return joined(*groups, *self._nested(joined(*groups)), *self._calls())
+
+    def _nested(self, inner: Terms) -> Iterator[RawTerms]:
+        """Operators on the cheapest of the other functions."""
+        outer = [each for each in basis_functions(self._space, ()) if each.argument == "natural"]
+        for function in outer:
+            ranks = inner.costs + self._random.uniform(0, _LUCK_OF_FUNCTIONS, len(inner))
+            indices = np.argsort(ranks, kind="stable")[: _NESTED // len(outer)]
+            yield self._apply(
+                function, inner, indices, inner.costs[indices] + self._favoured(function.cost, function.label)
+            )
 
     def _calls(self) -> Iterator[RawTerms]:
         operators = [operator for operator in self._space.functions if operator.arity > 1]

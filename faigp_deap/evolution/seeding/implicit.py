@@ -80,10 +80,9 @@ def _plain_factors(program: Program) -> list[tuple[int, float]]:
     ]
 
 
-def _atoms(context: SearchContext, with_function: bool) -> tuple[Program, list[Program]]:
+def _atoms(context: SearchContext, way: str, with_function: bool) -> tuple[Program, list[Program]]:
     """A factor to divide y by, and what the monomials are made of."""
-    rng, way = context.rng, context.pick(_IN_FRONT)
-    powers = context.separable_powers if "separable" in way or not with_function else []
+    rng, powers = context.rng, context.separable_powers if "separable" in way else []
     if context.setup.known and "known" in way:
         powers = _plain_factors(rng.choice(context.setup.known[-_BEST_FORMULAS:]))
     functions = _functions(context) if with_function and context.space.functions else []
@@ -94,11 +93,11 @@ def _atoms(context: SearchContext, with_function: bool) -> tuple[Program, list[P
     return monomial(powers), [*map(variable, columns), *functions]
 
 
-def _laws(context: SearchContext, with_function: bool) -> Iterator[Program]:
+def _laws(context: SearchContext, way: str, with_function: bool) -> Iterator[Program]:
     task = context.many_rows
     if len(task) < _FEWEST_ROWS or len(context.space.columns) > MOST_COMBINED_COLUMNS or not context.setup.may_be_exact:
         return
-    outside, atoms = _atoms(context, with_function)
+    outside, atoms = _atoms(context, way, with_function)
     if not atoms:
         return
     factor, *values = task.values([outside, *atoms])
@@ -121,13 +120,15 @@ def _laws(context: SearchContext, with_function: bool) -> Iterator[Program]:
 
 def algebraic_law(context: SearchContext) -> Iterator[Program]:
     """A ratio of polynomials, or its root or exponential."""
-    return _laws(context, with_function=False)
+    # A variable that dominates can pass for a plain factor, and still be needed in the ratio.
+    ways = [context.rng.choice(("separable", "known or separable")), *["nothing"] * bool(context.separable_powers)]
+    return itertools.islice((law for way in ways for law in _laws(context, way, with_function=False)), 1)
 
 
 def law_with_a_function(context: SearchContext) -> Iterator[Program]:
     """The same kind of law, with a cosine or a logarithm, say, as one more variable."""
     for _ in range(2):
-        yield from _laws(context, with_function=True)
+        yield from _laws(context, context.pick(_IN_FRONT), with_function=True)
 
 
 Side = list[tuple[tuple[int, ...], float]]

@@ -49,7 +49,7 @@ def straight_lines(context: SearchContext) -> Iterator[Program]:
         yield from (add([apply(log, [column]), ONE]) for column in positive[:_MOST_LOGARITHMS])
 
 
-def _sparse_sums(
+def sparse_sums(
     context: SearchContext,
     terms: Terms,
     target: Array,
@@ -72,7 +72,7 @@ def plain_sum(context: SearchContext) -> Iterator[Program]:
     given = [ONE] * (degree >= 0) + [variable(c, p) for c in columns for p in range(1, degree + 1)]
     given = given if _ROWS_FOR_EACH_GIVEN_TERM * len(given) < len(context.task) else [ONE]
     terms = context.library.monomials if context.chance(_PLAIN_FROM_MONOMIALS) else context.library.everything
-    return _sparse_sums(context, terms, context.view.response, context.view.root_weights, given, lambda total: total)
+    return sparse_sums(context, terms, context.view.response, context.view.root_weights, given, lambda total: total)
 
 
 def family_sum(context: SearchContext) -> Iterator[Program]:
@@ -130,4 +130,4 @@ def transformed_sum(context: SearchContext) -> Iterator[Program]:
 
     terms = context.library.monomials if context.chance(_TRANSFORMED_FROM_MONOMIALS) else context.library.everything
     given = [ONE] * context.chance(_TRANSFORMED_WITH_AN_OFFSET)
-    yield from _sparse_sums(context, terms, np.where(usable, target, 0), np.where(usable, weights, 0), given, finish)
+    yield from sparse_sums(context, terms, np.where(usable, target, 0), np.where(usable, weights, 0), given, finish)

@@ -1,0 +1,87 @@
+"""Laws of the form P ± sqrt(Q), from precise data. Squaring gives y² = 2·y·P + Q - P², which is linear in P and Q.
+
+No term of Q pays by itself, so no greedy choice finds them. All are fitted at once, and the needless come out as 0.
+"""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+from scipy.linalg import lstsq, qr
+
+from ...grammar.algebra import ONE, add, multiply, power, scale, terms_of, variable, with_coefficient
+from ...grammar.editing import rewrite
+from ...grammar.expanded import expanded
+from ...grammar.operators import VARIABLE, Array
+from ...grammar.program import Program
+from ..context import SearchContext, on_indexed_parent
+from ..parent import IndexedParent
+
+_FEWEST_ROWS = 60
+_USABLE_ROWS = 0.75  # the most terms for each row
+_OUTER_TERMS, _MOST_INNER_TERMS = 14, 12
+_NEARLY_ONE = 0.1
+_EXACT = 1e-10  # the residual of a relation that holds, as a share of its target
+_NEGLIGIBLE = 1e-6  # the size of a needless term, likewise
+
+
+@on_indexed_parent
+def add_root(parent: IndexedParent, context: SearchContext) -> Program | None:
+    """Find the square root that makes a sum of the parent's plain terms and of cheap monomials exact."""
+    task = context.many_rows
+    if not (context.space.real_exponents and context.setup.may_be_exact and len(task) >= _FEWEST_ROWS):
+        return None
+    monomials = context.library.monomials
+    cheapest = list(map(monomials.program, np.argsort(monomials.costs, kind="stable").tolist()))
+    outer = list(dict.fromkeys([ONE, *_plain_terms(parent.program), *cheapest]))[:_OUTER_TERMS]
+    if not context.is_first_time(("add_root", frozenset(outer))):
+        return None
+    squares = (multiply(pair, signless=True) for pair in itertools.combinations_with_replacement(outer, 2))
+    inner = list(dict.fromkeys([*squares, *cheapest]))[: int(_USABLE_ROWS * len(task)) - len(outer)]
+    y, outer_values, inner_values = task.view.response, task.values(outer), task.values(inner)
+    relation = _exact_combination(np.vstack([2 * y * outer_values, inner_values]), y**2)
+    if relation is None:
+        return None
+    rest = y - relation[: len(outer)] @ outer_values
+    radicand = _exact_combination(inner_values, rest**2)
+    if radicand is None or np.count_nonzero(radicand) > _MOST_INNER_TERMS:
+        return None
+    root = power(add(map(scale, inner, radicand.tolist())), 0.5)
+    return add([*map(scale, outer, relation.tolist()), scale(root, float(np.sign(np.median(rest))))])
+
+
+def _plain_terms(program: Program) -> list[Program]:
+    """Its terms at unit size and rounded, without those that still hold a fitted number."""
+    rounded = rewrite(program, _rounded, signless=True)
+    units = [with_coefficient(term, 1.0) for term in terms_of(expanded(rounded) or rounded) if term.coefficient]
+    return [
+        each for each in units if all(abs(part.coefficient) == 1 and not part.exponent % 0.5 for part in each.nodes())
+    ]
+
+
+def _rounded(node: Program) -> Program:
+    """The node with a coefficient near ±1 as that, and a variable's exponent as a multiple of 1/2."""
+    coefficient = round(node.coefficient) if abs(abs(node.coefficient) - 1) < _NEARLY_ONE else node.coefficient
+    if node.kind == VARIABLE:
+        return scale(variable(node.operands[0], round(2 * node.exponent) / 2), coefficient)
+    return with_coefficient(node, coefficient)
+
+
+def _exact_combination(rows: Array, target: Array) -> Array | None:
+    """The coefficients with which the first rows add up to the target, if any do.
+
+    No more rows are used than it takes, since hundreds of smooth ones are nearly dependent.
+    """
+    weights = 1 / (np.abs(target) + np.median(np.abs(target)))
+    rows, target = rows * weights, target * weights
+    norms, size = np.linalg.norm(rows, axis=1), np.linalg.norm(target)
+    if not (np.isfinite(norms.sum() + size) and norms.all()):
+        return None
+    triangle = qr(np.vstack([rows / norms[:, None], target / size]).T, mode="r")[0][: len(rows) + 1]
+    left = np.sqrt(np.cumsum(triangle[::-1, -1] ** 2))[::-1]  # of the target, by how many rows are used
+    if not left[-1] < _EXACT:
+        return None
+    count, solution = int(np.argmax(left < _EXACT)), np.zeros(len(rows))
+    solution[:count] = lstsq(triangle[:count, :count], triangle[:count, -1], lapack_driver="gelsy")[0]
+    return np.where(np.abs(solution) > _NEGLIGIBLE, size * solution / norms, 0.0)
