@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 Powers = tuple[tuple[str, float], ...]
@@ -21,6 +22,7 @@ def _merged(powers: Iterable[tuple[str, float]]) -> Powers:
     return tuple((name, exponent) for name, exponent in total.items() if abs(exponent) > _ROUNDING)
 
 
+@lru_cache(maxsize=1024)
 def as_fraction(exponent: float) -> Fraction | None:
     """The simple fraction that an exponent is, if it is one."""
     fraction = Fraction(exponent).limit_denominator(_LARGEST_DENOMINATOR)

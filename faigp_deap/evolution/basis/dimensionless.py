@@ -42,7 +42,7 @@ def repeating_variables(matrix: Array, order: Sequence[int]) -> tuple[Array | No
     def in_repeating(row: int) -> Array | None:
         exponents = np.zeros(len(matrix) - 1)
         exponents[repeating] = np.linalg.lstsq(matrix[repeating].T, matrix[row])[0]
-        is_met = np.allclose(exponents @ matrix[:-1], matrix[row], atol=1e-9)
+        is_met = np.abs(exponents @ matrix[:-1] - matrix[row]).max() < 1e-9
         return np.array([float(as_fraction(each) or 0) for each in exponents.tolist()]) if is_met else None
 
     for column in order:
@@ -75,7 +75,9 @@ def drawn_reduction(task: Task, searched: Sequence[int], rng: Random) -> Reducti
     ]
     own = sorted({*map(space.untwinned, searched), *steady})
     columns = [space.twin(each) if units.columns[each].zero else each for each in own]
-    draws = [repeating_variables(units.matrix, rng.sample(columns, len(columns))) for _ in range(_DRAWS)]
+    draws = [repeating_variables(units.matrix, columns)]
+    if draws[0][1]:
+        draws = [repeating_variables(units.matrix, rng.sample(columns, len(columns))) for _ in range(_DRAWS)]
     sizes = [sum(_size(each) for each in (*groups, outside) if each is not None) for outside, groups in draws]
     outside, groups = draws[int(np.argmin([size + _LUCK * rng.random() for size in sizes]))]
     upright = [_upright(converted(each), task) for each in groups]

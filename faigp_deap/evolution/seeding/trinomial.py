@@ -1,15 +1,17 @@
-"""An exhaustive search for y = m·(1 + a·s + b·t)^P in a few columns, with monomials m and s, and a function in t.
+"""An exhaustive search in a few columns for y = m·(a + b·s + c·t)^P and y = m·(a + b·s)/(1 + c·t).
 
-Laws in dimensionless groups often have this form, and its two terms may help only together, so no greedy choice would
-take either. For each m and P the bracket is linear in (y/m)^(1/P), and all pairs are solved in one product of matrices.
+Here m and s are monomials, and t is a monomial that may have a function as a factor. Laws in dimensionless groups often
+have these forms, and s and t may help only together, so no greedy choice would take either. For each m and P the
+constants are linear, and all pairs of s and t are solved in one product of matrices.
 """
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from ...grammar.algebra import ONE, add, apply, multiply, power
 from ...grammar.operators import Array
 from ...grammar.program import Program
 from ...numeric.projection import INDEPENDENT
-from ..basis.compounds import differences, monomial
+from ..basis.compounds import differences, monomial, monomials
 from ..basis.sparse_regression import least_squares
 from ..basis.terms import Terms
 from ..context import SearchContext
@@ -27,71 +29,127 @@ _ROWS = 64
 # So many of the simplest monomials stand before the bracket, in a function, and as terms.
 _IN_FRONT, _ARGUMENTS, _MONOMIALS, _DIFFERENCES = 5, 10, 30, 6
 # Costs are on the library's scale, where a variable counts 1.
-_COST_OF_A_FUNCTION, _COST_OF_A_TERM = 1.25, 1.25
-_COSTS_OF_EXPONENTS = {1: 0.0, -1: 0.3, 2: 0.6, -2: 0.8, 0.5: 0.8, -0.5: 1.0}
+_COST_OF_A_FUNCTION, _COST_OF_A_TERM, _COST_OF_A_RATIO = 1.25, 1.25, 0.6
+_COSTS_OF_EXPONENTS = {1: 0.0, -1: 0.3, 0.5: 0.8, -0.5: 1.0, 2: 0.6, -2: 0.8}
 _PRICE_OF_COST = 2.0  # in nats
-_KEPT_FOR_EACH_BRACKET, _KEPT = 4, 60
+_KEPT_FOR_EACH_FORM, _KEPT = 4, 60
 # A row whose y is under this share of the median weighs no more than one at that share, since noise may dominate it.
 _SMALLEST_SHARE = 0.2
+_EXACT = 1e-13  # of the target's sum of squares: about as little as a product of matrices can resolve
+_SMALLEST_DENOMINATOR = 1e-3  # the mean square of 1 + c·t, below which t is only imitating a constant
+
+
+class _Form(NamedTuple):
+    """One m and P as weighted least squares. A ratio is y = a + b·s - c·t·y, with y/m as the target."""
+
+    front: Program
+    exponent: float
+    is_ratio: bool
+    cost: float
+    target: Array
+    weights: Array
+
+
+class _Find(NamedTuple):
+    """A form with its s and t."""
+
+    score: float
+    is_exact: bool
+    is_binomial: bool  # whether s is 1 and t is a monomial
+    program: Callable[[], Program]
 
 
 def trinomials(context: SearchContext) -> Iterator[Program]:
-    """The best formulas of this form, and of the form without s."""
-    task, library = context.task.head(_ROWS), context.library.monomials
-    order = np.argsort(library.costs, kind="stable")[:_MONOMIALS].tolist()
-    monomials = [(library.program(index), float(library.costs[index]) * bool(index)) for index in order]
-    terms, view = _terms(context, monomials), task.view
-    law = monomial([(column, round(exponent)) for column, exponent in leading_powers(context)])
-    fronts = {multiply([law, each]): cost + bool(law.variables()) for each, cost in monomials[:_IN_FRONT]}
-    fronts |= dict(monomials[:_IN_FRONT])
-    sizes = np.maximum(np.abs(view.response), _SMALLEST_SHARE * np.median(np.abs(view.response)))
-    found = []
-    for (front, cost), values in zip(fronts.items(), task.values(list(fronts))):
-        for exponent, more in _COSTS_OF_EXPONENTS.items():
-            if exponent % 1 and not context.space.real_exponents:
-                continue
-            target = np.abs(view.response / values) ** (1 / exponent)
-            target *= np.sign(view.response / values) if abs(exponent) == 1 else 1
-            weights = view.root_weights * abs(exponent) * sizes * np.abs(sizes / values) ** (-1 / exponent)
-            for score, pair in _best_pairs(terms, len(monomials), target, weights):
-                found.append((score + _PRICE_OF_COST * (cost + more), pair, front, exponent, target, weights))
-    for _, pair, front, exponent, target, weights in sorted(found, key=lambda each: each[0])[:_KEPT]:
-        chosen = sorted({0, *pair})
-        solution = least_squares(terms.values[chosen] * weights, target * weights)
-        bracket = add(map(terms.term, chosen, solution.tolist()))
-        yield multiply([front, power(bracket, exponent, signless=True)], signless=True)
+    """The best formulas of these forms. An exact one ends the search.
+
+    Noise distorts the linear problem where y is small, so each form's best binomial is given however it ranks there.
+    """
+    drawn = monomials(context.sampler, context.rng, context.space.real_exponents, 2 * _MONOMIALS)
+    simple = [(ONE, 0.0), *sorted(drawn, key=lambda each: each[1])[:_MONOMIALS]]
+    terms, found, binomials = _terms(context, simple), list[_Find](), list[_Find]()
+    for form in _forms(context, simple[:_IN_FRONT]):
+        finds = _best_pairs(form, terms, min(len(simple), len(terms)))
+        if finds and finds[0].is_exact:
+            return iter([finds[0].program()])
+        found += finds
+        binomials += [each for each in finds if each.is_binomial][:1]
+    return (each.program() for each in (*sorted(found, key=lambda each: each.score)[:_KEPT], *binomials))
 
 
-def _terms(context: SearchContext, monomials: list[tuple[Program, float]]) -> Terms:
+def _terms(context: SearchContext, simple: list[tuple[Program, float]]) -> Terms:
     """The monomials, of which the first is 1, and then each of them times each function of a simple argument."""
-    arguments = monomials[1 : _ARGUMENTS + 1] + differences(context.space.columns, context.rng, _DIFFERENCES)
+    arguments = simple[1 : _ARGUMENTS + 1] + differences(context.space.columns, context.rng, _DIFFERENCES)
     functions = [(ONE, 0.0)] + [
         (apply(operator, [argument]), cost + _COST_OF_A_FUNCTION)
         for operator in context.space.functions
         for argument, cost in arguments
         if operator.arity == 1
     ]
-    task, (left, left_costs), (right, right_costs) = context.task.head(_ROWS), zip(*functions), zip(*monomials)
+    task, (left, left_costs), (right, right_costs) = context.task.head(_ROWS), zip(*functions), zip(*simple)
     values, costs = task.values(left)[:, None] * task.values(right), np.add.outer(left_costs, right_costs).ravel()
     builders = [partial(multiply, pair) for pair in itertools.product(left, right)]
     return Terms(values.reshape(len(builders), -1), costs + _COST_OF_A_TERM * (costs > 0), builders)
 
 
-def _best_pairs(terms: Terms, count: int, target: Array, weights: Array) -> list[tuple[float, tuple[int, int]]]:
-    """Beside the constant, which is term 0: one of the first `count` terms and any later one, with their score."""
-    if not math.isfinite(weights @ weights + (weights * target) @ (weights * target)):
+def _forms(context: SearchContext, simplest: list[tuple[Program, float]]) -> Iterator[_Form]:
+    """The weights turn each form's residuals into those of y, so that the forms compare."""
+    task, law = context.task.head(_ROWS), monomial([(column, round(p)) for column, p in leading_powers(context)])
+    fronts = dict(simplest)
+    for each, cost in simplest:
+        fronts.setdefault(multiply([law, each]), cost + 1)
+    y, root_weights = task.view.response, task.view.root_weights
+    sizes = np.maximum(np.abs(y), _SMALLEST_SHARE * np.median(np.abs(y)))
+    for (front, cost), values in zip(fronts.items(), task.values(list(fronts))):
+        for exponent, more in _COSTS_OF_EXPONENTS.items():
+            if context.space.real_exponents or not exponent % 1:
+                target = (y / values if abs(exponent) == 1 else np.abs(y / values)) ** (1 / exponent)
+                weights = root_weights * abs(exponent) * sizes * np.abs(sizes / values) ** (-1 / exponent)
+                yield _Form(front, exponent, False, cost + more, target, weights)
+        yield _Form(front, 1, True, cost + _COST_OF_A_RATIO, y / values, root_weights * np.abs(values))
+
+
+def _best_pairs(form: _Form, terms: Terms, count: int) -> list[_Find]:
+    """The best first. Term 0 is the constant, and s is one of the first `count`."""
+    weights, target = form.weights, form.target * form.weights
+    if not math.isfinite(weights @ weights + (total := target @ target)):
         return []
-    unit, rows, target = weights / np.linalg.norm(weights), terms.values * weights, target * weights
+    unit = weights / np.linalg.norm(weights)
+    rows = np.vstack([terms.values[:count] * weights, terms.values * (target if form.is_ratio else weights)])
     rows, target = rows - np.outer(rows @ unit, unit), target - (target @ unit) * unit
+    norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    rows /= norms[:, None]
     rows[0] = 0
-    rows[1:] /= np.linalg.norm(rows[1:], axis=1, keepdims=True)
-    along, overlaps = rows @ target, rows[:count] @ rows.T
-    apart = 1 - overlaps**2
-    left = target @ target - along[:count, None] ** 2 - (along - overlaps * along[:count, None]) ** 2 / apart
+    firsts, seconds = rows[:count], rows[count:]
+    overlaps, along = firsts @ seconds.T, firsts @ target
+    apart, beside = 1 - overlaps**2, seconds @ target - overlaps * along[:, None]
+    left = np.maximum((target @ target - along**2)[:, None] - beside**2 / apart, _EXACT * total)
     # In proportion to exp(score), since the logarithm of every pair would take longer than all the rest.
     prices = terms.prices(2 * _PRICE_OF_COST / len(target))
-    left = np.maximum(left, 1e-14 * (target @ target)) * prices[:count, None] * prices
-    left[~np.triu(apart > INDEPENDENT, 1) | np.isnan(left)] = np.inf
-    best = np.argpartition(left, min(_KEPT_FOR_EACH_BRACKET, left.size - 1), axis=None)[:_KEPT_FOR_EACH_BRACKET]
-    scores = len(target) / 2 * np.log(left.flat[best])
-    return [(score, divmod(at, len(terms))) for score, at in zip(scores.tolist(), best.tolist()) if score < np.inf]
+    priced = left * prices[:count, None] * prices
+    if form.is_ratio:  # each residual is multiplied by 1 + c·t, so a t that makes this small must not gain by it
+        slopes = beside / apart / norms[count:]
+        squares = 1 - 2 * slopes * (terms.values @ unit**2) + slopes**2 * (terms.values**2 @ unit**2)
+        priced = np.where(squares > _SMALLEST_DENOMINATOR, priced / squares, np.inf)
+    else:
+        priced[np.tril_indices(count)] = np.inf
+    priced[~((apart > INDEPENDENT) & (priced > 0))] = priced[:, 0] = np.inf
+    best = np.argpartition(priced, min(_KEPT_FOR_EACH_FORM, priced.size - 1), axis=None)[:_KEPT_FOR_EACH_FORM]
+    return [
+        _Find(
+            len(target) / 2 * math.log(priced.flat[at]) + _PRICE_OF_COST * form.cost,
+            left.flat[at] <= _EXACT * total,
+            at < count,
+            partial(_program, form, terms, *divmod(at, len(terms))),
+        )
+        for at in sorted({*best.tolist(), int(np.argmin(priced[0, :count]))}, key=lambda at: priced.flat[at])
+        if priced.flat[at] < np.inf
+    ]
+
+
+def _program(form: _Form, terms: Terms, first: int, second: int) -> Program:
+    above = sorted({0, first})
+    rows = np.vstack([terms.values[above], terms.values[second] * (-form.target if form.is_ratio else 1)])
+    *leading, last = map(terms.term, [*above, second], least_squares(rows * form.weights, form.target * form.weights))
+    if form.is_ratio:
+        return multiply([form.front, add(leading), power(add([ONE, last]), -1)], signless=True)
+    return multiply([form.front, power(add([*leading, last]), form.exponent, signless=True)], signless=True)
