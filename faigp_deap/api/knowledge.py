@@ -10,14 +10,17 @@ import numpy as np
 from ..builtin.shapes import SPELLINGS, is_shape, shapes, widened
 from ..extension.constraints import Constraint, margins_of
 from ..extension.registry import Registry
+from ..grammar.consistency import units_of_holes
 from ..grammar.intervals import ANYTHING, Interval
 from ..grammar.operators import CORE, Array, Operator
 from ..grammar.outline import Outline
 from ..grammar.parser import called_names, free_names
 from ..grammar.program import Program
 from ..grammar.shorthand import SHORTHAND
+from ..grammar.units import TableUnits, Unit
 from ..numeric.fitter import FINAL
 from ..numeric.tape import Tapes
+from ..task.dimensions import Dimensions
 from ..task.encoding import Encoding, TemplateLimits
 from ..task.fillings import first_fillings
 from ..task.informed import InformedTask
@@ -93,6 +96,7 @@ def _within_template(task: RegressionTask, text: str, registry: Registry) -> Tem
             known_models=(),
             relations=(),
             template=encoding,
+            units=space.units and _packed_units(space.units, encoding),
         )
         within = _as(TemplateTask, task, X=np.column_stack([task.X, values]), space=space)
         errors = within.head(_ROWS_FOR_FILLINGS).fit(tapes := Tapes.of(guesses), FINAL).errors
@@ -100,6 +104,14 @@ def _within_template(task: RegressionTask, text: str, registry: Registry) -> Tem
     if not (fitted or encoding.outline.holes):
         raise ValueError("no constants were found with which it has a value on all rows and keeps the constraints")
     return replace(within, space=replace(space, guesses=tuple(fitted or guesses)))
+
+
+def _packed_units(units: Dimensions, encoding: Encoding) -> Dimensions:
+    """Each marker cancels the unit of its part, so a packed program is a pure number if its holes are consistent."""
+    columns = [Unit()] * (len(units.columns) + len(encoding.outline.constants))
+    for hole in units_of_holes(encoding.outline, units.table):
+        columns += [hole.target**-1, *hole.columns]
+    return Dimensions(TableUnits(tuple(columns), Unit()), (), units.operators, encoding.markers)
 
 
 def _placeholders(task: RegressionTask, encoding: Encoding, filling: Program) -> tuple[Array, list[Interval]]:

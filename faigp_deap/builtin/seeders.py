@@ -31,8 +31,9 @@ SEEDERS = [
     for module, name, generations, weight, known_as in _TABLE
 ]
 
-# Giving units is what asks for these, and without units they propose nothing.
+# Giving units is what asks for these, and without units they propose nothing. The small search waits until
+# the population has had its chance at an easy law.
 SEEDERS_FROM_UNITS = tuple(
     Seeder(name, Deferred("seeding.buckingham", name), 0, generations=generations)
-    for name, generations in (("consistent_monomial", (0,)), ("trinomials_of_groups", (1,)), ("search_of_groups", (3,)))
+    for name, generations in (("trinomials_of_groups", (0,)), ("search_of_groups", (6,)))
 )

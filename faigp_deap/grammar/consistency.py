@@ -14,6 +14,7 @@ import numpy as np
 
 from .expression import Call, Column, Expression, Number, Power, Product, Sum, evaluate, product, walk
 from .operators import BUILT_IN, Operator
+from .outline import Outline
 from .text import Writer
 from .units import ConstantUnits, TableUnits, Unit, as_fraction
 from .verbatim import read_verbatim
@@ -28,7 +29,7 @@ def with_units(
     names = (*columns, *constants)
     expression = read_verbatim(template, names)
     degrees = {each.name: each.degree for each in (*BUILT_IN.values(), *operators)}
-    known = (*units.columns, *(Unit(((_UNKNOWN + name, 1.0),)) for name in constants))
+    known = (*units.columns, *map(_unknown, constants))
     outcomes = []
     # A fitted exponent mostly needs a pure number as its base, but in x^n/(K^n + x^n) the units cancel whatever n is.
     for raises_units in (False, True):
@@ -44,6 +45,20 @@ def with_units(
         {name: "1" if unit.is_one else str(unit) for name, unit in zip(constants, found)},
         {name: unit.size for name, unit in zip(constants, found) if not (unit.dimension or unit.is_one)},
     )
+
+
+def units_of_holes(outline: Outline, units: TableUnits) -> list[TableUnits]:
+    """What each hole of a template takes and gives. A unit that the template leaves open is a dimension of its own."""
+    degrees = {each.name: each.degree for each in (*BUILT_IN.values(), *outline.operators)}
+    analysis = _Analysis((*units.columns, *map(_unknown, outline.constants)), len(outline.names), degrees, False)
+    analysis.holes = {hole.name: [] for hole in outline.holes}
+    analysis.conformed(read_verbatim(outline.text, (*outline.names, *outline.constants)), units.target)
+
+    def opened(unit: Unit) -> Unit:
+        unit = analysis.resolved(unit)
+        return unit * Unit(dimension=_unknowns(unit))
+
+    return [TableUnits(tuple(map(opened, given)), opened(_unknown(name))) for name, given in analysis.holes.items()]
 
 
 @dataclass
@@ -67,18 +82,19 @@ class _Analysis:
     width: int
     degrees: Mapping[str, float | None]
     raises_units: bool  # whether a base under a fitted exponent may keep its unit
+    holes: dict[str, list[Unit]] = field(default_factory=dict)  # the units of each one's arguments
     solved: dict[str, Unit] = field(default_factory=dict)
     quantities: list[tuple[float, Unit]] = field(default_factory=list)
 
     def settled(self, unit: Unit) -> Unit:
         """The unit at the end, when what nothing has settled is a pure number."""
-        unit = self._resolved(unit)
+        unit = self.resolved(unit)
         return unit / Unit(_unknowns(unit))
 
-    def _resolved(self, unit: Unit) -> Unit:
+    def resolved(self, unit: Unit) -> Unit:
         for symbol, exponent in unit.symbols:
             if symbol in self.solved:
-                return self._resolved(unit * (self.solved[symbol] / Unit(((symbol, 1.0),))) ** exponent)
+                return self.resolved(unit * (self.solved[symbol] / Unit(((symbol, 1.0),))) ** exponent)
         return unit
 
     def conformed(self, node: Expression, wanted: Unit) -> Expression:
@@ -87,7 +103,7 @@ class _Analysis:
         return self._converted(*self._measured(node), wanted)
 
     def _converted(self, node: Expression, unit: Unit, wanted: Unit) -> Expression:
-        gap = self._resolved(wanted / unit)
+        gap = self.resolved(wanted / unit)
         if unknowns := _unknowns(gap):
             symbol, exponent = unknowns[-1]
             self.solved[symbol] = Unit(((symbol, 1.0),)) / gap ** (1 / exponent)
@@ -117,6 +133,10 @@ class _Analysis:
                     return Power(self.conformed(base, Unit()), written), Unit()
                 base, unit = self._measured(base)
                 return Power(base, written), unit**power
+            case Call(name) if name in self.holes:
+                given = [self._measured(each)[1] for each in node.arguments]
+                self.holes[name] = self.holes[name] or given
+                return node, _unknown(name)
             case Call(name) if (degree := self.degrees.get(name)) is not None:
                 alike, unit = self._alike(node.arguments)
                 return Call.of(name, alike), unit**degree
@@ -136,7 +156,7 @@ class _Analysis:
     def _alike(self, parts: Sequence[Expression]) -> tuple[tuple[Expression, ...], Unit]:
         """The parts in one unit: a known one that most of them have, and best that of a part without a number."""
         measured = list(map(self._measured, parts))
-        units = [self._resolved(unit) for _, unit in measured]
+        units = [self.resolved(unit) for _, unit in measured]
         known = [unit for unit in units if not _unknowns(unit)]
 
         def rank(index: int) -> tuple[bool, int, bool, bool]:
@@ -145,6 +165,10 @@ class _Analysis:
 
         shared = units[min(range(len(parts)), key=rank)]
         return tuple(self._converted(part, unit, shared) for part, unit in measured), shared
+
+
+def _unknown(name: str) -> Unit:
+    return Unit(((_UNKNOWN + name, 1.0),))
 
 
 def _unknowns(unit: Unit) -> tuple[tuple[str, float], ...]:

@@ -45,7 +45,8 @@ def exact_values(tapes: Tapes, task: Task) -> Iterator[tuple[float, Slot, float]
     if not tapes.free.any():
         return
     deviations = np.linalg.norm(task.error_axes(tapes), axis=0)
-    conversions = np.nan_to_num(task.units.conversions(tapes), nan=1.0) if task.units else np.ones(len(tapes.rows))
+    units = task.space.units
+    conversions = np.nan_to_num(units.conversions(tapes), nan=1.0) if units else np.ones(len(tapes.rows))
     for (row, field), deviation in zip(np.argwhere(tapes.free).tolist(), deviations.tolist()):
         # Among mixed units, the number that may be exact is what is left after converting them.
         value, factor = float(tapes.rows[row, field]), float(conversions[row]) if field == COEFFICIENT else 1.0

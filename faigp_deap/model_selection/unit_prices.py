@@ -20,7 +20,7 @@ _USUAL_LOGARITHM, _PRICE_OF_A_LOGARITHM, _MOST_FOR_AN_EXTREME = 1.5, 0.6, 3.0
 
 def price_of_units(task: Task, tapes: Tapes, price_of_columns: float) -> Array | float:
     """A consistent formula gets back the share of its variables and exponents that the units have chosen for it."""
-    units = task.units
+    units = task.space.units
     if not (units and units.is_informative):
         return 0.0
     dimensioned, rows = units.dimensioned_constants(tapes), tapes.rows.copy()
@@ -36,15 +36,15 @@ def odds_of_exactness(tapes: Tapes, task: Task) -> Array:
 
     A constant with a dimension is one only by the accident of the units.
     """
-    if not task.units:
+    if not task.space.units:
         return np.zeros(len(tapes.rows))
-    return np.where(np.isnan(task.units.conversions(tapes)), -np.inf, _ODDS_OF_AN_EXACT_PURE_NUMBER)
+    return np.where(np.isnan(task.space.units.conversions(tapes)), -np.inf, _ODDS_OF_AN_EXACT_PURE_NUMBER)
 
 
 def price_of_extremes(tapes: Tapes, task: Task) -> float:
     """What the pure numbers of one normalised tape pay for being very large or small."""
-    if not (task.units and task.units.is_informative):
+    if not (task.space.units and task.space.units.is_informative):
         return 0.0
-    numbers = np.abs(tapes.rows[:, COEFFICIENT] * task.units.conversions(tapes))
+    numbers = np.abs(tapes.rows[:, COEFFICIENT] * task.space.units.conversions(tapes))
     beyond = np.abs(np.log(numbers[tapes.free[:, COEFFICIENT] & (numbers > 0)])) - _USUAL_LOGARITHM
     return float(np.clip(_PRICE_OF_A_LOGARITHM * beyond, 0, _MOST_FOR_AN_EXTREME).sum())

@@ -16,7 +16,6 @@ from ..numeric.fitter import QUICK, Linearisation
 from ..numeric.solver import Effort
 from ..numeric.starts import Curve
 from ..numeric.tape import Indices, Tapes
-from .dimensions import Dimensions
 from .objective import Objective
 from .space import SearchSpace
 
@@ -241,16 +240,11 @@ class Task(ABC):
         """Each program's amount of structure, and how many parameters it has in this task."""
         return self.priced_part(tapes).measure()
 
-    @property
-    def units(self) -> Dimensions | None:
-        """The units of what its programs read, if they are known."""
-        return self.space.units
-
     def complexities(self, tapes: Tapes) -> Array:
         """The size by which the search bins formulas: structure, and parameters whatever their values."""
         structure, parameters = self.measure(tapes)
-        complexities = structure + _COMPLEXITY_OF_A_CONSTANT * parameters
-        return complexities + self.units.complexities(tapes) if self.units else complexities
+        complexities, units = structure + _COMPLEXITY_OF_A_CONSTANT * parameters, self.space.units
+        return complexities + units.complexities(tapes) if units else complexities
 
     def penalised(self, programs: Sequence[Program], errors: Array) -> Array:
         """The errors as they would be if the binding regularizers' penalties were part of the loss."""

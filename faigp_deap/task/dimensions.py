@@ -28,6 +28,7 @@ class Dimensions:
     table: TableUnits
     origins: Sequence[Origin]
     operators: Sequence[Operator]
+    markers: Sequence[int] = ()  # columns that only say which part of a template a term belongs to
 
     @cached_property
     def columns(self) -> tuple[Unit, ...]:
@@ -50,13 +51,21 @@ class Dimensions:
     @cached_property
     def determined_share(self) -> float:
         """The share of a consistent monomial's exponents that follow from the others."""
-        own = self.matrix[: len(self.table.columns)]
-        return float(np.linalg.matrix_rank(own) / max(own.any(axis=1).sum(), 1))
+        own = self.matrix[np.flatnonzero(self._has_a_dimension[: len(self.table.columns)])]
+        return float(np.linalg.matrix_rank(own) / len(own)) if len(own) else 0.0
+
+    @cached_property
+    def _has_a_dimension(self) -> Flags:
+        return np.array([bool(unit.dimension) and at not in self.markers for at, unit in enumerate(self.columns)])
+
+    def of_a_hole(self, marker: int, end: int) -> Dimensions:
+        """The units of the part of a template whose arguments lie between its marker and `end`."""
+        return Dimensions(TableUnits(self.columns[marker + 1 : end], self.columns[marker] ** -1), (), self.operators)
 
     def reads_a_dimension(self, tapes: Tapes) -> Flags:
         """For each row of the tapes, whether it is a variable that has a dimension."""
         is_variable = tapes.rows[:, KIND] == VARIABLE
-        return is_variable & self.matrix[(tapes.rows[:, ARGUMENT] * is_variable).astype(int)].any(axis=1)
+        return is_variable & self._has_a_dimension[(tapes.rows[:, ARGUMENT] * is_variable).astype(int)]
 
     def dimensioned_constants(self, tapes: Tapes) -> Indices:
         """For each program, the fewest constants with a dimension that would make it consistent."""

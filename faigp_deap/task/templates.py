@@ -46,10 +46,6 @@ class TemplateTask(InformedTask):
         rows[(rows[:, KIND] == VARIABLE) & np.isin(rows[:, ARGUMENT], self.encoding.markers), EXPONENT] = 0
         return tapes._replace(rows=rows)
 
-    @property
-    def units(self) -> None:
-        """Its programs read placeholders."""
-
     def _families(self, tapes: Tapes) -> Families:
         wholes, ties = self.encoding.linked(tapes)
         return TapeFamilies(wholes, self.space.operators, self.space.protected_log, ties)
@@ -147,7 +143,9 @@ class TemplateTask(InformedTask):
         slopes = np.maximum(slopes, _FAINTEST_SLOPE * (float(np.median(slopes)) or slopes.max() or 1.0))
         names, operators = outline.holes[hole].arguments, self.encoding.operators
         inside = head.stand_in(U, np.where(is_known, response, 0.0), slopes, names, operators)
-        return replace(inside, space=replace(inside.space, guesses=(bodies[hole],)))
+        place, units = len(values) + hole, self.space.units
+        units = units and units.of_a_hole(*self.encoding.markers[place : place + 2])
+        return replace(inside, space=replace(inside.space, guesses=(bodies[hole],), units=units))
 
 
 def _rescaled(at: Callable[[Array], tuple[Array, Array]], constants: Array, own: Flags, settled: Flags) -> Array | None:

@@ -61,7 +61,7 @@ def _size(exponents: Array) -> float:
 
 def drawn_reduction(task: Task, searched: Sequence[int], rng: Random) -> Reduction | None:
     """One of the simpler ways to group the `searched` columns, unless the table has no dimensions."""
-    space, units = task.space, task.units
+    space, units = task.space, task.space.units
     if not (units and units.matrix.any()):
         return None
 
@@ -101,7 +101,8 @@ def in_columns(program: Program, groups: Sequence[Program], space: SearchSpace) 
 
     def tied(part: Program) -> Program:
         if exp and log and part.kind == VARIABLE and part.exponent % 0.5 and groups[part.operands[0]].kind == PRODUCT:
-            return scale(apply(exp, [scale(apply(log, [variable(part.operands[0])]), part.exponent)]), part.coefficient)
+            base = variable(part.operands[0], math.copysign(1, part.exponent))
+            return scale(apply(exp, [scale(apply(log, [base]), abs(part.exponent))]), part.coefficient)
         return part
 
     return substituted(rewrite(program, tied, signless=True), dict(enumerate(groups)))
