@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .api.toolbox import make_toolbox
     from .evolution.paper import PaperRates
     from .extension.components import Loss, Prior, Regularizer
+    from .extension.constraints import Constraint
     from .extension.hookspecs import hookimpl
     from .extension.known_models import KnownModel
     from .extension.variation import Motif, Mutation, Seeder
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from .io.tables import read_table
 
 __all__ = [
+    "Constraint",
     "DefaultPreset",
     "FaiGPClassifier",
     "FaiGPRegressor",
@@ -47,6 +49,7 @@ __all__ = [
 
 # Loaded on first use: a plugin or `faigp --help` should not wait for scikit-learn and numba.
 _HOMES = {
+    "Constraint": "extension.constraints",
     "DefaultPreset": "api.presets",
     "FaiGPClassifier": "api.classifier",
     "FaiGPRegressor": "api.estimator",

@@ -13,6 +13,7 @@ from faigp_deap.io import models
 from faigp_deap.io.exports import EXPORTS
 
 FIXTURE = Path(__file__).parent / "fixtures" / "model-v1.json"
+GROUPED = FIXTURE.with_name("model-v3.json")
 CUBE = Operator("cube", lambda u: u**3)
 
 
@@ -69,7 +70,7 @@ def changed(**fields):
         pytest.param(lambda: "[" * 500_000, "not valid JSON", id="deep"),
         pytest.param(lambda: " " * (models.MAX_BYTES + 1), "larger than the limit", id="large"),
         pytest.param(lambda: "{}", "not a faiGP model", id="other"),
-        pytest.param(lambda: changed(version=3), "format version 3", id="newer"),
+        pytest.param(lambda: changed(version=4), "format version 4", id="newer"),
         pytest.param(lambda: changed(choice=9), "'choice' must be", id="choice"),
         pytest.param(lambda: changed(front=[{}] * 501), "from 1 to 500", id="front"),
     ],
@@ -85,12 +86,21 @@ def slots(value):
     return [slot for key in keys for slot in [(value, key), *slots(value[key])]]
 
 
-def test_fuzzed_models_work_or_are_refused(tmp_path):
+def test_version_3_keeps_groups_parts_and_units():
+    model = load(GROUPED)
+    assert model.predict({"t": [0.0, 0.0], "cup": ["u", "w"]}) == pytest.approx([7.5, 4.5], abs=0.1)
+    assert [list(own) for own in model.group_constants_.values()] == [["A"]] * 3
+    assert model.parts_["f"].predict(np.array([[2.0]])) == pytest.approx(np.exp(-1.4), rel=0.02)
+    assert model.units_["A"] == "K"
+
+
+@pytest.mark.parametrize("fixture", [FIXTURE, GROUPED], ids=["version 1", "version 3"])
+def test_fuzzed_models_work_or_are_refused(tmp_path, fixture):
     junk = [None, True, 0, -1, 2, 0.5, -999, 1e308, 5e-324, 10**400, np.nan, np.inf, "", "\ud800", [], {}, [[]], [0]]
     junk += ["sum", "prod", "exp", "log", "sqrt", "affine", [1, "affine", [], 1], [0, "prod", [], -1]]
     rng, path, loaded = random.Random(0), tmp_path / "model.json", 0
     for _ in range(int(os.environ.get("FAIGP_FUZZ_RUNS", 600))):
-        document = json.loads(FIXTURE.read_text())
+        document = json.loads(fixture.read_text())
         for holder, key in rng.sample(slots(document), rng.randint(1, 2)):
             holder[key] = rng.choice(junk)
         path.write_text(json.dumps(document))

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..grammar.formula import Formula
+from ..grammar.grouping import Labels
 from ..grammar.operators import Array
 from ..grammar.template import written_template
 from ..grammar.text import Writer
 from ..io.results import FrontMember, Outlier
 from ..model_selection.candidates import Candidate
 from ..model_selection.choice import Answer
+from ..task.breaches import broken_constraints
+from ..task.informed import InformedTask
 from ..task.regression import RegressionTask
-from .front import Training
+from .front import Training, unclashing
+from .informed import by_group, within_template
 
 # In nats: scatter that grows is called log-normal only if its skew favours that by so much over a Gaussian.
 _CLEARLY_SKEWED = 1.0
@@ -32,7 +36,7 @@ def outliers_of(answer: Answer, task: RegressionTask, X: Array, y: Array) -> tup
 def with_scatter(training: Training, answer: Answer, task: RegressionTask) -> Training:
     chosen, task = answer.front[answer.choice], task.under(answer.noise)
     scatter = task.likelihood.scatter
-    if scatter.grows and _is_log_normal(task.y, chosen.program.evaluate(task.X)):
+    if scatter.grows and _is_log_normal(task.y, task.prediction(chosen.program)):
         scatter = replace(scatter, name="log-normal")
     scatter = replace(scatter, correlation=chosen.correlation)
     return replace(training, scatter=scatter, series=next(iter(task.space.columns), 0))
@@ -46,18 +50,24 @@ def _is_log_normal(y: Array, prediction: Array) -> bool:
 
 
 def members_of(
-    answer: Answer, task: RegressionTask, training: Training, target: str, seconds_left: Callable[[], float]
+    answer: Answer,
+    task: RegressionTask,
+    training: Training,
+    target: str,
+    seconds_left: Callable[[], float],
+    labels: Labels | None = None,
 ) -> tuple[list[FrontMember], int, list[FrontMember]]:
     """The front, the choice and the rivals. The chosen one is measured first, and time may leave others out."""
     candidates, members = [*answer.front, *answer.rivals], dict[int, FrontMember]()
-    seconds, last_length = 0.0, 1
+    seconds, last_length, kept = 0.0, 1, task.under(answer.noise)
     for index in sorted(range(len(candidates)), key=lambda index: index != answer.choice):
         each, began = candidates[index], time.monotonic()
         if members and seconds * min(len(each.program.code) / last_length, 2) > seconds_left():
             break
-        members[index] = replace(
-            _member(each, task, training, target), score=float(each.score), evaluations=each.evaluations
-        )
+        member = _member(each, task, training, target)
+        if labels and isinstance(kept, InformedTask):
+            member = by_group(member, kept, training, labels)
+        members[index] = replace(member, score=float(each.score), evaluations=each.evaluations)
         seconds, last_length = time.monotonic() - began, len(each.program.code)
     front = [index for index in sorted(members) if index < len(answer.front)]
     rivals = [members[index] for index in sorted(members) if index not in front]
@@ -66,6 +76,8 @@ def members_of(
 
 def _member(candidate: Candidate, task: RegressionTask, training: Training, target: str) -> FrontMember:
     space, fit = task.space, candidate.known
+    if space.template:
+        return within_template(candidate.program, space, training, target)
     formula = Formula.about(candidate.program, training.names, training.box, space.origins)
     if not fit:
         return training.opened(formula)
@@ -74,7 +86,7 @@ def _member(candidate: Candidate, task: RegressionTask, training: Training, targ
     if fit.column >= space.width:
         origin = space.origins[fit.column - space.width].value
         x = f"({x} {'-' if origin > 0 else '+'} {abs(origin):.15g})"
-    names = _unclashing(model.constants, (*training.names, target))
+    names = unclashing(model.constants, (*training.names, target))
     spelling = dict(zip(model.constants, map(Writer().name, names))) | {"x": x}
     text = re.sub(r"`(?:[^`]|``)*`|(?<![\w.])[^\W\d]\w*", lambda word: spelling.get(word[0], word[0]), model.formula)
     template = written_template(text, training.names, names, space.operators, training.box)
@@ -82,19 +94,12 @@ def _member(candidate: Candidate, task: RegressionTask, training: Training, targ
     return replace(member, template=text, known_model=fit.name)
 
 
-def _unclashing(constants: Sequence[str], columns: Sequence[str]) -> tuple[str, ...]:
-    """A constant that shares its name with a column gets an underscore."""
-    names: list[str] = []
-    for name in constants:
-        while name in columns or name in names:
-            name += "_"
-        names.append(name)
-    return tuple(names)
-
-
-def remarks_on(task: RegressionTask) -> tuple[str, ...]:
+def remarks_on(task: RegressionTask, answer: Answer) -> tuple[str, ...]:
     space = task.space
     sums = (Formula(each.program, space.names, space.box).text() for each in space.relations)
-    return tuple(
+    remarks = [
         f"The columns are collinear: {text} is constant, so other formulas fit exactly as well." for text in sums
-    )
+    ]
+    if broken := broken_constraints(task.under(answer.noise), answer.front[answer.choice].program):
+        remarks.append(f"The table breaks the constraint {', '.join(broken)}; this is the best formula that keeps it.")
+    return tuple(remarks)

@@ -34,8 +34,10 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
     After `fit`: `program_` is the chosen formula, `constants_` its constants with their standard errors, `notes_`
     any cautions, `pareto_front_` the best of each size, and `n_evaluations_` the number of candidates that were
     fitted and scored until the chosen one was first met. With several outputs each of these is a list, and
-    `estimators_` has a model for each output.
+    `estimators_` has a model for each output. `group` names a column of X with labels, for constants by group.
     """
+
+    group: str | int | None = None  # for an estimator that was pickled before there were groups
 
     def __init__(
         self,
@@ -53,10 +55,12 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
         verbose: int = 0,
         warm_start: bool = False,
         checkpoint: str | os.PathLike[str] | None = None,
+        group: str | int | None = None,
     ) -> None:
         components, budget = (operators, regularizers, prior, plugins), (population_size, generations, max_time)
         super().__init__(preset, *components, *budget, n_jobs, random_state, verbose, warm_start, checkpoint)
         self.loss = loss
+        self.group = group
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -76,7 +80,8 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
 
         Units such as "km/h" guide the search and give the constants theirs. "1" is that of a pure number.
         """
-        preset, outputs = self._settings(), [training_inputs(X, column, sample_weight) for column in columns_of(y)]
+        preset = self._settings()
+        outputs = [training_inputs(X, column, sample_weight, self.group) for column in columns_of(y)]
         outputs = in_units(outputs, X_units, y_units)
         return self._fit(preset, outputs, lambda relay: find_outputs(relay, outputs))
 

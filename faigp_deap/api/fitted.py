@@ -19,6 +19,7 @@ from ..io.exports.languages import to_latex
 from ..io.models import write_model
 from ..io.results import Bundle, Result, results_of
 from ..report import models, plots
+from ..report.groups import group_constants
 from ..report.notes import close_rivals, notes_on
 from .targets import rows_for_each
 
@@ -90,6 +91,16 @@ class FittedFormulas(BaseEstimator):
         return self._each(lambda result: dict(result.chosen.units.constants) if result.chosen.units else {})
 
     @property
+    def group_constants_(self) -> Any:
+        """For each group's label, the constants that vary between groups. `constants_` has their pooled values."""
+        return self._each(lambda result: group_constants(result.chosen))
+
+    @property
+    def parts_(self) -> Any:
+        """For each hole of the template, what went into it, as a formula over its arguments."""
+        return self._each(lambda result: {part.name: part.formula for part in result.chosen.parts})
+
+    @property
     def notes_(self) -> list[str]:
         """One list in any case. Among several formulas, a note starts with the target that it is about."""
         is_one = len(self._results) == 1
@@ -123,20 +134,23 @@ class FittedFormulas(BaseEstimator):
         """A copy that predicts, exports and saves with `pareto_front_[member]`, or with a member of each front."""
         return copy.copy(self)._adopt(self._model.choosing(member))  # type: ignore[arg-type]
 
-    def sympy(self) -> Any:
-        """The chosen formula at full precision, over the column names or else x0, x1, ..."""
-        return self._each(lambda result: result.chosen.formula.sympy())
+    def sympy(self, group: object = None) -> Any:
+        """The chosen formula at full precision, over the column names or else x0, x1, ...
 
-    def latex(self) -> Any:
-        return self._each(lambda result: result.chosen.formula.latex())
+        With groups it has the numbers of the one with this label, or else the pooled ones.
+        """
+        return self._each(lambda result: result.chosen.formula.of_group(group).sympy())
+
+    def latex(self, group: object = None) -> Any:
+        return self._each(lambda result: result.chosen.formula.of_group(group).latex())
 
     def summary(self) -> str:
         """What `faigp fit` prints: the formula, its quality and constants, the front and the notes."""
         return models.as_text(self._model)
 
-    def export(self, language: str) -> str:
-        """The model as "latex", "sympy", "python", "c" or "spreadsheet"."""
-        return export_model(self._model, language)
+    def export(self, language: str, group: object = None) -> str:
+        """The model as "latex", "sympy", "python", "c" or "spreadsheet", for all groups or for one."""
+        return export_model(self._model, language, group)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole front as JSON, for `load`. If that fails, an older file stays as it was."""

@@ -33,6 +33,16 @@ _ROUNDING_SHARE = 0.01
 _ROUNDING_FLOOR = 1e-7
 
 
+def unclashing(constants: Sequence[str], columns: Sequence[str]) -> tuple[str, ...]:
+    """A constant that shares its name with a column gets an underscore."""
+    names: list[str] = []
+    for name in constants:
+        while name in columns or name in names:
+            name += "_"
+        names.append(name)
+    return tuple(names)
+
+
 @dataclass(frozen=True)
 class Training:
     """The rows that a model is fitted to, as the user gave them: a repeated row is another degree of freedom."""
@@ -103,7 +113,11 @@ class Training:
     @np.errstate(all="ignore")
     def describe(self, formula: Formula, template: Template, constants: Array) -> FrontMember:
         """Describe a formula that has the values of `template` at `constants`."""
-        prediction, errors = formula.predict(self.X), self._errors(template, constants)
+        return self.with_errors(formula, template, constants, self._errors(template, constants))
+
+    def with_errors(self, formula: Formula, template: Template, constants: Array, errors: Errors) -> FrontMember:
+        """Describe a formula whose constants' errors are known."""
+        prediction = formula.predict(self.X)
         misfit = np.average((self.y - self._expected(prediction)) ** 2, weights=self.weights)
         spread = np.average((self.y - np.average(self.y, weights=self.weights)) ** 2, weights=self.weights)
         deviation = self._deviation(prediction, errors)

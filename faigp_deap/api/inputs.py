@@ -12,9 +12,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..grammar.grouping import Labels
 from ..grammar.operators import Array
 from ..grammar.timescale import TimeScale
 from ..grammar.units import TableUnits
+from ..io.labels import coded, group_column, labels_in, refuse_missing_labels
 from ..io.results import FrontMember, Result
 from ..io.times import as_times, counted, scale_for
 from .problems import checked_weights
@@ -36,6 +38,11 @@ class Inputs:
     scales: tuple[TimeScale | None, ...]  # one for each column, or none at all if no column holds times
     target_scale: TimeScale | None
     units: TableUnits | None = None
+    labels: Labels | None = None  # of the groups, whose column in X holds codes
+
+    @property
+    def group(self) -> int | None:
+        return self.labels.column if self.labels else None
 
     def with_scales(self, result: Result) -> Result:
         """The result of a fit to these inputs, with formulas that say their units and how their times count."""
@@ -48,34 +55,39 @@ class Inputs:
         return replace(result, front=scaled(result.front), rivals=scaled(result.rivals))
 
 
-def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Inputs:
+def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None, group: object = None) -> Inputs:
     """Check what a fit was given. Raises a ValueError that names what is wrong with it."""
     if y is None:
         raise ValueError(f"{_ESTIMATOR} requires y to be passed, but the target y is None")
     refuse_masked(X=X, y=y, sample_weight=sample_weight)
-    frame = as_frame(X)
+    frame, groups = as_frame(X, always=group is not None), None
     labels = None if frame is None else _labels(frame)
     if repeated := [name for name, count in Counter(labels or ()).items() if count > 1]:
         raise ValueError(f"two columns have the same name, {repeated[0]!r}")
     scales: tuple[TimeScale | None, ...] = ()
     if frame is not None:
         columns = _columns(frame, labels or _numbered(frame.shape[1]))
+        if group is not None:
+            place = group_column(group, [str(column.name) for column in columns])
+            groups = labels_in(columns[place], place)
+            columns[place] = coded(columns[place], groups)[0]
         scales = tuple(map(_scale, columns))
         X = _as_numbers(columns, scales) if columns else np.empty(frame.shape)
     target, response = target_name(y), _as_response(y)
     target_scale = _scale(response.rename(target)) if isinstance(response, pd.Series) else None
     table, values = _checked(X, counted(response, target_scale) if target_scale else y)
     names, weights = labels or _numbered(table.shape[1]), checked_weights(sample_weight, len(values))
-    return Inputs(table, values, weights, names, bool(labels), target, scales if any(scales) else (), target_scale)
+    scales = scales if any(scales) else ()
+    return Inputs(table, values, weights, names, bool(labels), target, scales, target_scale, labels=groups)
 
 
 def rows_to_predict(X: Any, result: Result) -> Array:
     """The table with the model's columns in the model's order. One that is matched by name may lack unused ones."""
     refuse_masked(X=X)
-    formula, frame = result.chosen.formula, as_frame(X)
+    formula, frame = result.chosen.formula, as_frame(X, always=bool(result.chosen.formula.groups))
     names, labels = formula.names, None if frame is None else _labels(frame)
     if frame is not None and labels and (result.has_names or _is_dictionary(X) or _nested(labels, names)):
-        used = [names[index] for index in sorted(formula.program.variables())]
+        used = [names[index] for index in formula.columns]
         for name in used:
             if (count := labels.count(name)) != 1:
                 raise ValueError(f"the formula needs one column {name!r}, and the table has {count or 'none'}")
@@ -88,7 +100,13 @@ def rows_to_predict(X: Any, result: Result) -> Array:
         warnings.warn(message, stacklevel=3)
     if frame is not None:
         _check_width(frame.shape[1], len(names))
-        X = _as_numbers(_columns(frame, names), formula.scales or [None] * len(names))
+        columns = _columns(frame, names)
+        if groups := formula.groups and formula.groups.labels:
+            refuse_missing_labels(columns[groups.column])
+            columns[groups.column], warning = coded(columns[groups.column], groups)
+            if warning:
+                warnings.warn(warning, stacklevel=5)
+        X = _as_numbers(columns, formula.scales or [None] * len(names))
     if not _is_clean(X, dimensions=2):
         from sklearn.utils.validation import check_array
 
@@ -162,7 +180,7 @@ def _is_foreign_table(X: Any) -> bool:
     return not isinstance(X, pd.DataFrame | pd.Series) and hasattr(X, "columns") and hasattr(X, "schema")
 
 
-def as_frame(X: Any) -> pd.DataFrame | None:
+def as_frame(X: Any, always: bool = False) -> pd.DataFrame | None:
     """The table as a pandas frame, unless it is an array with neither names nor times to look after."""
     if isinstance(X, pd.DataFrame):
         return X
@@ -173,7 +191,9 @@ def as_frame(X: Any) -> pd.DataFrame | None:
         names, arrays = (X.column_names, X.columns) if hasattr(X, "column_names") else (X.columns, X.get_columns())
         return pd.DataFrame(dict(enumerate(map(_as_series, arrays)))).set_axis(names, axis=1)
     array = np.asarray(X) if isinstance(X, list | tuple | np.ndarray) else None
-    if array is None or array.ndim != 2 or array.dtype.kind not in "mMOU":
+    if always and (array is None or array.ndim != 2):
+        raise ValueError("with groups, X must be a frame, a dictionary of columns or an array of two dimensions")
+    if array is None or array.ndim != 2 or not (always or array.dtype.kind in "mMOU"):
         return None
     return pd.DataFrame(array if isinstance(X, np.ndarray) else list(X))
 

@@ -18,11 +18,9 @@ from ..grammar.parser import called_names, free_names
 from ..grammar.program import Program
 from ..grammar.shorthand import SHORTHAND
 from ..grammar.units import TableUnits, Unit
-from ..numeric.fitter import FINAL
-from ..numeric.tape import Tapes
 from ..task.dimensions import Dimensions
 from ..task.encoding import Encoding, TemplateLimits
-from ..task.fillings import first_fillings
+from ..task.fillings import polynomial_fillings, straight_filling
 from ..task.informed import InformedTask
 from ..task.regression import RegressionTask
 from ..task.space import SearchSpace
@@ -30,7 +28,6 @@ from ..task.templates import TemplateTask
 from .presets import DefaultPreset
 
 T = TypeVar("T", bound=RegressionTask)
-_ROWS_FOR_FILLINGS = 3000
 
 
 def informed(task: RegressionTask, preset: DefaultPreset, registry: Registry) -> RegressionTask:
@@ -76,34 +73,27 @@ def _within_template(task: RegressionTask, text: str, registry: Registry) -> Tem
     called = set(called_names(text)).intersection(registry.offers[Operator]).difference(library, SHORTHAND)
     operators = (*library.values(), *registry.resolve_all(Operator, sorted(called)))
     encoding = Encoding(Outline.read(text, space.names, operators), space.operators)
-    with np.errstate(all="ignore"):
-        guesses = first_fillings(encoding, task.X, task.y, task.weights, space.box, task.most_inexact_parameters)
-        if not guesses:
-            raise ValueError("it has no finite value on some of the rows, whatever its constants are")
-        values, box = _placeholders(task, encoding, guesses[-1])
-        limits = TemplateLimits(
-            space.limits.max_size, space.limits.bans, space.limits.largest_exponent, encoding=encoding
-        )
-        read = set(free_names(text))
-        space = replace(
-            space,
-            operators=operators,
-            names=(*space.names, *encoding.names),
-            box=(*space.box, *box),
-            columns=tuple(column for column in space.columns if space.names[column] in read) or space.columns,
-            limits=limits,
-            penalties=replace(space.penalties, width=len(space.names)),
-            known_models=(),
-            relations=(),
-            template=encoding,
-            units=space.units and _packed_units(space.units, encoding),
-        )
-        within = _as(TemplateTask, task, X=np.column_stack([task.X, values]), space=space)
-        errors = within.head(_ROWS_FOR_FILLINGS).fit(tapes := Tapes.of(guesses), FINAL).errors
-    fitted = [tapes.program(index, each) for index, each in enumerate(guesses) if errors[index] < np.inf]
-    if not (fitted or encoding.outline.holes):
+    if (straight := straight_filling(encoding, task.X, task.y, task.weights, space.box)) is None:
+        raise ValueError("it has no finite value on some of the rows, whatever its constants are")
+    (values, box), limits, read = _placeholders(task, encoding, straight), space.limits, free_names(text)
+    space = replace(
+        space,
+        operators=operators,
+        names=(*space.names, *encoding.names),
+        box=(*space.box, *box),
+        columns=tuple(column for column in space.columns if space.names[column] in read) or space.columns,
+        limits=TemplateLimits(limits.max_size, limits.bans, limits.largest_exponent, encoding=encoding),
+        penalties=replace(space.penalties, width=len(space.names)),
+        known_models=(),
+        relations=(),
+        template=encoding,
+        units=space.units and _packed_units(space.units, encoding),
+    )
+    within = _as(TemplateTask, task, X=np.column_stack([task.X, values]), space=space)
+    fillings = polynomial_fillings(within, straight)
+    if not (fillings or encoding.outline.holes):
         raise ValueError("no constants were found with which it has a value on all rows and keeps the constraints")
-    return replace(within, space=replace(space, guesses=tuple(fitted or guesses)))
+    return replace(within, space=replace(space, guesses=tuple(fillings or [straight])))
 
 
 def _packed_units(units: Dimensions, encoding: Encoding) -> Dimensions:
@@ -114,6 +104,7 @@ def _packed_units(units: Dimensions, encoding: Encoding) -> Dimensions:
     return Dimensions(TableUnits(tuple(columns), Unit()), (), units.operators, encoding.markers)
 
 
+@np.errstate(all="ignore")
 def _placeholders(task: RegressionTask, encoding: Encoding, filling: Program) -> tuple[Array, list[Interval]]:
     """Values and ranges for the placeholder columns. An argument that changes with the fit may have any range."""
     outline, (values, bodies) = encoding.outline, encoding.unpacked(filling)

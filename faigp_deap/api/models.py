@@ -12,7 +12,7 @@ from ..extension.components import Loss
 from ..extension.registry import Registry
 from ..grammar.operators import Operator
 from ..grammar.program import Program
-from ..io.results import Bundle, Result
+from ..io.results import Bundle, Result, results_of
 from ..io.systems import DYNAMICS, SystemResult
 from .classifier import FaiGPClassifier
 from .estimator import FaiGPRegressor
@@ -27,7 +27,9 @@ from .systems import DynamicalSystem
 
 def model_of(result: Result | Bundle, plugins: Sequence[object] = ()) -> FaiGPRegressor:
     """The one way to a fitted estimator without a search."""
-    return FaiGPRegressor(plugins=plugins)._adopt(result)
+    formula = results_of(result)[0].chosen.formula
+    group = formula.names[formula.groups.labels.column] if formula.groups else None
+    return FaiGPRegressor(plugins=plugins, group=group)._adopt(result)
 
 
 def load(path: str | os.PathLike[str], *, plugins: Sequence[object] = (), operators: Sequence[Operator] = ()) -> Any:

@@ -112,12 +112,10 @@ class DefaultPreset:
         repertoire = repertoire._replace(seeders=(*repertoire.seeders, *SEEDERS_FROM_UNITS))
         overrides = {"configure": self.configure, "algorithm": self.algorithm}
         method = default_method(repertoire, built_in_part(repertoire), self.population_size, **overrides)
-        finishing = Postprocessing(by_score_or_prediction)
-        return Strategy(method, AdaptiveIslands(self.islands), NoiseFloor(), finishing, self._focus)
-
-    @property
-    def _focus(self) -> type[Focus]:
-        return Focus if self.template is None else PartFocus
+        finishing, space = Postprocessing(by_score_or_prediction), task.space
+        # These are slow to fit, so islands work on a plain part, and only their finds are fitted in full.
+        focus = PartFocus if space.template or space.constraints or space.group is not None else Focus
+        return Strategy(method, AdaptiveIslands(self.islands), NoiseFloor(), finishing, focus)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -169,7 +167,8 @@ class PaperPreset(DefaultPreset):
         breeder = partial(PaperOperators, settings=settings, repertoire=repertoire, size=self.population_size)
         method = Method(breeder, self.population_size, self.configure, self.algorithm)
         finishing = Postprocessing(by_score) if self.tidy else Postprocessing(by_penalised_loss, as_found, as_found)
-        return Strategy(method, IslandPolicy(), LossThreshold(self.stop_loss), finishing, self._focus)
+        focus = PartFocus if task.space.template else Focus
+        return Strategy(method, IslandPolicy(), LossThreshold(self.stop_loss), finishing, focus)
 
 
 PRESETS = {"default": DefaultPreset, "paper": PaperPreset}

@@ -23,6 +23,8 @@ from .presets import DefaultPreset
 from .problems import draw_seed
 
 _PROBES = np.array([-7.3, -1.9, -0.6, -0.05, 0.03, 0.4, 0.9, 1.7, 4.1, 23.0])
+# What a checkpoint has for each of these if it is from before they existed.
+_NOTHING_KNOWN: dict[str, Any] = {"units": [], "group": None, "template": "None", "constraints": []}
 _SHARE_OF_THE_TIME = 0.02  # the most that saving may take
 
 
@@ -59,7 +61,7 @@ class Checkpointer:
         self._identity = _identity(config.task, self._preset, self.seed)
         if self.checkpoint is None:
             return None
-        stored = {"units": [], **self.checkpoint.identity}
+        stored = _NOTHING_KNOWN | self.checkpoint.identity
         # A setting that an earlier release did not have cannot have changed.
         changed = [
             name for name, value in self._identity.items() if not is_unchanged(name, stored.get(name, value), value)
@@ -103,7 +105,8 @@ def _identity(task: Task, preset: DefaultPreset, seed: int) -> dict[str, Any]:
     operators = [[each.name, *_rounded(_probed(each))] for each in task.space.operators]
     table = task.space.units and task.space.units.table
     units = [str(each) for each in (*table.columns, table.target)] if table else []
-    return settings | task.fingerprint(_PROBES) | {"seed": seed, "operators": operators, "units": units}
+    known = {"units": units, "group": task.space.group}
+    return settings | task.fingerprint(_PROBES) | {"seed": seed, "operators": operators} | known
 
 
 @np.errstate(all="ignore")

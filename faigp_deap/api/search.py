@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -66,7 +67,15 @@ class Search:
         """Raises a ValueError if the search cannot take this table."""
         inputs, preset, registry = self._counted(inputs), self._preset, self._registry
         return make_task(
-            inputs.X, inputs.y, inputs.weights, inputs.names, preset, registry, self.seed, units=inputs.units
+            inputs.X,
+            inputs.y,
+            inputs.weights,
+            inputs.names,
+            preset,
+            registry,
+            self.seed,
+            units=inputs.units,
+            group=inputs.group,
         )
 
     @cached_property
@@ -102,13 +111,18 @@ class Search:
 
     def _described(self, answer: Answer, inputs: Inputs, settings: Mapping[str, object], clock: Clock) -> Result:
         task, X, y, names, target = self.task, inputs.X, inputs.y, inputs.names, inputs.target
+        if task.space.constraints and not answer.front[answer.choice].error < math.inf:
+            listed = ", ".join(each.name for each in task.space.constraints)
+            raise ValueError(f"no formula was found that keeps the constraints ({listed}), not even a constant")
         outliers, kept = outliers_of(answer, task, X, y), inputs.weights.copy()
         kept[[each.row for each in outliers]] = 0
-        training = replace(Training.of(X, y, kept, names, task.loss), box=task.space.box[: len(names)])
-        chosen = answer.front[answer.choice].program
+        training = replace(
+            Training.of(X, y, kept, names, task.loss), box=task.space.constrained_box or task.space.box[: len(names)]
+        )
+        chosen = task.written(answer.front[answer.choice].program)
         training = under_its_family(with_scatter(training, answer, task))
         training = training.with_noise_about(lambda X: chosen.evaluate(with_twins(X, task.space.origins)))
-        front, choice, rivals = members_of(answer, task, training, target, clock.seconds_left)
+        front, choice, rivals = members_of(answer, task, training, target, clock.seconds_left, inputs.labels)
         described = {"target": target, "has_names": inputs.has_names, "settings": settings}
         result = make_result(front, choice, training, self._registry, rivals=rivals, **described)  # type: ignore[arg-type]
-        return replace(result, outliers=outliers, remarks=remarks_on(task) + training.remarks)
+        return replace(result, outliers=outliers, remarks=remarks_on(task, answer) + training.remarks)

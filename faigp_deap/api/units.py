@@ -23,14 +23,14 @@ def in_units(
     outputs: Sequence[Inputs],
     X_units: ColumnUnits | None,
     y_units: str | Sequence[str] | None,
-    label: int | None = None,
 ) -> list[Inputs]:
-    """The inputs for each output, with their units. The column `label` names groups, and needs none."""
+    """The inputs for each output, with their units. A column of labels needs none."""
     if X_units is None and y_units is None:
         return list(outputs)
     if X_units is None or y_units is None:
         raise ValueError('X_units and y_units go together: give both, with "1" for a pure number')
     names, scales = outputs[0].names, outputs[0].scales or (None,) * len(outputs[0].names)
+    label = outputs[0].group
     if hasattr(X_units, "keys"):
         X_units = _by_name(dict(X_units), names, [bool(each) or at == label for at, each in enumerate(scales)])  # type: ignore[arg-type]
     given, targets = _listed(X_units), _listed(y_units)

@@ -16,6 +16,7 @@ def export(
         str, typer.Option("--to", metavar="LANGUAGE", help="latex, sympy, python, c or spreadsheet.")
     ] = "latex",
     member: options.Member = None,
+    group: Annotated[str | None, typer.Option(metavar="LABEL", help="Only this group's formula.")] = None,
     plugin: options.Plugins = None,
 ) -> None:
     """Print a model's formula as LaTeX, SymPy, Python, C or a spreadsheet formula."""
@@ -24,11 +25,11 @@ def export(
     from ..io.results import results_of
 
     stored = options.load_result(model, plugin, member)
-    print(export_model(stored, language.lower()))
+    print(export_model(stored, language.lower(), group))
     if language.lower() == "spreadsheet":
         results = results_of(stored)
         cells = cell_names(len(names := results[0].names))
-        for index in sorted({index for result in results for index in result.chosen.program.variables()}):
+        for index in sorted({index for result in results for index in result.chosen.formula.of_group(group).columns}):
             say(f"{cells[index]} is {names[index]!r}")
         for line, result in enumerate(results if stored is not results[0] else (), 1):
             say(f"line {line} gives {result.target!r}")

@@ -33,6 +33,13 @@ def fit(
     classify: Annotated[bool, Option("--classify", help="Take the target's numbers as classes, as text is.")] = False,
     features: options.Features = None,
     sigma: options.Sigma = None,
+    group: Annotated[str | None, Option(metavar="COLUMN", help="One form, with constants for each label here.")] = None,
+    template: Annotated[
+        str | None, Option(metavar="TEXT", help="Search only for the unknown functions in, say, a*x + f(y, z).")
+    ] = None,
+    constraint: Annotated[
+        list[str] | None, Option(metavar="SHAPE", help="Such as increasing:dose, positive or bounds:0:1. Repeatable.")
+    ] = None,
     units: Annotated[bool, Option("--units", help="Use the units in the header or in the row under it.")] = False,
     unit: Annotated[list[str] | None, Option(metavar="A=UNIT,B=UNIT", help="Gives units, and implies --units.")] = None,
     seed: Annotated[int, Option(metavar="N", help="Fixes the result, unless --max-time ends the search.")] = 0,
@@ -73,7 +80,9 @@ def fit(
     check_outputs([output, report, checkpoint], [file, *(plugin or ())])
     searching: dict[str, object] = {"guess": guess, "ban": ban, "max-size": max_size, "prior": prior}
     searching |= {"regularizers": regularizers, "cluster": cluster, "islands": islands, "checkpoint": checkpoint}
-    searching["known-models"] = known_models
+    searching |= {"known-models": known_models, "template": template, "constraint": constraint}
+    if formula is not None and (group or constraint):
+        raise ValueError("with --group or --constraint, give the formula as --template")
     if formula is not None and (idle := [flag for flag, value in searching.items() if value is not None]):
         raise ValueError(f"--{idle[0]} steers a search, and with --formula there is none")
     if start and formula is None:
@@ -92,29 +101,44 @@ def fit(
         "encoding": encoding,
         "date_order": date_order,
     }
-    table = options.load_table(file, target, features, sigma=sigma, header_line=header_line, **reading)
+    table = options.load_table(
+        file, target, features, sigma=sigma, header_line=header_line, labels=[group] if group else (), **reading
+    )
     from ..grammar.parser import check_syntax, constant_names
 
     # Before the slow imports, so that a slip in a formula is refused at once.
-    for text in filter(None, [formula, *(guess or ())]):
+    for text in filter(None, [formula, template, *(guess or ())]):
         check_syntax(text)
     constant_names(formula or "", list(table.X))
 
     is_classes = classify or (table.y.ndim == 1 and table.y.dtype.kind == "O")
     uses_units = units or bool(unit)
-    _check_target(table, is_classes, {"formula": formula, "sigma": sigma, "loss": loss, "units": uses_units or None})
+    _check_target(
+        table,
+        is_classes,
+        {"formula": formula, "sigma": sigma, "loss": loss, "group": group, "units": uses_units or None},
+    )
     measures = units_of(table, unit) if uses_units else {"X_units": None, "y_units": None}
     weights = None if table.sigma is None else (table.sigma.min() / table.sigma) ** 2
     plugins, names = tuple(plugin or ()), split_list(operators)
     if formula is None:
         settings = {"guesses": guess and tuple(guess), "max_size": max_size, "bans": _bans(ban), "islands": islands}
+        known = {"template": template, "constraints": constraint and tuple(constraint)}
         curves = split_list(known_models)
         settings["known_models"] = () if curves == ["none"] else curves and tuple(curves)
         components = {"operators": names, "loss": loss, "regularizers": split_list(regularizers), "prior": prior}
         params = {"plugins": plugins, "generations": generations, "max_time": max_time, "n_jobs": cluster or jobs}
         keeping = {"warm_start": resume, "checkpoint": checkpoint, "random_state": seed, "verbose": sys.stderr.isatty()}
-        steering = {**settings, **components, "generations": generations}
-        result = _search(table, weights, measures, is_classes, preset, steering, {**params, **keeping})
+        steering = {**settings, **known, **components, "generations": generations}
+        result = _search(
+            table,
+            weights,
+            measures,
+            is_classes,
+            preset,
+            steering,
+            {**params, **keeping, "group": group and options.spelled_as_in(table, group)},
+        )
     else:
         from ..api.formulas import fit_formula
 
@@ -133,7 +157,7 @@ def _check_target(table: Table, is_classes: bool, flags: dict[str, object]) -> N
         raise ValueError("--classify takes one target")
     if is_classes and given:
         raise ValueError(f"--{given[0]} is for a numeric target, and {table.y.name!r} holds classes")
-    if table.y.ndim > 1 and (single := [flag for flag in given if flag not in ("loss", "units")]):
+    if table.y.ndim > 1 and (single := [flag for flag in given if flag not in ("loss", "group", "units")]):
         raise ValueError(f"--{single[0]} is for one target, and --target names {table.y.shape[1]}")
 
 
@@ -165,7 +189,7 @@ def _search(
         labels, codes = encoded(table.y)
         labels = [int(each) if isinstance(each, float) and each.is_integer() else each for each in labels]
         return find_classes(Relay(for_classes(chosen), params), training_inputs(table.X, codes), labels)
-    outputs = [training_inputs(table.X, column, weights) for column in columns_of(table.y)]
+    outputs = [training_inputs(table.X, column, weights, params["group"]) for column in columns_of(table.y)]
     model = find_outputs(Relay(chosen, params), in_units(outputs, **measures))
     results = tuple(map(with_lines, results_of(model)))
     return replace(model, results=results) if isinstance(model, Bundle) else results[0]

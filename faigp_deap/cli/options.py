@@ -69,6 +69,13 @@ def load_table(file: str, target: str | Sequence[str] | None, features: Sequence
     return table
 
 
+def spelled_as_in(table: Table, name: str) -> str:
+    """A column's name as the file has it, which the reader finds in any case of letters."""
+    from ..io.tables.reader import folded
+
+    return name if name in table.X else next((each for each in table.X if folded(each) == folded(name)), name)
+
+
 def load_result(path: Path, plugins: Sequence[Path] | None, member: str | None) -> Result | Bundle:
     from ..api.loading import read_result
 

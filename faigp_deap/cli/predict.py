@@ -39,6 +39,7 @@ def predict(
     """Print a model's predictions for a table's rows, as CSV."""
     import numpy as np
 
+    from ..io.labels import coded
     from ..io.results import Bundle, results_of
     from ..io.tables import read_columns
     from ..io.times import counted
@@ -48,11 +49,13 @@ def predict(
     if isinstance(stored, Bundle) and stored.kind == "dynamics":
         raise ValueError("this model holds differential equations: load it in Python, and call its simulate")
     formula = results_of(stored)[0].chosen.formula
-    columns = sorted({index for result in results_of(stored) for index in result.chosen.program.variables()})
+    columns = sorted({index for result in results_of(stored) for index in result.chosen.formula.columns})
     names = [formula.names[index] for index in columns]
+    labels = formula.groups.labels if formula.groups else None
     frame, notes = read_columns(
         file,
         names,
+        labels=[formula.names[labels.column]] if labels else (),
         sheet=sheet,
         delimiter=delimiter,
         decimal=decimal,
@@ -64,6 +67,11 @@ def predict(
         say(note)
     X = np.zeros((len(frame), len(formula.names)), order="F")
     for name, index in zip(names, columns):
+        if labels and index == labels.column:
+            X[:, index], warning = coded(frame[name], labels)
+            if warning:
+                say(f"warning: {warning}")
+            continue
         scale = formula.scale(index)
         X[:, index] = counted(frame[name], scale)
         if scale and frame[name].dtype.kind == "f":
@@ -84,7 +92,9 @@ def _warn_of_range(name: str, values: Array, interval: Interval, scale: TimeScal
 
 
 def _cells(column: pd.Series) -> list[Any]:
-    """Numbers as they are, and dates and durations as text that the reader takes back."""
+    """Numbers as they are, and labels, dates and durations as text that the reader takes back."""
+    if column.dtype.kind == "O":
+        return [as_cell(label) if isinstance(label, str) else "" for label in column]
     return (column if column.dtype.kind == "f" else column.astype(str).where(column.notna(), "")).tolist()
 
 

@@ -23,7 +23,7 @@ def predicted_columns(model: Result | Bundle, X: Array, interval: str | None, le
 
 
 def _is_complete(result: Result, X: Array) -> Any:
-    return ~np.isnan(X[:, sorted(result.chosen.program.variables())]).any(axis=1)
+    return ~np.isnan(X[:, result.chosen.formula.columns]).any(axis=1)
 
 
 def _of_numbers(result: Result, X: Array, interval: str | None, level: float) -> dict[str, list[Any]]:

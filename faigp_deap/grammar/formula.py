@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from .expression import Expression, evaluate, lower
-from .intervals import Interval
+from .expression import Expression, constants_first, evaluate, lower
+from .grouping import UNSEEN, Grouping
+from .intervals import ANYTHING, Interval
 from .latex import LatexWriter, to_latex
-from .operators import LOG, Array
+from .operators import CORE, LOG, Array
 from .origins import Origin, spelled_out, twin_ranges, without_twins
+from .parser import parse
 from .program import Program
-from .text import display
+from .text import Writer, display
 from .timescale import TimeScale
 from .units import is_evident
 
@@ -25,7 +27,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Formula:
-    """Every method reads the one `expression`, so what is printed is what is evaluated."""
+    """Every method reads the one `expression`, so what is printed is what is evaluated.
+
+    With `groups`, that of `shown` is printed and evaluated, and its own is the formula for an unseen label.
+    """
 
     program: Program
     names: tuple[str, ...]
@@ -38,6 +43,8 @@ class Formula:
     centred: Program | None = None  # the program as it is printed, over the columns and their twins
     units: tuple[str, ...] = ()  # one for each column, if units were given
     target_unit: str = ""
+    groups: Grouping | None = None
+    constants: int = 0  # the last so many names are those of constants
 
     @staticmethod
     def about(program: Program, names: Sequence[str], box: Sequence[Interval], origins: Sequence[Origin]) -> Formula:
@@ -55,7 +62,46 @@ class Formula:
     @cached_property
     def expression(self) -> Expression:
         written = lower(self.centred or self.program, twin_ranges(self.box, self.origins), self.guard_zero)
-        return spelled_out(written, len(self.names), self.origins)
+        written = spelled_out(written, len(self.names), self.origins)
+        return constants_first(written, len(self.names) - self.constants) if self.constants else written
+
+    @cached_property
+    def shown(self) -> Formula:
+        """The formula with each constant that varies by group as one more column."""
+        return self._with_numbers(self.groups, UNSEEN, self.groups.varying) if self.groups else self
+
+    def of_group(self, label: object) -> Formula:
+        """The plain formula with one group's numbers. With None, the formula itself."""
+        if label is None:
+            return self
+        if not self.groups:
+            raise ValueError(f"the model was fitted without groups, so it has none called {label!r}")
+        if (code := self.groups.labels.code(label)) == UNSEEN:
+            known = self.groups.labels.known
+            raise ValueError(
+                f"there is no group {label!r}; they are {', '.join(map(repr, known[:12]))}{', ...' * bool(known[12:])}"
+            )
+        return self._with_numbers(self.groups, code, ())
+
+    def _with_numbers(self, groups: Grouping, code: int, left_open: tuple[str, ...]) -> Formula:
+        """A column about its origin is read as its twin, or the numbers would be multiplied into the bracket."""
+        text, twins = groups.template, [f"\0{column}" for column, _ in self.origins]
+        for twin, (column, value) in zip(twins, self.origins):
+            bracket = f"({Writer().name(self.names[column])} {'-' if value > 0 else '+'} {abs(value):.15g})"
+            text = text.replace(bracket, f"(`{twin}`)")
+        names, box = (*self.names, *left_open), (*self.box, *[ANYTHING] * len(left_open))
+        operators = CORE | {part.operator.name: part.operator for part in self.program.nodes()}
+        program = parse(
+            text, (*names, *twins), operators.values(), dict(zip(groups.names, groups.table[code].tolist()))
+        )
+        plain = Formula.about(program, names, box, self.origins)
+        changes = {name: getattr(plain, name) for name in ("program", "names", "box", "origins", "centred")}
+        return replace(self, groups=None, constants=len(left_open), **changes)
+
+    @property
+    def columns(self) -> list[int]:
+        """The columns that it takes to predict."""
+        return sorted(self.program.variables() | ({self.groups.labels.column} if self.groups else set()))
 
     def scale(self, column: int) -> TimeScale | None:
         return self.scales[column] if self.scales else None
@@ -75,14 +121,17 @@ class Formula:
         return [(name, unit) for name, unit, scale in named if not (scale or is_evident(unit, name))]
 
     def predict(self, X: Array) -> Array:
-        return evaluate(self.expression, X)
+        """With groups, their column holds codes."""
+        if groups := self.groups:
+            X = np.column_stack([X, groups.table[:, groups.places][groups.labels.codes_in(X)]])
+        return evaluate(self.shown.expression, X)
 
     def text(self, digits: int | Literal["enough"] | None = "enough") -> str:
         """With None, every digit."""
-        return display(self.expression, self.names, self.digits if digits == "enough" else digits)
+        return display(self.shown.expression, self.shown.names, self.digits if digits == "enough" else digits)
 
     def latex(self, digits: int | Literal["enough"] | None = "enough") -> str:
-        return to_latex(self.expression, self.names, self.digits if digits == "enough" else digits)
+        return to_latex(self.shown.expression, self.shown.names, self.digits if digits == "enough" else digits)
 
     def sympy(self) -> sympy.Expr:
         from .symbolic import to_sympy
@@ -93,5 +142,5 @@ class Formula:
         return self.text()
 
     def _repr_latex_(self) -> str:
-        writer = LatexWriter(self.names, self.digits, pretty=True, any_script=True)
-        return f"$\\displaystyle {writer.write(self.expression)}$"
+        writer = LatexWriter(self.shown.names, self.digits, pretty=True, any_script=True)
+        return f"$\\displaystyle {writer.write(self.shown.expression)}$"

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..grammar.scatter import COUNT_SCATTERS, SCATTERS, CountScatter, Scatter
 from .fields import DamagedError, count, field, finite_or_none, number, optional
-from .results import FrontMember, Outlier, Result, Uncertainty
+from .results import Axes, FrontMember, Outlier, Result, Uncertainty
 
 
 def noise_as_json(result: Result) -> dict[str, Any]:
@@ -39,19 +39,26 @@ def noise_from_json(document: dict[str, Any]) -> dict[str, Any]:
     return {"scatter": scatter, "outliers": tuple(outliers), "remarks": tuple(remarks)}
 
 
+def axes_as_json(axes: Axes) -> list[list[float | None]]:
+    return [list(map(finite_or_none, axis)) for axis in axes]
+
+
+def axes_from_json(stored: Any, constants: int) -> Axes:
+    is_short = isinstance(stored, list) and len(stored) <= constants
+    if not (is_short and all(isinstance(axis, list) and len(axis) == constants for axis in stored)):
+        raise DamagedError("'axes' must be lists with a number for each constant")
+    return tuple(tuple(number({"axes": value}, "axes") for value in axis) for axis in stored)
+
+
 def uncertainty_as_json(member: FrontMember) -> dict[str, Any] | None:
     if member.uncertainty is None:
         return None
     axes, freedom, deviation = member.uncertainty
-    rows = [list(map(finite_or_none, axis)) for axis in axes]
-    return {"axes": rows, "freedom": freedom, "deviation": finite_or_none(deviation)}
+    return {"axes": axes_as_json(axes), "freedom": freedom, "deviation": finite_or_none(deviation)}
 
 
 def uncertainty_from_json(record: dict[str, Any] | None, constants: int) -> Uncertainty | None:
     if record is None:
         return None
-    stored = field(record, "axes", list)
-    if len(stored) > constants or not all(isinstance(axis, list) and len(axis) == constants for axis in stored):
-        raise DamagedError("'axes' must be lists with a number for each constant")
-    axes = tuple(tuple(number({"axes": value}, "axes") for value in axis) for axis in stored)
+    axes = axes_from_json(field(record, "axes", list), constants)
     return Uncertainty(axes, count(record, "freedom", 1), number(record, "deviation"))

@@ -19,12 +19,13 @@ from ..grammar.timescale import UNITS, TimeScale
 from .atomic import write_text
 from .evidence import noise_as_json, noise_from_json, uncertainty_as_json, uncertainty_from_json
 from .fields import DamagedError, count, field, finite_or_none, number, optional
+from .knowledge import knowledge_as_json, labels_as_json, labels_from_json, with_knowledge
 from .results import BUNDLE_KINDS, Bundle, Constant, FrontMember, Result
 from .stored_units import constant_units_as_json, constant_units_from_json, table_units_as_json, table_units_from_json
 
 FORMAT = "faigp-model"
-VERSION = 2  # Version 1 lacks the keys that are optional here.
-MAX_BYTES = 4 * 2**20
+VERSION = 3  # Earlier versions lack keys that are optional here.
+MAX_BYTES = 64 * 2**20  # room for some ten thousand groups
 MAX_MEMBERS = 500
 MAX_TOTAL_NODES = 20_000
 
@@ -32,10 +33,10 @@ MAX_TOTAL_NODES = 20_000
 FindOperator = Callable[[str, str | None], Operator]
 
 
-def constants_as_json(member: FrontMember) -> dict[str, dict[str, float | None]]:
+def constants_as_json(constants: Mapping[str, Constant]) -> dict[str, dict[str, float | None]]:
     return {
         name: {key: finite_or_none(value) for key, value in constant._asdict().items()}
-        for name, constant in member.constants.items()
+        for name, constant in constants.items()
     }
 
 
@@ -84,6 +85,7 @@ def _result_as_text(result: Result) -> str:
         "ranges": result.chosen.formula.box,
         **times_as_json(result.chosen.formula),
         **table_units_as_json(result.chosen.formula),
+        "groups": labels_as_json(result.chosen.formula),
         "rows": result.rows,
         "loss": result.loss,
         "is_least_squares": result.is_least_squares,
@@ -100,7 +102,7 @@ def _result_as_text(result: Result) -> str:
 def _member_as_json(member: FrontMember) -> dict[str, Any]:
     return {
         "template": member.template,
-        "constants": constants_as_json(member),
+        "constants": constants_as_json(member.constants),
         **{key: finite_or_none(getattr(member, key)) for key in ("loss", "r2", "rmse", "score")},
         "evaluations": int(member.evaluations),
         "digits": member.formula.digits,
@@ -110,6 +112,7 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
         "known_model": member.known_model,
         "uncertainty": uncertainty_as_json(member),
         **constant_units_as_json(member),
+        **knowledge_as_json(member),
     }
 
 
@@ -189,8 +192,9 @@ def _result(document: dict[str, Any], find_operator: FindOperator) -> Result:
     if not 0 < len(records) <= MAX_MEMBERS - len(rivals):
         raise DamagedError(f"'front' must have from 1 to {MAX_MEMBERS} members")
     front, nodes, scales = [], 0, _time_scales(document, names) | table_units_from_json(document, names)
+    labels = labels_from_json(document, len(names))
     for record in records + rivals:
-        member = _member(record, names, box, operators)
+        member = with_knowledge(_member(record, names, box, operators), record, labels, operators)
         front.append(replace(member, formula=replace(member.formula, **scales)))
         nodes += _parts_of(record["program"])
         if nodes > MAX_TOTAL_NODES:

@@ -24,10 +24,21 @@ class Constant(NamedTuple):
     high: float
 
 
+Axes = tuple[tuple[float, ...], ...]  # independent changes of the constants, each of one standard error
+
+
+class TemplatePart(NamedTuple):
+    """What went into one hole of a template, as a formula over its arguments and with its constants' names."""
+
+    name: str
+    formula: Formula
+    template: str
+
+
 class Uncertainty(NamedTuple):
     """What a formula's band is worked out from."""
 
-    axes: tuple[tuple[float, ...], ...]  # independent changes of the constants, each of one standard error
+    axes: Axes
     freedom: int
     deviation: float  # of a row of mean weight, on the scale where the scatter has one size
 
@@ -59,6 +70,8 @@ class FrontMember:
     known_model: str | None = None  # the name of the textbook curve that it is
     uncertainty: Uncertainty | None = None
     units: ConstantUnits | None = None  # if the table had any
+    group_axes: tuple[Axes, ...] = ()  # for each label, and last for an unseen one
+    parts: tuple[TemplatePart, ...] = ()
 
     @property
     def program(self) -> Program:

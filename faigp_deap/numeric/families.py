@@ -32,22 +32,27 @@ class Families(ABC):
 class TapeFamilies(Families):
     """Tapes, whose free constants are open.
 
-    `ties` numbers them within their tapes, in the order of the rows. Those with one number are one constant.
+    With `linked`, other tapes are evaluated in their place. Each free constant of those comes with the number that it
+    has within the tape that it stands for, so one constant may appear in several places, or in none.
     """
 
     def __init__(
-        self, tapes: Tapes, operators: Sequence[Operator], protected_log: bool, ties: Indices | None = None
+        self,
+        tapes: Tapes,
+        operators: Sequence[Operator],
+        protected_log: bool,
+        linked: tuple[Tapes, Indices] | None = None,
     ) -> None:
-        self._tapes, self._library = tapes, (operators, protected_log)
         rows, fields = np.nonzero(tapes.free)
-        self.owners = tapes.owners[rows]
-        self.numbers = np.arange(len(rows)) - np.searchsorted(self.owners, self.owners) if ties is None else ties
-        self._is_tied = ties is not None
-        shape = len(tapes.starts) - 1, int(self.numbers.max(initial=0)) + 1
+        owners = tapes.owners[rows]
+        numbers = np.arange(len(rows)) - np.searchsorted(owners, owners)
+        shape = len(tapes.starts) - 1, int(numbers.max(initial=0)) + 1
         self.start, self.is_used, self.is_exponent = np.zeros(shape), np.zeros(shape, bool), np.zeros(shape, bool)
-        places = self.owners, self.numbers
-        self.start[places], self.is_used[places] = tapes.rows[tapes.free], True
-        self.is_exponent[places] = fields == EXPONENT
+        self.start[owners, numbers], self.is_used[owners, numbers] = tapes.rows[tapes.free], True
+        self.is_exponent[owners, numbers] = fields == EXPONENT
+        self._library, self._is_tied = (operators, protected_log), linked is not None
+        self._tapes, self._numbers = linked if linked else (tapes, np.asarray(numbers, dtype=np.int64))
+        self._owners = self._tapes.owners[np.nonzero(self._tapes.free)[0]]
 
     def on(self, points: Array) -> Evaluate:
         """The kernels see the blocks side by side, as further columns, and a copy of each tape for each block."""
@@ -58,8 +63,8 @@ class TapeFamilies(Families):
         def evaluate(which: Indices, constants: Array) -> tuple[Array, Array]:
             chosen = np.zeros(len(self.start), bool)
             chosen[which] = True
-            some, slots = self._tapes.subset(chosen), chosen[self.owners]
-            owners, numbers = (np.cumsum(chosen) - 1)[self.owners[slots]], self.numbers[slots]
+            some, slots = self._tapes.subset(chosen), chosen[self._owners]
+            owners, numbers = (np.cumsum(chosen) - 1)[self._owners[slots]], self._numbers[slots]
             rows = np.tile(some.rows, (blocks, 1, 1))
             rows[:, some.free] = constants[owners, :, numbers].T
             rows[:, some.rows[:, KIND] == VARIABLE, ARGUMENT] += width * block_numbers

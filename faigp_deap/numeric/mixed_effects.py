@@ -1,13 +1,11 @@
 """Levenberg–Marquardt for constants that may differ between groups, and may be bound by inequalities.
 
-This is a nonlinear mixed-effects model, linearised about each group's constants as by Lindstrom and Bates. Every
-constant starts out free to vary. The variances follow MacKay's fixed point, and one whose evidence does not pay its
-price becomes 0. With a single group it is plain least squares.
+This is a nonlinear mixed-effects model, linearised about each group's constants as by Lindstrom and Bates. With a
+single group it is plain least squares.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,20 +15,14 @@ import numpy as np
 from ..grammar.operators import Array
 from .blocks import Blocks
 from .families import Families
-from .mixed_equations import LEAST_DAMPING, MixedEquations, Moments, axes_of, moments_of, precisions
+from .mixed_equations import LEAST_DAMPING, MixedEquations, Moments, Step, axes_of, moments_of, precisions
 from .solver import Effort
 from .tape import Flags, Indices
+from .variances import Spread, VarianceSelector
 
-# In nats, besides half the logarithm of the number of groups. A shared constant then seems to vary once in a hundred.
-_PRICE_OF_VARYING = 1.5
-# Variances times the precision that one group gives: loose at first, and never so low that one could not recover.
-_FIRST_VARIANCE, _LEAST_VARIANCE, _MOST_VARIANCE = 100.0, 1e-3, 1e15
-# A variance is judged once a step gains less than this share, since misfit hides variation, or after so many steps.
-_SETTLED, _MOST_STEPS_TO_SETTLE = 0.05, 8
 _FIRST_DAMPING, _MOST_DAMPING, _EASING, _STIFFENING = 1e-4, 1e4, 0.1, 30.0
 _ROUNDING_ERROR = 1e-31  # of the squared sum, relative to the target's
-_PATIENCE = 5  # a fit is abandoned if repeating its last gain this often would not reach its cutoff
-_ACTIVE_SET_STEPS = 8
+_ACTIVE_SET_STEPS = 6
 
 # Like `Evaluate`, with a block for each group. Its values are penalised as residuals wherever they are negative.
 Margins = Callable[[Indices, Array], tuple[Array, Array]]
@@ -83,12 +75,11 @@ class MixedFit:
     ) -> None:
         self.families, self._blocks, self._moves = families, blocks, moves & families.is_used
         self._evaluate, self._y = families.on(X[blocks.rows]), y[blocks.rows]
-        self._price = _PRICE_OF_VARYING + math.log(blocks.group_count) / 2
         self._all = np.arange(len(families.start))
         deviations = np.zeros((len(self._all), blocks.group_count, families.start.shape[1]))
         self._restart(root_weights, families.start.copy(), deviations)
-        may_vary = families.is_used & (blocks.group_count > 1)
-        self.variances = may_vary * _FIRST_VARIANCE / precisions(self._point.gram)
+        self.variances = np.zeros(families.start.shape)
+        self._selector = VarianceSelector(families.is_used, blocks.group_count, blocks.row_count)
 
     def _restart(self, root_weights: Array, shared: Array, deviations: Array) -> None:
         weights = root_weights[:, self._blocks.rows] * self._blocks.is_real
@@ -110,49 +101,47 @@ class MixedFit:
         bounds = margins(which, constants) if margins else (pull[..., :0], gram[..., :0])
         return _Point(shared, deviations, np.array(values), squares, gram, pull, *bounds)
 
-    def descend(self, effort: Effort, cutoffs: Array | None = None) -> None:
-        """Fit the constants and their variances. A formula that is not on course for its cutoff is abandoned."""
-        self._iterate(self._all, self._point, effort, cutoffs, None)
+    def descend(self, effort: Effort) -> None:
+        """Fit the constants and their variances."""
+        self._iterate(self._all, self._point, effort, None)
 
     def descend_within(self, margins: Margins, which: Indices, effort: Effort) -> None:
         """Fit the constants of some formulas so that no margin is negative. The variances stay."""
         point = self._at(which, self._point.shared[which], self._point.deviations[which], margins)
-        self._iterate(which, point, effort, None, margins)
+        self._iterate(which, point, effort, margins)
         self._point[which] = self._at(which, point.shared, point.deviations, None)
 
-    def _iterate(
-        self, which: Indices, point: _Point, effort: Effort, cutoffs: Array | None, margins: Margins | None
-    ) -> None:
+    def _iterate(self, which: Indices, point: _Point, effort: Effort, margins: Margins | None) -> None:
         """`point` holds the formulas at `which`, and is changed in place."""
         rounding = _ROUNDING_ERROR * np.sum((self._weights[which] * self._y) ** 2, axis=(1, 2))
         live, damping = np.flatnonzero(point.squares < np.inf), np.full(len(which), _FIRST_DAMPING)
-        for step in range(effort.steps):
+        for steps_left in reversed(range(effort.steps)):
             if not len(live):
                 break
             old, places = point[live], which[live]
             variances = self.variances[places]
-            equations, shared, own = self._step(old, variances, self._moves[places], damping[live])
+            equations, step = self._step(old, variances, self._moves[places], damping[live])
             limits = np.where(self.families.is_exponent[places], effort.largest_exponent, np.inf)
-            new = self._at(places, (old.shared + shared).clip(-limits, limits), old.deviations + own, margins)
+            new = self._at(places, (old.shared + step.shared).clip(-limits, limits), old.deviations + step.own, margins)
             gain = np.nan_to_num(np.log(old.cost(variances) / new.cost(variances)), nan=-np.inf)
-            moved = gain > 0
-            point[live[moved]] = new[moved]
-            damping[live] = np.maximum(damping[live] * np.where(moved, _EASING, _STIFFENING), LEAST_DAMPING)
+            point[live[gain > 0]] = new[gain > 0]
+            damping[live] = np.maximum(damping[live] * np.where(gain > 0, _EASING, _STIFFENING), LEAST_DAMPING)
             is_done = (np.abs(gain) < effort.tolerance) | (damping[live] > _MOST_DAMPING)
             is_done |= point.squares[live] <= rounding[live]
-            if variances.any() and margins is None:
-                may_drop = ((gain < _SETTLED) | (step >= _MOST_STEPS_TO_SETTLE)) & (step < effort.steps - 1)
-                is_done &= ~self._adapt(places, point[live], equations.shrinkage, may_drop)
-            if cutoffs is not None and step:
-                rough = point.squares[live] * np.prod(equations.shrinkage ** (-1 / self._blocks.row_count), axis=(1, 2))
-                is_done |= moved & (
-                    np.log(rough / self._blocks.row_count / cutoffs[live]) > _PATIENCE * gain + _SETTLED
+            if self._blocks.group_count > 1 and margins is None and steps_left:
+                now = point[live]
+                spread = Spread(
+                    now.deviations,
+                    now.squares,
+                    now.prior_cost(variances),
+                    precisions(now.gram),
+                    damping[live] > _FIRST_DAMPING,
                 )
+                self.variances[places] = self._selector.renewed(places, variances, spread, equations, step, gain)
+                is_done &= np.all((self.variances[places] > 0) == (variances > 0), axis=1)
             live = live[~is_done]
 
-    def _step(
-        self, point: _Point, variances: Array, moves: Flags, damping: Array
-    ) -> tuple[MixedEquations, Array, Array]:
+    def _step(self, point: _Point, variances: Array, moves: Flags, damping: Array) -> tuple[MixedEquations, Step]:
         """With margins, the step is sought anew until those that it leaves negative are those that it allowed for."""
         moments, scales, active = Moments(point.gram, point.pull), precisions(point.gram), point.margins < 0
         for _ in range(_ACTIVE_SET_STEPS):
@@ -160,27 +149,12 @@ class MixedFit:
                 more = moments_of(point.margin_slopes * active[:, :, None], -point.margins)
                 moments = Moments(point.gram + more.gram, point.pull + more.pull)
             equations = MixedEquations(moments.gram, variances, moves, damping, scales)
-            shared, own = equations.step(moments.pull, point.deviations)
-            own = np.where(variances[:, None] > 0, own, -point.deviations)
-            reached = point.margins + ((shared[:, None] + own)[:, :, None] @ point.margin_slopes)[:, :, 0]
+            step = equations.step(moments.pull, point.deviations)
+            step = step._replace(own=np.where(variances[:, None] > 0, step.own, -point.deviations))
+            reached = point.margins + ((step.shared[:, None] + step.own)[:, :, None] @ point.margin_slopes)[:, :, 0]
             if np.array_equal(active, active := reached < 0):
                 break
-        return equations, shared, own
-
-    def _adapt(self, places: Indices, point: _Point, shrinkage: Array, may_drop: Flags) -> Flags:
-        """Renew the variances, and set the weakest to 0 if it does not pay. Says which formulas have lost one."""
-        variances, precision = self.variances[places], precisions(point.gram)
-        determined, varies = np.sum(1 - shrinkage, axis=1), variances > 0
-        noise = point.squares / np.maximum(self._blocks.row_count - determined.sum(axis=1), 1) + 1e-300
-        # The Savage–Dickey ratio: how much less likely the rows have made it that all deviations are 0.
-        surprise = point.deviations**2 / (noise[:, None] * variances)[:, None] / shrinkage
-        evidence = np.where(varies, np.sum(surprise + np.log(shrinkage), axis=1) / 2, np.inf)
-        renewed = np.sum(point.deviations**2, axis=1) / (np.maximum(determined, 1e-12) * noise[:, None])
-        renewed = np.where(varies, renewed.clip(_LEAST_VARIANCE / precision, _MOST_VARIANCE / precision), 0.0)
-        drops = may_drop & (evidence.min(axis=1) < self._price)
-        renewed[drops, evidence.argmin(axis=1)[drops]] = 0
-        self.variances[places] = renewed
-        return drops
+        return equations, step
 
     @property
     def shared(self) -> Array:
@@ -221,7 +195,7 @@ class MixedFit:
         if not self.variances.any():
             return np.ones(len(self._all)), np.zeros(len(self._all))
         equations, point = self._equations(), self._point
-        nats = equations.log_determinant / 2 + self._price * np.count_nonzero(self.variances, axis=1)
+        nats = equations.log_determinant / 2 + self._selector.price * np.count_nonzero(self.variances, axis=1)
         factors = (1 + point.prior_cost(self.variances) / (point.squares + 1e-300)) * np.exp(
             2 * nats / self._blocks.row_count
         )

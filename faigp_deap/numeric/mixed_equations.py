@@ -25,6 +25,14 @@ class Moments(NamedTuple):
     pull: Array  # Jᵀr
 
 
+class Step(NamedTuple):
+    """The changes of the shared constants and of the deviations, and the pull that each group has left after them."""
+
+    shared: Array
+    own: Array
+    left: Array
+
+
 def moments_of(slopes: Array, residuals: Array) -> Moments:
     return Moments(slopes @ slopes.mT, (slopes @ residuals[..., None])[..., 0])
 
@@ -59,19 +67,26 @@ class MixedEquations:
         self._variances = variances[:, None] * self._units**2
         self._widened = identity + self._gram * self._variances[..., None, :]
         self._eliminator = _inverse(self._widened) if variances.any() else self._widened
+        self._unexplained = self._eliminator @ self._gram
         both = moves[:, :, None] & moves[:, None, :]
-        reduced = np.where(both, np.sum(self._eliminator @ self._gram, axis=1), identity)
+        reduced = np.where(both, self._unexplained.sum(axis=1), identity)
         sizes = np.sqrt(np.abs(np.einsum("tkk->tk", reduced))) + 1e-150
         outer = sizes[:, :, None] * sizes[:, None, :]
         self._shared_covariance = both * _inverse(reduced / outer) / outer
 
-    def step(self, pull: Array, deviations: Array) -> tuple[Array, Array]:
-        """The changes of the shared constants and of the deviations."""
+    def step(self, pull: Array, deviations: Array) -> Step:
         pull, deviations = pull / self._units, deviations * self._units
-        total = _times(self._eliminator, pull + _times(self._gram, deviations)).sum(axis=1)
-        shared = _times(self._shared_covariance, total)[:, None]
+        own_pull = _times(self._eliminator, pull + _times(self._gram, deviations))
+        shared = _times(self._shared_covariance, own_pull.sum(axis=1))[:, None]
         own = self._variances * _times(self._eliminator, pull - _times(self._gram, shared))
-        return (shared / self._units)[:, 0], (own - _times(self._eliminator.mT, deviations)) / self._units
+        own -= _times(self._eliminator.mT, deviations)
+        left = (own_pull - _times(self._unexplained, shared)) * self._units
+        return Step((shared / self._units)[:, 0], own / self._units, left)
+
+    @property
+    def spare_precisions(self) -> Array:
+        """How tightly each group's rows hold each constant, beyond what its deviations can make up for."""
+        return np.einsum("tgkk->tgk", self._unexplained).clip(0) * self._units**2
 
     @property
     def shrinkage(self) -> Array:

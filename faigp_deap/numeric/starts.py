@@ -56,7 +56,7 @@ def least_squares_fits(curve: Curve, given: Mapping[int, float]) -> list[Array]:
         if len(given) == count:
             starts = np.array([[given[index] for index in range(count)]], dtype=np.float64)
         else:
-            starts = _race(sample, given)
+            starts = race(sample, given)
         fits = [polish(curve, start) for start in starts if curve.errors(start) < np.inf]
         errors = [float(curve.errors(fit)) for fit in fits]
         # Of equally good fits, such as ±width, the one with fewer negative constants is what people mean.
@@ -83,7 +83,8 @@ def polish(curve: Curve, start: Array) -> Array:
     return outcome.x * units
 
 
-def _race(curve: Curve, given: Mapping[int, float]) -> Array:
+def race(curve: Curve, given: Mapping[int, float]) -> Array:
+    """The few best of many starts, each taken most of the way to its optimum."""
     starts = _draw(curve)
     for index, value in given.items():
         starts[:, index] = value

@@ -93,8 +93,12 @@ def _spread(member: FrontMember, result: Result, X: Array, prediction: Array, ki
     if axes:
         operators = [part.operator for part in formula.program.nodes()]
         template = written_template(member.template, formula.names, tuple(member.constants), operators, formula.box)
-        jacobian = template.linearise(X, np.array([each.value for each in member.constants.values()]))[1]
-        variance = np.maximum(
-            variance, np.sum((jacobian @ np.transpose(axes)) ** 2, 1) / result.scatter.size(values) ** 2
-        )
+        if groups := formula.groups:
+            codes = groups.labels.codes_in(X)
+            jacobian = template.linearise(X[..., None], groups.table[codes])[1]
+            moves = (jacobian @ np.array(member.group_axes)[codes].mT)[:, 0]
+        else:
+            jacobian = template.linearise(X, np.array([each.value for each in member.constants.values()]))[1]
+            moves = jacobian @ np.transpose(axes)
+        variance = np.maximum(variance, np.sum(moves**2, 1) / result.scatter.size(values) ** 2)
     return result.scatter.gap(values, prediction), np.sqrt(variance + (kind == "observation") * deviation**2)

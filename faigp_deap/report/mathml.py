@@ -13,11 +13,11 @@ _OPEN, _CLOSE = "<mrow><mo>(</mo><mrow>", "</mrow><mo>)</mo></mrow>"
 
 
 def to_mathml(formula: Formula, target: str | None = None) -> str:
-    writer = _MathWriter(formula.names, formula.digits, pretty=True)
+    writer = _MathWriter(formula.shown.names, formula.digits, pretty=True)
     left = "" if target is None else writer.name(target) + "<mo>=</mo>"
     # Writer joins terms with bare signs. Those in names are entities by now, and those in numbers are typographic.
     right = re.sub(
-        r" ?([-+]) ?", lambda sign: f"<mo>{sign[1].replace('-', '−')}</mo>", writer.write(formula.expression)
+        r" ?([-+]) ?", lambda sign: f"<mo>{sign[1].replace('-', '−')}</mo>", writer.write(formula.shown.expression)
     )
     return f'<math displaystyle="true">{left}{right}</math>'
 

@@ -13,6 +13,7 @@ from typing import Any
 from ..io.exports import export
 from ..io.results import Result
 from . import plots, summary
+from .groups import group_rows
 from .mathml import to_mathml
 from .notes import close_rivals, notes_on
 
@@ -43,10 +44,15 @@ def sections(result: Result, points: plots.Points, place: int = 0) -> list[str]:
         *(f'<p class="note">{escape(note)}</p>' for note in notes_on(result)),
         f'<img alt="The fit over the data, its residuals and the front" src="{plotted}">',
     ]
+    if chosen.parts:
+        parts += ["<h2>Template</h2><pre>" + escape("\n".join(summary.part_lines(result))) + "</pre>"]
     if summary.shows_constants(chosen):
         parts += [f"<h2>Constants</h2><pre>{escape(summary.template_line(result))}</pre>"]
     if rows := summary.constant_rows(chosen):
         parts += [table(rows[0], (map(escape, row) for row in rows[1:]))]
+    if rows := group_rows(chosen):
+        parts += ["<h2>Constants by group</h2><p>Each with its standard error.</p>"]
+        parts += [table(list(map(escape, rows[0])), (map(escape, row) for row in rows[1:]))]
     if len(result.front) > 1:
         rows = [(*summary.front_cells(result, i), to_mathml(each.formula)) for i, each in enumerate(result.front)]
         parts += ["<h2>The front</h2><p>The best formula of each size. A lower score is better.</p>"]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..grammar.formula import Formula
 from ..grammar.operators import Array
 from ..grammar.timescale import TimeScale
 from ..grammar.units import is_evident
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 SIZE = (11.0, 3.5)  # inches
 _MOST_POINTS, _MOST_POOLS = 3_000, 20
+_MOST_CURVES, _MOST_IN_A_LEGEND = 60, 14
 _LOGARITHMIC_SPAN = 100
 _DATA, _MODEL = "#1f5f99", "#c8431f"
 
@@ -95,14 +97,19 @@ def _draw_values(panels: Sequence[Axes], result: Result, points: Points) -> None
         label = result.names[columns[0]]
 
     _scatter(panels[0], across, points.y, points.sigma)
-    panels[0].plot(grid, curve, color=_MODEL, linewidth=1.4, zorder=3 if len(across) > 100 else 1)
-    if len(columns) == 1 and has_band(result):
+    if not (formula.groups and len(columns) == 1):
+        panels[0].plot(grid, curve, color=_MODEL, linewidth=1.4, zorder=3 if len(across) > 100 else 1)
+    if formula.groups:
+        _draw_groups(panels[0], formula, points.X, (across, points.y), (grid, along) if len(columns) == 1 else None)
+    elif len(columns) == 1 and has_band(result):
         panels[0].fill_between(grid, *band(result, along), color=_MODEL, alpha=0.18, linewidth=0, label="95% band")
     if aside.any():
         for panel, heights in zip(panels, (points.y, points.y - prediction)):
             panel.plot(across[aside], heights[aside], "x", color="black", markersize=11, label="set aside")
     if panels[0].get_legend_handles_labels()[0]:
-        panels[0].legend(frameon=False)
+        size, across_the_legend = ("x-small", 2) if formula.groups else (None, 1)
+        for text in panels[0].legend(frameon=False, fontsize=size, ncols=across_the_legend).get_texts():
+            text.set(parse_math=False, usetex=False)
     if wide and _spans_decades(points.y):
         panels[0].set_yscale("log")
     elif spread := np.ptp(points.y):  # a pole between the points must not flatten them
@@ -115,6 +122,26 @@ def _draw_values(panels: Sequence[Axes], result: Result, points: Points) -> None
     _label(panels[1], "Residuals", label, f"{result.target} − prediction")
     for panel in panels[:2] if wide else ():
         panel.set_xscale("log")
+
+
+def _draw_groups(
+    panel: Axes, formula: Formula, X: Array, points: tuple[Array, Array], curve: tuple[Array, Array] | None
+) -> None:
+    """A colour for each group's points and, given places on the axis and a row for each, for its curve."""
+    from matplotlib import colormaps
+
+    assert formula.groups
+    labels, codes = formula.groups.labels, formula.groups.labels.codes_in(X)
+    shown = np.unique(codes[codes >= 0])[:_MOST_CURVES].tolist()
+    palette = colormaps["tab10" if len(shown) <= 10 else "tab20"]
+    for place, code in enumerate(shown):
+        # The space keeps Matplotlib from hiding a label that starts with an underscore.
+        name = " " + printable(str(labels.known[code]))[:20] if len(shown) <= _MOST_IN_A_LEGEND else None
+        rows, colour = codes == code, palette(place % palette.N)
+        panel.plot(points[0][rows], points[1][rows], "o", color=colour, markersize=5, zorder=4, label=name)
+        if curve:
+            along = np.where(np.arange(X.shape[1]) == labels.column, code, curve[1])
+            panel.plot(curve[0], formula.predict(along), color=colour, linewidth=1.1)
 
 
 def _with_unit(name: str, unit: TimeScale | str | None) -> str:

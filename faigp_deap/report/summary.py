@@ -6,16 +6,19 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from ..grammar.text import Writer
 from ..io.exports.languages import sympy_text
 from ..io.fields import finite_or_none
 from ..io.models import constants_as_json, times_as_json
 from ..io.results import Constant, FrontMember, Result
 from ..io.stored_units import constant_units_as_json, table_units_as_json
+from .groups import group_constants, group_line, group_rows
 from .notes import close_rivals, notes_on
 
 CONSTANT_HEADINGS = ("constant", "value", "standard error", "95% interval")
 FRONT_HEADINGS = ("#", "size", "R²", "RMSE", "score", "formula")
 RIVAL_HEADINGS = ("close rival", *FRONT_HEADINGS[1:])
+_MOST_GROUPS = 30
 
 
 def printable(text: str) -> str:
@@ -40,7 +43,17 @@ def legend(result: Result) -> list[str]:
     formula = result.chosen.formula
     units = ", ".join(f"{name} in {unit}" for name, unit in formula.measured(result.target))
     times = [f"where {name} is in {scale}" for name, scale in formula.timed(result.target)]
-    return times + [f"with {units}"] * bool(units)
+    return times + group_line(result.chosen) + [f"with {units}"] * bool(units)
+
+
+def part_lines(result: Result) -> list[str]:
+    """The user's template, and what went into each of its holes."""
+    chosen = result.chosen
+    lines = [f"{result.target} = {result.settings.get('template')}"] * bool(chosen.parts)
+    for name, formula, template in chosen.parts:
+        arguments = ", ".join(map(Writer().name, formula.names))
+        lines.append(f"{name}({arguments}) = {template if chosen.formula.groups else formula}")
+    return lines
 
 
 def shows_constants(member: FrontMember) -> bool:
@@ -94,8 +107,13 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 def as_text(result: Result) -> str:
     chosen = result.chosen
     lines = [f"{result.target} = {chosen.formula}", *legend(result), quality(result)]
+    if chosen.parts:
+        lines += ["", *part_lines(result)]
     if shows_constants(chosen):
         lines += ["", template_line(result), *aligned(constant_rows(chosen))]
+    if by_group := group_rows(chosen):
+        more = [f"and {len(by_group) - 1 - _MOST_GROUPS:,} more, which the report and --json list"]
+        lines += ["", *aligned(by_group[: 1 + _MOST_GROUPS]), *more * (len(by_group) > 1 + _MOST_GROUPS)]
     if len(result.front) > 1:
         rows = [
             (">" if index == result.choice else "", *front_cells(result, index), str(member.formula))
@@ -116,9 +134,11 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
         "text": str(member.formula),
         "latex": member.formula.latex(),
         "template": member.template,
-        "constants": constants_as_json(member),
+        "constants": constants_as_json(member.constants),
         **constant_units_as_json(member),
         "known_model": member.known_model,
+        "varying": list(member.formula.groups.varying) if member.formula.groups else [],
+        "parts": {name: {"arguments": list(each.names), "text": str(each)} for name, each, _ in member.parts},
         "size": member.size,
         **{key: finite_or_none(getattr(member, key)) for key in ("r2", "rmse", "loss", "score")},
     }
@@ -133,6 +153,10 @@ def as_json(result: Result) -> dict[str, Any]:
         **times_as_json(result.chosen.formula),
         **table_units_as_json(result.chosen.formula),
         "rows": result.rows,
+        "groups": [
+            {"label": label, "constants": constants_as_json(own)}
+            for label, own in group_constants(result.chosen).items()
+        ],
         "noise": result.noise,
         "correlation": result.scatter.correlation,
         "outliers": [each._asdict() for each in result.outliers],

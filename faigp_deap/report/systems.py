@@ -68,7 +68,7 @@ def as_json(result: SystemResult) -> dict[str, Any]:
         "inputs": list(result.inputs),
         "formulas": texts(0),
         "templates": [member.template for member in chosen],
-        "constants": {name: each for member in chosen for name, each in constants_as_json(member).items()},
+        "constants": {name: each for member in chosen for name, each in constants_as_json(member.constants).items()},
         "r2": [finite_or_none(member.r2) for member in chosen],
         "rivals": [{"score": gap, "formulas": texts(place)} for place, gap in enumerate(result.gaps) if place],
         "notes": list(result.notes),

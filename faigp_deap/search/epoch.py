@@ -24,10 +24,10 @@ def run_epoch(config: SearchConfig, workspace: Workspace, epoch: Epoch, must_sto
 def _run(config: SearchConfig, workspace: Workspace, epoch: Epoch, must_stop: deadline.Signal) -> Outcome:
     method, policy, stopping = config.strategy.method, config.strategy.islands, config.strategy.stopping
     criterion, hall = workspace.criterion(epoch.diagnosis.rows), HallOfFame(epoch.hall)
-    ages, best_before = range(epoch.island.age, epoch.island.age + epoch.generations), hall.best
 
     rng = Random(f"{config.seed}/{epoch.round}/{epoch.index}")
     focus = config.strategy.focus(workspace, epoch, rng)
+    ages, best_before = range(epoch.island.age, epoch.island.age + focus.epoch.generations), hall.best
     setup = policy.setup(focus.workspace, focus.epoch, config.seed, rng)
     toolbox = build_toolbox(setup, method)
     inherited = [Individual(program) for program in (*epoch.island.programs, *policy.migrants(focus.epoch, setup))]
@@ -36,9 +36,10 @@ def _run(config: SearchConfig, workspace: Workspace, epoch: Epoch, must_stop: de
     # Far from the law, most finds are outdone within a generation or two, and to confirm each on all rows is a waste.
     is_far = bool(epoch.hall) and epoch.diagnosis.structured and len(setup.task) < criterion.rows
     reports, reached_goal = evolve(toolbox, start, ages, method), False
+    reports = pooled(reports, setup.task.exact_error, must_stop) if is_far else reports
     with suppress(deadline.Overdue):  # what was found so far still counts
-        for population, news in pooled(reports, setup.task.exact_error, must_stop) if is_far else reports:
-            hall.consider(*focus.lifted(news, setup.task), criterion, policy.confirming)
+        for (population, news), sample in focus.reports(reports, setup.task):
+            hall.consider(news, sample, criterion, policy.confirming)
             reached_goal = stopping.ends_epoch(population, setup.task, None if hall.best is best_before else hall.best)
             if reached_goal or must_stop():
                 break

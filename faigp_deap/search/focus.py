@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from random import Random
 
 import numpy as np
 
+from ..evolution.algorithm import Progress
 from ..evolution.individual import Trial
+from ..numeric import deadline
 from ..numeric.fitter import QUICK
 from ..numeric.tape import Tapes
 from ..task.base import Task
@@ -15,9 +17,11 @@ from .hall_of_fame import HallOfFame
 from .state import Epoch
 from .workspace import Workspace
 
-_ROWS_FOR_LIFTING = 128
+_ROWS_FOR_WHOLES = 128
 # Every other island builds on the best formula. The rest do so this often, or on one with other faults.
 _BEST_AS_ANCHOR = 0.5
+# At first the rest of the formula is rough, and there is no point in going on once the seeders have been heard.
+_FIRST_GENERATIONS = 4
 
 
 class Focus:
@@ -28,42 +32,45 @@ class Focus:
     def __init__(self, workspace: Workspace, epoch: Epoch, rng: Random) -> None:
         self.workspace, self.epoch = workspace, epoch
 
-    def lifted(self, trials: Sequence[Trial], sample: Task) -> tuple[Sequence[Trial], Task]:
-        """The island's trials as programs of the search's own task, and the sample that their errors are from."""
-        return trials, sample
+    def reports(self, progress: Iterator[Progress], sample: Task) -> Iterator[tuple[Progress, Task]]:
+        """The island's news as programs of the search's own task, with the sample that their errors are from."""
+        return ((each, sample) for each in progress)
 
 
 class PartFocus(Focus):
     """One part of a good formula, such as a template's hole, while the rest stands still. This is backfitting.
 
-    What the part should give then differs from epoch to epoch, so the island always starts afresh. Each of its finds
-    is put back into the formula, and all the constants are fitted together.
+    What the part should give then differs from epoch to epoch, so the island always starts afresh. Its finds are put
+    back into the formula, and all their constants are fitted together.
     """
 
     restarts = True
 
     def __init__(self, workspace: Workspace, epoch: Epoch, rng: Random) -> None:
         task, hall = workspace.task.under(epoch.diagnosis.noise), HallOfFame(epoch.hall)
-        if hall.best is None:
-            anchor = task.space.guesses[-1]
-        elif epoch.index % 2 == 0 or rng.random() < _BEST_AS_ANCHOR:
-            anchor = hall.best.program
-        else:
-            anchor = rng.choice([*task.space.guesses[1:], *(each.program for each in hall.front())])
-        self._part = task.part(anchor, turn=epoch.index + epoch.index // 2 + epoch.round)
-        self._sample = task.sample(_ROWS_FOR_LIFTING, rng)
+        on_the_best = epoch.index % 2 == 0 or rng.random() < _BEST_AS_ANCHOR
+        anchor = hall.best if on_the_best else rng.choice([None, *hall.front()])
+        self._part = task.part(anchor.program if anchor else None, epoch.index + epoch.round)
+        self._sample = task.sample(_ROWS_FOR_WHOLES, rng)
         parts = [each._replace(program=self._part.taken_from(each.program)) for each in epoch.hall]
         diagnosis = epoch.diagnosis._replace(noise=self._part.task.noise)
-        super().__init__(Workspace(self._part.task), epoch._replace(hall=parts, diagnosis=diagnosis), rng)
+        generations = min(epoch.generations, _FIRST_GENERATIONS * (1 + epoch.round // 2))
+        within = epoch._replace(hall=parts, diagnosis=diagnosis, generations=generations)
+        super().__init__(Workspace(self._part.task), within, rng)
 
-    def lifted(self, trials: Sequence[Trial], sample: Task) -> tuple[Sequence[Trial], Task]:
-        if not trials:
-            return [], self._sample
+    def reports(self, progress: Iterator[Progress], sample: Task) -> Iterator[tuple[Progress, Task]]:
+        """Whole formulas are slow to fit, so it reports only at the end, which an exact part brings forward."""
+        for population, news in progress:  # noqa: B007
+            if deadline.is_near() or any(each.error <= sample.exact_error for each in news):
+                break
+        trials = [each.trial for each in population if each.trial.error < np.inf]
+        yield Progress(population, self._wholes(trials) if trials else []), self._sample
+
+    def _wholes(self, trials: Sequence[Trial]) -> list[Trial]:
         wholes = [self._part.put_back(each.program) for each in trials]
         tapes = Tapes.of(wholes)
         errors, complexities = self._sample.fit(tapes, QUICK).errors, self._sample.complexities(tapes)
-        lifted = [
+        return [
             trials[i]._replace(program=tapes.program(i, wholes[i]), error=errors[i], complexity=complexities[i])
             for i in np.flatnonzero(errors < np.inf).tolist()
         ]
-        return lifted, self._sample

@@ -65,5 +65,7 @@ def _postprocess(config: SearchConfig, workspace: Workspace, state: SearchState,
         with_known_curves_and_noise(hall, workspace, criterion)
         best = hall.best or found[0]
         known, power_laws = workspace.known_candidates(best, criterion), joint_power_law(criterion, best)
-    answer = config.strategy.postprocessing.answer(hall.front() + power_laws, criterion, table, deadlines)
+    answer = config.strategy.postprocessing.answer(
+        (hall.front() or found[:1]) + power_laws, criterion, table, deadlines
+    )
     return with_names(answer, known if len(table) == criterion.rows else (), criterion)

@@ -50,12 +50,16 @@ class RegressionView(NamedTuple):
     root_weights: Array  # the factor on each row's residual
 
 
+def _itself(program: Program) -> Program:
+    return program
+
+
 class Part(NamedTuple):
-    """A part of a formula that can be searched for by itself, while the rest stands still."""
+    """What can be searched for by itself while the rest stands still: a hole, or the form that groups share."""
 
     task: Task
-    taken_from: Callable[[Program], Program]  # gives this part of any whole program
-    put_back: Callable[[Program], Program]  # gives the whole program with another part in its place
+    taken_from: Callable[[Program], Program] = _itself  # gives this part of any whole program
+    put_back: Callable[[Program], Program] = _itself  # gives the whole program with another such part
 
 
 class Task(ABC):
@@ -89,9 +93,9 @@ class Task(ABC):
         """The formula over the table's columns that a program of this task stands for."""
         return program
 
-    def part(self, program: Program, turn: int) -> Part:
-        """The part of this program whose turn it is. Unless a task says otherwise, that is all of it."""
-        return Part(self, lambda whole: whole, lambda whole: whole)
+    def part(self, program: Program | None, turn: int) -> Part:
+        """A simpler task that takes the rest from this program, if there is one yet. Each `turn` may give another."""
+        return Part(self)
 
     def priced_part(self, tapes: Tapes) -> Tapes:
         """The tapes without whatever the user has laid down, which is no surprise and so has no price."""

@@ -20,8 +20,9 @@ from ..numeric.tape import Flags, Indices
 _FEW_POINTS, _MANY_POINTS, _POINTS_FOR_ALL_GROUPS, _FEWEST_POINTS = 96, 4096, 40_000, 48
 # The points reach beyond the box by this share and are moved back onto its faces, where shapes mostly break first.
 _OVERSHOOT = 0.1
-# A dip between the points is sought around the lowest few, in ever smaller clouds.
-_LOWEST, _CLOUD, _RADII = 6, 24, (0.1, 0.02, 3e-3, 4e-4)
+# Dips between the points are sought from so many starts, in ever smaller clouds of so many points.
+_SEARCHES, _CLOUD, _RADII = 12, 16, (0.05, 5e-3, 5e-4)
+_MOST_STEPS = 10  # each is a small quadratic program, and the first few do nearly all
 # A fit aims at margins of this share of the target's spread, and further in for each round that leaves a dip.
 _SLACKS = (1e-3, 3e-3, 1e-2)
 # A missed margin weighs as much as so many times all rows missed by as much, which keeps the miss below the slack.
@@ -35,6 +36,12 @@ def spread_evenly(count: int, dimensions: int) -> Array:
     for _ in range(40):
         ratio = (1 + ratio) ** (1 / (dimensions + 1))
     return np.asarray(0.5 + np.outer(np.arange(count), ratio ** -np.arange(1.0, dimensions + 1))) % 1
+
+
+def _curves(fit: MixedFit, which: Indices) -> Array:
+    """Each group's constants, and the shared ones too, which serve for a group that the table does not have."""
+    own = fit.constants[which]
+    return np.hstack([own, fit.shared[which, None]]) if own.shape[1] > 1 else own
 
 
 class Enforcer:
@@ -68,47 +75,43 @@ class Enforcer:
 
     def enforce(self, fit: MixedFit, hopeful: Flags, effort: Effort, is_thorough: bool) -> Flags:
         """Refit the `hopeful` formulas that break a constraint, and say which of them now keep all."""
-        groups, keeps = fit.constants.shape[1], np.zeros(len(hopeful), bool)
-        count = max(min(_MANY_POINTS if is_thorough else _FEW_POINTS, _POINTS_FOR_ALL_GROUPS // groups), _FEWEST_POINTS)
-        points, waiting = self.points(count), np.flatnonzero(hopeful)
-        if not is_thorough:
-            return self._enforce_at(points, fit, waiting, effort, _SLACKS[:1], keeps)
-        for place in waiting[:, None]:
-            self._enforce_at(points, fit, place, effort, _SLACKS, keeps)
+        budget = max(_POINTS_FOR_ALL_GROUPS // fit.constants.shape[1], _FEWEST_POINTS)
+        points, margins = self.points(min(_FEW_POINTS, budget)), np.full(len(hopeful), -np.inf)
+        probe, effort = _Probe(self, fit.families, points), effort._replace(steps=min(effort.steps, _MOST_STEPS))
+        if len(which := np.flatnonzero(hopeful)):
+            margins[which] = probe.lowest(which, _curves(fit, which)).min(axis=1)
+        if effort.steps and len(which := np.flatnonzero((margins < 0) & (margins > -np.inf))):
+            fit.descend_within(self._penalties(probe, _SLACKS[0]), which, effort)
+            margins[which] = probe.lowest(which, _curves(fit, which)).min(axis=1)
+        keeps = margins >= 0
+        if is_thorough and keeps.any():
+            dense = _Probe(self, fit.families, self.points(min(_MANY_POINTS, budget)))
+            keeps[keeps] = [self._holds_between(fit, place, points, dense, effort) for place in np.argwhere(keeps)]
         return keeps
 
-    def _enforce_at(
-        self, points: Array, fit: MixedFit, which: Indices, effort: Effort, slacks: Sequence[float], keeps: Flags
-    ) -> Flags:
-        """With several slacks, `which` is one formula, whose dips between the points are sought and join them."""
-        for slack in (*slacks[: len(slacks) * bool(effort.steps)], None):
-            if not len(which):
-                break
-            # The shared constants are one more curve to hold: that of a group which the table does not have.
-            constants = fit.constants[which]
-            curves = np.hstack([constants, fit.shared[which, None]]) if constants.shape[1] > 1 else constants
-            lowest = _Probe(self, fit.families, points).lowest
-            margins = lowest(which, curves)
-            if len(slacks) > 1:
-                points, margins = self._with_dips(fit.families, which, curves, points, margins[0])
-            keeps[which] = margins.min(axis=1) >= 0
-            which = which[~keeps[which] & (margins.min(axis=1) > -np.inf)]
-            if slack is not None and len(which):
-                fit.descend_within(self._penalties(_Probe(self, fit.families, points), slack), which, effort)
-        return keeps
+    def _holds_between(self, fit: MixedFit, which: Indices, points: Array, dense: _Probe, effort: Effort) -> bool:
+        """Whether one formula keeps the constraints everywhere, once the places of its dips have joined the points."""
+        for slack in _SLACKS if effort.steps else ():
+            dips, lowest = self._dips(fit, which, dense)
+            if not -np.inf < lowest < 0:
+                return lowest >= 0
+            points = np.vstack([points, dips])
+            fit.descend_within(self._penalties(_Probe(self, fit.families, points), slack), which, effort)
+        return self._dips(fit, which, dense)[1] >= 0
 
-    def _with_dips(
-        self, families: Families, which: Indices, curves: Array, points: Array, margins: Array
-    ) -> tuple[Array, Array]:
-        """The points and one formula's margins, with those where a local search finds the margins lowest."""
-        around = 2 * spread_evenly(_CLOUD, len(self._low)) - 1
-        centres = points[np.argsort(margins[:-1], kind="stable")[:_LOWEST]]
+    def _dips(self, fit: MixedFit, which: Indices, dense: _Probe) -> tuple[Array, float]:
+        """The points where a local search finds one formula's margins lowest, and the lowest margin of all."""
+        curves, around = _curves(fit, which), 2 * spread_evenly(_CLOUD, len(self._low)) - 1
+        margins = dense.lowest(which, curves)[0]
+        # The lowest of each share of the points, since the very lowest would all lie in one dip.
+        shares = np.array_split(np.argsort(dense.points @ (1 / (self._high - self._low + 1e-300))), _SEARCHES)
+        centres = dense.points[[share[margins[share].argmin()] for share in shares]]
         for radius in _RADII:
             clouds = (centres[:, None] + around * radius * (self._high - self._low)).clip(self._low, self._high)
             clouds = np.concatenate([centres[:, None], clouds], axis=1)
-            found = _Probe(self, families, clouds.reshape(-1, len(self._low))).lowest(which, curves)[0]
-            centres = clouds[range(len(clouds)), found[:-1].reshape(len(clouds), -1).argmin(axis=1)]
-        return np.vstack([points, centres]), np.append(margins, found[:-1].min())[None]
+            found = _Probe(self, fit.families, clouds.reshape(-1, len(self._low))).lowest(which, curves)[0, :-1]
+            centres = clouds[range(len(clouds)), found.reshape(len(clouds), -1).argmin(axis=1)]
+        return centres, float(min(margins.min(), found.min()))
 
     def _penalties(self, probe: _Probe, slack: float) -> Evaluate:
         weight = np.sqrt(_STIFFNESS * len(self._X))
@@ -133,21 +136,21 @@ class _Probe:
     """The margins of formulas at fixed points. It keeps the kernels' tables for the points that constraints ask for."""
 
     def __init__(self, enforcer: Enforcer, families: Families, points: Array) -> None:
-        self._enforcer, self._families, self._points = enforcer, families, points
-        self._evaluators: dict[bytes, Evaluate] = {}
+        self._enforcer, self._families, self.points = enforcer, families, points
+        self._evaluators: dict[tuple[bytes, int], Evaluate] = {}
 
     def _evaluate(self, X: Array, which: Indices, constants: Array) -> tuple[Array, Array]:
-        """Each group is a formula on one block, by turns, as all have the same points."""
-        if (key := X.tobytes()) not in self._evaluators:
+        """Each group is one block, and all have the same points."""
+        if (key := (X.tobytes(), constants.shape[1])) not in self._evaluators:
             self._evaluators[key] = self._families.on(np.broadcast_to(X, (constants.shape[1], *X.shape)))
         return self._evaluators[key](which, constants)
 
     def lowest(self, which: Indices, constants: Array) -> Array:
         """For each formula the lowest margin at each point, and last the lowest of those that belong to no point."""
-        lowest = np.full((len(which), len(self._points) + 1), np.inf)
+        lowest = np.full((len(which), len(self.points) + 1), np.inf)
         shape = constants.shape[:2]
-        for margins in self._enforcer.margins(lambda X: self._evaluate(X, which, constants)[0], shape, self._points):
-            if margins.shape[-1] == len(self._points):
+        for margins in self._enforcer.margins(lambda X: self._evaluate(X, which, constants)[0], shape, self.points):
+            if margins.shape[-1] == len(self.points):
                 lowest[:, :-1] = np.minimum(lowest[:, :-1], margins.min(axis=1))
             else:
                 lowest[:, -1] = np.minimum(lowest[:, -1], margins.min(axis=(1, 2), initial=np.inf))
@@ -165,6 +168,6 @@ class _Probe:
             return np.concatenate([values[:, :, None], values[:, :, None] + steps[0] * slopes], axis=2)
 
         shape = *constants.shape[:2], 1 + constants.shape[2]
-        margins = np.concatenate(self._enforcer.margins(predict, shape, self._points), axis=-1)
+        margins = np.concatenate(self._enforcer.margins(predict, shape, self.points), axis=-1)
         slopes = (margins[:, :, 1:] - margins[:, :, :1]) / (steps[0] if steps else 1.0)
         return margins[:, :, 0], np.where(np.abs(slopes) < 1e100, slopes, 0.0)

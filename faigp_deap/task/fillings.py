@@ -2,70 +2,74 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from itertools import combinations_with_replacement
+from math import comb
 
 import numpy as np
 
-from ..grammar.algebra import ONE, add, multiply, scale, variable
+from ..grammar.algebra import ONE, add, constant, multiply, scale, variable
 from ..grammar.expression import lower
 from ..grammar.intervals import ANYTHING, Box
 from ..grammar.operators import Array
-from ..grammar.outline import Outline
 from ..grammar.program import Program
 from ..grammar.template import Template
-from ..numeric.starts import Curve, descend, least_squares_fits, linear_constants
+from ..numeric.fitter import CAREFUL, FINAL
+from ..numeric.starts import Curve, race
+from ..numeric.tape import Tapes
 from .encoding import Encoding
+from .templates import TemplateTask
 
 _HIGHEST_DEGREE, _MOST_TERMS = 4, 15
-_ROWS, _STEPS = 300, 25
-# Constants and straight lines are fitted from many starts. Higher degrees go on from the best fit so far.
-_RACED_DEGREES = (0, 1)
-
-Powers = tuple[int, tuple[int, ...]]  # a hole, and the arguments that are multiplied in one of its terms
-
-
-def _terms(outline: Outline, degree: int) -> list[Powers]:
-    terms = []
-    for index, hole in enumerate(outline.holes):
-        own = [
-            each for order in range(degree + 1) for each in combinations_with_replacement(range(len(hole[1])), order)
-        ]
-        terms += [(index, each) for each in own[:_MOST_TERMS]]
-    return terms
-
-
-def _bodies(outline: Outline, terms: Sequence[Powers], values: Sequence[float] | None = None) -> list[Program]:
-    """Without `values`, each term's coefficient is a variable that follows the hole's arguments."""
-    bodies: list[list[Program]] = [[] for _ in outline.holes]
-    for index, (hole, powers) in enumerate(terms):
-        factor = variable(len(outline.holes[hole].arguments) + index) if values is None else scale(ONE, values[index])
-        bodies[hole].append(multiply([factor, *map(variable, powers)]))
-    return list(map(add, bodies))
+_ROWS = 3000
+# A new term starts at this share of its hole's values, and a constant no nearer to 0, where it would vanish.
+_FAINT, _TINY = 1e-9, 1e-100
 
 
 @np.errstate(all="ignore")
-def first_fillings(
-    encoding: Encoding, X: Array, y: Array, weights: Array, box: Box, most_constants: int
-) -> list[Program]:
-    """Packed programs by rising degree, each fitting better than the last. With none, the template has no value."""
-    outline, fillings = encoding.outline, list[Program]()
-    best, error = dict[object, float](), np.inf
-    for degree in range(_HIGHEST_DEGREE + 1 if outline.holes else 1):
-        terms = _terms(outline, degree)
-        keys, further = [*outline.constants, *terms], [f"\0c{index}" for index in range(len(terms))]
-        if fillings and len(keys) > most_constants:
+def straight_filling(encoding: Encoding, X: Array, y: Array, weights: Array, box: Box) -> Program | None:
+    """The packed program with a straight line in each hole, unless the template then has no finite value."""
+    outline = encoding.outline
+    counts = [1 + len(hole.arguments) for hole in outline.holes]
+    firsts, further = np.cumsum([0, *counts]).tolist(), [f"\0c{index}" for index in range(sum(counts))]
+
+    def lines(coefficient: Callable[[int, int], Program]) -> list[Program]:
+        """`coefficient` is given the number of the hole's arguments, and the place of a term among all."""
+        terms = ([ONE, *map(variable, range(count - 1))] for count in counts)
+        return [
+            add(multiply([coefficient(len(own) - 1, first + index), term]) for index, term in enumerate(own))
+            for first, own in zip(firsts, terms)
+        ]
+
+    whole = outline.filled(lines(lambda arguments, place: variable(arguments + place)), further=further)[0]
+    names = *outline.constants, *further
+    curve = Curve(Template(lower(whole, (*box, *[ANYTHING] * len(names))), names), X, y, weights).sampled()
+    starts = race(curve, {})
+    if not curve.errors(starts).min() < np.inf:
+        return None
+    best = starts[curve.errors(starts).argmin()]
+    values, count = np.where(best == 0, _TINY, best).tolist(), len(outline.constants)
+    return encoding.packed(values[:count], lines(lambda _, place: constant(values[count + place])))
+
+
+@np.errstate(all="ignore")
+def polynomial_fillings(task: TemplateTask, straight: Program) -> list[Program]:
+    """Fillings of rising degree that are valid in this task. Each is fitted from the one before."""
+    encoding, sample, fillings, program = task.encoding, task.head(_ROWS), list[Program](), straight
+    for degree in range(1, _HIGHEST_DEGREE + 1 if encoding.outline.holes else 2):
+        values, bodies = encoding.unpacked(program)
+        for index, marker in enumerate(encoding.markers[len(values) : -1] if degree > 1 else ()):
+            count = len(encoding.outline.holes[index].arguments)
+            powers = list(combinations_with_replacement(range(count), degree))
+            U, terms = sample.X[:, marker + 1 : marker + 1 + count], [multiply(map(variable, each)) for each in powers]
+            if comb(count + degree, degree) <= _MOST_TERMS:
+                size = _FAINT * np.abs(bodies[index].evaluate(U)).max()
+                bodies[index] = add(
+                    [bodies[index], *(scale(t, size / (np.abs(t.evaluate(U)).max() or 1)) for t in terms)]
+                )
+        tapes = Tapes.of([program := encoding.packed(values, bodies)])
+        if fillings and tapes.free.sum() > task.most_inexact_parameters:
             break
-        whole = outline.filled(_bodies(outline, terms), further=further)[0]
-        template = Template(lower(whole, (*box, *[ANYTHING] * len(keys))), (*outline.constants, *further))
-        curve = Curve(template, X[:_ROWS], y[:_ROWS], weights[:_ROWS])
-        fits = least_squares_fits(curve, {})[:1] if degree in _RACED_DEGREES else []
-        if best:
-            start = np.array([[best.get(key, 0.0) for key in keys]])
-            fits.append(descend(curve, start, _STEPS, linear_constants(curve, start + 1e-3, list(range(len(keys)))))[0])
-        if fits and curve.errors(fit := min(fits, key=curve.errors)) < error:
-            best, error, count = dict(zip(keys, fit.tolist())), float(curve.errors(fit)), len(outline.constants)
-            # A constant of exactly 0 would vanish from the program.
-            values = np.where(fit[:count] == 0, 1e-100, fit[:count]).tolist()
-            fillings.append(encoding.packed(values, _bodies(outline, terms, fit[count:].tolist())))
+        if sample.fit(tapes, FINAL if degree == 1 else CAREFUL).errors[0] < np.inf:
+            fillings.append(program := tapes.program(0, program))
     return fillings

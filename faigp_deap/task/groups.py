@@ -6,7 +6,7 @@ import numpy as np
 
 from ..numeric.tape import Indices
 
-ROWS_OF_A_GROUP = 16
+_ROWS_OF_A_GROUP = 16
 
 
 def first_rows(groups: Indices, count: int) -> Indices:
@@ -15,5 +15,5 @@ def first_rows(groups: Indices, count: int) -> Indices:
     firsts = np.cumsum(sizes) - sizes
     ranks = np.empty(len(groups), np.int64)
     ranks[order] = np.arange(len(groups)) - firsts[groups[order]]
-    helping = max(count // len(sizes), ROWS_OF_A_GROUP)
+    helping = max(count // len(sizes), _ROWS_OF_A_GROUP)
     return np.sort(np.lexsort((ranks, order[firsts][groups], ranks // helping))[:count])

@@ -7,7 +7,7 @@ marginal likelihood, which charges for every constant that varies. So nothing ab
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from random import Random
 from typing import NamedTuple
@@ -19,12 +19,12 @@ from ..grammar.program import Program
 from ..grammar.template import Template
 from ..numeric.blocks import Blocks
 from ..numeric.families import Families, TapeFamilies, TemplateFamily
-from ..numeric.fitter import CAREFUL, QUICK, UNFITTED, Linearisation
+from ..numeric.fitter import CAREFUL, QUICK, UNFITTED
 from ..numeric.mixed_effects import MixedFit
 from ..numeric.solver import Effort
 from ..numeric.tape import Flags, Indices, Tapes
 from . import groups
-from .base import Fits, Task
+from .base import Fits, Part, Task
 from .constraints import Enforcer
 from .regression import RegressionTask
 
@@ -32,11 +32,15 @@ from .regression import RegressionTask
 _LIKE_COUNTS = (5, 9, 15)
 _SLOPES_IN_A_BATCH = 4_000_000
 _REWEIGHTINGS = 2
+_STEPS_FOR_VARIANCES = 6  # constants are let vary one at a time
 # A fit is exact only if the groups' constants leave this many rows, and this share of them, to show it.
 _SPARE_ROWS, _SPARE_SHARE = 3, 0.1
 # The mean of constants that vary is moved by this share of their spread, lest it pass for an exact number or for 0.
 _OFF_CENTRE = 6.180339887e-7
-_REMEMBERED_FITS = 200
+_REMEMBERED_ROWS = 50_000
+# One group's rows show the form with nothing in the way, so one island in four gets those, if they are enough.
+_ROWS_TO_STAND_ALONE, _TURNS_FOR_ONE_ALONE = 12, 4
+_ROWS_OF_A_PART = 3000
 
 
 class Solution(NamedTuple):
@@ -50,6 +54,7 @@ class Solution(NamedTuple):
 class InformedTask(RegressionTask):
     """Finds one formula for all the groups in the column `space.group`, within `space.constraints`."""
 
+    only_rejects: bool = False  # whether a formula that breaks a constraint is given up rather than refitted
     _held: dict[bytes, Solution] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -90,21 +95,16 @@ class InformedTask(RegressionTask):
         """The tapes' free constants become the families' constants, in the same order."""
         return TapeFamilies(tapes, self.space.operators, self.space.protected_log)
 
-    def _prefit(self, tapes: Tapes, effort: Effort, cutoffs: Array | None) -> bool:
-        """Let the kernels go as far as they can, and say whether that is the optimum.
-
-        With groups they fit all rows as one, which gives a new child its start but would spoil a finished formula.
-        """
-        if not self._has_groups:
-            super().fit(tapes, effort, cutoffs)
-        elif effort.steps <= QUICK.steps:
-            super().fit(tapes, effort)
+    @property
+    def _suits_the_kernels(self) -> bool:
+        """Whether they find the optimum, as far as no constraint binds."""
         return not self._has_groups
 
     def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
         if not (effort.steps and tapes.free.any()):
             effort, tapes = UNFITTED, Tapes.of_rows(tapes.rows, tapes.starts)
-        is_done = self._prefit(tapes, effort, cutoffs) if effort.steps else False
+        if is_done := self._suits_the_kernels and effort.steps > 0:
+            super().fit(tapes, effort, cutoffs)
         fits = Fits(np.empty(len(tapes.starts) - 1), np.empty((len(tapes.starts) - 1, len(self))))
         for chosen in self._batches(tapes):
             some = tapes.subset(chosen)
@@ -144,7 +144,7 @@ class InformedTask(RegressionTask):
         first = root_weights if pulls is None else root_weights * pulls
         mixed = MixedFit(families, self._blocks, self.X, self.y, first, moves)
         if not is_fitted:
-            mixed.descend(effort, cutoffs if likelihood.ranks_by_squares else None)
+            mixed.descend(effort._replace(steps=effort.steps + _STEPS_FOR_VARIANCES * self._has_groups))
         follows = pulls is None and (likelihood.is_reweighted or (likelihood.is_biased and is_thorough))
         for done in range(_REWEIGHTINGS * (follows and effort.steps > 0)):
             mixed.reweight(root_weights * likelihood.pull(mixed.predictions, slice(None), 0.5**done))
@@ -152,7 +152,7 @@ class InformedTask(RegressionTask):
         fits = self._measured(mixed, pulls is None)
         if self.space.constraints and pulls is None:
             hopeful = fits.errors < (np.inf if cutoffs is None else cutoffs)
-            keeps = self._enforcer.enforce(mixed, hopeful, effort, is_thorough)
+            keeps = self._enforcer.enforce(mixed, hopeful, UNFITTED if self.only_rejects else effort, is_thorough)
             fits = self._measured(mixed, True)
             fits.errors[~keeps] = np.inf
         return Solution(mixed, fits)
@@ -169,6 +169,13 @@ class InformedTask(RegressionTask):
         errors = np.maximum(np.where(is_exact, 0.0, squares * charges), self.exact_error)
         return Fits(np.where(errors < np.inf, errors, np.inf), predictions)
 
+    @property
+    def null_program(self) -> Program:
+        tapes = Tapes.of([program := super().null_program])
+        if self.space.constraints and self.fit(tapes, CAREFUL).errors[0] < np.inf:
+            return tapes.program(0, program)
+        return program
+
     def misfits(self, fits: Fits) -> Array:
         return fits.errors
 
@@ -176,7 +183,7 @@ class InformedTask(RegressionTask):
         """One tape with its shared constants held."""
         key = tapes.rows.tobytes() + tapes.free.tobytes()
         if key not in self._held:
-            if len(self._held) * len(self) > _REMEMBERED_FITS * groups.ROWS_OF_A_GROUP**2:
+            if len(self._held) * len(self) > _REMEMBERED_ROWS:
                 self._held.clear()
             self._held[key] = self._solve(self._families(tapes), UNFITTED)
         return self._held[key]
@@ -186,13 +193,24 @@ class InformedTask(RegressionTask):
             return self.values([self.written(program)])[0]
         return self._as_it_stands(Tapes.of([program])).fits.predictions[0].copy()
 
-    def linearise(self, tapes: Tapes) -> Linearisation:
-        """The slopes are those of the shared constants, and the residual is what the groups' own leave."""
-        slopes = super().linearise(tapes)
-        if not self._has_groups:
-            return slopes
-        prediction = self._as_it_stands(Tapes.of_rows(tapes.rows, tapes.starts)).fits.predictions[0]
-        return slopes._replace(residual=self._fitter.root_weights * (self.y - prediction))
+    def part(self, program: Program | None, turn: int) -> Part:
+        """The groups as one table, with what sets them apart under this program taken out, or else one group alone.
+
+        By turns it ignores the constraints, whose breach a refit may mend later, or rejects whatever breaks one.
+        """
+        rows, y, large = np.arange(len(self)), self.y, np.flatnonzero(np.bincount(self._groups) >= _ROWS_TO_STAND_ALONE)
+        if self._has_groups and len(large) and turn % _TURNS_FOR_ONE_ALONE == 1:
+            rows = np.flatnonzero(self._groups == large[turn // _TURNS_FOR_ONE_ALONE % len(large)])
+        elif self._has_groups and program is not None:
+            rows, scatter = groups.first_rows(self._groups, _ROWS_OF_A_PART), self.likelihood.scatter
+            some, y = self.subset(rows), y.copy()
+            moved = scatter.moved(some.values([program])[0], scatter.gap(some.y, some.prediction(program)))
+            y[rows] = np.where(np.isfinite(moved), moved, some.y)
+        table = self.X[rows], y[rows], self.weights[rows], replace(self.space, group=None), self.loss, self.likelihoods
+        noise = self.noise._replace(outliers=())
+        if self.space.constraints and turn % 2:
+            return Part(InformedTask(*table, noise=noise, only_rejects=True))
+        return Part(RegressionTask(*table, noise=noise))
 
     def error_axes(self, tapes: Tapes) -> Array:
         return self._as_it_stands(tapes).mixed.errors(self.exact_error).shared

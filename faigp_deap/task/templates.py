@@ -14,18 +14,18 @@ from ..grammar.program import Program
 from ..numeric.families import Families, TapeFamilies
 from ..numeric.fitter import QUICK
 from ..numeric.solver import Effort
-from ..numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Tapes
+from ..numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Tapes
 from .base import Fits, Part
 from .encoding import Encoding
 from .informed import InformedTask
 from .regression import RegressionTask
+from .slack import without_slack
 
-_ROWS_FOR_A_HOLE, _ROWS_FOR_A_SCALE = 3000, 200
+_ROWS_FOR_A_HOLE, _ROWS_FOR_SLACK = 3000, 200
 _NEWTON_STEPS = 12
 # A row on which the formula does not move with the hole says nothing about it, and counts as this share of a usual one.
 _FAINTEST_SLOPE = 1e-9
 _LARGEST = 1e140  # squares of larger numbers overflow
-_SAME = 1e-8  # of the values' size
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,22 +47,19 @@ class TemplateTask(InformedTask):
         return tapes._replace(rows=rows)
 
     def _families(self, tapes: Tapes) -> Families:
-        wholes, ties = self.encoding.linked(tapes)
-        return TapeFamilies(wholes, self.space.operators, self.space.protected_log, ties)
+        return TapeFamilies(tapes, self.space.operators, self.space.protected_log, self.encoding.linked(tapes))
 
-    def _prefit(self, tapes: Tapes, effort: Effort, cutoffs: Array | None) -> bool:
+    @property
+    def _suits_the_kernels(self) -> bool:
         return False
-
-    def _holes(self, tapes: Tapes, index: int) -> list[list[int]]:
-        """For each hole of one tape, the rows that hold its terms' coefficients."""
-        parts = self.encoding.terms(tapes, index)[len(self.encoding.outline.constants) :]
-        return [[term[-1] for term in terms] for terms in parts]
 
     def _scaled_by_a_unit(self, tapes: Tapes) -> Tapes:
         """A hole's scale may trade with another part's, so its first term with the coefficient ±1 keeps that."""
         free = tapes.free.copy()
-        for rows in (rows for index in range(len(tapes.starts) - 1) for rows in self._holes(tapes, index)):
-            free[[row for row in rows if abs(tapes.rows[row, COEFFICIENT]) == 1][:1], COEFFICIENT] = False
+        for index in range(len(tapes.starts) - 1):
+            for terms in self.encoding.terms(tapes, index)[len(self.encoding.outline.constants) :]:
+                units = [term[-1] for term in terms if abs(tapes.rows[term[-1], COEFFICIENT]) == 1]
+                free[units[:1], COEFFICIENT] = False
         return tapes._replace(free=free)
 
     def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
@@ -76,27 +73,10 @@ class TemplateTask(InformedTask):
         return axes
 
     def calibrated(self, program: Program) -> Program:
-        """Where another part can take up a hole's scale, as in a·f(x), the hole's first term gets the coefficient 1."""
-        tapes = Tapes.of([program])
-        families, holes = self._families(tapes), self._holes(tapes, 0)
-        evaluate, slots = families.on(self.X[None, :_ROWS_FOR_A_SCALE]), np.argwhere(tapes.free)
-        settled = np.zeros(len(slots), bool)
-
-        def at(constants: Array) -> tuple[Array, Array]:
-            values, slopes = evaluate(np.zeros(1, int), constants[None, None])
-            return values[0, 0], slopes[0, 0]
-
-        has_unit = [bool(np.any(np.abs(tapes.rows[rows, COEFFICIENT]) == 1)) for rows in holes]
-        for hole in sorted(range(len(holes)), key=lambda hole: (not has_unit[hole], -hole)):
-            own = np.isin(slots[:, 0], holes[hole]) & (slots[:, 1] == COEFFICIENT)
-            if has_unit[hole] or not own.any():
-                settled |= own
-            elif (rescaled := _rescaled(at, tapes.rows[tapes.free], own, settled)) is not None:
-                tapes.rows[tapes.free], settled = rescaled, settled | own
-        return tapes.program(0, program)
+        return without_slack(program, self.encoding, self._families, self.X[:_ROWS_FOR_SLACK])
 
     def lone_rows(self, program: Program) -> int:
-        return super().lone_rows(self.written(program)) if not self._has_groups else 0
+        return super().lone_rows(self.written(program))
 
     @cached_property
     def null_error(self) -> float:
@@ -113,7 +93,8 @@ class TemplateTask(InformedTask):
     def is_trivial(self) -> bool:
         return not (self.encoding.outline.holes and self.space.columns) or np.ptp(self.y) == 0
 
-    def part(self, program: Program, turn: int) -> Part:
+    def part(self, program: Program | None, turn: int) -> Part:
+        program = program or self.space.guesses[-1]
         encoding, call = self.encoding, turn % len(self.encoding.outline.calls)
         hole, (values, bodies) = encoding.outline.calls[call].hole, encoding.unpacked(program)
         return Part(
@@ -146,28 +127,6 @@ class TemplateTask(InformedTask):
         place, units = len(values) + hole, self.space.units
         units = units and units.of_a_hole(*self.encoding.markers[place : place + 2])
         return replace(inside, space=replace(inside.space, guesses=(bodies[hole],), units=units))
-
-
-def _rescaled(at: Callable[[Array], tuple[Array, Array]], constants: Array, own: Flags, settled: Flags) -> Array | None:
-    """The constants with the first of `own` at 1 and the values unchanged, if the others can make up for that.
-
-    To first order, scaling is undone by some change of the others. It stays undone if that is a power law or a shift.
-    """
-    (values, slopes), others = at(constants), ~(own | settled)
-    if not (others.any() and np.isfinite(values.sum() + slopes.sum())):
-        return None
-    sizes = np.linalg.norm(slopes[others], axis=1) + 1e-300
-    change = np.linalg.lstsq((slopes[others] / sizes[:, None]).T, constants[own] @ slopes[own])[0] / sizes
-    divisor = constants[own][0]
-    powers = np.round(change / constants[others], 6)
-    for sign in (np.sign(divisor), 1.0):
-        factor = sign * abs(divisor)
-        for rest in (constants[others] * factor**powers, constants[others] + change * np.log(factor)):
-            trial = constants.copy()
-            trial[own], trial[others] = constants[own] / factor, rest
-            if np.abs(at(trial)[0] - values).max() <= _SAME * np.abs(values).max():
-                return trial
-    return None
 
 
 def _inverted(function: Callable[[Array], Array], goal: Array, start: Array) -> tuple[Array, Array]:

@@ -27,16 +27,19 @@ _C_SOFTMAX = """    for (int k = 1; k < {count}; k++) top = p[k] > top ? p[k] : 
     for (int k = 0; k < {count}; k++) p[k] /= total;"""
 
 
-def export_model(model: Result | Bundle, language: str) -> str:
+def export_model(model: Result | Bundle, language: str, group: object = None) -> str:
     """LaTeX and a spreadsheet get a line for each formula, and the other languages one source file."""
     if isinstance(model, Bundle) and model.kind == DYNAMICS:
         return export_system(SystemResult.of(model), language)
     results = results_of(model)
     if isinstance(model, Result) or language not in ("python", "c", *["sympy"] * (len(results) > 1)):
-        return "\n".join(export(each.chosen.formula, each.target, language) for each in results)
+        return "\n".join(export(each.chosen.formula.of_group(group), each.target, language) for each in results)
     classes = Classes.of(model) if model.kind == "classes" else None
     stem = "log_odds" if classes else "output"
-    functions = {f"{stem}_{i}": (each.chosen.formula, each.target) for i, each in enumerate(results, bool(classes))}
+    functions = {
+        f"{stem}_{i}": (each.chosen.formula.of_group(group), each.target)
+        for i, each in enumerate(results, bool(classes))
+    }
     return {"python": _python, "c": _c, "sympy": _sympy}[language](functions, classes)
 
 

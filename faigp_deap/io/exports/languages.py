@@ -16,6 +16,7 @@ import numpy as np
 from ...grammar.formula import Formula
 from ...grammar.latex import LatexWriter
 from ...grammar.timescale import UNITS, TimeScale
+from .groups import PYTHON_LOOKUP, c_lookup, python_lookup, spreadsheet_lookups, sympy_lookup
 from .spreadsheet import SpreadsheetWriter
 from .writers import CWriter, PythonWriter
 
@@ -62,19 +63,26 @@ def identifiers(names: Sequence[str], is_reserved: Callable[[str], bool]) -> lis
 
 
 def to_latex(formula: Formula, target: str, any_script: bool = False) -> str:
-    writer = LatexWriter(formula.names, formula.digits, pretty=True, any_script=any_script)
+    writer = LatexWriter(formula.shown.names, formula.digits, pretty=True, any_script=any_script)
     name = writer.name
     legend = [rf", \quad {name(each)} \text{{ in {scale}}}" for each, scale in formula.timed(target)]
     legend += [
         rf", \quad {name(each)} {name(' in ' + unit.replace('*', '·'))}" for each, unit in formula.measured(target)
     ]
-    return f"{name(target)} = {writer.write(formula.expression)}{''.join(legend)}"
+    if (groups := formula.groups) and groups.varying:
+        varying, column = ", ".join(map(name, groups.varying)), name(formula.names[groups.labels.column])
+        legend += [rf", \quad {varying} \text{{ for each }} {column}"]
+    return f"{name(target)} = {writer.write(formula.shown.expression)}{''.join(legend)}"
 
 
 def _legend(formula: Formula, target: str, quote: Callable[[str], str] = ascii) -> list[str]:
     times = [f"{quote(name)} is in {scale}." for name, scale in formula.timed(target)]
     # A space stands for each product, whose sign would be escaped in a comment of C.
     return times + [f"{quote(name)} is in {quote(unit.replace('*', ' '))}." for name, unit in formula.measured(target)]
+
+
+def _varying(formula: Formula) -> tuple[str, ...]:
+    return formula.groups.varying if formula.groups else ()
 
 
 def _python_column(name: str, scale: TimeScale | None) -> str:
@@ -96,20 +104,36 @@ def python_functions(
 ) -> tuple[str, list[str]]:
     """A module with a function for each formula below the lines of `head`, and the names of their arguments."""
     first, _ = next(iter(functions.values()))
-    taken = {"np", "scipy", "log0", "float", *["counted"] * any(first.scales), *reserved}
+    taken = {
+        "np",
+        "scipy",
+        "log0",
+        "float",
+        *["counted"] * any(first.scales),
+        *["by_group"] * bool(first.groups),
+        *reserved,
+    }
     names = identifiers(first.names, taken.__contains__)
     writer, bodies, has_times = PythonWriter(names), [], False
     for function, (formula, _) in functions.items():
-        body = writer.write(formula.expression)
+        own = identifiers(_varying(formula), {*taken, *names}.__contains__)
+        writer.names = [*names, *own]
+        body = writer.write(formula.shown.expression)
         used = {names[index]: formula.scale(index) for index in sorted(formula.program.variables())}
         lines = [f"def {function}({', '.join(names)}):", f'    """{gives} from COLUMNS, each a number or an array."""']
         lines += [f"    {name} = {_python_column(name, scale)}" for name, scale in used.items()]
-        bodies.append("\n".join([*lines, f"    return {body if used else f'np.full(np.shape({names[0]}), {body})'}"]))
+        lines += (
+            python_lookup(formula.groups, names[formula.groups.labels.column], own) if formula.groups and own else []
+        )
+        bodies.append(
+            "\n".join([*lines, f"    return {body if used or own else f'np.full(np.shape({names[0]}), {body})'}"])
+        )
         has_times |= any(used.values())
     lines = ["import numpy as np", *["import scipy.special"] * any("scipy" in each for each in writer.used), ""]
     lines += [*head, f"COLUMNS = {list(first.names)!a}"]
     lines += [*dict.fromkeys(f"# {line}" for each in functions.values() for line in _legend(*each)), "", ""]
     lines += [_PYTHON_COUNTED, ""] * has_times
+    lines += [PYTHON_LOOKUP, ""] * any(_varying(formula) for formula, _ in functions.values())
     lines += [_PYTHON_LOG0, ""] * ("log0({0})" in writer.used)
     return "\n".join([*lines, "\n\n\n".join(bodies)]), names
 
@@ -124,14 +148,17 @@ def to_c(formula: Formula, target: str) -> str:
 
 def c_functions(functions: Functions) -> str:
     names = next(iter(functions.values()))[0].names
-    writer, definitions = CWriter([f"x[{index}]" for index in range(len(names))]), []
+    columns = [f"x[{index}]" for index in range(len(names))]
+    writer, definitions = CWriter(columns), []
     for function, (formula, target) in functions.items():
+        writer.names = [*columns, *(f"own[{place + 1}]" for place in range(len(_varying(formula))))]
         lines = [f"/* Returns {c_comment(target)}."]
         lines += [f" * x[{index}] is {c_comment(name)}." for index, name in enumerate(names)]
         lines += [f" * {line}" for line in _legend(formula, target, c_comment)]
         lines += [" */", f"double {function}(const double x[])", "{"]
-        lines += ["    (void)x;"] * (not formula.program.variables())
-        definitions.append("\n".join([*lines, f"    return {writer.write(formula.expression)};", "}"]))
+        lines += c_lookup(formula.groups, c_comment) if formula.groups and _varying(formula) else []
+        lines += ["    (void)x;"] * (not formula.shown.program.variables())
+        definitions.append("\n".join([*lines, f"    return {writer.write(formula.shown.expression)};", "}"]))
     # The Bessel functions are POSIX, not ISO C.
     bessel = sorted(each[:2] for each in writer.used if re.match(r"[jy][01]\(", each))
     lines = ["#include <math.h>", *(f"double {name}(double);" for name in bessel), ""]
@@ -164,7 +191,9 @@ def _counted_cell(cell: str, scale: TimeScale | None) -> str:
 
 def to_spreadsheet(formula: Formula, target: str) -> str:
     cells = [_counted_cell(cell, formula.scale(index)) for index, cell in enumerate(cell_names(len(formula.names)))]
-    return "=" + SpreadsheetWriter(cells).write(formula.expression)
+    if formula.groups:
+        cells += spreadsheet_lookups(formula.groups, cells[formula.groups.labels.column], SpreadsheetWriter(()).number)
+    return "=" + SpreadsheetWriter(cells).write(formula.shown.expression)
 
 
 def sympy_text(expression: Any, as_script: bool = False) -> str:
@@ -198,6 +227,9 @@ def to_sympy(formula: Formula, target: str, variable: str = "formula", reserved:
 
     from ...grammar import symbolic
 
+    groups, legend, width = formula.groups if _varying(formula) else None, _legend(formula, target), len(formula.names)
+    formula = formula.shown
+    reserved = [*reserved, *["groups", "pooled"] * bool(groups)]
     unknown = sorted({call.func.__name__ for call in formula.sympy().atoms(AppliedUndef)})
     names = identifiers(formula.names, {*dir(sympy), *unknown, variable, *reserved}.__contains__)
     text = sympy_text(symbolic.to_sympy(formula.expression, names), as_script=True)
@@ -205,9 +237,10 @@ def to_sympy(formula: Formula, target: str, variable: str = "formula", reserved:
     text = re.sub(r"(?<![\w.)])(?<!\*\*)(?<!\de[-+])(?<!/)(\d+)/(\d+)(?![\w.])", r"Rational(\1, \2)", text)
     if not formula.program.variables():
         text = f"S({text})"
-    words = {*re.findall(r"[A-Za-z_]\w*", text), "Symbol", *["Function"] * bool(unknown)}
+    words = {*re.findall(r"[A-Za-z_]\w*", text), "Symbol", *["Function"] * bool(unknown), *["Float"] * bool(groups)}
     lines = [f"from sympy import {', '.join(sorted(words & set(dir(sympy)) - set(unknown)))}", ""]
     lines += [f"{name} = Symbol({original!a})" for name, original in zip(names, formula.names)]
     lines += [f"{name} = Function({name!a})" for name in unknown]
-    lines += [f"# {line}" for line in _legend(formula, target)]
+    lines += [f"# {line}" for line in legend]
+    lines += sympy_lookup(groups, names[width:], variable) if groups else []
     return "\n".join([*lines, f"{variable} = {text}  # {target!a}"])

@@ -33,6 +33,7 @@ _BLOCK_CHARACTERS = 2**20
 _PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
 _SAMPLED_CELLS = 50  # enough to tell a column of dates from one of labels
+_MOST_DISTINCT_WORDS, _ROWS_FOR_A_LABEL = 500, 3
 _COMMON_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "#N/A"]
 
 
@@ -44,6 +45,7 @@ class Column:
     unit: str = ""
     values: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     words: int = 0
+    distinct_words: set[str] = field(default_factory=set)  # The first few hundred.
     other_decimals: int = 0  # The words that would be numbers under the other decimal mark.
     first_word: tuple[int, str] | None = None
     first_unusual: tuple[int, str, float] | None = None
@@ -69,6 +71,12 @@ class Column:
     @property
     def holds_times(self) -> bool:
         return self.time_cells is not None and not self.is_numeric
+
+    @property
+    def repeats_labels(self) -> bool:
+        """Whether it is text that could sort the rows into groups."""
+        is_text = not (self.numbers or self.holds_times or self.is_hidden)
+        return is_text and 1 < len(self.distinct_words) <= min(self.words / _ROWS_FOR_A_LABEL, _MOST_DISTINCT_WORDS - 1)
 
     def labels(self) -> pd.Series:
         """Each row's text, where "none" and "-" are labels like any other."""
@@ -165,6 +173,8 @@ def _read_unusual(cell: str, line: int, column: Column, decimal: str) -> float:
     value = parse_number(cell, decimal)
     if value is None:
         column.words += 1
+        if len(column.distinct_words) < _MOST_DISTINCT_WORDS:
+            column.distinct_words.add(cell)
         column.other_decimals += parse_number(cell, "," if decimal == "." else ".") is not None
         column.first_word = column.first_word or (line, cell)
         return math.nan
@@ -198,6 +208,7 @@ def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str, labelled:
     numeric = [index for index, column in enumerate(columns) if not column.words]
     values = {index: array("d") for index in numeric}
     timed = [index for index, column in enumerate(columns) if column.time_cells is not None]
+    counted_twice = [column.words for column in columns]
     kept: dict[int, list[str]] = {index: [] for index in (*timed, *labelled) if index not in values}
     try:
         with warnings.catch_warnings():
@@ -229,11 +240,16 @@ def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str, labelled:
                     return None
                 for index in numeric:
                     values[index].frombytes(chunk[index].to_numpy().tobytes())
+                for index, column in enumerate(columns):
+                    if column.words and len(column.distinct_words) < _MOST_DISTINCT_WORDS:
+                        column.distinct_words.update(map(str.strip, chunk[index].dropna().unique()))
+                        column.words += int(chunk[index].count())
                 for index, texts in kept.items():
                     texts.extend(map(str.strip, chunk[index].fillna("")))
     except (ValueError, pd.errors.ParserWarning):
         return None
     for index, column in enumerate(columns):
+        column.words = max(column.words - counted_twice[index], counted_twice[index])
         column.values = np.frombuffer(values[index]) if index in values else np.broadcast_to(np.nan, len(values[last]))
         column.time_cells, column.label_cells = kept.get(index) if index in timed else None, kept.get(index)
     lines = _filled_lines(text, layout.body[0].line, len(values[last]))

@@ -73,6 +73,11 @@ def read_table(
         timed = [column for column in others if column.holds_times and not column.is_hidden]
         inputs = timed if not inputs and len(timed) == 1 else inputs
         notes += left_out_notes([column for column in others if not _is_among(column, inputs)])
+        notes += [
+            f"The text in {quoted(column.name)} repeats; --group can name that column, for constants by group."
+            for column in ([] if labels else others)
+            if column.repeats_labels
+        ][:1]
     extra = [column for column in labelled if not _is_among(column, [*inputs, *outputs])]
     used = [*inputs, *extra, *outputs, *([errors] if errors else [])]
     texts = label_texts([*labelled, *filter(_holds_only_words, outputs if len(outputs) == 1 else ())])

@@ -1,0 +1,1 @@
+"""What groups and templates are worth, on simulated tables."""

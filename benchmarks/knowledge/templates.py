@@ -1,0 +1,39 @@
+"""Laws that are too long for a plain search, each with the outer form that its owner might know."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+import pandas as pd
+
+from faigp_deap import DefaultPreset, FaiGPRegressor, Program
+
+NAMES = ["x", "y", "z", "w"]
+LAWS = {
+    "exp(-f(x, y))*g(z) + b": "exp(-0.7*x/y - 0.2*x*y)*z^2/(1.3 + z) + 0.4",
+    "f(x)*g(y) + h(z)": "sin(2.3*x)*log(1 + y^2) + 1.4*z*exp(-0.8*z)",
+    "f(x, y) - f(z, w)": "x*sin(1.7*y) + x^2/(0.6 + y) - z*sin(1.7*w) - z^2/(0.6 + w)",
+    "a*sin(k*x + f(y, z)) + b*w": "1.8*sin(3.1*x + 0.4*y^2/z + 0.6*log(z)) + 0.3*w",
+    "f(x)/(1 + exp(g(y, z)))": "(1.2*x^1.7 + 0.5)/(1 + exp(0.9*y*log(z) - 0.4*z^2/y))",
+    "sqrt(f(x, y)^2 + g(z, w)^2)": "sqrt((1.3*x*y + 0.4/x)^2 + (2.2*z*w - 1.7/(z*w))^2)",
+    "log(f(x, y) + g(z, w)) + a*x": "log(1.1*x^2*y + 0.7/y + 2.3*z*exp(-0.6*w)) + 0.35*x",
+    "w*f(g(x, y)) + a*z": "w*(x*y + 0.6*x^2)/(1.9 + x*y + 0.6*x^2) + 0.45*z",
+    "f(x*y)*g(z/w)": "(cos(0.9*x*y) + 1.6)*(z/w)/(1 + 0.8*(z/w)^2)",
+    "a*x^n + f(y, z)/(x + b)": "0.8*x^1.6 + (y*sin(1.3*z) + 0.5*y^2)/(x + 0.7)",
+}
+_EXACT = 1e-8
+
+
+def attempt(template: str, uses_it: bool, seed: int, seconds: float) -> tuple[bool, float, str]:
+    """Whether the answer equals the law, also beyond the table; the seconds that it took; and the answer."""
+    law, rng = Program.parse(LAWS[template], NAMES), np.random.default_rng(seed)
+    X, beyond = rng.uniform(0.5, 3, (300, len(NAMES))), rng.uniform(0.3, 4, (300, len(NAMES)))
+    model = FaiGPRegressor(DefaultPreset(template=template if uses_it else None), max_time=seconds, random_state=seed)
+    began = time.perf_counter()
+    model.fit(pd.DataFrame(X, columns=NAMES), law.evaluate(X))
+    took, misses = (
+        time.perf_counter() - began,
+        model.predict(pd.DataFrame(beyond, columns=NAMES)) - law.evaluate(beyond),
+    )
+    return bool(np.abs(misses).max() < _EXACT * np.std(law.evaluate(beyond))), took, str(model.formula_)

@@ -1,0 +1,74 @@
+"""Describes a formula as its user framed it: by the parts of the template, and with constants for each group."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..grammar.expression import constants_first, lower
+from ..grammar.formula import Formula
+from ..grammar.grouping import Grouping, Labels
+from ..grammar.intervals import ANYTHING
+from ..grammar.parser import parse
+from ..grammar.program import Program
+from ..grammar.template import Template, open_constants, written_template
+from ..grammar.text import display
+from ..io.results import FrontMember, TemplatePart
+from ..numeric.uncertainty import Errors
+from ..task.informed import InformedTask
+from ..task.space import SearchSpace
+from .front import Training, unclashing
+
+
+def within_template(program: Program, space: SearchSpace, training: Training, target: str) -> FrontMember:
+    """The whole formula with its parts. The template's constants keep their names, and those in holes are numbered."""
+    assert space.template
+    encoding, outline = space.template, space.template.outline
+    (values, bodies), markers = encoding.unpacked(program), encoding.markers[len(outline.constants) :]
+    formulas = [
+        Formula(body, hole.arguments, space.box[marker + 1 : end])
+        for hole, body, marker, end in zip(outline.holes, bodies, markers, markers[1:])
+    ]
+    opened = [open_constants(each.expression, each.names) for each in formulas]
+    inner = [value for _, constants in opened for value in constants.tolist()]
+    further = unclashing([f"c{i + 1}" for i in range(len(inner))], (*outline.names, *outline.constants, target))
+    texts, first = [], 0
+    for formula, (template, constants) in zip(formulas, opened):
+        texts.append(display(template.expression, (*formula.names, *further[first : first + len(constants)]), None))
+        first += len(constants)
+    with_names = [parse(text, (*each.names, *further), outline.operators) for text, each in zip(texts, formulas)]
+    names = *outline.constants, *further
+    whole = lower(outline.filled(with_names, further=further)[0], (*training.box, *[ANYTHING] * len(names)))
+    formula = Formula(outline.filled(bodies, values)[0], training.names, training.box).fitted_on(training.X)
+    member = training.describe(
+        formula, Template(constants_first(whole, len(training.names)), names), np.array([*values, *inner])
+    )
+    formulas = [replace(each, digits=member.formula.digits) for each in formulas]
+    return replace(member, parts=tuple(map(TemplatePart, (hole.name for hole in outline.holes), formulas, texts)))
+
+
+@np.errstate(all="ignore")
+def by_group(member: FrontMember, task: InformedTask, training: Training, labels: Labels) -> FrontMember:
+    """A member that was described as if all rows were one group, with each group's constants and their errors."""
+    formula, names = member.formula, tuple(member.constants)
+    pooled = np.array([each.value for each in member.constants.values()])
+    template = written_template(member.template, formula.names, names, task.space.operators, formula.box)
+    mixed, count = task.by_group(template, pooled).mixed, len(names)
+    errors, varies = mixed.errors(task.exact_error), mixed.variances[0, :count] > 0
+    # A group whose rows all have no weight is like one that was never seen.
+    places = np.full(len(labels.known) + 1, len(task.group_codes))
+    places[task.group_codes.astype(int)] = range(len(task.group_codes))
+    values = np.vstack([mixed.constants[0, :, :count], pooled])[places[:-1]][:, varies]
+    varying = tuple(name for name, flag in zip(names, varies) if flag)
+    groups = Grouping(
+        labels, member.template, names, tuple(pooled.tolist()), varying, tuple(map(tuple, values.tolist()))
+    )
+    is_open = np.array([each.error == np.inf for each in member.constants.values()], bool)
+    freedom = max(round(len(training.y) - errors.used_rows), 1)
+    shared = Errors(errors.shared[:count, :count], is_open, freedom, errors.used_rows)
+    described = training.with_errors(replace(formula, groups=groups), template, pooled, shared)
+    axes = tuple(tuple(map(tuple, each)) for each in errors.own[places, :count, :count].tolist())
+    return replace(
+        described, template=member.template, known_model=member.known_model, parts=member.parts, group_axes=axes
+    )

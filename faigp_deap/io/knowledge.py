@@ -1,0 +1,95 @@
+"""The parts of a model file that come from what the user knew: the groups' constants and a template's parts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ..grammar.formula import Formula
+from ..grammar.grouping import Grouping, Labels
+from ..grammar.operators import Operator
+from ..grammar.serial import from_json, to_json
+from .evidence import axes_as_json, axes_from_json
+from .fields import DamagedError, count, field, finite_or_none, number, optional
+from .results import FrontMember, TemplatePart
+
+
+def labels_as_json(formula: Formula) -> dict[str, Any] | None:
+    groups = formula.groups
+    return groups and {"column": groups.labels.column, "labels": groups.labels.known}  # type: ignore[return-value]
+
+
+def labels_from_json(document: dict[str, Any], width: int) -> Labels | None:
+    if (record := optional(document, "groups", dict)) is None:
+        return None
+    known = [field({"labels": label}, "labels", str, int, float) for label in field(record, "labels", list)]
+    if not 0 < len(known) == len(set(map(str, known))):
+        raise DamagedError("'labels' must be distinct")
+    return Labels(count(record, "column", 0, width - 1), tuple(known))
+
+
+def knowledge_as_json(member: FrontMember) -> dict[str, Any]:
+    """A member's further keys. A model with neither groups nor a template has none."""
+    stored: dict[str, Any] = {}
+    if groups := member.formula.groups:
+        axes = list(map(axes_as_json, member.group_axes))
+        stored["groups"] = {"varying": groups.varying, "values": groups.values, "axes": axes}
+    if member.parts:
+        stored["parts"] = [
+            {
+                "name": name,
+                "arguments": formula.names,
+                "ranges": [list(map(finite_or_none, ends)) for ends in formula.box],
+                "template": template,
+                "program": to_json(formula.program),
+            }
+            for name, formula, template in member.parts
+        ]
+    return stored
+
+
+def with_knowledge(
+    member: FrontMember, record: dict[str, Any], labels: Labels | None, operators: Mapping[str, Operator]
+) -> FrontMember:
+    """The member with what `knowledge_as_json` wrote."""
+    parts = tuple(_part(each, member.formula.digits, operators) for each in optional(record, "parts", list) or ())
+    member = replace(member, parts=parts)
+    return member if labels is None else _with_groups(member, field(record, "groups", dict), labels)
+
+
+def _with_groups(member: FrontMember, record: dict[str, Any], labels: Labels) -> FrontMember:
+    names, (varying, rows, axes) = (
+        tuple(member.constants),
+        (field(record, key, list) for key in ("varying", "values", "axes")),
+    )
+    if varying != [name for name in names if name in varying]:
+        raise DamagedError("'varying' must name constants, in their order")
+    if not len(labels.known) == len(rows) == len(axes) - 1 or any(_length(row) != len(varying) for row in rows):
+        raise DamagedError("'groups' must have the varying constants and their axes for each label")
+    values = tuple(tuple(float(field({"values": each}, "values", int, float)) for each in row) for row in rows)
+    pooled = tuple(each.value for each in member.constants.values())
+    formula = replace(member.formula, groups=Grouping(labels, member.template, names, pooled, tuple(varying), values))
+    try:
+        formula.shown  # noqa: B018
+    except ValueError as error:
+        raise DamagedError(f"its template cannot be read: {error}") from None
+    return replace(member, formula=formula, group_axes=tuple(axes_from_json(each, len(names)) for each in axes))
+
+
+def _length(stored: Any) -> int | None:
+    return len(stored) if isinstance(stored, list) else None
+
+
+def _part(record: Any, digits: int, operators: Mapping[str, Operator]) -> TemplatePart:
+    names, ranges = field(record, "arguments", list), field(record, "ranges", list)
+    if not all(isinstance(name, str) for name in names) or list(map(_length, ranges)) != [2] * len(names):
+        raise DamagedError("'arguments' must be names, each with a range")
+    box = [(number({"low": low}, "low", -math.inf), number({"high": high}, "high", math.inf)) for low, high in ranges]
+    try:
+        program = from_json(field(record, "program", list), len(names), operators)
+    except ValueError as error:
+        raise DamagedError(error) from None
+    formula = Formula(program, tuple(names), tuple(box), digits=digits)
+    return TemplatePart(field(record, "name", str), formula, field(record, "template", str))
