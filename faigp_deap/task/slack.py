@@ -6,86 +6,86 @@ those follow a straight line, as in f(x) + b, or an exponential, as in a·exp(f(
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..grammar.operators import Array
 from ..grammar.program import Program
 from ..numeric.families import Evaluate, Families
-from ..numeric.tape import COEFFICIENT, Flags, Tapes
+from ..numeric.tape import COEFFICIENT, Tapes
 from .encoding import Encoding
 
 _SAME = 1e-8  # of the values' size
 _DIGITS_OF_A_RATE = 6
 
-_At = Callable[[Array], tuple[Array, Array]]  # gives the values and the slopes at some constants
-
 
 @np.errstate(all="ignore")
 def without_slack(program: Program, encoding: Encoding, families: Callable[[Tapes], Families], X: Array) -> Program:
     """The same formula, with no constant term in a hole and a first coefficient of 1 wherever that can be had."""
-    for settle in (_without_offset, _with_unit_scale):
-        settled: list[int] = []
-        for part in reversed(range(len(encoding.outline.constants), len(encoding.markers) - 1)):
-            tapes = Tapes.of([program])
-            evaluate, terms, (rows, fields) = (
-                families(tapes).on(X[None]),
-                encoding.terms(tapes, 0),
-                tapes.free.nonzero(),
-            )
 
-            def at(constants: Array, evaluate: Evaluate = evaluate) -> tuple[Array, Array]:
-                values, slopes = evaluate(np.zeros(1, int), constants[None, None])
-                return values[0, 0], slopes[0, 0]
+    def hole(part: int, held: Sequence[int] = ()) -> _Hole:
+        tapes = Tapes.of([program])
+        return _Hole(program, tapes, families(tapes).on(X[None]), encoding.terms(tapes, 0), part, held)
 
-            held = [row for each in (part, *settled) for term in terms[each] for row in term]
-            own = [term for term in terms[part] if settle is _with_unit_scale or len(term) == 1]
-            is_own = np.isin(rows, [term[-1] for term in own]) & (fields == COEFFICIENT)
-            moved = settle(at, tapes.rows[tapes.free], is_own, ~np.isin(rows, held)) if is_own.any() else None
-            if moved is not None:
-                tapes.rows[tapes.free] = moved
-                program = tapes.program(0, program)
-                settled += [part] * (settle is _with_unit_scale)
+    parts, scaled = range(len(encoding.outline.constants), len(encoding.markers) - 1)[::-1], list[int]()
+    for part in parts:
+        program = hole(part).without_offset() or program
+    for part in parts:
+        if rescaled := hole(part, scaled).with_unit_scale():
+            program, scaled = rescaled, [*scaled, part]
     return program
 
 
-def _without_offset(at: _At, constants: Array, own: Flags, others: Flags) -> Array | None:
-    return _made_up_for(at, constants, np.where(own, 0.0, constants), own * 1.0, float(constants[own][0]), others)
+class _Hole:
+    """One part of a packed program. The constants of all parts but this one and the `held` may make up for it."""
 
+    def __init__(
+        self,
+        program: Program,
+        tapes: Tapes,
+        evaluate: Evaluate,
+        terms: list[list[range]],
+        part: int,
+        held: Sequence[int],
+    ) -> None:
+        self._program, self._tapes, self._evaluate = program, tapes, evaluate
+        self._constants, (rows, fields) = tapes.rows[tapes.free], tapes.free.nonzero()
+        self._others = ~np.isin(rows, [row for each in (part, *held) for term in terms[each] for row in term])
+        self._scales = np.isin(rows, [term[-1] for term in terms[part]]) & (fields == COEFFICIENT)
+        self._offset = np.isin(rows, [term[0] for term in terms[part] if len(term) == 1])
 
-def _with_unit_scale(at: _At, constants: Array, own: Flags, others: Flags) -> Array | None:
-    if np.any(np.abs(constants[own]) == 1):
-        return constants
-    first = float(constants[own][0])
-    trials = (
-        _made_up_for(
-            at,
-            constants,
-            np.where(own, constants / divisor, constants),
-            np.where(own, constants, 0.0),
-            np.log(abs(first)),
-            others,
-            np.sign(divisor),
-        )
-        for divisor in dict.fromkeys([first, abs(first)])
-    )
-    return next((trial for trial in trials if trial is not None), None)
+    def without_offset(self) -> Program | None:
+        if not self._offset.any():
+            return None
+        changed = np.where(self._offset, 0.0, self._constants)
+        return self._made_up_for(changed, np.where(self._offset, 1.0, 0.0), self._constants[self._offset][0])
 
-
-def _made_up_for(
-    at: _At, constants: Array, changed: Array, direction: Array, distance: float, others: Flags, sign: float = 1.0
-) -> Array | None:
-    """`changed` lies at `distance` against `direction`. The result has the `others` moved so that the values stay."""
-    values, slopes = at(constants)
-    if not (others.any() and np.isfinite(values.sum() + slopes.sum())):
+    def with_unit_scale(self) -> Program | None:
+        coefficients, direction = self._constants[self._scales], np.where(self._scales, self._constants, 0.0)
+        if not len(coefficients) or np.any(np.abs(coefficients) == 1):
+            return self._program
+        for divisor in dict.fromkeys([coefficients[0], abs(coefficients[0])]):
+            changed = np.where(self._scales, self._constants / divisor, self._constants)
+            if rescaled := self._made_up_for(changed, direction, np.log(abs(divisor)), np.sign(divisor)):
+                return rescaled
         return None
-    sizes, old = np.linalg.norm(slopes[others], axis=1) + 1e-300, constants[others]
-    change = np.linalg.lstsq((slopes[others] / sizes[:, None]).T, direction @ slopes)[0] / sizes
-    rates = np.round(change / old, _DIGITS_OF_A_RATE)
-    for moved in (old * np.exp(rates * distance) * sign**rates, old + change * distance):
-        trial = changed.copy()
-        trial[others] = moved
-        if np.abs(at(trial)[0] - values).max() <= _SAME * np.abs(values).max():
-            return trial
-    return None
+
+    def _at(self, constants: Array) -> tuple[Array, Array]:
+        values, slopes = self._evaluate(np.zeros(1, int), constants[None, None])
+        return values[0, 0], slopes[0, 0]
+
+    def _made_up_for(self, changed: Array, direction: Array, distance: float, sign: float = 1.0) -> Program | None:
+        """The program with these constants, which lie so far against `direction`, if the others can keep its values."""
+        (values, slopes), others = self._at(self._constants), self._others
+        if not (others.any() and np.isfinite(values.sum() + slopes.sum())):
+            return None
+        sizes, old = np.linalg.norm(slopes[others], axis=1) + 1e-300, self._constants[others]
+        change = np.linalg.lstsq((slopes[others] / sizes[:, None]).T, direction @ slopes)[0] / sizes
+        rates = np.round(change / old, _DIGITS_OF_A_RATE)
+        for moved in (old * np.exp(rates * distance) * sign**rates, old + change * distance):
+            changed[others] = moved
+            if np.abs(self._at(changed)[0] - values).max() <= _SAME * np.abs(values).max():
+                self._tapes.rows[self._tapes.free] = changed
+                return self._tapes.program(0, self._program)
+        return None
