@@ -225,7 +225,7 @@ def test_the_command_refuses_wrong_units_in_one_line(faigp, header, flags, messa
 
 
 def test_the_example_prints_its_law(capsys):
-    runpy.run_path(str(ROOT / "examples" / "units.py"))
+    runpy.run_path(str(ROOT / "examples/knowledge/units.py"))
     X = drawn(m=(200, 900), u=(5, 20), v=(10, 70))
     found = Program.parse(capsys.readouterr().out.splitlines()[0], list(X))
     assert found.evaluate(X) == pytest.approx(X.m * (X.u**2 + (X.v / 3.6) ** 2) / 2000, rel=0.03)
