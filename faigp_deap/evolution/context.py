@@ -20,6 +20,7 @@ from .seeding.logarithms import separable_powers
 # How often each exponent is drawn, before the prior.
 _WHOLE_EXPONENTS: dict[float, float] = {1: 8.0, -1: 6.0, 2: 4.0, -2: 2.0, 3: 0.7, -3: 0.3, 4: 0.2}
 _HALF_EXPONENTS = {0.5: 1.0, -0.5: 1.0, 1.5: 0.2}
+_LEADERS = 6
 _SPREAD_OF_STARTS = 0.8  # the deviation of a new constant's logarithm
 _REMEMBERED_VALUES = 500_000  # nodes times rows, over all parents: about 30 MB
 _OVERHEAD_IN_ROWS = 64  # a remembered node takes at least as much room as this many rows
@@ -61,9 +62,14 @@ class SearchContext(Context):
         self.task, self.view, self.space = task, task.view, setup.space
         self.sampler = self.sampler_of(self.space.columns)
         self.column_sizes = typical_sizes(self.view.columns)
+        self.leaders = list(setup.known[-_LEADERS:])  # good formulas, whose forms give hints to seeders
         self._parents: dict[Program, IndexedParent] = {}
         self._remembered_nodes = 0
         self._attempts: set[Hashable] = set()
+
+    def follow(self, ranked: Sequence[Program]) -> None:
+        """Take the population's best formulas, which come first, as leaders beside the known ones."""
+        self.leaders = [*self.setup.known[-_LEADERS:], *ranked[:_LEADERS]]
 
     def sampler_of(self, columns: Sequence[int]) -> Sampler:
         exponents = {**_WHOLE_EXPONENTS, **(_HALF_EXPONENTS if self.space.real_exponents else {})}

@@ -151,6 +151,7 @@ class Variation(Breeder):
         if not population:
             return children
         fertile = [each for each in population if each.trial.complexity <= self._setup.most_complex]
+        self._context.follow([each.program for each in sorted(fertile, key=lambda each: each.trial.error)])
         parents = [toolbox.clone(each) for each in toolbox.select(fertile or population, count - len(children))]
         pairs = int(_CROSSOVER_RATE * len(parents) / 2)
         for first, second in zip(parents[:pairs], parents[pairs : 2 * pairs]):

@@ -34,7 +34,7 @@ def _run(config: SearchConfig, workspace: Workspace, epoch: Epoch, must_stop: de
     population = start = toolbox.survive([], toolbox.evaluate_all(inherited))
 
     # Far from the law, most finds are outdone within a generation or two, and to confirm each on all rows is a waste.
-    is_far = bool(epoch.hall) and epoch.diagnosis.structured and len(setup.task) < criterion.rows
+    is_far = not epoch.is_first and epoch.diagnosis.structured and len(setup.task) < criterion.rows
     reports, reached_goal = evolve(toolbox, start, ages, method), False
     reports = pooled(reports, setup.task.exact_error, must_stop) if is_far else reports
     with suppress(deadline.Overdue):  # what was found so far still counts

@@ -96,7 +96,7 @@ class AdaptiveIslands(IslandPolicy):
             space = replace(space, columns=_some_columns(workspace, epoch, hall.best, rng))
         if space.origins and _is_centred(epoch, role, space, hall.best):
             space = replace(space, columns=tuple(dict.fromkeys(map(space.twin, space.columns))))
-        if role.takes_migrants and hall.best:
+        if role.takes_migrants and not epoch.is_first:
             space = _with_every_column_alike(space)
         if not role.takes_migrants:
             first_round = epoch.round - epoch.island.age // EPOCH_GENERATIONS
@@ -141,7 +141,7 @@ def _is_centred(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate | 
 
 def _sample_size(epoch: Epoch, role: Role, space: SearchSpace, least: int) -> int:
     size, diagnosis = max(_SMALLEST_SAMPLE, least, _ROWS_FOR_EACH_COLUMN * len(space.columns)), epoch.diagnosis
-    if (epoch.round or epoch.index) and (role is Role.REFINER or not diagnosis.structured):
+    if not epoch.is_first and (role is Role.REFINER or not diagnosis.structured):
         size *= _MORE_ROWS["for noise or for refining"]
     if epoch.round and role is Role.REFINER and (diagnosis.no_closed_form or not diagnosis.structured):
         size *= _MORE_ROWS[

@@ -40,6 +40,10 @@ class Epoch(NamedTuple):
     hall: list[Candidate]
     diagnosis: Diagnosis
 
+    @property
+    def is_first(self) -> bool:
+        return not (self.round or self.index)
+
 
 class Outcome(NamedTuple):
     """What an epoch brings back."""

@@ -28,9 +28,9 @@ _HIGHEST_DEGREE = 8
 # A column is dependent on those before it if it leaves this much less than any of them did.
 _DROP = 1e-4
 _ABOVE_THE_NOISE = 30  # a smaller multiple of the relation's error is no coefficient
-_BEST_FORMULAS = 6  # how many of the known ones give hints
 _NEARLY_A_HALF = 0.05
 _MOST_ATOMS_UNDER_EXP = 2
+_FUNCTIONS_IN_A_CALL = 6
 # The share of calls that take each way.
 _SUGGESTED_ARGUMENT = 0.8
 _COSINE = 0.5  # of several variables, one is often an angle
@@ -42,12 +42,13 @@ _ONLY_INSIDE, _ONLY_INSIDE_IF_WIDE = 0.85, 0.4  # the function's variable is the
 def _suggested_arguments(context: SearchContext) -> list[Program]:
     """Variables and differences that the best formulas so far put inside a function or a bracket."""
     found = []
-    for part in (part for program in context.setup.known[-_BEST_FORMULAS:] for part in program.nodes()):
+    for part in (part for program in context.leaders for part in program.nodes()):
         columns = sorted(part.variables())
         if part.kind > PRODUCT and len(columns) == 1:
             found.append(variable(columns[0]))
-        elif part.kind >= SUM and len(columns) == 2 and all(term.kind == VARIABLE for term in part.operands):
-            found += [add([variable(columns[0]), scale(variable(columns[1]), -1)])] * (part.kind != PRODUCT)
+        elif part.kind >= SUM and part.kind != PRODUCT:
+            plain = sorted({term.operands[0] for term in part.operands if term.kind == VARIABLE})
+            found += [add([variable(plain[0]), scale(variable(plain[1]), -1)])] if len(plain) == 2 else []
     return found
 
 
@@ -83,8 +84,8 @@ def _plain_factors(program: Program) -> list[tuple[int, float]]:
 def _atoms(context: SearchContext, way: str, with_function: bool) -> tuple[Program, list[Program]]:
     """A factor to divide y by, and what the monomials are made of."""
     rng, powers = context.rng, context.separable_powers if "separable" in way else []
-    if context.setup.known and "known" in way:
-        powers = _plain_factors(rng.choice(context.setup.known[-_BEST_FORMULAS:]))
+    if context.leaders and "known" in way:
+        powers = _plain_factors(rng.choice(context.leaders))
     functions = _functions(context) if with_function and context.space.functions else []
     is_only_inside = context.chance(_ONLY_INSIDE if context.is_narrow else _ONLY_INSIDE_IF_WIDE)
     covered = functions[0].variables() if functions and is_only_inside else set()
@@ -98,7 +99,7 @@ def _laws(context: SearchContext, way: str, with_function: bool) -> Iterator[Pro
     if len(task) < _FEWEST_ROWS or len(context.space.columns) > MOST_COMBINED_COLUMNS or not context.setup.may_be_exact:
         return
     outside, atoms = _atoms(context, way, with_function)
-    if not atoms:
+    if not (atoms and context.is_first_time(("implicit", outside, *atoms))):
         return
     factor, *values = task.values([outside, *atoms])
     sines = [index for index, atom in enumerate(atoms[:-1]) if atom.kind == SIN]
@@ -127,7 +128,7 @@ def algebraic_law(context: SearchContext) -> Iterator[Program]:
 
 def law_with_a_function(context: SearchContext) -> Iterator[Program]:
     """The same kind of law, with a cosine or a logarithm, say, as one more variable."""
-    for _ in range(2):
+    for _ in range(_FUNCTIONS_IN_A_CALL):
         yield from _laws(context, context.pick(_IN_FRONT), with_function=True)
 
 
