@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit, softmax
-from sklearn.datasets import load_wine
+from sklearn.datasets import load_iris, load_wine
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 from target_support import BARE, FIXTURES, SMALL, command, csv_rows, example, executed, failed_checks, run_c
@@ -15,6 +15,8 @@ from faigp_deap import DefaultPreset, FaiGPClassifier, Program, load
 from faigp_deap.api.classes import for_classes
 from faigp_deap.api.plugins import make_registry
 from faigp_deap.api.problems import make_task
+from faigp_deap.io.checkpoints import read_checkpoint, write_checkpoint
+from faigp_deap.model_selection.behaviour import is_steady
 from faigp_deap.model_selection.criterion import Criterion
 from faigp_deap.numeric.fitter import FINAL
 from faigp_deap.numeric.tape import Tapes
@@ -140,6 +142,34 @@ def test_workers_give_the_same_formulas():
     settings = BARE | {"preset": DefaultPreset(islands=2, seeders=["straight_lines"], known_models=())}
     alone, shared = (FaiGPClassifier(**settings, n_jobs=jobs).fit(X[:200], LABELS[:200]) for jobs in (1, 2))
     assert alone.summary() == shared.summary()
+
+
+def test_a_search_whose_other_formulas_have_changed_starts_afresh(tmp_path):
+    model = FaiGPClassifier(**BARE, warm_start=True, checkpoint=tmp_path / "run.json")
+    before, stored = model.fit(X[:200], LABELS[:200]).summary(), read_checkpoint(tmp_path / "run.3.json")
+    write_checkpoint(
+        tmp_path / "run.3.json", stored._replace(identity=stored.identity | {"offsets": "other"}, state={})
+    )
+    assert model.fit(X[:200], LABELS[:200]).summary() == before
+
+
+def test_log_odds_may_range_widely_and_still_be_steady():
+    task = make_task(X, 1.0 * YES, np.ones(1500), "abc", for_classes(DefaultPreset()), make_registry(), 0)
+    assert is_steady(Program.parse("3 - 1.5*a^2 - b^2", "abc"), task)
+    assert not is_steady(Program.parse("a + 1e-4*b^16", "abc"), task)
+
+
+def test_a_class_that_stands_apart_is_not_the_reference(tmp_path):
+    table, y = load_iris(return_X_y=True)
+    FaiGPClassifier(**BARE).fit(table, y).save(tmp_path / "model.json")
+    model = load(tmp_path / "model.json")
+    chances = model.predict_proba(table)
+    assert model.reference_class_ == 1 and model.score(table, y) > 0.9
+    assert f"log loss = {log_loss(y, chances):.4g}." in model.summary()
+    assert "On all rows" not in model.choose([0, 0]).summary()
+    assert softmax(model.decision_function(table), axis=1) == pytest.approx(chances)
+    assert executed(model.export("python"))["predict_proba"](*table.T) == pytest.approx(chances)
+    assert run_c(model.export("c"), "predict_proba", table, 3, tmp_path) == pytest.approx(chances)
 
 
 def test_the_command_takes_a_text_target(tmp_path, capsys):

@@ -3,6 +3,7 @@
 import json
 import pickle
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -133,3 +134,15 @@ def test_a_stored_model_of_several_outputs_opens():
 
 def test_the_example():
     assert [each.pareto_front_[each.choice_].r2 for each in example("several_outputs.py").estimators_] == [1, 1]
+
+
+def test_outputs_go_with_groups_units_shapes_and_a_template():
+    table = X.assign(kind=["a", "b", "c"] * 20)
+    outputs = pd.DataFrame({"p": X.u * ([2.3, 4.1, 7.7] * 20), "q": X.output_0 + ([1.3, 5.1, 9.7] * 20)})
+    for known in ({"constraints": ["positive"]}, {"template": "a*u + b*output_0 + c"}):
+        settings = BARE | {"preset": replace(BARE["preset"], **known)}
+        model = FaiGPRegressor(**settings, group="kind").fit(
+            table, outputs, X_units=["s", "m", "1"], y_units=["m", "m"]
+        )
+        assert model.predict(table) == pytest.approx(outputs.to_numpy())
+        assert executed(model.export("python"))["predict"](*table.T.to_numpy()) == pytest.approx(outputs.to_numpy())

@@ -1,4 +1,4 @@
-"""Classes: a search for the log-odds of each one against the first, by the multinomial likelihood."""
+"""Classes: a search for the log-odds of each one against a reference class, by the multinomial likelihood."""
 
 from __future__ import annotations
 
@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ..grammar.operators import Array
 from ..grammar.program import Program
 from ..io.classes import Classes
+from ..io.fields import finite_or_none
 from ..io.results import Bundle, Result
 from ..numeric.softmax import log_probabilities
+from ..numeric.tape import Indices
 from ..task.families import LOG_LOSS
 from ..task.regression import RegressionTask
 from .families import repeated
@@ -22,10 +25,11 @@ from .presets import DefaultPreset
 from .relay import Relay, with_hints
 
 MOST_CLASSES = 30
+_FAR_MORE_OVERLAP = 0.5  # in nats
 # A formula that was fitted to two classes may run wild among a third, where it then counts as this many log-odds.
 _SUREST_OFFSET = 30.0
 _SEPARABLE = (
-    "The formula separates {} from {} without error, so the rows would let its constants grow without end. "
+    "The classes are separable: the formula tells {} from {} without error, so its constants could grow without end. "
     "A weak prior keeps them finite, and the probabilities near the boundary are uncertain."
 )
 
@@ -39,7 +43,7 @@ def for_classes(preset: DefaultPreset) -> DefaultPreset:
 def find_classes(relay: Relay, inputs: Inputs, labels: Sequence[Any]) -> Bundle:
     """The target of `inputs` is each row's place among `labels`.
 
-    On the rows of one class and of the first, the odds between the two owe nothing to the other classes. So each
+    On the rows of one class and of the reference, the odds between the two owe nothing to the other classes. So each
     formula is first sought there. It is then sought again on all rows, with the others in the likelihood.
     """
     classes, inputs = _present(repeated(inputs), labels)
@@ -60,19 +64,44 @@ def find_classes(relay: Relay, inputs: Inputs, labels: Sequence[Any]) -> Bundle:
             results[code] = relay.run(turn, against, 1 / (turns - turn), adapt=adapt, described=pair.weights)
     found = list(results.values())
     chosen = the_better(found, scores, inputs, relay.last.task) if scores else found
-    return Bundle("classes", tuple(map(partial(_noted, inputs, classes), chosen, results)), classes.as_json())
+    details = classes.as_json() | {"quality": _quality(chosen, inputs)}
+    return Bundle("classes", tuple(map(partial(_noted, inputs, classes), chosen, results)), details)
 
 
 def _present(inputs: Inputs, labels: Sequence[Any]) -> tuple[Classes, Inputs]:
-    """The classes that have some weight, and the rows with their places among those."""
+    """The classes that have some weight, and the rows with their classes' codes."""
     present, codes = np.unique(inputs.y.astype(int), return_inverse=True)
     if len(present) == 1:
         raise ValueError(f"the target has only one class, {labels[present[0]]!r}: there is nothing to tell apart")
     if len(present) > MOST_CLASSES:
         raise ValueError(f"the target has {len(present):,} different labels, and the limit is {MOST_CLASSES} classes")
     shares = np.bincount(codes, inputs.weights) / inputs.weights.sum()
-    classes = Classes(inputs.target, tuple(labels[each] for each in present), tuple(shares.tolist()))
-    return classes, replace(inputs, y=codes.astype(np.float64))
+    reference = _reference(inputs.X, codes, shares)
+    classes = Classes(inputs.target, tuple(labels[each] for each in present), tuple(shares.tolist()), reference)
+    return classes, replace(inputs, y=np.argsort(classes.order)[codes].astype(np.float64))
+
+
+@np.errstate(all="ignore")
+def _reference(X: Array, codes: Indices, shares: Array) -> int:
+    """The first class, unless another overlaps the rest far more.
+
+    Odds against a class that stands apart are hardly measured, and so cannot carry the odds between the others.
+    Overlap is Bhattacharyya's, as if the columns were independent and Gaussian.
+    """
+    centres = np.array([X[codes == code].mean(axis=0) for code in range(len(shares))])
+    places = np.nan_to_num(centres / (X - centres[codes]).std(axis=0), posinf=0, neginf=0)
+    logs = np.log(np.outer(shares, shares)) / 2 - np.sum((places[:, None] - places) ** 2, axis=2) / 8
+    overlaps = (logs.sum(axis=1) - np.diag(logs)) / (len(shares) - 1)
+    return int(overlaps.argmax()) if overlaps.max() > overlaps[0] + _FAR_MORE_OVERLAP else 0
+
+
+def _quality(results: Sequence[Result], inputs: Inputs) -> dict[str, Any]:
+    """How well the formulas tell all the classes apart, and which members of their fronts they are."""
+    logs = log_probabilities(np.column_stack([result.chosen.formula.predict(inputs.X) for result in results]))
+    codes = inputs.y.astype(int)
+    rows = {"log_loss": -logs[np.arange(len(codes)), codes], "accuracy": logs.argmax(axis=1) == codes}
+    means = {name: finite_or_none(float(np.average(each, weights=inputs.weights))) for name, each in rows.items()}
+    return {**means, "choices": [result.choice for result in results]}
 
 
 def _among(task: RegressionTask, others: Sequence[Program], own: Result) -> RegressionTask:
@@ -87,5 +116,5 @@ def _noted(inputs: Inputs, classes: Classes, result: Result, code: int) -> Resul
     odds = result.chosen.formula.predict(inputs.X)
     if not odds[inputs.y == 0].max() < odds[inputs.y == code].min():
         return result
-    note = _SEPARABLE.format(repr(classes.labels[code]), repr(classes.labels[0]))
-    return replace(result, remarks=(*result.remarks, f"The classes are separable. {note}"))
+    note = _SEPARABLE.format(repr(classes.label_of(code)), repr(classes.label_of(0)))
+    return replace(result, remarks=(*result.remarks, note))

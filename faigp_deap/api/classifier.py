@@ -21,10 +21,10 @@ from .targets import encoded
 
 
 class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
-    """Finds a short formula for the log-odds of each class against the first of `classes_`.
+    """Finds a short formula for the log-odds of each class against a reference, which is mostly the first class.
 
     It has the settings of FaiGPRegressor but for `loss`. With more than two classes, `formula_`, `constants_` and
-    their kin are lists, with an item for each class after the first.
+    their kin are lists, with an item for each of `classes_` but `reference_class_`.
     """
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
@@ -43,16 +43,18 @@ class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
 
     def _adopt(self, model: Result | Bundle) -> Self:
         assert isinstance(model, Bundle)
-        self.classes_ = np.array(Classes.of(model).labels)
+        classes = Classes.of(model)
+        self.classes_, self.reference_class_ = np.array(classes.labels), classes.label_of(0)
         return super()._adopt(model)
 
     def _log_odds(self, X: ArrayLike) -> Array:
         return np.column_stack([each.chosen.formula.predict(rows_to_predict(X, each)) for each in self._results])
 
     def decision_function(self, X: ArrayLike) -> Array:
-        """The formula's values. With more than two classes it has a column for each, and the first is 0."""
+        """The formula's values. With more than two classes it has a column for each, and the reference's is 0."""
         odds = self._log_odds(X)
-        return odds[:, 0] if odds.shape[1] == 1 else np.column_stack([np.zeros(len(odds)), odds])
+        reference = self.classes_.tolist().index(self.reference_class_)
+        return odds[:, 0] if odds.shape[1] == 1 else np.insert(odds, reference, 0.0, axis=1)
 
     def predict_log_proba(self, X: ArrayLike) -> Array:
         odds = self._log_odds(X)

@@ -9,11 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..grammar.algebra import ZERO, apply
 from ..grammar.formula import Formula
 from ..grammar.intervals import bounds
-from ..grammar.operators import BUILT_IN, Array
-from ..grammar.program import Program
+from ..grammar.operators import Array
 from ..grammar.scatter import CountScatter
 from ..grammar.template import Template
 from ..io.results import FrontMember
@@ -113,10 +111,8 @@ class _Counts(_Generalised):
         return Poisson(y, weights, self.loss)
 
     def describe(self, formula: Formula, template: Template, constants: Array) -> FrontMember:
-        centred = formula.centred and _never_negative(formula.centred)
-        return super().describe(
-            replace(formula, program=_never_negative(formula.program), centred=centred), template, constants
-        )
+        may_be_negative = bounds(formula.centred or formula.program, None)[0] < 0
+        return super().describe(replace(formula, at_least_zero=may_be_negative), template, constants)
 
     def with_noise_about(self, formula: Callable[[Array], Array]) -> Training:
         from scipy.optimize import minimize_scalar
@@ -146,7 +142,3 @@ class _Counts(_Generalised):
         return (
             "The target holds fractions. Unless they are counts divided by their weights, the errors are not to scale.",
         )
-
-
-def _never_negative(program: Program) -> Program:
-    return program if bounds(program, None)[0] >= 0 else apply(BUILT_IN["max"], [ZERO, program])

@@ -33,14 +33,14 @@ _SHRUNKEN = (
 
 
 class LinearScores(NamedTuple):
-    """For each class but the first its log-odds, and the length of their description together with the labels'."""
+    """For each class but the reference its log-odds, and the length of their description together with the labels'."""
 
     programs: list[Program]
     nats: float
 
 
 def linear_scores(inputs: Inputs, space: SearchSpace, seconds: float) -> LinearScores | None:
-    """None if the search's settings rule them out, or they would take too long. The target is each row's class."""
+    """None if the search's settings rule them out, or they would take too long. The target is each row's code."""
     shares = _shares(inputs)
     work = len(shares) * ((shares.shape[1] - 1) * (1 + len(space.columns))) ** 2
     is_free = bool(space.known_models and space.columns) and not space.penalties.regularizers
@@ -68,7 +68,7 @@ def the_better(results: list[Result], scores: LinearScores, inputs: Inputs, task
 
 
 def pair_of(inputs: Inputs, code: int) -> Inputs:
-    """Whether each row is of this class, with no weight on those that are neither of it nor of the first."""
+    """Whether each row is of this class, with no weight on those that are neither of it nor of the reference."""
     return replace(inputs, y=1.0 * (inputs.y == code), weights=inputs.weights * np.isin(inputs.y, (0, code)))
 
 

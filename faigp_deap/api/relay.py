@@ -94,8 +94,11 @@ class Relay:
 
 
 def with_hints(task: RegressionTask, found: Iterable[Program]) -> RegressionTask:
-    """The task with these formulas on offer, and then each of their parts beside a constant, the longest first."""
-    wholes = [program for program in found if program.variables()]
+    """The task with these formulas on offer, and then each of their parts beside a constant, the longest first.
+
+    A template has its own kind of program, and so takes none.
+    """
+    wholes = [program for program in found if program.variables() and not task.space.template]
     parts = (with_coefficient(part, 1.0) for program in wholes for part in program.nodes())
     compounds = sorted((part for part in parts if part.kind not in (CONSTANT, VARIABLE)), key=lambda part: -part.size)
     hints = filter(task.space.limits.allows, dict.fromkeys([*wholes, *(add([part, ONE]) for part in compounds)]))

@@ -68,6 +68,8 @@ class Checkpointer:
         ]
         # The seed shuffles the data, and the loss is probed on the data.
         changed = ["seed"] if "seed" in changed else ["data"] if "data" in changed else changed
+        if changed == ["offsets"]:  # the other formulas of the model have moved on, so the scores no longer hold
+            return None
         if changed:
             raise ValueError(
                 f"cannot go on from {self._source}, which differs in its {', '.join(changed)}: "

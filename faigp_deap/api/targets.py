@@ -44,7 +44,8 @@ def rows_for_each(X: Any, y: Any, model: Result | Bundle) -> list[tuple[Array, A
     """For each formula, the table and the target to compare it with. Log-odds get the rows of their two classes."""
     results = results_of(model)
     if isinstance(model, Bundle) and model.kind == "classes":
-        codes = _places(np.ravel(y).tolist(), Classes.of(model).labels)
+        classes = Classes.of(model)
+        codes = _places(np.ravel(y).tolist(), [classes.labels[place] for place in classes.order])
         pairs = [(rows_to_compare(X, codes, result)[0], code) for code, result in enumerate(results, 1)]
         return [(table[rows := np.isin(codes, (0, code))], codes[rows] / code) for table, code in pairs]
     columns = columns_of(y)

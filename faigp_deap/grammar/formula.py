@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from .expression import Expression, constants_first, evaluate, lower
+from .expression import Call, Expression, Number, constants_first, evaluate, lower
 from .grouping import UNSEEN, Grouping
 from .intervals import ANYTHING, Interval
 from .latex import LatexWriter, to_latex
-from .operators import CORE, LOG, Array
+from .operators import BUILT_IN, CORE, LOG, Array
 from .origins import Origin, spelled_out, twin_ranges, without_twins
 from .parser import parse
 from .program import Program
@@ -45,6 +45,7 @@ class Formula:
     target_unit: str = ""
     groups: Grouping | None = None
     constants: int = 0  # the last so many names are those of constants
+    at_least_zero: bool = False  # whether it is max(program, 0), as a rate is
 
     @staticmethod
     def about(program: Program, names: Sequence[str], box: Sequence[Interval], origins: Sequence[Origin]) -> Formula:
@@ -63,6 +64,7 @@ class Formula:
     def expression(self) -> Expression:
         written = lower(self.centred or self.program, twin_ranges(self.box, self.origins), self.guard_zero)
         written = spelled_out(written, len(self.names), self.origins)
+        written = Call("max", written, BUILT_IN["max"], (Number(0.0),)) if self.at_least_zero else written
         return constants_first(written, len(self.names) - self.constants) if self.constants else written
 
     @cached_property

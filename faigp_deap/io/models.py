@@ -107,6 +107,7 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
         "evaluations": int(member.evaluations),
         "digits": member.formula.digits,
         "guard_zero": member.formula.guard_zero,
+        "at_least_zero": member.formula.at_least_zero,
         "program": to_json(member.formula.centred or member.program),
         "origins": member.formula.origins,
         "known_model": member.known_model,
@@ -232,6 +233,7 @@ def _member(
         for name, stored in field(record, "constants", dict).items()
     }
     formula = Formula.about(program, names, box, origins)
+    formula = replace(formula, at_least_zero=bool(optional(record, "at_least_zero", bool)))
     return FrontMember(
         replace(formula, guard_zero=field(record, "guard_zero", bool), digits=count(record, "digits", 1, 17)),
         number(record, "loss"),

@@ -14,7 +14,7 @@ _PYTHON_OUTPUTS = '''def predict({arguments}):
     return np.stack(np.broadcast_arrays({calls}), axis=-1)'''
 _PYTHON_CLASSES = '''def predict_proba({arguments}):
     """The probabilities of CLASSES, along the last axis."""
-    scores = np.stack(np.broadcast_arrays(0.0, {calls}), axis=-1)
+    scores = np.stack(np.broadcast_arrays({calls}), axis=-1)
     odds = np.exp(scores - scores.max(axis=-1, keepdims=True))
     return odds / odds.sum(axis=-1, keepdims=True)
 
@@ -22,7 +22,7 @@ _PYTHON_CLASSES = '''def predict_proba({arguments}):
 def predict({arguments}):
     """The likeliest of CLASSES."""
     return np.array(CLASSES)[predict_proba({arguments}).argmax(axis=-1)]'''
-_C_SOFTMAX = """    for (int k = 1; k < {count}; k++) top = p[k] > top ? p[k] : top;
+_C_SOFTMAX = """    for (int k = 0; k < {count}; k++) top = p[k] > top ? p[k] : top;
     for (int k = 0; k < {count}; k++) total += p[k] = exp(p[k] - top);
     for (int k = 0; k < {count}; k++) p[k] /= total;"""
 
@@ -36,11 +36,15 @@ def export_model(model: Result | Bundle, language: str, group: object = None) ->
         return "\n".join(export(each.chosen.formula.of_group(group), each.target, language) for each in results)
     classes = Classes.of(model) if model.kind == "classes" else None
     stem = "log_odds" if classes else "output"
-    functions = {
-        f"{stem}_{i}": (each.chosen.formula.of_group(group), each.target)
-        for i, each in enumerate(results, bool(classes))
-    }
+    places = classes.order[1:] if classes else range(len(results))
+    functions = {f"{stem}_{i}": (each.chosen.formula.of_group(group), each.target) for i, each in zip(places, results)}
     return {"python": _python, "c": _c, "sympy": _sympy}[language](functions, classes)
+
+
+def _values(functions: Functions, arguments: str, classes: Classes | None) -> list[str]:
+    """The code for each output, or for each class's log-odds."""
+    calls = [f"{name}({arguments})" for name in functions]
+    return [*calls[: classes.reference], "0.0", *calls[classes.reference :]] if classes else calls
 
 
 def _python(functions: Functions, classes: Classes | None) -> str:
@@ -49,7 +53,7 @@ def _python(functions: Functions, classes: Classes | None) -> str:
     reserved = {*functions, "CLASSES", "predict_proba"}
     text, names = python_functions(functions, head, "One of TARGETS", reserved)
     arguments = ", ".join(names)
-    calls = ", ".join(f"{name}({arguments})" for name in functions)
+    calls = ", ".join(_values(functions, arguments, classes))
     return text + "\n\n\n" + (_PYTHON_CLASSES if classes else _PYTHON_OUTPUTS).format(arguments=arguments, calls=calls)
 
 
@@ -64,8 +68,8 @@ def _c(functions: Functions, classes: Classes | None) -> str:
             "void predict_proba(const double x[], double p[])",
             "{",
         ]
-        body = ["    double top = 0, total = 0;", "    p[0] = 0;"]
-        body += [f"    p[{index}] = {name}(x);" for index, name in enumerate(functions, 1)]
+        body = ["    double top = 0, total = 0;"]
+        body += [f"    p[{index}] = {value};" for index, value in enumerate(_values(functions, "x", classes))]
         body += [_C_SOFTMAX.format(count=len(classes.labels))]
     return "\n".join([c_functions(functions), "", *head, *body, "}"])
 
