@@ -25,7 +25,7 @@ from ..task.base import Fits, NoiseModel, Task
 from .behaviour import Behaviour
 from .form import form_features
 from .prices import PRICES
-from .unit_prices import price_of_units
+from .unit_prices import LATITUDE_OF_UNITS, price_of_units
 
 # In nats: that there is any relation at all has to be shown first.
 _HEAD_START_OF_A_CONSTANT = 4.0
@@ -60,6 +60,8 @@ class Criterion:
         self._tasks, self._behaviours = {task.noise: task}, dict[tuple[int, ...], Behaviour]()
         self._gross_rows: dict[tuple[Program, int], tuple[int, ...]] = {}
         self._price_of_columns = 0.5 * math.log(len(task.space.columns) or 1)
+        # In nats: a formula that fits so much worse than another of its size may still have the better score.
+        self.latitude = LATITUDE_OF_UNITS if task.space.units else 0.0
 
     def under(self, noise: NoiseModel) -> Task:
         """The task that a formula is fitted to, to be scored under this noise model."""

@@ -16,6 +16,7 @@ _PRICE_OF_A_MISSING_QUANTITY, _PRICE_OF_A_DIMENSION = 2.0, 2.0
 # usual range has this price, up to a limit for each number.
 _ODDS_OF_AN_EXACT_PURE_NUMBER = 1.3
 _USUAL_LOGARITHM, _PRICE_OF_A_LOGARITHM, _MOST_FOR_AN_EXTREME = 1.5, 0.6, 3.0
+LATITUDE_OF_UNITS = 3.5  # about what the pure numbers of a law gain on those of its imitations
 
 
 def price_of_units(task: Task, tapes: Tapes, price_of_columns: float) -> Array | float:

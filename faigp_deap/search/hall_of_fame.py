@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -61,14 +62,15 @@ class HallOfFame:
     def consider(self, trials: Sequence[Trial], sample: Task, criterion: Criterion, effort: Effort) -> None:
         """Assess the trials on a sample that may be the best of their complexity, and take in those that are."""
         best, task = self.best, criterion.under(sample.noise)
-        if promising := self._promising(trials, task, 1 + (_TIE / len(sample) if effort.steps else 0)):
+        tie, slack = 1 + (_TIE / len(sample) if effort.steps else 0), math.exp(2 * criterion.latitude / len(sample))
+        if promising := self._promising(trials, task, tie, slack):
             programs = [trial.program for trial in promising]
             candidates = assess(criterion, programs, sample.noise, effort, best.score if best else np.inf)
             for trial, candidate in zip(promising, with_due_outliers(criterion, candidates)):
                 if self._would_take(candidate) and repaired(candidate.program, task):
                     self.offer(candidate._replace(evaluations=trial.serial))
 
-    def _promising(self, trials: Sequence[Trial], task: Task, tie: float) -> list[Trial]:
+    def _promising(self, trials: Sequence[Trial], task: Task, tie: float, slack: float) -> list[Trial]:
         """The trials that fit better than any simpler one, and not much worse than any simpler member."""
 
         def with_penalties(entrants: Sequence[Any]) -> list[tuple[Any, float]]:
@@ -80,7 +82,7 @@ class HallOfFame:
         for trial, error in sorted(with_penalties(trials), key=lambda each: (int(each[0].complexity), each[1])):
             while rivals and int(rivals[0][0].complexity) <= trial.complexity:
                 record = min(record, _BENEFIT_OF_THE_DOUBT * rivals.pop(0)[1])
-            if error < record * (tie if best and trial.complexity < best.complexity + _NEAR_THE_BEST else 1):
+            if error < slack * record * (tie if best and trial.complexity < best.complexity + _NEAR_THE_BEST else 1):
                 promising.append(trial)
                 if limits.max_size is None or limits.allows(trial.program, final=True):
                     record = min(record, error)
