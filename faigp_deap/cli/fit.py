@@ -112,13 +112,13 @@ def fit(
     constant_names(formula or "", list(table.X))
 
     is_classes = classify or (table.y.ndim == 1 and table.y.dtype.kind == "O")
-    uses_units = units or bool(unit)
+    uses_units, group = units or bool(unit), group and options.spelled_as_in(table, group)
     _check_target(
         table,
         is_classes,
         {"formula": formula, "sigma": sigma, "loss": loss, "group": group, "units": uses_units or None},
     )
-    measures = units_of(table, unit) if uses_units else {"X_units": None, "y_units": None}
+    measures = units_of(table, unit, group) if uses_units else {"X_units": None, "y_units": None}
     weights = None if table.sigma is None else (table.sigma.min() / table.sigma) ** 2
     plugins, names = tuple(plugin or ()), split_list(operators)
     if formula is None:
@@ -137,7 +137,7 @@ def fit(
             is_classes,
             preset,
             steering,
-            {**params, **keeping, "group": group and options.spelled_as_in(table, group)},
+            {**params, **keeping, "group": group},
         )
     else:
         from ..api.formulas import fit_formula

@@ -26,8 +26,8 @@ def split_header(header: str) -> tuple[str, str | None]:
     return header, None
 
 
-def units_of(table: Table, flags: Sequence[str] | None) -> dict[str, Any]:
-    """The `X_units` and `y_units` of a fit. A column that has no unit anywhere holds pure numbers."""
+def units_of(table: Table, flags: Sequence[str] | None, group: str | None) -> dict[str, Any]:
+    """The `X_units` and `y_units` of a fit. A column that has no unit anywhere holds pure numbers, or labels."""
     targets = [str(table.y.name)] if table.y.ndim == 1 else list(table.y.columns)
     names = [*table.X.columns, *targets]
     found = {name: unit for name in names if (unit := split_header(name)[1]) is not None}
@@ -35,7 +35,7 @@ def units_of(table: Table, flags: Sequence[str] | None) -> dict[str, Any]:
     if not found:
         raise ValueError("--units finds none: write v (m/s) in the header, add a row of units, or give --unit v=m/s")
     numbers = [*table.X.select_dtypes("number").columns, *targets]
-    if bare := [repr(name) for name in numbers if name not in found]:
+    if bare := [repr(name) for name in numbers if name not in found and name != group]:
         say(f"Took {', '.join(bare)} as dimensionless; --unit NAME=UNIT gives a unit.")
     for name, unit in found.items():
         if unit in _LONE_LETTERS:

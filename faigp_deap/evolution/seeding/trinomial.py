@@ -15,19 +15,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grammar.algebra import ONE, add, apply, multiply, power
+from ...grammar.algebra import ONE, add, apply, multiply, power, scale
 from ...grammar.operators import Array
 from ...grammar.program import Program
 from ...numeric.projection import INDEPENDENT
+from ...task.base import Task
 from ..basis.compounds import differences, monomial, monomials
 from ..basis.sparse_regression import least_squares
 from ..basis.terms import Terms
 from ..context import SearchContext
 from .power_law import leading_powers
 
+Costed = list[tuple[Program, float]]
+
 _ROWS = 64
 # So many of the simplest monomials stand before the bracket, in a function, and as terms.
 _IN_FRONT, _ARGUMENTS, _MONOMIALS, _DIFFERENCES = 5, 10, 30, 6
+_REACHES = (1.0, 4.0)  # the largest value of a scaled argument: a gentle curve, and a steep one
 # Costs are on the library's scale, where a variable counts 1.
 _COST_OF_A_FUNCTION, _COST_OF_A_TERM, _COST_OF_A_RATIO = 1.25, 1.25, 0.6
 _COSTS_OF_EXPONENTS = {1: 0.0, -1: 0.3, 0.5: 0.8, -0.5: 1.0, 2: 0.6, -2: 0.8}
@@ -55,43 +59,47 @@ class _Find(NamedTuple):
 
     score: float
     is_exact: bool
-    is_binomial: bool  # whether s is 1 and t is a monomial
     program: Callable[[], Program]
 
 
 def trinomials(context: SearchContext) -> Iterator[Program]:
     """The best formulas of these forms. An exact one ends the search.
 
-    Noise distorts the linear problem where y is small, so each form's best binomial is given however it ranks there.
+    The linear problem is distorted by noise where y is small, and cannot move a rate inside a function. So each form's
+    best binomials, with a monomial and with a lone function, are given however they rank there.
     """
+    task, one = context.task.head(_ROWS), [(ONE, 0.0)]
     drawn = monomials(context.sampler, context.rng, context.space.real_exponents, 2 * _MONOMIALS)
-    simple = [(ONE, 0.0), *sorted(drawn, key=lambda each: each[1])[:_MONOMIALS]]
-    terms, found, binomials = _terms(context, simple), list[_Find](), list[_Find]()
-    for form in _forms(context, simple[:_IN_FRONT]):
-        finds = _best_pairs(form, terms, min(len(simple), len(terms)))
+    simple = sorted(drawn, key=lambda each: each[1])[:_MONOMIALS]
+    natural = simple[:_ARGUMENTS] + differences(context.space.columns, context.rng, _DIFFERENCES)
+    sizes = np.abs(task.values([each for each, _ in simple[:_ARGUMENTS]])).max(axis=1).tolist()
+    scaled = [(scale(u, reach / size), cost) for (u, cost), size in zip(simple, sizes) if size for reach in _REACHES]
+    terms = _products(task, one + _functions(context, natural), one + simple)
+    alone = [_products(task, one, one + each) for each in (simple, _functions(context, scaled))]
+    found, binomials = list[_Find](), list[_Find]()
+    for form in _forms(context, (one + simple)[:_IN_FRONT]):
+        finds = _best_pairs(form, terms, len(alone[0]))
         if finds and finds[0].is_exact:
             return iter([finds[0].program()])
         found += finds
-        binomials += [each for each in finds if each.is_binomial][:1]
+        binomials += [find for each in alone for find in _best_pairs(form, each, 1)[:1]]
     return (each.program() for each in (*sorted(found, key=lambda each: each.score)[:_KEPT], *binomials))
 
 
-def _terms(context: SearchContext, simple: list[tuple[Program, float]]) -> Terms:
-    """The monomials, of which the first is 1, and then each of them times each function of a simple argument."""
-    arguments = simple[1 : _ARGUMENTS + 1] + differences(context.space.columns, context.rng, _DIFFERENCES)
-    functions = [(ONE, 0.0)] + [
-        (apply(operator, [argument]), cost + _COST_OF_A_FUNCTION)
-        for operator in context.space.functions
-        for argument, cost in arguments
-        if operator.arity == 1
-    ]
-    task, (left, left_costs), (right, right_costs) = context.task.head(_ROWS), zip(*functions), zip(*simple)
+def _functions(context: SearchContext, arguments: Costed) -> Costed:
+    operators = [operator for operator in context.space.functions if operator.arity == 1]
+    return [(apply(operator, [u]), cost + _COST_OF_A_FUNCTION) for operator in operators for u, cost in arguments]
+
+
+def _products(task: Task, first: Costed, second: Costed) -> Terms:
+    """Both lists start with 1, so the terms start with those of `second`."""
+    (left, left_costs), (right, right_costs) = zip(*first), zip(*second)
     values, costs = task.values(left)[:, None] * task.values(right), np.add.outer(left_costs, right_costs).ravel()
     builders = [partial(multiply, pair) for pair in itertools.product(left, right)]
     return Terms(values.reshape(len(builders), -1), costs + _COST_OF_A_TERM * (costs > 0), builders)
 
 
-def _forms(context: SearchContext, simplest: list[tuple[Program, float]]) -> Iterator[_Form]:
+def _forms(context: SearchContext, simplest: Costed) -> Iterator[_Form]:
     """The weights turn each form's residuals into those of y, so that the forms compare."""
     task, law = context.task.head(_ROWS), monomial([(column, round(p)) for column, p in leading_powers(context)])
     fronts = dict(simplest)
@@ -138,10 +146,9 @@ def _best_pairs(form: _Form, terms: Terms, count: int) -> list[_Find]:
         _Find(
             len(target) / 2 * math.log(priced.flat[at]) + _PRICE_OF_COST * form.cost,
             left.flat[at] <= _EXACT * total,
-            at < count,
             partial(_program, form, terms, *divmod(at, len(terms))),
         )
-        for at in sorted({*best.tolist(), int(np.argmin(priced[0, :count]))}, key=lambda at: priced.flat[at])
+        for at in sorted(best.tolist(), key=lambda at: priced.flat[at])
         if priced.flat[at] < np.inf
     ]
 
