@@ -25,6 +25,9 @@ from .front import Training
 from .inputs import Inputs
 
 _PRICE = 4.0  # in nats, for picking this form, its columns' scale and its shrinkage
+# The search's formula is the luckiest of very many, and the more so where more columns matter, while the sum is an
+# average. So the sum has a head start of so many nats for each column more that it needs.
+_HEAD_START = 1.0
 _WORK_IN_A_SECOND, _MOST_SECONDS = 3e7, 20.0  # work is rows times coefficients squared
 _SHRUNKEN = (
     "Many columns each say a little, and no short formula does as well as their weighted sum. "
@@ -61,7 +64,9 @@ def the_better(results: list[Result], scores: LinearScores, inputs: Inputs, task
     found = [result.chosen.formula for result in results]
     misfit = -np.sum(_shares(inputs) * log_probabilities(np.column_stack([each.predict(inputs.X) for each in found])))
     gain = float(misfit + _price([each.centred or each.program for each in found], task) - scores.nats)
-    if not (gain > 0 and _width(scores.programs) > _width([each.program for each in found])):
+    further = _width(scores.programs) - _width([each.program for each in found])
+    gain += _HEAD_START * further
+    if not (gain > 0 and further > 0):
         return results
     pairs = (pair_of(inputs, code) for code in range(1, len(results) + 1))
     return [_choosing(*each, gain / len(results)) for each in zip(results, scores.programs, pairs)]
