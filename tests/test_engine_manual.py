@@ -9,6 +9,7 @@ import pytest
 PRINTED = {
     "deap.md": ["x1^2 + 2*sin(x0)"] * 2,
     "engine.md": ["sin(3*x0*cos(2*x1 + sin(5*x0)))"],
+    "operators.md": ["0.6*x2 + 2.3*hypot(1.7*x0, x1 - 0.4)"],
     "plugins.md": ["0.3*x0 + 2.5*j0(1.7*x0)", "3*x0/(x0 + 2)"],
 }
 

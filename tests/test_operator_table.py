@@ -254,3 +254,11 @@ def test_every_move_keeps_the_number_of_arguments(preset):
 def test_the_default_search_has_the_inverse_tangent_and_sine(law):
     model = FaiGPRegressor(generations=30, random_state=0, n_jobs=1).fit(X, read(law).evaluate(X))
     assert Program.parse(str(model.formula_), ["x0", "x1", "x2"]) == read(law)
+
+
+def test_a_homogeneous_operator_passes_its_arguments_unit_on():
+    y = 0.5 * np.hypot(X[:, 0], X[:, 1]) * X[:, 2]
+    model = FaiGPRegressor(operators=["affine", HYPOT], generations=20, random_state=0, n_jobs=1)
+    model.fit(X, y, X_units=["m", "m", "kg"], y_units="kg*m")
+    assert model.formula_.program == read("0.5*z*hypot(x, y)")
+    assert not [unit for unit in model.units_.values() if unit not in ("", "1")]
