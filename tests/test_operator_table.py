@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from strategies import NAMES, POINTS, assert_same_values, rows_to_compare
 
-from faigp_deap import FaiGPRegressor, Operator, Program, fit_formula, hookimpl, load, make_toolbox
+from faigp_deap import DefaultPreset, FaiGPRegressor, Operator, Program, fit_formula, hookimpl, load, make_toolbox
 from faigp_deap.api.plugins import make_registry
 from faigp_deap.evolution.basis.calls import within
 from faigp_deap.extension.probing import probe
@@ -22,7 +22,7 @@ from faigp_deap.grammar.algebra import apply, constant, variable
 from faigp_deap.grammar.generation import Sampler
 from faigp_deap.grammar.intervals import bounds
 from faigp_deap.grammar.operators import BUILT_IN, CORE
-from faigp_deap.grammar.rewrites import factored, shifted_arguments
+from faigp_deap.grammar.rewrites import factored, shifted_arguments, without_inverse_waves
 from faigp_deap.grammar.serial import from_json, to_json
 from faigp_deap.io.migrations import is_unchanged
 from faigp_deap.numeric.fitter import Fitter, values_at
@@ -225,7 +225,8 @@ def test_the_written_forms_show_every_argument():
     [
         ("0.6*z + 2.3*hypot(1.7*x, y - 0.4)", HYPOT),
         ("max(1.3*x*y, 0.7*z + 1.1) - 0.4*x", "max"),
-        ("1.7*y*max(x, 0)", "max"),
+        ("y*max(1.7*x, 0)", "max"),
+        ("z*min(2*x, 1.3*y + 1)", "min"),
         ("2.1*asin(0.3*x) + y", "asin"),
     ],
 )
@@ -262,3 +263,17 @@ def test_a_homogeneous_operator_passes_its_arguments_unit_on():
     model.fit(X, y, X_units=["m", "m", "kg"], y_units="kg*m")
     assert model.formula_.program == read("0.5*z*hypot(x, y)")
     assert not [unit for unit in model.units_.values() if unit not in ("", "1")]
+
+
+@pytest.mark.parametrize("text", ["2*sin(asin(x/4))", "cos(asin(x/4))^3", "sin(-atan(x + y))", "3/cos(atan(2*x))"])
+def test_a_wave_of_an_inverse_wave_is_algebraic(text):
+    (form,) = without_inverse_waves(read(text), with_roots=True)
+    assert form.evaluate(X) == pytest.approx(read(text).evaluate(X))
+    assert {part.operator.name for part in form.nodes()} <= {"affine", "sum", "prod"}
+
+
+def test_the_answer_holds_no_wave_of_an_inverse_wave():
+    preset = DefaultPreset(guesses=["x2*cos(asin(0.25*x0)) + 3*sin(asin(0.2*x1))"], seeders=(), mutations=())
+    y = X[:, 2] * np.sqrt(1 - X[:, 0] ** 2 / 16) + 0.6 * X[:, 1]
+    model = FaiGPRegressor(preset, generations=1, random_state=0, n_jobs=1).fit(X, y)
+    assert "asin" not in str(model.formula_) and model.predict(X) == pytest.approx(y)

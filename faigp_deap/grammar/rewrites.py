@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 
 from .algebra import (
+    ONE,
     add,
     apply,
     base_of,
@@ -17,10 +18,17 @@ from .algebra import (
     scale,
     terms_of,
 )
-from .operators import CONSTANT, EXP, LOG, PRODUCT, SUM, VARIABLE
+from .operators import CONSTANT, COS, EXP, LOG, PRODUCT, SIN, SUM, VARIABLE
 from .program import Program
 
 _MOST_TERMS = 12
+# Each is u^a·(1 + b·u²)^c, with these a, b and c.
+_OF_INVERSE_WAVES = {
+    (SIN, "asin"): (1, 0, 0),
+    (COS, "asin"): (0, -1, 0.5),
+    (SIN, "atan"): (1, 1, -0.5),
+    (COS, "atan"): (0, 1, -0.5),
+}
 
 
 def _times(*programs: Program) -> Program:
@@ -152,6 +160,17 @@ def divided(node: Program) -> Iterator[Program]:
         difference = add([above, scale(base_of(below), -ratio)])
         rest = [t for t in terms_of(difference) if abs(t.coefficient) > 1e-9 * abs(ratio * shared.get(t.code[:-8], 0))]
         yield _times(outside, add([constant(ratio), _times(add(rest), below)]))
+
+
+def without_inverse_waves(node: Program, with_roots: bool) -> Iterator[Program]:
+    """sin(asin u) as u, cos(asin u) as sqrt(1 - u²), and the like for atan."""
+    inner = node.operands[0] if node.kind in (SIN, COS) and len(node.operands) == 1 else node
+    if inner.exponent == 1 and inner.operator.is_built_in and (node.kind, inner.operator.name) in _OF_INVERSE_WAVES:
+        in_front, sign, exponent = _OF_INVERSE_WAVES[node.kind, inner.operator.name]
+        u = scale(add(inner.operands), math.copysign(1, inner.coefficient))
+        if with_roots or not exponent:
+            form = multiply([power(u, in_front), power(add([ONE, scale(power(u, 2), sign)]), exponent)])
+            yield scale(power(form, node.exponent), node.coefficient)
 
 
 def _follows_shifts(node: Program) -> bool:

@@ -163,4 +163,9 @@ def _with_unit_factors(node: Program, task: Task) -> Program:
             factors += [constant(divisor), add([_divided(term, divisor) for term in factor.operands])]
         else:
             factors.append(_with_plain_scale(factor, is_a_factor=True))
-    return multiply(factors)
+    product = multiply(factors)
+    # One homogeneous factor may take the product's coefficient in, as it would its own.
+    for taker in (factor for factor in factors_of(product) if factor.kind > EXP and factor.operator.degree):
+        others = [factor for factor in factors_of(product) if factor != taker]
+        return multiply([_with_plain_scale(scale(taker, product.coefficient)), *others])
+    return product

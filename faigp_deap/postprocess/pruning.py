@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..grammar.editing import rewrite
 from ..grammar.expanded import expanded
 from ..grammar.operators import AFFINE, PRODUCT, SQRT
 from ..grammar.program import Program
-from ..grammar.rewrites import REWRITES, distributed
+from ..grammar.rewrites import REWRITES, distributed, without_inverse_waves
 from ..grammar.substitution import substituted
 from ..model_selection.candidates import Candidate, assess
 from ..model_selection.criterion import Criterion
@@ -67,7 +68,7 @@ def _neighbours(program: Program, task: Task) -> Iterator[Program]:
         elif node.kind > PRODUCT:
             for argument in node.argument_terms():
                 yield indexed.put(index, build(node.coefficient, AFFINE, argument, node.exponent, signless=True))
-        for rule in REWRITES:
+        for rule in (*REWRITES, partial(without_inverse_waves, with_roots=task.space.real_exponents)):
             yield from (indexed.put(index, form) for form in rule(node))
 
 
