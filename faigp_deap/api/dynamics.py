@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -98,12 +99,13 @@ class _SystemSearch:
         ranking, hurry = contest.ranking, clock.ends(Stage.ALL_ROWS)
         if contest.data is not data:
             with deadline.limited(hurry, bool):
-                ranking = on_all_samples(ranking, contest.criterion, data, operators)
+                ranking = on_all_samples(ranking, contest.criterion.on(data), data, operators)
         if not ranking:
             raise ValueError("no system could be fitted to these trajectories")
-        chosen = next((each for each in ranking[:_MOST_CHECKED] if describer.lasts(each.fit)), ranking[0])
+        chosen = ranking[0]
+        with suppress(deadline.Overdue), deadline.limited(hurry, hurry):
+            chosen = next((each for each in ranking[:_MOST_CHECKED] if describer.lasts(each.fit)), chosen)
         along = next(each.fit for each in contest.ranking if each.fit.shapes == chosen.fit.shapes)
         tasks = {state: self._task_on(contest.form(state, along)) for state in contest.data.unknown}
         others = rivals(chosen, ranking, describer.points, operators)
-        drifting = [state for state in contest.data.unknown if contest.drifts(state)]
-        return describer.result(chosen._replace(fit=settled(chosen.fit, data, operators, tasks)), others, drifting)
+        return describer.result(chosen._replace(fit=settled(chosen.fit, data, operators, tasks)), others)

@@ -15,25 +15,22 @@ from ..grammar.template import Template, open_constants
 from ..grammar.text import display
 from ..io.results import Constant, FrontMember
 from ..io.systems import SystemResult
-from ..io.tables.wording import listed
 from ..model_selection.systems import Scored
-from ..numeric.integration import integrated, through
+from ..numeric.integration import compiled_rates, integrated, through
 from ..numeric.uncertainty import Errors, principal_axes
 from ..postprocess.systems import disagreement
-from ..task.columns import linear_relations
+from ..report.system_notes import notes_on_system
+from ..task.freedom import Freedom
 from ..task.objective import SQUARED_ERROR
-from ..task.shooting import Freedom, Shooting, SystemFit
+from ..task.shooting import Shooting, System, SystemFit
 from ..task.trajectories import Trajectories
 from .front import Training
 from .records import make_result
 from .trajectories import Samples
 
 # A system is integrated over the first so many samples, to this tolerance, and in at most so many steps for each.
-_FOLLOWED_SAMPLES, _TOLERANCE, _STEPS_FOR_A_SAMPLE = 500, 1e-7, 60
-_DIFFERENT = 0.1  # the share by which a rival's rates differ off the trajectories, for a note
-# A path is on a cycle if this share of it comes back to within this share of the states' deviations.
-_RETURNING, _NEAR = 0.85, 0.02
-_CYCLE_SAMPLES = 400
+_FOLLOWED_SAMPLES, _TOLERANCE, _STEPS_FOR_A_SAMPLE = 500, 1e-8, 30
+_SPARE_SAMPLES = 50
 
 
 def runs(data: Trajectories, most: int) -> list[np.ndarray]:
@@ -42,10 +39,13 @@ def runs(data: Trajectories, most: int) -> list[np.ndarray]:
     return np.split(rows, np.flatnonzero(np.diff(data.pieces[rows])) + 1)
 
 
-def followed(rates: Sequence[Formula], data: Trajectories, rows: np.ndarray, start: Array, times: Array) -> Array:
+def followed(system: System, data: Trajectories, rows: np.ndarray, start: Array, times: Array) -> Array:
     """The states at these times, which lie among those of the samples `rows`."""
     inputs = through(data.times[rows], data.inputs[rows]) if data.inputs.size and len(rows) > 1 else None
-    return integrated(rates, start, times, inputs, _TOLERANCE, _STEPS_FOR_A_SAMPLE * len(rows))
+    rates, sizes = compiled_rates(system, data.width + data.inputs.shape[1]), np.abs(data.states[rows]).max(axis=0)
+    return integrated(
+        rates, start, times, inputs, sizes, _TOLERANCE, _STEPS_FOR_A_SAMPLE * (len(rows) + _SPARE_SAMPLES)
+    )
 
 
 class Describer:
@@ -69,15 +69,16 @@ class Describer:
 
     def _simulated(self, fit: SystemFit) -> Array:
         """The first samples as the system gives them from its fitted starts, with no help on the way."""
-        data, rates = self._data, self._rates(fit)
-        pieces = runs(data, _FOLLOWED_SAMPLES)
-        return np.vstack([followed(rates, data, rows, fit.path.samples[rows[0]], data.times[rows]) for rows in pieces])
+        data, pieces = self._data, runs(self._data, _FOLLOWED_SAMPLES)
+        return np.vstack(
+            [followed(fit.system, data, rows, fit.path.samples[rows[0]], data.times[rows]) for rows in pieces]
+        )
 
     def lasts(self, fit: SystemFit) -> bool:
         """Whether the system can be integrated as far as the samples reach."""
         return bool(np.isfinite(self._simulated(fit)).all())
 
-    def result(self, chosen: Scored, rivals: Sequence[Scored], drifting: Sequence[int]) -> SystemResult:
+    def result(self, chosen: Scored, rivals: Sequence[Scored]) -> SystemResult:
         data, samples, simulated = self._data, self._samples, self._simulated(chosen.fit)
         fronts = [[member] for member in self._members(chosen.fit, simulated)]
         for rival in rivals:
@@ -91,7 +92,11 @@ class Describer:
         )
         firsts = np.unique(data.pieces, return_index=True)[1]
         starts = np.column_stack([data.times[firsts], chosen.fit.path.samples[firsts]])
-        notes = (*samples.notes, *self._notes(chosen.fit, rivals, drifting, simulated))
+        gaps = [disagreement(chosen.fit.system, each.fit.system, self.points, self._operators) for each in rivals]
+        notes = (
+            *samples.notes,
+            *notes_on_system(chosen.fit, data, samples.names, bool(np.isfinite(simulated).all()), gaps),
+        )
         return SystemResult(equations, data.order, samples.clock, tuple(map(tuple, starts.tolist())), notes)
 
     def _members(self, fit: SystemFit, simulated: Array) -> Iterator[FrontMember]:
@@ -124,50 +129,3 @@ class Describer:
         )
         axes, is_open = principal_axes(jacobian)
         return Errors(axes * np.sqrt(1 + len(values) / freedom), is_open, freedom, len(values))
-
-    def _notes(
-        self, fit: SystemFit, rivals: Sequence[Scored], drifting: Sequence[int], simulated: Array
-    ) -> Iterator[str]:
-        data, names = self._data, self._samples.names
-        advice = "A trajectory from another start would help."
-        still = [
-            names[state % data.measured.shape[1]]
-            for state in range(data.width - data.measured.shape[1], data.width)
-            if state not in data.unknown
-        ]
-        if still:
-            yield f"No change was measured in {listed(still)}, whose rate is taken to be 0."
-        if not np.isfinite(simulated).all():
-            yield "This system blows up, or is too stiff to integrate, before the last sample."
-        elif drifting:
-            yield (
-                f"The system misses more of the motion of {listed([names[state] for state in drifting])} than noise"
-                " explains: a state or an input may be missing, or the search may need more time."
-            )
-        moving = [
-            column for column in range(data.width) if np.ptp(fit.path.samples[:, column]) and names[column] not in still
-        ]
-        for relation in linear_relations(fit.path.samples, moving):
-            total = replace(self._rates(fit)[0], program=relation.program).text(4)
-            yield (
-                f"{total} stays at {relation.total:.4g}, so the data cannot tell any of these states from what the"
-                " others leave of it. A trajectory with another total would help."
-            )
-        if _is_on_a_cycle(fit.path.stages[:_CYCLE_SAMPLES], data):
-            yield f"The data lies on one closed orbit, where other systems may move in the same way. {advice}"
-        if any(disagreement(fit.system, each.fit.system, self.points, self._operators) > _DIFFERENT for each in rivals):
-            yield f"The data cannot tell this system from its rivals, which differ from it elsewhere. {advice}"
-
-
-def _is_on_a_cycle(stages: Array, data: Trajectories) -> bool:
-    """Whether nearly every step passes close by the path as it was at some other, distant time."""
-    if stages.shape[2] < 2:
-        return False
-    line = (stages / (stages.std(axis=(0, 1)) + np.sqrt(data.floor))).reshape(-1, stages.shape[2])
-    moves, places = np.diff(line, axis=0), np.arange(0, len(line) - 1, stages.shape[1])
-    travelled = np.cumsum(np.linalg.norm(moves, axis=1))
-    offsets = line[places, None] - line[:-1]
-    shares = (np.sum(offsets * moves, axis=2) / (np.sum(moves**2, axis=1) + 1e-300)).clip(0, 1)
-    distances = np.linalg.norm(offsets - shares[..., None] * moves, axis=2)
-    is_distant = np.abs(travelled[places, None] - travelled) > 1
-    return bool(np.mean((is_distant & (distances < _NEAR)).any(axis=1)) > _RETURNING)

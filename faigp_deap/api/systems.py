@@ -20,7 +20,8 @@ from ..io.systems import SystemResult
 from ..io.tables.wording import listed
 from ..numeric.integration import integrated, through
 from ..report import phase_portrait, systems
-from ..task.shooting import Freedom, Shooting
+from ..task.freedom import Freedom
+from ..task.shooting import Shooting
 from .inputs import as_table, named_numbers
 from .system_records import followed, runs
 from .trajectories import samples_of
@@ -28,6 +29,7 @@ from .trajectories import samples_of
 if TYPE_CHECKING:
     import sympy
 
+_TOLERANCE, _MOST_STEPS = 1e-11, 300_000
 _DRAWN_SAMPLES, _POINTS_IN_AN_INTERVAL = 2000, 4
 
 
@@ -95,7 +97,13 @@ class DynamicalSystem:
         state = np.ravel(np.asarray(() if isinstance(start, Mapping) else start, dtype=np.float64))
         if len(state) != len(names) or not np.isfinite(state).all():
             raise ValueError(f"start must have a finite number for each of {listed(names)}")
-        path = integrated(self.formulas_, state, times, self._forcing(inputs, times))
+        formulas, forcing = self.formulas_, self._forcing(inputs, times)
+
+        def rates(point: Array) -> Array:
+            return np.concatenate([formula.predict(point[None]) for formula in formulas])
+
+        sizes = np.abs(formulas[0].box[: len(names)]).max(axis=1)
+        path = integrated(rates, state, times, forcing, sizes, _TOLERANCE, _MOST_STEPS + 2 * len(times))
         if np.isnan(path).any():
             last = times[np.isfinite(path[:, 0])][-1]
             warnings.warn(f"the system blows up, leaves its domain or is too stiff after t = {last:g}", stacklevel=2)
@@ -141,7 +149,7 @@ class DynamicalSystem:
         starts, curves = (fit.path if fit else data.first_path).samples, []
         for rows in runs(data, _DRAWN_SAMPLES):
             times = np.interp(np.arange(rows[0], rows[-1] + 1e-9, 1 / _POINTS_IN_AN_INTERVAL), rows, data.times[rows])
-            simulated = followed(rates, data, rows, starts[rows[0]], times)
+            simulated = followed(programs, data, rows, starts[rows[0]], times)
             curves.append(phase_portrait.Curves(data.times[rows], data.measured[rows], times, simulated))
         write_text(path, systems.render(result, curves))
 

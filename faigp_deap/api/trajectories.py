@@ -14,7 +14,7 @@ from ..io.times import as_times, counted, scale_for
 from ..task.trajectories import Trajectories
 from .inputs import as_table, named_numbers
 
-_FEWEST_INTERVALS = 5
+_FEWEST_INTERVALS, _MOST_SAMPLES = 5, 20_000
 _LARGEST_VALUE = 1e70  # the fourth powers of larger ones overflow
 # No step is taken across an interval that is so many times as long as those around it.
 _GAP, _AROUND = 8, 3
@@ -90,6 +90,9 @@ def samples_of(t: Any, states: Any, inputs: Any, order: int) -> Samples:
         raise ValueError(f"two of the states and inputs have the same name, {repeated[0]!r}")
     owners = np.repeat(np.arange(len(times)), [len(each) for each in times])
     data = _in_order(np.column_stack([owners, np.concatenate(times), measured, known]), width, order, names, notes)
+    if len(data.times) > _MOST_SAMPLES:
+        data = data.excerpt(_MOST_SAMPLES)
+        notes.append(f"Used {len(data.times):,} of the samples, from all over their span.")
     clocks = [index for index, column in enumerate(data.inputs.T) if np.allclose(column, data.times, 1e-14, 0)]
     return Samples(data, names, bool(labels), next(iter(clocks), None), notes)
 

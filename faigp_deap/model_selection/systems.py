@@ -12,9 +12,11 @@ import numpy as np
 from ..grammar.algebra import terms_of
 from ..grammar.operators import CONSTANT, Array
 from ..grammar.program import Program
+from ..numeric.fitter import values_at
 from ..numeric.tape import Tapes
 from ..task.base import Task
-from ..task.shooting import System, SystemFit, is_outer, open_tapes
+from ..task.freedom import is_outer, open_tapes
+from ..task.shooting import System, SystemFit
 from ..task.trajectories import Trajectories
 from .behaviour import Behaviour
 from .criterion import priced
@@ -28,6 +30,10 @@ _RARER = {"exp": 1.0, "log": 1.5, "half power": 3.0, "real power": 3.0, "real po
 _RARER |= {"negative power": 1.5, "other function": 1.5, "wave": 1.0, "nesting": 1.5}
 # A term that another equation has already is picked from few: it pays this instead of its own price, if that is less.
 _PRICE_OF_A_SHARED_TERM = 1.0
+_FITTED_BESIDES = 3  # for each state: its start, its noise and its drift
+# For the rate of an amount that is used up: if it goes on falling, and if it is anything but 0 beside other states.
+_PRICE_OF_A_LEAK, _PRICE_OF_A_SOURCE = 1.5, 2.0
+_PROBES, _NEXT_TO_NOTHING = 30, 1e-12
 _MOST_CREDIT, _PRICE_OF_A_COINCIDENCE = 4.0, 0.5
 
 
@@ -49,9 +55,13 @@ class Coincidence(NamedTuple):
 class SystemCriterion:
     """Scores systems in nats. Lower is better."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, data: Trajectories) -> None:
         """The task is that of any one equation, and gives the region in which behaviour is probed."""
+        self._task, self._data = task, data
         self._behaviour, self._price_of_columns = Behaviour(task), 0.5 * math.log(len(task.space.columns) or 1)
+
+    def on(self, data: Trajectories) -> SystemCriterion:
+        return SystemCriterion(self._task, data)
 
     def _prices_of_form(self, programs: Sequence[Program]) -> Array:
         tapes = Tapes.of(programs)
@@ -59,19 +69,43 @@ class SystemCriterion:
         rarer = sum(price * form[name] for name, price in _RARER.items())
         return priced(form) + rarer + self._price_of_columns * tapes.measure()[0]
 
-    def prices(self, programs: Sequence[Program], rows: int, beside: Sequence[Program] = ()) -> Array:
-        """What each program costs as one more equation beside these, with its constants fitted on so many rows."""
-        tapes, behaviour = open_tapes(programs), self._behaviour.features(programs)
+    def prices_of_terms(self, programs: Sequence[Program], beside: Sequence[Program]) -> Array:
+        """What the programs' terms and constants cost, beside these other equations."""
+        tapes, behaviour, rows = open_tapes(programs), self._behaviour.features(programs), len(self._data.firsts)
         prices = self._prices_of_form(programs) + priced({name: behaviour[name] for name in _BEHAVIOUR})
-        prices += np.bincount(tapes.owners, tapes.free.sum(axis=1), len(programs)) * math.log(rows) / 2
+        constants = np.bincount(tapes.owners, tapes.free.sum(axis=1), len(programs))
+        # On few rows a constant fits more noise than BIC allows for, so Hurvich and Tsai's correction is added.
+        fitted = constants + _FITTED_BESIDES
+        prices += constants * math.log(rows) / 2 + fitted * (fitted + 1) / np.maximum(rows - fitted - 1, 1)
         if terms := [term for program in beside for term in terms_of(program) if term.kind != CONSTANT]:
             savings = dict(zip((term.shape for term in terms), self._prices_of_form(terms) - _PRICE_OF_A_SHARED_TERM))
             prices -= [sum(max(savings.get(term.shape, 0), 0) for term in terms_of(each)) for each in programs]
         return np.where(np.isnan(prices), np.inf, prices)
 
-    def price(self, system: System, data: Trajectories) -> float:
-        equations, rows = [system[state] for state in data.unknown], len(data.firsts)
-        return sum(float(self.prices([each], rows, equations[:place])[0]) for place, each in enumerate(equations))
+    def _prices_at_zero(self, rates: Sequence[Program], state: int) -> Array:
+        """A state that is never negative is mostly an amount: it cannot fall below 0, and often cannot arise from 0."""
+        if self._data.order > 1 or self._data.measured[:, state].min() < 0:
+            return np.zeros(len(rates))
+        points, operators = self._task.X[:_PROBES], self._task.space.operators
+        emptied = points * np.where(np.arange(points.shape[1]) == state, _NEXT_TO_NOTHING, 1)
+        usual, at_zero = np.split(values_at(np.vstack([points, emptied]), rates, operators), 2, axis=1)
+        shares = at_zero / (np.abs(usual).mean(axis=1, keepdims=True) * math.sqrt(_NEXT_TO_NOTHING) + 1e-300)
+        stays, leaks = (np.abs(shares) < 1).all(axis=1), ~(shares > -1).all(axis=1)
+        return _PRICE_OF_A_LEAK * leaks + _PRICE_OF_A_SOURCE * (len(self._data.unknown) > 1) * ~stays
+
+    def prices(self, rates: Sequence[Program], state: int, beside: Sequence[Program]) -> Array:
+        """What each of these fitted rates costs as the equation of this state."""
+        return self.prices_of_terms(rates, beside) + self._prices_at_zero(rates, state)
+
+    def price(self, system: System) -> float:
+        states = self._data.unknown
+        rates = [system[state] for state in states]
+        return sum(float(self.prices([rates[at]], state, rates[:at])[0]) for at, state in enumerate(states))
+
+    def score(self, fit: SystemFit) -> float:
+        constants = np.bincount([state for state, _ in fit.places], minlength=len(fit.system))
+        credit = sum(min(each.odds, _MOST_CREDIT) for each in coincidences(fit))
+        return fit.misfit + self.price(fit.system) + float(price_of_digits(fit.sharpness, constants).sum()) - credit
 
 
 def coincidences(fit: SystemFit) -> list[Coincidence]:
@@ -87,13 +121,6 @@ def coincidences(fit: SystemFit) -> list[Coincidence]:
 def price_of_digits(sharpness: Array, constants: np.ndarray) -> Array:
     """Where the steps are known to many digits, each constant needs as many. A tiny term has to earn them too."""
     return constants * np.log(np.maximum(sharpness, 1.0))
-
-
-def score(fit: SystemFit, price: float) -> float:
-    """The score of a fitted system whose equations have this price."""
-    constants = np.bincount([state for state, _ in fit.places], minlength=len(fit.system))
-    credit = sum(min(each.odds, _MOST_CREDIT) for each in coincidences(fit))
-    return fit.misfit + price + float(price_of_digits(fit.sharpness, constants).sum()) - credit
 
 
 def _offers(fit: SystemFit) -> Iterator[Coincidence]:

@@ -9,12 +9,13 @@ import numpy as np
 from ..grammar.algebra import terms_of
 from ..grammar.operators import Array, Operator
 from ..model_selection.exactness import exact_values
-from ..model_selection.systems import RIVALRY, Scored, SystemCriterion, coincidences, score
+from ..model_selection.systems import RIVALRY, Scored, SystemCriterion, coincidences
 from ..numeric import deadline
 from ..numeric.fitter import values_at
 from ..numeric.tape import COEFFICIENT
 from ..task.base import Task
-from ..task.shooting import Freedom, Shooting, System, SystemFit, open_tapes
+from ..task.freedom import Freedom, open_tapes
+from ..task.shooting import Shooting, System, SystemFit
 from ..task.trajectories import Trajectories
 
 _CONTENDERS, _MOST_RIVALS = 8, 5
@@ -37,7 +38,7 @@ def on_all_samples(
             (refitted[0].fit.path, refitted[0].fit.variances) if refitted else (data.first_path, data.first_variances)
         )
         if fit := Shooting(data, old.system, operators).fit(*start):
-            refitted.append(Scored(score(fit, criterion.price(fit.system, data)), fit))
+            refitted.append(Scored(criterion.score(fit), fit))
     return sorted(refitted, key=lambda each: each.score)
 
 

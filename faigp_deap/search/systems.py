@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from ..model_selection.residues import Residue, residue
 from ..numeric import deadline
 from ..task.base import Task
 from .clock import Clock, Stage
@@ -15,18 +16,28 @@ from .run import run
 from .state import EPOCH_GENERATIONS
 
 _GAIN = 1.0  # in nats; a smaller one is no reason to go on
-# So many rounds without gain end it: where the best system leaves only noise, and where it does not.
-_PATIENCE, _PATIENCE_WITH_DRIFT = 1, 4
-_LONGEST_ROUND = 4 * EPOCH_GENERATIONS
+# A state's equation is searched until so many rounds in a row have brought no gain, by what the best system leaves.
+_PATIENCE = {Residue.NOTHING: 0, Residue.NOISE: 1, Residue.DRIFT: 3}
+_MOST_CONSTANTS_OF_A_LAW, _PATIENCE_WITH_A_SERIES = 4, 2
+_FIRST_ROUND, _LONGEST_ROUND = EPOCH_GENERATIONS // 2, 4 * EPOCH_GENERATIONS
 _GUESSES = 4
 
 
 def _rounds(generations: int | None) -> Iterator[int]:
     """The generations of each round. Every round starts afresh on a better weak form, so the first are short."""
-    length, spent = EPOCH_GENERATIONS, 0
+    length, spent = _FIRST_ROUND, 0
     while generations is None or spent < generations:
         yield length if generations is None else min(length, generations - spent)
-        length, spent = min(length + EPOCH_GENERATIONS, _LONGEST_ROUND), spent + length
+        length, spent = min(2 * length, _LONGEST_ROUND), spent + length
+
+
+def _patience(contest: Contest, state: int) -> int:
+    fit = contest.best.fit
+    is_series = sum(owner == state for owner, _ in fit.places) > _MOST_CONSTANTS_OF_A_LAW
+    left = residue(fit, contest.data, state)
+    if left is Residue.NOISE and contest.is_clear(state):
+        return 0
+    return _PATIENCE[left] + _PATIENCE_WITH_A_SERIES * is_series
 
 
 def search_system(
@@ -36,15 +47,15 @@ def search_system(
     must_stop = clock.ends(Stage.SEARCH)
     try:
         with suppress(deadline.Overdue), deadline.limited(must_stop, must_stop):
+            contest.open()
             contest.improve()
             idle = 0
             for number, length in enumerate(_rounds(generations)):
-                drifting = [state for state in contest.data.unknown if contest.drifts(state)]
-                inexact = [state for state in contest.data.unknown if not contest.is_exact(state)]
-                if not inexact or idle >= (_PATIENCE_WITH_DRIFT if drifting else _PATIENCE):
+                states = [state for state in contest.data.unknown if _patience(contest, state) > idle]
+                if not states:
                     break
                 before = contest.best.score
-                _round(contest, drifting if drifting and number else inexact, number, length, configure, clock)
+                _round(contest, states, number, length, configure, clock)
                 idle = idle + 1 if contest.best.score > before - _GAIN else 0
     except KeyboardInterrupt:
         clock.interrupt()
@@ -60,10 +71,11 @@ def _round(
 ) -> None:
     for place, state in enumerate(states):
         deadline.check()
-        if contest.is_exact(state):
+        if not _patience(contest, state):
             continue
         # A wrong system bends its own path, so the smoothed samples take turns with it.
-        along = None if contest.drifts(state) and number % 2 == 0 else contest.best.fit
+        drifts = residue(contest.best.fit, contest.data, state) is Residue.DRIFT
+        along = None if drifts and number % 2 == 0 else contest.best.fit
         task = contest.task_on(contest.form(state, along), contest.offers[state][: _GUESSES * (number % 2)])
         config = configure(task)
         config = replace(config, seed=config.seed + number * contest.data.width + state, generations=generations)

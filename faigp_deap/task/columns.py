@@ -50,7 +50,7 @@ class Relation(NamedTuple):
         return scale(add([constant(self.total), scale(self.program, -1), scale(variable(column), factor)]), 1 / factor)
 
 
-def linear_relations(X: Array, columns: Sequence[int]) -> tuple[Relation, ...]:
+def linear_relations(X: Array, columns: Sequence[int], tolerance: float = _COLLINEAR) -> tuple[Relation, ...]:
     """One relation for each column that the earlier ones and a constant determine."""
     X, independent, relations = X[:_ROWS], list[int](), []
     for column in columns if len(columns) <= _MOST_COLUMNS else ():
@@ -60,11 +60,11 @@ def linear_relations(X: Array, columns: Sequence[int]) -> tuple[Relation, ...]:
         spreads = np.ptp(block, axis=0) + 1e-300
         unit = (block - block.mean(axis=0)) / spreads
         shares = np.linalg.lstsq(unit[:, :-1], unit[:, -1])[0]
-        if not np.std(unit[:, -1] - unit[:, :-1] @ shares) < _COLLINEAR * np.std(unit[:, -1]):
+        if not np.std(unit[:, -1] - unit[:, :-1] @ shares) < tolerance * np.std(unit[:, -1]):
             independent.append(column)
             continue
         factors = np.append(-shares, 1.0) / spreads
-        used = np.flatnonzero(np.abs(np.append(shares, 1.0)) > math.sqrt(_COLLINEAR) / 10)
+        used = np.flatnonzero(np.abs(np.append(shares, 1.0)) > math.sqrt(tolerance) / 10)
         factors = np.array([float(f"{each:.9g}") for each in factors[used] / factors[used[0]]])
         members = np.array([*independent, column])[used].tolist()
         relations.append(Relation(tuple(members), tuple(factors.tolist()), float(np.mean(X[:, members] @ factors))))

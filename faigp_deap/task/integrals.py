@@ -14,13 +14,16 @@ import numpy as np
 from ..grammar.operators import Array, Operator
 from ..grammar.program import Program
 from ..numeric.collocation import MIDDLE, STAGES, Defects
-from ..numeric.fitter import values_at
+from ..numeric.fitter import Fitter, values_at
+from ..numeric.tape import Tapes
 from .shooting import Shooting, SystemFit
 from .trajectories import Trajectories
 
 # Before any system is known, a slope is taken to be as sensitive to the states as if it were this much larger,
 # as a share of its typical size.
 _LEAST_SENSITIVITY = 0.3
+# A law falls this far below the floor of the variances, where a series that imitates it has no reason to.
+_EXACT = 1e-3
 _HEAVIEST_ROW = 100  # times the median weight
 
 
@@ -41,6 +44,14 @@ class WeakForm(NamedTuple):
     def integrated(self, programs: Sequence[Program], operators: Sequence[Operator]) -> Array:
         """A row of integrals for each program."""
         return values_at(self.points, programs, operators) @ self.tests.T
+
+    def tangents(self, programs: Sequence[Program], operators: Sequence[Operator]) -> list[Array]:
+        """For each program, the derivatives of its integrals: a row for each constant."""
+        if not programs:
+            return []
+        tapes = Tapes.of(programs)
+        slopes = Fitter(self.points, self.points[:, 0], None, operators).jacobians(tapes)[1] @ self.tests.T
+        return np.split(slopes, np.cumsum(tapes.free.sum(axis=1))[tapes.starts[1:-1] - 1])
 
     @staticmethod
     def of(data: Trajectories, state: int, fit: SystemFit | None, operators: Sequence[Operator]) -> WeakForm:
@@ -68,7 +79,7 @@ class WeakForm(NamedTuple):
         basis = np.linalg.qr(np.hstack([defects.whitened(at.gaps_by_constants[..., others]), pushed]))[0]
         rows = basis[:, len(others) :].T @ both
         weights = lengths**2 / defects.variances[:, state]
-        exact_error = float(np.median(data.floor[state] / defects.variances[:, state]))
+        exact_error = _EXACT * float(np.median(data.floor[state] / defects.variances[:, state]))
         weights = np.minimum(weights, _HEAVIEST_ROW * np.median(weights))
         return WeakForm(at.points, rows[:, 1:], rows[:, 0], slopes, weights, exact_error)
 

@@ -6,27 +6,26 @@ is drift: a random push at each step. A wrong system has much of it, and so gets
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
-from ..grammar.numbers import as_exact
-from ..grammar.operators import SUM, VARIABLE, Array, Operator
+from ..grammar.operators import VARIABLE, Array, Operator
 from ..grammar.program import Program
 from ..numeric import deadline
 from ..numeric.collocation import STAGES, Defects, Steps
 from ..numeric.fitter import Fitter
-from ..numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Tapes
+from ..numeric.tape import ARGUMENT, KIND, Flags
 from ..numeric.uncertainty import principal_axes
+from .freedom import Freedom, is_outer, open_tapes
 from .trajectories import Path, Trajectories, Variances
 from .variances import VarianceLearner
 
 System = tuple[Program, ...]
 
-_MOST_STEPS, _MOST_RETREATS = 25, 4
+_MOST_STEPS, _MOST_RETREATS = 16, 4
 _SETTLED = 0.05  # in nats
 _SETBACK = 5.0  # in nats: a step that loses more is halved
 # A fit is given up once so many more steps like its last would leave it this many nats short of its goal.
@@ -34,37 +33,6 @@ _STEPS_OF_HOPE, _HOPELESS = 4, 5.0
 # A system is too stiff for the samples if its fastest rate, times a typical interval, is above this.
 _STIFFEST = 12.0
 _UPDATES = 2  # of the variances, for each step
-_DELIBERATE_DIGITS = 9
-
-
-def is_deliberate(value: float) -> bool:
-    """Whether a number was set rather than fitted."""
-    return bool(as_exact(value)) or float(f"{value:.{_DELIBERATE_DIGITS}g}") == value
-
-
-def is_outer(tapes: Tapes) -> Flags:
-    """Which constants are the coefficients of a formula's own terms."""
-    rows, roots = tapes.rows, tapes.starts[tapes.owners + 1] - 1
-    is_sum = (rows[roots, KIND] == SUM) & (rows[roots, EXPONENT] == 1)
-    is_term = np.where(is_sum, tapes.starts[tapes.owners] + tapes.parents == roots, tapes.parents < 0)
-    return is_term[:, None] & (np.arange(4) == COEFFICIENT)
-
-
-class Freedom(Enum):
-    """Which numbers of a system are fitted."""
-
-    LOOSE = auto()  # all but those that were set inside a term, as in sin(1·x)
-    SETTLED = auto()  # none that was set, and numbers of equal size as one
-    NONE = auto()
-
-
-def open_tapes(programs: Sequence[Program], freedom: Freedom = Freedom.LOOSE) -> Tapes:
-    tapes = Tapes.of(programs)
-    may_stay = tapes.free & ~(is_outer(tapes) & (freedom is Freedom.LOOSE))
-    tapes.free[may_stay] = [
-        not (freedom is Freedom.NONE or is_deliberate(each)) for each in tapes.rows[may_stay].tolist()
-    ]
-    return tapes
 
 
 class Linearised(NamedTuple):
@@ -92,6 +60,8 @@ class SystemFit:
     axes: Array  # independent changes of the constants, each of one standard error
     is_open: Array  # the constants that the trajectories do not determine
     sharpness: Array  # for each state: how far it moves in a typical step, in deviations of the gap there
+    leftovers: Array  # for each state: the mean square of its gaps, in those deviations
+    gains_by_drift: Array  # for each state: how much worse the misfit would be without its drift
 
     @property
     def shapes(self) -> list[bytes]:
@@ -117,6 +87,7 @@ class Shooting:
         self._spreads = np.split(spread, np.cumsum([tapes.free.sum() for tapes in self._tapes])[:-1])
         places = [(state, row) for state, tapes in enumerate(self._tapes) for row in np.nonzero(tapes.free)[0].tolist()]
         self.places = [places[first] for first in firsts]
+        self._is_linear = np.concatenate([is_outer(tapes)[tapes.free] for tapes in self._tapes])[firsts]
 
     def _set(self, constants: Array) -> None:
         for tapes, spread in zip(self._tapes, self._spreads):
@@ -157,51 +128,96 @@ class Shooting:
     @np.errstate(all="ignore")
     def fit(self, path: Path, variances: Variances, goal: float = np.inf) -> SystemFit | None:
         """Gauss–Newton from this path. It gives up on a system that is invalid, or not on course for `goal`."""
-        data, learner = self.data, VarianceLearner(self.data, variances)
-        constants, last, retreats = self.constants, None, 0
+        start, ends = _Iterate(self.constants, path, variances), list[_End]()
+        # Where constants inside the terms lie in a curved valley, the steps overshoot. Then those stay as they came.
+        for moving in [np.ones_like(self._is_linear), *[self._is_linear] * (not self._is_linear.all())]:
+            for end, change in self._descend(start, moving):
+                misfit = end.iterate.misfit - change
+                if misfit - _STEPS_OF_HOPE * change > goal + _HOPELESS:
+                    return None
+                ends = [min([*ends, end], key=lambda each: each.iterate.misfit)]
+                if change < _SETTLED:
+                    return self._result(*end)
+        return self._result(*ends[0]) if ends else None
+
+    def _descend(self, start: _Iterate, moving: Flags) -> Iterator[tuple[_End, float]]:
+        """Each point at which the fit could end, and the change that is left there, which its misfit includes."""
+        data, (constants, path, variances, _) = self.data, start
+        learner, sound, retreats = VarianceLearner(data, variances), list[_Iterate](), 0
         for _ in range(_MOST_STEPS):
             deadline.check()
             try:
                 at = self.linearised(constants, path)
                 for _ in range(_UPDATES):
-                    learner.update(defects := self.defects(at, learner.variances), _regression(defects, at).left)
-                step = _regression(defects := self.defects(at, learner.variances), at)
-                misfit = float(step.left @ step.left / 2 + defects.log_volume)
+                    defects = self.defects(at, learner.variances)
+                    learner.update(defects, _regression(defects, at, moving).left)
+                step = _regression(defects := self.defects(at, learner.variances), at, moving)
+                misfit = _misfit(defects, step)
             except np.linalg.LinAlgError:
                 misfit = np.inf
-            if not misfit < (last.misfit + _SETBACK if last and last.is_near else np.inf):
-                if last is None or (retreats := retreats + 1) > _MOST_RETREATS:
-                    return None
-                constants, learner = (constants + last.constants) / 2, VarianceLearner(data, last.variances)
-                path = Path(*((new + old) / 2 for new, old in zip(path, last.path)))
+            # The first misfit is only a promise, since the path does not follow the system yet.
+            if not misfit < (sound[-1].misfit + _SETBACK if len(sound) > 1 else np.inf):
+                if not sound or (retreats := retreats + 1) > _MOST_RETREATS:
+                    break
+                constants, learner = (constants + sound[-1].constants) / 2, VarianceLearner(data, sound[-1].variances)
+                path = Path(*((new + old) / 2 for new, old in zip(path, sound[-1].path)))
                 continue
-            gain = abs(last.misfit - misfit) if last else np.inf
-            if misfit - _STEPS_OF_HOPE * gain > goal + _HOPELESS:
-                return None
-            last = _Iterate(constants, path, learner.variances, misfit + step.gain, last is not None)
+            sound.append(_Iterate(constants, path, learner.variances, misfit))
             samples = data.states - data.noise(learner.variances) * defects.pulls(step.left[:, None])[0][..., 0]
             of_slopes = (at.by_constants @ step.change).reshape(at.slopes.shape)
             stages = path.stages + at.steps.stage_changes((samples - path.samples)[data.firsts], of_slopes)
             constants, path = constants + step.change, Path(samples, stages)
-            if gain < _SETTLED:
-                break
-        if not (last and np.isfinite(misfit) and gain < _SETBACK):
-            return None
-        self._set(constants)
+            if len(sound) > 1:
+                change = abs(sound[-2].misfit - misfit) + step.gain
+                yield _End(_Iterate(constants, path, learner.variances, misfit + change), at, defects), change
+
+    def _result(self, end: _Iterate, at: Linearised, defects: Defects) -> SystemFit:
+        self._set(end.constants)
         system = tuple(tapes.program(0, program) for tapes, program in zip(self._tapes, self._system))
-        moves = np.mean(at.slopes**2, axis=(0, 1)) * np.mean(data.lengths**2)
-        sharpness, errors = np.sqrt(moves / defects.variances.mean(axis=0)), (step.axes, step.is_open)
-        return SystemFit(system, misfit + gain, path, last.variances, constants, self.places, *errors, sharpness)
+        step = _regression(defects, at, np.ones_like(self._is_linear))
+        moves = np.mean(at.slopes**2, axis=(0, 1)) * np.mean(self.data.lengths**2)
+        return SystemFit(
+            system,
+            end.misfit,
+            end.path,
+            end.variances,
+            end.constants,
+            self.places,
+            step.axes,
+            step.is_open,
+            sharpness=np.sqrt(moves / defects.variances.mean(axis=0)),
+            leftovers=np.mean(step.left.reshape(-1, self.data.width) ** 2, axis=0),
+            gains_by_drift=np.array(
+                [self._misfit_without_drift(state, at, end.variances) for state in range(self.data.width)]
+            )
+            - _misfit(defects, step),
+        )
+
+    def _misfit_without_drift(self, state: int, at: Linearised, variances: Variances) -> float:
+        try:
+            defects = self.defects(
+                at, variances._replace(drift=variances.drift * (np.arange(self.data.width) != state))
+            )
+        except np.linalg.LinAlgError:
+            return np.inf
+        return _misfit(defects, _regression(defects, at, np.ones_like(self._is_linear)))
 
 
 class _Iterate(NamedTuple):
-    """The last point of a fit that was sound, to retreat to."""
+    """One point on the way of a fit."""
 
     constants: Array
     path: Path
     variances: Variances
-    misfit: float
-    is_near: bool  # whether its path has followed the system for a step, so that its misfit can be trusted
+    misfit: float = np.inf
+
+
+class _End(NamedTuple):
+    """A point of a fit, with the linearisation that led to it."""
+
+    iterate: _Iterate
+    at: Linearised
+    defects: Defects
 
 
 class _Step(NamedTuple):
@@ -214,9 +230,13 @@ class _Step(NamedTuple):
     is_open: Array
 
 
-def _regression(defects: Defects, at: Linearised) -> _Step:
+def _misfit(defects: Defects, step: _Step) -> float:
+    return float(step.left @ step.left / 2 + defects.log_volume)
+
+
+def _regression(defects: Defects, at: Linearised, moving: Flags) -> _Step:
     both = defects.whitened(np.concatenate([at.gaps[..., None], at.gaps_by_constants], axis=2))
-    gaps, jacobian = both[:, 0], both[:, 1:]
+    gaps, jacobian = both[:, 0], both[:, 1:] * moving
     axes, is_open = principal_axes(jacobian) if jacobian.size else (np.empty((0, 0)), np.empty(0, bool))
     moves = axes @ (gaps @ jacobian)
     return _Step(moves @ axes, float(moves @ moves / 2), gaps - jacobian @ (moves @ axes), axes, is_open)

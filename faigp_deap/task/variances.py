@@ -9,8 +9,9 @@ from ..numeric.collocation import Defects
 from .trajectories import Trajectories, Variances
 
 _PROBES = 8  # columns of random signs, which stand in for pure noise
-# Each variance starts at no less than this share of the noise, or it could not grow.
-_SEED = 1e-4
+# A variance that started at 0 could not grow. So each kind of noise starts at no less than this share of the whole,
+# on the samples where that takes least, and the drift at a far smaller share.
+_SEED_OF_NOISE, _LOW, _SEED = 0.25, 0.05, 1e-4
 _FASTEST_PACE, _LONGEST_LEAP = 4.0, 1.5  # as a power of the fixed point's factor, and in the logarithm beyond it
 
 
@@ -20,11 +21,12 @@ class VarianceLearner:
     def __init__(self, data: Trajectories, start: Variances) -> None:
         self._data = data
         self._is_free = np.array([data.is_measured, data.is_measured, np.isin(range(data.width), data.unknown)])
-        noise = data.noise(start).mean(axis=0)[data.is_measured]
+        variances = data.noise(start) + data.floor / 100
+        noise = variances.mean(axis=0)[data.is_measured]
         if data.order == 2:
             noise = np.append(noise, _SEED * noise / np.mean(data.lengths) ** 2)
-        least = _SEED * noise + data.floor / 100
-        seeds = np.array([least, least / (data.squares.mean(axis=0) + data.floor), least])
+        kinds = (np.quantile(variances / each, _LOW, axis=0) for each in (1.0, data.squares + data.floor))
+        seeds = np.array([*(_SEED_OF_NOISE * each for each in kinds), _SEED * noise + data.floor / 100])
         self._values = np.where(self._is_free, np.maximum(start, seeds), start)
         self._paces, self._courses = np.ones(seeds.shape), np.zeros(seeds.shape)
         self._probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(data.firsts) * data.width, _PROBES))

@@ -15,6 +15,7 @@ from ..numeric.solver import Effort
 from ..numeric.tape import EXPONENT, Indices, Tapes
 from ..numeric.uncertainty import principal_axes
 from .base import Fits
+from .freedom import is_outer
 from .integrals import WeakForm
 from .likelihoods import Likelihood
 from .objective import SQUARED_ERROR
@@ -23,7 +24,8 @@ from .space import SearchSpace
 
 # A child is fitted to rough slopes first, and goes on only if its error there is within this factor of its cutoff.
 _ROUGHLY = 4.0
-_STEPS_FOR_A_CHILD = 2
+_STEPS_FOR_A_CHILD = 1
+_FIRST_DAMPING, _RIDGE = 1e-8, 4e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,22 +91,30 @@ class WeakFormTask(RegressionTask):
 
     def _descend(self, tapes: Tapes, effort: Effort, goals: Array) -> Array:
         """Levenberg–Marquardt on all tapes at once. Each stops when it gains little, or its goal is out of reach."""
-        errors, damping = self._errors(self._integrated(tapes)), np.full(len(goals), 1e-14)
-        moving = (np.bincount(tapes.owners, tapes.free.sum(axis=1), len(goals)) > 0) & (errors < np.inf)
+        errors, damping = self._projected(tapes), np.full(len(goals), _FIRST_DAMPING)
+        # A linear fit is done by now, but for the last digits, which a child does not need.
+        unsolved = tapes.free & ~is_outer(tapes) if effort.steps <= _STEPS_FOR_A_CHILD else tapes.free
+        moving = (np.bincount(tapes.owners, unsolved.sum(axis=1)) > 0) & (errors < np.inf)
         for _ in range(effort.steps):
             if not moving.any():
                 break
             trial, before = tapes.subset(moving), errors[moving]
             promised = self._step(trial, damping[moving])
             trial.rows[:, EXPONENT] = trial.rows[:, EXPONENT].clip(-effort.largest_exponent, effort.largest_exponent)
-            after, gains = self._errors(self._integrated(trial)), np.zeros(len(goals), bool)
+            after, gains = self._projected(trial), np.zeros(len(goals), bool)
             gains[moving] = after < before
             tapes.rows[gains[tapes.owners]] = trial.rows[(after < before)[trial.owners]]
-            errors[moving] = reached = np.minimum(after, before)
-            damping = np.where(gains, damping / 10, np.maximum(100 * damping, 1e-7))
-            is_as_promised = np.abs(after - promised) <= effort.tolerance * reached
-            moving[moving] = ~is_as_promised & (promised < np.minimum(reached * (1 - effort.tolerance), goals[moving]))
+            errors[moving] = np.minimum(after, before)
+            damping = np.where(gains, damping / 30, 100 * damping)
+            moving[moving] = promised < np.minimum(before * (1 - effort.tolerance), goals[moving])
         return errors
+
+    def _projected(self, tapes: Tapes) -> Array:
+        """Solve the terms' own coefficients in place, which is linear, and return the errors."""
+        linear = tapes._replace(free=tapes.free & is_outer(tapes))
+        if linear.free.any():
+            self._step(linear, np.zeros(len(tapes.starts) - 1))
+        return self._errors(self._integrated(tapes))
 
     def _step(self, tapes: Tapes, damping: Array) -> Array:
         """Take one step in place, and return the errors that it would reach if the formulas were linear."""
@@ -112,11 +122,14 @@ class WeakFormTask(RegressionTask):
         owners = tapes.owners[np.nonzero(tapes.free)[0]]
         places = np.arange(len(owners)) - np.searchsorted(owners, owners)
         columns = np.nan_to_num(slopes @ self._tests, posinf=0, neginf=0)
-        norms = np.linalg.norm(columns, axis=1) + 1e-300
+        norms = np.linalg.norm(columns, axis=1)
+        norms = np.where((norms > 1e-140) & (norms < 1e140), norms, np.inf)  # any other constant stays as it is
         jacobians = np.zeros((len(values), places.max() + 1, len(self)))
         jacobians[owners, places] = columns / norms[:, None]
-        residuals = (self._integrals - values @ self._tests)[..., None]
-        normal = jacobians @ jacobians.mT + np.multiply.outer(damping.clip(1e-14), np.eye(places.max() + 1))
+        residuals = np.nan_to_num(self._integrals - values @ self._tests, posinf=0, neginf=0)[..., None]
+        normal, own = jacobians @ jacobians.mT, np.arange(places.max() + 1)
+        normal[:, own, own] += _RIDGE
+        normal[owners, places, places] += damping[owners] * ~is_outer(tapes)[tapes.free]
         steps = np.linalg.solve(normal, jacobians @ residuals)
         tapes.rows[tapes.free] += steps[owners, places, 0] / norms
         return np.mean((residuals - jacobians.mT @ steps) ** 2, axis=(1, 2))

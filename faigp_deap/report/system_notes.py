@@ -1,0 +1,71 @@
+"""Cautions on a fitted system: what it misses, and what its trajectories cannot show."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..grammar.formula import Formula
+from ..grammar.intervals import ANYTHING
+from ..grammar.operators import Array
+from ..io.tables.wording import listed
+from ..model_selection.residues import Residue, residue
+from ..task.columns import Relation, linear_relations
+from ..task.shooting import SystemFit
+from ..task.trajectories import Trajectories
+
+_ADVICE = "A trajectory from another start would help."
+_DIFFERENT = 0.1  # the share by which a rival's rates differ off the trajectories
+# A path is on a cycle if this share of it comes back to within this share of the states' deviations.
+_RETURNING, _NEAR, _CYCLE_STEPS = 0.85, 0.02, 400
+# A sum is conserved if it varies by less than the noise, which counts as between these shares of a state's deviation.
+_STEADY = 1e-5, 0.02
+
+
+def notes_on_system(
+    fit: SystemFit, data: Trajectories, names: Sequence[str], lasts: bool, disagreements: Sequence[float]
+) -> Iterator[str]:
+    """`lasts` says whether the system could be integrated, and `disagreements` how far each rival differs from it."""
+    count = data.measured.shape[1]
+    if still := [names[state] for state in range(count) if state + data.width - count not in data.unknown]:
+        yield f"No change was measured in {listed(still)}, whose rate is taken to be 0."
+    if not lasts:
+        yield "This system blows up, or is too stiff to integrate, before the last sample."
+    elif drifting := [names[state] for state in data.unknown if residue(fit, data, state) is Residue.DRIFT]:
+        yield (
+            f"The system misses more of the motion of {listed(drifting)} than noise explains: a state or an input may"
+            " be missing, or the search may need more time."
+        )
+    for relation in _conserved_sums(fit, data):
+        rounded = relation._replace(factors=tuple(float(f"{each:.2g}") for each in relation.factors))
+        total = Formula(rounded.program, tuple(names), (ANYTHING,) * len(names))
+        yield (
+            f"{total} stays near {total.predict(np.hstack([fit.path.samples, data.inputs])).mean():.3g}, so the data cannot tell any of these"
+            " states from what the others leave of that. A trajectory with another total would help."
+        )
+    if _is_on_a_cycle(fit.path.stages[:_CYCLE_STEPS], data):
+        yield f"The data lies on one closed orbit, where other systems may move in the same way. {_ADVICE}"
+    if max(disagreements, default=0) > _DIFFERENT:
+        yield f"The data cannot tell this system from its rivals, which differ from it elsewhere. {_ADVICE}"
+
+
+def _conserved_sums(fit: SystemFit, data: Trajectories) -> tuple[Relation, ...]:
+    """Only the states count that move by more than their noise."""
+    shares = np.sqrt((data.noise(fit.variances).mean(axis=0) + data.floor) / (fit.path.samples.var(axis=0) + 1e-300))
+    moving = np.flatnonzero((shares < 1) & data.is_measured)
+    return linear_relations(fit.path.samples, moving.tolist(), float(np.clip(shares[moving].max(initial=0), *_STEADY)))
+
+
+def _is_on_a_cycle(stages: Array, data: Trajectories) -> bool:
+    """Whether nearly every step passes close by the path as it was at some other, distant time."""
+    if stages.shape[2] < 2:
+        return False
+    line = (stages / (stages.std(axis=(0, 1)) + np.sqrt(data.floor))).reshape(-1, stages.shape[2])
+    moves, places = np.diff(line, axis=0), np.arange(0, len(line) - 1, stages.shape[1])
+    travelled = np.cumsum(np.linalg.norm(moves, axis=1))
+    offsets = line[places, None] - line[:-1]
+    shares = (np.sum(offsets * moves, axis=2) / (np.sum(moves**2, axis=1) + 1e-300)).clip(0, 1)
+    distances = np.linalg.norm(offsets - shares[..., None] * moves, axis=2)
+    is_distant = np.abs(travelled[places, None] - travelled) > 1
+    return bool(np.mean((is_distant & (distances < _NEAR)).any(axis=1)) > _RETURNING)
