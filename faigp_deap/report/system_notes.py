@@ -40,8 +40,9 @@ def notes_on_system(
     for relation in _conserved_sums(fit, data):
         rounded = relation._replace(factors=tuple(float(f"{each:.2g}") for each in relation.factors))
         total = Formula(rounded.program, tuple(names), (ANYTHING,) * len(names))
+        level = rounded.program.evaluate(fit.path.samples).mean()
         yield (
-            f"{total} stays near {total.predict(np.hstack([fit.path.samples, data.inputs])).mean():.3g}, so the data cannot tell any of these"
+            f"{total} stays near {level:.3g}, so the data cannot tell any of these"
             " states from what the others leave of that. A trajectory with another total would help."
         )
     if _is_on_a_cycle(fit.path.stages[:_CYCLE_STEPS], data):

@@ -21,7 +21,13 @@ class VarianceLearner:
     def __init__(self, data: Trajectories, start: Variances) -> None:
         self._data = data
         self._is_free = np.array([data.is_measured, data.is_measured, np.isin(range(data.width), data.unknown)])
-        variances = data.noise(start) + data.floor / 100
+        # What a worse system took for drift may be noise, as far as the samples' own roughness allows.
+        moves = np.tile(start.drift[-data.measured.shape[1] :], data.order) * np.mean(data.lengths) ** (
+            2 * data.order - 2
+        )
+        variances = (
+            np.maximum(data.noise(start), np.minimum(moves, data.noise(data.first_variances))) + data.floor / 100
+        )
         noise = variances.mean(axis=0)[data.is_measured]
         if data.order == 2:
             noise = np.append(noise, _SEED * noise / np.mean(data.lengths) ** 2)
