@@ -27,6 +27,7 @@ def price_of_units(task: Task, tapes: Tapes, price_of_columns: float) -> Array |
     dimensioned, rows = units.dimensioned_constants(tapes), tapes.rows.copy()
     rows[~units.reads_a_dimension(tapes), EXPONENT] = 0  # which leaves a node out of the features
     features = form_features(tapes._replace(rows=rows))
+    del features["half power"]  # the root of a dimensionless group is as free a choice as any
     spent = sum(PRICES[name] * amounts for name, amounts in features.items()) + price_of_columns * features["variable"]
     missing = _PRICE_OF_A_MISSING_QUANTITY + _PRICE_OF_A_DIMENSION * dimensioned
     return np.where(dimensioned > 0, missing, -units.determined_share * spent)
