@@ -21,6 +21,7 @@ from ...grammar.program import Program
 from ...numeric.projection import INDEPENDENT
 from ...task.base import Task
 from ..basis.compounds import differences, monomial, monomials
+from ..basis.functions import basis_functions
 from ..basis.sparse_regression import least_squares
 from ..basis.terms import Terms
 from ..context import SearchContext
@@ -33,7 +34,7 @@ _ROWS = 64
 _IN_FRONT, _ARGUMENTS, _MONOMIALS, _DIFFERENCES = 5, 10, 30, 6
 _REACHES = (1.0, 4.0)  # the largest value of a scaled argument: a gentle curve, and a steep one
 # Costs are on the library's scale, where a variable counts 1.
-_COST_OF_A_FUNCTION, _COST_OF_A_TERM, _COST_OF_A_RATIO = 1.25, 1.25, 0.6
+_COST_OF_A_TERM, _COST_OF_A_RATIO = 1.25, 0.6
 _COSTS_OF_EXPONENTS = {1: 0.0, -1: 0.3, 0.5: 0.8, -0.5: 1.0, 2: 0.6, -2: 0.8}
 _PRICE_OF_COST = 2.0  # in nats
 _KEPT_FOR_EACH_FORM, _KEPT = 4, 60
@@ -74,8 +75,8 @@ def trinomials(context: SearchContext) -> Iterator[Program]:
     natural = simple[:_ARGUMENTS] + differences(context.space.columns, context.rng, _DIFFERENCES)
     sizes = np.abs(task.values([each for each, _ in simple[:_ARGUMENTS]])).max(axis=1).tolist()
     scaled = [(scale(u, reach / size), cost) for (u, cost), size in zip(simple, sizes) if size for reach in _REACHES]
-    terms = _products(task, one + _functions(context, natural), one + simple)
-    alone = [_products(task, one, one + each) for each in (simple, _functions(context, scaled))]
+    terms = _products(task, one + _functions(context, "natural", natural), one + simple)
+    alone = [_products(task, one, one + each) for each in (simple, _functions(context, "scaled", scaled))]
     found, binomials = list[_Find](), list[_Find]()
     for form in _forms(context, (one + simple)[:_IN_FRONT]):
         finds = _best_pairs(form, terms, len(alone[0]))
@@ -86,9 +87,10 @@ def trinomials(context: SearchContext) -> Iterator[Program]:
     return (each.program() for each in (*sorted(found, key=lambda each: each.score)[:_KEPT], *binomials))
 
 
-def _functions(context: SearchContext, arguments: Costed) -> Costed:
-    operators = [operator for operator in context.space.functions if operator.arity == 1]
-    return [(apply(operator, [u]), cost + _COST_OF_A_FUNCTION) for operator in operators for u, cost in arguments]
+def _functions(context: SearchContext, kind: str, arguments: Costed) -> Costed:
+    """Each operator that takes this kind of argument, on each of these."""
+    functions = [each for each in basis_functions(context.space, ()) if each.argument == kind]
+    return [(apply(each.formula.operator, [u]), cost + each.cost) for each in functions for u, cost in arguments]
 
 
 def _products(task: Task, first: Costed, second: Costed) -> Terms:
