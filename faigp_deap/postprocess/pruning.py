@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -68,7 +67,8 @@ def _neighbours(program: Program, task: Task) -> Iterator[Program]:
         elif node.kind > PRODUCT:
             for argument in node.argument_terms():
                 yield indexed.put(index, build(node.coefficient, AFFINE, argument, node.exponent, signless=True))
-        for rule in (*REWRITES, partial(without_inverse_waves, with_roots=task.space.real_exponents)):
+        yield from (indexed.put(index, form) for form in without_inverse_waves(node, task.space.real_exponents))
+        for rule in REWRITES:
             yield from (indexed.put(index, form) for form in rule(node))
 
 
