@@ -21,6 +21,7 @@ _DIFFERENT = 0.1  # the share by which a rival's rates differ off the trajectori
 _RETURNING, _NEAR, _CYCLE_STEPS = 0.85, 0.02, 400
 # A sum is conserved if it varies by less than the noise, which counts as between these shares of a state's deviation.
 _STEADY = 1e-5, 0.02
+_NEARLY_ONE = 0.05
 
 
 def notes_on_system(
@@ -38,7 +39,10 @@ def notes_on_system(
             " be missing, or the search may need more time."
         )
     for relation in _conserved_sums(fit, data):
-        rounded = relation._replace(factors=tuple(float(f"{each:.2g}") for each in relation.factors))
+        factors = (
+            round(each) if abs(abs(each) - 1) < _NEARLY_ONE else float(f"{each:.2g}") for each in relation.factors
+        )
+        rounded = relation._replace(factors=tuple(factors))
         total = Formula(rounded.program, tuple(names), (ANYTHING,) * len(names))
         level = rounded.program.evaluate(fit.path.samples).mean()
         yield (

@@ -146,9 +146,10 @@ class Trajectories:
 
     @cached_property
     def drift_shares(self) -> Array:
-        """How the drift is shared among the steps: by their length, and as the noise is."""
+        """How the drift is shared among the steps: by their length, and for a state of one sign as its noise is."""
         noise = (self.noise(self.first_variances) + self.floor)[self.firsts]
-        shares = noise * self.lengths[:, None]
+        crosses_zero = (self._samples.min(axis=0) < 0) & (self._samples.max(axis=0) > 0)
+        shares = np.where(crosses_zero, 1.0, noise) * self.lengths[:, None]
         return shares / shares.mean(axis=0)
 
     def excerpt(self, most: int) -> Trajectories:

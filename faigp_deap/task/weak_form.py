@@ -72,6 +72,7 @@ class WeakFormTask(RegressionTask):
         """A row of integrals for each tape."""
         return self._on_points.predict(tapes) @ self._tests
 
+    @np.errstate(all="ignore")
     def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
         effort = effort._replace(largest_exponent=float(self.space.limits.largest_exponent))
         errors = np.full(len(tapes.starts) - 1, np.inf)
