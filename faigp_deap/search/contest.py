@@ -27,7 +27,7 @@ from ..task.trajectories import Trajectories
 
 # The weak form's own measure of sharpness adds up the steps, and is about this many times the true one.
 _ADDED_UP = 10.0
-_MOST_SHOT, _MOST_KEPT, _MOST_SWEEPS = 6, 40, 4
+_MOST_SHOT, _MOST_KEPT, _MOST_SWEEPS = 6, 40, 6
 _ROWS_FOR_A_GENERAL_TERM = 3
 _LEAST_GAIN = 0.5  # in nats, for a second fit of one system
 _FEW_TERMS = 3

@@ -12,6 +12,8 @@ _PROBES = 8  # columns of random signs, which stand in for pure noise
 # A variance that started at 0 could not grow. So each kind of noise starts at no less than this share of the whole,
 # on the samples where that takes least, and the drift at a far smaller share.
 _SEED_OF_NOISE, _LOW, _SEED = 0.25, 0.05, 1e-4
+# Noise may have at most this many times the variance that the samples' roughness shows, or it could pass for motion.
+_MOST_NOISE = 25
 _FASTEST_PACE, _LONGEST_LEAP = 4.0, 1.5  # as a power of the fixed point's factor, and in the logarithm beyond it
 
 
@@ -34,6 +36,8 @@ class VarianceLearner:
         kinds = (np.quantile(variances / each, _LOW, axis=0) for each in (1.0, data.squares + data.floor))
         seeds = np.array([*(_SEED_OF_NOISE * each for each in kinds), _SEED * noise + data.floor / 100])
         self._values = np.where(self._is_free, np.maximum(start, seeds), start)
+        roughness = _MOST_NOISE * (data.noise(data.first_variances) * data.counts[:, None]).mean(axis=0) + data.floor
+        self._limits = np.array([roughness, roughness / (data.squares.mean(axis=0) + data.floor), roughness * np.inf])
         self._paces, self._courses = np.ones(seeds.shape), np.zeros(seeds.shape)
         self._probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(data.firsts) * data.width, _PROBES))
 
@@ -52,4 +56,4 @@ class VarianceLearner:
         self._paces = np.where(logs * self._courses > 0, np.minimum(2 * self._paces, _FASTEST_PACE), 1.0)
         self._courses = logs
         leaps = ((self._paces - 1) * logs).clip(-_LONGEST_LEAP, _LONGEST_LEAP)
-        self._values = self._values * np.exp((logs + leaps) * self._is_free)
+        self._values = np.minimum(self._values * np.exp((logs + leaps) * self._is_free), self._limits)
