@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..grammar.expression import constants_first, lower
+from ..grammar.expression import lower
 from ..grammar.formula import Formula
 from ..grammar.grouping import Grouping, Labels
 from ..grammar.intervals import ANYTHING
+from ..grammar.named_constants import with_constants_set
 from ..grammar.parser import parse
 from ..grammar.program import Program
 from ..grammar.template import Template, open_constants, written_template
@@ -42,7 +43,7 @@ def within_template(program: Program, space: SearchSpace, training: Training, ta
     whole = lower(outline.filled(with_names, further=further)[0], (*training.box, *[ANYTHING] * len(names)))
     formula = Formula(outline.filled(bodies, values)[0], training.names, training.box).fitted_on(training.X)
     member = training.describe(
-        formula, Template(constants_first(whole, len(training.names)), names), np.array([*values, *inner])
+        formula, Template(with_constants_set(whole, len(training.names), {}), names), np.array([*values, *inner])
     )
     formulas = [replace(each, digits=member.formula.digits) for each in formulas]
     return replace(member, parts=tuple(map(TemplatePart, (hole.name for hole in outline.holes), formulas, texts)))

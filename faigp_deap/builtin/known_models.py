@@ -33,6 +33,7 @@ _CATALOGUE: tuple[tuple[str, str, float], ...] = (
     ("exponential_with_baseline", "y0 + A*exp(r*x)", 1),
     ("logistic", "L/(1 + exp(-k*(x - midpoint)))", 3),
     ("gompertz", "L*exp(-exp(-k*(x - midpoint)))", 0.7),
+    ("von_bertalanffy", "L*(1 - exp(-k*(x - lag)))", 2),
     ("richards", "L/(1 + exp(-k*(x - midpoint)))^nu", 0.3),
     ("chapman_richards", "L*(1 - exp(-k*x))^n", 0.3),
     ("weibull_growth", "L*(1 - exp(-(x/scale)^n))", 0.5),

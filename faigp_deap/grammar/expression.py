@@ -324,18 +324,6 @@ def walk(expression: Expression) -> Iterator[Expression]:
         yield from walk(child)
 
 
-def constants_first(expression: Expression, first: int) -> Expression:
-    """The columns from `first` on are constants, which a product reads better for starting with."""
-
-    def is_variable(factor: Expression) -> bool:
-        return not isinstance(base := split_power(factor)[0], Column) or base.index < first
-
-    written = mapped(expression, lambda part: constants_first(part, first))
-    if isinstance(written, Product):
-        return Product(written.coefficient, tuple(sorted(written.factors, key=is_variable)))
-    return written
-
-
 def evaluate(expression: Expression, X: Array) -> Array:
     """One value for each row: NaN or infinity, without a warning, outside the formula's domain."""
     X = np.asarray(X, dtype=np.float64)

@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from .expression import Call, Expression, Number, constants_first, evaluate, lower
+from .expression import Call, Column, Expression, Number, evaluate, lower
 from .grouping import UNSEEN, Grouping
-from .intervals import ANYTHING, Interval
+from .intervals import Interval
 from .latex import LatexWriter, to_latex
+from .named_constants import with_constants_set
 from .operators import BUILT_IN, CORE, LOG, Array
 from .origins import Origin, spelled_out, twin_ranges, without_twins
 from .parser import parse
 from .program import Program
-from .text import Writer, display
+from .text import display
 from .timescale import TimeScale
 from .units import is_evident
 
@@ -44,7 +45,7 @@ class Formula:
     units: tuple[str, ...] = ()  # one for each column, if units were given
     target_unit: str = ""
     groups: Grouping | None = None
-    constants: int = 0  # the last so many names are those of constants
+    written: Expression | None = None  # takes the place of the program's own form, which has the pooled numbers
     at_least_zero: bool = False  # whether it is max(program, 0), as a rate is
 
     @staticmethod
@@ -62,10 +63,13 @@ class Formula:
 
     @cached_property
     def expression(self) -> Expression:
+        if self.written:
+            return self.written
+        if self.groups:
+            return self._with_numbers(self.groups, UNSEEN, ()).expression
         written = lower(self.centred or self.program, twin_ranges(self.box, self.origins), self.guard_zero)
         written = spelled_out(written, len(self.names), self.origins)
-        written = Call("max", written, BUILT_IN["max"], (Number(0.0),)) if self.at_least_zero else written
-        return constants_first(written, len(self.names) - self.constants) if self.constants else written
+        return Call("max", written, BUILT_IN["max"], (Number(0.0),)) if self.at_least_zero else written
 
     @cached_property
     def shown(self) -> Formula:
@@ -86,19 +90,14 @@ class Formula:
         return self._with_numbers(self.groups, code, ())
 
     def _with_numbers(self, groups: Grouping, code: int, left_open: tuple[str, ...]) -> Formula:
-        """A column about its origin is read as its twin, or the numbers would be multiplied into the bracket."""
-        text, twins = groups.template, [f"\0{column}" for column, _ in self.origins]
-        for twin, (column, value) in zip(twins, self.origins):
-            bracket = f"({Writer().name(self.names[column])} {'-' if value > 0 else '+'} {abs(value):.15g})"
-            text = text.replace(bracket, f"(`{twin}`)")
-        names, box = (*self.names, *left_open), (*self.box, *[ANYTHING] * len(left_open))
+        """The template as it is written, since a program would multiply the numbers into its brackets."""
+        width, ranges = len(self.names), zip(groups.table.min(axis=0).tolist(), groups.table.max(axis=0).tolist())
         operators = CORE | {part.operator.name: part.operator for part in self.program.nodes()}
-        program = parse(
-            text, (*names, *twins), operators.values(), dict(zip(groups.names, groups.table[code].tolist()))
-        )
-        plain = Formula.about(program, names, box, self.origins)
-        changes = {name: getattr(plain, name) for name in ("program", "names", "box", "origins", "centred")}
-        return replace(self, groups=None, constants=len(left_open), **changes)
+        program = parse(groups.template, (*self.names, *groups.names), operators.values())
+        values: dict[int, Expression] = dict(enumerate(map(Number, groups.table[code].tolist()), width))
+        values |= {width + groups.names.index(name): Column(place) for place, name in enumerate(left_open, width)}
+        written = with_constants_set(lower(program, (*self.box, *ranges), self.guard_zero), width, values)
+        return replace(self, names=(*self.names, *left_open), groups=None, written=written)
 
     @property
     def columns(self) -> list[int]:

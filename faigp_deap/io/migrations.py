@@ -8,6 +8,7 @@ from typing import Any
 _NEW_DEFAULTS = {
     "operators": {"atan", "asin"},
     "mutations": {"join", "add_mixed_wave", "add_root"},
+    "known_models": {"von_bertalanffy"},
     "seeders": {"inverted_sum"},
 }
 

@@ -18,6 +18,8 @@ from ..task.base import Task
 _ROWS, _POINTS_BETWEEN, _MOST_IN_ONE_GAP = 1000, 400, 8
 # A line of points runs before, among and beyond the rows along each of the first columns, at mid-table.
 _LINES, _POINTS_IN_A_PART = 8, 24
+# A turn among the last points is not borne out at all. One among the later ones is, up to so many times what they show.
+_LAST_POINTS, _LATER_POINTS, _TRUST_IN_A_TURN = 3, 10, 3.0
 _GOLDEN = 0.618034  # steps of this size spread evenly, and keep time with no wave
 # Each feature lies between 0 and 1, and reaches 1 at these shares of the target's spread.
 _FULL_STRAYING, _FULL_TURN, _FULL_SIGN_CHANGE = 0.25, 0.1, 0.05
@@ -134,10 +136,16 @@ def _changes_sign(values: Array) -> Flags:
 
 
 def _reversal(among: Array, onward: Array) -> Array:
-    """How far each program goes back, from the last quarter of the rows on, against the way that it entered that."""
-    path = np.concatenate([among[..., -_POINTS_IN_A_PART // 8 :], onward], axis=-1)
-    path = path * np.sign(path[..., 1:2] - path[..., :1])
-    return (np.maximum.accumulate(path, axis=-1) - path).max(axis=(1, 2))
+    """How far each program goes back against the way that it took the last rows, by far more than they show."""
+
+    def going_back(points: int) -> Array:
+        path = np.concatenate([among[..., -points:], onward], axis=-1)
+        path = path * np.sign(path[..., 1:2] - path[..., :1])
+        return np.maximum.accumulate(path, axis=-1) - path
+
+    late, earlier = going_back(_LAST_POINTS), going_back(_LATER_POINTS)
+    unseen = earlier.max(axis=2) - _TRUST_IN_A_TURN * earlier[..., :_LATER_POINTS].max(axis=2)
+    return np.maximum(late.max(axis=2), unseen).max(axis=1)
 
 
 def _neighbouring_rows(X: Array, columns: list[int]) -> tuple[np.ndarray, np.ndarray]:

@@ -69,9 +69,9 @@ def assess_known(
 ) -> list[Candidate]:
     """Fit a known curve by its own constants, and score it. The list is empty if it has no valid fit."""
     task = criterion.under(noise)
-    constants, fits = task.refined(known.template, column, known.fitted(task, column, starts))
+    constants, fits = task.refined(known.template, column, known.fitted(task, column, starts), CAREFUL)
     written = known.program(constants, column)
-    if written is None or not (written.variables() and known.is_proper(constants)):
+    if written is None or not (written.variables() and known.is_proper(constants, task.space.box[column])):
         return []
     program = normalised(written, task)
     if not task.space.limits.allows(program, final=True):

@@ -13,7 +13,7 @@ from ..grammar.operators import PRODUCT, Array
 from ..grammar.program import Program
 from ..numeric import deadline
 from ..numeric.conventions import conventional
-from ..numeric.fitter import CAREFUL
+from ..numeric.fitter import CAREFUL, QUICK
 from ..numeric.starts import Curve
 from ..numeric.tape import Tapes
 from ..task.base import NoiseModel, Task
@@ -42,26 +42,37 @@ def only_column(task: Task, best: Program) -> int | None:
 def _entrants(task: Task, column: int) -> Iterator[tuple[KnownCurve, int]]:
     twin = task.space.twin(column)
     for known in available_curves(task.space.known_models, task.space.operators).values():
+        deadline.check()
         if len(known.names) <= task.most_parameters:
             yield known, twin if known.is_shiftable else column
 
 
+def _least_errors(task: Task, entries: Sequence[tuple[KnownCurve, int, Array]]) -> Array:
+    """About how well each curve can fit, by the kernels' fit of each of its starts to the task's plain part."""
+    plain, least = task.part(None, 0).task, np.full(len(entries), np.inf)
+    starts = [(index, start) for index, (_, _, each) in enumerate(entries) for start in each]
+    written = [(index, start, entries[index][0].program(start, entries[index][1])) for index, start in starts]
+    programs, best = [program for _, _, program in written if program], dict[int, Array]()
+    errors = plain.misfits(plain.fit(Tapes.of(programs), CAREFUL)) if programs else ()
+    for (index, start, _), error in zip((each for each in written if each[2]), errors):
+        if error < least[index]:
+            least[index], best[index] = error, start
+    for index, start in best.items():
+        known, column, _ = entries[index]
+        fits = task.refined(known.template, column, start, QUICK)[1]
+        least[index] = least[index] if fits is None else fits.errors[0]
+    return least
+
+
 def known_candidates(criterion: Criterion, noise: NoiseModel, column: int) -> list[Candidate]:
     """The best known curves of one column and a few simpler ones, the best first."""
-    task, entries = criterion.under(noise), list[tuple[KnownCurve, int, Array]]()
-    owners, programs = [], []
-    for known, place in _entrants(task, column):
-        deadline.check()
-        starts = known.starts(task.curve(known.template, place))
-        written = [program for start in starts if (program := known.program(start, place))]
-        owners += [len(entries)] * len(written)
-        programs += written
-        entries.append((known, place, starts))
-    if not programs:
+    task = criterion.under(noise)
+    entries = [
+        (known, place, known.starts(task.curve(known.template, place))) for known, place in _entrants(task, column)
+    ]
+    if not entries:
         return []
-    errors = task.misfits(task.fit(Tapes.of(programs), CAREFUL))
-    least = np.full(len(entries), np.inf)
-    np.fmin.at(least, owners, errors)
+    least = _least_errors(task, entries)
     hopes = criterion.hopes([known.model for known, _, _ in entries], noise, least)
     order = [index for index in np.argsort(hopes, kind="stable").tolist() if hopes[index] < np.inf]
     counts = [entries[index][0].loose_constants for index in order]  # which the hopes rest on
@@ -126,6 +137,6 @@ def recognised(program: Program, task: Task, hints: Sequence[KnownFit] = ()) -> 
             starts = [hint.constants for hint in hints if hint.name == known.model.name] or known.starts(curve)
             if not len(starts) or not curve.errors(constants := known.descended(curve, np.array(starts))) <= tolerable:
                 continue
-            if known.is_proper(constants := conventional(curve, constants)):
+            if known.is_proper(constants := conventional(curve, constants), task.space.box[column]):
                 return KnownFit(known.model.name, column, tuple(constants.tolist()))
     return KnownFit()

@@ -106,7 +106,7 @@ class Criterion:
             + (~is_exact & bool(noise.scatter)) * (_PRICE_OF_SCATTER + self._poorness(errors))
             + len(noise.outliers) * (_PRICE_OF_AN_OUTLIER + math.log(self.rows))
             + np.where(is_exact | (constants <= task.most_inexact_parameters), 0, np.inf)
-        )
+        ) / task.design_effect
 
     def price_of_spikes(self, program: Program, noise: NoiseModel, misfit: float) -> float:
         """A row that has a constant to itself is no evidence, and pays as it would for being set aside."""

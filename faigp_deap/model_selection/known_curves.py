@@ -12,7 +12,7 @@ import numpy as np
 
 from ..extension.known_models import POSITIVE_ROLES, KnownModel
 from ..grammar.algebra import variable
-from ..grammar.intervals import ANYTHING
+from ..grammar.intervals import ANYTHING, Interval
 from ..grammar.operators import CORE, Array, Operator
 from ..grammar.parser import parse
 from ..grammar.program import Program
@@ -68,10 +68,18 @@ class KnownCurve:
             return None
         return substituted(program, {0: variable(column)}, signless=False) if column else program
 
-    def is_proper(self, constants: Array) -> bool:
-        """Whether every constant has the sign that its role asks for."""
-        roles = self.model.roles or {}
-        return all(value > 0 for name, value in zip(self.names, constants) if roles.get(name) in POSITIVE_ROLES)
+    def is_proper(self, constants: Array, reach: Interval) -> bool:
+        """Whether each constant has the sign that its role asks for, and a peak, step or wave shows within `reach`.
+
+        Far from its centre, or for a sliver of its cycle, such a curve imitates others and has no claim to its name.
+        """
+        roles, (low, high) = self.model.roles or {}, reach
+        for role, value in zip(map(roles.get, self.names), constants):
+            is_astray = role == "place" and "width" in roles.values() and not low <= value <= high
+            is_too_slow = role == "frequency" and abs(value) * (high - low) < math.pi
+            if is_astray or is_too_slow or (role in POSITIVE_ROLES and not value > 0):
+                return False
+        return True
 
     def _linear(self, curve: Curve, starts: Array) -> list[int]:
         if self.model.roles is None:

@@ -158,7 +158,7 @@ class Task(ABC):
     def curve(self, template: Template, column: int, constants: Array | None = None) -> Curve:
         """Least squares for a template in one column, weighted as the likelihood would at these constants."""
 
-    def refined(self, template: Template, column: int, constants: Array) -> tuple[Array, Fits | None]:
+    def refined(self, template: Template, column: int, constants: Array, effort: Effort) -> tuple[Array, Fits | None]:
         """A curve's constants from least squares, and how well they fit, if the task has more to say on either."""
         return constants, None
 
@@ -229,6 +229,11 @@ class Task(ABC):
     def smallest_sample(self) -> int:
         """The fewest rows on which a good formula stands out from a poor one, where a row tells little."""
         return 0
+
+    @property
+    def design_effect(self) -> float:
+        """By what factor the rows say less about a formula's form than independent ones would."""
+        return 1.0
 
     @property
     def most_inexact_parameters(self) -> int:

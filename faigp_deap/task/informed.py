@@ -176,6 +176,11 @@ class InformedTask(RegressionTask):
             return tapes.program(0, program)
         return program
 
+    @property
+    def design_effect(self) -> float:
+        """Groups are measured alike and miss a form alike, so they count by the root of their number."""
+        return float(np.sqrt(len(self.group_codes)))
+
     def misfits(self, fits: Fits) -> Array:
         return fits.errors
 
@@ -223,8 +228,8 @@ class InformedTask(RegressionTask):
         tapes.rows[tapes.free] = mixed.shared[mixed.families.is_used]
         return fits
 
-    def refined(self, template: Template, column: int, constants: Array) -> tuple[Array, Fits | None]:
-        mixed, fits = self._solve(TemplateFamily(template, [column], constants), CAREFUL)
+    def refined(self, template: Template, column: int, constants: Array, effort: Effort) -> tuple[Array, Fits | None]:
+        mixed, fits = self._solve(TemplateFamily(template, [column], constants), effort)
         return mixed.shared[0], fits
 
     def by_group(self, template: Template, constants: Array) -> Solution:

@@ -157,7 +157,7 @@ def c_functions(functions: Functions) -> str:
         lines += [f" * {line}" for line in _legend(formula, target, c_comment)]
         lines += [" */", f"double {function}(const double x[])", "{"]
         lines += c_lookup(formula.groups, c_comment) if formula.groups and _varying(formula) else []
-        lines += ["    (void)x;"] * (not formula.shown.program.variables())
+        lines += ["    (void)x;"] * (not (formula.program.variables() or _varying(formula)))
         definitions.append("\n".join([*lines, f"    return {writer.write(formula.shown.expression)};", "}"]))
     # The Bessel functions are POSIX, not ISO C.
     bessel = sorted(each[:2] for each in writer.used if re.match(r"[jy][01]\(", each))
@@ -235,7 +235,7 @@ def to_sympy(formula: Formula, target: str, variable: str = "formula", reserved:
     text = sympy_text(symbolic.to_sympy(formula.expression, names), as_script=True)
     # Python would divide two bare integers as floats.
     text = re.sub(r"(?<![\w.)])(?<!\*\*)(?<!\de[-+])(?<!/)(\d+)/(\d+)(?![\w.])", r"Rational(\1, \2)", text)
-    if not formula.program.variables():
+    if not (formula.program.variables() or groups):
         text = f"S({text})"
     words = {*re.findall(r"[A-Za-z_]\w*", text), "Symbol", *["Function"] * bool(unknown), *["Float"] * bool(groups)}
     lines = [f"from sympy import {', '.join(sorted(words & set(dir(sympy)) - set(unknown)))}", ""]
