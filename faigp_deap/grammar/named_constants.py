@@ -1,0 +1,38 @@
+"""Puts numbers in the place of an expression's named constants, and leaves its brackets as they are."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .expression import Column, Expression, Number, Power, Product, Sum, mapped, product, split_power
+
+
+def with_constants_set(expression: Expression, width: int, values: Mapping[int, Expression]) -> Expression:
+    """The columns from `width` on are constants. Those that stay open come first in a product, as people write them."""
+
+    def is_variable(factor: Expression) -> bool:
+        return not isinstance(base := split_power(factor)[0], Column) or base.index < width
+
+    match written := mapped(expression, lambda part: with_constants_set(part, width, values)):
+        case Column(index):
+            return values.get(index, written)
+        case Power(Number(base), Number(exponent)):
+            with np.errstate(all="ignore"):
+                return Number(float(np.power(base, float(exponent))))
+        case Power(Power(base, Number(inner)), Number(outer)) if outer == -1:
+            return Power(base, Number(-inner))
+        case Product(coefficient, factors):
+            coefficient *= float(np.prod([each.value for each in factors if isinstance(each, Number)]))
+            others: list[Expression] = sorted(
+                (each for each in factors if not isinstance(each, Number)), key=is_variable
+            )
+            return product(coefficient, others) if others else Number(coefficient)
+        case Sum((first, second)) if _is_negative(first) and not _is_negative(second):
+            return Sum((second, first))
+    return written
+
+
+def _is_negative(term: Expression) -> bool:
+    return (term.value if isinstance(term, Number) else term.coefficient if isinstance(term, Product) else 0) < 0
