@@ -21,14 +21,30 @@ from .targets import encoded
 
 
 class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
-    """Finds a short formula for the log-odds of each class against a reference, which is mostly the first class.
+    """Finds a short formula for the log-odds of each class against a reference class, as a scikit-learn classifier.
 
-    It has the settings of FaiGPRegressor but for `loss`. With more than two classes, `formula_`, `constants_` and
-    their kin are lists, with an item for each of `classes_` but `reference_class_`.
+    It takes the arguments of `FaiGPRegressor`, except `loss` and `group`. With more than two classes, `formula_`,
+    `constants_` and the like are lists, with an item for each class but the reference.
+
+    Attributes:
+        classes_ (numpy.ndarray): The labels, in sorted order.
+        reference_class_ (str | int | float): The label that the odds are taken against. It is the first, unless one of
+        three or more overlaps the others far more.
+        n_features_in_ (int): The number of columns of the table that it was fitted on.
+        feature_names_in_ (numpy.ndarray): Their names, if the table had any.
     """
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Search for the formulas. A row's weight counts as so many repeats of it."""
+        """Search for the formulas that tell the classes apart.
+
+        Args:
+            X: The table, as for `FaiGPRegressor.fit`.
+            y: A label for each row, from 2 to 30 classes. They are all text or all whole numbers.
+            sample_weight: For each row, how many repeats of it the row stands for.
+
+        Returns:
+            The estimator itself, now fitted.
+        """
         preset = for_classes(self._settings())
         if y is None:
             raise ValueError("FaiGPClassifier requires y to be passed, but the target y is None")
@@ -51,12 +67,13 @@ class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
         return np.column_stack([each.chosen.formula.predict(rows_to_predict(X, each)) for each in self._results])
 
     def decision_function(self, X: ArrayLike) -> Array:
-        """The formula's values. With more than two classes it has a column for each, and the reference's is 0."""
+        """Give each row's log-odds. More than two classes have a column each, in which the reference has 0."""
         odds = self._log_odds(X)
         reference = self.classes_.tolist().index(self.reference_class_)
         return odds[:, 0] if odds.shape[1] == 1 else np.insert(odds, reference, 0.0, axis=1)
 
     def predict_log_proba(self, X: ArrayLike) -> Array:
+        """Give the logarithms of the probabilities of `predict_proba`."""
         odds = self._log_odds(X)
         if undefined := np.isnan(odds).any(axis=1).sum():
             rows = f"{undefined:,} of {len(odds):,} rows"
@@ -64,9 +81,13 @@ class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
         return class_logs(self._model, odds)  # type: ignore[arg-type]
 
     def predict_proba(self, X: ArrayLike) -> Array:
-        """A column for each of `classes_`. A row outside a formula's domain gets their shares, with a warning."""
+        """Give each row's probabilities, with a column for each of `classes_`.
+
+        A row outside a formula's domain gets the classes' shares of the training rows, with a warning.
+        """
         return np.exp(self.predict_log_proba(X))
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
+        """Give the label of each row's likeliest class."""
         likeliest = self.predict_log_proba(X).argmax(axis=1)
         return self.classes_[likeliest]

@@ -51,11 +51,27 @@ def fit_dynamics(
     preset: DefaultPreset | str = "default",
     plugins: Sequence[object] = (),
 ) -> DynamicalSystem:
-    """Find the differential equations that the `states` follow, given a row of them for each time in `t`.
+    """Find the differential equations that measured trajectories follow.
 
-    Several trajectories are a list of times and a list of tables. `inputs` has the known columns that the rates may
-    read as well, such as a forcing or the time itself. With `order=2` the states are positions, and the equations
-    give their accelerations.
+    Args:
+        t: The times, as numbers, dates or durations. Several trajectories have a list of such, or share one.
+        states: A table with a row for each time, or one column, or a list of these for several trajectories. Unnamed
+            states are `x0`, `x1`, ...
+        max_time: A limit in seconds.
+        random_state: A seed, which fixes the result unless `max_time` ends the search.
+        inputs: Known columns that the rates may read, such as a forcing or the time itself, laid out like `states`.
+            Unnamed inputs are `u0`, `u1`, ...
+        order: With 2 the states are positions. Each state `x` gains a velocity `x_dot`, whose rate is sought.
+        generations: The most generations for each equation.
+        preset: A name or a preset object. It may set operators, limits, guesses and components, but no loss,
+            regularizers, template or constraints.
+        plugins: Modules, objects with hooks, or paths of `.py` files.
+
+    Returns:
+        The fitted system, which simulates, exports and saves.
+
+    Raises:
+        ValueError: If the samples are too few or do not match their times, or no state ever changes.
     """
     require_time_limit(max_time)
     settings = resolve_preset(preset, generations=generations)

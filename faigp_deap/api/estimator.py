@@ -29,12 +29,38 @@ if TYPE_CHECKING:
 
 
 class FaiGPRegressor(RegressorMixin, SearchingEstimator):
-    """Finds a short formula for `y`. A setting left at None is the preset's choice.
+    """Finds a short formula for a numeric target, as a scikit-learn regressor.
 
-    After `fit`: `program_` is the chosen formula, `constants_` its constants with their standard errors, `notes_`
-    any cautions, `pareto_front_` the best of each size, and `n_evaluations_` the number of candidates that were
-    fitted and scored until the chosen one was first met. With several outputs each of these is a list, and
-    `estimators_` has a model for each output. `group` names a column of X with labels, for constants by group.
+    A setting that is left at None is the preset's choice. `fit_formula` and `load` also give a fitted regressor, which
+    pickles even with lambdas among its components. With several outputs, `formula_`, `constants_` and the like are
+    lists with an item for each.
+
+    Args:
+        preset: `"default"`, `"paper"`, or a preset object with further settings. `set_params` and `GridSearchCV` reach
+            its fields as `preset__max_size` and so on.
+        operators: All the functions that a formula may use, each by name or as an `Operator`.
+        loss: What the constants are fitted by, by name or as a `Loss`. `"poisson"` is for counts. A loss that is given
+            here is minimised as it stands, with no outliers set aside and no other noise model.
+        regularizers: Penalties that are added to the loss, each by name or as a `Regularizer`.
+        prior: What makes some operators and columns likelier to be tried: a name, a `Prior`, or the path of trained
+            weights.
+        plugins: Modules, objects with hooks, or paths of `.py` files, whose components can then be named.
+        population_size: The number of candidates in each generation of each island.
+        generations: The most generations that each island runs.
+        max_time: A limit in seconds. Without `generations`, the default preset may use all of it.
+        n_jobs: The number of processes, with -1 for every core, or a Dask client or its scheduler's address.
+        random_state: A seed, which fixes the result unless `max_time` ends the search. With None, the seed that was
+            drawn is recorded in the saved model and the report.
+        verbose: With 1, the best formula so far is shown on standard error.
+        warm_start: Whether to go on from the checkpoint file, or else from the last fit.
+        checkpoint: A file to keep the search's state in. In cross-validation each clone of `run.json` keeps its own
+            `run-DIGEST.json`, named after its rows and settings.
+        group: The column of `X`, by name or position, that labels groups of rows. They share one formula, and may each
+            have constants of their own.
+
+    Attributes:
+        n_features_in_ (int): The number of columns of the table that it was fitted on.
+        feature_names_in_ (numpy.ndarray): Their names, if the table had any.
     """
 
     group: str | int | None = None  # for an estimator that was pickled before there were groups
@@ -76,9 +102,24 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
         X_units: ColumnUnits | None = None,
         y_units: str | Sequence[str] | None = None,
     ) -> FaiGPRegressor:
-        """Search for a formula that gives `y`, or each of its columns, from the columns of `X`.
+        """Search for a formula that gives `y` from the columns of `X`.
 
-        Units such as "km/h" guide the search and give the constants theirs. "1" is that of a pure number.
+        Args:
+            X: An array, a dictionary of columns, or a table of pandas, polars or pyarrow. Its labels name the formula's
+                variables, and those of an array are `x0`, `x1`, ... A column of dates, times or durations is counted in
+                a unit that the result states.
+            y: The target, or a column for each of several outputs. The name of a Series is the target's.
+            sample_weight: A weight for each row, such as 1/σ² for error bars σ.
+            X_units: The columns' units, such as `"km/h"`, in order or by name. `"1"` is that of a pure number. Units
+                guide the search, and give the constants theirs.
+            y_units: The target's unit, or a list for several outputs. It goes together with `X_units`.
+
+        Returns:
+            The estimator itself, now fitted.
+
+        Raises:
+            ValueError: If a setting is invalid, or the table has a missing, masked or infinite value, a repeated name
+                or columns of different lengths.
         """
         preset = self._settings()
         outputs = [training_inputs(X, column, sample_weight, self.group) for column in columns_of(y)]
@@ -87,22 +128,47 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
 
     @property
     def estimators_(self) -> list[FaiGPRegressor]:
-        """A model for each output."""
+        """A fitted regressor for each output."""
         return [self.__sklearn_clone__().set_params(checkpoint=None)._adopt(result) for result in self._results]
 
     def predict(self, X: ArrayLike) -> Array:
-        """A frame or dictionary is matched by name, and needs only the columns that the formula reads."""
+        """Evaluate the chosen formula on each row.
+
+        Args:
+            X: The rows. A table or a dictionary is matched by name, and needs only the columns that the formula reads.
+                After a fit on an array, a table with other labels than `x0`, `x1`, ... goes by position, with a
+                warning.
+
+        Returns:
+            A value for each row, which is NaN outside the formula's domain. Several outputs have a column each.
+        """
         return np.transpose(self._each(lambda result: result.chosen.formula.predict(rows_to_predict(X, result))))
 
     def predict_interval(self, X: ArrayLike, level: float = 0.95, kind: str = "curve") -> tuple[Array, Array]:
-        """The lower and upper ends of an interval for the true "curve", or for a new "observation", at each row."""
+        """Give an interval around each prediction, which takes the formula's form to be right.
+
+        Args:
+            X: The rows, as for `predict`.
+            level: The probability that the interval is to cover, between 0 and 1.
+            kind: `"curve"` for a confidence interval of the true curve, or `"observation"` for a prediction interval of
+                a new measurement.
+
+        Returns:
+            The lower ends and the upper ends, each shaped like the result of `predict`.
+        """
         ends = np.transpose(self._each(lambda result: band(result, rows_to_predict(X, result), level, kind)))
         return ends[:, 0], ends[:, 1]
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """R² on these rows, averaged over the outputs. A row outside a formula's domain counts as the mean of `y`.
+        """Give R² on these rows, averaged over the outputs.
 
-        A held-out row can lie just outside that domain, and a NaN there would spoil a whole cross-validation.
+        A row outside the formula's domain counts as if the mean of `y` had been predicted, with a warning, since one
+        NaN would spoil a whole cross-validation. Any other scorer gets that NaN from `predict`.
+
+        Args:
+            X: The rows, as for `predict`.
+            y: Their true targets.
+            sample_weight: A weight for each row.
         """
         pairs = zip(self._results, rows_for_each(X, y, self._model))
         return float(np.mean([_r2(result, table, target, sample_weight) for result, (table, target) in pairs]))

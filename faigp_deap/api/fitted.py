@@ -28,9 +28,9 @@ if TYPE_CHECKING:
 
 
 class FittedFormulas(BaseEstimator):
-    """The part of an estimator that neither searches nor predicts. Its whole fitted state is a Result or a Bundle.
+    """The part of an estimator that shows, exports and saves its formulas.
 
-    What is told of one formula is a list, where the model has several.
+    Its whole fitted state is a Result, or a Bundle of several. For a Bundle, each attribute of a formula is a list.
     """
 
     _stored: Result | Bundle
@@ -62,32 +62,41 @@ class FittedFormulas(BaseEstimator):
         return only
 
     def _each(self, tell: Callable[[Result], Any]) -> Any:
+        """Apply `tell` to the only result, or give a list of its answers for several."""
         told = list(map(tell, self._results))
         return told if told[1:] else told[0]
 
     @property
     def pareto_front_(self) -> Any:
+        """The best formula of each size, as a list of `FrontMember` by rising size."""
         return self._each(lambda result: list(result.front))
 
     @property
     def choice_(self) -> Any:
+        """The index of the chosen formula in `pareto_front_`."""
         return self._each(lambda result: result.choice)
 
     @property
     def formula_(self) -> Any:
+        """The chosen `Formula`, which prints as text and has `text()`, `latex()`, `sympy()` and `predict(array)`."""
         return self._each(lambda result: result.chosen.formula)
 
     @property
     def program_(self) -> Any:
+        """The chosen formula as a `Program`."""
         return self._each(lambda result: result.chosen.program)
 
     @property
     def constants_(self) -> Any:
+        """The formula's constants by name, each with its `value`, standard `error`, and 95% interval `low` to `high`.
+
+        The error and the interval are infinite where the data does not determine the constant.
+        """
         return self._each(lambda result: dict(result.chosen.constants))
 
     @property
     def units_(self) -> Any:
-        """The unit of each of `constants_`. It is empty if the fit was given no units."""
+        """The unit of each of `constants_`, by name. It is empty if the fit was given no units."""
         return self._each(lambda result: dict(result.chosen.units.constants) if result.chosen.units else {})
 
     @property
@@ -97,67 +106,92 @@ class FittedFormulas(BaseEstimator):
 
     @property
     def parts_(self) -> Any:
-        """For each hole of the template, what went into it, as a formula over its arguments."""
+        """For each hole of the template, by name, the `Formula` that fills it. Its `names` are the hole's arguments."""
         return self._each(lambda result: {part.name: part.formula for part in result.chosen.parts})
 
     @property
     def notes_(self) -> list[str]:
-        """One list in any case. Among several formulas, a note starts with the target that it is about."""
+        """Cautions about the answer, as one list of sentences. With several formulas, each names its target first."""
         is_one = len(self._results) == 1
         return [note if is_one else f"{each.target}: {note}" for each in self._results for note in notes_on(each)]
 
     @property
     def outliers_(self) -> Any:
-        """The positions of the rows that were set aside."""
+        """The positions of the rows that were set aside as outliers."""
         return self._each(lambda result: np.array([each.row for each in result.outliers], dtype=np.intp))
 
     @property
     def noise_(self) -> Any:
-        """The kind of scatter that was found, such as "constant", "proportional" or "log-normal"."""
+        """The kind of scatter that was found, such as `"constant"`, `"proportional"` or `"log-normal"`."""
         return self._each(lambda result: result.noise)
 
     @property
     def known_model_(self) -> Any:
-        """The name of the textbook curve that the chosen formula is, if it is one."""
+        """The name of the textbook curve that the chosen formula is, or None."""
         return self._each(lambda result: result.chosen.known_model)
 
     @property
     def rivals_(self) -> Any:
-        """The known curves that fit nearly as well as the chosen formula, the best first."""
+        """The known curves that fit nearly as well as the chosen formula, each a `FrontMember`, the best first."""
         return self._each(close_rivals)
 
     @property
     def n_evaluations_(self) -> Any:
+        """How many candidates had been fitted and scored when the chosen formula was first met."""
         return self._each(lambda result: result.chosen.evaluations)
 
     def choose(self, member: int | Sequence[int]) -> Self:
-        """A copy that predicts, exports and saves with `pareto_front_[member]`, or with a member of each front."""
+        """Give a copy of the model that predicts, exports and saves with another member of the front.
+
+        Args:
+            member: An index into `pareto_front_`, or one for each front if the model has several formulas.
+        """
         return copy.copy(self)._adopt(self._model.choosing(member))  # type: ignore[arg-type]
 
     def sympy(self, group: object = None) -> Any:
-        """The chosen formula at full precision, over the column names or else x0, x1, ...
+        """Give the formula's right-hand side as a SymPy expression, with every digit.
 
-        With groups it has the numbers of the one with this label, or else the pooled ones.
+        Args:
+            group: The label of the group whose constants to use. With None they are the pooled ones.
         """
         return self._each(lambda result: result.chosen.formula.of_group(group).sympy())
 
     def latex(self, group: object = None) -> Any:
+        """Give the formula's right-hand side as LaTeX.
+
+        Args:
+            group: The label of the group whose constants to use. With None, those that vary are shown by name.
+        """
         return self._each(lambda result: result.chosen.formula.of_group(group).latex())
 
     def summary(self) -> str:
-        """What `faigp fit` prints: the formula, its quality and constants, the front and the notes."""
+        """Give the text that `faigp fit` prints: the formula, its quality and constants, the front and the notes."""
         return models.as_text(self._model)
 
     def export(self, language: str, group: object = None) -> str:
-        """The model as "latex", "sympy", "python", "c" or "spreadsheet", for all groups or for one."""
+        """Give the model as source text in another language.
+
+        Args:
+            language: `"latex"`, `"sympy"`, `"python"`, `"c"` or `"spreadsheet"`.
+            group: The label of one group, for its plain formula. With None, the code looks up each row's group.
+        """
         return export_model(self._model, language, group)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole front as JSON, for `load`. If that fails, an older file stays as it was."""
+        """Write the model with its whole front as JSON, for `load`.
+
+        Args:
+            path: The file to write. If that fails, an older file stays as it was.
+        """
         write_model(path, self._model)
 
     def plot(self, X: ArrayLike, y: ArrayLike) -> Figure:
-        """The fit over these rows, their residuals and the front."""
+        """Draw the fit, its residuals and the front in a new Matplotlib figure.
+
+        Args:
+            X: The rows to show, as for `predict`.
+            y: Their targets.
+        """
         from matplotlib import pyplot
 
         points = self._points(X, y)
@@ -166,7 +200,13 @@ class FittedFormulas(BaseEstimator):
         return figure
 
     def report(self, path: str | os.PathLike[str], X: ArrayLike, y: ArrayLike) -> None:
-        """Write one offline HTML file, with plots of these rows."""
+        """Write a report on the model, as one HTML file that needs no network.
+
+        Args:
+            path: The file to write.
+            X: The rows to plot, as for `predict`.
+            y: Their targets.
+        """
         write_text(path, models.render(self._model, self._points(X, y)))
 
     def _points(self, X: ArrayLike, y: ArrayLike) -> list[plots.Points]:
@@ -190,7 +230,7 @@ class FittedFormulas(BaseEstimator):
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        """Through cloudpickle, which also takes the lambdas of a plugin."""
+        """Pickle through cloudpickle, which also takes the lambdas of a plugin."""
         return {"cloudpickled": cloudpickle.dumps(super().__getstate__())}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -53,11 +53,26 @@ def fit_formula(
     X_units: ColumnUnits | None = None,
     y_units: str | None = None,
 ) -> FaiGPRegressor:
-    """Fit a formula such as "a*x/(b + x)" with no search. The constants come back as `model.constants_`.
+    """Fit the constants of a formula that you already have, with no search. The result is the same on every run.
 
-    Every name that is not a column is a constant. Unnamed columns are x0, x1, ..., and a lone one is also x. `start`
-    gives any of the constants a starting value; good ones are found for the rest. With `scatter="proportional"` the
-    errors are taken to grow with the target. Given the table's units, the constants get theirs.
+    Args:
+        formula: The right-hand side, such as `"a*x/(b + x)"`. Every name that is not a column is a constant.
+        X: A table as for `FaiGPRegressor.fit`, or one column, which is `x` unless it has a name.
+        y: The target.
+        sample_weight: A weight for each row, such as 1/σ² for error bars σ.
+        start: Starting values for any of the constants, by name. Good ones are found for the rest.
+        loss: What to minimise, by name or as a `Loss`. `"poisson"` is for counts.
+        operators: Functions that the formula may call, besides those that are built in or offered by a plugin.
+        plugins: Modules, objects with hooks, or paths of `.py` files.
+        scatter: `"constant"`, or `"proportional"` if the errors grow with the target.
+        X_units: The columns' units, in order or by name, from which the constants get theirs.
+        y_units: The target's unit. It goes together with `X_units`.
+
+    Returns:
+        A fitted regressor, whose `constants_` have the formula's own names. Calling `fit` on it runs a search.
+
+    Raises:
+        ValueError: If the formula cannot be read, or no constants make it finite on every row.
     """
     registry, inputs = make_registry(plugins), training_inputs(as_table(X), y, sample_weight)
     (inputs,) = in_units([inputs], X_units, y_units)

@@ -33,7 +33,19 @@ def model_of(result: Result | Bundle, plugins: Sequence[object] = ()) -> FaiGPRe
 
 
 def load(path: str | os.PathLike[str], *, plugins: Sequence[object] = (), operators: Sequence[Operator] = ()) -> Any:
-    """Read a saved model. An operator of its formulas comes from `operators`, `plugins` or an installed plugin."""
+    """Read a model that `save` or `--output` wrote. The file holds names and numbers, never code.
+
+    Args:
+        path: The model file.
+        plugins: Plugins that offer the operators of its formulas, if they are not installed.
+        operators: Such operators themselves.
+
+    Returns:
+        A fitted `FaiGPRegressor` or `FaiGPClassifier` with default settings, or a `DynamicalSystem`.
+
+    Raises:
+        ValueError: If the file is damaged, or an operator is missing. The message names that operator's plugin.
+    """
     stored = read_result(path, plugins, operators)
     if isinstance(stored, Bundle) and stored.kind == DYNAMICS:
         return DynamicalSystem(SystemResult.of(stored))

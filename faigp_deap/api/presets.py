@@ -37,7 +37,7 @@ from ..search.stopping import LossThreshold, NoiseFloor
 from ..task.base import Task
 from .repertoire import built_in_part, make_repertoire
 
-_DEEPEST = 20
+_DEEPEST = 20  # the largest `initial_depth`, since a random program's size grows exponentially with it
 
 
 def require_count(name: str, value: object, least: int = 1) -> None:
@@ -62,30 +62,61 @@ def _require_interval(name: str, value: object, least: float, most: float) -> No
 
 @dataclass(frozen=True, kw_only=True)
 class DefaultPreset:
-    """The search for those who want the law."""
+    """The frozen settings of the default search, which looks for the law behind a table.
+
+    A component is given by name or as an object. The defaults are attributes of the class, so
+    `[*DefaultPreset.operators, "tanh"]` adds to them.
+
+    Args:
+        operators: All the functions that a formula may use. Sums and products are always there.
+        loss: What the constants are fitted by.
+        regularizers: Penalties that are added to the loss.
+        prior: What makes some operators and columns likelier to be tried. It may be the path of trained weights.
+        population_size: The number of candidates in each generation of each island.
+        generations: The most generations that each island runs. It does not apply if the estimator is given `max_time`
+            alone.
+        islands: The number of populations.
+        guesses: Formulas that join the first generation.
+        max_size: The largest `Program.size` of a formula.
+        length_limit: Turns on the regularizer `length_limit`, with this threshold in place of 50.
+        max_exponent: The largest absolute value of an exponent.
+        bans: Pairs of functions that may not nest. `("sin", "exp")` forbids `exp` anywhere inside `sin`.
+        template: The law's outer form, such as `"a*x + f(y, z)"`. Only its unknown functions are searched for.
+        constraints: Shapes that every formula has to keep, such as `"increasing:dose"` or `"positive"`.
+        proportional_noise: Whether the noise may be found to grow with the target, or to be correlated from row to row.
+            Giving the estimator a `loss` turns this off.
+        outliers: Whether a few rows that are far off may be set aside. Giving the estimator a `loss` turns this off.
+        known_models: The textbook curves that compete with the search.
+        mutations: The ways to make a child from one parent.
+        seeders: The sources of whole formulas.
+        motifs: The stock terms that guided mutations and seeders try.
+        configure: A `function(toolbox)` that may register its own `select`, `mate` or `mutate` on each DEAP toolbox.
+        algorithm: A `function(population, toolbox, ngen)` that runs in place of the built-in loop, and returns the
+            population.
+    """
 
     operators: Sequence[Operator | str] = ("affine", "sqrt", "sin", "cos", "log", "exp", "atan", "asin")
     loss: Loss | str = "mse"
     regularizers: Sequence[Regularizer | str] = ()
-    prior: Prior | str | PathLike[str] = "bayes"  # or the path of trained weights
-    population_size: int = 200  # candidates in each generation of each island
-    generations: int = 100  # applies when there is no `max_time`
+    prior: Prior | str | PathLike[str] = "bayes"
+    population_size: int = 200
+    generations: int = 100
     islands: int = 4
-    guesses: Sequence[Program | str] = ()  # formulas that join the first generation
-    max_size: int | None = None  # see Program.size
-    length_limit: int | None = None  # turns on the regularizer `length_limit`, with this threshold instead of 50
+    guesses: Sequence[Program | str] = ()
+    max_size: int | None = None
+    length_limit: int | None = None
     max_exponent: float = 16
-    bans: Sequence[tuple[str, str]] = ()  # ("sin", "exp") forbids exp anywhere inside sin
-    template: str | None = None  # such as "a*x + f(y, z)": only its unknown functions are searched for
-    constraints: Sequence[Constraint | str] = ()  # such as "increasing:dose" or "positive"
-    proportional_noise: bool = True  # whether the noise may be found to grow with the target, or to be correlated
-    outliers: bool = True  # whether a few gross rows may be set aside
+    bans: Sequence[tuple[str, str]] = ()
+    template: str | None = None
+    constraints: Sequence[Constraint | str] = ()
+    proportional_noise: bool = True
+    outliers: bool = True
     known_models: Sequence[KnownModel | str] = tuple(each.name for each in KNOWN_MODELS)
     mutations: Sequence[Mutation | str] = tuple(each.name for each in MUTATIONS)
     seeders: Sequence[Seeder | str] = tuple(each.name for each in SEEDERS)
     motifs: Sequence[Motif | str] = tuple(each.name for each in MOTIFS)
-    configure: Callable[[Toolbox], object] | None = None  # may register its own select, mate or mutate
-    algorithm: Callable[[list[Any], Toolbox, int], Any] | None = None  # runs in place of the built-in loop
+    configure: Callable[[Toolbox], object] | None = None
+    algorithm: Callable[[list[Any], Toolbox, int], Any] | None = None
 
     _protected_log: ClassVar[bool] = False  # whether log(0) is 0
     _has_origins: ClassVar[bool] = True  # whether a column far from zero is also searched about a round origin
@@ -104,7 +135,7 @@ class DefaultPreset:
         require_signature("algorithm", self.algorithm, "population", "toolbox", "ngen")
 
     def _generations(self, has_only_a_time_limit: bool) -> int | None:
-        """Each island's budget, where None leaves it to the clock."""
+        """The number of generations for each island, or None if only the time limit ends the search."""
         return None if has_only_a_time_limit else self.generations
 
     def _strategy(self, registry: Registry, task: Task) -> Strategy:
@@ -120,7 +151,20 @@ class DefaultPreset:
 
 @dataclass(frozen=True, kw_only=True)
 class PaperPreset(DefaultPreset):
-    """The paper's library, rates, hybrid coefficient update and stopping rule."""
+    """The method of Razavi and Gamazon, with their operators, rates, coefficient update and stopping rule.
+
+    It stops at the first close fit, which is usually an approximation. It has the fields of `DefaultPreset`, some with
+    other defaults, and adds these.
+
+    Args:
+        rates: How often each genetic operator is applied.
+        exponents: The interval of whole numbers that exponents are drawn from.
+        initial_depth: The range of a random program's greatest depth.
+        tournament_size: The number of programs that compete to be a parent.
+        fit_calls: The most evaluations in one curve fit. With 0 there is no curve fitting.
+        stop_loss: The search ends once a loss is below this. With 0 it runs every generation.
+        tidy: Whether to refit, prune and snap the formulas that evolution returns.
+    """
 
     operators: Sequence[Operator | str] = ("affine", "sqrt", "sin", "cos", "log")
     loss: Loss | str = "chi2"
@@ -131,12 +175,12 @@ class PaperPreset(DefaultPreset):
     outliers: bool = False
     known_models: Sequence[KnownModel | str] = ()
     rates: PaperRates = PaperSettings.rates
-    exponents: tuple[int, int] = PaperSettings.exponents  # the interval that exponents are drawn from
+    exponents: tuple[int, int] = PaperSettings.exponents
     initial_depth: tuple[int, int] = PaperSettings.initial_depth
     tournament_size: int = PaperSettings.tournament_size
-    fit_calls: int = PaperSettings.fit_calls  # the cap on evaluations in a curve fit; 0 turns it off
-    stop_loss: float = 0.01  # the search ends once a loss is below this; 0 runs every generation
-    tidy: bool = True  # refit, prune and snap the formulas that evolution returns
+    fit_calls: int = PaperSettings.fit_calls
+    stop_loss: float = 0.01
+    tidy: bool = True
     mutations: Sequence[Mutation | str] = ()
     seeders: Sequence[Seeder | str] = ()
     motifs: Sequence[Motif | str] = ()
@@ -175,7 +219,7 @@ PRESETS = {"default": DefaultPreset, "paper": PaperPreset}
 
 
 def resolve_preset(preset: DefaultPreset | str, **overrides: object) -> DefaultPreset:
-    """The preset with every override that is not None."""
+    """Look up a preset by name, and apply each override that is not None."""
     if isinstance(preset, str) and preset in PRESETS:
         preset = PRESETS[preset]()
     if not isinstance(preset, DefaultPreset):

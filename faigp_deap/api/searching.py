@@ -1,4 +1,4 @@
-"""What the scikit-learn estimators have in common."""
+"""The settings that the regressor and the classifier share, and how those start a search."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _PRESET_FIELD = "preset__"
 
 
 class SearchingEstimator(FittedFormulas):
-    """The settings that the regressor and the classifier share, and their way from those to a search."""
+    """The base of both estimators, which holds their settings and runs the searches of a fit."""
 
     _is_clone = False
     _checkpoint: Checkpoint | None = None  # of the last fit's first search
@@ -75,14 +75,18 @@ class SearchingEstimator(FittedFormulas):
         return twin
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The settings. With `deep`, the fields of a preset object are among them, as `preset__max_size` and so on."""
+        """Give the settings. With `deep`, a preset object's fields are among them, as `preset__max_size` and so on."""
         params = super().get_params(deep)
         if deep and isinstance(self.preset, DefaultPreset):
             params |= {_PRESET_FIELD + field.name: getattr(self.preset, field.name) for field in fields(self.preset)}
         return params
 
     def set_params(self, **params: Any) -> Self:
-        """Change settings. A preset is frozen, so `preset__max_size=9` puts a changed copy in its place."""
+        """Change settings, and return the estimator.
+
+        A preset is frozen, so `preset__max_size=9` puts a changed copy in its place. The estimator's own arguments
+        override the preset's fields, unless they are None.
+        """
         nested = [name for name in params if name.startswith(_PRESET_FIELD)]
         changes = {name.removeprefix(_PRESET_FIELD): params.pop(name) for name in nested}
         if changes:

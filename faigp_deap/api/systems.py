@@ -34,32 +34,41 @@ _DRAWN_SAMPLES, _POINTS_IN_AN_INTERVAL = 2000, 4
 
 
 class Rival(NamedTuple):
-    """A system that fits nearly as well as the chosen one, and by how many nats it is behind."""
+    """A system that fits nearly as well as the chosen one.
+
+    Attributes:
+        formulas: The right-hand side for each state.
+        score: By how many nats it is behind the chosen system.
+    """
 
     formulas: list[Formula]
     score: float
 
 
 class DynamicalSystem:
-    """A rate of change for each state, as a formula over the states and the inputs."""
+    """A fitted system of differential equations, as `fit_dynamics` and `load` give it."""
 
     def __init__(self, result: SystemResult) -> None:
         self._result = result
 
     @property
     def states_(self) -> list[str]:
+        """The names of the states, followed by those of their velocities after a fit with `order=2`."""
         return list(self._result.states)
 
     @property
     def inputs_(self) -> list[str]:
+        """The names of the inputs, which the rates may read besides the states."""
         return list(self._result.inputs)
 
     @property
     def formulas_(self) -> list[Formula]:
+        """The rate of change of each of `states_`, as a `Formula` over the states and the inputs."""
         return self._result.rates()
 
     @property
     def constants_(self) -> dict[str, Constant]:
+        """The constants by name, with their errors. One that several equations share has one name."""
         return self._result.constants
 
     @property
@@ -69,20 +78,28 @@ class DynamicalSystem:
 
     @property
     def rivals_(self) -> list[Rival]:
+        """The systems that fit nearly as well, each with its `formulas` and the `score` by which it is behind."""
         return [Rival(self._result.rates(place), gap) for place, gap in enumerate(self._result.gaps) if place]
 
     @property
     def notes_(self) -> list[str]:
+        """Cautions about the answer, and what was done to the samples, as sentences."""
         return list(self._result.notes)
 
     def sympy(self) -> list[sympy.Expr]:
-        """The right-hand side for each state, at full precision."""
+        """Give the right-hand side for each state as a SymPy expression, with every digit."""
         return [formula.sympy() for formula in self.formulas_]
 
     def simulate(self, start: Any, t: ArrayLike, inputs: Any = None) -> Array:
-        """A row of states for each time, from `start` at the first. If the system blows up, the rest are NaN.
+        """Integrate the system.
 
-        `inputs` is a function of time, or has a row for each time. It is not needed for the time itself.
+        Args:
+            start: The states at the first time, in order or by name.
+            t: The times, either rising or falling.
+            inputs: A function of time, or a table with a row for each time. The time itself need not be given.
+
+        Returns:
+            A row of states for each time. After a blow-up the rows are NaN, with a warning.
         """
         names, times = self._result.states, np.asarray(t, dtype=np.float64)
         if (
@@ -124,11 +141,15 @@ class DynamicalSystem:
         return inputs if callable(inputs) else through(times, rows) if np.ptp(times) else None
 
     def summary(self) -> str:
-        """What `faigp dynamics` prints: the equations, their constants, the rivals and the notes."""
+        """Give the text that `faigp dynamics` prints: the equations, their constants, the rivals and the notes."""
         return systems.as_text(self._result)
 
     def export(self, language: str) -> str:
-        """The system as "python", for SciPy's `solve_ivp`, or as "latex"."""
+        """Give the system as source text.
+
+        Args:
+            language: `"python"`, for SciPy's `solve_ivp`, or `"latex"`.
+        """
         return export_system(self._result, language)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -136,7 +157,14 @@ class DynamicalSystem:
         write_model(path, self._result.bundle())
 
     def report(self, path: str | os.PathLike[str], t: Any, states: Any, inputs: Any = None) -> None:
-        """Write one offline HTML file, with the system's own trajectories over these and a phase portrait."""
+        """Write one offline HTML file, with simulated and measured trajectories and a phase portrait.
+
+        Args:
+            path: The file to write.
+            t: The times of the trajectories to show, as for `fit_dynamics`.
+            states: Their states.
+            inputs: Their inputs, if the system has any.
+        """
         result, samples = self._result, samples_of(t, states, inputs, self._result.order)
         if len(samples.names) != len(result.names) or (samples.has_names and samples.names != result.names):
             raise ValueError(

@@ -40,10 +40,22 @@ def make_toolbox(
     random_state: int | None = None,
     **settings: Any,
 ) -> Toolbox:
-    """A toolbox with `individual`, `population`, `evaluate`, `mate`, `mutate`, `select`, `pset` and `to_model`.
+    """Build a DEAP toolbox with the search's own operators, for an evolutionary loop of your own.
 
-    `objectives` names the fitness values, from "loss", "length", "size" and "errors" (one for each row).
-    `settings` are fields of the preset. Without a `random_state` the operators follow `random.seed`, like DEAP's.
+    Args:
+        X: The table, as for `FaiGPRegressor.fit`.
+        y: The target.
+        preset: `"default"`, `"paper"` or a preset object, whose variation and selection the toolbox gets.
+        objectives: The fitness values, all minimised: one or more of `"loss"`, `"length"`, `"size"` and `"errors"`,
+            which gives a value for each row.
+        plugins: Modules, objects with hooks, or paths of `.py` files.
+        sample_weight: A weight for each row.
+        random_state: A seed for the toolbox's operators. With None they follow `random.seed`, as DEAP's do.
+        **settings: Fields of the preset, such as `operators` or `max_size`. Those of the loop, such as `generations`,
+            have no effect.
+
+    Returns:
+        A toolbox with `individual`, `population`, `evaluate`, `mate`, `mutate`, `select`, `pset` and `to_model`.
     """
     chosen, objectives = _preset(preset, settings), _objectives(objectives)
     inputs = training_inputs(X, y, sample_weight)

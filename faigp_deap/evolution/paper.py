@@ -35,7 +35,19 @@ _OPERANDS = slice(2, 3)
 
 @dataclass(frozen=True)
 class PaperRates:
-    """How often each operator makes a child; the rest are replicated. Then how point mutation and fitting act."""
+    """The rates of the paper's genetic operators, each from 0 to 1. The children that none makes are replicas.
+
+    Args:
+        crossover: The share of children that are made by crossover.
+        subtree: The share that are made by subtree mutation.
+        hoist: The share that are made by hoist mutation.
+        point: The share that are made by point mutation.
+        point_coefficient: The rate at which point mutation changes a coefficient.
+        point_operand: The rate at which it changes an operand.
+        point_operator: The rate at which it changes an operator.
+        point_exponent: The rate at which it changes an exponent.
+        fit: The chance that a coefficient takes part in a curve fit.
+    """
 
     crossover: float = 0.9
     subtree: float = 0.01

@@ -1,4 +1,4 @@
-"""What plugins offer, besides operators."""
+"""The components that rate formulas: losses, regularizers and priors."""
 
 from __future__ import annotations
 
@@ -15,7 +15,11 @@ from . import diversity
 
 
 class Generation:
-    """The programs that selection chooses among. Everything but `programs` is computed on demand."""
+    """The programs that selection chooses among, as a regularizer is shown them. Its measures are computed on demand.
+
+    Attributes:
+        programs (tuple[Program, ...]): The programs, over the table's own columns.
+    """
 
     def __init__(self, programs: Sequence[Program], X: Array) -> None:
         self.programs = tuple(programs)
@@ -50,7 +54,13 @@ class Generation:
 
 @dataclass(frozen=True)
 class Loss:
-    """`function(y, prediction, weights)` gives one number, lower is better. The weights have mean 1."""
+    """A measure of misfit, by which constants are fitted and formulas are compared.
+
+    Args:
+        name: The name that `loss=` and `--loss` know it by.
+        function: A `function(y, prediction, weights)` of three arrays that gives one number, where lower is better. The
+            weights have mean 1.
+    """
 
     name: str
     function: Callable[[Array, Array, Array], float] = field(repr=False)
@@ -58,7 +68,12 @@ class Loss:
 
 @dataclass(frozen=True)
 class Regularizer:
-    """`function(generation)` gives a penalty for each of `generation.programs`, which is added to its loss."""
+    """A penalty on formulas, which is added to their loss.
+
+    Args:
+        name: The name that `regularizers=` and `--regularizers` know it by.
+        function: A `function(generation)` that gives a penalty for each of `generation.programs`.
+    """
 
     name: str
     function: Callable[[Generation], ArrayLike] = field(repr=False)
@@ -66,10 +81,13 @@ class Regularizer:
 
 @dataclass(frozen=True)
 class Prior:
-    """`function(X, y, operator_names)` gives weights by label: "sin", an exponent as "^2", a column as "#0".
+    """Weights that make the search try some operators, exponents and columns more often on a given table.
 
-    "(#0)" is that column inside a function, and "@sum" a form of formula. A label that is left out has the
-    neutral weight 1.
+    Args:
+        name: The name that `prior=` and `--prior` know it by.
+        function: A `function(X, y, operator_names)` that gives a mapping of labels to weights. A label is an operator
+            as `"sin"`, an exponent as `"^2"`, a column as `"#0"`, that column inside a function as `"(#0)"`, or a form
+            of formula as `"@sum"`. One that is left out has the neutral weight 1.
     """
 
     name: str

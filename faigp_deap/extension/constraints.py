@@ -16,11 +16,14 @@ Predict = Callable[[Array], Array]
 
 @dataclass(frozen=True)
 class Constraint:
-    """`function(predict, X)` says how well a formula meets the condition. `predict(rows)` gives the formula's values.
+    """A condition on a formula's values, which every member of the front has to meet.
 
-    `X` holds points from all over the box of the data. The answer is a number or an array, in about the target's
-    units, that is nowhere negative if the condition holds; constants are then fitted subject to it. Or it is true or
-    false, and formulas that fail are only rejected.
+    Args:
+        name: The name that `constraints=` and `--constraint` know it by.
+        function: A `function(predict, X)`, where `predict(rows)` gives the formula's values and `X` holds points from
+            all over the columns' ranges. It gives margins, in about the target's units, that are nowhere negative if
+            the condition holds, and constants are fitted subject to them. If it gives truth values instead, formulas
+            that fail are only rejected.
     """
 
     name: str
@@ -28,11 +31,14 @@ class Constraint:
 
 
 class StackedConstraint(Constraint):
-    """One whose function takes the values of many formulas at once, with the points along the last axis."""
+    """A constraint whose function takes the values of many formulas at once, with the points along the last axis."""
 
 
 def margins_of(constraint: Constraint, predict: Predict, shape: tuple[int, ...], X: Array, spread: float) -> Array:
-    """The margins of a stack of curves, which are -inf where one has no value. "False" misses by the whole `spread`."""
+    """Give a constraint's margins for a stack of formulas of this `shape`, with -inf where a formula has no value.
+
+    A truth value counts as a margin of plus or minus `spread`.
+    """
     if isinstance(constraint, StackedConstraint):
         margins = np.asarray(constraint.function(predict, X))
     else:

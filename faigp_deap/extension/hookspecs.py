@@ -19,51 +19,52 @@ if TYPE_CHECKING:
 PROJECT = "faigp"
 hookspec = pluggy.HookspecMarker(PROJECT)
 hookimpl = pluggy.HookimplMarker(PROJECT)
+"""The decorator that marks a plugin's function as a hook, such as `faigp_operators` or `faigp_commands`."""
 
 
 @hookspec
 def faigp_operators() -> Iterable[Operator] | None:
-    """Operators that formulas may use."""
+    """Offer operators that formulas may use."""
 
 
 @hookspec
 def faigp_losses() -> Iterable[Loss] | None:
-    """Losses to fit by."""
+    """Offer losses that constants may be fitted by."""
 
 
 @hookspec
 def faigp_regularizers() -> Iterable[Regularizer] | None:
-    """Penalties that act in selection."""
+    """Offer penalties that act in selection."""
 
 
 @hookspec
 def faigp_priors() -> Iterable[Prior] | None:
-    """Weights on operators, exponents and variables."""
+    """Offer priors, which weight operators, exponents and columns."""
 
 
 @hookspec
 def faigp_mutations() -> Iterable[Mutation] | None:
-    """Ways to make a child from one parent."""
+    """Offer ways to make a child from one parent."""
 
 
 @hookspec
 def faigp_seeders() -> Iterable[Seeder] | None:
-    """Sources of whole formulas."""
+    """Offer sources of whole formulas."""
 
 
 @hookspec
 def faigp_motifs() -> Iterable[Motif] | None:
-    """Stock terms for guided mutations and seeders."""
+    """Offer stock terms for guided mutations and seeders."""
 
 
 @hookspec
 def faigp_known_models() -> Iterable[KnownModel] | None:
-    """Textbook curves that compete with the search."""
+    """Offer textbook curves that compete with the search."""
 
 
 @hookspec
 def faigp_constraints() -> Iterable[Constraint] | None:
-    """Conditions that every formula of the front has to meet."""
+    """Offer conditions that every formula of the front has to meet."""
 
 
 @hookspec

@@ -19,10 +19,16 @@ POSITIVE_ROLES = ("width", "rate", "level", "shape")
 
 @dataclass(frozen=True)
 class KnownModel:
-    """A formula in `x` with named constants, such as "Vmax*x/(Km + x)".
+    """A textbook curve of one variable, which competes with the search under its own name.
 
-    `weight` is how common the curve is, beside 1 for a usual one. `roles` can speed the fit up: it gives one of ROLES
-    to every constant that the formula is not linear in.
+    Args:
+        name: The name that `known_models=` and the result know it by.
+        formula: The curve in `x`, such as `"Vmax*x/(Km + x)"`. Every other name is a constant.
+        weight: How common the curve is, where a usual one has 1. Its logarithm comes off the score.
+        roles: Speeds up the fit, by saying what each constant that the formula is not linear in stands for: `"place"`,
+            `"width"`, `"rate"`, `"growth"`, `"level"`, `"frequency"`, `"phase"`, `"power"` or `"shape"`. A width, rate,
+            level or shape then has to come out positive, a place beside a width has to lie among the rows, and a
+            frequency has to show half a cycle.
     """
 
     name: str
@@ -33,6 +39,7 @@ class KnownModel:
 
     @cached_property
     def constants(self) -> tuple[str, ...]:
+        """The names of the formula's constants, in order of first use."""
         return constant_names(self.formula, ["x"])
 
 

@@ -21,14 +21,21 @@ ARGUMENTS = {
 
 
 class Context:
-    """What a mutation or a seeder works with: some rows `X` and `y`, the columns' `names`, and a generator `rng`."""
+    """What a mutation or a seeder is given to work with.
+
+    Attributes:
+        X (numpy.ndarray): Some rows of the table, read-only.
+        y (numpy.ndarray): The values that a formula should come near on those rows, read-only.
+        names (list[str]): The names of the columns.
+        rng (random.Random): The generator to draw from, so that a seed fixes the result.
+    """
 
     def __init__(self, X: Array, y: Array, names: Sequence[str], rng: Random, operators: Sequence[Operator]) -> None:
         self.X, self.y, self.names, self.rng = _read_only(X), _read_only(y), list(names), rng
         self._operators = operators
 
     def parse(self, text: str) -> Program:
-        """The formula in `text`, over the table's columns and the search's operators."""
+        """Read a formula over the table's columns and the search's operators."""
         return parse(text, self.names, self._operators)
 
 
@@ -40,9 +47,14 @@ def _read_only(array: Array) -> Array:
 
 @dataclass(frozen=True)
 class Mutation:
-    """`function(program, context)` gives a child as a Program or as text, or None where it does not apply.
+    """A way to make a child from one parent.
 
-    It is picked in proportion to its `weight`, and more often if the prior favours one of its `labels`.
+    Args:
+        name: The name that `mutations=` knows it by.
+        function: A `function(program, context)` that gives the child as a `Program` or as text, or None where it does
+            not apply.
+        weight: How often it is picked, in proportion to the other mutations' weights.
+        labels: Labels of the prior, such as `"sin"`. It is picked more often if the prior favours one of them.
     """
 
     name: str
@@ -54,10 +66,14 @@ class Mutation:
 
 @dataclass(frozen=True)
 class Seeder:
-    """`function(context)` gives whole formulas, as Programs or as text, that join a population.
+    """A source of whole formulas, which join a population.
 
-    It is called in the listed `generations` of each new population. After those, one seeder is drawn for each
-    generation, in proportion to its `weight`, and more often if the prior favours one of its `labels`.
+    Args:
+        name: The name that `seeders=` knows it by.
+        function: A `function(context)` that gives any number of formulas, each as a `Program` or as text.
+        weight: How often it is the one seeder that is drawn in each later generation, in proportion to the others.
+        generations: The first generations of each new population, counted from 0, in which it is always called.
+        labels: Labels of the prior, such as `"sin"`. It is drawn more often if the prior favours one of them.
     """
 
     name: str
@@ -70,9 +86,15 @@ class Seeder:
 
 @dataclass(frozen=True)
 class Motif:
-    """A stock term such as "1/(1 + u)", which guided mutations and seeders try with many things in place of u.
+    """A stock term, which guided mutations and seeders try with many arguments.
 
-    `costs` says which kinds of u it takes, and how large the term then counts, where a plain function counts about 1.
+    Args:
+        name: The name that `motifs=` knows it by.
+        formula: The term in the one variable `u`, such as `"1/(1 + u)"`.
+        costs: For each kind of argument that it takes, how large the term then counts, where a plain function counts
+            about 1. `"natural"` is a product of powers as it is, `"summed"` a sum or difference of variables,
+            `"scaled"` a product of powers brought to a size of about 1, and `"located"` a variable about some centre
+            and over some width.
     """
 
     name: str

@@ -28,9 +28,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Formula:
-    """Every method reads the one `expression`, so what is printed is what is evaluated.
+    """A fitted formula over named columns, which prints as text.
 
-    With `groups`, that of `shown` is printed and evaluated, and its own is the formula for an unseen label.
+    Every method reads the one `expression`, so what is printed is what is evaluated.
+
+    Attributes:
+        program: The formula in canonical form.
+        names: The names of the columns.
     """
 
     program: Program
@@ -50,7 +54,7 @@ class Formula:
 
     @staticmethod
     def about(program: Program, names: Sequence[str], box: Sequence[Interval], origins: Sequence[Origin]) -> Formula:
-        """The formula of a program that may read the twins of these origins."""
+        """Make the formula of a program that may also read columns counted from these origins (see `origins.py`)."""
         plain = without_twins(program, len(names), origins)
         if plain is program:
             return Formula(program, tuple(names), tuple(box))
@@ -63,6 +67,7 @@ class Formula:
 
     @cached_property
     def expression(self) -> Expression:
+        """The tree that is written and evaluated. With groups, it has the pooled constants."""
         if self.written:
             return self.written
         if self.groups:
@@ -73,7 +78,7 @@ class Formula:
 
     @cached_property
     def shown(self) -> Formula:
-        """The formula with each constant that varies by group as one more column."""
+        """The formula that is printed and evaluated, in which each constant that varies by group is a column."""
         return self._with_numbers(self.groups, UNSEEN, self.groups.varying) if self.groups else self
 
     def of_group(self, label: object) -> Formula:
@@ -122,19 +127,21 @@ class Formula:
         return [(name, unit) for name, unit, scale in named if not (scale or is_evident(unit, name))]
 
     def predict(self, X: Array) -> Array:
-        """With groups, their column holds codes."""
+        """Give the formula's value on each row of an array, in which a column of groups holds their codes."""
         if groups := self.groups:
             X = np.column_stack([X, groups.table[:, groups.places][groups.labels.codes_in(X)]])
         return evaluate(self.shown.expression, X)
 
     def text(self, digits: int | Literal["enough"] | None = "enough") -> str:
-        """With None, every digit."""
+        """Write the formula with so many significant digits: enough to reproduce the fit, or with None all."""
         return display(self.shown.expression, self.shown.names, self.digits if digits == "enough" else digits)
 
     def latex(self, digits: int | Literal["enough"] | None = "enough") -> str:
+        """Write the formula as LaTeX, with `digits` as for `text`."""
         return to_latex(self.shown.expression, self.shown.names, self.digits if digits == "enough" else digits)
 
     def sympy(self) -> sympy.Expr:
+        """Give the formula as a SymPy expression, with every digit."""
         from .symbolic import to_sympy
 
         return to_sympy(self.expression, self.names)

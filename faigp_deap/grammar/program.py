@@ -27,11 +27,17 @@ class _Tuple(NamedTuple):
 
 
 class Program(_Tuple):
-    """A formula in canonical form. Make one with `Program.parse`; equal programs hash alike.
+    """A formula in canonical form: an immutable 4-tuple `(C, F, O, P)` that stands for `C·F(O)^P`.
 
-    A constant is `(C, affine, (), 1)` and a variable `(C, affine, (column,), P)`. Elsewhere the operands are
-    programs: the factors of `prod`, the arguments of an operator that takes several, or the terms of the sum that any
-    other operator acts on.
+    Make one with `Program.parse`. Formulas that differ only in the order of terms and factors compare and hash alike. A
+    constant is `(C, affine, (), 1)`, and a variable `(C, affine, (column,), P)`.
+
+    Attributes:
+        coefficient (float): The factor C in front.
+        operator (Operator): The function F.
+        operands (tuple): The programs O: the factors of `prod`, the arguments of an operator that takes several, or the
+            terms of the sum that any other operator acts on.
+        exponent (float): The power P. One that is not a whole number acts on the absolute value.
     """
 
     kind: int
@@ -67,40 +73,51 @@ class Program(_Tuple):
 
     @staticmethod
     def parse(text: str, variable_names: Sequence[str], operators: Iterable[Operator | str] | None = None) -> Program:
-        """Read a formula over `variable_names`, with the given operators or else the built-in ones."""
+        """Read a formula from text, which is never executed.
+
+        Args:
+            text: The formula, such as `"2*sin(x) + y^2"`.
+            variable_names: The names of the table's columns, in order.
+            operators: The functions that it may call. With None they are the built-in ones.
+
+        Raises:
+            ValueError: If the text is no formula, or has an unknown name.
+        """
         return forms.parse(text, variable_names, operators)
 
     def text(self, variable_names: Sequence[str] | None = None) -> str:
-        """The formula at full precision, as `parse` reads it back."""
+        """Write the formula with every digit, as `parse` reads it back. The default names are `x0`, `x1`, ..."""
         return forms.as_text(self, variable_names)
 
     def sympy(self, variable_names: Sequence[str] | None = None) -> sympy.Expr:
+        """Give the formula as a SymPy expression over these names, or else over `x0`, `x1`, ..."""
         return forms.as_sympy(self, variable_names)
 
     def latex(self, variable_names: Sequence[str] | None = None) -> str:
+        """Write the formula as LaTeX over these names, or else over `x0`, `x1`, ..."""
         return forms.as_latex(self, variable_names)
 
     def evaluate(self, X: Array) -> Array:
-        """One value for each row of `X`."""
+        """Give the formula's value on each row of an array, which is NaN or infinite outside its domain."""
         return forms.evaluate(self, X)
 
     @property
     def size(self) -> int:
-        """The variables, numbers, functions and powers that the formula shows."""
+        """The number of variables, numbers, functions and powers that the formula shows."""
         return forms.size(self)
 
     @property
     def length(self) -> int:
-        """The paper's first measure, 3 + |O|."""
+        """The paper's first measure of length, `3 + |O|`, with nested tuples counted the same way."""
         return forms.length(self)
 
     @property
     def exponent_length(self) -> float:
-        """The paper's second measure, 1 + (1 + len(O))·|P|."""
+        """The paper's second measure of length, `1 + (1 + len(O))·|P|`, which also grows with the exponents."""
         return forms.exponent_length(self)
 
     def nodes(self) -> Iterator[Program]:
-        """Every 4-tuple in the program, itself first."""
+        """Yield every 4-tuple in the program, itself first."""
         yield self
         if self.kind > VARIABLE:
             for operand in self.operands:
@@ -113,12 +130,12 @@ class Program(_Tuple):
         return [each.operands if each.kind == SUM and each.exponent == 1 else (each,) for each in self.operands]
 
     def variables(self) -> set[int]:
-        """The columns that the program reads."""
+        """Give the positions of the columns that the program reads."""
         return {part.operands[0] for part in self.nodes() if part.kind == VARIABLE}
 
 
 def node(coefficient: float, operator: Operator, operands: tuple[Any, ...], exponent: float) -> Program:
-    """Assemble a tuple whose parts are already canonical. Everyone else goes through `algebra`."""
+    """Assemble a tuple whose parts are already canonical. To build from any other parts, use `algebra`."""
     program = _new_tuple(Program, (coefficient, operator, operands, exponent))
     cached = program.__dict__
     if operator.name == "affine":

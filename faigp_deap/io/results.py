@@ -16,7 +16,14 @@ BUNDLE_KINDS = ("outputs", "classes", "dynamics")
 
 
 class Constant(NamedTuple):
-    """A fitted constant, its standard error and its 95% interval. Where the data leaves it open they are infinite."""
+    """A fitted constant. Its error and interval are infinite where the data does not determine it.
+
+    Attributes:
+        value: The best estimate.
+        error: Its standard error.
+        low: The lower end of its 95% confidence interval.
+        high: The upper end.
+    """
 
     value: float
     error: float
@@ -53,10 +60,18 @@ class Outlier(NamedTuple):
 
 @dataclass(frozen=True)
 class FrontMember:
-    """One formula of the front, with `loss`, `r2` and `rmse` over the weighted training rows.
+    """One formula of the Pareto front, or a rival of the chosen one, with its quality on the weighted training rows.
 
-    `score` is a description length in nats, lower is better, and NaN where no search ranked the formula. `template`
-    is the formula with the names of its `constants` in place of their values.
+    Attributes:
+        formula: The formula with its fitted numbers.
+        loss: The value of the loss.
+        r2: The share of the target's variance that it explains, R².
+        rmse: The root of its mean squared residual.
+        score: Its description length in nats, where lower is better. It is NaN if no search ranked the formula.
+        template: The formula's text, with the names of its constants in place of their values.
+        constants: Those constants by name.
+        evaluations: How many candidates had been fitted and scored when it was first met.
+        known_model: The name of the textbook curve that it is, or None.
     """
 
     formula: Formula
@@ -67,7 +82,7 @@ class FrontMember:
     template: str
     constants: Mapping[str, Constant]
     evaluations: int = 0
-    known_model: str | None = None  # the name of the textbook curve that it is
+    known_model: str | None = None
     uncertainty: Uncertainty | None = None
     units: ConstantUnits | None = None  # if the table had any
     group_axes: tuple[Axes, ...] = ()  # for each label, and last for an unseen one
@@ -75,10 +90,12 @@ class FrontMember:
 
     @property
     def program(self) -> Program:
+        """The formula in canonical form."""
         return self.formula.program
 
     @property
     def size(self) -> int:
+        """The number of variables, numbers, functions and powers that the formula shows."""
         return self.program.size
 
 

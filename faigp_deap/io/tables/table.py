@@ -23,12 +23,17 @@ _ROWS_ABOVE_A_TOTAL = 4  # With fewer, a row may be their sum by chance.
 class Table:
     """The complete rows of a file, ready to fit.
 
-    `units` maps a column's name to its entry in the file's row of units. `notes` tells, in sentences for the user,
-    what was left out and what was assumed. `lines` has the file's line number, or the sheet's row number, of each row.
+    Attributes:
+        X: The features under their names as written, as float64, datetimes or timedeltas, or as text for labels.
+        y: The target, which is a frame if there are several.
+        sigma: The error bars, or None.
+        units: Each column's entry in the file's row of units, by name.
+        notes: Sentences that tell what was left out and what was assumed.
+        lines: The file's line number, or the sheet's row number, of each row.
     """
 
     X: pd.DataFrame
-    y: pd.Series | pd.DataFrame  # a frame if there are several targets
+    y: pd.Series | pd.DataFrame
     sigma: pd.Series | None
     units: Mapping[str, str]
     notes: tuple[str, ...]
@@ -49,13 +54,30 @@ def read_table(
     header_line: int | None = None,
     date_order: str | None = None,
 ) -> Table:
-    """Read delimited text or an .xlsx workbook from a path, or from standard input if `source` is "-".
+    """Read delimited text or an .xlsx workbook, whose format is detected unless it is stated.
 
-    `target` defaults to the last numeric column, and `features` to the other numeric ones or else a lone column of
-    dates; `sigma` names a column of error bars. The columns in `labels` may hold text, and so may a named target.
-    `sheet` is a name or a position from 1, `header_line` counts from 1, with 0 for no header, and `date_order` is
-    "dmy", "mdy" or "ymd". The format is detected unless stated. Raises FileNotFoundError, or a ValueError that names
-    the cause and the remedy.
+    A column's name matches exactly if it can, and otherwise in any letter case.
+
+    Args:
+        source: The path of the file, or `"-"` for standard input.
+        target: The column to explain, which may hold text, or several. The default is the last numeric column that has
+            no other role.
+        features: The columns to explain it with. The default is the other numeric ones, or else a lone column of dates.
+        sigma: A column of positive error bars.
+        labels: Columns that may hold text, such as the labels of groups. They join the features.
+        sheet: A sheet's name, or its position from 1. The default is the first with a table.
+        delimiter: One character, `"tab"` or `"space"`.
+        decimal: The decimal mark, `"."` or `","`.
+        encoding: The name of a Python codec.
+        header_line: The line of the header, counted from 1, or 0 if there is none.
+        date_order: `"dmy"`, `"mdy"` or `"ymd"`, for a date such as 01/02/03.
+
+    Returns:
+        The complete rows, with notes on what was left out or assumed.
+
+    Raises:
+        FileNotFoundError: If there is no such file.
+        ValueError: If the file cannot be read without guessing. The message names the line and the option to give.
     """
     targets = [target] if isinstance(target, str) else list(target or ())
     labels = [labels] if isinstance(labels, str) else labels
