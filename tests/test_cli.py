@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -143,3 +144,12 @@ def test_the_reference_lists_every_flag_and_public_name():
     flags = {flag for name in ("fit", "predict", "export") for each in commands[name].params for flag in each.opts}
     wanted = {flag for flag in flags if flag.startswith("--")} | set(faigp_deap.__all__)
     assert [name for name in sorted(wanted) if f"`{name}" not in reference] == []
+
+
+def test_the_help_of_fit_opens_with_the_five_flags_that_matter(faigp):
+    sections = faigp("fit", "--help")[1].partition("Arguments:")[2].split("\n\n")[1:]
+    flags = [re.findall(r"^  (--[\w-]+)", section, re.MULTILINE) for section in sections]
+    assert flags[0] == ["--target", "--features", "--report", "--output", "--max-time"]
+    assert max(map(len, flags)) <= 8
+    declared = typer.main.get_command(make_app("fit")).commands["fit"].params
+    assert sorted(sum(flags, [])) == sorted(["--help", *(each.opts[0] for each in declared[1:])])

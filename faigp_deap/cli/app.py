@@ -14,12 +14,14 @@ import typer
 from .dynamics import dynamics
 from .export import export
 from .fit import fit
+from .flags import CommandWithHeadings, flattened
 from .messages import say
 from .plugins import plugins
 from .predict import predict
 from .prior import prior_commands
 from .version import version_line
 
+_COMMANDS: tuple[Callable[..., None], ...] = (fit, dynamics, predict, export, plugins)
 _USER_ERROR = 1
 _WRONG_USAGE = 2
 
@@ -42,13 +44,10 @@ def make_app(wanted: str | None = None) -> typer.Typer:
     """Gather the built-in commands and, unless `wanted` is one of them, those that installed plugins add."""
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
-    commands: dict[str, Callable[..., None]] = {
-        each.__name__: each for each in (fit, dynamics, predict, export, plugins)
-    }
-    for name, command in commands.items():
-        app.command(name)(command)
+    for command in _COMMANDS:
+        app.command(cls=CommandWithHeadings)(flattened(command))
     app.add_typer(prior_commands(), name="prior")
-    if wanted not in (*commands, "prior"):
+    if wanted not in (*(command.__name__ for command in _COMMANDS), "prior"):
         from ..api.plugins import make_command_registry
 
         make_command_registry().add_commands(app)
@@ -80,6 +79,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _prepare_output() -> None:
+    """Make sure that printing a column's name cannot fail, whatever its letters."""
     if not isinstance(sys.stdout, io.TextIOWrapper):
         return
     # Windows would write a file or a pipe in its ANSI code page, which lacks most of the letters that a name may have.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,35 +17,32 @@ from .outputs import check_outputs
 
 def dynamics(
     file: options.TableFile,
+    reading: options.ReadingFlags,
     time: Annotated[str | None, Option(metavar="COLUMN", help="The column of times. [default: the first]")] = None,
-    states: Annotated[list[str] | None, Option(metavar="A,B", help="The states. [default: the others]")] = None,
+    states: Annotated[
+        list[str] | None, Option(metavar="A,B", help="The columns whose rates are wanted. [default: the others]")
+    ] = None,
     inputs: Annotated[
         list[str] | None, Option(metavar="A,B", help="Known columns that act on them, or the time.")
     ] = None,
-    trajectory: Annotated[str | None, Option(metavar="COLUMN", help="Tells several trajectories apart.")] = None,
+    trajectory: Annotated[str | None, Option(metavar="COLUMN", help="Labels that tell trajectories apart.")] = None,
     order: Annotated[int, Option(metavar="N", help="2 takes the states as positions, and finds accelerations.")] = 1,
-    seed: Annotated[int, Option(metavar="N", help="Fixes the result, unless --max-time ends the search.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help=options.SEED_HELP)] = 0,
     generations: Annotated[int | None, Option(metavar="N", help="The most generations for each equation.")] = None,
     max_time: Annotated[float | None, Option(metavar="S", help="The most seconds to search for.")] = None,
     operators: Annotated[list[str] | None, Option(metavar="A,B", help="The operators that rates may use.")] = None,
     plugin: options.Plugins = None,
     output: Annotated[Path | None, Option(metavar="FILE.json", help="Save the system.")] = None,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a report with plots.")] = None,
-    as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
-    sheet: options.Sheet = None,
-    delimiter: options.Delimiter = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    header_line: options.HeaderLine = None,
-    date_order: options.DateOrder = None,
+    as_json: options.AsJson = False,
 ) -> None:
     """Find the differential equations behind trajectories."""
     from ..io.tables.reader import Options
     from ..io.tables.series import read_series
 
     check_outputs([output, report], [file, *(plugin or ())])
-    reading = Options(sheet, delimiter, decimal, encoding, header_line, date_order, (trajectory,) if trajectory else ())
-    series = read_series(file, time, split_list(states), split_list(inputs) or (), trajectory, reading)
+    layout = Options(**asdict(reading), labels=(trajectory,) if trajectory else ())
+    series = read_series(file, time, split_list(states), split_list(inputs) or (), trajectory, layout)
     for note in series.notes:
         say(note)
 

@@ -6,11 +6,15 @@ import sys
 
 
 def say(message: str) -> None:
-    """One line, without the control characters that a file's text could steer a terminal with."""
-    print("faigp:", "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
+    """Print one line to standard error, without control characters, with which a file could steer the terminal."""
+    print("faigp:", _printable(message), file=sys.stderr)
 
 
 def as_cell(text: str) -> str:
-    """Text for a CSV file. A spreadsheet would run one that starts like a formula, unless an apostrophe leads it."""
-    text = "".join(c if c.isprintable() else " " for c in text)
+    """Return text for a CSV cell. An apostrophe leads any that a spreadsheet would otherwise run as a formula."""
+    text = _printable(text)
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)

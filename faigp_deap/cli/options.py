@@ -5,11 +5,14 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from .flags import READING
 from .messages import say
 
 if TYPE_CHECKING:
@@ -33,24 +36,32 @@ Member = Annotated[
     ),
 ]
 TableFile = Annotated[str, typer.Argument(metavar="FILE", help="Delimited text or .xlsx; - is standard input.")]
-Target = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column to explain. [default: the last]")]
-Features = Annotated[
-    list[str] | None, typer.Option(metavar="A,B", help="The columns to explain it with. [default: the others]")
-]
-Sigma = Annotated[str | None, typer.Option(metavar="COLUMN", help="A column of error bars on the target.")]
-Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet, by name or position from 1.")]
-Delimiter = Annotated[str | None, typer.Option(metavar="CHAR", help="One character, tab or space.")]
-Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")]
-Encoding = Annotated[str | None, typer.Option(metavar="CODEC", help="The file's text encoding.")]
-HeaderLine = Annotated[int | None, typer.Option(metavar="N", help="The header's line from 1, or 0 for none.")]
-DateOrder = Annotated[str | None, typer.Option(metavar="ORDER", help="How to read 01/02/03: dmy, mdy or ymd.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Plugins = Annotated[
     list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="A plugin file to run. Repeatable.")
 ]
+FEATURES_HELP = "The columns to explain it with. [default: the other numeric ones]"
+SEED_HELP = "Fixes the result, unless --max-time ends the search."
+
+_reading = partial(typer.Option, rich_help_panel=READING)
+
+
+@dataclass(frozen=True)
+class ReadingFlags:
+    """Holds the flags that say how a file is laid out, under the names of `read_table`'s arguments."""
+
+    sheet: Annotated[str | None, _reading(metavar="NAME", help="A workbook's sheet, by name or position from 1.")] = (
+        None
+    )
+    delimiter: Annotated[str | None, _reading(metavar="CHAR", help="One character, tab or space.")] = None
+    decimal: Annotated[str | None, _reading(metavar="MARK", help="The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, _reading(metavar="CODEC", help="The file's text encoding.")] = None
+    header_line: Annotated[int | None, _reading(metavar="N", help="The header's line from 1, or 0 for none.")] = None
+    date_order: Annotated[str | None, _reading(metavar="ORDER", help="How to read 01/02/03: dmy, mdy or ymd.")] = None
 
 
 def split_list(values: Sequence[str] | None) -> list[str] | None:
-    """From a repeated option, or one with commas. An item that holds a comma goes in double quotes, as in CSV."""
+    """Return the items of a flag that is repeated or holds commas. An item in double quotes may hold one, as in CSV."""
     if values is None:
         return None
     try:
@@ -60,29 +71,34 @@ def split_list(values: Sequence[str] | None) -> list[str] | None:
     return [item.strip() for row in rows for item in row if item.strip()]
 
 
-def load_table(file: str, target: str | Sequence[str] | None, features: Sequence[str] | None, **reading: Any) -> Table:
+def load_table(
+    file: str,
+    target: str | Sequence[str] | None,
+    features: Sequence[str] | None,
+    reading: ReadingFlags,
+    sigma: str | None = None,
+    labels: Sequence[str] = (),
+) -> Table:
+    """Read a table, and tell the user what was left out or assumed."""
     from ..io.tables import read_table
 
-    table = read_table(file, target=target, features=split_list(features), **reading)
+    table = read_table(
+        file, target=target, features=split_list(features), sigma=sigma, labels=labels, **asdict(reading)
+    )
     for note in table.notes:
         say(note)
     return table
 
 
-def spelled_as_in(table: Table, name: str) -> str:
-    """A column's name as the file has it, which the reader finds in any case of letters."""
-    from ..io.tables.reader import folded
-
-    return name if name in table.X else next((each for each in table.X if folded(each) == folded(name)), name)
-
-
 def load_result(path: Path, plugins: Sequence[Path] | None, member: str | None) -> Result | Bundle:
+    """Read a model file, and choose the member that --member names."""
     from ..api.loading import read_result
 
-    return choosing(read_result(path, plugins or ()), member)
+    return with_member(read_result(path, plugins or ()), member)
 
 
-def choosing(model: Result | Bundle, member: str | None) -> Result | Bundle:
+def with_member(model: Result | Bundle, member: str | None) -> Result | Bundle:
+    """Return the model with the member that --member names as its choice, or as it is without that flag."""
     if member is None:
         return model
     picks = list(map(int, member.split(",")))

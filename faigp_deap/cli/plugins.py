@@ -15,7 +15,7 @@ def plugins(
     plugin: options.Plugins = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False,
 ) -> None:
-    """List the components on offer, from operators to seeders."""
+    """List the operators, losses and other components on offer."""
     from ..api.plugins import make_registry
     from ..extension.registry import HOOKS, command_names
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import sys
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -23,18 +24,13 @@ if TYPE_CHECKING:
 def predict(
     model: options.ModelFile,
     file: options.TableFile,
+    reading: options.ReadingFlags,
     member: options.Member = None,
     interval: Annotated[
-        str | None, typer.Option(metavar="KIND", help="Add the ends of an interval for the curve or an observation.")
+        str | None, typer.Option(metavar="KIND", help="Add an interval's ends: curve, or observation for a new row.")
     ] = None,
     level: Annotated[float, typer.Option(metavar="P", help="The interval's coverage.")] = 0.95,
     plugin: options.Plugins = None,
-    sheet: options.Sheet = None,
-    delimiter: options.Delimiter = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    header_line: options.HeaderLine = None,
-    date_order: options.DateOrder = None,
 ) -> None:
     """Print a model's predictions for a table's rows, as CSV."""
     import numpy as np
@@ -52,17 +48,8 @@ def predict(
     columns = sorted({index for result in results_of(stored) for index in result.chosen.formula.columns})
     names = [formula.names[index] for index in columns]
     labels = formula.groups.labels if formula.groups else None
-    frame, notes = read_columns(
-        file,
-        names,
-        labels=[formula.names[labels.column]] if labels else (),
-        sheet=sheet,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        header_line=header_line,
-        date_order=date_order,
-    )
+    label_columns = [formula.names[labels.column]] if labels else ()
+    frame, notes = read_columns(file, names, labels=label_columns, **asdict(reading))
     for note in notes:
         say(note)
     X = np.zeros((len(frame), len(formula.names)), order="F")
@@ -92,7 +79,7 @@ def _warn_of_range(name: str, values: Array, interval: Interval, scale: TimeScal
 
 
 def _cells(column: pd.Series) -> list[Any]:
-    """Numbers as they are, and labels, dates and durations as text that the reader takes back."""
+    """Return a column's cells: numbers as they are, and anything else as text that the reader takes back."""
     if column.dtype.kind == "O":
         return [as_cell(label) if isinstance(label, str) else "" for label in column]
     return (column if column.dtype.kind == "f" else column.astype(str).where(column.notna(), "")).tolist()

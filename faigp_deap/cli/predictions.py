@@ -14,7 +14,7 @@ from .messages import as_cell, say
 
 
 def predicted_columns(model: Result | Bundle, X: Array, interval: str | None, level: float) -> dict[str, list[Any]]:
-    """By their names. A cell that is to be left empty holds NaN."""
+    """Return the columns by their names, with NaN in each cell that is to be left empty."""
     if isinstance(model, Bundle) and model.kind == "classes":
         if interval:
             raise ValueError("--interval is for a numeric target, and this model gives the probabilities of classes")

@@ -11,6 +11,7 @@ import typer
 from typer import Argument, Option
 
 from . import options
+from .flags import CommandWithHeadings, flattened
 from .messages import say
 from .options import split_list
 from .outputs import check_outputs
@@ -26,14 +27,15 @@ class TrainingSet(StrEnum):
 
 
 def prior_commands() -> typer.Typer:
+    """Gather the subcommands of `faigp prior`."""
     group = typer.Typer(help="Train the neural prior, or see what it makes of a table.", rich_markup_mode=None)
-    group.command()(train)
-    group.command()(show)
+    for command in (train, show):
+        group.command(cls=CommandWithHeadings)(flattened(command))
     return group
 
 
 def _report_progress(stage: str, done: int, total: int) -> None:
-    """A line for each twentieth of a stage, which suits a log as well as a terminal."""
+    """Print a line for each twentieth of a stage, which suits a log as well as a terminal."""
     if done * 20 // total != (done - 1) * 20 // total:
         say(f"{stage}: {done} of {total}")
 
@@ -76,18 +78,13 @@ def train(
 
 def show(
     file: options.TableFile,
-    target: options.Target = None,
-    features: options.Features = None,
+    reading: options.ReadingFlags,
+    target: Annotated[str | None, Option(metavar="COLUMN", help="The column to explain. [default: the last]")] = None,
+    features: Annotated[list[str] | None, Option(metavar="A,B", help=options.FEATURES_HELP)] = None,
     prior: Annotated[Path | None, Option(metavar="FILE.npz", help="Trained weights. [default: bayes]")] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE.png", help="Also draw the curves to a .png, .svg or .pdf file.")
     ] = None,
-    sheet: options.Sheet = None,
-    delimiter: options.Delimiter = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    header_line: options.HeaderLine = None,
-    date_order: options.DateOrder = None,
 ) -> None:
     """Print each label's probability with its spread, and each curve beside its reconstruction."""
     from ..api.inputs import training_inputs
@@ -97,8 +94,7 @@ def show(
 
     check_outputs([plot], [file])
     network = load_network(SHIPPED if prior is None or str(prior) == "bayes" else prior)
-    reading = {"sheet": sheet, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
-    table = options.load_table(file, target, features, header_line=header_line, date_order=date_order, **reading)
+    table = options.load_table(file, target, features, reading)
     inputs = training_inputs(table.X, table.y)
     posterior = infer(network, inputs.X, inputs.y)
     if posterior is None:

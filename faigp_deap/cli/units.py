@@ -17,7 +17,7 @@ _LONE_LETTERS = {"C": "coulombs", "F": "farads"}
 
 
 def split_header(header: str) -> tuple[str, str | None]:
-    """The name and the unit in `v (m/s)`, `v [m/s]` or `c (J/(kg K))`."""
+    """Return the name and the unit in a header such as `v (m/s)`, `v [m/s]` or `c (J/(kg K))`."""
     depth = 0
     for at in reversed(range(len(header) if header.endswith(tuple(_CLOSING)) else 0)):
         depth += (header[at] in _CLOSING) - (header[at] in _OPENING)
@@ -27,7 +27,7 @@ def split_header(header: str) -> tuple[str, str | None]:
 
 
 def units_of(table: Table, flags: Sequence[str] | None, group: str | None) -> dict[str, Any]:
-    """The `X_units` and `y_units` of a fit. A column that has no unit anywhere holds pure numbers, or labels."""
+    """Return the `X_units` and `y_units` of a fit. A column that has no unit anywhere is taken as dimensionless."""
     targets = [str(table.y.name)] if table.y.ndim == 1 else list(table.y.columns)
     names = [*table.X.columns, *targets]
     found = {name: unit for name in names if (unit := split_header(name)[1]) is not None}

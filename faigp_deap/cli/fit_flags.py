@@ -1,0 +1,126 @@
+"""The flags of `faigp fit`, and which of them go together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from . import flags, options
+
+if TYPE_CHECKING:
+    from ..io.tables import Table
+
+_first = partial(Option, rich_help_panel=flags.FIRST)
+_target = partial(Option, rich_help_panel=flags.TARGET)
+_knowledge = partial(Option, rich_help_panel=flags.KNOWLEDGE)
+_given = partial(Option, rich_help_panel=flags.GIVEN_FORMULA)
+_steering = partial(Option, rich_help_panel=flags.STEERING)
+_running = partial(Option, rich_help_panel=flags.RUNNING)
+
+_Text = str | None
+_Texts = list[str] | None
+_FOR_STEERING = ("guess", "ban", "max_size", "prior", "regularizers", "known_models", "template")
+_FOR_A_SEARCH = (*_FOR_STEERING, "cluster", "islands", "checkpoint")
+_FOR_ONE_TARGET = ("formula", "sigma")
+_FOR_NUMBERS = (*_FOR_ONE_TARGET, "loss", "group", "units", "unit")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitFlags:
+    """Holds what the user typed after `faigp fit`, in the order of its help."""
+
+    file: options.TableFile
+
+    target: Annotated[
+        _Texts, _first(metavar="A,B", help="The column to explain, or several. [default: the last numeric one]")
+    ] = None
+    features: Annotated[_Texts, _first(metavar="A,B", help=options.FEATURES_HELP)] = None
+    report: Annotated[Path | None, _first(metavar="FILE.html", help="Write a report with plots.")] = None
+    output: Annotated[Path | None, _first(metavar="FILE.json", help="Save the model, for predict and export.")] = None
+    max_time: Annotated[float | None, _first(metavar="S", help="The most seconds to search for.")] = None
+
+    sigma: Annotated[_Text, _target(metavar="COLUMN", help="Its error bars, which weight the rows.")] = None
+    classify: Annotated[bool, _target("--classify", help="Take its numbers as classes, as text is taken.")] = False
+    loss: Annotated[_Text, _target(metavar="NAME", help="The loss to minimise: poisson for counts.")] = None
+
+    group: Annotated[_Text, _knowledge(metavar="COLUMN", help="One form, with constants for each label here.")] = None
+    units: Annotated[bool, _knowledge("--units", help="Use the units in the header or in the row under it.")] = False
+    unit: Annotated[_Texts, _knowledge(metavar="A=UNIT,B=UNIT", help="Give units. Implies --units.")] = None
+    template: Annotated[
+        _Text, _knowledge(metavar="TEXT", help="Search only for the unknown functions in, say, a*x + f(y, z).")
+    ] = None
+    constraint: Annotated[
+        _Texts, _knowledge(metavar="SHAPE", help="Such as increasing:dose, positive or bounds:0:1. Repeatable.")
+    ] = None
+
+    formula: Annotated[_Text, _given(metavar="TEXT", help="Fit the constants of, say, c*x^n, with no search.")] = None
+    start: Annotated[_Texts, _given(metavar="A=1,B=2", help="Starting values for any of them.")] = None
+    scatter: Annotated[_Text, _given(metavar="KIND", help="constant, or proportional to the target.")] = None
+
+    operators: Annotated[
+        _Texts, _steering(metavar="A,B", help="All the operators that formulas may use. `faigp plugins` lists them.")
+    ] = None
+    guess: Annotated[_Texts, _steering(metavar="FORMULA", help="A formula to start from. Repeatable.")] = None
+    max_size: Annotated[int | None, _steering(metavar="N", help="The largest size of a formula.")] = None
+    ban: Annotated[_Texts, _steering(metavar="OUTER:INNER", help="sin:exp forbids exp inside sin.")] = None
+    known_models: Annotated[
+        _Texts, _steering(metavar="A,B", help="The textbook curves that compete, or none. [default: all]")
+    ] = None
+    regularizers: Annotated[_Texts, _steering(metavar="A,B", help="Penalties that act in selection.")] = None
+    prior: Annotated[_Text, _steering(metavar="NAME", help="bayes, uniform, or a file of weights.")] = None
+    preset: Annotated[str, _steering(metavar="NAME", help="default, or paper for the paper's method.")] = "default"
+
+    seed: Annotated[int, _running(metavar="N", help=options.SEED_HELP)] = 0
+    generations: Annotated[int | None, _running(metavar="N", help="The most generations to run.")] = None
+    jobs: Annotated[int, _running(metavar="N", help="Worker processes; -1 is one for each core.")] = 1
+    cluster: Annotated[_Text, _running(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None
+    islands: Annotated[int | None, _running(metavar="N", help="Populations; each keeps one worker busy.")] = None
+    checkpoint: Annotated[Path | None, _running(metavar="FILE", help="Keep the search's state in this file.")] = None
+    resume: Annotated[bool, _running("--resume", help="Go on from --checkpoint, if that file exists.")] = False
+
+    reading: options.ReadingFlags
+    member: options.Member = None
+    as_json: options.AsJson = False
+    plugin: options.Plugins = None
+
+    def check(self) -> None:
+        """Refuse flags that contradict each other, or that would have no effect."""
+        if self.formula is not None and (self.group or self.constraint):
+            raise ValueError("with --group or --constraint, give the formula as --template")
+        if self.formula is not None and (flag := self._first_given(*_FOR_A_SEARCH)):
+            raise ValueError(f"{flag} steers a search, and with --formula there is none")
+        if self.start and self.formula is None:
+            raise ValueError("--start gives starting values to the constants of --formula, which is missing")
+        if self.scatter and self.formula is None:
+            raise ValueError("--scatter goes with --formula; a search finds the scatter by itself")
+        if self.resume and self.checkpoint is None:
+            raise ValueError("--resume needs --checkpoint FILE")
+        if self.cluster is not None and (self.jobs != 1 or ":" not in self.cluster):
+            raise ValueError("--cluster takes an address such as tcp://HOST:8786, and goes without --jobs")
+
+    def check_against(self, table: Table) -> None:
+        """Refuse a malformed formula, and flags that do not suit this table's target."""
+        from ..grammar.parser import check_syntax, constant_names
+
+        for text in filter(None, [self.formula, self.template, *(self.guess or ())]):
+            check_syntax(text)
+        constant_names(self.formula or "", list(table.X))
+        if self.classify and table.y.ndim > 1:
+            raise ValueError("--classify takes one target")
+        if self.wants_classes(table) and (flag := self._first_given(*_FOR_NUMBERS)):
+            raise ValueError(f"{flag} is for a numeric target, and {table.y.name!r} holds classes")
+        if table.y.ndim > 1 and (flag := self._first_given(*_FOR_ONE_TARGET)):
+            raise ValueError(f"{flag} is for one target, and --target names {table.y.shape[1]}")
+
+    def wants_classes(self, table: Table) -> bool:
+        """Tell whether the target holds classes, as it does with --classify or when it is text."""
+        return self.classify or (table.y.ndim == 1 and table.y.dtype.kind == "O")
+
+    def _first_given(self, *names: str) -> str | None:
+        values = {name: getattr(self, name) for name in names}
+        given = (name for name, value in values.items() if value is not None and value is not False)
+        return next(("--" + name.replace("_", "-") for name in given), None)

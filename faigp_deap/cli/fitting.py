@@ -1,0 +1,123 @@
+"""Turns the flags of `faigp fit` into a search, or into the fit of a given formula.
+
+A search goes through the same functions as the estimators' `fit` but not through the estimators themselves, since
+importing scikit-learn takes longer than an easy fit.
+"""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import replace
+from typing import Any
+
+from ..api.classes import find_classes, for_classes
+from ..api.inputs import training_inputs
+from ..api.outputs import find_outputs
+from ..api.presets import DefaultPreset, resolve_preset
+from ..api.relay import Relay
+from ..api.targets import columns_of, encoded
+from ..api.units import in_units
+from ..io.results import Bundle, Result, results_of
+from ..io.tables import Table
+from ..io.tables.reader import folded
+from .fit_flags import FitFlags
+from .options import split_list
+from .units import units_of
+
+
+def fit_table(table: Table, flags: FitFlags) -> Result | Bundle:
+    """Return the model that these flags ask for."""
+    if flags.wants_classes(table):
+        labels, codes = encoded(table.y)
+        labels = [int(each) if isinstance(each, float) and each.is_integer() else each for each in labels]
+        relay = Relay(for_classes(_preset(flags)), _run_settings(flags))
+        return find_classes(relay, training_inputs(table.X, codes), labels)
+
+    group = flags.group and _spelled_as_in(table, flags.group)
+    units = units_of(table, flags.unit, group) if flags.units or flags.unit else {"X_units": None, "y_units": None}
+    weights = None if table.sigma is None else (table.sigma.min() / table.sigma) ** 2
+    if flags.formula is not None:
+        from ..api.formulas import fit_formula
+
+        return fit_formula(flags.formula, table.X, table.y, weights, **_formula_settings(flags), **units)._result
+
+    relay = Relay(_preset(flags), _run_settings(flags))
+    outputs = [training_inputs(table.X, column, weights, group) for column in columns_of(table.y)]
+    model = find_outputs(relay, in_units(outputs, **units))
+    results = tuple(_with_lines(result, table) for result in results_of(model))
+    return replace(model, results=results) if isinstance(model, Bundle) else results[0]
+
+
+def _preset(flags: FitFlags) -> DefaultPreset:
+    curves = split_list(flags.known_models)
+    return resolve_preset(
+        flags.preset,
+        operators=split_list(flags.operators),
+        loss=flags.loss,
+        regularizers=split_list(flags.regularizers),
+        prior=flags.prior,
+        generations=flags.generations,
+        islands=flags.islands,
+        guesses=flags.guess and tuple(flags.guess),
+        max_size=flags.max_size,
+        bans=_bans(flags.ban),
+        known_models=() if curves == ["none"] else curves and tuple(curves),
+        template=flags.template,
+        constraints=flags.constraint and tuple(flags.constraint),
+    )
+
+
+def _run_settings(flags: FitFlags) -> dict[str, Any]:
+    """Return the settings that are no part of a preset, under the names of the estimator's arguments."""
+    return {
+        "plugins": tuple(flags.plugin or ()),
+        "generations": flags.generations,
+        "max_time": flags.max_time,
+        "n_jobs": flags.cluster or flags.jobs,
+        "warm_start": flags.resume,
+        "checkpoint": flags.checkpoint,
+        "random_state": flags.seed,
+        "verbose": sys.stderr.isatty(),
+    }
+
+
+def _formula_settings(flags: FitFlags) -> dict[str, Any]:
+    return {
+        "start": _starts(flags.start),
+        "loss": flags.loss or "mse",
+        "operators": split_list(flags.operators) or (),
+        "plugins": tuple(flags.plugin or ()),
+        "scatter": flags.scatter or "constant",
+    }
+
+
+def _spelled_as_in(table: Table, name: str) -> str:
+    """Return a column's name as the file spells it, since a flag may give it in any letter case."""
+    return name if name in table.X else next((each for each in table.X if folded(each) == folded(name)), name)
+
+
+def _with_lines(result: Result, table: Table) -> Result:
+    """Give each outlier its line in the file."""
+    outliers = (each._replace(line=int(table.lines[each.row])) for each in result.outliers)
+    return replace(result, outliers=tuple(outliers))
+
+
+def _starts(values: list[str] | None) -> dict[str, float]:
+    starts = {}
+    for item in split_list(values) or ():
+        name, _, number = item.rpartition("=")
+        try:
+            starts[name.strip()] = float(number)
+        except ValueError:
+            name = ""
+        if not name:
+            raise ValueError(f"--start takes NAME=NUMBER, such as a=1.5, not {item!r}")
+    return starts
+
+
+def _bans(values: list[str] | None) -> tuple[tuple[str, str], ...] | None:
+    pairs = [item.partition(":") for item in split_list(values) or ()]
+    for outer, colon, inner in pairs:
+        if not (outer and inner):
+            raise ValueError(f"--ban takes OUTER:INNER, such as sin:exp, not {outer + colon + inner!r}")
+    return tuple((outer, inner) for outer, _, inner in pairs) or None

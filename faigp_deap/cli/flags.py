@@ -1,0 +1,68 @@
+"""Lets a command take its flags as dataclasses, and list them in its help under headings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import is_dataclass
+from inspect import Parameter, Signature, signature
+from typing import Any, get_type_hints
+
+from typer.core import TyperCommand
+
+FIRST = "Start with these"
+TARGET = "More about the target"
+KNOWLEDGE = "What you know"
+GIVEN_FORMULA = "A formula of your own"
+STEERING = "Steering the search"
+RUNNING = "Seeds, cores and checkpoints"
+READING = "Reading the file, if its layout is not recognised"
+_ARGUMENTS, _OPTIONS, _OTHER_OPTIONS = "Arguments", "Options", "Other options"
+_ORDER = (_ARGUMENTS, _OPTIONS, FIRST, TARGET, KNOWLEDGE, GIVEN_FORMULA, STEERING, RUNNING, READING, _OTHER_OPTIONS)
+
+
+class CommandWithHeadings(TyperCommand):
+    """Lists each flag under its `rich_help_panel`, which Typer ignores when help is plain text."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        parameters = self.get_params(ctx)
+        headings = [getattr(each, "rich_help_panel", None) for each in parameters]
+        unsorted = _OTHER_OPTIONS if FIRST in headings else _OPTIONS
+        sections: dict[str, list[Any]] = {heading: [] for heading in _ORDER}
+        for each, heading in zip(parameters, headings):
+            is_argument = each.param_type_name == "argument"
+            sections[_ARGUMENTS if is_argument else heading or unsorted].append(each.get_help_record(ctx))
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records)
+
+
+def flattened(command: Callable[..., None]) -> Callable[..., None]:
+    """Return the command as Typer needs it, with a parameter for each field of the dataclasses that it takes."""
+
+    def run(**values: Any) -> None:
+        _call(command, values)
+
+    parameters = list(_leaves(command))
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    return run
+
+
+def _parameters(taker: Any) -> list[Parameter]:
+    hints, declared = get_type_hints(taker, include_extras=True), signature(taker).parameters
+    return [each.replace(kind=Parameter.KEYWORD_ONLY, annotation=hints[name]) for name, each in declared.items()]
+
+
+def _leaves(taker: Any) -> Iterator[Parameter]:
+    for each in _parameters(taker):
+        yield from _leaves(each.annotation) if is_dataclass(each.annotation) else [each]
+
+
+def _call(taker: Any, values: dict[str, Any]) -> Any:
+    arguments = {
+        each.name: _call(each.annotation, values) if is_dataclass(each.annotation) else values[each.name]
+        for each in _parameters(taker)
+    }
+    return taker(**arguments)
