@@ -20,8 +20,8 @@ from ..model_selection.choice import Answer
 from ..task.breaches import broken_constraints
 from ..task.informed import InformedTask
 from ..task.regression import RegressionTask
-from .front import Training, unclashing
 from .informed import by_group, within_template
+from .training import Training, unclashing
 
 # In nats: scatter that grows is called log-normal only if its skew favours that by so much over a Gaussian.
 _CLEARLY_SKEWED = 1.0

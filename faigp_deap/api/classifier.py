@@ -14,9 +14,9 @@ from sklearn.utils.validation import assert_all_finite, column_or_1d
 from ..grammar.operators import Array
 from ..io.classes import Classes, class_logs
 from ..io.results import Bundle, Result
+from .base_estimator import SearchingEstimator
 from .classes import find_classes, for_classes
 from .inputs import refuse_masked, rows_to_predict, target_name, training_inputs
-from .searching import SearchingEstimator
 from .targets import encoded
 
 
@@ -29,7 +29,7 @@ class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
     Attributes:
         classes_ (numpy.ndarray): The labels, in sorted order.
         reference_class_ (str | int | float): The label that the odds are taken against. It is the first, unless one of
-        three or more overlaps the others far more.
+            three or more overlaps the others far more.
         n_features_in_ (int): The number of columns of the table that it was fitted on.
         feature_names_in_ (numpy.ndarray): Their names, if the table had any.
     """

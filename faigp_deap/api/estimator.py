@@ -16,11 +16,11 @@ from ..extension.components import Loss, Prior, Regularizer
 from ..grammar.operators import Array, Operator
 from ..io.results import Result
 from ..report.bands import band
+from .base_estimator import SearchingEstimator
 from .inputs import rows_to_predict, training_inputs
 from .outputs import find_outputs
 from .presets import DefaultPreset
 from .problems import checked_weights
-from .searching import SearchingEstimator
 from .targets import columns_of, rows_for_each
 from .units import ColumnUnits, in_units
 

@@ -18,8 +18,8 @@ from ..io.results import FrontMember
 from ..numeric.starts import Curve, polish
 from ..numeric.uncertainty import Errors, principal_axes
 from ..task.families import LOG_LOSS, POISSON, Bernoulli, Family, NegativeBinomial, Poisson, check_counts
-from .front import ROWS_FOR_ERRORS, Training
 from .inputs import Inputs
+from .training import ROWS_FOR_ERRORS, Training
 
 _MOST_REPEATED_ROWS, _MOST_SORTED_ROWS = 100_000, 20_000
 _CLEARLY_OVERDISPERSED = 2.0  # in nats, as the criterion asks

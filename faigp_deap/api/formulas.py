@@ -23,11 +23,11 @@ from ..numeric.starts import Curve, least_squares_fits, polish
 from ..numeric.uncertainty import minimise, resistant
 from ..task.likelihoods import proportional_floors
 from .estimator import FaiGPRegressor
-from .front import Training
 from .inputs import as_table, training_inputs
 from .models import model_of, training_on
 from .plugins import make_registry
 from .records import make_result
+from .training import Training
 from .units import ColumnUnits, in_units
 
 _REWEIGHTINGS = 4
@@ -83,10 +83,8 @@ def fit_formula(
     names = constant_names(formula, training.names)
     _check_constants(names, written, training, inputs.target)
     library = _library(formula, operators, registry)
-    template, given = (
-        written_template(formula, training.names, names, library, training.box),
-        _given(start or {}, names),
-    )
+    template = written_template(formula, training.names, names, library, training.box)
+    given = _given(start or {}, names)
     training = replace(training, scatter=_scatter(scatter, training))
     training, values = training.with_noise_fitted(template, _fit(training.curve(template), given, training))
     is_plain = bool(names) and training.is_least_squares and not training.scatter.grows
@@ -94,7 +92,7 @@ def fit_formula(
     fitted = _substituted(formula, library, training, template, values)
     member = replace(training.describe(fitted, template, values), template=" ".join(formula.split()))
     settings = {"formula": formula, "start": start or {}, "loss": training.loss, "scatter": scatter}
-    result = make_result([member], 0, training, registry, target=inputs.target, has_names=has_names, settings=settings)
+    result = make_result([member], 0, training, registry, inputs.target, has_names, settings)
     return model_of(inputs.with_scales(replace(result, remarks=remarks)), plugins)
 
 

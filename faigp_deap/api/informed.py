@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..grammar.expression import lower
 from ..grammar.formula import Formula
 from ..grammar.grouping import Grouping, Labels
 from ..grammar.intervals import ANYTHING
+from ..grammar.lowering import lower
 from ..grammar.named_constants import with_constants_set
 from ..grammar.parser import parse
 from ..grammar.program import Program
@@ -19,7 +19,7 @@ from ..io.results import FrontMember, TemplatePart
 from ..numeric.uncertainty import Errors
 from ..task.informed import InformedTask
 from ..task.space import SearchSpace
-from .front import Training, unclashing
+from .training import Training, unclashing
 
 
 def within_template(program: Program, space: SearchSpace, training: Training, target: str) -> FrontMember:

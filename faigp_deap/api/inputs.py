@@ -20,19 +20,16 @@ from ..io.labels import coded, group_column, labels_in, refuse_missing_labels
 from ..io.results import FrontMember, Result
 from ..io.times import as_times, counted, scale_for
 from .problems import checked_weights
+from .rows import NamedRows
 from .units import labelled
 
 _ESTIMATOR = "faiGP"  # as scikit-learn's messages call it
 
 
 @dataclass(frozen=True)
-class Inputs:
+class Inputs(NamedRows):
     """A table that is ready to fit: finite numbers, with the names and time scales that they came with."""
 
-    X: Array
-    y: Array
-    weights: Array
-    names: tuple[str, ...]
     has_names: bool
     target: str
     scales: tuple[TimeScale | None, ...]  # one for each column, or none at all if no column holds times

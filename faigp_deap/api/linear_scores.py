@@ -21,8 +21,8 @@ from ..task.families import LOG_LOSS
 from ..task.regression import RegressionTask
 from ..task.space import SearchSpace
 from .families import under_its_family
-from .front import Training
 from .inputs import Inputs
+from .training import Training
 
 _PRICE = 4.0  # in nats, for picking this form, its columns' scale and its shrinkage
 # The search's formula is the luckiest of very many, and the more so where more columns matter, while the sum is an
@@ -100,7 +100,7 @@ def _price(programs: Sequence[Program], task: RegressionTask) -> float:
 
 
 def _choosing(result: Result, program: Program, pair: Inputs, gain: float) -> Result:
-    training = Training.of(pair.X, pair.y, pair.weights, pair.names, LOG_LOSS)
+    training = Training.of(pair, LOG_LOSS)
     member = under_its_family(replace(training, box=result.chosen.formula.box)).member(program)
     member = replace(member, score=result.chosen.score - gain)
     front = [each for each in result.front if each.size < member.size]

@@ -17,12 +17,12 @@ from ..io.systems import DYNAMICS, SystemResult
 from .classifier import FaiGPClassifier
 from .estimator import FaiGPRegressor
 from .families import for_loss, under_its_family
-from .front import Training
 from .inputs import Inputs, training_inputs
 from .loading import read_result
 from .plugins import make_registry
 from .records import make_result
 from .systems import DynamicalSystem
+from .training import Training
 
 
 def model_of(result: Result | Bundle, plugins: Sequence[object] = ()) -> FaiGPRegressor:
@@ -56,7 +56,7 @@ def load(path: str | os.PathLike[str], *, plugins: Sequence[object] = (), operat
 
 def training_on(inputs: Inputs, loss: Loss | str, registry: Registry) -> Training:
     inputs = for_loss(inputs, loss := registry.resolve(Loss, loss))
-    return under_its_family(Training.of(inputs.X, inputs.y, inputs.weights, inputs.names, loss))
+    return under_its_family(Training.of(inputs, loss))
 
 
 def model_from_programs(
@@ -73,7 +73,5 @@ def model_from_programs(
     registry, inputs = make_registry(plugins), training_inputs(X, y, sample_weight)
     training = training_on(inputs, loss, registry)
     front, settings = [training.member(program) for program in programs], {"loss": training.loss}
-    result = make_result(
-        front, choice, training, registry, target=inputs.target, has_names=inputs.has_names, settings=settings
-    )
+    result = make_result(front, choice, training, registry, inputs.target, inputs.has_names, settings)
     return model_of(inputs.with_scales(result), plugins)

@@ -16,7 +16,7 @@ from ..extension.known_models import KnownModel
 from ..extension.probing import prior_weights
 from ..extension.registry import Registry
 from ..grammar.generation import variable_label
-from ..grammar.intervals import Interval
+from ..grammar.intervals import Interval, box_of
 from ..grammar.operators import Array, Operator
 from ..grammar.origins import Origin, twin_ranges, with_twins
 from ..grammar.program import Program
@@ -86,7 +86,7 @@ def make_task(
     # Another loss may ignore its weights, or sum where these average.
     X, y, weights = _shuffled(X, y, weights, seed, merging=loss in LOSSES)
     check_loss(loss, y[:_PRIOR_ROWS], weights[:_PRIOR_ROWS])
-    box = tuple(zip(X.min(axis=0).tolist(), X.max(axis=0).tolist()))
+    box = box_of(X)
     columns = tuple(index for index, (low, high) in enumerate(box) if low < high and index != group)
     origins = _origins(box, units) if with_origins and preset._has_origins and preset.template is None else ()
     limits = Limits(

@@ -15,8 +15,8 @@ from ..extension.registry import Registry
 from ..grammar.operators import Operator
 from ..grammar.program import Program
 from ..io.results import FrontMember, Result
-from .front import Training
 from .plugins import BUILT_IN
+from .training import Training
 
 
 def make_result(
@@ -24,7 +24,6 @@ def make_result(
     choice: int,
     training: Training,
     registry: Registry,
-    *,
     target: str,
     has_names: bool,
     settings: Mapping[str, object],

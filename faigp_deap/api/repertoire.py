@@ -15,6 +15,7 @@ from ..extension.faults import Fault, blaming
 from ..extension.proposals import rehearse
 from ..extension.registry import Registry
 from ..extension.variation import Context, Motif, Mutation, Seeder
+from ..grammar.validity import missing_operators
 from ..task.base import Task
 
 _REHEARSAL_ROWS = 64
@@ -46,9 +47,8 @@ def make_repertoire(
 
 def _rehearse(proposer: Mutation | Seeder, task: Task) -> None:
     space = task.space
-    offered = {"affine", "sum", "prod", *(operator.name for operator in space.operators)}
     for program in rehearse(proposer, Context(task.X, task.view.response, space.names, Random(0), space.operators)):
-        if missing := sorted({part.operator.name for part in program.nodes()} - offered):
+        if missing := missing_operators(program, space.operators):
             raise Fault(f"gave a formula that needs {', '.join(missing)} among the operators")
         if max(program.variables(), default=0) >= len(space.names):
             raise Fault(f"gave a formula that reads a column beyond the table's {len(space.names)}")

@@ -24,7 +24,6 @@ from ..search.state import SearchState
 from ..task.regression import RegressionTask
 from .answers import members_of, outliers_of, remarks_on, with_scatter
 from .families import for_loss, under_its_family
-from .front import Training
 from .inputs import Inputs
 from .jobs import make_pool
 from .plugins import make_registry
@@ -32,6 +31,7 @@ from .presets import DefaultPreset
 from .problems import make_task
 from .records import make_result
 from .resuming import Checkpointer
+from .training import Training
 from .watching import watching
 
 Adapt = Callable[[RegressionTask], RegressionTask]
@@ -116,13 +116,11 @@ class Search:
             raise ValueError(f"no formula was found that keeps the constraints ({listed}), not even a constant")
         outliers, kept = outliers_of(answer, task, X, y), inputs.weights.copy()
         kept[[each.row for each in outliers]] = 0
-        training = replace(
-            Training.of(X, y, kept, names, task.loss), box=task.space.constrained_box or task.space.box[: len(names)]
-        )
+        box = task.space.constrained_box or task.space.box[: len(names)]
+        training = replace(Training.of(replace(inputs, weights=kept), task.loss), box=box)
         chosen = task.written(answer.front[answer.choice].program)
         training = under_its_family(with_scatter(training, answer, task))
         training = training.with_noise_about(lambda X: chosen.evaluate(with_twins(X, task.space.origins)))
         front, choice, rivals = members_of(answer, task, training, target, clock.seconds_left, inputs.labels)
-        described = {"target": target, "has_names": inputs.has_names, "settings": settings}
-        result = make_result(front, choice, training, self._registry, rivals=rivals, **described)  # type: ignore[arg-type]
+        result = make_result(front, choice, training, self._registry, target, inputs.has_names, settings, rivals)
         return replace(result, outliers=outliers, remarks=remarks_on(task, answer) + training.remarks)

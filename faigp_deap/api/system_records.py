@@ -10,6 +10,7 @@ import numpy as np
 from ..extension.registry import Registry
 from ..grammar.expression import Column, Sum, walk
 from ..grammar.formula import Formula
+from ..grammar.intervals import box_of
 from ..grammar.operators import Array, Operator
 from ..grammar.template import Template, open_constants
 from ..grammar.text import display
@@ -24,8 +25,9 @@ from ..task.freedom import Freedom
 from ..task.objective import SQUARED_ERROR
 from ..task.shooting import Shooting, System, SystemFit
 from ..task.trajectories import Trajectories
-from .front import Training
 from .records import make_result
+from .rows import NamedRows
+from .training import Training
 from .trajectories import Samples
 
 # A system is integrated over the first so many samples, to this tolerance, and in at most so many steps for each.
@@ -57,14 +59,13 @@ class Describer:
         self._samples, self._data, self._operators = samples, samples.data, operators
         self._registry, self._settings = registry, settings
         self.points = np.hstack([self._data.states, self._data.inputs])
-        self._training = Training.of(
-            self.points, self.points[:, 0], np.ones(len(self.points)), samples.names, SQUARED_ERROR
-        )
+        rows = NamedRows(self.points, self.points[:, 0], np.ones(len(self.points)), samples.names)
+        self._training = Training.of(rows, SQUARED_ERROR)
 
     def _rates(self, fit: SystemFit) -> list[Formula]:
         """The ranges hold the fitted path too, since they decide where an `abs` may be left out."""
         points = np.vstack([self.points, np.hstack([fit.path.samples, self._data.inputs])])
-        box = tuple(zip(points.min(axis=0).tolist(), points.max(axis=0).tolist()))
+        box = box_of(points)
         return [Formula(program, self._samples.names, box) for program in fit.system]
 
     def _simulated(self, fit: SystemFit) -> Array:
@@ -85,9 +86,8 @@ class Describer:
             for front, rate in zip(fronts, self._rates(rival.fit)):
                 rate = replace(rate, box=front[0].formula.box)
                 front.append(FrontMember(rate, np.nan, np.nan, np.nan, rival.score - chosen.score, rate.text(None), {}))
-        described = {"has_names": samples.has_names, "settings": self._settings}
         equations = tuple(
-            make_result(front, 0, self._training, self._registry, target=f"d{name}/dt", **described)  # type: ignore[arg-type]
+            make_result(front, 0, self._training, self._registry, f"d{name}/dt", samples.has_names, self._settings)
             for front, name in zip(fronts, samples.names)
         )
         firsts = np.unique(data.pieces, return_index=True)[1]

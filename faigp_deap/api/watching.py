@@ -11,6 +11,8 @@ from ..search.hall_of_fame import HallOfFame
 from ..search.state import SearchState
 from ..task.space import SearchSpace
 
+_DIGITS = 4  # few, so that the formula fits on one line
+
 
 @contextmanager
 def watching(verbose: int, space: SearchSpace) -> Iterator[Callable[[SearchState], None]]:
@@ -23,11 +25,7 @@ def watching(verbose: int, space: SearchSpace) -> Iterator[Callable[[SearchState
         def show_state(state: SearchState) -> None:
             if best := HallOfFame(state.hall).best:
                 status = f"generation {state.generations}, {state.evaluations:,} candidates, best so far"
-                show(
-                    status,
-                    Formula.about(
-                        best.program, space.names[: space.width], space.box[: space.width], space.origins
-                    ).text(4),
-                )
+                names, box = space.names[: space.width], space.box[: space.width]
+                show(status, Formula.about(best.program, names, box, space.origins).text(_DIGITS))
 
         yield show_state

@@ -7,7 +7,7 @@ from struct import Struct
 
 from .algebra import build, constant, scale, variable
 from .operators import CONSTANT, VARIABLE
-from .program import Program, like
+from .program import NODE_BYTES, Program, like
 
 Path = tuple[int, ...]
 _unpack_constants = Struct("2d").unpack_from
@@ -26,8 +26,8 @@ def parts(program: Program, path: Path = ()) -> list[tuple[Path, Program]]:
 def part_at(program: Program, index: int) -> tuple[Path, Program]:
     """`parts(program)[index]`, without listing the others."""
     path: Path = ()
-    offset = 32 * index
-    while offset < len(program.code) - 32:
+    offset = NODE_BYTES * index
+    while offset < len(program.code) - NODE_BYTES:
         position = 0
         while offset >= (span := len(program[2][position].code)):
             offset -= span

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from . import expression
 from .latex import to_latex
 from .length import exponent_length, length, size
+from .lowering import lower
 from .operators import Array
 from .parser import parse
 from .program import Program
@@ -20,18 +21,18 @@ __all__ = ["as_latex", "as_sympy", "as_text", "evaluate", "exponent_length", "le
 
 
 def as_text(program: Program, names: Sequence[str] | None) -> str:
-    return write(expression.lower(program, literal=True), names)
+    return write(lower(program, literal=True), names)
 
 
 def as_latex(program: Program, names: Sequence[str] | None) -> str:
-    return to_latex(expression.lower(program), names)
+    return to_latex(lower(program), names)
 
 
 def as_sympy(program: Program, names: Sequence[str] | None) -> sympy.Expr:
     from .symbolic import to_sympy  # SymPy is slow to import.
 
-    return to_sympy(expression.lower(program), names)
+    return to_sympy(lower(program), names)
 
 
 def evaluate(program: Program, X: Array) -> Array:
-    return expression.evaluate(expression.lower(program, guard_zero=True), X)
+    return expression.evaluate(lower(program, guard_zero=True), X)

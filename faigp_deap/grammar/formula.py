@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from .expression import Call, Column, Expression, Number, evaluate, lower
+from .expression import Call, Column, Expression, Number, evaluate
 from .grouping import UNSEEN, Grouping
-from .intervals import Interval
+from .intervals import Interval, box_of
 from .latex import LatexWriter, to_latex
+from .lowering import lower
 from .named_constants import with_constants_set
 from .operators import BUILT_IN, CORE, LOG, Array
 from .origins import Origin, spelled_out, twin_ranges, without_twins
@@ -96,7 +97,7 @@ class Formula:
 
     def _with_numbers(self, groups: Grouping, code: int, left_open: tuple[str, ...]) -> Formula:
         """The template as it is written, since a program would multiply the numbers into its brackets."""
-        width, ranges = len(self.names), zip(groups.table.min(axis=0).tolist(), groups.table.max(axis=0).tolist())
+        width, ranges = len(self.names), box_of(groups.table)
         operators = CORE | {part.operator.name: part.operator for part in self.program.nodes()}
         program = parse(groups.template, (*self.names, *groups.names), operators.values())
         values: dict[int, Expression] = dict(enumerate(map(Number, groups.table[code].tolist()), width))

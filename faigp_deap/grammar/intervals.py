@@ -8,10 +8,15 @@ from functools import reduce
 from .interval_arithmetic import ANYTHING as ANYTHING
 from .interval_arithmetic import Interval as Interval
 from .interval_arithmetic import hull, power, times
-from .operators import CONSTANT, PRODUCT, SUM, VARIABLE
+from .operators import CONSTANT, PRODUCT, SUM, VARIABLE, Array
 from .program import Program
 
 Box = Sequence[Interval]
+
+
+def box_of(X: Array) -> tuple[Interval, ...]:
+    """Give the range of each column of a table."""
+    return tuple(zip(X.min(axis=0).tolist(), X.max(axis=0).tolist()))
 
 
 def bounds(program: Program, box: Box | None) -> Interval:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Set
 
-from .expression import Call, Expression, Number, Power, children, lower
+from .expression import Call, Expression, Number, Power, children
 from .intervals import Box
+from .lowering import lower
 from .operators import SQRT, VARIABLE
 from .program import Program
 

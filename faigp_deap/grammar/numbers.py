@@ -7,6 +7,12 @@ from bisect import bisect_left, bisect_right
 from functools import cache
 from typing import NamedTuple
 
+# A fitted float has more digits than this, unless it was rounded on purpose.
+DELIBERATE_DIGITS = 9
+# In nats: an exact number costs so much for each nat of numerator times denominator, and more for a fraction bar, for
+# a factor of π besides its power, and for a root.
+_COST_OF_SIZE, _COST_OF_A_FRACTION, _COST_OF_PI, _COST_OF_A_ROOT = 1.5, 0.5, 1.5, 3
+
 
 class Exact(NamedTuple):
     """numerator / denominator · π^pi_power, or with `root` the square root of that."""
@@ -27,8 +33,10 @@ def _table() -> list[Exact]:
         if math.gcd(numerator, denominator) > 1:
             return
         value = numerator * math.pi**pi_power / denominator
-        cost = math.log(numerator * denominator) * 1.5 + (denominator > 1) * 0.5 + (value != 1)
-        cost += (1.5 + abs(pi_power)) * (pi_power != 0) + 3 * root
+        cost = (
+            math.log(numerator * denominator) * _COST_OF_SIZE + (denominator > 1) * _COST_OF_A_FRACTION + (value != 1)
+        )
+        cost += (_COST_OF_PI + abs(pi_power)) * (pi_power != 0) + _COST_OF_A_ROOT * root
         value = math.sqrt(value) if root else value
         key = round(math.log(value), 11)
         if key not in found or cost < found[key].cost:
@@ -58,3 +66,8 @@ def as_exact(value: float) -> Exact | None:
     """The exact number that |value| is, to the last bits."""
     matches = exact_between(abs(value) * (1 - 5e-16), abs(value) * (1 + 5e-16))
     return matches[0] if matches else None
+
+
+def is_deliberate(value: float, digits: int = DELIBERATE_DIGITS) -> bool:
+    """Whether a number was set rather than fitted: it is exact, or has no more than so many digits."""
+    return bool(as_exact(value)) or float(f"{value:.{digits}g}") == value

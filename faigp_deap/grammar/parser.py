@@ -40,7 +40,7 @@ def parse(
 
 def free_names(text: str) -> list[str]:
     """The names in a formula that are not called as functions, in order of first use."""
-    tokens = _tokens(text)
+    tokens = tokens_of(text)
     names = (
         value
         for (kind, value, _), following in zip(tokens, tokens[1:])
@@ -51,14 +51,14 @@ def free_names(text: str) -> list[str]:
 
 def called_names(text: str) -> list[str]:
     """The names in a formula that are called as functions."""
-    tokens = _tokens(text)
+    tokens = tokens_of(text)
     pairs = zip(tokens, tokens[1:])
     return [value for (kind, value, _), following in pairs if kind == "name" and following[:2] == ("symbol", "(")]
 
 
 def constant_names(text: str, columns: Sequence[str]) -> tuple[str, ...]:
     """The free names that are left for a fit to set."""
-    known = _column_places(columns)
+    known = column_places(columns)
     names = tuple(name for name in free_names(text) if name not in known and name != "pi")
     if len(names) > MAX_CONSTANTS:
         raise ValueError(f"the formula has {len(names)} constants; the limit is {MAX_CONSTANTS}")
@@ -70,7 +70,7 @@ def check_syntax(text: str) -> None:
     check_program(_LenientParser(text, free_names(text), CORE, {}).formula())
 
 
-def _column_places(names: Sequence[str]) -> dict[str, int]:
+def column_places(names: Sequence[str]) -> dict[str, int]:
     """Each column's place by its name, and by the name as it is printed, with spaces for what cannot be shown."""
     shown = ["".join(character if character.isprintable() else " " for character in name) for name in names]
     spellings = ([" ".join(name.split()) for name in shown], shown, names)
@@ -85,7 +85,7 @@ def _as_operator(operator: Operator | str) -> Operator:
     return BUILT_IN[operator]
 
 
-def _tokens(text: str) -> list[tuple[str, str, int]]:
+def tokens_of(text: str) -> list[tuple[str, str, int]]:
     if len(text) > MAX_CHARACTERS:
         raise ValueError(f"the formula has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}")
     tokens = []
@@ -107,10 +107,10 @@ class _Parser:
         self, text: str, names: Sequence[str], operators: dict[str, Operator], constants: Mapping[str, float]
     ) -> None:
         self._constants = constants
-        self._tokens = _tokens(text)
+        self._tokens = tokens_of(text)
         self._next = 0
         self._depth = 0
-        self._columns = _column_places(names)
+        self._columns = column_places(names)
         self._names = names
         self._operators = operators
         self._has_abs = False

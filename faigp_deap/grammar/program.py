@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
     from . import forms as forms  # At run time, the package's __init__ binds this name.
 
+NODE_BYTES = 32  # in `Program.code`. Its last 8 bytes are the coefficient, so like terms agree in `code[:-8]`.
+
 _pack_row = Struct("4d").pack
 _new_tuple = tuple.__new__
 

@@ -10,14 +10,13 @@ from functools import reduce
 
 import numpy as np
 
-from .expression import FUNCTIONS, Call, Column, Expression, Number, Power, Product, Sum, lower, mapped, product
+from .expression import FUNCTIONS, Call, Column, Expression, Number, Power, Product, Sum, mapped, product
 from .intervals import ANYTHING, Box
-from .numbers import as_exact
+from .lowering import lower
+from .numbers import DELIBERATE_DIGITS, is_deliberate
 from .operators import CORE, Array, Operator
 from .parser import called_names, parse
 
-# A fitted float has more digits than this, unless it was rounded on purpose.
-_DELIBERATE_DIGITS = 9
 _SLOPES: dict[str, Callable[[Array], Array]] = {
     "abs": np.sign,
     "sqrt": lambda u: 0.5 / np.sqrt(u),
@@ -126,7 +125,7 @@ def written_template(
 
 
 def open_constants(
-    expression: Expression, names: Sequence[str], deliberate_digits: int = _DELIBERATE_DIGITS
+    expression: Expression, names: Sequence[str], deliberate_digits: int = DELIBERATE_DIGITS
 ) -> tuple[Template, Array]:
     """The template of a fitted formula, and its constants as they are printed: without their signs.
 
@@ -136,7 +135,7 @@ def open_constants(
     found: dict[float, int] = {}
 
     def opened(value: float, always: bool = False) -> tuple[float, list[Expression]]:
-        if not always and (as_exact(value) or float(f"{value:.{deliberate_digits}g}") == value):
+        if not always and is_deliberate(value, deliberate_digits):
             return value, []
         return math.copysign(1, value), [Column(len(names) + found.setdefault(abs(value), len(found)))]
 

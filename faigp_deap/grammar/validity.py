@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
-from .program import Program
+from .operators import Operator
+from .program import NODE_BYTES, Program
 
 MAX_DEPTH = 50
 MAX_NODES = 2_000
@@ -12,7 +14,7 @@ MAX_EXPONENT = 1_000
 
 
 def check_program(program: Program) -> Program:
-    if len(program.code) > 32 * MAX_NODES:
+    if len(program.code) > NODE_BYTES * MAX_NODES:
         raise ValueError(f"the formula has more than {MAX_NODES:,} parts")
     for part in program.nodes():
         if not math.isfinite(part.coefficient):
@@ -20,3 +22,9 @@ def check_program(program: Program) -> Program:
         if not abs(part.exponent) <= MAX_EXPONENT:
             raise ValueError(f"the formula holds an exponent beyond ±{MAX_EXPONENT:,}")
     return program
+
+
+def missing_operators(program: Program, operators: Iterable[Operator]) -> list[str]:
+    """Name the functions that a program calls and `operators` lack. Sums and products are always there."""
+    offered = {"affine", "sum", "prod", *(operator.name for operator in operators)}
+    return sorted({part.operator.name for part in program.nodes()} - offered)

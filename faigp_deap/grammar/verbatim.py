@@ -7,12 +7,12 @@ import math
 from collections.abc import Sequence
 
 from .expression import Call, Column, Expression, Number, Power, Product, Sum, product
-from .parser import _column_places, _tokens
+from .parser import column_places, tokens_of
 
 
 def read_verbatim(text: str, names: Sequence[str]) -> Expression:
     """The tree of a formula that the parser accepts. Python's grammar brackets the tokens, and nothing is executed."""
-    tokens, places = _tokens(text), _column_places(names)
+    tokens, places = tokens_of(text), column_places(names)
     spelled = [value if kind in ("symbol", "end") else f"_{at}" for at, (kind, value, _) in enumerate(tokens)]
 
     def token(node: ast.expr) -> tuple[str, str, int]:

@@ -35,7 +35,7 @@ _STEEPEST = 12
 
 def only_column(task: Task, best: Program) -> int | None:
     """The one column that the table has, or that its best formula reads."""
-    used = task.space.columns if len(task.space.columns) == 1 else {task.space.untwinned(c) for c in best.variables()}
+    used = task.space.columns if len(task.space.columns) == 1 else task.space.columns_read(best)
     return next(iter(used)) if len(used) == 1 else None
 
 
@@ -90,7 +90,7 @@ def known_candidates(criterion: Criterion, noise: NoiseModel, column: int) -> li
 def joint_power_law(criterion: Criterion, best: Candidate) -> list[Candidate]:
     """The catalogue's power law carries over to several columns: those that the best formula reads, if positive."""
     task = criterion.under(best.noise)
-    columns = sorted({task.space.untwinned(column) for column in best.program.variables()})
+    columns = sorted(task.space.columns_read(best.program))
     is_offered = "power_law" in available_curves(task.space.known_models, task.space.operators)
     if best.exact or len(columns) < 2 or not (is_offered and all(task.space.box[each][0] > 0 for each in columns)):
         return []
@@ -122,7 +122,7 @@ def _functions(program: Program) -> tuple[list[str], bool]:
 
 def recognised(program: Program, task: Task, hints: Sequence[KnownFit] = ()) -> KnownFit:
     """The commonest known curve that gives the program's values with no more constants, if there is one."""
-    task, used = task.head(_COMPARED_ROWS), {task.space.untwinned(column) for column in program.variables()}
+    task, used = task.head(_COMPARED_ROWS), task.space.columns_read(program)
     if len(used) != 1:
         return KnownFit()
     values, count = task.values([program])[0], task.measure(Tapes.of([program]))[1][0]

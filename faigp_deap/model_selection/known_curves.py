@@ -18,6 +18,7 @@ from ..grammar.parser import parse
 from ..grammar.program import Program
 from ..grammar.substitution import substituted
 from ..grammar.template import written_template
+from ..grammar.validity import missing_operators
 from ..numeric.conventions import conventional
 from ..numeric.starts import Curve, best_distinct, descend, least_squares_fits, linear_constants, solve_linear
 from ..numeric.tape import Tapes
@@ -51,7 +52,7 @@ class KnownCurve:
         self._operators = tuple({**CORE, **{each.name: each for each in operators}}.values())
         self.template = written_template(model.formula, ["x"], self.names, operators, [ANYTHING])
         self.generic = self._parse(1.1 + 0.137 * np.sqrt(np.arange(2.0, len(self.names) + 2)))
-        needed = {part.operator.name for part in self.generic.nodes()} - {"affine", "sum", "prod"}
+        needed = set(missing_operators(self.generic, ()))
         needed |= {"sqrt" for part in self.generic.nodes() if part.exponent % 1}
         self.is_available = needed <= {each.name for each in operators}
         self.loose_constants = int(Tapes.of([self.generic]).measure()[1][0])  # as many as the kernels would fit

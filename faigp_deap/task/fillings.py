@@ -9,8 +9,8 @@ from math import comb
 import numpy as np
 
 from ..grammar.algebra import ONE, add, constant, multiply, scale, variable
-from ..grammar.expression import lower
 from ..grammar.intervals import ANYTHING, Box
+from ..grammar.lowering import lower
 from ..grammar.operators import Array
 from ..grammar.program import Program
 from ..grammar.template import Template

@@ -7,17 +7,10 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ..grammar.numbers import as_exact
+from ..grammar.numbers import is_deliberate
 from ..grammar.operators import SUM
 from ..grammar.program import Program
 from ..numeric.tape import COEFFICIENT, EXPONENT, KIND, Flags, Tapes
-
-_DELIBERATE_DIGITS = 9
-
-
-def is_deliberate(value: float) -> bool:
-    """Whether a number was set rather than fitted."""
-    return bool(as_exact(value)) or float(f"{value:.{_DELIBERATE_DIGITS}g}") == value
 
 
 def is_outer(tapes: Tapes) -> Flags:

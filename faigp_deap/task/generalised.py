@@ -89,7 +89,7 @@ class GeneralisedTask(RegressionTask):
     def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
         if len(self) > MOST_ROWS_AT_ONCE:
             return super().fit(tapes, effort)
-        effort = effort._replace(largest_exponent=float(self.space.limits.largest_exponent))
+        effort = self._within_limits(effort)
         return fit_by_scoring(self._fitter, self.likelihood, tapes, effort, cutoffs)
 
     def losses(self, fits: Fits) -> Array:

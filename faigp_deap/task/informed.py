@@ -140,7 +140,7 @@ class InformedTask(RegressionTask):
         moves = families.is_used & (effort.steps > 0)
         is_thorough = not 0 < effort.steps < CAREFUL.steps
         effort = effort if effort.steps or not self._has_groups else CAREFUL
-        effort = effort._replace(largest_exponent=float(self.space.limits.largest_exponent))
+        effort = self._within_limits(effort)
         first = root_weights if pulls is None else root_weights * pulls
         mixed = MixedFit(families, self._blocks, self.X, self.y, first, moves)
         if not is_fitted:

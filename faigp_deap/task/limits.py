@@ -10,7 +10,8 @@ from ..grammar.intervals import Box
 from ..grammar.length import size
 from ..grammar.nesting import PRINTED_ONLY, respects_bans
 from ..grammar.operators import BUILT_IN, Operator
-from ..grammar.program import Program
+from ..grammar.program import NODE_BYTES, Program
+from ..grammar.validity import missing_operators
 
 MOST_NODES = 120
 
@@ -26,7 +27,7 @@ class Limits:
 
     def allows(self, program: Program, final: bool = False) -> bool:
         """Until it is `final`, a program's coefficients do not count, since they may yet turn out to be 1."""
-        if len(program.code) > 32 * MOST_NODES or not math.isfinite(sum(memoryview(program.code).cast("d"))):
+        if len(program.code) > NODE_BYTES * MOST_NODES or not math.isfinite(sum(memoryview(program.code).cast("d"))):
             return False
         if self.max_size is not None and size(program, coefficients=final) > self.max_size:
             return False
@@ -61,8 +62,7 @@ def checked_guess(guess: Program | str, names: Sequence[str], operators: Sequenc
         program = Program.parse(guess, names, operators) if isinstance(guess, str) else guess
     except ValueError as error:
         raise ValueError(f"cannot read {shown}: {error}") from None
-    library = {"affine", "sum", "prod", *(operator.name for operator in operators)}
-    if missing := sorted({part.operator.name for part in program.nodes()} - library):
+    if missing := missing_operators(program, operators):
         raise ValueError(f"{shown} needs {', '.join(missing)} among the operators")
     if not limits.allows(program) or max(abs(part.exponent) for part in program.nodes()) > limits.largest_exponent:
         raise ValueError(f"{shown} breaks the limits on size, exponents or nesting")

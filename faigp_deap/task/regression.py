@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -11,7 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from ..extension.components import Loss
-from ..grammar.algebra import ONE, add, constant, scale
+from ..grammar.algebra import ONE, constant
+from ..grammar.intervals import box_of
 from ..grammar.operators import Array, Operator
 from ..grammar.program import Program
 from ..grammar.template import Template
@@ -23,10 +23,13 @@ from ..numeric.tape import Indices, Tapes
 from ..numeric.uncertainty import nelder_mead, principal_axes
 from . import chunked, outliers, series
 from .base import CONSTANT_NOISE, Fits, NoiseModel, RegressionView, Task
+from .calibration import rescaled
+from .fingerprints import fingerprint_of
 from .likelihoods import Correlation, Likelihood, LikelihoodOnRows, likelihoods_for
 from .limits import Limits
 from .objective import ABSOLUTE_ERROR, INVALID_LOSS, SQUARED_ERROR, Objective
-from .reweighting import fit_by_reweighting
+from .replicates import pure_error
+from .reweighting import debiased, fit_by_reweighting
 from .space import SearchSpace
 
 # Below this share of the target's mean square, errors differ by rounding alone.
@@ -38,15 +41,16 @@ _ROWS_FOR_FIRST_NOISE = 200
 _ROWS_FOR_A_REDUCTION = 2000
 # In a longer table formulas are compared on a part of the rows, and a few gross ones weigh little.
 _MOST_ROWS_FOR_OUTLIERS = 3000
-_DEBIASING_PASSES = 2
 # Exact zeros mostly mean "nothing there" rather than a measurement of great precision, so only so many count.
 _INFORMATIVE_ZEROS = 2
 # A whole number that a formula hits exactly is evidence enough to need only so many rows to spare.
 _SPARE_WHOLE_ROWS = 2
 # Proportional scatter is the first guess if it leaves this share of what constant scatter does.
 _CLEARLY_PROPORTIONAL = 0.8
+_MILDLY_PROPORTIONAL = NoiseModel(1)  # as `likelihoods_for` orders them
 # IRLS treats residuals under this share of the median as that large. A lower floor is truer, and a higher steadier.
 _FLOOR_FOR_SLOPES, _FLOOR_FOR_ALL_ROWS = 0.5, 0.02
+_POLISHED = 1e-3  # in standard errors: Nelder–Mead stops at steps this small
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,9 +109,8 @@ class RegressionTask(Task):
         head = self.subset(slice(_ROWS_FOR_FIRST_NOISE))
         neighbours = head.y[nearest_rows(head.X[:, self.space.columns])]
         fits = Fits(np.mean(head.weights * (head.y - neighbours) ** 2, keepdims=True), neighbours[None])
-        return NoiseModel(
-            int(head.under(NoiseModel(1)).likelihood.misfits(fits)[0] < _CLEARLY_PROPORTIONAL * fits.errors[0])
-        )
+        misfit = head.under(_MILDLY_PROPORTIONAL).likelihood.misfits(fits)[0]
+        return _MILDLY_PROPORTIONAL if misfit < _CLEARLY_PROPORTIONAL * fits.errors[0] else CONSTANT_NOISE
 
     def reduced(self, factor: Program, *compounds: Program) -> RegressionTask | None:
         head = self.subset(slice(_ROWS_FOR_A_REDUCTION))
@@ -128,9 +131,8 @@ class RegressionTask(Task):
         is_robust, limits = self.likelihood.is_reweighted, self.space.limits
         weights = self.likelihood.weights * np.abs(slopes) ** (1 if is_robust else 2)
         prior = {label: weight for label, weight in self.space.prior.items() if "#" not in label}
-        columns, box = tuple(range(len(names))), tuple(zip(U.min(axis=0).tolist(), U.max(axis=0).tolist()))
         limits = Limits(limits.max_size, limits.bans, limits.largest_exponent)
-        space = SearchSpace(operators, tuple(names), box, columns, limits, prior)
+        space = SearchSpace(operators, tuple(names), box_of(U), tuple(range(len(names))), limits, prior)
         return RegressionTask.of(U, y, weights, space, ABSOLUTE_ERROR if is_robust else SQUARED_ERROR)
 
     @cached_property
@@ -170,8 +172,11 @@ class RegressionTask(Task):
     def null_program(self) -> Program:
         return constant(self.y[0] if np.ptp(self.y) == 0 else np.average(self.y, weights=self.weights))
 
+    def _within_limits(self, effort: Effort) -> Effort:
+        return effort._replace(largest_exponent=float(self.space.limits.largest_exponent))
+
     def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
-        effort = effort._replace(largest_exponent=float(self.space.limits.largest_exponent))
+        effort = self._within_limits(effort)
         if len(self) > MOST_ROWS_AT_ONCE:
             fits = self._fit_in_chunks(tapes, effort)
         elif self.likelihood.is_reweighted and tapes.free.any():
@@ -180,19 +185,8 @@ class RegressionTask(Task):
             squares = Fits(*self._fitter.fit(tapes, effort, cutoffs if self.likelihood.ranks_by_squares else None))
             fits = Fits(self.likelihood.errors(squares), squares.predictions)
             if self.likelihood.is_biased and effort.steps >= CAREFUL.steps:
-                fits = self._debiased(tapes, effort, fits)
+                fits = debiased(self._fitter, self.likelihood, tapes, effort, fits)
         return Fits(np.maximum(fits.errors, self.exact_error), fits.predictions)
-
-    def _debiased(self, tapes: Tapes, effort: Effort, fits: Fits) -> Fits:
-        """Go on by IRLS to the likelihood's own optimum, for those tapes that gain by it."""
-        for _ in range(_DEBIASING_PASSES * bool(tapes.free.any())):
-            trial = tapes._replace(rows=tapes.rows.copy())
-            pulls = self.likelihood.pull(fits.predictions, slice(None), 0.0)
-            squares = Fits(*self._fitter.fit(trial, effort, None, pulls))
-            gains = self.likelihood.misfits(squares) < self.likelihood.misfits(fits)
-            tapes.rows[gains[tapes.owners]] = trial.rows[gains[tapes.owners]]
-            fits.errors[gains], fits.predictions[gains] = squares.errors[gains], squares.predictions[gains]
-        return Fits(self.likelihood.misfits(fits), fits.predictions)
 
     def _fit_in_chunks(self, tapes: Tapes, effort: Effort) -> Fits:
         def measure(tape: Tapes) -> tuple[chunked.Pass, float]:
@@ -227,19 +221,10 @@ class RegressionTask(Task):
         if self.likelihood.needs_polishing and tapes.free.any() and len(self) <= MOST_ROWS_AT_ONCE:
             slopes = self.linearise(tapes)
             axes = principal_axes(slopes.jacobian.T)[0] * np.sqrt(np.mean(slopes.residual**2))
-            loss(nelder_mead(loss, tapes.rows[tapes.free], axes, tolerance=1e-3))
+            loss(nelder_mead(loss, tapes.rows[tapes.free], axes, tolerance=_POLISHED))
 
     def calibrated(self, program: Program) -> Program:
-        if type(self.likelihood) is not Correlation:
-            return program
-        values, weights = program.evaluate(self.X), self.weights / self.weights.sum()
-        centred = values - weights @ values
-        spread = weights @ centred**2
-        slope = float(weights @ (centred * self.y) / spread) if spread > 1e-24 * (weights @ values**2) else 0.0
-        offset = float(weights @ (self.y - slope * values))
-        if abs(slope - 1) < 1e-12 and abs(offset) <= 1e-12 * np.abs(self.y).max():
-            return program
-        return add([scale(program, slope), constant(offset)])
+        return rescaled(program, self.X, self.y, self.weights) if type(self.likelihood) is Correlation else program
 
     def misfits(self, fits: Fits) -> Array:
         return np.maximum(self.likelihood.misfits(fits), self.exact_error)
@@ -252,19 +237,12 @@ class RegressionTask(Task):
     def serial_correlations(self, fits: Fits) -> tuple[Array, Array]:
         if self._series is None:
             return np.zeros(len(fits.errors)), np.ones(len(fits.errors))
-        residuals = self.likelihood.residuals(fits.predictions)[:, self._series]
-        correlations = series.autocorrelation(residuals)
-        return correlations, np.sum(series.innovations(residuals, correlations) ** 2, 1) / np.sum(residuals**2, 1)
+        return series.fit_autoregression(self.likelihood.residuals(fits.predictions)[:, self._series])
 
     @cached_property
     def _pure_error(self) -> float:
-        """The variance among replicates, shrunk where they are few, since a floor that is too high hides the law."""
-        if not self.models_noise or len(self) > MOST_ROWS_AT_ONCE:
-            return 0.0
-        groups = np.unique(self.X, axis=0, return_inverse=True)[1].ravel()
-        weights, freedom = self.likelihood.weights, len(self) - groups.max() - 1
-        means = (np.bincount(groups, weights * self.y) / np.bincount(groups, weights))[groups]
-        return float(np.sum(self.likelihood.residuals(means) ** 2) / (freedom + np.sqrt(freedom) + 2)) * (freedom > 0)
+        is_wanted = self.models_noise and len(self) <= MOST_ROWS_AT_ONCE
+        return pure_error(self.X, self.y, self.likelihood) if is_wanted else 0.0
 
     def noise_floor(self, parameters: np.ndarray) -> Array:
         return self._pure_error * (1 - parameters / len(self))
@@ -352,11 +330,4 @@ class RegressionTask(Task):
         return np.where(self.weights > 0, np.fmin(errors, INVALID_LOSS), 0.0)
 
     def fingerprint(self, probes: Array) -> dict[str, object]:
-        X = self.X[:, : self.space.width]
-        data = hashlib.sha256(repr(X.shape).encode())
-        for array in (X, self.y, self.weights):
-            data.update(np.ascontiguousarray(array).data)
-        y = self.y[: len(probes)]
-        objective = Objective(self.loss, y, self.weights[: len(y)])
-        losses = [objective.loss(y * (1 + size * probes[: len(y)])) for size in (1e-4, 1e-2, 0.1, 1e2)]
-        return {"data": data.hexdigest(), "loss": [self.loss.name, *(f"{loss:.8g}" for loss in losses)]}
+        return fingerprint_of(self.X[:, : self.space.width], self.y, self.weights, self.loss, probes)

@@ -16,6 +16,7 @@ _STEPS_FOR_ANOTHER_PASS = 8
 _STEPS_IN_A_PASS = 5
 # As in the kernel, a tape is abandoned if it would miss its cutoff even by repeating its last gain this often.
 _PATIENCE = 5
+_DEBIASING_PASSES = 2
 
 
 def fit_by_reweighting(
@@ -38,3 +39,15 @@ def fit_by_reweighting(
             if not hopeful.any():
                 break
     return Fits(errors, predictions)
+
+
+def debiased(fitter: Fitter, likelihood: Likelihood, tapes: Tapes, effort: Effort, fits: Fits) -> Fits:
+    """Move fitted tapes on from the optimum of the first weights to that of the likelihood, where they gain by it."""
+    for _ in range(_DEBIASING_PASSES * bool(tapes.free.any())):
+        trial = tapes._replace(rows=tapes.rows.copy())
+        pulls = likelihood.pull(fits.predictions, slice(None), 0.0)
+        squares = Fits(*fitter.fit(trial, effort, None, pulls))
+        gains = likelihood.misfits(squares) < likelihood.misfits(fits)
+        tapes.rows[gains[tapes.owners]] = trial.rows[gains[tapes.owners]]
+        fits.errors[gains], fits.predictions[gains] = squares.errors[gains], squares.predictions[gains]
+    return Fits(likelihood.misfits(fits), fits.predictions)

@@ -38,6 +38,12 @@ def innovations(residuals: Array, correlations: Array) -> Array:
     return fresh * (1 - rho**2) ** (-0.5 / residuals.shape[-1])
 
 
+def fit_autoregression(residuals: Array) -> tuple[Array, Array]:
+    """Give each series of residuals its correlation, and the share of its sum of squares that this leaves."""
+    correlations = autocorrelation(residuals)
+    return correlations, np.sum(innovations(residuals, correlations) ** 2, 1) / np.sum(residuals**2, 1)
+
+
 def correlated(columns: Array, correlation: float) -> Array:
     """The matrix of correlations between a series' rows, times `columns`."""
     forward, backward = columns.copy(), columns.copy()

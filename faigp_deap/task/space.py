@@ -55,6 +55,10 @@ class SearchSpace:
         """The table's own column, if this one is its twin."""
         return self.origins[column - self.width].column if 0 <= column - self.width < len(self.origins) else column
 
+    def columns_read(self, program: Program) -> set[int]:
+        """Give the table's own columns that a program reads, directly or through their twins."""
+        return set(map(self.untwinned, program.variables()))
+
     def operator(self, name: str) -> Operator | None:
         return next((operator for operator in self.operators if operator.name == name), None)
 

@@ -74,7 +74,7 @@ class WeakFormTask(RegressionTask):
 
     @np.errstate(all="ignore")
     def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
-        effort = effort._replace(largest_exponent=float(self.space.limits.largest_exponent))
+        effort = self._within_limits(effort)
         errors = np.full(len(tapes.starts) - 1, np.inf)
         goals, hopeful = errors.copy() if cutoffs is None else cutoffs, np.ones(len(errors), bool)
         if 0 < effort.steps <= QUICK.steps:

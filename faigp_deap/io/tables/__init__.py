@@ -1,5 +1,5 @@
 """Read a table of numbers from a file as a person, an instrument or a spreadsheet saved it."""
 
-from faigp_deap.io.tables.table import Table, read_columns, read_table
+from .table import Table, read_columns, read_table
 
 __all__ = ["Table", "read_columns", "read_table"]

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from faigp_deap.io.tables.cells import (
+from .cells import (
     Row,
     Uncalculated,
     is_accounting_negative,
@@ -22,10 +22,10 @@ from faigp_deap.io.tables.cells import (
     parse_number,
     parse_plain,
 )
-from faigp_deap.io.tables.dates import is_time
-from faigp_deap.io.tables.delimited import WHITESPACE
-from faigp_deap.io.tables.layout import Layout
-from faigp_deap.io.tables.wording import counted, quoted
+from .dates import is_time
+from .delimited import WHITESPACE
+from .layout import Layout
+from .wording import counted, quoted
 
 _CHUNK_CELLS = 500_000
 _BLOCK_CHARACTERS = 2**20

@@ -6,8 +6,8 @@ from datetime import date, timedelta
 
 import pandas as pd
 
-from faigp_deap.io.tables.cells import is_missing
-from faigp_deap.io.tables.wording import quoted
+from .cells import is_missing
+from .wording import quoted
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _LAST_YEAR_OF_THIS_CENTURY = 68  # A year of two digits is read as POSIX reads it.

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import TextIO
 
-from faigp_deap.io.tables import limits
-from faigp_deap.io.tables.cells import SPREADSHEET_ERRORS, Row, is_number, is_word
-from faigp_deap.io.tables.dates import is_time
-from faigp_deap.io.tables.wording import quoted
+from . import limits
+from .cells import SPREADSHEET_ERRORS, Row, is_number, is_word
+from .dates import is_time
+from .wording import quoted
 
 WHITESPACE = " "
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "comma": ",", "semicolon": ";"}

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from faigp_deap.io.tables.cells import MergedText, Row
-from faigp_deap.io.tables.delimited import WHITESPACE, split
+from .cells import MergedText, Row
+from .delimited import WHITESPACE, split
 
 _UNIT = (
     r"(?:[fpnuµμmcdhkMGT]?(?:mol|Hz|Pa|eV|Wh|bar|rad|cal|pc|Jy|Ohm|ohm|Bq|Gy|Sv|Da|Wb|yr|[mgsAKNJWVCFSTHLlMΩ])"

@@ -4,12 +4,12 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from faigp_deap.io.tables import limits
-from faigp_deap.io.tables.cells import Row, is_missing, is_number, is_word
-from faigp_deap.io.tables.dates import is_time
-from faigp_deap.io.tables.delimited import WHITESPACE
-from faigp_deap.io.tables.headers import Shape, looks_like_units, names_in, units_in
-from faigp_deap.io.tables.wording import counted, listed
+from . import limits
+from .cells import Row, is_missing, is_number, is_word
+from .dates import is_time
+from .delimited import WHITESPACE
+from .headers import Shape, looks_like_units, names_in, units_in
+from .wording import counted, listed
 
 _ROWS_OF_A_TABLE = 3
 _SHAPE_ROWS = 200

@@ -10,15 +10,15 @@ from typing import BinaryIO, TypeVar
 
 import numpy as np
 
-from faigp_deap.io.tables import limits
-from faigp_deap.io.tables.cells import Row, Uncalculated, find_decimal
-from faigp_deap.io.tables.columns import Column, Contents, read_carefully, read_quickly
-from faigp_deap.io.tables.dates import DATE_ORDERS
-from faigp_deap.io.tables.delimited import cut_rows, find_delimiter, has_inner_quotes, named_delimiter
-from faigp_deap.io.tables.layout import Layout, NoNumbersError, find_layout
-from faigp_deap.io.tables.source import find_encoding, numbered_lines, open_source, open_text
-from faigp_deap.io.tables.wording import listed, quoted
-from faigp_deap.io.tables.workbook import is_workbook, open_sheets, uncalculated_error
+from . import limits
+from .cells import Row, Uncalculated, find_decimal
+from .columns import Column, Contents, read_carefully, read_quickly
+from .dates import DATE_ORDERS
+from .delimited import cut_rows, find_delimiter, has_inner_quotes, named_delimiter
+from .layout import Layout, NoNumbersError, find_layout
+from .source import find_encoding, numbered_lines, open_source, open_text
+from .wording import listed, quoted
+from .workbook import is_workbook, open_sheets, uncalculated_error
 
 _Item = TypeVar("_Item")
 

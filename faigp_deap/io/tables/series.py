@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from faigp_deap.io.tables.reader import Options, load_columns
-from faigp_deap.io.tables.table import check_columns, complete_frame, find_column, label_texts, left_out_notes
-from faigp_deap.io.tables.wording import listed, quoted
+from .reader import Options, load_columns
+from .table import check_columns, complete_frame, find_column, label_texts, left_out_notes
+from .wording import listed, quoted
 
 
 class Series(NamedTuple):

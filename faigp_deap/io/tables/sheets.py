@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import IO, NamedTuple
 from xml.etree.ElementTree import Element, iterparse
 
-from faigp_deap.io.tables import limits
+from . import limits
 
 
 class Merge(NamedTuple):

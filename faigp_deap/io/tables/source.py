@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import BinaryIO
 
-from faigp_deap.io.tables import limits
-from faigp_deap.io.tables.wording import quoted
+from . import limits
+from .wording import quoted
 
 _BLOCK = 2**20
 _BYTE_ORDER_MARKS = {

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from faigp_deap.io.tables.cells import is_number
-from faigp_deap.io.tables.columns import Column, unusual_spelling_note
-from faigp_deap.io.tables.dates import is_time, read_times
-from faigp_deap.io.tables.reader import Options, folded, load_columns
-from faigp_deap.io.tables.wording import counted, listed, quoted
-from faigp_deap.io.tables.workbook import uncalculated_error
+from .cells import is_number
+from .columns import Column, unusual_spelling_note
+from .dates import is_time, read_times
+from .reader import Options, folded, load_columns
+from .wording import counted, listed, quoted
+from .workbook import uncalculated_error
 
 _ROWS_ABOVE_A_TOTAL = 4  # With fewer, a row may be their sum by chance.
 

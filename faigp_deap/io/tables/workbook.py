@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, BinaryIO
 
-from faigp_deap.io.tables import limits
-from faigp_deap.io.tables.cells import MergedText, Row, StoredNumber, Uncalculated, is_word
-from faigp_deap.io.tables.delimited import comment_marker
-from faigp_deap.io.tables.sheets import Markup, Merge, awaits_calculation, read_markup
-from faigp_deap.io.tables.wording import counted, quoted
+from . import limits
+from .cells import MergedText, Row, StoredNumber, Uncalculated, is_word
+from .delimited import comment_marker
+from .sheets import Markup, Merge, awaits_calculation, read_markup
+from .wording import counted, quoted
 
 _HARMLESS_BYTES = 2**20
 

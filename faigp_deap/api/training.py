@@ -11,7 +11,7 @@ import numpy as np
 
 from ..extension.components import Loss
 from ..grammar.formula import Formula
-from ..grammar.intervals import Interval
+from ..grammar.intervals import Interval, box_of
 from ..grammar.operators import Array
 from ..grammar.program import Program
 from ..grammar.scatter import Scatter
@@ -23,6 +23,7 @@ from ..numeric.tape import Indices
 from ..numeric.uncertainty import Errors, standard_errors
 from ..task.objective import Objective
 from ..task.series import correlated
+from .rows import NamedRows
 
 _PROBED_ROWS = 500
 ROWS_FOR_ERRORS = 20_000
@@ -44,23 +45,20 @@ def unclashing(constants: Sequence[str], columns: Sequence[str]) -> tuple[str, .
 
 
 @dataclass(frozen=True)
-class Training:
+class Training(NamedRows):
     """The rows that a model is fitted to, as the user gave them: a repeated row is another degree of freedom."""
 
-    X: Array
-    y: Array
-    weights: Array
-    names: tuple[str, ...]
     loss: Loss
     box: tuple[Interval, ...]
     scatter: Scatter = Scatter()
     series: int = 0  # the column along which the scatter is correlated, if it is
 
     @staticmethod
-    def of(X: Array, y: Array, weights: Array, names: Sequence[str], loss: Loss) -> Training:
-        rows = slice(None) if weights.all() else weights > 0
-        box = tuple(zip(X[rows].min(axis=0).tolist(), X[rows].max(axis=0).tolist()))
-        return Training(X[rows], y[rows], weights[rows] / weights[rows].mean(), tuple(names), loss, box)
+    def of(table: NamedRows, loss: Loss) -> Training:
+        """Take the rows that have some weight, and scale their weights to a mean of 1."""
+        rows = slice(None) if table.weights.all() else table.weights > 0
+        X, weights = table.X[rows], table.weights[rows]
+        return Training(X, table.y[rows], weights / weights.mean(), table.names, loss, box_of(X))
 
     @property
     def is_least_squares(self) -> bool:
