@@ -12,14 +12,19 @@ import openpyxl
 import pandas as pd
 import pytest
 import sympy
+from engine_support import UNIFORM, task_for
 from office_support import recalculated
 from scale_support import front_of
 from scipy.optimize import curve_fit
 from sklearn.base import clone
 from test_exports import run_c
 
-from faigp_deap import DefaultPreset, FaiGPRegressor, load
+from faigp_deap import DefaultPreset, FaiGPRegressor, Program, load
+from faigp_deap.api.plugins import make_registry
+from faigp_deap.api.problems import make_task
 from faigp_deap.cli.app import main
+from faigp_deap.model_selection.criterion import Criterion
+from faigp_deap.numeric.tape import Tapes
 from faigp_deap.task.groups import first_rows
 
 LABELS = ["a", "A", '=HYPERLINK("x")', "<b>*/?", "7", "é"]
@@ -217,6 +222,29 @@ def test_the_command_suggests_the_flag_and_takes_it(tmp_path, capsys):
     assert main(["export", saved, "--to", "python", "--group", "v"]) == 0
     exec(capsys.readouterr().out, scope := {})
     assert scope["predict"](0.0, None) == pytest.approx(heights[1] + 1.3, rel=0.02)
+
+
+def task_with(groups, rows=36):
+    X = np.column_stack([np.linspace(0.2, 6, rows), np.arange(rows) % groups])
+    y = np.exp(-X[:, 0]) + np.random.default_rng(0).normal(0, 0.02, rows)
+    return make_task(X, y, np.ones(rows), ["t", "cup"], UNIFORM, make_registry(), 0, group=1)
+
+
+@pytest.mark.parametrize("groups", [1, 4, 9])
+def test_groups_divide_the_evidence_by_the_root_of_their_number_and_leave_the_prices(groups):
+    task, tapes = task_with(groups), Tapes.of([Program.parse("2*exp(-3*t)", ["t"])])
+    criterion, errors = Criterion(task), task.null_error * np.array([0.1, 0.001])
+    scores = np.concatenate([criterion.quick_scores(tapes, task.noise, error[None]) for error in errors])
+    prices = scores - criterion.evidence(errors, 2, len(task)) / np.sqrt(groups)
+    plain = task_for(task.X[:, :1], task.y)
+    alone = Criterion(plain).quick_scores(tapes, plain.noise, errors[:1]) - Criterion(plain).evidence(errors[:1], 2, 36)
+    assert task.design_effect == np.sqrt(groups) and prices == pytest.approx([alone[0]] * 2)
+
+
+def test_only_the_groups_among_the_rows_count_as_evidence():
+    task = task_with(9)
+    assert task.subset(np.flatnonzero(task.X[:, 1] < 4)).design_effect == 2
+    assert task.part(None, 0).task.design_effect == 1
 
 
 def test_a_sample_keeps_groups_whole():

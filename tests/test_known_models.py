@@ -9,6 +9,7 @@ from engine_support import task_for
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, KnownModel, Program, hookimpl
 from faigp_deap.builtin.known_models import KNOWN_MODELS
+from faigp_deap.model_selection.catalogue import recognised
 from faigp_deap.model_selection.known_curves import KnownCurve
 
 X = np.linspace(0.3, 10, 24)[:, None]
@@ -47,6 +48,36 @@ def test_each_curve_is_fitted_from_its_own_starts(model):
     task = task_for(x, y)
     constants = known.fitted(task, 0, known.starts(task.curve(known.template, 0)))
     assert known.program(constants, 0).evaluate(x) == pytest.approx(y, abs=2e-3 * np.ptp(y))
+
+
+def curve_named(name):
+    return KnownCurve(next(each for each in KNOWN_MODELS if each.name == name), task_for(X, X[:, 0]).space.operators)
+
+
+@pytest.mark.parametrize(
+    ("name", "constants", "is_proper"),
+    [
+        ("gaussian", {"height": -2, "centre": 5, "sigma": 1}, True),
+        ("gaussian", {"height": 2, "centre": 10.1, "sigma": 1}, False),
+        ("gaussian", {"height": 2, "centre": -0.1, "sigma": 1}, False),
+        ("gaussian", {"height": 2, "centre": 5, "sigma": -1}, False),
+        ("logistic", {"L": 2, "k": 1, "midpoint": 14}, True),  # a place with no width may lie beyond the rows
+        ("sinusoid", {"y0": 0, "A": 1, "omega": 0.32, "phi": 0}, True),
+        ("sinusoid", {"y0": 0, "A": 1, "omega": 0.31, "phi": 0}, False),  # just under half a cycle
+        ("exponential_rise", {"A": 2, "k": -0.3}, False),
+        ("exponential", {"A": 2, "r": -0.3}, True),
+    ],
+)
+def test_a_curve_has_its_name_only_where_its_features_show(name, constants, is_proper):
+    known = curve_named(name)
+    assert known.is_proper(np.array([constants[each] for each in known.names]), (0.0, 10.0)) == is_proper
+
+
+@pytest.mark.parametrize(("centre", "name"), [(6.3, "gaussian"), (13.7, "")])
+@np.errstate(all="ignore")
+def test_the_flank_of_a_peak_is_not_recognised_as_one(centre, name):
+    program = Program.parse(f"2.3*exp(-0.047*(x - {centre})^2)", ["x"])
+    assert recognised(program, task_for(X, program.evaluate(X))).name == name
 
 
 def test_the_manual_lists_every_curve():
