@@ -147,7 +147,10 @@ def test_any_individual_becomes_a_model(tmp_path):
     assert load(tmp_path / "model.json").predict(table) == pytest.approx(Y)
 
 
-@pytest.mark.parametrize(("wrong", "fault"), [({"objectives": "los"}, "objectives"), ({"lose": "mae"}, "'lose'")])
+@pytest.mark.parametrize(
+    ("wrong", "fault"),
+    [({"objectives": "los"}, "objectives"), ({"lose": "mae"}, "'lose'"), ({"template": "a*f(x0)"}, "algorithm=")],
+)
 def test_a_wrong_setting_is_named(wrong, fault):
     with pytest.raises(ValueError, match=fault):
         make_toolbox(X, Y, **wrong)

@@ -40,6 +40,30 @@ def test_bad_input_names_its_cause(table, y, message):
         small().fit(table, y)
 
 
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ({"max_exponent": None}, "max_exponent must be at least 1"),
+        ({"guesses": None}, "guesses must be a list"),
+        ({"bans": 3}, "bans must be a list"),
+        ({"constraints": None}, "constraints must be a list"),
+        ({"outliers": "no"}, "outliers must be True or False"),
+        ({"known_models": [3]}, r"KnownModel\(name, formula\)"),
+    ],
+)
+def test_a_setting_of_the_wrong_type_is_named(setting, message):
+    with pytest.raises(ValueError, match=message):
+        FaiGPRegressor(DefaultPreset(**setting), generations=1).fit(X, X[:, 0])
+
+
+def test_a_loss_with_no_value_for_a_constant_still_finds_the_law():
+    loss = Loss("unexplained", lambda y, f, weights: 1 - np.corrcoef(y, f)[0, 1] ** 2 if np.ptp(f) else np.nan)
+    y = 3 * X[:, 0] ** 2 + 1 + np.random.default_rng(1).normal(0, 0.01, len(X))
+    model = FaiGPRegressor(loss=loss, generations=2, population_size=30, random_state=0).fit(X, y)
+    assert model.program_.variables() == {0} and model.score(X, y) > 0.999
+    assert np.isfinite([member.score for member in model.pareto_front_]).all()
+
+
 def test_a_constant_target_needs_no_search():
     model = FaiGPRegressor(generations=10**9).fit(X, np.full(40, 0.1))
     assert model.predict([[77]]).tolist() == [0.1] and model.n_evaluations_ == 0

@@ -114,6 +114,8 @@ def test_printed_digits_reproduce_the_fit():
         ("a*foo(x)", {}, "unknown operator 'foo'"),
         ("a*x", {"start": {"b": 1}}, "not among the constants"),
         ("a*x", {"start": {"a": np.nan}}, "finite number"),
+        ("a*x", {"start": [1.0]}, "start must give values by name"),
+        (3, {}, "a formula must be text"),
         ("a*x", {"loss": "pearson"}, "ignores a formula's scale"),
         ("x+" + "+".join(f"a{i}" for i in range(51)), {}, "the limit is 50"),
         ("__import__('os')", {}, "unknown operator"),

@@ -90,6 +90,8 @@ class _SystemSearch:
             raise ValueError(
                 "trajectories have a likelihood of their own, so the preset can have no loss or regularizers"
             )
+        if preset.template is not None or preset.constraints:
+            raise ValueError("a template and constraints do not go with dynamics, so the preset can have neither")
         self._samples, self._preset, self._seed, self._registry = samples, preset, seed, make_registry(plugins)
         self._operators = self._registry.resolve_all(Operator, preset.operators)
 

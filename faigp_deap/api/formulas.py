@@ -75,6 +75,7 @@ def fit_formula(
         ValueError: If the formula cannot be read, or no constants make it finite on every row.
     """
     registry, inputs = make_registry(plugins), training_inputs(as_table(X), y, sample_weight)
+    start = start or {}
     (inputs,) = in_units([inputs], X_units, y_units)
     training = training_on(inputs, loss, registry)
     written, has_names = free_names(formula), inputs.has_names
@@ -84,14 +85,14 @@ def fit_formula(
     _check_constants(names, written, training, inputs.target)
     library = _library(formula, operators, registry)
     template = written_template(formula, training.names, names, library, training.box)
-    given = _given(start or {}, names)
+    given = _given(start, names)
     training = replace(training, scatter=_scatter(scatter, training))
     training, values = training.with_noise_fitted(template, _fit(training.curve(template), given, training))
     is_plain = bool(names) and training.is_least_squares and not training.scatter.grows
     remarks = training.remarks + (_PROPORTIONAL,) * (is_plain and _looks_proportional(template, values, training))
     fitted = _substituted(formula, library, training, template, values)
     member = replace(training.describe(fitted, template, values), template=" ".join(formula.split()))
-    settings = {"formula": formula, "start": start or {}, "loss": training.loss, "scatter": scatter}
+    settings = {"formula": formula, "start": start, "loss": training.loss, "scatter": scatter}
     result = make_result([member], 0, training, registry, inputs.target, has_names, settings)
     return model_of(inputs.with_scales(replace(result, remarks=remarks)), plugins)
 
@@ -120,6 +121,8 @@ def _check_constants(names: Sequence[str], written: Sequence[str], training: Tra
 
 
 def _given(start: Mapping[str, float], names: tuple[str, ...]) -> dict[int, float]:
+    if not hasattr(start, "items"):
+        raise ValueError(f'start must give values by name, such as {{"a": 1.5}}, not {start!r:.40}')
     for name, value in start.items():
         if name not in names:
             raise ValueError(f"{name!r} has a start but is not among the constants: {', '.join(names) or 'none'}")

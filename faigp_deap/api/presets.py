@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from numbers import Integral, Real
 from os import PathLike
@@ -127,10 +127,16 @@ class DefaultPreset:
             require_count(name, getattr(self, name))
         if self.length_limit is not None:
             require_count("length_limit", self.length_limit, least=3)  # the length of a lone variable
-        if not self.max_exponent >= 1:
+        if not (isinstance(self.max_exponent, Real) and float(self.max_exponent) >= 1):
             raise ValueError(f"max_exponent must be at least 1, not {self.max_exponent!r}")
         if not isinstance(self.template, str | None):
             raise ValueError(f'template must be text, such as "a*x + f(y, z)", not {self.template!r:.60}')
+        for name in ("guesses", "bans", "constraints"):
+            if not isinstance(getattr(self, name), Iterable | Constraint):
+                raise ValueError(f"{name} must be a list, which may be empty, not {getattr(self, name)!r:.60}")
+        for name in (field.name for field in fields(self) if field.type == "bool"):
+            if isinstance(getattr(self, name), str):  # "no" would count as true
+                raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r:.60}")
         require_signature("configure", self.configure, "toolbox")
         require_signature("algorithm", self.algorithm, "population", "toolbox", "ngen")
 

@@ -52,12 +52,14 @@ def make_toolbox(
         sample_weight: A weight for each row.
         random_state: A seed for the toolbox's operators. With None they follow `random.seed`, as DEAP's do.
         **settings: Fields of the preset, such as `operators` or `max_size`. Those of the loop, such as `generations`,
-            have no effect.
+            have no effect. A `template` is refused.
 
     Returns:
         A toolbox with `individual`, `population`, `evaluate`, `mate`, `mutate`, `select`, `pset` and `to_model`.
     """
     chosen, objectives = _preset(preset, settings), _objectives(objectives)
+    if chosen.template is not None:
+        raise ValueError("a template needs a search for each hole: give your loop to `fit` as the preset's algorithm=")
     inputs = training_inputs(X, y, sample_weight)
     ensure_compiled()
     registry = make_registry(plugins)

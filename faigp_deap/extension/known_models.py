@@ -47,7 +47,7 @@ def probe_known_model(model: KnownModel) -> None:
     try:
         check_syntax(model.formula)
         constants = model.constants
-    except (TypeError, AttributeError, ValueError) as error:
+    except ValueError as error:
         raise Fault(f"has a formula that cannot be read: {error}") from error
     if "x" not in free_names(model.formula) or not constants:
         raise Fault(f"needs a formula in x with at least one named constant, not {model.formula!r}")

@@ -90,7 +90,7 @@ def probe_proposer(component: Mutation | Seeder, context: Context) -> None:
 def probe_motif(motif: Motif) -> None:
     try:
         check_syntax(motif.formula)
-    except (TypeError, AttributeError, ValueError) as error:
+    except ValueError as error:
         raise Fault(f"has a formula that cannot be read: {error}") from error
     if set(free_names(motif.formula)) - {"pi"} != {"u"}:
         raise Fault(f"needs a formula in the one variable u, not {motif.formula!r}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import fields
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -159,7 +160,8 @@ class Registry:
             probe(wanted)
             component, origin = wanted, None
         elif not isinstance(wanted, str):
-            raise ValueError(f"give each {label} by name or as {kind.__name__}(name, function), not as {wanted!r:.60}")
+            call = f"{kind.__name__}(name, {fields(kind)[1].name})"
+            raise ValueError(f"give each {label} by name or as {call}, not as {wanted!r:.60}")
         elif clash := self._clashes.get((kind, wanted)):
             raise ValueError(f"{clash}: uninstall one, or name the one you mean among the plugins")
         elif wanted not in offers:

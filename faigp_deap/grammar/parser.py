@@ -86,6 +86,8 @@ def _as_operator(operator: Operator | str) -> Operator:
 
 
 def tokens_of(text: str) -> list[tuple[str, str, int]]:
+    if not isinstance(text, str):
+        raise ValueError(f'a formula must be text, such as "a*x + b", not {text!r:.40}')
     if len(text) > MAX_CHARACTERS:
         raise ValueError(f"the formula has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}")
     tokens = []

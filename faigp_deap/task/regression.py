@@ -166,7 +166,11 @@ class RegressionTask(Task):
     @cached_property
     def null_error(self) -> float:
         tasks = map(self.head(MOST_ROWS_AT_ONCE).under, self.noise_models)
-        return min(float(task.misfits(task.fit(Tapes.of([ONE]), CAREFUL))[0]) for task in tasks)
+        error = min(float(task.misfits(task.fit(Tapes.of([ONE]), CAREFUL))[0]) for task in tasks)
+        if error < np.inf:
+            return error
+        # A loss may have no value for a constant, as a correlation has none. The variance is on the same scale.
+        return float(np.mean(self.weights * (self.y - np.average(self.y, weights=self.weights)) ** 2))
 
     @property
     def null_program(self) -> Program:
