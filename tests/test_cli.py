@@ -12,7 +12,6 @@ import pytest
 import sympy
 import typer
 
-import faigp_deap
 from faigp_deap.cli.app import main, make_app
 
 KEPLER = str(Path(__file__).parents[1] / "examples" / "kepler.csv")
@@ -136,14 +135,6 @@ def test_a_terminal_sees_the_best_formula_so_far(faigp, monkeypatch):
     monkeypatch.setattr(sys, "stderr", terminal := Terminal())
     assert faigp("fit", "noise.csv", "--generations", "1")[0] == 0
     assert "best so far" in terminal.getvalue() and "\x1b[" in terminal.getvalue()
-
-
-def test_the_reference_lists_every_flag_and_public_name():
-    reference = (Path(__file__).parents[1] / "docs" / "reference.md").read_text()
-    commands = typer.main.get_command(make_app()).commands
-    flags = {flag for name in ("fit", "predict", "export") for each in commands[name].params for flag in each.opts}
-    wanted = {flag for flag in flags if flag.startswith("--")} | set(faigp_deap.__all__)
-    assert [name for name in sorted(wanted) if f"`{name}" not in reference] == []
 
 
 def test_the_help_of_fit_opens_with_the_five_flags_that_matter(faigp):

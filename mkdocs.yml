@@ -1,0 +1,99 @@
+site_name: faiGP
+site_description: From a table to the law behind it
+site_dir: build/site
+use_directory_urls: false  # so that the pages also open from a folder
+hooks: [docs/site_hooks.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+watch: [README.md, CONTRIBUTING.md, faigp_deap]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false  # no request leaves the reader's machine
+  icon:
+    logo: material/function-variant
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+  palette:
+    - media: "(prefers-color-scheme: light)"
+      scheme: default
+      toggle: {icon: material/weather-night, name: Switch to dark mode}
+    - media: "(prefers-color-scheme: dark)"
+      scheme: slate
+      toggle: {icon: material/weather-sunny, name: Switch to light mode}
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      # GitHub's anchors, so that one link serves the site and the repository.
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            filters: ["!^_"]
+            inherited_members: true
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Start:
+      - Overview: index.md
+      - guide.md
+      - gallery.md
+      - coming-from.md
+  - Get an answer:
+      - answer.md
+      - not-found.md
+      - measured.md
+      - knowledge.md
+      - targets.md
+      - dynamics.md
+      - files.md
+      - exports.md
+      - scale.md
+  - Extend it:
+      - plugins.md
+      - operators.md
+      - engine.md
+      - deap.md
+      - prior.md
+      - Ready plugins:
+          - repository/plugins/faigp-extras/README.md
+          - repository/plugins/faigp-binding/README.md
+          - repository/plugins/faigp-cistrome/README.md
+  - Look it up:
+      - commands.md
+      - reference.md
+      - Signatures:
+          - api/regressor.md
+          - api/classifier.md
+          - api/functions.md
+          - api/results.md
+          - api/components.md
+      - formulas.md
+      - curves.md
+      - formats.md
+      - glossary.md
+  - Check it:
+      - benchmarks.md
+      - paper.md
+  - Work on it:
+      - repository/CONTRIBUTING.md
+      - architecture.md

@@ -1,0 +1,129 @@
+"""The manual's code runs and prints what it says, its pages are short, and it leaves out no public name."""
+
+import configparser
+import random
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import faigp_deap
+from faigp_deap.cli.app import main, make_app
+
+ROOT = Path(__file__).parents[1]
+PATHS = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("plugins/*/README.md")]
+PAGES = {path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8") for path in sorted(PATHS)}
+MOST_WORDS = 1800
+# Whole lines that a page's Python blocks print, which its text or its comments also state.
+PRINTED = {
+    "README.md": ["x0*sin(x1 - x2)/(4*pi)", "x2/hypot(x0, x1)"],
+    "docs/answer.md": ["michaelis_menten"],
+    "docs/coming-from.md": ["True"],
+    "docs/curves.md": ["bet_isotherm 41"],
+    "docs/deap.md": ["x1^2 + 2*sin(x0)"] * 2,
+    "docs/engine.md": ["sin(3*x0*cos(2*x1 + sin(5*x0)))"],
+    "docs/knowledge.md": ["{'c1': 'N*km^2/kg^2'}", "2/T"],
+    "docs/measured.md": ["michaelis_menten [5] constant"],
+    "docs/not-found.md": ["1.0", "3*x0/(x0 + 2)"],
+    "docs/operators.md": ["0.6*x2 + 2.3*hypot(1.7*x0, x1 - 0.4)"],
+    "docs/plugins.md": ["0.3*x0 + 2.5*j0(1.7*x0)"],
+}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page], re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    """A folder that has the examples, as the top of a clone does."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    state = random.getstate()
+    yield
+    random.setstate(state)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page in PRINTED or blocks(page, "python")])
+def test_a_pages_python_runs_in_order(page, clone, capsys):
+    names = {"__name__": "__main__"}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    lines, wanted = capsys.readouterr().out.splitlines(), PRINTED.get(page, [])
+    assert lines and [line for line in lines if line in wanted] == wanted
+
+
+@pytest.mark.parametrize(
+    ("page", "answer"),
+    [
+        ("README.md", "P = 365.457*a^1.5"),
+        ("docs/guide.md", "P = 365.457*a^1.5"),
+        ("docs/plugins.md", "signal = 1 + 4*dawson(1.5*x)"),
+    ],
+)
+def test_a_pages_commands_run_in_order(page, answer, clone, capsys):
+    for block in blocks(page, "python"):
+        if named := re.match(r"# (\w+\.py)\n", block):
+            Path(named[1]).write_text(block, encoding="utf-8")
+    for block in blocks(page, "sh"):
+        if block.startswith("python -c"):
+            subprocess.run([sys.executable, *shlex.split(block)[1:]], check=True)
+        elif not block.startswith("python -m pip"):  # what follows in that block needs the package that it installs
+            for command in re.findall(r"(?:^|&& )faigp (.*)", block, re.MULTILINE):
+                assert main(shlex.split(command)) == 0, command
+    assert answer in capsys.readouterr().out.splitlines()
+    assert answer in PAGES[page].replace("·", "*")
+
+
+def test_every_flag_in_the_manual_exists():
+    def flags(command):
+        below = (flag for each in getattr(command, "commands", {}).values() for flag in flags(each))
+        return {"--help", *below, *(flag for each in command.params for flag in each.opts)}
+
+    known = flags(typer.main.get_command(make_app()))
+    mentions = re.compile(r"`(?:faigp [^`]*?)?(--[a-z][\w-]*)")
+    ours = [page for page in PAGES if page == "README.md" or re.match(r"docs/(?!benchmarks|paper)", page)]
+    assert [(page, flag) for page in ours for flag in mentions.findall(PAGES[page]) if flag not in known] == []
+
+
+def test_no_page_is_long():
+    assert {page: words for page, text in PAGES.items() if (words := len(text.split())) > MOST_WORDS} == {}
+
+
+def test_the_reference_has_every_public_name_and_command():
+    generated = re.findall(r"^::: faigp_deap\.(\w+)$", "\n".join(PAGES.values()), re.MULTILINE)
+    assert sorted(generated) == sorted(faigp_deap.__all__)
+    assert [name for name in faigp_deap.__all__ if f"`{name}`" not in PAGES["docs/reference.md"]] == []
+    shown = re.findall(r"<!-- faigp (\w+)", PAGES["docs/commands.md"])
+    assert set(shown) == set(typer.main.get_command(make_app("fit")).commands)
+
+
+def test_the_citation_has_the_packages_version():
+    setup = configparser.ConfigParser()
+    setup.read(ROOT / "setup.cfg")
+    assert f"\nversion: {setup['metadata']['version']}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+@pytest.fixture(scope="module")
+def gallery():
+    return runpy.run_path(str(ROOT / "examples/gallery/render.py"))
+
+
+def test_the_gallery_is_complete_and_its_first_case_holds(gallery, tmp_path):
+    cases = list(gallery["CASE"].finditer(PAGES["docs/gallery.md"]))
+    assert len(cases) == PAGES["docs/gallery.md"].count("\n## ")
+    assert [case["name"] for case in cases if case["claim"] not in case["answer"]] == []
+    assert cases[0]["claim"] in gallery["run_case"](cases[0]["command"], tmp_path / "picture.png")
+    assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_notebook_runs(gallery):
+    outputs = [output for cell in gallery["run_notebook"]().cells for output in cell.get("outputs", ())]
+    assert {"text/latex", "image/png"} <= {kind for output in outputs for kind in output.get("data", ())}
+    # Bates and Watts give 212.7 and 0.0641.
+    assert "rate = 212.684*conc/(conc + 0.0641213)" in "".join(output.get("text", "") for output in outputs)
