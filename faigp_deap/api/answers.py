@@ -28,12 +28,13 @@ _CLEARLY_SKEWED = 1.0
 
 
 def outliers_of(answer: Answer, task: RegressionTask, X: Array, y: Array) -> tuple[Outlier, ...]:
-    """The rows that were set aside, by their place in the user's table, which the task has shuffled."""
+    """Find the rows that were set aside in the user's own table, whose order the task has shuffled."""
     places = [(y == task.y[row]) & (task.X[row, : X.shape[1]] == X).all(axis=1) for row in answer.noise.outliers]
     return tuple(Outlier(row, float(y[row])) for row in np.flatnonzero(np.any(places or [[]], axis=0)).tolist())
 
 
 def with_scatter(training: Training, answer: Answer, task: RegressionTask) -> Training:
+    """Give the training rows the kind of scatter, and the serial correlation, that the search has found."""
     chosen, task = answer.front[answer.choice], task.under(answer.noise)
     scatter = task.likelihood.scatter
     if scatter.grows and _is_log_normal(task.y, task.prediction(chosen.program)):
@@ -57,7 +58,10 @@ def members_of(
     seconds_left: Callable[[], float],
     labels: Labels | None = None,
 ) -> tuple[list[FrontMember], int, list[FrontMember]]:
-    """The front, the choice and the rivals. The chosen one is measured first, and time may leave others out."""
+    """Describe the front and the rivals, and give them with the index of the chosen member.
+
+    The chosen one comes first, and the others only while there is time left.
+    """
     candidates, members = [*answer.front, *answer.rivals], dict[int, FrontMember]()
     seconds, last_length, kept = 0.0, 1, task.under(answer.noise)
     for index in sorted(range(len(candidates)), key=lambda index: index != answer.choice):
@@ -95,6 +99,7 @@ def _member(candidate: Candidate, task: RegressionTask, training: Training, targ
 
 
 def remarks_on(task: RegressionTask, answer: Answer) -> tuple[str, ...]:
+    """Word the cautions that only the task can know of: collinear columns, and constraints that the table breaks."""
     space = task.space
     sums = (Formula(each.program, space.names, space.box).text() for each in space.relations)
     remarks = [

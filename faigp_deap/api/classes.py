@@ -35,13 +35,14 @@ _SEPARABLE = (
 
 
 def for_classes(preset: DefaultPreset) -> DefaultPreset:
+    """Give the preset the likelihood of labels as its loss."""
     if preset.loss != type(preset).loss:
         raise ValueError("classes are fitted by their own likelihood, and take no other loss")
     return replace(preset, loss=LOG_LOSS)
 
 
 def find_classes(relay: Relay, inputs: Inputs, labels: Sequence[Any]) -> Bundle:
-    """The target of `inputs` is each row's place among `labels`.
+    """Search for the log-odds of each class, where the target of `inputs` is each row's place among `labels`.
 
     On the rows of one class and of the reference, the odds between the two owe nothing to the other classes. So each
     formula is first sought there. It is then sought again on all rows, with the others in the likelihood.
@@ -105,7 +106,10 @@ def _quality(results: Sequence[Result], inputs: Inputs) -> dict[str, Any]:
 
 
 def _among(task: RegressionTask, others: Sequence[Program], own: Result) -> RegressionTask:
-    """One class's log-odds against all the rest are its formula less the logarithm of their summed odds."""
+    """Make the task of refitting one class's formula on all rows, with the other classes' formulas held.
+
+    Its log-odds against all the rest are its formula less the logarithm of their summed odds.
+    """
     odds = np.column_stack([program.evaluate(task.X) for program in others])
     offsets = log_probabilities(np.nan_to_num(odds).clip(-_SUREST_OFFSET, _SUREST_OFFSET))[:, 0]
     earlier = sorted(own.front, key=lambda member: member.score)
@@ -113,6 +117,7 @@ def _among(task: RegressionTask, others: Sequence[Program], own: Result) -> Regr
 
 
 def _noted(inputs: Inputs, classes: Classes, result: Result, code: int) -> Result:
+    """Add a remark to the result if its formula separates its two classes without error."""
     odds = result.chosen.formula.predict(inputs.X)
     if not odds[inputs.y == 0].max() < odds[inputs.y == code].min():
         return result

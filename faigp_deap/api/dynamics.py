@@ -83,7 +83,7 @@ def fit_dynamics(
 
 
 class _SystemSearch:
-    """One call of `fit_dynamics`. It wires the preset to a task for each weak form."""
+    """Runs one call of `fit_dynamics`, and builds a search from the preset for each equation's weak form."""
 
     def __init__(self, samples: Samples, preset: DefaultPreset, plugins: Sequence[object], seed: int) -> None:
         if preset.loss != "mse" or preset.regularizers:

@@ -1,4 +1,4 @@
-"""Formulas for log-odds and for rates as users see them: with the errors of their likelihood, and never negative."""
+"""Describes formulas for log-odds and for rates, with standard errors from the Bernoulli or the Poisson likelihood."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def repeated(inputs: Inputs) -> Inputs:
 
 
 def for_loss(inputs: Inputs, loss: object) -> Inputs:
-    """The rows as this loss takes them."""
+    """Prepare the rows for a loss. Counts are checked, and repeated as often as their weights say."""
     if loss != POISSON:
         return inputs
     check_counts(inputs.y)
@@ -50,7 +50,7 @@ def for_loss(inputs: Inputs, loss: object) -> Inputs:
 
 
 def under_its_family(training: Training) -> Training:
-    """The training rows with the likelihood that their loss stands for, if it stands for one."""
+    """Give the training rows the Bernoulli or Poisson likelihood, if their loss stands for one of those."""
     if training.loss == LOG_LOSS:
         return _Labels(**vars(replace(training, scatter=Bernoulli.scatter)))
     return _Counts(**vars(replace(training, scatter=Poisson.scatter))) if training.loss == POISSON else training
@@ -70,7 +70,7 @@ class _Generalised(Training):
         return self._family_on(self.y, self.weights)
 
     def curve(self, template: Template, most_rows: int | None = None, constants: Array | None = None) -> Curve:
-        """A step of Fisher scoring from `constants`, or else from the start."""
+        """Make the least-squares problem of one step of Fisher scoring, from `constants` or else from the start."""
         rows = self._some(most_rows or len(self.y))
         X, family = self.X[rows], self._family
         values = family.start[rows] if constants is None else template.values(X, constants)
@@ -94,14 +94,14 @@ class _Generalised(Training):
 
 
 class _Labels(_Generalised):
-    """Rows of two classes."""
+    """Training rows of two classes, under the Bernoulli likelihood."""
 
     def _family_on(self, y: Array, weights: Array) -> Family:
         return Bernoulli(y, weights, self.loss)
 
 
 class _Counts(_Generalised):
-    """Rows of counts."""
+    """Training rows of counts, under the Poisson or the negative binomial likelihood."""
 
     scatter: CountScatter
 

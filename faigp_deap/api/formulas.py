@@ -98,7 +98,10 @@ def fit_formula(
 
 
 def _library(formula: str, operators: Sequence[Operator | str], registry: Registry) -> tuple[Operator, ...]:
-    """To call an operator in the formula is to name it. The parser spells out such functions as tan and sinh."""
+    """Gather the operators that a formula may call: the core ones, those given, and any on offer that it names.
+
+    Functions such as tan and sinh need none, since the parser spells them out.
+    """
     given = {**CORE, **{operator.name: operator for operator in registry.resolve_all(Operator, operators)}}
     called = set(called_names(formula)) - set(given) - (set(SHORTHAND) - set(registry.offers[Operator]))
     return *given.values(), *registry.resolve_all(Operator, sorted(called))
@@ -161,7 +164,7 @@ def _scatter(kind: str, training: Training) -> Scatter:
 
 
 def _reweighted(curve: Curve, fit: Array, training: Training) -> tuple[Curve, Array]:
-    """Weights from the observed target favour the rows that happen to be low, so the formula's own take over."""
+    """Refit with weights from the formula's own values, since those from the target favour rows that are low."""
     for _ in range(_REWEIGHTINGS * training.scatter.grows):
         curve = training.curve(curve.template, len(curve.y), fit)
         fit = polish(curve, fit)
@@ -184,7 +187,7 @@ def _looks_proportional(template: Template, fit: Array, training: Training) -> b
 def _substituted(
     text: str, library: Sequence[Operator], training: Training, template: Template, values: Array
 ) -> Formula:
-    """The formula with its constants in place, which has to predict what was fitted."""
+    """Put the fitted constants into the formula, and check that it predicts what was fitted."""
     fitted = template.values(training.X, values)
     # x^n acts on |x|, and would regain the sign of x if n came out as exactly an odd number.
     for trial in (values, np.nextafter(values, np.inf)):

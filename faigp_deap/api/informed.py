@@ -23,7 +23,7 @@ from .training import Training, unclashing
 
 
 def within_template(program: Program, space: SearchSpace, training: Training, target: str) -> FrontMember:
-    """The whole formula with its parts. The template's constants keep their names, and those in holes are numbered."""
+    """Describe a filled template with its parts. Its own constants keep their names, and the holes' are numbered."""
     assert space.template
     encoding, outline = space.template, space.template.outline
     (values, bodies), markers = encoding.unpacked(program), encoding.markers[len(outline.constants) :]
@@ -51,7 +51,7 @@ def within_template(program: Program, space: SearchSpace, training: Training, ta
 
 @np.errstate(all="ignore")
 def by_group(member: FrontMember, task: InformedTask, training: Training, labels: Labels) -> FrontMember:
-    """A member that was described as if all rows were one group, with each group's constants and their errors."""
+    """Add each group's constants and their errors to a member that was described as if all rows were one group."""
     formula, names = member.formula, tuple(member.constants)
     pooled = np.array([each.value for each in member.constants.values()])
     template = written_template(member.template, formula.names, names, task.space.operators, formula.box)

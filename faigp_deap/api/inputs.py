@@ -42,7 +42,7 @@ class Inputs(NamedRows):
         return self.labels.column if self.labels else None
 
     def with_scales(self, result: Result) -> Result:
-        """The result of a fit to these inputs, with formulas that say their units and how their times count."""
+        """Give each formula of a result the units and the time scales of these inputs."""
 
         def scaled(members: Sequence[FrontMember]) -> tuple[FrontMember, ...]:
             formulas = (replace(each.formula, scales=self.scales, target_scale=self.target_scale) for each in members)
@@ -79,7 +79,7 @@ def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None, grou
 
 
 def rows_to_predict(X: Any, result: Result) -> Array:
-    """The table with the model's columns in the model's order. One that is matched by name may lack unused ones."""
+    """Turn a table into the model's columns in the model's order. If matched by name, it may lack unused ones."""
     refuse_masked(X=X)
     formula, frame = result.chosen.formula, as_frame(X, always=bool(result.chosen.formula.groups))
     names, labels = formula.names, None if frame is None else _labels(frame)
@@ -121,7 +121,7 @@ def rows_to_compare(X: Any, y: Any, result: Result) -> tuple[Array, Array]:
 
 
 def as_table(X: Any) -> Any:
-    """A single column as a table of one column, and anything else as it is."""
+    """Turn a single column into a table of one column, and leave anything else as it is."""
     if _is_dictionary(X) or _is_foreign_table(X) or np.ndim(X) != 1:
         return X
     refuse_masked(X=X)
@@ -169,7 +169,7 @@ def _check_width(given: int, fitted: int) -> None:
 
 
 def _is_dictionary(X: Any) -> bool:
-    """One of SciPy's sparse formats is a mapping too, but not of columns."""
+    """Whether it is a dictionary of columns. One of SciPy's sparse formats is a mapping too, but not of columns."""
     return isinstance(X, Mapping) and not hasattr(X, "toarray")
 
 
@@ -220,7 +220,7 @@ def _as_response(y: Any) -> pd.Series | None:
 
 
 def _as_name(label: object) -> str:
-    """A plain string. `str` would give "Class.member" for a member of a string enumeration."""
+    """Turn a label into a plain string. `str` would give "Class.member" for a member of a string enumeration."""
     return str.__str__(label) if isinstance(label, str) else str(label)
 
 

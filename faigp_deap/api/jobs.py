@@ -10,7 +10,7 @@ from ..search.workers.runner import Pool
 
 
 def is_client(n_jobs: object) -> bool:
-    """Without importing Dask, which whoever made a client has done."""
+    """Whether it is a Dask client. Dask is not imported to find out, since whoever made one has imported it."""
     return "distributed" in sys.modules and isinstance(n_jobs, sys.modules["distributed"].Client)
 
 
@@ -22,7 +22,7 @@ def picklable(n_jobs: Any) -> Any:
 
 
 def make_pool(n_jobs: Any, islands: int) -> Pool | None:
-    """None where this process is to do all the work."""
+    """Make the pool of workers that `n_jobs` asks for, or give None if this process is to do all the work."""
     if is_client(n_jobs) or (isinstance(n_jobs, str) and ":" in n_jobs):
         try:
             from ..search.workers.cluster import ClusterPool

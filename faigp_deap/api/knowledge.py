@@ -1,4 +1,4 @@
-"""From what the user knows, as groups, constraints and a template, to the task that takes it in."""
+"""Builds the task that takes in what the user knows: groups, constraints and a template."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ T = TypeVar("T", bound=RegressionTask)
 
 
 def informed(task: RegressionTask, preset: DefaultPreset, registry: Registry) -> RegressionTask:
-    """The task with the preset's constraints and template and the space's groups, or as it is if there are none."""
+    """Add the preset's constraints and template, and the table's groups, to a task. Without any it stays plain."""
     task = replace(task, space=_constrained(task, preset, registry))
     if preset.template is not None:
         try:
@@ -42,6 +42,7 @@ def informed(task: RegressionTask, preset: DefaultPreset, registry: Registry) ->
 
 
 def _as(kind: type[T], task: RegressionTask, **changes: Any) -> T:
+    """Copy a task's fields into a task of another class."""
     return kind(**{each.name: getattr(task, each.name) for each in fields(task) if each.init} | changes)
 
 
@@ -97,7 +98,10 @@ def _within_template(task: RegressionTask, text: str, registry: Registry) -> Tem
 
 
 def _packed_units(units: Dimensions, encoding: Encoding) -> Dimensions:
-    """Each marker cancels the unit of its part, so a packed program is a pure number if its holes are consistent."""
+    """Give the placeholders of a template their units.
+
+    Each marker cancels the unit of its part, so a packed program is a pure number if its holes are consistent.
+    """
     columns = [Unit()] * (len(units.columns) + len(encoding.outline.constants))
     for hole in units_of_holes(encoding.outline, units.table):
         columns += [hole.target**-1, *hole.columns]

@@ -36,14 +36,14 @@ _SHRUNKEN = (
 
 
 class LinearScores(NamedTuple):
-    """For each class but the reference its log-odds, and the length of their description together with the labels'."""
+    """The linear log-odds of each class but the reference, and their description length with that of the labels."""
 
     programs: list[Program]
     nats: float
 
 
 def linear_scores(inputs: Inputs, space: SearchSpace, seconds: float) -> LinearScores | None:
-    """None if the search's settings rule them out, or they would take too long. The target is each row's code."""
+    """Fit ridge logistic regression to the rows' class codes, unless the settings or the time rule it out."""
     shares = _shares(inputs)
     work = len(shares) * ((shares.shape[1] - 1) * (1 + len(space.columns))) ** 2
     is_free = bool(space.known_models and space.columns) and not space.penalties.regularizers
@@ -60,7 +60,7 @@ def linear_scores(inputs: Inputs, space: SearchSpace, seconds: float) -> LinearS
 
 @np.errstate(all="ignore")
 def the_better(results: list[Result], scores: LinearScores, inputs: Inputs, task: RegressionTask) -> list[Result]:
-    """The results, with the linear scores chosen if those have the shorter description. `task` prices formulas."""
+    """Choose the linear log-odds in place of the search's formulas, if their description is shorter."""
     found = [result.chosen.formula for result in results]
     misfit = -np.sum(_shares(inputs) * log_probabilities(np.column_stack([each.predict(inputs.X) for each in found])))
     gain = float(misfit + _price([each.centred or each.program for each in found], task) - scores.nats)
@@ -73,7 +73,7 @@ def the_better(results: list[Result], scores: LinearScores, inputs: Inputs, task
 
 
 def pair_of(inputs: Inputs, code: int) -> Inputs:
-    """Whether each row is of this class, with no weight on those that are neither of it nor of the reference."""
+    """Make the two-class problem of one class against the reference, in which all other rows have no weight."""
     return replace(inputs, y=1.0 * (inputs.y == code), weights=inputs.weights * np.isin(inputs.y, (0, code)))
 
 

@@ -14,6 +14,7 @@ from .plugins import BUILT_IN, make_registry
 def read_result(
     path: str | os.PathLike[str], plugins: Sequence[object] = (), operators: Sequence[Operator] = ()
 ) -> Result | Bundle:
+    """Read a model file, and find each of its operators among those given, the plugins and the installed ones."""
     registry = make_registry(plugins)
     given = {operator.name: operator for operator in registry.resolve_all(Operator, operators)}
 

@@ -26,7 +26,7 @@ from .training import Training
 
 
 def model_of(result: Result | Bundle, plugins: Sequence[object] = ()) -> FaiGPRegressor:
-    """The one way to a fitted estimator without a search."""
+    """Wrap a result in a fitted regressor, without a search."""
     formula = results_of(result)[0].chosen.formula
     group = formula.names[formula.groups.labels.column] if formula.groups else None
     return FaiGPRegressor(plugins=plugins, group=group)._adopt(result)

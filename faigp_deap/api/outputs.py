@@ -15,7 +15,10 @@ _SECONDS_FOR_A_TURN = 1.0
 
 
 def find_outputs(relay: Relay, outputs: Sequence[Inputs]) -> Result | Bundle:
-    """Each output has half of its budget first. Those that are not settled then go on, knowing all the others."""
+    """Search for each output's formula in turn.
+
+    Each has half of its budget first. Those that are not settled then go on, with the others' formulas as hints.
+    """
     if len(outputs) == 1:
         return relay.first.run(outputs[0])
     relay.expect(len(outputs))

@@ -22,7 +22,10 @@ BUILT_IN = "faigp-deap"
 
 
 def make_registry(plugins: Iterable[object] | object = ()) -> Registry:
-    """Each plugin is a module, an object or class with hooks, a .py file's path, or an installed plugin's name."""
+    """Gather the components of the built-in plugin, the installed ones and these.
+
+    Each plugin is a module, an object or class with hooks, a .py file's path, or an installed plugin's name.
+    """
     installed = _installed(tuple(sys.path))
     is_single = isinstance(plugins, str) or not isinstance(plugins, Iterable)
     given: dict[object, Plugin] = {}
@@ -70,7 +73,7 @@ def _instance(name: str, source: object) -> object:
 
 @lru_cache(maxsize=32)
 def _from_file(path: Path, source: bytes) -> Plugin:
-    """A file runs once, and again when it has changed.
+    """Run a plugin's file and check its hooks. The result is cached until the file changes.
 
     Its module is left out of `sys.modules`, so that cloudpickle sends its functions to workers whole.
     """
@@ -97,7 +100,7 @@ def _built_in() -> Plugin:
 
 @lru_cache(maxsize=1)
 def _installed(search_path: tuple[str, ...]) -> list[Plugin]:
-    """They are found and probed once for as long as the path stays the same, since every fit builds a registry."""
+    """Find and probe the installed plugins. Every fit needs them, so they are cached while `sys.path` stays."""
     return _load_installed(lambda _: True)
 
 

@@ -53,7 +53,11 @@ def checked_weights(sample_weight: ArrayLike | None, rows: int) -> Array:
 
 
 def _shuffled(X: Array, y: Array, weights: Array, seed: int, merging: bool) -> tuple[Array, Array, Array]:
-    """On a table of moderate size the rows' order makes no difference, and a repeated row is one of more weight."""
+    """Drop the rows with no weight, and shuffle the rest.
+
+    With `merging`, a table of moderate size is first sorted and its repeated rows become one of more weight, so that
+    neither their order nor the way that repeats are given changes the result.
+    """
     rows = np.flatnonzero(weights > 0)
     weights = weights[rows]
     if merging and len(rows) <= _SORTED_ROWS:
@@ -77,6 +81,7 @@ def make_task(
     units: TableUnits | None = None,
     group: int | None = None,
 ) -> RegressionTask:
+    """Build the task of a search: resolve the preset's components, ask the prior, and lay out the search space."""
     if np.abs(y).max() > _LARGEST_VALUE:
         raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
     operators = registry.resolve_all(Operator, preset.operators)
@@ -125,7 +130,7 @@ def make_task(
 
 
 def _origins(box: Sequence[Interval], units: TableUnits | None) -> tuple[Origin, ...]:
-    """The origin of a column in °C or °F is absolute zero, wherever its range lies."""
+    """Choose the origins that columns are also counted from. That of a column in °C or °F is absolute zero."""
     zeros = {column: unit.zero for column, unit in enumerate(units.columns if units else ()) if unit.zero}
     return tuple(map(Origin._make, sorted((dict(round_origins(box)) | zeros).items())))
 
@@ -133,7 +138,7 @@ def _origins(box: Sequence[Interval], units: TableUnits | None) -> tuple[Origin,
 def _known_models(
     wanted: Sequence[KnownModel | str], registry: Registry, operators: tuple[Operator, ...]
 ) -> tuple[KnownModel, ...]:
-    """A built-in curve just sits out where its operators are missing, but the user's own was meant to compete."""
+    """Resolve the known curves. One of the user's that lacks its operators is an error; a built-in one sits out."""
     models = registry.resolve_all(KnownModel, wanted)
     for model in models:
         if model not in KNOWN_MODELS and not available_curves((model,), operators):
@@ -142,7 +147,7 @@ def _known_models(
 
 
 def draw_seed(random_state: int | np.random.RandomState | np.random.Generator | None) -> int:
-    """Without a `random_state` it comes from the system, which leaves the global generators untouched."""
+    """Turn a `random_state` into a seed. With None it comes from the system, not from the global generators."""
     if isinstance(random_state, np.random.RandomState):
         return int(random_state.randint(2**31))
     if random_state is None or isinstance(random_state, np.random.Generator):

@@ -29,6 +29,7 @@ def make_result(
     settings: Mapping[str, object],
     rivals: Sequence[FrontMember] = (),
 ) -> Result:
+    """Bundle a front with the settings, versions and plugins that it takes to repeat the fit."""
     offers = registry.offers[Operator]
     used = {part.operator.name: part.operator for member in (*front, *rivals) for part in member.program.nodes()}
     providers = {name: offers[name].plugin for name in used if name in offers and offers[name].component == used[name]}
@@ -58,7 +59,7 @@ def _version() -> str | None:
 
 
 def _plain(value: Any, names: Sequence[str]) -> Any:
-    """As JSON, in which a component is only its name."""
+    """Turn a setting into JSON, in which a component is only its name."""
     if isinstance(value, Component):
         return value.name
     if callable(value):

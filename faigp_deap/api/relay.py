@@ -28,9 +28,9 @@ _MOST_HINTS = 40
 
 
 class Relay:
-    """Runs searches by number. Each keeps a checkpoint of its own, and goes on from it when it is run again.
+    """Runs the numbered searches of one fit. Each keeps its own checkpoint, and goes on from it when run again.
 
-    `params` are the estimator's, and `earlier` is what it kept of its last fit.
+    `params` are the estimator's, and `earlier` are the checkpoints that it kept of its last fit.
     """
 
     def __init__(
@@ -94,7 +94,7 @@ class Relay:
 
 
 def with_hints(task: RegressionTask, found: Iterable[Program]) -> RegressionTask:
-    """The task with these formulas on offer, and then each of their parts beside a constant, the longest first.
+    """Offer other searches' formulas to a task as hints: each whole, and then their parts plus a constant.
 
     A template has its own kind of program, and so takes none.
     """

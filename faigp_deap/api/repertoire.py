@@ -60,6 +60,7 @@ def _check_operators(motif: Motif, task: Task) -> None:
 
 
 def built_in_part(repertoire: Repertoire) -> Repertoire:
+    """Keep only the mutations and seeders that are built in."""
     return repertoire._replace(
         mutations=tuple(each for each in repertoire.mutations if isinstance(each.function, Deferred)),
         seeders=tuple(each for each in repertoire.seeders if isinstance(each.function, Deferred)),

@@ -57,7 +57,7 @@ class Checkpointer:
         self._has_saved = self._has_complained = False
 
     def recall(self, config: SearchConfig) -> SearchState | None:
-        """The state to go on from, if there is one."""
+        """Restore the state to go on from, if there is one. A checkpoint of another search raises a ValueError."""
         self._identity = _identity(config.task, self._preset, self.seed)
         if self.checkpoint is None:
             return None
@@ -83,7 +83,7 @@ class Checkpointer:
             self._keep(state)
 
     def _keep(self, state: SearchState) -> None:
-        """A file that cannot be written is an error at the start. Later it is no reason to lose the search."""
+        """Store the state. A file that cannot be written is an error at the start, but later only a warning."""
         began = time.monotonic()
         self.checkpoint = Checkpoint.of(state, self.seed, self._identity)
         try:
@@ -101,7 +101,10 @@ class Checkpointer:
 
 
 def _identity(task: Task, preset: DefaultPreset, seed: int) -> dict[str, Any]:
-    """Plugins are known by name and by what they compute, since their code may change under the same name."""
+    """Record all that must be the same for a checkpoint to hold.
+
+    Plugins are known by name and by what they compute, since their code may change under the same name.
+    """
     settings = {each.name: _described(getattr(preset, each.name)) for each in fields(preset)}
     del settings["generations"]
     operators = [[each.name, *_rounded(_probed(each))] for each in task.space.operators]
@@ -127,7 +130,7 @@ def _rounded(values: Iterable[float]) -> list[str]:
 
 
 def _described(setting: Any) -> Any:
-    """As JSON, and the same for a component and its name."""
+    """Turn a setting into JSON that is the same for a component and for its name."""
     if isinstance(setting, Mapping):
         return sorted([str(key), _described(value)] for key, value in setting.items())
     if isinstance(setting, list | tuple) and not hasattr(setting, "code"):

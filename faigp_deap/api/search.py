@@ -64,7 +64,7 @@ class Search:
         return self._checkpointer.seed
 
     def task_for(self, inputs: Inputs) -> RegressionTask:
-        """Raises a ValueError if the search cannot take this table."""
+        """Build the task for a table, or raise a ValueError if the search cannot take it."""
         inputs, preset, registry = self._counted(inputs), self._preset, self._registry
         return make_task(
             inputs.X,
@@ -86,7 +86,11 @@ class Search:
         return for_loss(inputs, self._registry.resolve(Loss, self._preset.loss))
 
     def run(self, inputs: Inputs, adapt: Adapt | None = None, described: Array | None = None) -> Result:
-        """`adapt` may change the task. `described` has the weights to measure the formulas by, if not the table's."""
+        """Search a table, and describe what was found.
+
+        `adapt` may change the task first. `described` has the row weights to measure the formulas by, if they are not
+        the table's own.
+        """
         preset, params = self._preset, self._params
         ensure_compiled()
         clock, task = Clock(params["max_time"], len(inputs.y)), self.task_for(inputs)

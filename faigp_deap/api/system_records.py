@@ -36,13 +36,13 @@ _SPARE_SAMPLES = 50
 
 
 def runs(data: Trajectories, most: int) -> list[np.ndarray]:
-    """The samples of each piece, among the first so many."""
+    """Split the first `most` samples into unbroken runs, and give the indices of each."""
     rows = np.arange(min(most, len(data.times)))
     return np.split(rows, np.flatnonzero(np.diff(data.pieces[rows])) + 1)
 
 
 def followed(system: System, data: Trajectories, rows: np.ndarray, start: Array, times: Array) -> Array:
-    """The states at these times, which lie among those of the samples `rows`."""
+    """Integrate a system from `start` over these times, with its inputs interpolated from the samples `rows`."""
     inputs = through(data.times[rows], data.inputs[rows]) if data.inputs.size and len(rows) > 1 else None
     rates, sizes = compiled_rates(system, data.width + data.inputs.shape[1]), np.abs(data.states[rows]).max(axis=0)
     return integrated(
@@ -63,13 +63,13 @@ class Describer:
         self._training = Training.of(rows, SQUARED_ERROR)
 
     def _rates(self, fit: SystemFit) -> list[Formula]:
-        """The ranges hold the fitted path too, since they decide where an `abs` may be left out."""
+        """Make the rates' formulas. Their ranges, which decide where `abs` is left out, hold the fitted path too."""
         points = np.vstack([self.points, np.hstack([fit.path.samples, self._data.inputs])])
         box = box_of(points)
         return [Formula(program, self._samples.names, box) for program in fit.system]
 
     def _simulated(self, fit: SystemFit) -> Array:
-        """The first samples as the system gives them from its fitted starts, with no help on the way."""
+        """Simulate the first samples from the fitted starts alone, with no correction by the later samples."""
         data, pieces = self._data, runs(self._data, _FOLLOWED_SAMPLES)
         return np.vstack(
             [followed(fit.system, data, rows, fit.path.samples[rows[0]], data.times[rows]) for rows in pieces]

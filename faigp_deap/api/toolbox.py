@@ -89,7 +89,7 @@ def _objectives(objectives: Sequence[str] | str) -> tuple[str, ...]:
 
 
 class _GlobalRandom(random.Random):
-    """Draws from the `random` module, as DEAP's own operators do."""
+    """A generator that draws from the `random` module, as DEAP's own operators do."""
 
     def random(self) -> float:
         return random.random()

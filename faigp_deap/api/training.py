@@ -1,4 +1,4 @@
-"""From programs to the front as users see it: quality, constants with their errors, and digits to print."""
+"""Measures formulas on the training rows: their quality, their constants' errors, and the digits to print."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ _ROUNDING_FLOOR = 1e-7
 
 
 def unclashing(constants: Sequence[str], columns: Sequence[str]) -> tuple[str, ...]:
-    """A constant that shares its name with a column gets an underscore."""
+    """Rename each constant that shares its name with a column, by adding underscores."""
     names: list[str] = []
     for name in constants:
         while name in columns or name in names:
@@ -46,7 +46,7 @@ def unclashing(constants: Sequence[str], columns: Sequence[str]) -> tuple[str, .
 
 @dataclass(frozen=True)
 class Training(NamedRows):
-    """The rows that a model is fitted to, as the user gave them: a repeated row is another degree of freedom."""
+    """The rows that formulas are measured on. Unlike a task, it keeps repeated rows apart, as degrees of freedom."""
 
     loss: Loss
     box: tuple[Interval, ...]
@@ -81,18 +81,21 @@ class Training(NamedRows):
         return slice(None) if len(self.y) <= count else np.random.default_rng(0).choice(len(self.y), count, False)
 
     def curve(self, template: Template, most_rows: int | None = None, constants: Array | None = None) -> Curve:
-        """Scatter that grows is sized by the template's values at `constants`, or else by the target."""
+        """Make the least-squares problem of fitting a template to at most so many rows.
+
+        Scatter that grows is sized by the template's values at `constants`, or else by the target.
+        """
         rows = self._some(most_rows or len(self.y))
         X, y = self.X[rows], self.y[rows]
         sizes = self.scatter.size(y if constants is None or not self.scatter.grows else template.values(X, constants))
         return Curve(template, X, y, self.weights[rows] / sizes**2)
 
     def with_noise_about(self, formula: Callable[[Array], Array]) -> Training:
-        """The rows with whatever their likelihood leaves open set from their scatter about a formula."""
+        """Estimate the likelihood's own parameters, such as a dispersion, from the scatter about a formula."""
         return self
 
     def with_noise_fitted(self, template: Template, constants: Array) -> tuple[Training, Array]:
-        """Likewise for a template, whose constants are then refitted."""
+        """Estimate the likelihood's own parameters about a template, and refit its constants under them."""
         return self, constants
 
     @property
@@ -150,6 +153,7 @@ class Training(NamedRows):
         return errors._replace(axes=errors.axes * math.sqrt(len(curve.y) / len(self.y)))
 
     def _digits(self, formula: Formula) -> int:
+        """Find the fewest significant digits at which the printed formula still reproduces the fit."""
         template, values = open_constants(formula.expression, self.names, deliberate_digits=Formula.digits)
         curve = self.curve(template, _PROBED_ROWS)
         residuals = curve.residuals(values)

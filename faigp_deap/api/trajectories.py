@@ -70,7 +70,7 @@ def _times(times: list[Any], notes: list[str]) -> list[Array]:
 
 
 def samples_of(t: Any, states: Any, inputs: Any, order: int) -> Samples:
-    """Check what a fit was given. Raises a ValueError that names what is wrong with it."""
+    """Check the trajectories that a fit was given, and raise a ValueError that names whatever is wrong."""
     if isinstance(order, bool) or order not in (1, 2):
         raise ValueError(f"order must be 1 or 2, not {order!r}")
     if not _is_several(t, states):
@@ -98,7 +98,7 @@ def samples_of(t: Any, states: Any, inputs: Any, order: int) -> Samples:
 
 
 def _in_order(rows: Array, width: int, order: int, names: tuple[str, ...], notes: list[str]) -> Trajectories:
-    """The rows hold a trajectory's number, the time, `width` states, and the inputs."""
+    """Sort, average and cut the samples. Each row holds a trajectory's number, a time, `width` states and inputs."""
     if incomplete := int(np.sum(~np.isfinite(rows).all(axis=1))):
         notes.append(f"Left out {how_many(incomplete, 'row')} with a missing or infinite value.")
     rows = rows[np.isfinite(rows).all(axis=1)]

@@ -24,7 +24,7 @@ def in_units(
     X_units: ColumnUnits | None,
     y_units: str | Sequence[str] | None,
 ) -> list[Inputs]:
-    """The inputs for each output, with their units. A column of labels needs none."""
+    """Read the units, and attach them to each output's inputs. A column of labels or dates needs none."""
     if X_units is None and y_units is None:
         return list(outputs)
     if X_units is None or y_units is None:

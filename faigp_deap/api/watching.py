@@ -16,7 +16,7 @@ _DIGITS = 4  # few, so that the formula fits on one line
 
 @contextmanager
 def watching(verbose: int, space: SearchSpace) -> Iterator[Callable[[SearchState], None]]:
-    """Gives a function that shows a search's state."""
+    """Give a function that shows a search's best formula so far, or that does nothing if not `verbose`."""
     if not verbose:
         yield lambda state: None
         return

@@ -15,7 +15,7 @@ from ..grammar.program import Program
 
 @cached_by_shape
 def _operators(program: Program) -> tuple[str, ...]:
-    """The library's operators, one for each tuple that has one: `sum` and `prod` are not in the library."""
+    """List the operator of each tuple in a program, apart from `sum` and `prod`, which are not in the library."""
     if program.kind <= VARIABLE:
         return (program.operator.name,)
     names = [] if program.kind in (SUM, PRODUCT) else [program.operator.name]
@@ -52,7 +52,7 @@ def specificity(programs: Sequence[Program]) -> Array:
 
 
 def overlap(programs: Sequence[Program]) -> Array:
-    """Ḋ_j: the operands that each program shares with every program that has its operator, itself included."""
+    """Give the paper's Ḋ_j: how many operands each program shares with those of its operator, itself included."""
     members = [
         [
             (program.operator.name, operand if program.kind <= VARIABLE else operand.code[:-8])

@@ -15,6 +15,7 @@ from .proposals import probe_costs
 
 _RESERVED_NAMES = {*CORE, "sum", "prod", "pi"}
 _UNIT = np.array([0.113, 0.237, 0.371, 0.523, 0.617, 0.759, 0.883])
+_AGREEING_SHARE = 0.7  # a derivative has to be right at most points, not all, since one may lie on a kink
 
 
 def probe_operator(operator: Operator) -> None:
@@ -58,7 +59,7 @@ def _column(function: Any, what: str, points: Array) -> Array:
 
 
 def _working_points(operator: Operator) -> tuple[Array, Array]:
-    """A row for each argument, and the values. It may raise or give NaN outside its domain, so several are tried."""
+    """Find points inside the operator's domain, with a row for each argument, and give them with its values."""
     fault = Fault("gives NaN or infinity at every point that was tried")
     if isinstance(operator.function, np.ufunc) and operator.function.nin != operator.arity:
         raise Fault(f"has the arity {operator.arity}, but its function needs arity={operator.function.nin}")
@@ -88,8 +89,7 @@ def _probe_derivative(operator: Operator, points: Array, values: Array) -> None:
     for given, numerical in zip(
         slopes, Operator(operator.name, operator.function, arity=operator.arity).slopes(*points)
     ):
-        # Most points, not all: one may lie on a kink.
-        if np.isclose(given, numerical, rtol=1e-2, atol=1e-6 * np.abs(values).max()).mean() < 0.7:
+        if np.isclose(given, numerical, rtol=1e-2, atol=1e-6 * np.abs(values).max()).mean() < _AGREEING_SHARE:
             worst = int(np.argmax(np.abs(given - numerical)))
             raise Fault(
                 f"has a derivative of {given[worst]:.4g} at {_shown(points[:, worst])}, "
@@ -118,7 +118,7 @@ def _probe_inverse(operator: Operator, points: Array, values: Array) -> None:
 
 
 def probe_sympy_form(operator: Operator, plugin: str | None = None) -> None:
-    """Apart from `probe`, because it may import SymPy: only a plugin's operator that is put to use is worth that."""
+    """Check an operator's SymPy form against its values. That imports SymPy, so it waits until the operator is used."""
     if operator.sympy is None or operator == BUILT_IN.get(operator.name):
         return
     import sympy

@@ -53,7 +53,7 @@ def probe(component: Component, plugin: str | None = None) -> None:
 
 
 def _table() -> tuple[Array, Array]:
-    """With y inside (0, 1), which suits losses on logarithms and on probabilities too."""
+    """Make a small trial table. Its target lies inside (0, 1), which suits losses on logarithms and probabilities."""
     first = np.linspace(0.5, 2.0, 24)
     return np.column_stack([first, 1.5 + np.sin(7 * first)]), 0.1 + 0.18 * first**2
 

@@ -51,7 +51,7 @@ def _seeds(seeder: Seeder, context: Context) -> list[Program]:
 
 
 def propose(component: Mutation | Seeder, context: Context, parent: Program = ONE) -> list[Program]:
-    """In a search, a ValueError or ArithmeticError costs this call alone, since any parent may overflow."""
+    """Call a mutation or a seeder in a search. A ValueError or ArithmeticError, as from overflow, gives nothing."""
     try:
         return _child(component, parent, context) if isinstance(component, Mutation) else _seeds(component, context)
     except Fault as fault:
@@ -62,7 +62,7 @@ def propose(component: Mutation | Seeder, context: Context, parent: Program = ON
 
 
 def rehearse(component: Mutation | Seeder, context: Context) -> list[Program]:
-    """What it proposes for a few plain parents. Any error is a fault here."""
+    """Call a seeder once, or a mutation on a few plain parents, and raise a Fault for any error."""
     if isinstance(component, Seeder):
         return _seeds(component, context)
     last = len(context.names) - 1

@@ -102,7 +102,7 @@ def _offered(name: str, hooks: pluggy.HookRelay, kind: type) -> Iterator[Any]:
 
 
 def examine(name: str, source: object, probing: bool = True) -> Plugin:
-    """Raise a ValueError that names the plugin, if anything is wrong with it."""
+    """Collect and probe a plugin's components, and raise a ValueError that names it if anything is wrong."""
     hooks = _hooks_of(name, source)
     components = [(kind, component) for kind in HOOKS for component in _offered(name, hooks, kind)]
     for _, component in components if probing else ():
@@ -154,7 +154,7 @@ class Registry:
                 self.offers[kind][component.name] = Offer(component, plugin.name)
 
     def resolve(self, kind: type[C], wanted: C | str) -> C:
-        """A component given as an object, or by its name."""
+        """Look up a component by its name, or probe one that is given as an object."""
         label, offers = kind_name(kind), self.offers[kind]
         if isinstance(wanted, kind):
             probe(wanted)
@@ -173,7 +173,7 @@ class Registry:
         return component
 
     def resolve_all(self, kind: type[C], wanted: Iterable[C | str] | C | str) -> tuple[C, ...]:
-        """One that is given twice counts once, but two different ones cannot share a name."""
+        """Resolve several components. One that is given twice counts once, and no two may share a name."""
         found: dict[str, C] = {}
         for each in [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else wanted:
             component = self.resolve(kind, each)
@@ -182,7 +182,7 @@ class Registry:
         return tuple(found.values())
 
     def add_commands(self, app: typer.Typer) -> None:
-        """A plugin that fails here, or would replace a command, adds none and gives a warning."""
+        """Add the plugins' subcommands. A plugin that fails, or would replace a command, adds none and warns."""
         for plugin in self.plugins + self.installed:
             commands, groups = list(app.registered_commands), list(app.registered_groups)
             try:
@@ -196,7 +196,7 @@ class Registry:
 
 
 def command_names(plugin: Plugin) -> list[str]:
-    """The subcommands that it adds. If that fails, `Registry.add_commands` is the one to say so."""
+    """List the subcommands that a plugin adds. A failure is left for `Registry.add_commands` to report."""
     import typer
 
     app = typer.Typer()

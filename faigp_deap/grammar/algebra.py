@@ -38,14 +38,14 @@ def terms_of(program: Program) -> tuple[Program, ...]:
 
 
 def factors_of(program: Program) -> tuple[Program, ...]:
-    """The factors without the coefficient."""
+    """Give a program's factors, without its coefficient."""
     if program.kind == PRODUCT:
         return program.operands
     return () if program.kind == CONSTANT else (with_coefficient(program, 1.0),)
 
 
 def base_of(program: Program) -> Program:
-    """F(O) alone."""
+    """Give F(O) alone, with a coefficient and an exponent of 1."""
     return node(1.0, program.operator, program.operands, 1)
 
 

@@ -13,7 +13,7 @@ _MOST_SHAPES = 20_000
 
 
 def cached_by_shape(function: Callable[[Program], T]) -> Callable[[Program], T]:
-    """For a function that ignores coefficients, and whose result is immutable and never None."""
+    """Cache a function that ignores coefficients. Its result has to be immutable, and never None."""
     known: dict[bytes, T] = {}
 
     @wraps(function)

@@ -26,6 +26,7 @@ _DIGITS = 15
 def with_units(
     template: str, columns: Sequence[str], constants: Sequence[str], operators: Iterable[Operator], units: TableUnits
 ) -> ConstantUnits:
+    """Work out the unit of each constant of a formula, and of each plain number that needs one."""
     names = (*columns, *constants)
     expression = read_verbatim(template, names)
     degrees = {each.name: each.degree for each in (*BUILT_IN.values(), *operators)}
@@ -63,7 +64,7 @@ def units_of_holes(outline: Outline, units: TableUnits) -> list[TableUnits]:
 
 @dataclass
 class _QuantityWriter(Writer):
-    """The columns beyond `names` are numbers with units."""
+    """Writes a formula in which the columns beyond `names` stand for numbers with units."""
 
     quantities: Sequence[tuple[float, Unit]] = ()
 
@@ -87,7 +88,7 @@ class _Analysis:
     quantities: list[tuple[float, Unit]] = field(default_factory=list)
 
     def settled(self, unit: Unit) -> Unit:
-        """The unit at the end, when what nothing has settled is a pure number."""
+        """Resolve a unit at the end of the pass, when any unknown that is left counts as a pure number."""
         unit = self.resolved(unit)
         return unit / Unit(_unknowns(unit))
 

@@ -20,7 +20,7 @@ def _terms_once_expanded(program: Program) -> int:
 
 
 def expanded(program: Program) -> Program | None:
-    """None if expanding could give more than MOST_TERMS terms."""
+    """Multiply a program out, or give None if that could make more than MOST_TERMS terms."""
     return expand(program) if _terms_once_expanded(program) <= MOST_TERMS else None
 
 

@@ -16,6 +16,12 @@ T = TypeVar("T")
 
 # However wrong a prior is, each choice keeps this share of a neutral weight.
 WEIGHT_FLOOR = 0.05
+# The chances of each embellishment of a random program. They are low, so that most programs are short and plain.
+_RAISED_SUM, _RAISED_UNIT, _NESTED_OPERAND = 0.15, 0.5, 0.3
+_ANOTHER_VARIABLE, _AN_OFFSET, _A_THIRD_FACTOR, _UNIT_COEFFICIENT = 0.2, 0.15, 0.2, 0.5
+# In the paper's library: the chances that a function is raised and that a power is of a whole operand set, and the
+# weights of a positive and of a negative power.
+_RAISED_FUNCTION, _RAISED_SET, _POSITIVE_POWER, _NEGATIVE_POWER = 0.2, 0.2, 2.0, 0.5
 
 
 def exponent_label(exponent: float) -> str:
@@ -71,13 +77,13 @@ class Sampler:
             return self._product(rng, depth - 1)
         count = rng.randint(2, self._MOST_TERMS)
         terms = [self._product if rng.random() < self._PRODUCT_TERMS else self.unit for _ in range(count)]
-        exponent = self.exponent(rng) if rng.random() < 0.15 else 1
+        exponent = self.exponent(rng) if rng.random() < _RAISED_SUM else 1
         return build(1.0, AFFINE, [term(rng, depth - 1) for term in terms], exponent)
 
     def unit(self, rng: Random, depth: int) -> Program:
         """Rule 6: an operator on an operand set or on another program."""
         operand = self._operand(rng, depth)
-        exponent = self.exponent(rng) if rng.random() < 0.5 else 1
+        exponent = self.exponent(rng) if rng.random() < _RAISED_UNIT else 1
         coefficient, operator = self.coefficient(rng), self.operator(rng)
         return build(coefficient, operator, [operand, *self.further_arguments(rng, operator)], exponent)
 
@@ -86,27 +92,27 @@ class Sampler:
         return [self.operand_set(rng) for _ in range(operator.arity - 1)]
 
     def _operand(self, rng: Random, depth: int) -> Program:
-        return self.program(rng, depth - 1) if depth > 1 and rng.random() < 0.3 else self.operand_set(rng)
+        return self.program(rng, depth - 1) if depth > 1 and rng.random() < _NESTED_OPERAND else self.operand_set(rng)
 
     def operand_set(self, rng: Random) -> Program:
         """Rule 8: variables, each with its coefficient, and perhaps an offset."""
         members = [scale(variable(self.column(rng)), self.coefficient(rng))]
-        while rng.random() < 0.2:
+        while rng.random() < _ANOTHER_VARIABLE:
             members.append(scale(variable(self.column(rng)), self.coefficient(rng)))
-        if rng.random() < 0.15:
+        if rng.random() < _AN_OFFSET:
             members.append(constant(rng.uniform(-1, 1)))
         return add(members)
 
     @staticmethod
     def coefficient(rng: Random) -> float:
-        return 1.0 if rng.random() < 0.5 else rng.uniform(-1, 1)
+        return 1.0 if rng.random() < _UNIT_COEFFICIENT else rng.uniform(-1, 1)
 
     def _product(self, rng: Random, depth: int) -> Program:
-        return multiply([self.unit(rng, depth) for _ in range(2 + (rng.random() < 0.2))])
+        return multiply([self.unit(rng, depth) for _ in range(2 + (rng.random() < _A_THIRD_FACTOR))])
 
 
 class PaperSampler(Sampler):
-    """Each power of a variable is a member of the library in its own right, as it is among the paper's labels."""
+    """Draws as the paper does, where each power of a variable is a member of the library in its own right."""
 
     _UNITS, _PRODUCTS, _PRODUCT_TERMS, _MOST_TERMS = 0.15, 0.25, 0.15, 5
 
@@ -116,14 +122,15 @@ class PaperSampler(Sampler):
         super().__init__(columns, operators, {p: 1.0 for p in exponents if p}, prior)
         members: dict[Operator | float, float] = {each: self.weight(each.name) for each in operators if each != AFFINE}
         if AFFINE in operators or not members:
-            members |= {p: (2.0 if p > 0 else 0.5) * self.weight(exponent_label(p)) for p in exponents if p}
+            weights = {p: _POSITIVE_POWER if p > 0 else _NEGATIVE_POWER for p in exponents if p}
+            members |= {p: weight * self.weight(exponent_label(p)) for p, weight in weights.items()}
         self._member = Choice(list(members), list(members.values()))
 
     def unit(self, rng: Random, depth: int) -> Program:
         member, coefficient = self._member(rng), self.coefficient(rng)
         if isinstance(member, Operator):
             operands = [self._operand(rng, depth), *self.further_arguments(rng, member)]
-            return build(coefficient, member, operands, self.exponent(rng) if rng.random() < 0.2 else 1)
-        if rng.random() < 0.2:
+            return build(coefficient, member, operands, self.exponent(rng) if rng.random() < _RAISED_FUNCTION else 1)
+        if rng.random() < _RAISED_SET:
             return build(coefficient, AFFINE, [self.operand_set(rng)], member)
         return scale(variable(self.column(rng), member), coefficient)

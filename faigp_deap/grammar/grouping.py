@@ -17,7 +17,7 @@ UNSEEN = -1  # the code of a label that the model was not fitted on
 
 
 def as_label(value: object) -> Label:
-    """A number stays one, and is an int if it is whole. Anything else counts as its text."""
+    """Turn a value into a label. A number stays one, and is an int if it is whole. Anything else becomes its text."""
     if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
         return str.__str__(value) if isinstance(value, str) else str(value)
     return int(value) if isinstance(value, Integral) or float(value).is_integer() else float(value)  # type: ignore[call-overload]
@@ -35,7 +35,7 @@ class Labels:
         return {str(label): code for code, label in enumerate(self.known)}
 
     def code(self, label: object) -> int:
-        """A file does not tell 7 from "7", so neither does this."""
+        """Give a label's code, or UNSEEN. The number 7 and the text "7" are one label, as they are in a file."""
         spelling = str(as_label(label))
         with suppress(ValueError):
             spelling = spelling if spelling in self._codes else str(as_label(float(spelling)))
@@ -48,7 +48,7 @@ class Labels:
 
 @dataclass(frozen=True)
 class Grouping:
-    """`template` is the formula with the names of its constants, of which some are `varying`."""
+    """A formula's constants by group. `template` has the constants' `names`, of which some are `varying`."""
 
     labels: Labels
     template: str

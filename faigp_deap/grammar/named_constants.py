@@ -10,7 +10,10 @@ from .expression import Column, Expression, Number, Power, Product, Sum, mapped,
 
 
 def with_constants_set(expression: Expression, width: int, values: Mapping[int, Expression]) -> Expression:
-    """The columns from `width` on are constants. Those that stay open come first in a product, as people write them."""
+    """Replace the constants, which are the columns from `width` on, by their `values`.
+
+    Those that stay open come first in a product, as people write them.
+    """
 
     def is_variable(factor: Expression) -> bool:
         return not isinstance(base := split_power(factor)[0], Column) or base.index < width

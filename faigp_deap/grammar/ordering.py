@@ -7,7 +7,7 @@ from .program import Program
 
 
 def in_reading_order(terms: tuple[Program, ...]) -> list[Program]:
-    """By falling powers, or by rising ones where the sum then opens with 1 or without a minus sign."""
+    """Sort terms by falling powers, or by rising ones if the sum then opens with 1 or without a minus sign."""
     falling = sorted(terms, key=lambda term: (term.kind == CONSTANT, reading_rank(term, descending=True)))
     rising = sorted(terms, key=lambda term: (term.kind != CONSTANT, *map(abs, reading_rank(term))))
     if rising[0].kind == CONSTANT and rising[0].coefficient == 1:

@@ -32,6 +32,7 @@ def parse(
     operators: Iterable[Operator | str] | None = None,
     constants: Mapping[str, float] | None = None,
 ) -> Program:
+    """Read a formula over these variables and operators. A name in `constants` stands for its number."""
     # Unless they are asked for, abs and tanh are spelled out, so that the formula suits a search that lacks them.
     usual = (operator for name, operator in BUILT_IN.items() if name in CORE or name not in SHORTHAND)
     library = {op.name: op for op in map(_as_operator, usual if operators is None else operators)}
@@ -86,6 +87,7 @@ def _as_operator(operator: Operator | str) -> Operator:
 
 
 def tokens_of(text: str) -> list[tuple[str, str, int]]:
+    """Cut a formula into tokens, each with its kind, its text and its position."""
     if not isinstance(text, str):
         raise ValueError(f'a formula must be text, such as "a*x + b", not {text!r:.40}')
     if len(text) > MAX_CHARACTERS:
@@ -211,7 +213,7 @@ class _Parser:
         return arguments
 
     def _signless(self, argument: Program) -> Program:
-        """Roots, logarithms and real powers ignore a sign already, so the `abs` that is printed in them is dropped."""
+        """Drop the `abs` that is printed inside a root, a logarithm or a real power, which ignore a sign already."""
         return without_abs(argument) if self._has_abs else argument
 
     def _close(self) -> None:

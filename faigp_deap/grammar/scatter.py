@@ -16,7 +16,7 @@ _ANSCOMBE = 3 / 8  # added to a count before its root is taken, which steadies t
 
 @dataclass(frozen=True)
 class Scatter:
-    """The deviation is proportional to |y| + floor, or constant if the floor is infinite."""
+    """Gaussian scatter, whose deviation is proportional to |y| + floor, or constant if the floor is infinite."""
 
     name: str = "constant"
     floor: float = math.inf
@@ -52,7 +52,7 @@ class Scatter:
 
 @dataclass(frozen=True)
 class CountScatter(Scatter):
-    """The variance is rate + dispersion·rate², which is Poisson's if the dispersion is 0."""
+    """The scatter of counts, with the variance rate + dispersion·rate². With no dispersion it is Poisson's."""
 
     dispersion: float = 0.0
 

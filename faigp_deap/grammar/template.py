@@ -37,7 +37,7 @@ _Slopes = dict[int, Array]
 
 @dataclass(frozen=True)
 class Template:
-    """In `expression`, the constants are the columns that follow those of the table.
+    """A formula with named constants. In `expression`, they are the columns that follow those of the table.
 
     The methods take one vector of constants or a stack of them, and answer likewise. `X` may also be a stack of
     transposed tables, one for each vector.
@@ -63,7 +63,7 @@ class Template:
 
 @dataclass
 class _Pass:
-    """Forward-mode differentiation."""
+    """One evaluation of a template, with its slopes by forward-mode differentiation."""
 
     X: Array
     constants: Array
@@ -97,7 +97,7 @@ class _Pass:
 
 
 def _columns(arguments: Sequence[Array]) -> list[Array]:
-    """A plugin's function is promised flat columns of its own."""
+    """Copy each argument into a flat array, which is what a plugin's function is promised."""
     return [argument.flatten() for argument in arguments]
 
 

@@ -14,12 +14,12 @@ BARE_NAME = re.compile(r"[^\W\d]\w*")  # Any other name goes in backticks.
 
 
 def write(expression: Expression, names: Sequence[str] | None = None) -> str:
-    """Every digit, for the parser."""
+    """Write an expression with every digit, for the parser to read back."""
     return Writer(names).write(expression)
 
 
 def display(expression: Expression, names: Sequence[str] | None = None, digits: int | None = 6) -> str:
-    """For reading: fractions, π and square roots by name, other constants to `digits` significant digits."""
+    """Write an expression for reading: fractions, π and roots by name, and other constants to so many digits."""
     return Writer(names, digits, pretty=True).write(expression)
 
 

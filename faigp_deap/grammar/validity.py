@@ -14,6 +14,7 @@ MAX_EXPONENT = 1_000
 
 
 def check_program(program: Program) -> Program:
+    """Give back a program, or raise a ValueError if it is too large or holds a number that is out of range."""
     if len(program.code) > NODE_BYTES * MAX_NODES:
         raise ValueError(f"the formula has more than {MAX_NODES:,} parts")
     for part in program.nodes():

@@ -79,7 +79,7 @@ def _plain_program(program: Program) -> list[Any]:
 
 
 def _program(data: Any, library: Mapping[str, Operator], n_columns: int) -> Program:
-    """Part for part as it was stored: canonicalising it again could change a last digit, and so the search."""
+    """Rebuild a program exactly as it was stored, since canonicalising could change a last digit, and so the search."""
     coefficient, name, operands, exponent = data
     if not all(type(number) in (int, float) for number in (coefficient, exponent)):
         raise TypeError("a formula's constants must be numbers")
@@ -98,7 +98,7 @@ def _checksum(content: object) -> str:
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
-    """Whenever the process dies, `path` holds the old checkpoint or the new one."""
+    """Write a checkpoint so that, whenever the process dies, `path` holds either the old one or the new one."""
     content = checkpoint._asdict()
     text = json.dumps(
         {"format": FORMAT, "version": content.pop("version"), "sha256": _checksum(content), "content": content}

@@ -11,7 +11,7 @@ class DamagedError(ValueError):
 
 
 def finite_or_none(value: float) -> float | None:
-    """JSON has neither NaN nor infinity."""
+    """Give None for NaN and infinity, which JSON lacks."""
     return value if math.isfinite(value) else None
 
 

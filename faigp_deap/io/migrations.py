@@ -22,7 +22,7 @@ def is_unchanged(setting: str, stored: Any, current: Any) -> bool:
 
 
 def search_state_from_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 kept the diagnosis in loose fields, and a noise model was a number."""
+    """Upgrade a state of format 1, which kept the diagnosis in loose fields and a noise model as a number."""
 
     def candidates(stored: list[dict[str, Any]]) -> list[dict[str, Any]]:
         return [each | {"noise": {"scatter": each["noise"]}} for each in stored]

@@ -23,9 +23,7 @@ class SystemResult:
     equations: tuple[Result, ...]
     order: int  # with 2, the second half of the states are the velocities of the first
     clock: int | None  # the place among the inputs of the one that is the time itself
-    starts: tuple[
-        tuple[float, ...], ...
-    ]  # for each unbroken run of samples: its first time, and the fitted states then
+    starts: tuple[tuple[float, ...], ...]  # for each unbroken run of samples: its first time and fitted states
     notes: tuple[str, ...]
 
     @property
@@ -50,7 +48,7 @@ class SystemResult:
 
     @property
     def constants(self) -> dict[str, Constant]:
-        """One that several equations share has one name in them all."""
+        """The constants of all equations by name. One that several share has the same name in each."""
         return {name: each for equation in self.equations for name, each in equation.chosen.constants.items()}
 
     def bundle(self) -> Bundle:

@@ -71,7 +71,10 @@ def _kind(moment: datetime | timedelta | None) -> str:
 
 
 def scale_for(times: pd.Series) -> TimeScale:
-    """Dates count from the earliest, and in days if they have no time of day. `times` comes from `as_times`."""
+    """Choose the origin and the unit that a column from `as_times` is counted in.
+
+    Dates count from the earliest, and in days if they have no time of day.
+    """
     values = _plain(times.dropna())
     earliest, span = values.min(), values.max() - values.min()
     origin = earliest.astype(f"{values.dtype.kind}8[us]").item()

@@ -31,7 +31,7 @@ def _registry() -> Any:
 
 @lru_cache(maxsize=1024)
 def read_unit(text: str) -> Unit:
-    """Raises a ValueError whose message goes on from "the unit ..."."""
+    """Read a unit such as "km/h", or raise a ValueError whose message goes on from "the unit ..."."""
     if text.strip() in _PURE_NUMBERS:
         return Unit()
     spelled = _spelled_for_pint(text)

@@ -27,11 +27,14 @@ _FULL_STRAYING, _FULL_TURN, _FULL_SIGN_CHANGE = 0.25, 0.1, 0.05
 _EXPLOSION = (3.0, 30.0)
 # A pole costs more where more rows have passed it by unharmed: as much again for every so many.
 _ROWS_FOR_ANOTHER_POLE = 30
-_MOST_POLES = 1.5
+_MOST_POLES = 1.5  # a second pole counts half, and further ones add nothing
+# Steadiness is tried on rows that are moved out from the median by this share. The formula's own range there is taken
+# between these quantiles.
 _STRETCH, _BULK = 0.25, (0.02, 0.98)
-_WHOLE = 0.02  # this near to a whole number
+_FIRST_SHARE = 0.31  # of the way from one row to the next, for the first point between them
+_WHOLE = 0.02  # a wave's frequency counts as a whole number if it is this near to one
 _MOST_ROWS = (0.1, 0.9)  # the quantiles between which a wave has to complete a cycle to be seen
-_FULL_OUTRUN = 0.2  # the share of its steps
+_FULL_OUTRUN = 0.2  # a wave counts as outrun in full if this share of its steps exceed half a turn
 
 
 class Behaviour:
@@ -44,7 +47,7 @@ class Behaviour:
         self._spread, self._deviation = float(np.ptp(response)) or 1.0, float(np.std(response)) or 1.0
         self._sign = 1.0 if response.min() >= 0 else -1.0 if response.max() <= 0 else 0.0
         self._from, self._to = _neighbouring_rows(X, list(space.columns))
-        shares = (0.31 + _GOLDEN * np.arange(len(self._to)))[:, None] % 1
+        shares = (_FIRST_SHARE + _GOLDEN * np.arange(len(self._to)))[:, None] % 1
         between = X[self._from] * (1 - shares) + X[self._to] * shares
         lines = [_line(X, column) for column in space.columns[:_LINES]]
         self._first_on_lines = len(X) + len(between)
@@ -80,7 +83,7 @@ class Behaviour:
         return found
 
     def _singularities(self, programs: Sequence[Program]) -> dict[str, Array]:
-        """Where a denominator or a logarithm's argument changes sign there is a pole, and for a root a cusp."""
+        """Count poles and cusps: places where a denominator or the argument of a logarithm or root changes sign."""
         risks: list[tuple[int, Program, bool]] = []
         for index, program in enumerate(programs):
             for part in program.nodes():
@@ -102,7 +105,7 @@ class Behaviour:
         return {n: np.minimum(np.bincount(owners, each, len(programs)), _MOST_POLES) for n, each in zip(names, amounts)}
 
     def _waves(self, programs: Sequence[Program]) -> dict[str, Array]:
-        """A wave of many cycles was picked from as many frequencies, and the rows may not even show a wave."""
+        """Measure each program's waves: how many cycles they run through, and whether the rows can show them."""
         waves = [(i, part) for i, each in enumerate(programs) for part in each.nodes() if part.kind in (SIN, COS)]
         names = "any wave", "frequencies", "unseen wave", "warped wave", "outrun wave"
         if not waves:
@@ -136,7 +139,7 @@ def _changes_sign(values: Array) -> Flags:
 
 
 def _reversal(among: Array, onward: Array) -> Array:
-    """How far each program goes back against the way that it took the last rows, by far more than they show."""
+    """Measure how far each program turns back beyond the rows, by more than any turn that the last rows show."""
 
     def going_back(points: int) -> Array:
         path = np.concatenate([among[..., -points:], onward], axis=-1)
@@ -162,7 +165,10 @@ def _neighbouring_rows(X: Array, columns: list[int]) -> tuple[np.ndarray, np.nda
 
 
 def _line(X: Array, column: int) -> Array:
-    """A column of one sign is followed only most of the way to zero, where many a law has its pole."""
+    """Lay points before, among and beyond the rows along one column, with the others at their medians.
+
+    A column of one sign is followed only most of the way to zero, where many a law has its pole.
+    """
     low, high = X[:, column].min(), X[:, column].max()
     first = max(2 * low - high, low / 10) if low >= 0 else 2 * low - high
     last = min(2 * high - low, high / 10) if high <= 0 else 2 * high - low
@@ -172,7 +178,7 @@ def _line(X: Array, column: int) -> Array:
 
 
 def is_steady(program: Program, task: Task) -> bool:
-    """Whether it stays near the target's range just outside the table, and does not hang on the inputs' last digits.
+    """Whether a program stays near the target's range just outside the table, and ignores its inputs' last digits.
 
     A term that serves one or two rows at the edge of the table explodes on the first new row beyond them.
     """

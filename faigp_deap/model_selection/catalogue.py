@@ -30,11 +30,11 @@ _SIMPLER = 3  # so many curves with fewer constants than the best are fitted, ho
 _SAME = 1e-7
 _COMPARED_ROWS = 200
 _RESPELLED = 2  # the most by which another spelling changes a curve's size
-_STEEPEST = 12
+_STEEPEST = 12  # the largest exponent that a joint power law starts from
 
 
 def only_column(task: Task, best: Program) -> int | None:
-    """The one column that the table has, or that its best formula reads."""
+    """Give the one column that the table has or that its best formula reads, or None if there are several."""
     used = task.space.columns if len(task.space.columns) == 1 else task.space.columns_read(best)
     return next(iter(used)) if len(used) == 1 else None
 
@@ -88,7 +88,7 @@ def known_candidates(criterion: Criterion, noise: NoiseModel, column: int) -> li
 
 
 def joint_power_law(criterion: Criterion, best: Candidate) -> list[Candidate]:
-    """The catalogue's power law carries over to several columns: those that the best formula reads, if positive."""
+    """Fit a power law in all the columns that the best formula reads, if there are several and they are positive."""
     task = criterion.under(best.noise)
     columns = sorted(task.space.columns_read(best.program))
     is_offered = "power_law" in available_curves(task.space.known_models, task.space.operators)
@@ -101,7 +101,7 @@ def joint_power_law(criterion: Criterion, best: Candidate) -> list[Candidate]:
 
 
 def with_names(answer: Answer, known: Sequence[Candidate], criterion: Criterion) -> Answer:
-    """The answer with its formula named if that equals a known curve, and with the other `known` ones as rivals."""
+    """Name the chosen formula if it equals a known curve, and add the other `known` curves to the answer as rivals."""
     front, chosen = list(answer.front), answer.front[answer.choice]
     if not chosen.known:
         fit = recognised(chosen.program, criterion.under(answer.noise), [each.known for each in known])
@@ -115,7 +115,7 @@ def with_names(answer: Answer, known: Sequence[Candidate], criterion: Criterion)
 
 
 def _functions(program: Program) -> tuple[list[str], bool]:
-    """What no rewriting removes: the functions that it calls, and whether it is a polynomial in them."""
+    """Give what no rewriting of a program changes: the functions that it calls, and whether it is a polynomial."""
     names = sorted(part.operator.name.replace("cos", "sin") for part in program.nodes() if part.kind > PRODUCT)
     return names, all(part.exponent > 0 and not part.exponent % 1 for part in program.nodes())
 

@@ -19,6 +19,7 @@ from .residual_tests import has_no_closed_form
 
 # Where no formula is true, all but the misfit counts at this share. It predicted best on real tables.
 _LENIENCY = 0.35
+_TIED = 1e-6  # errors that differ by a smaller share are those of one function, fitted twice
 
 # Puts candidates in order, the best first. It may drop some, or score them anew.
 Ranking = Callable[[Criterion, Sequence[Candidate]], list[Candidate]]
@@ -38,6 +39,7 @@ def is_power_law(program: Program) -> bool:
 
 
 def choose(criterion: Criterion, candidates: Sequence[Candidate], ranking: Ranking) -> Answer:
+    """Rank the candidates, choose the best, and build the Pareto front of size and error around it."""
     ranked = ranking(criterion, candidates)
     chosen, front = ranked[0], list[Candidate]()
     for candidate in sorted(ranked, key=lambda each: (each.program.size, each is not chosen, each.error)):
@@ -46,7 +48,7 @@ def choose(criterion: Criterion, candidates: Sequence[Candidate], ranking: Ranki
             each for each in front if each.program.size < candidate.program.size or not is_power_law(candidate.program)
         ]
         is_new = all(each.program.shape != candidate.program.shape for each in front)
-        if candidate is chosen or (is_new and all(candidate.error < each.error * (1 - 1e-6) for each in ahead)):
+        if candidate is chosen or (is_new and all(candidate.error < each.error * (1 - _TIED) for each in ahead)):
             front.append(candidate)
     return Answer(front, front.index(chosen), chosen.noise._replace(scatter=0) if chosen.exact else chosen.noise)
 
@@ -56,7 +58,10 @@ def by_score(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Cand
 
 
 def by_score_or_prediction(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Where no formula is true, the best predictor is a steady one, and longer than the likeliest law would be."""
+    """Rank by score, or for prediction if the table has no closed form.
+
+    The best predictor is steady outside the table, and longer than the likeliest law would be.
+    """
     best = by_score(criterion, candidates)[0]
     if not has_no_closed_form(criterion, best):
         return by_score(criterion, candidates)
@@ -67,7 +72,7 @@ def by_score_or_prediction(criterion: Criterion, candidates: Sequence[Candidate]
 
 
 def by_penalised_loss(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
-    """The paper's own fitness: the loss plus every regularizer."""
+    """Rank by the paper's own fitness, which is the loss plus every regularizer."""
     task, programs = criterion.task, [candidate.program for candidate in candidates]
     tapes = Tapes.of(programs)
     losses = task.losses(task.fit(tapes._replace(free=tapes.free & False), UNFITTED))

@@ -29,6 +29,7 @@ from .unit_prices import LATITUDE_OF_UNITS, price_of_units
 
 # In nats: that there is any relation at all has to be shown first.
 _HEAD_START_OF_A_CONSTANT = 4.0
+# The rows that a constant uses up, as in m above.
 _ROWS_FOR_EACH_CONSTANT, _MORE_IN_A_TINY_TABLE = 0.5, 18
 # For comparing populations by size alone: about what a unit of structure costs in features.
 _PRICE_OF_STRUCTURE = 1.5
@@ -49,6 +50,7 @@ class Verdicts(NamedTuple):
 
 
 def priced(features: Mapping[str, Array]) -> Array:
+    """Add up the prices of some features, for each formula."""
     return sum((PRICES[name] * amounts for name, amounts in features.items()), np.zeros(1))
 
 
@@ -70,7 +72,7 @@ class Criterion:
         return self._tasks[noise]
 
     def gross_rows(self, program: Program, scatter: int) -> tuple[int, ...]:
-        """They take many fits to find, and the same simple formulas are asked after every gain."""
+        """Give the task's outliers for a program. They take many fits and are often asked for, so they are cached."""
         if (program, scatter) not in self._gross_rows:
             self._gross_rows[program, scatter] = self.under(NoiseModel(scatter)).gross_rows(program)
         return self._gross_rows[program, scatter]
@@ -109,16 +111,17 @@ class Criterion:
         ) / task.design_effect
 
     def price_of_spikes(self, program: Program, noise: NoiseModel, misfit: float) -> float:
-        """A row that has a constant to itself is no evidence, and pays as it would for being set aside."""
+        """Charge for each row that has a constant to itself: it is no evidence, and pays as an outlier would."""
         evidence = max(math.log(self.task.null_error / misfit) / 2, 0)
         return self.under(noise).lone_rows(program) * (evidence + _PRICE_OF_AN_OUTLIER + math.log(self.rows))
 
     def _poorness(self, errors: Array) -> Array:
+        """Give the surcharge on a noise model under a poor fit, whose residuals are misfit rather than noise."""
         rows = 0 if self.task.knows_noise_size else self.rows
         return _PRICE_FOR_EACH_POOR_ROW * rows / (1 + _POOR_FIT * self.task.null_error / errors)
 
     def _price_of_size(self, structure: Array) -> Array:
-        """Each part was picked from more where there are more columns."""
+        """Charge more for each part where there are more columns to pick from, and give a constant its head start."""
         return self._price_of_columns * structure - _HEAD_START_OF_A_CONSTANT * (structure < 0.5)
 
     def _price_of_units(self, tapes: Tapes) -> Array | float:
@@ -127,7 +130,7 @@ class Criterion:
     def quick_scores(
         self, tapes: Tapes, noise: NoiseModel, misfits: Array, form: Mapping[str, Array] | None = None
     ) -> Array:
-        """The scores as far as the tapes alone tell them."""
+        """Score formulas by their misfit, form and units, which leaves out their behaviour and exact constants."""
         structure, constants = self.task.measure(tapes)
         form = form or form_features(self.task.priced_part(tapes))
         scores = self._fit_of(misfits, constants, noise) + self._price_of_size(structure) + priced(form)
@@ -158,6 +161,6 @@ class Criterion:
 
 
 def _known_features(models: Sequence[KnownModel]) -> dict[str, Array]:
-    """A curve from the catalogue is named rather than spelled out, so these stand in for the features of its form."""
+    """Give the features of known curves, which pay for their name and their constants in place of their form."""
     counts = np.array([len(model.constants) for model in models], dtype=np.float64)
     return {"known curve": np.ones(len(models)), "constant of a known curve": counts}

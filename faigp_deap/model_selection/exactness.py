@@ -24,9 +24,9 @@ _ODDS_OF_A_DECIMAL, _CONFIRMING_DIGITS, _PRECISION_OF_A_DECIMAL = 6.0, 5, 16
 
 
 def fix_scales(tapes: Tapes, operators: Iterable[Operator] = ()) -> None:
-    """A sum's scale trades with the coefficient outside it, so its term with coefficient ±1 keeps that.
+    """Hold one coefficient of ±1 in each inner sum, since the sum's scale trades with the coefficient outside it.
 
-    So does one coefficient in or before each homogeneous one of the `operators`.
+    The same goes for one coefficient in or before each homogeneous function among the `operators`.
     """
     rows = tapes.rows
     for node in np.flatnonzero((rows[:, KIND] == SUM) | (rows[:, KIND] == SQRT) | (rows[:, KIND] == LOG)).tolist():

@@ -29,12 +29,17 @@ _DRAWS, _MORE_DRAWS, _MOST_DRAWS = 12, 3.5, 600
 _ROWS_FOR_DRAWS = 48
 _STARTS = 5
 _STEPS = 60
+# Widths and time constants start from a column's span divided by the first of these, up to the second times that span.
+_SHORTEST_LENGTH, _LONGEST_LENGTH = 30, 3
+# A level such as Km starts at some row's x times a log-normal factor with this mean and deviation, so also beyond them.
+_LOG_LEVELS = (0.3, 1.2)
+_MOST_HALF_CYCLES = 60  # over the rows, for the fastest wave that is tried
 # A curve that has only these roles, and no place of its own, keeps its form under a shift of x.
 _SHIFTABLE = {"rate", "growth", "width", "frequency", "phase"}
 
 
 class KnownFit(NamedTuple):
-    """A known model's name, the column that stands for its x, and its constants. With no name there is none."""
+    """A fitted known curve: its name, the column that stands for its x, and its constants. With no name it is false."""
 
     name: str = ""
     column: int = 0
@@ -120,8 +125,8 @@ def _draw(role: str | None, x: Array, count: int, rng: np.random.Generator) -> A
     span, quantiles = float(x[-1] - x[0]), (rng.permutation(count) + 0.5) / count
     rows = np.interp(quantiles * (len(x) - 1), np.arange(len(x)), x)
     # Rows that crowd at the start of a column, as on a logarithmic axis, ask for short lengths too.
-    shortest = min(span / 30, float(x[len(x) // 5] - x[0]) or span)
-    lengths = shortest * (3 * span / shortest) ** quantiles
+    shortest = min(span / _SHORTEST_LENGTH, float(x[len(x) // 5] - x[0]) or span)
+    lengths = shortest * (_LONGEST_LENGTH * span / shortest) ** quantiles
     match role:
         case "place":
             return rows
@@ -132,15 +137,15 @@ def _draw(role: str | None, x: Array, count: int, rng: np.random.Generator) -> A
         case "growth":
             return rng.choice((1, -1), count) / lengths
         case "level":
-            return (np.abs(rows) + shortest) * np.exp(rng.normal(0.3, 1.2, count))
+            return (np.abs(rows) + shortest) * np.exp(rng.normal(*_LOG_LEVELS, count))
         case "frequency":
-            return math.pi * min(len(np.unique(x)) - 1, 60) ** quantiles / span
+            return math.pi * min(len(np.unique(x)) - 1, _MOST_HALF_CYCLES) ** quantiles / span
         case "phase":
             return math.pi * (2 * quantiles - 1)
         case "power":
-            return 7 * quantiles - 3
+            return 7 * quantiles - 3  # from -3 to 4
         case "shape":
-            return 0.3 * 15**quantiles
+            return 0.3 * 15**quantiles  # from 0.3 to 4.5
     return np.ones(count)
 
 

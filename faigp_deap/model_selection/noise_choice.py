@@ -34,14 +34,14 @@ def under_other_noise_models(criterion: Criterion, candidates: Sequence[Candidat
 
 
 def _suspicions(criterion: Criterion, witnesses: Sequence[Candidate]) -> list[NoiseModel]:
-    """The rows that each witness finds gross, under its own kind of scatter and under the constant kind."""
+    """Propose noise models with the rows set aside that each formula finds gross, under its own or constant scatter."""
     trials = dict.fromkeys((each.program, scatter) for each in witnesses for scatter in (0, each.noise.scatter))
     found = [NoiseModel(kind, criterion.gross_rows(program, kind)) for program, kind in trials]
     return [noise for noise in dict.fromkeys(found) if noise.outliers]
 
 
 def with_due_outliers(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
-    """The candidates, of which each has to take back the rows that were set aside unless they are gross beside it."""
+    """Refit on all rows each candidate whose outliers are not clearly far off its own formula."""
 
     def is_due(candidate: Candidate) -> bool:
         gap = criterion.under(candidate.noise).gap_to_outliers(candidate.program)

@@ -19,6 +19,8 @@ _COST_OF_A_DIGIT = math.log(10)
 
 
 def normalised(program: Program, task: Task) -> Program:
+    """Give an equal program in the usual form: phases reduced, offsets out of exponents, and a 1 in each bracket."""
+
     def rule(node: Program) -> Program:
         if node.kind in (SIN, COS):
             return _reduced_phase(node, task)
@@ -38,7 +40,7 @@ def normalised(program: Program, task: Task) -> Program:
 
 
 def _with_plain_signs(node: Program) -> Program:
-    """An argument in which the operator is even or odd gets a plus on its first variable."""
+    """Put a plus on the first variable of each argument in which the operator is even or odd."""
     arguments, sign = [], 1
     for terms, parity in zip(node.argument_terms(), node.operator.symmetries.parities):
         leader = min(terms, key=lambda term: (term.kind == CONSTANT, sorted(term.variables())))
@@ -49,7 +51,7 @@ def _with_plain_signs(node: Program) -> Program:
 
 
 def _with_plain_scale(node: Program, is_a_factor: bool = False) -> Program:
-    """A homogeneous operator has a scale to spare: 2·max(x, 3·y) is max(2·x, 6·y). Leave the simplest numbers."""
+    """Move the spare scale of a homogeneous operator to leave the simplest numbers: 2·max(x, 3·y) is max(2·x, 6·y)."""
     if node.kind <= EXP or node.operator.degree is None:
         return node
     arguments, degree = node.argument_terms(), node.operator.degree * node.exponent
@@ -96,7 +98,7 @@ def _without_offset(node: Program) -> Program:
 
 
 def _upright_logarithm(node: Program) -> Program:
-    """log(1/u) as -log(u)."""
+    """Write log(1/u) as -log(u)."""
     (argument,) = node.operands
     if any(factor.exponent > 0 for factor in factors_of(argument)):
         return node

@@ -56,7 +56,7 @@ class SystemCriterion:
     """Scores systems in nats. Lower is better."""
 
     def __init__(self, task: Task, data: Trajectories) -> None:
-        """The task is that of any one equation, and gives the region in which behaviour is probed."""
+        """Take any one equation's task, which gives the region in which behaviour is probed."""
         self._task, self._data = task, data
         self._behaviour, self._price_of_columns = Behaviour(task), 0.5 * math.log(len(task.space.columns) or 1)
 
@@ -83,7 +83,10 @@ class SystemCriterion:
         return np.where(np.isnan(prices), np.inf, prices)
 
     def _prices_at_zero(self, rates: Sequence[Program], state: int) -> Array:
-        """A state that is never negative is mostly an amount: it cannot fall below 0, and often cannot arise from 0."""
+        """Charge the rate of a state that is never negative for making it fall below 0, or arise from 0.
+
+        Such a state is mostly an amount, which cannot do the first and often cannot do the second.
+        """
         if self._data.order > 1 or self._data.measured[:, state].min() < 0:
             return np.zeros(len(rates))
         points, operators = self._task.X[:_PROBES], self._task.space.operators
@@ -119,12 +122,12 @@ def coincidences(fit: SystemFit) -> list[Coincidence]:
 
 
 def price_of_digits(sharpness: Array, constants: np.ndarray) -> Array:
-    """Where the steps are known to many digits, each constant needs as many. A tiny term has to earn them too."""
+    """Charge each constant for the digits to which its state's steps are known, so that a tiny term must earn them."""
     return constants * np.log(np.maximum(sharpness, 1.0))
 
 
 def _offers(fit: SystemFit) -> Iterator[Coincidence]:
-    """A coefficient is compared with 1, and with those of the same term in other equations."""
+    """Yield the odds that each term's coefficient is ±1, or as large as that of the same term in another equation."""
     terms: dict[tuple[int, int], bytes] = {}
     for state, program in enumerate(fit.system):
         rows = np.nonzero(is_outer(Tapes.of([program])))[0].tolist()

@@ -20,7 +20,7 @@ LATITUDE_OF_UNITS = 3.5  # about what the pure numbers of a law gain on those of
 
 
 def price_of_units(task: Task, tapes: Tapes, price_of_columns: float) -> Array | float:
-    """A consistent formula gets back the share of its variables and exponents that the units have chosen for it."""
+    """Charge a formula for constants that need a dimension, or refund the choices that the units have made for it."""
     units = task.space.units
     if not (units and units.is_informative):
         return 0.0

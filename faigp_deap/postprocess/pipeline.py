@@ -24,13 +24,13 @@ from .repair import repaired
 from .rewriting import rewritten
 from .snapping import snapped
 
-_CONTENDERS = 3
+_CONTENDERS = 3  # only so many of the best formulas are pruned and rewritten, which is slow
 _ROWS_IN_A_BATCH = 5000  # rows times formulas that are scored in one call
 _CLOSE = 25.0  # in nats: simplifying can close a gap of about this much
 
 
 class Deadlines(NamedTuple):
-    """Signals that turn true when time is up: for all but the best formula, for that one, and for all rows."""
+    """Signals that turn true when time is up: for the lesser formulas, for the best one, and for refits on all rows."""
 
     hurry: deadline.Signal
     stop: deadline.Signal
@@ -59,6 +59,7 @@ def refitted(program: Program, criterion: Criterion, noise: NoiseModel, contends
 
 
 def as_found(program: Program, criterion: Criterion, noise: NoiseModel, contends: bool) -> Program:
+    """Leave a program as the search found it."""
     return program
 
 
@@ -81,7 +82,7 @@ class Postprocessing:
     on_all_rows: Finish = refitted
 
     def answer(self, found: Sequence[Candidate], criterion: Criterion, table: Task, deadlines: Deadlines) -> Answer:
-        """`found` were scored by `criterion`, on the first rows of `table`."""
+        """Finish the candidates and choose among them. `criterion` has scored them on the first rows of `table`."""
         with deadline.limited(deadlines.hurry, deadlines.stop):
             finished, left = _finished(found, criterion, self.on_searched_rows, deadlines.hurry)
         with deadline.limited(bool, bool):

@@ -25,9 +25,9 @@ from ..task.base import Task
 
 _TRYING = Effort(steps=15, tolerance=1e-4)
 _MOST_STEPS = 25
-_FINALISTS = 3
+_FINALISTS = 3  # in each step, so many neighbours get a full fit and score after the quick ones
 _TOLERABLE_LOSS = 30  # in nats: a shorter form that is on course to lose more than this is abandoned
-_LEFT_OVER = 1e-5
+_LEFT_OVER = 1e-5  # beside the largest term: as closely as collinear columns are held to their relation
 _SMALLEST_GAIN = 0.05  # in nats
 # Bounds the work on long formulas without looking at the clock, in nodes times rows. Rows count up to a limit.
 _WORK, _COUNTED_ROWS = 1e7, 3000
@@ -42,6 +42,7 @@ def _square_multiplied_out(node: Program) -> Program:
 
 
 def _neighbours(program: Program, task: Task) -> Iterator[Program]:
+    """Yield the programs that are one simplification away: a part dropped, an exponent rounded, or a rewrite."""
     indexed = IndexedParent(program, task)
     yield rewrite(program, _to_three_digits, signless=True)  # parts that differ by rounding alone merge
     for relation in task.space.relations:

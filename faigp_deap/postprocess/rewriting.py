@@ -18,8 +18,10 @@ from ..grammar.rewrites import REWRITES
 from ..model_selection.normalisation import normalised
 from ..task.base import Task
 
-_BEAM, _DEPTH = 3, 6
-_MOST_NODES = 40
+# The search keeps so many forms at each step, takes at most so many steps, and ends after so many with no gain.
+_BEAM, _DEPTH, _IDLE_STEPS = 3, 6, 2
+_SMALLEST_GAIN = 0.01  # in awkwardness, so that a tie leaves the formula as it is
+_MOST_NODES = 40  # a longer formula has too many forms, and none reads well
 _CHECKED_ROWS = 3000
 _FORMS_FOR_EACH_PLACE = 5  # in the beam
 _MOST_TERMS_MERGED = 6
@@ -49,9 +51,8 @@ def awkwardness(program: Program, task: Task) -> float:
                 is_shown = abs(value) != 1 or isinstance(part, Number)
                 if is_shown and exact:
                     total += _READING["exact number"] + _READING["each nat of an exact number"] * exact[0].cost
-                total += _READING["whole number" if value % 1 == 0 and abs(value) < 1e6 else "fitted number"] * (
-                    not exact
-                )
+                if not exact:
+                    total += _READING["whole number" if value % 1 == 0 and abs(value) < 1e6 else "fitted number"]
                 total += _READING["factor that cancels"] * (isinstance(part, Product) and _cancels(part))
             case Call("log", Product(coefficient, _)):
                 total += 1 + _READING["scale in a logarithm"] * (coefficient != 1)
@@ -109,7 +110,7 @@ def _merged_brackets(node: Program) -> Iterator[Program]:
 
 
 def _without_residue(node: Program) -> Iterator[Program]:
-    """Constants that should have cancelled can leave a rounding error as a term."""
+    """Drop a constant term that is only the rounding error of constants that should have cancelled."""
     if node.kind == SUM:
         terms = [term for term in node.operands if term.kind != CONSTANT or abs(term.coefficient) > 1e-13]
         if len(terms) < len(node.operands):
@@ -129,15 +130,12 @@ def _without_rounding_errors(node: Program) -> Program:
     short = float(f"{node.coefficient:.9g}")
     if matches:
         return with_coefficient(node, float(np.copysign(matches[0].value, node.coefficient)))
-    return (
-        with_coefficient(node, short)
-        if abs(short - node.coefficient) < (1e-15 if short % 1 else 2e-13) * size
-        else node
-    )
+    is_near = abs(short - node.coefficient) < (1e-15 if short % 1 else 2e-13) * size
+    return with_coefficient(node, short) if is_near else node
 
 
 def _rows_at_zero(program: Program, task: Task) -> Array:
-    """Where x²·(1 + 1/x) differs from x² + x: a row for each variable whose range holds 0, if it has a value there."""
+    """Make a row with each variable at 0 whose range holds it, since there x²·(1 + 1/x) differs from x² + x."""
     columns = [
         column for column in sorted(program.variables()) if task.space.box[column][0] <= 0 <= task.space.box[column][1]
     ]
@@ -147,7 +145,7 @@ def _rows_at_zero(program: Program, task: Task) -> Array:
 
 
 def rewritten(program: Program, task: Task) -> Program:
-    """A short beam search over rewrites. One that changes the values on the table is never taken."""
+    """Find the most readable equal form by a short beam search. A rewrite that changes the values is never taken."""
     if node_count(program) > _MOST_NODES:
         return program
     X = np.vstack([task.X[:_CHECKED_ROWS], _rows_at_zero(program, task)])
@@ -169,8 +167,8 @@ def rewritten(program: Program, task: Task) -> Program:
                 beam.append(form)
         idle += 1
         for form in beam:
-            if costs[form] < costs[best] - 0.01 and task.space.limits.allows(form, final=True):
+            if costs[form] < costs[best] - _SMALLEST_GAIN and task.space.limits.allows(form, final=True):
                 best, idle = form, 0
-        if idle == 2:
+        if idle == _IDLE_STEPS:
             break
     return best

@@ -18,11 +18,11 @@ from ..task.base import Task
 
 # In nats: the odds by which an exact number has to beat a coincidence.
 _EVIDENCE = {EXPONENT: 3.0, COEFFICIENT: 5.5}
-_LARGEST_CHI2 = 7.0
+_LARGEST_CHI2 = 7.0  # a snap may add this to χ², which a true one does less than once in a hundred times
 
 
 def snapped(program: Program, task: Task, presumed: Collection[float] = ()) -> Program:
-    """A normalised and fitted program, with each constant snapped that can be, and the others refitted.
+    """Replace each constant of a normalised, fitted program by an exact number where it can be, and refit the rest.
 
     The `presumed` numbers have had their evidence from other rows, so it is enough that these do not refute them.
     """

@@ -23,7 +23,7 @@ _CONTENDERS, _MOST_RIVALS = 8, 5
 _EVIDENCE_OF_A_COINCIDENCE, _EVIDENCE_OF_A_NUMBER = 2.5, 5.5
 _LOSS_FOR_EACH_NUMBER = 3.5  # in nats, at the most
 _PROBES = 200
-_SAME_FUNCTION = 1e-3
+_SAME_FUNCTION = 1e-3  # two systems whose rates differ by less than this share are one
 
 
 def on_all_samples(
@@ -66,7 +66,7 @@ def _with_settled_numbers(fit: SystemFit, tasks: dict[int, Task]) -> System:
 
 
 def disagreement(system: System, other: System, points: Array, operators: Sequence[Operator]) -> float:
-    """How far two systems' rates differ off the trajectories: where each column has some other of its values."""
+    """Measure how far two systems' rates differ off the trajectories, at random combinations of the columns' values."""
     rng = np.random.default_rng(0)
     probes = np.column_stack([rng.choice(column, _PROBES) for column in points.T])
     ours, theirs = (np.nan_to_num(values_at(probes, each, operators)) for each in (system, other))
@@ -74,7 +74,7 @@ def disagreement(system: System, other: System, points: Array, operators: Sequen
 
 
 def rivals(chosen: Scored, ranking: Sequence[Scored], points: Array, operators: Sequence[Operator]) -> list[Scored]:
-    """The close systems that are neither a better one with more terms, nor a better one spelled otherwise."""
+    """Pick the close systems, without those that only add terms to a better one or spell it another way."""
 
     def terms(system: System) -> set[tuple[int, bytes]]:
         return {(state, term.shape) for state, program in enumerate(system) for term in terms_of(program)}

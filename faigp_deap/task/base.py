@@ -55,7 +55,7 @@ def _itself(program: Program) -> Program:
 
 
 class Part(NamedTuple):
-    """What can be searched for by itself while the rest stands still: a hole, or the form that groups share."""
+    """A simpler task that stands in for a slow one, such as one hole of a template while the rest is held."""
 
     task: Task
     taken_from: Callable[[Program], Program] = _itself  # gives this part of any whole program
@@ -94,11 +94,14 @@ class Task(ABC):
         return program
 
     def part(self, program: Program | None, turn: int) -> Part:
-        """A simpler task that takes the rest from this program, if there is one yet. Each `turn` may give another."""
+        """Give a simpler task for an island to search, in which the rest of `program`, if there is one, is held.
+
+        Different values of `turn` may give different parts.
+        """
         return Part(self)
 
     def priced_part(self, tapes: Tapes) -> Tapes:
-        """The tapes without whatever the user has laid down, which is no surprise and so has no price."""
+        """Mask whatever the user has laid down, such as a template's outer form, so that it has no price."""
         return tapes
 
     @property
@@ -128,11 +131,11 @@ class Task(ABC):
 
     @abstractmethod
     def calibrated(self, program: Program) -> Program:
-        """The program with whatever the likelihood leaves open set, such as its scale under a correlation."""
+        """Set whatever the likelihood leaves open in a program, such as its scale under a correlation."""
 
     @abstractmethod
     def misfits(self, fits: Fits) -> Array:
-        """Errors that compare between noise models: rows/2 times their logarithm is a negative log likelihood."""
+        """Give errors that compare across noise models: rows/2 times their logarithm is a negative log likelihood."""
 
     @abstractmethod
     def serial_correlations(self, fits: Fits) -> tuple[Array, Array]:
@@ -156,10 +159,13 @@ class Task(ABC):
 
     @abstractmethod
     def curve(self, template: Template, column: int, constants: Array | None = None) -> Curve:
-        """Least squares for a template in one column, weighted as the likelihood would at these constants."""
+        """Make the least-squares problem of a template in one column, weighted by the likelihood at `constants`."""
 
     def refined(self, template: Template, column: int, constants: Array, effort: Effort) -> tuple[Array, Fits | None]:
-        """A curve's constants from least squares, and how well they fit, if the task has more to say on either."""
+        """Refit a known curve's constants where least squares is not enough, as with groups, and give their fit.
+
+        The default leaves the constants as they are, and gives None for the fit.
+        """
         return constants, None
 
     @abstractmethod
@@ -222,7 +228,7 @@ class Task(ABC):
 
     @property
     def informative_rows(self) -> int:
-        """How many of the rows each tell something of their own about the noise."""
+        """How many of the rows count as evidence, which leaves out most of the exact zeros in a target."""
         return len(self)
 
     @property
@@ -232,17 +238,17 @@ class Task(ABC):
 
     @property
     def design_effect(self) -> float:
-        """By what factor the rows say less about a formula's form than independent ones would."""
+        """The factor by which the criterion divides the evidence, where the rows are not independent."""
         return 1.0
 
     @property
     def most_inexact_parameters(self) -> int:
-        """More than two thirds of the rows would leave too few to test a formula with."""
+        """The most that a formula may have unless it fits exactly: two thirds of the rows, so that some test it."""
         return max(2 * (self.informative_rows - 1) // 3, min(_FEW_PARAMETERS, 2 * (len(self) - 1) // 3), 1)
 
     @property
     def most_parameters(self) -> int:
-        """The most that any formula may have, even one that fits exactly."""
+        """The most parameters that any formula may have, even one that fits exactly."""
         return max(2 * (len(self) - 1) // 3, 1)
 
     def measure(self, tapes: Tapes) -> tuple[Array, Indices]:

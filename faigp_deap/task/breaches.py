@@ -21,7 +21,7 @@ _DEPTH, _BREADTH = 0.02, 0.03
 
 @np.errstate(all="ignore")
 def broken_constraints(task: RegressionTask, program: Program) -> list[str]:
-    """The names of those that a clearly better fit than this program's would break."""
+    """Name the constraints that a clearly better fit than this program's would break."""
     head, space = task.head(_ROWS), task.space
     assert isinstance(head, RegressionTask)
     if not (space.constraints and space.columns):

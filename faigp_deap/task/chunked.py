@@ -20,8 +20,8 @@ _CHUNK = 4096
 _MOST_PASSES = 12
 # In squared standard errors: a step that promises less is not worth a pass over the table.
 _SETTLED = 0.05
-# A failed step is retried at a third of its length, down to this share.
-_SHORTEST_REACH = 0.05
+# A failed step is retried so many times shorter, down to this share of its length.
+_SHORTENING, _SHORTEST_REACH = 3, 0.05
 _LENGTHENING = 1.5
 _RANK_TOLERANCE = 1e-13
 
@@ -35,7 +35,7 @@ class Pass(NamedTuple):
 
 
 def each_of(tapes: Tapes) -> Iterator[Tapes]:
-    """Each tape by itself, as a view of the same rows."""
+    """Yield each tape by itself, as a view through which a fit changes the original."""
     for start, stop in pairwise(tapes.starts.tolist()):
         span = slice(start, stop)
         yield Tapes(tapes.rows[span], np.array([0, stop - start]), tapes.parents[span], tapes.free[span])
@@ -60,7 +60,8 @@ def descend(
 ) -> tuple[float, Array]:
     """Fit one tape in place, and return its error and predictions. No error can be below `floor`.
 
-    Reweighted steps are known to be too short. With `falls_short` they lengthen for as long as that pays.
+    `falls_short` says that the steps are reweighted ones, which tend to be too short. They are then lengthened for as
+    long as that pays.
     """
     (at, error), constants, reach = measure(tapes), tapes.rows[tapes.free], 1.0
     for _ in range(min(effort.steps, _MOST_PASSES) if len(constants) else 0):
@@ -76,6 +77,6 @@ def descend(
             at, error, constants = trial, trial_error, tapes.rows[tapes.free]
             reach = reach * _LENGTHENING if falls_short else 1.0
         else:
-            reach /= 3
+            reach /= _SHORTENING
     tapes.rows[tapes.free] = constants
     return error, at.prediction

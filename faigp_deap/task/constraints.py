@@ -62,7 +62,7 @@ class Enforcer:
         self._low, self._high = np.transpose(box)
 
     def points(self, count: int) -> Array:
-        """Half of them are even in the box, and half follow the rows, which may crowd at one end of a column."""
+        """Spread points over the box: half evenly, and half like the rows, which may crowd at one end of a column."""
         unit = (spread_evenly(count, len(self._low)) * (1 + 2 * _OVERSHOOT) - _OVERSHOOT).clip(0, 1)
         points = self._low + unit * (self._high - self._low)
         for column, values in enumerate(self._sorted_columns):
@@ -140,7 +140,7 @@ class _Probe:
         self._evaluators: dict[tuple[bytes, int], Evaluate] = {}
 
     def _evaluate(self, X: Array, which: Indices, constants: Array) -> tuple[Array, Array]:
-        """Each group is one block, and all have the same points."""
+        """Give the values and slopes of each group's formula at the same points."""
         if (key := (X.tobytes(), constants.shape[1])) not in self._evaluators:
             self._evaluators[key] = self._families.on(np.broadcast_to(X, (constants.shape[1], *X.shape)))
         return self._evaluators[key](which, constants)

@@ -79,9 +79,9 @@ class Dimensions:
         return self.is_informative * np.where(dimensioned > 0, dimensioned, -self.determined_share * variables)
 
     def conversions(self, tapes: Tapes) -> Array:
-        """For each row of one tape, the factor that makes its coefficient a pure number, or NaN if none does.
+        """For each row of one tape, give the factor that makes its coefficient a pure number, or NaN if none does.
 
-        So it is 1000 for the c of c·x/y with x in m and y in km. A bracket has the unit of its term without a number.
+        It is 1000 for the c of c·x/y with x in m and y in km. A bracket has the unit of its term without a number.
         """
         rows, units, factors = tapes.rows, list[Unit](), np.full(len(tapes.rows), np.nan)
 
@@ -131,7 +131,10 @@ def _raised(packed: int, exponent: float) -> int:
 
 @lru_cache(maxsize=_REMEMBERED_SHAPES)
 def _fewest(dimensions: Dimensions, shape: bytes) -> int:
-    """Fitch's parsimony: each node keeps the dimensions that it can have at no further cost, and terms outvote."""
+    """Count the fewest constants that need a dimension, by Fitch's parsimony on the formula's tree.
+
+    Each node keeps the dimensions that it can have at no further cost, and a sum takes those that most terms have.
+    """
     count, stack = 0, list[set[int]]()
     for row in np.frombuffer(shape).reshape(-1, COEFFICIENT).tolist():
         kind, argument, exponent, options = row[KIND], int(row[ARGUMENT]), row[EXPONENT], {0}

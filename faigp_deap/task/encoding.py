@@ -50,6 +50,7 @@ class Encoding:
         return list(accumulate((1 + len(each) for each in self._arguments), initial=len(self.outline.names)))
 
     def packed(self, values: Sequence[float], bodies: Sequence[Program]) -> Program:
+        """Pack the constants' values and the holes' bodies into one program."""
         terms = []
         for marker, end, part in zip(self.markers, self.markers[1:], (*map(constant, values), *bodies)):
             placed = substituted(part, dict(enumerate(map(variable, range(marker + 1, end)))), signless=False)
@@ -92,7 +93,7 @@ class Encoding:
         return found
 
     def linked(self, tapes: Tapes) -> tuple[Tapes, Indices]:
-        """The tapes of the whole formulas, and for each of their free constants its number in the packed tape."""
+        """Expand packed tapes into those of the whole formulas, and say which packed constant each free one copies."""
         rows = tapes.rows.tolist()
         wholes = [self._whole(rows, self.terms(tapes, index)) for index in range(len(tapes.starts) - 1)]
         table = np.array([row for whole in wholes for row in whole], dtype=np.float64)
@@ -108,7 +109,10 @@ class Encoding:
         return Tapes.of([outer]).rows.tolist(), [[Tapes.of([a]).rows.tolist() for a in call] for call in arguments]
 
     def _whole(self, packed: list[list[float]], terms: list[list[range]]) -> list[_Row]:
-        """In postfix order, a column gives way to the rows of what stands for it and a bracket with its constants."""
+        """Write out one whole formula in postfix order.
+
+        Each placeholder gives way to the rows of what it stands for, in a bracket with its coefficient and exponent.
+        """
         width, count = len(self.outline.names), len(self.outline.constants)
 
         def part(index: int, arguments: Sequence[list[_Row]]) -> list[_Row]:
@@ -143,7 +147,7 @@ class Encoding:
 
 @dataclass(frozen=True, kw_only=True)
 class TemplateLimits(Limits):
-    """The user's limits hold for what goes into each hole."""
+    """The user's limits, applied to the body of each hole by itself."""
 
     encoding: Encoding
 

@@ -57,7 +57,7 @@ POISSON, LOG_LOSS = Loss("poisson", poisson), Loss("log loss", log_loss)
 
 
 def as_errors(deviances: Array) -> Array:
-    """The errors of which rows/2 times the logarithm is a negative log likelihood, given mean deviances."""
+    """Turn mean deviances into errors, so that rows/2 times their logarithm is a negative log likelihood."""
     shares = np.maximum(deviances / _LARGEST_PLAIN_DEVIANCE, 1)
     return np.exp(np.minimum(deviances, _LARGEST_PLAIN_DEVIANCE) + np.log(shares))
 
@@ -101,7 +101,7 @@ class Family(Likelihood, ABC):
         """Fisher's information on each of these values, which belong to these rows."""
 
     def working(self, values: Array, rows: slice = slice(None)) -> tuple[Array, Array]:
-        """The steps from these values to the working response, and the further factor on each residual."""
+        """Give the steps from these values to Fisher scoring's working response, and the root of each row's weight."""
         return self._y[rows] - values, np.sqrt(self.information(values, rows))
 
     @abstractmethod
@@ -110,7 +110,7 @@ class Family(Likelihood, ABC):
 
     @cached_property
     def start(self) -> Array:
-        """The values to score from, for a formula whose own are of no use."""
+        """The values that Fisher scoring starts from, for a formula whose own values are of no use."""
         return self._level
 
     @abstractmethod

@@ -20,7 +20,7 @@ _PATIENCE = 2
 
 @np.errstate(all="ignore")
 def fit_by_scoring(fitter: Fitter, family: Family, tapes: Tapes, effort: Effort, cutoffs: Array | None) -> Fits:
-    """Fit in place. No step is kept unless it lowers the deviance."""
+    """Fit the tapes' constants in place, and keep only the steps that lower the deviance."""
     squares = Fits(*fitter.fit(tapes._replace(free=np.zeros_like(tapes.free)), UNFITTED))
     errors, values = family.errors(squares), squares.predictions
     is_active, reach = np.bincount(tapes.owners, tapes.free.any(axis=1), len(errors)) > 0, np.ones(len(errors))

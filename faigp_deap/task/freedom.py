@@ -30,6 +30,7 @@ class Freedom(Enum):
 
 
 def open_tapes(programs: Sequence[Program], freedom: Freedom = Freedom.LOOSE) -> Tapes:
+    """Make the tapes of some equations, with only those numbers free that `freedom` allows."""
     tapes = Tapes.of(programs)
     may_stay = tapes.free & ~(is_outer(tapes) & (freedom is Freedom.LOOSE))
     tapes.free[may_stay] = [

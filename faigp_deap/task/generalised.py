@@ -29,7 +29,7 @@ _EVENTS_IN_A_SAMPLE, _MOST_ROWS_FOR_THEM = 64, 400
 
 @dataclass(frozen=True, eq=False)
 class GeneralisedTask(RegressionTask):
-    """Its errors are exp(mean deviance), so the criterion charges the family's own likelihood."""
+    """Finds a formula for log-odds or a rate. Its errors are exp(mean deviance), which makes them a likelihood."""
 
     offsets: Array | None = None  # what other formulas add to each row's log-odds
 
@@ -38,7 +38,7 @@ class GeneralisedTask(RegressionTask):
 
     @staticmethod
     def if_due(task: RegressionTask) -> RegressionTask:
-        """The task under the family that its loss stands for, if it stands for one."""
+        """Turn a task into a generalised one if its loss is that of labels or counts, and else leave it as it is."""
         families = families_for(task.loss, task.y, task.weights)
         if families and type(task) is not RegressionTask:
             raise ValueError("groups, constraints and templates do not go with classes or with the loss 'poisson'")
@@ -76,7 +76,7 @@ class GeneralisedTask(RegressionTask):
 
     @property
     def exact_error(self) -> float:  # type: ignore[override]
-        """No fit is exact, since the noise never vanishes."""
+        """An error that no fit reaches, since the noise of labels and counts never vanishes."""
         return 1e-300
 
     @property

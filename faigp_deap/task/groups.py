@@ -10,7 +10,7 @@ _ROWS_OF_A_GROUP = 16
 
 
 def first_rows(groups: Indices, count: int) -> Indices:
-    """The places of `count` rows: the first ones of the groups that come first, as evenly as leaves each enough."""
+    """Pick `count` rows, shared evenly among the groups. If that leaves each too few, the later groups get none."""
     sizes, order = np.bincount(groups), np.argsort(groups, kind="stable")
     firsts = np.cumsum(sizes) - sizes
     ranks = np.empty(len(groups), np.int64)

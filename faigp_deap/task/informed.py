@@ -92,12 +92,12 @@ class InformedTask(RegressionTask):
         return Enforcer(space.constraints, box, space.origins, self.X[:, : space.width], spread)
 
     def _families(self, tapes: Tapes) -> Families:
-        """The tapes' free constants become the families' constants, in the same order."""
+        """Make the tapes into families of curves, whose constants are the tapes' free ones in the same order."""
         return TapeFamilies(tapes, self.space.operators, self.space.protected_log)
 
     @property
     def _suits_the_kernels(self) -> bool:
-        """Whether they find the optimum, as far as no constraint binds."""
+        """Whether the compiled kernels find the optimum by themselves, as long as no constraint binds."""
         return not self._has_groups
 
     def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
@@ -135,7 +135,7 @@ class InformedTask(RegressionTask):
         is_fitted: bool = False,
         pulls: Array | None = None,
     ) -> Solution:
-        """With no steps of effort the shared constants are held, and only the groups' own are fitted."""
+        """Fit the shared and the groups' constants within the constraints. With no steps, the shared ones are held."""
         likelihood, root_weights = self.likelihood, self._fitter.root_weights[None]
         moves = families.is_used & (effort.steps > 0)
         is_thorough = not 0 < effort.steps < CAREFUL.steps
@@ -158,6 +158,7 @@ class InformedTask(RegressionTask):
         return Solution(mixed, fits)
 
     def _measured(self, mixed: MixedFit, by_likelihood: bool) -> Fits:
+        """Turn a fit into errors that charge for the constants that vary between groups."""
         squares, predictions, likelihood = mixed.mean_squares, mixed.predictions, self.likelihood
         if by_likelihood:
             plain = Fits(np.mean(likelihood.weights * (self.y - predictions) ** 2, axis=1), predictions)
@@ -178,14 +179,14 @@ class InformedTask(RegressionTask):
 
     @property
     def design_effect(self) -> float:
-        """Groups are measured alike and miss a form alike, so they count by the root of their number."""
+        """The root of the number of groups, since groups that are measured alike also miss a form alike."""
         return float(np.sqrt(len(self.group_codes)))
 
     def misfits(self, fits: Fits) -> Array:
         return fits.errors
 
     def _as_it_stands(self, tapes: Tapes) -> Solution:
-        """One tape with its shared constants held."""
+        """Fit the groups' own constants for one tape, with its shared constants held."""
         key = tapes.rows.tobytes() + tapes.free.tobytes()
         if key not in self._held:
             if len(self._held) * len(self) > _REMEMBERED_ROWS:
@@ -199,9 +200,10 @@ class InformedTask(RegressionTask):
         return self._as_it_stands(Tapes.of([program])).fits.predictions[0].copy()
 
     def part(self, program: Program | None, turn: int) -> Part:
-        """The groups as one table, with what sets them apart under this program taken out, or else one group alone.
+        """Give the groups as one plain table with their differences under this program removed, or one group alone.
 
-        By turns it ignores the constraints, whose breach a refit may mend later, or rejects whatever breaks one.
+        On even turns the part ignores the constraints, since a refit may mend a breach. On odd ones it rejects any
+        formula that breaks them.
         """
         rows, y, large = np.arange(len(self)), self.y, np.flatnonzero(np.bincount(self._groups) >= _ROWS_TO_STAND_ALONE)
         if self._has_groups and len(large) and turn % _TURNS_FOR_ONE_ALONE == 1:
@@ -221,7 +223,7 @@ class InformedTask(RegressionTask):
         return self._as_it_stands(tapes).mixed.errors(self.exact_error).shared
 
     def polish(self, tapes: Tapes) -> None:
-        """Nelder–Mead knows neither groups nor constraints, so reweighted least squares has the last word."""
+        """Do nothing, since Nelder–Mead knows neither groups nor constraints."""
 
     def refit_without(self, tapes: Tapes, pulls: Array) -> Fits:
         mixed, fits = self._solve(self._families(tapes), QUICK, pulls=pulls)

@@ -24,7 +24,7 @@ _LARGEST_PULL = 10.0
 
 
 class Likelihood:
-    """Gaussian scatter of one size, which is plain weighted least squares. The others refine it."""
+    """Gaussian scatter of one size, which is plain weighted least squares, and the base of all likelihoods."""
 
     scatter = Scatter()
     is_reweighted = False  # whether every fit needs iteratively reweighted least squares (IRLS)
@@ -45,7 +45,10 @@ class Likelihood:
         return self._weights
 
     def pull(self, predictions: Array, rows: slice, floor_share: float) -> Array:
-        """For IRLS, the further factor on each residual of these `rows`, given the predictions so far."""
+        """Give the further factor on each residual of these `rows` for the next pass of IRLS.
+
+        A user's loss treats residuals below `floor_share` of their median as that large, which steadies the weights.
+        """
         return np.ones(predictions.shape)
 
     def errors(self, squares: Fits) -> Array:

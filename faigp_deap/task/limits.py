@@ -13,7 +13,7 @@ from ..grammar.operators import BUILT_IN, Operator
 from ..grammar.program import NODE_BYTES, Program
 from ..grammar.validity import missing_operators
 
-MOST_NODES = 120
+MOST_NODES = 120  # whatever the user's limits, which bounds the time and the memory of fitting one formula
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Limits:
     box: Box | None = None  # the columns' ranges, which decide where a formula is printed with `abs`
 
     def allows(self, program: Program, final: bool = False) -> bool:
-        """Until it is `final`, a program's coefficients do not count, since they may yet turn out to be 1."""
+        """Whether a program is within the limits. Coefficients, which may yet be 1, count only if it is `final`."""
         if len(program.code) > NODE_BYTES * MOST_NODES or not math.isfinite(sum(memoryview(program.code).cast("d"))):
             return False
         if self.max_size is not None and size(program, coefficients=final) > self.max_size:
@@ -37,7 +37,7 @@ class Limits:
 
 
 def checked_bans(bans: Iterable[Sequence[str]], operators: Sequence[Operator]) -> frozenset[tuple[str, str]]:
-    """A misspelt name would ban nothing, and nobody would know."""
+    """Check the pairs of functions that may not nest, since a misspelt name would silently ban nothing."""
     names = [*BUILT_IN, *PRINTED_ONLY, *(operator.name for operator in operators)]
     known = [name for name in dict.fromkeys(names) if name != "affine"]
     pairs = set()
@@ -52,7 +52,7 @@ def checked_bans(bans: Iterable[Sequence[str]], operators: Sequence[Operator]) -
 
 
 def checked_guess(guess: Program | str, names: Sequence[str], operators: Sequence[Operator], limits: Limits) -> Program:
-    """A formula of the user's, as a program that the kernels can run on this table."""
+    """Read and check a formula of the user's, and give it as a program that the kernels can run on this table."""
     if not isinstance(guess, Program | str):
         raise ValueError(f"a guess must be text or a Program, not {guess!r:.60}")
     shown = f"the guess {str(guess)!r:.80}"

@@ -31,7 +31,7 @@ SQUARED_ERROR, ABSOLUTE_ERROR = Loss("mse", mse), Loss("mae", mae)
 
 
 def check_loss(loss: Loss, y: Array, weights: Array) -> None:
-    """A loss that has no value on this target would make every candidate invalid, and the answer meaningless."""
+    """Raise a ValueError if the loss has no value on this target, which would make every candidate invalid."""
     weights = weights / weights.mean()
     near = (y + (np.std(y) or 1.0) * 1e-3, np.full(len(y), y.mean()), y * 0.999)
     reason = "it gives NaN or infinity"
@@ -85,7 +85,7 @@ class Objective:
 
     @cached_property
     def _curve(self) -> tuple[Array, Array]:
-        """log(rise of the loss) against log(mean squared residual)."""
+        """The logarithm of the loss's rise above a perfect fit, tabulated against that of the mean squared residual."""
         sizes = self._scale * np.logspace(-16, 8, 49)
         for pattern in (self._pattern, np.abs(self._pattern), -np.abs(self._pattern)):
             losses = np.array([self.loss(self._y + size * pattern) for size in sizes])

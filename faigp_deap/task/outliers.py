@@ -13,6 +13,7 @@ from ..numeric.uncertainty import principal_axes
 
 # A row is gross if it is this many times as far off as any row that is kept. A heavy tail has no such gap.
 GROSS = 3.0
+# The rows that may be set aside: this share of the table, within these limits.
 _SHARE, _FEWEST, _MOST = 1 / 8, 1, 12
 _FEWEST_KEPT = 6
 # A row at the edge can pull the formula to itself and so hide. In a short table several suspects are therefore tried.
@@ -32,7 +33,7 @@ def gap(sizes: Array, aside: list[int] | tuple[int, ...]) -> float:
 
 
 def count_lone_rows(jacobian: Array) -> int:
-    """The rows with a leverage of 1, which is the sign of a spike. `jacobian` has a column for each constant."""
+    """Count the rows with a leverage of 1, the sign of a spike. `jacobian` has a column for each constant."""
     axes = principal_axes(jacobian)[0] if jacobian.size else jacobian[:0]
     count = int(np.sum(np.sum((jacobian @ axes.T) ** 2, axis=1) > _LONE))
     # A law over many decades rests its every constant on its largest rows, and that is no spike.
@@ -46,10 +47,10 @@ def gross_rows(
     sizes_of: Callable[[Array], Array],
     floor: float,
 ) -> tuple[int, ...]:
-    """The most rows that are all gross once the program is fitted without them.
+    """Find the largest set of rows that are all far off the program once it is fitted without them.
 
-    `refit` fits tapes under factors on their residuals, and `sizes_of` gives the sizes of a prediction's residuals.
-    A mean square of `floor` counts as exact.
+    `refit` fits tapes under factors on their residuals, and `sizes_of` gives the sizes of a prediction's residuals. A
+    mean square of `floor` counts as exact.
     """
     sizes = sizes_of(prediction)
     rows, aside, found = len(sizes), list[int](), tuple[int, ...]()

@@ -20,7 +20,7 @@ _ROWS_FOR_OWN_PENALTY = 256
 
 @dataclass(frozen=True)
 class Penalties:
-    """All the `regularizers` act in selection. The `binding` ones also count when the answer is chosen."""
+    """The regularizers of a search. All act in selection, and the `binding` ones also when the answer is chosen."""
 
     regularizers: tuple[Regularizer, ...] = ()
     binding: tuple[Regularizer, ...] = ()
@@ -28,7 +28,7 @@ class Penalties:
     width: int | None = None  # the number of the table's own columns, if more than twins follow them
 
     def _generation(self, programs: Sequence[Program], X: Array) -> Generation:
-        """A regularizer is promised formulas over the user's own columns."""
+        """Show programs to a regularizer as it is promised them, over the user's own columns."""
         width = self.width or X.shape[1] - len(self.origins)
         shown = [without_twins(each, width, self.origins) for each in programs] if self.origins else programs
         return Generation(shown, X[:, :width])

@@ -103,7 +103,7 @@ class RegressionTask(Task):
         return replace(kept, noise=noise, with_outliers=whole) if noise.outliers else whole
 
     def likeliest_noise(self) -> NoiseModel:
-        """Each row's nearest neighbour stands in for a formula's prediction."""
+        """Guess the kind of scatter, with each row's nearest neighbour in place of a formula's prediction."""
         if len(self.likelihoods) == 1:
             return CONSTANT_NOISE
         head = self.subset(slice(_ROWS_FOR_FIRST_NOISE))
@@ -206,7 +206,7 @@ class RegressionTask(Task):
         return Fits(*map(np.array, zip(*fitted)))
 
     def _pass(self, tapes: Tapes) -> chunked.Pass:
-        """The last one is kept, since fitting, snapping and scoring each begin where another has ended."""
+        """Linearise one tape on all rows. The last result is kept, as fitting, snapping and scoring all need it."""
 
         def linearise(tape: Tapes, rows: slice) -> Linearisation:
             return self._linearise(self._fitter_on(rows), tape, rows, _FLOOR_FOR_ALL_ROWS)
@@ -270,7 +270,7 @@ class RegressionTask(Task):
         return outliers.gross_rows(program, start, self.refit_without, self._residual_sizes, self.exact_error)
 
     def refit_without(self, tapes: Tapes, pulls: Array) -> Fits:
-        """Least squares for each tape on the rows where its `pulls` are 1."""
+        """Fit each tape by least squares, without the rows where its `pulls` are 0."""
         return Fits(*self._fitter.fit(tapes, CAREFUL, None, pulls))
 
     def lone_rows(self, program: Program) -> int:

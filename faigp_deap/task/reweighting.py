@@ -22,7 +22,7 @@ _DEBIASING_PASSES = 2
 def fit_by_reweighting(
     fitter: Fitter, likelihood: Likelihood, tapes: Tapes, effort: Effort, cutoffs: Array | None
 ) -> Fits:
-    """Fit in place. The inherited constants already tell outliers from the rest, so the first weights are theirs."""
+    """Fit the tapes' constants in place. The first weights come from the constants that they have inherited."""
     predictions = fitter.predict(tapes)
     errors, hopeful = np.full(len(predictions), np.inf), np.ones(len(predictions), bool)
     passes = _FEWEST_PASSES + effort.steps // _STEPS_FOR_ANOTHER_PASS

@@ -24,7 +24,10 @@ def series_order(x: Array) -> Indices | None:
 
 
 def autocorrelation(residuals: Array) -> Array:
-    """Of successive residuals along the last axis. Only a positive one makes misfit look significant."""
+    """Give the correlation of successive residuals along the last axis, or 0 if it is negative.
+
+    Only a positive one makes misfit look significant.
+    """
     products = np.sum(residuals[..., 1:] * residuals[..., :-1], axis=-1) / np.sum(residuals**2, axis=-1)
     return np.clip(np.nan_to_num(products), 0, _LARGEST_CORRELATION)
 

@@ -69,7 +69,7 @@ class SystemFit:
 
 
 class Shooting:
-    """One system's constants, as the trajectories see them."""
+    """Fits one system's constants to the trajectories."""
 
     def __init__(
         self, data: Trajectories, system: System, operators: Sequence[Operator], freedom: Freedom = Freedom.LOOSE
@@ -94,7 +94,7 @@ class Shooting:
             tapes.rows[tapes.free] = spread @ constants
 
     def linearised(self, constants: Array, path: Path) -> Linearised:
-        """Raises a LinAlgError if the system is undefined on the path, or too stiff."""
+        """Linearise the system along a path. Raises a LinAlgError if it is undefined there, or too stiff."""
         data, (count, _, width) = self.data, path.stages.shape
         points = np.concatenate([path.stages, data.between.values[..., width:]], axis=2).reshape(count * STAGES, -1)
         fitter = Fitter(points, points[:, 0], None, self._operators)
@@ -141,7 +141,7 @@ class Shooting:
         return self._result(*ends[0]) if ends else None
 
     def _descend(self, start: _Iterate, moving: Flags) -> Iterator[tuple[_End, float]]:
-        """Each point at which the fit could end, and the change that is left there, which its misfit includes."""
+        """Take Gauss–Newton steps, and yield each point with how much the misfit is still changing there."""
         data, (constants, path, variances, _) = self.data, start
         learner, sound, retreats = VarianceLearner(data, variances), list[_Iterate](), 0
         for _ in range(_MOST_STEPS):

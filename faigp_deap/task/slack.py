@@ -38,7 +38,7 @@ def without_slack(program: Program, encoding: Encoding, families: Callable[[Tape
 
 
 class _Hole:
-    """One part of a packed program. The constants of all parts but this one and the `held` may make up for it."""
+    """One hole of a packed program, whose offset or scale the other parts may take over, except those `held`."""
 
     def __init__(
         self,
@@ -76,7 +76,10 @@ class _Hole:
         return values[0, 0], slopes[0, 0]
 
     def _made_up_for(self, changed: Array, direction: Array, distance: float, sign: float = 1.0) -> Program | None:
-        """The program with these constants, which lie so far against `direction`, if the others can keep its values."""
+        """Give the program with the `changed` constants, if the other parts' constants can keep its values the same.
+
+        The change is one of `distance` against `direction`, and `sign` is -1 if it also flips the hole's sign.
+        """
         (values, slopes), others = self._at(self._constants), self._others
         if not (others.any() and np.isfinite(values.sum() + slopes.sum())):
             return None

@@ -64,7 +64,7 @@ class SearchSpace:
 
     @cached_property
     def real_exponents(self) -> bool:
-        """Roots and real powers come with sqrt, so a space without it has whole powers alone."""
+        """Whether exponents may be any real number. They come with sqrt, so without it all powers are whole."""
         return self.operator("sqrt") is not None
 
     @cached_property

@@ -54,7 +54,7 @@ class TemplateTask(InformedTask):
         return False
 
     def _scaled_by_a_unit(self, tapes: Tapes) -> Tapes:
-        """A hole's scale may trade with another part's, so its first term with the coefficient ±1 keeps that."""
+        """Hold each hole's first coefficient of ±1, since its scale could otherwise trade with another part's."""
         free = tapes.free.copy()
         for index in range(len(tapes.starts) - 1):
             for terms in self.encoding.terms(tapes, index)[len(self.encoding.outline.constants) :]:

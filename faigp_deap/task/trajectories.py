@@ -29,7 +29,7 @@ _STRETCHES = 6
 
 
 class Variances(NamedTuple):
-    """For each state: its noise has the variance absolute + relative·value², and the system misses `drift` a step."""
+    """The variances of each state: absolute + relative·value² for its noise, and `drift` for what a step misses."""
 
     absolute: Array
     relative: Array
@@ -153,17 +153,14 @@ class Trajectories:
         return shares / shares.mean(axis=0)
 
     def excerpt(self, most: int) -> Trajectories:
-        """About so many samples: every few of them, and if that would blur the motion, a few stretches."""
+        """Take about `most` samples: every few of them, or a few stretches if that would blur the motion."""
         if len(self.times) <= most:
             return self
         moves = np.diff(self._smooth, axis=0)[self.firsts]
         pace = np.sqrt(np.mean(moves**2, axis=0) / (self._smooth.var(axis=0) + _floor(self.measured))).max()
-        stride = int(
-            min(_LONGEST_STRIDE / (pace + 1e-300), -(-len(self.times) // most), np.bincount(self.pieces).max() - 1)
-        )
-        rows = np.flatnonzero(
-            (np.arange(len(self.times)) - np.searchsorted(self.pieces, self.pieces)) % max(stride, 1) == 0
-        )
+        needed, longest_piece = -(-len(self.times) // most), np.bincount(self.pieces).max()
+        stride = max(int(min(_LONGEST_STRIDE / (pace + 1e-300), needed, longest_piece - 1)), 1)
+        rows = np.flatnonzero((np.arange(len(self.times)) - np.searchsorted(self.pieces, self.pieces)) % stride == 0)
         stretches = np.zeros(len(rows), np.int64)
         if len(rows) > most:
             stretches, places = np.divmod(np.arange(most), most // _STRETCHES)
@@ -180,6 +177,6 @@ class Trajectories:
 
 
 def _floor(states: Array) -> Array:
-    """A state far from zero, such as a temperature, is held to its spread as far as rounding allows."""
+    """Give each state the variance that counts as exact. One far from zero, like a temperature, goes by its spread."""
     sizes = np.minimum(np.mean(states**2, axis=0), 100 * states.var(axis=0)) + 1e-12 * np.mean(states**2, axis=0)
     return _PRECISION**2 * np.where(sizes > 0, sizes, 1.0)

@@ -25,12 +25,17 @@ from .space import SearchSpace
 # A child is fitted to rough slopes first, and goes on only if its error there is within this factor of its cutoff.
 _ROUGHLY = 4.0
 _STEPS_FOR_A_CHILD = 1
-_FIRST_DAMPING, _RIDGE = 1e-8, 4e-14
+# Marquardt's damping starts near Gauss–Newton, falls by one factor after a gain, and else rises by the other.
+_FIRST_DAMPING, _EASING, _STIFFENING = 1e-8, 30, 100
+_RIDGE = 4e-14  # just above rounding, so that the normal equations are never singular
 
 
 @dataclass(frozen=True, eq=False)
 class WeakFormTask(RegressionTask):
-    """Has a row for each interval. Its rough slopes only guide the seeders: every error is the weak form's."""
+    """Finds one state's rate, with a row for each interval between samples.
+
+    Its target holds rough slopes, which only guide the seeders. Every error is that of the weak form.
+    """
 
     form: WeakForm = field(kw_only=True)
     rows: Indices = field(kw_only=True)  # of the form
@@ -106,7 +111,7 @@ class WeakFormTask(RegressionTask):
             gains[moving] = after < before
             tapes.rows[gains[tapes.owners]] = trial.rows[(after < before)[trial.owners]]
             errors[moving] = np.minimum(after, before)
-            damping = np.where(gains, damping / 30, 100 * damping)
+            damping = np.where(gains, damping / _EASING, _STIFFENING * damping)
             moving[moving] = promised < np.minimum(before * (1 - effort.tolerance), goals[moving])
         return errors
 
@@ -145,7 +150,7 @@ class WeakFormTask(RegressionTask):
         return self._integrals - self._integrated(Tapes.of([program]))[0]
 
     def lone_rows(self, program: Program) -> int:
-        """None: the test functions overlap."""
+        """Give 0, since the test functions overlap and so no row has a constant to itself."""
         return 0
 
 

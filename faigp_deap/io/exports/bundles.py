@@ -28,7 +28,7 @@ _C_SOFTMAX = """    for (int k = 0; k < {count}; k++) top = p[k] > top ? p[k] : 
 
 
 def export_model(model: Result | Bundle, language: str, group: object = None) -> str:
-    """LaTeX and a spreadsheet get a line for each formula, and the other languages one source file."""
+    """Export any model. LaTeX and a spreadsheet get a line for each formula, and other languages one source file."""
     if isinstance(model, Bundle) and model.kind == DYNAMICS:
         return export_system(SystemResult.of(model), language)
     results = results_of(model)

@@ -99,7 +99,7 @@ def _is_mostly_times(body: list[Row], index: int) -> bool:
 
 
 def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str, labelled: Collection[int] = ()) -> Contents:
-    """The columns at the places in `labelled` also keep their text."""
+    """Read rows cell by cell, whatever their spellings. The columns in `labelled` also keep their text."""
     width = layout.width
     columns = [Column(time_cells=[] if _is_mostly_times(layout.body, index) else None) for index in range(width)]
     kept = [(index, column.time_cells) for index, column in enumerate(columns) if column.time_cells is not None]

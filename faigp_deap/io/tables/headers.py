@@ -60,7 +60,7 @@ def _aligned_names(row: Row, shape: Shape) -> list[str] | None:
 
 
 def _lacks_label_name(row: Row, shape: Shape) -> bool:
-    """R writes no cell above its row names."""
+    """Whether the header is one cell short because the rows have labels, above which R writes nothing."""
     return len(row.cells) == shape.width - 1 > 1 and shape.has_row_labels and not row.marker
 
 

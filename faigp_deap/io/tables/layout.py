@@ -12,7 +12,7 @@ from .headers import Shape, looks_like_units, names_in, units_in
 from .wording import counted, listed
 
 _ROWS_OF_A_TABLE = 3
-_SHAPE_ROWS = 200
+_SHAPE_ROWS, _SAMPLED_ROWS = 200, 20  # a block's last rows tell its shape, and fewer whether it is a table
 
 
 class NoNumbersError(ValueError):
@@ -35,7 +35,7 @@ class Layout:
 
 
 def find_layout(rows: list[Row], delimiter: str | None, header_line: int | None) -> Layout:
-    """A table is found by its numbers. One that has none, such as a list of days to predict, is found by its dates."""
+    """Find the table by its numbers, or by its dates if it has none, as in a list of days to predict."""
     try:
         return _numeric_layout(rows, delimiter, header_line)
     except NoNumbersError:
@@ -73,7 +73,7 @@ def _numeric_layout(rows: list[Row], delimiter: str | None, header_line: int | N
 
 
 def _completed(header: Row, above: list[Row], shape: Shape) -> Row:
-    """In a header of two rows, a column that has no lower name takes the upper one."""
+    """Fill the gaps in a header from the row above, where the header has two rows."""
     upper = next((row for row in above if row.line == header.line - 1 and not row.marker), None)
     if upper is None or shape.delimiter == WHITESPACE or not names_in(upper, shape):
         return header
@@ -147,7 +147,8 @@ def _find_shape(rows: list[Row], delimiter: str | None, first_block: bool = Fals
 
 def _is_tabular(block: list[Row]) -> bool:
     """Whether the block has two numbers in a row, as a table does and a list of settings does not."""
-    return sum(sum(map(is_number, row.cells)) > 1 for row in block[-20:]) * 2 > len(block[-20:])
+    last = block[-_SAMPLED_ROWS:]
+    return sum(sum(map(is_number, row.cells)) > 1 for row in last) * 2 > len(last)
 
 
 def _find_start(rows: list[Row], shape: Shape) -> int:

@@ -28,7 +28,7 @@ def read_series(
     trajectory: str | None,
     options: Options,
 ) -> Series:
-    """The time is the first free column of numbers or dates unless it is named, and the states are the numeric rest."""
+    """Read trajectories. By default the time is the first column of numbers or dates, and the states are the rest."""
     columns, lines, notes = load_columns(source, options)
     labels = [find_column(columns, trajectory, "--trajectory")] if trajectory else []
     known = [find_column(columns, name, "--inputs") for name in inputs]

@@ -36,7 +36,7 @@ def awaits_calculation(workbook_xml: IO[bytes]) -> bool:
 
 
 def read_markup(sheet_xml: IO[bytes], is_awaiting: bool) -> Markup:
-    """In a workbook that `is_awaiting` calculation, a column whose formulas all give 0 holds mere placeholders."""
+    """Read a sheet's XML. If the workbook `is_awaiting` calculation, a column of zero results is uncalculated."""
     from openpyxl.utils.cell import range_boundaries
 
     markup, line = Markup(), 0

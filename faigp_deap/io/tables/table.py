@@ -280,7 +280,7 @@ def _series(
 
 
 def _ends_in_totals(columns: list[Column]) -> bool:
-    """A spreadsheet's row of totals would pass for an outlying measurement."""
+    """Whether the last row is the sum of the others in every column, and would so pass for an outlier."""
 
     def ends_in_total(column: Column) -> bool:
         if column.time_cells and column.holds_times:

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 
+_MOST_CHARACTERS, _MOST_NAMES = 60, 12
+
 
 def quoted(text: str) -> str:
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= _MOST_CHARACTERS else text[: _MOST_CHARACTERS - 3] + "...")
 
 
 def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - 12} more" if len(names) > 12 else ""
-    return ", ".join(map(quoted, names[:12])) + more
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(map(quoted, names[:_MOST_NAMES])) + more
 
 
 def counted(count: int, noun: str) -> str:

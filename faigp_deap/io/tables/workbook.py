@@ -99,7 +99,7 @@ def _put(cells: list[str], column: int, cell: str) -> None:
 
 
 def _clear_covered(cells: list[str], continuing: Iterable[Merge], beginning: Iterable[Merge]) -> None:
-    """A merged block shows its first cell alone, though some programs keep the others' contents in the file."""
+    """Empty the cells that a merged block hides, whose contents some programs keep in the file."""
     for kept, merges in ((0, continuing), (1, beginning)):
         for merge in merges:
             covered = slice(merge.first_column + kept, merge.last_column + 1)

@@ -21,6 +21,8 @@ _SLOPE_LOG_ODDS = np.log(0.98 / 0.02)
 
 @dataclass(frozen=True)
 class Analysis:
+    """The Hill fit of one assay beside the discovered formula and the paper's form, with the verdict on them."""
+
     hill: Curve
     found: Curve
     paper: Curve | None

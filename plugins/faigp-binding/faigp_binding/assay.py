@@ -19,7 +19,7 @@ _FEWEST_ROWS = 7  # AICc is undefined for Hill's four constants on fewer
 
 @dataclass(frozen=True)
 class Assay:
-    """One row for each measurement: replicates repeat a dose."""
+    """The doses and responses of an assay, with a row for each measurement. Replicates repeat a dose."""
 
     dose: Array
     response: Array

@@ -19,6 +19,8 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Cooperativity:
+    """A curve's cooperativity index, as a formula and on a grid of doses."""
+
     plateaus: tuple[float, float]  # the responses that are scaled to 0 and 1
     formula: sympy.Expr
     dose: Array

@@ -23,6 +23,8 @@ def evaluate(formula: sympy.Expr, dose: Array) -> Array:
 
 @dataclass(frozen=True)
 class Curve:
+    """A formula that was fitted to an assay, with the number of its constants and its measures of fit."""
+
     assay: Assay
     formula: sympy.Expr
     text: str  # the formula, rounded for display

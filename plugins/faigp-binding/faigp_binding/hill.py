@@ -28,7 +28,7 @@ def _plateaus(occupancy: Array, response: Array) -> tuple[Array, Array]:
 
 
 def _standard_errors(jacobian: Array, residuals: Array) -> Array:
-    """Infinite where the data leaves the constants undetermined."""
+    """Give the constants' standard errors, which are infinite if the data does not determine them."""
     norms = np.linalg.norm(jacobian, axis=0)
     if not norms.all():
         return np.full(len(norms), np.inf)
@@ -46,7 +46,7 @@ def _formula(at_zero: float, at_inf: float, ec50: float, steepness: float) -> sy
 
 
 def fit_hill(assay: Assay) -> Curve:
-    """The steepness is positive: a falling curve has y_at_inf below y_at_zero."""
+    """Fit the Hill equation. Its steepness is positive, so a falling curve has y_at_inf below y_at_zero."""
     with np.errstate(divide="ignore"):
         log_dose = np.log(assay.dose)
     low, high = np.log(assay.positive_levels[[0, -1]])

@@ -17,7 +17,7 @@ _SLOWEST_WAVE = 0.01  # a poor fit drives omega to 0 and C to infinity
 
 
 def count_constants(formula: sympy.Expr) -> int:
-    """Every number but a sign or a reciprocal's -1. A round one counts too, since the search chose it from the data."""
+    """Count every number but a sign or a reciprocal's -1. A round one counts too, as the search chose it."""
     if formula.is_number:
         return int(abs(formula) != 1)
     if formula.is_Add or formula.is_Mul:

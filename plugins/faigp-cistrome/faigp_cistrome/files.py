@@ -47,7 +47,7 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 
 
 def _delimiter(first_lines: list[str]) -> str | None:
-    """None stands for blanks. In BED they go before commas and semicolons, which its colours and names may hold."""
+    """Guess the delimiter, with None for blanks. Those go first, since BED's colours and names may hold commas."""
     line, positions = first_lines[0], first_lines[-1].split()[1:3]
     if "\t" not in line and len(positions) == 2 and all(math.isfinite(_number(word)) for word in positions):
         return None
@@ -55,7 +55,7 @@ def _delimiter(first_lines: list[str]) -> str | None:
 
 
 def _rows(path: Path, is_heading: Callable[[list[str]], bool] = lambda _: False) -> list[Row]:
-    """Comments are left out, but the last one above the data is the header if `is_heading` accepts its cells."""
+    """Cut a file into rows, without comments. The last comment above the data is the header if `is_heading` says so."""
     everything = list(_lines(path))
     lines = [(number, line) for number, line in everything if not line.startswith("#")]
     if not lines:
@@ -110,7 +110,7 @@ def read_tads(path: Path) -> pd.DataFrame:
 
 
 def _is_narrow_peak(cells: list[str]) -> bool:
-    """It has ten columns: BED6, three statistics, and the summit's offset from the start or else -1."""
+    """Whether a row has narrowPeak's ten columns: BED6, three statistics, and the summit's offset or -1."""
     if len(cells) != 10 or cells[5] not in ("+", "-", ".") or any(math.isnan(_number(cell)) for cell in cells[6:]):
         return False
     return _number(cells[9]).is_integer() and -1 <= _number(cells[9]) <= _number(cells[2]) - _number(cells[1])
@@ -138,7 +138,7 @@ def read_peaks(path: Path) -> pd.DataFrame:
 
 
 def expand_wildcards(paths: Sequence[Path]) -> list[Path]:
-    """Windows' shells leave this to the program. A pattern that matches nothing stays, for its error to name it."""
+    """Expand wildcards, which Windows' shells do not. A pattern with no match stays, so that its error names it."""
     matches = [[] if path.exists() else sorted(glob.glob(str(path))) for path in paths]
     return [Path(each) for path, found in zip(paths, matches) for each in found or [str(path)]]
 
@@ -176,7 +176,7 @@ def _site_columns(header: list[str]) -> list[int | None]:
 
 
 def _is_bed_header(cells: list[str]) -> bool:
-    """The second and third columns have names such as `start` and `end`, or `chromStart` and `chromEnd`."""
+    """Whether the second and third columns have names such as `start` and `end`, or `chromStart` and `chromEnd`."""
     return (
         len(cells) >= 3
         and "start" in cells[1].casefold()

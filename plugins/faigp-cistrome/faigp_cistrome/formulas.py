@@ -27,6 +27,8 @@ _SURFACE_SIZE = 18
 
 
 class Effort(NamedTuple):
+    """The budget and the seed of each search."""
+
     generations: int
     seed: int
 
@@ -51,6 +53,8 @@ class Curve:
 
 @dataclass(frozen=True)
 class Surface:
+    """The unified formula Psi(delta, s), with each sample's s and how well held-out samples are predicted."""
+
     model: FaiGPRegressor
     s: Array
     held_out: NDArray[np.bool_]

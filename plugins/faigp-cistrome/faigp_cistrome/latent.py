@@ -22,6 +22,8 @@ _WEIGHT_DECAY = 0.1
 
 
 class Encoding(NamedTuple):
+    """Each sample's latent number s, and the curves that the decoder makes of it."""
+
     s: Array  # from 1 to 2, rising with the sample's mean psi
     reconstruction: Array
     decoded: Array  # the decoder's curve at each of DECODED_S
