@@ -16,7 +16,7 @@ def rmse(y: Array, prediction: Array, weights: Array) -> float:
 
 
 def chi2(y: Array, prediction: Array, weights: Array) -> float:
-    """With one error bar for all rows. Bars that differ between rows come in as weights."""
+    """Give the mean χ² under one error bar for all rows. Bars that differ between rows come in as weights."""
     return mse(y, prediction, weights) / (CHI2_ERROR_SHARE * float(np.abs(y).max()) or 1.0) ** 2
 
 

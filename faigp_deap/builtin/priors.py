@@ -27,7 +27,7 @@ PRIORS = [Prior("bayes", bayes), Prior("uniform", uniform)]
 
 
 def resolve_prior(registry: Registry, wanted: Prior | str | os.PathLike[str]) -> Prior:
-    """A name that is on offer comes first. Any other text is a path if it looks like one or names a file."""
+    """Look up a prior by name, or else load it from a path if the text looks like one or names a file."""
     if isinstance(wanted, str):
         is_path = os.path.splitext(wanted)[1] or os.path.dirname(wanted) or os.path.isfile(wanted)
         if wanted in registry.offers[Prior] or not is_path:

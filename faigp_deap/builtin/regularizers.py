@@ -27,7 +27,7 @@ def length_limit(generation: Generation, limit: float = 50) -> list[float]:
 
 
 def with_length_limit(regularizers: Sequence[Regularizer], limit: int | None) -> tuple[Regularizer, ...]:
-    """With `length_limit` among them, at this threshold. None leaves them as they are."""
+    """Add the regularizer `length_limit` with this threshold, in place of any other. With None, add nothing."""
     if limit is None:
         return tuple(regularizers)
     others = (each for each in regularizers if each.function is not length_limit)

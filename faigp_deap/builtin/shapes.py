@@ -81,7 +81,7 @@ def _column(text: str, name: str, names: Sequence[str]) -> int:
 
 
 def _ends(text: str, ends: Sequence[str]) -> Interval:
-    """An end that is left empty is open."""
+    """Read the two ends of a range, where one that is left empty is infinite."""
     try:
         low, high = (float(end.strip() or default) for end, default in zip(ends, ("-inf", "inf"), strict=True))
     except ValueError:

@@ -35,7 +35,7 @@ def evolve(toolbox: Toolbox, population: list[Individual], ages: range, method: 
 
 
 def pooled(reports: Iterator[Progress], exact_error: float, must_stop: deadline.Signal) -> Iterator[Progress]:
-    """The news of several reports at a time. An exact fit does not wait, and nothing does once the time is up."""
+    """Merge several reports into one at a time, but pass them on at once after an exact fit or when time is up."""
     waiting: list[Progress] = []
 
     def together() -> Progress:
@@ -72,7 +72,7 @@ def _by_batches(toolbox: Toolbox, population: list[Individual], ages: range, met
 def _by_the_users_algorithm(
     toolbox: Toolbox, population: list[Individual], ages: range, method: Method
 ) -> Iterator[Progress]:
-    """DEAP's loops may drop their best and cannot be paused, so every trial is noted as it passes `evaluate`."""
+    """Run the user's DEAP loop. It may drop its best and cannot be paused, so `evaluate` notes every trial."""
     assert method.algorithm
     yield Progress(population, [each.trial for each in population])
     for age in range(_SEEDED_GENERATIONS) if ages.start == 0 else ages[:1]:
@@ -103,7 +103,7 @@ def _noting(evaluate: Callable[[Individual], Any], trials: list[Trial], individu
 
 
 def _checked(returned: Any) -> list[Individual]:
-    """DEAP's own algorithms return the population together with a logbook."""
+    """Take the population from what the user's loop returned, which may come with a logbook as DEAP's loops do."""
     population = returned[0] if isinstance(returned, tuple) and returned and isinstance(returned[0], list) else returned
     if not (isinstance(population, list | tuple) and all(isinstance(each, Individual) for each in population)):
         raise TypeError(f"it must return the population, but returned {returned!r:.40}")

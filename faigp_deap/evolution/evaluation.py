@@ -40,7 +40,7 @@ class Evaluator(ABC):
         return np.arange(self.count - count, self.count) + 1
 
     def _tapes(self, children: Sequence[Individual]) -> Tapes:
-        """The kernels do not check their bounds, so a column that the table lacks must not reach them."""
+        """Make the children's tapes, and refuse a column that the table lacks, since the kernels check no bounds."""
         tapes, width = Tapes.of([child.program for child in children]), self.task.X.shape[1]
         if ((tapes.rows[:, KIND] == VARIABLE) & (tapes.rows[:, ARGUMENT] >= width)).any():
             raise ValueError(f"an individual reads a column that is not among the table's {width}")

@@ -68,7 +68,7 @@ class GrammarSet(gp.PrimitiveSetTyped):
         self._add_fillers(sampler.column.options)
 
     def _add_fillers(self, columns: Sequence[int]) -> None:
-        """DEAP's generators, such as `gp.genFull`, need a terminal and a primitive of every type."""
+        """Add a terminal and a primitive of every type, which DEAP's generators such as `gp.genFull` need."""
         for column in columns:
             self.addTerminal(variable(column), Node, name=f"node_x{column}_")
             self.addTerminal((variable(column),), Bag, name=f"bag_x{column}_")

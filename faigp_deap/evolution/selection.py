@@ -26,7 +26,7 @@ Bins = dict[int, list[tuple[float, Individual]]]
 
 
 def _trials(individuals: Sequence[Individual], task: Task) -> list[Trial]:
-    """Values that a user's own `evaluate` has assigned bring a loss and nothing more, so the rest is filled in."""
+    """Give the individuals' trials, and fill in the error and complexity where a user's `evaluate` gave only a loss."""
     trials = [individual.trial for individual in individuals]
     if all(trial.complexity for trial in trials):
         return trials
@@ -36,7 +36,7 @@ def _trials(individuals: Sequence[Individual], task: Task) -> list[Trial]:
 
 
 def _standing(trials: Sequence[Trial], task: Task) -> list[float]:
-    """Each one's error, with the regularizers' penalties counted as part of its loss."""
+    """Give each trial's error, with the regularizers' penalties counted as part of its loss."""
     if not (task.space.penalties.regularizers and trials):
         return [trial.error for trial in trials]
     penalties = task.space.penalties.in_generation([trial.program for trial in trials], task.X)

@@ -17,7 +17,10 @@ _STEPS = 30
 
 @np.errstate(all="ignore")
 def conventional(curve: Curve, fit: Array, given: Collection[int] = ()) -> Array:
-    """The constants at these places were `given` by the user, who has thereby picked their sign and their alias."""
+    """Among constants that fit equally well, pick the customary ones: positive, and a wave's lowest alias.
+
+    The constants at the places `given` stay as they are, since the user has picked their sign and their alias.
+    """
     tolerable = curve.tied(float(curve.errors(fit)))
     for wave in walk(curve.template.expression):
         if isinstance(wave, Call) and wave.name in ("sin", "cos") and wave.operator is None:

@@ -55,7 +55,7 @@ class TapeFamilies(Families):
         self._owners = self._tapes.owners[np.nonzero(self._tapes.free)[0]]
 
     def on(self, points: Array) -> Evaluate:
-        """The kernels see the blocks side by side, as further columns, and a copy of each tape for each block."""
+        """Make the evaluator for these points. The kernels see the blocks as further columns, with a tape for each."""
         blocks, length, width = points.shape
         table = points.transpose(1, 0, 2).reshape(length, -1)
         fitter, block_numbers = Fitter(table, table[:, 0], None, *self._library), np.arange(blocks)[:, None]

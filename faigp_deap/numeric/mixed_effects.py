@@ -112,7 +112,7 @@ class MixedFit:
         self._point[which] = self._at(which, point.shared, point.deviations, None)
 
     def _iterate(self, which: Indices, point: _Point, effort: Effort, margins: Margins | None) -> None:
-        """`point` holds the formulas at `which`, and is changed in place."""
+        """Take Levenberg–Marquardt steps on the formulas at `which`. `point` holds them, and is changed in place."""
         rounding = _ROUNDING_ERROR * np.sum((self._weights[which] * self._y) ** 2, axis=(1, 2))
         live, damping = np.flatnonzero(point.squares < np.inf), np.full(len(which), _FIRST_DAMPING)
         for steps_left in reversed(range(effort.steps)):
@@ -142,7 +142,7 @@ class MixedFit:
             live = live[~is_done]
 
     def _step(self, point: _Point, variances: Array, moves: Flags, damping: Array) -> tuple[MixedEquations, Step]:
-        """With margins, the step is sought anew until those that it leaves negative are those that it allowed for."""
+        """Solve for one step. With margins, it is solved anew until the same ones stay negative."""
         moments, scales, active = Moments(point.gram, point.pull), precisions(point.gram), point.margins < 0
         for _ in range(_ACTIVE_SET_STEPS):
             if active.size:
@@ -162,7 +162,7 @@ class MixedFit:
 
     @property
     def constants(self) -> Array:
-        """By formula, group and constant."""
+        """Each group's own constants, as an array by formula, group and constant."""
         return self._point.shared[:, None] + self._point.deviations
 
     @property

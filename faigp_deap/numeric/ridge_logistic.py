@@ -73,7 +73,7 @@ class _Problem:
 
 
 def shrunken_log_odds(X: Array, shares: Array) -> LinearLogOdds:
-    """`shares` has a column for each class, with each row's weight under its own."""
+    """Fit ridge logistic regression. `shares` has a column for each class, with each row's weight under its own."""
     count, weights = shares.shape[1] - 1, shares.sum(axis=1)
     centres = np.average(X, axis=0, weights=weights)
     sizes = np.sqrt(np.average((X - centres) ** 2, axis=0, weights=weights))

@@ -96,7 +96,7 @@ def interpolated(times: Array, pieces: Indices, values: Array, shares: Array) ->
 
 
 def _newton(times: Array, values: Array, shares: Array) -> Interpolated:
-    """The error is judged at the last of the shares, which is then left out."""
+    """Interpolate by Newton's series. The error is judged at the last of the shares, which is then left out."""
     count, intervals = min(_MOST_POINTS, len(times)), np.arange(len(times) - 1)[:, None]
     windows = np.clip(intervals + 1 - count // 2, 0, len(times) - count) + np.arange(count)
     nearest = np.take_along_axis(windows, np.argsort(np.abs(windows - intervals - 0.5), axis=1, kind="stable"), 1)

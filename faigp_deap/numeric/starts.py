@@ -65,7 +65,7 @@ def least_squares_fits(curve: Curve, given: Mapping[int, float]) -> list[Array]:
 
 
 def polish(curve: Curve, start: Array) -> Array:
-    """To the last digits, on all rows."""
+    """Refine constants to their last digits, by least squares on all rows."""
     from scipy.optimize import least_squares
 
     # In units of each start and of the target, since SciPy's tolerances mix all constants.
@@ -98,7 +98,7 @@ def race(curve: Curve, given: Mapping[int, float]) -> Array:
 
 
 def _draw(curve: Curve) -> Array:
-    """A constant is mostly a pure number, or has the units of a column, of the target, or of their powers."""
+    """Draw starts. A constant is mostly a pure number, or has the units of a column, the target, or their powers."""
     rng, shape = np.random.default_rng(0), (_DRAWS, len(curve.template.constants))
     columns = rng.integers(curve.X.shape[1], size=shape)
     places = curve.X[rng.integers(len(curve.y), size=shape), columns]
@@ -113,7 +113,7 @@ def _draw(curve: Curve) -> Array:
 
 
 def linear_constants(curve: Curve, starts: Array, candidates: list[int]) -> list[int]:
-    """A set in which the formula is jointly linear: moving them leaves their slopes as they were."""
+    """Find constants in which the formula is jointly linear, so that moving them leaves their slopes unchanged."""
     probes = starts[np.argsort(curve.errors(starts))[:16]]
     before = curve.jacobian(probes)
     linear: list[int] = []
@@ -163,6 +163,6 @@ def descend(curve: Curve, starts: Array, steps: int, linear: list[int], settles:
 
 
 def best_distinct(curve: Curve, starts: Array, count: int) -> Array:
-    """Starts with the same error are on one plateau or in one valley, and one of them is enough."""
+    """Keep the best starts that differ in their error, since equal ones lie on one plateau or in one valley."""
     _, first = np.unique(np.round(np.log(curve.errors(starts) + 1e-300), 4), return_index=True)
     return starts[first[:count]]

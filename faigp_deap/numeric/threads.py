@@ -13,12 +13,12 @@ from threadpoolctl import ThreadpoolController
 
 @lru_cache(maxsize=1)
 def _libraries(module_count: int) -> ThreadpoolController:
-    """Looking for them takes as long as an easy fit, so it is done again only after something has been imported."""
+    """Find the loaded numeric libraries. That is as slow as an easy fit, so it is cached until the next import."""
     return ThreadpoolController()
 
 
 def _release_control(libraries: ThreadpoolController) -> None:
-    """threadpoolctl ignores all other threads until the one that last set a limit has left a `limit` block."""
+    """Enter and leave an empty `limit` block, without which threadpoolctl would go on ignoring other threads."""
     with libraries.limit(limits=None):
         pass
 

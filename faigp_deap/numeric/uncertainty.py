@@ -75,7 +75,7 @@ def standard_errors(
     loss: LossFunction | None = None,
     correlations: Callable[[Array], Array] | None = None,
 ) -> Errors:
-    """The weights are relative, so the residuals set the noise's size.
+    """Estimate the constants' standard errors. The weights are relative, so the residuals set the noise's size.
 
     `correlations` multiplies by the matrix of correlations between the rows, if their noise is not independent.
     """

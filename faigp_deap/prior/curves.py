@@ -27,7 +27,7 @@ class View(NamedTuple):
 
 
 def view(X: Array, y: Array) -> View | None:
-    """None for a table that shows no curve. The order of the rows makes no difference."""
+    """Turn a table into the network's input, whatever the order of its rows, or give None if it shows no curve."""
     order = np.lexsort((*X.T[:_MOST_COLUMNS], y))
     rows = order[np.linspace(0, len(y) - 1, min(len(y), MOST_ROWS)).astype(int)]
     x, y = X[rows].T, y[rows]

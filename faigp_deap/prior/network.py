@@ -50,7 +50,7 @@ class Network:
 
     @cached_property
     def _sampled_kernels(self) -> list[Array]:
-        """Drawn once, in mirrored pairs and from a frozen stream, so that a table always gets the same posterior."""
+        """The Bayesian layers' weights, drawn in mirrored pairs from a fixed seed so that a table has one posterior."""
         stream, kernels = np.random.RandomState(0), []
         for layer in BAYESIAN_LAYERS:
             mean, deviation = self._arrays[f"{layer}.kernel"], self._arrays[f"{layer}.deviation"]
@@ -59,7 +59,7 @@ class Network:
         return kernels
 
     def probabilities(self, curves: Array, summary: Array) -> Array:
-        """With shape (weight samples, variables, labels)."""
+        """Give each label's probability, as an array of shape (weight samples, variables, labels)."""
         entry, output = self._sampled_kernels
         hidden = _relu(np.hstack([self.encode(curves), summary]) @ entry + self._arrays["entry.bias"])
         hidden = _relu(self._dense("hidden2", _relu(self._dense("hidden1", hidden.reshape(-1, hidden.shape[-1])))))

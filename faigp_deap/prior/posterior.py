@@ -36,7 +36,7 @@ class Posterior(NamedTuple):
 
 
 def load_network(path: Path) -> Network:
-    """Read once, and again when the file has changed."""
+    """Read a network's weights, which are cached until the file changes."""
     try:
         status = path.stat()
     except OSError as error:
@@ -56,7 +56,7 @@ def infer(network: Network, X: Array, y: Array) -> Posterior | None:
 
 
 def steering_weights(posterior: Posterior, operator_names: Sequence[str]) -> dict[str, float]:
-    """Each weight is raised to the table's confidence, so it goes to 1 where the table says little."""
+    """Turn a posterior into weights by label, which tend to 1 where the table says little."""
     network, columns = posterior.network, posterior.seen.columns
     base_rates = dict(zip(network.labels, network.base_rates))
     ratios = {

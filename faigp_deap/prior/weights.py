@@ -58,7 +58,7 @@ def array_shapes(labels: int, units: int) -> dict[str, tuple[int, ...]]:
 
 
 def save_weights(weights: Weights, path: Path) -> None:
-    """An older file at `path` stays whole until the new one is."""
+    """Write the weights so that an older file at `path` stays whole until the new one is."""
     header = {"format": FORMAT, "version": VERSION, "labels": weights.labels, "training": weights.training}
     contents: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **weights.arrays}
     draft = path.with_name(f".{path.name}.{os.getpid()}")

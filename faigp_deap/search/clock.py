@@ -52,7 +52,7 @@ class Clock:
         return self._interrupted_at < math.inf
 
     def interrupt(self) -> None:
-        """The second time, the user does not want to wait for an answer."""
+        """Note a Ctrl-C, which ends the search. A second one raises, since the user will not wait for an answer."""
         if self.interrupted:
             raise KeyboardInterrupt
         self._interrupted_at = time.monotonic()
@@ -65,7 +65,7 @@ class Clock:
         return self._left(self._shares[stage])
 
     def seconds_left(self) -> float:
-        """For measuring the front, which may overrun a little rather than leave formulas out."""
+        """Give the time left for measuring the front, which may overrun a little rather than leave formulas out."""
         return self._left(1.0) + self._slack
 
     def _left(self, share: float) -> float:
@@ -74,7 +74,7 @@ class Clock:
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """A handler that the application has set stays in place."""
+        """Let Ctrl-C end the search with an answer, unless the application has set a handler of its own."""
         in_main_thread = threading.current_thread() is threading.main_thread()
         if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
             yield

@@ -9,7 +9,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Programs hold no cycles, yet making so many sets off collections that take a fifth of the time."""
+    """Turn off the cyclic garbage collector for a block.
+
+    Programs hold no cycles, yet making so many sets off collections that take a fifth of the time.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -39,14 +39,14 @@ def _identity(program: Program) -> bytes:
 
 
 def _as_a_sum(program: Program) -> Program:
-    """Multiplied out, if that takes no more constants, so that its terms compare with other equations'."""
+    """Multiply a program out if that takes no more constants, so that its terms compare with other equations'."""
     other = expanded(program) or program
     before, after = Tapes.of([program, other]).measure()[1]
     return other if after <= before else program
 
 
 def _with_unit_arguments(program: Program) -> Program:
-    """sin(x) for sin(1.1·x): a state is often an angle, or has been scaled."""
+    """Round inner coefficients near ±1, as in sin(1.1·x), since a state is often an angle or has been scaled."""
     tapes = Tapes.of([program])
     is_near = (tapes.free & ~is_outer(tapes))[:, COEFFICIENT] & (
         np.abs(np.abs(tapes.rows[:, COEFFICIENT]) - 1) < _NEARLY_ONE

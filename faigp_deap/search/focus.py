@@ -25,7 +25,7 @@ _FIRST_GENERATIONS = 4
 
 
 class Focus:
-    """Whole formulas. `workspace` and `epoch` are what the island is set up from."""
+    """What an island searches for in one epoch, which here is whole formulas. It is set up from these attributes."""
 
     restarts = False  # whether the population is given up after the epoch in any case
 
@@ -59,7 +59,7 @@ class PartFocus(Focus):
         super().__init__(Workspace(self._part.task), within, rng)
 
     def reports(self, progress: Iterator[Progress], sample: Task) -> Iterator[tuple[Progress, Task]]:
-        """Whole formulas are slow to fit, so it reports only at the end, which an exact part brings forward."""
+        """Report once, at the end of the epoch or when the part fits exactly, since whole formulas are slow to fit."""
         for population, news in progress:  # noqa: B007
             if deadline.is_near() or any(each.error <= sample.exact_error for each in news):
                 break

@@ -26,7 +26,7 @@ def start(config: SearchConfig) -> SearchState:
 def search(
     config: SearchConfig, workspace: Workspace, state: SearchState, run_epochs: RunEpochs, must_stop: Signal
 ) -> Iterator[SearchState]:
-    """The state after each epoch. None is changed once it is handed out, and the search can go on from any.
+    """Run epochs, and yield the state after each. No state is changed later, and the search can go on from any.
 
     Outcomes are merged in the order of the queue, and epochs are drawn up at fixed points of that order, so the
     result does not depend on whether `run_epochs` computes them one by one or all at once.
@@ -85,5 +85,5 @@ def _enqueue(state: SearchState, round: int, indices: Iterable[int]) -> None:
 
 
 def _cut_short(state: SearchState, found: Iterable[Candidate]) -> SearchState:
-    """What the clock has touched counts for the answer, but a resumed search runs the epoch again."""
+    """Keep the finds of an interrupted epoch for the answer only, so that a resumed search runs that epoch again."""
     return replace(state, unmerged=HallOfFame([*state.unmerged, *found]).members)

@@ -31,7 +31,7 @@ class Diagnosis(NamedTuple):
 
 
 class Epoch(NamedTuple):
-    """The order for a few generations of one island, with all that they need to know of the other islands."""
+    """One unit of work: a few generations of one island, with all that they need to know of the other islands."""
 
     round: int
     index: int  # type: ignore[assignment]

@@ -24,7 +24,7 @@ _GUESSES = 4
 
 
 def _rounds(generations: int | None) -> Iterator[int]:
-    """The generations of each round. Every round starts afresh on a better weak form, so the first are short."""
+    """Yield each round's number of generations. Every round starts on a better weak form, so the first are short."""
     length, spent = _FIRST_ROUND, 0
     while generations is None or spent < generations:
         yield length if generations is None else min(length, generations - spent)

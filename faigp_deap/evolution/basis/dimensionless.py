@@ -87,7 +87,7 @@ def drawn_reduction(task: Task, searched: Sequence[int], rng: Random) -> Reducti
 
 
 def _upright(group: Program, task: Task) -> Program:
-    """A ratio is turned to be mostly below 1, as in v/c. It is left if it would divide by zero."""
+    """Turn a ratio so that it is mostly below 1, as in v/c, unless it would then divide by zero."""
     if group.kind != PRODUCT:
         return group
     both = [group, power(group, -1)]
@@ -96,7 +96,10 @@ def _upright(group: Program, task: Task) -> Program:
 
 
 def in_columns(program: Program, groups: Sequence[Program], space: SearchSpace) -> Program:
-    """A fitted power of a group is written exp(p·log π), or each of its columns would get an exponent of its own."""
+    """Write a program over dimensionless groups in terms of the table's columns.
+
+    A fitted power of a group is written exp(p·log π), or each of its columns would get an exponent of its own.
+    """
     exp, log = space.operator("exp"), space.operator("log")
 
     def tied(part: Program) -> Program:

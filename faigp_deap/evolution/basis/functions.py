@@ -28,7 +28,7 @@ class BasisFunction(NamedTuple):
 
 
 def basis_functions(space: SearchSpace, motifs: Sequence[Motif]) -> Iterator[BasisFunction]:
-    """A motif takes part only if the space has the operators that it is written with."""
+    """Yield each function and motif with each kind of argument, except motifs whose operators the space lacks."""
     yield BasisFunction(variable(0), "summed", _COST_OF_A_BARE_SUM)
     for operator in space.functions:
         for argument, cost in (operator.costs or USUAL_COSTS).items() if operator.arity == 1 else ():

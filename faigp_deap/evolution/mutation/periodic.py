@@ -113,7 +113,7 @@ def _unexplained(parent: IndexedParent) -> Array:
 
 
 def _cheap_monomial(context: SearchContext) -> int:
-    """Any but the constant, which comes first."""
+    """Give the index of the cheapest of a few drawn monomials, and avoid the constant, whose index is 0."""
     costs = context.library.monomials.costs
     draws = [context.rng.randrange(len(costs)) for _ in range(2 + len(costs) // _MONOMIALS_FOR_EACH_DRAW)]
     return min(draws, key=lambda index: (index == 0, costs[index]))

@@ -52,7 +52,7 @@ def add_root(parent: IndexedParent, context: SearchContext) -> Program | None:
 
 
 def _plain_terms(program: Program) -> list[Program]:
-    """Its terms at unit size and rounded, without those that still hold a fitted number."""
+    """Give a program's terms, rounded and with a coefficient of 1, without those that still hold a fitted number."""
     rounded = rewrite(program, _rounded, signless=True)
     units = [with_coefficient(term, 1.0) for term in terms_of(expanded(rounded) or rounded) if term.coefficient]
     return [

@@ -94,7 +94,7 @@ def _functions(context: SearchContext, kind: str, arguments: Costed) -> Costed:
 
 
 def _products(task: Task, first: Costed, second: Costed) -> Terms:
-    """Both lists start with 1, so the terms start with those of `second`."""
+    """Make all products of the two lists. Both start with 1, so the first products are the terms of `second`."""
     (left, left_costs), (right, right_costs) = zip(*first), zip(*second)
     values, costs = task.values(left)[:, None] * task.values(right), np.add.outer(left_costs, right_costs).ravel()
     builders = [partial(multiply, pair) for pair in itertools.product(left, right)]
@@ -102,7 +102,7 @@ def _products(task: Task, first: Costed, second: Costed) -> Terms:
 
 
 def _forms(context: SearchContext, simplest: Costed) -> Iterator[_Form]:
-    """The weights turn each form's residuals into those of y, so that the forms compare."""
+    """Yield the forms to try, each with weights that turn its residuals into those of y, so that they compare."""
     task, law = context.task.head(_ROWS), monomial([(column, round(p)) for column, p in leading_powers(context)])
     fronts = dict(simplest)
     for each, cost in simplest:
@@ -119,7 +119,10 @@ def _forms(context: SearchContext, simplest: Costed) -> Iterator[_Form]:
 
 
 def _best_pairs(form: _Form, terms: Terms, count: int) -> list[_Find]:
-    """The best first. Term 0 is the constant, and s is one of the first `count`."""
+    """Find the pairs of terms s and t that fit a form, the best first.
+
+    Term 0 is the constant, and s is one of the first `count`.
+    """
     weights, target = form.weights, form.target * form.weights
     if not math.isfinite(weights @ weights + (total := target @ target)):
         return []

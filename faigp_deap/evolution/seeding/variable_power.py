@@ -57,7 +57,10 @@ def _misfits(blocks: Array, target: Array, weights: Array) -> Array:
 
 
 def variable_powers(context: SearchContext) -> Iterator[Program]:
-    """Terms with different bases mimic each other, so the base is settled before the exponent's terms are picked."""
+    """Propose powers whose exponent is itself a formula.
+
+    Terms with different bases mimic each other, so the base is settled before the exponent's terms are picked.
+    """
     exp, log = context.space.operator("exp"), context.space.operator("log")
     task = context.task
     if not (exp and log and context.is_narrow and len(task) >= 2 * _SCREENED):

@@ -78,7 +78,7 @@ def _program_table(operators: Sequence[Operator], rng: Random, random: np.random
 
 
 def _is_legible(y: Array) -> bool:
-    """Finite, not flat, and not a spike in one or two rows."""
+    """Whether a curve is finite, not flat, and more than a spike in one or two rows."""
     deviations = np.sort(np.abs(y - y[0]))
     return bool(1e-6 * abs(y[0]) < deviations[-1] < min(1e100, 1e4 * deviations[len(y) * 3 // 4]))
 
@@ -90,7 +90,7 @@ def make_examples(
     paper: bool = False,
     on_table: Callable[[int], None] = lambda done: None,
 ) -> Examples:
-    """`paper` asks for curves a·f(b·x + c) + d, of each operator in turn, in place of random programs."""
+    """Simulate labelled tables from random programs, or with `paper` from a·f(b·x + c) + d for each operator."""
     rng, random = Random(seed), np.random.default_rng(seed)
     names = [operator.name for operator in operators]
     labels = tuple(names) if paper else all_labels(names)

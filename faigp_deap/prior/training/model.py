@@ -23,7 +23,7 @@ _LATENT_KL_SHARE = 0.1
 
 
 def make_reproducible(seed: int) -> None:
-    """One thread, since the order of a sum must not depend on the machine's cores."""
+    """Seed TensorFlow and hold it to one thread, since the order of a sum must not depend on the machine's cores."""
     try:
         tf.config.threading.set_intra_op_parallelism_threads(1)
         tf.config.threading.set_inter_op_parallelism_threads(1)

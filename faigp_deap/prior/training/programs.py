@@ -94,7 +94,7 @@ class Author:
         return power(add([first, second]), self._bracket_power(rng))
 
     def _completed(self, program: Program) -> Program:
-        """Times powers of the variables that it lacks, and of a few that it has."""
+        """Multiply a program by powers of the variables that it lacks, and of a few that it has."""
         used = program.variables()
         columns = [column for column in self._columns if column not in used or self._rng.random() < 0.25]
         return multiply([program, self._monomial(columns)])
@@ -157,6 +157,6 @@ class Author:
         return self._completed(power(add(terms), self._bracket_power(self._rng)))
 
     def _derived(self) -> Program:
-        """Straight from the grammar's rules, as a first population is."""
+        """Draw a program straight from the grammar's rules, as for a first population."""
         sampler = Sampler(self._columns, self._operators, {-2: 1.0, -1: 1.0, 2: 1.0, 3: 0.5})
         return sampler.program(self._rng, self._rng.randint(1, 2))

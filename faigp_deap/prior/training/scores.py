@@ -24,7 +24,7 @@ class Score(NamedTuple):
 
 
 def score(network: Network, examples: Examples) -> list[Score]:
-    """For each label that some examples have and some lack."""
+    """Score the network on each label that some examples have and some lack."""
     chunks = (slice(start, start + _CHUNK) for start in range(0, len(examples.truth), _CHUNK))
     curves, summary = examples.curves.astype(float), examples.summary.astype(float)
     posterior = np.vstack([network.probabilities(curves[rows], summary[rows]).mean(axis=0) for rows in chunks])

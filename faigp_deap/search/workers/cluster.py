@@ -19,7 +19,7 @@ _SECONDS_BETWEEN_COUNTS = 1.0
 
 
 class _Holder(WorkerPlugin):
-    """Dask hands this to each worker once, and to those that join later."""
+    """Holds a search's configuration on a Dask worker, which gets it once, also if it joins later."""
 
     def __init__(self, packed_config: bytes) -> None:
         self._packed_config = packed_config
@@ -62,7 +62,7 @@ def _run(name: str, packed_epoch: bytes) -> bytes:
 
 
 def _connect(address: str) -> Client:
-    """In a thread, since Dask's own timeout does not cover a port that accepts the connection and stays silent."""
+    """Connect to a scheduler in a thread, since Dask's timeout misses a port that accepts and then stays silent."""
     connected: concurrent.futures.Future[Client] = concurrent.futures.Future()
 
     def attempt() -> None:
@@ -94,7 +94,7 @@ class ClusterPool:
         self._closed, self._lock = threading.Event(), threading.Lock()
 
     def open(self, packed_config: bytes) -> None:
-        """Goes on counting the workers until it is closed, so that the search never waits for a reply."""
+        """Send the search to the workers, and count them until closed, so that the search never waits for a reply."""
         with self._lock:
             if self._closed.is_set():
                 return
@@ -117,7 +117,7 @@ class ClusterPool:
         return self._client.submit(_run, self._name, packed_epoch, pure=False, priority=-time.monotonic())
 
     def close(self) -> None:
-        """A cluster that has stopped answering must not hold up the answer."""
+        """Release the cluster, but wait only briefly, since one that has gone silent must not hold up the answer."""
         self._closed.set()
         closing = threading.Thread(target=self._release, daemon=True)
         closing.start()

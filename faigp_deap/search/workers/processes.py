@@ -31,7 +31,10 @@ def _set_up(packed_config: bytes, parent: int) -> None:
 
 
 def _exit_with(parent: int) -> None:
-    """An orphan gets a new parent on POSIX. On Windows it keeps the number of the old one, which then runs no more."""
+    """End this process once its parent has ended.
+
+    An orphan gets a new parent on POSIX. On Windows it keeps the number of the old one, which then runs no more.
+    """
     with suppress(psutil.NoSuchProcess):
         process = psutil.Process(parent)
         while os.getppid() == parent and process.is_running():
@@ -56,7 +59,7 @@ def _run(packed_epoch: bytes) -> bytes:
 
 @contextmanager
 def _interrupts_blocked() -> Iterator[None]:
-    """New processes inherit this, so Ctrl-C does not hit them while they start."""
+    """Block Ctrl-C for a while. New processes inherit the block, so it does not hit them while they start."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return

@@ -24,7 +24,7 @@ class Pool(Protocol):
     """Workers in other processes."""
 
     def open(self, packed_config: bytes) -> None:
-        """Called once, in a thread of its own."""
+        """Start the workers on a search. It is called once, in a thread of its own."""
 
     def is_staffed(self) -> bool:
         """Whether some worker is ready for epochs. It does not block."""
@@ -86,7 +86,7 @@ class Runner:
         return pool.is_staffed()
 
     def _submit(self, pool: Pool, epochs: Sequence[Epoch]) -> Any:
-        """The first epoch's future. Those of epochs that are no longer wanted are dropped."""
+        """Submit the epochs that are new, drop those no longer wanted, and give the first one's future."""
         keys = [(epoch.round, epoch.index, epoch.diagnosis.rows) for epoch in epochs]
         self._futures = {key: self._futures.get(key) or pool.submit(pack(epoch)) for key, epoch in zip(keys, epochs)}
         return self._futures[keys[0]]

@@ -35,7 +35,7 @@ class _Unpickler(pickle.Unpickler):
 
 
 def pack(message: object) -> bytes:
-    """Operators go by name, so a plugin's code travels once and each process has one copy of it."""
+    """Pickle a message with its operators by name, so that a plugin's code travels to each process only once."""
     buffer = io.BytesIO()
     pickler = pickle.Pickler(buffer, pickle.HIGHEST_PROTOCOL)
     pickler.dispatch_table = {Operator: lambda operator: (_operator, (operator.name,))}
