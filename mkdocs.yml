@@ -42,6 +42,7 @@ plugins:
       handlers:
         python:
           options:
+            docstring_section_style: list
             filters: ["!^_"]
             inherited_members: true
             members_order: source
@@ -85,6 +86,7 @@ nav:
           - api/regressor.md
           - api/classifier.md
           - api/functions.md
+          - api/presets.md
           - api/results.md
           - api/components.md
       - formulas.md

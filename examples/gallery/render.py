@@ -9,6 +9,7 @@ import re
 import runpy
 import shlex
 import sys
+import textwrap
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -29,6 +30,8 @@ CASE = re.compile(
     re.MULTILINE | re.DOTALL,
 )
 LONG_TABLE = re.compile(r" *(#|close rival) +size")
+NOTE = re.compile(r"^[A-Z].*\.$", re.MULTILINE)
+PAGE_WIDTH = 80
 
 
 def run_case(command, picture):
@@ -42,7 +45,8 @@ def run_case(command, picture):
     figure = draw_system(model, table) if arguments[0] == "dynamics" else model.plot(table, table.iloc[:, -1])
     figure.savefig(picture, dpi=100)
     pyplot.close(figure)
-    return "\n\n".join(part for part in printed.getvalue().strip().split("\n\n") if not LONG_TABLE.match(part))
+    parts = [part for part in printed.getvalue().strip().split("\n\n") if not LONG_TABLE.match(part)]
+    return NOTE.sub(lambda note: textwrap.fill(note[0], PAGE_WIDTH), "\n\n".join(parts))
 
 
 def draw_system(system, table):
