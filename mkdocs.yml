@@ -95,6 +95,8 @@ nav:
       - glossary.md
   - Check it:
       - benchmarks.md
+      - benchmarks-tasks.md
+      - benchmarks-speed.md
       - paper.md
   - Work on it:
       - repository/CONTRIBUTING.md

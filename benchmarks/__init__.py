@@ -1,1 +1,1 @@
-"""Measurements that the manual quotes. Run each from the repository's root with `python -m benchmarks.NAME`."""
+"""The measurements that the manual shows. `python -m benchmarks --help` lists them, from the top of a clone."""

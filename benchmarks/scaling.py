@@ -1,14 +1,7 @@
-"""Measures the figures of docs/scale.md, on simulated tables.
-
-    python -m benchmarks.scaling                  # the timed parts: under 3 minutes on two idle cores
-    python -m benchmarks.scaling loop long-run    # resident memory over 100 fits, and over 10 minutes
-
-It reads memory from the operating system as Linux reports it.
-"""
+"""Time and memory on long and wide simulated tables, and on two workers. Memory is read as Linux reports it."""
 
 from __future__ import annotations
 
-import argparse
 import json
 import os
 import signal
@@ -17,7 +10,6 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +17,11 @@ import pandas as pd
 import sympy
 
 from faigp_deap import FaiGPRegressor
-from faigp_deap.grammar.operators import Array
-from faigp_deap.numeric.warmup import ensure_compiled
+
+from .pages import table
+from .recovery.contestants import seconds_to_fit
+from .running import matching
+from .throughput import candidates_a_second, hard_table
 
 LAW = "2*cos(x3) + x0**2 - 2"
 FIT_IN_PYTHON = """
@@ -35,25 +30,20 @@ import numpy as np
 from faigp_deap import FaiGPRegressor
 table = np.load(sys.argv[1])
 began = time.monotonic()
-model = FaiGPRegressor(max_time=10, random_state=0).fit(table[:, :-1], table[:, -1])
+model = FaiGPRegressor(max_time=float(sys.argv[2]), random_state=0).fit(table[:, :-1], table[:, -1])
 print(json.dumps({"seconds": time.monotonic() - began, "formula": str(model.sympy())}))
 """
-
-
-def hard_table(rows: int) -> tuple[Array, Array]:
-    """Thirty random bumps in five columns: there is always more to find, and no short law."""
-    rng = np.random.default_rng(0)
-    X = rng.uniform(1, 3, (rows, 5))
-    bumps = zip(rng.normal(size=30), rng.uniform(1, 3, (30, 5)))
-    return X, sum((height * np.exp(-((X - centre) ** 2).sum(axis=1)) for height, centre in bumps), np.zeros(rows))
+_WIDE_LAWS = "x5**2 + 2*x40*x77", "x5*x40*x77", "x5 + sin(x40 - x77)", "x5*sin(x40 - x77)"
+_GENERATIONS = 40  # enough for the workers' start to be a small part of the time
+_BEFORE_CTRL_C = 4  # seconds, by which the workers have taken over
 
 
 def _is_law(formula: object, law: str) -> bool:
-    return sympy.simplify(sympy.sympify(formula) - sympy.sympify(law)) == 0
+    return sympy.expand(sympy.sympify(formula) - sympy.sympify(law), trig=True) == 0
 
 
 def _measured(*arguments: str) -> tuple[dict[str, float | str], float, float]:
-    """What a fresh Python prints, its seconds and its peak megabytes."""
+    """Run a fresh Python, and give the JSON that it prints, its seconds and its peak megabytes."""
     began = time.monotonic()
     # A process inherits its parent's peak, so the one that is measured is the child of a small one.
     launcher = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True)\n"
@@ -63,91 +53,76 @@ def _measured(*arguments: str) -> tuple[dict[str, float | str], float, float]:
     return json.loads(result), time.monotonic() - began, int(kilobytes) * 1.024e-3
 
 
-def rows() -> None:
-    print("| Rows | `fit`, s | Peak, MB | `faigp fit` on CSV, s | Peak, MB | Law found |")
-    for count in (10_000, 100_000, 1_000_000):
-        X = np.random.default_rng(0).normal(size=(count, 8))
-        table = np.column_stack([X, 2 * np.cos(X[:, 3]) + X[:, 0] ** 2 - 2])
+def rows(seconds: float = 10, only: str = "") -> str:
+    """Time and peak memory on up to a million rows, from Python and from the command."""
+    lines = []
+    for size in matching((10_000, 100_000, 1_000_000), only):
+        X = np.random.default_rng(0).normal(size=(size, 8))
+        values = np.column_stack([X, 2 * np.cos(X[:, 3]) + X[:, 0] ** 2 - 2])
         with tempfile.TemporaryDirectory() as folder:
-            np.save(array := f"{folder}/table.npy", table)
+            np.save(array := f"{folder}/table.npy", values)
             header = ",".join([*(f"x{index}" for index in range(8)), "y"])
-            np.savetxt(csv := f"{folder}/table.csv", table, "%.17g", ",", header=header, comments="")
-            python, _, python_peak = _measured("-c", FIT_IN_PYTHON, array)
-            command, seconds, peak = _measured("-m", "faigp_deap", "fit", csv, "--max-time", "10", "--json")
+            np.savetxt(csv := f"{folder}/table.csv", values, "%.17g", ",", header=header, comments="")
+            python, _, python_peak = _measured("-c", FIT_IN_PYTHON, array, str(seconds))
+            command, spent, peak = _measured("-m", "faigp_deap", "fit", csv, "--max-time", str(seconds), "--json")
         found = all(_is_law(each["formula"], LAW) for each in (python, command))
-        print(f"| {count:,} | {python['seconds']:.1f} | {python_peak:.0f} | {seconds:.1f} | {peak:.0f} | {found} |")
+        costs = f"{python['seconds']:.1f} s, {python_peak:.0f} MB", f"{spent:.1f} s, {peak:.0f} MB"
+        lines.append([f"{size:,}", *costs, "Yes" if found else "No"])
+    return table(["Rows", "`fit`", "`faigp fit` on CSV", "Law found"], *lines)
 
 
-def columns() -> None:
-    X = np.random.default_rng(0).uniform(-3, 3, (1000, 100))
-    table = pd.DataFrame(X).add_prefix("x")
-    for law in ("x5**2 + 2*x40*x77", "x5*x40*x77", "x5 + sin(x40 - x77)", "x5*sin(x40 - x77)"):
-        began = time.monotonic()
-        model = FaiGPRegressor(max_time=10, random_state=0).fit(table, table.eval(law))
-        print(f"3 of 100 columns, {law}: {time.monotonic() - began:.1f} s, found: {_is_law(model.sympy(), law)}")
+def columns(seconds: float = 10) -> str:
+    """Laws in 3 of 100 columns."""
+    X, lines = pd.DataFrame(np.random.default_rng(0).uniform(-3, 3, (1000, 100))).add_prefix("x"), []
+    for law in _WIDE_LAWS:
+        spent = seconds_to_fit(model := FaiGPRegressor(max_time=seconds, random_state=0), X, X.eval(law))
+        lines.append([f"`{law}`", f"{spent:.1f} s", "Yes" if _is_law(model.sympy(), law) else "No"])
+    return table(["1,000 rows, 100 columns", "Time", "Law found"], *lines)
 
 
-def workers(generations: int = 50) -> None:
-    """Both evaluate the same candidates. In equal times the faster would get on to longer, costlier formulas."""
-    rates = []
-    for count in (1, 2):
-        with tempfile.TemporaryDirectory() as folder:
-            path, began = Path(folder, "state.json"), time.monotonic()
-            FaiGPRegressor(generations=generations, n_jobs=count, random_state=0, checkpoint=path).fit(
-                *hard_table(1000)
-            )
-            candidates = json.loads(path.read_text())["content"]["state"]["evaluations"]
-            rates.append(candidates / (time.monotonic() - began))
-        print(f"{count} worker(s): {rates[-1]:,.0f} candidates a second, {rates[-1] / rates[0]:.2f} times one")
+def workers() -> str:
+    """The gain from a second worker. It needs two idle cores.
+
+    Both fits try the same candidates. In equal times the faster would get on to longer, costlier formulas.
+    """
+    if hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) < 2:
+        raise RuntimeError("two workers cannot be measured on one core")
+    settings = {"generations": _GENERATIONS, "random_state": 0}
+    one, two = (candidates_a_second(*hard_table(1000), n_jobs=jobs, **settings) for jobs in (1, 2))
+    return f"Over {_GENERATIONS} generations on 1,000 rows, two workers are {two / one:.2f} times as fast as one."
 
 
-def stopping() -> None:
+def stopping() -> str:
+    """How closely a fit keeps its time limit, and how soon it answers Ctrl-C on two workers."""
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background starts with Ctrl-C ignored
-    for count, limit in ((1000, 1), (1_000_000, 5)):
-        X, y = hard_table(count)
-        began = time.monotonic()
-        FaiGPRegressor(max_time=limit, random_state=0).fit(X, y)
-        print(f"{count:,} rows, max_time={limit}: {time.monotonic() - began:.2f} s")
-        threading.Timer(4, os.kill, (os.getpid(), signal.SIGINT)).start()
-        began = time.monotonic()
-        FaiGPRegressor(max_time=100, n_jobs=2, random_state=0).fit(X, y)
-        print(f"{count:,} rows, 2 workers, from Ctrl-C to the result: {time.monotonic() - began - 4:.2f} s")
+    lines = []
+    for size, limit in ((1000, 1), (1_000_000, 5)):
+        X, y = hard_table(size)
+        limited = seconds_to_fit(FaiGPRegressor(max_time=limit, random_state=0), X, y)
+        threading.Timer(_BEFORE_CTRL_C, os.kill, (os.getpid(), signal.SIGINT)).start()
+        interrupted = seconds_to_fit(FaiGPRegressor(max_time=100, n_jobs=2, random_state=0), X, y)
+        lines.append([f"{size:,}", f"{limit} s", f"{limited:.2f} s", f"{interrupted - _BEFORE_CTRL_C:.2f} s"])
+    return table(["Rows", "`max_time`", "Time of the fit", "From Ctrl-C to the result"], *lines)
 
 
 def _resident_megabytes() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
-def long_run() -> None:
-    readings: list[float] = []
-    model = FaiGPRegressor(max_time=600, random_state=0)
-    fitting = threading.Thread(target=model.fit, args=hard_table(2000))
-    fitting.start()
-    while fitting.is_alive():
-        fitting.join(1)
-        readings.append(_resident_megabytes())
-    peaks = [round(max(minute)) for minute in np.array_split(readings, 10)]
-    print(f"most resident MB in each minute: {peaks}; {time.process_time():.0f} s of processor time")
-
-
-def loop() -> None:
-    readings = []
-    for seed in range(100):
+def memory(seconds: float = 600, seeds: int = 100) -> str:
+    """Resident memory over many short fits, one for each seed, and then over one long one."""
+    short, long = [], []
+    for seed in range(seeds):
         X = np.random.default_rng(seed).uniform(1, 3, (200, 3))
         FaiGPRegressor(generations=2, random_state=seed).fit(X, X[:, 0] * X[:, 1] + np.sin(X[:, 2]))
-        readings.append(round(_resident_megabytes()))
-    print(f"resident MB after every tenth fit: {readings[9::10]}")
-
-
-TIMED: dict[str, Callable[[], None]] = {"rows": rows, "columns": columns, "workers": workers, "stopping": stopping}
-PARTS = TIMED | {"long-run": long_run, "loop": loop}
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
-    parts = parser.parse_args().parts or list(TIMED)
-    if unknown := set(parts) - set(PARTS):
-        parser.error(f"unknown part {unknown.pop()!r}; on offer: {', '.join(PARTS)}")
-    ensure_compiled()
-    for part in parts:
-        PARTS[part]()
+        short.append(_resident_megabytes())
+    fitting = threading.Thread(target=FaiGPRegressor(max_time=seconds, random_state=0).fit, args=hard_table(2000))
+    fitting.start()
+    while fitting.is_alive():
+        fitting.join(seconds / 600)
+        long.append(_resident_megabytes())
+    lines = [
+        [label, ", ".join(f"{part.max():.0f}" for part in np.array_split(readings, 10) if len(part))]
+        for label, readings in ((f"{seeds} short fits", short), (f"One fit of {seconds:g} s", long))
+    ]
+    return table(["Run", "The most resident MB in each tenth of it"], *lines)

@@ -9,7 +9,6 @@ import sympy
 from dynamics_support import T, assert_rates, fit, predators, trajectory
 from target_support import example
 
-from benchmarks.dynamics.__main__ import main as benchmark
 from faigp_deap import DefaultPreset, Program
 from faigp_deap.api.trajectories import samples_of
 from faigp_deap.grammar.operators import CORE
@@ -223,8 +222,3 @@ def test_the_weak_form_fits_constants_inside_terms_and_survives_pickling():
     errors = pickle.loads(pickle.dumps(task.head(50))).fit(tapes := Tapes.of(programs), CAREFUL).errors
     assert errors[0] < 1 < errors[1] < errors[2] == np.inf
     assert tapes.program(0, programs[0]).evaluate(np.array([[2.7]])) == pytest.approx(-0.65, 1e-6)
-
-
-def test_the_benchmark_runs(capsys):
-    benchmark(["--only", "^(cooling|spring)$"])
-    assert "2 of 2 hold" in capsys.readouterr().out

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.paper import PROBLEMS, experiments
-from benchmarks.paper.__main__ import main
+from benchmarks.catalogue import BENCHMARKS
+from benchmarks.paper import experiments
+from benchmarks.paper.problems import PROBLEMS
 from benchmarks.paper.runs import Run, run
 from faigp_deap import PaperPreset
 
@@ -52,8 +53,8 @@ def test_what_counts_as_exact(guess, noise, is_exact):
     assert result.r2 > 0.999 and result.is_exact == is_exact
 
 
-@pytest.mark.parametrize("name", sorted(set(experiments.EXPERIMENTS) - {"benchmarks", "untidied"}))
-def test_each_experiment_runs_distinct_settings_and_prints_what_each_gave(name, monkeypatch, capsys):
+@pytest.mark.parametrize("name", [name for name in BENCHMARKS if "paper-" in name and name != "paper-untidied"])
+def test_each_experiment_runs_distinct_settings_and_shows_what_each_gave(name, monkeypatch):
     calls, results = [], []
 
     def briefly(benchmark, preset, *arguments):
@@ -62,15 +63,13 @@ def test_each_experiment_runs_distinct_settings_and_prints_what_each_gave(name, 
         return results[-1]
 
     monkeypatch.setattr(experiments, "run", briefly)
-    monkeypatch.setattr("benchmarks.paper.__main__.warm_up", lambda: None)
-    main([name, "--runs", "1"])
-    lines = [line for line in capsys.readouterr().out.splitlines() if line.startswith("|")]
+    lines = BENCHMARKS[name](seeds=1).splitlines()
     heading, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in lines)
     assert len(set(calls)) == len({row[0] for row in rows}) == len(rows) > 1
     for row, result in zip(rows, results, strict=True):
         cells = dict(zip(heading, row, strict=True))
         assert float(cells["Best R²"]) == pytest.approx(result.r2, abs=0.005)
-        assert cells["Exact"] == f"{result.is_exact:d}/1"
+        assert cells["Exact"] == f"{result.is_exact:d} of 1"
 
 
 def test_a_benchmarks_runs_end_at_the_first_success(monkeypatch):
@@ -79,7 +78,8 @@ def test_a_benchmarks_runs_end_at_the_first_success(monkeypatch):
         return Run(benchmark.program, r2, fresh_r2=0.5, is_exact=False, seconds=1.0)
 
     monkeypatch.setattr(experiments, "run", succeeds_third)
-    assert list(experiments.benchmarks(10))[-1] == ("All 43", "42 at 1.00", "0 at 1.00", "0", "136", "136")
+    cells = [line.split(" | ")[1].strip(" |") for line in experiments.all_benchmarks()["paper.md"].splitlines()[2:]]
+    assert cells == ["42 of 43", "0 of 43", "R-1 (0.994)", "None", "136 s for 136 runs"]
 
 
 def test_the_example_finds_a_short_stand_in_for_sinh():

@@ -1,1 +1,1 @@
-"""Differential equations from one simulated trajectory, beside PySINDy."""
+"""Differential equations from one simulated trajectory."""

@@ -1,13 +1,15 @@
-"""Laws that are too long for a plain search, each with the outer form that its owner might know."""
+"""Long laws, each with the outer form that its owner might know."""
 
 from __future__ import annotations
-
-import time
 
 import numpy as np
 import pandas as pd
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, Program
+
+from ..pages import count, table
+from ..recovery.contestants import seconds_to_fit
+from ..running import matching, run_all
 
 NAMES = ["x", "y", "z", "w"]
 LAWS = {
@@ -25,15 +27,21 @@ LAWS = {
 _EXACT = 1e-8
 
 
-def attempt(template: str, uses_it: bool, seed: int, seconds: float) -> tuple[bool, float, str]:
-    """Whether the answer equals the law, also beyond the table; the seconds that it took; and the answer."""
+def _attempt(template: str, uses_it: bool, seconds: float, seed: int) -> tuple[bool, float, str]:
+    """Whether the answer equals the law, also beyond the table; the seconds that it took; and the answer's text."""
     law, rng = Program.parse(LAWS[template], NAMES), np.random.default_rng(seed)
     X, beyond = rng.uniform(0.5, 3, (300, len(NAMES))), rng.uniform(0.3, 4, (300, len(NAMES)))
     model = FaiGPRegressor(DefaultPreset(template=template if uses_it else None), max_time=seconds, random_state=seed)
-    began = time.perf_counter()
-    model.fit(pd.DataFrame(X, columns=NAMES), law.evaluate(X))
-    took, misses = (
-        time.perf_counter() - began,
-        model.predict(pd.DataFrame(beyond, columns=NAMES)) - law.evaluate(beyond),
-    )
-    return bool(np.abs(misses).max() < _EXACT * np.std(law.evaluate(beyond))), took, str(model.formula_)
+    spent = seconds_to_fit(model, pd.DataFrame(X, columns=NAMES), law.evaluate(X))
+    misses = model.predict(pd.DataFrame(beyond, columns=NAMES)) - law.evaluate(beyond)
+    return bool(np.abs(misses).max() < _EXACT * np.std(law.evaluate(beyond))), spent, str(model.formula_)
+
+
+def recovery(seconds: float = 8, seeds: int = 1, only: str = "", jobs: int = 1) -> str:
+    """Ten long laws, with their templates and without."""
+    rows = []
+    for label, uses_it in (("With the template", True), ("Without", False)):
+        calls = [(template, uses_it, seconds, seed) for template in matching(LAWS, only) for seed in range(seeds)]
+        found, times, _ = zip(*run_all(_attempt, calls, jobs))
+        rows.append([label, count(found), f"{np.median(times):.1f} s"])
+    return table(["Search", f"Recovered in {seconds:g} s", "Median time"], *rows)

@@ -23,7 +23,7 @@ from faigp_deap import DefaultPreset, FaiGPRegressor, Program
 from faigp_deap.model_selection import prices
 from faigp_deap.model_selection.criterion import Criterion, priced
 
-from ..paper.problems import Array
+from ..laws import Array
 from .tables import WAVY, Table, simulate
 
 # A symbol among a handful costs 1 to 2 nats, and behaviour that one law in fifty has costs 4.
@@ -93,6 +93,7 @@ def _risk(program: Program, table: Table) -> float:
 
 @np.errstate(all="ignore")
 def contest(seed: int) -> Contest | None:
+    """Search one simulated table, and note every formula that the criterion scores. None if no formula is usable."""
     table, met, verdicts = simulate(seed), dict[object, tuple[float, Program, list[float]]](), Criterion.verdicts
 
     def noting(criterion: Criterion, programs: list[Program], *arguments: Any) -> Any:
@@ -116,6 +117,7 @@ def contest(seed: int) -> Contest | None:
 
 
 def fitted(contests: list[Contest]) -> Array:
+    """The prices that put the most weight on good formulas, in the order of `FIRST_GUESS`."""
     guess = np.array(list(FIRST_GUESS.values()))
     precision = (_TRUST * (guess + 1)) ** -2
 
@@ -134,6 +136,7 @@ def fitted(contests: list[Contest]) -> Array:
 
 
 def hits(contests: list[Contest], trial: Array) -> str:
+    """Say on how many tables a good formula would win at these prices."""
     good = sum(each.is_good[np.argmin(each.evidence + each.features @ trial)] for each in contests)
     return f"{good:.0f} of {len(contests)}"
 

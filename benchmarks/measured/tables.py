@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf
 
-from ..paper.problems import Array
+from ..laws import Array
 
 Law = Callable[[Array], Array]
 Shape = Callable[[Array, float], Array]
@@ -66,7 +66,7 @@ class Table(NamedTuple):
 
 
 def simulate(seed: int, shape: str | None = None, rows: int | None = None, plain: bool = False) -> Table:
-    """A `plain` table has one column, and independent Gaussian scatter of one size."""
+    """Draw a table. A `plain` one has one column, and independent Gaussian scatter of one size."""
     rng = np.random.default_rng([seed, 13])
     odds = np.array([each[2] for each in SHAPES.values()])
     shape = shape or str(rng.choice(list(SHAPES), p=odds / odds.sum()))

@@ -1,5 +1,1 @@
 """The benchmarks and experiments of Razavi and Gamazon's paper."""
-
-from .problems import PROBLEMS, Benchmark
-
-__all__ = ["PROBLEMS", "Benchmark"]

@@ -1,1 +1,1 @@
-"""How many laws faiGP and its peers recover from simulated tables, and how soon."""
+"""Public sets of known laws, the methods that try them, and the verdict on their formulas."""

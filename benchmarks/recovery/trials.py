@@ -1,51 +1,103 @@
-"""One method on one law."""
+"""Runs methods on the public sets of laws, so that no crash, overrun or slow verdict holds up the others."""
 
 from __future__ import annotations
 
-import time
-import warnings
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 
-from ..paper.problems import PROBLEMS, Benchmark
-from . import textbook, tuning
-from .contestants import CONTESTANTS
-from .verdict import is_the_law
+from ..laws import Law, evaluate, root_mean_square, with_noise
+from ..running import Failure, attempt_all, log
+from . import feynman, livermore2, srsd
+from .contestants import Contestant, Fit
+from .verdict import FRESH_SEED, is_the_law
 
-SUITES = {"textbook": textbook.LAWS, "tuning": tuning.LAWS, "paper": PROBLEMS}
+SETS = {"Feynman": feynman.LAWS, "SRSD": srsd.LAWS, "Livermore2": livermore2.LAWS}
+NOISE = 0.01  # the deviation of the noisy tables, over the root mean square of y
+# A fit is stopped at twice its limit and so many seconds more, and a verdict after so many.
+GRACE, _LONGEST_VERDICT = 5, 20
 
 
 class Trial(NamedTuple):
+    """One method on one table. The seed draws the table and its noise, and steers the search."""
+
     method: str
-    benchmark: Benchmark
+    source: str  # the set that the problem is from
+    problem: str
+    noise: float
     seed: int
-    budgets: Sequence[float]  # tried in turn, until one brings the law
-    noise: float = 0.0  # the deviation of simulated Gaussian noise, over the root mean square of y
 
 
-@cache
-def _warm_up(method: str) -> None:
-    """Imports and compilation are not search time."""
-    x = np.linspace(1, 2, 30)
-    CONTESTANTS[method](x[:, None], x * np.sin(3 * x), 0.3, 0)
+class Outcome(NamedTuple):
+    """What a trial gave. One with a `failure` counts as a miss."""
+
+    trial: Trial
+    is_solved: bool = False
+    r2: float = -np.inf  # on fresh noiseless rows, or from a new start
+    seconds: float = np.nan
+    answer: str = ""
+    failure: str = ""
 
 
-def time_to_the_law(trial: Trial) -> float:
-    """The seconds of the first fit that returned the law, or infinity."""
-    warnings.simplefilter("ignore")
-    _warm_up(trial.method)
-    X, y = trial.benchmark.table(trial.seed)
-    y = y + np.random.default_rng([trial.seed, 1]).normal(0, trial.noise * np.sqrt(np.mean(y**2)), len(y))
-    for budget in trial.budgets:
-        started = time.perf_counter()
-        formula = CONTESTANTS[trial.method](X, y, budget, trial.seed)
-        seconds = time.perf_counter() - started
-        try:
-            if is_the_law(formula(), trial.benchmark):
-                return seconds
-        except (ArithmeticError, KeyError, MemoryError, NameError, RecursionError, TypeError, ValueError):
-            pass  # a formula that SymPy cannot evaluate is not the law
-    return float("inf")
+def problems(every: int) -> list[tuple[str, Law]]:
+    """The first law of each set, and every so many after it."""
+    return [(source, law) for source, laws in SETS.items() for law in laws[::every]]
+
+
+def full_name(problem: tuple[str, Law]) -> str:
+    return f"{problem[0]} {problem[1].name}"
+
+
+def _fit(contestant: Contestant, law: Law, trial: Trial, seconds: float) -> Fit:
+    X, y = law.table(trial.seed)
+    return contestant(X, with_noise(y, trial.noise * root_mean_square(y), trial.seed), seconds, trial.seed)
+
+
+def _judged(fit: Fit, law: Law, trial: Trial) -> Outcome:
+    X, y = law.table(FRESH_SEED)
+    r2 = np.nan_to_num(1 - np.mean((evaluate(fit.formula, X) - y) ** 2) / y.var(), nan=-np.inf, neginf=-np.inf)
+    is_solved = is_the_law(fit.formula, law, trial.seed, trial.noise)
+    return Outcome(trial, is_solved, float(r2), fit.seconds, str(sympy.N(fit.formula, 6)))
+
+
+def contest(
+    contestants: Mapping[str, Contestant],
+    chosen: Sequence[tuple[str, Law]],
+    noises: Sequence[float],
+    seconds: float,
+    seeds: int,
+    jobs: int,
+) -> list[Outcome]:
+    """The methods take turns on each table, so that a change in the machine's load meets them all alike."""
+    laws = {
+        Trial(method, source, law.name, noise, seed): law
+        for source, law in chosen
+        for noise in noises
+        for seed in range(seeds)
+        for method in contestants
+    }
+    calls = [(contestants[trial.method], law, trial, seconds) for trial, law in laws.items()]
+    outcomes, fitted = {}, []
+    for fit, (trial, law) in zip(attempt_all(_fit, calls, jobs, 2 * seconds + GRACE), laws.items(), strict=True):
+        if isinstance(fit, Failure):
+            outcomes[trial] = Outcome(trial, failure=f"the fit: {fit.reason}")
+        else:
+            fitted.append((fit, law, trial))
+        log(*trial, fit.reason if isinstance(fit, Failure) else f"{fit.seconds:.2f} s")
+    for verdict, (fit, _, trial) in zip(attempt_all(_judged, fitted, jobs, _LONGEST_VERDICT), fitted, strict=True):
+        if isinstance(verdict, Failure):
+            verdict = Outcome(trial, seconds=fit.seconds, failure=f"the verdict: {verdict.reason}")
+        outcomes[trial] = verdict
+        log(*trial, "solved" if verdict.is_solved else "missed", f"{verdict.failure or verdict.answer:.120}")
+    return [outcomes[trial] for trial in laws]
+
+
+def having(outcomes: Sequence[Outcome], **fields: object) -> list[Outcome]:
+    """The outcomes whose trials have these values, such as `method="faiGP"`."""
+    return [each for each in outcomes if all(getattr(each.trial, key) == value for key, value in fields.items())]
+
+
+def noise_label(noise: float) -> str:
+    return f"{noise:.0%} noise" if noise else "clean"

@@ -1,1 +1,0 @@
-"""What switching off each part of the default search costs."""

@@ -1,1 +1,0 @@
-"""Classes and counts: how near the fitted probabilities and rates come to the true ones."""
