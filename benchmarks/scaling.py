@@ -34,7 +34,7 @@ model = FaiGPRegressor(max_time=float(sys.argv[2]), random_state=0).fit(table[:,
 print(json.dumps({"seconds": time.monotonic() - began, "formula": str(model.sympy())}))
 """
 _WIDE_LAWS = "x5**2 + 2*x40*x77", "x5*x40*x77", "x5 + sin(x40 - x77)", "x5*sin(x40 - x77)"
-_GENERATIONS = 40  # enough for the workers' start to be a small part of the time
+_GENERATIONS = 30  # enough for the workers' start to be a small part of the time
 _BEFORE_CTRL_C = 4  # seconds, by which the workers have taken over
 
 

@@ -30,6 +30,8 @@ FORMULAS = [
     "sin(1.3 * X1 + X2) * X3 - cos(0.8 * X4)",
     "sqrt(X1 * X1 + 2.5 * X2 * X3) / log(X4 + 1.5)",
 ] * 250
+# faiGP's budget is one whole epoch of each island, since a checkpoint does not count one that the clock cuts short.
+_GENERATIONS, _OPERON_SECONDS = 10, 2
 
 
 def _rate(function: Callable[[], object], work: int) -> float:
@@ -76,15 +78,15 @@ def candidates_a_second(X: Array, y: Array, **settings: Any) -> float:
         return json.loads(path.read_text())["content"]["state"]["evaluations"] / seconds
 
 
-def candidates(seconds: float = 2, seeds: int = 2) -> str:
+def candidates(seeds: int = 2) -> str:
     """Candidates a second over a whole fit on 15 and on 200 rows, beside Operon."""
 
     def faigp(preset: DefaultPreset, X: Array, y: Array, seed: int) -> float:
-        return candidates_a_second(X, y, preset=preset, max_time=seconds, random_state=seed)
+        return candidates_a_second(X, y, preset=preset, generations=_GENERATIONS, random_state=seed)
 
     def operon(X: Array, y: Array, seed: int) -> float:
-        spent = seconds_to_fit(search := operon_search(seconds, seed), X, y)
-        return search.stats_["evaluation_count"] / spent
+        spent = seconds_to_fit(search := operon_search(_OPERON_SECONDS, seed), X, y)
+        return (search.stats_["generations"] + 1) * search.population_size / spent
 
     with_j0 = DefaultPreset(operators=[*DefaultPreset.operators, Operator("j0", j0)])
     searches = {
@@ -97,4 +99,4 @@ def candidates(seconds: float = 2, seeds: int = 2) -> str:
     for label, search in searches.items():
         rates = [np.mean([search(*hard_table(size), seed) for seed in range(seeds)]) for size in sizes]
         rows.append([label, *(f"{round(rate, -2):,.0f}" for rate in rates)])
-    return table([f"Candidates a second, in fits of {seconds:g} s", *(f"{size} rows" for size in sizes)], *rows)
+    return table(["Candidates a second", *(f"{size} rows" for size in sizes)], *rows)

@@ -27,7 +27,7 @@ def _covered(shape: str, seconds: float, seed: int) -> tuple[float, float, float
     return covered[:-1].mean(), covered[-1], width, np.mean(((ends[0] <= fresh) & (fresh <= ends[1]))[:-1])
 
 
-def coverage(seconds: float = 3, seeds: int = 3, only: str = "", jobs: int = 1) -> str:
+def coverage(seconds: float = 3, seeds: int = 2, only: str = "", jobs: int = 1) -> str:
     """How often the 95% band holds the true curve and new observations, on tables of 18 rows."""
     shapes = matching(SMOOTH, only) * seeds
     calls = [(shape, seconds, seed) for seed, shape in enumerate(shapes)]
