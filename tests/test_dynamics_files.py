@@ -1,6 +1,5 @@
 """A system of equations on the command line, in a file, in exports and in the report."""
 
-import base64
 import json
 import pickle
 import re
@@ -86,8 +85,7 @@ def test_simulate_runs_backwards_and_checks_its_arguments():
 def test_names_stay_text_in_the_report(forced, tmp_path):
     forced[0].report(tmp_path / "report.html", T, *forced[1:])
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    picture = base64.b64decode(re.search(r"base64,([^\"]+)", page)[1]).decode()
-    assert "<script" not in page + picture and "&lt;script" in page and "&lt;script" in picture
+    assert page.count("<script") == 1 and re.search("<text[^>]*>[^<]*&lt;script", page)
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -99,7 +97,7 @@ def test_the_command_takes_a_lone_state(capsys, tmp_path, order):
         capsys, "dynamics", tmp_path / "x.csv", "--order", order, "--report", tmp_path / "x.html"
     )
     assert status == 0 and "/dt = -0.49*x\n" in out and "The time is 's'" in err
-    assert "phase portrait" in (tmp_path / "x.html").read_text(encoding="utf-8")
+    assert "Phase portrait" in (tmp_path / "x.html").read_text(encoding="utf-8")
 
 
 def test_the_command_from_a_file_to_an_export(capsys, tmp_path):

@@ -120,7 +120,7 @@ def test_the_command_writes_one_file_and_one_report(tmp_path, capsys):
     status, out, _ = command(capsys, "fit", table, "--target", "<area>,wave", "--json", *files)
     assert status == 0 and [each["text"] for each in json.loads(out)["models"]] == ["u*output_0", "2*sin(u)"]
     page = report.read_text(encoding="utf-8")
-    assert page.count("<img") == 2 and "<area>" not in page
+    assert page.count('<section class="answer') == 2 and "<area>" not in page
     rows = csv_rows(command(capsys, "predict", saved, table, "--interval", "curve")[1])
     assert [float(row["wave_predicted"]) for row in rows] == pytest.approx(Y.wave) and "<area>_low" in rows[0]
     assert command(capsys, "export", saved, "--member", "0,0")[1].count("\n") == 2

@@ -18,10 +18,10 @@ from ..io.exports.bundles import export_model
 from ..io.exports.languages import to_latex
 from ..io.models import write_model
 from ..io.results import Bundle, Result, results_of
-from ..report import models, plots
+from ..report import models
 from ..report.groups import group_constants
 from ..report.notes import close_rivals, notes_on
-from .targets import rows_for_each
+from .targets import points_for_each
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -194,7 +194,7 @@ class FittedFormulas(BaseEstimator):
         """
         from matplotlib import pyplot
 
-        points = self._points(X, y)
+        points = points_for_each(X, y, self._model)
         figure = pyplot.figure(layout="constrained")
         models.draw(figure, self._model, points)
         return figure
@@ -207,10 +207,7 @@ class FittedFormulas(BaseEstimator):
             X: The rows to plot, as for `predict`.
             y: Their targets.
         """
-        write_text(path, models.render(self._model, self._points(X, y)))
-
-    def _points(self, X: ArrayLike, y: ArrayLike) -> list[plots.Points]:
-        return [plots.Points(*rows) for rows in rows_for_each(X, y, self._model)]
+        write_text(path, models.render(self._model, points_for_each(X, y, self._model)))
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
         if not self.__sklearn_is_fitted__():

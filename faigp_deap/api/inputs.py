@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -78,13 +78,16 @@ def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None, grou
     return Inputs(table, values, weights, names, bool(labels), target, scales, target_scale, labels=groups)
 
 
-def rows_to_predict(X: Any, result: Result) -> Array:
-    """Turn a table into the model's columns in the model's order. If matched by name, it may lack unused ones."""
+def rows_to_predict(X: Any, result: Result, also: Collection[int] = ()) -> Array:
+    """Turn a table into the model's columns in the model's order. If matched by name, it may lack unused ones.
+
+    Unused columns are filled with zeros, unless they are among `also`.
+    """
     refuse_masked(X=X)
     formula, frame = result.chosen.formula, as_frame(X, always=bool(result.chosen.formula.groups))
     names, labels = formula.names, None if frame is None else _labels(frame)
     if frame is not None and labels and (result.has_names or _is_dictionary(X) or _nested(labels, names)):
-        used = [names[index] for index in formula.columns]
+        used = [names[index] for index in sorted({*formula.columns, *also})]
         for name in used:
             if (count := labels.count(name)) != 1:
                 raise ValueError(f"the formula needs one column {name!r}, and the table has {count or 'none'}")
@@ -112,12 +115,12 @@ def rows_to_predict(X: Any, result: Result) -> Array:
     return X
 
 
-def rows_to_compare(X: Any, y: Any, result: Result) -> tuple[Array, Array]:
+def rows_to_compare(X: Any, y: Any, result: Result, also: Collection[int] = ()) -> tuple[Array, Array]:
     """The table as `rows_to_predict` gives it, and the target on the scale of the predictions."""
     refuse_masked(y=y)
     if isinstance(response := _as_response(y), pd.Series):
         y = counted(response.rename(result.target), result.chosen.formula.target_scale)
-    return _checked(rows_to_predict(X, result), y)
+    return _checked(rows_to_predict(X, result, also), y)
 
 
 def as_table(X: Any) -> Any:

@@ -17,6 +17,7 @@ from ..numeric.ridge_logistic import shrunken_log_odds
 from ..numeric.softmax import log_probabilities
 from ..numeric.tape import Tapes
 from ..numeric.threads import one_thread
+from ..report.notes import SHRUNKEN
 from ..task.families import LOG_LOSS
 from ..task.regression import RegressionTask
 from ..task.space import SearchSpace
@@ -29,10 +30,6 @@ _PRICE = 4.0  # in nats, for picking this form, its columns' scale and its shrin
 # average. So the sum has a head start of so many nats for each column more that it needs.
 _HEAD_START = 1.0
 _WORK_IN_A_SECOND, _MOST_SECONDS = 3e7, 20.0  # work is rows times coefficients squared
-_SHRUNKEN = (
-    "Many columns each say a little, and no short formula does as well as their weighted sum. "
-    "Its constants are shrunk towards 0 to predict well, so do not read much into any one of them."
-)
 
 
 class LinearScores(NamedTuple):
@@ -104,5 +101,5 @@ def _choosing(result: Result, program: Program, pair: Inputs, gain: float) -> Re
     member = under_its_family(replace(training, box=result.chosen.formula.box)).member(program)
     member = replace(member, score=result.chosen.score - gain)
     front = [each for each in result.front if each.size < member.size]
-    result = replace(result, front=(*front, member), choice=len(front), remarks=(*result.remarks, _SHRUNKEN))
+    result = replace(result, front=(*front, member), choice=len(front), remarks=(*result.remarks, SHRUNKEN))
     return pair.with_scales(result)

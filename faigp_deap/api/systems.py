@@ -19,9 +19,11 @@ from ..io.results import Constant
 from ..io.systems import SystemResult
 from ..io.tables.wording import listed
 from ..numeric.integration import integrated, through
-from ..report import phase_portrait, systems
+from ..report import systems
+from ..report.system_charts import Curves
 from ..task.freedom import Freedom
 from ..task.shooting import Shooting
+from ..task.trajectories import Trajectories
 from .inputs import as_table, named_numbers
 from .system_records import followed, runs
 from .trajectories import samples_of
@@ -170,15 +172,7 @@ class DynamicalSystem:
             raise ValueError(
                 f"the system is over {listed(result.names)}, and these trajectories over {listed(samples.names)}"
             )
-        data, rates = samples.data, self.formulas_
-        programs = tuple(rate.program for rate in rates)
-        operators = [part.operator for program in programs for part in program.nodes()]
-        fit = Shooting(data, programs, operators, Freedom.NONE).fit(data.first_path, data.first_variances)
-        starts, curves = (fit.path if fit else data.first_path).samples, []
-        for rows in runs(data, _DRAWN_SAMPLES):
-            times = np.interp(np.arange(rows[0], rows[-1] + 1e-9, 1 / _POINTS_IN_AN_INTERVAL), rows, data.times[rows])
-            simulated = followed(programs, data, rows, starts[rows[0]], times)
-            curves.append(phase_portrait.Curves(data.times[rows], data.measured[rows], times, simulated))
+        curves = [_curves(result.rates(place), samples.data) for place in range(len(result.gaps))]
         write_text(path, systems.render(result, curves))
 
     def __repr__(self) -> str:
@@ -186,3 +180,19 @@ class DynamicalSystem:
 
     def _repr_latex_(self) -> str:
         return f"$\\displaystyle {system_as_latex(self._result, any_script=True)}$"
+
+
+def _curves(rates: list[Formula], data: Trajectories) -> list[Curves]:
+    """A system's trajectory through each run of samples, and on for as long again if it needs no inputs."""
+    programs = tuple(rate.program for rate in rates)
+    operators = [part.operator for program in programs for part in program.nodes()]
+    fit = Shooting(data, programs, operators, Freedom.NONE).fit(data.first_path, data.first_variances)
+    starts, curves = (fit.path if fit else data.first_path).samples, []
+    for rows in runs(data, _DRAWN_SAMPLES):
+        times = np.interp(np.arange(rows[0], rows[-1] + 1e-9, 1 / _POINTS_IN_AN_INTERVAL), rows, data.times[rows])
+        path = followed(programs, data, rows, starts[rows[0]], times)
+        if not data.inputs.size and len(data.times) <= _DRAWN_SAMPLES and np.isfinite(path).all():
+            later = times[-1] + np.linspace(0, np.ptp(times), len(times))
+            times, path = np.append(times, later), np.vstack([path, followed(programs, data, rows, path[-1], later)])
+        curves.append(Curves(data.times[rows], data.measured[rows], times, path))
+    return curves

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import pandas as pd
 from ..grammar.operators import Array
 from ..io.classes import Classes, Label
 from ..io.results import Bundle, Result, results_of
-from .inputs import as_frame, refuse_masked, rows_to_compare, target_name
+from ..report.sample import Points
+from .inputs import as_frame, refuse_masked, rows_to_compare, rows_to_predict, target_name
 
 
 def columns_of(y: Any) -> list[Any]:
@@ -40,13 +42,13 @@ def encoded(y: Any, name: str | None = None) -> tuple[list[Label], pd.Series]:
     return labels, pd.Series(codes.astype(np.float64), name=name or target_name(y))
 
 
-def rows_for_each(X: Any, y: Any, model: Result | Bundle) -> list[tuple[Array, Array]]:
+def rows_for_each(X: Any, y: Any, model: Result | Bundle, also: Collection[int] = ()) -> list[tuple[Array, Array]]:
     """For each formula, the table and the target to compare it with. Log-odds get the rows of their two classes."""
     results = results_of(model)
     if isinstance(model, Bundle) and model.kind == "classes":
         classes = Classes.of(model)
         codes = _places(np.ravel(y).tolist(), [classes.labels[place] for place in classes.order])
-        pairs = [(rows_to_compare(X, codes, result)[0], code) for code, result in enumerate(results, 1)]
+        pairs = [(rows_to_compare(X, codes, result, also)[0], code) for code, result in enumerate(results, 1)]
         return [(table[rows := np.isin(codes, (0, code))], codes[rows] / code) for table, code in pairs]
     columns = columns_of(y)
     if len(columns) != len(results):
@@ -54,7 +56,22 @@ def rows_for_each(X: Any, y: Any, model: Result | Bundle) -> list[tuple[Array, A
     named = {target_name(column): column for column in columns}
     if set(named) == {result.target for result in results}:
         columns = [named[result.target] for result in results]
-    return [rows_to_compare(X, column, result) for column, result in zip(columns, results)]
+    return [rows_to_compare(X, column, result, also) for column, result in zip(columns, results)]
+
+
+def points_for_each(X: Any, y: Any, model: Result | Bundle, sigma: Array | None = None) -> list[Points]:
+    """For each formula, the rows to draw. They hold the columns that its alternatives read too, where `X` has them."""
+    results, missing = results_of(model), list[int]()
+    # A constant is drawn along the first column.
+    wanted = {0}.union(*(each.formula.columns for result in results for each in (*result.front, *result.rivals)))
+    with suppress(ValueError):
+        return [Points(*rows, sigma) for rows in rows_for_each(X, y, model, wanted)]
+    for column in sorted(wanted):
+        try:
+            rows_to_predict(X, results[0], [column])
+        except ValueError:
+            missing.append(column)
+    return [Points(*rows, sigma, missing) for rows in rows_for_each(X, y, model, wanted.difference(missing))]
 
 
 def _places(values: list[Any], labels: Sequence[Label]) -> Array:

@@ -38,10 +38,10 @@ def fit(context: typer.Context, flags: FitFlags) -> None:
 
 
 def _deliver(model: Result | Bundle, table: Table, flags: FitFlags, command: str) -> None:
-    from ..api.targets import rows_for_each
+    from ..api.targets import points_for_each
     from ..io.atomic import write_text
     from ..io.models import write_model
-    from ..report import models, plots
+    from ..report import models
 
     try:
         text = json.dumps(models.as_json(model), allow_nan=False) if flags.as_json else models.as_text(model)
@@ -51,7 +51,7 @@ def _deliver(model: Result | Bundle, table: Table, flags: FitFlags, command: str
             write_model(flags.output, model)
         if flags.report:
             sigma = None if table.sigma is None else table.sigma.to_numpy()
-            points = [plots.Points(*rows, sigma) for rows in rows_for_each(table.X, table.y, model)]
+            points = points_for_each(table.X, table.y, model, sigma)
             units = "; ".join(f"{name}: {unit}" for name, unit in table.units.items())
             provenance = {"command": command, "reading the file": " ".join(table.notes), "units": units}
             known = {key: value for key, value in provenance.items() if value}

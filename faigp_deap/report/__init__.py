@@ -1,1 +1,1 @@
-"""Plots and the HTML report."""
+"""A result as the user reads it: text, notes, bands, plots and the HTML report."""

@@ -15,14 +15,17 @@ from ..grammar.template import written_template
 from ..io.results import FrontMember, Result
 
 KINDS = ("curve", "observation")
-# Scores are divided by this. The front shows only a few of the many forms that could be true, and so they stand for
-# more than themselves.
+# Scores are divided by this before they become odds. The front shows only a few of the many forms that could be true,
+# so a member that is behind has to stand for all those like it.
 _TEMPERATURE = 3.0
-_NEGLIGIBLE = 1e-3
+_NEGLIGIBLE = 1e-3  # a formula with lower odds against the chosen one is left out
 _BISECTIONS = 50
+_TINY = 1e-300  # stands for a width of 0, which can then be divided by
+_NARROWEST = 1e-3  # the bisection starts from this share of the chosen formula's own deviation
 
 
 def has_band(result: Result) -> bool:
+    """Whether the result holds what a band needs, which a model from an early file does not."""
     return result.chosen.uncertainty is not None
 
 
@@ -43,19 +46,19 @@ def band(result: Result, X: Array, level: float = 0.95, kind: str = "curve") -> 
     # Student's t is taken as the Gaussian that has the same ends.
     reaches = np.array([[stdtrit(each.uncertainty.freedom, tail) / ndtri(tail)] for each in members])
     usable = np.isfinite(gaps) & np.isfinite(widths)
-    gaps, widths = np.where(usable, gaps, 0), np.where(usable, widths * reaches, 0) + 1e-300
+    gaps, widths = np.where(usable, gaps, 0), np.where(usable, widths * reaches, 0) + _TINY
     weights = np.array(odds)[:, None] * usable
     weights /= weights.sum(axis=0)
 
     def end(sign: int) -> Array:
         """The mixture's quantile by bisection on a logarithmic scale, never on the wrong side of the prediction."""
-        high = np.max(sign * gaps - ndtri(tail) * widths, axis=0).clip(1e-300)
-        low = np.minimum(high, widths[0]) * 1e-3
+        high = np.max(sign * gaps - ndtri(tail) * widths, axis=0).clip(_TINY)
+        low = np.minimum(high, widths[0]) * _NARROWEST
         for _ in range(_BISECTIONS):
             middle = np.sqrt(low) * np.sqrt(high)
             is_short = np.sum(weights * ndtr((sign * gaps - middle) / widths), axis=0) > tail
             low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-        moved = result.scatter.moved(prediction, sign * np.where(high > 1e-290, high, 0))
+        moved = result.scatter.moved(prediction, sign * np.where(high > 1e10 * _TINY, high, 0))
         moved = result.scatter.observable(moved) if kind == "observation" else moved
         return np.where(np.isfinite(prediction), (np.fmax if sign > 0 else np.fmin)(moved, prediction), np.nan)
 
@@ -63,7 +66,7 @@ def band(result: Result, X: Array, level: float = 0.95, kind: str = "curve") -> 
 
 
 def _mixture(result: Result) -> list[tuple[FrontMember, float]]:
-    """The chosen formula first, then those that still have some odds beside it, and never more than it has."""
+    """The formulas to mix, the chosen one first, each with its odds against that one. No odds exceed 1."""
     chosen = result.chosen
     # A table to predict from needs only the columns that the chosen formula reads.
     others = [
@@ -77,7 +80,7 @@ def _mixture(result: Result) -> list[tuple[FrontMember, float]]:
 
 
 def _deficit(member: FrontMember, result: Result) -> float:
-    """The nats by which a formula fits worse than the chosen one. This verdict of the data is not softened."""
+    """The nats by which a formula fits worse than the chosen one. Unlike a score, this is not tempered."""
     assert member.uncertainty and result.chosen.uncertainty
     ratio = np.divide(member.uncertainty.deviation, result.chosen.uncertainty.deviation)
     return float(np.nan_to_num(result.chosen.uncertainty.freedom * np.log(ratio)))

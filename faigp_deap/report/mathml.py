@@ -4,22 +4,54 @@ from __future__ import annotations
 
 import html
 import re
+from xml.etree import ElementTree
 
-from ..grammar.expression import Expression, Number, Power
+from ..grammar.expression import Expression, Number, Power, Sum
 from ..grammar.formula import Formula
 from ..grammar.text import Writer
+from .markup import Markup, tag
+from .summary import printable
 
-_OPEN, _CLOSE = "<mrow><mo>(</mo><mrow>", "</mrow><mo>)</mo></mrow>"
+LISTED_DIGITS = 4  # of a formula in a list of alternatives
+_GROUP = re.compile(r"<mrow><mo[^>]*>\(</mo><mrow>(.*)</mrow><mo[^>]*>\)</mo></mrow>")
+_THIN_SPACE, _DOT = '<mspace width="0.2em"></mspace>', '<mo lspace="0.1em" rspace="0.1em">⋅</mo>'
+_WORD = re.compile(r"<mi>[^<]{2,}</mi>(?!<mrow>)")  # a name of several letters that is not a function's
 
 
-def to_mathml(formula: Formula, target: str | None = None) -> str:
-    writer = _MathWriter(formula.shown.names, formula.digits, pretty=True)
-    left = "" if target is None else writer.name(target) + "<mo>=</mo>"
-    # Writer joins terms with bare signs. Those in names are entities by now, and those in numbers are typographic.
-    right = re.sub(
-        r" ?([-+]) ?", lambda sign: f"<mo>{sign[1].replace('-', '−')}</mo>", writer.write(formula.shown.expression)
-    )
-    return f'<math displaystyle="true">{left}{right}</math>'
+def typeset(formula: Formula, target: str | None = None, digits: int | None = None) -> Markup:
+    """An equation, or without a target its right side. `digits` takes the place of the formula's own.
+
+    Browsers do not break MathML across lines, so each term is an element of its own. The style sheet shrinks the type
+    until the widest of them fits, by the count of letters in `--letters`.
+    """
+    expression, writer = formula.shown.expression, _MathWriter(formula.shown.names, digits or formula.digits, True)
+    first, *rest = map(writer.write, expression.terms if isinstance(expression, Sum) else [expression])
+    left = [] if target is None else [_left_side(target, writer)]
+    pieces = [*left, _with_signs(first)]
+    pieces += [
+        f'<mo form="infix">{"−" if term[0] == "-" else "+"}</mo>{_with_signs(term.lstrip("-"))}' for term in rest
+    ]
+    elements = "<wbr>".join(f'<math displaystyle="true">{piece}</math>' for piece in pieces)
+    letters = max(_letters(ElementTree.fromstring(f"<mrow>{piece}</mrow>")) for piece in pieces)
+    return tag("div", Markup(elements), class_="equation", style=f"--letters:{letters:.0f}")
+
+
+def _left_side(target: str, writer: Writer) -> str:
+    if rate := re.fullmatch("d(.+)/dt", target):
+        above, below = f"<mi>d</mi>{_THIN_SPACE}{writer.name(rate[1])}", "<mi>d</mi><mi>t</mi>"
+        return f"<mfrac><mrow>{above}</mrow><mrow>{below}</mrow></mfrac><mo>=</mo>"
+    return writer.name(target) + "<mo>=</mo>"
+
+
+def _with_signs(written: str) -> str:
+    """Writer joins terms with bare signs. Those in names are entities by now, and those in numbers are typographic."""
+    return re.sub(r" ?([-+]) ?", lambda sign: f"<mo>{sign[1].replace('-', '−')}</mo>", written)
+
+
+def _letters(element: ElementTree.Element) -> float:
+    """About how many letters wide an element is set. An operator has space around it, and a fraction is stacked."""
+    widths = [len(element.text or "") + (element.tag in ("mo", "msqrt")), *map(_letters, element)]
+    return max(widths) if element.tag == "mfrac" else sum(widths)
 
 
 class _MathWriter(Writer):
@@ -28,7 +60,7 @@ class _MathWriter(Writer):
     def name(self, name: str) -> str:
         if match := re.fullmatch(r"([A-Za-z])_?([0-9]+)", name):
             return f"<msub><mi>{match[1]}</mi><mn>{match[2]}</mn></msub>"
-        return f"<mi>{html.escape(name).replace('-', '&#45;').replace('+', '&#43;')}</mi>"
+        return f"<mi>{html.escape(printable(name)).replace('-', '&#45;').replace('+', '&#43;')}</mi>"
 
     def number(self, value: float) -> str:
         mantissa, _, exponent = super().number(value).partition("e")
@@ -44,10 +76,12 @@ class _MathWriter(Writer):
             return f"<msqrt>{argument}</msqrt>"
         if name == "abs":
             return f"<mrow><mo>|</mo><mrow>{argument}</mrow><mo>|</mo></mrow>"
-        return f"<mi>{name}</mi>{self.group(argument)}"
+        return f"<mi>{html.escape(name)}</mi>{self.group(argument)}"
 
     def group(self, text: str) -> str:
-        return _OPEN + text + _CLOSE
+        # Browsers leave wide gaps around a bracket that may stretch.
+        bracket = "<mo>" if "<mfrac>" in text else '<mo stretchy="false">'
+        return f"<mrow>{bracket}(</mo><mrow>{text}</mrow>{bracket})</mo></mrow>"
 
     def power(self, base: Expression, exponent: Expression) -> str:
         raised = self.write(exponent)
@@ -61,13 +95,14 @@ class _MathWriter(Writer):
             return _juxtaposed(above)
         # On one side of a fraction, a lone sum needs no brackets.
         top, bottom = (
-            side[0][len(_OPEN) : -len(_CLOSE)] if len(side) == 1 and side[0].startswith(_OPEN) else _juxtaposed(side)
+            lone[1] if len(side) == 1 and (lone := _GROUP.fullmatch(side[0])) else _juxtaposed(side)
             for side in (above, below)
         )
         return f"<mfrac><mrow>{top}</mrow><mrow>{bottom}</mrow></mfrac>"
 
 
 def _juxtaposed(factors: list[str]) -> str:
-    """The parts of an exact fraction come as bare digits."""
-    elements = (f"<mn>{text}</mn>" if text.isdigit() else text for text in factors or ["1"])
-    return '<mspace width="0.2em"></mspace>'.join(elements)
+    """A product. Words get a dot between them, or they would read as one name."""
+    # The parts of an exact fraction come as bare digits.
+    elements = [f"<mn>{text}</mn>" if text.isdigit() else text for text in factors or ["1"]]
+    return (_DOT if any(map(_WORD.search, elements)) else _THIN_SPACE).join(elements)

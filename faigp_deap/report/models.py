@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from html import escape
+from functools import partial
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from ..io.classes import Classes
+from ..io.exports import EXPORTS
+from ..io.exports.bundles import export_model
 from ..io.fields import number, optional
 from ..io.results import Bundle, Result, results_of
 from . import page, plots, summary
+from .fit_charts import fit_and_residuals, front_chart
+from .markup import Content, tag
+from .mathml import typeset
+from .sample import Points, Sample
+from .views import views_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +28,7 @@ def _classes(model: Result | Bundle) -> Classes | None:
 
 
 def _quality(bundle: Any) -> str:
-    """It was measured in the fit, and so holds only until other members are chosen."""
+    """The accuracy over all classes, as the fit stored it. It is left out once other members have been chosen."""
     stored = optional(bundle.details, "quality", dict)
     if optional(stored, "choices", list) != [result.choice for result in bundle.results]:
         return ""
@@ -50,20 +58,49 @@ def as_json(model: Result | Bundle) -> dict[str, Any]:
     return {"kind": model.kind, **model.details, "models": [summary.as_json(result) for result in model.results]}
 
 
-def draw(figure: Figure, model: Result | Bundle, points: Sequence[plots.Points]) -> None:
-    """A row of panels for each formula."""
-    results = results_of(model)
-    figure.set_size_inches(plots.SIZE[0], plots.SIZE[1] * len(results))
-    rows: Any = figure.subfigures(len(results)) if results[1:] else [figure]
-    for row, result, own in zip(rows, results, points):
-        plots.draw(row, result, own)
+def _samples(model: Result | Bundle, points: Sequence[Points]) -> list[Sample]:
+    classes, results = _classes(model), results_of(model)
+    outcomes = [_outcome(classes, code) if classes else "" for code in range(1, len(results) + 1)]
+    return list(map(Sample, results, points, outcomes))
 
 
-def render(model: Result | Bundle, points: Sequence[plots.Points], provenance: Mapping[str, str] | None = None) -> str:
-    """`points` has the rows to draw for each formula. `provenance`, such as the command, joins the settings."""
+def _outcome(classes: Classes, code: int) -> str:
+    against = f" against {classes.label_of(0)}" * (len(classes.labels) > 2)
+    return f"P({classes.label_of(code)}){against}"
+
+
+def draw(figure: Figure, model: Result | Bundle, points: Sequence[Points]) -> None:
+    """A row of panels for each formula: its fit, its residuals, and its front if that has several members."""
+    rows = []
+    for result, sample in zip(results_of(model), _samples(model, points)):
+        front = [front_chart(result.front, (), result.choice, "chosen")] if result.front[1:] else []
+        rows.append([*fit_and_residuals(result, sample), *front])
+    plots.draw(figure, rows)
+
+
+def _role(model: Result | Bundle) -> str:
+    """A sentence of method on what one formula is among the others."""
+    classes, total = _classes(model), len(results_of(model))
+    if not classes:
+        return f"It was one of {total} outputs, which were searched in turn and shared their finds." * (total > 1)
+    together = " It was found and is measured on those two, and was refined on all by the multinomial likelihood." * (
+        total > 1
+    )
+    return f"The formula is the log-odds of a class of {classes.target} against {classes.label_of(0)}.{together}"
+
+
+def render(model: Result | Bundle, points: Sequence[Points], provenance: Mapping[str, str] | None = None) -> str:
+    """The report. `points` has the rows to draw for each formula, and `provenance` joins the settings."""
     results, classes = results_of(model), _classes(model)
+    parts: list[Content] = [views_of(*each, _role(model)) for each in zip(results, _samples(model, points), count())]
+    if results[1:]:
+        parts = [[tag("h2", result.target, class_="part"), part] for result, part in zip(results, parts)]
+    if isinstance(model, Bundle):
+        equations = [typeset(result.chosen.formula, result.target) for result in results]
+        overview = tag("div", equations, class_="formula several") if results[1:] else None
+        legend = tag("p", _legend(classes, model), class_="legend") if classes else None
+        whole = page.exports(EXPORTS, partial(export_model, model), "Use the whole model")
+        parts = [overview, legend, *parts, tag("section", whole, class_="whole")]
     targets = classes.target if classes else ", ".join(result.target for result in results)
-    parts = [f'<p class="legend">{escape(_legend(classes, model))}</p>'] if classes else []
-    parts += ["\n<hr>\n".join("\n".join(page.sections(*each)) for each in zip(results, points, range(len(results))))]
-    title = f"faiGP: {'formulas' if results[1:] else 'a formula'} for {targets}"
+    title = f"{'Formulas' if results[1:] else 'A formula'} for {targets}"
     return page.document(title, parts, results[0].settings, provenance)

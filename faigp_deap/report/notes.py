@@ -8,13 +8,21 @@ from ..io.results import FrontMember, Result
 # In nats: a formula this close to the chosen one is a rival.
 RIVALRY = 3.0
 # A textbook curve is named from further off, since the reader may have reasons for it that the table does not hold.
-_CLOSE, _MOST_NEAR = 5.0, 3
-# Whatever its score, so is one with fewer constants that explains this share of what the chosen formula does, and
-# misses by less than so many times as much.
+_CURVE_RIVALRY, _MOST_NEAR = 5.0, 3
+# A curve with more constants that keeps this share of the error is the chosen formula in disguise, and is not named.
+_SAME_ERROR = 0.99
+# A curve with fewer constants is named whatever its score, if it has this share of the chosen formula's R² and less
+# than this many times its error.
 _NEARLY_AS_MUCH, _FAR_WORSE, _MOST_SIMPLER = 0.93, 5.0, 2
+# The remark on a classifier whose longest formula came from ridge regression, and not from the search.
+SHRUNKEN = (
+    "Many columns each say a little, and no short formula does as well as their weighted sum. "
+    "Its constants are shrunk towards 0 to predict well, so do not read much into any one of them."
+)
 
 
-def _rivals(member: FrontMember, chosen: FrontMember) -> bool:
+def is_close(member: FrontMember, chosen: FrontMember) -> bool:
+    """Whether the member scores better than the chosen formula, or too little worse for the data to decide."""
     return member.score < chosen.score + RIVALRY
 
 
@@ -24,13 +32,12 @@ def close_rivals(result: Result) -> list[FrontMember]:
     for member in sorted((*result.front, *result.rivals), key=lambda member: member.score):
         if member.known_model and member.known_model != chosen.known_model:
             named.setdefault(member.known_model, member)
-    # A curve that spends more constants on the same fit is the chosen one in disguise.
     apart = [
         each
         for each in named.values()
-        if len(each.constants) <= len(chosen.constants) or each.rmse < 0.99 * chosen.rmse
+        if len(each.constants) <= len(chosen.constants) or each.rmse < _SAME_ERROR * chosen.rmse
     ]
-    near = [each for each in apart if each.score < chosen.score + _CLOSE][:_MOST_NEAR]
+    near = [each for each in apart if each.score < chosen.score + _CURVE_RIVALRY][:_MOST_NEAR]
     simpler = [each for each in named.values() if len(each.constants) < len(chosen.constants)]
     simpler = [each for each in simpler if each.rmse < _FAR_WORSE * chosen.rmse]
     simpler = [each for each in simpler if each.r2 > _NEARLY_AS_MUCH * chosen.r2 > 0][:_MOST_SIMPLER]
@@ -38,23 +45,20 @@ def close_rivals(result: Result) -> list[FrontMember]:
 
 
 def notes_on(result: Result) -> list[str]:
+    """Every caution on the chosen formula, its rivals and the noise, as a sentence each."""
     chosen, notes = result.chosen, []
     is_constant = not chosen.program.variables()
     if is_constant and chosen.rmse == 0:
         notes.append("The target is constant.")
     elif is_constant and not any(member.score < chosen.score for member in result.front):
         notes.append("Nothing beats a constant: no formula found explains enough of the target to justify its size.")
-    elif not is_constant and any(not each.program.variables() and _rivals(each, chosen) for each in result.front):
+    elif not is_constant and any(not each.program.variables() and is_close(each, chosen) for each in result.front):
         notes.append("Nothing clearly beats a constant: what this formula explains may be noise.")
     elif not is_constant and chosen.r2 <= 0 and result.is_least_squares:
         notes.append("This formula fits no better than a constant.")
-    if open_ones := [name for name, each in chosen.constants.items() if each.error == float("inf")]:
-        notes.append(f"The data does not determine {', '.join(open_ones)}: other values fit exactly as well.")
-    loose = [name for name, each in chosen.constants.items() if each.low < 0 < each.high and name not in open_ones]
-    if loose and not is_constant:
-        notes.append(f"Poorly determined, with 0 inside the 95% interval: {', '.join(loose)}.")
+    notes += notes_on_constants(chosen)
     rivals = [
-        f"#{index}" for index, member in enumerate(result.front) if index != result.choice and _rivals(member, chosen)
+        f"#{index}" for index, member in enumerate(result.front) if index != result.choice and is_close(member, chosen)
     ]
     if rivals:
         notes.append(f"Rivals on the front fit at least as well for their size: {', '.join(rivals)}.")
@@ -67,6 +71,17 @@ def notes_on(result: Result) -> list[str]:
     if chosen.constants and not result.is_least_squares and result.noise == "constant":
         notes.append(f"The standard errors are approximate under the loss {result.loss}.")
     return [*notes, *result.remarks]
+
+
+def notes_on_constants(member: FrontMember) -> list[str]:
+    """Cautions on the constants that the rows leave open or loose."""
+    notes = []
+    if open_ones := [name for name, each in member.constants.items() if each.error == float("inf")]:
+        notes.append(f"The data does not determine {', '.join(open_ones)}: other values fit exactly as well.")
+    loose = [name for name, each in member.constants.items() if each.low < 0 < each.high and name not in open_ones]
+    if loose and member.program.variables():
+        notes.append(f"Poorly determined, with 0 inside the 95% interval: {', '.join(loose)}.")
+    return notes
 
 
 def _on_the_noise(result: Result) -> list[str]:

@@ -1,108 +1,132 @@
-"""The report: one HTML file with no script, which needs no network."""
+"""The frame of a report: one HTML file that needs no network, in which a list switches between formulas.
+
+Every view is written out in full, so the script only shows, hides and copies. Without it the chosen view is shown.
+"""
 
 from __future__ import annotations
 
 import base64
-import io
+import hashlib
 import json
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from html import escape
-from typing import Any
+from importlib.resources import files
+from typing import NamedTuple
 
-from ..io.exports import export
-from ..io.results import Result
-from . import plots, summary
-from .groups import group_rows
-from .mathml import to_mathml
-from .notes import close_rivals, notes_on
+from .charts import Chart
+from .markup import Content, Markup, joined, table, tag
+from .svg import figure
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2329; max-width: 64rem; margin: 2rem auto; padding: 0 1rem; }
-h1 { font-size: 1.1rem; color: #56616b; } h2 { font-size: 1.05rem; margin: 1.6rem 0 .4rem; }
-math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaVu Math TeX Gyre", math; }
-[id^=formula] { font-size: 1.9rem; text-align: center; padding: .6rem 0; }
-[id^=quality], .legend { text-align: center; margin-top: 0; }
-[id^=formula], .wide { overflow-x: auto; } img { width: 100%; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { text-align: left; padding: .3rem 1.2rem .3rem .5rem; border-bottom: 1px solid #dde2e6; }
-.chosen { background: #fdeee8; font-weight: 600; }
-.note { border-left: 3px solid #c8431f; padding-left: .7rem; margin: .4rem 0; }
-pre { background: #f3f5f7; padding: .6rem; white-space: pre-wrap; overflow-wrap: anywhere; }
-"""
+_LANGUAGES = {"latex": "LaTeX", "sympy": "SymPy", "c": "C"}  # any other is spelled with one capital
+_MAIN_SETTINGS = ("version", "formula", "preset", "seed", "generations", "max_time")
 
 
-def sections(result: Result, points: plots.Points, place: int = 0) -> list[str]:
-    """The markup for one formula, which has this place among those on the page."""
-    chosen, suffix = result.chosen, f"-{place + 1}" if place else ""
-    plotted = picture(plots.SIZE, lambda figure: plots.draw(figure, result, points))
-    parts = [
-        f'<div id="formula{suffix}">{to_mathml(chosen.formula, result.target)}</div>',
-        *(f'<p class="legend">{escape(line)}</p>' for line in summary.legend(result)),
-        f'<p id="quality{suffix}">{escape(summary.quality(result))}</p>',
-        *(f'<p class="note">{escape(note)}</p>' for note in notes_on(result)),
-        f'<img alt="The fit over the data, its residuals and the front" src="{plotted}">',
-    ]
-    if chosen.parts:
-        parts += ["<h2>Template</h2><pre>" + escape("\n".join(summary.part_lines(result))) + "</pre>"]
-    if summary.shows_constants(chosen):
-        parts += [f"<h2>Constants</h2><pre>{escape(summary.template_line(result))}</pre>"]
-    if rows := summary.constant_rows(chosen):
-        parts += [table(rows[0], (map(escape, row) for row in rows[1:]))]
-    if rows := group_rows(chosen):
-        parts += ["<h2>Constants by group</h2><p>Each with its standard error.</p>"]
-        parts += [table(list(map(escape, rows[0])), (map(escape, row) for row in rows[1:]))]
-    if len(result.front) > 1:
-        rows = [(*summary.front_cells(result, i), to_mathml(each.formula)) for i, each in enumerate(result.front)]
-        parts += ["<h2>The front</h2><p>The best formula of each size. A lower score is better.</p>"]
-        parts += [table(summary.FRONT_HEADINGS, rows, result.choice)]
-    if rivals := close_rivals(result):
-        rows = [(*map(escape, summary.rival_cells(result, each)), to_mathml(each.formula)) for each in rivals]
-        parts += ["<h2>Close rivals</h2><p>Textbook curves that fit nearly as well.</p>"]
-        parts += [table(summary.RIVAL_HEADINGS, rows)]
-    parts += [f"<h2>LaTeX</h2><pre>{escape(export(chosen.formula, result.target, 'latex'))}</pre>"]
-    return parts
+class View(NamedTuple):
+    """One formula that the reader can switch to: its row in the list, and all that is then shown."""
+
+    name: str
+    cells: Sequence[str]
+    formula: Content
+    body: Content
 
 
 def document(
-    title: str, body: Sequence[str], settings: Mapping[str, object], provenance: Mapping[str, str] | None = None
+    title: str, body: Content, settings: Mapping[str, object], provenance: Mapping[str, str] | None = None
 ) -> str:
-    """A whole page. The `body` is markup already, and all else is text."""
-    title = escape(title)
-    record = {**(provenance or {}), **{key: json.dumps(value, ensure_ascii=False) for key, value in settings.items()}}
-    parts = [
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
-        *body,
-        "<h2>To repeat the run</h2>",
-        table(("setting", "value"), (map(escape, pair) for pair in record.items())),
-        "</body></html>\n",
+    """A whole page. `provenance`, such as the command, is listed with the settings."""
+    style, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("report.css", "report.js"))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    head = [
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=policy),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", f"faiGP: {title}"),
+        tag("style", Markup(style)),
     ]
-    return "\n".join(parts)
+    parts = [
+        tag("header", tag("h1", tag("b", "faiGP"), " ", title)),
+        tag("main", body),
+        tag("footer", _record(settings, provenance or {})),
+        tag("p", id="status", role="status", class_="unseen"),
+        tag("script", Markup(script)),
+    ]
+    return f"<!DOCTYPE html>\n{tag('html', tag('head', head), tag('body', parts), lang='en')}\n"
 
 
-def table(headings: Sequence[str], rows: Iterable[Iterable[str]], marked: int | None = None) -> str:
-    """The cells are markup already."""
-    lines = ["<tr>" + "".join(f"<th>{heading}</th>" for heading in headings) + "</tr>"]
-    for index, row in enumerate(rows):
-        opening = '<tr class="chosen">' if index == marked else "<tr>"
-        lines.append(opening + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>")
-    return '<div class="wide"><table>' + "\n".join(lines) + "</table></div>"
+def _record(settings: Mapping[str, object], provenance: Mapping[str, str]) -> Markup:
+    rows = [
+        (key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+        for key, value in settings.items()
+    ]
+    main = [*provenance.items(), *(row for row in rows if row[0] in _MAIN_SETTINGS and settings[row[0]] is not None)]
+    return joined(
+        tag("h2", "To repeat the run"),
+        tag("dl", ((tag("dt", key), tag("dd", text)) for key, text in main)),
+        tag("details", tag("summary", "All settings"), table([("setting", "value"), *rows])),
+    )
 
 
-def picture(size: tuple[float, float], draw: Callable[[Any], None]) -> str:
-    """The address of an image that holds what `draw` puts on a figure of so many inches."""
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
+def switcher(key: int, views: Sequence[View], chosen: int, headings: Sequence[str], help_text: str) -> Markup:
+    """The views, of which one is shown, beside their list. `key` tells this list from others on the page."""
+    articles = []
+    for place, view in enumerate(views):
+        standing = "chosen" if place == chosen else view.cells[-1] and f"{headings[-1]} {view.cells[-1]}"
+        name = view.name + f" ({standing})" * bool(standing)
+        articles.append(tag("article", view.body, hidden=place != chosen, data_name=name))
+    if len(views) == 1:
+        return tag("section", articles, class_="answer alone")
+    entries = []
+    for place, view in enumerate(views):
+        choice = tag("input", type="radio", name=f"view-{key}", value=place, checked=place == chosen, disabled=True)
+        name = tag("label", choice, view.name, [" ", tag("em", "chosen")] if place == chosen else None)
+        measures = tag("tr", tag("th", name, scope="row"), (tag("td", cell) for cell in view.cells))
+        formula = tag("tr", tag("td", view.formula, colspan=len(headings)))
+        entries.append(tag("tbody", measures, formula, data_opens=place))
+    head = tag("thead", tag("tr", (tag("th", heading, scope="col") for heading in headings)))
+    invitation = tag("span", "Pick one to see it. ", class_="scripted")
+    listing = tag(
+        "aside",
+        tag("h2", "Alternatives"),
+        tag("p", invitation, help_text),
+        tag("div", tag("table", head, entries), class_="entries"),
+    )
+    return tag("section", tag("div", articles, class_="views"), listing, class_="answer", data_chosen=chosen)
 
-    stream = io.BytesIO()
-    # The browser draws the text, so a glyph that Matplotlib's font lacks does no harm.
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "faigp"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure(figsize=size, layout="constrained")
-        draw(figure)
-        figure.savefig(stream, format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
+
+def aside_from_choice(text: str, chosen: int) -> Markup:
+    """The banner over a view that is not the chosen one."""
+    return tag("p", text, " ", tag("button", "Back to the chosen one", data_opens=chosen), class_="banner")
+
+
+def headline(equations: Content, lines: Iterable[str], notes: Sequence[str]) -> Markup:
+    """The formula in large type, the lines that go under it, and the cautions."""
+    return joined(
+        tag("div", equations, class_="formula"),
+        (tag("p", line, class_="legend") for line in lines),
+        tag("ul", (tag("li", note) for note in notes), class_="notes") if notes else None,
+    )
+
+
+def charts(drawn: Iterable[Chart]) -> Markup:
+    return tag("div", map(figure, drawn), class_="charts")
+
+
+def exports(languages: Iterable[str], write: Callable[[str], str], heading: str = "Use it") -> Markup:
+    """A button to copy each export, and the code itself. `write` raises a ValueError for one that it cannot give."""
+    buttons, listings = [], []
+    for language in languages:
+        name = _LANGUAGES.get(language, language.capitalize())
+        try:
+            listings += [tag("h3", name), tag("pre", write(language), data_text=language)]
+            buttons += [tag("button", name, data_copies=language, aria_label=f"Copy as {name}")]
+        except ValueError as error:
+            listings += [tag("h3", name), tag("p", f"Not included: {error}.")]
+    row = tag("p", "Copy as ", buttons, class_="buttons scripted")
+    return tag(
+        "div", tag("h2", heading), row, tag("details", tag("summary", "Show the code"), listings), class_="exports"
+    )
+
+
+def method(paragraph: str) -> Markup:
+    button = tag("button", "Copy the paragraph", data_copies="method", class_="scripted")
+    return tag("div", tag("h2", "Method"), tag("p", paragraph, data_text="method"), button, class_="method")

@@ -11,13 +11,11 @@ from ..grammar.operators import Array
 from ..prior.curves import CHANNELS, POINTS
 from ..prior.labels import INNER, USED
 from ..prior.posterior import Posterior
+from .summary import printable
 
 _BARS, _PLAIN_BARS = "▁▂▃▄▅▆▇█", "_.-=+*#@"
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
-
-
-def _printable(name: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in name)
+_EVEN_STEPS = 0.01  # steps that differ by more than this share were laid out on a logarithmic scale
 
 
 def _with_spread(samples: Array) -> str:
@@ -25,7 +23,7 @@ def _with_spread(samples: Array) -> str:
 
 
 def describe_posterior(posterior: Posterior, names: Sequence[str], encoding: str) -> str:
-    """Curves are drawn with block characters where `encoding` has them."""
+    """The labels' probabilities and each variable's curve, in block characters if `encoding` has them."""
     network, seen = posterior.network, posterior.seen
     bars = _BARS if _BARS.encode(encoding, "ignore").decode(encoding) == _BARS else _PLAIN_BARS
     lines = [f"{'label':14}probability"]
@@ -33,7 +31,7 @@ def describe_posterior(posterior: Posterior, names: Sequence[str], encoding: str
         f"{label:14}{_with_spread(posterior.of_table(label))}" for label in network.labels if label not in (USED, INNER)
     ]
     roles = {title: label for title, label in (("used", USED), ("in a bracket", INNER)) if label in network.labels}
-    shown = [_printable(names[column]) for column in seen.columns]
+    shown = [printable(names[column]) for column in seen.columns]
     width = max(12, *map(len, shown)) + 2
     header = "".join(f"{title:14}" for title in roles)
     lines += ["", f"{'variable':{width}}{header}{'curve':{POINTS + 2}}reconstruction"]
@@ -42,7 +40,7 @@ def describe_posterior(posterior: Posterior, names: Sequence[str], encoding: str
         levels = (np.clip(curves[:, 0] * len(bars), 0, len(bars) - 1).astype(int) for curves in both)
         cells += ["".join(bars[level] for level in each) for each in levels]
         lines.append(f"{name:{width}}{'  '.join(cells)}")
-    if left_out := [_printable(name) for column, name in enumerate(names) if column not in seen.columns]:
+    if left_out := [printable(name) for column, name in enumerate(names) if column not in seen.columns]:
         lines.append(f"left neutral: {', '.join(left_out)}")
     return "\n".join([*lines, "", f"confidence {seen.confidence:.2f} (at 0 the prior is uniform)"])
 
@@ -61,8 +59,8 @@ def plot_curves(posterior: Posterior, names: Sequence[str], path: Path) -> None:
         positions = seen.positions[index]
         axes.plot(positions, seen.curves[index, :, channel], "o", markersize=4, label="curve")
         axes.plot(positions, rebuilt[index, :, channel], label="reconstruction")
-        axes.set_xlabel(_printable(names[seen.columns[index]]), parse_math=False)
-        if np.ptp(steps := np.diff(positions)) > 0.01 * steps.max() and positions[0] > 0:
+        axes.set_xlabel(printable(names[seen.columns[index]]), parse_math=False)
+        if np.ptp(steps := np.diff(positions)) > _EVEN_STEPS * steps.max() and positions[0] > 0:
             axes.set_xscale("log")
         if not index:
             axes.set_title(CHANNELS[channel])

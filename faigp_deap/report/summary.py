@@ -16,18 +16,19 @@ from .groups import group_constants, group_line, group_rows
 from .notes import close_rivals, notes_on
 
 CONSTANT_HEADINGS = ("constant", "value", "standard error", "95% interval")
-FRONT_HEADINGS = ("#", "size", "R²", "RMSE", "score", "formula")
-RIVAL_HEADINGS = ("close rival", *FRONT_HEADINGS[1:])
+_FRONT_HEADINGS = ("#", "size", "R²", "RMSE", "score", "formula")
+_RIVAL_HEADINGS = ("close rival", *_FRONT_HEADINGS[1:])
 _MOST_GROUPS = 30
+_FAR_BEHIND, _LONGEST_LISTED = 10.0, 70  # in nats, and in characters
 
 
 def printable(text: str) -> str:
-    """Without the control characters that a file's text could steer a terminal with."""
+    """The text with a space for each control character, with which a file's text could steer a terminal."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 
 def r2_text(r2: float) -> str:
-    """With enough digits to tell a good fit from a perfect one."""
+    """R² with enough digits to tell a good fit from a perfect one."""
     nines = math.ceil(-math.log10(1 - r2)) if 0 < r2 < 1 else 0
     return "1" if r2 > 1 - 1e-12 else f"{r2:z.{max(4, nines + 1)}f}" if r2 > -100 else f"{r2:.3g}"
 
@@ -39,7 +40,7 @@ def quality(result: Result) -> str:
 
 
 def legend(result: Result) -> list[str]:
-    """To go under the formula: a line for each name that stands for dates or durations, and one for the units."""
+    """The lines under a formula, on its dates and durations, its groups and its units."""
     formula = result.chosen.formula
     units = ", ".join(f"{name} in {unit}" for name, unit in formula.measured(result.target))
     times = [f"where {name} is in {scale}" for name, scale in formula.timed(result.target)]
@@ -68,6 +69,7 @@ def template_line(result: Result) -> str:
 
 
 def constant_cells(name: str, constant: Constant, digits: int) -> tuple[str, ...]:
+    """A constant's row of the table. Its interval has two digits more than its error resolves."""
     value, error, low, high = constant
     if not math.isfinite(error):
         return name, f"{value:.{digits}g}", "undetermined", ""
@@ -84,27 +86,27 @@ def constant_rows(member: FrontMember) -> list[tuple[str, ...]]:
     return rows and [CONSTANT_HEADINGS + ("unit",) * bool(member.units), *rows]
 
 
-def front_cells(result: Result, index: int) -> tuple[str, ...]:
-    """A member's cells but for the formula. The score is given from the chosen member's."""
-    return str(index), *_measures(result, result.front[index])
+def _listed(result: Result, member: FrontMember) -> str:
+    """A member's formula, which is cut short if it is long and far behind, so that the answer stays on the screen."""
+    text, is_far_behind = str(member.formula), member.score > result.chosen.score + _FAR_BEHIND
+    return text[: _LONGEST_LISTED - 3] + "..." if is_far_behind and len(text) > _LONGEST_LISTED else text
 
 
-def rival_cells(result: Result, member: FrontMember) -> tuple[str, ...]:
-    return member.known_model or "", *_measures(result, member)
-
-
-def _measures(result: Result, member: FrontMember) -> tuple[str, ...]:
+def measures(result: Result, member: FrontMember) -> tuple[str, ...]:
+    """A member's size, R², RMSE, and score less that of the chosen member."""
     gap = member.score - result.chosen.score
     score = f"{gap:+.1f}" if math.isfinite(gap) else ""
     return str(member.size), r2_text(member.r2), f"{member.rmse:.4g}", score
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A table as lines of text."""
     widths = [max(map(len, column)) for column in zip(*rows)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def as_text(result: Result) -> str:
+    """What `faigp fit` prints."""
     chosen = result.chosen
     lines = [f"{result.target} = {chosen.formula}", *legend(result), quality(result)]
     if chosen.parts:
@@ -116,13 +118,13 @@ def as_text(result: Result) -> str:
         lines += ["", *aligned(by_group[: 1 + _MOST_GROUPS]), *more * (len(by_group) > 1 + _MOST_GROUPS)]
     if len(result.front) > 1:
         rows = [
-            (">" if index == result.choice else "", *front_cells(result, index), str(member.formula))
+            (">" if index == result.choice else "", str(index), *measures(result, member), _listed(result, member))
             for index, member in enumerate(result.front)
         ]
-        lines += ["", *aligned([("", *FRONT_HEADINGS), *rows])]
+        lines += ["", *aligned([("", *_FRONT_HEADINGS), *rows])]
     if rivals := close_rivals(result):
-        rows = [(*rival_cells(result, member), str(member.formula)) for member in rivals]
-        lines += ["", *aligned([RIVAL_HEADINGS, *rows])]
+        rows = [(member.known_model or "", *measures(result, member), str(member.formula)) for member in rivals]
+        lines += ["", *aligned([_RIVAL_HEADINGS, *rows])]
     if notes := notes_on(result):
         lines += ["", *notes]
     return "\n".join(map(printable, lines))
@@ -145,6 +147,7 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
 
 
 def as_json(result: Result) -> dict[str, Any]:
+    """What `faigp fit --json` prints."""
     front = [_member_as_json(member) for member in result.front]
     return {
         **front[result.choice],

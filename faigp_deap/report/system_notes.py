@@ -16,18 +16,22 @@ from ..task.shooting import SystemFit
 from ..task.trajectories import Trajectories
 
 _ADVICE = "A trajectory from another start would help."
-_DIFFERENT = 0.1  # the share by which a rival's rates differ off the trajectories
+_DIFFERENT = 0.1  # the share by which a rival's rates must differ off the trajectories to be worth a note
 # A path is on a cycle if this share of it comes back to within this share of the states' deviations.
-_RETURNING, _NEAR, _CYCLE_STEPS = 0.85, 0.02, 400
+_RETURNING, _NEAR = 0.85, 0.02
+_CYCLE_STEPS = 400  # only the first so many are compared, since each is set against all others
 # A sum is conserved if it varies by less than the noise, which counts as between these shares of a state's deviation.
 _STEADY = 1e-5, 0.02
-_NEARLY_ONE = 0.05
+_NEARLY_ONE = 0.05  # a factor of such a sum that is this close to ±1 is shown as ±1
 
 
 def notes_on_system(
     fit: SystemFit, data: Trajectories, names: Sequence[str], lasts: bool, disagreements: Sequence[float]
 ) -> Iterator[str]:
-    """`lasts` says whether the system could be integrated, and `disagreements` how far each rival differs from it."""
+    """The cautions, as a sentence each.
+
+    `lasts` says whether the system could be integrated, and `disagreements` how far each rival differs from it.
+    """
     count = data.measured.shape[1]
     if still := [names[state] for state in range(count) if state + data.width - count not in data.unknown]:
         yield f"No change was measured in {listed(still)}, whose rate is taken to be 0."
@@ -56,7 +60,7 @@ def notes_on_system(
 
 
 def _conserved_sums(fit: SystemFit, data: Trajectories) -> tuple[Relation, ...]:
-    """Only the states count that move by more than their noise."""
+    """The weighted sums that stay constant along the path, of the states that move by more than their noise."""
     shares = np.sqrt((data.noise(fit.variances).mean(axis=0) + data.floor) / (fit.path.samples.var(axis=0) + 1e-300))
     moving = np.flatnonzero((shares < 1) & data.is_measured)
     return linear_relations(fit.path.samples, moving.tolist(), float(np.clip(shares[moving].max(initial=0), *_STEADY)))

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from html import escape
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..io.exports.languages import sympy_text
-from ..io.exports.systems import system_as_python
+from ..io.exports.systems import export_system
 from ..io.fields import finite_or_none
 from ..io.models import constants_as_json
 from ..io.systems import SystemResult
-from . import page, phase_portrait
-from .mathml import to_mathml
+from . import page
+from .markup import table, tag
+from .mathml import LISTED_DIGITS, typeset
+from .method import method_of_system
 from .summary import CONSTANT_HEADINGS, aligned, constant_cells, printable, r2_text
+from .system_charts import Curves, further_charts, trajectory_charts
 
 _RIVAL_HEADINGS = ("score", "close rival")
+_HELP = "These systems fit nearly as well. The score weighs misfit against complexity, and lower is better."
 
 
 def equation_lines(result: SystemResult) -> list[str]:
@@ -44,7 +49,8 @@ def _rival_rows(result: SystemResult) -> list[tuple[str, str]]:
     rows = []
     for place, gap in list(enumerate(result.gaps))[1:]:
         differing = [each for each in result.equations if each.front[place].program.shape != each.chosen.program.shape]
-        equations = (f"{each.target} = {each.front[place].formula.text(4)}" for each in differing or result.equations)
+        shown = differing or result.equations
+        equations = (f"{each.target} = {each.front[place].formula.text(LISTED_DIGITS)}" for each in shown)
         rows.append((f"{gap:+.1f}", "; ".join(equations)))
     return rows
 
@@ -75,19 +81,30 @@ def as_json(result: SystemResult) -> dict[str, Any]:
     }
 
 
-def render(result: SystemResult, curves: Sequence[phase_portrait.Curves]) -> str:
-    equations = "<br>".join(to_mathml(each.chosen.formula, each.target) for each in result.equations)
-    picture = page.picture(phase_portrait.SIZE, lambda figure: phase_portrait.draw(figure, result, curves))
-    parts = [
-        f'<div id="formula">{equations}</div><p id="quality">{escape(_quality(result))}</p>',
-        *(f'<p class="note">{escape(note)}</p>' for note in result.notes),
-        f'<img alt="The trajectories over the samples, and the phase portrait" src="{picture}">',
+def render(result: SystemResult, curves: Sequence[Sequence[Curves]]) -> str:
+    """The report. `curves` has the trajectories of the chosen system, and then those of each rival."""
+    views = [_view(result, place, own) for place, own in enumerate(curves)]
+    body = page.switcher(0, views, 0, ("system", "score"), _HELP)
+    return page.document(f"Equations for {', '.join(result.states)}", body, result.equations[0].settings)
+
+
+def _view(result: SystemResult, place: int, curves: Sequence[Curves]) -> page.View:
+    equations = tuple(replace(each, front=each.front[place:]) for each in result.equations)
+    own, gap = replace(result, equations=equations), result.gaps[place]
+    constants = [tag("h2", "Constants"), tag("pre", "\n".join(_templates(own)))]
+    banner = page.aside_from_choice(f"This is rival {place}, not the chosen system. Its score is {gap:.1f} worse.", 0)
+    typed = [typeset(each.chosen.formula, each.target) for each in equations]
+    body = [
+        [banner, page.headline(typed, [], [])] if place else page.headline(typed, [_quality(result)], result.notes),
+        page.charts(trajectory_charts(own, curves)),
+        [constants, table([CONSTANT_HEADINGS, *_constant_rows(own)])] if own.constants else None,
+        page.charts(further_charts(own, curves)),
+        page.exports(("text", "latex", "python"), partial(_exported, own)),
+        page.method(method_of_system(result, place)),
     ]
-    if result.constants:
-        parts += ["<h2>Constants</h2><pre>" + escape("\n".join(_templates(result))) + "</pre>"]
-        parts += [page.table(CONSTANT_HEADINGS, (map(escape, row) for row in _constant_rows(result)))]
-    if rows := _rival_rows(result):
-        parts += ["<h2>Close rivals</h2><p>Systems that fit nearly as well, by the equations in which they differ.</p>"]
-        parts += [page.table(_RIVAL_HEADINGS, (map(escape, row) for row in rows))]
-    parts += [f"<h2>Python</h2><pre>{escape(system_as_python(result))}</pre>"]
-    return page.document(f"faiGP: equations for {', '.join(result.states)}", parts, result.equations[0].settings)
+    listed = [typeset(each.chosen.formula, each.target, LISTED_DIGITS) for each in equations]
+    return page.View(f"rival {place}" if place else "system", [f"{gap:+.1f}"], listed, body)
+
+
+def _exported(result: SystemResult, language: str) -> str:
+    return "\n".join(equation_lines(result)) if language == "text" else export_system(result, language)

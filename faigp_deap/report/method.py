@@ -1,0 +1,196 @@
+"""A paragraph of method for a paper. It says only what the record of the fit bears out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ..io.results import Result
+from ..io.systems import SystemResult
+from ..io.tables.wording import counted
+from .bands import has_band
+from .notes import RIVALRY, SHRUNKEN, close_rivals, is_close
+from .summary import printable, r2_text
+
+PAPER = (
+    "Razavi and Gamazon, “Neural-Network-Directed Genetic Programmer for Discovery of Governing Equations”, "
+    "arXiv:2203.08808"
+)
+_MOST_NAMES = 12
+_LIKELIHOODS = {
+    "bernoulli": "by the likelihood of the class labels, with a weak prior that keeps the constants finite",
+    "poisson": "by the Poisson likelihood",
+    "negative binomial": "by the negative binomial likelihood, since the counts were overdispersed",
+    "proportional": "by least squares, allowing for noise that grows with the response",
+    "log-normal": "by least squares on a logarithmic scale, allowing for log-normal noise",
+}
+
+
+def method_of(result: Result, role: str = "") -> str:
+    """How the chosen formula came about. `role` is a sentence on its place among several formulas."""
+    is_searched = _was_searched(result)
+    origin = [*_search(result), role, *_knowledge(result)] if is_searched else [_given(result), role]
+    return _paragraph([*origin, *_fitting(result), *(_choice(result) if is_searched else ()), *_quality(result)])
+
+
+def method_of_system(result: SystemResult, place: int = 0) -> str:
+    """How a system of differential equations came about. Any `place` but 0 is that of a rival."""
+    first, states = result.equations[0], result.states[: len(result.states) // result.order]
+    inputs = f", with {_listed(result.inputs)} as known input," * bool(result.inputs)
+    equations = "; ".join(f"{each.target} = {each.front[place].formula}" for each in result.equations)
+    return _paragraph(
+        [
+            f"{'Second' if result.order == 2 else 'First'}-order differential equations for {_listed(states)}{inputs}"
+            f" were sought from {counted(first.rows, 'sample')} by symbolic regression with"
+            f" {_program(first.settings)}.",
+            _budget(first.settings, ""),
+            "Each equation was searched in weak (integral) form, so that no derivative was fitted. The likeliest"
+            " systems were refitted by multiple shooting, with the true states and each state's noise as unknowns, and"
+            " compared by their description length.",
+            f"The system {equations} is a rival, {result.gaps[place]:.1f} nats behind the one selected."
+            if place
+            else f"The selected system is {equations}.",
+            "Standard errors come from linearising that fit. They allow for the noise in the states, and take the form"
+            " of the equations as given." * (bool(result.constants) and not place),
+        ]
+    )
+
+
+def _paragraph(sentences: Iterable[str]) -> str:
+    return printable(" ".join(filter(None, sentences)))
+
+
+def _listed(names: Iterable[object]) -> str:
+    texts = list(map(str, names))
+    if len(texts) > _MOST_NAMES:
+        texts[_MOST_NAMES - 1 :] = [f"{len(texts) - _MOST_NAMES + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def _items(settings: Mapping[str, Any], key: str) -> list[Any]:
+    """A setting as a list, whatever a stored model holds for it."""
+    value = settings.get(key) or []
+    return value if isinstance(value, list) else [value]
+
+
+def _program(settings: Mapping[str, Any]) -> str:
+    name = " ".join(["faiGP", *map(str, _items(settings, "version"))])
+    return f"{name}, which implements and extends the method of {PAPER}"
+
+
+def _observations(result: Result) -> str:
+    weighted = "weighted " * (result.settings.get("weighted") is True)
+    return counted(result.rows + len(result.outliers), f"{weighted}observation")
+
+
+def _given(result: Result) -> str:
+    form = f"The model {result.target} = {result.chosen.template} was specified in advance"
+    done = "fitted to" if _was_fitted(result) else "evaluated on"
+    return f"{form} and {done} {_observations(result)} with {_program(result.settings)}."
+
+
+def _was_searched(result: Result) -> bool:
+    return "seed" in result.settings
+
+
+def _was_fitted(result: Result) -> bool:
+    return _was_searched(result) or ("formula" in result.settings and bool(result.chosen.constants))
+
+
+def _search(result: Result) -> list[str]:
+    groups, settings = result.chosen.formula.groups, result.settings
+    columns = [name for column, name in enumerate(result.names) if not (groups and column == groups.labels.column)]
+    has_curves = any(each.known_model for each in (*result.front, *result.rivals))
+    return [
+        f"A formula for {result.target} in terms of {_listed(columns)} was sought from {_observations(result)} by"
+        f" symbolic regression with {_program(settings)}.",
+        _budget(settings, ", beside a catalogue of known curves" * has_curves),
+    ]
+
+
+def _budget(settings: Mapping[str, Any], besides: str) -> str:
+    """What the search was allowed, since the record does not say how early it stopped."""
+    # The operator `affine` is a bracket around a sum, which is arithmetic to a reader.
+    functions = [name for name in _items(settings, "operators") if name != "affine"]
+    limits = [f"{each} generation{'s' * (each != 1)}" for each in _items(settings, "generations")]
+    limits += [f"{each} s" for each in _items(settings, "max_time")]
+    details = [f"{str(each).removesuffix('Preset').lower()} preset" for each in _items(settings, "preset")]
+    details += [*(f"prior “{each}”" for each in _items(settings, "prior")), f"random seed {settings.get('seed')}"]
+    details += [f"at most {' or '.join(limits)}"] * bool(limits)
+    details += [f"plugin {each}" for each in _items(settings, "plugins")]
+    details += ["a customised algorithm"] * bool(settings.get("algorithm") or settings.get("configure"))
+    blocks = _listed(["arithmetic", "powers", *functions])
+    return f"Genetic programming ({', '.join(details)}) built candidates from {blocks}{besides}."
+
+
+def _knowledge(result: Result) -> Iterable[str]:
+    settings, formula = result.settings, result.chosen.formula
+    if template := settings.get("template"):
+        yield f"The form {template} was imposed, and only its unknown functions were searched for."
+    if constraints := _items(settings, "constraints"):
+        yield f"Candidates had to keep the {'constraints' if constraints[1:] else 'constraint'} {_listed(constraints)}."
+    if guesses := _items(settings, "guesses"):
+        yield f"The search was given {_listed(guesses)} to start from."
+    if regularizers := _items(settings, "regularizers"):
+        yield f"It was regularised by {_listed(regularizers)}."
+    if any(formula.units):
+        yield "The variables' units favoured formulas with few dimensional constants."
+    if groups := formula.groups:
+        among = f"the {len(groups.labels.known):,} levels of {formula.names[groups.labels.column]}"
+        found = f"{_listed(groups.varying)} did" if groups.varying else "none did"
+        yield f"Constants could vary as random effects among {among}, and {found}."
+
+
+def _fitting(result: Result) -> Iterable[str]:
+    if _was_fitted(result):
+        plain = "by least squares" if result.loss in ("mse", "rmse") else f"by the loss “{result.loss}”"
+        if result.is_least_squares and result.chosen.formula.groups:
+            plain = "by their Gaussian marginal likelihood"
+        subject = "Candidates were" if _was_searched(result) else "Its constants were"
+        yield f"{subject} fitted {_LIKELIHOODS.get(result.noise, plain)}."
+    if correlation := result.scatter.correlation:
+        yield f"Successive residuals were correlated ({correlation:.2f}), which was modelled as AR(1) noise."
+    if outliers := len(result.outliers):
+        yield f"The fit set aside {counted(outliers, 'observation')} as {'outliers' if outliers > 1 else 'an outlier'}."
+    for name, scale in result.chosen.formula.timed(result.target):
+        yield f"The variable {name} is in {scale}."
+
+
+def _choice(result: Result) -> Iterable[str]:
+    chosen, others = (
+        result.chosen,
+        [each for each in (*result.front, *close_rivals(result)) if each is not result.chosen],
+    )
+    curve = f" (the known curve “{chosen.known_model}”)" if chosen.known_model else ""
+    equation, gap = (
+        f"{result.target} = {chosen.formula}{curve}",
+        max([0, *(chosen.score - each.score for each in others)]),
+    )
+    if result.settings.get("tidy") is False or not math.isfinite(chosen.score):
+        yield f"The formula reported is {equation}."
+        return
+    yield (
+        "Formulas were scored by a description length, which weighs misfit against complexity, and constants that"
+        " clearly matched a simple number were fixed at it."
+    )
+    if SHRUNKEN in result.remarks and chosen is result.front[-1] and not chosen.known_model:
+        yield f"A ridge logistic regression, whose constants are shrunk towards 0, was preferred to them: {equation}."
+        return
+    if gap > 0:
+        yield f"The formula reported, {equation}, scored {gap:.1f} nats worse than the best."
+        return
+    close = len({id(each) for each in others if is_close(each, chosen)})
+    rivals = f", and at least {counted(close, 'other')} came within {RIVALRY:g} nats of it" * bool(close)
+    yield f"The best formula was {equation}{rivals}."
+
+
+def _quality(result: Result) -> Iterable[str]:
+    chosen, measured = result.chosen, " of the probabilities" * (result.noise == "bernoulli")
+    yield f"On the observations that were used, R²{measured} was {r2_text(chosen.r2)} and the RMSE {chosen.rmse:.4g}."
+    if chosen.constants:
+        is_exact = result.is_least_squares or result.noise in _LIKELIHOODS
+        source = "come from linearising the fit" if is_exact else "are approximate under that loss"
+        yield f"Standard errors {source}, and take the form of the formula as given."
+    if has_band(result) and _was_searched(result):
+        yield "The 95% band averages delta-method intervals over this formula and its competitors, by their scores."

@@ -1,0 +1,164 @@
+"""The rows that a formula is drawn over, and how their columns and target lie on an axis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..grammar.grouping import UNSEEN
+from ..grammar.operators import Array
+from ..grammar.timescale import TimeScale
+from ..grammar.units import is_evident
+from ..io.results import FrontMember, Result
+from ..numeric.softmax import log_probabilities
+from .charts import GUIDE, Axis, Dots, Scale, colour_of, shortened
+
+_MOST_POINTS, _MOST_POOLS = 1_500, 20
+_MOST_GROUPS, _MOST_IN_A_LEGEND, _LONGEST_KEY = 60, 14, 20
+# An axis is logarithmic if its values span this ratio, and a linear one would crowd half of them into this share.
+_LOGARITHMIC_SPAN, _CROWDED_SHARE = 100, 0.2
+_CALENDAR = (-719_162.0, 2_932_896.0)  # the years 1 to 9999, in Matplotlib's days
+
+
+class Points(NamedTuple):
+    """The rows to draw, as numbers, with the error bars of the target if it has any."""
+
+    X: Array
+    y: Array
+    sigma: Array | None = None
+    missing: Sequence[int] = ()  # the columns that the table lacked, which hold zeros
+
+
+class Sample:
+    """A result's rows as they are drawn. A long table is thinned at random, and outliers are kept apart.
+
+    If the formula gives log-odds, `outcome` says what the probability is of.
+    """
+
+    def __init__(self, result: Result, points: Points, outcome: str = "") -> None:
+        self._result, self._formula, self._outcome = result, result.chosen.formula, outcome
+        self.all, self.is_labels = points, result.noise == "bernoulli"
+        # The points may be other rows than were fitted, so an outlier is known by its value as well as its position.
+        aside = [row for row, value, _ in result.outliers if row < len(points.y) and points.y[row] == value]
+        rows = np.delete(np.arange(len(points.y)), aside)
+        if len(rows) > _MOST_POINTS and not self.is_labels:
+            rows = np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
+        self.X, self.y, self.sigma = (
+            points.X[rows],
+            points.y[rows],
+            None if points.sigma is None else points.sigma[rows],
+        )
+        self.outliers = Points(points.X[aside], points.y[aside])
+        self.typical = np.median(self.X, axis=0)
+        if groups := self._formula.groups:
+            self.typical[groups.labels.column] = UNSEEN
+
+    @property
+    def thinning(self) -> str:
+        """A sentence for the caption, if not all rows are drawn."""
+        drawn, given = len(self.y) + len(self.outliers.y), len(self.all.y)
+        return f" {drawn:,} of the {given:,} rows are drawn." if drawn < given else ""
+
+    def lacks(self, member: FrontMember) -> list[str]:
+        """The names of the columns that a formula reads and the rows do not have."""
+        return [self._result.names[column] for column in member.formula.columns if column in self.all.missing]
+
+    def columns(self, result: Result) -> list[int]:
+        """The columns to draw a formula along. A constant has none, and takes the first that another member reads."""
+        groups = self._formula.groups
+        read = [sorted(each.program.variables()) for each in (self._result.chosen, *result.front)]
+        unread = [column for column in range(len(result.names)) if not (groups and column == groups.labels.column)]
+        return sorted(result.chosen.program.variables()) or next(filter(None, [*read, unread]), [0])[:1]
+
+    def along(self, column: int, values: Array) -> Array:
+        """Rows in which this column has these values, and every other its median."""
+        rows = np.tile(self.typical, (len(values), 1))
+        rows[:, column] = values
+        return rows
+
+    def extent(self, column: int) -> tuple[float, float]:
+        values = self.all.X[:, column]
+        finite = values[np.isfinite(values)]
+        return (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
+
+    def scale(self, column: int) -> Scale:
+        times = self._formula.scale(column)
+        return "date" if times and times.is_date else "log" if spans_decades(self.X[:, column]) else "linear"
+
+    def grid(self, column: int, low: float, high: float, count: int) -> Array:
+        return (np.geomspace if self.scale(column) == "log" and low > 0 else np.linspace)(low, high, count)
+
+    def placed(self, column: int, values: Array) -> Array:
+        """Where a column's values lie on its axis, which differs from them only for dates."""
+        if not ((times := self._formula.scale(column)) and times.is_date):
+            return values
+        from matplotlib import dates
+
+        from ..io.times import moments
+
+        return np.clip(dates.date2num(moments(values, times)), *_CALENDAR)
+
+    def axis(self, column: int, values: Array) -> Axis:
+        scale, name = self.scale(column), self._result.names[column]
+        if scale != "date":
+            return Axis.around(
+                _with_unit(name, self._formula.scale(column) or self._formula.unit(column)), values, scale
+            )
+        axis = Axis.around(name, self.placed(column, values), scale)
+        return axis._replace(low=max(axis.low, _CALENDAR[0]), high=min(axis.high, _CALENDAR[1]))
+
+    @property
+    def target(self) -> str:
+        if self.is_labels:
+            return self._outcome or "probability"
+        return _with_unit(self._result.target, self._formula.target_scale or self._formula.target_unit)
+
+    def heights(self, values: Array) -> Array:
+        """A formula's values on the target's axis, where log-odds are probabilities."""
+        with np.errstate(all="ignore"):
+            return np.exp(log_probabilities(values.clip(-700, 700)[:, None])[:, 1]) if self.is_labels else values
+
+    def groups(self) -> list[tuple[int, str, str]]:
+        """For each group that is drawn: its code, its colour, and its label if the legend has room."""
+        if not (groups := self._formula.groups):
+            return []
+        codes = groups.labels.codes_in(self.X)
+        drawn = np.unique(codes[codes >= 0])[:_MOST_GROUPS].tolist()
+        column, labels = self._result.names[groups.labels.column], (groups.labels.known[code] for code in drawn)
+        names = [shortened(each if isinstance(each, str) else f"{column[:12]} {each}", _LONGEST_KEY) for each in labels]
+        has_legend = len(drawn) <= _MOST_IN_A_LEGEND
+        return [(code, colour_of(place), names[place] * has_legend) for place, code in enumerate(drawn)]
+
+    def dots(self, x: Array, y: Array, errors: Array | None = None, is_labelled: bool = False) -> list[Dots]:
+        """A dot for each row, in the colour of its group."""
+        if not (groups := self._formula.groups):
+            return [Dots(x, y, errors)]
+        codes, drawn = groups.labels.codes_in(self.X), self.groups()
+        parts = [(codes == code, colour, label * is_labelled) for code, colour, label in drawn]
+        parts += [(~np.isin(codes, [code for code, _, _ in drawn]), GUIDE, "")]
+        return [
+            Dots(x[rows], y[rows], None if errors is None else errors[rows], colour, label)
+            for rows, colour, label in parts
+            if rows.any()
+        ]
+
+    def pooled(self, x: Array) -> Dots:
+        """Labels say little one by one, so neighbours along `x` are pooled into a share with its standard error."""
+        x, labels = x[np.isfinite(x)], self.y[np.isfinite(x)]
+        edges = np.quantile(x, np.linspace(0, 1, min(int(np.sqrt(len(x))), _MOST_POOLS) + 1)[1:-1]) if len(x) else x
+        pools = np.unique(np.searchsorted(edges, x), return_inverse=True)[1]
+        counts = np.bincount(pools)
+        shares = np.bincount(pools, labels) / counts
+        return Dots(np.bincount(pools, x) / counts, shares, np.sqrt(shares * (1 - shares) / counts))
+
+
+def _with_unit(name: str, unit: TimeScale | str | None) -> str:
+    return name if is_evident(str(unit or ""), name) else f"{name} ({unit})"
+
+
+def spans_decades(values: Array) -> bool:
+    """Whether the values are better drawn on a logarithmic axis."""
+    least, most = values.min(), values.max()
+    return bool(least > 0 and most > _LOGARITHMIC_SPAN * least and np.median(values) < _CROWDED_SHARE * most)

@@ -1,0 +1,118 @@
+"""A chart as inline SVG.
+
+A report holds several charts for every member of the front. A Matplotlib figure for each would take seconds and
+megabytes, so only the ticks and the thinning of curves are left to Matplotlib.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..grammar.operators import Array
+from .charts import BAND_OPACITY, Axis, Band, Chart, Dots, Line, Mark, is_crowded
+from .markup import Markup, tag
+from .ticks import MOST_TICKS, ticks_of
+
+# In pixels of the drawing, which is then scaled to the page.
+_WIDTH, _HEIGHT, _TOP, _RIGHT, _BOTTOM = 400, 280, 8, 14, 44
+_LABEL_ROOM, _LETTER_WIDTH, _TICK = 30, 7.2, 4
+_OUT_OF_SIGHT = 2000
+_LONG_TICK = 6  # characters; fewer ticks of this length fit side by side
+
+
+def figure(chart: Chart) -> Markup:
+    """The chart under its title, with its legend and caption as text that can wrap."""
+    keys = [
+        tag("span", tag("i", class_=_kind(mark), style=f"color:{mark.colour}"), mark.label)
+        for mark in chart.marks
+        if mark.label
+    ]
+    caption = tag("figcaption", tag("p", keys, class_="keys") if keys else None, chart.caption)
+    return tag("figure", tag("h3", chart.title), _drawing(chart), caption)
+
+
+def _kind(mark: Mark) -> str:
+    return mark.shape if isinstance(mark, Dots) else mark.style if isinstance(mark, Line) else "band"
+
+
+def _drawing(chart: Chart) -> Markup:
+    (x_ticks, x_labels, period), (y_ticks, y_labels, _) = ticks_of(chart.x), ticks_of(chart.y)
+    if chart.x.scale == "linear" and max(map(len, x_labels), default=0) > _LONG_TICK:
+        x_ticks, x_labels, period = ticks_of(chart.x, MOST_TICKS // 2)
+    left = round(_LABEL_ROOM + _LETTER_WIDTH * max([3, *map(len, y_labels)]))
+    area = _Area(chart, _WIDTH - _RIGHT - left, _HEIGHT - _BOTTOM - _TOP)
+    across, down = area.across(x_ticks), area.down(y_ticks)
+    ticks = [*(f"M{x:.1f} {area.height}v{_TICK}" for x in across), *(f"M0 {y:.1f}h-{_TICK}" for y in down)]
+    frame = [
+        tag("path", d=f"M0 0V{area.height}H{area.width}" + "".join(ticks), class_="frame"),
+        (tag("text", text, x=round(x), y=area.height + 18) for x, text in zip(across, x_labels)),
+        (tag("text", text, x=-7, y=round(y + 4), class_="end") for y, text in zip(down, y_labels)),
+        tag("text", chart.x.label + f" (until {period})" * bool(period), x=area.width // 2, y=area.height + 38),
+        tag("text", chart.y.label, transform=f"translate({13 - left} {area.height // 2})rotate(-90)"),
+    ]
+    # An inner drawing clips what lies outside it.
+    marks = tag("svg", map(area.drawn, chart.marks), width=area.width, height=area.height)
+    described = f"{chart.title}: {chart.y.label} against {chart.x.label}"
+    return tag("svg", marks, frame, viewBox=f"{-left} {-_TOP} {_WIDTH} {_HEIGHT}", role="img", aria_label=described)
+
+
+class _Area:
+    """The rectangle between a chart's axes."""
+
+    def __init__(self, chart: Chart, width: int, height: int) -> None:
+        self._chart, self.width, self.height = chart, width, height
+
+    def across(self, x: Array) -> Array:
+        return (self.width * _shares(self._chart.x, x)).clip(-_OUT_OF_SIGHT, _OUT_OF_SIGHT)
+
+    def down(self, y: Array) -> Array:
+        return (self.height * (1 - _shares(self._chart.y, y))).clip(-_OUT_OF_SIGHT, _OUT_OF_SIGHT)
+
+    def drawn(self, mark: Mark) -> Iterator[Markup]:
+        if isinstance(mark, Dots):
+            yield from self._dots(mark)
+        elif isinstance(mark, Line):
+            yield tag("path", d=_path(self.across(mark.x), self.down(mark.y)), stroke=mark.colour, class_=mark.style)
+        else:
+            yield tag("path", d=self._outline(mark), fill=mark.colour, opacity=BAND_OPACITY)
+
+    def _outline(self, band: Band) -> str:
+        x, low, high = self.across(band.x), self.down(band.low), self.down(band.high)
+        known = np.flatnonzero(np.isfinite(low + high))
+        stretches = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
+        return "".join(_path(np.r_[x[at], x[at][::-1]], np.r_[low[at], high[at][::-1]]) for at in stretches)
+
+    def _dots(self, dots: Dots) -> Iterator[Markup]:
+        x, y = self.across(dots.x), self.down(dots.y)
+        known = np.isfinite(x + y)
+        if dots.errors is not None:
+            bars = np.column_stack([x, self.down(dots.y - dots.errors), self.down(dots.y + dots.errors)])
+            strokes = "".join(f"M{at:.1f} {low:.0f}V{high:.0f}" for at, low, high in bars[np.isfinite(bars).all(1)])
+            yield tag("path", d=strokes, stroke=dots.colour, class_="bars")
+        # A dot is a stroke of no length with round ends, and a crowd of them needs only whole pixels.
+        is_crowd = is_crowded(self._chart.marks) and dots.shape == "dot"
+        places = np.column_stack([x, y])[known].round(0 if is_crowd else 1).tolist()
+        stroke = {"dot": "h0", "cross": "m-5-5l10 10m0-10l-10 10", "ring": "m-8 0a8 8 0 1 0 16 0a8 8 0 1 0-16 0"}
+        strokes = "".join(dict.fromkeys(f"M{at:g} {height:g}{stroke[dots.shape]}" for at, height in places))
+        yield tag("path", d=strokes, stroke=dots.colour, class_="crowd" if is_crowd else dots.shape)
+        for at, height, link, is_known in zip(x, y, dots.links, known):
+            if is_known:
+                yield tag("circle", cx=round(at), cy=round(height), r=9, data_opens=link)
+
+
+@np.errstate(all="ignore")
+def _shares(axis: Axis, values: Array) -> Array:
+    """How far along the axis each value lies, from 0 to 1."""
+    if axis.scale == "log":
+        return (np.log(np.maximum(values, 0)) - np.log(axis.low)) / (np.log(axis.high) - np.log(axis.low))
+    return (values - axis.low) / (axis.high - axis.low)
+
+
+def _path(x: Array, y: Array) -> str:
+    """A line through the points, without those that make no visible difference."""
+    from matplotlib.path import Path
+
+    steps = Path(np.column_stack([x, y])).iter_segments(remove_nans=True, simplify=True)
+    return "".join(f"{'M' if code == Path.MOVETO else ' '}{at[0]:.1f} {at[1]:.1f}" for at, code in steps)
