@@ -38,14 +38,10 @@ def _cases(outcomes: Sequence[Outcome]) -> dict[str, list[Outcome]]:
 def _by_method(title: str, outcomes: Sequence[Outcome], cell: Callable[[list[Outcome]], object]) -> str:
     """A table with a row for each case, and a column for each method that ran."""
     methods = [method for method in _METHODS if having(outcomes, method=method)]
-    rows = [
-        [
-            case,
-            len(having(found, method="faiGP")),
-            *(cell(own) if (own := having(found, method=m)) else "–" for m in methods),
-        ]
-        for case, found in _cases(outcomes).items()
-    ]
+    rows = []
+    for case, found in _cases(outcomes).items():
+        by_method = [having(found, method=method) for method in methods]
+        rows.append([case, max(map(len, by_method)), *(cell(own) if own else "–" for own in by_method)])
     return table([title, "Of", *methods], *rows)
 
 
@@ -63,12 +59,14 @@ def _losses(outcomes: Sequence[Outcome]) -> str:
 
 
 def _costs(outcomes: Sequence[Outcome], versions: dict[str, str]) -> str:
+    """A table of each method's median time and failures."""
     rows = []
-    for method in _METHODS:
-        for kind, is_system in (("laws", False), ("systems", True)):
-            own = having(outcomes, method=method)
-            if own := [each for each in own if (each.trial.source == dynamics.SOURCE) == is_system]:
-                name, median = f"{method} {versions.get(method, '')}".strip(), np.nanmedian([e.seconds for e in own])
+    laws = [each for each in outcomes if each.trial.source in SETS]
+    for kind, found in (("laws", laws), ("systems", having(outcomes, source=dynamics.SOURCE))):
+        for method in _METHODS:
+            if own := having(found, method=method):
+                name = f"{method} {versions.get(method, '')}".strip()
+                median = np.nanmedian([each.seconds for each in own])
                 rows.append([f"{name}, {kind}", f"{median:.2f} s", count(each.failure for each in own)])
     return table(["Method", "Median time of a fit", "Crashed, overran or could not be judged"], *rows)
 

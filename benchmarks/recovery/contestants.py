@@ -17,7 +17,7 @@ from faigp_deap import DefaultPreset, FaiGPRegressor
 
 from ..laws import Array, columns
 
-# A peer gets a column in other units if its typical size rounds to a power of ten beyond this one, or below its inverse.
+# A peer gets a column in other units if its typical size is, when rounded, more than so many decades from 1.
 _MOST_DECADES = 1
 # Operon computes in single precision, so errors below this share of the variance are all alike.
 _SINGLE_PRECISION_FLOOR = 1e-11
@@ -72,7 +72,7 @@ def operon_search(seconds: float, seed: int) -> Any:
     from pyoperon.sklearn import SymbolicRegressor
 
     return SymbolicRegressor(
-        allowed_symbols="constant,variable,add,sub,mul,div,square,sqrt,pow,exp,log,sin,cos,asin,atan",
+        allowed_symbols="constant,variable,add,sub,mul,div,square,sqrt,pow,exp,log,sin,cos",
         objectives=["r2", "length"],
         population_size=500,
         max_length=30,
