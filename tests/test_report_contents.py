@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from front_support import model_of
 
-from faigp_deap import DefaultPreset, FaiGPRegressor, PaperPreset, fit_formula, load
+from faigp_deap import DefaultPreset, FaiGPRegressor, Operator, PaperPreset, fit_formula, load
 from faigp_deap.report.charts import Axis
 from faigp_deap.report.method import method_of
 from faigp_deap.report.notes import SHRUNKEN
@@ -120,6 +120,11 @@ def test_an_awkward_table_is_drawn(report, formula, x, y):
     page = report(fit_formula(formula, {"x": x}, y), {"x": x}, y)
     dots = re.findall(r'<path d="([^"]*)"[^>]*class="dot"', page)
     assert [each.count("M") for each in dots] == [len(y)] * 3
+
+
+def test_an_export_that_an_operator_lacks_is_left_out_with_the_reason(report):
+    page = report(fit_formula("a*bend(t)", X, Y, operators=[Operator("bend", lambda u: u / (2.5 + u))]), X, Y)
+    assert 'data-copies="latex"' in page and 'data-copies="c"' not in page and "'bend' has no C form" in page
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from .summary import printable
 
 DATA, MODEL, GUIDE = "#1f5f99", "#c8431f", "#9aa5ae"
 PALETTE = (DATA, "#e07b00", "#2a8a4a", "#b8336a", "#7a55b3", "#8c564b", "#1799a8", "#8f8f12", "#555f68", "#e377c2")
+RIVAL_COLOURS = PALETTE[2], PALETTE[4], PALETTE[8]  # far from those of the data and the model
 BAND_OPACITY = 0.18
 _CROWD = 100  # more dots than this are drawn small and faint
 _MARGIN = 0.06  # the share of an axis that is left free at each end

@@ -13,7 +13,7 @@ from .bands import band, has_band
 from .charts import (
     DATA,
     MODEL,
-    PALETTE,
+    RIVAL_COLOURS,
     Axis,
     Band,
     Chart,
@@ -32,7 +32,8 @@ _CURVE_POINTS, _POINTS_BEYOND, _SLICE_POINTS = 400, 700, 150
 _MOST_SLICES = 4
 _MOST_GROUP_BANDS, _GROUP_BAND_POINTS = 8, 80
 _SLACK_BEYOND = 2  # how many spans of the target a curve is followed above and below the data
-_RIVAL_COLOURS = ("#2a8a4a", "#7a55b3", "#555f68")
+_LOGARITHMIC_REACH = 10  # the factor by which a logarithmic axis is extended at each end
+_ROUNDING = 1e-12  # residuals below this share of the target are rounding errors
 _CLOSE_ERRORS = 10  # errors within this ratio are clearer on a linear axis
 
 
@@ -114,11 +115,14 @@ def _residuals(result: Result, sample: Sample, x: Axis, across: Array) -> Chart:
         result.chosen.uncertainty,
     )
     residuals, errors, label = sample.y - prediction, sample.sigma, f"{shortened(result.target, 28)} − prediction"
-    caption = "A pattern means that the formula misses something."
+    is_exact = np.abs(residuals).max() <= _ROUNDING * np.abs(sample.y).max()
+    caption = (
+        "The fit is exact, but for rounding." if is_exact else "A pattern means that the formula misses something."
+    )
     if scatter.name != "constant" and uncertainty and uncertainty.deviation > 0:
         residuals, label = scatter.gap(sample.y, prediction) / uncertainty.deviation, "residual (standard deviations)"
         errors = None if errors is None else errors / scatter.size(prediction) / uncertainty.deviation
-        caption += " Each is scaled by the noise that is expected at its row."
+        caption += " Residuals are scaled by the noise that is expected at each row."
         caption += " Small counts always fall in stripes." * isinstance(scatter, CountScatter)
     if len(sample.outliers.y):
         caption += " Outliers are left out."
@@ -153,7 +157,7 @@ def _beyond_along(result: Result, sample: Sample, column: int, rivals: Mapping[s
     x, rows, curves = sample.axis(column, grid), sample.along(column, grid), _curves(result, sample, column, grid)
     dashes = []
     # With a curve for each group there is no room for rivals.
-    for (name, rival), colour in zip(rivals.items() if is_slice or not has_groups else (), _RIVAL_COLOURS):
+    for (name, rival), colour in zip(rivals.items() if is_slice or not has_groups else (), RIVAL_COLOURS):
         heights = sample.heights(rival.formula.predict(rows))
         dashes.append(Line(sample.placed(column, grid), heights, colour, name, "dashed"))
     dots = [] if is_slice else _observed(sample, sample.placed(column, sample.X[:, column]))
@@ -167,11 +171,10 @@ def _beyond_along(result: Result, sample: Sample, column: int, rivals: Mapping[s
 
 
 def _widened(sample: Sample, column: int) -> tuple[float, float]:
-    """The column's range with as much again at each end. An amount that keeps one sign stops at 0."""
+    """The column's range with as much again at each end, or a decade. An amount that keeps one sign stops at 0."""
     (low, high), scale = sample.extent(column), sample.scale(column)
     if scale == "log" and low > 0:
-        factor = (high / low) ** 0.5
-        return low / factor, high * factor
+        return low / _LOGARITHMIC_REACH, high * _LOGARITHMIC_REACH
     span = high - low or abs(high) or 1.0
     if scale == "date":
         return low - span, high + span
@@ -193,11 +196,11 @@ def front_chart(front: Sequence[FrontMember], rivals: Sequence[FrontMember], mar
     ]
     if rivals:
         marks.append(
-            Dots(sizes[count:], errors[count:], None, PALETTE[2], "known curves", links=range(count, len(sizes)))
+            Dots(sizes[count:], errors[count:], None, RIVAL_COLOURS[0], "known curves", links=range(count, len(sizes)))
         )
     marks.append(Dots(sizes[ringed], errors[ringed], None, MODEL, label, "ring"))
     x, y = (
-        Axis.around("size of the formula", sizes, "whole"),
+        Axis.around("size of the formula", np.append(sizes, 0), "whole"),
         Axis.around("RMSE", errors, "log" if is_log else "linear"),
     )
     return Chart(

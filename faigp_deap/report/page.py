@@ -24,7 +24,7 @@ class View(NamedTuple):
     """One formula that the reader can switch to: its row in the list, and all that is then shown."""
 
     name: str
-    cells: Sequence[str]
+    cells: Sequence[str]  # its measures, of which the last is its score less that of the chosen formula
     formula: Content
     body: Content
 
@@ -78,8 +78,12 @@ def switcher(key: int, views: Sequence[View], chosen: int, headings: Sequence[st
     entries = []
     for place, view in enumerate(views):
         choice = tag("input", type="radio", name=f"view-{key}", value=place, checked=place == chosen, disabled=True)
-        name = tag("label", choice, view.name, [" ", tag("em", "chosen")] if place == chosen else None)
-        measures = tag("tr", tag("th", name, scope="row"), (tag("td", cell) for cell in view.cells))
+        cells = [*view.cells[:-1], tag("em", "chosen")] if place == chosen else view.cells
+        measures = tag(
+            "tr",
+            tag("th", tag("label", choice, _breakable(view.name)), scope="row"),
+            (tag("td", cell) for cell in cells),
+        )
         formula = tag("tr", tag("td", view.formula, colspan=len(headings)))
         entries.append(tag("tbody", measures, formula, data_opens=place))
     head = tag("thead", tag("tr", (tag("th", heading, scope="col") for heading in headings)))
@@ -93,8 +97,13 @@ def switcher(key: int, views: Sequence[View], chosen: int, headings: Sequence[st
     return tag("section", tag("div", articles, class_="views"), listing, class_="answer", data_chosen=chosen)
 
 
-def aside_from_choice(text: str, chosen: int) -> Markup:
-    """The banner over a view that is not the chosen one."""
+def _breakable(name: str) -> Markup:
+    """A name that may go on to the next line after an underscore."""
+    return tag("span", Markup(joined(name).replace("_", "_<wbr>")))
+
+
+def banner(text: str, chosen: int) -> Markup:
+    """The notice over a view that is not the chosen one, with the way back."""
     return tag("p", text, " ", tag("button", "Back to the chosen one", data_opens=chosen), class_="banner")
 
 
@@ -108,6 +117,7 @@ def headline(equations: Content, lines: Iterable[str], notes: Sequence[str]) -> 
 
 
 def charts(drawn: Iterable[Chart]) -> Markup:
+    """Charts two to a row, or one on a phone."""
     return tag("div", map(figure, drawn), class_="charts")
 
 
@@ -128,5 +138,6 @@ def exports(languages: Iterable[str], write: Callable[[str], str], heading: str 
 
 
 def method(paragraph: str) -> Markup:
+    """The paragraph of method, with a button that copies it."""
     button = tag("button", "Copy the paragraph", data_copies="method", class_="scripted")
     return tag("div", tag("h2", "Method"), tag("p", paragraph, data_text="method"), button, class_="method")

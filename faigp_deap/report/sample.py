@@ -19,6 +19,7 @@ _MOST_POINTS, _MOST_POOLS = 1_500, 20
 _MOST_GROUPS, _MOST_IN_A_LEGEND, _LONGEST_KEY = 60, 14, 20
 # An axis is logarithmic if its values span this ratio, and a linear one would crowd half of them into this share.
 _LOGARITHMIC_SPAN, _CROWDED_SHARE = 100, 0.2
+_SUREST = 700.0  # infinite log-odds count as these
 _CALENDAR = (-719_162.0, 2_932_896.0)  # the years 1 to 9999, in Matplotlib's days
 
 
@@ -57,9 +58,11 @@ class Sample:
 
     @property
     def thinning(self) -> str:
-        """A sentence for the caption, if not all rows are drawn."""
+        """Sentences for the caption, if not all rows or not all groups are drawn."""
         drawn, given = len(self.y) + len(self.outliers.y), len(self.all.y)
-        return f" {drawn:,} of the {given:,} rows are drawn." if drawn < given else ""
+        rows = f" {drawn:,} of the {given:,} rows are drawn." * (drawn < given)
+        has_more = self._formula.groups is not None and len(self._formula.groups.labels.known) > _MOST_GROUPS
+        return rows + f" Only {_MOST_GROUPS} of the groups are drawn in colour." * has_more
 
     def lacks(self, member: FrontMember) -> list[str]:
         """The names of the columns that a formula reads and the rows do not have."""
@@ -118,7 +121,9 @@ class Sample:
     def heights(self, values: Array) -> Array:
         """A formula's values on the target's axis, where log-odds are probabilities."""
         with np.errstate(all="ignore"):
-            return np.exp(log_probabilities(values.clip(-700, 700)[:, None])[:, 1]) if self.is_labels else values
+            return (
+                np.exp(log_probabilities(values.clip(-_SUREST, _SUREST)[:, None])[:, 1]) if self.is_labels else values
+            )
 
     def groups(self) -> list[tuple[int, str, str]]:
         """For each group that is drawn: its code, its colour, and its label if the legend has room."""
@@ -127,7 +132,10 @@ class Sample:
         codes = groups.labels.codes_in(self.X)
         drawn = np.unique(codes[codes >= 0])[:_MOST_GROUPS].tolist()
         column, labels = self._result.names[groups.labels.column], (groups.labels.known[code] for code in drawn)
-        names = [shortened(each if isinstance(each, str) else f"{column[:12]} {each}", _LONGEST_KEY) for each in labels]
+        names = [
+            shortened(each if isinstance(each, str) else f"{shortened(column, _LONGEST_KEY // 2)} {each}", _LONGEST_KEY)
+            for each in labels
+        ]
         has_legend = len(drawn) <= _MOST_IN_A_LEGEND
         return [(code, colour_of(place), names[place] * has_legend) for place, code in enumerate(drawn)]
 

@@ -92,7 +92,7 @@ def _view(result: SystemResult, place: int, curves: Sequence[Curves]) -> page.Vi
     equations = tuple(replace(each, front=each.front[place:]) for each in result.equations)
     own, gap = replace(result, equations=equations), result.gaps[place]
     constants = [tag("h2", "Constants"), tag("pre", "\n".join(_templates(own)))]
-    banner = page.aside_from_choice(f"This is rival {place}, not the chosen system. Its score is {gap:.1f} worse.", 0)
+    banner = page.banner(f"This is rival {place}, not the chosen system. Its score is {gap:.1f} worse.", 0)
     typed = [typeset(each.chosen.formula, each.target) for each in equations]
     body = [
         [banner, page.headline(typed, [], [])] if place else page.headline(typed, [_quality(result)], result.notes),

@@ -20,8 +20,8 @@ from .sample import Sample
 _MOST_GROUPS, _LONGEST_EXPORT = 30, 8_000
 _HEADINGS = ("formula", "size", "R²", "score")
 _HELP = (
-    "The list has the best formula of each size and the known curves that come close, with rounded numbers. "
-    f"The score weighs misfit against complexity: lower is better, and within {RIVALRY:g} the data can hardly decide."
+    "The list has the best formula of each size and the known curves that come close, with rounded numbers. A score "
+    f"weighs misfit against complexity, and lower is better. One below +{RIVALRY:g} is a close call."
 )
 
 
@@ -78,7 +78,7 @@ class _Views:
         if len(self.members) > 1:
             further.append(fit_charts.front_chart(self._result.front, self._rivals, place, "this formula"))
         return [
-            None if is_chosen else page.aside_from_choice(self._comparison(place), self._result.choice),
+            None if is_chosen else page.banner(self._comparison(place), self._result.choice),
             page.headline(
                 typeset(member.formula, result.target), [*summary.legend(result), summary.quality(result)], notes
             ),
