@@ -144,3 +144,7 @@ def test_the_help_of_fit_opens_with_the_five_flags_that_matter(faigp):
     assert max(map(len, flags)) <= 8
     declared = typer.main.get_command(make_app("fit")).commands["fit"].params
     assert sorted(sum(flags, [])) == sorted(["--help", *(each.opts[0] for each in declared[1:])])
+
+
+def test_an_unknown_operator_points_to_the_plugin_flag(faigp):
+    assert "add --plugin FILE.py" in faigp("fit", "line.csv", "--operators", "cube")[2]

@@ -11,10 +11,11 @@ import pytest
 from front_support import model_of
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, Operator, PaperPreset, fit_formula, load
+from faigp_deap.io.results import Constant
 from faigp_deap.report.charts import Axis
 from faigp_deap.report.method import method_of
 from faigp_deap.report.notes import SHRUNKEN
-from faigp_deap.report.summary import as_text
+from faigp_deap.report.summary import as_text, constant_cells
 from faigp_deap.report.ticks import ticks_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -149,3 +150,8 @@ def test_the_text_cuts_short_only_a_long_formula_that_is_far_behind():
         return as_text(replace(result, front=(replace(short, score=0), replace(long, score=score))))
 
     assert str(long.formula) in text(5) and str(long.formula)[:67] + "..." in text(50)
+
+
+def test_errors_and_intervals_in_the_thousands_have_no_exponent():
+    cells = constant_cells("c", Constant(7739.04, 17551.0, -4191.0, 11287.0), 6)
+    assert cells == ("c", "7739.04", "17550", "-4190 to 11300")

@@ -161,7 +161,7 @@ def test_roles_units_and_notes(save):
     assert (values(table), table.sigma.tolist()) == ([[1, 2], [3, 4]], [0.1, 0.2])
     assert table.units == {"t": "s", "Len": "m", "err": "m"}
     assert "Left out 1 text or date column: 'who'." in table.notes
-    assert "Left out 1 of 3 rows for missing or infinite values in 'Len'." in table.notes
+    assert "Left out 1 of 3 rows for missing or infinite values in 'Len' (line 4)." in table.notes
     table = read_table(path, features=["t"])
     assert len(table.y) == 3 and any("The target is 'err'" in note for note in table.notes)
 
@@ -289,3 +289,14 @@ def test_an_endless_pipe_is_refused(monkeypatch):
     with pytest.raises(ValueError, match="128 MiB for a pipe; save it as a file"):
         read_table("-")
     assert pipe.given <= 129 * 2**20
+
+
+def test_one_error_names_the_mistyped_cells_of_all_columns(save):
+    rows = "".join(f"{i};{i},5\n" for i in range(9))
+    with pytest.raises(ValueError, match=r"line 12: '1O' .* Likewise 'n.d.' \(line 11\), '3,,5' \(line 13\)$"):
+        read_table(save(f"x;y\n{rows}9;n.d.\n1O;2,5\n11;3,,5\n12;4,5\n"))
+
+
+def test_the_note_on_missing_values_gives_the_first_lines(save):
+    table = read_table(save("x,y\n" + "".join(f"{i},{i * i if i % 3 < 2 else ''}\n" for i in range(22))))
+    assert table.notes[-1].endswith("in 'y' (lines 4, 7, 10, 13, 16 and 2 more).")

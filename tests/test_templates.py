@@ -143,3 +143,10 @@ def test_the_command_takes_a_template(tmp_path, capsys):
 def test_the_example_finds_both_parts():
     model = runpy.run_path(str(Path(__file__).parents[1] / "examples/knowledge/template.py"))["model"]
     assert (str(model.parts_["f"]), str(model.parts_["g"])) == ("0.7*P/T", "c/(c + 1.3)")
+
+
+@pytest.mark.parametrize(("template", "part"), [("a*x + f(z)", "0"), ("a*x*f(z)", "1")])
+def test_a_hole_that_is_not_needed_adds_no_constant(template, part):
+    model = within(template, generations=2).fit(TABLE, law("2.37*x"))
+    assert (str(model.parts_["f"]), list(model.constants_)) == (part, ["a"])
+    assert "y = a*x\n" in model.summary()

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from faigp_deap import Program
-from faigp_deap.cli.units import split_header
 from faigp_deap.evolution.basis.dimensionless import repeating_variables, shortened
 from faigp_deap.grammar.consistency import units_of_holes, with_units
 from faigp_deap.grammar.expression import evaluate
+from faigp_deap.grammar.headers import split_header
 from faigp_deap.grammar.operators import BUILT_IN, CORE
 from faigp_deap.grammar.outline import Outline
 from faigp_deap.grammar.parser import constant_names

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..extension.components import Loss
 from ..extension.registry import Registry
 from ..grammar.formula import Formula
+from ..grammar.headers import with_full_names
 from ..grammar.operators import CORE, Array, Operator
 from ..grammar.parser import called_names, constant_names, free_names, parse
 from ..grammar.scatter import Scatter
@@ -78,6 +79,7 @@ def fit_formula(
     start = start or {}
     (inputs,) = in_units([inputs], X_units, y_units)
     training = training_on(inputs, loss, registry)
+    formula = with_full_names(formula, training.names)
     written, has_names = free_names(formula), inputs.has_names
     if not has_names and training.names == ("x0",) and "x" in written:
         training = replace(training, names=("x",))

@@ -31,7 +31,7 @@ def within_template(program: Program, space: SearchSpace, training: Training, ta
         Formula(body, hole.arguments, space.box[marker + 1 : end])
         for hole, body, marker, end in zip(outline.holes, bodies, markers, markers[1:])
     ]
-    opened = [open_constants(each.expression, each.names) for each in formulas]
+    opened = [open_constants(each.expression, each.names, is_whole=False) for each in formulas]
     inner = [value for _, constants in opened for value in constants.tolist()]
     further = unclashing([f"c{i + 1}" for i in range(len(inner))], (*outline.names, *outline.constants, target))
     texts, first = [], 0

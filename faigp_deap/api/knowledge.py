@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
@@ -11,6 +12,7 @@ from ..builtin.shapes import SPELLINGS, is_shape, shapes, widened
 from ..extension.constraints import Constraint, margins_of
 from ..extension.registry import Registry
 from ..grammar.consistency import units_of_holes
+from ..grammar.headers import headers_by_short_name, with_full_names
 from ..grammar.intervals import ANYTHING, Interval
 from ..grammar.operators import CORE, Array, Operator
 from ..grammar.outline import Outline
@@ -54,7 +56,8 @@ def _constrained(task: RegressionTask, preset: DefaultPreset, registry: Registry
     for unknown in (each for each in wanted if isinstance(each, str) and each not in (*texts, *offers)):
         raise ValueError(f"unknown constraint {unknown!r}; on offer: {', '.join((*SPELLINGS, *offers))}")
     names = ["" if column == space.group else name for column, name in enumerate(space.names[:width])]
-    box, own = widened(texts, names, space.box[:width]), [each for each in wanted if each not in texts]
+    own, texts = [each for each in wanted if each not in texts], [_with_full_name(each, names) for each in texts]
+    box = widened(texts, names, space.box[:width])
     constraints = (*shapes(texts, names, box), *registry.resolve_all(Constraint, own))
     if texts and not constraints:
         raise ValueError(f"{texts[0]!r} says where constraints hold, and there is none")
@@ -63,8 +66,17 @@ def _constrained(task: RegressionTask, preset: DefaultPreset, registry: Registry
     return replace(space, constraints=constraints, constrained_box=box) if constraints else space
 
 
+def _with_full_name(shape: str, headers: Sequence[str]) -> str:
+    """Write out the column of a constraint that gives it without its unit."""
+    kind, _, rest = shape.partition(":")
+    name, *ends = rest.rsplit(":", 2) if kind == "range" else [rest]
+    header = headers_by_short_name(headers).get(name)
+    return ":".join([kind, header, *ends]) if header else shape
+
+
 def _within_template(task: RegressionTask, text: str, registry: Registry) -> TemplateTask:
     space = task.space
+    text = with_full_names(text, space.names[: space.width])
     if space.guesses:
         raise ValueError("guesses are whole formulas, so they do not go with a template")
     if space.group is not None and space.names[space.group] in free_names(text):

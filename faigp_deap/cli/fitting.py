@@ -19,7 +19,7 @@ from ..api.targets import columns_of, encoded
 from ..api.units import in_units
 from ..io.results import Bundle, Result, results_of
 from ..io.tables import Table
-from ..io.tables.reader import folded
+from ..io.tables.names import matching_names
 from .fit_flags import FitFlags
 from .options import split_list
 from .units import units_of
@@ -92,8 +92,8 @@ def _formula_settings(flags: FitFlags) -> dict[str, Any]:
 
 
 def _spelled_as_in(table: Table, name: str) -> str:
-    """Return a column's name as the file spells it, since a flag may give it in any letter case."""
-    return name if name in table.X else next((each for each in table.X if folded(each) == folded(name)), name)
+    """Return a column's name as the file spells it, since a flag may give it in any letter case or without its unit."""
+    return next(iter(matching_names(name, list(table.X))), name)
 
 
 def _with_lines(result: Result, table: Table) -> Result:

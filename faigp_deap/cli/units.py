@@ -2,28 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from ..grammar.headers import split_header
+from ..io.tables.names import matching_names
 from .messages import say
 from .options import split_list
 
 if TYPE_CHECKING:
     from ..io.tables import Table
 
-_CLOSING, _OPENING = ")]", "(["
 _LONE_LETTERS = {"C": "coulombs", "F": "farads"}
-
-
-def split_header(header: str) -> tuple[str, str | None]:
-    """Return the name and the unit in a header such as `v (m/s)`, `v [m/s]` or `c (J/(kg K))`."""
-    depth = 0
-    for at in reversed(range(len(header) if header.endswith(tuple(_CLOSING)) else 0)):
-        depth += (header[at] in _CLOSING) - (header[at] in _OPENING)
-        if at and not depth:
-            return header[:at].strip(), re.sub(r"^in\s+", "", header[at + 1 : -1].strip())
-    return header, None
 
 
 def units_of(table: Table, flags: Sequence[str] | None, group: str | None) -> dict[str, Any]:
@@ -48,7 +38,7 @@ def _flagged(item: str, names: Sequence[str]) -> tuple[str, str]:
     name, _, unit = map(str.strip, item.rpartition("="))
     if not name:
         raise ValueError(f"--unit takes NAME=UNIT, such as v=m/s, not {item!r}")
-    matches = [name] if name in names else [each for each in names if split_header(each)[0] == name]
+    matches = matching_names(name, names)
     if len(matches) != 1:
         raise ValueError(f"--unit {name!r} must name one of the columns in use: {', '.join(map(repr, names[:20]))}")
     return matches[0], unit

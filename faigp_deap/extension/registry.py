@@ -165,7 +165,10 @@ class Registry:
         elif clash := self._clashes.get((kind, wanted)):
             raise ValueError(f"{clash}: uninstall one, or name the one you mean among the plugins")
         elif wanted not in offers:
-            raise ValueError(f"unknown {label} {wanted!r}{_suggestion(wanted, offers)}; on offer: {', '.join(offers)}")
+            raise ValueError(
+                f"unknown {label} {wanted!r}{_suggestion(wanted, offers)}; on offer: {', '.join(offers)}."
+                " For one from a plugin's file, add --plugin FILE.py, or plugins= in Python"
+            )
         else:
             component, origin = offers[wanted]
         if isinstance(component, Operator):

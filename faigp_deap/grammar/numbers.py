@@ -71,3 +71,8 @@ def as_exact(value: float) -> Exact | None:
 def is_deliberate(value: float, digits: int = DELIBERATE_DIGITS) -> bool:
     """Whether a number was set rather than fitted: it is exact, or has no more than so many digits."""
     return bool(as_exact(value)) or float(f"{value:.{digits}g}") == value
+
+
+def rounded_text(value: float, digits: int) -> str:
+    """The value to this many significant digits, as 130 and not 1.3e+02. An exponent starts at a million."""
+    return f"{float(f'{value:.{digits}g}'):g}" if digits < 6 else f"{value:.{digits}g}"

@@ -125,12 +125,12 @@ def written_template(
 
 
 def open_constants(
-    expression: Expression, names: Sequence[str], deliberate_digits: int = DELIBERATE_DIGITS
+    expression: Expression, names: Sequence[str], deliberate_digits: int = DELIBERATE_DIGITS, is_whole: bool = True
 ) -> tuple[Template, Array]:
     """The template of a fitted formula, and its constants as they are printed: without their signs.
 
     Exact numbers stay in the template, and with them the 1 that fixes a sum's scale. A number that is printed twice
-    is one constant.
+    is one constant. A lone number is a constant even if exact, provided it `is_whole` and not a template's part.
     """
     found: dict[float, int] = {}
 
@@ -142,7 +142,7 @@ def open_constants(
     def visit(node: Expression) -> Expression:
         match node:
             case Number(value):
-                sign, symbol = opened(value, always=node is expression)
+                sign, symbol = opened(value, always=is_whole and node is expression)
                 return product(sign, symbol) if symbol else node
             case Product(coefficient, factors):
                 sign, symbol = opened(coefficient)

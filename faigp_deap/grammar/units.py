@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -94,4 +96,9 @@ class ConstantUnits(NamedTuple):
 
 def is_evident(unit: str, name: str) -> bool:
     """Whether a column has no unit to tell, or has it in its name already."""
-    return unit in ("", "1") or name.endswith((f"({unit})", f"[{unit}]"))
+    return unit in ("", "1") or _plainly(name).endswith(tuple(map(_plainly, (f"({unit})", f"[{unit}]"))))
+
+
+def _plainly(text: str) -> str:
+    """Spell products and powers one way, so that Pa·s and m² are the same as Pa*s and m^2."""
+    return re.sub("[·⋅× ]", "*", unicodedata.normalize("NFKC", text)).replace("^", "")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..grammar.grouping import Label
+from ..grammar.numbers import rounded_text
 from ..io.results import Constant, FrontMember
 from ..numeric.uncertainty import Errors
 
@@ -38,7 +39,7 @@ def group_rows(member: FrontMember) -> list[tuple[str, ...]]:
         return []
     digits = member.formula.digits
     rows = [
-        (str(label), *(f"{each.value:.{digits}g} ± {each.error:.2g}" for each in own.values()))
+        (str(label), *(f"{each.value:.{digits}g} ± {rounded_text(each.error, 2)}" for each in own.values()))
         for label, own in group_constants(member).items()
     ]
     return [(member.formula.names[groups.labels.column], *groups.varying), *rows]

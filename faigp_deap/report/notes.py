@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from ..grammar.headers import headers_by_short_name
 from ..grammar.scatter import CountScatter
+from ..grammar.text import Writer
 from ..io.results import FrontMember, Result
 
 # In nats: a formula this close to the chosen one is a rival.
@@ -56,7 +58,7 @@ def notes_on(result: Result) -> list[str]:
         notes.append("Nothing clearly beats a constant: what this formula explains may be noise.")
     elif not is_constant and chosen.r2 <= 0 and result.is_least_squares:
         notes.append("This formula fits no better than a constant.")
-    notes += notes_on_constants(chosen)
+    notes += _on_namesakes(result) + notes_on_constants(chosen)
     rivals = [
         f"#{index}" for index, member in enumerate(result.front) if index != result.choice and is_close(member, chosen)
     ]
@@ -82,6 +84,19 @@ def notes_on_constants(member: FrontMember) -> list[str]:
     if loose and member.program.variables():
         notes.append(f"Poorly determined, with 0 inside the 95% interval: {', '.join(loose)}.")
     return notes
+
+
+def _on_namesakes(result: Result) -> list[str]:
+    """Cautions on the user's own constants that have the short name of a column, and may have been meant as that."""
+    if not (result.settings.get("formula") or result.settings.get("template")):
+        return []
+    formula = result.chosen.formula
+    unread = {name for place, name in enumerate(formula.names) if place not in formula.columns}
+    return [
+        f"{name} was fitted as a constant. If you meant the column, write {Writer().name(header)}."
+        for name, header in headers_by_short_name(formula.names).items()
+        if name in result.chosen.constants and header in unread
+    ]
 
 
 def _on_the_noise(result: Result) -> list[str]:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from ..grammar.numbers import rounded_text
 from ..grammar.text import Writer
 from ..io.exports.languages import sympy_text
 from ..io.fields import finite_or_none
@@ -75,7 +76,8 @@ def constant_cells(name: str, constant: Constant, digits: int) -> tuple[str, ...
         return name, f"{value:.{digits}g}", "undetermined", ""
     resolved = math.ceil(math.log10(abs(value) / error)) + 2 if 0 < error < abs(value) < math.inf else 3
     shown = min(resolved, digits) if error else digits
-    return name, f"{value:.{digits}g}", f"{error:.4g}", f"{low:.{shown}g} to {high:.{shown}g}"
+    interval = f"{rounded_text(low, shown)} to {rounded_text(high, shown)}"
+    return name, f"{value:.{digits}g}", rounded_text(error, 4), interval
 
 
 def constant_rows(member: FrontMember) -> list[tuple[str, ...]]:

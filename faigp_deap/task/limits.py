@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from ..grammar.headers import with_full_names
 from ..grammar.intervals import Box
 from ..grammar.length import size
 from ..grammar.nesting import PRINTED_ONLY, respects_bans
@@ -59,7 +60,7 @@ def checked_guess(guess: Program | str, names: Sequence[str], operators: Sequenc
     if isinstance(guess, Program) and max(guess.variables(), default=-1) >= len(names):
         raise ValueError(f"{shown} reads a column that is not among the table's {len(names)}")
     try:
-        program = Program.parse(guess, names, operators) if isinstance(guess, str) else guess
+        program = Program.parse(with_full_names(guess, names), names, operators) if isinstance(guess, str) else guess
     except ValueError as error:
         raise ValueError(f"cannot read {shown}: {error}") from None
     if missing := missing_operators(program, operators):

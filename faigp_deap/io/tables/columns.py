@@ -25,7 +25,7 @@ from .cells import (
 from .dates import is_time
 from .delimited import WHITESPACE
 from .layout import Layout
-from .wording import counted, quoted
+from .wording import MOST_LINES, counted, quoted
 
 _CHUNK_CELLS = 500_000
 _BLOCK_CHARACTERS = 2**20
@@ -47,7 +47,7 @@ class Column:
     words: int = 0
     distinct_words: set[str] = field(default_factory=set)  # The first few hundred.
     other_decimals: int = 0  # The words that would be numbers under the other decimal mark.
-    first_word: tuple[int, str] | None = None
+    first_words: list[tuple[int, str]] = field(default_factory=list)  # A few, each after its line.
     first_unusual: tuple[int, str, float] | None = None
     first_uncalculated: int | None = None  # The line of a workbook's formula that has no result.
     is_index: bool = False
@@ -176,7 +176,8 @@ def _read_unusual(cell: str, line: int, column: Column, decimal: str) -> float:
         if len(column.distinct_words) < _MOST_DISTINCT_WORDS:
             column.distinct_words.add(cell)
         column.other_decimals += parse_number(cell, "," if decimal == "." else ".") is not None
-        column.first_word = column.first_word or (line, cell)
+        if len(column.first_words) <= MOST_LINES:
+            column.first_words.append((line, cell))
         return math.nan
     if column.first_unusual is None and (is_accounting_negative(cell) or ("," if decimal == "." else ".") in cell):
         column.first_unusual = (line, cell, value)

@@ -2,7 +2,6 @@
 
 import os
 import re
-import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -16,6 +15,7 @@ from .columns import Column, Contents, read_carefully, read_quickly
 from .dates import DATE_ORDERS
 from .delimited import cut_rows, find_delimiter, has_inner_quotes, named_delimiter
 from .layout import Layout, NoNumbersError, find_layout
+from .names import matching_names
 from .source import find_encoding, numbered_lines, open_source, open_text
 from .wording import listed, quoted
 from .workbook import is_workbook, open_sheets, uncalculated_error
@@ -67,14 +67,12 @@ def _decimal(layout: Layout, options: Options) -> str:
     return options.decimal or find_decimal(cells, layout.shape.delimiter)
 
 
-def folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
 def _labelled(layout: Layout, options: Options) -> list[int]:
     """The places of the columns whose text is kept. One that will be given a name may turn out to be among them."""
-    names, wanted = list(map(folded, layout.names)), set(map(folded, options.labels))
-    return [i for i in range(layout.width) if not wanted <= set(names) or (i < len(names) and names[i] in wanted)]
+    matches = [matching_names(label, layout.names) for label in options.labels]
+    if not all(matches):
+        return list(range(layout.width))
+    return [i for i, name in enumerate(layout.names[: layout.width]) if any(name in each for each in matches)]
 
 
 def _read_text(stream: BinaryIO, options: Options) -> Contents:

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...grammar.headers import split_header
 from .cells import is_number
 from .columns import Column, unusual_spelling_note
 from .dates import is_time, read_times
-from .reader import Options, folded, load_columns
-from .wording import counted, listed, quoted
+from .names import matching_names
+from .reader import Options, load_columns
+from .wording import MOST_LINES, counted, listed, on_lines, quoted
 from .workbook import uncalculated_error
 
 _ROWS_ABOVE_A_TOTAL = 4  # With fewer, a row may be their sum by chance.
@@ -56,7 +58,7 @@ def read_table(
 ) -> Table:
     """Read delimited text or an .xlsx workbook, whose format is detected unless it is stated.
 
-    A column's name matches exactly if it can, and otherwise in any letter case.
+    A column's name matches exactly if it can, and otherwise in any letter case, or without the unit in its header.
 
     Args:
         source: The path of the file, or `"-"` for standard input.
@@ -148,6 +150,11 @@ def read_columns(
     options = Options(sheet, delimiter, decimal, encoding, header_line, date_order, tuple(labels))
     columns, lines, notes = load_columns(source, options)
     used = [find_column(columns, name, "the needed column") for name in names]
+    notes += [
+        f"Took the column {quoted(column.name)} for {quoted(name)}; its numbers must be in the unit of the fit."
+        for name, column in zip(names, used)
+        if (split_header(name)[1] is None) != (split_header(column.name)[1] is None)
+    ]
     texts = label_texts([column for name, column in zip(names, used) if name in labels])
     check_columns(used, notes, texts)
     frame = pd.DataFrame(
@@ -172,13 +179,13 @@ def complete_frame(
         notes.append("Left out the last row, which holds the totals of the rows above it.")
         lines = lines[:-1]
     frame = pd.DataFrame({column.name: _series(column, lines, date_order, notes, texts) for column in used})
-    complete = _complete_rows(frame, notes)
+    complete = _complete_rows(frame, lines, notes)
     return frame if complete.all() else frame[complete].reset_index(drop=True), lines[complete]
 
 
 def _targets(columns: list[Column], name: str) -> list[Column]:
     """The column of this name, or else those that it lists between commas."""
-    is_whole = "," not in name or not name.isprintable() or any(folded(each.name) == folded(name) for each in columns)
+    is_whole = "," not in name or not name.isprintable() or matching_names(name, [each.name for each in columns])
     names = [name] if is_whole else next(csv.reader([name], skipinitialspace=True))
     return [find_column(columns, each, "--target") for each in names]
 
@@ -192,12 +199,14 @@ def _holds_only_words(column: Column) -> bool:
 
 
 def find_column(columns: list[Column], name: str, role: str) -> Column:
-    matches = [column for column in columns if column.name == name]
-    matches = matches or [column for column in columns if folded(column.name) == folded(name)]
+    headers, unit = matching_names(name, [column.name for column in columns]), split_header(name)[1]
+    matches = [column for column in columns if column.name in headers]
+    if unit:  # A header without one may have another in the row under it.
+        matches = [column for column in matches if split_header(column.name)[1] or column.unit in ("", unit)]
     if len(matches) == 1:
         return matches[0]
     if matches:
-        raise ValueError(f"{role} {quoted(name)} could be any of {listed([c.name for c in matches])}; match the case")
+        raise ValueError(f"{role} {quoted(name)} could be any of {listed([c.name for c in matches])}; write it in full")
     raise ValueError(f"{role} {quoted(name)} is not among the file's columns: {listed([c.name for c in columns])}")
 
 
@@ -225,8 +234,8 @@ def left_out_notes(columns: list[Column]) -> list[str]:
             kinds.setdefault("unnamed index", []).append(column.name)
         elif column.is_numeric:
             continue
-        elif column.first_word and column.numbers:
-            line, word = column.first_word
+        elif column.first_words and column.numbers:
+            line, word = column.first_words[0]
             notes.append(f"Left out column {quoted(column.name)}, which is mostly text ({quoted(word)}, line {line}).")
         else:
             kinds.setdefault("text or date" if column.words else "empty", []).append(column.name)
@@ -251,8 +260,8 @@ def check_columns(used: list[Column], notes: list[str], texts: Mapping[str, pd.S
             raise uncalculated_error(column.first_uncalculated, f"column {name}")
         if column.holds_times or column.name in texts:
             continue
-        if column.first_word:
-            line, word = column.first_word
+        if column.first_words:
+            line, word = column.first_words[0]
             if is_number(word):
                 raise ValueError(
                     f"line {line}: {quoted(word)} in column {name} has another decimal mark than the rest of the"
@@ -261,10 +270,20 @@ def check_columns(used: list[Column], notes: list[str], texts: Mapping[str, pd.S
             raise ValueError(
                 f"line {line}: {quoted(word)} in column {name} is not a number; correct or empty the cell,"
                 " choose other columns with --features and --target, or give --header-line if the table starts here"
+                + _further_words([each for each in used if not (each.holds_times or each.name in texts)], (line, word))
             )
         if not column.numbers:
             raise ValueError(f"column {name} holds no numbers")
         notes += unusual_spelling_note(column)
+
+
+def _further_words(columns: list[Column], first: tuple[int, str]) -> str:
+    """Name the other cells that need correcting, so that one edit of the file is enough."""
+    cells = sorted(cell for column in columns for cell in column.first_words)
+    cells.remove(first)
+    shown = ", ".join(f"{quoted(word)} (line {line})" for line, word in cells[:MOST_LINES])
+    unshown = sum(column.words for column in columns) - 1 - len(cells[:MOST_LINES])
+    return f". Likewise {shown}{f' and {unshown:,} more' * (unshown > 0)}" if cells else ""
 
 
 def _series(
@@ -292,7 +311,7 @@ def _ends_in_totals(columns: list[Column]) -> bool:
     return bool(columns) and len(columns[0].values) > _ROWS_ABOVE_A_TOTAL and all(map(ends_in_total, columns))
 
 
-def _complete_rows(frame: pd.DataFrame, notes: list[str]) -> NDArray[np.bool_]:
+def _complete_rows(frame: pd.DataFrame, lines: NDArray[np.int64], notes: list[str]) -> NDArray[np.bool_]:
     missing = frame.isna()
     complete, gappy = ~missing.any(axis=1).to_numpy(), list(frame.columns[missing.any()])
     if not complete.any():
@@ -300,6 +319,7 @@ def _complete_rows(frame: pd.DataFrame, notes: list[str]) -> NDArray[np.bool_]:
     if gappy:
         lost = int((~complete).sum())
         notes.append(
-            f"Left out {lost:,} of {counted(len(complete), 'row')} for missing or infinite values in {listed(gappy)}."
+            f"Left out {lost:,} of {counted(len(complete), 'row')} for missing or infinite values in {listed(gappy)}"
+            f" ({on_lines(lines[~complete][:MOST_LINES].tolist(), lost)})."
         )
     return complete

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 _MOST_CHARACTERS, _MOST_NAMES = 60, 12
+MOST_LINES = 5
 
 
 def quoted(text: str) -> str:
@@ -12,6 +13,12 @@ def quoted(text: str) -> str:
 def listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
     return ", ".join(map(quoted, names[:_MOST_NAMES])) + more
+
+
+def on_lines(lines: Sequence[int], count: int) -> str:
+    """Name the first few of `count` lines."""
+    more = f" and {count - MOST_LINES:,} more" if count > MOST_LINES else ""
+    return f"line{'s' * (count > 1)} {', '.join(map(str, lines[:MOST_LINES]))}{more}"
 
 
 def counted(count: int, noun: str) -> str:

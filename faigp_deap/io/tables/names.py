@@ -1,0 +1,24 @@
+"""Match a name that a user or a model gives to the headers of a file."""
+
+import unicodedata
+from collections.abc import Sequence
+
+from ...grammar.headers import split_header
+
+
+def matching_names(name: str, headers: Sequence[str]) -> list[str]:
+    """The headers that match best: exactly, or else in any letter case, or else without a unit on one side."""
+    if name in headers:
+        return [name]
+    short, unit = split_header(name)
+    parts = ((header, *split_header(header)) for header in headers)
+    alike = [(header, own) for header, own, own_unit in parts if None in (unit, own_unit) or unit == own_unit]
+    return (
+        [header for header in headers if _folded(header) == _folded(name)]
+        or [header for header, own in alike if own == short]
+        or [header for header, own in alike if _folded(own) == _folded(short)]
+    )
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
