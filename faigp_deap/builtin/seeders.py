@@ -24,6 +24,9 @@ _TABLE: tuple[tuple[str, str, tuple[int, ...], float, tuple[str, ...]], ...] = (
     ("separable", "varying_coefficients", (3,), 0.5, ()),
     ("variable_power", "variable_powers", (3,), 0.5, ()),
     ("implicit", "law_with_a_function", (3,), 4, ()),
+    ("stock_curves", "stock_curves", (1,), 0.5, ()),
+    ("waves", "fast_waves", (3,), 0, ()),
+    ("peeling", "peeled_law", (4,), 1.5, ()),
 )
 
 SEEDERS = [

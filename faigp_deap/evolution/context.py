@@ -16,6 +16,7 @@ from ..task.space import SearchSpace
 from .basis.library import Library
 from .parent import IndexedParent, typical_sizes
 from .seeding.logarithms import separable_powers
+from .selection import Cutoffs
 
 # How often each exponent is drawn, before the prior.
 _WHOLE_EXPONENTS: dict[float, float] = {1: 8.0, -1: 6.0, 2: 4.0, -2: 2.0, 3: 0.7, -3: 0.3, 4: 0.2}
@@ -41,6 +42,7 @@ class Setup(NamedTuple):
     most_complex: float = math.inf  # only simpler individuals than this become parents
     may_be_exact: bool = True  # false once the data has shown its noise
     may_recurse: bool = False  # whether a seeder may run a search of its own
+    may_peel: bool = False  # whether one may do so on what the leading formulas leave
 
     @staticmethod
     def whole(task: Task, rng: Random) -> Setup:
@@ -48,8 +50,8 @@ class Setup(NamedTuple):
         return Setup(task, task, task.space, rng)
 
 
-# Runs a small search with the built-in components, and gives what it has found.
-Subsearch = Callable[[Setup], list[Program]]
+# Runs a small search of so many generations with the built-in components, and gives what it has found.
+Subsearch = Callable[[Setup, int], list[Program]]
 
 
 class SearchContext(Context):
@@ -66,6 +68,8 @@ class SearchContext(Context):
         self._parents: dict[Program, IndexedParent] = {}
         self._remembered_nodes = 0
         self._attempts: set[Hashable] = set()
+        self.cutoffs: Cutoffs | None = None  # what a child has to beat, once a population is breeding
+        self.fitted = 0  # the candidates that mutations have fitted by themselves, and that are yet to be counted
 
     def follow(self, ranked: Sequence[Program]) -> None:
         """Take the population's best formulas, which come first, as leaders beside the known ones."""

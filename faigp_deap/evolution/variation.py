@@ -30,7 +30,6 @@ _CROSSOVER_RATE = 0.08
 _RELAXED_SHARE = 0.3  # of the mutants, whose exponents the next fit may move
 _ATTEMPTS = 8  # at a child that is new and within the limits
 _REMEMBERED_SHAPES = 50_000
-_GENERATIONS_OF_A_SUBSEARCH = 10
 
 
 class Repertoire(NamedTuple):
@@ -96,6 +95,7 @@ class Variation(Breeder):
             if any(self._adopt(individual, child) for child in propose(mutation, context, individual.program)):
                 individual.relaxed = context.space.real_exponents and context.chance(_RELAXED_SHARE)
                 break
+        self.evaluator.count, context.fitted = self.evaluator.count + context.fitted, 0
         return (individual,)
 
     @np.errstate(all="ignore")
@@ -152,17 +152,19 @@ class Variation(Breeder):
             return children
         fertile = [each for each in population if each.trial.complexity <= self._setup.most_complex]
         self._context.follow([each.program for each in sorted(fertile, key=lambda each: each.trial.error)])
+        self._context.cutoffs = selection.Cutoffs(population, self._setup.task)
         parents = [toolbox.clone(each) for each in toolbox.select(fertile or population, count - len(children))]
         pairs = int(_CROSSOVER_RATE * len(parents) / 2)
         for first, second in zip(parents[:pairs], parents[pairs : 2 * pairs]):
             children += toolbox.mate(first, second)
         return children + [toolbox.mutate(parent)[0] for parent in parents[2 * pairs :]]
 
-    def _subsearch(self, setup: Setup) -> list[Program]:
+    def _subsearch(self, setup: Setup, generations: int) -> list[Program]:
         assert self._inner
         toolbox, population = build_toolbox(setup, self._inner), list[Individual]()
-        for population, news in evolve(toolbox, [], range(_GENERATIONS_OF_A_SUBSEARCH), self._inner):  # noqa: B007
-            if deadline.is_near() or any(trial.error <= setup.task.exact_error for trial in news):
+        for population, news in evolve(toolbox, [], range(generations), self._inner):  # noqa: B007
+            short = (trial for trial in news if trial.complexity <= setup.most_complex)  # a series may be exact too
+            if deadline.is_near() or any(trial.error <= setup.task.exact_error for trial in short):
                 break
         self.evaluator.count += toolbox.evaluations()
         return [individual.program for individual in population]

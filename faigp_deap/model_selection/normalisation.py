@@ -65,7 +65,7 @@ def _with_plain_scale(node: Program, is_a_factor: bool = False) -> Program:
 
     def cost(divisor: float) -> float:
         numbers = [each / divisor for each in coefficients] + [outside(divisor)] * (not is_a_factor)
-        return sum(min(_cost(number), _COST_OF_A_DIGIT * _digits(number)) for number in numbers)
+        return sum(map(_cost_as_written, numbers))
 
     divisor = min(divisors, key=cost)
     inside = [add([_divided(term, divisor) for term in terms]) for terms in arguments]
@@ -81,6 +81,11 @@ def _digits(number: float) -> int:
 def _cost(number: float) -> float:
     matches = exact_between(abs(number) * (1 - 1e-7), abs(number) * (1 + 1e-7))
     return matches[0].cost if matches else _COST_OF_AN_ARBITRARY_NUMBER
+
+
+def _cost_as_written(number: float) -> float:
+    """Return the cost of a number as an exact one, or by its digits if that is less."""
+    return min(_cost(number), _COST_OF_A_DIGIT * _digits(number))
 
 
 def _split_offset(node: Program) -> tuple[float, list[Program]]:
@@ -132,7 +137,7 @@ def unit_divisor(terms: tuple[Program, ...], exponent: float) -> float:
     def awkwardness(divisor: Program) -> tuple[float, bool, float]:
         # x/(K + x) has its constant in the units of x; elsewhere 1 + c·u is the usual form.
         plain = divisor.kind == VARIABLE and divisor.exponent == 1 and exponent % 1 == 0 and len(terms) == 2
-        return sum(_cost(term.coefficient / divisor.coefficient) for term in terms), not plain, divisor.kind
+        return sum(_cost_as_written(term.coefficient / divisor.coefficient) for term in terms), not plain, divisor.kind
 
     return min(terms, key=awkwardness).coefficient
 

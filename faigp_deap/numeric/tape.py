@@ -29,7 +29,11 @@ class Tapes(NamedTuple):
     @staticmethod
     def of(programs: Sequence[Program]) -> Tapes:
         """Each term's coefficient is free, and each exponent that is not a multiple of 1/2."""
-        codes = [program.code for program in programs]
+        return Tapes.of_codes([program.code for program in programs])
+
+    @staticmethod
+    def of_codes(codes: Sequence[bytes]) -> Tapes:
+        """Do the same for postfix codes, which need not be those of canonical programs."""
         rows = np.frombuffer(bytearray().join(codes)).reshape(-1, 4)
         return Tapes.of_rows(rows, np.cumsum([0, *map(len, codes)], dtype=np.int64) // 32)
 

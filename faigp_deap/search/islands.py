@@ -106,6 +106,7 @@ class AdaptiveIslands(IslandPolicy):
             noise = noise._replace(scatter=other.scatter)
         table = table.under(noise)
         sample = table.sample(_sample_size(epoch, role, space, workspace.task.smallest_sample), rng)
+        is_precise = epoch.diagnosis.structured or bool(hall.best and hall.best.exact)
         return Setup(
             sample,
             table,
@@ -113,8 +114,9 @@ class AdaptiveIslands(IslandPolicy):
             rng,
             known=[*(each.program for each in hall.front()), *space.hints],
             most_complex=_most_complex(epoch, role, space, hall.best, rng),
-            may_be_exact=epoch.diagnosis.structured and len(sample) < _LARGEST_SAMPLE_FOR_EXACT_SEEDERS,
+            may_be_exact=is_precise and len(sample) < _LARGEST_SAMPLE_FOR_EXACT_SEEDERS,
             may_recurse=role is Role.DEEP_SCOUT and epoch.round % 3 != 2,
+            may_peel=not epoch.is_first,
         )
 
     def migrants(self, epoch: Epoch, setup: Setup) -> Sequence[Program]:

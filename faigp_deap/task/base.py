@@ -122,6 +122,10 @@ class Task(ABC):
         """The task of finding g in factor·g(compounds), with the compounds as its columns, if there is such a task."""
 
     @abstractmethod
+    def restated(self, response: Array, root_weights: Array, columns: Sequence[int]) -> Task:
+        """Return plain least squares on the same rows, for another response in some of the columns."""
+
+    @abstractmethod
     def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
         """Fit the free constants in place. A tape that is not on course for its error in `cutoffs` is abandoned."""
 
@@ -235,6 +239,11 @@ class Task(ABC):
     def smallest_sample(self) -> int:
         """The fewest rows on which a good formula stands out from a poor one, where a row tells little."""
         return 0
+
+    @property
+    def slowness(self) -> int:
+        """About how many times as long a fit takes as plain least squares on as many rows."""
+        return 1
 
     @property
     def design_effect(self) -> float:

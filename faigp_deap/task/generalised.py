@@ -35,6 +35,7 @@ class GeneralisedTask(RegressionTask):
 
     knows_noise_size = True
     reweightings = 6
+    slowness = 4  # Fisher scoring fits several times over
 
     @staticmethod
     def if_due(task: RegressionTask) -> RegressionTask:

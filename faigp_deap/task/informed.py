@@ -55,6 +55,7 @@ class InformedTask(RegressionTask):
     """Finds one formula for all the groups in the column `space.group`, within `space.constraints`."""
 
     only_rejects: bool = False  # whether a formula that breaks a constraint is given up rather than refitted
+    slowness = 16  # it is fitted in NumPy
     _held: dict[bytes, Solution] = field(default_factory=dict, init=False)
 
     @cached_property

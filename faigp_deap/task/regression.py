@@ -43,6 +43,7 @@ _ROWS_FOR_A_REDUCTION = 2000
 _MOST_ROWS_FOR_OUTLIERS = 3000
 # Exact zeros mostly mean "nothing there" rather than a measurement of great precision, so only so many count.
 _INFORMATIVE_ZEROS = 2
+_SLOWNESS_OF_REWEIGHTING = 4  # IRLS fits several times over
 # A whole number that a formula hits exactly is evidence enough to need only so many rows to spare.
 _SPARE_WHOLE_ROWS = 2
 # Proportional scatter is the first guess if it leaves this share of what constant scatter does.
@@ -121,6 +122,11 @@ class RegressionTask(Task):
             return None
         return head.stand_in(U, y, outside, [f"u{column}" for column in range(len(compounds))], self.space.operators)
 
+    def restated(self, response: Array, root_weights: Array, columns: Sequence[int]) -> RegressionTask:
+        whole = self.space
+        space = SearchSpace(whole.operators, whole.names, whole.box, tuple(columns), whole.limits)
+        return RegressionTask.of(self.X, response, root_weights**2, space, SQUARED_ERROR)
+
     def stand_in(
         self, U: Array, y: Array, slopes: Array, names: Sequence[str], operators: tuple[Operator, ...]
     ) -> RegressionTask:
@@ -138,6 +144,10 @@ class RegressionTask(Task):
     @cached_property
     def likelihood(self) -> Likelihood:
         return self.likelihoods[self.noise.scatter](self.y, self.weights, self.loss)
+
+    @property
+    def slowness(self) -> int:
+        return _SLOWNESS_OF_REWEIGHTING if self.likelihood.is_reweighted else 1
 
     @property
     def objective(self) -> Objective:

@@ -39,6 +39,7 @@ class WeakFormTask(RegressionTask):
 
     form: WeakForm = field(kw_only=True)
     rows: Indices = field(kw_only=True)  # of the form
+    slowness = 16  # it is fitted in NumPy, and on several points for each row
 
     @staticmethod
     def on(form: WeakForm, space: SearchSpace, seed: int) -> WeakFormTask:

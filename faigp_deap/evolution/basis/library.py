@@ -16,7 +16,7 @@ from ...grammar.operators import CONSTANT, PRODUCT, SUM, USUAL_COSTS, VARIABLE, 
 from ...grammar.program import Program
 from ...grammar.substitution import substituted
 from ...numeric.fitter import values_at
-from ...numeric.tape import Indices
+from ...numeric.tape import Flags, Indices
 from ...prior.labels import inner_label
 from ...task.base import Task
 from ...task.space import SearchSpace
@@ -29,11 +29,11 @@ from .terms import RawTerms, Terms, joined
 # How many terms of each kind are kept. Screening takes time in proportion.
 _MONOMIALS, _FUNCTIONS, _PRODUCTS, _SIMPLE, _SUMS, _PARTS = 300, 1000, 300, 350, 40, 40
 _CALLS = 400  # of the operators that take several arguments, all together
-_NESTED = 100  # operators on other functions
+_NESTED = 200  # operators on other functions
 _LARGEST_PART = 9  # in nodes
 _COST_OF_A_CONSTANT = 0.25
 # Up to this much is added to each cost before the cheapest are kept, so that every epoch sees some costly terms.
-_LUCK_OF_FUNCTIONS, _LUCK_OF_SIMPLE = 2.0, 0.7
+_LUCK_OF_FUNCTIONS, _LUCK_OF_NESTED, _LUCK_OF_SIMPLE = 2.0, 1.5, 0.7
 # The cost of a term falls by this much for each nat by which the prior favours its operator, or a variable inside it.
 _PRIOR_ON_OPERATORS, _PRIOR_ON_ARGUMENTS = 0.5, 0.4
 _PREFERENCE_FOR_CHEAP_FACTORS = 2.5  # in nats for each unit of cost
@@ -105,24 +105,32 @@ class Library:
     def functions(self) -> Terms:
         """Basis functions on arguments: every cheap pairing, and a draw of the others."""
         offers = [(each, *self._offer(each)) for each in basis_functions(self._space, self._motifs)]
-        ranks = [costs + self._random.uniform(0, _LUCK_OF_FUNCTIONS, len(costs)) for _, _, _, costs in offers]
-        everything = np.concatenate(ranks)
-        cutoff = np.partition(everything, _FUNCTIONS)[_FUNCTIONS] if len(everything) > _FUNCTIONS else np.inf
+        cheapest = self._cheapest([costs for _, _, _, costs in offers], _FUNCTIONS, _LUCK_OF_FUNCTIONS)
         groups = [
-            self._apply(function, source, indices[rank < cutoff], costs[rank < cutoff])
-            for (function, source, indices, costs), rank in zip(offers, ranks)
+            self._apply(function, source, indices[kept], costs[kept])
+            for (function, source, indices, costs), kept in zip(offers, cheapest)
         ]
-        return joined(*groups, *self._nested(joined(*groups)), *self._calls())
+        return joined(*groups, *self._nested(), *self._calls())
 
-    def _nested(self, inner: Terms) -> Iterator[RawTerms]:
-        """Operators on the cheapest of the other functions."""
+    def _nested(self) -> Iterator[RawTerms]:
+        """Give operators on functions of plain variables: with one or two columns, nearly all such pairs."""
+        plain = self._plain_variables
         outer = [each for each in basis_functions(self._space, ()) if each.argument == "natural"]
-        for function in outer:
-            ranks = inner.costs + self._random.uniform(0, _LUCK_OF_FUNCTIONS, len(inner))
-            indices = np.argsort(ranks, kind="stable")[: _NESTED // len(outer)]
-            yield self._apply(
-                function, inner, indices, inner.costs[indices] + self._favoured(function.cost, function.label)
-            )
+        if not (len(plain) and outer):
+            return
+        costs = self.arguments.costs[plain] + self._surcharges[self.arguments][plain]
+        natural = [each for each in basis_functions(self._space, self._motifs) if each.argument == "natural"]
+        inner = joined(*(self._apply(each, self.arguments, plain, costs + each.cost) for each in natural))
+        offers = [inner.costs + self._favoured(each.cost, each.label) for each in outer]
+        for function, costs, kept in zip(outer, offers, self._cheapest(offers, _NESTED, _LUCK_OF_NESTED)):
+            yield self._apply(function, inner, np.flatnonzero(kept), costs[kept])
+
+    def _cheapest(self, offers: Sequence[Array], count: int, luck: float) -> list[Flags]:
+        """Flag the `count` lowest of all these costs, once up to `luck` has been added to each."""
+        ranks = [costs + self._random.uniform(0, luck, len(costs)) for costs in offers]
+        everything = np.concatenate(ranks)
+        cutoff = np.partition(everything, count)[count] if len(everything) > count else np.inf
+        return [rank < cutoff for rank in ranks]
 
     def _calls(self) -> Iterator[RawTerms]:
         operators = [operator for operator in self._space.functions if operator.arity > 1]

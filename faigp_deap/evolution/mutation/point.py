@@ -22,7 +22,7 @@ from ..context import SearchContext, on_indexed_parent
 from ..parent import IndexedParent
 
 # Off the grid of halves, so that the fit takes the exponent as free.
-_NUDGE = 1e-3
+NUDGE = 1e-3
 _FREED_COLUMNS = (1, 3, 9)
 _FAINT_EXPONENT = 0.4
 _JITTER = 0.7  # the deviation of the logarithm of the factor on a constant
@@ -46,7 +46,7 @@ def free_exponents(parent: IndexedParent, context: SearchContext) -> Program | N
         return None
     index = context.rng.choice(parent.terms)
     chosen = context.rng.sample(columns, min(len(columns), context.rng.choice(_FREED_COLUMNS)))
-    return parent.put(index, multiply([parent.nodes[index], *(variable(c, _NUDGE) for c in chosen)], signless=True))
+    return parent.put(index, multiply([parent.nodes[index], *(variable(c, NUDGE) for c in chosen)], signless=True))
 
 
 @on_indexed_parent
@@ -59,7 +59,7 @@ def change_exponent(parent: IndexedParent, context: SearchContext) -> Program | 
     if old % 0.5 and way < _TO_A_WHOLE_EXPONENT + _TO_A_HALF_EXPONENT:
         new = round(old) if way < _TO_A_WHOLE_EXPONENT else round(2 * old) / 2
     elif way < _TO_A_REAL_EXPONENT and context.space.real_exponents:
-        new = old + _NUDGE
+        new = old + NUDGE
     else:
         new = (
             round(old) + context.rng.choice((-1, 1))

@@ -27,8 +27,8 @@ from ..parent import IndexedParent
 from .point import jittered
 
 # How large a new part starts, beside what it joins.
-_SIZE_OF_AN_ADDITION = 0.3
-_SIZE_OF_AN_ARGUMENT = 0.6
+SIZE_OF_AN_ADDITION = 0.3
+SIZE_OF_AN_ARGUMENT = 0.6
 
 # The share of calls that take each way.
 _TWO_VARIABLES = 0.25
@@ -76,7 +76,7 @@ def shift(parent: IndexedParent, context: SearchContext) -> Program | None:
         return None
     index = context.rng.choice(parent.factors)
     node = parent.nodes[index]
-    offset = constant(_SIZE_OF_AN_ADDITION * context.constant(parent.base_sizes[index]))
+    offset = constant(SIZE_OF_AN_ADDITION * context.constant(parent.base_sizes[index]))
     if node.kind == EXP or context.chance(_SHIFTED_BY_A_VARIABLE):
         offset = multiply([offset, _variable_power(context)])
     if node.operator.arity > 1:
@@ -91,7 +91,7 @@ def add_constant(parent: IndexedParent, context: SearchContext) -> Program | Non
     """Add a constant beside a factor, or to the whole formula."""
     index = context.rng.choice([parent.root, *filter(parent.is_factor, parent.factors)])
     return parent.put(
-        index, add([parent.nodes[index], constant(_SIZE_OF_AN_ADDITION * context.constant(parent.sizes[index]))])
+        index, add([parent.nodes[index], constant(SIZE_OF_AN_ADDITION * context.constant(parent.sizes[index]))])
     )
 
 
@@ -116,7 +116,7 @@ def wrap(parent: IndexedParent, context: SearchContext) -> Program | None:
         return None
     argument = multiply(inside)
     if context.chance(_WITH_A_NEW_SCALE):
-        argument = scale(argument, _SIZE_OF_AN_ARGUMENT * context.constant() / size)
+        argument = scale(argument, SIZE_OF_AN_ARGUMENT * context.constant() / size)
     outside = [factor for factor in factors if factor not in inside]
     return parent.put(index, multiply([constant(node.coefficient * size), *outside, _wrapped(argument, context)], True))
 
@@ -177,7 +177,7 @@ def copy_term(parent: IndexedParent, context: SearchContext) -> Program | None:
         twin = jittered(node, context)
     else:
         twin = substituted(node, {context.rng.choice(used): variable(context.sampler.column(context.rng))})
-    return parent.put(index, add([node, scale(twin, _SIZE_OF_AN_ADDITION * context.constant())]))
+    return parent.put(index, add([node, scale(twin, SIZE_OF_AN_ADDITION * context.constant())]))
 
 
 @on_indexed_parent

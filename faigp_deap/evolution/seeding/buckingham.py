@@ -20,7 +20,7 @@ from ..context import MOST_COMBINED_COLUMNS, SearchContext, Setup
 from .power_law import leading_powers
 from .trinomial import trinomials
 
-_MOST_COMPLEX, _MORE_FOR_EACH_GROUP = 9, 2
+_MOST_COMPLEX, _MORE_FOR_EACH_GROUP, _GENERATIONS = 9, 2, 10  # of the search for g
 # The best g are given as formulas in the columns, and the very best in their shortest spelling.
 _GIVEN, _SHORTENED = 40, 10
 _PRICE_OF_COMPLEXITY = 1.5  # in nats
@@ -37,7 +37,7 @@ def search_of_groups(context: SearchContext) -> Iterator[Program]:
     """Run a small search for g, unless the groups are just the columns that have no dimension."""
     found = drawn_reduction(context.task, context.space.columns, context.rng)
     if found and any(group.kind == PRODUCT for group in found.groups):
-        yield from _through(found, lambda inner: inner.subsearch(inner.setup), context)
+        yield from _through(found, lambda inner: inner.subsearch(inner.setup, _GENERATIONS), context)
 
 
 def _through(

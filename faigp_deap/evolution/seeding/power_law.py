@@ -17,7 +17,7 @@ from .logarithms import log_problem
 _LARGEST_EXPONENT = 12
 _NEGLIGIBLE_EXPONENTS = (0.05, 0.2)  # a variable with a smaller one is left out
 _WITHOUT_A_POWER_LAW = 0.25  # the share of calls, since it would share in what the factors explain
-_MOST_FACTORS, _ROWS_FOR_EACH_FACTOR, _BEAM_WIDTH = 4, 3, 12
+_MOST_FACTORS, _ROWS_FOR_EACH_FACTOR, _BEAM_WIDTH = 5, 3, 12
 _PARSIMONIES = (0.1, 0.3)
 
 

@@ -28,9 +28,11 @@ _MONOMIALS, _DIFFERENCES, _COMBINATIONS, _SIGN_PATTERNS, _COLUMNS_IN_GAPS = 120,
 _PARSIMONY = 1.03  # the factor on a compound's misfit for each unit of its size
 # A compound has to leave less than this share of what a typical one leaves.
 _CONVINCING = 0.25
+_SMOOTH = 1e-3  # a smaller share of the target may be the curve's own bending between rows
+_SCATTER_OF_A_RIVAL = 1.7  # times a leader's typical residual; noise alone gives 1.25
 _CONTENDERS = 12
 _MOST_SIGN_CHANGES = 0.3
-_MOST_COMPLEX_CURVE = 11
+_MOST_COMPLEX_CURVE, _GENERATIONS = 11, 10  # of the search for g
 # In choosing m: what an exponent's distance from a whole number costs, the most that chance adds, and a bound.
 _COST_OF_A_FRACTION, _LUCK, _LARGEST_EXPONENT = 6, 1.5, 8
 
@@ -41,11 +43,28 @@ def single_index(context: SearchContext) -> Iterator[Program]:
     if not (setup.may_recurse and context.is_narrow and len(setup.table) >= _FEWEST_ROWS):
         return
     found = find_index(context.many_rows, context.space, context.rng)
-    if found and (curve := setup.table.reduced(*found)):
+    if found and _may_beat_the_leaders(*found, context) and (curve := setup.table.reduced(*found)):
         outside, compound = found
         sample = curve.head(len(setup.task))
-        for program in context.subsearch(Setup(sample, curve, curve.space, context.rng, (), _MOST_COMPLEX_CURVE)):
+        inside = Setup(sample, curve, curve.space, context.rng, (), _MOST_COMPLEX_CURVE)
+        for program in context.subsearch(inside, _GENERATIONS):
             yield multiply([outside, substituted(program, {0: compound})], signless=True)
+
+
+def _may_beat_the_leaders(outside: Program, compound: Program, context: SearchContext) -> bool:
+    """Tell whether any g could do, by how far each row lies from the line through its two neighbours in u.
+
+    Where one term of a sum dominates, it passes for a single index, and the other terms for scatter.
+    """
+    task = context.many_rows
+    response, (factor, u) = task.view.response, task.values([outside, compound])
+    order = np.argsort(u, kind="stable")
+    u, g = u[order], (response / factor)[order]
+    between = g[:-2] + (g[2:] - g[:-2]) * np.nan_to_num((u[1:-1] - u[:-2]) / (u[2:] - u[:-2]))
+    scatter = np.median(np.abs((g[1:-1] - between) * factor[order][1:-1]))
+    if not context.leaders or scatter < _SMOOTH * np.median(np.abs(response)):
+        return True
+    return bool(scatter < _SCATTER_OF_A_RIVAL * np.median(np.abs(task.values(context.leaders) - response), 1).min())
 
 
 def _compounds(space: SearchSpace, rng: Random) -> list[Program]:

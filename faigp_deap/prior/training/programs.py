@@ -76,12 +76,15 @@ class Author:
     def _call(self) -> Program:
         if not self._functions:
             return self._argument()
-        rng, operator = self._rng, self._rng.choice(self._functions)
+        rng, operator = self._rng, self._rng.choices(self._functions, [f.commonness for f in self._functions])[0]
         argument = self._argument(8.0 if operator.name in ("sin", "cos") else 3.0)
         if rng.random() < 0.06:
             argument = self._sized(self._factor())
         if operator.name == "exp" and rng.random() < 0.6:
             argument = scale(argument, -1 if argument.coefficient > 0 else 1)
+        if (reach := min(-operator.domain[0], operator.domain[1])) > 0:  # as for asin
+            largest = float(np.abs(argument.evaluate(self._X)).max())
+            argument = scale(argument, rng.uniform(0.5, 0.9) * reach / largest if reach < largest < np.inf else 1)
         shifted = rng.random() < (0.4 if operator.name == "log" else 0.1)
         return apply(operator, [argument, *[ONE] * shifted])
 

@@ -1,0 +1,32 @@
+"""Every stock function of a lone variable, each with its scale fitted.
+
+Screening ranks a function at one scale, and among a thousand that look alike. On precise data only the right one fits
+to the last digit, and only once its scale is right.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ...grammar.algebra import multiply, power, scale, variable
+from ...grammar.program import Program
+from ...grammar.substitution import substituted
+from ..basis.functions import basis_functions
+from ..context import SearchContext
+
+_FEWEST_ROWS = 40  # fewer cannot tell so many curves apart
+_SIZE_OF_AN_ARGUMENT = 0.5
+_POWERS_IN_FRONT = (0, 1, -1)
+
+
+def stock_curves(context: SearchContext) -> Iterator[Program]:
+    """Give x^p·f(c·x) and x^p/f(c·x), for each operator and motif f that takes a scaled argument."""
+    setup, column = context.setup, context.space.columns[0]
+    if not (len(context.space.columns) == 1 and setup.may_be_exact and len(setup.table) >= _FEWEST_ROWS):
+        return
+    argument = scale(variable(column), _SIZE_OF_AN_ARGUMENT / context.column_sizes[column])
+    for function in basis_functions(context.space, context.motifs):
+        for sign in (1, -1) if function.argument == "scaled" else ():
+            curve = substituted(function.formula, {0: scale(argument, sign)})
+            for factor in (curve, power(curve, -1)):
+                yield from (multiply([variable(column, p), factor], signless=True) for p in _POWERS_IN_FRONT)

@@ -1,0 +1,52 @@
+"""Waves of more cycles than a sample of the rows can resolve, from periodograms of many rows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...grammar.algebra import ONE, add, apply, constant, multiply, scale, variable
+from ...grammar.operators import Array
+from ...grammar.program import Program
+from ...numeric.periodogram import periodogram
+from ..context import MOST_COMBINED_COLUMNS, SearchContext
+
+_FEWEST_ROWS, _MOST_CYCLES, _STEPS_PER_PEAK = 200, 400, 3
+_FEWEST_CYCLES = 8  # a slower wave is left to the mutations
+_BEYOND_CHANCE = 5.0  # in nats
+
+
+def fast_waves(context: SearchContext) -> Iterator[Program]:
+    """Give a sum of waves in single variables, and a product of them.
+
+    A product of waves in different variables averages out along each of them. Its square does not, and shows each
+    wave at twice its frequency.
+    """
+    task, wave = context.many_rows, context.space.operator("cos") or context.space.operator("sin")
+    if not wave or len(task) < _FEWEST_ROWS or len(context.space.columns) > MOST_COMBINED_COLUMNS:
+        return
+    swing = task.view.response - task.view.response.mean()
+    for power, join in ((1, add), (2, multiply)):
+        peaks = {column: _peak(task.view.columns[column], swing**power) for column in context.space.columns}
+        angles = [add([scale(variable(c), peak[0]), constant(peak[1])]) for c, peak in peaks.items() if peak]
+        lead = constant(math.pi / 2 * (wave.name == "sin"))
+        if angles:
+            yield add([ONE, join([apply(wave, [scale(angle, 1 / power), lead]) for angle in angles])])
+
+
+def _peak(u: Array, values: Array) -> tuple[float, float] | None:
+    """Return the frequency and phase of the cosine in u that follows the values best, if it is fast and no chance."""
+    if not np.ptp(u) > 0:
+        return None
+    values, step = values - values.mean(), math.tau / (_STEPS_PER_PEAK * np.ptp(u))
+    # On evenly spaced rows, a faster wave than this has the values of a slower one.
+    is_even = np.ptp(np.diff(np.unique(u))) < 1e-3 * np.ptp(u) / len(u)
+    cycles = min(len(np.unique(u)) // 2 if is_even else len(u), _MOST_CYCLES)
+    found = periodogram(u, step, _STEPS_PER_PEAK * cycles, np.ones(len(u)), values)
+    best = int(np.argmax(found[:, 0]))
+    explained, sine, cosine = found[best].tolist()
+    is_real = explained / 2 > np.mean(values**2) * (math.log(len(found)) + _BEYOND_CHANCE)
+    is_fast = best >= _STEPS_PER_PEAK * _FEWEST_CYCLES
+    return (step * (best + 1), -math.atan2(sine, cosine)) if is_real and is_fast else None
