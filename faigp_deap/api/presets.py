@@ -15,6 +15,7 @@ from deap.base import Toolbox
 from ..builtin.known_models import KNOWN_MODELS
 from ..builtin.motifs import MOTIFS
 from ..builtin.mutations import MUTATIONS
+from ..builtin.priors import network_of, resolve_prior
 from ..builtin.regularizers import STEERING
 from ..builtin.seeders import SEEDERS, SEEDERS_FROM_UNITS
 from ..evolution.paper import PaperOperators, PaperRates, PaperSettings
@@ -152,7 +153,8 @@ class DefaultPreset:
         finishing, space = Postprocessing(by_score_or_prediction), task.space
         # These are slow to fit, so islands work on a plain part, and only their finds are fitted in full.
         focus = PartFocus if space.template or space.constraints or space.group is not None else Focus
-        return Strategy(method, AdaptiveIslands(self.islands), NoiseFloor(), finishing, focus)
+        islands = AdaptiveIslands(self.islands, network_of(resolve_prior(registry, self.prior)))
+        return Strategy(method, islands, NoiseFloor(), finishing, focus)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from pathlib import Path
 from ..extension.components import Prior
 from ..extension.registry import Registry
 from ..grammar.operators import Array
+from ..prior.network import Network
 from ..prior.posterior import infer, load_network, steering_weights
 from ..prior.weights import SHIPPED
 
@@ -24,6 +25,12 @@ def bayes(X: Array, y: Array, operator_names: Sequence[str], path: Path = SHIPPE
 
 
 PRIORS = [Prior("bayes", bayes), Prior("uniform", uniform)]
+
+
+def network_of(prior: Prior) -> Network | None:
+    """Give the neural network behind a prior, if it is the shipped one or a user's trained one."""
+    function = prior.function if isinstance(prior.function, partial) else partial(prior.function)
+    return load_network(function.keywords.get("path", SHIPPED)) if function.func is bayes else None
 
 
 def resolve_prior(registry: Registry, wanted: Prior | str | os.PathLike[str]) -> Prior:

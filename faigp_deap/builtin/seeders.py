@@ -18,8 +18,8 @@ _TABLE: tuple[tuple[str, str, tuple[int, ...], float, tuple[str, ...]], ...] = (
     ("sparse_sum", "transformed_sum", (1, 2), 5, (labels.TRANSFORMED_SUM,)),
     ("rational", "sparse_ratio", (1,), 1, (labels.RATIO,)),
     ("sparse_sum", "pair_product", (2,), 0.5, (labels.PRODUCT_OF_FACTORS,)),
-    ("inverted", "inverted_sum", (2,), 0.5, ()),
-    ("implicit", "algebraic_law", (2,), 0.5, ()),
+    ("inverted", "inverted_sum", (2,), 0.5, ("atan", "asin")),
+    ("implicit", "algebraic_law", (2,), 0.5, (labels.RATIO, labels.TRANSFORMED_SUM)),
     ("sparse_sum", "family_sum", (2,), 1.5, ()),
     ("separable", "varying_coefficients", (3,), 0.5, ()),
     ("variable_power", "variable_powers", (3,), 0.5, ()),
@@ -27,6 +27,7 @@ _TABLE: tuple[tuple[str, str, tuple[int, ...], float, tuple[str, ...]], ...] = (
     ("stock_curves", "stock_curves", (1,), 0.5, ()),
     ("waves", "fast_waves", (3,), 0, ()),
     ("peeling", "peeled_law", (4,), 1.5, ()),
+    ("reworking", "reworked_part", (3,), 3, ()),
 )
 
 SEEDERS = [

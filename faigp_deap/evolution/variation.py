@@ -30,6 +30,8 @@ _CROSSOVER_RATE = 0.08
 _RELAXED_SHARE = 0.3  # of the mutants, whose exponents the next fit may move
 _ATTEMPTS = 8  # at a child that is new and within the limits
 _REMEMBERED_SHAPES = 50_000
+_BROUGHT_FORWARD = (1, 2)  # the generations; a seeder's weight in the prior must exceed the number of its own
+_RULED_OUT = 0.1  # a lower weight skips a seeder until some formula is known, so a wrong prior costs one epoch
 
 
 class Repertoire(NamedTuple):
@@ -51,10 +53,19 @@ def weighted_choice(proposers: Sequence[Proposer], sampler: Sampler) -> Choice[P
     return Choice(drawn, [each.weight * math.sqrt(favour(each, sampler)) for each in drawn]) if drawn else None
 
 
-def scheduled(seeders: Sequence[Seeder], age: int, sampler: Sampler) -> list[Seeder]:
-    """The seeders that ask for this generation. Those of the second also run in the first if the prior favours them."""
-    is_early = [age == 0 and 1 in each.generations and favour(each, sampler) > 1 for each in seeders]
-    return [each for each, early in zip(seeders, is_early) if early or age in each.generations]
+def scheduled(seeders: Sequence[Seeder], age: int, sampler: Sampler, may_skip: bool = False) -> list[Seeder]:
+    """List the seeders that ask for this generation, less those that the prior all but rules out if it `may_skip`.
+
+    Those of the next two generations also run in the first, if the prior favours them enough.
+    """
+
+    def is_called(seeder: Seeder) -> bool:
+        weight = favour(seeder, sampler)
+        if age > 0:
+            return age in seeder.generations and not (may_skip and weight < _RULED_OUT)
+        return 0 in seeder.generations or any(g in seeder.generations and weight > g for g in _BROUGHT_FORWARD)
+
+    return list(filter(is_called, seeders))
 
 
 def default_method(repertoire: Repertoire, built_in: Repertoire, population_size: int, **overrides: Any) -> Method:
@@ -129,7 +140,8 @@ class Variation(Breeder):
 
     def seeds(self, age: int) -> Iterator[list[Individual]]:
         """Seeders that the prior has brought forward make a second batch, which an easy law never has to wait for."""
-        seeders, allows = scheduled(self._repertoire.seeders, age, self.sampler), self._setup.space.limits.allows
+        seeders = scheduled(self._repertoire.seeders, age, self.sampler, may_skip=not self._setup.known)
+        allows = self._setup.space.limits.allows
         due = [each for each in seeders if age in each.generations]
         yield self._heard(due, allows, self._setup.space.guesses if age == 0 else ())
         yield self._heard([each for each in seeders if each not in due], allows)

@@ -26,9 +26,12 @@ class Network:
     """The trained network's forward pass, from curves to a probability for each label."""
 
     def __init__(self, weights: Weights) -> None:
-        self.labels = weights.labels
+        self._weights, self.labels = weights, weights.labels
         self._arrays = {name: array.astype(np.float64) for name, array in weights.arrays.items()}
         self.base_rates = self._arrays["base_rates"]
+
+    def __reduce__(self) -> tuple[type, tuple[Weights]]:
+        return Network, (self._weights,)
 
     def _dense(self, layer: str, inputs: Array) -> Array:
         return inputs @ self._arrays[f"{layer}.kernel"] + self._arrays[f"{layer}.bias"]

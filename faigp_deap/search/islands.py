@@ -16,7 +16,10 @@ from ..model_selection.candidates import Candidate
 from ..model_selection.criterion import Criterion
 from ..numeric.fitter import CAREFUL, UNFITTED
 from ..numeric.tape import Tapes
-from ..task.base import CONSTANT_NOISE
+from ..prior.curves import MOST_ROWS
+from ..prior.network import Network
+from ..prior.posterior import infer, steering_weights
+from ..task.base import CONSTANT_NOISE, Task
 from ..task.space import SearchSpace
 from .hall_of_fame import HallOfFame
 from .state import EPOCH_GENERATIONS, FIRST_COMPARED_ROWS, Epoch
@@ -34,6 +37,7 @@ _BEYOND_THE_BEST = {"short": 3, "refining": 6, "refining with no closed form": 2
 _OLDEST, _STALLED = 20, 0.08
 # A scout keeps an operator with a chance between these, by the prior.
 _RAREST_OPERATOR, _COMMONEST_OPERATOR = 0.1, 0.9
+_LEAST_WEIGHT_FROM_RESIDUALS = 0.4  # of a column, since the network learnt from whole laws and not from their residuals
 # Up to this many columns, every island searches them all. Beyond, each takes at most so many.
 _FEW_COLUMNS, _MOST_COLUMNS = 15, 40
 
@@ -86,8 +90,8 @@ class AdaptiveIslands(IslandPolicy):
 
     confirming = CAREFUL
 
-    def __init__(self, count: int) -> None:
-        self._count = count
+    def __init__(self, count: int, network: Network | None = None) -> None:
+        self._count, self._network = count, network
 
     def setup(self, workspace: Workspace, epoch: Epoch, seed: int, rng: Random) -> Setup:
         role, hall, table = Role.of(epoch, self._count), HallOfFame(epoch.hall), workspace.task
@@ -97,7 +101,7 @@ class AdaptiveIslands(IslandPolicy):
         if space.origins and _is_centred(epoch, role, space, hall.best):
             space = replace(space, columns=tuple(dict.fromkeys(map(space.twin, space.columns))))
         if role.takes_migrants and not epoch.is_first:
-            space = _with_every_column_alike(space)
+            space = replace(space, prior=self._prior_for_what_is_lacking(table.under(noise), hall.best))
         if not role.takes_migrants:
             first_round = epoch.round - epoch.island.age // EPOCH_GENERATIONS
             space = _with_some_operators(space, Random(f"{seed}/{epoch.index}/{first_round}"))
@@ -118,6 +122,21 @@ class AdaptiveIslands(IslandPolicy):
             may_recurse=role is Role.DEEP_SCOUT and epoch.round % 3 != 2,
             may_peel=not epoch.is_first,
         )
+
+    def _prior_for_what_is_lacking(self, table: Task, best: Candidate | None) -> dict[str, float]:
+        """Give weights for an island that builds on the best formula, by what the network sees in its residuals.
+
+        In the table it sees the large terms. What a good formula lacks is small, and often in the other columns.
+        """
+        space = table.space
+        weights = {label: weight for label, weight in space.prior.items() if "#" not in label}
+        if self._network and best and not best.exact:
+            head = table.head(MOST_ROWS)
+            residuals = head.residuals(best.program)
+            if np.isfinite(residuals).all() and (seen := infer(self._network, head.X[:, : space.width], residuals)):
+                for label, weight in steering_weights(seen, [each.name for each in space.operators]).items():
+                    weights[label] = max(weight, weights.get(label, _LEAST_WEIGHT_FROM_RESIDUALS))
+        return weights
 
     def migrants(self, epoch: Epoch, setup: Setup) -> Sequence[Program]:
         return setup.known if Role.of(epoch, self._count).takes_migrants else ()
@@ -171,11 +190,6 @@ def _some_columns(workspace: Workspace, epoch: Epoch, best: Candidate | None, rn
     else:
         ranked = [*needed, *related] if epoch.index % len(Role) == Role.REFINER.value and epoch.round else needed
     return tuple(sorted(list(dict.fromkeys(ranked))[:_MOST_COLUMNS]))
-
-
-def _with_every_column_alike(space: SearchSpace) -> SearchSpace:
-    """The prior sees the large terms. What a good formula still lacks is small, and often in the other columns."""
-    return replace(space, prior={label: weight for label, weight in space.prior.items() if "#" not in label})
 
 
 def _with_some_operators(space: SearchSpace, rng: Random) -> SearchSpace:

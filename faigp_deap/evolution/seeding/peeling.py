@@ -108,7 +108,7 @@ def _peels(outer: Program, context: SearchContext) -> Iterator[_Peel]:
     if not outer.coefficient:  # the other seeders undo functions of the whole target
         return
     space, rest = context.space, context.many_rows.view.response - context.many_rows.values([outer])[0]
-    if not 0 < np.ptp(rest) < np.inf:
+    if not 0 < np.std(rest) < np.std(context.many_rows.view.response):  # such terms only cancel each other
         return
     yield _Peel(outer, "nothing", np.positive, _itself)
     yield _Peel(outer, "reciprocal", np.reciprocal, lambda inner: power(inner, -1, signless=True))

@@ -20,13 +20,14 @@ _POWERS_IN_FRONT = (0, 1, -1)
 
 
 def stock_curves(context: SearchContext) -> Iterator[Program]:
-    """Give x^p·f(c·x) and x^p/f(c·x), for each operator and motif f that takes a scaled argument."""
+    """Give x^p·f(u) and x^p/f(u) with u as c·x or c/x, for each operator and motif f that takes a scaled argument."""
     setup, column = context.setup, context.space.columns[0]
     if not (len(context.space.columns) == 1 and setup.may_be_exact and len(setup.table) >= _FEWEST_ROWS):
         return
-    argument = scale(variable(column), _SIZE_OF_AN_ARGUMENT / context.column_sizes[column])
+    unit = scale(variable(column), 1 / context.column_sizes[column])
+    arguments = [scale(power(unit, p), sign * _SIZE_OF_AN_ARGUMENT) for p in (1, -1) for sign in (1, -1)]
     for function in basis_functions(context.space, context.motifs):
-        for sign in (1, -1) if function.argument == "scaled" else ():
-            curve = substituted(function.formula, {0: scale(argument, sign)})
+        for argument in arguments if function.argument == "scaled" else ():
+            curve = substituted(function.formula, {0: argument})
             for factor in (curve, power(curve, -1)):
                 yield from (multiply([variable(column, p), factor], signless=True) for p in _POWERS_IN_FRONT)

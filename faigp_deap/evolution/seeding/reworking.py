@@ -1,0 +1,72 @@
+"""Semantic backpropagation: one long part of a good formula is searched for afresh, against what it should give.
+
+A formula that fits to many digits often has the law's outline, with a long imitation in the place of one short part.
+That part reads one or two variables, so it is an easy problem by itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...grammar.algebra import build
+from ...grammar.operators import PRODUCT, VARIABLE
+from ...grammar.program import Program
+from ..context import SearchContext, Setup
+from ..individual import node_count
+from ..parent import IndexedParent
+
+_FEWEST_ROWS = 60
+_FEWEST_NODES, _MOST_VARIABLES = 7, 2  # of a part
+_MOST_COMPLEX, _GENERATIONS = 12, 4  # of the search for it
+
+
+class _Part(NamedTuple):
+    """The operands of one node that read no other variables than `columns`."""
+
+    node: int
+    operands: tuple[int, ...]
+    columns: tuple[int, ...]
+    size: int
+
+
+def reworked_part(context: SearchContext) -> Iterator[Program]:
+    """Give the best known formula with short finds in the place of one long part in few variables."""
+    setup, task = context.setup, context.many_rows
+    if not (setup.may_peel and setup.may_be_exact and setup.known and len(task) >= _FEWEST_ROWS):
+        return
+    parent = IndexedParent(min(setup.known, key=lambda each: np.mean(task.row_errors(each))), task)
+    if not (parts := list(_long_parts(parent))):
+        return
+    (part,) = context.rng.choices(parts, [each.size / len(each.columns) ** 3 for each in parts])
+    node, slopes = parent.nodes[part.node], parent.slopes
+    if node.kind == PRODUCT:
+        values = slopes.values[list(part.operands)].prod(axis=0)
+        gradient = slopes.outer_gradient[part.node] * slopes.values[part.node] / values
+    else:
+        values, gradient = slopes.values[list(part.operands)].sum(axis=0), slopes.inner_gradient[part.node]
+    wanted = values + slopes.residual / gradient
+    usable = np.isfinite(wanted) & np.isfinite(gradient)
+    if not (usable.any() and context.is_first_time(("reworked_part", parent.program, part))):
+        return
+    inner = task.restated(np.where(usable, wanted, 0), np.where(usable, np.abs(gradient), 0), part.columns)
+    inside = Setup(inner.head(len(setup.task)), inner, inner.space, context.rng, (), _MOST_COMPLEX)
+    others = [parent.nodes[index] for index in parent.operands(part.node) if index not in part.operands]
+    for found in context.subsearch(inside, _GENERATIONS):
+        if node_count(found) < part.size + _FEWEST_NODES:
+            yield parent.put(part.node, build(node.coefficient, node.operator, [*others, found], node.exponent, True))
+
+
+def _long_parts(parent: IndexedParent) -> Iterator[_Part]:
+    everything = parent.program.variables()
+    for index, node in enumerate(parent.nodes):
+        if node.kind <= VARIABLE or node.operator.arity > 1:
+            continue
+        read = {operand: parent.nodes[operand].variables() for operand in parent.operands(index)}
+        for columns in dict.fromkeys(tuple(sorted(each)) for each in read.values()):
+            operands = tuple(operand for operand, each in read.items() if each <= {*columns})
+            size = sum(node_count(parent.nodes[operand]) for operand in operands)
+            if 0 < len(columns) <= _MOST_VARIABLES and {*columns} < everything and size >= _FEWEST_NODES:
+                yield _Part(index, operands, columns, size)
