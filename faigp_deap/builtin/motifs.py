@@ -39,6 +39,7 @@ MOTIFS = [
     _motif("log_cube", "log(u)^3", natural=2.8),
     _motif("log_of_more", "log(1 + u)", natural=2.0, scaled=2.8),
     _motif("log_of_less", "log(1 - u)", natural=2.0),
+    _motif("artanh", "log((1 + u)/(1 - u))", natural=2.6, scaled=3.2),
     _motif("weighted_log", "u*log(u)", natural=2.0),
     _motif("decay", "exp(-u)", natural=1.25, summed=1.8, scaled=2.0),
     _motif("rising_step", "1/(1 + exp(-u))", located=4.0),

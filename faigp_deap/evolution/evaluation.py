@@ -89,7 +89,8 @@ class FullEvaluator(Evaluator):
         tried = goals > 0
         children, tapes, goals = [c for c, keep in zip(children, tried) if keep], tapes.subset(tried), goals[tried]
         serials = self._serials(len(children))
-        fits = self.task.fit(tapes, QUICK, goals)
+        # A seed starts far from its optimum, and may look hopeless for some steps beside a series that fits closely.
+        fits = self.task.fit(tapes, QUICK, np.where([child.is_seed for child in children], np.inf, goals))
         survivors = self._admit(children, serials, tapes, fits, cutoffs)
 
         has_real = np.bincount(tapes.owners, tapes.free[:, EXPONENT], len(children)) > 0

@@ -72,9 +72,17 @@ class Individual:
     """Holds a `program` and its `fitness`. Assigning a program discards the fitness."""
 
     relaxed = False  # asks the next fit to free the variables' exponents
+    is_seed = False  # asks it not to give up early
 
     def __init__(self, program: Program, weights: tuple[float, ...] = (-1.0,)) -> None:
         self.fitness = Fitness(program, weights)
+
+    @staticmethod
+    def seed(program: Program) -> Individual:
+        """Make an individual of a seeder's formula."""
+        individual = Individual(program)
+        individual.is_seed = True
+        return individual
 
     @staticmethod
     def after(trial: Trial) -> Individual:

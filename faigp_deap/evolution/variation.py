@@ -140,7 +140,8 @@ class Variation(Breeder):
 
     def seeds(self, age: int) -> Iterator[list[Individual]]:
         """Seeders that the prior has brought forward make a second batch, which an easy law never has to wait for."""
-        seeders = scheduled(self._repertoire.seeders, age, self.sampler, may_skip=not self._setup.known)
+        may_skip = self._inner is not None and not self._setup.known  # the prior has not seen a subsearch's table
+        seeders = scheduled(self._repertoire.seeders, age, self.sampler, may_skip)
         allows = self._setup.space.limits.allows
         due = [each for each in seeders if age in each.generations]
         yield self._heard(due, allows, self._setup.space.guesses if age == 0 else ())
@@ -155,7 +156,7 @@ class Variation(Breeder):
         programs = [*guesses, *(each for seeder in seeders for each in propose(seeder, self._context) if keeps(each))]
         for program in programs:
             self._tried.setdefault(program.shape, 1)
-        return list(map(Individual, dict.fromkeys(programs)))
+        return list(map(Individual.seed, dict.fromkeys(programs)))
 
     def breed(self, population: list[Individual], age: int, count: int, *, toolbox: Toolbox) -> list[Individual]:
         """In a population's first generation half of the children are random."""

@@ -10,10 +10,10 @@ import itertools
 import numpy as np
 from scipy.linalg import lstsq, qr
 
-from ...grammar.algebra import ONE, add, multiply, power, scale, terms_of, variable, with_coefficient
+from ...grammar.algebra import ONE, add, base_of, multiply, power, scale, terms_of, variable, with_coefficient
 from ...grammar.editing import rewrite
 from ...grammar.expanded import expanded
-from ...grammar.operators import VARIABLE, Array
+from ...grammar.operators import PRODUCT, VARIABLE, Array
 from ...grammar.program import Program
 from ..context import SearchContext, on_indexed_parent
 from ..parent import IndexedParent
@@ -34,7 +34,9 @@ def add_root(parent: IndexedParent, context: SearchContext) -> Program | None:
         return None
     monomials = context.library.monomials
     cheapest = list(map(monomials.program, np.argsort(monomials.costs, kind="stable").tolist()))
-    outer = list(dict.fromkeys([ONE, *_plain_terms(parent.program), *cheapest]))[:_OUTER_TERMS]
+    outer = list(dict.fromkeys([ONE, *_plain_terms(parent.program), *_modulated(parent.program, context), *cheapest]))[
+        :_OUTER_TERMS
+    ]
     if not context.is_first_time(("add_root", frozenset(outer))):
         return None
     squares = (multiply(pair, signless=True) for pair in itertools.combinations_with_replacement(outer, 2))
@@ -55,9 +57,20 @@ def _plain_terms(program: Program) -> list[Program]:
     """Give a program's terms, rounded and with a coefficient of 1, without those that still hold a fitted number."""
     rounded = rewrite(program, _rounded, signless=True)
     units = [with_coefficient(term, 1.0) for term in terms_of(expanded(rounded) or rounded) if term.coefficient]
-    return [
-        each for each in units if all(abs(part.coefficient) == 1 and not part.exponent % 0.5 for part in each.nodes())
-    ]
+    return list(filter(_is_plain, units))
+
+
+def _modulated(program: Program, context: SearchContext) -> list[Program]:
+    """Give the products of one plain function anywhere in the program with each of its other variables."""
+    nodes = rewrite(program, _rounded, signless=True).nodes()
+    if not (functions := [base_of(node) for node in nodes if node.kind > PRODUCT and _is_plain(base_of(node))]):
+        return []
+    function = context.rng.choice(functions)
+    return [multiply([function, variable(column)]) for column in sorted(program.variables() - function.variables())]
+
+
+def _is_plain(program: Program) -> bool:
+    return all(abs(part.coefficient) == 1 and not part.exponent % 0.5 for part in program.nodes())
 
 
 def _rounded(node: Program) -> Program:

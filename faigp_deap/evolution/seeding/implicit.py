@@ -32,7 +32,7 @@ _NEARLY_A_HALF = 0.05
 _MOST_ATOMS_UNDER_EXP = 2
 _FUNCTIONS_IN_A_CALL = 6
 # The share of calls that take each way.
-_SUGGESTED_ARGUMENT = 0.8
+_SUGGESTED_ARGUMENT, _OF_A_PRODUCT = 0.7, 0.35
 _COSINE = 0.5  # of several variables, one is often an angle
 _WITH_LOG_OF_MORE, _WITH_COSINE = 0.5, 0.6
 _IN_FRONT = {"separable": 0.3, "known or separable": 0.2, "known": 0.4, "nothing": 0.1}
@@ -46,10 +46,16 @@ def _suggested_arguments(context: SearchContext) -> list[Program]:
         columns = sorted(part.variables())
         if part.kind > PRODUCT and len(columns) == 1:
             found.append(variable(columns[0]))
+        elif part.kind > PRODUCT and len(part.operands) == 1 and _is_monomial(part.operands[0]):
+            found.append(monomial([(x.operands[0], round(x.exponent)) for x in factors_of(part.operands[0])]))
         elif part.kind >= SUM and part.kind != PRODUCT:
             plain = sorted({term.operands[0] for term in part.operands if term.kind == VARIABLE})
             found += [add([variable(plain[0]), scale(variable(plain[1]), -1)])] if len(plain) == 2 else []
-    return found
+    return [argument for argument in found if argument.variables()]
+
+
+def _is_monomial(term: Program) -> bool:
+    return all(factor.kind == VARIABLE for factor in factors_of(term))
 
 
 def _functions(context: SearchContext) -> list[Program]:
@@ -58,7 +64,7 @@ def _functions(context: SearchContext) -> list[Program]:
     argument = (
         rng.choice(suggested)
         if suggested and context.chance(_SUGGESTED_ARGUMENT)
-        else variable(context.sampler.column(rng))
+        else multiply([variable(context.sampler.column(rng)) for _ in range(1 + context.chance(_OF_A_PRODUCT))])
     )
     operator, cosine = context.sampler.operator(rng), context.space.operator("cos")
     if cosine and len(context.space.columns) > 1 and context.chance(_COSINE):
