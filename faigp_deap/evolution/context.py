@@ -42,7 +42,7 @@ class Setup(NamedTuple):
     most_complex: float = math.inf  # only simpler individuals than this become parents
     may_be_exact: bool = True  # false once the data has shown its noise
     may_recurse: bool = False  # whether a seeder may run a search of its own
-    may_peel: bool = False  # whether one may do so on what the leading formulas leave
+    peeling_generations: int = 0  # for such a search on a part of a leading formula; 0 forbids it
 
     @staticmethod
     def whole(task: Task, rng: Random) -> Setup:

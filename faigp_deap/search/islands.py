@@ -35,6 +35,8 @@ _FERTILE_SHARES = (0.6, 0.8, 1.0)
 _BEYOND_THE_BEST = {"short": 3, "refining": 6, "refining with no closed form": 20}
 # A population starts afresh at this age, or if an epoch has gained less than so many nats for each row.
 _OLDEST, _STALLED = 20, 0.08
+# The generations of a search on a part of a formula. They grow with the rounds, as the easy parts are found first.
+_FIRST_PEELING, _LONGEST_PEELING = 4, 16
 # A scout keeps an operator with a chance between these, by the prior.
 _RAREST_OPERATOR, _COMMONEST_OPERATOR = 0.1, 0.9
 _LEAST_WEIGHT_FROM_RESIDUALS = 0.4  # of a column, since the network learnt from whole laws and not from their residuals
@@ -120,7 +122,7 @@ class AdaptiveIslands(IslandPolicy):
             most_complex=_most_complex(epoch, role, space, hall.best, rng),
             may_be_exact=is_precise and len(sample) < _LARGEST_SAMPLE_FOR_EXACT_SEEDERS,
             may_recurse=role is Role.DEEP_SCOUT and epoch.round % 3 != 2,
-            may_peel=not epoch.is_first,
+            peeling_generations=0 if epoch.is_first else min(_FIRST_PEELING + 2 * epoch.round, _LONGEST_PEELING),
         )
 
     def _prior_for_what_is_lacking(self, table: Task, best: Candidate | None) -> dict[str, float]:

@@ -40,6 +40,7 @@ _PATIENCE = {
 _PATIENCE_FOR_COMPLEXITY, _FREE_COMPLEXITY = 1.4, 2.15
 _TINY_TABLE, _SHORT_TABLE = 8, 60
 _AS_GOOD = 3.0  # in nats
+_UNEXPLAINED = 0.7  # a formula that leaves more of the target has found next to nothing
 _ROWS_FOR_AN_EPOCH = 5  # few rows can bear out only short formulas, which are soon all tried
 # An exact formula is taken for a series that imitates the law if it has more arbitrary constants, or is longer.
 _MOST_ARBITRARY_CONSTANTS, _LONGEST_LAW, _LONGER_FOR_EACH_VARIABLE = 4, 24, 3
@@ -139,6 +140,8 @@ def _patience(best: Candidate, criterion: Criterion, known: Sequence[Candidate])
         if length > _LONGEST_LAW or count_inexact(normalised(best.program, task), task) > _MOST_ARBITRARY_CONSTANTS:
             return _PATIENCE["exact series"]
         return _PATIENCE["long law"] if length > _SHORT_LAW else 0
+    if len(criterion.task.space.columns) > 1 and best.error > _UNEXPLAINED * criterion.task.null_error:
+        return _PATIENCE["least"]  # a curve in one of the columns says nothing of a law in several
     if best.known and criterion.rows <= _SHORT_TABLE:
         return _PATIENCE["known curve on a short table"]
     if any(each.score < best.score + _AS_GOOD for each in known):

@@ -34,7 +34,6 @@ _WIDEST_LOGARITHM = 30
 _FAR_OFF = 5  # times the median deviation
 _LUCK = 1.0  # the most that chance adds to the logarithm of a rough fit's error
 _HANDICAP_OF_NOTHING = 0.5
-_GENERATIONS = 5
 
 
 class _Peel(NamedTuple):
@@ -64,7 +63,7 @@ class _Peel(NamedTuple):
 def peeled_law(context: SearchContext) -> Iterator[Program]:
     """Take a leading formula's plain terms off the target, undo one outer function, and search for what is inside."""
     setup, task = context.setup, context.many_rows
-    if not (setup.may_peel and len(task) >= _FEWEST_ROWS):
+    if not (setup.peeling_generations and len(task) >= _FEWEST_ROWS):
         return
     leaders = context.rng.choices(context.leaders, k=_LEADERS) if context.leaders and setup.may_be_exact else []
     outers = dict.fromkeys(_plain_part(each, context) for each in leaders)
@@ -74,7 +73,7 @@ def peeled_law(context: SearchContext) -> Iterator[Program]:
         if context.is_first_time(("peeled_law", peel.outer, peel.name)):
             inner = peel.inner_task(task, setup.space.columns)
             inside = Setup(inner.head(len(setup.task)), inner, inner.space, context.rng, (), setup.most_complex)
-            yield from map(peel.whole, context.subsearch(inside, _GENERATIONS))
+            yield from map(peel.whole, context.subsearch(inside, setup.peeling_generations))
             return
 
 
@@ -115,6 +114,7 @@ def _peels(outer: Program, context: SearchContext) -> Iterator[_Peel]:
     sign = float(np.sign(np.median(rest)))
     if space.real_exponents and np.mean(sign * rest > 0) > _ONE_SIGN:
         yield _Peel(outer, "root", np.square, lambda inner: scale(power(inner, 0.5, signless=True), sign))
+        yield _Peel(outer, "inverse root", lambda r: r**-2.0, lambda inner: scale(power(inner, -0.5, True), sign))
     if (log := space.operator("log")) and np.abs(rest).max() < _WIDEST_LOGARITHM:
         yield _Peel(outer, "logarithm", np.exp, lambda inner: apply(log, [inner]))
 

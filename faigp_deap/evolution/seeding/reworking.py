@@ -1,7 +1,7 @@
 """Semantic backpropagation: one long part of a good formula is searched for afresh, against what it should give.
 
 A formula that fits to many digits often has the law's outline, with a long imitation in the place of one short part.
-That part reads one or two variables, so it is an easy problem by itself.
+That part reads few of the variables, so it is an easy problem by itself.
 """
 
 from __future__ import annotations
@@ -19,8 +19,8 @@ from ..individual import node_count
 from ..parent import IndexedParent
 
 _FEWEST_ROWS = 60
-_FEWEST_NODES, _MOST_VARIABLES = 7, 2  # of a part
-_MOST_COMPLEX, _GENERATIONS = 12, 4  # of the search for it
+_FEWEST_NODES, _MOST_VARIABLES = 7, 3  # of a part
+_MOST_COMPLEX = 12  # of the parents in the search for it
 
 
 class _Part(NamedTuple):
@@ -35,7 +35,7 @@ class _Part(NamedTuple):
 def reworked_part(context: SearchContext) -> Iterator[Program]:
     """Give the best known formula with short finds in the place of one long part in few variables."""
     setup, task = context.setup, context.many_rows
-    if not (setup.may_peel and setup.may_be_exact and setup.known and len(task) >= _FEWEST_ROWS):
+    if not (setup.peeling_generations and setup.may_be_exact and setup.known and len(task) >= _FEWEST_ROWS):
         return
     parent = IndexedParent(min(setup.known, key=lambda each: np.mean(task.row_errors(each))), task)
     if not (parts := list(_long_parts(parent))):
@@ -54,7 +54,7 @@ def reworked_part(context: SearchContext) -> Iterator[Program]:
     inner = task.restated(np.where(usable, wanted, 0), np.where(usable, np.abs(gradient), 0), part.columns)
     inside = Setup(inner.head(len(setup.task)), inner, inner.space, context.rng, (), _MOST_COMPLEX)
     others = [parent.nodes[index] for index in parent.operands(part.node) if index not in part.operands]
-    for found in context.subsearch(inside, _GENERATIONS):
+    for found in context.subsearch(inside, setup.peeling_generations):
         if node_count(found) < part.size + _FEWEST_NODES:
             yield parent.put(part.node, build(node.coefficient, node.operator, [*others, found], node.exponent, True))
 
