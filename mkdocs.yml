@@ -91,6 +91,7 @@ nav:
           - api/components.md
       - formulas.md
       - curves.md
+      - components.md
       - formats.md
       - glossary.md
   - Check it:

@@ -28,9 +28,9 @@ def task_of(law, preset=UNIFORM, rows=120):
     return task_for(X, program.evaluate(X), preset)
 
 
-def context_of(task, seed=0, preset=UNIFORM):
+def context_of(task, seed=0, preset=UNIFORM, known=()):
     """The context that a population of this preset hands to its components."""
-    setup = Setup.whole(task, Random(seed))._replace(may_recurse=True)
+    setup = Setup.whole(task, Random(seed))._replace(may_recurse=True, peeling_generations=4, known=known)
     return preset._strategy(make_registry(), task).method.breeder(setup)._context
 
 

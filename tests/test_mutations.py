@@ -9,6 +9,7 @@ from strategies import random_program
 from faigp_deap import DefaultPreset
 from faigp_deap.builtin.mutations import MUTATIONS
 from faigp_deap.evolution.crossover import crossed
+from faigp_deap.evolution.splicing import decoded
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the search, too, lets a child overflow
 FUNCTIONS = {mutation.name: mutation.function for mutation in MUTATIONS}
@@ -27,6 +28,10 @@ GUIDED = {
     "add_wave": ("x^2", "x^2 + 0.5*sin(23*y + 1)"),
     "add_mixed_wave": ("x^2", "x^2 + 0.5*z*sin(x*y - y^2 + z^3 + 1)"),
     "add_root": ("x*y + z", "x*y + 2*z - (x + 2*y + 3*z + x*z + y/x)^0.5"),
+    "best_factor": ("x^2", "x^2*exp(-1.7*y)"),
+    "best_replacement": ("x^2*sin(y)", "x^2*z^2"),
+    "best_wrapper": ("x*y", "(1 + 3*x*y)^0.5"),
+    "best_shift": ("x/y", "x/(y + 2*z)"),
 }
 # The parent, and the forms that must be among its children, whatever their coefficients.
 BLIND = {
@@ -69,6 +74,24 @@ def test_a_guided_mutation_finds_what_the_parent_lacks(name):
     alike = [child for child in found if child.shape == parse(law).shape]
     assert alike and min(error for _, error in fitted(alike, task)) < 1e-12
     assert_canonical(alike[0])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_tape_decodes_to_the_program_that_it_came_from(seed):
+    program = random_program(seed)
+    decoded_again = decoded(program.code, (part.operator for part in program.nodes()))
+    X = np.random.default_rng(0).uniform(0.5, 3, (20, max(program.variables(), default=0) + 1))
+    assert decoded_again.evaluate(X) == pytest.approx(program.evaluate(X), nan_ok=True)
+
+
+def test_a_brood_counts_each_member_and_is_smaller_where_fitting_is_slower():
+    def fitted_by(preset, rows):
+        context = context_of(task_of(ANY_LAW, preset, rows), preset=preset)
+        FUNCTIONS["best_factor"](parse("x*y"), context)
+        return context.fitted
+
+    assert fitted_by(UNIFORM, 64) == 48
+    assert fitted_by(UNIFORM, 256) == fitted_by(DefaultPreset(prior="uniform", loss="mae"), 64) == 12
 
 
 @pytest.mark.parametrize("name", CHOOSY)

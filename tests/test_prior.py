@@ -9,7 +9,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from faigp_deap import FaiGPRegressor, Prior, Program, make_toolbox
+from faigp_deap import DefaultPreset, FaiGPRegressor, Prior, Program, make_toolbox
 from faigp_deap.api.presets import PRESETS
 from faigp_deap.builtin.mutations import MUTATIONS
 from faigp_deap.builtin.priors import bayes
@@ -19,7 +19,7 @@ from faigp_deap.evolution.basis.library import argument_surcharge
 from faigp_deap.evolution.variation import scheduled, weighted_choice
 from faigp_deap.extension.probing import probe
 from faigp_deap.grammar.generation import WEIGHT_FLOOR, Sampler
-from faigp_deap.grammar.operators import CORE
+from faigp_deap.grammar.operators import BUILT_IN, CORE
 from faigp_deap.prior.curves import view
 from faigp_deap.prior.labels import FORMS, labels_of
 from faigp_deap.prior.network import Network
@@ -67,7 +67,10 @@ def test_the_weights_do_not_depend_on_the_order_of_the_rows():
 
 def test_the_shipped_network_labels_fresh_tables():
     assert SHIPPED.stat().st_size < 3_000_000
-    scores = score(Network(load_weights(SHIPPED)), make_examples(list(CORE.values()), 400, seed=101))
+    scores = score(
+        Network(load_weights(SHIPPED)),
+        make_examples([BUILT_IN[name] for name in DefaultPreset.operators], 400, seed=101),
+    )
     assert np.mean([each.auc for each in scores]) > 0.85
     assert np.mean([each.calibration_error for each in scores]) < 0.03
 
@@ -144,6 +147,12 @@ def test_weights_bring_seeders_forward_and_rule_nothing_out():
     choose, rng = weighted_choice(MUTATIONS, sampler), Random(0)
     assert {choose(rng) for _ in range(20_000)} == set(MUTATIONS)
     assert 0 < argument_surcharge(Program.parse("x*z", ["x", "z"]), sampler) < 2
+
+
+def test_a_seeder_that_the_prior_rules_out_is_skipped_only_at_first():
+    sampler = Sampler([0, 1], [], {1: 1.0}, {"@product": 0.0})
+    skipped = set(scheduled(SEEDERS, 1, sampler)) - set(scheduled(SEEDERS, 1, sampler, may_skip=True))
+    assert [each.name for each in skipped] == ["product_of_factors"]
 
 
 def test_a_wrong_prior_only_delays_the_law():

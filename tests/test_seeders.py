@@ -30,13 +30,31 @@ LAWS = {
     "varying_coefficients": "y*sin(x) + z^2*log(x)/y",
     "variable_powers": "3*x^(y*z)",
     "law_with_a_function": "x/(y + 2*x*cos(z))",
+    "stock_curves": "3/(x*log(1 + 0.2/x))",
+    "fast_waves": "2 + 3*cos(61*x + 1)*cos(37*y + 2)",
+    "peeled_law": "x + log(y*z + 2*x^2 + 3*z)",
+    "reworked_part": "z + y*sin(z)*(1 + 0.7*x)^0.5",
 }
+# What a search would have by then: the law's outline, with an imitation in the place of one part.
+KNOWN = {
+    "peeled_law": "x + log(y*z + 2*x^2 + 3*z^1.1 + 0.01/y)",
+    "reworked_part": "z + y*sin(z)*(1 + 0.3*x - 0.03*x^2 + 0.003*x^3 + 0.001*sin(x) + 0.001/x)",
+}
+
+
+def context_for(name, task, preset=UNIFORM):
+    known = [fitted([parse(KNOWN[name])], task)[0][0]] if name in KNOWN and task.X.shape[1] == 3 else []
+    return context_of(task, preset=preset, known=known)
+
+
+def task_for_the_case(name, law):
+    return task_of(law, rows=400 if name == "fast_waves" else 120)
 
 
 def proposes_the_law(name, law, preset=UNIFORM):
     """Whether some seed, no more than a little longer than the law, fits it exactly."""
-    task = task_of(law)
-    context = context_of(task, preset=preset)
+    task = task_for_the_case(name, law)
+    context = context_for(name, task, preset)
     for _ in range(CALLS):
         seeds = list(filter(context.space.limits.allows, FUNCTIONS[name](context)))
         for seed in seeds:
@@ -60,6 +78,21 @@ def test_a_variable_that_dominates_is_not_taken_for_a_mere_factor():
     assert proposes_the_law("algebraic_law", "(900*x^2*y + 100*x + 1)/(9*x*y + 1)")
 
 
+def test_a_function_of_a_product_may_be_one_more_variable():
+    assert proposes_the_law("law_with_a_function", "1/(z*cos(x*y)^2 + 2*cos(x*y) + 3)")
+
+
+def test_a_term_that_dominates_is_not_taken_for_a_single_index():
+    law = "30*x + sin(y*z)"
+    assert list(FUNCTIONS["single_index"](context_of(task_of(law))))
+    assert not list(FUNCTIONS["single_index"](context_of(task_of(law), known=[parse(law)])))
+
+
+def test_noise_shows_no_fast_wave():
+    X, noise = np.split(np.random.default_rng(0).normal(size=(400, 4)), [3], axis=1)
+    assert not list(FUNCTIONS["fast_waves"](context_of(task_for(X, noise[:, 0]))))
+
+
 def test_a_sum_may_hold_a_function_of_a_function():
     assert proposes_the_law("plain_sum", "3*cos(log(1 + x)) - 2*x^2")
 
@@ -81,8 +114,8 @@ def awkward_tables():
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_seeds_are_canonical_also_with_signs_zeros_few_rows_and_wide_scales(name):
     seeds = []
-    for task in [*(task_for(X, y) for X, y in awkward_tables()), task_of(LAWS.get(name, "x/(1 + x)"))]:
-        context = context_of(task)
+    for task in [*(task_for(X, y) for X, y in awkward_tables()), task_for_the_case(name, LAWS.get(name, "x/(1 + x)"))]:
+        context = context_for(name, task)
         seeds += [seed for _ in range(2) for seed in FUNCTIONS[name](context) if context.space.limits.allows(seed)]
     assert seeds
     for seed in seeds:

@@ -6,13 +6,15 @@ from random import Random
 
 import numpy as np
 import pytest
-from engine_support import UNIFORM
+from engine_support import UNIFORM, task_for
 from proposal_support import parse, task_of
 
 from faigp_deap import Regularizer
 from faigp_deap.evolution.individual import Individual, Trial
 from faigp_deap.evolution.selection import BIN_SIZE, Cutoffs, select, survive
 from faigp_deap.model_selection.candidates import assess
+from faigp_deap.prior.posterior import load_network
+from faigp_deap.prior.weights import SHIPPED
 from faigp_deap.search.islands import AdaptiveIslands, IslandPolicy, Role
 from faigp_deap.search.state import Diagnosis, Epoch, Island
 from faigp_deap.search.workspace import Workspace
@@ -88,6 +90,16 @@ def test_every_role_gets_its_share_however_many_islands_there_are(islands):
 def test_with_no_law_to_find_most_islands_refine_but_some_still_scout():
     roles = Counter(Role.of(epoch_of(i, round, no_closed_form=True), 4) for round in range(6) for i in range(4))
     assert roles[Role.REFINER] > 0.75 * roles.total() and roles[Role.SCOUT] and roles[Role.DEEP_SCOUT]
+
+
+def test_a_refiner_is_steered_by_what_the_network_sees_in_the_residuals():
+    X = np.random.default_rng(0).uniform(0.5, 3, (300, 3))
+    workspace = Workspace(task_for(X, 1000 * X[:, 0] + np.sin(4 * X[:, 1])))
+    hall = assess(workspace.criterion(1000), [parse("x + 1")], workspace.task.noise)
+    epoch = epoch_of(Role.REFINER.value, 1, hall)
+    prior = AdaptiveIslands(4, load_network(SHIPPED)).setup(workspace, epoch, 0, Random(0)).space.prior
+    assert prior["sin"] > 2 and prior["#1"] > 2 * prior["#2"]
+    assert AdaptiveIslands(4).setup(workspace, epoch, 0, Random(0)).space.prior == {}
 
 
 @pytest.mark.parametrize("role", Role)

@@ -170,7 +170,7 @@ def test_every_class_has_a_docstring():
     ],
 )
 def test_the_manual_lists_every_built_in_component(heading, components, column):
-    page = (Path(__file__).parents[1] / "docs" / "engine.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[1] / "docs" / "components.md").read_text(encoding="utf-8")
     section = page.partition(f"\n## {heading}\n")[2].partition("\n## ")[0].partition("| Name |")[2]
     listed = dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", section, re.MULTILINE))
     assert listed == {each.name: column(each) for each in components}

@@ -12,7 +12,7 @@ _TABLE: tuple[tuple[str, str, tuple[int, ...], float, tuple[str, ...]], ...] = (
     ("power_law", "power_law", (0,), 0, (labels.POWER_LAW,)),
     ("rational", "polynomials", (0,), 0, (labels.POLYNOMIAL,)),
     ("rational", "ratios_in_one_variable", (0,), 0, (labels.RATIO,)),
-    ("single_index", "single_index", (0,), 0, ()),
+    ("single_index", "single_index", (1,), 0, ()),
     ("power_law", "product_of_factors", (1,), 1.5, (labels.PRODUCT_OF_FACTORS,)),
     ("sparse_sum", "plain_sum", (1,), 2, (labels.SUM_OF_TERMS,)),
     ("sparse_sum", "transformed_sum", (1, 2), 5, (labels.TRANSFORMED_SUM,)),

@@ -31,7 +31,7 @@ _RELAXED_SHARE = 0.3  # of the mutants, whose exponents the next fit may move
 _ATTEMPTS = 8  # at a child that is new and within the limits
 _REMEMBERED_SHAPES = 50_000
 _BROUGHT_FORWARD = (1, 2)  # the generations; a seeder's weight in the prior must exceed the number of its own
-_RULED_OUT = 0.1  # a lower weight skips a seeder until some formula is known, so a wrong prior costs one epoch
+_RULED_OUT = 0.1  # a lower weight skips a seeder until some formula is known, so a wrong prior costs one round
 
 
 class Repertoire(NamedTuple):

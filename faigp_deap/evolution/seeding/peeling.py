@@ -31,6 +31,7 @@ _LARGE = 0.3  # a term that is kept with its fitted coefficient varies by at lea
 _WITH_FITTED_TERMS = 0.3  # the share of leaders
 _ONE_SIGN = 0.97  # of the rows; the others may be the fault of a fitted coefficient
 _WIDEST_LOGARITHM = 30
+_EXPLAINED = 1.3  # the factor by which a leader must shrink what its plain terms leave
 _FAR_OFF = 5  # times the median deviation
 _LUCK = 1.0  # the most that chance adds to the logarithm of a rough fit's error
 _HANDICAP_OF_NOTHING = 0.5
@@ -67,7 +68,7 @@ def peeled_law(context: SearchContext) -> Iterator[Program]:
         return
     leaders = context.rng.choices(context.leaders, k=_LEADERS) if context.leaders and setup.may_be_exact else []
     outers = dict.fromkeys(_plain_part(each, context) for each in leaders)
-    peels = [peel for outer in outers for peel in _peels(outer, context)]
+    peels = [peel for outer in outers if _leaves_a_law(outer, context) for peel in _peels(outer, context)]
     peels.sort(key=lambda peel: _rough_error(peel, context) + context.rng.uniform(0, _LUCK) + peel.handicap)
     for peel in (*_pedestal(task), *peels):
         if context.is_first_time(("peeled_law", peel.outer, peel.name)):
@@ -102,13 +103,16 @@ def _plain_part(program: Program, context: SearchContext) -> Program:
     return add(kept)
 
 
+def _leaves_a_law(outer: Program, context: SearchContext) -> bool:
+    """Tell whether these terms explain much of the target, and some leader much of the rest, which is then no noise."""
+    response, (plain, *whole) = context.many_rows.view.response, context.many_rows.values([outer, *context.leaders])
+    rest, least = response - plain, np.nanmin(np.median(np.abs(whole - response), axis=1))
+    return bool(np.std(rest) < np.std(response) and _EXPLAINED * least < np.median(np.abs(rest - np.median(rest))))
+
+
 def _peels(outer: Program, context: SearchContext) -> Iterator[_Peel]:
     """A peel for each function that could have given what `outer` leaves."""
-    if not outer.coefficient:  # the other seeders undo functions of the whole target
-        return
     space, rest = context.space, context.many_rows.view.response - context.many_rows.values([outer])[0]
-    if not 0 < np.std(rest) < np.std(context.many_rows.view.response):  # such terms only cancel each other
-        return
     yield _Peel(outer, "nothing", np.positive, _itself)
     yield _Peel(outer, "reciprocal", np.reciprocal, lambda inner: power(inner, -1, signless=True))
     sign = float(np.sign(np.median(rest)))

@@ -19,6 +19,7 @@ from ..individual import node_count
 from ..parent import IndexedParent
 
 _FEWEST_ROWS = 60
+_CLOSE = 0.1  # of the error of a constant; a formula that leaves more has no outline to keep
 _FEWEST_NODES, _MOST_VARIABLES = 7, 3  # of a part
 _MOST_COMPLEX = 12  # of the parents in the search for it
 
@@ -33,12 +34,13 @@ class _Part(NamedTuple):
 
 
 def reworked_part(context: SearchContext) -> Iterator[Program]:
-    """Give the best known formula with short finds in the place of one long part in few variables."""
+    """Give the best formula with short finds in the place of one long part in few variables."""
     setup, task = context.setup, context.many_rows
-    if not (setup.peeling_generations and setup.may_be_exact and setup.known and len(task) >= _FEWEST_ROWS):
+    if not (setup.peeling_generations and setup.may_be_exact and context.leaders and len(task) >= _FEWEST_ROWS):
         return
-    parent = IndexedParent(min(setup.known, key=lambda each: np.mean(task.row_errors(each))), task)
-    if not (parts := list(_long_parts(parent))):
+    parent = IndexedParent(min(context.leaders, key=lambda each: np.mean(task.row_errors(each))), task)
+    is_close = np.mean(task.row_errors(parent.program)) < _CLOSE * np.mean(task.row_errors(task.null_program))
+    if not (is_close and (parts := list(_long_parts(parent)))):
         return
     (part,) = context.rng.choices(parts, [each.size / len(each.columns) ** 3 for each in parts])
     node, slopes = parent.nodes[part.node], parent.slopes
