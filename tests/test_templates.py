@@ -150,3 +150,11 @@ def test_a_hole_that_is_not_needed_adds_no_constant(template, part):
     model = within(template, generations=2).fit(TABLE, law("2.37*x"))
     assert (str(model.parts_["f"]), list(model.constants_)) == (part, ["a"])
     assert "y = a*x\n" in model.summary()
+
+
+def test_a_template_with_no_hole_sets_a_gross_row_aside():
+    y = law("2.7*x*exp(-1.3/y)") + np.random.default_rng(2).normal(0, 0.02, len(TABLE))
+    y[7] *= 10
+    model = within("a*x*exp(-b/y)").fit(TABLE, y)
+    assert list(model.outliers_) == [7]
+    assert model.constants_["b"].value == pytest.approx(1.3, rel=0.01)

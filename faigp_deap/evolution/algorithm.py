@@ -67,6 +67,8 @@ def _by_batches(toolbox: Toolbox, population: list[Individual], ages: range, met
             children = toolbox.breed(population, age, room)
             population = (progress := after(children)).population
             yield progress
+        if toolbox.has_stalled(population, age):
+            return
 
 
 def _by_the_users_algorithm(

@@ -1,8 +1,8 @@
 """The one builder of toolboxes, for `fit` and for `make_toolbox` alike.
 
 Besides DEAP's usual names a toolbox has those of the built-in loop, which works on whole batches: `seeds(age)`,
-`breed(population, age, count)`, `evaluate_all(children, population)`, `survive(population, newcomers)` and
-`evaluations()`.
+`breed(population, age, count)`, `evaluate_all(children, population)`, `survive(population, newcomers)`,
+`has_stalled(population, age)` and `evaluations()`.
 """
 
 from __future__ import annotations
@@ -59,6 +59,10 @@ class Breeder(ABC):
     def seeds(self, age: int) -> Iterator[list[Individual]]:
         """Batches of whole formulas that join a population in its generation `age`."""
 
+    def has_stalled(self, population: list[Individual], age: int) -> bool:
+        """Take note of a finished generation, and tell whether the rest of the epoch is better spent elsewhere."""
+        return False
+
     @abstractmethod
     def forget(self) -> None:
         """Drop what was learnt from an earlier population."""
@@ -85,7 +89,7 @@ def build_toolbox(
     toolbox.register("population", _population, breeder, scorer.weights, setup.space.guesses)
     toolbox.register("evaluate", scorer.__call__)
     toolbox.register("select", _select, breeder=breeder)
-    for name in ("mate", "mutate", "seeds", "survive", *breeder.extras):
+    for name in ("mate", "mutate", "seeds", "survive", "has_stalled", *breeder.extras):
         toolbox.register(name, getattr(breeder, name))
     toolbox.register("breed", breeder.breed, toolbox=toolbox)
     toolbox.register("evaluate_all", breeder.evaluator.__call__, rng=setup.rng)

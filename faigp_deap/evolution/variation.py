@@ -30,6 +30,8 @@ _CROSSOVER_RATE = 0.08
 _RELAXED_SHARE = 0.3  # of the mutants, whose exponents the next fit may move
 _ATTEMPTS = 8  # at a child that is new and within the limits
 _REMEMBERED_SHAPES = 50_000
+# An epoch ends after so many generations without this gain, in nats, at about the criterion's price of complexity.
+_STALLED_GENERATIONS, _LEAST_GAIN, _NATS_FOR_COMPLEXITY = 4, 1.0, 2.0
 _BROUGHT_FORWARD = (1, 2)  # the generations; a seeder's weight in the prior must exceed the number of its own
 _RULED_OUT = 0.1  # a lower weight skips a seeder until some formula is known, so a wrong prior costs one round
 
@@ -92,6 +94,7 @@ class Variation(Breeder):
     def forget(self) -> None:
         self._context = SearchContext(self._setup, self._repertoire.motifs, self._subsearch)
         self._tried: dict[bytes, int] = {}
+        self._record, self._idle_generations = math.inf, 0
 
     def random_program(self) -> Program:
         rng = self._setup.rng
@@ -137,6 +140,15 @@ class Variation(Breeder):
 
     def survive(self, population: list[Individual], newcomers: list[Individual]) -> list[Individual]:
         return selection.survive(population, newcomers, task=self._setup.task)
+
+    def has_stalled(self, population: list[Individual], age: int) -> bool:
+        """Tell whether all seeders have been heard, and some generations have not shortened the best description."""
+        half = len(self._setup.task) / 2
+        trials = (each.trial for each in population)
+        best = min((half * math.log(t.error) + _NATS_FOR_COMPLEXITY * t.complexity for t in trials), default=math.inf)
+        self._idle_generations = 0 if best < self._record - _LEAST_GAIN else self._idle_generations + 1
+        self._record = min(self._record, best)
+        return age >= self._last_scheduled and self._idle_generations >= _STALLED_GENERATIONS
 
     def seeds(self, age: int) -> Iterator[list[Individual]]:
         """Seeders that the prior has brought forward make a second batch, which an easy law never has to wait for."""

@@ -39,7 +39,7 @@ def run(config: SearchConfig, state: SearchState | None, pool: Pool | None, cloc
     with one_thread(), np.errstate(all="ignore"):
         with closing(Runner(config, workspace, pool, must_stop)) as runner:
             if table.is_trivial:
-                return Answer([Candidate(table.null_program, 0.0, CONSTANT_NOISE, 1.0, 0.0, True)], 0, CONSTANT_NOISE)
+                return _without_a_search(table)
             state = state or start(config)
             observe(state, False)
             states = search(config, workspace, state, runner, must_stop)
@@ -53,6 +53,17 @@ def run(config: SearchConfig, state: SearchState | None, pool: Pool | None, cloc
         if clock.interrupted:
             print("faigp: interrupted, so the result is the best formula so far", file=sys.stderr)
         return _postprocess(config, workspace, state, table, clock)
+
+
+def _without_a_search(table: Task) -> Answer:
+    """Give the only formula there is. A template with no hole still has its noise and outliers weighed."""
+    best = Candidate(table.null_program, 0.0, CONSTANT_NOISE, 1.0, 0.0, True)
+    if table.space.template:
+        workspace = Workspace(table)
+        criterion = workspace.criterion(len(table))
+        hall = HallOfFame(assess(criterion, [table.null_program], CONSTANT_NOISE))
+        best = with_known_curves_and_noise(hall, workspace, criterion).best or best
+    return Answer([best], 0, best.noise)
 
 
 @collector_paused()
