@@ -20,7 +20,7 @@ from ..parent import IndexedParent
 
 _FEWEST_ROWS = 60
 _CLOSE = 0.1  # of the error of a constant; a formula that leaves more has no outline to keep
-_FEWEST_NODES, _MOST_VARIABLES = 7, 3  # of a part
+_FEWEST_NODES, _MOST_VARIABLES = 6, 3  # of a part
 _MOST_COMPLEX = 12  # of the parents in the search for it
 
 
@@ -36,7 +36,7 @@ class _Part(NamedTuple):
 def reworked_part(context: SearchContext) -> Iterator[Program]:
     """Give the best formula with short finds in the place of one long part in few variables."""
     setup, task = context.setup, context.many_rows
-    if not (setup.peeling_generations and setup.may_be_exact and context.leaders and len(task) >= _FEWEST_ROWS):
+    if not (setup.peeling_generations and context.leaders and len(task) >= _FEWEST_ROWS):
         return
     parent = IndexedParent(min(context.leaders, key=lambda each: np.mean(task.row_errors(each))), task)
     is_close = np.mean(task.row_errors(parent.program)) < _CLOSE * np.mean(task.row_errors(task.null_program))
