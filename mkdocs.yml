@@ -102,3 +102,4 @@ nav:
   - Work on it:
       - repository/CONTRIBUTING.md
       - architecture.md
+      - criterion.md

@@ -15,6 +15,7 @@ _MUTATION_FAMILIES = {
     "guided": ("add_term", "add_operand", "correct", "modulate", "add_factor", "exchange", "join"),
     "multi-term": ("add_product", "refill", "add_root"),
     "periodogram": ("add_wave", "add_mixed_wave"),
+    "broods": ("best_factor", "best_replacement", "best_wrapper", "best_shift"),
     "rearranging": ("rearrange",),
 }
 # Every other mutation changes a formula without looking at the residuals.
@@ -25,7 +26,8 @@ FAMILIES = _MUTATION_FAMILIES | {
     "sparse-sums": ("straight_lines", "plain_sum", "transformed_sum", "family_sum", "pair_product", "inverted_sum"),
     "rationals": ("polynomials", "ratios_in_one_variable", "sparse_ratio"),
     "null-space": ("algebraic_law", "law_with_a_function"),
-    "special-forms": ("single_index", "variable_powers", "varying_coefficients"),
+    "special-forms": ("single_index", "variable_powers", "varying_coefficients", "stock_curves", "fast_waves"),
+    "peeling": ("peeled_law", "reworked_part"),
 }
 BLIND_ONLY = DefaultPreset(mutations=_BLIND, seeders=(), motifs=())
 VARIANTS = {
