@@ -20,7 +20,7 @@ import numpy as np
 from ..extension.known_models import KnownModel
 from ..grammar.operators import Array
 from ..grammar.program import Program
-from ..numeric.tape import Tapes
+from ..numeric.tape import KIND, Tapes
 from ..task.base import Fits, NoiseModel, Task
 from .behaviour import Behaviour
 from .form import form_features
@@ -33,6 +33,8 @@ _HEAD_START_OF_A_CONSTANT = 4.0
 _ROWS_FOR_EACH_CONSTANT, _MORE_IN_A_TINY_TABLE = 0.5, 18
 # For comparing populations by size alone: about what a unit of structure costs in features.
 _PRICE_OF_STRUCTURE = 1.5
+# An operator is rarer in laws than in the search's draws, which have to meet it at all: about as the square.
+_RARITY = 2
 # Plain noise is what users assume, so other scatter and a correlation each pay. A row that is set aside pays for being
 # picked from all, and this besides.
 _PRICE_OF_SCATTER, _PRICE_OF_CORRELATION, _PRICE_OF_AN_OUTLIER = 2.0, 3.0, 3.0
@@ -124,6 +126,14 @@ class Criterion:
         """Charge more for each part where there are more columns to pick from, and give a constant its head start."""
         return self._price_of_columns * structure - _HEAD_START_OF_A_CONSTANT * (structure < 0.5)
 
+    def _price_of_rarity(self, tapes: Tapes) -> Array:
+        """Charge for each use of an operator that laws seldom have, such as atan, which otherwise mimics any bend."""
+        prices = np.zeros(len(tapes.rows))
+        for operator in self.task.space.functions:
+            if operator.commonness < 1:
+                prices[tapes.rows[:, KIND] == operator.kind] = -_RARITY * math.log(operator.commonness)
+        return np.add.reduceat(prices, tapes.starts[:-1])
+
     def _price_of_units(self, tapes: Tapes) -> Array | float:
         return price_of_units(self.task, tapes, self._price_of_columns)
 
@@ -134,7 +144,7 @@ class Criterion:
         structure, constants = self.task.measure(tapes)
         form = form or form_features(self.task.priced_part(tapes))
         scores = self._fit_of(misfits, constants, noise) + self._price_of_size(structure) + priced(form)
-        return scores + self._price_of_units(tapes)
+        return scores + self._price_of_rarity(self.task.priced_part(tapes)) + self._price_of_units(tapes)
 
     def hopes(self, models: Sequence[KnownModel], noise: NoiseModel, misfits: Array) -> Array:
         """The scores that known curves would have with these misfits, if nothing were amiss in their behaviour."""

@@ -12,7 +12,7 @@ from .residual_tests import leaves_structure
 
 _LEADERS = 3
 # A gross row bends the best formulas towards itself, so it is also looked for beside this many of the simplest.
-_SIMPLEST = 5
+SIMPLEST = 5
 # Where a formula misses the other rows too, a row that it misses by far is likelier its fault than the row's.
 _GROSS_BESIDE_MISFIT = 8.0
 
@@ -27,13 +27,13 @@ def under_other_noise_models(criterion: Criterion, candidates: Sequence[Candidat
         for noise in dict.fromkeys([model, model._replace(outliers=best.noise.outliers)]):
             others = [each for each in leaders if each.noise != noise and not each.exact]
             found += reassess(criterion, others, noise, rival=best.score)
-    witnesses = list({each.program: each for each in (*leaders, *candidates[:_SIMPLEST])}.values())
-    for noise in _suspicions(criterion, witnesses):
+    witnesses = list({each.program: each for each in (*leaders, *candidates[:SIMPLEST])}.values())
+    for noise in suspicions(criterion, witnesses):
         found += reassess(criterion, [each for each in witnesses if each.noise != noise], noise, rival=best.score)
     return with_due_outliers(criterion, found)
 
 
-def _suspicions(criterion: Criterion, witnesses: Sequence[Candidate]) -> list[NoiseModel]:
+def suspicions(criterion: Criterion, witnesses: Sequence[Candidate]) -> list[NoiseModel]:
     """Propose noise models with the rows set aside that each formula finds gross, under its own or constant scatter."""
     trials = dict.fromkeys((each.program, scatter) for each in witnesses for scatter in (0, each.noise.scatter))
     found = [NoiseModel(kind, criterion.gross_rows(program, kind)) for program, kind in trials]

@@ -25,7 +25,7 @@ def normalised(program: Program, task: Task) -> Program:
         if node.kind in (SIN, COS):
             return _reduced_phase(node, task)
         if node.kind == EXP:
-            return _without_offset(node)
+            return _without_offset(_with_positive_powers(node))
         if node.kind == SQRT or (node.kind == SUM and node.exponent != 1):
             return _with_unit_term(node, task)
         if node.kind == LOG and sum_bounds(node.operands, task.space.box)[1] < 0:
@@ -100,6 +100,18 @@ def _without_offset(node: Program) -> Program:
         if 0 < abs(offset) < _LARGEST_OFFSET
         else node
     )
+
+
+def _with_positive_powers(node: Program) -> Program:
+    """Write exp(-p·log(u/v)), which is shown as a power of the ratio, as exp(p·log(v/u))."""
+
+    def turned(term: Program) -> Program:
+        if term.kind != LOG or term.exponent != 1 or term.coefficient > 0 or len(term.operands) > 1:
+            return term
+        is_ratio = len({factor.exponent > 0 for factor in factors_of(term.operands[0])}) == 2
+        return build(-term.coefficient, term.operator, [power(term.operands[0], -1)], 1) if is_ratio else term
+
+    return build(node.coefficient, node.operator, list(map(turned, node.operands)), node.exponent)
 
 
 def _upright_logarithm(node: Program) -> Program:

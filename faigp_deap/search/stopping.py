@@ -13,7 +13,7 @@ from ..model_selection.catalogue import joint_power_law
 from ..model_selection.choice import is_power_law
 from ..model_selection.criterion import Criterion
 from ..model_selection.exactness import count_inexact
-from ..model_selection.noise_choice import under_other_noise_models, with_due_outliers
+from ..model_selection.noise_choice import SIMPLEST, suspicions, under_other_noise_models, with_due_outliers
 from ..model_selection.normalisation import normalised
 from ..model_selection.residual_tests import has_no_closed_form, leaves_structure
 from ..postprocess.pruning import pruned
@@ -119,9 +119,21 @@ def with_known_curves_and_noise(hall: HallOfFame, workspace: Workspace, criterio
         tried.add(best.noise)
         for candidate in (*workspace.known_candidates(best, criterion), *joint_power_law(criterion, best)):
             hall.offer(candidate)
-        for candidate in under_other_noise_models(criterion, hall.front()):
+        for candidate in (*under_other_noise_models(criterion, hall.front()), *_without_spikes(hall, criterion)):
             hall.offer(candidate)
     return hall
+
+
+def _without_spikes(hall: HallOfFame, criterion: Criterion) -> list[Candidate]:
+    """Prune the best formula with suspect rows set aside, if it spends a term on threading through some row.
+
+    Refitting is not enough: the term stays where it is, and so the row does not look gross beside the formula.
+    """
+    best = hall.best
+    if best is None or best.exact or not criterion.under(best.noise).lone_rows(best.program):
+        return []
+    refitted = [reassess(criterion, [best], noise)[0] for noise in suspicions(criterion, hall.front()[:SIMPLEST])]
+    return with_due_outliers(criterion, [pruned(each, criterion) for each in refitted if each.error < math.inf])
 
 
 def grow(state: SearchState, workspace: Workspace) -> None:

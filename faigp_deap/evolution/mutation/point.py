@@ -66,14 +66,15 @@ def change_exponent(parent: IndexedParent, context: SearchContext) -> Program | 
             if way < 1 - _TO_A_DRAWN_EXPONENT
             else context.sampler.exponent(context.rng)
         )
-    return parent.put(index, _keeping_size(parent, index, new / old))
+    return parent.put(index, _keeping_size(parent, index, new))
 
 
 def _keeping_size(parent: IndexedParent, index: int, exponent: float) -> Program:
-    size = parent.sizes[index]
-    node = parent.nodes[index]
-    raised = power(scale(node, math.copysign(1 / size, node.coefficient)), exponent, signless=True)
-    return scale(raised, math.copysign(size, node.coefficient))
+    """Return a factor under this exponent in place of its own, scaled back to its typical size."""
+    size, node = parent.sizes[index], parent.nodes[index]
+    growth = (size / abs(node.coefficient)) ** (exponent / node.exponent)
+    raised = power(base_of(node), exponent, signless=True)
+    return scale(raised, math.copysign(size, node.coefficient) / growth)
 
 
 @on_indexed_parent
