@@ -7,9 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy
+from engine_support import task_for
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, Program, fit_formula, load, read_table
 from faigp_deap.cli.app import main
+from faigp_deap.model_selection.criterion import Criterion
+from faigp_deap.numeric.tape import Tapes
+from faigp_deap.task.base import CONSTANT_NOISE
 
 UNNAMED = DefaultPreset(known_models=())
 
@@ -49,6 +53,21 @@ def test_one_gross_row_is_set_aside_rather_than_given_a_spike():
     x = np.arange(12.0)
     model = fit(x, np.where(x == 7, 2, 3 * x**2))
     assert (str(model.formula_), model.outliers_.tolist()) == ("3*x^2", [7])
+
+
+def test_a_spike_through_a_gross_row_is_dropped_even_if_the_search_finds_it_first():
+    x = np.linspace(0.5, 12, 16)
+    y = (9 * x / (2.5 + x) + noise(0.08, 16)) * np.where(np.arange(16) == 5, 10, 1)
+    model = fit(x, y, DefaultPreset(guesses=["9*x/(x + 2.5) + 0.068/(x - 4.332)"]))
+    assert (model.known_model_, model.outliers_.tolist()) == ("michaelis_menten", [5])
+
+
+def test_a_rare_operator_pays_for_each_use():
+    x = np.linspace(0.1, 0.9, 20)
+    criterion = Criterion(task_for(x[:, None], x + noise(0.1, 20)))
+    tapes = Tapes.of([Program.parse(text, ["x"]) for text in ("log(1 + x)", "atan(1 + x)", "asin(x - 1)")])
+    plain, *rare = criterion.quick_scores(tapes, CONSTANT_NOISE, np.full(3, 0.01))
+    assert np.array(rare) - plain == pytest.approx([3, 5])
 
 
 def test_the_first_terms_of_a_sequence_may_be_exceptions():

@@ -9,7 +9,7 @@ import pytest
 from engine_support import UNIFORM, task_for
 from proposal_support import parse, task_of
 
-from faigp_deap import Regularizer
+from faigp_deap import Regularizer, make_toolbox
 from faigp_deap.evolution.individual import Individual, Trial
 from faigp_deap.evolution.selection import BIN_SIZE, Cutoffs, select, survive
 from faigp_deap.model_selection.candidates import assess
@@ -90,6 +90,13 @@ def test_every_role_gets_its_share_however_many_islands_there_are(islands):
 def test_with_no_law_to_find_most_islands_refine_but_some_still_scout():
     roles = Counter(Role.of(epoch_of(i, round, no_closed_form=True), 4) for round in range(6) for i in range(4))
     assert roles[Role.REFINER] > 0.75 * roles.total() and roles[Role.SCOUT] and roles[Role.DEEP_SCOUT]
+
+
+def test_a_population_has_stalled_after_four_generations_without_gain():
+    toolbox = make_toolbox(TASK.X[:100], TASK.X[:100, 0] + np.random.default_rng(0).normal(0, 0.1, 100))
+    poor, good = (toolbox.evaluate_all([toolbox.individual(text)]) for text in ("x1", "x0"))
+    history = [poor] * 3 + [good] * 6
+    assert [age for age, population in enumerate(history) if toolbox.has_stalled(population, age)] == [7, 8]
 
 
 def test_a_refiner_is_steered_by_what_the_network_sees_in_the_residuals():

@@ -12,17 +12,20 @@ from ..recovery.contestants import seconds_to_fit
 from ..running import matching, run_all
 
 NAMES = ["x", "y", "z", "w"]
+# Of 26 laws that were written for this, these are the first ten that the plain search missed in 10 s.
 LAWS = {
     "exp(-f(x, y))*g(z) + b": "exp(-0.7*x/y - 0.2*x*y)*z^2/(1.3 + z) + 0.4",
-    "f(x)*g(y) + h(z)": "sin(2.3*x)*log(1 + y^2) + 1.4*z*exp(-0.8*z)",
     "f(x, y) - f(z, w)": "x*sin(1.7*y) + x^2/(0.6 + y) - z*sin(1.7*w) - z^2/(0.6 + w)",
-    "a*sin(k*x + f(y, z)) + b*w": "1.8*sin(3.1*x + 0.4*y^2/z + 0.6*log(z)) + 0.3*w",
     "f(x)/(1 + exp(g(y, z)))": "(1.2*x^1.7 + 0.5)/(1 + exp(0.9*y*log(z) - 0.4*z^2/y))",
-    "sqrt(f(x, y)^2 + g(z, w)^2)": "sqrt((1.3*x*y + 0.4/x)^2 + (2.2*z*w - 1.7/(z*w))^2)",
-    "log(f(x, y) + g(z, w)) + a*x": "log(1.1*x^2*y + 0.7/y + 2.3*z*exp(-0.6*w)) + 0.35*x",
-    "w*f(g(x, y)) + a*z": "w*(x*y + 0.6*x^2)/(1.9 + x*y + 0.6*x^2) + 0.45*z",
-    "f(x*y)*g(z/w)": "(cos(0.9*x*y) + 1.6)*(z/w)/(1 + 0.8*(z/w)^2)",
-    "a*x^n + f(y, z)/(x + b)": "0.8*x^1.6 + (y*sin(1.3*z) + 0.5*y^2)/(x + 0.7)",
+    "f(x, y)*exp(-g(z, w)) + a*x": "(1.4*x^2 + 0.6*y)*exp(-0.5*z/w - 0.3*sin(w)) + 0.8*x",
+    "f(x) + f(y) + f(z) + a*w": "x*sin(2.6*x)/(0.7 + x) + y*sin(2.6*y)/(0.7 + y) + z*sin(2.6*z)/(0.7 + z) + 0.5*w",
+    "exp(-f(x, y)^2) + g(z, w)": "exp(-(0.7*x - 0.9*y + 0.3*x/y)^2) + 0.6*z/(0.8 + w^2)",
+    "a*log(1 + f(x, y)*g(z, w))": "2.1*log(1 + (0.8*x^2 + 1.5/y)*(z*w + 0.6*z/w^2))",
+    "sqrt(x + f(y, z)) - sqrt(w + f(z, y))": (
+        "sqrt(x + 1.4*y^2/z + 0.6*exp(0.5*z)) - sqrt(w + 1.4*z^2/y + 0.6*exp(0.5*y))"
+    ),
+    "f(g(x, y))*z + f(g(z, w))": "z*log(1 + (1.3*x/y + 0.5*y)^2) + log(1 + (1.3*z/w + 0.5*w)^2)",
+    "a*w + f(x + g(y, z))": "0.6*w + sin(1.4*(x + 0.5*y^2/z + 0.7*log(z)))/(x + 0.5*y^2/z + 0.7*log(z))",
 }
 _EXACT = 1e-8
 
@@ -37,7 +40,7 @@ def _attempt(template: str, uses_it: bool, seconds: float, seed: int) -> tuple[b
     return bool(np.abs(misses).max() < _EXACT * np.std(law.evaluate(beyond))), spent, str(model.formula_)
 
 
-def recovery(seconds: float = 8, seeds: int = 1, only: str = "", jobs: int = 1) -> str:
+def recovery(seconds: float = 20, seeds: int = 1, only: str = "", jobs: int = 1) -> str:
     """Ten long laws, with their templates and without."""
     rows = []
     for label, uses_it in (("With the template", True), ("Without", False)):
