@@ -39,7 +39,8 @@ _BEFORE_CTRL_C = 4  # seconds, by which the workers have taken over
 
 
 def _is_law(formula: object, law: str) -> bool:
-    return sympy.expand(sympy.sympify(formula) - sympy.sympify(law), trig=True) == 0
+    """Compare through exponentials, in which all the spellings of a wave are one."""
+    return sympy.expand((sympy.sympify(formula) - sympy.sympify(law)).rewrite(sympy.exp)) == 0
 
 
 def _measured(*arguments: str) -> tuple[dict[str, float | str], float, float]:
