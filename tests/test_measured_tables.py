@@ -13,6 +13,7 @@ from faigp_deap import DefaultPreset, FaiGPRegressor, Program, fit_formula, load
 from faigp_deap.cli.app import main
 from faigp_deap.model_selection.criterion import Criterion
 from faigp_deap.numeric.tape import Tapes
+from faigp_deap.postprocess.rewriting import rewritten
 from faigp_deap.task.base import CONSTANT_NOISE
 
 UNNAMED = DefaultPreset(known_models=())
@@ -60,6 +61,14 @@ def test_a_spike_through_a_gross_row_is_dropped_even_if_the_search_finds_it_firs
     y = (9 * x / (2.5 + x) + noise(0.08, 16)) * np.where(np.arange(16) == 5, 10, 1)
     model = fit(x, y, DefaultPreset(guesses=["9*x/(x + 2.5) + 0.068/(x - 4.332)"]))
     assert (model.known_model_, model.outliers_.tolist()) == ("michaelis_menten", [5])
+
+
+@pytest.mark.parametrize("wave", ["sin", "cos"])
+def test_a_squared_wave_beside_a_constant_is_written_as_a_plain_wave(wave):
+    x, squared = np.linspace(0, 10, 40)[:, None], Program.parse(f"8.3 - 5.5*{wave}(0.87*x - 0.12)^2", ["x"])
+    plain = rewritten(squared, task_for(x, squared.evaluate(x)))
+    assert all(part.exponent == 1 for part in plain.nodes())
+    assert plain.evaluate(x) == pytest.approx(squared.evaluate(x))
 
 
 def test_a_rare_operator_pays_for_each_use():

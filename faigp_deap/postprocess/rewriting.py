@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..grammar.editing import parts, replace, rewrite
 from ..grammar.expression import Call, Column, Expression, Number, Power, Product, Sum, split_power, walk
 from ..grammar.lowering import lower
 from ..grammar.numbers import exact_between
-from ..grammar.operators import AFFINE, CONSTANT, EXP, PRODUCT, SUM, VARIABLE, Array
+from ..grammar.operators import AFFINE, CONSTANT, COS, EXP, PRODUCT, SIN, SUM, VARIABLE, Array
 from ..grammar.program import Program
 from ..grammar.rewrites import REWRITES
 from ..model_selection.normalisation import normalised
@@ -117,10 +118,20 @@ def _without_residue(node: Program) -> Iterator[Program]:
             yield build(node.coefficient, AFFINE, terms, node.exponent)
 
 
+def _unsquared_waves(node: Program) -> Iterator[Program]:
+    """Give a sum with a·cos(u)² or a·sin(u)² as a/2 ± a/2·cos(2u), where the sum's constant can take up the a/2."""
+    if node.kind == SUM and any(term.kind == CONSTANT for term in node.operands):
+        for wave in (term for term in node.operands if term.kind in (SIN, COS) and term.exponent == 2):
+            phase = constant(-math.pi / 2 * (wave.kind == SIN))
+            doubled = build(wave.coefficient / 2, wave.operator, [*(scale(u, 2) for u in wave.operands), phase], 1)
+            rest = [term for term in node.operands if term is not wave]
+            yield build(node.coefficient, AFFINE, [*rest, constant(wave.coefficient / 2), doubled], node.exponent)
+
+
 def _forms(program: Program) -> Iterator[Program]:
     for path, node in parts(program):
         if node.kind > VARIABLE:
-            for rule in (*REWRITES, _merged_brackets, _without_residue):
+            for rule in (*REWRITES, _merged_brackets, _without_residue, _unsquared_waves):
                 yield from (replace(program, path, form, signless=True) for form in rule(node))
 
 
