@@ -31,22 +31,22 @@ class Symmetries(NamedTuple):
 def symmetries_of(function: Callable[..., Any], arity: int) -> Symmetries:
     random = np.random.default_rng(0)
     sizes = np.exp(random.uniform(-4, 4, (arity, _POINTS)))
-    signed = sizes * random.choice((-1, 1), sizes.shape)
+    signed: NDArray[Any] = sizes * random.choice((-1, 1), sizes.shape)
 
-    def at(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    def at(points: NDArray[Any]) -> NDArray[np.float64]:
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
                 return np.asarray(function(*points.copy()), dtype=np.float64).reshape(_POINTS)
         except Exception:  # outside its domain
             return np.full(_POINTS, np.nan)
 
-    points = signed if np.isfinite(at(signed)).any() else sizes
+    points: NDArray[Any] = signed if np.isfinite(at(signed)).any() else sizes
     values = at(points)
     telling = np.isfinite(values) & (values != 0)
     if telling.sum() < _FEWEST_WITNESSES:
         return Symmetries((0,) * arity, None, False, False)
 
-    def scales_by(factor: float, moved: NDArray[np.float64]) -> bool:
+    def scales_by(factor: float, moved: NDArray[Any]) -> bool:
         return bool(np.allclose(at(moved), factor * values, rtol=1e-10, atol=0, equal_nan=True))
 
     flips = (points * signs[:, None] for signs in 1 - 2 * np.eye(arity))

@@ -51,7 +51,8 @@ class TapeFamilies(Families):
         self.start[owners, numbers], self.is_used[owners, numbers] = tapes.rows[tapes.free], True
         self.is_exponent[owners, numbers] = fields == EXPONENT
         self._library, self._is_tied = (operators, protected_log), linked is not None
-        self._tapes, self._numbers = linked if linked else (tapes, np.asarray(numbers, dtype=np.int64))
+        self._tapes = linked[0] if linked else tapes
+        self._numbers: Indices = linked[1] if linked else np.asarray(numbers, dtype=np.int64)
         self._owners = self._tapes.owners[np.nonzero(self._tapes.free)[0]]
 
     def on(self, points: Array) -> Evaluate:
