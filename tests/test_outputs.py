@@ -74,7 +74,7 @@ def test_the_outputs_share_the_time(monkeypatch):
     assert given == pytest.approx([1e6 / 3, 1e6 / 2, 1e6], rel=1e-3)
 
 
-def test_ctrl_c_still_gives_every_output_a_formula(capsys):
+def test_ctrl_c_still_gives_every_output_a_formula(capsys, usual_handler):
     calls = []
 
     def interrupting(context):

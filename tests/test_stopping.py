@@ -52,13 +52,6 @@ def interrupting(monkeypatch, times):
     monkeypatch.setattr(resuming.Checkpointer, "note", note)
 
 
-@pytest.fixture
-def usual_handler():
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
-
-
 def test_ctrl_c_returns_the_best_so_far(monkeypatch, capsys, usual_handler, seconds):
     interrupting(monkeypatch, times=1)
     assert small_search(generations=10**6).fit(X, Y).score(X, Y) > 0
