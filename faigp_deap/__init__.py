@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api.classifier import FaiGPClassifier
-    from .api.dynamics import fit_dynamics
+    from .api.dynamics.fitting import fit_dynamics
     from .api.estimator import FaiGPRegressor
     from .api.formulas import fit_formula
     from .api.models import load
@@ -64,7 +64,7 @@ _HOMES = {
     "Program": "grammar.program",
     "Regularizer": "extension.components",
     "Seeder": "extension.variation",
-    "fit_dynamics": "api.dynamics",
+    "fit_dynamics": "api.dynamics.fitting",
     "fit_formula": "api.formulas",
     "hookimpl": "extension.hookspecs",
     "load": "api.models",

@@ -10,7 +10,7 @@ import pytest
 from scale_support import front_of, hard_table, small_search, write_csv
 
 from faigp_deap import Loss, Operator, PaperPreset
-from faigp_deap.api import resuming
+from faigp_deap.api.searching import resuming
 from faigp_deap.cli.app import main
 from faigp_deap.grammar.operators import CORE, PRODUCT_OF, SUM_OF
 from faigp_deap.io.checkpoints import Checkpoint, read_checkpoint

@@ -12,9 +12,9 @@ from sklearn.metrics import log_loss
 from target_support import BARE, FIXTURES, SMALL, command, csv_rows, example, executed, failed_checks, run_c
 
 from faigp_deap import DefaultPreset, FaiGPClassifier, Program, load
-from faigp_deap.api.classes import for_classes
 from faigp_deap.api.plugins import make_registry
 from faigp_deap.api.problems import make_task
+from faigp_deap.api.searching.classes import for_classes
 from faigp_deap.io.checkpoints import read_checkpoint, write_checkpoint
 from faigp_deap.model_selection.behaviour import is_steady
 from faigp_deap.model_selection.criterion import Criterion

@@ -14,7 +14,7 @@ from faigp_deap.api.problems import make_task
 from faigp_deap.model_selection.criterion import Criterion
 from faigp_deap.numeric.fitter import FINAL
 from faigp_deap.numeric.tape import Tapes
-from faigp_deap.task.families import as_deviances, as_errors
+from faigp_deap.task.noise.discrete import as_deviances, as_errors
 
 RNG = np.random.default_rng(0)
 X = RNG.uniform(0, 1, (1500, 3))

@@ -19,7 +19,7 @@ from faigp_deap import Loss, Operator, Program, load, make_toolbox
 from faigp_deap.grammar.algebra import build, scale
 from faigp_deap.grammar.operators import CORE, VARIABLE
 from faigp_deap.grammar.validity import check_program
-from faigp_deap.task.limits import Limits
+from faigp_deap.task.space.limits import Limits
 
 X = np.random.default_rng(0).uniform(0.5, 3, (30, 3))
 Y = 2 * np.sin(X[:, 0]) + X[:, 1] ** 2

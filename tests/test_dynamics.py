@@ -10,14 +10,14 @@ from dynamics_support import T, assert_rates, fit, predators, trajectory
 from target_support import example
 
 from faigp_deap import DefaultPreset, Program
-from faigp_deap.api.trajectories import samples_of
+from faigp_deap.api.dynamics.trajectories import samples_of
 from faigp_deap.grammar.operators import CORE
 from faigp_deap.numeric.fitter import CAREFUL
 from faigp_deap.numeric.tape import Tapes
-from faigp_deap.task.integrals import WeakForm
-from faigp_deap.task.shooting import Shooting
-from faigp_deap.task.space import SearchSpace
-from faigp_deap.task.weak_form import WeakFormTask
+from faigp_deap.task.dynamics.integrals import WeakForm
+from faigp_deap.task.dynamics.shooting import Shooting
+from faigp_deap.task.dynamics.weak_form import WeakFormTask
+from faigp_deap.task.space.search_space import SearchSpace
 
 PREDATORS = ["1.1*x0 - 0.4*x0*x1", "0.13*x0*x1 - 0.45*x1"]
 CYCLES = trajectory(predators, [10, 4])

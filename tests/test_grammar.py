@@ -11,14 +11,14 @@ from strategies import NAMES, POINTS, assert_same_values, programs, rows_to_comp
 
 from faigp_deap.grammar.algebra import add, expand, multiply, power
 from faigp_deap.grammar.editing import rewrite
-from faigp_deap.grammar.expression import evaluate
 from faigp_deap.grammar.intervals import bounds
 from faigp_deap.grammar.length import exponent_length, length, size
-from faigp_deap.grammar.lowering import lower
 from faigp_deap.grammar.operators import PRODUCT, SUM
 from faigp_deap.grammar.program import Program
 from faigp_deap.grammar.serial import from_json, to_json
-from faigp_deap.grammar.text import display
+from faigp_deap.grammar.written.expression import evaluate
+from faigp_deap.grammar.written.lowering import lower
+from faigp_deap.grammar.written.text import display
 
 
 def parse(text):

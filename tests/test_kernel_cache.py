@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import faigp_deap
-from faigp_deap.numeric.kernel_cache import EMBEDDED_FILES
+from faigp_deap.numeric.compiled.kernel_cache import EMBEDDED_FILES
 
 ROOT = Path(faigp_deap.__file__).parent
 DECORATORS = {"entry_point", "inlined", "intrinsic", "kernel", "outlined", "reduction"}

@@ -8,7 +8,7 @@ import pytest
 from front_support import AWKWARD_NAMES, model_of
 
 from faigp_deap import Program, fit_formula
-from faigp_deap.grammar.latex_names import latex_name
+from faigp_deap.grammar.written.latex_names import latex_name
 
 SPELLINGS = {
     "λ": r"\lambda",

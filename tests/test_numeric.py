@@ -8,8 +8,8 @@ from strategies import NAMES, POINTS, assert_same_values, programs, rows_to_comp
 from faigp_deap.grammar.algebra import add
 from faigp_deap.grammar.operators import CORE, Operator
 from faigp_deap.grammar.program import Program
+from faigp_deap.numeric.compiled.solver import Effort
 from faigp_deap.numeric.fitter import Fitter
-from faigp_deap.numeric.solver import Effort
 from faigp_deap.numeric.tape import Tapes
 
 FITTER = Fitter(POINTS, np.zeros(len(POINTS)), protected_log=True)

@@ -12,7 +12,7 @@ import sympy
 from target_support import BARE, FIXTURES, SMALL, command, csv_rows, example, executed, failed_checks, run_c
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, Seeder, load
-from faigp_deap.api.search import Search
+from faigp_deap.api.searching.search import Search
 
 X = pd.DataFrame(np.random.default_rng(0).uniform(1, 3, (60, 2)), columns=["u", "output_0"])
 Y = pd.DataFrame({"<area>": X.u * X.output_0, "wave": 2 * np.sin(X.u)})

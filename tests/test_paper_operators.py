@@ -14,7 +14,7 @@ from faigp_deap.grammar import caching
 from faigp_deap.grammar.algebra import expand
 from faigp_deap.grammar.editing import part_at, parts, replace
 from faigp_deap.grammar.expanded import expanded, graft
-from faigp_deap.task.objective import INVALID_LOSS
+from faigp_deap.task.noise.objective import INVALID_LOSS
 
 X = np.random.default_rng(0).uniform(0.5, 2, (30, 2))
 Y = 2 * X[:, 0] + 3 * X[:, 1] ** 2

@@ -12,12 +12,12 @@ from strategies import NAMES, POINTS, assert_same_values, random_program, rows_t
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, Operator, Program, fit_formula
 from faigp_deap.cli.app import main
-from faigp_deap.grammar.formula import Formula
-from faigp_deap.grammar.nesting import PRINTED_ONLY
 from faigp_deap.grammar.operators import CORE
-from faigp_deap.grammar.parser import check_syntax, constant_names
+from faigp_deap.grammar.written.formula import Formula
+from faigp_deap.grammar.written.nesting import PRINTED_ONLY
+from faigp_deap.grammar.written.parser import check_syntax, constant_names
 from faigp_deap.report.summary import printable
-from faigp_deap.task.limits import Limits, checked_guess
+from faigp_deap.task.space.limits import Limits, checked_guess
 
 # Each is printed as a function that is no operator, or with one.
 WRAPPERS = [

@@ -6,8 +6,8 @@ import pytest
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, fit_formula, read_table
 from faigp_deap.cli.app import main
-from faigp_deap.grammar.headers import with_full_names
-from faigp_deap.grammar.units import is_evident
+from faigp_deap.columns.units import is_evident
+from faigp_deap.grammar.written.headers import with_full_names
 from faigp_deap.io.tables import read_columns
 
 X = pd.DataFrame(np.random.default_rng(0).uniform(1, 3, (30, 2)), columns=["T (K)", "c [g/L]"])

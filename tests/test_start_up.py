@@ -44,7 +44,7 @@ SEARCHING = """
 import numpy as np
 from numba.core import event
 from faigp_deap import FaiGPRegressor
-from faigp_deap.numeric.warmup import ensure_compiled
+from faigp_deap.numeric.compiled.warmup import ensure_compiled
 ensure_compiled()
 X = np.random.default_rng(0).uniform(1, 9, (80, 2))
 with event.install_recorder("numba:compiler_lock") as recorder:

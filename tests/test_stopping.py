@@ -10,7 +10,7 @@ import pytest
 from scale_support import front_of, hard_table, small_search
 
 from faigp_deap import Loss, Operator, Program
-from faigp_deap.api import resuming
+from faigp_deap.api.searching import resuming
 from faigp_deap.numeric import deadline
 from faigp_deap.numeric.fitter import Fitter
 from faigp_deap.numeric.tape import Tapes

@@ -19,7 +19,7 @@ from faigp_deap.task.base import Task
 
 ROOT = Path(faigp_deap.__file__).parent
 LAYERS = ["cli", "api", "io report", "search", "postprocess", "model_selection", "builtin", "evolution", "task"]
-LAYERS += ["prior", "extension", "numeric", "grammar"]
+LAYERS += ["prior", "extension", "numeric", "grammar", "columns"]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 ABOVE_THE_TASK = ("evolution", "model_selection", "postprocess", "search")
 PRESET_CLASSES = {preset.__name__ for preset in PRESETS.values()}
@@ -103,7 +103,10 @@ def test_imports_point_down_the_layout():
 
 
 def test_no_modules_import_each_other_in_a_circle():
-    assert import_circle(TREES) is None
+    # Program's methods import the modules that print and measure it when they are called. Nothing else may go back.
+    program = TREES["faigp_deap.grammar.program"]
+    at_import = ast.Module([node for node in program.body if not isinstance(node, ast.ClassDef)], [])
+    assert import_circle(TREES | {"faigp_deap.grammar.program": at_import}) is None
 
 
 @pytest.mark.parametrize(

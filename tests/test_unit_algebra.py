@@ -10,18 +10,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from faigp_deap import Program
+from faigp_deap.columns.units import TableUnits
 from faigp_deap.evolution.basis.dimensionless import repeating_variables, shortened
-from faigp_deap.grammar.consistency import units_of_holes, with_units
-from faigp_deap.grammar.expression import evaluate
-from faigp_deap.grammar.headers import split_header
 from faigp_deap.grammar.operators import BUILT_IN, CORE
-from faigp_deap.grammar.outline import Outline
-from faigp_deap.grammar.parser import constant_names
-from faigp_deap.grammar.units import TableUnits
-from faigp_deap.grammar.verbatim import read_verbatim
+from faigp_deap.grammar.written.consistency import units_of_holes, with_units
+from faigp_deap.grammar.written.expression import evaluate
+from faigp_deap.grammar.written.headers import split_header
+from faigp_deap.grammar.written.parser import constant_names
+from faigp_deap.grammar.written.template import Template
+from faigp_deap.grammar.written.verbatim import read_verbatim
 from faigp_deap.io.units import read_unit
 from faigp_deap.numeric.tape import COEFFICIENT, Tapes
-from faigp_deap.task.dimensions import Dimensions
+from faigp_deap.task.space.dimensions import Dimensions
 
 COLUMNS = {"x": "m", "z": "km", "t": "s", "T": "°C", "a": "deg", "m": "kg", "v": "km/h"}
 NAMES = list(COLUMNS)
@@ -148,7 +148,7 @@ def test_each_constant_gets_its_unit(template, target, written, units):
 
 
 def test_a_template_settles_what_its_holes_take_and_give():
-    outline = Outline.read("v*f(x - x0, k*t) + b*exp(g(m))", NAMES, tuple(CORE.values()))
+    outline = Template.read("v*f(x - x0, k*t) + b*exp(g(m))", NAMES, tuple(CORE.values()))
     f, g = units_of_holes(outline, table("m"))
     assert [dict(each.dimension) for each in (*f.columns, f.target)] == [
         {"length": 1},

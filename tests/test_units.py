@@ -15,7 +15,7 @@ from faigp_deap import DefaultPreset, FaiGPRegressor, Program, fit_formula, load
 from faigp_deap.api.plugins import make_registry
 from faigp_deap.api.problems import make_task
 from faigp_deap.cli.app import main
-from faigp_deap.grammar.units import TableUnits
+from faigp_deap.columns.units import TableUnits
 from faigp_deap.io.units import read_unit
 from faigp_deap.model_selection.candidates import assess
 from faigp_deap.model_selection.criterion import Criterion

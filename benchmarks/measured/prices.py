@@ -20,8 +20,8 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, Program
-from faigp_deap.model_selection import prices
-from faigp_deap.model_selection.criterion import Criterion, priced
+from faigp_deap.model_selection import penalties as prices
+from faigp_deap.model_selection.criterion import Criterion, penalty_of
 
 from ..laws import Array
 from .tables import WAVY, Table, simulate
@@ -71,7 +71,7 @@ _NEARLY_THE_BEST = 1.5  # times the least error of any formula that was met
 _HELD_OUT = 4  # every so many tables are left out of a first fit, to test it
 
 
-class Contest(NamedTuple):
+class SystemSelection(NamedTuple):
     """The formulas met on one table: their scores without the prices, their features, and which are good."""
 
     evidence: Array
@@ -92,7 +92,7 @@ def _risk(program: Program, table: Table) -> float:
 
 
 @np.errstate(all="ignore")
-def contest(seed: int) -> Contest | None:
+def contest(seed: int) -> SystemSelection | None:
     """Search one simulated table, and note every formula that the criterion scores. None if no formula is usable."""
     table, met, verdicts = simulate(seed), dict[object, tuple[float, Program, list[float]]](), Criterion.verdicts
 
@@ -112,11 +112,11 @@ def contest(seed: int) -> Contest | None:
     features, risks = np.array(rows), np.array([_risk(program, table) for program in programs])
     if not risks.min() < np.inf:
         return None
-    evidence = np.array(scores) - priced(dict(zip(FIRST_GUESS, features.T)))
-    return Contest(evidence, features, risks <= max(_NEARLY_THE_BEST * risks.min(), 0.7))
+    evidence = np.array(scores) - penalty_of(dict(zip(FIRST_GUESS, features.T)))
+    return SystemSelection(evidence, features, risks <= max(_NEARLY_THE_BEST * risks.min(), 0.7))
 
 
-def fitted(contests: list[Contest]) -> Array:
+def fitted(contests: list[SystemSelection]) -> Array:
     """The prices that put the most weight on good formulas, in the order of `FIRST_GUESS`."""
     guess = np.array(list(FIRST_GUESS.values()))
     precision = (_TRUST * (guess + 1)) ** -2
@@ -135,7 +135,7 @@ def fitted(contests: list[Contest]) -> Array:
     return minimize(loss, guess, jac=True, bounds=[(_LEAST_PRICE, None)] * len(guess)).x
 
 
-def hits(contests: list[Contest], trial: Array) -> str:
+def hits(contests: list[SystemSelection], trial: Array) -> str:
     """Say on how many tables a good formula would win at these prices."""
     good = sum(each.is_good[np.argmin(each.evidence + each.features @ trial)] for each in contests)
     return f"{good:.0f} of {len(contests)}"
@@ -148,7 +148,7 @@ def main() -> None:
     parser.add_argument("--cache", type=Path, help="keeps the searches' formulas between runs")
     options = parser.parse_args()
     if options.cache and options.cache.exists():
-        contests = list(map(Contest._make, pickle.loads(options.cache.read_bytes())))
+        contests = list(map(SystemSelection._make, pickle.loads(options.cache.read_bytes())))
     else:
         contests = list(filter(None, Parallel(options.jobs)(map(delayed(contest), range(options.tables)))))
         if options.cache:
@@ -159,7 +159,7 @@ def main() -> None:
         print(f"Held-out tables with a good answer under {name}: {hits(tested, trial)}")
     lines = "".join(f'    "{name}": {price:.2f},\n' for name, price in zip(FIRST_GUESS, fitted(contests)))
     source = Path(prices.__file__)
-    source.write_text(re.sub(r"(?s)(?<=PRICES = \{\n).*(?=\})", lines, source.read_text("utf-8")), "utf-8")
+    source.write_text(re.sub(r"(?s)(?<=PENALTIES = \{\n).*(?=\})", lines, source.read_text("utf-8")), "utf-8")
 
 
 if __name__ == "__main__":

@@ -9,17 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..grammar.formula import Formula
-from ..grammar.grouping import Labels
+from ..columns.labels import Labels
 from ..grammar.operators import Array
-from ..grammar.template import written_template
-from ..grammar.text import Writer
+from ..grammar.written.formula import Formula
+from ..grammar.written.parametric import parametric_expression
+from ..grammar.written.text import Writer
 from ..io.results import FrontMember, Outlier
 from ..model_selection.candidates import Candidate
 from ..model_selection.choice import Answer
 from ..task.breaches import broken_constraints
 from ..task.informed import InformedTask
-from ..task.regression import RegressionTask
+from ..task.table import RegressionTask
 from .informed import by_group, within_template
 from .training import Training, unclashing
 
@@ -80,20 +80,20 @@ def members_of(
 
 def _member(candidate: Candidate, task: RegressionTask, training: Training, target: str) -> FrontMember:
     space, fit = task.space, candidate.known
-    if space.template:
+    if space.encoding:
         return within_template(candidate.program, space, training, target)
     formula = Formula.about(candidate.program, training.names, training.box, space.origins)
     if not fit:
         return training.opened(formula)
     model = next(each for each in space.known_models if each.name == fit.name)
-    x = Writer().name(space.names[space.untwinned(fit.column)])
+    x = Writer().name(space.names[space.uncentred(fit.column)])
     if fit.column >= space.width:
         origin = space.origins[fit.column - space.width].value
         x = f"({x} {'-' if origin > 0 else '+'} {abs(origin):.15g})"
     names = unclashing(model.constants, (*training.names, target))
     spelling = dict(zip(model.constants, map(Writer().name, names))) | {"x": x}
     text = re.sub(r"`(?:[^`]|``)*`|(?<![\w.])[^\W\d]\w*", lambda word: spelling.get(word[0], word[0]), model.formula)
-    template = written_template(text, training.names, names, space.operators, training.box)
+    template = parametric_expression(text, training.names, names, space.operators, training.box)
     member = training.describe(formula.fitted_on(training.X), template, np.array(fit.constants))
     return replace(member, template=text, known_model=fit.name)
 

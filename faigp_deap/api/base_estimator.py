@@ -19,10 +19,10 @@ from ..grammar.operators import Operator
 from ..io.checkpoints import Checkpoint
 from ..io.results import Bundle, Result
 from .fitted import FittedFormulas
-from .inputs import Inputs
-from .jobs import picklable
+from .inputs.tables import Inputs
 from .presets import DefaultPreset, resolve_preset
-from .relay import Relay
+from .searching.jobs import picklable
+from .searching.scheduler import Scheduler
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -101,12 +101,14 @@ class SearchingEstimator(FittedFormulas):
     def __getstate__(self) -> dict[str, Any]:
         return FittedFormulas.__getstate__(copy.copy(self).set_params(n_jobs=picklable(self.n_jobs)))
 
-    def _fit(self, preset: DefaultPreset, targets: Sequence[Inputs], find: Callable[[Relay], Result | Bundle]) -> Self:
+    def _fit(
+        self, preset: DefaultPreset, targets: Sequence[Inputs], find: Callable[[Scheduler], Result | Bundle]
+    ) -> Self:
         params = self.get_params(deep=False) | {"checkpoint": self._checkpoint_file(targets, preset)}
-        relay = Relay(preset, params, [self._checkpoint, *self._later_checkpoints])
+        scheduler = Scheduler(preset, params, [self._checkpoint, *self._later_checkpoints])
         self.__dict__.pop("_stored", None)
-        model = find(relay)
-        self._checkpoint, *self._later_checkpoints = relay.checkpoints
+        model = find(scheduler)
+        self._checkpoint, *self._later_checkpoints = scheduler.checkpoints
         return self._adopt(model)
 
     def _settings(self) -> DefaultPreset:

@@ -15,9 +15,9 @@ from ..grammar.operators import Array
 from ..io.classes import Classes, class_logs
 from ..io.results import Bundle, Result
 from .base_estimator import SearchingEstimator
-from .classes import find_classes, for_classes
-from .inputs import refuse_masked, rows_to_predict, target_name, training_inputs
-from .targets import encoded
+from .inputs.tables import refuse_masked, rows_to_predict, target_name, training_inputs
+from .inputs.targets import encoded
+from .searching.classes import find_classes, for_classes
 
 
 class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
@@ -55,7 +55,7 @@ class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
             check_classification_targets(column)
         labels, codes = encoded(column, target_name(y))
         inputs = training_inputs(X, codes, sample_weight)
-        return self._fit(preset, [inputs], lambda relay: find_classes(relay, inputs, labels))
+        return self._fit(preset, [inputs], lambda scheduler: find_classes(scheduler, inputs, labels))
 
     def _adopt(self, model: Result | Bundle) -> Self:
         assert isinstance(model, Bundle)

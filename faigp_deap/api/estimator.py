@@ -17,12 +17,12 @@ from ..grammar.operators import Array, Operator
 from ..io.results import Result
 from ..report.bands import band
 from .base_estimator import SearchingEstimator
-from .inputs import rows_to_predict, training_inputs
-from .outputs import find_outputs
+from .inputs.tables import rows_to_predict, training_inputs
+from .inputs.targets import columns_of, rows_for_each
+from .inputs.units import ColumnUnits, in_units
 from .presets import DefaultPreset
 from .problems import checked_weights
-from .targets import columns_of, rows_for_each
-from .units import ColumnUnits, in_units
+from .searching.outputs import find_outputs
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -124,7 +124,7 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
         preset = self._settings()
         outputs = [training_inputs(X, column, sample_weight, self.group) for column in columns_of(y)]
         outputs = in_units(outputs, X_units, y_units)
-        return self._fit(preset, outputs, lambda relay: find_outputs(relay, outputs))
+        return self._fit(preset, outputs, lambda scheduler: find_outputs(scheduler, outputs))
 
     @property
     def estimators_(self) -> list[FaiGPRegressor]:

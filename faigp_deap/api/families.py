@@ -9,16 +9,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ..grammar.formula import Formula
 from ..grammar.intervals import bounds
 from ..grammar.operators import Array
-from ..grammar.scatter import CountScatter
-from ..grammar.template import Template
+from ..grammar.written.formula import Formula
+from ..grammar.written.parametric import ParametricExpression
 from ..io.results import FrontMember
+from ..numeric.scatter import CountScatter
 from ..numeric.starts import Curve, polish
-from ..numeric.uncertainty import Errors, principal_axes
-from ..task.families import LOG_LOSS, POISSON, Bernoulli, Family, NegativeBinomial, Poisson, check_counts
-from .inputs import Inputs
+from ..numeric.uncertainty import Errors, covariance_factor_of
+from ..task.noise.discrete import LOG_LOSS, POISSON, Bernoulli, Family, NegativeBinomial, Poisson, check_counts
+from .inputs.tables import Inputs
 from .training import ROWS_FOR_ERRORS, Training
 
 _MOST_REPEATED_ROWS, _MOST_SORTED_ROWS = 100_000, 20_000
@@ -69,13 +69,15 @@ class _Generalised(Training):
     def _family(self) -> Family:
         return self._family_on(self.y, self.weights)
 
-    def curve(self, template: Template, most_rows: int | None = None, constants: Array | None = None) -> Curve:
+    def curve(
+        self, template: ParametricExpression, most_rows: int | None = None, constants: Array | None = None
+    ) -> Curve:
         """Make the least-squares problem of one step of Fisher scoring, from `constants` or else from the start."""
         rows = self._some(most_rows or len(self.y))
         X, family = self.X[rows], self._family
         values = family.start[rows] if constants is None else template.values(X, constants)
-        steps, pulls = family.working(values, rows)  # type: ignore[arg-type]
-        return Curve(template, X, values + steps, self.weights[rows] * pulls**2)
+        steps, irls_factors = family.working(values, rows)  # type: ignore[arg-type]
+        return Curve(template, X, values + steps, self.weights[rows] * irls_factors**2)
 
     def _expected(self, values: Array) -> Array:
         return self._family.means(values)
@@ -83,14 +85,14 @@ class _Generalised(Training):
     def _deviation(self, values: Array, errors: Errors) -> float:
         return 1.0
 
-    def _errors(self, template: Template, values: Array) -> Errors:
+    def _errors(self, template: ParametricExpression, values: Array) -> Errors:
         if not len(values):
             return Errors(np.empty((0, 0)), np.empty(0, bool), _UNLIMITED_FREEDOM, 0)
         rows = self._some(ROWS_FOR_ERRORS)
         information = self._family.information(template.values(self.X[rows], values), rows)  # type: ignore[arg-type]
         curve = Curve(template, self.X[rows], self.y[rows], self.weights[rows] * information)
-        axes, is_open = principal_axes(curve.jacobian(values))
-        return Errors(axes * math.sqrt(len(curve.y) / len(self.y)), is_open, _UNLIMITED_FREEDOM, len(axes))
+        axes, is_unidentified = covariance_factor_of(curve.jacobian(values))
+        return Errors(axes * math.sqrt(len(curve.y) / len(self.y)), is_unidentified, _UNLIMITED_FREEDOM, len(axes))
 
 
 class _Labels(_Generalised):
@@ -110,7 +112,7 @@ class _Counts(_Generalised):
             return NegativeBinomial(y, weights, self.loss, dispersion=dispersion)
         return Poisson(y, weights, self.loss)
 
-    def describe(self, formula: Formula, template: Template, constants: Array) -> FrontMember:
+    def describe(self, formula: Formula, template: ParametricExpression, constants: Array) -> FrontMember:
         may_be_negative = bounds(formula.centred or formula.program, None)[0] < 0
         return super().describe(replace(formula, at_least_zero=may_be_negative), template, constants)
 
@@ -129,7 +131,7 @@ class _Counts(_Generalised):
         best = minimize_scalar(lambda at: nats(overdispersed(at)), bounds=_LOG_DISPERSIONS, options={"xatol": 0.01})
         return overdispersed(best.x) if best.fun < nats(plain) - _CLEARLY_OVERDISPERSED else plain
 
-    def with_noise_fitted(self, template: Template, constants: Array) -> tuple[Training, Array]:
+    def with_noise_fitted(self, template: ParametricExpression, constants: Array) -> tuple[Training, Array]:
         training = self.with_noise_about(lambda X: template.values(X, constants))
         for _ in range(_REWEIGHTINGS * (len(constants) > 0 and training.scatter != self.scatter)):
             constants = polish(training.curve(template, None, constants), constants)

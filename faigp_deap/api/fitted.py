@@ -21,7 +21,7 @@ from ..io.results import Bundle, Result, results_of
 from ..report import models
 from ..report.groups import group_constants
 from ..report.notes import close_rivals, notes_on
-from .targets import points_for_each
+from .inputs.targets import points_for_each
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,24 +12,24 @@ from numpy.typing import ArrayLike
 
 from ..extension.components import Loss
 from ..extension.registry import Registry
-from ..grammar.formula import Formula
-from ..grammar.headers import with_full_names
 from ..grammar.operators import CORE, Array, Operator
-from ..grammar.parser import called_names, constant_names, free_names, parse
-from ..grammar.scatter import Scatter
-from ..grammar.shorthand import SHORTHAND
-from ..grammar.template import Template, written_template
+from ..grammar.written.formula import Formula
+from ..grammar.written.headers import with_full_names
+from ..grammar.written.parametric import ParametricExpression, parametric_expression
+from ..grammar.written.parser import called_names, constant_names, free_names, parse
+from ..grammar.written.shorthand import SHORTHAND
 from ..numeric.conventions import conventional
+from ..numeric.scatter import Scatter
 from ..numeric.starts import Curve, least_squares_fits, polish
 from ..numeric.uncertainty import minimise, resistant
-from ..task.likelihoods import proportional_floors
+from ..task.noise.gaussian import proportional_floors
 from .estimator import FaiGPRegressor
-from .inputs import as_table, training_inputs
+from .inputs.tables import as_table, training_inputs
+from .inputs.units import ColumnUnits, in_units
 from .models import model_of, training_on
 from .plugins import make_registry
 from .records import make_result
 from .training import Training
-from .units import ColumnUnits, in_units
 
 _REWEIGHTINGS = 4
 _TESTED_ROWS = 2000
@@ -86,7 +86,7 @@ def fit_formula(
     names = constant_names(formula, training.names)
     _check_constants(names, written, training, inputs.target)
     library = _library(formula, operators, registry)
-    template = written_template(formula, training.names, names, library, training.box)
+    template = parametric_expression(formula, training.names, names, library, training.box)
     given = _given(start, names)
     training = replace(training, scatter=_scatter(scatter, training))
     training, values = training.with_noise_fitted(template, _fit(training.curve(template), given, training))
@@ -174,7 +174,7 @@ def _reweighted(curve: Curve, fit: Array, training: Training) -> tuple[Curve, Ar
 
 
 @np.errstate(all="ignore")
-def _looks_proportional(template: Template, fit: Array, training: Training) -> bool:
+def _looks_proportional(template: ParametricExpression, fit: Array, training: Training) -> bool:
     """Whether the formula is clearly likelier when it is refitted under proportional scatter."""
     plain = training.curve(template, _TESTED_ROWS)
     if not (plain.y.any() and plain.errors(fit) > plain.tied(0)):
@@ -187,7 +187,7 @@ def _looks_proportional(template: Template, fit: Array, training: Training) -> b
 
 
 def _substituted(
-    text: str, library: Sequence[Operator], training: Training, template: Template, values: Array
+    text: str, library: Sequence[Operator], training: Training, template: ParametricExpression, values: Array
 ) -> Formula:
     """Put the fitted constants into the formula, and check that it predicts what was fitted."""
     fitted = template.values(training.X, values)

@@ -6,47 +6,49 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..grammar.formula import Formula
-from ..grammar.grouping import Grouping, Labels
+from ..columns.labels import Grouping, Labels
 from ..grammar.intervals import ANYTHING
-from ..grammar.lowering import lower
-from ..grammar.named_constants import with_constants_set
-from ..grammar.parser import parse
 from ..grammar.program import Program
-from ..grammar.template import Template, open_constants, written_template
-from ..grammar.text import display
+from ..grammar.written.formula import Formula
+from ..grammar.written.lowering import lower
+from ..grammar.written.named_constants import with_constants_set
+from ..grammar.written.parametric import ParametricExpression, open_constants, parametric_expression
+from ..grammar.written.parser import parse
+from ..grammar.written.text import display
 from ..io.results import FrontMember, TemplatePart
 from ..numeric.uncertainty import Errors
 from ..task.informed import InformedTask
-from ..task.space import SearchSpace
+from ..task.space.search_space import SearchSpace
 from .training import Training, unclashing
 
 
 def within_template(program: Program, space: SearchSpace, training: Training, target: str) -> FrontMember:
     """Describe a filled template with its parts. Its own constants keep their names, and the holes' are numbered."""
-    assert space.template
-    encoding, outline = space.template, space.template.outline
-    (values, bodies), markers = encoding.unpacked(program), encoding.markers[len(outline.constants) :]
+    assert space.encoding
+    encoding, template = space.encoding, space.encoding.template
+    (values, bodies), markers = encoding.unpacked(program), encoding.markers[len(template.constants) :]
     formulas = [
         Formula(body, hole.arguments, space.box[marker + 1 : end])
-        for hole, body, marker, end in zip(outline.holes, bodies, markers, markers[1:])
+        for hole, body, marker, end in zip(template.holes, bodies, markers, markers[1:])
     ]
     opened = [open_constants(each.expression, each.names, is_whole=False) for each in formulas]
     inner = [value for _, constants in opened for value in constants.tolist()]
-    further = unclashing([f"c{i + 1}" for i in range(len(inner))], (*outline.names, *outline.constants, target))
+    further = unclashing([f"c{i + 1}" for i in range(len(inner))], (*template.names, *template.constants, target))
     texts, first = [], 0
-    for formula, (template, constants) in zip(formulas, opened):
-        texts.append(display(template.expression, (*formula.names, *further[first : first + len(constants)]), None))
+    for formula, (part, constants) in zip(formulas, opened):
+        texts.append(display(part.expression, (*formula.names, *further[first : first + len(constants)]), None))
         first += len(constants)
-    with_names = [parse(text, (*each.names, *further), outline.operators) for text, each in zip(texts, formulas)]
-    names = *outline.constants, *further
-    whole = lower(outline.filled(with_names, further=further)[0], (*training.box, *[ANYTHING] * len(names)))
-    formula = Formula(outline.filled(bodies, values)[0], training.names, training.box).fitted_on(training.X)
+    with_names = [parse(text, (*each.names, *further), template.operators) for text, each in zip(texts, formulas)]
+    names = *template.constants, *further
+    whole = lower(template.filled(with_names, further=further)[0], (*training.box, *[ANYTHING] * len(names)))
+    formula = Formula(template.filled(bodies, values)[0], training.names, training.box).fitted_on(training.X)
     member = training.describe(
-        formula, Template(with_constants_set(whole, len(training.names), {}), names), np.array([*values, *inner])
+        formula,
+        ParametricExpression(with_constants_set(whole, len(training.names), {}), names),
+        np.array([*values, *inner]),
     )
     formulas = [replace(each, digits=member.formula.digits) for each in formulas]
-    return replace(member, parts=tuple(map(TemplatePart, (hole.name for hole in outline.holes), formulas, texts)))
+    return replace(member, parts=tuple(map(TemplatePart, (hole.name for hole in template.holes), formulas, texts)))
 
 
 @np.errstate(all="ignore")
@@ -54,7 +56,7 @@ def by_group(member: FrontMember, task: InformedTask, training: Training, labels
     """Add each group's constants and their errors to a member that was described as if all rows were one group."""
     formula, names = member.formula, tuple(member.constants)
     pooled = np.array([each.value for each in member.constants.values()])
-    template = written_template(member.template, formula.names, names, task.space.operators, formula.box)
+    template = parametric_expression(member.template, formula.names, names, task.space.operators, formula.box)
     mixed, count = task.by_group(template, pooled).mixed, len(names)
     errors, varies = mixed.errors(task.exact_error), mixed.variances[0, :count] > 0
     # A group whose rows all have no weight is like one that was never seen.
@@ -65,9 +67,9 @@ def by_group(member: FrontMember, task: InformedTask, training: Training, labels
     groups = Grouping(
         labels, member.template, names, tuple(pooled.tolist()), varying, tuple(map(tuple, values.tolist()))
     )
-    is_open = np.array([each.error == np.inf for each in member.constants.values()], bool)
+    is_unidentified = np.array([each.error == np.inf for each in member.constants.values()], bool)
     freedom = max(round(len(training.y) - errors.used_rows), 1)
-    shared = Errors(errors.shared[:count, :count], is_open, freedom, errors.used_rows)
+    shared = Errors(errors.shared[:count, :count], is_unidentified, freedom, errors.used_rows)
     described = training.with_errors(replace(formula, groups=groups), template, pooled, shared)
     axes = tuple(tuple(map(tuple, each)) for each in errors.own[places, :count, :count].tolist())
     return replace(

@@ -9,24 +9,24 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..builtin.shapes import SPELLINGS, is_shape, shapes, widened
+from ..columns.units import TableUnits, Unit
 from ..extension.constraints import Constraint, margins_of
 from ..extension.registry import Registry
-from ..grammar.consistency import units_of_holes
-from ..grammar.headers import headers_by_short_name, with_full_names
 from ..grammar.intervals import ANYTHING, Interval
 from ..grammar.operators import CORE, Array, Operator
-from ..grammar.outline import Outline
-from ..grammar.parser import called_names, free_names
 from ..grammar.program import Program
-from ..grammar.shorthand import SHORTHAND
-from ..grammar.units import TableUnits, Unit
-from ..task.dimensions import Dimensions
-from ..task.encoding import Encoding, TemplateLimits
-from ..task.fillings import polynomial_fillings, straight_filling
+from ..grammar.written.consistency import units_of_holes
+from ..grammar.written.headers import headers_by_short_name, with_full_names
+from ..grammar.written.parser import called_names, free_names
+from ..grammar.written.shorthand import SHORTHAND
+from ..grammar.written.template import Template
 from ..task.informed import InformedTask
-from ..task.regression import RegressionTask
-from ..task.space import SearchSpace
-from ..task.templates import TemplateTask
+from ..task.space.dimensions import Dimensions
+from ..task.space.search_space import SearchSpace
+from ..task.table import RegressionTask
+from ..task.templates.encoding import Encoding, TemplateLimits
+from ..task.templates.fillings import polynomial_fillings, straight_filling
+from ..task.templates.holes import TemplateTask
 from .presets import DefaultPreset
 
 T = TypeVar("T", bound=RegressionTask)
@@ -85,7 +85,7 @@ def _within_template(task: RegressionTask, text: str, registry: Registry) -> Tem
     library = CORE | {each.name: each for each in space.operators}
     called = set(called_names(text)).intersection(registry.offers[Operator]).difference(library, SHORTHAND)
     operators = (*library.values(), *registry.resolve_all(Operator, sorted(called)))
-    encoding = Encoding(Outline.read(text, space.names, operators), space.operators)
+    encoding = Encoding(Template.read(text, space.names, operators), space.operators)
     if (straight := straight_filling(encoding, task.X, task.y, task.weights, space.box)) is None:
         raise ValueError("it has no finite value on some of the rows, whatever its constants are")
     (values, box), limits, read = _placeholders(task, encoding, straight), space.limits, free_names(text)
@@ -99,12 +99,12 @@ def _within_template(task: RegressionTask, text: str, registry: Registry) -> Tem
         penalties=replace(space.penalties, width=len(space.names)),
         known_models=(),
         relations=(),
-        template=encoding,
+        encoding=encoding,
         units=space.units and _packed_units(space.units, encoding),
     )
     within = _as(TemplateTask, task, X=np.column_stack([task.X, values]), space=space)
     fillings = polynomial_fillings(within, straight)
-    if not (fillings or encoding.outline.holes):
+    if not (fillings or encoding.template.holes):
         raise ValueError("no constants were found with which it has a value on all rows and keeps the constraints")
     return replace(within, space=replace(space, guesses=tuple(fillings or [straight])))
 
@@ -114,8 +114,8 @@ def _packed_units(units: Dimensions, encoding: Encoding) -> Dimensions:
 
     Each marker cancels the unit of its part, so a packed program is a pure number if its holes are consistent.
     """
-    columns = [Unit()] * (len(units.columns) + len(encoding.outline.constants))
-    for hole in units_of_holes(encoding.outline, units.table):
+    columns = [Unit()] * (len(units.columns) + len(encoding.template.constants))
+    for hole in units_of_holes(encoding.template, units.table):
         columns += [hole.target**-1, *hole.columns]
     return Dimensions(TableUnits(tuple(columns), Unit()), (), units.operators, encoding.markers)
 
@@ -123,15 +123,15 @@ def _packed_units(units: Dimensions, encoding: Encoding) -> Dimensions:
 @np.errstate(all="ignore")
 def _placeholders(task: RegressionTask, encoding: Encoding, filling: Program) -> tuple[Array, list[Interval]]:
     """Values and ranges for the placeholder columns. An argument that changes with the fit may have any range."""
-    outline, (values, bodies) = encoding.outline, encoding.unpacked(filling)
-    given, spelled = outline.filled(bodies, values)[1], outline.programs()[1]
+    template, (values, bodies) = encoding.template, encoding.unpacked(filling)
+    given, spelled = template.filled(bodies, values)[1], template.programs()[1]
     columns, box = [np.ones(len(task))] * len(values), [(1.0, 1.0)] * len(values)
-    for index, hole in enumerate(outline.holes):
-        calls = [place for place, call in enumerate(outline.calls) if call.hole == index]
+    for index, hole in enumerate(template.holes):
+        calls = [place for place, call in enumerate(template.calls) if call.hole == index]
         columns, box = [*columns, np.ones(len(task))], [*box, (1.0, 1.0)]
         for argument in range(len(hole.arguments)):
             seen = np.array([given[call][argument].evaluate(task.X) for call in calls])
-            is_fixed = all(max(spelled[call][argument].variables()) < len(outline.names) for call in calls)
+            is_fixed = all(max(spelled[call][argument].variables()) < len(template.names) for call in calls)
             columns.append(seen[np.arange(len(task)) % len(calls), np.arange(len(task))])
             box.append((float(seen.min()), float(seen.max())) if is_fixed else ANYTHING)
     return np.column_stack(columns), box

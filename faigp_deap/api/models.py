@@ -15,13 +15,13 @@ from ..grammar.program import Program
 from ..io.results import Bundle, Result, results_of
 from ..io.systems import DYNAMICS, SystemResult
 from .classifier import FaiGPClassifier
+from .dynamics.system import DynamicalSystem
 from .estimator import FaiGPRegressor
 from .families import for_loss, under_its_family
-from .inputs import Inputs, training_inputs
+from .inputs.tables import Inputs, training_inputs
 from .loading import read_result
 from .plugins import make_registry
 from .records import make_result
-from .systems import DynamicalSystem
 from .training import Training
 
 

@@ -32,11 +32,11 @@ from ..grammar.validity import MAX_EXPONENT
 from ..model_selection.choice import by_penalised_loss, by_score, by_score_or_prediction
 from ..postprocess.pipeline import Postprocessing, as_found
 from ..search.config import Strategy
-from ..search.focus import Focus, PartFocus
 from ..search.islands import AdaptiveIslands, IslandPolicy
 from ..search.stopping import LossThreshold, NoiseFloor
+from ..search.subproblems import Subproblem, WholeProblem
 from ..task.base import Task
-from .repertoire import built_in_part, make_repertoire
+from .searching.repertoire import built_in_part, make_repertoire
 
 _DEEPEST = 20  # the largest `initial_depth`, since a random program's size grows exponentially with it
 
@@ -152,9 +152,9 @@ class DefaultPreset:
         method = default_method(repertoire, built_in_part(repertoire), self.population_size, **overrides)
         finishing, space = Postprocessing(by_score_or_prediction), task.space
         # These are slow to fit, so islands work on a plain part, and only their finds are fitted in full.
-        focus = PartFocus if space.template or space.constraints or space.group is not None else Focus
+        problem = Subproblem if space.encoding or space.constraints or space.group is not None else WholeProblem
         islands = AdaptiveIslands(self.islands, network_of(resolve_prior(registry, self.prior)))
-        return Strategy(method, islands, NoiseFloor(), finishing, focus)
+        return Strategy(method, islands, NoiseFloor(), finishing, problem)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -219,8 +219,8 @@ class PaperPreset(DefaultPreset):
         breeder = partial(PaperOperators, settings=settings, repertoire=repertoire, size=self.population_size)
         method = Method(breeder, self.population_size, self.configure, self.algorithm)
         finishing = Postprocessing(by_score) if self.tidy else Postprocessing(by_penalised_loss, as_found, as_found)
-        focus = PartFocus if task.space.template else Focus
-        return Strategy(method, IslandPolicy(), LossThreshold(self.stop_loss), finishing, focus)
+        problem = Subproblem if task.space.encoding else WholeProblem
+        return Strategy(method, IslandPolicy(), LossThreshold(self.stop_loss), finishing, problem)
 
 
 PRESETS = {"default": DefaultPreset, "paper": PaperPreset}

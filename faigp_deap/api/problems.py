@@ -11,6 +11,7 @@ from ..builtin.known_models import KNOWN_MODELS
 from ..builtin.losses import LOSSES
 from ..builtin.priors import resolve_prior
 from ..builtin.regularizers import with_length_limit
+from ..columns.units import TableUnits
 from ..extension.components import Loss, Regularizer
 from ..extension.known_models import KnownModel
 from ..extension.probing import prior_weights
@@ -18,19 +19,18 @@ from ..extension.registry import Registry
 from ..grammar.generation import variable_label
 from ..grammar.intervals import Interval, box_of
 from ..grammar.operators import Array, Operator
-from ..grammar.origins import Origin, twin_ranges, with_twins
+from ..grammar.origins import Origin, ranges_with_centred, with_centred_columns
 from ..grammar.program import Program
-from ..grammar.units import TableUnits
 from ..model_selection.known_curves import available_curves
 from ..prior.labels import inner_label
-from ..task.columns import linear_relations, round_origins
-from ..task.dimensions import Dimensions
 from ..task.generalised import GeneralisedTask
-from ..task.limits import Limits, checked_bans, checked_guess
-from ..task.objective import check_loss
-from ..task.penalties import Penalties
-from ..task.regression import RegressionTask
-from ..task.space import SearchSpace
+from ..task.noise.objective import check_loss
+from ..task.space.columns import linear_relations, round_origins
+from ..task.space.dimensions import Dimensions
+from ..task.space.limits import Limits, checked_bans, checked_guess
+from ..task.space.regularization import Regularization
+from ..task.space.search_space import SearchSpace
+from ..task.table import RegressionTask
 from .knowledge import informed
 from .presets import DefaultPreset, require_count
 
@@ -95,7 +95,7 @@ def make_task(
     columns = tuple(index for index, (low, high) in enumerate(box) if low < high and index != group)
     origins = _origins(box, units) if with_origins and preset._has_origins and preset.template is None else ()
     limits = Limits(
-        preset.max_size, checked_bans(preset.bans, operators), preset.max_exponent, twin_ranges(box, origins)
+        preset.max_size, checked_bans(preset.bans, operators), preset.max_exponent, ranges_with_centred(box, origins)
     )
     guesses = [preset.guesses] if isinstance(preset.guesses, str | Program) else preset.guesses
     weighed = prior_weights(
@@ -104,18 +104,18 @@ def make_task(
         y[:_PRIOR_ROWS],
         [operator.name for operator in operators],
     )
-    for twin, origin in enumerate(origins, len(names)):
-        labels = ((label(origin.column), label(twin)) for label in (variable_label, inner_label))
+    for centred, origin in enumerate(origins, len(names)):
+        labels = ((label(origin.column), label(centred)) for label in (variable_label, inner_label))
         weighed |= {new: weighed[old] for old, new in labels if old in weighed}
     binding = tuple(each for each in regularizers if each.function not in preset._steering_only)
     space = SearchSpace(
         operators,
         (*names, *(f"{names[column]} - {value:.15g}" for column, value in origins)),
-        twin_ranges(box, origins),
+        ranges_with_centred(box, origins),
         columns,
         limits,
         weighed,
-        Penalties(regularizers, binding, origins),
+        Regularization(regularizers, binding, origins),
         tuple(checked_guess(guess, names, operators, limits) for guess in guesses),
         preset._protected_log,
         _known_models(preset.known_models, registry, operators),
@@ -124,7 +124,7 @@ def make_task(
         units=units and Dimensions(units, origins, operators),
         group=group,
     )
-    table = with_twins(X, origins), y, weights
+    table = with_centred_columns(X, origins), y, weights
     plain = RegressionTask.of(*table, space, loss, preset.proportional_noise, preset.outliers)
     return GeneralisedTask.if_due(informed(plain, preset, registry))
 

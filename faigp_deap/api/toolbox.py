@@ -17,12 +17,12 @@ from ..evolution.individual import Individual
 from ..evolution.scoring import OBJECTIVES
 from ..evolution.toolbox import build_toolbox
 from ..model_selection.criterion import Criterion
-from ..numeric.warmup import ensure_compiled
+from ..numeric.compiled.warmup import ensure_compiled
 from ..postprocess.pipeline import simplified
 from ..search.state import FIRST_COMPARED_ROWS
 from ..task.base import Task
 from .estimator import FaiGPRegressor
-from .inputs import training_inputs
+from .inputs.tables import training_inputs
 from .models import model_from_programs
 from .plugins import make_registry
 from .presets import DefaultPreset, resolve_preset

@@ -10,20 +10,20 @@ from functools import cached_property
 import numpy as np
 
 from ..extension.components import Loss
-from ..grammar.formula import Formula
 from ..grammar.intervals import Interval, box_of
 from ..grammar.operators import Array
 from ..grammar.program import Program
-from ..grammar.scatter import Scatter
-from ..grammar.template import Template, open_constants
-from ..grammar.text import display
+from ..grammar.written.formula import Formula
+from ..grammar.written.parametric import ParametricExpression, open_constants
+from ..grammar.written.text import display
 from ..io.results import Constant, FrontMember, Uncertainty
+from ..numeric.scatter import Scatter
 from ..numeric.starts import Curve
 from ..numeric.tape import Indices
 from ..numeric.uncertainty import Errors, standard_errors
-from ..task.objective import Objective
-from ..task.series import correlated
-from .rows import NamedRows
+from ..task.noise.objective import Objective
+from ..task.noise.series import correlated
+from .inputs.rows import NamedRows
 
 _PROBED_ROWS = 500
 ROWS_FOR_ERRORS = 20_000
@@ -80,7 +80,9 @@ class Training(NamedRows):
     def _some(self, count: int) -> slice | Indices:
         return slice(None) if len(self.y) <= count else np.random.default_rng(0).choice(len(self.y), count, False)
 
-    def curve(self, template: Template, most_rows: int | None = None, constants: Array | None = None) -> Curve:
+    def curve(
+        self, template: ParametricExpression, most_rows: int | None = None, constants: Array | None = None
+    ) -> Curve:
         """Make the least-squares problem of fitting a template to at most so many rows.
 
         Scatter that grows is sized by the template's values at `constants`, or else by the target.
@@ -94,7 +96,7 @@ class Training(NamedRows):
         """Estimate the likelihood's own parameters, such as a dispersion, from the scatter about a formula."""
         return self
 
-    def with_noise_fitted(self, template: Template, constants: Array) -> tuple[Training, Array]:
+    def with_noise_fitted(self, template: ParametricExpression, constants: Array) -> tuple[Training, Array]:
         """Estimate the likelihood's own parameters about a template, and refit its constants under them."""
         return self, constants
 
@@ -112,11 +114,13 @@ class Training(NamedRows):
         return self.describe(formula, *open_constants(formula.expression, self.names))
 
     @np.errstate(all="ignore")
-    def describe(self, formula: Formula, template: Template, constants: Array) -> FrontMember:
+    def describe(self, formula: Formula, template: ParametricExpression, constants: Array) -> FrontMember:
         """Describe a formula that has the values of `template` at `constants`."""
         return self.with_errors(formula, template, constants, self._errors(template, constants))
 
-    def with_errors(self, formula: Formula, template: Template, constants: Array, errors: Errors) -> FrontMember:
+    def with_errors(
+        self, formula: Formula, template: ParametricExpression, constants: Array, errors: Errors
+    ) -> FrontMember:
         """Describe a formula whose constants' errors are known."""
         prediction = formula.predict(self.X)
         misfit = np.average((self.y - self._expected(prediction)) ** 2, weights=self.weights)
@@ -141,7 +145,7 @@ class Training(NamedRows):
         gaps = self.weights @ self.scatter.gap(self.y, values) ** 2
         return float(np.sqrt(gaps / max(len(self.y) - errors.used_rows, 1)))
 
-    def _errors(self, template: Template, values: Array) -> Errors:
+    def _errors(self, template: ParametricExpression, values: Array) -> Errors:
         def correlations(columns: Array) -> Array:
             order = np.argsort(curve.X[:, self.series], kind="stable")
             return correlated(columns[order], self.scatter.correlation)[np.argsort(order)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..extension.known_models import KnownModel
-from ..grammar.parser import constant_names
+from ..grammar.written.parser import constant_names
 
 # Throughout the catalogue a name has one role. A constant that is not listed is one that its formula is linear in.
 _ROLES = {

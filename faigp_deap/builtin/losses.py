@@ -6,7 +6,7 @@ import numpy as np
 
 from ..extension.components import Loss
 from ..grammar.operators import Array
-from ..task.objective import mae, mse
+from ..task.noise.objective import mae, mse
 
 CHI2_ERROR_SHARE = 0.15
 

@@ -37,8 +37,8 @@ def dynamics(
     as_json: options.AsJson = False,
 ) -> None:
     """Find the differential equations behind trajectories."""
+    from ..io.tables.dynamics import read_series
     from ..io.tables.reader import Options
-    from ..io.tables.series import read_series
 
     check_outputs([output, report], [file, *(plugin or ())])
     layout = Options(**asdict(reading), labels=(trajectory,) if trajectory else ())
@@ -46,9 +46,9 @@ def dynamics(
     for note in series.notes:
         say(note)
 
-    from ..api.dynamics import fit_dynamics
+    from ..api.dynamics.fitting import fit_dynamics
     from ..api.presets import resolve_preset
-    from ..report import systems
+    from ..report.dynamics import views as systems
 
     preset = resolve_preset("default", operators=split_list(operators))
     settings: dict[str, Any] = {"order": order, "generations": generations, "preset": preset, "plugins": plugin or ()}

@@ -38,7 +38,7 @@ def fit(context: typer.Context, flags: FitFlags) -> None:
 
 
 def _deliver(model: Result | Bundle, table: Table, flags: FitFlags, command: str) -> None:
-    from ..api.targets import points_for_each
+    from ..api.inputs.targets import points_for_each
     from ..io.atomic import write_text
     from ..io.models import write_model
     from ..report import models

@@ -104,7 +104,7 @@ class FitFlags:
 
     def check_against(self, table: Table) -> None:
         """Refuse a malformed formula, and flags that do not suit this table's target."""
-        from ..grammar.parser import check_syntax, constant_names
+        from ..grammar.written.parser import check_syntax, constant_names
 
         for text in filter(None, [self.formula, self.template, *(self.guess or ())]):
             check_syntax(text)

@@ -10,13 +10,13 @@ import sys
 from dataclasses import replace
 from typing import Any
 
-from ..api.classes import find_classes, for_classes
-from ..api.inputs import training_inputs
-from ..api.outputs import find_outputs
+from ..api.inputs.tables import training_inputs
+from ..api.inputs.targets import columns_of, encoded
+from ..api.inputs.units import in_units
 from ..api.presets import DefaultPreset, resolve_preset
-from ..api.relay import Relay
-from ..api.targets import columns_of, encoded
-from ..api.units import in_units
+from ..api.searching.classes import find_classes, for_classes
+from ..api.searching.outputs import find_outputs
+from ..api.searching.scheduler import Scheduler
 from ..io.results import Bundle, Result, results_of
 from ..io.tables import Table
 from ..io.tables.names import matching_names
@@ -30,8 +30,8 @@ def fit_table(table: Table, flags: FitFlags) -> Result | Bundle:
     if flags.wants_classes(table):
         labels, codes = encoded(table.y)
         labels = [int(each) if isinstance(each, float) and each.is_integer() else each for each in labels]
-        relay = Relay(for_classes(_preset(flags)), _run_settings(flags))
-        return find_classes(relay, training_inputs(table.X, codes), labels)
+        scheduler = Scheduler(for_classes(_preset(flags)), _run_settings(flags))
+        return find_classes(scheduler, training_inputs(table.X, codes), labels)
 
     group = flags.group and _spelled_as_in(table, flags.group)
     units = units_of(table, flags.unit, group) if flags.units or flags.unit else {"X_units": None, "y_units": None}
@@ -41,9 +41,9 @@ def fit_table(table: Table, flags: FitFlags) -> Result | Bundle:
 
         return fit_formula(flags.formula, table.X, table.y, weights, **_formula_settings(flags), **units)._result
 
-    relay = Relay(_preset(flags), _run_settings(flags))
+    scheduler = Scheduler(_preset(flags), _run_settings(flags))
     outputs = [training_inputs(table.X, column, weights, group) for column in columns_of(table.y)]
-    model = find_outputs(relay, in_units(outputs, **units))
+    model = find_outputs(scheduler, in_units(outputs, **units))
     results = tuple(_with_lines(result, table) for result in results_of(model))
     return replace(model, results=results) if isinstance(model, Bundle) else results[0]
 

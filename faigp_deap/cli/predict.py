@@ -16,9 +16,9 @@ from .messages import as_cell, say
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..columns.dates import TimeScale
     from ..grammar.intervals import Interval
     from ..grammar.operators import Array
-    from ..grammar.timescale import TimeScale
 
 
 def predict(

@@ -87,7 +87,7 @@ def show(
     ] = None,
 ) -> None:
     """Print each label's probability with its spread, and each curve beside its reconstruction."""
-    from ..api.inputs import training_inputs
+    from ..api.inputs.tables import training_inputs
     from ..prior.posterior import infer, load_network
     from ..prior.weights import SHIPPED
     from ..report.prior import describe_posterior, plot_curves

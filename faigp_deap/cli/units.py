@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..grammar.headers import split_header
+from ..grammar.written.headers import split_header
 from ..io.tables.names import matching_names
 from .messages import say
 from .options import split_list

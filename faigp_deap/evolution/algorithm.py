@@ -12,7 +12,7 @@ import numpy as np
 from deap.base import Toolbox
 
 from ..numeric import deadline
-from ..task.objective import INVALID_LOSS
+from ..task.noise.objective import INVALID_LOSS
 from .individual import Evaluation, Individual, Trial
 from .toolbox import Method, blaming_the_users
 

@@ -12,7 +12,7 @@ from ..extension.variation import Context, Motif
 from ..grammar.generation import Sampler
 from ..grammar.program import Program
 from ..task.base import Task
-from ..task.space import SearchSpace
+from ..task.space.search_space import SearchSpace
 from .basis.library import Library
 from .parent import IndexedParent, typical_sizes
 from .seeding.logarithms import separable_powers

@@ -121,12 +121,14 @@ class FullEvaluator(Evaluator):
         self, children: Sequence[Individual], serials: Indices, tapes: Tapes, fits: Fits, cutoffs: Cutoffs | None
     ) -> list[Individual]:
         task = self.task
-        hopeful = np.flatnonzero(fits.errors < self._goals(tapes, cutoffs))
+        is_promising = np.flatnonzero(fits.errors < self._goals(tapes, cutoffs))
         if cutoffs is not None:  # building a program costs more than fitting it, so rivals are weeded out first
-            hopeful = hopeful[cutoffs.contenders(task.complexities(tapes)[hopeful], fits.errors[hopeful])]
-        programs = [tapes.program(index, children[index].program) for index in hopeful.tolist()]
+            is_promising = is_promising[
+                cutoffs.contenders(task.complexities(tapes)[is_promising], fits.errors[is_promising])
+            ]
+        programs = [tapes.program(index, children[index].program) for index in is_promising.tolist()]
         if not programs:
             return []
-        errors, measured = fits.errors[hopeful], task.complexities(Tapes.of(programs))  # fitting can merge parts
-        columns = task.losses(Fits(errors, fits.predictions[hopeful])), errors, measured, serials[hopeful]
+        errors, measured = fits.errors[is_promising], task.complexities(Tapes.of(programs))  # fitting can merge parts
+        columns = task.losses(Fits(errors, fits.predictions[is_promising])), errors, measured, serials[is_promising]
         return [Individual.after(Trial(*each)) for each in zip(programs, *(column.tolist() for column in columns))]

@@ -16,7 +16,7 @@ from ..grammar.expanded import expanded, graft
 from ..grammar.generation import PaperSampler
 from ..grammar.operators import AFFINE, PRODUCT, VARIABLE
 from ..grammar.program import Program
-from ..numeric.solver import Effort
+from ..numeric.compiled.solver import Effort
 from ..numeric.tape import COEFFICIENT, Tapes
 from ..task.base import Task
 from .context import Setup

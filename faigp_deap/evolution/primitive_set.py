@@ -14,7 +14,7 @@ from ..grammar.algebra import build, constant, scale, variable
 from ..grammar.generation import Sampler
 from ..grammar.operators import CONSTANT, PRODUCT_OF, SUM, SUM_OF, VARIABLE, Operator
 from ..grammar.program import Program
-from ..task.space import SearchSpace
+from ..task.space.search_space import SearchSpace
 from .individual import Individual
 
 

@@ -13,7 +13,7 @@ import cloudpickle
 import numpy as np
 
 from ..task.base import Task
-from ..task.objective import INVALID_LOSS
+from ..task.noise.objective import INVALID_LOSS
 from .evaluation import Evaluator
 from .individual import Evaluation, Individual, Trial
 

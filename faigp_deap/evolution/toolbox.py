@@ -20,7 +20,7 @@ from ..extension.faults import describe
 from ..grammar.generation import Sampler
 from ..grammar.program import Program
 from ..task.base import Task
-from ..task.limits import checked_guess
+from ..task.space.limits import checked_guess
 from .context import Setup
 from .evaluation import Evaluator
 from .individual import Individual, clone

@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from numbers import Real
 
-from ..grammar.parser import check_syntax, constant_names, free_names
+from ..grammar.written.parser import check_syntax, constant_names, free_names
 from .faults import Fault
 
 # What a constant is for, which tells where its starting values lie.

@@ -8,8 +8,8 @@ from numbers import Integral, Real
 from typing import Any
 
 from ..grammar.algebra import ONE, add, variable
-from ..grammar.parser import check_syntax, free_names
 from ..grammar.program import Program
+from ..grammar.written.parser import check_syntax, free_names
 from .faults import Fault, blaming, describe
 from .variation import ARGUMENTS, Context, Motif, Mutation, Seeder
 

@@ -8,8 +8,8 @@ from random import Random
 from typing import Any
 
 from ..grammar.operators import Array, Operator
-from ..grammar.parser import parse
 from ..grammar.program import Program
+from ..grammar.written.parser import parse
 
 # What a motif's u may stand for.
 ARGUMENTS = {

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .algebra import add, constant, variable
-from .expression import Column, Expression, Number, Sum, mapped
 from .intervals import Interval
 from .operators import Array
 from .program import Program
 from .substitution import substituted
+from .written.expression import Column, Expression, Number, Sum, mapped
 
 
 class Origin(NamedTuple):
@@ -26,16 +26,16 @@ class Origin(NamedTuple):
     value: float
 
 
-def with_twins(X: Array, origins: Sequence[Origin]) -> Array:
+def with_centred_columns(X: Array, origins: Sequence[Origin]) -> Array:
     return np.column_stack([X, *(X[:, column] - value for column, value in origins)]) if origins else X
 
 
-def twin_ranges(box: Sequence[Interval], origins: Sequence[Origin]) -> tuple[Interval, ...]:
+def ranges_with_centred(box: Sequence[Interval], origins: Sequence[Origin]) -> tuple[Interval, ...]:
     """The columns' ranges, followed by those of their twins."""
     return *box, *((box[column][0] - value, box[column][1] - value) for column, value in origins)
 
 
-def without_twins(program: Program, width: int, origins: Sequence[Origin]) -> Program:
+def without_centred_columns(program: Program, width: int, origins: Sequence[Origin]) -> Program:
     """The same function of the table's own `width` columns."""
     if max(program.variables(), default=0) < width:
         return program
@@ -49,16 +49,16 @@ def spelled_out(expression: Expression, width: int, origins: Sequence[Origin]) -
     def is_twin(part: Expression) -> bool:
         return isinstance(part, Column) and part.index >= width
 
-    def bracket(twin: Column, shift: float = 0.0) -> tuple[Expression, ...]:
-        column, value = origins[twin.index - width]
+    def bracket(centred: Column, shift: float = 0.0) -> tuple[Expression, ...]:
+        column, value = origins[centred.index - width]
         return (Column(column), Number(shift - value)) if shift != value else (Column(column),)
 
     def visit(part: Expression) -> Expression:
         match part:
             case Column() if is_twin(part):
                 return Sum(bracket(part))
-            case Sum((Column() as twin, Number(shift)) | (Number(shift), Column() as twin)) if is_twin(twin):
-                return Sum(bracket(twin, shift))
+            case Sum((Column() as centred, Number(shift)) | (Number(shift), Column() as centred)) if is_twin(centred):
+                return Sum(bracket(centred, shift))
         return mapped(part, visit)
 
     return visit(expression) if origins else expression

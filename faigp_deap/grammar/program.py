@@ -11,7 +11,7 @@ from .operators import CONSTANT, SUM, VARIABLE, Array, Operator
 if TYPE_CHECKING:
     import sympy
 
-    from . import forms as forms  # At run time, the package's __init__ binds this name.
+# The modules that parse, print and measure a program are built on this one, so Program's methods import them late.
 
 NODE_BYTES = 32  # in `Program.code`. Its last 8 bytes are the coefficient, so like terms agree in `code[:-8]`.
 
@@ -85,38 +85,54 @@ class Program(_Tuple):
         Raises:
             ValueError: If the text is no formula, or has an unknown name.
         """
-        return forms.parse(text, variable_names, operators)
+        from .written.parser import parse
+
+        return parse(text, variable_names, operators)
 
     def text(self, variable_names: Sequence[str] | None = None) -> str:
         """Write the formula with every digit, as `parse` reads it back. The default names are `x0`, `x1`, ..."""
-        return forms.as_text(self, variable_names)
+        from .written.forms import as_text
+
+        return as_text(self, variable_names)
 
     def sympy(self, variable_names: Sequence[str] | None = None) -> sympy.Expr:
         """Give the formula as a SymPy expression over these names, or else over `x0`, `x1`, ..."""
-        return forms.as_sympy(self, variable_names)
+        from .written.forms import as_sympy
+
+        return as_sympy(self, variable_names)
 
     def latex(self, variable_names: Sequence[str] | None = None) -> str:
         """Write the formula as LaTeX over these names, or else over `x0`, `x1`, ..."""
-        return forms.as_latex(self, variable_names)
+        from .written.forms import as_latex
+
+        return as_latex(self, variable_names)
 
     def evaluate(self, X: Array) -> Array:
         """Give the formula's value on each row of an array, which is NaN or infinite outside its domain."""
-        return forms.evaluate(self, X)
+        from .written.forms import evaluate
+
+        return evaluate(self, X)
 
     @property
     def size(self) -> int:
         """The number of variables, numbers, functions and powers that the formula shows."""
-        return forms.size(self)
+        from .length import size
+
+        return size(self)
 
     @property
     def length(self) -> int:
         """The paper's first measure of length, `3 + |O|`, with nested tuples counted the same way."""
-        return forms.length(self)
+        from .length import length
+
+        return length(self)
 
     @property
     def exponent_length(self) -> float:
         """The paper's second measure of length, `1 + (1 + len(O))·|P|`, which also grows with the exponents."""
-        return forms.exponent_length(self)
+        from .length import exponent_length
+
+        return exponent_length(self)
 
     def nodes(self) -> Iterator[Program]:
         """Yield every 4-tuple in the program, itself first."""

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..grammar.formula import Formula
-from ..grammar.grouping import Grouping, Labels
+from ..columns.labels import Grouping, Labels
 from ..grammar.operators import Operator
 from ..grammar.serial import from_json, to_json
+from ..grammar.written.formula import Formula
 from .evidence import axes_as_json, axes_from_json
 from .fields import DamagedError, count, field, finite_or_none, number, optional
 from .results import FrontMember, TemplatePart

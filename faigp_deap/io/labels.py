@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from ..grammar.grouping import UNSEEN, Labels, as_label
+from ..columns.labels import UNSEEN, Labels, as_label
 from .tables.wording import listed, quoted
 
 

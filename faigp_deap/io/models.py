@@ -11,11 +11,11 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from ..grammar.formula import Formula
+from ..columns.dates import UNITS, TimeScale
 from ..grammar.operators import Operator
 from ..grammar.origins import Origin
 from ..grammar.serial import from_json, to_json
-from ..grammar.timescale import UNITS, TimeScale
+from ..grammar.written.formula import Formula
 from .atomic import write_text
 from .evidence import noise_as_json, noise_from_json, uncertainty_as_json, uncertainty_from_json
 from .fields import DamagedError, count, field, finite_or_none, number, optional

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from ..grammar.formula import Formula
+from ..columns.units import ConstantUnits
 from ..grammar.program import Program
-from ..grammar.scatter import Scatter
-from ..grammar.units import ConstantUnits
+from ..grammar.written.formula import Formula
+from ..numeric.scatter import Scatter
 
 BUNDLE_KINDS = ("outputs", "classes", "dynamics")
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..grammar.formula import Formula
-from ..grammar.units import ConstantUnits
+from ..columns.units import ConstantUnits
+from ..grammar.written.formula import Formula
 from .fields import DamagedError, field, number, optional
 from .results import FrontMember
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..grammar.formula import Formula
+from ..grammar.written.formula import Formula
 from .fields import DamagedError, count, field, number
 from .results import Bundle, Constant, Result
 

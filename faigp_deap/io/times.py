@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..columns.dates import UNITS, TimeScale
 from ..grammar.operators import Array
-from ..grammar.timescale import UNITS, TimeScale
 
 # The unit is the longest of which the column covers this many, so that 36 hours are not 1.5 days.
 _FEWEST_UNITS = 2

@@ -7,7 +7,7 @@ import re
 from functools import cache, lru_cache
 from typing import Any
 
-from ..grammar.units import Unit
+from ..columns.units import Unit
 
 _PURE_NUMBERS = ("", "1", "-", "dimensionless", "pH")  # which pint takes for a picohenry
 _LONGEST = 100  # characters

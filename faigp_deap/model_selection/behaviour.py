@@ -8,7 +8,7 @@ import numpy as np
 
 from ..grammar.algebra import add, base_of
 from ..grammar.operators import COS, LOG, PRODUCT, SIN, SQRT, Array
-from ..grammar.origins import with_twins
+from ..grammar.origins import with_centred_columns
 from ..grammar.program import Program
 from ..numeric.fitter import Fitter
 from ..numeric.neighbours import nearest_rows
@@ -51,7 +51,7 @@ class Behaviour:
         between = X[self._from] * (1 - shares) + X[self._to] * shares
         lines = [_line(X, column) for column in space.columns[:_LINES]]
         self._first_on_lines = len(X) + len(between)
-        points = with_twins(np.vstack([X, between, *lines]), space.origins)
+        points = with_centred_columns(np.vstack([X, between, *lines]), space.origins)
         self._fitter = Fitter(points, points[:, 0], None, space.operators, protected_log=True)
 
     def _values(self, programs: Sequence[Program]) -> tuple[Array, Array, Array]:
@@ -187,7 +187,9 @@ def is_steady(program: Program, task: Task) -> bool:
     low, high = X.min(axis=0), X.max(axis=0)
     stretched = X + _STRETCH * (X - np.median(X, axis=0))
     stretched = np.where((low >= 0) & (stretched < X / 2), X / 2, stretched)
-    outside = program.evaluate(with_twins(np.where((high <= 0) & (stretched > X / 2), X / 2, stretched), origins))
+    outside = program.evaluate(
+        with_centred_columns(np.where((high <= 0) & (stretched > X / 2), X / 2, stretched), origins)
+    )
     values = program.evaluate(task.X)
     change = program.evaluate(task.X * (1 + 1e-14)) - values
     # Labels do not show how far their log-odds range, so most of the formula's own range counts too.

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..grammar.operators import Array
 from ..grammar.program import Program
+from ..numeric.compiled.solver import Effort
 from ..numeric.fitter import CAREFUL, UNFITTED
-from ..numeric.solver import Effort
 from ..numeric.tape import Tapes
 from ..task.base import NoiseModel
 from .criterion import Criterion
@@ -55,7 +55,7 @@ def assess(
     exact, complexity = task.penalised(fitted, errors) <= task.exact_error, task.complexities(Tapes.of(fitted))
     for i in np.argsort(scores, kind="stable"):
         if scores[i] < rival + _NEAR:
-            spikes = criterion.price_of_spikes(fitted[i], noise, errors[i])
+            spikes = criterion.spike_penalty(fitted[i], noise, errors[i])
             scores[i], exact[i] = scores[i] + spikes, exact[i] and not spikes
             if errors[i] > task.exact_error and complexity[i] < _CREDITED_COMPLEXITY:
                 scores[i] -= credit(normalised(task.calibrated(fitted[i]), task), task)
@@ -82,7 +82,7 @@ def assess_known(
     if error <= _NEARLY_EXACT * task.exact_error:  # it needs no name to win, and its constants may snap
         return assess(criterion, [program], noise)
     (score,), (correlation,), _ = criterion.verdicts([program], noise, fits, [known.model])
-    score += criterion.price_of_spikes(program, noise, error) if error < np.inf else 0
+    score += criterion.spike_penalty(program, noise, error) if error < np.inf else 0
     fit = KnownFit(known.model.name, column, tuple(constants.tolist()))
     candidate = Candidate(program, error, noise, complexity, float(score), False, 0, float(correlation), fit)
     return [candidate] if score < np.inf else []

@@ -40,11 +40,11 @@ def only_column(task: Task, best: Program) -> int | None:
 
 
 def _entrants(task: Task, column: int) -> Iterator[tuple[KnownCurve, int]]:
-    twin = task.space.twin(column)
+    centred = task.space.centred(column)
     for known in available_curves(task.space.known_models, task.space.operators).values():
         deadline.check()
         if len(known.names) <= task.most_parameters:
-            yield known, twin if known.is_shiftable else column
+            yield known, centred if known.is_shiftable else column
 
 
 def _least_errors(task: Task, entries: Sequence[tuple[KnownCurve, int, Array]]) -> Array:
@@ -73,14 +73,17 @@ def known_candidates(criterion: Criterion, noise: NoiseModel, column: int) -> li
     if not entries:
         return []
     least = _least_errors(task, entries)
-    hopes = criterion.hopes([known.model for known, _, _ in entries], noise, least)
-    order = [index for index in np.argsort(hopes, kind="stable").tolist() if hopes[index] < np.inf]
+    optimistic_scores = criterion.optimistic_scores([known.model for known, _, _ in entries], noise, least)
+    order = [
+        index for index in np.argsort(optimistic_scores, kind="stable").tolist() if optimistic_scores[index] < np.inf
+    ]
     counts = [entries[index][0].loose_constants for index in order]  # which the hopes rest on
     found: list[Candidate] = []
     for rank, index in enumerate(order):
         deadline.check()
         is_near = (
-            rank < _MOST_FITTED and hopes[index] < min((each.score for each in found), default=np.inf) + _WITHIN_REACH
+            rank < _MOST_FITTED
+            and optimistic_scores[index] < min((each.score for each in found), default=np.inf) + _WITHIN_REACH
         )
         if is_near or (counts[rank] < counts[0] and sum(count < counts[0] for count in counts[:rank]) < _SIMPLER):
             found += assess_known(criterion, noise, *entries[index])

@@ -24,8 +24,8 @@ from ..numeric.tape import KIND, Tapes
 from ..task.base import Fits, NoiseModel, Task
 from .behaviour import Behaviour
 from .form import form_features
-from .prices import PRICES
-from .unit_prices import LATITUDE_OF_UNITS, price_of_units
+from .penalties import PENALTIES
+from .unit_penalties import LATITUDE_OF_UNITS, units_penalty
 
 # In nats: that there is any relation at all has to be shown first.
 _HEAD_START_OF_A_CONSTANT = 4.0
@@ -51,9 +51,9 @@ class Verdicts(NamedTuple):
     features: dict[str, Array]
 
 
-def priced(features: Mapping[str, Array]) -> Array:
+def penalty_of(features: Mapping[str, Array]) -> Array:
     """Add up the prices of some features, for each formula."""
-    return sum((PRICES[name] * amounts for name, amounts in features.items()), np.zeros(1))
+    return sum((PENALTIES[name] * amounts for name, amounts in features.items()), np.zeros(1))
 
 
 class Criterion:
@@ -62,8 +62,8 @@ class Criterion:
     def __init__(self, task: Task) -> None:
         self.task, self.rows = task, len(task)
         self._tasks, self._behaviours = {task.noise: task}, dict[tuple[int, ...], Behaviour]()
-        self._gross_rows: dict[tuple[Program, int], tuple[int, ...]] = {}
-        self._price_of_columns = 0.5 * math.log(len(task.space.columns) or 1)
+        self._outlying_rows: dict[tuple[Program, int], tuple[int, ...]] = {}
+        self._column_penalty = 0.5 * math.log(len(task.space.columns) or 1)
         # In nats: a formula that fits so much worse than another of its size may still have the better score.
         self.latitude = LATITUDE_OF_UNITS if task.space.units else 0.0
 
@@ -73,11 +73,11 @@ class Criterion:
             self._tasks[noise] = self.task.under(noise)
         return self._tasks[noise]
 
-    def gross_rows(self, program: Program, scatter: int) -> tuple[int, ...]:
+    def outlying_rows(self, program: Program, scatter: int) -> tuple[int, ...]:
         """Give the task's outliers for a program. They take many fits and are often asked for, so they are cached."""
-        if (program, scatter) not in self._gross_rows:
-            self._gross_rows[program, scatter] = self.under(NoiseModel(scatter)).gross_rows(program)
-        return self._gross_rows[program, scatter]
+        if (program, scatter) not in self._outlying_rows:
+            self._outlying_rows[program, scatter] = self.under(NoiseModel(scatter)).outlying_rows(program)
+        return self._outlying_rows[program, scatter]
 
     def _behaviour(self, noise: NoiseModel) -> Behaviour:
         if noise.outliers not in self._behaviours:
@@ -98,7 +98,7 @@ class Criterion:
     def description_length(self, tapes: Tapes, errors: Array, rows: float) -> Array:
         """A rough score, which needs nothing but each formula's size and error."""
         structure, constants = self.task.measure(tapes)
-        return self.evidence(errors, constants, rows) + (_PRICE_OF_STRUCTURE + self._price_of_columns) * structure
+        return self.evidence(errors, constants, rows) + (_PRICE_OF_STRUCTURE + self._column_penalty) * structure
 
     def _fit_of(self, misfits: Array, constants: np.ndarray, noise: NoiseModel) -> Array:
         """The evidence under a noise model, with that model's price. Exact fits all count as equally good."""
@@ -112,21 +112,21 @@ class Criterion:
             + np.where(is_exact | (constants <= task.most_inexact_parameters), 0, np.inf)
         ) / task.design_effect
 
-    def price_of_spikes(self, program: Program, noise: NoiseModel, misfit: float) -> float:
+    def spike_penalty(self, program: Program, noise: NoiseModel, misfit: float) -> float:
         """Charge for each row that has a constant to itself: it is no evidence, and pays as an outlier would."""
         evidence = max(math.log(self.task.null_error / misfit) / 2, 0)
-        return self.under(noise).lone_rows(program) * (evidence + _PRICE_OF_AN_OUTLIER + math.log(self.rows))
+        return self.under(noise).high_leverage_rows(program) * (evidence + _PRICE_OF_AN_OUTLIER + math.log(self.rows))
 
     def _poorness(self, errors: Array) -> Array:
         """Give the surcharge on a noise model under a poor fit, whose residuals are misfit rather than noise."""
         rows = 0 if self.task.knows_noise_size else self.rows
         return _PRICE_FOR_EACH_POOR_ROW * rows / (1 + _POOR_FIT * self.task.null_error / errors)
 
-    def _price_of_size(self, structure: Array) -> Array:
+    def _size_penalty(self, structure: Array) -> Array:
         """Charge more for each part where there are more columns to pick from, and give a constant its head start."""
-        return self._price_of_columns * structure - _HEAD_START_OF_A_CONSTANT * (structure < 0.5)
+        return self._column_penalty * structure - _HEAD_START_OF_A_CONSTANT * (structure < 0.5)
 
-    def _price_of_rarity(self, tapes: Tapes) -> Array:
+    def _rarity_penalty(self, tapes: Tapes) -> Array:
         """Charge for each use of an operator that laws seldom have, such as atan, which otherwise mimics any bend."""
         prices = np.zeros(len(tapes.rows))
         for operator in self.task.space.functions:
@@ -134,23 +134,23 @@ class Criterion:
                 prices[tapes.rows[:, KIND] == operator.kind] = -_RARITY * math.log(operator.commonness)
         return np.add.reduceat(prices, tapes.starts[:-1])
 
-    def _price_of_units(self, tapes: Tapes) -> Array | float:
-        return price_of_units(self.task, tapes, self._price_of_columns)
+    def _units_penalty(self, tapes: Tapes) -> Array | float:
+        return units_penalty(self.task, tapes, self._column_penalty)
 
     def quick_scores(
         self, tapes: Tapes, noise: NoiseModel, misfits: Array, form: Mapping[str, Array] | None = None
     ) -> Array:
         """Score formulas by their misfit, form and units, which leaves out their behaviour and exact constants."""
         structure, constants = self.task.measure(tapes)
-        form = form or form_features(self.task.priced_part(tapes))
-        scores = self._fit_of(misfits, constants, noise) + self._price_of_size(structure) + priced(form)
-        return scores + self._price_of_rarity(self.task.priced_part(tapes)) + self._price_of_units(tapes)
+        form = form or form_features(self.task.penalised_part(tapes))
+        scores = self._fit_of(misfits, constants, noise) + self._size_penalty(structure) + penalty_of(form)
+        return scores + self._rarity_penalty(self.task.penalised_part(tapes)) + self._units_penalty(tapes)
 
-    def hopes(self, models: Sequence[KnownModel], noise: NoiseModel, misfits: Array) -> Array:
+    def optimistic_scores(self, models: Sequence[KnownModel], noise: NoiseModel, misfits: Array) -> Array:
         """The scores that known curves would have with these misfits, if nothing were amiss in their behaviour."""
         features = _known_features(models)
-        rarity = -np.log([model.weight for model in models]) + self._price_of_columns
-        return self._fit_of(misfits, features["constant of a known curve"], noise) + priced(features) + rarity
+        rarity = -np.log([model.weight for model in models]) + self._column_penalty
+        return self._fit_of(misfits, features["constant of a known curve"], noise) + penalty_of(features) + rarity
 
     def verdicts(
         self, programs: Sequence[Program], noise: NoiseModel, fits: Fits, models: Sequence[KnownModel] = ()
@@ -159,14 +159,17 @@ class Criterion:
         task, tapes = self.under(noise), Tapes.of(programs)
         misfits = task.penalised(programs, task.misfits(fits))
         if models:
-            form, scores = _known_features(models), self.hopes(models, noise, misfits) + self._price_of_units(tapes)
+            form, scores = (
+                _known_features(models),
+                self.optimistic_scores(models, noise, misfits) + self._units_penalty(tapes),
+            )
         else:
-            scores = self.quick_scores(tapes, noise, misfits, form := form_features(task.priced_part(tapes)))
+            scores = self.quick_scores(tapes, noise, misfits, form := form_features(task.penalised_part(tapes)))
         behaviour = self._behaviour(noise).features(list(map(task.written, programs)))
         correlations, shares = task.serial_correlations(fits)
         savings = -len(task) / 2 * np.log(shares) - _PRICE_OF_CORRELATION - math.log(len(task)) / 2
         savings = np.where(misfits > task.exact_error, savings - self._poorness(misfits), 0)
-        scores = scores + priced(behaviour) - np.fmax(savings, 0)
+        scores = scores + penalty_of(behaviour) - np.fmax(savings, 0)
         return Verdicts(np.where(np.isnan(scores), np.inf, scores), correlations * (savings > 0), form | behaviour)
 
 

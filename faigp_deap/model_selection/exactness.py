@@ -12,7 +12,7 @@ from ..grammar.operators import EXP, LOG, SQRT, SUM, Operator
 from ..grammar.program import Program
 from ..numeric.tape import COEFFICIENT, EXPONENT, KIND, Tapes
 from ..task.base import Task
-from .unit_prices import odds_of_exactness, price_of_extremes
+from .unit_penalties import extremes_penalty, odds_of_exactness
 
 Slot = tuple[int, int]
 _MOST_CREDIT = 4.0  # in nats, for one constant
@@ -44,7 +44,7 @@ def exact_values(tapes: Tapes, task: Task) -> Iterator[tuple[float, Slot, float]
     """For each free constant of one tape that is near an exact number: the log odds for it, its slot and the number."""
     if not tapes.free.any():
         return
-    deviations = np.linalg.norm(task.error_axes(tapes), axis=0)
+    deviations = np.linalg.norm(task.covariance_factor(tapes), axis=0)
     units = task.space.units
     conversions = np.nan_to_num(units.conversions(tapes), nan=1.0) if units else np.ones(len(tapes.rows))
     for (row, field), deviation in zip(np.argwhere(tapes.free).tolist(), deviations.tolist()):
@@ -90,4 +90,4 @@ def credit(program: Program, task: Task) -> float:
         for odds, (row, field), value in _offers(program, task)[1]
         if field == COEFFICIENT or value % 0.5
     ]
-    return float(np.clip(np.array(offers) - 1, 0, _MOST_CREDIT).sum()) - price_of_extremes(tapes, task)
+    return float(np.clip(np.array(offers) - 1, 0, _MOST_CREDIT).sum()) - extremes_penalty(tapes, task)

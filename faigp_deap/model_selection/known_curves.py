@@ -14,11 +14,11 @@ from ..extension.known_models import POSITIVE_ROLES, KnownModel
 from ..grammar.algebra import variable
 from ..grammar.intervals import ANYTHING, Interval
 from ..grammar.operators import CORE, Array, Operator
-from ..grammar.parser import parse
 from ..grammar.program import Program
 from ..grammar.substitution import substituted
-from ..grammar.template import written_template
 from ..grammar.validity import missing_operators
+from ..grammar.written.parametric import parametric_expression
+from ..grammar.written.parser import parse
 from ..numeric.conventions import conventional
 from ..numeric.starts import Curve, best_distinct, descend, least_squares_fits, linear_constants, solve_linear
 from ..numeric.tape import Tapes
@@ -55,7 +55,7 @@ class KnownCurve:
     def __init__(self, model: KnownModel, operators: tuple[Operator, ...]) -> None:
         self.model, self.names = model, model.constants
         self._operators = tuple({**CORE, **{each.name: each for each in operators}}.values())
-        self.template = written_template(model.formula, ["x"], self.names, operators, [ANYTHING])
+        self.template = parametric_expression(model.formula, ["x"], self.names, operators, [ANYTHING])
         self.generic = self._parse(1.1 + 0.137 * np.sqrt(np.arange(2.0, len(self.names) + 2)))
         needed = set(missing_operators(self.generic, ()))
         needed |= {"sqrt" for part in self.generic.nodes() if part.exponent % 1}

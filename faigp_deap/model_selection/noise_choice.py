@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..task.base import NoiseModel
-from ..task.outliers import GROSS
+from ..task.outliers import OUTLIER_GAP
 from .candidates import Candidate, reassess
 from .criterion import Criterion
 from .residual_tests import leaves_structure
@@ -14,7 +14,7 @@ _LEADERS = 3
 # A gross row bends the best formulas towards itself, so it is also looked for beside this many of the simplest.
 SIMPLEST = 5
 # Where a formula misses the other rows too, a row that it misses by far is likelier its fault than the row's.
-_GROSS_BESIDE_MISFIT = 8.0
+_OUTLIER_GAP_BESIDE_MISFIT = 8.0
 
 
 def under_other_noise_models(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
@@ -36,7 +36,7 @@ def under_other_noise_models(criterion: Criterion, candidates: Sequence[Candidat
 def suspicions(criterion: Criterion, witnesses: Sequence[Candidate]) -> list[NoiseModel]:
     """Propose noise models with the rows set aside that each formula finds gross, under its own or constant scatter."""
     trials = dict.fromkeys((each.program, scatter) for each in witnesses for scatter in (0, each.noise.scatter))
-    found = [NoiseModel(kind, criterion.gross_rows(program, kind)) for program, kind in trials]
+    found = [NoiseModel(kind, criterion.outlying_rows(program, kind)) for program, kind in trials]
     return [noise for noise in dict.fromkeys(found) if noise.outliers]
 
 
@@ -45,7 +45,7 @@ def with_due_outliers(criterion: Criterion, candidates: Sequence[Candidate]) -> 
 
     def is_due(candidate: Candidate) -> bool:
         gap = criterion.under(candidate.noise).gap_to_outliers(candidate.program)
-        return gap > _GROSS_BESIDE_MISFIT or (gap > GROSS and not leaves_structure(criterion, candidate))
+        return gap > _OUTLIER_GAP_BESIDE_MISFIT or (gap > OUTLIER_GAP and not leaves_structure(criterion, candidate))
 
     return [
         reassess(criterion, [each], each.noise._replace(outliers=()))[0]

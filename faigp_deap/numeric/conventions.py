@@ -7,9 +7,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..grammar.expression import Call, Column, walk
 from ..grammar.operators import Array
-from ..grammar.template import Template
+from ..grammar.written.expression import Call, Column, walk
+from ..grammar.written.parametric import ParametricExpression
 from .starts import Curve, descend
 
 _STEPS = 30
@@ -38,7 +38,7 @@ def conventional(curve: Curve, fit: Array, given: Collection[int] = ()) -> Array
 
 def _lowest_alias(curve: Curve, wave: Call, fit: Array) -> Array:
     """Constants for which the wave's angle moves by under half a turn from row to row, rises, and starts within ±π."""
-    width, angle = curve.X.shape[1], Template(wave.argument, curve.template.constants)
+    width, angle = curve.X.shape[1], ParametricExpression(wave.argument, curve.template.constants)
     columns = {part.index for part in walk(wave.argument) if isinstance(part, Column) and part.index < width}
     if len(columns) != 1 or not np.isfinite(angle.values(curve.X, fit)).all():
         return fit

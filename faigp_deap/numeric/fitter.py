@@ -11,8 +11,8 @@ import numpy as np
 from ..grammar.operators import BUILT_IN, MOST_ARGUMENTS, Array, Operator
 from ..grammar.program import Program
 from . import deadline
-from .kernels import INNER, INNER_GRADIENT, OUTER_GRADIENT, UNIT, Inputs
-from .solver import Effort, differentiate, fit_tapes
+from .compiled.kernels import INNER, INNER_GRADIENT, OUTER_GRADIENT, UNIT, Inputs
+from .compiled.solver import Effort, differentiate, fit_tapes
 from .tape import COEFFICIENT, Tapes
 
 T = TypeVar("T")
@@ -99,7 +99,7 @@ class Fitter:
         tapes: Tapes,
         effort: Effort = QUICK,
         cutoffs: Array | None = None,
-        pulls: Array | None = None,
+        irls_factors: Array | None = None,
         responses: Array | None = None,
     ) -> tuple[Array, Array]:
         """Fit in place, and return each tape's weighted mean squared error and its predictions.
@@ -111,7 +111,7 @@ class Fitter:
         errors, predictions = np.empty(count), np.empty((count, len(self._y)))
         cutoffs = np.full(count, np.inf) if cutoffs is None else cutoffs
         for span, some in deadline.batches(tapes, len(self._y) * (1 + effort.steps)):
-            weights = self.root_weights[None] if pulls is None else pulls[span] * self.root_weights
+            weights = self.root_weights[None] if irls_factors is None else irls_factors[span] * self.root_weights
             y = self._y[None] if responses is None else responses[span]
             errors[span] = self._run(
                 fit_tapes, some, self._inputs, y, weights, effort, cutoffs[span], predictions[span]
@@ -121,9 +121,9 @@ class Fitter:
     def predict(self, tapes: Tapes) -> Array:
         return self.fit(tapes._replace(free=np.zeros_like(tapes.free)), UNFITTED)[1]
 
-    def linearise(self, tapes: Tapes, pull: Array | float = 1.0) -> Linearisation:
+    def linearise(self, tapes: Tapes, irls_factors: Array | float = 1.0) -> Linearisation:
         """The derivatives of a single tape, with the further factors `pull` on the residuals."""
-        weights = self.root_weights * pull
+        weights = self.root_weights * irls_factors
         work, _, jacobian = self._run(differentiate, tapes, self._inputs, weights)
         with np.errstate(all="ignore"):
             values = work[UNIT] * tapes.rows[:, COEFFICIENT, None]

@@ -25,7 +25,7 @@ class Influence:
         sizes = np.abs(np.nan_to_num(residuals, nan=1e300))
         floor = floor_share * np.median(sizes, axis=-1, keepdims=True) + 1e-300
         logs = np.log(np.maximum(sizes, floor))
-        pull = np.where(
+        irls_factors = np.where(
             residuals > 0, np.interp(logs, self.log_sizes, self.below), np.interp(logs, self.log_sizes, self.above)
         )
-        return np.exp((pull - pull.max(axis=-1, keepdims=True)) / 2)
+        return np.exp((irls_factors - irls_factors.max(axis=-1, keepdims=True)) / 2)

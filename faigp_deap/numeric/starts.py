@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..grammar.operators import Array
-from ..grammar.template import Template
+from ..grammar.written.parametric import ParametricExpression
 
 _SAMPLED_ROWS = 200
 _DRAWS = 2_000
@@ -22,7 +22,7 @@ _IDLE_STEPS, _STILL = 3, 1e-7
 class Curve:
     """A template and the weighted rows that it is to pass through."""
 
-    template: Template
+    template: ParametricExpression
     X: Array
     y: Array
     weights: Array
@@ -129,8 +129,8 @@ def _step(jacobian: Array, residuals: Array, damping: Array | float) -> Array:
     norms = np.linalg.norm(jacobian, axis=1) + 1e-150
     unit = jacobian / norms[:, None]
     normal = unit.mT @ unit + np.multiply.outer(damping, np.eye(norms.shape[1]))
-    pull = unit.mT @ np.where(np.isfinite(residuals), residuals, 0.0)[..., None]
-    return -np.linalg.solve(normal, pull)[..., 0] / norms
+    gradient = unit.mT @ np.where(np.isfinite(residuals), residuals, 0.0)[..., None]
+    return -np.linalg.solve(normal, gradient)[..., 0] / norms
 
 
 def solve_linear(curve: Curve, starts: Array, linear: list[int]) -> Array:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..grammar.editing import with_constants
 from ..grammar.operators import CONSTANT, LOG, PRODUCT, SEVERAL_ARGUMENTS, SUM, VARIABLE, Array
 from ..grammar.program import Program
-from .compiling import entry_point, kernel
+from .compiled.compiling import entry_point, kernel
 
 KIND, ARGUMENT, EXPONENT, COEFFICIENT = range(4)
 Indices = NDArray[np.int64]

@@ -20,7 +20,7 @@ _REWEIGHTINGS = 4
 _RESTARTS = 8
 
 
-def principal_axes(jacobian: Array, tolerance: float = _RANK_TOLERANCE) -> tuple[Array, Array]:
+def covariance_factor_of(jacobian: Array, tolerance: float = _RANK_TOLERANCE) -> tuple[Array, Array]:
     """Steps in the constants that each move the weighted residuals by a unit vector, and the constants left open.
 
     `jacobian` has a column for each constant. Every standard error in the package is the length of a column of these
@@ -30,8 +30,8 @@ def principal_axes(jacobian: Array, tolerance: float = _RANK_TOLERANCE) -> tuple
     norms[norms == 0] = 1
     _, strengths, directions = np.linalg.svd(np.nan_to_num(jacobian / norms), full_matrices=False)
     kept = strengths >= tolerance * strengths[0]
-    is_open = (directions[kept] ** 2).sum(axis=0) < 1 - 1e-9
-    return directions[kept] / np.maximum(strengths[kept, None], 1e-15) / norms, is_open
+    is_unidentified = (directions[kept] ** 2).sum(axis=0) < 1 - 1e-9
+    return directions[kept] / np.maximum(strengths[kept, None], 1e-15) / norms, is_unidentified
 
 
 def nelder_mead(function: Callable[[Array], float], start: Array, axes: Array, tolerance: float) -> Array:
@@ -55,7 +55,7 @@ class Errors(NamedTuple):
     """How well a fit has determined its constants."""
 
     axes: Array  # independent changes of the constants, each of one standard error
-    is_open: Array  # the constants that the rows do not determine at all
+    is_unidentified: Array  # the constants that the rows do not determine at all
     freedom: int
     used_rows: float  # how many rows' worth of scatter the fit has taken up
 
@@ -64,7 +64,7 @@ class Errors(NamedTuple):
         from scipy.special import stdtrit
 
         errors = np.sqrt((self.axes**2).sum(axis=0))
-        errors = np.where(self.is_open | ~np.isfinite(errors), np.inf, errors)
+        errors = np.where(self.is_unidentified | ~np.isfinite(errors), np.inf, errors)
         reach = stdtrit(self.freedom, 0.975) * errors
         return list(zip(*(each.tolist() for each in (constants, errors, constants - reach, constants + reach))))
 
@@ -83,20 +83,22 @@ def standard_errors(
     if not len(constants):
         return Errors(nothing, np.empty(0, bool), rows, 0)
     jacobian, residuals = curve.jacobian(constants), curve.residuals(constants)
-    axes, is_open = principal_axes(jacobian)
+    axes, is_unidentified = covariance_factor_of(jacobian)
     if not 0 < len(axes) < rows:
         return Errors(nothing, np.ones(len(constants), bool), 1, len(axes))
     freedom, used = rows - len(axes), float(len(axes))
     if loss is not None and residuals.any():
         shifts = _sandwich(curve, constants, axes * _CURVATURE_STEP * _typical(residuals), loss)
         if shifts is not None:
-            return Errors(np.asarray(np.linalg.qr(shifts, mode="r")) * np.sqrt(rows / freedom), is_open, freedom, used)
+            return Errors(
+                np.asarray(np.linalg.qr(shifts, mode="r")) * np.sqrt(rows / freedom), is_unidentified, freedom, used
+            )
     if correlations is not None:
         moves = jacobian @ axes.T
         inflation = moves.T @ correlations(moves)
         used, axes = min(float(np.trace(inflation)), rows - 1), np.linalg.cholesky(inflation).T @ axes
         freedom = max(round((rows - used) * len(axes) / used), 1)
-    return Errors(axes * np.sqrt(residuals @ residuals / (rows - used)), is_open, freedom, used)
+    return Errors(axes * np.sqrt(residuals @ residuals / (rows - used)), is_unidentified, freedom, used)
 
 
 def _sandwich(curve: Curve, constants: Array, steps: Array, loss: LossFunction) -> Array | None:
@@ -113,11 +115,11 @@ def _sandwich(curve: Curve, constants: Array, steps: Array, loss: LossFunction) 
     curvature = (curvature + curvature.T) / 4
     groups = np.arange(len(weights)) % _JACKKNIFE_GROUPS
     thinned = (weights * (groups != group) for group in range(groups.max() + 1))
-    pulls = np.array([slopes(prediction, each / each.mean(), 1e-3) for each in thinned])
-    if not (np.isfinite(pulls).all() and np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0):
+    irls_factors = np.array([slopes(prediction, each / each.mean(), 1e-3) for each in thinned])
+    if not (np.isfinite(irls_factors).all() and np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0):
         return None
-    shifts = np.linalg.solve(curvature, (pulls - pulls.mean(axis=0)).T).T @ steps
-    return shifts * np.sqrt(1 - 1 / len(pulls))
+    shifts = np.linalg.solve(curvature, (irls_factors - irls_factors.mean(axis=0)).T).T @ steps
+    return shifts * np.sqrt(1 - 1 / len(irls_factors))
 
 
 def resistant(curve: Curve, constants: Array) -> Array:
@@ -139,7 +141,7 @@ def minimise(curve: Curve, starts: Sequence[Array], loss: LossFunction) -> Array
 
     best = min(starts, key=value)
     for _ in range(_RESTARTS):
-        axes = principal_axes(curve.jacobian(best))[0] * _typical(curve.residuals(best))
+        axes = covariance_factor_of(curve.jacobian(best))[0] * _typical(curve.residuals(best))
         before, best = best, nelder_mead(value, best, axes, tolerance=1e-6)
         if (np.abs(best - before) <= 1e-4 * np.linalg.norm(axes, axis=0)).all():
             break

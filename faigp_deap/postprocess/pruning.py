@@ -18,8 +18,8 @@ from ..model_selection.candidates import Candidate, assess
 from ..model_selection.criterion import Criterion
 from ..model_selection.normalisation import normalised
 from ..numeric import deadline
+from ..numeric.compiled.solver import Effort
 from ..numeric.fitter import FINAL
-from ..numeric.solver import Effort
 from ..numeric.tape import Tapes
 from ..task.base import Task
 

@@ -10,12 +10,12 @@ import numpy as np
 from ..evolution.individual import node_count
 from ..grammar.algebra import add, apply, build, constant, multiply, power, scale, with_coefficient
 from ..grammar.editing import parts, replace, rewrite
-from ..grammar.expression import Call, Column, Expression, Number, Power, Product, Sum, split_power, walk
-from ..grammar.lowering import lower
 from ..grammar.numbers import exact_between
 from ..grammar.operators import AFFINE, CONSTANT, COS, EXP, PRODUCT, SIN, SUM, VARIABLE, Array
 from ..grammar.program import Program
 from ..grammar.rewrites import REWRITES
+from ..grammar.written.expression import Call, Column, Expression, Number, Power, Product, Sum, split_power, walk
+from ..grammar.written.lowering import lower
 from ..model_selection.normalisation import normalised
 from ..task.base import Task
 

@@ -11,7 +11,7 @@ from numbers import Real
 import numpy as np
 
 from ..grammar.operators import Array
-from ..grammar.template import written_template
+from ..grammar.written.parametric import parametric_expression
 from ..io.results import FrontMember, Result
 
 KINDS = ("curve", "observation")
@@ -95,7 +95,9 @@ def _spread(member: FrontMember, result: Result, X: Array, prediction: Array, ki
     variance = np.full(len(X), deviation**2 / result.rows)
     if axes:
         operators = [part.operator for part in formula.program.nodes()]
-        template = written_template(member.template, formula.names, tuple(member.constants), operators, formula.box)
+        template = parametric_expression(
+            member.template, formula.names, tuple(member.constants), operators, formula.box
+        )
         if groups := formula.groups:
             codes = groups.labels.codes_in(X)
             jacobian = template.linearise(X[..., None], groups.table[codes])[1]

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..grammar.operators import Array
-from ..grammar.scatter import CountScatter
 from ..io.results import FrontMember, Result
+from ..numeric.scatter import CountScatter
 from .bands import band, has_band
 from .charts import (
     DATA,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..grammar.grouping import Label
+from ..columns.labels import Label
 from ..grammar.numbers import rounded_text
 from ..io.results import Constant, FrontMember
 from ..numeric.uncertainty import Errors
@@ -14,10 +14,10 @@ def group_constants(member: FrontMember) -> dict[Label, dict[str, Constant]]:
     """For each label, the constants that vary. It is empty for a model without groups."""
     if not ((groups := member.formula.groups) and member.uncertainty):
         return {}
-    is_open = np.array([each.error == np.inf for each in member.constants.values()], bool)
+    is_unidentified = np.array([each.error == np.inf for each in member.constants.values()], bool)
     table = {}
     for label, values, axes in zip(groups.labels.known, groups.table, member.group_axes):
-        errors = Errors(np.reshape(axes, (len(axes), len(values))), is_open, member.uncertainty.freedom, 0)
+        errors = Errors(np.reshape(axes, (len(axes), len(values))), is_unidentified, member.uncertainty.freedom, 0)
         around = errors.around(values)
         table[label] = {name: Constant(*around[place]) for name, place in zip(groups.varying, groups.places)}
     return table

@@ -6,9 +6,9 @@ import html
 import re
 from xml.etree import ElementTree
 
-from ..grammar.expression import Expression, Number, Power, Sum
-from ..grammar.formula import Formula
-from ..grammar.text import Writer
+from ..grammar.written.expression import Expression, Number, Power, Sum
+from ..grammar.written.formula import Formula
+from ..grammar.written.text import Writer
 from .markup import Markup, tag
 from .summary import printable
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from ..grammar.headers import headers_by_short_name
-from ..grammar.scatter import CountScatter
-from ..grammar.text import Writer
+from ..grammar.written.headers import headers_by_short_name
+from ..grammar.written.text import Writer
 from ..io.results import FrontMember, Result
+from ..numeric.scatter import CountScatter
 
 # In nats: a formula this close to the chosen one is a rival.
 RIVALRY = 3.0

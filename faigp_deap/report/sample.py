@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..grammar.grouping import UNSEEN
+from ..columns.dates import TimeScale
+from ..columns.labels import UNSEEN
+from ..columns.units import is_evident
 from ..grammar.operators import Array
-from ..grammar.timescale import TimeScale
-from ..grammar.units import is_evident
 from ..io.results import FrontMember, Result
 from ..numeric.softmax import log_probabilities
 from .charts import GUIDE, Axis, Dots, Scale, colour_of, shortened

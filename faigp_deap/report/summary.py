@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..grammar.numbers import rounded_text
-from ..grammar.text import Writer
+from ..grammar.written.text import Writer
 from ..io.exports.languages import sympy_text
 from ..io.fields import finite_or_none
 from ..io.models import constants_as_json, times_as_json

@@ -8,9 +8,9 @@ from ..evolution.toolbox import Method
 from ..grammar.operators import CORE, PRODUCT_OF, SUM_OF, Operator
 from ..postprocess.pipeline import Postprocessing
 from ..task.base import Task
-from .focus import Focus
 from .islands import IslandPolicy
 from .stopping import StoppingRule
+from .subproblems import WholeProblem
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Strategy:
     islands: IslandPolicy
     stopping: StoppingRule
     postprocessing: Postprocessing
-    focus: type[Focus] = Focus
+    problem: type[WholeProblem] = WholeProblem
 
 
 @dataclass(frozen=True)

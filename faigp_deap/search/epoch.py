@@ -26,11 +26,11 @@ def _run(config: SearchConfig, workspace: Workspace, epoch: Epoch, must_stop: de
     criterion, hall = workspace.criterion(epoch.diagnosis.rows), HallOfFame(epoch.hall)
 
     rng = Random(f"{config.seed}/{epoch.round}/{epoch.index}")
-    focus = config.strategy.focus(workspace, epoch, rng)
-    ages, best_before = range(epoch.island.age, epoch.island.age + focus.epoch.generations), hall.best
-    setup = policy.setup(focus.workspace, focus.epoch, config.seed, rng)
+    problem = config.strategy.problem(workspace, epoch, rng)
+    ages, best_before = range(epoch.island.age, epoch.island.age + problem.epoch.generations), hall.best
+    setup = policy.setup(problem.workspace, problem.epoch, config.seed, rng)
     toolbox = build_toolbox(setup, method)
-    inherited = [Individual(program) for program in (*epoch.island.programs, *policy.migrants(focus.epoch, setup))]
+    inherited = [Individual(program) for program in (*epoch.island.programs, *policy.migrants(problem.epoch, setup))]
     population = start = toolbox.survive([], toolbox.evaluate_all(inherited))
 
     # Far from the law, most finds are outdone within a generation or two, and to confirm each on all rows is a waste.
@@ -38,13 +38,13 @@ def _run(config: SearchConfig, workspace: Workspace, epoch: Epoch, must_stop: de
     reports, reached_goal = evolve(toolbox, start, ages, method), False
     reports = pooled(reports, setup.task.exact_error, must_stop) if is_far else reports
     with suppress(deadline.Overdue):  # what was found so far still counts
-        for (population, news), sample in focus.reports(reports, setup.task):
+        for (population, news), sample in problem.reports(reports, setup.task):
             hall.consider(news, sample, criterion, policy.confirming)
             reached_goal = stopping.ends_epoch(population, setup.task, None if hall.best is best_before else hall.best)
             if reached_goal or must_stop():
                 break
 
-    restarts = focus.restarts or policy.restarts(ages.stop, start, population, setup, criterion)
+    restarts = problem.restarts or policy.restarts(ages.stop, start, population, setup, criterion)
     island = Island() if restarts else Island(tuple(individual.program for individual in population), ages.stop)
     found = [candidate for candidate in hall.members if not any(candidate is old for old in epoch.hall)]
     return Outcome(island, found, toolbox.evaluations(), reached_goal)

@@ -12,7 +12,7 @@ from ..evolution.individual import Trial
 from ..model_selection.candidates import Candidate, assess
 from ..model_selection.criterion import Criterion
 from ..model_selection.noise_choice import with_due_outliers
-from ..numeric.solver import Effort
+from ..numeric.compiled.solver import Effort
 from ..postprocess.repair import repaired
 from ..task.base import Task
 

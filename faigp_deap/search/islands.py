@@ -20,7 +20,7 @@ from ..prior.curves import MOST_ROWS
 from ..prior.network import Network
 from ..prior.posterior import infer, steering_weights
 from ..task.base import CONSTANT_NOISE, Task
-from ..task.space import SearchSpace
+from ..task.space.search_space import SearchSpace
 from .hall_of_fame import HallOfFame
 from .state import EPOCH_GENERATIONS, FIRST_COMPARED_ROWS, Epoch
 from .workspace import Workspace
@@ -101,7 +101,7 @@ class AdaptiveIslands(IslandPolicy):
         if len(space.columns) > _FEW_COLUMNS:
             space = replace(space, columns=_some_columns(workspace, epoch, hall.best, rng))
         if space.origins and _is_centred(epoch, role, space, hall.best):
-            space = replace(space, columns=tuple(dict.fromkeys(map(space.twin, space.columns))))
+            space = replace(space, columns=tuple(dict.fromkeys(map(space.centred, space.columns))))
         if role.takes_migrants and not epoch.is_first:
             space = replace(space, prior=self._prior_for_what_is_lacking(table.under(noise), hall.best))
         if not role.takes_migrants:

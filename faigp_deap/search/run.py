@@ -58,7 +58,7 @@ def run(config: SearchConfig, state: SearchState | None, pool: Pool | None, cloc
 def _without_a_search(table: Task) -> Answer:
     """Give the only formula there is. A template with no hole still has its noise and outliers weighed."""
     best = Candidate(table.null_program, 0.0, CONSTANT_NOISE, 1.0, 0.0, True)
-    if table.space.template:
+    if table.space.encoding:
         workspace = Workspace(table)
         criterion = workspace.criterion(len(table))
         hall = HallOfFame(assess(criterion, [table.null_program], CONSTANT_NOISE))

@@ -130,7 +130,7 @@ def _without_spikes(hall: HallOfFame, criterion: Criterion) -> list[Candidate]:
     Refitting is not enough: the term stays where it is, and so the row does not look gross beside the formula.
     """
     best = hall.best
-    if best is None or best.exact or not criterion.under(best.noise).lone_rows(best.program):
+    if best is None or best.exact or not criterion.under(best.noise).high_leverage_rows(best.program):
         return []
     refitted = [reassess(criterion, [best], noise)[0] for noise in suspicions(criterion, hall.front()[:SIMPLEST])]
     return with_due_outliers(criterion, [pruned(each, criterion) for each in refitted if each.error < math.inf])

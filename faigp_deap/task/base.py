@@ -11,13 +11,13 @@ import numpy as np
 
 from ..grammar.operators import Array
 from ..grammar.program import Program
-from ..grammar.template import Template
+from ..grammar.written.parametric import ParametricExpression
+from ..numeric.compiled.solver import Effort
 from ..numeric.fitter import QUICK, Linearisation
-from ..numeric.solver import Effort
 from ..numeric.starts import Curve
 from ..numeric.tape import Indices, Tapes
-from .objective import Objective
-from .space import SearchSpace
+from .noise.objective import Objective
+from .space.search_space import SearchSpace
 
 # A constant adds a little less to a formula's complexity than a variable, which counts 1.
 _COMPLEXITY_OF_A_CONSTANT = 0.75
@@ -100,7 +100,7 @@ class Task(ABC):
         """
         return Part(self)
 
-    def priced_part(self, tapes: Tapes) -> Tapes:
+    def penalised_part(self, tapes: Tapes) -> Tapes:
         """Mask whatever the user has laid down, such as a template's outer form, so that it has no price."""
         return tapes
 
@@ -150,11 +150,11 @@ class Task(ABC):
         """The misfit that replicate rows lead one to expect of the true law, if it has so many parameters."""
 
     @abstractmethod
-    def gross_rows(self, program: Program) -> tuple[int, ...]:
+    def outlying_rows(self, program: Program) -> tuple[int, ...]:
         """The few rows, if any, that are far off the program once it is refitted without them."""
 
     @abstractmethod
-    def lone_rows(self, program: Program) -> int:
+    def high_leverage_rows(self, program: Program) -> int:
         """How many rows have a constant of the program to themselves, so that it would fit them wherever they lay."""
 
     @abstractmethod
@@ -162,10 +162,12 @@ class Task(ABC):
         """How many times as far off the program the rows that are set aside are as any row that is kept."""
 
     @abstractmethod
-    def curve(self, template: Template, column: int, constants: Array | None = None) -> Curve:
+    def curve(self, template: ParametricExpression, column: int, constants: Array | None = None) -> Curve:
         """Make the least-squares problem of a template in one column, weighted by the likelihood at `constants`."""
 
-    def refined(self, template: Template, column: int, constants: Array, effort: Effort) -> tuple[Array, Fits | None]:
+    def refined(
+        self, template: ParametricExpression, column: int, constants: Array, effort: Effort
+    ) -> tuple[Array, Fits | None]:
         """Refit a known curve's constants where least squares is not enough, as with groups, and give their fit.
 
         The default leaves the constants as they are, and gives None for the fit.
@@ -181,7 +183,7 @@ class Task(ABC):
         """The derivatives of one tape at each of its nodes, weighted as the likelihood weights the rows there."""
 
     @abstractmethod
-    def error_axes(self, tapes: Tapes) -> Array:
+    def covariance_factor(self, tapes: Tapes) -> Array:
         """Independent changes of one fitted tape's free constants, each of one standard error."""
 
     @abstractmethod
@@ -262,7 +264,7 @@ class Task(ABC):
 
     def measure(self, tapes: Tapes) -> tuple[Array, Indices]:
         """Each program's amount of structure, and how many parameters it has in this task."""
-        return self.priced_part(tapes).measure()
+        return self.penalised_part(tapes).measure()
 
     def complexities(self, tapes: Tapes) -> Array:
         """The size by which the search bins formulas: structure, and parameters whatever their values."""

@@ -9,9 +9,9 @@ from numpy.polynomial.chebyshev import chebvander
 
 from ..extension.constraints import margins_of
 from ..grammar.operators import Array
-from ..grammar.origins import with_twins
+from ..grammar.origins import with_centred_columns
 from ..grammar.program import Program
-from .regression import RegressionTask
+from .table import RegressionTask
 
 _ROWS, _HIGHEST_DEGREE, _MOST_TERMS, _ROWS_FOR_A_TERM = 2000, 24, 200, 3
 _CLEAR_GAIN = 3.0  # in nats, beyond the terms' price
@@ -47,7 +47,7 @@ def broken_constraints(task: RegressionTask, program: Program) -> list[str]:
     whole, spread = task.written(program), float(np.ptp(head.y))
 
     def freed(points: Array) -> Array:
-        return whole.evaluate(with_twins(points, space.origins)) + basis(points, degree) @ factors
+        return whole.evaluate(with_centred_columns(points, space.origins)) + basis(points, degree) @ factors
 
     margins = ((each.name, margins_of(each, freed, (), X, spread)) for each in space.constraints if gain > _CLEAR_GAIN)
     return [name for name, each in margins if np.mean(each < -_DEPTH * spread) > _BREADTH]

@@ -11,10 +11,10 @@ import numpy as np
 
 from ..grammar.operators import Array
 from ..numeric import deadline
+from ..numeric.compiled.solver import Effort
 from ..numeric.fitter import Linearisation
-from ..numeric.solver import Effort
 from ..numeric.tape import Tapes
-from ..numeric.uncertainty import principal_axes
+from ..numeric.uncertainty import covariance_factor_of
 
 _CHUNK = 4096
 _MOST_PASSES = 12
@@ -67,7 +67,7 @@ def descend(
     for _ in range(min(effort.steps, _MOST_PASSES) if len(constants) else 0):
         if not (floor < error < np.inf and reach > _SHORTEST_REACH):
             break
-        axes = principal_axes(at.jacobian, _RANK_TOLERANCE)[0]
+        axes = covariance_factor_of(at.jacobian, _RANK_TOLERANCE)[0]
         gains = at.residual @ at.jacobian @ axes.T
         if not gains @ gains > _SETTLED * (at.residual @ at.residual) / len(at.prediction):
             break

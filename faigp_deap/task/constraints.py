@@ -10,10 +10,10 @@ import numpy as np
 from ..extension.constraints import Constraint, margins_of
 from ..grammar.intervals import Interval
 from ..grammar.operators import Array
-from ..grammar.origins import Origin, with_twins
-from ..numeric.families import Evaluate, Families
-from ..numeric.mixed_effects import MixedFit
-from ..numeric.solver import Effort
+from ..grammar.origins import Origin, with_centred_columns
+from ..numeric.compiled.solver import Effort
+from ..numeric.mixed.batches import Evaluate, ModelBatch
+from ..numeric.mixed.fit import MixedFit
 from ..numeric.tape import Flags, Indices
 
 # Points for a child and for a formula that may be shown. Many groups share a budget, down to a least number each.
@@ -73,19 +73,19 @@ class Enforcer:
     def _sorted_columns(self) -> Array:
         return np.sort(self._X.T, axis=1)
 
-    def enforce(self, fit: MixedFit, hopeful: Flags, effort: Effort, is_thorough: bool) -> Flags:
+    def enforce(self, fit: MixedFit, is_promising: Flags, effort: Effort, is_thorough: bool) -> Flags:
         """Refit the `hopeful` formulas that break a constraint, and say which of them now keep all."""
         budget = max(_POINTS_FOR_ALL_GROUPS // fit.constants.shape[1], _FEWEST_POINTS)
-        points, margins = self.points(min(_FEW_POINTS, budget)), np.full(len(hopeful), -np.inf)
-        probe, effort = _Probe(self, fit.families, points), effort._replace(steps=min(effort.steps, _MOST_STEPS))
-        if len(which := np.flatnonzero(hopeful)):
+        points, margins = self.points(min(_FEW_POINTS, budget)), np.full(len(is_promising), -np.inf)
+        probe, effort = _Probe(self, fit.batch, points), effort._replace(steps=min(effort.steps, _MOST_STEPS))
+        if len(which := np.flatnonzero(is_promising)):
             margins[which] = probe.lowest(which, _curves(fit, which)).min(axis=1)
         if effort.steps and len(which := np.flatnonzero((margins < 0) & (margins > -np.inf))):
             fit.descend_within(self._penalties(probe, _SLACKS[0]), which, effort)
             margins[which] = probe.lowest(which, _curves(fit, which)).min(axis=1)
         keeps = margins >= 0
         if is_thorough and keeps.any():
-            dense = _Probe(self, fit.families, self.points(min(_MANY_POINTS, budget)))
+            dense = _Probe(self, fit.batch, self.points(min(_MANY_POINTS, budget)))
             keeps[keeps] = [self._holds_between(fit, place, points, dense, effort) for place in np.argwhere(keeps)]
         return keeps
 
@@ -96,7 +96,7 @@ class Enforcer:
             if not -np.inf < lowest < 0:
                 return lowest >= 0
             points = np.vstack([points, dips])
-            fit.descend_within(self._penalties(_Probe(self, fit.families, points), slack), which, effort)
+            fit.descend_within(self._penalties(_Probe(self, fit.batch, points), slack), which, effort)
         return self._dips(fit, which, dense)[1] >= 0
 
     def _dips(self, fit: MixedFit, which: Indices, dense: _Probe) -> tuple[Array, float]:
@@ -109,7 +109,7 @@ class Enforcer:
         for radius in _RADII:
             clouds = (centres[:, None] + around * radius * (self._high - self._low)).clip(self._low, self._high)
             clouds = np.concatenate([centres[:, None], clouds], axis=1)
-            found = _Probe(self, fit.families, clouds.reshape(-1, len(self._low))).lowest(which, curves)[0, :-1]
+            found = _Probe(self, fit.batch, clouds.reshape(-1, len(self._low))).lowest(which, curves)[0, :-1]
             centres = clouds[range(len(clouds)), found.reshape(len(clouds), -1).argmin(axis=1)]
         return centres, float(min(margins.min(), found.min()))
 
@@ -124,7 +124,7 @@ class Enforcer:
 
     def margins(self, predict: Callable[[Array], Array], shape: tuple[int, ...], points: Array) -> list[Array]:
         """Each constraint's margins, for a stack of curves of this shape. `predict` gets the columns' twins too."""
-        twinned = (lambda X: predict(with_twins(X, self._origins))) if self._origins else predict
+        twinned = (lambda X: predict(with_centred_columns(X, self._origins))) if self._origins else predict
         return [margins_of(each, twinned, shape, points, self._spread) for each in self._constraints]
 
     @property
@@ -135,14 +135,14 @@ class Enforcer:
 class _Probe:
     """The margins of formulas at fixed points. It keeps the kernels' tables for the points that constraints ask for."""
 
-    def __init__(self, enforcer: Enforcer, families: Families, points: Array) -> None:
-        self._enforcer, self._families, self.points = enforcer, families, points
+    def __init__(self, enforcer: Enforcer, batch: ModelBatch, points: Array) -> None:
+        self._enforcer, self._batch, self.points = enforcer, batch, points
         self._evaluators: dict[tuple[bytes, int], Evaluate] = {}
 
     def _evaluate(self, X: Array, which: Indices, constants: Array) -> tuple[Array, Array]:
         """Give the values and slopes of each group's formula at the same points."""
         if (key := (X.tobytes(), constants.shape[1])) not in self._evaluators:
-            self._evaluators[key] = self._families.on(np.broadcast_to(X, (constants.shape[1], *X.shape)))
+            self._evaluators[key] = self._batch.on(np.broadcast_to(X, (constants.shape[1], *X.shape)))
         return self._evaluators[key](which, constants)
 
     def lowest(self, which: Indices, constants: Array) -> Array:

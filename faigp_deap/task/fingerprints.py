@@ -8,7 +8,7 @@ import numpy as np
 
 from ..extension.components import Loss
 from ..grammar.operators import Array
-from .objective import Objective
+from .noise.objective import Objective
 
 _SIZES_OF_RESIDUALS = (1e-4, 1e-2, 0.1, 1e2)  # beside the target. Stored checkpoints hold the loss at these.
 

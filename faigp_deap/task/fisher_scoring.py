@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..grammar.operators import Array
+from ..numeric.compiled.solver import Effort
 from ..numeric.fitter import UNFITTED, Fitter
-from ..numeric.solver import Effort
 from ..numeric.tape import Tapes
 from .base import Fits
-from .families import Family
+from .noise.discrete import Family
 
 _FEWEST_PASSES, _STEPS_FOR_ANOTHER_PASS = 3, 4
 _SHARE_OF_STEPS_IN_A_PASS = 0.4
@@ -32,8 +32,8 @@ def fit_by_scoring(fitter: Fitter, family: Family, tapes: Tapes, effort: Effort,
             break
         about, trial = values[active], tapes.subset(is_active)
         about[is_fresh[active]] = family.start
-        steps, pulls = family.working(about)
-        squares = Fits(*fitter.fit(trial, in_a_pass, None, pulls, about + reach[active, None] * steps))
+        steps, irls_factors = family.working(about)
+        squares = Fits(*fitter.fit(trial, in_a_pass, None, irls_factors, about + reach[active, None] * steps))
         found = family.errors(squares)
         is_better = found < errors[active]
         better = active[is_better]

@@ -11,17 +11,17 @@ import numpy as np
 from ..grammar.algebra import ONE
 from ..grammar.operators import Array
 from ..grammar.program import Program
-from ..grammar.template import Template
+from ..grammar.written.parametric import ParametricExpression
+from ..numeric.compiled.solver import Effort
 from ..numeric.fitter import FINAL, QUICK, Fitter, Linearisation
-from ..numeric.solver import Effort
 from ..numeric.starts import Curve
 from ..numeric.tape import Indices, Tapes
-from ..numeric.uncertainty import principal_axes
+from ..numeric.uncertainty import covariance_factor_of
 from .base import CONSTANT_NOISE, Fits, NoiseModel, RegressionView
-from .families import Family, as_deviances, families_for
 from .fisher_scoring import fit_by_scoring
-from .objective import INVALID_LOSS, SQUARED_ERROR
-from .regression import MOST_ROWS_AT_ONCE, RegressionTask
+from .noise.discrete import Family, as_deviances, families_for
+from .noise.objective import INVALID_LOSS, SQUARED_ERROR
+from .table import MOST_ROWS_AT_ONCE, RegressionTask
 
 # A label or a small count says little, so a sample takes enough rows to hold this many of the rarer outcome.
 _EVENTS_IN_A_SAMPLE, _MOST_ROWS_FOR_THEM = 64, 400
@@ -40,10 +40,10 @@ class GeneralisedTask(RegressionTask):
     @staticmethod
     def if_due(task: RegressionTask) -> RegressionTask:
         """Turn a task into a generalised one if its loss is that of labels or counts, and else leave it as it is."""
-        families = families_for(task.loss, task.y, task.weights)
-        if families and type(task) is not RegressionTask:
+        batch = families_for(task.loss, task.y, task.weights)
+        if batch and type(task) is not RegressionTask:
             raise ValueError("groups, constraints and templates do not go with classes or with the loss 'poisson'")
-        return GeneralisedTask(task.X, task.y, task.weights, task.space, task.loss, families) if families else task
+        return GeneralisedTask(task.X, task.y, task.weights, task.space, task.loss, batch) if batch else task
 
     def subset(self, rows: Indices | slice) -> GeneralisedTask:
         offsets = None if self.offsets is None else self.offsets[rows]
@@ -60,8 +60,8 @@ class GeneralisedTask(RegressionTask):
     def _first_step(self) -> RegressionTask:
         """The first step of Fisher scoring, as a task of least squares."""
         start = self.likelihood.start
-        steps, pulls = self.likelihood.working(start)
-        return RegressionTask.of(self.X, start + steps, self.weights * pulls**2, self.space, SQUARED_ERROR)
+        steps, irls_factors = self.likelihood.working(start)
+        return RegressionTask.of(self.X, start + steps, self.weights * irls_factors**2, self.space, SQUARED_ERROR)
 
     @property
     def view(self) -> RegressionView:  # type: ignore[override]
@@ -97,19 +97,19 @@ class GeneralisedTask(RegressionTask):
         return np.minimum(as_deviances(fits.errors), INVALID_LOSS)
 
     def _linearise(self, fitter: Fitter, tapes: Tapes, rows: slice, floor_share: float) -> Linearisation:
-        steps, pulls = self.likelihood.working(fitter.predict(tapes)[0], rows)
-        return fitter.linearise(tapes, pulls)._replace(residual=fitter.root_weights * pulls * steps)
+        steps, irls_factors = self.likelihood.working(fitter.predict(tapes)[0], rows)
+        return fitter.linearise(tapes, irls_factors)._replace(residual=fitter.root_weights * irls_factors * steps)
 
-    def error_axes(self, tapes: Tapes) -> Array:
+    def covariance_factor(self, tapes: Tapes) -> Array:
         head = self.head(MOST_ROWS_AT_ONCE)
-        return principal_axes(head.linearise(tapes).jacobian.T, tolerance=0)[0] * np.sqrt(len(head) / len(self))
+        return covariance_factor_of(head.linearise(tapes).jacobian.T, tolerance=0)[0] * np.sqrt(len(head) / len(self))
 
-    def curve(self, template: Template, column: int, constants: Array | None = None) -> Curve:
+    def curve(self, template: ParametricExpression, column: int, constants: Array | None = None) -> Curve:
         head = self.subset(slice(MOST_ROWS_AT_ONCE)) if len(self) > MOST_ROWS_AT_ONCE else self
         x = head.X[:, [column]]
         values = head.likelihood.start if constants is None else template.values(x, constants)
-        steps, pulls = head.likelihood.working(values)
-        return Curve(template, x, values + steps, head.weights * pulls**2)
+        steps, irls_factors = head.likelihood.working(values)
+        return Curve(template, x, values + steps, head.weights * irls_factors**2)
 
     def row_errors(self, program: Program) -> Array:
         return self.weights * np.fmin(self.likelihood.deviances(self.values([program])[0]), INVALID_LOSS)

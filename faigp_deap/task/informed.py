@@ -16,17 +16,17 @@ import numpy as np
 
 from ..grammar.operators import Array
 from ..grammar.program import Program
-from ..grammar.template import Template
-from ..numeric.blocks import Blocks
-from ..numeric.families import Families, TapeFamilies, TemplateFamily
+from ..grammar.written.parametric import ParametricExpression
+from ..numeric.compiled.solver import Effort
 from ..numeric.fitter import CAREFUL, QUICK, UNFITTED
-from ..numeric.mixed_effects import MixedFit
-from ..numeric.solver import Effort
+from ..numeric.mixed.batches import ExpressionBatch, ModelBatch, TapeBatch
+from ..numeric.mixed.blocks import Blocks
+from ..numeric.mixed.fit import MixedFit
 from ..numeric.tape import Flags, Indices, Tapes
 from . import groups
 from .base import Fits, Part, Task
 from .constraints import Enforcer
-from .regression import RegressionTask
+from .table import RegressionTask
 
 # Formulas are fitted together if their numbers of constants lie between two of these, since all are padded to one.
 _LIKE_COUNTS = (5, 9, 15)
@@ -92,9 +92,9 @@ class InformedTask(RegressionTask):
         box = space.constrained_box or space.box[: space.width]
         return Enforcer(space.constraints, box, space.origins, self.X[:, : space.width], spread)
 
-    def _families(self, tapes: Tapes) -> Families:
+    def _batch(self, tapes: Tapes) -> ModelBatch:
         """Make the tapes into families of curves, whose constants are the tapes' free ones in the same order."""
-        return TapeFamilies(tapes, self.space.operators, self.space.protected_log)
+        return TapeBatch(tapes, self.space.operators, self.space.protected_log)
 
     @property
     def _suits_the_kernels(self) -> bool:
@@ -111,11 +111,11 @@ class InformedTask(RegressionTask):
             some = tapes.subset(chosen)
             goals = None if cutoffs is None else cutoffs[chosen]
             mixed, (fits.errors[chosen], fits.predictions[chosen]) = self._solve(
-                self._families(some), effort, goals, is_done
+                self._batch(some), effort, goals, is_done
             )
             if effort.steps:
                 shared = mixed.shared + _OFF_CENTRE * mixed.constants.std(axis=1) * (mixed.variances > 0)
-                some.rows[some.free] = shared[mixed.families.is_used]
+                some.rows[some.free] = shared[mixed.batch.is_used]
                 tapes.rows[chosen[tapes.owners]] = some.rows
         return fits
 
@@ -130,30 +130,30 @@ class InformedTask(RegressionTask):
     @np.errstate(all="ignore")
     def _solve(
         self,
-        families: Families,
+        batch: ModelBatch,
         effort: Effort,
         cutoffs: Array | None = None,
         is_fitted: bool = False,
-        pulls: Array | None = None,
+        irls_factors: Array | None = None,
     ) -> Solution:
         """Fit the shared and the groups' constants within the constraints. With no steps, the shared ones are held."""
         likelihood, root_weights = self.likelihood, self._fitter.root_weights[None]
-        moves = families.is_used & (effort.steps > 0)
+        moves = batch.is_used & (effort.steps > 0)
         is_thorough = not 0 < effort.steps < CAREFUL.steps
         effort = effort if effort.steps or not self._has_groups else CAREFUL
         effort = self._within_limits(effort)
-        first = root_weights if pulls is None else root_weights * pulls
-        mixed = MixedFit(families, self._blocks, self.X, self.y, first, moves)
+        first = root_weights if irls_factors is None else root_weights * irls_factors
+        mixed = MixedFit(batch, self._blocks, self.X, self.y, first, moves)
         if not is_fitted:
             mixed.descend(effort._replace(steps=effort.steps + _STEPS_FOR_VARIANCES * self._has_groups))
-        follows = pulls is None and (likelihood.is_reweighted or (likelihood.is_biased and is_thorough))
+        follows = irls_factors is None and (likelihood.is_reweighted or (likelihood.is_biased and is_thorough))
         for done in range(_REWEIGHTINGS * (follows and effort.steps > 0)):
-            mixed.reweight(root_weights * likelihood.pull(mixed.predictions, slice(None), 0.5**done))
+            mixed.reweight(root_weights * likelihood.irls_factors(mixed.predictions, slice(None), 0.5**done))
             mixed.descend(effort._replace(steps=effort.steps // 3 * (not is_fitted)))
-        fits = self._measured(mixed, pulls is None)
-        if self.space.constraints and pulls is None:
-            hopeful = fits.errors < (np.inf if cutoffs is None else cutoffs)
-            keeps = self._enforcer.enforce(mixed, hopeful, UNFITTED if self.only_rejects else effort, is_thorough)
+        fits = self._measured(mixed, irls_factors is None)
+        if self.space.constraints and irls_factors is None:
+            is_promising = fits.errors < (np.inf if cutoffs is None else cutoffs)
+            keeps = self._enforcer.enforce(mixed, is_promising, UNFITTED if self.only_rejects else effort, is_thorough)
             fits = self._measured(mixed, True)
             fits.errors[~keeps] = np.inf
         return Solution(mixed, fits)
@@ -166,7 +166,7 @@ class InformedTask(RegressionTask):
             plain.errors[~(squares < np.inf)] = np.inf
             squares = likelihood.misfits(Fits(likelihood.errors(plain), predictions))
         charges, used_rows = mixed.charges()
-        spare = len(self) - used_rows - mixed.families.is_used.sum(axis=1)
+        spare = len(self) - used_rows - mixed.batch.is_used.sum(axis=1)
         is_exact = (squares <= self.exact_error) & (spare >= max(_SPARE_ROWS, _SPARE_SHARE * len(self)))
         errors = np.maximum(np.where(is_exact, 0.0, squares * charges), self.exact_error)
         return Fits(np.where(errors < np.inf, errors, np.inf), predictions)
@@ -192,7 +192,7 @@ class InformedTask(RegressionTask):
         if key not in self._held:
             if len(self._held) * len(self) > _REMEMBERED_ROWS:
                 self._held.clear()
-            self._held[key] = self._solve(self._families(tapes), UNFITTED)
+            self._held[key] = self._solve(self._batch(tapes), UNFITTED)
         return self._held[key]
 
     def prediction(self, program: Program) -> Array:
@@ -220,21 +220,23 @@ class InformedTask(RegressionTask):
             return Part(InformedTask(*table, noise=noise, only_rejects=True))
         return Part(RegressionTask(*table, noise=noise))
 
-    def error_axes(self, tapes: Tapes) -> Array:
+    def covariance_factor(self, tapes: Tapes) -> Array:
         return self._as_it_stands(tapes).mixed.errors(self.exact_error).shared
 
     def polish(self, tapes: Tapes) -> None:
         """Do nothing, since Nelder–Mead knows neither groups nor constraints."""
 
-    def refit_without(self, tapes: Tapes, pulls: Array) -> Fits:
-        mixed, fits = self._solve(self._families(tapes), QUICK, pulls=pulls)
-        tapes.rows[tapes.free] = mixed.shared[mixed.families.is_used]
+    def refit_without(self, tapes: Tapes, irls_factors: Array) -> Fits:
+        mixed, fits = self._solve(self._batch(tapes), QUICK, irls_factors=irls_factors)
+        tapes.rows[tapes.free] = mixed.shared[mixed.batch.is_used]
         return fits
 
-    def refined(self, template: Template, column: int, constants: Array, effort: Effort) -> tuple[Array, Fits | None]:
-        mixed, fits = self._solve(TemplateFamily(template, [column], constants), effort)
+    def refined(
+        self, template: ParametricExpression, column: int, constants: Array, effort: Effort
+    ) -> tuple[Array, Fits | None]:
+        mixed, fits = self._solve(ExpressionBatch(template, [column], constants), effort)
         return mixed.shared[0], fits
 
-    def by_group(self, template: Template, constants: Array) -> Solution:
+    def by_group(self, template: ParametricExpression, constants: Array) -> Solution:
         """The groups' own values for the constants of a template over the table, given the shared ones."""
-        return self._solve(TemplateFamily(template, range(self.space.width), constants), UNFITTED)
+        return self._solve(ExpressionBatch(template, range(self.space.width), constants), UNFITTED)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..grammar.operators import Array
-from .likelihoods import Likelihood
+from .noise.gaussian import Likelihood
 
 
 def pure_error(X: Array, y: Array, likelihood: Likelihood) -> float:

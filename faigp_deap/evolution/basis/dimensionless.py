@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...columns.units import as_fraction
 from ...grammar.algebra import apply, build, factors_of, multiply, power, scale, variable
 from ...grammar.editing import parts, replace, rewrite
 from ...grammar.operators import PRODUCT, SUM, VARIABLE, Array
 from ...grammar.program import Program
 from ...grammar.rewrites import distributed, factored
 from ...grammar.substitution import substituted
-from ...grammar.units import as_fraction
 from ...numeric.tape import Tapes
 from ...task.base import Task
-from ...task.space import SearchSpace
+from ...task.space.search_space import SearchSpace
 from .compounds import monomial
 
 _DRAWS = 6  # of the repeating variables, of which the simplest outcome is kept
@@ -73,8 +73,8 @@ def drawn_reduction(task: Task, searched: Sequence[int], rng: Random) -> Reducti
     steady = [
         at for at, (low, high) in enumerate(space.box[: space.width]) if low == high != 0 and units.matrix[at].any()
     ]
-    own = sorted({*map(space.untwinned, searched), *steady})
-    columns = [space.twin(each) if units.columns[each].zero else each for each in own]
+    own = sorted({*map(space.uncentred, searched), *steady})
+    columns = [space.centred(each) if units.columns[each].zero else each for each in own]
     draws = [repeating_variables(units.matrix, columns)]
     if draws[0][1]:
         draws = [repeating_variables(units.matrix, rng.sample(columns, len(columns))) for _ in range(_DRAWS)]

@@ -10,9 +10,9 @@ from ...extension.variation import Motif
 from ...grammar.algebra import apply, variable
 from ...grammar.interval_arithmetic import ANYTHING, Interval
 from ...grammar.operators import PRODUCT, USUAL_COSTS, Operator
-from ...grammar.parser import parse
 from ...grammar.program import Program
-from ...task.space import SearchSpace
+from ...grammar.written.parser import parse
+from ...task.space.search_space import SearchSpace
 
 _COST_OF_A_BARE_SUM = 0.3
 

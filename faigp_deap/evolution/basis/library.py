@@ -19,7 +19,7 @@ from ...numeric.fitter import values_at
 from ...numeric.tape import Flags, Indices
 from ...prior.labels import inner_label
 from ...task.base import Task
-from ...task.space import SearchSpace
+from ...task.space.search_space import SearchSpace
 from ..individual import node_count
 from .calls import calls, drawn_arguments, within
 from .compounds import combinations, differences, monomials

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...grammar.operators import Array
-from ...numeric.projection import INDEPENDENT, orthonormal, unexplained
+from ...numeric.compiled.projection import INDEPENDENT, orthonormal, unexplained
 from .terms import Terms
 
 

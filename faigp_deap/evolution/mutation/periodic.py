@@ -9,8 +9,8 @@ import numpy as np
 from ...grammar.algebra import add, apply, constant, multiply, scale
 from ...grammar.operators import Array
 from ...grammar.program import Program
-from ...numeric.periodogram import periodogram
-from ...numeric.projection import orthonormal
+from ...numeric.compiled.periodogram import periodogram
+from ...numeric.compiled.projection import orthonormal
 from ..context import SearchContext, on_indexed_parent
 from ..parent import IndexedParent
 

@@ -14,7 +14,7 @@ from numpy.polynomial.chebyshev import chebvander
 from ...grammar.algebra import ONE, add, multiply
 from ...grammar.operators import Array
 from ...grammar.program import Program
-from ...numeric.projection import orthonormal
+from ...numeric.compiled.projection import orthonormal
 from ...task.base import Task
 from ..basis.compounds import monomial
 from ..basis.library import Library

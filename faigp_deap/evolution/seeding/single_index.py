@@ -18,7 +18,7 @@ from ...grammar.operators import VARIABLE, Array
 from ...grammar.program import Program
 from ...grammar.substitution import substituted
 from ...task.base import Task
-from ...task.space import SearchSpace
+from ...task.space.search_space import SearchSpace
 from ..basis.compounds import combinations, differences, monomial, monomials
 from ..context import SearchContext, Setup
 

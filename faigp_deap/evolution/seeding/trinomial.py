@@ -18,7 +18,7 @@ import numpy as np
 from ...grammar.algebra import ONE, add, apply, multiply, power, scale
 from ...grammar.operators import Array
 from ...grammar.program import Program
-from ...numeric.projection import INDEPENDENT
+from ...numeric.compiled.projection import INDEPENDENT
 from ...task.base import Task
 from ..basis.compounds import differences, monomial, monomials
 from ..basis.functions import basis_functions
@@ -138,23 +138,23 @@ def _best_pairs(form: _Form, terms: Terms, count: int) -> list[_Find]:
     left = np.maximum((target @ target - along**2)[:, None] - beside**2 / apart, _EXACT * total)
     # In proportion to exp(score), since the logarithm of every pair would take longer than all the rest.
     prices = terms.prices(2 * _PRICE_OF_COST / len(target))
-    priced = left * prices[:count, None] * prices
+    penalty_of = left * prices[:count, None] * prices
     if form.is_ratio:  # each residual is multiplied by 1 + c·t, so a t that makes this small must not gain by it
         slopes = beside / apart / norms[count:]
         squares = 1 - 2 * slopes * (terms.values @ unit**2) + slopes**2 * (terms.values**2 @ unit**2)
-        priced = np.where(squares > _SMALLEST_DENOMINATOR, priced / squares, np.inf)
+        penalty_of = np.where(squares > _SMALLEST_DENOMINATOR, penalty_of / squares, np.inf)
     else:
-        priced[np.tril_indices(count)] = np.inf
-    priced[~((apart > INDEPENDENT) & (priced > 0))] = priced[:, 0] = np.inf
-    best = np.argpartition(priced, min(_KEPT_FOR_EACH_FORM, priced.size - 1), axis=None)[:_KEPT_FOR_EACH_FORM]
+        penalty_of[np.tril_indices(count)] = np.inf
+    penalty_of[~((apart > INDEPENDENT) & (penalty_of > 0))] = penalty_of[:, 0] = np.inf
+    best = np.argpartition(penalty_of, min(_KEPT_FOR_EACH_FORM, penalty_of.size - 1), axis=None)[:_KEPT_FOR_EACH_FORM]
     return [
         _Find(
-            len(target) / 2 * math.log(priced.flat[at]) + _PRICE_OF_COST * form.cost,
+            len(target) / 2 * math.log(penalty_of.flat[at]) + _PRICE_OF_COST * form.cost,
             left.flat[at] <= _EXACT * total,
             partial(_program, form, terms, *divmod(at, len(terms))),
         )
-        for at in sorted(best.tolist(), key=lambda at: priced.flat[at])
-        if priced.flat[at] < np.inf
+        for at in sorted(best.tolist(), key=lambda at: penalty_of.flat[at])
+        if penalty_of.flat[at] < np.inf
     ]
 
 

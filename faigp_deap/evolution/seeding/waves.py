@@ -10,7 +10,7 @@ import numpy as np
 from ...grammar.algebra import ONE, add, apply, constant, multiply, scale, variable
 from ...grammar.operators import Array
 from ...grammar.program import Program
-from ...numeric.periodogram import periodogram
+from ...numeric.compiled.periodogram import periodogram
 from ..context import MOST_COMBINED_COLUMNS, SearchContext
 
 _FEWEST_ROWS, _MOST_CYCLES, _STEPS_PER_PEAK = 200, 400, 3

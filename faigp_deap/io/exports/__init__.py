@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ...grammar.formula import Formula
+from ...grammar.written.formula import Formula
 from .languages import to_c, to_latex, to_python, to_spreadsheet, to_sympy
 
 EXPORTS: dict[str, Callable[[Formula, str], str]] = {

@@ -6,8 +6,8 @@ from ..classes import Classes
 from ..results import Bundle, Result, results_of
 from ..systems import DYNAMICS, SystemResult
 from . import export
+from .dynamics import export_system
 from .languages import Functions, c_comment, c_functions, python_functions, to_sympy
-from .systems import export_system
 
 _PYTHON_OUTPUTS = '''def predict({arguments}):
     """TARGETS, along the last axis."""

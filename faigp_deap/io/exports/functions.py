@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...grammar.expression import Call, Expression, Number, Power, Product, Sum
 from ...grammar.operators import Operator
+from ...grammar.written.expression import Call, Expression, Number, Power, Product, Sum
 
 
 class Spelling(NamedTuple):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from ...grammar.grouping import Grouping, Label
+from ...columns.labels import Grouping, Label
 
 PYTHON_LOOKUP = '''def by_group(labels, constants, pooled):
     """The constants for each label. One that is not listed gets the pooled constants."""

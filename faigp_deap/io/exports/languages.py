@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from ...grammar.formula import Formula
-from ...grammar.latex import LatexWriter
-from ...grammar.timescale import UNITS, TimeScale
+from ...columns.dates import UNITS, TimeScale
+from ...grammar.written.formula import Formula
+from ...grammar.written.latex import LatexWriter
 from .groups import PYTHON_LOOKUP, c_lookup, python_lookup, spreadsheet_lookups, sympy_lookup
 from .spreadsheet import SpreadsheetWriter
 from .writers import CWriter, PythonWriter
@@ -225,7 +225,7 @@ def to_sympy(formula: Formula, target: str, variable: str = "formula", reserved:
     import sympy
     from sympy.core.function import AppliedUndef
 
-    from ...grammar import symbolic
+    from ...grammar.written import symbolic
 
     groups, legend, width = formula.groups if _varying(formula) else None, _legend(formula, target), len(formula.names)
     formula = formula.shown

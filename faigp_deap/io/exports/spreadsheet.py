@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from ...grammar.expression import Call, Expression, Number, Power, Product, Sum, split_fraction
+from ...grammar.written.expression import Call, Expression, Number, Power, Product, Sum, split_fraction
 from .writers import CodeWriter
 
 # Up to here an exponential stays finite even to the 16th power, so an error has another cause and must show.

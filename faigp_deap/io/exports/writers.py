@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...grammar.expression import Call, Column, Expression, Number, Power, Product, Sum, split_fraction
+from ...grammar.written.expression import Call, Column, Expression, Number, Power, Product, Sum, split_fraction
 from .functions import SPELLINGS, in_known_functions, library_name
 
 _SUM, _PRODUCT, _ATOM = range(3)

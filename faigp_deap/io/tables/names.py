@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 
-from ...grammar.headers import split_header
+from ...grammar.written.headers import split_header
 
 
 def matching_names(name: str, headers: Sequence[str]) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...grammar.headers import split_header
+from ...grammar.written.headers import split_header
 from .cells import is_number
 from .columns import Column, unusual_spelling_note
 from .dates import is_time, read_times

@@ -13,8 +13,8 @@ import cloudpickle
 import numpy as np
 
 from ...grammar.operators import Operator
+from ...numeric.compiled.warmup import ensure_compiled
 from ...numeric.threads import one_thread
-from ...numeric.warmup import ensure_compiled
 from ..config import SearchConfig
 from ..epoch import run_epoch
 from ..workspace import Workspace

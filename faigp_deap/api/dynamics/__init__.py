@@ -1,0 +1,1 @@
+"""The wiring of `fit_dynamics`, and the fitted system that it returns."""

@@ -1,0 +1,129 @@
+"""`fit_dynamics`: from trajectories to the differential equations behind them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...grammar.operators import Operator
+from ...grammar.program import Program
+from ...io.systems import SystemResult
+from ...numeric import deadline
+from ...numeric.compiled.warmup import ensure_compiled
+from ...numeric.threads import one_thread
+from ...postprocess.dynamics import on_all_samples, rivals, settled
+from ...search.clock import Clock, Stage
+from ...search.config import SearchConfig
+from ...search.dynamics.rounds import search_system
+from ...search.dynamics.selection import SystemSelection
+from ...task.base import Task
+from ...task.dynamics.integrals import WeakForm
+from ...task.dynamics.weak_form import WeakFormTask
+from ..plugins import make_registry
+from ..presets import DefaultPreset, resolve_preset
+from ..problems import draw_seed, make_task
+from ..searching.search import require_time_limit
+from .records import Describer
+from .system import DynamicalSystem
+from .trajectories import Samples, samples_of
+
+# The weak form is a dense matrix, so the search sees an excerpt of so many samples of longer trajectories.
+_SEARCHED_SAMPLES = 300
+_MOST_CHECKED = 6  # systems that are integrated in search of one that does not blow up
+# The clock keeps time after a search in proportion to the rows. Shooting costs as much as so many rows a number.
+_ROWS_FOR_EACH_NUMBER = 200
+
+
+def fit_dynamics(
+    t: ArrayLike | Sequence[ArrayLike],
+    states: Any,
+    max_time: float | None = None,
+    random_state: int | np.random.RandomState | np.random.Generator | None = None,
+    *,
+    inputs: Any = None,
+    order: int = 1,
+    generations: int | None = None,
+    preset: DefaultPreset | str = "default",
+    plugins: Sequence[object] = (),
+) -> DynamicalSystem:
+    """Find the differential equations that measured trajectories follow.
+
+    Args:
+        t: The times, as numbers, dates or durations. Several trajectories have a list of such, or share one.
+        states: A table with a row for each time, or one column, or a list of these for several trajectories. Unnamed
+            states are `x0`, `x1`, ...
+        max_time: A limit in seconds.
+        random_state: A seed, which fixes the result unless `max_time` ends the search.
+        inputs: Known columns that the rates may read, such as a forcing or the time itself, laid out like `states`.
+            Unnamed inputs are `u0`, `u1`, ...
+        order: With 2 the states are positions. Each state `x` gains a velocity `x_dot`, whose rate is sought.
+        generations: The most generations for each equation.
+        preset: A name or a preset object. It may set operators, limits, guesses and components, but no loss,
+            regularizers, template or constraints.
+        plugins: Modules, objects with hooks, or paths of `.py` files.
+
+    Returns:
+        The fitted system, which simulates, exports and saves.
+
+    Raises:
+        ValueError: If the samples are too few or do not match their times, or no state ever changes.
+    """
+    require_time_limit(max_time)
+    settings = resolve_preset(preset, generations=generations)
+    budget = settings._generations(max_time is not None and generations is None)
+    search = _SystemSearch(samples_of(t, states, inputs, order), settings, plugins, draw_seed(random_state))
+    ensure_compiled()
+    with one_thread(), np.errstate(all="ignore"):
+        return DynamicalSystem(search.run(max_time, budget))
+
+
+class _SystemSearch:
+    """Runs one call of `fit_dynamics`, and builds a search from the preset for each equation's weak form."""
+
+    def __init__(self, samples: Samples, preset: DefaultPreset, plugins: Sequence[object], seed: int) -> None:
+        if preset.loss != "mse" or preset.regularizers:
+            raise ValueError(
+                "trajectories have a likelihood of their own, so the preset can have no loss or regularizers"
+            )
+        if preset.template is not None or preset.constraints:
+            raise ValueError("a template and constraints do not go with dynamics, so the preset can have neither")
+        self._samples, self._preset, self._seed, self._registry = samples, preset, seed, make_registry(plugins)
+        self._operators = self._registry.resolve_all(Operator, preset.operators)
+
+    def _task_on(self, form: WeakForm, guesses: Sequence[Program] = ()) -> Task:
+        table = form.middles, form.slopes, form.weights, self._samples.names
+        space = make_task(*table, self._preset, self._registry, self._seed, with_origins=False).space
+        return WeakFormTask.on(form, replace(space, guesses=(*space.guesses, *guesses)), self._seed)
+
+    def _configure(self, task: Task) -> SearchConfig:
+        return SearchConfig(task, self._preset._strategy(self._registry, task), self._seed, self._preset.islands, None)
+
+    def run(self, max_time: float | None, generations: int | None) -> SystemResult:
+        data, operators, preset = self._samples.data, self._operators, self._preset
+        budget = {"seed": self._seed, "max_time": max_time, "generations": generations}
+        describer = Describer(
+            self._samples, operators, self._registry, {"preset": type(preset).__name__, **vars(preset), **budget}
+        )
+        if not data.unknown:
+            raise ValueError("no state ever changes, so there is no motion to explain")
+        clock = Clock(max_time, _ROWS_FOR_EACH_NUMBER * data.measured.size)
+        selection = SystemSelection(data.excerpt(_SEARCHED_SAMPLES), operators, self._task_on)
+        search_system(selection, self._configure, generations, clock)
+        ranking, hurry = selection.ranking, clock.ends(Stage.ALL_ROWS)
+        if selection.data is not data:
+            with deadline.limited(hurry, bool):
+                ranking = on_all_samples(ranking, selection.criterion.on(data), data, operators)
+        if not ranking:
+            raise ValueError("no system could be fitted to these trajectories")
+        chosen = ranking[0]
+        with suppress(deadline.Overdue), deadline.limited(hurry, hurry):
+            chosen = next((each for each in ranking[:_MOST_CHECKED] if describer.lasts(each.fit)), chosen)
+        along = next(each.fit for each in selection.ranking if each.fit.shapes == chosen.fit.shapes)
+        tasks = {state: self._task_on(selection.form(state, along)) for state in selection.data.unknown}
+        others = rivals(chosen, ranking, describer.points, operators)
+        return describer.result(chosen._replace(fit=settled(chosen.fit, data, operators, tasks)), others)

@@ -1,0 +1,198 @@
+"""A fitted system of differential equations, as `fit_dynamics` and `load` give it."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...grammar.operators import Array
+from ...grammar.written.formula import Formula
+from ...io.atomic import write_text
+from ...io.exports.dynamics import export_system, system_as_latex
+from ...io.models import write_model
+from ...io.results import Constant
+from ...io.systems import SystemResult
+from ...io.tables.wording import listed
+from ...numeric.dynamics.integration import integrated, through
+from ...report.dynamics import views as systems
+from ...report.dynamics.charts import Curves
+from ...task.dynamics.freedom import Freedom
+from ...task.dynamics.shooting import Shooting
+from ...task.dynamics.trajectories import Trajectories
+from ..inputs.tables import as_table, named_numbers
+from .records import followed, runs
+from .trajectories import samples_of
+
+if TYPE_CHECKING:
+    import sympy
+
+_TOLERANCE, _MOST_STEPS = 1e-11, 300_000
+_DRAWN_SAMPLES, _POINTS_IN_AN_INTERVAL = 2000, 4
+
+
+class Rival(NamedTuple):
+    """A system that fits nearly as well as the chosen one.
+
+    Attributes:
+        formulas: The right-hand side for each state.
+        score: By how many nats it is behind the chosen system.
+    """
+
+    formulas: list[Formula]
+    score: float
+
+
+class DynamicalSystem:
+    """A fitted system of differential equations, as `fit_dynamics` and `load` give it."""
+
+    def __init__(self, result: SystemResult) -> None:
+        self._result = result
+
+    @property
+    def states_(self) -> list[str]:
+        """The names of the states, followed by those of their velocities after a fit with `order=2`."""
+        return list(self._result.states)
+
+    @property
+    def inputs_(self) -> list[str]:
+        """The names of the inputs, which the rates may read besides the states."""
+        return list(self._result.inputs)
+
+    @property
+    def formulas_(self) -> list[Formula]:
+        """The rate of change of each of `states_`, as a `Formula` over the states and the inputs."""
+        return self._result.rates()
+
+    @property
+    def constants_(self) -> dict[str, Constant]:
+        """The constants by name, with their errors. One that several equations share has one name."""
+        return self._result.constants
+
+    @property
+    def starts_(self) -> list[tuple[float, Array]]:
+        """For each trajectory, and again after each gap: the first time, and the states as they were fitted then."""
+        return [(time, np.array(state)) for time, *state in self._result.starts]
+
+    @property
+    def rivals_(self) -> list[Rival]:
+        """The systems that fit nearly as well, each with its `formulas` and the `score` by which it is behind."""
+        return [Rival(self._result.rates(place), gap) for place, gap in enumerate(self._result.gaps) if place]
+
+    @property
+    def notes_(self) -> list[str]:
+        """Cautions about the answer, and what was done to the samples, as sentences."""
+        return list(self._result.notes)
+
+    def sympy(self) -> list[sympy.Expr]:
+        """Give the right-hand side for each state as a SymPy expression, with every digit."""
+        return [formula.sympy() for formula in self.formulas_]
+
+    def simulate(self, start: Any, t: ArrayLike, inputs: Any = None) -> Array:
+        """Integrate the system.
+
+        Args:
+            start: The states at the first time, in order or by name.
+            t: The times, either rising or falling.
+            inputs: A function of time, or a table with a row for each time. The time itself need not be given.
+
+        Returns:
+            A row of states for each time. After a blow-up the rows are NaN, with a warning.
+        """
+        names, times = self._result.states, np.asarray(t, dtype=np.float64)
+        if (
+            times.ndim != 1
+            or not len(times)
+            or not np.isfinite(times).all()
+            or len({*np.sign(np.diff(times))} - {0}) > 1
+        ):
+            raise ValueError("t must be a sequence of finite times, either rising or falling")
+        if hasattr(start, "keys") and all(name in start for name in names):
+            start = [start[name] for name in names]
+        state = np.ravel(np.asarray(() if isinstance(start, Mapping) else start, dtype=np.float64))
+        if len(state) != len(names) or not np.isfinite(state).all():
+            raise ValueError(f"start must have a finite number for each of {listed(names)}")
+        formulas, forcing = self.formulas_, self._forcing(inputs, times)
+
+        def rates(point: Array) -> Array:
+            return np.concatenate([formula.predict(point[None]) for formula in formulas])
+
+        sizes = np.abs(formulas[0].box[: len(names)]).max(axis=1)
+        path = integrated(rates, state, times, forcing, sizes, _TOLERANCE, _MOST_STEPS + 2 * len(times))
+        if np.isnan(path).any():
+            last = times[np.isfinite(path[:, 0])][-1]
+            warnings.warn(f"the system blows up, leaves its domain or is too stiff after t = {last:g}", stacklevel=2)
+        return path
+
+    def _forcing(self, inputs: Any, times: Array) -> Callable[[float], Array] | None:
+        result, names = self._result, self._result.inputs
+        if inputs is None:
+            read = {column - len(result.states) for rate in self.formulas_ for column in rate.program.variables()}
+            if needed := [name for place, name in enumerate(names) if place in read and place != result.clock]:
+                raise ValueError(f"the system reads {listed(needed)}, so it needs inputs")
+            return (lambda time: np.full(len(names), time)) if names else None
+        rows, labels = (np.atleast_2d(inputs(times[0])), None) if callable(inputs) else named_numbers(as_table(inputs))
+        if labels and set(names) <= set(labels):
+            rows = rows[:, [labels.index(name) for name in names]]
+        if rows.shape != (1 if callable(inputs) else len(times), len(names)) or not np.isfinite(rows).all():
+            raise ValueError(f"inputs must give a finite number for each of the system's {len(names)} at each time")
+        return inputs if callable(inputs) else through(times, rows) if np.ptp(times) else None
+
+    def summary(self) -> str:
+        """Give the text that `faigp dynamics` prints: the equations, their constants, the rivals and the notes."""
+        return systems.as_text(self._result)
+
+    def export(self, language: str) -> str:
+        """Give the system as source text.
+
+        Args:
+            language: `"python"`, for SciPy's `solve_ivp`, or `"latex"`.
+        """
+        return export_system(self._result, language)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the system and its rivals as JSON, for `load`."""
+        write_model(path, self._result.bundle())
+
+    def report(self, path: str | os.PathLike[str], t: Any, states: Any, inputs: Any = None) -> None:
+        """Write one offline HTML file, with simulated and measured trajectories and a phase portrait.
+
+        Args:
+            path: The file to write.
+            t: The times of the trajectories to show, as for `fit_dynamics`.
+            states: Their states.
+            inputs: Their inputs, if the system has any.
+        """
+        result, samples = self._result, samples_of(t, states, inputs, self._result.order)
+        if len(samples.names) != len(result.names) or (samples.has_names and samples.names != result.names):
+            raise ValueError(
+                f"the system is over {listed(result.names)}, and these trajectories over {listed(samples.names)}"
+            )
+        curves = [_curves(result.rates(place), samples.data) for place in range(len(result.gaps))]
+        write_text(path, systems.render(result, curves))
+
+    def __repr__(self) -> str:
+        return "\n".join(systems.equation_lines(self._result))
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {system_as_latex(self._result, any_script=True)}$"
+
+
+def _curves(rates: list[Formula], data: Trajectories) -> list[Curves]:
+    """A system's trajectory through each run of samples, and on for as long again if it needs no inputs."""
+    programs = tuple(rate.program for rate in rates)
+    operators = [part.operator for program in programs for part in program.nodes()]
+    fit = Shooting(data, programs, operators, Freedom.NONE).fit(data.first_path, data.first_variances)
+    starts, curves = (fit.path if fit else data.first_path).samples, []
+    for rows in runs(data, _DRAWN_SAMPLES):
+        times = np.interp(np.arange(rows[0], rows[-1] + 1e-9, 1 / _POINTS_IN_AN_INTERVAL), rows, data.times[rows])
+        path = followed(programs, data, rows, starts[rows[0]], times)
+        if not data.inputs.size and len(data.times) <= _DRAWN_SAMPLES and np.isfinite(path).all():
+            later = times[-1] + np.linspace(0, np.ptp(times), len(times))
+            times, path = np.append(times, later), np.vstack([path, followed(programs, data, rows, path[-1], later)])
+        curves.append(Curves(data.times[rows], data.measured[rows], times, path))
+    return curves

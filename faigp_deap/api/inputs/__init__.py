@@ -1,0 +1,1 @@
+"""Turns the tables, targets and units that callers hold into checked arrays."""

@@ -1,0 +1,277 @@
+"""Takes in the tables that callers hold: arrays, dictionaries, and the frames of pandas, polars and pyarrow."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...columns.dates import TimeScale
+from ...columns.labels import Labels
+from ...columns.units import TableUnits
+from ...grammar.operators import Array
+from ...io.labels import coded, group_column, labels_in, refuse_missing_labels
+from ...io.results import FrontMember, Result
+from ...io.times import as_times, counted, scale_for
+from ..problems import checked_weights
+from .rows import NamedRows
+from .units import labelled
+
+_ESTIMATOR = "faiGP"  # as scikit-learn's messages call it
+
+
+@dataclass(frozen=True)
+class Inputs(NamedRows):
+    """A table that is ready to fit: finite numbers, with the names and time scales that they came with."""
+
+    has_names: bool
+    target: str
+    scales: tuple[TimeScale | None, ...]  # one for each column, or none at all if no column holds times
+    target_scale: TimeScale | None
+    units: TableUnits | None = None
+    labels: Labels | None = None  # of the groups, whose column in X holds codes
+
+    @property
+    def group(self) -> int | None:
+        return self.labels.column if self.labels else None
+
+    def with_scales(self, result: Result) -> Result:
+        """Give each formula of a result the units and the time scales of these inputs."""
+
+        def scaled(members: Sequence[FrontMember]) -> tuple[FrontMember, ...]:
+            formulas = (replace(each.formula, scales=self.scales, target_scale=self.target_scale) for each in members)
+            return tuple(replace(member, formula=formula) for member, formula in zip(members, formulas))
+
+        result = labelled(result, self.units) if self.units else result
+        return replace(result, front=scaled(result.front), rivals=scaled(result.rivals))
+
+
+def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None, group: object = None) -> Inputs:
+    """Check what a fit was given. Raises a ValueError that names what is wrong with it."""
+    if y is None:
+        raise ValueError(f"{_ESTIMATOR} requires y to be passed, but the target y is None")
+    refuse_masked(X=X, y=y, sample_weight=sample_weight)
+    frame, groups = as_frame(X, always=group is not None), None
+    labels = None if frame is None else _labels(frame)
+    if repeated := [name for name, count in Counter(labels or ()).items() if count > 1]:
+        raise ValueError(f"two columns have the same name, {repeated[0]!r}")
+    scales: tuple[TimeScale | None, ...] = ()
+    if frame is not None:
+        columns = _columns(frame, labels or _numbered(frame.shape[1]))
+        if group is not None:
+            place = group_column(group, [str(column.name) for column in columns])
+            groups = labels_in(columns[place], place)
+            columns[place] = coded(columns[place], groups)[0]
+        scales = tuple(map(_scale, columns))
+        X = _as_numbers(columns, scales) if columns else np.empty(frame.shape)
+    target, response = target_name(y), _as_response(y)
+    target_scale = _scale(response.rename(target)) if isinstance(response, pd.Series) else None
+    table, values = _checked(X, counted(response, target_scale) if target_scale else y)
+    names, weights = labels or _numbered(table.shape[1]), checked_weights(sample_weight, len(values))
+    scales = scales if any(scales) else ()
+    return Inputs(table, values, weights, names, bool(labels), target, scales, target_scale, labels=groups)
+
+
+def rows_to_predict(X: Any, result: Result, also: Collection[int] = ()) -> Array:
+    """Turn a table into the model's columns in the model's order. If matched by name, it may lack unused ones.
+
+    Unused columns are filled with zeros, unless they are among `also`.
+    """
+    refuse_masked(X=X)
+    formula, frame = result.chosen.formula, as_frame(X, always=bool(result.chosen.formula.groups))
+    names, labels = formula.names, None if frame is None else _labels(frame)
+    if frame is not None and labels and (result.has_names or _is_dictionary(X) or _nested(labels, names)):
+        used = [names[index] for index in sorted({*formula.columns, *also})]
+        for name in used:
+            if (count := labels.count(name)) != 1:
+                raise ValueError(f"the formula needs one column {name!r}, and the table has {count or 'none'}")
+        frame = frame.iloc[:, [labels.index(name) for name in used]].set_axis(used, axis=1)
+        frame = frame.reindex(columns=list(names), fill_value=0.0)
+    elif labels:
+        warnings.warn(f"X has feature names, but {_ESTIMATOR} was fitted without feature names", stacklevel=3)
+    elif result.has_names:
+        message = f"X does not have valid feature names, but {_ESTIMATOR} was fitted with feature names"
+        warnings.warn(message, stacklevel=3)
+    if frame is not None:
+        _check_width(frame.shape[1], len(names))
+        columns = _columns(frame, names)
+        if groups := formula.groups and formula.groups.labels:
+            refuse_missing_labels(columns[groups.column])
+            columns[groups.column], warning = coded(columns[groups.column], groups)
+            if warning:
+                warnings.warn(warning, stacklevel=5)
+        X = _as_numbers(columns, formula.scales or [None] * len(names))
+    if not _is_clean(X, dimensions=2):
+        from sklearn.utils.validation import check_array
+
+        X = check_array(X, dtype=np.float64, input_name="X", estimator=_ESTIMATOR)
+    _check_width(X.shape[1], len(names))
+    return X
+
+
+def rows_to_compare(X: Any, y: Any, result: Result, also: Collection[int] = ()) -> tuple[Array, Array]:
+    """The table as `rows_to_predict` gives it, and the target on the scale of the predictions."""
+    refuse_masked(y=y)
+    if isinstance(response := _as_response(y), pd.Series):
+        y = counted(response.rename(result.target), result.chosen.formula.target_scale)
+    return _checked(rows_to_predict(X, result, also), y)
+
+
+def as_table(X: Any) -> Any:
+    """Turn a single column into a table of one column, and leave anything else as it is."""
+    if _is_dictionary(X) or _is_foreign_table(X) or np.ndim(X) != 1:
+        return X
+    refuse_masked(X=X)
+    name = getattr(X, "name", None)
+    return _as_series(X).to_frame(name if isinstance(name, str) and name else 0)
+
+
+def named_numbers(X: Any) -> tuple[Array, tuple[str, ...] | None]:
+    """A table of plain numbers, with NaN where one is missing, and the names of its columns if it has any."""
+    refuse_masked(table=X)
+    frame = as_frame(X)
+    if frame is None and np.ndim(X) != 2:
+        raise ValueError(f"expected a table of rows and columns, not an array of {np.ndim(X)} dimensions")
+    frame = pd.DataFrame(np.asarray(X)) if frame is None else frame
+    columns = _columns(frame, _labels(frame) or _numbered(frame.shape[1]))
+    return _as_numbers(columns, [None] * len(columns)) if columns else np.empty(frame.shape), _labels(frame)
+
+
+def refuse_masked(**arguments: object) -> None:
+    for name, values in arguments.items():
+        if np.ma.is_masked(values):
+            raise ValueError(f"{name} has masked values: leave out their rows, or fill them in")
+
+
+def _is_clean(values: Any, dimensions: int) -> bool:
+    """Whether scikit-learn's checks have nothing to do. Importing them takes longer than an easy fit."""
+    is_floats = type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == dimensions
+    return is_floats and values.size > 0 and bool(np.isfinite(values).all())
+
+
+def _checked(X: Any, y: Any) -> tuple[Array, Array]:
+    y = y.to_numpy() if isinstance(y, pd.Series) and y.dtype == np.float64 else y
+    if _is_clean(X, dimensions=2) and _is_clean(y, dimensions=1) and len(X) == len(y):
+        return X, y.copy()
+    from sklearn.utils.validation import check_array, check_X_y
+
+    table, values = check_X_y(X, y, dtype=np.float64, y_numeric=True, estimator=_ESTIMATOR)
+    # None becomes NaN only after scikit-learn has looked for NaN.
+    return table, check_array(values.astype(np.float64), ensure_2d=False, input_name="y")
+
+
+def _check_width(given: int, fitted: int) -> None:
+    if given != fitted:
+        raise ValueError(f"X has {given} features, but {_ESTIMATOR} is expecting {fitted} features as input.")
+
+
+def _is_dictionary(X: Any) -> bool:
+    """Whether it is a dictionary of columns. One of SciPy's sparse formats is a mapping too, but not of columns."""
+    return isinstance(X, Mapping) and not hasattr(X, "toarray")
+
+
+def _is_foreign_table(X: Any) -> bool:
+    return not isinstance(X, pd.DataFrame | pd.Series) and hasattr(X, "columns") and hasattr(X, "schema")
+
+
+def as_frame(X: Any, always: bool = False) -> pd.DataFrame | None:
+    """The table as a pandas frame, unless it is an array with neither names nor times to look after."""
+    if isinstance(X, pd.DataFrame):
+        return X
+    if _is_dictionary(X):
+        return pd.DataFrame({name: _as_series(each) if _zone(each) else each for name, each in X.items()})
+    if _is_foreign_table(X):
+        # pyarrow's `columns` are the arrays, and polars' are their names.
+        names, arrays = (X.column_names, X.columns) if hasattr(X, "column_names") else (X.columns, X.get_columns())
+        return pd.DataFrame(dict(enumerate(map(_as_series, arrays)))).set_axis(names, axis=1)
+    array = np.asarray(X) if isinstance(X, list | tuple | np.ndarray) else None
+    if always and (array is None or array.ndim != 2):
+        raise ValueError("with groups, X must be a frame, a dictionary of columns or an array of two dimensions")
+    if array is None or array.ndim != 2 or not (always or array.dtype.kind in "mMOU"):
+        return None
+    return pd.DataFrame(array if isinstance(X, np.ndarray) else list(X))
+
+
+def _zone(values: Any) -> object:
+    """The time zone of a polars or pyarrow column, which NumPy drops when it takes the column in UTC."""
+    if isinstance(values, pd.Series):
+        return None
+    polars_type, arrow_type = getattr(values, "dtype", None), getattr(values, "type", None)
+    return getattr(polars_type, "time_zone", None) or getattr(arrow_type, "tz", None)
+
+
+def _as_series(values: Any) -> pd.Series:
+    if isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.Series(values)
+    series = pd.Series(np.asarray(values))
+    return series.dt.tz_localize("UTC") if _zone(values) else series
+
+
+def _as_response(y: Any) -> pd.Series | None:
+    """The target as one column, or None if it has another shape, which scikit-learn then explains."""
+    if isinstance(y, pd.DataFrame) or _is_foreign_table(y):
+        frame = as_frame(y)
+        return frame.iloc[:, 0] if frame is not None and frame.shape[1] == 1 else None
+    array = np.asarray(y)
+    return _as_series(y) if array.ndim == 1 else pd.Series(array[:, 0]) if array.shape[1:] == (1,) else None
+
+
+def _as_name(label: object) -> str:
+    """Turn a label into a plain string. `str` would give "Class.member" for a member of a string enumeration."""
+    return str.__str__(label) if isinstance(label, str) else str(label)
+
+
+def _labels(frame: pd.DataFrame) -> tuple[str, ...] | None:
+    return tuple(map(_as_name, frame.columns)) if any(isinstance(label, str) for label in frame.columns) else None
+
+
+def target_name(y: object) -> str:
+    name = getattr(y, "name", None)
+    return _as_name(name) if isinstance(name, str) and name else "y"
+
+
+def _numbered(count: int) -> tuple[str, ...]:
+    return tuple(f"x{index}" for index in range(count))
+
+
+def _nested(labels: Sequence[str], names: Sequence[str]) -> bool:
+    """Whether a frame's labels are plainly the x0, x1, ... of a model that was fitted on an array."""
+    return set(labels) <= set(names) or set(names) <= set(labels)
+
+
+def _columns(frame: pd.DataFrame, names: Sequence[str]) -> list[pd.Series]:
+    return [frame.iloc[:, index].rename(name) for index, name in enumerate(names)]
+
+
+def _scale(column: pd.Series) -> TimeScale | None:
+    times = as_times(column)
+    if times is None or times.empty:
+        return None
+    _refuse_missing_times(times)
+    return scale_for(times)
+
+
+def _refuse_missing_times(times: pd.Series) -> None:
+    if (missing := times.isna().to_numpy()).any():
+        raise ValueError(f"column {times.name!r} has a missing date or duration (NaT) at position {missing.argmax()}")
+
+
+def _as_numbers(columns: Sequence[pd.Series], scales: Sequence[TimeScale | None]) -> Array:
+    table = np.empty((len(columns[0]), len(columns)), order="F")
+    for index, (column, scale) in enumerate(zip(columns, scales)):
+        numbers = counted(column, scale)
+        if scale:
+            _refuse_missing_times(numbers)
+        if numbers.dtype.kind == "c":
+            raise ValueError(f"Complex data not supported: column {column.name!r} holds complex numbers")
+        try:
+            table[:, index] = numbers.to_numpy(np.float64, na_value=np.nan)
+        except ValueError as error:
+            raise ValueError(f"column {column.name!r} holds neither numbers nor dates: {error}") from None
+    return table

@@ -1,0 +1,81 @@
+"""Checks the units that a fit is given, and gives the constants of its result theirs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ...columns.dates import TimeScale
+from ...columns.units import TableUnits, Unit
+from ...grammar.written.consistency import with_units
+from ...io.results import FrontMember, Result
+from ...io.units import read_unit
+
+if TYPE_CHECKING:
+    from .tables import Inputs
+
+# One unit for each column in their order, or by their names.
+ColumnUnits = Sequence[str] | Mapping[str, str]
+
+
+def in_units(
+    outputs: Sequence[Inputs],
+    X_units: ColumnUnits | None,
+    y_units: str | Sequence[str] | None,
+) -> list[Inputs]:
+    """Read the units, and attach them to each output's inputs. A column of labels or dates needs none."""
+    if X_units is None and y_units is None:
+        return list(outputs)
+    if X_units is None or y_units is None:
+        raise ValueError('X_units and y_units go together: give both, with "1" for a pure number')
+    names, scales = outputs[0].names, outputs[0].scales or (None,) * len(outputs[0].names)
+    label = outputs[0].group
+    if hasattr(X_units, "keys"):
+        X_units = _by_name(dict(X_units), names, [bool(each) or at == label for at, each in enumerate(scales)])  # type: ignore[arg-type]
+    given, targets = _listed(X_units), _listed(y_units)
+    if label is not None:
+        given[label : label + (len(given) == len(names))] = ["1"]
+    if len(given) != len(names):
+        raise ValueError(f"X_units needs as many units as X has columns, {len(names)}, but has {len(_listed(X_units))}")
+    if len(targets) != len(outputs):
+        raise ValueError(f"y_units needs as many units as y has columns, {len(outputs)}, but has {len(targets)}")
+    columns = tuple(map(_unit, given, names, scales))
+    return [
+        replace(each, units=TableUnits(columns, _unit(target, each.target, each.target_scale)))
+        for each, target in zip(outputs, targets)
+    ]
+
+
+def _by_name(units: Mapping[str, str], names: Sequence[str], are_optional: Sequence[bool]) -> list[str]:
+    if missing := [name for name, is_optional in zip(names, are_optional) if not (is_optional or name in units)]:
+        raise ValueError(f'X_units has no unit for the column {missing[0]!r}; a pure number has "1"')
+    return [units.get(name, "1") for name in names]
+
+
+def _listed(units: object) -> list[object]:
+    return list(units) if isinstance(units, Iterable) and not isinstance(units, str) else [units]
+
+
+def _unit(given: object, name: str, scale: TimeScale | None) -> Unit:
+    if not isinstance(given, str):
+        raise ValueError(f'the unit of {name!r} must be text such as "m/s", not {given!r:.40}')
+    try:
+        unit = read_unit(given)
+    except ValueError as error:
+        raise ValueError(f"the unit {given!r:.60} of {name!r} {error}") from None
+    if scale and unit.dimension not in ((), read_unit(scale.unit).dimension):
+        raise ValueError(f"{name!r} holds dates or durations, so its unit cannot be {given!r}")
+    return read_unit(scale.unit) if scale else unit
+
+
+def labelled(result: Result, units: TableUnits) -> Result:
+    """The result with the units of its columns, and with those that its formulas need of their constants."""
+    texts = tuple(map(str, units.columns))
+
+    def member(old: FrontMember) -> FrontMember:
+        operators = [part.operator for part in old.program.nodes()]
+        found = with_units(old.template, old.formula.names, tuple(old.constants), operators, units)
+        return replace(old, formula=replace(old.formula, units=texts, target_unit=str(units.target)), units=found)
+
+    return replace(result, front=tuple(map(member, result.front)), rivals=tuple(map(member, result.rivals)))

@@ -1,0 +1,1 @@
+"""The wiring of the searches that one call of `fit` runs."""

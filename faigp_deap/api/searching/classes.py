@@ -1,0 +1,125 @@
+"""Classes: a search for the log-odds of each one against a reference class, by the multinomial likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...grammar.operators import Array
+from ...grammar.program import Program
+from ...io.classes import Classes
+from ...io.fields import finite_or_none
+from ...io.results import Bundle, Result
+from ...numeric.softmax import log_probabilities
+from ...numeric.tape import Indices
+from ...task.noise.discrete import LOG_LOSS
+from ...task.table import RegressionTask
+from ..families import repeated
+from ..inputs.tables import Inputs
+from ..presets import DefaultPreset
+from .linear_scores import linear_scores, pair_of, the_better
+from .scheduler import Scheduler, with_hints
+
+MOST_CLASSES = 30
+_FAR_MORE_OVERLAP = 0.5  # in nats
+# A formula that was fitted to two classes may run wild among a third, where it then counts as this many log-odds.
+_SUREST_OFFSET = 30.0
+_SEPARABLE = (
+    "The classes are separable: the formula tells {} from {} without error, so its constants could grow without end. "
+    "A weak prior keeps them finite, and the probabilities near the boundary are uncertain."
+)
+
+
+def for_classes(preset: DefaultPreset) -> DefaultPreset:
+    """Give the preset the likelihood of labels as its loss."""
+    if preset.loss != type(preset).loss:
+        raise ValueError("classes are fitted by their own likelihood, and take no other loss")
+    return replace(preset, loss=LOG_LOSS)
+
+
+def find_classes(scheduler: Scheduler, inputs: Inputs, labels: Sequence[Any]) -> Bundle:
+    """Search for the log-odds of each class, where the target of `inputs` is each row's place among `labels`.
+
+    On the rows of one class and of the reference, the odds between the two owe nothing to the other classes. So each
+    formula is first sought there. It is then sought again on all rows, with the others in the likelihood.
+    """
+    classes, inputs = _present(repeated(inputs), labels)
+    count = len(classes.labels) - 1
+    turns = count * (1 + (count > 1))
+    scheduler.expect(turns)
+    space = scheduler.first.task_for(replace(inputs, y=np.sign(inputs.y))).space
+    scores = linear_scores(inputs, space, scheduler.seconds_left / 2)
+    results = dict[int, Result]()
+    for turn in range(turns):
+        code = 1 + turn % count
+        pair = replace(pair_of(inputs, code), target=classes.odds_name(code))
+        others = [result.chosen.program for other, result in results.items() if other != code]
+        if turn < count:
+            results[code] = scheduler.run(turn, pair, 1 / (turns - turn), adapt=partial(with_hints, found=others))
+        else:
+            against, adapt = replace(pair, weights=inputs.weights), partial(_among, others=others, own=results[code])
+            results[code] = scheduler.run(turn, against, 1 / (turns - turn), adapt=adapt, described=pair.weights)
+    found = list(results.values())
+    chosen = the_better(found, scores, inputs, scheduler.last.task) if scores else found
+    details = classes.as_json() | {"quality": _quality(chosen, inputs)}
+    return Bundle("classes", tuple(map(partial(_noted, inputs, classes), chosen, results)), details)
+
+
+def _present(inputs: Inputs, labels: Sequence[Any]) -> tuple[Classes, Inputs]:
+    """The classes that have some weight, and the rows with their classes' codes."""
+    present, codes = np.unique(inputs.y.astype(int), return_inverse=True)
+    if len(present) == 1:
+        raise ValueError(f"the target has only one class, {labels[present[0]]!r}: there is nothing to tell apart")
+    if len(present) > MOST_CLASSES:
+        raise ValueError(f"the target has {len(present):,} different labels, and the limit is {MOST_CLASSES} classes")
+    shares = np.bincount(codes, inputs.weights) / inputs.weights.sum()
+    reference = _reference(inputs.X, codes, shares)
+    classes = Classes(inputs.target, tuple(labels[each] for each in present), tuple(shares.tolist()), reference)
+    return classes, replace(inputs, y=np.argsort(classes.order)[codes].astype(np.float64))
+
+
+@np.errstate(all="ignore")
+def _reference(X: Array, codes: Indices, shares: Array) -> int:
+    """The first class, unless another overlaps the rest far more.
+
+    Odds against a class that stands apart are hardly measured, and so cannot carry the odds between the others.
+    Overlap is Bhattacharyya's, as if the columns were independent and Gaussian.
+    """
+    centres = np.array([X[codes == code].mean(axis=0) for code in range(len(shares))])
+    places = np.nan_to_num(centres / (X - centres[codes]).std(axis=0), posinf=0, neginf=0)
+    logs = np.log(np.outer(shares, shares)) / 2 - np.sum((places[:, None] - places) ** 2, axis=2) / 8
+    overlaps = (logs.sum(axis=1) - np.diag(logs)) / (len(shares) - 1)
+    return int(overlaps.argmax()) if overlaps.max() > overlaps[0] + _FAR_MORE_OVERLAP else 0
+
+
+def _quality(results: Sequence[Result], inputs: Inputs) -> dict[str, Any]:
+    """How well the formulas tell all the classes apart, and which members of their fronts they are."""
+    logs = log_probabilities(np.column_stack([result.chosen.formula.predict(inputs.X) for result in results]))
+    codes = inputs.y.astype(int)
+    rows = {"log_loss": -logs[np.arange(len(codes)), codes], "accuracy": logs.argmax(axis=1) == codes}
+    means = {name: finite_or_none(float(np.average(each, weights=inputs.weights))) for name, each in rows.items()}
+    return {**means, "choices": [result.choice for result in results]}
+
+
+def _among(task: RegressionTask, others: Sequence[Program], own: Result) -> RegressionTask:
+    """Make the task of refitting one class's formula on all rows, with the other classes' formulas held.
+
+    Its log-odds against all the rest are its formula less the logarithm of their summed odds.
+    """
+    odds = np.column_stack([program.evaluate(task.X) for program in others])
+    offsets = log_probabilities(np.nan_to_num(odds).clip(-_SUREST_OFFSET, _SUREST_OFFSET))[:, 0]
+    earlier = sorted(own.front, key=lambda member: member.score)
+    return with_hints(replace(task, offsets=offsets), [*(each.program for each in earlier), *others])  # type: ignore
+
+
+def _noted(inputs: Inputs, classes: Classes, result: Result, code: int) -> Result:
+    """Add a remark to the result if its formula separates its two classes without error."""
+    odds = result.chosen.formula.predict(inputs.X)
+    if not odds[inputs.y == 0].max() < odds[inputs.y == code].min():
+        return result
+    note = _SEPARABLE.format(repr(classes.label_of(code)), repr(classes.label_of(0)))
+    return replace(result, remarks=(*result.remarks, note))

@@ -1,0 +1,44 @@
+"""What `n_jobs` may be, and the workers that it stands for."""
+
+from __future__ import annotations
+
+import sys
+from numbers import Integral
+from typing import Any
+
+from ...search.workers.runner import Pool
+
+
+def is_client(n_jobs: object) -> bool:
+    """Whether it is a Dask client. Dask is not imported to find out, since whoever made one has imported it."""
+    return "distributed" in sys.modules and isinstance(n_jobs, sys.modules["distributed"].Client)
+
+
+def picklable(n_jobs: Any) -> Any:
+    """A Dask client cannot be pickled, so its scheduler's address stands for it."""
+    if not is_client(n_jobs):
+        return n_jobs
+    return n_jobs.scheduler.address if n_jobs.scheduler else 1
+
+
+def make_pool(n_jobs: Any, islands: int) -> Pool | None:
+    """Make the pool of workers that `n_jobs` asks for, or give None if this process is to do all the work."""
+    if is_client(n_jobs) or (isinstance(n_jobs, str) and ":" in n_jobs):
+        try:
+            from ...search.workers.cluster import ClusterPool
+        except ImportError as error:
+            raise ValueError("a cluster needs Dask: pip install 'faigp-deap[cluster]'") from error
+        return ClusterPool(n_jobs)
+    if n_jobs is None or (type(n_jobs) is int and n_jobs == 1):
+        return None
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(
+            "n_jobs must be a number of processes (-1 for every core), a Dask Client "
+            f"or a scheduler's address such as tcp://HOST:8786, not {n_jobs!r}"
+        )
+    from joblib import cpu_count
+
+    from ...search.workers.processes import ProcessPool
+
+    count = min(int(n_jobs) if int(n_jobs) > 0 else cpu_count() + 1 + int(n_jobs), islands)
+    return ProcessPool(count) if count > 1 else None

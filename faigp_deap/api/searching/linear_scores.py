@@ -1,0 +1,105 @@
+"""Lets shrunken linear log-odds compete with the search's formulas, where many columns each say a little."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...grammar.algebra import ONE, add, apply, scale, variable
+from ...grammar.operators import Array
+from ...grammar.program import Program
+from ...io.results import Result
+from ...model_selection.criterion import Criterion
+from ...numeric.ridge_logistic import shrunken_log_odds
+from ...numeric.softmax import log_probabilities
+from ...numeric.tape import Tapes
+from ...numeric.threads import one_thread
+from ...report.notes import SHRUNKEN
+from ...task.noise.discrete import LOG_LOSS
+from ...task.space.search_space import SearchSpace
+from ...task.table import RegressionTask
+from ..families import under_its_family
+from ..inputs.tables import Inputs
+from ..training import Training
+
+_PRICE = 4.0  # in nats, for picking this form, its columns' scale and its shrinkage
+# The search's formula is the luckiest of very many, and the more so where more columns matter, while the sum is an
+# average. So the sum has a head start of so many nats for each column more that it needs.
+_HEAD_START = 1.0
+_WORK_IN_A_SECOND, _MOST_SECONDS = 3e7, 20.0  # work is rows times coefficients squared
+
+
+class LinearScores(NamedTuple):
+    """The linear log-odds of each class but the reference, and their description length with that of the labels."""
+
+    programs: list[Program]
+    nats: float
+
+
+def linear_scores(inputs: Inputs, space: SearchSpace, seconds: float) -> LinearScores | None:
+    """Fit ridge logistic regression to the rows' class codes, unless the settings or the time rule it out."""
+    shares = _shares(inputs)
+    work = len(shares) * ((shares.shape[1] - 1) * (1 + len(space.columns))) ** 2
+    is_free = bool(space.known_models and space.columns) and not space.penalties.regularizers
+    if not is_free or work > _WORK_IN_A_SECOND * min(seconds, _MOST_SECONDS):
+        return None
+    with one_thread(), np.errstate(all="ignore"):
+        tables = {terms: np.column_stack([each.evaluate(inputs.X) for each in terms]) for terms in _scales(space)}
+        fits = {terms: shrunken_log_odds(table, shares) for terms, table in tables.items()}
+    terms, fit = min(fits.items(), key=lambda each: each[1].nats)
+    programs = [add(scale(term, c) for term, c in zip((ONE, *terms), row) if c) for row in fit.coefficients.tolist()]
+    is_allowed = all(space.limits.allows(each, final=True) for each in programs)
+    return LinearScores(programs, fit.nats + _PRICE) if is_allowed else None
+
+
+@np.errstate(all="ignore")
+def the_better(results: list[Result], scores: LinearScores, inputs: Inputs, task: RegressionTask) -> list[Result]:
+    """Choose the linear log-odds in place of the search's formulas, if their description is shorter."""
+    found = [result.chosen.formula for result in results]
+    misfit = -np.sum(_shares(inputs) * log_probabilities(np.column_stack([each.predict(inputs.X) for each in found])))
+    gain = float(misfit + _price([each.centred or each.program for each in found], task) - scores.nats)
+    further = _width(scores.programs) - _width([each.program for each in found])
+    gain += _HEAD_START * further
+    if not (gain > 0 and further > 0):
+        return results
+    pairs = (pair_of(inputs, code) for code in range(1, len(results) + 1))
+    return [_choosing(*each, gain / len(results)) for each in zip(results, scores.programs, pairs)]
+
+
+def pair_of(inputs: Inputs, code: int) -> Inputs:
+    """Make the two-class problem of one class against the reference, in which all other rows have no weight."""
+    return replace(inputs, y=1.0 * (inputs.y == code), weights=inputs.weights * np.isin(inputs.y, (0, code)))
+
+
+def _shares(inputs: Inputs) -> Array:
+    codes = inputs.y.astype(int)
+    return np.eye(codes.max() + 1)[codes] * inputs.weights[:, None] / inputs.weights.mean()
+
+
+def _width(programs: Sequence[Program]) -> int:
+    return sum(len(program.variables()) for program in programs)
+
+
+def _scales(space: SearchSpace) -> list[tuple[Program, ...]]:
+    """The columns as they are, and with logarithms for the positive ones."""
+    plain, log = tuple(map(variable, space.columns)), space.operator("log")
+    logs = tuple(apply(log, [each]) if log and space.box[c][0] > 0 else each for c, each in zip(space.columns, plain))
+    return [plain, logs]
+
+
+def _price(programs: Sequence[Program], task: RegressionTask) -> float:
+    """What the criterion charges for these formulas besides their misfit."""
+    no_gain = np.full(len(programs), task.null_error)
+    return float(Criterion(task).quick_scores(Tapes.of(programs), task.noise, no_gain).sum())
+
+
+def _choosing(result: Result, program: Program, pair: Inputs, gain: float) -> Result:
+    training = Training.of(pair, LOG_LOSS)
+    member = under_its_family(replace(training, box=result.chosen.formula.box)).member(program)
+    member = replace(member, score=result.chosen.score - gain)
+    front = [each for each in result.front if each.size < member.size]
+    result = replace(result, front=(*front, member), choice=len(front), remarks=(*result.remarks, SHRUNKEN))
+    return pair.with_scales(result)

@@ -1,0 +1,46 @@
+"""Several outputs: a search for each column of the target, which is offered what the others have found."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+from ...io.results import Bundle, Result
+from ...search.state import EPOCH_GENERATIONS
+from ..inputs.tables import Inputs
+from .scheduler import Scheduler, with_hints
+
+# A turn that is shorter than this is mostly spent on starting and finishing, so each output then gets only one.
+_SECONDS_FOR_A_TURN = 1.0
+
+
+def find_outputs(scheduler: Scheduler, outputs: Sequence[Inputs]) -> Result | Bundle:
+    """Search for each output's formula in turn.
+
+    Each has half of its budget first. Those that are not settled then go on, with the others' formulas as hints.
+    """
+    if len(outputs) == 1:
+        return scheduler.first.run(outputs[0])
+    scheduler.expect(len(outputs))
+    for inputs in outputs[1:]:  # so that a fault in the last column does not cost the searches before it
+        scheduler.first.task_for(inputs)
+    half = scheduler.preset.generations // (2 * EPOCH_GENERATIONS) * EPOCH_GENERATIONS
+    has_two_turns = half > 0 and scheduler.seconds_left > 2 * len(outputs) * _SECONDS_FOR_A_TURN
+    results, unsettled = dict[int, Result](), list[int]()
+
+    def run(number: int, turns_left: int, generations: int | None = None) -> None:
+        found = [result.chosen.program for other, result in sorted(results.items()) if other != number]
+        adapt = partial(with_hints, found=found)
+        results[number] = scheduler.run(number, outputs[number], 1 / turns_left, generations, adapt=adapt)
+
+    for number in range(len(outputs)):
+        waiting = len(outputs) - number
+        if has_two_turns and waiting + len(unsettled) > 1:
+            run(number, 2 * waiting + len(unsettled), half)
+            unsettled += [] if scheduler.is_finished(number) else [number]
+        else:
+            run(number, waiting)
+    for place, number in enumerate(unsettled):
+        if scheduler.seconds_left > _SECONDS_FOR_A_TURN:
+            run(number, len(unsettled) - place)
+    return Bundle("outputs", tuple(results.values()))

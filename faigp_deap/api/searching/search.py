@@ -1,0 +1,130 @@
+"""Wires an estimator's settings to one search, and its answer to a Result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+from ...extension.components import Loss
+from ...extension.registry import Registry
+from ...grammar.operators import Array
+from ...grammar.origins import with_centred_columns
+from ...io.checkpoints import Checkpoint
+from ...io.results import Result
+from ...model_selection.choice import Answer
+from ...numeric.compiled.warmup import ensure_compiled
+from ...search.clock import Clock
+from ...search.config import SearchConfig
+from ...search.run import run
+from ...search.state import SearchState
+from ...task.table import RegressionTask
+from ..answers import members_of, outliers_of, remarks_on, with_scatter
+from ..families import for_loss, under_its_family
+from ..inputs.tables import Inputs
+from ..plugins import make_registry
+from ..presets import DefaultPreset
+from ..problems import make_task
+from ..records import make_result
+from ..training import Training
+from .jobs import make_pool
+from .resuming import Checkpointer
+from .watching import watching
+
+Adapt = Callable[[RegressionTask], RegressionTask]
+
+
+def require_time_limit(max_time: object) -> None:
+    if max_time is not None and not (isinstance(max_time, Real) and float(max_time) > 0):
+        raise ValueError(f"max_time must be a positive number of seconds, not {max_time!r}")
+
+
+class Search:
+    """The search for one formula. Making it checks the estimator's `params`, and `run` then searches a table."""
+
+    task: RegressionTask  # once it has run
+    was_interrupted = False
+
+    def __init__(self, preset: DefaultPreset, params: Mapping[str, Any], earlier: Checkpoint | None) -> None:
+        require_time_limit(params["max_time"])
+        self._preset, self._params = preset, params
+        self._checkpointer = Checkpointer(
+            params["checkpoint"], params["warm_start"], earlier, preset, params["random_state"]
+        )
+
+    @property
+    def checkpoint(self) -> Checkpoint | None:
+        return self._checkpointer.checkpoint
+
+    @property
+    def seed(self) -> int:
+        return self._checkpointer.seed
+
+    def task_for(self, inputs: Inputs) -> RegressionTask:
+        """Build the task for a table, or raise a ValueError if the search cannot take it."""
+        inputs, preset, registry = self._counted(inputs), self._preset, self._registry
+        return make_task(
+            inputs.X,
+            inputs.y,
+            inputs.weights,
+            inputs.names,
+            preset,
+            registry,
+            self.seed,
+            units=inputs.units,
+            group=inputs.group,
+        )
+
+    @cached_property
+    def _registry(self) -> Registry:
+        return make_registry(self._params["plugins"])
+
+    def _counted(self, inputs: Inputs) -> Inputs:
+        return for_loss(inputs, self._registry.resolve(Loss, self._preset.loss))
+
+    def run(self, inputs: Inputs, adapt: Adapt | None = None, described: Array | None = None) -> Result:
+        """Search a table, and describe what was found.
+
+        `adapt` may change the task first. `described` has the row weights to measure the formulas by, if they are not
+        the table's own.
+        """
+        preset, params = self._preset, self._params
+        ensure_compiled()
+        clock, task = Clock(params["max_time"], len(inputs.y)), self.task_for(inputs)
+        self.task = task = adapt(task) if adapt else task
+        generations = preset._generations(params["max_time"] is not None and params["generations"] is None)
+        config = SearchConfig(task, preset._strategy(self._registry, task), self.seed, preset.islands, generations)
+        state = self._checkpointer.recall(config)
+        with clock.catching_interrupts():
+            with watching(params["verbose"], task.space) as show:
+
+                def observe(state: SearchState, is_last: bool) -> None:
+                    self._checkpointer.note(state, is_last)
+                    show(state)
+
+                answer = run(config, state, make_pool(params["n_jobs"], preset.islands), clock, observe)
+            budget = {"seed": self.seed, "max_time": params["max_time"], "generations": generations}
+            settings = {"preset": type(preset).__name__, **vars(preset), **budget}
+            inputs = self._counted(inputs) if described is None else replace(inputs, weights=described)
+            result = self._described(answer, inputs, settings, clock)
+        self.was_interrupted = clock.interrupted
+        return inputs.with_scales(result)
+
+    def _described(self, answer: Answer, inputs: Inputs, settings: Mapping[str, object], clock: Clock) -> Result:
+        task, X, y, names, target = self.task, inputs.X, inputs.y, inputs.names, inputs.target
+        if task.space.constraints and not answer.front[answer.choice].error < math.inf:
+            listed = ", ".join(each.name for each in task.space.constraints)
+            raise ValueError(f"no formula was found that keeps the constraints ({listed}), not even a constant")
+        outliers, kept = outliers_of(answer, task, X, y), inputs.weights.copy()
+        kept[[each.row for each in outliers]] = 0
+        box = task.space.constrained_box or task.space.box[: len(names)]
+        training = replace(Training.of(replace(inputs, weights=kept), task.loss), box=box)
+        chosen = task.written(answer.front[answer.choice].program)
+        training = under_its_family(with_scatter(training, answer, task))
+        training = training.with_noise_about(lambda X: chosen.evaluate(with_centred_columns(X, task.space.origins)))
+        front, choice, rivals = members_of(answer, task, training, target, clock.seconds_left, inputs.labels)
+        result = make_result(front, choice, training, self._registry, target, inputs.has_names, settings, rivals)
+        return replace(result, outliers=outliers, remarks=remarks_on(task, answer) + training.remarks)

@@ -1,0 +1,53 @@
+"""Which functions stand inside which others, in a program and in the formula that is printed for it."""
+
+from __future__ import annotations
+
+from collections.abc import Set
+
+from ..intervals import Box
+from ..operators import SQRT, VARIABLE
+from ..program import Program
+from .expression import Call, Expression, Number, Power, children
+from .lowering import lower
+
+Bans = Set[tuple[str, str]]  # Each pair names an outer function, and one that may not stand anywhere inside it.
+
+# These can appear in print without being among a program's operators.
+PRINTED_ONLY = ("abs", "tan", "sinh", "cosh", "tanh")
+
+
+def respects_bans(program: Program, bans: Bans, box: Box | None = None) -> bool:
+    """Whether neither the program nor its printed form breaks a ban. `box` decides where `abs` is printed."""
+    if not _program_respects(program, bans, frozenset()):
+        return False
+    # Printing is slow, and it nests the other functions no differently from the program.
+    if not any(name in PRINTED_ONLY for ban in bans for name in ban):
+        return True
+    # Where the rows rely on log(0) = 0, x^y is printed as exp(y*log0(x)).
+    return all(_print_respects(lower(program, box, guard_zero), bans, frozenset()) for guard_zero in (False, True))
+
+
+def _program_respects(program: Program, bans: Bans, outer: frozenset[str]) -> bool:
+    # A power of 1/2 is printed as sqrt, and so counts as one.
+    for name in ["sqrt"] * (abs(program.exponent) == 0.5 and program.kind != SQRT) + [program.operator.name]:
+        if any((above, name) in bans for above in outer):
+            return False
+        outer = outer | {name}
+    return program.kind <= VARIABLE or all(_program_respects(operand, bans, outer) for operand in program.operands)
+
+
+def _print_respects(expression: Expression, bans: Bans, outer: frozenset[str]) -> bool:
+    if name := _printed_function(expression):
+        if any((above, name) in bans for above in outer):
+            return False
+        outer = outer | {name}
+    return all(_print_respects(child, bans, outer) for child in children(expression))
+
+
+def _printed_function(expression: Expression) -> str | None:
+    match expression:
+        case Call(name):
+            return "log" if name == "log0" and expression.operator is None else name
+        case Power(_, Number(0.5 | -0.5)):
+            return "sqrt"
+    return None

@@ -1,0 +1,30 @@
+"""The order in which a formula's terms and factors are written, so that it reads as it would in a textbook."""
+
+from __future__ import annotations
+
+from ..operators import CONSTANT, COS, EXP, PRODUCT, SIN, SUM, VARIABLE
+from ..program import Program
+
+
+def in_reading_order(terms: tuple[Program, ...]) -> list[Program]:
+    """Sort terms by falling powers, or by rising ones if the sum then opens with 1 or without a minus sign."""
+    falling = sorted(terms, key=lambda term: (term.kind == CONSTANT, reading_rank(term, descending=True)))
+    rising = sorted(terms, key=lambda term: (term.kind != CONSTANT, *map(abs, reading_rank(term))))
+    if rising[0].kind == CONSTANT and rising[0].coefficient == 1:
+        return rising
+    for ordered in (falling, rising):
+        if ordered[0].coefficient > 0:
+            return ordered
+    leader = next((term for term in falling if term.coefficient > 0), falling[0])
+    if sum(reading_rank(term)[:2] == reading_rank(leader)[:2] for term in terms) > 1:
+        return falling  # one power of a series cannot go ahead of the others
+    return [leader, *(term for term in falling if term is not leader)]
+
+
+def reading_rank(program: Program, descending: bool = False) -> tuple[float, ...]:
+    """A sort key: variables by column and power, then sums, exponentials, sines, cosines and the rest."""
+    if program.kind == PRODUCT:
+        return min(reading_rank(factor, descending) for factor in program.operands)
+    if program.kind == VARIABLE:
+        return 0, program.operands[0], -program.exponent if descending else program.exponent
+    return {SUM: 1, EXP: 2, SIN: 3, COS: 4}.get(program.kind, 5), min(program.variables(), default=0), 0

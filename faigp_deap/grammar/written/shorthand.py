@@ -1,0 +1,51 @@
+"""The functions that a printed formula may show though no operator stands behind them, in terms of the core ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..algebra import add, apply, constant, factors_of, multiply, power, scale
+from ..operators import CONSTANT, CORE, SQRT
+from ..program import Program
+from .expression import FUNCTIONS
+
+
+def _of(name: str, argument: Program) -> Program:
+    return apply(CORE[name], [argument])
+
+
+def _exponentials(argument: Program, sign: int) -> Program:
+    """exp(u) ± exp(-u)."""
+    return add([_of("exp", argument), scale(_of("exp", scale(argument, -1)), sign)])
+
+
+SHORTHAND: dict[str, Callable[[Program], Program]] = {
+    "abs": lambda u: power(_of("sqrt", u), 2),
+    "tan": lambda u: multiply([_of("sin", u), power(_of("cos", u), -1)]),
+    "sinh": lambda u: scale(_exponentials(u, -1), 0.5),
+    "cosh": lambda u: scale(_exponentials(u, 1), 0.5),
+    "tanh": lambda u: multiply([_exponentials(u, -1), power(_exponentials(u, 1), -1)]),
+    "log0": lambda u: _of("log", u),
+    "sqrt": lambda u: power(u, 0.5),  # as a power of 1/2 is printed, even where sqrt is not an operator
+}
+
+
+def spelled_out(name: str, argument: Program) -> Program:
+    """The program for one of the functions in SHORTHAND, applied to `argument`."""
+    if argument.kind != CONSTANT or name in ("sqrt", "log0"):
+        return SHORTHAND[name](argument)
+    # Directly, since the exponentials of tanh(1000) would overflow.
+    with np.errstate(all="ignore"):
+        return constant(FUNCTIONS[name](argument.coefficient))
+
+
+def without_abs(program: Program) -> Program:
+    """The program with each factor abs(u) as u, for a place where its sign makes no difference."""
+    factors = factors_of(program)
+    bare = [
+        power(add(factor.operands), factor.exponent // 2) if factor.kind == SQRT and not factor.exponent % 2 else factor
+        for factor in factors
+    ]
+    return program if bare == list(factors) else scale(multiply(bare), program.coefficient)

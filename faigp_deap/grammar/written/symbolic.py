@@ -1,0 +1,52 @@
+"""Formulas as SymPy expressions, built node by node: no text is ever parsed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import sympy
+
+from ..numbers import as_exact
+from ..operators import BUILT_IN
+from .expression import Call, Column, Expression, Number, Power, Product, Sum
+from .text import column_name, written_exactly
+
+
+def to_sympy(expression: Expression, names: Sequence[str] | None = None) -> sympy.Expr:
+    match expression:
+        case Number(value):
+            return _number(value)
+        case Column(index):
+            return sympy.Symbol(column_name(index, names))
+        case Sum(terms):
+            return sympy.Add(*(to_sympy(term, names) for term in terms))
+        case Product(coefficient, factors):
+            return sympy.Mul(_number(coefficient), *(to_sympy(factor, names) for factor in factors))
+        case Power(base, Number(exponent)):
+            return sympy.Pow(to_sympy(base, names), _number(exponent, is_exponent=True))
+        case Power(base, exponent):
+            return sympy.Pow(to_sympy(base, names), to_sympy(exponent, names))
+        case Call(name, argument, operator):
+            if operator is not None:
+                form = operator.sympy or (BUILT_IN[name].sympy if operator.is_built_in else None)
+                return (form or sympy.Function(name))(*(to_sympy(each, names) for each in expression.arguments))
+            inner = to_sympy(argument, names)
+            if name == "exp":
+                # SymPy moves a decimal offset out as a factor, and both factors then overflow. A fraction stays in.
+                offset, rest = inner.as_coeff_Add()
+                inner = rest + sympy.Rational(repr(float(offset))) if abs(offset) > 100 else inner
+            if name == "log0":
+                return sympy.Piecewise((0, sympy.Eq(inner, 0)), (sympy.log(inner), True))
+            # Left to itself, SymPy takes symbols as complex and spells |exp(x)| through re(x).
+            return sympy.Abs(inner, evaluate=False) if name == "abs" else getattr(sympy, name)(inner)
+
+
+def _number(value: float, is_exponent: bool = False) -> sympy.Expr:
+    if value == 0:
+        return sympy.S.Zero
+    exact = as_exact(value) if is_exponent and value % 0.5 == 0 else written_exactly(value)
+    if exact is None:
+        # SymPy prints 15 digits unless told that there are more.
+        return sympy.Float(value, 15 if float(f"{value:.15g}") == value else 17)
+    number = sympy.Rational(exact.numerator, exact.denominator) * sympy.pi**exact.pi_power
+    return (sympy.sqrt(number) if exact.root else number) * (1 if value > 0 else -1)

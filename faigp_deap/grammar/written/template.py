@@ -1,0 +1,142 @@
+"""A user's template: a formula with named constants and holes, which are unknown functions of their arguments."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..algebra import variable
+from ..operators import Operator
+from ..program import Program
+from ..substitution import substituted
+from .parser import check_syntax, constant_names, free_names, parse
+from .shorthand import SHORTHAND
+from .text import Writer
+
+_LANDMARK = re.compile(r"`(?:[^`]|``)*`|(?:(?<![\w.])(?P<name>[^\W\d]\w*)\s*)?(?P<open>\()|(?P<end>[,)])")
+MOST_ARGUMENTS = 12
+
+
+class Hole(NamedTuple):
+    """An unknown function, with names for its arguments."""
+
+    name: str
+    arguments: tuple[str, ...]
+
+
+class HoleCall(NamedTuple):
+    """One use of a hole. In the texts of its arguments, earlier calls have their placeholders."""
+
+    hole: int
+    arguments: tuple[str, ...]
+
+
+def _placeholder(call: int) -> str:
+    return f"\0{call}"
+
+
+@dataclass(frozen=True)
+class Template:
+    """A template over the columns `names`. `outer` is its text with a placeholder for each of the `calls`."""
+
+    text: str
+    names: tuple[str, ...]
+    constants: tuple[str, ...]
+    holes: tuple[Hole, ...]
+    calls: tuple[HoleCall, ...]
+    outer: str
+    operators: tuple[Operator, ...]
+
+    @staticmethod
+    def read(text: str, names: Sequence[str], operators: Sequence[Operator]) -> Template:
+        """Any function that is not among `operators` is a hole, and any name that is not a column is a constant."""
+        check_syntax(text)
+        outer, uses = _cut(text, {*SHORTHAND, *(each.name for each in operators)})
+        constants, holes = constant_names(text, names), dict[str, Hole]()
+        for name, arguments in uses:
+            if name in names or name in constants:
+                raise ValueError(f"{name} is both a function and a {'column' if name in names else 'constant'}")
+            if len(holes.setdefault(name, Hole(name, _formal_names(arguments, names))).arguments) != len(arguments):
+                raise ValueError(f"{name} has different numbers of arguments in different places")
+            if len(arguments) > MOST_ARGUMENTS:
+                raise ValueError(f"{name} has {len(arguments)} arguments; the limit is {MOST_ARGUMENTS}")
+            if fixed := [each for each in arguments if set(free_names(each)) <= {*constants, "pi"}]:
+                columns = ", ".join(filter(None, names))
+                raise ValueError(f"the argument {fixed[0]!r} of {name} reads no column; the columns are {columns}")
+        calls = tuple(HoleCall(list(holes).index(name), arguments) for name, arguments in uses)
+        outline = Template(text, tuple(names), constants, tuple(holes.values()), calls, outer, tuple(operators))
+        outer_program, inner = outline.programs()
+        read = outer_program.variables().union(*(each.variables() for call in inner for each in call))
+        for place, name in enumerate((*constants, *(name for name, _ in uses)), len(names)):
+            if place not in read:
+                raise ValueError(f"{name} cancels out")
+        return outline
+
+    def programs(
+        self, values: Sequence[float] | None = None, further: Sequence[str] = ()
+    ) -> tuple[Program, list[list[Program]]]:
+        """The outer formula and each call's arguments.
+
+        Their variables are the columns, the constants unless those have `values`, the `further` names, and the calls.
+        """
+        numbers = {} if values is None else dict(zip(self.constants, values))
+        calls = map(_placeholder, range(len(self.calls)))
+        names = (*self.names, *(self.constants if values is None else ()), *further, *calls)
+        arguments = [[parse(text, names, self.operators, numbers) for text in call.arguments] for call in self.calls]
+        return parse(self.outer, names, self.operators, numbers), arguments
+
+    def filled(
+        self,
+        bodies: Sequence[Program],
+        values: Sequence[float] | None = None,
+        further: Sequence[str] = (),
+        instead: Mapping[int, Program] | None = None,
+    ) -> tuple[Program, list[list[Program]]]:
+        """Like `programs`, with a body in each hole, or for some calls something `instead`.
+
+        A body's variables are its arguments and then the `further` names.
+        """
+        outer, arguments = self.programs(values, further)
+        first = len(self.names) + len(self.constants) * (values is None)
+        extra, done = [variable(first + index) for index in range(len(further))], dict[int, Program]()
+        for index, call in enumerate(self.calls):
+            arguments[index] = [substituted(each, done, signless=False) for each in arguments[index]]
+            called = substituted(bodies[call.hole], dict(enumerate([*arguments[index], *extra])), signless=False)
+            done[first + len(further) + index] = (instead or {}).get(index, called)
+        return substituted(outer, done, signless=False), arguments
+
+
+def _cut(text: str, known: set[str]) -> tuple[str, list[tuple[str, tuple[str, ...]]]]:
+    """The text with a placeholder for each call of a hole, and the distinct calls with the innermost first."""
+    uses: dict[tuple[str, tuple[str, ...]], int] = {}
+    # For each bracket that is open: the function before it, and its arguments so far.
+    stack, position = [("", [""])], 0
+    for mark in _LANDMARK.finditer(text):
+        stack[-1][1][-1] += text[position : mark.start()]
+        position = mark.end()
+        if mark["open"]:
+            stack.append((mark["name"] or "", [""]))
+        elif mark["end"] == ",":
+            stack[-1][1].append("")
+        elif mark["end"]:
+            name, arguments = stack.pop()
+            written = f"{name}({','.join(arguments)})"
+            if name and name not in known:
+                call = uses.setdefault((name, tuple(each.strip() for each in arguments)), len(uses))
+                written = f"`{_placeholder(call)}`"
+            stack[-1][1][-1] += written
+        else:
+            stack[-1][1][-1] += mark[0]
+    return stack[0][1][0] + text[position:], list(uses)
+
+
+def _formal_names(arguments: Sequence[str], columns: Sequence[str]) -> tuple[str, ...]:
+    """An argument that is a plain column keeps that name, and any other is called u, v, and so on."""
+    spellings = {spelling: name for name in columns for spelling in (Writer().name(name), f"`{name}`")}
+    spare = (name for name in (*"uvw", *(f"u{index}" for index in range(4, 99 + len(columns)))) if name not in columns)
+    names: list[str] = []
+    for text in arguments:
+        names.append(spellings[text] if text in spellings and spellings[text] not in names else next(spare))
+    return tuple(names)

@@ -1,0 +1,1 @@
+"""The criterion for systems of differential equations."""

@@ -1,0 +1,40 @@
+"""The prior on formulas, in nats for each unit of a feature.
+
+`python -m benchmarks.measured.prices` fits these prices and writes this file.
+"""
+
+PENALTIES = {
+    "variable": 1.33,
+    "constant term": 0.35,
+    "bracket": 0.73,
+    "exp": 1.94,
+    "log": 1.90,
+    "wave": 1.87,
+    "other function": 1.90,
+    "power": 0.71,
+    "negative power": 0.55,
+    "half power": 0.98,
+    "real power": 1.90,
+    "real power in a power law": 0.40,
+    "faint power": 0.75,
+    "doubling of a power": 1.65,
+    "raised function": 1.10,
+    "nesting": 0.75,
+    "repeated variable": 0.51,
+    "known curve": 0.56,
+    "constant of a known curve": 0.62,
+    "pole": 5.94,
+    "cusp": 3.00,
+    "straying": 14.78,
+    "any wave": 3.90,
+    "frequencies": 1.45,
+    "unseen wave": 2.99,
+    "pole beyond": 3.91,
+    "turn beyond": 3.89,
+    "sign change beyond": 1.94,
+    "explosion beyond": 2.02,
+    "pole before": 1.00,
+    "turn before": 1.00,
+    "warped wave": 2.50,
+    "outrun wave": 5.00,
+}

@@ -1,0 +1,125 @@
+"""Fits and differentiates tapes: it allocates what the kernels work in, and calls them."""
+
+from __future__ import annotations
+
+from collections import deque
+from contextlib import suppress
+
+import numpy as np
+
+from ...grammar.operators import Array
+from ..tape import COEFFICIENT, EXPONENT, Flags, Indices, Tapes
+from .compiling import entry_point, kernel
+from .kernels import PLANES, UNIT, Inputs, backward, copy, derivative, empty_rows, forward, larger, smaller
+from .marquardt import VECTORS, Effort, Space, fit
+
+__all__ = ["Effort", "differentiate", "fit_tapes"]
+
+# Allocating takes as long as a small fit, so the last space is kept. A large one is not worth its memory.
+_spare: deque[Space] = deque(maxlen=1)
+_LARGEST_SPARE = 2**20  # bytes
+
+
+def fit_tapes(
+    tapes: Tapes, inputs: Inputs, y: Array, weights: Array, effort: Effort, targets: Array, predictions: Array
+) -> Array:
+    """Fit each tape in place, and return its mean of (weights·residual)², or infinity.
+
+    `y` and `weights` have one row for all tapes or one for each. A tape that is not on course for its target is
+    abandoned.
+    """
+    space, errors = _spare_or_new(_longest(tapes.starts), y.shape[1]), np.empty(len(tapes.starts) - 1)
+    _solve(True, tapes, inputs, y, weights, effort, targets, space, predictions, errors)
+    if space.work.nbytes <= _LARGEST_SPARE:
+        _spare.append(space)
+    return errors
+
+
+def differentiate(tapes: Tapes, inputs: Inputs, weights: Array) -> tuple[Array, Array, Array]:
+    """Return the last tape's work space, each tape's values, and a Jacobian row for each free constant in row order."""
+    n, count = len(weights), len(tapes.starts) - 1
+    space = _allocate(_longest(tapes.starts), n)._replace(jacobian=np.empty((np.count_nonzero(tapes.free), n)))
+    space.work.fill(0.0)
+    values = np.empty((count, n))
+    # All that only a fit reads has a stand-in of the same type.
+    _solve(False, tapes, inputs, weights[None], weights[None], Effort(0, 0.0), weights, space, values, weights)
+    return space.work, values, space.jacobian
+
+
+def _spare_or_new(nodes: int, n: int) -> Space:
+    with suppress(IndexError):
+        space = _spare.pop()  # taken out, so that no other thread works in it
+        if len(space.saved) >= nodes and len(space.residual) == n:
+            return space
+    return _allocate(nodes, n)
+
+
+def _allocate(nodes: int, n: int) -> Space:
+    most = 2 * nodes
+    rows = empty_rows(PLANES * nodes + most + 1, n)
+    return Space(
+        rows[most + 1 :].reshape(PLANES, nodes, n),
+        rows[:most],
+        np.empty((most, most)),
+        np.empty((most, most)),
+        np.empty((VECTORS, most)),
+        np.empty((most, 2), np.int64),
+        np.empty((2, nodes), np.bool_),
+        np.empty((nodes, 4)),
+        rows[most],
+    )
+
+
+@entry_point
+def _longest(starts: Indices) -> int:
+    nodes = 1
+    for index in range(len(starts) - 1):
+        nodes = larger(nodes, starts[index + 1] - starts[index])
+    return nodes
+
+
+@entry_point
+def _solve(
+    fitting: bool,
+    tapes: Tapes,
+    inputs: Inputs,
+    y: Array,
+    weights: Array,
+    effort: Effort,
+    targets: Array,
+    space: Space,
+    predictions: Array,
+    errors: Array,
+) -> None:
+    """Fit or differentiate. One entry point does both, since each would compile the whole evaluator for itself."""
+    n, slopes = y.shape[1], 0
+    for node in range(len(space.saved)):
+        space.stale[0, node] = True
+    for index in range(len(tapes.starts) - 1):
+        span = slice(tapes.starts[index], tapes.starts[index + 1])
+        rows, parents, free = tapes.rows[span], tapes.parents[span], tapes.free[span]
+        irls_factors, own = weights[smaller(index, len(weights) - 1)], y[smaller(index, len(y) - 1)]
+        if fitting:
+            cost = fit(
+                rows, parents, free, inputs, own, irls_factors, effort, n * targets[index], space, predictions[index]
+            )
+            errors[index] = cost / n if cost < np.inf else np.inf
+        else:
+            slopes += _differentiate(rows, parents, free, inputs, irls_factors, space, space.jacobian[slopes:])
+            copy(space.work[UNIT, len(rows) - 1], rows[len(rows) - 1, COEFFICIENT], predictions[index])
+
+
+@kernel
+def _differentiate(
+    rows: Array, parents: Indices, free: Flags, inputs: Inputs, weights: Array, space: Space, jacobian: Array
+) -> int:
+    everything = space.stale[0]
+    forward(rows, parents, free, inputs, space.work, everything)
+    backward(rows, parents, inputs, weights, space.work, everything)
+    count = 0
+    for node in range(len(rows)):
+        for field in range(EXPONENT, COEFFICIENT + 1):
+            if free[node, field]:
+                derivative(rows, node, field, 0.0, inputs, space.work, jacobian[count])
+                count += 1
+    return count

@@ -1,0 +1,1 @@
+"""Numerical methods for differential equations: smoothing, collocation and integration."""

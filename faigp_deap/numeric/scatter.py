@@ -1,0 +1,80 @@
+"""How measurements stray from a formula, and the scale on which that scatter has one size."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..grammar.operators import Array
+
+COUNT_SCATTERS = ("poisson", "negative binomial")
+SCATTERS = ("constant", "proportional", "log-normal", "bernoulli", *COUNT_SCATTERS)
+_ANSCOMBE = 3 / 8  # added to a count before its root is taken, which steadies the variance of small ones
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Gaussian scatter, whose deviation is proportional to |y| + floor, or constant if the floor is infinite."""
+
+    name: str = "constant"
+    floor: float = math.inf
+    correlation: float = 0.0  # between successive rows of a series
+
+    @property
+    def grows(self) -> bool:
+        return self.floor < math.inf
+
+    def size(self, values: Array) -> Array:
+        """What the deviation at these values is proportional to."""
+        return np.abs(values) + self.floor if self.grows else np.ones(np.shape(values))
+
+    def gap(self, values: Array, others: Array) -> Array:
+        """values - others on the scale where the scatter has one size, with every digit where they are close."""
+        if not self.grows:
+            return values - others
+        within = np.log1p((np.abs(values) - np.abs(others)) / self.size(others))
+        across = np.log1p(np.abs(values) / self.floor) + np.log1p(np.abs(others) / self.floor)
+        return np.where(np.sign(values) == np.sign(others), np.sign(values) * within, np.sign(values - others) * across)
+
+    def moved(self, values: Array, gaps: Array) -> Array:
+        """The values that lie at these gaps from `values`."""
+        if not self.grows:
+            return values + gaps
+        places = np.sign(values) * np.log1p(np.abs(values) / self.floor) + gaps
+        return np.where(gaps == 0, values, np.sign(places) * self.floor * np.expm1(np.abs(places)))
+
+    def observable(self, values: Array) -> Array:
+        """The nearest values that a measurement can have."""
+        return values
+
+
+@dataclass(frozen=True)
+class CountScatter(Scatter):
+    """The scatter of counts, with the variance rate + dispersion·rate². With no dispersion it is Poisson's."""
+
+    dispersion: float = 0.0
+
+    def variance(self, rates: Array) -> Array:
+        return rates * (1 + self.dispersion * rates)
+
+    def size(self, values: Array) -> Array:
+        return np.sqrt(self.variance(np.maximum(values, 0) + _ANSCOMBE))
+
+    @property
+    def _bend(self) -> float:
+        return math.sqrt(self.dispersion) or 1e-100
+
+    def _steadied(self, values: Array) -> Array:
+        return 2 * np.arcsinh(self._bend * np.sqrt(np.maximum(values, 0) + _ANSCOMBE)) / self._bend
+
+    def gap(self, values: Array, others: Array) -> Array:
+        return self._steadied(values) - self._steadied(others)
+
+    def moved(self, values: Array, gaps: Array) -> Array:
+        roots = np.sinh(self._bend * np.maximum(self._steadied(values) + gaps, 0) / 2) / self._bend
+        return np.maximum(roots**2 - _ANSCOMBE, 0)
+
+    def observable(self, values: Array) -> Array:
+        return np.round(values)

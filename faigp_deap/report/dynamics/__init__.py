@@ -1,0 +1,1 @@
+"""The charts, notes and views of a system of differential equations."""

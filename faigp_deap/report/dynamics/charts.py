@@ -1,0 +1,122 @@
+"""The charts of a system of differential equations: its trajectories, their residuals and its phase portrait."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...grammar.operators import Array
+from ...io.systems import SystemResult
+from ..charts import GUIDE, MODEL, Axis, Chart, Dots, Line, Mark, colour_of, shaded_range, shortened, zero_line
+
+_MOST_STATES, _LONGEST_NAME = 6, 24
+_RATE_POINTS = 240
+_ARROWS = 13  # along each side of the phase portrait
+# An arrow that points along the real axis, in shares of the portrait's side: its shaft and the two strokes of its head.
+_ARROW = 0.022 * np.array([-1, 1, 0.3 + 0.4j, np.nan, 1, 0.3 - 0.4j, np.nan])
+
+
+class Curves(NamedTuple):
+    """One run of samples, and the system's own trajectory from its start. That may go on past the last sample."""
+
+    times: Array
+    measured: Array
+    fine_times: Array
+    simulated: Array
+
+    @property
+    def within(self) -> Curves:
+        """The run without what follows its last sample."""
+        kept = self.fine_times <= self.times[-1]
+        return self._replace(fine_times=self.fine_times[kept], simulated=self.simulated[kept])
+
+
+def trajectory_charts(result: SystemResult, curves: Sequence[Curves]) -> list[Chart]:
+    """For each measured state, its trajectory over the samples and what that misses."""
+    charts, runs = [], [each.within for each in curves]
+    for state, name in _measured(result, curves):
+        x, y, marks = _over_time(name, state, runs)
+        caption = "The line is integrated from its fitted start."
+        charts.append(Chart(f"Fit: {shortened(name, _LONGEST_NAME)}", x, y, marks, caption))
+        misses = [
+            run.measured[:, state] - np.interp(run.times, run.fine_times, run.simulated[:, state]) for run in runs
+        ]
+        dots = [Dots(run.times, own, colour=colour_of(place)) for place, (run, own) in enumerate(zip(runs, misses))]
+        y = Axis.around(f"{shortened(name, _LONGEST_NAME)} − trajectory", np.outer([-1, 1], np.concatenate(misses)))
+        charts.append(Chart(f"Residuals: {shortened(name, _LONGEST_NAME)}", x, y, [zero_line(x), *dots]))
+    return charts
+
+
+def further_charts(result: SystemResult, curves: Sequence[Curves]) -> list[Chart]:
+    """The phase portrait, and each state after the last sample if the system was followed that far."""
+    runs = [each.within for each in curves]
+    charts = [_phase_plane(result, runs) if len(result.states) > 1 else _phase_line(result)]
+    if any(each.fine_times[-1] > each.times[-1] for each in curves):
+        for state, name in _measured(result, curves):
+            x, y, marks = _over_time(name, state, curves)
+            marks.insert(0, shaded_range(np.concatenate([each.times for each in curves]), y))
+            title = f"Beyond the data: {shortened(name, _LONGEST_NAME)}"
+            charts.append(Chart(title, x, y, marks, "No sample tests the system outside the grey range."))
+    return charts
+
+
+def _measured(result: SystemResult, curves: Sequence[Curves]) -> list[tuple[int, str]]:
+    return list(enumerate(result.states[: min(curves[0].measured.shape[1], _MOST_STATES)]))
+
+
+def _line_colour(place: int, curves: Sequence[Curves]) -> str:
+    return colour_of(place) if curves[1:] else MODEL
+
+
+def _over_time(name: str, state: int, curves: Sequence[Curves]) -> tuple[Axis, Axis, list[Mark]]:
+    dots = [Dots(each.times, each.measured[:, state], colour=colour_of(place)) for place, each in enumerate(curves)]
+    lines = [
+        Line(each.fine_times, each.simulated[:, state], _line_colour(at, curves)) for at, each in enumerate(curves)
+    ]
+    x = Axis.around("time", np.concatenate([each.x for each in lines]))
+    y = Axis.around(name, np.concatenate([each.y for each in dots]), more=[each.y for each in lines])
+    return x, y, [*dots, *lines]
+
+
+def _phase_line(result: SystemResult) -> Chart:
+    """The rate over the one state, with the inputs in the middle of their ranges."""
+    (rate,) = result.rates()
+    x, points = (
+        Axis.around(result.states[0], np.array(rate.box[0])),
+        np.tile(np.mean(rate.box, axis=1), (_RATE_POINTS, 1)),
+    )
+    points[:, 0] = np.linspace(x.low, x.high, _RATE_POINTS)
+    curve = Line(points[:, 0], rate.predict(points))
+    y = Axis.around(result.equations[0].target, np.append(curve.y, 0))
+    caption = "The state rests where its rate crosses 0." + " Inputs are held at mid-range." * bool(result.inputs)
+    return Chart("Phase portrait", x, y, [zero_line(x, GUIDE), curve], caption)
+
+
+def _phase_plane(result: SystemResult, curves: Sequence[Curves]) -> Chart:
+    """The first two states, or a position and its velocity. The flow is drawn if nothing else acts on them."""
+    pair, rates = [0, len(result.states) // 2 if result.order == 2 else 1], result.rates()
+    x, y = (Axis.around(result.states[state], np.array(rates[0].box[state])) for state in pair)
+    is_closed = all(rates[state].program.variables() <= set(pair) for state in pair)
+    marks: list[Mark] = [_flow(result, pair, x, y)] if is_closed else []
+    for place, each in enumerate(curves):
+        if result.order == 1:
+            marks.append(Dots(each.measured[:, pair[0]], each.measured[:, pair[1]], colour=colour_of(place)))
+        marks.append(Line(each.simulated[:, pair[0]], each.simulated[:, pair[1]], _line_colour(place, curves)))
+    return Chart(
+        "Phase portrait", x, y, marks, "The arrows show which way the system moves from each state." * is_closed
+    )
+
+
+@np.errstate(all="ignore")
+def _flow(result: SystemResult, pair: list[int], x: Axis, y: Axis) -> Line:
+    """A grid of arrows, as one broken line."""
+    lows, sides = np.array([x.low, y.low]), np.array([x.high - x.low, y.high - y.low])
+    steps = (np.arange(_ARROWS) + 0.5) / _ARROWS
+    centres = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+    points = np.zeros((len(centres), len(result.names)))
+    points[:, pair] = lows + sides * centres
+    headings = np.column_stack([result.rates()[state].predict(points) for state in pair]) / sides @ [1, 1j]
+    arrows = np.ravel((centres @ [1, 1j])[:, None] + np.outer(headings / np.abs(headings), _ARROW))
+    return Line(x.low + sides[0] * arrows.real, y.low + sides[1] * arrows.imag, GUIDE, style="thin")

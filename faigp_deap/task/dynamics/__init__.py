@@ -1,0 +1,1 @@
+"""Fitting differential equations to trajectories, by their weak form and by shooting."""

@@ -1,0 +1,39 @@
+"""Which numbers of an equation are fitted, and which were set on purpose."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from enum import Enum, auto
+
+import numpy as np
+
+from ...grammar.numbers import is_deliberate
+from ...grammar.operators import SUM
+from ...grammar.program import Program
+from ...numeric.tape import COEFFICIENT, EXPONENT, KIND, Flags, Tapes
+
+
+def is_outer(tapes: Tapes) -> Flags:
+    """Which constants are the coefficients of a formula's own terms."""
+    rows, roots = tapes.rows, tapes.starts[tapes.owners + 1] - 1
+    is_sum = (rows[roots, KIND] == SUM) & (rows[roots, EXPONENT] == 1)
+    is_term = np.where(is_sum, tapes.starts[tapes.owners] + tapes.parents == roots, tapes.parents < 0)
+    return is_term[:, None] & (np.arange(4) == COEFFICIENT)
+
+
+class Freedom(Enum):
+    """Which numbers of a system are fitted."""
+
+    LOOSE = auto()  # all but those that were set inside a term, as in sin(1·x)
+    SETTLED = auto()  # none that was set, and numbers of equal size as one
+    NONE = auto()
+
+
+def open_tapes(programs: Sequence[Program], freedom: Freedom = Freedom.LOOSE) -> Tapes:
+    """Make the tapes of some equations, with only those numbers free that `freedom` allows."""
+    tapes = Tapes.of(programs)
+    may_stay = tapes.free & ~(is_outer(tapes) & (freedom is Freedom.LOOSE))
+    tapes.free[may_stay] = [
+        not (freedom is Freedom.NONE or is_deliberate(each)) for each in tapes.rows[may_stay].tolist()
+    ]
+    return tapes

@@ -1,0 +1,1 @@
+"""Noise models, and the reweighting loop by which least squares follows them."""

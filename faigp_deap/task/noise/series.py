@@ -1,0 +1,56 @@
+"""Residuals that follow each other along a logged series, as a first-order autoregression, AR(1)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...grammar.operators import Array
+from ...numeric.tape import Indices
+
+# On fewer rows a smooth misfit cannot be told from correlated noise.
+_FEWEST_ROWS = 25
+# A logger keeps a steady pace: this share of its gaps is within half of the usual one.
+_STEADY_GAPS = 0.7
+_LARGEST_CORRELATION = 0.95
+
+
+def series_order(x: Array) -> Indices | None:
+    """The rows in the order of x, if they look like a logged series."""
+    order = np.argsort(x, kind="stable")
+    gaps = np.diff(x[order])
+    if len(x) < _FEWEST_ROWS or not np.mean(np.abs(gaps - np.median(gaps)) < np.median(gaps) / 2) >= _STEADY_GAPS:
+        return None
+    return order
+
+
+def autocorrelation(residuals: Array) -> Array:
+    """Give the correlation of successive residuals along the last axis, or 0 if it is negative.
+
+    Only a positive one makes misfit look significant.
+    """
+    products = np.sum(residuals[..., 1:] * residuals[..., :-1], axis=-1) / np.sum(residuals**2, axis=-1)
+    return np.clip(np.nan_to_num(products), 0, _LARGEST_CORRELATION)
+
+
+def innovations(residuals: Array, correlations: Array) -> Array:
+    """What is new in each residual (the Prais–Winsten transform), scaled so that its mean square is a likelihood."""
+    rho = correlations[..., None]
+    fresh = np.concatenate(
+        [residuals[..., :1] * np.sqrt(1 - rho**2), residuals[..., 1:] - rho * residuals[..., :-1]], -1
+    )
+    return fresh * (1 - rho**2) ** (-0.5 / residuals.shape[-1])
+
+
+def fit_autoregression(residuals: Array) -> tuple[Array, Array]:
+    """Give each series of residuals its correlation, and the share of its sum of squares that this leaves."""
+    correlations = autocorrelation(residuals)
+    return correlations, np.sum(innovations(residuals, correlations) ** 2, 1) / np.sum(residuals**2, 1)
+
+
+def correlated(columns: Array, correlation: float) -> Array:
+    """The matrix of correlations between a series' rows, times `columns`."""
+    forward, backward = columns.copy(), columns.copy()
+    for row in range(1, len(columns)):
+        forward[row] += correlation * forward[row - 1]
+        backward[-1 - row] += correlation * backward[-row]
+    return forward + backward - columns

@@ -1,0 +1,1 @@
+"""The search space: the operators, columns, limits and regularizers of a search."""

@@ -1,0 +1,1 @@
+"""Templates: formulas with named constants and with holes, which are unknown functions."""

@@ -1,0 +1,94 @@
+"""Takes the slack out of a filled template: an offset or a scale in a hole that another part could hold as well.
+
+To first order, a change of the hole is undone by some change of the other constants. It stays undone all the way if
+those follow a straight line, as in f(x) + b, or an exponential, as in a·exp(f(x)). Both are tried.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...grammar.operators import Array
+from ...grammar.program import Program
+from ...numeric.mixed.batches import Evaluate, ModelBatch
+from ...numeric.tape import COEFFICIENT, Tapes
+from .encoding import Encoding
+
+_SAME = 1e-8  # of the values' size
+_DIGITS_OF_A_RATE = 6
+
+
+@np.errstate(all="ignore")
+def without_redundancy(program: Program, encoding: Encoding, batch: Callable[[Tapes], ModelBatch], X: Array) -> Program:
+    """The same formula, with no constant term in a hole and a first coefficient of 1 wherever that can be had."""
+
+    def hole(part: int, held: Sequence[int] = ()) -> _Hole:
+        tapes = Tapes.of([program])
+        return _Hole(program, tapes, batch(tapes).on(X[None]), encoding.terms(tapes, 0), part, held)
+
+    parts, scaled = range(len(encoding.template.constants), len(encoding.markers) - 1)[::-1], list[int]()
+    for part in parts:
+        program = hole(part).without_offset() or program
+    for part in parts:
+        if rescaled := hole(part, scaled).with_unit_scale():
+            program, scaled = rescaled, [*scaled, part]
+    return program
+
+
+class _Hole:
+    """One hole of a packed program, whose offset or scale the other parts may take over, except those `held`."""
+
+    def __init__(
+        self,
+        program: Program,
+        tapes: Tapes,
+        evaluate: Evaluate,
+        terms: list[list[range]],
+        part: int,
+        held: Sequence[int],
+    ) -> None:
+        self._program, self._tapes, self._evaluate = program, tapes, evaluate
+        self._constants, (rows, fields) = tapes.rows[tapes.free], tapes.free.nonzero()
+        self._others = ~np.isin(rows, [row for each in (part, *held) for term in terms[each] for row in term])
+        self._scales = np.isin(rows, [term[-1] for term in terms[part]]) & (fields == COEFFICIENT)
+        self._offset = np.isin(rows, [term[0] for term in terms[part] if len(term) == 1])
+
+    def without_offset(self) -> Program | None:
+        if not self._offset.any():
+            return None
+        changed = np.where(self._offset, 0.0, self._constants)
+        return self._made_up_for(changed, np.where(self._offset, 1.0, 0.0), self._constants[self._offset][0])
+
+    def with_unit_scale(self) -> Program | None:
+        coefficients, direction = self._constants[self._scales], np.where(self._scales, self._constants, 0.0)
+        if not len(coefficients) or np.any(np.abs(coefficients) == 1):
+            return self._program
+        for divisor in dict.fromkeys([coefficients[0], abs(coefficients[0])]):
+            changed = np.where(self._scales, self._constants / divisor, self._constants)
+            if rescaled := self._made_up_for(changed, direction, np.log(abs(divisor)), np.sign(divisor)):
+                return rescaled
+        return None
+
+    def _at(self, constants: Array) -> tuple[Array, Array]:
+        values, slopes = self._evaluate(np.zeros(1, int), constants[None, None])
+        return values[0, 0], slopes[0, 0]
+
+    def _made_up_for(self, changed: Array, direction: Array, distance: float, sign: float = 1.0) -> Program | None:
+        """Give the program with the `changed` constants, if the other parts' constants can keep its values the same.
+
+        The change is one of `distance` against `direction`, and `sign` is -1 if it also flips the hole's sign.
+        """
+        (values, slopes), others = self._at(self._constants), self._others
+        if not (others.any() and np.isfinite(values.sum() + slopes.sum())):
+            return None
+        sizes, old = np.linalg.norm(slopes[others], axis=1) + 1e-300, self._constants[others]
+        change = np.linalg.lstsq((slopes[others] / sizes[:, None]).T, direction @ slopes)[0] / sizes
+        rates = np.round(change / old, _DIGITS_OF_A_RATE)
+        for moved in (old * np.exp(rates * distance) * sign**rates, old + change * distance):
+            changed[others] = moved
+            if np.abs(self._at(changed)[0] - values).max() <= _SAME * np.abs(values).max():
+                self._tapes.rows[self._tapes.free] = changed
+                return self._tapes.program(0, self._program)
+        return None
