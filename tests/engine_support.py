@@ -5,8 +5,9 @@ from random import Random
 import numpy as np
 
 from faigp_deap import DefaultPreset
+from faigp_deap.api.inputs.rows import checked_weights
 from faigp_deap.api.plugins import make_registry
-from faigp_deap.api.problems import checked_weights, make_task
+from faigp_deap.api.problems import make_task
 from faigp_deap.evolution.context import Setup
 from faigp_deap.evolution.toolbox import build_toolbox
 

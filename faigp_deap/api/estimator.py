@@ -17,11 +17,11 @@ from ..grammar.operators import Array, Operator
 from ..io.results import Result
 from ..report.bands import band
 from .base_estimator import SearchingEstimator
+from .inputs.rows import checked_weights
 from .inputs.tables import rows_to_predict, training_inputs
 from .inputs.targets import columns_of, rows_for_each
 from .inputs.units import ColumnUnits, in_units
 from .presets import DefaultPreset
-from .problems import checked_weights
 from .searching.outputs import find_outputs
 
 if TYPE_CHECKING:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..builtin.known_models import KNOWN_MODELS
 from ..builtin.losses import LOSSES
@@ -37,19 +36,6 @@ from .presets import DefaultPreset, require_count
 _LARGEST_VALUE = 1e140  # squares of larger ones overflow
 _SORTED_ROWS = 20_000
 _PRIOR_ROWS = 2_000
-
-
-def checked_weights(sample_weight: ArrayLike | None, rows: int) -> Array:
-    weights = np.ones(rows) if sample_weight is None else np.asarray(sample_weight, dtype=np.float64)
-    if weights.ndim == 0:
-        weights = np.full(rows, weights)
-    if weights.shape != (rows,):
-        raise ValueError(f"sample_weight has shape {weights.shape}, but the table has {rows} rows")
-    if not np.isfinite(weights).all() or (weights < 0).any():
-        raise ValueError("sample_weight holds NaN, infinity or a negative number")
-    if not weights.any():
-        raise ValueError("every sample weight is zero: at least one row needs a non-zero weight")
-    return weights
 
 
 def _shuffled(X: Array, y: Array, weights: Array, seed: int, merging: bool) -> tuple[Array, Array, Array]:

@@ -16,12 +16,11 @@ from ...columns.dates import TimeScale
 from ...columns.labels import Labels
 from ...columns.units import TableUnits
 from ...grammar.operators import Array
+from ...grammar.written.consistency import with_units
 from ...io.labels import coded, group_column, labels_in, refuse_missing_labels
 from ...io.results import FrontMember, Result
 from ...io.times import as_times, counted, scale_for
-from ..problems import checked_weights
-from .rows import NamedRows
-from .units import labelled
+from .rows import NamedRows, checked_weights
 
 _ESTIMATOR = "faiGP"  # as scikit-learn's messages call it
 
@@ -48,8 +47,20 @@ class Inputs(NamedRows):
             formulas = (replace(each.formula, scales=self.scales, target_scale=self.target_scale) for each in members)
             return tuple(replace(member, formula=formula) for member, formula in zip(members, formulas))
 
-        result = labelled(result, self.units) if self.units else result
+        result = _with_units(result, self.units) if self.units else result
         return replace(result, front=scaled(result.front), rivals=scaled(result.rivals))
+
+
+def _with_units(result: Result, units: TableUnits) -> Result:
+    """The result with the units of its columns, and with those that its formulas need of their constants."""
+    texts = tuple(map(str, units.columns))
+
+    def member(old: FrontMember) -> FrontMember:
+        operators = [part.operator for part in old.program.nodes()]
+        found = with_units(old.template, old.formula.names, tuple(old.constants), operators, units)
+        return replace(old, formula=replace(old.formula, units=texts, target_unit=str(units.target)), units=found)
+
+    return replace(result, front=tuple(map(member, result.front)), rivals=tuple(map(member, result.rivals)))
 
 
 def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None, group: object = None) -> Inputs:

@@ -1,19 +1,14 @@
-"""Checks the units that a fit is given, and gives the constants of its result theirs."""
+"""Checks the units that a fit is given, and attaches them to its inputs."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from ...columns.dates import TimeScale
 from ...columns.units import TableUnits, Unit
-from ...grammar.written.consistency import with_units
-from ...io.results import FrontMember, Result
 from ...io.units import read_unit
-
-if TYPE_CHECKING:
-    from .tables import Inputs
+from .tables import Inputs
 
 # One unit for each column in their order, or by their names.
 ColumnUnits = Sequence[str] | Mapping[str, str]
@@ -67,15 +62,3 @@ def _unit(given: object, name: str, scale: TimeScale | None) -> Unit:
     if scale and unit.dimension not in ((), read_unit(scale.unit).dimension):
         raise ValueError(f"{name!r} holds dates or durations, so its unit cannot be {given!r}")
     return read_unit(scale.unit) if scale else unit
-
-
-def labelled(result: Result, units: TableUnits) -> Result:
-    """The result with the units of its columns, and with those that its formulas need of their constants."""
-    texts = tuple(map(str, units.columns))
-
-    def member(old: FrontMember) -> FrontMember:
-        operators = [part.operator for part in old.program.nodes()]
-        found = with_units(old.template, old.formula.names, tuple(old.constants), operators, units)
-        return replace(old, formula=replace(old.formula, units=texts, target_unit=str(units.target)), units=found)
-
-    return replace(result, front=tuple(map(member, result.front)), rivals=tuple(map(member, result.rivals)))
