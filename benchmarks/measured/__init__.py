@@ -1,1 +1,1 @@
-"""Simulated stand-ins for small measured tables: the fit of the criterion's prices, and checks on its answers."""
+"""Simulated stand-ins for small measured tables: the fit of the criterion's penalties, and checks on its answers."""

@@ -11,7 +11,7 @@ from ..running import matching, run_all
 from .tables import SMOOTH, simulate
 
 _ROWS, _POINTS = 18, 20
-_FIRST_SEED = 10_000  # the prices were fitted on lower ones
+_FIRST_SEED = 10_000  # the penalties were fitted on lower ones
 
 
 def _covered(shape: str, seconds: float, seed: int) -> tuple[float, float, float, float]:

@@ -15,10 +15,9 @@ from ..task.base import NoiseModel
 from .behaviour import is_steady
 from .candidates import Candidate
 from .criterion import Criterion
+from .penalties import LENIENCY
 from .residual_tests import has_no_closed_form
 
-# Where no formula is true, all but the misfit counts at this share. It predicted best on real tables.
-_LENIENCY = 0.35
 _TIED = 1e-6  # errors that differ by a smaller share are those of one function, fitted twice
 
 # Puts candidates in order, the best first. It may drop some, or score them anew.
@@ -67,7 +66,7 @@ def by_score_or_prediction(criterion: Criterion, candidates: Sequence[Candidate]
         return by_score(criterion, candidates)
     steady = [each for each in candidates if is_steady(each.program, criterion.task)] or candidates
     misfits = criterion.evidence(np.array([each.error for each in steady]), 0, criterion.rows).tolist()
-    lenient = [each._replace(score=fit + _LENIENCY * (each.score - fit)) for each, fit in zip(steady, misfits)]
+    lenient = [each._replace(score=fit + LENIENCY * (each.score - fit)) for each, fit in zip(steady, misfits)]
     return by_score(criterion, lenient)
 
 

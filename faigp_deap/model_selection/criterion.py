@@ -24,23 +24,21 @@ from ..numeric.tape import KIND, Tapes
 from ..task.base import Fits, NoiseModel, Task
 from .behaviour import Behaviour
 from .form import form_features
-from .penalties import PENALTIES
-from .unit_penalties import LATITUDE_OF_UNITS, units_penalty
-
-# In nats: that there is any relation at all has to be shown first.
-_HEAD_START_OF_A_CONSTANT = 4.0
-# The rows that a constant uses up, as in m above.
-_ROWS_FOR_EACH_CONSTANT, _MORE_IN_A_TINY_TABLE = 0.5, 18
-# For comparing populations by size alone: about what a unit of structure costs in features.
-_PRICE_OF_STRUCTURE = 1.5
-# An operator is rarer in laws than in the search's draws, which have to meet it at all: about as the square.
-_RARITY = 2
-# Plain noise is what users assume, so other scatter and a correlation each pay. A row that is set aside pays for being
-# picked from all, and this besides.
-_PRICE_OF_SCATTER, _PRICE_OF_CORRELATION, _PRICE_OF_AN_OUTLIER = 2.0, 3.0, 3.0
-# A poor fit's residuals are misfit, and say little on noise. So these cost up to so much more for each row, and half
-# of that where this share of a constant's error is left.
-_PRICE_FOR_EACH_POOR_ROW, _POOR_FIT = 0.25, 0.02
+from .penalties import (
+    FEATURE_PENALTIES,
+    HEAD_START_OF_A_CONSTANT,
+    LATITUDE_OF_UNITS,
+    MORE_ROWS_IN_A_TINY_TABLE,
+    PENALTY_FOR_EACH_POOR_ROW,
+    PENALTY_OF_AN_OUTLIER,
+    PENALTY_OF_CORRELATION,
+    PENALTY_OF_SCATTER,
+    PENALTY_OF_STRUCTURE,
+    POOR_FIT,
+    RARITY_FACTOR,
+    ROWS_FOR_EACH_CONSTANT,
+)
+from .unit_penalties import units_penalty
 
 
 class Verdicts(NamedTuple):
@@ -53,7 +51,7 @@ class Verdicts(NamedTuple):
 
 def penalty_of(features: Mapping[str, Array]) -> Array:
     """Add up the prices of some features, for each formula."""
-    return sum((PENALTIES[name] * amounts for name, amounts in features.items()), np.zeros(1))
+    return sum((FEATURE_PENALTIES[name] * amounts for name, amounts in features.items()), np.zeros(1))
 
 
 class Criterion:
@@ -90,7 +88,7 @@ class Criterion:
 
     def evidence(self, errors: Array, constants: np.ndarray | float, rows: float) -> Array:
         """The part of the score that the misfit and the constants make up, on so many rows."""
-        unused = rows - (_ROWS_FOR_EACH_CONSTANT + _MORE_IN_A_TINY_TABLE / rows**2) * constants
+        unused = rows - (ROWS_FOR_EACH_CONSTANT + MORE_ROWS_IN_A_TINY_TABLE / rows**2) * constants
         unused = rows if self.task.knows_noise_size else unused
         with np.errstate(all="ignore"):
             return np.maximum(unused, 0.5) / 2 * np.log(errors / self.task.null_error) + constants / 2 * math.log(rows)
@@ -98,7 +96,7 @@ class Criterion:
     def description_length(self, tapes: Tapes, errors: Array, rows: float) -> Array:
         """A rough score, which needs nothing but each formula's size and error."""
         structure, constants = self.task.measure(tapes)
-        return self.evidence(errors, constants, rows) + (_PRICE_OF_STRUCTURE + self._column_penalty) * structure
+        return self.evidence(errors, constants, rows) + (PENALTY_OF_STRUCTURE + self._column_penalty) * structure
 
     def _fit_of(self, misfits: Array, constants: np.ndarray, noise: NoiseModel) -> Array:
         """The evidence under a noise model, with that model's price. Exact fits all count as equally good."""
@@ -107,31 +105,31 @@ class Criterion:
         errors = np.where(is_exact, self._exact_error, np.maximum(misfits, task.noise_floor(constants)))
         return (
             self.evidence(errors, constants, task.informative_rows)
-            + (~is_exact & bool(noise.scatter)) * (_PRICE_OF_SCATTER + self._poorness(errors))
-            + len(noise.outliers) * (_PRICE_OF_AN_OUTLIER + math.log(self.rows))
+            + (~is_exact & bool(noise.scatter)) * (PENALTY_OF_SCATTER + self._poorness(errors))
+            + len(noise.outliers) * (PENALTY_OF_AN_OUTLIER + math.log(self.rows))
             + np.where(is_exact | (constants <= task.most_inexact_parameters), 0, np.inf)
         ) / task.design_effect
 
     def spike_penalty(self, program: Program, noise: NoiseModel, misfit: float) -> float:
         """Charge for each row that has a constant to itself: it is no evidence, and pays as an outlier would."""
         evidence = max(math.log(self.task.null_error / misfit) / 2, 0)
-        return self.under(noise).high_leverage_rows(program) * (evidence + _PRICE_OF_AN_OUTLIER + math.log(self.rows))
+        return self.under(noise).high_leverage_rows(program) * (evidence + PENALTY_OF_AN_OUTLIER + math.log(self.rows))
 
     def _poorness(self, errors: Array) -> Array:
         """Give the surcharge on a noise model under a poor fit, whose residuals are misfit rather than noise."""
         rows = 0 if self.task.knows_noise_size else self.rows
-        return _PRICE_FOR_EACH_POOR_ROW * rows / (1 + _POOR_FIT * self.task.null_error / errors)
+        return PENALTY_FOR_EACH_POOR_ROW * rows / (1 + POOR_FIT * self.task.null_error / errors)
 
     def _size_penalty(self, structure: Array) -> Array:
         """Charge more for each part where there are more columns to pick from, and give a constant its head start."""
-        return self._column_penalty * structure - _HEAD_START_OF_A_CONSTANT * (structure < 0.5)
+        return self._column_penalty * structure - HEAD_START_OF_A_CONSTANT * (structure < 0.5)
 
     def _rarity_penalty(self, tapes: Tapes) -> Array:
         """Charge for each use of an operator that laws seldom have, such as atan, which otherwise mimics any bend."""
         prices = np.zeros(len(tapes.rows))
         for operator in self.task.space.functions:
             if operator.commonness < 1:
-                prices[tapes.rows[:, KIND] == operator.kind] = -_RARITY * math.log(operator.commonness)
+                prices[tapes.rows[:, KIND] == operator.kind] = -RARITY_FACTOR * math.log(operator.commonness)
         return np.add.reduceat(prices, tapes.starts[:-1])
 
     def _units_penalty(self, tapes: Tapes) -> Array | float:
@@ -167,7 +165,7 @@ class Criterion:
             scores = self.quick_scores(tapes, noise, misfits, form := form_features(task.penalised_part(tapes)))
         behaviour = self._behaviour(noise).features(list(map(task.written, programs)))
         correlations, shares = task.serial_correlations(fits)
-        savings = -len(task) / 2 * np.log(shares) - _PRICE_OF_CORRELATION - math.log(len(task)) / 2
+        savings = -len(task) / 2 * np.log(shares) - PENALTY_OF_CORRELATION - math.log(len(task)) / 2
         savings = np.where(misfits > task.exact_error, savings - self._poorness(misfits), 0)
         scores = scores + penalty_of(behaviour) - np.fmax(savings, 0)
         return Verdicts(np.where(np.isnan(scores), np.inf, scores), correlations * (savings > 0), form | behaviour)

@@ -12,15 +12,18 @@ from ..grammar.operators import EXP, LOG, SQRT, SUM, Operator
 from ..grammar.program import Program
 from ..numeric.tape import COEFFICIENT, EXPONENT, KIND, Tapes
 from ..task.base import Task
+from .penalties import MOST_CREDIT_FOR_EXACTNESS, ODDS_OF_A_DECIMAL, ODDS_OF_AN_EXACT_EXPONENT
 from .unit_penalties import extremes_penalty, odds_of_exactness
 
 Slot = tuple[int, int]
-_MOST_CREDIT = 4.0  # in nats, for one constant
-_REACH = 3  # standard errors
-_MOST_RIVALS = 12  # the simplest exact numbers within reach
-_ODDS_OF_AN_EXPONENT = 2.0  # exponents are exact more often than coefficients
-# A short decimal such as 12.7 counts with these odds, if so many more digits bear it out and it is known to 1e-7.
-_ODDS_OF_A_DECIMAL, _CONFIRMING_DIGITS, _PRECISION_OF_A_DECIMAL = 6.0, 5, 16
+# An exact number is considered if it lies within this many standard errors of the fitted constant.
+_REACH = 3
+# Of the exact numbers within that reach, only this many of the simplest are scored.
+_MOST_RIVALS = 12
+# A constant counts as a short decimal, such as 12.7, only if this many further significant digits are zero.
+_CONFIRMING_DIGITS = 5
+# It must also be this precise, as the logarithm of its size over its standard error. That is about 1 part in 1e7.
+_PRECISION_OF_A_DECIMAL = 16
 
 
 def fix_scales(tapes: Tapes, operators: Iterable[Operator] = ()) -> None:
@@ -53,7 +56,7 @@ def exact_values(tapes: Tapes, task: Task) -> Iterator[tuple[float, Slot, float]
         size, deviation = factor * abs(value), factor * max(deviation, 1e-15 * abs(value))
         if not 0 < deviation < size:
             continue
-        precision = math.log(size / deviation) + (_ODDS_OF_AN_EXPONENT if field == EXPONENT else 0.0)
+        precision = math.log(size / deviation) + (ODDS_OF_AN_EXACT_EXPONENT if field == EXPONENT else 0.0)
         offers = [
             (precision - exact.cost - ((exact.value - size) / deviation) ** 2 / 2, exact.value)
             for exact in exact_between(size - _REACH * deviation, size + _REACH * deviation)[:_MOST_RIVALS]
@@ -62,7 +65,7 @@ def exact_values(tapes: Tapes, task: Task) -> Iterator[tuple[float, Slot, float]
         digits = max(int(precision / math.log(10)) - _CONFIRMING_DIGITS, 1)
         decimal = float(f"{size:.{digits}g}")
         if abs(decimal - size) < _REACH * deviation and precision > _PRECISION_OF_A_DECIMAL:
-            offers.append((_ODDS_OF_A_DECIMAL, decimal))
+            offers.append((ODDS_OF_A_DECIMAL, decimal))
         if offers:
             odds, exact_value = max(offers)
             yield odds, (row, field), math.copysign(exact_value / factor, value)
@@ -77,7 +80,7 @@ def _offers(program: Program, task: Task) -> tuple[int, list[tuple[float, Slot, 
 def count_inexact(program: Program, task: Task) -> int:
     """How many of a normalised program's constants are arbitrary numbers."""
     count, offers = _offers(program, task)
-    return count - sum(odds > _MOST_CREDIT for odds, _, _ in offers)
+    return count - sum(odds > MOST_CREDIT_FOR_EXACTNESS for odds, _, _ in offers)
 
 
 def credit(program: Program, task: Task) -> float:
@@ -90,4 +93,4 @@ def credit(program: Program, task: Task) -> float:
         for odds, (row, field), value in _offers(program, task)[1]
         if field == COEFFICIENT or value % 0.5
     ]
-    return float(np.clip(np.array(offers) - 1, 0, _MOST_CREDIT).sum()) - extremes_penalty(tapes, task)
+    return float(np.clip(np.array(offers) - 1, 0, MOST_CREDIT_FOR_EXACTNESS).sum()) - extremes_penalty(tapes, task)

@@ -1,40 +1,149 @@
-"""The prior on formulas, in nats for each unit of a feature.
+"""The table of the criterion's penalties. Every number is in nats, unless its comment gives another unit.
 
-`python -m benchmarks.measured.prices` fits these prices and writes this file.
+A penalty is a negative log prior: a formula with a penalty of 3 must be e³, or 20, times as likely on the data to tie
+with a formula without it. `python -m benchmarks.measured.penalties` fits the values of `FEATURE_PENALTIES` on simulated
+tables and rewrites them here. All other values were set by trial.
+
+The layers below this one cannot import it, so these penalties stand beside the code that applies them:
+
+- `grammar/numbers.py`: how surprising each exact number is, such as 3/2 or π.
+- `grammar/operators.py`: the `commonness` of each operator.
+- `numeric/mixed/variances.py`: letting a constant vary between groups.
+- `numeric/dynamics/smoothing.py`: letting a state's noise grow with its size.
+- `numeric/ridge_logistic.py`: keeping a column in shrunken linear log-odds.
+
+The seeders and mutations in `evolution/` rank their proposals by rough penalties of their own, which never reach the
+choice of the answer.
 """
 
-PENALTIES = {
-    "variable": 1.33,
-    "constant term": 0.35,
-    "bracket": 0.73,
-    "exp": 1.94,
-    "log": 1.90,
-    "wave": 1.87,
-    "other function": 1.90,
-    "power": 0.71,
-    "negative power": 0.55,
-    "half power": 0.98,
-    "real power": 1.90,
-    "real power in a power law": 0.40,
-    "faint power": 0.75,
-    "doubling of a power": 1.65,
-    "raised function": 1.10,
-    "nesting": 0.75,
-    "repeated variable": 0.51,
-    "known curve": 0.56,
-    "constant of a known curve": 0.62,
-    "pole": 5.94,
-    "cusp": 3.00,
-    "straying": 14.78,
-    "any wave": 3.90,
-    "frequencies": 1.45,
-    "unseen wave": 2.99,
-    "pole beyond": 3.91,
-    "turn beyond": 3.89,
-    "sign change beyond": 1.94,
-    "explosion beyond": 2.02,
-    "pole before": 1.00,
-    "turn before": 1.00,
-    "warped wave": 2.50,
-    "outrun wave": 5.00,
+# The form and the behaviour of a formula
+
+# The penalty for one unit of each feature. `form.py` and `behaviour.py` measure the amounts. "Beyond" and "before" look
+# as far outside a column's range as that range is wide.
+FEATURE_PENALTIES = {
+    "variable": 1.33,  # each use of a column
+    "constant term": 0.35,  # each added constant
+    "bracket": 0.73,  # each sum that is not the whole formula
+    "exp": 1.94,  # each exponential
+    "log": 1.90,  # each logarithm
+    "wave": 1.87,  # each sine or cosine
+    "other function": 1.90,  # each use of any other function
+    "power": 0.71,  # each fixed exponent other than 1 and -1
+    "negative power": 0.55,  # each negative exponent, which includes each division
+    "half power": 0.98,  # each fixed exponent that is not a whole number
+    "real power": 1.90,  # each fitted exponent, unless the formula is a power law
+    "real power in a power law": 0.40,  # each fitted exponent in a formula that is a product of powers
+    "faint power": 0.75,  # each fitted exponent near 0, which only imitates a logarithm
+    "doubling of a power": 1.65,  # each doubling of a fixed exponent beyond 2
+    "raised function": 1.10,  # each function that is raised to a power other than 2
+    "nesting": 0.75,  # each function or raised sum that stands inside another
+    "repeated variable": 0.51,  # each use of a column after its first
+    "known curve": 0.56,  # naming a curve of the catalogue, which then pays nothing for its form
+    "constant of a known curve": 0.62,  # each constant of that curve
+    "pole": 5.94,  # a pole among the rows; the amount grows with the number of rows that missed it
+    "cusp": 3.00,  # a root whose argument changes sign among the rows
+    "straying": 14.78,  # values between neighbouring rows that leave the range of the values at those rows
+    "any wave": 3.90,  # having a sine or cosine at all
+    "frequencies": 1.45,  # each unit of log(1 + half cycles) of a wave, since a fast wave is one of many
+    "unseen wave": 2.99,  # having only waves of which the rows show less than one cycle
+    "pole beyond": 3.91,  # a pole or cusp above a column's range
+    "turn beyond": 3.89,  # a change of direction above a column's range that the rows do not show
+    "sign change beyond": 1.94,  # crossing zero above a column's range, if the target has one sign
+    "explosion beyond": 2.02,  # growth above a column's range by many times the target's range
+    "pole before": 1.00,  # a pole or cusp below a column's range
+    "turn before": 1.00,  # a change of direction below a column's range that the rows do not show
+    "warped wave": 2.50,  # a wave with a fitted frequency whose angle is not linear in the columns
+    "outrun wave": 5.00,  # a wave that is aliased, because it turns by over half a cycle between rows
 }
+# A formula that is only a constant gets this much off its score, since any relation at all has to be shown first.
+HEAD_START_OF_A_CONSTANT = 4.0
+# The rough score by which populations are compared knows only a formula's size. It adds this for each unit of
+# structure, which is about what the features of such a unit add up to.
+PENALTY_OF_STRUCTURE = 1.5
+# Each use of a rare operator adds this factor times -log(commonness). The search has to draw a rare operator often
+# enough to meet it at all, so its share among real laws is taken to be the square of its share among the draws.
+RARITY_FACTOR = 2
+
+# Fitted constants
+
+# Besides BIC's log(n)/2, each constant takes this many rows out of the n rows of evidence, since it fits some noise.
+ROWS_FOR_EACH_CONSTANT = 0.5
+# Each constant takes a further (this number)/n² rows, which keeps six rows from supporting five constants.
+MORE_ROWS_IN_A_TINY_TABLE = 18
+# A constant that is precisely near a simple number earns a credit of at most this, so that no single coincidence
+# outweighs the formula's form.
+MOST_CREDIT_FOR_EXACTNESS = 4.0
+# This is added to the log odds that an exponent is exact, since exponents are exact more often than coefficients.
+ODDS_OF_AN_EXACT_EXPONENT = 2.0
+# These are the log odds that a constant is a short decimal such as 12.7, if many further digits are zero.
+ODDS_OF_A_DECIMAL = 6.0
+
+# Noise models. Users expect independent noise of one size, so each departure from that is penalised.
+
+# This is for noise whose size changes with the fitted value.
+PENALTY_OF_SCATTER = 2.0
+# This is for correlation between successive residuals, besides log(n)/2 for the fitted correlation.
+PENALTY_OF_CORRELATION = 3.0
+# This is for each row that is set aside as an outlier, besides log(n) for picking that row.
+PENALTY_OF_AN_OUTLIER = 3.0
+# A poor fit's residuals say little about the noise. So changing or correlated noise pays up to this much more per row.
+PENALTY_FOR_EACH_POOR_ROW = 0.25
+# Half of that penalty is due when the formula leaves this fraction of the target's variance unexplained.
+POOR_FIT = 0.02
+
+# Units of measure
+
+# A constant that needs a dimension implies that the table lacks a quantity, such as G. A formula pays this once if it
+# has any such constant. Further ones cost less than the first, since a table that lacks one quantity often lacks more.
+PENALTY_OF_A_MISSING_QUANTITY = 2.0
+# This is for each constant that needs a dimension, the first included.
+PENALTY_OF_A_DIMENSION = 2.0
+# This is added to the log odds that a dimensionless constant is exact, since no choice of units has set its value.
+ODDS_OF_AN_EXACT_PURE_NUMBER = 1.3
+# Dimensionless constants are seldom far from 1. One whose absolute natural logarithm is below this pays nothing.
+USUAL_LOGARITHM = 1.5
+# A dimensionless constant pays this for each factor of e by which it lies outside that usual range.
+PENALTY_OF_A_LOGARITHM = 0.6
+# No dimensionless constant pays more than this for its size, since some true ones are extreme.
+MOST_FOR_AN_EXTREME = 3.0
+# This is about what a law gains on its imitations through its dimensionless constants. So where the table has units, a
+# formula stays in contention if it fits this much worse than another of its size.
+LATITUDE_OF_UNITS = 3.5
+
+# Tables that have no closed form
+
+# Where no formula is taken to be true, all penalties are multiplied by this, which predicted best on real tables.
+LENIENCY = 0.35
+
+# Linear log-odds for classes, which compete with the search's formulas
+
+# This is for picking the linear form, the scale of its columns (plain or logarithmic) and its shrinkage.
+PENALTY_OF_LINEAR_SCORES = 4.0
+# The search's formula is the luckiest of very many, the more so where many columns matter, while the linear form is not
+# selected. So the linear form gets this much off its score for each column that it uses more than the formula does.
+HEAD_START_FOR_EACH_COLUMN = 1.0
+
+# Systems of differential equations
+
+# Most rates are sums of products, by mass action or by Taylor's series. So in a rate, these features pay this much on
+# top of their entry in `FEATURE_PENALTIES`.
+EXTRA_PENALTIES_IN_A_RATE = {
+    "exp": 1.0,
+    "log": 1.5,
+    "half power": 3.0,
+    "real power": 3.0,
+    "real power in a power law": 4.0,
+    "negative power": 1.5,
+    "other function": 1.5,
+    "wave": 1.0,
+    "nesting": 1.5,
+}
+# A term that another equation already has is picked from few candidates. It pays at most this for its form.
+PENALTY_OF_A_SHARED_TERM = 1.0
+# A state that is never negative is usually an amount. Its rate pays this if it is negative when the amount is 0.
+PENALTY_OF_A_LEAK = 1.5
+# In a system of several states, the rate of such an amount pays this if it is anything but 0 when the amount is 0.
+PENALTY_OF_A_SOURCE = 2.0
+# This is taken off the log odds that a coefficient is ±1, or as large as that of the same term in another equation.
+# The credit for each such coincidence is at most `MOST_CREDIT_FOR_EXACTNESS`.
+PENALTY_OF_A_COINCIDENCE = 0.5

@@ -13,6 +13,7 @@ from ...grammar.operators import Array
 from ...grammar.program import Program
 from ...io.results import Result
 from ...model_selection.criterion import Criterion
+from ...model_selection.penalties import HEAD_START_FOR_EACH_COLUMN, PENALTY_OF_LINEAR_SCORES
 from ...numeric.ridge_logistic import shrunken_log_odds
 from ...numeric.softmax import log_probabilities
 from ...numeric.tape import Tapes
@@ -25,10 +26,6 @@ from ..families import under_its_family
 from ..inputs.tables import Inputs
 from ..training import Training
 
-_PRICE = 4.0  # in nats, for picking this form, its columns' scale and its shrinkage
-# The search's formula is the luckiest of very many, and the more so where more columns matter, while the sum is an
-# average. So the sum has a head start of so many nats for each column more that it needs.
-_HEAD_START = 1.0
 _WORK_IN_A_SECOND, _MOST_SECONDS = 3e7, 20.0  # work is rows times coefficients squared
 
 
@@ -52,7 +49,7 @@ def linear_scores(inputs: Inputs, space: SearchSpace, seconds: float) -> LinearS
     terms, fit = min(fits.items(), key=lambda each: each[1].nats)
     programs = [add(scale(term, c) for term, c in zip((ONE, *terms), row) if c) for row in fit.coefficients.tolist()]
     is_allowed = all(space.limits.allows(each, final=True) for each in programs)
-    return LinearScores(programs, fit.nats + _PRICE) if is_allowed else None
+    return LinearScores(programs, fit.nats + PENALTY_OF_LINEAR_SCORES) if is_allowed else None
 
 
 @np.errstate(all="ignore")
@@ -62,7 +59,7 @@ def the_better(results: list[Result], scores: LinearScores, inputs: Inputs, task
     misfit = -np.sum(_shares(inputs) * log_probabilities(np.column_stack([each.predict(inputs.X) for each in found])))
     gain = float(misfit + _price([each.centred or each.program for each in found], task) - scores.nats)
     further = _width(scores.programs) - _width([each.program for each in found])
-    gain += _HEAD_START * further
+    gain += HEAD_START_FOR_EACH_COLUMN * further
     if not (gain > 0 and further > 0):
         return results
     pairs = (pair_of(inputs, code) for code in range(1, len(results) + 1))

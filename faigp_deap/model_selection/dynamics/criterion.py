@@ -21,20 +21,20 @@ from ...task.dynamics.trajectories import Trajectories
 from ..behaviour import Behaviour
 from ..criterion import penalty_of
 from ..form import form_features
+from ..penalties import (
+    EXTRA_PENALTIES_IN_A_RATE,
+    MOST_CREDIT_FOR_EXACTNESS,
+    PENALTY_OF_A_COINCIDENCE,
+    PENALTY_OF_A_LEAK,
+    PENALTY_OF_A_SHARED_TERM,
+    PENALTY_OF_A_SOURCE,
+)
 
 RIVALRY = 6.0  # in nats: a system within so many of the best is not ruled out
 # A rate is meant to turn and to change its sign, and angles are common states. So only these of its habits count.
 _BEHAVIOUR = "pole", "cusp", "frequencies", "unseen wave", "warped wave", "outrun wave", "pole beyond", "pole before"
-# Most rates are sums of products, by mass action or by Taylor's series. Each of these costs so much more, in nats.
-_RARER = {"exp": 1.0, "log": 1.5, "half power": 3.0, "real power": 3.0, "real power in a power law": 4.0}
-_RARER |= {"negative power": 1.5, "other function": 1.5, "wave": 1.0, "nesting": 1.5}
-# A term that another equation has already is picked from few: it pays this instead of its own price, if that is less.
-_PRICE_OF_A_SHARED_TERM = 1.0
 _FITTED_BESIDES = 3  # for each state: its start, its noise and its drift
-# For the rate of an amount that is used up: if it goes on falling, and if it is anything but 0 beside other states.
-_PRICE_OF_A_LEAK, _PRICE_OF_A_SOURCE = 1.5, 2.0
 _PROBES, _NEXT_TO_NOTHING = 30, 1e-12
-_MOST_CREDIT, _PRICE_OF_A_COINCIDENCE = 4.0, 0.5
 
 
 class Scored(NamedTuple):
@@ -66,7 +66,7 @@ class SystemCriterion:
     def _penalties_of_form(self, programs: Sequence[Program]) -> Array:
         tapes = Tapes.of(programs)
         form = form_features(tapes)
-        rarer = sum(price * form[name] for name, price in _RARER.items())
+        rarer = sum(price * form[name] for name, price in EXTRA_PENALTIES_IN_A_RATE.items())
         return penalty_of(form) + rarer + self._column_penalty * tapes.measure()[0]
 
     def penalties_of_terms(self, programs: Sequence[Program], beside: Sequence[Program]) -> Array:
@@ -79,7 +79,7 @@ class SystemCriterion:
         prices += constants * math.log(rows) / 2 + fitted * (fitted + 1) / np.maximum(rows - fitted - 1, 1)
         if terms := [term for program in beside for term in terms_of(program) if term.kind != CONSTANT]:
             savings = dict(
-                zip((term.shape for term in terms), self._penalties_of_form(terms) - _PRICE_OF_A_SHARED_TERM)
+                zip((term.shape for term in terms), self._penalties_of_form(terms) - PENALTY_OF_A_SHARED_TERM)
             )
             prices -= [sum(max(savings.get(term.shape, 0), 0) for term in terms_of(each)) for each in programs]
         return np.where(np.isnan(prices), np.inf, prices)
@@ -96,7 +96,7 @@ class SystemCriterion:
         usual, at_zero = np.split(values_at(np.vstack([points, emptied]), rates, operators), 2, axis=1)
         shares = at_zero / (np.abs(usual).mean(axis=1, keepdims=True) * math.sqrt(_NEXT_TO_NOTHING) + 1e-300)
         stays, leaks = (np.abs(shares) < 1).all(axis=1), ~(shares > -1).all(axis=1)
-        return _PRICE_OF_A_LEAK * leaks + _PRICE_OF_A_SOURCE * (len(self._data.unknown) > 1) * ~stays
+        return PENALTY_OF_A_LEAK * leaks + PENALTY_OF_A_SOURCE * (len(self._data.unknown) > 1) * ~stays
 
     def prices(self, rates: Sequence[Program], state: int, beside: Sequence[Program]) -> Array:
         """What each of these fitted rates costs as the equation of this state."""
@@ -109,7 +109,7 @@ class SystemCriterion:
 
     def score(self, fit: SystemFit) -> float:
         constants = np.bincount([state for state, _ in fit.places], minlength=len(fit.system))
-        credit = sum(min(each.odds, _MOST_CREDIT) for each in coincidences(fit))
+        credit = sum(min(each.odds, MOST_CREDIT_FOR_EXACTNESS) for each in coincidences(fit))
         return fit.misfit + self.price(fit.system) + float(digits_penalty(fit.sharpness, constants).sum()) - credit
 
 
@@ -143,7 +143,7 @@ def _offers(fit: SystemFit) -> Iterator[Coincidence]:
 
     def odds(size: float, gap: float, shifts: Array) -> float:
         deviation = float(np.linalg.norm(shifts)) + 1e-300
-        return math.log(size / deviation + 1e-300) - min(abs(gap) / deviation, 1e3) ** 2 / 2 - _PRICE_OF_A_COINCIDENCE
+        return math.log(size / deviation + 1e-300) - min(abs(gap) / deviation, 1e3) ** 2 / 2 - PENALTY_OF_A_COINCIDENCE
 
     for index in shapes:
         yield Coincidence(odds(1, sizes[index] - 1, axes[:, index]), index, None)

@@ -1,8 +1,9 @@
-"""python -m benchmarks.measured.prices: fits the criterion's prices on simulated tables, and writes them to its source.
+"""python -m benchmarks.measured.penalties: fits the features' penalties on simulated tables, and rewrites their table.
 
 A short search on each table yields some hundred scored formulas. The good ones are those that follow the law inside
-and beyond the table, and that its owner would not reject for waves or length. The prices are those under which the
-scores, taken as log odds, put the most weight on good formulas: a conditional logit, with a ridge to the first guess.
+and beyond the table, and that its owner would not reject for waves or length. The fitted penalties are those under
+which the scores, taken as log odds, put the most weight on good formulas. This is a conditional logit, with a ridge
+towards the first guess.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, Program
-from faigp_deap.model_selection import penalties as prices
+from faigp_deap.model_selection import penalties
 from faigp_deap.model_selection.criterion import Criterion, penalty_of
 
 from ..laws import Array
@@ -62,17 +63,17 @@ FIRST_GUESS = {
     "warped wave": 2.5,
     "outrun wave": 5.0,
 }
-# A price's prior deviation, as a share of its first guess plus one nat. A looser one does no better on held-out tables,
-# and makes variables nearly free, since every simulated law needs all of its columns.
+# A penalty's prior deviation, as a fraction of its first guess plus one nat. A looser one does no better on held-out
+# tables, and makes variables nearly free, since every simulated law needs all of its columns.
 _TRUST = 0.05
-_LEAST_PRICE = 0.2  # nothing is free, or exact fits could grow idle parts
+_LEAST_PENALTY = 0.2  # nothing is free, or exact fits could grow idle parts
 _KEPT = 200
 _NEARLY_THE_BEST = 1.5  # times the least error of any formula that was met
 _HELD_OUT = 4  # every so many tables are left out of a first fit, to test it
 
 
-class SystemSelection(NamedTuple):
-    """The formulas met on one table: their scores without the prices, their features, and which are good."""
+class Contest(NamedTuple):
+    """The formulas met on one table: their scores without the penalties, their features, and which are good."""
 
     evidence: Array
     features: Array
@@ -92,7 +93,7 @@ def _risk(program: Program, table: Table) -> float:
 
 
 @np.errstate(all="ignore")
-def contest(seed: int) -> SystemSelection | None:
+def contest(seed: int) -> Contest | None:
     """Search one simulated table, and note every formula that the criterion scores. None if no formula is usable."""
     table, met, verdicts = simulate(seed), dict[object, tuple[float, Program, list[float]]](), Criterion.verdicts
 
@@ -113,11 +114,11 @@ def contest(seed: int) -> SystemSelection | None:
     if not risks.min() < np.inf:
         return None
     evidence = np.array(scores) - penalty_of(dict(zip(FIRST_GUESS, features.T)))
-    return SystemSelection(evidence, features, risks <= max(_NEARLY_THE_BEST * risks.min(), 0.7))
+    return Contest(evidence, features, risks <= max(_NEARLY_THE_BEST * risks.min(), 0.7))
 
 
-def fitted(contests: list[SystemSelection]) -> Array:
-    """The prices that put the most weight on good formulas, in the order of `FIRST_GUESS`."""
+def fitted(contests: list[Contest]) -> Array:
+    """The penalties that put the most weight on good formulas, in the order of `FIRST_GUESS`."""
     guess = np.array(list(FIRST_GUESS.values()))
     precision = (_TRUST * (guess + 1)) ** -2
 
@@ -126,19 +127,27 @@ def fitted(contests: list[SystemSelection]) -> Array:
         for evidence, features, is_good in contests:
             odds = -evidence - features @ trial
             everything, good = logsumexp(odds), logsumexp(odds[is_good])
-            # One table in twenty may be beyond any prices, and must not drag them along.
+            # One table in twenty may be beyond any penalties, and must not drag them along.
             hit = 0.95 * np.exp(good - everything)
             pull = np.exp(odds[is_good] - good) @ features[is_good] - np.exp(odds - everything) @ features
             total, slope = total - np.log(hit + 0.05 / len(odds)), slope + pull * hit / (hit + 0.05 / len(odds))
         return float(total), slope
 
-    return minimize(loss, guess, jac=True, bounds=[(_LEAST_PRICE, None)] * len(guess)).x
+    return minimize(loss, guess, jac=True, bounds=[(_LEAST_PENALTY, None)] * len(guess)).x
 
 
-def hits(contests: list[SystemSelection], trial: Array) -> str:
-    """Say on how many tables a good formula would win at these prices."""
+def hits(contests: list[Contest], trial: Array) -> str:
+    """Say on how many tables a good formula would win at these penalties."""
     good = sum(each.is_good[np.argmin(each.evidence + each.features @ trial)] for each in contests)
     return f"{good:.0f} of {len(contests)}"
+
+
+def with_values(source: str, values: Array) -> str:
+    """Put new values, in the order of `FIRST_GUESS`, into the source of `FEATURE_PENALTIES`. The comments stay."""
+    head, opening, table = source.partition("FEATURE_PENALTIES = {")
+    for name, value in zip(FIRST_GUESS, values):
+        table = re.sub(rf'"{name}": [\d.]+', f'"{name}": {value:.2f}', table, count=1)
+    return head + opening + table
 
 
 def main() -> None:
@@ -148,18 +157,17 @@ def main() -> None:
     parser.add_argument("--cache", type=Path, help="keeps the searches' formulas between runs")
     options = parser.parse_args()
     if options.cache and options.cache.exists():
-        contests = list(map(SystemSelection._make, pickle.loads(options.cache.read_bytes())))
+        contests = list(map(Contest._make, pickle.loads(options.cache.read_bytes())))
     else:
         contests = list(filter(None, Parallel(options.jobs)(map(delayed(contest), range(options.tables)))))
         if options.cache:
             options.cache.write_bytes(pickle.dumps(list(map(tuple, contests))))
     tested, trained = contests[::_HELD_OUT], [each for i, each in enumerate(contests) if i % _HELD_OUT]
-    trials = {"no prices": np.zeros(len(FIRST_GUESS)), "the first guess": np.array(list(FIRST_GUESS.values()))}
-    for name, trial in (trials | {"fitted prices": fitted(trained)}).items():
+    trials = {"no penalties": np.zeros(len(FIRST_GUESS)), "the first guess": np.array(list(FIRST_GUESS.values()))}
+    for name, trial in (trials | {"fitted penalties": fitted(trained)}).items():
         print(f"Held-out tables with a good answer under {name}: {hits(tested, trial)}")
-    lines = "".join(f'    "{name}": {price:.2f},\n' for name, price in zip(FIRST_GUESS, fitted(contests)))
-    source = Path(prices.__file__)
-    source.write_text(re.sub(r"(?s)(?<=PENALTIES = \{\n).*(?=\})", lines, source.read_text("utf-8")), "utf-8")
+    source = Path(penalties.__file__)
+    source.write_text(with_values(source.read_text("utf-8"), fitted(contests)), "utf-8")
 
 
 if __name__ == "__main__":
