@@ -29,7 +29,7 @@ def task_for(y):
 
 def test_the_criterion_charges_the_likelihood_of_the_counts():
     whole, charged, nats = task_for(CLUMPED), [], []
-    for task in map(whole.under, whole.noise_models):
+    for task in map(whole.under, whole.noise_choices):
         fits = task.fit(Tapes.of([Program.parse(text, "abc") for text in ("exp(a)", "1 + a^2")]), FINAL)
         charged += Criterion(whole).evidence(fits.errors, 2, 1500).tolist()
         shape, rates = 1 / (task.likelihood.scatter.dispersion or np.nan), fits.predictions

@@ -12,7 +12,7 @@ from ..grammar.program import Program
 from ..numeric.compiled.solver import Effort
 from ..numeric.fitter import CAREFUL, UNFITTED
 from ..numeric.tape import Tapes
-from ..task.base import NoiseModel
+from ..task.base import NoiseChoice
 from .criterion import Criterion
 from .exactness import credit
 from .known_curves import KnownCurve, KnownFit, available_curves
@@ -30,7 +30,7 @@ class Candidate(NamedTuple):
 
     program: Program
     error: float
-    noise: NoiseModel  # under which it was fitted
+    noise: NoiseChoice  # under which it was fitted
     complexity: float
     score: float
     exact: bool  # whether its residuals are rounding errors
@@ -42,7 +42,7 @@ class Candidate(NamedTuple):
 def assess(
     criterion: Criterion,
     programs: Sequence[Program],
-    noise: NoiseModel,
+    noise: NoiseChoice,
     effort: Effort = CAREFUL,
     rival: float = np.inf,
 ) -> list[Candidate]:
@@ -65,7 +65,7 @@ def assess(
 
 
 def assess_known(
-    criterion: Criterion, noise: NoiseModel, known: KnownCurve, column: int, starts: Array
+    criterion: Criterion, noise: NoiseChoice, known: KnownCurve, column: int, starts: Array
 ) -> list[Candidate]:
     """Fit a known curve by its own constants, and score it. The list is empty if it has no valid fit."""
     task = criterion.under(noise)
@@ -89,7 +89,7 @@ def assess_known(
 
 
 def reassess(
-    criterion: Criterion, old: Sequence[Candidate], noise: NoiseModel, effort: Effort = CAREFUL, rival: float = np.inf
+    criterion: Criterion, old: Sequence[Candidate], noise: NoiseChoice, effort: Effort = CAREFUL, rival: float = np.inf
 ) -> list[Candidate]:
     """Assess candidates anew. Each keeps the count at which it was first met, and a known curve stays that curve."""
     new = assess(criterion, [each.program for each in old], noise, effort, rival) if old else []

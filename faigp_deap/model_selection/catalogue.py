@@ -16,7 +16,7 @@ from ..numeric.conventions import conventional
 from ..numeric.fitter import CAREFUL, QUICK
 from ..numeric.starts import Curve
 from ..numeric.tape import Tapes
-from ..task.base import NoiseModel, Task
+from ..task.base import NoiseChoice, Task
 from .candidates import Candidate, assess, assess_known
 from .choice import Answer
 from .criterion import Criterion
@@ -64,7 +64,7 @@ def _least_errors(task: Task, entries: Sequence[tuple[KnownCurve, int, Array]]) 
     return least
 
 
-def known_candidates(criterion: Criterion, noise: NoiseModel, column: int) -> list[Candidate]:
+def known_candidates(criterion: Criterion, noise: NoiseChoice, column: int) -> list[Candidate]:
     """The best known curves of one column and a few simpler ones, the best first."""
     task = criterion.under(noise)
     entries = [

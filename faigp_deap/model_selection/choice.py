@@ -11,7 +11,7 @@ from ..grammar.operators import CONSTANT, PRODUCT, VARIABLE
 from ..grammar.program import Program
 from ..numeric.fitter import UNFITTED
 from ..numeric.tape import Tapes
-from ..task.base import NoiseModel
+from ..task.base import NoiseChoice
 from .behaviour import is_steady
 from .candidates import Candidate
 from .criterion import Criterion
@@ -29,7 +29,7 @@ class Answer(NamedTuple):
 
     front: list[Candidate]
     choice: int
-    noise: NoiseModel
+    noise: NoiseChoice
     rivals: Sequence[Candidate] = ()  # the best known curves
 
 

@@ -21,7 +21,7 @@ from ..extension.known_models import KnownModel
 from ..grammar.operators import Array
 from ..grammar.program import Program
 from ..numeric.tape import KIND, Tapes
-from ..task.base import Fits, NoiseModel, Task
+from ..task.base import Fits, NoiseChoice, Task
 from .behaviour import Behaviour
 from .form import form_features
 from .penalties import (
@@ -65,7 +65,7 @@ class Criterion:
         # In nats: a formula that fits so much worse than another of its size may still have the better score.
         self.latitude = LATITUDE_OF_UNITS if task.space.units else 0.0
 
-    def under(self, noise: NoiseModel) -> Task:
+    def under(self, noise: NoiseChoice) -> Task:
         """The task that a formula is fitted to, to be scored under this noise model."""
         if noise not in self._tasks:
             self._tasks[noise] = self.task.under(noise)
@@ -74,17 +74,17 @@ class Criterion:
     def outlying_rows(self, program: Program, scatter: int) -> tuple[int, ...]:
         """Give the task's outliers for a program. They take many fits and are often asked for, so they are cached."""
         if (program, scatter) not in self._outlying_rows:
-            self._outlying_rows[program, scatter] = self.under(NoiseModel(scatter)).outlying_rows(program)
+            self._outlying_rows[program, scatter] = self.under(NoiseChoice(scatter)).outlying_rows(program)
         return self._outlying_rows[program, scatter]
 
-    def _behaviour(self, noise: NoiseModel) -> Behaviour:
+    def _behaviour(self, noise: NoiseChoice) -> Behaviour:
         if noise.outliers not in self._behaviours:
             self._behaviours[noise.outliers] = Behaviour(self.under(noise))
         return self._behaviours[noise.outliers]
 
     @cached_property
     def _exact_error(self) -> float:
-        return min(self.under(noise).exact_error for noise in self.task.noise_models)
+        return min(self.under(noise).exact_error for noise in self.task.noise_choices)
 
     def evidence(self, errors: Array, constants: np.ndarray | float, rows: float) -> Array:
         """The part of the score that the misfit and the constants make up, on so many rows."""
@@ -98,7 +98,7 @@ class Criterion:
         structure, constants = self.task.measure(tapes)
         return self.evidence(errors, constants, rows) + (PENALTY_OF_STRUCTURE + self._column_penalty) * structure
 
-    def _fit_of(self, misfits: Array, constants: np.ndarray, noise: NoiseModel) -> Array:
+    def _fit_of(self, misfits: Array, constants: np.ndarray, noise: NoiseChoice) -> Array:
         """The evidence under a noise model, with that model's price. Exact fits all count as equally good."""
         task = self.under(noise)
         is_exact = misfits <= task.exact_error
@@ -110,7 +110,7 @@ class Criterion:
             + np.where(is_exact | (constants <= task.most_inexact_parameters), 0, np.inf)
         ) / task.design_effect
 
-    def spike_penalty(self, program: Program, noise: NoiseModel, misfit: float) -> float:
+    def spike_penalty(self, program: Program, noise: NoiseChoice, misfit: float) -> float:
         """Charge for each row that has a constant to itself: it is no evidence, and pays as an outlier would."""
         evidence = max(math.log(self.task.null_error / misfit) / 2, 0)
         return self.under(noise).high_leverage_rows(program) * (evidence + PENALTY_OF_AN_OUTLIER + math.log(self.rows))
@@ -136,7 +136,7 @@ class Criterion:
         return units_penalty(self.task, tapes, self._column_penalty)
 
     def quick_scores(
-        self, tapes: Tapes, noise: NoiseModel, misfits: Array, form: Mapping[str, Array] | None = None
+        self, tapes: Tapes, noise: NoiseChoice, misfits: Array, form: Mapping[str, Array] | None = None
     ) -> Array:
         """Score formulas by their misfit, form and units, which leaves out their behaviour and exact constants."""
         structure, constants = self.task.measure(tapes)
@@ -144,14 +144,14 @@ class Criterion:
         scores = self._fit_of(misfits, constants, noise) + self._size_penalty(structure) + penalty_of(form)
         return scores + self._rarity_penalty(self.task.penalised_part(tapes)) + self._units_penalty(tapes)
 
-    def optimistic_scores(self, models: Sequence[KnownModel], noise: NoiseModel, misfits: Array) -> Array:
+    def optimistic_scores(self, models: Sequence[KnownModel], noise: NoiseChoice, misfits: Array) -> Array:
         """The scores that known curves would have with these misfits, if nothing were amiss in their behaviour."""
         features = _known_features(models)
         rarity = -np.log([model.weight for model in models]) + self._column_penalty
         return self._fit_of(misfits, features["constant of a known curve"], noise) + penalty_of(features) + rarity
 
     def verdicts(
-        self, programs: Sequence[Program], noise: NoiseModel, fits: Fits, models: Sequence[KnownModel] = ()
+        self, programs: Sequence[Program], noise: NoiseChoice, fits: Fits, models: Sequence[KnownModel] = ()
     ) -> Verdicts:
         """The scores without the credit for exact constants. With `models`, each program is that known curve."""
         task, tapes = self.under(noise), Tapes.of(programs)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..task.base import NoiseModel
+from ..task.base import NoiseChoice
 from ..task.outliers import OUTLIER_GAP
 from .candidates import Candidate, reassess
 from .criterion import Criterion
@@ -23,7 +23,7 @@ def under_other_noise_models(criterion: Criterion, candidates: Sequence[Candidat
     best = leaders[0]
     if best.exact and not best.noise.outliers:
         return []
-    for model in criterion.task.noise_models:
+    for model in criterion.task.noise_choices:
         for noise in dict.fromkeys([model, model._replace(outliers=best.noise.outliers)]):
             others = [each for each in leaders if each.noise != noise and not each.exact]
             found += reassess(criterion, others, noise, rival=best.score)
@@ -33,10 +33,10 @@ def under_other_noise_models(criterion: Criterion, candidates: Sequence[Candidat
     return with_due_outliers(criterion, found)
 
 
-def suspicions(criterion: Criterion, witnesses: Sequence[Candidate]) -> list[NoiseModel]:
+def suspicions(criterion: Criterion, witnesses: Sequence[Candidate]) -> list[NoiseChoice]:
     """Propose noise models with the rows set aside that each formula finds gross, under its own or constant scatter."""
     trials = dict.fromkeys((each.program, scatter) for each in witnesses for scatter in (0, each.noise.scatter))
-    found = [NoiseModel(kind, criterion.outlying_rows(program, kind)) for program, kind in trials]
+    found = [NoiseChoice(kind, criterion.outlying_rows(program, kind)) for program, kind in trials]
     return [noise for noise in dict.fromkeys(found) if noise.outliers]
 
 

@@ -18,7 +18,7 @@ from ..model_selection.normalisation import normalised
 from ..numeric import deadline
 from ..numeric.fitter import FINAL, UNFITTED
 from ..numeric.tape import Tapes
-from ..task.base import NoiseModel, Task
+from ..task.base import NoiseChoice, Task
 from .pruning import pruned
 from .repair import repaired
 from .rewriting import rewritten
@@ -38,10 +38,10 @@ class Deadlines(NamedTuple):
 
 
 # Gives a program's final form. The last argument says whether it may become the answer, and so deserves more work.
-Finish = Callable[[Program, Criterion, NoiseModel, bool], Program]
+Finish = Callable[[Program, Criterion, NoiseChoice, bool], Program]
 
 
-def simplified(program: Program, criterion: Criterion, noise: NoiseModel, contends: bool = True) -> Program:
+def simplified(program: Program, criterion: Criterion, noise: NoiseChoice, contends: bool = True) -> Program:
     """Refit a program. If it contends, also drop what the data does not need, and write it as it reads best."""
     task = criterion.under(noise)
     if not contends:
@@ -50,7 +50,7 @@ def simplified(program: Program, criterion: Criterion, noise: NoiseModel, conten
     return _presented(pruned(candidate, criterion).program, task, contends) if candidate.error < np.inf else program
 
 
-def refitted(program: Program, criterion: Criterion, noise: NoiseModel, contends: bool) -> Program:
+def refitted(program: Program, criterion: Criterion, noise: NoiseChoice, contends: bool) -> Program:
     """Refit a program that is simplified already, on more rows. Those may refute a snap, or bear out another."""
     task, tapes = criterion.under(noise), Tapes.of([program])
     if not task.fit(tapes, FINAL).errors[0] < np.inf:
@@ -58,7 +58,7 @@ def refitted(program: Program, criterion: Criterion, noise: NoiseModel, contends
     return _presented(tapes.program(0, program), task, contends, presumed=set(Tapes.of([program]).rows[tapes.free]))
 
 
-def as_found(program: Program, criterion: Criterion, noise: NoiseModel, contends: bool) -> Program:
+def as_found(program: Program, criterion: Criterion, noise: NoiseChoice, contends: bool) -> Program:
     """Leave a program as the search found it."""
     return program
 
@@ -103,7 +103,7 @@ def _finished(
     waiting, done = sorted(candidates, key=lambda each: each.score), list[Candidate]()
     leader = waiting[0]
 
-    def finished(old: Candidate, noise: NoiseModel, contends: bool) -> Candidate:
+    def finished(old: Candidate, noise: NoiseChoice, contends: bool) -> Candidate:
         task = criterion.under(noise)
         program = task.calibrated(finish(old.program, criterion, noise, contends))
         if not task.space.limits.allows(program, final=True):

@@ -108,7 +108,7 @@ class AdaptiveIslands(IslandPolicy):
             first_round = epoch.round - epoch.island.age // EPOCH_GENERATIONS
             space = _with_some_operators(space, Random(f"{seed}/{epoch.index}/{first_round}"))
         if role is Role.SCOUT and epoch.round % 2 == 0:  # the other kind of scatter hides other things
-            other = table.noise_models[:2][-1 if noise.scatter == CONSTANT_NOISE.scatter else 0]
+            other = table.noise_choices[:2][-1 if noise.scatter == CONSTANT_NOISE.scatter else 0]
             noise = noise._replace(scatter=other.scatter)
         table = table.under(noise)
         sample = table.sample(_sample_size(epoch, role, space, workspace.task.smallest_sample), rng)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..grammar.program import Program
 from ..model_selection.candidates import Candidate
-from ..task.base import CONSTANT_NOISE, NoiseModel
+from ..task.base import CONSTANT_NOISE, NoiseChoice
 
 # Islands exchange what they found, and the search may stop or be saved, between epochs of this many generations.
 EPOCH_GENERATIONS = 10
@@ -24,7 +24,7 @@ class Island(NamedTuple):
 class Diagnosis(NamedTuple):
     """What the best formula so far shows about the table."""
 
-    noise: NoiseModel = CONSTANT_NOISE
+    noise: NoiseChoice = CONSTANT_NOISE
     structured: bool = True  # whether its residuals hold more than noise
     no_closed_form: bool = False  # whether they are large as well, so that there may be no law to find
     rows: int = FIRST_COMPARED_ROWS  # how many it takes to compare formulas, if the table has them

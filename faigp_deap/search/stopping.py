@@ -17,7 +17,7 @@ from ..model_selection.noise_choice import SIMPLEST, suspicions, under_other_noi
 from ..model_selection.normalisation import normalised
 from ..model_selection.residual_tests import has_no_closed_form, leaves_structure
 from ..postprocess.pruning import pruned
-from ..task.base import NoiseModel, Task
+from ..task.base import NoiseChoice, Task
 from .hall_of_fame import HallOfFame
 from .state import Diagnosis, SearchState
 from .subsampling import GROWTH, needs_more_rows
@@ -114,7 +114,7 @@ def _diagnose(state: SearchState, workspace: Workspace) -> Candidate:
 
 def with_known_curves_and_noise(hall: HallOfFame, workspace: Workspace, criterion: Criterion) -> HallOfFame:
     """Offer the catalogue and the other noise models in turn, since each can change which of the other is best."""
-    tried = set[NoiseModel]()
+    tried = set[NoiseChoice]()
     while (best := hall.best) and best.noise not in tried and len(tried) < _MOST_NOISE_MODELS:
         tried.add(best.noise)
         for candidate in (*workspace.known_candidates(best, criterion), *joint_power_law(criterion, best)):

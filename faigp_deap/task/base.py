@@ -24,14 +24,14 @@ _COMPLEXITY_OF_A_CONSTANT = 0.75
 _FEW_PARAMETERS = 4
 
 
-class NoiseModel(NamedTuple):
+class NoiseChoice(NamedTuple):
     """How the rows stray from the law. The default is scatter of one size."""
 
     scatter: int = 0  # the place of its likelihood among those that the task offers
     outliers: tuple[int, ...] = ()  # the rows that are set aside
 
 
-CONSTANT_NOISE = NoiseModel()
+CONSTANT_NOISE = NoiseChoice()
 
 
 class Fits(NamedTuple):
@@ -69,7 +69,7 @@ class Task(ABC):
     """
 
     space: SearchSpace
-    noise: NoiseModel
+    noise: NoiseChoice
     X: Array
     knows_noise_size: ClassVar[bool] = False  # whether the likelihood fixes it, so that no rows are spent on finding it
     reweightings: ClassVar[int] = 2  # how often a fit to `curve` is repeated before its weights have settled
@@ -106,15 +106,15 @@ class Task(ABC):
 
     @property
     @abstractmethod
-    def noise_models(self) -> Sequence[NoiseModel]:
+    def noise_choices(self) -> Sequence[NoiseChoice]:
         """The kinds of scatter that the rows may turn out to have, with constant scatter first."""
 
     @abstractmethod
-    def under(self, noise: NoiseModel) -> Task:
+    def under(self, noise: NoiseChoice) -> Task:
         """The same task under another noise model."""
 
     @abstractmethod
-    def likeliest_noise(self) -> NoiseModel:
+    def likeliest_noise(self) -> NoiseChoice:
         """A first guess at the noise model, for when there is no formula yet."""
 
     @abstractmethod

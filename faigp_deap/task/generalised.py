@@ -17,7 +17,7 @@ from ..numeric.fitter import FINAL, QUICK, Fitter, Linearisation
 from ..numeric.starts import Curve
 from ..numeric.tape import Indices, Tapes
 from ..numeric.uncertainty import covariance_factor_of
-from .base import CONSTANT_NOISE, Fits, NoiseModel, RegressionView
+from .base import CONSTANT_NOISE, Fits, NoiseChoice, RegressionView
 from .fisher_scoring import fit_by_scoring
 from .noise.discrete import Family, as_deviances, families_for
 from .noise.objective import INVALID_LOSS, SQUARED_ERROR
@@ -53,7 +53,7 @@ class GeneralisedTask(RegressionTask):
     def likelihood(self) -> Family:
         return self.likelihoods[self.noise.scatter](self.y, self.weights, self.loss, self.offsets)  # type: ignore
 
-    def likeliest_noise(self) -> NoiseModel:
+    def likeliest_noise(self) -> NoiseChoice:
         return CONSTANT_NOISE
 
     @cached_property

@@ -22,7 +22,7 @@ from ..numeric.starts import Curve
 from ..numeric.tape import Indices, Tapes
 from ..numeric.uncertainty import covariance_factor_of, nelder_mead
 from . import chunked, outliers
-from .base import CONSTANT_NOISE, Fits, NoiseModel, RegressionView, Task
+from .base import CONSTANT_NOISE, Fits, NoiseChoice, RegressionView, Task
 from .calibration import rescaled
 from .fingerprints import fingerprint_of
 from .noise import series
@@ -49,7 +49,7 @@ _SLOWNESS_OF_REWEIGHTING = 4  # IRLS fits several times over
 _SPARE_WHOLE_ROWS = 2
 # Proportional scatter is the first guess if it leaves this share of what constant scatter does.
 _CLEARLY_PROPORTIONAL = 0.8
-_MILDLY_PROPORTIONAL = NoiseModel(1)  # as `likelihoods_for` orders them
+_MILDLY_PROPORTIONAL = NoiseChoice(1)  # as `likelihoods_for` orders them
 # IRLS treats residuals under this share of the median as that large. A lower floor is truer, and a higher steadier.
 _FLOOR_FOR_SLOPES, _FLOOR_FOR_ALL_ROWS = 0.5, 0.02
 _POLISHED = 1e-3  # in standard errors: Nelder–Mead stops at steps this small
@@ -67,7 +67,7 @@ class RegressionTask(Task):
     likelihoods: tuple[LikelihoodOnRows, ...]
     models_noise: bool = False  # whether the scatter may be found to be correlated, and replicates set a floor
     may_set_rows_aside: bool = False
-    noise: NoiseModel = CONSTANT_NOISE
+    noise: NoiseChoice = CONSTANT_NOISE
     with_outliers: RegressionTask | None = None  # the task that rows were set aside from
     _last_pass: dict[bytes, chunked.Pass] = field(default_factory=dict, init=False)
 
@@ -94,17 +94,17 @@ class RegressionTask(Task):
         return replace(self, X=self.X[rows], y=self.y[rows], weights=self.weights[rows], with_outliers=None)
 
     @property
-    def noise_models(self) -> list[NoiseModel]:
-        return [NoiseModel(scatter) for scatter in range(len(self.likelihoods))]
+    def noise_choices(self) -> list[NoiseChoice]:
+        return [NoiseChoice(scatter) for scatter in range(len(self.likelihoods))]
 
-    def under(self, noise: NoiseModel) -> RegressionTask:
+    def under(self, noise: NoiseChoice) -> RegressionTask:
         if noise.outliers == self.noise.outliers:
             return self if noise == self.noise else replace(self, noise=noise)
         whole = replace(self.with_outliers or self, noise=noise._replace(outliers=()))
         kept = whole.subset(np.delete(np.arange(len(whole)), noise.outliers))
         return replace(kept, noise=noise, with_outliers=whole) if noise.outliers else whole
 
-    def likeliest_noise(self) -> NoiseModel:
+    def likeliest_noise(self) -> NoiseChoice:
         """Guess the kind of scatter, with each row's nearest neighbour in place of a formula's prediction."""
         if len(self.likelihoods) == 1:
             return CONSTANT_NOISE
@@ -176,7 +176,7 @@ class RegressionTask(Task):
 
     @cached_property
     def null_error(self) -> float:
-        tasks = map(self.head(MOST_ROWS_AT_ONCE).under, self.noise_models)
+        tasks = map(self.head(MOST_ROWS_AT_ONCE).under, self.noise_choices)
         error = min(float(task.misfits(task.fit(Tapes.of([ONE]), CAREFUL))[0]) for task in tasks)
         if error < np.inf:
             return error
