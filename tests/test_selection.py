@@ -11,7 +11,8 @@ from proposal_support import parse, task_of
 
 from faigp_deap import Regularizer, make_toolbox
 from faigp_deap.evolution.individual import Individual, Trial
-from faigp_deap.evolution.selection import BIN_SIZE, Cutoffs, select, survive
+from faigp_deap.evolution.rates import BIN_SIZE
+from faigp_deap.evolution.selection import Cutoffs, select, survive
 from faigp_deap.model_selection.candidates import assess
 from faigp_deap.prior.posterior import load_network
 from faigp_deap.prior.weights import SHIPPED

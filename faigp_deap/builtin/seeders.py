@@ -1,43 +1,45 @@
-"""The default seeders. The cheap ones that solve the commonest laws open a population, and the costly ones follow."""
+"""The default seeders. When each is called, and how often, is in `evolution/rates.py`."""
 
 from __future__ import annotations
 
+from ..evolution.rates import SEEDER_SCHEDULES
 from ..extension.variation import Seeder
 from ..prior import labels
 from .deferred import Deferred
 
-# The module, the name, the generations that call it, its weight after those, and what the prior knows it as.
-_TABLE: tuple[tuple[str, str, tuple[int, ...], float, tuple[str, ...]], ...] = (
-    ("sparse_sum", "straight_lines", (0,), 0, (labels.LINE,)),
-    ("power_law", "power_law", (0,), 0, (labels.POWER_LAW,)),
-    ("rational", "polynomials", (0,), 0, (labels.POLYNOMIAL,)),
-    ("rational", "ratios_in_one_variable", (0,), 0, (labels.RATIO,)),
-    ("single_index", "single_index", (1,), 0, ()),
-    ("power_law", "product_of_factors", (1,), 1.5, (labels.PRODUCT_OF_FACTORS,)),
-    ("sparse_sum", "plain_sum", (1,), 2, (labels.SUM_OF_TERMS,)),
-    ("sparse_sum", "transformed_sum", (1, 2), 5, (labels.TRANSFORMED_SUM,)),
-    ("rational", "sparse_ratio", (1,), 1, (labels.RATIO,)),
-    ("sparse_sum", "pair_product", (2,), 0.5, (labels.PRODUCT_OF_FACTORS,)),
-    ("inverted", "inverted_sum", (2,), 0.5, ("atan", "asin")),
-    ("implicit", "algebraic_law", (2,), 0.5, (labels.RATIO, labels.TRANSFORMED_SUM)),
-    ("sparse_sum", "family_sum", (2,), 1.5, ()),
-    ("separable", "varying_coefficients", (3,), 0.5, ()),
-    ("variable_power", "variable_powers", (3,), 0.5, ()),
-    ("implicit", "law_with_a_function", (3,), 4, ()),
-    ("stock_curves", "stock_curves", (1,), 0.5, ()),
-    ("waves", "fast_waves", (3,), 0, ()),
-    ("peeling", "peeled_law", (4,), 1.5, ()),
-    ("reworking", "reworked_part", (3,), 3, ()),
-)
+
+def _seeder(module: str, name: str, *prior_labels: str) -> Seeder:
+    """Register the function `name` of a module of `evolution.seeding`.
+
+    The seeder is called sooner and more often if the prior expects one of `prior_labels` in the law.
+    """
+    schedule = SEEDER_SCHEDULES[name]
+    function = Deferred(f"seeding.{module}", name)
+    return Seeder(name, function, schedule.weight, generations=schedule.generations, labels=prior_labels)
+
 
 SEEDERS = [
-    Seeder(name, Deferred(f"seeding.{module}", name), weight, generations=generations, labels=known_as)
-    for module, name, generations, weight, known_as in _TABLE
+    _seeder("sparse_sum", "straight_lines", labels.LINE),
+    _seeder("power_law", "power_law", labels.POWER_LAW),
+    _seeder("rational", "polynomials", labels.POLYNOMIAL),
+    _seeder("rational", "ratios_in_one_variable", labels.RATIO),
+    _seeder("single_index", "single_index"),
+    _seeder("power_law", "product_of_factors", labels.PRODUCT_OF_FACTORS),
+    _seeder("sparse_sum", "plain_sum", labels.SUM_OF_TERMS),
+    _seeder("sparse_sum", "transformed_sum", labels.TRANSFORMED_SUM),
+    _seeder("rational", "sparse_ratio", labels.RATIO),
+    _seeder("sparse_sum", "pair_product", labels.PRODUCT_OF_FACTORS),
+    _seeder("inverted", "inverted_sum", "atan", "asin"),
+    _seeder("implicit", "algebraic_law", labels.RATIO, labels.TRANSFORMED_SUM),
+    _seeder("sparse_sum", "family_sum"),
+    _seeder("separable", "varying_coefficients"),
+    _seeder("variable_power", "variable_powers"),
+    _seeder("implicit", "law_with_a_function"),
+    _seeder("stock_curves", "stock_curves"),
+    _seeder("waves", "fast_waves"),
+    _seeder("peeling", "peeled_law"),
+    _seeder("reworking", "reworked_part"),
 ]
 
-# Giving units is what asks for these, and without units they propose nothing. The small search waits until
-# the population has had its chance at an easy law.
-SEEDERS_FROM_UNITS = tuple(
-    Seeder(name, Deferred("seeding.buckingham", name), 0, generations=generations)
-    for name, generations in (("trinomials_of_groups", (0,)), ("search_of_groups", (6,)))
-)
+# These join every search and need not be named, because they propose nothing unless the user has given units.
+SEEDERS_FROM_UNITS = (_seeder("buckingham", "trinomials_of_groups"), _seeder("buckingham", "search_of_groups"))

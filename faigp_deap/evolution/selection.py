@@ -11,16 +11,11 @@ from ..grammar.operators import Array
 from ..numeric.tape import Tapes
 from ..task.base import Task
 from .individual import Individual, Trial
+from .rates import BIN_SIZE, BIN_WEIGHT_WITHOUT_GAIN, BIN_WEIGHTS_BY_GAIN, HEAD_START_IN_BINS
 
-BIN_SIZE = 4
 _BINS = 200
-# A candidate has to beat the best that is this many bins simpler.
-_HEAD_START = 5
 # Errors that differ by less than this share belong to one function written twice.
 _SAME_ERROR = 1e-4
-# A bin whose best error is under this share of all simpler bins' is drawn from with this weight.
-_WEIGHTS_BY_GAIN = ((0.5, 3.0), (0.95, 1.0))
-_WEIGHT_WITHOUT_GAIN = 0.3
 
 Bins = dict[int, list[tuple[float, Individual]]]
 
@@ -60,8 +55,8 @@ def _binned(individuals: Sequence[Individual], task: Task) -> Bins:
 
 
 def _ceilings(best: dict[int, float]) -> Array:
-    errors = np.full(_BINS + _HEAD_START, np.inf)
-    errors[[key + _HEAD_START for key in best]] = list(best.values())
+    errors = np.full(_BINS + HEAD_START_IN_BINS, np.inf)
+    errors[[key + HEAD_START_IN_BINS for key in best]] = list(best.values())
     return np.minimum.accumulate(errors)[:_BINS]
 
 
@@ -78,7 +73,9 @@ def select(individuals: Sequence[Individual], k: int, *, task: Task, rng: Random
     record = np.inf
     for members in _binned(individuals, task).values():
         best = members[0][0]
-        weight = next((weight for share, weight in _WEIGHTS_BY_GAIN if best < share * record), _WEIGHT_WITHOUT_GAIN)
+        weight = next(
+            (weight for share, weight in BIN_WEIGHTS_BY_GAIN if best < share * record), BIN_WEIGHT_WITHOUT_GAIN
+        )
         record = min(record, best)
         for rank, (_, individual) in enumerate(members):
             pool.append(individual)
@@ -116,5 +113,5 @@ class Cutoffs:
                 rivals.append(error)
                 if len(rivals) >= BIN_SIZE:
                     self._goals[key] = min(self._goals[key], sorted(rivals)[BIN_SIZE - 1])
-                self._goals[key + _HEAD_START :] = np.minimum(self._goals[key + _HEAD_START :], error)
+                self._goals[key + HEAD_START_IN_BINS :] = np.minimum(self._goals[key + HEAD_START_IN_BINS :], error)
         return kept

@@ -16,7 +16,7 @@ from ..grammar.algebra import ONE
 from ..grammar.generation import Choice, Sampler
 from ..grammar.program import Program
 from ..numeric import deadline
-from . import selection
+from . import rates, selection
 from .algorithm import evolve
 from .context import SearchContext, Setup
 from .crossover import crossed
@@ -26,14 +26,8 @@ from .toolbox import Breeder, Method, build_toolbox
 
 Proposer = TypeVar("Proposer", Mutation, Seeder)
 
-_CROSSOVER_RATE = 0.08
-_RELAXED_SHARE = 0.3  # of the mutants, whose exponents the next fit may move
 _ATTEMPTS = 8  # at a child that is new and within the limits
 _REMEMBERED_SHAPES = 50_000
-# An epoch ends after so many generations without this gain, in nats, at about the criterion's price of complexity.
-_STALLED_GENERATIONS, _LEAST_GAIN, _NATS_FOR_COMPLEXITY = 4, 1.0, 2.0
-_BROUGHT_FORWARD = (1, 2)  # the generations; a seeder's weight in the prior must exceed the number of its own
-_RULED_OUT = 0.1  # a lower weight skips a seeder until some formula is known, so a wrong prior costs one round
 
 
 class Repertoire(NamedTuple):
@@ -64,8 +58,10 @@ def scheduled(seeders: Sequence[Seeder], age: int, sampler: Sampler, may_skip: b
     def is_called(seeder: Seeder) -> bool:
         weight = favour(seeder, sampler)
         if age > 0:
-            return age in seeder.generations and not (may_skip and weight < _RULED_OUT)
-        return 0 in seeder.generations or any(g in seeder.generations and weight > g for g in _BROUGHT_FORWARD)
+            return age in seeder.generations and not (may_skip and weight < rates.RULED_OUT_WEIGHT)
+        return 0 in seeder.generations or any(
+            g in seeder.generations and weight > g for g in rates.GENERATIONS_BROUGHT_FORWARD
+        )
 
     return list(filter(is_called, seeders))
 
@@ -107,7 +103,7 @@ class Variation(Breeder):
         for _ in range(_ATTEMPTS if self._mutation else 0):
             mutation = self._mutation(context.rng)  # type: ignore[misc]
             if any(self._adopt(individual, child) for child in propose(mutation, context, individual.program)):
-                individual.relaxed = context.space.real_exponents and context.chance(_RELAXED_SHARE)
+                individual.relaxed = context.space.real_exponents and context.chance(rates.RELAXED_SHARE)
                 break
         self.evaluator.count, context.fitted = self.evaluator.count + context.fitted, 0
         return (individual,)
@@ -145,10 +141,12 @@ class Variation(Breeder):
         """Tell whether all seeders have been heard, and some generations have not shortened the best description."""
         half = len(self._setup.task) / 2
         trials = (each.trial for each in population)
-        best = min((half * math.log(t.error) + _NATS_FOR_COMPLEXITY * t.complexity for t in trials), default=math.inf)
-        self._idle_generations = 0 if best < self._record - _LEAST_GAIN else self._idle_generations + 1
+        best = min(
+            (half * math.log(t.error) + rates.NATS_PER_COMPLEXITY * t.complexity for t in trials), default=math.inf
+        )
+        self._idle_generations = 0 if best < self._record - rates.LEAST_GAIN else self._idle_generations + 1
         self._record = min(self._record, best)
-        return age >= self._last_scheduled and self._idle_generations >= _STALLED_GENERATIONS
+        return age >= self._last_scheduled and self._idle_generations >= rates.STALLED_GENERATIONS
 
     def seeds(self, age: int) -> Iterator[list[Individual]]:
         """Seeders that the prior has brought forward make a second batch, which an easy law never has to wait for."""
@@ -179,7 +177,7 @@ class Variation(Breeder):
         self._context.follow([each.program for each in sorted(fertile, key=lambda each: each.trial.error)])
         self._context.cutoffs = selection.Cutoffs(population, self._setup.task)
         parents = [toolbox.clone(each) for each in toolbox.select(fertile or population, count - len(children))]
-        pairs = int(_CROSSOVER_RATE * len(parents) / 2)
+        pairs = int(rates.CROSSOVER_SHARE * len(parents) / 2)
         for first, second in zip(parents[:pairs], parents[pairs : 2 * pairs]):
             children += toolbox.mate(first, second)
         return children + [toolbox.mutate(parent)[0] for parent in parents[2 * pairs :]]

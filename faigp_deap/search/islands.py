@@ -9,6 +9,7 @@ from random import Random
 
 import numpy as np
 
+from ..evolution import rates
 from ..evolution.context import Setup
 from ..evolution.individual import Individual
 from ..grammar.program import Program
@@ -22,26 +23,8 @@ from ..prior.posterior import infer, steering_weights
 from ..task.base import CONSTANT_NOISE, Task
 from ..task.space.search_space import SearchSpace
 from .hall_of_fame import HallOfFame
-from .state import EPOCH_GENERATIONS, FIRST_COMPARED_ROWS, Epoch
+from .state import FIRST_COMPARED_ROWS, Epoch
 from .workspace import Workspace
-
-# The rows of a sample. Misfit shows on few, and it takes more to see through noise.
-_SMALLEST_SAMPLE, _ROWS_FOR_EACH_COLUMN, _LARGEST_GROWN_SAMPLE = 64, 8, 2048
-_MORE_ROWS = {"for noise or for refining": 4, "for refining under noise": 2, "for refining with no closed form": 3}
-_LARGEST_SAMPLE_FOR_EXACT_SEEDERS = 400
-# The complexity up to which individuals breed: a base, more for each column, and how far beyond the best formula.
-_FERTILE, _FERTILE_FOR_EACH_COLUMN, _COUNTED_COLUMNS = 13.0, 1.5, 10
-_FERTILE_SHARES = (0.6, 0.8, 1.0)
-_BEYOND_THE_BEST = {"short": 3, "refining": 6, "refining with no closed form": 20}
-# A population starts afresh at this age, or if an epoch has gained less than so many nats for each row.
-_OLDEST, _STALLED = 20, 0.08
-# The generations of a search on a part of a formula. They grow with the rounds, as the easy parts are found first.
-_FIRST_PEELING, _LONGEST_PEELING = 4, 16
-# A scout keeps an operator with a chance between these, by the prior.
-_RAREST_OPERATOR, _COMMONEST_OPERATOR = 0.1, 0.9
-_LEAST_WEIGHT_FROM_RESIDUALS = 0.4  # of a column, since the network learnt from whole laws and not from their residuals
-# Up to this many columns, every island searches them all. Beyond, each takes at most so many.
-_FEW_COLUMNS, _MOST_COLUMNS = 15, 40
 
 
 class IslandPolicy:
@@ -98,14 +81,14 @@ class AdaptiveIslands(IslandPolicy):
     def setup(self, workspace: Workspace, epoch: Epoch, seed: int, rng: Random) -> Setup:
         role, hall, table = Role.of(epoch, self._count), HallOfFame(epoch.hall), workspace.task
         space, noise = table.space, epoch.diagnosis.noise
-        if len(space.columns) > _FEW_COLUMNS:
+        if len(space.columns) > rates.MOST_COLUMNS_WITHOUT_SCREENING:
             space = replace(space, columns=_some_columns(workspace, epoch, hall.best, rng))
         if space.origins and _is_centred(epoch, role, space, hall.best):
             space = replace(space, columns=tuple(dict.fromkeys(map(space.centred, space.columns))))
         if role.takes_migrants and not epoch.is_first:
             space = replace(space, prior=self._prior_for_what_is_lacking(table.under(noise), hall.best))
         if not role.takes_migrants:
-            first_round = epoch.round - epoch.island.age // EPOCH_GENERATIONS
+            first_round = epoch.round - epoch.island.age // rates.EPOCH_GENERATIONS
             space = _with_some_operators(space, Random(f"{seed}/{epoch.index}/{first_round}"))
         if role is Role.SCOUT and epoch.round % 2 == 0:  # the other kind of scatter hides other things
             other = table.noise_choices[:2][-1 if noise.scatter == CONSTANT_NOISE.scatter else 0]
@@ -113,6 +96,7 @@ class AdaptiveIslands(IslandPolicy):
         table = table.under(noise)
         sample = table.sample(_sample_size(epoch, role, space, workspace.task.smallest_sample), rng)
         is_precise = epoch.diagnosis.structured or bool(hall.best and hall.best.exact)
+        subsearch_generations = rates.FIRST_SUBSEARCH_GENERATIONS + rates.SUBSEARCH_GENERATIONS_PER_ROUND * epoch.round
         return Setup(
             sample,
             table,
@@ -120,9 +104,9 @@ class AdaptiveIslands(IslandPolicy):
             rng,
             known=[*(each.program for each in hall.front()), *space.hints],
             most_complex=_most_complex(epoch, role, space, hall.best, rng),
-            may_be_exact=is_precise and len(sample) < _LARGEST_SAMPLE_FOR_EXACT_SEEDERS,
+            may_be_exact=is_precise and len(sample) < rates.LARGEST_SAMPLE_FOR_EXACT_SEEDERS,
             may_recurse=role is Role.DEEP_SCOUT and epoch.round % 3 != 2,
-            peeling_generations=0 if epoch.is_first else min(_FIRST_PEELING + 2 * epoch.round, _LONGEST_PEELING),
+            peeling_generations=0 if epoch.is_first else min(subsearch_generations, rates.MOST_SUBSEARCH_GENERATIONS),
         )
 
     def _prior_for_what_is_lacking(self, table: Task, best: Candidate | None) -> dict[str, float]:
@@ -137,7 +121,7 @@ class AdaptiveIslands(IslandPolicy):
             residuals = head.residuals(best.program)
             if np.isfinite(residuals).all() and (seen := infer(self._network, head.X[:, : space.width], residuals)):
                 for label, weight in steering_weights(seen, [each.name for each in space.operators]).items():
-                    weights[label] = max(weight, weights.get(label, _LEAST_WEIGHT_FROM_RESIDUALS))
+                    weights[label] = max(weight, weights.get(label, rates.LEAST_WEIGHT_FROM_RESIDUALS))
         return weights
 
     def migrants(self, epoch: Epoch, setup: Setup) -> Sequence[Program]:
@@ -151,7 +135,9 @@ class AdaptiveIslands(IslandPolicy):
             tapes, errors = Tapes.of([each.program for each in trials]), np.array([each.error for each in trials])
             return float(criterion.description_length(tapes, errors, len(setup.task)).min(initial=np.inf))
 
-        return age >= _OLDEST or best_score(before) - best_score(after) < _STALLED * len(setup.task)
+        return age >= rates.RESTART_AGE or best_score(before) - best_score(after) < rates.RESTART_GAIN_PER_ROW * len(
+            setup.task
+        )
 
 
 def _is_centred(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate | None) -> bool:
@@ -163,23 +149,31 @@ def _is_centred(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate | 
 
 
 def _sample_size(epoch: Epoch, role: Role, space: SearchSpace, least: int) -> int:
-    size, diagnosis = max(_SMALLEST_SAMPLE, least, _ROWS_FOR_EACH_COLUMN * len(space.columns)), epoch.diagnosis
+    size, diagnosis = (
+        max(rates.SMALLEST_SAMPLE, least, rates.SAMPLE_ROWS_PER_COLUMN * len(space.columns)),
+        epoch.diagnosis,
+    )
     if not epoch.is_first and (role is Role.REFINER or not diagnosis.structured):
-        size *= _MORE_ROWS["for noise or for refining"]
-    if epoch.round and role is Role.REFINER and (diagnosis.no_closed_form or not diagnosis.structured):
-        size *= _MORE_ROWS[
-            "for refining with no closed form" if diagnosis.no_closed_form else "for refining under noise"
-        ]
+        size *= rates.SAMPLE_FACTOR_FOR_NOISE_OR_REFINING
+    if epoch.round and role is Role.REFINER:
+        if diagnosis.no_closed_form:
+            size *= rates.SAMPLE_FACTOR_FOR_REFINING_WITHOUT_A_LAW
+        elif not diagnosis.structured:
+            size *= rates.SAMPLE_FACTOR_FOR_REFINING_UNDER_NOISE
     if role.takes_migrants:  # samples grow with the rows that formulas are compared on
-        size = max(size, min(size * diagnosis.rows // FIRST_COMPARED_ROWS, _LARGEST_GROWN_SAMPLE))
+        size = max(size, min(size * diagnosis.rows // FIRST_COMPARED_ROWS, rates.LARGEST_GROWN_SAMPLE))
     return size
 
 
 def _most_complex(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate | None, rng: Random) -> float:
-    usual = _FERTILE + _FERTILE_FOR_EACH_COLUMN * min(len(space.columns), _COUNTED_COLUMNS)
+    columns = min(len(space.columns), rates.PARENT_COMPLEXITY_COLUMNS)
+    usual = rates.PARENT_COMPLEXITY + rates.PARENT_COMPLEXITY_PER_COLUMN * columns
     if role is not Role.REFINER:
-        return min(usual * rng.choice(_FERTILE_SHARES), best.complexity + _BEYOND_THE_BEST["short"] if best else usual)
-    beyond = _BEYOND_THE_BEST["refining with no closed form" if epoch.diagnosis.no_closed_form else "refining"]
+        return min(
+            usual * rng.choice(rates.PARENT_COMPLEXITY_FACTORS),
+            best.complexity + rates.MARGIN_FOR_SHORT_FORMS if best else usual,
+        )
+    beyond = rates.MARGIN_FOR_REFINING_WITHOUT_A_LAW if epoch.diagnosis.no_closed_form else rates.MARGIN_FOR_REFINING
     return max(usual, best.complexity + beyond if best else usual)
 
 
@@ -191,7 +185,7 @@ def _some_columns(workspace: Workspace, epoch: Epoch, best: Candidate | None, rn
         ranked = [*needed, *rng.sample(everything, len(everything))]
     else:
         ranked = [*needed, *related] if epoch.index % len(Role) == Role.REFINER.value and epoch.round else needed
-    return tuple(sorted(list(dict.fromkeys(ranked))[:_MOST_COLUMNS]))
+    return tuple(sorted(list(dict.fromkeys(ranked))[: rates.MOST_COLUMNS_PER_ISLAND]))
 
 
 def _with_some_operators(space: SearchSpace, rng: Random) -> SearchSpace:
@@ -201,7 +195,8 @@ def _with_some_operators(space: SearchSpace, rng: Random) -> SearchSpace:
     for operator in space.operators:
         draw = draws.setdefault("sin" if operator.name == "cos" else operator.name, rng.random())
         weight = space.prior.get(operator.name, 1.0) * operator.commonness
-        chance = _RAREST_OPERATOR + (_COMMONEST_OPERATOR - _RAREST_OPERATOR) * weight / (1 + weight)
+        spread = rates.MOST_OPERATOR_PROBABILITY - rates.LEAST_OPERATOR_PROBABILITY
+        chance = rates.LEAST_OPERATOR_PROBABILITY + spread * weight / (1 + weight)
         if operator.name == "affine" or draw < chance:
             kept.append(operator)
     return replace(space, operators=tuple(kept), guesses=())

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from ..evolution.rates import EPOCH_GENERATIONS
 from ..model_selection.candidates import Candidate
 from ..numeric.deadline import Overdue, Signal
 from .config import SearchConfig
 from .hall_of_fame import HallOfFame
-from .state import EPOCH_GENERATIONS, Epoch, Island, Outcome, SearchState
+from .state import Epoch, Island, Outcome, SearchState
 from .workspace import Workspace
 
 # The outcome of the first epoch, or None if the clock ran out. The others come next, and may be started.

@@ -9,8 +9,6 @@ from ..grammar.program import Program
 from ..model_selection.candidates import Candidate
 from ..task.base import CONSTANT_NOISE, NoiseChoice
 
-# Islands exchange what they found, and the search may stop or be saved, between epochs of this many generations.
-EPOCH_GENERATIONS = 10
 FIRST_COMPARED_ROWS = 3000
 
 

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..evolution import rates
 from ..evolution.individual import Individual
 from ..model_selection.candidates import Candidate, reassess
 from ..model_selection.catalogue import joint_power_law
@@ -23,28 +24,7 @@ from .state import Diagnosis, SearchState
 from .subsampling import GROWTH, needs_more_rows
 from .workspace import Workspace
 
-_GAIN = 1.0  # in nats; a smaller one is no reason to go on
-_STALLED_ROUNDS = 6
 _MOST_NOISE_MODELS = 3  # in one diagnosis
-# The epochs without gain that end a search. The longer the best formula, the likelier it is that a shorter one exists.
-_PATIENCE = {
-    "known curve on a short table": 0,
-    "power law on a tiny table": 1,
-    "known curve as good": 1,
-    "long law": 1,
-    "power law": 3,
-    "least": 6,
-    "most": 20,
-    "exact series": 10,
-}
-_PATIENCE_FOR_COMPLEXITY, _FREE_COMPLEXITY = 1.4, 2.15
-_TINY_TABLE, _SHORT_TABLE = 8, 60
-_AS_GOOD = 3.0  # in nats
-_UNEXPLAINED = 0.7  # a formula that leaves more of the target has found next to nothing
-_ROWS_FOR_AN_EPOCH = 5  # few rows can bear out only short formulas, which are soon all tried
-# An exact formula is taken for a series that imitates the law if it has more arbitrary constants, or is longer.
-_MOST_ARBITRARY_CONSTANTS, _LONGEST_LAW, _LONGER_FOR_EACH_VARIABLE = 4, 24, 3
-_SHORT_LAW = 6  # few textbook laws are longer, so a longer formula may be a short law multiplied out
 
 
 class StoppingRule(ABC):
@@ -87,13 +67,13 @@ class NoiseFloor(StoppingRule):
         if best is None:
             return
         state.epochs_without_gain += 1
-        if best.score < state.best_score - _GAIN:
+        if best.score < state.best_score - rates.LEAST_GAIN:
             best = _diagnose(state, workspace)
         known = workspace.known_candidates(best, criterion)
         state.finished = not state.diagnosis.structured and state.epochs_without_gain >= _patience(
             best, criterion, known
         )
-        is_stalled = ends_round and state.epochs_without_gain >= _STALLED_ROUNDS * len(state.islands)
+        is_stalled = ends_round and state.epochs_without_gain >= rates.STALLED_ROUNDS * len(state.islands)
         if (state.finished or is_stalled) and needs_more_rows(workspace.task, criterion.rows, state.hall):
             grow(state, workspace)
 
@@ -148,19 +128,22 @@ def grow(state: SearchState, workspace: Workspace) -> None:
 def _patience(best: Candidate, criterion: Criterion, known: Sequence[Candidate]) -> float:
     if best.exact:
         task = criterion.under(best.noise)
-        length = best.complexity - _LONGER_FOR_EACH_VARIABLE * len(best.program.variables())
-        if length > _LONGEST_LAW or count_inexact(normalised(best.program, task), task) > _MOST_ARBITRARY_CONSTANTS:
-            return _PATIENCE["exact series"]
-        return _PATIENCE["long law"] if length > _SHORT_LAW else 0
-    if len(criterion.task.space.columns) > 1 and best.error > _UNEXPLAINED * criterion.task.null_error:
-        return _PATIENCE["least"]  # a curve in one of the columns says nothing of a law in several
-    if best.known and criterion.rows <= _SHORT_TABLE:
-        return _PATIENCE["known curve on a short table"]
-    if any(each.score < best.score + _AS_GOOD for each in known):
-        return _PATIENCE["known curve as good"]
+        length = best.complexity - rates.LENGTH_ALLOWANCE_PER_VARIABLE * len(best.program.variables())
+        if (
+            length > rates.LONGEST_LAW_LENGTH
+            or count_inexact(normalised(best.program, task), task) > rates.MOST_ARBITRARY_CONSTANTS
+        ):
+            return rates.PATIENCE_WITH_AN_EXACT_SERIES
+        return rates.PATIENCE_WITH_A_LONG_LAW if length > rates.SHORT_LAW_LENGTH else 0
+    if len(criterion.task.space.columns) > 1 and best.error > rates.UNEXPLAINED_SHARE * criterion.task.null_error:
+        return rates.LEAST_PATIENCE  # a curve in one of the columns says nothing of a law in several
+    if best.known and criterion.rows <= rates.SHORT_TABLE_ROWS:
+        return rates.PATIENCE_WITH_A_KNOWN_CURVE_ON_A_SHORT_TABLE
+    if any(each.score < best.score + rates.KNOWN_CURVE_MARGIN for each in known):
+        return rates.PATIENCE_WITH_A_KNOWN_CURVE
     if is_power_law(best.program):
-        return _PATIENCE["power law on a tiny table" if criterion.rows < _TINY_TABLE else "power law"]
-    epochs = _PATIENCE_FOR_COMPLEXITY * (best.complexity - _FREE_COMPLEXITY)
-    return min(
-        max(epochs, _PATIENCE["least"]), _PATIENCE["most"], _PATIENCE["least"] + criterion.rows // _ROWS_FOR_AN_EPOCH
-    )
+        is_tiny = criterion.rows < rates.TINY_TABLE_ROWS
+        return rates.PATIENCE_WITH_A_POWER_LAW_ON_A_TINY_TABLE if is_tiny else rates.PATIENCE_WITH_A_POWER_LAW
+    by_complexity = rates.PATIENCE_PER_COMPLEXITY * (best.complexity - rates.COMPLEXITY_WITHOUT_PATIENCE)
+    by_rows = rates.LEAST_PATIENCE + criterion.rows // rates.ROWS_PER_EPOCH_OF_PATIENCE
+    return min(max(by_complexity, rates.LEAST_PATIENCE), rates.MOST_PATIENCE, by_rows)

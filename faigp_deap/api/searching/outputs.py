@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
+from ...evolution.rates import EPOCH_GENERATIONS
 from ...io.results import Bundle, Result
-from ...search.state import EPOCH_GENERATIONS
 from ..inputs.tables import Inputs
 from .scheduler import Scheduler, with_hints
 

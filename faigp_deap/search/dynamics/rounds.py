@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from ...evolution.rates import EPOCH_GENERATIONS
 from ...model_selection.dynamics.residuals import Residue, residue
 from ...numeric import deadline
 from ...task.base import Task
 from ..clock import Clock, Stage
 from ..config import SearchConfig
 from ..run import run
-from ..state import EPOCH_GENERATIONS
 from .selection import SystemSelection
 
 _GAIN = 1.0  # in nats; a smaller one is no reason to go on
