@@ -81,7 +81,7 @@ def test_the_method_follows_the_settings(report, preset, said, unsaid):
 
 
 def test_the_method_does_not_credit_the_search_with_a_ridge_regression():
-    result = load(FIXTURES / "model-classes.json")._result
+    result = load(FIXTURES / "model-classes.json")._equations[0]
     plain = replace(result, front=(replace(result.chosen, known_model=None),), choice=0)
     assert "ridge" not in method_of(plain) and "ridge" in method_of(replace(plain, remarks=(SHRUNKEN,)))
 
@@ -143,7 +143,7 @@ def test_ticks_read_as_their_values(axis, labels):
 
 
 def test_the_text_cuts_short_only_a_long_formula_that_is_far_behind():
-    result = model_of(["x0", " + ".join(f"1.2345{power}*x0^{power}" for power in range(1, 9))])[0]._result
+    result = model_of(["x0", " + ".join(f"1.2345{power}*x0^{power}" for power in range(1, 9))])[0]._equations[0]
     short, long = result.front
 
     def text(score):

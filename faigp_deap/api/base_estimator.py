@@ -17,7 +17,7 @@ from sklearn.base import BaseEstimator
 from ..extension.components import Prior, Regularizer
 from ..grammar.operators import Operator
 from ..io.checkpoints import Checkpoint
-from ..io.results import Bundle, Result
+from ..io.results import Result
 from .fitted import FittedFormulas
 from .inputs.tables import Inputs
 from .presets import DefaultPreset, resolve_preset
@@ -101,9 +101,7 @@ class SearchingEstimator(FittedFormulas):
     def __getstate__(self) -> dict[str, Any]:
         return FittedFormulas.__getstate__(copy.copy(self).set_params(n_jobs=picklable(self.n_jobs)))
 
-    def _fit(
-        self, preset: DefaultPreset, targets: Sequence[Inputs], find: Callable[[Scheduler], Result | Bundle]
-    ) -> Self:
+    def _fit(self, preset: DefaultPreset, targets: Sequence[Inputs], find: Callable[[Scheduler], Result]) -> Self:
         params = self.get_params(deep=False) | {"checkpoint": self._checkpoint_file(targets, preset)}
         scheduler = Scheduler(preset, params, [self._checkpoint, *self._later_checkpoints])
         self.__dict__.pop("_stored", None)

@@ -12,8 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
 from ..grammar.operators import Array
-from ..io.classes import Classes, class_logs
-from ..io.results import Bundle, Result
+from ..io.results import Result
 from .base_estimator import SearchingEstimator
 from .inputs.tables import refuse_masked, rows_to_predict, target_name, training_inputs
 from .inputs.targets import encoded
@@ -57,14 +56,14 @@ class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
         inputs = training_inputs(X, codes, sample_weight)
         return self._fit(preset, [inputs], lambda scheduler: find_classes(scheduler, inputs, labels))
 
-    def _adopt(self, model: Result | Bundle) -> Self:
-        assert isinstance(model, Bundle)
-        classes = Classes.of(model)
+    def _adopt(self, model: Result) -> Self:
+        classes = model.classes
+        assert classes is not None
         self.classes_, self.reference_class_ = np.array(classes.labels), classes.label_of(0)
         return super()._adopt(model)
 
     def _log_odds(self, X: ArrayLike) -> Array:
-        return np.column_stack([each.chosen.formula.predict(rows_to_predict(X, each)) for each in self._results])
+        return np.column_stack([each.chosen.formula.predict(rows_to_predict(X, each)) for each in self._equations])
 
     def decision_function(self, X: ArrayLike) -> Array:
         """Give each row's log-odds. More than two classes have a column each, in which the reference has 0."""
@@ -78,7 +77,8 @@ class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
         if undefined := np.isnan(odds).any(axis=1).sum():
             rows = f"{undefined:,} of {len(odds):,} rows"
             warnings.warn(f"a formula has no value in {rows}, which get the classes' shares in training", stacklevel=2)
-        return class_logs(self._model, odds)  # type: ignore[arg-type]
+        assert self._result.classes is not None
+        return self._result.classes.log_probabilities(odds)
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """Give each row's probabilities, with a column for each of `classes_`.

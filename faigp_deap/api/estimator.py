@@ -14,7 +14,7 @@ from sklearn.utils import Tags
 
 from ..extension.components import Loss, Prior, Regularizer
 from ..grammar.operators import Array, Operator
-from ..io.results import Result
+from ..io.results import Equation, Result
 from ..report.bands import band
 from .base_estimator import SearchingEstimator
 from .inputs.rows import checked_weights
@@ -129,7 +129,9 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
     @property
     def estimators_(self) -> list[FaiGPRegressor]:
         """A fitted regressor for each output."""
-        return [self.__sklearn_clone__().set_params(checkpoint=None)._adopt(result) for result in self._results]
+        return [
+            self.__sklearn_clone__().set_params(checkpoint=None)._adopt(Result((each,))) for each in self._equations
+        ]
 
     def predict(self, X: ArrayLike) -> Array:
         """Evaluate the chosen formula on each row.
@@ -170,11 +172,11 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
             y: Their true targets.
             sample_weight: A weight for each row.
         """
-        pairs = zip(self._results, rows_for_each(X, y, self._model))
+        pairs = zip(self._equations, rows_for_each(X, y, self._result))
         return float(np.mean([_r2(result, table, target, sample_weight) for result, (table, target) in pairs]))
 
 
-def _r2(result: Result, table: Array, target: Array, sample_weight: ArrayLike | None) -> float:
+def _r2(result: Equation, table: Array, target: Array, sample_weight: ArrayLike | None) -> float:
     from sklearn.metrics import r2_score
 
     prediction = result.chosen.formula.predict(table)

@@ -17,7 +17,7 @@ from ..io.atomic import write_text
 from ..io.exports.bundles import export_model
 from ..io.exports.languages import to_latex
 from ..io.models import write_model
-from ..io.results import Bundle, Result, results_of
+from ..io.results import Equation, Result
 from ..report import models
 from ..report.groups import group_constants
 from ..report.notes import close_rivals, notes_on
@@ -30,13 +30,13 @@ if TYPE_CHECKING:
 class FittedFormulas(BaseEstimator):
     """The part of an estimator that shows, exports and saves its formulas.
 
-    Its whole fitted state is a Result, or a Bundle of several. For a Bundle, each attribute of a formula is a list.
+    Its whole fitted state is one Result. If that has several equations, each attribute of a formula is a list.
     """
 
-    _stored: Result | Bundle
+    _stored: Result
 
-    def _adopt(self, model: Result | Bundle) -> Self:
-        first = results_of(model)[0]
+    def _adopt(self, model: Result) -> Self:
+        first = model.equations[0]
         self._stored, self.n_features_in_ = model, len(first.names)
         if first.has_names:
             self.feature_names_in_ = np.array(first.names, dtype=object)
@@ -48,43 +48,38 @@ class FittedFormulas(BaseEstimator):
         return hasattr(self, "_stored")
 
     @property
-    def _model(self) -> Result | Bundle:
+    def _result(self) -> Result:
         check_is_fitted(self)
         return self._stored
 
     @property
-    def _results(self) -> tuple[Result, ...]:
-        return results_of(self._model)
+    def _equations(self) -> tuple[Equation, ...]:
+        return self._result.equations
 
-    @property
-    def _result(self) -> Result:
-        (only,) = self._results
-        return only
-
-    def _each(self, tell: Callable[[Result], Any]) -> Any:
-        """Apply `tell` to the only result, or give a list of its answers for several."""
-        told = list(map(tell, self._results))
+    def _each(self, tell: Callable[[Equation], Any]) -> Any:
+        """Apply `tell` to the only equation, or give a list of its answers for several."""
+        told = list(map(tell, self._equations))
         return told if told[1:] else told[0]
 
     @property
     def pareto_front_(self) -> Any:
         """The best formula of each size, as a list of `FrontMember` by rising size."""
-        return self._each(lambda result: list(result.front))
+        return self._each(lambda equation: list(equation.front))
 
     @property
     def choice_(self) -> Any:
         """The index of the chosen formula in `pareto_front_`."""
-        return self._each(lambda result: result.choice)
+        return self._each(lambda equation: equation.choice)
 
     @property
     def formula_(self) -> Any:
         """The chosen `Formula`, which prints as text and has `text()`, `latex()`, `sympy()` and `predict(array)`."""
-        return self._each(lambda result: result.chosen.formula)
+        return self._each(lambda equation: equation.chosen.formula)
 
     @property
     def program_(self) -> Any:
         """The chosen formula as a `Program`."""
-        return self._each(lambda result: result.chosen.program)
+        return self._each(lambda equation: equation.chosen.program)
 
     @property
     def constants_(self) -> Any:
@@ -92,43 +87,43 @@ class FittedFormulas(BaseEstimator):
 
         The error and the interval are infinite where the data does not determine the constant.
         """
-        return self._each(lambda result: dict(result.chosen.constants))
+        return self._each(lambda equation: dict(equation.chosen.constants))
 
     @property
     def units_(self) -> Any:
         """The unit of each of `constants_`, by name. It is empty if the fit was given no units."""
-        return self._each(lambda result: dict(result.chosen.units.constants) if result.chosen.units else {})
+        return self._each(lambda equation: dict(equation.chosen.units.constants) if equation.chosen.units else {})
 
     @property
     def group_constants_(self) -> Any:
         """For each group's label, the constants that vary between groups. `constants_` has their pooled values."""
-        return self._each(lambda result: group_constants(result.chosen))
+        return self._each(lambda equation: group_constants(equation.chosen))
 
     @property
     def parts_(self) -> Any:
         """For each hole of the template, by name, the `Formula` that fills it. Its `names` are the hole's arguments."""
-        return self._each(lambda result: {part.name: part.formula for part in result.chosen.parts})
+        return self._each(lambda equation: {part.name: part.formula for part in equation.chosen.parts})
 
     @property
     def notes_(self) -> list[str]:
         """Cautions about the answer, as one list of sentences. With several formulas, each names its target first."""
-        is_one = len(self._results) == 1
-        return [note if is_one else f"{each.target}: {note}" for each in self._results for note in notes_on(each)]
+        is_one = len(self._equations) == 1
+        return [note if is_one else f"{each.target}: {note}" for each in self._equations for note in notes_on(each)]
 
     @property
     def outliers_(self) -> Any:
         """The positions of the rows that were set aside as outliers."""
-        return self._each(lambda result: np.array([each.row for each in result.outliers], dtype=np.intp))
+        return self._each(lambda equation: np.array([each.row for each in equation.outliers], dtype=np.intp))
 
     @property
     def noise_(self) -> Any:
         """The kind of scatter that was found, such as `"constant"`, `"proportional"` or `"log-normal"`."""
-        return self._each(lambda result: result.noise)
+        return self._each(lambda equation: equation.noise)
 
     @property
     def known_model_(self) -> Any:
         """The name of the textbook curve that the chosen formula is, or None."""
-        return self._each(lambda result: result.chosen.known_model)
+        return self._each(lambda equation: equation.chosen.known_model)
 
     @property
     def rivals_(self) -> Any:
@@ -138,7 +133,7 @@ class FittedFormulas(BaseEstimator):
     @property
     def n_evaluations_(self) -> Any:
         """How many candidates had been fitted and scored when the chosen formula was first met."""
-        return self._each(lambda result: result.chosen.evaluations)
+        return self._each(lambda equation: equation.chosen.evaluations)
 
     def choose(self, member: int | Sequence[int]) -> Self:
         """Give a copy of the model that predicts, exports and saves with another member of the front.
@@ -146,7 +141,7 @@ class FittedFormulas(BaseEstimator):
         Args:
             member: An index into `pareto_front_`, or one for each front if the model has several formulas.
         """
-        return copy.copy(self)._adopt(self._model.choosing(member))  # type: ignore[arg-type]
+        return copy.copy(self)._adopt(self._result.choosing(member))
 
     def sympy(self, group: object = None) -> Any:
         """Give the formula's right-hand side as a SymPy expression, with every digit.
@@ -154,7 +149,7 @@ class FittedFormulas(BaseEstimator):
         Args:
             group: The label of the group whose constants to use. With None they are the pooled ones.
         """
-        return self._each(lambda result: result.chosen.formula.of_group(group).sympy())
+        return self._each(lambda equation: equation.chosen.formula.of_group(group).sympy())
 
     def latex(self, group: object = None) -> Any:
         """Give the formula's right-hand side as LaTeX.
@@ -162,11 +157,11 @@ class FittedFormulas(BaseEstimator):
         Args:
             group: The label of the group whose constants to use. With None, those that vary are shown by name.
         """
-        return self._each(lambda result: result.chosen.formula.of_group(group).latex())
+        return self._each(lambda equation: equation.chosen.formula.of_group(group).latex())
 
     def summary(self) -> str:
         """Give the text that `faigp fit` prints: the formula, its quality and constants, the front and the notes."""
-        return models.as_text(self._model)
+        return models.as_text(self._result)
 
     def export(self, language: str, group: object = None) -> str:
         """Give the model as source text in another language.
@@ -175,7 +170,7 @@ class FittedFormulas(BaseEstimator):
             language: `"latex"`, `"sympy"`, `"python"`, `"c"` or `"spreadsheet"`.
             group: The label of one group, for its plain formula. With None, the code looks up each row's group.
         """
-        return export_model(self._model, language, group)
+        return export_model(self._result, language, group)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model with its whole front as JSON, for `load`.
@@ -183,7 +178,7 @@ class FittedFormulas(BaseEstimator):
         Args:
             path: The file to write. If that fails, an older file stays as it was.
         """
-        write_model(path, self._model)
+        write_model(path, self._result)
 
     def plot(self, X: ArrayLike, y: ArrayLike) -> Figure:
         """Draw the fit, its residuals and the front in a new Matplotlib figure.
@@ -194,9 +189,9 @@ class FittedFormulas(BaseEstimator):
         """
         from matplotlib import pyplot
 
-        points = points_for_each(X, y, self._model)
+        points = points_for_each(X, y, self._result)
         figure = pyplot.figure(layout="constrained")
-        models.draw(figure, self._model, points)
+        models.draw(figure, self._result, points)
         return figure
 
     def report(self, path: str | os.PathLike[str], X: ArrayLike, y: ArrayLike) -> None:
@@ -207,12 +202,12 @@ class FittedFormulas(BaseEstimator):
             X: The rows to plot, as for `predict`.
             y: Their targets.
         """
-        write_text(path, models.render(self._model, points_for_each(X, y, self._model)))
+        write_text(path, models.render(self._result, points_for_each(X, y, self._result)))
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
         if not self.__sklearn_is_fitted__():
             return super()._repr_mimebundle_(**options)
-        lines = (to_latex(each.chosen.formula, each.target, any_script=True) for each in self._results)
+        lines = (to_latex(each.chosen.formula, each.target, any_script=True) for each in self._equations)
         return {"text/plain": self.summary(), "text/latex": "\n\n".join(f"$\\displaystyle {each}$" for each in lines)}
 
     @property

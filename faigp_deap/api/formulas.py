@@ -18,6 +18,7 @@ from ..grammar.written.headers import with_full_names
 from ..grammar.written.parametric import ParametricExpression, parametric_expression
 from ..grammar.written.parser import called_names, constant_names, free_names, parse
 from ..grammar.written.shorthand import SHORTHAND
+from ..io.results import Result
 from ..numeric.conventions import conventional
 from ..numeric.scatter import Scatter
 from ..numeric.starts import Curve, least_squares_fits, polish
@@ -28,7 +29,7 @@ from .inputs.tables import as_table, training_inputs
 from .inputs.units import ColumnUnits, in_units
 from .models import model_of, training_on
 from .plugins import make_registry
-from .records import make_result
+from .records import make_equation
 from .training import Training
 
 _REWEIGHTINGS = 4
@@ -95,8 +96,8 @@ def fit_formula(
     fitted = _substituted(formula, library, training, template, values)
     member = replace(training.describe(fitted, template, values), template=" ".join(formula.split()))
     settings = {"formula": formula, "start": start, "loss": training.loss, "scatter": scatter}
-    result = make_result([member], 0, training, registry, inputs.target, has_names, settings)
-    return model_of(inputs.with_scales(replace(result, remarks=remarks)), plugins)
+    result = make_equation([member], 0, training, registry, inputs.target, has_names, settings)
+    return model_of(Result((inputs.with_scales(replace(result, remarks=remarks)),)), plugins)
 
 
 def _library(formula: str, operators: Sequence[Operator | str], registry: Registry) -> tuple[Operator, ...]:

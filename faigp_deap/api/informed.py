@@ -73,5 +73,9 @@ def by_group(member: FrontMember, task: InformedTask, training: Training, labels
     described = training.with_errors(replace(formula, groups=groups), template, pooled, shared)
     axes = tuple(tuple(map(tuple, each)) for each in errors.own[places, :count, :count].tolist())
     return replace(
-        described, template=member.template, known_model=member.known_model, parts=member.parts, group_axes=axes
+        described,
+        template=member.template,
+        known_model=member.known_model,
+        parts=member.parts,
+        group_covariance_factors=axes,
     )

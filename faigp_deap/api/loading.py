@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 from ..grammar.operators import Operator
 from ..io.models import read_model
-from ..io.results import Bundle, Result
+from ..io.results import Result
 from .plugins import BUILT_IN, make_registry
 
 
 def read_result(
     path: str | os.PathLike[str], plugins: Sequence[object] = (), operators: Sequence[Operator] = ()
-) -> Result | Bundle:
+) -> Result:
     """Read a model file, and find each of its operators among those given, the plugins and the installed ones."""
     registry = make_registry(plugins)
     given = {operator.name: operator for operator in registry.resolve_all(Operator, operators)}

@@ -12,8 +12,7 @@ from ..extension.components import Loss
 from ..extension.registry import Registry
 from ..grammar.operators import Operator
 from ..grammar.program import Program
-from ..io.results import Bundle, Result, results_of
-from ..io.systems import DYNAMICS, SystemResult
+from ..io.results import Result
 from .classifier import FaiGPClassifier
 from .dynamics.system import DynamicalSystem
 from .estimator import FaiGPRegressor
@@ -21,13 +20,13 @@ from .families import for_loss, under_its_family
 from .inputs.tables import Inputs, training_inputs
 from .loading import read_result
 from .plugins import make_registry
-from .records import make_result
+from .records import make_equation
 from .training import Training
 
 
-def model_of(result: Result | Bundle, plugins: Sequence[object] = ()) -> FaiGPRegressor:
+def model_of(result: Result, plugins: Sequence[object] = ()) -> FaiGPRegressor:
     """Wrap a result in a fitted regressor, without a search."""
-    formula = results_of(result)[0].chosen.formula
+    formula = result.equations[0].chosen.formula
     group = formula.names[formula.groups.labels.column] if formula.groups else None
     return FaiGPRegressor(plugins=plugins, group=group)._adopt(result)
 
@@ -47,9 +46,9 @@ def load(path: str | os.PathLike[str], *, plugins: Sequence[object] = (), operat
         ValueError: If the file is damaged, or an operator is missing. The message names that operator's plugin.
     """
     stored = read_result(path, plugins, operators)
-    if isinstance(stored, Bundle) and stored.kind == DYNAMICS:
-        return DynamicalSystem(SystemResult.of(stored))
-    if isinstance(stored, Bundle) and stored.kind == "classes":
+    if stored.dynamics:
+        return DynamicalSystem(stored)
+    if stored.classes:
         return FaiGPClassifier(plugins=plugins)._adopt(stored)
     return model_of(stored, plugins)
 
@@ -73,5 +72,5 @@ def model_from_programs(
     registry, inputs = make_registry(plugins), training_inputs(X, y, sample_weight)
     training = training_on(inputs, loss, registry)
     front, settings = [training.member(program) for program in programs], {"loss": training.loss}
-    result = make_result(front, choice, training, registry, inputs.target, inputs.has_names, settings)
-    return model_of(inputs.with_scales(result), plugins)
+    result = make_equation(front, choice, training, registry, inputs.target, inputs.has_names, settings)
+    return model_of(Result((inputs.with_scales(result),)), plugins)

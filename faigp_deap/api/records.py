@@ -1,4 +1,4 @@
-"""The Result of a fit, with the record of how it came about."""
+"""The Equation of a fit, with the record of how it came about."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ from ..extension.probing import Component
 from ..extension.registry import Registry
 from ..grammar.operators import Operator
 from ..grammar.program import Program
-from ..io.results import FrontMember, Result
+from ..io.results import Equation, FrontMember
 from .plugins import BUILT_IN
 from .training import Training
 
 
-def make_result(
+def make_equation(
     front: Sequence[FrontMember],
     choice: int,
     training: Training,
@@ -28,14 +28,14 @@ def make_result(
     has_names: bool,
     settings: Mapping[str, object],
     rivals: Sequence[FrontMember] = (),
-) -> Result:
-    """Bundle a front with the settings, versions and plugins that it takes to repeat the fit."""
+) -> Equation:
+    """Make an equation from a front, with the settings, versions and plugins that it takes to repeat the fit."""
     offers = registry.offers[Operator]
     used = {part.operator.name: part.operator for member in (*front, *rivals) for part in member.program.nodes()}
     providers = {name: offers[name].plugin for name in used if name in offers and offers[name].component == used[name]}
     plugins = [plugin.name for plugin in registry.plugins if plugin.name != BUILT_IN]
     record = {"version": _version(), **settings, "plugins": plugins, "weighted": np.ptp(training.weights) > 0}
-    return Result(
+    return Equation(
         tuple(front),
         choice,
         target,

@@ -22,14 +22,13 @@ def export(
     """Print a model's formula as LaTeX, SymPy, Python, C or a spreadsheet formula."""
     from ..io.exports.bundles import export_model
     from ..io.exports.languages import cell_names
-    from ..io.results import results_of
 
     stored = options.load_result(model, plugin, member)
     print(export_model(stored, language.lower(), group))
     if language.lower() == "spreadsheet":
-        results = results_of(stored)
+        results = stored.equations
         cells = cell_names(len(names := results[0].names))
         for index in sorted({index for result in results for index in result.chosen.formula.of_group(group).columns}):
             say(f"{cells[index]} is {names[index]!r}")
-        for line, result in enumerate(results if stored is not results[0] else (), 1):
+        for line, result in enumerate(results if stored.kind != "formula" else (), 1):
             say(f"line {line} gives {result.target!r}")

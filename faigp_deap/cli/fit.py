@@ -13,7 +13,7 @@ from .fit_flags import FitFlags
 from .outputs import check_outputs
 
 if TYPE_CHECKING:
-    from ..io.results import Bundle, Result
+    from ..io.results import Result
     from ..io.tables import Table
 
 
@@ -37,7 +37,7 @@ def fit(context: typer.Context, flags: FitFlags) -> None:
         _deliver(model, table, flags, shlex.join(["faigp", *(context.obj or ())]))
 
 
-def _deliver(model: Result | Bundle, table: Table, flags: FitFlags, command: str) -> None:
+def _deliver(model: Result, table: Table, flags: FitFlags, command: str) -> None:
     from ..api.inputs.targets import points_for_each
     from ..io.atomic import write_text
     from ..io.models import write_model

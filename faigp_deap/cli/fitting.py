@@ -17,7 +17,7 @@ from ..api.presets import DefaultPreset, resolve_preset
 from ..api.searching.classes import find_classes, for_classes
 from ..api.searching.outputs import find_outputs
 from ..api.searching.scheduler import Scheduler
-from ..io.results import Bundle, Result, results_of
+from ..io.results import Equation, Result
 from ..io.tables import Table
 from ..io.tables.names import matching_names
 from .fit_flags import FitFlags
@@ -25,7 +25,7 @@ from .options import split_list
 from .units import units_of
 
 
-def fit_table(table: Table, flags: FitFlags) -> Result | Bundle:
+def fit_table(table: Table, flags: FitFlags) -> Result:
     """Return the model that these flags ask for."""
     if flags.wants_classes(table):
         labels, codes = encoded(table.y)
@@ -44,8 +44,8 @@ def fit_table(table: Table, flags: FitFlags) -> Result | Bundle:
     scheduler = Scheduler(_preset(flags), _run_settings(flags))
     outputs = [training_inputs(table.X, column, weights, group) for column in columns_of(table.y)]
     model = find_outputs(scheduler, in_units(outputs, **units))
-    results = tuple(_with_lines(result, table) for result in results_of(model))
-    return replace(model, results=results) if isinstance(model, Bundle) else results[0]
+    results = tuple(_with_lines(result, table) for result in model.equations)
+    return replace(model, equations=results)
 
 
 def _preset(flags: FitFlags) -> DefaultPreset:
@@ -96,7 +96,7 @@ def _spelled_as_in(table: Table, name: str) -> str:
     return next(iter(matching_names(name, list(table.X))), name)
 
 
-def _with_lines(result: Result, table: Table) -> Result:
+def _with_lines(result: Equation, table: Table) -> Equation:
     """Give each outlier its line in the file."""
     outliers = (each._replace(line=int(table.lines[each.row])) for each in result.outliers)
     return replace(result, outliers=tuple(outliers))

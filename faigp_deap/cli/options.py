@@ -16,7 +16,7 @@ from .flags import READING
 from .messages import say
 
 if TYPE_CHECKING:
-    from ..io.results import Bundle, Result
+    from ..io.results import Result
     from ..io.tables import Table
 
 
@@ -90,16 +90,15 @@ def load_table(
     return table
 
 
-def load_result(path: Path, plugins: Sequence[Path] | None, member: str | None) -> Result | Bundle:
+def load_result(path: Path, plugins: Sequence[Path] | None, member: str | None) -> Result:
     """Read a model file, and choose the member that --member names."""
     from ..api.loading import read_result
 
     return with_member(read_result(path, plugins or ()), member)
 
 
-def with_member(model: Result | Bundle, member: str | None) -> Result | Bundle:
+def with_member(model: Result, member: str | None) -> Result:
     """Return the model with the member that --member names as its choice, or as it is without that flag."""
     if member is None:
         return model
-    picks = list(map(int, member.split(",")))
-    return model.choosing(picks if picks[1:] else picks[0])  # type: ignore[arg-type]
+    return model.choosing(list(map(int, member.split(","))))

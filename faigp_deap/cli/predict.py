@@ -36,16 +36,15 @@ def predict(
     import numpy as np
 
     from ..io.labels import coded
-    from ..io.results import Bundle, results_of
     from ..io.tables import read_columns
     from ..io.times import counted
     from .predictions import predicted_columns
 
     stored = options.load_result(model, plugin, member)
-    if isinstance(stored, Bundle) and stored.kind == "dynamics":
+    if stored.dynamics:
         raise ValueError("this model holds differential equations: load it in Python, and call its simulate")
-    formula = results_of(stored)[0].chosen.formula
-    columns = sorted({index for result in results_of(stored) for index in result.chosen.formula.columns})
+    formula = stored.equations[0].chosen.formula
+    columns = sorted({index for result in stored.equations for index in result.chosen.formula.columns})
     names = [formula.names[index] for index in columns]
     labels = formula.groups.labels if formula.groups else None
     label_columns = [formula.names[labels.column]] if labels else ()

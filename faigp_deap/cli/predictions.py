@@ -7,26 +7,26 @@ from typing import Any
 import numpy as np
 
 from ..grammar.operators import Array
-from ..io.classes import Classes, class_logs
-from ..io.results import Bundle, Result, results_of
+from ..io.classes import Classes
+from ..io.results import Equation, Result
 from ..report.bands import band
 from .messages import as_cell, say
 
 
-def predicted_columns(model: Result | Bundle, X: Array, interval: str | None, level: float) -> dict[str, list[Any]]:
+def predicted_columns(model: Result, X: Array, interval: str | None, level: float) -> dict[str, list[Any]]:
     """Return the columns by their names, with NaN in each cell that is to be left empty."""
-    if isinstance(model, Bundle) and model.kind == "classes":
+    if model.classes:
         if interval:
             raise ValueError("--interval is for a numeric target, and this model gives the probabilities of classes")
-        return _of_classes(model, X)
-    return {name: cells for each in results_of(model) for name, cells in _of_numbers(each, X, interval, level).items()}
+        return _of_classes(model, model.classes, X)
+    return {name: cells for each in model.equations for name, cells in _of_numbers(each, X, interval, level).items()}
 
 
-def _is_complete(result: Result, X: Array) -> Any:
+def _is_complete(result: Equation, X: Array) -> Any:
     return ~np.isnan(X[:, result.chosen.formula.columns]).any(axis=1)
 
 
-def _of_numbers(result: Result, X: Array, interval: str | None, level: float) -> dict[str, list[Any]]:
+def _of_numbers(result: Equation, X: Array, interval: str | None, level: float) -> dict[str, list[Any]]:
     formula = result.chosen.formula
     if formula.target_scale:
         say(f"The predictions are in {formula.target_scale}.")
@@ -41,13 +41,13 @@ def _of_numbers(result: Result, X: Array, interval: str | None, level: float) ->
     return {f"{result.target}_{suffix}": column.tolist() for suffix, column in added.items()}
 
 
-def _of_classes(model: Bundle, X: Array) -> dict[str, list[Any]]:
-    classes, odds = Classes.of(model), np.column_stack([result.chosen.formula.predict(X) for result in model.results])
-    complete = np.all([_is_complete(result, X) for result in model.results], axis=0)
+def _of_classes(model: Result, classes: Classes, X: Array) -> dict[str, list[Any]]:
+    odds = np.column_stack([result.chosen.formula.predict(X) for result in model.equations])
+    complete = np.all([_is_complete(result, X) for result in model.equations], axis=0)
     known = complete & ~np.isnan(odds).any(axis=1)
     if undefined := int((complete & ~known).sum()):
         say(f"warning: a formula has no value in {undefined:,} of {len(X):,} rows, which are left empty")
-    chances = np.where(known[:, None], np.exp(class_logs(model, odds)), np.nan)
+    chances = np.where(known[:, None], np.exp(classes.log_probabilities(odds)), np.nan)
     cells = [as_cell(label) if isinstance(label, str) else label for label in classes.labels]
     likeliest = [cells[best] if has_one else np.nan for best, has_one in zip(chances.argmax(axis=1), known)]
     by_class = {f"P({label})": column.tolist() for label, column in zip(classes.labels, chances.T)}

@@ -7,20 +7,20 @@ from typing import Any
 
 from ..numeric.scatter import COUNT_SCATTERS, SCATTERS, CountScatter, Scatter
 from .fields import DamagedError, count, field, finite_or_none, number, optional
-from .results import Axes, FrontMember, Outlier, Result, Uncertainty
+from .results import CovarianceFactor, Equation, FrontMember, Outlier, Uncertainty
 
 
-def noise_as_json(result: Result) -> dict[str, Any]:
-    scatter = result.scatter
+def noise_as_json(equation: Equation) -> dict[str, Any]:
+    scatter = equation.scatter
     return {
-        "scatter": {**vars(scatter), "name": result.noise, "floor": finite_or_none(scatter.floor)},
-        "outliers": [each._asdict() for each in result.outliers],
-        "remarks": list(result.remarks),
+        "scatter": {**vars(scatter), "name": equation.noise, "floor": finite_or_none(scatter.floor)},
+        "outliers": [each._asdict() for each in equation.outliers],
+        "remarks": list(equation.remarks),
     }
 
 
 def noise_from_json(document: dict[str, Any]) -> dict[str, Any]:
-    """The fields of a Result that `noise_as_json` wrote."""
+    """The fields of an Equation that `noise_as_json` wrote."""
     scatter, remarks = Scatter(), optional(document, "remarks", list) or []
     if stored := optional(document, "scatter", dict):
         scatter = Scatter(field(stored, "name", str), number(stored, "floor", math.inf), number(stored, "correlation"))
@@ -39,11 +39,11 @@ def noise_from_json(document: dict[str, Any]) -> dict[str, Any]:
     return {"scatter": scatter, "outliers": tuple(outliers), "remarks": tuple(remarks)}
 
 
-def axes_as_json(axes: Axes) -> list[list[float | None]]:
+def factor_as_json(axes: CovarianceFactor) -> list[list[float | None]]:
     return [list(map(finite_or_none, axis)) for axis in axes]
 
 
-def axes_from_json(stored: Any, constants: int) -> Axes:
+def factor_from_json(stored: Any, constants: int) -> CovarianceFactor:
     is_short = isinstance(stored, list) and len(stored) <= constants
     if not (is_short and all(isinstance(axis, list) and len(axis) == constants for axis in stored)):
         raise DamagedError("'axes' must be lists with a number for each constant")
@@ -54,11 +54,11 @@ def uncertainty_as_json(member: FrontMember) -> dict[str, Any] | None:
     if member.uncertainty is None:
         return None
     axes, freedom, deviation = member.uncertainty
-    return {"axes": axes_as_json(axes), "freedom": freedom, "deviation": finite_or_none(deviation)}
+    return {"axes": factor_as_json(axes), "freedom": freedom, "deviation": finite_or_none(deviation)}
 
 
 def uncertainty_from_json(record: dict[str, Any] | None, constants: int) -> Uncertainty | None:
     if record is None:
         return None
-    axes = axes_from_json(field(record, "axes", list), constants)
+    axes = factor_from_json(field(record, "axes", list), constants)
     return Uncertainty(axes, count(record, "freedom", 1), number(record, "deviation"))

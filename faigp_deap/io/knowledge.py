@@ -11,7 +11,7 @@ from ..columns.labels import Grouping, Labels
 from ..grammar.operators import Operator
 from ..grammar.serial import from_json, to_json
 from ..grammar.written.formula import Formula
-from .evidence import axes_as_json, axes_from_json
+from .evidence import factor_as_json, factor_from_json
 from .fields import DamagedError, count, field, finite_or_none, number, optional
 from .results import FrontMember, TemplatePart
 
@@ -34,7 +34,7 @@ def knowledge_as_json(member: FrontMember) -> dict[str, Any]:
     """A member's further keys. A model with neither groups nor a template has none."""
     stored: dict[str, Any] = {}
     if groups := member.formula.groups:
-        axes = list(map(axes_as_json, member.group_axes))
+        axes = list(map(factor_as_json, member.group_covariance_factors))
         stored["groups"] = {"varying": groups.varying, "values": groups.values, "axes": axes}
     if member.parts:
         stored["parts"] = [
@@ -75,7 +75,9 @@ def _with_groups(member: FrontMember, record: dict[str, Any], labels: Labels) ->
         formula.shown  # noqa: B018
     except ValueError as error:
         raise DamagedError(f"its template cannot be read: {error}") from None
-    return replace(member, formula=formula, group_axes=tuple(axes_from_json(each, len(names)) for each in axes))
+    return replace(
+        member, formula=formula, group_covariance_factors=tuple(factor_from_json(each, len(names)) for each in axes)
+    )
 
 
 def _length(stored: Any) -> int | None:

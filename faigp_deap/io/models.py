@@ -17,14 +17,17 @@ from ..grammar.origins import Origin
 from ..grammar.serial import from_json, to_json
 from ..grammar.written.formula import Formula
 from .atomic import write_text
+from .classes import Classes
 from .evidence import noise_as_json, noise_from_json, uncertainty_as_json, uncertainty_from_json
 from .fields import DamagedError, count, field, finite_or_none, number, optional
 from .knowledge import knowledge_as_json, labels_as_json, labels_from_json, with_knowledge
-from .results import BUNDLE_KINDS, Bundle, Constant, FrontMember, Result
+from .results import Constant, Equation, FrontMember, Result
 from .stored_units import constant_units_as_json, constant_units_from_json, table_units_as_json, table_units_from_json
+from .systems import dynamics_as_json, dynamics_from_json
 
 FORMAT = "faigp-model"
 VERSION = 3  # Earlier versions lack keys that are optional here.
+KINDS = ("outputs", "classes", "dynamics")  # A file that holds a single formula states no kind.
 MAX_BYTES = 64 * 2**20  # room for some ten thousand groups
 MAX_MEMBERS = 500
 MAX_TOTAL_NODES = 20_000
@@ -56,12 +59,20 @@ def times_as_json(formula: Formula) -> dict[str, Any]:
     }
 
 
-def write_model(path: str | os.PathLike[str], model: Result | Bundle) -> None:
-    if isinstance(model, Bundle):
-        head = {"format": FORMAT, "version": VERSION, "kind": model.kind, "details": model.details}
-        text = _with_list(head, "models", map(_result_as_text, model.results))
+def details_as_json(result: Result) -> dict[str, Any]:
+    """Return what a model of classes or a system of differential equations has besides its equations."""
+    if result.classes:
+        return result.classes.as_json()
+    return dynamics_as_json(result.dynamics) if result.dynamics else {}
+
+
+def write_model(path: str | os.PathLike[str], result: Result) -> None:
+    """Write a model file. A single formula is stored by itself, and any other model as a list of such documents."""
+    if result.kind == "formula":
+        text = _equation_as_text(result.equations[0])
     else:
-        text = _result_as_text(model)
+        head = {"format": FORMAT, "version": VERSION, "kind": result.kind, "details": details_as_json(result)}
+        text = _with_list(head, "models", map(_equation_as_text, result.equations))
     if len(text) >= MAX_BYTES:
         raise ValueError(f"the model would take {len(text):,} bytes; the limit is {MAX_BYTES:,}")
     write_text(path, text + "\n")
@@ -73,30 +84,32 @@ def _with_list(head: Mapping[str, Any], name: str, items: Iterable[str]) -> str:
     return "\n".join(["{", *lines, f' "{name}": [', textwrap.indent(",\n".join(items), "  "), " ]", "}"])
 
 
-def _result_as_text(result: Result) -> str:
-    parts = (part for member in (*result.front, *result.rivals) for part in member.program.nodes())
+def _equation_as_text(equation: Equation) -> str:
+    parts = (part for member in (*equation.front, *equation.rivals) for part in member.program.nodes())
     needed = sorted({part.operator.name for part in parts if not part.operator.is_built_in})
     document = {
         "format": FORMAT,
         "version": VERSION,
-        "target": result.target,
-        "variables": result.names,
-        "has_names": result.has_names,
-        "ranges": result.chosen.formula.box,
-        **times_as_json(result.chosen.formula),
-        **table_units_as_json(result.chosen.formula),
-        "groups": labels_as_json(result.chosen.formula),
-        "rows": result.rows,
-        "loss": result.loss,
-        "is_least_squares": result.is_least_squares,
-        "proportional_noise": result.proportional_noise,
-        **noise_as_json(result),
-        "rivals": [_member_as_json(member) for member in result.rivals],
-        "operators": {name: result.providers.get(name) for name in needed},
-        "settings": result.settings,
-        "choice": result.choice,
+        "target": equation.target,
+        "variables": equation.names,
+        "has_names": equation.has_names,
+        "ranges": equation.chosen.formula.box,
+        **times_as_json(equation.chosen.formula),
+        **table_units_as_json(equation.chosen.formula),
+        "groups": labels_as_json(equation.chosen.formula),
+        "rows": equation.rows,
+        "loss": equation.loss,
+        "is_least_squares": equation.is_least_squares,
+        "proportional_noise": equation.proportional_noise,
+        **noise_as_json(equation),
+        "rivals": [_member_as_json(member) for member in equation.rivals],
+        "operators": {name: equation.providers.get(name) for name in needed},
+        "settings": equation.settings,
+        "choice": equation.choice,
     }
-    return _with_list(document, "front", (json.dumps(_member_as_json(each), allow_nan=False) for each in result.front))
+    return _with_list(
+        document, "front", (json.dumps(_member_as_json(each), allow_nan=False) for each in equation.front)
+    )
 
 
 def _member_as_json(member: FrontMember) -> dict[str, Any]:
@@ -117,7 +130,7 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
     }
 
 
-def read_model(path: str | os.PathLike[str], find_operator: FindOperator) -> Result | Bundle:
+def read_model(path: str | os.PathLike[str], find_operator: FindOperator) -> Result:
     with open(path, "rb") as stream:
         content = stream.read(MAX_BYTES + 1)
     name = repr(os.fspath(path))
@@ -132,16 +145,24 @@ def read_model(path: str | os.PathLike[str], find_operator: FindOperator) -> Res
     try:
         if not 1 <= (version := field(document, "version", int)) <= VERSION:
             raise ValueError(f"{name} has format version {version}, and this faiGP reads 1 to {VERSION}; upgrade it")
-        return _bundle(document, find_operator) if "models" in document else _result(document, find_operator)
+        return _result(document, find_operator)
     except DamagedError as error:
         raise ValueError(f"the model {name} is damaged: {error}") from None
 
 
-def _bundle(document: dict[str, Any], find_operator: FindOperator) -> Bundle:
+def _result(document: dict[str, Any], find_operator: FindOperator) -> Result:
+    if "models" not in document:
+        return Result((_equation(document, find_operator),))
     kind, models = field(document, "kind", str), field(document, "models", list)
-    if kind not in BUNDLE_KINDS or not models:
-        raise DamagedError(f"it needs some 'models', and a 'kind' among {', '.join(BUNDLE_KINDS)}")
-    return Bundle(kind, tuple(_result(each, find_operator) for each in models), field(document, "details", dict))
+    if kind not in KINDS or not models:
+        raise DamagedError(f"it needs some 'models', and a 'kind' among {', '.join(KINDS)}")
+    equations = tuple(_equation(each, find_operator) for each in models)
+    if any(each.names != equations[0].names for each in equations):
+        raise DamagedError("its 'models' must have the same variables")
+    details = field(document, "details", dict)
+    classes = Classes.from_json(details, len(equations)) if kind == "classes" else None
+    dynamics = dynamics_from_json(details, equations) if kind == "dynamics" else None
+    return Result(equations, classes, dynamics)
 
 
 def _range(pair: Any) -> tuple[float, float]:
@@ -181,7 +202,7 @@ def _time_scales(document: dict[str, Any], names: tuple[str, ...]) -> dict[str, 
     return {"scales": scales, "target_scale": _scale(document.get("target_time"))}
 
 
-def _result(document: dict[str, Any], find_operator: FindOperator) -> Result:
+def _equation(document: dict[str, Any], find_operator: FindOperator) -> Equation:
     names = tuple(field(document, "variables", list))
     box = tuple(map(_range, field(document, "ranges", list)))
     if not all(isinstance(name, str) for name in names) or not 0 < len(names) == len(set(names)) == len(box):
@@ -200,7 +221,7 @@ def _result(document: dict[str, Any], find_operator: FindOperator) -> Result:
         nodes += _parts_of(record["program"])
         if nodes > MAX_TOTAL_NODES:
             raise DamagedError(f"its formulas have more than {MAX_TOTAL_NODES:,} parts")
-    return Result(
+    return Equation(
         tuple(front[: len(records)]),
         count(document, "choice", 0, len(records) - 1),
         field(document, "target", str),

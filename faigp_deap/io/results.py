@@ -11,8 +11,7 @@ from ..columns.units import ConstantUnits
 from ..grammar.program import Program
 from ..grammar.written.formula import Formula
 from ..numeric.scatter import Scatter
-
-BUNDLE_KINDS = ("outputs", "classes", "dynamics")
+from .classes import Classes
 
 
 class Constant(NamedTuple):
@@ -31,7 +30,8 @@ class Constant(NamedTuple):
     high: float
 
 
-Axes = tuple[tuple[float, ...], ...]  # independent changes of the constants, each of one standard error
+# A matrix F with a column for each constant, such that the covariance of the constants is F.T @ F.
+CovarianceFactor = tuple[tuple[float, ...], ...]
 
 
 class TemplatePart(NamedTuple):
@@ -45,7 +45,7 @@ class TemplatePart(NamedTuple):
 class Uncertainty(NamedTuple):
     """What a formula's band is worked out from."""
 
-    axes: Axes
+    covariance_factor: CovarianceFactor
     freedom: int
     deviation: float  # of a row of mean weight, on the scale where the scatter has one size
 
@@ -85,8 +85,14 @@ class FrontMember:
     known_model: str | None = None
     uncertainty: Uncertainty | None = None
     units: ConstantUnits | None = None  # if the table had any
-    group_axes: tuple[Axes, ...] = ()  # for each label, and last for an unseen one
+    group_covariance_factors: tuple[CovarianceFactor, ...] = ()  # one for each label, and last one for unseen labels
     parts: tuple[TemplatePart, ...] = ()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickle, also from a release in which `group_covariance_factors` was called `group_axes`."""
+        self.__dict__.update(state)
+        if "group_axes" in state:
+            self.__dict__["group_covariance_factors"] = self.__dict__.pop("group_axes")
 
     @property
     def program(self) -> Program:
@@ -100,8 +106,8 @@ class FrontMember:
 
 
 @dataclass(frozen=True)
-class Result:
-    """A front of formulas with the chosen one's place in it, and the record of how they were fitted."""
+class Equation:
+    """What was found for one target: a front of formulas, the index of the chosen one, and how they were fitted."""
 
     front: tuple[FrontMember, ...]
     choice: int
@@ -131,7 +137,8 @@ class Result:
     def names(self) -> tuple[str, ...]:
         return self.chosen.formula.names
 
-    def choosing(self, member: int) -> Result:
+    def choosing(self, member: int) -> Equation:
+        """Return a copy in which the member of the front with this index is the chosen one."""
         count = len(self.front)
         if not (isinstance(member, Integral) and -count <= member < count):
             raise ValueError(f"the front's members are 0 to {count - 1}, so there is no member {member!r}")
@@ -139,20 +146,94 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Bundle:
-    """The results that make up one model of several formulas."""
+class Dynamics:
+    """What makes a result a system of differential equations, with one equation for the rate of each state.
 
-    kind: str  # what they are to each other: one of BUNDLE_KINDS
-    results: tuple[Result, ...]
-    details: Mapping[str, Any] = field(default_factory=dict)  # as JSON: whatever else its kind needs
+    The columns of its formulas are the states followed by the inputs. The members that have the same index in every
+    front belong together: index 0 is the best system, and each later index is a rival system.
+    """
 
-    def choosing(self, members: int | Sequence[int]) -> Bundle:
-        """With a member of each front chosen."""
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    order: int  # If it is 2, the second half of the states are the velocities of the first half.
+    clock: int | None  # The index of the input that is the time itself, if there is one.
+    starts: tuple[tuple[float, ...], ...]  # For each unbroken run of samples: its first time, then its fitted states.
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Result:
+    """A whole fitted model: one or more equations over the same columns.
+
+    With `classes`, each equation gives the log-odds of one class. With `dynamics`, each gives the rate of one state.
+    With neither, each gives one output.
+    """
+
+    equations: tuple[Equation, ...]
+    classes: Classes | None = None
+    dynamics: Dynamics | None = None
+
+    @property
+    def kind(self) -> str:
+        """`"classes"`, `"dynamics"`, `"outputs"` for several outputs, or `"formula"` for a single one."""
+        if self.classes:
+            return "classes"
+        if self.dynamics:
+            return "dynamics"
+        return "outputs" if len(self.equations) > 1 else "formula"
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the columns, which all equations have in common."""
+        return self.equations[0].names
+
+    @property
+    def formulas(self) -> list[Formula]:
+        """The chosen formula of each equation."""
+        return [equation.chosen.formula for equation in self.equations]
+
+    @property
+    def system(self) -> Dynamics:
+        """The same as `dynamics`, for code that handles only systems of differential equations."""
+        if self.dynamics is None:
+            raise TypeError("the model is not a system of differential equations")
+        return self.dynamics
+
+    @property
+    def constants(self) -> dict[str, Constant]:
+        """The constants of a system by name. A constant that several equations share has the same name in each."""
+        return {name: each for equation in self.equations for name, each in equation.chosen.constants.items()}
+
+    @property
+    def gaps(self) -> list[float]:
+        """For the best system and then for each rival system, by how many nats it is behind the best."""
+        return [member.score for member in self.equations[0].front]
+
+    def choosing(self, members: int | Sequence[int]) -> Result:
+        """Return a copy with another member of each front chosen. For a system, one index picks a whole rival."""
         picks = list(members) if isinstance(members, Iterable) else [members]
-        if len(picks) != len(self.results):
-            raise ValueError(f"the model has {len(self.results)} formulas, so name a member of each front")
-        return replace(self, results=tuple(map(Result.choosing, self.results, picks)))
+        if self.dynamics and len(picks) == 1:
+            picks *= len(self.equations)
+        if len(picks) != len(self.equations):
+            if len(self.equations) == 1:
+                raise ValueError(f"the model has one formula, so name one member of its front, not {members!r}")
+            raise ValueError(f"the model has {len(self.equations)} formulas, so name a member of each front")
+        return replace(self, equations=tuple(map(Equation.choosing, self.equations, picks)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickle, also from the releases that had three classes of result: `Result`, `Bundle` and `SystemResult`."""
+        if "front" in state:  # That Result had the fields of an Equation.
+            state = {"equations": (Equation(**state),)}
+        elif "results" in state:  # A Bundle held such Results, which have been unpickled by the branch above.
+            equations = tuple(each.equations[0] for each in state["results"])
+            classes = Classes.from_json(state["details"], len(equations)) if state["kind"] == "classes" else None
+            state = {"equations": equations, "classes": classes}
+        elif "order" in state:  # So did a SystemResult.
+            equations = tuple(each.equations[0] for each in state.pop("equations"))
+            names = equations[0].names
+            dynamics = Dynamics(names[: len(equations)], names[len(equations) :], **state)
+            state = {"equations": equations, "dynamics": dynamics}
+        self.__dict__.update(state)
 
 
-def results_of(model: Result | Bundle) -> tuple[Result, ...]:
-    return model.results if isinstance(model, Bundle) else (model,)
+Bundle = Result  # Released pickles name this class.

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..grammar.operators import Array
 from ..grammar.written.parametric import parametric_expression
-from ..io.results import FrontMember, Result
+from ..io.results import Equation, FrontMember
 
 KINDS = ("curve", "observation")
 # Scores are divided by this before they become odds. The front shows only a few of the many forms that could be true,
@@ -24,13 +24,13 @@ _TINY = 1e-300  # stands for a width of 0, which can then be divided by
 _NARROWEST = 1e-3  # the bisection starts from this share of the chosen formula's own deviation
 
 
-def has_band(result: Result) -> bool:
-    """Whether the result holds what a band needs, which a model from an early file does not."""
-    return result.chosen.uncertainty is not None
+def has_band(equation: Equation) -> bool:
+    """Whether the equation holds what a band needs, which a model from an early file does not."""
+    return equation.chosen.uncertainty is not None
 
 
 @np.errstate(all="ignore")
-def band(result: Result, X: Array, level: float = 0.95, kind: str = "curve") -> tuple[Array, Array]:
+def band(equation: Equation, X: Array, level: float = 0.95, kind: str = "curve") -> tuple[Array, Array]:
     """The lower and upper ends at each row, which are NaN where the chosen formula has no value."""
     from scipy.special import ndtr, ndtri, stdtrit
 
@@ -38,11 +38,11 @@ def band(result: Result, X: Array, level: float = 0.95, kind: str = "curve") -> 
         raise ValueError(f"kind must be {' or '.join(map(repr, KINDS))}, not {kind!r}")
     if not (isinstance(level, Real) and 0 < float(level) < 1):
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
-    if not has_band(result):
+    if not has_band(equation):
         raise ValueError("this model was saved by an earlier faiGP, which kept no intervals: fit it again to get them")
-    tail, prediction = (1 - level) / 2, result.chosen.formula.predict(X)
-    members, odds = zip(*_mixture(result))
-    gaps, widths = np.moveaxis(np.array([_spread(each, result, X, prediction, kind) for each in members]), 1, 0)
+    tail, prediction = (1 - level) / 2, equation.chosen.formula.predict(X)
+    members, odds = zip(*_mixture(equation))
+    gaps, widths = np.moveaxis(np.array([_spread(each, equation, X, prediction, kind) for each in members]), 1, 0)
     # Student's t is taken as the Gaussian that has the same ends.
     reaches = np.array([[stdtrit(each.uncertainty.freedom, tail) / ndtri(tail)] for each in members])
     usable = np.isfinite(gaps) & np.isfinite(widths)
@@ -58,41 +58,41 @@ def band(result: Result, X: Array, level: float = 0.95, kind: str = "curve") -> 
             middle = np.sqrt(low) * np.sqrt(high)
             is_short = np.sum(weights * ndtr((sign * gaps - middle) / widths), axis=0) > tail
             low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-        moved = result.scatter.moved(prediction, sign * np.where(high > 1e10 * _TINY, high, 0))
-        moved = result.scatter.observable(moved) if kind == "observation" else moved
+        moved = equation.scatter.moved(prediction, sign * np.where(high > 1e10 * _TINY, high, 0))
+        moved = equation.scatter.observable(moved) if kind == "observation" else moved
         return np.where(np.isfinite(prediction), (np.fmax if sign > 0 else np.fmin)(moved, prediction), np.nan)
 
     return end(-1), end(1)
 
 
-def _mixture(result: Result) -> list[tuple[FrontMember, float]]:
+def _mixture(equation: Equation) -> list[tuple[FrontMember, float]]:
     """The formulas to mix, the chosen one first, each with its odds against that one. No odds exceed 1."""
-    chosen = result.chosen
+    chosen = equation.chosen
     # A table to predict from needs only the columns that the chosen formula reads.
     others = [
-        each for each in (*result.front, *result.rivals) if each.program.variables() <= chosen.program.variables()
+        each for each in (*equation.front, *equation.rivals) if each.program.variables() <= chosen.program.variables()
     ]
     others = [each for each in others if each is not chosen and each.uncertainty]
     odds = [
-        float(np.exp(-max((each.score - chosen.score) / _TEMPERATURE, _deficit(each, result), 0))) for each in others
+        float(np.exp(-max((each.score - chosen.score) / _TEMPERATURE, _deficit(each, equation), 0))) for each in others
     ]
     return [(chosen, 1.0), *((each, odd) for each, odd in zip(others, odds) if odd > _NEGLIGIBLE)]
 
 
-def _deficit(member: FrontMember, result: Result) -> float:
+def _deficit(member: FrontMember, equation: Equation) -> float:
     """The nats by which a formula fits worse than the chosen one. Unlike a score, this is not tempered."""
-    assert member.uncertainty and result.chosen.uncertainty
-    ratio = np.divide(member.uncertainty.deviation, result.chosen.uncertainty.deviation)
-    return float(np.nan_to_num(result.chosen.uncertainty.freedom * np.log(ratio)))
+    assert member.uncertainty and equation.chosen.uncertainty
+    ratio = np.divide(member.uncertainty.deviation, equation.chosen.uncertainty.deviation)
+    return float(np.nan_to_num(equation.chosen.uncertainty.freedom * np.log(ratio)))
 
 
-def _spread(member: FrontMember, result: Result, X: Array, prediction: Array, kind: str) -> tuple[Array, Array]:
+def _spread(member: FrontMember, equation: Equation, X: Array, prediction: Array, kind: str) -> tuple[Array, Array]:
     """A formula's distance from the prediction and its own deviation, on the scale where the scatter has one size."""
     assert member.uncertainty
     formula, (axes, _, deviation) = member.formula, member.uncertainty
     values = formula.predict(X)
     # Even with every constant snapped, the rows pin the curve no better than they pin their own mean.
-    variance = np.full(len(X), deviation**2 / result.rows)
+    variance = np.full(len(X), deviation**2 / equation.rows)
     if axes:
         operators = [part.operator for part in formula.program.nodes()]
         template = parametric_expression(
@@ -101,9 +101,9 @@ def _spread(member: FrontMember, result: Result, X: Array, prediction: Array, ki
         if groups := formula.groups:
             codes = groups.labels.codes_in(X)
             jacobian = template.linearise(X[..., None], groups.table[codes])[1]
-            moves = (jacobian @ np.array(member.group_axes)[codes].mT)[:, 0]
+            moves = (jacobian @ np.array(member.group_covariance_factors)[codes].mT)[:, 0]
         else:
             jacobian = template.linearise(X, np.array([each.value for each in member.constants.values()]))[1]
             moves = jacobian @ np.transpose(axes)
-        variance = np.maximum(variance, np.sum(moves**2, 1) / result.scatter.size(values) ** 2)
-    return result.scatter.gap(values, prediction), np.sqrt(variance + (kind == "observation") * deviation**2)
+        variance = np.maximum(variance, np.sum(moves**2, 1) / equation.scatter.size(values) ** 2)
+    return equation.scatter.gap(values, prediction), np.sqrt(variance + (kind == "observation") * deviation**2)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..grammar.operators import Array
-from ..io.results import FrontMember, Result
+from ..io.results import Equation, FrontMember
 from ..numeric.scatter import CountScatter
 from .bands import band, has_band
 from .charts import (
@@ -38,9 +38,9 @@ _CLOSE_ERRORS = 10  # errors within this ratio are clearer on a linear axis
 
 
 @np.errstate(all="ignore")
-def fit_and_residuals(result: Result, sample: Sample) -> list[Chart]:
+def fit_and_residuals(equation: Equation, sample: Sample) -> list[Chart]:
     """The chosen formula over the rows, and what it misses. One in several columns is drawn along its own values."""
-    formula, (column, *others) = result.chosen.formula, sample.columns(result)
+    formula, (column, *others) = equation.chosen.formula, sample.columns(equation)
     prediction, aside, aside_y = formula.predict(sample.X), sample.outliers.X, sample.outliers.y
     if others:
         across, aside_x = prediction, formula.predict(aside)
@@ -52,9 +52,9 @@ def fit_and_residuals(result: Result, sample: Sample) -> list[Chart]:
     else:
         across, aside_x = sample.placed(column, sample.X[:, column]), sample.placed(column, aside[:, column])
         grid = sample.grid(column, *sample.extent(column), _CURVE_POINTS)
-        x, curves, caption = sample.axis(column, grid), _curves(result, sample, column, grid), ""
+        x, curves, caption = sample.axis(column, grid), _curves(equation, sample, column, grid), ""
         if any(isinstance(each, Band) for each in curves):
-            rivals = " and for rival formulas" * bool(result.front[1:] or result.rivals)
+            rivals = " and for rival formulas" * bool(equation.front[1:] or equation.rivals)
             caption = f"{'Each 95%' if formula.groups else 'The'} band allows for the constants' errors{rivals}."
     marks = _layered(curves, _observed(sample, across))
     if len(aside_y):
@@ -63,7 +63,7 @@ def fit_and_residuals(result: Result, sample: Sample) -> list[Chart]:
     if sample.is_labels:
         caption = "Each dot is the observed share among neighbouring rows, with its standard error."
     fit = Chart("Fit", x, y, marks, (caption + sample.thinning).strip())
-    return [fit, _calibration(sample, prediction) if sample.is_labels else _residuals(result, sample, x, across)]
+    return [fit, _calibration(sample, prediction) if sample.is_labels else _residuals(equation, sample, x, across)]
 
 
 def _observed(sample: Sample, across: Array) -> list[Dots]:
@@ -76,22 +76,22 @@ def _layered(curves: Sequence[Mark], dots: Sequence[Dots]) -> list[Mark]:
     return [*bands, *dots, *lines] if is_crowded(dots) else [*bands, *lines, *dots]
 
 
-def _curves(result: Result, sample: Sample, column: int, grid: Array) -> list[Mark]:
+def _curves(equation: Equation, sample: Sample, column: int, grid: Array) -> list[Mark]:
     """The formula and its band along one column: for each group, if that column is all it reads."""
-    formula, rows, x = result.chosen.formula, sample.along(column, grid), sample.placed(column, grid)
-    if not (formula.groups and len(sample.columns(result)) == 1 and (groups := sample.groups())):
+    formula, rows, x = equation.chosen.formula, sample.along(column, grid), sample.placed(column, grid)
+    if not (formula.groups and len(sample.columns(equation)) == 1 and (groups := sample.groups())):
         curve = Line(x, sample.heights(formula.predict(rows)))
-        if not has_band(result):
+        if not has_band(equation):
             return [curve]
-        low, high = map(sample.heights, band(result, rows))
+        low, high = map(sample.heights, band(equation, rows))
         return [Band(x, low, high, label="95% band"), curve]
     is_label = np.arange(rows.shape[1]) == formula.groups.labels.column
     tables = np.array([np.where(is_label, code, rows) for code, _, _ in groups])
     colours = [colour for _, colour, _ in groups]
     marks: list[Mark] = [Line(x, formula.predict(own), colour, style="thin") for own, colour in zip(tables, colours)]
-    if has_band(result) and len(groups) <= _MOST_GROUP_BANDS:
+    if has_band(equation) and len(groups) <= _MOST_GROUP_BANDS:
         some = np.linspace(0, len(grid) - 1, _GROUP_BAND_POINTS).astype(int)
-        lows, highs = np.reshape(band(result, tables[:, some].reshape(-1, rows.shape[1])), (2, len(groups), -1))
+        lows, highs = np.reshape(band(equation, tables[:, some].reshape(-1, rows.shape[1])), (2, len(groups), -1))
         marks += [Band(x[some], *each) for each in zip(lows, highs, colours)]
     return marks
 
@@ -107,14 +107,14 @@ def _target_axis(sample: Sample, across: Scale, marks: Sequence[Mark], values: A
     )
 
 
-def _residuals(result: Result, sample: Sample, x: Axis, across: Array) -> Chart:
+def _residuals(equation: Equation, sample: Sample, x: Axis, across: Array) -> Chart:
     """Noise that grows with the target is divided out, or the largest rows would hide all others."""
     prediction, scatter, uncertainty = (
-        result.chosen.formula.predict(sample.X),
-        result.scatter,
-        result.chosen.uncertainty,
+        equation.chosen.formula.predict(sample.X),
+        equation.scatter,
+        equation.chosen.uncertainty,
     )
-    residuals, errors, label = sample.y - prediction, sample.sigma, f"{shortened(result.target, 28)} − prediction"
+    residuals, errors, label = sample.y - prediction, sample.sigma, f"{shortened(equation.target, 28)} − prediction"
     is_exact = np.abs(residuals).max() <= _ROUNDING * np.abs(sample.y).max()
     caption = (
         "The fit is exact, but for rounding." if is_exact else "A pattern means that the formula misses something."
@@ -139,22 +139,22 @@ def _calibration(sample: Sample, log_odds: Array) -> Chart:
 
 
 @np.errstate(all="ignore")
-def beyond(result: Result, sample: Sample, rivals: Mapping[str, FrontMember]) -> list[Chart]:
+def beyond(equation: Equation, sample: Sample, rivals: Mapping[str, FrontMember]) -> list[Chart]:
     """The formula out to as far again as the data reaches, along each of the columns that move it most."""
-    formula, columns = result.chosen.formula, sample.columns(result)
+    formula, columns = equation.chosen.formula, sample.columns(equation)
 
     def influence(column: int) -> float:
         values = formula.predict(sample.along(column, sample.grid(column, *sample.extent(column), _SLICE_POINTS)))
         return float(np.nan_to_num(np.fmax.reduce(values) - np.fmin.reduce(values)))
 
     strongest = sorted(sorted(columns, key=influence, reverse=True)[:_MOST_SLICES])
-    return [_beyond_along(result, sample, column, rivals) for column in strongest]
+    return [_beyond_along(equation, sample, column, rivals) for column in strongest]
 
 
-def _beyond_along(result: Result, sample: Sample, column: int, rivals: Mapping[str, FrontMember]) -> Chart:
-    is_slice, has_groups = len(sample.columns(result)) > 1, result.chosen.formula.groups is not None
+def _beyond_along(equation: Equation, sample: Sample, column: int, rivals: Mapping[str, FrontMember]) -> Chart:
+    is_slice, has_groups = len(sample.columns(equation)) > 1, equation.chosen.formula.groups is not None
     grid = sample.grid(column, *_widened(sample, column), _SLICE_POINTS if is_slice else _POINTS_BEYOND)
-    x, rows, curves = sample.axis(column, grid), sample.along(column, grid), _curves(result, sample, column, grid)
+    x, rows, curves = sample.axis(column, grid), sample.along(column, grid), _curves(equation, sample, column, grid)
     dashes = []
     # With a curve for each group there is no room for rivals.
     for (name, rival), colour in zip(rivals.items() if is_slice or not has_groups else (), RIVAL_COLOURS):
@@ -167,7 +167,7 @@ def _beyond_along(result: Result, sample: Sample, column: int, rivals: Mapping[s
     if not is_slice:
         return Chart("Beyond the data", x, y, [shade, *marks], "No row tests the formula outside the grey range.")
     caption = f"The other variables are held at their medians{', in a new group' * has_groups}."
-    return Chart(f"Beyond the data: {shortened(result.names[column], 24)}", x, y, [shade, *marks], caption)
+    return Chart(f"Beyond the data: {shortened(equation.names[column], 24)}", x, y, [shade, *marks], caption)
 
 
 def _widened(sample: Sample, column: int) -> tuple[float, float]:

@@ -16,7 +16,7 @@ def group_constants(member: FrontMember) -> dict[Label, dict[str, Constant]]:
         return {}
     is_unidentified = np.array([each.error == np.inf for each in member.constants.values()], bool)
     table = {}
-    for label, values, axes in zip(groups.labels.known, groups.table, member.group_axes):
+    for label, values, axes in zip(groups.labels.known, groups.table, member.group_covariance_factors):
         errors = Errors(np.reshape(axes, (len(axes), len(values))), is_unidentified, member.uncertainty.freedom, 0)
         around = errors.around(values)
         table[label] = {name: Constant(*around[place]) for name, place in zip(groups.varying, groups.places)}

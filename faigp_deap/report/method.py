@@ -6,8 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..io.results import Result
-from ..io.systems import SystemResult
+from ..io.results import Equation, Result
 from ..io.tables.wording import counted
 from .bands import has_band
 from .notes import RIVALRY, SHRUNKEN, close_rivals, is_close
@@ -27,21 +26,22 @@ _LIKELIHOODS = {
 }
 
 
-def method_of(result: Result, role: str = "") -> str:
+def method_of(equation: Equation, role: str = "") -> str:
     """How the chosen formula came about. `role` is a sentence on its place among several formulas."""
-    is_searched = _was_searched(result)
-    origin = [*_search(result), role, *_knowledge(result)] if is_searched else [_given(result), role]
-    return _paragraph([*origin, *_fitting(result), *(_choice(result) if is_searched else ()), *_quality(result)])
+    is_searched = _was_searched(equation)
+    origin = [*_search(equation), role, *_knowledge(equation)] if is_searched else [_given(equation), role]
+    return _paragraph([*origin, *_fitting(equation), *(_choice(equation) if is_searched else ()), *_quality(equation)])
 
 
-def method_of_system(result: SystemResult, place: int = 0) -> str:
+def method_of_system(result: Result, place: int = 0) -> str:
     """How a system of differential equations came about. Any `place` but 0 is that of a rival."""
-    first, states = result.equations[0], result.states[: len(result.states) // result.order]
-    inputs = f", with {_listed(result.inputs)} as known input," * bool(result.inputs)
+    first, states = result.equations[0], result.system.states[: len(result.system.states) // result.system.order]
+    order = "Second" if result.system.order == 2 else "First"
+    inputs = f", with {_listed(result.system.inputs)} as known input," * bool(result.system.inputs)
     equations = "; ".join(f"{each.target} = {each.front[place].formula}" for each in result.equations)
     return _paragraph(
         [
-            f"{'Second' if result.order == 2 else 'First'}-order differential equations for {_listed(states)}{inputs}"
+            f"{order}-order differential equations for {_listed(states)}{inputs}"
             f" were sought from {counted(first.rows, 'sample')} by symbolic regression with"
             f" {_program(first.settings)}.",
             _budget(first.settings, ""),
@@ -79,31 +79,31 @@ def _program(settings: Mapping[str, Any]) -> str:
     return f"{name}, which implements and extends the method of {PAPER}"
 
 
-def _observations(result: Result) -> str:
-    weighted = "weighted " * (result.settings.get("weighted") is True)
-    return counted(result.rows + len(result.outliers), f"{weighted}observation")
+def _observations(equation: Equation) -> str:
+    weighted = "weighted " * (equation.settings.get("weighted") is True)
+    return counted(equation.rows + len(equation.outliers), f"{weighted}observation")
 
 
-def _given(result: Result) -> str:
-    form = f"The model {result.target} = {result.chosen.template} was specified in advance"
-    done = "fitted to" if _was_fitted(result) else "evaluated on"
-    return f"{form} and {done} {_observations(result)} with {_program(result.settings)}."
+def _given(equation: Equation) -> str:
+    form = f"The model {equation.target} = {equation.chosen.template} was specified in advance"
+    done = "fitted to" if _was_fitted(equation) else "evaluated on"
+    return f"{form} and {done} {_observations(equation)} with {_program(equation.settings)}."
 
 
-def _was_searched(result: Result) -> bool:
-    return "seed" in result.settings
+def _was_searched(equation: Equation) -> bool:
+    return "seed" in equation.settings
 
 
-def _was_fitted(result: Result) -> bool:
-    return _was_searched(result) or ("formula" in result.settings and bool(result.chosen.constants))
+def _was_fitted(equation: Equation) -> bool:
+    return _was_searched(equation) or ("formula" in equation.settings and bool(equation.chosen.constants))
 
 
-def _search(result: Result) -> list[str]:
-    groups, settings = result.chosen.formula.groups, result.settings
-    columns = [name for column, name in enumerate(result.names) if not (groups and column == groups.labels.column)]
-    has_curves = any(each.known_model for each in (*result.front, *result.rivals))
+def _search(equation: Equation) -> list[str]:
+    groups, settings = equation.chosen.formula.groups, equation.settings
+    columns = [name for column, name in enumerate(equation.names) if not (groups and column == groups.labels.column)]
+    has_curves = any(each.known_model for each in (*equation.front, *equation.rivals))
     return [
-        f"A formula for {result.target} in terms of {_listed(columns)} was sought from {_observations(result)} by"
+        f"A formula for {equation.target} in terms of {_listed(columns)} was sought from {_observations(equation)} by"
         f" symbolic regression with {_program(settings)}.",
         _budget(settings, ", beside a catalogue of known curves" * has_curves),
     ]
@@ -124,8 +124,8 @@ def _budget(settings: Mapping[str, Any], besides: str) -> str:
     return f"Genetic programming ({', '.join(details)}) built candidates from {blocks}{besides}."
 
 
-def _knowledge(result: Result) -> Iterable[str]:
-    settings, formula = result.settings, result.chosen.formula
+def _knowledge(equation: Equation) -> Iterable[str]:
+    settings, formula = equation.settings, equation.chosen.formula
     if template := settings.get("template"):
         yield f"The form {template} was imposed, and only its unknown functions were searched for."
     if constraints := _items(settings, "constraints"):
@@ -142,55 +142,53 @@ def _knowledge(result: Result) -> Iterable[str]:
         yield f"Constants could vary as random effects among {among}, and {found}."
 
 
-def _fitting(result: Result) -> Iterable[str]:
-    if _was_fitted(result):
-        plain = "by least squares" if result.loss in ("mse", "rmse") else f"by the loss “{result.loss}”"
-        if result.is_least_squares and result.chosen.formula.groups:
+def _fitting(equation: Equation) -> Iterable[str]:
+    if _was_fitted(equation):
+        plain = "by least squares" if equation.loss in ("mse", "rmse") else f"by the loss “{equation.loss}”"
+        if equation.is_least_squares and equation.chosen.formula.groups:
             plain = "by their Gaussian marginal likelihood"
-        subject = "Candidates were" if _was_searched(result) else "Its constants were"
-        yield f"{subject} fitted {_LIKELIHOODS.get(result.noise, plain)}."
-    if correlation := result.scatter.correlation:
+        subject = "Candidates were" if _was_searched(equation) else "Its constants were"
+        yield f"{subject} fitted {_LIKELIHOODS.get(equation.noise, plain)}."
+    if correlation := equation.scatter.correlation:
         yield f"Successive residuals were correlated ({correlation:.2f}), which was modelled as AR(1) noise."
-    if outliers := len(result.outliers):
+    if outliers := len(equation.outliers):
         yield f"The fit set aside {counted(outliers, 'observation')} as {'outliers' if outliers > 1 else 'an outlier'}."
-    for name, scale in result.chosen.formula.timed(result.target):
+    for name, scale in equation.chosen.formula.timed(equation.target):
         yield f"The variable {name} is in {scale}."
 
 
-def _choice(result: Result) -> Iterable[str]:
+def _choice(equation: Equation) -> Iterable[str]:
     chosen, others = (
-        result.chosen,
-        [each for each in (*result.front, *close_rivals(result)) if each is not result.chosen],
+        equation.chosen,
+        [each for each in (*equation.front, *close_rivals(equation)) if each is not equation.chosen],
     )
     curve = f" (the known curve “{chosen.known_model}”)" if chosen.known_model else ""
-    equation, gap = (
-        f"{result.target} = {chosen.formula}{curve}",
-        max([0, *(chosen.score - each.score for each in others)]),
-    )
-    if result.settings.get("tidy") is False or not math.isfinite(chosen.score):
-        yield f"The formula reported is {equation}."
+    reported = f"{equation.target} = {chosen.formula}{curve}"
+    gap = max([0, *(chosen.score - each.score for each in others)])
+    if equation.settings.get("tidy") is False or not math.isfinite(chosen.score):
+        yield f"The formula reported is {reported}."
         return
     yield (
         "Formulas were scored by a description length, which weighs misfit against complexity, and constants that"
         " clearly matched a simple number were fixed at it."
     )
-    if SHRUNKEN in result.remarks and chosen is result.front[-1] and not chosen.known_model:
-        yield f"A ridge logistic regression, whose constants are shrunk towards 0, was preferred to them: {equation}."
+    if SHRUNKEN in equation.remarks and chosen is equation.front[-1] and not chosen.known_model:
+        yield f"A ridge logistic regression, whose constants are shrunk towards 0, was preferred to them: {reported}."
         return
     if gap > 0:
-        yield f"The formula reported, {equation}, scored {gap:.1f} nats worse than the best."
+        yield f"The formula reported, {reported}, scored {gap:.1f} nats worse than the best."
         return
     close = len({id(each) for each in others if is_close(each, chosen)})
     rivals = f", and at least {counted(close, 'other')} came within {RIVALRY:g} nats of it" * bool(close)
-    yield f"The best formula was {equation}{rivals}."
+    yield f"The best formula was {reported}{rivals}."
 
 
-def _quality(result: Result) -> Iterable[str]:
-    chosen, measured = result.chosen, " of the probabilities" * (result.noise == "bernoulli")
+def _quality(equation: Equation) -> Iterable[str]:
+    chosen, measured = equation.chosen, " of the probabilities" * (equation.noise == "bernoulli")
     yield f"On the observations that were used, R²{measured} was {r2_text(chosen.r2)} and the RMSE {chosen.rmse:.4g}."
     if chosen.constants:
-        is_exact = result.is_least_squares or result.noise in _LIKELIHOODS
+        is_exact = equation.is_least_squares or equation.noise in _LIKELIHOODS
         source = "come from linearising the fit" if is_exact else "are approximate under that loss"
         yield f"Standard errors {source}, and take the form of the formula as given."
-    if has_band(result) and _was_searched(result):
+    if has_band(equation) and _was_searched(equation):
         yield "The 95% band averages delta-method intervals over this formula and its competitors, by their scores."

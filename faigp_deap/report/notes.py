@@ -1,10 +1,10 @@
-"""What a reader should know before trusting a result."""
+"""What a reader should know before trusting a equation."""
 
 from __future__ import annotations
 
 from ..grammar.written.headers import headers_by_short_name
 from ..grammar.written.text import Writer
-from ..io.results import FrontMember, Result
+from ..io.results import Equation, FrontMember
 from ..numeric.scatter import CountScatter
 
 # In nats: a formula this close to the chosen one is a rival.
@@ -28,10 +28,10 @@ def is_close(member: FrontMember, chosen: FrontMember) -> bool:
     return member.score < chosen.score + RIVALRY
 
 
-def close_rivals(result: Result) -> list[FrontMember]:
+def close_rivals(equation: Equation) -> list[FrontMember]:
     """The known curves, other than the chosen formula, that a reader should consider too, the best first."""
-    chosen, named = result.chosen, dict[str, FrontMember]()
-    for member in sorted((*result.front, *result.rivals), key=lambda member: member.score):
+    chosen, named = equation.chosen, dict[str, FrontMember]()
+    for member in sorted((*equation.front, *equation.rivals), key=lambda member: member.score):
         if member.known_model and member.known_model != chosen.known_model:
             named.setdefault(member.known_model, member)
     apart = [
@@ -46,33 +46,35 @@ def close_rivals(result: Result) -> list[FrontMember]:
     return [each for each in named.values() if each in near or each in simpler]
 
 
-def notes_on(result: Result) -> list[str]:
+def notes_on(equation: Equation) -> list[str]:
     """Every caution on the chosen formula, its rivals and the noise, as a sentence each."""
-    chosen, notes = result.chosen, []
+    chosen, notes = equation.chosen, []
     is_constant = not chosen.program.variables()
     if is_constant and chosen.rmse == 0:
         notes.append("The target is constant.")
-    elif is_constant and not any(member.score < chosen.score for member in result.front):
+    elif is_constant and not any(member.score < chosen.score for member in equation.front):
         notes.append("Nothing beats a constant: no formula found explains enough of the target to justify its size.")
-    elif not is_constant and any(not each.program.variables() and is_close(each, chosen) for each in result.front):
+    elif not is_constant and any(not each.program.variables() and is_close(each, chosen) for each in equation.front):
         notes.append("Nothing clearly beats a constant: what this formula explains may be noise.")
-    elif not is_constant and chosen.r2 <= 0 and result.is_least_squares:
+    elif not is_constant and chosen.r2 <= 0 and equation.is_least_squares:
         notes.append("This formula fits no better than a constant.")
-    notes += _on_namesakes(result) + notes_on_constants(chosen)
+    notes += _on_namesakes(equation) + notes_on_constants(chosen)
     rivals = [
-        f"#{index}" for index, member in enumerate(result.front) if index != result.choice and is_close(member, chosen)
+        f"#{index}"
+        for index, member in enumerate(equation.front)
+        if index != equation.choice and is_close(member, chosen)
     ]
     if rivals:
         notes.append(f"Rivals on the front fit at least as well for their size: {', '.join(rivals)}.")
-    if named := [str(each.known_model) for each in close_rivals(result)]:
+    if named := [str(each.known_model) for each in close_rivals(equation)]:
         notes.append(f"Known curves that are close rivals: {', '.join(named)}.")
     for name, factor in chosen.units.conversions.items() if chosen.units else ():
         number = chosen.constants[name].value * factor
         notes.append(f"{name} has no dimension: with the units converted, it is the pure number {number:.6g}.")
-    notes += _on_the_noise(result)
-    if chosen.constants and not result.is_least_squares and result.noise == "constant":
-        notes.append(f"The standard errors are approximate under the loss {result.loss}.")
-    return [*notes, *result.remarks]
+    notes += _on_the_noise(equation)
+    if chosen.constants and not equation.is_least_squares and equation.noise == "constant":
+        notes.append(f"The standard errors are approximate under the loss {equation.loss}.")
+    return [*notes, *equation.remarks]
 
 
 def notes_on_constants(member: FrontMember) -> list[str]:
@@ -86,32 +88,34 @@ def notes_on_constants(member: FrontMember) -> list[str]:
     return notes
 
 
-def _on_namesakes(result: Result) -> list[str]:
+def _on_namesakes(equation: Equation) -> list[str]:
     """Cautions on the user's own constants that have the short name of a column, and may have been meant as that."""
-    if not (result.settings.get("formula") or result.settings.get("template")):
+    if not (equation.settings.get("formula") or equation.settings.get("template")):
         return []
-    formula = result.chosen.formula
+    formula = equation.chosen.formula
     unread = {name for place, name in enumerate(formula.names) if place not in formula.columns}
     return [
         f"{name} was fitted as a constant. If you meant the column, write {Writer().name(header)}."
         for name, header in headers_by_short_name(formula.names).items()
-        if name in result.chosen.constants and header in unread
+        if name in equation.chosen.constants and header in unread
     ]
 
 
-def _on_the_noise(result: Result) -> list[str]:
+def _on_the_noise(equation: Equation) -> list[str]:
     notes = []
-    if isinstance(result.scatter, CountScatter) and result.scatter.dispersion:
+    if isinstance(equation.scatter, CountScatter) and equation.scatter.dispersion:
         notes.append(
-            f"The counts are overdispersed: their variance is about rate + {result.scatter.dispersion:.2g}·rate², "
+            f"The counts are overdispersed: their variance is about rate + {equation.scatter.dispersion:.2g}·rate², "
             "so the fit and its errors are negative binomial. Overdispersion may mean that a column is missing."
         )
-    if result.noise in ("proportional", "log-normal"):
-        notes.append(f"The noise is {result.noise}: it grows with the target, so the fit and its errors are weighted.")
-    if correlation := result.scatter.correlation:
+    if equation.noise in ("proportional", "log-normal"):
+        notes.append(
+            f"The noise is {equation.noise}: it grows with the target, so the fit and its errors are weighted."
+        )
+    if correlation := equation.scatter.correlation:
         notes.append(f"The noise is correlated from row to row ({correlation:.2f}), and the errors allow for that.")
-    if outliers := result.outliers:
+    if outliers := equation.outliers:
         unit = "position" if outliers[0].line is None else "line"
-        listed = ", ".join(f"{unit} {each.line or each.row} ({result.target} = {each.value:g})" for each in outliers)
+        listed = ", ".join(f"{unit} {each.line or each.row} ({equation.target} = {each.value:g})" for each in outliers)
         notes.append(f"Set aside as {'outliers' if outliers[1:] else 'an outlier'}: {listed}.")
     return notes

@@ -11,7 +11,7 @@ from ..columns.dates import TimeScale
 from ..columns.labels import UNSEEN
 from ..columns.units import is_evident
 from ..grammar.operators import Array
-from ..io.results import FrontMember, Result
+from ..io.results import Equation, FrontMember
 from ..numeric.softmax import log_probabilities
 from .charts import GUIDE, Axis, Dots, Scale, colour_of, shortened
 
@@ -33,16 +33,16 @@ class Points(NamedTuple):
 
 
 class Sample:
-    """A result's rows as they are drawn. A long table is thinned at random, and outliers are kept apart.
+    """An equation's rows as they are drawn. A long table is thinned at random, and outliers are kept apart.
 
     If the formula gives log-odds, `outcome` says what the probability is of.
     """
 
-    def __init__(self, result: Result, points: Points, outcome: str = "") -> None:
-        self._result, self._formula, self._outcome = result, result.chosen.formula, outcome
-        self.all, self.is_labels = points, result.noise == "bernoulli"
+    def __init__(self, equation: Equation, points: Points, outcome: str = "") -> None:
+        self._equation, self._formula, self._outcome = equation, equation.chosen.formula, outcome
+        self.all, self.is_labels = points, equation.noise == "bernoulli"
         # The points may be other rows than were fitted, so an outlier is known by its value as well as its position.
-        aside = [row for row, value, _ in result.outliers if row < len(points.y) and points.y[row] == value]
+        aside = [row for row, value, _ in equation.outliers if row < len(points.y) and points.y[row] == value]
         rows = np.delete(np.arange(len(points.y)), aside)
         if len(rows) > _MOST_POINTS and not self.is_labels:
             rows = np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
@@ -66,14 +66,14 @@ class Sample:
 
     def lacks(self, member: FrontMember) -> list[str]:
         """The names of the columns that a formula reads and the rows do not have."""
-        return [self._result.names[column] for column in member.formula.columns if column in self.all.missing]
+        return [self._equation.names[column] for column in member.formula.columns if column in self.all.missing]
 
-    def columns(self, result: Result) -> list[int]:
+    def columns(self, equation: Equation) -> list[int]:
         """The columns to draw a formula along. A constant has none, and takes the first that another member reads."""
         groups = self._formula.groups
-        read = [sorted(each.program.variables()) for each in (self._result.chosen, *result.front)]
-        unread = [column for column in range(len(result.names)) if not (groups and column == groups.labels.column)]
-        return sorted(result.chosen.program.variables()) or next(filter(None, [*read, unread]), [0])[:1]
+        read = [sorted(each.program.variables()) for each in (self._equation.chosen, *equation.front)]
+        unread = [column for column in range(len(equation.names)) if not (groups and column == groups.labels.column)]
+        return sorted(equation.chosen.program.variables()) or next(filter(None, [*read, unread]), [0])[:1]
 
     def along(self, column: int, values: Array) -> Array:
         """Rows in which this column has these values, and every other its median."""
@@ -104,7 +104,7 @@ class Sample:
         return np.clip(dates.date2num(moments(values, times)), *_CALENDAR)
 
     def axis(self, column: int, values: Array) -> Axis:
-        scale, name = self.scale(column), self._result.names[column]
+        scale, name = self.scale(column), self._equation.names[column]
         if scale != "date":
             return Axis.around(
                 _with_unit(name, self._formula.scale(column) or self._formula.unit(column)), values, scale
@@ -116,7 +116,7 @@ class Sample:
     def target(self) -> str:
         if self.is_labels:
             return self._outcome or "probability"
-        return _with_unit(self._result.target, self._formula.target_scale or self._formula.target_unit)
+        return _with_unit(self._equation.target, self._formula.target_scale or self._formula.target_unit)
 
     def heights(self, values: Array) -> Array:
         """A formula's values on the target's axis, where log-odds are probabilities."""
@@ -131,7 +131,7 @@ class Sample:
             return []
         codes = groups.labels.codes_in(self.X)
         drawn = np.unique(codes[codes >= 0])[:_MOST_GROUPS].tolist()
-        column, labels = self._result.names[groups.labels.column], (groups.labels.known[code] for code in drawn)
+        column, labels = self._equation.names[groups.labels.column], (groups.labels.known[code] for code in drawn)
         names = [
             shortened(each if isinstance(each, str) else f"{shortened(column, _LONGEST_KEY // 2)} {each}", _LONGEST_KEY)
             for each in labels

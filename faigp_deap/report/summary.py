@@ -1,4 +1,4 @@
-"""A result as plain text and as JSON."""
+"""An equation as plain text and as JSON."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ..grammar.written.text import Writer
 from ..io.exports.languages import sympy_text
 from ..io.fields import finite_or_none
 from ..io.models import constants_as_json, times_as_json
-from ..io.results import Constant, FrontMember, Result
+from ..io.results import Constant, Equation, FrontMember
 from ..io.stored_units import constant_units_as_json, table_units_as_json
 from .groups import group_constants, group_line, group_rows
 from .notes import close_rivals, notes_on
@@ -34,24 +34,24 @@ def r2_text(r2: float) -> str:
     return "1" if r2 > 1 - 1e-12 else f"{r2:z.{max(4, nines + 1)}f}" if r2 > -100 else f"{r2:.3g}"
 
 
-def quality(result: Result) -> str:
-    chosen = result.chosen
-    loss = "" if result.loss in ("mse", "rmse") else f", {result.loss} = {chosen.loss:.4g}"
-    return f"R² = {r2_text(chosen.r2)}, RMSE = {chosen.rmse:.4g}{loss}, rows = {result.rows:,}"
+def quality(equation: Equation) -> str:
+    chosen = equation.chosen
+    loss = "" if equation.loss in ("mse", "rmse") else f", {equation.loss} = {chosen.loss:.4g}"
+    return f"R² = {r2_text(chosen.r2)}, RMSE = {chosen.rmse:.4g}{loss}, rows = {equation.rows:,}"
 
 
-def legend(result: Result) -> list[str]:
+def legend(equation: Equation) -> list[str]:
     """The lines under a formula, on its dates and durations, its groups and its units."""
-    formula = result.chosen.formula
-    units = ", ".join(f"{name} in {unit}" for name, unit in formula.measured(result.target))
-    times = [f"where {name} is in {scale}" for name, scale in formula.timed(result.target)]
-    return times + group_line(result.chosen) + [f"with {units}"] * bool(units)
+    formula = equation.chosen.formula
+    units = ", ".join(f"{name} in {unit}" for name, unit in formula.measured(equation.target))
+    times = [f"where {name} is in {scale}" for name, scale in formula.timed(equation.target)]
+    return times + group_line(equation.chosen) + [f"with {units}"] * bool(units)
 
 
-def part_lines(result: Result) -> list[str]:
+def part_lines(equation: Equation) -> list[str]:
     """The user's template, and what went into each of its holes."""
-    chosen = result.chosen
-    lines = [f"{result.target} = {result.settings.get('template')}"] * bool(chosen.parts)
+    chosen = equation.chosen
+    lines = [f"{equation.target} = {equation.settings.get('template')}"] * bool(chosen.parts)
     for name, formula, template in chosen.parts:
         arguments = ", ".join(map(Writer().name, formula.names))
         lines.append(f"{name}({arguments}) = {template if chosen.formula.groups else formula}")
@@ -63,10 +63,10 @@ def shows_constants(member: FrontMember) -> bool:
     return bool(member.constants or (member.units and member.units.template != member.template))
 
 
-def template_line(result: Result) -> str:
+def template_line(equation: Equation) -> str:
     """The chosen formula with its constants' names, and its own name if it is a known curve."""
-    name = f"  (the known curve {result.chosen.known_model})" if result.chosen.known_model else ""
-    return f"{result.target} = {(result.chosen.units or result.chosen).template}{name}"
+    name = f"  (the known curve {equation.chosen.known_model})" if equation.chosen.known_model else ""
+    return f"{equation.target} = {(equation.chosen.units or equation.chosen).template}{name}"
 
 
 def constant_cells(name: str, constant: Constant, digits: int) -> tuple[str, ...]:
@@ -88,15 +88,15 @@ def constant_rows(member: FrontMember) -> list[tuple[str, ...]]:
     return rows and [CONSTANT_HEADINGS + ("unit",) * bool(member.units), *rows]
 
 
-def _listed(result: Result, member: FrontMember) -> str:
+def _listed(equation: Equation, member: FrontMember) -> str:
     """A member's formula, which is cut short if it is long and far behind, so that the answer stays on the screen."""
-    text, is_far_behind = str(member.formula), member.score > result.chosen.score + _FAR_BEHIND
+    text, is_far_behind = str(member.formula), member.score > equation.chosen.score + _FAR_BEHIND
     return text[: _LONGEST_LISTED - 3] + "..." if is_far_behind and len(text) > _LONGEST_LISTED else text
 
 
-def measures(result: Result, member: FrontMember) -> tuple[str, ...]:
+def measures(equation: Equation, member: FrontMember) -> tuple[str, ...]:
     """A member's size, R², RMSE, and score less that of the chosen member."""
-    gap = member.score - result.chosen.score
+    gap = member.score - equation.chosen.score
     score = f"{gap:+.1f}" if math.isfinite(gap) else ""
     return str(member.size), r2_text(member.r2), f"{member.rmse:.4g}", score
 
@@ -107,27 +107,32 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def as_text(result: Result) -> str:
+def as_text(equation: Equation) -> str:
     """What `faigp fit` prints."""
-    chosen = result.chosen
-    lines = [f"{result.target} = {chosen.formula}", *legend(result), quality(result)]
+    chosen = equation.chosen
+    lines = [f"{equation.target} = {chosen.formula}", *legend(equation), quality(equation)]
     if chosen.parts:
-        lines += ["", *part_lines(result)]
+        lines += ["", *part_lines(equation)]
     if shows_constants(chosen):
-        lines += ["", template_line(result), *aligned(constant_rows(chosen))]
+        lines += ["", template_line(equation), *aligned(constant_rows(chosen))]
     if by_group := group_rows(chosen):
         more = [f"and {len(by_group) - 1 - _MOST_GROUPS:,} more, which the report and --json list"]
         lines += ["", *aligned(by_group[: 1 + _MOST_GROUPS]), *more * (len(by_group) > 1 + _MOST_GROUPS)]
-    if len(result.front) > 1:
+    if len(equation.front) > 1:
         rows = [
-            (">" if index == result.choice else "", str(index), *measures(result, member), _listed(result, member))
-            for index, member in enumerate(result.front)
+            (
+                ">" if index == equation.choice else "",
+                str(index),
+                *measures(equation, member),
+                _listed(equation, member),
+            )
+            for index, member in enumerate(equation.front)
         ]
         lines += ["", *aligned([("", *_FRONT_HEADINGS), *rows])]
-    if rivals := close_rivals(result):
-        rows = [(member.known_model or "", *measures(result, member), str(member.formula)) for member in rivals]
+    if rivals := close_rivals(equation):
+        rows = [(member.known_model or "", *measures(equation, member), str(member.formula)) for member in rivals]
         lines += ["", *aligned([_RIVAL_HEADINGS, *rows])]
-    if notes := notes_on(result):
+    if notes := notes_on(equation):
         lines += ["", *notes]
     return "\n".join(map(printable, lines))
 
@@ -148,25 +153,25 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
     }
 
 
-def as_json(result: Result) -> dict[str, Any]:
+def as_json(equation: Equation) -> dict[str, Any]:
     """What `faigp fit --json` prints."""
-    front = [_member_as_json(member) for member in result.front]
+    front = [_member_as_json(member) for member in equation.front]
     return {
-        **front[result.choice],
-        "target": result.target,
-        "variables": list(result.names),
-        **times_as_json(result.chosen.formula),
-        **table_units_as_json(result.chosen.formula),
-        "rows": result.rows,
+        **front[equation.choice],
+        "target": equation.target,
+        "variables": list(equation.names),
+        **times_as_json(equation.chosen.formula),
+        **table_units_as_json(equation.chosen.formula),
+        "rows": equation.rows,
         "groups": [
             {"label": label, "constants": constants_as_json(own)}
-            for label, own in group_constants(result.chosen).items()
+            for label, own in group_constants(equation.chosen).items()
         ],
-        "noise": result.noise,
-        "correlation": result.scatter.correlation,
-        "outliers": [each._asdict() for each in result.outliers],
-        "rivals": [_member_as_json(member) for member in close_rivals(result)],
-        "notes": notes_on(result),
-        "choice": result.choice,
+        "noise": equation.noise,
+        "correlation": equation.scatter.correlation,
+        "outliers": [each._asdict() for each in equation.outliers],
+        "rivals": [_member_as_json(member) for member in close_rivals(equation)],
+        "notes": notes_on(equation),
+        "choice": equation.choice,
         "front": front,
     }

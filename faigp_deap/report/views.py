@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from ..io.exports import EXPORTS, export
-from ..io.results import FrontMember, Result
+from ..io.results import Equation, FrontMember
 from . import fit_charts, page, summary
 from .groups import group_rows
 from .markup import Content, Markup, table, tag
@@ -25,41 +25,41 @@ _HELP = (
 )
 
 
-def views_of(result: Result, sample: Sample, key: int, role: str = "") -> Markup:
+def views_of(equation: Equation, sample: Sample, key: int, role: str = "") -> Markup:
     """One formula's part of the page. `role` is a sentence of method on its place among several formulas."""
-    views = _Views(result, sample, role)
-    return page.switcher(key, list(map(views.of, range(len(views.members)))), result.choice, _HEADINGS, _HELP)
+    views = _Views(equation, sample, role)
+    return page.switcher(key, list(map(views.of, range(len(views.members)))), equation.choice, _HEADINGS, _HELP)
 
 
 class _Views:
     """Writes the view of each formula on offer: the front, and then the close rivals that are not on it."""
 
-    def __init__(self, result: Result, sample: Sample, role: str) -> None:
-        self._result, self._sample, self._role, self._close = result, sample, role, close_rivals(result)
-        self._rivals = [each for each in self._close if not any(each is member for member in result.front)]
-        self.members = [*result.front, *self._rivals]
+    def __init__(self, equation: Equation, sample: Sample, role: str) -> None:
+        self._equation, self._sample, self._role, self._close = equation, sample, role, close_rivals(equation)
+        self._rivals = [each for each in self._close if not any(each is member for member in equation.front)]
+        self.members = [*equation.front, *self._rivals]
 
     def of(self, place: int) -> page.View:
         member = self.members[place]
-        size, r2, _, score = summary.measures(self._result, member)
+        size, r2, _, score = summary.measures(self._equation, member)
         listed = typeset(member.formula, digits=LISTED_DIGITS)
         return page.View(self._name(place), (size, r2, score), listed, self._body(place))
 
     def _name(self, place: int) -> str:
-        number = f"#{place}" if place < len(self._result.front) else None
+        number = f"#{place}" if place < len(self._equation.front) else None
         return " ".join(filter(None, [number, self.members[place].known_model]))
 
-    def _choosing(self, place: int) -> Result:
-        """The result as it would be with this formula chosen."""
-        result, member = self._result, self.members[place]
-        if place < len(result.front):
-            return result.choosing(place)
-        rivals = tuple(each for each in result.rivals if each is not member)
-        return replace(result, front=(*result.front, member), choice=len(result.front), rivals=rivals)
+    def _choosing(self, place: int) -> Equation:
+        """The equation as it would be with this formula chosen."""
+        equation, member = self._equation, self.members[place]
+        if place < len(equation.front):
+            return equation.choosing(place)
+        rivals = tuple(each for each in equation.rivals if each is not member)
+        return replace(equation, front=(*equation.front, member), choice=len(equation.front), rivals=rivals)
 
     def _contenders(self, place: int) -> dict[str, FrontMember]:
         """The other formulas to draw beside this one: the chosen one and its closest rivals."""
-        chosen = self._result.chosen
+        chosen = self._equation.chosen
         close = [
             (self._name(other), each)
             for other, each in enumerate(self.members)
@@ -69,46 +69,46 @@ class _Views:
         return dict(sorted(close, key=lambda pair: (pair[1] is not chosen, pair[1].score)))
 
     def _body(self, place: int) -> Content:
-        result, member, is_chosen = self._choosing(place), self.members[place], place == self._result.choice
-        notes = notes_on(result) if is_chosen else notes_on_constants(member)
+        equation, member, is_chosen = self._choosing(place), self.members[place], place == self._equation.choice
+        notes = notes_on(equation) if is_chosen else notes_on_constants(member)
         if lacking := self._sample.lacks(member):
             notes.append(f"It is not drawn, since the rows that were given have no usable {', '.join(lacking)}.")
-        fit = [] if lacking else fit_charts.fit_and_residuals(result, self._sample)
-        further = [] if lacking else fit_charts.beyond(result, self._sample, self._contenders(place))
+        fit = [] if lacking else fit_charts.fit_and_residuals(equation, self._sample)
+        further = [] if lacking else fit_charts.beyond(equation, self._sample, self._contenders(place))
         if len(self.members) > 1:
-            further.append(fit_charts.front_chart(self._result.front, self._rivals, place, "this formula"))
+            further.append(fit_charts.front_chart(self._equation.front, self._rivals, place, "this formula"))
         return [
-            None if is_chosen else page.banner(self._comparison(place), self._result.choice),
+            None if is_chosen else page.banner(self._comparison(place), self._equation.choice),
             page.headline(
-                typeset(member.formula, result.target), [*summary.legend(result), summary.quality(result)], notes
+                typeset(member.formula, equation.target), [*summary.legend(equation), summary.quality(equation)], notes
             ),
             page.charts(fit),
-            _constants(result, is_chosen),
+            _constants(equation, is_chosen),
             page.charts(further),
-            page.exports(("text", *EXPORTS), partial(_exported, result, math.inf if is_chosen else _LONGEST_EXPORT)),
-            page.method(method_of(result, self._role)),
+            page.exports(("text", *EXPORTS), partial(_exported, equation, math.inf if is_chosen else _LONGEST_EXPORT)),
+            page.method(method_of(equation, self._role)),
         ]
 
     def _comparison(self, place: int) -> str:
-        gap = self.members[place].score - self._result.chosen.score
+        gap = self.members[place].score - self._equation.chosen.score
         score = f" Its score is {abs(gap):.1f} {'worse' if gap >= 0 else 'better'}." if math.isfinite(gap) else ""
         return f"This is {self._name(place)}, not the chosen formula.{score}"
 
 
-def _exported(result: Result, longest: float, language: str) -> str:
-    formula = result.chosen.formula
-    code = f"{result.target} = {formula}" if language == "text" else export(formula, result.target, language)
+def _exported(equation: Equation, longest: float, language: str) -> str:
+    formula = equation.chosen.formula
+    code = f"{equation.target} = {formula}" if language == "text" else export(formula, equation.target, language)
     if len(code) > longest:
         raise ValueError("it is long, so choose this formula with `faigp export --member` or `choose`")
     return code
 
 
-def _constants(result: Result, is_chosen: bool) -> Content:
-    member, parts = result.chosen, list[Content]()
+def _constants(equation: Equation, is_chosen: bool) -> Content:
+    member, parts = equation.chosen, list[Content]()
     if member.parts:
-        parts += [tag("h2", "Template"), tag("pre", "\n".join(summary.part_lines(result)))]
+        parts += [tag("h2", "Template"), tag("pre", "\n".join(summary.part_lines(equation)))]
     if summary.shows_constants(member):
-        parts += [tag("h2", "Constants"), tag("pre", summary.template_line(result))]
+        parts += [tag("h2", "Constants"), tag("pre", summary.template_line(equation))]
     if rows := summary.constant_rows(member):
         parts += [table(rows)]
     if rows := group_rows(member):

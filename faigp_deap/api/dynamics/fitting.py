@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ...grammar.operators import Operator
 from ...grammar.program import Program
-from ...io.systems import SystemResult
+from ...io.results import Result
 from ...numeric import deadline
 from ...numeric.compiled.warmup import ensure_compiled
 from ...numeric.threads import one_thread
@@ -103,7 +103,7 @@ class _SystemSearch:
     def _configure(self, task: Task) -> SearchConfig:
         return SearchConfig(task, self._preset._strategy(self._registry, task), self._seed, self._preset.islands, None)
 
-    def run(self, max_time: float | None, generations: int | None) -> SystemResult:
+    def run(self, max_time: float | None, generations: int | None) -> Result:
         data, operators, preset = self._samples.data, self._operators, self._preset
         budget = {"seed": self._seed, "max_time": max_time, "generations": generations}
         describer = Describer(

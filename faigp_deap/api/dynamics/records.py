@@ -14,8 +14,7 @@ from ...grammar.written.expression import Column, Sum, walk
 from ...grammar.written.formula import Formula
 from ...grammar.written.parametric import ParametricExpression, open_constants
 from ...grammar.written.text import display
-from ...io.results import Constant, FrontMember
-from ...io.systems import SystemResult
+from ...io.results import Constant, Dynamics, FrontMember, Result
 from ...model_selection.dynamics.criterion import Scored
 from ...numeric.dynamics.integration import compiled_rates, integrated, through
 from ...numeric.uncertainty import Errors, covariance_factor_of
@@ -26,7 +25,7 @@ from ...task.dynamics.shooting import Shooting, System, SystemFit
 from ...task.dynamics.trajectories import Trajectories
 from ...task.noise.objective import SQUARED_ERROR
 from ..inputs.rows import NamedRows
-from ..records import make_result
+from ..records import make_equation
 from ..training import Training
 from .trajectories import Samples
 
@@ -79,7 +78,7 @@ class Describer:
         """Whether the system can be integrated as far as the samples reach."""
         return bool(np.isfinite(self._simulated(fit)).all())
 
-    def result(self, chosen: Scored, rivals: Sequence[Scored]) -> SystemResult:
+    def result(self, chosen: Scored, rivals: Sequence[Scored]) -> Result:
         data, samples, simulated = self._data, self._samples, self._simulated(chosen.fit)
         fronts = [[member] for member in self._members(chosen.fit, simulated)]
         for rival in rivals:
@@ -87,7 +86,7 @@ class Describer:
                 rate = replace(rate, box=front[0].formula.box)
                 front.append(FrontMember(rate, np.nan, np.nan, np.nan, rival.score - chosen.score, rate.text(None), {}))
         equations = tuple(
-            make_result(front, 0, self._training, self._registry, f"d{name}/dt", samples.has_names, self._settings)
+            make_equation(front, 0, self._training, self._registry, f"d{name}/dt", samples.has_names, self._settings)
             for front, name in zip(fronts, samples.names)
         )
         firsts = np.unique(data.pieces, return_index=True)[1]
@@ -97,7 +96,9 @@ class Describer:
             *samples.notes,
             *notes_on_system(chosen.fit, data, samples.names, bool(np.isfinite(simulated).all()), gaps),
         )
-        return SystemResult(equations, data.order, samples.clock, tuple(map(tuple, starts.tolist())), notes)
+        states, inputs = samples.names[: len(equations)], samples.names[len(equations) :]
+        dynamics = Dynamics(states, inputs, data.order, samples.clock, tuple(map(tuple, starts.tolist())), notes)
+        return Result(equations, dynamics=dynamics)
 
     def _members(self, fit: SystemFit, simulated: Array) -> Iterator[FrontMember]:
         data, names, rates = self._data, self._samples.names, self._rates(fit)

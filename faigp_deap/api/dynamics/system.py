@@ -15,8 +15,7 @@ from ...grammar.written.formula import Formula
 from ...io.atomic import write_text
 from ...io.exports.dynamics import export_system, system_as_latex
 from ...io.models import write_model
-from ...io.results import Constant
-from ...io.systems import SystemResult
+from ...io.results import Constant, Result
 from ...io.tables.wording import listed
 from ...numeric.dynamics.integration import integrated, through
 from ...report.dynamics import views as systems
@@ -50,23 +49,23 @@ class Rival(NamedTuple):
 class DynamicalSystem:
     """A fitted system of differential equations, as `fit_dynamics` and `load` give it."""
 
-    def __init__(self, result: SystemResult) -> None:
+    def __init__(self, result: Result) -> None:
         self._result = result
 
     @property
     def states_(self) -> list[str]:
         """The names of the states, followed by those of their velocities after a fit with `order=2`."""
-        return list(self._result.states)
+        return list(self._result.system.states)
 
     @property
     def inputs_(self) -> list[str]:
         """The names of the inputs, which the rates may read besides the states."""
-        return list(self._result.inputs)
+        return list(self._result.system.inputs)
 
     @property
     def formulas_(self) -> list[Formula]:
         """The rate of change of each of `states_`, as a `Formula` over the states and the inputs."""
-        return self._result.rates()
+        return self._result.formulas
 
     @property
     def constants_(self) -> dict[str, Constant]:
@@ -76,17 +75,19 @@ class DynamicalSystem:
     @property
     def starts_(self) -> list[tuple[float, Array]]:
         """For each trajectory, and again after each gap: the first time, and the states as they were fitted then."""
-        return [(time, np.array(state)) for time, *state in self._result.starts]
+        return [(time, np.array(state)) for time, *state in self._result.system.starts]
 
     @property
     def rivals_(self) -> list[Rival]:
         """The systems that fit nearly as well, each with its `formulas` and the `score` by which it is behind."""
-        return [Rival(self._result.rates(place), gap) for place, gap in enumerate(self._result.gaps) if place]
+        return [
+            Rival(self._result.choosing(place).formulas, gap) for place, gap in enumerate(self._result.gaps) if place
+        ]
 
     @property
     def notes_(self) -> list[str]:
         """Cautions about the answer, and what was done to the samples, as sentences."""
-        return list(self._result.notes)
+        return list(self._result.system.notes)
 
     def sympy(self) -> list[sympy.Expr]:
         """Give the right-hand side for each state as a SymPy expression, with every digit."""
@@ -103,7 +104,7 @@ class DynamicalSystem:
         Returns:
             A row of states for each time. After a blow-up the rows are NaN, with a warning.
         """
-        names, times = self._result.states, np.asarray(t, dtype=np.float64)
+        names, times = self._result.system.states, np.asarray(t, dtype=np.float64)
         if (
             times.ndim != 1
             or not len(times)
@@ -129,10 +130,12 @@ class DynamicalSystem:
         return path
 
     def _forcing(self, inputs: Any, times: Array) -> Callable[[float], Array] | None:
-        result, names = self._result, self._result.inputs
+        result, names = self._result, self._result.system.inputs
         if inputs is None:
-            read = {column - len(result.states) for rate in self.formulas_ for column in rate.program.variables()}
-            if needed := [name for place, name in enumerate(names) if place in read and place != result.clock]:
+            read = {
+                column - len(result.system.states) for rate in self.formulas_ for column in rate.program.variables()
+            }
+            if needed := [name for place, name in enumerate(names) if place in read and place != result.system.clock]:
                 raise ValueError(f"the system reads {listed(needed)}, so it needs inputs")
             return (lambda time: np.full(len(names), time)) if names else None
         rows, labels = (np.atleast_2d(inputs(times[0])), None) if callable(inputs) else named_numbers(as_table(inputs))
@@ -156,7 +159,7 @@ class DynamicalSystem:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the system and its rivals as JSON, for `load`."""
-        write_model(path, self._result.bundle())
+        write_model(path, self._result)
 
     def report(self, path: str | os.PathLike[str], t: Any, states: Any, inputs: Any = None) -> None:
         """Write one offline HTML file, with simulated and measured trajectories and a phase portrait.
@@ -167,12 +170,12 @@ class DynamicalSystem:
             states: Their states.
             inputs: Their inputs, if the system has any.
         """
-        result, samples = self._result, samples_of(t, states, inputs, self._result.order)
+        result, samples = self._result, samples_of(t, states, inputs, self._result.system.order)
         if len(samples.names) != len(result.names) or (samples.has_names and samples.names != result.names):
             raise ValueError(
                 f"the system is over {listed(result.names)}, and these trajectories over {listed(samples.names)}"
             )
-        curves = [_curves(result.rates(place), samples.data) for place in range(len(result.gaps))]
+        curves = [_curves(result.choosing(place).formulas, samples.data) for place in range(len(result.gaps))]
         write_text(path, systems.render(result, curves))
 
     def __repr__(self) -> str:

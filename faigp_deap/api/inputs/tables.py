@@ -18,7 +18,7 @@ from ...columns.units import TableUnits
 from ...grammar.operators import Array
 from ...grammar.written.consistency import with_units
 from ...io.labels import coded, group_column, labels_in, refuse_missing_labels
-from ...io.results import FrontMember, Result
+from ...io.results import Equation, FrontMember
 from ...io.times import as_times, counted, scale_for
 from .rows import NamedRows, checked_weights
 
@@ -40,7 +40,7 @@ class Inputs(NamedRows):
     def group(self) -> int | None:
         return self.labels.column if self.labels else None
 
-    def with_scales(self, result: Result) -> Result:
+    def with_scales(self, result: Equation) -> Equation:
         """Give each formula of a result the units and the time scales of these inputs."""
 
         def scaled(members: Sequence[FrontMember]) -> tuple[FrontMember, ...]:
@@ -51,7 +51,7 @@ class Inputs(NamedRows):
         return replace(result, front=scaled(result.front), rivals=scaled(result.rivals))
 
 
-def _with_units(result: Result, units: TableUnits) -> Result:
+def _with_units(result: Equation, units: TableUnits) -> Equation:
     """The result with the units of its columns, and with those that its formulas need of their constants."""
     texts = tuple(map(str, units.columns))
 
@@ -89,7 +89,7 @@ def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None, grou
     return Inputs(table, values, weights, names, bool(labels), target, scales, target_scale, labels=groups)
 
 
-def rows_to_predict(X: Any, result: Result, also: Collection[int] = ()) -> Array:
+def rows_to_predict(X: Any, result: Equation, also: Collection[int] = ()) -> Array:
     """Turn a table into the model's columns in the model's order. If matched by name, it may lack unused ones.
 
     Unused columns are filled with zeros, unless they are among `also`.
@@ -126,7 +126,7 @@ def rows_to_predict(X: Any, result: Result, also: Collection[int] = ()) -> Array
     return X
 
 
-def rows_to_compare(X: Any, y: Any, result: Result, also: Collection[int] = ()) -> tuple[Array, Array]:
+def rows_to_compare(X: Any, y: Any, result: Equation, also: Collection[int] = ()) -> tuple[Array, Array]:
     """The table as `rows_to_predict` gives it, and the target on the scale of the predictions."""
     refuse_masked(y=y)
     if isinstance(response := _as_response(y), pd.Series):

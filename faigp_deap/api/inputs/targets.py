@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ...grammar.operators import Array
-from ...io.classes import Classes, Label
-from ...io.results import Bundle, Result, results_of
+from ...io.classes import Label
+from ...io.results import Result
 from ...report.sample import Points
 from .tables import as_frame, refuse_masked, rows_to_compare, rows_to_predict, target_name
 
@@ -42,11 +42,10 @@ def encoded(y: Any, name: str | None = None) -> tuple[list[Label], pd.Series]:
     return labels, pd.Series(codes.astype(np.float64), name=name or target_name(y))
 
 
-def rows_for_each(X: Any, y: Any, model: Result | Bundle, also: Collection[int] = ()) -> list[tuple[Array, Array]]:
+def rows_for_each(X: Any, y: Any, model: Result, also: Collection[int] = ()) -> list[tuple[Array, Array]]:
     """For each formula, the table and the target to compare it with. Log-odds get the rows of their two classes."""
-    results = results_of(model)
-    if isinstance(model, Bundle) and model.kind == "classes":
-        classes = Classes.of(model)
+    results = model.equations
+    if classes := model.classes:
         codes = _places(np.ravel(y).tolist(), [classes.labels[place] for place in classes.order])
         pairs = [(rows_to_compare(X, codes, result, also)[0], code) for code, result in enumerate(results, 1)]
         return [(table[rows := np.isin(codes, (0, code))], codes[rows] / code) for table, code in pairs]
@@ -59,9 +58,9 @@ def rows_for_each(X: Any, y: Any, model: Result | Bundle, also: Collection[int] 
     return [rows_to_compare(X, column, result, also) for column, result in zip(columns, results)]
 
 
-def points_for_each(X: Any, y: Any, model: Result | Bundle, sigma: Array | None = None) -> list[Points]:
+def points_for_each(X: Any, y: Any, model: Result, sigma: Array | None = None) -> list[Points]:
     """For each formula, the rows to draw. They hold the columns that its alternatives read too, where `X` has them."""
-    results, missing = results_of(model), list[int]()
+    results, missing = model.equations, list[int]()
     # A constant is drawn along the first column.
     wanted = {0}.union(*(each.formula.columns for result in results for each in (*result.front, *result.rivals)))
     with suppress(ValueError):

@@ -11,9 +11,8 @@ import numpy as np
 
 from ...grammar.operators import Array
 from ...grammar.program import Program
-from ...io.classes import Classes
-from ...io.fields import finite_or_none
-from ...io.results import Bundle, Result
+from ...io.classes import Classes, Quality
+from ...io.results import Equation, Result
 from ...numeric.softmax import log_probabilities
 from ...numeric.tape import Indices
 from ...task.noise.discrete import LOG_LOSS
@@ -41,7 +40,7 @@ def for_classes(preset: DefaultPreset) -> DefaultPreset:
     return replace(preset, loss=LOG_LOSS)
 
 
-def find_classes(scheduler: Scheduler, inputs: Inputs, labels: Sequence[Any]) -> Bundle:
+def find_classes(scheduler: Scheduler, inputs: Inputs, labels: Sequence[Any]) -> Result:
     """Search for the log-odds of each class, where the target of `inputs` is each row's place among `labels`.
 
     On the rows of one class and of the reference, the odds between the two owe nothing to the other classes. So each
@@ -53,7 +52,7 @@ def find_classes(scheduler: Scheduler, inputs: Inputs, labels: Sequence[Any]) ->
     scheduler.expect(turns)
     space = scheduler.first.task_for(replace(inputs, y=np.sign(inputs.y))).space
     scores = linear_scores(inputs, space, scheduler.seconds_left / 2)
-    results = dict[int, Result]()
+    results = dict[int, Equation]()
     for turn in range(turns):
         code = 1 + turn % count
         pair = replace(pair_of(inputs, code), target=classes.odds_name(code))
@@ -65,8 +64,8 @@ def find_classes(scheduler: Scheduler, inputs: Inputs, labels: Sequence[Any]) ->
             results[code] = scheduler.run(turn, against, 1 / (turns - turn), adapt=adapt, described=pair.weights)
     found = list(results.values())
     chosen = the_better(found, scores, inputs, scheduler.last.task) if scores else found
-    details = classes.as_json() | {"quality": _quality(chosen, inputs)}
-    return Bundle("classes", tuple(map(partial(_noted, inputs, classes), chosen, results)), details)
+    classes = replace(classes, quality=_quality(chosen, inputs))
+    return Result(tuple(map(partial(_noted, inputs, classes), chosen, results)), classes)
 
 
 def _present(inputs: Inputs, labels: Sequence[Any]) -> tuple[Classes, Inputs]:
@@ -96,16 +95,16 @@ def _reference(X: Array, codes: Indices, shares: Array) -> int:
     return int(overlaps.argmax()) if overlaps.max() > overlaps[0] + _FAR_MORE_OVERLAP else 0
 
 
-def _quality(results: Sequence[Result], inputs: Inputs) -> dict[str, Any]:
+def _quality(results: Sequence[Equation], inputs: Inputs) -> Quality:
     """How well the formulas tell all the classes apart, and which members of their fronts they are."""
     logs = log_probabilities(np.column_stack([result.chosen.formula.predict(inputs.X) for result in results]))
     codes = inputs.y.astype(int)
     rows = {"log_loss": -logs[np.arange(len(codes)), codes], "accuracy": logs.argmax(axis=1) == codes}
-    means = {name: finite_or_none(float(np.average(each, weights=inputs.weights))) for name, each in rows.items()}
-    return {**means, "choices": [result.choice for result in results]}
+    means = {name: float(np.average(each, weights=inputs.weights)) for name, each in rows.items()}
+    return Quality(**means, choices=tuple(result.choice for result in results))
 
 
-def _among(task: RegressionTask, others: Sequence[Program], own: Result) -> RegressionTask:
+def _among(task: RegressionTask, others: Sequence[Program], own: Equation) -> RegressionTask:
     """Make the task of refitting one class's formula on all rows, with the other classes' formulas held.
 
     Its log-odds against all the rest are its formula less the logarithm of their summed odds.
@@ -116,7 +115,7 @@ def _among(task: RegressionTask, others: Sequence[Program], own: Result) -> Regr
     return with_hints(replace(task, offsets=offsets), [*(each.program for each in earlier), *others])  # type: ignore
 
 
-def _noted(inputs: Inputs, classes: Classes, result: Result, code: int) -> Result:
+def _noted(inputs: Inputs, classes: Classes, result: Equation, code: int) -> Equation:
     """Add a remark to the result if its formula separates its two classes without error."""
     odds = result.chosen.formula.predict(inputs.X)
     if not odds[inputs.y == 0].max() < odds[inputs.y == code].min():

@@ -11,7 +11,7 @@ import numpy as np
 from ...grammar.algebra import ONE, add, apply, scale, variable
 from ...grammar.operators import Array
 from ...grammar.program import Program
-from ...io.results import Result
+from ...io.results import Equation
 from ...model_selection.criterion import Criterion
 from ...model_selection.penalties import HEAD_START_FOR_EACH_COLUMN, PENALTY_OF_LINEAR_SCORES
 from ...numeric.ridge_logistic import shrunken_log_odds
@@ -53,7 +53,7 @@ def linear_scores(inputs: Inputs, space: SearchSpace, seconds: float) -> LinearS
 
 
 @np.errstate(all="ignore")
-def the_better(results: list[Result], scores: LinearScores, inputs: Inputs, task: RegressionTask) -> list[Result]:
+def the_better(results: list[Equation], scores: LinearScores, inputs: Inputs, task: RegressionTask) -> list[Equation]:
     """Choose the linear log-odds in place of the search's formulas, if their description is shorter."""
     found = [result.chosen.formula for result in results]
     misfit = -np.sum(_shares(inputs) * log_probabilities(np.column_stack([each.predict(inputs.X) for each in found])))
@@ -93,7 +93,7 @@ def _price(programs: Sequence[Program], task: RegressionTask) -> float:
     return float(Criterion(task).quick_scores(Tapes.of(programs), task.noise, no_gain).sum())
 
 
-def _choosing(result: Result, program: Program, pair: Inputs, gain: float) -> Result:
+def _choosing(result: Equation, program: Program, pair: Inputs, gain: float) -> Equation:
     training = Training.of(pair, LOG_LOSS)
     member = under_its_family(replace(training, box=result.chosen.formula.box)).member(program)
     member = replace(member, score=result.chosen.score - gain)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from ...evolution.rates import EPOCH_GENERATIONS
-from ...io.results import Bundle, Result
+from ...io.results import Equation, Result
 from ..inputs.tables import Inputs
 from .scheduler import Scheduler, with_hints
 
@@ -14,19 +14,19 @@ from .scheduler import Scheduler, with_hints
 _SECONDS_FOR_A_TURN = 1.0
 
 
-def find_outputs(scheduler: Scheduler, outputs: Sequence[Inputs]) -> Result | Bundle:
+def find_outputs(scheduler: Scheduler, outputs: Sequence[Inputs]) -> Result:
     """Search for each output's formula in turn.
 
     Each has half of its budget first. Those that are not settled then go on, with the others' formulas as hints.
     """
     if len(outputs) == 1:
-        return scheduler.first.run(outputs[0])
+        return Result((scheduler.first.run(outputs[0]),))
     scheduler.expect(len(outputs))
     for inputs in outputs[1:]:  # so that a fault in the last column does not cost the searches before it
         scheduler.first.task_for(inputs)
     half = scheduler.preset.generations // (2 * EPOCH_GENERATIONS) * EPOCH_GENERATIONS
     has_two_turns = half > 0 and scheduler.seconds_left > 2 * len(outputs) * _SECONDS_FOR_A_TURN
-    results, unsettled = dict[int, Result](), list[int]()
+    results, unsettled = dict[int, Equation](), list[int]()
 
     def run(number: int, turns_left: int, generations: int | None = None) -> None:
         found = [result.chosen.program for other, result in sorted(results.items()) if other != number]
@@ -43,4 +43,4 @@ def find_outputs(scheduler: Scheduler, outputs: Sequence[Inputs]) -> Result | Bu
     for place, number in enumerate(unsettled):
         if scheduler.seconds_left > _SECONDS_FOR_A_TURN:
             run(number, len(unsettled) - place)
-    return Bundle("outputs", tuple(results.values()))
+    return Result(tuple(results.values()))

@@ -15,7 +15,7 @@ from ...grammar.algebra import ONE, add, with_coefficient
 from ...grammar.operators import CONSTANT, VARIABLE
 from ...grammar.program import Program
 from ...io.checkpoints import Checkpoint
-from ...io.results import Result
+from ...io.results import Equation
 from ...numeric.compiled.warmup import ensure_compiled
 from ...task.table import RegressionTask
 from ..inputs.tables import Inputs
@@ -81,7 +81,7 @@ class Scheduler:
         checkpoint = self._last[number].checkpoint
         return checkpoint is None or bool(checkpoint.state["finished"])
 
-    def run(self, number: int, inputs: Inputs, share: float, generations: int | None = None, **aim: Any) -> Result:
+    def run(self, number: int, inputs: Inputs, share: float, generations: int | None = None, **aim: Any) -> Equation:
         """Search for this share of the time that is left, and up to `generations`. `aim` is as for `Search.run`."""
         seconds = max(share * self.seconds_left, _LEAST_SECONDS)
         preset = replace(self.preset, generations=generations or self.preset.generations)

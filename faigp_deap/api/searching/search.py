@@ -1,4 +1,4 @@
-"""Wires an estimator's settings to one search, and its answer to a Result."""
+"""Wires an estimator's settings to one search, and its answer to an Equation."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from ...extension.registry import Registry
 from ...grammar.operators import Array
 from ...grammar.origins import with_centred_columns
 from ...io.checkpoints import Checkpoint
-from ...io.results import Result
+from ...io.results import Equation
 from ...model_selection.choice import Answer
 from ...numeric.compiled.warmup import ensure_compiled
 from ...search.clock import Clock
@@ -28,7 +28,7 @@ from ..inputs.tables import Inputs
 from ..plugins import make_registry
 from ..presets import DefaultPreset
 from ..problems import make_task
-from ..records import make_result
+from ..records import make_equation
 from ..training import Training
 from .jobs import make_pool
 from .resuming import Checkpointer
@@ -85,7 +85,7 @@ class Search:
     def _counted(self, inputs: Inputs) -> Inputs:
         return for_loss(inputs, self._registry.resolve(Loss, self._preset.loss))
 
-    def run(self, inputs: Inputs, adapt: Adapt | None = None, described: Array | None = None) -> Result:
+    def run(self, inputs: Inputs, adapt: Adapt | None = None, described: Array | None = None) -> Equation:
         """Search a table, and describe what was found.
 
         `adapt` may change the task first. `described` has the row weights to measure the formulas by, if they are not
@@ -113,7 +113,7 @@ class Search:
         self.was_interrupted = clock.interrupted
         return inputs.with_scales(result)
 
-    def _described(self, answer: Answer, inputs: Inputs, settings: Mapping[str, object], clock: Clock) -> Result:
+    def _described(self, answer: Answer, inputs: Inputs, settings: Mapping[str, object], clock: Clock) -> Equation:
         task, X, y, names, target = self.task, inputs.X, inputs.y, inputs.names, inputs.target
         if task.space.constraints and not answer.front[answer.choice].error < math.inf:
             listed = ", ".join(each.name for each in task.space.constraints)
@@ -126,5 +126,5 @@ class Search:
         training = under_its_family(with_scatter(training, answer, task))
         training = training.with_noise_about(lambda X: chosen.evaluate(with_centred_columns(X, task.space.origins)))
         front, choice, rivals = members_of(answer, task, training, target, clock.seconds_left, inputs.labels)
-        result = make_result(front, choice, training, self._registry, target, inputs.has_names, settings, rivals)
+        result = make_equation(front, choice, training, self._registry, target, inputs.has_names, settings, rivals)
         return replace(result, outliers=outliers, remarks=remarks_on(task, answer) + training.remarks)

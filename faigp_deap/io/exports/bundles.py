@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from ..classes import Classes
-from ..results import Bundle, Result, results_of
-from ..systems import DYNAMICS, SystemResult
+from ..results import Result
 from . import export
 from .dynamics import export_system
 from .languages import Functions, c_comment, c_functions, python_functions, to_sympy
@@ -27,14 +26,14 @@ _C_SOFTMAX = """    for (int k = 0; k < {count}; k++) top = p[k] > top ? p[k] : 
     for (int k = 0; k < {count}; k++) p[k] /= total;"""
 
 
-def export_model(model: Result | Bundle, language: str, group: object = None) -> str:
+def export_model(model: Result, language: str, group: object = None) -> str:
     """Export any model. LaTeX and a spreadsheet get a line for each formula, and other languages one source file."""
-    if isinstance(model, Bundle) and model.kind == DYNAMICS:
-        return export_system(SystemResult.of(model), language)
-    results = results_of(model)
-    if isinstance(model, Result) or language not in ("python", "c", *["sympy"] * (len(results) > 1)):
+    if model.dynamics:
+        return export_system(model, language)
+    results = model.equations
+    if model.kind == "formula" or language not in ("python", "c", *["sympy"] * (len(results) > 1)):
         return "\n".join(export(each.chosen.formula.of_group(group), each.target, language) for each in results)
-    classes = Classes.of(model) if model.kind == "classes" else None
+    classes = model.classes
     stem = "log_odds" if classes else "output"
     places = classes.order[1:] if classes else range(len(results))
     functions = {f"{stem}_{i}": (each.chosen.formula.of_group(group), each.target) for i, each in zip(places, results)}

@@ -3,30 +3,32 @@
 from __future__ import annotations
 
 from ...grammar.written.latex import LatexWriter
-from ..systems import SystemResult
+from ..results import Result
 from .languages import identifiers
 from .writers import PythonWriter
 
 
-def system_as_latex(result: SystemResult, any_script: bool = False) -> str:
+def system_as_latex(result: Result, any_script: bool = False) -> str:
     lines = []
-    for name, rate in zip(result.states, result.rates()):
+    for name, rate in zip(result.system.states, result.formulas):
         writer = LatexWriter(rate.names, rate.digits, pretty=True, any_script=any_script)
         lines.append(rf"\frac{{d {writer.name(name)}}}{{dt}} &= {writer.write(rate.expression)}")
     return "\n".join([r"\begin{aligned}", " \\\\\n".join(lines), r"\end{aligned}"])
 
 
-def system_as_python(result: SystemResult) -> str:
+def system_as_python(result: Result) -> str:
     """A function for `solve_ivp`. Each input but the time itself is a further argument, and a function of time."""
     names = identifiers(result.names, {"np", "scipy", "t", "state", "rates"}.__contains__)
-    states, inputs = names[: len(result.states)], names[len(result.states) :]
+    states, inputs = names[: len(result.system.states)], names[len(result.system.states) :]
     given = {
-        name: original for place, (name, original) in enumerate(zip(inputs, result.inputs)) if place != result.clock
+        name: original
+        for place, (name, original) in enumerate(zip(inputs, result.system.inputs))
+        if place != result.system.clock
     }
     writer = PythonWriter(names)
-    bodies = [writer.write(rate.expression) for rate in result.rates()]
+    bodies = [writer.write(rate.expression) for rate in result.formulas]
     lines = ["import numpy as np", *["import scipy.special"] * any("scipy" in each for each in writer.used), ""]
-    lines += [f"STATES = {list(result.states)!a}", f"INPUTS = {list(given.values())!a}", "", ""]
+    lines += [f"STATES = {list(result.system.states)!a}", f"INPUTS = {list(given.values())!a}", "", ""]
     lines += [f"def rates({', '.join(['t', 'state', *given])}):"]
     lines += ['    """The rates of STATES, for scipy.integrate.solve_ivp. Its `args` are INPUTS, as functions of t."""']
     lines += [f"    [{', '.join(states)}] = np.asarray(state, dtype=np.float64)"]
@@ -34,7 +36,7 @@ def system_as_python(result: SystemResult) -> str:
     return "\n".join([*lines, "    return [", *(f"        {body}," for body in bodies), "    ]"])
 
 
-def export_system(result: SystemResult, language: str) -> str:
+def export_system(result: Result, language: str) -> str:
     if language not in ("python", "latex"):
         raise ValueError(f"cannot export a system to {language!r}; on offer: python, latex")
     return system_as_python(result) if language == "python" else system_as_latex(result)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...grammar.operators import Array
-from ...io.systems import SystemResult
+from ...io.results import Result
 from ..charts import GUIDE, MODEL, Axis, Chart, Dots, Line, Mark, colour_of, shaded_range, shortened, zero_line
 
 _MOST_STATES, _LONGEST_NAME = 6, 24
@@ -33,7 +33,7 @@ class Curves(NamedTuple):
         return self._replace(fine_times=self.fine_times[kept], simulated=self.simulated[kept])
 
 
-def trajectory_charts(result: SystemResult, curves: Sequence[Curves]) -> list[Chart]:
+def trajectory_charts(result: Result, curves: Sequence[Curves]) -> list[Chart]:
     """For each measured state, its trajectory over the samples and what that misses."""
     charts, runs = [], [each.within for each in curves]
     for state, name in _measured(result, curves):
@@ -49,10 +49,10 @@ def trajectory_charts(result: SystemResult, curves: Sequence[Curves]) -> list[Ch
     return charts
 
 
-def further_charts(result: SystemResult, curves: Sequence[Curves]) -> list[Chart]:
+def further_charts(result: Result, curves: Sequence[Curves]) -> list[Chart]:
     """The phase portrait, and each state after the last sample if the system was followed that far."""
     runs = [each.within for each in curves]
-    charts = [_phase_plane(result, runs) if len(result.states) > 1 else _phase_line(result)]
+    charts = [_phase_plane(result, runs) if len(result.system.states) > 1 else _phase_line(result)]
     if any(each.fine_times[-1] > each.times[-1] for each in curves):
         for state, name in _measured(result, curves):
             x, y, marks = _over_time(name, state, curves)
@@ -62,8 +62,8 @@ def further_charts(result: SystemResult, curves: Sequence[Curves]) -> list[Chart
     return charts
 
 
-def _measured(result: SystemResult, curves: Sequence[Curves]) -> list[tuple[int, str]]:
-    return list(enumerate(result.states[: min(curves[0].measured.shape[1], _MOST_STATES)]))
+def _measured(result: Result, curves: Sequence[Curves]) -> list[tuple[int, str]]:
+    return list(enumerate(result.system.states[: min(curves[0].measured.shape[1], _MOST_STATES)]))
 
 
 def _line_colour(place: int, curves: Sequence[Curves]) -> str:
@@ -80,28 +80,30 @@ def _over_time(name: str, state: int, curves: Sequence[Curves]) -> tuple[Axis, A
     return x, y, [*dots, *lines]
 
 
-def _phase_line(result: SystemResult) -> Chart:
+def _phase_line(result: Result) -> Chart:
     """The rate over the one state, with the inputs in the middle of their ranges."""
-    (rate,) = result.rates()
+    (rate,) = result.formulas
     x, points = (
-        Axis.around(result.states[0], np.array(rate.box[0])),
+        Axis.around(result.system.states[0], np.array(rate.box[0])),
         np.tile(np.mean(rate.box, axis=1), (_RATE_POINTS, 1)),
     )
     points[:, 0] = np.linspace(x.low, x.high, _RATE_POINTS)
     curve = Line(points[:, 0], rate.predict(points))
     y = Axis.around(result.equations[0].target, np.append(curve.y, 0))
-    caption = "The state rests where its rate crosses 0." + " Inputs are held at mid-range." * bool(result.inputs)
+    caption = "The state rests where its rate crosses 0." + " Inputs are held at mid-range." * bool(
+        result.system.inputs
+    )
     return Chart("Phase portrait", x, y, [zero_line(x, GUIDE), curve], caption)
 
 
-def _phase_plane(result: SystemResult, curves: Sequence[Curves]) -> Chart:
+def _phase_plane(result: Result, curves: Sequence[Curves]) -> Chart:
     """The first two states, or a position and its velocity. The flow is drawn if nothing else acts on them."""
-    pair, rates = [0, len(result.states) // 2 if result.order == 2 else 1], result.rates()
-    x, y = (Axis.around(result.states[state], np.array(rates[0].box[state])) for state in pair)
+    pair, rates = [0, len(result.system.states) // 2 if result.system.order == 2 else 1], result.formulas
+    x, y = (Axis.around(result.system.states[state], np.array(rates[0].box[state])) for state in pair)
     is_closed = all(rates[state].program.variables() <= set(pair) for state in pair)
     marks: list[Mark] = [_flow(result, pair, x, y)] if is_closed else []
     for place, each in enumerate(curves):
-        if result.order == 1:
+        if result.system.order == 1:
             marks.append(Dots(each.measured[:, pair[0]], each.measured[:, pair[1]], colour=colour_of(place)))
         marks.append(Line(each.simulated[:, pair[0]], each.simulated[:, pair[1]], _line_colour(place, curves)))
     return Chart(
@@ -110,13 +112,13 @@ def _phase_plane(result: SystemResult, curves: Sequence[Curves]) -> Chart:
 
 
 @np.errstate(all="ignore")
-def _flow(result: SystemResult, pair: list[int], x: Axis, y: Axis) -> Line:
+def _flow(result: Result, pair: list[int], x: Axis, y: Axis) -> Line:
     """A grid of arrows, as one broken line."""
     lows, sides = np.array([x.low, y.low]), np.array([x.high - x.low, y.high - y.low])
     steps = (np.arange(_ARROWS) + 0.5) / _ARROWS
     centres = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
     points = np.zeros((len(centres), len(result.names)))
     points[:, pair] = lows + sides * centres
-    headings = np.column_stack([result.rates()[state].predict(points) for state in pair]) / sides @ [1, 1j]
+    headings = np.column_stack([result.formulas[state].predict(points) for state in pair]) / sides @ [1, 1j]
     arrows = np.ravel((centres @ [1, 1j])[:, None] + np.outer(headings / np.abs(headings), _ARROW))
     return Line(x.low + sides[0] * arrows.real, y.low + sides[1] * arrows.imag, GUIDE, style="thin")
