@@ -208,7 +208,7 @@ def test_a_stiff_or_overflowing_system_has_no_fit(text):
 def test_the_errors_of_shooting_are_those_of_repeated_experiments():
     fits = [shot(trajectory(predators, [10, 4], noise=0.05, seed=seed), *PREDATORS) for seed in range(25)]
     truth = shot(CYCLES, *PREDATORS).constants
-    scores = np.array([(each.constants - truth) / np.linalg.norm(each.axes, axis=0) for each in fits])
+    scores = np.array([(each.constants - truth) / np.linalg.norm(each.covariance_factor, axis=0) for each in fits])
     assert abs(scores.mean()) < 0.4 and 0.75 < scores.std() < 1.3
 
 

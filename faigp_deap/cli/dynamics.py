@@ -55,7 +55,7 @@ def dynamics(
     system = fit_dynamics(series.times, series.states, max_time, seed, inputs=series.inputs, **settings)
     try:
         print(json.dumps(systems.as_json(system._result), allow_nan=False) if as_json else system.summary(), flush=True)
-    finally:  # a closed pipe must not lose the search
+    finally:  # The files are written even if the reader of the output has closed its pipe.
         if output:
             system.save(output)
         if report:

@@ -1,4 +1,8 @@
-"""The features of what a formula does where no row shows it: between rows, and as far again as they reach."""
+"""Measures what a formula does where there are no rows: between them, and outside their range.
+
+Poles, wild swings and turns there are signs of overfitting. `penalties.FEATURE_PENALTIES` describes each feature and
+gives its penalty.
+"""
 
 from __future__ import annotations
 
@@ -15,26 +19,50 @@ from ..numeric.neighbours import nearest_rows
 from ..numeric.tape import Flags, Tapes
 from ..task.base import Task
 
-_ROWS, _POINTS_BETWEEN, _MOST_IN_ONE_GAP = 1000, 400, 8
-# A line of points runs before, among and beyond the rows along each of the first columns, at mid-table.
-_LINES, _POINTS_IN_A_PART = 8, 24
-# A turn among the last points is not borne out at all. One among the later ones is, up to so many times what they show.
-_LAST_POINTS, _LATER_POINTS, _TRUST_IN_A_TURN = 3, 10, 3.0
-_GOLDEN = 0.618034  # steps of this size spread evenly, and keep time with no wave
-# Each feature lies between 0 and 1, and reaches 1 at these shares of the target's spread.
-_FULL_STRAYING, _FULL_TURN, _FULL_SIGN_CHANGE = 0.25, 0.1, 0.05
-# Growth beyond the rows starts to count as an explosion at so many spreads, and counts in full at the second.
+# Behaviour is probed around at most this many of the table's rows.
+_ROWS = 1000
+# At most this many points are laid between neighbouring rows.
+_POINTS_BETWEEN = 400
+# At most this many of those points lie between any one pair of rows.
+_MOST_IN_ONE_GAP = 8
+# A line of points is laid along each of this many first columns, with the other columns at their medians.
+_LINES = 8
+# A line has three parts of this many points: below the column's range, within it and above it.
+_POINTS_IN_A_PART = 24
+# A turn within this many last points of a column's range counts in full, since too few rows support it.
+_LAST_POINTS = 3
+# A turn within this many last points has some support from the rows.
+_LATER_POINTS = 10
+# Such a turn counts only where it goes back more than this many times as far as it does within the range.
+_TRUST_IN_A_TURN = 3.0
+# Successive points between rows advance by this fraction of a gap. The golden ratio spreads them evenly, and keeps them
+# from falling in step with any wave.
+_GOLDEN = 0.618034
+# The feature "straying" runs from 0 to 1, which it reaches at this fraction of the target's standard deviation.
+_FULL_STRAYING = 0.25
+# A turn counts in full once it goes back by this fraction of the target's range.
+_FULL_TURN = 0.1
+# A change of sign counts in full once it passes zero by this fraction of the target's range.
+_FULL_SIGN_CHANGE = 0.05
+# Growth beyond the rows begins to count at the first of these multiples of the target's range, and counts in full at
+# the second.
 _EXPLOSION = (3.0, 30.0)
-# A pole costs more where more rows have passed it by unharmed: as much again for every so many.
+# A pole is less believable where many rows happen to miss it. Its penalty is due once more for every this many rows.
 _ROWS_FOR_ANOTHER_POLE = 30
-_MOST_POLES = 1.5  # a second pole counts half, and further ones add nothing
-# Steadiness is tried on rows that are moved out from the median by this share. The formula's own range there is taken
-# between these quantiles.
-_STRETCH, _BULK = 0.25, (0.02, 0.98)
-_FIRST_SHARE = 0.31  # of the way from one row to the next, for the first point between them
-_WHOLE = 0.02  # a wave's frequency counts as a whole number if it is this near to one
-_MOST_ROWS = (0.1, 0.9)  # the quantiles between which a wave has to complete a cycle to be seen
-_FULL_OUTRUN = 0.2  # a wave counts as outrun in full if this share of its steps exceed half a turn
+# The count of poles is capped at this, so a second pole counts half and further ones add nothing.
+_MOST_POLES = 1.5
+# `is_steady` moves each row away from the median by this fraction of its distance.
+_STRETCH = 0.25
+# `is_steady` takes the formula's own range between these quantiles of its values.
+_BULK = (0.02, 0.98)
+# The first point between two rows lies at this fraction of the way from one to the other.
+_FIRST_SHARE = 0.31
+# A wave's frequency counts as a whole number if it is within this distance of one.
+_WHOLE = 0.02
+# A wave counts as seen only if it completes a cycle between these quantiles of its angle on the rows.
+_MOST_ROWS = (0.1, 0.9)
+# A wave counts as fully aliased if this fraction of the steps between its sorted angles exceed half a cycle.
+_FULL_OUTRUN = 0.2
 
 
 class Behaviour:
@@ -42,9 +70,12 @@ class Behaviour:
 
     def __init__(self, task: Task) -> None:
         task = task.head(_ROWS)
-        space, self._rows = task.space, len(task)
-        X, response = task.X[:, : space.width], task.view.response
-        self._spread, self._deviation = float(np.ptp(response)) or 1.0, float(np.std(response)) or 1.0
+        space = task.space
+        self._rows = len(task)
+        X = task.X[:, : space.width]
+        response = task.view.response
+        self._spread = float(np.ptp(response)) or 1.0
+        self._deviation = float(np.std(response)) or 1.0
         self._sign = 1.0 if response.min() >= 0 else -1.0 if response.max() <= 0 else 0.0
         self._from, self._to = _neighbouring_rows(X, list(space.columns))
         shares = (_FIRST_SHARE + _GOLDEN * np.arange(len(self._to)))[:, None] % 1
@@ -55,13 +86,16 @@ class Behaviour:
         self._fitter = Fitter(points, points[:, 0], None, space.operators, protected_log=True)
 
     def _values(self, programs: Sequence[Program]) -> tuple[Array, Array, Array]:
-        """The values on the rows, between them, and on the lines by line, part and point."""
+        """Evaluate the programs on the rows, between the rows, and on the lines.
+
+        The last result is indexed by program, line, part of the line and point.
+        """
         values = self._fitter.predict(Tapes.of(programs))
         lines = values[:, self._first_on_lines :].reshape(len(programs), -1, 3, _POINTS_IN_A_PART)
         return values[:, : self._rows], values[:, self._rows : self._first_on_lines], lines
 
     def features(self, programs: Sequence[Program]) -> dict[str, Array]:
-        """For each feature, how much of it each program has."""
+        """Map the name of each feature of behaviour to its amount in each program."""
         on_rows, between, lines = self._values(programs)
         found = self._singularities(programs) | self._waves(programs)
         ends = on_rows[:, self._from], on_rows[:, self._to]
@@ -70,8 +104,11 @@ class Behaviour:
         poles = found["pole"] + (stray.max(axis=1, initial=0) > self._spread)
         found["pole"] = poles * (1 + self._rows / _ROWS_FOR_ANOTHER_POLE)
 
-        before, among, beyond = lines[:, :, 0, ::-1], lines[:, :, 1], lines[:, :, 2]
-        # A wave that the rows show goes on turning, and a pole is paid for already.
+        before = lines[:, :, 0, ::-1]
+        among = lines[:, :, 1]
+        beyond = lines[:, :, 2]
+        # Turns are not penalised in a wave that the rows show, which must go on turning, or beside a pole, which has
+        # its own penalty.
         may_turn = (found["any wave"] > found["unseen wave"]) | (poles > 0)
         turns = _reversal(among[..., ::-1], before), _reversal(among, beyond)
         found["turn before"], found["turn beyond"] = (_share(t, _FULL_TURN * self._spread) * ~may_turn for t in turns)
@@ -110,9 +147,10 @@ class Behaviour:
         names = "any wave", "frequencies", "unseen wave", "warped wave", "outrun wave"
         if not waves:
             return {name: np.zeros(len(programs)) for name in names}
-        owners, arguments = [index for index, _ in waves], [part.operands for _, part in waves]
+        owners = [index for index, _ in waves]
+        arguments = [part.operands for _, part in waves]
         angles = self._values(list(map(add, arguments)))[0]
-        # A sine of a whole multiple takes its variables for angles, and has picked nothing.
+        # A wave such as sin(2·x) treats its variable as an angle, so its frequency was not picked to fit the data.
         is_picked = np.array(
             [any(abs(t.coefficient - round(t.coefficient)) > _WHOLE for t in each) for each in arguments]
         )
@@ -120,7 +158,7 @@ class Behaviour:
             [any(part.exponent != 1 or part.kind > PRODUCT for part in add(each).nodes()) for each in arguments]
         )
         cycles = np.ptp(np.quantile(angles, _MOST_ROWS, axis=1), axis=0) / (2 * np.pi)
-        # Where it moves by half a turn from one value of its angle to the next, a wave is only a table of values.
+        # A wave that moves by over half a cycle from one row to the next is aliased, and can fit almost any values.
         steps = np.diff(np.sort(angles, axis=1), axis=1)
         outrun = np.sum(steps > np.pi, axis=1) / np.maximum(np.sum(steps > 0, axis=1), 1)
         amounts = [np.ones(len(waves)), np.log1p(np.ptp(angles, axis=1) / np.pi), (cycles < 1) & is_picked]
@@ -131,6 +169,7 @@ class Behaviour:
 
 
 def _share(amounts: Array, full: float) -> Array:
+    """Give amounts as fractions of `full`, clipped to between 0 and 1. An undefined amount counts as 1."""
     return np.nan_to_num(amounts / full, nan=1.0).clip(0, 1)
 
 
@@ -139,24 +178,30 @@ def _changes_sign(values: Array) -> Flags:
 
 
 def _reversal(among: Array, onward: Array) -> Array:
-    """Measure how far each program turns back beyond the rows, by more than any turn that the last rows show."""
+    """Measure how far each program turns back outside the rows' range, beyond what the last rows support.
+
+    `among` holds the values along each line up to the edge of the range, and `onward` those that follow.
+    """
 
     def going_back(points: int) -> Array:
+        """Follow each line from this many points before the edge, and give how far it has fallen back at each point."""
         path = np.concatenate([among[..., -points:], onward], axis=-1)
         path = path * np.sign(path[..., 1:2] - path[..., :1])
         return np.maximum.accumulate(path, axis=-1) - path
 
-    late, earlier = going_back(_LAST_POINTS), going_back(_LATER_POINTS)
+    late = going_back(_LAST_POINTS)
+    earlier = going_back(_LATER_POINTS)
     unseen = earlier.max(axis=2) - _TRUST_IN_A_TURN * earlier[..., :_LATER_POINTS].max(axis=2)
     return np.maximum(late.max(axis=2), unseen).max(axis=1)
 
 
 def _neighbouring_rows(X: Array, columns: list[int]) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of rows next to each other, each repeated once for every point that is to lie between them."""
+    """Give the indices of pairs of neighbouring rows, each repeated once for every point to be laid between them."""
     if len(columns) == 1:
         order = np.unique(X[:, columns[0]], return_index=True)[1]
         order = order[np.unique(np.linspace(0, len(order) - 1, _POINTS_BETWEEN).astype(int))]
-        first, second = order[:-1], order[1:]
+        first = order[:-1]
+        second = order[1:]
     else:
         second = nearest_rows(X[:_POINTS_BETWEEN, columns])
         first = np.arange(len(second))
@@ -165,11 +210,12 @@ def _neighbouring_rows(X: Array, columns: list[int]) -> tuple[np.ndarray, np.nda
 
 
 def _line(X: Array, column: int) -> Array:
-    """Lay points before, among and beyond the rows along one column, with the others at their medians.
+    """Lay points below, within and above the range of one column, with the other columns at their medians.
 
-    A column of one sign is followed only most of the way to zero, where many a law has its pole.
+    A column of one sign is followed only nine tenths of the way to zero, since many true laws have a pole at zero.
     """
-    low, high = X[:, column].min(), X[:, column].max()
+    low = X[:, column].min()
+    high = X[:, column].max()
     first = max(2 * low - high, low / 10) if low >= 0 else 2 * low - high
     last = min(2 * high - low, high / 10) if high <= 0 else 2 * high - low
     points = np.tile(np.median(X, axis=0), (3 * _POINTS_IN_A_PART, 1))
@@ -178,13 +224,17 @@ def _line(X: Array, column: int) -> Array:
 
 
 def is_steady(program: Program, task: Task) -> bool:
-    """Whether a program stays near the target's range just outside the table, and ignores its inputs' last digits.
+    """Say whether a program stays near the target's range just outside the table, and is not sensitive to rounding.
 
-    A term that serves one or two rows at the edge of the table explodes on the first new row beyond them.
+    A term that fits only one or two rows at the edge of the table explodes on the first new row beyond them.
     """
-    task, program = task.head(3 * _ROWS), task.written(program)
-    X, response, origins = task.X[:, : task.space.width], task.view.response, task.space.origins
-    low, high = X.min(axis=0), X.max(axis=0)
+    program = task.written(program)
+    task = task.head(3 * _ROWS)
+    X = task.X[:, : task.space.width]
+    response = task.view.response
+    origins = task.space.origins
+    low = X.min(axis=0)
+    high = X.max(axis=0)
     stretched = X + _STRETCH * (X - np.median(X, axis=0))
     stretched = np.where((low >= 0) & (stretched < X / 2), X / 2, stretched)
     outside = program.evaluate(
@@ -192,6 +242,6 @@ def is_steady(program: Program, task: Task) -> bool:
     )
     values = program.evaluate(task.X)
     change = program.evaluate(task.X * (1 + 1e-14)) - values
-    # Labels do not show how far their log-odds range, so most of the formula's own range counts too.
+    # Class labels do not show the range of their log-odds, so the range of the formula's own values counts too.
     is_near = np.abs(outside - np.median(response)) < 2 * max(np.ptp(response), np.ptp(np.quantile(values, _BULK)))
     return bool(is_near.all() and (np.abs(change) < 1e-8 * np.std(response)).all())

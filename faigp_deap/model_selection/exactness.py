@@ -1,4 +1,4 @@
-"""How strongly the data suggests that a fitted constant is an exact number."""
+"""Weighs the evidence that a fitted constant is an exact number, such as 2, 1/3 or π."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from ..task.base import Task
 from .penalties import MOST_CREDIT_FOR_EXACTNESS, ODDS_OF_A_DECIMAL, ODDS_OF_AN_EXACT_EXPONENT
 from .unit_penalties import extremes_penalty, odds_of_exactness
 
+# The place of a constant on a tape: its row, and whether it is that row's coefficient or exponent.
 Slot = tuple[int, int]
 # An exact number is considered if it lies within this many standard errors of the fitted constant.
 _REACH = 3
@@ -27,9 +28,10 @@ _PRECISION_OF_A_DECIMAL = 16
 
 
 def fix_scales(tapes: Tapes, operators: Iterable[Operator] = ()) -> None:
-    """Hold one coefficient of ±1 in each inner sum, since the sum's scale trades with the coefficient outside it.
+    """Fix one coefficient of ±1 in each inner sum, in place, so that the remaining free constants are identifiable.
 
-    The same goes for one coefficient in or before each homogeneous function among the `operators`.
+    In a·(b·x + c·y) only the products a·b and a·c are determined. The same holds for a homogeneous function among the
+    `operators`, so one coefficient of ±1 in or before each of those is fixed too.
     """
     rows = tapes.rows
     for node in np.flatnonzero((rows[:, KIND] == SUM) | (rows[:, KIND] == SQRT) | (rows[:, KIND] == LOG)).tolist():
@@ -44,16 +46,22 @@ def fix_scales(tapes: Tapes, operators: Iterable[Operator] = ()) -> None:
 
 
 def exact_values(tapes: Tapes, task: Task) -> Iterator[tuple[float, Slot, float]]:
-    """For each free constant of one tape that is near an exact number: the log odds for it, its slot and the number."""
+    """Yield the log odds, the slot and the exact number for each free constant of one tape that is near such a number.
+
+    The odds rise with the constant's precision, and fall with the number's complexity and its distance in standard
+    errors.
+    """
     if not tapes.free.any():
         return
     deviations = np.linalg.norm(task.covariance_factor(tapes), axis=0)
     units = task.space.units
     conversions = np.nan_to_num(units.conversions(tapes), nan=1.0) if units else np.ones(len(tapes.rows))
     for (row, field), deviation in zip(np.argwhere(tapes.free).tolist(), deviations.tolist()):
-        # Among mixed units, the number that may be exact is what is left after converting them.
-        value, factor = float(tapes.rows[row, field]), float(conversions[row]) if field == COEFFICIENT else 1.0
-        size, deviation = factor * abs(value), factor * max(deviation, 1e-15 * abs(value))
+        # If the columns mix units, such as m and km, it is the constant after their conversion that may be exact.
+        value = float(tapes.rows[row, field])
+        factor = float(conversions[row]) if field == COEFFICIENT else 1.0
+        size = factor * abs(value)
+        deviation = factor * max(deviation, 1e-15 * abs(value))
         if not 0 < deviation < size:
             continue
         precision = math.log(size / deviation) + (ODDS_OF_AN_EXACT_EXPONENT if field == EXPONENT else 0.0)
@@ -72,20 +80,26 @@ def exact_values(tapes: Tapes, task: Task) -> Iterator[tuple[float, Slot, float]
 
 
 def _offers(program: Program, task: Task) -> tuple[int, list[tuple[float, Slot, float]]]:
+    """Give the number of a program's identifiable constants, and the `exact_values` among them."""
     tapes = Tapes.of([program])
     fix_scales(tapes, task.space.operators)
     return int(tapes.free.sum()), list(exact_values(tapes, task))
 
 
 def count_inexact(program: Program, task: Task) -> int:
-    """How many of a normalised program's constants are arbitrary numbers."""
+    """Count the constants of a normalised program that are not convincingly exact numbers."""
     count, offers = _offers(program, task)
     return count - sum(odds > MOST_CREDIT_FOR_EXACTNESS for odds, _, _ in offers)
 
 
 def credit(program: Program, task: Task) -> float:
-    """The nats saved in describing a normalised program's constants, if about half of all constants are exact."""
-    # An exponent that is a multiple of 1/2 is a formula of its own, with its own score.
+    """Give the nats by which exact constants shorten a normalised program's description.
+
+    The prior is that about half of all constants are exact. The penalty for extreme dimensionless constants is taken
+    off the result.
+    """
+    # An exponent near a multiple of 1/2 earns nothing here, since the formula with that fixed exponent is scored by
+    # itself.
     tapes = Tapes.of([program])
     leanings = odds_of_exactness(tapes, task)
     offers = [

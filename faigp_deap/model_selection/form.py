@@ -1,4 +1,4 @@
-"""The features of a formula's form, whose prices add up to how surprising it is to see it written."""
+"""Counts the features of a formula's form, such as its variables, brackets and powers. Each has a penalty."""
 
 from __future__ import annotations
 
@@ -7,14 +7,17 @@ import numpy as np
 from ..grammar.operators import CONSTANT, COS, EXP, LOG, PRODUCT, SIN, SQRT, SUM, VARIABLE, Array
 from ..numeric.tape import ARGUMENT, EXPONENT, KIND, Tapes
 
-# A power this faint stands in for a logarithm.
+# A fitted exponent whose absolute value is below this makes its power an imitation of a logarithm.
 _FAINT_EXPONENT = 0.2
 
 
 def form_features(tapes: Tapes) -> dict[str, Array]:
-    """For each feature, how much of it each program has."""
-    kinds, exponents, is_real = tapes.rows[:, KIND], tapes.rows[:, EXPONENT], tapes.free[:, EXPONENT]
-    count, owners = len(tapes.starts) - 1, tapes.owners
+    """Map each feature's name to its amount in each program. `penalties.FEATURE_PENALTIES` describes the features."""
+    kinds = tapes.rows[:, KIND]
+    exponents = tapes.rows[:, EXPONENT]
+    is_real = tapes.free[:, EXPONENT]
+    count = len(tapes.starts) - 1
+    owners = tapes.owners
     encloses = (kinds > PRODUCT) | ((kinds == SUM) & (exponents != 1))
     above = tapes.starts[owners] + tapes.parents
     is_in_a_product = (tapes.parents >= 0) & (kinds[above] == PRODUCT) & (tapes.parents[above] >= 0)
@@ -38,7 +41,8 @@ def form_features(tapes: Tapes) -> dict[str, Array]:
         "real power": is_real & ~is_in_a_power_law,
         "real power in a power law": is_real & is_in_a_power_law,
         "faint power": is_real & (np.abs(exponents) < _FAINT_EXPONENT),
-        # A high power is picked from about as many as its size, so it can act like one more fitted constant.
+        # There are about n exponents to choose from up to the size n, so a high power acts like one more fitted
+        # constant.
         "doubling of a power": np.log2(np.maximum(np.abs(exponents), 2) / 2) * ~is_real,
         "raised function": (kinds > SQRT) & (exponents != 1) & (exponents != 2),
         "nesting": encloses & (tapes.parents >= 0) & encloses[above],

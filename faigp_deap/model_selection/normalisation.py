@@ -1,4 +1,7 @@
-"""Rewrites that keep a formula's values and take the arbitrary choices out of its constants."""
+"""Puts a formula into a standard form with the same values, so that its constants do not depend on arbitrary choices.
+
+For example, 2/(4 + 2·x) and 1/(2 + x) are one function, and both become the second.
+"""
 
 from __future__ import annotations
 
@@ -12,9 +15,13 @@ from ..grammar.operators import AFFINE, CONSTANT, COS, EXP, LOG, PRODUCT, SIN, S
 from ..grammar.program import Program
 from ..task.base import Task
 
+# Where a sum's sign cannot be told from the columns' ranges, it is taken from this many rows.
 _ROWS_FOR_A_SIGN = 50
-_LARGEST_OFFSET = 100  # in an exponent: a larger one would overflow as a factor
-_COST_OF_AN_ARBITRARY_NUMBER = 12  # in nats, beside those of exact numbers
+# exp(c + u) becomes exp(c)·exp(u) only if |c| is below this, since a larger factor could overflow.
+_LARGEST_OFFSET = 100
+# The description length in nats of a number that is not exact. Those of exact numbers are in `grammar/numbers.py`.
+_COST_OF_AN_ARBITRARY_NUMBER = 12
+# The description length in nats of one decimal digit.
 _COST_OF_A_DIGIT = math.log(10)
 
 
@@ -40,8 +47,9 @@ def normalised(program: Program, task: Task) -> Program:
 
 
 def _with_plain_signs(node: Program) -> Program:
-    """Put a plus on the first variable of each argument in which the operator is even or odd."""
-    arguments, sign = [], 1
+    """Give the first variable of each argument a positive coefficient, where the operator is even or odd in it."""
+    arguments = []
+    sign = 1
     for terms, parity in zip(node.argument_terms(), node.operator.symmetries.parities):
         leader = min(terms, key=lambda term: (term.kind == CONSTANT, sorted(term.variables())))
         is_flipped = parity != 0 and leader.coefficient < 0
@@ -51,10 +59,15 @@ def _with_plain_signs(node: Program) -> Program:
 
 
 def _with_plain_scale(node: Program, is_a_factor: bool = False) -> Program:
-    """Move the spare scale of a homogeneous operator to leave the simplest numbers: 2·max(x, 3·y) is max(2·x, 6·y)."""
+    """Move a common factor into or out of a homogeneous operator, so as to leave the simplest numbers.
+
+    For example, 2·max(x, 3·y) equals max(2·x, 6·y). If the node `is_a_factor` of a product, the number outside it joins
+    the product's coefficient, and so does not count.
+    """
     if node.kind <= EXP or node.operator.degree is None:
         return node
-    arguments, degree = node.argument_terms(), node.operator.degree * node.exponent
+    arguments = node.argument_terms()
+    degree = node.operator.degree * node.exponent
     ranked = sorted((term for terms in arguments for term in terms), key=lambda term: term.kind == CONSTANT)
     coefficients = [abs(term.coefficient) for term in ranked if term.coefficient]
     can_go_inside = degree == 1 and not is_a_factor
@@ -74,17 +87,18 @@ def _with_plain_scale(node: Program, is_a_factor: bool = False) -> Program:
 
 
 def _digits(number: float) -> int:
-    """How many significant digits it has, of the first seven."""
+    """Count a number's significant digits, after rounding it to seven."""
     return len(f"{abs(number):.6e}".partition("e")[0].rstrip("0")) - 1
 
 
 def _cost(number: float) -> float:
+    """Give a number's description length in nats, which is small if it is within 1e-7 of a simple exact number."""
     matches = exact_between(abs(number) * (1 - 1e-7), abs(number) * (1 + 1e-7))
     return matches[0].cost if matches else _COST_OF_AN_ARBITRARY_NUMBER
 
 
 def _cost_as_written(number: float) -> float:
-    """Return the cost of a number as an exact one, or by its digits if that is less."""
+    """Give a number's description length in nats: as an exact number, or digit by digit if that is shorter."""
     return min(_cost(number), _COST_OF_A_DIGIT * _digits(number))
 
 
@@ -94,6 +108,7 @@ def _split_offset(node: Program) -> tuple[float, list[Program]]:
 
 
 def _without_offset(node: Program) -> Program:
+    """Write exp(c + u) as exp(c)·exp(u), so that the constant becomes part of the coefficient."""
     offset, terms = _split_offset(node)
     return (
         build(node.coefficient * math.exp(offset), node.operator, terms, 1)
@@ -123,11 +138,12 @@ def _upright_logarithm(node: Program) -> Program:
 
 
 def _reduced_phase(node: Program, task: Task) -> Program:
-    """The wave with a positive frequency, and the smallest phase that the operators at hand allow."""
+    """Rewrite a wave with a positive frequency and the smallest phase, as a sine or a cosine as the operators allow."""
     phase, terms = _split_offset(node)
     phase += math.pi / 2 * (node.kind == COS)
     if min(terms, key=lambda term: sorted(term.variables())).coefficient < 0:
-        phase, terms = math.pi - phase, [scale(term, -1) for term in terms]
+        phase = math.pi - phase
+        terms = [scale(term, -1) for term in terms]
     operators = (task.space.operator("sin"), task.space.operator("cos"))
     nearest = round(phase / (math.pi / 2))
     turns = min(
@@ -144,10 +160,10 @@ def _reduced_phase(node: Program, task: Task) -> Program:
 
 
 def unit_divisor(terms: tuple[Program, ...], exponent: float) -> float:
-    """The coefficient to divide a sum by: the one that leaves the simplest numbers."""
+    """Choose the coefficient by which to divide a sum with this exponent: the one that leaves the simplest numbers."""
 
     def awkwardness(divisor: Program) -> tuple[float, bool, float]:
-        # x/(K + x) has its constant in the units of x; elsewhere 1 + c·u is the usual form.
+        # On a tie, a sum like K + x keeps x bare, so that K has the units of x. Any other sum prefers the form 1 + c·u.
         plain = divisor.kind == VARIABLE and divisor.exponent == 1 and exponent % 1 == 0 and len(terms) == 2
         return sum(_cost_as_written(term.coefficient / divisor.coefficient) for term in terms), not plain, divisor.kind
 
@@ -155,6 +171,7 @@ def unit_divisor(terms: tuple[Program, ...], exponent: float) -> float:
 
 
 def _with_unit_term(node: Program, task: Task) -> Program:
+    """Move a factor out of a raised sum or a root, so that one term inside has the coefficient ±1."""
     coefficient, operator, terms, exponent = node
     divisor = unit_divisor(terms, exponent)
     low, high = sum_bounds(terms, task.space.box)
@@ -183,7 +200,7 @@ def _with_unit_factors(node: Program, task: Task) -> Program:
         else:
             factors.append(_with_plain_scale(factor, is_a_factor=True))
     product = multiply(factors)
-    # One homogeneous factor may take the product's coefficient in, as it would its own.
+    # The product's coefficient may move inside the first homogeneous factor, if that leaves simpler numbers.
     for taker in (factor for factor in factors_of(product) if factor.kind > EXP and factor.operator.degree):
         others = [factor for factor in factors_of(product) if factor != taker]
         return multiply([_with_plain_scale(scale(taker, product.coefficient)), *others])

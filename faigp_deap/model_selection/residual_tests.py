@@ -1,4 +1,4 @@
-"""Whether a formula's residuals hold anything but noise, by the rank correlation of neighbouring rows."""
+"""Tests whether a formula's residuals hold more than noise, by the rank correlation between neighbouring rows."""
 
 from __future__ import annotations
 
@@ -9,22 +9,32 @@ from ..numeric.neighbours import nearest_rows
 from .candidates import Candidate
 from .criterion import Criterion
 
+# The test uses at most this many rows.
 _TESTED_ROWS = 1000
-_MOST_DIMENSIONS = 12  # in more, the nearest row is hardly nearer than any other
-_SIGNIFICANT = 3.2  # standard deviations, which allows for trying several views of the table
-# A table has no closed form if it has this many rows, and the best formula leaves this share and structure too.
-_ROWS_TO_TELL, _LARGE_SHARE = 200, 0.01
+# Nearest neighbours are sought in at most this many columns. In more, the nearest row is hardly nearer than any other.
+_MOST_DIMENSIONS = 12
+# A correlation is significant above this many standard errors. The threshold is high because several are tested.
+_SIGNIFICANT = 3.2
+# It takes at least this many rows to conclude that a table has no closed form.
+_ROWS_TO_TELL = 200
+# For that conclusion, the best formula must also leave more than this fraction of the variance unexplained.
+_LARGE_SHARE = 0.01
 
 
 def _ranked(values: Array) -> Array:
+    """Replace values by their ranks, standardised to mean 0 and variance 1."""
     ranks = np.argsort(np.argsort(values, kind="stable")) - (len(values) - 1) / 2
     return ranks / np.sqrt(np.mean(ranks**2))
 
 
 def leaves_structure(criterion: Criterion, candidate: Candidate) -> bool:
-    """Whether neighbouring rows have like residuals, along any one column or in several at once."""
+    """Say whether neighbouring rows have similar residuals, which shows that the formula misses something.
+
+    Neighbours are taken along each single column, in the columns that the formula uses, and in all columns.
+    """
     task = criterion.under(candidate.noise).head(_TESTED_ROWS)
-    residuals, columns = _ranked(task.residuals(candidate.program, candidate.correlation)), task.space.columns
+    residuals = _ranked(task.residuals(candidate.program, candidate.correlation))
+    columns = task.space.columns
     orders = [np.argsort(task.X[:, column], kind="stable") for column in columns]
     correlations = [np.mean(residuals[order[1:]] * residuals[order[:-1]]) for order in orders]
     used = sorted(candidate.program.variables())
@@ -34,9 +44,10 @@ def leaves_structure(criterion: Criterion, candidate: Candidate) -> bool:
 
 
 def has_no_closed_form(criterion: Criterion, best: Candidate) -> bool:
-    """Whether there are many rows, and the best formula neither fits them closely nor leaves mere noise.
+    """Say whether the table seems to follow no short formula: it has many rows, and the best leaves much structure.
 
-    A lone column does not count: its owner can see the curve, and wants its trend rather than its every bump.
+    This is never concluded for a table of one input column. Its owner can see the curve, and wants its trend rather
+    than every bump.
     """
     if len(criterion.task.space.columns) == 1:
         return False

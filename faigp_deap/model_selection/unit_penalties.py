@@ -1,4 +1,4 @@
-"""The part of the prior on formulas that comes from the units of a table, in nats."""
+"""The penalties and credits, in nats, that a table's units of measure give to a formula."""
 
 from __future__ import annotations
 
@@ -20,14 +20,21 @@ from .penalties import (
 
 
 def units_penalty(task: Task, tapes: Tapes, column_penalty: float) -> Array | float:
-    """Charge a formula for constants that need a dimension, or refund the choices that the units have made for it."""
+    """Give each formula a penalty for its constants that need a dimension, or a credit if it has none.
+
+    In a consistent formula the units determine some of the variables and exponents, so the formula gets back that
+    fraction of what it paid for them. `column_penalty` is the penalty for picking one column.
+    """
     units = task.space.units
     if not (units and units.is_informative):
         return 0.0
-    dimensioned, rows = units.dimensioned_constants(tapes), tapes.rows.copy()
-    rows[~units.reads_a_dimension(tapes), EXPONENT] = 0  # which leaves a node out of the features
+    dimensioned = units.dimensioned_constants(tapes)
+    rows = tapes.rows.copy()
+    # `form_features` ignores a node whose exponent is 0, so this leaves only the variables that have a dimension.
+    rows[~units.reads_a_dimension(tapes), EXPONENT] = 0
     features = form_features(tapes._replace(rows=rows))
-    del features["half power"]  # the root of a dimensionless group is as free a choice as any
+    # Half powers are not refunded, since the units do not decide whether a dimensionless group stands under a root.
+    del features["half power"]
     spent = (
         sum(FEATURE_PENALTIES[name] * amounts for name, amounts in features.items())
         + column_penalty * features["variable"]
@@ -37,9 +44,9 @@ def units_penalty(task: Task, tapes: Tapes, column_penalty: float) -> Array | fl
 
 
 def odds_of_exactness(tapes: Tapes, task: Task) -> Array:
-    """For each row of one tape, what the units add to the log odds that its coefficient is a simple number.
+    """For each row of one tape, give what the units add to the log odds that its coefficient is an exact number.
 
-    A constant with a dimension is one only by the accident of the units.
+    A constant with a dimension gets minus infinity, since it could be a simple number only by an accident of the units.
     """
     if not task.space.units:
         return np.zeros(len(tapes.rows))
@@ -47,7 +54,7 @@ def odds_of_exactness(tapes: Tapes, task: Task) -> Array:
 
 
 def extremes_penalty(tapes: Tapes, task: Task) -> float:
-    """What the pure numbers of one normalised tape pay for being very large or small."""
+    """Give the penalty for the dimensionless constants of one normalised tape that are far above or below 1."""
     if not (task.space.units and task.space.units.is_informative):
         return 0.0
     numbers = np.abs(tapes.rows[:, COEFFICIENT] * task.space.units.conversions(tapes))

@@ -1,4 +1,4 @@
-"""From the systems that competed to the answer: refitted on all samples, integrated, and with its numbers settled."""
+"""Finishes a system's search: refits the best systems on all samples, makes constants exact, and picks the rivals."""
 
 from __future__ import annotations
 
@@ -18,18 +18,29 @@ from ..task.dynamics.freedom import Freedom, open_tapes
 from ..task.dynamics.shooting import Shooting, System, SystemFit
 from ..task.dynamics.trajectories import Trajectories
 
-_CONTENDERS, _MOST_RIVALS = 8, 5
-# In nats: the odds by which a coefficient is taken to be 1 or shared, and by which any other number is taken as exact.
-_EVIDENCE_OF_A_COINCIDENCE, _EVIDENCE_OF_A_NUMBER = 2.5, 5.5
-_LOSS_FOR_EACH_NUMBER = 3.5  # in nats, at the most
+# This many of the best systems on an excerpt are refitted on all samples.
+_CONTENDERS = 8
+# At most this many rivals are reported.
+_MOST_RIVALS = 5
+# A coefficient is set to ±1, or shared between equations, if the log odds for that exceed this many nats.
+_EVIDENCE_OF_A_COINCIDENCE = 2.5
+# A constant is set to any other exact number if the log odds for that exceed this many nats.
+_EVIDENCE_OF_A_NUMBER = 5.5
+# Each constant that is fixed may raise the negative log likelihood by at most this many nats.
+_LOSS_FOR_EACH_NUMBER = 3.5
+# Two systems' rates are compared at this many random points.
 _PROBES = 200
-_SAME_FUNCTION = 1e-3  # two systems whose rates differ by less than this share are one
+# Two systems whose rates differ by less than this fraction are one system in two spellings.
+_SAME_FUNCTION = 1e-3
 
 
 def on_all_samples(
     ranking: Sequence[Scored], criterion: SystemCriterion, data: Trajectories, operators: Sequence[Operator]
 ) -> list[Scored]:
-    """The best systems of an excerpt, fitted and ranked anew. Only the first is fitted whatever the clock says."""
+    """Refit the best systems of an excerpt on all samples, and rank them anew.
+
+    Once the deadline is near, no further system is refitted, but one always is.
+    """
     refitted: list[Scored] = []
     for _, old in ranking[:_CONTENDERS]:
         if refitted and deadline.is_near():
@@ -43,11 +54,15 @@ def on_all_samples(
 
 
 def settled(fit: SystemFit, data: Trajectories, operators: Sequence[Operator], tasks: dict[int, Task]) -> SystemFit:
-    """The fit with the numbers exact or shared that the data shows to be. `tasks` has the equations in weak form."""
+    """Fix the constants that the data shows to be exact, ±1 or shared, and refit the others.
+
+    `tasks` holds each unknown state's weak form, in which exact numbers are looked for. If fixing them costs too much
+    likelihood, only the coefficients that are ±1 or shared are fixed. If that does too, `fit` is returned as it is.
+    """
     for with_numbers in (tasks, {}):
         system = _with_settled_numbers(fit, with_numbers)
         trial = Shooting(data, system, operators, Freedom.SETTLED).fit(fit.path, fit.variances)
-        if trial and trial.misfit < fit.misfit + _LOSS_FOR_EACH_NUMBER * (len(fit.constants) - len(trial.constants)):
+        if trial and trial.nll < fit.nll + _LOSS_FOR_EACH_NUMBER * (len(fit.constants) - len(trial.constants)):
             return trial
     return fit
 
@@ -66,7 +81,11 @@ def _with_settled_numbers(fit: SystemFit, tasks: dict[int, Task]) -> System:
 
 
 def disagreement(system: System, other: System, points: Array, operators: Sequence[Operator]) -> float:
-    """Measure how far two systems' rates differ off the trajectories, at random combinations of the columns' values."""
+    """Measure how much two systems' rates differ away from the trajectories, as a fraction of the first's.
+
+    Each column of `points` is resampled on its own, which gives combinations of states that were never visited. The
+    result is the relative mean absolute difference in the equation that differs most.
+    """
     rng = np.random.default_rng(0)
     probes = np.column_stack([rng.choice(column, _PROBES) for column in points.T])
     ours, theirs = (np.nan_to_num(values_at(probes, each, operators)) for each in (system, other))
@@ -74,7 +93,10 @@ def disagreement(system: System, other: System, points: Array, operators: Sequen
 
 
 def rivals(chosen: Scored, ranking: Sequence[Scored], points: Array, operators: Sequence[Operator]) -> list[Scored]:
-    """Pick the close systems, without those that only add terms to a better one or spell it another way."""
+    """Pick the systems that score nearly as well as the chosen one.
+
+    A system is left out if it only adds terms to a better one, or is the same function in another spelling.
+    """
 
     def terms(system: System) -> set[tuple[int, bytes]]:
         return {(state, term.shape) for state, program in enumerate(system) for term in terms_of(program)}
@@ -82,7 +104,8 @@ def rivals(chosen: Scored, ranking: Sequence[Scored], points: Array, operators: 
     kept = [chosen]
     for each in ranking:
         if chosen.score <= each.score < chosen.score + RIVALRY and len(kept) <= _MOST_RIVALS:
-            system, better = each.fit.system, [other.fit.system for other in kept]
+            system = each.fit.system
+            better = [other.fit.system for other in kept]
             is_longer = any(terms(other) <= terms(system) for other in better)
             if not is_longer and all(
                 disagreement(other, system, points, operators) > _SAME_FUNCTION for other in better

@@ -1,4 +1,4 @@
-"""Makes a formula as short as its data allows: drop a part or rearrange, refit, and keep what scores better."""
+"""Makes a formula as short as its data allows: it drops or rearranges a part, refits, and keeps what scores better."""
 
 from __future__ import annotations
 
@@ -23,14 +23,23 @@ from ..numeric.fitter import FINAL
 from ..numeric.tape import Tapes
 from ..task.base import Task
 
+# The effort of the quick fit that every simplification gets.
 _TRYING = Effort(steps=15, tolerance=1e-4)
+# A formula is simplified at most this many times in a row.
 _MOST_STEPS = 25
-_FINALISTS = 3  # in each step, so many neighbours get a full fit and score after the quick ones
-_TOLERABLE_LOSS = 30  # in nats: a shorter form that is on course to lose more than this is abandoned
-_LEFT_OVER = 1e-5  # beside the largest term: as closely as collinear columns are held to their relation
-_SMALLEST_GAIN = 0.05  # in nats
-# Bounds the work on long formulas without looking at the clock, in nodes times rows. Rows count up to a limit.
-_WORK, _COUNTED_ROWS = 1e7, 3000
+# In each step, this many of the best simplifications get a full fit and a full score.
+_FINALISTS = 3
+# The quick fit of a simplification is abandoned if it is on course to lose more than this many nats of likelihood.
+_TOLERABLE_LOSS = 30
+# After a collinear column is substituted, terms below this fraction of the largest are dropped. It is the tolerance
+# with which collinear columns are detected.
+_LEFT_OVER = 1e-5
+# Pruning ends when a step improves the score by less than this many nats.
+_SMALLEST_GAIN = 0.05
+# Pruning ends once it has fitted this many nodes times rows. Unlike a time limit, this keeps the result reproducible.
+_WORK = 1e7
+# At most this many rows count towards that work, so that a long table still gets its formulas pruned.
+_COUNTED_ROWS = 3000
 
 
 def _to_three_digits(node: Program) -> Program:
@@ -44,7 +53,8 @@ def _square_multiplied_out(node: Program) -> Program:
 def _neighbours(program: Program, task: Task) -> Iterator[Program]:
     """Yield the programs that are one simplification away: a part dropped, an exponent rounded, or a rewrite."""
     indexed = IndexedParent(program, task)
-    yield rewrite(program, _to_three_digits, signless=True)  # parts that differ by rounding alone merge
+    # Rounding the coefficients lets parts merge that differ only in their last digits.
+    yield rewrite(program, _to_three_digits, signless=True)
     for relation in task.space.relations:
         for column in program.variables().intersection(relation.columns):
             respelled = substituted(program, {column: relation.solved_for(column)}, signless=False)
@@ -74,9 +84,11 @@ def _neighbours(program: Program, task: Task) -> Iterator[Program]:
 
 
 def pruned(candidate: Candidate, criterion: Criterion) -> Candidate:
-    """The best-scoring formula that a greedy walk through ever shorter neighbours reaches."""
-    task, noise = criterion.under(candidate.noise), candidate.noise
-    best, work = candidate, 0.0
+    """Simplify a candidate greedily, one step at a time, for as long as its score improves."""
+    task = criterion.under(candidate.noise)
+    noise = candidate.noise
+    best = candidate
+    work = 0.0
     for _ in range(_MOST_STEPS):
         program = normalised(best.program, task)
         trials = list(filter(task.space.limits.allows, dict.fromkeys([program, *_neighbours(program, task)])))
@@ -84,7 +96,8 @@ def pruned(candidate: Candidate, criterion: Criterion) -> Candidate:
             break
         tapes = Tapes.of(trials)
         shorter = (task.complexities(tapes) < best.complexity) | (np.arange(len(trials)) == 0)
-        trials, tapes = [trial for trial, keep in zip(trials, shorter) if keep], tapes.subset(shorter)
+        trials = [trial for trial, keep in zip(trials, shorter) if keep]
+        tapes = tapes.subset(shorter)
         work += len(tapes.rows) * min(len(task), _COUNTED_ROWS)
         if work > _WORK or deadline.is_near():
             break

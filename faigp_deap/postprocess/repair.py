@@ -1,4 +1,4 @@
-"""Constraint repair: whether a formula obeys the limits as it would be printed."""
+"""Brings a fitted formula within the user's limit on size, where another spelling of it can do that."""
 
 from __future__ import annotations
 
@@ -9,7 +9,11 @@ from .snapping import snapped
 
 
 def repaired(program: Program, task: Task) -> Program | None:
-    """The fitted program in a form within the limits, if it has one: a coefficient of exactly 1 takes no room."""
+    """Give the fitted program in a form that is within the limits, or None if no such form is found.
+
+    A coefficient of exactly 1 is not printed and does not count towards the size. So a program that is too large is
+    normalised, and then snapped, which may turn coefficients into 1.
+    """
     limits = task.space.limits
     if not limits.allows(program):
         return None

@@ -19,14 +19,23 @@ from ..grammar.written.lowering import lower
 from ..model_selection.normalisation import normalised
 from ..task.base import Task
 
-# The search keeps so many forms at each step, takes at most so many steps, and ends after so many with no gain.
-_BEAM, _DEPTH, _IDLE_STEPS = 3, 6, 2
-_SMALLEST_GAIN = 0.01  # in awkwardness, so that a tie leaves the formula as it is
-_MOST_NODES = 40  # a longer formula has too many forms, and none reads well
+# The beam search keeps this many forms at each step.
+_BEAM = 3
+# It takes at most this many steps.
+_DEPTH = 6
+# It ends after this many steps in a row that find no more readable form.
+_IDLE_STEPS = 2
+# A form must be less awkward by at least this much, so that a tie leaves the formula as it is.
+_SMALLEST_GAIN = 0.01
+# A formula with more nodes is not rewritten. It has too many forms, and none of them reads well.
+_MOST_NODES = 40
+# A form must have the formula's values on this many of the first rows.
 _CHECKED_ROWS = 3000
-_FORMS_FOR_EACH_PLACE = 5  # in the beam
+# In each step, this many of the shortest new forms are scored for each place in the beam.
+_FORMS_FOR_EACH_PLACE = 5
+# Two brackets are multiplied out only if that gives at most this many terms.
 _MOST_TERMS_MERGED = 6
-# What it takes to read each thing, where a variable or a function takes 1.
+# The effort of reading each element of a formula, where a variable or a function counts 1.
 _READING = {
     "exact number": 0.5,
     "each nat of an exact number": 0.05,
@@ -43,7 +52,10 @@ _READING = {
 
 
 def awkwardness(program: Program, task: Task) -> float:
-    """About the number of symbols as displayed, with more for fitted numbers and fractions within fractions."""
+    """Measure the effort of reading a formula as it is displayed.
+
+    This is about its number of symbols, with extra weight on fitted numbers and on fractions within fractions.
+    """
     total = 0.0
     for part in walk(lower(program, task.space.box)):
         match part:
@@ -77,19 +89,19 @@ def _cancels(product: Product) -> bool:
 
 
 def _below(term: Expression) -> list[bool]:
-    """For each factor of a term, whether it is written below the line."""
+    """For each factor of a term, say whether it is written in the denominator."""
     return [split_power(factor)[1] < 0 for factor in (term.factors if isinstance(term, Product) else (term,))]
 
 
 def _nested_fraction(term: Expression, exponent: float) -> float:
-    """The price of a fraction in a denominator."""
+    """Give the extra effort of reading a term that is itself a fraction, in a sum with this negative exponent."""
     if all(below := _below(term)):
         return _READING["reciprocal below the line"]
     return _READING["ratio below the line"] * (any(below) and exponent == -1)
 
 
 def _hyperbolic(node: Program) -> Program:
-    """1 ± exp(u) as exp(u/2)·(exp(-u/2) ± exp(u/2)), which is displayed as a cosh or a sinh."""
+    """Write 1 ± exp(u) as exp(u/2)·(exp(-u/2) ± exp(u/2)), which is displayed as a cosh or a sinh."""
     if node.kind == SUM and len(node.operands) == 2 and abs(node.operands[0][0]) == abs(node.operands[1][0]):
         for term in node.operands:
             if term.kind == EXP:
@@ -100,7 +112,7 @@ def _hyperbolic(node: Program) -> Program:
 
 
 def _merged_brackets(node: Program) -> Iterator[Program]:
-    """Two brackets to the same power as one."""
+    """Yield the product with two brackets of the same exponent multiplied out into one: aⁿ·bⁿ as (a·b)ⁿ."""
     brackets = [factor for factor in node.operands if factor.kind == SUM] if node.kind == PRODUCT else []
     for index, first in enumerate(brackets):
         for second in brackets[:index]:
@@ -129,6 +141,7 @@ def _unsquared_waves(node: Program) -> Iterator[Program]:
 
 
 def _forms(program: Program) -> Iterator[Program]:
+    """Yield every form that one rewrite of one node gives."""
     for path, node in parts(program):
         if node.kind > VARIABLE:
             for rule in (*REWRITES, _merged_brackets, _without_residue, _unsquared_waves):
@@ -136,6 +149,7 @@ def _forms(program: Program) -> Iterator[Program]:
 
 
 def _without_rounding_errors(node: Program) -> Program:
+    """Round a coefficient to an exact number or a short decimal, if it differs from one only by rounding error."""
     size = abs(node.coefficient)
     matches = exact_between(size * (1 - 2e-14), size * (1 + 2e-14))
     short = float(f"{node.coefficient:.9g}")
@@ -146,7 +160,10 @@ def _without_rounding_errors(node: Program) -> Program:
 
 
 def _rows_at_zero(program: Program, task: Task) -> Array:
-    """Make a row with each variable at 0 whose range holds it, since there x²·(1 + 1/x) differs from x² + x."""
+    """Make a row with the value 0 for each variable whose range includes 0.
+
+    Forms that are equal elsewhere can differ there: x²·(1 + 1/x) is undefined at 0, while x² + x is not.
+    """
     columns = [
         column for column in sorted(program.variables()) if task.space.box[column][0] <= 0 <= task.space.box[column][1]
     ]
@@ -163,7 +180,10 @@ def rewritten(program: Program, task: Task) -> Program:
     values = program.evaluate(X)
     tolerance = 1e-12 * (np.abs(values) + np.median(np.abs(values)))
     costs = {program: awkwardness(program, task)}
-    seen, beam, best, idle = {program.shape}, [program], program, 0
+    seen = {program.shape}
+    beam = [program]
+    best = program
+    idle = 0
     for _ in range(_DEPTH):
         forms = {form.shape: form for each in beam for form in _forms(each) if form.shape not in seen}
         seen.update(forms)
@@ -179,7 +199,8 @@ def rewritten(program: Program, task: Task) -> Program:
         idle += 1
         for form in beam:
             if costs[form] < costs[best] - _SMALLEST_GAIN and task.space.limits.allows(form, final=True):
-                best, idle = form, 0
+                best = form
+                idle = 0
         if idle == _IDLE_STEPS:
             break
     return best

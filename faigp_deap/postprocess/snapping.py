@@ -16,15 +16,18 @@ from ..numeric.fitter import FINAL
 from ..numeric.tape import COEFFICIENT, EXPONENT, Tapes
 from ..task.base import Task
 
-# In nats: the odds by which an exact number has to beat a coincidence.
+# A constant is snapped only if the log odds that it is exact exceed this many nats. Exponents need less, since they are
+# exact more often.
 _EVIDENCE = {EXPONENT: 3.0, COEFFICIENT: 5.5}
-_LARGEST_CHI2 = 7.0  # a snap may add this to χ², which a true one does less than once in a hundred times
+# A snap may add at most this to χ². Snapping to the true value adds more in under 1% of cases.
+_LARGEST_CHI2 = 7.0
 
 
 def snapped(program: Program, task: Task, presumed: Collection[float] = ()) -> Program:
     """Replace each constant of a normalised, fitted program by an exact number where it can be, and refit the rest.
 
-    The `presumed` numbers have had their evidence from other rows, so it is enough that these do not refute them.
+    `presumed` holds numbers that were already accepted as exact on other rows. A constant is snapped to one of those
+    without further evidence, unless this task's rows refute it.
     """
     program = _with_unit_logarithms(program, task)
     tapes = Tapes.of([program])
@@ -33,17 +36,19 @@ def snapped(program: Program, task: Task, presumed: Collection[float] = ()) -> P
     if not error < np.inf:
         return program
     freedom = max(len(task) - int(tapes.free.sum()), 1)
-    # Student's t has heavier tails, so few rows allow more.
+    # With few rows the noise is itself uncertain, so the limit is widened to about that of Student's t.
     tolerable = error * (1 + _LARGEST_CHI2 / freedom) ** (1 + 2 / freedom)
     refused: set[Slot] = set()
     while proposals := _proposals(tapes, task, refused, presumed):
         for batch in (proposals, proposals[:1]) if error <= task.exact_error else (proposals[:1],):
             trial = tapes._replace(rows=tapes.rows.copy(), free=tapes.free.copy())
             for slot, value in batch:
-                trial.rows[slot], trial.free[slot] = value, False
+                trial.rows[slot] = value
+                trial.free[slot] = False
             trial_error = float(task.fit(trial, FINAL).errors[0])
             if trial_error <= tolerable:
-                tapes, tolerable = trial, tolerable * (1 + 1 / freedom)
+                tapes = trial
+                tolerable = tolerable * (1 + 1 / freedom)
                 break
         else:
             refused.add(proposals[0][0])
@@ -52,7 +57,7 @@ def snapped(program: Program, task: Task, presumed: Collection[float] = ()) -> P
 
 
 def _with_unit_logarithms(program: Program, task: Task) -> Program:
-    """Write log(a + b·x) as log(1 + c·x), wherever other constants can take up log a."""
+    """Write log(a + b·x) as log(1 + c·x), wherever other constants can absorb the term log(a)."""
     if not any(part.kind == LOG for part in program.nodes()):
         return program
     error = task.fit(Tapes.of([program]), FINAL).errors[0]
@@ -70,7 +75,7 @@ def _with_unit_logarithms(program: Program, task: Task) -> Program:
 
 
 def _proposals(tapes: Tapes, task: Task, refused: set[Slot], presumed: Collection[float]) -> list[tuple[Slot, float]]:
-    """The snaps that are left to try, the most convincing first."""
+    """List the snaps that are left to try, each as a constant's place and its exact value, the likeliest first."""
     offers = sorted(exact_values(tapes, task), reverse=True)
     likely = [(slot, value) for odds, slot, value in offers if odds > _EVIDENCE[slot[1]] or value in presumed]
     return [(slot, value) for slot, value in likely if slot not in refused]

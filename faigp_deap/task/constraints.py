@@ -1,4 +1,7 @@
-"""Holds formulas to the user's constraints, at points spread over the whole box of the data."""
+"""Checks formulas against the user's shape constraints over the whole range of the data, and refits those that fail.
+
+A constraint gives margins, which are numbers that are negative wherever the constraint is violated.
+"""
 
 from __future__ import annotations
 
@@ -16,18 +19,33 @@ from ..numeric.mixed.batches import Evaluate, ModelBatch
 from ..numeric.mixed.fit import MixedFit
 from ..numeric.tape import Flags, Indices
 
-# Points for a child and for a formula that may be shown. Many groups share a budget, down to a least number each.
-_FEW_POINTS, _MANY_POINTS, _POINTS_FOR_ALL_GROUPS, _FEWEST_POINTS = 96, 4096, 40_000, 48
-# The points reach beyond the box by this share and are moved back onto its faces, where shapes mostly break first.
+# Every candidate of the search is checked at this many points.
+_FEW_POINTS = 96
+# A formula that may be shown to the user is checked at this many points.
+_MANY_POINTS = 4096
+# Each group's curve is checked by itself, and all groups together get at most this many points.
+_POINTS_FOR_ALL_GROUPS = 40_000
+# However many groups there are, each gets at least this many points.
+_FEWEST_POINTS = 48
+# Points are spread beyond the box by this fraction of its width and then clipped to it. That puts some on its faces,
+# where a shape is most often violated.
 _OVERSHOOT = 0.1
-# Dips between the points are sought from so many starts, in ever smaller clouds of so many points.
-_SEARCHES, _CLOUD, _RADII = 12, 16, (0.05, 5e-3, 5e-4)
-_MOST_STEPS = 10  # each is a small quadratic program, and the first few do nearly all
-# A fit aims at margins of this share of the target's spread, and further in for each round that leaves a dip.
+# A local search for violations between the points begins at this many starts.
+_SEARCHES = 12
+# Each step of that search tries this many points around the lowest so far.
+_CLOUD = 16
+# The radii of those steps, as fractions of each column's range.
+_RADII = (0.05, 5e-3, 5e-4)
+# A constrained refit takes at most this many steps. Each is a small quadratic program, and the first few gain most.
+_MOST_STEPS = 10
+# A refit aims at margins of the first of these fractions of the target's range, rather than at 0. Each further round
+# that still finds a violation aims at the next.
 _SLACKS = (1e-3, 3e-3, 1e-2)
-# A missed margin weighs as much as so many times all rows missed by as much, which keeps the miss below the slack.
+# A margin that falls short of its aim costs this many times what the same residual on every row would cost. That keeps
+# the shortfall smaller than the aim, so that the margin stays positive.
 _STIFFNESS = 1e4
-_NUDGE = 1e-6  # of the target's spread, for the slopes of margins by finite differences
+# The finite differences for the margins' derivatives move the curve by this fraction of the target's range.
+_NUDGE = 1e-6
 
 
 def spread_evenly(count: int, dimensions: int) -> Array:
@@ -39,7 +57,7 @@ def spread_evenly(count: int, dimensions: int) -> Array:
 
 
 def _curves(fit: MixedFit, which: Indices) -> Array:
-    """Each group's constants, and the shared ones too, which serve for a group that the table does not have."""
+    """Give the constants of every curve to check: each group's own, and the shared ones, which predict a new group."""
     own = fit.constants[which]
     return np.hstack([own, fit.shared[which, None]]) if own.shape[1] > 1 else own
 
@@ -58,7 +76,10 @@ class Enforcer:
         X: Array,
         spread: float,
     ) -> None:
-        self._constraints, self._origins, self._X, self._spread = constraints, origins, X, spread or 1.0
+        self._constraints = constraints
+        self._origins = origins
+        self._X = X
+        self._spread = spread or 1.0
         self._low, self._high = np.transpose(box)
 
     def points(self, count: int) -> Array:
@@ -74,10 +95,15 @@ class Enforcer:
         return np.sort(self._X.T, axis=1)
 
     def enforce(self, fit: MixedFit, is_promising: Flags, effort: Effort, is_thorough: bool) -> Flags:
-        """Refit the `hopeful` formulas that break a constraint, and say which of them now keep all."""
+        """Refit the promising formulas that violate a constraint, and mark those that end up satisfying all.
+
+        With `is_thorough`, violations are also searched for between the points.
+        """
         budget = max(_POINTS_FOR_ALL_GROUPS // fit.constants.shape[1], _FEWEST_POINTS)
-        points, margins = self.points(min(_FEW_POINTS, budget)), np.full(len(is_promising), -np.inf)
-        probe, effort = _Probe(self, fit.batch, points), effort._replace(steps=min(effort.steps, _MOST_STEPS))
+        points = self.points(min(_FEW_POINTS, budget))
+        margins = np.full(len(is_promising), -np.inf)
+        probe = _Probe(self, fit.batch, points)
+        effort = effort._replace(steps=min(effort.steps, _MOST_STEPS))
         if len(which := np.flatnonzero(is_promising)):
             margins[which] = probe.lowest(which, _curves(fit, which)).min(axis=1)
         if effort.steps and len(which := np.flatnonzero((margins < 0) & (margins > -np.inf))):
@@ -90,7 +116,10 @@ class Enforcer:
         return keeps
 
     def _holds_between(self, fit: MixedFit, which: Indices, points: Array, dense: _Probe, effort: Effort) -> bool:
-        """Whether one formula keeps the constraints everywhere, once the places of its dips have joined the points."""
+        """Say whether one formula satisfies the constraints between the points too, after a few repairs.
+
+        Each repair adds the places of the lowest margins to the points, and refits the formula.
+        """
         for slack in _SLACKS if effort.steps else ():
             dips, lowest = self._dips(fit, which, dense)
             if not -np.inf < lowest < 0:
@@ -100,12 +129,14 @@ class Enforcer:
         return self._dips(fit, which, dense)[1] >= 0
 
     def _dips(self, fit: MixedFit, which: Indices, dense: _Probe) -> tuple[Array, float]:
-        """The points where a local search finds one formula's margins lowest, and the lowest margin of all."""
-        curves, around = _curves(fit, which), 2 * spread_evenly(_CLOUD, len(self._low)) - 1
+        """Search for the local minima of one formula's margins, and give their places and the lowest margin of all."""
+        curves = _curves(fit, which)
+        around = 2 * spread_evenly(_CLOUD, len(self._low)) - 1
         margins = dense.lowest(which, curves)[0]
-        # The lowest of each share of the points, since the very lowest would all lie in one dip.
-        shares = np.array_split(np.argsort(dense.points @ (1 / (self._high - self._low + 1e-300))), _SEARCHES)
-        centres = dense.points[[share[margins[share].argmin()] for share in shares]]
+        # The points are split into slabs across the box, and a search starts from the lowest point of each. The lowest
+        # points overall would all lie around the same minimum.
+        strata = np.array_split(np.argsort(dense.points @ (1 / (self._high - self._low + 1e-300))), _SEARCHES)
+        centres = dense.points[[stratum[margins[stratum].argmin()] for stratum in strata]]
         for radius in _RADII:
             clouds = (centres[:, None] + around * radius * (self._high - self._low)).clip(self._low, self._high)
             clouds = np.concatenate([centres[:, None], clouds], axis=1)
@@ -114,6 +145,7 @@ class Enforcer:
         return centres, float(min(margins.min(), found.min()))
 
     def _penalties(self, probe: _Probe, slack: float) -> Evaluate:
+        """Make the function that gives the weighted excess of the margins over their aim, and its derivatives."""
         weight = np.sqrt(_STIFFNESS * len(self._X))
 
         def penalties(which: Indices, constants: Array) -> tuple[Array, Array]:
@@ -123,9 +155,12 @@ class Enforcer:
         return penalties
 
     def margins(self, predict: Callable[[Array], Array], shape: tuple[int, ...], points: Array) -> list[Array]:
-        """Each constraint's margins, for a stack of curves of this shape. `predict` gets the columns' twins too."""
-        twinned = (lambda X: predict(with_centred_columns(X, self._origins))) if self._origins else predict
-        return [margins_of(each, twinned, shape, points, self._spread) for each in self._constraints]
+        """Give each constraint's margins at `points`, for a stack of curves whose leading axes have this `shape`.
+
+        `predict` is called with the table's own columns followed by the centred ones.
+        """
+        on_own_columns = (lambda X: predict(with_centred_columns(X, self._origins))) if self._origins else predict
+        return [margins_of(each, on_own_columns, shape, points, self._spread) for each in self._constraints]
 
     @property
     def nudge(self) -> float:
@@ -133,10 +168,15 @@ class Enforcer:
 
 
 class _Probe:
-    """The margins of formulas at fixed points. It keeps the kernels' tables for the points that constraints ask for."""
+    """Computes the margins of a batch of formulas at fixed points.
+
+    A constraint may evaluate the formulas at shifted points, so an evaluator is cached for each set of points.
+    """
 
     def __init__(self, enforcer: Enforcer, batch: ModelBatch, points: Array) -> None:
-        self._enforcer, self._batch, self.points = enforcer, batch, points
+        self._enforcer = enforcer
+        self._batch = batch
+        self.points = points
         self._evaluators: dict[tuple[bytes, int], Evaluate] = {}
 
     def _evaluate(self, X: Array, which: Indices, constants: Array) -> tuple[Array, Array]:
@@ -146,7 +186,10 @@ class _Probe:
         return self._evaluators[key](which, constants)
 
     def lowest(self, which: Indices, constants: Array) -> Array:
-        """For each formula the lowest margin at each point, and last the lowest of those that belong to no point."""
+        """Give a row for each formula with its lowest margin at each point, over all constraints and groups.
+
+        One further column holds the lowest margin of the constraints that do not give one margin for each point.
+        """
         lowest = np.full((len(which), len(self.points) + 1), np.inf)
         shape = constants.shape[:2]
         for margins in self._enforcer.margins(lambda X: self._evaluate(X, which, constants)[0], shape, self.points):
@@ -157,7 +200,10 @@ class _Probe:
         return lowest
 
     def linearised(self, which: Indices, constants: Array) -> tuple[Array, Array]:
-        """The margins and their slopes. A constraint is shown each curve again, nudged along each of its constants."""
+        """Give the margins, and their derivatives with respect to the constants by finite differences.
+
+        Each constraint is given every curve, and one copy of it for each constant with that constant slightly changed.
+        """
         steps: list[Array] = []
 
         def predict(X: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Rates that sparse regression proposes for one equation of a system, from plain terms and the other equations'."""
+"""Proposes rates for one equation of a system, by sparse regression of its weak form on a library of terms."""
 
 from __future__ import annotations
 
@@ -27,18 +27,39 @@ from ...task.dynamics.integrals import WeakForm
 from ...task.space.search_space import SearchSpace
 from .sparse_regression import beam_search
 
-_HIGHEST_DEGREE, _MOST_MONOMIALS = 4, 70
-_MOST_BENT, _MOST_BESIDE, _NARROW_BEAM = 3, 3, 8
+# The library's monomials have at most this degree.
+_HIGHEST_DEGREE = 4
+# A degree above 2 is left out if it would bring the number of monomials above this.
+_MOST_MONOMIALS = 70
+# A proposed rate has at most this many terms with constants inside them, since those are slow to fit.
+_MOST_NONLINEAR = 3
+# `rates_around_curves` adds at most this many monomials to a nonlinear term.
+_MOST_BESIDE = 3
+# It keeps this many subsets of each size, which is few because it runs once for each nonlinear term.
+_NARROW_BEAM = 8
+# Terms that combine a function with a second column are offered only among at most this many columns.
 _FEW_COLUMNS = 4
-_APART = "sin", "cos", "exp", "log"  # the functions that have rules of their own
-_STEEPEST = 30  # the largest argument of an exponential
-_HALF_WAY = math.exp(-2.5), math.exp(-0.7)  # the shares of a column's size at which curves are half saturated
-_LONGEST_SUM, _MOST_ADDED, _BEAM_WIDTH = 7, 2, 24
+# These functions get chosen arguments below. Every other function is simply applied to each column.
+_APART = "sin", "cos", "exp", "log"
+# An exponential is offered only if its argument stays below this over the column's range.
+_STEEPEST = 30
+# Saturating curves start with their half-saturation point at these fractions of the column's largest value.
+_HALF_WAY = math.exp(-2.5), math.exp(-0.7)
+# A proposed rate has at most this many terms.
+_LONGEST_SUM = 7
+# At most this many terms are added to those that are kept from the current rate.
+_MOST_ADDED = 2
+# The sparse regression keeps this many subsets of each size.
+_BEAM_WIDTH = 24
 
 
 def plain_terms(space: SearchSpace) -> list[Program]:
-    """Products of a few columns, and the waves of columns as angles."""
-    columns, terms = [variable(column) for column in space.columns], [ONE]
+    """List the terms with no constant inside: monomials, and the sines and cosines of the columns.
+
+    Among few columns, products of two waves and waves of the difference of two columns are included.
+    """
+    columns = [variable(column) for column in space.columns]
+    terms = [ONE]
     for degree in range(1, _HIGHEST_DEGREE + 1):
         if degree <= 2 or math.comb(len(columns) + degree, degree) <= _MOST_MONOMIALS:
             terms += map(multiply, itertools.combinations_with_replacement(columns, degree))
@@ -51,7 +72,7 @@ def plain_terms(space: SearchSpace) -> list[Program]:
 
 
 def curved_terms(space: SearchSpace) -> list[Program]:
-    """Functions of one column, and among few columns these times or over another."""
+    """List other functions of one column. Among few columns, also list curves and waves times a column."""
     curves = [curve for column in space.columns for curve in _curves(space, column)]
     if len(space.columns) > _FEW_COLUMNS:
         return curves
@@ -63,12 +84,17 @@ def curved_terms(space: SearchSpace) -> list[Program]:
 
 
 def _applied(space: SearchSpace, names: Sequence[str], arguments: Sequence[Program]) -> list[Program]:
+    """Apply each of the named functions that the search space allows to each argument."""
     return [apply(function, [each]) for name in names if (function := space.operator(name)) for each in arguments]
 
 
 def _curves(space: SearchSpace, column: int) -> Iterator[Program]:
-    """The space's own functions, and curves that saturate. Their inner constants are starts, and are fitted later."""
-    x, (low, high) = variable(column), space.box[column]
+    """Yield functions of one column: the search space's own, saturating ratios and a logistic step.
+
+    The constants inside them are starting values, which are fitted later.
+    """
+    x = variable(column)
+    (low, high) = space.box[column]
     size = max(high, -low)
     yield from _applied(
         space, [each.name for each in space.functions if each.arity == 1 and each.name not in _APART], [x]
@@ -97,50 +123,57 @@ def degree(term: Program) -> float:
 
 
 def unit_terms(program: Program) -> list[Program]:
+    """List the terms of a sum, each with its coefficient set to 1."""
     return [with_coefficient(term, 1.0) for term in terms_of(program) if term.coefficient]
 
 
-def _is_bent(term: Program) -> bool:
-    """Whether it has a constant inside, which is no longer linear to fit."""
+def _is_nonlinear(term: Program) -> bool:
+    """Say whether a term has a constant inside it, as exp(-2·x) has, so that fitting it is a nonlinear problem."""
     return any(abs(part.coefficient) != 1 for part in term.nodes())
 
 
 def _unit_columns(form: WeakForm, terms: Sequence[Program], operators: Sequence[Operator]) -> Array:
+    """Give each term's weak-form integrals as a row of length 1, or of zeros where the term is undefined."""
     columns = form.integrated(terms, operators)
     return np.nan_to_num(columns / np.linalg.norm(columns, axis=1, keepdims=True), posinf=0, neginf=0)
 
 
 def sparse_rates(
-    penalty_of: Mapping[Program, float], current: Program, form: WeakForm, operators: Sequence[Operator]
+    penalties: Mapping[Program, float], current: Program, form: WeakForm, operators: Sequence[Operator]
 ) -> Iterator[Program]:
-    """Sums of terms that match the integrals: from nothing, and from the current rate with at most one term less.
+    """Yield sums of library terms that match the weak form's integrals.
 
-    Each term has its price in nats. Every coefficient is 1, and is still to be fitted.
+    The sums are built up from nothing, from the `current` rate's terms, and from those with any one term dropped.
+    `penalties` maps each term of the library to its penalty in nats. Every coefficient is 1, and is still to be fitted.
     """
-    terms, prices = list(penalty_of), np.array(list(penalty_of.values()))
-    columns, own, integrals = _unit_columns(form, terms, operators), unit_terms(current), form.integrals
-    parsimony, longest = 2 / len(integrals), min(_LONGEST_SUM, len(integrals) // 2)
+    terms = list(penalties)
+    costs = np.array(list(penalties.values()))
+    columns = _unit_columns(form, terms, operators)
+    own = unit_terms(current)
+    integrals = form.integrals
+    parsimony = 2 / len(integrals)
+    longest = min(_LONGEST_SUM, len(integrals) // 2)
     for kept in [[], own, *(own[:place] + own[place + 1 :] for place in range(len(own) * (len(own) > 1)))]:
         span = form.integrated(kept, operators) if kept else np.empty((0, len(integrals)))
-        subsets = beam_search(
-            columns, prices, integrals, span, _MOST_ADDED if kept else longest, _BEAM_WIDTH, parsimony
-        )
+        subsets = beam_search(columns, costs, integrals, span, _MOST_ADDED if kept else longest, _BEAM_WIDTH, parsimony)
         sums = ([*kept, *(terms[index] for index in subset)] for subset in [[], *subsets])
-        yield from (add(each) for each in sums if 0 < len(each) <= longest and sum(map(_is_bent, each)) <= _MOST_BENT)
+        yield from (
+            add(each) for each in sums if 0 < len(each) <= longest and sum(map(_is_nonlinear, each)) <= _MOST_NONLINEAR
+        )
 
 
 def rates_around_curves(
-    penalty_of: Mapping[Program, float], form: WeakForm, operators: Sequence[Operator]
+    penalties: Mapping[Program, float], form: WeakForm, operators: Sequence[Operator]
 ) -> Iterator[Program]:
-    """For each term that has constants inside, its best sums with a few monomials of low degree.
+    """For each term that has constants inside it, yield its best sums with a few monomials of low degree.
 
-    With those constants still wrong, such a term looks no better than any other. So it stands here for its tangent
-    plane: all that it could become by a small change of them.
+    While its inner constants are still wrong, such a term fits no better than any other. So the regression uses its
+    derivatives by its constants as regressors, which cover all that a small change of the constants could make of it.
     """
-    terms, bent = [term for term in penalty_of if degree(term) <= 2], list(filter(_is_bent, penalty_of))
-    columns, prices = _unit_columns(form, terms, operators), np.array([penalty_of[term] for term in terms])
-    for curve, span in zip(bent, form.tangents(bent, operators)):
-        subsets = beam_search(
-            columns, prices, form.integrals, span, _MOST_BESIDE, _NARROW_BEAM, 2 / len(form.integrals)
-        )
+    terms = [term for term in penalties if degree(term) <= 2]
+    nonlinear = list(filter(_is_nonlinear, penalties))
+    columns = _unit_columns(form, terms, operators)
+    costs = np.array([penalties[term] for term in terms])
+    for curve, span in zip(nonlinear, form.tangents(nonlinear, operators)):
+        subsets = beam_search(columns, costs, form.integrals, span, _MOST_BESIDE, _NARROW_BEAM, 2 / len(form.integrals))
         yield from (add([curve, *(terms[index] for index in subset)]) for subset in subsets)

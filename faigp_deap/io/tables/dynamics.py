@@ -1,4 +1,4 @@
-"""Choose the times, the states and the inputs among a file's columns, and part its rows into trajectories."""
+"""Chooses the times, the states and the inputs among a file's columns, and splits its rows into trajectories."""
 
 import os
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from .wording import listed, quoted
 
 
 class Series(NamedTuple):
-    """The complete rows of a file, with an entry for each trajectory in each list."""
+    """The complete rows of a file. `times`, `states` and `inputs` have one entry for each trajectory."""
 
     times: list[pd.Series]
     states: list[pd.DataFrame]
@@ -47,7 +47,8 @@ def read_series(
         notes += left_out_notes([each for each in free if not each.is_default])
     if not moving:
         raise ValueError(f"there is no numeric column to be a state, beside the time {quoted(clock.name)}")
-    numeric, texts = [clock, *moving, *(each for each in known if each is not clock)], label_texts(labels)
+    numeric = [clock, *moving, *(each for each in known if each is not clock)]
+    texts = label_texts(labels)
     check_columns([*numeric, *labels], notes, texts)
     frame = complete_frame([*numeric, *labels], numeric, lines, options.date_order, notes, texts)[0]
     parts = [part for _, part in frame.groupby(labels[0].name, sort=False)] if labels else [frame]

@@ -1,4 +1,4 @@
-"""The criterion for a system of equations: the misfit of shooting, and the prices of its equations as formulas."""
+"""The criterion for a system of equations: the negative log likelihood of shooting, plus penalties on its rates."""
 
 from __future__ import annotations
 
@@ -30,11 +30,17 @@ from ..penalties import (
     PENALTY_OF_A_SOURCE,
 )
 
-RIVALRY = 6.0  # in nats: a system within so many of the best is not ruled out
-# A rate is meant to turn and to change its sign, and angles are common states. So only these of its habits count.
+# A system whose score is within this many nats of the best is not ruled out.
+RIVALRY = 6.0
+# Only these features of behaviour are penalised in a rate. The others would be unfair, since a rate is meant to turn
+# and to change its sign, and waves are natural where a state is an angle.
 _BEHAVIOUR = "pole", "cusp", "frequencies", "unseen wave", "warped wave", "outrun wave", "pole beyond", "pole before"
-_FITTED_BESIDES = 3  # for each state: its start, its noise and its drift
-_PROBES, _NEXT_TO_NOTHING = 30, 1e-12
+# Besides its constants, each equation fits this many numbers: a start, a noise and a process noise.
+_FITTED_BESIDES = 3
+# A rate's value when its state is 0 is probed at this many points of the trajectories.
+_PROBES = 30
+# For that probe the state is multiplied by this factor. Exactly 0 would leave x·log(x) undefined.
+_NEXT_TO_NOTHING = 1e-12
 
 
 class Scored(NamedTuple):
@@ -45,9 +51,15 @@ class Scored(NamedTuple):
 
 
 class Coincidence(NamedTuple):
-    """A constant of a system that may be ±1, or as large as the constant `other`."""
+    """The hypothesis that a coefficient of a system is ±1, or has the same absolute value as another.
 
-    odds: float  # in nats
+    Attributes:
+        odds: The log odds for the hypothesis, in nats.
+        constant: The index of the coefficient among the fit's constants.
+        other: The index of the constant that it may equal, or None if it may be ±1.
+    """
+
+    odds: float
     constant: int
     other: int | None
 
@@ -56,66 +68,80 @@ class SystemCriterion:
     """Scores systems in nats. Lower is better."""
 
     def __init__(self, task: Task, data: Trajectories) -> None:
-        """Take any one equation's task, which gives the region in which behaviour is probed."""
-        self._task, self._data = task, data
-        self._behaviour, self._column_penalty = Behaviour(task), 0.5 * math.log(len(task.space.columns) or 1)
+        """`task` is the weak form of any one equation. It gives the region in which the rates' behaviour is probed."""
+        self._task = task
+        self._data = data
+        self._behaviour = Behaviour(task)
+        self._column_penalty = 0.5 * math.log(len(task.space.columns) or 1)
 
     def on(self, data: Trajectories) -> SystemCriterion:
+        """Give the same criterion for other samples, such as the whole of which these are an excerpt."""
         return SystemCriterion(self._task, data)
 
     def _penalties_of_form(self, programs: Sequence[Program]) -> Array:
         tapes = Tapes.of(programs)
         form = form_features(tapes)
-        rarer = sum(price * form[name] for name, price in EXTRA_PENALTIES_IN_A_RATE.items())
+        rarer = sum(extra * form[name] for name, extra in EXTRA_PENALTIES_IN_A_RATE.items())
         return penalty_of(form) + rarer + self._column_penalty * tapes.measure()[0]
 
     def penalties_of_terms(self, programs: Sequence[Program], beside: Sequence[Program]) -> Array:
-        """What the programs' terms and constants cost, beside these other equations."""
-        tapes, behaviour, rows = open_tapes(programs), self._behaviour.features(programs), len(self._data.firsts)
-        prices = self._penalties_of_form(programs) + penalty_of({name: behaviour[name] for name in _BEHAVIOUR})
+        """Give each program's penalty for its form, its behaviour and its number of constants.
+
+        `beside` are the system's other equations. A term that one of them already has pays less.
+        """
+        tapes = open_tapes(programs)
+        behaviour = self._behaviour.features(programs)
+        rows = len(self._data.firsts)
+        penalties = self._penalties_of_form(programs) + penalty_of({name: behaviour[name] for name in _BEHAVIOUR})
         constants = np.bincount(tapes.owners, tapes.free.sum(axis=1), len(programs))
-        # On few rows a constant fits more noise than BIC allows for, so Hurvich and Tsai's correction is added.
+        # On few rows a constant fits more noise than BIC allows for, so the small-sample correction of AICc is added.
         fitted = constants + _FITTED_BESIDES
-        prices += constants * math.log(rows) / 2 + fitted * (fitted + 1) / np.maximum(rows - fitted - 1, 1)
+        penalties += constants * math.log(rows) / 2 + fitted * (fitted + 1) / np.maximum(rows - fitted - 1, 1)
         if terms := [term for program in beside for term in terms_of(program) if term.kind != CONSTANT]:
             savings = dict(
                 zip((term.shape for term in terms), self._penalties_of_form(terms) - PENALTY_OF_A_SHARED_TERM)
             )
-            prices -= [sum(max(savings.get(term.shape, 0), 0) for term in terms_of(each)) for each in programs]
-        return np.where(np.isnan(prices), np.inf, prices)
+            penalties -= [sum(max(savings.get(term.shape, 0), 0) for term in terms_of(each)) for each in programs]
+        return np.where(np.isnan(penalties), np.inf, penalties)
 
     def _penalties_at_zero(self, rates: Sequence[Program], state: int) -> Array:
-        """Charge the rate of a state that is never negative for making it fall below 0, or arise from 0.
+        """Penalise rates that would drive a non-negative state below 0, or make it grow from 0.
 
-        Such a state is mostly an amount, which cannot do the first and often cannot do the second.
+        A state that is never negative is usually an amount, such as a population or a concentration. An amount cannot
+        fall below 0, and often cannot arise from nothing.
         """
         if self._data.order > 1 or self._data.measured[:, state].min() < 0:
             return np.zeros(len(rates))
-        points, operators = self._task.X[:_PROBES], self._task.space.operators
+        points = self._task.X[:_PROBES]
+        operators = self._task.space.operators
         emptied = points * np.where(np.arange(points.shape[1]) == state, _NEXT_TO_NOTHING, 1)
         usual, at_zero = np.split(values_at(np.vstack([points, emptied]), rates, operators), 2, axis=1)
         shares = at_zero / (np.abs(usual).mean(axis=1, keepdims=True) * math.sqrt(_NEXT_TO_NOTHING) + 1e-300)
-        stays, leaks = (np.abs(shares) < 1).all(axis=1), ~(shares > -1).all(axis=1)
+        stays = (np.abs(shares) < 1).all(axis=1)
+        leaks = ~(shares > -1).all(axis=1)
         return PENALTY_OF_A_LEAK * leaks + PENALTY_OF_A_SOURCE * (len(self._data.unknown) > 1) * ~stays
 
-    def prices(self, rates: Sequence[Program], state: int, beside: Sequence[Program]) -> Array:
-        """What each of these fitted rates costs as the equation of this state."""
+    def penalties(self, rates: Sequence[Program], state: int, beside: Sequence[Program]) -> Array:
+        """Give the whole penalty of each fitted rate as the equation of `state`, with the other equations `beside`."""
         return self.penalties_of_terms(rates, beside) + self._penalties_at_zero(rates, state)
 
-    def price(self, system: System) -> float:
+    def penalty(self, system: System) -> float:
+        """Add up the penalties of a system's equations. A shared term pays in full only in the first that has it."""
         states = self._data.unknown
         rates = [system[state] for state in states]
-        return sum(float(self.prices([rates[at]], state, rates[:at])[0]) for at, state in enumerate(states))
+        return sum(float(self.penalties([rates[at]], state, rates[:at])[0]) for at, state in enumerate(states))
 
     def score(self, fit: SystemFit) -> float:
+        """Give the negative log likelihood plus all penalties, less a credit for coefficients that are ±1 or shared."""
         constants = np.bincount([state for state, _ in fit.places], minlength=len(fit.system))
         credit = sum(min(each.odds, MOST_CREDIT_FOR_EXACTNESS) for each in coincidences(fit))
-        return fit.misfit + self.price(fit.system) + float(digits_penalty(fit.sharpness, constants).sum()) - credit
+        return fit.nll + self.penalty(fit.system) + float(digits_penalty(fit.sharpness, constants).sum()) - credit
 
 
 def coincidences(fit: SystemFit) -> list[Coincidence]:
-    """The likeliest coincidences among the terms' coefficients, with at most one for each."""
-    found, taken = [], set[int]()
+    """Find the coefficients that are probably ±1 or equal to another. Each gets at most its likeliest hypothesis."""
+    found = []
+    taken = set[int]()
     for each in sorted(_offers(fit), key=lambda offer: -offer.odds):
         if each.odds > 0 and each.constant not in taken and each.other not in taken:
             found.append(each)
@@ -124,12 +150,16 @@ def coincidences(fit: SystemFit) -> list[Coincidence]:
 
 
 def digits_penalty(sharpness: Array, constants: np.ndarray) -> Array:
-    """Charge each constant for the digits to which its state's steps are known, so that a tiny term must earn them."""
+    """Penalise each constant by the logarithm of its equation's signal-to-noise ratio, which is `sharpness`.
+
+    Precise data fixes a constant to many digits, and each digit lengthens the description. Without this penalty, a tiny
+    term that fits a little of the noise would be too cheap on precise data.
+    """
     return constants * np.log(np.maximum(sharpness, 1.0))
 
 
 def _offers(fit: SystemFit) -> Iterator[Coincidence]:
-    """Yield the odds that each term's coefficient is ±1, or as large as that of the same term in another equation."""
+    """Yield the log odds that each term's coefficient is ±1, or equals that of the same term in another equation."""
     terms: dict[tuple[int, int], bytes] = {}
     for state, program in enumerate(fit.system):
         rows = np.nonzero(is_outer(Tapes.of([program])))[0].tolist()
@@ -139,15 +169,17 @@ def _offers(fit: SystemFit) -> Iterator[Coincidence]:
         for index, place in enumerate(fit.places)
         if place in terms and not fit.is_unidentified[index]
     }
-    sizes, axes = np.abs(fit.constants), fit.axes * np.sign(fit.constants)
+    sizes = np.abs(fit.constants)
+    factor = fit.covariance_factor * np.sign(fit.constants)
 
     def odds(size: float, gap: float, shifts: Array) -> float:
+        """Give the log odds that a difference `gap` is truly 0. The norm of `shifts` is its standard error."""
         deviation = float(np.linalg.norm(shifts)) + 1e-300
         return math.log(size / deviation + 1e-300) - min(abs(gap) / deviation, 1e3) ** 2 / 2 - PENALTY_OF_A_COINCIDENCE
 
     for index in shapes:
-        yield Coincidence(odds(1, sizes[index] - 1, axes[:, index]), index, None)
+        yield Coincidence(odds(1, sizes[index] - 1, factor[:, index]), index, None)
     for first, second in itertools.combinations(shapes, 2):
         if shapes[first] == shapes[second]:
             gap = sizes[first] - sizes[second]
-            yield Coincidence(odds(sizes[first], gap, axes[:, first] - axes[:, second]), second, first)
+            yield Coincidence(odds(sizes[first], gap, factor[:, first] - factor[:, second]), second, first)

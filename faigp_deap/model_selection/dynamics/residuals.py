@@ -7,13 +7,15 @@ from enum import Enum, auto
 from ...task.dynamics.shooting import SystemFit
 from ...task.dynamics.trajectories import Trajectories
 
-# Variances follow the gaps until they reach their floor. So gaps that are this small beside them are far below it.
+# A state is fitted exactly if its whitened gaps have a mean square below this. The variances are fitted to the gaps, so
+# that mean square is about 1 unless the gaps are far below the variances' floor.
 _NOTHING = 0.02
-_DRIFTING = 5.0  # in nats
+# A state has unexplained motion if process noise improves the log likelihood by more than this many nats.
+_EVIDENCE_OF_PROCESS_NOISE = 5.0
 
 
 class Residue(Enum):
-    """The kinds of gap between a system's steps and the samples, from the best to the worst."""
+    """What a system leaves unexplained of a state: nothing, measurement noise only, or some of the motion too."""
 
     NOTHING = auto()
     NOISE = auto()
@@ -21,6 +23,7 @@ class Residue(Enum):
 
 
 def residue(fit: SystemFit, data: Trajectories, state: int) -> Residue:
-    if fit.leftovers[state % data.measured.shape[1]] < _NOTHING:
+    """Classify what a fitted system leaves unexplained of one state. A velocity is exact if its position is."""
+    if fit.mean_squared_gaps[state % data.measured.shape[1]] < _NOTHING:
         return Residue.NOTHING
-    return Residue.PROCESS_NOISE if fit.gains_by_process_noise[state] > _DRIFTING else Residue.NOISE
+    return Residue.PROCESS_NOISE if fit.gains_by_process_noise[state] > _EVIDENCE_OF_PROCESS_NOISE else Residue.NOISE

@@ -1,4 +1,4 @@
-"""Follows a system of equations from a start, and gives up on one that blows up or would take too long."""
+"""Integrates a system of differential equations, and gives up on one that blows up or would take too long."""
 
 from __future__ import annotations
 
@@ -14,27 +14,38 @@ from ...grammar.program import Program
 from ..fitter import Fitter
 from ..tape import Tapes
 
-# Gives the rates at a point, which holds the states and then the inputs.
+# A function from one point, which holds the states and then the inputs, to the states' rates of change.
 Rates = Callable[[Array], Array]
+# A function from a time to the inputs' values at that time.
 Inputs = Callable[[float], Array]
 
+# A system has blown up once the absolute value of a state exceeds this.
 _LARGEST_STATE = 1e100
-# The pace is judged over so many steps. A system is too stiff if at that pace it would need this many times its budget.
-_STRETCH, _HOPELESS = 500, 10
+# The integrator's progress is checked after every run of this many steps.
+_STEPS_BETWEEN_CHECKS = 500
+# A system counts as too stiff if, at its latest progress, it would need this many times the allowed steps.
+_HOPELESS_FACTOR = 10
 
 
 def integrated(
     rates: Rates, start: Array, times: Array, inputs: Inputs | None, sizes: Array, tolerance: float, most_steps: int
 ) -> Array:
-    """A row of states for each time, from `start` at the first. Rows that were not reached hold NaN."""
+    """Integrate from `start` at the first time, and give a row of states for each time, with NaN where it gave up.
+
+    The times may rise or fall. `tolerance` is relative, and `sizes` are the states' typical sizes, from which the
+    absolute tolerances are taken.
+    """
 
     def slopes(time: float, state: Array) -> Array:
         return rates(np.append(state, inputs(time)) if inputs else state)
 
-    path, reached = np.full((len(times), len(start)), np.nan), int(np.sum(times == times[0]))
-    path[:reached], course, mark = start, np.sign(times[-1] - times[0]), times[0]
-    least_advance = abs(times[-1] - times[0]) * _STRETCH / (_HOPELESS * most_steps)
-    # An input may change while the states rest, and a long step would miss that.
+    path = np.full((len(times), len(start)), np.nan)
+    reached = int(np.sum(times == times[0]))
+    path[:reached] = start
+    direction = np.sign(times[-1] - times[0])
+    last_checked = times[0]
+    least_advance = abs(times[-1] - times[0]) * _STEPS_BETWEEN_CHECKS / (_HOPELESS_FACTOR * most_steps)
+    # No step may be longer than the longest interval, or it could skip a change of an input while the states rest.
     longest = np.abs(np.diff(times)).max(initial=0) if inputs else 0
     options = {"rtol": tolerance, "atol": tolerance / 1000 * np.where(sizes > 0, sizes, 1.0)}
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
@@ -42,28 +53,34 @@ def integrated(
         for step in range(1, most_steps):
             if reached == len(times) or solver.step() or not np.abs(solver.y).max() < _LARGEST_STATE:
                 break
-            if (passed := int(np.searchsorted(course * times, course * solver.t, side="right"))) > reached:
-                path[reached:passed], reached = solver.dense_output()(times[reached:passed]).T, passed
-            if step % _STRETCH == 0:
-                if abs(solver.t - mark) < least_advance:
+            if (passed := int(np.searchsorted(direction * times, direction * solver.t, side="right"))) > reached:
+                path[reached:passed] = solver.dense_output()(times[reached:passed]).T
+                reached = passed
+            if step % _STEPS_BETWEEN_CHECKS == 0:
+                if abs(solver.t - last_checked) < least_advance:
                     break
-                mark = solver.t
+                last_checked = solver.t
     return path
 
 
 def compiled_rates(programs: Sequence[Program], width: int) -> Rates:
-    """The programs through the kernels, which is several times as fast as through their formulas."""
+    """Evaluate the rates by the compiled kernels, which is several times as fast as `Formula.predict`.
+
+    `width` is the number of states and inputs together.
+    """
     operators = {part.operator for program in programs for part in program.nodes()}
-    fitter, tapes = Fitter(np.ones((1, width)), np.ones(1), None, operators), Tapes.of(programs)
+    fitter = Fitter(np.ones((1, width)), np.ones(1), None, operators)
+    tapes = Tapes.of(programs)
 
     def rates(point: Array) -> Array:
-        fitter.columns[:, 0], fitter.log_columns[:, 0] = point, np.log(np.abs(point))
+        fitter.columns[:, 0] = point
+        fitter.log_columns[:, 0] = np.log(np.abs(point))
         return fitter.predict(tapes)[:, 0]
 
     return rates
 
 
 def through(times: Array, rows: Array) -> Inputs:
-    """A smooth function of time through these rows, which does not overshoot at a step."""
+    """Interpolate rows of inputs over time by modified Akima splines, which do not overshoot at a jump."""
     distinct, firsts = np.unique(times, return_index=True)
     return Akima1DInterpolator(distinct, rows[firsts], method="makima", extrapolate=True)

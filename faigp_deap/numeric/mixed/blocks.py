@@ -1,4 +1,4 @@
-"""Rows cut into blocks of one length, so that groups of any sizes can be worked on as one array."""
+"""Cuts grouped rows into blocks of equal length, so that groups of any sizes fit into one rectangular array."""
 
 from __future__ import annotations
 
@@ -7,20 +7,26 @@ import numpy as np
 from ...grammar.operators import Array
 from ..tape import Indices
 
-# The kernels' work space for a longer block would not stay in the cache.
+# A block has at most this many rows, since the kernels' work space for a longer one would not stay in the CPU's cache.
 _LONGEST = 4096
 
 
 class Blocks:
-    """Each block lies within one group. A group's last block is filled up with copies of its last row."""
+    """The layout of a table's rows in blocks, each of which lies within one group.
+
+    A group's last block is padded with copies of its last row. `rows` holds the table's row for each block and place,
+    `is_real` is false for the padding, and `groups` holds each block's group.
+    """
 
     def __init__(self, groups: Indices) -> None:
         """`groups` numbers each row's group from 0, and leaves no number out."""
-        sizes, order = np.bincount(groups), np.argsort(groups, kind="stable")
+        sizes = np.bincount(groups)
+        order = np.argsort(groups, kind="stable")
         length = min(-(-len(groups) // len(sizes)), _LONGEST)
         counts = -(-sizes // length)
         self.groups = np.repeat(np.arange(len(sizes)), counts)
-        self.group_count, self.row_count = len(sizes), len(groups)
+        self.group_count = len(sizes)
+        self.row_count = len(groups)
         self._firsts = np.cumsum(counts) - counts
         within = (np.arange(len(self.groups)) - self._firsts[self.groups])[:, None] * length + np.arange(length)
         last = sizes[self.groups, None] - 1
@@ -29,9 +35,9 @@ class Blocks:
         self._places = np.flatnonzero(self.is_real)[np.argsort(self.rows[self.is_real])]
 
     def summed(self, amounts: Array) -> Array:
-        """Each group's total, where the second axis runs over the blocks."""
+        """Add up amounts over each group's blocks. The second axis runs over blocks, and in the result over groups."""
         return amounts if len(self.groups) == self.group_count else np.add.reduceat(amounts, self._firsts, axis=1)
 
     def by_row(self, values: Array) -> Array:
-        """Values whose last two axes are the block and the place in it, in the order of the table's rows."""
+        """Replace the last two axes, the block and the place in it, by one axis in the order of the table's rows."""
         return values.reshape(*values.shape[:-2], -1)[..., self._places]

@@ -1,8 +1,9 @@
-"""The linear algebra of one step in a mixed-effects fit, for many formulas at once.
+"""The linear algebra of one Gauss–Newton step in a mixed-effects fit, for many formulas at once.
 
-A group's constants are the shared ones plus its deviations b, which are Gaussian with the variances D, in units of the
-noise's. With A = JᵀJ on the group's rows, N = (I + A·D)⁻¹ eliminates its deviations from Henderson's equations. So the
-cost is linear in the groups, and a variance of 0 needs no special case: that constant is the same for all.
+A group's constants are the shared constants (fixed effects) plus its deviations (random effects). The deviations are
+Gaussian with the diagonal covariance D, in units of the noise's variance. With A = JᵀJ on the group's rows, the matrix
+(I + A·D)⁻¹ eliminates its deviations from Henderson's mixed-model equations. So the cost is linear in the number of
+groups. A variance of 0 needs no special case: that constant is then the same in all groups.
 """
 
 from __future__ import annotations
@@ -14,7 +15,8 @@ import numpy as np
 from ...grammar.operators import Array
 from ..tape import Flags
 
-# Relative to the mean diagonal. It keeps the equations solvable where two constants do the same.
+# The least Marquardt damping, relative to the mean diagonal of JᵀJ. It keeps the equations solvable where two constants
+# have the same effect.
 LEAST_DAMPING = 1e-13
 
 
@@ -26,7 +28,13 @@ class Moments(NamedTuple):
 
 
 class Step(NamedTuple):
-    """The changes of the shared constants and of the deviations, and the pull that each group has left after them."""
+    """One Gauss–Newton step.
+
+    Attributes:
+        shared: The change of the shared constants.
+        own: The change of each group's deviations.
+        left: The gradient Jᵀr that each group is predicted to have after the step.
+    """
 
     shared: Array
     own: Array
@@ -38,7 +46,10 @@ def moments_of(slopes: Array, residuals: Array) -> Moments:
 
 
 def precisions(gram: Array) -> Array:
-    """How tightly a typical group's rows hold each constant if the others stand still, or 1 if not at all."""
+    """Give each constant's diagonal element of JᵀJ, averaged over the groups, or 1 if the constant has no effect.
+
+    This is the precision with which a typical group would determine the constant if the others were known.
+    """
     diagonal = np.einsum("tgkk->tk", gram) / gram.shape[1]
     return np.where(diagonal > 1e-290, diagonal, 1.0)
 
@@ -55,7 +66,11 @@ def _inverse(matrices: Array) -> Array:
 
 
 class MixedEquations:
-    """The equations at one point, damped as by Marquardt. `moves` marks the shared constants to solve for."""
+    """Henderson's equations at one point, with Marquardt's damping.
+
+    `gram` is JᵀJ by formula and group, `variances` are those of the deviations, and `moves` marks the shared constants
+    to solve for. The constants are scaled by the square roots of `scales`, which default to `precisions(gram)`.
+    """
 
     def __init__(
         self, gram: Array, variances: Array, moves: Flags, damping: Array, scales: Array | None = None
@@ -75,7 +90,9 @@ class MixedEquations:
         self._shared_covariance = both * _inverse(reduced / outer) / outer
 
     def step(self, gradient: Array, deviations: Array) -> Step:
-        gradient, deviations = gradient / self._units, deviations * self._units
+        """Solve for the step, given each group's gradient Jᵀr and its present deviations."""
+        gradient = gradient / self._units
+        deviations = deviations * self._units
         own_gradient = _times(self._eliminator, gradient + _times(self._gram, deviations))
         shared = _times(self._shared_covariance, own_gradient.sum(axis=1))[:, None]
         own = self._variances * _times(self._eliminator, gradient - _times(self._gram, shared))
@@ -85,17 +102,20 @@ class MixedEquations:
 
     @property
     def spare_precisions(self) -> Array:
-        """How tightly each group's rows hold each constant, beyond what its deviations can make up for."""
+        """The precision that each group's rows give each constant, once the group's deviations are integrated out."""
         return np.einsum("tgkk->tgk", self._unexplained).clip(0) * self._units**2
 
     @property
     def shrinkage(self) -> Array:
-        """For each group and constant, the share of its deviation's variance that the group's rows leave."""
+        """For each group and constant, the posterior variance of its deviation as a fraction of the prior variance."""
         return np.einsum("tgkk->tgk", self._eliminator).clip(1e-300, 1)
 
     @property
     def log_determinant(self) -> Array:
-        """Twice the nats that integrating over the deviations costs: Occam's factor."""
+        """The sum of log det(I + A·D) over the groups.
+
+        Half of this is what integrating out the deviations adds to the negative log likelihood.
+        """
         return np.linalg.slogdet(self._widened)[1].sum(axis=1)
 
     @property
@@ -112,7 +132,7 @@ class MixedEquations:
 
 
 def square_root_of(covariance: Array) -> Array:
-    """Independent changes of the constants, each of one standard error, as the rows of a square root."""
+    """Give a covariance factor: a matrix F such that FᵀF is the covariance."""
     errors = np.sqrt(np.abs(np.einsum("...kk->...k", covariance)))[..., None, :] + 1e-300
     strengths, directions = np.linalg.eigh(covariance / errors / errors.mT)
     return np.sqrt(strengths.clip(0))[..., None] * directions.mT * errors

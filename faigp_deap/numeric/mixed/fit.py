@@ -195,7 +195,7 @@ class MixedFit:
         if not self.variances.any():
             return np.ones(len(self._all)), np.zeros(len(self._all))
         equations, point = self._equations(), self._point
-        nats = equations.log_determinant / 2 + self._selector.price * np.count_nonzero(self.variances, axis=1)
+        nats = equations.log_determinant / 2 + self._selector.penalty * np.count_nonzero(self.variances, axis=1)
         factors = (1 + point.prior_cost(self.variances) / (point.squares + 1e-300)) * np.exp(
             2 * nats / self._blocks.row_count
         )

@@ -1,7 +1,8 @@
-"""Decides which constants vary between groups, and by how much, as a fit goes along.
+"""Decides during a mixed-effects fit which constants vary between groups, and estimates their variances.
 
-They are let in one at a time, by a score test, so two that can stand in for each other are never both set loose. The
-variances follow MacKay's fixed point, and one whose evidence does not pay its price goes back to 0 for good.
+Constants are allowed to vary one at a time, by a score test. So of two that can stand in for each other, only one comes
+to vary. The variances are updated by MacKay's fixed point. A variance whose evidence is smaller than its penalty is set
+to 0, and is not tried again.
 """
 
 from __future__ import annotations
@@ -15,55 +16,80 @@ from ...grammar.operators import Array
 from ..tape import Flags, Indices
 from .equations import MixedEquations, Step
 
-# In nats, besides half the logarithm of the number of groups. A shared constant then seems to vary once in a hundred.
-_PRICE_OF_VARYING = 1.5
-# Variances times the precision that one group gives: those that a newcomer is tried with, and the bounds.
+# The penalty in nats for a constant that varies, besides half the logarithm of the number of groups. With it, a
+# constant that is truly shared is taken to vary in about one fit of a hundred.
+_PENALTY_OF_VARYING = 1.5
+# The score test tries these variances, as multiples of the sampling variance of one group's estimate.
 _TRIED = np.array([1.0, 10.0, 100.0])[:, None, None]
-_LEAST, _MOST = 1e-3, 1e15
-# Misfit hides variation, so the choice changes only once a step gains less than these shares of the cost.
-_CALM, _SETTLED = 0.5, 0.02
-# A step that loses more than this share has overshot, and left the deviations short of what the variances would give.
+# A variance that is not 0 is at least this multiple of that sampling variance.
+_LEAST = 1e-3
+# A variance is at most this multiple of that sampling variance.
+_MOST = 1e15
+# Far from the optimum, large residuals hide the variation between groups. So a constant may begin to vary only after a
+# step that lowered the cost by less than this fraction.
+_CALM = 0.5
+# A variance may be set to 0 only after a step that lowered the cost by less than this fraction.
+_SETTLED = 0.02
+# A step that raises the cost by more than this fraction has overshot. Its deviations say nothing about the variances,
+# which are then left as they are.
 _OVERSHOT = 1e-3
-_REDUNDANT = 1e-8  # the share of a constant's precision that the varying ones leave
+# A constant may not vary if those that already do leave less than this fraction of its precision.
+_REDUNDANT = 1e-8
 
 
 class Spread(NamedTuple):
-    """Where a fit stands after a step."""
+    """The state of each formula's fit after a step.
+
+    Attributes:
+        deviations: Each group's constants minus the shared ones.
+        squares: The sum of squared residuals.
+        prior_cost: The sum of the squared deviations, each divided by its variance.
+        precisions: The precision with which a typical group determines each constant.
+        is_damped: Whether damping has shortened the step.
+    """
 
     deviations: Array
     squares: Array
     prior_cost: Array
     precisions: Array
-    is_damped: Flags  # whether the step fell short of its length
+    is_damped: Flags
 
 
 class VarianceSelector:
-    """Keeps, for each formula, the constants that may still come to vary."""
+    """Updates the variances of a batch of formulas, and remembers which constants have not been tried yet."""
 
     def __init__(self, may_vary: Flags, groups: int, rows: int) -> None:
-        self._untried, self._rows = may_vary.copy(), rows
-        self.price = _PRICE_OF_VARYING + math.log(groups) / 2
+        self._untried = may_vary.copy()
+        self._rows = rows
+        self.penalty = _PENALTY_OF_VARYING + math.log(groups) / 2
 
     def renewed(
         self, places: Indices, variances: Array, spread: Spread, equations: MixedEquations, step: Step, gain: Array
     ) -> Array:
-        """The variances of the formulas at these places for the next step, after one that had this gain."""
+        """Give the next step's variances for the formulas whose indices are `places`.
+
+        `gain` is the fraction by which the last step lowered each formula's cost. In each formula, at most one constant
+        begins or ceases to vary.
+        """
         renewed, evidence = self._refitted(variances, spread, equations.shrinkage)
         renewed = np.where(spread.is_damped[:, None], np.maximum(renewed, variances), renewed)
         offers, first_variances = self._offers(spread, equations.spare_precisions, step.left)
-        offers, arrived = np.where(self._untried[places], offers, -np.inf), gain > -_OVERSHOT
-        adds = np.flatnonzero(arrived & (gain < _CALM) & (offers.max(axis=1) > self.price))
+        offers = np.where(self._untried[places], offers, -np.inf)
+        arrived = gain > -_OVERSHOT
+        adds = np.flatnonzero(arrived & (gain < _CALM) & (offers.max(axis=1) > self.penalty))
         best = offers.argmax(axis=1)[adds]
-        renewed[adds, best], self._untried[places[adds], best] = first_variances[adds, best], False
+        renewed[adds, best] = first_variances[adds, best]
+        self._untried[places[adds], best] = False
         drops = np.setdiff1d(
-            np.flatnonzero((gain < _SETTLED) & ~spread.is_damped & (evidence.min(axis=1) < self.price)), adds
+            np.flatnonzero((gain < _SETTLED) & ~spread.is_damped & (evidence.min(axis=1) < self.penalty)), adds
         )
         renewed[drops, evidence.argmin(axis=1)[drops]] = 0
         return np.where(arrived[:, None], renewed, variances)
 
     def _refitted(self, variances: Array, spread: Spread, shrinkage: Array) -> tuple[Array, Array]:
-        """The next variances, and the nats of evidence that each is not 0, by the Savage–Dickey ratio."""
-        determined, varies = np.sum(1 - shrinkage, axis=1), variances > 0
+        """Give the updated variances, and the log Bayes factor that each is not 0, by the Savage–Dickey ratio."""
+        determined = np.sum(1 - shrinkage, axis=1)
+        varies = variances > 0
         noise = (spread.squares / np.maximum(self._rows - determined.sum(axis=1), 1) + 1e-300)[:, None]
         surprise = spread.deviations**2 / (noise * variances)[:, None] / shrinkage
         evidence = np.where(varies, np.sum(surprise + np.log(shrinkage), axis=1) / 2, np.inf)
@@ -71,7 +97,7 @@ class VarianceSelector:
         return np.where(varies, renewed.clip(_LEAST / spread.precisions, _MOST / spread.precisions), 0.0), evidence
 
     def _offers(self, spread: Spread, spare: Array, left: Array) -> tuple[Array, Array]:
-        """For each constant, the nats that letting it vary would gain to first order, and the variance for that."""
+        """Give the nats that letting each constant vary would gain, by the score test, and the best variance."""
         typical = spare.mean(axis=1)
         variances = _TRIED / typical
         widened = 1 + variances[:, :, None] * spare

@@ -1,4 +1,4 @@
-"""Finds a system of equations: rounds in which the search proposes rates for each state, and shooting judges them."""
+"""Finds a system of equations in rounds. In each, a search proposes rates for each state, and shooting judges them."""
 
 from __future__ import annotations
 
@@ -15,23 +15,38 @@ from ..config import SearchConfig
 from ..run import run
 from .selection import SystemSelection
 
-_GAIN = 1.0  # in nats; a smaller one is no reason to go on
-# A state's equation is searched until so many rounds in a row have brought no gain, by what the best system leaves.
+# A round counts as a gain only if it lowers the best score by at least this many nats.
+_GAIN = 1.0
+# A state's rate is searched until this many rounds in a row have brought no gain. The number depends on what the best
+# system leaves unexplained of that state.
 _PATIENCE = {Residue.NOTHING: 0, Residue.NOISE: 1, Residue.PROCESS_NOISE: 3}
-_MOST_CONSTANTS_OF_A_LAW, _PATIENCE_WITH_A_SERIES = 4, 2
-_FIRST_ROUND, _LONGEST_ROUND = EPOCH_GENERATIONS // 2, 4 * EPOCH_GENERATIONS
+# A rate with more constants than this is probably a series that imitates a shorter law.
+_MOST_CONSTANTS_OF_A_LAW = 4
+# Such a rate is searched for this many further rounds.
+_PATIENCE_WITH_A_SERIES = 2
+# The number of generations in the first round. Each round is twice as long as the one before.
+_FIRST_ROUND = EPOCH_GENERATIONS // 2
+# No round has more generations than this.
+_LONGEST_ROUND = 4 * EPOCH_GENERATIONS
+# Every second round starts from this many of the state's best rates so far. The other rounds start afresh.
 _GUESSES = 4
 
 
 def _rounds(generations: int | None) -> Iterator[int]:
-    """Yield each round's number of generations. Every round starts on a better weak form, so the first are short."""
-    length, spent = _FIRST_ROUND, 0
+    """Yield each round's number of generations, until `generations` are spent.
+
+    The first rounds are short, because each better system gives the next round a more accurate weak form.
+    """
+    length = _FIRST_ROUND
+    spent = 0
     while generations is None or spent < generations:
         yield length if generations is None else min(length, generations - spent)
-        length, spent = min(2 * length, _LONGEST_ROUND), spent + length
+        spent += length
+        length = min(2 * length, _LONGEST_ROUND)
 
 
 def _patience(selection: SystemSelection, state: int) -> int:
+    """Give the number of rounds without a gain after which this state's rate is left alone."""
     fit = selection.best.fit
     is_series = sum(owner == state for owner, _ in fit.places) > _MOST_CONSTANTS_OF_A_LAW
     left = residue(fit, selection.data, state)
@@ -43,7 +58,7 @@ def _patience(selection: SystemSelection, state: int) -> int:
 def search_system(
     selection: SystemSelection, configure: Callable[[Task], SearchConfig], generations: int | None, clock: Clock
 ) -> None:
-    """Improve the contest's best system until it is exact, nothing more is gained, or the budget is spent."""
+    """Improve the selection's best system until it is exact, nothing more is gained, or the budget is spent."""
     must_stop = clock.ends(Stage.SEARCH)
     try:
         with suppress(deadline.Overdue), deadline.limited(must_stop, must_stop):
@@ -69,13 +84,18 @@ def _round(
     configure: Callable[[Task], SearchConfig],
     clock: Clock,
 ) -> None:
+    """Search the weak form of each of these states once, and try the finds in the best system.
+
+    `number` counts the rounds from 0. The states share the time that is left, and some is kept for shooting.
+    """
     for place, state in enumerate(states):
         deadline.check()
         if not _patience(selection, state):
             continue
-        # A wrong system bends its own path, so the smoothed samples take turns with it.
-        drifts = residue(selection.best.fit, selection.data, state) is Residue.PROCESS_NOISE
-        along = None if drifts and number % 2 == 0 else selection.best.fit
+        # A system that misses some of the motion distorts its own fitted path. So every second round then takes the
+        # weak form along the smoothed samples instead.
+        misses_motion = residue(selection.best.fit, selection.data, state) is Residue.PROCESS_NOISE
+        along = None if misses_motion and number % 2 == 0 else selection.best.fit
         task = selection.task_on(selection.form(state, along), selection.offers[state][: _GUESSES * (number % 2)])
         config = configure(task)
         config = replace(config, seed=config.seed + number * selection.data.width + state, generations=generations)

@@ -1,4 +1,4 @@
-"""Systems of equations compete by shooting. One equation changes at a time, as its weak form suggests."""
+"""Selects among systems of equations. The weak form ranks rates for one equation, and shooting scores the best."""
 
 from __future__ import annotations
 
@@ -25,16 +25,27 @@ from ...task.dynamics.integrals import WeakForm
 from ...task.dynamics.shooting import Shooting, System, SystemFit
 from ...task.dynamics.trajectories import Trajectories
 
-# The weak form's own measure of sharpness adds up the steps, and is about this many times the true one.
+# The weak form's integrals accumulate over many steps, so its signal-to-noise ratio is about this many times that of
+# one step, which the criterion uses.
 _ADDED_UP = 10.0
-_MOST_SHOT, _MOST_KEPT, _MOST_SWEEPS = 6, 40, 6
+# Of a state's ranked rates, at most this many are tried by shooting at one time.
+_MOST_SHOT = 6
+# At most this many rates are remembered for each state.
+_MOST_KEPT = 40
+# `improve` goes through the equations at most this many times.
+_MOST_SWEEPS = 6
+# The general quadratic system is fitted only if there are this many intervals for each term of an equation.
 _ROWS_FOR_A_GENERAL_TERM = 3
-_LEAST_GAIN = 0.5  # in nats, for a second fit of one system
+# A second fit of a system replaces the first only if its score is better by this many nats.
+_LEAST_GAIN = 0.5
+# A rate with at most this many plain terms may be accepted without a search.
 _FEW_TERMS = 3
+# An inner coefficient within this distance of ±1 is also tried as exactly ±1.
 _NEARLY_ONE = 0.3
 
 
 def _identity(program: Program) -> bytes:
+    """Give a key that is equal for two rates if they differ only in the values of their free constants."""
     return program.shape + open_tapes([program]).free.tobytes()
 
 
@@ -56,29 +67,36 @@ def _with_unit_arguments(program: Program) -> Program:
 
 
 def _with_a_part_less(program: Program) -> Iterator[Program]:
-    """The program without each term of a sum inside it, such as a phase."""
+    """Yield the program with one term dropped from a sum inside it, such as the phase of a wave."""
     for path, node in parts(program):
         if node.kind > VARIABLE and node.kind != PRODUCT and len(node.operands) > 1 and node.operator.arity == 1:
             yield from (replace(program, (*path, place), ZERO) for place in range(len(node.operands)))
 
 
 def _leading(ranked: Sequence[tuple[float, Program]]) -> list[Program]:
+    """Pick the best few of the ranked rates, leaving out those that score far worse than the first."""
     return [rate for score, rate in ranked[:_MOST_SHOT] if score < ranked[0][0] + 2 * RIVALRY]
 
 
 class SystemSelection:
-    """The systems that have been tried on some trajectories, and the rates that are on offer for each state."""
+    """The systems that have been fitted to some trajectories, and the candidate rates for each state."""
 
     def __init__(self, data: Trajectories, operators: Sequence[Operator], task_on: Callable[..., Task]) -> None:
-        self.data, self.operators, self.task_on = data, operators, task_on
+        """Start with the system of constant rates. `task_on` makes the task that fits rates to a weak form."""
+        self.data = data
+        self.operators = operators
+        self.task_on = task_on
         task = task_on(self.form(data.unknown[0], None))
-        self.criterion, self._plain = SystemCriterion(task, data), plain_terms(task.space)
-        # Curved terms are so alike that they would crowd the plain sums out, so those also get a turn of their own.
+        self.criterion = SystemCriterion(task, data)
+        self._plain = plain_terms(task.space)
+        # Curved terms resemble each other so much that they would fill the beam of the sparse regression. So it runs on
+        # two libraries: the plain terms alone, and all terms.
         self._libraries = [
             self._with_penalties(terms, ()) for terms in (self._plain, self._plain + curved_terms(task.space))
         ]
         self._tried: dict[tuple[bytes, ...], Scored] = {}
-        self._records: dict[tuple[bytes, ...], float] = {}  # the best score at the time when each was last tried
+        # For each system, the best score of any system at the time when it was last fitted.
+        self._records: dict[tuple[bytes, ...], float] = {}
         self.offers: dict[int, list[Program]] = {state: [*task.space.guesses] for state in data.unknown}
         self._shoot(self._with_everywhere(ONE), None)
         if not self._tried:
@@ -96,7 +114,10 @@ class SystemSelection:
         return self.ranking[0]
 
     def is_clear(self, state: int) -> bool:
-        """Whether the best system has a few plain terms for this state, and every close one has those too."""
+        """Say whether this state's rate is beyond doubt, so that a search for it would be wasted.
+
+        That is so if the best system's rate is a sum of a few plain terms, and every close rival has those terms too.
+        """
         best, *others = self.ranking
         terms, *rivals = (
             set(unit_terms(each.fit.system[state])) for each in (best, *others) if each.score < best.score + RIVALRY
@@ -104,11 +125,12 @@ class SystemSelection:
         return len(terms) <= _FEW_TERMS and terms <= set(self._plain) and all(terms <= rival for rival in rivals)
 
     def offer(self, state: int, rates: Sequence[Program]) -> None:
+        """Add candidate rates for a state, each also with its inner coefficients near ±1 rounded."""
         sums = list(map(_as_a_sum, rates))
         self.offers[state] += [*sums, *map(_with_unit_arguments, sums)]
 
     def _with_everywhere(self, rate: Program) -> System:
-        """The system with this rate for every state, fitted along the smoothed samples."""
+        """Give every unknown state this rate, with its own constants fitted along the smoothed samples."""
         system = list(self.data.given)
         for state in self.data.unknown:
             self.task_on(self.form(state, None)).fit(tapes := open_tapes([rate]), CAREFUL)
@@ -116,12 +138,14 @@ class SystemSelection:
         return tuple(system)
 
     def open(self) -> None:
-        """Try whole systems of the likeliest rates, since a change of one equation cannot leave a system far off.
+        """Try the systems that combine every state's best rate, as starts for `improve`.
 
-        They are chosen along the smoothed samples, and then along a general quadratic system, which follows fast
-        motion better than smoothing does.
+        `improve` changes one equation at a time, which cannot escape from a system whose equations are all wrong. The
+        rates are first ranked along the smoothed samples, and then along the path of a general quadratic system, which
+        follows fast motion better than smoothing does.
         """
-        data, quadratic = self.data, [term for term in self._plain if degree(term) <= 2]
+        data = self.data
+        quadratic = [term for term in self._plain if degree(term) <= 2]
         self._open_along(None)
         if _ROWS_FOR_A_GENERAL_TERM * len(quadratic) <= len(data.firsts):
             shooting = Shooting(data, self._with_everywhere(add(quadratic)), self.operators)
@@ -129,6 +153,7 @@ class SystemSelection:
                 self._open_along(general)
 
     def _open_along(self, fit: SystemFit | None) -> None:
+        """For each library, fit the system of every state's best sparse rate along the path of `fit`."""
         forms = {state: self.form(state, fit) for state in self.data.unknown}
         for library in self._libraries:
             system = list(self.data.given)
@@ -153,7 +178,9 @@ class SystemSelection:
         return dict(zip(terms, self.criterion.penalties_of_terms(terms, beside).tolist()))
 
     def _proposals(self, state: int, fit: SystemFit) -> list[tuple[float, Program]]:
-        form, current = self.form(state, fit), fit.system[state]
+        """Rank the remembered rates of a state and new sparse ones, in weak form along the path of `fit`."""
+        form = self.form(state, fit)
+        current = fit.system[state]
         others = [fit.system[other] for other in self.data.unknown if other != state]
         shared = self._with_penalties([ONE, *(term for each in others for term in unit_terms(each))], others)
         sums = [
@@ -168,10 +195,11 @@ class SystemSelection:
         return ranked
 
     def _screened(self, form: WeakForm, rates: Sequence[Program]) -> list[Program]:
-        """Of many rates, those that promise most after a quick fit."""
+        """Fit many rates quickly, and keep the best few for each number of terms."""
         if not rates:
             return []
-        task, tapes = self.task_on(form), Tapes.of(rates)
+        task = self.task_on(form)
+        tapes = Tapes.of(rates)
         scores = Criterion(task).description_length(tapes, task.fit(tapes, QUICK).errors, len(task))
         order = np.argsort(scores, kind="stable").tolist()
         lengths = np.array([len(terms_of(rates[index])) for index in order])
@@ -181,14 +209,17 @@ class SystemSelection:
     def _ranked(
         self, state: int, form: WeakForm, rates: Sequence[Program], others: Sequence[Program]
     ) -> list[tuple[float, Program]]:
-        """The rates, fitted in weak form, with their scores there: the best first, and each form once."""
+        """Fit the rates in weak form, and give pairs of a score and a fitted rate, the best first and each form once.
+
+        `others` are the system's other equations, whose terms are cheaper to use again.
+        """
         task = self.task_on(form)
         rates = [each for each in dict.fromkeys(rates) if task.space.limits.allows(each)]
         tapes = open_tapes(rates)
         errors = task.fit(tapes, CAREFUL).errors
         valid = np.flatnonzero((errors < np.inf) & (task.measure(tapes)[1] <= task.most_parameters)).tolist()
         fitted = [normalised(tapes.program(index, rates[index]), task) for index in valid]
-        scores = len(task) / 2 * np.log(errors[valid]) + self.criterion.prices(fitted, state, others)
+        scores = len(task) / 2 * np.log(errors[valid]) + self.criterion.penalties(fitted, state, others)
         sharpness = np.sqrt(np.mean(form.integrals**2) / errors[valid]) / _ADDED_UP
         scores += digits_penalty(sharpness, np.bincount(tapes.owners, tapes.free.sum(axis=1))[valid])
         ranked: dict[bytes, tuple[float, Program]] = {}
@@ -198,13 +229,20 @@ class SystemSelection:
         return list(ranked.values())
 
     def _shoot(self, system: System, near: SystemFit | None, is_from_afar: bool = False) -> None:
-        key, data = tuple(map(_identity, system)), self.data
+        """Fit a system by shooting, starting from the path of `near`, and record it with its score.
+
+        The fit is abandoned if it is not on course to rival the best system, unless there is no `near` or the system
+        `is_from_afar`, which means that it differs from `near` in all its equations.
+        """
+        key = tuple(map(_identity, system))
+        data = self.data
         record = self.best.score if near and not is_from_afar else math.inf
-        # A fit may get further from the path of a much better system.
+        # A system is fitted again only once the best score has improved a lot, since a much better path to start from
+        # may lead it to a better optimum.
         if key in self._records and not record < self._records[key] - RIVALRY:
             return
         start = (near.path, near.variances) if near else (data.first_path, data.first_variances)
-        fit = Shooting(data, system, self.operators).fit(*start, record + 2 * RIVALRY - self.criterion.price(system))
+        fit = Shooting(data, system, self.operators).fit(*start, record + 2 * RIVALRY - self.criterion.penalty(system))
         score = self.criterion.score(fit) if fit else math.inf
         if fit and score < (self._tried[key].score - _LEAST_GAIN if key in self._tried else math.inf):
             self._tried[key] = Scored(score, fit)

@@ -1,4 +1,4 @@
-"""Which numbers of an equation are fitted, and which were set on purpose."""
+"""Decides which numbers of an equation are fitted, and which are exact numbers that stay fixed."""
 
 from __future__ import annotations
 
@@ -14,15 +14,25 @@ from ...numeric.tape import COEFFICIENT, EXPONENT, KIND, Flags, Tapes
 
 
 def is_outer(tapes: Tapes) -> Flags:
-    """Which constants are the coefficients of a formula's own terms."""
-    rows, roots = tapes.rows, tapes.starts[tapes.owners + 1] - 1
+    """Mark the coefficients of each formula's top-level terms, such as a and b in a·x + b·sin(c·x).
+
+    The result has the layout of `tapes.rows`. A formula is linear in these constants.
+    """
+    rows = tapes.rows
+    roots = tapes.starts[tapes.owners + 1] - 1
     is_sum = (rows[roots, KIND] == SUM) & (rows[roots, EXPONENT] == 1)
     is_term = np.where(is_sum, tapes.starts[tapes.owners] + tapes.parents == roots, tapes.parents < 0)
     return is_term[:, None] & (np.arange(4) == COEFFICIENT)
 
 
 class Freedom(Enum):
-    """Which numbers of a system are fitted."""
+    """Which numbers of a system are fitted.
+
+    Attributes:
+        LOOSE: All but the exact numbers inside a term, such as the 1 of sin(1·x). The search uses this.
+        SETTLED: All but the exact numbers, wherever they stand. Numbers of equal absolute value are one constant.
+        NONE: No number is fitted.
+    """
 
     LOOSE = auto()  # all but those that were set inside a term, as in sin(1·x)
     SETTLED = auto()  # none that was set, and numbers of equal size as one

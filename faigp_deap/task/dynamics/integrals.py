@@ -1,7 +1,8 @@
-"""One equation of a system in weak form: its integrals along a path must match the samples.
+"""One equation of a system in weak form: weighted integrals of its rate along a path must match the samples.
 
-No derivative is taken. The test functions are those that make the noise in the integrals independent, given how the
-system carries each sample's error forward. So the misfit is that of shooting, to first order.
+No derivative of the noisy samples is taken. The weights, or test functions, are chosen to make the noise in the
+integrals independent, given how the system carries each sample's error forward. So to first order, least squares on the
+integrals maximises the same likelihood as shooting does.
 """
 
 from __future__ import annotations
@@ -19,22 +20,35 @@ from ...numeric.tape import Tapes
 from .shooting import Shooting, SystemFit
 from .trajectories import Trajectories
 
-# Before any system is known, a slope is taken to be as sensitive to the states as if it were this much larger,
-# as a share of its typical size.
+# Before any system is known, the error that noisy states cause in a rate is taken to be proportional to the rate's
+# size. This fraction of the typical rate is added to that size, since a rate near 0 depends on the states too.
 _LEAST_SENSITIVITY = 0.3
-# A law falls this far below the floor of the variances, where a series that imitates it has no reason to.
+# A rate counts as exact if its mean squared residual is this fraction of the variance floor. A true law falls that far
+# below the floor, while a series that imitates it has no reason to.
 _EXACT = 1e-3
-_HEAVIEST_ROW = 100  # times the median weight
+# No interval's weight is more than this many times the median weight.
+_HEAVIEST_ROW = 100
 
 
 class WeakForm(NamedTuple):
-    """For the true equation f, tests @ f(points) equals `integrals`, but for independent noise of about size 1."""
+    """A linear regression problem for one state's rate f: `tests @ f(points)` should equal `integrals`.
+
+    If f is the true rate, the differences are independent noise with a variance of about 1.
+
+    Attributes:
+        points: The states and inputs at the collocation stages of all intervals.
+        tests: The test functions' weights on those points, with a row for each interval.
+        integrals: The values that the samples give for those weighted sums.
+        slopes: A rough value of f in the middle of each interval, for the seeders, which need a plain table.
+        weights: The inverse variances of `slopes`.
+        exact_error: The mean squared residual below which a rate counts as exact.
+    """
 
     points: Array
-    tests: Array  # a row for each interval
+    tests: Array
     integrals: Array
-    slopes: Array  # a rough value of f in the middle of each interval, for the seeders
-    weights: Array  # of those values
+    slopes: Array
+    weights: Array
     exact_error: float
 
     @property
@@ -42,11 +56,11 @@ class WeakForm(NamedTuple):
         return self.points[MIDDLE::STAGES]
 
     def integrated(self, programs: Sequence[Program], operators: Sequence[Operator]) -> Array:
-        """A row of integrals for each program."""
+        """Take each program as the rate, and give a row of its weighted integrals."""
         return values_at(self.points, programs, operators) @ self.tests.T
 
     def tangents(self, programs: Sequence[Program], operators: Sequence[Operator]) -> list[Array]:
-        """For each program, the derivatives of its integrals: a row for each constant."""
+        """Give each program the derivatives of its integrals, with a row for each of its constants."""
         if not programs:
             return []
         tapes = Tapes.of(programs)
@@ -55,15 +69,16 @@ class WeakForm(NamedTuple):
 
     @staticmethod
     def of(data: Trajectories, state: int, fit: SystemFit | None, operators: Sequence[Operator]) -> WeakForm:
-        """The form for one state along a fitted system's path, or else along the smoothed samples."""
+        """Make one state's weak form along the path of `fit`, or along the smoothed samples if that is None."""
         shooting = Shooting(data, fit.system if fit else data.given, operators)
         at = shooting.linearised(shooting.constants, fit.path if fit else data.first_path)
-        count, lengths = len(data.firsts), data.lengths
+        count = len(data.firsts)
+        lengths = data.lengths
         if fit:
             defects = shooting.defects(at, fit.variances)
             process_noise = at.known_process_noise + fit.variances.process_noise * data.process_noise_shares
-            pushes = process_noise * defects.irls_factors(defects.whitened(at.gaps))[1][..., 0]
-            slopes = at.slopes[:, MIDDLE, state] + pushes[:, state] / lengths
+            process_errors = process_noise * defects.scaled_errors(defects.whitened(at.gaps))[1][..., 0]
+            slopes = at.slopes[:, MIDDLE, state] + process_errors[:, state] / lengths
         else:
             process_noise = at.known_process_noise + _process_noise_from_errors(data)
             defects = Defects(data.firsts, at.steps.by_start, data.noise(data.first_variances), process_noise)
@@ -73,7 +88,8 @@ class WeakForm(NamedTuple):
         spread[np.arange(count), :, np.arange(count)] = by_slopes
         gaps = at.gaps + (by_slopes @ at.slopes[..., state, None])[..., 0]
         both = np.hstack([defects.whitened(gaps), defects.whitened(spread)])
-        # The other equations' constants may move too, and all but one combination of the gaps in each interval is idle.
+        # The rows are projected twice. What the other equations' constants could explain is removed, since they will be
+        # refitted. And only one combination of each interval's gaps is kept: the one on which this state's rate acts.
         others = [index for index, (owner, _) in enumerate(shooting.places) if owner != state]
         pushed = both[:, 1:].reshape(-1, count, STAGES).sum(axis=2)
         basis = np.linalg.qr(np.hstack([defects.whitened(at.gaps_by_constants[..., others]), pushed]))[0]
@@ -85,8 +101,12 @@ class WeakForm(NamedTuple):
 
 
 def _process_noise_from_errors(data: Trajectories) -> Array:
-    """The variance that errors in the smoothed states put into each integral, through an equation not yet known."""
-    slopes, stages = np.abs(data.between.slopes[..., : data.width]).mean(axis=1), data.first_path.stages
+    """Estimate the variance that errors in the smoothed states add to each step, while the rates are unknown.
+
+    A rate's relative error is taken to be the states' error relative to their standard deviation.
+    """
+    slopes = np.abs(data.between.slopes[..., : data.width]).mean(axis=1)
+    stages = data.first_path.stages
     errors = data.between.errors[:, : data.width] ** 2
     errors = errors + data.noise(data.first_variances)[data.firsts] * data.is_measured
     shares = np.mean(errors / (stages.var(axis=(0, 1)) + data.floor), axis=1, keepdims=True)

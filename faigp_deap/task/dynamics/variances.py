@@ -1,4 +1,4 @@
-"""Learns how large the noise in the samples is, and how much a system drifts, while its constants are fitted."""
+"""Estimates the variances of the measurement noise and the process noise, while a system's constants are fitted."""
 
 from __future__ import annotations
 
@@ -8,29 +8,42 @@ from ...grammar.operators import Array
 from ...numeric.dynamics.collocation import Defects
 from .trajectories import Trajectories, Variances
 
-_PROBES = 8  # columns of random signs, which stand in for pure noise
-# A variance that started at 0 could not grow. So each kind of noise starts at no less than this share of the whole,
-# on the samples where that takes least, and the drift at a far smaller share.
-_SEED_OF_NOISE, _LOW, _SEED = 0.25, 0.05, 1e-4
-_BELOW_THE_FLOOR = 100  # and none starts more than so many times below the variance of an exact step
-_LOG_FACTORS = (-20, 30)  # the limits of one update, which keep a variance from reaching 0 or infinity
-# Noise may have at most this many times the variance that the samples' roughness shows, or it could pass for motion.
+# This many columns of random signs estimate what pure noise would give (Hutchinson's trace estimator).
+_PROBES = 8
+# The updates multiply, so a variance that started at 0 could never grow. Both the constant and the proportional part of
+# the noise therefore start at no less than this fraction of the whole noise.
+_SEED_OF_NOISE = 0.25
+# That fraction is taken at this low quantile of the samples, so that the start does not swamp the precise ones.
+_LOW = 0.05
+# The process noise starts at no less than this fraction of the measurement noise's variance.
+_SEED = 1e-4
+# No variance starts more than this many times below the variance that counts as exact.
+_BELOW_THE_FLOOR = 100
+# The limits on the logarithm of one update's factor, which keep a variance from reaching 0 or infinity.
+_LOG_FACTORS = (-20, 30)
+# The noise's variance may be at most this many times the estimate from the samples' differences. Otherwise a wrong
+# system could explain the motion itself as noise.
 _MOST_NOISE = 25
-_FASTEST_PACE, _LONGEST_LEAP = 4.0, 1.5  # as a power of the fixed point's factor, and in the logarithm beyond it
+# While a variance keeps moving in one direction, its update factor is raised to a power that doubles up to this.
+_FASTEST_PACE = 4.0
+# That acceleration adds at most this to the logarithm of the factor.
+_LONGEST_LEAP = 1.5
 
 
 class VarianceLearner:
-    """Moves the variances to their likeliest values by MacKay's fixed point, faster while they keep their course."""
+    """Moves the variances to their maximum likelihood values, by an accelerated form of MacKay's fixed point.
+
+    Each state has three: the constant part of its noise, the proportional part, and its process noise.
+    """
 
     def __init__(self, data: Trajectories, start: Variances) -> None:
         self._data = data
         self._is_free = np.array([data.is_measured, data.is_measured, np.isin(range(data.width), data.unknown)])
-        # What a worse system took for drift may be noise, as far as the samples' own roughness allows.
-        drifts, least = (
-            np.tile(start.process_noise[-data.measured.shape[1] :], data.order),
-            data.floor / _BELOW_THE_FLOOR,
-        )
-        moves = drifts * np.mean(data.lengths) ** (2 * data.order - 2)
+        # The start may come from a worse system, which mistook measurement noise for process noise. So the measurement
+        # noise starts as large as that process noise, but no larger than the estimate from the samples' differences.
+        process_noise = np.tile(start.process_noise[-data.measured.shape[1] :], data.order)
+        least = data.floor / _BELOW_THE_FLOOR
+        moves = process_noise * np.mean(data.lengths) ** (2 * data.order - 2)
         variances = np.maximum(data.noise(start), np.minimum(moves, data.noise(data.first_variances))) + least
         noise = variances.mean(axis=0)[data.is_measured]
         if data.order == 2:
@@ -40,7 +53,8 @@ class VarianceLearner:
         self._values = np.where(self._is_free, np.maximum(start, seeds), start)
         roughness = _MOST_NOISE * (data.noise(data.first_variances) * data.counts[:, None]).mean(axis=0) + data.floor
         self._limits = np.array([roughness, roughness / (data.squares.mean(axis=0) + data.floor), roughness * np.inf])
-        self._paces, self._courses = np.ones(seeds.shape), np.zeros(seeds.shape)
+        self._paces = np.ones(seeds.shape)
+        self._last_logs = np.zeros(seeds.shape)
         self._probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(data.firsts) * data.width, _PROBES))
 
     @property
@@ -48,18 +62,22 @@ class VarianceLearner:
         return Variances(*self._values)
 
     def update(self, defects: Defects, whitened: Array) -> None:
-        """Each variance is scaled by how hard these gaps pull on it, beside how hard pure noise would."""
+        """Update the variances once, from the gaps that are left after a Gauss–Newton step, given as `whitened`.
+
+        Each variance is multiplied by a ratio: the sum of squared errors that the gaps attribute to it, over the sum
+        that pure noise would attribute to it. At the maximum of the likelihood that ratio is 1.
+        """
         data = self._data
-        on_samples, on_steps = (each**2 for each in defects.irls_factors(np.column_stack([whitened, self._probes])))
+        on_samples, on_steps = (each**2 for each in defects.sums(np.column_stack([whitened, self._probes])))
         on_samples /= data.counts[:, None, None]
         shares = (
             (np.ones(data.squares.shape), on_samples),
             (data.squares, on_samples),
             (data.process_noise_shares, on_steps),
         )
-        irls_factors = np.array([np.einsum("ns,nsp->sp", *each) for each in shares]) + 1e-300
-        logs = np.log(irls_factors[..., 0] / irls_factors[..., 1:].mean(axis=2)).clip(*_LOG_FACTORS)
-        self._paces = np.where(logs * self._courses > 0, np.minimum(2 * self._paces, _FASTEST_PACE), 1.0)
-        self._courses = logs
+        sums = np.array([np.einsum("ns,nsp->sp", *each) for each in shares]) + 1e-300
+        logs = np.log(sums[..., 0] / sums[..., 1:].mean(axis=2)).clip(*_LOG_FACTORS)
+        self._paces = np.where(logs * self._last_logs > 0, np.minimum(2 * self._paces, _FASTEST_PACE), 1.0)
+        self._last_logs = logs
         leaps = ((self._paces - 1) * logs).clip(-_LONGEST_LEAP, _LONGEST_LEAP)
         self._values = np.minimum(self._values * np.exp((logs + leaps) * self._is_free), self._limits)

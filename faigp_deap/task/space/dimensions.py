@@ -1,4 +1,4 @@
-"""What the units of a table say about a program: how many of its constants must carry units of their own."""
+"""Dimensional analysis of programs: how many of a program's constants must carry units to make it consistent."""
 
 from __future__ import annotations
 
@@ -15,9 +15,14 @@ from ...grammar.operators import BUILT_IN, CONSTANT, PRODUCT, SUM, VARIABLE, Arr
 from ...grammar.origins import Origin
 from ...numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Indices, Tapes
 
-# A dimension is packed into one integer, so that a product is a sum: a field for each base, counted in small steps.
-_STEPS, _FIELD = 720, 2**24
+# A dimension is packed into one integer, so that multiplying quantities adds their integers. Each base dimension's
+# exponent is counted in steps of 1/_STEPS, which keeps the usual fractional exponents whole.
+_STEPS = 720
+# In that integer, each base dimension has this many times the place value of the one before it.
+_FIELD = 2**24
+# The count of dimensioned constants is cached for this many shapes of formula.
 _REMEMBERED_SHAPES = 20_000
+# At most this many equally good dimensions are kept for a product, which bounds the work.
 _MOST_OPTIONS = 32
 
 
@@ -28,11 +33,12 @@ class Dimensions:
     table: TableUnits
     origins: Sequence[Origin]
     operators: Sequence[Operator]
-    markers: Sequence[int] = ()  # columns that only say which part of a template a term belongs to
+    # The placeholder columns of a template that only mark to which hole or constant a term belongs.
+    markers: Sequence[int] = ()
 
     @cached_property
     def columns(self) -> tuple[Unit, ...]:
-        """The unit of each column, and then of each twin."""
+        """The unit of each of the table's columns, followed by that of each centred column."""
         return *self.table.columns, *(self.table.columns[origin.column] for origin in self.origins)
 
     @cached_property
@@ -44,13 +50,16 @@ class Dimensions:
 
     @cached_property
     def is_informative(self) -> bool:
-        """Whether any of the dimensions cancel. If none do, every formula needs constants to convert between them."""
+        """Whether the units constrain a formula, which they do if a product of the quantities is dimensionless.
+
+        Otherwise every formula needs constants that convert between the dimensions.
+        """
         own = self.matrix[[*range(len(self.table.columns)), -1]]
         return bool(own.any() and np.linalg.matrix_rank(own) < own.any(axis=1).sum())
 
     @cached_property
     def determined_share(self) -> float:
-        """The share of a consistent monomial's exponents that follow from the others."""
+        """The fraction of a monomial's exponents that dimensional consistency determines, given the others."""
         own = self.matrix[np.flatnonzero(self._has_a_dimension[: len(self.table.columns)])]
         return float(np.linalg.matrix_rank(own) / len(own)) if len(own) else 0.0
 
@@ -59,7 +68,7 @@ class Dimensions:
         return np.array([bool(unit.dimension) and at not in self.markers for at, unit in enumerate(self.columns)])
 
     def of_a_hole(self, marker: int, end: int) -> Dimensions:
-        """The units of the part of a template whose arguments lie between its marker and `end`."""
+        """Give the units for one hole of a template, whose arguments are the columns between `marker` and `end`."""
         return Dimensions(TableUnits(self.columns[marker + 1 : end], self.columns[marker] ** -1), (), self.operators)
 
     def reads_a_dimension(self, tapes: Tapes) -> Flags:
@@ -73,7 +82,11 @@ class Dimensions:
         return np.array([_fewest(self, shapes[a:b].tobytes()) for a, b in pairwise(tapes.starts.tolist())], np.int64)
 
     def complexities(self, tapes: Tapes) -> Array:
-        """What the units add to each program's complexity, so that inconsistent ones cannot crowd out the others."""
+        """Give the amount that the units add to each program's complexity.
+
+        A program gains 1 for each constant that needs a dimension, and a consistent program gets a discount. This keeps
+        inconsistent programs from crowding the consistent ones out of the population.
+        """
         variables = np.add.reduceat(self.reads_a_dimension(tapes), tapes.starts[:-1], dtype=np.float64)
         dimensioned = self.dimensioned_constants(tapes)
         return self.is_informative * np.where(dimensioned > 0, dimensioned, -self.determined_share * variables)
@@ -81,9 +94,12 @@ class Dimensions:
     def conversions(self, tapes: Tapes) -> Array:
         """For each row of one tape, give the factor that makes its coefficient a pure number, or NaN if none does.
 
-        It is 1000 for the c of c·x/y with x in m and y in km. A bracket has the unit of its term without a number.
+        For example, the factor is 1000 for the c of a dimensionless c·x/y, with x in m and y in km. A sum in brackets
+        is taken to have the unit of its term whose coefficient is ±1.
         """
-        rows, units, factors = tapes.rows, list[Unit](), np.full(len(tapes.rows), np.nan)
+        rows = tapes.rows
+        units = list[Unit]()
+        factors = np.full(len(tapes.rows), np.nan)
 
         def convert(terms: Sequence[int], wanted: Unit) -> None:
             for term in terms:
@@ -91,7 +107,8 @@ class Dimensions:
                     factors[term] = unit.size
 
         for row, (kind, argument, exponent, _) in enumerate(rows.tolist()):
-            operands, unit = np.flatnonzero(tapes.parents == row).tolist(), Unit()
+            operands = np.flatnonzero(tapes.parents == row).tolist()
+            unit = Unit()
             if kind == VARIABLE:
                 unit = self.columns[int(argument)]
             elif kind == PRODUCT:
@@ -111,37 +128,47 @@ class Dimensions:
 
     @cached_property
     def _degrees(self) -> dict[float, float | None]:
+        """Each operator's degree of homogeneity, such as 1/2 for sqrt, or None if it needs a pure number."""
         return {each.kind: each.degree for each in (*BUILT_IN.values(), *self.operators)}
 
     @cached_property
     def _packed(self) -> list[int]:
+        """The dimension of each column and last that of the target, each packed into one integer."""
         return [sum(round(p * _STEPS) * _FIELD**base for base, p in enumerate(row)) for row in self.matrix.tolist()]
 
     @cached_property
     def _hidden(self) -> list[bool]:
-        """For each column, whether it hides a constant with a dimension, as the twin t - 1980 does."""
+        """For each column, whether it holds a constant with a dimension, as the centred column t - 1980 does."""
         own = self.table.columns
         return [False] * len(own) + [bool(own[at].dimension) and value != own[at].zero for at, value in self.origins]
 
 
 def _raised(packed: int, exponent: float) -> int:
+    """Raise a packed dimension to a power. A result that cannot be packed gets a hash, which equals only itself."""
     steps = round(exponent * _STEPS)
     return packed * steps // _STEPS if packed * steps % _STEPS == 0 else hash((packed, exponent))
 
 
 @lru_cache(maxsize=_REMEMBERED_SHAPES)
 def _fewest(dimensions: Dimensions, shape: bytes) -> int:
-    """Count the fewest constants that need a dimension, by Fitch's parsimony on the formula's tree.
+    """Count the fewest constants that need a dimension, by Fitch's parsimony algorithm on the formula's tree.
 
-    Each node keeps the dimensions that it can have at no further cost, and a sum takes those that most terms have.
+    Each node keeps the set of dimensions that it can have at no further cost. A sum takes the dimensions that most of
+    its terms can have, and each other term needs one dimensioned constant.
     """
-    count, stack = 0, list[set[int]]()
+    count = 0
+    stack = list[set[int]]()
     for row in np.frombuffer(shape).reshape(-1, COEFFICIENT).tolist():
-        kind, argument, exponent, options = row[KIND], int(row[ARGUMENT]), row[EXPONENT], {0}
+        kind = row[KIND]
+        argument = int(row[ARGUMENT])
+        exponent = row[EXPONENT]
+        options = {0}
         if kind == VARIABLE:
-            count, options = count + dimensions._hidden[argument], {dimensions._packed[argument]}
+            count = count + dimensions._hidden[argument]
+            options = {dimensions._packed[argument]}
         elif kind != CONSTANT:
-            operands, degree = [stack.pop() for _ in range(argument)], dimensions._degrees.get(kind)
+            operands = [stack.pop() for _ in range(argument)]
+            degree = dimensions._degrees.get(kind)
             if kind == PRODUCT:
                 for factor in operands:
                     options = set(sorted({a + b for a in options for b in factor})[:_MOST_OPTIONS])
@@ -149,7 +176,9 @@ def _fewest(dimensions: Dimensions, shape: bytes) -> int:
                 count += sum(0 not in term for term in operands)
             else:
                 votes = Counter(option for term in operands for option in term)
-                most, exponent = max(votes.values()), exponent * degree
-                count, options = count + len(operands) - most, {each for each in votes if votes[each] == most}
+                most = max(votes.values())
+                exponent = exponent * degree
+                count = count + len(operands) - most
+                options = {each for each in votes if votes[each] == most}
         stack.append(options if exponent == 1 else {_raised(each, exponent) for each in options})
     return count + (dimensions._packed[-1] not in stack[0])

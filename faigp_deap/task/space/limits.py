@@ -1,4 +1,4 @@
-"""What a formula may look like."""
+"""The limits on a formula's size, exponents and nesting, and the checks of the user's bans and guesses."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from ...grammar.validity import missing_operators
 from ...grammar.written.headers import with_full_names
 from ...grammar.written.nesting import PRINTED_ONLY, respects_bans
 
-MOST_NODES = 120  # whatever the user's limits, which bounds the time and the memory of fitting one formula
+# No formula has more nodes than this, whatever the user's limits. It bounds the time and memory of one fit.
+MOST_NODES = 120
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,11 @@ class Limits:
     box: Box | None = None  # the columns' ranges, which decide where a formula is printed with `abs`
 
     def allows(self, program: Program, final: bool = False) -> bool:
-        """Whether a program is within the limits. Coefficients, which may yet be 1, count only if it is `final`."""
+        """Say whether a program is within the limits.
+
+        During the search a coefficient may still become 1 and an exponent may still shrink. So coefficients count
+        towards the size, and exponents are checked, only if the program is `final`.
+        """
         if len(program.code) > NODE_BYTES * MOST_NODES or not math.isfinite(sum(memoryview(program.code).cast("d"))):
             return False
         if self.max_size is not None and size(program, coefficients=final) > self.max_size:

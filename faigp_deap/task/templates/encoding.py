@@ -1,7 +1,9 @@
-"""Packs all that a template leaves open into one program, which the search can store, prune and snap like any other.
+"""Packs a template's constants and holes into one program, which the search can store, prune and snap like any other.
 
-The program is a sum over placeholder columns. Each term has one marker as a factor, which says whose term it is: a
-named constant's or a hole's. A hole's terms also read the placeholders of its arguments.
+The template's named constants and its holes are called its parts. The packed program is a sum over placeholder columns.
+Each part has one placeholder, its marker, which is a factor of all that part's terms. Each argument of a hole has a
+placeholder too. So for the template a·x + f(z), with a = 2 and f(z) = z² + 1, the packed program is 2·A + F·Z² + F,
+where A and F are markers and Z stands for the argument of f.
 """
 
 from __future__ import annotations
@@ -21,15 +23,16 @@ from ...grammar.written.template import Template
 from ...numeric.tape import ARGUMENT, KIND, Indices, Tapes
 from ..space.limits import Limits
 
-# A tape's row, and the row of the packed tape that it takes its constants from, or -1.
+# A row of a whole formula's tape. Its last field is the row of the packed tape that it copies, or -1 if there is none.
 _Row = tuple[float, float, float, float, int]
-# Added under the template's own logarithms, since x^n is exp(n·log x) and has to be 0 at x = 0.
+# This is added to the argument of the template's own logarithms, since x^n is stored as exp(n·log x) and must be 0 at x
+# = 0.
 _TINY = 1e-300
 
 
 @dataclass(frozen=True)
 class Encoding:
-    """The placeholders of an outline. Its parts are its constants, which have no arguments, and then its holes."""
+    """The placeholder columns of a template. Its parts are its named constants, followed by its holes."""
 
     template: Template
     operators: tuple[Operator, ...]  # those that a hole may use
@@ -40,13 +43,13 @@ class Encoding:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """Each part's marker, followed by its arguments."""
+        """The placeholders' names: each part's marker, followed by its arguments."""
         parts = (*self.template.constants, *(hole.name for hole in self.template.holes))
         return tuple(each for name, arguments in zip(parts, self._arguments) for each in (f"{name}:", *arguments))
 
     @cached_property
     def markers(self) -> list[int]:
-        """Each part's marker column, and last the column after all placeholders."""
+        """The index of each part's marker column, followed by the index just after the last placeholder."""
         return list(accumulate((1 + len(each) for each in self._arguments), initial=len(self.template.names)))
 
     def packed(self, values: Sequence[float], bodies: Sequence[Program]) -> Program:
@@ -68,10 +71,15 @@ class Encoding:
         return [each.coefficient for each in parts[:count]], parts[count:]
 
     def is_well_formed(self, program: Program) -> bool:
-        """Whether each term belongs to one part, and each named constant is one number."""
+        """Say whether a program can be unpacked.
+
+        Each term must have exactly one marker as a plain factor and read only that part's arguments, and every named
+        constant must have a term.
+        """
         owners = []
         for term in terms_of(program):
-            first, last = min(term.variables(), default=-1), max(term.variables(), default=-1)
+            first = min(term.variables(), default=-1)
+            last = max(term.variables(), default=-1)
             uses = sum(part.kind == VARIABLE and part.operands[0] == first for part in term.nodes())
             if first not in self.markers or uses > 1 or variable(first) not in factors_of(term):
                 return False
@@ -81,7 +89,7 @@ class Encoding:
         return set(range(len(self.template.constants))) <= set(owners)
 
     def terms(self, tapes: Tapes, index: int) -> list[list[range]]:
-        """For each part, the rows of each of its terms in one packed tape."""
+        """For each part, give the range of rows that each of its terms has in the packed tape number `index`."""
         first, end = tapes.starts[index : index + 2].tolist()
         ends = (first + np.flatnonzero(tapes.parents[first:end] == end - first - 1)).tolist()
         ends = ends if tapes.rows[end - 1, KIND] == SUM else [end - 1]
@@ -93,11 +101,16 @@ class Encoding:
         return found
 
     def linked(self, tapes: Tapes) -> tuple[Tapes, Indices]:
-        """Expand packed tapes into those of the whole formulas, and say which packed constant each free one copies."""
+        """Expand packed tapes into the tapes of the whole formulas.
+
+        The second result gives, for each free constant of a whole formula, the index of the packed constant that it
+        copies. A constant or hole that the template uses twice has two copies.
+        """
         rows = tapes.rows.tolist()
         wholes = [self._whole(rows, self.terms(tapes, index)) for index in range(len(tapes.starts) - 1)]
         table = np.array([row for whole in wholes for row in whole], dtype=np.float64)
-        sources, starts = table[:, -1].astype(int), np.cumsum([0, *map(len, wholes)], dtype=np.int64)
+        sources = table[:, -1].astype(int)
+        starts = np.cumsum([0, *map(len, wholes)], dtype=np.int64)
         free = tapes.free[sources] & (sources >= 0)[:, None]
         counts = np.cumsum(tapes.free).reshape(tapes.free.shape)
         numbers = counts - 1 - np.append(0, counts[:, -1])[tapes.starts[tapes.owners], None]
@@ -105,18 +118,22 @@ class Encoding:
 
     @cached_property
     def _fixed_rows(self) -> tuple[list[list[float]], list[list[list[list[float]]]]]:
+        """The tape rows that no candidate changes: those of the template itself, and of each call's arguments."""
         outer, arguments = self.template.programs()
         return Tapes.of([outer]).rows.tolist(), [[Tapes.of([a]).rows.tolist() for a in call] for call in arguments]
 
     def _whole(self, packed: list[list[float]], terms: list[list[range]]) -> list[_Row]:
-        """Write out one whole formula in postfix order.
+        """Write out the tape of one whole formula, in postfix order.
 
-        Each placeholder gives way to the rows of what it stands for, in a bracket with its coefficient and exponent.
+        Each placeholder is replaced by the rows of what it stands for, followed by a one-term sum that carries the
+        placeholder's coefficient and exponent.
         """
-        width, count = len(self.template.names), len(self.template.constants)
+        width = len(self.template.names)
+        count = len(self.template.constants)
 
         def part(index: int, arguments: Sequence[list[_Row]]) -> list[_Row]:
-            rows, marker = list[_Row](), self.markers[index]
+            rows = list[_Row]()
+            marker = self.markers[index]
             for source in (source for term in terms[index] for source in term):
                 kind, argument, exponent, coefficient = packed[source]
                 if kind == VARIABLE and argument > marker:
@@ -131,7 +148,8 @@ class Encoding:
             for kind, argument, exponent, coefficient in tape:
                 if kind == VARIABLE and argument >= width:
                     rows += standing_for[int(argument) - width]
-                    kind, argument = SUM, 1
+                    kind = SUM
+                    argument = 1
                 elif kind == LOG:
                     rows.append((CONSTANT, 0, 1, _TINY, -1))
                     argument += 1

@@ -1,7 +1,8 @@
-"""Takes the slack out of a filled template: an offset or a scale in a hole that another part could hold as well.
+"""Removes redundant parameters from a filled template: an offset or scale of a hole that another part can absorb.
 
-To first order, a change of the hole is undone by some change of the other constants. It stays undone all the way if
-those follow a straight line, as in f(x) + b, or an exponential, as in a·exp(f(x)). Both are tried.
+Least squares on the Jacobian finds the change of the other constants that undoes a small change of the hole. A large
+change is undone too if those constants follow a straight line, as b does in f(x) + b, or an exponential, as a does in
+a·exp(f(x)). Both are tried, and a change is kept only if the formula's values stay the same.
 """
 
 from __future__ import annotations
@@ -16,29 +17,33 @@ from ...numeric.mixed.batches import Evaluate, ModelBatch
 from ...numeric.tape import COEFFICIENT, Tapes
 from .encoding import Encoding
 
-_SAME = 1e-8  # of the values' size
+# Two formulas are equal if their values differ by at most this fraction of the largest value.
+_SAME = 1e-8
+# A constant's relative rate of change is rounded to this many decimals, so that -1 can be the exponent of a sign.
 _DIGITS_OF_A_RATE = 6
 
 
 @np.errstate(all="ignore")
 def without_redundancy(program: Program, encoding: Encoding, batch: Callable[[Tapes], ModelBatch], X: Array) -> Program:
-    """The same formula, with no constant term in a hole and a first coefficient of 1 wherever that can be had."""
+    """Give an equal formula in which each hole has no constant term and a first coefficient of 1, where possible."""
 
     def hole(part: int, held: Sequence[int] = ()) -> _Hole:
         tapes = Tapes.of([program])
         return _Hole(program, tapes, batch(tapes).on(X[None]), encoding.terms(tapes, 0), part, held)
 
-    parts, scaled = range(len(encoding.template.constants), len(encoding.markers) - 1)[::-1], list[int]()
+    parts = range(len(encoding.template.constants), len(encoding.markers) - 1)[::-1]
+    scaled = list[int]()
     for part in parts:
         program = hole(part).without_offset() or program
     for part in parts:
         if rescaled := hole(part, scaled).with_unit_scale():
-            program, scaled = rescaled, [*scaled, part]
+            program = rescaled
+            scaled = [*scaled, part]
     return program
 
 
 class _Hole:
-    """One hole of a packed program, whose offset or scale the other parts may take over, except those `held`."""
+    """One hole of a packed program. The other parts may absorb its offset or scale, unless they are `held`."""
 
     def __init__(
         self,
@@ -49,20 +54,26 @@ class _Hole:
         part: int,
         held: Sequence[int],
     ) -> None:
-        self._program, self._tapes, self._evaluate = program, tapes, evaluate
-        self._constants, (rows, fields) = tapes.rows[tapes.free], tapes.free.nonzero()
+        self._program = program
+        self._tapes = tapes
+        self._evaluate = evaluate
+        self._constants = tapes.rows[tapes.free]
+        (rows, fields) = tapes.free.nonzero()
         self._others = ~np.isin(rows, [row for each in (part, *held) for term in terms[each] for row in term])
         self._scales = np.isin(rows, [term[-1] for term in terms[part]]) & (fields == COEFFICIENT)
         self._offset = np.isin(rows, [term[0] for term in terms[part] if len(term) == 1])
 
     def without_offset(self) -> Program | None:
+        """Give an equal program in which this hole has no constant term, or None if there is none to give."""
         if not self._offset.any():
             return None
         changed = np.where(self._offset, 0.0, self._constants)
         return self._made_up_for(changed, np.where(self._offset, 1.0, 0.0), self._constants[self._offset][0])
 
     def with_unit_scale(self) -> Program | None:
-        coefficients, direction = self._constants[self._scales], np.where(self._scales, self._constants, 0.0)
+        """Give an equal program in which a term of this hole has the coefficient ±1, or None if there is none."""
+        coefficients = self._constants[self._scales]
+        direction = np.where(self._scales, self._constants, 0.0)
         if not len(coefficients) or np.any(np.abs(coefficients) == 1):
             return self._program
         for divisor in dict.fromkeys([coefficients[0], abs(coefficients[0])]):
@@ -78,12 +89,15 @@ class _Hole:
     def _made_up_for(self, changed: Array, direction: Array, distance: float, sign: float = 1.0) -> Program | None:
         """Give the program with the `changed` constants, if the other parts' constants can keep its values the same.
 
-        The change is one of `distance` against `direction`, and `sign` is -1 if it also flips the hole's sign.
+        The hole's constants have moved by `distance` in the opposite of `direction`. For a change of scale that
+        distance is a logarithm, and `sign` is -1 if the hole's sign was flipped too.
         """
-        (values, slopes), others = self._at(self._constants), self._others
+        (values, slopes) = self._at(self._constants)
+        others = self._others
         if not (others.any() and np.isfinite(values.sum() + slopes.sum())):
             return None
-        sizes, old = np.linalg.norm(slopes[others], axis=1) + 1e-300, self._constants[others]
+        sizes = np.linalg.norm(slopes[others], axis=1) + 1e-300
+        old = self._constants[others]
         change = np.linalg.lstsq((slopes[others] / sizes[:, None]).T, direction @ slopes)[0] / sizes
         rates = np.round(change / old, _DIGITS_OF_A_RATE)
         for moved in (old * np.exp(rates * distance) * sign**rates, old + change * distance):
