@@ -68,7 +68,7 @@ class VarianceLearner:
         that pure noise would attribute to it. At the maximum of the likelihood that ratio is 1.
         """
         data = self._data
-        on_samples, on_steps = (each**2 for each in defects.sums(np.column_stack([whitened, self._probes])))
+        on_samples, on_steps = (each**2 for each in defects.scaled_errors(np.column_stack([whitened, self._probes])))
         on_samples /= data.counts[:, None, None]
         shares = (
             (np.ones(data.squares.shape), on_samples),
