@@ -244,3 +244,34 @@ def test_lines_are_those_of_the_rows_that_are_kept(save, monkeypatch, head):
         assert read_table(save(content)).lines.tolist() == list(range(2, 9))
     table = read_table(save(text))
     assert table.lines.tolist() == table.y.tolist() == [4, 5, 6, 9] and table.X["t"].dt.day.tolist() == [1, 2, 3, 5]
+
+
+def times_in(save, cells, **options):
+    table = read_table(save("t,y\n" + "".join(f"{cell},{i}\n" for i, cell in enumerate(cells))), **options)
+    return table.X["t"].tolist(), " ".join(table.notes)
+
+
+@pytest.mark.parametrize("form", ["%d-%b-%y", "%d %B %y", "%d%b%y", "%d/%b/%y 00:00", "%d/%m/%y"])
+def test_years_of_two_digits_lie_between_1969_and_2068_however_the_month_is_written(save, form):
+    days = [datetime(1972, 3, 15), datetime(1975, 12, 31), datetime(1976, 1, 1), datetime(2024, 2, 29)]
+    times, notes = times_in(save, [day.strftime(form) for day in days])
+    assert times == days and "read" in notes
+    with pytest.raises(ValueError, match="would be in 2068, and .* in 1969; write the years with four digits"):
+        times_in(save, [datetime(year, 12, 31).strftime(form) for year in (1967, 1968, 1969)])
+
+
+def test_a_stated_order_holds_for_named_months(save):
+    assert times_in(save, ["24-Mar-15", "24-Mar-16"], date_order="ymd")[0][0] == datetime(2024, 3, 15)
+
+
+@pytest.mark.parametrize("cell", ["2024-02-29 24:00", "2024-02-29T24:00:00", "29.02.2024 24:00", "Feb 29 2024 24:00"])
+def test_24_00_ends_the_day(save, cell):
+    assert times_in(save, ["2024-02-29 12:24:00", cell])[0] == [datetime(2024, 2, 29, 12, 24), datetime(2024, 3, 1)]
+
+
+def test_24_00_ends_the_day_in_a_frame_too(growth):
+    assert growth.predict({"date": ["2024-01-02T24:00"]}) == growth.predict({"date": ["2024-01-03"]})
+
+
+def test_durations_finer_than_a_microsecond_are_kept(save):
+    assert times_in(save, ["00:00:00.0000004", "00:00:00.0000008"])[0] == [pd.Timedelta(400), pd.Timedelta(800)]

@@ -68,3 +68,11 @@ def test_redirected_output_is_utf8_on_windows(platform, written, monkeypatch):
         assert main(["fit", "--help"]) == 0
     print("λ", file=stream, end="", flush=True)
     assert stream.buffer.getvalue().decode("utf-8").endswith(written)
+
+
+def test_a_search_without_numbas_compiler_names_the_variable(monkeypatch):
+    from faigp_deap import FaiGPRegressor
+
+    monkeypatch.setattr("numba.core.config.DISABLE_JIT", 1)
+    with pytest.raises(ValueError, match="NUMBA_DISABLE_JIT"):
+        FaiGPRegressor(generations=1).fit([[1.0], [2.0], [4.0]], [1.0, 2.0, 3.0])

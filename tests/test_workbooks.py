@@ -1,6 +1,7 @@
 """A workbook is read as its owner sees it, or refused with the cause."""
 
 from datetime import date, timedelta
+from zipfile import ZipFile
 
 import openpyxl
 import pytest
@@ -114,3 +115,42 @@ def test_cells_merged_only_for_their_looks_count_once(save):
 def test_durations_are_a_variable(save):
     taken = [timedelta(minutes=30), timedelta(hours=23), timedelta(hours=50, seconds=1)]
     assert read_table(save([["t", "y"], *zip(taken, (1, 2, 3))])).X["t"].tolist() == taken
+
+
+def times_formatted_as(number_format, days, path):
+    book = openpyxl.Workbook()
+    book.active.append(["t", "y"])
+    for row, value in enumerate(days):
+        book.active.append([value, row])
+        book.active.cell(row + 2, 1).number_format = number_format
+    book.save(path)
+    return read_table(path).X["t"]
+
+
+@pytest.mark.parametrize("number_format", ["h:mm", "[h]:mm", "mm:ss.0", 'h:mm "daily"', "[$-en-US]h:mm AM/PM"])
+@pytest.mark.parametrize("seconds", [[0, 43_200, 86_400, 129_600], [0.0004, 0.0008, 0.0012], [4e-7, 8e-7], [-60, 60]])
+def test_a_time_is_read_whole_whatever_its_format_shows(tmp_path, number_format, seconds):
+    times = times_formatted_as(number_format, [each / 86_400 for each in seconds], tmp_path / "book.xlsx")
+    assert (times / timedelta(seconds=1)).tolist() == pytest.approx(seconds, rel=1e-12)
+
+
+@pytest.mark.parametrize("number_format", ["yyyy-mm-dd hh:mm:ss.000", "h:mm", "mmm"])
+def test_a_date_keeps_fractions_of_a_millisecond(tmp_path, number_format):
+    times = times_formatted_as(number_format, [45292.5, 45292.5 + 0.0004 / 86_400], tmp_path / "book.xlsx")
+    assert list(map(str, times)) == ["2024-01-01 12:00:00", "2024-01-01 12:00:00.000400"]
+
+
+def test_an_escaped_line_break_in_a_header_is_a_space(save):
+    assert list(read_table(save([("time_x000D_\n(s)", "y"), (1, 2), (2, 5)])).X) == ["time (s)"]
+
+
+def test_a_strict_workbook_is_refused_with_the_remedy(save, tmp_path):
+    with ZipFile(save([("x", "y"), (1, 2)])) as usual, ZipFile(tmp_path / "strict.xlsx", "w") as strict:
+        for name in usual.namelist():
+            namespaces = (
+                b"schemas.openxmlformats.org/spreadsheetml/2006/main",
+                b"purl.oclc.org/ooxml/spreadsheetml/main",
+            )
+            strict.writestr(name, usual.read(name).replace(*namespaces))
+    with pytest.raises(ValueError, match="Strict Open XML format; save it as an ordinary .xlsx"):
+        read_table(tmp_path / "strict.xlsx")

@@ -10,11 +10,12 @@ from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
+from typer.core import TyperCommand
 
 from .dynamics import dynamics
 from .export import export
 from .fit import fit
-from .flags import CommandWithHeadings, flattened
+from .flags import CommandWithHeadings, StrictCommand, flattened
 from .messages import say
 from .plugins import plugins
 from .predict import predict
@@ -51,7 +52,18 @@ def make_app(wanted: str | None = None) -> typer.Typer:
         from ..api.plugins import make_command_registry
 
         make_command_registry().add_commands(app)
+        _make_strict(app)
     return app
+
+
+def _make_strict(app: typer.Typer) -> None:
+    """Make the plugins' commands refuse a repeated flag too, unless a plugin chose a class of its own for them."""
+    for command in app.registered_commands:
+        if command.cls in (None, TyperCommand):
+            command.cls = StrictCommand
+    for group in app.registered_groups:
+        if group.typer_instance:
+            _make_strict(group.typer_instance)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

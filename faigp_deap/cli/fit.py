@@ -24,7 +24,9 @@ def fit(context: typer.Context, flags: FitFlags) -> None:
     """
     check_outputs([flags.output, flags.report, flags.checkpoint], [flags.file, *(flags.plugin or ())])
     flags.check()
-    labels = [flags.group] if flags.group else ()
+    labels = [flags.group] if flags.group else []
+    if flags.classify and flags.target and len(flags.target) == 1 and "," not in flags.target[0]:
+        labels += flags.target  # Classes are labels too, so 1.1 and 1.10 must stay apart.
     table = options.load_table(flags.file, flags.target, flags.features, flags.reading, flags.sigma, labels)
     flags.check_against(table)
 

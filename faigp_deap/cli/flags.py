@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import is_dataclass
 from inspect import Parameter, Signature, signature
@@ -20,7 +21,19 @@ _ARGUMENTS, _OPTIONS, _OTHER_OPTIONS = "Arguments", "Options", "Other options"
 _ORDER = (_ARGUMENTS, _OPTIONS, FIRST, TARGET, KNOWLEDGE, GIVEN_FORMULA, STEERING, RUNNING, READING, _OTHER_OPTIONS)
 
 
-class CommandWithHeadings(TyperCommand):
+class StrictCommand(TyperCommand):
+    """Refuses a flag that takes one value and is given twice, of which Typer would silently keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, given = self.make_parser(ctx).parse_args(args=list(args))
+        for flag, times in Counter(given).items():
+            takes_a_value = not (getattr(flag, "is_flag", False) or getattr(flag, "count", False))
+            if times > 1 and takes_a_value and not flag.multiple:
+                ctx.fail(f"{max(flag.opts, key=len)} takes one value, and is given {times} times; give it once")
+        return super().parse_args(ctx, args)
+
+
+class CommandWithHeadings(StrictCommand):
     """Lists each flag under its `rich_help_panel`, which Typer ignores when help is plain text."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import re
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -80,8 +81,13 @@ def _warn_of_range(name: str, values: Array, interval: Interval, scale: TimeScal
 def _cells(column: pd.Series) -> list[Any]:
     """Return a column's cells: numbers as they are, and anything else as text that the reader takes back."""
     if column.dtype.kind == "O":
-        return [as_cell(label) if isinstance(label, str) else "" for label in column]
+        return [_label_cell(label) if isinstance(label, str) else "" for label in column]
     return (column if column.dtype.kind == "f" else column.astype(str).where(column.notna(), "")).tolist()
+
+
+def _label_cell(label: str) -> str:
+    """Make a label safe for a spreadsheet. A negative number is safe already, though it starts as a formula may."""
+    return label if re.fullmatch(r"[-+][0-9.]+([eE][-+]?[0-9]+)?", label) else as_cell(label)
 
 
 def _write(header: Sequence[str], columns: Sequence[list[Any]]) -> None:

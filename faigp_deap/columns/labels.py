@@ -1,24 +1,17 @@
-"""The constants that a formula has for each group of rows."""
+"""The labels of groups of rows, and the constants that a formula has for each group."""
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .spelling import label_places
+
 Label = str | int | float
 UNSEEN = -1  # the code of a label that the model was not fitted on
-
-
-def as_label(value: object) -> Label:
-    """Turn a value into a label. A number stays one, and is an int if it is whole. Anything else becomes its text."""
-    if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
-        return str.__str__(value) if isinstance(value, str) else str(value)
-    return int(value) if isinstance(value, Integral) or float(value).is_integer() else float(value)  # type: ignore[call-overload]
 
 
 @dataclass(frozen=True)
@@ -28,18 +21,12 @@ class Labels:
     column: int
     known: tuple[Label, ...]
 
-    @cached_property
-    def _codes(self) -> dict[str, int]:
-        return {str(label): code for code, label in enumerate(self.known)}
-
     def code(self, label: object) -> int:
         """Give a label's code, or UNSEEN. The number 7 and the text "7" are one label, as they are in a file."""
-        spelling = str(as_label(label))
-        with suppress(ValueError):
-            spelling = spelling if spelling in self._codes else str(as_label(float(spelling)))
-        return self._codes.get(spelling, UNSEEN)
+        return label_places([label], list(self.known))[0]
 
     def codes_in(self, X: NDArray[np.float64]) -> NDArray[np.intp]:
+        """Read each row's code from a table of numbers. A code that belongs to no label becomes UNSEEN."""
         codes = X[:, self.column]
         return np.where((codes >= 0) & (codes < len(self.known)), codes, UNSEEN).astype(np.intp)
 

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
-from ..columns.labels import UNSEEN, Labels, as_label
+from ..columns.labels import UNSEEN, Label, Labels
+from ..columns.spelling import as_label, label_meaning, label_places
 from .tables.wording import listed, quoted
+
+_MOST_LOOKALIKES_NAMED = 3  # sets of labels; a note that named more would not be read
 
 
 def group_column(group: object, names: Sequence[str]) -> int:
-    """The place of the column that `group` gives by its name or its position."""
+    """Find the place of the column that `group` gives by its name or its position."""
     if isinstance(group, str) and group in names:
         return list(names).index(group)
     if isinstance(group, Integral) and not isinstance(group, bool) and -len(names) <= int(group) < len(names):
@@ -22,23 +28,56 @@ def group_column(group: object, names: Sequence[str]) -> int:
 
 
 def labels_in(values: pd.Series, column: int) -> Labels:
-    """The distinct labels, with numbers first and in order, so that the order of the rows makes no difference."""
+    """Collect the distinct labels of a column, sorted so that the order of the rows makes no difference."""
     refuse_missing_labels(values)
-    distinct = {str(label): label for label in map(as_label, pd.unique(values))}
+    distinct = {str(label): label for label in map(as_label, pd.factorize(values)[1])}
     if len(distinct) == len(values) > 1:
         raise ValueError(f"no two rows have the same {quoted(str(values.name))}, so that column cannot hold groups")
-    return Labels(column, tuple(sorted(distinct.values(), key=lambda label: (isinstance(label, str), label))))
+    known = sorted(distinct.values(), key=lambda label: (isinstance(label, str), label))
+    if all(isinstance(label_meaning(label), timedelta) for label in known):
+        known.sort(key=label_meaning)  # type: ignore[arg-type]
+    return Labels(column, tuple(known))
 
 
 def coded(values: pd.Series, labels: Labels) -> tuple[pd.Series, str | None]:
-    """The codes, which are NaN where a label is missing, and a warning if some labels are new."""
+    """Give each row's code, which is NaN where its label is missing, and a warning if some labels are new."""
     places, distinct = pd.factorize(values)
-    codes = [labels.code(label) for label in distinct]
+    codes = label_places(list(distinct), list(labels.known))
     unseen = [str(as_label(label)) for label, code in zip(distinct, codes) if code == UNSEEN]
     warning = (
         f"the model has not seen {listed(unseen)} in {quoted(str(values.name))}, and uses the pooled constants there"
     )
+    # pandas gives a missing value the place -1, which picks the NaN at the end.
     return pd.Series(np.append(codes, np.nan)[places], name=values.name), warning if unseen else None
+
+
+def lookalike_notes(name: str, labels: Iterable[Label]) -> list[str]:
+    """Write a note on the labels that may be one label typed in two ways, such as "North" and "north", if any are."""
+    alike: dict[object, list[str]] = {}
+    for label in labels:
+        alike.setdefault(_without_typing_differences(label), []).append(str(label))
+    sets = [" and ".join(map(quoted, each[:_MOST_LOOKALIKES_NAMED])) for each in alike.values() if len(each) > 1]
+    if not sets:
+        return []
+    named = "; ".join(sets[:_MOST_LOOKALIKES_NAMED])
+    more = "; and others" if len(sets) > _MOST_LOOKALIKES_NAMED else ""
+    return [
+        f"Some labels in {quoted(name)} look alike, but were kept apart: {named}{more}."
+        " If they mean the same, spell them the same."
+    ]
+
+
+def _without_typing_differences(label: Label) -> object:
+    """Reduce a label to what is left without its letter case, accents, spacing and closing punctuation."""
+    letters = unicodedata.normalize("NFKD", str(label)).casefold()
+    # Unicode's category Mn holds the accents, and Cf the invisible characters, such as a space of no width.
+    text = "".join(each for each in letters if unicodedata.category(each) not in ("Mn", "Cf"))
+    text = text.strip().rstrip(".,;:")
+    if not isinstance(meaning := label_meaning(text.upper()), str):
+        return meaning
+    words = re.sub(r"[\s_]+|(?<=\w)-(?=\w)", " ", text)
+    # A gap between two digits is kept, since plot 1-12 is not plot 11-2.
+    return re.sub(r"(?<!\d) | (?!\d)", "", words)
 
 
 def refuse_missing_labels(values: pd.Series) -> None:

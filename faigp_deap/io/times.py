@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 
@@ -57,9 +58,11 @@ def _as_time(cell: object) -> datetime | timedelta | None:
         case time():
             return datetime.combine(date.min, cell, tzinfo=None) - datetime.min
         case str() if cell[4:5] == "-":  # without its hyphens, an ISO date is also a number
+            # ISO 8601 allows 24:00 for the midnight that ends a day, which Python reads only from 3.14 on.
+            text, days = re.subn(r"(?<=[T ])24(?=:00(:00(\.0+)?)?($|[Z+-]))", "00", cell)
             try:
-                return datetime.fromisoformat(cell)
-            except ValueError:
+                return datetime.fromisoformat(text) + timedelta(days)
+            except (ValueError, OverflowError):
                 return None
     return None
 

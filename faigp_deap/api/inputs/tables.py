@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from ...columns.labels import Labels
 from ...columns.units import TableUnits
 from ...grammar.operators import Array
 from ...grammar.written.consistency import with_units
-from ...io.labels import coded, group_column, labels_in, refuse_missing_labels
+from ...io.labels import coded, group_column, labels_in, lookalike_notes, refuse_missing_labels
 from ...io.results import Equation, FrontMember
 from ...io.times import as_times, counted, scale_for
 from .rows import NamedRows, checked_weights
@@ -41,13 +41,16 @@ class Inputs(NamedRows):
         return self.labels.column if self.labels else None
 
     def with_scales(self, result: Equation) -> Equation:
-        """Give each formula of a result the units and the time scales of these inputs."""
+        """Give a result what only these inputs know: their units, their time scales, and notes on their labels."""
 
         def scaled(members: Sequence[FrontMember]) -> tuple[FrontMember, ...]:
             formulas = (replace(each.formula, scales=self.scales, target_scale=self.target_scale) for each in members)
             return tuple(replace(member, formula=formula) for member, formula in zip(members, formulas))
 
         result = _with_units(result, self.units) if self.units else result
+        if self.labels:
+            notes = lookalike_notes(self.names[self.labels.column], self.labels.known)
+            result = replace(result, remarks=(*result.remarks, *notes))
         return replace(result, front=scaled(result.front), rivals=scaled(result.rivals))
 
 
@@ -188,7 +191,9 @@ def _is_dictionary(X: Any) -> bool:
 
 
 def _is_foreign_table(X: Any) -> bool:
-    return not isinstance(X, pd.DataFrame | pd.Series) and hasattr(X, "columns") and hasattr(X, "schema")
+    """Tell whether this is a table of polars, pyarrow or the like."""
+    # The class is asked and not the table, since a lazy frame would warn.
+    return not isinstance(X, pd.DataFrame | pd.Series) and hasattr(type(X), "columns") and hasattr(type(X), "schema")
 
 
 def as_frame(X: Any, always: bool = False) -> pd.DataFrame | None:
@@ -196,8 +201,10 @@ def as_frame(X: Any, always: bool = False) -> pd.DataFrame | None:
     if isinstance(X, pd.DataFrame):
         return X
     if _is_dictionary(X):
-        return pd.DataFrame({name: _as_series(each) if _zone(each) else each for name, each in X.items()})
+        return _frame_of_columns(X)
     if _is_foreign_table(X):
+        if hasattr(X, "collect") or not (hasattr(X, "column_names") or hasattr(X, "get_columns")):
+            raise ValueError(f"a {type(X).__name__} is a query, not a table of values: collect its rows first")
         # pyarrow's `columns` are the arrays, and polars' are their names.
         names, arrays = (X.column_names, X.columns) if hasattr(X, "column_names") else (X.columns, X.get_columns())
         return pd.DataFrame(dict(enumerate(map(_as_series, arrays)))).set_axis(names, axis=1)
@@ -207,6 +214,27 @@ def as_frame(X: Any, always: bool = False) -> pd.DataFrame | None:
     if array is None or array.ndim != 2 or not (always or array.dtype.kind in "mMOU"):
         return None
     return pd.DataFrame(array if isinstance(X, np.ndarray) else list(X))
+
+
+def _frame_of_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    """Set a dictionary's columns side by side by position, as the target is. pandas would align them by index."""
+    by_position = {
+        name: _as_series(each).array if isinstance(each, pd.Series) or _zone(each) else each
+        for name, each in columns.items()
+    }
+    lengths = {
+        name: len(each)
+        for name, each in by_position.items()
+        if pd.api.types.is_list_like(each) and isinstance(each, Sized)
+    }
+    if len(set(lengths.values())) > 1:
+        shortest = min(lengths, key=lengths.__getitem__)
+        longest = max(lengths, key=lengths.__getitem__)
+        raise ValueError(
+            f"the columns must be of the same length, but {shortest!r} has {lengths[shortest]} values"
+            f" and {longest!r} has {lengths[longest]}"
+        )
+    return pd.DataFrame(by_position, copy=False)
 
 
 def _zone(values: Any) -> object:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 
 from ...grammar.operators import Array
 from ...io.classes import Label
+from ...io.labels import lookalike_notes
 from ...io.results import Result
 from ...report.sample import Points
 from .tables import as_frame, refuse_masked, rows_to_compare, rows_to_predict, target_name
@@ -39,7 +41,10 @@ def encoded(y: Any, name: str | None = None) -> tuple[list[Label], pd.Series]:
     labels = [each.item() if isinstance(each, np.generic) else each for each in distinct.tolist()]
     if distinct.dtype.kind in "mM" or not all(isinstance(each, str | int | float) for each in labels):
         raise ValueError(f"a label must be text or a number, not {distinct[0]!r}")
-    return labels, pd.Series(codes.astype(np.float64), name=name or target_name(y))
+    name = name or target_name(y)
+    for note in lookalike_notes(name, labels):
+        warnings.warn(note, stacklevel=3)
+    return labels, pd.Series(codes.astype(np.float64), name=name)
 
 
 def rows_for_each(X: Any, y: Any, model: Result, also: Collection[int] = ()) -> list[tuple[Array, Array]]:

@@ -2,6 +2,8 @@
 
 import io
 import math
+import re
+import sys
 import warnings
 from array import array
 from collections.abc import Collection, Iterable
@@ -13,6 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...columns.spelling import as_label
 from .cells import (
     Row,
     Uncalculated,
@@ -35,6 +38,7 @@ _EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) el
 _SAMPLED_CELLS = 50  # enough to tell a column of dates from one of labels
 _MOST_DISTINCT_WORDS, _ROWS_FOR_A_LABEL = 500, 3
 _COMMON_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "#N/A"]
+_IDENTIFIER = re.compile(r"0\d+|\d{16,}|\d+[dD]\d+|\d+E\d+")
 
 
 @dataclass
@@ -81,7 +85,32 @@ class Column:
     def labels(self) -> pd.Series:
         """Each row's text, where "none" and "-" are labels like any other."""
         cells = pd.Series(self.label_cells, dtype=object).map(str)
-        return cells.where(~cells.isin(_COMMON_MISSING))
+        if self.words:
+            return cells.where(~cells.isin(_COMMON_MISSING))
+        spellings = {cell: _with_decimal_point(cell, number) for cell, number in self._numbers_by_spelling().items()}
+        return cells.map(spellings.get).astype(object)
+
+    @property
+    def needs_its_spelling(self) -> bool:
+        """Whether labels would be lost or changed if they were read as numbers.
+
+        That is so if there are words, if two spellings give one number (1.1 and 1.10), or if a cell is more likely an
+        identifier than a number (007, 1D1, or more digits than a float holds).
+        """
+        if self.words or not self.numbers:
+            return True
+        numbers = self._numbers_by_spelling()
+        return len(set(numbers.values())) < len(numbers) or any(map(_IDENTIFIER.fullmatch, numbers))
+
+    def _numbers_by_spelling(self) -> dict[str, float]:
+        pairs = zip(self.label_cells or (), self.values.tolist())
+        return {str(cell): number for cell, number in pairs if not math.isnan(number)}
+
+
+def _with_decimal_point(cell: str, number: float) -> str:
+    """Spell a numeric label as it is in the file, but with no decimal comma and no separator of thousands."""
+    pointed = cell.replace(",", ".")
+    return pointed if _IDENTIFIER.fullmatch(cell) or parse_plain(pointed, ".") == number else str(as_label(number))
 
 
 class Contents(NamedTuple):
@@ -191,8 +220,13 @@ def unusual_spelling_note(column: Column) -> list[str]:
     return [f"In column {quoted(column.name)}, read {quoted(cell)} (line {line}) as {value!r}, and likewise elsewhere."]
 
 
-def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str, labelled: Collection[int]) -> Contents | None:
-    """Read with pandas' C parser, or return None at anything that the careful reader might see differently."""
+def read_quickly(
+    text: io.TextIOWrapper, layout: Layout, decimal: str, labelled: Collection[int], always_text: Collection[int]
+) -> Contents | None:
+    """Read with pandas' C parser, or return None at anything that the careful reader might see differently.
+
+    The columns in `labelled` keep their text if they hold words. Those in `always_text` keep it in any case.
+    """
     delimiter, last = layout.shape.delimiter, layout.shape.numeric[-1]
     columns, _, notes = read_carefully(layout.body, layout, decimal)
     if (
@@ -206,11 +240,12 @@ def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str, labelled:
         text.readline()
     # One spare column catches rows that are too long, which pandas would otherwise trim.
     spare = len(columns)
-    numeric = [index for index, column in enumerate(columns) if not column.words]
+    numeric = [index for index, column in enumerate(columns) if not column.words and index not in always_text]
     values = {index: array("d") for index in numeric}
     timed = [index for index, column in enumerate(columns) if column.time_cells is not None]
     counted_twice = [column.words for column in columns]
     kept: dict[int, list[str]] = {index: [] for index in (*timed, *labelled) if index not in values}
+    rows = 0
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
@@ -239,6 +274,7 @@ def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str, labelled:
                 # pandas lets a stray quotation mark swallow the rows up to the next one.
                 if any("\n" in "".join(chunk[index].dropna()) for index in range(spare) if index not in values):
                     return None
+                rows += len(chunk)
                 for index in numeric:
                     values[index].frombytes(chunk[index].to_numpy().tobytes())
                 for index, column in enumerate(columns):
@@ -246,15 +282,30 @@ def read_quickly(text: io.TextIOWrapper, layout: Layout, decimal: str, labelled:
                         column.distinct_words.update(map(str.strip, chunk[index].dropna().unique()))
                         column.words += int(chunk[index].count())
                 for index, texts in kept.items():
-                    texts.extend(map(str.strip, chunk[index].fillna("")))
+                    # Equal cells share one string, which saves most of the memory of a long column of labels.
+                    texts.extend(sys.intern(cell.strip()) for cell in chunk[index].fillna(""))
     except (ValueError, pd.errors.ParserWarning):
         return None
     for index, column in enumerate(columns):
+        if index in values:
+            column.values = np.frombuffer(values[index])
+        elif column.words:
+            column.values = np.broadcast_to(np.nan, rows)
+        elif (numbers := _plain_numbers(kept[index], decimal)) is not None:
+            column.values = numbers
+        else:
+            return None
         column.words = max(column.words - counted_twice[index], counted_twice[index])
-        column.values = np.frombuffer(values[index]) if index in values else np.broadcast_to(np.nan, len(values[last]))
-        column.time_cells, column.label_cells = kept.get(index) if index in timed else None, kept.get(index)
-    lines = _filled_lines(text, layout.body[0].line, len(values[last]))
-    return Contents(columns, lines, []) if len(lines) == len(values[last]) else None
+        column.time_cells = kept.get(index) if index in timed else None
+        column.label_cells = kept.get(index)
+    lines = _filled_lines(text, layout.body[0].line, rows)
+    return Contents(columns, lines, []) if len(lines) == rows else None
+
+
+def _plain_numbers(cells: list[str], decimal: str) -> NDArray[np.float64] | None:
+    """Read cells that repeat, as labels do, or return None unless each is empty or a plainly written number."""
+    numbers = {cell: parse_plain(cell, decimal) if cell else math.nan for cell in set(cells)}
+    return None if None in numbers.values() else np.array([numbers[cell] for cell in cells], dtype=np.float64)
 
 
 def _filled_lines(text: io.TextIOWrapper, start: int, rows: int) -> NDArray[np.int64]:

@@ -4,20 +4,28 @@ import re
 from collections.abc import Callable, Sequence
 from datetime import date, timedelta
 
+import numpy as np
 import pandas as pd
 
 from .cells import is_missing
 from .wording import quoted
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-_LAST_YEAR_OF_THIS_CENTURY = 68  # A year of two digits is read as POSIX reads it.
+_LAST_YEAR_OF_THIS_CENTURY = 68  # A year of two digits is read as POSIX reads it, from 1969 to 2068.
+# Years of two digits that come out further apart than this more likely run through 1968, and were torn apart there.
+_WIDEST_SPAN_OF_SHORT_YEARS = 80
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_END_OF_THE_DAY = re.compile(r"(?<=[T ])24(?=:00(?::00(?:[.,]0+)?)?(?![:.,\d]))", re.IGNORECASE)
+_DIGITS_OF_MICROSECONDS = 6
+_LONGEST_IN_NANOSECONDS = 9e9  # seconds; a longer duration overflows a count of nanoseconds
 
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?"
 _DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
     r"(?:(?P<first>\d{4}|\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?(?P<third>\d{4}|\d\d?)"
-    rf"|{_DAY}[- /]?{_MONTH}[-, /]{{0,2}}(?:\d{{4}}|\d\d)|(?:{_MONTH} {_DAY},?|{_MONTH})[- ]\d{{4}}"
+    rf"|(?P<day>{_DAY})[- /]?(?P<month>{_MONTH})[-, /]{{0,2}}(?P<year>\d{{4}}|\d\d)"
+    rf"|(?:{_MONTH} {_DAY},?|{_MONTH})[- ]\d{{4}}"
     r"|\d{4}-(?:0[1-9]|1[0-2]))"
     r"(?P<clock>(?:T|,? +)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?[ap]m)?"
     r"(?P<zone> ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?))?)?",
@@ -53,35 +61,88 @@ def read_times(name: str, cells: Sequence[str], lines: Sequence[int], order: str
     if is_date:
         times = _dates(name, matches, order, notes, refusal)
     else:
-        times = pd.Series({row: timedelta(seconds=_seconds(match)) for row, match in matches.items()})
+        times = _durations(matches)
         notes += _clock_notes(name, list(matches.values()), times)
     return times.reindex(range(len(cells))).rename(name)
+
+
+def _durations(matches: dict[int, re.Match[str]]) -> pd.Series:
+    """Read the cells as durations, to the nanosecond if any is written more finely than a microsecond."""
+    seconds = {row: _seconds(match) for row, match in matches.items()}
+    decimals = max(len(match["fraction"] or ".") - 1 for match in matches.values())
+    if decimals > _DIGITS_OF_MICROSECONDS and max(map(abs, seconds.values())) < _LONGEST_IN_NANOSECONDS:
+        return pd.Series({row: round(each * 1e9) for row, each in seconds.items()}).astype("timedelta64[ns]")
+    return pd.Series({row: timedelta(seconds=each) for row, each in seconds.items()}, dtype="timedelta64[us]")
 
 
 def _dates(
     name: str, matches: dict[int, re.Match[str]], order: str | None, notes: list[str], refusal: Refusal
 ) -> pd.Series:
+    """Read the cells as datetimes. The day is worked out here wherever pandas would have to guess it."""
     has_zone = bool(next(iter(matches.values()))["zone"])
     for row, match in matches.items():
         if bool(match["zone"]) != has_zone:
             raise refusal(row, f"has {'no' if has_zone else 'a'} time zone, unlike the first date; make them alike")
-    unclear = {row: match for row, match in matches.items() if match["first"] and len(match["first"]) < 4}
-    order = order or (_settled_order(name, unclear, notes, refusal) if unclear else "ymd")
+    days = _days(name, matches, order, notes, refusal)
     texts = {}
+    ends_of_days = []
     for row, match in matches.items():
-        day = _day(match, order if row in unclear else "ymd") if match["first"] else match[0]
-        if day is None:
-            raise refusal(row, "is not a date" + f" in the order {order}" * (row in unclear) + "; correct the cell")
-        texts[row] = f"{day}{(match['clock'] or '').lstrip(',')}" if match["first"] else match[0]
+        text = f"{days[row]}{(match['clock'] or '').lstrip(',')}" if row in days else match[0]
+        # ISO 8601 allows 24:00 for the midnight that ends a day, which pandas does not read.
+        texts[row], is_end_of_day = _END_OF_THE_DAY.subn("00", text)
+        ends_of_days.append(is_end_of_day)
     times = pd.to_datetime(pd.Series(texts), format="mixed", utc=has_zone, errors="coerce")
     if times.isna().any():
         raise refusal(int(times.isna().idxmax()), "is not a date; correct the cell")
-    return times
+    return times + np.array(ends_of_days, dtype="timedelta64[D]") if any(ends_of_days) else times
+
+
+def _days(
+    name: str, matches: dict[int, re.Match[str]], order: str | None, notes: list[str], refusal: Refusal
+) -> dict[int, date]:
+    """Give the day of each cell that is written as three numbers, or with its month's name in the middle."""
+    unclear = {row: match for row, match in matches.items() if match["first"] and len(match["first"]) < 4}
+    numeric_order = order or (_settled_order(name, unclear, notes, refusal) if unclear else "ymd")
+    days = {}
+    short_years = []  # the rows whose year has two digits
+    for row, match in matches.items():
+        if match["first"]:
+            own_order = numeric_order if row in unclear else "ymd"
+        elif match["month"]:
+            own_order = "ymd" if order == "ymd" and len(match["year"]) == 2 else "dmy"
+        else:
+            continue
+        if (day := _day(match, own_order)) is None:
+            raise refusal(row, "is not a date" + f" in the order {own_order}" * (row in unclear) + "; correct the cell")
+        days[row] = day
+        if len(_parts(match, own_order)["y"]) == 2:
+            short_years.append(row)
+    if not short_years:
+        return days
+    earliest = min(short_years, key=days.__getitem__)
+    latest = max(short_years, key=days.__getitem__)
+    if days[latest].year - days[earliest].year > _WIDEST_SPAN_OF_SHORT_YEARS:
+        years = f"{days[latest].year}, and {quoted(matches[earliest][0])} in {days[earliest].year}"
+        raise refusal(latest, f"would be in {years}; write the years with four digits")
+    if matches[latest]["month"]:
+        notes.append(
+            f"In column {quoted(name)}, read {quoted(matches[latest][0])} as {days[latest]};"
+            " a year of two digits lies between 1969 and 2068."
+        )
+    return days
+
+
+def _parts(match: re.Match[str], order: str) -> dict[str, str]:
+    """Give the digits of the day, the month and the year under the keys "d", "m" and "y"."""
+    if match["first"]:
+        return dict(zip(order, match.group("first", "second", "third")))
+    month = _MONTHS.index(match["month"][:3].lower()) + 1
+    return dict(zip(order, (re.sub(r"\D", "", match["day"]), str(month), match["year"])))
 
 
 def _day(match: re.Match[str], order: str) -> date | None:
-    """The date that the three numbers make in this order, if they make one."""
-    parts = dict(zip(order, match.group("first", "second", "third")))
+    """Give the date that a cell's three parts make in this order, or None if there is no such date."""
+    parts = _parts(match, order)
     year = int(parts["y"])
     if len(parts["y"]) == 2:
         year += 2000 if year <= _LAST_YEAR_OF_THIS_CENTURY else 1900

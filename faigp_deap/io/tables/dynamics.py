@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ..labels import lookalike_notes
 from .reader import Options, load_columns
 from .table import check_columns, complete_frame, find_column, label_texts, left_out_notes
 from .wording import listed, quoted
@@ -51,6 +52,8 @@ def read_series(
     texts = label_texts(labels)
     check_columns([*numeric, *labels], notes, texts)
     frame = complete_frame([*numeric, *labels], numeric, lines, options.date_order, notes, texts)[0]
+    for column in labels:
+        notes += lookalike_notes(column.name, frame[column.name].unique())
     parts = [part for _, part in frame.groupby(labels[0].name, sort=False)] if labels else [frame]
     tables = ([part[[each.name for each in chosen]] for part in parts] for chosen in (moving, known))
     return Series([part[clock.name] for part in parts], next(tables), next(tables) if known else None, notes)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import BinaryIO, TypeVar
@@ -33,7 +33,8 @@ class Options:
     encoding: str | None
     header_line: int | None
     date_order: str | None
-    labels: tuple[str, ...] = ()  # The names of the columns that may be wanted as labels.
+    labels: tuple[str, ...] = ()  # The names of the columns of labels, whose text is kept even if it spells numbers.
+    targets: tuple[str, ...] = ()  # The names of the targets, whose text is kept if it holds words, as classes do.
 
 
 def load_columns(source: str | os.PathLike[str], options: Options) -> Contents:
@@ -67,9 +68,12 @@ def _decimal(layout: Layout, options: Options) -> str:
     return options.decimal or find_decimal(cells, layout.shape.delimiter)
 
 
-def _labelled(layout: Layout, options: Options) -> list[int]:
-    """The places of the columns whose text is kept. One that will be given a name may turn out to be among them."""
-    matches = [matching_names(label, layout.names) for label in options.labels]
+def _places(layout: Layout, names: Sequence[str]) -> list[int]:
+    """Find the places of the named columns.
+
+    A name that is not in the header may be one that is made up later, such as col2. Then every place is returned.
+    """
+    matches = [matching_names(name, layout.names) for name in names]
     if not all(matches):
         return list(range(layout.width))
     return [i for i, name in enumerate(layout.names[: layout.width]) if any(name in each for each in matches)]
@@ -89,13 +93,16 @@ def _read_text(stream: BinaryIO, options: Options) -> Contents:
             delimiter = named_delimiter(options.delimiter)
         head, is_long = _take_head(cut_rows(chain(first, lines), delimiter), _row_size)
     layout = find_layout(head, delimiter, options.header_line)
-    decimal, labelled = _decimal(layout, options), _labelled(layout, options)
+    decimal = _decimal(layout, options)
+    labelled = _places(layout, (*options.labels, *options.targets))
     contents = None
     if is_long and layout.body and delimiter.isascii():
         with open_text(stream, encoding) as text:
             is_regular = not has_inner_quotes(text, delimiter)
         with open_text(stream, encoding) as text:
-            contents = read_quickly(text, layout, decimal, labelled) if is_regular else None
+            contents = (
+                read_quickly(text, layout, decimal, labelled, _places(layout, options.labels)) if is_regular else None
+            )
     if contents is None:
         start = layout.body[0].line if layout.body else head[-1].line + 1
         with open_text(stream, encoding) as text:
@@ -129,7 +136,8 @@ def _read_workbook(stream: BinaryIO, options: Options) -> Contents:
     title, layout = tables[0]
     sheet = sheets[title]
     rows = chain(layout.body, sheet.rows)
-    contents = read_carefully(rows, layout, _decimal(layout, options), _labelled(layout, options))
+    labelled = _places(layout, (*options.labels, *options.targets))
+    contents = read_carefully(rows, layout, _decimal(layout, options), labelled)
     if any(isinstance(name, Uncalculated) for name in layout.names):
         raise uncalculated_error(min(sheet.markup.uncalculated), "the heading")
     for index, column in enumerate(contents.columns):

@@ -83,7 +83,7 @@ def read_table(
     """
     targets = [target] if isinstance(target, str) else list(target or ())
     labels = [labels] if isinstance(labels, str) else labels
-    options = Options(sheet, delimiter, decimal, encoding, header_line, date_order, (*labels, *targets))
+    options = Options(sheet, delimiter, decimal, encoding, header_line, date_order, tuple(labels), tuple(targets))
     columns, lines, notes = load_columns(source, options)
     labelled = [find_column(columns, name, "the column of labels") for name in labels]
     errors = None if sigma is None else find_column(columns, sigma, "--sigma")
@@ -155,7 +155,8 @@ def read_columns(
         for name, column in zip(names, used)
         if (split_header(name)[1] is None) != (split_header(column.name)[1] is None)
     ]
-    texts = label_texts([column for name, column in zip(names, used) if name in labels])
+    # Labels stay as they are written, so that they can be written back beside their predictions.
+    texts = {column.name: column.labels() for name, column in zip(names, used) if name in labels}
     check_columns(used, notes, texts)
     frame = pd.DataFrame(
         {name: _series(column, lines, date_order, notes, texts) for name, column in zip(names, used)},
@@ -245,8 +246,9 @@ def left_out_notes(columns: list[Column]) -> list[str]:
 
 
 def label_texts(labelled: list[Column]) -> dict[str, pd.Series]:
-    """The labels of the columns that have some word. Labels that are all numbers stay numbers."""
-    return {column.name: column.labels() for column in labelled if column.words and column.label_cells is not None}
+    """Give the labels of the columns that must be kept as text, by name. The other columns' labels stay numbers."""
+    kept = (column for column in labelled if column.label_cells is not None and column.needs_its_spelling)
+    return {column.name: column.labels() for column in kept}
 
 
 def check_columns(used: list[Column], notes: list[str], texts: Mapping[str, pd.Series]) -> None:
@@ -258,6 +260,8 @@ def check_columns(used: list[Column], notes: list[str], texts: Mapping[str, pd.S
         seen.add(column.name)
         if column.first_uncalculated:
             raise uncalculated_error(column.first_uncalculated, f"column {name}")
+        if column.name in texts and not (column.words or column.numbers):
+            raise ValueError(f"column {name} is empty, so it labels no rows")
         if column.holds_times or column.name in texts:
             continue
         if column.first_words:

@@ -12,8 +12,10 @@ from .cells import MergedText, Row, StoredNumber, Uncalculated, is_word
 from .delimited import comment_marker
 from .sheets import Markup, Merge, awaits_calculation, read_markup
 from .wording import counted, quoted
+from .workbook_cells import cell_text
 
-_HARMLESS_BYTES = 2**20
+_HARMLESS_BYTES = 2**20  # A workbook that unpacks to less than this is no danger, however tightly it is packed.
+_STRICT_NAMESPACE = b"http://purl.oclc.org/ooxml/"
 
 
 def is_workbook(stream: BinaryIO) -> bool:
@@ -66,10 +68,9 @@ class Sheet:
     def _rows(self) -> Iterator[Row]:
         markup = self.markup
         merged: dict[Merge, str] = {}  # The blocks that reach the current row, with their contents.
-        for line, values in _values(self._sheet):
+        for line, cells in _cells(self._sheet):
             if line > limits.MAX_SHEET_ROWS:
                 raise ValueError(f"the sheet is over the limit of {limits.MAX_SHEET_ROWS:,} rows")
-            cells = list(map(_cell, values))
             for column in markup.uncalculated.get(line, ()):
                 _put(cells, column, Uncalculated("0"))
             merged = {merge: cell for merge, cell in merged.items() if line <= merge.last_row}
@@ -111,14 +112,26 @@ def open_sheets(stream: BinaryIO) -> dict[str, Sheet]:
     from openpyxl.reader.excel import ExcelReader  # Slow to import, and most files are text.
 
     _check_unpacked_size(stream)
+    _refuse_strict_format(stream)
     with _damage_reported():
         reader = ExcelReader(stream, read_only=True, data_only=True, keep_links=False)
         reader.read()
+        # With no formats of dates to go by, openpyxl leaves the stored numbers to `cell_text`.
+        reader.wb._date_formats = set()
         # openpyxl's own attribute for this is true also where the file says nothing.
         with reader.archive.open(reader.parser.workbook_part_name) as xml:
             is_awaiting = awaits_calculation(xml)
         sheets = sorted(reader.wb.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
         return {sheet.title: Sheet(sheet, is_awaiting) for sheet in sheets}
+
+
+def _refuse_strict_format(stream: BinaryIO) -> None:
+    """Refuse Excel's "Strict Open XML" variant, in which openpyxl would find no sheets."""
+    with _damage_reported(), zipfile.ZipFile(stream) as archive:
+        parts = [name for name in ("_rels/.rels", "xl/workbook.xml") if name in archive.namelist()]
+        is_strict = any(_STRICT_NAMESPACE in archive.read(name) for name in parts)
+    if is_strict:
+        raise ValueError("the workbook is in the Strict Open XML format; save it as an ordinary .xlsx workbook or CSV")
 
 
 def _check_unpacked_size(stream: BinaryIO) -> None:
@@ -136,19 +149,14 @@ def _check_unpacked_size(stream: BinaryIO) -> None:
         raise ValueError(f"the workbook unpacks past the limit of {limits.MAX_PACKING_RATIO} times its size")
 
 
-def _values(sheet: Any) -> Iterator[tuple[int, tuple[object, ...]]]:
+def _cells(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+    """Yield the number and the cells of each row that the sheet stores."""
     sheet.reset_dimensions()  # Some programs state a wrong size, which would cut the table short.
-    rows = enumerate(sheet.iter_rows(values_only=True), 1)
-    filled = ((line, values) for line, values in rows if values or line > limits.MAX_SHEET_ROWS)
+    rows = enumerate(sheet.iter_rows(), 1)
+    filled = ((line, list(map(cell_text, row))) for line, row in rows if row or line > limits.MAX_SHEET_ROWS)
     while True:
         with _damage_reported():
             row = next(filled, None)
         if row is None:
             return
         yield row
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return StoredNumber(repr(value))
-    return "" if value is None else " ".join(str(value).strip().splitlines())

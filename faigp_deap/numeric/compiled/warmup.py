@@ -6,7 +6,7 @@ import sys
 from functools import cache
 
 import numpy as np
-from numba.core import event
+from numba.core import config, event
 
 from ...grammar.algebra import variable
 from ..fitter import Fitter
@@ -32,6 +32,8 @@ class _Notice(event.Listener):
 @cache
 def ensure_compiled() -> None:
     """Run every entry point once, with the types of argument that a search gives it."""
+    if config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise ValueError("a search needs numba's compiler, which NUMBA_DISABLE_JIT turns off; unset that variable")
     x = np.arange(1.0, 4.0)
     with event.install_listener("numba:compile", _Notice()):
         tapes, fitter = Tapes.of([variable(0)]), Fitter(x[:, None], x)
