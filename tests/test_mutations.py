@@ -84,14 +84,21 @@ def test_a_tape_decodes_to_the_program_that_it_came_from(seed):
     assert decoded_again.evaluate(X) == pytest.approx(program.evaluate(X), nan_ok=True)
 
 
-def test_a_brood_counts_each_member_and_is_smaller_where_fitting_is_slower():
-    def fitted_by(preset, rows):
-        context = context_of(task_of(ANY_LAW, preset, rows), preset=preset)
-        FUNCTIONS["best_factor"](parse("x*y"), context)
+def test_a_brood_counts_each_member_and_is_smaller_where_fitting_is_slower(monkeypatch):
+    def brood_size(preset, rows):
+        task = task_of(ANY_LAW, preset, rows)
+        context = context_of(task, preset=preset)
+        batches = []
+        with monkeypatch.context() as patch:
+            fit = type(task).fit
+            patch.setattr(type(task), "fit", lambda *given: batches.append(len(given[1].starts) - 1) or fit(*given))
+            FUNCTIONS["best_factor"](parse("x*y"), context)
+        assert batches == [context.fitted]
         return context.fitted
 
-    assert fitted_by(UNIFORM, 64) == 48
-    assert fitted_by(UNIFORM, 256) == fitted_by(DefaultPreset(prior="uniform", loss="mae"), 64) == 12
+    usual = brood_size(UNIFORM, 64)
+    assert 1 < brood_size(UNIFORM, 256) < usual
+    assert 1 < brood_size(DefaultPreset(prior="uniform", loss="mae"), 64) < usual
 
 
 @pytest.mark.parametrize("name", CHOOSY)

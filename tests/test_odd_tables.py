@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -25,6 +26,17 @@ def odd_column(random, rows):
     return kinds[random.integers(len(kinds))] * 10.0 ** random.choice([0, 0, 0, -34, 30])
 
 
+def assert_sympy_agrees(model, X, y):
+    """The SymPy form gives the predictions, up to the digits that a column far from zero loses to rounding."""
+    columns = sympy.symbols(f"x:{X.shape[1]}")
+    formula = model.sympy()
+    formula = formula.xreplace({symbol: sympy.Symbol(symbol.name) for symbol in formula.free_symbols})
+    assert formula.free_symbols <= set(columns)
+    with np.errstate(all="ignore"):
+        values = sympy.lambdify(columns, formula.evalf(17), "numpy")(*X.T)
+    assert np.allclose(values, model.predict(X), rtol=1e-4, atol=1e-4 * np.abs(y).max())
+
+
 def odd_fit(seed):
     random = np.random.default_rng(seed)
     rows = random.choice([1, 2, 3, 5, 8, 25, 70, 210])
@@ -38,7 +50,7 @@ def odd_fit(seed):
         warnings.simplefilter("error")
         model.fit(X, y, sample_weight=random.uniform(0.1, 2, rows) if random.random() < 0.2 else None)
         assert np.isfinite(model.predict(X)).all()
-        assert model.sympy() is not None
+        assert_sympy_agrees(model, X, y)
         assert all(np.isfinite(member.formula.predict(X)).all() for member in model.pareto_front_)
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from importlib import import_module
 from importlib.util import resolve_name
@@ -70,10 +71,10 @@ def import_circle(trees):
     return None
 
 
-def reads_the_target(node):
+def reads(attribute, node):
     if isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "attrgetter"):
-        return any(isinstance(each, ast.Constant) and each.value == "y" for each in node.args)
-    return isinstance(node, ast.Attribute) and node.attr == "y" and isinstance(node.ctx, ast.Load)
+        return any(isinstance(each, ast.Constant) and each.value == attribute for each in node.args)
+    return isinstance(node, ast.Attribute) and node.attr == attribute and isinstance(node.ctx, ast.Load)
 
 
 def asks_which_preset(node):
@@ -128,9 +129,24 @@ def test_only_the_priors_training_imports_tensorflow():
     assert users and all(module.startswith("faigp_deap.prior.training") for module in users)
 
 
-def test_nothing_above_the_task_reads_the_target():
-    assert places(reads_the_target, [module for module in TREES if layer(module) in ABOVE_THE_TASK]) == []
-    assert places(reads_the_target, [module for module in TREES if layer(module) == "task"])
+def test_above_the_task_the_target_only_guides_proposals_and_never_scores_a_fit():
+    """The raw target stays inside the task, so that every error and score comes from the task's likelihood.
+
+    The working response of `task.view` stands in for it, and may be read only by the code listed here.
+    """
+    allowed = (
+        "faigp_deap.evolution.seeding.",  # proposers do linear algebra on it, and the task then fits what they propose
+        "faigp_deap.evolution.mutation.",
+        "faigp_deap.evolution.context",  # hands it to a plugin's proposers
+        "faigp_deap.search.workspace",  # screens the columns of a wide table
+        "faigp_deap.model_selection.behaviour",  # takes its range and sign, to tell whether a formula is wild
+    )
+    above = [module for module in TREES if layer(module) in ABOVE_THE_TASK]
+    assert places(partial(reads, "y"), above) == []
+    assert places(partial(reads, "y"), [module for module in TREES if layer(module) == "task"])
+    assert places(partial(reads, "response"), [module for module in above if not module.startswith(allowed)]) == []
+    for prefix in allowed:
+        assert places(partial(reads, "response"), [module for module in above if module.startswith(prefix)])
 
 
 def test_nothing_above_the_task_knows_which_kind_it_is():
