@@ -11,7 +11,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Deferred:
-    """Stands for the function `name` in a `module` of `faigp_deap.evolution`."""
+    """Stands for the function `name` in `module`, which is a module's path below `faigp_deap.evolution`."""
 
     module: str
     name: str

@@ -1,11 +1,12 @@
-"""The catalogue of textbook curves. A weight says how often the sciences reach for each, where 1 is usual."""
+"""The catalogue of textbook curves, which compete with the formulas that the search finds."""
 
 from __future__ import annotations
 
 from ..extension.known_models import KnownModel
 from ..grammar.written.parser import constant_names
 
-# Throughout the catalogue a name has one role. A constant that is not listed is one that its formula is linear in.
+# A constant's role decides which starting values are tried for it. A name has the same role throughout the catalogue.
+# Every constant that is not listed enters its formula linearly, and needs no start.
 _ROLES = {
     "place": "midpoint knot centre centre1 centre2 lag",
     "width": "width width1 width2 sigma hwhm",
@@ -19,6 +20,7 @@ _ROLES = {
 }
 _ROLE_OF = {name: role for role, names in _ROLES.items() for name in names.split()}
 
+# Each curve's name, formula and weight. The weight is how often the sciences use the curve, where 1 is usual.
 _CATALOGUE: tuple[tuple[str, str, float], ...] = (
     # Saturation
     ("michaelis_menten", "Vmax*x/(Km + x)", 2),

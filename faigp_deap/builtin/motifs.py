@@ -1,4 +1,8 @@
-"""The stock terms: small functions that recur across the sciences. Each costs about what it takes to write it."""
+"""The built-in motifs: small functions that recur across the sciences, which the term library offers ready-made.
+
+A motif has a cost for each kind of argument u that it is tried on: "natural" is a monomial as it is, "scaled" is c·x,
+"located" is (x - centre)/width, and "summed" is a sum or difference. The cost roughly follows the written length.
+"""
 
 from __future__ import annotations
 

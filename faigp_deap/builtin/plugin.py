@@ -16,7 +16,8 @@ from .priors import PRIORS
 from .regularizers import REGULARIZERS
 from .seeders import SEEDERS
 
-# Plugins were free to take these names before they were built in, so a namesake is no clash.
+# These components were added after the first release, when a plugin could already have used their names. So a plugin's
+# component of the same name is not reported as a clash.
 LATECOMERS: dict[type, frozenset[str]] = {
     Operator: frozenset(BUILT_IN.keys() - CORE.keys()),
     Loss: frozenset({POISSON.name}),

@@ -16,10 +16,12 @@ from ..prior.weights import SHIPPED
 
 
 def uniform(X: Array, y: Array, operator_names: Sequence[str]) -> dict[str, float]:
+    """Return no weights, so that every operator, exponent and column keeps its usual chance."""
     return {}
 
 
 def bayes(X: Array, y: Array, operator_names: Sequence[str], path: Path = SHIPPED) -> dict[str, float]:
+    """Return the weights that the neural network at `path` gives for this table, or none if it sees no curve."""
     posterior = infer(load_network(path), X, y)
     return steering_weights(posterior, operator_names) if posterior else {}
 
@@ -28,7 +30,7 @@ PRIORS = [Prior("bayes", bayes), Prior("uniform", uniform)]
 
 
 def network_of(prior: Prior) -> Network | None:
-    """Give the neural network behind a prior, if it is the shipped one or a user's trained one."""
+    """Return the neural network behind the shipped prior or a trained one, and None for any other prior."""
     function = prior.function if isinstance(prior.function, partial) else partial(prior.function)
     return load_network(function.keywords.get("path", SHIPPED)) if function.func is bayes else None
 

@@ -10,8 +10,8 @@ from ..extension.components import Generation, Regularizer
 from ..grammar import length as lengths
 from ..grammar.operators import Array
 
-STRENGTH = 0.001
-HARD_PENALTY = 1e100
+STRENGTH = 0.001  # the paper's factor on each regularizer, in units of the loss
+HARD_PENALTY = 1e100  # a penalty that no fit can make up for, and that is still finite
 
 
 def length(generation: Generation) -> list[float]:
@@ -42,6 +42,6 @@ def overlap(generation: Generation) -> Array:
     return STRENGTH * diversity.overlap(generation.programs)
 
 
-# The paper preset lets these steer evolution, but not weigh on the choice among what it found.
+# In the paper preset these regularizers affect selection during evolution, but not the choice of the final answer.
 STEERING = (length, exponent_length, shannon, overlap)
 REGULARIZERS = [Regularizer(each.__name__, each) for each in (length, exponent_length, length_limit, shannon, overlap)]

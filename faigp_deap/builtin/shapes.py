@@ -1,4 +1,4 @@
-"""The built-in constraints, each made for one table from text such as "increasing:dose"."""
+"""The built-in shape constraints, which are made for one table from text such as "increasing:dose"."""
 
 from __future__ import annotations
 
@@ -12,28 +12,35 @@ from ..extension.constraints import Constraint, Predict, StackedConstraint
 from ..grammar.intervals import Interval
 from ..grammar.operators import Array
 
-# The weights of a finite difference that must not be negative.
+# For each shape, the coefficients of a finite difference that must not be negative.
 _STENCILS = {"increasing": (-1, 1), "decreasing": (1, -1), "convex": (1, -2, 1), "concave": (-1, 2, -1)}
 SPELLINGS = (*(f"{name}:COLUMN" for name in _STENCILS), "positive", "bounds:LOW:HIGH", "range:COLUMN:LOW:HIGH")
-# As shares of the column's range: a step that stands for the derivative, and one that spans a kink or a pole.
+# The steps of the finite differences, as fractions of the column's range. The small one approximates the derivative,
+# and the large one can span a kink or a pole between points.
 _STEPS = (2e-4, 1e-2)
-_ROUNDING = 8 * np.finfo(float).eps
+_ROUNDING = 8 * np.finfo(float).eps  # the relative rounding error that a finite difference is forgiven
 
 
 def _differences(column: int, stencil: Sequence[int], reach: Interval, predict: Predict, X: Array) -> Array:
-    """The derivative's lowest estimate near each point, with the column's range as its unit."""
-    (low, high), order = reach, len(stencil) - 1
+    """Estimate a signed derivative along `column` near each row of X. A negative value breaks the constraint.
+
+    The estimate is the lower of those from the two step sizes. `reach` is the column's range, which is also the unit of
+    length.
+    """
+    (low, high) = reach
+    order = len(stencil) - 1
     steps = (high - low) * np.array(_STEPS)[:, None, None]
     points = np.tile(X, (len(_STEPS), len(stencil), 1, 1))
     points[..., column] = np.minimum(X[:, column], high - order * steps) + np.arange(len(stencil))[:, None] * steps
     values = predict(points.reshape(-1, X.shape[1]))
     terms = values.reshape(*values.shape[:-1], *points.shape[:-1]) * np.array(stencil)[:, None]
-    # Far from zero, the points themselves are rounded too.
+    # The allowance covers rounding in the values, and in the points themselves if the column lies far from zero.
     noise = np.abs(terms).sum(axis=-2) + np.ptp(values, axis=-1)[..., None, None] * max(high, -low) / (high - low)
     return np.min((terms.sum(axis=-2) + _ROUNDING * noise) / np.array(_STEPS)[:, None] ** order, axis=-2)
 
 
 def _room(low: float, high: float, predict: Predict, X: Array) -> Array:
+    """Return how far each prediction lies inside the bounds, which is negative outside them."""
     values = predict(X)
     return np.minimum(values - low, high - values)
 
@@ -43,20 +50,22 @@ def is_shape(text: object) -> bool:
 
 
 def widened(texts: Sequence[str], names: Sequence[str], box: Sequence[Interval]) -> tuple[Interval, ...]:
-    """The box, with each range that the texts name joined to it."""
+    """Return each column's range in `box`, widened to cover any "range:COLUMN:LOW:HIGH" among the texts."""
     ranges = list(box)
     for text in (text for text in texts if text.partition(":")[0] == "range"):
         name, *ends = text.partition(":")[2].rsplit(":", 2)
-        column, (low, high) = _column(text, name, names), _ends(text, ends)
+        column = _column(text, name, names)
+        (low, high) = _ends(text, ends)
         (first, last) = ranges[column]
         ranges[column] = (first if math.isinf(low) else min(first, low), last if math.isinf(high) else max(last, high))
     return tuple(ranges)
 
 
 def shapes(texts: Sequence[str], names: Sequence[str], box: Sequence[Interval]) -> list[Constraint]:
-    """The constraints that these texts name, over a box that is `widened` already."""
+    """Make the constraints that the texts name. `box` has each column's range, as `widened` returns it."""
     found: list[Constraint] = []
-    floor, ceiling = -math.inf, math.inf
+    floor = -math.inf
+    ceiling = math.inf
     for text in texts:
         kind, _, rest = text.partition(":")
         if kind in _STENCILS:
@@ -66,7 +75,8 @@ def shapes(texts: Sequence[str], names: Sequence[str], box: Sequence[Interval]) 
             found.append(StackedConstraint(text, partial(_differences, column, _STENCILS[kind], box[column])))
         elif kind != "range":
             low, high = (0.0, math.inf) if kind == "positive" else _ends(text, rest.split(":"))
-            floor, ceiling = max(floor, low), min(ceiling, high)
+            floor = max(floor, low)
+            ceiling = min(ceiling, high)
             if not floor < ceiling:
                 raise ValueError(f"the constraint {text!r} leaves no value that the other bounds allow")
             found.append(StackedConstraint(text, partial(_room, low, high)))

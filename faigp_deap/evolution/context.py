@@ -1,4 +1,4 @@
-"""What one population works with: its setup, and the context that its mutations and seeders are given."""
+"""What one population works with: its rows and settings, and the context that its mutations and seeders are given."""
 
 from __future__ import annotations
 
@@ -18,16 +18,23 @@ from .parent import IndexedParent, typical_sizes
 from .seeding.logarithms import separable_powers
 from .selection import Cutoffs
 
-# How often each exponent is drawn, before the prior.
+# How often each exponent is drawn relative to the others, before the prior is applied. Small exponents are the
+# commonest in laws.
 _WHOLE_EXPONENTS: dict[float, float] = {1: 8.0, -1: 6.0, 2: 4.0, -2: 2.0, 3: 0.7, -3: 0.3, 4: 0.2}
+# The same for multiples of 1/2, which are drawn only if the search allows real exponents.
 _HALF_EXPONENTS = {0.5: 1.0, -0.5: 1.0, 1.5: 0.2}
+# How many of the best formulas are kept as hints for seeders, from the hall of fame and again from the population.
 _LEADERS = 6
-_SPREAD_OF_STARTS = 0.8  # the deviation of a new constant's logarithm
-_REMEMBERED_VALUES = 500_000  # nodes times rows, over all parents: about 30 MB
-_OVERHEAD_IN_ROWS = 64  # a remembered node takes at least as much room as this many rows
-# Methods that take all combinations of the columns stop at this many.
+# The standard deviation of the logarithm of a new constant's random start, so that most lie within a factor of 5.
+_SPREAD_OF_STARTS = 0.8
+# The cache of indexed parents holds at most this many values, counted as nodes times rows. That is about 30 MB.
+_REMEMBERED_VALUES = 500_000
+# A cached node is counted as at least this many rows, because its Python objects take room however few rows there are.
+_OVERHEAD_IN_ROWS = 64
+# Methods that try all combinations of the columns are skipped above this many columns, where they would be too slow.
 MOST_COMBINED_COLUMNS = 12
-# Seeders that fit many terms at once look at this many of the table's rows, rather than at the sample.
+# Seeders that fit many terms at once use this many of the table's rows, because an island's sample is too small for
+# them.
 ROWS_FOR_MANY_TERMS = 400
 
 
@@ -36,46 +43,52 @@ class Setup(NamedTuple):
 
     task: Task  # the sample of rows that children are fitted on
     table: Task  # all the rows that are searched
-    space: SearchSpace  # the task's own, or a part of it
+    space: SearchSpace  # the task's search space, or one with fewer columns or operators
     rng: Random
     known: Sequence[Program] = ()  # good programs so far, whose parts are offered as terms
-    most_complex: float = math.inf  # only simpler individuals than this become parents
-    may_be_exact: bool = True  # false once the data has shown its noise
+    most_complex: float = math.inf  # the greatest complexity that a parent may have
+    may_be_exact: bool = True  # false once the data is known to be noisy, which turns off seeders that need precision
     may_recurse: bool = False  # whether a seeder may run a search of its own
-    peeling_generations: int = 0  # for such a search on a part of a leading formula; 0 forbids it
+    peeling_generations: int = 0  # the length of a seeder's search for one part of a formula; 0 forbids it
 
     @staticmethod
     def whole(task: Task, rng: Random) -> Setup:
-        """All of a task's rows and all of its space."""
+        """Make the setup of a population that uses all of a task's rows, columns and operators."""
         return Setup(task, task, task.space, rng)
 
 
-# Runs a small search of so many generations with the built-in components, and gives what it has found.
+# A function that runs a small search with the built-in components, for a given number of generations, and returns the
+# formulas of its last population.
 Subsearch = Callable[[Setup, int], list[Program]]
 
 
 class SearchContext(Context):
-    """The public context, with what the built-in mutations and seeders use besides: the task and the term library."""
+    """The public `Context`, with the further things that built-in mutations and seeders use, such as the task."""
 
     def __init__(self, setup: Setup, motifs: Sequence[Motif], subsearch: Subsearch) -> None:
         task = setup.task
         super().__init__(task.X, task.view.response, task.space.names, setup.rng, task.space.operators)
-        self.setup, self.motifs, self.subsearch = setup, motifs, subsearch
-        self.task, self.view, self.space = task, task.view, setup.space
+        self.setup = setup
+        self.motifs = motifs
+        self.subsearch = subsearch
+        self.task = task
+        self.view = task.view
+        self.space = setup.space
         self.sampler = self.sampler_of(self.space.columns)
         self.column_sizes = typical_sizes(self.view.columns)
-        self.leaders = list(setup.known[-_LEADERS:])  # good formulas, whose forms give hints to seeders
+        self.leaders = list(setup.known[-_LEADERS:])  # the best formulas so far, which seeders take hints from
         self._parents: dict[Program, IndexedParent] = {}
         self._remembered_nodes = 0
         self._attempts: set[Hashable] = set()
-        self.cutoffs: Cutoffs | None = None  # what a child has to beat, once a population is breeding
-        self.fitted = 0  # the candidates that mutations have fitted by themselves, and that are yet to be counted
+        self.cutoffs: Cutoffs | None = None  # the errors that a child has to beat to join the population
+        self.fitted = 0  # candidates that proposers have fitted themselves, not yet added to the evaluation count
 
     def follow(self, ranked: Sequence[Program]) -> None:
-        """Take the population's best formulas, which come first, as leaders beside the known ones."""
+        """Renew `leaders` from the hall of fame and from `ranked`, which is the population with its best first."""
         self.leaders = [*self.setup.known[-_LEADERS:], *ranked[:_LEADERS]]
 
     def sampler_of(self, columns: Sequence[int]) -> Sampler:
+        """Make a sampler that draws operators, exponents and these columns, with the prior's weights."""
         exponents = {**_WHOLE_EXPONENTS, **(_HALF_EXPONENTS if self.space.real_exponents else {})}
         return Sampler(columns, self.space.functions, exponents, self.space.prior)
 
@@ -85,6 +98,7 @@ class SearchContext(Context):
 
     @cached_property
     def many_rows(self) -> Task:
+        """The task on more rows than the island's sample, for regressions that have many terms."""
         return self.setup.table.head(ROWS_FOR_MANY_TERMS)
 
     @cached_property
@@ -94,10 +108,11 @@ class SearchContext(Context):
 
     @property
     def is_narrow(self) -> bool:
-        """Whether there are several columns, but few enough for methods that take all their combinations."""
+        """Whether there are at least two columns, but few enough for methods that try all their combinations."""
         return 1 < len(self.space.columns) <= MOST_COMBINED_COLUMNS
 
     def indexed(self, program: Program) -> IndexedParent:
+        """Return the program with its nodes numbered, from a cache that drops its oldest entries when it is full."""
         if program not in self._parents:
             while self._remembered_nodes * max(len(self.task), _OVERHEAD_IN_ROWS) > _REMEMBERED_VALUES:
                 self._remembered_nodes -= len(self._parents.pop(next(iter(self._parents))).nodes)
@@ -106,28 +121,31 @@ class SearchContext(Context):
         return self._parents[program]
 
     def is_first_time(self, attempt: Hashable) -> bool:
-        """Whether a costly attempt, which many parents would repeat, is new to this population."""
+        """Record an attempt under this key, and return whether this population had not made it before.
+
+        Costly proposers ask this so that they do not repeat the same work for many parents.
+        """
         is_new = attempt not in self._attempts
         self._attempts.add(attempt)
         return is_new
 
     def chance(self, share: float) -> bool:
-        """True in this share of the calls."""
+        """Return True with the probability `share`."""
         return self.rng.random() < share
 
     def pick(self, shares: Mapping[str, float]) -> str:
-        """One of the keys, each in its share of the calls."""
+        """Draw one of the keys, with a probability in proportion to its value."""
         return self.rng.choices(list(shares), list(shares.values()))[0]
 
     def constant(self, natural: float = 1.0) -> float:
-        """A starting value, of either sign and about the size of `natural`."""
+        """Draw a starting value for a constant, with a random sign and a magnitude near `natural`."""
         return self.rng.choice((-1, 1)) * natural * self.rng.lognormvariate(0, _SPREAD_OF_STARTS)
 
 
 def on_indexed_parent(
     mutation: Callable[[IndexedParent, SearchContext], Program | None],
 ) -> Callable[[Program, SearchContext], Program | None]:
-    """Let a mutation take its parent with the nodes numbered."""
+    """Turn a function of an `IndexedParent` into a mutation, which is called with a plain program."""
 
     @wraps(mutation)
     def on_program(program: Program, context: SearchContext) -> Program | None:

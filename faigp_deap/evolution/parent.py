@@ -1,4 +1,4 @@
-"""A parent taken apart once, for all the children that are made from it."""
+"""A parent formula with its nodes numbered and its derivatives cached, which all of its children share."""
 
 from __future__ import annotations
 
@@ -18,10 +18,15 @@ from .individual import node_count
 
 
 class IndexedParent:
-    """A program with its nodes numbered as on its tape, operands first, and the task's derivatives at each node."""
+    """A program whose nodes are numbered in postfix order, as on its tape, so that operands come before their node.
+
+    `factors`, `terms`, `variables` and `functions` list the numbers of the nodes that can play each role in a mutation.
+    `parents` gives the number of the node above each node, or -1 for the root.
+    """
 
     def __init__(self, program: Program, task: Task) -> None:
-        self.program, self._task = program, task
+        self.program = program
+        self._task = task
         self.paths: Sequence[Path]
         self.nodes: Sequence[Program]
         self.paths, self.nodes = zip(*parts(program))
@@ -34,58 +39,63 @@ class IndexedParent:
         self.terms = [i for i in range(len(self.nodes)) if not self.is_factor(i)]
         self.variables = [i for i, node in enumerate(self.nodes) if node.kind == VARIABLE]
         self.functions = [i for i in self.factors if self.nodes[i].kind != VARIABLE]
-        # What a mutation has worked out and not yet used, under a key that starts with the mutation's name.
+        # Proposals that a mutation has computed for this parent and saved for its later calls, by a key of its own.
         self.untried: dict[Hashable, list[Any]] = {}
 
     def is_factor(self, index: int) -> bool:
+        """Whether this node is an operand of a product."""
         return self.parents[index] >= 0 and self.nodes[self.parents[index]].kind == PRODUCT
 
     def operands(self, index: int) -> list[int]:
         return [i for i, above in enumerate(self.parents) if above == index]
 
     def put(self, index: int, replacement: Program) -> Program:
-        """The program with another part in this one's place."""
+        """Return the program with node number `index` replaced."""
         return replace(self.program, self.paths[index], replacement, signless=True)
 
     @cached_property
     def _relaxed(self) -> Flags:
-        """The constants that fitting sets, and the exponents of positive variables, which it could."""
-        rows, free = self.tapes.rows, self.tapes.free.copy()
+        """Flags for the numbers that derivatives are taken by: the fitted constants, and the exponents of positive
+        variables, which a child may fit as well.
+        """
+        rows = self.tapes.rows
+        free = self.tapes.free.copy()
         for index in self.variables:
             free[index, EXPONENT] |= self._task.space.positive[int(rows[index, ARGUMENT])]
         return free
 
     @cached_property
     def slopes(self) -> Linearisation:
-        """The derivatives, with a row of the Jacobian for each relaxed constant."""
+        """The values and derivatives at each node. The Jacobian has a row for each number that `_relaxed` flags."""
         return self._task.linearise(self.tapes._replace(free=self._relaxed))
 
     @cached_property
     def is_fitted(self) -> Flags:
-        """Which rows of the Jacobian belong to constants that fitting sets."""
+        """Flags for the rows of the Jacobian that belong to fitted constants, and not to exponents that are fixed."""
         return self.tapes.free[self._relaxed]
 
     def is_outside(self, index: int) -> Flags:
-        """Which rows of the Jacobian belong to constants that are not within this part."""
+        """Flag the rows of the Jacobian whose constants lie outside the subtree at node `index`."""
         nodes = np.nonzero(self._relaxed)[0]
         return (nodes > index) | (nodes <= index - node_count(self.nodes[index]))
 
     @cached_property
     def sizes(self) -> list[float]:
-        """The typical magnitude of each part."""
+        """The median absolute value of each node over the rows."""
         return typical_sizes(self.slopes.values)
 
     @cached_property
     def base_sizes(self) -> list[float]:
-        """The typical magnitude of each part's operand."""
-        rows, inner = self.tapes.rows, self.slopes.inner.copy()
+        """The median absolute value of each node's argument, before its function, exponent and coefficient apply."""
+        rows = self.tapes.rows
+        inner = self.slopes.inner.copy()
         is_variable = rows[:, KIND] == VARIABLE
         inner[is_variable] = self._task.view.columns[rows[is_variable, ARGUMENT].astype(int)]
         return typical_sizes(inner)
 
 
 def typical_sizes(rows: Array) -> list[float]:
-    """The median magnitude of each row, or 1 where that is too extreme to scale by."""
+    """Return the median absolute value of each row, or 1 where the median is too near 0 or infinity to divide by."""
     middle = rows.shape[1] // 2
     sizes = np.partition(np.abs(rows), middle, axis=1)[:, middle]
     return np.where((sizes > 1e-100) & (sizes < 1e100), sizes, 1.0).tolist()

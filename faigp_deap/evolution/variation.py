@@ -1,4 +1,4 @@
-"""The default preset's operators: mutations and seeders drawn by weight, around an archive of the best."""
+"""The default preset's genetic operators, which draw mutations and seeders by weight."""
 
 from __future__ import annotations
 
@@ -26,7 +26,10 @@ from .toolbox import Breeder, Method, build_toolbox
 
 Proposer = TypeVar("Proposer", Mutation, Seeder)
 
-_ATTEMPTS = 8  # at a child that is new and within the limits
+# How often a mutation or a random draw is tried again before giving up on a child that is new and within the limits.
+_ATTEMPTS = 8
+# The record of tried shapes is cleared at this many entries, to bound its memory. A shape is a formula without the
+# values of its constants.
 _REMEMBERED_SHAPES = 50_000
 
 
@@ -39,20 +42,24 @@ class Repertoire(NamedTuple):
 
 
 def favour(proposer: Mutation | Seeder, sampler: Sampler) -> float:
-    """The prior's weight on what it is good for, which is 1 where the prior has no view."""
+    """Return the largest weight that the prior gives to any of the proposer's labels. A neutral weight is 1."""
     return max(map(sampler.weight, proposer.labels), default=1.0)
 
 
 def weighted_choice(proposers: Sequence[Proposer], sampler: Sampler) -> Choice[Proposer] | None:
-    """The root softens the prior, which is only a guess."""
+    """Make a function that draws a proposer by its own weight and the prior's, or None if all have the weight 0.
+
+    The prior's weight enters by its square root, because the prior is only a guess.
+    """
     drawn = [each for each in proposers if each.weight > 0]
     return Choice(drawn, [each.weight * math.sqrt(favour(each, sampler)) for each in drawn]) if drawn else None
 
 
 def scheduled(seeders: Sequence[Seeder], age: int, sampler: Sampler, may_skip: bool = False) -> list[Seeder]:
-    """List the seeders that ask for this generation, less those that the prior all but rules out if it `may_skip`.
+    """List the seeders to call in generation `age` of a population.
 
-    Those of the next two generations also run in the first, if the prior favours them enough.
+    In generation 0, these include seeders of the next two generations that the prior strongly favours. In later
+    generations, if `may_skip` is true, seeders that the prior all but rules out are left out.
     """
 
     def is_called(seeder: Seeder) -> bool:
@@ -67,16 +74,26 @@ def scheduled(seeders: Sequence[Seeder], age: int, sampler: Sampler, may_skip: b
 
 
 def default_method(repertoire: Repertoire, built_in: Repertoire, population_size: int, **overrides: Any) -> Method:
-    """A seeder's own search uses only the `built_in` part of the repertoire, since the rest is for the user's table."""
+    """Make the default preset's way to evolve a population.
+
+    A search that a seeder runs on a transformed table uses only the `built_in` components, because a user's components
+    were written for the user's own table.
+    """
     inner = Method(partial(Variation, repertoire=built_in, inner=None), population_size)
     return Method(partial(Variation, repertoire=repertoire, inner=inner), population_size, **overrides)
 
 
 class Variation(Breeder):
-    """Breeds by the repertoire, and remembers the shapes that it has tried so as to repeat them ever more rarely."""
+    """Makes children with the repertoire's mutations, seeders and crossover.
+
+    It counts how often each shape (a formula without the values of its constants) has been tried, and lets a shape
+    through less often each time. `inner` is the method for seeders' own searches, and is None inside such a search.
+    """
 
     def __init__(self, setup: Setup, repertoire: Repertoire, inner: Method | None) -> None:
-        self._setup, self._repertoire, self._inner = setup, repertoire, inner
+        self._setup = setup
+        self._repertoire = repertoire
+        self._inner = inner
         self.evaluator = FullEvaluator(setup.task)
         self.forget()
         self.sampler = self._context.sampler
@@ -90,7 +107,8 @@ class Variation(Breeder):
     def forget(self) -> None:
         self._context = SearchContext(self._setup, self._repertoire.motifs, self._subsearch)
         self._tried: dict[bytes, int] = {}
-        self._record, self._idle_generations = math.inf, 0
+        self._record = math.inf
+        self._idle_generations = 0
 
     def random_program(self) -> Program:
         rng = self._setup.rng
@@ -105,24 +123,28 @@ class Variation(Breeder):
             if any(self._adopt(individual, child) for child in propose(mutation, context, individual.program)):
                 individual.relaxed = context.space.real_exponents and context.chance(rates.RELAXED_SHARE)
                 break
-        self.evaluator.count, context.fitted = self.evaluator.count + context.fitted, 0
+        self.evaluator.count = self.evaluator.count + context.fitted
+        context.fitted = 0
         return (individual,)
 
     @np.errstate(all="ignore")
     def mate(self, first: Individual, second: Individual) -> tuple[Individual, Individual]:
-        """Each takes in a part of the other."""
-        one, other = self._context.indexed(first.program), self._context.indexed(second.program)
+        """Cross two individuals in place, so that each takes in a part of the other."""
+        one = self._context.indexed(first.program)
+        other = self._context.indexed(second.program)
         self._adopt(first, crossed(one, other, self._context))
         self._adopt(second, crossed(other, one, self._context))
         return first, second
 
     def _adopt(self, individual: Individual, child: Program | None) -> bool:
+        """Give the individual the program `child` if that is new and worth trying, and return whether it was."""
         if child is None or child == individual.program or not self._is_worth_trying(child):
             return False
         individual.program = child
         return True
 
     def _is_worth_trying(self, program: Program) -> bool:
+        """Accept a program that is within the limits, with probability 1/(1 + n)² if its shape was tried n times."""
         if len(self._tried) > _REMEMBERED_SHAPES:
             self._tried.clear()
         tries = self._tried.get(program.shape, 0)
@@ -138,7 +160,10 @@ class Variation(Breeder):
         return selection.survive(population, newcomers, task=self._setup.task)
 
     def has_stalled(self, population: list[Individual], age: int) -> bool:
-        """Tell whether all seeders have been heard, and some generations have not shortened the best description."""
+        """Record this generation's best score, and return whether the epoch should end early.
+
+        It should once every scheduled seeder has been called and several generations have brought no gain.
+        """
         half = len(self._setup.task) / 2
         trials = (each.trial for each in population)
         best = min(
@@ -149,27 +174,33 @@ class Variation(Breeder):
         return age >= self._last_scheduled and self._idle_generations >= rates.STALLED_GENERATIONS
 
     def seeds(self, age: int) -> Iterator[list[Individual]]:
-        """Seeders that the prior has brought forward make a second batch, which an easy law never has to wait for."""
-        may_skip = self._inner is not None and not self._setup.known  # the prior has not seen a subsearch's table
+        """Yield batches of seeded individuals for generation `age`.
+
+        Seeders that the prior has brought forward come in a second batch, so that they never run if the first batch
+        already holds the law.
+        """
+        may_skip = self._inner is not None and not self._setup.known  # the prior says nothing of a subsearch's table
         seeders = scheduled(self._repertoire.seeders, age, self.sampler, may_skip)
         allows = self._setup.space.limits.allows
         due = [each for each in seeders if age in each.generations]
-        yield self._heard(due, allows, self._setup.space.guesses if age == 0 else ())
-        yield self._heard([each for each in seeders if each not in due], allows)
-        if age > self._last_scheduled and self._seeder:  # by now they mostly repeat themselves, so they are thinned
-            yield self._heard([self._seeder(self._setup.rng)], self._is_worth_trying)
+        yield self._seeded(due, allows, self._setup.space.guesses if age == 0 else ())
+        yield self._seeded([each for each in seeders if each not in due], allows)
+        # After their scheduled calls seeders mostly repeat themselves, so each generation draws only one.
+        if age > self._last_scheduled and self._seeder:
+            yield self._seeded([self._seeder(self._setup.rng)], self._is_worth_trying)
 
     @np.errstate(all="ignore")
-    def _heard(
+    def _seeded(
         self, seeders: Sequence[Seeder], keeps: Callable[[Program], bool], guesses: Sequence[Program] = ()
     ) -> list[Individual]:
+        """Call the seeders, and make individuals of the guesses and the distinct proposals that `keeps` accepts."""
         programs = [*guesses, *(each for seeder in seeders for each in propose(seeder, self._context) if keeps(each))]
         for program in programs:
             self._tried.setdefault(program.shape, 1)
         return list(map(Individual.seed, dict.fromkeys(programs)))
 
     def breed(self, population: list[Individual], age: int, count: int, *, toolbox: Toolbox) -> list[Individual]:
-        """In a population's first generation half of the children are random."""
+        """Make `count` children. All are random if there are no parents, and half are in generation 0."""
         children = [toolbox.individual() for _ in range(count // 2 * (age == 0) if population else count)]
         if not population:
             return children
@@ -183,10 +214,13 @@ class Variation(Breeder):
         return children + [toolbox.mutate(parent)[0] for parent in parents[2 * pairs :]]
 
     def _subsearch(self, setup: Setup, generations: int) -> list[Program]:
+        """Run a small search for a seeder, and return the programs of its last population."""
         assert self._inner
-        toolbox, population = build_toolbox(setup, self._inner), list[Individual]()
+        toolbox = build_toolbox(setup, self._inner)
+        population = list[Individual]()
         for population, news in evolve(toolbox, [], range(generations), self._inner):  # noqa: B007
-            short = (trial for trial in news if trial.complexity <= setup.most_complex)  # a series may be exact too
+            # Only a short exact formula ends the search, since a long series can be exact and not be the law.
+            short = (trial for trial in news if trial.complexity <= setup.most_complex)
             if deadline.is_near() or any(trial.error <= setup.task.exact_error for trial in short):
                 break
         self.evaluator.count += toolbox.evaluations()

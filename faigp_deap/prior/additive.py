@@ -1,4 +1,4 @@
-"""Additive least-squares models, which take a table of many variables apart into one curve for each."""
+"""Additive regression models, which split a table of several variables into one curve for each variable."""
 
 from __future__ import annotations
 
@@ -10,27 +10,30 @@ from ..grammar.operators import Array
 
 # Residuals below this share of the target are rounding, and must not reach the network as if they were signal.
 FLOOR = 1e-7
-_RIDGE = 1e-9
+_RIDGE = 1e-9  # a ridge penalty that is just large enough to keep collinear terms solvable
 
 
 def decades(ratio: Array | float) -> Array:
-    """A ratio from FLOOR to 1/FLOOR as a number of order 1."""
+    """Return half the base-10 logarithm of a ratio, clipped so that it is a network input of order 1."""
     return np.log10(np.clip(ratio, FLOOR, 1 / FLOOR)) / 2
 
 
 def chebyshev(positions: Array, degree: int) -> Array:
-    """The polynomials of degree 1 and up, with shape (degree, variables, rows)."""
+    """Evaluate the Chebyshev polynomials of degree 1 to `degree`, in an array of shape (degree, variables, rows)."""
     return np.cos(np.arange(1, degree + 1)[:, None, None] * np.arccos(np.clip(positions, -1, 1)))
 
 
 class Additive:
-    """Fits each target by a constant, then block after block of one term a variable, then products of pairs.
+    """A sequence of nested regressions for each of several targets, all from one QR decomposition.
 
-    One QR decomposition gives the residual at every stage. The first target is the one that is taken apart.
+    The first regression has only a constant. Each later one adds a block of `blocks`, which has one term for each
+    variable. With `with_pairs`, the last adds the pairwise products of the first block's terms. `slopes`,
+    `partial_residuals` and `importances` describe the first target.
     """
 
     def __init__(self, blocks: Array, targets: Array, weights: Array, with_pairs: bool) -> None:
-        self._blocks, self._weights = blocks, weights
+        self._blocks = blocks
+        self._weights = weights
         self._depth, self._count, self._rows = blocks.shape
         self._pairs = np.triu_indices(self._count if with_pairs else 0, 1)
         products = blocks[0][self._pairs[0]] * blocks[0][self._pairs[1]]
@@ -43,8 +46,11 @@ class Additive:
         self._triangle = np.asarray(np.linalg.qr(np.hstack([system, _RIDGE * np.eye(len(system))]).T, mode="r"))
         self._left = np.cumsum(self._triangle[::-1, width:] ** 2, axis=0)[::-1]
 
-    def misfits(self, depths: tuple[int, ...]) -> Array:
-        """The relative residual of each target after so many blocks, and last after everything."""
+    def relative_errors(self, depths: tuple[int, ...]) -> Array:
+        """Return each target's residual standard deviation as a fraction of its own standard deviation.
+
+        There is a row for each number of blocks in `depths`, and a last row for the full regression.
+        """
         widths = np.array([*(1 + min(depth, self._depth) * self._count for depth in depths), self._width])
         return np.sqrt(self._left[widths] * (self._rows / np.maximum(self._rows - widths, 0.5))[:, None])
 
@@ -56,19 +62,21 @@ class Additive:
         return self._inverse[:width, :width] @ self._triangle[:width, self._width]
 
     def slopes(self) -> Array:
-        """The coefficients of the first block when it is fitted alone, in the target's units."""
+        """Return the coefficients of the first block when it is fitted alone, in the target's units."""
         return self._coefficients(1 + self._count)[1:] * self.spreads[0]
 
     def partial_residuals(self) -> Array:
-        """For each variable, the target less what the other variables and the pairs explain."""
+        """Return, for each variable, the target less the fitted terms of the other variables and of the pairs."""
         coefficients = self._coefficients(self._width)
         own = coefficients[1 : 1 + self._depth * self._count].reshape(self._depth, self._count, 1)
         return (own * self._blocks).sum(axis=0) + (self._targets[0] - coefficients @ self._basis)
 
     def importances(self) -> Array:
-        """For each variable, what is lost without all its blocks, those after the first or second, and its pairs.
+        """Measure how much the residual sum of squares grows when some of a variable's terms are dropped.
 
-        Each loss is given as a share of the target, and against what noise alone would lose.
+        The result has a row for each variable. Four sets of terms are dropped in turn: all its blocks, those after the
+        first, those after the second, and its pairwise products. Each set gives two columns, on logarithmic scales: the
+        growth relative to the target's variance, and relative to the noise.
         """
         own = 1 + np.arange(self._depth * self._count).reshape(self._depth, self._count).T
         shared = [np.flatnonzero((self._pairs[0] == j) | (self._pairs[1] == j)) for j in range(self._count)]

@@ -1,4 +1,4 @@
-"""Turns any table into what the network sees: for each variable, a few curves and a summary."""
+"""Turns a table into the network's input: a few curves and some summary statistics for each variable."""
 
 from __future__ import annotations
 
@@ -10,27 +10,33 @@ from numpy.typing import NDArray
 from ..grammar.operators import Array
 from .additive import FLOOR, Additive, chebyshev, decades
 
-POINTS = 24
+POINTS = 24  # points on each curve; this and the next two constants fix the shapes of the trained weights
 CHANNELS = ("y", "y less its parabola", "log |y|", "log |y| less its power law")
-SUMMARY_WIDTH = 86
-FEWEST_ROWS, MOST_ROWS, _MOST_COLUMNS = 6, 256, 10
+SUMMARY_WIDTH = 86  # summary statistics for each variable
+FEWEST_ROWS = 6  # fewer rows show no curve
+MOST_ROWS = 256  # a longer table is thinned to this many rows, which is the most that the network was trained on
+_MOST_COLUMNS = 10  # a wider table is described by the columns that are most related to the target
 
 
 class View(NamedTuple):
     """A table as the network's input: curves and a summary for each variable."""
 
-    columns: list[int]  # those that are described; a constant one is not, nor the weakest of too many
+    columns: list[int]  # the columns described, which leaves out constant ones and the weakest of a wide table
     curves: Array  # (columns, POINTS, CHANNELS), each curve scaled to [0, 1]
     summary: Array  # (columns, SUMMARY_WIDTH)
     positions: Array  # (columns, POINTS), in the table's units
-    confidence: float  # 0 where the table says nothing, up to 1
+    confidence: float  # from 0 for a table that is too short or noisy to read, up to 1
 
 
 def view(X: Array, y: Array) -> View | None:
-    """Turn a table into the network's input, whatever the order of its rows, or give None if it shows no curve."""
+    """Turn a table into the network's input, or return None if it is too short or constant.
+
+    The result does not depend on the order of the rows.
+    """
     order = np.lexsort((*X.T[:_MOST_COLUMNS], y))
     rows = order[np.linspace(0, len(y) - 1, min(len(y), MOST_ROWS)).astype(int)]
-    x, y = X[rows].T, y[rows]
+    x = X[rows].T
+    y = y[rows]
     columns = np.flatnonzero(x.min(axis=1, initial=np.inf) < x.max(axis=1, initial=-np.inf))
     if len(y) < FEWEST_ROWS or not len(columns) or y[0] == y[-1]:
         return None
@@ -41,7 +47,11 @@ def view(X: Array, y: Array) -> View | None:
 
 
 def _strongest(x: Array, count: int) -> NDArray[np.intp]:
-    """The variables whose ranks, to third order, follow the rows' order most closely. The rows are sorted by y."""
+    """Return the indices of the `count` variables that are most related to y.
+
+    `x` has a row for each variable, with the observations sorted by y. The measure is how well polynomials of degree 1
+    to 3 in a variable's ranks correlate with the ranks of y.
+    """
     ranks = np.array([np.searchsorted(np.sort(column), column) for column in x]) * (2 / x.shape[1]) - 1
     terms = chebyshev(ranks, 3)
     terms -= terms.mean(axis=2, keepdims=True)
@@ -50,24 +60,33 @@ def _strongest(x: Array, count: int) -> NDArray[np.intp]:
 
 
 def _to_unit(values: Array) -> tuple[Array, Array]:
-    """Each row on [-1, 1], and the half-width that it had."""
-    low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
+    """Map each row linearly onto [-1, 1], and also return half of each row's original range."""
+    low = values.min(axis=1, keepdims=True)
+    high = values.max(axis=1, keepdims=True)
     half = np.maximum((high - low) / 2, 1e-15)
     return (values - low) / half - 1, half[:, 0]
 
 
 def _log_size(values: Array) -> Array:
-    """log |v|, with a zero taken as a little smaller than the smallest other value."""
+    """Return log|value|, where a zero is replaced by a third of the smallest nonzero magnitude."""
     sizes = np.abs(values)
     smallest = np.where(sizes > 0, sizes, np.inf).min(axis=-1, keepdims=True)
     return np.log(np.maximum(np.maximum(sizes, smallest / 3), 1e-60))
 
 
 def _describe(columns: list[int], raw: Array, y: Array) -> View:
+    """Compute the curves and summary statistics. `raw` has a row for each variable, and |y| is at most 1.
+
+    Three additive models are fitted: polynomials for y, logarithms and polynomials for log|y|, and a rational one. The
+    curves are their partial residuals, and the summary has their errors, exponents and importances. The trained weights
+    depend on every number here.
+    """
     count, rows = raw.shape
     sizes = np.abs(raw).max(axis=1)
     x = raw / sizes[:, None]
-    (even, half), (logs, log_half), log_y = _to_unit(x), _to_unit(_log_size(x)), _log_size(y)
+    (even, half) = _to_unit(x)
+    (logs, log_half) = _to_unit(_log_size(x))
+    log_y = _log_size(y)
     room = 0.6 * rows - 1
     degree = int(np.clip(room // count, 1, 9 if count <= 2 else 5))
     with_pairs = count * (degree + (count - 1) / 2) <= room + 2
@@ -77,11 +96,12 @@ def _describe(columns: list[int], raw: Array, y: Array) -> View:
     targets = np.array([y, np.sign(y) * np.exp(log_y.min() - log_y), y**2, log_y])
     plain = Additive(powers, targets, np.ones(rows), with_pairs)
     logarithmic = Additive(np.concatenate([logs[None], powers[: degree - 1]]), log_y[None], trust, with_pairs)
-    # y·Q = P is linear in the coefficients of both.
+    # A ratio y = P/Q is fitted as y·Q = P, which is linear in the coefficients of both polynomials.
     both_sides = np.stack([powers, powers * y], axis=1).reshape(-1, count, rows)
     rational = Additive(both_sides[: max(min(int(room // count), 8 if count <= 2 else 2), 1)], y[None], trust, False)
 
-    direct, of_logs = plain.partial_residuals(), logarithmic.partial_residuals()
+    direct = plain.partial_residuals()
+    of_logs = logarithmic.partial_residuals()
     channels = np.stack([direct, _detrended(direct, powers[:2], 1.0), of_logs, _detrended(of_logs, logs[None], trust)])
     on_log_axis = (x.min(axis=1) > 0) & (np.abs(even.mean(axis=1)) > np.abs(logs.mean(axis=1)) + 0.25)
     axes = np.where(on_log_axis[:, None], logs, even)
@@ -102,16 +122,16 @@ def _describe(columns: list[int], raw: Array, y: Array) -> View:
         even.mean(axis=1),
         on_log_axis,
     ]
-    misfits = [plain.misfits((1, 2, 3, 4, 6)).ravel(), logarithmic.misfits((1, 2, 3, 9))[:, 0]]
+    errors = [plain.relative_errors((1, 2, 3, 4, 6)).ravel(), logarithmic.relative_errors((1, 2, 3, 9))[:, 0]]
     shared = [
-        *(decades(np.concatenate([*misfits, rational.misfits((2, 4, 6))[:, 0]])) + 1),
+        *(decades(np.concatenate([*errors, rational.relative_errors((2, 4, 6))[:, 0]])) + 1),
         *importances[:, 1::2].max(axis=0),
         *importances[:, 1::2].mean(axis=0),
         *(np.log(rows / 64), np.log(count), count == 1, degree / 5, with_pairs),
         *(y.min() * y.max() < 0, np.abs(y).min(), min(np.log1p(np.ptp(log_y)), 4)),
     ]
     summary = np.hstack([np.column_stack(own), np.tile(np.array(shared, dtype=float), (count, 1))])
-    explained = 1 - min(plain.misfits((1, 3))[:, 0].min(), logarithmic.misfits((1, 3)).min()) ** 2
+    explained = 1 - min(plain.relative_errors((1, 3))[:, 0].min(), logarithmic.relative_errors((1, 3)).min()) ** 2
     confidence = np.clip((rows - 4) / 12, 0, 1) * np.clip((explained - 1 / np.sqrt(rows)) / 0.4, 0, 1)
     positions = [
         (np.geomspace if on_log else np.linspace)(values.min(), values.max(), POINTS)
@@ -122,7 +142,7 @@ def _describe(columns: list[int], raw: Array, y: Array) -> View:
 
 
 def _detrended(values: Array, terms: Array, weights: Array | float) -> Array:
-    """Each variable's row of `values`, less its best fit by a constant and that variable's `terms`."""
+    """Return the residuals of each variable's row of `values`, regressed on a constant and that variable's `terms`."""
     basis = np.concatenate([np.ones_like(terms[:1]), terms]).transpose(1, 0, 2)
     weighted = basis * weights**2
     gram = weighted @ basis.transpose(0, 2, 1) + 1e-10 * np.eye(basis.shape[1])
@@ -130,7 +150,11 @@ def _detrended(values: Array, terms: Array, weights: Array | float) -> Array:
 
 
 def _resampled(axes: Array, channels: Array) -> tuple[Array, Array]:
-    """Means over even bins, joined across empty ones and scaled to [0, 1]; and the height that each curve had."""
+    """Turn scattered points into curves of `POINTS` evenly spaced values.
+
+    The points are averaged in bins, and empty bins are interpolated. Return the curves scaled to [0, 1], and the range
+    that each had before scaling.
+    """
     grid = np.linspace(-1, 1, POINTS)
     curves = np.empty((len(axes), POINTS, len(channels)))
     for index, axis in enumerate(axes):
@@ -140,5 +164,6 @@ def _resampled(axes: Array, channels: Array) -> tuple[Array, Array]:
         centres, *means = (np.bincount(bins, each)[filled] / counts[filled] for each in (axis, *channels[:, index]))
         curves[index] = np.column_stack([np.interp(grid, centres, mean) for mean in means])
     curves = np.nan_to_num(curves, posinf=0.0, neginf=0.0)
-    low, high = curves.min(axis=1, keepdims=True), curves.max(axis=1, keepdims=True)
+    low = curves.min(axis=1, keepdims=True)
+    high = curves.max(axis=1, keepdims=True)
     return 0.5 + (curves - (low + high) / 2) / np.maximum(high - low, 10 * FLOOR), (high - low)[:, 0]

@@ -1,4 +1,4 @@
-"""What the network predicts about each variable, and how a program is labelled."""
+"""The labels that the network predicts for each variable, and how the true labels are read from a program."""
 
 from __future__ import annotations
 
@@ -10,9 +10,8 @@ from ..grammar.operators import CONSTANT, EXP, PRODUCT, SQRT, SUM, VARIABLE
 from ..grammar.program import Program
 
 EXPONENTS = tuple(map(exponent_label, (-3, -2, -1, -0.5, 0.5, 2, 3, 4, 5, 6)))
-# The variable occurs at all; it occurs in a function or a bracket, and not just as a power in a term.
-USED, INNER = "#", "()"
-# The form of the whole formula. One formula may have several.
+USED, INNER = "#", "()"  # the label of a variable that occurs inside a function or a bracket
+# The labels for the form of the whole formula. One formula may have several.
 FORMS = LINE, POWER_LAW, POLYNOMIAL, RATIO, PRODUCT_OF_FACTORS, SUM_OF_TERMS, TRANSFORMED_SUM = (
     "@line",
     "@power",
@@ -33,7 +32,7 @@ def all_labels(operator_names: Sequence[str]) -> tuple[str, ...]:
 
 
 def labels_of(program: Program, columns: Sequence[int]) -> list[set[str]]:
-    """For each column: the operators and exponents that act on it, and the program's forms."""
+    """Return a set of labels for each column: the operators and exponents that act on it, and the program's forms."""
     forms = set(_forms(program))
     found = {column: set(forms) for column in columns}
     for column, labels in _occurrences(program, frozenset({USED, "affine"}), top=True):
@@ -43,6 +42,7 @@ def labels_of(program: Program, columns: Sequence[int]) -> list[set[str]]:
 
 
 def _occurrences(node: Program, above: frozenset[str], top: bool = False) -> Iterator[tuple[int, frozenset[str]]]:
+    """Yield the column and the labels of each occurrence of a variable. `above` has the labels of enclosing nodes."""
     exponent = node.exponent / 2 if node.kind == SQRT else node.exponent
     labels = above | {exponent_label(exponent)}
     if exponent % 1:
@@ -59,6 +59,7 @@ def _occurrences(node: Program, above: frozenset[str], top: bool = False) -> Ite
 
 
 def _brackets(term: Program) -> list[Program]:
+    """Return the term's factors that are functions or brackets, and not plain powers of variables."""
     return [factor for factor in factors_of(term) if factor.kind > VARIABLE]
 
 
@@ -67,6 +68,7 @@ def _is_plain_sum(factor: Program) -> bool:
 
 
 def _forms(program: Program) -> Iterator[str]:
+    """Yield each label of `FORMS` that describes the program."""
     terms = [term for term in terms_of(program) if term.kind != CONSTANT]
     powers = [term.exponent if term.kind == VARIABLE else 0 for term in terms]
     if all(power == 1 for power in powers):

@@ -11,6 +11,7 @@ from ..grammar.operators import Array
 from .curves import POINTS
 from .weights import BAYESIAN_LAYERS, LATENT, Weights
 
+# How many draws of the Bayesian layers' weights a prediction averages over. It is even, because they come in pairs.
 WEIGHT_SAMPLES = 16
 
 
@@ -26,7 +27,8 @@ class Network:
     """The trained network's forward pass, from curves to a probability for each label."""
 
     def __init__(self, weights: Weights) -> None:
-        self._weights, self.labels = weights, weights.labels
+        self._weights = weights
+        self.labels = weights.labels
         self._arrays = {name: array.astype(np.float64) for name, array in weights.arrays.items()}
         self.base_rates = self._arrays["base_rates"]
 
@@ -43,7 +45,7 @@ class Network:
         return np.tensordot(windows, kernel, ((3, 2), (0, 1))) + self._arrays[f"{layer}.bias"]
 
     def encode(self, curves: Array) -> Array:
-        """The mean of each variable's distribution in the latent space."""
+        """Return the mean of each variable's distribution in the autoencoder's latent space."""
         features = _relu(self._convolve("encode2", _relu(self._convolve("encode1", 2 * curves - 1))))
         return self._dense("latent", features.reshape(len(curves), -1))[:, :LATENT]
 
@@ -53,10 +55,15 @@ class Network:
 
     @cached_property
     def _sampled_kernels(self) -> list[Array]:
-        """The Bayesian layers' weights, drawn in mirrored pairs from a fixed seed so that a table has one posterior."""
-        stream, kernels = np.random.RandomState(0), []
+        """Draws of the Bayesian layers' weights, in antithetic pairs.
+
+        The seed is fixed, so that the same table always gets the same probabilities.
+        """
+        stream = np.random.RandomState(0)
+        kernels = []
         for layer in BAYESIAN_LAYERS:
-            mean, deviation = self._arrays[f"{layer}.kernel"], self._arrays[f"{layer}.deviation"]
+            mean = self._arrays[f"{layer}.kernel"]
+            deviation = self._arrays[f"{layer}.deviation"]
             steps = deviation * stream.standard_normal((WEIGHT_SAMPLES // 2, *mean.shape))
             kernels.append(np.concatenate([mean + steps, mean - steps]))
         return kernels

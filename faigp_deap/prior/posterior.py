@@ -1,4 +1,4 @@
-"""What the network believes about a table, and the weights that steer a search accordingly."""
+"""Turns the network's probabilities for a table into the weights that steer a search."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from .labels import EXPONENTS, FORMS, INNER, USED, inner_label
 from .network import Network
 from .weights import load_weights
 
+# The prior makes nothing more than this many times as likely as usual, since it may be wrong.
 _LARGEST_WEIGHT = 6.0
 
 
@@ -28,10 +29,15 @@ class Posterior(NamedTuple):
     samples: Array  # probabilities with shape (weight samples, variables, labels)
 
     def by_variable(self, label: str) -> Array:
+        """Return the label's probabilities, with shape (weight samples, variables)."""
         return self.samples[:, :, self.network.labels.index(label)]
 
     def of_table(self, label: str) -> Array:
-        """One probability for each weight sample. The variables vote on a form; any one can bring in the rest."""
+        """Return the probability that the law has this label, for each sample of the network's weights.
+
+        For a form, that is the mean over the variables. For any other label it is the maximum, since one variable is
+        enough to bring an operator or an exponent into the law.
+        """
         return self.by_variable(label).mean(axis=1) if label in FORMS else self.by_variable(label).max(axis=1)
 
 
@@ -50,14 +56,20 @@ def _read_network(path: Path, revision: tuple[int, int, int]) -> Network:
 
 
 def infer(network: Network, X: Array, y: Array) -> Posterior | None:
+    """Run the network on a table, or return None if the table is too short or constant."""
     with one_thread():
         seen = view(X, y)
         return Posterior(network, seen, network.probabilities(seen.curves, seen.summary)) if seen else None
 
 
 def steering_weights(posterior: Posterior, operator_names: Sequence[str]) -> dict[str, float]:
-    """Turn a posterior into weights by label, which tend to 1 where the table says little."""
-    network, columns = posterior.network, posterior.seen.columns
+    """Turn a posterior into a weight for each label, where 1 is neutral.
+
+    An operator's or exponent's weight is its probability divided by its frequency in training. Forms are compared with
+    each other, and columns with the likeliest column. All weights tend to 1 for a short or noisy table.
+    """
+    network = posterior.network
+    columns = posterior.seen.columns
     base_rates = dict(zip(network.labels, network.base_rates))
     ratios = {
         label: posterior.of_table(label).mean() / base_rates[label]

@@ -16,11 +16,13 @@ from numpy.typing import NDArray
 
 from .curves import CHANNELS, POINTS, SUMMARY_WIDTH
 
-FORMAT, VERSION = "faigp-prior", 1
+FORMAT = "faigp-prior"
+VERSION = 1
 SHIPPED = Path(__file__).with_name("bayes.npz")
-LATENT = 15
+LATENT = 15  # the dimension of the autoencoder's latent space
 FILTERS = ((7, 8), (3, 16))  # each convolution's width and number of filters
 BAYESIAN_LAYERS = ("entry", "output")
+# Bytes; this is far above any real file, and keeps a damaged one from filling the memory.
 _LARGEST_UNPACKED = 200_000_000
 
 Floats = NDArray[np.float32]
@@ -36,6 +38,7 @@ class Weights:
 
 
 def array_shapes(labels: int, units: int) -> dict[str, tuple[int, ...]]:
+    """Return the shape of each array in a file, for a network with these numbers of labels and hidden units."""
     (first_width, first), (second_width, second) = FILTERS
     kernels = {
         "encode1": (first_width, len(CHANNELS), first),
@@ -58,7 +61,7 @@ def array_shapes(labels: int, units: int) -> dict[str, tuple[int, ...]]:
 
 
 def save_weights(weights: Weights, path: Path) -> None:
-    """Write the weights so that an older file at `path` stays whole until the new one is."""
+    """Write the weights to a temporary file and rename it, so that a failure leaves any older file intact."""
     header = {"format": FORMAT, "version": VERSION, "labels": weights.labels, "training": weights.training}
     contents: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **weights.arrays}
     draft = path.with_name(f".{path.name}.{os.getpid()}")
@@ -111,6 +114,7 @@ def _unpack(data: bytes) -> dict[str, Any]:
 
 
 def _fault(labels: object, arrays: Mapping[str, Any]) -> str | None:
+    """Describe the first thing that is wrong with a file's labels or arrays, or return None if nothing is."""
     if not (isinstance(labels, list) and labels and all(isinstance(label, str) for label in labels)):
         return "the list of labels is missing"
     for name, shape in array_shapes(len(labels), np.size(arrays.get("entry.bias", ()))).items():

@@ -1,4 +1,4 @@
-"""Candidate terms for an operator of several arguments. There are too many to list, so they are drawn."""
+"""Library terms for operators of several arguments, such as max. There are too many to list, so they are drawn."""
 
 from __future__ import annotations
 
@@ -14,20 +14,23 @@ from ...grammar.program import Program
 from ...numeric.fitter import values_at
 from .terms import RawTerms, Terms
 
-_PREFERENCE_FOR_CHEAP_ARGUMENTS = 2.5  # in nats for each unit of cost
-_COST_OF_A_VARIABLE = 1.0
-_SPREAD_OF_SIZES = 0.6  # the deviation of the logarithm of an argument's size
-_NEGATED, _LOCATED = 0.35, 0.3  # the share of arguments with a minus, and of those that count from one of the rows
-_COST_OF_A_LOCATION = 0.5
-_MARGIN = 0.05  # the share of an argument's range that is kept clear of the edge of a domain
+# Each unit of cost lowers the log probability of drawing a term as an argument by this much.
+_PREFERENCE_FOR_CHEAP_ARGUMENTS = 2.5
+_COST_OF_A_VARIABLE = 1.0  # cheaper terms are drawn as if they had this cost, so that the constant does not dominate
+_SPREAD_OF_SIZES = 0.6  # the standard deviation of the logarithm of an argument's magnitude
+_NEGATED = 0.35  # the probability that an argument gets a minus sign
+_LOCATED = 0.3  # the probability that an argument is shifted to be 0 at a random row
+_COST_OF_A_LOCATION = 0.5  # what that shift adds to the term's cost, where a variable costs 1
+_MARGIN = 0.05  # the fraction of an argument's range that is kept clear of the edge of the operator's domain
 
 
 def drawn_arguments(terms: Terms, count: int, random: np.random.Generator, domain: Interval) -> RawTerms:
-    """Cheap terms of either sign and of a size near 1, some of them with an offset."""
+    """Draw `count` arguments a·term + b, favouring cheap terms, with magnitudes near 1 and values inside `domain`."""
     odds = np.exp(-_PREFERENCE_FOR_CHEAP_ARGUMENTS * np.maximum(terms.costs, _COST_OF_A_VARIABLE))
     indices = random.choice(len(terms), count, p=odds / odds.sum())
     factors = np.where(random.random(count) < _NEGATED, -1, 1) * random.lognormal(0, _SPREAD_OF_SIZES, count)
-    values, is_located = terms.values[indices], random.random(count) < _LOCATED
+    values = terms.values[indices]
+    is_located = random.random(count) < _LOCATED
     offsets = -factors * values[np.arange(count), random.integers(0, values.shape[1], count)] * is_located
     factors, offsets = within(domain, values, factors, offsets)
 
@@ -40,12 +43,14 @@ def drawn_arguments(terms: Terms, count: int, random: np.random.Generator, domai
 
 
 def within(domain: Interval, values: Array, factors: Array, offsets: Array) -> tuple[Array, Array]:
-    """The factors and offsets for each row of `values`, changed where the result would leave the domain."""
+    """Adjust the factors and offsets so that each row of factor·values + offset lies inside `domain`."""
     if domain == ANYTHING:
         return factors, offsets
-    (low, high), moved = domain, values * factors[:, None] + offsets[:, None]
-    least, most = moved.min(axis=1), moved.max(axis=1)
-    if low < 0 < high:  # shrinking is enough, and adds no constant
+    (low, high) = domain
+    moved = values * factors[:, None] + offsets[:, None]
+    least = moved.min(axis=1)
+    most = moved.max(axis=1)
+    if low < 0 < high:  # scaling towards 0 is enough here, and needs no further constant
         shrinkage = 1 / np.maximum(np.maximum(least / low, most / high) / (1 - _MARGIN), 1)
         return factors * shrinkage, offsets * shrinkage
     shrinkage = 1 / np.maximum((1 + 2 * _MARGIN) * (most - least) / (high - low), 1)
@@ -55,13 +60,13 @@ def within(domain: Interval, values: Array, factors: Array, offsets: Array) -> t
 
 
 def signed_copies(part: Program, values: Array, count: int, random: np.random.Generator) -> RawTerms:
-    """One argument for every draw, with either sign."""
+    """Return `count` copies of one part, whose values are `values`, each with a random sign and no cost."""
     signs = np.where(random.random(count) < _NEGATED, -1.0, 1.0)
     return signs[:, None] * values, np.zeros(count), [partial(scale, part, sign) for sign in signs.tolist()]
 
 
 def calls(operator: Operator, arguments: Sequence[RawTerms]) -> RawTerms:
-    """The operator on the first of each of the `arguments`, on the second of each, and so on."""
+    """Apply the operator to the i-th term of each set in `arguments`, for every i, and return the results as terms."""
     values, costs, builders = zip(*arguments)
     points = np.column_stack([each.ravel() for each in values])
     results = values_at(points, [apply(operator, map(variable, range(operator.arity)))], [operator])

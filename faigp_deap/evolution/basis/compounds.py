@@ -1,4 +1,4 @@
-"""Compound variables: the monomials and differences that functions are tried on."""
+"""Compound variables, such as x·y/z or x - y, which the term library uses as terms and as arguments of functions."""
 
 from __future__ import annotations
 
@@ -18,21 +18,27 @@ Powers = tuple[tuple[int, float], ...]
 _EXPONENT_COSTS: dict[float, float] = {1: 0.0, 2: 0.6, 3: 1.1, 4: 1.5, 5: 1.9, 6: 2.1}
 _EXPONENT_COSTS |= {-1: 0.2, -2: 0.8, -3: 1.6, -4: 2.0, -5: 2.3, -6: 2.4}
 _EXPONENT_COSTS |= {1 / 2: 1.2, -1 / 2: 1.6, 3 / 2: 2.0, 1 / 3: 2.4, 2 / 3: 2.6}
-_PRIOR_ON_COSTS = 0.3  # the fall in cost for each nat by which the prior favours a variable or an exponent
-# Products of many variables, above all to like powers, are commoner than their cost says, and are kept sooner.
-_BONUS_FOR_EACH_VARIABLE, _BONUS_FOR_LIKE_POWERS = 0.4, 1.0
-_LUCK = 1.5  # the most that chance adds to a monomial's rank
-_MOST_PAIRED_COLUMNS = 60
-_COST_OF_A_DIFFERENCE, _COST_OF_A_SUM, _COST_OF_A_COMBINATION = 2.0, 2.4, 3.2
-_SCALED_BRACKETS = 0.4  # the share of combinations that are (x ± y)·z or (x ± y)/z
+# A cost falls by this much times the logarithm of the prior's weight on the variable or the exponent.
+_PRIOR_ON_COSTS = 0.3
+# Products of many variables are commoner in laws than their cost suggests. So when the monomials to keep are chosen,
+# each variable takes this much off the cost.
+_BONUS_FOR_EACH_VARIABLE = 0.4
+_BONUS_FOR_LIKE_POWERS = 1.0  # taken off as well if all the exponents have one magnitude, as in x·y/z
+_LUCK = 1.5  # the most that is added at random in that choice, so that each epoch sees other monomials
+_MOST_PAIRED_COLUMNS = 60  # only this many columns are paired in sums and differences, to bound the list of pairs
+_COST_OF_A_DIFFERENCE = 2.0  # the cost of x - y, where a variable costs 1
+_COST_OF_A_SUM = 2.4  # the cost of x + y, which is rarer in laws
+_COST_OF_A_COMBINATION = 3.2  # the cost of a longer compound, such as (x - y)/z
+_SCALED_BRACKETS = 0.4  # the probability that such a compound is (x ± y)·z or (x ± y)/z
 
 
 def monomial(powers: Sequence[tuple[int, float]]) -> Program:
+    """Return the product of powers that these pairs of a column and an exponent describe."""
     return multiply([variable(column, exponent) for column, exponent in powers], signless=True)
 
 
 def _families(exponents: list[float]) -> Iterator[tuple[int, list[tuple[float, ...]]]]:
-    """How many variables, and the patterns of exponents tried on that many."""
+    """Yield each number of variables from 1 to 5, with the tuples of exponents that are tried on that many."""
     small = [p for p in exponents if p in (1, -1, 2, -2)]
     yield 1, [(p,) for p in exponents]
     yield 2, list(itertools.product(small, repeat=2)) + [(p, p) for p in exponents if p == 0.5]
@@ -42,7 +48,7 @@ def _families(exponents: list[float]) -> Iterator[tuple[int, list[tuple[float, .
 
 
 def monomials(sampler: Sampler, rng: Random, real_exponents: bool, count: int) -> list[tuple[Program, float]]:
-    """About `count` monomials with their costs: all the simplest, and a draw of the others."""
+    """Return about `count` monomials with their costs: all the simplest ones, and a random draw of the others."""
     columns = sampler.column.options
     costs = {
         p: cost - _PRIOR_ON_COSTS * math.log(sampler.weight(exponent_label(p)))
@@ -70,7 +76,7 @@ def monomials(sampler: Sampler, rng: Random, real_exponents: bool, count: int) -
 
 
 def differences(columns: Sequence[int], rng: Random, count: int) -> list[tuple[Program, float]]:
-    """x - y and x + y, for up to `count` pairs of columns."""
+    """Return x - y and x + y with their costs, for up to `count` random pairs of columns."""
     pairs = list(itertools.combinations(columns[:_MOST_PAIRED_COLUMNS], 2))
     pairs = rng.sample(pairs, min(len(pairs), count))
     costs = {-1: _COST_OF_A_DIFFERENCE, 1: _COST_OF_A_SUM}
@@ -78,7 +84,7 @@ def differences(columns: Sequence[int], rng: Random, count: int) -> list[tuple[P
 
 
 def combinations(sampler: Sampler, rng: Random, count: int) -> list[tuple[Program, float]]:
-    """A draw of (x ± y)·z, (x ± y)/z, and sums of two or three variables and products of two."""
+    """Draw up to `count` compounds with their costs, such as (x - y)·z, (x + y)/z or x·y - z."""
 
     def draw() -> Program:
         return variable(sampler.column(rng))

@@ -21,23 +21,32 @@ from ...task.base import Task
 from ...task.space.search_space import SearchSpace
 from .compounds import monomial
 
-_DRAWS = 6  # of the repeating variables, of which the simplest outcome is kept
-_LUCK = 3.0  # the most that chance adds to an outcome's size
+# How many random choices of the repeating variables are compared. The one with the simplest groups is kept.
+_DRAWS = 6
+_LUCK = 3.0  # the most that is added at random to a choice's size, so that epochs try different groups
 
 
 class Reduction(NamedTuple):
-    """A monomial with the target's dimension, if there is one, and monomials with none. All convert their units."""
+    """A table in Buckingham's form, y = outside·g(groups).
+
+    `outside` is a monomial with the target's dimension, or None if the columns have no such product. Each group is a
+    dimensionless monomial. Their coefficients convert between the columns' units.
+    """
 
     outside: Program | None
     groups: list[Program]
 
 
 def repeating_variables(matrix: Array, order: Sequence[int]) -> tuple[Array | None, list[Array]]:
-    """The exponents of a Reduction. The first columns in `order` with independent dimensions cancel all the others'.
+    """Find the exponents of a `Reduction`'s monomials, by the method of repeating variables.
 
-    `matrix` has a row of dimensions for each column, and a last one for the target.
+    `matrix` has a row of dimensions for each column of the table, and a last row for the target. The repeating
+    variables are the first columns in `order` whose dimensions are independent. Every other column forms a
+    dimensionless group with them. Return the exponents of the monomial with the target's dimension, or None, and those
+    of each group.
     """
-    repeating, groups = list[int](), list[Array]()
+    repeating = list[int]()
+    groups = list[Array]()
 
     def in_repeating(row: int) -> Array | None:
         exponents = np.zeros(len(matrix) - 1)
@@ -56,12 +65,17 @@ def repeating_variables(matrix: Array, order: Sequence[int]) -> tuple[Array | No
 
 
 def _size(exponents: Array) -> float:
+    """Measure how complicated a monomial is: 1 for each variable, and more for large or fractional exponents."""
     return float(np.sum((exponents != 0) + 0.5 * (np.abs(exponents) > 1) + (exponents % 1 != 0)))
 
 
 def drawn_reduction(task: Task, searched: Sequence[int], rng: Random) -> Reduction | None:
-    """One of the simpler ways to group the `searched` columns, unless the table has no dimensions."""
-    space, units = task.space, task.space.units
+    """Draw one of the simpler ways to form dimensionless groups of the `searched` columns.
+
+    The result is None if the table has no units with dimensions.
+    """
+    space = task.space
+    units = task.space.units
     if not (units and units.matrix.any()):
         return None
 
@@ -69,7 +83,8 @@ def drawn_reduction(task: Task, searched: Sequence[int], rng: Random) -> Reducti
         size = math.exp(exponents @ [unit.log_size for unit in units.columns])
         return scale(monomial([(column, p) for column, p in enumerate(exponents.tolist()) if p]), size)
 
-    # A column that does not vary still lends its dimension, and a temperature in °C counts from absolute zero.
+    # A constant column is included because its dimension can complete a group. A column whose unit has an offset,
+    # such as °C, is replaced by its centred column, which counts from absolute zero.
     steady = [
         at for at, (low, high) in enumerate(space.box[: space.width]) if low == high != 0 and units.matrix[at].any()
     ]
@@ -87,7 +102,7 @@ def drawn_reduction(task: Task, searched: Sequence[int], rng: Random) -> Reducti
 
 
 def _upright(group: Program, task: Task) -> Program:
-    """Turn a ratio so that it is mostly below 1, as in v/c, unless it would then divide by zero."""
+    """Return the group or its reciprocal, whichever is finite and typically smaller, so v/c rather than c/v."""
     if group.kind != PRODUCT:
         return group
     both = [group, power(group, -1)]
@@ -98,9 +113,11 @@ def _upright(group: Program, task: Task) -> Program:
 def in_columns(program: Program, groups: Sequence[Program], space: SearchSpace) -> Program:
     """Write a program over dimensionless groups in terms of the table's columns.
 
-    A fitted power of a group is written exp(p·log π), or each of its columns would get an exponent of its own.
+    A fitted power of a group π is written as exp(p·log π). Otherwise each column of the group would get its own fitted
+    exponent, and the group would no longer be dimensionless.
     """
-    exp, log = space.operator("exp"), space.operator("log")
+    exp = space.operator("exp")
+    log = space.operator("log")
 
     def tied(part: Program) -> Program:
         if exp and log and part.kind == VARIABLE and part.exponent % 0.5 and groups[part.operands[0]].kind == PRODUCT:
@@ -112,17 +129,22 @@ def in_columns(program: Program, groups: Sequence[Program], space: SearchSpace) 
 
 
 def shortened(program: Program, thoroughly: bool) -> Program:
-    """The program with monomials moved into and out of its brackets, so that x·(1 + y/x) is x + y."""
+    """Shorten the program by moving monomials into or out of its brackets, so that x·(1 + y/x) becomes x + y.
+
+    Unless `thoroughly` is set, only the quick step of clearing fractions from brackets is tried.
+    """
     starts = dict.fromkeys([program, rewrite(program, _without_fractions, signless=True)])
     return _least([_descended(each) if thoroughly else each for each in starts])
 
 
 def _least(forms: Sequence[Program]) -> Program:
+    """Return the form with the least structure and the fewest constants."""
     structure, constants = Tapes.of(forms).measure()
     return forms[int(np.argmin(structure + constants))]
 
 
 def _descended(program: Program) -> Program:
+    """Distribute or factor one node at a time, for as long as that makes the program shorter."""
     respelled = (
         replace(program, path, form, signless=True)
         for path, node in parts(program)
@@ -134,7 +156,7 @@ def _descended(program: Program) -> Program:
 
 
 def _without_fractions(node: Program) -> Program:
-    """A bracket multiplied through by the variables below its terms' lines, which then divide it from outside."""
+    """Clear the denominators inside a bracket, so that (1 + y/x) becomes (x + y)/x. Other nodes are unchanged."""
     if node.kind != SUM or node.exponent % 0.5:
         return node
     factors = [factor for term in node.operands for factor in factors_of(term) if factor.kind == VARIABLE]

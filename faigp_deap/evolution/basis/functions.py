@@ -14,6 +14,7 @@ from ...grammar.program import Program
 from ...grammar.written.parser import parse
 from ...task.space.search_space import SearchSpace
 
+# What a compound such as x - y costs as a term by itself, beyond its own cost. A variable costs 1.
 _COST_OF_A_BARE_SUM = 0.3
 
 
@@ -23,12 +24,15 @@ class BasisFunction(NamedTuple):
     formula: Program
     argument: str
     cost: float
-    label: str = ""  # the operator whose weight in the prior applies to it
+    label: str = ""  # the name of the operator whose weight in the prior applies to this function
     domain: Interval = ANYTHING
 
 
 def basis_functions(space: SearchSpace, motifs: Sequence[Motif]) -> Iterator[BasisFunction]:
-    """Yield each function and motif with each kind of argument, except motifs whose operators the space lacks."""
+    """Yield each operator and motif once for each kind of argument that it is tried on.
+
+    A motif is left out if it needs an operator that the search space lacks.
+    """
     yield BasisFunction(variable(0), "summed", _COST_OF_A_BARE_SUM)
     for operator in space.functions:
         for argument, cost in (operator.costs or USUAL_COSTS).items() if operator.arity == 1 else ():
@@ -41,7 +45,10 @@ def basis_functions(space: SearchSpace, motifs: Sequence[Motif]) -> Iterator[Bas
 
 @lru_cache(maxsize=4096)
 def written_motif(text: str, operators: tuple[Operator, ...]) -> tuple[Program, str] | None:
-    """A motif's program and its first operator, or None if it needs other operators than these."""
+    """Parse a motif, and return its program and the name of its first operator.
+
+    The result is None if the motif needs an operator that is not among `operators`.
+    """
     try:
         formula = parse(text, ["u"], operators)
     except ValueError:

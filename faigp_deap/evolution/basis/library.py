@@ -1,4 +1,8 @@
-"""A few thousand candidate terms with their values on the sample, as in FFX and SINDy, for sparse regression."""
+"""The term library: a few thousand candidate terms with their values on the sample, for sparse regression.
+
+The idea is that of FFX and SINDy. Each term has a cost, on a scale where a plain variable costs 1, and a costlier term
+has to fit better to be chosen.
+"""
 
 from __future__ import annotations
 
@@ -26,22 +30,36 @@ from .compounds import combinations, differences, monomials
 from .functions import BasisFunction, basis_functions
 from .terms import RawTerms, Terms, joined
 
-# How many terms of each kind are kept. Screening takes time in proportion.
-_MONOMIALS, _FUNCTIONS, _PRODUCTS, _SIMPLE, _SUMS, _PARTS = 300, 1000, 300, 350, 40, 40
-_CALLS = 400  # of the operators that take several arguments, all together
-_NESTED = 200  # operators on other functions
-_LARGEST_PART = 9  # in nodes
-_COST_OF_A_CONSTANT = 0.25
-# Up to this much is added to each cost before the cheapest are kept, so that every epoch sees some costly terms.
-_LUCK_OF_FUNCTIONS, _LUCK_OF_NESTED, _LUCK_OF_SIMPLE = 2.0, 1.5, 0.7
-# The cost of a term falls by this much for each nat by which the prior favours its operator, or a variable inside it.
-_PRIOR_ON_OPERATORS, _PRIOR_ON_ARGUMENTS = 0.5, 0.4
-_PREFERENCE_FOR_CHEAP_FACTORS = 2.5  # in nats for each unit of cost
-# A located or scaled variable needs several draws to land near its true centre and width.
-_LOCATED_DRAWS, _SCALED_DRAWS = 50, 8
-_LOG_SCALES = (-1.5, 2.2)  # of a scaled argument's size
-_LOG_WIDTHS = (0.5, 3.2)  # of how many widths of a located argument the table spans
-_CENTRED_ON_A_ROW = 0.7  # the other centres lie up to a span outside the table
+# How many terms of each kind the library keeps. The time of a screening grows in proportion to their total.
+_MONOMIALS = 300
+_FUNCTIONS = 1000  # operators and motifs applied to an argument
+_PRODUCTS = 300  # products of a function with a function or a monomial
+_SIMPLE = 350  # the cheapest terms, for methods that try pairs of them
+_SUMS = 40  # pairs of columns in sums and differences, and as many longer compounds
+_PARTS = 40  # subtrees of the best formulas so far
+_CALLS = 400  # calls of operators that take several arguments, for all such operators together
+_NESTED = 200  # operators applied to other functions
+_LARGEST_PART = 9  # the most nodes in a borrowed subtree; a larger one is seldom of use elsewhere
+_COST_OF_A_CONSTANT = 0.25  # far below a variable's cost, since most laws have room for a constant term
+# Up to this much is added at random to each cost before the cheapest terms of a kind are kept, so that every epoch sees
+# some costly terms.
+_LUCK_OF_FUNCTIONS = 2.0
+_LUCK_OF_NESTED = 1.5
+_LUCK_OF_SIMPLE = 0.7
+# A term's cost falls by this much times the logarithm of the prior's weight on its operator.
+_PRIOR_ON_OPERATORS = 0.5
+_PRIOR_ON_ARGUMENTS = 0.4  # the same for the prior's weight on each variable inside the operator
+# Each unit of cost lowers the log probability of drawing a term as a factor of a product by this much.
+_PREFERENCE_FOR_CHEAP_FACTORS = 2.5
+# A "located" argument is (x - centre)/width, and a "scaled" one is c·x. Screening cannot fit those constants, so each
+# function is tried with this many random draws of them.
+_LOCATED_DRAWS = 50
+_SCALED_DRAWS = 8
+_LOG_SCALES = (-1.5, 2.2)  # the range of the logarithm of a scaled argument's root mean square
+_LOG_WIDTHS = (0.5, 3.2)  # the range of the logarithm of the column's span divided by the width
+# The probability that the centre is the value of a random row. Otherwise it lies anywhere up to one span outside the
+# data.
+_CENTRED_ON_A_ROW = 0.7
 
 
 def _same(program: Program) -> Program:
@@ -49,12 +67,15 @@ def _same(program: Program) -> Program:
 
 
 def argument_surcharge(argument: Program, sampler: Sampler) -> float:
-    """The extra cost of a function of variables that the prior does not expect inside one."""
+    """Return the extra cost of a function's argument, if the prior does not expect its variables inside a function."""
     return -_PRIOR_ON_ARGUMENTS * sum(math.log(sampler.weight(inner_label(each))) for each in argument.variables())
 
 
 class Library:
-    """Terms that are drawn afresh for each epoch. `known` programs lend their parts as terms and arguments."""
+    """Candidate terms, drawn afresh for each epoch and computed when they are first needed.
+
+    Subtrees of the `known` programs are offered too, as terms and as arguments of functions.
+    """
 
     def __init__(
         self,
@@ -65,8 +86,12 @@ class Library:
         rng: Random,
         known: Sequence[Program] = (),
     ) -> None:
-        self._task, self._space, self._motifs = task, space, motifs
-        self._sampler, self._rng, self._known = sampler, rng, known
+        self._task = task
+        self._space = space
+        self._motifs = motifs
+        self._sampler = sampler
+        self._rng = rng
+        self._known = known
         self._random = np.random.default_rng(rng.getrandbits(64))
 
     def _terms(self, costed: Sequence[tuple[Program, float]]) -> Terms:
@@ -76,17 +101,20 @@ class Library:
 
     @cached_property
     def monomials(self) -> Terms:
-        """The constant comes first, and the plain variables next."""
+        """Products of powers of the variables. The constant 1 comes first, and the plain variables next."""
         drawn = monomials(self._sampler, self._rng, self._space.real_exponents, _MONOMIALS)
         return self._terms([(ONE, _COST_OF_A_CONSTANT), *drawn])
 
     @cached_property
     def sums(self) -> Terms:
-        sampler, rng = self._sampler, self._rng
+        """Sums and differences of variables, such as x - y and (x - y)/z."""
+        sampler = self._sampler
+        rng = self._rng
         return self._terms(differences(sampler.column.options, rng, _SUMS) + combinations(sampler, rng, _SUMS))
 
     @cached_property
     def _parts(self) -> Terms:
+        """A random draw of the small subtrees of the known programs."""
         offered = {CONSTANT, VARIABLE, SUM, PRODUCT, *(operator.kind for operator in self._space.operators)}
         parts = {
             with_coefficient(part, 1.0): None
@@ -99,11 +127,12 @@ class Library:
 
     @cached_property
     def arguments(self) -> Terms:
+        """The terms that functions are applied to: the monomials, and the subtrees of known programs."""
         return joined(self.monomials.raw(), self._parts.raw())
 
     @cached_property
     def functions(self) -> Terms:
-        """Basis functions on arguments: every cheap pairing, and a draw of the others."""
+        """Operators and motifs applied to arguments: every cheap combination, and a random draw of the others."""
         offers = [(each, *self._offer(each)) for each in basis_functions(self._space, self._motifs)]
         cheapest = self._cheapest([costs for _, _, _, costs in offers], _FUNCTIONS, _LUCK_OF_FUNCTIONS)
         groups = [
@@ -113,7 +142,7 @@ class Library:
         return joined(*groups, *self._nested(), *self._calls())
 
     def _nested(self) -> Iterator[RawTerms]:
-        """Give operators on functions of plain variables: with one or two columns, nearly all such pairs."""
+        """Yield operators applied to functions of plain variables, such as cos(log(1 + x))."""
         plain = self._plain_variables
         outer = [each for each in basis_functions(self._space, ()) if each.argument == "natural"]
         if not (len(plain) and outer):
@@ -126,13 +155,14 @@ class Library:
             yield self._apply(function, inner, np.flatnonzero(kept), costs[kept])
 
     def _cheapest(self, offers: Sequence[Array], count: int, luck: float) -> list[Flags]:
-        """Flag the `count` lowest of all these costs, once up to `luck` has been added to each."""
+        """Flag the `count` lowest costs over all the arrays, after adding a random amount of up to `luck` to each."""
         ranks = [costs + self._random.uniform(0, luck, len(costs)) for costs in offers]
         everything = np.concatenate(ranks)
         cutoff = np.partition(everything, count)[count] if len(everything) > count else np.inf
         return [rank < cutoff for rank in ranks]
 
     def _calls(self) -> Iterator[RawTerms]:
+        """Yield random calls of each operator that takes several arguments."""
         operators = [operator for operator in self._space.functions if operator.arity > 1]
         for operator in operators:
             draw = partial(drawn_arguments, self.arguments, _CALLS // len(operators), self._random, operator.domain)
@@ -140,6 +170,7 @@ class Library:
             yield values, costs + self._favoured(min((operator.costs or USUAL_COSTS).values()), operator.name), builders
 
     def _favoured(self, cost: float, label: str) -> float:
+        """Lower the cost if the prior favours the operator named `label`, and raise it if the prior does not."""
         return cost - _PRIOR_ON_OPERATORS * math.log(self._sampler.weight(label))
 
     @cached_property
@@ -148,21 +179,22 @@ class Library:
 
     @cached_property
     def simple(self) -> Terms:
-        """The cheapest monomials, sums and functions, the cheapest first."""
+        """The cheapest monomials and functions, roughly in order of cost."""
         values, costs, builders = joined(self.monomials.raw(), self.functions.raw()).raw()
         order = np.argsort(costs + self._random.uniform(0, _LUCK_OF_SIMPLE, len(costs)), kind="stable")[:_SIMPLE]
         return Terms(values[order], costs[order], [builders[index] for index in order.tolist()])
 
     @cached_property
     def logarithms(self) -> Terms:
-        """The values are log|term|, so that a weighted sum is a product of powers. The programs are the terms."""
+        """The functions, with log|value| as their values. A weighted sum of these stands for a product of powers."""
         values, costs, builders = self.functions.raw()
         kept = np.flatnonzero(np.abs(values).min(axis=1) > 0)
         return Terms(np.log(np.abs(values[kept])), costs[kept], [builders[index] for index in kept.tolist()])
 
     def _offer(self, function: BasisFunction) -> tuple[Terms, Indices, Array]:
-        """The terms that may be its argument, their indices, and what the function would cost on each."""
-        source, plain = self.sums if function.argument == "summed" else self.arguments, self._plain_variables
+        """Return the set of terms that the function takes arguments from, their indices, and its cost on each."""
+        source = self.sums if function.argument == "summed" else self.arguments
+        plain = self._plain_variables
         indices: Indices = np.arange(0 if source is self.sums else 1, len(source))
         if function.argument == "located":
             indices = self._random.choice(plain, _LOCATED_DRAWS) if len(plain) else plain
@@ -184,13 +216,17 @@ class Library:
         return np.array([i for i, each in enumerate(programs) if each.kind == VARIABLE and each.exponent == 1], int)
 
     def _apply(self, function: BasisFunction, source: Terms, indices: Indices, costs: Array) -> RawTerms:
+        """Apply the function to the terms of `source` at `indices`, drawing a scale and a shift where it takes them."""
         raw = source.values[indices] * source.sizes[indices, None]
-        count, random = len(indices), self._random
-        factors, offsets = np.ones(count), np.zeros(count)
+        count = len(indices)
+        random = self._random
+        factors = np.ones(count)
+        offsets = np.zeros(count)
         if function.argument == "scaled":
             factors = np.exp(random.uniform(*_LOG_SCALES, count)) / source.sizes[indices]
         elif function.argument == "located":
-            low, span = raw.min(axis=1), np.ptp(raw, axis=1) + 1e-300
+            low = raw.min(axis=1)
+            span = np.ptp(raw, axis=1) + 1e-300
             on_a_row = raw[np.arange(count), random.integers(0, raw.shape[1], count)]
             anywhere = low + span * random.uniform(-1, 2, count)
             factors = np.exp(random.uniform(*_LOG_WIDTHS, count)) / span
@@ -207,7 +243,7 @@ class Library:
         return values, costs, builders
 
     def _products(self) -> RawTerms:
-        """Cheap functions times cheap functions or monomials."""
+        """Draw products of a cheap function with a cheap function or monomial."""
         left = self.functions
         right = joined(self.monomials.raw(), left.raw())
         pairs = []

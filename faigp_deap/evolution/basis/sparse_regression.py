@@ -1,4 +1,4 @@
-"""Sparse regression over a library of terms: which one, or which few, explain a target."""
+"""Sparse regression on a library of terms: finding the one term, or the few terms, that best explain a target."""
 
 from __future__ import annotations
 
@@ -14,9 +14,10 @@ from .terms import Terms
 def best_terms(
     terms: Terms, gradient: Array, span: Array, target: Array, count: int, parsimony: float
 ) -> list[tuple[int, float]]:
-    """The terms g for which gradient·g best explains the target beside `span`, best first, with coefficients.
+    """Find the `count` terms g for which gradient·g best explains the target, given the regressors in `span`.
 
-    A unit of a term's cost has to pay for itself by `parsimony` in the logarithm of the squared residual.
+    Return their indices and coefficients, the best first. Each unit of a term's cost has to lower the logarithm of the
+    residual sum of squares by `parsimony`.
     """
     picks = best_products(gradient[None], np.zeros(1), terms, span, target, count, parsimony)
     return [(index, coefficient) for _, index, coefficient in picks]
@@ -25,14 +26,20 @@ def best_terms(
 def best_products(
     multipliers: Array, costs: Array, terms: Terms, span: Array, target: Array, count: int, parsimony: float
 ) -> list[tuple[int, int, float]]:
-    """Screen as `best_terms` does, over every pair of a row of `multipliers` and a term."""
+    """Find the `count` products of a row of `multipliers` and a term that best explain the target, given `span`.
+
+    Return the row, the term's index and the coefficient of each, the best first. `costs` are those of the multipliers.
+    Each unit of cost has to lower the logarithm of the residual sum of squares by `parsimony`.
+    """
     if not 0 < target @ target < np.inf:
         return []
     basis = orthonormal(span)
     target = target - (basis @ target) @ basis
     screened = [unexplained(terms.columns, gradient, basis, target) for gradient in multipliers]
-    prices = terms.prices(parsimony)
-    scores = np.concatenate([left * (prices * math.exp(parsimony * cost)) for (left, _), cost in zip(screened, costs)])
+    penalties = terms.penalty_factors(parsimony)
+    scores = np.concatenate(
+        [left * (penalties * math.exp(parsimony * cost)) for (left, _), cost in zip(screened, costs)]
+    )
     best = np.argpartition(scores, count)[:count] if len(scores) > count else np.arange(len(scores))
     ranked = best[np.argsort(scores[best], kind="stable")].tolist()
     pairs = [divmod(index, len(terms)) for index in ranked if scores[index] < np.inf]
@@ -42,7 +49,12 @@ def best_products(
 def beam_search(
     columns: Array, costs: Array, target: Array, span: Array, steps: int, width: int, parsimony: float
 ) -> list[list[int]]:
-    """Orthogonal matching pursuit that keeps the `width` best subsets at each size, and gives the best two of each."""
+    """Choose small subsets of the rows of `columns` to explain the target, by forward selection with a beam.
+
+    The regressors in `span` are always included. Each of the `steps` adds one row to a subset, and keeps the `width`
+    best subsets. A subset is scored by the logarithm of its residual sum of squares plus `parsimony` times its cost.
+    Return the two best subsets of each size, as lists of indices.
+    """
     with np.errstate(all="ignore"):
         whole = np.einsum("ij,ij->i", columns, columns)
         basis = orthonormal(span)
@@ -65,7 +77,8 @@ def beam_search(
             origins, picks, subsets = _distinct_best(scores, subsets, width)
             if not subsets:
                 break
-            bases, fresh = bases[origins], columns[picks]
+            bases = bases[origins]
+            fresh = columns[picks]
             for _ in range(2):
                 fresh = fresh - np.einsum("bk,bkn->bn", np.einsum("bkn,bn->bk", bases, fresh), bases)
             fresh /= np.linalg.norm(fresh, axis=1, keepdims=True)
@@ -81,6 +94,10 @@ def beam_search(
 def _distinct_best(
     scores: Array, subsets: list[tuple[int, ...]], width: int
 ) -> tuple[list[int], list[int], list[tuple[int, ...]]]:
+    """Pick the `width` best distinct extensions, where `scores[i, j]` is the score of adding term j to subset i.
+
+    Return the i of each, the j of each, and the extended subsets.
+    """
     flat = scores.ravel()
     best = np.argpartition(flat, 3 * width)[: 3 * width] if len(flat) > 3 * width else np.arange(len(flat))
     chosen: dict[tuple[int, ...], tuple[int, int]] = {}
@@ -92,7 +109,10 @@ def _distinct_best(
 
 
 def least_squares(rows: Array, target: Array) -> Array:
-    """The coefficients of `rows`, with those that explain nothing of an exact fit set to 0."""
+    """Regress the target on `rows`, and return the coefficients.
+
+    A coefficient whose contribution is only a rounding error is set to 0. All are 0 if any value is not finite.
+    """
     with np.errstate(all="ignore"):
         norms = np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-300
         if not np.isfinite(norms.sum() + target @ target):

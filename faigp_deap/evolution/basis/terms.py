@@ -1,4 +1,4 @@
-"""A set of candidate terms, as rows of values at unit size."""
+"""A set of candidate terms, held as rows of values that are scaled to a root mean square of 1."""
 
 from __future__ import annotations
 
@@ -11,12 +11,16 @@ from ...grammar.algebra import scale
 from ...grammar.operators import Array
 from ...grammar.program import Program
 
-# Values at their own size with a row for each term, costs, and what builds each term's program.
+# Terms before scaling: a row of values for each, their costs, and for each a function that builds its program.
 RawTerms = tuple[Array, Array, Sequence[Callable[[], Program]]]
 
 
 class Terms:
-    """Candidate terms by index, each with its values and its cost. Its program is built only when it is picked."""
+    """Candidate terms by index, each with its values and its cost.
+
+    Terms that are not finite, or are nearly 0, are dropped. `sizes` holds the root mean square that each row was
+    divided by. A term's program is built only when it is asked for, since most are never chosen.
+    """
 
     def __init__(self, values: Array, costs: Array, builders: Sequence[Callable[[], Program]]) -> None:
         with np.errstate(all="ignore"):
@@ -27,7 +31,7 @@ class Terms:
         self.costs = costs[usable]
         self._builders = [builders[index] for index in usable.tolist()]
         self._built: dict[int, Program] = {}
-        self._prices: dict[float, Array] = {}
+        self._penalty_factors: dict[float, Array] = {}
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -36,10 +40,11 @@ class Terms:
     def columns(self) -> Array:
         return np.ascontiguousarray(self.values.T)
 
-    def prices(self, parsimony: float) -> Array:
-        if parsimony not in self._prices:
-            self._prices[parsimony] = np.exp(parsimony * self.costs)
-        return self._prices[parsimony]
+    def penalty_factors(self, parsimony: float) -> Array:
+        """Return exp(parsimony·cost) for each term, by which a screening multiplies its residual sum of squares."""
+        if parsimony not in self._penalty_factors:
+            self._penalty_factors[parsimony] = np.exp(parsimony * self.costs)
+        return self._penalty_factors[parsimony]
 
     def program(self, index: int) -> Program:
         if index not in self._built:
@@ -47,7 +52,7 @@ class Terms:
         return self._built[index]
 
     def term(self, index: int, coefficient: float) -> Program:
-        """The program whose values are `coefficient` times row `index` of `values`."""
+        """Return the program whose values are `coefficient` times row `index` of `values`."""
         return scale(self.program(index), float(coefficient / self.sizes[index]))
 
     def raw(self) -> RawTerms:

@@ -1,4 +1,4 @@
-"""A mutation that changes the form and keeps the function, so that other mutations become possible."""
+"""A mutation that rewrites a formula without changing its values, which opens it to other mutations."""
 
 from __future__ import annotations
 
@@ -10,7 +10,10 @@ from ..parent import IndexedParent
 
 @on_indexed_parent
 def rearrange(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Expand, factor, divide or complete a square somewhere. Each call gives the parent's next untried form."""
+    """Expand, factor, divide or complete a square somewhere in the parent.
+
+    Each call returns a rewriting that has not been returned for this parent before, or None once there are no more.
+    """
     if "rearrange" not in parent.untried:
         parent.untried["rearrange"] = [(i, rule(node)) for i, node in enumerate(parent.nodes) for rule in REWRITES]
         context.rng.shuffle(parent.untried["rearrange"])

@@ -1,6 +1,7 @@
-"""Mutations that fit many variants of one term on the tape, and give the best.
+"""Mutations that fit a brood of many variants of one term, and return the best.
 
-They find what a screening to first order cannot: parts with constants of their own, and changes that are large.
+Guided mutations rank changes by a linear approximation. These fit each variant in full, so they can also find large
+changes, and parts that have nonlinear constants of their own.
 """
 
 from __future__ import annotations
@@ -18,17 +19,23 @@ from ..splicing import Code, best_of, call, column_power, number, product, raise
 from .point import NUDGE
 from .structural import SIZE_OF_AN_ADDITION, SIZE_OF_AN_ARGUMENT
 
-_MOST_COLUMNS = 8  # that are drawn for one brood
-_NEW_ARGUMENTS, _OWN_ARGUMENTS, _SUBSETS = 5, 2, 3  # that functions are tried on
-_EXPONENTS_OF_A_FACTOR, _COMMON_EXPONENTS = (1, -1, 2, -2, 0.5), (1, -1, 2)
+# A brood draws this many columns from a wider table, since it could not try them all.
+_MOST_COLUMNS = 8
+_NEW_ARGUMENTS = 5  # how many random powers of variables `best_factor` tries functions of
+_OWN_ARGUMENTS = 2  # how many of the replaced factor's variables `best_replacement` tries functions of
+_SUBSETS = 3  # how many random subsets of a term's factors `best_wrapper` wraps
+# The exponents below are the commonest in each place, and are few so that a brood can cover them.
+_EXPONENTS_OF_A_FACTOR = (1, -1, 2, -2, 0.5)
+_COMMON_EXPONENTS = (1, -1, 2)
 _OTHER_EXPONENTS = (1, -1, 2, -2, 3, 0.5, -0.5, 1.5)
-_EXPONENTS_OF_A_BRACKET, _EXPONENTS_OF_A_SATURATION = (1, -1, 0.5, -0.5, 2), (-1, -0.5)
-_EACH_FACTOR = 0.6  # the chance that it is among those that are wrapped
+_EXPONENTS_OF_A_BRACKET = (1, -1, 0.5, -0.5, 2)
+_EXPONENTS_OF_A_SATURATION = (-1, -0.5)
+_EACH_FACTOR = 0.6  # the probability that a factor is in the subset that is wrapped
 _ONE = number(1.0)
 
 
 class _Piece(NamedTuple):
-    """A factor on the tape, with its typical magnitude."""
+    """The tape of one factor, with the median of its absolute values."""
 
     code: Code
     size: float
@@ -37,7 +44,8 @@ class _Piece(NamedTuple):
 @best_of
 def best_factor(parent: IndexedParent, index: int, context: SearchContext) -> Iterator[Code]:
     """Multiply a term by a power of a variable, or by a function of one."""
-    factors, coefficient = [piece.code for _, piece in _factors(parent, index)], parent.nodes[index].coefficient
+    factors = [piece.code for _, piece in _factors(parent, index)]
+    coefficient = parent.nodes[index].coefficient
     for power in _powers(_EXPONENTS_OF_A_FACTOR, context):
         yield product([*factors, power.code], coefficient / power.size)
     for power in context.rng.choices(_powers((1, *_COMMON_EXPONENTS), context), k=_NEW_ARGUMENTS):
@@ -50,7 +58,8 @@ def best_replacement(parent: IndexedParent, index: int, context: SearchContext) 
     if not (factors := _factors(parent, index)):
         return
     node, old = factors.pop(context.rng.randrange(len(factors)))
-    others, coefficient = [piece.code for _, piece in factors], parent.nodes[index].coefficient * old.size
+    others = [piece.code for _, piece in factors]
+    coefficient = parent.nodes[index].coefficient * old.size
     pieces = _powers(_COMMON_EXPONENTS, context)
     for exponent in _allowed((*_OTHER_EXPONENTS, node.exponent + NUDGE), context):
         pieces += [_under(old, node, exponent)] * (exponent != node.exponent)
@@ -64,11 +73,13 @@ def best_replacement(parent: IndexedParent, index: int, context: SearchContext) 
 
 @best_of
 def best_wrapper(parent: IndexedParent, index: int, context: SearchContext) -> Iterator[Code]:
-    """Put some of a term's factors into a bracket or a function, or let them saturate."""
-    pieces, coefficient = [piece for _, piece in _factors(parent, index)], parent.nodes[index].coefficient
+    """Put a product u of some of a term's factors into a bracket or a function, or divide the term by 1 + c·u."""
+    pieces = [piece for _, piece in _factors(parent, index)]
+    coefficient = parent.nodes[index].coefficient
     for _ in range(min(_SUBSETS, 2 ** len(pieces) - 1)):
         inside = [piece for piece in pieces if context.chance(_EACH_FACTOR)] or pieces
-        outside, size = [piece.code for piece in pieces if piece not in inside], math.prod(x.size for x in inside)
+        outside = [piece.code for piece in pieces if piece not in inside]
+        size = math.prod(x.size for x in inside)
         yield from (product([*outside, function], coefficient * size) for function in _functions_of(inside, context))
         for exponent in _allowed(_EXPONENTS_OF_A_SATURATION, context):
             bracket = call([_ONE, _as_an_argument(inside, context)], SUM, exponent)
@@ -77,11 +88,12 @@ def best_wrapper(parent: IndexedParent, index: int, context: SearchContext) -> I
 
 @best_of
 def best_shift(parent: IndexedParent, index: int, context: SearchContext) -> Iterator[Code]:
-    """Add a constant or a power of a variable to one factor of a term: beside it, or under its exponent."""
+    """Add a constant or a power of a variable to one factor of a term, as in (x² + c) or (x + c)²."""
     if not (factors := _factors(parent, index)):
         return
     node, old = factors.pop(context.rng.randrange(len(factors)))
-    others, coefficient = [piece.code for _, piece in factors], parent.nodes[index].coefficient
+    others = [piece.code for _, piece in factors]
+    coefficient = parent.nodes[index].coefficient
     for outer in dict.fromkeys((1, node.exponent, math.copysign(1, node.exponent))):
         base = _under(old, node, node.exponent / outer)
         for addend in (_Piece(_ONE, 1.0), *_powers(_COMMON_EXPONENTS, context)):
@@ -90,7 +102,7 @@ def best_shift(parent: IndexedParent, index: int, context: SearchContext) -> Ite
 
 
 def _factors(parent: IndexedParent, index: int) -> list[tuple[Program, _Piece]]:
-    """Return a term's factors, as programs and on the tape."""
+    """Return each factor of the term at node `index`, both as a program and as a tape with its size."""
     node = parent.nodes[index]
     if node.kind == PRODUCT:
         return [(parent.nodes[i], _Piece(parent.nodes[i].code, parent.sizes[i])) for i in parent.operands(index)]
@@ -98,31 +110,35 @@ def _factors(parent: IndexedParent, index: int) -> list[tuple[Program, _Piece]]:
 
 
 def _under(piece: _Piece, node: Program, exponent: float) -> _Piece:
-    """Return the factor `node` under another exponent."""
+    """Return the factor `node`, whose tape is `piece`, with its exponent replaced by `exponent`."""
     return _Piece(raised(piece.code, exponent), piece.size ** (exponent / node.exponent))
 
 
 def _allowed(exponents: Sequence[float], context: SearchContext) -> list[float]:
+    """Keep only the whole exponents, unless the search allows real ones."""
     return [exponent for exponent in exponents if context.space.real_exponents or not exponent % 1]
 
 
 def _powers(exponents: Sequence[float], context: SearchContext) -> list[_Piece]:
+    """Return each searched column raised to each allowed exponent. A wide table gives a draw of its columns."""
     columns: Sequence[int] = context.space.columns
     if len(columns) > _MOST_COLUMNS:
         columns = [context.sampler.column(context.rng) for _ in range(_MOST_COLUMNS)]
-    allowed, sizes = _allowed(exponents, context), context.column_sizes
+    allowed = _allowed(exponents, context)
+    sizes = context.column_sizes
     return [_Piece(column_power(column, p), sizes[column] ** p) for column in columns for p in allowed]
 
 
 def _as_an_argument(factors: Sequence[_Piece], context: SearchContext) -> Code:
-    """Return their product with a coefficient of either sign that brings it to a size of about 1."""
+    """Return the product of the factors, with a random coefficient that brings its magnitude near 1."""
     size = math.prod(piece.size for piece in factors)
     return product([piece.code for piece in factors], SIZE_OF_AN_ARGUMENT * context.constant() / size)
 
 
 def _functions_of(factors: Sequence[_Piece], context: SearchContext) -> Iterator[Code]:
-    """Give brackets and functions of a product: of it as it is, and of it scaled and shifted."""
-    plain, scaled = product([piece.code for piece in factors], 1.0), _as_an_argument(factors, context)
+    """Yield powers of 1 + c·u, and functions of u and of 1 + c·u, where u is the product of the factors."""
+    plain = product([piece.code for piece in factors], 1.0)
+    scaled = _as_an_argument(factors, context)
     for exponent in _allowed(_EXPONENTS_OF_A_BRACKET, context):
         yield call([_ONE, scaled], SUM, exponent)
     for operator in context.space.functions:

@@ -1,7 +1,8 @@
-"""Mutations that pick their new term by screening the whole library against the residual.
+"""Mutations that choose their new term by screening the whole term library against the parent's residuals.
 
-To first order, putting c·g at a place in the parent changes the output by c·g times the gradient at that place.
-Projecting out what refitting the old constants could do anyway ranks every g in one matrix product.
+To first order, adding c·g at some node changes the formula's output by c·g times the derivative of the output with
+respect to that node. After projecting out what a refit of the old constants could achieve anyway, one matrix product
+therefore ranks every library term g.
 """
 
 from __future__ import annotations
@@ -17,27 +18,35 @@ from ..basis.terms import Terms
 from ..context import SearchContext, on_indexed_parent
 from ..parent import IndexedParent
 
-_PICKS = 5  # the terms that one screening yields
-_PARSIMONIES = (0.03, 0.1, 0.25)  # drawn for each screening, so that both cheap and close terms get their turn
+# How many of the best terms one screening keeps. Later calls on the same parent use them up before screening again.
+_PICKS = 5
+# How much a unit of a term's cost has to lower the log of the squared residual. Each screening draws one value, so that
+# both cheap terms and closely fitting ones are proposed.
+_PARSIMONIES = (0.03, 0.1, 0.25)
+# The exponents P that are drawn for a factor (1 + c·g)^P. An exponent that is listed twice is twice as likely.
 _EXPONENTS_OF_A_CORRECTION = (1, 1, -1, -1, -1, -2, 2, 0.5, -0.5)
-_WHOLE_EXPONENTS_OF_A_CORRECTION = (1, -1, -1, 2)
+_WHOLE_EXPONENTS_OF_A_CORRECTION = (1, -1, -1, 2)  # the same, if the search has no real exponents
+# An estimated exponent is clipped to this size, since a linear estimate is unreliable beyond it.
 _LARGEST_EXPONENT = 4
-_JOINS = 60  # the terms that are drawn for one join
+_JOINS = 60  # how many random sets of arguments `join` screens
 
-# The share of calls that take each way.
-_WITH_FREE_EXPONENTS = 0.5
-_FROM_MONOMIALS_ALONE = 0.35
-_BESIDE_A_FACTOR = 0.4
-_WITH_AN_OFFSET = 0.4
-_INSIDE_A_FUNCTION = 0.85
-_CORRECTED_BY_A_TERM, _CORRECTED_BY_AN_EXPONENTIAL = 0.35, 0.15
-_WITH_A_WHOLE_EXPONENT = 0.5
+_WITH_FREE_EXPONENTS = 0.5  # the probability that a screening lets the parent's exponents adjust as well
+_FROM_MONOMIALS_ALONE = 0.35  # the probability of screening only monomials, which other terms would crowd out
+_BESIDE_A_FACTOR = 0.4  # the probability that `add_term` adds to a factor, and not to the whole formula
+_WITH_AN_OFFSET = 0.4  # the probability that `add_term` adds a constant along with its term
+_INSIDE_A_FUNCTION = 0.85  # the probability that `add_operand` picks a function or bracket, if there is one
+_CORRECTED_BY_A_TERM = 0.35  # the probability that `correct` turns a term t into t + c·t·g
+_CORRECTED_BY_AN_EXPONENTIAL = 0.15  # the probability that it makes t·exp(c·g); otherwise it makes t·(1 + c·g)^P
+_WITH_A_WHOLE_EXPONENT = 0.5  # the probability that `add_factor` rounds its exponent
 
 
 def _next_term(
     parent: IndexedParent, context: SearchContext, place: str, index: int, terms: Terms, replacing: bool = False
 ) -> tuple[int, float] | None:
-    """The best term not yet tried at this place, with its coefficient."""
+    """Return the index and coefficient of the best term that this parent has not yet tried at this place.
+
+    The arguments are those of `_screen`. The result is None if no term is left.
+    """
     key = ("guided", place, index, replacing, id(terms))
     if key not in parent.untried:
         parent.untried[key] = _screen(parent, context, place, index, terms, replacing)[::-1]
@@ -47,6 +56,12 @@ def _next_term(
 def _screen(
     parent: IndexedParent, context: SearchContext, place: str, index: int, terms: Terms, replacing: bool
 ) -> list[tuple[int, float]]:
+    """Return the indices and coefficients of the terms that would best reduce the residuals at node `index`.
+
+    `place` says how a term enters: "beside" the node as a summand, "with offset" as a summand along with a constant,
+    "inside" the node's argument, or "times" the node. With `replacing`, the node's present contribution is removed
+    first.
+    """
     slopes = parent.slopes
     share = slopes.outer_gradient[index] * slopes.values[index]
     gradient: Array = {"inside": slopes.inner_gradient[index], "times": share}.get(place, slopes.outer_gradient[index])
@@ -63,6 +78,7 @@ def _screen(
 
 
 def _source(context: SearchContext) -> Terms:
+    """Draw the terms to screen, which are either the monomials or the whole library."""
     return context.library.monomials if context.chance(_FROM_MONOMIALS_ALONE) else context.library.everything
 
 
@@ -73,7 +89,8 @@ def add_term(parent: IndexedParent, context: SearchContext) -> Program | None:
     if not parent.is_factor(index):
         index = parent.root
     terms = _source(context)
-    # A term such as a logarithm may pay only together with a constant. The fit finds one at the top from any start.
+    # A term such as a logarithm may help only together with a constant. That constant can start at 1, because
+    # the outermost coefficients are solved for exactly.
     with_offset = index == parent.root and context.chance(_WITH_AN_OFFSET)
     pick = _next_term(parent, context, "with offset" if with_offset else "beside", index, terms)
     return parent.put(index, add([parent.nodes[index], terms.term(*pick), *[ONE] * with_offset])) if pick else None
@@ -87,7 +104,8 @@ def add_operand(parent: IndexedParent, context: SearchContext) -> Program | None
     index = context.rng.choice(
         parent.functions if parent.functions and context.chance(_INSIDE_A_FUNCTION) else parent.factors
     )
-    terms, node = _source(context), parent.nodes[index]
+    terms = _source(context)
+    node = parent.nodes[index]
     if node.operator.arity > 1:
         index = context.rng.choice(parent.operands(index))
         pick = _next_term(parent, context, "beside", index, terms)
@@ -100,11 +118,14 @@ def add_operand(parent: IndexedParent, context: SearchContext) -> Program | None
 
 @on_indexed_parent
 def correct(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Multiply a term by something that is 1 + c·g to first order."""
-    index, terms = context.rng.choice(parent.terms), _source(context)
+    """Multiply a term by a factor that is 1 + c·g to first order, where g is the best library term."""
+    index = context.rng.choice(parent.terms)
+    terms = _source(context)
     if not (pick := _next_term(parent, context, "times", index, terms)):
         return None
-    node, change, form = parent.nodes[index], terms.term(*pick), context.rng.random()
+    node = parent.nodes[index]
+    change = terms.term(*pick)
+    form = context.rng.random()
     if form < _CORRECTED_BY_A_TERM:
         return parent.put(index, add([node, multiply([node, change], signless=True)]))
     if form < _CORRECTED_BY_A_TERM + _CORRECTED_BY_AN_EXPONENTIAL and (exp := context.space.operator("exp")):
@@ -117,16 +138,21 @@ def correct(parent: IndexedParent, context: SearchContext) -> Program | None:
 
 @on_indexed_parent
 def modulate(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Multiply a term by g, however far g is from 1."""
-    index, terms = context.rng.choice(parent.terms), _source(context)
+    """Multiply a term by the best library term, which need not be near 1."""
+    index = context.rng.choice(parent.terms)
+    terms = _source(context)
     pick = _next_term(parent, context, "times", index, terms, replacing=True)
     return parent.put(index, multiply([parent.nodes[index], terms.term(*pick)], signless=True)) if pick else None
 
 
 @on_indexed_parent
 def add_factor(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Multiply a term by g^P: its logarithm is screened, and the coefficient found is P."""
-    index, terms = context.rng.choice(parent.terms), context.library.logarithms
+    """Multiply a term by g^P for the best library term g.
+
+    To first order g^P is 1 + P·log g. So the logarithms of the terms are screened, and the coefficient found is P.
+    """
+    index = context.rng.choice(parent.terms)
+    terms = context.library.logarithms
     if not len(terms) or not (pick := _next_term(parent, context, "times", index, terms)):
         return None
     exponent = float(np.clip(pick[1] / terms.sizes[pick[0]], -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
@@ -138,20 +164,23 @@ def add_factor(parent: IndexedParent, context: SearchContext) -> Program | None:
 
 @on_indexed_parent
 def exchange(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Replace a term or a factor."""
-    index, terms = context.rng.randrange(len(parent.nodes)), _source(context)
+    """Replace a term or a factor by the library term that fits best in its place."""
+    index = context.rng.randrange(len(parent.nodes))
+    terms = _source(context)
     pick = _next_term(parent, context, "beside", index, terms, replacing=True)
     return parent.put(index, terms.term(*pick)) if pick else None
 
 
 @on_indexed_parent
 def join(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Make a part one argument of an operator that takes several, with the best of some drawn terms as the others."""
+    """Replace a part u by a call such as max(u, g), where the other arguments are the best of some random terms."""
     operators = [operator for operator in context.space.functions if operator.arity > 1]
     if not operators:
         return None
-    operator, index = context.rng.choice(operators), context.rng.randrange(len(parent.nodes))
-    size, random = parent.sizes[index], np.random.default_rng(context.rng.getrandbits(64))
+    operator = context.rng.choice(operators)
+    index = context.rng.randrange(len(parent.nodes))
+    size = parent.sizes[index]
+    random = np.random.default_rng(context.rng.getrandbits(64))
     arguments = [
         signed_copies(scale(parent.nodes[index], 1 / size), parent.slopes.values[index] / size, _JOINS, random)
     ]

@@ -1,4 +1,4 @@
-"""Mutations that choose several parts at once, for laws in which no single one pays."""
+"""Mutations that choose several terms at once, for laws in which no single term improves the fit by itself."""
 
 from __future__ import annotations
 
@@ -13,37 +13,45 @@ from ..basis.sparse_regression import beam_search, best_products, least_squares
 from ..context import SearchContext, on_indexed_parent
 from ..parent import IndexedParent
 
-_CHEAP_MULTIPLIERS, _OWN_MULTIPLIERS = 16, 4
-_DRAWS_FOR_A_CHEAP_TERM = 3  # the cheapest of this many is taken
-_PARSIMONY_OF_PRODUCTS, _PARSIMONY_OF_REFILLS = 0.1, 0.2
-_BEAM_WIDTH = 6
-# The share of calls that take each way.
-_IN_AN_INNER_SUM = 0.4
-_WITH_AN_OFFSET = 0.5
+_CHEAP_MULTIPLIERS = 16  # how many library terms `add_product` tries as the first factor
+_OWN_MULTIPLIERS = 4  # how many of the parent's own factors it tries as well
+# Each first factor is the cheapest of this many random terms, which favours simple ones.
+_DRAWS_FOR_A_CHEAP_TERM = 3
+_PARSIMONY_OF_PRODUCTS = 0.1  # how much a unit of cost has to lower the log of the squared residual
+_PARSIMONY_OF_REFILLS = 0.2  # the same for `refill`, which adds more terms and so overfits more easily
+_BEAM_WIDTH = 6  # how many subsets of terms `refill` keeps at each step
+_IN_AN_INNER_SUM = 0.4  # the probability of working inside a function or bracket, and not on the outermost sum
+_WITH_AN_OFFSET = 0.5  # the probability that one of the new terms is a constant
 
 
 class _Vacancy(NamedTuple):
-    """The least-squares problem of filling a sum from which some terms were taken."""
+    """The linearised least-squares problem of adding new terms to a sum from which some terms were removed."""
 
-    gradient: Array  # of the output by the sum
-    span: Array  # what the constants that remain can explain
-    target: Array
+    gradient: Array  # the derivative of the formula's output with respect to the sum
+    span: Array  # the Jacobian of the constants that remain, which a refit could use
+    target: Array  # the residuals once the terms are removed
     staying: list[int]  # the nodes that remain in the sum
 
 
 def _pick_sum(parent: IndexedParent, context: SearchContext) -> int:
+    """Draw the node whose sum is to change: the root, or a function or bracket inside the formula."""
     inner = [index for index in parent.functions if index != parent.root]
     return context.rng.choice(inner) if inner and context.chance(_IN_AN_INNER_SUM) else parent.root
 
 
 def _vacate(parent: IndexedParent, context: SearchContext, index: int, most: int) -> _Vacancy:
-    """Take up to `most` terms out of the sum at `index`. Any other node counts as a sum of one term, which stays."""
-    slopes, node = parent.slopes, parent.nodes[index]
+    """Remove up to `most` random terms from the sum at node `index`, and return the problem of replacing them.
+
+    A node that is no sum counts as a sum of one term, and that term stays.
+    """
+    slopes = parent.slopes
+    node = parent.nodes[index]
     if node.kind <= VARIABLE or node.kind == PRODUCT or node.operator.arity > 1:
         return _Vacancy(slopes.outer_gradient[index], slopes.jacobian[parent.is_fitted], slopes.residual, [index])
     members = parent.operands(index)
     leaving = context.rng.sample(members, context.rng.randint(0, min(most, len(members) - 1)))
-    gradient, kept = slopes.inner_gradient[index], parent.is_fitted.copy()
+    gradient = slopes.inner_gradient[index]
+    kept = parent.is_fitted.copy()
     for member in leaving:
         kept &= parent.is_outside(member)
     target = slopes.residual + gradient * slopes.values[leaving].sum(axis=0)
@@ -51,7 +59,9 @@ def _vacate(parent: IndexedParent, context: SearchContext, index: int, most: int
 
 
 def _filled(parent: IndexedParent, index: int, staying: list[int], newcomers: list[Program]) -> Program:
-    node, terms = parent.nodes[index], [*(parent.nodes[i] for i in staying), *newcomers]
+    """Return the parent with the sum at node `index` made of the nodes in `staying` and the new terms."""
+    node = parent.nodes[index]
+    terms = [*(parent.nodes[i] for i in staying), *newcomers]
     if index in staying:
         return parent.put(index, add(terms))
     return parent.put(index, build(node.coefficient, node.operator, terms, node.exponent, signless=True))
@@ -59,8 +69,12 @@ def _filled(parent: IndexedParent, index: int, staying: list[int], newcomers: li
 
 @on_indexed_parent
 def add_product(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Add the best product of a cheap term, or one of the parent's own factors, with any simple term."""
-    index, simple = _pick_sum(parent, context), context.library.simple
+    """Add the best product of two factors to a sum.
+
+    One factor is a cheap library term or a factor of the parent, and the other is any of the library's simple terms.
+    """
+    index = _pick_sum(parent, context)
+    simple = context.library.simple
     gradient, span, target, staying = _vacate(parent, context, index, most=1)
     cheap = [
         min(context.rng.randrange(len(simple)) for _ in range(_DRAWS_FOR_A_CHEAP_TERM))
@@ -79,8 +93,9 @@ def add_product(parent: IndexedParent, context: SearchContext) -> Program | None
 
 @on_indexed_parent
 def refill(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Replace a few terms of a sum by the best few simple ones, with or without a constant."""
-    index, simple = _pick_sum(parent, context), context.library.simple
+    """Replace up to three terms of a sum by the two or three simple terms that fit best together."""
+    index = _pick_sum(parent, context)
+    simple = context.library.simple
     gradient, span, target, staying = _vacate(parent, context, index, most=3)
     columns = simple.values * gradient
     with_offset = context.chance(_WITH_AN_OFFSET)

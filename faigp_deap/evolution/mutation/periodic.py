@@ -1,4 +1,4 @@
-"""Oscillations, whose frequency no local fit finds: a Lomb–Scargle periodogram of the residual supplies it."""
+"""Mutations that add a wave. A local fit cannot find a frequency, so it is read from a periodogram of the residuals."""
 
 from __future__ import annotations
 
@@ -14,29 +14,35 @@ from ...numeric.compiled.projection import orthonormal
 from ..context import SearchContext, on_indexed_parent
 from ..parent import IndexedParent
 
-_STEPS_PER_PEAK = 3
-_MOST_CYCLES = 60
-_MONOMIALS_FOR_EACH_DRAW = 12  # the cheapest draw is taken, so more monomials need more draws
-_ANGLES, _LUCK_OF_ANGLES = 32, 1.0  # the cheapest monomials, after up to this much is added to each cost
-_FEWEST_ROWS, _MOST_ROWS = 32, 96  # on fewer, some triple always fits by chance
-_BEYOND_CHANCE = 1.0  # in nats
-_TURNS = 2  # with fewer in every monomial, other mutations find such a wave step by step
-# The share of calls that take each way.
-_WITHOUT_AN_ENVELOPE = 0.6
-_WITHOUT_A_PHASE = 0.5  # where the wave is nearly a pure sine or cosine
+_STEPS_PER_PEAK = 3  # frequencies tried within the width of one peak, so that no peak is missed
+_MOST_CYCLES = 60  # the most cycles over the argument's range; a sample of the usual size resolves no more
+# `_cheap_monomial` makes one more draw for every this many monomials, so that a large library still yields simple ones.
+_MONOMIALS_FOR_EACH_DRAW = 12
+_ANGLES = 32  # how many of the cheapest monomials `add_mixed_wave` combines; its time grows with the cube
+_LUCK_OF_ANGLES = 1.0  # the most that is added at random to a monomial's cost, so that calls differ
+_FEWEST_ROWS = 32  # on fewer rows, some triple of monomials always fits by chance
+_MOST_ROWS = 96  # this many rows are enough to tell a true wave from chance
+_BEYOND_CHANCE = 1.0  # the nats by which the best triple has to beat the best that chance would give
+# Some monomial has to span this many cycles. Other mutations find a slower wave step by step.
+_TURNS = 2
+_WITHOUT_AN_ENVELOPE = 0.6  # the probability that the wave is not multiplied by a monomial
+_WITHOUT_A_PHASE = 0.5  # the probability of dropping the phase of a wave that is nearly a pure sine or cosine
 
 
 @on_indexed_parent
 def add_wave(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Add a wave in a simple compound, alone or under an envelope."""
-    sine, cosine = context.space.operator("sin"), context.space.operator("cos")
+    """Add a sine wave in a random simple monomial, at the frequency that best explains the residuals.
+
+    The wave may be multiplied by a second monomial, its envelope.
+    """
+    sine = context.space.operator("sin")
+    cosine = context.space.operator("cos")
     if not (sine or cosine):
         return None
-    monomials, slopes = context.library.monomials, parent.slopes
-    argument, outside = (
-        _cheap_monomial(context),
-        0 if context.chance(_WITHOUT_AN_ENVELOPE) else _cheap_monomial(context),
-    )
+    monomials = context.library.monomials
+    slopes = parent.slopes
+    argument = _cheap_monomial(context)
+    outside = 0 if context.chance(_WITHOUT_AN_ENVELOPE) else _cheap_monomial(context)
     u = monomials.values[argument]
     spread = float(np.ptp(u))
     if (key := ("add_wave", argument, outside)) in parent.untried or not spread > 0:
@@ -50,7 +56,8 @@ def add_wave(parent: IndexedParent, context: SearchContext) -> Program | None:
     found = periodogram(u, step, count, slopes.outer_gradient[-1] * monomials.values[outside], target)
     peak = int(np.argmax(found[:, 0]))
     _, a, b = found[peak].tolist()
-    angle, envelope = monomials.term(argument, step * (peak + 1)), monomials.term(outside, 1.0)
+    angle = monomials.term(argument, step * (peak + 1))
+    envelope = monomials.term(outside, 1.0)
     if sine and abs(a) > 2 * abs(b) and context.chance(_WITHOUT_A_PHASE):
         wave = apply(sine, [angle])
     elif cosine and abs(b) > 2 * abs(a) and context.chance(_WITHOUT_A_PHASE):
@@ -65,10 +72,10 @@ def add_wave(parent: IndexedParent, context: SearchContext) -> Program | None:
 
 @on_indexed_parent
 def add_mixed_wave(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Add a wave in the sum or difference of up to three monomials as they are, such as sin(x·y - z).
+    """Add a wave whose angle is a sum of up to three monomials with coefficients of ±1, such as sin(x·y - z).
 
-    Once the angle makes several turns, no part of it shows in the residual. exp(i·angle) is a product, so one matrix
-    product tries every triple.
+    Once the angle spans several cycles, no single monomial is correlated with the residuals, so all triples have to be
+    tried. Since exp(i·angle) is a product over the monomials, one matrix product does that.
     """
     wave = context.space.operator("sin") or context.space.operator("cos")
     if not (
@@ -81,10 +88,11 @@ def add_mixed_wave(parent: IndexedParent, context: SearchContext) -> Program | N
     angles = monomials.values[chosen, :_MOST_ROWS] * monomials.sizes[chosen, None]
     if not np.any(np.ptp(angles, axis=1) > _TURNS * math.tau):
         return None
-    target, outsides = _unexplained(parent), np.append(0, chosen)
+    target = _unexplained(parent)
+    outsides = np.append(0, chosen)
     envelopes = monomials.values[outsides] * parent.slopes.outer_gradient[-1]
     outside = np.argmax(np.abs(envelopes) @ np.abs(target) / np.linalg.norm(envelopes, axis=1))
-    # Signs alone, or one row near a pole would decide.
+    # Only the residuals' signs are used, because otherwise one row near a pole would decide.
     if not (found := _strongest_triple(angles, np.sign(envelopes[outside] * target)[:_MOST_ROWS])):
         return None
     multiples, phase = found
@@ -94,11 +102,14 @@ def add_mixed_wave(parent: IndexedParent, context: SearchContext) -> Program | N
 
 
 def _strongest_triple(angles: Array, signs: Array) -> tuple[list[float], float] | None:
-    """The multiple of each angle and the phase of the cosine that follows the signs best, unless it may be chance."""
+    """Find the sum of up to three rows of `angles` whose cosine is most correlated with `signs`.
+
+    Return the whole multiple of each row and the phase, or None if chance could explain the correlation.
+    """
     multiples = np.vstack([np.zeros(len(angles)), np.eye(len(angles)), -np.eye(len(angles))])
     turns = np.exp(1j * (multiples @ angles)).astype(np.complex64)
     first, second = np.triu_indices(len(turns))
-    # The third needs no minus, since a cosine is even.
+    # The third angle is tried only with a plus sign, since a cosine is an even function.
     sums = (turns[first] * turns[second]) @ (turns[: len(angles) + 1] * signs.astype(np.float32)).T
     pair, third = np.unravel_index(np.argmax(np.abs(sums)), sums.shape)
     if not abs(sums[pair, third]) ** 2 > len(signs) * (math.log(sums.size) + _BEYOND_CHANCE):
@@ -107,13 +118,13 @@ def _strongest_triple(angles: Array, signs: Array) -> tuple[list[float], float] 
 
 
 def _unexplained(parent: IndexedParent) -> Array:
-    """The residual, less what refitting the parent's constants could remove."""
+    """Return the parent's residuals, less the part that refitting its constants would remove to first order."""
     basis = orthonormal(parent.slopes.jacobian[parent.is_fitted])
     return parent.slopes.residual - (basis @ parent.slopes.residual) @ basis
 
 
 def _cheap_monomial(context: SearchContext) -> int:
-    """Give the index of the cheapest of a few drawn monomials, and avoid the constant, whose index is 0."""
+    """Return the index of the cheapest of a few random monomials. The constant, at index 0, is the last choice."""
     costs = context.library.monomials.costs
     draws = [context.rng.randrange(len(costs)) for _ in range(2 + len(costs) // _MONOMIALS_FOR_EACH_DRAW)]
     return min(draws, key=lambda index: (index == 0, costs[index]))

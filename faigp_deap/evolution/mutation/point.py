@@ -1,4 +1,4 @@
-"""Point mutations: one exponent, variable or operator changes, or some constants start afresh."""
+"""Point mutations, which change one exponent, variable or operator, or restart some constants from random values."""
 
 from __future__ import annotations
 
@@ -21,26 +21,27 @@ from ...grammar.program import Program
 from ..context import SearchContext, on_indexed_parent
 from ..parent import IndexedParent
 
-# Off the grid of halves, so that the fit takes the exponent as free.
+# An exponent that is a multiple of 1/2 is held fixed, and any other is fitted. Adding this small amount frees it.
 NUDGE = 1e-3
+# `free_exponents` draws one of these as the number of columns whose exponents it frees.
 _FREED_COLUMNS = (1, 3, 9)
-_FAINT_EXPONENT = 0.4
-_JITTER = 0.7  # the deviation of the logarithm of the factor on a constant
+_FAINT_EXPONENT = 0.4  # a power with a smaller absolute exponent than this may be imitating a logarithm
+_JITTER = 0.7  # the standard deviation of the logarithm of the random factor that a constant is multiplied by
 
-# The share of calls that take each way.
-_TO_A_WHOLE_EXPONENT, _TO_A_HALF_EXPONENT = 0.45, 0.25  # from a real one
-_TO_A_REAL_EXPONENT = 0.3
-_TO_A_DRAWN_EXPONENT = 0.3  # the rest step up or down by 1
-_TO_NO_OPERATOR = 0.25
-_WITH_A_NEW_SCALE = 0.3
-_WITH_THE_OLD_EXPONENT = 0.5
-_LEFT_UNJITTERED = 0.3
-_WITH_THE_OTHER_SIGN = 0.15
+_TO_A_WHOLE_EXPONENT = 0.45  # the probability that a fitted exponent is rounded to a whole number
+_TO_A_HALF_EXPONENT = 0.25  # the probability that it is rounded to a multiple of 1/2
+_TO_A_REAL_EXPONENT = 0.3  # the probability that a fixed exponent is freed
+_TO_A_DRAWN_EXPONENT = 0.3  # the probability that an exponent is drawn anew; otherwise it steps up or down by 1
+_TO_NO_OPERATOR = 0.25  # the probability that `swap_operator` leaves a plain bracket
+_WITH_A_NEW_SCALE = 0.3  # the probability that it rescales the argument to a magnitude near 1
+_WITH_THE_OLD_EXPONENT = 0.5  # the probability that it keeps the function's exponent
+_LEFT_UNJITTERED = 0.3  # the probability that `jittered` leaves a function or bracket alone
+_WITH_THE_OTHER_SIGN = 0.15  # the probability that it flips the sign of a coefficient
 
 
 @on_indexed_parent
 def free_exponents(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Let a term take any power of any positive variable."""
+    """Multiply a term by some positive variables with fitted exponents, which start near 0."""
     columns = [column for column in context.space.columns if context.space.positive[column]]
     if not (columns and context.space.real_exponents):
         return None
@@ -55,7 +56,8 @@ def change_exponent(parent: IndexedParent, context: SearchContext) -> Program | 
     if not parent.factors:
         return None
     index = context.rng.choice(parent.factors)
-    old, way = parent.nodes[index].exponent, context.rng.random()
+    old = parent.nodes[index].exponent
+    way = context.rng.random()
     if old % 0.5 and way < _TO_A_WHOLE_EXPONENT + _TO_A_HALF_EXPONENT:
         new = round(old) if way < _TO_A_WHOLE_EXPONENT else round(2 * old) / 2
     elif way < _TO_A_REAL_EXPONENT and context.space.real_exponents:
@@ -70,8 +72,9 @@ def change_exponent(parent: IndexedParent, context: SearchContext) -> Program | 
 
 
 def _keeping_size(parent: IndexedParent, index: int, exponent: float) -> Program:
-    """Return a factor under this exponent in place of its own, scaled back to its typical size."""
-    size, node = parent.sizes[index], parent.nodes[index]
+    """Return the factor at node `index` with a new exponent, rescaled so that its typical magnitude stays the same."""
+    size = parent.sizes[index]
+    node = parent.nodes[index]
     growth = (size / abs(node.coefficient)) ** (exponent / node.exponent)
     raised = power(base_of(node), exponent, signless=True)
     return scale(raised, math.copysign(size, node.coefficient) / growth)
@@ -79,10 +82,11 @@ def _keeping_size(parent: IndexedParent, index: int, exponent: float) -> Program
 
 @on_indexed_parent
 def swap_variable(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Put another variable, at the same typical size, in the place of one."""
+    """Replace one occurrence of a variable by a random variable, scaled to the same typical magnitude."""
     if not parent.variables:
         return None
-    index, column = context.rng.choice(parent.variables), context.sampler.column(context.rng)
+    index = context.rng.choice(parent.variables)
+    column = context.sampler.column(context.rng)
     node = parent.nodes[index]
     ratio = context.column_sizes[node.operands[0]] / context.column_sizes[column]
     return parent.put(index, build(node.coefficient, AFFINE, [scale(variable(column), ratio)], node.exponent, True))
@@ -90,7 +94,7 @@ def swap_variable(parent: IndexedParent, context: SearchContext) -> Program | No
 
 @on_indexed_parent
 def swap_operator(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Put another operator in the place of one, or take it away."""
+    """Replace one function by a random function, or by a plain bracket."""
     if not parent.functions:
         return None
     index = context.rng.choice(parent.functions)
@@ -105,7 +109,10 @@ def swap_operator(parent: IndexedParent, context: SearchContext) -> Program | No
 
 @on_indexed_parent
 def to_logarithm(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Turn a faint power into a logarithm: u^p tends to 1 + p·log u as p nears 0, but no fit ever gets there."""
+    """Replace a power u^p whose exponent is near 0 by 1 + p·log u.
+
+    That is the power's limit as p tends to 0, which fitting approaches but can never reach.
+    """
     faint = [index for index in parent.factors if abs(parent.nodes[index].exponent) < _FAINT_EXPONENT]
     if not (faint and (log := context.space.operator("log"))):
         return None
@@ -114,7 +121,7 @@ def to_logarithm(parent: IndexedParent, context: SearchContext) -> Program | Non
 
 
 def jittered(program: Program, context: SearchContext) -> Program:
-    """The program with the coefficients inside its functions and brackets moved at random."""
+    """Return the program with the coefficients inside its functions and brackets multiplied by random factors."""
 
     def jitter(part: Program) -> Program:
         if part.kind <= VARIABLE or part.operator.name == "prod" or context.chance(_LEFT_UNJITTERED):

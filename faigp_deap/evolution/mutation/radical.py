@@ -1,6 +1,8 @@
-"""Laws of the form P ± sqrt(Q), from precise data. Squaring gives y² = 2·y·P + Q - P², which is linear in P and Q.
+"""A mutation for laws of the form y = P ± sqrt(Q), where P and Q are sums of terms. It needs precise data.
 
-No term of Q pays by itself, so no greedy choice finds them. All are fitted at once, and the needless come out as 0.
+Squaring gives y² = 2·y·P + (Q - P²), which is linear in the coefficients of P and of Q - P². No term of Q improves the
+fit by itself, so a greedy choice would find none. All candidate terms are fitted at once instead, and those that the
+law lacks get a coefficient of 0.
 """
 
 from __future__ import annotations
@@ -18,17 +20,18 @@ from ...grammar.program import Program
 from ..context import SearchContext, on_indexed_parent
 from ..parent import IndexedParent
 
-_FEWEST_ROWS = 60
-_USABLE_ROWS = 0.75  # the most terms for each row
-_OUTER_TERMS, _MOST_INNER_TERMS = 14, 12
-_NEARLY_ONE = 0.1
-_EXACT = 1e-10  # the residual of a relation that holds, as a share of its target
-_NEGLIGIBLE = 1e-6  # the size of a needless term, likewise
+_FEWEST_ROWS = 60  # fewer rows could not determine enough candidate terms
+_USABLE_ROWS = 0.75  # the most candidate terms for each row, so that some rows are left to test the fit
+_OUTER_TERMS = 14  # candidate terms for P; all their pairwise products are candidates for Q
+_MOST_INNER_TERMS = 12  # a Q with more terms than this is no law
+_NEARLY_ONE = 0.1  # a coefficient within this distance of ±1 is rounded to it
+_EXACT = 1e-10  # a relation holds if its residual is below this fraction of its target
+_NEGLIGIBLE = 1e-6  # a term that is below this fraction of the target is dropped
 
 
 @on_indexed_parent
 def add_root(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Find the square root that makes a sum of the parent's plain terms and of cheap monomials exact."""
+    """Return P ± sqrt(Q) if that fits exactly, with P made of the parent's plain terms and of simple monomials."""
     task = context.many_rows
     if not (context.space.real_exponents and context.setup.may_be_exact and len(task) >= _FEWEST_ROWS):
         return None
@@ -41,7 +44,9 @@ def add_root(parent: IndexedParent, context: SearchContext) -> Program | None:
         return None
     squares = (multiply(pair, signless=True) for pair in itertools.combinations_with_replacement(outer, 2))
     inner = list(dict.fromkeys([*squares, *cheapest]))[: int(_USABLE_ROWS * len(task)) - len(outer)]
-    y, outer_values, inner_values = task.view.response, task.values(outer), task.values(inner)
+    y = task.view.response
+    outer_values = task.values(outer)
+    inner_values = task.values(inner)
     relation = _exact_combination(np.vstack([2 * y * outer_values, inner_values]), y**2)
     if relation is None:
         return None
@@ -54,14 +59,14 @@ def add_root(parent: IndexedParent, context: SearchContext) -> Program | None:
 
 
 def _plain_terms(program: Program) -> list[Program]:
-    """Give a program's terms, rounded and with a coefficient of 1, without those that still hold a fitted number."""
+    """Return the program's terms with their coefficients set to 1, except those with a fitted number inside."""
     rounded = rewrite(program, _rounded, signless=True)
     units = [with_coefficient(term, 1.0) for term in terms_of(expanded(rounded) or rounded) if term.coefficient]
     return list(filter(_is_plain, units))
 
 
 def _modulated(program: Program, context: SearchContext) -> list[Program]:
-    """Give the products of one plain function anywhere in the program with each of its other variables."""
+    """Draw a function call without fitted numbers from the program, and multiply it by each variable that it lacks."""
     nodes = rewrite(program, _rounded, signless=True).nodes()
     if not (functions := [base_of(node) for node in nodes if node.kind > PRODUCT and _is_plain(base_of(node))]):
         return []
@@ -74,7 +79,7 @@ def _is_plain(program: Program) -> bool:
 
 
 def _rounded(node: Program) -> Program:
-    """The node with a coefficient near ±1 as that, and a variable's exponent as a multiple of 1/2."""
+    """Round the node's coefficient if it is near ±1, and a variable's exponent to a multiple of 1/2."""
     coefficient = round(node.coefficient) if abs(abs(node.coefficient) - 1) < _NEARLY_ONE else node.coefficient
     if node.kind == VARIABLE:
         return scale(variable(node.operands[0], round(2 * node.exponent) / 2), coefficient)
@@ -82,19 +87,22 @@ def _rounded(node: Program) -> Program:
 
 
 def _exact_combination(rows: Array, target: Array) -> Array | None:
-    """The coefficients with which the first rows add up to the target, if any do.
+    """Return coefficients with which `rows` add up exactly to `target`, or None if there are none.
 
-    No more rows are used than it takes, since hundreds of smooth ones are nearly dependent.
+    Only as many leading rows are used as it takes, because hundreds of smooth functions are nearly collinear.
     """
     weights = 1 / (np.abs(target) + np.median(np.abs(target)))
-    rows, target = rows * weights, target * weights
-    norms, size = np.linalg.norm(rows, axis=1), np.linalg.norm(target)
+    rows = rows * weights
+    target = target * weights
+    norms = np.linalg.norm(rows, axis=1)
+    size = np.linalg.norm(target)
     if not (np.isfinite(norms.sum() + size) and norms.all()):
         return None
     triangle = qr(np.vstack([rows / norms[:, None], target / size]).T, mode="r")[0][: len(rows) + 1]
-    left = np.sqrt(np.cumsum(triangle[::-1, -1] ** 2))[::-1]  # of the target, by how many rows are used
+    left = np.sqrt(np.cumsum(triangle[::-1, -1] ** 2))[::-1]  # the relative residual, by the number of rows used
     if not left[-1] < _EXACT:
         return None
-    count, solution = int(np.argmax(left < _EXACT)), np.zeros(len(rows))
+    count = int(np.argmax(left < _EXACT))
+    solution = np.zeros(len(rows))
     solution[:count] = lstsq(triangle[:count, :count], triangle[:count, -1], lapack_driver="gelsy")[0]
     return np.where(np.abs(solution) > _NEGLIGIBLE, size * solution / norms, 0.0)

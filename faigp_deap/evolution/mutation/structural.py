@@ -1,4 +1,4 @@
-"""Blind mutations that add, remove or enclose a part. Fitting finds out whether they pay."""
+"""Mutations that add, remove or enclose a random part without looking at the residuals."""
 
 from __future__ import annotations
 
@@ -26,22 +26,29 @@ from ..crossover import crossed
 from ..parent import IndexedParent
 from .point import jittered
 
-# How large a new part starts, beside what it joins.
+# A new term starts at about this fraction of the size of what it is added to, so that it disturbs the fit little.
 SIZE_OF_AN_ADDITION = 0.3
+# A new function's argument starts at about this magnitude, where most functions bend but neither saturate nor repeat.
 SIZE_OF_AN_ARGUMENT = 0.6
 
-# The share of calls that take each way.
-_TWO_VARIABLES = 0.25
-_SHIFTED_BY_A_VARIABLE = 0.3
-_SOME_FACTORS, _EACH_FACTOR = 0.5, 0.6
-_WITH_A_NEW_SCALE = 0.7
+_TWO_VARIABLES = 0.25  # the probability that `times_variable` brings in two variables
+_SHIFTED_BY_A_VARIABLE = 0.3  # the probability that `shift` adds a power of a variable, and not a constant
+_SOME_FACTORS = 0.5  # the probability that `wrap` encloses only some factors of a product
+_EACH_FACTOR = 0.6  # the probability that each factor is then among them
+_WITH_A_NEW_SCALE = 0.7  # the probability that `wrap` gives the argument a fitted coefficient
+# The probabilities that `wrap` turns u into u/(1 + u), into a power of 1 + u, or into a function of u.
 _WRAPPERS = {"saturation": 0.15, "bracket": 0.15, "operator": 0.7}
-_LOG_OF_MORE, _TANGENT = 0.57, 0.29
+_LOG_OF_MORE = 0.57  # the probability that a logarithm becomes log(1 + u)
+_TANGENT = 0.29  # the probability that a sine becomes sin(u)/cos(u)
+# The probabilities that an exponential E stays bare, or becomes 1 - E, 1/(1 ± E) or (1 - E)/(1 + E).
 _AROUND_EXP = {"bare": 0.29, "approach": 0.29, "step": 0.14, "tanh": 0.28}
-_TERM_BY_TERM = 0.5
+_TERM_BY_TERM = 0.5  # the probability that `raise_whole` takes the root of each term separately
+# The probabilities that a copied term is multiplied by the square of a random power or by one such power, has its
+# constants jittered, or has a variable replaced.
 _COPIES = {"times two": 0.2, "times one": 0.3, "jittered": 0.25, "renamed": 0.25}
-_BY_A_PRODUCT = 0.6
-_EXPONENTS_OF_A_WHOLE, _WHOLE_EXPONENTS_OF_A_WHOLE = (-1, -1, 0.5, -0.5, 2), (-1, 2)
+_BY_A_PRODUCT = 0.6  # the probability that `substitute` uses a product, and not a sum or difference
+_EXPONENTS_OF_A_WHOLE = (-1, -1, 0.5, -0.5, 2)  # the exponents P that `raise_whole` draws from
+_WHOLE_EXPONENTS_OF_A_WHOLE = (-1, 2)  # the same, if the search has no real exponents
 
 
 @on_indexed_parent
@@ -56,7 +63,7 @@ def drop(parent: IndexedParent, context: SearchContext) -> Program | None:
 
 
 def _variable_power(context: SearchContext) -> Program:
-    """A power of a variable, of typical size 1."""
+    """Draw a power of a variable, scaled to a typical magnitude of 1."""
     column = context.sampler.column(context.rng)
     return power(scale(variable(column), 1 / context.column_sizes[column]), context.sampler.exponent(context.rng), True)
 
@@ -97,7 +104,7 @@ def add_constant(parent: IndexedParent, context: SearchContext) -> Program | Non
 
 @on_indexed_parent
 def wrap(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Put a part, or some of a product's factors, into a function that is nearly the identity or is not."""
+    """Enclose a random part, or some factors of a product, in a random function or bracket."""
     index = context.rng.randrange(len(parent.nodes))
     node = parent.nodes[index]
     if node.kind == CONSTANT:
@@ -122,7 +129,9 @@ def wrap(parent: IndexedParent, context: SearchContext) -> Program | None:
 
 
 def _wrapped(argument: Program, context: SearchContext) -> Program:
-    way, operator = context.pick(_WRAPPERS), context.sampler.operator(context.rng)
+    """Draw a function of the argument u: an operator, or a common form such as u/(1 + u) or 1 - exp(u)."""
+    way = context.pick(_WRAPPERS)
+    operator = context.sampler.operator(context.rng)
     if way == "saturation":
         return multiply([argument, power(add([ONE, argument]), -1)])
     if way == "bracket":
@@ -143,7 +152,10 @@ def _wrapped(argument: Program, context: SearchContext) -> Program:
 
 @on_indexed_parent
 def raise_whole(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Turn a + b into (a^(1/P) + b')^P, which agrees with it where b is small."""
+    """Turn a sum a + b into a power of a sum, for a random exponent P.
+
+    The result is either (a^(1/P) + b^(1/P))^P or a·(1 + b/(P·a))^P. Both are near the old sum where b is small.
+    """
     sums = [i for i, node in enumerate(parent.nodes) if node.kind == SUM]
     if not sums:
         return None
@@ -167,22 +179,23 @@ def raise_whole(parent: IndexedParent, context: SearchContext) -> Program | None
 def copy_term(parent: IndexedParent, context: SearchContext) -> Program | None:
     """Add a copy of a term with other exponents, other constants or another variable."""
     index = context.rng.choice(parent.terms)
-    node, way = parent.nodes[index], context.pick(_COPIES)
+    node = parent.nodes[index]
+    way = context.pick(_COPIES)
     used = sorted(node.variables())
     if way.startswith("times") or not used:
-        twin = multiply(
+        copy = multiply(
             [node, _variable_power(context), *[_variable_power(context)] * (way == "times two")], signless=True
         )
     elif way == "jittered":
-        twin = jittered(node, context)
+        copy = jittered(node, context)
     else:
-        twin = substituted(node, {context.rng.choice(used): variable(context.sampler.column(context.rng))})
-    return parent.put(index, add([node, scale(twin, SIZE_OF_AN_ADDITION * context.constant())]))
+        copy = substituted(node, {context.rng.choice(used): variable(context.sampler.column(context.rng))})
+    return parent.put(index, add([node, scale(copy, SIZE_OF_AN_ADDITION * context.constant())]))
 
 
 @on_indexed_parent
 def substitute(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Replace a variable throughout a part by a compound of it and another."""
+    """Replace a variable throughout one term by its product, sum or difference with another variable."""
     if not parent.variables:
         return None
     index = context.rng.choice(parent.terms)
@@ -197,5 +210,5 @@ def substitute(parent: IndexedParent, context: SearchContext) -> Program | None:
 
 @on_indexed_parent
 def reuse_part(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Cross the parent with itself."""
+    """Cross the parent with itself, so that one of its parts appears in a second place."""
     return crossed(parent, parent, context)

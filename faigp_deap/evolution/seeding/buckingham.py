@@ -1,7 +1,8 @@
-"""Buckingham's Π theorem: a law that holds in any units is y = m·g(π₁, π₂, ...).
+"""Seeders that use the columns' units, by Buckingham's Π theorem.
 
-The monomial m has the dimension of y, and each group π is a monomial with none. There are fewer groups than columns,
-and every g is consistent, so the search for g is a much smaller one.
+A law that holds in any units has the form y = m·g(π₁, π₂, ...). The monomial m has the dimension of y, and each group π
+is a dimensionless monomial. There are fewer groups than columns, and any g is dimensionally consistent, so the search
+for g is much smaller than the search for the law.
 """
 
 from __future__ import annotations
@@ -20,21 +21,23 @@ from ..context import MOST_COMBINED_COLUMNS, SearchContext, Setup
 from .power_law import leading_powers
 from .trinomial import trinomials
 
-_MOST_COMPLEX, _MORE_FOR_EACH_GROUP, _GENERATIONS = 9, 2, 10  # of the search for g
-# The best g are given as formulas in the columns, and the very best in their shortest spelling.
-_GIVEN, _SHORTENED = 40, 10
-_PRICE_OF_COMPLEXITY = 1.5  # in nats
+_MOST_COMPLEX = 9  # the greatest complexity of a parent in the search for g, before the allowance for groups
+_MORE_FOR_EACH_GROUP = 2  # the further complexity that is allowed for each group
+_GENERATIONS = 10  # the length of that search, which is one epoch
+_GIVEN = 40  # how many of the best g are proposed
+_SHORTENED = 10  # how many of those are also rewritten in their shortest form, which is slow
+_PENALTY_OF_COMPLEXITY = 1.5  # nats for each unit of complexity, in ranking the g
 
 
 def trinomials_of_groups(context: SearchContext) -> Iterator[Program]:
-    """Give m, which is the law itself if there are no groups, and try every short bracket as g."""
+    """Propose m alone, which is the law if there are no groups, and m times the best short brackets as g."""
     if found := drawn_reduction(context.task, context.space.columns, context.rng):
         yield from [found.outside] if found.outside else ()
         yield from _through(found, trinomials, context)
 
 
 def search_of_groups(context: SearchContext) -> Iterator[Program]:
-    """Run a small search for g, unless the groups are just the columns that have no dimension."""
+    """Run a small search for g. It is skipped if every group is a single column, since it would then be no smaller."""
     found = drawn_reduction(context.task, context.space.columns, context.rng)
     if found and any(group.kind == PRODUCT for group in found.groups):
         yield from _through(found, lambda inner: inner.subsearch(inner.setup, _GENERATIONS), context)
@@ -43,21 +46,22 @@ def search_of_groups(context: SearchContext) -> Iterator[Program]:
 def _through(
     found: Reduction, seeder: Callable[[SearchContext], Iterable[Program]], context: SearchContext
 ) -> Iterator[Program]:
-    """What a seeder proposes for a table of the groups, as formulas in the columns."""
+    """Call a seeder on the table of dimensionless groups, and yield its best proposals in the original columns."""
     if not 0 < len(found.groups) <= MOST_COMBINED_COLUMNS:
         return
-    # Where a constant has to supply the target's dimension, the nearest power law stands in for m.
+    # If no product of the columns has the target's dimension, the best-fitting power law is used as m.
     outside = found.outside or monomial([(column, round(p)) for column, p in leading_powers(context)])
     if not (table := context.setup.table.reduced(outside, *found.groups)):
         return
-    sample, most_complex = table.head(len(context.task)), _MOST_COMPLEX + _MORE_FOR_EACH_GROUP * len(found.groups)
+    sample = table.head(len(context.task))
+    most_complex = _MOST_COMPLEX + _MORE_FOR_EACH_GROUP * len(found.groups)
     setup = Setup(sample, table, table.space, context.rng, (), most_complex)
     proposed = seeder(SearchContext(setup, context.motifs, context.subsearch))
     programs = list({each.shape: each for each in proposed if table.space.limits.allows(each)}.values())
     if not programs:
         return
     tapes = Tapes.of(programs)
-    scores = len(sample) / 2 * np.log(sample.fit(tapes).errors) + _PRICE_OF_COMPLEXITY * sample.complexities(tapes)
+    scores = len(sample) / 2 * np.log(sample.fit(tapes).errors) + _PENALTY_OF_COMPLEXITY * sample.complexities(tapes)
     for rank, index in enumerate(np.argsort(scores, kind="stable")[:_GIVEN].tolist()):
         inside = in_columns(tapes.program(index, programs[index]), found.groups, table.space)
         yield shortened(multiply([outside, inside], signless=True), thoroughly=rank < _SHORTENED)

@@ -1,7 +1,9 @@
-"""Algebraic laws from precise data: y·Q = P (or y², or log y), with every monomial up to a degree in P and Q.
+"""Seeders for ratios of polynomials in several variables. They need precise data.
 
-At the lowest degrees that admit such a relation it is unique, and the monomials that it lacks come out as 0.
-This is the null-space method of implicit SINDy.
+If y = P/Q, then y·Q - P = 0 is linear in the coefficients of the polynomials P and Q. The same holds with y² or log y
+in place of y. At the lowest degrees that admit such a relation it is unique, and the monomials that it lacks get a
+coefficient of 0. This is the null-space method of implicit SINDy. The polynomials' variables are called atoms here,
+because one may be a function such as cos(x).
 """
 
 from __future__ import annotations
@@ -19,28 +21,36 @@ from ...grammar.program import Program
 from ..basis.compounds import monomial
 from ..context import MOST_COMBINED_COLUMNS, SearchContext
 
-_FEWEST_ROWS = 20
-_USABLE_ROWS = 0.85  # the most monomials for each row
-_ROOM, _ROOM_FOR_EACH_PAIR = 12, 18  # a few atoms need few monomials, however many rows there are
-_MOST_MONOMIALS = 300
-_MOST_TERMS = 16
-_HIGHEST_DEGREE = 8
-# A column is dependent on those before it if it leaves this much less than any of them did.
+_FEWEST_ROWS = 20  # fewer rows could not determine enough monomials
+_USABLE_ROWS = 0.85  # the most monomials for each row, so that some rows are left to test the relation
+# The number of monomials is also at most this base plus an allowance times the squared number of atoms, since few atoms
+# need few monomials.
+_ROOM = 12
+_ROOM_FOR_EACH_PAIR = 18
+_MOST_MONOMIALS = 300  # an absolute limit, since the QR decomposition's time grows with its square
+_MOST_TERMS = 16  # a relation with more terms than this is a series and no law
+_HIGHEST_DEGREE = 8  # higher powers are too nearly collinear to be told apart
+# A monomial counts as dependent on the earlier ones if its residual is below this fraction of the smallest earlier
+# residual.
 _DROP = 1e-4
-_ABOVE_THE_NOISE = 30  # a smaller multiple of the relation's error is no coefficient
-_NEARLY_A_HALF = 0.05
-_MOST_ATOMS_UNDER_EXP = 2
-_FUNCTIONS_IN_A_CALL = 6
-# The share of calls that take each way.
-_SUGGESTED_ARGUMENT, _OF_A_PRODUCT = 0.7, 0.35
-_COSINE = 0.5  # of several variables, one is often an angle
-_WITH_LOG_OF_MORE, _WITH_COSINE = 0.5, 0.6
+_ABOVE_THE_NOISE = 30  # a coefficient is kept only if it exceeds this multiple of the relation's error
+_NEARLY_A_HALF = 0.05  # an exponent within this distance of a multiple of 1/2 is taken to be that multiple
+_MOST_ATOMS_UNDER_EXP = 2  # log y is tried only with up to this many atoms, since such laws are rare with more
+_FUNCTIONS_IN_A_CALL = 6  # how many random functions one call of `law_with_a_function` tries
+_SUGGESTED_ARGUMENT = 0.7  # the probability that the function's argument is taken from the best formulas
+_OF_A_PRODUCT = 0.35  # the probability that any other argument is a product of two variables
+_COSINE = 0.5  # the probability of choosing the cosine outright, since one of several variables is often an angle
+_WITH_LOG_OF_MORE = 0.5  # the probability that log(u) is joined by log(1 ± u)
+_WITH_COSINE = 0.6  # the probability that sin(u) is joined by cos(u)
+# The probabilities of each source for a power law that is divided out of y first: the variables that test as separable,
+# the powers in a known formula, or none.
 _IN_FRONT = {"separable": 0.3, "known or separable": 0.2, "known": 0.4, "nothing": 0.1}
-_ONLY_INSIDE, _ONLY_INSIDE_IF_WIDE = 0.85, 0.4  # the function's variable is then no atom itself
+_ONLY_INSIDE = 0.85  # the probability that the function's variables are not also atoms by themselves
+_ONLY_INSIDE_IF_WIDE = 0.4  # the same, for a table with one column or very many
 
 
 def _suggested_arguments(context: SearchContext) -> list[Program]:
-    """Variables and differences that the best formulas so far put inside a function or a bracket."""
+    """List the variables, monomials and differences that the best formulas have inside a function or a bracket."""
     found = []
     for part in (part for program in context.leaders for part in program.nodes()):
         columns = sorted(part.variables())
@@ -59,14 +69,16 @@ def _is_monomial(term: Program) -> bool:
 
 
 def _functions(context: SearchContext) -> list[Program]:
-    """One function of one argument, sometimes with its usual companion."""
-    rng, suggested = context.rng, _suggested_arguments(context)
+    """Draw one function of one argument, sometimes with a companion, such as the cosine of a sine's angle."""
+    rng = context.rng
+    suggested = _suggested_arguments(context)
     argument = (
         rng.choice(suggested)
         if suggested and context.chance(_SUGGESTED_ARGUMENT)
         else multiply([variable(context.sampler.column(rng)) for _ in range(1 + context.chance(_OF_A_PRODUCT))])
     )
-    operator, cosine = context.sampler.operator(rng), context.space.operator("cos")
+    operator = context.sampler.operator(rng)
+    cosine = context.space.operator("cos")
     if cosine and len(context.space.columns) > 1 and context.chance(_COSINE):
         operator = cosine
     functions = [apply(operator, [argument])]
@@ -78,7 +90,7 @@ def _functions(context: SearchContext) -> list[Program]:
 
 
 def _plain_factors(program: Program) -> list[tuple[int, float]]:
-    """The variables that a formula has only as a power in front, with their exponents rounded."""
+    """List the variables that are only plain factors of the formula's longest term, with their rounded exponents."""
     factors = factors_of(max(terms_of(program), key=lambda term: len(term.code)))
     elsewhere = {column for factor in factors if factor.kind != VARIABLE for column in factor.variables()}
     powers = [(factor.operands[0], factor.exponent) for factor in factors if factor.kind == VARIABLE]
@@ -88,8 +100,9 @@ def _plain_factors(program: Program) -> list[tuple[int, float]]:
 
 
 def _atoms(context: SearchContext, way: str, with_function: bool) -> tuple[Program, list[Program]]:
-    """A factor to divide y by, and what the monomials are made of."""
-    rng, powers = context.rng, context.separable_powers if "separable" in way else []
+    """Return a power law to divide y by, and the atoms of the polynomials. `way` is a key of `_IN_FRONT`."""
+    rng = context.rng
+    powers = context.separable_powers if "separable" in way else []
     if context.leaders and "known" in way:
         powers = _plain_factors(rng.choice(context.leaders))
     functions = _functions(context) if with_function and context.space.functions else []
@@ -101,6 +114,7 @@ def _atoms(context: SearchContext, way: str, with_function: bool) -> tuple[Progr
 
 
 def _laws(context: SearchContext, way: str, with_function: bool) -> Iterator[Program]:
+    """Yield at most one law: a power law times a ratio of polynomials, or times the ratio's root or exponential."""
     task = context.many_rows
     if len(task) < _FEWEST_ROWS or len(context.space.columns) > MOST_COMBINED_COLUMNS or not context.setup.may_be_exact:
         return
@@ -126,14 +140,14 @@ def _laws(context: SearchContext, way: str, with_function: bool) -> Iterator[Pro
 
 
 def algebraic_law(context: SearchContext) -> Iterator[Program]:
-    """A ratio of polynomials, or its root or exponential."""
-    # A variable that dominates can pass for a plain factor, and still be needed in the ratio.
+    """Propose a ratio of polynomials, or its square root or exponential, if one fits exactly."""
+    # A dominant variable can look like a plain factor although the ratio needs it. So a second try divides out nothing.
     ways = [context.rng.choice(("separable", "known or separable")), *["nothing"] * bool(context.separable_powers)]
     return itertools.islice((law for way in ways for law in _laws(context, way, with_function=False)), 1)
 
 
 def law_with_a_function(context: SearchContext) -> Iterator[Program]:
-    """The same kind of law, with a cosine or a logarithm, say, as one more variable."""
+    """Propose ratios of polynomials in which a random function, such as cos(x), acts as one more variable."""
     for _ in range(_FUNCTIONS_IN_A_CALL):
         yield from _laws(context, context.pick(_IN_FRONT), with_function=True)
 
@@ -142,7 +156,12 @@ Side = list[tuple[tuple[int, ...], float]]
 
 
 def _relation(atoms: Array, y: Array, sines: list[int]) -> tuple[Side, Side] | None:
-    """The first column, in the order of degree, that depends on those before it gives P and Q."""
+    """Find polynomials P and Q in the atoms with y·Q = P, or return None.
+
+    The monomials, and y times each, are ordered by degree. The first that is linearly dependent on the earlier ones
+    gives the relation. A polynomial is returned as pairs of a monomial's atom indices and its coefficient. The atoms
+    listed in `sines` are not squared, since sin² = 1 - cos² would be a relation by itself.
+    """
     room = min(int(_USABLE_ROWS * len(y)), _MOST_MONOMIALS, _ROOM + _ROOM_FOR_EACH_PAIR * len(atoms) ** 2)
     keys: list[tuple[tuple[int, ...], bool]] = []
     for degree in range(_HIGHEST_DEGREE + 1):

@@ -1,4 +1,4 @@
-"""Sums inside an operator that has an inverse. Undoing the operator leaves a linear problem."""
+"""A seeder for a sum inside an invertible operator, such as atan. Inverting the operator leaves a linear problem."""
 
 from __future__ import annotations
 
@@ -16,13 +16,18 @@ from ..basis.compounds import monomial
 from ..context import SearchContext
 from .sparse_sum import sparse_sums
 
-_FILLED = (0.8, 0.99)  # the share of a bounded operator's range that the target is taken to span
-# The share of calls that take each way.
-_SEPARABLE_IN_FRONT, _WITH_AN_OFFSET = 0.5, 0.5
+# The range from which to draw the fraction of a bounded operator's range that the target is assumed to span.
+_FILLED = (0.8, 0.99)
+_SEPARABLE_IN_FRONT = 0.5  # the probability that the variables which enter as plain powers are divided out first
+_WITH_AN_OFFSET = 0.5  # the probability that the sum includes a constant
 
 
 def inverted_sum(context: SearchContext) -> Iterator[Program]:
-    """y = m·(c·f(sum) + d) for each invertible f: with c = 1 and d = 0, and with y spanning most of f's range."""
+    """Propose y = m·(c·f(sum) + d) for each invertible operator f, where m is a power law or 1.
+
+    If y/m lies within the range of f, then c is 1 and d is 0. Otherwise they are set so that y/m spans most of that
+    range.
+    """
     operators = [operator for operator in context.space.functions if operator.inverse]
     if not operators:
         return
@@ -32,7 +37,8 @@ def inverted_sum(context: SearchContext) -> Iterator[Program]:
     for operator in operators:
         low, high = operator.bounds(ANYTHING)
         if low <= ratio.min() and ratio.max() <= high:
-            size, offset = 1.0, 0.0
+            size = 1.0
+            offset = 0.0
         elif high - low < math.inf:
             size = float(np.ptp(ratio)) / (high - low) / context.rng.uniform(*_FILLED)
             offset = float(ratio.min() + ratio.max() - size * (low + high)) / 2
@@ -52,7 +58,7 @@ def inverted_sum(context: SearchContext) -> Iterator[Program]:
 
 
 def _undone(operator: Operator, values: Array) -> tuple[Array, Array]:
-    """The arguments that give these values, and the operator's slope at each."""
+    """Return the arguments at which the operator takes these values, and its derivative at each."""
     assert operator.inverse
     arguments = np.asarray(operator.inverse(values.copy()), dtype=np.float64)
     return arguments, operator.slope(arguments.copy())

@@ -1,4 +1,4 @@
-"""The table in logarithms, where products are sums."""
+"""Regression on the logarithms of the table, in which a product of powers is a linear model."""
 
 from __future__ import annotations
 
@@ -11,16 +11,21 @@ import numpy as np
 from ...grammar.operators import Array
 from ...task.base import RegressionView
 
-# An error e in y is e/|y| in its logarithm. Weights are capped at this quantile, since the first fit may be far off.
+# An error e in y is an error e/|y| in log|y|, so rows are weighted by |y|. The weights are capped at this quantile, or
+# a few large rows would decide a first fit that may be far off.
 TRUSTED_QUANTILE = 0.6
-_ROWS_FOR_EACH_TERM = 3
-_MOST_COLUMNS_FOR_A_CUBIC = 7
-_CURVED = 5.0  # the F statistic above which a variable is more than a plain power
-_NEARLY_A_HALF = 0.15
+_ROWS_FOR_EACH_TERM = 3  # a regression needs this many rows for each of its terms
+_MOST_COLUMNS_FOR_A_CUBIC = 7  # with more columns a full cubic has too many terms, and a quadratic is used
+_CURVED = 5.0  # the F statistic above which a variable is taken to be more than a plain power
+_NEARLY_A_HALF = 0.15  # an exponent within this distance of a multiple of 1/2 is taken to be that multiple
 
 
 def log_problem(view: RegressionView, searched: Sequence[int]) -> tuple[Array, Array, Array, list[int]]:
-    """Row weights, log|y|, the logarithms of the columns below a row of ones, and those columns."""
+    """Set up the regression of log|y| on the logarithms of the searched columns.
+
+    Return the factor on each row's residual, log|y|, the regressors with a row of ones first, and the columns that were
+    used. A column is left out if its logarithm is not finite.
+    """
     sizes = np.abs(view.response)
     weights = view.root_weights * sizes
     weights = np.minimum(weights, np.quantile(weights, TRUSTED_QUANTILE))
@@ -32,7 +37,11 @@ def log_problem(view: RegressionView, searched: Sequence[int]) -> tuple[Array, A
 
 
 def separable_powers(view: RegressionView, searched: Sequence[int]) -> list[tuple[int, float]]:
-    """The variables that enter as plain powers: those that a cubic in the logarithms needs only linearly."""
+    """List the variables that enter the law only as a factor x^p, each with its exponent p.
+
+    A cubic in the logarithms of the columns is fitted to log|y|. A variable qualifies if an F test finds none of its
+    higher terms needed, and its slope is near a multiple of 1/2.
+    """
     weights, target, span, columns = log_problem(view, searched)
     logs = span[1:] - span[1:].mean(axis=1, keepdims=True)
     has_room = _ROWS_FOR_EACH_TERM * math.comb(len(columns) + 3, 3) < len(target)

@@ -24,21 +24,27 @@ from ..context import SearchContext, Setup
 from .logarithms import log_problem
 from .sparse_sum import sparse_sums
 
-_FEWEST_ROWS = 60
-_LEADERS = 4  # that are drawn in one call
-_NEARLY_WHOLE, _NEARLY_A_HALF = 0.1, 0.03  # for a coefficient, and for an exponent
-_LARGE = 0.3  # a term that is kept with its fitted coefficient varies by at least this share of the target
-_WITH_FITTED_TERMS = 0.3  # the share of leaders
-_ONE_SIGN = 0.97  # of the rows; the others may be the fault of a fitted coefficient
-_WIDEST_LOGARITHM = 30
-_EXPLAINED = 1.3  # the factor by which a leader must shrink what its plain terms leave
-_FAR_OFF = 5  # times the median deviation
-_LUCK = 1.0  # the most that chance adds to the logarithm of a rough fit's error
-_HANDICAP_OF_NOTHING = 0.5
+_FEWEST_ROWS = 60  # fewer rows cannot support a search of their own
+_LEADERS = 4  # how many of the best formulas one call draws
+_NEARLY_WHOLE = 0.1  # a coefficient within this distance of a whole number is rounded to it
+_NEARLY_A_HALF = 0.03  # an exponent within this distance of a multiple of 1/2 is rounded to it
+# A term with a fitted coefficient is subtracted only if its standard deviation exceeds this fraction of the target's.
+_LARGE = 0.3
+_WITH_FITTED_TERMS = 0.3  # the probability that such terms are subtracted at all
+# A remainder may be a square root if this share of its rows have one sign. A slightly wrong coefficient can explain the
+# other rows.
+_ONE_SIGN = 0.97
+_WIDEST_LOGARITHM = 30  # a remainder of greater magnitude is not taken for a logarithm, since its exp is extreme
+# Some good formula must have residuals this many times smaller than the remainder. Otherwise the remainder may be only
+# noise.
+_EXPLAINED = 1.3
+_FAR_OFF = 5  # how many median absolute deviations count as far from the median
+_LUCK = 1.0  # the most that is added at random to the logarithm of a rough fit's error, so that calls differ
+_HANDICAP_OF_NOTHING = 0.5  # added to that logarithm if no function is undone
 
 
 class _Peel(NamedTuple):
-    """The target as outer + f(inner), with a function that undoes f and one that applies it to a program."""
+    """The target as outer + f(inner). `undo` inverts f on values, and `redo` applies f to a program."""
 
     outer: Program
     name: str
@@ -47,14 +53,17 @@ class _Peel(NamedTuple):
 
     @property
     def handicap(self) -> float:
-        """What is added to its rough error. To undo nothing is likelier to repeat what the population has tried."""
+        """A penalty in the ranking of peels for undoing no function, which mostly repeats what the population tried."""
         return _HANDICAP_OF_NOTHING if self.redo is _itself else 0.0
 
     def whole(self, inner: Program) -> Program:
         return add([self.outer, self.redo(inner)])
 
     def inner_task(self, task: Task, columns: Sequence[int]) -> Task:
-        """Return the task of finding the inner part. Large values count by their relative error, or a pole decides."""
+        """Return the task of finding the inner part.
+
+        Large values are weighted by their relative error, because otherwise the rows near a pole would decide the fit.
+        """
         target = self.undo(task.view.response - task.values([self.outer])[0])
         weights = 1 / (np.abs(target) + np.median(np.abs(target)))
         usable = np.isfinite(target) & np.isfinite(weights)
@@ -63,7 +72,8 @@ class _Peel(NamedTuple):
 
 def peeled_law(context: SearchContext) -> Iterator[Program]:
     """Take a leading formula's plain terms off the target, undo one outer function, and search for what is inside."""
-    setup, task = context.setup, context.many_rows
+    setup = context.setup
+    task = context.many_rows
     if not (setup.peeling_generations and len(task) >= _FEWEST_ROWS):
         return
     leaders = context.rng.choices(context.leaders, k=_LEADERS) if context.leaders and setup.may_be_exact else []
@@ -79,7 +89,7 @@ def peeled_law(context: SearchContext) -> Iterator[Program]:
 
 
 def _pedestal(task: Task) -> Iterator[_Peel]:
-    """Give the peel of a constant, if most rows lie near one that is not 0 and a few lie far off."""
+    """Yield a peel that subtracts the target's median, if the target is a flat baseline with a few large peaks."""
     response = task.view.response
     median = float(np.median(response))
     if _FAR_OFF * np.median(np.abs(response - median)) < min(abs(median), np.std(response)):
@@ -91,10 +101,16 @@ def _itself(inner: Program) -> Program:
 
 
 def _plain_part(program: Program, context: SearchContext) -> Program:
-    """The products of powers among its terms that have nearly whole coefficients, and at times the other large ones."""
-    task, with_fitted, kept = context.task, context.chance(_WITH_FITTED_TERMS), []
+    """Return the sum of the program's monomial terms whose coefficients are nearly whole, with those rounded.
+
+    Some calls also keep the large monomial terms that have other coefficients.
+    """
+    task = context.task
+    with_fitted = context.chance(_WITH_FITTED_TERMS)
+    kept = []
     for term in terms_of(expanded(program) or program):
-        factors, whole = factors_of(term), round(term.coefficient)
+        factors = factors_of(term)
+        whole = round(term.coefficient)
         if all(each.kind == VARIABLE and abs(math.remainder(each.exponent, 0.5)) < _NEARLY_A_HALF for each in factors):
             if whole and abs(term.coefficient - whole) < _NEARLY_WHOLE and (factors or with_fitted):
                 kept.append(scale(monomial([(x.operands[0], round(2 * x.exponent) / 2) for x in factors]), whole))
@@ -104,15 +120,18 @@ def _plain_part(program: Program, context: SearchContext) -> Program:
 
 
 def _leaves_a_law(outer: Program, context: SearchContext) -> bool:
-    """Tell whether these terms explain much of the target, and some leader much of the rest, which is then no noise."""
-    response, (plain, *whole) = context.many_rows.view.response, context.many_rows.values([outer, *context.leaders])
-    rest, least = response - plain, np.nanmin(np.median(np.abs(whole - response), axis=1))
+    """Return whether subtracting `outer` shrinks the target, and leaves a remainder that is more than noise."""
+    response = context.many_rows.view.response
+    (plain, *whole) = context.many_rows.values([outer, *context.leaders])
+    rest = response - plain
+    least = np.nanmin(np.median(np.abs(whole - response), axis=1))
     return bool(np.std(rest) < np.std(response) and _EXPLAINED * least < np.median(np.abs(rest - np.median(rest))))
 
 
 def _peels(outer: Program, context: SearchContext) -> Iterator[_Peel]:
-    """A peel for each function that could have given what `outer` leaves."""
-    space, rest = context.space, context.many_rows.view.response - context.many_rows.values([outer])[0]
+    """Yield a peel for each function f that could have produced the remainder, which is the target less `outer`."""
+    space = context.space
+    rest = context.many_rows.view.response - context.many_rows.values([outer])[0]
     yield _Peel(outer, "nothing", np.positive, _itself)
     yield _Peel(outer, "reciprocal", np.reciprocal, lambda inner: power(inner, -1, signless=True))
     sign = float(np.sign(np.median(rest)))
@@ -124,7 +143,10 @@ def _peels(outer: Program, context: SearchContext) -> Iterator[_Peel]:
 
 
 def _rough_error(peel: _Peel, context: SearchContext) -> float:
-    """Return the logarithm of the whole's typical error, with a power law or a sparse sum as the inner part."""
+    """Estimate how promising a peel is, by fitting a power law and some sparse sums as its inner part.
+
+    Return the logarithm of the smallest median absolute error that any of them leaves in the target.
+    """
     inner = peel.inner_task(context.task, context.space.columns)
     view = inner.view
     weights, logs, span, _ = log_problem(view, context.space.columns)

@@ -1,4 +1,4 @@
-"""Products of powers, found as sums in the logarithm of the target."""
+"""Seeders for products of powers, which are found by linear regression on the logarithm of the target."""
 
 from __future__ import annotations
 
@@ -14,20 +14,26 @@ from ..context import SearchContext
 from ..evaluation import NEARLY_WHOLE
 from .logarithms import log_problem
 
-_LARGEST_EXPONENT = 12
-_NEGLIGIBLE_EXPONENTS = (0.05, 0.2)  # a variable with a smaller one is left out
-_WITHOUT_A_POWER_LAW = 0.25  # the share of calls, since it would share in what the factors explain
-_MOST_FACTORS, _ROWS_FOR_EACH_FACTOR, _BEAM_WIDTH = 5, 3, 12
+_LARGEST_EXPONENT = 12  # a larger estimate comes from a poor regression, and not from a law
+# For each of these thresholds, a power law is proposed without the variables whose exponent is smaller.
+_NEGLIGIBLE_EXPONENTS = (0.05, 0.2)
+# The probability that `product_of_factors` fits no power law beside its factors, since one can mimic a part of them.
+_WITHOUT_A_POWER_LAW = 0.25
+_MOST_FACTORS = 5  # the most library terms in one product
+_ROWS_FOR_EACH_FACTOR = 3  # each of them needs this many rows
+_BEAM_WIDTH = 12  # how many subsets of terms the forward selection keeps at each step
+# Each call draws one of these, as the fall in the log of the squared residual that a unit of cost has to bring.
 _PARSIMONIES = (0.1, 0.3)
 
 
 def _rounded(exponent: float, context: SearchContext) -> float:
+    """Round an exponent to a whole number, or to a half if that is allowed and clearly nearer."""
     whole = round(exponent)
     return round(2 * exponent) / 2 if context.space.real_exponents and abs(exponent - whole) > NEARLY_WHOLE else whole
 
 
 def leading_powers(context: SearchContext) -> list[tuple[int, float]]:
-    """The exponents of the power law that is nearest the data."""
+    """Return each column with its exponent in the power law that fits the data best on logarithmic axes."""
     weights, target, span, columns = log_problem(context.view, context.space.columns)
     return list(
         zip(
@@ -40,7 +46,7 @@ def leading_powers(context: SearchContext) -> list[tuple[int, float]]:
 
 
 def power_law(context: SearchContext) -> Iterator[Program]:
-    """The nearest power law, with its exponents rounded and not, alone and beside a constant."""
+    """Propose the best-fitting power law, with rounded and with real exponents, each alone and plus a constant."""
     powers = leading_powers(context)
     laws = [monomial([(column, _rounded(exponent, context)) for column, exponent in powers])]
     if context.space.real_exponents:
@@ -51,11 +57,17 @@ def power_law(context: SearchContext) -> Iterator[Program]:
 
 
 def product_of_factors(context: SearchContext) -> Iterator[Program]:
-    """A power law times a few of the library's terms, each to a power, and exponentials of monomials."""
+    """Propose a power law times a few powers of library terms and exponentials of monomials.
+
+    The factors are chosen by sparse regression on log|y|.
+    """
     weights, target, span, columns = log_problem(context.view, context.space.columns)
     if context.chance(_WITHOUT_A_POWER_LAW):
-        span, columns = span[:1], []
-    factors, monomials, exp = context.library.logarithms, context.library.monomials, context.space.operator("exp")
+        span = span[:1]
+        columns = []
+    factors = context.library.logarithms
+    monomials = context.library.monomials
+    exp = context.space.operator("exp")
     values = np.vstack([factors.values, monomials.values if exp else monomials.values[:0]])
     costs = np.append(factors.costs, monomials.costs + 1)[: len(values)]
     steps = min(_MOST_FACTORS, (len(target) - len(span)) // _ROWS_FOR_EACH_FACTOR)

@@ -1,4 +1,4 @@
-"""Polynomials and their ratios. y·Q = P is linear in the coefficients of both."""
+"""Seeders for polynomials and their ratios. If y = P/Q, then y·Q = P is linear in the coefficients of P and Q."""
 
 from __future__ import annotations
 
@@ -13,26 +13,29 @@ from ...grammar.program import Program
 from ..basis.sparse_regression import beam_search, least_squares
 from ..context import SearchContext
 
-_HIGHEST_DEGREE = 10  # of a polynomial, or of both sides of a ratio together
-_LARGEST_DEGREE_GAP = 2  # between the sides of a ratio
-_USABLE_ROWS = 0.6  # the most constants for each row
-_REWEIGHTINGS = 3
-_MOST_TERMS, _ROWS_FOR_EACH_TERM, _BEAM_WIDTH = 6, 3, 10
+_HIGHEST_DEGREE = 10  # of a polynomial, or of a numerator and denominator together; few laws go higher
+_LARGEST_DEGREE_GAP = 2  # the most by which the degrees of a numerator and a denominator may differ
+_USABLE_ROWS = 0.6  # the most constants for each row, so that some rows are left to test the fit
+_REWEIGHTINGS = 3  # passes of the Sanathanan–Koerner iteration, which only has to give a good start
+_MOST_TERMS = 6  # the most terms in a sparse ratio
+_ROWS_FOR_EACH_TERM = 3  # each of them needs this many rows
+_BEAM_WIDTH = 10  # how many subsets of terms the forward selection keeps at each step
+# Each call draws one of these, as the fall in the log of the squared residual that a unit of cost has to bring.
 _PARSIMONIES = (0.1, 0.3)
-_SURCHARGE_BELOW_THE_LINE = 0.5
-# The share of calls that take each way.
-_FROM_MONOMIALS_ALONE = 0.6
-_UNDER_A_ROOT = 0.2
+_SURCHARGE_BELOW_THE_LINE = 0.5  # the extra cost of a term in the denominator, where a variable costs 1
+_FROM_MONOMIALS_ALONE = 0.6  # the probability that the numerator is made of monomials only
+_UNDER_A_ROOT = 0.2  # the probability that the ratio is fitted to y², and proposed under a square root
 
 
 def _is_exact(values: Array, target: Array) -> bool:
-    """Whether only rounding errors are left, so that higher degrees would add nothing but common factors."""
+    """Whether `values` equal the target up to rounding errors, so that a higher degree could add nothing."""
     return bool(np.sum((values - target) ** 2) < 1e-26 * (target @ target))
 
 
 def polynomials(context: SearchContext) -> Iterator[Program]:
-    """Polynomials of each degree, in each variable separately."""
-    view, columns = context.view, context.space.columns
+    """Propose the least-squares polynomial of each degree, without products of different variables."""
+    view = context.view
+    columns = context.space.columns
     weights = view.root_weights
     for degree in range(2, min(_HIGHEST_DEGREE // len(columns) + 1, len(weights) // (2 * len(columns))) + 1):
         powers = [(columns[0], 0), *((column, p) for column in columns for p in range(1, degree + 1))]
@@ -45,10 +48,15 @@ def polynomials(context: SearchContext) -> Iterator[Program]:
 
 
 def ratios_in_one_variable(context: SearchContext) -> Iterator[Program]:
-    """Ratios of polynomials, by Sanathanan–Koerner iteration: each pass divides out the last denominator."""
+    """Propose ratios of polynomials of each pair of degrees, if there is only one column.
+
+    Fitting y·Q = P weights each row by Q. The Sanathanan–Koerner iteration undoes that, by dividing the weights by the
+    previous pass's Q.
+    """
     if len(context.space.columns) > 1:
         return
-    view, column = context.view, context.space.columns[0]
+    view = context.view
+    column = context.space.columns[0]
     with np.errstate(all="ignore"):
         rows = view.columns[column] ** np.arange(_HIGHEST_DEGREE)[:, None]
     powers = [variable(column, p) for p in range(_HIGHEST_DEGREE)]
@@ -72,15 +80,16 @@ def ratios_in_one_variable(context: SearchContext) -> Iterator[Program]:
 
 
 def sparse_ratio(context: SearchContext) -> Iterator[Program]:
-    """Sparse ratios, from y^q·(1 + a few terms) = a few terms, for q of 1 or 2."""
-    view, rng = context.view, context.rng
+    """Propose ratios with few terms, by sparse regression on y·(1 + Q) = P, or on the same equation for y²."""
+    view = context.view
+    rng = context.rng
     terms = context.library.monomials if context.chance(_FROM_MONOMIALS_ALONE) else context.library.everything
     root = 0.5 if context.space.real_exponents and context.chance(_UNDER_A_ROOT) else 1
     y = view.response ** (1 / root)
     weights = view.root_weights / (
         1 if root == 1 else np.abs(view.response) + np.median(np.abs(view.response)) + 1e-300
     )
-    # Only monomials go below the line, and not the constant, which would explain y by itself.
+    # The denominator takes only monomials. The constant is left out, because y times 1 would explain y perfectly.
     monomials = context.library.monomials
     columns = np.vstack([terms.values, -y * monomials.values[1:]]) * weights
     costs = np.append(terms.costs, monomials.costs[1:] + _SURCHARGE_BELOW_THE_LINE)

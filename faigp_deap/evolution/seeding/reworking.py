@@ -1,7 +1,8 @@
-"""Semantic backpropagation: one long part of a good formula is searched for afresh, against what it should give.
+"""A seeder that searches anew for one long part of a good formula. The method is known as semantic backpropagation.
 
-A formula that fits to many digits often has the law's outline, with a long imitation in the place of one short part.
-That part reads few of the variables, so it is an easy problem by itself.
+A formula that fits to many digits often has the law's outline, with a long approximation in the place of one short
+part. That part reads few of the variables, so finding it is an easy problem once the values that it should take are
+known.
 """
 
 from __future__ import annotations
@@ -18,14 +19,16 @@ from ..context import SearchContext, Setup
 from ..individual import node_count
 from ..parent import IndexedParent
 
-_FEWEST_ROWS = 60
-_CLOSE = 0.1  # of the error of a constant; a formula that leaves more has no outline to keep
-_FEWEST_NODES, _MOST_VARIABLES = 6, 3  # of a part
-_MOST_COMPLEX = 12  # of the parents in the search for it
+_FEWEST_ROWS = 60  # fewer rows cannot support a search of their own
+# The formula's error must be below this fraction of a constant's error. A worse formula has no outline worth keeping.
+_CLOSE = 0.1
+_FEWEST_NODES = 6  # a part with fewer nodes is short already
+_MOST_VARIABLES = 3  # a part that reads more variables is no easy problem
+_MOST_COMPLEX = 12  # the greatest complexity of a parent in the search for the part
 
 
 class _Part(NamedTuple):
-    """The operands of one node that read no other variables than `columns`."""
+    """Those operands of one node that read no variables but `columns`. `size` is their total number of nodes."""
 
     node: int
     operands: tuple[int, ...]
@@ -34,8 +37,9 @@ class _Part(NamedTuple):
 
 
 def reworked_part(context: SearchContext) -> Iterator[Program]:
-    """Give the best formula with short finds in the place of one long part in few variables."""
-    setup, task = context.setup, context.many_rows
+    """Propose the best formula with one long part replaced by each short formula that a small search finds for it."""
+    setup = context.setup
+    task = context.many_rows
     if not (setup.peeling_generations and context.leaders and len(task) >= _FEWEST_ROWS):
         return
     parent = IndexedParent(min(context.leaders, key=lambda each: np.mean(task.row_errors(each))), task)
@@ -43,12 +47,14 @@ def reworked_part(context: SearchContext) -> Iterator[Program]:
     if not (is_close and (parts := list(_long_parts(parent)))):
         return
     (part,) = context.rng.choices(parts, [each.size / len(each.columns) ** 3 for each in parts])
-    node, slopes = parent.nodes[part.node], parent.slopes
+    node = parent.nodes[part.node]
+    slopes = parent.slopes
     if node.kind == PRODUCT:
         values = slopes.values[list(part.operands)].prod(axis=0)
         gradient = slopes.outer_gradient[part.node] * slopes.values[part.node] / values
     else:
-        values, gradient = slopes.values[list(part.operands)].sum(axis=0), slopes.inner_gradient[part.node]
+        values = slopes.values[list(part.operands)].sum(axis=0)
+        gradient = slopes.inner_gradient[part.node]
     wanted = values + slopes.residual / gradient
     usable = np.isfinite(wanted) & np.isfinite(gradient)
     if not (usable.any() and context.is_first_time(("reworked_part", parent.program, part))):
@@ -62,6 +68,7 @@ def reworked_part(context: SearchContext) -> Iterator[Program]:
 
 
 def _long_parts(parent: IndexedParent) -> Iterator[_Part]:
+    """Yield the parts of the formula that are long, and read only a few of its variables."""
     everything = parent.program.variables()
     for index, node in enumerate(parent.nodes):
         if node.kind <= VARIABLE or node.operator.arity > 1:

@@ -1,7 +1,8 @@
-"""Sums whose terms are each a monomial times a function of one shared variable: y = m₁·f₁(u) + m₂·f₂(u).
+"""A seeder for varying-coefficient models, y = m₁·f₁(u) + m₂·f₂(u), where each m is a monomial in the other variables.
 
-With polynomials standing in for the functions, the monomials' exponents are a small nonlinear fit. Once they are
-known, each function is picked from the library while the others stay polynomials, so that none hides another.
+First, polynomials in u stand in for the functions, and the monomials' exponents are fitted. Then each function is
+chosen from the term library while the others remain polynomials, so that an error in one does not spoil the choice of
+another.
 """
 
 from __future__ import annotations
@@ -22,33 +23,44 @@ from ..basis.sparse_regression import beam_search, least_squares
 from ..context import SearchContext
 from .power_law import leading_powers
 
-_ROWS, _FEWEST_ROWS = 200, 80
-_MOST_COLUMNS, _SHARED_COLUMNS = 8, 4
-_MONOMIAL_COUNTS = (2, 2, 2, 3)
-_SPREADS = (0.5, 1.2)  # of the starting exponents about those of the nearest power law
-_MOST_TERMS, _BEAM_WIDTH, _PARSIMONY = 3, 20, 0.2
-_ROUGH_DEGREE, _FINE_DEGREE = 6, 12
-_STEPS = 20
-# Exponents this near to multiples of 1/2 bear the form out.
+_ROWS = 200  # rows that are used, which is enough for three polynomials of the finer degree
+_FEWEST_ROWS = 80  # on fewer rows, the polynomials would fit anything
+_MOST_COLUMNS = 8  # with more columns, a random start seldom leads to the right exponents
+_SHARED_COLUMNS = 4  # how many columns one call tries as u
+_MONOMIAL_COUNTS = (2, 2, 2, 3)  # each try draws its number of terms from these
+# Each try draws one of these, as the standard deviation of the starting exponents about those of the best power law.
+_SPREADS = (0.5, 1.2)
+_MOST_TERMS = 3  # the most library terms in one function
+_BEAM_WIDTH = 20  # how many subsets of terms the forward selection keeps at each step
+_PARSIMONY = 0.2  # how much a unit of cost has to lower the log of the squared residual
+_ROUGH_DEGREE = 6  # the polynomials' degree while the exponents are fitted
+_FINE_DEGREE = 12  # their degree while a function is chosen, which needs more precision
+_STEPS = 20  # the most Gauss–Newton steps for the exponents
+# The model is accepted only if every exponent comes within this distance of a multiple of 1/2.
 _NEARLY_EXACT = 0.08
 
 
 def varying_coefficients(context: SearchContext) -> Iterator[Program]:
-    """Try a few columns as the shared variable, and give the first sum whose exponents come out simple."""
-    columns, rng = context.space.columns, context.rng
+    """Try a few columns as the shared variable u, and propose the first model whose exponents come out simple."""
+    columns = context.space.columns
+    rng = context.rng
     signed = [column for column in columns if not context.space.positive[column]]
     if not (1 < len(columns) <= _MOST_COLUMNS and len(context.setup.table) >= _FEWEST_ROWS and len(signed) <= 1):
         return
-    task, leading = context.setup.table.head(_ROWS), dict(leading_powers(context))
+    task = context.setup.table.head(_ROWS)
+    leading = dict(leading_powers(context))
     view = task.view
     for shared in signed or rng.sample(columns, min(len(columns), _SHARED_COLUMNS)):
         others = [column for column in columns if column != shared]
-        u, weights, logs = view.columns[shared], view.root_weights, view.log_columns[others]
+        u = view.columns[shared]
+        weights = view.root_weights
+        logs = view.log_columns[others]
         if not (np.ptp(u) > 0 and np.isfinite(logs).all()):
             continue
         logs = logs - logs.mean(axis=1, keepdims=True)
         polynomials = chebvander(2 * (u - u.min()) / np.ptp(u) - 1, _FINE_DEGREE).T * weights
-        spread, count = rng.choice(_SPREADS), rng.choice(_MONOMIAL_COUNTS)
+        spread = rng.choice(_SPREADS)
+        count = rng.choice(_MONOMIAL_COUNTS)
         start = [[rng.gauss(leading.get(column, 0), spread) for column in others] for _ in range(count)]
         fitted = _exponents(np.array(start), logs, polynomials[: _ROUGH_DEGREE + 1], view.response * weights)
         exact = np.round(2 * fitted) / 2 if context.space.real_exponents else np.round(fitted)
@@ -62,9 +74,16 @@ def varying_coefficients(context: SearchContext) -> Iterator[Program]:
 
 
 def _exponents(exponents: Array, logs: Array, polynomials: Array, target: Array) -> Array:
-    """One row for each monomial, by damped Gauss-Newton steps with the polynomials projected out."""
-    best, least, damping = exponents, np.inf, 1e-2
-    slopes, residual = np.zeros((exponents.size, len(target))), target
+    """Fit the monomials' exponents by damped Gauss–Newton steps, and return a row of them for each monomial.
+
+    `exponents` is the start, and `logs` has the logarithms of the columns. The polynomials' coefficients are solved for
+    exactly at each step (variable projection).
+    """
+    best = exponents
+    least = np.inf
+    damping = 1e-2
+    slopes = np.zeros((exponents.size, len(target)))
+    residual = target
     for _ in range(_STEPS):
         with np.errstate(all="ignore"):
             blocks = np.exp(exponents @ logs)[:, None] * polynomials
@@ -73,10 +92,14 @@ def _exponents(exponents: Array, logs: Array, polynomials: Array, target: Array)
             left = target - parts.sum(axis=0)
         if left @ left < least and np.isfinite(span).all():
             has_settled = np.abs(exponents - best).max() < 1e-3 and least < np.inf
-            best, least, residual, damping = exponents, left @ left, left, damping / 10
+            best = exponents
+            least = left @ left
+            residual = left
+            damping = damping / 10
             if has_settled:
                 break
-            basis, slopes = orthonormal(span), (parts[:, None] * logs).reshape(-1, len(target))
+            basis = orthonormal(span)
+            slopes = (parts[:, None] * logs).reshape(-1, len(target))
             slopes -= (slopes @ basis.T) @ basis
         else:
             damping *= 30
@@ -87,7 +110,10 @@ def _exponents(exponents: Array, logs: Array, polynomials: Array, target: Array)
 
 
 def _function(index: int, factors: Array, polynomials: Array, library: Library, task: Task) -> Program:
-    """What goes with one of the monomials: the sum of up to three terms that best trades fit against cost."""
+    """Choose the function of u that multiplies monomial number `index`, as a sum of up to three library terms.
+
+    `factors` has the values of all the monomials. The other monomials are multiplied by free polynomials.
+    """
     weights = task.view.root_weights
     target = task.view.response * weights
     span = orthonormal(np.vstack([factor * polynomials for factor in np.delete(factors, index, axis=0)]))
@@ -97,7 +123,7 @@ def _function(index: int, factors: Array, polynomials: Array, library: Library, 
         for subset in beam_search(columns, terms.costs, target, span, _MOST_TERMS, _BEAM_WIDTH, _PARSIMONY):
             rows = np.vstack([columns[subset], span])
             solution = least_squares(rows, target)
-            misfit = np.sum((target - solution @ rows) ** 2) + 1e-16 * (target @ target) + 1e-300
+            squares = np.sum((target - solution @ rows) ** 2) + 1e-16 * (target @ target) + 1e-300
             function = add(map(terms.term, subset, solution.tolist()))
-            offers.append((float(np.log(misfit) + terms.costs[subset].sum()), function))
+            offers.append((float(np.log(squares) + terms.costs[subset].sum()), function))
     return min(offers, key=lambda offer: offer[0])[1]

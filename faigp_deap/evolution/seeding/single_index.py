@@ -1,7 +1,8 @@
-"""A single-index model: y as a power law times some function of one compound variable.
+"""A seeder for single-index models, y = m·g(u), where m is a power law and u is one compound of the variables.
 
-If y = m·g(u), then in the order of u the differences of log|y| between neighbours are those of log m, whatever
-g is. So each u is tested by one small regression, and a hit turns the table into a curve.
+When the rows are sorted by u, neighbours have nearly the same g(u). Their differences in log|y| are then those of log
+m, whatever g is. So each candidate u is tested by one small regression on those differences. If one passes, g is found
+by a search in a single variable.
 """
 
 from __future__ import annotations
@@ -22,23 +23,30 @@ from ...task.space.search_space import SearchSpace
 from ..basis.compounds import combinations, differences, monomial, monomials
 from ..context import SearchContext, Setup
 
-_FEWEST_ROWS = 40
-# How many compounds of each kind are tested.
-_MONOMIALS, _DIFFERENCES, _COMBINATIONS, _SIGN_PATTERNS, _COLUMNS_IN_GAPS = 120, 30, 60, 400, 6
-_PARSIMONY = 1.03  # the factor on a compound's misfit for each unit of its size
-# A compound has to leave less than this share of what a typical one leaves.
-_CONVINCING = 0.25
-_SMOOTH = 1e-3  # a smaller share of the target may be the curve's own bending between rows
-_SCATTER_OF_A_RIVAL = 1.7  # times a leader's typical residual; noise alone gives 1.25
-_CONTENDERS = 12
-_MOST_SIGN_CHANGES = 0.3
-_MOST_COMPLEX_CURVE, _GENERATIONS = 11, 10  # of the search for g
-# In choosing m: what an exponent's distance from a whole number costs, the most that chance adds, and a bound.
-_COST_OF_A_FRACTION, _LUCK, _LARGEST_EXPONENT = 6, 1.5, 8
+_FEWEST_ROWS = 40  # with fewer rows, neighbours in u are too far apart
+_MONOMIALS = 120  # how many monomials are tested as u
+_DIFFERENCES = 30  # how many pairs of columns are tested as a sum and as a difference
+_COMBINATIONS = 60  # how many longer compounds are tested
+_SIGN_PATTERNS = 400  # how many products with exponents of -1, 0 and 1 are tested
+_COLUMNS_IN_GAPS = 6  # how many columns are combined in all ways as (x - y)·z and (x - y)/z
+_PARSIMONY = 1.03  # a compound's error is multiplied by this for each unit of its size, so that simple ones win ties
+_CONVINCING = 0.25  # a compound passes if its error is below this fraction of the median error of all compounds
+# Scatter about a smooth g is ignored if it is below this fraction of the target, since the curve's own bending between
+# rows can cause that much.
+_SMOOTH = 1e-3
+# Otherwise the scatter must be below this multiple of the best formula's median residual. Noise alone gives 1.25.
+_SCATTER_OF_A_RIVAL = 1.7
+_CONTENDERS = 12  # how many of the best compounds are checked further
+_MOST_SIGN_CHANGES = 0.3  # the largest share of neighbouring rows between which g may change its sign
+_MOST_COMPLEX_CURVE = 11  # the greatest complexity of a parent in the search for g
+_GENERATIONS = 10  # the length of that search, which is one epoch
+_COST_OF_A_FRACTION = 6  # in choosing m, the cost of each unit of an exponent's distance from a whole number
+_LUCK = 1.5  # the most that is added to that cost at random, so that calls differ
+_LARGEST_EXPONENT = 8  # the exponents of m are clipped to this size
 
 
 def single_index(context: SearchContext) -> Iterator[Program]:
-    """Search for g in a table of one column, and give what is found as formulas for the whole table."""
+    """Find m and u, search for g in a table of one column, and propose each result as m·g(u)."""
     setup = context.setup
     if not (setup.may_recurse and context.is_narrow and len(setup.table) >= _FEWEST_ROWS):
         return
@@ -52,14 +60,17 @@ def single_index(context: SearchContext) -> Iterator[Program]:
 
 
 def _may_beat_the_leaders(outside: Program, compound: Program, context: SearchContext) -> bool:
-    """Tell whether any g could do, by how far each row lies from the line through its two neighbours in u.
+    """Return whether some smooth g could fit about as well as the best formulas so far.
 
-    Where one term of a sum dominates, it passes for a single index, and the other terms for scatter.
+    The error of the best g is estimated from how far each row lies from the line through its two neighbours in u. The
+    check is needed because a dominant term of a sum looks like a single index, with the other terms as scatter.
     """
     task = context.many_rows
-    response, (factor, u) = task.view.response, task.values([outside, compound])
+    response = task.view.response
+    (factor, u) = task.values([outside, compound])
     order = np.argsort(u, kind="stable")
-    u, g = u[order], (response / factor)[order]
+    u = u[order]
+    g = (response / factor)[order]
     between = g[:-2] + (g[2:] - g[:-2]) * np.nan_to_num((u[1:-1] - u[:-2]) / (u[2:] - u[:-2]))
     scatter = np.median(np.abs((g[1:-1] - between) * factor[order][1:-1]))
     if not context.leaders or scatter < _SMOOTH * np.median(np.abs(response)):
@@ -68,6 +79,7 @@ def _may_beat_the_leaders(outside: Program, compound: Program, context: SearchCo
 
 
 def _compounds(space: SearchSpace, rng: Random) -> list[Program]:
+    """List the candidates for u."""
     columns = space.columns
     sampler = Sampler(columns, (), {1: 1.0}, space.prior)
     costed = monomials(sampler, rng, False, _MONOMIALS)
@@ -83,13 +95,16 @@ def _compounds(space: SearchSpace, rng: Random) -> list[Program]:
     return [program for program in dict.fromkeys(programs) if program.variables()]
 
 
-def _misfits(values: Array, logs: Array, target: Array, variances: Array) -> tuple[Array, Array]:
-    """For each row of `values` as u: what the regression of differences leaves, and its exponents."""
+def _errors(values: Array, logs: Array, target: Array, variances: Array) -> tuple[Array, Array]:
+    """For each row of `values` as u, regress the differences of `target` between neighbours in u on those of `logs`.
+
+    Return the squared mean absolute residual of each regression, and its slopes, which are the exponents of m.
+    """
     order = np.argsort(values, axis=1, kind="stable")
     weights = (variances[order[:, 1:]] + variances[order[:, :-1]]) ** -0.5
     steps = np.diff(np.column_stack([logs.T, target])[order], axis=1) * weights[..., None]
     gram = steps.transpose(0, 2, 1) @ steps
-    # The exponents along u itself are open, and the ridge term settles them near 0.
+    # A power of u could belong to m or to g, so it is not identifiable. The ridge term keeps it near 0.
     ridge = 1e-3 * np.trace(gram[:, :-1, :-1], axis1=1, axis2=2)[:, None, None] / len(logs) + 1e-300
     exponents = np.linalg.solve(gram[:, :-1, :-1] + ridge * np.eye(len(logs)), gram[:, :-1, -1:])
     left = np.abs(steps[..., -1] - (steps[..., :-1] @ exponents)[..., 0])
@@ -97,7 +112,7 @@ def _misfits(values: Array, logs: Array, target: Array, variances: Array) -> tup
 
 
 def find_index(task: Task, space: SearchSpace, rng: Random) -> tuple[Program, Program] | None:
-    """The power law m and the compound u, if the table has that form."""
+    """Return the power law m and the compound u if the table has the form m·g(u), and None otherwise."""
     view = task.view
     columns = [column for column in space.columns if np.isfinite(view.log_columns[column]).all()]
     compounds = _compounds(space, rng)
@@ -107,13 +122,13 @@ def find_index(task: Task, space: SearchSpace, rng: Random) -> tuple[Program, Pr
         return None
     variances = (view.root_weights * sizes) ** -2
     variances = np.maximum(variances, np.median(variances))
-    misfits, exponents = _misfits(values, view.log_columns[columns], np.log(sizes), variances)
-    misfits[~(np.isfinite(values).all(axis=1) & np.isfinite(misfits))] = np.inf
-    ranked = np.argsort(misfits * _PARSIMONY ** np.array([compound.size for compound in compounds]), kind="stable")
+    errors, exponents = _errors(values, view.log_columns[columns], np.log(sizes), variances)
+    errors[~(np.isfinite(values).all(axis=1) & np.isfinite(errors))] = np.inf
+    ranked = np.argsort(errors * _PARSIMONY ** np.array([compound.size for compound in compounds]), kind="stable")
     for best in ranked[:_CONTENDERS].tolist():
-        if misfits[best] < _CONVINCING * np.median(misfits):
+        if errors[best] < _CONVINCING * np.median(errors):
             outside = _simplest_outside(columns, exponents[best], compounds[best], rng)
-            # Logarithms are blind to signs, so they take u² for u where g is odd.
+            # The test on logarithms ignores signs, so it also passes u² when g is odd in u. The signs then look random.
             signs = np.sign(view.response * task.values([outside])[0])[np.argsort(values[best], kind="stable")]
             if np.mean(signs[1:] * signs[:-1] < 0) < _MOST_SIGN_CHANGES:
                 return outside, compounds[best]
@@ -121,7 +136,10 @@ def find_index(task: Task, space: SearchSpace, rng: Random) -> tuple[Program, Pr
 
 
 def _simplest_outside(columns: list[int], exponents: Array, compound: Program, rng: Random) -> Program:
-    """Any power of u may move between m and g: take one that leaves m with few, whole exponents."""
+    """Return the power law m with these exponents, times whichever power of u leaves it few and whole exponents.
+
+    That power of u is free to choose, because g can absorb it.
+    """
     direction = np.zeros(len(columns))
     if all(part.kind == VARIABLE for part in list(compound.nodes())[compound.kind != VARIABLE :]):
         for part in compound.nodes():

@@ -1,4 +1,4 @@
-"""Sparse sums of the library's terms, fitted to the target or to a transformation of it."""
+"""Seeders for sums of a few library terms, fitted to the target or to a transformation of it."""
 
 from __future__ import annotations
 
@@ -16,27 +16,37 @@ from ..basis.terms import Terms
 from ..context import SearchContext
 from .power_law import leading_powers
 
-_MOST_LINES, _MOST_LOGARITHMS, _MOST_FAMILIES = 25, 8, 8
-_BEAM_WIDTH = 10
-_ROWS_FOR_EACH_GIVEN_TERM = 3
-_PRODUCTS, _PARSIMONY_OF_PRODUCTS = 8, 0.2
-# Each call draws from these.
+_MOST_LINES = 25  # how many columns get a straight line of their own; the rest of a wide table would take too long
+_MOST_LOGARITHMS = 8  # how many columns get a line in their logarithm
+_MOST_FAMILIES = 8  # how many operators `family_sum` tries on a single column
+_BEAM_WIDTH = 10  # how many subsets of terms the forward selection keeps at each step
+_ROWS_FOR_EACH_GIVEN_TERM = 3  # a polynomial is included only if there are this many rows for each of its terms
+_PRODUCTS = 8  # how many products `pair_product` proposes
+_PARSIMONY_OF_PRODUCTS = 0.2  # how much a unit of their cost has to lower the log of the squared residual
+# Each call draws one value from each of the next tuples, so that repeated calls propose different sums. This one is the
+# most terms in a sum.
 _TERM_COUNTS = (3, 5, 7)
-_PARSIMONIES = (0.05, 0.2)
-_GIVEN_DEGREES = (-1, 0, 0, 1, 3)  # of the polynomial beside a sum, where -1 is none
+_PARSIMONIES = (0.05, 0.2)  # how much a unit of cost has to lower the log of the squared residual
+_GIVEN_DEGREES = (-1, 0, 0, 1, 3)  # the degree of a polynomial that is fitted along with the sum, where -1 means none
+# The numbers of terms that `family_sum` tries, each from its own random rates.
 _FAMILY_SIZES = (2, 2, 3)
-_TOLERANCES = (0.0, 0.06, 0.15, 0.5)  # how near to whole an exponent must be, to be taken out in front
-_OUTER_EXPONENTS, _WHOLE_OUTER_EXPONENTS = (1, -1, -1, 0.5, -0.5, 0), (1, -1, 0)  # 0 stands for exp
-# A family's slowest rate over the table is log-normal, and each further one is about this much faster.
-_LOG_SLOWEST_RATE, _RATE_RATIO, _RATE_JITTER = (0.8, 0.9), 2.5, 0.3
-# The share of calls that take each way.
-_PLAIN_FROM_MONOMIALS, _TRANSFORMED_FROM_MONOMIALS = 0.25, 0.4
-_FAMILY_WITH_AN_OFFSET, _TRANSFORMED_WITH_AN_OFFSET = 0.5, 0.4
-_EACH_POWER_IN_FRONT, _SEPARABLE_IN_FRONT = 0.9, 0.5
+_TOLERANCES = (0.0, 0.06, 0.15, 0.5)  # a variable is divided out first if its exponent is this near to a whole number
+_OUTER_EXPONENTS = (1, -1, -1, 0.5, -0.5, 0)  # the exponent P of the whole sum, where 0 stands for exp(sum)
+_WHOLE_OUTER_EXPONENTS = (1, -1, 0)  # the same, if the search has no real exponents
+# The mean and standard deviation of the logarithm of the slowest rate times the column's span.
+_LOG_SLOWEST_RATE = (0.8, 0.9)
+_RATE_RATIO = 2.5  # each further rate starts this many times faster, so that the fit can tell them apart
+_RATE_JITTER = 0.3  # and is then changed at random by up to this fraction
+_PLAIN_FROM_MONOMIALS = 0.25  # the probability that `plain_sum` uses monomials only
+_TRANSFORMED_FROM_MONOMIALS = 0.4  # the same for `transformed_sum`
+_FAMILY_WITH_AN_OFFSET = 0.5  # the probability that `family_sum` adds a constant
+_TRANSFORMED_WITH_AN_OFFSET = 0.4  # the same for `transformed_sum`
+_EACH_POWER_IN_FRONT = 0.9  # the probability that each nearly whole power is divided out
+_SEPARABLE_IN_FRONT = 0.5  # the probability that the variables which test as separable are divided out instead
 
 
 def straight_lines(context: SearchContext) -> Iterator[Program]:
-    """A constant, and straight lines on plain axes and on a logarithmic one."""
+    """Propose a constant, lines in each column and in all columns, and lines in each positive column's logarithm."""
     columns = [variable(column) for column in context.space.columns]
     yield ONE
     for column in columns[:_MOST_LINES]:
@@ -57,9 +67,15 @@ def sparse_sums(
     given: list[Program],
     finish: Callable[[Program], Program],
 ) -> Iterator[Program]:
+    """Yield sums of a few of `terms` that fit `target`, found by forward selection.
+
+    `weights` multiply the residuals. Every sum includes the `given` terms, and is passed through `finish`, which turns
+    it into a formula for the original target.
+    """
     span = context.task.values(given) * weights
     steps = min(context.rng.choice(_TERM_COUNTS), len(target) // 2 - len(given))
-    columns, target = terms.values * weights, target * weights
+    columns = terms.values * weights
+    target = target * weights
     for subset in beam_search(columns, terms.costs, target, span, steps, _BEAM_WIDTH, context.rng.choice(_PARSIMONIES)):
         solution = least_squares(np.vstack([span, columns[subset]]), target).tolist()
         chosen = [terms.term(index, coefficient) for index, coefficient in zip(subset, solution[len(given) :])]
@@ -67,8 +83,13 @@ def sparse_sums(
 
 
 def plain_sum(context: SearchContext) -> Iterator[Program]:
-    """Sparse sums, sometimes beside a polynomial that hides the smooth part, which would mislead a greedy choice."""
-    columns, degree = context.space.columns, context.rng.choice(_GIVEN_DEGREES)
+    """Propose sums of a few library terms.
+
+    Some calls include a polynomial. It absorbs the smooth trend, which could otherwise mislead the greedy choice of
+    terms.
+    """
+    columns = context.space.columns
+    degree = context.rng.choice(_GIVEN_DEGREES)
     given = [ONE] * (degree >= 0) + [variable(c, p) for c in columns for p in range(1, degree + 1)]
     given = given if _ROWS_FOR_EACH_GIVEN_TERM * len(given) < len(context.task) else [ONE]
     terms = context.library.monomials if context.chance(_PLAIN_FROM_MONOMIALS) else context.library.everything
@@ -76,7 +97,10 @@ def plain_sum(context: SearchContext) -> Iterator[Program]:
 
 
 def family_sum(context: SearchContext) -> Iterator[Program]:
-    """A few of one function in one variable, at different rates: decays, say, which no greedy choice separates."""
+    """Propose sums of one function of one variable at two or three rates, such as a sum of decays.
+
+    Such terms are so alike that choosing them one at a time would fail.
+    """
     if not context.space.functions:
         return
     column = context.sampler.column(context.rng)
@@ -97,17 +121,24 @@ def family_sum(context: SearchContext) -> Iterator[Program]:
 
 
 def pair_product(context: SearchContext) -> Iterator[Program]:
-    """A constant plus the product of any two simple terms."""
-    simple, weights = context.library.simple, context.view.root_weights
-    left, target = simple.values * weights, context.view.response * weights
+    """Propose a constant plus a product of two simple library terms, for the pairs that fit best."""
+    simple = context.library.simple
+    weights = context.view.root_weights
+    left = simple.values * weights
+    target = context.view.response * weights
     picks = best_products(left, simple.costs, simple, weights[None], target, _PRODUCTS, _PARSIMONY_OF_PRODUCTS)
     for first, second, coefficient in picks:
         yield add([ONE, multiply([simple.term(first, coefficient), simple.term(second, 1.0)])])
 
 
 def transformed_sum(context: SearchContext) -> Iterator[Program]:
-    """Sparse sums for y = m·(sum)^P or m·exp(sum), where m is part of the nearest power law."""
-    rng, task, view = context.rng, context.task, context.view
+    """Propose y = m·(sum)^P or y = m·exp(sum), where m has some of the factors of the best-fitting power law.
+
+    The outer function is inverted on y/m, and the sum is found by sparse regression.
+    """
+    rng = context.rng
+    task = context.task
+    view = context.view
     tolerance = rng.choice(_TOLERANCES)
     whole = [(c, round(p)) for c, p in leading_powers(context) if abs(p - round(p)) < tolerance]
     powers = [each for each in whole if context.chance(_EACH_POWER_IN_FRONT)]

@@ -1,7 +1,7 @@
-"""Every stock function of a lone variable, each with its scale fitted.
+"""A seeder that tries every operator and motif on a single column, each with its scale fitted.
 
-Screening ranks a function at one scale, and among a thousand that look alike. On precise data only the right one fits
-to the last digit, and only once its scale is right.
+Screening tries a function at a few fixed scales, among a thousand terms that look alike. On precise data only the right
+function fits to the last digit, and only once its scale has been fitted.
 """
 
 from __future__ import annotations
@@ -14,14 +14,15 @@ from ...grammar.substitution import substituted
 from ..basis.functions import basis_functions
 from ..context import SearchContext
 
-_FEWEST_ROWS = 40  # fewer cannot tell so many curves apart
-_SIZE_OF_AN_ARGUMENT = 0.5
-_POWERS_IN_FRONT = (0, 1, -1)
+_FEWEST_ROWS = 40  # fewer rows cannot tell so many curves apart
+_SIZE_OF_AN_ARGUMENT = 0.5  # the argument's typical magnitude at the start, which is inside every motif's domain
+_POWERS_IN_FRONT = (0, 1, -1)  # the exponents p of the factor x^p
 
 
 def stock_curves(context: SearchContext) -> Iterator[Program]:
     """Give x^p·f(u) and x^p/f(u) with u as c·x or c/x, for each operator and motif f that takes a scaled argument."""
-    setup, column = context.setup, context.space.columns[0]
+    setup = context.setup
+    column = context.space.columns[0]
     if not (len(context.space.columns) == 1 and setup.may_be_exact and len(setup.table) >= _FEWEST_ROWS):
         return
     unit = scale(variable(column), 1 / context.column_sizes[column])

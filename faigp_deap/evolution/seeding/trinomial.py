@@ -1,8 +1,8 @@
 """An exhaustive search in a few columns for y = m·(a + b·s + c·t)^P and y = m·(a + b·s)/(1 + c·t).
 
 Here m and s are monomials, and t is a monomial that may have a function as a factor. Laws in dimensionless groups often
-have these forms, and s and t may help only together, so no greedy choice would take either. For each m and P the
-constants are linear, and all pairs of s and t are solved in one product of matrices.
+have these forms. The terms s and t may help only together, so a greedy choice would take neither. For each m and P the
+problem is linear in a, b and c, and one matrix product solves it for all pairs of s and t.
 """
 
 from __future__ import annotations
@@ -29,23 +29,32 @@ from .power_law import leading_powers
 
 Costed = list[tuple[Program, float]]
 
-_ROWS = 64
-# So many of the simplest monomials stand before the bracket, in a function, and as terms.
-_IN_FRONT, _ARGUMENTS, _MONOMIALS, _DIFFERENCES = 5, 10, 30, 6
-_REACHES = (1.0, 4.0)  # the largest value of a scaled argument: a gentle curve, and a steep one
-# Costs are on the library's scale, where a variable counts 1.
-_COST_OF_A_TERM, _COST_OF_A_RATIO = 1.25, 0.6
+_ROWS = 64  # rows that are used, which is plenty for three constants
+_IN_FRONT = 5  # how many of the simplest monomials are tried as m
+_ARGUMENTS = 10  # how many are tried as a function's argument
+_MONOMIALS = 30  # how many are tried as s and t
+_DIFFERENCES = 6  # how many pairs of columns are tried as an argument x ± y
+_REACHES = (1.0, 4.0)  # the largest value of a scaled argument, once for a gentle curve and once for a steep one
+_COST_OF_A_TERM = 1.25  # the cost of having a term s or t at all, on the library's scale, where a variable costs 1
+_COST_OF_A_RATIO = 0.6  # the cost of the second form
+# The cost of each P; rarer ones cost more.
 _COSTS_OF_EXPONENTS = {1: 0.0, -1: 0.3, 0.5: 0.8, -0.5: 1.0, 2: 0.6, -2: 0.8}
-_PRICE_OF_COST = 2.0  # in nats
-_KEPT_FOR_EACH_FORM, _KEPT = 4, 60
-# A row whose y is under this share of the median weighs no more than one at that share, since noise may dominate it.
+_PENALTY_OF_COST = 2.0  # nats for each unit of cost
+_KEPT_FOR_EACH_FORM = 4  # how many pairs are kept for each m and P
+_KEPT = 60  # how many are proposed in all
+# In the weights, |y| is raised to at least this fraction of its median, since noise may dominate a smaller value.
 _SMALLEST_SHARE = 0.2
-_EXACT = 1e-13  # of the target's sum of squares: about as little as a product of matrices can resolve
-_SMALLEST_DENOMINATOR = 1e-3  # the mean square of 1 + c·t, below which t is only imitating a constant
+# A residual sum of squares below this fraction of the target's counts as exact. The matrix product cannot resolve less.
+_EXACT = 1e-13
+# If the mean square of 1 + c·t is below this, t is only imitating a constant, and the pair is rejected.
+_SMALLEST_DENOMINATOR = 1e-3
 
 
 class _Form(NamedTuple):
-    """One m and P as weighted least squares. A ratio is y = a + b·s - c·t·y, with y/m as the target."""
+    """One choice of m (`front`) and P, as a weighted linear regression.
+
+    The target is (y/m)^(1/P). For a ratio it is z = y/m, and the regression is z = a + b·s - c·t·z.
+    """
 
     front: Program
     exponent: float
@@ -56,7 +65,7 @@ class _Form(NamedTuple):
 
 
 class _Find(NamedTuple):
-    """A form with its s and t."""
+    """One form with its best s and t: its score in nats, and a function that builds its program."""
 
     score: float
     is_exact: bool
@@ -64,12 +73,13 @@ class _Find(NamedTuple):
 
 
 def trinomials(context: SearchContext) -> Iterator[Program]:
-    """The best formulas of these forms. An exact one ends the search.
+    """Propose the best formulas of these forms, or just one if it fits exactly.
 
-    The linear problem is distorted by noise where y is small, and cannot move a rate inside a function. So each form's
-    best binomials, with a monomial and with a lone function, are given however they rank there.
+    The linear problem is distorted by noise where y is small, and cannot adjust a rate inside a function. So each
+    form's best two-term formulas, one with a monomial and one with a function, are proposed whatever their rank.
     """
-    task, one = context.task.head(_ROWS), [(ONE, 0.0)]
+    task = context.task.head(_ROWS)
+    one = [(ONE, 0.0)]
     drawn = monomials(context.sampler, context.rng, context.space.real_exponents, 2 * _MONOMIALS)
     simple = sorted(drawn, key=lambda each: each[1])[:_MONOMIALS]
     natural = simple[:_ARGUMENTS] + differences(context.space.columns, context.rng, _DIFFERENCES)
@@ -77,7 +87,8 @@ def trinomials(context: SearchContext) -> Iterator[Program]:
     scaled = [(scale(u, reach / size), cost) for (u, cost), size in zip(simple, sizes) if size for reach in _REACHES]
     terms = _products(task, one + _functions(context, "natural", natural), one + simple)
     alone = [_products(task, one, one + each) for each in (simple, _functions(context, "scaled", scaled))]
-    found, binomials = list[_Find](), list[_Find]()
+    found = list[_Find]()
+    binomials = list[_Find]()
     for form in _forms(context, (one + simple)[:_IN_FRONT]):
         finds = _best_pairs(form, terms, len(alone[0]))
         if finds and finds[0].is_exact:
@@ -88,26 +99,33 @@ def trinomials(context: SearchContext) -> Iterator[Program]:
 
 
 def _functions(context: SearchContext, kind: str, arguments: Costed) -> Costed:
-    """Each operator that takes this kind of argument, on each of these."""
+    """Apply each operator that takes this kind of argument to each of `arguments`, and add up the costs."""
     functions = [each for each in basis_functions(context.space, ()) if each.argument == kind]
     return [(apply(each.formula.operator, [u]), cost + each.cost) for each in functions for u, cost in arguments]
 
 
 def _products(task: Task, first: Costed, second: Costed) -> Terms:
-    """Make all products of the two lists. Both start with 1, so the first products are the terms of `second`."""
-    (left, left_costs), (right, right_costs) = zip(*first), zip(*second)
-    values, costs = task.values(left)[:, None] * task.values(right), np.add.outer(left_costs, right_costs).ravel()
+    """Return all products of a term of `first` and a term of `second`.
+
+    Both lists start with the constant 1, so the result starts with the terms of `second`.
+    """
+    (left, left_costs) = zip(*first)
+    (right, right_costs) = zip(*second)
+    values = task.values(left)[:, None] * task.values(right)
+    costs = np.add.outer(left_costs, right_costs).ravel()
     builders = [partial(multiply, pair) for pair in itertools.product(left, right)]
     return Terms(values.reshape(len(builders), -1), costs + _COST_OF_A_TERM * (costs > 0), builders)
 
 
 def _forms(context: SearchContext, simplest: Costed) -> Iterator[_Form]:
-    """Yield the forms to try, each with weights that turn its residuals into those of y, so that they compare."""
-    task, law = context.task.head(_ROWS), monomial([(column, round(p)) for column, p in leading_powers(context)])
+    """Yield the forms to try. Their weights convert residuals to the scale of y, so that their scores compare."""
+    task = context.task.head(_ROWS)
+    law = monomial([(column, round(p)) for column, p in leading_powers(context)])
     fronts = dict(simplest)
     for each, cost in simplest:
         fronts.setdefault(multiply([law, each]), cost + 1)
-    y, root_weights = task.view.response, task.view.root_weights
+    y = task.view.response
+    root_weights = task.view.root_weights
     sizes = np.maximum(np.abs(y), _SMALLEST_SHARE * np.median(np.abs(y)))
     for (front, cost), values in zip(fronts.items(), task.values(list(fronts))):
         for exponent, more in _COSTS_OF_EXPONENTS.items():
@@ -119,46 +137,54 @@ def _forms(context: SearchContext, simplest: Costed) -> Iterator[_Form]:
 
 
 def _best_pairs(form: _Form, terms: Terms, count: int) -> list[_Find]:
-    """Find the pairs of terms s and t that fit a form, the best first.
+    """Find the pairs of terms s and t that fit a form best, the best first.
 
-    Term 0 is the constant, and s is one of the first `count`.
+    Term 0 is the constant. The term s is one of the first `count` terms, and t is any term.
     """
-    weights, target = form.weights, form.target * form.weights
+    weights = form.weights
+    target = form.target * form.weights
     if not math.isfinite(weights @ weights + (total := target @ target)):
         return []
     unit = weights / np.linalg.norm(weights)
     rows = np.vstack([terms.values[:count] * weights, terms.values * (target if form.is_ratio else weights)])
-    rows, target = rows - np.outer(rows @ unit, unit), target - (target @ unit) * unit
+    rows = rows - np.outer(rows @ unit, unit)
+    target = target - (target @ unit) * unit
     norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
     rows /= norms[:, None]
     rows[0] = 0
-    firsts, seconds = rows[:count], rows[count:]
-    overlaps, along = firsts @ seconds.T, firsts @ target
-    apart, beside = 1 - overlaps**2, seconds @ target - overlaps * along[:, None]
+    firsts = rows[:count]
+    seconds = rows[count:]
+    overlaps = firsts @ seconds.T
+    along = firsts @ target
+    apart = 1 - overlaps**2
+    beside = seconds @ target - overlaps * along[:, None]
     left = np.maximum((target @ target - along**2)[:, None] - beside**2 / apart, _EXACT * total)
-    # In proportion to exp(score), since the logarithm of every pair would take longer than all the rest.
-    prices = terms.prices(2 * _PRICE_OF_COST / len(target))
-    penalty_of = left * prices[:count, None] * prices
-    if form.is_ratio:  # each residual is multiplied by 1 + c·t, so a t that makes this small must not gain by it
+    # Pairs are ranked by their residual sum times penalty factors. That gives the same order as their scores, and
+    # avoids a logarithm for every pair, which would take longer than all the rest.
+    factors = terms.penalty_factors(2 * _PENALTY_OF_COST / len(target))
+    penalised = left * factors[:count, None] * factors
+    if form.is_ratio:
+        # The regression multiplies each residual by 1 + c·t. That is divided out, or a small 1 + c·t would look good.
         slopes = beside / apart / norms[count:]
         squares = 1 - 2 * slopes * (terms.values @ unit**2) + slopes**2 * (terms.values**2 @ unit**2)
-        penalty_of = np.where(squares > _SMALLEST_DENOMINATOR, penalty_of / squares, np.inf)
+        penalised = np.where(squares > _SMALLEST_DENOMINATOR, penalised / squares, np.inf)
     else:
-        penalty_of[np.tril_indices(count)] = np.inf
-    penalty_of[~((apart > INDEPENDENT) & (penalty_of > 0))] = penalty_of[:, 0] = np.inf
-    best = np.argpartition(penalty_of, min(_KEPT_FOR_EACH_FORM, penalty_of.size - 1), axis=None)[:_KEPT_FOR_EACH_FORM]
+        penalised[np.tril_indices(count)] = np.inf
+    penalised[~((apart > INDEPENDENT) & (penalised > 0))] = penalised[:, 0] = np.inf
+    best = np.argpartition(penalised, min(_KEPT_FOR_EACH_FORM, penalised.size - 1), axis=None)[:_KEPT_FOR_EACH_FORM]
     return [
         _Find(
-            len(target) / 2 * math.log(penalty_of.flat[at]) + _PRICE_OF_COST * form.cost,
+            len(target) / 2 * math.log(penalised.flat[at]) + _PENALTY_OF_COST * form.cost,
             left.flat[at] <= _EXACT * total,
             partial(_program, form, terms, *divmod(at, len(terms))),
         )
-        for at in sorted(best.tolist(), key=lambda at: penalty_of.flat[at])
-        if penalty_of.flat[at] < np.inf
+        for at in sorted(best.tolist(), key=lambda at: penalised.flat[at])
+        if penalised.flat[at] < np.inf
     ]
 
 
 def _program(form: _Form, terms: Terms, first: int, second: int) -> Program:
+    """Fit the form with the terms at these two indices as s and t, and return its formula."""
     above = sorted({0, first})
     rows = np.vstack([terms.values[above], terms.values[second] * (-form.target if form.is_ratio else 1)])
     *leading, last = map(terms.term, [*above, second], least_squares(rows * form.weights, form.target * form.weights))

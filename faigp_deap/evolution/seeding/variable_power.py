@@ -1,4 +1,7 @@
-"""Powers with a variable in the exponent, alone or beside a 1: their logarithm is a sparse sum of g·log u."""
+"""A seeder for powers whose exponent holds a variable, such as x^(y·z) or 1/(1 + x^y).
+
+The logarithm of such a power is a sum of monomials times log(base), which sparse regression can find.
+"""
 
 from __future__ import annotations
 
@@ -16,14 +19,18 @@ from ..context import SearchContext
 from .logarithms import TRUSTED_QUANTILE
 from .power_law import leading_powers
 
-# How many monomials may be in the exponent, how many of those settle the base, and how many may be beside 1 in it.
-_EXPONENTS, _SCREENED, _BRACKETS = 30, 16, 10
-_COLUMNS_IN_RATIOS, _COLUMNS_IN_FRONT = 5, 3
-_CONTENDERS = 4  # pairs of a form and a base
-_MOST_TERMS, _PARSIMONY = 3, 0.2
-_LUCK = 1.2  # the most that chance adds to a monomial's cost
-_USABLE_ROWS = 0.9  # a form must give a logarithm on this share of the rows
-# y = m·(offset + sign·power)^exponent: the power alone, and every way to put it beside 1 above or below the line.
+_EXPONENTS = 30  # how many of the cheapest monomials may appear in the exponent
+_SCREENED = 16  # how many of those are fitted together to choose the base
+_BRACKETS = 10  # how many monomials u are tried in a base 1 ± u
+_COLUMNS_IN_RATIOS = 5  # how many columns are paired in a base x/y
+_COLUMNS_IN_FRONT = 3  # how many random columns are tried as a further factor in front
+_CONTENDERS = 4  # how many of the best pairs of a form and a base get a sparse regression
+_MOST_TERMS = 3  # the most monomials in the exponent
+_PARSIMONY = 0.2  # how much a unit of cost has to lower the log of the squared residual
+_LUCK = 1.2  # the most that is added at random to a monomial's cost, so that calls differ
+_USABLE_ROWS = 0.9  # a form is ruled out unless the power that it implies is positive on this share of the rows
+# Triples (offset, sign, exponent) for y = m·(offset + sign·power)^exponent: the power alone, 1 ± power, and their
+# reciprocals.
 _FORMS = ((0, 1, 1), *itertools.product([1], (-1, 1), (1, -1)))
 
 
@@ -41,17 +48,20 @@ def _bases(context: SearchContext) -> list[Program]:
 
 
 def _outsides(context: SearchContext) -> list[Program]:
+    """List the candidates for the monomial m in front."""
     whole = monomial([(column, round(exponent)) for column, exponent in leading_powers(context)])
     apart = monomial(context.separable_powers)
     drawn = context.rng.sample(context.space.columns, min(len(context.space.columns), _COLUMNS_IN_FRONT))
     return list(dict.fromkeys([ONE, apart, whole, *(multiply([apart, variable(column)]) for column in drawn)]))
 
 
-def _misfits(blocks: Array, target: Array, weights: Array) -> Array:
-    """The share of the target that each block of rows, with a constant, leaves unexplained."""
+def _unexplained_shares(blocks: Array, target: Array, weights: Array) -> Array:
+    """Regress the target on each block of rows and a constant, and return 1 - R² for each block."""
     unit = weights / np.linalg.norm(weights)
-    rows, target = blocks * weights, target * weights
-    rows, target = rows - (rows @ unit)[..., None] * unit, target - (target @ unit) * unit
+    rows = blocks * weights
+    target = target * weights
+    rows = rows - (rows @ unit)[..., None] * unit
+    target = target - (target @ unit) * unit
     bases = np.linalg.qr(rows.transpose(0, 2, 1))[0]
     return np.nan_to_num(1 - np.sum((target @ bases) ** 2, axis=1) / (target @ target), nan=np.inf)
 
@@ -59,9 +69,10 @@ def _misfits(blocks: Array, target: Array, weights: Array) -> Array:
 def variable_powers(context: SearchContext) -> Iterator[Program]:
     """Propose powers whose exponent is itself a formula.
 
-    Terms with different bases mimic each other, so the base is settled before the exponent's terms are picked.
+    Terms with different bases mimic each other, so the base is chosen first, and then the terms of the exponent.
     """
-    exp, log = context.space.operator("exp"), context.space.operator("log")
+    exp = context.space.operator("exp")
+    log = context.space.operator("log")
     task = context.task
     if not (exp and log and context.is_narrow and len(task) >= 2 * _SCREENED):
         return
@@ -74,9 +85,10 @@ def variable_powers(context: SearchContext) -> Iterator[Program]:
         problems = [
             (form, problem) for form in forms if (problem := _logarithm_of_the_power(context, form[0], *form[1]))
         ]
-        misfits = np.array([_misfits(blocks[:, :_SCREENED], *problem) for _, problem in problems])
-    for best in np.argsort(misfits, axis=None, kind="stable")[:_CONTENDERS].tolist():
-        ((outside, (offset, sign, exponent)), (target, weights)), base = problems[best // len(logs)], best % len(logs)
+        unexplained = np.array([_unexplained_shares(blocks[:, :_SCREENED], *problem) for _, problem in problems])
+    for best in np.argsort(unexplained, axis=None, kind="stable")[:_CONTENDERS].tolist():
+        ((outside, (offset, sign, exponent)), (target, weights)) = problems[best // len(logs)]
+        base = best % len(logs)
         rows = blocks[base] * weights
         for subset in beam_search(
             rows, np.array(costs), target * weights, weights[None], _MOST_TERMS, _EXPONENTS, _PARSIMONY
@@ -90,12 +102,17 @@ def variable_powers(context: SearchContext) -> Iterator[Program]:
 def _logarithm_of_the_power(
     context: SearchContext, outside: Program, offset: int, sign: int, exponent: int
 ) -> tuple[Array, Array] | None:
-    """The logarithm of the power under this form, with its row weights, or None if the table rules the form out."""
-    task, view = context.task, context.view
+    """Solve y = outside·(offset + sign·power)^exponent for log(power), and return it with a weight for each row.
+
+    The result is None if the power would be negative on too many rows.
+    """
+    task = context.task
+    view = context.view
     with np.errstate(all="ignore"):
         bracket = (view.response / task.values([outside])[0]) ** exponent
         raised = sign * (bracket - offset) if offset else np.abs(bracket)
-        target, weights = np.log(raised), view.root_weights * np.abs(view.response * raised / bracket)
+        target = np.log(raised)
+        weights = view.root_weights * np.abs(view.response * raised / bracket)
     usable = np.isfinite(target) & np.isfinite(weights)
     if usable.mean() < _USABLE_ROWS:
         return None

@@ -1,4 +1,4 @@
-"""Waves of more cycles than a sample of the rows can resolve, from periodograms of many rows."""
+"""A seeder for waves with more cycles than an island's sample can resolve. It takes periodograms of more rows."""
 
 from __future__ import annotations
 
@@ -13,9 +13,11 @@ from ...grammar.program import Program
 from ...numeric.compiled.periodogram import periodogram
 from ..context import MOST_COMBINED_COLUMNS, SearchContext
 
-_FEWEST_ROWS, _MOST_CYCLES, _STEPS_PER_PEAK = 200, 400, 3
+_FEWEST_ROWS = 200  # with fewer rows, the mutations' periodograms see as much
+_MOST_CYCLES = 400  # the most cycles over a column's range, which is about one for each row that is used
+_STEPS_PER_PEAK = 3  # frequencies tried within the width of one peak, so that no peak is missed
 _FEWEST_CYCLES = 8  # a slower wave is left to the mutations
-_BEYOND_CHANCE = 5.0  # in nats
+_BEYOND_CHANCE = 5.0  # the nats by which a peak has to beat the highest that noise would give
 
 
 def fast_waves(context: SearchContext) -> Iterator[Program]:
@@ -24,7 +26,8 @@ def fast_waves(context: SearchContext) -> Iterator[Program]:
     A product of waves in different variables averages out along each of them. Its square does not, and shows each
     wave at twice its frequency.
     """
-    task, wave = context.many_rows, context.space.operator("cos") or context.space.operator("sin")
+    task = context.many_rows
+    wave = context.space.operator("cos") or context.space.operator("sin")
     if not wave or len(task) < _FEWEST_ROWS or len(context.space.columns) > MOST_COMBINED_COLUMNS:
         return
     swing = task.view.response - task.view.response.mean()
@@ -37,11 +40,15 @@ def fast_waves(context: SearchContext) -> Iterator[Program]:
 
 
 def _peak(u: Array, values: Array) -> tuple[float, float] | None:
-    """Return the frequency and phase of the cosine in u that follows the values best, if it is fast and no chance."""
+    """Return the frequency and phase of the cosine in u that fits the values best.
+
+    The result is None if that wave is slow, or if noise could explain it.
+    """
     if not np.ptp(u) > 0:
         return None
-    values, step = values - values.mean(), math.tau / (_STEPS_PER_PEAK * np.ptp(u))
-    # On evenly spaced rows, a faster wave than this has the values of a slower one.
+    values = values - values.mean()
+    step = math.tau / (_STEPS_PER_PEAK * np.ptp(u))
+    # On evenly spaced rows, a wave above the Nyquist frequency has the same values as a slower one.
     is_even = np.ptp(np.diff(np.unique(u))) < 1e-3 * np.ptp(u) / len(u)
     cycles = min(len(np.unique(u)) // 2 if is_even else len(u), _MOST_CYCLES)
     found = periodogram(u, step, _STEPS_PER_PEAK * cycles, np.ones(len(u)), values)

@@ -1,4 +1,4 @@
-"""The two training sets: simulated tables, as the network sees them, labelled by the programs that made them."""
+"""Simulates training examples: the network's input for a random table, labelled by the formula that made it."""
 
 from __future__ import annotations
 
@@ -16,15 +16,15 @@ from ..labels import all_labels, labels_of
 from ..weights import Floats
 from .programs import Author
 
-PAPER_CURVES = 3500  # for each operator
-_PAPER_X = np.linspace(-2, 2, 20)[:, None]
-_MOST_FAILURES = 2000
+PAPER_CURVES = 3500  # how many curves the paper simulates for each operator
+_PAPER_X = np.linspace(-2, 2, 20)[:, None]  # the points at which it evaluates them
+_MOST_FAILURES = 2000  # after this many unusable tables in a row, the operators are taken to give no usable curve
 
 Table = tuple[Array, Array, Program]
 
 
 class Examples(NamedTuple):
-    """One row for each variable of each table."""
+    """Training examples, with one row of each array for each variable of each table. `truth` flags the labels."""
 
     labels: tuple[str, ...]
     curves: Floats
@@ -39,7 +39,9 @@ def _paper_table(operator: Operator, random: np.random.Generator) -> Table:
 
 
 def _column(rows: int, kind: str, alone: bool, rng: Random, random: np.random.Generator) -> Array:
-    shares, way = random.random(rows), rng.random()
+    """Simulate one column, with a random spacing and a range of this `kind`. Only a column `alone` may be a grid."""
+    shares = random.random(rows)
+    way = rng.random()
     if way < 0.15 and alone:
         shares = random.permutation(np.linspace(0, 1, rows))
     elif way > 0.95:  # a few levels, each repeated
@@ -58,6 +60,7 @@ def _column(rows: int, kind: str, alone: bool, rng: Random, random: np.random.Ge
 
 
 def _program_table(operators: Sequence[Operator], rng: Random, random: np.random.Generator) -> Table:
+    """Simulate a table from a random formula, sometimes with noise and with columns that the formula ignores."""
     count = rng.choices(range(1, 9), (42, 18, 13, 11, 7, 5, 2, 2))[0]
     decoys = rng.choice((1, 1, 2, 3)) if rng.random() < 0.1 else 0
     rows = MOST_ROWS if rng.random() < 0.45 else int(8 * (count + decoys) * 25 ** rng.random())
@@ -78,7 +81,7 @@ def _program_table(operators: Sequence[Operator], rng: Random, random: np.random
 
 
 def _is_legible(y: Array) -> bool:
-    """Whether a curve is finite, not flat, and more than a spike in one or two rows."""
+    """Whether the values are finite, not constant, and not dominated by a spike in a few rows."""
     deviations = np.sort(np.abs(y - y[0]))
     return bool(1e-6 * abs(y[0]) < deviations[-1] < min(1e100, 1e4 * deviations[len(y) * 3 // 4]))
 
@@ -91,10 +94,13 @@ def make_examples(
     on_table: Callable[[int], None] = lambda done: None,
 ) -> Examples:
     """Simulate labelled tables from random programs, or with `paper` from a·f(b·x + c) + d for each operator."""
-    rng, random = Random(seed), np.random.default_rng(seed)
+    rng = Random(seed)
+    random = np.random.default_rng(seed)
     names = [operator.name for operator in operators]
     labels = tuple(names) if paper else all_labels(names)
-    curves, summary, truth = [], [], []
+    curves = []
+    summary = []
+    truth = []
     for index in range(tables):
         operator = operators[index % len(operators)]
         for _ in range(_MOST_FAILURES):

@@ -15,19 +15,20 @@ from ..curves import CHANNELS, POINTS
 from ..weights import BAYESIAN_LAYERS, FILTERS, LATENT, Floats
 from .examples import Examples
 
-_BATCH = 256
-_LEARNING_RATE = 4e-3
-# The labels are what the latent space is for, so they count for more than the autoencoder's own terms.
+_BATCH = 256  # examples in one step of the optimiser
+_LEARNING_RATE = 4e-3  # the optimiser's first learning rate, which decays to 0 along a cosine
+# The weight of the autoencoder's loss, where the classifier's is 1. It is small because the latent space is there to
+# predict the labels.
 _AUTOENCODER_SHARE = 0.1
-_LATENT_KL_SHARE = 0.1
+_LATENT_KL_SHARE = 0.1  # the weight of the Kullback–Leibler term within the autoencoder's loss
 
 
 def make_reproducible(seed: int) -> None:
-    """Seed TensorFlow and hold it to one thread, since the order of a sum must not depend on the machine's cores."""
+    """Seed TensorFlow and limit it to one thread, so that rounding does not depend on the number of cores."""
     try:
         tf.config.threading.set_intra_op_parallelism_threads(1)
         tf.config.threading.set_inter_op_parallelism_threads(1)
-    except RuntimeError:  # the caller has used TensorFlow already, and keeps its own threads
+    except RuntimeError:  # TensorFlow is running already, and its threads can no longer be changed
         tf.config.experimental.enable_op_determinism()
     keras.utils.set_random_seed(seed)
 
@@ -37,7 +38,9 @@ class Model:
 
     def __init__(self, labels: int, units: int) -> None:
         (first_width, first), (second_width, second) = FILTERS
-        dense, convolution, bayesian = keras.layers.Dense, keras.layers.Conv1D, tfp.layers.DenseReparameterization
+        dense = keras.layers.Dense
+        convolution = keras.layers.Conv1D
+        bayesian = tfp.layers.DenseReparameterization
         narrow = tfp.layers.default_mean_field_normal_fn(
             untransformed_scale_initializer=keras.initializers.Constant(-4.0)
         )
@@ -61,11 +64,11 @@ class Model:
         return keras.Sequential([self.layers[step] if isinstance(step, str) else step for step in steps])
 
     def encode(self, curves: Any) -> list[Any]:
-        """The mean and the log variance of the latent Gaussian."""
+        """Return the mean and the log variance of the latent Gaussian."""
         return tf.split(self.encoder(2 * curves - 1), 2, axis=1)
 
     def classify(self, latent: Any, summary: Any) -> Any:
-        """Logits, under one fresh sample of the weights."""
+        """Return the logit of each label, under one new draw of the Bayesian layers' weights."""
         return self.classifier(tf.concat([latent, summary], axis=1))
 
     def _loss(self, curves: Any, summary: Any, truth: Any, training_size: int) -> Any:
@@ -80,7 +83,8 @@ class Model:
 
     def epochs(self, examples: Examples, epochs: int, seed: int) -> Iterator[float]:
         """Train both networks jointly, yielding each epoch's mean loss."""
-        data, size = (examples.curves, examples.summary, examples.truth), len(examples.truth)
+        data = (examples.curves, examples.summary, examples.truth)
+        size = len(examples.truth)
         batch = min(_BATCH, size)
         steps = size // batch
         with warnings.catch_warnings():  # TFP creates its variables through calls that Keras has deprecated
@@ -109,5 +113,6 @@ class Model:
                 found[f"{name}.deviation"] = layer.kernel_posterior.stddev()
                 found[f"{name}.bias"] = layer.bias_posterior.mean()
             else:
-                found[f"{name}.kernel"], found[f"{name}.bias"] = layer.kernel, layer.bias
+                found[f"{name}.kernel"] = layer.kernel
+                found[f"{name}.bias"] = layer.bias
         return {name: tensor.numpy() for name, tensor in found.items()}

@@ -1,4 +1,4 @@
-"""Random programs of the sizes that laws have, with constants that suit a given table."""
+"""Random formulas for training, about as long as real laws and with constants that suit a given table."""
 
 from __future__ import annotations
 
@@ -12,8 +12,10 @@ from ...grammar.generation import Choice, Sampler
 from ...grammar.operators import Array, Operator
 from ...grammar.program import Program
 
+# The relative frequency of each exponent of a variable, roughly as in textbook laws.
 _WHOLE_POWERS: dict[float, float] = {1: 12, -1: 5, 2: 4, -2: 2, 3: 1, -3: 0.5, 4: 0.5, 5: 0.15}
 _ROOTS = {0.5: 1.0, -0.5: 0.6, 1.5: 0.2}
+# The same for the exponent of a bracket.
 _BRACKET_POWERS: dict[float, float] = {1: 3, -1: 6, 2: 1.5, -2: 1}
 _BRACKET_ROOTS = {0.5: 2.0, -0.5: 1.5}
 
@@ -23,10 +25,17 @@ def _choice(weights: dict[float, float]) -> Choice[float]:
 
 
 class Author:
-    """Writes programs over `columns` of `X`. In natural units most constants are 1; otherwise they are sized to X."""
+    """Draws random formulas in the given `columns` of `X`.
+
+    About half of the authors whose columns are of order 1 write in natural units, where most coefficients are ±1. The
+    others choose each coefficient so that its term is of order 1 on `X`.
+    """
 
     def __init__(self, X: Array, columns: Sequence[int], operators: Sequence[Operator], rng: Random) -> None:
-        self._X, self._columns, self._operators, self._rng = X[:24], list(columns), operators, rng
+        self._X = X[:24]
+        self._columns = list(columns)
+        self._operators = operators
+        self._rng = rng
         self._functions = [each for each in operators if each.name not in ("affine", "sqrt")]
         self._real = any(each.name == "sqrt" for each in operators)
         self._power = _choice(_WHOLE_POWERS | (_ROOTS if self._real else {}))
@@ -50,6 +59,10 @@ class Author:
         return self._rng.sample(self._columns, self._rng.randint(1, min(most, len(self._columns))))
 
     def _sized(self, program: Program, low: float = 0.3, high: float = 3.0, signed: bool = True) -> Program:
+        """Multiply by a random coefficient that brings the mean magnitude between `low` and `high`.
+
+        In natural units the coefficient itself is in that range, and is mostly ±1.
+        """
         rng = self._rng
         sign = -1 if signed and rng.random() < 0.4 else 1
         if self._natural:
@@ -61,7 +74,9 @@ class Author:
         return multiply([variable(column, self._power(self._rng)) for column in columns])
 
     def _argument(self, high: float = 3.0) -> Program:
-        rng, columns, way = self._rng, self._some(self._rng.choice((1, 2, 4))), self._rng.random()
+        rng = self._rng
+        columns = self._some(self._rng.choice((1, 2, 4)))
+        way = self._rng.random()
         if len(columns) == 1 and way < 0.5:
             compound = variable(columns[0])
         elif way < 0.25:
@@ -76,20 +91,22 @@ class Author:
     def _call(self) -> Program:
         if not self._functions:
             return self._argument()
-        rng, operator = self._rng, self._rng.choices(self._functions, [f.commonness for f in self._functions])[0]
+        rng = self._rng
+        operator = self._rng.choices(self._functions, [f.commonness for f in self._functions])[0]
         argument = self._argument(8.0 if operator.name in ("sin", "cos") else 3.0)
         if rng.random() < 0.06:
             argument = self._sized(self._factor())
         if operator.name == "exp" and rng.random() < 0.6:
             argument = scale(argument, -1 if argument.coefficient > 0 else 1)
-        if (reach := min(-operator.domain[0], operator.domain[1])) > 0:  # as for asin
+        if (reach := min(-operator.domain[0], operator.domain[1])) > 0:  # keep inside a domain around 0, such as asin's
             largest = float(np.abs(argument.evaluate(self._X)).max())
             argument = scale(argument, rng.uniform(0.5, 0.9) * reach / largest if reach < largest < np.inf else 1)
         shifted = rng.random() < (0.4 if operator.name == "log" else 0.1)
         return apply(operator, [argument, *[ONE] * shifted])
 
     def _factor(self) -> Program:
-        rng, way = self._rng, self._rng.random()
+        rng = self._rng
+        way = self._rng.random()
         if way < 0.5:
             return power(self._call(), 1 if rng.random() < 0.8 else rng.choice((2, 2, -1)))
         first = ONE if rng.random() < 0.65 else self._monomial(self._some(1))
@@ -97,7 +114,7 @@ class Author:
         return power(add([first, second]), self._bracket_power(rng))
 
     def _completed(self, program: Program) -> Program:
-        """Multiply a program by powers of the variables that it lacks, and of a few that it has."""
+        """Multiply a program by powers of the variables that it lacks, and of a few that it already has."""
         used = program.variables()
         columns = [column for column in self._columns if column not in used or self._rng.random() < 0.25]
         return multiply([program, self._monomial(columns)])
@@ -125,7 +142,8 @@ class Author:
     def _ratio(self) -> Program:
         rng = self._rng
         if len(self._columns) == 1:
-            above, below = self._powers(rng.randint(1, 4)), self._powers(rng.randint(1, 4))
+            above = self._powers(rng.randint(1, 4))
+            below = self._powers(rng.randint(1, 4))
         else:
             above, below = (
                 [self._sized(self._monomial(self._some(3))) for _ in range(rng.randint(1, 2))] for _ in "ab"
@@ -140,7 +158,8 @@ class Author:
         return add([self._sized(product), *self._offset(0.08)])
 
     def _terms(self, plain_share: float) -> list[Program]:
-        rng, terms = self._rng, []
+        rng = self._rng
+        terms = []
         for _ in range(rng.choice((2, 2, 2, 3, 3, 4))):
             if rng.random() < plain_share:
                 terms.append(self._monomial(self._some(3)))
@@ -160,6 +179,6 @@ class Author:
         return self._completed(power(add(terms), self._bracket_power(self._rng)))
 
     def _derived(self) -> Program:
-        """Draw a program straight from the grammar's rules, as for a first population."""
+        """Draw a program directly from the grammar's rules, as the search does for its first population."""
         sampler = Sampler(self._columns, self._operators, {-2: 1.0, -1: 1.0, 2: 1.0, 3: 0.5})
         return sampler.program(self._rng, self._rng.randint(1, 2))

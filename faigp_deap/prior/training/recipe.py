@@ -1,4 +1,4 @@
-"""From a library of operators to trained weights."""
+"""Trains the prior's network for a set of operators, and tests it."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from .scores import Score, score
 # TensorFlow Probability imports distutils, which since Python 3.12 comes from setuptools.
 _TRAIN_EXTRA = ("tensorflow", "tensorflow_probability", "tf_keras", "distutils")
 
-Progress = Callable[[str, int, int], None]  # a stage, how much of it is done, and out of how much
+Progress = Callable[[str, int, int], None]  # called with a stage's name, its finished steps and its total steps
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def train(operators: Sequence[Operator], recipe: Recipe, progress: Progress) -> 
     if missing := [name for name in _TRAIN_EXTRA if find_spec(name) is None]:
         raise ValueError(f"training needs {', '.join(missing)}: run pip install 'faigp-deap[train]'")
     examples = _examples(operators, recipe, recipe.tables, 2 * recipe.seed, "Simulating tables", progress)
-    # A label that is always or never there teaches nothing. Left out, it stays neutral.
+    # A label that every example has, or that none has, cannot be learnt. It is left out, and so gets a neutral weight.
     rates = examples.truth.mean(axis=0)
     kept = np.flatnonzero((rates > 0) & (rates < 1))
     if not len(kept):
@@ -59,7 +59,7 @@ def train(operators: Sequence[Operator], recipe: Recipe, progress: Progress) -> 
 def examine(
     weights: Weights, operators: Sequence[Operator], recipe: Recipe, tables: int, progress: Progress
 ) -> list[Score]:
-    """Scores on fresh tables: training takes its tables from even seeds, and this from odd ones."""
+    """Score the weights on new tables. Training uses even seeds and this uses odd ones, so they share no table."""
     return score(Network(weights), _examples(operators, recipe, tables, 2 * recipe.seed + 1, "Testing", progress))
 
 

@@ -10,15 +10,15 @@ from sklearn.metrics import roc_auc_score
 from ..network import Network
 from .examples import Examples
 
-_BINS = 10
-_CHUNK = 500
+_BINS = 10  # bins of predicted probability, for the calibration error
+_CHUNK = 500  # examples that are run through the network at once, which bounds the memory
 
 
 class Score(NamedTuple):
     """How well a network predicts one label."""
 
     label: str
-    share: float  # of the examples that have the label
+    share: float  # the fraction of the examples that have the label
     auc: float
     calibration_error: float  # the mean gap between probability and frequency, over ten bins of probability
 
@@ -26,7 +26,8 @@ class Score(NamedTuple):
 def score(network: Network, examples: Examples) -> list[Score]:
     """Score the network on each label that some examples have and some lack."""
     chunks = (slice(start, start + _CHUNK) for start in range(0, len(examples.truth), _CHUNK))
-    curves, summary = examples.curves.astype(float), examples.summary.astype(float)
+    curves = examples.curves.astype(float)
+    summary = examples.summary.astype(float)
     posterior = np.vstack([network.probabilities(curves[rows], summary[rows]).mean(axis=0) for rows in chunks])
     scores = []
     for label, predicted in zip(network.labels, posterior.T):
