@@ -86,3 +86,37 @@ def test_a_unit_in_the_header_is_not_told_again():
     assert is_evident("mPa*s", "viscosity (mPa·s)")
     assert is_evident("m/s^2", "a [m/s²]")
     assert not is_evident("ms", "action (m s)")
+
+
+@pytest.mark.parametrize(
+    ("text", "headers", "full"),
+    [
+        ("a*t*dose", ["Dose", "t"], "a*t*Dose"),
+        ("V*s/(K + s)", ["S"], "V*S/(K + S)"),
+        ("a*TEMP*`Wind  speed`", ["temp (K)", "wind speed"], "a*`temp (K)`*`wind speed`"),
+        ("K*k + Dose*dose", ["k", "dose"], "K*k + Dose*dose"),
+        ("pi*r", ["PI", "r"], "pi*r"),
+    ],
+)
+def test_a_name_in_another_letter_case_is_the_column(text, headers, full):
+    assert with_full_names(text, headers) == full
+
+
+@pytest.mark.parametrize(
+    ("text", "headers"),
+    [("a*x*t", ["x", "T"]), ("a*x", ["A", "X"]), ("a*Dose", ["dose", "DOSE"]), ("dose + DOSE", ["Dose"])],
+)
+def test_a_name_that_may_be_a_column_or_a_constant_is_refused(text, headers):
+    with pytest.raises(ValueError, match="only in letter case"):
+        with_full_names(text, headers)
+
+
+def test_a_template_reads_its_columns_in_any_case_or_is_refused():
+    table = {"Dose": X.iloc[:, 0], "t": X.iloc[:, 1]}
+
+    def fit(template):
+        return FaiGPRegressor(DefaultPreset(template=template), generations=1).fit(table, 2 * X.prod(axis=1))
+
+    assert fit("a*t*dose").predict({"Dose": [3], "t": [5]}) == pytest.approx([30])
+    with pytest.raises(ValueError, match="reads no column"):
+        fit("a*conc + b")

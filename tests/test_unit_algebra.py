@@ -205,3 +205,35 @@ def test_the_groups_are_dimensionless_and_as_many_as_the_theorem_says(rows):
 def test_a_formula_of_groups_is_spelled_without_its_fractions():
     program = Program.parse("z*(m/t + x/z)/(m/t + 1)", NAMES)
     assert shortened(program, thoroughly=True) == Program.parse("(z*m + x*t)/(m + t)", NAMES)
+
+
+@pytest.mark.parametrize(
+    ("text", "meant", "factor"),
+    [(text, "N*m", factor) for text, factor in [("kNm", 1e3), ("mNm", 1e-3), ("Nmm", 1e-3)]]
+    + [("Pas", "Pa*s", 1), ("mPas", "Pa*s", 1e-3), ("cm2/Vs", "cm^2/(V*s)", 1), ("Ns/m", "kg/s", 1)]
+    + [("Nm-1", "N/m", 1), ("Js-1", "W", 1), ("Wm-2K-1", "W/(m^2*K)", 1), ("W m⁻¹ K⁻¹", "W/m/K", 1)]
+    + [(text, "1", 0.01) for text in ("%RH", "% RH", "mol%", "wt.%", "at%", "vol %", "% (w/w)", "%v/v", "pct")]
+    + [("ppb", "1", 1e-9), ("ppmv", "1", 1e-6), ("/s", "Hz", 1), ("Torr", "atm", 1 / 760), ("mTorr", "torr", 1e-3)]
+    + [("kOhm", "V/A", 1e3), ("MOhms", "V/A", 1e6), ("G", "T", 1e-4), ("mG", "T", 1e-7), ("Oe", "A/m", 250 / math.pi)]
+    + [("degrees C", "K", 1), ("°K", "K", 1), ("mm Hg", "mmHg", 1), ("kmph", "km/h", 1), ("cfm", "ft^3/min", 1)]
+    + [("mV/ms", "V/s", 1), ("mK", "K", 1e-3), ("mg h/L", "mg*h/L", 1), ("kg per cubic meter", "g/L", 1)]
+    + [("hPa", "Pa", 100), ("mg/dL", "g/L", 0.01), ("Myr", "yr", 1e6), ("mU/mL", "U/L", 1), ("mcg", "g", 1e-6)]
+    + [("(J/kg)*K", "J*K/kg", 1), ("mAh", "C", 3.6), ("kWh", "J", 3.6e6), ("m^(1/2)*s", "s*m^0.5", 1)],
+)
+def test_a_common_spelling_is_read_as_it_is_meant(text, meant, factor):
+    ratio = read_unit(text) / read_unit(meant)
+    assert ratio.dimension == () and ratio.size == pytest.approx(factor, rel=1e-9)
+    assert (read_unit(str(read_unit(text))) / read_unit(text)).is_one
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [(text, r"J/\(kg\*K\)") for text in ("J/kg K", "J/kg.K", "J/kg·K", "J/mol*K", "W/m2K", "J/g°C", "m*(J/kg (K))")]
+    + [(text, "two ways") for text in ("W/mK", "mK/W", "kg/ms", "ms-1", "ms^-2", "ms⁻¹", "kms-1", "kgs-1")]
+    + [(text, "several meanings") for text in ("ppt", "mb", "cp", "cts", "rads/s")]
+    + [(text, "unknown name") for text in ("RH", "Min", "pa", "ma", "mh-1", "EC", "% w/v")]
+    + [("Nm3/h", "normal cubic metre")],
+)
+def test_a_spelling_that_may_mean_something_else_is_refused(text, cause):
+    with pytest.raises(ValueError, match=cause):
+        read_unit(text)

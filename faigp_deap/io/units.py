@@ -8,25 +8,46 @@ from functools import cache, lru_cache
 from typing import Any
 
 from ..columns.units import Unit
+from .unit_spellings import DEFINITIONS, EXPONENT, GAUSSIAN_UNITS, WORD, refuse_product_after_slash, spelled_for_pint
 
-_PURE_NUMBERS = ("", "1", "-", "dimensionless", "pH")  # which pint takes for a picohenry
+_PURE_NUMBERS = ("", "1", "-", "dimensionless", "pH", "ph")  # pint would take pH for a picohenry
 _LONGEST = 100  # characters
-_LARGEST_LOG_SIZE = 200
-# What people mean by these, where pint has a textile measure, an absorbance, or nothing.
-_SPELLINGS = {"Nm": "(N*m)", "AU": "au", "Ohm": "ohm", "Celsius": "°C", "Kelvin": "K", "℃": "°C", "℉": "°F"}
-_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−·⋅×", "0123456789--***")
-_WORD = re.compile(r"[℃℉]|°?[^\W\d]+(?:2O)?")
-_BARE_EXPONENT = re.compile(r"(?<=[^\W\d]|\))(-?\d+)(?![\dO])")  # as in cm3 and kg m-3
-_EXPONENT = re.compile(r"\^\s*(?:-?\d+(?:\.\d+)?|\(-?\d+(?:[./]\d+)?\))(?![\d.]|\s*\^)")
+_LARGEST_LOG_SIZE = 200  # the natural logarithm of a size in SI units; products of larger ones would overflow
 # Without its exponents, a unit holds no number but 1, so pint has no arithmetic to do.
 _WITHOUT_EXPONENTS = re.compile(r"(?:[^\W\d]|2O|1(?!\d)|[°%‰*/() ])+")
+_NOT_A_PRODUCT = "is not a product of units to powers, such as kg*m/s^2"
+
+# The units that people give a prefix to, by pint's names. Any other abbreviation with a prefix is a chance reading, as
+# "Min" for a megainch is.
+_METRIC_UNITS = """
+    meter gram second ampere kelvin mole candela liter hertz newton pascal joule watt coulomb volt farad ohm siemens
+    weber tesla henry lumen lux becquerel gray sievert katal radian steradian molar bar torr electron_volt watt_hour
+    ampere_hour volt_ampere calorie dalton curie rem roentgen poise stokes galileo gauss oersted maxwell arcsecond
+    parsec byte bit baud meter_Hg meter_H2O tex darcy mho
+"""
+# Each pair holds some prefixes, and the units that take them.
+_USUAL_PREFIXES = (
+    ("atto femto pico nano micro milli kilo mega giga tera", _METRIC_UNITS),
+    ("centi", "meter gram liter mole newton poise stokes gray bar meter_Hg meter_H2O"),
+    ("deci", "meter gram liter siemens bar tex pascal newton"),
+    ("deca hecto", "meter gram liter newton pascal"),
+    ("peta exa", "gram joule watt watt_hour electron_volt hertz byte becquerel"),
+    ("kibi mebi gibi tebi", "byte bit"),
+    ("kilo mega giga", "year metric_ton british_thermal_unit counts_per_second"),
+    ("kilo", "pound_force_per_square_inch revolutions_per_minute foot pound enzyme_unit"),
+    ("micro milli", "enzyme_unit degree inch"),
+    ("femto pico nano micro", "barn"),
+)
 
 
 @cache
 def _registry() -> Any:
     import pint
 
-    return pint.UnitRegistry()
+    registry = pint.UnitRegistry()
+    for definition in DEFINITIONS:
+        registry.define(definition)
+    return registry
 
 
 @lru_cache(maxsize=1024)
@@ -34,20 +55,27 @@ def read_unit(text: str) -> Unit:
     """Read a unit such as "km/h", or raise a ValueError whose message goes on from "the unit ..."."""
     if text.strip() in _PURE_NUMBERS:
         return Unit()
-    spelled = _spelled_for_pint(text)
-    if len(text) > _LONGEST or not _WITHOUT_EXPONENTS.fullmatch(_EXPONENT.sub("", spelled)):
-        raise ValueError("is not a product of units to powers, such as kg*m/s^2")
+    if len(text) > _LONGEST:
+        raise ValueError(_NOT_A_PRODUCT)
+    spelled = spelled_for_pint(text)
+    if not _WITHOUT_EXPONENTS.fullmatch(EXPONENT.sub("", spelled)):
+        raise ValueError(_NOT_A_PRODUCT)
     from pint import UndefinedUnitError
 
-    registry, unit = _registry(), Unit()
+    registry = _registry()
     try:
-        powers = list(registry.Quantity(1, registry.parse_units(spelled, as_delta=False)).unit_items())
-        words = {registry.get_name(word): word for word in _WORD.findall(spelled) if word in registry}
+        powers = dict(registry.Quantity(1, registry.parse_units(spelled, as_delta=False)).unit_items())
+        words = {registry.get_name(word): word for word in WORD.findall(spelled) if word in registry}
     except UndefinedUnitError as error:
-        raise ValueError(f"has the unknown name {error.unit_names[0]!r}; a pure number or a count has 1") from None
+        raise ValueError(_unknown(error.unit_names[0])) from None
     except Exception:  # pint lets the errors of its tokenizer through
-        raise ValueError("is not a product of units to powers, such as kg*m/s^2") from None
-    factors = [(_named(name, words.get(name)), exponent) for name, exponent in powers]
+        raise ValueError(_NOT_A_PRODUCT) from None
+    refuse_product_after_slash(spelled)
+    _refuse_milli_for_metre(powers, words)
+    factors = [
+        (_named(_as_meant(name, words.get(name)), words.get(name)), exponent) for name, exponent in powers.items()
+    ]
+    unit = Unit()
     for factor, exponent in factors:
         unit *= factor**exponent
     if abs(unit.log_size) > _LARGEST_LOG_SIZE:
@@ -56,14 +84,31 @@ def read_unit(text: str) -> Unit:
     return factors[0][0] if len(factors) == 1 and factors[0][1] == 1 else unit
 
 
-def _spelled_for_pint(text: str) -> str:
-    text = re.sub(r"[⁻⁰¹²³⁴-⁹]+", r"^\g<0>", text.strip()).translate(_SUPERSCRIPTS).replace("**", "^")
-    text = re.sub(r"(?:°|º|\bdeg) ?([CF])\b", r"°\1", re.sub(r"(?<!\d)\.|\.(?!\d)", "*", text))
-    return _BARE_EXPONENT.sub(r"^\1", _WORD.sub(lambda word: _SPELLINGS.get(word[0], word[0]), text))
+def _unknown(word: str) -> str:
+    return f"has the unknown name {word!r}; a pure number or a count has 1"
+
+
+def _refuse_milli_for_metre(powers: dict[str, float], words: dict[str, str]) -> None:
+    """Refuse mK and ms where the m is as likely a metre, as in W/mK, mK/W and kg/ms."""
+    if words.get("millikelvin") == "mK" and any(name.endswith(("watt", "joule", "calorie")) for name in powers):
+        raise ValueError("has mK, which can be read in two ways; write (m*K) or millikelvin")
+    if words.get("millisecond") == "ms" and any(name.endswith("gram") for name in powers):
+        raise ValueError("has ms, which can be read in two ways; write (m*s) or msec")
+
+
+def _as_meant(name: str, word: str | None) -> str:
+    """Check pint's reading of a word, which is the unit `name`, and give the name of the unit that is meant."""
+    readings = _registry().parse_unit_name(word or name)
+    prefix, base = next(((prefix, base) for prefix, base, _ in readings if prefix + base == name), ("", name))
+    is_usual = any(prefix in prefixes.split() and base in units.split() for prefixes, units in _USUAL_PREFIXES)
+    # A word with no prefix, or with its prefix written in full, is no chance reading.
+    if word and not (word.startswith(prefix) or is_usual):
+        raise ValueError(_unknown(word))
+    return f"{prefix}si_{base}" if base in GAUSSIAN_UNITS else name
 
 
 def _named(name: str, spelling: str | None) -> Unit:
-    """One of pint's units, under the user's own spelling of it."""
+    """Describe one of pint's units, under the user's own spelling of it."""
     registry = _registry()
     zero, one, two = (registry.Quantity(float(reading), name).to_base_units().magnitude for reading in range(3))
     if not math.isclose(two - one, one - zero, rel_tol=1e-9):

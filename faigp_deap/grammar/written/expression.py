@@ -80,6 +80,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "cosh": np.cosh,
     "tanh": np.tanh,
     "log": np.log,
+    "log10": np.log10,
+    "log2": np.log2,
     "log0": lambda values: np.log(np.where(values == 0, 1.0, values)),
 }
 

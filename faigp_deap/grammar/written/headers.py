@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from .parser import column_places, free_names, tokens_of
 from .text import Writer
 
-_CLOSING, _OPENING = ")]", "(["
+_OPENING = "(["
+_CLOSING = ")]"
+_LONGEST_SYMBOL = 2  # letters. Among symbols as short as t and T, or Km and km, the letter case carries meaning.
 
 
 def split_header(header: str) -> tuple[str, str | None]:
@@ -30,13 +33,20 @@ def headers_by_short_name(headers: Sequence[str]) -> dict[str, str]:
 
 
 def with_full_names(text: str, headers: Sequence[str]) -> str:
-    """Write out the short names in a formula.
+    """Write out the names in a formula that stand for a column without its unit, or in another letter case.
 
-    One that has any column in full stays as it is, since its other names may be meant as constants.
+    A formula that has any column in full keeps its short names, since they may be meant as constants.
+
+    Raises:
+        ValueError: If a name differs from a column's only in letter case, and may as well be a constant.
     """
-    if not set(free_names(text)).isdisjoint(column_places(headers)):
-        return text
-    full, tokens = headers_by_short_name(headers), tokens_of(text)
+    names = free_names(text)
+    spellings = {spelling: headers[place] for spelling, place in column_places(headers).items()}
+    if spellings.keys().isdisjoint(names):
+        spellings |= headers_by_short_name(headers)
+    full = {name: spellings[name] for name in names if name in spellings and name not in column_places(headers)}
+    full |= _in_another_case(names, spellings)
+    tokens = tokens_of(text)
     for (kind, name, start), following in reversed(list(zip(tokens, tokens[1:]))):
         if name not in full:
             continue
@@ -45,3 +55,33 @@ def with_full_names(text: str, headers: Sequence[str]) -> str:
         elif kind == "name" and name != "pi" and following[:2] != ("symbol", "("):
             text = text[:start] + Writer().name(full[name]) + text[start + len(name) :]
     return text
+
+
+def _in_another_case(names: Sequence[str], spellings: Mapping[str, str]) -> dict[str, str]:
+    """Give the header that each of a formula's names stands for, if the two differ only in letter case.
+
+    `spellings` has the header for each exact name of a column. A column that the formula reads by such a name is left
+    out, since the other spelling must then be a constant, as K is in K*k.
+    """
+    read = {spellings[name] for name in names if name in spellings}
+    unread = {spelling: header for spelling, header in spellings.items() if header not in read}
+    candidates = {}
+    for name in names:
+        headers = {header for spelling, header in unread.items() if folded(spelling) == folded(name)}
+        if headers and name not in spellings and name != "pi":
+            candidates[name] = sorted(headers)
+    # A formula must read some column, so a lone candidate is that column, however short its name is.
+    is_needed = not read and len(candidates) == 1
+    for name, headers in candidates.items():
+        is_unique = len(headers) == 1 and list(candidates.values()).count(headers) == 1
+        if not (is_unique and (is_needed or len(name) > _LONGEST_SYMBOL)):
+            raise ValueError(
+                f"{name!r} differs from the column {headers[0]!r} only in letter case;"
+                f" write {Writer().name(headers[0])} for the column, or give the constant another name"
+            )
+    return {name: headers[0] for name, headers in candidates.items()}
+
+
+def folded(name: str) -> str:
+    """Spell a name without regard to letter case, spacing, or the way that Unicode composes its letters."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

@@ -11,7 +11,7 @@ from .latex_names import latex_name
 from .text import Writer
 
 _COMMANDS = {name: "\\" + name for name in ("sin", "cos", "tan", "exp", "log", "sinh", "cosh", "tanh", "min", "max")}
-_COMMANDS |= {"atan": r"\arctan", "asin": r"\arcsin"}
+_COMMANDS |= {"atan": r"\arctan", "asin": r"\arcsin", "log10": r"\log_{10}", "log2": r"\log_{2}"}
 
 
 def to_latex(expression: Expression, names: Sequence[str] | None = None, digits: int | None = 6) -> str:

@@ -6,19 +6,24 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .bases import with_usual_bases
 from .expression import Column, Expression, Number, Power, Product, Sum, mapped, product, split_power
 
 
 def with_constants_set(expression: Expression, width: int, values: Mapping[int, Expression]) -> Expression:
     """Replace the constants, which are the columns from `width` on, by their `values`.
 
-    Those that stay open come first in a product, as people write them.
+    Those that stay open come first in a product, as people write them. Logarithms and powers get back the
+    bases that the user gave them.
     """
+    return _with_values(with_usual_bases(expression), width, values)
 
+
+def _with_values(expression: Expression, width: int, values: Mapping[int, Expression]) -> Expression:
     def is_variable(factor: Expression) -> bool:
         return not isinstance(base := split_power(factor)[0], Column) or base.index < width
 
-    match written := mapped(expression, lambda part: with_constants_set(part, width, values)):
+    match written := mapped(expression, lambda part: _with_values(part, width, values)):
         case Column(index):
             return values.get(index, written)
         case Power(Number(base), Number(exponent)):

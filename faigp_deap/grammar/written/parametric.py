@@ -28,6 +28,8 @@ _SLOPES: dict[str, Callable[[Array], Array]] = {
     "cosh": np.sinh,
     "tanh": lambda u: np.cosh(u) ** -2.0,
     "log": np.reciprocal,
+    "log10": lambda u: 1 / (u * math.log(10)),
+    "log2": lambda u: 1 / (u * math.log(2)),
     "log0": np.reciprocal,
 }
 _PRINTED = {name: Operator(name, FUNCTIONS[name], slope) for name, slope in _SLOPES.items()}

@@ -12,7 +12,7 @@ from ..algebra import add, apply, constant, multiply, power, scale, variable
 from ..operators import BUILT_IN, CONSTANT, CORE, LOG, SQRT, Operator
 from ..program import Program
 from ..validity import MAX_DEPTH, check_program
-from .shorthand import SHORTHAND, spelled_out, without_abs
+from .shorthand import IGNORE_THE_SIGN, SHORTHAND, spelled_out, without_abs
 from .text import BARE_NAME
 
 MAX_CHARACTERS = 20_000
@@ -200,7 +200,7 @@ class _Parser:
         arguments, arity = self._arguments(), operator.arity if operator else 1
         if len(arguments) != arity:
             raise ValueError(f"{name} takes {arity} argument{'s' * (arity > 1)}, and is given {len(arguments)}")
-        if operator.kind in (SQRT, LOG) if operator else name in ("sqrt", "log0", "abs"):
+        if operator.kind in (SQRT, LOG) if operator else name in IGNORE_THE_SIGN:
             arguments = [self._signless(arguments[0])]
         self._has_abs |= name == "abs" and operator is None
         return apply(operator, arguments) if operator else spelled_out(name, *arguments)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -27,18 +28,24 @@ SHORTHAND: dict[str, Callable[[Program], Program]] = {
     "sinh": lambda u: scale(_exponentials(u, -1), 0.5),
     "cosh": lambda u: scale(_exponentials(u, 1), 0.5),
     "tanh": lambda u: multiply([_exponentials(u, -1), power(_exponentials(u, 1), -1)]),
+    "ln": lambda u: _of("log", u),
+    "log10": lambda u: scale(_of("log", u), math.log10(math.e)),
+    "log2": lambda u: scale(_of("log", u), math.log2(math.e)),
     "log0": lambda u: _of("log", u),
     "sqrt": lambda u: power(u, 0.5),  # as a power of 1/2 is printed, even where sqrt is not an operator
 }
+# Like the operators sqrt and log, these act on the absolute value of their argument.
+IGNORE_THE_SIGN = ("abs", "sqrt", "ln", "log10", "log2", "log0")
 
 
 def spelled_out(name: str, argument: Program) -> Program:
     """The program for one of the functions in SHORTHAND, applied to `argument`."""
-    if argument.kind != CONSTANT or name in ("sqrt", "log0"):
+    if argument.kind != CONSTANT or name in ("sqrt", "ln", "log0"):
         return SHORTHAND[name](argument)
     # Directly, since the exponentials of tanh(1000) would overflow.
     with np.errstate(all="ignore"):
-        return constant(FUNCTIONS[name](argument.coefficient))
+        value = abs(argument.coefficient) if name in IGNORE_THE_SIGN else argument.coefficient
+        return constant(FUNCTIONS[name](value))
 
 
 def without_abs(program: Program) -> Program:

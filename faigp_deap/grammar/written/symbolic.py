@@ -35,6 +35,8 @@ def to_sympy(expression: Expression, names: Sequence[str] | None = None) -> symp
                 # SymPy moves a decimal offset out as a factor, and both factors then overflow. A fraction stays in.
                 offset, rest = inner.as_coeff_Add()
                 inner = rest + sympy.Rational(repr(float(offset))) if abs(offset) > 100 else inner
+            if name in ("log10", "log2"):
+                return sympy.log(inner, int(name.removeprefix("log")))
             if name == "log0":
                 return sympy.Piecewise((0, sympy.Eq(inner, 0)), (sympy.log(inner), True))
             # Left to itself, SymPy takes symbols as complex and spells |exp(x)| through re(x).

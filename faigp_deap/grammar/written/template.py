@@ -65,6 +65,10 @@ class Template:
             if fixed := [each for each in arguments if set(free_names(each)) <= {*constants, "pi"}]:
                 columns = ", ".join(filter(None, names))
                 raise ValueError(f"the argument {fixed[0]!r} of {name} reads no column; the columns are {columns}")
+        # A lone constant is a model of its own: the mean, or with groups the mean of each group.
+        if set(free_names(text)) <= {*constants, "pi"} and text.strip() not in constants:
+            columns = ", ".join(filter(None, names))
+            raise ValueError(f"it reads no column, so all its names would be constants; the columns are {columns}")
         calls = tuple(HoleCall(list(holes).index(name), arguments) for name, arguments in uses)
         outline = Template(text, tuple(names), constants, tuple(holes.values()), calls, outer, tuple(operators))
         outer_program, inner = outline.programs()

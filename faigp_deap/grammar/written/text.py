@@ -87,7 +87,7 @@ class Writer:
 
     def atom(self, expression: Expression) -> str:
         text = self.write(expression)
-        return text if isinstance(expression, Column | Call) else self.group(text)
+        return text if isinstance(expression, Column | Call) or text.isdecimal() else self.group(text)
 
     def fraction(self, above: list[str], below: list[str]) -> str:
         text = "*".join(above or ["1"])

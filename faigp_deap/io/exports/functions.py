@@ -29,6 +29,7 @@ SPELLINGS = {
     **{"a" + name: _plain("a" + name, "arc" + name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     "abs": Spelling("np.abs({0})", "fabs({0})", "ABS({0})"),
     "log": Spelling("np.log({0})", "log({0})", "LN({0})"),
+    "log2": Spelling("np.log2({0})", "log2({0})", "LOG({0},2)"),
     "log0": Spelling("log0({0})", "log0({0})", "IF({0}=0,0,LN({0}))"),
     "floor": Spelling("np.floor({0})", "floor({0})", "INT({0})"),
     "sign": Spelling("np.sign({0})", "(double)((({0}) > 0) - (({0}) < 0))", "SIGN({0})"),

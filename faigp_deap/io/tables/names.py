@@ -1,9 +1,8 @@
 """Match a name that a user or a model gives to the headers of a file."""
 
-import unicodedata
 from collections.abc import Sequence
 
-from ...grammar.written.headers import split_header
+from ...grammar.written.headers import folded, split_header
 
 
 def matching_names(name: str, headers: Sequence[str]) -> list[str]:
@@ -14,11 +13,7 @@ def matching_names(name: str, headers: Sequence[str]) -> list[str]:
     parts = ((header, *split_header(header)) for header in headers)
     alike = [(header, own) for header, own, own_unit in parts if None in (unit, own_unit) or unit == own_unit]
     return (
-        [header for header in headers if _folded(header) == _folded(name)]
+        [header for header in headers if folded(header) == folded(name)]
         or [header for header, own in alike if own == short]
-        or [header for header, own in alike if _folded(own) == _folded(short)]
+        or [header for header, own in alike if folded(own) == folded(short)]
     )
-
-
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
