@@ -93,8 +93,8 @@ def test_a_brood_counts_each_member_and_is_smaller_where_fitting_is_slower(monke
             fit = type(task).fit
             patch.setattr(type(task), "fit", lambda *given: batches.append(len(given[1].starts) - 1) or fit(*given))
             FUNCTIONS["best_factor"](parse("x*y"), context)
-        assert batches == [context.fitted]
-        return context.fitted
+        assert batches == [context.budget.spent]
+        return context.budget.spent
 
     usual = brood_size(UNIFORM, 64)
     assert 1 < brood_size(UNIFORM, 256) < usual

@@ -10,7 +10,7 @@ from engine_support import UNIFORM, task_for
 from proposal_support import parse, task_of
 
 from faigp_deap import Regularizer, make_toolbox
-from faigp_deap.evolution.individual import Individual, Trial
+from faigp_deap.evolution.individual import Individual
 from faigp_deap.evolution.rates import BIN_SIZE
 from faigp_deap.evolution.selection import Cutoffs, select, survive
 from faigp_deap.model_selection.candidates import assess
@@ -24,7 +24,7 @@ TASK = task_of("x*y + sin(z)", rows=1000)
 
 
 def scored(text, error, complexity):
-    return Individual.after(Trial(parse(text), error, error, complexity))
+    return Individual(parse(text)).after_fit(parse(text), error, error, complexity, 0)
 
 
 def archive(*individuals, task=TASK):

@@ -195,3 +195,28 @@ def test_an_unreachable_scheduler_gets_a_clear_error(listens, tmp_path, capsys, 
         address = f"tcp://127.0.0.1:{port.getsockname()[1]}"
         assert main(["fit", write_csv(tmp_path / "t.csv", X, Y), "--cluster", address]) == 1
     assert f"no Dask scheduler answered at {address}" in capsys.readouterr().err
+
+
+def test_the_logbook_and_the_callbacks_calls_are_the_same_on_workers(remote):
+    def run(n_jobs):
+        calls, lock = [], threading.Lock()  # a lock cannot be sent to a worker
+
+        def callback(generation):
+            with lock:
+                individuals = [(each.program, each.origin, each.fitness.values) for each in generation.population]
+                calls.append((generation.island, generation.number, generation.evaluations, individuals))
+            return generation.island == 2 and generation.number == 11
+
+        settings = {"objectives": ("loss", lambda each: each.height), "max_evaluations": 9000, "early_stopping": False}
+        model = search(n_jobs=n_jobs).set_params(**{f"preset__{name}": value for name, value in settings.items()})
+        model.set_params(preset__callback=callback).fit(X, Y)
+        assert model.stop_reason_ == "callback"
+        return calls, list(model.logbook_), front_of(model), model.lineage_
+
+    assert run(2) == run(1) and len(remote) >= 7
+
+
+def test_more_workers_than_islands_are_reported_as_idle(capsys):
+    FaiGPRegressor(n_jobs=16, random_state=0).fit(X[:, :1], np.ones(len(X)))
+    said = capsys.readouterr().err
+    assert "4 of the 16 workers" in said and "--islands 16" in said

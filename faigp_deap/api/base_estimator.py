@@ -20,7 +20,7 @@ from ..io.checkpoints import Checkpoint
 from ..io.results import Result
 from .fitted import FittedFormulas
 from .inputs.tables import Inputs
-from .presets import DefaultPreset, resolve_preset
+from .presets import STUDY_SETTINGS, DefaultPreset, resolve_preset
 from .searching.jobs import picklable
 from .searching.scheduler import Scheduler
 
@@ -119,6 +119,18 @@ class SearchingEstimator(FittedFormulas):
             return self.checkpoint
         seed = self.random_state if isinstance(self.random_state, Integral) else None
         rows = targets[0].X, *(each.y for each in targets), targets[0].weights
-        digest = joblib.hash((*rows, repr((preset, seed, self.max_time))))
+        digest = joblib.hash((*rows, _settings_as_text(preset, seed, self.max_time)))
         path = Path(self.checkpoint)
         return path.with_stem(f"{path.stem}-{digest[:12]}")
+
+
+def _settings_as_text(preset: DefaultPreset, seed: object, max_time: float | None) -> str:
+    """Spell out the settings that a clone's checkpoint file is named after.
+
+    Fields that the first releases lacked are left out while they have their defaults, so that the files of those
+    releases are still found. The callback and the statistics do not affect the search, and never count.
+    """
+    text = repr((replace(preset, callback=None, statistics=None), seed, max_time))
+    for name in ("objectives", *STUDY_SETTINGS):
+        text = text.replace(f", {name}={getattr(DefaultPreset, name)!r}", "")
+    return text

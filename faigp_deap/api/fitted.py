@@ -21,6 +21,7 @@ from ..io.results import Equation, Result
 from ..report import models
 from ..report.groups import group_constants
 from ..report.notes import close_rivals, notes_on
+from ..search.logbook import logbook_of
 from .inputs.targets import points_for_each
 
 if TYPE_CHECKING:
@@ -134,6 +135,42 @@ class FittedFormulas(BaseEstimator):
     def n_evaluations_(self) -> Any:
         """How many candidates had been fitted and scored when the chosen formula was first met."""
         return self._each(lambda equation: equation.chosen.evaluations)
+
+    @property
+    def total_evaluations_(self) -> int:
+        """How many candidates the whole fit has fitted, with those that mutations and seeders fitted themselves."""
+        return sum(each.search.evaluations for each in self._result.equations if each.search)
+
+    @property
+    def stop_reason_(self) -> Any:
+        """Why the search ended, or None if there was no search.
+
+        It ended by itself at `"exact"`, `"converged"` or the paper preset's `"loss"`. Otherwise `"generations"`,
+        `"evaluations"`, `"time"`, `"callback"` or `"interrupted"` says what stopped it.
+        """
+        return self._each(lambda equation: equation.search and equation.search.stop_reason)
+
+    @property
+    def logbook_(self) -> Any:
+        """A `deap.tools.Logbook` with a row for each generation of each island. A loaded model's is empty.
+
+        A row has `island`, `gen`, the search's `evaluations` so far, the generation's own `nevals`, the population's
+        `best_loss`, and the values of the preset's `statistics`.
+        """
+        return self._each(lambda equation: logbook_of(equation.search.log if equation.search else ()))
+
+    @property
+    def lineage_(self) -> Any:
+        """The chosen formula's ancestors and then the formula itself, each with its `origin` and its `formula`.
+
+        The list is empty for a loaded model, and for any member of the front but the one that the search chose.
+        """
+
+        def lineage(equation: Equation) -> list[Any]:
+            members = equation.search.lineage if equation.search else ()
+            return list(members) if members and members[-1].formula.program == equation.chosen.program else []
+
+        return self._each(lineage)
 
     def choose(self, member: int | Sequence[int]) -> Self:
         """Give a copy of the model that predicts, exports and saves with another member of the front.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -11,6 +12,7 @@ from os import PathLike
 from typing import Any, ClassVar
 
 from deap.base import Toolbox
+from deap.tools import Statistics
 
 from ..builtin.known_models import KNOWN_MODELS
 from ..builtin.motifs import MOTIFS
@@ -19,6 +21,7 @@ from ..builtin.priors import network_of, resolve_prior
 from ..builtin.regularizers import STEERING
 from ..builtin.seeders import SEEDERS, SEEDERS_FROM_UNITS
 from ..evolution.paper import PaperOperators, PaperRates, PaperSettings
+from ..evolution.scoring import Objective, checked_objectives
 from ..evolution.toolbox import Method
 from ..evolution.variation import default_method
 from ..extension.components import Loss, Prior, Regularizer
@@ -33,12 +36,14 @@ from ..model_selection.choice import by_penalised_loss, by_score, by_score_or_pr
 from ..postprocess.pipeline import Postprocessing, as_found
 from ..search.config import Strategy
 from ..search.islands import AdaptiveIslands, IslandPolicy
+from ..search.logbook import GenerationReport
 from ..search.stopping import LossThreshold, NoiseFloor
 from ..search.subproblems import Subproblem, WholeProblem
 from ..task.base import Task
 from .searching.repertoire import built_in_part, make_repertoire
 
 _DEEPEST = 20  # the largest `initial_depth`, since a random program's size grows exponentially with it
+STUDY_SETTINGS = ("max_evaluations", "early_stopping", "callback", "statistics")
 
 
 def require_count(name: str, value: object, least: int = 1) -> None:
@@ -75,7 +80,7 @@ class DefaultPreset:
         prior: What makes some operators and columns likelier to be tried. It may be the path of trained weights.
         population_size: The number of candidates in each generation of each island.
         generations: The most generations that each island runs. It does not apply if the estimator is given `max_time`
-            alone.
+            alone, nor if it is left as it is beside `max_evaluations`.
         islands: The number of populations.
         guesses: Formulas that join the first generation.
         max_size: The largest `Program.size` of a formula.
@@ -94,6 +99,13 @@ class DefaultPreset:
         configure: A `function(toolbox)` that may register its own `select`, `mate` or `mutate` on each DEAP toolbox.
         algorithm: A `function(population, toolbox, ngen)` that runs in place of the built-in loop, and returns the
             population.
+        objectives: The fitness values that your own selection sees, all minimised: one or more of `"loss"`,
+            `"length"`, `"size"`, `"errors"` (a value for each row) and functions of the fitted individual.
+        max_evaluations: The most candidates that the search fits, with those that mutations and seeders fit.
+        early_stopping: Whether the search may end before its budget does, as it does after an exact fit.
+        callback: A `function(generation)` that is called after each generation of each island. Its argument has
+            `island`, `number`, `population`, `evaluations` and `record`. Returning True ends the search.
+        statistics: A `deap.tools.Statistics` or `MultiStatistics`, whose values join each row of `logbook_`.
     """
 
     operators: Sequence[Operator | str] = ("affine", "sqrt", "sin", "cos", "log", "exp", "atan", "asin")
@@ -118,6 +130,11 @@ class DefaultPreset:
     motifs: Sequence[Motif | str] = tuple(each.name for each in MOTIFS)
     configure: Callable[[Toolbox], object] | None = None
     algorithm: Callable[[list[Any], Toolbox, int], Any] | None = None
+    objectives: Sequence[Objective] | Objective = "loss"
+    max_evaluations: int | None = None
+    early_stopping: bool = True
+    callback: Callable[[GenerationReport], object] | None = None
+    statistics: Statistics | None = None
 
     _protected_log: ClassVar[bool] = False  # whether log(0) is 0
     _has_origins: ClassVar[bool] = True  # whether a column far from zero is also searched about a round origin
@@ -140,21 +157,41 @@ class DefaultPreset:
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r:.60}")
         require_signature("configure", self.configure, "toolbox")
         require_signature("algorithm", self.algorithm, "population", "toolbox", "ngen")
+        require_signature("callback", self.callback, "generation")
+        checked_objectives(self.objectives)
+        if self.max_evaluations is not None:
+            require_count("max_evaluations", self.max_evaluations)
+        if self.statistics is not None and not callable(getattr(self.statistics, "compile", None)):
+            raise ValueError(f"statistics must be a deap.tools.Statistics, not {self.statistics!r:.60}")
 
     def _generations(self, has_only_a_time_limit: bool) -> int | None:
         """The number of generations for each island, or None if only the time limit ends the search."""
         return None if has_only_a_time_limit else self.generations
 
+    def _study_settings(self) -> list[str]:
+        """Name the settings in use that count or watch the generations of a single search."""
+        return [name for name in STUDY_SETTINGS if getattr(self, name) != getattr(DefaultPreset, name)]
+
+    def _customised(self, method: Method) -> Method:
+        """Add the user's own operators, loop and objectives to a preset's method."""
+        return replace(
+            method,
+            configure=self.configure,
+            algorithm=self.algorithm,
+            objectives=checked_objectives(self.objectives),
+            is_stepwise=bool(self._study_settings()),
+            ends_when_stalled=self.early_stopping,
+        )
+
     def _strategy(self, registry: Registry, task: Task) -> Strategy:
         repertoire = make_repertoire(self.mutations, self.seeders, self.motifs, registry, task)
         repertoire = repertoire._replace(seeders=(*repertoire.seeders, *SEEDERS_FROM_UNITS))
-        overrides = {"configure": self.configure, "algorithm": self.algorithm}
-        method = default_method(repertoire, built_in_part(repertoire), self.population_size, **overrides)
+        method = self._customised(default_method(repertoire, built_in_part(repertoire), self.population_size))
         finishing, space = Postprocessing(by_score_or_prediction), task.space
         # These are slow to fit, so islands work on a plain part, and only their finds are fitted in full.
         problem = Subproblem if space.encoding or space.constraints or space.group is not None else WholeProblem
         islands = AdaptiveIslands(self.islands, network_of(resolve_prior(registry, self.prior)))
-        return Strategy(method, islands, NoiseFloor(), finishing, problem)
+        return Strategy(method, islands, NoiseFloor(stops=self.early_stopping), finishing, problem)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -217,10 +254,11 @@ class PaperPreset(DefaultPreset):
         settings = PaperSettings(self.rates, self.exponents, self.initial_depth, self.tournament_size, self.fit_calls)
         repertoire = make_repertoire(self.mutations, self.seeders, self.motifs, registry, task)
         breeder = partial(PaperOperators, settings=settings, repertoire=repertoire, size=self.population_size)
-        method = Method(breeder, self.population_size, self.configure, self.algorithm)
+        method = self._customised(Method(breeder, self.population_size))
         finishing = Postprocessing(by_score) if self.tidy else Postprocessing(by_penalised_loss, as_found, as_found)
         problem = Subproblem if task.space.encoding else WholeProblem
-        return Strategy(method, IslandPolicy(), LossThreshold(self.stop_loss), finishing, problem)
+        stopping = LossThreshold(self.stop_loss if self.early_stopping else -math.inf)
+        return Strategy(method, IslandPolicy(), stopping, finishing, problem)
 
 
 PRESETS = {"default": DefaultPreset, "paper": PaperPreset}

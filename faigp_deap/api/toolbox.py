@@ -13,11 +13,14 @@ from deap.base import Toolbox
 from numpy.typing import ArrayLike
 
 from ..evolution.context import Setup
-from ..evolution.individual import Individual
-from ..evolution.scoring import OBJECTIVES
+from ..evolution.individual import Evaluation, Individual, clone
+from ..evolution.scoring import Objective
 from ..evolution.toolbox import build_toolbox
+from ..grammar.program import Program
 from ..model_selection.criterion import Criterion
 from ..numeric.compiled.warmup import ensure_compiled
+from ..numeric.fitter import UNFITTED
+from ..numeric.tape import Tapes
 from ..postprocess.pipeline import simplified
 from ..search.state import FIRST_COMPARED_ROWS
 from ..task.base import Task
@@ -34,7 +37,7 @@ def make_toolbox(
     y: ArrayLike,
     *,
     preset: DefaultPreset | str = "default",
-    objectives: Sequence[str] | str = "loss",
+    objectives: Sequence[Objective] | Objective | None = None,
     plugins: Sequence[object] = (),
     sample_weight: ArrayLike | None = None,
     random_state: int | None = None,
@@ -46,8 +49,9 @@ def make_toolbox(
         X: The table, as for `FaiGPRegressor.fit`.
         y: The target.
         preset: `"default"`, `"paper"` or a preset object, whose variation and selection the toolbox gets.
-        objectives: The fitness values, all minimised: one or more of `"loss"`, `"length"`, `"size"` and `"errors"`,
-            which gives a value for each row.
+        objectives: The fitness values, all minimised: one or more of `"loss"`, `"length"`, `"size"`, `"errors"`
+            (a value for each row) and functions of the fitted individual. With None they are the preset's, which is
+            the loss unless it says otherwise.
         plugins: Modules, objects with hooks, or paths of `.py` files.
         sample_weight: A weight for each row.
         random_state: A seed for the toolbox's operators. With None they follow `random.seed`, as DEAP's do.
@@ -57,7 +61,7 @@ def make_toolbox(
     Returns:
         A toolbox with `individual`, `population`, `evaluate`, `mate`, `mutate`, `select`, `pset` and `to_model`.
     """
-    chosen, objectives = _preset(preset, settings), _objectives(objectives)
+    chosen = _preset(preset, settings | {"objectives": objectives})
     if chosen.template is not None:
         raise ValueError("a template needs a search for each hole: give your loop to `fit` as the preset's algorithm=")
     inputs = training_inputs(X, y, sample_weight)
@@ -66,11 +70,12 @@ def make_toolbox(
     task = make_task(inputs.X, inputs.y, inputs.weights, inputs.names, chosen, registry, 0, with_origins=False)
     if not task.space.columns:
         raise ValueError("every column is constant, so there is nothing to build a formula from")
-    in_order = replace(task, X=inputs.X, y=inputs.y, weights=inputs.weights) if "errors" in objectives else None
+    method = chosen._strategy(registry, task).method
+    in_order = replace(task, X=inputs.X, y=inputs.y, weights=inputs.weights) if "errors" in method.objectives else None
     rng = _GlobalRandom() if random_state is None else random.Random(draw_seed(random_state))
-    toolbox = build_toolbox(Setup.whole(task, rng), chosen._strategy(registry, task).method, objectives, in_order)
+    toolbox = build_toolbox(Setup.whole(task, rng), method, in_order=in_order)
     make_model = partial(model_from_programs, X=X, y=y, sample_weight=sample_weight, loss=task.loss, plugins=plugins)
-    toolbox.register("to_model", _to_model, task=task, make_model=make_model)
+    toolbox.register("to_model", _to_model, task=task, evaluate=toolbox.evaluate, make_model=make_model)
     return toolbox
 
 
@@ -79,13 +84,6 @@ def _preset(preset: DefaultPreset | str, settings: dict[str, Any]) -> DefaultPre
     if unknown := [name for name in settings if name not in known]:
         raise ValueError(f"unknown setting {unknown[0]!r}; the preset has {', '.join(known)}")
     return resolve_preset(preset, **settings)
-
-
-def _objectives(objectives: Sequence[str] | str) -> tuple[str, ...]:
-    names = tuple(objectives) if isinstance(objectives, list | tuple) else (objectives,)
-    if not names or any(name not in OBJECTIVES for name in names):
-        raise ValueError(f"objectives must be one or more of {', '.join(OBJECTIVES)}, not {objectives!r}")
-    return names  # type: ignore[return-value]
 
 
 class _GlobalRandom(random.Random):
@@ -100,11 +98,32 @@ class _GlobalRandom(random.Random):
 
 @np.errstate(all="ignore")
 def _to_model(
-    individual: Individual, tidy: bool = False, *, task: Task, make_model: Callable[..., FaiGPRegressor]
+    individual: Individual,
+    tidy: bool = False,
+    *,
+    task: Task,
+    evaluate: Callable[[Individual], Evaluation],
+    make_model: Callable[..., FaiGPRegressor],
 ) -> FaiGPRegressor:
-    """A fitted estimator with this formula. With `tidy` it is first refitted, pruned and snapped."""
-    program = individual.program
+    """Make a fitted estimator with the individual's formula. With `tidy` it is first refitted, pruned and snapped."""
+    program = _scored_program(individual, task, evaluate)
     if tidy:
         neat = simplified(program, Criterion(task.head(FIRST_COMPARED_ROWS)), task.noise)
         program = neat if task.space.limits.allows(neat, final=True) else program
     return make_model([task.calibrated(program)])
+
+
+def _scored_program(individual: Individual, task: Task, evaluate: Callable[[Individual], Evaluation]) -> Program:
+    """Give the program with the constants that the individual's fitness was measured with.
+
+    If the user's own function calls `evaluate` in another process and returns a plain tuple, the fitted constants stay
+    in that process. The fit is repeatable, so it is done again here. It is used only if its loss is nearer to the
+    recorded one than the unfitted program's is, since the user's function may not have fitted anything.
+    """
+    if not individual.fitness.valid or individual.trial.serial:
+        return individual.program
+    fitted = getattr(evaluate(clone(individual)), "trial", individual.trial)
+    tapes = Tapes.of([individual.program])
+    unfitted_loss = task.losses(task.fit(tapes._replace(free=tapes.free & False), UNFITTED))[0]
+    recorded = individual.fitness.loss
+    return fitted.program if abs(fitted.loss - recorded) < abs(unfitted_loss - recorded) else individual.program

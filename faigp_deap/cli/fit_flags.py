@@ -24,7 +24,7 @@ _running = partial(Option, rich_help_panel=flags.RUNNING)
 _Text = str | None
 _Texts = list[str] | None
 _FOR_STEERING = ("guess", "ban", "max_size", "prior", "regularizers", "known_models", "template")
-_FOR_A_SEARCH = (*_FOR_STEERING, "cluster", "islands", "checkpoint")
+_FOR_A_SEARCH = (*_FOR_STEERING, "cluster", "islands", "checkpoint", "max_evaluations", "no_early_stopping")
 _FOR_ONE_TARGET = ("formula", "sigma")
 _FOR_NUMBERS = (*_FOR_ONE_TARGET, "loss", "group", "units", "unit")
 
@@ -76,6 +76,8 @@ class FitFlags:
 
     seed: Annotated[int, _running(metavar="N", help=options.SEED_HELP)] = 0
     generations: Annotated[int | None, _running(metavar="N", help="The most generations to run.")] = None
+    max_evaluations: Annotated[int | None, _running(metavar="N", help="The most candidates to fit.")] = None
+    no_early_stopping: Annotated[bool, _running("--no-early-stopping", help="Always use the whole budget.")] = False
     jobs: Annotated[int, _running(metavar="N", help="Worker processes; -1 is one for each core.")] = 1
     cluster: Annotated[_Text, _running(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None
     islands: Annotated[int | None, _running(metavar="N", help="Populations; each keeps one worker busy.")] = None

@@ -57,6 +57,8 @@ def _preset(flags: FitFlags) -> DefaultPreset:
         regularizers=split_list(flags.regularizers),
         prior=flags.prior,
         generations=flags.generations,
+        max_evaluations=flags.max_evaluations,
+        early_stopping=False if flags.no_early_stopping else None,
         islands=flags.islands,
         guesses=flags.guess and tuple(flags.guess),
         max_size=flags.max_size,

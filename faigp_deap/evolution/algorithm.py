@@ -4,38 +4,52 @@ from __future__ import annotations
 
 import random
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 from deap.base import Toolbox
+from deap.tools import Logbook
 
 from ..numeric import deadline
 from ..task.noise.objective import INVALID_LOSS
+from .budget import Budget
 from .individual import Evaluation, Individual, Trial
-from .toolbox import Method, blaming_the_users
+from .toolbox import Method
+from .user_operators import blaming_the_users, is_users_own, require_one_objective_is_enough
 
-# A user's algorithm has no place for seeders, so a new population starts with the seeds of this many generations.
+# A user's algorithm never calls the seeders, so its first population gets the seeds of this many generations at once.
 _SEEDED_GENERATIONS = 4
-_REPORTS_IN_A_POOL = 8  # about half an epoch
+# The number of reports that `pooled` merges into one, which is about half an epoch.
+_REPORTS_IN_A_POOL = 8
 _global_generators = threading.RLock()
+
+# Is called after each generation with the population, and with the record that the user's algorithm has made of it.
+AfterGeneration = Callable[[list[Individual], Mapping[str, Any]], None]
 
 
 class Progress(NamedTuple):
-    """A population, and the trials since the last report that are worth a second look."""
+    """A population, and the trials since the last report that the hall of fame should consider."""
 
     population: list[Individual]
     news: list[Trial]
 
 
-def evolve(toolbox: Toolbox, population: list[Individual], ages: range, method: Method) -> Iterator[Progress]:
-    """Run the generations in `ages`, and report as often as the algorithm allows."""
-    return (_by_the_users_algorithm if method.algorithm else _by_batches)(toolbox, population, ages, method)
+def evolve(
+    toolbox: Toolbox,
+    population: list[Individual],
+    ages: range,
+    method: Method,
+    after_generation: AfterGeneration = lambda *_: None,
+) -> Iterator[Progress]:
+    """Run the generations in `ages`, or until the toolbox's budget is spent, and report as often as the loop allows."""
+    loop = _by_the_users_algorithm if method.algorithm else _by_batches
+    return loop(toolbox, population, ages, method, after_generation)
 
 
 def pooled(reports: Iterator[Progress], exact_error: float, must_stop: deadline.Signal) -> Iterator[Progress]:
-    """Merge several reports into one at a time, but pass them on at once after an exact fit or when time is up."""
+    """Merge each few reports into one, but pass them on at once after an exact fit or when time is up."""
     waiting: list[Progress] = []
 
     def together() -> Progress:
@@ -50,9 +64,19 @@ def pooled(reports: Iterator[Progress], exact_error: float, must_stop: deadline.
         yield together()
 
 
-def _by_batches(toolbox: Toolbox, population: list[Individual], ages: range, method: Method) -> Iterator[Progress]:
+def _by_batches(
+    toolbox: Toolbox, population: list[Individual], ages: range, method: Method, after_generation: AfterGeneration
+) -> Iterator[Progress]:
+    """Run the built-in loop, which fits each batch of seeds or children in one call and reports after it."""
+    has_users_survival = is_users_own(toolbox.survive)
+    if method.objectives in (("loss",), ("length",), ("size",)) and not has_users_survival:
+        require_one_objective_is_enough(toolbox)
+
     def after(children: list[Individual]) -> Progress:
         before = toolbox.evaluations()
+        if has_users_survival:  # it may keep any child and drop the best, so no fit is abandoned and all are reported
+            newcomers = toolbox.evaluate_all(children)
+            return Progress(list(toolbox.survive(population, newcomers)), [each.trial for each in newcomers])
         survivors = toolbox.survive(population, toolbox.evaluate_all(children, population))
         return Progress(survivors, [each.trial for each in survivors if each.trial.serial > before])
 
@@ -63,18 +87,19 @@ def _by_batches(toolbox: Toolbox, population: list[Individual], ages: range, met
             room -= len(seeds)
             population = (progress := after(seeds)).population
             yield progress
-        if room > 0:
+        if room > 0 and toolbox.budget.left:
             children = toolbox.breed(population, age, room)
             population = (progress := after(children)).population
             yield progress
-        if toolbox.has_stalled(population, age):
+        after_generation(population, {})
+        if not toolbox.budget.left or (method.ends_when_stalled and toolbox.has_stalled(population, age)):
             return
 
 
 def _by_the_users_algorithm(
-    toolbox: Toolbox, population: list[Individual], ages: range, method: Method
+    toolbox: Toolbox, population: list[Individual], ages: range, method: Method, after_generation: AfterGeneration
 ) -> Iterator[Progress]:
-    """Run the user's DEAP loop. It may drop its best and cannot be paused, so `evaluate` notes every trial."""
+    """Run the user's DEAP loop. It may drop its best individuals, so `evaluate` notes every trial for the report."""
     assert method.algorithm
     yield Progress(population, [each.trial for each in population])
     for age in range(_SEEDED_GENERATIONS) if ages.start == 0 else ages[:1]:
@@ -84,43 +109,50 @@ def _by_the_users_algorithm(
     population = sorted(population, key=lambda each: each.trial.error)[: method.population_size]
     newcomers = toolbox.population(n=method.population_size - len(population))
     trials: list[Trial] = []
-    toolbox.register("evaluate", _noting, toolbox.evaluate, trials)
-    try:
-        with blaming_the_users("algorithm"):
-            for individual in newcomers:
-                individual.fitness.values = toolbox.evaluate(individual)
-            population = _checked(method.algorithm(population + newcomers, toolbox, len(ages)))
-    except deadline.Overdue:
-        pass  # the epoch ends here, with what was found so far
+    toolbox.register("evaluate", _noting, toolbox.evaluate, trials, toolbox.budget)
+    with suppress(deadline.Overdue), blaming_the_users("algorithm"):  # what was found until then still counts
+        for individual in newcomers:
+            individual.fitness.values = toolbox.evaluate(individual)
+            population.append(individual)
+        for generations in [1] * len(ages) if method.is_stepwise else [len(ages)]:
+            if not toolbox.budget.left:
+                break
+            population, record = _population_and_record(method.algorithm(list(population), toolbox, generations))
+            after_generation(population, record)
     yield Progress(population, [*trials, *(each.trial for each in population if each.trial.error < np.inf)])
 
 
-def _noting(evaluate: Callable[[Individual], Any], trials: list[Trial], individual: Individual) -> Any:
-    if deadline.is_near():
+def _noting(evaluate: Callable[[Individual], Any], trials: list[Trial], budget: Budget, individual: Individual) -> Any:
+    """Evaluate an individual and add its trial to `trials`. Once time or budget is spent, end the user's loop."""
+    if deadline.is_near() or not budget.left:
         raise deadline.Overdue
     values = evaluate(individual)
-    if isinstance(values, Evaluation) and values.trial.loss < INVALID_LOSS:
-        trials.append(values.trial)
+    trial = values.trial if isinstance(values, Evaluation) else individual.fitness.fitted
+    if trial and trial.loss < INVALID_LOSS:
+        trials.append(trial)
     return values
 
 
-def _checked(returned: Any) -> list[Individual]:
-    """Take the population from what the user's loop returned, which may come with a logbook as DEAP's loops do."""
-    population = returned[0] if isinstance(returned, tuple) and returned and isinstance(returned[0], list) else returned
+def _population_and_record(returned: Any) -> tuple[list[Individual], Mapping[str, Any]]:
+    """Split what the user's loop returned into the population and the last record of its logbook, if it gave one."""
+    has_more = isinstance(returned, tuple) and returned and isinstance(returned[0], list)
+    population, *others = returned if has_more else [returned]
     if not (isinstance(population, list | tuple) and all(isinstance(each, Individual) for each in population)):
         raise TypeError(f"it must return the population, but returned {returned!r:.40}")
-    return list(population)
+    return list(population), next((each[-1] for each in others if isinstance(each, Logbook) and each), {})
 
 
 def seeded_globals(method: Method, seed: str) -> Any:
-    """A context in which DEAP's own operators, which draw from the global generators, follow the seed."""
-    return _seeded(seed) if method.configure or method.algorithm else nullcontext()
+    """Give a context in which the user's code, such as DEAP's operators, draws from seeded global generators."""
+    has_users_code = method.configure or method.algorithm or any(map(callable, method.objectives))
+    return _seeded(seed) if has_users_code else nullcontext()
 
 
 @contextmanager
 def _seeded(seed: str) -> Iterator[None]:
     with _global_generators:
-        python_state, numpy_state = random.getstate(), np.random.get_state()
+        python_state = random.getstate()
+        numpy_state = np.random.get_state()
         random.seed(seed)
         np.random.seed(random.getrandbits(32))
         try:

@@ -14,6 +14,7 @@ from ..grammar.program import Program
 from ..task.base import Task
 from ..task.space.search_space import SearchSpace
 from .basis.library import Library
+from .budget import Budget
 from .parent import IndexedParent, typical_sizes
 from .seeding.logarithms import separable_powers
 from .selection import Cutoffs
@@ -50,6 +51,7 @@ class Setup(NamedTuple):
     may_be_exact: bool = True  # false once the data is known to be noisy, which turns off seeders that need precision
     may_recurse: bool = False  # whether a seeder may run a search of its own
     peeling_generations: int = 0  # the length of a seeder's search for one part of a formula; 0 forbids it
+    budget: Budget | None = None  # counts the fitted candidates; the builder of the toolbox sets it
 
     @staticmethod
     def whole(task: Task, rng: Random) -> Setup:
@@ -81,7 +83,7 @@ class SearchContext(Context):
         self._remembered_nodes = 0
         self._attempts: set[Hashable] = set()
         self.cutoffs: Cutoffs | None = None  # the errors that a child has to beat to join the population
-        self.fitted = 0  # candidates that proposers have fitted themselves, not yet added to the evaluation count
+        self.budget = setup.budget or Budget()  # a mutation or seeder that fits candidates itself charges them here
 
     def follow(self, ranked: Sequence[Program]) -> None:
         """Renew `leaders` from the hall of fame and from `ranked`, which is the population with its best first."""

@@ -12,7 +12,8 @@ from ..grammar.operators import PRODUCT, SUM, VARIABLE, Array
 from ..numeric.fitter import QUICK
 from ..numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Indices, Tapes
 from ..task.base import Fits, Task
-from .individual import Individual, Trial
+from .budget import Budget
+from .individual import Individual
 from .selection import Cutoffs
 
 _MOST_COMPLEX = 100
@@ -25,8 +26,9 @@ _WORTH_A_TWIN = 4
 class Evaluator(ABC):
     """Fits children to a task, and counts them."""
 
-    def __init__(self, task: Task) -> None:
-        self.task, self.count = task, 0
+    def __init__(self, task: Task, budget: Budget | None = None) -> None:
+        self.task = task
+        self.budget = budget or Budget()
         self._kinds = np.array([operator.kind for operator in task.space.operators])
 
     @abstractmethod
@@ -36,8 +38,9 @@ class Evaluator(ABC):
         """The children as new, evaluated individuals. Those that could not get into `population` may be left out."""
 
     def _serials(self, count: int) -> Indices:
-        self.count += count
-        return np.arange(self.count - count, self.count) + 1
+        """Charge `count` fits to the budget, and give their running numbers."""
+        self.budget.spent += count
+        return np.arange(self.budget.spent - count, self.budget.spent) + 1
 
     def _tapes(self, children: Sequence[Individual]) -> Tapes:
         """Make the children's tapes, and refuse a column that the table lacks, since the kernels check no bounds."""
@@ -72,14 +75,15 @@ def round_exponents(tapes: Tapes, log_centres: Array) -> None:
 class FullEvaluator(Evaluator):
     """Fits every constant of every child. One with real exponents may bring a twin with those rounded."""
 
-    def __init__(self, task: Task) -> None:
-        super().__init__(task)
+    def __init__(self, task: Task, budget: Budget | None = None) -> None:
+        super().__init__(task, budget)
         logs = task.view.log_columns
         self._log_centres = np.where(np.isfinite(logs), logs, 0).mean(axis=1)
 
     def __call__(
         self, children: Sequence[Individual], population: Sequence[Individual] | None = None, *, rng: Random
     ) -> list[Individual]:
+        children = children[: self.budget.left]
         if not children:
             return []
         cutoffs = None if population is None else Cutoffs(population, self.task)
@@ -131,4 +135,5 @@ class FullEvaluator(Evaluator):
             return []
         errors, measured = fits.errors[is_promising], task.complexities(Tapes.of(programs))  # fitting can merge parts
         columns = task.losses(Fits(errors, fits.predictions[is_promising])), errors, measured, serials[is_promising]
-        return [Individual.after(Trial(*each)) for each in zip(programs, *(column.tolist() for column in columns))]
+        results = zip(programs, *(column.tolist() for column in columns))
+        return [children[index].after_fit(*result) for index, result in zip(is_promising.tolist(), results)]

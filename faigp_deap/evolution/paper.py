@@ -19,9 +19,10 @@ from ..grammar.program import Program
 from ..numeric.compiled.solver import Effort
 from ..numeric.tape import COEFFICIENT, Tapes
 from ..task.base import Task
+from .budget import Budget
 from .context import Setup
 from .evaluation import Evaluator
-from .individual import Individual, Trial, node_count
+from .individual import Individual, node_count
 from .toolbox import Breeder
 from .variation import Repertoire, Variation
 
@@ -92,15 +93,18 @@ class PaperOperators(Breeder):
         self._task, self._rng, self._settings, self._size = setup.task, setup.rng, settings, size
         space, (low, high) = setup.space, settings.exponents
         self.sampler: PaperSampler = PaperSampler(space.columns, space.operators, range(low, high + 1), space.prior)
-        self.evaluator = PartialEvaluator(setup.task, settings)
+        self.evaluator = PartialEvaluator(setup.task, settings, setup.budget)
         self._allows = space.limits.allows
         # The user's own mutations and seeders act here as they do in the default preset.
         self._guests = Variation(setup._replace(space=replace(space, guesses=())), repertoire, inner=None)
         self._weight_of_guests = sum(mutation.weight for mutation in repertoire.mutations)
 
-    def _adopt(self, individual: Individual, child: Program | None) -> tuple[Individual]:
-        if child is not None and self._allows(child):
-            individual.program = child
+    def _adopt(self, individual: Individual, child: Program | None, origin: str) -> tuple[Individual]:
+        """Turn the individual into the child, unless there is none or it breaks the limits."""
+        if child is individual.program:
+            del individual.fitness.values  # as for any child, some of its coefficients are then fitted anew
+        elif child is not None and self._allows(child):
+            individual.become(child, origin)
         return (individual,)
 
     def random_program(self) -> Program:
@@ -126,7 +130,7 @@ class PaperOperators(Breeder):
         return receiver if new.code == old.code else graft(receiver, path, new)
 
     def cross(self, receiver: Individual, donor: Individual) -> tuple[Individual]:
-        return self._adopt(receiver, self._splice(receiver.program, donor.program))
+        return self._adopt(receiver, self._splice(receiver.program, donor.program), "crossover")
 
     def mate(self, first: Individual, second: Individual) -> tuple[Individual, Individual]:
         original = Individual(first.program)
@@ -134,7 +138,7 @@ class PaperOperators(Breeder):
 
     def mutate_subtree(self, individual: Individual) -> tuple[Individual]:
         """Crossover with a donor that is drawn from the prior."""
-        return self.cross(individual, Individual(self.random_program()))
+        return self._adopt(individual, self._splice(individual.program, self.random_program()), "mutate_subtree")
 
     def mutate_hoist(self, individual: Individual) -> tuple[Individual]:
         """A segment gives way to a smaller one within it."""
@@ -145,7 +149,7 @@ class PaperOperators(Breeder):
         while segment.kind <= VARIABLE:
             path, segment = self._random_part(program)
         inner = part_at(segment, self._rng.randrange(node_count(segment) - 1))[1]
-        return self._adopt(individual, graft(program, path, inner))
+        return self._adopt(individual, graft(program, path, inner), "mutate_hoist")
 
     def _nudged(self, program: Program) -> Program:
         """Each coefficient, with its probability, moves by an amount drawn from [-1, 1]."""
@@ -169,7 +173,8 @@ class PaperOperators(Breeder):
             operator = AFFINE if operator.kind == PRODUCT else operator
         if rng.random() < rates.point_exponent:
             exponent = self.sampler.exponent(rng)
-        return self._adopt(individual, graft(program, path, build(node.coefficient, operator, operands, exponent)))
+        child = graft(program, path, build(node.coefficient, operator, operands, exponent))
+        return self._adopt(individual, child, "mutate_point")
 
     @staticmethod
     def replicate(individual: Individual) -> tuple[Individual]:
@@ -198,7 +203,7 @@ class PaperOperators(Breeder):
         """Each child comes from one operator: crossover with a second winner, mutation, or else replication."""
         if age == 0:
             return toolbox.population(n=count)
-        rates, winners = self._settings.rates, toolbox.select(population, 2 * count)
+        rates, winners = self._settings.rates, toolbox.parents(population, 2 * count)
         mutation = rates.subtree + rates.hoist + rates.point
         ways = self._rng.choices(range(3), [rates.crossover, mutation, max(1 - rates.crossover - mutation, 0)], k=count)
         # Only one child of a crossover is kept, so the built-in `mate` is spared the making of the other.
@@ -226,14 +231,15 @@ def _generator(rng: Random) -> np.random.Generator:
 class PartialEvaluator(Evaluator):
     """The paper's hybrid update: it fits some of each child's coefficients, picked at random, in a few calls."""
 
-    def __init__(self, task: Task, settings: PaperSettings) -> None:
-        super().__init__(task)
+    def __init__(self, task: Task, settings: PaperSettings, budget: Budget | None = None) -> None:
+        super().__init__(task, budget)
         self._rate = settings.rates.fit if settings.fit_calls else 0.0
         self._effort = Effort(max(settings.fit_calls - 1, 0), 1e-6)
 
     def __call__(
         self, children: Sequence[Individual], population: Sequence[Individual] | None = None, *, rng: Random
     ) -> list[Individual]:
+        children = children[: self.budget.left]
         if not children:
             return []
         tapes = self._tapes(children)
@@ -245,4 +251,5 @@ class PartialEvaluator(Evaluator):
         for index in np.flatnonzero(is_refitted).tolist():
             programs[index] = tapes.program(index, programs[index])
         columns = self.task.losses(fits), fits.errors, measured, self._serials(len(children))
-        return [Individual.after(Trial(*each)) for each in zip(programs, *(column.tolist() for column in columns))]
+        results = zip(programs, *(column.tolist() for column in columns))
+        return [child.after_fit(*result) for child, result in zip(children, results)]

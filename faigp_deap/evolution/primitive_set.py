@@ -15,7 +15,7 @@ from ..grammar.generation import Sampler
 from ..grammar.operators import CONSTANT, PRODUCT_OF, SUM, SUM_OF, VARIABLE, Operator
 from ..grammar.program import Program
 from ..task.space.search_space import SearchSpace
-from .individual import Individual
+from .individual import ASSIGNED, Individual
 
 
 class Node:
@@ -126,5 +126,5 @@ class GrammarSet(gp.PrimitiveSetTyped):
         trees = operator(*(self.to_tree(individual.program) for individual in individuals), **keywords)
         for individual, program in zip(individuals, map(self.to_program, trees)):
             if self._limits.allows(program) and np.isfinite(np.frombuffer(program.code)).all():
-                individual.program = program
+                individual.become(program, getattr(operator, "__name__", ASSIGNED))
         return individuals

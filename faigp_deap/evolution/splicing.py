@@ -97,7 +97,7 @@ def best_of(variants: Variants) -> Callable[[Program, SearchContext], Program | 
         tail = program.code[end:]
         parts = list(variants(parent, index, context))
         room = max(_LARGEST_BROOD * _USUAL_ROWS // (max(len(task), _USUAL_ROWS) * task.slowness), _SMALLEST_BROOD)
-        brood = [head + part + tail for part in context.rng.sample(parts, min(len(parts), room))]
+        brood = [head + part + tail for part in context.rng.sample(parts, min(len(parts), room, context.budget.spare))]
         best = _fittest(brood, context) if brood else None
         return decoded(best, (*context.space.operators, *(node.operator for node in parent.nodes))) if best else None
 
@@ -113,7 +113,7 @@ def _fittest(brood: Sequence[Code], context: SearchContext) -> Code | None:
     complexities = context.task.complexities(tapes)
     goals = context.cutoffs(complexities) if context.cutoffs else np.full(len(brood), np.inf)
     errors = context.task.fit(tapes, QUICK, goals).errors
-    context.fitted += len(brood)
+    context.budget.spent += len(brood)
     scores = np.where(errors < goals, np.log(errors) + _PARSIMONY * complexities, np.inf)
     best = int(np.argmin(scores))
     return tapes.rows[tapes.starts[best] : tapes.starts[best + 1]].tobytes() if scores[best] < np.inf else None

@@ -21,7 +21,7 @@ from .algorithm import evolve
 from .context import SearchContext, Setup
 from .crossover import crossed
 from .evaluation import FullEvaluator
-from .individual import Individual
+from .individual import GUESS, Individual
 from .toolbox import Breeder, Method, build_toolbox
 
 Proposer = TypeVar("Proposer", Mutation, Seeder)
@@ -73,14 +73,14 @@ def scheduled(seeders: Sequence[Seeder], age: int, sampler: Sampler, may_skip: b
     return list(filter(is_called, seeders))
 
 
-def default_method(repertoire: Repertoire, built_in: Repertoire, population_size: int, **overrides: Any) -> Method:
+def default_method(repertoire: Repertoire, built_in: Repertoire, population_size: int) -> Method:
     """Make the default preset's way to evolve a population.
 
     A search that a seeder runs on a transformed table uses only the `built_in` components, because a user's components
     were written for the user's own table.
     """
     inner = Method(partial(Variation, repertoire=built_in, inner=None), population_size)
-    return Method(partial(Variation, repertoire=repertoire, inner=inner), population_size, **overrides)
+    return Method(partial(Variation, repertoire=repertoire, inner=inner), population_size)
 
 
 class Variation(Breeder):
@@ -94,7 +94,7 @@ class Variation(Breeder):
         self._setup = setup
         self._repertoire = repertoire
         self._inner = inner
-        self.evaluator = FullEvaluator(setup.task)
+        self.evaluator = FullEvaluator(setup.task, setup.budget)
         self.forget()
         self.sampler = self._context.sampler
         self._mutation = weighted_choice(repertoire.mutations, self.sampler)
@@ -120,11 +120,10 @@ class Variation(Breeder):
         context = self._context
         for _ in range(_ATTEMPTS if self._mutation else 0):
             mutation = self._mutation(context.rng)  # type: ignore[misc]
-            if any(self._adopt(individual, child) for child in propose(mutation, context, individual.program)):
+            children = propose(mutation, context, individual.program)
+            if any(self._adopt(individual, child, mutation.name) for child in children):
                 individual.relaxed = context.space.real_exponents and context.chance(rates.RELAXED_SHARE)
                 break
-        self.evaluator.count = self.evaluator.count + context.fitted
-        context.fitted = 0
         return (individual,)
 
     @np.errstate(all="ignore")
@@ -132,15 +131,15 @@ class Variation(Breeder):
         """Cross two individuals in place, so that each takes in a part of the other."""
         one = self._context.indexed(first.program)
         other = self._context.indexed(second.program)
-        self._adopt(first, crossed(one, other, self._context))
-        self._adopt(second, crossed(other, one, self._context))
+        self._adopt(first, crossed(one, other, self._context), "crossover")
+        self._adopt(second, crossed(other, one, self._context), "crossover")
         return first, second
 
-    def _adopt(self, individual: Individual, child: Program | None) -> bool:
+    def _adopt(self, individual: Individual, child: Program | None, origin: str) -> bool:
         """Give the individual the program `child` if that is new and worth trying, and return whether it was."""
         if child is None or child == individual.program or not self._is_worth_trying(child):
             return False
-        individual.program = child
+        individual.become(child, origin)
         return True
 
     def _is_worth_trying(self, program: Program) -> bool:
@@ -194,10 +193,13 @@ class Variation(Breeder):
         self, seeders: Sequence[Seeder], keeps: Callable[[Program], bool], guesses: Sequence[Program] = ()
     ) -> list[Individual]:
         """Call the seeders, and make individuals of the guesses and the distinct proposals that `keeps` accepts."""
-        programs = [*guesses, *(each for seeder in seeders for each in propose(seeder, self._context) if keeps(each))]
-        for program in programs:
+        origins = dict.fromkeys(guesses, GUESS)
+        for seeder in seeders:
+            for program in filter(keeps, propose(seeder, self._context)):
+                origins.setdefault(program, seeder.name)
+        for program in origins:
             self._tried.setdefault(program.shape, 1)
-        return list(map(Individual.seed, dict.fromkeys(programs)))
+        return [Individual.seed(program, origin) for program, origin in origins.items()]
 
     def breed(self, population: list[Individual], age: int, count: int, *, toolbox: Toolbox) -> list[Individual]:
         """Make `count` children. All are random if there are no parents, and half are in generation 0."""
@@ -207,7 +209,7 @@ class Variation(Breeder):
         fertile = [each for each in population if each.trial.complexity <= self._setup.most_complex]
         self._context.follow([each.program for each in sorted(fertile, key=lambda each: each.trial.error)])
         self._context.cutoffs = selection.Cutoffs(population, self._setup.task)
-        parents = [toolbox.clone(each) for each in toolbox.select(fertile or population, count - len(children))]
+        parents = [toolbox.clone(each) for each in toolbox.parents(fertile or population, count - len(children))]
         pairs = int(rates.CROSSOVER_SHARE * len(parents) / 2)
         for first, second in zip(parents[:pairs], parents[pairs : 2 * pairs]):
             children += toolbox.mate(first, second)
@@ -216,12 +218,13 @@ class Variation(Breeder):
     def _subsearch(self, setup: Setup, generations: int) -> list[Program]:
         """Run a small search for a seeder, and return the programs of its last population."""
         assert self._inner
-        toolbox = build_toolbox(setup, self._inner)
+        budget = self.evaluator.budget
+        toolbox = build_toolbox(setup, self._inner, budget.spare)
         population = list[Individual]()
         for population, news in evolve(toolbox, [], range(generations), self._inner):  # noqa: B007
             # Only a short exact formula ends the search, since a long series can be exact and not be the law.
             short = (trial for trial in news if trial.complexity <= setup.most_complex)
             if deadline.is_near() or any(trial.error <= setup.task.exact_error for trial in short):
                 break
-        self.evaluator.count += toolbox.evaluations()
+        budget.spent += toolbox.evaluations()
         return [individual.program for individual in population]

@@ -13,15 +13,21 @@ from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from ..evolution.individual import Ancestor
 from ..grammar.operators import AFFINE, VARIABLE, Operator
 from ..grammar.program import Program, node
 from ..search.state import SearchState
 from .atomic import write_text
 from .migrations import search_state_from_1
+from .user_data import data_as_json, data_from_json
 
 FORMAT = "faigp-checkpoint"
 VERSION = 2
 _fields = cache(get_type_hints)
+
+
+class UnstorableError(ValueError):
+    """The user has put an object into the search's state that a file of names and numbers cannot hold."""
 
 
 class Checkpoint(NamedTuple):
@@ -50,6 +56,10 @@ class Checkpoint(NamedTuple):
 def _plain(value: Any, places: dict[Program, int]) -> Any:
     if isinstance(value, Program):
         return places.setdefault(value, len(places))
+    if isinstance(value, Ancestor):  # there are thousands, so they skip the slower general case below
+        return {"origin": value.origin, "program": places.setdefault(value.program, len(places))}
+    if isinstance(value, dict):
+        return {name: data_as_json(each) for name, each in value.items()}
     if is_dataclass(value) or hasattr(value, "_fields"):
         return {name: _plain(getattr(value, name), places) for name in _fields(type(value))}  # type: ignore[arg-type]
     if isinstance(value, list | tuple):
@@ -65,6 +75,8 @@ def _typed(kind: Any, value: Any, programs: list[Program]) -> Any:
         return kind(**{name: _typed(of, value[name], programs) for name, of in _fields(kind).items() if name in value})
     if get_origin(kind) in (list, tuple):
         return get_origin(kind)(_typed(get_args(kind)[0], each, programs) for each in value)
+    if get_origin(kind) is dict:
+        return {name: data_from_json(each) for name, each in dict(value).items()}
     if kind is float:
         return float(value)
     if not isinstance(value, kind):
@@ -93,8 +105,15 @@ def _program(data: Any, library: Mapping[str, Operator], n_columns: int) -> Prog
     return node(coefficient, library[name], tuple(operands), exponent)
 
 
+def _refuse(value: object) -> None:
+    raise UnstorableError(
+        f"an individual's attribute or a statistic is a {type(value).__name__}, "
+        "and a checkpoint holds only numbers, text, arrays and collections of them"
+    )
+
+
 def _checksum(content: object) -> str:
-    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(content, default=_refuse).encode()).hexdigest()
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:

@@ -22,6 +22,7 @@ from .evidence import noise_as_json, noise_from_json, uncertainty_as_json, uncer
 from .fields import DamagedError, count, field, finite_or_none, number, optional
 from .knowledge import knowledge_as_json, labels_as_json, labels_from_json, with_knowledge
 from .results import Constant, Equation, FrontMember, Result
+from .search_record import search_as_json, search_from_json
 from .stored_units import constant_units_as_json, constant_units_from_json, table_units_as_json, table_units_from_json
 from .systems import dynamics_as_json, dynamics_from_json
 
@@ -105,6 +106,7 @@ def _equation_as_text(equation: Equation) -> str:
         "rivals": [_member_as_json(member) for member in equation.rivals],
         "operators": {name: equation.providers.get(name) for name in needed},
         "settings": equation.settings,
+        "search": search_as_json(equation.search),
         "choice": equation.choice,
     }
     return _with_list(
@@ -233,6 +235,7 @@ def _equation(document: dict[str, Any], find_operator: FindOperator) -> Equation
         field(document, "settings", dict),
         {name: provider for name, provider in providers.items() if provider},
         rivals=tuple(front[len(records) :]),
+        search=search_from_json(document),
         **noise_from_json(document),
     )
 

@@ -12,6 +12,7 @@ from ..grammar.program import Program
 from ..grammar.written.formula import Formula
 from ..numeric.scatter import Scatter
 from .classes import Classes
+from .search_record import SearchRecord
 
 
 class Constant(NamedTuple):
@@ -123,6 +124,7 @@ class Equation:
     scatter: Scatter = Scatter()
     outliers: tuple[Outlier, ...] = ()
     remarks: tuple[str, ...] = ()  # notes that only the fit itself could make
+    search: SearchRecord | None = None  # None if no search was run
 
     @property
     def noise(self) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..evolution.individual import Lineage
 from ..grammar.operators import Array
 from ..grammar.program import Program
 from ..numeric.compiled.solver import Effort
@@ -37,6 +38,7 @@ class Candidate(NamedTuple):
     evaluations: int = 0  # how many candidates it took to meet it
     correlation: float = 0.0  # between successive residuals, if that is likelier than none
     known: KnownFit = KnownFit()  # the known curve that it is
+    lineage: Lineage = ()  # its ancestors and itself, as evolution made them; empty if it came from elsewhere
 
 
 def assess(
@@ -98,4 +100,4 @@ def reassess(
         if fit and (known := available_curves(space.known_models, space.operators).get(fit.name)):
             named = assess_known(criterion, noise, known, fit.column, np.array([fit.constants]))
             new[index] = min([*named, new[index]], key=lambda candidate: candidate.score)
-    return [fresh._replace(evaluations=stale.evaluations) for fresh, stale in zip(new, old)]
+    return [fresh._replace(evaluations=stale.evaluations, lineage=stale.lineage) for fresh, stale in zip(new, old)]

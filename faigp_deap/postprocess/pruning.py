@@ -111,4 +111,4 @@ def pruned(candidate: Candidate, criterion: Criterion) -> Candidate:
         best = winner if winner.score <= best.score else best
         if not gained:
             break
-    return best._replace(evaluations=candidate.evaluations)
+    return best._replace(evaluations=candidate.evaluations, lineage=candidate.lineage)

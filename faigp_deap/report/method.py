@@ -114,6 +114,7 @@ def _budget(settings: Mapping[str, Any], besides: str) -> str:
     # The operator `affine` is a bracket around a sum, which is arithmetic to a reader.
     functions = [name for name in _items(settings, "operators") if name != "affine"]
     limits = [f"{each} generation{'s' * (each != 1)}" for each in _items(settings, "generations")]
+    limits += [f"{each} fitted candidates" for each in _items(settings, "max_evaluations")]
     limits += [f"{each} s" for each in _items(settings, "max_time")]
     details = [f"{str(each).removesuffix('Preset').lower()} preset" for each in _items(settings, "preset")]
     details += [*(f"prior “{each}”" for each in _items(settings, "prior")), f"random seed {settings.get('seed')}"]

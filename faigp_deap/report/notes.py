@@ -6,6 +6,7 @@ from ..grammar.written.headers import headers_by_short_name
 from ..grammar.written.text import Writer
 from ..io.results import Equation, FrontMember
 from ..numeric.scatter import CountScatter
+from .ending import may_have_missed_a_law, notes_on_provisional_noise, notes_on_the_ending, was_cut_short
 
 # In nats: a formula this close to the chosen one is a rival.
 RIVALRY = 3.0
@@ -48,16 +49,12 @@ def close_rivals(equation: Equation) -> list[FrontMember]:
 
 def notes_on(equation: Equation) -> list[str]:
     """Every caution on the chosen formula, its rivals and the noise, as a sentence each."""
-    chosen, notes = equation.chosen, []
-    is_constant = not chosen.program.variables()
-    if is_constant and chosen.rmse == 0:
-        notes.append("The target is constant.")
-    elif is_constant and not any(member.score < chosen.score for member in equation.front):
-        notes.append("Nothing beats a constant: no formula found explains enough of the target to justify its size.")
-    elif not is_constant and any(not each.program.variables() and is_close(each, chosen) for each in equation.front):
-        notes.append("Nothing clearly beats a constant: what this formula explains may be noise.")
-    elif not is_constant and chosen.r2 <= 0 and equation.is_least_squares:
+    chosen = equation.chosen
+    verdict = _verdict_on_a_constant(equation)
+    notes = [verdict] if verdict and not may_have_missed_a_law(equation) else []
+    if chosen.program.variables() and not notes and chosen.r2 <= 0 and equation.is_least_squares:
         notes.append("This formula fits no better than a constant.")
+    notes += notes_on_the_ending(equation, found_nothing=verdict is not None)
     notes += _on_namesakes(equation) + notes_on_constants(chosen)
     rivals = [
         f"#{index}"
@@ -71,10 +68,24 @@ def notes_on(equation: Equation) -> list[str]:
     for name, factor in chosen.units.conversions.items() if chosen.units else ():
         number = chosen.constants[name].value * factor
         notes.append(f"{name} has no dimension: with the units converted, it is the pure number {number:.6g}.")
-    notes += _on_the_noise(equation)
+    notes += notes_on_provisional_noise(equation) if was_cut_short(equation) else _on_the_noise(equation)
+    notes += _on_outliers(equation)
     if chosen.constants and not equation.is_least_squares and equation.noise == "constant":
         notes.append(f"The standard errors are approximate under the loss {equation.loss}.")
     return [*notes, *equation.remarks]
+
+
+def _verdict_on_a_constant(equation: Equation) -> str | None:
+    """Word the verdict that no formula is clearly better than a constant, if that is what the front shows."""
+    chosen = equation.chosen
+    if chosen.program.variables():
+        is_tied = any(not each.program.variables() and is_close(each, chosen) for each in equation.front)
+        return "Nothing clearly beats a constant: what this formula explains may be noise." if is_tied else None
+    if chosen.rmse == 0:
+        return "The target is constant."
+    if any(member.score < chosen.score for member in equation.front):
+        return None
+    return "Nothing beats a constant: no formula found explains enough of the target to justify its size."
 
 
 def notes_on_constants(member: FrontMember) -> list[str]:
@@ -114,6 +125,11 @@ def _on_the_noise(equation: Equation) -> list[str]:
         )
     if correlation := equation.scatter.correlation:
         notes.append(f"The noise is correlated from row to row ({correlation:.2f}), and the errors allow for that.")
+    return notes
+
+
+def _on_outliers(equation: Equation) -> list[str]:
+    notes = []
     if outliers := equation.outliers:
         unit = "position" if outliers[0].line is None else "line"
         listed = ", ".join(f"{unit} {each.line or each.row} ({equation.target} = {each.value:g})" for each in outliers)

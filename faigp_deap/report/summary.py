@@ -172,6 +172,8 @@ def as_json(equation: Equation) -> dict[str, Any]:
         "outliers": [each._asdict() for each in equation.outliers],
         "rivals": [_member_as_json(member) for member in close_rivals(equation)],
         "notes": notes_on(equation),
+        "stop_reason": equation.search and equation.search.stop_reason,
+        "total_evaluations": equation.search.evaluations if equation.search else 0,
         "choice": equation.choice,
         "front": front,
     }

@@ -1,14 +1,16 @@
-"""Shares `max_time` among the stages of a fit, and turns Ctrl-C into a deadline."""
+"""Shares `max_time` among the stages of a fit, and turns Ctrl-C and SIGTERM into a deadline."""
 
 from __future__ import annotations
 
 import math
+import multiprocessing
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from enum import Enum, auto
+from typing import Any
 
 from ..numeric.deadline import Signal
 
@@ -74,13 +76,47 @@ class Clock:
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Let Ctrl-C end the search with an answer, unless the application has set a handler of its own."""
-        in_main_thread = threading.current_thread() is threading.main_thread()
-        if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        """Let Ctrl-C or SIGTERM end the search with an answer, unless the application handles that signal itself."""
+
+        def terminate() -> None:
+            if not self.interrupted:
+                self.interrupt()
+
+        with _handling(signal.SIGINT, signal.default_int_handler, self.interrupt), _handling_sigterm(terminate):
             yield
-            return
-        signal.signal(signal.SIGINT, lambda *_: self.interrupt())
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def sigterm_as_ctrl_c() -> Iterator[None]:
+    """Let the first SIGTERM raise KeyboardInterrupt, for a search that keeps its answer by catching that."""
+    has_raised = False
+
+    def terminate() -> None:
+        nonlocal has_raised
+        if not has_raised:
+            has_raised = True
+            raise KeyboardInterrupt
+
+    with _handling_sigterm(terminate):
+        yield
+
+
+def _handling_sigterm(action: Callable[[], None]) -> AbstractContextManager[None]:
+    """Call `action` at SIGTERM. It must tolerate a repeat, since `timeout` signals the process and then its group.
+
+    A worker of the application's own process pool is left alone, because SIGTERM is how that pool ends it.
+    """
+    return nullcontext() if multiprocessing.parent_process() else _handling(signal.SIGTERM, signal.SIG_DFL, action)
+
+
+@contextmanager
+def _handling(number: signal.Signals, default: Any, action: Callable[[], None]) -> Iterator[None]:
+    """Call `action` at a signal, if the signal still has its `default` handler and this thread may replace that."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(number) is not default:
+        yield
+        return
+    signal.signal(number, lambda *_: action())
+    try:
+        yield
+    finally:
+        signal.signal(number, default)

@@ -33,6 +33,8 @@ class SearchConfig:
     seed: int
     islands: int
     generations: int | None  # of each island; None leaves it to the clock
+    max_evaluations: int | None = None  # the most candidates that all islands together may fit
+    reports_populations: bool = False  # whether each generation's report has its individuals, for a user to look at
 
     @property
     def operators(self) -> dict[str, Operator]:

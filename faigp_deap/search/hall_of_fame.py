@@ -68,7 +68,7 @@ class HallOfFame:
             candidates = assess(criterion, programs, sample.noise, effort, best.score if best else np.inf)
             for trial, candidate in zip(promising, with_due_outliers(criterion, candidates)):
                 if self._would_take(candidate) and repaired(candidate.program, task):
-                    self.offer(candidate._replace(evaluations=trial.serial))
+                    self.offer(candidate._replace(evaluations=trial.serial, lineage=trial.lineage))
 
     def _promising(self, trials: Sequence[Trial], task: Task, tie: float, slack: float) -> list[Trial]:
         """The trials that fit better than any simpler one, and not much worse than any simpler member."""

@@ -5,47 +5,97 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import takewhile
+from typing import Any
 
 from ..evolution.rates import EPOCH_GENERATIONS
 from ..model_selection.candidates import Candidate
 from ..numeric.deadline import Overdue, Signal
 from .config import SearchConfig
+from .ending import StopReason
 from .hall_of_fame import HallOfFame
+from .logbook import NO_WATCHER, Watcher
 from .state import Epoch, Island, Outcome, SearchState
 from .workspace import Workspace
 
-# The outcome of the first epoch, or None if the clock ran out. The others come next, and may be started.
+# Gives the outcome of the first of these epochs, or None if the clock ran out. It may start the others meanwhile.
 RunEpochs = Callable[[Sequence[Epoch]], Outcome | None]
+
+# The last of a budget goes to few islands, so that each can afford at least this many generations of children.
+_FEWEST_GENERATIONS_IN_AN_ALLOWANCE = 2
 
 
 def start(config: SearchConfig) -> SearchState:
+    """Make the state of a new search, with the first epoch of every island in its queue."""
     state = SearchState([Island()] * config.islands, config.strategy.stopping.first_diagnosis(config.task))
     _enqueue(state, state.round, range(config.islands))
     return state
 
 
 def search(
-    config: SearchConfig, workspace: Workspace, state: SearchState, run_epochs: RunEpochs, must_stop: Signal
+    config: SearchConfig,
+    workspace: Workspace,
+    state: SearchState,
+    run_epochs: RunEpochs,
+    must_stop: Signal,
+    watcher: Watcher = NO_WATCHER,
 ) -> Iterator[SearchState]:
     """Run epochs, and yield the state after each. No state is changed later, and the search can go on from any.
 
-    Outcomes are merged in the order of the queue, and epochs are drawn up at fixed points of that order, so the
-    result does not depend on whether `run_epochs` computes them one by one or all at once.
+    Outcomes are merged in the order of the queue, and new epochs are queued at fixed points of that order. So neither
+    the result nor what the watcher sees depends on whether `run_epochs` computes them one by one or all at once.
     """
-    while not (state.finished or must_stop()) and (epochs := _within_budget(config, state)):
+    state = _with_allowances(config, replace(state, was_called_off=False))
+    while not (state.finished or state.was_called_off or must_stop()) and (epochs := _within_budget(config, state)):
+        epoch = epochs[0]
         found: list[Candidate] = []
+        rows: list[dict[str, Any]] = []
+        following = None
+        is_called_off = False
         with suppress(Overdue):
             if outcome := run_epochs(epochs):
-                found = [each._replace(evaluations=state.evaluations + each.evaluations) for each in outcome.found]
-                if not must_stop():
-                    following = _merged(state, epochs[0], outcome._replace(found=found))
-                    config.strategy.stopping.review(following, workspace, epochs[0].index == config.islands - 1)
-                    _schedule(following, epochs[0])
-        state = _cut_short(state, found) if must_stop() else following
+                found = _counted_from(state.evaluations, outcome.found)
+                try:
+                    is_called_off = watcher.follow(outcome.reports, state.evaluations, rows)
+                except KeyboardInterrupt:
+                    yield _cut_short(state, found, rows)
+                    raise
+                if is_called_off and len(rows) < len(outcome.reports):
+                    # The epoch has run on past the generation that the callback stopped at. An epoch is repeatable, so
+                    # it is run again up to there, and the answer owes nothing to generations that were not counted.
+                    shortened = run_epochs([epoch._replace(generations=len(rows))]) or outcome
+                    found = _counted_from(state.evaluations, shortened.found)
+                if not (is_called_off or must_stop()):
+                    merged = _merged(state, epoch, outcome._replace(found=found), rows)
+                    config.strategy.stopping.review(merged, workspace, epoch.index == config.islands - 1)
+                    _schedule(merged, epoch)
+                    following = _with_allowances(config, merged)
+        if following is None or must_stop():
+            following = replace(_cut_short(state, found, rows), was_called_off=is_called_off)
+        state = following
         yield state
 
 
+def stop_reason(config: SearchConfig, state: SearchState, was_interrupted: bool) -> StopReason:
+    """Tell why a search has ended in this state."""
+    if state.finished:
+        return config.strategy.stopping.reason(HallOfFame(state.hall).best)
+    if state.was_called_off:
+        return StopReason.CALLBACK
+    if _within_budget(config, _with_allowances(config, state)):
+        return StopReason.INTERRUPTED if was_interrupted else StopReason.TIME
+    ran_out_of_evaluations = state.was_rationed or _within_generations(config, state)
+    return StopReason.EVALUATIONS if ran_out_of_evaluations else StopReason.GENERATIONS
+
+
 def _within_budget(config: SearchConfig, state: SearchState) -> list[Epoch]:
+    """List the queued epochs that have both generations and evaluations left to spend."""
+    epochs = _within_generations(config, state)
+    return epochs if config.max_evaluations is None else list(takewhile(lambda epoch: epoch.allowance, epochs))
+
+
+def _within_generations(config: SearchConfig, state: SearchState) -> list[Epoch]:
+    """List the queued epochs, each shortened to the generations that its island has left, but for those with none."""
     if config.generations is None:
         return state.queue
     budget = config.generations - state.generations
@@ -53,7 +103,38 @@ def _within_budget(config: SearchConfig, state: SearchState) -> list[Epoch]:
     return [epoch._replace(generations=count) for epoch, count in zip(state.queue, left) if count > 0]
 
 
-def _merged(before: SearchState, epoch: Epoch, outcome: Outcome) -> SearchState:
+def _with_allowances(config: SearchConfig, state: SearchState) -> SearchState:
+    """Share the evaluations that are neither spent nor promised among the queued epochs that have no allowance yet.
+
+    An epoch gets its limit before it starts, so that workers which run side by side cannot overspend together. What it
+    leaves unspent goes back to later epochs.
+    """
+    if state.max_evaluations != config.max_evaluations:  # a new search, or one that is resumed with another budget
+        unlimited = [epoch._replace(allowance=None) for epoch in state.queue]
+        state = replace(state, queue=unlimited, max_evaluations=config.max_evaluations, was_rationed=False)
+    if config.max_evaluations is None:
+        return state
+    queue = list(state.queue)
+    free = config.max_evaluations - state.evaluations - sum(epoch.allowance or 0 for epoch in queue)
+    for place, epoch in enumerate(queue):
+        if epoch.allowance:
+            continue
+        inherited = len(epoch.island.programs)  # an epoch begins by fitting these again
+        if free <= inherited:
+            break
+        least = inherited + _FEWEST_GENERATIONS_IN_AN_ALLOWANCE * config.strategy.method.population_size
+        allowance = min(max(free // max(config.islands - place, 1), least), free)
+        queue[place] = epoch._replace(allowance=allowance)
+        free -= allowance
+    return replace(state, queue=queue)
+
+
+def _counted_from(earlier_evaluations: int, found: Iterable[Candidate]) -> list[Candidate]:
+    """Make the candidates' evaluations count from the start of the search, and not from the start of their epoch."""
+    return [each._replace(evaluations=earlier_evaluations + each.evaluations) for each in found]
+
+
+def _merged(before: SearchState, epoch: Epoch, outcome: Outcome, rows: list[dict[str, Any]]) -> SearchState:
     return replace(
         before,
         islands=[outcome.island if index == epoch.index else each for index, each in enumerate(before.islands)],
@@ -61,13 +142,17 @@ def _merged(before: SearchState, epoch: Epoch, outcome: Outcome) -> SearchState:
         evaluations=before.evaluations + outcome.evaluations,
         finished=outcome.reached_goal,
         queue=before.queue[1:],
+        log=before.log + rows,
+        was_rationed=before.was_rationed or outcome.evaluations == epoch.allowance,
         unmerged=[],
+        unmerged_log=[],
     )
 
 
 def _schedule(state: SearchState, merged: Epoch) -> None:
-    """Draw up the epochs that come after the one just merged."""
-    count, has_grown = len(state.islands), state.diagnosis.rows != merged.diagnosis.rows
+    """Queue the epochs that come after the one just merged. If formulas are now compared on more rows, start anew."""
+    count = len(state.islands)
+    has_grown = state.diagnosis.rows != merged.diagnosis.rows
     if has_grown or state.finished:
         state.queue = []
     if state.finished:
@@ -77,7 +162,7 @@ def _schedule(state: SearchState, merged: Epoch) -> None:
         state.generations += merged.generations
         _enqueue(state, state.round, range(len(state.queue), count))
     elif state.round and merged.index == count - 1 - count // 4:
-        # The first islands set out again before the last are in, or workers would idle at the end of each round.
+        # A quarter of the islands begin the next round early, or workers would idle at the end of each round.
         _enqueue(state, state.round + 1, range(count // 4))
 
 
@@ -85,6 +170,6 @@ def _enqueue(state: SearchState, round: int, indices: Iterable[int]) -> None:
     state.queue += [Epoch(round, i, state.islands[i], EPOCH_GENERATIONS, state.hall, state.diagnosis) for i in indices]
 
 
-def _cut_short(state: SearchState, found: Iterable[Candidate]) -> SearchState:
+def _cut_short(state: SearchState, found: Iterable[Candidate], rows: list[dict[str, Any]]) -> SearchState:
     """Keep the finds of an interrupted epoch for the answer only, so that a resumed search runs that epoch again."""
-    return replace(state, unmerged=HallOfFame([*state.unmerged, *found]).members)
+    return replace(state, unmerged=HallOfFame([*state.unmerged, *found]).members, unmerged_log=rows)

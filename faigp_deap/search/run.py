@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ..model_selection.candidates import Candidate, assess
 from ..model_selection.catalogue import joint_power_law, with_names
 from ..model_selection.choice import Answer
+from ..model_selection.noise_choice import under_other_noise_models
 from ..numeric import deadline
 from ..numeric.threads import one_thread
 from ..postprocess.pipeline import Deadlines
@@ -20,6 +21,7 @@ from .clock import Clock, Stage
 from .collector import collector_paused
 from .config import SearchConfig
 from .hall_of_fame import HallOfFame
+from .logbook import NO_WATCHER, Watcher
 from .loop import search, start
 from .state import SearchState
 from .stopping import with_known_curves_and_noise
@@ -31,7 +33,14 @@ from .workspace import Workspace
 Observer = Callable[[SearchState, bool], None]
 
 
-def run(config: SearchConfig, state: SearchState | None, pool: Pool | None, clock: Clock, observe: Observer) -> Answer:
+def run(
+    config: SearchConfig,
+    state: SearchState | None,
+    pool: Pool | None,
+    clock: Clock,
+    observe: Observer,
+    watcher: Watcher = NO_WATCHER,
+) -> Answer:
     """Search from `state`, or from the start. The pool is closed afterwards."""
     table, config = config.task, replace(config, task=searched_rows(config.task))
     workspace, must_stop = Workspace(config.task), clock.ends(Stage.SEARCH)
@@ -42,7 +51,7 @@ def run(config: SearchConfig, state: SearchState | None, pool: Pool | None, cloc
                 return _without_a_search(table)
             state = state or start(config)
             observe(state, False)
-            states = search(config, workspace, state, runner, must_stop)
+            states = search(config, workspace, state, runner, must_stop, watcher)
             try:
                 with deadline.limited(must_stop, clock.ends(Stage.LAST_EPOCH)):
                     for state in states:
@@ -72,10 +81,15 @@ def _postprocess(config: SearchConfig, workspace: Workspace, state: SearchState,
     deadlines = Deadlines(*map(clock.ends, (Stage.SIMPLIFYING, Stage.LAST_SIMPLIFYING, Stage.ALL_ROWS)))
     found = [*assess(criterion, [table.null_program], CONSTANT_NOISE), *state.hall, *state.unmerged]
     hall, known, power_laws = HallOfFame(found), list[Candidate](), list[Candidate]()
-    with suppress(deadline.Overdue), deadline.limited(deadlines.hurry, deadlines.hurry):
-        with_known_curves_and_noise(hall, workspace, criterion)
-        best = hall.best or found[0]
-        known, power_laws = workspace.known_candidates(best, criterion), joint_power_law(criterion, best)
+    try:
+        with deadline.limited(deadlines.hurry, deadlines.hurry):
+            with_known_curves_and_noise(hall, workspace, criterion)
+            best = hall.best or found[0]
+            known, power_laws = workspace.known_candidates(best, criterion), joint_power_law(criterion, best)
+    except deadline.Overdue:
+        # The search starts under a guess at the noise model. However late it is, the answer must not rest on a guess.
+        for candidate in under_other_noise_models(criterion, [hall.best or found[0]]):
+            hall.offer(candidate)
     answer = config.strategy.postprocessing.answer(
         (hall.front() or found[:1]) + power_laws, criterion, table, deadlines
     )

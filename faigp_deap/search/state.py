@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from ..evolution.individual import Lineage
 from ..grammar.program import Program
 from ..model_selection.candidates import Candidate
 from ..task.base import CONSTANT_NOISE, NoiseChoice
+from .logbook import GenerationReport
 
 FIRST_COMPARED_ROWS = 3000
 
@@ -16,7 +18,10 @@ class Island(NamedTuple):
     """One population between its epochs."""
 
     programs: tuple[Program, ...] = ()  # none, when it is to start afresh
-    age: int = 0  # generations since it last did
+    age: int = 0  # generations since it last started afresh
+    generations: int = 0  # since the search began
+    lineages: tuple[Lineage, ...] = ()  # one for each program, but none in a checkpoint of an early release
+    attributes: tuple[dict[str, Any], ...] = ()  # what the user has set on each program's individual
 
 
 class Diagnosis(NamedTuple):
@@ -37,6 +42,7 @@ class Epoch(NamedTuple):
     generations: int
     hall: list[Candidate]
     diagnosis: Diagnosis
+    allowance: int | None = None  # its share of `max_evaluations`, once it has been given one
 
     @property
     def is_first(self) -> bool:
@@ -50,6 +56,7 @@ class Outcome(NamedTuple):
     found: list[Candidate]  # their evaluations count from the start of the epoch
     evaluations: int
     reached_goal: bool
+    reports: tuple[GenerationReport, ...] = ()  # their evaluations count from the start of the epoch too
 
 
 @dataclass
@@ -66,4 +73,16 @@ class SearchState:
     epochs_without_gain: int = 0
     finished: bool = False
     queue: list[Epoch] = field(default_factory=list)  # drawn up, and to be merged in this order
-    unmerged: list[Candidate] = field(default_factory=list)  # found by an epoch that the clock cut short
+    log: list[dict[str, Any]] = field(default_factory=list)  # the logbook's row for each generation of each island
+    max_evaluations: int | None = None  # the budget that the allowances in the queue are shares of
+    was_rationed: bool = False  # whether some epoch has used up its allowance
+    # An epoch that the clock or the callback cuts short is not merged, so that a resumed search runs it again in full.
+    # What it has found and logged is kept here, for the answer only.
+    unmerged: list[Candidate] = field(default_factory=list)
+    unmerged_log: list[dict[str, Any]] = field(default_factory=list)
+    was_called_off: bool = False  # whether it was the callback that cut the epoch short
+
+    @property
+    def total_evaluations(self) -> int:
+        """The number of candidates that were fitted, with those of an epoch that was cut short."""
+        return self.unmerged_log[-1]["evaluations"] if self.unmerged_log else self.evaluations

@@ -19,6 +19,7 @@ from ..model_selection.normalisation import normalised
 from ..model_selection.residual_tests import has_no_closed_form, leaves_structure
 from ..postprocess.pruning import pruned
 from ..task.base import NoiseChoice, Task
+from .ending import StopReason
 from .hall_of_fame import HallOfFame
 from .state import Diagnosis, SearchState
 from .subsampling import GROWTH, needs_more_rows
@@ -40,6 +41,10 @@ class StoppingRule(ABC):
     def review(self, state: SearchState, workspace: Workspace, ends_round: bool) -> None:  # noqa: B027
         """Update the state's diagnosis and whether it is finished, once an epoch has been merged into it."""
 
+    @abstractmethod
+    def reason(self, best: Candidate | None) -> StopReason:
+        """Say why this rule has ended a search, which has `best` as its best formula."""
+
 
 @dataclass(frozen=True)
 class LossThreshold(StoppingRule):
@@ -52,15 +57,27 @@ class LossThreshold(StoppingRule):
         penalties = task.space.penalties.own([trial.program for trial in close], task.X)
         return any(trial.loss + penalty < self.threshold for trial, penalty in zip(close, penalties))
 
+    def reason(self, best: Candidate | None) -> StopReason:
+        return StopReason.EXACT if best and best.exact else StopReason.LOSS
 
+
+@dataclass(frozen=True)
 class NoiseFloor(StoppingRule):
-    """Stop once the best formula leaves only noise or rounding errors, and some epochs have found nothing better."""
+    """Stop once the best formula leaves only noise or rounding errors, and some epochs have found nothing better.
+
+    With `stops=False` the best formula is still diagnosed after each epoch, but only a budget ends the search.
+    """
+
+    stops: bool = True
+
+    def reason(self, best: Candidate | None) -> StopReason:
+        return StopReason.EXACT if best and best.exact else StopReason.CONVERGED
 
     def first_diagnosis(self, task: Task) -> Diagnosis:
         return Diagnosis(task.likeliest_noise())
 
     def ends_epoch(self, population: Sequence[Individual], task: Task, new_best: Candidate | None) -> bool:
-        return new_best is not None and new_best.exact
+        return self.stops and new_best is not None and new_best.exact
 
     def review(self, state: SearchState, workspace: Workspace, ends_round: bool) -> None:
         criterion, best = workspace.criterion(state.diagnosis.rows), HallOfFame(state.hall).best
@@ -76,6 +93,7 @@ class NoiseFloor(StoppingRule):
         is_stalled = ends_round and state.epochs_without_gain >= rates.STALLED_ROUNDS * len(state.islands)
         if (state.finished or is_stalled) and needs_more_rows(workspace.task, criterion.rows, state.hall):
             grow(state, workspace)
+        state.finished = state.finished and self.stops
 
 
 def _diagnose(state: SearchState, workspace: Workspace) -> Candidate:

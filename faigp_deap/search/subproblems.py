@@ -51,8 +51,11 @@ class Subproblem(WholeProblem):
         on_the_best = epoch.index % 2 == 0 or rng.random() < _BEST_AS_ANCHOR
         anchor = hall.best if on_the_best else rng.choice([None, *hall.front()])
         self._part = task.part(anchor.program if anchor else None, epoch.index + epoch.round)
+        self._ancestors = anchor.lineage if anchor else ()
         self._sample = task.sample(_ROWS_FOR_WHOLES, rng)
-        parts = [each._replace(program=self._part.taken_from(each.program)) for each in epoch.hall]
+        parts = [
+            each._replace(program=self._part.taken_from(each.program), lineage=each.lineage[-1:]) for each in epoch.hall
+        ]
         diagnosis = epoch.diagnosis._replace(noise=self._part.task.noise)
         generations = min(epoch.generations, _FIRST_GENERATIONS * (1 + epoch.round // 2))
         within = epoch._replace(hall=parts, diagnosis=diagnosis, generations=generations)
@@ -71,6 +74,11 @@ class Subproblem(WholeProblem):
         tapes = Tapes.of(wholes)
         errors, complexities = self._sample.fit(tapes, QUICK).errors, self._sample.complexities(tapes)
         return [
-            trials[i]._replace(program=tapes.program(i, wholes[i]), error=errors[i], complexity=complexities[i])
+            trials[i]._replace(
+                program=tapes.program(i, wholes[i]),
+                error=errors[i],
+                complexity=complexities[i],
+                ancestors=self._ancestors,
+            )
             for i in np.flatnonzero(errors < np.inf).tolist()
         ]

@@ -17,7 +17,7 @@ from ...numeric import deadline
 from ...numeric.compiled.warmup import ensure_compiled
 from ...numeric.threads import one_thread
 from ...postprocess.dynamics import on_all_samples, rivals, settled
-from ...search.clock import Clock, Stage
+from ...search.clock import Clock, Stage, sigterm_as_ctrl_c
 from ...search.config import SearchConfig
 from ...search.dynamics.rounds import search_system
 from ...search.dynamics.selection import SystemSelection
@@ -92,6 +92,8 @@ class _SystemSearch:
             )
         if preset.template is not None or preset.constraints:
             raise ValueError("a template and constraints do not go with dynamics, so the preset can have neither")
+        if settings := preset._study_settings():
+            raise ValueError(f"{settings[0]} is for the search of a table, and does not go with dynamics")
         self._samples, self._preset, self._seed, self._registry = samples, preset, seed, make_registry(plugins)
         self._operators = self._registry.resolve_all(Operator, preset.operators)
 
@@ -113,7 +115,8 @@ class _SystemSearch:
             raise ValueError("no state ever changes, so there is no motion to explain")
         clock = Clock(max_time, _ROWS_FOR_EACH_NUMBER * data.measured.size)
         selection = SystemSelection(data.excerpt(_SEARCHED_SAMPLES), operators, self._task_on)
-        search_system(selection, self._configure, generations, clock)
+        with sigterm_as_ctrl_c():
+            search_system(selection, self._configure, generations, clock)
         ranking, hurry = selection.ranking, clock.ends(Stage.ALL_ROWS)
         if selection.data is not data:
             with deadline.limited(hurry, bool):

@@ -36,9 +36,26 @@ def make_pool(n_jobs: Any, islands: int) -> Pool | None:
             "n_jobs must be a number of processes (-1 for every core), a Dask Client "
             f"or a scheduler's address such as tcp://HOST:8786, not {n_jobs!r}"
         )
-    from joblib import cpu_count
-
     from ...search.workers.processes import ProcessPool
 
-    count = min(int(n_jobs) if int(n_jobs) > 0 else cpu_count() + 1 + int(n_jobs), islands)
+    count = min(_processes(int(n_jobs)), islands)
     return ProcessPool(count) if count > 1 else None
+
+
+def warn_of_idle_workers(n_jobs: object, islands: int) -> None:
+    """Say so if `n_jobs` asks for more processes than the search can use, since each runs one island at a time."""
+    if isinstance(n_jobs, Integral) and (count := _processes(int(n_jobs))) > islands:
+        print(
+            f"faigp: each island keeps one worker busy, so this search uses {islands} of the {count} workers; "
+            f"to use them all, give --islands {count}, or islands={count} in the preset",
+            file=sys.stderr,
+        )
+
+
+def _processes(n_jobs: int) -> int:
+    """Give the number of processes that `n_jobs` stands for: -1 is one for each core, -2 is one fewer, and so on."""
+    if n_jobs >= 0:
+        return n_jobs
+    from joblib import cpu_count
+
+    return cpu_count() + 1 + n_jobs

@@ -43,4 +43,6 @@ def find_outputs(scheduler: Scheduler, outputs: Sequence[Inputs]) -> Result:
     for place, number in enumerate(unsettled):
         if scheduler.seconds_left > _SECONDS_FOR_A_TURN:
             run(number, len(unsettled) - place)
+        else:
+            results[number] = scheduler.out_of_time(results[number])
     return Result(tuple(results.values()))

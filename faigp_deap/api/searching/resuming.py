@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...grammar.operators import CORE, Array, Operator
-from ...io.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
+from ...io.checkpoints import Checkpoint, UnstorableError, read_checkpoint, write_checkpoint
 from ...io.migrations import is_unchanged
 from ...search.config import SearchConfig
 from ...search.state import SearchState
@@ -25,6 +25,9 @@ from ..problems import draw_seed
 _PROBES = np.array([-7.3, -1.9, -0.6, -0.05, 0.03, 0.4, 0.9, 1.7, 4.1, 23.0])
 # What a checkpoint has for each of these if it is from before they existed.
 _NOTHING_KNOWN: dict[str, Any] = {"units": [], "group": None, "template": "None", "constraints": []}
+_NOTHING_KNOWN |= {"objectives": "loss", "early_stopping": "1.0"}
+# A resumed search may have another budget, and be watched in another way.
+_FREE_TO_CHANGE = ("generations", "max_evaluations", "callback", "statistics")
 _SHARE_OF_THE_TIME = 0.02  # the most that saving may take
 
 
@@ -90,8 +93,8 @@ class Checkpointer:
             if self._path:
                 write_checkpoint(self._path, self.checkpoint)
                 self._has_saved = True
-        except OSError as error:
-            message = f"cannot write the checkpoint {self._path}: {error.strerror}"
+        except (OSError, UnstorableError) as error:
+            message = f"cannot write the checkpoint {self._path}: {getattr(error, 'strerror', error)}"
             if not self._has_saved:
                 raise OSError(message) from error
             if not self._has_complained:
@@ -105,8 +108,8 @@ def _identity(task: Task, preset: DefaultPreset, seed: int) -> dict[str, Any]:
 
     Plugins are known by name and by what they compute, since their code may change under the same name.
     """
-    settings = {each.name: _described(getattr(preset, each.name)) for each in fields(preset)}
-    del settings["generations"]
+    names = (each.name for each in fields(preset) if each.name not in _FREE_TO_CHANGE)
+    settings = {name: _described(getattr(preset, name)) for name in names}
     operators = [[each.name, *_rounded(_probed(each))] for each in task.space.operators]
     table = task.space.units and task.space.units.table
     units = [str(each) for each in (*table.columns, table.target)] if table else []

@@ -17,13 +17,18 @@ from ...grammar.program import Program
 from ...io.checkpoints import Checkpoint
 from ...io.results import Equation
 from ...numeric.compiled.warmup import ensure_compiled
+from ...search.ending import StopReason
 from ...task.table import RegressionTask
 from ..inputs.tables import Inputs
 from ..presets import DefaultPreset
+from .jobs import warn_of_idle_workers
 from .search import Search
 
-# Once the time is up, or after Ctrl-C, each search that is still due gets this long to find some formula.
+# The least time that a search needs to find and describe some formula. Each gets it, even after Ctrl-C.
 _LEAST_SECONDS = 0.2
+# A fit is refused if the least time for all its searches is more than this many seconds beyond `max_time`.
+_TOLERATED_OVERRUN = 1.6
+# The most formulas that one search is offered from the others. Each hint adds terms that mutations have to screen.
 _MOST_HINTS = 40
 
 
@@ -36,10 +41,18 @@ class Scheduler:
     def __init__(
         self, preset: DefaultPreset, params: Mapping[str, Any], earlier: Sequence[Checkpoint | None] = ()
     ) -> None:
-        self.preset, self._params, self._earlier = preset, dict(params), dict(enumerate(earlier))
+        self.preset = preset
+        self._params = dict(params)
+        # The default number of generations is no limit that the user has set, so a budget of evaluations replaces it.
+        has_default_generations = params["generations"] is None and preset.generations == type(preset).generations
+        self._params["ends_by_evaluations"] = has_default_generations and preset.max_evaluations is not None
+        self._earlier = dict(enumerate(earlier))
         self._last: dict[int, Search] = {}
+        self._searches = 1
+        self._evaluations: dict[str, dict[int, int]] = {}  # by the target's name, and then by the search's number
         self.first = self._search(0, preset, {})
         self._params["random_state"] = self.first.seed
+        warn_of_idle_workers(params["n_jobs"], preset.islands)
 
     def _file(self, number: int) -> object:
         path = self._params["checkpoint"]
@@ -54,7 +67,16 @@ class Scheduler:
         return Search(preset, params, self._earlier.get(number))
 
     def expect(self, count: int) -> None:
-        """Check the checkpoint files of so many searches, before any time is spent."""
+        """Prepare for `count` searches, and check their budgets and checkpoint files before any time is spent."""
+        self._searches = count
+        needed = count * _LEAST_SECONDS
+        if needed > (self._params["max_time"] or math.inf) + _TOLERATED_OVERRUN:
+            raise ValueError(
+                f"max_time={self._params['max_time']:g} is too short for the {count:,} searches of this fit: "
+                f"they need at least {math.ceil(round(needed, 6)):,} s, and far more to find good formulas"
+            )
+        if count > (self.preset.max_evaluations or math.inf):
+            raise ValueError(f"max_evaluations is shared by the {count:,} searches of this fit, so it must be larger")
         for number in range(1, count):
             self._search(number, self.preset, {})
 
@@ -64,9 +86,12 @@ class Scheduler:
         return time.monotonic() + (self._params["max_time"] or math.inf)
 
     @property
+    def _was_interrupted(self) -> bool:
+        return any(each.was_interrupted for each in self._last.values())
+
+    @property
     def seconds_left(self) -> float:
-        is_interrupted = any(each.was_interrupted for each in self._last.values())
-        return 0.0 if is_interrupted else self._ends - time.monotonic()
+        return 0.0 if self._was_interrupted else self._ends - time.monotonic()
 
     @property
     def checkpoints(self) -> list[Checkpoint | None]:
@@ -77,20 +102,32 @@ class Scheduler:
         return self._last[max(self._last)]
 
     def is_finished(self, number: int) -> bool:
-        """Whether a search that has run ended before its budget did."""
+        """Tell whether a search that has run needs no further turn, since it ended by itself or by the callback."""
         checkpoint = self._last[number].checkpoint
-        return checkpoint is None or bool(checkpoint.state["finished"])
+        return checkpoint is None or bool(checkpoint.state["finished"] or checkpoint.state["was_called_off"])
 
     def run(self, number: int, inputs: Inputs, share: float, generations: int | None = None, **aim: Any) -> Equation:
         """Search for this share of the time that is left, and up to `generations`. `aim` is as for `Search.run`."""
         seconds = max(share * self.seconds_left, _LEAST_SECONDS)
-        preset = replace(self.preset, generations=generations or self.preset.generations)
+        evaluations = self.preset.max_evaluations and self.preset.max_evaluations // self._searches
+        preset = replace(self.preset, generations=generations or self.preset.generations, max_evaluations=evaluations)
         search = self._search(number, preset, {"max_time": seconds if seconds < math.inf else None})
         result = search.run(inputs, **aim)
         self._last[number] = search
-        whole = {"max_time": self._params["max_time"]}
+        whole = {"max_time": self._params["max_time"], "max_evaluations": self.preset.max_evaluations}
         whole["generations"] = result.settings["generations"] and self.preset.generations
+        if result.search:  # A class's formula is sought twice, and its record counts both searches.
+            spent = self._evaluations.setdefault(inputs.target, {})
+            spent[number] = result.search.evaluations
+            result = replace(result, search=replace(result.search, evaluations=sum(spent.values())))
+        if result.search and result.search.stop_reason == StopReason.TIME:
+            result = self.out_of_time(result)
         return replace(result, settings={**result.settings, **whole})
+
+    def out_of_time(self, equation: Equation) -> Equation:
+        """Record that an equation's search got no more time, because of `max_time` or of an interrupt."""
+        reason = StopReason.INTERRUPTED if self._was_interrupted else StopReason.TIME
+        return replace(equation, search=equation.search and replace(equation.search, stop_reason=reason.value))
 
 
 def with_hints(task: RegressionTask, found: Iterable[Program]) -> RegressionTask:

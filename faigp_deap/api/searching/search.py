@@ -19,8 +19,12 @@ from ...model_selection.choice import Answer
 from ...numeric.compiled.warmup import ensure_compiled
 from ...search.clock import Clock
 from ...search.config import SearchConfig
+from ...search.ending import StopReason
+from ...search.logbook import Watcher
+from ...search.loop import stop_reason
 from ...search.run import run
 from ...search.state import SearchState
+from ...task.base import Task
 from ...task.table import RegressionTask
 from ..answers import members_of, outliers_of, remarks_on, with_scatter
 from ..families import for_loss, under_its_family
@@ -31,6 +35,7 @@ from ..problems import make_task
 from ..records import make_equation
 from ..training import Training
 from .jobs import make_pool
+from .record import record_of
 from .resuming import Checkpointer
 from .watching import watching
 
@@ -93,25 +98,51 @@ class Search:
         """
         preset, params = self._preset, self._params
         ensure_compiled()
-        clock, task = Clock(params["max_time"], len(inputs.y)), self.task_for(inputs)
-        self.task = task = adapt(task) if adapt else task
-        generations = preset._generations(params["max_time"] is not None and params["generations"] is None)
-        config = SearchConfig(task, preset._strategy(self._registry, task), self.seed, preset.islands, generations)
-        state = self._checkpointer.recall(config)
+        clock = Clock(params["max_time"], len(inputs.y))
         with clock.catching_interrupts():
-            with watching(params["verbose"], task.space) as show:
-
-                def observe(state: SearchState, is_last: bool) -> None:
-                    self._checkpointer.note(state, is_last)
-                    show(state)
-
-                answer = run(config, state, make_pool(params["n_jobs"], preset.islands), clock, observe)
-            budget = {"seed": self.seed, "max_time": params["max_time"], "generations": generations}
+            task = self.task_for(inputs)
+            self.task = task = adapt(task) if adapt else task
+            config = self._config(task)
+            answer, ending = self._searched(config, clock)
+            budget = {"seed": self.seed, "max_time": params["max_time"], "generations": config.generations}
             settings = {"preset": type(preset).__name__, **vars(preset), **budget}
+            settings.pop("statistics", None)  # it has no name to record, and no effect on the result
             inputs = self._counted(inputs) if described is None else replace(inputs, weights=described)
             result = self._described(answer, inputs, settings, clock)
+            if ending:
+                result = replace(result, search=record_of(*ending, answer, task, result))
         self.was_interrupted = clock.interrupted
         return inputs.with_scales(result)
+
+    def _config(self, task: Task) -> SearchConfig:
+        preset = self._preset
+        generations = preset._generations(self._params["max_time"] is not None and self._params["generations"] is None)
+        return SearchConfig(
+            task,
+            preset._strategy(self._registry, task),
+            self.seed,
+            preset.islands,
+            None if self._params.get("ends_by_evaluations") else generations,
+            preset.max_evaluations,
+            reports_populations=preset.callback is not None or preset.statistics is not None,
+        )
+
+    def _searched(self, config: SearchConfig, clock: Clock) -> tuple[Answer, tuple[SearchState, StopReason] | None]:
+        """Run the search. Give its answer, and its last state with why it ended, unless the task was trivial."""
+        ending = None
+        state = self._checkpointer.recall(config)
+        pool = make_pool(self._params["n_jobs"], config.islands)
+        with watching(self._params["verbose"], config.task.space) as show:
+
+            def observe(state: SearchState, is_last: bool) -> None:
+                nonlocal ending
+                if is_last:
+                    ending = state, stop_reason(config, state, clock.interrupted)
+                self._checkpointer.note(state, is_last)
+                show(state)
+
+            answer = run(config, state, pool, clock, observe, Watcher(self._preset.callback, self._preset.statistics))
+        return answer, ending
 
     def _described(self, answer: Answer, inputs: Inputs, settings: Mapping[str, object], clock: Clock) -> Equation:
         task, X, y, names, target = self.task, inputs.X, inputs.y, inputs.names, inputs.target

@@ -58,6 +58,8 @@ def _through(
     setup = Setup(sample, table, table.space, context.rng, (), most_complex)
     proposed = seeder(SearchContext(setup, context.motifs, context.subsearch))
     programs = list({each.shape: each for each in proposed if table.space.limits.allows(each)}.values())
+    programs = programs[: context.budget.spare]
+    context.budget.spent += len(programs)
     if not programs:
         return
     tapes = Tapes.of(programs)

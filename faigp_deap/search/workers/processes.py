@@ -20,13 +20,16 @@ if TYPE_CHECKING:
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SECONDS_BETWEEN_LOOKS = 0.2
+# A terminal or a batch queue sends these to every process of a job. Workers ignore them, and the parent decides.
+_INTERRUPTS = (signal.SIGINT, signal.SIGTERM)
 _packed_config = b""  # set in a worker process, which serves one search
 
 
 def _set_up(packed_config: bytes, parent: int) -> None:
     global _packed_config
     _packed_config = packed_config
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal sends Ctrl-C to every process, and the parent decides
+    for number in _INTERRUPTS:
+        signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
 
@@ -59,11 +62,11 @@ def _run(packed_epoch: bytes) -> bytes:
 
 @contextmanager
 def _interrupts_blocked() -> Iterator[None]:
-    """Block Ctrl-C for a while. New processes inherit the block, so it does not hit them while they start."""
+    """Block Ctrl-C and SIGTERM. New processes inherit the block, so neither can end them while they start."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, _INTERRUPTS)
     try:
         yield
     finally:

@@ -40,7 +40,7 @@ class Runner:
 
     def __init__(self, config: SearchConfig, workspace: Workspace, pool: Pool | None, must_stop: Signal) -> None:
         self._config, self._workspace, self._pool, self._must_stop = config, workspace, pool, must_stop
-        self._futures: dict[tuple[int, int, int], Any] = {}
+        self._futures: dict[tuple[int, ...], Any] = {}
         self._opens_at = time.monotonic() + SECONDS_ALONE
         self._opening: threading.Thread | None = None
         self._failure: Exception | None = None
@@ -87,6 +87,6 @@ class Runner:
 
     def _submit(self, pool: Pool, epochs: Sequence[Epoch]) -> Any:
         """Submit the epochs that are new, drop those no longer wanted, and give the first one's future."""
-        keys = [(epoch.round, epoch.index, epoch.diagnosis.rows) for epoch in epochs]
+        keys = [(epoch.round, epoch.index, epoch.diagnosis.rows, epoch.generations) for epoch in epochs]
         self._futures = {key: self._futures.get(key) or pool.submit(pack(epoch)) for key, epoch in zip(keys, epochs)}
         return self._futures[keys[0]]

@@ -1,0 +1,66 @@
+"""The note on a search that was stopped before it had finished, and which verdicts such a search may not give."""
+
+from __future__ import annotations
+
+from ..io.results import Equation
+from ..numeric.scatter import CountScatter
+from ..search.ending import StopReason
+
+# For each way in which a search is cut short: what ended it, and what the user can do about that.
+_CAUSES: dict[str, tuple[str, str]] = {
+    StopReason.TIME: ("The time limit ended the search", "Allow more with --max-time or max_time."),
+    StopReason.EVALUATIONS: (
+        "The limit on evaluations ended the search",
+        "Allow more with --max-evaluations or max_evaluations.",
+    ),
+    StopReason.INTERRUPTED: ("The search was interrupted", "This is the best one so far."),
+    StopReason.CALLBACK: ("The callback ended the search", "This is the best one so far."),
+}
+_OUT_OF_GENERATIONS = "The limit on generations ended the search", "Allow more with --generations or generations."
+
+
+def was_cut_short(equation: Equation) -> bool:
+    """Tell whether the clock, the limit on evaluations, an interrupt or the callback ended the search."""
+    return equation.search is not None and equation.search.stop_reason in _CAUSES
+
+
+def may_have_missed_a_law(equation: Equation) -> bool:
+    """Tell whether the search stopped too early to conclude that nothing beats a constant.
+
+    That is also so if it ran all its generations, but the residuals were not shown to be mere noise.
+    """
+    search = equation.search
+    if search and search.stop_reason == StopReason.GENERATIONS:
+        return not search.leaves_only_noise
+    return was_cut_short(equation)
+
+
+def notes_on_the_ending(equation: Equation, found_nothing: bool) -> list[str]:
+    """Word the note that says what stopped the search, if a reader needs it.
+
+    `found_nothing` says that no formula was clearly better than a constant. The note then stands in for that verdict.
+    """
+    if equation.search is None or not (was_cut_short(equation) or (found_nothing and may_have_missed_a_law(equation))):
+        return []
+    cause, advice = _CAUSES.get(equation.search.stop_reason, _OUT_OF_GENERATIONS)
+    if found_nothing:
+        return [f"{cause} before it had found a good formula, which says nothing about the data. {advice}"]
+    return [f"{cause}, so a better formula may exist. {advice}"]
+
+
+def notes_on_provisional_noise(equation: Equation) -> list[str]:
+    """Say how the fit of a search that was cut short weights its rows, without claiming that the noise is like that."""
+    scatter = equation.scatter
+    traits = []
+    if equation.noise in ("proportional", "log-normal"):
+        traits.append("grow with the target")
+    if isinstance(scatter, CountScatter) and scatter.dispersion:
+        traits.append("vary more than Poisson counts do")
+    if scatter.correlation:
+        traits.append(f"follow each other from row to row ({scatter.correlation:.2f})")
+    if not traits:
+        return []
+    return [
+        f"This formula's residuals {' and '.join(traits)}, and the fit and its errors allow for that. "
+        "The search did not finish, so the cause may be what the formula lacks, and not the noise."
+    ]
