@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..operators import CORE, Array, Operator
 from .expression import FUNCTIONS, Call, Column, Expression, Number, Power, Product, Sum, mapped, product
 from .lowering import lower
 from .parser import called_names, parse
+from .verbatim import read_verbatim
 
 _SLOPES: dict[str, Callable[[Array], Array]] = {
     "abs": np.sign,
@@ -32,9 +33,10 @@ _SLOPES: dict[str, Callable[[Array], Array]] = {
     "log2": lambda u: 1 / (u * math.log(2)),
     "log0": np.reciprocal,
 }
-_PRINTED = {name: Operator(name, FUNCTIONS[name], slope) for name, slope in _SLOPES.items()}
 
 _Slopes = dict[int, Array]
+# The slope of a constant by itself. The chain rule recognises this very array, and skips multiplying by it.
+_ONE = np.ones(1)
 
 
 @dataclass(frozen=True)
@@ -49,27 +51,37 @@ class ParametricExpression:
     constants: tuple[str, ...]
 
     def values(self, X: Array, constants: Array) -> Array:
-        with np.errstate(all="ignore"):
-            value, _ = _Pass(X, constants, False).of(self.expression)
+        value, _ = self.values_and_slopes(X, np.moveaxis(constants, -1, 0)[..., None], ())
         return np.broadcast_to(value, (*constants.shape[:-1], X[:, 0].shape[-1]))
 
     def linearise(self, X: Array, constants: Array) -> tuple[Array, Array]:
         """The values, and the Jacobian with the constants along its last axis."""
-        with np.errstate(all="ignore"):
-            value, slopes = _Pass(X, constants, True).of(self.expression)
+        value, slopes = self.values_and_slopes(X, np.moveaxis(constants, -1, 0)[..., None], range(len(self.constants)))
         jacobian = np.zeros((*constants.shape[:-1], X[:, 0].shape[-1], len(self.constants)))
         for index, slope in slopes.items():
             jacobian[..., index] = slope
         return np.broadcast_to(value, jacobian.shape[:-1]), jacobian
 
+    def values_and_slopes(
+        self, X: Array, constants: Array | Mapping[int, Array], wanted: Container[int]
+    ) -> tuple[Array, dict[int, Array]]:
+        """Give the values, and the slopes by each of the `wanted` constants that the formula holds.
+
+        `constants[i]` holds the values of constant i, in any shape that broadcasts against a column. Each result is
+        only as large as what it depends on, so a term whose constants do not vary is computed once for a whole stack.
+        """
+        with np.errstate(all="ignore"):
+            values, slopes = _Pass(X, constants, wanted).of(self.expression)
+        return values, {index: _nan_as_zero(slope) for index, slope in slopes.items()}
+
 
 @dataclass
 class _Pass:
-    """One evaluation of a template, with its slopes by forward-mode differentiation."""
+    """One evaluation of an expression, with the slopes by the `wanted` constants from forward-mode differentiation."""
 
     X: Array
-    constants: Array
-    with_slopes: bool
+    constants: Array | Mapping[int, Array]
+    wanted: Container[int]
 
     def of(self, expression: Expression) -> tuple[Array, _Slopes]:
         match expression:
@@ -79,20 +91,32 @@ class _Pass:
                 return self.X[:, index], {}
             case Column(index):
                 index -= self.X.shape[1]
-                return self.constants[..., index, None], {index: np.ones(1)} if self.with_slopes else {}
+                return self.constants[index], {index: _ONE} if index in self.wanted else {}
             case Sum(terms):
                 values, slopes = zip(*map(self.of, terms))
-                return reduce(np.add, values), _chain(*((np.ones(1), each) for each in slopes))
+                return reduce(np.add, values), _chain(*((_ONE, each) for each in slopes))
             case Product(coefficient, factors):
-                return reduce(_times, map(self.of, factors), self.of(Number(coefficient)))
+                parts = factors if coefficient == 1 and factors else (Number(coefficient), *factors)
+                return reduce(_times, map(self.of, parts))
+            case Power(base, Number(exponent)):
+                u, du = self.of(base)
+                return _raised(u, exponent), _chain((exponent * _raised(u, exponent - 1), du)) if du else {}
             case Power(base, exponent):
-                (u, du), (v, dv) = self.of(base), self.of(exponent)
-                raised = u**v
+                u, du = self.of(base)
+                v, dv = self.of(exponent)
+                # A negative base is outside the domain even where a fitted exponent happens to be a whole number.
+                raised = np.where(u < 0, np.nan, u) ** v
                 by_base = [(v * u ** (v - 1), du)] if du else []
-                return raised, _chain(*by_base, *([(raised * np.log(u), dv)] if dv else []))
-            case Call(name, _, operator):
+                by_exponent = [(raised * np.log(u), dv)] if dv else []
+                return raised, _chain(*by_base, *by_exponent)
+            case Call(name, argument, None):
+                u, du = self.of(argument)
+                result = FUNCTIONS[name](u)
+                return result, _chain((result if name == "exp" else _SLOPES[name](u), du)) if du else {}
+            case Call(_, _, operator):
+                assert operator is not None
                 values, slopes = zip(*map(self.of, expression.arguments))
-                operator, values = operator or _PRINTED[name], np.broadcast_arrays(*values)
+                values = np.broadcast_arrays(*values)
                 result = np.reshape(operator.function(*_columns(values)), values[0].shape)
                 partials = operator.slopes(*_columns(values)) if any(slopes) else ()
                 return result, _chain(*((np.reshape(each, result.shape), du) for each, du in zip(partials, slopes)))
@@ -103,18 +127,48 @@ def _columns(arguments: Sequence[Array]) -> list[Array]:
     return [argument.flatten() for argument in arguments]
 
 
+def _raised(base: Array, exponent: float) -> Array:
+    """Raise to a power. NumPy is many times faster for the exponents 2 and -1 than for -2."""
+    if exponent == 1:
+        return base
+    return (base**2) ** -1.0 if exponent == -2 else base**exponent
+
+
 def _times(left: tuple[Array, _Slopes], right: tuple[Array, _Slopes]) -> tuple[Array, _Slopes]:
     return left[0] * right[0], _chain((right[0], left[1]), (left[0], right[1]))
 
 
 def _chain(*links: tuple[Array, _Slopes]) -> _Slopes:
+    """Apply the chain rule. Each link is the derivative by one operand, and that operand's own slopes."""
     total: _Slopes = {}
     for outer, inner in links:
         for index, slope in inner.items():
-            term = outer * slope
-            # Zero times infinity arises at x = 0 in x^n and its kin, where the limit is 0.
-            total[index] = total.get(index, 0.0) + np.where(np.isnan(term), 0.0, term)
+            term = outer if slope is _ONE else slope if outer is _ONE else outer * slope
+            total[index] = _nan_as_zero(total[index]) + _nan_as_zero(term) if index in total else term
     return total
+
+
+def _nan_as_zero(slope: Array) -> Array:
+    """A slope of zero times infinity arises at x = 0 in x^n and its kin, where the limit is 0."""
+    is_nan = np.isnan(slope)
+    return np.where(is_nan, 0.0, slope) if is_nan.any() else slope
+
+
+def typed_expression(
+    text: str, columns: Sequence[str], constants: tuple[str, ...], operators: Iterable[Operator]
+) -> ParametricExpression:
+    """Read a formula exactly as it is typed, so that a fit stays within the formula's own domain.
+
+    A root, a logarithm or a real power of a negative number is NaN here. `parametric_expression` takes the absolute
+    value there, as the search does. The text must be one that the parser accepts.
+    """
+    library = {each.name: each for each in operators if each.name not in CORE}
+
+    def with_operators(node: Expression) -> Expression:
+        node = mapped(node, with_operators)
+        return replace(node, operator=library.get(node.name)) if isinstance(node, Call) else node
+
+    return ParametricExpression(with_operators(read_verbatim(text, (*columns, *constants))), constants)
 
 
 def parametric_expression(

@@ -1,0 +1,100 @@
+"""Chooses among constants that describe the same curve: positive ones, and for a wave the lowest alias."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Collection
+
+import numpy as np
+
+from ...grammar.operators import Array
+from ...grammar.written.expression import Call, Column, walk
+from ...grammar.written.parametric import ParametricExpression
+from .curve import Curve
+from .descent import descend
+from .structure import constants_in, is_wave, linear_constants
+
+_STEPS = 8  # of Levenberg–Marquardt, to find the constants that give a wave other angles
+_STEPS_IF_NONLINEAR = 30  # the same, for an angle such as 2*pi*(x - start)/period
+_MATCHED = 1e-16  # the mean squared difference, in radians squared, below which two angles are equal
+_RELATIVE_TIE = 1e-7  # two costs are tied if they differ by less than this fraction
+
+
+@np.errstate(all="ignore")
+def conventional(
+    curve: Curve, fit: Array, given: Collection[int] = (), cost: Callable[[Array], float] | None = None
+) -> Array:
+    """Among constants that fit equally well, pick the customary ones: positive, and a wave's lowest alias.
+
+    The constants at the places `given` stay as they are, since the user has picked their sign and their alias.
+    `cost` maps a vector of constants to what the fit has minimised, if that is not the curve's sum of squares.
+    """
+    least = float(curve.errors(fit) if cost is None else cost(fit))
+    tolerable = curve.tied(least) if cost is None else least + _RELATIVE_TIE * abs(least)
+    kept = list(given)
+
+    def fits_as_well(trial: Array) -> bool:
+        is_allowed = np.array_equal(curve.clipped(trial), trial) and np.allclose(trial[kept], fit[kept], atol=0)
+        return is_allowed and bool((cost or curve.errors)(trial) <= tolerable)
+
+    waves = [node for node in walk(curve.template.expression) if isinstance(node, Call) and is_wave(node)]
+    for wave in waves:
+        if fits_as_well(trial := _lowest_alias(curve, wave, fit)):
+            fit = trial
+    negative = [index for index in np.flatnonzero(fit < 0).tolist() if index not in given]
+    for first, second in itertools.combinations_with_replacement(negative, 2):
+        trial = fit.copy()
+        trial[[first, second]] *= -1
+        if trial[first] > 0 and trial[second] > 0 and fits_as_well(trial):
+            fit = trial
+    # A negative amplitude becomes positive when its wave is shifted by half a turn.
+    in_angles = {index for wave in waves for index in constants_in(wave, curve.X.shape[1])}
+    for wave in waves:
+        amplitudes = [index for index in negative if fit[index] < 0 and index not in in_angles]
+        if amplitudes and (shifted := _shifted(curve, wave, fit, math.pi)) is not None:
+            trials = [np.where(np.arange(len(fit)) == index, -shifted, shifted) for index in amplitudes]
+            fit = next(filter(fits_as_well, trials), fit)
+    return fit
+
+
+def _lowest_alias(curve: Curve, wave: Call, fit: Array) -> Array:
+    """Find constants for which a wave's angle rises, by under half a turn from row to row, and starts within ±π."""
+    width = curve.X.shape[1]
+    columns = {part.index for part in walk(wave.argument) if isinstance(part, Column) and part.index < width}
+    angles = _angle(curve, wave).values(curve.X, fit)
+    if len(columns) != 1 or not np.isfinite(angles).all():
+        return fit
+    order = np.argsort(curve.X[:, columns.pop()], kind="stable")
+    # Unwrapping finds the lowest alias on evenly spaced rows. On others it gives angles that no constants match.
+    for trial in (np.unwrap(angles[order]), angles[order]):
+        rising = math.pi * (wave.name == "sin") - trial if trial[-1] < trial[0] else trial
+        if (slowest := _matching(curve.on_rows(order), wave, rising, fit)) is not None:
+            reduced = _shifted(curve, wave, slowest, 0.0)
+            return slowest if reduced is None else reduced
+    return fit
+
+
+def _shifted(curve: Curve, wave: Call, fit: Array, shift: float) -> Array | None:
+    """Add `shift` to a wave's angle, and take off whole turns so that it lies within ±π where the columns are 0."""
+    angle = _angle(curve, wave)
+    phase = np.nan_to_num(angle.values(np.zeros((1, curve.X.shape[1])), fit)[0], posinf=0, neginf=0)
+    turns = np.round((phase + shift) / (2 * math.pi))
+    return _matching(curve, wave, angle.values(curve.X, fit) + shift - 2 * math.pi * turns, fit)
+
+
+def _angle(curve: Curve, wave: Call) -> ParametricExpression:
+    return ParametricExpression(wave.argument, curve.template.constants)
+
+
+def _matching(curve: Curve, wave: Call, angles: Array, start: Array) -> Array | None:
+    """Find constants that give the wave these angles on the curve's rows, or None if there are none."""
+    target = Curve(_angle(curve, wave), curve.X, angles, np.ones(len(angles))).sampled()
+    tolerable = _MATCHED * len(target.y)
+    if target.errors(start) < tolerable:
+        return start
+    own = constants_in(wave, curve.X.shape[1])
+    linear = linear_constants(target, own)
+    steps = _STEPS if len(linear) == len(own) else _STEPS_IF_NONLINEAR
+    (constants,) = descend(target, start[None], steps, linear, settles=len(linear) == len(own))
+    return constants if target.errors(constants) < tolerable else None

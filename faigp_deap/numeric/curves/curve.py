@@ -1,0 +1,103 @@
+"""The least-squares problem: a formula with named constants, the rows that it is fitted to, and the bounds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...grammar.operators import Array
+from ...grammar.written.parametric import ParametricExpression
+
+# Rows that are enough to rank starting values, unless the formula has many constants.
+_SAMPLED_ROWS = 200
+_SAMPLED_ROWS_PER_CONSTANT = 16
+# A larger slope counts as none, because its square would overflow.
+_STEEPEST_SLOPE = 1e150
+# Two sums of squares are tied if they differ by less than this fraction of their size.
+_RELATIVE_TIE = 1e-7
+# The rounding error in the sum of squares of an exact fit, as a fraction of the target's own sum of squares.
+_ROUNDING = 1e-26
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A formula with named constants, and the weighted rows that it is to pass through.
+
+    `lower` and `upper` hold a bound for each constant, which is infinite for a constant that has none. The methods
+    take one vector of constants or a stack of vectors, and answer likewise.
+    """
+
+    template: ParametricExpression
+    X: Array
+    y: Array
+    weights: Array
+    lower: Array | None = None
+    upper: Array | None = None
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """The lower and the upper bound of each constant."""
+        unbounded = np.full(len(self.template.constants), np.inf)
+        return -unbounded if self.lower is None else self.lower, unbounded if self.upper is None else self.upper
+
+    @property
+    def is_bounded(self) -> bool:
+        return any(bound is not None and np.isfinite(bound).any() for bound in (self.lower, self.upper))
+
+    def clipped(self, constants: Array) -> Array:
+        """The nearest constants that lie within the bounds."""
+        return np.clip(constants, *self.bounds) if self.is_bounded else constants
+
+    def on_rows(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> Curve:
+        return replace(self, X=self.X[rows], y=self.y[rows], weights=self.weights[rows])
+
+    def sampled(self, count: int | None = None) -> Curve:
+        """The same problem on at most `count` rows. They are drawn at random, but are the same on every run."""
+        count = count or max(_SAMPLED_ROWS, _SAMPLED_ROWS_PER_CONSTANT * len(self.template.constants))
+        if len(self.y) <= count:
+            return self
+        return self.on_rows(np.random.default_rng(0).choice(len(self.y), count, replace=False))
+
+    def residuals(self, constants: Array) -> Array:
+        """The formula's values less the target, times the square roots of the weights."""
+        return np.sqrt(self.weights) * (self.template.values(self.X, constants) - self.y)
+
+    def linearise(self, constants: Array, wanted: Sequence[int] | None = None) -> tuple[Array, Array]:
+        """The residuals, and their slopes by the `wanted` constants (or by all), with one row for each constant."""
+        wanted = range(constants.shape[-1]) if wanted is None else wanted
+        values, slopes = self.template.values_and_slopes(self.X, constants.T[..., None], wanted)
+        roots = np.sqrt(self.weights)
+        stacked = np.empty((*constants.shape[:-1], len(wanted), len(self.y)))
+        for place, index in enumerate(wanted):
+            np.multiply(slopes.get(index, 0.0), roots, out=stacked[..., place, :])
+        residuals = np.empty((*constants.shape[:-1], len(self.y)))
+        np.multiply(values - self.y, roots, out=residuals)
+        return residuals, usable_slopes(stacked)
+
+    def jacobian(self, constants: Array) -> Array:
+        """The slopes of the residuals, with one column for each constant."""
+        return self.linearise(constants)[1].mT
+
+    def errors(self, constants: Array) -> Array:
+        """The weighted sum of squared residuals. It is infinite where the formula is not finite on every row."""
+        return sum_of_squares(self.residuals(constants))
+
+    def tied(self, error: float) -> float:
+        """The largest sum of squares that differs from `error` by rounding alone."""
+        return error * (1 + _RELATIVE_TIE) + _ROUNDING * float(self.weights @ self.y**2)
+
+
+def sum_of_squares(residuals: Array) -> Array:
+    """Sum the squares along the last axis, and give infinity in place of NaN."""
+    errors = np.einsum("...i,...i->...", residuals, residuals)
+    return np.where(np.isfinite(errors), errors, np.inf)
+
+
+def usable_slopes(slopes: Array) -> Array:
+    """Replace each slope that is NaN, or too large to be squared, by zero."""
+    if not slopes.size or (slopes.max() < _STEEPEST_SLOPE and slopes.min() > -_STEEPEST_SLOPE):
+        return slopes
+    return np.where(np.abs(slopes) < _STEEPEST_SLOPE, slopes, 0.0)

@@ -1,0 +1,60 @@
+"""Constants that have a separate value in each group of rows.
+
+Such a constant is written as `in_A*c_A + in_B*c_B + ...`, where each `in_` is an indicator column of zeros and ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+
+from ...grammar.written.expression import Column, Expression, Product, Sum, mapped, walk
+from .curve import Curve
+
+
+def _indicator_terms(node: Expression, curve: Curve) -> dict[Expression, tuple[int, int]]:
+    """Find the terms of a sum that are an indicator column times a constant, and give each one's column and constant.
+
+    The result is empty unless there are at least two, and no row belongs to more than one.
+    """
+    width = curve.X.shape[1]
+    found: dict[Expression, tuple[int, int]] = {}
+    for term in node.terms if isinstance(node, Sum) else ():
+        match term:
+            case Product(1, (Column(first), Column(second))) if min(first, second) < width <= max(first, second):
+                values = curve.X[:, min(first, second)]
+                if ((values == 0) | (values == 1)).all():
+                    found[term] = (min(first, second), max(first, second) - width)
+    memberships = curve.X[:, [column for column, _ in found.values()]].sum(axis=1)
+    return found if len(found) > 1 and np.all(memberships <= 1) else {}
+
+
+def group_constants(curve: Curve) -> dict[int, list[int]]:
+    """For the indicator column of each group, list the constants that act on that group's rows alone."""
+    groups: dict[int, set[int]] = {}
+    for node in walk(curve.template.expression):
+        for column, constant in _indicator_terms(node, curve).values():
+            groups.setdefault(column, set()).add(constant)
+    return {column: sorted(constants) for column, constants in groups.items()}
+
+
+def pooled(curve: Curve, unknown: Collection[int]) -> tuple[Expression, dict[int, int]]:
+    """Write the formula as if the `unknown` values of a constant were the same in all groups.
+
+    One of those values stands for the rest. The result also maps each of the rest to the one that stands for it.
+    """
+    width = curve.X.shape[1]
+    representatives: dict[int, int] = {}
+
+    def visit(node: Expression) -> Expression:
+        terms = _indicator_terms(node, curve)
+        members = [constant for _, constant in terms.values() if constant in unknown]
+        if not (members and isinstance(node, Sum)):
+            return mapped(node, visit)
+        representatives.update(dict.fromkeys(members[1:], members[0]))
+        others = [visit(term) for term in node.terms if term not in terms]
+        shared = Column(width + members[0])
+        return Sum((shared, *others)) if others else shared
+
+    return visit(curve.template.expression), representatives

@@ -1,0 +1,141 @@
+"""Finds the least-squares optimum of a formula's constants, so that the user need give no starting values.
+
+Many starts race for a few steps. The winner then has its terms moved one at a time, and is refined on all rows.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ...grammar.operators import Array
+from .conventions import conventional
+from .curve import Curve
+from .descent import best_distinct, best_distinct_places, descend, projected, solve_linear
+from .draws import draw_starts
+from .guesses import Guesses
+from .refinement import polish
+from .relocation import leaves_a_pattern, relocate_terms
+from .structure import linear_constants
+from .symmetry import in_order, preferred_optimum
+from .thresholds import scan_thresholds
+
+# Starts are drawn in this number for each nonlinear constant, up to the limit.
+_DRAWS_PER_CONSTANT = 300
+_MOST_DRAWS = 1_000
+# Each heat of the race is a pair: how many of the best starts enter it, and how many steps each of them takes at most.
+_HEATS = ((60, 10), (12, 40))
+_FINALISTS = 3
+# A formula with more constants than this gets proportionally fewer starts, since moving its terms gains more.
+_CONSTANTS_AT_FULL_EFFORT = 4
+# Terms are moved on at most this many rows. The race uses fewer, on which a narrow peak may not show.
+_ROWS_FOR_RELOCATION = 1_000
+# A fit that leaves a pattern is accepted once so many races have ended at it, to within this factor in the error.
+_CONFIRMATIONS = 3
+_SAME_OPTIMUM = 1.001
+_MOST_RACES = 4
+# A finalist is refined if its sum of squares is within this factor of the best.
+_CLOSE = 1.2
+# The fit that resists outliers tries `_DRAWS_PER_HALF` starts on each of `_HALVES` random halves of the rows.
+_HALVES = 6
+_DRAWS_PER_HALF = 25
+_RESISTANT_STEPS = 5
+
+
+@np.errstate(all="ignore")
+def least_squares_fits(curve: Curve, given: Mapping[int, float]) -> list[Array]:
+    """Find the optimum and a few rivals, with the best first, or nothing if the formula is never finite on every row.
+
+    `given` holds the user's starting values by their places. The fit goes downhill from those, and searches widely for
+    the other constants. The best fit is refined to its last digits, and is in its conventional form. The rivals are
+    rough, and serve as starts under other losses: they are further local optima, and a fit that resists outliers.
+    """
+    count = len(curve.template.constants)
+    if len(given) == count:
+        starts = curve.clipped(np.array([[given[index] for index in range(count)]], dtype=np.float64))
+    else:
+        starts = _finalists(curve, given)
+    errors = curve.errors(starts)
+    fits = [
+        polish(curve, scan_thresholds(curve, start)) if error <= _CLOSE * errors.min() else start
+        for start, error in zip(starts, errors)
+        if error < np.inf
+    ]
+    if not fits:
+        return []
+    best, *others = sorted(fits, key=lambda fit: float(curve.errors(fit)))
+    best = preferred_optimum(curve, conventional(curve, best, given), given)
+    return [in_order(curve, best, given), *others]
+
+
+def _finalists(curve: Curve, given: Mapping[int, float]) -> Array:
+    """Race on a sample of the rows and move the winner's terms. The last result is a fit that resists outliers.
+
+    While the best fit leaves a pattern in the residuals, the search is repeated with new starts, until one optimum has
+    been reached from `_CONFIRMATIONS` races.
+    """
+    sample = _with_extremes(curve, curve.sampled())
+    larger_sample = _with_extremes(curve, curve.sampled(_ROWS_FOR_RELOCATION))
+    winners: list[Array] = []
+    others: list[Array] = []
+    for seed in range(_MOST_RACES):
+        first, *rest = best_distinct(larger_sample, race(sample, given, seed), _FINALISTS)
+        winners.append(relocate_terms(larger_sample, first, given, seed))
+        others += [first, *rest]
+        errors = larger_sample.errors(np.array(winners))
+        is_confirmed = np.sum(errors <= errors.min() * _SAME_OPTIMUM) >= _CONFIRMATIONS
+        if errors.min() < np.inf and (is_confirmed or not leaves_a_pattern(larger_sample, winners[errors.argmin()])):
+            break
+    finalists = best_distinct(curve, np.array(winners + others), _FINALISTS)
+    return np.vstack([finalists, _resistant_fit(sample, given)])
+
+
+def _with_extremes(curve: Curve, sample: Curve) -> Curve:
+    """Add the rows with each column's least and greatest value to a sample, since they limit a formula's domain."""
+    if sample is curve:
+        return curve
+    extremes = curve.on_rows(np.union1d(curve.X.argmin(axis=0), curve.X.argmax(axis=0)))
+    return replace(
+        sample,
+        X=np.vstack([sample.X, extremes.X]),
+        y=np.append(sample.y, extremes.y),
+        weights=np.append(sample.weights, extremes.weights),
+    )
+
+
+@np.errstate(all="ignore")
+def race(curve: Curve, given: Mapping[int, float], seed: int = 0) -> Array:
+    """Draw many starts that have the `given` values, and take the few best of them most of the way to an optimum."""
+    unknown = [index for index in range(len(curve.template.constants)) if index not in given]
+    linear = linear_constants(curve, unknown)
+    if len(linear) == len(unknown):
+        return solve_linear(curve, _draws(curve, given, linear, 1), linear)
+    effort = min(1.0, _CONSTANTS_AT_FULL_EFFORT / len(unknown))
+    count = min(_DRAWS_PER_CONSTANT * (len(unknown) - len(linear)), round(effort * _MOST_DRAWS))
+    starts, errors = projected(curve, _draws(curve, given, linear, count, seed), linear)
+    for heat, (entrants, steps) in enumerate(_HEATS, 1):
+        places = best_distinct_places(errors, max(round(effort * entrants), _FINALISTS))
+        starts = descend(curve, starts[places], steps, linear, settles=heat == len(_HEATS))
+        errors = curve.errors(starts)
+    return starts[best_distinct_places(errors, _FINALISTS)]
+
+
+def _draws(curve: Curve, given: Mapping[int, float], linear: list[int], count: int, seed: int = 0) -> Array:
+    guesses = Guesses(count, curve.y - np.median(curve.y), np.random.default_rng(seed))
+    return draw_starts(curve, given, linear, guesses)
+
+
+def _resistant_fit(curve: Curve, given: Mapping[int, float]) -> Array:
+    """Fit roughly by the least median of squares, since every least-squares optimum may bend towards the outliers."""
+    linear = linear_constants(curve, [index for index in range(len(curve.template.constants)) if index not in given])
+    rng = np.random.default_rng(0)
+    batches = np.split(_draws(curve, given, linear, _HALVES * _DRAWS_PER_HALF), _HALVES)
+    halves = (curve.on_rows(rng.permutation(len(curve.y))[::2]) for _ in batches)
+    starts = np.vstack([solve_linear(half, batch, linear) for half, batch in zip(halves, batches)])
+    sizes = np.abs(curve.residuals(starts))
+    best = np.where(np.isfinite(sizes).all(axis=1), np.median(sizes, axis=1), np.inf).argmin()
+    closest = np.argsort(sizes[best])[: math.ceil(0.75 * len(curve.y))]
+    return descend(curve.on_rows(closest), starts[[best]], _RESISTANT_STEPS, linear)[0]

@@ -1,0 +1,151 @@
+"""Different constants that give the same curve: like terms in another order, and mirror solutions.
+
+`A*(exp(-ke*t) - exp(-ka*t))` has a mirror solution, in which the two rates trade places and A changes its sign. No
+data can tell the two apart, although they mean different things.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...grammar.operators import Array
+from ...grammar.written.expression import Call, Column, Expression, Number, Product, Sum, children, mapped, walk
+from .conventions import conventional
+from .curve import Curve
+from .descent import descend, solve_linear
+from .refinement import polish
+from .structure import constants_in, is_wave, linear_constants
+
+_STEPS = 15  # in which the other constants adapt to a swap or to a change of sign
+# With more nonlinear constants than this, only plain changes of sign are tried, because the pairs grow too many.
+_MOST_SWAPPED = 5
+# A trial is refined if its curve is this near to the fitted one, as a fraction of the latter's sum of squares.
+_SAME_CURVE = 1e-14
+_SAME_VALUE = 1e-4  # two constants are equal if they differ by less than this fraction
+# The data does not determine every constant if the Jacobian's singular values span more than this factor.
+_SINGULAR = 1e9
+
+
+def in_order(curve: Curve, fit: Array, given: Collection[int]) -> Array:
+    """Sort the like terms of each sum by their first nonlinear constant, so that peaks run from left to right."""
+    width = curve.X.shape[1]
+    linear = linear_constants(curve)
+    for node in walk(curve.template.expression):
+        for terms in _like_terms(node, width) if isinstance(node, Sum) else ():
+            places = np.array(terms)
+            keys = [place for place, index in enumerate(terms[0]) if index not in linear]
+            if keys and set(given).isdisjoint(places.ravel().tolist()):
+                trial = fit.copy()
+                trial[places] = fit[places[np.argsort(fit[places[:, keys[0]]], kind="stable")]]
+                if curve.errors(curve.clipped(trial)) <= curve.tied(float(curve.errors(fit))):
+                    fit = curve.clipped(trial)
+    return fit
+
+
+def _like_terms(node: Sum, width: int) -> list[list[list[int]]]:
+    """Gather the terms that differ only in their constants. Each term is given as the list of its own constants."""
+    uses = Counter(index for term in node.terms for index in constants_in(term, width))
+    families = defaultdict(list)
+    for term in node.terms:
+        own = [index for index in constants_in(term, width) if uses[index] == 1]
+        placeholders = {Column(width + index): Column(-1 - place) for place, index in enumerate(own)}
+        families[_substituted(term, placeholders)].append(own)
+    return [terms for terms in families.values() if len(terms) > 1]
+
+
+def _substituted(node: Expression, replacements: dict[Column, Column]) -> Expression:
+    if isinstance(node, Column):
+        return replacements.get(node, node)
+    return mapped(node, lambda child: _substituted(child, replacements))
+
+
+def preferred_optimum(curve: Curve, fit: Array, given: Collection[int]) -> Array:
+    """Choose between a fit and its mirror solutions, unless the user has chosen by giving a start.
+
+    The fewest negative constants win, and the nonlinear ones count first. Between equals, the larger value goes to
+    the nonlinear constant that is written first, so that similar tables all get the same branch.
+    """
+    linear = linear_constants(curve)
+    nonlinear = [index for index in range(len(fit)) if index not in linear]
+
+    def rank(constants: Array) -> tuple[float, ...]:
+        sizes = (-float(f"{value:.4g}") for value in constants[nonlinear])
+        return (constants[nonlinear] < 0).sum(), (constants < 0).sum(), *sizes
+
+    mirrors = [each for each in mirror_optima(curve, fit) if np.allclose(each[[*given]], fit[[*given]], _SAME_VALUE, 0)]
+    return min([fit, *mirrors], key=rank)
+
+
+@np.errstate(all="ignore")
+def mirror_optima(curve: Curve, fit: Array) -> list[Array]:
+    """Find other constants, within the bounds, that give the same curve as `fit` but mean something else.
+
+    Like terms in another order, the sign of a squared width and the aliases of a wave do not count. Nor does anything
+    count if the data leaves some constant undetermined, since the equal fits then form a continuum.
+    """
+    fitted = Curve(curve.template, curve.X, curve.template.values(curve.X, fit), curve.weights, *curve.bounds)
+    sample = fitted.sampled()
+    linear = linear_constants(curve)
+    changed, held = _swaps_and_flips(curve, fit, linear)
+    if not len(changed) or not _is_determined(sample, fit):
+        return []
+    changed = solve_linear(sample, curve.clipped(changed), linear)
+    # A trial that is exact at once, or has no other nonlinear constant left to adapt, needs no steps.
+    tolerable = _SAME_CURVE * (sample.weights @ sample.y**2)
+    adapts = (sample.errors(changed) > tolerable) & (held.sum(axis=1) + len(linear) < len(fit))
+    if adapts.any() and len(fit) - len(linear) <= _MOST_SWAPPED:
+        changed[adapts] = descend(sample, changed[adapts], _STEPS, linear, held=held[adapts])
+    found = [fit]
+    for trial in changed[sample.errors(changed) <= tolerable]:
+        if not any(_means_the_same(curve, trial, other) for other in found):
+            mirror = conventional(curve, polish(fitted, trial))
+            if fitted.errors(mirror) <= _SAME_CURVE * (fitted.weights @ fitted.y**2):
+                found.append(mirror)
+    return found[1:]
+
+
+def _swaps_and_flips(curve: Curve, fit: Array, linear: list[int]) -> tuple[Array, NDArray[np.bool_]]:
+    """Change the sign of each nonlinear constant outside a wave, and swap each pair. Also mark what has changed."""
+    waves = filter(is_wave, walk(curve.template.expression))
+    excluded = {*linear, *(index for wave in waves for index in constants_in(wave, curve.X.shape[1]))}
+    places = [index for index in range(len(fit)) if index not in excluded]
+    pairs = list(itertools.combinations(places, 2)) if len(places) <= _MOST_SWAPPED else []
+    changed = np.tile(fit, (len(places) + len(pairs), 1))
+    for trial, index in zip(changed, places):
+        trial[index] = -fit[index]
+    for trial, (first, second) in zip(changed[len(places) :], pairs):
+        trial[[first, second]] = fit[[second, first]]
+    return changed, changed != fit
+
+
+def _is_determined(curve: Curve, fit: Array) -> bool:
+    slopes = curve.linearise(fit)[1]
+    norms = np.linalg.norm(slopes, axis=1, keepdims=True)
+    return bool(norms.all() and len(fit) <= len(curve.y) and np.linalg.cond(slopes / norms) < _SINGULAR)
+
+
+def _means_the_same(curve: Curve, first: Array, second: Array) -> bool:
+    """Whether two sets of constants spell the same formula, but for their signs and the order of terms and factors."""
+    sizes = np.abs(np.concatenate([first, second]))
+    labels = np.isclose(sizes[:, None], sizes, _SAME_VALUE, 0).argmax(axis=1).reshape(2, -1)
+    width = curve.X.shape[1]
+
+    def spelled(node: Expression, label: Array) -> str:
+        if isinstance(node, Column) and node.index >= width:
+            return f"constant {label[node.index - width]}"
+        if isinstance(node, Column | Number):
+            return repr(node)
+        parts = [spelled(child, label) for child in children(node)]
+        if isinstance(node, Product):
+            # A term's own constant can absorb the sign that the term is written with.
+            has_constant = any(isinstance(each, Column) and each.index >= width for each in node.factors)
+            return f"{abs(node.coefficient) if has_constant else node.coefficient:g} times ({', '.join(sorted(parts))})"
+        is_commutative = isinstance(node, Sum) or (isinstance(node, Call) and node.name in ("min", "max"))
+        return f"{getattr(node, 'name', type(node))}({', '.join(sorted(parts) if is_commutative else parts)})"
+
+    return spelled(curve.template.expression, labels[0]) == spelled(curve.template.expression, labels[1])
