@@ -8,10 +8,8 @@ import os
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from ..columns.dates import UNITS, TimeScale
 from ..grammar.operators import Operator
 from ..grammar.origins import Origin
 from ..grammar.serial import from_json, to_json
@@ -23,6 +21,7 @@ from .fields import DamagedError, count, field, finite_or_none, number, optional
 from .knowledge import knowledge_as_json, labels_as_json, labels_from_json, with_knowledge
 from .results import Constant, Equation, FrontMember, Result
 from .search_record import search_as_json, search_from_json
+from .stored_times import scale_as_json, scale_from_json
 from .stored_units import constant_units_as_json, constant_units_from_json, table_units_as_json, table_units_from_json
 from .systems import dynamics_as_json, dynamics_from_json
 
@@ -46,17 +45,9 @@ def constants_as_json(constants: Mapping[str, Constant]) -> dict[str, dict[str, 
 
 def times_as_json(formula: Formula) -> dict[str, Any]:
     """How the dates and durations count. An origin is an ISO 8601 date, or a duration's number of seconds."""
-
-    def as_json(scale: TimeScale) -> dict[str, str | float]:
-        origin = scale.origin
-        return {
-            "unit": scale.unit,
-            "origin": origin.isoformat() if isinstance(origin, datetime) else origin.total_seconds(),
-        }
-
     return {
-        "times": {name: as_json(scale) for name, scale in zip(formula.names, formula.scales) if scale},
-        "target_time": formula.target_scale and as_json(formula.target_scale),
+        "times": {name: scale_as_json(scale) for name, scale in zip(formula.names, formula.scales) if scale},
+        "target_time": formula.target_scale and scale_as_json(formula.target_scale),
     }
 
 
@@ -180,28 +171,13 @@ def _origin(pair: Any, width: int) -> Origin:
     return Origin(count(record, "column", 0, width - 1), number(record, "value", 0.0))
 
 
-def _scale(record: Any) -> TimeScale | None:
-    if record is None:
-        return None
-    unit, stored = field(record, "unit", str), field(record, "origin", str, int, float)
-    if unit not in UNITS:
-        raise DamagedError(f"'unit' must be one of {', '.join(UNITS)}")
-    try:
-        if not isinstance(stored, str):
-            return TimeScale(unit, timedelta(seconds=stored))
-        origin = datetime.fromisoformat(stored)
-        return TimeScale(unit, origin.astimezone(UTC) if origin.tzinfo else origin)
-    except (ValueError, OverflowError):
-        raise DamagedError("'origin' must be an ISO 8601 date or a number of seconds") from None
-
-
 def _time_scales(document: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
     """The fields that every formula of the front has in common, for its dates and durations."""
     times = field(document, "times", dict) if "times" in document else {}
     if not set(times) <= set(names):
         raise DamagedError("'times' must name variables")
-    scales = tuple(_scale(times.get(name)) for name in names) if times else ()
-    return {"scales": scales, "target_scale": _scale(document.get("target_time"))}
+    scales = tuple(scale_from_json(times.get(name)) for name in names) if times else ()
+    return {"scales": scales, "target_scale": scale_from_json(document.get("target_time"))}
 
 
 def _equation(document: dict[str, Any], find_operator: FindOperator) -> Equation:

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
+from ..columns.dates import TimeScale
 from ..columns.units import ConstantUnits
 from ..grammar.program import Program
 from ..grammar.written.formula import Formula
 from ..numeric.scatter import Scatter
 from .classes import Classes
 from .search_record import SearchRecord
+from .stored_times import scale_in_notes
 
 
 class Constant(NamedTuple):
@@ -161,6 +163,12 @@ class Dynamics:
     clock: int | None  # The index of the input that is the time itself, if there is one.
     starts: tuple[tuple[float, ...], ...]  # For each unbroken run of samples: its first time, then its fitted states.
     notes: tuple[str, ...]
+    time_scale: TimeScale | None = None  # How the times are counted, if they were dates or durations.
+
+    def __post_init__(self) -> None:
+        """Take the time scale from the notes, for a file or a pickle from a release that stored it only there."""
+        if self.time_scale is None:
+            object.__setattr__(self, "time_scale", scale_in_notes(self.notes))
 
 
 @dataclass(frozen=True)

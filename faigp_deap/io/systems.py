@@ -6,6 +6,7 @@ from typing import Any
 
 from .fields import DamagedError, count, field, number
 from .results import Dynamics, Equation, Result
+from .stored_times import scale_as_json, scale_from_json
 
 VERSION = 1  # The format of a system's "details", which has a version of its own.
 
@@ -19,6 +20,7 @@ def dynamics_as_json(dynamics: Dynamics) -> dict[str, Any]:
         "clock": dynamics.clock,
         "starts": [list(start) for start in dynamics.starts],
         "notes": list(dynamics.notes),
+        "time": dynamics.time_scale and scale_as_json(dynamics.time_scale),
     }
 
 
@@ -39,4 +41,4 @@ def dynamics_from_json(details: dict[str, Any], equations: tuple[Equation, ...])
         raise DamagedError("each of 'starts' must be a time and the states")
     starts = tuple(tuple(number({"starts": value}, "starts") for value in each) for each in stored_starts)
     notes = tuple(field({"notes": each}, "notes", str) for each in field(details, "notes", list))
-    return Dynamics(states, inputs, order, clock, starts, notes)
+    return Dynamics(states, inputs, order, clock, starts, notes, scale_from_json(details.get("time")))

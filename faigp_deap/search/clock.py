@@ -48,6 +48,13 @@ class Clock:
         share = min(simplifying / self._afterwards, _MOST_FOR_SIMPLIFYING)
         shares = 0.0, _GRACE * share, _HURRY * share, share, share + _FOR_REFITTING * (1 - share)
         self._shares = dict(zip(Stage, shares))
+        self._whole: Clock | None = None
+
+    def part(self, seconds: float, rows: int) -> Clock:
+        """Make the clock for a search within this one. It also runs out when this one does, as after an interrupt."""
+        part = Clock(seconds, rows)
+        part._whole = self
+        return part
 
     @property
     def interrupted(self) -> bool:
@@ -72,7 +79,8 @@ class Clock:
 
     def _left(self, share: float) -> float:
         planned = self._search_ends + share * self._afterwards
-        return min(planned, self._interrupted_at + share * _SECONDS_AFTER_AN_INTERRUPT) - time.monotonic()
+        left = min(planned, self._interrupted_at + share * _SECONDS_AFTER_AN_INTERRUPT) - time.monotonic()
+        return min(left, self._whole._left(share)) if self._whole else left
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
@@ -84,21 +92,6 @@ class Clock:
 
         with _handling(signal.SIGINT, signal.default_int_handler, self.interrupt), _handling_sigterm(terminate):
             yield
-
-
-@contextmanager
-def sigterm_as_ctrl_c() -> Iterator[None]:
-    """Let the first SIGTERM raise KeyboardInterrupt, for a search that keeps its answer by catching that."""
-    has_raised = False
-
-    def terminate() -> None:
-        nonlocal has_raised
-        if not has_raised:
-            has_raised = True
-            raise KeyboardInterrupt
-
-    with _handling_sigterm(terminate):
-        yield
 
 
 def _handling_sigterm(action: Callable[[], None]) -> AbstractContextManager[None]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,16 +14,19 @@ from numpy.typing import ArrayLike
 from ...grammar.operators import Operator
 from ...grammar.program import Program
 from ...io.results import Result
+from ...model_selection.dynamics.criterion import Scored
 from ...numeric import deadline
 from ...numeric.compiled.warmup import ensure_compiled
 from ...numeric.threads import one_thread
 from ...postprocess.dynamics import on_all_samples, rivals, settled
-from ...search.clock import Clock, Stage, sigterm_as_ctrl_c
+from ...report.dynamics.notes import note_on_an_early_end
+from ...search.clock import Clock, Stage
 from ...search.config import SearchConfig
 from ...search.dynamics.rounds import search_system
 from ...search.dynamics.selection import SystemSelection
 from ...task.base import Task
 from ...task.dynamics.integrals import WeakForm
+from ...task.dynamics.trajectories import Trajectories
 from ...task.dynamics.weak_form import WeakFormTask
 from ..plugins import make_registry
 from ..presets import DefaultPreset, resolve_preset
@@ -30,13 +34,24 @@ from ..problems import draw_seed, make_task
 from ..searching.search import require_time_limit
 from .records import Describer
 from .system import DynamicalSystem
-from .trajectories import Samples, samples_of
+from .trajectories import MOST_SAMPLES, Samples, samples_of
 
-# The weak form is a dense matrix, so the search sees an excerpt of so many samples of longer trajectories.
+# The search sees an excerpt of at most this many samples, since the weak form is a dense matrix of that size.
 _SEARCHED_SAMPLES = 300
-_MOST_CHECKED = 6  # systems that are integrated in search of one that does not blow up
-# The clock keeps time after a search in proportion to the rows. Shooting costs as much as so many rows a number.
+# At most this many of the best systems are integrated, to find one that does not blow up.
+_MOST_CHECKED = 6
+# The clock reserves time after a search in proportion to a table's rows. Refitting a system by shooting takes as long
+# for one measured number as refitting a formula takes for this many rows.
 _ROWS_FOR_EACH_NUMBER = 200
+# For each second of `max_time`, the best system of one state is refitted on this many samples. That refit cannot be cut
+# short, and this keeps it within the part of the time that the clock reserves.
+_REFITTED_IN_A_SECOND = 1500
+# The cost of refitting one sample grows about as this power of the number of states.
+_COST_EXPONENT = 1.5
+# However short the time limit is, this many samples are kept.
+_FEWEST_REFITTED = 1000
+# However long the samples took to prepare, the search gets this fraction of `max_time`.
+_LEAST_TIME_LEFT = 0.1
 
 
 def fit_dynamics(
@@ -76,10 +91,22 @@ def fit_dynamics(
     require_time_limit(max_time)
     settings = resolve_preset(preset, generations=generations)
     budget = settings._generations(max_time is not None and generations is None)
-    search = _SystemSearch(samples_of(t, states, inputs, order), settings, plugins, draw_seed(random_state))
+    began = time.monotonic()
+    samples = samples_of(t, states, inputs, order)
+    samples = samples.thinned(_affordable_samples(samples.data, max_time))
+    search = _SystemSearch(samples, settings, plugins, draw_seed(random_state))
+    spent = time.monotonic() - began
     ensure_compiled()
     with one_thread(), np.errstate(all="ignore"):
-        return DynamicalSystem(search.run(max_time, budget))
+        return DynamicalSystem(search.run(max_time, budget, spent))
+
+
+def _affordable_samples(data: Trajectories, max_time: float | None) -> int:
+    """Give the number of samples on which the best system can be refitted within its share of `max_time`."""
+    if max_time is None:
+        return MOST_SAMPLES
+    affordable = _REFITTED_IN_A_SECOND * max_time / data.width**_COST_EXPONENT
+    return int(np.clip(affordable, _FEWEST_REFITTED, MOST_SAMPLES))
 
 
 class _SystemSearch:
@@ -94,7 +121,10 @@ class _SystemSearch:
             raise ValueError("a template and constraints do not go with dynamics, so the preset can have neither")
         if settings := preset._study_settings():
             raise ValueError(f"{settings[0]} is for the search of a table, and does not go with dynamics")
-        self._samples, self._preset, self._seed, self._registry = samples, preset, seed, make_registry(plugins)
+        self._samples = samples
+        self._preset = preset
+        self._seed = seed
+        self._registry = make_registry(plugins)
         self._operators = self._registry.resolve_all(Operator, preset.operators)
 
     def _task_on(self, form: WeakForm, guesses: Sequence[Program] = ()) -> Task:
@@ -105,19 +135,32 @@ class _SystemSearch:
     def _configure(self, task: Task) -> SearchConfig:
         return SearchConfig(task, self._preset._strategy(self._registry, task), self._seed, self._preset.islands, None)
 
-    def run(self, max_time: float | None, generations: int | None) -> Result:
-        data, operators, preset = self._samples.data, self._operators, self._preset
+    def run(self, max_time: float | None, generations: int | None, spent: float) -> Result:
+        """Search and describe the system. `spent` is the seconds of `max_time` that preparing the samples took."""
+        data = self._samples.data
+        operators = self._operators
+        preset = self._preset
         budget = {"seed": self._seed, "max_time": max_time, "generations": generations}
         describer = Describer(
             self._samples, operators, self._registry, {"preset": type(preset).__name__, **vars(preset), **budget}
         )
         if not data.unknown:
             raise ValueError("no state ever changes, so there is no motion to explain")
-        clock = Clock(max_time, _ROWS_FOR_EACH_NUMBER * data.measured.size)
-        selection = SystemSelection(data.excerpt(_SEARCHED_SAMPLES), operators, self._task_on)
-        with sigterm_as_ctrl_c():
-            search_system(selection, self._configure, generations, clock)
-        ranking, hurry = selection.ranking, clock.ends(Stage.ALL_ROWS)
+        time_left = max_time and max(max_time - spent, _LEAST_TIME_LEFT * max_time)
+        clock = Clock(time_left, _ROWS_FOR_EACH_NUMBER * data.measured.size)
+        with clock.catching_interrupts():
+            selection = SystemSelection(data.excerpt(_SEARCHED_SAMPLES), operators, self._task_on)
+            is_complete = search_system(selection, self._configure, generations, clock)
+            notes = [] if is_complete else [note_on_an_early_end(clock.interrupted)]
+            chosen, others = self._finished(selection, describer, clock)
+            return describer.result(chosen, others, notes)
+
+    def _finished(self, selection: SystemSelection, describer: Describer, clock: Clock) -> tuple[Scored, list[Scored]]:
+        """Refit the best systems on all samples, and give the best that does not blow up, and its rivals."""
+        data = self._samples.data
+        operators = self._operators
+        ranking = selection.ranking
+        hurry = clock.ends(Stage.ALL_ROWS)
         if selection.data is not data:
             with deadline.limited(hurry, bool):
                 ranking = on_all_samples(ranking, selection.criterion.on(data), data, operators)
@@ -129,4 +172,4 @@ class _SystemSearch:
         along = next(each.fit for each in selection.ranking if each.fit.shapes == chosen.fit.shapes)
         tasks = {state: self._task_on(selection.form(state, along)) for state in selection.data.unknown}
         others = rivals(chosen, ranking, describer.points, operators)
-        return describer.result(chosen._replace(fit=settled(chosen.fit, data, operators, tasks)), others)
+        return chosen._replace(fit=settled(chosen.fit, data, operators, tasks)), others

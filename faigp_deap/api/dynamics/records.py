@@ -1,4 +1,4 @@
-"""From a fitted system to the result as users see it: formulas, constants with their errors, and notes."""
+"""Turns a fitted system into the result that users see: formulas, constants with their errors, and notes."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ...model_selection.dynamics.criterion import Scored
 from ...numeric.dynamics.integration import compiled_rates, integrated, through
 from ...numeric.uncertainty import Errors, covariance_factor_of
 from ...postprocess.dynamics import disagreement
-from ...report.dynamics.notes import notes_on_system
+from ...report.dynamics.notes import Simulation, notes_on_failure, notes_on_system
 from ...task.dynamics.freedom import Freedom
 from ...task.dynamics.shooting import Shooting, System, SystemFit
 from ...task.dynamics.trajectories import Trajectories
@@ -29,8 +29,13 @@ from ..records import make_equation
 from ..training import Training
 from .trajectories import Samples
 
-# A system is integrated over the first so many samples, to this tolerance, and in at most so many steps for each.
-_FOLLOWED_SAMPLES, _TOLERANCE, _STEPS_FOR_A_SAMPLE = 500, 1e-8, 30
+# A system's R² is measured by simulating it over this many samples.
+_FOLLOWED_SAMPLES = 500
+# The relative tolerance of that simulation.
+_TOLERANCE = 1e-8
+# The simulation gives up after this many integration steps for each sample.
+_STEPS_FOR_A_SAMPLE = 30
+# It gets the steps of this many further samples, so that a short run has enough.
 _SPARE_SAMPLES = 50
 
 
@@ -43,7 +48,8 @@ def runs(data: Trajectories, most: int) -> list[np.ndarray]:
 def followed(system: System, data: Trajectories, rows: np.ndarray, start: Array, times: Array) -> Array:
     """Integrate a system from `start` over these times, with its inputs interpolated from the samples `rows`."""
     inputs = through(data.times[rows], data.inputs[rows]) if data.inputs.size and len(rows) > 1 else None
-    rates, sizes = compiled_rates(system, data.width + data.inputs.shape[1]), np.abs(data.states[rows]).max(axis=0)
+    rates = compiled_rates(system, data.width + data.inputs.shape[1])
+    sizes = np.abs(data.states[rows]).max(axis=0)
     return integrated(
         rates, start, times, inputs, sizes, _TOLERANCE, _STEPS_FOR_A_SAMPLE * (len(rows) + _SPARE_SAMPLES)
     )
@@ -55,32 +61,52 @@ class Describer:
     def __init__(
         self, samples: Samples, operators: Sequence[Operator], registry: Registry, settings: Mapping[str, object]
     ) -> None:
-        self._samples, self._data, self._operators = samples, samples.data, operators
-        self._registry, self._settings = registry, settings
+        self._samples = samples
+        self._data = samples.data
+        self._operators = operators
+        self._registry = registry
+        self._settings = settings
         self.points = np.hstack([self._data.states, self._data.inputs])
         rows = NamedRows(self.points, self.points[:, 0], np.ones(len(self.points)), samples.names)
         self._training = Training.of(rows, SQUARED_ERROR)
 
     def _rates(self, fit: SystemFit) -> list[Formula]:
-        """Make the rates' formulas. Their ranges, which decide where `abs` is left out, hold the fitted path too."""
+        """Make the formulas of the rates.
+
+        A formula leaves out `abs` where its columns' ranges make that safe. So the ranges cover the fitted path as well
+        as the samples.
+        """
         points = np.vstack([self.points, np.hstack([fit.path.samples, self._data.inputs])])
         box = box_of(points)
         return [Formula(program, self._samples.names, box) for program in fit.system]
 
-    def _simulated(self, fit: SystemFit) -> Array:
-        """Simulate the first samples from the fitted starts alone, with no correction by the later samples."""
-        data, pieces = self._data, runs(self._data, _FOLLOWED_SAMPLES)
-        return np.vstack(
+    def _simulation(self, fit: SystemFit) -> Simulation:
+        """Simulate the first samples from the fitted starts alone, with no correction by the later samples.
+
+        Densely sampled states hardly move within their first samples, so there only every few samples are compared.
+        """
+        data = self._data
+        within_a_run = max(int(np.median(np.bincount(data.pieces))) // _FOLLOWED_SAMPLES, 1)
+        stride = 1 if data.inputs.size else min(data.longest_stride, within_a_run)
+        pieces = [rows[::stride] for rows in runs(data, stride * _FOLLOWED_SAMPLES)]
+        simulated = np.vstack(
             [followed(fit.system, data, rows, fit.path.samples[rows[0]], data.times[rows]) for rows in pieces]
         )
+        measured = np.where(data.is_measured, data.states[np.concatenate(pieces)], np.nan)
+        mean_squares = np.mean((measured - simulated) ** 2, axis=0)
+        r2 = np.where(np.ptp(measured, axis=0) == 0, 1.0, 1 - mean_squares / measured.var(axis=0))
+        return Simulation(bool(np.isfinite(simulated).all()), mean_squares, r2)
 
     def lasts(self, fit: SystemFit) -> bool:
         """Whether the system can be integrated as far as the samples reach."""
-        return bool(np.isfinite(self._simulated(fit)).all())
+        return self._simulation(fit).lasts
 
-    def result(self, chosen: Scored, rivals: Sequence[Scored]) -> Result:
-        data, samples, simulated = self._data, self._samples, self._simulated(chosen.fit)
-        fronts = [[member] for member in self._members(chosen.fit, simulated)]
+    def result(self, chosen: Scored, rivals: Sequence[Scored], notes_on_search: Sequence[str]) -> Result:
+        """Describe the chosen system and its rivals. A failure is noted first, and then how the search ended."""
+        data = self._data
+        samples = self._samples
+        simulation = self._simulation(chosen.fit)
+        fronts = [[member] for member in self._members(chosen.fit, simulation)]
         for rival in rivals:
             for front, rate in zip(fronts, self._rates(rival.fit)):
                 rate = replace(rate, box=front[0].formula.box)
@@ -93,33 +119,40 @@ class Describer:
         starts = np.column_stack([data.times[firsts], chosen.fit.path.samples[firsts]])
         gaps = [disagreement(chosen.fit.system, each.fit.system, self.points, self._operators) for each in rivals]
         notes = (
+            *notes_on_failure(chosen.fit, data, samples.names, simulation),
+            *notes_on_search,
             *samples.notes,
-            *notes_on_system(chosen.fit, data, samples.names, bool(np.isfinite(simulated).all()), gaps),
+            *notes_on_system(chosen.fit, data, samples.names, gaps),
         )
-        states, inputs = samples.names[: len(equations)], samples.names[len(equations) :]
-        dynamics = Dynamics(states, inputs, data.order, samples.clock, tuple(map(tuple, starts.tolist())), notes)
+        states = samples.names[: len(equations)]
+        inputs = samples.names[len(equations) :]
+        dynamics = Dynamics(
+            states, inputs, data.order, samples.clock, tuple(map(tuple, starts.tolist())), notes, samples.time_scale
+        )
         return Result(equations, dynamics=dynamics)
 
-    def _members(self, fit: SystemFit, simulated: Array) -> Iterator[FrontMember]:
-        data, names, rates = self._data, self._samples.names, self._rates(fit)
-        # Opened as one formula, so that a constant that the equations share has one name.
+    def _members(self, fit: SystemFit, simulation: Simulation) -> Iterator[FrontMember]:
+        """Yield the chosen rate of each state, with its named constants and the quality of its simulation."""
+        names = self._samples.names
+        rates = self._rates(fit)
+        # The constants are named in the sum of all rates, so that one which several equations share gets one name.
         whole, values = open_constants(Sum(tuple(rate.expression for rate in rates)), names)
         assert isinstance(whole.expression, Sum)
         templates = [ParametricExpression(each, whole.constants) for each in whole.expression.terms]
         constants = list(zip(whole.constants, map(Constant._make, self._errors(fit, templates, values).around(values))))
-        measured = np.where(data.is_measured, data.states[: len(simulated)], np.nan)
-        squares, spreads = np.mean((measured - simulated) ** 2, axis=0), measured.var(axis=0)
         for state, (rate, template) in enumerate(zip(rates, templates)):
             own = {part.index - len(names) for part in walk(template.expression) if isinstance(part, Column)}
-            square, text = float(squares[state]), display(template.expression, (*names, *whole.constants), digits=None)
-            r2 = float(1 - square / spreads[state]) if np.ptp(measured[:, state]) else 1.0
+            square = float(simulation.mean_squares[state])
+            text = display(template.expression, (*names, *whole.constants), digits=None)
+            r2 = float(simulation.r2[state])
             yield FrontMember(
                 rate, square, r2, square**0.5, 0.0, text, dict(constants[at] for at in sorted(own) if at >= 0)
             )
 
     def _errors(self, fit: SystemFit, templates: Sequence[ParametricExpression], values: Array) -> Errors:
         """The errors of the constants as they are printed, which allow for the states and starts being fitted too."""
-        shooting, gaps = Shooting(self._data, fit.system, self._operators, Freedom.NONE), len(self._data.firsts)
+        shooting = Shooting(self._data, fit.system, self._operators, Freedom.NONE)
+        gaps = len(self._data.firsts)
         at = shooting.linearised(shooting.constants, fit.path)
         freedom = max(gaps * self._data.measured.shape[1] - len(values), 1)
         if not len(values):

@@ -25,13 +25,19 @@ from ...task.dynamics.shooting import Shooting
 from ...task.dynamics.trajectories import Trajectories
 from ..inputs.tables import as_table, named_numbers
 from .records import followed, runs
-from .trajectories import samples_of
+from .trajectories import MOST_SAMPLES, elapsed, samples_of
 
 if TYPE_CHECKING:
     import sympy
 
-_TOLERANCE, _MOST_STEPS = 1e-11, 300_000
-_DRAWN_SAMPLES, _POINTS_IN_AN_INTERVAL = 2000, 4
+# The relative tolerance to which `simulate` integrates.
+_TOLERANCE = 1e-11
+# `simulate` gives up after this many steps, and two more for each time that is asked for.
+_MOST_STEPS = 300_000
+# The report draws at most this many of the first samples.
+_DRAWN_SAMPLES = 2000
+# The report's curves have this many points between two samples.
+_POINTS_IN_AN_INTERVAL = 4
 
 
 class Rival(NamedTuple):
@@ -98,26 +104,25 @@ class DynamicalSystem:
 
         Args:
             start: The states at the first time, in order or by name.
-            t: The times, either rising or falling.
-            inputs: A function of time, or a table with a row for each time. The time itself need not be given.
+            t: The times, either rising or falling. After a fit on dates or durations they may be such, or else numbers
+                in the unit and from the origin that `notes_` gives.
+            inputs: A function of the time as a number, or a table with a row for each time. The time itself need not
+                be given.
 
         Returns:
             A row of states for each time. After a blow-up the rows are NaN, with a warning.
         """
-        names, times = self._result.system.states, np.asarray(t, dtype=np.float64)
-        if (
-            times.ndim != 1
-            or not len(times)
-            or not np.isfinite(times).all()
-            or len({*np.sign(np.diff(times))} - {0}) > 1
-        ):
+        names = self._result.system.states
+        times = elapsed(t, self._result.system.time_scale) if np.ndim(t) == 1 else np.empty(0)
+        if not len(times) or not np.isfinite(times).all() or len({*np.sign(np.diff(times))} - {0}) > 1:
             raise ValueError("t must be a sequence of finite times, either rising or falling")
         if hasattr(start, "keys") and all(name in start for name in names):
             start = [start[name] for name in names]
         state = np.ravel(np.asarray(() if isinstance(start, Mapping) else start, dtype=np.float64))
         if len(state) != len(names) or not np.isfinite(state).all():
             raise ValueError(f"start must have a finite number for each of {listed(names)}")
-        formulas, forcing = self.formulas_, self._forcing(inputs, times)
+        formulas = self.formulas_
+        forcing = self._forcing(inputs, times)
 
         def rates(point: Array) -> Array:
             return np.concatenate([formula.predict(point[None]) for formula in formulas])
@@ -130,7 +135,9 @@ class DynamicalSystem:
         return path
 
     def _forcing(self, inputs: Any, times: Array) -> Callable[[float], Array] | None:
-        result, names = self._result, self._result.system.inputs
+        """Turn the `inputs` of `simulate` into a function of time, or None if no input is needed."""
+        result = self._result
+        names = self._result.system.inputs
         if inputs is None:
             read = {
                 column - len(result.system.states) for rate in self.formulas_ for column in rate.program.variables()
@@ -138,7 +145,11 @@ class DynamicalSystem:
             if needed := [name for place, name in enumerate(names) if place in read and place != result.system.clock]:
                 raise ValueError(f"the system reads {listed(needed)}, so it needs inputs")
             return (lambda time: np.full(len(names), time)) if names else None
-        rows, labels = (np.atleast_2d(inputs(times[0])), None) if callable(inputs) else named_numbers(as_table(inputs))
+        if callable(inputs):
+            rows = np.atleast_2d(inputs(times[0]))
+            labels = None
+        else:
+            rows, labels = named_numbers(as_table(inputs), result.system.time_scale)
         if labels and set(names) <= set(labels):
             rows = rows[:, [labels.index(name) for name in names]]
         if rows.shape != (1 if callable(inputs) else len(times), len(names)) or not np.isfinite(rows).all():
@@ -170,7 +181,8 @@ class DynamicalSystem:
             states: Their states.
             inputs: Their inputs, if the system has any.
         """
-        result, samples = self._result, samples_of(t, states, inputs, self._result.system.order)
+        result = self._result
+        samples = samples_of(t, states, inputs, result.system.order, result.system.time_scale).thinned(MOST_SAMPLES)
         if len(samples.names) != len(result.names) or (samples.has_names and samples.names != result.names):
             raise ValueError(
                 f"the system is over {listed(result.names)}, and these trajectories over {listed(samples.names)}"
@@ -186,16 +198,18 @@ class DynamicalSystem:
 
 
 def _curves(rates: list[Formula], data: Trajectories) -> list[Curves]:
-    """A system's trajectory through each run of samples, and on for as long again if it needs no inputs."""
+    """Simulate a system through each run of samples, for the report. Without inputs it goes on for as long again."""
     programs = tuple(rate.program for rate in rates)
     operators = [part.operator for program in programs for part in program.nodes()]
     fit = Shooting(data, programs, operators, Freedom.NONE).fit(data.first_path, data.first_variances)
-    starts, curves = (fit.path if fit else data.first_path).samples, []
+    starts = (fit.path if fit else data.first_path).samples
+    curves = []
     for rows in runs(data, _DRAWN_SAMPLES):
         times = np.interp(np.arange(rows[0], rows[-1] + 1e-9, 1 / _POINTS_IN_AN_INTERVAL), rows, data.times[rows])
         path = followed(programs, data, rows, starts[rows[0]], times)
         if not data.inputs.size and len(data.times) <= _DRAWN_SAMPLES and np.isfinite(path).all():
             later = times[-1] + np.linspace(0, np.ptp(times), len(times))
-            times, path = np.append(times, later), np.vstack([path, followed(programs, data, rows, path[-1], later)])
+            times = np.append(times, later)
+            path = np.vstack([path, followed(programs, data, rows, path[-1], later)])
         curves.append(Curves(data.times[rows], data.measured[rows], times, path))
     return curves

@@ -1,4 +1,4 @@
-"""Takes in the trajectories that callers hold, and puts their samples in order."""
+"""Checks the trajectories that a caller gives, and sorts, averages and cuts their samples for a fit."""
 
 from __future__ import annotations
 
@@ -8,44 +8,79 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...columns.dates import TimeScale
 from ...grammar.operators import Array
 from ...io.tables.wording import counted as how_many
-from ...io.times import as_times, counted, scale_for
+from ...io.times import as_times, scale_for
+from ...numeric.tape import Flags
+from ...task.dynamics.mixed_runs import holds_several_runs
 from ...task.dynamics.trajectories import Trajectories
 from ..inputs.tables import as_table, named_numbers
 
-_FEWEST_INTERVALS, _MOST_SAMPLES = 5, 20_000
-_LARGEST_VALUE = 1e70  # the fourth powers of larger ones overflow
-# No step is taken across an interval that is so many times as long as those around it.
-_GAP, _AROUND = 8, 3
-# Readings at one time that hold more than this share of a state's variance are not replicates.
+# A fit needs this many intervals between samples, and twice as many under order 2.
+_FEWEST_INTERVALS = 5
+# Longer trajectories are thinned to this many samples.
+MOST_SAMPLES = 20_000
+# Larger values are refused, since the fit takes their fourth powers, which would overflow.
+_LARGEST_VALUE = 1e70
+# An interval that is this many times as long as the usual one is a gap, and the fit starts afresh after it.
+_GAP = 8
+# The usual length is the median over this many intervals on each side, or over all intervals if that is longer.
+_AROUND = 3
+# Readings at the same time are not replicates if their variance exceeds this fraction of every state's whole variance.
 _MOST_SCATTER = 0.5
+_ADVICE_ON_RUNS = "if they belong to several trajectories, give a list of each, or --trajectory COLUMN"
 
 
 class Samples(NamedTuple):
-    """Trajectories that are ready to fit, with the names of their states and inputs, and what was done to them."""
+    """Trajectories that are ready to fit.
+
+    Attributes:
+        data: The samples as numbers.
+        names: The names of the states, followed by those of the inputs.
+        has_names: Whether the caller named the states.
+        clock: The index of the input that is the time itself, if there is one.
+        notes: Sentences on what was done to the samples.
+        time_scale: How the times were counted, if they were dates or durations.
+    """
 
     data: Trajectories
     names: tuple[str, ...]
     has_names: bool
-    clock: int | None  # the input that is the time itself
+    clock: int | None
     notes: list[str]
+    time_scale: TimeScale | None
+
+    def thinned(self, most: int) -> Samples:
+        """Keep at most `most` samples, with a note if that leaves some out."""
+        if len(self.data.times) <= most:
+            return self
+        data = self.data.excerpt(most)
+        note = f"Used {len(data.times):,} of the samples, from all over their span."
+        if most < MOST_SAMPLES:
+            note += " A longer time limit would use more."
+        return self._replace(data=data, notes=[*self.notes, note])
 
 
 def _is_several(t: Any, states: Any) -> bool:
+    """Say whether the arguments hold a list of trajectories rather than one."""
+
     def is_list(values: Any, dimensions: int) -> bool:
         return isinstance(values, list | tuple) and len(values) > 0 and np.ndim(values[0]) >= dimensions
 
     return is_list(t, 1) or (is_list(states, 2) and not is_list(t, 1))
 
 
-def _tables(name: str, tables: Any, times: list[Array]) -> tuple[Array, tuple[str, ...] | None]:
-    """The trajectories' tables end to end, and the names of their columns."""
+def _tables(
+    name: str, tables: Any, times: list[Array], scale: TimeScale | None = None
+) -> tuple[Array, tuple[str, ...] | None]:
+    """Stack the trajectories' tables, and give the names of their columns. `name` is the argument's, for errors."""
     if not isinstance(tables, list | tuple) or len(tables) != len(times):
         raise ValueError(f"there are times for {len(times)} trajectories, so {name} must be a list of as many tables")
-    blocks, first = list[Array](), None
+    blocks: list[Array] = []
+    first = None
     for index, (table, rows) in enumerate(zip(tables, map(len, times))):
-        values, labels = named_numbers(as_table(table))
+        values, labels = named_numbers(as_table(table), scale)
         where = f" of trajectory {index}" * (len(times) > 1)
         if len(values) != rows:
             raise ValueError(f"{name}{where} has {how_many(len(values), 'row')} for {rows} times: give a row for each")
@@ -58,29 +93,38 @@ def _tables(name: str, tables: Any, times: list[Array]) -> tuple[Array, tuple[st
     return np.vstack(blocks), first
 
 
-def _times(times: list[Any], notes: list[str]) -> list[Array]:
-    if any(np.ndim(each) != 1 for each in times):
-        raise ValueError("t must be a sequence of times, or a list of such for several trajectories")
-    column = pd.concat([pd.Series(each) for each in times], ignore_index=True).rename("t")
-    moments = as_times(column)
-    if moments is not None and moments.notna().any():
-        column = counted(column, scale := scale_for(moments.dropna()))
-        notes.append(f"Time is counted in {scale}.")
-    return np.split(named_numbers(column.to_frame())[0][:, 0], np.cumsum([len(each) for each in times])[:-1])
+def _scale_of(times: pd.Series) -> TimeScale | None:
+    """Choose how to count dates or durations. Plain numbers need no scale."""
+    moments = as_times(times)
+    return scale_for(moments.dropna()) if moments is not None and moments.notna().any() else None
 
 
-def samples_of(t: Any, states: Any, inputs: Any, order: int) -> Samples:
-    """Check the trajectories that a fit was given, and raise a ValueError that names whatever is wrong."""
+def elapsed(t: Any, scale: TimeScale | None) -> Array:
+    """Turn a sequence of times into numbers on a system's time scale. Numbers are taken to be on that scale already."""
+    return named_numbers(pd.Series(t).to_frame("t"), scale)[0][:, 0]
+
+
+def samples_of(t: Any, states: Any, inputs: Any, order: int, scale: TimeScale | None = None) -> Samples:
+    """Check the trajectories that a fit was given, and raise a ValueError that names whatever is wrong.
+
+    Dates and durations are counted on `scale`, or else on a scale that suits them.
+    """
     if isinstance(order, bool) or order not in (1, 2):
         raise ValueError(f"order must be 1 or 2, not {order!r}")
     if not _is_several(t, states):
-        t, states, inputs = [t], [states], inputs if inputs is None else [inputs]
+        t = [t]
+        states = [states]
+        inputs = None if inputs is None else [inputs]
     elif not np.ndim(t[0] if isinstance(t, list | tuple) and t else 0):
         t = [t] * len(states)
-    notes: list[str] = []
-    times = _times(t, notes)
+    if any(np.ndim(each) != 1 for each in t):
+        raise ValueError("t must be a sequence of times, or a list of such for several trajectories")
+    all_times = pd.concat([pd.Series(each) for each in t], ignore_index=True).rename("t")
+    scale = scale or _scale_of(all_times)
+    notes = [f"Time is counted in {scale}."] if scale else []
+    times = np.split(elapsed(all_times, scale), np.cumsum([len(each) for each in t])[:-1])
     measured, labels = _tables("states", states, times)
-    known, input_labels = (measured[:, :0], None) if inputs is None else _tables("inputs", inputs, times)
+    known, input_labels = (measured[:, :0], None) if inputs is None else _tables("inputs", inputs, times, scale)
     if not (width := measured.shape[1]):
         raise ValueError("states has no column")
     names = labels or tuple(f"x{index}" for index in range(width))
@@ -89,48 +133,69 @@ def samples_of(t: Any, states: Any, inputs: Any, order: int) -> Samples:
     if repeated := [name for index, name in enumerate(names) if name in names[:index]]:
         raise ValueError(f"two of the states and inputs have the same name, {repeated[0]!r}")
     owners = np.repeat(np.arange(len(times)), [len(each) for each in times])
-    data = _in_order(np.column_stack([owners, np.concatenate(times), measured, known]), width, order, names, notes)
-    if len(data.times) > _MOST_SAMPLES:
-        data = data.excerpt(_MOST_SAMPLES)
-        notes.append(f"Used {len(data.times):,} of the samples, from all over their span.")
+    data = _in_order(np.column_stack([owners, np.concatenate(times), measured, known]), width, order, notes)
     clocks = [index for index, column in enumerate(data.inputs.T) if np.allclose(column, data.times, 1e-14, 0)]
-    return Samples(data, names, bool(labels), next(iter(clocks), None), notes)
+    return Samples(data, names, bool(labels), next(iter(clocks), None), notes, scale)
 
 
-def _in_order(rows: Array, width: int, order: int, names: tuple[str, ...], notes: list[str]) -> Trajectories:
-    """Sort, average and cut the samples. Each row holds a trajectory's number, a time, `width` states and inputs."""
-    if incomplete := int(np.sum(~np.isfinite(rows).all(axis=1))):
+def _in_order(rows: Array, width: int, order: int, notes: list[str]) -> Trajectories:
+    """Sort the rows by time, average the readings at one time, and cut the trajectories at their gaps.
+
+    Each row holds its trajectory's number, its time, `width` states and then the inputs.
+    """
+    is_complete = np.isfinite(rows).all(axis=1)
+    if incomplete := int(np.sum(~is_complete)):
         notes.append(f"Left out {how_many(incomplete, 'row')} with a missing or infinite value.")
-    rows = rows[np.isfinite(rows).all(axis=1)]
+        rows = rows[is_complete]
     if np.abs(rows).max(initial=0) > _LARGEST_VALUE:
         raise ValueError(f"the trajectories hold a value beyond ±{_LARGEST_VALUE:g}: change its unit")
-    keys, firsts, groups, counts = np.unique(rows[:, :2], True, True, True, axis=0)
-    # As an offset from the first reading, so that a constant stays constant to the last bit.
-    offsets = rows[:, 2:] - rows[firsts[groups.ravel()], 2:]
-    means = rows[firsts, 2:] + np.transpose(
-        [np.bincount(groups.ravel(), each, len(keys)) / counts for each in offsets.T]
-    )
-    if repeats := len(rows) - len(keys):
-        scatter = np.sum((rows[:, 2:] - means[groups.ravel()]) ** 2, axis=0)[:width] / repeats
-        if (scatter > _MOST_SCATTER * rows[:, 2 : 2 + width].var(axis=0)).all():
-            raise ValueError(
-                "readings at the same time differ as much as the states do over time: if they belong to several"
-                " trajectories, give a list of each, or --trajectory COLUMN"
-            )
-        notes.append(f"Averaged the readings at {how_many(int(np.sum(counts > 1)), 'repeated time')}.")
-    whole = Trajectories(
-        keys[:, 1], keys[:, 0].astype(np.int64), means[:, :width], means[:, width:], counts.astype(float), order
-    )
+    by_time = np.lexsort((rows[:, 1], rows[:, 0]))
+    whole = _averaged(rows[by_time], width, order, notes)
+    if holds_several_runs(rows[:, 0].astype(np.int64), rows[:, 1], rows[:, 2 : 2 + width], by_time):
+        raise ValueError(f"in order of time, the readings zigzag between separate curves: {_ADVICE_ON_RUNS}")
     if (intervals := len(whole.firsts)) < (fewest := _FEWEST_INTERVALS * order):
+        count = len(whole.times)
         raise ValueError(
-            f"it takes at least {fewest + 1} complete samples at different times, but there are only {len(keys)}"
-            if len(set(keys[:, 0])) < 2
+            f"it takes at least {fewest + 1} complete samples at different times, but there are only {count}"
+            if len(set(whole.pieces)) < 2
             else f"it takes at least {fewest} intervals between samples, but there are only {intervals}"
         )
-    around = np.median(sliding_window_view(np.pad(whole.lengths, _AROUND, "reflect"), 2 * _AROUND + 1), axis=1)
-    breaks = np.zeros(len(keys) - 1, bool)
-    breaks[whole.firsts] = whole.lengths > _GAP * np.maximum(around, np.median(whole.lengths))
+    breaks = _gaps(whole)
     if breaks.any():
         where = f"t = {whole.times[:-1][breaks][0]:g}"
         notes.append(f"The fit starts afresh after {how_many(int(breaks.sum()), 'gap')} in the times, from {where} on.")
-    return whole.cut(np.arange(len(keys)), breaks)
+    return whole.cut(np.arange(len(whole.times)), breaks)
+
+
+def _averaged(rows: Array, width: int, order: int, notes: list[str]) -> Trajectories:
+    """Make one sample of the sorted rows that share a trajectory and a time, unless they differ too much for that."""
+    is_first = (np.diff(rows[:, :2], axis=0, prepend=np.nan) != 0).any(axis=1)
+    firsts = np.flatnonzero(is_first)
+    samples = np.cumsum(is_first) - 1
+    counts = np.bincount(samples)
+    means = rows[firsts, 2:]
+    if repeats := len(rows) - len(firsts):
+        # The offsets from the first reading are averaged, so that a constant stays constant to the last bit.
+        means += np.add.reduceat(rows[:, 2:] - means[samples], firsts) / counts[:, None]
+        scatter = np.sum((rows[:, 2:] - means[samples]) ** 2, axis=0)[:width] / repeats
+        if (scatter > _MOST_SCATTER * rows[:, 2 : 2 + width].var(axis=0)).all():
+            raise ValueError(f"readings at the same time differ as much as the states do over time: {_ADVICE_ON_RUNS}")
+        notes.append(f"Averaged the readings at {how_many(int(np.sum(counts > 1)), 'repeated time')}.")
+    owners = rows[firsts, 0].astype(np.int64)
+    return Trajectories(rows[firsts, 1], owners, means[:, :width], means[:, width:], counts.astype(float), order)
+
+
+def _gaps(data: Trajectories) -> Flags:
+    """Mark each sample but the last that is followed by a gap in the times.
+
+    Where long intervals recur every few samples, the samples were taken in bunches, and the motion lies between the
+    bunches. Such intervals are not gaps, since a fresh start after each would fit any system.
+    """
+    lengths = data.lengths
+    is_gap = lengths > _GAP * np.median(lengths)
+    windows = sliding_window_view(np.pad(lengths, _AROUND, "reflect"), 2 * _AROUND + 1)
+    is_gap[is_gap] = lengths[is_gap] > _GAP * np.median(windows[is_gap], axis=1)
+    breaks = np.zeros(len(data.times) - 1, bool)
+    if is_gap.sum() <= 1 or np.sum(~is_gap) >= _FEWEST_INTERVALS * is_gap.sum():
+        breaks[data.firsts] = is_gap
+    return breaks

@@ -146,15 +146,18 @@ def as_table(X: Any) -> Any:
     return _as_series(X).to_frame(name if isinstance(name, str) and name else 0)
 
 
-def named_numbers(X: Any) -> tuple[Array, tuple[str, ...] | None]:
-    """A table of plain numbers, with NaN where one is missing, and the names of its columns if it has any."""
+def named_numbers(X: Any, scale: TimeScale | None = None) -> tuple[Array, tuple[str, ...] | None]:
+    """A table of plain numbers, with NaN where one is missing, and the names of its columns if it has any.
+
+    Dates or durations are counted on `scale`, and are refused without one.
+    """
     refuse_masked(table=X)
     frame = as_frame(X)
     if frame is None and np.ndim(X) != 2:
         raise ValueError(f"expected a table of rows and columns, not an array of {np.ndim(X)} dimensions")
     frame = pd.DataFrame(np.asarray(X)) if frame is None else frame
     columns = _columns(frame, _labels(frame) or _numbered(frame.shape[1]))
-    return _as_numbers(columns, [None] * len(columns)) if columns else np.empty(frame.shape), _labels(frame)
+    return _as_numbers(columns, [scale] * len(columns)) if columns else np.empty(frame.shape), _labels(frame)
 
 
 def refuse_masked(**arguments: object) -> None:

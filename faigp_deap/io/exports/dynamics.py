@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...grammar.written.latex import LatexWriter
 from ..results import Result
-from .languages import identifiers
+from .languages import PYTHON_COUNTED, identifiers, python_column
 from .writers import PythonWriter
 
 
@@ -18,7 +18,9 @@ def system_as_latex(result: Result, any_script: bool = False) -> str:
 
 def system_as_python(result: Result) -> str:
     """A function for `solve_ivp`. Each input but the time itself is a further argument, and a function of time."""
-    names = identifiers(result.names, {"np", "scipy", "t", "state", "rates"}.__contains__)
+    scale = result.system.time_scale
+    reserved = {"np", "scipy", "t", "state", "rates", *["elapsed"] * bool(scale)}
+    names = identifiers(result.names, reserved.__contains__)
     states, inputs = names[: len(result.system.states)], names[len(result.system.states) :]
     given = {
         name: original
@@ -29,8 +31,13 @@ def system_as_python(result: Result) -> str:
     bodies = [writer.write(rate.expression) for rate in result.formulas]
     lines = ["import numpy as np", *["import scipy.special"] * any("scipy" in each for each in writer.used), ""]
     lines += [f"STATES = {list(result.system.states)!a}", f"INPUTS = {list(given.values())!a}", "", ""]
+    if scale:
+        lines += [PYTHON_COUNTED, "", "def elapsed(t):"]
+        lines += [f'    """The times in {scale}, which is how `rates` and solve_ivp need them."""']
+        lines += [f"    return {python_column('t', scale)}", "", ""]
     lines += [f"def rates({', '.join(['t', 'state', *given])}):"]
     lines += ['    """The rates of STATES, for scipy.integrate.solve_ivp. Its `args` are INPUTS, as functions of t."""']
+    lines += ["    t = elapsed(t)"] * bool(scale)
     lines += [f"    [{', '.join(states)}] = np.asarray(state, dtype=np.float64)"]
     lines += [f"    {name} = {name}(t)" if name in given else f"    {name} = t" for name in inputs]
     return "\n".join([*lines, "    return [", *(f"        {body}," for body in bodies), "    ]"])

@@ -27,7 +27,7 @@ _PYTHON_LOG0 = '''def log0(values):
     """The logarithm, with log(0) = 0."""
     return np.log(np.where(values == 0, 1.0, values))
 '''
-_PYTHON_COUNTED = '''def counted(values, origin, unit):
+PYTHON_COUNTED = '''def counted(values, origin, unit):
     """Dates or durations as a number of units since the origin. Numbers are taken to be that already."""
     values = np.asarray(values)
     if values.dtype.kind in "iuf":
@@ -85,7 +85,7 @@ def _varying(formula: Formula) -> tuple[str, ...]:
     return formula.groups.varying if formula.groups else ()
 
 
-def _python_column(name: str, scale: TimeScale | None) -> str:
+def python_column(name: str, scale: TimeScale | None) -> str:
     if scale is None:
         return f"np.asarray({name}, dtype=float)"
     if isinstance(scale.origin, datetime):
@@ -121,7 +121,7 @@ def python_functions(
         body = writer.write(formula.shown.expression)
         used = {names[index]: formula.scale(index) for index in sorted(formula.program.variables())}
         lines = [f"def {function}({', '.join(names)}):", f'    """{gives} from COLUMNS, each a number or an array."""']
-        lines += [f"    {name} = {_python_column(name, scale)}" for name, scale in used.items()]
+        lines += [f"    {name} = {python_column(name, scale)}" for name, scale in used.items()]
         lines += (
             python_lookup(formula.groups, names[formula.groups.labels.column], own) if formula.groups and own else []
         )
@@ -132,7 +132,7 @@ def python_functions(
     lines = ["import numpy as np", *["import scipy.special"] * any("scipy" in each for each in writer.used), ""]
     lines += [*head, f"COLUMNS = {list(first.names)!a}"]
     lines += [*dict.fromkeys(f"# {line}" for each in functions.values() for line in _legend(*each)), "", ""]
-    lines += [_PYTHON_COUNTED, ""] * has_times
+    lines += [PYTHON_COUNTED, ""] * has_times
     lines += [PYTHON_LOOKUP, ""] * any(_varying(formula) for formula, _ in functions.values())
     lines += [_PYTHON_LOG0, ""] * ("log0({0})" in writer.used)
     return "\n".join([*lines, "\n\n\n".join(bodies)]), names

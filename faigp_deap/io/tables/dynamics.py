@@ -45,13 +45,13 @@ def read_series(
     if states is None:
         free = [each for each in free if each.name not in {taken.name for taken in (clock, *known)}]
         moving = [each for each in free if each.is_default]
-        notes += left_out_notes([each for each in free if not each.is_default])
+        notes += left_out_notes([each for each in free if not each.is_default], "--time")
     if not moving:
         raise ValueError(f"there is no numeric column to be a state, beside the time {quoted(clock.name)}")
     numeric = [clock, *moving, *(each for each in known if each is not clock)]
     texts = label_texts(labels)
-    check_columns([*numeric, *labels], notes, texts)
-    frame = complete_frame([*numeric, *labels], numeric, lines, options.date_order, notes, texts)[0]
+    check_columns([*numeric, *labels], notes, texts, "--states and --time")
+    frame = complete_frame([*numeric, *labels], numeric, lines, options.date_order, notes, texts, "--states")[0]
     for column in labels:
         notes += lookalike_notes(column.name, frame[column.name].unique())
     parts = [part for _, part in frame.groupby(labels[0].name, sort=False)] if labels else [frame]

@@ -174,13 +174,14 @@ def complete_frame(
     date_order: str | None,
     notes: list[str],
     texts: Mapping[str, pd.Series],
+    flag: str = "--features",
 ) -> tuple[pd.DataFrame, NDArray[np.int64]]:
     """The complete rows of these columns and their lines, without a last row that has the totals of the `summed`."""
     if _ends_in_totals(summed):
         notes.append("Left out the last row, which holds the totals of the rows above it.")
         lines = lines[:-1]
     frame = pd.DataFrame({column.name: _series(column, lines, date_order, notes, texts) for column in used})
-    complete = _complete_rows(frame, lines, notes)
+    complete = _complete_rows(frame, lines, notes, flag)
     return frame if complete.all() else frame[complete].reset_index(drop=True), lines[complete]
 
 
@@ -223,14 +224,15 @@ def _default_target(columns: list[Column], taken: list[Column | None], notes: li
     )
 
 
-def left_out_notes(columns: list[Column]) -> list[str]:
+def left_out_notes(columns: list[Column], flag: str = "--features") -> list[str]:
+    """Say which columns were not used. `flag` is the one by which the running command could use a column of dates."""
     kinds: dict[str, list[str]] = {}
     notes = []
     for column in columns:
         if column.is_hidden:
             kinds.setdefault("hidden", []).append(column.name)
         elif column.holds_times:
-            notes.append(f"Left out the dates or times in {quoted(column.name)}; --features can name that column.")
+            notes.append(f"Left out the dates or times in {quoted(column.name)}; {flag} can name that column.")
         elif column.is_index:
             kinds.setdefault("unnamed index", []).append(column.name)
         elif column.is_numeric:
@@ -251,7 +253,10 @@ def label_texts(labelled: list[Column]) -> dict[str, pd.Series]:
     return {column.name: column.labels() for column in kept}
 
 
-def check_columns(used: list[Column], notes: list[str], texts: Mapping[str, pd.Series]) -> None:
+def check_columns(
+    used: list[Column], notes: list[str], texts: Mapping[str, pd.Series], flags: str = "--features and --target"
+) -> None:
+    """Refuse columns that cannot be read as numbers. `flags` are those by which the running command chooses columns."""
     seen = set()
     for column in used:
         name = quoted(column.name)
@@ -273,7 +278,7 @@ def check_columns(used: list[Column], notes: list[str], texts: Mapping[str, pd.S
                 )
             raise ValueError(
                 f"line {line}: {quoted(word)} in column {name} is not a number; correct or empty the cell,"
-                " choose other columns with --features and --target, or give --header-line if the table starts here"
+                f" choose other columns with {flags}, or give --header-line if the table starts here"
                 + _further_words([each for each in used if not (each.holds_times or each.name in texts)], (line, word))
             )
         if not column.numbers:
@@ -315,11 +320,11 @@ def _ends_in_totals(columns: list[Column]) -> bool:
     return bool(columns) and len(columns[0].values) > _ROWS_ABOVE_A_TOTAL and all(map(ends_in_total, columns))
 
 
-def _complete_rows(frame: pd.DataFrame, lines: NDArray[np.int64], notes: list[str]) -> NDArray[np.bool_]:
+def _complete_rows(frame: pd.DataFrame, lines: NDArray[np.int64], notes: list[str], flag: str) -> NDArray[np.bool_]:
     missing = frame.isna()
     complete, gappy = ~missing.any(axis=1).to_numpy(), list(frame.columns[missing.any()])
     if not complete.any():
-        raise ValueError(f"every row lacks a value in one of {listed(gappy)}; choose fuller columns with --features")
+        raise ValueError(f"every row lacks a value in one of {listed(gappy)}; choose fuller columns with {flag}")
     if gappy:
         lost = int((~complete).sum())
         notes.append(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,11 @@ from ...task.dynamics.trajectories import Trajectories
 from ...task.space.columns import Relation, linear_relations
 
 _ADVICE = "A trajectory from another start would help."
+_ADVICE_ON_RUNS = "marking any separate runs (as a list of trajectories, or by --trajectory)"
+# A simulated trajectory describes a state poorly if its R² is below this.
+_POOR_R2 = 0.5
+# An error is more than noise if its mean square is this many times the model-free estimate of the noise's variance.
+_BEYOND_NOISE = 2.0
 _DIFFERENT = 0.1  # the share by which a rival's rates must differ off the trajectories to be worth a note
 # A path is on a cycle if this share of it comes back to within this share of the states' deviations.
 _RETURNING, _NEAR = 0.85, 0.02
@@ -25,23 +31,77 @@ _STEADY = 1e-5, 0.02
 _NEARLY_ONE = 0.05  # a factor of such a sum that is this close to ±1 is shown as ±1
 
 
-def notes_on_system(
-    fit: SystemFit, data: Trajectories, names: Sequence[str], lasts: bool, disagreements: Sequence[float]
-) -> Iterator[str]:
-    """The cautions, as a sentence each.
+class Simulation(NamedTuple):
+    """How well a system's own trajectory, integrated from its fitted start, follows the samples.
 
-    `lasts` says whether the system could be integrated, and `disagreements` how far each rival differs from it.
+    Attributes:
+        lasts: Whether the system could be integrated as far as the samples reach.
+        mean_squares: For each state, the mean squared difference from the samples, or NaN if it was not measured.
+        r2: For each state, the fraction of the samples' variance that the trajectory explains.
     """
+
+    lasts: bool
+    mean_squares: Array
+    r2: Array
+
+
+def notes_on_failure(fit: SystemFit, data: Trajectories, names: Sequence[str], simulation: Simulation) -> Iterator[str]:
+    """Say so if the system does not describe the samples, and what the user can try. These notes go first."""
+    second_order = "order=2 (--order 2) if a state overshoots or turns back by itself, " if data.order == 1 else ""
+    advice = f"Try adding a state or an input that is missing, {second_order}{_ADVICE_ON_RUNS}, or a longer search."
+    if not simulation.lasts:
+        yield f"The fit has failed: the system blows up, or is too stiff to follow, before the last sample. {advice}"
+        return
+    missed = [names[state] for state in data.unknown if residue(fit, data, state) is Residue.PROCESS_NOISE]
+    is_poor = simulation.r2 < _POOR_R2
+    if not missed and not is_poor.any():
+        return
+    noise = np.mean(data.noise(data.first_variances) + data.floor, axis=0)
+    is_off = is_poor & (simulation.mean_squares > _BEYOND_NOISE * noise)
+    worst = int(np.nanargmin(np.where(is_off, simulation.r2, np.nan) if is_off.any() else simulation.r2))
+    quality = f"{listed([names[worst]])} (R² = {simulation.r2[worst]:.2f})"
+    motion = f"misses more of the motion of {listed(missed)} than noise explains"
+    if is_off.any() and not missed and _may_be_chaotic(fit, data, noise):
+        yield (
+            f"The system predicts each sample from the one before, but in the long run it does not follow {quality}."
+            " A chaotic system does that even if it is right, so trust it only over short times. If the motion is not"
+            " chaotic, a state or an input may be missing."
+        )
+    elif is_off.any():
+        yield f"The fit has failed: the system does not follow {quality}{f', and {motion}' * bool(missed)}. {advice}"
+    elif missed:
+        yield f"The system {motion}. {advice}"
+    else:
+        yield (
+            f"The system explains little of the change in {quality}, and takes the rest for noise. Try"
+            f" {_ADVICE_ON_RUNS}, a start that is further from rest, or more precise readings."
+        )
+
+
+def _may_be_chaotic(fit: SystemFit, data: Trajectories, noise: Array) -> bool:
+    """Say whether chaos could explain a poor simulation: each single step is right to within the estimated `noise`.
+
+    Chaos also takes three dimensions, of which an input can be one.
+    """
+    errors = data.noise(fit.variances).mean(axis=0) + fit.variances.process_noise
+    dimensions = data.width + bool(data.inputs.size)
+    return dimensions >= 3 and bool((errors < _BEYOND_NOISE * noise)[data.is_measured].all())
+
+
+def note_on_an_early_end(was_interrupted: bool) -> str:
+    """Say that an interrupt or the time limit ended the search before it had run its course."""
+    if was_interrupted:
+        return "The search was interrupted, so this is only the best system so far."
+    return "The time limit ended the search, so a longer one may find a better system, and another run a different one."
+
+
+def notes_on_system(
+    fit: SystemFit, data: Trajectories, names: Sequence[str], disagreements: Sequence[float]
+) -> Iterator[str]:
+    """Say what the trajectories cannot show. `disagreements` holds how far each rival's rates differ from the fit's."""
     count = data.measured.shape[1]
     if still := [names[state] for state in range(count) if state + data.width - count not in data.unknown]:
         yield f"No change was measured in {listed(still)}, whose rate is taken to be 0."
-    if not lasts:
-        yield "This system blows up, or is too stiff to integrate, before the last sample."
-    elif drifting := [names[state] for state in data.unknown if residue(fit, data, state) is Residue.PROCESS_NOISE]:
-        yield (
-            f"The system misses more of the motion of {listed(drifting)} than noise explains: a state or an input may"
-            " be missing, or the search may need more time."
-        )
     for relation in _conserved_sums(fit, data):
         factors = (
             round(each) if abs(abs(each) - 1) < _NEARLY_ONE else float(f"{each:.2g}") for each in relation.factors

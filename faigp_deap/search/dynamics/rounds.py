@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 from ...evolution.rates import EPOCH_GENERATIONS
@@ -57,11 +56,16 @@ def _patience(selection: SystemSelection, state: int) -> int:
 
 def search_system(
     selection: SystemSelection, configure: Callable[[Task], SearchConfig], generations: int | None, clock: Clock
-) -> None:
-    """Improve the selection's best system until it is exact, nothing more is gained, or the budget is spent."""
+) -> bool:
+    """Improve the selection's best system until it is exact, nothing more is gained, or the budget is spent.
+
+    `configure` makes the search for one equation's task. The result says whether the search ran its course, which it
+    did not if the time limit or an interrupt cut it short.
+    """
     must_stop = clock.ends(Stage.SEARCH)
+    hurried: set[int] = set()
     try:
-        with suppress(deadline.Overdue), deadline.limited(must_stop, must_stop):
+        with deadline.limited(must_stop, must_stop):
             selection.open()
             selection.improve()
             idle = 0
@@ -70,10 +74,14 @@ def search_system(
                 if not states:
                     break
                 before = selection.best.score
-                _round(selection, states, number, length, configure, clock)
+                hurried |= _round(selection, states, number, length, configure, clock)
                 idle = idle + 1 if selection.best.score > before - _GAIN else 0
-    except KeyboardInterrupt:
+    except deadline.Overdue:
+        return False
+    except KeyboardInterrupt:  # An application's own handler of Ctrl-C raises this.
         clock.interrupt()
+        return False
+    return not any(_patience(selection, state) for state in hurried)
 
 
 def _round(
@@ -83,11 +91,13 @@ def _round(
     generations: int,
     configure: Callable[[Task], SearchConfig],
     clock: Clock,
-) -> None:
+) -> set[int]:
     """Search the weak form of each of these states once, and try the finds in the best system.
 
-    `number` counts the rounds from 0. The states share the time that is left, and some is kept for shooting.
+    `number` counts the rounds from 0. The states share the time that is left, and some is kept for shooting. The
+    result holds the states whose search ran out of its share of the time.
     """
+    hurried = set()
     for place, state in enumerate(states):
         deadline.check()
         if not _patience(selection, state):
@@ -99,9 +109,12 @@ def _round(
         task = selection.task_on(selection.form(state, along), selection.offers[state][: _GUESSES * (number % 2)])
         config = configure(task)
         config = replace(config, seed=config.seed + number * selection.data.width + state, generations=generations)
-        share = Clock(clock.seconds_until(Stage.SEARCH) / (len(states) - place + 0.5), len(task))
+        share = clock.part(clock.seconds_until(Stage.SEARCH) / (len(states) - place + 0.5), len(task))
         answer = run(config, None, None, share, lambda *_: None)
+        if share.ends(Stage.SEARCH)():
+            hurried.add(state)
         selection.offer(state, [each.program for each in (*answer.front, *answer.rivals)])
         if share.interrupted:
             raise KeyboardInterrupt
         selection.improve()
+    return hurried

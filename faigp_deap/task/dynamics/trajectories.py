@@ -31,6 +31,10 @@ _LEAST_VAGUENESS = 1e-4
 _LONGEST_STRIDE = 0.3
 # If skipping leaves too many samples, the excerpt is made of this many evenly spaced stretches.
 _STRETCHES = 6
+# How fast the states move is estimated from at most this many samples, since smoothing a million would take seconds.
+_PROBED_SAMPLES = 6000
+# Those samples are taken in this many evenly spaced stretches.
+_PROBED_STRETCHES = 20
 
 
 class Variances(NamedTuple):
@@ -181,15 +185,23 @@ class Trajectories:
         shares = np.where(crosses_zero, 1.0, noise) * self.lengths[:, None]
         return shares / shares.mean(axis=0)
 
+    @cached_property
+    def longest_stride(self) -> int:
+        """The largest k such that every k-th sample still shows the motion. Long data is judged on some stretches."""
+        probe = self
+        if len(self.times) > _PROBED_SAMPLES:
+            stretches, places = np.divmod(np.arange(_PROBED_SAMPLES), _PROBED_SAMPLES // _PROBED_STRETCHES)
+            probe = self.cut(stretches * len(self.times) // _PROBED_STRETCHES + places, np.diff(stretches) > 0)
+        moves = np.diff(probe._smooth, axis=0)[probe.firsts]
+        pace = np.sqrt(np.mean(moves**2, axis=0) / (probe._smooth.var(axis=0) + _floor(probe.measured))).max()
+        return int(np.clip(_LONGEST_STRIDE / (pace + 1e-300), 1, len(self.times)))
+
     def excerpt(self, most: int) -> Trajectories:
         """Take about `most` samples: every k-th one, or a few stretches if such thinning would blur the motion."""
         if len(self.times) <= most:
             return self
-        moves = np.diff(self._smooth, axis=0)[self.firsts]
-        pace = np.sqrt(np.mean(moves**2, axis=0) / (self._smooth.var(axis=0) + _floor(self.measured))).max()
         needed = -(-len(self.times) // most)
-        longest_piece = np.bincount(self.pieces).max()
-        stride = max(int(min(_LONGEST_STRIDE / (pace + 1e-300), needed, longest_piece - 1)), 1)
+        stride = max(min(self.longest_stride, needed, int(np.bincount(self.pieces).max()) - 1), 1)
         rows = np.flatnonzero((np.arange(len(self.times)) - np.searchsorted(self.pieces, self.pieces)) % stride == 0)
         stretches = np.zeros(len(rows), np.int64)
         if len(rows) > most:
