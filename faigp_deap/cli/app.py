@@ -42,7 +42,7 @@ def _root(
 
 
 def make_app(wanted: str | None = None) -> typer.Typer:
-    """Gather the built-in commands and, unless `wanted` is one of them, those that installed plugins add."""
+    """Gather the commands. Those of plugins are slow to load, so they are left out if `wanted` is a built-in one."""
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     for command in _COMMANDS:
@@ -67,7 +67,11 @@ def _make_strict(app: typer.Typer) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status. A ValueError or OSError is the user's to mend, and gets one line."""
+    """Run a command and return its exit status.
+
+    A ValueError or an OSError means a mistake that the user can correct, so it is printed as one line with no
+    traceback.
+    """
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     _prepare_output()
     with warnings.catch_warnings():
@@ -96,7 +100,7 @@ def _prepare_output() -> None:
         return
     # Windows would write a file or a pipe in its ANSI code page, which lacks most of the letters that a name may have.
     is_ansi = sys.platform == "win32" and not sys.stdout.isatty() and "PYTHONIOENCODING" not in os.environ
-    # Elsewhere, a console that lacks a name's letters is no failure.
+    # Any letter that the output's encoding still lacks is printed as an escape, and does not raise an error.
     sys.stdout.reconfigure(encoding="utf-8" if is_ansi else None, errors="backslashreplace")
 
 

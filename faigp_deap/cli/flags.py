@@ -17,7 +17,9 @@ GIVEN_FORMULA = "A formula of your own"
 STEERING = "Steering the search"
 RUNNING = "Seeds, cores and checkpoints"
 READING = "Reading the file, if its layout is not recognised"
-_ARGUMENTS, _OPTIONS, _OTHER_OPTIONS = "Arguments", "Options", "Other options"
+_ARGUMENTS = "Arguments"
+_OPTIONS = "Options"
+_OTHER_OPTIONS = "Other options"
 _ORDER = (_ARGUMENTS, _OPTIONS, FIRST, TARGET, KNOWLEDGE, GIVEN_FORMULA, STEERING, RUNNING, READING, _OTHER_OPTIONS)
 
 
@@ -51,29 +53,33 @@ class CommandWithHeadings(StrictCommand):
 
 
 def flattened(command: Callable[..., None]) -> Callable[..., None]:
-    """Return the command as Typer needs it, with a parameter for each field of the dataclasses that it takes."""
+    """Wrap a command that takes dataclasses of flags, so that Typer sees one parameter for each of their fields."""
 
     def run(**values: Any) -> None:
         _call(command, values)
 
     parameters = list(_leaves(command))
-    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    run.__name__ = command.__name__
+    run.__doc__ = command.__doc__
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     return run
 
 
 def _parameters(taker: Any) -> list[Parameter]:
-    hints, declared = get_type_hints(taker, include_extras=True), signature(taker).parameters
+    hints = get_type_hints(taker, include_extras=True)
+    declared = signature(taker).parameters
     return [each.replace(kind=Parameter.KEYWORD_ONLY, annotation=hints[name]) for name, each in declared.items()]
 
 
 def _leaves(taker: Any) -> Iterator[Parameter]:
+    """Yield the parameters of a function or dataclass, with each dataclass among them replaced by its own fields."""
     for each in _parameters(taker):
         yield from _leaves(each.annotation) if is_dataclass(each.annotation) else [each]
 
 
 def _call(taker: Any, values: dict[str, Any]) -> Any:
+    """Call a function or dataclass with the flags' `values`, first building any dataclass that it takes."""
     arguments = {
         each.name: _call(each.annotation, values) if is_dataclass(each.annotation) else values[each.name]
         for each in _parameters(taker)

@@ -6,7 +6,7 @@ import sys
 
 
 def say(message: str) -> None:
-    """Print one line to standard error, without control characters, with which a file could steer the terminal."""
+    """Print one line to standard error. Control characters, which could steer the terminal, are removed."""
     print("faigp:", _printable(message), file=sys.stderr)
 
 

@@ -61,7 +61,10 @@ class ReadingFlags:
 
 
 def split_list(values: Sequence[str] | None) -> list[str] | None:
-    """Return the items of a flag that is repeated or holds commas. An item in double quotes may hold one, as in CSV."""
+    """Return the items of a flag that may be repeated, and whose values may list several items between commas.
+
+    An item that itself holds a comma goes in double quotes, as in CSV.
+    """
     if values is None:
         return None
     try:

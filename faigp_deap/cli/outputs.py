@@ -1,4 +1,4 @@
-"""Checks on where a command will write, made before the work that a bad path would waste."""
+"""Checks the paths that a command will write to before it starts, so that a bad path does not waste a search."""
 
 from __future__ import annotations
 

@@ -69,6 +69,7 @@ def predict(
 
 
 def _warn_of_range(name: str, values: Array, interval: Interval, scale: TimeScale | None) -> None:
+    """Warn if some of a column's values lie outside its range in the training data, where the formula extrapolates."""
     low, high = interval
     unit = f" {scale}" if scale else ""
     if (outside := (values < low) | (values > high)).any():
@@ -79,7 +80,7 @@ def _warn_of_range(name: str, values: Array, interval: Interval, scale: TimeScal
 
 
 def _cells(column: pd.Series) -> list[Any]:
-    """Return a column's cells: numbers as they are, and anything else as text that the reader takes back."""
+    """Return a column's cells for the output. Times and labels become text that the reader accepts."""
     if column.dtype.kind == "O":
         return [_label_cell(label) if isinstance(label, str) else "" for label in column]
     return (column if column.dtype.kind == "f" else column.astype(str).where(column.notna(), "")).tolist()

@@ -16,7 +16,9 @@ from .messages import say
 from .options import split_list
 from .outputs import check_outputs
 
-_TABLES, _EPOCHS, _PAPER_EPOCHS = 40_000, 30, 20
+_TABLES = 40_000  # simulated tables to train on, unless --tables is given
+_EPOCHS = 30  # passes over the tables, unless --epochs is given
+_PAPER_EPOCHS = 20  # the same for the paper's training set
 
 
 class TrainingSet(StrEnum):

@@ -1,4 +1,4 @@
-"""Gathers the units of a file's columns from the command line, the row of units and the header, in that order."""
+"""Gathers the units of a file's columns. --unit overrides the row of units, which overrides a unit in the header."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from .options import split_list
 if TYPE_CHECKING:
     from ..io.tables import Table
 
+# People often write these letters for degrees, so the command says what it took them for.
 _LONE_LETTERS = {"C": "coulombs", "F": "farads"}
 
 

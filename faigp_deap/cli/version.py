@@ -1,4 +1,4 @@
-"""The answer to `faigp --version`, apart from the commands so that it needs none of their libraries."""
+"""The answer to `faigp --version`. It has its own module so that it can be printed without the slow imports."""
 
 
 def version_line() -> str:

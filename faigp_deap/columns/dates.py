@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 
-# From the longest, with NumPy's code for each. Months and years are left out, since their lengths vary.
+# The units that times are counted in, from the longest, each with NumPy's code for it. Months and years are left out,
+# since their lengths vary.
 UNITS = {
     "days": "D",
     "hours": "h",
@@ -19,9 +20,10 @@ UNITS = {
 
 @dataclass(frozen=True)
 class TimeScale:
-    """A variable counts in `unit` from `origin`, which is a datetime for dates and a timedelta for durations.
+    """How a column of times becomes numbers: each is the count of `unit` since `origin`.
 
-    The origin is in UTC if the dates had a time zone, and has no zone otherwise.
+    The origin is a datetime for dates, and a timedelta for durations. It is in UTC if the dates had a time zone, and
+    has no zone otherwise.
     """
 
     unit: str

@@ -16,7 +16,10 @@ UNSEEN = -1  # the code of a label that the model was not fitted on
 
 @dataclass(frozen=True)
 class Labels:
-    """A column of labels. In a table of numbers it holds codes, which are the labels' places in `known`."""
+    """The distinct group labels of the column at position `column`.
+
+    In a table of numbers, that column holds each row's code, which is the position of its label in `known`.
+    """
 
     column: int
     known: tuple[Label, ...]
@@ -33,23 +36,27 @@ class Labels:
 
 @dataclass(frozen=True)
 class Grouping:
-    """A formula's constants by group. `template` has the constants' `names`, of which some are `varying`."""
+    """The values of a formula's constants in each group.
+
+    `template` is the formula's text with its constants by name, and `names` lists those constants. The ones in
+    `varying` have a value of their own in each group, and the others are shared by all groups.
+    """
 
     labels: Labels
     template: str
     names: tuple[str, ...]
     pooled: tuple[float, ...]  # the constants of a typical group
     varying: tuple[str, ...]
-    values: tuple[tuple[float, ...], ...]  # of the varying constants, for each label
+    values: tuple[tuple[float, ...], ...]  # for each label, the values of the varying constants
 
     @cached_property
     def places(self) -> list[int]:
-        """Where the varying constants are among all."""
+        """The position in `names` of each constant that varies by group."""
         return [self.names.index(name) for name in self.varying]
 
     @cached_property
     def table(self) -> NDArray[np.float64]:
-        """All the constants for each code. The last row is that of an unseen label."""
+        """A row of all the constants for each group. A last row has the pooled constants, for an unseen label."""
         table = np.tile(np.array(self.pooled, dtype=np.float64), (len(self.values) + 1, 1))
         table[:-1, self.places] = self.values
         return table

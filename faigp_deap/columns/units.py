@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 Powers = tuple[tuple[str, float], ...]
 
-_ROUNDING = 1e-9
-_LARGEST_DENOMINATOR = 100
+_ROUNDING = 1e-9  # Exponents, and logarithms of sizes, that differ by less than this count as equal.
+_LARGEST_DENOMINATOR = 100  # An exponent that needs a larger denominator is not taken for a fraction.
 
 
 def _merged(powers: Iterable[tuple[str, float]]) -> Powers:
+    """Add up the exponents of each name, and drop the names whose exponents cancel."""
     total: dict[str, float] = {}
     for name, exponent in powers:
         total[name] = total.get(name, 0.0) + exponent
@@ -26,7 +27,7 @@ def _merged(powers: Iterable[tuple[str, float]]) -> Powers:
 
 @lru_cache(maxsize=1024)
 def as_fraction(exponent: float) -> Fraction | None:
-    """The simple fraction that an exponent is, if it is one."""
+    """Give an exponent as a simple fraction, or None if it is not one."""
     fraction = Fraction(exponent).limit_denominator(_LARGEST_DENOMINATOR)
     return fraction if abs(fraction - exponent) < _ROUNDING else None
 
@@ -36,12 +37,13 @@ class Unit:
     """A product of powers of symbols, such as km/h. The default is the unit of a pure number."""
 
     symbols: Powers = ()
-    dimension: Powers = ()  # of length, time and so on
+    dimension: Powers = ()  # the powers of length, time, mass and the other base dimensions
     log_size: float = 0.0  # the logarithm of its size in SI units
     zero: float = 0.0  # its reading at absolute zero, which is -273.15 for °C
 
     def __mul__(self, other: Unit) -> Unit:
-        symbols, dimension = _merged(self.symbols + other.symbols), _merged(self.dimension + other.dimension)
+        symbols = _merged(self.symbols + other.symbols)
+        dimension = _merged(self.dimension + other.dimension)
         return Unit(symbols, dimension, self.log_size + other.log_size)
 
     def __pow__(self, exponent: float) -> Unit:
@@ -55,14 +57,14 @@ class Unit:
 
     @property
     def size(self) -> float:
-        """How many SI units it is, or for one without a dimension, what number."""
+        """The unit's size in SI units, such as 1000 for km. A dimensionless unit has its value, as 0.01 for %."""
         size = math.exp(self.log_size)
         short = float(f"{size:.9g}")
         return short if math.isclose(short, size, rel_tol=1e-13) else size
 
     @property
     def is_one(self) -> bool:
-        """Whether its symbols cancel, as those of J/(N*m) do and those of km/m do not."""
+        """Whether the unit equals the pure number 1. J/(N*m) does, and km/m does not, since it is 1000."""
         return not self.dimension and abs(self.log_size) < _ROUNDING
 
     def __str__(self) -> str:
@@ -87,15 +89,15 @@ class TableUnits(NamedTuple):
 
 
 class ConstantUnits(NamedTuple):
-    """The units in a formula with named constants."""
+    """The result of the dimensional analysis of a formula with named constants."""
 
-    template: str  # with a unit on each plain number that needs one
+    template: str  # the formula's text, with a unit written on each plain number that needs one
     constants: Mapping[str, str]
     conversions: Mapping[str, float]  # for a constant in a unit such as km/m, the factor that makes it a pure number
 
 
 def is_evident(unit: str, name: str) -> bool:
-    """Whether a column has no unit to tell, or has it in its name already."""
+    """Tell whether a column's unit needs no mention: the column is a pure number, or its name ends in the unit."""
     return unit in ("", "1") or _plainly(name).endswith(tuple(map(_plainly, (f"({unit})", f"[{unit}]"))))
 
 

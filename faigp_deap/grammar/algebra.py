@@ -1,8 +1,8 @@
-"""The only ways to build programs. Each returns a canonical one with the same value.
+"""Builds programs. Every function here returns a canonical program, and there is no other way to make one.
 
-`add` and `multiply` are the paper's two dotted unions. A power that is not an integer acts on the absolute
-value, so x^0.5·x^0.5 is |x|. With `signless=True` bases are taken as positive and it is x: that is for
-variation, which need not keep the value.
+`add` and `multiply` are the paper's two "dotted unions", which merge like terms and like factors. A power that is not
+an integer acts on the absolute value, so x^0.5·x^0.5 is |x|. With `signless=True` every base is assumed to be positive,
+so the same product is x. Mutations use that option, since they need not keep a formula's value.
 """
 
 from __future__ import annotations
@@ -26,7 +26,8 @@ def constant(value: float) -> Program:
     return node(float(value) + 0.0, AFFINE, (), 1)
 
 
-ZERO, ONE = constant(0), constant(1)
+ZERO = constant(0)
+ONE = constant(1)
 
 
 def variable(column: int, exponent: float = 1) -> Program:
@@ -34,6 +35,7 @@ def variable(column: int, exponent: float = 1) -> Program:
 
 
 def terms_of(program: Program) -> tuple[Program, ...]:
+    """Give the terms of a sum. Any other program, such as a sum raised to a power, is its own only term."""
     return program.operands if program.kind == SUM and program.exponent == 1 else (program,)
 
 
@@ -45,11 +47,12 @@ def factors_of(program: Program) -> tuple[Program, ...]:
 
 
 def base_of(program: Program) -> Program:
-    """Give F(O) alone, with a coefficient and an exponent of 1."""
+    """Give the base F(O) of a program C·F(O)^P, that is, the program with its coefficient and exponent set to 1."""
     return node(1.0, program.operator, program.operands, 1)
 
 
 def with_coefficient(program: Program, coefficient: float) -> Program:
+    """Give the program with another coefficient. A plain sum cannot hold one, so each of its terms is multiplied."""
     if coefficient == program[0]:
         return program
     if coefficient == 0:
@@ -64,7 +67,7 @@ def scale(program: Program, factor: float) -> Program:
 
 
 def add(programs: Iterable[Program]) -> Program:
-    """The dotted union: terms that differ only in C merge."""
+    """Add programs. Terms that differ only in their coefficient merge into one, as in the paper's dotted union."""
     terms = _merge_terms(programs)
     if len(terms) > 1:
         return node(1.0, SUM_OF, terms, 1)
@@ -72,6 +75,7 @@ def add(programs: Iterable[Program]) -> Program:
 
 
 def _merge_terms(programs: Iterable[Program]) -> tuple[Program, ...]:
+    """Flatten the programs into terms, add up the like terms, drop the zeros, and sort what is left."""
     terms: list[Program] = []
     for program in programs:
         if program.kind == SUM and program[3] == 1:
@@ -90,7 +94,7 @@ def _merge_terms(programs: Iterable[Program]) -> tuple[Program, ...]:
 
 
 def multiply(programs: Iterable[Program], signless: bool = False) -> Program:
-    """The dotted product union: factors that share F and O add their exponents. A sum stays one factor."""
+    """Multiply programs. Factors with the same base add their exponents, and a sum stays one factor in brackets."""
     coefficients: list[float] = []
     alike: dict[bytes, list[Program]] = {}
     for program in programs:
@@ -107,7 +111,8 @@ def multiply(programs: Iterable[Program], signless: bool = False) -> Program:
             merged = _merge_factors(group, signless)
             if len(merged) < len(group):
                 others = [factor for other, rest in alike.items() if other != key for factor in rest]
-                # Last, and onto the whole product, so that a sum among the factors does not absorb it.
+                # The coefficient is applied last, and to the whole product. If it were one of the factors, it could be
+                # multiplied into the terms of a bracket.
                 return scale(multiply(others + merged, signless), coefficient)
         factors += group
     if len(factors) > 1:
@@ -116,6 +121,11 @@ def multiply(programs: Iterable[Program], signless: bool = False) -> Program:
 
 
 def _merge_factors(group: list[Program], signless: bool) -> list[Program]:
+    """Multiply factors that share a base, or that are all exponentials.
+
+    The result is one factor, unless an odd power meets a fractional one. In x·|x|^0.5 the first factor carries the
+    sign, so both are kept.
+    """
     first = group[0]
     if first.kind == EXP:
         return [apply(first.operator, [term for factor in group for term in factor.operands])]
@@ -150,13 +160,17 @@ def _raise_base(program: Program, exponent: float) -> Program:
 
 
 def _raise_magnitude(program: Program, exponent: float) -> Program:
-    """|F(O)|^exponent. An odd power would bring the sign back, so it is written through sqrt."""
+    """Raise the absolute value of a program's base to a power.
+
+    An odd power would bring the sign back, so |u|^3 is written as sqrt(u)^6, where sqrt acts on the absolute value.
+    """
     if exponent % 2 == 1 and program.kind != SQRT:
         return _raise_base(apply(CORE["sqrt"], [base_of(program)]), 2 * exponent)
     return _raise_base(program, exponent)
 
 
 def _plain(exponent: float) -> float:
+    """Give a whole exponent as an int, and any other as a float."""
     return float(exponent) if exponent % 1 else int(exponent)
 
 
@@ -168,7 +182,11 @@ def _number_power(value: float, exponent: float) -> float:
 
 
 def apply(operator: Operator, operands: Iterable[Program]) -> Program:
-    """The operator on the sum of the operands, or if it takes several arguments, on the operands in turn."""
+    """Apply an operator, and work out the number if all its operands are constants.
+
+    An operator of one argument acts on the sum of the operands. An operator of several arguments takes one operand for
+    each.
+    """
     if operator.kind == SUM:
         return add(operands)
     parts = (_merge_terms(operands) or (ZERO,)) if operator.arity == 1 else _arguments(operator, list(operands))
@@ -179,7 +197,11 @@ def apply(operator: Operator, operands: Iterable[Program]) -> Program:
 
 
 def _arguments(operator: Operator, operands: list[Program]) -> tuple[Program, ...]:
-    """Variation puts any operator on any operands, so spare ones join the last argument, and missing ones are 1."""
+    """Make exactly one argument for each that the operator takes.
+
+    A mutation may put any operator on any number of operands. Spare operands are therefore added to the last argument,
+    and missing arguments are set to 1.
+    """
     last = operator.arity - 1
     if len(operands) != operator.arity:
         operands += [ONE] * (operator.arity - len(operands))
@@ -190,13 +212,13 @@ def _arguments(operator: Operator, operands: list[Program]) -> tuple[Program, ..
 def build(
     coefficient: float, operator: Operator, operands: Sequence[Program], exponent: float, signless: bool = False
 ) -> Program:
-    """The canonical form of any (C, F, O, P) whose operands are programs."""
+    """Build the canonical program for coefficient·operator(operands)^exponent."""
     base = multiply(operands, signless) if operator.kind == PRODUCT else apply(operator, operands)
     return scale(base if exponent == 1 else power(base, exponent, signless), coefficient)
 
 
 def expand(program: Program) -> Program:
-    """Distribute every product over its sums. A sum raised to a power stays a unit."""
+    """Multiply out every product of sums. A sum that is raised to a power is left in its brackets."""
     if program.kind <= VARIABLE:
         return program
     operands = [expand(operand) for operand in program.operands]

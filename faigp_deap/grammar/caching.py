@@ -1,4 +1,7 @@
-"""Remembers what depends on a program's shape alone: a population holds few shapes, with many constants."""
+"""Caches results that depend only on a program's shape, which is its structure without its fitted constants.
+
+The programs of a population differ mostly in their constants, so the same few shapes are asked about again and again.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ from typing import TypeVar
 from .program import Program
 
 T = TypeVar("T")
-_MOST_SHAPES = 20_000
+_MOST_SHAPES = 20_000  # The cache is emptied at this many entries, which bounds its memory.
 
 
 def cached_by_shape(function: Callable[[Program], T]) -> Callable[[Program], T]:
@@ -19,7 +22,9 @@ def cached_by_shape(function: Callable[[Program], T]) -> Callable[[Program], T]:
     @wraps(function)
     def cached(program: Program) -> T:
         shape = program.shape
-        if 4 * len(shape) != 3 * len(program.code):  # the shape leaves out a fitted exponent
+        # A shape has 24 of each node's 32 bytes, or fewer if it leaves out a fitted exponent. The result may depend on
+        # that exponent, so such a program is not cached.
+        if 4 * len(shape) != 3 * len(program.code):
             return function(program)
         result = known.get(shape)
         if result is None:

@@ -1,4 +1,4 @@
-"""Addressing and replacing the parts of a program."""
+"""Finds and replaces the parts of a program. A part's path lists the operand to follow at each level from the top."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _unpack_constants = Struct("2d").unpack_from
 
 
 def parts(program: Program, path: Path = ()) -> list[tuple[Path, Program]]:
-    """Each node with the operand indices that lead to it, in the order of `program.code`."""
+    """List every node of a program with its path. Operands come before their parent, as they do in `program.code`."""
     found: list[tuple[Path, Program]] = []
     if program.kind > VARIABLE:
         for index, operand in enumerate(program.operands):
@@ -24,7 +24,7 @@ def parts(program: Program, path: Path = ()) -> list[tuple[Path, Program]]:
 
 
 def part_at(program: Program, index: int) -> tuple[Path, Program]:
-    """`parts(program)[index]`, without listing the others."""
+    """Give the same as `parts(program)[index]`, but without building the list of all the parts."""
     path: Path = ()
     offset = NODE_BYTES * index
     while offset < len(program.code) - NODE_BYTES:
@@ -32,11 +32,13 @@ def part_at(program: Program, index: int) -> tuple[Path, Program]:
         while offset >= (span := len(program[2][position].code)):
             offset -= span
             position += 1
-        path, program = (*path, position), program[2][position]
+        path = (*path, position)
+        program = program[2][position]
     return path, program
 
 
 def replace(program: Program, path: Path, replacement: Program, signless: bool = False) -> Program:
+    """Give the program with the part at `path` replaced, in canonical form."""
     if not path:
         return replacement
     coefficient, operator, old, exponent = program
@@ -46,7 +48,7 @@ def replace(program: Program, path: Path, replacement: Program, signless: bool =
 
 
 def rewrite(program: Program, rule: Callable[[Program], Program], signless: bool = False) -> Program:
-    """Apply `rule` to every node, operands first."""
+    """Replace every node by what `rule` makes of it, working from the leaves up to the whole program."""
     if program.kind > VARIABLE:
         operands = [rewrite(operand, rule, signless) for operand in program.operands]
         program = build(program.coefficient, program.operator, operands, program.exponent, signless)
@@ -54,14 +56,18 @@ def rewrite(program: Program, rule: Callable[[Program], Program], signless: bool
 
 
 def with_constants(program: Program, code: bytes) -> Program:
-    """The program with the exponents and coefficients of `code`, which is laid out like its own."""
+    """Give the program with newly fitted coefficients and exponents.
+
+    `code` is a copy of `program.code` in which a fit has changed those numbers.
+    """
     if code == program.code:
         return program
     exponent, coefficient = _unpack_constants(code, len(code) - 16)
     _, operator, operands, old_exponent = program
     if exponent == old_exponent:
         exponent = old_exponent
-    # Mostly nothing has to be merged or reordered, and then the new code serves as it is.
+    # New numbers seldom make terms merge, vanish or change their order. If they do not, `code` is already the code of
+    # the canonical program, and the slow rebuilding is skipped.
     same_shape = coefficient != 0 and (exponent == old_exponent or (exponent % 0.5 and old_exponent % 0.5))
     if program.kind == CONSTANT:
         return constant(coefficient)
@@ -69,13 +75,16 @@ def with_constants(program: Program, code: bytes) -> Program:
         if same_shape:
             return like(program, coefficient, operands, exponent, code)
         return scale(variable(operands[0], exponent), coefficient)
-    fitted, start, last_shape = [], 0, b""
+    fitted = []
+    start = 0
+    last_shape = b""
     for old in operands:
         piece = code[start : start + len(old.code)]
         new = old if piece == old.code else with_constants(old, piece)
         same_shape = same_shape and new.code == piece and new.shape == old.shape != last_shape and new[0] != 0
         fitted.append(new)
-        start, last_shape = start + len(piece), old.shape
+        start = start + len(piece)
+        last_shape = old.shape
     if same_shape:
         return like(program, coefficient, tuple(fitted), exponent, code)
     return build(coefficient, operator, fitted, exponent)

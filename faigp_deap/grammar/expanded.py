@@ -1,4 +1,4 @@
-"""Edits that keep a program expanded, as the paper's grammar has it: no product holds a plain sum."""
+"""Edits that keep a program multiplied out. In the paper's grammar, no product has a plain sum as a factor."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ from .editing import Path
 from .operators import PRODUCT, SUM, VARIABLE
 from .program import Program
 
-MOST_TERMS = 40
+MOST_TERMS = 40  # Multiplying out can make exponentially many terms, so it is refused beyond this many.
 
 
 def _terms_once_expanded(program: Program) -> int:
+    """Give an upper bound on the number of terms that multiplying the program out would make."""
     if program.kind <= VARIABLE:
         return 1
     counts = map(_terms_once_expanded, program.operands)
@@ -25,7 +26,7 @@ def expanded(program: Program) -> Program | None:
 
 
 def _distributed(program: Program) -> Program | None:
-    """`expanded`, for a program whose operands are expanded already."""
+    """Multiply out a program whose operands are multiplied out already, or give None if it would grow too long."""
     if program.kind == PRODUCT:
         for factor in program.operands:
             if factor.kind == SUM and factor.exponent == 1:
@@ -34,7 +35,10 @@ def _distributed(program: Program) -> Program | None:
 
 
 def graft(program: Program, path: Path, scion: Program) -> Program | None:
-    """`editing.replace` and then `expanded`, at the cost of the path alone."""
+    """Put `scion` in the place of the part at `path`, and multiply out any product of sums that this makes.
+
+    Only the nodes along the path are rebuilt. The result is None if it would have more than MOST_TERMS terms.
+    """
     if not path:
         return _distributed(scion)
     coefficient, operator, old, exponent = program

@@ -1,4 +1,4 @@
-"""Random programs, drawn from the grammar's rules under a prior."""
+"""Draws random programs from the rules of the grammar, with the prior's weights on operators, exponents and columns."""
 
 from __future__ import annotations
 
@@ -14,14 +14,22 @@ from .program import Program
 
 T = TypeVar("T")
 
-# However wrong a prior is, each choice keeps this share of a neutral weight.
+# The least weight that a prior can give a choice, where 1 is neutral. A wrong prior can thus make a choice rare, but
+# not impossible.
 WEIGHT_FLOOR = 0.05
-# The chances of each embellishment of a random program. They are low, so that most programs are short and plain.
-_RAISED_SUM, _RAISED_UNIT, _NESTED_OPERAND = 0.15, 0.5, 0.3
-_ANOTHER_VARIABLE, _AN_OFFSET, _A_THIRD_FACTOR, _UNIT_COEFFICIENT = 0.2, 0.15, 0.2, 0.5
-# In the paper's library: the chances that a function is raised and that a power is of a whole operand set, and the
-# weights of a positive and of a negative power.
-_RAISED_FUNCTION, _RAISED_SET, _POSITIVE_POWER, _NEGATIVE_POWER = 0.2, 0.2, 2.0, 0.5
+# The probabilities that a random program gets each optional feature. They are low, so that most programs are short.
+_RAISED_SUM = 0.15  # a sum is raised to a power
+_RAISED_UNIT = 0.5  # a function or a variable is raised to a power
+_NESTED_OPERAND = 0.3  # a function's argument is a whole program, and not a weighted sum of variables
+_ANOTHER_VARIABLE = 0.2  # a weighted sum of variables gets one more
+_AN_OFFSET = 0.15  # a weighted sum of variables gets a constant term
+_A_THIRD_FACTOR = 0.2  # a product has three factors, and not two
+_UNIT_COEFFICIENT = 0.5  # a coefficient is exactly 1
+# The next four serve the paper's sampler, whose library lists functions and powers side by side.
+_RAISED_FUNCTION = 0.2  # the probability that a function is raised to a power
+_RAISED_SET = 0.2  # the probability that a power acts on a sum of variables, and not on one variable
+_POSITIVE_POWER = 2.0  # the weight of each positive power, where a function has 1
+_NEGATIVE_POWER = 0.5  # the weight of each negative power
 
 
 def exponent_label(exponent: float) -> str:
@@ -33,7 +41,7 @@ def variable_label(column: int) -> str:
 
 
 class Choice(Generic[T]):
-    """A weighted choice that is cheap to repeat."""
+    """Draws one of several options by weight. The cumulative weights are kept, so that each draw is quick."""
 
     def __init__(self, options: Sequence[T], weights: Sequence[float]) -> None:
         self.options = list(options)
@@ -44,13 +52,16 @@ class Choice(Generic[T]):
 
 
 class Sampler:
-    """Draws operators, exponents, variables and whole programs.
+    """Draws operators, exponents, variables and whole programs at random.
 
-    `exponents` gives each exponent's weight before the prior; `prior` multiplies weights by label.
+    `exponents` gives a weight to each exponent that may be drawn. `prior` multiplies the weight of a choice, which it
+    names by a label: an operator's name, "^2" for an exponent, or "#0" for a column.
     """
 
-    # The shares of programs that are single units and products; of a sum's terms that are products; its most terms.
-    _UNITS, _PRODUCTS, _PRODUCT_TERMS, _MOST_TERMS = 0.3, 0.25, 0.25, 3
+    _UNITS = 0.3  # the probability that a program is a single function or power
+    _PRODUCTS = 0.25  # the probability that a program is a product; the remaining programs are sums
+    _PRODUCT_TERMS = 0.25  # the probability that a term of a sum is a product
+    _MOST_TERMS = 3  # in a sum
 
     def __init__(
         self,
@@ -69,7 +80,7 @@ class Sampler:
         return max(self._prior.get(label, 1.0), WEIGHT_FLOOR)
 
     def program(self, rng: Random, depth: int) -> Program:
-        """Rule 1: a sum, a product or a single unit."""
+        """Draw a sum, a product or a single function, nested at most `depth` deep. This is the paper's rule 1."""
         rule = rng.random()
         if depth <= 1 or rule < self._UNITS:
             return self.unit(rng, depth)
@@ -81,21 +92,22 @@ class Sampler:
         return build(1.0, AFFINE, [term(rng, depth - 1) for term in terms], exponent)
 
     def unit(self, rng: Random, depth: int) -> Program:
-        """Rule 6: an operator on an operand set or on another program."""
+        """Draw one function of a sum of variables, or of another random program. This is the paper's rule 6."""
         operand = self._operand(rng, depth)
         exponent = self.exponent(rng) if rng.random() < _RAISED_UNIT else 1
-        coefficient, operator = self.coefficient(rng), self.operator(rng)
+        coefficient = self.coefficient(rng)
+        operator = self.operator(rng)
         return build(coefficient, operator, [operand, *self.further_arguments(rng, operator)], exponent)
 
     def further_arguments(self, rng: Random, operator: Operator) -> list[Program]:
-        """An operand set for each argument after the first."""
+        """Draw a random weighted sum of variables for each of the operator's arguments after the first."""
         return [self.operand_set(rng) for _ in range(operator.arity - 1)]
 
     def _operand(self, rng: Random, depth: int) -> Program:
         return self.program(rng, depth - 1) if depth > 1 and rng.random() < _NESTED_OPERAND else self.operand_set(rng)
 
     def operand_set(self, rng: Random) -> Program:
-        """Rule 8: variables, each with its coefficient, and perhaps an offset."""
+        """Draw a weighted sum of variables, sometimes with a constant term. This is the paper's rule 8."""
         members = [scale(variable(self.column(rng)), self.coefficient(rng))]
         while rng.random() < _ANOTHER_VARIABLE:
             members.append(scale(variable(self.column(rng)), self.coefficient(rng)))
@@ -112,9 +124,13 @@ class Sampler:
 
 
 class PaperSampler(Sampler):
-    """Draws as the paper does, where each power of a variable is a member of the library in its own right."""
+    """Draws programs as the paper does: each power, such as x^2, is drawn from the same list as sin and exp."""
 
-    _UNITS, _PRODUCTS, _PRODUCT_TERMS, _MOST_TERMS = 0.15, 0.25, 0.15, 5
+    # These mean the same as in `Sampler`, but give more sums and longer ones.
+    _UNITS = 0.15
+    _PRODUCTS = 0.25
+    _PRODUCT_TERMS = 0.15
+    _MOST_TERMS = 5
 
     def __init__(
         self, columns: Sequence[int], operators: Sequence[Operator], exponents: range, prior: Mapping[str, float]
@@ -127,7 +143,8 @@ class PaperSampler(Sampler):
         self._member = Choice(list(members), list(members.values()))
 
     def unit(self, rng: Random, depth: int) -> Program:
-        member, coefficient = self._member(rng), self.coefficient(rng)
+        member = self._member(rng)
+        coefficient = self.coefficient(rng)
         if isinstance(member, Operator):
             operands = [self._operand(rng, depth), *self.further_arguments(rng, member)]
             return build(coefficient, member, operands, self.exponent(rng) if rng.random() < _RAISED_FUNCTION else 1)

@@ -1,4 +1,4 @@
-"""Interval arithmetic: what a function's values stay within, given what its arguments stay within."""
+"""Interval arithmetic: bounds on a function's value, given bounds on its arguments."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ ANYTHING: Interval = (-math.inf, math.inf)
 
 
 def hull(values: list[float]) -> Interval:
+    """Give the smallest interval that holds these values. If one is NaN, the interval is unbounded."""
     return ANYTHING if any(map(math.isnan, values)) else (min(values), max(values))
 
 
@@ -18,6 +19,7 @@ def times(left: Interval, right: Interval) -> Interval:
 
 
 def magnitude(interval: Interval) -> Interval:
+    """Bound the absolute value of a number that lies in the interval."""
     low, high = interval
     return max(low, -high, 0.0), max(-low, high)
 
@@ -64,5 +66,5 @@ def cos(interval: Interval) -> Interval:
 
 
 def rising(function: Callable[..., float]) -> Callable[..., Interval]:
-    """The rule for a function that never falls as any of its arguments rises."""
+    """Make the interval rule for a function that never decreases in any argument: it is evaluated at the two ends."""
     return lambda *intervals: hull([float(function(*ends)) for ends in zip(*intervals)])

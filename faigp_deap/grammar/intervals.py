@@ -1,4 +1,4 @@
-"""What a program's values provably stay within over a box of inputs."""
+"""Proves bounds on a program's values by interval arithmetic. A box is the range of each input column."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ def box_of(X: Array) -> tuple[Interval, ...]:
 
 
 def bounds(program: Program, box: Box | None) -> Interval:
+    """Bound a program's values for all inputs within the box. With no box, the inputs may be any numbers."""
     return times(power(base_bounds(program, box), program.exponent), (program.coefficient, program.coefficient))
 
 
@@ -29,7 +30,7 @@ def sum_bounds(terms: Iterable[Program], box: Box | None) -> Interval:
 
 
 def base_bounds(program: Program, box: Box | None) -> Interval:
-    """Bounds of F(O)."""
+    """Bound the base F(O) of a program C·F(O)^P, before its exponent and coefficient are applied."""
     kind = program.kind
     if kind == CONSTANT:
         return 1.0, 1.0

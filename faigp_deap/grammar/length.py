@@ -8,13 +8,16 @@ from .program import Program
 
 
 def is_set_member(program: Program, parent: Program) -> bool:
-    """True for a number or a plain variable in a sum: an element of the operand set, not a tuple of its own."""
+    """Tell whether a part is a number or a plain variable inside a sum or a function's argument.
+
+    The paper counts such a part as one element of its parent's operand set, and not as a 4-tuple of its own.
+    """
     return parent.kind != PRODUCT and program.kind <= VARIABLE and program.exponent == 1
 
 
 @cached_by_shape
 def length(program: Program) -> int:
-    """3 + |O|, with nested tuples counted the same way."""
+    """Give the paper's length of a program (C, F, O, P): 3 for C, F and P, plus the length of each operand."""
     if program.kind <= VARIABLE:
         return 4
     return 3 + sum(1 if is_set_member(operand, program) else length(operand) for operand in program.operands)
@@ -22,7 +25,7 @@ def length(program: Program) -> int:
 
 @cached_by_shape
 def exponent_length(program: Program) -> float:
-    """1 + (1 + len(O))·|P|, which also discourages high powers."""
+    """Give the paper's second length, 1 + (1 + the operands' lengths)·|P|, which also grows with the exponent P."""
     inner: float = 1
     if program.kind > VARIABLE:
         inner = sum(1 if is_set_member(part, program) else exponent_length(part) for part in program.operands)
@@ -30,9 +33,10 @@ def exponent_length(program: Program) -> float:
 
 
 def size(program: Program, coefficients: bool = True) -> int:
-    """The variables, numbers, functions and powers that the printed formula shows.
+    """Count the variables, numbers, functions and powers that the printed formula shows.
 
-    Without `coefficients` it is the least size that fitting can lead to, where each one comes out as ±1.
+    With `coefficients=False`, the coefficients are not counted. That is the least size that the program can have after
+    a fit, since a coefficient of ±1 is not printed.
     """
     if program.kind == CONSTANT:
         return 1

@@ -1,4 +1,4 @@
-"""Numbers that a scientist writes exactly: integers, simple fractions, and those times a power of π."""
+"""Exact numbers, as a scientist writes them: integers, simple fractions, their multiples of π, and their roots."""
 
 from __future__ import annotations
 
@@ -7,15 +7,17 @@ from bisect import bisect_left, bisect_right
 from functools import cache
 from typing import NamedTuple
 
-# A fitted float has more digits than this, unless it was rounded on purpose.
+# A number with at most this many significant digits was set or rounded on purpose, since a fitted one has more.
 DELIBERATE_DIGITS = 9
-# In nats: an exact number costs so much for each nat of numerator times denominator, and more for a fraction bar, for
-# a factor of π besides its power, and for a root.
-_COST_OF_SIZE, _COST_OF_A_FRACTION, _COST_OF_PI, _COST_OF_A_ROOT = 1.5, 0.5, 1.5, 3
+# The parts of an exact number's cost, which is its negative log prior in nats. Simpler numbers cost less.
+_COST_OF_SIZE = 1.5  # multiplies log(numerator * denominator)
+_COST_OF_A_FRACTION = 0.5  # for a denominator other than 1
+_COST_OF_PI = 1.5  # for a factor of π, to which the size of its exponent is added
+_COST_OF_A_ROOT = 3  # for a square root
 
 
 class Exact(NamedTuple):
-    """numerator / denominator · π^pi_power, or with `root` the square root of that."""
+    """The number numerator/denominator·π^pi_power, or the square root of that if `root` is true."""
 
     value: float
     numerator: int
@@ -27,6 +29,7 @@ class Exact(NamedTuple):
 
 @cache
 def _table() -> list[Exact]:
+    """List all the exact numbers in rising order. A value that has several spellings keeps its cheapest one."""
     found: dict[float, Exact] = {}
 
     def offer(numerator: int, denominator: int, pi_power: int, root: bool = False) -> None:
@@ -56,23 +59,23 @@ def _table() -> list[Exact]:
 
 
 def exact_between(low: float, high: float) -> list[Exact]:
-    """The positive exact numbers in a range, the simplest first."""
+    """List the positive exact numbers between `low` and `high`, the simplest first."""
     table = _table()
     inside = table[bisect_left(table, (low,)) : bisect_right(table, (high, math.inf))]
     return sorted(inside, key=lambda exact: exact.cost)
 
 
 def as_exact(value: float) -> Exact | None:
-    """The exact number that |value| is, to the last bits."""
+    """Give the exact number that equals |value| but for floating-point rounding, or None if there is none."""
     matches = exact_between(abs(value) * (1 - 5e-16), abs(value) * (1 + 5e-16))
     return matches[0] if matches else None
 
 
 def is_deliberate(value: float, digits: int = DELIBERATE_DIGITS) -> bool:
-    """Whether a number was set rather than fitted: it is exact, or has no more than so many digits."""
+    """Tell whether a number was set rather than fitted: it is exact, or has at most `digits` significant digits."""
     return bool(as_exact(value)) or float(f"{value:.{digits}g}") == value
 
 
 def rounded_text(value: float, digits: int) -> str:
-    """The value to this many significant digits, as 130 and not 1.3e+02. An exponent starts at a million."""
+    """Write a value to `digits` significant digits. A value below a million is written as 130, not as 1.3e+02."""
     return f"{float(f'{value:.{digits}g}'):g}" if digits < 6 else f"{value:.{digits}g}"

@@ -1,7 +1,7 @@
-"""Columns about a round origin, such as t - 1980.
+"""Centred columns, which count a column from a round origin, as t - 1980 does.
 
-Each has a twin that follows the table's own columns, in the order of the origins. A program cannot keep a·(t - 1980)
-from being multiplied out, but it can hold a times the twin.
+A program would multiply a·(t - 1980) out. The search is therefore given t - 1980 as an extra column. The centred
+columns follow the table's own columns, in the order of their origins.
 """
 
 from __future__ import annotations
@@ -20,33 +20,37 @@ from .written.expression import Column, Expression, Number, Sum, mapped
 
 
 class Origin(NamedTuple):
-    """A column, and the value that its twin counts from."""
+    """The position of a column, and the value that is subtracted from it to centre it."""
 
     column: int
     value: float
 
 
 def with_centred_columns(X: Array, origins: Sequence[Origin]) -> Array:
+    """Give the table with one more column for each origin."""
     return np.column_stack([X, *(X[:, column] - value for column, value in origins)]) if origins else X
 
 
 def ranges_with_centred(box: Sequence[Interval], origins: Sequence[Origin]) -> tuple[Interval, ...]:
-    """The columns' ranges, followed by those of their twins."""
+    """Give the ranges of the table's own columns, followed by those of the centred columns."""
     return *box, *((box[column][0] - value, box[column][1] - value) for column, value in origins)
 
 
 def without_centred_columns(program: Program, width: int, origins: Sequence[Origin]) -> Program:
-    """The same function of the table's own `width` columns."""
+    """Rewrite a program over the table's own `width` columns, with each centred column as column - origin."""
     if max(program.variables(), default=0) < width:
         return program
-    twins = {width + i: add([variable(column), constant(-value)]) for i, (column, value) in enumerate(origins)}
-    return substituted(program, twins, signless=False)
+    differences = {width + i: add([variable(column), constant(-value)]) for i, (column, value) in enumerate(origins)}
+    return substituted(program, differences, signless=False)
 
 
 def spelled_out(expression: Expression, width: int, origins: Sequence[Origin]) -> Expression:
-    """The expression with each twin as a bracket. A number that is added to a twin joins its origin."""
+    """Write each centred column of an expression as a bracket, such as (t - 1980).
 
-    def is_twin(part: Expression) -> bool:
+    A number that is added to a centred column is merged with its origin, so (t - 1980) + 5 becomes (t - 1975).
+    """
+
+    def is_centred(part: Expression) -> bool:
         return isinstance(part, Column) and part.index >= width
 
     def bracket(centred: Column, shift: float = 0.0) -> tuple[Expression, ...]:
@@ -55,9 +59,11 @@ def spelled_out(expression: Expression, width: int, origins: Sequence[Origin]) -
 
     def visit(part: Expression) -> Expression:
         match part:
-            case Column() if is_twin(part):
+            case Column() if is_centred(part):
                 return Sum(bracket(part))
-            case Sum((Column() as centred, Number(shift)) | (Number(shift), Column() as centred)) if is_twin(centred):
+            case Sum((Column() as centred, Number(shift)) | (Number(shift), Column() as centred)) if is_centred(
+                centred
+            ):
                 return Sum(bracket(centred, shift))
         return mapped(part, visit)
 

@@ -13,14 +13,16 @@ if TYPE_CHECKING:
 
 # The modules that parse, print and measure a program are built on this one, so Program's methods import them late.
 
-NODE_BYTES = 32  # in `Program.code`. Its last 8 bytes are the coefficient, so like terms agree in `code[:-8]`.
+# The bytes that one node takes in `Program.code`. The last 8 are its coefficient, so two terms that differ only in
+# their coefficient have the same `code[:-8]`.
+NODE_BYTES = 32
 
 _pack_row = Struct("4d").pack
 _new_tuple = tuple.__new__
 
 
 class _Tuple(NamedTuple):
-    """The four fields, which Program extends since a named tuple cannot hold attributes of its own."""
+    """The four fields of a Program. They are in a base class, since a named tuple itself cannot cache attributes."""
 
     coefficient: float
     operator: Operator
@@ -142,7 +144,7 @@ class Program(_Tuple):
                 yield from operand.nodes()
 
     def argument_terms(self) -> list[tuple[Program, ...]]:
-        """For each argument of a function or a bracket, the terms that add up to it."""
+        """List the terms of each argument of a function. A sum in brackets counts as a function of one argument."""
         if self.operator.arity == 1:
             return [self.operands]
         return [each.operands if each.kind == SUM and each.exponent == 1 else (each,) for each in self.operands]
@@ -173,8 +175,13 @@ def node(coefficient: float, operator: Operator, operands: tuple[Any, ...], expo
 
 
 def like(template: Program, coefficient: float, operands: tuple[Any, ...], exponent: float, code: bytes) -> Program:
-    """A tuple of the template's shape whose code is known already."""
+    """Assemble a program that has the same shape as `template` but other constants.
+
+    This is quicker than `node`, because the caller supplies the new program's `code`.
+    """
     program = _new_tuple(Program, (coefficient, template[1], operands, exponent))
     cached = program.__dict__
-    cached["kind"], cached["code"], cached["shape"] = template.kind, code, template.shape
+    cached["kind"] = template.kind
+    cached["code"] = code
+    cached["shape"] = template.shape
     return program

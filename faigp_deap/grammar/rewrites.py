@@ -1,4 +1,8 @@
-"""Other ways to write the same function, or nearly: expanded, factored, over one denominator."""
+"""Rules that write a formula in other ways: multiplied out, factored, with a completed square, and so on.
+
+Each rule takes one node of a program and yields its alternatives. Most rules assume that bases are positive, so the
+caller must check that an alternative still fits the data.
+"""
 
 from __future__ import annotations
 
@@ -21,8 +25,8 @@ from .algebra import (
 from .operators import CONSTANT, COS, EXP, LOG, PRODUCT, SIN, SUM, VARIABLE
 from .program import Program
 
-_MOST_TERMS = 12
-# Each is u^a·(1 + b·u²)^c, with these a, b and c.
+_MOST_TERMS = 12  # A longer sum is not rearranged, since it would have too many alternatives.
+# The sine or cosine of asin(u) or atan(u) equals u^a·(1 + b·u²)^c. These are a, b and c for each pair.
 _OF_INVERSE_WAVES = {
     (SIN, "asin"): (1, 0, 0),
     (COS, "asin"): (0, -1, 0.5),
@@ -36,17 +40,18 @@ def _times(*programs: Program) -> Program:
 
 
 def _has_several_terms(node: Program) -> bool:
-    """Whether its operands are the terms of a sum, and few enough to rearrange."""
+    """Tell whether a node's operands are added up, and are more than one but few enough to rearrange."""
     is_summed = node.kind > VARIABLE and node.kind != PRODUCT and node.operator.arity == 1
     return is_summed and 1 < len(node.operands) <= _MOST_TERMS
 
 
 def _spread(factor: Program, over: Program) -> Program:
+    """Multiply each term of `over` by `factor`, and add the products."""
     return add([_times(factor, term) for term in terms_of(over)])
 
 
 def distributed(node: Program) -> Iterator[Program]:
-    """A product spread over one of its sums, some factors moved into a bracket, or a square multiplied out."""
+    """Yield the ways to multiply a node out: a squared sum expanded, or some factors moved into a bracket."""
     if node.kind == SUM and node.exponent == 2 and len(node.operands) <= 3:
         yield scale(add([_spread(term, base_of(node)) for term in node.operands]), node.coefficient)
     if node.kind != PRODUCT:
@@ -64,7 +69,7 @@ def distributed(node: Program) -> Iterator[Program]:
 
 
 def factored(node: Program) -> Iterator[Program]:
-    """A sum with a factor taken out of all its terms, or out of those that have it."""
+    """Yield the ways to take a common factor out of a sum: out of all its terms, or out of those that have it."""
     if not _has_several_terms(node):
         return
     powers = [{base_of(factor): factor.exponent for factor in factors_of(term)} for term in node.operands]
@@ -85,12 +90,13 @@ def factored(node: Program) -> Iterator[Program]:
 
 
 def _taken_out(common: Program, terms: list[Program] | tuple[Program, ...]) -> Program:
+    """Write a sum of terms as common·(the sum of each term divided by common)."""
     inverse = power(common, -1, signless=True)
     return _times(common, add([_cleared(_times(term, inverse)) for term in terms]))
 
 
 def _cleared(term: Program) -> Program:
-    """The term spread over its one plain sum, so that it can merge with its neighbours."""
+    """Multiply out a product that has exactly one bracket, so that its terms can merge with those of a sum."""
     sums = [factor for factor in factors_of(term) if len(terms_of(factor)) > 1]
     if term.kind != PRODUCT or len(sums) != 1:
         return term
@@ -102,7 +108,7 @@ def _with_operands(node: Program, operands: list[Program]) -> Program:
 
 
 def without_logarithms(node: Program) -> Iterator[Program]:
-    """exp(c·log u) as u^c, and the logarithm of a product as a sum."""
+    """Yield exp(c·log u) as u^c, or the logarithm of a product as a sum of logarithms."""
     if node.kind == EXP:
         for term in node.operands:
             if term.kind == LOG and term.exponent == 1:
@@ -118,7 +124,7 @@ def without_logarithms(node: Program) -> Iterator[Program]:
 
 
 def joined_logarithms(node: Program) -> Iterator[Program]:
-    """a·log u ± a·log v as one logarithm."""
+    """Yield a sum with a·log u + n·a·log v joined into a·log(u·v^n), where n is rounded to a whole number."""
     if node.kind != SUM:
         return
     logs = [term for term in node.operands if term.kind == LOG and term.exponent == 1]
@@ -130,7 +136,11 @@ def joined_logarithms(node: Program) -> Iterator[Program]:
 
 
 def completed_square(node: Program) -> Iterator[Program]:
-    """a·u² + b·u·v as a·(u + b/2a·v)²: without the term in v², and then with what is left of it."""
+    """Yield a sum with a·u² + b·u·v written as a·(u + b·v/(2a))².
+
+    The square brings in a term in v². Two alternatives are yielded. The first drops the sum's own term in v², in case
+    the square accounts for it. The second is exact: it keeps the difference between the two.
+    """
     if not _has_several_terms(node):
         return
     for square in node.operands:
@@ -149,7 +159,7 @@ def completed_square(node: Program) -> Iterator[Program]:
 
 
 def divided(node: Program) -> Iterator[Program]:
-    """P/Q as a + (P - a·Q)/Q, where that removes a term from P."""
+    """Yield a ratio of sums P/Q as a + (P - a·Q)/Q, for each number a that cancels a term of P."""
     brackets = [factor for factor in factors_of(node) if factor.kind == SUM and abs(factor.exponent) == 1]
     if node.kind != PRODUCT or sorted(bracket.exponent for bracket in brackets) != [-1, 1]:
         return
@@ -163,7 +173,10 @@ def divided(node: Program) -> Iterator[Program]:
 
 
 def without_inverse_waves(node: Program, with_roots: bool) -> Iterator[Program]:
-    """sin(asin u) as u, cos(asin u) as sqrt(1 - u²), and the like for atan."""
+    """Yield sin(asin u) as u, cos(asin u) as sqrt(1 - u²), and likewise for the sine and cosine of atan u.
+
+    Forms that need a square root are yielded only if `with_roots` is true.
+    """
     inner = node.operands[0] if node.kind in (SIN, COS) and len(node.operands) == 1 else node
     if inner.exponent == 1 and inner.operator.is_built_in and (node.kind, inner.operator.name) in _OF_INVERSE_WAVES:
         in_front, sign, exponent = _OF_INVERSE_WAVES[node.kind, inner.operator.name]
@@ -174,16 +187,17 @@ def without_inverse_waves(node: Program, with_roots: bool) -> Iterator[Program]:
 
 
 def _follows_shifts(node: Program) -> bool:
+    """Tell whether a node is a call such as max or min, for which f(u + t, v + t) = f(u, v) + t."""
     return node.operator.arity > 1 and node.exponent == 1 and node.operator.symmetries.follows_shifts
 
 
 def _shifted(call: Program, term: Program) -> Program:
-    """The call with one of its arguments' terms taken from them all."""
+    """Subtract `term` from every argument of a call."""
     return _with_operands(call, [add([argument, scale(term, -1)]) for argument in call.operands])
 
 
 def shifted_arguments(node: Program) -> Iterator[Program]:
-    """max(u + t, v + t) as max(u, v) + t, and max(u - t, v) + t as max(u, v + t)."""
+    """Yield a term moved out of or into max or min: max(u + t, v + t) = max(u, v) + t, and the reverse."""
     if _follows_shifts(node):
         first, *others = node.argument_terms()
         for term in first:

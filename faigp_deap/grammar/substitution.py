@@ -11,7 +11,7 @@ from .program import Program
 
 
 def substituted(program: Program, substitutes: Mapping[int, Program], signless: bool = True) -> Program:
-    """The program with each of these columns replaced."""
+    """Replace variables by programs. `substitutes` has the program for each column that is to be replaced."""
 
     def substitute(part: Program) -> Program:
         if part.kind != VARIABLE or part.operands[0] not in substitutes:

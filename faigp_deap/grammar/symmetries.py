@@ -1,4 +1,4 @@
-"""A function's symmetries, read off its values. Nobody has to declare them, so nobody can declare them wrongly."""
+"""Finds a function's symmetries by evaluating it at test points, so that a plugin need not declare them."""
 
 from __future__ import annotations
 
@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-_POINTS = 64
-# Over many decades, so that a function that is clipped somewhere does not pass for a homogeneous one.
+_POINTS = 64  # the number of random points at which the function is evaluated
+# The factors by which the arguments are scaled to test for homogeneity. They span many decades, so that a function that
+# is clipped somewhere fails the test.
 _SCALES = (1e-9, 0.003, 0.37, 29.0, 1e9)
-_SHIFTS = (-1234.5, 0.37, 2345.6)
-_FEWEST_WITNESSES = 8
-_STEPS_OF_A_DEGREE = 60  # a degree is a multiple of one part in this many
+_SHIFTS = (-1234.5, 0.37, 2345.6)  # the amounts that are added to all arguments to test `follows_shifts`
+_FEWEST_WITNESSES = 8  # With fewer points at which the function is finite and not zero, no symmetry is claimed.
+_STEPS_OF_A_DEGREE = 60  # A degree of homogeneity is rounded to a multiple of 1/60, which covers halves to sixths.
 
 
 class Symmetries(NamedTuple):
@@ -37,7 +38,7 @@ def symmetries_of(function: Callable[..., Any], arity: int) -> Symmetries:
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
                 return np.asarray(function(*points.copy()), dtype=np.float64).reshape(_POINTS)
-        except Exception:  # outside its domain
+        except Exception:  # The function may raise anything at points outside its domain.
             return np.full(_POINTS, np.nan)
 
     points: NDArray[Any] = signed if np.isfinite(at(signed)).any() else sizes
@@ -47,6 +48,7 @@ def symmetries_of(function: Callable[..., Any], arity: int) -> Symmetries:
         return Symmetries((0,) * arity, None, False, False)
 
     def scales_by(factor: float, moved: NDArray[Any]) -> bool:
+        """Tell whether the function at the `moved` points is `factor` times its values at the test points."""
         return bool(np.allclose(at(moved), factor * values, rtol=1e-10, atol=0, equal_nan=True))
 
     flips = (points * signs[:, None] for signs in 1 - 2 * np.eye(arity))

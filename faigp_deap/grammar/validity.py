@@ -1,4 +1,4 @@
-"""The limits on a program that comes from outside."""
+"""Limits on the size of a program that is read from a user's text or from a file."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from .operators import Operator
 from .program import NODE_BYTES, Program
 
-MAX_DEPTH = 50
-MAX_NODES = 2_000
-MAX_EXPONENT = 1_000
+MAX_DEPTH = 50  # levels of nesting; deeper formulas would exhaust Python's recursion
+MAX_NODES = 2_000  # variables, numbers, functions, sums and products
+MAX_EXPONENT = 1_000  # in absolute value; a higher power overflows for nearly every base
 
 
 def check_program(program: Program) -> Program:

@@ -81,5 +81,6 @@ def _without_typing_differences(label: Label) -> object:
 
 
 def refuse_missing_labels(values: pd.Series) -> None:
+    """Raise a ValueError that names the first row with no label, if there is one."""
     if (missing := values.isna().to_numpy()).any():
         raise ValueError(f"column {values.name!r} has a missing label at position {missing.argmax()}")

@@ -12,16 +12,18 @@ import pandas as pd
 from ..columns.dates import UNITS, TimeScale
 from ..grammar.operators import Array
 
-# The unit is the longest of which the column covers this many, so that 36 hours are not 1.5 days.
+# A column is counted in the longest unit that fits into its span at least this many times. A span of 36 hours is thus
+# counted in hours, and not as 1.5 days.
 _FEWEST_UNITS = 2
-# Durations count from zero, unless zero lies this many times their span away, as for a minute of clock times.
+# Durations are counted from zero, unless the earliest is more than this many times their span. They are then counted
+# from the earliest, as suits clock times that cover one minute of an afternoon.
 _REMOTE_ZERO = 10
 
 
 def as_times(column: pd.Series) -> pd.Series | None:
-    """The column with a datetime or timedelta type, or None if it does not hold times.
+    """Convert a column to a datetime or timedelta type, or give None if it does not hold times.
 
-    A time of day is the duration since midnight, and text counts only if it is an ISO 8601 date.
+    A time of day becomes the duration since midnight. Text is converted only if it is an ISO 8601 date.
     """
     if isinstance(column.dtype, pd.PeriodDtype):
         return column.dt.to_timestamp()
@@ -57,7 +59,7 @@ def _as_time(cell: object) -> datetime | timedelta | None:
             return datetime.combine(cell, time())
         case time():
             return datetime.combine(date.min, cell, tzinfo=None) - datetime.min
-        case str() if cell[4:5] == "-":  # without its hyphens, an ISO date is also a number
+        case str() if cell[4:5] == "-":  # An ISO date without hyphens could as well be a number.
             # ISO 8601 allows 24:00 for the midnight that ends a day, which Python reads only from 3.14 on.
             text, days = re.subn(r"(?<=[T ])24(?=:00(:00(\.0+)?)?($|[Z+-]))", "00", cell)
             try:
@@ -68,18 +70,20 @@ def _as_time(cell: object) -> datetime | timedelta | None:
 
 
 def _kind(moment: datetime | timedelta | None) -> str:
+    """Name the kind of a value for a message. Values of different kinds cannot share a column."""
     if not isinstance(moment, datetime):
         return "numbers" if moment is None else "durations"
     return "dates with a time zone" if moment.tzinfo else "dates with no time zone"
 
 
 def scale_for(times: pd.Series) -> TimeScale:
-    """Choose the origin and the unit that a column from `as_times` is counted in.
+    """Choose the origin and the unit in which a column from `as_times` is counted.
 
-    Dates count from the earliest, and in days if they have no time of day.
+    Dates are counted from the earliest one. If none has a time of day, the unit is the day.
     """
     values = _plain(times.dropna())
-    earliest, span = values.min(), values.max() - values.min()
+    earliest = values.min()
+    span = values.max() - values.min()
     origin = earliest.astype(f"{values.dtype.kind}8[us]").item()
     if not isinstance(origin, datetime | timedelta):
         raise ValueError(f"column {times.name!r} reaches {earliest}, outside the years 1 to 9999")
@@ -88,13 +92,17 @@ def scale_for(times: pd.Series) -> TimeScale:
         if (values == values.astype("M8[D]")).all():
             return TimeScale("days", origin)
     elif not (span and earliest / span > _REMOTE_ZERO):
-        origin, span = timedelta(), np.abs(values).max()
+        origin = timedelta()
+        span = np.abs(values).max()
     fitting = (unit for unit, code in UNITS.items() if span >= np.timedelta64(_FEWEST_UNITS, code))  # type: ignore[call-overload]
     return TimeScale(next(fitting, "seconds"), origin)
 
 
 def counted(column: pd.Series, scale: TimeScale | None) -> pd.Series:
-    """The column on the scale that a model was fitted with. Numbers are taken to be on that scale already."""
+    """Convert a column of times to numbers on the scale that a model was fitted with.
+
+    A column that holds numbers is taken to be on that scale already, and is returned as it is.
+    """
     times = as_times(column)
     if times is None:
         return column
@@ -102,14 +110,17 @@ def counted(column: pd.Series, scale: TimeScale | None) -> pd.Series:
     if given != (fitted := _kind(scale.origin if scale else None)):
         raise ValueError(f"column {column.name!r} holds {given}, but the model was fitted on {fitted}")
     assert scale is not None
-    values, origin, unit = _plain(times), numpy_origin(scale), _step(scale)
-    # Nanoseconds are added apart, since NumPy would overflow on an origin three centuries away.
+    values = _plain(times)
+    origin = numpy_origin(scale)
+    unit = _step(scale)
+    # The whole microseconds and the remaining nanoseconds are converted separately, because a difference of more than
+    # three centuries overflows NumPy's count of nanoseconds.
     whole = values.astype(origin.dtype)
     return pd.Series((whole - origin) / unit + (values - whole) / unit, index=column.index, name=column.name)
 
 
 def moments(counts: Array, scale: TimeScale) -> np.ndarray:
-    """The dates or durations that `counts` stand for, to the microsecond."""
+    """Convert counts on a time scale back to dates or durations, to the microsecond."""
     return numpy_origin(scale) + np.round(counts * (_step(scale) / np.timedelta64(1, "us"))).astype("m8[us]")
 
 
@@ -123,4 +134,5 @@ def _step(scale: TimeScale) -> np.timedelta64:
 
 
 def _plain(times: pd.Series) -> np.ndarray:
+    """Give times as a NumPy array, which has no time zone. Dates with a zone are converted to UTC."""
     return (times.dt.tz_convert(None) if isinstance(times.dtype, pd.DatetimeTZDtype) else times).to_numpy()

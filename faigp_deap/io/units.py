@@ -13,7 +13,8 @@ from .unit_spellings import DEFINITIONS, EXPONENT, GAUSSIAN_UNITS, WORD, refuse_
 _PURE_NUMBERS = ("", "1", "-", "dimensionless", "pH", "ph")  # pint would take pH for a picohenry
 _LONGEST = 100  # characters
 _LARGEST_LOG_SIZE = 200  # the natural logarithm of a size in SI units; products of larger ones would overflow
-# Without its exponents, a unit holds no number but 1, so pint has no arithmetic to do.
+# What a unit may consist of once its exponents are removed. It may hold no number but 1, so that pint cannot be made to
+# do slow arithmetic such as 9**9**9.
 _WITHOUT_EXPONENTS = re.compile(r"(?:[^\W\d]|2O|1(?!\d)|[°%‰*/() ])+")
 _NOT_A_PRODUCT = "is not a product of units to powers, such as kg*m/s^2"
 
@@ -80,7 +81,7 @@ def read_unit(text: str) -> Unit:
         unit *= factor**exponent
     if abs(unit.log_size) > _LARGEST_LOG_SIZE:
         raise ValueError("is too large or too small to convert")
-    # Within another unit, as in J/°C, a degree is a step and has no zero.
+    # A temperature scale keeps its zero point only when it stands alone. In J/°C, a degree is a difference.
     return factors[0][0] if len(factors) == 1 and factors[0][1] == 1 else unit
 
 

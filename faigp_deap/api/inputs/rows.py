@@ -1,4 +1,4 @@
-"""The numbers of a table, which a fit is given and its formulas are then measured on."""
+"""A table as the arrays of numbers that a fit works on, and the check of its row weights."""
 
 from __future__ import annotations
 

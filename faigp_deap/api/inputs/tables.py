@@ -27,14 +27,14 @@ _ESTIMATOR = "faiGP"  # as scikit-learn's messages call it
 
 @dataclass(frozen=True)
 class Inputs(NamedRows):
-    """A table that is ready to fit: finite numbers, with the names and time scales that they came with."""
+    """A table that is ready to fit: finite numbers, with their names, time scales, units and group labels."""
 
     has_names: bool
     target: str
     scales: tuple[TimeScale | None, ...]  # one for each column, or none at all if no column holds times
     target_scale: TimeScale | None
     units: TableUnits | None = None
-    labels: Labels | None = None  # of the groups, whose column in X holds codes
+    labels: Labels | None = None  # the groups' labels; their column in X holds each row's code
 
     @property
     def group(self) -> int | None:
@@ -55,7 +55,7 @@ class Inputs(NamedRows):
 
 
 def _with_units(result: Equation, units: TableUnits) -> Equation:
-    """The result with the units of its columns, and with those that its formulas need of their constants."""
+    """Attach the columns' units to each formula of a result, and work out the units of its constants."""
     texts = tuple(map(str, units.columns))
 
     def member(old: FrontMember) -> FrontMember:
@@ -67,11 +67,12 @@ def _with_units(result: Equation, units: TableUnits) -> Equation:
 
 
 def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None, group: object = None) -> Inputs:
-    """Check what a fit was given. Raises a ValueError that names what is wrong with it."""
+    """Check the arguments of a fit, and convert them to numbers. A ValueError names whatever is wrong with them."""
     if y is None:
         raise ValueError(f"{_ESTIMATOR} requires y to be passed, but the target y is None")
     refuse_masked(X=X, y=y, sample_weight=sample_weight)
-    frame, groups = as_frame(X, always=group is not None), None
+    frame = as_frame(X, always=group is not None)
+    groups = None
     labels = None if frame is None else _labels(frame)
     if repeated := [name for name, count in Counter(labels or ()).items() if count > 1]:
         raise ValueError(f"two columns have the same name, {repeated[0]!r}")
@@ -84,22 +85,27 @@ def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None, grou
             columns[place] = coded(columns[place], groups)[0]
         scales = tuple(map(_scale, columns))
         X = _as_numbers(columns, scales) if columns else np.empty(frame.shape)
-    target, response = target_name(y), _as_response(y)
+    target = target_name(y)
+    response = _as_response(y)
     target_scale = _scale(response.rename(target)) if isinstance(response, pd.Series) else None
     table, values = _checked(X, counted(response, target_scale) if target_scale else y)
-    names, weights = labels or _numbered(table.shape[1]), checked_weights(sample_weight, len(values))
+    names = labels or _numbered(table.shape[1])
+    weights = checked_weights(sample_weight, len(values))
     scales = scales if any(scales) else ()
     return Inputs(table, values, weights, names, bool(labels), target, scales, target_scale, labels=groups)
 
 
 def rows_to_predict(X: Any, result: Equation, also: Collection[int] = ()) -> Array:
-    """Turn a table into the model's columns in the model's order. If matched by name, it may lack unused ones.
+    """Convert a table to an array with the model's columns, in the model's order.
 
-    Unused columns are filled with zeros, unless they are among `also`.
+    A table whose columns are matched by name may lack those that the formula does not read, and zeros take their place.
+    `also` lists the positions of further columns that must be present.
     """
     refuse_masked(X=X)
-    formula, frame = result.chosen.formula, as_frame(X, always=bool(result.chosen.formula.groups))
-    names, labels = formula.names, None if frame is None else _labels(frame)
+    formula = result.chosen.formula
+    frame = as_frame(X, always=bool(result.chosen.formula.groups))
+    names = formula.names
+    labels = None if frame is None else _labels(frame)
     if frame is not None and labels and (result.has_names or _is_dictionary(X) or _nested(labels, names)):
         used = [names[index] for index in sorted({*formula.columns, *also})]
         for name in used:
@@ -130,7 +136,7 @@ def rows_to_predict(X: Any, result: Equation, also: Collection[int] = ()) -> Arr
 
 
 def rows_to_compare(X: Any, y: Any, result: Equation, also: Collection[int] = ()) -> tuple[Array, Array]:
-    """The table as `rows_to_predict` gives it, and the target on the scale of the predictions."""
+    """Convert a table as `rows_to_predict` does, and its target to numbers on the scale of the predictions."""
     refuse_masked(y=y)
     if isinstance(response := _as_response(y), pd.Series):
         y = counted(response.rename(result.target), result.chosen.formula.target_scale)
@@ -147,7 +153,7 @@ def as_table(X: Any) -> Any:
 
 
 def named_numbers(X: Any, scale: TimeScale | None = None) -> tuple[Array, tuple[str, ...] | None]:
-    """A table of plain numbers, with NaN where one is missing, and the names of its columns if it has any.
+    """Convert a table to an array with NaN for missing values, and give its columns' names, or None if it has none.
 
     Dates or durations are counted on `scale`, and are refused without one.
     """
@@ -167,7 +173,10 @@ def refuse_masked(**arguments: object) -> None:
 
 
 def _is_clean(values: Any, dimensions: int) -> bool:
-    """Whether scikit-learn's checks have nothing to do. Importing them takes longer than an easy fit."""
+    """Tell whether an array already holds finite floats, so that scikit-learn's checks can be skipped.
+
+    Importing those checks takes longer than an easy fit.
+    """
     is_floats = type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == dimensions
     return is_floats and values.size > 0 and bool(np.isfinite(values).all())
 
@@ -179,7 +188,7 @@ def _checked(X: Any, y: Any) -> tuple[Array, Array]:
     from sklearn.utils.validation import check_array, check_X_y
 
     table, values = check_X_y(X, y, dtype=np.float64, y_numeric=True, estimator=_ESTIMATOR)
-    # None becomes NaN only after scikit-learn has looked for NaN.
+    # scikit-learn looks for NaN before it converts None to NaN, so the target is checked a second time.
     return table, check_array(values.astype(np.float64), ensure_2d=False, input_name="y")
 
 
@@ -189,7 +198,7 @@ def _check_width(given: int, fitted: int) -> None:
 
 
 def _is_dictionary(X: Any) -> bool:
-    """Whether it is a dictionary of columns. One of SciPy's sparse formats is a mapping too, but not of columns."""
+    """Tell whether X is a dictionary of columns. SciPy's sparse DOK matrix is a mapping too, but is not one."""
     return isinstance(X, Mapping) and not hasattr(X, "toarray")
 
 
@@ -200,7 +209,10 @@ def _is_foreign_table(X: Any) -> bool:
 
 
 def as_frame(X: Any, always: bool = False) -> pd.DataFrame | None:
-    """The table as a pandas frame, unless it is an array with neither names nor times to look after."""
+    """Convert a table to a pandas frame, or give None for a plain numeric array, which needs no conversion.
+
+    With `always`, a numeric array is converted too, as a column of group labels requires.
+    """
     if isinstance(X, pd.DataFrame):
         return X
     if _is_dictionary(X):
@@ -241,10 +253,11 @@ def _frame_of_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
 
 
 def _zone(values: Any) -> object:
-    """The time zone of a polars or pyarrow column, which NumPy drops when it takes the column in UTC."""
+    """Give the time zone of a polars or pyarrow column, or None. NumPy gives its times in UTC, without the zone."""
     if isinstance(values, pd.Series):
         return None
-    polars_type, arrow_type = getattr(values, "dtype", None), getattr(values, "type", None)
+    polars_type = getattr(values, "dtype", None)
+    arrow_type = getattr(values, "type", None)
     return getattr(polars_type, "time_zone", None) or getattr(arrow_type, "tz", None)
 
 
@@ -256,7 +269,7 @@ def _as_series(values: Any) -> pd.Series:
 
 
 def _as_response(y: Any) -> pd.Series | None:
-    """The target as one column, or None if it has another shape, which scikit-learn then explains."""
+    """Give the target as a series, or None if it is not one column. scikit-learn's checks then report its shape."""
     if isinstance(y, pd.DataFrame) or _is_foreign_table(y):
         frame = as_frame(y)
         return frame.iloc[:, 0] if frame is not None and frame.shape[1] == 1 else None
@@ -270,6 +283,7 @@ def _as_name(label: object) -> str:
 
 
 def _labels(frame: pd.DataFrame) -> tuple[str, ...] | None:
+    """Give the names of a frame's columns, or None if no column is named by a string."""
     return tuple(map(_as_name, frame.columns)) if any(isinstance(label, str) for label in frame.columns) else None
 
 
@@ -283,7 +297,10 @@ def _numbered(count: int) -> tuple[str, ...]:
 
 
 def _nested(labels: Sequence[str], names: Sequence[str]) -> bool:
-    """Whether a frame's labels are plainly the x0, x1, ... of a model that was fitted on an array."""
+    """Tell whether either list of names contains the other.
+
+    A model that was fitted on an array calls its columns x0, x1, ... A frame with those same names is matched by name.
+    """
     return set(labels) <= set(names) or set(names) <= set(labels)
 
 

@@ -1,4 +1,4 @@
-"""Takes in a target of several columns or of labels, and sets it beside a fitted model."""
+"""Checks a target that has several columns or holds class labels, and pairs rows with a fitted model's equations."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from .tables import as_frame, refuse_masked, rows_to_compare, rows_to_predict, t
 
 
 def columns_of(y: Any) -> list[Any]:
-    """Each column of a target that has several, as a named series. Any other target is the only item."""
+    """Split a target of several columns into a named series for each. Any other target is returned as the only item."""
     refuse_masked(y=y)
     frame = as_frame(y)
     if frame is None and not isinstance(y, pd.Series) and (array := np.asarray(y)).ndim == 2:
@@ -33,7 +33,7 @@ def columns_of(y: Any) -> list[Any]:
 
 
 def encoded(y: Any, name: str | None = None) -> tuple[list[Label], pd.Series]:
-    """The distinct labels in order, and each row's place among them."""
+    """Give a target's distinct class labels in sorted order, and a series with the position of each row's label."""
     try:
         distinct, codes = np.unique(np.asarray(y), return_inverse=True)
     except TypeError:
@@ -48,7 +48,11 @@ def encoded(y: Any, name: str | None = None) -> tuple[list[Label], pd.Series]:
 
 
 def rows_for_each(X: Any, y: Any, model: Result, also: Collection[int] = ()) -> list[tuple[Array, Array]]:
-    """For each formula, the table and the target to compare it with. Log-odds get the rows of their two classes."""
+    """Give the table and the observed target to compare with each of a model's equations.
+
+    An equation for the log-odds of one class gets only the rows of that class and of the reference class, with a target
+    of 1 and 0. `also` lists columns to read even if the chosen formula does not use them.
+    """
     results = model.equations
     if classes := model.classes:
         codes = _places(np.ravel(y).tolist(), [classes.labels[place] for place in classes.order])
@@ -64,8 +68,12 @@ def rows_for_each(X: Any, y: Any, model: Result, also: Collection[int] = ()) -> 
 
 
 def points_for_each(X: Any, y: Any, model: Result, sigma: Array | None = None) -> list[Points]:
-    """For each formula, the rows to draw. They hold the columns that its alternatives read too, where `X` has them."""
-    results, missing = model.equations, list[int]()
+    """Give the rows to plot for each of a model's equations.
+
+    The plots also show alternative formulas, so the columns that those read are included where `X` has them.
+    """
+    results = model.equations
+    missing = list[int]()
     # A constant is drawn along the first column.
     wanted = {0}.union(*(each.formula.columns for result in results for each in (*result.front, *result.rivals)))
     with suppress(ValueError):

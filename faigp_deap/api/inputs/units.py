@@ -10,7 +10,7 @@ from ...columns.units import TableUnits, Unit
 from ...io.units import read_unit
 from .tables import Inputs
 
-# One unit for each column in their order, or by their names.
+# The units of a table's columns: a list in the columns' order, or a dictionary by their names.
 ColumnUnits = Sequence[str] | Mapping[str, str]
 
 
@@ -19,16 +19,21 @@ def in_units(
     X_units: ColumnUnits | None,
     y_units: str | Sequence[str] | None,
 ) -> list[Inputs]:
-    """Read the units, and attach them to each output's inputs. A column of labels or dates needs none."""
+    """Read the units that the user gave, and attach them to the inputs of each output.
+
+    A column of group labels or of dates needs no unit.
+    """
     if X_units is None and y_units is None:
         return list(outputs)
     if X_units is None or y_units is None:
         raise ValueError('X_units and y_units go together: give both, with "1" for a pure number')
-    names, scales = outputs[0].names, outputs[0].scales or (None,) * len(outputs[0].names)
+    names = outputs[0].names
+    scales = outputs[0].scales or (None,) * len(outputs[0].names)
     label = outputs[0].group
     if hasattr(X_units, "keys"):
         X_units = _by_name(dict(X_units), names, [bool(each) or at == label for at, each in enumerate(scales)])  # type: ignore[arg-type]
-    given, targets = _listed(X_units), _listed(y_units)
+    given = _listed(X_units)
+    targets = _listed(y_units)
     if label is not None:
         given[label : label + (len(given) == len(names))] = ["1"]
     if len(given) != len(names):
@@ -43,6 +48,7 @@ def in_units(
 
 
 def _by_name(units: Mapping[str, str], names: Sequence[str], are_optional: Sequence[bool]) -> list[str]:
+    """List the units in the columns' order. A column that `are_optional` marks may be missing, and then gets "1"."""
     if missing := [name for name, is_optional in zip(names, are_optional) if not (is_optional or name in units)]:
         raise ValueError(f'X_units has no unit for the column {missing[0]!r}; a pure number has "1"')
     return [units.get(name, "1") for name in names]
@@ -53,6 +59,7 @@ def _listed(units: object) -> list[object]:
 
 
 def _unit(given: object, name: str, scale: TimeScale | None) -> Unit:
+    """Read one column's unit. A column of times gets the unit that it is counted in, such as days."""
     if not isinstance(given, str):
         raise ValueError(f'the unit of {name!r} must be text such as "m/s", not {given!r:.40}')
     try:

@@ -1,7 +1,8 @@
-"""Dimensional analysis of a written formula: the unit that each constant needs for the formula to be consistent.
+"""Dimensional analysis of a written formula: it finds the unit that each constant needs to make the formula consistent.
 
-The unit of a named constant is an unknown symbol until some sum, function or the target settles it. Where only plain
-numbers stand, as in log(x) or 2·t, the number is written with the unit: log(x/(1 m)), (2 m/s)·t.
+The unit of a named constant starts as an unknown, and is solved for when a sum, a function or the target puts a
+condition on it. Where there is no named constant to take a needed unit, a plain number is written with it, as in
+log(x/(1 m)) or (2 m/s)·t.
 """
 
 from __future__ import annotations
@@ -19,8 +20,8 @@ from .template import Template
 from .text import Writer
 from .verbatim import read_verbatim
 
-_UNKNOWN = "?"  # leads the symbol of a constant's unit, and is in no real one
-_DIGITS = 15
+_UNKNOWN = "?"  # The symbol of an unknown unit is this mark and the constant's name. No real unit has the mark.
+_DIGITS = 15  # significant digits of a number that is written with its unit
 
 
 def with_units(
@@ -32,7 +33,8 @@ def with_units(
     degrees = {each.name: each.degree for each in (*BUILT_IN.values(), *operators)}
     known = (*units.columns, *map(_unknown, constants))
     outcomes = []
-    # A fitted exponent mostly needs a pure number as its base, but in x^n/(K^n + x^n) the units cancel whatever n is.
+    # The base of a fitted exponent must usually be a pure number. But in x^n/(K^n + x^n) the units cancel whatever n
+    # is. Both readings are tried, and the one that puts units on fewer plain numbers is kept.
     for raises_units in (False, True):
         analysis = _Analysis(known, len(columns), degrees, raises_units)
         written = analysis.conformed(expression, units.target)
@@ -49,7 +51,10 @@ def with_units(
 
 
 def units_of_holes(template: Template, units: TableUnits) -> list[TableUnits]:
-    """What each hole of a template takes and gives. A unit that the template leaves open is a dimension of its own."""
+    """Work out the units of the arguments and of the value of each hole (unknown function) in a template.
+
+    A unit that the template does not determine is treated as a new base dimension, so that nothing else can cancel it.
+    """
     degrees = {each.name: each.degree for each in (*BUILT_IN.values(), *template.operators)}
     analysis = _Analysis((*units.columns, *map(_unknown, template.constants)), len(template.names), degrees, False)
     analysis.holes = {hole.name: [] for hole in template.holes}
@@ -64,7 +69,7 @@ def units_of_holes(template: Template, units: TableUnits) -> list[TableUnits]:
 
 @dataclass
 class _QuantityWriter(Writer):
-    """Writes a formula in which the columns beyond `names` stand for numbers with units."""
+    """Writes a formula in which some numbers carry units. A column index beyond `names` picks one of `quantities`."""
 
     quantities: Sequence[tuple[float, Unit]] = ()
 
@@ -79,31 +84,34 @@ class _QuantityWriter(Writer):
 class _Analysis:
     """One pass over a formula, which solves for the unknown units as it meets the conditions on them."""
 
-    units: Sequence[Unit]  # of the table's `width` columns, and then of the constants
+    units: Sequence[Unit]  # the units of the table's `width` columns, then those of the constants
     width: int
     degrees: Mapping[str, float | None]
     raises_units: bool  # whether a base under a fitted exponent may keep its unit
-    holes: dict[str, list[Unit]] = field(default_factory=dict)  # the units of each one's arguments
+    holes: dict[str, list[Unit]] = field(default_factory=dict)  # the units of each hole's arguments, by its name
     solved: dict[str, Unit] = field(default_factory=dict)
     quantities: list[tuple[float, Unit]] = field(default_factory=list)
 
     def settled(self, unit: Unit) -> Unit:
-        """Resolve a unit at the end of the pass, when any unknown that is left counts as a pure number."""
+        """Give a unit's final value after the pass. A unit that was never determined counts as a pure number."""
         unit = self.resolved(unit)
         return unit / Unit(_unknowns(unit))
 
     def resolved(self, unit: Unit) -> Unit:
+        """Replace each unknown in a unit by its solution, if one has been found."""
         for symbol, exponent in unit.symbols:
             if symbol in self.solved:
                 return self.resolved(unit * (self.solved[symbol] / Unit(((symbol, 1.0),))) ** exponent)
         return unit
 
     def conformed(self, node: Expression, wanted: Unit) -> Expression:
+        """Give a node with the unit `wanted`, by solving for an unknown unit or by attaching a unit to a number."""
         if isinstance(node, Sum):
             return Sum(tuple(self.conformed(term, wanted) for term in node.terms))
         return self._converted(*self._measured(node), wanted)
 
     def _converted(self, node: Expression, unit: Unit, wanted: Unit) -> Expression:
+        """Bring a node from `unit` to `wanted`. The missing factor goes to an unknown unit, or to a number."""
         gap = self.resolved(wanted / unit)
         if unknowns := _unknowns(gap):
             symbol, exponent = unknowns[-1]
@@ -118,7 +126,7 @@ class _Analysis:
         return product(math.copysign(1, number), factors)
 
     def _measured(self, node: Expression) -> tuple[Expression, Unit]:
-        """The node, made consistent within itself, and its unit."""
+        """Make a node consistent within itself, and return the new node with its unit."""
         match node:
             case Column(index):
                 return node, self.units[index]
@@ -129,7 +137,8 @@ class _Analysis:
                 parts, units = zip(*map(self._measured, factors))
                 return Product(coefficient, parts), math.prod(units, start=Unit())  # type: ignore[call-overload]
             case Power(base, exponent):
-                written, power = self.conformed(exponent, Unit()), self._value(exponent)
+                written = self.conformed(exponent, Unit())
+                power = self._value(exponent)
                 if power is None:
                     return Power(self.conformed(base, Unit()), written), Unit()
                 base, unit = self._measured(base)
@@ -146,7 +155,11 @@ class _Analysis:
         return node, Unit()
 
     def _value(self, exponent: Expression) -> float | None:
-        """The power that an exponent raises a unit to. Irrational numbers stand in for its constants."""
+        """Give the number to which an exponent raises its base's unit, or None if the base must be a pure number.
+
+        Named constants in the exponent are given arbitrary irrational values, so that units cancel only if they would
+        cancel for every value.
+        """
         parts = list(walk(exponent))
         read = [part.index for part in parts if isinstance(part, Column)]
         if any(isinstance(part, Call) for part in parts) or (read and not self.raises_units):
@@ -155,13 +168,18 @@ class _Analysis:
         return value if math.isfinite(value) and min(read, default=self.width) >= self.width else None
 
     def _alike(self, parts: Sequence[Expression]) -> tuple[tuple[Expression, ...], Unit]:
-        """The parts in one unit: a known one that most of them have, and best that of a part without a number."""
+        """Convert parts that must share a unit, such as the terms of a sum, and return them with that unit.
+
+        The shared unit is the known one that most parts have. In a tie, a part with no numeric coefficient keeps its
+        unit, since the other parts have a number that can carry the conversion.
+        """
         measured = list(map(self._measured, parts))
         units = [self.resolved(unit) for _, unit in measured]
         known = [unit for unit in units if not _unknowns(unit)]
 
         def rank(index: int) -> tuple[bool, int, bool, bool]:
-            (number, factors), votes = _split(parts[index]), sum((each / units[index]).is_one for each in known)
+            (number, factors) = _split(parts[index])
+            votes = sum((each / units[index]).is_one for each in known)
             return bool(_unknowns(units[index])), -votes, abs(number) != 1, bool(factors)
 
         shared = units[min(range(len(parts)), key=rank)]
@@ -177,7 +195,7 @@ def _unknowns(unit: Unit) -> tuple[tuple[str, float], ...]:
 
 
 def _split(node: Expression) -> tuple[float, list[Expression]]:
-    """A node's plain number, and its other factors."""
+    """Split a node into its numeric coefficient and its other factors."""
     if isinstance(node, Number):
         return node.value, []
     return (node.coefficient, list(node.factors)) if isinstance(node, Product) else (1.0, [node])

@@ -1,4 +1,4 @@
-"""A program as it is written down. Text, SymPy, LaTeX, exported code and predictions all read this one tree."""
+"""The expression tree of a formula as it is written. Text, SymPy, LaTeX, exported code and predictions all read it."""
 
 from __future__ import annotations
 
@@ -51,7 +51,10 @@ class Power:
 
 @dataclass(frozen=True)
 class Call:
-    """One of FUNCTIONS, or else the `operator`, which may take `further` arguments."""
+    """A call of a function: a plugin's `operator` if there is one, and otherwise the entry `name` of FUNCTIONS.
+
+    `further` holds the arguments after the first.
+    """
 
     name: str
     argument: Expression
@@ -87,14 +90,14 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 def split_power(expression: Expression) -> tuple[Expression, float]:
-    """A factor as a base and a numeric exponent."""
+    """Split a factor into its base and its numeric exponent. A factor with no such exponent gets 1."""
     if isinstance(expression, Power) and isinstance(expression.exponent, Number):
         return expression.base, expression.exponent.value
     return expression, 1
 
 
 def split_fraction(factors: tuple[Expression, ...]) -> tuple[list[Expression], list[Expression]]:
-    """The factors above and below the line, each with a positive exponent."""
+    """Sort factors into the numerator's and the denominator's, each with a positive exponent."""
     split = [split_power(factor) for factor in factors]
     above = [_upright(base, exponent) for base, exponent in split if exponent > 0]
     return above, [_upright(base, -exponent) for base, exponent in split if exponent < 0]
@@ -105,6 +108,7 @@ def _upright(base: Expression, exponent: float) -> Expression:
 
 
 def product(coefficient: float, factors: list[Expression]) -> Expression:
+    """Build a product, with any products among the factors flattened into it."""
     flat: list[Expression] = []
     for factor in factors:
         if isinstance(factor, Product):
@@ -127,7 +131,7 @@ def children(expression: Expression) -> tuple[Expression, ...]:
 
 
 def mapped(expression: Expression, visit: Callable[[Expression], Expression]) -> Expression:
-    """The same node, with `visit` applied to each of its children."""
+    """Give a copy of a node in which each child is replaced by `visit(child)`."""
     parts = tuple(map(visit, children(expression)))
     match expression:
         case Sum():
@@ -142,14 +146,14 @@ def mapped(expression: Expression, visit: Callable[[Expression], Expression]) ->
 
 
 def walk(expression: Expression) -> Iterator[Expression]:
-    """Every node, parents first."""
+    """Yield every node of an expression, each parent before its children."""
     yield expression
     for child in children(expression):
         yield from walk(child)
 
 
 def evaluate(expression: Expression, X: Array) -> Array:
-    """One value for each row: NaN or infinity, without a warning, outside the formula's domain."""
+    """Give the expression's value on each row. Outside its domain the value is NaN or infinite, with no warning."""
     X = np.asarray(X, dtype=np.float64)
     with np.errstate(all="ignore"):
         return np.array(np.broadcast_to(_value(expression, X), len(X)), dtype=np.float64)
@@ -164,7 +168,8 @@ def _value(expression: Expression, X: Array) -> Array:
         case Sum(terms):
             return reduce(np.add, (_value(term, X) for term in terms))
         case Product(coefficient, factors):
-            # One division, as it is printed, so that exported code rounds the same way.
+            # The numerator is divided by the denominator once, as in the printed formula, so that exported code has the
+            # same rounding errors.
             above, below = split_fraction(factors)
             top = reduce(np.multiply, (_value(factor, X) for factor in above), np.asarray(coefficient))
             return top / reduce(np.multiply, (_value(factor, X) for factor in below)) if below else top

@@ -1,4 +1,4 @@
-"""The work behind Program's methods: writing a program down, and evaluating it as it is written."""
+"""Implements the methods of `Program` that print it, convert it to SymPy and evaluate it."""
 
 from __future__ import annotations
 

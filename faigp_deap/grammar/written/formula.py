@@ -1,4 +1,4 @@
-"""A program together with what its written forms need: the columns' names and ranges."""
+"""A fitted formula: a program together with the names, ranges, units and groups that printing and predicting need."""
 
 from __future__ import annotations
 
@@ -42,33 +42,35 @@ class Formula:
     names: tuple[str, ...]
     box: tuple[Interval, ...]
     guard_zero: bool = False  # whether the training rows rely on log(0) = 0
-    digits: int = 6  # how many the display needs to reproduce the fit
+    digits: int = 6  # the significant digits that the printed constants need to reproduce the fit
     scales: tuple[TimeScale | None, ...] = ()  # one for each column, if any of them holds dates or durations
     target_scale: TimeScale | None = None
     origins: tuple[Origin, ...] = ()
-    centred: Program | None = None  # the program as it is printed, over the columns and their twins
+    centred: Program | None = None  # the program as it is printed, which may read centred columns
     units: tuple[str, ...] = ()  # one for each column, if units were given
     target_unit: str = ""
     groups: Grouping | None = None
-    written: Expression | None = None  # takes the place of the program's own form, which has the pooled numbers
-    at_least_zero: bool = False  # whether it is max(program, 0), as a rate is
+    # If set, this tree is printed and evaluated in place of `program`. One group's formula has it, since `program`
+    # holds only the pooled constants.
+    written: Expression | None = None
+    at_least_zero: bool = False  # whether the formula is max(program, 0), as an expected count must be
 
     @staticmethod
     def about(program: Program, names: Sequence[str], box: Sequence[Interval], origins: Sequence[Origin]) -> Formula:
-        """Make the formula of a program that may also read columns counted from these origins (see `origins.py`)."""
+        """Make the formula of a program that may also read centred columns, such as t - 1980 (see `origins.py`)."""
         plain = without_centred_columns(program, len(names), origins)
         if plain is program:
             return Formula(program, tuple(names), tuple(box))
         return Formula(plain, tuple(names), tuple(box), origins=tuple(origins), centred=program)
 
     def fitted_on(self, X: Array) -> Formula:
-        """The formula with log(0) = 0, if these rows rely on that."""
+        """Give the formula with log(0) = 0 switched on, if some logarithm's argument is 0 on these rows."""
         arguments = (part.operands for part in self.program.nodes() if part.kind == LOG)
         return replace(self, guard_zero=any(np.any(sum(term.evaluate(X) for term in each) == 0) for each in arguments))
 
     @cached_property
     def expression(self) -> Expression:
-        """The tree that is written and evaluated. With groups, it has the pooled constants."""
+        """The expression tree that is printed and evaluated. With groups, it holds the pooled constants."""
         if self.written:
             return self.written
         if self.groups:
@@ -79,11 +81,11 @@ class Formula:
 
     @cached_property
     def shown(self) -> Formula:
-        """The formula that is printed and evaluated, in which each constant that varies by group is a column."""
+        """The formula as the user sees it. Each constant that varies by group appears by name, as an extra column."""
         return self._with_numbers(self.groups, UNSEEN, self.groups.varying) if self.groups else self
 
     def of_group(self, label: object) -> Formula:
-        """The plain formula with one group's numbers. With None, the formula itself."""
+        """Give the formula with the constants of the group `label` filled in. With None, give the formula itself."""
         if label is None:
             return self
         if not self.groups:
@@ -96,8 +98,12 @@ class Formula:
         return self._with_numbers(self.groups, code, ())
 
     def _with_numbers(self, groups: Grouping, code: int, left_open: tuple[str, ...]) -> Formula:
-        """The template as it is written, since a program would multiply the numbers into its brackets."""
-        width, ranges = len(self.names), box_of(groups.table)
+        """Fill the constants of the group `code` into the template, but leave those in `left_open` as names.
+
+        The numbers go into the expression tree and not into a program, which would multiply them into the brackets.
+        """
+        width = len(self.names)
+        ranges = box_of(groups.table)
         operators = CORE | {part.operator.name: part.operator for part in self.program.nodes()}
         program = parse(groups.template, (*self.names, *groups.names), operators.values())
         values: dict[int, Expression] = dict(enumerate(map(Number, groups.table[code].tolist()), width))
@@ -107,14 +113,14 @@ class Formula:
 
     @property
     def columns(self) -> list[int]:
-        """The columns that it takes to predict."""
+        """The positions of the columns that a prediction needs, among them the column of group labels."""
         return sorted(self.program.variables() | ({self.groups.labels.column} if self.groups else set()))
 
     def scale(self, column: int) -> TimeScale | None:
         return self.scales[column] if self.scales else None
 
     def timed(self, target: str) -> list[tuple[str, TimeScale]]:
-        """The names that stand for dates or durations, the target's among them, and how each one counts."""
+        """List the columns, and the target, that hold dates or durations, each with the scale that it is counted on."""
         pairs = [*zip(self.names, self.scales), (target, self.target_scale)]
         return [(name, scale) for name, scale in pairs if scale]
 
@@ -122,7 +128,7 @@ class Formula:
         return self.units[column] if self.units else ""
 
     def measured(self, target: str) -> list[tuple[str, str]]:
-        """The target and the columns that are read, each with its unit, unless that goes without saying."""
+        """List the target and the columns in use with their units, but leave out those whose unit needs no mention."""
         read = [(self.names[at], self.unit(at), self.scale(at)) for at in sorted(self.program.variables())]
         named = [(target, self.target_unit, self.target_scale), *read]
         return [(name, unit) for name, unit, scale in named if not (scale or is_evident(unit, name))]
@@ -134,7 +140,11 @@ class Formula:
         return evaluate(self.shown.expression, X)
 
     def text(self, digits: int | Literal["enough"] | None = "enough") -> str:
-        """Write the formula with so many significant digits: enough to reproduce the fit, or with None all."""
+        """Write the formula as text.
+
+        `digits` is the number of significant digits of each constant. With "enough" there are as many as reproduce the
+        fit, and with None there are all.
+        """
         return display(self.shown.expression, self.shown.names, self.digits if digits == "enough" else digits)
 
     def latex(self, digits: int | Literal["enough"] | None = "enough") -> str:

@@ -26,7 +26,7 @@ def split_header(header: str) -> tuple[str, str | None]:
 
 
 def headers_by_short_name(headers: Sequence[str]) -> dict[str, str]:
-    """The headers that end in a unit, each under its short name, unless another column has that name too."""
+    """Map each short name to its full header, such as "v" to "v (m/s)". A name that two columns share is left out."""
     names = [split_header(header)[0] for header in headers]
     counts = Counter(names)
     return {name: header for name, header in zip(names, headers) if name != header and counts[name] == 1}

@@ -59,7 +59,7 @@ class LatexWriter(Writer):
 
     @staticmethod
     def _line(factors: list[str]) -> str:
-        """One side of a fraction, where a lone sum needs no brackets."""
+        """Join the factors of a numerator or a denominator. A sum that stands there alone loses its brackets."""
         text = r" \, ".join(factors)
         if len(factors) == 1 and text.startswith(r"\left(") and text.endswith(r"\right)"):
             return text.removeprefix(r"\left(").removesuffix(r"\right)")

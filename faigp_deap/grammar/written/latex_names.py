@@ -17,10 +17,11 @@ _GREEK_LETTERS = {
     **dict(zip("αβγδϵζηθικλμνξρστϕχψωΓΔΘΛΞΣΦΨΩ", ("\\" + word for word in _GREEK_COMMANDS.split("|")))),
     **{"ε": r"\varepsilon", "φ": r"\varphi", "ϑ": r"\vartheta", "ς": r"\varsigma", "π": r"\pi", "Π": r"\Pi"},
     **{"υ": r"\upsilon", "Υ": r"\Upsilon", "\N{MICRO SIGN}": r"\mu", "\N{INCREMENT}": r"\Delta"},
-    # TeX has no commands for those that look like Latin letters.
+    # TeX has no commands for the Greek letters that look like Latin ones.
     **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo")),
 }
-# Set as mathematics: within \text, MathJax would show the backslash of an escape, and pdflatex lacks the signs.
+# These characters are typeset in math mode. In text mode, MathJax would show the backslash of an escape, and pdflatex
+# would lack the signs.
 _MATH = {
     **_GREEK_LETTERS,
     **{character: "\\" + character for character in "#$%&_"},
@@ -36,7 +37,7 @@ _TEXT_ESCAPES = {
     "^": r"\textasciicircum{}",
     "~": r"\textasciitilde{}",
 }
-# What pdflatex sets with no package, besides ASCII and the accented letters of Europe.
+# The signs that pdflatex can typeset with no extra package, besides ASCII and the accented letters of Europe.
 _TEXT_SIGNS = "ßæÆøØœŒłŁı°±×÷·§£€¥‰–—‘’“”¼½¾¡¿©®"
 _ACCENTS = {
     **{"\u0300": "grave", "\u0301": "acute", "\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"},
@@ -47,11 +48,19 @@ _LAST_EUROPEAN_LETTER = "ž"
 _TYPED_POWER = re.compile(r"(?<=\w)\^(-?[0-9]+)")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
-_AS_TEXT, _AS_MATH, _LOWERED, _LIFTED = "text", "math", "_", "^"
+# The modes in which a piece of a name is typeset.
+_AS_TEXT = "text"
+_AS_MATH = "math"
+_LOWERED = "_"  # a subscript
+_LIFTED = "^"  # a superscript
 
 
 def latex_name(name: str, any_script: bool = False) -> str:
-    """Letters that pdflatex lacks, such as Chinese ones, become their code points, unless `any_script` keeps them."""
+    """Write a column's name in LaTeX, with Greek letters, subscripts and accents as commands.
+
+    A letter that pdflatex lacks, such as a Chinese one, is written as its code point. With `any_script` it is kept, for
+    a browser to show.
+    """
     name = unicodedata.normalize("NFC", name)
     if match := _SYMBOL.fullmatch(name):
         subscript = match["low"] or match["digits"]
@@ -63,10 +72,12 @@ def latex_name(name: str, any_script: bool = False) -> str:
     runs = [(mode, [text for _, text in run]) for mode, run in groupby(pieces, key=lambda piece: piece[0])]
     words = ["".join(texts) for mode, texts in runs if mode == _AS_TEXT]
     is_symbol = len(runs) > 1 and len(words) == 1 and bool(re.fullmatch("[A-Za-z]", words[0]))  # as in Δt and T₀
-    written, ends_in_script = "", False
+    written = ""
+    ends_in_script = False
     for mode, texts in runs:
         if mode in (_LOWERED, _LIFTED):
-            # An empty group carries a script that has nothing before it, or only another script.
+            # LaTeX needs something to attach a subscript or superscript to. An empty group serves at the start of the
+            # name, and directly after another subscript or superscript.
             carrier = "{}" if not written or ends_in_script else ""
             written += f"{carrier}{mode}{{{''.join(texts)}}}"
         elif mode == _AS_TEXT and not is_symbol:
@@ -78,7 +89,7 @@ def latex_name(name: str, any_script: bool = False) -> str:
 
 
 def _letters(name: str) -> list[str]:
-    """The characters, each with the accents that follow it."""
+    """Split a name into its characters, keeping each combining accent with the letter before it."""
     letters: list[str] = []
     for character in name:
         if letters and unicodedata.combining(character):
@@ -89,7 +100,7 @@ def _letters(name: str) -> list[str]:
 
 
 def _pieces(letter: str, any_script: bool) -> list[tuple[str, str]]:
-    """The LaTeX for one letter, in pieces that each say whether they are text, mathematics or a script."""
+    """Write one letter in LaTeX, as pairs of a mode (text, math, subscript or superscript) and the code for it."""
     if letter in _MATH:
         return [(_AS_MATH, _MATH[letter])]
     if not letter.isprintable():

@@ -13,17 +13,23 @@ from ..program import Program
 from .expression import Call, Column, Expression, Number, Power, Product, Sum, product, split_power
 from .ordering import in_reading_order, reading_rank
 
-_LARGEST_LOGARITHM = 600  # of a coefficient that is taken out of a power, since floats overflow near exp(709)
+# A coefficient is taken out of a power only if the logarithm of the result is smaller than this, since floats overflow
+# near exp(709).
+_LARGEST_LOGARITHM = 600
 
 
 def lower(program: Program, box: Box | None = None, guard_zero: bool = False, literal: bool = False) -> Expression:
-    """Write a program with ordinary functions.
+    """Turn a program into an expression tree of ordinary mathematical functions.
 
-    Protected operators get an `abs`, except where the argument is provably not negative over `box`.
-    `guard_zero` keeps log(0) = 0, as `log0`. `literal` spells the program for the parser instead, whose
-    functions are protected already and which reads that spelling back to the very same program.
+    A program's sqrt, log and fractional powers act on the absolute value. The tree shows that `abs`, except where the
+    argument is provably not negative within `box`, the ranges of the columns. With `guard_zero`, a logarithm is written
+    as `log0`, for which log(0) = 0.
+
+    With `literal`, the tree is meant for the parser and not for a reader. It has no `abs` and no shorthand such as
+    tanh, and parsing its text gives exactly the same program.
     """
-    lowering, shared = _Lowering(box, guard_zero, literal), _shared_coefficient(program)
+    lowering = _Lowering(box, guard_zero, literal)
+    shared = _shared_coefficient(program)
     if literal or shared is None:
         return lowering.program(program)
     terms = tuple(with_coefficient(term, term.coefficient / shared) for term in program.operands)
@@ -31,7 +37,10 @@ def lower(program: Program, box: Box | None = None, guard_zero: bool = False, li
 
 
 def _shared_coefficient(program: Program) -> float | None:
-    """The c of c·u ± c·v, unless it is a simple number. A program cannot hold it outside the bracket."""
+    """Give the number c of a sum c·u ± c·v, so that it can be printed once, as c·(u ± v).
+
+    The result is None if the coefficients differ in size, or if c is a simple number such as 2.
+    """
     if program.kind != SUM or program.exponent != 1:
         return None
     size, *others = {abs(term.coefficient) for term in program.operands}
@@ -42,7 +51,7 @@ def _shared_coefficient(program: Program) -> float | None:
 
 @dataclass
 class _Lowering:
-    """One run of `lower`, with its options."""
+    """Holds the options of one call of `lower`, and converts each kind of node."""
 
     box: Box | None
     guard_zero: bool
@@ -69,7 +78,8 @@ class _Lowering:
         return written[0] if len(written) == 1 else Sum(tuple(written))
 
     def factor(self, program: Program) -> Expression:
-        base, exponent = self.base(program), program.exponent
+        base = self.base(program)
+        exponent = program.exponent
         if program.kind == SQRT and not self.literal and exponent != 1:
             assert isinstance(base, Call)
             return _raise(base.argument, exponent / 2)
@@ -78,7 +88,8 @@ class _Lowering:
         return _raise(base, exponent)
 
     def base(self, program: Program) -> Expression:
-        kind, name = program.kind, program.operator.name
+        kind = program.kind
+        name = program.operator.name
         if kind == VARIABLE:
             return Column(program.operands[0])
         if kind == EXP and (as_power := self._variable_power(program.operands)):
@@ -97,35 +108,37 @@ class _Lowering:
         return Call(name, argument)
 
     def _call(self, program: Program) -> Expression:
-        operator, arguments = program.operator, program.argument_terms()
+        operator = program.operator
+        arguments = program.argument_terms()
         if operator.arity > 1 and operator.symmetries.is_commutative:
             arguments.sort(key=lambda terms: min((term.kind == CONSTANT, reading_rank(term)) for term in terms))
         return Call.of(operator.name, [self.sum(terms) for terms in arguments], operator)
 
     def _magnitude(self, expression: Expression, interval: tuple[float, float]) -> Expression:
+        """Wrap an expression in `abs`, unless its bounds in `interval` show that it is never negative."""
         return expression if self.literal or interval[0] >= 0 else Call("abs", expression)
 
     def _variable_power(self, terms: tuple[Program, ...]) -> Expression | None:
-        """exp(y·log x) as x^y."""
+        """Write exp(y·log x) as x^y, given the terms inside the exponential. Give None if they have another form."""
         factors = factors_of(terms[0])
         logs = [factor for factor in factors if factor.kind == LOG and factor.exponent == 1]
         if self.guard_zero or len(terms) > 1 or len(logs) != 1 or len(factors) < 2:
             return None
         exponent = multiply([factor for factor in factors if factor is not logs[0]])
         if self.literal and exponent.kind == SUM and exponent.exponent == 1:
-            return None  # the coefficient would spread over the sum, and parse back as another program
+            return None  # The parser would multiply the coefficient into the sum, and so build another program.
         logarithm = self.base(logs[0])
         assert isinstance(logarithm, Call)
         return Power(logarithm.argument, self.program(scale(exponent, terms[0].coefficient)))
 
     def _shared_power(self, term: Program) -> Expression:
-        """exp(c·log(x·y)) as (x·y)^c. A program holds one exponent for several factors in no other way."""
+        """Write exp(c·log(x·y)) as (x·y)^c. Programs use the first form to give factors one shared exponent."""
         logarithm = self.base(term)
         assert isinstance(logarithm, Call)
         return Power(logarithm.argument, Number(term.coefficient))
 
     def _hyperbolic(self, terms: list[Program]) -> list[Expression]:
-        """The terms, with each c·exp(u) ± c·exp(-u) as one sinh or cosh."""
+        """Convert the terms of a sum, and write each pair c·exp(u) ± c·exp(-u) as one cosh or sinh."""
         written: list[Expression] = []
         waiting = list(terms)
         while waiting:
@@ -147,10 +160,12 @@ def _is_log_of_a_product(term: Program) -> bool:
 
 
 def _exponent_terms(term: Program) -> tuple[Program, ...]:
+    """Give the terms inside a product's exponential factor, or none if it has no such factor."""
     return next((factor.operands for factor in factors_of(term) if factor.kind == EXP), ())
 
 
 def _mirrors(term: Program, other: Program) -> bool:
+    """Tell whether two terms are c·w·exp(u) and ±c·w·exp(-u), which add up to a cosh or a sinh."""
     if abs(term.coefficient) != abs(other.coefficient) or not _exponent_terms(term):
         return False
     rest = [[factor for factor in factors_of(each) if factor.kind != EXP] for each in (term, other)]
@@ -170,7 +185,7 @@ def _raise(base: Expression, exponent: float) -> Expression:
 
 
 def _tangents(factors: list[Expression]) -> list[Expression]:
-    """The factors, with sin(u)/cos(u) as tan(u) and sinh(u)/cosh(u) as tanh(u)."""
+    """Replace sin(u)/cos(u) by tan(u), and sinh(u)/cosh(u) by tanh(u), among the factors of a product."""
     split = [split_power(factor) for factor in factors]
     for index, (base, exponent) in enumerate(split):
         if isinstance(base, Call) and base.name in ("sin", "sinh") and base.operator is None and not exponent % 1:
@@ -182,7 +197,7 @@ def _tangents(factors: list[Expression]) -> list[Expression]:
 
 
 def _one_root(factors: list[Expression]) -> list[Expression]:
-    """The factors, with all square roots under one sign. None of their arguments is negative."""
+    """Join the square roots among a product's factors into one root. That is safe, since no argument is negative."""
     roots = [(base, exponent) for base, exponent in map(split_power, factors) if abs(exponent) == 0.5]
     if len(roots) < 2:
         return factors

@@ -11,10 +11,10 @@ from .expression import Column, Expression, Number, Power, Product, Sum, mapped,
 
 
 def with_constants_set(expression: Expression, width: int, values: Mapping[int, Expression]) -> Expression:
-    """Replace the constants, which are the columns from `width` on, by their `values`.
+    """Replace named constants by their `values`, and tidy the result for reading.
 
-    Those that stay open come first in a product, as people write them. Logarithms and powers get back the
-    bases that the user gave them.
+    The constants are the columns from index `width` on. Those without a value stay as names, and come first in each
+    product, as people write them. Logarithms and powers get back the bases that the user gave them.
     """
     return _with_values(with_usual_bases(expression), width, values)
 

@@ -1,4 +1,4 @@
-"""Which functions stand inside which others, in a program and in the formula that is printed for it."""
+"""Checks bans on nesting, such as "no exp inside sin", both in a program and in its printed formula."""
 
 from __future__ import annotations
 
@@ -12,15 +12,18 @@ from .lowering import lower
 
 Bans = Set[tuple[str, str]]  # Each pair names an outer function, and one that may not stand anywhere inside it.
 
-# These can appear in print without being among a program's operators.
+# These functions can appear in a printed formula though the program has no such operator.
 PRINTED_ONLY = ("abs", "tan", "sinh", "cosh", "tanh")
 
 
 def respects_bans(program: Program, bans: Bans, box: Box | None = None) -> bool:
-    """Whether neither the program nor its printed form breaks a ban. `box` decides where `abs` is printed."""
+    """Tell whether both the program and its printed form keep every ban.
+
+    `box` holds the ranges of the columns, which decide where `abs` is printed.
+    """
     if not _program_respects(program, bans, frozenset()):
         return False
-    # Printing is slow, and it nests the other functions no differently from the program.
+    # Building the printed form is slow, and is needed only for bans on functions that exist in print alone.
     if not any(name in PRINTED_ONLY for ban in bans for name in ban):
         return True
     # Where the rows rely on log(0) = 0, x^y is printed as exp(y*log0(x)).

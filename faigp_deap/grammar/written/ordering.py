@@ -7,7 +7,11 @@ from ..program import Program
 
 
 def in_reading_order(terms: tuple[Program, ...]) -> list[Program]:
-    """Sort terms by falling powers, or by rising ones if the sum then opens with 1 or without a minus sign."""
+    """Sort the terms of a sum as a textbook would.
+
+    Powers fall from left to right, as in x^2 + x + 3. They rise instead if the sum then starts with 1, as in 1 + x, or
+    if that avoids a leading minus sign.
+    """
     falling = sorted(terms, key=lambda term: (term.kind == CONSTANT, reading_rank(term, descending=True)))
     rising = sorted(terms, key=lambda term: (term.kind != CONSTANT, *map(abs, reading_rank(term))))
     if rising[0].kind == CONSTANT and rising[0].coefficient == 1:
@@ -17,12 +21,12 @@ def in_reading_order(terms: tuple[Program, ...]) -> list[Program]:
             return ordered
     leader = next((term for term in falling if term.coefficient > 0), falling[0])
     if sum(reading_rank(term)[:2] == reading_rank(leader)[:2] for term in terms) > 1:
-        return falling  # one power of a series cannot go ahead of the others
+        return falling  # Moving one term of a polynomial to the front would break the order of its powers.
     return [leader, *(term for term in falling if term is not leader)]
 
 
 def reading_rank(program: Program, descending: bool = False) -> tuple[float, ...]:
-    """A sort key: variables by column and power, then sums, exponentials, sines, cosines and the rest."""
+    """Give a factor's sort key. Variables come first, by column and power, then sums, exp, sin, cos and the rest."""
     if program.kind == PRODUCT:
         return min(reading_rank(factor, descending) for factor in program.operands)
     if program.kind == VARIABLE:

@@ -1,4 +1,4 @@
-"""A written formula whose constants are left open: its values, and its slopes by each constant."""
+"""Evaluates a formula with named constants, and its derivatives with respect to those constants."""
 
 from __future__ import annotations
 
@@ -41,10 +41,11 @@ _ONE = np.ones(1)
 
 @dataclass(frozen=True)
 class ParametricExpression:
-    """A formula with named constants. In `expression`, they are the columns that follow those of the table.
+    """A formula with named constants. In `expression`, the constants are columns that follow the table's own.
 
-    The methods take one vector of constants or a stack of them, and answer likewise. `X` may also be a stack of
-    transposed tables, one for each vector.
+    Each method takes one vector of constants, or a matrix with a vector in each row, and then gives a result for each
+    vector. With such a matrix, `X` may also hold a separate table for each vector, with the shape (vectors, columns,
+    rows).
     """
 
     expression: Expression
@@ -55,7 +56,7 @@ class ParametricExpression:
         return np.broadcast_to(value, (*constants.shape[:-1], X[:, 0].shape[-1]))
 
     def linearise(self, X: Array, constants: Array) -> tuple[Array, Array]:
-        """The values, and the Jacobian with the constants along its last axis."""
+        """Give the formula's values, and their Jacobian, whose last axis runs over the constants."""
         value, slopes = self.values_and_slopes(X, np.moveaxis(constants, -1, 0)[..., None], range(len(self.constants)))
         jacobian = np.zeros((*constants.shape[:-1], X[:, 0].shape[-1], len(self.constants)))
         for index, slope in slopes.items():
@@ -84,6 +85,7 @@ class _Pass:
     wanted: Container[int]
 
     def of(self, expression: Expression) -> tuple[Array, _Slopes]:
+        """Give a node's values, and its derivative with respect to each constant in it, by the constant's index."""
         match expression:
             case Number(value):
                 return np.asarray(value, dtype=np.float64), {}
@@ -174,7 +176,7 @@ def typed_expression(
 def parametric_expression(
     text: str, columns: Sequence[str], constants: tuple[str, ...], operators: Iterable[Operator], box: Box
 ) -> ParametricExpression:
-    """The template that a formula with named constants spells, with the core operators and these."""
+    """Parse a formula with named constants. It may call the core operators and those in `operators`."""
     library = {**{each.name: each for each in operators}, **CORE}
     program = parse(text, (*columns, *constants), library.values())
     return ParametricExpression(
@@ -185,10 +187,12 @@ def parametric_expression(
 def open_constants(
     expression: Expression, names: Sequence[str], deliberate_digits: int = DELIBERATE_DIGITS, is_whole: bool = True
 ) -> tuple[ParametricExpression, Array]:
-    """The template of a fitted formula, and its constants as they are printed: without their signs.
+    """Replace the fitted numbers of a formula by named constants c1, c2, ..., and return their values too.
 
-    Exact numbers stay in the template, and with them the 1 that fixes a sum's scale. A number that is printed twice
-    is one constant. A lone number is a constant even if exact, provided it `is_whole` and not a template's part.
+    The values are positive, since each sign stays in the formula. A number that occurs twice becomes one constant.
+    Numbers that were not fitted stay as they are: exact ones, and those of at most `deliberate_digits` digits. The
+    exception is a formula that is a single number, which always becomes a constant. Pass `is_whole=False` for a part of
+    a template, where that exception does not apply.
     """
     found: dict[float, int] = {}
 

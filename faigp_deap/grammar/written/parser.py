@@ -15,8 +15,8 @@ from ..validity import MAX_DEPTH, check_program
 from .shorthand import IGNORE_THE_SIGN, SHORTHAND, spelled_out, without_abs
 from .text import BARE_NAME
 
-MAX_CHARACTERS = 20_000
-MAX_CONSTANTS = 50
+MAX_CHARACTERS = 20_000  # far more than a typed formula has, and still quick to parse
+MAX_CONSTANTS = 50  # named constants in one formula; a search for starting values cannot cope with more
 
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
@@ -33,14 +33,15 @@ def parse(
     constants: Mapping[str, float] | None = None,
 ) -> Program:
     """Read a formula over these variables and operators. A name in `constants` stands for its number."""
-    # Unless they are asked for, abs and tanh are spelled out, so that the formula suits a search that lacks them.
+    # By default, abs and tanh are rewritten with the core operators, so that the formula also suits a search that does
+    # not have them as operators.
     usual = (operator for name, operator in BUILT_IN.items() if name in CORE or name not in SHORTHAND)
     library = {op.name: op for op in map(_as_operator, usual if operators is None else operators)}
     return check_program(_Parser(text, variable_names, library, constants or {}).formula())
 
 
 def free_names(text: str) -> list[str]:
-    """The names in a formula that are not called as functions, in order of first use."""
+    """List the names in a formula that are not called as functions, in the order of their first use."""
     tokens = tokens_of(text)
     names = (
         value
@@ -51,14 +52,14 @@ def free_names(text: str) -> list[str]:
 
 
 def called_names(text: str) -> list[str]:
-    """The names in a formula that are called as functions."""
+    """List the names in a formula that are called as functions."""
     tokens = tokens_of(text)
     pairs = zip(tokens, tokens[1:])
     return [value for (kind, value, _), following in pairs if kind == "name" and following[:2] == ("symbol", "(")]
 
 
 def constant_names(text: str, columns: Sequence[str]) -> tuple[str, ...]:
-    """The free names that are left for a fit to set."""
+    """List the names of a formula's constants, which are all its names but the columns, the functions and pi."""
     known = column_places(columns)
     names = tuple(name for name in free_names(text) if name not in known and name != "pi")
     if len(names) > MAX_CONSTANTS:
@@ -67,12 +68,15 @@ def constant_names(text: str, columns: Sequence[str]) -> tuple[str, ...]:
 
 
 def check_syntax(text: str) -> None:
-    """Raise the errors of `parse` that do not depend on which columns and operators there are."""
+    """Raise a ValueError if a formula is malformed. Unknown variables and functions are allowed."""
     check_program(_LenientParser(text, free_names(text), CORE, {}).formula())
 
 
 def column_places(names: Sequence[str]) -> dict[str, int]:
-    """Each column's place by its name, and by the name as it is printed, with spaces for what cannot be shown."""
+    """Map each column's name to its position.
+
+    A name with line breaks or other unprintable characters is also listed as it is printed, with spaces in their place.
+    """
     shown = ["".join(character if character.isprintable() else " " for character in name) for name in names]
     spellings = ([" ".join(name.split()) for name in shown], shown, names)
     return {name: index for spelling in spellings for index, name in enumerate(spelling)}
@@ -95,11 +99,13 @@ def tokens_of(text: str) -> list[tuple[str, str, int]]:
     tokens = []
     for match in _TOKEN.finditer(text.rstrip()):
         kind = match.lastgroup or "other"
-        value, position = match[kind], match.start(kind)
+        value = match[kind]
+        position = match.start(kind)
         if kind == "quoted":
             value = value.replace("``", "`")
         elif value in _TYPOGRAPHY:
-            kind, value = "symbol", _TYPOGRAPHY[value]
+            kind = "symbol"
+            value = _TYPOGRAPHY[value]
         tokens.append((kind, value, position))
     return [*tokens, ("end", "", len(text))]
 
@@ -197,7 +203,8 @@ class _Parser:
         operator = self._operators.get(name)
         if operator is None and name not in SHORTHAND:
             raise ValueError(f"unknown function {name!r}; the operators are {', '.join(self._operators)}")
-        arguments, arity = self._arguments(), operator.arity if operator else 1
+        arguments = self._arguments()
+        arity = operator.arity if operator else 1
         if len(arguments) != arity:
             raise ValueError(f"{name} takes {arity} argument{'s' * (arity > 1)}, and is given {len(arguments)}")
         if operator.kind in (SQRT, LOG) if operator else name in IGNORE_THE_SIGN:
@@ -222,7 +229,7 @@ class _Parser:
 
 
 class _LenientParser(_Parser):
-    """Takes any name for a function of any number of arguments."""
+    """A parser for checking syntax, which accepts any unknown function with any number of arguments."""
 
     def _call(self, name: str) -> Program:
         if name in CORE or not name.isascii():

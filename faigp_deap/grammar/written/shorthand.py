@@ -1,4 +1,4 @@
-"""The functions that a printed formula may show though no operator stands behind them, in terms of the core ones."""
+"""Shorthand functions, such as tanh and log10, which have no operator and are rewritten with the core operators."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ def _of(name: str, argument: Program) -> Program:
 
 
 def _exponentials(argument: Program, sign: int) -> Program:
-    """exp(u) ± exp(-u)."""
+    """Build exp(u) + sign·exp(-u), where u is the argument."""
     return add([_of("exp", argument), scale(_of("exp", scale(argument, -1)), sign)])
 
 
@@ -32,24 +32,25 @@ SHORTHAND: dict[str, Callable[[Program], Program]] = {
     "log10": lambda u: scale(_of("log", u), math.log10(math.e)),
     "log2": lambda u: scale(_of("log", u), math.log2(math.e)),
     "log0": lambda u: _of("log", u),
-    "sqrt": lambda u: power(u, 0.5),  # as a power of 1/2 is printed, even where sqrt is not an operator
+    # A power of 1/2 is printed as sqrt even if sqrt is not an operator, so it must be read back too.
+    "sqrt": lambda u: power(u, 0.5),
 }
 # Like the operators sqrt and log, these act on the absolute value of their argument.
 IGNORE_THE_SIGN = ("abs", "sqrt", "ln", "log10", "log2", "log0")
 
 
 def spelled_out(name: str, argument: Program) -> Program:
-    """The program for one of the functions in SHORTHAND, applied to `argument`."""
+    """Build the program for the shorthand function `name`, applied to `argument`."""
     if argument.kind != CONSTANT or name in ("sqrt", "ln", "log0"):
         return SHORTHAND[name](argument)
-    # Directly, since the exponentials of tanh(1000) would overflow.
+    # A constant argument is evaluated directly, since the exponentials that spell tanh(1000) would overflow.
     with np.errstate(all="ignore"):
         value = abs(argument.coefficient) if name in IGNORE_THE_SIGN else argument.coefficient
         return constant(FUNCTIONS[name](value))
 
 
 def without_abs(program: Program) -> Program:
-    """The program with each factor abs(u) as u, for a place where its sign makes no difference."""
+    """Replace each factor abs(u) by u. The caller uses this where the sign makes no difference, as under a root."""
     factors = factors_of(program)
     bare = [
         power(add(factor.operands), factor.exponent // 2) if factor.kind == SQRT and not factor.exponent % 2 else factor

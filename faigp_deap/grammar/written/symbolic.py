@@ -32,14 +32,15 @@ def to_sympy(expression: Expression, names: Sequence[str] | None = None) -> symp
                 return (form or sympy.Function(name))(*(to_sympy(each, names) for each in expression.arguments))
             inner = to_sympy(argument, names)
             if name == "exp":
-                # SymPy moves a decimal offset out as a factor, and both factors then overflow. A fraction stays in.
+                # SymPy rewrites exp(x - 800.0) as exp(-800.0)*exp(x), in which one factor underflows and the other
+                # overflows. It leaves a rational offset inside the exponential.
                 offset, rest = inner.as_coeff_Add()
                 inner = rest + sympy.Rational(repr(float(offset))) if abs(offset) > 100 else inner
             if name in ("log10", "log2"):
                 return sympy.log(inner, int(name.removeprefix("log")))
             if name == "log0":
                 return sympy.Piecewise((0, sympy.Eq(inner, 0)), (sympy.log(inner), True))
-            # Left to itself, SymPy takes symbols as complex and spells |exp(x)| through re(x).
+            # SymPy assumes that symbols are complex, and would rewrite |exp(x)| as exp(re(x)) if it evaluated Abs.
             return sympy.Abs(inner, evaluate=False) if name == "abs" else getattr(sympy, name)(inner)
 
 

@@ -16,7 +16,7 @@ from .shorthand import SHORTHAND
 from .text import Writer
 
 _LANDMARK = re.compile(r"`(?:[^`]|``)*`|(?:(?<![\w.])(?P<name>[^\W\d]\w*)\s*)?(?P<open>\()|(?P<end>[,)])")
-MOST_ARGUMENTS = 12
+MOST_ARGUMENTS = 12  # of one hole
 
 
 class Hole(NamedTuple):
@@ -27,19 +27,26 @@ class Hole(NamedTuple):
 
 
 class HoleCall(NamedTuple):
-    """One use of a hole. In the texts of its arguments, earlier calls have their placeholders."""
+    """One call of a hole: the hole's index, and the text of each argument.
+
+    A call of a hole inside an argument is replaced by its placeholder.
+    """
 
     hole: int
     arguments: tuple[str, ...]
 
 
 def _placeholder(call: int) -> str:
+    """Name the variable that stands for a call of a hole. The NUL character keeps it apart from the user's names."""
     return f"\0{call}"
 
 
 @dataclass(frozen=True)
 class Template:
-    """A template over the columns `names`. `outer` is its text with a placeholder for each of the `calls`."""
+    """A parsed template over the columns `names`.
+
+    `outer` is the template's text with each of the `calls` of a hole replaced by a placeholder variable.
+    """
 
     text: str
     names: tuple[str, ...]
@@ -51,10 +58,11 @@ class Template:
 
     @staticmethod
     def read(text: str, names: Sequence[str], operators: Sequence[Operator]) -> Template:
-        """Any function that is not among `operators` is a hole, and any name that is not a column is a constant."""
+        """Parse a template. A function that is not among `operators` is a hole, and an unknown name is a constant."""
         check_syntax(text)
         outer, uses = _cut(text, {*SHORTHAND, *(each.name for each in operators)})
-        constants, holes = constant_names(text, names), dict[str, Hole]()
+        constants = constant_names(text, names)
+        holes = dict[str, Hole]()
         for name, arguments in uses:
             if name in names or name in constants:
                 raise ValueError(f"{name} is both a function and a {'column' if name in names else 'constant'}")
@@ -81,9 +89,11 @@ class Template:
     def programs(
         self, values: Sequence[float] | None = None, further: Sequence[str] = ()
     ) -> tuple[Program, list[list[Program]]]:
-        """The outer formula and each call's arguments.
+        """Parse the outer formula, and the arguments of each call of a hole, into programs.
 
-        Their variables are the columns, the constants unless those have `values`, the `further` names, and the calls.
+        The programs' variables are numbered in this order: the table's columns, the named constants, the extra names in
+        `further`, and one placeholder for each call. If `values` is given, the constants are replaced by those numbers
+        and are not variables.
         """
         numbers = {} if values is None else dict(zip(self.constants, values))
         calls = map(_placeholder, range(len(self.calls)))
@@ -98,13 +108,15 @@ class Template:
         further: Sequence[str] = (),
         instead: Mapping[int, Program] | None = None,
     ) -> tuple[Program, list[list[Program]]]:
-        """Like `programs`, with a body in each hole, or for some calls something `instead`.
+        """Give the same as `programs`, but with each hole replaced by its formula in `bodies`.
 
-        A body's variables are its arguments and then the `further` names.
+        A body's variables are the hole's arguments, followed by the names in `further`. `instead` maps the index of a
+        call to a program that replaces that one call, in place of the hole's body.
         """
         outer, arguments = self.programs(values, further)
         first = len(self.names) + len(self.constants) * (values is None)
-        extra, done = [variable(first + index) for index in range(len(further))], dict[int, Program]()
+        extra = [variable(first + index) for index in range(len(further))]
+        done = dict[int, Program]()
         for index, call in enumerate(self.calls):
             arguments[index] = [substituted(each, done, signless=False) for each in arguments[index]]
             called = substituted(bodies[call.hole], dict(enumerate([*arguments[index], *extra])), signless=False)
@@ -113,10 +125,16 @@ class Template:
 
 
 def _cut(text: str, known: set[str]) -> tuple[str, list[tuple[str, tuple[str, ...]]]]:
-    """The text with a placeholder for each call of a hole, and the distinct calls with the innermost first."""
+    """Replace each call of a hole in a template's text by a placeholder.
+
+    A hole is any function whose name is not in `known`. The result is the new text, and the distinct calls as pairs of
+    a name and the arguments' texts, innermost first.
+    """
     uses: dict[tuple[str, tuple[str, ...]], int] = {}
-    # For each bracket that is open: the function before it, and its arguments so far.
-    stack, position = [("", [""])], 0
+    # The stack has an entry for each open bracket: the name of the function before it, and the text of its arguments so
+    # far.
+    stack = [("", [""])]
+    position = 0
     for mark in _LANDMARK.finditer(text):
         stack[-1][1][-1] += text[position : mark.start()]
         position = mark.end()
@@ -137,7 +155,7 @@ def _cut(text: str, known: set[str]) -> tuple[str, list[tuple[str, tuple[str, ..
 
 
 def _formal_names(arguments: Sequence[str], columns: Sequence[str]) -> tuple[str, ...]:
-    """An argument that is a plain column keeps that name, and any other is called u, v, and so on."""
+    """Name a hole's arguments for printing. A plain column keeps its name, and any other argument is u, v, w, ..."""
     spellings = {spelling: name for name in columns for spelling in (Writer().name(name), f"`{name}`")}
     spare = (name for name in (*"uvw", *(f"u{index}" for index in range(4, 99 + len(columns)))) if name not in columns)
     names: list[str] = []

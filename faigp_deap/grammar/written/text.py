@@ -19,7 +19,7 @@ def write(expression: Expression, names: Sequence[str] | None = None) -> str:
 
 
 def display(expression: Expression, names: Sequence[str] | None = None, digits: int | None = 6) -> str:
-    """Write an expression for reading: fractions, π and roots by name, and other constants to so many digits."""
+    """Write an expression for a reader, with fractions, π and roots by name and other numbers rounded to `digits`."""
     return Writer(names, digits, pretty=True).write(expression)
 
 
@@ -28,7 +28,10 @@ def column_name(index: int, names: Sequence[str] | None) -> str:
 
 
 def written_exactly(value: float) -> Exact | None:
-    """The exact form of |value|, unless a short decimal says it better: 2.5 and 0.3, but 1/2 and 2/3."""
+    """Give the exact form in which |value| is printed, such as 1/2 or 2/3, or None if it is printed as a decimal.
+
+    A fraction such as 5/2 counts as a decimal, since 2.5 is easier to read.
+    """
     exact = as_exact(value)
     is_decimal = exact and not (exact.pi_power or exact.root) and 1000 % exact.denominator == 0
     return None if exact and is_decimal and exact.numerator > 1 and exact.denominator > 1 else exact
@@ -36,7 +39,7 @@ def written_exactly(value: float) -> Exact | None:
 
 @dataclass
 class Writer:
-    """Infix text. A subclass changes the spelling of the pieces."""
+    """Writes an expression as infix text. A subclass writes another language by overriding its methods."""
 
     names: Sequence[str] | None = None
     digits: int | None = None
@@ -104,6 +107,7 @@ class Writer:
         return ("-" if coefficient < 0 else "") + self.fraction(above, below)
 
     def _coefficient(self, value: float) -> tuple[list[str], list[str]]:
+        """Write a positive coefficient as factors above and below the line. A coefficient of 1 has none."""
         exact = written_exactly(value) if self.pretty and math.isfinite(value) else None
         if exact is None:
             return [] if value == 1 else [self.number(value)], []

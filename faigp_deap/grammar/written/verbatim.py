@@ -1,4 +1,4 @@
-"""Reads a formula as it is written, where the parser would merge and reorder its parts."""
+"""Reads a formula with its parts in the order that the user wrote them, which the main parser merges and sorts."""
 
 from __future__ import annotations
 
@@ -11,8 +11,13 @@ from .parser import column_places, tokens_of
 
 
 def read_verbatim(text: str, names: Sequence[str]) -> Expression:
-    """The tree of a formula that the parser accepts. Python's grammar brackets the tokens, and nothing is executed."""
-    tokens, places = tokens_of(text), column_places(names)
+    """Build the expression tree of a formula that the main parser has accepted.
+
+    Names and numbers are replaced by placeholders, and Python's `ast` module then works out the precedence of the
+    operators. Nothing is executed.
+    """
+    tokens = tokens_of(text)
+    places = column_places(names)
     spelled = [value if kind in ("symbol", "end") else f"_{at}" for at, (kind, value, _) in enumerate(tokens)]
 
     def token(node: ast.expr) -> tuple[str, str, int]:
@@ -24,7 +29,8 @@ def read_verbatim(text: str, names: Sequence[str]) -> Expression:
             case ast.UnaryOp(sign, operand):
                 return _times(Number(-1 if isinstance(sign, ast.USub) else 1), read(operand))
             case ast.BinOp(left, ast.Add() | ast.Sub() as sign, right):
-                first, last = read(left), _times(Number(-1 if isinstance(sign, ast.Sub) else 1), read(right))
+                first = read(left)
+                last = _times(Number(-1 if isinstance(sign, ast.Sub) else 1), read(right))
                 return Sum((*(first.terms if isinstance(first, Sum) else (first,)), last))
             case ast.BinOp(left, ast.Mult(), right):
                 return _times(read(left), read(right))

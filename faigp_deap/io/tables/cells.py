@@ -23,19 +23,22 @@ _GROUPED = {
 
 
 class StoredNumber(str):
-    """A workbook's own number, whose point is a point whatever the text around it uses."""
+    """The text of a number that a workbook stores as a number. Its decimal mark is a point in every locale."""
 
 
 class Uncalculated(StoredNumber):
-    """Stands in for a workbook's formula that has no result yet, so that its column still counts as numeric."""
+    """A placeholder for a workbook's formula that has no stored result. It keeps the column counting as numeric."""
 
 
 class MergedText(str):
-    """Text that reaches down into this row from a merged cell above."""
+    """The text of a merged cell, repeated in a later row that the cell covers."""
 
 
 class Row(NamedTuple):
-    """A line that is not blank, cut into trimmed cells. A comment's cells lack its marker."""
+    """One line of a file that is not blank, split into cells with their spaces trimmed.
+
+    If the line is a comment, `marker` is the sign that starts it, such as "#", and the cells follow that sign.
+    """
 
     line: int
     cells: list[str]
@@ -56,7 +59,7 @@ def is_word(cell: str) -> bool:
 
 
 def parse_plain(cell: str, decimal: str) -> float | None:
-    """Read the spellings that need no remark, and do it quickly."""
+    """Read an ordinary finite number such as -1.5e3, or give None. This is the quick path, which most cells take."""
     if decimal == "," and not isinstance(cell, StoredNumber):
         if "." in cell:
             return None
@@ -69,6 +72,7 @@ def parse_plain(cell: str, decimal: str) -> float | None:
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
+    """Read a number in any known spelling, such as 1,234.5, (1.5) or 1.5D+03. Give None if the cell is no number."""
     if (value := parse_plain(cell, decimal)) is not None:
         return value
     cell = cell.translate(_TO_ASCII)
@@ -88,16 +92,22 @@ def is_accounting_negative(cell: str) -> bool:
 
 
 def find_decimal(cells: Iterable[tuple[int, str]], delimiter: str | None) -> str:
-    """Choose the decimal mark from the cells that can be read in one way only."""
+    """Choose the file's decimal mark, given cells with their line numbers.
+
+    Each cell that is a number under only one of the two marks is a vote for that mark. If there are no votes and some
+    cell is ambiguous, a ValueError asks for --decimal.
+    """
     votes = {".": 0, ",": 0}
     doubt = None
     for line, cell in cells:
-        point, comma = parse_number(cell, "."), parse_number(cell, ",")
+        point = parse_number(cell, ".")
+        comma = parse_number(cell, ",")
         if point == comma:
             continue
         if point is None or comma is None:
             votes["," if point is None else "."] += 1
-        # 1.234 is doubtful only beside semicolons, which go with decimal commas; 1,234 unless commas part the cells.
+        # This cell is a number under both marks. 1.234 counts as ambiguous only in a file with semicolons, since those
+        # go with decimal commas. 1,234 counts as ambiguous unless the file is comma-separated.
         elif doubt is None and (delimiter != "," if "," in cell else delimiter == ";"):
             doubt = f"line {line}: {quoted(cell)} may mean {point:g} or {comma:g}"
     if doubt and not any(votes.values()):

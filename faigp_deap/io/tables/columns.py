@@ -30,28 +30,34 @@ from .delimited import WHITESPACE
 from .layout import Layout
 from .wording import MOST_LINES, counted, quoted
 
-_CHUNK_CELLS = 500_000
-_BLOCK_CHARACTERS = 2**20
-# Before 3.1, pandas rounds the last digit wrongly unless told; since then it is exact, and deprecates being told.
+_CHUNK_CELLS = 500_000  # pandas reads this many cells at a time, which bounds the memory that it takes
+_BLOCK_CHARACTERS = 2**20  # read at a time when the lines are counted
+# Before version 3.1, pandas may get a number's last digit wrong unless it is asked for "round_trip" precision. Later
+# versions are always exact, and deprecate that option.
 _PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
 _SAMPLED_CELLS = 50  # enough to tell a column of dates from one of labels
-_MOST_DISTINCT_WORDS, _ROWS_FOR_A_LABEL = 500, 3
+_MOST_DISTINCT_WORDS = 500  # kept for each column; text with more distinct values is not suggested as groups
+_ROWS_FOR_A_LABEL = 3  # Text is suggested as groups if each distinct value has at least this many rows on average.
 _COMMON_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "#N/A"]
 _IDENTIFIER = re.compile(r"0\d+|\d{16,}|\d+[dD]\d+|\d+E\d+")
 
 
 @dataclass
 class Column:
-    """A column's values, NaN wherever a cell held no number, and what else was seen in it."""
+    """One column of a file: its numbers, with NaN where a cell held none, and a record of its other cells.
+
+    A "word" is a cell that is neither a number nor a missing value.
+    """
 
     name: str = ""
     unit: str = ""
     values: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     words: int = 0
-    distinct_words: set[str] = field(default_factory=set)  # The first few hundred.
-    other_decimals: int = 0  # The words that would be numbers under the other decimal mark.
-    first_words: list[tuple[int, str]] = field(default_factory=list)  # A few, each after its line.
+    distinct_words: set[str] = field(default_factory=set)  # at most _MOST_DISTINCT_WORDS of them
+    other_decimals: int = 0  # how many of the words would be numbers under the other decimal mark
+    first_words: list[tuple[int, str]] = field(default_factory=list)  # the first few words, each with its line number
+    # The line, text and value of the first number whose spelling deserves a note, such as (1.5) or 1,234.5.
     first_unusual: tuple[int, str, float] | None = None
     first_uncalculated: int | None = None  # The line of a workbook's formula that has no result.
     is_index: bool = False
@@ -69,7 +75,7 @@ class Column:
 
     @property
     def is_default(self) -> bool:
-        """Whether the column takes part in a fit without being named."""
+        """Whether the column is used in a fit when the user names no columns."""
         return self.is_numeric and not self.is_index and not self.is_hidden
 
     @property
@@ -78,12 +84,12 @@ class Column:
 
     @property
     def repeats_labels(self) -> bool:
-        """Whether it is text that could sort the rows into groups."""
+        """Whether the column holds a few words that each recur, so that it could label groups of rows."""
         is_text = not (self.numbers or self.holds_times or self.is_hidden)
         return is_text and 1 < len(self.distinct_words) <= min(self.words / _ROWS_FOR_A_LABEL, _MOST_DISTINCT_WORDS - 1)
 
     def labels(self) -> pd.Series:
-        """Each row's text, where "none" and "-" are labels like any other."""
+        """Give each row's label as text, or a missing value. In a column of words, "none" and "-" are labels too."""
         cells = pd.Series(self.label_cells, dtype=object).map(str)
         if self.words:
             return cells.where(~cells.isin(_COMMON_MISSING))
@@ -150,7 +156,7 @@ def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str, labelled: 
                     f"line {row.line} has {len(cells)} cells but the table has {counted(width, 'column')};"
                     " mend the line, or give --delimiter, --decimal or --header-line"
                 )
-            # A sheet's cells cannot slip sideways, so these are just columns that start late.
+            # In a workbook every cell has a fixed column, so extra cells belong to columns that were empty so far.
             for _ in cells[width:]:
                 columns.append(Column())
                 values.append(array("d", [math.nan]) * len(values[0]))
@@ -179,7 +185,7 @@ def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str, labelled: 
 
 
 def _is_remark(row: Row, layout: Layout) -> bool:
-    """Whether the row is a line of prose, such as a footer, and not a row of the table."""
+    """Tell whether a row is a line of prose, such as a footer, and not a row of the table."""
     shape = layout.shape
     if is_time(row.cells[0]):
         return False
@@ -191,12 +197,13 @@ def _is_remark(row: Row, layout: Layout) -> bool:
 
 
 def _may_have_slipped(row: Row, layout: Layout) -> bool:
-    """Whether a short row's cells may stand under the wrong names."""
+    """Tell whether a row with too few cells may lack one in the middle, which would shift the rest to wrong columns."""
     shape = layout.shape
     return shape.delimiter == WHITESPACE or (shape.delimiter is not None and len(row.cells) <= shape.numeric[-1])
 
 
 def _read_unusual(cell: str, line: int, column: Column, decimal: str) -> float:
+    """Read a cell that is not a plain number, and record in `column` what was odd about it. A word gives NaN."""
     if is_missing(cell):
         return math.nan
     value = parse_number(cell, decimal)
@@ -227,7 +234,8 @@ def read_quickly(
 
     The columns in `labelled` keep their text if they hold words. Those in `always_text` keep it in any case.
     """
-    delimiter, last = layout.shape.delimiter, layout.shape.numeric[-1]
+    delimiter = layout.shape.delimiter
+    last = layout.shape.numeric[-1]
     columns, _, notes = read_carefully(layout.body, layout, decimal)
     if (
         notes
@@ -238,7 +246,8 @@ def read_quickly(
         return None
     for _ in range(layout.body[0].line - 1):
         text.readline()
-    # One spare column catches rows that are too long, which pandas would otherwise trim.
+    # pandas is asked for one column more than the table has. A row that is too long then shows up there, where it would
+    # otherwise be cut short silently.
     spare = len(columns)
     numeric = [index for index, column in enumerate(columns) if not column.words and index not in always_text]
     values = {index: array("d") for index in numeric}
@@ -266,7 +275,8 @@ def read_quickly(
                 **_EXACT_FLOATS,
             )
             for chunk in chunks:
-                # A gap at the end may be a short row, and text at the start may be a comment.
+                # A missing value in the last column may mean a row with too few cells, and text in the first column may
+                # be a comment. The careful reader handles both.
                 if chunk[spare].notna().any() or chunk[spare - 1 if delimiter == WHITESPACE else last].isna().any():
                     return None
                 if 0 not in values and chunk[0].str.match(r"#|%|//|!", na=False).any():
@@ -309,12 +319,15 @@ def _plain_numbers(cells: list[str], decimal: str) -> NDArray[np.float64] | None
 
 
 def _filled_lines(text: io.TextIOWrapper, start: int, rows: int) -> NDArray[np.int64]:
-    """The numbers of the lines from `start` on that are not blank, which are those that pandas makes rows of."""
+    """Give the line number of each row that pandas read: the lines from `start` on that are not blank."""
     text.seek(0)
-    count, ending = 0, ""
+    count = 0
+    ending = ""
     while block := text.read(_BLOCK_CHARACTERS):
-        count, ending = count + block.count("\n"), block[-1]
-    if count + (ending != "\n") == start - 1 + rows:  # None is blank, as is usual and much quicker to tell.
+        count = count + block.count("\n")
+        ending = block[-1]
+    # Usually no line is blank, and counting the line breaks shows that quickly.
+    if count + (ending != "\n") == start - 1 + rows:
         return np.arange(start, start + rows)
     text.seek(0)
     is_blank = np.fromiter(map(str.isspace, islice(text, start - 1, None)), dtype=bool)

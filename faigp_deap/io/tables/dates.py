@@ -37,7 +37,7 @@ _CLOCK = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 
-# Makes the error for a row of the column, given what is wrong with its cell.
+# A function that makes the error for a bad cell, from the cell's row and a phrase that says what is wrong.
 Refusal = Callable[[int, str], ValueError]
 
 
@@ -46,7 +46,11 @@ def is_time(cell: str) -> bool:
 
 
 def read_times(name: str, cells: Sequence[str], lines: Sequence[int], order: str | None, notes: list[str]) -> pd.Series:
-    """The column as datetimes or timedeltas, with NaT where a cell is missing. What is assumed joins `notes`."""
+    """Read a column's cells as datetimes or timedeltas, with NaT where a cell is missing.
+
+    `order` is the order of day, month and year if the user gave one. Any assumption that is made is appended to
+    `notes`.
+    """
     filled = {row: cell for row, cell in enumerate(cells) if not is_missing(cell)}
     is_date = any(_DATE.fullmatch(cell) for cell in filled.values())
 
@@ -153,13 +157,16 @@ def _day(match: re.Match[str], order: str) -> date | None:
 
 
 def _settled_order(name: str, matches: dict[int, re.Match[str]], notes: list[str], refusal: Refusal) -> str:
-    """The order of day and month under which more of the cells are dates."""
+    """Decide whether the day or the month comes first, by which order makes more of the cells valid dates.
+
+    If both orders fit and give different dates, the user is asked for --date-order.
+    """
     days = {order: {row: _day(match, order) for row, match in matches.items()} for order in ("dmy", "mdy")}
     valid = {order: sum(day is not None for day in days[order].values()) for order in days}
     order = max(valid, key=valid.__getitem__)
     both = (row for row in matches if days["dmy"][row] and days["mdy"][row] and days["dmy"][row] != days["mdy"][row])
     row = next(both, None) if valid["dmy"] == valid["mdy"] else None
-    # Those who write dates with points put the day first.
+    # A date written with points, such as 03.02.2024, has the day first by convention, so it is not refused.
     if row is not None and matches[row]["mark"] != ".":
         readings = f"{days['dmy'][row]} or {days['mdy'][row]}"
         raise refusal(row, f"may mean {readings}; give --date-order dmy or --date-order mdy")
@@ -184,6 +191,7 @@ def _seconds(match: re.Match[str]) -> float:
 
 
 def _clock_notes(name: str, matches: list[re.Match[str]], times: pd.Series) -> list[str]:
+    """Write notes on clock times that may be misread: 14:30 as hours and minutes, and times that pass midnight."""
     notes = []
     short = (each for each in matches if each["hours"] and not (each["seconds"] or each["fraction"] or each["half"]))
     if example := next(short, None):

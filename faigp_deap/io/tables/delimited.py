@@ -18,7 +18,7 @@ _SEP_LINE = re.compile(r'"?sep=([^\w"])"?[,;\t ]*', re.IGNORECASE)
 _COMMENT = re.compile(r" *(#+|%+|//+|!+) *")
 _RULING = re.compile(r"```\w*|[#\s|+:]*[-=_*~]{3}[-=_*~\s|+:]*")
 _TOKEN = re.compile(r'"([^"]*)"(?![^ \t])|([^ \t]+)')
-_VOTING_LINES = 25
+_VOTING_LINES = 25  # The delimiter is chosen from this many lines, which is enough to outvote a footer.
 
 
 def named_delimiter(name: str) -> str:
@@ -29,6 +29,7 @@ def named_delimiter(name: str) -> str:
 
 
 def comment_marker(text: str) -> str:
+    """Give the sign that starts a comment line, with its spaces, or "" for any other line, such as #N/A."""
     match = _COMMENT.match(text)
     return match[0] if match and not text.lstrip().startswith(SPREADSHEET_ERRORS) else ""
 
@@ -48,7 +49,11 @@ def split(text: str, delimiter: str) -> list[str]:
 
 
 def _requoted(text: str, delimiter: str) -> str:
-    """With a cell that goes on after its closing quote quoted whole. CSV parsers would read "3"3 as 33."""
+    """Put quotation marks around any cell that goes on after its closing quotation mark.
+
+    A CSV parser would read the broken cell "3"3 as the number 33. Once it is quoted whole, it stays text and is
+    reported.
+    """
     mark = re.escape(delimiter)
     return re.sub(
         rf'(?<![^{mark}]) *+"(?:[^"]|"")*+"([^{mark}]*)',
@@ -58,7 +63,7 @@ def _requoted(text: str, delimiter: str) -> str:
 
 
 def has_inner_quotes(text: TextIO, delimiter: str) -> bool:
-    """Whether a quotation mark stands within any cell, and not at its edge."""
+    """Tell whether any cell has a quotation mark in its middle, which pandas' parser would drop silently."""
     inner = re.compile(rf'"(?<=[^\s{re.escape(delimiter)}]")[^\s{re.escape(delimiter)}]')
     tail = ""
     while block := text.read(1 << 20):
@@ -69,14 +74,18 @@ def has_inner_quotes(text: TextIO, delimiter: str) -> bool:
 
 
 def find_delimiter(head: list[tuple[int, str]], decimal: str | None) -> str:
-    """Take the delimiter of a `sep=` line, or else the one that the last lines with numbers vote for."""
+    """Choose the delimiter from the first lines of a file, which come with their line numbers.
+
+    A `sep=` line settles it. Otherwise the last lines that hold digits vote, since a preamble may come before the
+    table.
+    """
     if head and (declared := _SEP_LINE.fullmatch(head[0][1])):
         return declared[1]
     lines = (text for _, text in reversed(head) if not comment_marker(text) and re.search(r"\d", text))
     voters = list(islice(lines, _VOTING_LINES))
-    # 12:30,5 is a time and a number, sooner than a time with a decimal comma.
+    # A line such as 12:30,5 is taken as a time and a number, and not as one time with a decimal comma.
     if 2 * sum(is_time(text.strip()) and not re.search(r"\d,\d", text) for text in voters) > len(voters):
-        return "\t"  # One column of dates, which may hold spaces and commas.
+        return "\t"  # The file is one column of dates. A tab leaves their spaces and commas alone.
     votes: dict[str, float] = defaultdict(float)
     for text in voters:
         delimiter = _likely_delimiter(text, decimal)
@@ -86,7 +95,7 @@ def find_delimiter(head: list[tuple[int, str]], decimal: str | None) -> str:
     if winner == "\t" and _aligned_with_tabs(voters):
         return WHITESPACE
     if winner == WHITESPACE and all(len(split(text, WHITESPACE)) == 1 for text in voters):
-        return "\t"  # One column, whose name may hold spaces.
+        return "\t"  # The file has one column. A tab leaves the spaces in its name alone.
     return winner
 
 
@@ -97,7 +106,8 @@ def _likely_delimiter(text: str, decimal: str | None) -> str:
         has_value = any(is_number(cell) or is_time(cell) for cell in cells)
         if len(cells) > 1 and has_value and not any(_ends_in_comma(cell) for cell in cells):
             return delimiter
-    by_comma, by_space = split(text, ","), split(text, WHITESPACE)
+    by_comma = split(text, ",")
+    by_space = split(text, WHITESPACE)
     if len(by_comma) == 1 or (decimal == "," and '"' not in text):
         return WHITESPACE
     if len(by_space) > 1 and sum(map(is_word, by_space)) < sum(map(is_word, by_comma)):
@@ -110,7 +120,10 @@ def _ends_in_comma(cell: str) -> bool:
 
 
 def _aligned_with_tabs(lines: list[str]) -> bool:
-    """Whether tabs only pad the columns: their count varies, or spaces part numbers too."""
+    """Tell whether tabs merely align the columns, so that any run of white space is one delimiter.
+
+    That is so if the lines have different numbers of tabs, or if spaces also separate some numbers.
+    """
     by_space = [split(text, WHITESPACE) for text in lines]
     if len(set(map(len, by_space))) > 1 or len(by_space[0]) > limits.MAX_COLUMNS:
         return False
@@ -121,6 +134,7 @@ def _aligned_with_tabs(lines: list[str]) -> bool:
 
 
 def cut_rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
+    """Split numbered lines into rows of cells. Blank lines and rulings are skipped. A quoted cell may span lines."""
     lines = iter(lines)
     for number, text in lines:
         if _RULING.fullmatch(text) or (number == 1 and _SEP_LINE.fullmatch(text)):

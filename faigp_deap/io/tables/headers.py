@@ -1,4 +1,4 @@
-"""Whether a row can be the names, or the units, of columns of a known shape."""
+"""Tells whether a row can be the header of a table, or its row of units."""
 
 import re
 from dataclasses import dataclass
@@ -17,7 +17,11 @@ _UNITS = re.compile(rf"|\[.*\]|\(.*\)|{_UNIT}(?:[/*·. ]{_UNIT}){{0,5}}")
 
 @dataclass(frozen=True)
 class Shape:
-    """What the rows of data look like. A workbook has no delimiter."""
+    """The form of a table's rows of data.
+
+    `delimiter` is None for a workbook. `numeric` lists the positions of the columns that mostly hold numbers.
+    `has_row_labels` is true if the first column is text or counts the rows.
+    """
 
     delimiter: str | None
     width: int
@@ -26,7 +30,7 @@ class Shape:
 
 
 def names_in(row: Row, shape: Shape) -> list[str] | None:
-    """The row as column names, if it has about one for each column."""
+    """Give a row's cells as the names of the columns, or None if it does not have about one name for each."""
     if shape.delimiter == WHITESPACE:
         return _aligned_names(row, shape)
     names = list(row.cells)
@@ -44,6 +48,7 @@ def names_in(row: Row, shape: Shape) -> list[str] | None:
 
 
 def _aligned_names(row: Row, shape: Shape) -> list[str] | None:
+    """Split the header of a table that is aligned with spaces. Several ways are tried, since names may hold spaces."""
     text = row.text[len(row.marker) :].strip()
     for line in (re.sub(r"^\w+:\s+", "", text), text):  # A label such as "Columns:" may lead the names.
         for names in (
@@ -53,18 +58,20 @@ def _aligned_names(row: Row, shape: Shape) -> list[str] | None:
         ):
             if len(names) == shape.width:
                 return names
-    # A count in the first column may be data, so ask for R's quotes or the indent that pandas prints.
+    # The header may have no name for a first column of row labels. A column that counts up could also be data, so the
+    # header must look like R's, with quotation marks, or like pandas', with an indent.
     if _lacks_label_name(row, shape) and row.text.startswith(('"', "  ")):
         return ["", *row.cells]
     return None
 
 
 def _lacks_label_name(row: Row, shape: Shape) -> bool:
-    """Whether the header is one cell short because the rows have labels, above which R writes nothing."""
+    """Tell whether a header is one cell short because the first column holds row labels, which R leaves unnamed."""
     return len(row.cells) == shape.width - 1 > 1 and shape.has_row_labels and not row.marker
 
 
 def _units_joined(words: list[str]) -> list[str]:
+    """Join each word in brackets to the word before it, so that "v (m/s)" is one name."""
     names: list[str] = []
     for word in words:
         if names and word.startswith(("(", "[")):
@@ -77,7 +84,8 @@ def _units_joined(words: list[str]) -> list[str]:
 def looks_like_units(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell and not isinstance(cell, MergedText)]
     units = sum(bool(_UNITS.fullmatch(cell)) for cell in filled)
-    # A lone capital or letter is as often a quantity (T, m), so it takes more of those to convince.
+    # A single letter, such as T or m, is as often the name of a quantity as a unit. A row in which only half the cells
+    # look like units must therefore have one of several letters.
     plain = sum(len(cell) > 1 and bool(_UNITS.fullmatch(cell)) for cell in filled)
     return 2 * units > len(filled) or (plain > 0 and 2 * units >= len(filled))
 
@@ -85,6 +93,7 @@ def looks_like_units(row: Row) -> bool:
 def units_in(row: Row, names: list[str], shape: Shape) -> list[str]:
     cells = ["" if isinstance(cell, MergedText) else cell for cell in row.cells]
     if shape.delimiter == WHITESPACE and len(cells) != len(names):
-        cells = names_in(row, shape) or []  # With gaps, there is no telling whose unit is whose.
+        # If some columns have no unit, the units cannot be matched to their columns.
+        cells = names_in(row, shape) or []
     bare = [cell[1:-1].strip() if cell[:1] + cell[-1:] in ("[]", "()") else cell for cell in cells]
     return ["" if unit == "-" else unit for unit in bare]

@@ -11,12 +11,13 @@ from .delimited import WHITESPACE
 from .headers import Shape, looks_like_units, names_in, units_in
 from .wording import counted, listed
 
-_ROWS_OF_A_TABLE = 3
-_SHAPE_ROWS, _SAMPLED_ROWS = 200, 20  # a block's last rows tell its shape, and fewer whether it is a table
+_ROWS_OF_A_TABLE = 3  # A shorter run of rows with numbers is more likely part of a preamble or a footer.
+_SHAPE_ROWS = 200  # The width and the numeric columns of a block of rows are judged from this many of its last rows.
+_SAMPLED_ROWS = 20  # Whether a block is a table at all is judged from this many of its last rows.
 
 
 class NoNumbersError(ValueError):
-    """There is no table here, though another sheet may hold one."""
+    """Raised when a file or sheet has no rows of numbers. For a workbook, the reader then tries the next sheet."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,10 @@ class Layout:
 
 
 def find_layout(rows: list[Row], delimiter: str | None, header_line: int | None) -> Layout:
-    """Find the table by its numbers, or by its dates if it has none, as in a list of days to predict."""
+    """Find the header, the units and the start of the data among a file's first rows.
+
+    The table is recognised by its numbers. If there are none, as in a list of days to predict, its dates serve instead.
+    """
     try:
         return _numeric_layout(rows, delimiter, header_line)
     except NoNumbersError:
@@ -52,10 +56,11 @@ def _numeric_layout(rows: list[Row], delimiter: str | None, header_line: int | N
     header, units = _find_header(rows[:start], shape)
     notes = []
     if header is None and _names_are_numbers(rows[start], shape):
-        header, start = rows[start], start + 1
+        header = rows[start]
+        start = start + 1
         notes.append(f"Took line {header.line} as the header, though it holds numbers; --header-line overrides this.")
     elif header is None:
-        _refuse_misfit_header(rows[:start], shape)
+        _refuse_mismatched_header(rows[:start], shape)
         notes.append(f"Found no header above line {rows[start].line}, so the columns are named col1, col2 and so on.")
     elif header.marker:
         notes.append(f"Took the column names from the comment on line {header.line}: {listed(_names(header, shape))}.")
@@ -73,11 +78,11 @@ def _numeric_layout(rows: list[Row], delimiter: str | None, header_line: int | N
 
 
 def _completed(header: Row, above: list[Row], shape: Shape) -> Row:
-    """Fill the gaps in a header from the row above, where the header has two rows."""
+    """Fill the empty cells of a header from the row above it, for a header that is spread over two rows."""
     upper = next((row for row in above if row.line == header.line - 1 and not row.marker), None)
     if upper is None or shape.delimiter == WHITESPACE or not names_in(upper, shape):
         return header
-    # A sheet's row ends at its last filled cell.
+    # A workbook's row ends at its last filled cell, so it is padded to the table's width.
     lower = header.cells + [""] * (shape.width - len(header.cells) if shape.delimiter is None else 0)
     return header._replace(cells=[low or high for low, high in zip(lower, upper.cells + [""] * len(lower))])
 
@@ -94,6 +99,7 @@ def _layout(shape: Shape, header: Row | None, units: Row | None, body: list[Row]
 
 
 def _stated_layout(rows: list[Row], delimiter: str | None, header_line: int) -> Layout:
+    """Find the layout when the user has given the header's line number, which is 0 for no header."""
     header = next((row for row in rows if row.line == header_line), None)
     if header is None and header_line != 0:
         raise ValueError(f"--header-line {header_line}: that line is empty, or is not among the file's first lines")
@@ -104,7 +110,7 @@ def _stated_layout(rows: list[Row], delimiter: str | None, header_line: int) -> 
         notes = [f"Skipped the text above line {body[first].line}."] if first else []
         return _layout(shape, None, None, body[first:], notes)
     if delimiter == WHITESPACE and names_in(header, shape) is None:
-        raise _misfit(header, shape)
+        raise _mismatch(header, shape)
     if not _has_numbers(body[0]) and not body[0].marker and any(map(is_word, _numeric_cells(body[0], shape))):
         return _layout(shape, header, body[0], body[1:], [])
     return _layout(shape, header, None, body, [])
@@ -119,7 +125,11 @@ def _numeric_cells(row: Row, shape: Shape) -> list[str]:
 
 
 def _find_shape(rows: list[Row], delimiter: str | None, first_block: bool = False) -> Shape:
-    """Describe the last run of rows with numbers: preambles come first, and footers are short."""
+    """Work out the table's width and its numeric columns from one block of consecutive rows with numbers.
+
+    The last block that looks like a table is used, since a preamble comes before the table and a footer is short. With
+    `first_block`, the first block is used.
+    """
     runs = groupby((row for row in rows if not row.marker), _has_numbers)
     blocks = [list(run) for has_numbers, run in runs if has_numbers]
     if not blocks:
@@ -140,18 +150,21 @@ def _find_shape(rows: list[Row], delimiter: str | None, first_block: bool = Fals
     counts_up = all(label.isdecimal() and len(label) < 12 for label in labels) and all(
         int(after) == int(before) + 1 for before, after in zip(labels, labels[1:])
     )
-    # A bare count before a comma may as well be the first half of a decimal.
+    # In a comma-separated file, 1,5 and 2,7 may be decimal numbers and not a row count with a value. A count is
+    # therefore trusted there only if it is quoted.
     is_count = counts_up and (delimiter != "," or block[0].text.startswith('"'))
     return Shape(delimiter, width, tuple(numeric), is_count or 0 not in numeric)
 
 
 def _is_tabular(block: list[Row]) -> bool:
-    """Whether the block has two numbers in a row, as a table does and a list of settings does not."""
+    """Tell whether most rows of a block hold at least two numbers, as a table's do and a list of settings' do not."""
     last = block[-_SAMPLED_ROWS:]
     return sum(sum(map(is_number, row.cells)) > 1 for row in last) * 2 > len(last)
 
 
 def _find_start(rows: list[Row], shape: Shape) -> int:
+    """Give the index of the first row of data."""
+
     def is_data(row: Row) -> bool:
         cells = _numeric_cells(row, shape)
         fits = len(row.cells) == shape.width or shape.delimiter != WHITESPACE
@@ -159,7 +172,8 @@ def _find_start(rows: list[Row], shape: Shape) -> int:
 
     filled = [index for index, row in enumerate(rows) if _has_numbers(row)]
     start = next((index for index in filled if is_data(rows[index])), filled[0])
-    # Rows with gaps or stray words may come before the first clean one.
+    # The first clean row has been found. The data may start earlier, with rows that have gaps or stray words, so the
+    # rows above it are examined from the bottom up.
     for index in reversed(range(start)):
         row = rows[index]
         if row.marker:
@@ -182,7 +196,7 @@ def _find_start(rows: list[Row], shape: Shape) -> int:
                 break
             start = index
             if index and rows[index - 1].line < row.line - 1 and not _find_header(rows[:index], shape)[0]:
-                break  # A header with numbers in it, set off from the preamble.
+                break  # This is a header with numbers in it, which a blank line sets off from the preamble.
         elif any(cells) or (cells and _find_header(rows[:index], shape)[0]):
             start = index
         else:
@@ -191,12 +205,13 @@ def _find_start(rows: list[Row], shape: Shape) -> int:
 
 
 def _find_header(above: list[Row], shape: Shape) -> tuple[Row | None, Row | None]:
-    """Pick the row of names, and the row of units if there is one."""
+    """Pick the row of names and the row of units among the rows above the data. Either may be None."""
     plain = [row for row in above if not row.marker][-3:]
     comments = [row for row in above[-3:] if row.marker and not all(map(is_number, row.cells))]
     for rows in (plain, comments):
         for index in reversed(range(len(rows))):
-            row, upper = rows[index], rows[index - 1] if index else None
+            row = rows[index]
+            upper = rows[index - 1] if index else None
             if upper is None and rows is plain and len(above) > 1 and row is above[-1]:
                 upper = above[-2] if all(len(cell) > 1 for cell in row.cells) else None
             if upper and row.line - upper.line <= 2 and _are_names_and_units(upper, row, shape):
@@ -219,24 +234,27 @@ def _are_names_and_units(upper: Row, lower: Row, shape: Shape) -> bool:
 
 
 def _names_are_numbers(row: Row, shape: Shape) -> bool:
+    """Tell whether the first row with numbers is really a header, some of whose names are numbers."""
     if row.cells == ["", *map(str, range(len(row.cells) - 1))]:
         return True  # pandas numbers the columns that have no names.
     return names_in(row, shape) is not None and any(map(is_word, _numeric_cells(row, shape)))
 
 
-def _misfit(row: Row, shape: Shape) -> ValueError:
+def _mismatch(row: Row, shape: Shape) -> ValueError:
+    """Make the error for a header that has another number of cells than the rows below it."""
     return ValueError(
         f"line {row.line} has {counted(len(row.cells), 'name')} but the rows below have {counted(shape.width, 'cell')};"
         " give --delimiter or --decimal if they were cut wrongly, or --header-line (0 for no header)"
     )
 
 
-def _refuse_misfit_header(above: list[Row], shape: Shape) -> None:
+def _refuse_mismatched_header(above: list[Row], shape: Shape) -> None:
     if above and not above[-1].marker and sum(map(bool, above[-1].cells)) > 1:
-        raise _misfit(above[-1], shape)
+        raise _mismatch(above[-1], shape)
 
 
 def _refuse_earlier_table(skipped: list[Row], body: list[Row]) -> None:
+    """Raise a ValueError if the rows that were skipped as a preamble hold a table of their own."""
     runs = groupby(skipped, lambda row: sum(map(is_number, row.cells)) > 1 and not any(map(is_word, row.cells)))
     for is_numeric, run in runs:
         rows = list(run)

@@ -6,7 +6,11 @@ from ...grammar.written.headers import folded, split_header
 
 
 def matching_names(name: str, headers: Sequence[str]) -> list[str]:
-    """The headers that match best: exactly, or else in any letter case, or else without a unit on one side."""
+    """List the headers that a name matches best.
+
+    An exact match comes first. Failing that, letter case is ignored. Failing that too, either the name or the header
+    may lack the unit that the other has, so "v" matches "v (m/s)".
+    """
     if name in headers:
         return [name]
     short, unit = split_header(name)

@@ -1,4 +1,4 @@
-"""From a source to named columns, whatever its format."""
+"""Reads a text file or a workbook into named columns."""
 
 import os
 import re
@@ -25,7 +25,7 @@ _Item = TypeVar("_Item")
 
 @dataclass(frozen=True)
 class Options:
-    """What the user has settled; None leaves it to the reader."""
+    """What the user has said about a file's format. An option that is None is detected from the file."""
 
     sheet: str | int | None
     delimiter: str | None
@@ -38,7 +38,7 @@ class Options:
 
 
 def load_columns(source: str | os.PathLike[str], options: Options) -> Contents:
-    """Every column of the source under a name of its own, and notes on how they were read."""
+    """Read every column of a file, give each a distinct name, and collect notes on how they were read."""
     if options.decimal not in (None, ".", ","):
         raise ValueError(f"--decimal takes '.' or ',', not {quoted(str(options.decimal))}")
     if options.date_order not in (None, *DATE_ORDERS):
@@ -48,8 +48,9 @@ def load_columns(source: str | os.PathLike[str], options: Options) -> Contents:
 
 
 def _take_head(items: Iterator[_Item], size: Callable[[_Item], int]) -> tuple[list[_Item], bool]:
-    """The first items, and whether more may follow."""
-    head, total = [], 0
+    """Take the first lines or rows, up to the limits on the head of a file. Also tell whether more may follow."""
+    head = []
+    total = 0
     for item in items:
         head.append(item)
         total += size(item)
@@ -129,7 +130,7 @@ def _read_workbook(stream: BinaryIO, options: Options) -> Contents:
             raise ValueError(f"sheet {quoted(title)}: {error}{choice}") from None
         tables.append((title, layout))
         if len(layout.shape.numeric) > 1 and len(layout.body) > 1:
-            del tables[:-1]  # A cover sheet may hold a number or two, but no table.
+            del tables[:-1]  # This sheet has a real table, so earlier sheets with a stray number or two are dropped.
             break
     if not tables:
         raise ValueError(f"found no rows of numbers in the workbook's sheet {listed(candidates)}")
@@ -158,6 +159,7 @@ def _find_sheet(titles: list[str], sheet: str | int) -> str:
 
 
 def _named(contents: Contents, layout: Layout) -> Contents:
+    """Give the columns their names and units. Empty columns are dropped, and missing or repeated names are replaced."""
     columns, lines, notes = contents
     for column, name in zip(columns, layout.names):
         column.name = str(name)
@@ -185,6 +187,7 @@ def _named(contents: Contents, layout: Layout) -> Contents:
 
 
 def _can_label_rows(column: Column) -> bool:
+    """Tell whether a column could be an index of the rows: it holds text, or distinct whole numbers from 0 up."""
     labels = column.values[np.isfinite(column.values)]
     is_whole = ((labels >= 0) & (labels == np.round(labels))).all()
     return bool(column.words or (is_whole and len(np.unique(labels)) == len(labels)))

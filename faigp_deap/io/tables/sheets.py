@@ -1,6 +1,6 @@
-"""What a sheet's values do not show: which cells are hidden, merged, or formulas that were never calculated.
+"""Finds the cells of a sheet that are hidden or merged, or that hold a formula which was never calculated.
 
-openpyxl tells these only if it holds a whole workbook in memory, so they are read from the XML in a pass of their own.
+openpyxl reports these only if it holds the whole workbook in memory, so they are read from the XML in a separate pass.
 """
 
 from collections import defaultdict
@@ -21,7 +21,11 @@ class Merge(NamedTuple):
 
 @dataclass
 class Markup:
-    """The hidden, merged and uncalculated parts of a sheet. The last two are listed under their first row."""
+    """The hidden, merged and uncalculated cells of a sheet.
+
+    `merges` maps a row number to the merged blocks that start in it. `uncalculated` maps a row number to the columns
+    whose formulas have no result.
+    """
 
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
@@ -30,17 +34,26 @@ class Markup:
 
 
 def awaits_calculation(workbook_xml: IO[bytes]) -> bool:
-    """Whether the workbook asks to be calculated when it is opened, as programs that cannot calculate make it ask."""
+    """Tell whether the workbook asks to be recalculated when it is opened.
+
+    Libraries that write formulas but cannot calculate them, such as XlsxWriter, set that flag.
+    """
     settings = (element for _, element in iterparse(workbook_xml) if _tag(element) == "calcPr")
     return any(_is_set(element, "fullCalcOnLoad") for element in settings)
 
 
 def read_markup(sheet_xml: IO[bytes], is_awaiting: bool) -> Markup:
-    """Read a sheet's XML. If the workbook `is_awaiting` calculation, a column of zero results is uncalculated."""
+    """Read the hidden, merged and uncalculated cells from a sheet's XML.
+
+    `is_awaiting` says that the workbook asks to be recalculated. Its writer may then have stored 0 for every formula,
+    so a column whose formulas all give 0 counts as uncalculated.
+    """
     from openpyxl.utils.cell import range_boundaries
 
-    markup, line = Markup(), 0
-    results: dict[int, list[int] | None] = {}  # For each column, the rows of its formulas, until one is not 0.
+    markup = Markup()
+    line = 0
+    # For each column, this lists the rows whose formulas give 0. It holds None once a real result has been seen.
+    results: dict[int, list[int] | None] = {}
     for _, element in iterparse(sheet_xml):
         tag = _tag(element)
         if tag == "row":
@@ -56,7 +69,8 @@ def read_markup(sheet_xml: IO[bytes], is_awaiting: bool) -> Markup:
                     zeros.append(line)
             element.clear()
         elif tag == "col" and _is_hidden(element, "width"):
-            first, last = int(element.attrib["min"]), int(element.attrib["max"])
+            first = int(element.attrib["min"])
+            last = int(element.attrib["max"])
             markup.hidden_columns.update(range(max(first, 1) - 1, min(last, limits.MAX_COLUMNS)))
         elif tag == "mergeCell":
             left, top, right, bottom = range_boundaries(element.attrib["ref"])
@@ -68,12 +82,13 @@ def read_markup(sheet_xml: IO[bytes], is_awaiting: bool) -> Markup:
 
 
 def _formula_results(row: Element) -> list[tuple[int, str | None]]:
-    """The column of each formula in the row, and its stored result, or None if it has none."""
+    """List the column of each formula in a row with its stored result, which is None if it was never calculated."""
     if row.find("*/{*}f") is None:
         return []
     from openpyxl.utils.cell import coordinate_to_tuple
 
-    results, column = [], 0
+    results = []
+    column = 0
     for cell in row:
         column = coordinate_to_tuple(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
         if cell.find("{*}f") is not None:

@@ -1,4 +1,4 @@
-"""From a path or standard input to numbered lines of text."""
+"""Opens a path or standard input, finds its encoding, and yields its lines with their numbers."""
 
 import codecs
 import io
@@ -11,7 +11,7 @@ from typing import BinaryIO
 from . import limits
 from .wording import quoted
 
-_BLOCK = 2**20
+_BLOCK = 2**20  # bytes or characters that are read at a time
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -50,6 +50,7 @@ def open_source(source: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _rewindable(stream: BinaryIO) -> Iterator[BinaryIO]:
+    """Check a stream's size, and give it in a form that can be read again. A pipe is copied into memory for that."""
     # Devices claim to be seekable, but have no size.
     if stream.seekable() and stream.tell() == 0 and (size := stream.seek(0, os.SEEK_END)):
         if size > limits.MAX_FILE_BYTES:
@@ -67,7 +68,7 @@ def _rewindable(stream: BinaryIO) -> Iterator[BinaryIO]:
 
 
 def find_encoding(stream: BinaryIO, requested: str | None) -> str:
-    """Name an encoding in which the whole stream is text."""
+    """Find an encoding that decodes the whole stream, or check the one that the user `requested`."""
     stream.seek(0)
     start = stream.read(4096)
     for signature, description in _OTHER_FORMATS.items():
@@ -103,8 +104,8 @@ def _likely_encodings(start: bytes) -> list[str]:
 
 @contextmanager
 def open_text(stream: BinaryIO, encoding: str) -> Iterator[io.TextIOWrapper]:
-    """Decode the stream from its start, with any line ending, and leave it open."""
-    "".encode(encoding)  # A wrapper that failed on an unknown encoding would close the stream.
+    """Read a binary stream as text from its start, with any line ending. The stream stays open afterwards."""
+    "".encode(encoding)  # An unknown encoding must fail here, since a wrapper that failed on it would close the stream.
     stream.seek(0)
     text = io.TextIOWrapper(stream, encoding=encoding)
     try:

@@ -18,7 +18,7 @@ from .reader import Options, load_columns
 from .wording import MOST_LINES, counted, listed, on_lines, quoted
 from .workbook import uncalculated_error
 
-_ROWS_ABOVE_A_TOTAL = 4  # With fewer, a row may be their sum by chance.
+_ROWS_ABOVE_A_TOTAL = 4  # A last row counts as a total only below this many rows; with fewer it may be chance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +176,11 @@ def complete_frame(
     texts: Mapping[str, pd.Series],
     flag: str = "--features",
 ) -> tuple[pd.DataFrame, NDArray[np.int64]]:
-    """The complete rows of these columns and their lines, without a last row that has the totals of the `summed`."""
+    """Gather the `used` columns into a frame of the rows with no missing value, and give those rows' line numbers.
+
+    A last row that holds the totals of all the `summed` columns is dropped. `texts` has the columns that are kept as
+    labels. What is left out is appended to `notes`.
+    """
     if _ends_in_totals(summed):
         notes.append("Left out the last row, which holds the totals of the rows above it.")
         lines = lines[:-1]
@@ -186,7 +190,7 @@ def complete_frame(
 
 
 def _targets(columns: list[Column], name: str) -> list[Column]:
-    """The column of this name, or else those that it lists between commas."""
+    """Find the column called `name`. If there is none, read `name` as several names separated by commas."""
     is_whole = "," not in name or not name.isprintable() or matching_names(name, [each.name for each in columns])
     names = [name] if is_whole else next(csv.reader([name], skipinitialspace=True))
     return [find_column(columns, each, "--target") for each in names]
@@ -201,9 +205,11 @@ def _holds_only_words(column: Column) -> bool:
 
 
 def find_column(columns: list[Column], name: str, role: str) -> Column:
-    headers, unit = matching_names(name, [column.name for column in columns]), split_header(name)[1]
+    """Find the one column that `name` matches. `role` says in an error what the column was wanted for."""
+    headers = matching_names(name, [column.name for column in columns])
+    unit = split_header(name)[1]
     matches = [column for column in columns if column.name in headers]
-    if unit:  # A header without one may have another in the row under it.
+    if unit:  # A header with no unit may still have a different one in the row of units.
         matches = [column for column in matches if split_header(column.name)[1] or column.unit in ("", unit)]
     if len(matches) == 1:
         return matches[0]
@@ -256,7 +262,11 @@ def label_texts(labelled: list[Column]) -> dict[str, pd.Series]:
 def check_columns(
     used: list[Column], notes: list[str], texts: Mapping[str, pd.Series], flags: str = "--features and --target"
 ) -> None:
-    """Refuse columns that cannot be read as numbers. `flags` are those by which the running command chooses columns."""
+    """Raise a ValueError if a column is used twice, or holds a cell that cannot be read.
+
+    The columns in `texts` are labels, and may hold any text. Unusual spellings of numbers are appended to `notes`.
+    `flags` are the options by which the running command chooses columns, for the error to suggest.
+    """
     seen = set()
     for column in used:
         name = quoted(column.name)
@@ -298,7 +308,7 @@ def _further_words(columns: list[Column], first: tuple[int, str]) -> str:
 def _series(
     column: Column, lines: NDArray[np.int64], date_order: str | None, notes: list[str], texts: Mapping[str, pd.Series]
 ) -> pd.Series:
-    """The column's values on these lines, with NaN or NaT where one is missing or infinite."""
+    """Give a column's first `len(lines)` values, with NaN or NaT where one is missing or infinite."""
     if column.name in texts:
         return texts[column.name][: len(lines)]
     if column.time_cells is not None and column.holds_times:
@@ -308,7 +318,7 @@ def _series(
 
 
 def _ends_in_totals(columns: list[Column]) -> bool:
-    """Whether the last row is the sum of the others in every column, and would so pass for an outlier."""
+    """Tell whether the last row is the sum of the rows above it in every column. A fit would take it for an outlier."""
 
     def ends_in_total(column: Column) -> bool:
         if column.time_cells and column.holds_times:
@@ -322,7 +332,8 @@ def _ends_in_totals(columns: list[Column]) -> bool:
 
 def _complete_rows(frame: pd.DataFrame, lines: NDArray[np.int64], notes: list[str], flag: str) -> NDArray[np.bool_]:
     missing = frame.isna()
-    complete, gappy = ~missing.any(axis=1).to_numpy(), list(frame.columns[missing.any()])
+    complete = ~missing.any(axis=1).to_numpy()
+    gappy = list(frame.columns[missing.any()])
     if not complete.any():
         raise ValueError(f"every row lacks a value in one of {listed(gappy)}; choose fuller columns with {flag}")
     if gappy:

@@ -1,9 +1,10 @@
-"""Pieces of notes and errors, which stay on one short line whatever the file holds."""
+"""Formats names and counts for notes and errors, which must stay on one short line whatever the file holds."""
 
 from collections.abc import Sequence
 
-_MOST_CHARACTERS, _MOST_NAMES = 60, 12
-MOST_LINES = 5
+_MOST_CHARACTERS = 60  # of a cell or a name that a message quotes
+_MOST_NAMES = 12  # in a list of columns or labels
+MOST_LINES = 5  # line numbers that a message lists
 
 
 def quoted(text: str) -> str:
@@ -16,7 +17,7 @@ def listed(names: Sequence[str]) -> str:
 
 
 def on_lines(lines: Sequence[int], count: int) -> str:
-    """Name the first few of `count` lines."""
+    """Write "lines 3, 8 and 40 more", given the first line numbers and the `count` of all the lines that are meant."""
     more = f" and {count - MOST_LINES:,} more" if count > MOST_LINES else ""
     return f"line{'s' * (count > 1)} {', '.join(map(str, lines[:MOST_LINES]))}{more}"
 

@@ -25,7 +25,9 @@ def is_workbook(stream: BinaryIO) -> bool:
 
 @contextmanager
 def _damage_reported() -> Iterator[None]:
-    # openpyxl passes on whatever zipfile, zlib and the XML parser raise, and warns of styles that we don't read.
+    """Turn any failure to read a workbook into one clear ValueError."""
+    # openpyxl passes on whatever zipfile, zlib and the XML parser raise. It also warns about styles, which do not
+    # matter here.
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -43,10 +45,14 @@ def uncalculated_error(line: int, place: str) -> ValueError:
 
 
 class Sheet:
-    """One sheet of a workbook. `rows` yields those that are visible, once, with merged cells repeated downwards."""
+    """One sheet of a workbook.
+
+    `rows` is an iterator over the visible rows. A cell that is merged over several rows is repeated in each of them.
+    """
 
     def __init__(self, sheet: Any, awaits_calculation: bool) -> None:
-        self._sheet, self._awaits_calculation = sheet, awaits_calculation
+        self._sheet = sheet
+        self._awaits_calculation = awaits_calculation
         self._hidden_lines: list[int] = []
         self._first_repeat: int | None = None
         self.rows = self._rows()
@@ -57,8 +63,9 @@ class Sheet:
             return read_markup(xml, self._awaits_calculation)
 
     def notes(self) -> list[str]:
-        """What was done to the rows that have been read."""
-        notes, hidden = [], self._hidden_lines
+        """Write notes on the hidden rows and merged cells among the rows that have been read so far."""
+        notes = []
+        hidden = self._hidden_lines
         if hidden:
             notes.append(f"Left out {counted(len(hidden), 'hidden or filtered row')} (first: line {hidden[0]}).")
         if self._first_repeat:
@@ -108,7 +115,7 @@ def _clear_covered(cells: list[str], continuing: Iterable[Merge], beginning: Ite
 
 
 def open_sheets(stream: BinaryIO) -> dict[str, Sheet]:
-    """Map each sheet's name to the sheet, hidden ones last."""
+    """Open a workbook's sheets, by their names. Visible sheets come first."""
     from openpyxl.reader.excel import ExcelReader  # Slow to import, and most files are text.
 
     _check_unpacked_size(stream)
@@ -118,7 +125,7 @@ def open_sheets(stream: BinaryIO) -> dict[str, Sheet]:
         reader.read()
         # With no formats of dates to go by, openpyxl leaves the stored numbers to `cell_text`.
         reader.wb._date_formats = set()
-        # openpyxl's own attribute for this is true also where the file says nothing.
+        # openpyxl's own `fullCalcOnLoad` is true even if the file does not set it, so the XML is read directly.
         with reader.archive.open(reader.parser.workbook_part_name) as xml:
             is_awaiting = awaits_calculation(xml)
         sheets = sorted(reader.wb.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
