@@ -74,6 +74,7 @@ nav:
       - operators.md
       - engine.md
       - deap.md
+      - studies.md
       - prior.md
       - Ready plugins:
           - repository/plugins/faigp-extras/README.md

@@ -20,6 +20,9 @@ LAWS = {
     "plugins/chirp_mutation.py": "2*sin(3*x0 + 0.4*x0^2)",
     "plugins/spectrum_seeder.py": "sin(17*x0) + 0.8*cos(29*x0) + 0.6*sin(41*x0)",
     "deap/inside_fit.py": "2*x0*x1 + 3*sin(x1)",
+    "deap/lexicase.py": "x0^2 + 3*sin(x1)",
+    "deap/age_fitness.py": "x0^2 + 3*sin(x1)",
+    "deap/map_elites.py": "x0^2 + 3*sin(x1)",
     "deap/simple.py": "x0^3 + x0^2 + x0",
     "deap/nsga2.py": "2*sin(x0) + x1^2",
     "deap/islands.py": "3*x0/(1 + x1^2)",
@@ -38,4 +41,16 @@ def test_an_example_prints_its_law(name, capsys):
 
 def test_every_example_is_run():
     paths = (path for folder in ("deap", "plugins") for path in EXAMPLES.glob(f"{folder}/*.py"))
-    assert {path.relative_to(EXAMPLES).as_posix() for path in paths} == set(LAWS)
+    assert {path.relative_to(EXAMPLES).as_posix() for path in paths} == {*LAWS, "deap/study.py"}
+
+
+@pytest.mark.parametrize("name", ["lexicase", "age_fitness", "map_elites"])
+def test_a_selection_scheme_takes_few_lines_and_no_private_name(name):
+    text = (EXAMPLES / "deap" / f"{name}.py").read_text(encoding="utf-8")
+    assert len(text.splitlines()) <= 25 and "._" not in text and "faigp_deap." not in text
+
+
+def test_the_study_gives_each_scheme_the_same_budget_and_draws_a_plot(tmp_path, capsys):
+    runpy.run_path(str(EXAMPLES / "deap" / "study.py"))["main"](seeds=2, budget=150, path=tmp_path / "study.png")
+    assert capsys.readouterr().out.count(": 150 evaluations a run") == 2
+    assert (tmp_path / "study.png").read_bytes().startswith(b"\x89PNG")

@@ -32,6 +32,7 @@ PRINTED = {
     "docs/not-found.md": ["1.0", "3*x0/(x0 + 2)"],
     "docs/operators.md": ["0.6*x2 + 2.3*hypot(1.7*x0, x1 - 0.4)"],
     "docs/plugins.md": ["0.3*x0 + 2.5*j0(1.7*x0)"],
+    "docs/studies.md": ["evaluations", "callback"],
 }
 
 
@@ -78,6 +79,16 @@ def test_a_pages_commands_run_in_order(page, answer, clone, capsys):
                 assert main(shlex.split(command)) == 0, command
     assert answer in capsys.readouterr().out.splitlines()
     assert answer in PAGES[page].replace("·", "*")
+
+
+def test_the_plugin_tutorials_own_tests_pass(tmp_path, monkeypatch):
+    (plugin,) = (block for block in blocks("docs/plugins.md", "python") if block.startswith("# faigp_dawson.py"))
+    (tmp_path / "faigp_dawson.py").write_text(plugin, encoding="utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+    names = {}
+    exec(blocks("docs/plugins.md", "py")[0], names)
+    del sys.modules["faigp_dawson"]
+    assert [test() for name, test in names.items() if name.startswith("test_")] == [None, None]
 
 
 def test_every_flag_in_the_manual_exists():

@@ -11,7 +11,7 @@ import pytest
 from deap import algorithms, base, creator, tools
 from scale_support import front_of, hard_table, write_csv
 
-from faigp_deap import DefaultPreset, FaiGPRegressor, PaperPreset, fit_dynamics, load, make_toolbox
+from faigp_deap import DefaultPreset, FaiGPRegressor, PaperPreset, Prior, fit_dynamics, load, make_toolbox
 from faigp_deap.api.base_estimator import _settings_as_text
 from faigp_deap.cli.app import main
 from faigp_deap.numeric.tape import Tapes
@@ -284,6 +284,13 @@ def test_a_fitness_class_from_creator_keeps_its_weights():
 def test_a_wrong_setting_is_named(settings, fault):
     with pytest.raises(ValueError, match=fault):
         small(**settings).fit(X, Y)
+
+
+def test_a_priors_mistyped_labels_get_a_warning():
+    right = {"exp": 2, "tanh": 2, "^-0.5": 2, "#1": 2, "(#0)": 2, "@line": 2}
+    wrong = {"sine": 2, "x0": 2, "@lines": 2, "#9": 2, "^2.0": 2}
+    with pytest.warns(UserWarning, match=r"labels 'sine', 'x0', '@lines', '#9', '\^2.0' name nothing"):
+        make_toolbox(X, Y, prior=Prior("mine", lambda X, y, names: right | wrong))
 
 
 def test_dynamics_refuses_what_it_would_ignore():

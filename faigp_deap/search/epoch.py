@@ -46,7 +46,10 @@ def _run(config: SearchConfig, workspace: Workspace, epoch: Epoch, must_stop: de
     toolbox = build_toolbox(setup, method, epoch.allowance)
     reporter = Reporter(toolbox, epoch.index, epoch.island.generations, config.reports_populations)
     migrants = _migrants(policy.migrants(problem.epoch, setup), problem.epoch.hall)
-    inherited = toolbox.evaluate_all([*_residents(epoch.island), *migrants])
+    arrivals = [*_residents(epoch.island), *migrants]
+    if len(arrivals) >= toolbox.budget.left:  # half of the last evaluations are kept for making children
+        arrivals = arrivals[-max(toolbox.budget.left // 2, 1) :]
+    inherited = toolbox.evaluate_all(arrivals)
     start = inherited if method.algorithm else list(toolbox.survive([], inherited))  # a user's loop picks its survivors
 
     reports = evolve(toolbox, start, ages, method, reporter.after_generation)

@@ -23,6 +23,8 @@ RunEpochs = Callable[[Sequence[Epoch]], Outcome | None]
 
 # The last of a budget goes to few islands, so that each can afford at least this many generations of children.
 _FEWEST_GENERATIONS_IN_AN_ALLOWANCE = 2
+# Up to this share of `max_evaluations` stays unspent, if it would not even pay for refitting an island's population.
+_NEGLIGIBLE_SHARE = 0.05
 
 
 def start(config: SearchConfig) -> SearchState:
@@ -120,7 +122,7 @@ def _with_allowances(config: SearchConfig, state: SearchState) -> SearchState:
         if epoch.allowance:
             continue
         inherited = len(epoch.island.programs)  # an epoch begins by fitting these again
-        if free <= inherited:
+        if free <= min(inherited, _NEGLIGIBLE_SHARE * config.max_evaluations):
             break
         least = inherited + _FEWEST_GENERATIONS_IN_AN_ALLOWANCE * config.strategy.method.population_size
         allowance = min(max(free // max(config.islands - place, 1), least), free)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import warnings
 from collections.abc import Sequence
 from random import Random
 
@@ -15,10 +17,14 @@ from ...extension.faults import Fault, blaming
 from ...extension.proposals import rehearse
 from ...extension.registry import Registry
 from ...extension.variation import Context, Motif, Mutation, Seeder
+from ...grammar.generation import exponent_label, variable_label
+from ...grammar.operators import Operator
 from ...grammar.validity import missing_operators
+from ...prior.labels import FORMS, inner_label
 from ...task.base import Task
+from ...task.space.search_space import SearchSpace
 
-_REHEARSAL_ROWS = 64
+_REHEARSAL_ROWS = 64  # a user's component is tried on this many rows, as many as an island's smallest sample has
 
 
 def make_repertoire(
@@ -28,6 +34,7 @@ def make_repertoire(
     registry: Registry,
     task: Task,
 ) -> Repertoire:
+    """Look up the components, and raise a ValueError that names any of the user's that fails on this task."""
     repertoire = Repertoire(
         registry.resolve_all(Mutation, mutations),
         registry.resolve_all(Seeder, seeders),
@@ -42,7 +49,25 @@ def make_repertoire(
         if motif not in MOTIFS:  # a built-in one just sits out where its operators are missing
             with blaming(motif):
                 _check_operators(motif, task)
+    _warn_of_unknown_labels(task.space, proposers, registry)
     return repertoire
+
+
+def _warn_of_unknown_labels(space: SearchSpace, proposers: Sequence[Mutation | Seeder], registry: Registry) -> None:
+    """Warn of labels in the prior that stand for nothing, since a mistyped one would silently have no effect.
+
+    A prior may be written for many searches, so it may name any operator on offer, and not only those in use.
+    """
+    known = {*FORMS, *registry.offers[Operator], *(each.name for each in space.operators)}
+    known |= {label for each in proposers for label in each.labels}
+    known |= {label(column) for column in range(len(space.names)) for label in (variable_label, inner_label)}
+    known |= {exponent_label(float(label[1:])) for label in space.prior if re.fullmatch(r"\^-?\d+(\.\d+)?", label)}
+    if unknown := [label for label in space.prior if label not in known]:
+        warnings.warn(
+            f"the prior's labels {', '.join(map(repr, unknown))} name nothing, and have no effect: a label is an "
+            f"operator's name, an exponent (^2), a column (#0 to #{space.width - 1}) or one of {', '.join(FORMS)}",
+            stacklevel=2,
+        )
 
 
 def _rehearse(proposer: Mutation | Seeder, task: Task) -> None:
