@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .evolution.paper import PaperRates
     from .extension.components import Loss, Prior, Regularizer
     from .extension.constraints import Constraint
+    from .extension.exporters import Exporter
     from .extension.hookspecs import hookimpl
     from .extension.known_models import KnownModel
     from .extension.variation import Motif, Mutation, Seeder
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Constraint",
     "DefaultPreset",
+    "Exporter",
     "FaiGPClassifier",
     "FaiGPRegressor",
     "KnownModel",
@@ -51,6 +53,7 @@ __all__ = [
 _HOMES = {
     "Constraint": "extension.constraints",
     "DefaultPreset": "api.presets",
+    "Exporter": "extension.exporters",
     "FaiGPClassifier": "api.classifier",
     "FaiGPRegressor": "api.estimator",
     "KnownModel": "extension.known_models",

@@ -115,6 +115,6 @@ def test_the_command_from_a_file_to_an_export(capsys, tmp_path):
     assert_rates(load(saved), ["1.1*u - 0.4*u*v", "0.13*u*v - 0.45*v"], 1e-6)
     assert command(capsys, "export", saved, "--to", "python")[1] == load(saved).export("python") + "\n"
     assert r"\frac{d u}{dt}" in command(capsys, "export", saved)[1]
-    for wrong in (["dynamics", file, "--time", "hour"], ["export", saved, "--to", "c"], ["predict", saved, file]):
+    for wrong in (["dynamics", file, "--time", "hour"], ["export", saved, "--to", "cobol"], ["predict", saved, file]):
         status, _, err = command(capsys, *wrong)
         assert status == 1 and err.count("\n") == 1

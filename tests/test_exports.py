@@ -12,6 +12,7 @@ from scipy import special
 
 from faigp_deap import FaiGPRegressor, Operator
 from faigp_deap.grammar.operators import BUILT_IN, CORE
+from faigp_deap.io.exports import EXPORTERS
 
 FORMULAS = [
     "1.2345678901234567*x0^1.5/(0.3 + x1)^2 - 2/3",
@@ -48,7 +49,7 @@ def run_python(model, X, folder):
 def run_sympy(model, X, folder):
     exec(model.export("sympy"), scope := {})
     symbols = [sympy.Symbol(name) for name in model.formula_.names]
-    function = sympy.lambdify(symbols, scope["formula"], [{"bessel": special.j0}, "numpy"], dummify=True)
+    function = sympy.lambdify(symbols, scope["formula"], ["scipy", "numpy"], dummify=True)
     return function(*X.T)
 
 
@@ -132,7 +133,7 @@ def test_names_stay_text_in_latex():
     assert not re.search(r"(?<!\\)[%$#&]", latex) and len(AWKWARD_NAMES) - 1 == latex.count(" + ")
 
 
-@pytest.mark.parametrize("language", ["python", "c", "spreadsheet"])
+@pytest.mark.parametrize("language", sorted(set(map(str.lower, EXPORTERS)) - {"latex"}))
 def test_an_operator_without_a_form_is_named(language):
     with pytest.raises(ValueError, match="'opaque' has no"):
         model_of(["opaque(x0)"], operators=OPERATORS)[0].export(language)

@@ -136,5 +136,5 @@ def test_clones_keep_a_checkpoint_each(tmp_path):
 
 @pytest.mark.parametrize("names", [("E", "I"), ("lambda", "gamma"), ("a-b", "it's"), ("pow", "T₀"), ("λ", "x")])
 def test_the_formula_in_json_reads_back_in_sympy(names):
-    text = json.loads(json.dumps(as_json(model_of(["2*x0*x1"], names)[0]._equations[0])))["formula"]
+    text = json.loads(json.dumps(as_json(model_of(["2*x0*x1"], names)[0]._result)))["formula"]
     assert sympy.sympify(text) == 2 * sympy.Symbol(names[0]) * sympy.Symbol(names[1])

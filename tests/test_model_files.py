@@ -10,7 +10,7 @@ from front_support import awkward_model, model_of
 
 from faigp_deap import Operator, Program, hookimpl, load
 from faigp_deap.io import models
-from faigp_deap.io.exports import EXPORTS
+from faigp_deap.io.exports import EXPORTERS
 
 FIXTURE = Path(__file__).parent / "fixtures" / "model-v1.json"
 GROUPED = FIXTURE.with_name("model-v3.json")
@@ -111,7 +111,7 @@ def test_fuzzed_models_work_or_are_refused(tmp_path, fixture):
             continue
         loaded += 1
         assert model.summary() and model.formula_.predict(np.ones((3, 2))).shape == (3,)
-        assert all(map(model.export, EXPORTS))
+        assert all(map(model.export, EXPORTERS))
     assert loaded > 20
 
 

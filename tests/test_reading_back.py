@@ -16,7 +16,7 @@ from faigp_deap.grammar.operators import CORE
 from faigp_deap.grammar.written.formula import Formula
 from faigp_deap.grammar.written.nesting import PRINTED_ONLY
 from faigp_deap.grammar.written.parser import check_syntax, constant_names
-from faigp_deap.report.summary import printable
+from faigp_deap.report.markup import printable
 from faigp_deap.task.space.limits import Limits, checked_guess
 
 # Each is printed as a function that is no operator, or with one.

@@ -10,7 +10,7 @@ import pytest
 from front_support import AWKWARD_NAMES, awkward_model, model_of
 
 from faigp_deap import FaiGPRegressor, fit_dynamics
-from faigp_deap.report.summary import r2_text
+from faigp_deap.report.account import r2_text
 
 PHONE = {"width": 360, "height": 700}
 DOSE = pd.DataFrame({"dose": np.linspace(0.5, 6, 12)})  # simulated, and too narrow to show which curve saturates

@@ -11,11 +11,12 @@ import pytest
 from front_support import model_of
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, Operator, PaperPreset, fit_formula, load
-from faigp_deap.io.results import Constant
+from faigp_deap.io.results import Constant, Result
+from faigp_deap.report.account import constant_cells
 from faigp_deap.report.charts import Axis
 from faigp_deap.report.method import method_of
 from faigp_deap.report.notes import SHRUNKEN
-from faigp_deap.report.summary import as_text, constant_cells
+from faigp_deap.report.summary import as_text
 from faigp_deap.report.ticks import ticks_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -147,7 +148,7 @@ def test_the_text_cuts_short_only_a_long_formula_that_is_far_behind():
     short, long = result.front
 
     def text(score):
-        return as_text(replace(result, front=(replace(short, score=0), replace(long, score=score))))
+        return as_text(Result((replace(result, front=(replace(short, score=0), replace(long, score=score))),)))
 
     assert str(long.formula) in text(5) and str(long.formula)[:67] + "..." in text(50)
 

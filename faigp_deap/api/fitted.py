@@ -13,15 +13,17 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from ..extension.exporters import Exporter
 from ..io.atomic import write_text
-from ..io.exports.bundles import export_model
-from ..io.exports.languages import to_latex
+from ..io.exports import export, exported_model
+from ..io.exports.latex import latex_displays
 from ..io.models import write_model
 from ..io.results import Equation, Result
-from ..report import models
+from ..report import models, summary
 from ..report.groups import group_constants
 from ..report.notes import close_rivals, notes_on
 from ..search.logbook import logbook_of
+from .exporting import find_exporter
 from .inputs.targets import points_for_each
 
 if TYPE_CHECKING:
@@ -34,6 +36,7 @@ class FittedFormulas(BaseEstimator):
     Its whole fitted state is one Result. If that has several equations, each attribute of a formula is a list.
     """
 
+    plugins: Any
     _stored: Result
 
     def _adopt(self, model: Result) -> Self:
@@ -198,16 +201,17 @@ class FittedFormulas(BaseEstimator):
 
     def summary(self) -> str:
         """Give the text that `faigp fit` prints: the formula, its quality and constants, the front and the notes."""
-        return models.as_text(self._result)
+        return summary.as_text(self._result)
 
-    def export(self, language: str, group: object = None) -> str:
+    def export(self, language: Exporter | str, group: object = None) -> str:
         """Give the model as source text in another language.
 
         Args:
-            language: `"latex"`, `"sympy"`, `"python"`, `"c"` or `"spreadsheet"`.
+            language: `"latex"`, `"sympy"`, `"python"`, `"c"`, `"r"`, `"matlab"`, `"julia"`, `"fortran"`,
+                `"spreadsheet"` or `"excel"`, the name of a plugin's exporter, or an `Exporter`.
             group: The label of one group, for its plain formula. With None, the code looks up each row's group.
         """
-        return export_model(self._result, language, group)
+        return export(self._result, find_exporter(language, self.plugins), group)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model with its whole front as JSON, for `load`.
@@ -244,7 +248,7 @@ class FittedFormulas(BaseEstimator):
     def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
         if not self.__sklearn_is_fitted__():
             return super()._repr_mimebundle_(**options)
-        lines = (to_latex(each.chosen.formula, each.target, any_script=True) for each in self._equations)
+        lines = latex_displays(exported_model(self._result), any_script=True)
         return {"text/plain": self.summary(), "text/latex": "\n\n".join(f"$\\displaystyle {each}$" for each in lines)}
 
     @property

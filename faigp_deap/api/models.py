@@ -47,7 +47,7 @@ def load(path: str | os.PathLike[str], *, plugins: Sequence[object] = (), operat
     """
     stored = read_result(path, plugins, operators)
     if stored.dynamics:
-        return DynamicalSystem(stored)
+        return DynamicalSystem(stored, plugins)
     if stored.classes:
         return FaiGPClassifier(plugins=plugins)._adopt(stored)
     return model_of(stored, plugins)

@@ -94,8 +94,12 @@ def _from_file(path: Path, source: bytes) -> Plugin:
 @cache
 def _built_in() -> Plugin:
     from ..builtin import plugin as builtin  # slow to import, and `faigp --help` does without it
+    from ..io import exports
 
-    return examine(BUILT_IN, builtin, probing=False)._replace(gives_way_in=builtin.LATECOMERS)
+    plugin = examine(BUILT_IN, builtin, probing=False)
+    # The exporters implement their hook in `io`, which the package `builtin` lies below and may not import.
+    exporters = examine(BUILT_IN, exports, probing=False).components
+    return plugin._replace(components=plugin.components + exporters, gives_way_in=builtin.LATECOMERS)
 
 
 @lru_cache(maxsize=1)

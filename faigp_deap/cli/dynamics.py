@@ -48,13 +48,13 @@ def dynamics(
 
     from ..api.dynamics.fitting import fit_dynamics
     from ..api.presets import resolve_preset
-    from ..report.dynamics import views as systems
+    from ..report import summary
 
     preset = resolve_preset("default", operators=split_list(operators))
     settings: dict[str, Any] = {"order": order, "generations": generations, "preset": preset, "plugins": plugin or ()}
     system = fit_dynamics(series.times, series.states, max_time, seed, inputs=series.inputs, **settings)
     try:
-        print(json.dumps(systems.as_json(system._result), allow_nan=False) if as_json else system.summary(), flush=True)
+        print(json.dumps(summary.as_json(system._result), allow_nan=False) if as_json else system.summary(), flush=True)
     finally:  # The files are written even if the reader of the output has closed its pipe.
         if output:
             system.save(output)

@@ -9,26 +9,31 @@ import typer
 from . import options
 from .messages import say
 
+_LANGUAGES = "latex, sympy, python, c, r, matlab, julia, fortran, spreadsheet (or excel), or a plugin's exporter."
+
 
 def export(
     model: options.ModelFile,
-    language: Annotated[
-        str, typer.Option("--to", metavar="LANGUAGE", help="latex, sympy, python, c or spreadsheet.")
-    ] = "latex",
+    language: Annotated[str, typer.Option("--to", metavar="LANGUAGE", help=_LANGUAGES)] = "latex",
     member: options.Member = None,
     group: Annotated[str | None, typer.Option(metavar="LABEL", help="Only this group's formula.")] = None,
     plugin: options.Plugins = None,
 ) -> None:
-    """Print a model's formula as LaTeX, SymPy, Python, C or a spreadsheet formula."""
-    from ..io.exports.bundles import export_model
-    from ..io.exports.languages import cell_names
+    """Print a model's formula as LaTeX, as code, or for a spreadsheet."""
+    from ..api.exporting import find_exporter
+    from ..io import exports
+    from ..io.exports.spreadsheet import cell_names, to_spreadsheet
 
-    stored = options.load_result(model, plugin, member)
-    print(export_model(stored, language.lower(), group))
-    if language.lower() == "spreadsheet":
-        results = stored.equations
-        cells = cell_names(len(names := results[0].names))
-        for index in sorted({index for result in results for index in result.chosen.formula.of_group(group).columns}):
-            say(f"{cells[index]} is {names[index]!r}")
-        for line, result in enumerate(results if stored.kind != "formula" else (), 1):
-            say(f"line {line} gives {result.target!r}")
+    result = options.load_result(model, plugin, member)
+    exporter = find_exporter(language, plugin or ())
+    print(exports.export(result, exporter, group))
+    if exporter.function is not to_spreadsheet:
+        return
+    # A spreadsheet formula cannot hold comments, so its legend goes to standard error.
+    exported = exports.exported_model(result, group)
+    cells = cell_names(len(exported.columns))
+    for index in sorted({index for formula in exported.formulas for index in formula.columns}):
+        say(f"{cells[index]} is {exported.columns[index]!r}")
+    if exported.kind != "formula":
+        for line, target in enumerate(exported.targets, 1):
+            say(f"line {line} gives {target!r}")

@@ -43,10 +43,10 @@ def _deliver(model: Result, table: Table, flags: FitFlags, command: str) -> None
     from ..api.inputs.targets import points_for_each
     from ..io.atomic import write_text
     from ..io.models import write_model
-    from ..report import models
+    from ..report import models, summary
 
     try:
-        text = json.dumps(models.as_json(model), allow_nan=False) if flags.as_json else models.as_text(model)
+        text = json.dumps(summary.as_json(model), allow_nan=False) if flags.as_json else summary.as_text(model)
         print(text, flush=True)
     finally:  # a closed pipe must not lose the search
         if flags.output:

@@ -10,6 +10,7 @@ import pluggy
 from ..grammar.operators import Operator
 from .components import Loss, Prior, Regularizer
 from .constraints import Constraint
+from .exporters import Exporter
 from .known_models import KnownModel
 from .variation import Motif, Mutation, Seeder
 
@@ -65,6 +66,11 @@ def faigp_known_models() -> Iterable[KnownModel] | None:
 @hookspec
 def faigp_constraints() -> Iterable[Constraint] | None:
     """Offer conditions that every formula of the front has to meet."""
+
+
+@hookspec
+def faigp_exporters() -> Iterable[Exporter] | None:
+    """Offer ways to write a fitted model in another language."""
 
 
 @hookspec

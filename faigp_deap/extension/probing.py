@@ -15,6 +15,7 @@ from ..grammar.algebra import ONE, add, build, variable
 from ..grammar.operators import CORE, Array, Operator
 from .components import Generation, Loss, Prior, Regularizer
 from .constraints import Constraint
+from .exporters import Exporter
 from .faults import Fault, blaming, checked_call, checked_numbers
 from .known_models import KnownModel, probe_known_model
 from .operator_probing import probe_operator
@@ -23,7 +24,7 @@ from .variation import Context, Motif, Mutation, Seeder
 
 _LABEL = re.compile(r"[A-Za-z_]\w*|\^-?\d+(\.\d+)?|#\d+|\(#\d+\)|@[a-z]+")
 
-Component = Operator | Loss | Regularizer | Prior | Mutation | Seeder | Motif | KnownModel | Constraint
+Component = Operator | Loss | Regularizer | Prior | Mutation | Seeder | Motif | KnownModel | Constraint | Exporter
 
 
 def probe(component: Component, plugin: str | None = None) -> None:

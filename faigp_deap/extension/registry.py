@@ -15,6 +15,7 @@ from ..grammar.operators import Operator
 from . import hookspecs
 from .components import Loss, Prior, Regularizer
 from .constraints import Constraint
+from .exporters import Exporter
 from .faults import describe, kind_name
 from .known_models import KnownModel
 from .operator_probing import probe_sympy_form
@@ -35,6 +36,7 @@ HOOKS: dict[type, str] = {
     Motif: "faigp_motifs",
     KnownModel: "faigp_known_models",
     Constraint: "faigp_constraints",
+    Exporter: "faigp_exporters",
 }
 _HOOK_NAMES = [*HOOKS.values(), "faigp_commands"]
 

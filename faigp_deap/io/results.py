@@ -134,6 +134,11 @@ class Equation:
         return "proportional" if self.proportional_noise and not self.scatter.grows else self.scatter.name
 
     @property
+    def was_searched(self) -> bool:
+        """Whether a search found the formulas. Only a search records a seed among its settings."""
+        return "seed" in self.settings
+
+    @property
     def chosen(self) -> FrontMember:
         return self.front[self.choice]
 

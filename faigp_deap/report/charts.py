@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..grammar.operators import Array
-from .summary import printable
+from .markup import printable
 
 DATA, MODEL, GUIDE = "#1f5f99", "#c8431f", "#9aa5ae"
 PALETTE = (DATA, "#e07b00", "#2a8a4a", "#b8336a", "#7a55b3", "#8c564b", "#1799a8", "#8f8f12", "#555f68", "#e377c2")

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from .summary import printable
+from .markup import printable
 
 
 @contextmanager

@@ -47,3 +47,8 @@ def table(rows: Sequence[Sequence[str]]) -> Markup:
     head = tag("thead", tag("tr", (tag("th", heading, scope="col") for heading in rows[0])))
     body = tag("tbody", (tag("tr", (tag("td", _with_whole_numbers(cell)) for cell in row)) for row in rows[1:]))
     return tag("div", tag("table", head, body), class_="wide")
+
+
+def printable(text: str) -> str:
+    """Replace each control character by a space, so that text from a file cannot send commands to the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)

@@ -9,8 +9,7 @@ from xml.etree import ElementTree
 from ..grammar.written.expression import Expression, Number, Power, Sum
 from ..grammar.written.formula import Formula
 from ..grammar.written.text import Writer
-from .markup import Markup, tag
-from .summary import printable
+from .markup import Markup, printable, tag
 
 LISTED_DIGITS = 4  # of a formula in a list of alternatives
 _GROUP = re.compile(r"<mrow><mo[^>]*>\(</mo><mrow>(.*)</mrow><mo[^>]*>\)</mo></mrow>")

@@ -8,9 +8,10 @@ from typing import Any
 
 from ..io.results import Equation, Result
 from ..io.tables.wording import counted
+from .account import r2_text
 from .bands import has_band
+from .markup import printable
 from .notes import RIVALRY, SHRUNKEN, close_rivals, is_close
-from .summary import printable, r2_text
 
 PAPER = (
     "Razavi and Gamazon, “Neural-Network-Directed Genetic Programmer for Discovery of Governing Equations”, "
@@ -28,7 +29,7 @@ _LIKELIHOODS = {
 
 def method_of(equation: Equation, role: str = "") -> str:
     """How the chosen formula came about. `role` is a sentence on its place among several formulas."""
-    is_searched = _was_searched(equation)
+    is_searched = equation.was_searched
     origin = [*_search(equation), role, *_knowledge(equation)] if is_searched else [_given(equation), role]
     return _paragraph([*origin, *_fitting(equation), *(_choice(equation) if is_searched else ()), *_quality(equation)])
 
@@ -90,12 +91,8 @@ def _given(equation: Equation) -> str:
     return f"{form} and {done} {_observations(equation)} with {_program(equation.settings)}."
 
 
-def _was_searched(equation: Equation) -> bool:
-    return "seed" in equation.settings
-
-
 def _was_fitted(equation: Equation) -> bool:
-    return _was_searched(equation) or ("formula" in equation.settings and bool(equation.chosen.constants))
+    return equation.was_searched or ("formula" in equation.settings and bool(equation.chosen.constants))
 
 
 def _search(equation: Equation) -> list[str]:
@@ -148,7 +145,7 @@ def _fitting(equation: Equation) -> Iterable[str]:
         plain = "by least squares" if equation.loss in ("mse", "rmse") else f"by the loss “{equation.loss}”"
         if equation.is_least_squares and equation.chosen.formula.groups:
             plain = "by their Gaussian marginal likelihood"
-        subject = "Candidates were" if _was_searched(equation) else "Its constants were"
+        subject = "Candidates were" if equation.was_searched else "Its constants were"
         yield f"{subject} fitted {_LIKELIHOODS.get(equation.noise, plain)}."
     if correlation := equation.scatter.correlation:
         yield f"Successive residuals were correlated ({correlation:.2f}), which was modelled as AR(1) noise."
@@ -191,5 +188,5 @@ def _quality(equation: Equation) -> Iterable[str]:
         is_exact = equation.is_least_squares or equation.noise in _LIKELIHOODS
         source = "come from linearising the fit" if is_exact else "are approximate under that loss"
         yield f"Standard errors {source}, and take the form of the formula as given."
-    if has_band(equation) and _was_searched(equation):
+    if has_band(equation) and equation.was_searched:
         yield "The 95% band averages delta-method intervals over this formula and its competitors, by their scores."

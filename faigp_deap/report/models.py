@@ -1,106 +1,99 @@
-"""The text, JSON, figure and report of any fitted model: one formula, several outputs, or classes."""
+"""The HTML report and the Matplotlib figure of a fitted model."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
-from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..io.classes import Classes
-from ..io.exports import EXPORTS
-from ..io.exports.bundles import export_model
-from ..io.models import details_as_json
+from ..io.exports import EXPORTERS, export
 from ..io.results import Result
-from . import page, plots, summary
+from . import page, plots
+from .account import classes_legend
+from .dynamics.charts import Curves
 from .fit_charts import fit_and_residuals, front_chart
-from .markup import Content, tag
+from .markup import Content, printable, tag
 from .mathml import typeset
 from .sample import Points, Sample
-from .views import views_of
+from .views import equation_views, system_views
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _quality(classes: Classes, result: Result) -> str:
-    """The accuracy over all classes, as the fit stored it. It is left out once other members have been chosen."""
-    quality = classes.quality
-    if quality is None or quality.choices != tuple(equation.choice for equation in result.equations):
+def render(
+    result: Result,
+    points: Sequence[Points] = (),
+    provenance: Mapping[str, str] | None = None,
+    curves: Sequence[Sequence[Curves]] = (),
+) -> str:
+    """Write the report.
+
+    Args:
+        result: The model.
+        points: For a model of a table, the rows to draw for each equation.
+        provenance: Facts to list with the settings, such as the command.
+        curves: For a system, the trajectories to draw: those of the chosen system, and then those of each rival.
+    """
+    if result.dynamics:
+        title = f"Equations for {', '.join(result.dynamics.states)}"
+        body: Content = system_views(result, curves)
+    else:
+        targets = result.classes.target if result.classes else ", ".join(each.target for each in result.equations)
+        title = f"{'Formulas' if len(result.equations) > 1 else 'A formula'} for {targets}"
+        body = _equations(result, points)
+    return page.document(title, body, result.equations[0].settings, provenance)
+
+
+def _equations(result: Result, points: Sequence[Points]) -> Content:
+    """Write the views of each equation, and around them what belongs to the model as a whole."""
+    pairs = zip(result.equations, _samples(result, points))
+    parts: list[Content] = [equation_views(*pair, key, _role(result)) for key, pair in enumerate(pairs)]
+    if result.kind == "formula":
+        return parts
+    overview = None
+    if len(result.equations) > 1:
+        formulas = [typeset(each.chosen.formula, each.target) for each in result.equations]
+        overview = tag("div", formulas, class_="formula several")
+        parts = [[tag("h2", each.target, class_="part"), part] for each, part in zip(result.equations, parts)]
+    legend = [tag("p", printable(line), class_="legend") for line in classes_legend(result)]
+    whole = page.exports(EXPORTERS, lambda title: export(result, EXPORTERS[title]), "Use the whole model")
+    return [overview, legend, parts, tag("section", whole, class_="whole")]
+
+
+def _role(result: Result) -> str:
+    """Write the sentences of the method that say how one equation relates to the others."""
+    count = len(result.equations)
+    if classes := result.classes:
+        role = f"The formula is the log-odds of a class of {classes.target} against {classes.label_of(0)}."
+        if count > 1:
+            role += " It was found and is measured on those two, and was refined on all by the multinomial likelihood."
+        return role
+    if count == 1:
         return ""
-    return f" On all rows, accuracy = {quality.accuracy:.1%} and log loss = {quality.log_loss:.4g}."
+    if result.equations[0].was_searched:
+        return f"It was one of {count} outputs, which were searched in turn and shared their finds."
+    return f"It was one of {count} outputs, which were fitted separately."
 
 
-def _legend(classes: Classes, model: Result) -> str:
-    listed = ", ".join(f"{label} ({share:.0%})" for label, share in zip(classes.labels, classes.shares))
-    measured = " Each formula is measured on the rows of its two classes." * (len(classes.labels) > 2)
-    return summary.printable(f"The classes of {classes.target} are {listed}.{_quality(classes, model)}{measured}")
-
-
-def as_text(model: Result) -> str:
-    """Several formulas are listed together first, and each then has its own account."""
-    results, classes = model.equations, model.classes
-    accounts = [summary.as_text(result) for result in results]
-    legend = [_legend(classes, model)] if classes else []
-    if len(results) == 1:
-        return "\n\n".join([*accounts, *legend])
-    overview = "\n".join([*(account.partition("\n")[0] for account in accounts), *legend])
-    return "\n\n----\n\n".join([overview, *accounts])
-
-
-def as_json(model: Result) -> dict[str, Any]:
-    if model.kind == "formula":
-        return summary.as_json(model.equations[0])
-    return {
-        "kind": model.kind,
-        **details_as_json(model),
-        "models": [summary.as_json(result) for result in model.equations],
-    }
-
-
-def _samples(model: Result, points: Sequence[Points]) -> list[Sample]:
-    classes, results = model.classes, model.equations
-    outcomes = [_outcome(classes, code) if classes else "" for code in range(1, len(results) + 1)]
-    return list(map(Sample, results, points, outcomes))
-
-
-def _outcome(classes: Classes, code: int) -> str:
-    against = f" against {classes.label_of(0)}" * (len(classes.labels) > 2)
-    return f"P({classes.label_of(code)}){against}"
-
-
-def draw(figure: Figure, model: Result, points: Sequence[Points]) -> None:
-    """A row of panels for each formula: its fit, its residuals, and its front if that has several members."""
+def draw(figure: Figure, result: Result, points: Sequence[Points]) -> None:
+    """Draw a row of panels for each equation: its fit, its residuals, and its front if that has several members."""
     rows = []
-    for result, sample in zip(model.equations, _samples(model, points)):
-        front = [front_chart(result.front, (), result.choice, "chosen")] if result.front[1:] else []
-        rows.append([*fit_and_residuals(result, sample), *front])
+    for equation, sample in zip(result.equations, _samples(result, points)):
+        panels = fit_and_residuals(equation, sample)
+        if len(equation.front) > 1:
+            panels.append(front_chart(equation.front, (), equation.choice, "chosen"))
+        rows.append(panels)
     plots.draw(figure, rows)
 
 
-def _role(model: Result) -> str:
-    """A sentence of method on what one formula is among the others."""
-    classes, total = model.classes, len(model.equations)
-    if not classes:
-        return f"It was one of {total} outputs, which were searched in turn and shared their finds." * (total > 1)
-    together = " It was found and is measured on those two, and was refined on all by the multinomial likelihood." * (
-        total > 1
-    )
-    return f"The formula is the log-odds of a class of {classes.target} against {classes.label_of(0)}.{together}"
+def _samples(result: Result, points: Sequence[Points]) -> list[Sample]:
+    codes = range(1, len(result.equations) + 1)
+    outcomes = [_outcome(result.classes, code) if result.classes else "" for code in codes]
+    return list(map(Sample, result.equations, points, outcomes))
 
 
-def render(model: Result, points: Sequence[Points], provenance: Mapping[str, str] | None = None) -> str:
-    """The report. `points` has the rows to draw for each formula, and `provenance` joins the settings."""
-    results, classes = model.equations, model.classes
-    parts: list[Content] = [views_of(*each, _role(model)) for each in zip(results, _samples(model, points), count())]
-    if results[1:]:
-        parts = [[tag("h2", result.target, class_="part"), part] for result, part in zip(results, parts)]
-    if model.kind != "formula":
-        equations = [typeset(result.chosen.formula, result.target) for result in results]
-        overview = tag("div", equations, class_="formula several") if results[1:] else None
-        legend = tag("p", _legend(classes, model), class_="legend") if classes else None
-        whole = page.exports(EXPORTS, partial(export_model, model), "Use the whole model")
-        parts = [overview, legend, *parts, tag("section", whole, class_="whole")]
-    targets = classes.target if classes else ", ".join(result.target for result in results)
-    title = f"{'Formulas' if results[1:] else 'A formula'} for {targets}"
-    return page.document(title, parts, results[0].settings, provenance)
+def _outcome(classes: Classes, code: int) -> str:
+    """Name the probability that the equation for this class's code gives, as the label of an axis."""
+    against = f" against {classes.label_of(0)}" if len(classes.labels) > 2 else ""
+    return f"P({classes.label_of(code)}){against}"

@@ -16,7 +16,6 @@ from .charts import Chart
 from .markup import Content, Markup, joined, table, tag
 from .svg import figure
 
-_LANGUAGES = {"latex": "LaTeX", "sympy": "SymPy", "c": "C"}  # any other is spelled with one capital
 _MAIN_SETTINGS = ("version", "formula", "preset", "seed", "generations", "max_time")
 
 
@@ -121,13 +120,16 @@ def charts(drawn: Iterable[Chart]) -> Markup:
     return tag("div", map(figure, drawn), class_="charts")
 
 
-def exports(languages: Iterable[str], write: Callable[[str], str], heading: str = "Use it") -> Markup:
-    """A button to copy each export, and the code itself. `write` raises a ValueError for one that it cannot give."""
+def exports(titles: Iterable[str], write: Callable[[str], str], heading: str = "Use it") -> Markup:
+    """Write each export's code and a button that copies it.
+
+    `write` is given the title of a language. It returns the code, or raises a ValueError that says why it cannot.
+    """
     buttons, listings = [], []
-    for language in languages:
-        name = _LANGUAGES.get(language, language.capitalize())
+    for name in titles:
+        language = name.lower()
         try:
-            listings += [tag("h3", name), tag("pre", write(language), data_text=language)]
+            listings += [tag("h3", name), tag("pre", write(name), data_text=language)]
             buttons += [tag("button", name, data_copies=language, aria_label=f"Copy as {name}")]
         except ValueError as error:
             listings += [tag("h3", name), tag("p", f"Not included: {error}.")]

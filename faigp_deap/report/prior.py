@@ -11,7 +11,7 @@ from ..grammar.operators import Array
 from ..prior.curves import CHANNELS, POINTS
 from ..prior.labels import INNER, USED
 from ..prior.posterior import Posterior
-from .summary import printable
+from .markup import printable
 
 _BARS, _PLAIN_BARS = "▁▂▃▄▅▆▇█", "_.-=+*#@"
 _PLOT_FORMATS = (".png", ".svg", ".pdf")

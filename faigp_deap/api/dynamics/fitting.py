@@ -98,7 +98,7 @@ def fit_dynamics(
     spent = time.monotonic() - began
     ensure_compiled()
     with one_thread(), np.errstate(all="ignore"):
-        return DynamicalSystem(search.run(max_time, budget, spent))
+        return DynamicalSystem(search.run(max_time, budget, spent), plugins)
 
 
 def _affordable_samples(data: Trajectories, max_time: float | None) -> int:

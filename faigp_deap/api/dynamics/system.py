@@ -7,22 +7,28 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...extension.exporters import Exporter
 from ...grammar.operators import Array
 from ...grammar.written.formula import Formula
 from ...io.atomic import write_text
-from ...io.exports.dynamics import export_system, system_as_latex
+from ...io.exports import export, exported_model
+from ...io.exports.latex import latex_displays
 from ...io.models import write_model
 from ...io.results import Constant, Result
 from ...io.tables.wording import listed
 from ...numeric.dynamics.integration import integrated, through
-from ...report.dynamics import views as systems
+from ...report import models, summary
+from ...report.account import account_of_system
 from ...report.dynamics.charts import Curves
+from ...report.markup import printable
 from ...task.dynamics.freedom import Freedom
 from ...task.dynamics.shooting import Shooting
 from ...task.dynamics.trajectories import Trajectories
+from ..exporting import find_exporter
 from ..inputs.tables import as_table, named_numbers
 from .records import followed, runs
 from .trajectories import MOST_SAMPLES, elapsed, samples_of
@@ -55,8 +61,16 @@ class Rival(NamedTuple):
 class DynamicalSystem:
     """A fitted system of differential equations, as `fit_dynamics` and `load` give it."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, plugins: object = ()) -> None:
         self._result = result
+        self._plugins = plugins
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickle the plugins through cloudpickle, which also takes modules and lambdas."""
+        return {**vars(self), "_plugins": cloudpickle.dumps(self._plugins)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _plugins=cloudpickle.loads(state["_plugins"]) if "_plugins" in state else ())
 
     @property
     def states_(self) -> list[str]:
@@ -158,15 +172,15 @@ class DynamicalSystem:
 
     def summary(self) -> str:
         """Give the text that `faigp dynamics` prints: the equations, their constants, the rivals and the notes."""
-        return systems.as_text(self._result)
+        return summary.as_text(self._result)
 
-    def export(self, language: str) -> str:
+    def export(self, language: Exporter | str) -> str:
         """Give the system as source text.
 
         Args:
-            language: `"python"`, for SciPy's `solve_ivp`, or `"latex"`.
+            language: As for `FaiGPRegressor.export`. A programming language gets the function `rates`.
         """
-        return export_system(self._result, language)
+        return export(self._result, find_exporter(language, self._plugins))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the system and its rivals as JSON, for `load`."""
@@ -188,13 +202,13 @@ class DynamicalSystem:
                 f"the system is over {listed(result.names)}, and these trajectories over {listed(samples.names)}"
             )
         curves = [_curves(result.choosing(place).formulas, samples.data) for place in range(len(result.gaps))]
-        write_text(path, systems.render(result, curves))
+        write_text(path, models.render(result, curves=curves))
 
     def __repr__(self) -> str:
-        return "\n".join(systems.equation_lines(self._result))
+        return "\n".join(map(printable, account_of_system(self._result).formulas))
 
     def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {system_as_latex(self._result, any_script=True)}$"
+        return f"$\\displaystyle {latex_displays(exported_model(self._result), any_script=True)[0]}$"
 
 
 def _curves(rates: list[Formula], data: Trajectories) -> list[Curves]:

@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
+import builtins
+import math
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
 
+import numpy as np
+import scipy.special
 import sympy
+from sympy.utilities.lambdify import implemented_function
 
 from ..numbers import as_exact
-from ..operators import BUILT_IN
+from ..operators import Operator
 from .expression import Call, Column, Expression, Number, Power, Product, Sum
+from .library_functions import sympy_form
 from .text import column_name, written_exactly
 
 
@@ -28,8 +36,8 @@ def to_sympy(expression: Expression, names: Sequence[str] | None = None) -> symp
             return sympy.Pow(to_sympy(base, names), to_sympy(exponent, names))
         case Call(name, argument, operator):
             if operator is not None:
-                form = operator.sympy or (BUILT_IN[name].sympy if operator.is_built_in else None)
-                return (form or sympy.Function(name))(*(to_sympy(each, names) for each in expression.arguments))
+                form = sympy_form(operator) or _undefined_function(operator)
+                return form(*(to_sympy(each, names) for each in expression.arguments))
             inner = to_sympy(argument, names)
             if name == "exp":
                 # SymPy rewrites exp(x - 800.0) as exp(-800.0)*exp(x), in which one factor underflows and the other
@@ -42,6 +50,18 @@ def to_sympy(expression: Expression, names: Sequence[str] | None = None) -> symp
                 return sympy.Piecewise((0, sympy.Eq(inner, 0)), (sympy.log(inner), True))
             # SymPy assumes that symbols are complex, and would rewrite |exp(x)| as exp(re(x)) if it evaluated Abs.
             return sympy.Abs(inner, evaluate=False) if name == "abs" else getattr(sympy, name)(inner)
+
+
+@lru_cache(maxsize=64)
+def _undefined_function(operator: Operator) -> Any:
+    """Make the SymPy function that stands for an operator with no SymPy form.
+
+    `lambdify` looks an undefined function up by name, and would take an operator called `gamma` for the gamma function.
+    So an operator with such a name carries its own function, which `lambdify` prefers.
+    """
+    if any(hasattr(module, operator.name) for module in (builtins, math, np, scipy.special, sympy)):
+        return implemented_function(operator.name, operator.function)
+    return sympy.Function(operator.name)
 
 
 def _number(value: float, is_exponent: bool = False) -> sympy.Expr:

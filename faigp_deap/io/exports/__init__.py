@@ -1,22 +1,59 @@
-"""A formula in other languages. Each reads the tree that `predict` evaluates."""
+"""A fitted model in other languages. Every exporter reads the same expression tree that `predict` evaluates."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from ...extension.exporters import ExportedModel, Exporter, checked_export
+from ...extension.hookspecs import hookimpl
+from ..results import Result
+from .c import to_c
+from .fortran import to_fortran
+from .julia import to_julia
+from .latex import to_latex
+from .matlab import to_matlab
+from .python import to_python
+from .r import to_r
+from .spreadsheet import to_spreadsheet
+from .sympy_script import to_sympy
 
-from ...grammar.written.formula import Formula
-from .languages import to_c, to_latex, to_python, to_spreadsheet, to_sympy
-
-EXPORTS: dict[str, Callable[[Formula, str], str]] = {
-    "latex": to_latex,
-    "sympy": to_sympy,
-    "python": to_python,
-    "c": to_c,
-    "spreadsheet": to_spreadsheet,
+# The built-in exporters, each under the title that the report gives it.
+EXPORTERS = {
+    title: Exporter(title.lower(), function, handles_groups=True)
+    for title, function in {
+        "LaTeX": to_latex,
+        "SymPy": to_sympy,
+        "Python": to_python,
+        "C": to_c,
+        "Spreadsheet": to_spreadsheet,
+        "R": to_r,
+        "MATLAB": to_matlab,
+        "Julia": to_julia,
+        "Fortran": to_fortran,
+    }.items()
 }
 
 
-def export(formula: Formula, target: str, language: str) -> str:
-    if language not in EXPORTS:
-        raise ValueError(f"cannot export to {language!r}; on offer: {', '.join(EXPORTS)}")
-    return EXPORTS[language](formula, target)
+@hookimpl
+def faigp_exporters() -> list[Exporter]:
+    return [*EXPORTERS.values(), Exporter("excel", to_spreadsheet, handles_groups=True)]
+
+
+def exported_model(result: Result, group: object = None) -> ExportedModel:
+    """Describe a result to an exporter. With the label of a `group`, the formulas have that group's constants."""
+    has_groups = any(formula.groups for formula in result.formulas)
+    # If no formula has groups, `of_group` raises the error that says so.
+    formulas = (each if has_groups and not each.groups else each.of_group(group) for each in result.formulas)
+    classes, dynamics = result.classes, result.dynamics
+    return ExportedModel(
+        result.kind,
+        tuple(formulas),
+        tuple(equation.target for equation in result.equations),
+        classes=classes.labels if classes else (),
+        reference=classes.reference if classes else 0,
+        time_column=len(dynamics.states) + dynamics.clock if dynamics and dynamics.clock is not None else None,
+        time_scale=dynamics.time_scale if dynamics else None,
+    )
+
+
+def export(result: Result, exporter: Exporter, group: object = None) -> str:
+    """Write a result in the exporter's language: for one group if its label is given, and otherwise for all."""
+    return checked_export(exporter, exported_model(result, group))

@@ -1,56 +1,21 @@
-"""How each language spells a function, and how a plugin's operator is put in terms of those."""
+"""Rewrites a plugin's operator in terms of functions that have the same name in every writer's table.
+
+Besides mathematical functions, those tables hold the comparisons `<`, `<=`, `>`, `>=`, `==` and `!=`, the logical
+`and`, `or` and `not`, and `where(condition, then, otherwise)`. They are what a SymPy `Piecewise` becomes.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from ...grammar.operators import Operator
 from ...grammar.written.expression import Call, Expression, Number, Power, Product, Sum
+from ...grammar.written.library_functions import library_name, sympy_form
 
-
-class Spelling(NamedTuple):
-    """A format for each language, with the arguments as {0} and {1}. None where the language lacks the function."""
-
-    python: str
-    c: str | None
-    spreadsheet: str | None
-
-
-def _plain(name: str, python: str = "") -> Spelling:
-    return Spelling(f"np.{python or name}({{0}})", f"{name}({{0}})", f"{name.upper()}({{0}})")
-
-
-SPELLINGS = {
-    **{name: _plain(name) for name in ("sqrt", "sin", "cos", "tan", "exp", "sinh", "cosh", "tanh", "log10")},
-    **{"a" + name: _plain("a" + name, "arc" + name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    "abs": Spelling("np.abs({0})", "fabs({0})", "ABS({0})"),
-    "log": Spelling("np.log({0})", "log({0})", "LN({0})"),
-    "log2": Spelling("np.log2({0})", "log2({0})", "LOG({0},2)"),
-    "log0": Spelling("log0({0})", "log0({0})", "IF({0}=0,0,LN({0}))"),
-    "floor": Spelling("np.floor({0})", "floor({0})", "INT({0})"),
-    "sign": Spelling("np.sign({0})", "(double)((({0}) > 0) - (({0}) < 0))", "SIGN({0})"),
-    "erf": Spelling("scipy.special.erf({0})", "erf({0})", "ERF({0})"),
-    "erfc": Spelling("scipy.special.erfc({0})", "erfc({0})", "ERFC({0})"),
-    "gamma": Spelling("scipy.special.gamma({0})", "tgamma({0})", "GAMMA({0})"),
-    # C's own fmin and fmax would hide a NaN.
-    "min": Spelling("np.minimum({0}, {1})", "minimum({0}, {1})", "MIN({0},{1})"),
-    "max": Spelling("np.maximum({0}, {1})", "maximum({0}, {1})", "MAX({0},{1})"),
-    "hypot": Spelling("np.hypot({0}, {1})", "hypot({0}, {1})", "SQRT(SUMSQ({0},{1}))"),
-    "atan2": Spelling("np.arctan2({0}, {1})", "atan2({0}, {1})", "ATAN2({1},{0})"),
-    **{
-        f"{kind}{order}": Spelling(
-            f"scipy.special.{kind}{order}({{0}})",
-            f"{kind}{order}({{0}})" if kind in "jy" else None,
-            f"BESSEL{kind.upper()}({{0}},{order})",
-        )
-        for kind in "jyik"
-        for order in (0, 1)
-    },
-}
+# NumPy's and SymPy's names for the functions that the writers' tables call something else.
 _ALIASES = {
     "absolute": "abs",
     "fabs": "abs",
@@ -59,54 +24,98 @@ _ALIASES = {
     "Min": "min",
     "maximum": "max",
     "Max": "max",
+    "ceiling": "ceil",
+    "And": "and",
+    "Or": "or",
+    "Not": "not",
 }
+_CHAINED = ("min", "max", "and", "or")  # SymPy lets these take any number of arguments, and the tables take two.
 
 
-def library_name(operator: Operator) -> str | None:
-    """The operator's function as `np.name` or `scipy.special.name`, if it is one of those."""
-    import scipy.special
-
-    name = getattr(operator.function, "__name__", "")
-    homes = (("np", np), ("scipy.special", scipy.special))
-    return next((f"{home}.{name}" for home, module in homes if vars(module).get(name) is operator.function), None)
+class NoFormError(LookupError):
+    """The language has no way to write some function."""
 
 
-def in_known_functions(operator: Operator, arguments: Sequence[Expression]) -> Expression | None:
-    """The operator on `arguments`, by its NumPy or SciPy function or else its SymPy form."""
-    name = (library_name(operator) or "").rpartition(".")[2].replace("arc", "a")
-    if _is_spelled(name := _ALIASES.get(name, name), len(arguments)):
-        return Call.of(name, arguments)
-    if operator.sympy is None:
-        return None
-    import sympy
+class Rewriter:
+    """Rewrites operators for one language.
 
-    symbols = sympy.symbols(f"u:{len(arguments)}")
-    try:
-        return _from_sympy(operator.sympy(*symbols), dict(zip(symbols, arguments)))
-    except LookupError:
-        return None
+    `functions` is the language's table of spellings. `learn` is asked about each SymPy function that the table lacks.
+    It is given that function applied to plain symbols, and either adds a spelling to the table and returns its key,
+    or raises NoFormError.
+    """
 
+    def __init__(self, functions: Mapping[str, str], learn: Callable[[Any, Sequence[Any]], str]) -> None:
+        self._functions = functions
+        self._learn = learn
 
-def _is_spelled(name: str, arity: int) -> bool:
-    return name in SPELLINGS and arity == 1 + ("{1}" in SPELLINGS[name].python)
+    def rewritten(self, operator: Operator, arguments: Sequence[Expression]) -> Expression:
+        """Return the operator applied to `arguments`, through its NumPy or SciPy function or else its SymPy form."""
+        name = (library_name(operator) or "").rpartition(".")[2].replace("arc", "a")
+        if self._is_spelled(name := _ALIASES.get(name, name), len(arguments)):
+            return Call.of(name, arguments)
+        if (form := sympy_form(operator)) is None:
+            raise NoFormError(operator.name)
+        import sympy
 
+        symbols = sympy.symbols(f"u:{len(arguments)}")
+        return self._from_sympy(sympy.S(form(*symbols)), dict(zip(symbols, arguments)))
 
-def _from_sympy(form: Any, arguments: Mapping[Any, Expression]) -> Expression:
-    if form.is_Symbol:
-        return arguments[form]
-    if form.is_number and form.is_real:
-        return Number(float(form))
-    name, parts = type(form).__name__, form.args
-    if name.startswith("bessel"):
-        name, parts = f"{name[-1]}{parts[0]}", parts[1:]
-    name = _ALIASES.get(name, name)
-    if not (form.is_Add or form.is_Mul or form.is_Pow or name in ("min", "max") or _is_spelled(name, len(parts))):
-        raise LookupError(name)
-    inner = tuple(_from_sympy(part, arguments) for part in parts)
-    if name in ("min", "max"):  # SymPy's take any number of arguments
-        return reduce(lambda left, right: Call.of(name, (left, right)), inner)
-    if form.is_Add:
-        return Sum(inner)
-    if form.is_Mul:
-        return Product(1.0, inner)
-    return Power(*inner) if form.is_Pow else Call.of(name, inner)
+    def _is_spelled(self, name: str, arity: int) -> bool:
+        spelling = self._functions.get(name, "")
+        return f"{{{arity - 1}}}" in spelling and f"{{{arity}}}" not in spelling
+
+    def _from_sympy(self, form: Any, arguments: Mapping[Any, Expression]) -> Expression:
+        """Convert a SymPy expression, with each of its symbols replaced by its entry in `arguments`."""
+        import sympy
+
+        if form in arguments:
+            return arguments[form]
+        if form is sympy.nan or (getattr(form, "is_number", False) and form.is_extended_real):
+            return Number(float(form))
+        if isinstance(form, sympy.Heaviside):
+            form = form.rewrite(sympy.Piecewise)
+        if isinstance(form, sympy.ITE):
+            form = form.to_nnf()
+        if isinstance(form, sympy.Piecewise):
+            return self._conditional(form, arguments)
+        if not form.args:  # This is a symbol of the plugin's own, or a number that is not real.
+            raise NoFormError(str(form))
+        name, parts = getattr(form, "rel_op", type(form).__name__), form.args
+        if name.startswith("bessel") and parts[0] in (0, 1):
+            name, parts = f"{name[-1]}{parts[0]}", parts[1:]
+        name = _ALIASES.get(name, name)
+        is_arithmetic = form.is_Add or form.is_Mul or form.is_Pow
+        if not (is_arithmetic or name in _CHAINED or self._is_spelled(name, len(parts))):
+            return self._learned(form, arguments)
+        inner = tuple(self._from_sympy(part, arguments) for part in parts)
+        if name in _CHAINED:
+            return reduce(lambda left, right: Call.of(name, (left, right)), inner)
+        if form.is_Add:
+            return Sum(inner)
+        if form.is_Mul:
+            return Product(1.0, inner)
+        return Power(*inner) if form.is_Pow else Call.of(name, inner)
+
+    def _conditional(self, piecewise: Any, arguments: Mapping[Any, Expression]) -> Expression:
+        """Nest a `where` for each piece. Where no piece applies the value is NaN, as it is in SymPy."""
+        import sympy
+
+        result: Expression = Number(math.nan)
+        for value, condition in reversed(piecewise.args):
+            piece = self._from_sympy(value, arguments)
+            if condition is sympy.true:
+                result = piece
+            else:
+                result = Call.of("where", (self._from_sympy(condition, arguments), piece, result))
+        return result
+
+    def _learned(self, call: Any, arguments: Mapping[Any, Expression]) -> Expression:
+        """Convert the call of a function that the table lacks. Its numeric arguments, such as an order, stay in it."""
+        import sympy
+
+        varying = [part for part in call.args if part.free_symbols]
+        if not (isinstance(call, sympy.Function) and varying and all(isinstance(each, sympy.Expr) for each in varying)):
+            raise NoFormError(type(call).__name__)
+        symbols = sympy.symbols(f"argument_:{len(varying)}")
+        plain = call.func(*(symbols[varying.index(part)] if part in varying else part for part in call.args))
+        return Call.of(self._learn(plain, symbols), [self._from_sympy(part, arguments) for part in varying])

@@ -58,3 +58,13 @@ def spreadsheet_lookups(groups: Grouping, cell: str, number: Callable[[float], s
         f"IF(SUMPRODUCT(1*{matches})>0,SUMPRODUCT({matches}*{{{column}}}),{number(otherwise)})"
         for column, otherwise in zip(columns, pooled)
     ]
+
+
+def constants_by_label(groups: Grouping) -> tuple[list[Label], list[list[float]]]:
+    """Return the labels, and for each varying constant its value for every label followed by its pooled value.
+
+    If any label is text, all are returned as text, since most languages cannot mix the two in one array.
+    """
+    known = groups.labels.known
+    labels: list[Label] = [str(label) for label in known] if any(isinstance(each, str) for each in known) else [*known]
+    return labels, groups.table[:, groups.places].T.tolist()

@@ -1,4 +1,4 @@
-"""Expressions as spreadsheet formulas.
+"""A model as spreadsheet formulas, with a line for each of its formulas.
 
 A spreadsheet has no infinity. Where `predict` lets an exponential overflow and still reaches a limit, as in
 1/(1 + exp(1000)) = 0, the cell would show an error, so the formula states that limit.
@@ -7,40 +7,72 @@ A spreadsheet has no infinity. Where `predict` lets an exponential overflow and 
 from __future__ import annotations
 
 import math
+from datetime import date, datetime
 
+import numpy as np
+
+from ...columns.dates import UNITS, TimeScale
+from ...extension.exporters import ExportedModel
 from ...grammar.written.expression import Call, Expression, Number, Power, Product, Sum, split_fraction
-from .writers import CodeWriter
+from ...grammar.written.formula import Formula
+from .groups import spreadsheet_lookups
+from .writers import ELEMENTARY, INVERSES, CodeWriter, comparisons
 
-# Up to here an exponential stays finite even to the 16th power, so an error has another cause and must show.
+# With an argument up to this size, an exponential stays finite even when it is raised to the 16th power. An error in
+# the cell then has some other cause than overflow, and has to stay visible.
 _HARMLESS_EXPONENT = 44
-# What a function tends to as its argument falls, and as it rises, without bound.
+# The limits of a function as its argument goes to minus infinity and to plus infinity, or None for an infinite one.
 _LIMITS = {"exp": (0, None), "tanh": (-1, 1), "atan": (-math.pi / 2, math.pi / 2)}
+# Excel takes 1900 for a leap year and LibreOffice does not, so they number the days before this one differently.
+_FIRST_SPREADSHEET_DAY = date(1900, 3, 1)
 
 
 class SpreadsheetWriter(CodeWriter):
     """Writes an expression over cell references, with English function names."""
 
     language = "spreadsheet"
-    longest = 8_191
+    longest = 8_191  # Excel's limit for a formula is 8,192 characters, with the equals sign.
+    nan = "NA()"
+    infinity = "NA()"
+    functions = {
+        **{name: f"{name.upper()}({{0}})" for name in (*ELEMENTARY, *INVERSES, "abs", "sign", "erf", "erfc", "gamma")},
+        **{f"{kind}{order}": f"BESSEL{kind.upper()}({{0}},{order})" for kind in "jyik" for order in (0, 1)},
+        **comparisons(unequal="<>", equal="="),
+        "log": "LN({0})",
+        "log2": "LOG({0},2)",
+        "log0": "IF({0}=0,0,LN({0}))",
+        "floor": "INT({0})",
+        "ceil": "(-INT(-({0})))",
+        "min": "MIN({0},{1})",
+        "max": "MAX({0},{1})",
+        "hypot": "SQRT(SUMSQ({0},{1}))",
+        "atan2": "ATAN2({1},{0})",
+        "and": "AND({0},{1})",
+        "or": "OR({0},{1})",
+        "not": "NOT({0})",
+        "where": "IF({0},{1},{2})",
+    }
 
     def number(self, value: float) -> str:
         return repr(float(value)).removesuffix(".0").upper()
 
     def power(self, base: Expression, exponent: Expression) -> str:
-        # Not ^, which in a spreadsheet binds less tightly than a leading minus.
+        # The sign ^ is avoided, because a spreadsheet reads -A2^2 as (-A2)^2.
         return f"POWER({self.write(base)},{self.write(exponent)})"
 
-    def _fraction(self, coefficient: float, factors: tuple[Expression, ...]) -> str:
+    def fraction(self, coefficient: float, factors: tuple[Expression, ...]) -> str:
         above, below = split_fraction(factors)
         exponents = [exponent for factor in below for exponent in _exponents(factor)]
         if not exponents:
-            return super()._fraction(coefficient, factors)
-        # The numerator is repeated so that an error of its own still shows.
-        limit = f"0*{super()._fraction(1.0, tuple(above))}" if above else "0"
-        return "-" * (coefficient < 0) + self._or_limit(super()._fraction(abs(coefficient), factors), exponents, limit)
+            return super().fraction(coefficient, factors)
+        # The limit is written as 0 times the numerator, so that an error in the numerator itself still shows.
+        limit = f"0*{super().fraction(1.0, tuple(above))}" if above else "0"
+        return "-" * (coefficient < 0) + self._or_limit(super().fraction(abs(coefficient), factors), exponents, limit)
 
-    def _call(self, call: Call, spelling: str | None) -> str:
-        text, argument = super()._call(call, spelling), call.argument
+    def call(self, call: Call) -> str:
+        """Write a call, with its limit for the case that an exponential in its argument overflows."""
+        text = super().call(call)
+        argument = call.argument
         for term in argument.terms if isinstance(argument, Sum) else (argument,):
             coefficient, factors = (term.coefficient, term.factors) if isinstance(term, Product) else (1.0, (term,))
             limit = _LIMITS.get(call.name, (None, None))[coefficient > 0]
@@ -50,13 +82,14 @@ class SpreadsheetWriter(CodeWriter):
         return text
 
     def _or_limit(self, text: str, exponents: list[Expression], limit: str) -> str:
+        """Wrap `text` so that it gives `limit` if it fails while one of the `exponents` is large."""
         written = ",".join(map(self.write, exponents))
         largest = f"MAX({written})" if len(exponents) > 1 else written
         return f"IFERROR({text},IF({largest}>{_HARMLESS_EXPONENT},{limit},NA()))"
 
 
 def _exponents(expression: Expression) -> list[Expression]:
-    """The arguments of the exponentials whose overflow would make the whole expression infinite."""
+    """Find the arguments of those exponentials whose overflow would make the whole expression infinite."""
     match expression:
         case Call("exp", argument, None):
             return [argument]
@@ -69,3 +102,37 @@ def _exponents(expression: Expression) -> list[Expression]:
         case Sum(parts) | Product(_, parts):
             return [exponent for part in parts for exponent in _exponents(part)]
     return []
+
+
+def to_spreadsheet(model: ExportedModel) -> str:
+    return "\n".join(map(_cell_formula, model.formulas))
+
+
+def cell_names(count: int) -> list[str]:
+    """Name the cells of the first row under a header: A2, B2 and so on."""
+    from openpyxl.utils import get_column_letter
+
+    return [f"{get_column_letter(index + 1)}2" for index in range(count)]
+
+
+def _counted_cell(cell: str, scale: TimeScale | None) -> str:
+    """Convert a cell's date or duration, which a spreadsheet holds as a number of days, to the formula's count."""
+    if scale is None:
+        return cell
+    since = scale.origin
+    if isinstance(since, datetime):
+        if since.date() < _FIRST_SPREADSHEET_DAY:
+            raise ValueError(f"the formula counts {scale}, and spreadsheets disagree on days before March 1900")
+        cell += f" - DATE({since.year},{since.month},{since.day})"
+        since -= since.replace(hour=0, minute=0, second=0, microsecond=0)
+    if since:
+        cell += f" - {SpreadsheetWriter(()).number(since.total_seconds())}/86400"
+    per_day = np.timedelta64(1, "D") // np.timedelta64(1, UNITS[scale.unit])  # type: ignore[call-overload]
+    return f"({cell})" if per_day == 1 else f"(({cell})*{per_day})"
+
+
+def _cell_formula(formula: Formula) -> str:
+    cells = [_counted_cell(cell, formula.scale(index)) for index, cell in enumerate(cell_names(len(formula.names)))]
+    if formula.groups:
+        cells += spreadsheet_lookups(formula.groups, cells[formula.groups.labels.column], SpreadsheetWriter(()).number)
+    return "=" + SpreadsheetWriter(cells).write(formula.shown.expression)

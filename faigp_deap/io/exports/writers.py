@@ -1,96 +1,160 @@
-"""Expressions as code. Operations come in the order that `predict` takes them, so both round alike."""
+"""Writes an expression as code. The operations come in the order that `predict` takes them, so both round alike."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 from ...grammar.written.expression import Call, Column, Expression, Number, Power, Product, Sum, split_fraction
-from .functions import SPELLINGS, in_known_functions, library_name
+from .functions import NoFormError, Rewriter
 
-_SUM, _PRODUCT, _ATOM = range(3)
+# How tightly a piece of code binds, from the loosest to the tightest.
+SUM, PRODUCT, ATOM = range(3)
+
+# The functions of one argument that most languages call by these names.
+ELEMENTARY = ("sqrt", "exp", "log", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+INVERSES = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
+
+
+def calls(*names: str) -> dict[str, str]:
+    """Spell functions of one argument that the language knows by our own names for them."""
+    return {name: f"{name}({{0}})" for name in names}
+
+
+def comparisons(unequal: str = "!=", equal: str = "==") -> dict[str, str]:
+    """Spell the six comparisons, of which languages differ on only two."""
+    signs = {"<": "<", "<=": "<=", ">": ">", ">=": ">=", "==": equal, "!=": unequal}
+    return {name: f"({{0}} {sign} {{1}})" for name, sign in signs.items()}
 
 
 class CodeWriter:
-    """Writes an expression as code.
+    """Writes an expression as code. A subclass describes one language.
 
-    `names` are safe in the language already. `used` collects the spelling of every function that was called.
+    Attributes:
+        names: The code for each column. It must already be safe in the language.
+        used: The spelling of every function that has been written so far.
     """
 
-    language = ""
-    longest = 1_000_000
+    language: ClassVar[str]
+    functions: ClassVar[Mapping[str, str]]  # A format for each function, with its arguments as {0}, {1} and {2}.
+    helpers: ClassVar[Mapping[str, str]] = {}  # The source of each function that the export has to define, by name.
+    times: ClassVar[str] = "*"
+    divided_by: ClassVar[str] = "/"
+    to_the_power: ClassVar[str] = "^"
+    nan: ClassVar[str] = "NaN"
+    infinity: ClassVar[str] = "Inf"
+    longest: ClassVar[int] = 1_000_000  # In characters. Nested functions that repeat an argument grow exponentially.
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str] = ()) -> None:
         self.names = names
         self.used: set[str] = set()
+        self._functions = dict(self.functions)
 
-    def write(self, expression: Expression, context: int = _SUM) -> str:
-        """In brackets, if it binds less tightly than `context` needs."""
-        text, binding = self._bound(expression)
+    @property
+    def used_words(self) -> set[str]:
+        """The identifiers in the spellings that were used. A variable with such a name would hide a function."""
+        return set(re.findall(r"[A-Za-z_]\w*", " ".join(self.used)))
+
+    @property
+    def used_helpers(self) -> list[str]:
+        """The source of each helper function that the code written so far calls."""
+        return [source for name, source in self.helpers.items() if name in self.used_words]
+
+    def write(self, expression: Expression, context: int = SUM) -> str:
+        """Return the code, in brackets if it binds less tightly than its `context` needs."""
+        text, binding = self._unbracketed(expression)
         if len(text) > self.longest:
             raise ValueError(f"the formula is longer than the {self.longest:,} characters of a {self.language} export")
         return f"({text})" if binding < context else text
 
-    def _bound(self, expression: Expression) -> tuple[str, int]:
+    def _unbracketed(self, expression: Expression) -> tuple[str, int]:
+        """Return the code, and how tightly it binds."""
         match expression:
+            case Number(value) if math.isnan(value):
+                return self.spelled(self.nan), ATOM
+            case Number(value) if math.isinf(value):
+                return "-" * (value < 0) + self.spelled(self.infinity), SUM
             case Number(value):
-                return self.number(value), _ATOM if value >= 0 else _SUM
+                return self.number(value), ATOM if math.copysign(1, value) > 0 else SUM
             case Column(index):
-                return self.names[index], _ATOM
+                return self.names[index], ATOM
             case Sum(terms):
-                first, *rest = (self.write(term, _PRODUCT if isinstance(term, Sum) else _SUM) for term in terms)
-                return first + "".join(f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in rest), _SUM
+                first, *rest = (self.write(term, PRODUCT if isinstance(term, Sum) else SUM) for term in terms)
+                return first + "".join(f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in rest), SUM
             case Product(coefficient, factors):
-                return self._fraction(coefficient, factors), _PRODUCT if coefficient >= 0 else _SUM
+                return self.fraction(coefficient, factors), PRODUCT if coefficient >= 0 else SUM
             case Power(_, Number(exponent)) if exponent < 0:
-                return self._fraction(1.0, (expression,)), _PRODUCT
+                return self.fraction(1.0, (expression,)), PRODUCT
             case Power(base, Number(0.5)):
-                return self._bound(Call("sqrt", base))
+                return self._unbracketed(Call("sqrt", base))
             case Power(base, exponent):
-                return self.power(base, exponent), _ATOM
-            case Call(name, _, operator):
-                if operator is None:
-                    return self._call(expression, getattr(SPELLINGS[name], self.language.lower())), _ATOM
-                if self.language == "Python" and (function := library_name(operator)):
-                    places = ", ".join(f"{{{place}}}" for place in range(operator.arity))
-                    return self._call(expression, f"{function}({places})"), _ATOM
-                known = in_known_functions(operator, expression.arguments)
-                return self._call(expression, None) if known is None else self.write(known, _ATOM), _ATOM
+                return self.power(base, exponent), ATOM
+            case Call(_, _, None):
+                return self.call(expression), ATOM
+            case Call():
+                return self.operator_call(expression), ATOM
 
-    def _call(self, call: Call, spelling: str | None) -> str:
-        if spelling is None:
+    def spelled(self, spelling: str, *arguments: Expression) -> str:
+        """Fill a spelling with the code for its arguments, and record that it was used."""
+        self.used.add(spelling)
+        return spelling.format(*map(self.write, arguments))
+
+    def call(self, call: Call) -> str:
+        """Write a call of a function from the language's table."""
+        return self.spelled(self._functions[call.name], *call.arguments)
+
+    def operator_call(self, call: Call) -> str:
+        """Write a call of an operator, which may be a plugin's, in terms of the functions that the language has."""
+        assert call.operator is not None
+        try:
+            rewritten = Rewriter(self._functions, self._learn).rewritten(call.operator, call.arguments)
+        except NoFormError:
             raise ValueError(
                 f"the operator {call.name!r} has no {self.language} form: that takes a `sympy=` form made of"
                 " functions that the language has"
-            )
-        self.used.add(spelling)
-        return spelling.format(*map(self.write, call.arguments))
+            ) from None
+        return self.write(rewritten, ATOM)
 
-    def _fraction(self, coefficient: float, factors: tuple[Expression, ...]) -> str:
-        above, below = ([self.write(factor, _ATOM) for factor in side] for side in split_fraction(factors))
+    def _learn(self, call: Any, symbols: Sequence[Any]) -> str:
+        """Add SymPy's spelling of a function to this writer's table, and return its key there."""
+        try:
+            code = self.printed_by_sympy(call)
+        except (NotImplementedError, ValueError, TypeError):
+            raise NoFormError(str(call)) from None
+        # SymPy may write the function as a quotient or a sum, so it and its arguments all get brackets.
+        spelling = "(" + " ".join(code.split()).replace("{", "{{").replace("}", "}}") + ")"
+        for place, symbol in enumerate(symbols):
+            spelling = re.sub(rf"\b{symbol}\b", f"({{{place}}})", spelling)
+        self._functions[str(call)] = spelling
+        return str(call)
+
+    def printed_by_sympy(self, call: Any) -> str:
+        """Have SymPy's printer for the language write a call. Raise NotImplementedError if it cannot."""
+        raise NotImplementedError
+
+    def fraction(self, coefficient: float, factors: tuple[Expression, ...]) -> str:
+        """Write a product with a single division, as `predict` evaluates it."""
+        above, below = ([self.write(factor, ATOM) for factor in side] for side in split_fraction(factors))
         if abs(coefficient) != 1 or not above:
             above.insert(0, self.number(abs(coefficient)))
-        text = "-" * (coefficient < 0) + "*".join(above)
-        return text if not below else f"{text}/{below[0]}" if len(below) == 1 else f"{text}/({'*'.join(below)})"
+        text = "-" * (coefficient < 0) + self.times.join(above)
+        if not below:
+            return text
+        return text + self.divided_by + (below[0] if len(below) == 1 else f"({self.times.join(below)})")
 
     def number(self, value: float) -> str:
         return repr(float(value))
 
     def power(self, base: Expression, exponent: Expression) -> str:
-        return f"pow({self.write(base)}, {self.write(exponent)})"
+        # Languages disagree on how a^b^c groups, so a power inside a power always gets brackets.
+        left, right = (
+            f"({self.write(each)})" if isinstance(each, Power) else self.write(each, ATOM) for each in (base, exponent)
+        )
+        return left + self.to_the_power + right
 
 
-class CWriter(CodeWriter):
-    """Writes an expression in C99."""
-
-    language = "C"
-
-
-class PythonWriter(CodeWriter):
-    """Writes an expression in Python, over NumPy arrays."""
-
-    language = "Python"
-
-    def power(self, base: Expression, exponent: Expression) -> str:
-        # ** groups from the right.
-        written = f"({self.write(base)})" if isinstance(base, Power) else self.write(base, _ATOM)
-        return f"{written}**{self.write(exponent, _ATOM)}"
+def is_whole(exponent: Expression) -> bool:
+    """Whether an exponent is a whole number that fits into any language's integers."""
+    return isinstance(exponent, Number) and abs(exponent.value) < 2**31 and exponent.value % 1 == 0

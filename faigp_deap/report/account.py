@@ -1,0 +1,189 @@
+"""What is said about a chosen formula or a chosen system, as lines and tables.
+
+The printed summary and the report both lay out this one account, so they cannot disagree.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..grammar.numbers import rounded_text
+from ..grammar.written.text import Writer
+from ..io.results import Constant, Equation, FrontMember, Result
+from .groups import group_line, group_rows
+from .mathml import LISTED_DIGITS
+from .notes import close_rivals, notes_on
+
+Table = list[tuple[str, ...]]  # The headings and then the rows. A table with no rows has no headings either.
+
+_CONSTANT_HEADINGS = ("constant", "value", "standard error", "95% interval")
+_MEASURE_HEADINGS = ("size", "R²", "RMSE", "score", "formula")
+# A formula of the front is cut short if its score is this far behind the chosen one and its text is this long.
+_FAR_BEHIND = 10.0  # In nats.
+_LONGEST_LISTED = 70  # In characters.
+
+
+class Account(NamedTuple):
+    """The chosen formulas of some equations that were chosen together, and all that is said about them."""
+
+    equations: Sequence[Equation]
+    quality: str  # One line on how well they fit.
+    alternatives: list[Table]  # The front and the close rivals.
+    notes: list[str]
+
+    @property
+    def formulas(self) -> list[str]:
+        """Each equation as a line of text."""
+        return [f"{equation.target} = {equation.chosen.formula}" for equation in self.equations]
+
+    @property
+    def legend(self) -> list[str]:
+        """The lines under the formulas: how times are counted, the groups, the units, and last the quality."""
+        return [*dict.fromkeys(line for equation in self.equations for line in _legend(equation)), self.quality]
+
+    @property
+    def parts(self) -> list[str]:
+        """The user's template, and what went into each of its holes."""
+        return list(dict.fromkeys(line for equation in self.equations for line in _part_lines(equation)))
+
+    @property
+    def templates(self) -> list[str]:
+        """The formulas with their constants' names, or nothing if there is no constant to name."""
+        if not any(_shows_constants(equation.chosen) for equation in self.equations):
+            return []
+        return list(map(_template_line, self.equations))
+
+    @property
+    def constants(self) -> Table:
+        """The constants with their errors. One that several equations share is listed once."""
+        has_units = any(equation.chosen.units for equation in self.equations)
+        rows = {}
+        for member in (equation.chosen for equation in self.equations):
+            for name, constant in member.constants.items():
+                unit = member.units.constants[name] if member.units else ""
+                rows[name] = constant_cells(name, constant, member.formula.digits) + (unit,) * has_units
+        return _table(_CONSTANT_HEADINGS + ("unit",) * has_units, list(rows.values()))
+
+    @property
+    def groups(self) -> list[Table]:
+        """For each equation whose constants vary by group, a table with a row for each group."""
+        return [rows for equation in self.equations if (rows := group_rows(equation.chosen))]
+
+
+def accounts_of(result: Result) -> list[Account]:
+    """The equations of a system are chosen together and share an account. Any other equation has one of its own."""
+    return [account_of_system(result)] if result.dynamics else list(map(account_of, result.equations))
+
+
+def account_of(equation: Equation) -> Account:
+    chosen = equation.chosen
+    loss = "" if equation.loss in ("mse", "rmse") else f", {equation.loss} = {chosen.loss:.4g}"
+    quality = f"R² = {r2_text(chosen.r2)}, RMSE = {chosen.rmse:.4g}{loss}, rows = {equation.rows:,}"
+    front = [
+        (">" if index == equation.choice else "", str(index), *measures(equation, member), _listed(equation, member))
+        for index, member in enumerate(equation.front)
+    ]
+    rivals = [(each.known_model or "", *measures(equation, each), str(each.formula)) for each in close_rivals(equation)]
+    alternatives = [
+        _table(("", "#", *_MEASURE_HEADINGS), front if len(front) > 1 else []),
+        _table(("close rival", *_MEASURE_HEADINGS), rivals),
+    ]
+    return Account([equation], quality, alternatives, notes_on(equation))
+
+
+def account_of_system(result: Result) -> Account:
+    pairs = zip(result.system.states, (equation.chosen.r2 for equation in result.equations))
+    shares = ", ".join(f"{r2_text(r2)} for {state}" for state, r2 in pairs if math.isfinite(r2))
+    quality = f"samples = {result.equations[0].rows:,}"
+    if shares:
+        quality = f"Integrated from the fitted start, R² = {shares}; {quality}"
+    rivals = [(f"{gap:+.1f}", _differences(result, index)) for index, gap in enumerate(result.gaps) if index]
+    return Account(result.equations, quality, [_table(("score", "close rival"), rivals)], list(result.system.notes))
+
+
+def _differences(result: Result, rival: int) -> str:
+    """Write the equations in which a rival system has another form than the chosen one, or all if there is none."""
+    differing = [each for each in result.equations if each.front[rival].program.shape != each.chosen.program.shape]
+    shown = differing or result.equations
+    return "; ".join(f"{each.target} = {each.front[rival].formula.text(LISTED_DIGITS)}" for each in shown)
+
+
+def _table(headings: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> Table:
+    return [headings, *rows] if rows else []
+
+
+def r2_text(r2: float) -> str:
+    """Write R² with enough digits to tell a good fit from a perfect one."""
+    if r2 > 1 - 1e-12:
+        return "1"
+    nines = math.ceil(-math.log10(1 - r2)) if r2 > 0 else 0
+    return f"{r2:z.{max(4, nines + 1)}f}" if r2 > -100 else f"{r2:.3g}"
+
+
+def measures(equation: Equation, member: FrontMember) -> tuple[str, ...]:
+    """Write a member's size, its R², its RMSE, and its score minus that of the chosen member."""
+    gap = member.score - equation.chosen.score
+    score = f"{gap:+.1f}" if math.isfinite(gap) else ""
+    return str(member.size), r2_text(member.r2), f"{member.rmse:.4g}", score
+
+
+def constant_cells(name: str, constant: Constant, digits: int) -> tuple[str, ...]:
+    """Write a constant's row of the table. The interval is given to two digits beyond the standard error's first."""
+    value, error, low, high = constant
+    if not math.isfinite(error):
+        return name, f"{value:.{digits}g}", "undetermined", ""
+    resolved = math.ceil(math.log10(abs(value)) - math.log10(error)) + 2 if 0 < error < abs(value) < math.inf else 3
+    shown = min(resolved, digits) if error else digits
+    interval = f"{rounded_text(low, shown)} to {rounded_text(high, shown)}"
+    return name, f"{value:.{digits}g}", rounded_text(error, 4), interval
+
+
+def _legend(equation: Equation) -> list[str]:
+    formula = equation.chosen.formula
+    units = ", ".join(f"{name} in {unit}" for name, unit in formula.measured(equation.target))
+    times = [f"where {name} is in {scale}" for name, scale in formula.timed(equation.target)]
+    return times + group_line(equation.chosen) + [f"with {units}"] * bool(units)
+
+
+def _part_lines(equation: Equation) -> list[str]:
+    chosen = equation.chosen
+    lines = [f"{equation.target} = {equation.settings.get('template')}"] * bool(chosen.parts)
+    for name, formula, template in chosen.parts:
+        arguments = ", ".join(map(Writer().name, formula.names))
+        lines.append(f"{name}({arguments}) = {template if chosen.formula.groups else formula}")
+    return lines
+
+
+def _shows_constants(member: FrontMember) -> bool:
+    """Whether the formula has named constants, or plain numbers that need a unit."""
+    return bool(member.constants or (member.units and member.units.template != member.template))
+
+
+def _template_line(equation: Equation) -> str:
+    """Write the chosen formula with its constants' names, followed by its own name if it is a known curve."""
+    name = f"  (the known curve {equation.chosen.known_model})" if equation.chosen.known_model else ""
+    return f"{equation.target} = {(equation.chosen.units or equation.chosen).template}{name}"
+
+
+def _listed(equation: Equation, member: FrontMember) -> str:
+    """Write a member's formula. A long one that is far behind is cut short, so that the answer stays on the screen."""
+    text = str(member.formula)
+    is_far_behind = member.score > equation.chosen.score + _FAR_BEHIND
+    return text[: _LONGEST_LISTED - 3] + "..." if is_far_behind and len(text) > _LONGEST_LISTED else text
+
+
+def classes_legend(result: Result) -> list[str]:
+    """For a model of classes, return the one line that lists them and gives the accuracy. Other models have none."""
+    if (classes := result.classes) is None:
+        return []
+    listed = ", ".join(f"{label} ({share:.0%})" for label, share in zip(classes.labels, classes.shares))
+    line = f"The classes of {classes.target} are {listed}."
+    quality = classes.quality
+    # The stored accuracy no longer applies once other members of the fronts have been chosen.
+    if quality and quality.choices == tuple(equation.choice for equation in result.equations):
+        line += f" On all rows, accuracy = {quality.accuracy:.1%} and log loss = {quality.log_loss:.4g}."
+    if len(classes.labels) > 2:
+        line += " Each formula is measured on the rows of its two classes."
+    return [line]
