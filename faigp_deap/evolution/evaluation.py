@@ -16,15 +16,17 @@ from .budget import Budget
 from .individual import Individual
 from .selection import Cutoffs
 
+# A child of greater complexity is not fitted at all: it would be slow to fit, and too long to read.
 _MOST_COMPLEX = 100
-# An exponent this near to a whole number is rounded to it, and any other to a half: whole ones are commoner.
+# An exponent within this distance of a whole number is rounded to it, and any other to a half. The distance is more
+# than 0.25 because whole exponents are commoner than halves.
 NEARLY_WHOLE = 0.36
-# A child with real exponents gets a rounded twin if its error is within this factor of its cutoff.
-_WORTH_A_TWIN = 4
+# A child with real exponents is also tried with them rounded, if its error is within this factor of its cutoff.
+_WORTH_ROUNDING = 4
 
 
 class Evaluator(ABC):
-    """Fits children to a task, and counts them."""
+    """Fits the constants of children on a task, and charges each child to the budget."""
 
     def __init__(self, task: Task, budget: Budget | None = None) -> None:
         self.task = task
@@ -35,7 +37,10 @@ class Evaluator(ABC):
     def __call__(
         self, children: Sequence[Individual], population: Sequence[Individual] | None = None, *, rng: Random
     ) -> list[Individual]:
-        """The children as new, evaluated individuals. Those that could not get into `population` may be left out."""
+        """Fit the children, and give them back as new, evaluated individuals.
+
+        If `population` is given, children that are too poor to join it may be left out. So are those beyond the budget.
+        """
 
     def _serials(self, count: int) -> Indices:
         """Charge `count` fits to the budget, and give their running numbers."""
@@ -43,26 +48,33 @@ class Evaluator(ABC):
         return np.arange(self.budget.spent - count, self.budget.spent) + 1
 
     def _tapes(self, children: Sequence[Individual]) -> Tapes:
-        """Make the children's tapes, and refuse a column that the table lacks, since the kernels check no bounds."""
-        tapes, width = Tapes.of([child.program for child in children]), self.task.X.shape[1]
+        """Make the children's tapes. Refuse a column that the table lacks, since the kernels do not check indices."""
+        tapes = Tapes.of([child.program for child in children])
+        width = self.task.X.shape[1]
         if ((tapes.rows[:, KIND] == VARIABLE) & (tapes.rows[:, ARGUMENT] >= width)).any():
             raise ValueError(f"an individual reads a column that is not among the table's {width}")
         return tapes
 
     def _within_the_space(self, tapes: Tapes) -> Flags:
-        kinds, exponents = tapes.rows[:, KIND], np.abs(tapes.rows[:, EXPONENT])
+        """Tell for each tape whether it uses only the search's operators, and no exponent beyond the limit."""
+        kinds = tapes.rows[:, KIND]
+        exponents = np.abs(tapes.rows[:, EXPONENT])
         is_foreign = (kinds > PRODUCT) & (kinds[:, None] != self._kinds).all(axis=1)
         outside = is_foreign | ~(exponents <= self.task.space.limits.largest_exponent)
         return np.bincount(tapes.owners, outside, len(tapes.starts) - 1) == 0
 
 
 def round_exponents(tapes: Tapes, log_centres: Array) -> None:
-    """Move each free exponent to an integer, or to a half if that is clearly nearer, and fix it there."""
-    rows, free = tapes.rows, tapes.free[:, EXPONENT]
+    """Round each free exponent in place to a whole number, or to a half if that is clearly nearer, and fix it there.
+
+    `log_centres` has the mean logarithm of each column's absolute values.
+    """
+    rows = tapes.rows
+    free = tapes.free[:, EXPONENT]
     old = rows[:, EXPONENT].copy()
     whole = np.round(old)
     rows[free, EXPONENT] = np.where(np.abs(old - whole) < NEARLY_WHOLE, whole, np.round(2 * old) / 2)[free]
-    # Each term keeps its size, or one in a sum with others would be lost among them.
+    # A new exponent changes a term's magnitude, so its coefficient is rescaled to keep the value at typical inputs.
     moved = np.flatnonzero(free & (rows[:, KIND] == VARIABLE))
     parents = tapes.starts[tapes.owners[moved]] + tapes.parents[moved]
     owners = np.where(tapes.free[moved, COEFFICIENT] | (tapes.parents[moved] < 0), moved, parents)
@@ -73,7 +85,7 @@ def round_exponents(tapes: Tapes, log_centres: Array) -> None:
 
 
 class FullEvaluator(Evaluator):
-    """Fits every constant of every child. One with real exponents may bring a twin with those rounded."""
+    """Fits every constant of every child. A child with real exponents may also come back with those rounded."""
 
     def __init__(self, task: Task, budget: Budget | None = None) -> None:
         super().__init__(task, budget)
@@ -91,29 +103,36 @@ class FullEvaluator(Evaluator):
         goals = self._goals(tapes, cutoffs)
         self._relax(tapes, np.array([child.relaxed for child in children]))
         tried = goals > 0
-        children, tapes, goals = [c for c, keep in zip(children, tried) if keep], tapes.subset(tried), goals[tried]
+        children = [c for c, keep in zip(children, tried) if keep]
+        tapes = tapes.subset(tried)
+        goals = goals[tried]
         serials = self._serials(len(children))
-        # A seed starts far from its optimum, and may look hopeless for some steps beside a series that fits closely.
+        # A seed's fit is never abandoned. It starts far from its optimum, and may look hopeless for its first steps.
         fits = self.task.fit(tapes, QUICK, np.where([child.is_seed for child in children], np.inf, goals))
         survivors = self._admit(children, serials, tapes, fits, cutoffs)
 
         has_real = np.bincount(tapes.owners, tapes.free[:, EXPONENT], len(children)) > 0
-        twinned = has_real & (fits.errors < _WORTH_A_TWIN * goals)
-        if twinned.any():
-            tapes = tapes.subset(twinned)
+        to_round = has_real & (fits.errors < _WORTH_ROUNDING * goals)
+        if to_round.any():
+            tapes = tapes.subset(to_round)
             round_exponents(tapes, self._log_centres)
             fits = self.task.fit(tapes, QUICK, self._goals(tapes, cutoffs))
-            twins = [child for child, keep in zip(children, twinned) if keep]
-            survivors += self._admit(twins, serials[twinned], tapes, fits, cutoffs)
+            rounded = [child for child, keep in zip(children, to_round) if keep]
+            survivors += self._admit(rounded, serials[to_round], tapes, fits, cutoffs)
         return survivors
 
     def _goals(self, tapes: Tapes, cutoffs: Cutoffs | None) -> Array:
-        """The error that each tape has to beat, which is 0 for one that is out of bounds."""
-        complexity, parameters = self.task.complexities(tapes), self.task.measure(tapes)[1]
+        """Give the error that each tape must beat to join the population. It is 0 for a tape that breaks the limits."""
+        complexity = self.task.complexities(tapes)
+        parameters = self.task.measure(tapes)[1]
         allowed = (complexity <= _MOST_COMPLEX) & (parameters <= self.task.most_parameters)
         return np.where(allowed & self._within_the_space(tapes), np.inf if cutoffs is None else cutoffs(complexity), 0)
 
     def _relax(self, tapes: Tapes, relaxed: Array) -> None:
+        """Let the fit move the exponents of the tapes that are flagged in `relaxed`.
+
+        That applies to powers of positive columns, and to powers of sums whose exponent is fractional already.
+        """
         rows = tapes.rows
         asked = relaxed[tapes.owners]
         is_variable = asked & (rows[:, KIND] == VARIABLE)
@@ -124,16 +143,17 @@ class FullEvaluator(Evaluator):
     def _admit(
         self, children: Sequence[Individual], serials: Indices, tapes: Tapes, fits: Fits, cutoffs: Cutoffs | None
     ) -> list[Individual]:
+        """Make evaluated individuals of the fitted tapes that are valid and good enough to join the population."""
         task = self.task
         is_promising = np.flatnonzero(fits.errors < self._goals(tapes, cutoffs))
-        if cutoffs is not None:  # building a program costs more than fitting it, so rivals are weeded out first
+        if cutoffs is not None:  # building a Program is slower than fitting it, so build only those that survive
             is_promising = is_promising[
                 cutoffs.contenders(task.complexities(tapes)[is_promising], fits.errors[is_promising])
             ]
         programs = [tapes.program(index, children[index].program) for index in is_promising.tolist()]
         if not programs:
             return []
-        errors, measured = fits.errors[is_promising], task.complexities(Tapes.of(programs))  # fitting can merge parts
+        errors, measured = fits.errors[is_promising], task.complexities(Tapes.of(programs))  # fitting can merge terms
         columns = task.losses(Fits(errors, fits.predictions[is_promising])), errors, measured, serials[is_promising]
         results = zip(programs, *(column.tolist() for column in columns))
         return [children[index].after_fit(*result) for index, result in zip(is_promising.tolist(), results)]

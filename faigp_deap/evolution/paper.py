@@ -26,8 +26,10 @@ from .individual import Individual, node_count
 from .toolbox import Breeder
 from .variation import Repertoire, Variation
 
+# How many random programs are drawn in search of one within the limits, before the constant 1 is used instead.
 _ATTEMPTS = 10
-# What crossover exchanges, as runs of (C, F, O, P): every shorter run, and the whole tuple half of the time.
+# Crossover exchanges a segment of the tuple (C, F, O, P). Half of the time that is the whole tuple, and otherwise it is
+# one of the shorter runs of adjacent elements, each as likely as the others.
 _WHOLE = slice(0, 4)
 _RUNS = [slice(start, stop) for start in range(4) for stop in range(start + 1, 5) if stop - start < 4]
 _SEGMENTS = _RUNS + [_WHOLE] * len(_RUNS)
@@ -80,7 +82,7 @@ class PaperSettings:
 
 
 def _operands(node: Program) -> Sequence[Program]:
-    """O, with a variable or a number as the operand of `affine`."""
+    """Give the O of a tuple (C, F, O, P). For a variable or a number it is that leaf, as the operand of `affine`."""
     return [base_of(node)] if node.kind <= VARIABLE else node.operands
 
 
@@ -90,14 +92,18 @@ class PaperOperators(Breeder):
     extras = ("cross", "mutate_subtree", "mutate_hoist", "mutate_point", "replicate")
 
     def __init__(self, setup: Setup, settings: PaperSettings, repertoire: Repertoire, size: int) -> None:
-        self._task, self._rng, self._settings, self._size = setup.task, setup.rng, settings, size
-        space, (low, high) = setup.space, settings.exponents
+        self._task = setup.task
+        self._rng = setup.rng
+        self._settings = settings
+        self._size = size
+        space = setup.space
+        (low, high) = settings.exponents
         self.sampler: PaperSampler = PaperSampler(space.columns, space.operators, range(low, high + 1), space.prior)
         self.evaluator = PartialEvaluator(setup.task, settings, setup.budget)
         self._allows = space.limits.allows
         # The user's own mutations and seeders act here as they do in the default preset.
-        self._guests = Variation(setup._replace(space=replace(space, guesses=())), repertoire, inner=None)
-        self._weight_of_guests = sum(mutation.weight for mutation in repertoire.mutations)
+        self._added = Variation(setup._replace(space=replace(space, guesses=())), repertoire, inner=None)
+        self._weight_of_added = sum(mutation.weight for mutation in repertoire.mutations)
 
     def _adopt(self, individual: Individual, child: Program | None, origin: str) -> tuple[Individual]:
         """Turn the individual into the child, unless there is none or it breaks the limits."""
@@ -116,7 +122,11 @@ class PaperOperators(Breeder):
         return part_at(program, int(self._rng.random() * node_count(program)))
 
     def _splice(self, receiver: Program, donor: Program) -> Program | None:
-        """Exchange like for like, except that a whole program may stand for an operand set (rule 6)."""
+        """Replace a segment of a random tuple of `receiver` by the same segment of a random tuple of `donor`.
+
+        A whole tuple of the donor may also take the place of the operands, by the paper's rule 6. The result is None if
+        no valid program comes of it.
+        """
         path, old = self._random_part(receiver)
         new = self._random_part(donor)[1]
         segment = _SEGMENTS[int(self._rng.random() * len(_SEGMENTS))]
@@ -130,6 +140,7 @@ class PaperOperators(Breeder):
         return receiver if new.code == old.code else graft(receiver, path, new)
 
     def cross(self, receiver: Individual, donor: Individual) -> tuple[Individual]:
+        """Cross in one direction: `receiver` takes in a part of `donor`, which stays as it is."""
         return self._adopt(receiver, self._splice(receiver.program, donor.program), "crossover")
 
     def mate(self, first: Individual, second: Individual) -> tuple[Individual, Individual]:
@@ -137,11 +148,11 @@ class PaperOperators(Breeder):
         return self.cross(first, second)[0], self.cross(second, original)[0]
 
     def mutate_subtree(self, individual: Individual) -> tuple[Individual]:
-        """Crossover with a donor that is drawn from the prior."""
+        """Cross the individual with a new random program, which is drawn from the prior."""
         return self._adopt(individual, self._splice(individual.program, self.random_program()), "mutate_subtree")
 
     def mutate_hoist(self, individual: Individual) -> tuple[Individual]:
-        """A segment gives way to a smaller one within it."""
+        """Replace a random subtree by a smaller subtree from within it, which shortens the program."""
         program = individual.program
         if program.kind <= VARIABLE:
             return (individual,)
@@ -152,7 +163,7 @@ class PaperOperators(Breeder):
         return self._adopt(individual, graft(program, path, inner), "mutate_hoist")
 
     def _nudged(self, program: Program) -> Program:
-        """Each coefficient, with its probability, moves by an amount drawn from [-1, 1]."""
+        """Add a uniform number from [-1, 1] to each coefficient, with the probability `rates.point_coefficient`."""
         tapes = Tapes.of([program])
         for row in np.flatnonzero(tapes.free[:, COEFFICIENT]):
             if self._rng.random() < self._settings.rates.point_coefficient:
@@ -160,11 +171,17 @@ class PaperOperators(Breeder):
         return with_constants(program, tapes.rows.tobytes())
 
     def mutate_point(self, individual: Individual) -> tuple[Individual]:
-        """Nudge the coefficients. Then F, O and P of one tuple are each drawn anew, with their own probabilities."""
-        rng, rates = self._rng, self._settings.rates
+        """Perturb the coefficients, and then redraw parts of one random tuple.
+
+        Its operator F, its operands O and its exponent P are each redrawn with a probability of their own.
+        """
+        rng = self._rng
+        rates = self._settings.rates
         program = self._nudged(individual.program)
         path, node = self._random_part(program)
-        operator, operands, exponent = node.operator, _operands(node), node.exponent
+        operator = node.operator
+        operands = _operands(node)
+        exponent = node.exponent
         if rng.random() < rates.point_operator:
             operands = [base_of(node)] if node.kind == PRODUCT else operands
             operator = self.sampler.operator(rng)
@@ -181,29 +198,33 @@ class PaperOperators(Breeder):
         return (individual,)
 
     def mutate(self, individual: Individual) -> tuple[Individual]:
-        """Pick a mutation in proportion to its rate. A user's own has its weight times the mean of the three."""
+        """Apply one mutation, which is picked in proportion to its rate.
+
+        The rate of a user's own mutation is its weight times the mean rate of the paper's three.
+        """
         rates = self._settings.rates
         weights = [rates.subtree, rates.hoist, rates.point]
-        weights.append(self._weight_of_guests * sum(weights) / len(weights))
+        weights.append(self._weight_of_added * sum(weights) / len(weights))
         if not any(weights):
             return (individual,)
         return self._rng.choices(
-            [self.mutate_subtree, self.mutate_hoist, self.mutate_point, self._guests.mutate], weights
+            [self.mutate_subtree, self.mutate_hoist, self.mutate_point, self._added.mutate], weights
         )[0](individual)
 
     def select(self, individuals: Sequence[Individual], k: int) -> list[Individual]:
-        """Tournaments on the loss plus the penalties."""
-        standing = np.array([individual.fitness.loss for individual in individuals])
+        """Pick `k` winners of tournaments, which are decided by the loss plus the regularizers' penalties."""
+        losses = np.array([individual.fitness.loss for individual in individuals])
         if (penalties := self._task.space.penalties).regularizers:
-            standing += penalties.in_generation([each.program for each in individuals], self._task.X)
+            losses += penalties.in_generation([each.program for each in individuals], self._task.X)
         entrants = _generator(self._rng).integers(len(individuals), size=(k, self._settings.tournament_size))
-        return [individuals[index] for index in entrants[np.arange(k), standing[entrants].argmin(axis=1)]]
+        return [individuals[index] for index in entrants[np.arange(k), losses[entrants].argmin(axis=1)]]
 
     def breed(self, population: list[Individual], age: int, count: int, *, toolbox: Toolbox) -> list[Individual]:
-        """Each child comes from one operator: crossover with a second winner, mutation, or else replication."""
+        """Make each child by one operator: crossover, mutation or replication. Generation 0 is all random."""
         if age == 0:
             return toolbox.population(n=count)
-        rates, winners = self._settings.rates, toolbox.parents(population, 2 * count)
+        rates = self._settings.rates
+        winners = toolbox.parents(population, 2 * count)
         mutation = rates.subtree + rates.hoist + rates.point
         ways = self._rng.choices(range(3), [rates.crossover, mutation, max(1 - rates.crossover - mutation, 0)], k=count)
         # Only one child of a crossover is kept, so the built-in `mate` is spared the making of the other.
@@ -214,13 +235,16 @@ class PaperOperators(Breeder):
         ]
 
     def seeds(self, age: int) -> Iterator[list[Individual]]:
-        return self._guests.seeds(age)
+        return self._added.seeds(age)
 
     def forget(self) -> None:
-        self._guests.forget()
+        self._added.forget()
 
     def survive(self, population: list[Individual], newcomers: list[Individual]) -> list[Individual]:
-        """The children replace their parents. Seeds are too few for that, and push out only the oldest."""
+        """Let the newcomers replace the oldest individuals.
+
+        A full generation of children thus replaces all its parents, and a few seeds replace only as many.
+        """
         return [*population, *newcomers][-max(self._size, len(newcomers)) :]
 
 
@@ -229,7 +253,7 @@ def _generator(rng: Random) -> np.random.Generator:
 
 
 class PartialEvaluator(Evaluator):
-    """The paper's hybrid update: it fits some of each child's coefficients, picked at random, in a few calls."""
+    """The paper's update of coefficients: a random subset of each child's coefficients gets a few steps of fitting."""
 
     def __init__(self, task: Task, settings: PaperSettings, budget: Budget | None = None) -> None:
         super().__init__(task, budget)

@@ -19,11 +19,11 @@ from .individual import ASSIGNED, Individual
 
 
 class Node:
-    """The type of a 4-tuple. Coefficients have the type `float`, and exponents `int` even where they are real."""
+    """The DEAP type of a tuple (C, F, O, P). Its C has the type `float`, and its P `int` even if it is fractional."""
 
 
 class Bag:
-    """The type of a set of operands."""
+    """The DEAP type of a tuple's operands O, which a tree holds as a linked list."""
 
 
 class Column:
@@ -51,14 +51,20 @@ def _same(value: float) -> float:
 
 
 class GrammarSet(gp.PrimitiveSetTyped):
-    """The grammar for `deap.gp`. Program → tree → program is lossless, and an edited tree is canonicalised."""
+    """The grammar as a primitive set for `deap.gp`.
+
+    A program comes back unchanged from its tree. A tree that was edited is put into canonical form as it becomes a
+    program.
+    """
 
     def __init__(self, space: SearchSpace, sampler: Sampler, rng: Random) -> None:
         super().__init__("faigp", [], Node)
-        self._sampler, self._rng, self._limits = sampler, rng, space.limits
+        self._sampler = sampler
+        self._rng = rng
+        self._limits = space.limits
         for operator in (SUM_OF, PRODUCT_OF, *(operator for operator in space.operators if operator.kind != SUM)):
             self.addPrimitive(partial(_tuple, operator), [float, Bag, int], Node, name=operator.name)
-        # The underscores keep these apart from a plugin's operators.
+        # These names end in an underscore, so that they cannot clash with the name of a plugin's operator.
         self.addPrimitive(_variable, [float, Column, int], Node, name="var_")
         self.addPrimitive(constant, [float], Node, name="number_")
         self.addPrimitive(_one, [Node], Bag, name="one_")
@@ -106,7 +112,7 @@ class GrammarSet(gp.PrimitiveSetTyped):
         return stack.pop()
 
     def expr(self, pset: object = None, type_: type | None = None) -> list[Any]:
-        """A random subtree of any type, as `gp.mutUniform` asks for one. Unlike DEAP's, it follows the prior."""
+        """Draw a random subtree of the type `type_`, as `gp.mutUniform` needs one. The draw follows the prior."""
         if type_ is float:
             return [gp.Terminal(self._rng.uniform(-1, 1), False, float)]
         if type_ is int:

@@ -1,4 +1,7 @@
-"""The default selection: an archive binned by complexity, so that short formulas keep breeding."""
+"""The default selection. The population is an archive with a few formulas of each complexity.
+
+Formulas compete mainly with others of their own complexity, so short ones survive and keep breeding.
+"""
 
 from __future__ import annotations
 
@@ -13,8 +16,9 @@ from ..task.base import Task
 from .individual import Individual, Trial
 from .rates import BIN_SIZE, BIN_WEIGHT_WITHOUT_GAIN, BIN_WEIGHTS_BY_GAIN, HEAD_START_IN_BINS
 
+# The archive has a bin for each whole complexity below this, which is more than any fitted child has.
 _BINS = 200
-# Errors that differ by less than this share belong to one function written twice.
+# Two formulas whose errors differ by less than this fraction are taken for one function that is written in two ways.
 _SAME_ERROR = 1e-4
 
 Bins = dict[int, list[tuple[float, Individual]]]
@@ -30,7 +34,7 @@ def _trials(individuals: Sequence[Individual], task: Task) -> list[Trial]:
     return [trial._replace(error=error, complexity=size) for trial, error, size in zip(trials, errors, measured)]
 
 
-def _standing(trials: Sequence[Trial], task: Task) -> list[float]:
+def _penalised_errors(trials: Sequence[Trial], task: Task) -> list[float]:
     """Give each trial's error, with the regularizers' penalties counted as part of its loss."""
     if not (task.space.penalties.regularizers and trials):
         return [trial.error for trial in trials]
@@ -39,44 +43,57 @@ def _standing(trials: Sequence[Trial], task: Task) -> list[float]:
 
 
 def _binned(individuals: Sequence[Individual], task: Task) -> Bins:
-    """The best few of each bin with their standing, of distinct shape and fit, from the simplest bin up."""
+    """Sort individuals into bins by complexity, and keep the best few of each with their penalised errors.
+
+    Of those that differ only in their constants, or that have the same error, one is kept. The simplest bin comes
+    first.
+    """
     trials = _trials(individuals, task)
-    standing = _standing(trials, task)
+    penalised = _penalised_errors(trials, task)
     bins: Bins = {}
     shapes = set()
-    for index in sorted(range(len(trials)), key=lambda i: (standing[i], trials[i].complexity)):
-        error, shape = standing[index], trials[index].program.shape
+    for index in sorted(range(len(trials)), key=lambda i: (penalised[i], trials[i].complexity)):
+        error = penalised[index]
+        shape = trials[index].program.shape
         members = bins.setdefault(min(int(trials[index].complexity), _BINS - 1), [])
-        is_twin = members and members[-1][0] < error < members[-1][0] * (1 + _SAME_ERROR)
-        if len(members) < BIN_SIZE and shape not in shapes and not is_twin:
+        is_duplicate = members and members[-1][0] < error < members[-1][0] * (1 + _SAME_ERROR)
+        if len(members) < BIN_SIZE and shape not in shapes and not is_duplicate:
             members.append((error, individuals[index]))
             shapes.add(shape)
     return {key: bins[key] for key in sorted(bins) if bins[key]}
 
 
 def _ceilings(best: dict[int, float]) -> Array:
+    """Give for each bin the error that its members must stay below, from the `best` error of each occupied bin.
+
+    It is the lowest error among the bins that are simpler by at least HEAD_START_IN_BINS.
+    """
     errors = np.full(_BINS + HEAD_START_IN_BINS, np.inf)
     errors[[key + HEAD_START_IN_BINS for key in best]] = list(best.values())
     return np.minimum.accumulate(errors)[:_BINS]
 
 
 def survive(population: list[Individual], newcomers: list[Individual], *, task: Task) -> list[Individual]:
-    """The archive after the newcomers have been offered to it."""
+    """Give the archive that results when the newcomers compete with its present members."""
     bins = _binned(population + newcomers, task)
     ceilings = _ceilings({key: members[0][0] for key, members in bins.items()})
     return [individual for key, members in bins.items() for error, individual in members if error < ceilings[key]]
 
 
 def select(individuals: Sequence[Individual], k: int, *, task: Task, rng: Random) -> list[Individual]:
-    """Draw across the bins, favouring those that gain on all simpler ones, and the best within each."""
-    pool, weights = [], []
-    record = np.inf
+    """Draw `k` parents from the archive, with replacement.
+
+    A bin is favoured if its best error is well below that of all simpler bins, and within a bin the better members are.
+    """
+    pool = []
+    weights = []
+    lowest = np.inf
     for members in _binned(individuals, task).values():
         best = members[0][0]
         weight = next(
-            (weight for share, weight in BIN_WEIGHTS_BY_GAIN if best < share * record), BIN_WEIGHT_WITHOUT_GAIN
+            (weight for share, weight in BIN_WEIGHTS_BY_GAIN if best < share * lowest), BIN_WEIGHT_WITHOUT_GAIN
         )
-        record = min(record, best)
+        lowest = min(lowest, best)
         for rank, (_, individual) in enumerate(members):
             pool.append(individual)
             weights.append(weight / (1 + rank))
@@ -84,14 +101,17 @@ def select(individuals: Sequence[Individual], k: int, *, task: Task, rng: Random
 
 
 class Cutoffs:
-    """The error that a child has to beat at each complexity to get into the archive, even with no penalty."""
+    """The error that a child of each complexity must beat to enter the archive.
+
+    A child's own penalties are not counted, so a child that misses its cutoff could not enter in any case.
+    """
 
     def __init__(self, population: Sequence[Individual], task: Task) -> None:
         trials = _trials(population, task)
         self._is_by_error_alone = not task.space.penalties.regularizers
         self._bins: dict[int, list[float]] = {}
-        for trial, standing in zip(trials, _standing(trials, task)):
-            self._bins.setdefault(int(trial.complexity), []).append(standing)
+        for trial, penalised in zip(trials, _penalised_errors(trials, task)):
+            self._bins.setdefault(int(trial.complexity), []).append(penalised)
         self._goals = _ceilings({key: min(errors) for key, errors in self._bins.items()})
         for key, errors in self._bins.items():
             if len(errors) >= BIN_SIZE:
@@ -101,12 +121,16 @@ class Cutoffs:
         return self._goals[np.minimum(complexities, _BINS - 1).astype(int)] * (1 - _SAME_ERROR)
 
     def contenders(self, complexities: Array, errors: Array) -> list[int]:
-        """The indices of the children that would still get in if all were offered. Penalties could favour any."""
+        """List the indices of the children that would enter the archive when they also compete with each other.
+
+        This tightens the cutoffs. With regularizers all are listed, because their penalties could favour any child.
+        """
         if not self._is_by_error_alone:
             return list(range(len(errors)))
         kept = []
         for index in np.argsort(errors, kind="stable").tolist():
-            key, error = int(complexities[index]), float(errors[index])
+            key = int(complexities[index])
+            error = float(errors[index])
             rivals = self._bins.setdefault(key, [])
             if error < self._goals[key] and not any(abs(rival - error) < 1e-6 * error for rival in rivals[-1:]):
                 kept.append(index)

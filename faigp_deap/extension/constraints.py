@@ -35,9 +35,10 @@ class StackedConstraint(Constraint):
 
 
 def margins_of(constraint: Constraint, predict: Predict, shape: tuple[int, ...], X: Array, spread: float) -> Array:
-    """Give a constraint's margins for a stack of formulas of this `shape`, with -inf where a formula has no value.
+    """Compute a constraint's margins for many formulas at once. A negative margin means that the constraint is broken.
 
-    A truth value counts as a margin of plus or minus `spread`.
+    `predict` gives the formulas' values in an array whose leading axes have this `shape`. A margin is -inf where a
+    formula has no value. If the constraint gives truth values, True counts as `spread` and False as minus `spread`.
     """
     if isinstance(constraint, StackedConstraint):
         margins = np.asarray(constraint.function(predict, X))

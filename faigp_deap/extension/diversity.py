@@ -15,7 +15,7 @@ from ..grammar.program import Program
 
 @cached_by_shape
 def _operators(program: Program) -> tuple[str, ...]:
-    """List the operator of each tuple in a program, apart from `sum` and `prod`, which are not in the library."""
+    """List the operator of each tuple in a program. Sums and products are left out, as in the paper's library."""
     if program.kind <= VARIABLE:
         return (program.operator.name,)
     names = [] if program.kind in (SUM, PRODUCT) else [program.operator.name]
@@ -26,6 +26,7 @@ def _operators(program: Program) -> tuple[str, ...]:
 
 
 def _frequencies(programs: Sequence[Program]) -> tuple[list[str], Array]:
+    """Give the operators' names, and a row for each program with each operator's share of that program's tuples."""
     distinct: dict[tuple[str, ...], int] = {}
     rows = [distinct.setdefault(_operators(program), len(distinct)) for program in programs]
     names = sorted({name for each in distinct for name in each})
@@ -33,11 +34,12 @@ def _frequencies(programs: Sequence[Program]) -> tuple[list[str], Array]:
 
 
 def _bits(p: Array, q: Array | float) -> Array:
-    """p·log2(p/q), which is 0 where p is."""
+    """Compute p·log2(p/q) for each element, with 0 where p is 0."""
     return p * np.log2(np.where(p > 0, p / q, 1.0))
 
 
 def divergence(programs: Sequence[Program]) -> Array:
+    """Give each program's Kullback–Leibler divergence, in bits, from the generation's mean use of operators."""
     shares = _frequencies(programs)[1]
     return _bits(shares, shares.mean(axis=0)).sum(axis=1)
 
@@ -52,7 +54,11 @@ def specificity(programs: Sequence[Program]) -> Array:
 
 
 def overlap(programs: Sequence[Program]) -> Array:
-    """Give the paper's Ḋ_j: how many operands each program shares with those of its operator, itself included."""
+    """Give the paper's Ḋ_j, which is high for a program whose top-level operands are common in the generation.
+
+    For each such operand it counts the programs, this one included, that have the same operand under the same operator.
+    Coefficients are ignored.
+    """
     members = [
         [
             (program.operator.name, operand if program.kind <= VARIABLE else operand.code[:-8])

@@ -13,7 +13,7 @@ from ..grammar.operators import Array
 
 
 class Fault(ValueError):
-    """What is wrong with a component, worded to follow its name."""
+    """What is wrong with a component. The message continues a sentence that names it, as in "needs a name"."""
 
 
 def describe(error: BaseException) -> str:
@@ -37,7 +37,10 @@ def blaming(component: Any, plugin: str | None = None) -> Iterator[None]:
 
 
 def checked_call(function: Any, signature: str, *arguments: Any) -> Any:
-    """Call a component on copies of the arguments, which it must leave as they are."""
+    """Call a component's function, and raise a Fault if it fails or changes an array that it was given.
+
+    It gets copies of the arrays. `signature` is how the error message describes the call.
+    """
     copies = [each.copy() if isinstance(each, np.ndarray) else each for each in arguments]
     try:
         result = function(*copies)
@@ -49,6 +52,7 @@ def checked_call(function: Any, signature: str, *arguments: Any) -> Any:
 
 
 def checked_numbers(result: Any, shape: tuple[int, ...], wanted: str) -> Array:
+    """Give a component's result as real numbers of this `shape`, or raise a Fault that says it must return `wanted`."""
     try:
         values = np.asarray(result)
     except ValueError:

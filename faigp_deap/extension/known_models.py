@@ -11,9 +11,9 @@ from numbers import Real
 from ..grammar.written.parser import check_syntax, constant_names, free_names
 from .faults import Fault
 
-# What a constant is for, which tells where its starting values lie.
+# The roles that a curve's constant can have. A role tells the fit which starting values to try for that constant.
 ROLES = ("place", "width", "rate", "growth", "level", "frequency", "phase", "power", "shape")
-# With one of these below zero, a curve is no longer the one that its name promises.
+# A constant with one of these roles must come out positive. A decay with a negative rate, say, would be no decay.
 POSITIVE_ROLES = ("width", "rate", "level", "shape")
 
 

@@ -1,4 +1,4 @@
-"""Tries an operator on a few points, and holds all that it declares against its values there."""
+"""Tries an operator on a few points, and checks its declared derivative, inverse and so on against its values."""
 
 from __future__ import annotations
 
@@ -14,11 +14,14 @@ from .faults import Fault, blaming, checked_call, checked_numbers
 from .proposals import probe_costs
 
 _RESERVED_NAMES = {*CORE, "sum", "prod", "pi"}
+# Irregular fractions of a range at which an operator is tried, so that no point is a special value such as 0 or 1.
 _UNIT = np.array([0.113, 0.237, 0.371, 0.523, 0.617, 0.759, 0.883])
-_AGREEING_SHARE = 0.7  # a derivative has to be right at most points, not all, since one may lie on a kink
+# A declared derivative must match the numerical one at this fraction of the points. Some may lie on a kink.
+_AGREEING_SHARE = 0.7
 
 
 def probe_operator(operator: Operator) -> None:
+    """Raise a Fault if an operator's name is taken, its function misbehaves, or what it declares is untrue."""
     if operator == BUILT_IN.get(operator.name):
         return
     if (operator.name in _RESERVED_NAMES and not operator.is_built_in) or keyword.iskeyword(operator.name):
@@ -54,6 +57,7 @@ def _shown(point: Array) -> str:
 
 
 def _column(function: Any, what: str, points: Array) -> Array:
+    """Call one of an operator's functions on `points`, which has a row for each argument, and check the result."""
     result = checked_call(function, _signature(what, "array", len(points)), *points)
     return checked_numbers(result, points.shape[1:], f"a real {what} value for each element")
 
@@ -123,14 +127,16 @@ def probe_sympy_form(operator: Operator, plugin: str | None = None) -> None:
         return
     import sympy
 
-    symbols, signature = sympy.symbols("x y z w")[: operator.arity], _signature("sympy", "symbol", operator.arity)
+    symbols = sympy.symbols("x y z w")[: operator.arity]
+    signature = _signature("sympy", "symbol", operator.arity)
     with blaming(operator, plugin):
         form = checked_call(operator.sympy, signature, *symbols)
         if not isinstance(form, sympy.Expr):
             raise Fault(f"must return a SymPy expression from {signature}, but returned {form!r:.40}")
         with np.errstate(all="ignore"):
             points, values = _working_points(operator)
-        point, value = points[:, 1], values[1]
+        point = points[:, 1]
+        value = values[1]
         exact = form.subs(zip(symbols, point.tolist())).evalf()
         if exact.is_Number and not math.isclose(float(exact), value, rel_tol=1e-4, abs_tol=1e-12):
             raise Fault(f"is {value:.6g} at {_shown(point)}, but its SymPy form {form} is {float(exact):.6g}")

@@ -1,4 +1,4 @@
-"""Tries a component on small arrays, so that its faults show before a search, which would hide them."""
+"""Tries each component on small arrays before a search. During a search its faults could pass for poor formulas."""
 
 from __future__ import annotations
 
@@ -114,6 +114,6 @@ def _probe_prior(prior: Prior) -> None:
     try:
         _weights(prior, X, y, list(CORE))
     except Fault as fault:
-        # It may be written for the user's own table, with more columns than this one.
+        # An IndexError is forgiven: the prior may be written for a table with more columns than this trial one.
         if not isinstance(fault.__cause__, IndexError):
             raise

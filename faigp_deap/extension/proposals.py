@@ -13,7 +13,8 @@ from ..grammar.written.parser import check_syntax, free_names
 from .faults import Fault, blaming, describe
 from .variation import ARGUMENTS, Context, Motif, Mutation, Seeder
 
-_ENDLESS = 100_000  # formulas from one call of a seeder
+# A seeder that gives this many formulas in one call is taken for an endless generator, which is an error.
+_ENDLESS = 100_000
 
 
 def _failure(component: Mutation | Seeder, error: Exception) -> Fault:
@@ -51,7 +52,10 @@ def _seeds(seeder: Seeder, context: Context) -> list[Program]:
 
 
 def propose(component: Mutation | Seeder, context: Context, parent: Program = ONE) -> list[Program]:
-    """Call a mutation or a seeder in a search. A ValueError or ArithmeticError, as from overflow, gives nothing."""
+    """Call a seeder, or a mutation on `parent`, during a search, and give the programs that it proposes.
+
+    A ValueError or an ArithmeticError, as from an overflow, costs only this call. Any other error ends the fit.
+    """
     try:
         return _child(component, parent, context) if isinstance(component, Mutation) else _seeds(component, context)
     except Fault as fault:
@@ -62,7 +66,10 @@ def propose(component: Mutation | Seeder, context: Context, parent: Program = ON
 
 
 def rehearse(component: Mutation | Seeder, context: Context) -> list[Program]:
-    """Call a seeder once, or a mutation on a few plain parents, and raise a Fault for any error."""
+    """Try a component before the search: call a seeder once, or a mutation on a few simple parents.
+
+    Unlike `propose`, this raises a Fault for any error.
+    """
     if isinstance(component, Seeder):
         return _seeds(component, context)
     last = len(context.names) - 1
@@ -71,7 +78,7 @@ def rehearse(component: Mutation | Seeder, context: Context) -> list[Program]:
 
 
 def probe_proposer(component: Mutation | Seeder, context: Context) -> None:
-    """Raise a Fault for whatever would be wrong with it on any table."""
+    """Raise a Fault if a mutation or seeder has invalid fields, or fails in a way that no other table would cure."""
     if not (isinstance(component.weight, Real) and 0 <= float(component.weight) < math.inf):
         raise Fault(f"has the weight {component.weight!r}; a weight is a finite number, 0 or more")
     if not (isinstance(component.labels, tuple | list) and all(isinstance(each, str) for each in component.labels)):
@@ -82,7 +89,7 @@ def probe_proposer(component: Mutation | Seeder, context: Context) -> None:
     try:
         rehearse(component, context)
     except Fault as fault:
-        # It may be written for the user's own table, which has other columns and operators than this one.
+        # These errors are forgiven: the component may need columns or operators that only the user's own search has.
         if not isinstance(fault.__cause__, LookupError | ValueError):
             raise
 

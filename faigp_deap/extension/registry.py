@@ -1,4 +1,4 @@
-"""The components on offer to one search. Nothing here is global."""
+"""The registry of the components that one fit can name. Each fit has its own, and nothing here is global."""
 
 from __future__ import annotations
 
@@ -62,6 +62,7 @@ def _suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def _hooks_of(name: str, source: object) -> pluggy.HookRelay:
+    """Register a plugin with a pluggy manager of its own, and raise a ValueError for a misspelt or unmarked hook."""
     manager = pluggy.PluginManager(hookspecs.PROJECT)
     manager.add_hookspecs(hookspecs)
     try:
@@ -72,7 +73,7 @@ def _hooks_of(name: str, source: object) -> pluggy.HookRelay:
         caller.name
         for caller in manager.get_hookcallers(source) or ()
         for each in caller.get_hookimpls()
-        if caller.name in _HOOK_NAMES or not each.optionalhook  # an optional one may be for a later release
+        if caller.name in _HOOK_NAMES or not each.optionalhook  # an optional hook may be for a later release
     ]
     named = [each for each in dir(source) if each.startswith("faigp_") and callable(getattr(source, each))]
     unmarked = [each for each in named if manager.parse_hookimpl_opts(source, each) is None]
@@ -113,14 +114,16 @@ def examine(name: str, source: object, probing: bool = True) -> Plugin:
 
 
 class Registry:
-    """Finds components by name. A clash of names among `plugins` is an error at once.
+    """Finds components by name.
 
-    Installing must break nothing, so an `installed` plugin gives way to those, and a name that two installed
-    ones share is an error only when it is asked for.
+    If two of the user's `plugins` offer the same name, that is an error at once. Merely installing a plugin must break
+    nothing, so a name from an `installed` plugin is ignored if one of `plugins` has it too. A name that two installed
+    plugins share is an error only when it is asked for.
     """
 
     def __init__(self, plugins: Iterable[Plugin], installed: Iterable[Plugin] = ()) -> None:
-        self.plugins, self.installed = list(plugins), list(installed)
+        self.plugins = list(plugins)
+        self.installed = list(installed)
         self.offers: dict[type, dict[str, Offer]] = {kind: {} for kind in HOOKS}
         self._clashes: dict[tuple[type, str], str] = {}
         self._yielding = {
@@ -131,19 +134,21 @@ class Registry:
         if self._clashes:
             raise ValueError(next(iter(self._clashes.values())))
         taken = {kind: set(offers) for kind, offers in self.offers.items()}
-        # No preset names such a loss, so an installed namesake changes only the fits that always meant it.
+        # An installed plugin may also replace a built-in loss that was added in a later release. No preset uses such
+        # a loss by default, so only fits that name it are affected, and those were written for the plugin's.
         taken[Loss] -= {name for kind, name in self._yielding if kind is Loss}
         for plugin in self.installed:
             self._add(plugin, taken)
 
     def _add(self, plugin: Plugin, taken: Mapping[type, set[str]]) -> None:
+        """Offer a plugin's components, unless their names are `taken`, and note each clash with an earlier offer."""
         for kind, component in plugin.components:
             if component.name in taken.get(kind, ()):
                 continue
             rival = self.offers[kind].get(component.name)
             if rival and (kind, component.name) in self._yielding:
                 self._yielding.remove((kind, component.name))
-                if not getattr(component, "is_built_in", False):  # the built-in row knows more about the same function
+                if not getattr(component, "is_built_in", False):  # if it is the same function, keep the built-in
                     self.offers[kind][component.name] = Offer(component, plugin.name)
             elif rival:
                 what = f"the {kind_name(kind)} {component.name!r}"
@@ -157,10 +162,12 @@ class Registry:
 
     def resolve(self, kind: type[C], wanted: C | str) -> C:
         """Look up a component by its name, or probe one that is given as an object."""
-        label, offers = kind_name(kind), self.offers[kind]
+        label = kind_name(kind)
+        offers = self.offers[kind]
         if isinstance(wanted, kind):
             probe(wanted)
-            component, origin = wanted, None
+            component = wanted
+            origin = None
         elif not isinstance(wanted, str):
             call = f"{kind.__name__}(name, {fields(kind)[1].name})"
             raise ValueError(f"give each {label} by name or as {call}, not as {wanted!r:.60}")
@@ -189,14 +196,16 @@ class Registry:
     def add_commands(self, app: typer.Typer) -> None:
         """Add the plugins' subcommands. A plugin that fails, or would replace a command, adds none and warns."""
         for plugin in self.plugins + self.installed:
-            commands, groups = list(app.registered_commands), list(app.registered_groups)
+            commands = list(app.registered_commands)
+            groups = list(app.registered_groups)
             try:
                 plugin.hooks.faigp_commands(app=app)
                 names = _command_names(app)
                 if twice := [name for name in names if names.count(name) > 1]:
                     raise ValueError(f"there is a command {twice[0]!r} already")
             except Exception as error:
-                app.registered_commands, app.registered_groups = commands, groups
+                app.registered_commands = commands
+                app.registered_groups = groups
                 warnings.warn(f"the plugin {plugin.name} adds no commands: {describe(error)}", stacklevel=2)
 
 

@@ -11,7 +11,7 @@ from ..grammar.operators import Array, Operator
 from ..grammar.program import Program
 from ..grammar.written.parser import parse
 
-# What a motif's u may stand for.
+# The kinds of argument that can take the place of `u` in a motif's formula.
 ARGUMENTS = {
     "natural": "a product of powers as it is, as in a law that is written in natural units",
     "summed": "a sum or difference of variables as it is",
@@ -31,7 +31,10 @@ class Context:
     """
 
     def __init__(self, X: Array, y: Array, names: Sequence[str], rng: Random, operators: Sequence[Operator]) -> None:
-        self.X, self.y, self.names, self.rng = _read_only(X), _read_only(y), list(names), rng
+        self.X = _read_only(X)
+        self.y = _read_only(y)
+        self.names = list(names)
+        self.rng = rng
         self._operators = operators
 
     def parse(self, text: str) -> Program:

@@ -14,37 +14,55 @@ from typing import Any
 
 from ..numeric.deadline import Signal
 
+# The search ends before `max_time` does, and leaves a reserve for the later stages. The reserve has two parts.
+# The first part is for simplifying the formulas that were found. It is this many seconds,
 _SECONDS_FOR_SIMPLIFYING = 1.0
+# but at most this fraction of `max_time`.
+_SHARE_FOR_SIMPLIFYING = 0.25
+# The second part is for refitting and measuring the formulas on the whole table. It is this many seconds for each row,
 _SECONDS_FOR_EACH_ROW = 3e-6
+# but at most this fraction of `max_time`.
+_SHARE_FOR_ALL_ROWS = 0.35
+# Simplifying takes at most this fraction of the reserve, so that some time is always left to measure the formulas.
+_MOST_FOR_SIMPLIFYING = 0.75
+# The fraction of the time after simplifying that is for refitting on all rows. The rest is for measuring the front.
+_FOR_REFITTING = 0.55
+# The generation that is under way when the search ends may use this fraction of the time for simplifying.
+_GRACE = 0.25
+# Once this fraction of the time for simplifying has passed, only the best formula is still simplified.
+_HURRY = 0.6
+# After Ctrl-C or SIGTERM the whole reserve is this many seconds, since the user is waiting.
 _SECONDS_AFTER_AN_INTERRUPT = 1.0
-# The most of the budget that simplifying may take, and that passes over all rows may.
-_SHARE_FOR_SIMPLIFYING, _SHARE_FOR_ALL_ROWS = 0.25, 0.35
-# Of the time after the search, the most that simplifying takes. Of the rest, this share is for refitting on all rows.
-_MOST_FOR_SIMPLIFYING, _FOR_REFITTING = 0.75, 0.55
-# Of the time for simplifying, these shares have passed when the last epoch is cut, and when the lesser formulas are.
-_GRACE, _HURRY = 0.25, 0.6
-_SHARE_OF_OVERRUN, _SECONDS_OF_OVERRUN = 0.06, 0.4
+# To avoid leaving formulas off the front, measuring them may overrun `max_time` by this fraction of it,
+_SHARE_OF_OVERRUN = 0.06
+# but by at most this many seconds.
+_SECONDS_OF_OVERRUN = 0.4
 
 
 class Stage(Enum):
     """The stages of a fit, in order."""
 
     SEARCH = auto()
-    LAST_EPOCH = auto()  # the grace for the generation that is under way
+    LAST_EPOCH = auto()  # extra time in which the generation that is under way may finish
     SIMPLIFYING = auto()
-    LAST_SIMPLIFYING = auto()  # the grace for the best formula
-    ALL_ROWS = auto()  # what is left after it is for measuring the front
+    LAST_SIMPLIFYING = auto()  # extra time in which only the best formula is simplified
+    ALL_ROWS = auto()  # refitting on the whole table; the time that is left after it is for measuring the front
 
 
 class Clock:
-    """Tells when each stage must end. The search stops early enough for the later ones, which go over all rows."""
+    """Tells when each stage of a fit must end.
+
+    The search stops early enough to leave time for the later stages, which take longer on a table with more `rows`.
+    With a `max_time` of None, only an interrupt ends a stage.
+    """
 
     def __init__(self, max_time: float | None, rows: int) -> None:
         budget = math.inf if max_time is None else max_time
         simplifying = min(_SECONDS_FOR_SIMPLIFYING, _SHARE_FOR_SIMPLIFYING * budget)
         self._afterwards = simplifying + min(_SECONDS_FOR_EACH_ROW * rows, _SHARE_FOR_ALL_ROWS * budget)
         self._search_ends = time.monotonic() + budget - self._afterwards
-        self._interrupted_at, self._slack = math.inf, min(_SHARE_OF_OVERRUN * budget, _SECONDS_OF_OVERRUN)
+        self._interrupted_at = math.inf
+        self._overrun = min(_SHARE_OF_OVERRUN * budget, _SECONDS_OF_OVERRUN)
         share = min(simplifying / self._afterwards, _MOST_FOR_SIMPLIFYING)
         shares = 0.0, _GRACE * share, _HURRY * share, share, share + _FOR_REFITTING * (1 - share)
         self._shares = dict(zip(Stage, shares))
@@ -61,12 +79,13 @@ class Clock:
         return self._interrupted_at < math.inf
 
     def interrupt(self) -> None:
-        """Note a Ctrl-C, which ends the search. A second one raises, since the user will not wait for an answer."""
+        """Note a Ctrl-C, which ends the search. A second one raises KeyboardInterrupt, as the user will not wait."""
         if self.interrupted:
             raise KeyboardInterrupt
         self._interrupted_at = time.monotonic()
 
     def ends(self, stage: Stage) -> Signal:
+        """Give a function that returns True once this stage has to end."""
         share = self._shares[stage]
         return lambda: self._left(share) <= 0
 
@@ -74,10 +93,11 @@ class Clock:
         return self._left(self._shares[stage])
 
     def seconds_left(self) -> float:
-        """Give the time left for measuring the front, which may overrun a little rather than leave formulas out."""
-        return self._left(1.0) + self._slack
+        """Give the seconds that are left for measuring the front, with the small overrun that is allowed."""
+        return self._left(1.0) + self._overrun
 
     def _left(self, share: float) -> float:
+        """Give the seconds until this fraction of the reserve, which follows the search, will have been used."""
         planned = self._search_ends + share * self._afterwards
         left = min(planned, self._interrupted_at + share * _SECONDS_AFTER_AN_INTERRUPT) - time.monotonic()
         return min(left, self._whole._left(share)) if self._whole else left

@@ -1,4 +1,4 @@
-"""Keeps Python's garbage collector out of the work that makes programs by the thousand."""
+"""Pauses Python's garbage collector during work that makes thousands of programs."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from contextlib import contextmanager
 def collector_paused() -> Iterator[None]:
     """Turn off the cyclic garbage collector for a block.
 
-    Programs hold no cycles, yet making so many sets off collections that take a fifth of the time.
+    Programs hold no reference cycles, so there is nothing for it to find. Yet making thousands of them sets off
+    collections, which would take a fifth of the search's time.
     """
     was_enabled = gc.isenabled()
     gc.disable()

@@ -1,4 +1,4 @@
-"""What a search is asked to do. A preset is a Strategy, and nothing in the search asks which one."""
+"""What a search is asked to do. Each preset builds a Strategy, so the search never asks which preset is running."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .subproblems import WholeProblem
 
 @dataclass(frozen=True)
 class Strategy:
-    """The bundle of components that a search runs with."""
+    """The components of a search: how populations evolve, how islands differ, when to stop, and how to tidy up."""
 
     method: Method
     islands: IslandPolicy
@@ -26,19 +26,19 @@ class Strategy:
 
 @dataclass(frozen=True)
 class SearchConfig:
-    """A task, the strategy for it, and the budget."""
+    """All the inputs of one search: the task, the strategy, the seed and the budget. Each worker gets a copy."""
 
     task: Task
     strategy: Strategy
     seed: int
     islands: int
-    generations: int | None  # of each island; None leaves it to the clock
+    generations: int | None  # the most that each island runs, or None for no limit
     max_evaluations: int | None = None  # the most candidates that all islands together may fit
     reports_populations: bool = False  # whether each generation's report has its individuals, for a user to look at
 
     @property
     def operators(self) -> dict[str, Operator]:
-        """Every operator that the search's programs may hold, by name."""
+        """Every operator that the search's programs may hold, by name, for reading programs back from their names."""
         space = self.task.space
         guessed = (part.operator for guess in space.guesses for part in guess.nodes())
         return {each.name: each for each in (*CORE.values(), SUM_OF, PRODUCT_OF, *guessed, *space.operators)}

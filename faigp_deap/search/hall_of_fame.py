@@ -1,4 +1,4 @@
-"""The best formulas met at each complexity, confirmed on the criterion's rows."""
+"""The hall of fame: the best formula of each complexity, refitted and scored on the rows that the criterion uses."""
 
 from __future__ import annotations
 
@@ -16,15 +16,17 @@ from ..numeric.compiled.solver import Effort
 from ..postprocess.repair import repaired
 from ..task.base import Task
 
-# An error on a sample may be this much worse than a simpler formula's confirmed one, and still be looked at.
+# An error on a sample is noisy, so a trial is still assessed if its error is up to this factor above that of a simpler
+# formula in the hall of fame.
 _BENEFIT_OF_THE_DOUBT = 1.3
-# Formulas whose errors on a sample are this close cannot be told apart there.
-_TIE = 8.0  # times the share of one row
-_NEAR_THE_BEST = 2  # in complexity: up to here, such ties are settled on all rows
+# On a sample of n rows, two errors whose ratio is below 1 + _TIE/n count as tied, as sampling alone could explain it.
+_TIE = 8.0
+# Such a tie is settled on all rows only for a trial whose complexity exceeds the best formula's by less than this.
+_NEAR_THE_BEST = 2
 
 
 class HallOfFame:
-    """Keeps the best-scoring candidate of each whole complexity."""
+    """Keeps the candidate with the lowest score for each complexity, rounded down to a whole number."""
 
     def __init__(self, candidates: Iterable[Candidate] = ()) -> None:
         self._bins: dict[int, Candidate] = {}
@@ -36,6 +38,11 @@ class HallOfFame:
         return candidate.score < (holder.score - 1e-6 if holder else np.inf)
 
     def offer(self, candidate: Candidate) -> None:
+        """Take the candidate in if it scores better than the member of its complexity.
+
+        If only its constants differ from that member's, it keeps the count of evaluations at which that form was first
+        met.
+        """
         if self._would_take(candidate):
             holder = self._bins.get(int(candidate.complexity))
             if holder and holder.program.shape == candidate.program.shape:
@@ -51,39 +58,54 @@ class HallOfFame:
         return min(self.members, key=lambda candidate: candidate.score, default=None)
 
     def front(self) -> list[Candidate]:
-        """The members that fit better than every simpler one, or score better."""
-        kept, error, score = [], np.inf, np.inf
+        """List the members, from the simplest, that have a lower error or a lower score than every simpler one."""
+        kept = []
+        error = np.inf
+        score = np.inf
         for candidate in self.members:
             if candidate.error < error or candidate.score < score:
                 kept.append(candidate)
-            error, score = min(error, candidate.error), min(score, candidate.score)
+            error = min(error, candidate.error)
+            score = min(score, candidate.score)
         return kept
 
     def consider(self, trials: Sequence[Trial], sample: Task, criterion: Criterion, effort: Effort) -> None:
-        """Assess the trials on a sample that may be the best of their complexity, and take in those that are."""
-        best, task = self.best, criterion.under(sample.noise)
-        tie, slack = 1 + (_TIE / len(sample) if effort.steps else 0), math.exp(2 * criterion.latitude / len(sample))
-        if promising := self._promising(trials, task, tie, slack):
+        """Refit the promising trials on the criterion's rows, and take in those that beat the member of their size.
+
+        The trials were fitted on `sample`, which is quick but noisy. `effort` says how thoroughly they are refitted.
+        """
+        best = self.best
+        task = criterion.under(sample.noise)
+        tie = 1 + (_TIE / len(sample) if effort.steps else 0)
+        leeway = math.exp(2 * criterion.latitude / len(sample))
+        if promising := self._promising(trials, task, tie, leeway):
             programs = [trial.program for trial in promising]
             candidates = assess(criterion, programs, sample.noise, effort, best.score if best else np.inf)
             for trial, candidate in zip(promising, with_due_outliers(criterion, candidates)):
                 if self._would_take(candidate) and repaired(candidate.program, task):
                     self.offer(candidate._replace(evaluations=trial.serial, lineage=trial.lineage))
 
-    def _promising(self, trials: Sequence[Trial], task: Task, tie: float, slack: float) -> list[Trial]:
-        """The trials that fit better than any simpler one, and not much worse than any simpler member."""
+    def _promising(self, trials: Sequence[Trial], task: Task, tie: float, leeway: float) -> list[Trial]:
+        """List the trials that fit better than every simpler trial, and not much worse than any simpler member.
+
+        `tie` and `leeway` are factors by which an error may be worse and still pass. The first applies only to trials
+        that are not much more complex than the best member. The second allows for what the criterion may yet credit.
+        """
 
         def with_penalties(entrants: Sequence[Any]) -> list[tuple[Any, float]]:
             errors = task.penalised([each.program for each in entrants], np.array([each.error for each in entrants]))
             return list(zip(entrants, errors.tolist()))
 
-        promising, record, best, limits = [], np.inf, self.best, task.space.limits
+        promising = []
+        lowest = np.inf
+        best = self.best
+        limits = task.space.limits
         rivals = with_penalties([member for member in self.members if member.noise == task.noise])
         for trial, error in sorted(with_penalties(trials), key=lambda each: (int(each[0].complexity), each[1])):
             while rivals and int(rivals[0][0].complexity) <= trial.complexity:
-                record = min(record, _BENEFIT_OF_THE_DOUBT * rivals.pop(0)[1])
-            if error < slack * record * (tie if best and trial.complexity < best.complexity + _NEAR_THE_BEST else 1):
+                lowest = min(lowest, _BENEFIT_OF_THE_DOUBT * rivals.pop(0)[1])
+            if error < leeway * lowest * (tie if best and trial.complexity < best.complexity + _NEAR_THE_BEST else 1):
                 promising.append(trial)
                 if limits.max_size is None or limits.allows(trial.program, final=True):
-                    record = min(record, error)
+                    lowest = min(lowest, error)
         return promising

@@ -1,4 +1,4 @@
-"""Where a search stands. This is all that a checkpoint has to hold."""
+"""The state of a search between two epochs, which is all that a checkpoint has to hold."""
 
 from __future__ import annotations
 
@@ -11,13 +11,14 @@ from ..model_selection.candidates import Candidate
 from ..task.base import CONSTANT_NOISE, NoiseChoice
 from .logbook import GenerationReport
 
+# Formulas are scored on at most this many rows, until those prove too few to tell the best ones apart.
 FIRST_COMPARED_ROWS = 3000
 
 
 class Island(NamedTuple):
     """One population between its epochs."""
 
-    programs: tuple[Program, ...] = ()  # none, when it is to start afresh
+    programs: tuple[Program, ...] = ()  # empty if the island starts afresh in its next epoch
     age: int = 0  # generations since it last started afresh
     generations: int = 0  # since the search began
     lineages: tuple[Lineage, ...] = ()  # one for each program, but none in a checkpoint of an early release
@@ -29,12 +30,15 @@ class Diagnosis(NamedTuple):
 
     noise: NoiseChoice = CONSTANT_NOISE
     structured: bool = True  # whether its residuals hold more than noise
-    no_closed_form: bool = False  # whether they are large as well, so that there may be no law to find
-    rows: int = FIRST_COMPARED_ROWS  # how many it takes to compare formulas, if the table has them
+    no_closed_form: bool = False  # whether its residuals are also large, so that there may be no law to find
+    rows: int = FIRST_COMPARED_ROWS  # the number of rows that formulas are scored on, if the table has that many
 
 
 class Epoch(NamedTuple):
-    """One unit of work: a few generations of one island, with all that they need to know of the other islands."""
+    """One unit of work: a few generations of the island `index`.
+
+    It carries the hall of fame and the diagnosis as they stood when it was queued, so it can run in any process.
+    """
 
     round: int
     index: int  # type: ignore[assignment]
@@ -50,18 +54,21 @@ class Epoch(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What an epoch brings back."""
+    """The result of an epoch, which the search merges into its state."""
 
     island: Island
-    found: list[Candidate]  # their evaluations count from the start of the epoch
+    found: list[Candidate]  # new members of the hall of fame, whose `evaluations` count from the start of the epoch
     evaluations: int
     reached_goal: bool
-    reports: tuple[GenerationReport, ...] = ()  # their evaluations count from the start of the epoch too
+    reports: tuple[GenerationReport, ...] = ()  # one for each generation; their `evaluations` count likewise
 
 
 @dataclass
 class SearchState:
-    """All that the rest of a search depends on. Random numbers come from the seed, the round and the island."""
+    """Everything that the rest of a search depends on.
+
+    It holds no random generator, because each epoch seeds its own from the search's seed, the round and the island.
+    """
 
     islands: list[Island]
     diagnosis: Diagnosis = Diagnosis()
@@ -72,7 +79,7 @@ class SearchState:
     best_score: float = float("inf")
     epochs_without_gain: int = 0
     finished: bool = False
-    queue: list[Epoch] = field(default_factory=list)  # drawn up, and to be merged in this order
+    queue: list[Epoch] = field(default_factory=list)  # the epochs that are due, in the order of merging
     log: list[dict[str, Any]] = field(default_factory=list)  # the logbook's row for each generation of each island
     max_evaluations: int | None = None  # the budget that the allowances in the queue are shares of
     was_rationed: bool = False  # whether some epoch has used up its allowance

@@ -1,4 +1,4 @@
-"""Progressive sampling: a search gets more of a long table's rows when those that it has cannot settle the matter."""
+"""Progressive sampling: a search uses more of a long table's rows only when the present ones leave a doubt."""
 
 from __future__ import annotations
 
@@ -12,22 +12,37 @@ from ..numeric.neighbours import ranks
 from ..task.base import Task
 from .feature_selection import polynomials, single_surprises
 
+# The factor by which the number of rows that formulas are scored on grows at each step.
 GROWTH = 3
-_FEWEST_ROWS, _MOST_ROWS, _MOST_CELLS = 5000, 27_000, 3_000_000
-_TOO_CLOSE = 3.0  # in nats
-_DISTINCT = 4.0  # in chi-squared, on the compared rows
-_NO_LONGER_EXACT = 1e6  # times the error of rounding
+# A search uses at most this many rows, which is two steps of growth. Only the last refit uses the rest of a table.
+_MOST_ROWS = 27_000
+# A wide table gets fewer rows, so that the part that is sent to each worker has at most this many numbers.
+_MOST_CELLS = 3_000_000
+# However wide the table is, a search may use this many rows.
+_FEWEST_ROWS = 5000
+# A formula whose score is within this many nats of the best one's is a rival that the present rows cannot rule out.
+_TOO_CLOSE = 3.0
+# A rival counts as another function if its predictions differ from the best formula's by this much in chi-squared.
+_DISTINCT = 4.0
+# An exact formula fails on the further rows if its mean squared error there is this many times that of rounding.
+_NO_LONGER_EXACT = 1e6
+# The residuals are tested against at most this many columns, to bound the time.
 _TESTED_COLUMNS = 40
-_SURPRISING = 5.0  # in nats, beyond what the number of columns explains
+# The evidence, as -log(p) after the Bonferroni correction, at which the residuals count as depending on a column.
+_SURPRISING = 5.0
 
 
 def searched_rows(table: Task) -> Task:
-    """As many of the table's rows as a search may come to use, which is all that workers are sent."""
+    """Give the task on the most rows that a search may come to use. Workers are sent only these rows."""
     return table.head(max(min(_MOST_ROWS, _MOST_CELLS // table.X.shape[1]), _FEWEST_ROWS))
 
 
 def needs_more_rows(searched: Task, compared_rows: int, hall: Sequence[Candidate]) -> bool:
-    """Whether a rival is as good as the best formula, or the other rows show something that it has missed."""
+    """Tell whether formulas should be scored on more than the first `compared_rows` rows of `searched`.
+
+    They should if a different formula scores nearly as well as the best, or if the best formula's residuals on all the
+    rows of `searched` are not finite or show a pattern.
+    """
     if compared_rows == len(searched):
         return False
     best = min(hall, key=lambda candidate: candidate.score)
@@ -37,11 +52,12 @@ def needs_more_rows(searched: Task, compared_rows: int, hall: Sequence[Candidate
         return True
     if best.exact:
         return bool(np.mean(residuals**2) > _NO_LONGER_EXACT * task.exact_error)
-    # No number of rows tells apart two ways to write one function.
+    # A rival with the same predictions is the same function written differently, and more rows would not separate them.
     rivals = (task.residuals(each.program) for each in hall if each.score < best.score + _TOO_CLOSE)
     if any(compared_rows * np.mean((rival - residuals) ** 2) > _DISTINCT * np.mean(residuals**2) for rival in rivals):
         return True
     columns = list(dict.fromkeys([*sorted(best.program.variables()), *task.space.columns]))[:_TESTED_COLUMNS]
-    views, target = [*task.values([best.program]), *(task.X[:, column] for column in columns)], ranks(residuals)
-    bar = math.log(len(views)) + _SURPRISING
-    return any(single_surprises(polynomials(view[None]), target)[0] > bar for view in views)
+    views = [*task.values([best.program]), *(task.X[:, column] for column in columns)]
+    target = ranks(residuals)
+    threshold = math.log(len(views)) + _SURPRISING
+    return any(single_surprises(polynomials(view[None]), target)[0] > threshold for view in views)

@@ -1,4 +1,4 @@
-"""What one thread derives from a task and keeps between epochs, since it is slow to work out."""
+"""A cache of what is slow to derive from a task, which one thread keeps from epoch to epoch."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .feature_selection import FeatureSelector, Relevance
 
 
 class Workspace:
-    """Holds the latest criterion, screening of the columns and known curves. Threads must not share it."""
+    """Caches the criterion, the screening of the columns and the fitted known curves. Threads must not share one."""
 
     def __init__(self, task: Task) -> None:
         self.task = task
@@ -22,13 +22,16 @@ class Workspace:
         self._known: dict[object, list[Candidate]] = {}
 
     def criterion(self, rows: int) -> Criterion:
-        """The criterion on the task's first rows."""
+        """Give the criterion that scores formulas on the task's first `rows` rows."""
         if self._criterion is None or self._criterion.rows != min(rows, len(self.task)):
             self._criterion = Criterion(self.task.head(rows))
         return self._criterion
 
     def known_candidates(self, best: Candidate, criterion: Criterion) -> list[Candidate]:
-        """The known curves under the best formula's noise model, if one column is all that matters."""
+        """Fit the known curves under the best formula's noise model.
+
+        They have one variable, so the list is empty if several columns matter. It is also empty if `best` is exact.
+        """
         column = only_column(self.task, best.program)
         if column is None or best.exact:
             return []
@@ -46,10 +49,15 @@ class Workspace:
         return self._selector(self.task.view.response)
 
     def relevance(self, best: Candidate | None, rows: int) -> Relevance:
-        """The columns that the best formula reads, those that its residuals need, and those that the target does."""
+        """List the columns that an island should search, for a table with too many to search them all.
+
+        The needed ones are those that the best formula reads, then those that its residuals on the first `rows` rows
+        depend on, and then those that the target depends on.
+        """
         if best is None:
             return self._for_the_target
-        key, first = (best.program, best.noise, rows), self._for_the_target
+        key = (best.program, best.noise, rows)
+        first = self._for_the_target
         if self._screened is None or self._screened[0] != key:
             residuals = self.criterion(rows).under(best.noise).residuals(best.program)
             missing = [] if best.exact else self._selector(residuals).needed

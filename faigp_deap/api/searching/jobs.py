@@ -1,4 +1,4 @@
-"""What `n_jobs` may be, and the workers that it stands for."""
+"""Turns the estimator's `n_jobs` into a pool of workers."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ from ...search.workers.runner import Pool
 
 
 def is_client(n_jobs: object) -> bool:
-    """Whether it is a Dask client. Dask is not imported to find out, since whoever made one has imported it."""
+    """Tell whether `n_jobs` is a Dask client, without importing Dask: whoever made a client has imported it."""
     return "distributed" in sys.modules and isinstance(n_jobs, sys.modules["distributed"].Client)
 
 
 def picklable(n_jobs: Any) -> Any:
-    """A Dask client cannot be pickled, so its scheduler's address stands for it."""
+    """Give a value of `n_jobs` that can be pickled. A Dask client cannot, so its scheduler's address replaces it."""
     if not is_client(n_jobs):
         return n_jobs
     return n_jobs.scheduler.address if n_jobs.scheduler else 1

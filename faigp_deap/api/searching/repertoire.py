@@ -46,7 +46,7 @@ def make_repertoire(
             with blaming(each), np.errstate(all="ignore"):
                 _rehearse(each, task.head(_REHEARSAL_ROWS))
     for motif in repertoire.motifs:
-        if motif not in MOTIFS:  # a built-in one just sits out where its operators are missing
+        if motif not in MOTIFS:  # a built-in motif is skipped, without an error, if the search lacks its operators
             with blaming(motif):
                 _check_operators(motif, task)
     _warn_of_unknown_labels(task.space, proposers, registry)
@@ -71,6 +71,7 @@ def _warn_of_unknown_labels(space: SearchSpace, proposers: Sequence[Mutation | S
 
 
 def _rehearse(proposer: Mutation | Seeder, task: Task) -> None:
+    """Call a user's mutation or seeder on the task, and raise a Fault if the search could not use what it gives."""
     space = task.space
     for program in rehearse(proposer, Context(task.X, task.view.response, space.names, Random(0), space.operators)):
         if missing := missing_operators(program, space.operators):

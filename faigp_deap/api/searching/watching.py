@@ -11,7 +11,7 @@ from ...search.hall_of_fame import HallOfFame
 from ...search.state import SearchState
 from ...task.space.search_space import SearchSpace
 
-_DIGITS = 4  # few, so that the formula fits on one line
+_DIGITS = 4  # the significant digits of each constant, which are few so that the formula fits on one line
 
 
 @contextmanager
@@ -25,7 +25,8 @@ def watching(verbose: int, space: SearchSpace) -> Iterator[Callable[[SearchState
         def show_state(state: SearchState) -> None:
             if best := HallOfFame(state.hall).best:
                 status = f"generation {state.generations}, {state.evaluations:,} candidates, best so far"
-                names, box = space.names[: space.width], space.box[: space.width]
+                names = space.names[: space.width]
+                box = space.box[: space.width]
                 show(status, Formula.about(best.program, names, box, space.origins).text(_DIGITS))
 
         yield show_state

@@ -13,13 +13,16 @@ from distributed import Client, Future, SchedulerPlugin, WorkerPlugin, get_worke
 
 from .wire import Worker
 
+# A scheduler that has not answered after this many seconds is reported as missing.
 _SECONDS_TO_CONNECT = 4
+# The longest that a finished search waits for the cluster to release its data.
 _SECONDS_TO_CLOSE = 0.25
+# How often the scheduler is asked whether it still has workers, since they may come and go.
 _SECONDS_BETWEEN_COUNTS = 1.0
 
 
 class _Holder(WorkerPlugin):
-    """Holds a search's configuration on a Dask worker, which gets it once, also if it joins later."""
+    """Keeps a search's configuration on each Dask worker. Dask sends it once, also to a worker that joins later."""
 
     def __init__(self, packed_config: bytes) -> None:
         self._packed_config = packed_config
@@ -34,9 +37,9 @@ class _Holder(WorkerPlugin):
 
 def _janitor(name: str, owner: str) -> SchedulerPlugin:
     class Janitor(SchedulerPlugin):
-        """Takes a search's data off the workers once its client is gone, even if that was killed.
+        """Removes a search's data from the workers once its client has gone, even if that client was killed.
 
-        A class that is defined in a function travels whole, so the scheduler need not import it.
+        The class is defined inside a function so that it is pickled by value, and the scheduler need not import faiGP.
         """
 
         def remove_client(self, scheduler: Any, client: str) -> None:
@@ -81,7 +84,10 @@ def _connect(address: str) -> Client:
 
 
 class ClusterPool:
-    """Hands epochs to Dask, which runs a lost worker's again elsewhere. A client that it is given stays open."""
+    """Runs epochs on a Dask cluster, which reruns those of a lost worker elsewhere.
+
+    A client that the user has given stays open afterwards. One that is made here from an address is closed.
+    """
 
     def __init__(self, client: Client | str) -> None:
         self._owns_client = isinstance(client, str)
@@ -91,10 +97,14 @@ class ClusterPool:
         self._name = f"faigp-{uuid.uuid4().hex}"
         self._loading: list[Future] = []
         self._registered = self._has_workers = False
-        self._closed, self._lock = threading.Event(), threading.Lock()
+        self._closed = threading.Event()
+        self._lock = threading.Lock()
 
     def open(self, packed_config: bytes) -> None:
-        """Send the search to the workers, and count them until closed, so that the search never waits for a reply."""
+        """Send the search to the workers, and then keep checking that there are some until the pool is closed.
+
+        This runs in a thread of its own, so that the search never waits for the scheduler to reply.
+        """
         with self._lock:
             if self._closed.is_set():
                 return
@@ -117,7 +127,7 @@ class ClusterPool:
         return self._client.submit(_run, self._name, packed_epoch, pure=False, priority=-time.monotonic())
 
     def close(self) -> None:
-        """Release the cluster, but wait only briefly, since one that has gone silent must not hold up the answer."""
+        """Release the cluster. Wait only briefly, so that a cluster that does not respond cannot delay the answer."""
         self._closed.set()
         closing = threading.Thread(target=self._release, daemon=True)
         closing.start()

@@ -18,11 +18,13 @@ from joblib.externals.loky import ProcessPoolExecutor
 if TYPE_CHECKING:
     from .wire import Worker
 
+# Each worker computes on one thread, so that the workers do not compete for the cores.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# How often a worker checks that its parent process is still running.
 _SECONDS_BETWEEN_LOOKS = 0.2
 # A terminal or a batch queue sends these to every process of a job. Workers ignore them, and the parent decides.
 _INTERRUPTS = (signal.SIGINT, signal.SIGTERM)
-_packed_config = b""  # set in a worker process, which serves one search
+_packed_config = b""  # the search that a worker process serves, which `_set_up` stores there
 
 
 def _set_up(packed_config: bytes, parent: int) -> None:
@@ -34,9 +36,10 @@ def _set_up(packed_config: bytes, parent: int) -> None:
 
 
 def _exit_with(parent: int) -> None:
-    """End this process once its parent has ended.
+    """End this worker process once its parent, which has the process id `parent`, has ended.
 
-    An orphan gets a new parent on POSIX. On Windows it keeps the number of the old one, which then runs no more.
+    Both tests are needed. On POSIX an orphan gets a new parent id. On Windows it keeps the old id, whose process then
+    no longer runs.
     """
     with suppress(psutil.NoSuchProcess):
         process = psutil.Process(parent)
@@ -47,7 +50,7 @@ def _exit_with(parent: int) -> None:
 
 @cache
 def _worker() -> Worker:
-    from .wire import Worker  # slow to import, so not before `_set_up` has run
+    from .wire import Worker  # slow to import, so it waits until `_set_up` has made the worker ignore Ctrl-C
 
     return Worker(_packed_config)
 

@@ -1,4 +1,7 @@
-"""Runs each epoch here or on a worker. The outcome is the same, so the search never waits for workers to start."""
+"""Runs each epoch in this process or on a worker.
+
+The outcome is the same either way, so the search begins here and never waits for the workers to start.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +18,9 @@ from ..state import Epoch, Outcome
 from ..workspace import Workspace
 from .wire import pack, pack_config, unpack
 
-# An easy problem is solved by then, and no worker is started for it.
+# Workers are started only after the search has run this many seconds, since an easy problem is solved by then.
 SECONDS_ALONE = 0.7
+# How often the search checks whether the epoch that it waits for has come back from a worker.
 _SECONDS_BETWEEN_LOOKS = 0.004
 
 
@@ -27,10 +31,10 @@ class Pool(Protocol):
         """Start the workers on a search. It is called once, in a thread of its own."""
 
     def is_staffed(self) -> bool:
-        """Whether some worker is ready for epochs. It does not block."""
+        """Tell, without blocking, whether at least one worker is ready to run epochs."""
 
     def submit(self, packed_epoch: bytes) -> Any:
-        """A future for the packed outcome."""
+        """Hand an epoch to a worker, and give a future for its packed outcome."""
 
     def close(self) -> None: ...
 
@@ -39,13 +43,20 @@ class Runner:
     """Runs epochs for the search loop. Whatever goes wrong with the workers, the search goes on in this process."""
 
     def __init__(self, config: SearchConfig, workspace: Workspace, pool: Pool | None, must_stop: Signal) -> None:
-        self._config, self._workspace, self._pool, self._must_stop = config, workspace, pool, must_stop
+        self._config = config
+        self._workspace = workspace
+        self._pool = pool
+        self._must_stop = must_stop
         self._futures: dict[tuple[int, ...], Any] = {}
         self._opens_at = time.monotonic() + SECONDS_ALONE
         self._opening: threading.Thread | None = None
         self._failure: Exception | None = None
 
     def __call__(self, epochs: Sequence[Epoch]) -> Outcome | None:
+        """Give the outcome of the first of these epochs, or None if time runs out while a worker has it.
+
+        Workers get the other epochs too, so that they run side by side.
+        """
         try:
             while self._pool and self._is_ready(self._pool):
                 if self._must_stop():
@@ -60,11 +71,14 @@ class Runner:
         return run_epoch(self._config, self._workspace, epochs[0], self._between_generations)
 
     def close(self) -> None:
-        pool, self._pool, self._futures = self._pool, None, {}
+        pool = self._pool
+        self._pool = None
+        self._futures = {}
         if pool:
             pool.close()
 
     def _between_generations(self) -> bool:
+        """Tell a local epoch whether it must stop, and take the chance to start the workers if that is due."""
         self._open_when_due()
         return self._must_stop()
 
@@ -86,7 +100,7 @@ class Runner:
         return pool.is_staffed()
 
     def _submit(self, pool: Pool, epochs: Sequence[Epoch]) -> Any:
-        """Submit the epochs that are new, drop those no longer wanted, and give the first one's future."""
+        """Submit the epochs that no worker has yet, forget those that were withdrawn, and give the first's future."""
         keys = [(epoch.round, epoch.index, epoch.diagnosis.rows, epoch.generations) for epoch in epochs]
         self._futures = {key: self._futures.get(key) or pool.submit(pack(epoch)) for key, epoch in zip(keys, epochs)}
         return self._futures[keys[0]]

@@ -1,4 +1,4 @@
-"""What passes between a search and its own workers: the config once, then epochs and their outcomes."""
+"""The messages between a search and its workers: the configuration once, and then epochs and their outcomes."""
 
 from __future__ import annotations
 
@@ -21,11 +21,12 @@ from ..workspace import Workspace
 
 
 def _operator(name: str) -> Operator:
+    """Stand for an operator in a pickled message. `unpack` replaces this function by a lookup in the search's own."""
     raise TypeError("only `unpack` can resolve an operator's name")
 
 
 class _Unpickler(pickle.Unpickler):
-    """Looks operators up by name."""
+    """Unpickles a message in which each operator is only a name, by looking that name up in `library`."""
 
     library: Mapping[str, Operator]
 
