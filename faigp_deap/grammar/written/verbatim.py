@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import ast
 import math
+from collections import deque
 from collections.abc import Sequence
 
 from .expression import Call, Column, Expression, Number, Power, Product, Sum, product
@@ -11,41 +11,61 @@ from .parser import column_places, tokens_of
 
 
 def read_verbatim(text: str, names: Sequence[str]) -> Expression:
-    """Build the expression tree of a formula that the main parser has accepted.
+    """Build the expression tree of a formula that the main parser has accepted, so its syntax needs no check."""
+    return _Reader(text, names).sum()
 
-    Names and numbers are replaced by placeholders, and Python's `ast` module then works out the precedence of the
-    operators. Nothing is executed.
-    """
-    tokens = tokens_of(text)
-    places = column_places(names)
-    spelled = [value if kind in ("symbol", "end") else f"_{at}" for at, (kind, value, _) in enumerate(tokens)]
 
-    def token(node: ast.expr) -> tuple[str, str, int]:
-        assert isinstance(node, ast.Name)
-        return tokens[int(node.id[1:])]
+class _Reader:
+    """Reads one formula by recursive descent. Only brackets and powers recurse, and the main parser limits those."""
 
-    def read(node: ast.expr) -> Expression:
-        match node:
-            case ast.UnaryOp(sign, operand):
-                return _times(Number(-1 if isinstance(sign, ast.USub) else 1), read(operand))
-            case ast.BinOp(left, ast.Add() | ast.Sub() as sign, right):
-                first = read(left)
-                last = _times(Number(-1 if isinstance(sign, ast.Sub) else 1), read(right))
-                return Sum((*(first.terms if isinstance(first, Sum) else (first,)), last))
-            case ast.BinOp(left, ast.Mult(), right):
-                return _times(read(left), read(right))
-            case ast.BinOp(left, ast.Div(), right):
-                return _times(read(left), _reciprocal(read(right)))
-            case ast.BinOp(left, ast.Pow(), right):
-                return Power(read(left), read(right))
-            case ast.Call(function, arguments):
-                return Call.of(token(function)[1], list(map(read, arguments)))
-        kind, value, _ = token(node)
-        if kind == "number" or (kind, value) == ("name", "pi"):
-            return Number(float(value) if kind == "number" else math.pi)
-        return Column(places[value])
+    def __init__(self, text: str, names: Sequence[str]) -> None:
+        self._tokens = deque(tokens_of(text))
+        self._places = column_places(names)
 
-    return read(ast.parse(" ".join(spelled).replace("^", "**"), mode="eval").body)
+    def _accept(self, *symbols: str) -> str | None:
+        """Take the next token if it is one of these symbols."""
+        kind, value, _ = self._tokens[0]
+        return self._tokens.popleft()[1] if kind == "symbol" and value in symbols else None
+
+    def sum(self) -> Expression:
+        total = self._product()
+        while sign := self._accept("+", "-"):
+            term = _times(Number(-1 if sign == "-" else 1), self._product())
+            total = Sum((*(total.terms if isinstance(total, Sum) else (total,)), term))
+        return total
+
+    def _product(self) -> Expression:
+        result = self._signed_power()
+        while symbol := self._accept("*", "/"):
+            factor = self._signed_power()
+            result = _times(result, factor if symbol == "*" else _reciprocal(factor))
+        return result
+
+    def _signed_power(self) -> Expression:
+        signs = []
+        while sign := self._accept("+", "-"):
+            signs.append(Number(-1 if sign == "-" else 1))
+        result = self._atom()
+        if self._accept("^"):
+            result = Power(result, self._signed_power())
+        return _times(*signs, result) if signs else result
+
+    def _atom(self) -> Expression:
+        if self._accept("("):
+            return self._bracketed()[0]
+        kind, value, _ = self._tokens.popleft()
+        if kind == "number":
+            return Number(float(value))
+        if kind == "name" and self._accept("("):
+            return Call.of(value, self._bracketed())
+        return Number(math.pi) if (kind, value) == ("name", "pi") else Column(self._places[value])
+
+    def _bracketed(self) -> list[Expression]:
+        """Read the expressions between commas, up to and including the closing bracket."""
+        parts = [self.sum()]
+        while self._accept(",", ")") == ",":
+            parts.append(self.sum())
+        return parts
 
 
 def _times(*parts: Expression) -> Expression:

@@ -73,7 +73,7 @@ def read_times(name: str, cells: Sequence[str], lines: Sequence[int], order: str
 def _durations(matches: dict[int, re.Match[str]]) -> pd.Series:
     """Read the cells as durations, to the nanosecond if any is written more finely than a microsecond."""
     seconds = {row: _seconds(match) for row, match in matches.items()}
-    decimals = max(len(match["fraction"] or ".") - 1 for match in matches.values())
+    decimals = max((len(match["fraction"] or ".") - 1 for match in matches.values()), default=0)
     if decimals > _DIGITS_OF_MICROSECONDS and max(map(abs, seconds.values())) < _LONGEST_IN_NANOSECONDS:
         return pd.Series({row: round(each * 1e9) for row, each in seconds.items()}).astype("timedelta64[ns]")
     return pd.Series({row: timedelta(seconds=each) for row, each in seconds.items()}, dtype="timedelta64[us]")
