@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.stats import t as student
 
-from faigp_deap import FaiGPRegressor, fit_formula, load
+from faigp_deap import DefaultPreset, FaiGPRegressor, fit_formula, load
 from faigp_deap.cli.app import main
 
 X = np.linspace(1, 8, 12)[:, None]
@@ -86,3 +87,24 @@ def test_damage_to_the_new_parts_of_a_file_is_named(model, tmp_path, key, value)
     path.write_text(json.dumps(json.loads(path.read_text()) | {key: value}))
     with pytest.raises(ValueError, match="is damaged"):
         load(path)
+
+
+def test_the_band_of_a_given_formula_is_that_of_the_delta_method():
+    x = np.arange(1.0, 11)
+    y = 2 * x + np.random.default_rng(0).normal(0, 1, 10)
+    slope = x @ y / (x @ x)
+    error = np.sqrt(np.sum((y - slope * x) ** 2) / 9 / (x @ x))
+    at = np.array([0.0, 1, 5, 10])
+    low, high = fit_formula("a*x", x, y).predict_interval({"x": at})
+    assert (high - low) / 2 == pytest.approx(stats.t.ppf(0.975, 9) * error * at, rel=1e-6, abs=1e-12)
+
+
+@pytest.mark.parametrize(("constraint", "ceiling"), [("bounds:0:1", 1), ("positive", np.inf)])
+def test_the_band_of_the_curve_stays_within_the_bounds(constraint, ceiling):
+    x = np.linspace(-8, 8, 40)
+    y = 1 / (1 + np.exp(-2 * x)) + np.random.default_rng(0).normal(0, 0.05, 40)
+    preset = DefaultPreset(constraints=[constraint], guesses=["1/(1 + exp(-2*x))"], seeders=(), known_models=())
+    model = FaiGPRegressor(preset=preset, generations=1, population_size=20, random_state=0).fit({"x": x}, y)
+    low, high = model.predict_interval({"x": x})
+    assert low.min() == 0 and 1 <= high.max() <= ceiling and (low < high).all()
+    assert model.predict_interval({"x": x}, kind="observation")[0].min() < -0.05

@@ -1,5 +1,6 @@
 import json
 import os
+import pickle
 import random
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from front_support import awkward_model, model_of
 
 from faigp_deap import Operator, Program, hookimpl, load
+from faigp_deap.api.loading import read_result
 from faigp_deap.io import models
 from faigp_deap.io.exports import EXPORTERS
 
@@ -45,6 +47,41 @@ def test_a_model_names_its_plugin(tmp_path):
         load(path)
     for options in ({"plugins": [Cubes()]}, {"operators": [CUBE]}):
         assert (load(path, **options).predict(table) == table["u"] ** 3).all()
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        (Operator("cube", np.tanh), r"cube\(-7.3\) is -0.99999\d+, and was -389.017"),
+        (Operator("cube", lambda u: u**3 * 1.0001), "is not the function"),
+        (Operator("cube", lambda u: np.minimum(u, 200) ** 3), r"is 8000000, and was"),
+        (Operator("cube", lambda u: np.sqrt(u) ** 6), "is nan"),
+        (Operator("cube", np.multiply, arity=2), "its arity is 2, and was 1"),
+    ],
+    ids=["another", "slightly", "only where the formula uses it", "smaller domain", "arity"],
+)
+def test_another_function_under_a_saved_name_is_refused(tmp_path, other, message):
+    model_of(["cube(100*x0 + 1)"], operators=[CUBE])[0].save(path := tmp_path / "model.json")
+    with pytest.raises(ValueError, match=message):
+        load(path, operators=[other])
+    assert load(path, operators=[Operator("cube", lambda u: u * u * u)]).formula_.predict([[1.0, 0.0]]) == 101**3
+
+
+def test_a_file_without_operator_values_still_loads(tmp_path):
+    model_of(["cube(x0)"], operators=[CUBE])[0].save(path := tmp_path / "model.json")
+    document = json.loads(path.read_text())
+    del document["operator_values"]
+    path.write_text(json.dumps(document))
+    assert load(path, operators=[CUBE]).formula_.predict([[2.0, 0.0]]) == 8
+
+
+@pytest.mark.parametrize("name", ["v3", "outputs", "classes", "dynamics"])
+def test_the_results_that_a_release_pickled_open_whole(name, tmp_path):
+    """That release read these model files as a Result, two Bundles and a SystemResult, and pickled them."""
+    unpickled = pickle.loads(FIXTURE.with_name("released-results.pickle").read_bytes())[name]
+    models.write_model(tmp_path / "unpickled.json", unpickled)
+    models.write_model(tmp_path / "read.json", read_result(FIXTURE.with_name(f"model-{name}.json")))
+    assert (tmp_path / "unpickled.json").read_text() == (tmp_path / "read.json").read_text()
 
 
 @pytest.mark.parametrize("step", ["fsync", "replace"])

@@ -83,6 +83,18 @@ def shapes(texts: Sequence[str], names: Sequence[str], box: Sequence[Interval]) 
     return found
 
 
+def value_bounds(texts: Sequence[object]) -> Interval:
+    """Return the lowest and the highest value that the constraints "positive" and "bounds" among `texts` allow."""
+    floor = 0.0 if "positive" in texts else -math.inf
+    ceiling = math.inf
+    for text in texts:
+        if isinstance(text, str) and text.startswith("bounds:"):
+            low, high = _ends(text, text.split(":")[1:])
+            floor = max(floor, low)
+            ceiling = min(ceiling, high)
+    return floor, ceiling
+
+
 def _column(text: str, name: str, names: Sequence[str]) -> int:
     if name not in names:
         problem = f"names {name!r}, which is no column" if name else f"needs a column, as in '{text.strip(':')}:x'"

@@ -19,6 +19,7 @@ from .classes import Classes
 from .evidence import noise_as_json, noise_from_json, uncertainty_as_json, uncertainty_from_json
 from .fields import DamagedError, count, field, finite_or_none, number, optional
 from .knowledge import knowledge_as_json, labels_as_json, labels_from_json, with_knowledge
+from .operator_checks import check_operators, operator_values_as_json
 from .results import Constant, Equation, FrontMember, Result
 from .search_record import search_as_json, search_from_json
 from .stored_times import scale_as_json, scale_from_json
@@ -77,7 +78,8 @@ def _with_list(head: Mapping[str, Any], name: str, items: Iterable[str]) -> str:
 
 
 def _equation_as_text(equation: Equation) -> str:
-    parts = (part for member in (*equation.front, *equation.rivals) for part in member.program.nodes())
+    members = (*equation.front, *equation.rivals)
+    parts = (part for member in members for part in member.program.nodes())
     needed = sorted({part.operator.name for part in parts if not part.operator.is_built_in})
     document = {
         "format": FORMAT,
@@ -96,6 +98,7 @@ def _equation_as_text(equation: Equation) -> str:
         **noise_as_json(equation),
         "rivals": [_member_as_json(member) for member in equation.rivals],
         "operators": {name: equation.providers.get(name) for name in needed},
+        "operator_values": operator_values_as_json([each.formula for each in (equation.chosen, *members)]),
         "settings": equation.settings,
         "search": search_as_json(equation.search),
         "choice": equation.choice,
@@ -188,6 +191,7 @@ def _equation(document: dict[str, Any], find_operator: FindOperator) -> Equation
     stored = field(document, "operators", dict)
     providers = {name: field(stored, name, str, type(None)) for name in stored}
     operators = {name: find_operator(name, provider) for name, provider in providers.items()}
+    check_operators(document, operators)
     records, rivals = field(document, "front", list), optional(document, "rivals", list) or []
     if not 0 < len(records) <= MAX_MEMBERS - len(rivals):
         raise DamagedError(f"'front' must have from 1 to {MAX_MEMBERS} members")

@@ -26,7 +26,7 @@ from .charts import (
     shortened,
     zero_line,
 )
-from .sample import Sample, spans_decades
+from .sample import Sample, pooled, spans_decades
 
 _CURVE_POINTS, _POINTS_BEYOND, _SLICE_POINTS = 400, 700, 150
 _MOST_SLICES = 4
@@ -67,7 +67,8 @@ def fit_and_residuals(equation: Equation, sample: Sample) -> list[Chart]:
 
 
 def _observed(sample: Sample, across: Array) -> list[Dots]:
-    return [sample.pooled(across)] if sample.is_labels else sample.dots(across, sample.y, sample.sigma, True)
+    """Mark the rows, which lie at `across` on the horizontal axis."""
+    return sample.pooled_by_group(across) if sample.is_labels else sample.dots(across, sample.y, sample.sigma, True)
 
 
 def _layered(curves: Sequence[Mark], dots: Sequence[Dots]) -> list[Mark]:
@@ -88,10 +89,12 @@ def _curves(equation: Equation, sample: Sample, column: int, grid: Array) -> lis
     is_label = np.arange(rows.shape[1]) == formula.groups.labels.column
     tables = np.array([np.where(is_label, code, rows) for code, _, _ in groups])
     colours = [colour for _, colour, _ in groups]
-    marks: list[Mark] = [Line(x, formula.predict(own), colour, style="thin") for own, colour in zip(tables, colours)]
+    heights = [sample.heights(formula.predict(own)) for own in tables]
+    marks: list[Mark] = [Line(x, own, colour, style="thin") for own, colour in zip(heights, colours)]
     if has_band(equation) and len(groups) <= _MOST_GROUP_BANDS:
         some = np.linspace(0, len(grid) - 1, _GROUP_BAND_POINTS).astype(int)
-        lows, highs = np.reshape(band(equation, tables[:, some].reshape(-1, rows.shape[1])), (2, len(groups), -1))
+        ends = band(equation, tables[:, some].reshape(-1, rows.shape[1]))
+        lows, highs = (sample.heights(end).reshape(len(groups), -1) for end in ends)
         marks += [Band(x[some], *each) for each in zip(lows, highs, colours)]
     return marks
 
@@ -134,7 +137,7 @@ def _residuals(equation: Equation, sample: Sample, x: Axis, across: Array) -> Ch
 def _calibration(sample: Sample, log_odds: Array) -> Chart:
     ends = np.array([0.0, 1.0])
     x, y = Axis.around("predicted probability", ends), Axis.around("observed share", ends)
-    marks: list[Mark] = [Line(ends, ends, style="thin"), sample.pooled(sample.heights(log_odds))]
+    marks: list[Mark] = [Line(ends, ends, style="thin"), pooled(sample.heights(log_odds), sample.y)]
     return Chart("Calibration", x, y, marks, "Where the probabilities are right, the dots lie on the line.")
 
 

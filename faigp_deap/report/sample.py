@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..columns.dates import TimeScale
 from ..columns.labels import UNSEEN
@@ -13,9 +14,9 @@ from ..columns.units import is_evident
 from ..grammar.operators import Array
 from ..io.results import Equation, FrontMember
 from ..numeric.softmax import log_probabilities
-from .charts import GUIDE, Axis, Dots, Scale, colour_of, shortened
+from .charts import DATA, GUIDE, Axis, Dots, Scale, colour_of, shortened
 
-_MOST_POINTS, _MOST_POOLS = 1_500, 20
+_MOST_POINTS, _MOST_BINS = 1_500, 20
 _MOST_GROUPS, _MOST_IN_A_LEGEND, _LONGEST_KEY = 60, 14, 20
 # An axis is logarithmic if its values span this ratio, and a linear one would crowd half of them into this share.
 _LOGARITHMIC_SPAN, _CROWDED_SHARE = 100, 0.2
@@ -139,27 +140,41 @@ class Sample:
         has_legend = len(drawn) <= _MOST_IN_A_LEGEND
         return [(code, colour_of(place), names[place] * has_legend) for place, code in enumerate(drawn)]
 
-    def dots(self, x: Array, y: Array, errors: Array | None = None, is_labelled: bool = False) -> list[Dots]:
-        """A dot for each row, in the colour of its group."""
+    def _coloured_rows(self) -> list[tuple[NDArray[np.bool_], str, str]]:
+        """Split the rows by the colour that they are drawn in. Each part has its mask, its colour and its label."""
         if not (groups := self._formula.groups):
-            return [Dots(x, y, errors)]
-        codes, drawn = groups.labels.codes_in(self.X), self.groups()
-        parts = [(codes == code, colour, label * is_labelled) for code, colour, label in drawn]
-        parts += [(~np.isin(codes, [code for code, _, _ in drawn]), GUIDE, "")]
+            return [(np.ones(len(self.y), bool), DATA, "")]
+        codes = groups.labels.codes_in(self.X)
+        drawn = self.groups()
+        parts = [(codes == code, colour, label) for code, colour, label in drawn]
+        parts.append((~np.isin(codes, [code for code, _, _ in drawn]), GUIDE, ""))
+        return [part for part in parts if part[0].any()]
+
+    def dots(self, x: Array, y: Array, errors: Array | None = None, is_labelled: bool = False) -> list[Dots]:
+        """Make a dot for each row, in the colour of its group. With `is_labelled`, the groups enter the legend."""
         return [
-            Dots(x[rows], y[rows], None if errors is None else errors[rows], colour, label)
-            for rows, colour, label in parts
-            if rows.any()
+            Dots(x[rows], y[rows], None if errors is None else errors[rows], colour, label if is_labelled else "")
+            for rows, colour, label in self._coloured_rows()
         ]
 
-    def pooled(self, x: Array) -> Dots:
-        """Labels say little one by one, so neighbours along `x` are pooled into a share with its standard error."""
-        x, labels = x[np.isfinite(x)], self.y[np.isfinite(x)]
-        edges = np.quantile(x, np.linspace(0, 1, min(int(np.sqrt(len(x))), _MOST_POOLS) + 1)[1:-1]) if len(x) else x
-        pools = np.unique(np.searchsorted(edges, x), return_inverse=True)[1]
-        counts = np.bincount(pools)
-        shares = np.bincount(pools, labels) / counts
-        return Dots(np.bincount(pools, x) / counts, shares, np.sqrt(shares * (1 - shares) / counts))
+    def pooled_by_group(self, x: Array) -> list[Dots]:
+        """Pool the class labels of each group's rows along `x`, in the colour of the group."""
+        parts = self._coloured_rows()
+        return [pooled(x[rows], self.y[rows])._replace(colour=colour, label=label) for rows, colour, label in parts]
+
+
+def pooled(x: Array, labels: Array) -> Dots:
+    """Bin labels of 0 and 1 along `x`, and give each bin's share of ones with its standard error.
+
+    Single labels would only form two stripes, which say little about a probability.
+    """
+    labels = labels[np.isfinite(x)]
+    x = x[np.isfinite(x)]
+    edges = np.quantile(x, np.linspace(0, 1, min(int(np.sqrt(len(x))), _MOST_BINS) + 1)[1:-1]) if len(x) else x
+    bins = np.unique(np.searchsorted(edges, x), return_inverse=True)[1]
+    counts = np.bincount(bins)
+    shares = np.bincount(bins, labels) / counts
+    return Dots(np.bincount(bins, x) / counts, shares, np.sqrt(shares * (1 - shares) / counts))
 
 
 def _with_unit(name: str, unit: TimeScale | str | None) -> str:
