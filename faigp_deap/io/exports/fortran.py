@@ -135,9 +135,9 @@ def _lookup(groups: Grouping, columns: Sequence[str], writer: FortranWriter) -> 
     lines = [f"  {_KIND} :: own({len(constants)})"]
     lines += [f"  ! These pooled constants stay unless {column} is one of the groups below.", f"  own = [{pooled}]"]
     for position, (label, row) in enumerate(zip(labels, rows)):
-        if isinstance(label, str):
+        if isinstance(label, str | bool):
             lines.append(f"  ! {position} stands for {label!a}.")
-        key = position if isinstance(label, str) else label
+        key = position if isinstance(label, str | bool) else label
         lines.append(f"  if ({column} == {writer.number(key)}) own = [{row}]")
     return lines
 

@@ -2,15 +2,50 @@
 
 from __future__ import annotations
 
+import inspect
+import math
+import re
+from collections import Counter
 from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta
 
+from ...columns import spelling
 from ...columns.labels import Grouping, Label
 
-PYTHON_LOOKUP = '''def by_group(labels, constants, pooled):
+UNSEEN_WARNING = "some labels are not among the groups of the fit, and get the pooled constants"
+# The imports that `python_helpers` needs besides NumPy.
+PYTHON_IMPORTS = (
+    "import re",
+    "import unicodedata",
+    "import warnings",
+    "from datetime import date, datetime, time, timedelta",
+    "from numbers import Integral, Real",
+)
+_PYTHON_LOOKUP = f'''def by_group(labels, constants, pooled):
     """The constants for each label. One that is not listed gets the pooled constants."""
-    rows = [constants.get(label, pooled) for label in np.ravel(labels).tolist()]
-    return np.transpose(rows).reshape(len(pooled), *np.shape(labels))
+    values = list(np.ravel(labels))
+    distinct = list(dict.fromkeys(values))
+    places = dict(zip(distinct, label_places(distinct, list(constants))))
+    if -1 in places.values():
+        warnings.warn("{UNSEEN_WARNING}", stacklevel=3)
+    rows = np.array([*constants.values(), pooled])[[places[value] for value in values]]
+    return rows.T.reshape(len(pooled), *np.shape(labels))
 '''
+_LARGEST_EXACT_INTEGER = 2**53  # in a float, which is how most languages hold a numeric label
+_LARGEST_PLAINLY_SHOWN = 10**11  # A spreadsheet may turn a larger number into text with an exponent.
+_DAY_ZERO_OF_SPREADSHEETS = datetime(1899, 12, 30)
+_MILLISECONDS_IN_A_DAY = 86_400_000
+
+
+def python_helpers() -> list[str]:
+    """Write the functions that find a label's constants. They include the very code by which `predict` finds them."""
+    sources = map(inspect.getsource, (spelling.as_label, spelling.label_meaning, spelling.label_places))
+    return [*(re.sub(r" *# type: .*", "", source) for source in sources), _PYTHON_LOOKUP]
+
+
+def _is_exact_number(label: object) -> bool:
+    """Tell whether a label is a number that a float can tell from its neighbours, as a long identifier is not."""
+    return isinstance(label, float) or (isinstance(label, int) and abs(label) <= _LARGEST_EXACT_INTEGER)
 
 
 def _rows(groups: Grouping) -> tuple[list[tuple[Label, list[float]]], list[float]]:
@@ -37,7 +72,7 @@ def sympy_lookup(groups: Grouping, names: Sequence[str], variable: str) -> list[
 def c_lookup(groups: Grouping, comment: Callable[[str], str]) -> list[str]:
     """The lines after which `own[1]`, `own[2]` and so on are the varying constants."""
     own, pooled = _rows(groups)
-    are_numbers, column = not any(isinstance(label, str) for label, _ in own), groups.labels.column
+    are_numbers, column = all(_is_exact_number(label) for label, _ in own), groups.labels.column
     lines = [f"    /* x[{column}] picks the row that starts with it, or else the last. */"]
     lines += [f"    static const double groups[][{len(pooled) + 1}] = {{"]
     for code, (label, row) in enumerate(own):
@@ -49,22 +84,58 @@ def c_lookup(groups: Grouping, comment: Callable[[str], str]) -> list[str]:
 
 
 def spreadsheet_lookups(groups: Grouping, cell: str, number: Callable[[float], str]) -> list[str]:
-    """An expression for each varying constant. MATCH would ignore case, and take * and ? for wildcards."""
+    """Write an expression for each varying constant, which looks up the label in `cell`.
+
+    A spreadsheet holds a number, a date, a duration or a boolean as a number, whatever it shows. Such a cell is
+    therefore compared as a number, and any other as text. MATCH is not used, since it would ignore letter case and
+    take * and ? for wildcards.
+    """
     own, pooled = _rows(groups)
-    texts = ",".join('"' + str(label).replace('"', '""') + '"' for label, _ in own)
-    matches = f"EXACT({cell},{{{texts}}})"
-    columns = (",".join(map(number, column)) for column in zip(*(row for _, row in own)))
-    return [
-        f"IF(SUMPRODUCT(1*{matches})>0,SUMPRODUCT({matches}*{{{column}}}),{number(otherwise)})"
-        for column, otherwise in zip(columns, pooled)
-    ]
+    # Each test is a format that takes a list of keys. It is listed with the key and the constants of each label.
+    tests: dict[str, list[tuple[str, list[float]]]] = {}
+    stored = [_as_stored_number(spelling.label_meaning(label), cell) for label, _ in own]
+    counts = Counter(stored)
+    for (label, row), each in zip(own, stored):
+        # The test for text finds a short whole number too, and leaving it at that keeps the formula short.
+        if isinstance(label, int) and abs(label) < _LARGEST_PLAINLY_SHOWN:
+            continue
+        # Labels that would be stored as the same number, such as 1.1 and 1.10, can only be told apart as text.
+        if each and counts[each] == 1:
+            tests.setdefault(each[0], []).append((number(each[1]), row))
+    tests[f"EXACT({cell},{{}})"] = [('"' + str(label).replace('"', '""') + '"', row) for label, row in own]
+    lookups = list(map(number, pooled))
+    for test, entries in reversed(tests.items()):
+        matches = test.format("{" + ",".join(key for key, _ in entries) + "}")
+        columns = (",".join(map(number, column)) for column in zip(*(row for _, row in entries)))
+        lookups = [
+            f"IF(SUMPRODUCT(1*{matches})>0,SUMPRODUCT({matches}*{{{column}}}),{otherwise})"
+            for column, otherwise in zip(columns, lookups)
+        ]
+    return lookups
+
+
+def _as_stored_number(meaning: object, cell: str) -> tuple[str, float] | None:
+    """Give the test of `cell` for a label that a spreadsheet stores as a number, and the number to test it against."""
+    if isinstance(meaning, datetime) and meaning.tzinfo is None:
+        meaning = meaning - _DAY_ZERO_OF_SPREADSHEETS
+    if isinstance(meaning, timedelta):
+        test = f"ISNUMBER({cell})*(ROUND(N({cell})*{_MILLISECONDS_IN_A_DAY},0)={{}})"
+        return test, round(meaning / timedelta(milliseconds=1))
+    if meaning in ("True", "False"):
+        return f"ISLOGICAL({cell})*(N({cell})={{}})", float(meaning == "True")
+    if isinstance(meaning, int | float) and _is_exact_number(meaning) and math.isfinite(meaning):
+        return f"ISNUMBER({cell})*(N({cell})={{}})", meaning
+    return None
 
 
 def constants_by_label(groups: Grouping) -> tuple[list[Label], list[list[float]]]:
     """Return the labels, and for each varying constant its value for every label followed by its pooled value.
 
-    If any label is text, all are returned as text, since most languages cannot mix the two in one array.
+    The labels are all numbers, all booleans or all text, since most languages cannot mix those in one array.
     """
-    known = groups.labels.known
-    labels: list[Label] = [str(label) for label in known] if any(isinstance(each, str) for each in known) else [*known]
+    labels = list(groups.labels.known)
+    if labels == ["False", "True"]:
+        labels = [False, True]
+    elif not all(map(_is_exact_number, labels)):
+        labels = list(map(str, labels))
     return labels, groups.table[:, groups.places].T.tolist()

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...extension.exporters import ExportedModel
-from .groups import constants_by_label
+from .groups import UNSEEN_WARNING, constants_by_label
 from .layout import (
     Body,
     description,
@@ -122,6 +122,7 @@ def _definition(body: Body, arguments: Sequence[str]) -> str:
         column = arguments[groups.labels.column]
         key = f"string({column})" if isinstance(labels[0], str) else column
         lines.append("    # A label that is not listed gets the pooled constants.")
+        lines.append(f'    haskey({table}, {key}) || @warn "{UNSEEN_WARNING}" maxlog=1')
         lines.append(f"    ({', '.join(body.varying)},) = get({table}, {key}, {pooled})")
     return "\n".join([*lines, f"    return {body.code}", "end"])
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...extension.exporters import ExportedModel
 from ...grammar.written.expression import Expression
-from .groups import constants_by_label
+from .groups import UNSEEN_WARNING, constants_by_label
 from .layout import (
     Body,
     description,
@@ -154,6 +154,7 @@ def _definition(body: Body, arguments: Sequence[str]) -> str:
         wanted = f"cellstr({column})" if isinstance(labels[0], str) else column
         lines.append("  % A label that is not listed gets the last constants, which are the pooled ones.")
         lines.append(f"  [~, group_row] = ismember({wanted}, {_labels(labels)});")
+        lines.append(f"  if ~all(group_row(:)), warning('{UNSEEN_WARNING}'); end")
         lines.append(f"  group_row(group_row == 0) = {len(labels) + 1};")
         for name, values in zip(body.varying, constants):
             lines.append(f"  group_values = [{'; '.join(map(repr, values))}];")

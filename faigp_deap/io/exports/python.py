@@ -11,7 +11,7 @@ from ...columns.dates import UNITS, TimeScale
 from ...extension.exporters import ExportedModel
 from ...grammar.written.expression import Call
 from ...grammar.written.library_functions import library_name
-from .groups import PYTHON_LOOKUP, python_lookup
+from .groups import PYTHON_IMPORTS, python_helpers, python_lookup
 from .layout import Function, functions_of, identifiers, input_columns, legend, state_columns, values_of
 from .writers import ELEMENTARY, INVERSES, CodeWriter, comparisons
 
@@ -21,10 +21,30 @@ _PYTHON_LOG0 = '''def log0(values):
 '''
 _PYTHON_COUNTED = '''def counted(values, origin, unit):
     """Dates or durations as a number of units since the origin. Numbers are taken to be that already."""
+    from datetime import date, datetime, time, timedelta, timezone
+
+    def plain(value):
+        if isinstance(value, str):
+            value = datetime.fromisoformat(value)
+        if hasattr(value, "to_timestamp"):  # a period counts from its start
+            value = value.to_timestamp()
+        if isinstance(value, time):  # a time of day is the duration since midnight
+            value = datetime.combine(date.min, value, tzinfo=None) - datetime.min
+        if getattr(value, "tzinfo", None):
+            value = value.astimezone(timezone.utc).replace(tzinfo=None)
+        if hasattr(value, "to_numpy"):  # pandas' own types may hold nanoseconds
+            return value.to_numpy()
+        if isinstance(value, date):
+            return np.datetime64(value)
+        return np.timedelta64(value) if isinstance(value, timedelta) else value
+
     values = np.asarray(values)
+    if values.dtype.kind in "OU":
+        values = np.array([plain(value) for value in values.flat]).reshape(values.shape)
     if values.dtype.kind in "iuf":
         return values.astype(float)
-    values = values if values.dtype.kind == origin.dtype.kind else values.astype(origin.dtype)
+    if values.dtype.kind != origin.dtype.kind:
+        raise ValueError("the column must hold " + ("dates" if origin.dtype.kind == "M" else "durations"))
     return (values - origin) / np.timedelta64(1, unit)
 '''
 _OUTPUTS = '''def predict({arguments}):
@@ -110,10 +130,11 @@ def to_python(model: ExportedModel) -> str:
     if model.kind != "formula":
         definitions.append(_whole_model(model, names))
 
-    lines = ["import numpy as np", *["import scipy.special"] * ("scipy" in writer.used_words), ""]
+    lines = [*PYTHON_IMPORTS, ""] if has_groups else []
+    lines += ["import numpy as np", *["import scipy.special"] * ("scipy" in writer.used_words), ""]
     lines += _constants(model)
     lines += [*dict.fromkeys(f"# {line}" for function in functions for line in legend(function)), "", ""]
-    for helper in [*[_PYTHON_COUNTED] * has_times, *[PYTHON_LOOKUP] * has_groups, *writer.used_helpers]:
+    for helper in [*[_PYTHON_COUNTED] * has_times, *(python_helpers() if has_groups else ()), *writer.used_helpers]:
         lines += [helper, ""]
     return "\n".join([*lines, "\n\n\n".join(definitions)])
 

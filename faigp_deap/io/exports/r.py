@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...extension.exporters import ExportedModel
-from .groups import constants_by_label
+from .groups import UNSEEN_WARNING, constants_by_label
 from .layout import (
     Body,
     description,
@@ -121,7 +121,10 @@ def _definition(body: Body, arguments: Sequence[str]) -> str:
         labels, constants = constants_by_label(groups)
         known = ", ".join(map(_literal, labels))
         lines.append("  # A label that is not listed gets the last constants, which are the pooled ones.")
-        lines.append(f"  group_row <- match({arguments[groups.labels.column]}, c({known}), {len(labels) + 1})")
+        column = arguments[groups.labels.column]
+        wanted = f"as.character({column})" if isinstance(labels[0], str) else column
+        lines.append(f"  group_row <- match({wanted}, c({known}), {len(labels) + 1})")
+        lines.append(f'  if (any(group_row > {len(labels)})) warning("{UNSEEN_WARNING}")')
         lines += [
             f"  {name} <- c({', '.join(map(repr, values))})[group_row]" for name, values in zip(body.varying, constants)
         ]
