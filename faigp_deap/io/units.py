@@ -45,7 +45,7 @@ _USUAL_PREFIXES = (
 def _registry() -> Any:
     import pint
 
-    registry = pint.UnitRegistry()
+    registry: Any = pint.UnitRegistry()
     for definition in DEFINITIONS:
         registry.define(definition)
     return registry

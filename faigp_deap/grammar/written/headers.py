@@ -67,9 +67,9 @@ def _in_another_case(names: Sequence[str], spellings: Mapping[str, str]) -> dict
     unread = {spelling: header for spelling, header in spellings.items() if header not in read}
     candidates = {}
     for name in names:
-        headers = {header for spelling, header in unread.items() if folded(spelling) == folded(name)}
+        headers = sorted({header for spelling, header in unread.items() if folded(spelling) == folded(name)})
         if headers and name not in spellings and name != "pi":
-            candidates[name] = sorted(headers)
+            candidates[name] = headers
     # A formula must read some column, so a lone candidate is that column, however short its name is.
     is_needed = not read and len(candidates) == 1
     for name, headers in candidates.items():

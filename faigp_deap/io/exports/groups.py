@@ -39,7 +39,8 @@ _MILLISECONDS_IN_A_DAY = 86_400_000
 
 def python_helpers() -> list[str]:
     """Write the functions that find a label's constants. They include the very code by which `predict` finds them."""
-    sources = map(inspect.getsource, (spelling.as_label, spelling.label_meaning, spelling.label_places))
+    functions: list[Callable[..., object]] = [spelling.as_label, spelling.label_meaning, spelling.label_places]
+    sources = map(inspect.getsource, functions)
     return [*(re.sub(r" *# type: .*", "", source) for source in sources), _PYTHON_LOOKUP]
 
 
