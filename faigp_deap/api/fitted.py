@@ -1,4 +1,4 @@
-"""All that a model can do once it has its formulas, wherever they came from."""
+"""What every fitted estimator can do with its formulas, whether they came from a search, a user or a file."""
 
 from __future__ import annotations
 
@@ -40,8 +40,10 @@ class FittedFormulas(BaseEstimator):
     _stored: Result
 
     def _adopt(self, model: Result) -> Self:
+        """Make this result the estimator's fitted state, and set the attributes that scikit-learn expects."""
         first = model.equations[0]
-        self._stored, self.n_features_in_ = model, len(first.names)
+        self._stored = model
+        self.n_features_in_ = len(first.names)
         if first.has_names:
             self.feature_names_in_ = np.array(first.names, dtype=object)
         else:
@@ -61,7 +63,7 @@ class FittedFormulas(BaseEstimator):
         return self._result.equations
 
     def _each(self, tell: Callable[[Equation], Any]) -> Any:
-        """Apply `tell` to the only equation, or give a list of its answers for several."""
+        """Apply `tell` to each equation. Return a list of its answers, or just the answer if there is one equation."""
         told = list(map(tell, self._equations))
         return told if told[1:] else told[0]
 

@@ -1,4 +1,4 @@
-"""Reads a model file and finds its operators, without the wait for scikit-learn and numba."""
+"""Reads a model file and finds its operators. It imports neither scikit-learn nor numba, which are slow to load."""
 
 from __future__ import annotations
 
@@ -21,7 +21,8 @@ def read_result(
     def find_operator(name: str, provider: str | None) -> Operator:
         if name in given:
             return given[name]
-        # A namesake that merely happens to be installed, or built in, may compute something else.
+        # Only the plugins that were given, and the installed one that the file names, are searched. An operator of the
+        # same name from any other source may compute something else.
         named = [each for each in registry.plugins if each.name != BUILT_IN]
         for plugin in [*named, *(each for each in registry.installed if each.name == provider)]:
             for kind, component in plugin.components:

@@ -54,7 +54,7 @@ def make_equation(
 def _version() -> str | None:
     try:
         return version(BUILT_IN)
-    except PackageNotFoundError:  # run from a checkout
+    except PackageNotFoundError:  # The package runs from a checkout, without being installed.
         return None
 
 

@@ -9,8 +9,10 @@ from pathlib import Path
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
-    content, given = text.encode("utf-8", "backslashreplace"), Path(path)
-    if given.exists() and not given.is_file():  # a pipe or a device must be written to, never replaced
+    """Write to a temporary file and then rename it, so that a failure leaves any older file as it was."""
+    content = text.encode("utf-8", "backslashreplace")
+    given = Path(path)
+    if given.exists() and not given.is_file():  # A pipe or a device has to be written to, and not replaced.
         given.write_bytes(content)
         return
     target = given.resolve()

@@ -31,13 +31,14 @@ class UnstorableError(ValueError):
 
 
 class Checkpoint(NamedTuple):
-    """A search's state as plain data. `state` names its programs by their places in `programs`."""
+    """A search's state as plain data. Each program is stored once in `programs`, and `state` refers to it by index."""
 
     seed: int
-    identity: dict[str, Any]  # what must be the same for the state to hold
+    identity: dict[str, Any]  # The data and settings, which have to be the same for the search to resume.
     state: dict[str, Any]
     programs: list[Any]
-    version: int = 1  # of the state's format; estimators that were pickled with format 1 lack this field
+    # The format of `state`. The default serves estimators that were pickled with format 1, which lack this field.
+    version: int = 1
 
     @staticmethod
     def of(state: SearchState, seed: int, identity: dict[str, Any]) -> Checkpoint:
@@ -54,9 +55,13 @@ class Checkpoint(NamedTuple):
 
 
 def _plain(value: Any, places: dict[Program, int]) -> Any:
+    """Convert part of a search's state to JSON values.
+
+    A program becomes its index in `places`, to which it is added if it is new.
+    """
     if isinstance(value, Program):
         return places.setdefault(value, len(places))
-    if isinstance(value, Ancestor):  # there are thousands, so they skip the slower general case below
+    if isinstance(value, Ancestor):  # A state has thousands of these, so they skip the slower general case below.
         return {"origin": value.origin, "program": places.setdefault(value.program, len(places))}
     if isinstance(value, dict):
         return {name: data_as_json(each) for name, each in value.items()}
@@ -69,6 +74,7 @@ def _plain(value: Any, places: dict[Program, int]) -> Any:
 
 
 def _typed(kind: Any, value: Any, programs: list[Program]) -> Any:
+    """Undo `_plain`: rebuild a value of the annotated type `kind` from its JSON form."""
     if kind is Program:
         return programs[value]
     if is_dataclass(kind) or hasattr(kind, "_fields"):
@@ -91,7 +97,10 @@ def _plain_program(program: Program) -> list[Any]:
 
 
 def _program(data: Any, library: Mapping[str, Operator], n_columns: int) -> Program:
-    """Rebuild a program exactly as it was stored, since canonicalising could change a last digit, and so the search."""
+    """Rebuild a program exactly as it was stored.
+
+    It is not brought to canonical form again, which could change a last digit and with it the course of the search.
+    """
     coefficient, name, operands, exponent = data
     if not all(type(number) in (int, float) for number in (coefficient, exponent)):
         raise TypeError("a formula's constants must be numbers")

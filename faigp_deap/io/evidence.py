@@ -20,8 +20,9 @@ def noise_as_json(equation: Equation) -> dict[str, Any]:
 
 
 def noise_from_json(document: dict[str, Any]) -> dict[str, Any]:
-    """The fields of an Equation that `noise_as_json` wrote."""
-    scatter, remarks = Scatter(), optional(document, "remarks", list) or []
+    """Read what `noise_as_json` wrote, as keyword arguments for an Equation."""
+    scatter = Scatter()
+    remarks = optional(document, "remarks", list) or []
     if stored := optional(document, "scatter", dict):
         scatter = Scatter(field(stored, "name", str), number(stored, "floor", math.inf), number(stored, "correlation"))
     if not (scatter.name in SCATTERS and scatter.floor > 0 and 0 <= scatter.correlation < 1):
@@ -39,26 +40,27 @@ def noise_from_json(document: dict[str, Any]) -> dict[str, Any]:
     return {"scatter": scatter, "outliers": tuple(outliers), "remarks": tuple(remarks)}
 
 
-def factor_as_json(axes: CovarianceFactor) -> list[list[float | None]]:
-    return [list(map(finite_or_none, axis)) for axis in axes]
+def factor_as_json(factor: CovarianceFactor) -> list[list[float | None]]:
+    return [list(map(finite_or_none, row)) for row in factor]
 
 
 def factor_from_json(stored: Any, constants: int) -> CovarianceFactor:
+    """Read a covariance factor for this number of constants. Model files call it "axes"."""
     is_short = isinstance(stored, list) and len(stored) <= constants
-    if not (is_short and all(isinstance(axis, list) and len(axis) == constants for axis in stored)):
+    if not (is_short and all(isinstance(row, list) and len(row) == constants for row in stored)):
         raise DamagedError("'axes' must be lists with a number for each constant")
-    return tuple(tuple(number({"axes": value}, "axes") for value in axis) for axis in stored)
+    return tuple(tuple(number({"axes": value}, "axes") for value in row) for row in stored)
 
 
 def uncertainty_as_json(member: FrontMember) -> dict[str, Any] | None:
     if member.uncertainty is None:
         return None
-    axes, freedom, deviation = member.uncertainty
-    return {"axes": factor_as_json(axes), "freedom": freedom, "deviation": finite_or_none(deviation)}
+    factor, freedom, deviation = member.uncertainty
+    return {"axes": factor_as_json(factor), "freedom": freedom, "deviation": finite_or_none(deviation)}
 
 
 def uncertainty_from_json(record: dict[str, Any] | None, constants: int) -> Uncertainty | None:
     if record is None:
         return None
-    axes = factor_from_json(field(record, "axes", list), constants)
-    return Uncertainty(axes, count(record, "freedom", 1), number(record, "deviation"))
+    factor = factor_from_json(field(record, "axes", list), constants)
+    return Uncertainty(factor, count(record, "freedom", 1), number(record, "deviation"))

@@ -1,4 +1,4 @@
-"""The parts of a model file that come from what the user knew: the groups' constants and a template's parts."""
+"""The parts of a model file that hold the constants of each group, and the formulas that fill a template's holes."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ def labels_as_json(formula: Formula) -> dict[str, Any] | None:
 
 
 def labels_from_json(document: dict[str, Any], width: int) -> Labels | None:
+    """Read the groups' column and labels, for a table of `width` columns. A model without groups gives None."""
     if (record := optional(document, "groups", dict)) is None:
         return None
     known = [field({"labels": label}, "labels", str, int, float) for label in field(record, "labels", list)]
@@ -31,11 +32,11 @@ def labels_from_json(document: dict[str, Any], width: int) -> Labels | None:
 
 
 def knowledge_as_json(member: FrontMember) -> dict[str, Any]:
-    """A member's further keys. A model with neither groups nor a template has none."""
+    """Return the keys "groups" and "parts" of a stored member. Each is left out if the member has no such thing."""
     stored: dict[str, Any] = {}
     if groups := member.formula.groups:
-        axes = list(map(factor_as_json, member.group_covariance_factors))
-        stored["groups"] = {"varying": groups.varying, "values": groups.values, "axes": axes}
+        factors = list(map(factor_as_json, member.group_covariance_factors))
+        stored["groups"] = {"varying": groups.varying, "values": groups.values, "axes": factors}
     if member.parts:
         stored["parts"] = [
             {
@@ -53,20 +54,18 @@ def knowledge_as_json(member: FrontMember) -> dict[str, Any]:
 def with_knowledge(
     member: FrontMember, record: dict[str, Any], labels: Labels | None, operators: Mapping[str, Operator]
 ) -> FrontMember:
-    """The member with what `knowledge_as_json` wrote."""
+    """Add to a member the groups and the template's parts that `knowledge_as_json` wrote into its `record`."""
     parts = tuple(_part(each, member.formula.digits, operators) for each in optional(record, "parts", list) or ())
     member = replace(member, parts=parts)
     return member if labels is None else _with_groups(member, field(record, "groups", dict), labels)
 
 
 def _with_groups(member: FrontMember, record: dict[str, Any], labels: Labels) -> FrontMember:
-    names, (varying, rows, axes) = (
-        tuple(member.constants),
-        (field(record, key, list) for key in ("varying", "values", "axes")),
-    )
+    names = tuple(member.constants)
+    (varying, rows, factors) = (field(record, key, list) for key in ("varying", "values", "axes"))
     if varying != [name for name in names if name in varying]:
         raise DamagedError("'varying' must name constants, in their order")
-    if not len(labels.known) == len(rows) == len(axes) - 1 or any(_length(row) != len(varying) for row in rows):
+    if not len(labels.known) == len(rows) == len(factors) - 1 or any(_length(row) != len(varying) for row in rows):
         raise DamagedError("'groups' must have the varying constants and their axes for each label")
     values = tuple(tuple(float(field({"values": each}, "values", int, float)) for each in row) for row in rows)
     pooled = tuple(each.value for each in member.constants.values())
@@ -76,7 +75,7 @@ def _with_groups(member: FrontMember, record: dict[str, Any], labels: Labels) ->
     except ValueError as error:
         raise DamagedError(f"its template cannot be read: {error}") from None
     return replace(
-        member, formula=formula, group_covariance_factors=tuple(factor_from_json(each, len(names)) for each in axes)
+        member, formula=formula, group_covariance_factors=tuple(factor_from_json(each, len(names)) for each in factors)
     )
 
 
@@ -85,7 +84,8 @@ def _length(stored: Any) -> int | None:
 
 
 def _part(record: Any, digits: int, operators: Mapping[str, Operator]) -> TemplatePart:
-    names, ranges = field(record, "arguments", list), field(record, "ranges", list)
+    names = field(record, "arguments", list)
+    ranges = field(record, "ranges", list)
     if not all(isinstance(name, str) for name in names) or list(map(_length, ranges)) != [2] * len(names):
         raise DamagedError("'arguments' must be names, each with a range")
     box = [(number({"low": low}, "low", -math.inf), number({"high": high}, "high", math.inf)) for low, high in ranges]

@@ -14,10 +14,10 @@ _NEW_DEFAULTS = {
 
 
 def is_unchanged(setting: str, stored: Any, current: Any) -> bool:
-    """Whether a checkpoint's setting is today's, but for the components that the defaults have gained."""
+    """Whether a checkpoint's setting equals the current one, apart from components that the defaults gained since."""
     if stored == current or setting not in _NEW_DEFAULTS:
         return bool(stored == current)
-    # An operator is listed with some of its values.
+    # An operator's entry is a list of its name and some of its values. Any other component's entry is just its name.
     return bool(stored == [e for e in current if (e[0] if isinstance(e, list) else e) not in _NEW_DEFAULTS[setting]])
 
 

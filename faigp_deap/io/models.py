@@ -27,13 +27,15 @@ from .stored_units import constant_units_as_json, constant_units_from_json, tabl
 from .systems import dynamics_as_json, dynamics_from_json
 
 FORMAT = "faigp-model"
-VERSION = 3  # Earlier versions lack keys that are optional here.
+VERSION = 3  # The same code reads the earlier versions, which only lack some optional keys.
 KINDS = ("outputs", "classes", "dynamics")  # A file that holds a single formula states no kind.
-MAX_BYTES = 64 * 2**20  # room for some ten thousand groups
+MAX_BYTES = 64 * 2**20  # This leaves room for some ten thousand groups.
+# These limits on one equation lie far above what a search returns, and keep a damaged file from taking long to load.
 MAX_MEMBERS = 500
 MAX_TOTAL_NODES = 20_000
+_LONGEST_REASON = 300  # In characters, for the error about a damaged file.
 
-# Given an operator's name and its plugin's, if it had one.
+# A function that finds an operator from its name and the name of its plugin, which is None if it had no plugin.
 FindOperator = Callable[[str, str | None], Operator]
 
 
@@ -45,7 +47,7 @@ def constants_as_json(constants: Mapping[str, Constant]) -> dict[str, dict[str, 
 
 
 def times_as_json(formula: Formula) -> dict[str, Any]:
-    """How the dates and durations count. An origin is an ISO 8601 date, or a duration's number of seconds."""
+    """Say how each column of dates or durations, and the target, is counted: its unit and its origin."""
     return {
         "times": {name: scale_as_json(scale) for name, scale in zip(formula.names, formula.scales) if scale},
         "target_time": formula.target_scale and scale_as_json(formula.target_scale),
@@ -72,7 +74,10 @@ def write_model(path: str | os.PathLike[str], result: Result) -> None:
 
 
 def _with_list(head: Mapping[str, Any], name: str, items: Iterable[str]) -> str:
-    """A JSON object with a line for each key of `head`, and then a list of items that are JSON already."""
+    """Write a JSON object with a line for each key of `head`, and last the key `name` with a list of `items`.
+
+    The items are JSON text already. This layout keeps each member of a front on one line.
+    """
     lines = [f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}," for key, value in head.items()]
     return "\n".join(["{", *lines, f' "{name}": [', textwrap.indent(",\n".join(items), "  "), " ]", "}"])
 
@@ -127,6 +132,7 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
 
 
 def read_model(path: str | os.PathLike[str], find_operator: FindOperator) -> Result:
+    """Read a model file. Any fault in it raises a ValueError that names the file and the field."""
     with open(path, "rb") as stream:
         content = stream.read(MAX_BYTES + 1)
     name = repr(os.fspath(path))
@@ -139,17 +145,20 @@ def read_model(path: str | os.PathLike[str], find_operator: FindOperator) -> Res
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{name} is not a faiGP model; `faigp fit --output` and `save` write one")
     try:
-        if not 1 <= (version := field(document, "version", int)) <= VERSION:
+        if (version := count(document, "version", 1)) > VERSION:
             raise ValueError(f"{name} has format version {version}, and this faiGP reads 1 to {VERSION}; upgrade it")
         return _result(document, find_operator)
     except DamagedError as error:
-        raise ValueError(f"the model {name} is damaged: {error}") from None
+        # The reason may quote text from the file, which can have any length and any characters.
+        reason = " ".join(str(error).split())[:_LONGEST_REASON]
+        raise ValueError(f"the model {name} is damaged: {reason}") from None
 
 
 def _result(document: dict[str, Any], find_operator: FindOperator) -> Result:
     if "models" not in document:
         return Result((_equation(document, find_operator),))
-    kind, models = field(document, "kind", str), field(document, "models", list)
+    kind = field(document, "kind", str)
+    models = field(document, "models", list)
     if kind not in KINDS or not models:
         raise DamagedError(f"it needs some 'models', and a 'kind' among {', '.join(KINDS)}")
     equations = tuple(_equation(each, find_operator) for each in models)
@@ -163,7 +172,8 @@ def _result(document: dict[str, Any], find_operator: FindOperator) -> Result:
 
 def _range(pair: Any) -> tuple[float, float]:
     bounds = dict(zip(("low", "high"), pair)) if isinstance(pair, list) and len(pair) == 2 else {}
-    low, high = number(bounds, "low"), number(bounds, "high")
+    low = number(bounds, "low")
+    high = number(bounds, "high")
     if not low <= high:
         raise DamagedError("a range must be [low, high]")
     return low, high
@@ -175,7 +185,7 @@ def _origin(pair: Any, width: int) -> Origin:
 
 
 def _time_scales(document: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
-    """The fields that every formula of the front has in common, for its dates and durations."""
+    """Read how the dates and durations are counted, as keyword arguments for every Formula of the front."""
     times = field(document, "times", dict) if "times" in document else {}
     if not set(times) <= set(names):
         raise DamagedError("'times' must name variables")
@@ -192,15 +202,18 @@ def _equation(document: dict[str, Any], find_operator: FindOperator) -> Equation
     providers = {name: field(stored, name, str, type(None)) for name in stored}
     operators = {name: find_operator(name, provider) for name, provider in providers.items()}
     check_operators(document, operators)
-    records, rivals = field(document, "front", list), optional(document, "rivals", list) or []
+    records = field(document, "front", list)
+    rivals = optional(document, "rivals", list) or []
     if not 0 < len(records) <= MAX_MEMBERS - len(rivals):
         raise DamagedError(f"'front' must have from 1 to {MAX_MEMBERS} members")
-    front, nodes, scales = [], 0, _time_scales(document, names) | table_units_from_json(document, names)
+    front = []
+    nodes = 0
+    scales = _time_scales(document, names) | table_units_from_json(document, names)
     labels = labels_from_json(document, len(names))
     for record in records + rivals:
         member = with_knowledge(_member(record, names, box, operators), record, labels, operators)
         front.append(replace(member, formula=replace(member.formula, **scales)))
-        nodes += _parts_of(record["program"])
+        nodes += _node_count(record["program"])
         if nodes > MAX_TOTAL_NODES:
             raise DamagedError(f"its formulas have more than {MAX_TOTAL_NODES:,} parts")
     return Equation(
@@ -212,7 +225,7 @@ def _equation(document: dict[str, Any], find_operator: FindOperator) -> Equation
         field(document, "loss", str),
         field(document, "is_least_squares", bool),
         field(document, "proportional_noise", bool),
-        field(document, "settings", dict),
+        _settings(document),
         {name: provider for name, provider in providers.items() if provider},
         rivals=tuple(front[len(records) :]),
         search=search_from_json(document),
@@ -220,8 +233,19 @@ def _equation(document: dict[str, Any], find_operator: FindOperator) -> Equation
     )
 
 
-def _parts_of(stored: Any) -> int:
-    return 1 + sum(map(_parts_of, stored[2])) if isinstance(stored, list) else 0
+def _settings(document: dict[str, Any]) -> dict[str, Any]:
+    """Read the settings. They may hold anything that can be saved again, which NaN and infinity cannot."""
+    settings = field(document, "settings", dict)
+    try:
+        json.dumps(settings, allow_nan=False)
+    except (ValueError, RecursionError):
+        raise DamagedError("'settings' must hold only finite numbers, in lists that are not nested deeply") from None
+    return settings
+
+
+def _node_count(stored: Any) -> int:
+    """Count the nodes of a stored program."""
+    return 1 + sum(map(_node_count, stored[2])) if isinstance(stored, list) else 0
 
 
 def _member(

@@ -73,7 +73,8 @@ def check_operators(document: dict[str, Any], operators: Mapping[str, Operator])
         samples = _samples(field(stored, name, list)) if name in stored else np.empty(0)
         if not samples.size:
             continue
-        arguments, saved = samples[:, :-1], samples[:, -1]
+        arguments = samples[:, :-1]
+        saved = samples[:, -1]
         problem = f"the operator {name!r} is not the function that the model was saved with"
         if arguments.shape[1] != operator.arity:
             raise ValueError(f"{problem}: its arity is {operator.arity}, and was {arguments.shape[1]}")

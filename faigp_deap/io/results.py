@@ -1,4 +1,4 @@
-"""What a fit leaves behind: all that is shown, exported and stored."""
+"""The result of a fit, which is all that is shown, exported and stored."""
 
 from __future__ import annotations
 
@@ -38,7 +38,11 @@ CovarianceFactor = tuple[tuple[float, ...], ...]
 
 
 class TemplatePart(NamedTuple):
-    """What went into one hole of a template, as a formula over its arguments and with its constants' names."""
+    """The formula that fills one hole of a template.
+
+    `name` is the hole's name, and `formula` is written over the hole's arguments. `template` is the same formula as
+    text, with the names of its constants in place of their values.
+    """
 
     name: str
     formula: Formula
@@ -46,15 +50,15 @@ class TemplatePart(NamedTuple):
 
 
 class Uncertainty(NamedTuple):
-    """What a formula's band is worked out from."""
+    """What it takes to compute a formula's confidence band and prediction band."""
 
     covariance_factor: CovarianceFactor
-    freedom: int
-    deviation: float  # of a row of mean weight, on the scale where the scatter has one size
+    freedom: int  # The residual degrees of freedom.
+    deviation: float  # The noise's standard deviation for a row of mean weight, on the variance-stabilised scale.
 
 
 class Outlier(NamedTuple):
-    """A row that was set aside: its position in the table, its target, and its line if the table came from a file."""
+    """A row that was set aside: its index in the table, its target's value, and its line if it came from a file."""
 
     row: int
     value: float
@@ -87,8 +91,8 @@ class FrontMember:
     evaluations: int = 0
     known_model: str | None = None
     uncertainty: Uncertainty | None = None
-    units: ConstantUnits | None = None  # if the table had any
-    group_covariance_factors: tuple[CovarianceFactor, ...] = ()  # one for each label, and last one for unseen labels
+    units: ConstantUnits | None = None  # The constants' units, if the table had units.
+    group_covariance_factors: tuple[CovarianceFactor, ...] = ()  # One for each label, then one for a new label.
     parts: tuple[TemplatePart, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -116,21 +120,21 @@ class Equation:
     choice: int
     target: str
     rows: int
-    has_names: bool  # whether the table named its columns
+    has_names: bool  # Whether the table named its columns.
     loss: str
     is_least_squares: bool = True
     proportional_noise: bool = False
-    settings: Mapping[str, Any] = field(default_factory=dict)  # as JSON: what it takes to repeat the run
-    providers: Mapping[str, str] = field(default_factory=dict)  # the plugin that each operator came from
-    rivals: tuple[FrontMember, ...] = ()  # known curves that come near the chosen formula
+    settings: Mapping[str, Any] = field(default_factory=dict)  # What it takes to repeat the run, as JSON values.
+    providers: Mapping[str, str] = field(default_factory=dict)  # The plugin that each operator came from.
+    rivals: tuple[FrontMember, ...] = ()  # Known curves that fit nearly as well as the chosen formula.
     scatter: Scatter = Scatter()
     outliers: tuple[Outlier, ...] = ()
-    remarks: tuple[str, ...] = ()  # notes that only the fit itself could make
+    remarks: tuple[str, ...] = ()  # Notes that need the training rows, and so were written during the fit.
     search: SearchRecord | None = None  # None if no search was run
 
     @property
     def noise(self) -> str:
-        """The kind of scatter. A model of format 1 says only whether it was proportional."""
+        """The name of the noise model. A model file of format 1 says only whether the noise was proportional."""
         return "proportional" if self.proportional_noise and not self.scatter.grows else self.scatter.name
 
     @property
@@ -243,7 +247,7 @@ class Result:
             equations = tuple(each.equations[0] for each in state["results"])
             classes = Classes.from_json(state["details"], len(equations)) if state["kind"] == "classes" else None
             state = {"equations": equations, "classes": classes}
-        elif "order" in state:  # So did a SystemResult.
+        elif "order" in state:  # A SystemResult held such Results too, beside the fields of Dynamics.
             equations = tuple(each.equations[0] for each in state.pop("equations"))
             names = equations[0].names
             dynamics = Dynamics(names[: len(equations)], names[len(equations) :], **state)

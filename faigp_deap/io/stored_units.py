@@ -1,4 +1,4 @@
-"""The units in a model file. They are text for the reader, so opening a model needs no pint."""
+"""The units in a model file. They are stored as text that is only displayed, so opening a model does not need pint."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ def table_units_as_json(formula: Formula) -> dict[str, Any]:
 
 
 def table_units_from_json(document: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
-    """The fields that every formula of the front has in common, for its units."""
+    """Read the units of the columns and the target, as keyword arguments for every Formula of the front."""
     if (stored := optional(document, "column_units", dict)) is None:
         return {}
     units = tuple(field(stored, name, str) for name in names)
@@ -31,8 +31,10 @@ def constant_units_as_json(member: FrontMember) -> dict[str, Any]:
 def constant_units_from_json(record: dict[str, Any]) -> ConstantUnits | None:
     if (stored := optional(record, "units", dict)) is None:
         return None
-    units, conversions = field(stored, "constants", dict), field(stored, "conversions", dict)
+    units = field(stored, "constants", dict)
+    conversions = field(stored, "conversions", dict)
     if not set(conversions) <= set(units) == set(field(record, "constants", dict)):
         raise DamagedError("'units' must name the constants")
-    texts, factors = {name: field(units, name, str) for name in units}, {n: number(conversions, n) for n in conversions}
+    texts = {name: field(units, name, str) for name in units}
+    factors = {n: number(conversions, n) for n in conversions}
     return ConstantUnits(field(stored, "template", str), texts, factors)

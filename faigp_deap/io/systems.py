@@ -29,7 +29,8 @@ def dynamics_from_json(details: dict[str, Any], equations: tuple[Equation, ...])
     if (version := count(details, "version", 1)) > VERSION:
         raise ValueError(f"the system has format version {version}, and this faiGP reads 1 to {VERSION}; upgrade it")
     first = equations[0]
-    states, inputs = first.names[: len(equations)], first.names[len(equations) :]
+    states = first.names[: len(equations)]
+    inputs = first.names[len(equations) :]
     order = count(details, "order", 1, 2)
     is_alike = all((len(each.front), each.choice) == (len(first.front), 0) for each in equations)
     if not is_alike or len(states) < len(equations) or len(states) % order:

@@ -10,21 +10,26 @@ import numpy as np
 from ..grammar.operators import Array
 from .markup import printable
 
-DATA, MODEL, GUIDE = "#1f5f99", "#c8431f", "#9aa5ae"
+DATA = "#1f5f99"  # The colour of the rows.
+MODEL = "#c8431f"  # The colour of the formula that is shown.
+GUIDE = "#9aa5ae"  # The colour of whatever only helps to read a chart, such as the range of the data.
 PALETTE = (DATA, "#e07b00", "#2a8a4a", "#b8336a", "#7a55b3", "#8c564b", "#1799a8", "#8f8f12", "#555f68", "#e377c2")
-RIVAL_COLOURS = PALETTE[2], PALETTE[4], PALETTE[8]  # far from those of the data and the model
+RIVAL_COLOURS = PALETTE[2], PALETTE[4], PALETTE[8]  # These are easy to tell from the colours DATA and MODEL.
 BAND_OPACITY = 0.18
-_CROWD = 100  # more dots than this are drawn small and faint
-_MARGIN = 0.06  # the share of an axis that is left free at each end
-_SPIKE = 0.01  # the share of a curve's most extreme points that an axis does not stretch for
-_LONGEST_LABEL = 44
-_LARGEST = 1e300  # an axis that reached further would overflow
+_CROWD = 100  # If a chart has more dots than this, they are drawn small and faint.
+_MARGIN = 0.06  # The fraction of an axis that is left empty at each end.
+_SPIKE = 0.01  # An axis does not stretch for this fraction of a curve's highest points, nor of its lowest.
+_LONGEST_LABEL = 44  # In characters, which is what fits along an axis.
+_LARGEST = 1e300  # Values beyond this size are left off an axis, since its span would overflow.
 
 Scale = Literal["linear", "whole", "log", "date"]
 
 
 class Axis(NamedTuple):
-    """A labelled range. A "whole" axis has ticks at whole numbers, and a "date" counts in Matplotlib's days."""
+    """The label and range of an axis.
+
+    On the scale "whole" the ticks are whole numbers. On the scale "date" the values are Matplotlib's day numbers.
+    """
 
     label: str
     low: float
@@ -36,7 +41,11 @@ class Axis(NamedTuple):
     def around(
         label: str, values: Array, scale: Scale = "linear", more: Sequence[Array] = (), slack: float = 1
     ) -> Axis:
-        """An axis that holds `values`, and `more` up to `slack` of their spans away, so that no pole flattens them."""
+        """Make an axis that holds all of `values`, with a margin.
+
+        It also stretches towards the arrays in `more`, such as curves and bands, but by at most `slack` times the span
+        of `values` on each side. So a curve with a pole cannot squash the rows into a line.
+        """
 
         def placed(numbers: Array) -> Array:
             places = np.log10(numbers) if scale == "log" else np.ravel(numbers)
@@ -46,8 +55,9 @@ class Axis(NamedTuple):
         reach = slack * np.ptp(core)
         ends = [np.quantile(each, [_SPIKE, 1 - _SPIKE], method="nearest") for each in map(placed, more) if len(each)]
         everything = np.concatenate([core, *ends]).clip(core.min() - reach, core.max() + reach)
-        low, high = everything.min(), everything.max()
-        # A range within rounding error of one number is shown as that number.
+        low = everything.min()
+        high = everything.max()
+        # If the ends differ only by rounding error, the margin comes from their size and not from their distance.
         margin = _MARGIN * (high - low if high - low > 1e-13 * abs(high) else abs(high) or 1.0)
         limits = np.array([low - margin, high + margin])
         low, high = (10**limits).clip(1 / _LARGEST, _LARGEST) if scale == "log" else limits
@@ -63,7 +73,7 @@ class Dots(NamedTuple):
     colour: str = DATA
     label: str = ""
     shape: Literal["dot", "cross", "ring"] = "dot"
-    links: Sequence[int] = ()  # for each point, the view of the report that a click on it opens
+    links: Sequence[int] = ()  # For each point, the index of the view that a click on it opens in the report.
 
 
 class Line(NamedTuple):
@@ -90,7 +100,7 @@ Mark = Dots | Line | Band
 
 
 class Chart(NamedTuple):
-    """Marks on two axes, the last on top, with a sentence on how to read them."""
+    """Marks on two axes, with a caption on how to read them. Later marks are drawn over earlier ones."""
 
     title: str
     x: Axis
@@ -100,15 +110,17 @@ class Chart(NamedTuple):
 
 
 def is_crowded(marks: Sequence[Mark]) -> bool:
+    """Whether the marks have too many dots to draw each at full size."""
     return sum(len(mark.x) for mark in marks if isinstance(mark, Dots)) > _CROWD
 
 
 def shortened(label: str, most: int) -> str:
+    """Cut a label down to `most` characters, and make it safe to print."""
     return printable(label if len(label) <= most else label[: most - 1] + "…")
 
 
-def colour_of(place: int) -> str:
-    return PALETTE[place % len(PALETTE)]
+def colour_of(index: int) -> str:
+    return PALETTE[index % len(PALETTE)]
 
 
 def zero_line(x: Axis, colour: str = MODEL) -> Line:
@@ -116,5 +128,5 @@ def zero_line(x: Axis, colour: str = MODEL) -> Line:
 
 
 def shaded_range(x: Array, y: Axis) -> Band:
-    """A grey stripe of the chart's whole height, over the places where there is data."""
+    """Make a grey stripe of the chart's whole height, from the least to the greatest of the positions `x`."""
     return Band(np.array([x.min(), x.max()]), np.full(2, y.low), np.full(2, y.high), GUIDE, "range of the data")

@@ -28,31 +28,45 @@ from .charts import (
 )
 from .sample import Sample, pooled, spans_decades
 
-_CURVE_POINTS, _POINTS_BEYOND, _SLICE_POINTS = 400, 700, 150
-_MOST_SLICES = 4
-_MOST_GROUP_BANDS, _GROUP_BAND_POINTS = 8, 80
-_SLACK_BEYOND = 2  # how many spans of the target a curve is followed above and below the data
-_LOGARITHMIC_REACH = 10  # the factor by which a logarithmic axis is extended at each end
-_ROUNDING = 1e-12  # residuals below this share of the target are rounding errors
-_CLOSE_ERRORS = 10  # errors within this ratio are clearer on a linear axis
+_CURVE_POINTS = 400  # The number of points on a curve across the data: about one for each pixel.
+_POINTS_BEYOND = 700  # The number on a curve that goes on beyond the data.
+_SLICE_POINTS = 150  # The number on a curve along one of several columns. A report has many of those.
+_MOST_SLICES = 4  # A formula in more columns is drawn only along those that change it most.
+_MOST_GROUP_BANDS = 8  # With more groups the bands would hide each other, so none is drawn.
+_GROUP_BAND_POINTS = 80  # The number of points on each group's band.
+_SLACK_BEYOND = 2  # Beyond the data, the axis follows a curve for up to this many times the target's span.
+_LOGARITHMIC_REACH = 10  # Beyond the data, a logarithmic axis is extended by this factor at each end.
+_ROUNDING = 1e-12  # Residuals below this fraction of the largest target are rounding errors.
+_CLOSE_ERRORS = 10  # If the front's RMSEs lie within this ratio, a linear axis shows them more clearly.
 
 
 @np.errstate(all="ignore")
 def fit_and_residuals(equation: Equation, sample: Sample) -> list[Chart]:
-    """The chosen formula over the rows, and what it misses. One in several columns is drawn along its own values."""
-    formula, (column, *others) = equation.chosen.formula, sample.columns(equation)
-    prediction, aside, aside_y = formula.predict(sample.X), sample.outliers.X, sample.outliers.y
+    """Chart the chosen formula over the rows, and its residuals.
+
+    A formula in several columns has no one column to be drawn along, so the rows are placed by their predictions. For
+    classes, a calibration chart takes the place of the residuals.
+    """
+    formula = equation.chosen.formula
+    (column, *others) = sample.columns(equation)
+    prediction = formula.predict(sample.X)
+    aside = sample.outliers.X
+    aside_y = sample.outliers.y
     if others:
-        across, aside_x = prediction, formula.predict(aside)
+        across = prediction
+        aside_x = formula.predict(aside)
         label = "predicted log-odds" if sample.is_labels else f"predicted {sample.target}"
         x = Axis.around(label, np.append(across, aside_x), "log" if spans_decades(across) else "linear")
         grid = (np.geomspace if x.scale == "log" else np.linspace)(x.low, x.high, _CURVE_POINTS)
         curves: list[Mark] = [Line(grid, sample.heights(grid), style="thin")]
         caption = "A perfect fit would put every row on the line."
     else:
-        across, aside_x = sample.placed(column, sample.X[:, column]), sample.placed(column, aside[:, column])
+        across = sample.placed(column, sample.X[:, column])
+        aside_x = sample.placed(column, aside[:, column])
         grid = sample.grid(column, *sample.extent(column), _CURVE_POINTS)
-        x, curves, caption = sample.axis(column, grid), _curves(equation, sample, column, grid), ""
+        x = sample.axis(column, grid)
+        curves = _curves(equation, sample, column, grid)
+        caption = ""
         if any(isinstance(each, Band) for each in curves):
             rivals = " and for rival formulas" * bool(equation.front[1:] or equation.rivals)
             caption = f"{'Each 95%' if formula.groups else 'The'} band allows for the constants' errors{rivals}."
@@ -72,14 +86,22 @@ def _observed(sample: Sample, across: Array) -> list[Dots]:
 
 
 def _layered(curves: Sequence[Mark], dots: Sequence[Dots]) -> list[Mark]:
-    """Bands lie lowest. A curve lies under a few dots, and over a crowd that would hide it."""
+    """Order the marks for drawing, with the bands lowest.
+
+    A few dots go on top of the curves. A crowd of dots goes under the curves, which it would otherwise hide.
+    """
     bands, lines = ([each for each in curves if isinstance(each, kind)] for kind in (Band, Line))
     return [*bands, *dots, *lines] if is_crowded(dots) else [*bands, *lines, *dots]
 
 
 def _curves(equation: Equation, sample: Sample, column: int, grid: Array) -> list[Mark]:
-    """The formula and its band along one column: for each group, if that column is all it reads."""
-    formula, rows, x = equation.chosen.formula, sample.along(column, grid), sample.placed(column, grid)
+    """Make the curve of the formula and its band, at the values `grid` of one column.
+
+    If the model has groups and the formula reads no other column, each group gets a curve of its own.
+    """
+    formula = equation.chosen.formula
+    rows = sample.along(column, grid)
+    x = sample.placed(column, grid)
     if not (formula.groups and len(sample.columns(equation)) == 1 and (groups := sample.groups())):
         curve = Line(x, sample.heights(formula.predict(rows)))
         if not has_band(equation):
@@ -100,6 +122,10 @@ def _curves(equation: Equation, sample: Sample, column: int, grid: Array) -> lis
 
 
 def _target_axis(sample: Sample, across: Scale, marks: Sequence[Mark], values: Array, slack: float = 1) -> Axis:
+    """Make the vertical axis, which holds `values` and stretches towards the curves, bands and error bars.
+
+    It is logarithmic if the horizontal scale `across` is, and the values span decades. `Axis.around` explains `slack`.
+    """
     if sample.is_labels:
         return Axis.around(sample.target, np.array([0.0, 1.0]))
     more = [each.y for each in marks if isinstance(each, Line) and each.style != "dashed"]
@@ -111,19 +137,23 @@ def _target_axis(sample: Sample, across: Scale, marks: Sequence[Mark], values: A
 
 
 def _residuals(equation: Equation, sample: Sample, x: Axis, across: Array) -> Chart:
-    """Noise that grows with the target is divided out, or the largest rows would hide all others."""
-    prediction, scatter, uncertainty = (
-        equation.chosen.formula.predict(sample.X),
-        equation.scatter,
-        equation.chosen.uncertainty,
-    )
-    residuals, errors, label = sample.y - prediction, sample.sigma, f"{shortened(equation.target, 28)} − prediction"
+    """Chart the residuals at the positions `across`.
+
+    If the noise grows with the target they are standardised, or those of the largest rows would hide all others.
+    """
+    prediction = equation.chosen.formula.predict(sample.X)
+    scatter = equation.scatter
+    uncertainty = equation.chosen.uncertainty
+    residuals = sample.y - prediction
+    errors = sample.sigma
+    label = f"{shortened(equation.target, 28)} − prediction"
     is_exact = np.abs(residuals).max() <= _ROUNDING * np.abs(sample.y).max()
     caption = (
         "The fit is exact, but for rounding." if is_exact else "A pattern means that the formula misses something."
     )
     if scatter.name != "constant" and uncertainty and uncertainty.deviation > 0:
-        residuals, label = scatter.gap(sample.y, prediction) / uncertainty.deviation, "residual (standard deviations)"
+        residuals = scatter.gap(sample.y, prediction) / uncertainty.deviation
+        label = "residual (standard deviations)"
         errors = None if errors is None else errors / scatter.size(prediction) / uncertainty.deviation
         caption += " Residuals are scaled by the noise that is expected at each row."
         caption += " Small counts always fall in stripes." * isinstance(scatter, CountScatter)
@@ -135,18 +165,22 @@ def _residuals(equation: Equation, sample: Sample, x: Axis, across: Array) -> Ch
 
 
 def _calibration(sample: Sample, log_odds: Array) -> Chart:
+    """Chart the observed share of a class against its predicted probability."""
     ends = np.array([0.0, 1.0])
-    x, y = Axis.around("predicted probability", ends), Axis.around("observed share", ends)
+    x = Axis.around("predicted probability", ends)
+    y = Axis.around("observed share", ends)
     marks: list[Mark] = [Line(ends, ends, style="thin"), pooled(sample.heights(log_odds), sample.y)]
     return Chart("Calibration", x, y, marks, "Where the probabilities are right, the dots lie on the line.")
 
 
 @np.errstate(all="ignore")
 def beyond(equation: Equation, sample: Sample, rivals: Mapping[str, FrontMember]) -> list[Chart]:
-    """The formula out to as far again as the data reaches, along each of the columns that move it most."""
-    formula, columns = equation.chosen.formula, sample.columns(equation)
+    """Chart the formula and its `rivals` beyond the range of the data, along each column that changes it most."""
+    formula = equation.chosen.formula
+    columns = sample.columns(equation)
 
     def influence(column: int) -> float:
+        """Measure how much the formula changes across the range of a column, with the others at their medians."""
         values = formula.predict(sample.along(column, sample.grid(column, *sample.extent(column), _SLICE_POINTS)))
         return float(np.nan_to_num(np.fmax.reduce(values) - np.fmin.reduce(values)))
 
@@ -155,11 +189,14 @@ def beyond(equation: Equation, sample: Sample, rivals: Mapping[str, FrontMember]
 
 
 def _beyond_along(equation: Equation, sample: Sample, column: int, rivals: Mapping[str, FrontMember]) -> Chart:
-    is_slice, has_groups = len(sample.columns(equation)) > 1, equation.chosen.formula.groups is not None
+    is_slice = len(sample.columns(equation)) > 1
+    has_groups = equation.chosen.formula.groups is not None
     grid = sample.grid(column, *_widened(sample, column), _SLICE_POINTS if is_slice else _POINTS_BEYOND)
-    x, rows, curves = sample.axis(column, grid), sample.along(column, grid), _curves(equation, sample, column, grid)
+    x = sample.axis(column, grid)
+    rows = sample.along(column, grid)
+    curves = _curves(equation, sample, column, grid)
     dashes = []
-    # With a curve for each group there is no room for rivals.
+    # A chart that has a curve for each group has no room for the rivals' curves as well.
     for (name, rival), colour in zip(rivals.items() if is_slice or not has_groups else (), RIVAL_COLOURS):
         heights = sample.heights(rival.formula.predict(rows))
         dashes.append(Line(sample.placed(column, grid), heights, colour, name, "dashed"))
@@ -174,8 +211,12 @@ def _beyond_along(equation: Equation, sample: Sample, column: int, rivals: Mappi
 
 
 def _widened(sample: Sample, column: int) -> tuple[float, float]:
-    """The column's range with as much again at each end, or a decade. An amount that keeps one sign stops at 0."""
-    (low, high), scale = sample.extent(column), sample.scale(column)
+    """Extend a column's range by its own length at each end, or by a decade if its axis is logarithmic.
+
+    A column that has only one sign is not extended past 0.
+    """
+    (low, high) = sample.extent(column)
+    scale = sample.scale(column)
     if scale == "log" and low > 0:
         return low / _LOGARITHMIC_REACH, high * _LOGARITHMIC_REACH
     span = high - low or abs(high) or 1.0
@@ -185,12 +226,17 @@ def _widened(sample: Sample, column: int) -> tuple[float, float]:
 
 
 def front_chart(front: Sequence[FrontMember], rivals: Sequence[FrontMember], marked: int, label: str) -> Chart:
-    """The error at each size. The members and then the rivals are numbered in turn, and `marked` gets a ring."""
+    """Chart each formula's RMSE against its size.
+
+    `marked` is an index into the front followed by the rivals. That formula gets a ring, which the legend calls
+    `label`.
+    """
     sizes, errors = np.array([(member.size, member.rmse) for member in (*front, *rivals)]).T
     is_log = bool(np.nanmax(errors, initial=0) > _CLOSE_ERRORS * np.nanmin(errors, initial=np.inf))
-    if is_log:  # an exact fit is drawn at the rounding error
+    if is_log:  # A logarithmic axis has no 0, so an exact fit is drawn at the size of a rounding error.
         errors = np.where(errors == 0, np.finfo(float).eps * np.nanmax(errors), errors)
-    count, ringed = len(front), slice(marked, marked + 1)
+    count = len(front)
+    ringed = slice(marked, marked + 1)
     marks: list[Mark] = [
         Line(
             np.repeat(sizes[:count], 2)[1:], np.repeat(np.fmin.accumulate(errors[:count]), 2)[:-1], DATA, style="thin"
@@ -202,10 +248,8 @@ def front_chart(front: Sequence[FrontMember], rivals: Sequence[FrontMember], mar
             Dots(sizes[count:], errors[count:], None, RIVAL_COLOURS[0], "known curves", links=range(count, len(sizes)))
         )
     marks.append(Dots(sizes[ringed], errors[ringed], None, MODEL, label, "ring"))
-    x, y = (
-        Axis.around("size of the formula", np.append(sizes, 0), "whole"),
-        Axis.around("RMSE", errors, "log" if is_log else "linear"),
-    )
+    x = Axis.around("size of the formula", np.append(sizes, 0), "whole")
+    y = Axis.around("RMSE", errors, "log" if is_log else "linear")
     return Chart(
         "Front", x, y, marks, "The best fit at each size, which counts variables, numbers, functions and powers."
     )

@@ -1,4 +1,4 @@
-"""The best formula so far, on standard error while a search runs."""
+"""Shows the best formula so far on standard error, while a search runs."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from .markup import printable
 
 @contextmanager
 def live_display() -> Iterator[Callable[[str, str], None]]:
-    """Gives `show(status, formula)`. A terminal is redrawn in place; elsewhere each new formula gets a line."""
+    """Yield a function `show(status, formula)`. It redraws a terminal in place, and otherwise logs each new formula."""
     if not sys.stderr.isatty():
         shown = [""]
 

@@ -8,15 +8,18 @@ from html import escape
 from typing import TypeAlias
 
 Content: TypeAlias = "str | None | Iterable[Content]"
-_VOID = {"input", "meta"}
+_VOID = {"input", "meta"}  # These elements have no contents and no closing tag.
 
 
 class Markup(str):
-    """A string that is HTML already. Joining it to another gives a plain string, which is text again."""
+    """A string that is HTML already, and is not escaped again.
+
+    Adding it to another string with + gives a plain string, which would be escaped. Use `joined` for that.
+    """
 
 
 def joined(*contents: Content) -> Markup:
-    """The contents one after another. None is left out, and lists are flattened."""
+    """Concatenate the contents as HTML. Plain strings are escaped, None is left out, and lists are flattened."""
     return Markup("".join(map(_escaped, contents)))
 
 
@@ -27,7 +30,11 @@ def _escaped(content: Content) -> str:
 
 
 def tag(element: str, /, *contents: Content, **attributes: object) -> Markup:
-    """An element. `class_` and `aria_label` stand for `class` and `aria-label`, and None or False omits one."""
+    """Write an HTML element.
+
+    The keywords `class_` and `aria_label` give the attributes `class` and `aria-label`. An attribute whose value is
+    None or False is left out.
+    """
     written = "".join(
         f" {name.rstrip('_').replace('_', '-')}" + ("" if value is True else f'="{escape(str(value))}"')
         for name, value in attributes.items()
@@ -36,8 +43,8 @@ def tag(element: str, /, *contents: Content, **attributes: object) -> Markup:
     return Markup(f"<{element}{written}>" + ("" if element in _VOID else f"{joined(*contents)}</{element}>"))
 
 
-def _with_whole_numbers(text: str) -> list[str]:
-    """Browsers would break a line at the minus sign of an exponent."""
+def _with_unbreakable_numbers(text: str) -> list[str]:
+    """Wrap each number like 1e-5 in a span that cannot break, since browsers would break a line at its minus sign."""
     pieces = re.split(r"(-?[\d.]{1,24}e-\d+)", text)
     return [tag("span", piece, class_="number") if place % 2 else piece for place, piece in enumerate(pieces)]
 
@@ -45,7 +52,7 @@ def _with_whole_numbers(text: str) -> list[str]:
 def table(rows: Sequence[Sequence[str]]) -> Markup:
     """A table whose first row holds its headings. It scrolls sideways if it is too wide for the screen."""
     head = tag("thead", tag("tr", (tag("th", heading, scope="col") for heading in rows[0])))
-    body = tag("tbody", (tag("tr", (tag("td", _with_whole_numbers(cell)) for cell in row)) for row in rows[1:]))
+    body = tag("tbody", (tag("tr", (tag("td", _with_unbreakable_numbers(cell)) for cell in row)) for row in rows[1:]))
     return tag("div", tag("table", head, body), class_="wide")
 
 

@@ -11,19 +11,22 @@ from ..grammar.written.formula import Formula
 from ..grammar.written.text import Writer
 from .markup import Markup, printable, tag
 
-LISTED_DIGITS = 4  # of a formula in a list of alternatives
+LISTED_DIGITS = 4  # The significant digits of a formula in a list of alternatives.
+# This matches an expression in brackets, and captures what is inside them.
 _GROUP = re.compile(r"<mrow><mo[^>]*>\(</mo><mrow>(.*)</mrow><mo[^>]*>\)</mo></mrow>")
-_THIN_SPACE, _DOT = '<mspace width="0.2em"></mspace>', '<mo lspace="0.1em" rspace="0.1em">⋅</mo>'
-_WORD = re.compile(r"<mi>[^<]{2,}</mi>(?!<mrow>)")  # a name of several letters that is not a function's
+_THIN_SPACE = '<mspace width="0.2em"></mspace>'
+_DOT = '<mo lspace="0.1em" rspace="0.1em">⋅</mo>'
+_WORD = re.compile(r"<mi>[^<]{2,}</mi>(?!<mrow>)")  # This matches a variable whose name has several letters.
 
 
 def typeset(formula: Formula, target: str | None = None, digits: int | None = None) -> Markup:
-    """An equation, or without a target its right side. `digits` takes the place of the formula's own.
+    """Typeset `target = formula`, or only the formula. `digits` overrides the formula's own significant digits.
 
-    Browsers do not break MathML across lines, so each term is an element of its own. The style sheet shrinks the type
-    until the widest of them fits, by the count of letters in `--letters`.
+    Browsers do not break MathML across lines, so each term becomes a <math> element of its own. The CSS variable
+    `--letters` holds the width of the widest term, and the style sheet shrinks the type until that term fits.
     """
-    expression, writer = formula.shown.expression, _MathWriter(formula.shown.names, digits or formula.digits, True)
+    expression = formula.shown.expression
+    writer = _MathWriter(formula.shown.names, digits or formula.digits, True)
     first, *rest = map(writer.write, expression.terms if isinstance(expression, Sum) else [expression])
     left = [] if target is None else [_left_side(target, writer)]
     pieces = [*left, _with_signs(first)]
@@ -36,19 +39,24 @@ def typeset(formula: Formula, target: str | None = None, digits: int | None = No
 
 
 def _left_side(target: str, writer: Writer) -> str:
+    """Typeset the target and the equals sign. A rate such as dx/dt becomes a fraction."""
     if rate := re.fullmatch("d(.+)/dt", target):
-        above, below = f"<mi>d</mi>{_THIN_SPACE}{writer.name(rate[1])}", "<mi>d</mi><mi>t</mi>"
+        above = f"<mi>d</mi>{_THIN_SPACE}{writer.name(rate[1])}"
+        below = "<mi>d</mi><mi>t</mi>"
         return f"<mfrac><mrow>{above}</mrow><mrow>{below}</mrow></mfrac><mo>=</mo>"
     return writer.name(target) + "<mo>=</mo>"
 
 
 def _with_signs(written: str) -> str:
-    """Writer joins terms with bare signs. Those in names are entities by now, and those in numbers are typographic."""
+    """Turn the bare + and - that `Writer` puts between terms into MathML operators.
+
+    No other sign can match: `_MathWriter` writes those in names as entities, and those in numbers as a true minus.
+    """
     return re.sub(r" ?([-+]) ?", lambda sign: f"<mo>{sign[1].replace('-', '−')}</mo>", written)
 
 
 def _letters(element: ElementTree.Element) -> float:
-    """About how many letters wide an element is set. An operator has space around it, and a fraction is stacked."""
+    """Estimate an element's width in letters. An operator adds one, and a fraction is as wide as its wider side."""
     widths = [len(element.text or "") + (element.tag in ("mo", "msqrt")), *map(_letters, element)]
     return max(widths) if element.tag == "mfrac" else sum(widths)
 
@@ -78,7 +86,7 @@ class _MathWriter(Writer):
         return f"<mi>{html.escape(name)}</mi>{self.group(argument)}"
 
     def group(self, text: str) -> str:
-        # Browsers leave wide gaps around a bracket that may stretch.
+        # Browsers leave wide gaps around a stretchy bracket, so only a bracket around a fraction is made stretchy.
         bracket = "<mo>" if "<mfrac>" in text else '<mo stretchy="false">'
         return f"<mrow>{bracket}(</mo><mrow>{text}</mrow>{bracket})</mo></mrow>"
 
@@ -92,7 +100,7 @@ class _MathWriter(Writer):
     def fraction(self, above: list[str], below: list[str]) -> str:
         if not below:
             return _juxtaposed(above)
-        # On one side of a fraction, a lone sum needs no brackets.
+        # A sum that is the whole numerator or the whole denominator needs no brackets.
         top, bottom = (
             lone[1] if len(side) == 1 and (lone := _GROUP.fullmatch(side[0])) else _juxtaposed(side)
             for side in (above, below)
@@ -101,7 +109,10 @@ class _MathWriter(Writer):
 
 
 def _juxtaposed(factors: list[str]) -> str:
-    """A product. Words get a dot between them, or they would read as one name."""
-    # The parts of an exact fraction come as bare digits.
+    """Set the factors of a product side by side.
+
+    If any name has several letters, dots go between the factors, which would otherwise read as one name.
+    """
+    # The numerator and denominator of an exact fraction such as 2/3 arrive as bare digits, without an element.
     elements = [f"<mn>{text}</mn>" if text.isdigit() else text for text in factors or ["1"]]
     return (_DOT if any(map(_WORD.search, elements)) else _THIN_SPACE).join(elements)

@@ -1,4 +1,4 @@
-"""A paragraph of method for a paper. It says only what the record of the fit bears out."""
+"""Writes a paragraph for the methods section of a paper. It states only what the record of the fit shows."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ PAPER = (
     "Razavi and Gamazon, “Neural-Network-Directed Genetic Programmer for Discovery of Governing Equations”, "
     "arXiv:2203.08808"
 )
-_MOST_NAMES = 12
+_MOST_NAMES = 12  # A longer list of names is cut short.
+# For each noise model, the words that follow "The constants were fitted".
 _LIKELIHOODS = {
     "bernoulli": "by the likelihood of the class labels, with a weak prior that keeps the constants finite",
     "poisson": "by the Poisson likelihood",
@@ -28,15 +29,19 @@ _LIKELIHOODS = {
 
 
 def method_of(equation: Equation, role: str = "") -> str:
-    """How the chosen formula came about. `role` is a sentence on its place among several formulas."""
+    """Describe how the chosen formula was found. `role` is a sentence on its place among several equations."""
     is_searched = equation.was_searched
     origin = [*_search(equation), role, *_knowledge(equation)] if is_searched else [_given(equation), role]
     return _paragraph([*origin, *_fitting(equation), *(_choice(equation) if is_searched else ()), *_quality(equation)])
 
 
 def method_of_system(result: Result, place: int = 0) -> str:
-    """How a system of differential equations came about. Any `place` but 0 is that of a rival."""
-    first, states = result.equations[0], result.system.states[: len(result.system.states) // result.system.order]
+    """Describe how a system of differential equations was found.
+
+    `place` is 0 for the chosen system, and otherwise the index of a rival.
+    """
+    first = result.equations[0]
+    states = result.system.states[: len(result.system.states) // result.system.order]
     order = "Second" if result.system.order == 2 else "First"
     inputs = f", with {_listed(result.system.inputs)} as known input," * bool(result.system.inputs)
     equations = "; ".join(f"{each.target} = {each.front[place].formula}" for each in result.equations)
@@ -63,6 +68,7 @@ def _paragraph(sentences: Iterable[str]) -> str:
 
 
 def _listed(names: Iterable[object]) -> str:
+    """Join names as "a, b and c". A long list ends with the number of those that are left out."""
     texts = list(map(str, names))
     if len(texts) > _MOST_NAMES:
         texts[_MOST_NAMES - 1 :] = [f"{len(texts) - _MOST_NAMES + 1:,} others"]
@@ -70,7 +76,7 @@ def _listed(names: Iterable[object]) -> str:
 
 
 def _items(settings: Mapping[str, Any], key: str) -> list[Any]:
-    """A setting as a list, whatever a stored model holds for it."""
+    """Return a setting as a list, whether the model stores a list, a single value or nothing for it."""
     value = settings.get(key) or []
     return value if isinstance(value, list) else [value]
 
@@ -96,7 +102,8 @@ def _was_fitted(equation: Equation) -> bool:
 
 
 def _search(equation: Equation) -> list[str]:
-    groups, settings = equation.chosen.formula.groups, equation.settings
+    groups = equation.chosen.formula.groups
+    settings = equation.settings
     columns = [name for column, name in enumerate(equation.names) if not (groups and column == groups.labels.column)]
     has_curves = any(each.known_model for each in (*equation.front, *equation.rivals))
     return [
@@ -107,8 +114,8 @@ def _search(equation: Equation) -> list[str]:
 
 
 def _budget(settings: Mapping[str, Any], besides: str) -> str:
-    """What the search was allowed, since the record does not say how early it stopped."""
-    # The operator `affine` is a bracket around a sum, which is arithmetic to a reader.
+    """Describe the search's settings and limits. `besides` is a clause on what competed with its candidates."""
+    # The operator `affine` only puts a sum in brackets, which the word "arithmetic" below already covers.
     functions = [name for name in _items(settings, "operators") if name != "affine"]
     limits = [f"{each} generation{'s' * (each != 1)}" for each in _items(settings, "generations")]
     limits += [f"{each} fitted candidates" for each in _items(settings, "max_evaluations")]
@@ -123,7 +130,9 @@ def _budget(settings: Mapping[str, Any], besides: str) -> str:
 
 
 def _knowledge(equation: Equation) -> Iterable[str]:
-    settings, formula = equation.settings, equation.chosen.formula
+    """Yield a sentence for each kind of prior knowledge that the user gave to the search."""
+    settings = equation.settings
+    formula = equation.chosen.formula
     if template := settings.get("template"):
         yield f"The form {template} was imposed, and only its unknown functions were searched for."
     if constraints := _items(settings, "constraints"):
@@ -141,6 +150,7 @@ def _knowledge(equation: Equation) -> Iterable[str]:
 
 
 def _fitting(equation: Equation) -> Iterable[str]:
+    """Yield the sentences on how the constants were fitted: the loss, the noise model and the outliers."""
     if _was_fitted(equation):
         plain = "by least squares" if equation.loss in ("mse", "rmse") else f"by the loss “{equation.loss}”"
         if equation.is_least_squares and equation.chosen.formula.groups:
@@ -156,10 +166,9 @@ def _fitting(equation: Equation) -> Iterable[str]:
 
 
 def _choice(equation: Equation) -> Iterable[str]:
-    chosen, others = (
-        equation.chosen,
-        [each for each in (*equation.front, *close_rivals(equation)) if each is not equation.chosen],
-    )
+    """Yield the sentences on how the reported formula was chosen among the candidates."""
+    chosen = equation.chosen
+    others = [each for each in (*equation.front, *close_rivals(equation)) if each is not equation.chosen]
     curve = f" (the known curve “{chosen.known_model}”)" if chosen.known_model else ""
     reported = f"{equation.target} = {chosen.formula}{curve}"
     gap = max([0, *(chosen.score - each.score for each in others)])
@@ -182,7 +191,9 @@ def _choice(equation: Equation) -> Iterable[str]:
 
 
 def _quality(equation: Equation) -> Iterable[str]:
-    chosen, measured = equation.chosen, " of the probabilities" * (equation.noise == "bernoulli")
+    """Yield the sentences on how well the formula fits, and on where its errors and its band come from."""
+    chosen = equation.chosen
+    measured = " of the probabilities" * (equation.noise == "bernoulli")
     yield f"On the observations that were used, R²{measured} was {r2_text(chosen.r2)} and the RMSE {chosen.rmse:.4g}."
     if chosen.constants:
         is_exact = equation.is_least_squares or equation.noise in _LIKELIHOODS

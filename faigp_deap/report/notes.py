@@ -1,4 +1,4 @@
-"""What a reader should know before trusting a equation."""
+"""The notes that tell a reader what to know before trusting a formula."""
 
 from __future__ import annotations
 
@@ -8,15 +8,19 @@ from ..io.results import Equation, FrontMember
 from ..numeric.scatter import CountScatter
 from .ending import may_have_missed_a_law, notes_on_provisional_noise, notes_on_the_ending, was_cut_short
 
-# In nats: a formula this close to the chosen one is a rival.
-RIVALRY = 3.0
-# A textbook curve is named from further off, since the reader may have reasons for it that the table does not hold.
-_CURVE_RIVALRY, _MOST_NEAR = 5.0, 3
-# A curve with more constants that keeps this share of the error is the chosen formula in disguise, and is not named.
+RIVALRY = 3.0  # In nats. A formula whose score is within this of the chosen formula's is a close rival.
+# In nats. A known curve counts as a rival from further behind, because the reader may have reasons to prefer it that
+# the table does not show.
+_CURVE_RIVALRY = 5.0
+_MOST_NEAR = 3  # At most this many known curves are named for their score.
+# A known curve with more constants than the chosen formula is not named unless its RMSE is below this fraction of the
+# chosen one's. Otherwise it is just the chosen formula with a redundant parameter.
 _SAME_ERROR = 0.99
-# A curve with fewer constants is named whatever its score, if it has this share of the chosen formula's R² and less
-# than this many times its error.
-_NEARLY_AS_MUCH, _FAR_WORSE, _MOST_SIMPLER = 0.93, 5.0, 2
+# A known curve with fewer constants is named whatever its score, provided that its R² is above _NEARLY_AS_MUCH times
+# the chosen formula's, and its RMSE is below _FAR_WORSE times the chosen formula's.
+_NEARLY_AS_MUCH = 0.93
+_FAR_WORSE = 5.0
+_MOST_SIMPLER = 2  # At most this many known curves are named for being simpler.
 # The remark on a classifier whose longest formula came from ridge regression, and not from the search.
 SHRUNKEN = (
     "Many columns each say a little, and no short formula does as well as their weighted sum. "
@@ -25,13 +29,14 @@ SHRUNKEN = (
 
 
 def is_close(member: FrontMember, chosen: FrontMember) -> bool:
-    """Whether the member scores better than the chosen formula, or too little worse for the data to decide."""
+    """Whether the member's score is better than the chosen formula's, or worse by too little for the data to decide."""
     return member.score < chosen.score + RIVALRY
 
 
 def close_rivals(equation: Equation) -> list[FrontMember]:
-    """The known curves, other than the chosen formula, that a reader should consider too, the best first."""
-    chosen, named = equation.chosen, dict[str, FrontMember]()
+    """Return the known curves that a reader should consider beside the chosen formula, with the best score first."""
+    chosen = equation.chosen
+    named = dict[str, FrontMember]()
     for member in sorted((*equation.front, *equation.rivals), key=lambda member: member.score):
         if member.known_model and member.known_model != chosen.known_model:
             named.setdefault(member.known_model, member)
@@ -48,7 +53,7 @@ def close_rivals(equation: Equation) -> list[FrontMember]:
 
 
 def notes_on(equation: Equation) -> list[str]:
-    """Every caution on the chosen formula, its rivals and the noise, as a sentence each."""
+    """Return every caution on the chosen formula, its rivals and the noise. Each is a sentence or two."""
     chosen = equation.chosen
     verdict = _verdict_on_a_constant(equation)
     notes = [verdict] if verdict and not may_have_missed_a_law(equation) else []
@@ -89,18 +94,21 @@ def _verdict_on_a_constant(equation: Equation) -> str | None:
 
 
 def notes_on_constants(member: FrontMember) -> list[str]:
-    """Cautions on the constants that the rows leave open or loose."""
+    """Name the constants that are not identifiable, and those whose confidence interval holds 0."""
     notes = []
-    if open_ones := [name for name, each in member.constants.items() if each.error == float("inf")]:
-        notes.append(f"The data does not determine {', '.join(open_ones)}: other values fit exactly as well.")
-    loose = [name for name, each in member.constants.items() if each.low < 0 < each.high and name not in open_ones]
+    if unidentified := [name for name, each in member.constants.items() if each.error == float("inf")]:
+        notes.append(f"The data does not determine {', '.join(unidentified)}: other values fit exactly as well.")
+    loose = [name for name, each in member.constants.items() if each.low < 0 < each.high and name not in unidentified]
     if loose and member.program.variables():
         notes.append(f"Poorly determined, with 0 inside the 95% interval: {', '.join(loose)}.")
     return notes
 
 
 def _on_namesakes(equation: Equation) -> list[str]:
-    """Cautions on the user's own constants that have the short name of a column, and may have been meant as that."""
+    """Warn of each constant in the user's formula or template that may have been meant as a column.
+
+    That is a constant called `T`, say, when the table has a column `T (K)` that the formula does not read.
+    """
     if not (equation.settings.get("formula") or equation.settings.get("template")):
         return []
     formula = equation.chosen.formula

@@ -1,6 +1,7 @@
 """The frame of a report: one HTML file that needs no network, in which a list switches between formulas.
 
-Every view is written out in full, so the script only shows, hides and copies. Without it the chosen view is shown.
+Every view is written out in full, so the page's script only shows, hides and copies. Where scripts are turned off, the
+page shows the chosen view.
 """
 
 from __future__ import annotations
@@ -20,10 +21,10 @@ _MAIN_SETTINGS = ("version", "formula", "preset", "seed", "generations", "max_ti
 
 
 class View(NamedTuple):
-    """One formula that the reader can switch to: its row in the list, and all that is then shown."""
+    """One formula that the reader can switch to: its entry in the list, and the `body` that is then shown."""
 
     name: str
-    cells: Sequence[str]  # its measures, of which the last is its score less that of the chosen formula
+    cells: Sequence[str]  # Its measures. The last is its score minus that of the chosen formula.
     formula: Content
     body: Content
 
@@ -31,7 +32,7 @@ class View(NamedTuple):
 def document(
     title: str, body: Content, settings: Mapping[str, object], provenance: Mapping[str, str] | None = None
 ) -> str:
-    """A whole page. `provenance`, such as the command, is listed with the settings."""
+    """Write the whole page. `provenance` holds facts, such as the command, that are listed with the settings."""
     style, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("report.css", "report.js"))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
@@ -53,6 +54,7 @@ def document(
 
 
 def _record(settings: Mapping[str, object], provenance: Mapping[str, str]) -> Markup:
+    """Write the footer, which lists what it takes to repeat the run."""
     rows = [
         (key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
         for key, value in settings.items()
@@ -66,7 +68,10 @@ def _record(settings: Mapping[str, object], provenance: Mapping[str, str]) -> Ma
 
 
 def switcher(key: int, views: Sequence[View], chosen: int, headings: Sequence[str], help_text: str) -> Markup:
-    """The views, of which one is shown, beside their list. `key` tells this list from others on the page."""
+    """Write the views, of which only the one at index `chosen` is visible, and beside them the list that picks one.
+
+    `key` is a number that tells this list from the others on the page.
+    """
     articles = []
     for place, view in enumerate(views):
         standing = "chosen" if place == chosen else view.cells[-1] and f"{headings[-1]} {view.cells[-1]}"
@@ -97,17 +102,17 @@ def switcher(key: int, views: Sequence[View], chosen: int, headings: Sequence[st
 
 
 def _breakable(name: str) -> Markup:
-    """A name that may go on to the next line after an underscore."""
+    """Let a long name break across lines after each underscore."""
     return tag("span", Markup(joined(name).replace("_", "_<wbr>")))
 
 
 def banner(text: str, chosen: int) -> Markup:
-    """The notice over a view that is not the chosen one, with the way back."""
+    """Write the notice above a view that is not the chosen one, with a button that leads back."""
     return tag("p", text, " ", tag("button", "Back to the chosen one", data_opens=chosen), class_="banner")
 
 
 def headline(equations: Content, lines: Iterable[str], notes: Sequence[str]) -> Markup:
-    """The formula in large type, the lines that go under it, and the cautions."""
+    """Write the formulas in large type, the `lines` that go under them, and the notes."""
     return joined(
         tag("div", equations, class_="formula"),
         (tag("p", line, class_="legend") for line in lines),
@@ -116,7 +121,7 @@ def headline(equations: Content, lines: Iterable[str], notes: Sequence[str]) -> 
 
 
 def charts(drawn: Iterable[Chart]) -> Markup:
-    """Charts two to a row, or one on a phone."""
+    """Lay out charts two to a row, or one to a row on a phone."""
     return tag("div", map(figure, drawn), class_="charts")
 
 
@@ -125,7 +130,8 @@ def exports(titles: Iterable[str], write: Callable[[str], str], heading: str = "
 
     `write` is given the title of a language. It returns the code, or raises a ValueError that says why it cannot.
     """
-    buttons, listings = [], []
+    buttons = []
+    listings = []
     for name in titles:
         language = name.lower()
         try:
@@ -140,6 +146,6 @@ def exports(titles: Iterable[str], write: Callable[[str], str], heading: str = "
 
 
 def method(paragraph: str) -> Markup:
-    """The paragraph of method, with a button that copies it."""
+    """Write the paragraph on the method, with a button that copies it."""
     button = tag("button", "Copy the paragraph", data_copies="method", class_="scripted")
     return tag("div", tag("h2", "Method"), tag("p", paragraph, data_text="method"), button, class_="method")

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_ROW_SIZE = (11.0, 3.5)  # inches
-_SHORT_LEGEND = 4  # a legend with more entries is set small, in two columns
+_ROW_SIZE = (11.0, 3.5)  # The width and the height of a row of panels, in inches.
+_SHORT_LEGEND = 4  # A legend with more entries than this is set in small type, in two columns.
 _SHAPES: dict[str, dict[str, Any]] = {
     "cross": {"marker": "x", "markersize": 11},
     "ring": {"marker": "o", "markersize": 11, "fillstyle": "none", "markeredgewidth": 1.8},
@@ -31,7 +31,7 @@ def draw(figure: Figure, rows: Sequence[Sequence[Chart]]) -> None:
 
 def _draw_chart(panel: Axes, chart: Chart) -> None:
     _draw_axes(panel, chart)
-    # The dots are drawn first, so that they are the panel's first line whatever lies under them.
+    # The dots are added first, so that a user always finds the data as `panel.lines[0]`. `zorder` does the layering.
     for layer, mark in sorted(enumerate(chart.marks, 1), key=lambda each: not isinstance(each[1], Dots)):
         # The space keeps Matplotlib from hiding a label that starts with an underscore.
         label = " " * mark.label.startswith("_") + mark.label

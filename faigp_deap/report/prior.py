@@ -1,4 +1,4 @@
-"""The prior's view of a table, as text and as a plot."""
+"""What the neural prior sees in a table and what it concludes, as text and as a plot."""
 
 from __future__ import annotations
 
@@ -13,9 +13,11 @@ from ..prior.labels import INNER, USED
 from ..prior.posterior import Posterior
 from .markup import printable
 
-_BARS, _PLAIN_BARS = "▁▂▃▄▅▆▇█", "_.-=+*#@"
+_BARS = "▁▂▃▄▅▆▇█"  # These characters draw a curve as one line of text.
+_PLAIN_BARS = "_.-=+*#@"  # These take their place where the terminal has only ASCII.
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
-_EVEN_STEPS = 0.01  # steps that differ by more than this share were laid out on a logarithmic scale
+# If the steps between a curve's positions differ by more than this fraction, they were spaced logarithmically.
+_EVEN_STEPS = 0.01
 
 
 def _with_spread(samples: Array) -> str:
@@ -23,8 +25,12 @@ def _with_spread(samples: Array) -> str:
 
 
 def describe_posterior(posterior: Posterior, names: Sequence[str], encoding: str) -> str:
-    """The labels' probabilities and each variable's curve, in block characters if `encoding` has them."""
-    network, seen = posterior.network, posterior.seen
+    """List each label's probability, and each variable's curve beside the network's reconstruction of it.
+
+    The curves are drawn in block characters if the terminal's `encoding` has them.
+    """
+    network = posterior.network
+    seen = posterior.seen
     bars = _BARS if _BARS.encode(encoding, "ignore").decode(encoding) == _BARS else _PLAIN_BARS
     lines = [f"{'label':14}probability"]
     lines += [
@@ -46,7 +52,7 @@ def describe_posterior(posterior: Posterior, names: Sequence[str], encoding: str
 
 
 def plot_curves(posterior: Posterior, names: Sequence[str], path: Path) -> None:
-    """A row for each variable, and a panel for each of its curves."""
+    """Save a figure with a row for each variable, and in it a panel for each curve that the network is shown."""
     from matplotlib.figure import Figure
 
     if path.suffix.lower() not in _PLOT_FORMATS:

@@ -1,4 +1,4 @@
-"""The rows that a formula is drawn over, and how their columns and target lie on an axis."""
+"""The rows that a formula is drawn over, and the axes for their columns and their target."""
 
 from __future__ import annotations
 
@@ -16,12 +16,17 @@ from ..io.results import Equation, FrontMember
 from ..numeric.softmax import log_probabilities
 from .charts import DATA, GUIDE, Axis, Dots, Scale, colour_of, shortened
 
-_MOST_POINTS, _MOST_BINS = 1_500, 20
-_MOST_GROUPS, _MOST_IN_A_LEGEND, _LONGEST_KEY = 60, 14, 20
-# An axis is logarithmic if its values span this ratio, and a linear one would crowd half of them into this share.
-_LOGARITHMIC_SPAN, _CROWDED_SHARE = 100, 0.2
-_SUREST = 700.0  # infinite log-odds count as these
-_CALENDAR = (-719_162.0, 2_932_896.0)  # the years 1 to 9999, in Matplotlib's days
+_MOST_POINTS = 1_500  # A longer table is thinned to this many rows, to keep the report small.
+_MOST_BINS = 20  # Class labels are pooled into at most this many bins.
+_MOST_GROUPS = 60  # The rows of any further groups are drawn in grey.
+_MOST_IN_A_LEGEND = 14  # With more groups than this, the legend names none of them.
+_LONGEST_KEY = 20  # The length of a group's name in the legend, in characters.
+# An axis is logarithmic if its largest value is more than _LOGARITHMIC_SPAN times its smallest, and the median lies
+# within the lowest _CROWDED_SHARE of a linear axis.
+_LOGARITHMIC_SPAN = 100
+_CROWDED_SHARE = 0.2
+_LARGEST_LOG_ODDS = 700.0  # Log-odds are clipped to this size, just below where their exponential overflows.
+_CALENDAR = (-719_162.0, 2_932_896.0)  # Matplotlib's day numbers for the years 1 and 9999, beyond which it cannot draw.
 
 
 class Points(NamedTuple):
@@ -30,28 +35,29 @@ class Points(NamedTuple):
     X: Array
     y: Array
     sigma: Array | None = None
-    missing: Sequence[int] = ()  # the columns that the table lacked, which hold zeros
+    missing: Sequence[int] = ()  # The columns that the user's table lacked. X holds zeros in them.
 
 
 class Sample:
-    """An equation's rows as they are drawn. A long table is thinned at random, and outliers are kept apart.
+    """The rows of one equation as they are drawn. A long table is thinned at random, and outliers are kept apart.
 
-    If the formula gives log-odds, `outcome` says what the probability is of.
+    If the formula gives log-odds, `outcome` is the name of the probability, such as "P(yes)", for the axis.
     """
 
     def __init__(self, equation: Equation, points: Points, outcome: str = "") -> None:
-        self._equation, self._formula, self._outcome = equation, equation.chosen.formula, outcome
-        self.all, self.is_labels = points, equation.noise == "bernoulli"
-        # The points may be other rows than were fitted, so an outlier is known by its value as well as its position.
+        self._equation = equation
+        self._formula = equation.chosen.formula
+        self._outcome = outcome
+        self.all = points
+        self.is_labels = equation.noise == "bernoulli"
+        # The user may pass other rows than were fitted, so a row counts as an outlier only if its value matches too.
         aside = [row for row, value, _ in equation.outliers if row < len(points.y) and points.y[row] == value]
         rows = np.delete(np.arange(len(points.y)), aside)
         if len(rows) > _MOST_POINTS and not self.is_labels:
             rows = np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
-        self.X, self.y, self.sigma = (
-            points.X[rows],
-            points.y[rows],
-            None if points.sigma is None else points.sigma[rows],
-        )
+        self.X = points.X[rows]
+        self.y = points.y[rows]
+        self.sigma = None if points.sigma is None else points.sigma[rows]
         self.outliers = Points(points.X[aside], points.y[aside])
         self.typical = np.median(self.X, axis=0)
         if groups := self._formula.groups:
@@ -60,7 +66,8 @@ class Sample:
     @property
     def thinning(self) -> str:
         """Sentences for the caption, if not all rows or not all groups are drawn."""
-        drawn, given = len(self.y) + len(self.outliers.y), len(self.all.y)
+        drawn = len(self.y) + len(self.outliers.y)
+        given = len(self.all.y)
         rows = f" {drawn:,} of the {given:,} rows are drawn." * (drawn < given)
         has_more = self._formula.groups is not None and len(self._formula.groups.labels.known) > _MOST_GROUPS
         return rows + f" Only {_MOST_GROUPS} of the groups are drawn in colour." * has_more
@@ -70,19 +77,23 @@ class Sample:
         return [self._equation.names[column] for column in member.formula.columns if column in self.all.missing]
 
     def columns(self, equation: Equation) -> list[int]:
-        """The columns to draw a formula along. A constant has none, and takes the first that another member reads."""
+        """Return the columns to draw a formula along, which are those that it reads.
+
+        A constant reads none. It is drawn along the first column that another member of the front reads.
+        """
         groups = self._formula.groups
         read = [sorted(each.program.variables()) for each in (self._equation.chosen, *equation.front)]
         unread = [column for column in range(len(equation.names)) if not (groups and column == groups.labels.column)]
         return sorted(equation.chosen.program.variables()) or next(filter(None, [*read, unread]), [0])[:1]
 
     def along(self, column: int, values: Array) -> Array:
-        """Rows in which this column has these values, and every other its median."""
+        """Make rows in which `column` takes these values and every other column is at its median."""
         rows = np.tile(self.typical, (len(values), 1))
         rows[:, column] = values
         return rows
 
     def extent(self, column: int) -> tuple[float, float]:
+        """Return the least and the greatest finite value of a column, over all rows that were given."""
         values = self.all.X[:, column]
         finite = values[np.isfinite(values)]
         return (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
@@ -92,10 +103,11 @@ class Sample:
         return "date" if times and times.is_date else "log" if spans_decades(self.X[:, column]) else "linear"
 
     def grid(self, column: int, low: float, high: float, count: int) -> Array:
+        """Return `count` values from `low` to `high` that are evenly spaced on the column's axis."""
         return (np.geomspace if self.scale(column) == "log" and low > 0 else np.linspace)(low, high, count)
 
     def placed(self, column: int, values: Array) -> Array:
-        """Where a column's values lie on its axis, which differs from them only for dates."""
+        """Convert a column's values to positions on its axis. Only dates change, to Matplotlib's day numbers."""
         if not ((times := self._formula.scale(column)) and times.is_date):
             return values
         from matplotlib import dates
@@ -105,7 +117,8 @@ class Sample:
         return np.clip(dates.date2num(moments(values, times)), *_CALENDAR)
 
     def axis(self, column: int, values: Array) -> Axis:
-        scale, name = self.scale(column), self._equation.names[column]
+        scale = self.scale(column)
+        name = self._equation.names[column]
         if scale != "date":
             return Axis.around(
                 _with_unit(name, self._formula.scale(column) or self._formula.unit(column)), values, scale
@@ -120,19 +133,25 @@ class Sample:
         return _with_unit(self._equation.target, self._formula.target_scale or self._formula.target_unit)
 
     def heights(self, values: Array) -> Array:
-        """A formula's values on the target's axis, where log-odds are probabilities."""
+        """Convert a formula's values to positions on the target's axis. Only log-odds change, to probabilities."""
         with np.errstate(all="ignore"):
             return (
-                np.exp(log_probabilities(values.clip(-_SUREST, _SUREST)[:, None])[:, 1]) if self.is_labels else values
+                np.exp(log_probabilities(values.clip(-_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)[:, None])[:, 1])
+                if self.is_labels
+                else values
             )
 
     def groups(self) -> list[tuple[int, str, str]]:
-        """For each group that is drawn: its code, its colour, and its label if the legend has room."""
+        """Return the code, the colour and the legend's label of each group that is drawn.
+
+        The labels are empty if there are too many groups for a legend.
+        """
         if not (groups := self._formula.groups):
             return []
         codes = groups.labels.codes_in(self.X)
         drawn = np.unique(codes[codes >= 0])[:_MOST_GROUPS].tolist()
-        column, labels = self._equation.names[groups.labels.column], (groups.labels.known[code] for code in drawn)
+        column = self._equation.names[groups.labels.column]
+        labels = (groups.labels.known[code] for code in drawn)
         names = [
             shortened(each if isinstance(each, str) else f"{shortened(column, _LONGEST_KEY // 2)} {each}", _LONGEST_KEY)
             for each in labels
@@ -183,5 +202,6 @@ def _with_unit(name: str, unit: TimeScale | str | None) -> str:
 
 def spans_decades(values: Array) -> bool:
     """Whether the values are better drawn on a logarithmic axis."""
-    least, most = values.min(), values.max()
+    least = values.min()
+    most = values.max()
     return bool(least > 0 and most > _LOGARITHMIC_SPAN * least and np.median(values) < _CROWDED_SHARE * most)

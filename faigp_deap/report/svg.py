@@ -15,15 +15,22 @@ from .charts import BAND_OPACITY, Axis, Band, Chart, Dots, Line, Mark, is_crowde
 from .markup import Markup, tag
 from .ticks import MOST_TICKS, ticks_of
 
-# In pixels of the drawing, which is then scaled to the page.
-_WIDTH, _HEIGHT, _TOP, _RIGHT, _BOTTOM = 400, 280, 8, 14, 44
-_LABEL_ROOM, _LETTER_WIDTH, _TICK = 30, 7.2, 4
-_OUT_OF_SIGHT = 2000
-_LONG_TICK = 6  # characters; fewer ticks of this length fit side by side
+# These lengths are in pixels of the drawing, which the browser then scales to the page.
+_WIDTH = 400
+_HEIGHT = 280
+_TOP = 8  # The margins around the plotting area. The left one depends on the labels of the ticks.
+_RIGHT = 14
+_BOTTOM = 44
+_LABEL_ROOM = 30  # The part of the left margin that the label of the axis takes.
+_LETTER_WIDTH = 7.2
+_TICK = 4
+_OUT_OF_SIGHT = 2000  # Coordinates are clipped to this distance, so that a pole does not write huge numbers.
+
+_LONG_TICK = 6  # In characters. If a horizontal axis has longer labels, it gets half as many ticks.
 
 
 def figure(chart: Chart) -> Markup:
-    """The chart under its title, with its legend and caption as text that can wrap."""
+    """Write the chart under its title. The legend and the caption are HTML text, so that they can wrap."""
     keys = [
         tag("span", tag("i", class_=_kind(mark), style=f"color:{mark.colour}"), mark.label)
         for mark in chart.marks
@@ -34,16 +41,19 @@ def figure(chart: Chart) -> Markup:
 
 
 def _kind(mark: Mark) -> str:
+    """Return the CSS class that draws a mark's symbol in the legend."""
     return mark.shape if isinstance(mark, Dots) else mark.style if isinstance(mark, Line) else "band"
 
 
 def _drawing(chart: Chart) -> Markup:
-    (x_ticks, x_labels, period), (y_ticks, y_labels, _) = ticks_of(chart.x), ticks_of(chart.y)
+    (x_ticks, x_labels, period) = ticks_of(chart.x)
+    (y_ticks, y_labels, _) = ticks_of(chart.y)
     if chart.x.scale == "linear" and max(map(len, x_labels), default=0) > _LONG_TICK:
         x_ticks, x_labels, period = ticks_of(chart.x, MOST_TICKS // 2)
     left = round(_LABEL_ROOM + _LETTER_WIDTH * max([3, *map(len, y_labels)]))
     area = _Area(chart, _WIDTH - _RIGHT - left, _HEIGHT - _BOTTOM - _TOP)
-    across, down = area.across(x_ticks), area.down(y_ticks)
+    across = area.across(x_ticks)
+    down = area.down(y_ticks)
     ticks = [*(f"M{x:.1f} {area.height}v{_TICK}" for x in across), *(f"M0 {y:.1f}h-{_TICK}" for y in down)]
     frame = [
         tag("path", d=f"M0 0V{area.height}H{area.width}" + "".join(ticks), class_="frame"),
@@ -52,17 +62,19 @@ def _drawing(chart: Chart) -> Markup:
         tag("text", chart.x.label + f" (until {period})" * bool(period), x=area.width // 2, y=area.height + 38),
         tag("text", chart.y.label, transform=f"translate({13 - left} {area.height // 2})rotate(-90)"),
     ]
-    # An inner drawing clips what lies outside it.
+    # The marks go into a nested <svg>, which clips whatever lies outside the axes.
     marks = tag("svg", map(area.drawn, chart.marks), width=area.width, height=area.height)
     described = f"{chart.title}: {chart.y.label} against {chart.x.label}"
     return tag("svg", marks, frame, viewBox=f"{-left} {-_TOP} {_WIDTH} {_HEIGHT}", role="img", aria_label=described)
 
 
 class _Area:
-    """The rectangle between a chart's axes."""
+    """The rectangle between a chart's axes, which converts values to pixels and draws the marks."""
 
     def __init__(self, chart: Chart, width: int, height: int) -> None:
-        self._chart, self.width, self.height = chart, width, height
+        self._chart = chart
+        self.width = width
+        self.height = height
 
     def across(self, x: Array) -> Array:
         return (self.width * _shares(self._chart.x, x)).clip(-_OUT_OF_SIGHT, _OUT_OF_SIGHT)
@@ -79,19 +91,23 @@ class _Area:
             yield tag("path", d=self._outline(mark), fill=mark.colour, opacity=BAND_OPACITY)
 
     def _outline(self, band: Band) -> str:
-        x, low, high = self.across(band.x), self.down(band.low), self.down(band.high)
+        """Write the path around a band, with a separate piece for each stretch on which both its ends are finite."""
+        x = self.across(band.x)
+        low = self.down(band.low)
+        high = self.down(band.high)
         known = np.flatnonzero(np.isfinite(low + high))
         stretches = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
         return "".join(_path(np.r_[x[at], x[at][::-1]], np.r_[low[at], high[at][::-1]]) for at in stretches)
 
     def _dots(self, dots: Dots) -> Iterator[Markup]:
-        x, y = self.across(dots.x), self.down(dots.y)
+        x = self.across(dots.x)
+        y = self.down(dots.y)
         known = np.isfinite(x + y)
         if dots.errors is not None:
             bars = np.column_stack([x, self.down(dots.y - dots.errors), self.down(dots.y + dots.errors)])
             strokes = "".join(f"M{at:.1f} {low:.0f}V{high:.0f}" for at, low, high in bars[np.isfinite(bars).all(1)])
             yield tag("path", d=strokes, stroke=dots.colour, class_="bars")
-        # A dot is a stroke of no length with round ends, and a crowd of them needs only whole pixels.
+        # Each dot is a stroke of length 0 with round ends. A crowd is rounded to whole pixels, to keep the file small.
         is_crowd = is_crowded(self._chart.marks) and dots.shape == "dot"
         places = np.column_stack([x, y])[known].round(0 if is_crowd else 1).tolist()
         stroke = {"dot": "h0", "cross": "m-5-5l10 10m0-10l-10 10", "ring": "m-8 0a8 8 0 1 0 16 0a8 8 0 1 0-16 0"}
@@ -104,14 +120,14 @@ class _Area:
 
 @np.errstate(all="ignore")
 def _shares(axis: Axis, values: Array) -> Array:
-    """How far along the axis each value lies, from 0 to 1."""
+    """Return each value's position on the axis, as a fraction from 0 at its low end to 1 at its high end."""
     if axis.scale == "log":
         return (np.log(np.maximum(values, 0)) - np.log(axis.low)) / (np.log(axis.high) - np.log(axis.low))
     return (values - axis.low) / (axis.high - axis.low)
 
 
 def _path(x: Array, y: Array) -> str:
-    """A line through the points, without those that make no visible difference."""
+    """Write an SVG path through the points, leaving out those that make no visible difference."""
     from matplotlib.path import Path
 
     steps = Path(np.column_stack([x, y])).iter_segments(remove_nans=True, simplify=True)

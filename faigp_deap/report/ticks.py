@@ -10,15 +10,20 @@ from ..grammar.operators import Array
 from .charts import Axis
 
 MOST_TICKS = 6
-# A logarithmic axis has even ticks below the first of these ratios, and powers of ten alone above the second.
-_NARROW, _WIDE = 10, 200
-_PLAIN_POWERS = range(-4, 6)  # the powers of ten at which a number is written out
+# The ticks of a logarithmic axis depend on the ratio of its ends. Below _NARROW they are evenly spaced numbers, above
+# _WIDE they are powers of ten, and in between they are 1, 2 and 5 times the powers of ten.
+_NARROW = 10
+_WIDE = 200
+_PLAIN_POWERS = range(-4, 6)  # A number of one of these orders of magnitude is written without an exponent.
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-@np.errstate(over="ignore")  # the locator looks a step past the axis
+@np.errstate(over="ignore")  # Matplotlib's locator computes one tick beyond the axis, which may overflow.
 def ticks_of(axis: Axis, most: int = MOST_TICKS) -> tuple[Array, list[str], str]:
-    """The ticks' values and labels, and for dates the last tick's period, which the labels leave out."""
+    """Return the values of the ticks, their labels, and a remark for the label of the axis.
+
+    The remark is empty except for dates. It then has what their short labels leave out, such as the last tick's year.
+    """
     from matplotlib import ticker
 
     if axis.scale == "date":
@@ -34,21 +39,23 @@ def ticks_of(axis: Axis, most: int = MOST_TICKS) -> tuple[Array, list[str], str]
 
 
 def _labels(values: Array) -> list[str]:
-    """Evenly spaced numbers, with as many digits as tell them apart."""
+    """Label evenly spaced numbers, with as many digits as it takes to tell them apart."""
     if len(values) < 2:
         return [f"{each:g}" for each in values]
-    last, first = _power_of(values[1] - values[0]), _power_of(np.abs(values).max())
+    last = _power_of(values[1] - values[0])
+    first = _power_of(np.abs(values).max())
     if first not in _PLAIN_POWERS:
         return [_as_power(round(each, -last), first - last + 1) for each in values.tolist()]
     return [f"{each:z.{max(-last, 0)}f}".replace("-", "−") for each in values]
 
 
 def _power_of(value: float) -> int:
-    """The power of ten of a number's leading digit, where 0.0999999 counts as 0.1."""
+    """Return the exponent of a number's leading digit. The number is rounded first, so that 0.0999999 counts as 0.1."""
     return int(f"{value:.2e}".partition("e")[2])
 
 
 def _as_power(value: float, digits: int) -> str:
+    """Write a number in the form 2.5×10⁶, with this many significant digits."""
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     factor = "" if float(mantissa) == 1 else f"{float(mantissa):.15g}×".replace("-", "−")
     return f"{factor}10{str(int(exponent)).translate(_SUPERSCRIPTS)}" if value else "0"
@@ -59,5 +66,6 @@ def _date_ticks(axis: Axis, most: int) -> tuple[Array, list[str], str]:
 
     locator = dates.AutoDateLocator(minticks=3, maxticks=most + 1)
     days = locator.tick_values(dates.num2date(axis.low), dates.num2date(axis.high))
-    values, formatter = [each for each in days if axis.low <= each <= axis.high], dates.ConciseDateFormatter(locator)
+    values = [each for each in days if axis.low <= each <= axis.high]
+    formatter = dates.ConciseDateFormatter(locator)
     return np.array(values), formatter.format_ticks(values) if values else [], formatter.get_offset()

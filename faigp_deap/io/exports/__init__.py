@@ -42,7 +42,8 @@ def exported_model(result: Result, group: object = None) -> ExportedModel:
     has_groups = any(formula.groups for formula in result.formulas)
     # If no formula has groups, `of_group` raises the error that says so.
     formulas = (each if has_groups and not each.groups else each.of_group(group) for each in result.formulas)
-    classes, dynamics = result.classes, result.dynamics
+    classes = result.classes
+    dynamics = result.dynamics
     return ExportedModel(
         result.kind,
         tuple(formulas),

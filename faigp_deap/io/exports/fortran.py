@@ -145,7 +145,8 @@ def _lookup(groups: Grouping, columns: Sequence[str], writer: FortranWriter) -> 
 def _whole_model(model: ExportedModel) -> list[str]:
     """Write the subroutine that gives all the outputs, all the classes' probabilities, or all the rates."""
     values = values_of(model, "x", zero="0.0d0")
-    width, count = len(model.columns), len(values)
+    width = len(model.columns)
+    count = len(values)
 
     def filling(array: str) -> list[str]:
         return [f"  {array}({index}) = {value}" for index, value in enumerate(values, 1)]

@@ -80,9 +80,11 @@ class Rewriter:
             return self._conditional(form, arguments)
         if not form.args:  # This is a symbol of the plugin's own, or a number that is not real.
             raise NoFormError(str(form))
-        name, parts = getattr(form, "rel_op", type(form).__name__), form.args
+        name = getattr(form, "rel_op", type(form).__name__)
+        parts = form.args
         if name.startswith("bessel") and parts[0] in (0, 1):
-            name, parts = f"{name[-1]}{parts[0]}", parts[1:]
+            name = f"{name[-1]}{parts[0]}"
+            parts = parts[1:]
         name = _ALIASES.get(name, name)
         is_arithmetic = form.is_Add or form.is_Mul or form.is_Pow
         if not (is_arithmetic or name in _CHAINED or self._is_spelled(name, len(parts))):

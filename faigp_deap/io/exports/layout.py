@@ -106,7 +106,8 @@ def time_legend(model: ExportedModel) -> list[str]:
 
 def legend(function: Function, quote: Callable[[str], str] = ascii) -> list[str]:
     """Return the sentences that state the units, and how dates and durations are counted, for a comment."""
-    formula, target = function.formula, function.target
+    formula = function.formula
+    target = function.target
     times = [f"{quote(name)} is in {scale}." for name, scale in formula.timed(target)]
     # A space stands for each multiplication sign, since a comment in C would have to escape the asterisk.
     return times + [f"{quote(name)} is in {quote(unit.replace('*', ' '))}." for name, unit in formula.measured(target)]

@@ -11,15 +11,20 @@ from ...grammar.operators import Array
 from ...io.results import Result
 from ..charts import GUIDE, MODEL, Axis, Chart, Dots, Line, Mark, colour_of, shaded_range, shortened, zero_line
 
-_MOST_STATES, _LONGEST_NAME = 6, 24
-_RATE_POINTS = 240
-_ARROWS = 13  # along each side of the phase portrait
-# An arrow that points along the real axis, in shares of the portrait's side: its shaft and the two strokes of its head.
+_MOST_STATES = 6  # Only the first states get charts, to keep the report short.
+_LONGEST_NAME = 24  # The length of a state's name in a title, in characters.
+_RATE_POINTS = 240  # The number of points on the curve of a single state's rate.
+_ARROWS = 13  # The number of arrows along each side of the phase portrait.
+# The outline of an arrow that points right, as complex numbers in fractions of the portrait's side. Multiplying by a
+# complex direction rotates it. The NaNs lift the pen between the strokes.
 _ARROW = 0.022 * np.array([-1, 1, 0.3 + 0.4j, np.nan, 1, 0.3 - 0.4j, np.nan])
 
 
 class Curves(NamedTuple):
-    """One run of samples, and the system's own trajectory from its start. That may go on past the last sample."""
+    """One unbroken run of samples, and the trajectory that the system follows from the run's fitted start.
+
+    The trajectory `simulated` is given at `fine_times`, which may go on past the last sample.
+    """
 
     times: Array
     measured: Array
@@ -28,14 +33,15 @@ class Curves(NamedTuple):
 
     @property
     def within(self) -> Curves:
-        """The run without what follows its last sample."""
+        """The same run, with the trajectory cut off at the last sample."""
         kept = self.fine_times <= self.times[-1]
         return self._replace(fine_times=self.fine_times[kept], simulated=self.simulated[kept])
 
 
 def trajectory_charts(result: Result, curves: Sequence[Curves]) -> list[Chart]:
-    """For each measured state, its trajectory over the samples and what that misses."""
-    charts, runs = [], [each.within for each in curves]
+    """For each measured state, chart the simulated trajectory over the samples, and then its residuals."""
+    charts = []
+    runs = [each.within for each in curves]
     for state, name in _measured(result, curves):
         x, y, marks = _over_time(name, state, runs)
         caption = "The line is integrated from its fitted start."
@@ -50,7 +56,7 @@ def trajectory_charts(result: Result, curves: Sequence[Curves]) -> list[Chart]:
 
 
 def further_charts(result: Result, curves: Sequence[Curves]) -> list[Chart]:
-    """The phase portrait, and each state after the last sample if the system was followed that far."""
+    """Chart the phase portrait, and each state beyond the last sample if the system was simulated that far."""
     runs = [each.within for each in curves]
     charts = [_phase_plane(result, runs) if len(result.system.states) > 1 else _phase_line(result)]
     if any(each.fine_times[-1] > each.times[-1] for each in curves):
@@ -63,6 +69,7 @@ def further_charts(result: Result, curves: Sequence[Curves]) -> list[Chart]:
 
 
 def _measured(result: Result, curves: Sequence[Curves]) -> list[tuple[int, str]]:
+    """Return the index and the name of each measured state that gets charts."""
     return list(enumerate(result.system.states[: min(curves[0].measured.shape[1], _MOST_STATES)]))
 
 
@@ -71,6 +78,7 @@ def _line_colour(place: int, curves: Sequence[Curves]) -> str:
 
 
 def _over_time(name: str, state: int, curves: Sequence[Curves]) -> tuple[Axis, Axis, list[Mark]]:
+    """Make the two axes and the marks that show one state's samples and trajectories against time."""
     dots = [Dots(each.times, each.measured[:, state], colour=colour_of(place)) for place, each in enumerate(curves)]
     lines = [
         Line(each.fine_times, each.simulated[:, state], _line_colour(at, curves)) for at, each in enumerate(curves)
@@ -81,12 +89,10 @@ def _over_time(name: str, state: int, curves: Sequence[Curves]) -> tuple[Axis, A
 
 
 def _phase_line(result: Result) -> Chart:
-    """The rate over the one state, with the inputs in the middle of their ranges."""
+    """Chart the rate of a system's only state against that state, with the inputs in the middle of their ranges."""
     (rate,) = result.formulas
-    x, points = (
-        Axis.around(result.system.states[0], np.array(rate.box[0])),
-        np.tile(np.mean(rate.box, axis=1), (_RATE_POINTS, 1)),
-    )
+    x = Axis.around(result.system.states[0], np.array(rate.box[0]))
+    points = np.tile(np.mean(rate.box, axis=1), (_RATE_POINTS, 1))
     points[:, 0] = np.linspace(x.low, x.high, _RATE_POINTS)
     curve = Line(points[:, 0], rate.predict(points))
     y = Axis.around(result.equations[0].target, np.append(curve.y, 0))
@@ -97,8 +103,12 @@ def _phase_line(result: Result) -> Chart:
 
 
 def _phase_plane(result: Result, curves: Sequence[Curves]) -> Chart:
-    """The first two states, or a position and its velocity. The flow is drawn if nothing else acts on them."""
-    pair, rates = [0, len(result.system.states) // 2 if result.system.order == 2 else 1], result.formulas
+    """Chart the first two states against each other, or for a second-order system a position and its velocity.
+
+    Arrows show the flow if the rates of those two depend on nothing else.
+    """
+    pair = [0, len(result.system.states) // 2 if result.system.order == 2 else 1]
+    rates = result.formulas
     x, y = (Axis.around(result.system.states[state], np.array(rates[0].box[state])) for state in pair)
     is_closed = all(rates[state].program.variables() <= set(pair) for state in pair)
     marks: list[Mark] = [_flow(result, pair, x, y)] if is_closed else []
@@ -113,8 +123,9 @@ def _phase_plane(result: Result, curves: Sequence[Curves]) -> Chart:
 
 @np.errstate(all="ignore")
 def _flow(result: Result, pair: list[int], x: Axis, y: Axis) -> Line:
-    """A grid of arrows, as one broken line."""
-    lows, sides = np.array([x.low, y.low]), np.array([x.high - x.low, y.high - y.low])
+    """Draw the direction of the flow in the two states `pair` as a grid of arrows, which form one line with gaps."""
+    lows = np.array([x.low, y.low])
+    sides = np.array([x.high - x.low, y.high - y.low])
     steps = (np.arange(_ARROWS) + 0.5) / _ARROWS
     centres = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
     points = np.zeros((len(centres), len(result.names)))

@@ -22,13 +22,16 @@ _ADVICE_ON_RUNS = "marking any separate runs (as a list of trajectories, or by -
 _POOR_R2 = 0.5
 # An error is more than noise if its mean square is this many times the model-free estimate of the noise's variance.
 _BEYOND_NOISE = 2.0
-_DIFFERENT = 0.1  # the share by which a rival's rates must differ off the trajectories to be worth a note
-# A path is on a cycle if this share of it comes back to within this share of the states' deviations.
-_RETURNING, _NEAR = 0.85, 0.02
-_CYCLE_STEPS = 400  # only the first so many are compared, since each is set against all others
-# A sum is conserved if it varies by less than the noise, which counts as between these shares of a state's deviation.
+_DIFFERENT = 0.1  # A note names the rivals if, away from the data, their rates differ by more than this fraction.
+# A path is a closed orbit if the fraction _RETURNING of its steps pass within the distance _NEAR of a part of the path
+# from another time. Distances are measured in standard deviations of each state.
+_RETURNING = 0.85
+_NEAR = 0.02
+_CYCLE_STEPS = 400  # Only this many steps are tested for a closed orbit, since each is compared with all others.
+# A sum of states counts as conserved if it varies by less than the noise. For that test, the noise is clipped to this
+# range, in fractions of a state's standard deviation.
 _STEADY = 1e-5, 0.02
-_NEARLY_ONE = 0.05  # a factor of such a sum that is this close to ±1 is shown as ±1
+_NEARLY_ONE = 0.05  # In a conserved sum, a coefficient that is this close to 1 or -1 is shown as exactly that.
 
 
 class Simulation(NamedTuple):
@@ -120,18 +123,25 @@ def notes_on_system(
 
 
 def _conserved_sums(fit: SystemFit, data: Trajectories) -> tuple[Relation, ...]:
-    """The weighted sums that stay constant along the path, of the states that move by more than their noise."""
+    """Find the weighted sums of states that stay constant along the fitted path.
+
+    Only states that move by more than their noise take part, since any sum of the others is constant trivially.
+    """
     shares = np.sqrt((data.noise(fit.variances).mean(axis=0) + data.floor) / (fit.path.samples.var(axis=0) + 1e-300))
     moving = np.flatnonzero((shares < 1) & data.is_measured)
     return linear_relations(fit.path.samples, moving.tolist(), float(np.clip(shares[moving].max(initial=0), *_STEADY)))
 
 
 def _is_on_a_cycle(stages: Array, data: Trajectories) -> bool:
-    """Whether nearly every step passes close by the path as it was at some other, distant time."""
+    """Whether the path is a closed orbit: nearly every step passes close to where the path was at some distant time.
+
+    `stages` holds the states at the collocation points, indexed by step, point and state.
+    """
     if stages.shape[2] < 2:
         return False
     line = (stages / (stages.std(axis=(0, 1)) + np.sqrt(data.floor))).reshape(-1, stages.shape[2])
-    moves, places = np.diff(line, axis=0), np.arange(0, len(line) - 1, stages.shape[1])
+    moves = np.diff(line, axis=0)
+    places = np.arange(0, len(line) - 1, stages.shape[1])
     travelled = np.cumsum(np.linalg.norm(moves, axis=1))
     offsets = line[places, None] - line[:-1]
     shares = (np.sum(offsets * moves, axis=2) / (np.sum(moves**2, axis=1) + 1e-300)).clip(0, 1)
