@@ -14,7 +14,7 @@ from faigp_deap.api.problems import make_task
 from faigp_deap.model_selection.criterion import Criterion
 from faigp_deap.numeric.fitter import FINAL
 from faigp_deap.numeric.tape import Tapes
-from faigp_deap.task.noise.discrete import as_deviances, as_errors
+from faigp_deap.task.noise.families import as_deviances, as_errors
 
 RNG = np.random.default_rng(0)
 X = RNG.uniform(0, 1, (1500, 3))
@@ -32,7 +32,7 @@ def test_the_criterion_charges_the_likelihood_of_the_counts():
     for task in map(whole.under, whole.noise_choices):
         fits = task.fit(Tapes.of([Program.parse(text, "abc") for text in ("exp(a)", "1 + a^2")]), FINAL)
         charged += Criterion(whole).evidence(fits.errors, 2, 1500).tolist()
-        shape, rates = 1 / (task.likelihood.scatter.dispersion or np.nan), fits.predictions
+        shape, rates = 1 / (task.noise_model.scatter.dispersion or np.nan), fits.predictions
         law = stats.nbinom(shape, shape / (shape + rates)) if task.noise.scatter else stats.poisson(rates)
         nats += (-law.logpmf(task.y).sum(axis=1)).tolist()
     assert len(nats) > 6 and np.diff(charged) == pytest.approx(np.diff(nats), abs=1e-6)

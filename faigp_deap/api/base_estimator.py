@@ -33,6 +33,7 @@ _PRESET_FIELD = "preset__"
 class SearchingEstimator(FittedFormulas):
     """The base of both estimators, which holds their settings and runs the searches of a fit."""
 
+    group: str | int | None = None  # for an estimator that was pickled before it could have groups
     _is_clone = False
     _checkpoint: Checkpoint | None = None  # of the last fit's first search
     _later_checkpoints: Sequence[Checkpoint | None] = ()
@@ -52,6 +53,7 @@ class SearchingEstimator(FittedFormulas):
         verbose: int = 0,
         warm_start: bool = False,
         checkpoint: str | os.PathLike[str] | None = None,
+        group: str | int | None = None,
     ) -> None:
         self.preset = preset
         self.operators = operators
@@ -66,6 +68,7 @@ class SearchingEstimator(FittedFormulas):
         self.verbose = verbose
         self.warm_start = warm_start
         self.checkpoint = checkpoint
+        self.group = group
 
     def __sklearn_clone__(self) -> Self:
         """Plugins and a cluster's client are shared, since neither a module nor a connection can be copied."""

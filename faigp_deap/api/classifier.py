@@ -16,13 +16,14 @@ from ..io.results import Result
 from .base_estimator import SearchingEstimator
 from .inputs.tables import refuse_masked, rows_to_predict, target_name, training_inputs
 from .inputs.targets import encoded
+from .inputs.units import ColumnUnits, in_units
 from .searching.classes import find_classes, for_classes
 
 
 class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
     """Finds a short formula for the log-odds of each class against a reference class, as a scikit-learn classifier.
 
-    It takes the arguments of `FaiGPRegressor`, except `loss` and `group`. With more than two classes, `formula_`,
+    It takes the arguments of `FaiGPRegressor`, except `loss`. With more than two classes, `formula_`,
     `constants_` and the like are lists, with an item for each class but the reference.
 
     Attributes:
@@ -33,13 +34,16 @@ class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
         feature_names_in_ (numpy.ndarray): Their names, if the table had any.
     """
 
-    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, *, X_units: ColumnUnits | None = None
+    ) -> Self:
         """Search for the formulas that tell the classes apart.
 
         Args:
             X: The table, as for `FaiGPRegressor.fit`.
             y: A label for each row, from 2 to 30 classes. They are all text or all whole numbers.
             sample_weight: For each row, how many repeats of it the row stands for.
+            X_units: The columns' units, as for `FaiGPRegressor.fit`. Log-odds are pure numbers.
 
         Returns:
             The estimator itself, now fitted.
@@ -53,13 +57,15 @@ class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
             assert_all_finite(column, input_name="y")
             check_classification_targets(column)
         labels, codes = encoded(column, target_name(y))
-        inputs = training_inputs(X, codes, sample_weight)
+        inputs = training_inputs(X, codes, sample_weight, self.group)
+        (inputs,) = in_units([inputs], X_units, None if X_units is None else "1")
         return self._fit(preset, [inputs], lambda scheduler: find_classes(scheduler, inputs, labels))
 
     def _adopt(self, model: Result) -> Self:
         classes = model.classes
         assert classes is not None
-        self.classes_, self.reference_class_ = np.array(classes.labels), classes.label_of(0)
+        self.classes_ = np.array(classes.labels)
+        self.reference_class_ = classes.label_of(0)
         return super()._adopt(model)
 
     def _log_odds(self, X: ArrayLike) -> Array:

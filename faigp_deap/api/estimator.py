@@ -17,6 +17,7 @@ from ..grammar.operators import Array, Operator
 from ..io.results import Equation, Result
 from ..report.bands import band
 from .base_estimator import SearchingEstimator
+from .combinations import check_combination, features_of
 from .inputs.rows import checked_weights
 from .inputs.tables import rows_to_predict, training_inputs
 from .inputs.targets import columns_of, rows_for_each
@@ -63,8 +64,6 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
         feature_names_in_ (numpy.ndarray): Their names, if the table had any.
     """
 
-    group: str | int | None = None  # for an estimator that was pickled before there were groups
-
     def __init__(
         self,
         preset: DefaultPreset | str = "default",
@@ -83,14 +82,15 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
         checkpoint: str | os.PathLike[str] | None = None,
         group: str | int | None = None,
     ) -> None:
-        components, budget = (operators, regularizers, prior, plugins), (population_size, generations, max_time)
-        super().__init__(preset, *components, *budget, n_jobs, random_state, verbose, warm_start, checkpoint)
+        components = (operators, regularizers, prior, plugins)
+        budget = (population_size, generations, max_time)
+        super().__init__(preset, *components, *budget, n_jobs, random_state, verbose, warm_start, checkpoint, group)
         self.loss = loss
-        self.group = group
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output, tags.target_tags.positive_only = True, self.loss == "poisson"
+        tags.target_tags.multi_output = True
+        tags.target_tags.positive_only = self.loss == "poisson"
         return tags
 
     def fit(
@@ -123,6 +123,7 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
         """
         preset = self._settings()
         outputs = [training_inputs(X, column, sample_weight, self.group) for column in columns_of(y)]
+        check_combination(features_of(preset))
         outputs = in_units(outputs, X_units, y_units)
         return self._fit(preset, outputs, lambda scheduler: find_outputs(scheduler, outputs))
 

@@ -1,10 +1,9 @@
-"""Builds the task that takes in what the user knows: groups, constraints and a template."""
+"""Adds what the user knows to a task: shapes, a template, or a whole model."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import fields, replace
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,75 +19,93 @@ from ..grammar.written.headers import headers_by_short_name, with_full_names
 from ..grammar.written.parser import called_names, free_names
 from ..grammar.written.shorthand import SHORTHAND
 from ..grammar.written.template import Template
-from ..task.informed import InformedTask
+from ..task.models import Model
+from ..task.noise.losses import ScaleFreeLoss
 from ..task.space.dimensions import Dimensions
 from ..task.space.search_space import SearchSpace
-from ..task.table import RegressionTask
+from ..task.table import TableTask
 from ..task.templates.encoding import Encoding, TemplateLimits
 from ..task.templates.fillings import polynomial_fillings, straight_filling
-from ..task.templates.holes import TemplateTask
-from .presets import DefaultPreset
 
-T = TypeVar("T", bound=RegressionTask)
+_MOST_LISTED = 20  # names of columns in one message
 
 
-def informed(task: RegressionTask, preset: DefaultPreset, registry: Registry) -> RegressionTask:
-    """Add the preset's constraints and template, and the table's groups, to a task. Without any it stays plain."""
-    task = replace(task, space=_constrained(task, preset, registry))
-    if preset.template is not None:
-        try:
-            return _within_template(task, preset.template, registry)
-        except ValueError as error:
-            raise ValueError(f"cannot use the template {preset.template!r:.80}: {error}") from None
-    return _as(InformedTask, task) if task.space.constraints or task.space.group is not None else task
-
-
-def _as(kind: type[T], task: RegressionTask, **changes: Any) -> T:
-    """Copy a task's fields into a task of another class."""
-    return kind(**{each.name: getattr(task, each.name) for each in fields(task) if each.init} | changes)
-
-
-def _constrained(task: RegressionTask, preset: DefaultPreset, registry: Registry) -> SearchSpace:
-    space, width = task.space, task.space.width
-    wanted = [preset.constraints] if isinstance(preset.constraints, str | Constraint) else list(preset.constraints)
+def with_shapes(task: TableTask, wanted: Sequence[Constraint | str], registry: Registry) -> TableTask:
+    """Add constraints to a task. Each is a `Constraint`, a plugin's name for one, or text such as "increasing:x"."""
+    space = task.space
+    width = task.space.width
+    wanted = [wanted] if isinstance(wanted, str | Constraint) else list(wanted)
     offers = registry.offers[Constraint]
     texts = [str(each) for each in wanted if is_shape(each) and each not in offers]
     for unknown in (each for each in wanted if isinstance(each, str) and each not in (*texts, *offers)):
         raise ValueError(f"unknown constraint {unknown!r}; on offer: {', '.join((*SPELLINGS, *offers))}")
     names = ["" if column == space.group else name for column, name in enumerate(space.names[:width])]
-    own, texts = [each for each in wanted if each not in texts], [_with_full_name(each, names) for each in texts]
+    own = [each for each in wanted if each not in texts]
+    texts = [_with_full_name(each, names) for each in texts]
     box = widened(texts, names, space.box[:width])
     constraints = (*shapes(texts, names, box), *registry.resolve_all(Constraint, own))
     if texts and not constraints:
         raise ValueError(f"{texts[0]!r} says where constraints hold, and there is none")
-    for constraint in constraints:  # a faulty one is better found now than on a worker
+    for constraint in constraints:  # a faulty constraint should fail here, and not later on a worker
         margins_of(constraint, lambda X: np.full(len(X), task.y.mean()), (), task.X[:, :width][:8], 1.0)
-    return replace(space, constraints=constraints, constrained_box=box) if constraints else space
+    return replace(task, space=replace(space, constraints=constraints, constrained_box=box)) if constraints else task
 
 
 def _with_full_name(shape: str, headers: Sequence[str]) -> str:
-    """Write out the column of a constraint that gives it without its unit."""
+    """Complete the column's name in a constraint, so that "increasing:v" finds the header "v (m/s)"."""
     kind, _, rest = shape.partition(":")
     name, *ends = rest.rsplit(":", 2) if kind == "range" else [rest]
     header = headers_by_short_name(headers).get(name)
     return ":".join([kind, header, *ends]) if header else shape
 
 
-def _within_template(task: RegressionTask, text: str, registry: Registry) -> TemplateTask:
+def with_model(
+    task: TableTask, text: str, operators: Sequence[Operator], start: Mapping[str, float] | None = None
+) -> TableTask:
+    """Give a task a formula with named constants and no hole, so that there is nothing left to search for."""
     space = task.space
-    text = with_full_names(text, space.names[: space.width])
-    if space.guesses:
-        raise ValueError("guesses are whole formulas, so they do not go with a template")
+    _refuse_reading_labels(text, space)
+    model = Model(text, space.names, operators, space.constrained_box or space.box, start)
+    if len(model.names) > 1 and set(free_names(text)).isdisjoint(space.names):
+        columns = ", ".join(map(repr, space.names[:_MOST_LISTED]))
+        raise ValueError(f"the formula reads no column, so all its names would be constants; the columns are {columns}")
+    if len(model.names) > len(task):
+        raise ValueError(f"{len(task)} rows cannot determine {len(model.names)} constants")
+    if model.names and isinstance(task.noise_model, ScaleFreeLoss):
+        raise ValueError(f"the loss {task.loss.name} ignores a formula's scale, so it cannot set the constants")
+    return replace(task, space=replace(space, model=model, operators=model.operators, relations=()))
+
+
+def _refuse_reading_labels(text: str, space: SearchSpace) -> None:
     if space.group is not None and space.names[space.group] in free_names(text):
         raise ValueError(f"{space.names[space.group]} holds the groups' labels, which a formula cannot read")
-    # To call an operator in the template is to name it, for the template alone.
+
+
+def with_template(task: TableTask, text: str | None, registry: Registry) -> TableTask:
+    """Limit a task to the formulas that fill a template's holes. A template without holes is a whole model."""
+    try:
+        return task if text is None else _within_template(task, text, registry)
+    except ValueError as error:
+        raise ValueError(f"cannot use the template {text!r:.80}: {error}") from None
+
+
+def _within_template(task: TableTask, text: str, registry: Registry) -> TableTask:
+    space = task.space
+    text = with_full_names(text, space.names[: space.width])
+    _refuse_reading_labels(text, space)
+    # An operator that the template calls is available to the template, but not inside its holes.
     library = CORE | {each.name: each for each in space.operators}
     called = set(called_names(text)).intersection(registry.offers[Operator]).difference(library, SHORTHAND)
     operators = (*library.values(), *registry.resolve_all(Operator, sorted(called)))
-    encoding = Encoding(Template.read(text, space.names, operators), space.operators)
-    if (straight := straight_filling(encoding, task.X, task.y, task.weights, space.box)) is None:
+    template = Template.read(text, space.names, operators)
+    if not template.holes:
+        return with_model(task, text, operators)
+    encoding = Encoding(template, space.operators)
+    if (straight := straight_filling(encoding, task)) is None:
         raise ValueError("it has no finite value on some of the rows, whatever its constants are")
-    (values, box), limits, read = _placeholders(task, encoding, straight), space.limits, free_names(text)
+    (values, box) = _placeholders(task, encoding, straight)
+    limits = space.limits
+    read = free_names(text)
     space = replace(
         space,
         operators=operators,
@@ -102,10 +119,8 @@ def _within_template(task: RegressionTask, text: str, registry: Registry) -> Tem
         encoding=encoding,
         units=space.units and _packed_units(space.units, encoding),
     )
-    within = _as(TemplateTask, task, X=np.column_stack([task.X, values]), space=space)
+    within = replace(task, X=np.column_stack([task.X, values]), space=space)
     fillings = polynomial_fillings(within, straight)
-    if not (fillings or encoding.template.holes):
-        raise ValueError("no constants were found with which it has a value on all rows and keeps the constraints")
     return replace(within, space=replace(space, guesses=tuple(fillings or [straight])))
 
 
@@ -121,14 +136,21 @@ def _packed_units(units: Dimensions, encoding: Encoding) -> Dimensions:
 
 
 @np.errstate(all="ignore")
-def _placeholders(task: RegressionTask, encoding: Encoding, filling: Program) -> tuple[Array, list[Interval]]:
-    """Values and ranges for the placeholder columns. An argument that changes with the fit may have any range."""
-    template, (values, bodies) = encoding.template, encoding.unpacked(filling)
-    given, spelled = template.filled(bodies, values)[1], template.programs()[1]
-    columns, box = [np.ones(len(task))] * len(values), [(1.0, 1.0)] * len(values)
+def _placeholders(task: TableTask, encoding: Encoding, filling: Program) -> tuple[Array, list[Interval]]:
+    """Give the values and the ranges of a template's placeholder columns, under its first filling.
+
+    A hole's argument that holds a constant changes during the fit, so its range is unlimited.
+    """
+    template = encoding.template
+    (values, bodies) = encoding.unpacked(filling)
+    given = template.filled(bodies, values)[1]
+    spelled = template.programs()[1]
+    columns = [np.ones(len(task))] * len(values)
+    box = [(1.0, 1.0)] * len(values)
     for index, hole in enumerate(template.holes):
         calls = [place for place, call in enumerate(template.calls) if call.hole == index]
-        columns, box = [*columns, np.ones(len(task))], [*box, (1.0, 1.0)]
+        columns = [*columns, np.ones(len(task))]
+        box = [*box, (1.0, 1.0)]
         for argument in range(len(hole.arguments)):
             seen = np.array([given[call][argument].evaluate(task.X) for call in calls])
             is_fixed = all(max(spelled[call][argument].variables()) < len(template.names) for call in calls)

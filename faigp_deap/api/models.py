@@ -9,26 +9,28 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..extension.components import Loss
-from ..extension.registry import Registry
 from ..grammar.operators import Operator
 from ..grammar.program import Program
 from ..io.results import Result
 from .classifier import FaiGPClassifier
+from .describing.members import Describer
 from .dynamics.system import DynamicalSystem
 from .estimator import FaiGPRegressor
-from .families import for_loss, under_its_family
-from .inputs.tables import Inputs, training_inputs
+from .inputs.tables import training_inputs
 from .loading import read_result
 from .plugins import make_registry
+from .problems import for_loss, measured_task
 from .records import make_equation
-from .training import Training
 
 
 def model_of(result: Result, plugins: Sequence[object] = ()) -> FaiGPRegressor:
     """Wrap a result in a fitted regressor, without a search."""
+    return FaiGPRegressor(plugins=plugins, group=_group_of(result))._adopt(result)
+
+
+def _group_of(result: Result) -> str | None:
     formula = result.equations[0].chosen.formula
-    group = formula.names[formula.groups.labels.column] if formula.groups else None
-    return FaiGPRegressor(plugins=plugins, group=group)._adopt(result)
+    return formula.names[formula.groups.labels.column] if formula.groups else None
 
 
 def load(path: str | os.PathLike[str], *, plugins: Sequence[object] = (), operators: Sequence[Operator] = ()) -> Any:
@@ -49,13 +51,8 @@ def load(path: str | os.PathLike[str], *, plugins: Sequence[object] = (), operat
     if stored.dynamics:
         return DynamicalSystem(stored, plugins)
     if stored.classes:
-        return FaiGPClassifier(plugins=plugins)._adopt(stored)
+        return FaiGPClassifier(plugins=plugins, group=_group_of(stored))._adopt(stored)
     return model_of(stored, plugins)
-
-
-def training_on(inputs: Inputs, loss: Loss | str, registry: Registry) -> Training:
-    inputs = for_loss(inputs, loss := registry.resolve(Loss, loss))
-    return under_its_family(Training.of(inputs, loss))
 
 
 def model_from_programs(
@@ -68,9 +65,11 @@ def model_from_programs(
     plugins: Sequence[object] = (),
     choice: int = 0,
 ) -> FaiGPRegressor:
-    """A model whose front is `programs` with their constants as they stand, described on these rows."""
-    registry, inputs = make_registry(plugins), training_inputs(X, y, sample_weight)
-    training = training_on(inputs, loss, registry)
-    front, settings = [training.member(program) for program in programs], {"loss": training.loss}
-    result = make_equation(front, choice, training, registry, inputs.target, inputs.has_names, settings)
+    """Make a model whose front is `programs`. They are measured on these rows, but not refitted."""
+    registry = make_registry(plugins)
+    inputs = training_inputs(X, y, sample_weight)
+    loss = registry.resolve(Loss, loss)
+    rows = measured_task(for_loss(inputs, loss), loss)
+    front = list(map(Describer(rows, inputs.target).program, programs))
+    result = make_equation(front, choice, rows, registry, inputs.target, inputs.has_names, {"loss": loss})
     return model_of(Result((inputs.with_scales(result),)), plugins)

@@ -22,37 +22,56 @@ from ..grammar.origins import Origin, ranges_with_centred, with_centred_columns
 from ..grammar.program import Program
 from ..model_selection.known_curves import available_curves
 from ..prior.labels import inner_label
-from ..task.generalised import GeneralisedTask
+from ..task.noise.base import NoiseModelFactory
+from ..task.noise.counts import POISSON
 from ..task.noise.objective import check_loss
+from ..task.noise.offers import noise_models_for
 from ..task.space.columns import linear_relations, round_origins
 from ..task.space.dimensions import Dimensions
 from ..task.space.limits import Limits, checked_bans, checked_guess
 from ..task.space.regularization import Regularization
 from ..task.space.search_space import SearchSpace
-from ..task.table import RegressionTask
-from .knowledge import informed
+from ..task.table import TableTask
+from .inputs.rows import NamedRows
+from .inputs.tables import Inputs
+from .knowledge import with_shapes, with_template
 from .presets import DefaultPreset, require_count
+from .repeats import as_counted, shuffled
 
 _LARGEST_VALUE = 1e140  # squares of larger ones overflow
-_SORTED_ROWS = 20_000
 _PRIOR_ROWS = 2_000
 
 
-def _shuffled(X: Array, y: Array, weights: Array, seed: int, merging: bool) -> tuple[Array, Array, Array]:
-    """Drop the rows with no weight, and shuffle the rest.
+def for_loss(inputs: Inputs, loss: Loss) -> Inputs:
+    """Prepare the rows for a loss. Only counts need that, since their weights are repeats or exposures."""
+    return as_counted(inputs) if loss == POISSON else inputs
 
-    With `merging`, a table of moderate size is first sorted and its repeated rows become one of more weight, so that
-    neither their order nor the way that repeats are given changes the result.
+
+def _has_relative_weights(loss: Loss) -> bool:
+    """Tell whether only the ratios of the weights matter. The weights of counts are exposures, whose size does too."""
+    return loss != POISSON
+
+
+def _searched_columns(box: Sequence[Interval], group: int | None) -> tuple[int, ...]:
+    return tuple(index for index, (low, high) in enumerate(box) if low < high and index != group)
+
+
+def measured_task(
+    inputs: Inputs, loss: Loss, operators: Sequence[Operator] = (), noise_models: Sequence[NoiseModelFactory] = ()
+) -> TableTask:
+    """Make a task of the rows that have some weight, in their own order and with no repeats merged.
+
+    Given models are fitted to such a task, and all standard errors come from one. Without `noise_models` it has those
+    that the loss allows by default.
     """
-    rows = np.flatnonzero(weights > 0)
-    weights = weights[rows]
-    if merging and len(rows) <= _SORTED_ROWS:
-        _, first, groups = np.unique(
-            np.column_stack([X[rows], y[rows]]), axis=0, return_index=True, return_inverse=True
-        )
-        rows, weights = rows[first], np.bincount(groups.ravel(), weights).astype(float)
-    order = np.random.default_rng(seed).permutation(len(rows))
-    return X[rows[order]], y[rows[order]], weights[order] / weights.mean()
+    rows = slice(None) if inputs.weights.all() else inputs.weights > 0
+    X = inputs.X[rows]
+    y = inputs.y[rows]
+    weights = inputs.weights[rows]
+    weights = weights / weights.mean() if _has_relative_weights(loss) else weights
+    box = box_of(X)
+    space = SearchSpace(tuple(operators), inputs.names, box, _searched_columns(box, inputs.group), group=inputs.group)
+    return TableTask(X, y, weights, space, loss, tuple(noise_models) or noise_models_for(loss, y, weights, False))
 
 
 def make_task(
@@ -66,19 +85,23 @@ def make_task(
     with_origins: bool = True,
     units: TableUnits | None = None,
     group: int | None = None,
-) -> RegressionTask:
+) -> TableTask:
     """Build the task of a search: resolve the preset's components, ask the prior, and lay out the search space."""
     if np.abs(y).max() > _LARGEST_VALUE:
         raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
     operators = registry.resolve_all(Operator, preset.operators)
     prior = resolve_prior(registry, preset.prior)
-    loss, regularizers = registry.resolve(Loss, preset.loss), registry.resolve_all(Regularizer, preset.regularizers)
+    loss = registry.resolve(Loss, preset.loss)
+    regularizers = registry.resolve_all(Regularizer, preset.regularizers)
     regularizers = with_length_limit(regularizers, preset.length_limit)
-    # Another loss may ignore its weights, or sum where these average.
-    X, y, weights = _shuffled(X, y, weights, seed, merging=loss in LOSSES)
+    # Rows are merged only under a built-in loss, since another may ignore its weights, or sum where these average.
+    rows = shuffled(NamedRows(X, y, weights, tuple(names)), seed, loss in LOSSES, _has_relative_weights(loss))
+    X = rows.X
+    y = rows.y
+    weights = rows.weights
     check_loss(loss, y[:_PRIOR_ROWS], weights[:_PRIOR_ROWS])
     box = box_of(X)
-    columns = tuple(index for index, (low, high) in enumerate(box) if low < high and index != group)
+    columns = _searched_columns(box, group)
     origins = _origins(box, units) if with_origins and preset._has_origins and preset.template is None else ()
     limits = Limits(
         preset.max_size, checked_bans(preset.bans, operators), preset.max_exponent, ranges_with_centred(box, origins)
@@ -111,12 +134,12 @@ def make_task(
         group=group,
     )
     table = with_centred_columns(X, origins), y, weights
-    plain = RegressionTask.of(*table, space, loss, preset.proportional_noise, preset.outliers)
-    return GeneralisedTask.if_due(informed(plain, preset, registry))
+    plain = TableTask.of(*table, space, loss, preset.proportional_noise, preset.outliers)
+    return with_template(with_shapes(plain, preset.constraints, registry), preset.template, registry)
 
 
 def _origins(box: Sequence[Interval], units: TableUnits | None) -> tuple[Origin, ...]:
-    """Choose the origins that columns are also counted from. That of a column in °C or °F is absolute zero."""
+    """Choose the origins of the centred columns: a round number within a far-off range, or absolute zero for °C."""
     zeros = {column: unit.zero for column, unit in enumerate(units.columns if units else ()) if unit.zero}
     return tuple(map(Origin._make, sorted((dict(round_origins(box)) | zeros).items())))
 
@@ -124,7 +147,7 @@ def _origins(box: Sequence[Interval], units: TableUnits | None) -> tuple[Origin,
 def _known_models(
     wanted: Sequence[KnownModel | str], registry: Registry, operators: tuple[Operator, ...]
 ) -> tuple[KnownModel, ...]:
-    """Resolve the known curves. One of the user's that lacks its operators is an error; a built-in one sits out."""
+    """Resolve the known curves. If one needs a missing operator, that is an error only for a curve of the user's."""
     models = registry.resolve_all(KnownModel, wanted)
     for model in models:
         if model not in KNOWN_MODELS and not available_curves((model,), operators):

@@ -15,14 +15,14 @@ from ..extension.registry import Registry
 from ..grammar.operators import Operator
 from ..grammar.program import Program
 from ..io.results import Equation, FrontMember
+from ..task.table import TableTask
 from .plugins import BUILT_IN
-from .training import Training
 
 
 def make_equation(
     front: Sequence[FrontMember],
     choice: int,
-    training: Training,
+    rows: TableTask,
     registry: Registry,
     target: str,
     has_names: bool,
@@ -34,20 +34,20 @@ def make_equation(
     used = {part.operator.name: part.operator for member in (*front, *rivals) for part in member.program.nodes()}
     providers = {name: offers[name].plugin for name in used if name in offers and offers[name].component == used[name]}
     plugins = [plugin.name for plugin in registry.plugins if plugin.name != BUILT_IN]
-    record = {"version": _version(), **settings, "plugins": plugins, "weighted": np.ptp(training.weights) > 0}
+    record = {"version": _version(), **settings, "plugins": plugins, "weighted": np.ptp(rows.weights) > 0}
     return Equation(
         tuple(front),
         choice,
         target,
-        len(training.y),
+        len(rows.y),
         has_names,
-        training.loss.name,
-        training.is_least_squares,
-        training.scatter.grows,
-        _plain(record, training.names),
+        rows.loss.name,
+        rows.noise_model.is_least_squares,
+        rows.noise_model.scatter.grows,
+        _plain(record, rows.space.names),
         {name: plugin for name, plugin in providers.items() if plugin != BUILT_IN},
         tuple(rivals),
-        training.scatter,
+        rows.noise_model.scatter,
     )
 
 

@@ -24,6 +24,7 @@ from ..numeric.tape import Tapes
 from ..postprocess.pipeline import simplified
 from ..search.state import FIRST_COMPARED_ROWS
 from ..task.base import Task
+from .combinations import check_combination, features_of
 from .estimator import FaiGPRegressor
 from .inputs.tables import training_inputs
 from .models import model_from_programs
@@ -62,8 +63,7 @@ def make_toolbox(
         A toolbox with `individual`, `population`, `evaluate`, `mate`, `mutate`, `select`, `pset` and `to_model`.
     """
     chosen = _preset(preset, settings | {"objectives": objectives})
-    if chosen.template is not None:
-        raise ValueError("a template needs a search for each hole: give your loop to `fit` as the preset's algorithm=")
+    check_combination(features_of(chosen) | {"a toolbox": "make_toolbox"})
     inputs = training_inputs(X, y, sample_weight)
     ensure_compiled()
     registry = make_registry(plugins)
@@ -124,6 +124,6 @@ def _scored_program(individual: Individual, task: Task, evaluate: Callable[[Indi
         return individual.program
     fitted = getattr(evaluate(clone(individual)), "trial", individual.trial)
     tapes = Tapes.of([individual.program])
-    unfitted_loss = task.losses(task.fit(tapes._replace(free=tapes.free & False), UNFITTED))[0]
+    unfitted_loss = task.noise_model.losses(task.fit(tapes._replace(free=tapes.free & False), UNFITTED))[0]
     recorded = individual.fitness.loss
     return fitted.program if abs(fitted.loss - recorded) < abs(unfitted_loss - recorded) else individual.program

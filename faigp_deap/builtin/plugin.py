@@ -7,7 +7,7 @@ from ..extension.hookspecs import hookimpl
 from ..extension.known_models import KnownModel
 from ..extension.variation import Motif, Mutation, Seeder
 from ..grammar.operators import BUILT_IN, CORE, Operator
-from ..task.noise.discrete import POISSON
+from ..task.noise.counts import POISSON
 from .known_models import KNOWN_MODELS
 from .losses import LOSSES
 from .motifs import MOTIFS

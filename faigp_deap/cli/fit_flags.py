@@ -1,4 +1,4 @@
-"""The flags of `faigp fit`, and which of them go together."""
+"""The flags of `faigp fit`."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ..api.combinations import check_combination
 from . import flags, options
 
 if TYPE_CHECKING:
@@ -23,10 +24,20 @@ _running = partial(Option, rich_help_panel=flags.RUNNING)
 
 _Text = str | None
 _Texts = list[str] | None
-_FOR_STEERING = ("guess", "ban", "max_size", "prior", "regularizers", "known_models", "template")
-_FOR_A_SEARCH = (*_FOR_STEERING, "cluster", "islands", "checkpoint", "max_evaluations", "no_early_stopping")
-_FOR_ONE_TARGET = ("formula", "sigma")
-_FOR_NUMBERS = (*_FOR_ONE_TARGET, "loss", "group", "units", "unit")
+# The flags by which the user asks for each feature of `api/combinations.py`.
+_FLAGS_OF_FEATURES = {
+    "groups": ("group",),
+    "shapes": ("constraint",),
+    "a template": ("template",),
+    "units": ("units", "unit"),
+    "error bars": ("sigma",),
+    "classes": ("classify",),
+    "regularizers": ("regularizers",),
+    "guesses": ("guess",),
+    "limits and priors": ("ban", "max_size", "prior", "known_models", "max_evaluations", "no_early_stopping"),
+    "workers and checkpoints": ("cluster", "islands", "checkpoint"),
+    "a given formula": ("formula",),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,10 +102,7 @@ class FitFlags:
 
     def check(self) -> None:
         """Refuse flags that contradict each other, or that would have no effect."""
-        if self.formula is not None and (self.group or self.constraint):
-            raise ValueError("with --group or --constraint, give the formula as --template")
-        if self.formula is not None and (flag := self._first_given(*_FOR_A_SEARCH)):
-            raise ValueError(f"{flag} steers a search, and with --formula there is none")
+        check_combination(self._features())
         if self.start and self.formula is None:
             raise ValueError("--start gives starting values to the constants of --formula, which is missing")
         if self.scatter and self.formula is None:
@@ -111,12 +119,18 @@ class FitFlags:
         for text in filter(None, [self.formula, self.template, *(self.guess or ())]):
             check_syntax(text)
         constant_names(self.formula or "", list(table.X))
-        if self.classify and table.y.ndim > 1:
-            raise ValueError("--classify takes one target")
-        if self.wants_classes(table) and (flag := self._first_given(*_FOR_NUMBERS)):
-            raise ValueError(f"{flag} is for a numeric target, and {table.y.name!r} holds classes")
-        if table.y.ndim > 1 and (flag := self._first_given(*_FOR_ONE_TARGET)):
-            raise ValueError(f"{flag} is for one target, and --target names {table.y.shape[1]}")
+        features = self._features()
+        if table.y.ndim > 1:
+            features["several outputs"] = f"--target names {table.y.shape[1]}"
+        elif self.wants_classes(table):
+            features["classes"] = f"{table.y.name!r} holds labels"
+        check_combination(features)
+
+    def _features(self) -> dict[str, str | None]:
+        """Give the flag by which each feature was asked for, or None if it was not."""
+        features = {feature: self._first_given(*names) for feature, names in _FLAGS_OF_FEATURES.items()}
+        features["counts" if self.loss == "poisson" else "another loss"] = self._first_given("loss")
+        return features
 
     def wants_classes(self, table: Table) -> bool:
         """Tell whether the target holds classes, as it does with --classify or when it is text."""

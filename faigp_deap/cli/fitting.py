@@ -27,19 +27,21 @@ from .units import units_of
 
 def fit_table(table: Table, flags: FitFlags) -> Result:
     """Return the model that these flags ask for."""
+    group = flags.group and _spelled_as_in(table, flags.group)
+    units = units_of(table, flags.unit, group) if flags.units or flags.unit else {"X_units": None, "y_units": None}
     if flags.wants_classes(table):
         labels, codes = encoded(table.y)
         labels = [int(each) if isinstance(each, float) and each.is_integer() else each for each in labels]
         scheduler = Scheduler(for_classes(_preset(flags)), _run_settings(flags))
-        return find_classes(scheduler, training_inputs(table.X, codes), labels)
+        (inputs,) = in_units([training_inputs(table.X, codes, None, group)], **units)
+        return find_classes(scheduler, inputs, labels)
 
-    group = flags.group and _spelled_as_in(table, flags.group)
-    units = units_of(table, flags.unit, group) if flags.units or flags.unit else {"X_units": None, "y_units": None}
     weights = None if table.sigma is None else (table.sigma.min() / table.sigma) ** 2
     if flags.formula is not None:
         from ..api.formulas import fit_formula
 
-        return fit_formula(flags.formula, table.X, table.y, weights, **_formula_settings(flags), **units)._result
+        settings: dict[str, Any] = _formula_settings(flags) | units | {"group": group}
+        return fit_formula(flags.formula, table.X, table.y, weights, **settings)._result
 
     scheduler = Scheduler(_preset(flags), _run_settings(flags))
     outputs = [training_inputs(table.X, column, weights, group) for column in columns_of(table.y)]
@@ -90,6 +92,7 @@ def _formula_settings(flags: FitFlags) -> dict[str, Any]:
         "operators": split_list(flags.operators) or (),
         "plugins": tuple(flags.plugin or ()),
         "scatter": flags.scatter or "constant",
+        "constraints": tuple(flags.constraint or ()),
     }
 
 

@@ -12,6 +12,7 @@ from ..grammar.operators import PRODUCT, SUM, VARIABLE, Array
 from ..numeric.fitter import QUICK
 from ..numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Indices, Tapes
 from ..task.base import Fits, Task
+from ..task.diagnostics import most_parameters
 from .budget import Budget
 from .individual import Individual
 from .selection import Cutoffs
@@ -125,7 +126,7 @@ class FullEvaluator(Evaluator):
         """Give the error that each tape must beat to join the population. It is 0 for a tape that breaks the limits."""
         complexity = self.task.complexities(tapes)
         parameters = self.task.measure(tapes)[1]
-        allowed = (complexity <= _MOST_COMPLEX) & (parameters <= self.task.most_parameters)
+        allowed = (complexity <= _MOST_COMPLEX) & (parameters <= most_parameters(self.task))
         return np.where(allowed & self._within_the_space(tapes), np.inf if cutoffs is None else cutoffs(complexity), 0)
 
     def _relax(self, tapes: Tapes, relaxed: Array) -> None:
@@ -154,6 +155,11 @@ class FullEvaluator(Evaluator):
         if not programs:
             return []
         errors, measured = fits.errors[is_promising], task.complexities(Tapes.of(programs))  # fitting can merge terms
-        columns = task.losses(Fits(errors, fits.predictions[is_promising])), errors, measured, serials[is_promising]
+        columns = (
+            task.noise_model.losses(Fits(errors, fits.predictions[is_promising])),
+            errors,
+            measured,
+            serials[is_promising],
+        )
         results = zip(programs, *(column.tolist() for column in columns))
         return [children[index].after_fit(*result) for index, result in zip(is_promising.tolist(), results)]

@@ -274,6 +274,6 @@ class PartialEvaluator(Evaluator):
         programs = [child.program for child in children]
         for index in np.flatnonzero(is_refitted).tolist():
             programs[index] = tapes.program(index, programs[index])
-        columns = self.task.losses(fits), fits.errors, measured, self._serials(len(children))
+        columns = self.task.noise_model.losses(fits), fits.errors, measured, self._serials(len(children))
         results = zip(programs, *(column.tolist() for column in columns))
         return [child.after_fit(*result) for child, result in zip(children, results)]

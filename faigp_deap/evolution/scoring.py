@@ -14,6 +14,7 @@ import numpy as np
 
 from ..extension.faults import describe
 from ..task.base import Task
+from ..task.diagnostics import row_errors
 from ..task.noise.objective import INVALID_LOSS
 from .evaluation import Evaluator
 from .individual import Evaluation, Individual
@@ -86,9 +87,9 @@ class Scorer:
 
     def _evaluation(self, fitted: Individual) -> Evaluation:
         task = self._evaluator.task
-        is_exact = fitted.trial.error <= task.exact_error and not task.objective.ignores_scale
+        is_exact = fitted.trial.error <= task.exact_error and not task.noise_model.objective.ignores_scale
         if is_exact:  # otherwise a longer formula would beat the law by its rounding errors
-            fitted.fitness.trial = fitted.trial._replace(loss=task.objective.perfect)
+            fitted.fitness.trial = fitted.trial._replace(loss=task.noise_model.objective.perfect)
         values = [value for objective in self._objectives for value in self._values(objective, fitted, is_exact)]
         is_valid = fitted.trial.loss < INVALID_LOSS
         return Evaluation.of(values if is_valid else [INVALID_LOSS] * len(values), fitted.trial)
@@ -100,7 +101,7 @@ class Scorer:
             return [fitted.trial.loss if objective == "loss" else float(getattr(fitted.program, objective))]
         if is_exact or fitted.trial.loss >= INVALID_LOSS:
             return [0.0] * len(self._in_order)
-        return self._in_order.row_errors(fitted.program).tolist()
+        return row_errors(self._in_order, fitted.program).tolist()
 
 
 def _users_values(objective: Callable[[Individual], Any], fitted: Individual) -> list[float]:

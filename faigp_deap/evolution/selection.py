@@ -29,7 +29,7 @@ def _trials(individuals: Sequence[Individual], task: Task) -> list[Trial]:
     trials = [individual.trial for individual in individuals]
     if all(trial.complexity for trial in trials):
         return trials
-    errors = task.objective.error(np.array([trial.loss for trial in trials])).tolist()
+    errors = task.noise_model.objective.error(np.array([trial.loss for trial in trials])).tolist()
     measured = task.complexities(Tapes.of([trial.program for trial in trials])).tolist()
     return [trial._replace(error=error, complexity=size) for trial, error, size in zip(trials, errors, measured)]
 
@@ -39,7 +39,9 @@ def _penalised_errors(trials: Sequence[Trial], task: Task) -> list[float]:
     if not (task.space.penalties.regularizers and trials):
         return [trial.error for trial in trials]
     penalties = task.space.penalties.in_generation([trial.program for trial in trials], task.X)
-    return task.objective.error(np.array([trial.loss for trial in trials]) + penalties - penalties.min()).tolist()
+    return task.noise_model.objective.error(
+        np.array([trial.loss for trial in trials]) + penalties - penalties.min()
+    ).tolist()
 
 
 def _binned(individuals: Sequence[Individual], task: Task) -> Bins:

@@ -1,5 +1,5 @@
 """The path under which released pickles name these classes."""
 
-from ..numeric.scatter import CountScatter, Scatter
+from ..columns.scatter import CountScatter, Scatter
 
 __all__ = ["CountScatter", "Scatter"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..numeric.scatter import COUNT_SCATTERS, SCATTERS, CountScatter, Scatter
+from ..columns.scatter import COUNT_SCATTERS, SCATTERS, CountScatter, Scatter
 from .fields import DamagedError, count, field, finite_or_none, number, optional
 from .results import CovarianceFactor, Equation, FrontMember, Outlier, Uncertainty
 

@@ -8,10 +8,10 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from ..columns.dates import TimeScale
+from ..columns.scatter import Scatter
 from ..columns.units import ConstantUnits
 from ..grammar.program import Program
 from ..grammar.written.formula import Formula
-from ..numeric.scatter import Scatter
 from .classes import Classes
 from .search_record import SearchRecord
 from .stored_times import scale_in_notes

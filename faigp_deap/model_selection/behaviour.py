@@ -228,7 +228,7 @@ def is_steady(program: Program, task: Task) -> bool:
 
     A term that fits only one or two rows at the edge of the table explodes on the first new row beyond them.
     """
-    program = task.written(program)
+    program = task.space.written(program)
     task = task.head(3 * _ROWS)
     X = task.X[:, : task.space.width]
     response = task.view.response

@@ -17,13 +17,15 @@ from ..task.base import NoiseChoice
 from .criterion import Criterion
 from .exactness import credit
 from .known_curves import KnownCurve, KnownFit, available_curves
+from .models import first_curve, fit_model
 from .normalisation import normalised
 
-# Spikes and exact constants take a Jacobian to find, so they are looked for only within so many nats of the best,
-# and the constants only in a short formula.
+# Finding spikes and exact constants takes a Jacobian. So that is done only within this many nats of the best score,
 _NEAR = 16.0
+# and exact constants are sought only in a formula of less than this complexity.
 _CREDITED_COMPLEXITY = 30
-_NEARLY_EXACT = 1e6  # times the error of rounding
+# A known curve whose error is below this many times that of rounding is treated as a plain formula, which may snap.
+_NEARLY_EXACT = 1e6
 
 
 class Candidate(NamedTuple):
@@ -48,17 +50,23 @@ def assess(
     effort: Effort = CAREFUL,
     rival: float = np.inf,
 ) -> list[Candidate]:
-    """Refit and score each program. With no steps of effort its constants stay. `rival` is the score to beat."""
-    tapes, task = Tapes.of(programs), criterion.under(noise)
+    """Refit and score each program. An effort of no steps leaves the constants as they are.
+
+    `rival` is the best score so far. The slow parts of the score are worked out only for programs that come near it.
+    """
+    tapes = Tapes.of(programs)
+    task = criterion.under(noise)
     fits = task.fit(tapes if effort.steps else tapes._replace(free=tapes.free & False), effort)
-    errors = task.misfits(fits)
+    errors = task.comparable_errors(fits)
     fitted = [tapes.program(i, each) if errors[i] < np.inf else each for i, each in enumerate(programs)]
     scores, correlations, _ = criterion.verdicts(fitted, noise, fits)
-    exact, complexity = task.penalised(fitted, errors) <= task.exact_error, task.complexities(Tapes.of(fitted))
+    exact = task.penalised(fitted, errors) <= task.exact_error
+    complexity = task.complexities(Tapes.of(fitted))
     for i in np.argsort(scores, kind="stable"):
         if scores[i] < rival + _NEAR:
             spikes = criterion.spike_penalty(fitted[i], noise, errors[i])
-            scores[i], exact[i] = scores[i] + spikes, exact[i] and not spikes
+            scores[i] = scores[i] + spikes
+            exact[i] = exact[i] and not spikes
             if errors[i] > task.exact_error and complexity[i] < _CREDITED_COMPLEXITY:
                 scores[i] -= credit(normalised(task.calibrated(fitted[i]), task), task)
             rival = min(rival, scores[i])
@@ -69,19 +77,22 @@ def assess(
 def assess_known(
     criterion: Criterion, noise: NoiseChoice, known: KnownCurve, column: int, starts: Array
 ) -> list[Candidate]:
-    """Fit a known curve by its own constants, and score it. The list is empty if it has no valid fit."""
+    """Fit a known curve in one column from these starts, and score it. The list is empty if it has no valid fit."""
     task = criterion.under(noise)
-    constants, fits = task.refined(known.template, column, known.fitted(task, column, starts), CAREFUL)
-    written = known.program(constants, column)
+    start = known.descend(first_curve(task, known, [column]), starts)
+    constants, fits = fit_model(task, known, [column], [start], CAREFUL)
+    written = known.program_in(column, constants)
     if written is None or not (written.variables() and known.is_proper(constants, task.space.box[column])):
         return []
     program = normalised(written, task)
     if not task.space.limits.allows(program, final=True):
         return []
     tapes = Tapes.of([program])
-    fits = fits or task.fit(tapes._replace(free=tapes.free & False), UNFITTED)
-    error, complexity = float(task.misfits(fits)[0]), float(task.complexities(tapes)[0])
-    if error <= _NEARLY_EXACT * task.exact_error:  # it needs no name to win, and its constants may snap
+    if not task.space.needs_mixed_solver:  # the program is what will be printed, so its own error counts
+        fits = task.fit(tapes._replace(free=tapes.free & False), UNFITTED)
+    error = float(task.comparable_errors(fits)[0])
+    complexity = float(task.complexities(tapes)[0])
+    if error <= _NEARLY_EXACT * task.exact_error:
         return assess(criterion, [program], noise)
     (score,), (correlation,), _ = criterion.verdicts([program], noise, fits, [known.model])
     score += criterion.spike_penalty(program, noise, error) if error < np.inf else 0
@@ -93,7 +104,10 @@ def assess_known(
 def reassess(
     criterion: Criterion, old: Sequence[Candidate], noise: NoiseChoice, effort: Effort = CAREFUL, rival: float = np.inf
 ) -> list[Candidate]:
-    """Assess candidates anew. Each keeps the count at which it was first met, and a known curve stays that curve."""
+    """Refit and score candidates again, under `noise`. Each keeps its count of evaluations.
+
+    A known curve is fitted both by its own constants and as a plain formula, and the better score is kept.
+    """
     new = assess(criterion, [each.program for each in old], noise, effort, rival) if old else []
     space = criterion.task.space
     for index, fit in enumerate(each.known for each in old):

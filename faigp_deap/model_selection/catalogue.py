@@ -17,20 +17,28 @@ from ..numeric.fitter import CAREFUL, QUICK
 from ..numeric.starts import Curve
 from ..numeric.tape import Tapes
 from ..task.base import NoiseChoice, Task
+from ..task.diagnostics import most_parameters
+from ..task.parts import part_of
 from .candidates import Candidate, assess, assess_known
 from .choice import Answer
 from .criterion import Criterion
 from .known_curves import KnownCurve, KnownFit, available_curves
+from .models import first_curve, fit_by_group
 
-# In nats: a curve gets its own fit if the kernels' quick one, which leaves every number free, is this near the best.
+# The kernels first fit every curve roughly, with all its numbers free. A curve then gets a fit by its own constants if
+# its optimistic score is within this many nats of the best score,
 _WITHIN_REACH = 14.0
+# and it is among this many with the best optimistic scores.
 _MOST_FITTED = 8
-_SIMPLER = 3  # so many curves with fewer constants than the best are fitted, however far behind they are
-# Two functions are one if they differ by less than this share of their spread.
+# This many curves with fewer constants than the best one are also fitted, however far behind they are.
+_SIMPLER = 3
+# Two functions count as the same if they differ by less than this fraction of their standard deviation.
 _SAME = 1e-7
 _COMPARED_ROWS = 200
-_RESPELLED = 2  # the most by which another spelling changes a curve's size
-_STEEPEST = 12  # the largest exponent that a joint power law starts from
+_ROWS_FOR_STARTS = 27_000
+# Writing a curve in another way changes its size by at most this.
+_RESPELLED = 2
+_STEEPEST = 12  # the largest exponent that a power law in several columns starts from
 
 
 def only_column(task: Task, best: Program) -> int | None:
@@ -40,36 +48,43 @@ def only_column(task: Task, best: Program) -> int | None:
 
 
 def _entrants(task: Task, column: int) -> Iterator[tuple[KnownCurve, int]]:
+    """Yield each known curve that the rows can support, with the column that it reads: centred, if it may be."""
     centred = task.space.centred(column)
+    most_constants = most_parameters(task)
     for known in available_curves(task.space.known_models, task.space.operators).values():
         deadline.check()
-        if len(known.names) <= task.most_parameters:
+        if len(known.names) <= most_constants:
             yield known, centred if known.is_shiftable else column
 
 
 def _least_errors(task: Task, entries: Sequence[tuple[KnownCurve, int, Array]]) -> Array:
-    """About how well each curve can fit, by the kernels' fit of each of its starts to the task's plain part."""
-    plain, least = task.part(None, 0).task, np.full(len(entries), np.inf)
+    """Estimate the least error of each entry, which is a curve, its column and its starts.
+
+    The kernels fit all starts in one call, without regard to groups and shapes. If the task has those, each curve's
+    best start is then refitted with them.
+    """
+    plain = part_of(task, None, 0).task
     starts = [(index, start) for index, (_, _, each) in enumerate(entries) for start in each]
-    written = [(index, start, entries[index][0].program(start, entries[index][1])) for index, start in starts]
-    programs, best = [program for _, _, program in written if program], dict[int, Array]()
-    errors = plain.misfits(plain.fit(Tapes.of(programs), CAREFUL)) if programs else ()
+    written = [(index, start, entries[index][0].program_in(entries[index][1], start)) for index, start in starts]
+    programs = [program for _, _, program in written if program]
+    errors = plain.comparable_errors(plain.fit(Tapes.of(programs), CAREFUL)) if programs else ()
+    least = np.full(len(entries), np.inf)
+    best_starts: dict[int, Array] = {}
     for (index, start, _), error in zip((each for each in written if each[2]), errors):
         if error < least[index]:
-            least[index], best[index] = error, start
-    for index, start in best.items():
+            least[index] = error
+            best_starts[index] = start
+    for index, start in best_starts.items() if task.space.needs_mixed_solver else ():
         known, column, _ = entries[index]
-        fits = task.refined(known.template, column, start, QUICK)[1]
-        least[index] = least[index] if fits is None else fits.errors[0]
+        least[index] = fit_by_group(task, known, [column], start, QUICK).fits.errors[0]
     return least
 
 
 def known_candidates(criterion: Criterion, noise: NoiseChoice, column: int) -> list[Candidate]:
-    """The best known curves of one column and a few simpler ones, the best first."""
+    """Fit the most promising known curves of one column and a few simpler ones, and give them with the best first."""
     task = criterion.under(noise)
-    entries = [
-        (known, place, known.starts(task.curve(known.template, place))) for known, place in _entrants(task, column)
-    ]
+    head = task.head(_ROWS_FOR_STARTS)
+    entries = [(known, at, known.starts(first_curve(head, known, [at]))) for known, at in _entrants(task, column)]
     if not entries:
         return []
     least = _least_errors(task, entries)
@@ -77,7 +92,7 @@ def known_candidates(criterion: Criterion, noise: NoiseChoice, column: int) -> l
     order = [
         index for index in np.argsort(optimistic_scores, kind="stable").tolist() if optimistic_scores[index] < np.inf
     ]
-    counts = [entries[index][0].loose_constants for index in order]  # which the hopes rest on
+    counts = [entries[index][0].loose_constants for index in order]
     found: list[Candidate] = []
     for rank, index in enumerate(order):
         deadline.check()
@@ -105,7 +120,8 @@ def joint_power_law(criterion: Criterion, best: Candidate) -> list[Candidate]:
 
 def with_names(answer: Answer, known: Sequence[Candidate], criterion: Criterion) -> Answer:
     """Name the chosen formula if it equals a known curve, and add the other `known` curves to the answer as rivals."""
-    front, chosen = list(answer.front), answer.front[answer.choice]
+    front = list(answer.front)
+    chosen = answer.front[answer.choice]
     if not chosen.known:
         fit = recognised(chosen.program, criterion.under(answer.noise), [each.known for each in known])
         front[answer.choice] = chosen = chosen._replace(known=fit)
@@ -124,11 +140,15 @@ def _functions(program: Program) -> tuple[list[str], bool]:
 
 
 def recognised(program: Program, task: Task, hints: Sequence[KnownFit] = ()) -> KnownFit:
-    """The commonest known curve that gives the program's values with no more constants, if there is one."""
+    """Find the known curve that gives the program's values with no more constants, or else an empty `KnownFit`.
+
+    Curves with fewer constants are tried first, and then the commoner ones. `hints` are fits to start from.
+    """
     task, used = task.head(_COMPARED_ROWS), task.space.columns_read(program)
     if len(used) != 1:
         return KnownFit()
-    values, count = task.values([program])[0], task.measure(Tapes.of([program]))[1][0]
+    values = task.values([program])[0]
+    count = task.measure(Tapes.of([program]))[1][0]
     tolerable = _SAME**2 * float(np.sum((values - values.mean()) ** 2))
     entrants = sorted(_entrants(task, *used), key=lambda each: (len(each[0].names), -each[0].model.weight))
     for known, column in entrants:
@@ -136,9 +156,9 @@ def recognised(program: Program, task: Task, hints: Sequence[KnownFit] = ()) -> 
             _functions(known.generic) == _functions(program) and abs(known.generic.size - program.size) <= _RESPELLED
         )
         if is_alike and len(known.names) <= count <= known.loose_constants:
-            curve = Curve(known.template, task.X[:, [column]], values, np.ones(len(values)))
+            curve = Curve(known.expression, task.X[:, [column]], values, np.ones(len(values)))
             starts = [hint.constants for hint in hints if hint.name == known.model.name] or known.starts(curve)
-            if not len(starts) or not curve.errors(constants := known.descended(curve, np.array(starts))) <= tolerable:
+            if not len(starts) or not curve.errors(constants := known.descend(curve, np.array(starts))) <= tolerable:
                 continue
             if known.is_proper(constants := conventional(curve, constants), task.space.box[column]):
                 return KnownFit(known.model.name, column, tuple(constants.tolist()))

@@ -12,15 +12,16 @@ from ..grammar.program import Program
 from ..numeric.fitter import UNFITTED
 from ..numeric.tape import Tapes
 from ..task.base import NoiseChoice
+from ..task.noise.base import NoiseModelFactory
 from .behaviour import is_steady
 from .candidates import Candidate
 from .criterion import Criterion
 from .penalties import LENIENCY
 from .residual_tests import has_no_closed_form
 
-_TIED = 1e-6  # errors that differ by a smaller share are those of one function, fitted twice
+_TIED = 1e-6  # two errors that differ by less than this fraction belong to the same function, fitted twice
 
-# Puts candidates in order, the best first. It may drop some, or score them anew.
+# A ranking puts candidates in order, with the best first. It may drop some, or give them new scores.
 Ranking = Callable[[Criterion, Sequence[Candidate]], list[Candidate]]
 
 
@@ -30,6 +31,7 @@ class Answer(NamedTuple):
     front: list[Candidate]
     choice: int
     noise: NoiseChoice
+    noise_models: tuple[NoiseModelFactory, ...]  # those that `noise` chooses among, with their final parameters
     rivals: Sequence[Candidate] = ()  # the best known curves
 
 
@@ -40,16 +42,18 @@ def is_power_law(program: Program) -> bool:
 def choose(criterion: Criterion, candidates: Sequence[Candidate], ranking: Ranking) -> Answer:
     """Rank the candidates, choose the best, and build the Pareto front of size and error around it."""
     ranked = ranking(criterion, candidates)
-    chosen, front = ranked[0], list[Candidate]()
+    chosen = ranked[0]
+    front = list[Candidate]()
     for candidate in sorted(ranked, key=lambda each: (each.program.size, each is not chosen, each.error)):
-        # Readers look for the power law, so only a shorter formula pushes it off the front.
+        # Readers expect to see the best power law, so only a strictly shorter formula can push it off the front.
         ahead = [
             each for each in front if each.program.size < candidate.program.size or not is_power_law(candidate.program)
         ]
         is_new = all(each.program.shape != candidate.program.shape for each in front)
         if candidate is chosen or (is_new and all(candidate.error < each.error * (1 - _TIED) for each in ahead)):
             front.append(candidate)
-    return Answer(front, front.index(chosen), chosen.noise._replace(scatter=0) if chosen.exact else chosen.noise)
+    noise = chosen.noise._replace(scatter=0) if chosen.exact else chosen.noise
+    return Answer(front, front.index(chosen), noise, criterion.task.noise_models)
 
 
 def by_score(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
@@ -59,21 +63,23 @@ def by_score(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Cand
 def by_score_or_prediction(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
     """Rank by score, or for prediction if the table has no closed form.
 
-    The best predictor is steady outside the table, and longer than the likeliest law would be.
+    For prediction, formulas that explode just outside the table are dropped, and the penalties count for less, since
+    the best predictor is longer than the likeliest law.
     """
     best = by_score(criterion, candidates)[0]
     if not has_no_closed_form(criterion, best):
         return by_score(criterion, candidates)
     steady = [each for each in candidates if is_steady(each.program, criterion.task)] or candidates
-    misfits = criterion.evidence(np.array([each.error for each in steady]), 0, criterion.rows).tolist()
-    lenient = [each._replace(score=fit + LENIENCY * (each.score - fit)) for each, fit in zip(steady, misfits)]
+    evidences = criterion.evidence(np.array([each.error for each in steady]), 0, criterion.rows).tolist()
+    lenient = [each._replace(score=fit + LENIENCY * (each.score - fit)) for each, fit in zip(steady, evidences)]
     return by_score(criterion, lenient)
 
 
 def by_penalised_loss(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
     """Rank by the paper's own fitness, which is the loss plus every regularizer."""
-    task, programs = criterion.task, [candidate.program for candidate in candidates]
+    task = criterion.task
+    programs = [candidate.program for candidate in candidates]
     tapes = Tapes.of(programs)
-    losses = task.losses(task.fit(tapes._replace(free=tapes.free & False), UNFITTED))
+    losses = task.noise_model.losses(task.fit(tapes._replace(free=tapes.free & False), UNFITTED))
     penalties = task.space.penalties.in_generation(programs, task.X)
     return [candidates[index] for index in np.argsort(losses + penalties - penalties.min(), kind="stable")]

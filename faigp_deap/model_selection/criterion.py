@@ -1,11 +1,11 @@
 """The criterion that formulas are chosen by: a minimum description length (MDL) in nats, of the family of BIC.
 
-    m/2 · log(error / error of a constant) + k/2 · log n + price of the noise model + prices · features - exactness
+    score = m/2 · log(error / error of a constant) + k/2 · log n + penalties - credit for exact constants
 
-The first two terms are the evidence for k constants on n rows. Each constant uses up part of a row, and more
-in a tiny table: m = n - (1/2 + 18/n²)·k. So six rows cannot pay for five constants, and a polynomial pays for
-every digit that it needs. The features describe a formula's form and its behaviour, and their prices are the prior.
-The criterion neither fits nor rewrites the formulas that it is shown.
+The first two terms are the evidence for a formula with k fitted constants on n rows. Each constant fits some of the
+noise, so the rows count as m = n - (1/2 + 18/n²)·k, which keeps six rows from supporting five constants. The penalties
+are a negative log prior on the formula's form, on its behaviour where there are no rows, and on the noise model. They
+are listed in `penalties.py`. The criterion neither fits nor rewrites the formulas that it is shown.
 """
 
 from __future__ import annotations
@@ -21,7 +21,11 @@ from ..extension.known_models import KnownModel
 from ..grammar.operators import Array
 from ..grammar.program import Program
 from ..numeric.tape import KIND, Tapes
-from ..task.base import Fits, NoiseChoice, Task
+from ..task import diagnostics
+from ..task.base import NoiseChoice, Task, noise_choices
+from ..task.noise.base import Fits
+from ..task.noise.series import fit_autoregression
+from ..task.outliers import high_leverage_rows, outlying_rows
 from .behaviour import Behaviour
 from .form import form_features
 from .penalties import (
@@ -50,32 +54,51 @@ class Verdicts(NamedTuple):
 
 
 def penalty_of(features: Mapping[str, Array]) -> Array:
-    """Add up the prices of some features, for each formula."""
+    """Add up the penalties of some features, each of which has an amount for every formula."""
     return sum((FEATURE_PENALTIES[name] * amounts for name, amounts in features.items()), np.zeros(1))
 
 
-class Criterion:
-    """Scores fitted formulas on the rows of one task, under any of its noise models. Lower is better."""
+class _Rows:
+    """What the criterion needs to know of a task's rows under one hypothesis about the noise."""
 
     def __init__(self, task: Task) -> None:
-        self.task, self.rows = task, len(task)
-        self._tasks, self._behaviours = {task.noise: task}, dict[tuple[int, ...], Behaviour]()
+        self.informative = diagnostics.informative_rows(task)
+        self.most_constants = diagnostics.most_inexact_parameters(task)
+        self.design_effect = diagnostics.design_effect(task)
+        self.pure_error = diagnostics.pure_error(task)
+        self.series = diagnostics.series_order(task)
+
+
+class Criterion:
+    """Scores fitted formulas on the rows of one task, under any of its noise models. A lower score is better."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.rows = len(task)
+        # With units, a formula that fits this many nats worse than another of its size may still have the better score.
+        self.latitude = LATITUDE_OF_UNITS if task.space.units else 0.0
+        self._tasks = {task.noise: task}
+        self._facts: dict[NoiseChoice, _Rows] = {}
+        self._behaviours: dict[tuple[int, ...], Behaviour] = {}
         self._outlying_rows: dict[tuple[Program, int], tuple[int, ...]] = {}
         self._column_penalty = 0.5 * math.log(len(task.space.columns) or 1)
-        # In nats: a formula that fits so much worse than another of its size may still have the better score.
-        self.latitude = LATITUDE_OF_UNITS if task.space.units else 0.0
 
     def under(self, noise: NoiseChoice) -> Task:
-        """The task that a formula is fitted to, to be scored under this noise model."""
+        """Give the task that a formula has to be fitted to, if it is to be scored under this noise."""
         if noise not in self._tasks:
             self._tasks[noise] = self.task.under(noise)
         return self._tasks[noise]
 
     def outlying_rows(self, program: Program, scatter: int) -> tuple[int, ...]:
-        """Give the task's outliers for a program. They take many fits and are often asked for, so they are cached."""
+        """Find a program's outliers under the noise model of index `scatter`. That takes many fits, so it is cached."""
         if (program, scatter) not in self._outlying_rows:
-            self._outlying_rows[program, scatter] = self.under(NoiseChoice(scatter)).outlying_rows(program)
+            self._outlying_rows[program, scatter] = outlying_rows(self.under(NoiseChoice(scatter)), program)
         return self._outlying_rows[program, scatter]
+
+    def _rows_under(self, noise: NoiseChoice) -> _Rows:
+        if noise not in self._facts:
+            self._facts[noise] = _Rows(self.under(noise))
+        return self._facts[noise]
 
     def _behaviour(self, noise: NoiseChoice) -> Behaviour:
         if noise.outliers not in self._behaviours:
@@ -84,94 +107,127 @@ class Criterion:
 
     @cached_property
     def _exact_error(self) -> float:
-        return min(self.under(noise).exact_error for noise in self.task.noise_choices)
+        return min(self.under(noise).exact_error for noise in noise_choices(self.task))
 
     def evidence(self, errors: Array, constants: np.ndarray | float, rows: float) -> Array:
-        """The part of the score that the misfit and the constants make up, on so many rows."""
-        unused = rows - (ROWS_FOR_EACH_CONSTANT + MORE_ROWS_IN_A_TINY_TABLE / rows**2) * constants
-        unused = rows if self.task.knows_noise_size else unused
+        """Give the first two terms of the score, from errors and numbers of constants on `rows` rows."""
+        if self.task.noise_model.knows_its_size:
+            unused: Array | float = rows  # no row is spent on estimating the noise
+        else:
+            unused = rows - (ROWS_FOR_EACH_CONSTANT + MORE_ROWS_IN_A_TINY_TABLE / rows**2) * constants
         with np.errstate(all="ignore"):
             return np.maximum(unused, 0.5) / 2 * np.log(errors / self.task.null_error) + constants / 2 * math.log(rows)
 
     def description_length(self, tapes: Tapes, errors: Array, rows: float) -> Array:
-        """A rough score, which needs nothing but each formula's size and error."""
+        """Give a rough score, which needs nothing but each formula's size and error."""
         structure, constants = self.task.measure(tapes)
         return self.evidence(errors, constants, rows) + (PENALTY_OF_STRUCTURE + self._column_penalty) * structure
 
-    def _fit_of(self, misfits: Array, constants: np.ndarray, noise: NoiseChoice) -> Array:
-        """The evidence under a noise model, with that model's price. Exact fits all count as equally good."""
+    def _evidence_under(self, noise: NoiseChoice, errors: Array, constants: np.ndarray) -> Array:
+        """Give the evidence plus the penalties of the noise model and of the outliers.
+
+        All exact fits count as equally good, and no other fit counts as better than its replicates allow. A formula
+        that is not exact and has too many constants for the rows gets an infinite score.
+        """
         task = self.under(noise)
-        is_exact = misfits <= task.exact_error
-        errors = np.where(is_exact, self._exact_error, np.maximum(misfits, task.noise_floor(constants)))
-        return (
-            self.evidence(errors, constants, task.informative_rows)
-            + (~is_exact & bool(noise.scatter)) * (PENALTY_OF_SCATTER + self._poorness(errors))
-            + len(noise.outliers) * (PENALTY_OF_AN_OUTLIER + math.log(self.rows))
-            + np.where(is_exact | (constants <= task.most_inexact_parameters), 0, np.inf)
-        ) / task.design_effect
+        rows = self._rows_under(noise)
+        is_exact = errors <= task.exact_error
+        floor = rows.pure_error * (1 - constants / len(task))
+        errors = np.where(is_exact, self._exact_error, np.maximum(errors, floor))
+        scores = self.evidence(errors, constants, rows.informative)
+        if not task.noise_model.is_default:
+            scores = scores + ~is_exact * (PENALTY_OF_SCATTER + self._poor_fit_penalty(errors))
+        scores = scores + len(noise.outliers) * (PENALTY_OF_AN_OUTLIER + math.log(self.rows))
+        return np.where(is_exact | (constants <= rows.most_constants), scores / rows.design_effect, np.inf)
 
-    def spike_penalty(self, program: Program, noise: NoiseChoice, misfit: float) -> float:
-        """Charge for each row that has a constant to itself: it is no evidence, and pays as an outlier would."""
-        evidence = max(math.log(self.task.null_error / misfit) / 2, 0)
-        return self.under(noise).high_leverage_rows(program) * (evidence + PENALTY_OF_AN_OUTLIER + math.log(self.rows))
+    def spike_penalty(self, program: Program, noise: NoiseChoice, error: float) -> float:
+        """Penalise each row with a leverage of 1: take back the evidence that it gave, and add an outlier's penalty."""
+        evidence = max(math.log(self.task.null_error / error) / 2, 0)
+        rows = high_leverage_rows(self.under(noise), program)
+        return rows * (evidence + PENALTY_OF_AN_OUTLIER + math.log(self.rows))
 
-    def _poorness(self, errors: Array) -> Array:
-        """Give the surcharge on a noise model under a poor fit, whose residuals are misfit rather than noise."""
-        rows = 0 if self.task.knows_noise_size else self.rows
+    def _poor_fit_penalty(self, errors: Array) -> Array:
+        """Give the further penalty on unusual noise under a poor fit, whose residuals say little about the noise."""
+        rows = 0 if self.task.noise_model.knows_its_size else self.rows
         return PENALTY_FOR_EACH_POOR_ROW * rows / (1 + POOR_FIT * self.task.null_error / errors)
 
     def _size_penalty(self, structure: Array) -> Array:
-        """Charge more for each part where there are more columns to pick from, and give a constant its head start."""
+        """Penalise each unit of structure by the choice among the columns, and give a lone constant its head start."""
         return self._column_penalty * structure - HEAD_START_OF_A_CONSTANT * (structure < 0.5)
 
     def _rarity_penalty(self, tapes: Tapes) -> Array:
-        """Charge for each use of an operator that laws seldom have, such as atan, which otherwise mimics any bend."""
-        prices = np.zeros(len(tapes.rows))
+        """Penalise each use of an operator that laws seldom have, such as atan, which otherwise mimics any bend."""
+        penalties = np.zeros(len(tapes.rows))
         for operator in self.task.space.functions:
             if operator.commonness < 1:
-                prices[tapes.rows[:, KIND] == operator.kind] = -RARITY_FACTOR * math.log(operator.commonness)
-        return np.add.reduceat(prices, tapes.starts[:-1])
+                penalties[tapes.rows[:, KIND] == operator.kind] = -RARITY_FACTOR * math.log(operator.commonness)
+        return np.add.reduceat(penalties, tapes.starts[:-1])
 
     def _units_penalty(self, tapes: Tapes) -> Array | float:
         return units_penalty(self.task, tapes, self._column_penalty)
 
-    def quick_scores(
-        self, tapes: Tapes, noise: NoiseChoice, misfits: Array, form: Mapping[str, Array] | None = None
-    ) -> Array:
-        """Score formulas by their misfit, form and units, which leaves out their behaviour and exact constants."""
-        structure, constants = self.task.measure(tapes)
-        form = form or form_features(self.task.penalised_part(tapes))
-        scores = self._fit_of(misfits, constants, noise) + self._size_penalty(structure) + penalty_of(form)
-        return scores + self._rarity_penalty(self.task.penalised_part(tapes)) + self._units_penalty(tapes)
+    def _correlation_savings(self, noise: NoiseChoice, fits: Fits, errors: Array) -> tuple[Array, Array]:
+        """Give the nats that each fit saves if its noise is serially correlated, and that correlation.
 
-    def optimistic_scores(self, models: Sequence[KnownModel], noise: NoiseChoice, misfits: Array) -> Array:
-        """The scores that known curves would have with these misfits, if nothing were amiss in their behaviour."""
+        Both are 0 where independent noise is likelier, after the penalty for the correlation.
+        """
+        task = self.under(noise)
+        order = self._rows_under(noise).series
+        if order is None:
+            return np.zeros(len(errors)), np.zeros(len(errors))
+        correlations, shares = fit_autoregression(task.noise_model.residuals(fits.predictions)[:, order])
+        penalty = PENALTY_OF_CORRELATION + math.log(len(task)) / 2 + self._poor_fit_penalty(errors)
+        savings = np.where(errors > task.exact_error, np.fmax(-len(task) / 2 * np.log(shares) - penalty, 0), 0)
+        return savings, correlations * (savings > 0)
+
+    def quick_scores(
+        self, tapes: Tapes, noise: NoiseChoice, errors: Array, form: Mapping[str, Array] | None = None
+    ) -> Array:
+        """Score formulas by their errors, form and units. That leaves out their behaviour and their exact constants."""
+        structure, constants = self.task.measure(tapes)
+        searched = self.task.space.penalised_part(tapes)
+        scores = self._evidence_under(noise, errors, constants) + self._size_penalty(structure)
+        scores = scores + penalty_of(form or form_features(searched))
+        return scores + self._rarity_penalty(searched) + self._units_penalty(tapes)
+
+    def optimistic_scores(self, models: Sequence[KnownModel], noise: NoiseChoice, errors: Array) -> Array:
+        """Give the scores that known curves would have with these errors, if their behaviour drew no penalty."""
         features = _known_features(models)
         rarity = -np.log([model.weight for model in models]) + self._column_penalty
-        return self._fit_of(misfits, features["constant of a known curve"], noise) + penalty_of(features) + rarity
+        return (
+            self._evidence_under(noise, errors, features["constant of a known curve"]) + penalty_of(features) + rarity
+        )
+
+    def score_of_a_given_model(self, fits: Fits, constants: int, noise: NoiseChoice) -> tuple[float, float]:
+        """Score one fit of the user's own model, and give the serial correlation of its noise.
+
+        The form is the same under every noise model, so it draws no penalty, and may have any number of constants.
+        """
+        counted = np.array([min(constants, self._rows_under(noise).most_constants)])
+        savings, correlations = self._correlation_savings(noise, fits, fits.errors)
+        score = self._evidence_under(noise, fits.errors, counted) - savings
+        return float(np.nan_to_num(score[0], nan=np.inf, posinf=np.inf)), float(correlations[0])
 
     def verdicts(
         self, programs: Sequence[Program], noise: NoiseChoice, fits: Fits, models: Sequence[KnownModel] = ()
     ) -> Verdicts:
-        """The scores without the credit for exact constants. With `models`, each program is that known curve."""
-        task, tapes = self.under(noise), Tapes.of(programs)
-        misfits = task.penalised(programs, task.misfits(fits))
+        """Score fitted programs, except for spikes and exact constants. With `models`, each is that known curve."""
+        task = self.under(noise)
+        tapes = Tapes.of(programs)
+        errors = task.penalised(programs, task.comparable_errors(fits))
         if models:
-            form, scores = (
-                _known_features(models),
-                self.optimistic_scores(models, noise, misfits) + self._units_penalty(tapes),
-            )
+            form = _known_features(models)
+            scores = self.optimistic_scores(models, noise, errors) + self._units_penalty(tapes)
         else:
-            scores = self.quick_scores(tapes, noise, misfits, form := form_features(task.penalised_part(tapes)))
-        behaviour = self._behaviour(noise).features(list(map(task.written, programs)))
-        correlations, shares = task.serial_correlations(fits)
-        savings = -len(task) / 2 * np.log(shares) - PENALTY_OF_CORRELATION - math.log(len(task)) / 2
-        savings = np.where(misfits > task.exact_error, savings - self._poorness(misfits), 0)
-        scores = scores + penalty_of(behaviour) - np.fmax(savings, 0)
-        return Verdicts(np.where(np.isnan(scores), np.inf, scores), correlations * (savings > 0), form | behaviour)
+            form = form_features(task.space.penalised_part(tapes))
+            scores = self.quick_scores(tapes, noise, errors, form)
+        behaviour = self._behaviour(noise).features(list(map(task.space.written, programs)))
+        savings, correlations = self._correlation_savings(noise, fits, errors)
+        scores = scores + penalty_of(behaviour) - savings
+        return Verdicts(np.where(np.isnan(scores), np.inf, scores), correlations, form | behaviour)
 
 
 def _known_features(models: Sequence[KnownModel]) -> dict[str, Array]:
-    """Give the features of known curves, which pay for their name and their constants in place of their form."""
+    """Give the features of known curves, which are penalised for their name and constants rather than their form."""
     counts = np.array([len(model.constants) for model in models], dtype=np.float64)
     return {"known curve": np.ones(len(models)), "constant of a known curve": counts}

@@ -1,55 +1,96 @@
-"""Tries good formulas under other noise models: another kind of scatter, or a few rows set aside."""
+"""The one choice of the noise model and of the outliers, for found formulas, known curves and given models alike.
+
+Good formulas are refitted under every noise model that the task allows, and without the rows that look like outliers.
+The criterion then ranks all these fits together.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Protocol
 
-from ..task.base import NoiseChoice
-from ..task.outliers import OUTLIER_GAP
+from ..grammar.operators import Array
+from ..task.base import NoiseChoice, Task, noise_choices
+from ..task.outliers import OUTLIER_GAP, gap_to_outliers
 from .candidates import Candidate, reassess
 from .criterion import Criterion
 from .residual_tests import leaves_structure
 
+# This many of the best formulas are tried under the other noise models.
 _LEADERS = 3
-# A gross row bends the best formulas towards itself, so it is also looked for beside this many of the simplest.
+# An outlier bends the best formulas towards itself, so outliers are also sought beside this many of the simplest.
 SIMPLEST = 5
-# Where a formula misses the other rows too, a row that it misses by far is likelier its fault than the row's.
-_OUTLIER_GAP_BESIDE_MISFIT = 8.0
+# A new noise model can change which formula is best, and the reverse. So the choice is repeated, up to this often.
+MOST_ROUNDS = 3
+# Where a formula misses the other rows systematically, a row that it misses by far is likely to be its fault too. Such
+# a row is an outlier only if it is this many times as far off as the others.
+_OUTLIER_GAP_BESIDE_STRUCTURE = 8.0
 
 
-def under_other_noise_models(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Some of the candidates, which come by rising complexity, refitted under noise models other than their own."""
-    leaders, found = sorted(candidates, key=lambda candidate: candidate.score)[:_LEADERS], list[Candidate]()
+class Refit(Protocol):
+    """Refits and scores some candidates under another hypothesis about the noise. `rival` is the score to beat."""
+
+    def __call__(
+        self, criterion: Criterion, old: Sequence[Candidate], noise: NoiseChoice, *, rival: float = ...
+    ) -> list[Candidate]: ...
+
+
+def under_other_noise_models(
+    criterion: Criterion, candidates: Sequence[Candidate], refit: Refit = reassess
+) -> list[Candidate]:
+    """Refit the best of the candidates under other noise models than their own, and without suspected outliers.
+
+    The candidates must come in order of rising complexity.
+    """
+    leaders = sorted(candidates, key=lambda candidate: candidate.score)[:_LEADERS]
     best = leaders[0]
     if best.exact and not best.noise.outliers:
         return []
-    for model in criterion.task.noise_choices:
-        for noise in dict.fromkeys([model, model._replace(outliers=best.noise.outliers)]):
+    found: list[Candidate] = []
+    for choice in noise_choices(criterion.task):
+        for noise in dict.fromkeys([choice, choice._replace(outliers=best.noise.outliers)]):
             others = [each for each in leaders if each.noise != noise and not each.exact]
-            found += reassess(criterion, others, noise, rival=best.score)
+            found += refit(criterion, others, noise, rival=best.score)
     witnesses = list({each.program: each for each in (*leaders, *candidates[:SIMPLEST])}.values())
     for noise in suspicions(criterion, witnesses):
-        found += reassess(criterion, [each for each in witnesses if each.noise != noise], noise, rival=best.score)
-    return with_due_outliers(criterion, found)
+        found += refit(criterion, [each for each in witnesses if each.noise != noise], noise, rival=best.score)
+    return with_due_outliers(criterion, found, refit)
 
 
 def suspicions(criterion: Criterion, witnesses: Sequence[Candidate]) -> list[NoiseChoice]:
-    """Propose noise models with the rows set aside that each formula finds gross, under its own or constant scatter."""
+    """Propose the outliers that each of these formulas shows, under its own noise model and under the default one."""
     trials = dict.fromkeys((each.program, scatter) for each in witnesses for scatter in (0, each.noise.scatter))
-    found = [NoiseChoice(kind, criterion.outlying_rows(program, kind)) for program, kind in trials]
+    found = [NoiseChoice(scatter, criterion.outlying_rows(program, scatter)) for program, scatter in trials]
     return [noise for noise in dict.fromkeys(found) if noise.outliers]
 
 
-def with_due_outliers(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Refit on all rows each candidate whose outliers are not clearly far off its own formula."""
+def with_due_outliers(
+    criterion: Criterion, candidates: Sequence[Candidate], refit: Refit = reassess
+) -> list[Candidate]:
+    """Give the candidates again, but refit on all rows each one whose outliers are not clearly far off its formula."""
 
     def is_due(candidate: Candidate) -> bool:
-        gap = criterion.under(candidate.noise).gap_to_outliers(candidate.program)
-        return gap > _OUTLIER_GAP_BESIDE_MISFIT or (gap > OUTLIER_GAP and not leaves_structure(criterion, candidate))
+        gap = gap_to_outliers(criterion.under(candidate.noise), candidate.program)
+        return gap > _OUTLIER_GAP_BESIDE_STRUCTURE or (gap > OUTLIER_GAP and not leaves_structure(criterion, candidate))
 
     return [
-        reassess(criterion, [each], each.noise._replace(outliers=()))[0]
+        refit(criterion, [each], each.noise._replace(outliers=()))[0]
         if each.noise.outliers and not is_due(each)
         else each
         for each in candidates
     ]
+
+
+def with_noise_refitted(task: Task, noise: NoiseChoice, values: Array) -> Task | None:
+    """Estimate the chosen noise model's own parameters about a formula's `values`, and give the task with those.
+
+    The choice itself is made among a few fixed values of such a parameter, which is quicker. The result is None if the
+    noise model has none.
+    """
+    refitted = task.under(noise).noise_model.refitted(values)
+    if refitted is None:
+        return None
+    models = tuple(refitted if index == noise.scatter else each for index, each in enumerate(task.noise_models))
+    whole: Any = task
+    return replace(whole, noise_models=models)

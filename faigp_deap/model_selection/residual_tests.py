@@ -6,6 +6,7 @@ import numpy as np
 
 from ..grammar.operators import Array
 from ..numeric.neighbours import nearest_rows
+from ..task.diagnostics import independent_residuals
 from .candidates import Candidate
 from .criterion import Criterion
 
@@ -33,7 +34,7 @@ def leaves_structure(criterion: Criterion, candidate: Candidate) -> bool:
     Neighbours are taken along each single column, in the columns that the formula uses, and in all columns.
     """
     task = criterion.under(candidate.noise).head(_TESTED_ROWS)
-    residuals = _ranked(task.residuals(candidate.program, candidate.correlation))
+    residuals = _ranked(independent_residuals(task, candidate.program, candidate.correlation))
     columns = task.space.columns
     orders = [np.argsort(task.X[:, column], kind="stable") for column in columns]
     correlations = [np.mean(residuals[order[1:]] * residuals[order[:-1]]) for order in orders]

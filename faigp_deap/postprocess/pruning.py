@@ -102,7 +102,7 @@ def pruned(candidate: Candidate, criterion: Criterion) -> Candidate:
         if work > _WORK or deadline.is_near():
             break
         cutoffs = np.full(len(trials), best.error * np.exp(2 * _TOLERABLE_LOSS / len(task)))
-        errors = task.misfits(task.fit(tapes, _TRYING, cutoffs))
+        errors = task.comparable_errors(task.fit(tapes, _TRYING, cutoffs))
         order = np.argsort(criterion.quick_scores(tapes, noise, errors), kind="stable")[:_FINALISTS]
         finalists = [tapes.program(i, trials[i]) for i in order if errors[i] < np.inf]
         rivals = assess(criterion, finalists, noise, FINAL) if finalists else []

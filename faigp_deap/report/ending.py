@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from ..columns.scatter import CountScatter
 from ..io.results import Equation
-from ..numeric.scatter import CountScatter
 from ..search.ending import StopReason
 
 # For each way in which a search is cut short: what ended it, and what the user can do about that.

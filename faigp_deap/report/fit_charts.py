@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..columns.scatter import CountScatter
 from ..grammar.operators import Array
 from ..io.results import Equation, FrontMember
-from ..numeric.scatter import CountScatter
 from .bands import band, has_band
 from .charts import (
     DATA,

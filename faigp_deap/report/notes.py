@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from ..columns.scatter import CountScatter
 from ..grammar.written.headers import headers_by_short_name
 from ..grammar.written.text import Writer
 from ..io.results import Equation, FrontMember
-from ..numeric.scatter import CountScatter
 from .ending import may_have_missed_a_law, notes_on_provisional_noise, notes_on_the_ending, was_cut_short
 
 RIVALRY = 3.0  # In nats. A formula whose score is within this of the chosen formula's is a close rival.

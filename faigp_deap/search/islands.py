@@ -20,7 +20,7 @@ from ..numeric.tape import Tapes
 from ..prior.curves import MOST_ROWS
 from ..prior.network import Network
 from ..prior.posterior import infer, steering_weights
-from ..task.base import CONSTANT_NOISE, Task
+from ..task.base import CONSTANT_NOISE, Task, noise_choices
 from ..task.space.search_space import SearchSpace
 from .hall_of_fame import HallOfFame
 from .state import FIRST_COMPARED_ROWS, Epoch
@@ -91,10 +91,10 @@ class AdaptiveIslands(IslandPolicy):
             first_round = epoch.round - epoch.island.age // rates.EPOCH_GENERATIONS
             space = _with_some_operators(space, Random(f"{seed}/{epoch.index}/{first_round}"))
         if role is Role.SCOUT and epoch.round % 2 == 0:  # the other kind of scatter hides other things
-            other = table.noise_choices[:2][-1 if noise.scatter == CONSTANT_NOISE.scatter else 0]
+            other = noise_choices(table)[:2][-1 if noise.scatter == CONSTANT_NOISE.scatter else 0]
             noise = noise._replace(scatter=other.scatter)
         table = table.under(noise)
-        sample = table.sample(_sample_size(epoch, role, space, workspace.task.smallest_sample), rng)
+        sample = table.sample(_sample_size(epoch, role, space, workspace.task.noise_model.smallest_sample), rng)
         is_precise = epoch.diagnosis.structured or bool(hall.best and hall.best.exact)
         subsearch_generations = rates.FIRST_SUBSEARCH_GENERATIONS + rates.SUBSEARCH_GENERATIONS_PER_ROUND * epoch.round
         return Setup(

@@ -12,11 +12,14 @@ import numpy as np
 from ..model_selection.candidates import Candidate, assess
 from ..model_selection.catalogue import joint_power_law, with_names
 from ..model_selection.choice import Answer
-from ..model_selection.noise_choice import under_other_noise_models
+from ..model_selection.criterion import Criterion
+from ..model_selection.given import given_answer
+from ..model_selection.noise_choice import under_other_noise_models, with_noise_refitted
+from ..model_selection.spikes import without_spiked
 from ..numeric import deadline
 from ..numeric.threads import one_thread
 from ..postprocess.pipeline import Deadlines
-from ..task.base import CONSTANT_NOISE, Task
+from ..task.base import CONSTANT_NOISE, Task, is_trivial
 from .clock import Clock, Stage
 from .collector import collector_paused
 from .config import SearchConfig
@@ -29,7 +32,7 @@ from .subsampling import searched_rows
 from .workers.runner import Pool, Runner
 from .workspace import Workspace
 
-# Is shown each state, and whether it is the last. It must not change it.
+# An observer is shown each state of the search, and whether that is the last one. It must not change the state.
 Observer = Callable[[SearchState, bool], None]
 
 
@@ -47,7 +50,7 @@ def run(
     # One thread: the matrices are small, and a seed's result must not depend on the machine's cores.
     with one_thread(), np.errstate(all="ignore"):
         with closing(Runner(config, workspace, pool, must_stop)) as runner:
-            if table.is_trivial:
+            if table.space.model or is_trivial(table):
                 return _without_a_search(table)
             state = state or start(config)
             observe(state, False)
@@ -65,14 +68,11 @@ def run(
 
 
 def _without_a_search(table: Task) -> Answer:
-    """Give the only formula there is. A template with no hole still has its noise and outliers weighed."""
+    """Give the only formula there is: the user's own model, or else a constant."""
+    if table.space.model:
+        return given_answer(table, table.space.model)
     best = Candidate(table.null_program, 0.0, CONSTANT_NOISE, 1.0, 0.0, True)
-    if table.space.encoding:
-        workspace = Workspace(table)
-        criterion = workspace.criterion(len(table))
-        hall = HallOfFame(assess(criterion, [table.null_program], CONSTANT_NOISE))
-        best = with_known_curves_and_noise(hall, workspace, criterion).best or best
-    return Answer([best], 0, best.noise)
+    return Answer([best], 0, best.noise, table.noise_models)
 
 
 @collector_paused()
@@ -90,7 +90,16 @@ def _postprocess(config: SearchConfig, workspace: Workspace, state: SearchState,
         # The search starts under a guess at the noise model. However late it is, the answer must not rest on a guess.
         for candidate in under_other_noise_models(criterion, [hall.best or found[0]]):
             hall.offer(candidate)
-    answer = config.strategy.postprocessing.answer(
-        (hall.front() or found[:1]) + power_laws, criterion, table, deadlines
-    )
+    candidates = without_spiked(criterion, (hall.front() or found[:1]) + power_laws)
+    criterion, table = _with_final_noise(min(candidates, key=lambda each: each.score), criterion, table)
+    answer = config.strategy.postprocessing.answer(candidates, criterion, table, deadlines)
     return with_names(answer, known if len(table) == criterion.rows else (), criterion)
+
+
+def _with_final_noise(best: Candidate, criterion: Criterion, table: Task) -> tuple[Criterion, Task]:
+    """Estimate the noise model's own parameters about the best formula, so that the last fits are made under them."""
+    task = table.under(best.noise)
+    if not task.noise_model.has_a_dispersion:
+        return criterion, table
+    table = with_noise_refitted(table, best.noise, task.prediction(best.program)) or table
+    return Criterion(table.head(criterion.rows)), table

@@ -14,18 +14,24 @@ from ..model_selection.catalogue import joint_power_law
 from ..model_selection.choice import is_power_law
 from ..model_selection.criterion import Criterion
 from ..model_selection.exactness import count_inexact
-from ..model_selection.noise_choice import SIMPLEST, suspicions, under_other_noise_models, with_due_outliers
+from ..model_selection.noise_choice import (
+    MOST_ROUNDS,
+    SIMPLEST,
+    suspicions,
+    under_other_noise_models,
+    with_due_outliers,
+)
 from ..model_selection.normalisation import normalised
 from ..model_selection.residual_tests import has_no_closed_form, leaves_structure
 from ..postprocess.pruning import pruned
 from ..task.base import NoiseChoice, Task
+from ..task.diagnostics import likeliest_noise
+from ..task.outliers import high_leverage_rows
 from .ending import StopReason
 from .hall_of_fame import HallOfFame
 from .state import Diagnosis, SearchState
 from .subsampling import GROWTH, needs_more_rows
 from .workspace import Workspace
-
-_MOST_NOISE_MODELS = 3  # in one diagnosis
 
 
 class StoppingRule(ABC):
@@ -74,7 +80,7 @@ class NoiseFloor(StoppingRule):
         return StopReason.EXACT if best and best.exact else StopReason.CONVERGED
 
     def first_diagnosis(self, task: Task) -> Diagnosis:
-        return Diagnosis(task.likeliest_noise())
+        return Diagnosis(likeliest_noise(task))
 
     def ends_epoch(self, population: Sequence[Individual], task: Task, new_best: Candidate | None) -> bool:
         return self.stops and new_best is not None and new_best.exact
@@ -113,7 +119,7 @@ def _diagnose(state: SearchState, workspace: Workspace) -> Candidate:
 def with_known_curves_and_noise(hall: HallOfFame, workspace: Workspace, criterion: Criterion) -> HallOfFame:
     """Offer the catalogue and the other noise models in turn, since each can change which of the other is best."""
     tried = set[NoiseChoice]()
-    while (best := hall.best) and best.noise not in tried and len(tried) < _MOST_NOISE_MODELS:
+    while (best := hall.best) and best.noise not in tried and len(tried) < MOST_ROUNDS:
         tried.add(best.noise)
         for candidate in (*workspace.known_candidates(best, criterion), *joint_power_law(criterion, best)):
             hall.offer(candidate)
@@ -128,7 +134,7 @@ def _without_spikes(hall: HallOfFame, criterion: Criterion) -> list[Candidate]:
     Refitting is not enough: the term stays where it is, and so the row does not look gross beside the formula.
     """
     best = hall.best
-    if best is None or best.exact or not criterion.under(best.noise).high_leverage_rows(best.program):
+    if best is None or best.exact or not high_leverage_rows(criterion.under(best.noise), best.program):
         return []
     refitted = [reassess(criterion, [best], noise)[0] for noise in suspicions(criterion, hall.front()[:SIMPLEST])]
     return with_due_outliers(criterion, [pruned(each, criterion) for each in refitted if each.error < math.inf])

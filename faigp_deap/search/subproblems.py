@@ -13,6 +13,7 @@ from ..numeric import deadline
 from ..numeric.fitter import QUICK
 from ..numeric.tape import Tapes
 from ..task.base import Task
+from ..task.parts import part_of
 from .hall_of_fame import HallOfFame
 from .state import Epoch
 from .workspace import Workspace
@@ -50,7 +51,7 @@ class Subproblem(WholeProblem):
         task, hall = workspace.task.under(epoch.diagnosis.noise), HallOfFame(epoch.hall)
         on_the_best = epoch.index % 2 == 0 or rng.random() < _BEST_AS_ANCHOR
         anchor = hall.best if on_the_best else rng.choice([None, *hall.front()])
-        self._part = task.part(anchor.program if anchor else None, epoch.index + epoch.round)
+        self._part = part_of(task, anchor.program if anchor else None, epoch.index + epoch.round)
         self._ancestors = anchor.lineage if anchor else ()
         self._sample = task.sample(_ROWS_FOR_WHOLES, rng)
         parts = [

@@ -1,212 +1,154 @@
-"""All that the search knows of the data. A new kind of problem is a new subclass of `Task`."""
+"""The interface through which a search sees its data. `TableTask` implements it, and `WeakFormTask` extends that."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from random import Random
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ..grammar.operators import Array
 from ..grammar.program import Program
-from ..grammar.written.parametric import ParametricExpression
 from ..numeric.compiled.solver import Effort
 from ..numeric.fitter import QUICK, Linearisation
-from ..numeric.starts import Curve
 from ..numeric.tape import Indices, Tapes
-from .noise.objective import Objective
+from .noise.base import Fits, NoiseModel, NoiseModelFactory
 from .space.search_space import SearchSpace
 
-# A constant adds a little less to a formula's complexity than a variable, which counts 1.
+if TYPE_CHECKING:
+    from .solvers.mixed import MixedSolver
+
+# A fitted constant adds this much to a formula's complexity, where a variable adds 1.
 _COMPLEXITY_OF_A_CONSTANT = 0.75
-_FEW_PARAMETERS = 4
 
 
 class NoiseChoice(NamedTuple):
-    """How the rows stray from the law. The default is scatter of one size."""
+    """A hypothesis about a task's noise: which of its noise models holds, and which rows are outliers."""
 
-    scatter: int = 0  # the place of its likelihood among those that the task offers
+    scatter: int = 0  # an index into the task's `noise_models`
     outliers: tuple[int, ...] = ()  # the rows that are set aside
 
 
 CONSTANT_NOISE = NoiseChoice()
 
 
-class Fits(NamedTuple):
-    """How well some programs fit. An error is on the scale of a mean squared residual, and infinite if invalid."""
-
-    errors: Array
-    predictions: Array  # a row for each program
-
-
 class RegressionView(NamedTuple):
     """A weighted least-squares problem that stands in for the task, so that linear algebra can propose formulas."""
 
     columns: Array  # a row for each column of the table
-    log_columns: Array  # of their absolute values
-    response: Array  # the working response: what a formula's values should come near
+    log_columns: Array  # the logarithms of their absolute values
+    response: Array  # the working response, which a formula's values should come near
     root_weights: Array  # the factor on each row's residual
 
 
-def _itself(program: Program) -> Program:
-    return program
-
-
-class Part(NamedTuple):
-    """A simpler task that stands in for a slow one, such as one hole of a template while the rest is held."""
-
-    task: Task
-    taken_from: Callable[[Program], Program] = _itself  # gives this part of any whole program
-    put_back: Callable[[Program], Program] = _itself  # gives the whole program with another such part
-
-
 class Task(ABC):
-    """Owns some rows, the parameters of a formula and their likelihood. It fits programs and differentiates them.
+    """Some rows, their noise model and the space of formulas. A task fits programs and differentiates them.
 
-    A task is never changed. Its rows come in random order, so that any first few are a fair sample.
+    A task is never changed. For a search its rows come in random order, so that the first few are a fair sample.
     """
 
-    space: SearchSpace
-    noise: NoiseChoice
     X: Array
-    knows_noise_size: ClassVar[bool] = False  # whether the likelihood fixes it, so that no rows are spent on finding it
-    reweightings: ClassVar[int] = 2  # how often a fit to `curve` is repeated before its weights have settled
+    y: Array
+    space: SearchSpace
+    noise_models: tuple[NoiseModelFactory, ...]  # those that compete, with the default one first
+    noise: NoiseChoice  # the hypothesis under which this task fits
+    models_noise: bool  # whether the noise may be found to be correlated, and whether replicates set a floor for it
+    may_set_rows_aside: bool
+    with_outliers: Task | None  # the task that this one's outliers were taken out of
+    has_separate_rows: ClassVar[bool] = True  # whether each residual depends on the formula's value at one row alone
 
     def __len__(self) -> int:
         return len(self.X)
 
-    @abstractmethod
-    def subset(self, rows: Indices | slice) -> Task:
-        """The same task on some of its rows."""
-
-    def head(self, count: int) -> Task:
-        """The same task on at most `count` of its rows."""
-        return self if count >= len(self) else self.subset(slice(count))
-
-    def sample(self, count: int, rng: Random) -> Task:
-        """The same task on at most `count` rows that are drawn at random."""
-        return self.subset(np.array(rng.sample(range(len(self)), min(count, len(self)))))
-
-    def written(self, program: Program) -> Program:
-        """The formula over the table's columns that a program of this task stands for."""
-        return program
-
-    def part(self, program: Program | None, turn: int) -> Part:
-        """Give a simpler task for an island to search, in which the rest of `program`, if there is one, is held.
-
-        Different values of `turn` may give different parts.
-        """
-        return Part(self)
-
-    def penalised_part(self, tapes: Tapes) -> Tapes:
-        """Mask whatever the user has laid down, such as a template's outer form, so that it has no price."""
-        return tapes
-
-    @property
-    @abstractmethod
-    def noise_choices(self) -> Sequence[NoiseChoice]:
-        """The kinds of scatter that the rows may turn out to have, with constant scatter first."""
+    # The same task on other rows, or under other noise
 
     @abstractmethod
-    def under(self, noise: NoiseChoice) -> Task:
-        """The same task under another noise model."""
+    def subset(self, rows: Indices | slice) -> Self:
+        """Give the same task on some of its rows."""
 
     @abstractmethod
-    def likeliest_noise(self) -> NoiseChoice:
-        """A first guess at the noise model, for when there is no formula yet."""
+    def head(self, count: int) -> Self:
+        """Give the same task on at most `count` of its first rows."""
+
+    @abstractmethod
+    def sample(self, count: int, rng: Random) -> Self:
+        """Give the same task on at most `count` rows that are drawn at random."""
+
+    @abstractmethod
+    def under(self, noise: NoiseChoice) -> Self:
+        """Give the same task under another noise model, and without the rows that `noise` sets aside."""
+
+    # Smaller problems, for the seeders
 
     @abstractmethod
     def reduced(self, factor: Program, *compounds: Program) -> Task | None:
-        """The task of finding g in factor·g(compounds), with the compounds as its columns, if there is such a task."""
+        """Give the task of finding g in y = factor·g(compounds), whose columns are the compounds' values.
+
+        The result is None if the factor or a compound is not finite on every row.
+        """
 
     @abstractmethod
     def restated(self, response: Array, root_weights: Array, columns: Sequence[int]) -> Task:
-        """Return plain least squares on the same rows, for another response in some of the columns."""
+        """Give a task of plain least squares on the same rows, for another response and in some of the columns."""
+
+    # Fitting
 
     @abstractmethod
     def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
         """Fit the free constants in place. A tape that is not on course for its error in `cutoffs` is abandoned."""
 
     @abstractmethod
+    def fit_without(self, tapes: Tapes, is_kept: Array) -> Fits:
+        """Fit each tape by least squares on the rows where its row of `is_kept` holds 1, and predict all rows."""
+
+    @abstractmethod
     def polish(self, tapes: Tapes) -> None:
-        """Move one fitted tape's free constants to the optimum itself, where `fit` only comes near it."""
+        """Move one fitted tape's free constants to the very optimum of a user's loss, which `fit` only comes near."""
 
     @abstractmethod
     def calibrated(self, program: Program) -> Program:
-        """Set whatever the likelihood leaves open in a program, such as its scale under a correlation."""
+        """Set whatever the likelihood leaves undetermined in a program, such as its scale under a correlation."""
 
     @abstractmethod
-    def misfits(self, fits: Fits) -> Array:
-        """Give errors that compare across noise models: rows/2 times their logarithm is a negative log likelihood."""
-
-    @abstractmethod
-    def serial_correlations(self, fits: Fits) -> tuple[Array, Array]:
-        """For each fit, the correlation of successive residuals in a series, and the share of its misfit left by it."""
-
-    @abstractmethod
-    def noise_floor(self, parameters: np.ndarray) -> Array:
-        """The misfit that replicate rows lead one to expect of the true law, if it has so many parameters."""
-
-    @abstractmethod
-    def outlying_rows(self, program: Program) -> tuple[int, ...]:
-        """The few rows, if any, that are far off the program once it is refitted without them."""
-
-    @abstractmethod
-    def high_leverage_rows(self, program: Program) -> int:
-        """How many rows have a constant of the program to themselves, so that it would fit them wherever they lay."""
-
-    @abstractmethod
-    def gap_to_outliers(self, program: Program) -> float:
-        """How many times as far off the program the rows that are set aside are as any row that is kept."""
-
-    @abstractmethod
-    def curve(self, template: ParametricExpression, column: int, constants: Array | None = None) -> Curve:
-        """Make the least-squares problem of a template in one column, weighted by the likelihood at `constants`."""
-
-    def refined(
-        self, template: ParametricExpression, column: int, constants: Array, effort: Effort
-    ) -> tuple[Array, Fits | None]:
-        """Refit a known curve's constants where least squares is not enough, as with groups, and give their fit.
-
-        The default leaves the constants as they are, and gives None for the fit.
-        """
-        return constants, None
-
-    @abstractmethod
-    def losses(self, fits: Fits) -> Array:
-        """The values of the user's loss."""
+    def comparable_errors(self, fits: Fits) -> Array:
+        """Give the errors of these fits in the form that is comparable between noise models."""
 
     @abstractmethod
     def linearise(self, tapes: Tapes) -> Linearisation:
-        """The derivatives of one tape at each of its nodes, weighted as the likelihood weights the rows there."""
+        """Differentiate one tape at each of its nodes, with the rows weighted as the noise model weights them there."""
 
     @abstractmethod
     def covariance_factor(self, tapes: Tapes) -> Array:
-        """Independent changes of one fitted tape's free constants, each of one standard error."""
+        """Give a matrix F for one fitted tape, such that FᵀF is the covariance of its free constants."""
 
     @abstractmethod
     def values(self, programs: Sequence[Program]) -> Array:
-        """A row of values for each program, with its constants as they stand."""
+        """Give a row of values for each program, with its constants as they stand."""
 
     @abstractmethod
-    def residuals(self, program: Program, correlation: float = 0.0) -> Array:
-        """What the program leaves on each row, transformed so that noise would be independent and of one size."""
+    def prediction(self, program: Program) -> Array:
+        """Give a program's prediction for each row. With groups, each row has its own group's constants."""
 
+    def residuals(self, program: Program) -> Array:
+        """Give a program's residuals, transformed to be Gaussian and of one size if the noise model holds."""
+        return self.noise_model.residuals(self.prediction(program))
+
+    @property
     @abstractmethod
-    def row_errors(self, program: Program) -> Array:
-        """Each row's absolute error times its weight, for lexicase selection."""
+    def noise_model(self) -> NoiseModel:
+        """The noise model that `noise` selects, on these rows."""
+
+    @property
+    @abstractmethod
+    def mixed(self) -> MixedSolver:
+        """The solver for groups, shapes and templates."""
 
     @property
     @abstractmethod
     def view(self) -> RegressionView:
         """The task as least squares, for seeders and statistical screens."""
-
-    @property
-    @abstractmethod
-    def objective(self) -> Objective:
-        """Converts between losses, in whose units penalties come, and errors."""
 
     @property
     @abstractmethod
@@ -216,65 +158,43 @@ class Task(ABC):
     @property
     @abstractmethod
     def null_error(self) -> float:
-        """The misfit of the best constant, under the noise model that suits it best."""
+        """The error of the best constant, under the noise model that suits a constant best."""
 
     @property
     @abstractmethod
     def null_program(self) -> Program:
         """The answer when there is nothing to explain, or nothing to explain it with."""
 
-    @abstractmethod
-    def fingerprint(self, probes: Array) -> dict[str, object]:
-        """What tells these rows and this loss from others, as JSON. The loss is tried on residuals like `probes`."""
-
     @property
     @abstractmethod
-    def is_trivial(self) -> bool:
-        """Whether no column varies, or the target does not."""
-
-    @property
-    def informative_rows(self) -> int:
-        """How many of the rows count as evidence, which leaves out most of the exact zeros in a target."""
-        return len(self)
-
-    @property
-    def smallest_sample(self) -> int:
-        """The fewest rows on which a good formula stands out from a poor one, where a row tells little."""
-        return 0
-
-    @property
     def slowness(self) -> int:
-        """About how many times as long a fit takes as plain least squares on as many rows."""
-        return 1
+        """About how many times as long a fit takes as plain least squares does on as many rows."""
 
-    @property
-    def design_effect(self) -> float:
-        """The factor by which the criterion divides the evidence, where the rows are not independent."""
-        return 1.0
-
-    @property
-    def most_inexact_parameters(self) -> int:
-        """The most that a formula may have unless it fits exactly: two thirds of the rows, so that some test it."""
-        return max(2 * (self.informative_rows - 1) // 3, min(_FEW_PARAMETERS, 2 * (len(self) - 1) // 3), 1)
-
-    @property
-    def most_parameters(self) -> int:
-        """The most parameters that any formula may have, even one that fits exactly."""
-        return max(2 * (len(self) - 1) // 3, 1)
+    # What a formula costs
 
     def measure(self, tapes: Tapes) -> tuple[Array, Indices]:
-        """Each program's amount of structure, and how many parameters it has in this task."""
-        return self.penalised_part(tapes).measure()
+        """Give each program's amount of structure, and the number of its constants."""
+        return self.space.penalised_part(tapes).measure()
 
     def complexities(self, tapes: Tapes) -> Array:
-        """The size by which the search bins formulas: structure, and parameters whatever their values."""
+        """Give the size by which the search bins formulas. It counts structure and constants, whatever their values."""
         structure, parameters = self.measure(tapes)
-        complexities, units = structure + _COMPLEXITY_OF_A_CONSTANT * parameters, self.space.units
-        return complexities + units.complexities(tapes) if units else complexities
+        complexities = structure + _COMPLEXITY_OF_A_CONSTANT * parameters
+        return complexities + self.space.units.complexities(tapes) if self.space.units else complexities
 
     def penalised(self, programs: Sequence[Program], errors: Array) -> Array:
-        """The errors as they would be if the binding regularizers' penalties were part of the loss."""
+        """Give the errors as they would be if the penalties of the binding regularizers were added to the loss."""
         if not self.space.penalties.binding:
             return errors
-        shown = list(map(self.written, programs))
-        return self.objective.with_penalties(errors, self.space.penalties.own(shown, self.X))
+        penalties = self.space.penalties.own(list(map(self.space.written, programs)), self.X)
+        return self.noise_model.objective.with_penalties(errors, penalties)
+
+
+def noise_choices(task: Task) -> list[NoiseChoice]:
+    """List one hypothesis for each of the task's noise models, with no row set aside."""
+    return [NoiseChoice(index) for index in range(len(task.noise_models))]
+
+
+def is_trivial(task: Task) -> bool:
+    """Tell whether there is nothing to search for, because no column varies or the target does not."""
+    return not task.space.columns or (task.has_separate_rows and np.ptp(task.y) == 0)

@@ -11,30 +11,45 @@ from ..extension.constraints import margins_of
 from ..grammar.operators import Array
 from ..grammar.origins import with_centred_columns
 from ..grammar.program import Program
-from .table import RegressionTask
+from .base import Task
 
-_ROWS, _HIGHEST_DEGREE, _MOST_TERMS, _ROWS_FOR_A_TERM = 2000, 24, 200, 3
-_CLEAR_GAIN = 3.0  # in nats, beyond the terms' price
-# A polynomial ripples, so it has to break a constraint by this share of the target's spread, at this share of the rows.
-_DEPTH, _BREADTH = 0.02, 0.03
+_ROWS = 2000
+_HIGHEST_DEGREE = 24
+_MOST_TERMS = 200
+_ROWS_FOR_A_TERM = 3
+_CLEAR_GAIN = 3.0  # in nats, after the penalty for the polynomial's terms
+# A polynomial ripples. So it counts as breaking a constraint only if it does so by this fraction of the target's range,
+_DEPTH = 0.02
+# and on this fraction of the rows.
+_BREADTH = 0.03
 
 
 @np.errstate(all="ignore")
-def broken_constraints(task: RegressionTask, program: Program) -> list[str]:
-    """Name the constraints that a clearly better fit than this program's would break."""
-    head, space = task.head(_ROWS), task.space
-    assert isinstance(head, RegressionTask)
+def broken_constraints(task: Task, program: Program) -> list[str]:
+    """Name the constraints that the table itself contradicts.
+
+    A polynomial is fitted to the program's residuals. If the two together fit clearly better than the program alone and
+    break a constraint, then that constraint is what keeps the program from the rows.
+    """
+    head = task.head(_ROWS)
+    space = task.space
     if not (space.constraints and space.columns):
         return []
-    X, columns, rows = head.X[:, : space.width], list(space.columns), len(head)
-    (low, high), root_weights = np.transpose(space.box)[:, columns], np.sqrt(head.likelihood.weights)
-    residuals = root_weights * (head.y - head.prediction(program))
+    X = head.X[:, : space.width]
+    columns = list(space.columns)
+    rows = len(head)
+    low, high = np.transpose(space.box)[:, columns]
+    noise = head.noise_model
+    steps, factors = noise.working(head.prediction(program))
+    root_weights = np.sqrt(noise.weights) * (factors if noise.knows_its_size else 1)
+    residuals = root_weights * steps
 
     def basis(points: Array, degree: int) -> Array:
         terms = chebvander((2 * points[:, columns] - low - high) / (high - low), degree)[..., 1:]
         return np.column_stack([np.ones(len(points)), terms.reshape(len(points), -1)])
 
     def fitted(degree: int) -> tuple[float, int, Array]:
+        """Fit a polynomial of this degree, and give its gain in nats by BIC, its degree and its coefficients."""
         design = basis(X, degree) * root_weights[:, None]
         factors = np.asarray(np.linalg.lstsq(design, residuals)[0], dtype=np.float64)
         left = max(float(np.mean((residuals - design @ factors) ** 2)), head.exact_error)
@@ -44,7 +59,8 @@ def broken_constraints(task: RegressionTask, program: Program) -> list[str]:
         return []
     highest = min(_HIGHEST_DEGREE, min(_MOST_TERMS, rows // _ROWS_FOR_A_TERM) // len(columns))
     gain, degree, factors = max(map(fitted, range(highest + 1)), key=lambda each: each[0])
-    whole, spread = task.written(program), float(np.ptp(head.y))
+    whole = space.written(program)
+    spread = float(np.ptp(head.view.response))
 
     def freed(points: Array) -> Array:
         return whole.evaluate(with_centred_columns(points, space.origins)) + basis(points, degree) @ factors

@@ -6,19 +6,33 @@ import hashlib
 
 import numpy as np
 
-from ..extension.components import Loss
 from ..grammar.operators import Array
+from .base import Task
 from .noise.objective import Objective
 
-_SIZES_OF_RESIDUALS = (1e-4, 1e-2, 0.1, 1e2)  # beside the target. Stored checkpoints hold the loss at these.
+# The loss is probed with residuals of these sizes, relative to the target. Stored checkpoints hold its values there.
+_SIZES_OF_RESIDUALS = (1e-4, 1e-2, 0.1, 1e2)
 
 
-def fingerprint_of(X: Array, y: Array, weights: Array, loss: Loss, probes: Array) -> dict[str, object]:
-    """Give a digest of the rows, and the loss's name with its values on residuals in proportion to `probes`."""
-    data = hashlib.sha256(repr(X.shape).encode())
+def digest_of(X: Array, y: Array, weights: Array) -> str:
+    """Give a digest of a table's rows in their present order."""
+    digest = hashlib.sha256(repr(X.shape).encode())
     for array in (X, y, weights):
-        data.update(np.ascontiguousarray(array).data)
-    y = y[: len(probes)]
-    objective = Objective(loss, y, weights[: len(y)])
-    values = [objective.loss(y * (1 + size * probes[: len(y)])) for size in _SIZES_OF_RESIDUALS]
-    return {"data": data.hexdigest(), "loss": [loss.name, *(f"{value:.8g}" for value in values)]}
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+def fingerprint_of(task: Task, probes: Array) -> dict[str, object]:
+    """Describe a task's rows and its loss as JSON. The loss is known by its name and its values on trial residuals.
+
+    Those residuals are proportional to `probes`, which has one number for each of the first rows.
+    """
+    y, weights, loss, covariates = task.noise_model.observed
+    first = y[: len(probes)]
+    objective = Objective(loss, first, weights[: len(first)])
+    values = [objective.loss(first * (1 + size * probes[: len(first)])) for size in _SIZES_OF_RESIDUALS]
+    return {
+        "data": digest_of(task.X[:, : task.space.width], y, weights),
+        "loss": [loss.name, *(f"{value:.8g}" for value in values)],
+        "offsets": hashlib.sha256(b"" if covariates is None else covariates.tobytes()).hexdigest(),
+    }

@@ -1,8 +1,8 @@
-"""Finds the few rows that are grossly off a formula, by deleting the worst one and refitting, again and again."""
+"""Single rows that decide a fit: outliers, which lie far off a formula, and rows with a leverage of 1."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,67 +10,101 @@ from ..grammar.operators import Array
 from ..grammar.program import Program
 from ..numeric.tape import Tapes
 from ..numeric.uncertainty import covariance_factor_of
+from .base import Task
+from .table import MOST_ROWS_FOR_OUTLIERS
 
-# A row is gross if it is this many times as far off as any row that is kept. A heavy tail has no such gap.
+# An outlier is at least this many times as far off the formula as any row that is kept. A heavy tail has no such gap.
 OUTLIER_GAP = 3.0
-# The rows that may be set aside: this share of the table, within these limits.
-_SHARE, _FEWEST, _MOST = 1 / 8, 1, 12
+# A row stands out if its residual is this many times the median one.
+FAR_OFF = 8.0
+# At most this fraction of the rows may be set aside, though one row always may,
+_LARGEST_SHARE = 1 / 8
+# and never more than this many rows,
+_MOST_OUTLIERS = 12
+# nor so many that fewer than this are kept.
 _FEWEST_KEPT = 6
-# A row at the edge can pull the formula to itself and so hide. In a short table several suspects are therefore tried.
-_SHORT_TABLE, _SUSPECTS_IF_SHORT, _SUSPECTS = 60, 10, 2
-# In a long table nothing hides, so there is no search unless some row is this many median residuals off.
-_FAR = 8.0
-_FULL_LEVERAGE = 1 - 1e-5  # the leverage at the ends of a long polynomial stays below this
+# In a table of up to this many rows, an outlier at the edge can draw the formula to itself and so hide.
+_SHORT_TABLE = 60
+# So there, this many of the worst rows are each left out in turn,
+_SUSPECTS_IF_SHORT = 10
+# where a longer table needs only this many.
+_SUSPECTS = 2
+# A leverage above this counts as 1. The leverage at the ends of a long polynomial stays below it.
+_FULL_LEVERAGE = 1 - 1e-5
 
 
-def most_outliers(rows: int) -> int:
-    return max(min(max(int(_SHARE * rows), _FEWEST), _MOST, rows - _FEWEST_KEPT), 0)
+def _most_outliers(rows: int) -> int:
+    return max(min(max(int(_LARGEST_SHARE * rows), 1), _MOST_OUTLIERS, rows - _FEWEST_KEPT), 0)
 
 
-def gap(sizes: Array, aside: list[int] | tuple[int, ...]) -> float:
-    """How many times as far off the nearest row that is set aside is as the farthest one that is kept."""
+def _gap(sizes: Array, aside: Sequence[int]) -> float:
+    """Divide the smallest residual of the rows that are set aside by the largest residual of the others."""
     return float(sizes[list(aside)].min() / (np.delete(sizes, aside).max() + 1e-300))
 
 
-def count_high_leverage_rows(jacobian: Array) -> int:
-    """Count the rows with a leverage of 1, the sign of a spike. `jacobian` has a column for each constant."""
-    axes = covariance_factor_of(jacobian)[0] if jacobian.size else jacobian[:0]
-    count = int(np.sum(np.sum((jacobian @ axes.T) ** 2, axis=1) > _FULL_LEVERAGE))
-    # A law over many decades rests its every constant on its largest rows, and that is no spike.
-    return count if count < len(axes) else 0
+def outlying_rows(task: Task, program: Program) -> tuple[int, ...]:
+    """Find the largest set of rows that are all far off the program once it is refitted without them.
 
-
-def outlying_rows(
-    program: Program,
-    prediction: Array,
-    refit: Callable[[Tapes, Array], tuple[Array, Array]],
-    sizes_of: Callable[[Array], Array],
-    floor: float,
-) -> tuple[int, ...]:
-    """Find the largest set of rows that are all far off the program once it is fitted without them.
-
-    `refit` fits tapes under factors on their residuals, and `sizes_of` gives the sizes of a prediction's residuals. A
-    mean square of `floor` counts as exact.
+    The worst row is deleted and the program is refitted, again and again. The set is empty if the task keeps all rows.
     """
-    sizes = sizes_of(prediction)
-    rows, aside, found = len(sizes), list[int](), tuple[int, ...]()
-    for _ in range(most_outliers(rows)):
+    if not task.may_set_rows_aside:
+        return ()
+    rows = len(task)
+    sizes = np.abs(task.residuals(program))
+    aside: list[int] = []
+    found: tuple[int, ...] = ()
+    for _ in range(_most_outliers(rows)):
         kept = np.delete(np.arange(rows), aside)
-        is_calm = rows > _SHORT_TABLE and sizes[kept].max() < _FAR * np.median(sizes[kept])
-        if is_calm or not floor < np.mean(sizes[kept] ** 2) < np.inf:
+        is_calm = rows > _SHORT_TABLE and sizes[kept].max() < FAR_OFF * np.median(sizes[kept])
+        if is_calm or not task.exact_error < np.mean(sizes[kept] ** 2) < np.inf:
             break
-        suspects = kept[
-            np.argsort(-sizes[kept], kind="stable")[: _SUSPECTS if rows > _SHORT_TABLE else _SUSPECTS_IF_SHORT]
-        ]
-        irls_factors = np.ones((len(suspects), rows))
-        irls_factors[:, aside] = irls_factors[range(len(suspects)), suspects] = 0
+        worst_first = kept[np.argsort(-sizes[kept], kind="stable")]
+        suspects = worst_first[: _SUSPECTS if rows > _SHORT_TABLE else _SUSPECTS_IF_SHORT]
+        is_kept = np.ones((len(suspects), rows))
+        is_kept[:, aside] = 0
+        is_kept[range(len(suspects)), suspects] = 0
         tapes = Tapes.of([program] * len(suspects))
-        errors, predictions = refit(tapes, irls_factors)
+        errors, predictions = task.fit_without(tapes, is_kept)
         best = int(errors.argmin())
         if not errors[best] < np.inf:
             break
-        program, sizes = tapes.program(best, program), sizes_of(predictions[best])
+        program = tapes.program(best, program)
+        sizes = np.abs(task.noise_model.residuals(predictions[best]))
         aside.append(int(suspects[best]))
-        if gap(sizes, aside) > OUTLIER_GAP and sizes[aside].min() ** 2 > rows * floor:
+        if _gap(sizes, aside) > OUTLIER_GAP and sizes[aside].min() ** 2 > rows * task.exact_error:
             found = tuple(sorted(aside))
     return found
+
+
+def gap_to_outliers(task: Task, program: Program) -> float:
+    """Tell how many times as far off the program the task's outliers are as any row that it keeps."""
+    assert task.with_outliers
+    whole = task.with_outliers.under(task.noise._replace(outliers=()))
+    # The fit leans towards the rows that it keeps, which widens the gap, most of all in a short table.
+    mean_leverage = task.measure(Tapes.of([program]))[1][0] / len(task)
+    return (1 - mean_leverage) * _gap(np.abs(whole.residuals(program)), task.noise.outliers)
+
+
+def leverages(task: Task, program: Program) -> Array:
+    """Give each row's leverage: the fraction of a change in its target that the fitted program would follow.
+
+    The leverages add up to the number of independent constants. They are all 0 where they would take too long to
+    compute, or have no meaning.
+    """
+    if not task.has_separate_rows or len(task) > MOST_ROWS_FOR_OUTLIERS:
+        return np.zeros(len(task))
+    jacobian = task.linearise(Tapes.of([task.space.written(program)])).jacobian.T
+    if not jacobian.size:
+        return np.zeros(len(task))
+    return np.sum((jacobian @ covariance_factor_of(jacobian)[0].T) ** 2, axis=1)
+
+
+def high_leverage_rows(task: Task, program: Program) -> int:
+    """Count the rows with a leverage of 1.
+
+    The fit passes through such a row whatever its value, so the row is no evidence for the formula. But a law over many
+    decades rests every one of its constants on its largest rows, and such a law gets a count of 0.
+    """
+    amounts = leverages(task, program)
+    count = int(np.sum(amounts > _FULL_LEVERAGE))
+    return count if count < amounts.sum() - 0.5 else 0

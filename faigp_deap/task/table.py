@@ -1,75 +1,78 @@
-"""Plain regression: one target, and one set of constants for all rows."""
+"""The task of explaining one column of a table by the others.
+
+Every feature is a field of this task or of its search space: the weights, the noise model, the groups, the shapes, the
+template and the units. So the features combine, and they only decide which solver fits a formula.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from random import Random
 from typing import Any, Self
 
 import numpy as np
 
 from ..extension.components import Loss
-from ..grammar.algebra import ONE, constant
+from ..grammar.algebra import constant
 from ..grammar.intervals import box_of
 from ..grammar.operators import Array, Operator
 from ..grammar.program import Program
-from ..grammar.written.parametric import ParametricExpression
 from ..numeric.compiled.solver import Effort
+from ..numeric.direct_search import nelder_mead
 from ..numeric.fitter import CAREFUL, QUICK, Fitter, Linearisation
-from ..numeric.neighbours import nearest_rows
-from ..numeric.starts import Curve
 from ..numeric.tape import Indices, Tapes
-from ..numeric.uncertainty import covariance_factor_of, nelder_mead
-from . import chunked, outliers
-from .base import CONSTANT_NOISE, Fits, NoiseChoice, RegressionView, Task
+from ..numeric.uncertainty import covariance_factor_of, standard_errors
+from .base import CONSTANT_NOISE, NoiseChoice, RegressionView, Task, noise_choices
 from .calibration import rescaled
-from .fingerprints import fingerprint_of
-from .noise import series
-from .noise.gaussian import Correlation, Likelihood, LikelihoodOnRows, likelihoods_for
-from .noise.irls import debiased, fit_by_reweighting
-from .noise.objective import ABSOLUTE_ERROR, INVALID_LOSS, SQUARED_ERROR, Objective
-from .replicates import pure_error
+from .groups import first_rows
+from .noise.base import Fits, NoiseModel, NoiseModelFactory, Observations
+from .noise.losses import ResidualLoss, ScaleFreeLoss
+from .noise.objective import ABSOLUTE_ERROR, SQUARED_ERROR
+from .noise.offers import noise_models_for
+from .solvers.chunked import ChunkedFitter
+from .solvers.level import fit_level
+from .solvers.mixed import MixedSolver
+from .solvers.tapes import fit_tapes, measured
 from .space.limits import Limits
 from .space.search_space import SearchSpace
+from .templates.redundancy import without_redundancy
 
-# Below this share of the target's mean square, errors differ by rounding alone.
+# An error below this fraction of the target's mean square is a rounding error.
 _EXACT = 1e-25
-# The kernels hold seven numbers for each node and row, so a longer table is fitted in chunks.
+# The kernels hold seven numbers for each node and row, so a table of more rows than this is fitted in chunks.
 MOST_ROWS_AT_ONCE = 27_000
-_ROWS_FOR_PROBING = 500
-_ROWS_FOR_FIRST_NOISE = 200
+# No row is set aside in a table of more rows than this. Formulas are compared on a part of such a table, in which a few
+# outliers weigh little.
+MOST_ROWS_FOR_OUTLIERS = 3000
 _ROWS_FOR_A_REDUCTION = 2000
-# In a longer table formulas are compared on a part of the rows, and a few gross ones weigh little.
-_MOST_ROWS_FOR_OUTLIERS = 3000
-# Exact zeros mostly mean "nothing there" rather than a measurement of great precision, so only so many count.
-_INFORMATIVE_ZEROS = 2
-_SLOWNESS_OF_REWEIGHTING = 4  # IRLS fits several times over
-# A whole number that a formula hits exactly is evidence enough to need only so many rows to spare.
-_SPARE_WHOLE_ROWS = 2
-# Proportional scatter is the first guess if it leaves this share of what constant scatter does.
-_CLEARLY_PROPORTIONAL = 0.8
-_MILDLY_PROPORTIONAL = NoiseChoice(1)  # as `likelihoods_for` orders them
-# IRLS treats residuals under this share of the median as that large. A lower floor is truer, and a higher steadier.
-_FLOOR_FOR_SLOPES, _FLOOR_FOR_ALL_ROWS = 0.5, 0.02
-_POLISHED = 1e-3  # in standard errors: Nelder–Mead stops at steps this small
+_ROWS_FOR_REDUNDANCY = 200
+# IRLS repeats a fit several times, and the mixed solver works in NumPy. These are their costs beside a plain fit's.
+_SLOWNESS_OF_REWEIGHTING = 4
+SLOWNESS_OF_NUMPY = 16
+# When a formula is differentiated under a robust loss, no residual counts as less than this fraction of the median.
+_FLOOR_FOR_SLOPES = 0.5
+# Nelder–Mead stops when its steps are shorter than this many standard errors.
+_POLISHED = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class RegressionTask(Task):
-    """Finds a formula for `y`. Make one with `of`, which works out the likelihoods that the loss allows."""
+class TableTask(Task):
+    """The task of finding a formula for `y`. Make one with `of`, which works out the noise models of the loss."""
 
     X: Array
     y: Array
     weights: Array
     space: SearchSpace
     loss: Loss
-    likelihoods: tuple[LikelihoodOnRows, ...]
-    models_noise: bool = False  # whether the scatter may be found to be correlated, and replicates set a floor
+    noise_models: tuple[NoiseModelFactory, ...]
+    models_noise: bool = False
     may_set_rows_aside: bool = False
     noise: NoiseChoice = CONSTANT_NOISE
-    with_outliers: RegressionTask | None = None  # the task that rows were set aside from
-    _last_pass: dict[bytes, chunked.Pass] = field(default_factory=dict, init=False)
+    with_outliers: TableTask | None = None
+    covariates: Array | None = None  # further numbers for each row that only the noise model reads
+    only_rejects: bool = False  # whether a formula that breaks a shape is given up at once, rather than refitted
 
     @classmethod
     def of(
@@ -80,272 +83,209 @@ class RegressionTask(Task):
         space: SearchSpace,
         loss: Loss,
         models_noise: bool = False,
-        robust: bool = False,
+        may_set_rows_aside: bool = False,
     ) -> Self:
-        probe = Objective(loss, y[:_ROWS_FOR_PROBING], weights[:_ROWS_FOR_PROBING])
-        likelihoods, is_plain = likelihoods_for(y, probe, models_noise), probe.is_least_squares
-        may_set_rows_aside = robust and is_plain and len(y) <= _MOST_ROWS_FOR_OUTLIERS
-        return cls(X, y, weights, space, loss, likelihoods, models_noise and is_plain, may_set_rows_aside)
+        """Make a task. Other noise than the default, and outliers, can be allowed only under least squares."""
+        task = cls(X, y, weights, space, loss, noise_models_for(loss, y, weights, models_noise))
+        if not ((models_noise or may_set_rows_aside) and task.noise_model.is_least_squares):
+            return task
+        may_set_rows_aside = may_set_rows_aside and len(y) <= MOST_ROWS_FOR_OUTLIERS
+        return replace(task, models_noise=models_noise, may_set_rows_aside=may_set_rows_aside)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, each.name) for each in fields(self) if each.init)
+        """Pickle the fields alone, since the cached solvers are large and are quickly rebuilt."""
+        return partial(type(self), **{each.name: getattr(self, each.name) for each in fields(self)}), ()
 
     def subset(self, rows: Indices | slice) -> Self:
-        return replace(self, X=self.X[rows], y=self.y[rows], weights=self.weights[rows], with_outliers=None)
+        covariates = None if self.covariates is None else self.covariates[rows]
+        return replace(
+            self, X=self.X[rows], y=self.y[rows], weights=self.weights[rows], covariates=covariates, with_outliers=None
+        )
 
-    @property
-    def noise_choices(self) -> list[NoiseChoice]:
-        return [NoiseChoice(scatter) for scatter in range(len(self.likelihoods))]
+    def head(self, count: int) -> Self:
+        if count >= len(self):
+            return self
+        return self.subset(slice(count) if self.space.group is None else first_rows(self.mixed.groups, count))
 
-    def under(self, noise: NoiseChoice) -> RegressionTask:
+    def sample(self, count: int, rng: Random) -> Self:
+        if self.space.group is None:
+            return self.subset(np.array(rng.sample(range(len(self)), min(count, len(self)))))
+        order = np.random.default_rng(rng.getrandbits(64)).permutation(len(self))
+        return self.subset(order[first_rows(self.mixed.groups[order], count)])
+
+    def under(self, noise: NoiseChoice) -> Self:
         if noise.outliers == self.noise.outliers:
             return self if noise == self.noise else replace(self, noise=noise)
-        whole = replace(self.with_outliers or self, noise=noise._replace(outliers=()))
+        whole: Any = replace(self.with_outliers or self, noise=noise._replace(outliers=()))
+        if not noise.outliers:
+            return whole
         kept = whole.subset(np.delete(np.arange(len(whole)), noise.outliers))
-        return replace(kept, noise=noise, with_outliers=whole) if noise.outliers else whole
+        return replace(kept, noise=noise, with_outliers=whole)
 
-    def likeliest_noise(self) -> NoiseChoice:
-        """Guess the kind of scatter, with each row's nearest neighbour in place of a formula's prediction."""
-        if len(self.likelihoods) == 1:
-            return CONSTANT_NOISE
-        head = self.subset(slice(_ROWS_FOR_FIRST_NOISE))
-        neighbours = head.y[nearest_rows(head.X[:, self.space.columns])]
-        fits = Fits(np.mean(head.weights * (head.y - neighbours) ** 2, keepdims=True), neighbours[None])
-        misfit = head.under(_MILDLY_PROPORTIONAL).likelihood.misfits(fits)[0]
-        return _MILDLY_PROPORTIONAL if misfit < _CLEARLY_PROPORTIONAL * fits.errors[0] else CONSTANT_NOISE
-
-    def reduced(self, factor: Program, *compounds: Program) -> RegressionTask | None:
+    def reduced(self, factor: Program, *compounds: Program) -> TableTask | None:
         head = self.subset(slice(_ROWS_FOR_A_REDUCTION))
-        values = head.values([factor, *compounds])
-        outside, U = values[0], values[1:].T
-        y = head.y / outside
+        outside, *columns = head.values([factor, *compounds])
+        U = np.transpose(columns)
+        y = head.view.response / outside
         if not (np.isfinite(U.sum() + y @ y + outside @ outside) and np.ptp(y) > 0):
             return None
-        return head.stand_in(U, y, outside, [f"u{column}" for column in range(len(compounds))], self.space.operators)
+        names = [f"u{column}" for column in range(len(compounds))]
+        return head.stand_in(U, y, head.view.root_weights, outside, names, self.space.operators)
 
-    def restated(self, response: Array, root_weights: Array, columns: Sequence[int]) -> RegressionTask:
+    def restated(self, response: Array, root_weights: Array, columns: Sequence[int]) -> TableTask:
         whole = self.space
         space = SearchSpace(whole.operators, whole.names, whole.box, tuple(columns), whole.limits)
-        return RegressionTask.of(self.X, response, root_weights**2, space, SQUARED_ERROR)
+        return TableTask.of(self.X, response, root_weights**2, space, SQUARED_ERROR)
 
     def stand_in(
-        self, U: Array, y: Array, slopes: Array, names: Sequence[str], operators: tuple[Operator, ...]
-    ) -> RegressionTask:
-        """A plain task for a part of the formula, by which the whole moves at these `slopes` on each row.
+        self,
+        U: Array,
+        y: Array,
+        root_weights: Array,
+        slopes: Array,
+        names: Sequence[str],
+        operators: Sequence[Operator],
+    ) -> TableTask:
+        """Make a plain task for one part of a formula, which should give `y` from the columns `U`.
 
-        The user's loss and regularizers are promised the user's table, so it has neither.
+        `slopes` are the derivatives of the whole formula by that part, and `root_weights` are the factors on the whole
+        formula's residuals. A user's loss and regularizers may only be shown the user's own table, so absolute errors
+        stand in for a robust loss, and the regularizers are left out.
         """
-        is_robust, limits = self.likelihood.is_reweighted, self.space.limits
-        weights = self.likelihood.weights * np.abs(slopes) ** (1 if is_robust else 2)
+        is_robust = isinstance(self.noise_model, ResidualLoss) and self.noise_model.is_reweighted
+        weights = root_weights**2 * np.abs(slopes) ** (1 if is_robust else 2)
         prior = {label: weight for label, weight in self.space.prior.items() if "#" not in label}
-        limits = Limits(limits.max_size, limits.bans, limits.largest_exponent)
-        space = SearchSpace(operators, tuple(names), box_of(U), tuple(range(len(names))), limits, prior)
-        return RegressionTask.of(U, y, weights, space, ABSOLUTE_ERROR if is_robust else SQUARED_ERROR)
+        limits = Limits(self.space.limits.max_size, self.space.limits.bans, self.space.limits.largest_exponent)
+        space = SearchSpace(tuple(operators), tuple(names), box_of(U), tuple(range(len(names))), limits, prior)
+        return TableTask.of(U, y, weights, space, ABSOLUTE_ERROR if is_robust else SQUARED_ERROR)
 
     @cached_property
-    def likelihood(self) -> Likelihood:
-        return self.likelihoods[self.noise.scatter](self.y, self.weights, self.loss)
-
-    @property
-    def slowness(self) -> int:
-        return _SLOWNESS_OF_REWEIGHTING if self.likelihood.is_reweighted else 1
-
-    @property
-    def objective(self) -> Objective:
-        return self.likelihood.objective
-
-    def _fitter_on(self, rows: slice) -> Fitter:
-        weights = self.likelihood.weights[rows]
-        return Fitter(self.X[rows], self.y[rows], weights, self.space.operators, self.space.protected_log)
+    def noise_model(self) -> NoiseModel:
+        return self.noise_models[self.noise.scatter](Observations(self.y, self.weights, self.loss, self.covariates))
 
     @cached_property
     def _fitter(self) -> Fitter:
-        return self._fitter_on(slice(None))
+        return Fitter(self.X, self.y, self.noise_model.weights, self.space.operators, self.space.protected_log)
+
+    @cached_property
+    def _kernels(self) -> Fitter | ChunkedFitter:
+        """The compiled solver, in the form that suits the length of the table."""
+        if len(self) <= MOST_ROWS_AT_ONCE:
+            return self._fitter
+        return ChunkedFitter(self.X, self.y, self.noise_model.weights, self.space.operators, self.space.protected_log)
+
+    @cached_property
+    def mixed(self) -> MixedSolver:
+        return MixedSolver(self, self.only_rejects)
+
+    @property
+    def slowness(self) -> int:
+        if self.space.needs_mixed_solver:
+            return SLOWNESS_OF_NUMPY
+        return _SLOWNESS_OF_REWEIGHTING if self.noise_model.is_reweighted else 1
 
     @cached_property
     def view(self) -> RegressionView:
-        return RegressionView(self._fitter.columns, self._fitter.log_columns, self.y, self._fitter.root_weights)
-
-    @cached_property
-    def is_trivial(self) -> bool:
-        return not self.space.columns or np.ptp(self.y) == 0
+        fitter = self._fitter
+        if not self.noise_model.knows_its_size:
+            return RegressionView(fitter.columns, fitter.log_columns, self.y, fitter.root_weights)
+        # Labels and counts are not on the scale of the formula, so the first pass of IRLS stands in for them.
+        start = self.noise_model.start
+        steps, factors = self.noise_model.working(start)
+        return RegressionView(fitter.columns, fitter.log_columns, start + steps, fitter.root_weights * factors)
 
     @cached_property
     def exact_error(self) -> float:
-        return max(_EXACT * float(np.mean(self.likelihood.weights * self.y**2)), 1e-300)
+        # The noise of labels and counts never vanishes, so they get an error that no fit reaches.
+        size = 0.0 if self.noise_model.knows_its_size else float(np.mean(self.noise_model.weights * self.y**2))
+        return max(_EXACT * size, 1e-300)
 
     @cached_property
     def null_error(self) -> float:
-        tasks = map(self.head(MOST_ROWS_AT_ONCE).under, self.noise_choices)
-        error = min(float(task.misfits(task.fit(Tapes.of([ONE]), CAREFUL))[0]) for task in tasks)
+        head = self.head(MOST_ROWS_AT_ONCE)
+        error = min(fit_level(head.under(noise)).error for noise in noise_choices(self))
         if error < np.inf:
-            return error
+            return max(error, self.exact_error)
         # A loss may have no value for a constant, as a correlation has none. The variance is on the same scale.
         return float(np.mean(self.weights * (self.y - np.average(self.y, weights=self.weights)) ** 2))
 
     @property
     def null_program(self) -> Program:
-        return constant(self.y[0] if np.ptp(self.y) == 0 else np.average(self.y, weights=self.weights))
-
-    def _within_limits(self, effort: Effort) -> Effort:
-        return effort._replace(largest_exponent=float(self.space.limits.largest_exponent))
+        if self.space.encoding:
+            return self.space.guesses[0]  # the template with a straight line in each hole
+        program = constant(self.y[0] if np.ptp(self.y) == 0 else fit_level(self.head(MOST_ROWS_AT_ONCE)).value)
+        tapes = Tapes.of([program])
+        if self.space.constraints and self.fit(tapes, CAREFUL).errors[0] < np.inf:
+            return tapes.program(0, program)
+        return program
 
     def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
-        effort = self._within_limits(effort)
-        if len(self) > MOST_ROWS_AT_ONCE:
-            fits = self._fit_in_chunks(tapes, effort)
-        elif self.likelihood.is_reweighted and tapes.free.any():
-            fits = fit_by_reweighting(self._fitter, self.likelihood, tapes, effort, cutoffs)
-        else:
-            squares = Fits(*self._fitter.fit(tapes, effort, cutoffs if self.likelihood.ranks_by_squares else None))
-            fits = Fits(self.likelihood.errors(squares), squares.predictions)
-            if self.likelihood.is_biased and effort.steps >= CAREFUL.steps:
-                fits = debiased(self._fitter, self.likelihood, tapes, effort, fits)
-        return Fits(np.maximum(fits.errors, self.exact_error), fits.predictions)
+        effort = self.space.limits.bounding(effort)
+        if not self.space.needs_mixed_solver:
+            fits = fit_tapes(self._kernels, self.noise_model, tapes, effort, cutoffs)
+            return Fits(np.maximum(fits.errors, self.exact_error), fits.predictions)
+        # Under shapes alone the kernels find the optimum, and only a formula that breaks a shape is fitted again.
+        is_fitted = effort.steps > 0 and not (self.mixed.has_groups or self.space.encoding)
+        if is_fitted:
+            fit_tapes(self._kernels, self.noise_model, tapes, effort, cutoffs)
+        return self.mixed.fit_tapes(tapes, effort, cutoffs, is_fitted)
 
-    def _fit_in_chunks(self, tapes: Tapes, effort: Effort) -> Fits:
-        def measure(tape: Tapes) -> tuple[chunked.Pass, float]:
-            at = self._pass(tape)
-            square = np.mean(self.likelihood.weights * (self.y - at.prediction) ** 2, keepdims=True)
-            squares = Fits(np.where(square < np.inf, square, np.inf), at.prediction[None])
-            return at, float(self.likelihood.errors(squares)[0])
-
-        falls_short = self.likelihood.is_reweighted
-        fitted = [
-            chunked.descend(tape, effort, measure, self.exact_error, falls_short) for tape in chunked.each_of(tapes)
-        ]
-        return Fits(*map(np.array, zip(*fitted)))
-
-    def _pass(self, tapes: Tapes) -> chunked.Pass:
-        """Linearise one tape on all rows. The last result is kept, as fitting, snapping and scoring all need it."""
-
-        def linearise(tape: Tapes, rows: slice) -> Linearisation:
-            return self._linearise(self._fitter_on(rows), tape, rows, _FLOOR_FOR_ALL_ROWS)
-
-        key = tapes.rows.tobytes() + tapes.free.tobytes()
-        if key not in self._last_pass:
-            self._last_pass.clear()
-            self._last_pass[key] = chunked.compress(tapes, len(self), linearise)
-        return self._last_pass[key]
+    def fit_without(self, tapes: Tapes, is_kept: Array) -> Fits:
+        if self.space.needs_mixed_solver:
+            return self.mixed.fit_without(tapes, is_kept)
+        return Fits(*self._fitter.fit(tapes, CAREFUL, None, is_kept))
 
     def polish(self, tapes: Tapes) -> None:
+        # Nelder–Mead knows neither groups nor shapes, and would take too long on a long table.
+        is_possible = not self.space.needs_mixed_solver and len(self) <= MOST_ROWS_AT_ONCE
+        if not (self.noise_model.needs_polishing and is_possible and tapes.free.any()):
+            return
+
         def loss(constants: Array) -> float:
             tapes.rows[tapes.free] = constants
-            return self.objective.loss(self._fitter.predict(tapes)[0])
+            return self.noise_model.objective.loss(self._fitter.predict(tapes)[0])
 
-        if self.likelihood.needs_polishing and tapes.free.any() and len(self) <= MOST_ROWS_AT_ONCE:
-            slopes = self.linearise(tapes)
-            axes = covariance_factor_of(slopes.jacobian.T)[0] * np.sqrt(np.mean(slopes.residual**2))
-            loss(nelder_mead(loss, tapes.rows[tapes.free], axes, tolerance=_POLISHED))
+        slopes = self.linearise(tapes)
+        directions = covariance_factor_of(slopes.jacobian.T)[0] * np.sqrt(np.mean(slopes.residual**2))
+        tapes.rows[tapes.free] = nelder_mead(loss, tapes.rows[tapes.free], directions, _POLISHED)
 
     def calibrated(self, program: Program) -> Program:
-        return rescaled(program, self.X, self.y, self.weights) if type(self.likelihood) is Correlation else program
+        if encoding := self.space.encoding:
+            return without_redundancy(program, encoding, self.mixed.batch_of, self.X[:_ROWS_FOR_REDUNDANCY])
+        if isinstance(self.noise_model, ScaleFreeLoss):
+            return rescaled(program, self.X, self.y, self.weights)
+        return program
 
-    def misfits(self, fits: Fits) -> Array:
-        return np.maximum(self.likelihood.misfits(fits), self.exact_error)
-
-    @cached_property
-    def _series(self) -> Indices | None:
-        is_series = self.models_noise and len(self.space.columns) == 1 and self.space.group is None
-        return series.series_order(self.X[:, self.space.columns[0]]) if is_series else None
-
-    def serial_correlations(self, fits: Fits) -> tuple[Array, Array]:
-        if self._series is None:
-            return np.zeros(len(fits.errors)), np.ones(len(fits.errors))
-        return series.fit_autoregression(self.likelihood.residuals(fits.predictions)[:, self._series])
-
-    @cached_property
-    def _pure_error(self) -> float:
-        is_wanted = self.models_noise and len(self) <= MOST_ROWS_AT_ONCE
-        return pure_error(self.X, self.y, self.likelihood) if is_wanted else 0.0
-
-    def noise_floor(self, parameters: np.ndarray) -> Array:
-        return self._pure_error * (1 - parameters / len(self))
-
-    @cached_property
-    def informative_rows(self) -> int:  # type: ignore[override]
-        return len(self) - self.models_noise * max(int(np.sum(self.y == 0)) - _INFORMATIVE_ZEROS, 0)
-
-    @cached_property
-    def most_parameters(self) -> int:  # type: ignore[override]
-        is_whole = bool(np.all(self.y == np.round(self.y)))
-        return max(super().most_parameters, is_whole * (len(self) - _SPARE_WHOLE_ROWS))
-
-    def _residual_sizes(self, prediction: Array) -> Array:
-        return np.abs(self.likelihood.residuals(prediction))
-
-    def outlying_rows(self, program: Program) -> tuple[int, ...]:
-        if not self.may_set_rows_aside:
-            return ()
-        start = self.prediction(program)
-        return outliers.outlying_rows(program, start, self.refit_without, self._residual_sizes, self.exact_error)
-
-    def refit_without(self, tapes: Tapes, irls_factors: Array) -> Fits:
-        """Fit each tape by least squares, without the rows where its `pulls` are 0."""
-        return Fits(*self._fitter.fit(tapes, CAREFUL, None, irls_factors))
-
-    def high_leverage_rows(self, program: Program) -> int:
-        if len(self) > _MOST_ROWS_FOR_OUTLIERS:
-            return 0
-        return outliers.count_high_leverage_rows(self.linearise(Tapes.of([program])).jacobian.T)
-
-    def gap_to_outliers(self, program: Program) -> float:
-        assert self.with_outliers
-        whole = self.with_outliers.under(self.noise._replace(outliers=()))
-        # The fit leans towards the rows that it keeps, and so widens the gap, most of all in a short table.
-        leverage = self.measure(Tapes.of([program]))[1][0] / len(self)
-        return (1 - leverage) * outliers.gap(whole._residual_sizes(whole.prediction(program)), self.noise.outliers)
-
-    def curve(self, template: ParametricExpression, column: int, constants: Array | None = None) -> Curve:
-        head = self.subset(slice(MOST_ROWS_AT_ONCE)) if len(self) > MOST_ROWS_AT_ONCE else self
-        x, weights = head.X[:, [column]], head.likelihood.weights
-        if constants is not None:
-            weights = (
-                weights
-                * head.likelihood.irls_factors(template.values(x, constants), slice(None), _FLOOR_FOR_SLOPES) ** 2
-            )
-        return Curve(template, x, head.y, weights)
-
-    def losses(self, fits: Fits) -> Array:
-        if not self.likelihood.ranks_by_squares or self.objective.per_square is None:
-            return self.objective.losses(*fits)
-        with np.errstate(over="ignore"):
-            return np.minimum(self.objective.per_square / self.likelihood.weights.mean() * fits.errors, INVALID_LOSS)
+    def comparable_errors(self, fits: Fits) -> Array:
+        # Only the kernels' quick fits under proportional noise give mean squares in place of the errors.
+        if self.noise_model.is_biased and not self.space.needs_mixed_solver:
+            return np.maximum(measured(self.noise_model, fits).errors, self.exact_error)
+        return fits.errors
 
     def linearise(self, tapes: Tapes) -> Linearisation:
-        return self._linearise(self._fitter, tapes, slice(None), _FLOOR_FOR_SLOPES)
-
-    def _linearise(self, fitter: Fitter, tapes: Tapes, rows: slice, floor_share: float) -> Linearisation:
-        if not self.likelihood.is_reweighted:
-            return fitter.linearise(tapes)
-        return fitter.linearise(tapes, self.likelihood.irls_factors(fitter.predict(tapes)[0], rows, floor_share))
+        if not self.noise_model.is_reweighted:
+            return self._fitter.linearise(tapes)
+        steps, factors = self.noise_model.working(self._fitter.predict(tapes)[0], _FLOOR_FOR_SLOPES)
+        return self._fitter.linearise(tapes, factors)._replace(residual=self._fitter.root_weights * factors * steps)
 
     def covariance_factor(self, tapes: Tapes) -> Array:
-        if len(self) > MOST_ROWS_AT_ONCE and not self.likelihood.is_reweighted:
-            jacobian, residual, _ = self._pass(tapes)
+        if self.space.needs_mixed_solver:
+            return self.mixed.covariance_factor(tapes)
+        if isinstance(self._kernels, ChunkedFitter) and not self.noise_model.is_reweighted:
+            jacobian, residual, _ = self._kernels.compressed(tapes)
             rows = len(self)
         else:
             slopes = self.head(MOST_ROWS_AT_ONCE).linearise(tapes)
-            jacobian, residual, rows = slopes.jacobian.T, slopes.residual, len(slopes.residual)
-        square = max(float(residual @ residual), rows * self.exact_error) * rows / len(self)
-        return covariance_factor_of(jacobian, tolerance=0)[0] * np.sqrt(square / max(rows - jacobian.shape[1], 1))
+            jacobian = slopes.jacobian.T
+            residual = slopes.residual
+            rows = len(residual)
+        squares = None if self.noise_model.knows_its_size else max(float(residual @ residual), rows * self.exact_error)
+        return standard_errors(jacobian, squares, rows, tolerance=0).covariance_factor * np.sqrt(rows / len(self))
 
     def values(self, programs: Sequence[Program]) -> Array:
-        return self._fitter.predict(Tapes.of(programs))
+        return self._kernels.predict(Tapes.of(programs))
 
     def prediction(self, program: Program) -> Array:
-        """What the program predicts for each row."""
-        return self.values([program])[0]
-
-    def residuals(self, program: Program, correlation: float = 0.0) -> Array:
-        residuals = self.likelihood.residuals(self.prediction(program))
-        if correlation and self._series is not None:
-            residuals[self._series] = series.innovations(residuals[self._series], np.array(correlation))
-        return residuals
-
-    def row_errors(self, program: Program) -> Array:
-        errors = self.weights * np.abs(self.y - self.prediction(program))
-        return np.where(self.weights > 0, np.fmin(errors, INVALID_LOSS), 0.0)
-
-    def fingerprint(self, probes: Array) -> dict[str, object]:
-        return fingerprint_of(self.X[:, : self.space.width], self.y, self.weights, self.loss, probes)
+        if self.space.group is None or not self.mixed.has_groups:
+            return self.values([self.space.written(program)])[0]
+        return self.mixed.with_shared_held(Tapes.of([program])).fits.predictions[0].copy()

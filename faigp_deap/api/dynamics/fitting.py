@@ -28,6 +28,7 @@ from ...task.base import Task
 from ...task.dynamics.integrals import WeakForm
 from ...task.dynamics.trajectories import Trajectories
 from ...task.dynamics.weak_form import WeakFormTask
+from ..combinations import check_combination, features_of
 from ..plugins import make_registry
 from ..presets import DefaultPreset, resolve_preset
 from ..problems import draw_seed, make_task
@@ -113,12 +114,7 @@ class _SystemSearch:
     """Runs one call of `fit_dynamics`, and builds a search from the preset for each equation's weak form."""
 
     def __init__(self, samples: Samples, preset: DefaultPreset, plugins: Sequence[object], seed: int) -> None:
-        if preset.loss != "mse" or preset.regularizers:
-            raise ValueError(
-                "trajectories have a likelihood of their own, so the preset can have no loss or regularizers"
-            )
-        if preset.template is not None or preset.constraints:
-            raise ValueError("a template and constraints do not go with dynamics, so the preset can have neither")
+        check_combination(features_of(preset) | {"dynamics": "fit_dynamics"})
         if settings := preset._study_settings():
             raise ValueError(f"{settings[0]} is for the search of a table, and does not go with dynamics")
         self._samples = samples

@@ -17,16 +17,16 @@ from ...grammar.written.text import display
 from ...io.results import Constant, Dynamics, FrontMember, Result
 from ...model_selection.dynamics.criterion import Scored
 from ...numeric.dynamics.integration import compiled_rates, integrated, through
-from ...numeric.uncertainty import Errors, covariance_factor_of
+from ...numeric.uncertainty import Errors, standard_errors
 from ...postprocess.dynamics import disagreement
 from ...report.dynamics.notes import Simulation, notes_on_failure, notes_on_system
 from ...task.dynamics.freedom import Freedom
 from ...task.dynamics.shooting import Shooting, System, SystemFit
 from ...task.dynamics.trajectories import Trajectories
 from ...task.noise.objective import SQUARED_ERROR
-from ..inputs.rows import NamedRows
+from ...task.space.search_space import SearchSpace
+from ...task.table import TableTask
 from ..records import make_equation
-from ..training import Training
 from .trajectories import Samples
 
 # A system's R² is measured by simulating it over this many samples.
@@ -67,8 +67,8 @@ class Describer:
         self._registry = registry
         self._settings = settings
         self.points = np.hstack([self._data.states, self._data.inputs])
-        rows = NamedRows(self.points, self.points[:, 0], np.ones(len(self.points)), samples.names)
-        self._training = Training.of(rows, SQUARED_ERROR)
+        space = SearchSpace(tuple(operators), samples.names, box_of(self.points), ())
+        self._rows = TableTask.of(self.points, self.points[:, 0], np.ones(len(self.points)), space, SQUARED_ERROR)
 
     def _rates(self, fit: SystemFit) -> list[Formula]:
         """Make the formulas of the rates.
@@ -112,7 +112,7 @@ class Describer:
                 rate = replace(rate, box=front[0].formula.box)
                 front.append(FrontMember(rate, np.nan, np.nan, np.nan, rival.score - chosen.score, rate.text(None), {}))
         equations = tuple(
-            make_equation(front, 0, self._training, self._registry, f"d{name}/dt", samples.has_names, self._settings)
+            make_equation(front, 0, self._rows, self._registry, f"d{name}/dt", samples.has_names, self._settings)
             for front, name in zip(fronts, samples.names)
         )
         firsts = np.unique(data.pieces, return_index=True)[1]
@@ -161,5 +161,7 @@ class Describer:
         jacobian = shooting.defects(at, fit.variances).whitened(
             at.steps.by_slopes @ slopes.reshape(gaps, -1, len(values))
         )
-        axes, is_unidentified = covariance_factor_of(jacobian)
-        return Errors(axes * np.sqrt(1 + len(values) / freedom), is_unidentified, freedom, len(values))
+        # The defects are whitened by variances that were fitted, which makes those a little too small.
+        errors = standard_errors(jacobian, squares=None)
+        factor = errors.covariance_factor * np.sqrt(1 + len(values) / freedom)
+        return errors._replace(covariance_factor=factor, freedom=freedom)

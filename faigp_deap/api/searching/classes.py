@@ -10,22 +10,23 @@ from typing import Any
 import numpy as np
 
 from ...grammar.operators import Array
-from ...grammar.program import Program
 from ...io.classes import Classes, Quality
 from ...io.results import Equation, Result
 from ...numeric.softmax import log_probabilities
 from ...numeric.tape import Indices
-from ...task.noise.discrete import LOG_LOSS
-from ...task.table import RegressionTask
-from ..families import repeated
+from ...task.noise.labels import LOG_LOSS
+from ...task.table import TableTask
+from ..combinations import check_combination, features_of
 from ..inputs.tables import Inputs
 from ..presets import DefaultPreset
+from ..repeats import repeated
 from .linear_scores import linear_scores, pair_of, the_better
 from .scheduler import Scheduler, with_hints
 
 MOST_CLASSES = 30
-_FAR_MORE_OVERLAP = 0.5  # in nats
-# A formula that was fitted to two classes may run wild among a third, where it then counts as this many log-odds.
+# Another class than the first becomes the reference only if its mean log overlap with the others is this much higher.
+_FAR_MORE_OVERLAP = 0.5
+# A formula that was fitted to two classes may give wild values on the rows of a third, so its log-odds are capped here.
 _SUREST_OFFSET = 30.0
 _SEPARABLE = (
     "The classes are separable: the formula tells {} from {} without error, so its constants could grow without end. "
@@ -35,8 +36,7 @@ _SEPARABLE = (
 
 def for_classes(preset: DefaultPreset) -> DefaultPreset:
     """Give the preset the likelihood of labels as its loss."""
-    if preset.loss != type(preset).loss:
-        raise ValueError("classes are fitted by their own likelihood, and take no other loss")
+    check_combination(features_of(preset) | {"classes": "FaiGPClassifier"})
     return replace(preset, loss=LOG_LOSS)
 
 
@@ -56,11 +56,17 @@ def find_classes(scheduler: Scheduler, inputs: Inputs, labels: Sequence[Any]) ->
     for turn in range(turns):
         code = 1 + turn % count
         pair = replace(pair_of(inputs, code), target=classes.odds_name(code))
-        others = [result.chosen.program for other, result in results.items() if other != code]
+        others = [result for other, result in results.items() if other != code]
         if turn < count:
-            results[code] = scheduler.run(turn, pair, 1 / (turns - turn), adapt=partial(with_hints, found=others))
+            results[code] = scheduler.run(
+                turn,
+                pair,
+                1 / (turns - turn),
+                adapt=partial(with_hints, found=[each.chosen.program for each in others]),
+            )
         else:
-            against, adapt = replace(pair, weights=inputs.weights), partial(_among, others=others, own=results[code])
+            against = replace(pair, weights=inputs.weights)
+            adapt = partial(_among, others=others, own=results[code])
             results[code] = scheduler.run(turn, against, 1 / (turns - turn), adapt=adapt, described=pair.weights)
     found = list(results.values())
     chosen = the_better(found, scores, inputs, scheduler.last.task) if scores else found
@@ -69,7 +75,7 @@ def find_classes(scheduler: Scheduler, inputs: Inputs, labels: Sequence[Any]) ->
 
 
 def _present(inputs: Inputs, labels: Sequence[Any]) -> tuple[Classes, Inputs]:
-    """The classes that have some weight, and the rows with their classes' codes."""
+    """Find the classes that occur, and recode the target so that the reference class is 0."""
     present, codes = np.unique(inputs.y.astype(int), return_inverse=True)
     if len(present) == 1:
         raise ValueError(f"the target has only one class, {labels[present[0]]!r}: there is nothing to tell apart")
@@ -83,7 +89,7 @@ def _present(inputs: Inputs, labels: Sequence[Any]) -> tuple[Classes, Inputs]:
 
 @np.errstate(all="ignore")
 def _reference(X: Array, codes: Indices, shares: Array) -> int:
-    """The first class, unless another overlaps the rest far more.
+    """Choose the reference class. It is the first, unless another overlaps the rest far more.
 
     Odds against a class that stands apart are hardly measured, and so cannot carry the odds between the others.
     Overlap is Bhattacharyya's, as if the columns were independent and Gaussian.
@@ -96,7 +102,7 @@ def _reference(X: Array, codes: Indices, shares: Array) -> int:
 
 
 def _quality(results: Sequence[Equation], inputs: Inputs) -> Quality:
-    """How well the formulas tell all the classes apart, and which members of their fronts they are."""
+    """Measure the accuracy and the log loss of the chosen formulas together, and record which members they are."""
     logs = log_probabilities(np.column_stack([result.chosen.formula.predict(inputs.X) for result in results]))
     codes = inputs.y.astype(int)
     rows = {"log_loss": -logs[np.arange(len(codes)), codes], "accuracy": logs.argmax(axis=1) == codes}
@@ -104,15 +110,18 @@ def _quality(results: Sequence[Equation], inputs: Inputs) -> Quality:
     return Quality(**means, choices=tuple(result.choice for result in results))
 
 
-def _among(task: RegressionTask, others: Sequence[Program], own: Equation) -> RegressionTask:
+def _among(task: TableTask, others: Sequence[Equation], own: Equation) -> TableTask:
     """Make the task of refitting one class's formula on all rows, with the other classes' formulas held.
 
     Its log-odds against all the rest are its formula less the logarithm of their summed odds.
     """
-    odds = np.column_stack([program.evaluate(task.X) for program in others])
+    odds = np.column_stack([each.chosen.formula.predict(task.X[:, : task.space.width]) for each in others])
     offsets = log_probabilities(np.nan_to_num(odds).clip(-_SUREST_OFFSET, _SUREST_OFFSET))[:, 0]
     earlier = sorted(own.front, key=lambda member: member.score)
-    return with_hints(replace(task, offsets=offsets), [*(each.program for each in earlier), *others])  # type: ignore
+    return with_hints(
+        replace(task, covariates=offsets[:, None]),
+        [*(each.program for each in earlier), *(each.chosen.program for each in others)],
+    )
 
 
 def _noted(inputs: Inputs, classes: Classes, result: Equation, code: int) -> Equation:

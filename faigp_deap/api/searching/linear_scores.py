@@ -19,14 +19,16 @@ from ...numeric.softmax import log_probabilities
 from ...numeric.tape import Tapes
 from ...numeric.threads import one_thread
 from ...report.notes import SHRUNKEN
-from ...task.noise.discrete import LOG_LOSS
+from ...task.noise.labels import LOG_LOSS
 from ...task.space.search_space import SearchSpace
-from ...task.table import RegressionTask
-from ..families import under_its_family
+from ...task.table import TableTask
+from ..describing.members import Describer
 from ..inputs.tables import Inputs
-from ..training import Training
+from ..problems import measured_task
 
-_WORK_IN_A_SECOND, _MOST_SECONDS = 3e7, 20.0  # work is rows times coefficients squared
+# The work of a ridge regression is its rows times the square of its coefficients. About this much takes a second.
+_WORK_IN_A_SECOND = 3e7
+_MOST_SECONDS = 20.0
 
 
 class LinearScores(NamedTuple):
@@ -40,7 +42,9 @@ def linear_scores(inputs: Inputs, space: SearchSpace, seconds: float) -> LinearS
     """Fit ridge logistic regression to the rows' class codes, unless the settings or the time rule it out."""
     shares = _shares(inputs)
     work = len(shares) * ((shares.shape[1] - 1) * (1 + len(space.columns))) ** 2
-    is_free = bool(space.known_models and space.columns) and not space.penalties.regularizers
+    is_free = bool(space.known_models and space.columns) and not (
+        space.penalties.regularizers or space.needs_mixed_solver or space.model
+    )
     if not is_free or work > _WORK_IN_A_SECOND * min(seconds, _MOST_SECONDS):
         return None
     with one_thread(), np.errstate(all="ignore"):
@@ -53,11 +57,11 @@ def linear_scores(inputs: Inputs, space: SearchSpace, seconds: float) -> LinearS
 
 
 @np.errstate(all="ignore")
-def the_better(results: list[Equation], scores: LinearScores, inputs: Inputs, task: RegressionTask) -> list[Equation]:
+def the_better(results: list[Equation], scores: LinearScores, inputs: Inputs, task: TableTask) -> list[Equation]:
     """Choose the linear log-odds in place of the search's formulas, if their description is shorter."""
     found = [result.chosen.formula for result in results]
-    misfit = -np.sum(_shares(inputs) * log_probabilities(np.column_stack([each.predict(inputs.X) for each in found])))
-    gain = float(misfit + _price([each.centred or each.program for each in found], task) - scores.nats)
+    nll = -np.sum(_shares(inputs) * log_probabilities(np.column_stack([each.predict(inputs.X) for each in found])))
+    gain = float(nll + _penalty([each.centred or each.program for each in found], task) - scores.nats)
     further = _width(scores.programs) - _width([each.program for each in found])
     gain += HEAD_START_FOR_EACH_COLUMN * further
     if not (gain > 0 and further > 0):
@@ -81,21 +85,24 @@ def _width(programs: Sequence[Program]) -> int:
 
 
 def _scales(space: SearchSpace) -> list[tuple[Program, ...]]:
-    """The columns as they are, and with logarithms for the positive ones."""
-    plain, log = tuple(map(variable, space.columns)), space.operator("log")
+    """List two sets of terms: the columns as they are, and the same with logarithms of the positive ones."""
+    plain = tuple(map(variable, space.columns))
+    log = space.operator("log")
     logs = tuple(apply(log, [each]) if log and space.box[c][0] > 0 else each for c, each in zip(space.columns, plain))
     return [plain, logs]
 
 
-def _price(programs: Sequence[Program], task: RegressionTask) -> float:
-    """What the criterion charges for these formulas besides their misfit."""
+def _penalty(programs: Sequence[Program], task: TableTask) -> float:
+    """Give the criterion's score of these formulas without their likelihood, which leaves only their penalties."""
     no_gain = np.full(len(programs), task.null_error)
     return float(Criterion(task).quick_scores(Tapes.of(programs), task.noise, no_gain).sum())
 
 
 def _choosing(result: Equation, program: Program, pair: Inputs, gain: float) -> Equation:
-    training = Training.of(pair, LOG_LOSS)
-    member = under_its_family(replace(training, box=result.chosen.formula.box)).member(program)
+    """Put the linear log-odds at the end of an equation's front and choose them. They are `gain` nats better."""
+    rows = measured_task(pair, LOG_LOSS)
+    rows = replace(rows, space=replace(rows.space, box=result.chosen.formula.box))
+    member = Describer(rows, pair.target).program(program)
     member = replace(member, score=result.chosen.score - gain)
     front = [each for each in result.front if each.size < member.size]
     result = replace(result, front=(*front, member), choice=len(front), remarks=(*result.remarks, SHRUNKEN))

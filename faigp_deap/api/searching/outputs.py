@@ -26,7 +26,8 @@ def find_outputs(scheduler: Scheduler, outputs: Sequence[Inputs]) -> Result:
         scheduler.first.task_for(inputs)
     half = scheduler.preset.generations // (2 * EPOCH_GENERATIONS) * EPOCH_GENERATIONS
     has_two_turns = half > 0 and scheduler.seconds_left > 2 * len(outputs) * _SECONDS_FOR_A_TURN
-    results, unsettled = dict[int, Equation](), list[int]()
+    results = dict[int, Equation]()
+    unsettled = list[int]()
 
     def run(number: int, turns_left: int, generations: int | None = None) -> None:
         found = [result.chosen.program for other, result in sorted(results.items()) if other != number]

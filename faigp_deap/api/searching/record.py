@@ -19,7 +19,7 @@ def record_of(state: SearchState, reason: StopReason, answer: Answer, task: Task
     box = space.box[: space.width]
     *ancestors, last = lineage_of(answer.front[answer.choice])
     lineage = [
-        Forebear(each.origin, Formula.about(task.written(each.program), names, box, space.origins))
+        Forebear(each.origin, Formula.about(task.space.written(each.program), names, box, space.origins))
         for each in ancestors
     ]
     return SearchRecord(

@@ -19,6 +19,7 @@ from ...io.migrations import is_unchanged
 from ...search.config import SearchConfig
 from ...search.state import SearchState
 from ...task.base import Task
+from ...task.fingerprints import fingerprint_of
 from ..presets import DefaultPreset
 from ..problems import draw_seed
 
@@ -45,14 +46,16 @@ class Checkpointer:
         if not isinstance(path, str | os.PathLike | None):
             raise ValueError(f"checkpoint must be the name of a file, not {path!r}")
         self._path = None if path is None else Path(path).expanduser()
-        self._preset, self._source = preset, "the last fit"
+        self._preset = preset
+        self._source = "the last fit"
         self.checkpoint = earlier if resume else None
         if self._path and self._path.exists():
             if not self._path.is_file():
                 raise ValueError(f"the checkpoint {self._path} is not a file")
             if not resume:
                 raise ValueError(f"{self._path} exists: go on from it with --resume or warm_start=True, or remove it")
-            self.checkpoint, self._source = read_checkpoint(self._path), str(self._path)
+            self.checkpoint = read_checkpoint(self._path)
+            self._source = str(self._path)
         inherits = self.checkpoint and not isinstance(random_state, Integral)
         self.seed = self.checkpoint.seed if self.checkpoint and inherits else draw_seed(random_state)
         self._identity: dict[str, Any] = {}
@@ -114,7 +117,7 @@ def _identity(task: Task, preset: DefaultPreset, seed: int) -> dict[str, Any]:
     table = task.space.units and task.space.units.table
     units = [str(each) for each in (*table.columns, table.target)] if table else []
     known = {"units": units, "group": task.space.group}
-    return settings | task.fingerprint(_PROBES) | {"seed": seed, "operators": operators} | known
+    return settings | fingerprint_of(task, _PROBES) | {"seed": seed, "operators": operators} | known
 
 
 @np.errstate(all="ignore")

@@ -18,7 +18,7 @@ from ...io.checkpoints import Checkpoint
 from ...io.results import Equation
 from ...numeric.compiled.warmup import ensure_compiled
 from ...search.ending import StopReason
-from ...task.table import RegressionTask
+from ...task.table import TableTask
 from ..inputs.tables import Inputs
 from ..presets import DefaultPreset
 from .jobs import warn_of_idle_workers
@@ -130,7 +130,7 @@ class Scheduler:
         return replace(equation, search=equation.search and replace(equation.search, stop_reason=reason.value))
 
 
-def with_hints(task: RegressionTask, found: Iterable[Program]) -> RegressionTask:
+def with_hints(task: TableTask, found: Iterable[Program]) -> TableTask:
     """Offer other searches' formulas to a task as hints: each whole, and then their parts plus a constant.
 
     A template has its own kind of program, and so takes none.

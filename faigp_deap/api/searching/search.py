@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -12,7 +11,6 @@ from typing import Any
 from ...extension.components import Loss
 from ...extension.registry import Registry
 from ...grammar.operators import Array
-from ...grammar.origins import with_centred_columns
 from ...io.checkpoints import Checkpoint
 from ...io.results import Equation
 from ...model_selection.choice import Answer
@@ -25,21 +23,18 @@ from ...search.loop import stop_reason
 from ...search.run import run
 from ...search.state import SearchState
 from ...task.base import Task
-from ...task.table import RegressionTask
-from ..answers import members_of, outliers_of, remarks_on, with_scatter
-from ..families import for_loss, under_its_family
+from ...task.table import TableTask
+from ..describing.equations import equation_of
 from ..inputs.tables import Inputs
 from ..plugins import make_registry
 from ..presets import DefaultPreset
-from ..problems import make_task
-from ..records import make_equation
-from ..training import Training
+from ..problems import for_loss, make_task
 from .jobs import make_pool
 from .record import record_of
 from .resuming import Checkpointer
 from .watching import watching
 
-Adapt = Callable[[RegressionTask], RegressionTask]
+Adapt = Callable[[TableTask], TableTask]
 
 
 def require_time_limit(max_time: object) -> None:
@@ -50,7 +45,7 @@ def require_time_limit(max_time: object) -> None:
 class Search:
     """The search for one formula. Making it checks the estimator's `params`, and `run` then searches a table."""
 
-    task: RegressionTask  # once it has run
+    task: TableTask  # once it has run
     was_interrupted = False
 
     def __init__(self, preset: DefaultPreset, params: Mapping[str, Any], earlier: Checkpoint | None) -> None:
@@ -68,7 +63,7 @@ class Search:
     def seed(self) -> int:
         return self._checkpointer.seed
 
-    def task_for(self, inputs: Inputs) -> RegressionTask:
+    def task_for(self, inputs: Inputs) -> TableTask:
         """Build the task for a table, or raise a ValueError if the search cannot take it."""
         inputs, preset, registry = self._counted(inputs), self._preset, self._registry
         return make_task(
@@ -108,11 +103,11 @@ class Search:
             settings = {"preset": type(preset).__name__, **vars(preset), **budget}
             settings.pop("statistics", None)  # it has no name to record, and no effect on the result
             inputs = self._counted(inputs) if described is None else replace(inputs, weights=described)
-            result = self._described(answer, inputs, settings, clock)
+            result = equation_of(answer, task, inputs, self._registry, settings, clock.seconds_left)
             if ending:
                 result = replace(result, search=record_of(*ending, answer, task, result))
         self.was_interrupted = clock.interrupted
-        return inputs.with_scales(result)
+        return result
 
     def _config(self, task: Task) -> SearchConfig:
         preset = self._preset
@@ -143,19 +138,3 @@ class Search:
 
             answer = run(config, state, pool, clock, observe, Watcher(self._preset.callback, self._preset.statistics))
         return answer, ending
-
-    def _described(self, answer: Answer, inputs: Inputs, settings: Mapping[str, object], clock: Clock) -> Equation:
-        task, X, y, names, target = self.task, inputs.X, inputs.y, inputs.names, inputs.target
-        if task.space.constraints and not answer.front[answer.choice].error < math.inf:
-            listed = ", ".join(each.name for each in task.space.constraints)
-            raise ValueError(f"no formula was found that keeps the constraints ({listed}), not even a constant")
-        outliers, kept = outliers_of(answer, task, X, y), inputs.weights.copy()
-        kept[[each.row for each in outliers]] = 0
-        box = task.space.constrained_box or task.space.box[: len(names)]
-        training = replace(Training.of(replace(inputs, weights=kept), task.loss), box=box)
-        chosen = task.written(answer.front[answer.choice].program)
-        training = under_its_family(with_scatter(training, answer, task))
-        training = training.with_noise_about(lambda X: chosen.evaluate(with_centred_columns(X, task.space.origins)))
-        front, choice, rivals = members_of(answer, task, training, target, clock.seconds_left, inputs.labels)
-        result = make_equation(front, choice, training, self._registry, target, inputs.has_names, settings, rivals)
-        return replace(result, outliers=outliers, remarks=remarks_on(task, answer) + training.remarks)

@@ -15,6 +15,7 @@ import numpy as np
 from ...grammar.algebra import build
 from ...grammar.operators import PRODUCT, VARIABLE
 from ...grammar.program import Program
+from ...task.diagnostics import row_errors
 from ..context import SearchContext, Setup
 from ..individual import node_count
 from ..parent import IndexedParent
@@ -42,8 +43,8 @@ def reworked_part(context: SearchContext) -> Iterator[Program]:
     task = context.many_rows
     if not (setup.peeling_generations and context.leaders and len(task) >= _FEWEST_ROWS):
         return
-    parent = IndexedParent(min(context.leaders, key=lambda each: np.mean(task.row_errors(each))), task)
-    is_close = np.mean(task.row_errors(parent.program)) < _CLOSE * np.mean(task.row_errors(task.null_program))
+    parent = IndexedParent(min(context.leaders, key=lambda each: np.mean(row_errors(task, each))), task)
+    is_close = np.mean(row_errors(task, parent.program)) < _CLOSE * np.mean(row_errors(task, task.null_program))
     if not (is_close and (parts := list(_long_parts(parent)))):
         return
     (part,) = context.rng.choices(parts, [each.size / len(each.columns) ** 3 for each in parts])

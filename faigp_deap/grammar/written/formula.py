@@ -77,6 +77,9 @@ class Formula:
             return self._with_numbers(self.groups, UNSEEN, ()).expression
         written = lower(self.centred or self.program, ranges_with_centred(self.box, self.origins), self.guard_zero)
         written = spelled_out(written, len(self.names), self.origins)
+        return self._cut_off(written)
+
+    def _cut_off(self, written: Expression) -> Expression:
         return Call("max", written, BUILT_IN["max"], (Number(0.0),)) if self.at_least_zero else written
 
     @cached_property
@@ -109,7 +112,7 @@ class Formula:
         values: dict[int, Expression] = dict(enumerate(map(Number, groups.table[code].tolist()), width))
         values |= {width + groups.names.index(name): Column(place) for place, name in enumerate(left_open, width)}
         written = with_constants_set(lower(program, (*self.box, *ranges), self.guard_zero), width, values)
-        return replace(self, names=(*self.names, *left_open), groups=None, written=written)
+        return replace(self, names=(*self.names, *left_open), groups=None, written=self._cut_off(written))
 
     @property
     def columns(self) -> list[int]:

@@ -9,31 +9,34 @@ import numpy as np
 
 from ...grammar.operators import VARIABLE, Array, Operator
 from ...grammar.written.parametric import ParametricExpression
+from ...grammar.written.scales import scale_constants
 from ..fitter import Fitter
 from ..tape import ARGUMENT, EXPONENT, KIND, Flags, Indices, Tapes
 
-# Takes the places of some formulas, in rising order, and their constants by formula, block and constant. Gives their
-# values by formula, block and point, and their slopes by formula, block, constant and point.
+# Evaluates some formulas of a batch. It takes their indices, in rising order, and their constants, as an array by
+# formula, block and constant. It gives their values by formula, block and point, and their derivatives by formula,
+# block, constant and point.
 Evaluate = Callable[[Indices, Array], tuple[Array, Array]]
 
 
 class ModelBatch(ABC):
-    """Some formulas whose constants are open. Each has a row in these arrays, filled up to one length."""
+    """Several formulas as functions of their constants. Each has one row in these arrays, padded to a common length."""
 
-    start: Array
-    is_used: Flags  # false where a row is filled up
+    start: Array  # the constants' starting values
+    is_used: Flags  # false where a row is padded
     is_exponent: Flags
 
     @abstractmethod
     def on(self, points: Array) -> Evaluate:
-        """The formulas at points that come by block, place and column."""
+        """Make the function that evaluates the formulas at `points`, which is an array by block, point and column."""
 
 
 class TapeBatch(ModelBatch):
-    """Tapes, whose free constants are open.
+    """Formulas on tapes, as functions of the tapes' free constants.
 
-    With `linked`, other tapes are evaluated in their place. Each free constant of those comes with the number that it
-    has within the tape that it stands for, so one constant may appear in several places, or in none.
+    A template's tapes are packed, and cannot be evaluated as they are. `linked` then has the tapes of the whole
+    formulas, and for each free constant of those, the number of the packed constant that it copies. So one constant may
+    appear in several places, or in none.
     """
 
     def __init__(
@@ -47,32 +50,44 @@ class TapeBatch(ModelBatch):
         owners = tapes.owners[rows]
         numbers = np.arange(len(rows)) - np.searchsorted(owners, owners)
         shape = len(tapes.starts) - 1, int(numbers.max(initial=0)) + 1
-        self.start, self.is_used, self.is_exponent = np.zeros(shape), np.zeros(shape, bool), np.zeros(shape, bool)
-        self.start[owners, numbers], self.is_used[owners, numbers] = tapes.rows[tapes.free], True
+        self.start = np.zeros(shape)
+        self.is_used = np.zeros(shape, bool)
+        self.is_exponent = np.zeros(shape, bool)
+        self.start[owners, numbers] = tapes.rows[tapes.free]
+        self.is_used[owners, numbers] = True
         self.is_exponent[owners, numbers] = fields == EXPONENT
-        self._library, self._is_tied = (operators, protected_log), linked is not None
+        self._library = (operators, protected_log)
+        self._is_tied = linked is not None
         self._tapes = linked[0] if linked else tapes
         self._numbers: Indices = linked[1] if linked else np.asarray(numbers, dtype=np.int64)
         self._owners = self._tapes.owners[np.nonzero(self._tapes.free)[0]]
 
     def on(self, points: Array) -> Evaluate:
-        """Make the evaluator for these points. The kernels see the blocks as further columns, with a tape for each."""
+        """Make the function that evaluates the formulas at `points`, which is an array by block, point and column.
+
+        The kernels know nothing of blocks. So the blocks are laid side by side as further columns of one table, and
+        each tape is copied once for every block, to read that block's columns with that block's constants.
+        """
         blocks, length, width = points.shape
         table = points.transpose(1, 0, 2).reshape(length, -1)
-        fitter, block_numbers = Fitter(table, table[:, 0], None, *self._library), np.arange(blocks)[:, None]
+        fitter = Fitter(table, table[:, 0], None, *self._library)
+        block_numbers = np.arange(blocks)[:, None]
 
         def evaluate(which: Indices, constants: Array) -> tuple[Array, Array]:
             chosen = np.zeros(len(self.start), bool)
             chosen[which] = True
-            some, slots = self._tapes.subset(chosen), chosen[self._owners]
-            owners, numbers = (np.cumsum(chosen) - 1)[self._owners[slots]], self._numbers[slots]
+            some = self._tapes.subset(chosen)
+            slots = chosen[self._owners]
+            owners = (np.cumsum(chosen) - 1)[self._owners[slots]]
+            numbers = self._numbers[slots]
             rows = np.tile(some.rows, (blocks, 1, 1))
             rows[:, some.free] = constants[owners, :, numbers].T
             rows[:, some.rows[:, KIND] == VARIABLE, ARGUMENT] += width * block_numbers
             starts = np.append(some.starts[:-1] + len(some.rows) * block_numbers, blocks * len(some.rows))
             copies = Tapes(rows.reshape(-1, 4), starts, np.tile(some.parents, blocks), np.tile(some.free, (blocks, 1)))
             values, by_slot = fitter.jacobians(copies)
-            slopes, by_slot = np.zeros((*constants.shape, length)), by_slot.reshape(blocks, -1, length).swapaxes(0, 1)
+            slopes = np.zeros((*constants.shape, length))
+            by_slot = by_slot.reshape(blocks, -1, length).swapaxes(0, 1)
             if self._is_tied:
                 for owner, number, slope in zip(owners.tolist(), numbers.tolist(), by_slot):
                     slopes[owner, :, number] += slope
@@ -84,20 +99,38 @@ class TapeBatch(ModelBatch):
 
 
 class ExpressionBatch(ModelBatch):
-    """One template, which reads these `columns` of the points."""
+    """A batch of one formula with named constants, which reads these `columns` of the points.
 
-    def __init__(self, template: ParametricExpression, columns: Sequence[int], constants: Array) -> None:
-        self._template, self._columns = template, list(columns)
-        self.start = np.array([constants if len(constants) else [0.0]], dtype=np.float64)
-        self.is_used = np.full(self.start.shape, len(constants) > 0)
+    A constant that only makes sense with one sign, such as K in (x/K)^h, is fitted as the logarithm of its size. It
+    then keeps its sign in every group, and varies between groups by factors. `natural` converts back.
+    """
+
+    def __init__(self, expression: ParametricExpression, columns: Sequence[int], constants: Array) -> None:
+        self._expression = expression
+        self._columns = list(columns)
+        constants = np.array(constants if len(constants) else [0.0], dtype=np.float64)
+        self._signs = np.sign(constants)
+        is_a_scale = np.isin(np.arange(len(constants)), list(scale_constants(expression, len(self._columns))))
+        self.is_logarithmic = is_a_scale & (constants != 0)
+        self.start = np.log(np.abs(constants), out=constants, where=self.is_logarithmic)[None]
+        self.is_used = np.full(self.start.shape, bool(expression.constants))
         self.is_exponent = np.zeros(self.start.shape, bool)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def natural(self, fitted: Array) -> Array:
+        """Convert constants from the scale on which they are fitted to the formula's own."""
+        return np.where(self.is_logarithmic, self._signs * np.exp(fitted), fitted)
+
+    def slopes(self, fitted: Array) -> Array:
+        """Give the derivative of `natural` for each constant."""
+        return np.where(self.is_logarithmic, self.natural(fitted), 1.0)
 
     def on(self, points: Array) -> Evaluate:
         tables = points[..., self._columns].swapaxes(1, 2)
 
         def evaluate(which: Indices, constants: Array) -> tuple[Array, Array]:
-            values, slopes = self._template.linearise(tables, constants)
-            slopes = slopes if slopes.size else np.zeros((*values.shape, 1))
+            values, slopes = self._expression.linearise(tables, self.natural(constants))
+            slopes = slopes * self.slopes(constants)[..., None, :] if slopes.size else np.zeros((*values.shape, 1))
             return values, np.where(np.isfinite(slopes), slopes, 0.0).swapaxes(-1, -2)
 
         return evaluate

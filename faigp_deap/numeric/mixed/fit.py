@@ -20,32 +20,40 @@ from .blocks import Blocks
 from .equations import LEAST_DAMPING, MixedEquations, Moments, Step, moments_of, precisions, square_root_of
 from .variances import Spread, VarianceSelector
 
-_FIRST_DAMPING, _MOST_DAMPING, _EASING, _STIFFENING = 1e-4, 1e4, 0.1, 30.0
-_ROUNDING_ERROR = 1e-31  # of the squared sum, relative to the target's
+# Marquardt's damping starts at the first of these, and a fit that needs more than the second is given up.
+_FIRST_DAMPING = 1e-4
+_MOST_DAMPING = 1e4
+# The damping is multiplied by the first of these after a step that gains, and by the second after one that loses.
+_EASING = 0.1
+_STIFFENING = 30.0
+# A sum of squared residuals below this fraction of the target's sum of squares is a rounding error.
+_ROUNDING_ERROR = 1e-31
+# A step within inequalities is solved again at most this often, while the set of those that bind keeps changing.
 _ACTIVE_SET_STEPS = 6
 
-# Like `Evaluate`, with a block for each group. Its values are penalised as residuals wherever they are negative.
+# Gives the values and slopes of inequalities, as `Evaluate` gives a formula's, with one block for each group. A margin
+# is penalised like a residual wherever it is negative.
 Margins = Callable[[Indices, Array], tuple[Array, Array]]
 
 
 class GroupErrors(NamedTuple):
-    """How well a formula's constants are known, as independent changes of one standard error each."""
+    """The covariance factors of one formula's constants. Each is a matrix F such that FᵀF is a covariance."""
 
-    shared: Array
-    own: Array  # for each group, and last for one that the table does not have
-    used_rows: float
+    shared: Array  # of the constants' means over the groups
+    own: Array  # of each group's own constants, and last of those of a group that the table does not have
+    used_rows: float  # the effective number of constants
 
 
 @dataclass
 class _Point:
-    """Some formulas at one set of constants each."""
+    """Some formulas at one set of constants each, with the sums that a step needs. Indexing selects formulas."""
 
     shared: Array  # by formula and constant
-    deviations: Array  # by formula, group and constant
-    values: Array
-    squares: Array
-    gram: Array
-    gradient: Array
+    deviations: Array  # of each group from the shared constants, by formula, group and constant
+    values: Array  # by formula, block and row
+    squares: Array  # the weighted sum of squared residuals
+    gram: Array  # JᵀJ for each group, where J is the weighted Jacobian
+    gradient: Array  # Jᵀr for each group, where r holds the weighted residuals
     margins: Array
     margin_slopes: Array
 
@@ -57,6 +65,7 @@ class _Point:
             mine[which] = theirs
 
     def prior_cost(self, variances: Array) -> Array:
+        """Sum the squared deviations of the groups, each divided by the variance of its constant."""
         spread = np.sum(self.deviations**2, axis=1)
         return np.sum(np.where(spread > 0, spread / variances, 0.0), axis=1)
 
@@ -64,46 +73,85 @@ class _Point:
         return self.squares + self.prior_cost(variances) + np.sum(np.minimum(self.margins, 0) ** 2, axis=(1, 2))
 
 
-class MixedFit:
-    """The constants of some formulas on one table, which its methods move towards the optimum.
+class Snapshot(NamedTuple):
+    """A copy of all that a pass of reweighting changes in a `MixedFit`."""
 
-    `root_weights` has one row, or one for each formula. Only the shared constants that `moves` marks are fitted.
+    point: _Point
+    variances: Array
+    responses: Array
+    root_weights: Array
+
+
+class MixedFit:
+    """The constants of a batch of formulas on one table, which the methods move towards the optimum.
+
+    `root_weights` has one row for all formulas, or a row for each. Only the shared constants that `moves` marks are
+    fitted. With `knows_noise` the weights are the inverse variances themselves, and not just proportional to them.
     """
 
     def __init__(
-        self, batch: ModelBatch, blocks: Blocks, X: Array, y: Array, root_weights: Array, moves: Flags
+        self,
+        batch: ModelBatch,
+        blocks: Blocks,
+        X: Array,
+        y: Array,
+        root_weights: Array,
+        moves: Flags,
+        knows_noise: bool,
     ) -> None:
-        self.batch, self._blocks, self._moves = batch, blocks, moves & batch.is_used
-        self._evaluate, self._y = batch.on(X[blocks.rows]), y[blocks.rows]
+        self.batch = batch
+        self.variances = np.zeros(batch.start.shape)  # of each constant between groups, in units of the noise's
+        self._blocks = blocks
+        self._moves = moves & batch.is_used
+        self._knows_noise = knows_noise
+        self._evaluate = batch.on(X[blocks.rows])
         self._all = np.arange(len(batch.start))
+        self._selector = VarianceSelector(batch.is_used, blocks.group_count, blocks.row_count, knows_noise)
+        shape = len(self._all), *blocks.rows.shape
+        self._y = np.broadcast_to(y[blocks.rows], shape).copy()
+        self._weights = np.broadcast_to(root_weights[:, blocks.rows] * blocks.is_real, shape).copy()
         deviations = np.zeros((len(self._all), blocks.group_count, batch.start.shape[1]))
-        self._restart(root_weights, batch.start.copy(), deviations)
-        self.variances = np.zeros(batch.start.shape)
-        self._selector = VarianceSelector(batch.is_used, blocks.group_count, blocks.row_count)
+        self._point = self._at(self._all, batch.start.copy(), deviations, None)
 
-    def _restart(self, root_weights: Array, shared: Array, deviations: Array) -> None:
-        weights = root_weights[:, self._blocks.rows] * self._blocks.is_real
-        self._weights = np.broadcast_to(weights, (len(self._all), *self._y.shape))
-        self._point = self._at(self._all, shared, deviations, None)
+    def restate(self, responses: Array, root_weights: Array, which: Indices | None = None) -> None:
+        """Give the formulas at `which`, or all, other responses and weights. Their constants stay as they are."""
+        which = self._all if which is None else which
+        self._y[which] = responses[:, self._blocks.rows]
+        self._weights[which] = root_weights[:, self._blocks.rows] * self._blocks.is_real
+        self._point[which] = self._at(which, self._point.shared[which], self._point.deviations[which], None)
+        self._selector.retry(which, self.batch.is_used[which] & (self.variances[which] == 0))
 
-    def reweight(self, root_weights: Array) -> None:
-        """Go on from the same constants under other weights."""
-        self._restart(root_weights, self._point.shared, self._point.deviations)
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self._point[self._all], self.variances.copy(), self._y.copy(), self._weights.copy())
+
+    def restore(self, snapshot: Snapshot, which: Indices) -> None:
+        """Take the formulas at `which` back to an earlier state."""
+        self._point[which] = snapshot.point[which]
+        self.variances[which] = snapshot.variances[which]
+        self._y[which] = snapshot.responses[which]
+        self._weights[which] = snapshot.root_weights[which]
 
     def _at(self, which: Indices, shared: Array, deviations: Array, margins: Margins | None) -> _Point:
-        constants, weights = shared[:, None] + deviations, self._weights[which]
+        """Evaluate the formulas at `which` for these constants. One that is not finite gets infinite squares."""
+        constants = shared[:, None] + deviations
+        weights = self._weights[which]
         values, slopes = self._evaluate(which, constants[:, self._blocks.groups])
-        residuals = weights * (self._y - values)
+        residuals = weights * (self._y[which] - values)
         gram, gradient = map(self._blocks.summed, moments_of(slopes * weights[:, :, None], residuals))
         squares = np.sum(residuals**2, axis=(1, 2))
-        is_valid = np.isfinite(squares + gram.sum(axis=(1, 2, 3)))
-        squares[~is_valid], gram[~is_valid], gradient[~is_valid] = np.inf, 0, 0
+        is_invalid = ~np.isfinite(squares + gram.sum(axis=(1, 2, 3)))
+        squares[is_invalid] = np.inf
+        gram[is_invalid] = 0
+        gradient[is_invalid] = 0
         bounds = margins(which, constants) if margins else (gradient[..., :0], gram[..., :0])
         return _Point(shared, deviations, np.array(values), squares, gram, gradient, *bounds)
 
-    def descend(self, effort: Effort) -> None:
-        """Fit the constants and their variances."""
-        self._iterate(self._all, self._point, effort, None)
+    def descend(self, effort: Effort, which: Indices | None = None) -> None:
+        """Fit the constants and their variances, for the formulas at `which` or for all."""
+        which = self._all if which is None else which
+        point = self._point[which]
+        self._iterate(which, point, effort, None)
+        self._point[which] = point
 
     def descend_within(self, margins: Margins, which: Indices, effort: Effort) -> None:
         """Fit the constants of some formulas so that no margin is negative. The variances stay."""
@@ -113,12 +161,14 @@ class MixedFit:
 
     def _iterate(self, which: Indices, point: _Point, effort: Effort, margins: Margins | None) -> None:
         """Take Levenberg–Marquardt steps on the formulas at `which`. `point` holds them, and is changed in place."""
-        rounding = _ROUNDING_ERROR * np.sum((self._weights[which] * self._y) ** 2, axis=(1, 2))
-        live, damping = np.flatnonzero(point.squares < np.inf), np.full(len(which), _FIRST_DAMPING)
+        rounding = _ROUNDING_ERROR * np.sum((self._weights[which] * self._y[which]) ** 2, axis=(1, 2))
+        live = np.flatnonzero(point.squares < np.inf)
+        damping = np.full(len(which), _FIRST_DAMPING)
         for steps_left in reversed(range(effort.steps)):
             if not len(live):
                 break
-            old, places = point[live], which[live]
+            old = point[live]
+            places = which[live]
             variances = self.variances[places]
             equations, step = self._step(old, variances, self._moves[places], damping[live])
             limits = np.where(self.batch.is_exponent[places], effort.largest_exponent, np.inf)
@@ -142,8 +192,10 @@ class MixedFit:
             live = live[~is_done]
 
     def _step(self, point: _Point, variances: Array, moves: Flags, damping: Array) -> tuple[MixedEquations, Step]:
-        """Solve for one step. With margins, it is solved anew until the same ones stay negative."""
-        moments, scales, active = Moments(point.gram, point.gradient), precisions(point.gram), point.margins < 0
+        """Solve for one step. With margins, this is repeated until the step leaves the same ones negative."""
+        moments = Moments(point.gram, point.gradient)
+        scales = precisions(point.gram)
+        active = point.margins < 0
         for _ in range(_ACTIVE_SET_STEPS):
             if active.size:
                 more = moments_of(point.margin_slopes * active[:, :, None], -point.margins)
@@ -178,25 +230,35 @@ class MixedFit:
         return MixedEquations(self._point.gram, self.variances, self.batch.is_used, damping)
 
     @np.errstate(all="ignore")
-    def errors(self, least_square: float) -> GroupErrors:
-        """The standard errors for the first formula. Its mean square counts as no less than `least_square`."""
-        equations, rows, groups = self._equations(), self._blocks.row_count, self._blocks.group_count
-        used = min(float(self.charges()[1][0] + np.sum(self.batch.is_used[0] & (self.variances[0] == 0))), rows - 1)
-        noise = max(float(self.mean_squares[0]), least_square) * rows / (rows - used)
-        shared, own = noise * equations.shared_covariance[0], noise * equations.group_covariances[0]
-        # In an exact fit the variances end at their bound, short of the spread that the groups show.
+    def errors(self, exact_error: float) -> GroupErrors:
+        """Give the covariance factors of the first formula, from the inverse of Henderson's equations.
+
+        Its mean squared residual counts as no less than `exact_error`, so that an exact fit has errors of rounding.
+        """
+        equations = self._equations()
+        rows = self._blocks.row_count
+        groups = self._blocks.group_count
+        shared_count = np.sum(self.batch.is_used[0] & (self.variances[0] == 0))
+        used = min(float(self.marginal_factors()[1][0] + shared_count), rows - 1)
+        noise = 1.0 if self._knows_noise else max(float(self.mean_squares[0]), exact_error) * rows / (rows - used)
+        shared = noise * equations.shared_covariance[0]
+        own = noise * equations.group_covariances[0]
+        # In an exact fit the variances end at their upper bound, which is less than the spread that the groups show.
         spread = np.maximum(noise * self.variances[0], np.var(self.constants[0], axis=0, ddof=groups > 1))
         shared += np.diag((spread - noise * self.variances[0]) / groups)
-        axes = square_root_of(np.nan_to_num([shared, *own, shared + np.diag(spread)]))
-        return GroupErrors(axes[0], axes[1:], used)
+        factors = square_root_of(np.nan_to_num([shared, *own, shared + np.diag(spread)]))
+        return GroupErrors(factors[0], factors[1:], used)
 
-    def charges(self) -> tuple[Array, Array]:
-        """The factor that turns each mean square into a marginal likelihood, and the rows that deviations use up."""
+    def marginal_factors(self) -> tuple[Array, Array]:
+        """Give the factor that turns each formula's error into its marginal likelihood, by Laplace's approximation.
+
+        The second array has the effective number of constants that the groups' deviations amount to.
+        """
         if not self.variances.any():
             return np.ones(len(self._all)), np.zeros(len(self._all))
-        equations, point = self._equations(), self._point
+        equations = self._equations()
+        rows = self._blocks.row_count
         nats = equations.log_determinant / 2 + self._selector.penalty * np.count_nonzero(self.variances, axis=1)
-        factors = (1 + point.prior_cost(self.variances) / (point.squares + 1e-300)) * np.exp(
-            2 * nats / self._blocks.row_count
-        )
-        return factors, np.sum(1 - equations.shrinkage, axis=(1, 2))
+        prior_cost = self._point.prior_cost(self.variances)
+        for_prior = np.exp(prior_cost / rows) if self._knows_noise else 1 + prior_cost / (self._point.squares + 1e-300)
+        return for_prior * np.exp(2 * nats / rows), np.sum(1 - equations.shrinkage, axis=(1, 2))

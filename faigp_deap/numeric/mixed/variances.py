@@ -58,10 +58,15 @@ class Spread(NamedTuple):
 class VarianceSelector:
     """Updates the variances of a batch of formulas, and remembers which constants have not been tried yet."""
 
-    def __init__(self, may_vary: Flags, groups: int, rows: int) -> None:
+    def __init__(self, may_vary: Flags, groups: int, rows: int, knows_noise: bool) -> None:
         self._untried = may_vary.copy()
         self._rows = rows
+        self._knows_noise = knows_noise  # whether the weighted residuals have a variance of 1, as those of counts do
         self.penalty = _PENALTY_OF_VARYING + math.log(groups) / 2
+
+    def retry(self, places: Indices, may_vary: Flags) -> None:
+        """Let the marked constants of the formulas at `places` be tried again, since the weights have changed."""
+        self._untried[places] = may_vary
 
     def renewed(
         self, places: Indices, variances: Array, spread: Spread, equations: MixedEquations, step: Step, gain: Array
@@ -91,6 +96,7 @@ class VarianceSelector:
         determined = np.sum(1 - shrinkage, axis=1)
         varies = variances > 0
         noise = (spread.squares / np.maximum(self._rows - determined.sum(axis=1), 1) + 1e-300)[:, None]
+        noise = np.ones_like(noise) if self._knows_noise else noise
         surprise = spread.deviations**2 / (noise * variances)[:, None] / shrinkage
         evidence = np.where(varies, np.sum(surprise + np.log(shrinkage), axis=1) / 2, np.inf)
         renewed = np.sum(spread.deviations**2, axis=1) / (np.maximum(determined, 1e-12) * noise)
@@ -101,7 +107,12 @@ class VarianceSelector:
         typical = spare.mean(axis=1)
         variances = _TRIED / typical
         widened = 1 + variances[:, :, None] * spare
-        explained = np.sum(left**2 / widened, axis=2) * variances / (spread.squares + spread.prior_cost)[:, None]
-        gains = -self._rows / 2 * np.log(np.maximum(1 - explained, 1e-6)) - np.sum(np.log(widened), axis=2) / 2
+        explained = np.sum(left**2 / widened, axis=2) * variances
+        if self._knows_noise:
+            gains = explained / 2
+        else:
+            unexplained = 1 - explained / (spread.squares + spread.prior_cost)[:, None]
+            gains = -self._rows / 2 * np.log(np.maximum(unexplained, 1e-6))
+        gains -= np.sum(np.log(widened), axis=2) / 2
         gains = np.where((typical > _REDUNDANT * spread.precisions) & ~np.isnan(gains), gains, -np.inf)
         return gains.max(axis=0), np.take_along_axis(variances, gains.argmax(axis=0)[None], axis=0)[0]

@@ -20,6 +20,7 @@ from ...model_selection.normalisation import normalised
 from ...numeric.fitter import CAREFUL, QUICK
 from ...numeric.tape import COEFFICIENT, Tapes
 from ...task.base import Task
+from ...task.diagnostics import most_parameters
 from ...task.dynamics.freedom import is_outer, open_tapes
 from ...task.dynamics.integrals import WeakForm
 from ...task.dynamics.shooting import Shooting, System, SystemFit
@@ -217,7 +218,7 @@ class SystemSelection:
         rates = [each for each in dict.fromkeys(rates) if task.space.limits.allows(each)]
         tapes = open_tapes(rates)
         errors = task.fit(tapes, CAREFUL).errors
-        valid = np.flatnonzero((errors < np.inf) & (task.measure(tapes)[1] <= task.most_parameters)).tolist()
+        valid = np.flatnonzero((errors < np.inf) & (task.measure(tapes)[1] <= most_parameters(task))).tolist()
         fitted = [normalised(tapes.program(index, rates[index]), task) for index in valid]
         scores = len(task) / 2 * np.log(errors[valid]) + self.criterion.penalties(fitted, state, others)
         sharpness = np.sqrt(np.mean(form.integrals**2) / errors[valid]) / _ADDED_UP

@@ -2,56 +2,60 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Self
 
 import numpy as np
 
+from ...grammar.algebra import ONE
 from ...grammar.operators import Array
 from ...grammar.program import Program
 from ...numeric.compiled.solver import Effort
-from ...numeric.fitter import QUICK, Fitter
+from ...numeric.fitter import CAREFUL, QUICK, Fitter
 from ...numeric.tape import EXPONENT, Indices, Tapes
-from ...numeric.uncertainty import covariance_factor_of
+from ...numeric.uncertainty import standard_errors
 from ..base import Fits
-from ..noise.gaussian import Likelihood
+from ..noise.base import NoiseModel
 from ..noise.objective import SQUARED_ERROR
 from ..space.search_space import SearchSpace
-from ..table import RegressionTask
+from ..table import SLOWNESS_OF_NUMPY, TableTask
 from .freedom import is_outer
 from .integrals import WeakForm
 
-# A child is fitted to rough slopes first, and goes on only if its error there is within this factor of its cutoff.
+# A child is first fitted to the rough slopes. It goes on to the weak form only if its error on those is within this
+# factor of its cutoff,
 _ROUGHLY = 4.0
+# and then takes only this many steps.
 _STEPS_FOR_A_CHILD = 1
-# Marquardt's damping starts near Gauss–Newton, falls by one factor after a gain, and else rises by the other.
-_FIRST_DAMPING, _EASING, _STIFFENING = 1e-8, 30, 100
+# Marquardt's damping starts near 0, as in Gauss–Newton.
+_FIRST_DAMPING = 1e-8
+# It is divided by the first of these after a step that gains, and multiplied by the second after one that loses.
+_EASING = 30
+_STIFFENING = 100
 _RIDGE = 4e-14  # just above rounding, so that the normal equations are never singular
 
 
 @dataclass(frozen=True, eq=False)
-class WeakFormTask(RegressionTask):
-    """Finds one state's rate, with a row for each interval between samples.
+class WeakFormTask(TableTask):
+    """The task of finding one state's rate of change. It has a row for each interval between samples.
 
-    Its target holds rough slopes, which only guide the seeders. Every error is that of the weak form.
+    Its target holds rough finite differences, which only guide the seeders. A formula's error is that of the weak form,
+    which compares the formula's integrals against test functions with those of the measured change.
     """
 
     form: WeakForm = field(kw_only=True)
-    rows: Indices = field(kw_only=True)  # of the form
-    slowness = 16  # it is fitted in NumPy, and on several points for each row
+    rows: Indices = field(kw_only=True)  # the intervals of `form` that this task has
+    has_separate_rows = False  # the test functions overlap, and each integrates the formula over many points
 
     @staticmethod
     def on(form: WeakForm, space: SearchSpace, seed: int) -> WeakFormTask:
         rows = np.random.default_rng(seed).permutation(len(form.integrals))
         table = form.middles[rows], form.slopes[rows], form.weights[rows]
-        return WeakFormTask(*table, space, SQUARED_ERROR, (Likelihood,), form=form, rows=rows)
+        return WeakFormTask(*table, space, SQUARED_ERROR, (NoiseModel,), form=form, rows=rows)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, ({each.name: getattr(self, each.name) for each in fields(self) if each.init},)
-
-    def subset(self, rows: Indices | slice) -> WeakFormTask:
-        return replace(self, X=self.X[rows], y=self.y[rows], weights=self.weights[rows], rows=self.rows[rows])
+    def subset(self, rows: Indices | slice) -> Self:
+        return replace(super().subset(rows), rows=self.rows[rows])
 
     @cached_property
     def _on_points(self) -> Fitter:
@@ -66,23 +70,28 @@ class WeakFormTask(RegressionTask):
     def _integrals(self) -> Array:
         return self.form.integrals[self.rows]
 
+    @property
+    def slowness(self) -> int:
+        return SLOWNESS_OF_NUMPY
+
     @cached_property
-    def is_trivial(self) -> bool:
-        return not self.space.columns
+    def null_error(self) -> float:
+        return float(self.fit(Tapes.of([ONE]), CAREFUL).errors[0])
 
     @cached_property
     def exact_error(self) -> float:
         return self.form.exact_error
 
     def _integrated(self, tapes: Tapes) -> Array:
-        """A row of integrals for each tape."""
+        """Give each tape's integrals against the test functions, as one row."""
         return self._on_points.predict(tapes) @ self._tests
 
     @np.errstate(all="ignore")
     def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
-        effort = self._within_limits(effort)
+        effort = self.space.limits.bounding(effort)
         errors = np.full(len(tapes.starts) - 1, np.inf)
-        goals, is_promising = errors.copy() if cutoffs is None else cutoffs, np.ones(len(errors), bool)
+        goals = errors.copy() if cutoffs is None else cutoffs
+        is_promising = np.ones(len(errors), bool)
         if 0 < effort.steps <= QUICK.steps:
             rough_goals = _ROUGHLY * np.maximum(goals, 1.0)
             is_promising = self._fitter.fit(tapes, effort, rough_goals)[0] < rough_goals
@@ -97,18 +106,21 @@ class WeakFormTask(RegressionTask):
         return np.nan_to_num(np.mean((self._integrals - integrals) ** 2, axis=1), nan=np.inf, posinf=np.inf)
 
     def _descend(self, tapes: Tapes, effort: Effort, goals: Array) -> Array:
-        """Levenberg–Marquardt on all tapes at once. Each stops when it gains little, or its goal is out of reach."""
-        errors, damping = self._projected(tapes), np.full(len(goals), _FIRST_DAMPING)
-        # A linear fit is done by now, but for the last digits, which a child does not need.
+        """Run Levenberg–Marquardt on all tapes in place. Each stops when it gains little or cannot reach its goal."""
+        errors = self._projected(tapes)
+        damping = np.full(len(goals), _FIRST_DAMPING)
+        # The projection has solved the linear constants but for their last digits, which a child does not need.
         unsolved = tapes.free & ~is_outer(tapes) if effort.steps <= _STEPS_FOR_A_CHILD else tapes.free
         moving = (np.bincount(tapes.owners, unsolved.sum(axis=1)) > 0) & (errors < np.inf)
         for _ in range(effort.steps):
             if not moving.any():
                 break
-            trial, before = tapes.subset(moving), errors[moving]
+            trial = tapes.subset(moving)
+            before = errors[moving]
             promised = self._step(trial, damping[moving])
             trial.rows[:, EXPONENT] = trial.rows[:, EXPONENT].clip(-effort.largest_exponent, effort.largest_exponent)
-            after, gains = self._projected(trial), np.zeros(len(goals), bool)
+            after = self._projected(trial)
+            gains = np.zeros(len(goals), bool)
             gains[moving] = after < before
             tapes.rows[gains[tapes.owners]] = trial.rows[(after < before)[trial.owners]]
             errors[moving] = np.minimum(after, before)
@@ -117,7 +129,7 @@ class WeakFormTask(RegressionTask):
         return errors
 
     def _projected(self, tapes: Tapes) -> Array:
-        """Solve the terms' own coefficients in place, which is linear, and return the errors."""
+        """Solve in place for the coefficients of the outermost terms, which enter linearly, and give the errors."""
         linear = tapes._replace(free=tapes.free & is_outer(tapes))
         if linear.free.any():
             self._step(linear, np.zeros(len(tapes.starts) - 1))
@@ -134,7 +146,8 @@ class WeakFormTask(RegressionTask):
         jacobians = np.zeros((len(values), places.max() + 1, len(self)))
         jacobians[owners, places] = columns / norms[:, None]
         residuals = np.nan_to_num(self._integrals - values @ self._tests, posinf=0, neginf=0)[..., None]
-        normal, own = jacobians @ jacobians.mT, np.arange(places.max() + 1)
+        normal = jacobians @ jacobians.mT
+        own = np.arange(places.max() + 1)
         normal[:, own, own] += _RIDGE
         normal[owners, places, places] += damping[owners] * ~is_outer(tapes)[tapes.free]
         steps = np.linalg.solve(normal, jacobians @ residuals)
@@ -143,17 +156,8 @@ class WeakFormTask(RegressionTask):
 
     def covariance_factor(self, tapes: Tapes) -> Array:
         values, slopes = self._on_points.jacobians(tapes)
-        square = max(float(self._errors(values @ self._tests)[0]), self.exact_error) * len(self)
-        axes = covariance_factor_of((slopes @ self._tests).T, tolerance=0)[0]
-        return axes * np.sqrt(square / max(len(self) - len(slopes), 1))
+        squares = max(float(self._errors(values @ self._tests)[0]), self.exact_error) * len(self)
+        return standard_errors((slopes @ self._tests).T, squares, tolerance=0).covariance_factor
 
-    def residuals(self, program: Program, correlation: float = 0.0) -> Array:
+    def residuals(self, program: Program) -> Array:
         return self._integrals - self._integrated(Tapes.of([program]))[0]
-
-    def high_leverage_rows(self, program: Program) -> int:
-        """Give 0, since the test functions overlap and so no row has a constant to itself."""
-        return 0
-
-
-def _restored(values: dict[str, Any]) -> WeakFormTask:
-    return WeakFormTask(**values)

@@ -1,1 +1,1 @@
-"""Noise models, and the reweighting loop by which least squares follows them."""
+"""Noise models: how the rows scatter about a formula, in the form that least squares can follow."""

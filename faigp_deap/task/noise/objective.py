@@ -12,11 +12,17 @@ from ...grammar.operators import Array
 from ...numeric import deadline
 from ...numeric.influence import Influence
 
-# DEAP's selectors mishandle NaN and infinity, and some add or square fitness values.
+# This is the loss of an invalid formula. DEAP's selectors mishandle NaN and infinity, and some square fitness values.
 INVALID_LOSS = 1e150
-# Probing calls the loss some hundred times. On a longer table it uses the first rows.
+# Probing calls the loss a few hundred times, so it uses no more than this many of the first rows.
 _MOST_PROBED_ROWS = 27_000
-_ROWS_FOR_ATTENTION = 64
+# The loss's sensitivity to one row is probed at this many values of the target, and interpolated between them.
+_ROWS_FOR_SENSITIVITY = 64
+
+
+def spread_rows(rows: int, most: int) -> slice:
+    """Select at most `most` of a table's rows at even steps, which is a fair sample even if the table is sorted."""
+    return slice(None, None, -(-rows // most))
 
 
 def mse(y: Array, prediction: Array, weights: Array) -> float:
@@ -27,7 +33,8 @@ def mae(y: Array, prediction: Array, weights: Array) -> float:
     return float(weights @ np.abs(y - prediction) / weights.sum())
 
 
-SQUARED_ERROR, ABSOLUTE_ERROR = Loss("mse", mse), Loss("mae", mae)
+SQUARED_ERROR = Loss("mse", mse)
+ABSOLUTE_ERROR = Loss("mae", mae)
 
 
 def check_loss(loss: Loss, y: Array, weights: Array) -> None:
@@ -46,11 +53,13 @@ def check_loss(loss: Loss, y: Array, weights: Array) -> None:
 
 
 class Objective:
-    """A user's loss on fixed rows, and what trial predictions reveal about it."""
+    """A user's loss on fixed rows. Its properties are found by calling it on trial predictions, which is probing."""
 
     def __init__(self, loss: Loss, y: Array, weights: Array) -> None:
-        self._function, self._all_rows = loss.function, (y, weights / weights.mean())
-        self._y, self._weights = y[:_MOST_PROBED_ROWS], self._all_rows[1][:_MOST_PROBED_ROWS]
+        self._function = loss.function
+        self._all_rows = (y, weights / weights.mean())
+        self._y = y[:_MOST_PROBED_ROWS]
+        self._weights = self._all_rows[1][:_MOST_PROBED_ROWS]
 
     @cached_property
     def _scale(self) -> float:
@@ -58,16 +67,16 @@ class Objective:
 
     @cached_property
     def _pattern(self) -> Array:
-        """Residuals with a weighted mean square of 1."""
+        """Fixed Gaussian residuals for probing, scaled to a weighted mean square of 1."""
         pattern = np.random.default_rng(0).standard_normal(len(self._y))
         return pattern / np.sqrt(np.mean(self._weights * pattern**2))
 
     def losses(self, errors: Array, predictions: Array) -> Array:
-        """The loss of each row of `predictions` whose error is finite."""
+        """Give the loss of each row of `predictions`, or `INVALID_LOSS` where its entry in `errors` is infinite."""
         return np.array([self.loss(row) if error < np.inf else INVALID_LOSS for error, row in zip(errors, predictions)])
 
     def loss(self, prediction: Array) -> float:
-        """The loss on as many of the rows as `prediction` covers."""
+        """Give the loss of one prediction, which may cover only the first rows."""
         deadline.check()
         y, weights = (each[: len(prediction)] for each in self._all_rows)
         try:
@@ -85,7 +94,7 @@ class Objective:
 
     @cached_property
     def _curve(self) -> tuple[Array, Array]:
-        """The logarithm of the loss's rise above a perfect fit, tabulated against that of the mean squared residual."""
+        """Tabulate how the loss grows with the residuals, as log(loss - perfect) and log(mean squared residual)."""
         sizes = self._scale * np.logspace(-16, 8, 49)
         for pattern in (self._pattern, np.abs(self._pattern), -np.abs(self._pattern)):
             losses = np.array([self.loss(self._y + size * pattern) for size in sizes])
@@ -103,20 +112,20 @@ class Objective:
         return np.log(rises), 2 * np.log(sizes[valid][first])
 
     def error(self, losses: Array) -> Array:
-        """The mean squared residual that would give each loss."""
+        """Convert losses to errors: give the mean square of the Gaussian residuals that would have each loss."""
         logs = np.log(np.maximum(losses - self.perfect, 1e-300))
         beyond = np.maximum(logs - self._curve[0][-1], 0)
         with np.errstate(over="ignore"):
             return np.where(losses < INVALID_LOSS, np.exp(np.interp(logs, *self._curve) + beyond), np.inf)
 
     def with_penalties(self, errors: Array, penalties: Array) -> Array:
-        """The errors that go with the losses plus the penalties."""
+        """Convert errors to losses, add the penalties, which are in units of the loss, and convert back."""
         rises = np.exp(np.interp(np.log(np.maximum(errors, 1e-300)), *self._curve[::-1]))
         return np.where(penalties > 0, np.maximum(self.error(self.perfect + rises + penalties), errors), errors)
 
     @cached_property
     def is_least_squares(self) -> bool:
-        """True if the loss depends on the weighted sum of squares alone."""
+        """Whether the loss depends on the weighted sum of squares alone."""
         if not np.ptp(self._y):
             return True  # every loss then has the same answer
         lone = np.zeros(len(self._y))
@@ -127,42 +136,45 @@ class Objective:
 
     @cached_property
     def ignores_scale(self) -> bool:
-        """True for a correlation, under which a formula's scale and offset have to be set afterwards."""
+        """Whether the loss is like a correlation, which leaves a formula's scale and offset undetermined."""
         if self.is_least_squares:
             return False
         prediction = self._y + np.std(self._y) * self._pattern
-        plain, moved = self.loss(prediction), self.loss(2 * prediction + np.std(self._y))
+        plain = self.loss(prediction)
+        moved = self.loss(2 * prediction + np.std(self._y))
         # A loss that has levelled off, or has no value there, is also the same for both.
         levelled = np.isclose(self.loss(2 * self._y + np.std(self._y)), plain, rtol=1e-3, atol=0)
         return bool(np.isclose(plain, moved, rtol=1e-7, atol=0) and plain < INVALID_LOSS and not levelled)
 
     def _rise(self, residual: Array | float) -> float:
+        """Give the loss at these residuals less that of a perfect fit, or NaN if it has no value there."""
         value = self.loss(self._y - residual)
         return value - self.perfect if abs(value) < INVALID_LOSS else np.nan
 
     def influence(self) -> Influence | None:
-        """The loss's influence function, from its slope under a shift of every prediction, if that tells anything."""
+        """Measure the influence function by shifting all predictions. It is None if a shift changes nothing."""
         sizes = self._scale * np.logspace(-12, 6, 55)
-        sides = [self._pull(sign * sizes) for sign in (1, -1)]
+        sides = [self._log_weights(sign * sizes) for sign in (1, -1)]
         known = [side for side in sides if side is not None]
         return Influence(np.log(sizes), known[0], known[-1]) if known else None
 
-    def _pull(self, residuals: Array) -> Array | None:
+    def _log_weights(self, residuals: Array) -> Array | None:
+        """Give the logarithm of the IRLS weight ρ'(r)/r at each residual r, or None if the loss shows no slope."""
         slopes = np.array([self._rise(1.05 * each) - self._rise(0.95 * each) for each in residuals])
         # Rounding hides the slope at the smallest sizes, and a loss that levels off has none at the largest.
         measured = np.flatnonzero(slopes > 1e-9 * abs(self.perfect) + 1e-300)
         if not len(measured) or not np.isfinite(slopes[np.abs(residuals) <= self._scale * 1e-3]).all():
             return None
-        irls_factors = np.log(np.fmax(slopes, 1e-30 * np.nanmax(slopes)) / residuals**2)
-        irls_factors[: measured[0]] = irls_factors[measured[0]]
-        irls_factors[np.isnan(slopes)] = irls_factors[measured[-1]]
-        return irls_factors
+        log_weights = np.log(np.fmax(slopes, 1e-30 * np.nanmax(slopes)) / residuals**2)
+        log_weights[: measured[0]] = log_weights[measured[0]]
+        log_weights[np.isnan(slopes)] = log_weights[measured[-1]]
+        return log_weights
 
-    def attention(self, y: Array) -> Array:
-        """How much the loss minds the same residual at each y. A relative loss minds it more where y is small."""
+    def sensitivity(self, y: Array) -> Array:
+        """Give the relative cost of one small residual at each y. Under a relative loss it is high where y is small."""
         count = len(self._y)
         order = np.argsort(self._y, kind="stable")
-        probed = order[np.unique(np.linspace(0, count - 1, _ROWS_FOR_ATTENTION).astype(int))]
+        probed = order[np.unique(np.linspace(0, count - 1, _ROWS_FOR_SENSITIVITY).astype(int))]
         size = 0.01 * self._scale
         rises = np.array([self._rise(np.where(np.arange(count) == row, -size, 0.0)) for row in probed])
         if not (rises > 0).all():
@@ -172,7 +184,7 @@ class Objective:
 
     @cached_property
     def per_square(self) -> float | None:
-        """For a loss that is a multiple of the weighted mean squared residual, such as χ², that multiple."""
+        """The ratio of the loss to the weighted mean squared residual if that is fixed, as for χ², and else None."""
         shifts = (np.std(self._y) or 1.0) * np.array([1e-3, 0.1, 1, 30, 1e4])
         ratios = [self.loss(self._y + shift) / shift**2 for shift in shifts]
         is_multiple = self.is_least_squares and np.allclose(ratios, ratios[2], rtol=1e-9, atol=0)

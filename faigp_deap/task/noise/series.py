@@ -9,13 +9,13 @@ from ...numeric.tape import Indices
 
 # On fewer rows a smooth misfit cannot be told from correlated noise.
 _FEWEST_ROWS = 25
-# A logger keeps a steady pace: this share of its gaps is within half of the usual one.
+# A column counts as logged at a steady pace if this fraction of its steps lie within 50% of the median step.
 _STEADY_GAPS = 0.7
 _LARGEST_CORRELATION = 0.95
 
 
 def series_order(x: Array) -> Indices | None:
-    """The rows in the order of x, if they look like a logged series."""
+    """Give the indices that sort the rows by x, or None if the rows do not look like a logged series."""
     order = np.argsort(x, kind="stable")
     gaps = np.diff(x[order])
     if len(x) < _FEWEST_ROWS or not np.mean(np.abs(gaps - np.median(gaps)) < np.median(gaps) / 2) >= _STEADY_GAPS:
@@ -26,14 +26,17 @@ def series_order(x: Array) -> Indices | None:
 def autocorrelation(residuals: Array) -> Array:
     """Give the correlation of successive residuals along the last axis, or 0 if it is negative.
 
-    Only a positive one makes misfit look significant.
+    Only a positive correlation makes chance ripples look significant, so a negative one needs no allowance.
     """
     products = np.sum(residuals[..., 1:] * residuals[..., :-1], axis=-1) / np.sum(residuals**2, axis=-1)
     return np.clip(np.nan_to_num(products), 0, _LARGEST_CORRELATION)
 
 
 def innovations(residuals: Array, correlations: Array) -> Array:
-    """What is new in each residual (the Prais–Winsten transform), scaled so that its mean square is a likelihood."""
+    """Remove from each residual what the one before predicts, by the Prais–Winsten transform.
+
+    The result includes the transform's Jacobian, so that its mean square compares with that of independent residuals.
+    """
     rho = correlations[..., None]
     fresh = np.concatenate(
         [residuals[..., :1] * np.sqrt(1 - rho**2), residuals[..., 1:] - rho * residuals[..., :-1]], -1
@@ -42,14 +45,15 @@ def innovations(residuals: Array, correlations: Array) -> Array:
 
 
 def fit_autoregression(residuals: Array) -> tuple[Array, Array]:
-    """Give each series of residuals its correlation, and the share of its sum of squares that this leaves."""
+    """Give the correlation of each row of `residuals`, and the fraction of its sum of squares that AR(1) leaves."""
     correlations = autocorrelation(residuals)
     return correlations, np.sum(innovations(residuals, correlations) ** 2, 1) / np.sum(residuals**2, 1)
 
 
 def correlated(columns: Array, correlation: float) -> Array:
-    """The matrix of correlations between a series' rows, times `columns`."""
-    forward, backward = columns.copy(), columns.copy()
+    """Multiply `columns` by the AR(1) correlation matrix of their rows, without building that matrix."""
+    forward = columns.copy()
+    backward = columns.copy()
     for row in range(1, len(columns)):
         forward[row] += correlation * forward[row - 1]
         backward[-1 - row] += correlation * backward[-row]

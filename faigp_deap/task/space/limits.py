@@ -13,6 +13,7 @@ from ...grammar.program import NODE_BYTES, Program
 from ...grammar.validity import missing_operators
 from ...grammar.written.headers import with_full_names
 from ...grammar.written.nesting import PRINTED_ONLY, respects_bans
+from ...numeric.compiled.solver import Effort
 
 # No formula has more nodes than this, whatever the user's limits. It bounds the time and memory of one fit.
 MOST_NODES = 120
@@ -40,6 +41,10 @@ class Limits:
         if final and any(abs(part.exponent) > self.largest_exponent for part in program.nodes()):
             return False
         return not self.bans or respects_bans(program, self.bans, self.box)
+
+    def bounding(self, effort: Effort) -> Effort:
+        """Add the limit on exponents to the effort of a fit, so that the solver keeps to it."""
+        return effort._replace(largest_exponent=float(self.largest_exponent))
 
 
 def checked_bans(bans: Iterable[Sequence[str]], operators: Sequence[Operator]) -> frozenset[tuple[str, str]]:

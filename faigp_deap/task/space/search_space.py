@@ -12,6 +12,8 @@ from ...grammar.intervals import Interval
 from ...grammar.operators import Operator
 from ...grammar.origins import Origin
 from ...grammar.program import Program
+from ...numeric.tape import Tapes
+from ..models import Model
 from ..templates.encoding import Encoding
 from .columns import Relation
 from .dimensions import Dimensions
@@ -24,22 +26,23 @@ class SearchSpace:
     """The operators, columns and limits that formulas are built within, and the preferences among them."""
 
     operators: tuple[Operator, ...]
-    names: tuple[str, ...]
-    box: tuple[Interval, ...]  # each column's range
-    columns: tuple[int, ...]  # those worth searching
+    names: tuple[str, ...]  # of the table's columns, then of their centred copies, then of a template's placeholders
+    box: tuple[Interval, ...]  # the range of each of those
+    columns: tuple[int, ...]  # the table's columns that are worth searching
     limits: Limits = Limits()
-    prior: Mapping[str, float] = field(default_factory=dict)
+    prior: Mapping[str, float] = field(default_factory=dict)  # the weights by which operators and columns are drawn
     penalties: Regularization = Regularization()
     guesses: tuple[Program, ...] = ()
     protected_log: bool = False  # whether log(0) is 0, rather than a reason to reject the formula
     known_models: tuple[KnownModel, ...] = ()
-    origins: tuple[Origin, ...] = ()  # each gives its column a twin, which is in `names` and `box` but not `columns`
-    relations: tuple[Relation, ...] = ()
+    origins: tuple[Origin, ...] = ()  # each adds a centred copy of its column, such as year - 1980
+    relations: tuple[Relation, ...] = ()  # between collinear columns
     units: Dimensions | None = None
     group: int | None = None  # the column that numbers each row's group
     constraints: tuple[Constraint, ...] = ()
-    constrained_box: tuple[Interval, ...] = ()  # where they hold, if that is wider than the table
-    encoding: Encoding | None = None  # its placeholders come last among `names` and `box`
+    constrained_box: tuple[Interval, ...] = ()  # the ranges over which the constraints hold
+    encoding: Encoding | None = None  # how a template's constants and holes are packed into one program
+    model: Model | None = None  # a formula that the user has given in full, so that there is nothing to search for
     hints: tuple[Program, ...] = ()  # found by related searches, and offered as migrants and as parts of new terms
 
     @property
@@ -47,16 +50,29 @@ class SearchSpace:
         """The number of the table's own columns."""
         return len(self.names) - len(self.origins) - (len(self.encoding.names) if self.encoding else 0)
 
+    @property
+    def needs_mixed_solver(self) -> bool:
+        """Whether there are groups, shapes or a template, which the compiled kernels cannot fit by themselves."""
+        return self.group is not None or bool(self.constraints or self.encoding)
+
+    def written(self, program: Program) -> Program:
+        """Give the formula over the table's columns that a program stands for. Only a template's programs differ."""
+        return self.encoding.written(program) if self.encoding else program
+
+    def penalised_part(self, tapes: Tapes) -> Tapes:
+        """Mask what the user has laid down in a template, so that the criterion penalises only what fills its holes."""
+        return self.encoding.without_markers(tapes) if self.encoding else tapes
+
     def centred(self, column: int) -> int:
-        """The column that counts this one from its origin, or else the column itself."""
+        """Give the index of a column's centred copy, or of the column itself if it has none."""
         return next((self.width + i for i, origin in enumerate(self.origins) if origin.column == column), column)
 
     def uncentred(self, column: int) -> int:
-        """The table's own column, if this one is its twin."""
+        """Give the index of the table's own column, if `column` is a centred copy. Any other index stays as it is."""
         return self.origins[column - self.width].column if 0 <= column - self.width < len(self.origins) else column
 
     def columns_read(self, program: Program) -> set[int]:
-        """Give the table's own columns that a program reads, directly or through their twins."""
+        """Give the table's own columns that a program reads, directly or through their centred copies."""
         return set(map(self.uncentred, program.variables()))
 
     def operator(self, name: str) -> Operator | None:
@@ -69,7 +85,7 @@ class SearchSpace:
 
     @cached_property
     def functions(self) -> list[Operator]:
-        """The operators that are more than a bracket or a power."""
+        """The operators that print as functions, which are all but the plain bracket and the square root."""
         return [operator for operator in self.operators if operator.name not in ("affine", "sqrt")]
 
     @cached_property

@@ -20,7 +20,7 @@ from ...grammar.operators import CONSTANT, LOG, SUM, VARIABLE, Operator
 from ...grammar.program import Program
 from ...grammar.substitution import substituted
 from ...grammar.written.template import Template
-from ...numeric.tape import ARGUMENT, KIND, Indices, Tapes
+from ...numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Indices, Tapes
 from ..space.limits import Limits
 
 # A row of a whole formula's tape. Its last field is the row of the packed tape that it copies, or -1 if there is none.
@@ -69,6 +69,26 @@ class Encoding:
             parts.append(substituted(own, columns, signless=False))
         count = len(self.template.constants)
         return [each.coefficient for each in parts[:count]], parts[count:]
+
+    def written(self, program: Program) -> Program:
+        """Give the whole formula, over the table's columns, that a packed program stands for."""
+        values, bodies = self.unpacked(program)
+        return self.template.filled(bodies, values)[0]
+
+    def without_markers(self, tapes: Tapes) -> Tapes:
+        """Give the markers in packed tapes an exponent of 0, so that no measure of size counts them."""
+        rows = tapes.rows.copy()
+        rows[(rows[:, KIND] == VARIABLE) & np.isin(rows[:, ARGUMENT], self.markers), EXPONENT] = 0
+        return tapes._replace(rows=rows)
+
+    def with_scales_held(self, tapes: Tapes) -> Tapes:
+        """Hold the first coefficient of ±1 in each hole, since the hole's scale could trade with another part's."""
+        free = tapes.free.copy()
+        for index in range(len(tapes.starts) - 1):
+            for terms in self.terms(tapes, index)[len(self.template.constants) :]:
+                units = [term[-1] for term in terms if abs(tapes.rows[term[-1], COEFFICIENT]) == 1]
+                free[units[:1], COEFFICIENT] = False
+        return tapes._replace(free=free)
 
     def is_well_formed(self, program: Program) -> bool:
         """Say whether a program can be unpacked.

@@ -6,8 +6,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..grammar.operators import Array
+Array = NDArray[np.float64]
 
 COUNT_SCATTERS = ("poisson", "negative binomial")
 SCATTERS = ("constant", "proportional", "log-normal", "bernoulli", *COUNT_SCATTERS)

@@ -1,0 +1,92 @@
+"""Which features of a fit go together. The command, the Python functions and the manual's table all ask here."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .presets import DefaultPreset
+
+FEATURES = (
+    "groups",
+    "shapes",
+    "a template",
+    "units",
+    "weights",
+    "error bars",
+    "counts",
+    "classes",
+    "several outputs",
+    "another loss",
+    "regularizers",
+    "guesses",
+    "limits and priors",
+    "workers and checkpoints",
+    "a given formula",
+    "a toolbox",
+    "dynamics",
+)
+
+# Each entry has a feature, the features that it does not go with, and the reason. Every other pair works.
+_REFUSALS = (
+    ("classes", ("counts", "another loss"), "classes are fitted by their own likelihood"),
+    ("classes", ("several outputs",), "a classifier takes one target"),
+    ("classes", ("error bars",), "a label has no error bar"),
+    ("classes", ("a given formula",), "give the formula for the log-odds as a template"),
+    ("counts", ("another loss",), "counts are fitted by their own likelihood"),
+    ("several outputs", ("error bars",), "error bars belong to one target"),
+    ("a template", ("guesses",), "guesses are whole formulas"),
+    ("a template", ("a toolbox",), "each hole needs a search, so give your loop to `fit` as the preset's algorithm="),
+    (
+        "a given formula",
+        ("a template", "regularizers", "guesses", "limits and priors", "workers and checkpoints", "a toolbox"),
+        "a given formula is fitted without a search",
+    ),
+    (
+        "a toolbox",
+        ("groups", "units", "classes", "several outputs", "workers and checkpoints", "dynamics"),
+        "a toolbox serves one loop on one plain table; give your loop to `fit` as the preset's algorithm=",
+    ),
+    (
+        "dynamics",
+        ("weights", "error bars", "counts", "classes", "another loss", "regularizers"),
+        "trajectories have a likelihood of their own",
+    ),
+    ("dynamics", ("several outputs",), "every state is an output already"),
+    (
+        "dynamics",
+        ("groups", "shapes", "a template", "units", "a given formula", "workers and checkpoints"),
+        "the search for a system does not take that",
+    ),
+)
+_REASONS = {frozenset((first, second)): reason for first, others, reason in _REFUSALS for second in others}
+
+
+def refusal(first: str, second: str) -> str | None:
+    """Give the reason why two features do not go together, or None if they do."""
+    return _REASONS.get(frozenset((first, second)))
+
+
+def check_combination(used: Mapping[str, str | None]) -> None:
+    """Raise a ValueError if a fit has two features that do not go together.
+
+    `used` has for each feature the flag or argument by which the user has asked for it, or None if they have not.
+    """
+    for first, second in combinations([feature for feature in FEATURES if used.get(feature)], 2):
+        if reason := refusal(first, second):
+            raise ValueError(f"{first} ({used[first]}) and {second} ({used[second]}) do not go together: {reason}")
+
+
+def features_of(preset: DefaultPreset) -> dict[str, str | None]:
+    """Name the features that a preset asks for, in the form that `check_combination` takes."""
+    loss = getattr(preset.loss, "name", preset.loss)
+    return {
+        "shapes": "constraints=" if preset.constraints else None,
+        "a template": "template=" if preset.template is not None else None,
+        "counts": "loss=" if loss == "poisson" else None,
+        "another loss": "loss=" if loss not in ("poisson", type(preset).loss) else None,
+        "regularizers": "regularizers=" if preset.regularizers else None,
+        "guesses": "guesses=" if preset.guesses else None,
+    }

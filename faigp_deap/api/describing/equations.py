@@ -1,0 +1,122 @@
+"""Describes the whole answer for one target: its front, its rivals, its noise and its outliers."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ...columns.scatter import CountScatter
+from ...extension.registry import Registry
+from ...grammar.written.formula import Formula
+from ...io.results import Equation, FrontMember, Outlier
+from ...model_selection.choice import Answer
+from ...task.base import NoiseChoice
+from ...task.breaches import broken_constraints
+from ...task.noise.proportional import named_by_its_skew
+from ...task.space.search_space import SearchSpace
+from ...task.table import TableTask
+from ..inputs.tables import Inputs
+from ..problems import measured_task
+from ..records import make_equation
+from .members import Describer
+
+_FRACTIONS = "The target holds fractions. Unless they are counts divided by their weights, the errors are not to scale."
+# The time that a formula takes to describe is estimated from the one before, by their lengths, up to this ratio.
+_MOST_GROWTH = 2
+
+
+@np.errstate(all="ignore")
+def equation_of(
+    answer: Answer,
+    task: TableTask,
+    inputs: Inputs,
+    registry: Registry,
+    settings: Mapping[str, object],
+    seconds_left: Callable[[], float] = lambda: math.inf,
+) -> Equation:
+    """Describe an answer that was found on `task`, by the user's own rows in `inputs`.
+
+    The chosen formula is always described, and the others only while there is time left.
+    """
+    task = replace(task, noise_models=answer.noise_models)
+    space = task.space
+    chosen = answer.front[answer.choice]
+    if space.constraints and not chosen.error < math.inf:
+        listed = ", ".join(each.name for each in space.constraints)
+        if space.model:
+            raise ValueError(f"no constants were found with which the formula keeps the constraints ({listed})")
+        raise ValueError(f"no formula was found that keeps the constraints ({listed}), not even a constant")
+    outliers = _outliers(answer, task, inputs)
+    rows = _kept_rows(task, inputs, answer.noise, outliers)
+    describer = Describer(rows, inputs.target, inputs.labels, chosen.correlation)
+    members = _members(answer, space, describer, seconds_left)
+    on_the_front = [index for index in members if index < len(answer.front)]
+    front = [members[index] for index in on_the_front]
+    rivals = [member for index, member in members.items() if index not in on_the_front]
+    choice = on_the_front.index(answer.choice)
+    scatter = rows.noise_model.scatter
+    if scatter.grows:
+        scatter = named_by_its_skew(scatter, rows.y, front[choice].formula.predict(rows.X))
+    equation = make_equation(front, choice, rows, registry, inputs.target, inputs.has_names, settings, rivals)
+    scatter = replace(scatter, correlation=chosen.correlation)
+    return inputs.with_scales(
+        replace(equation, scatter=scatter, outliers=outliers, remarks=_remarks(answer, task, rows))
+    )
+
+
+def _outliers(answer: Answer, task: TableTask, inputs: Inputs) -> tuple[Outlier, ...]:
+    """Find the rows that were set aside in the user's own table, whose order the task may have shuffled."""
+    is_aside = np.zeros(len(inputs.y), bool)
+    for row in answer.noise.outliers:
+        is_aside |= (inputs.y == task.y[row]) & (task.X[row, : task.space.width] == inputs.X).all(axis=1)
+    return tuple(Outlier(row, float(inputs.y[row])) for row in np.flatnonzero(is_aside).tolist())
+
+
+def _kept_rows(task: TableTask, inputs: Inputs, noise: NoiseChoice, outliers: tuple[Outlier, ...]) -> TableTask:
+    """Make the task that the errors come from: the user's rows as they were given, without the outliers."""
+    weights = inputs.weights.copy()
+    weights[[each.row for each in outliers]] = 0
+    space = task.space
+    rows = measured_task(replace(inputs, weights=weights), task.loss, space.operators, task.noise_models)
+    box = space.constrained_box or space.box[: space.width]
+    plain = replace(rows.space, box=box, constraints=space.constraints, constrained_box=space.constrained_box)
+    return replace(rows, space=plain, noise=NoiseChoice(noise.scatter))
+
+
+def _members(
+    answer: Answer, space: SearchSpace, describer: Describer, seconds_left: Callable[[], float]
+) -> dict[int, FrontMember]:
+    """Describe the front and then the rivals, by their running index. Those that time does not allow are left out."""
+    candidates = [*answer.front, *answer.rivals]
+    members: dict[int, FrontMember] = {}
+    last_seconds = 0.0
+    last_length = 1
+    for index in sorted(range(len(candidates)), key=lambda index: index != answer.choice):
+        each = candidates[index]
+        if members and last_seconds * min(len(each.program.code) / last_length, _MOST_GROWTH) > seconds_left():
+            break
+        began = time.monotonic()
+        score = math.nan if space.model else float(each.score)  # a given model is ranked against nothing
+        members[index] = replace(describer.candidate(each, space), score=score, evaluations=each.evaluations)
+        last_seconds = time.monotonic() - began
+        last_length = len(each.program.code)
+    return dict(sorted(members.items()))
+
+
+def _remarks(answer: Answer, task: TableTask, rows: TableTask) -> tuple[str, ...]:
+    """Word the cautions that only the task can know of, such as collinear columns."""
+    space = task.space
+    sums = (Formula(each.program, space.names, space.box).text() for each in space.relations)
+    remarks = [
+        f"The columns are collinear: {text} is constant, so other formulas fit exactly as well." for text in sums
+    ]
+    if broken := broken_constraints(task.under(answer.noise), answer.front[answer.choice].program):
+        remarks.append(f"The table breaks the constraint {', '.join(broken)}; this is the best formula that keeps it.")
+    counts = rows.y * rows.weights
+    if isinstance(rows.noise_model.scatter, CountScatter) and not np.allclose(counts, np.round(counts), rtol=1e-6):
+        remarks.append(_FRACTIONS)
+    return tuple(remarks)

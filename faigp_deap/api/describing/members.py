@@ -1,0 +1,159 @@
+"""Describes one formula as a member of a front: its quality, its named constants and their errors."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...columns.labels import Grouping, Labels
+from ...columns.scatter import CountScatter
+from ...grammar.intervals import ANYTHING, bounds
+from ...grammar.operators import Array
+from ...grammar.program import Program
+from ...grammar.written.formula import Formula
+from ...grammar.written.lowering import lower
+from ...grammar.written.named_constants import with_constants_set
+from ...grammar.written.parametric import ParametricExpression, open_constants, parametric_expression
+from ...grammar.written.parser import parse
+from ...grammar.written.text import Writer, display
+from ...inference.fit import Fit, fit_of
+from ...inference.quality import digits_for, quality_of
+from ...io.results import Constant, FrontMember, TemplatePart, Uncertainty
+from ...model_selection.candidates import Candidate
+from ...model_selection.known_curves import KnownFit
+from ...task.space.search_space import SearchSpace
+from ...task.table import TableTask
+
+# This matches a name in backticks, or a plain name that is not the tail of a number such as 1e5.
+_NAME = re.compile(r"`(?:[^`]|``)*`|(?<![\w.])[^\W\d]\w*")
+
+
+@dataclass(frozen=True)
+class Describer:
+    """Describes formulas on the rows as they were measured."""
+
+    rows: TableTask  # the user's own rows, less the outliers, under the noise model that was chosen
+    target: str
+    labels: Labels | None = None  # of the groups
+    correlation: float = 0.0  # between the noise of successive rows
+
+    def candidate(self, candidate: Candidate, space: SearchSpace) -> FrontMember:
+        """Describe a candidate from a search in this space, in the user's own terms if they have given any."""
+        if space.model:
+            text = " ".join(space.model.text.split())
+            formula = replace(space.model.formula(candidate.program), box=self.rows.space.box)
+            return self._member(formula, space.model.expression, np.array(candidate.known.constants), text)
+        if space.encoding:
+            return self._filled_template(candidate.program, space)
+        formula = Formula.about(candidate.program, self.rows.space.names, self.rows.space.box, space.origins)
+        return self._known_curve(formula, candidate.known, space) if candidate.known else self.formula(formula)
+
+    def program(self, program: Program) -> FrontMember:
+        """Describe a program over the table's own columns, with its constants as they stand."""
+        return self.formula(Formula(program, self.rows.space.names, self.rows.space.box))
+
+    def formula(self, formula: Formula) -> FrontMember:
+        """Describe a formula, in which each number that is not exact becomes a constant c1, c2, and so on."""
+        formula = formula.fitted_on(self.rows.X)
+        return self._member(formula, *open_constants(formula.expression, formula.names))
+
+    def _known_curve(self, formula: Formula, fit: KnownFit, space: SearchSpace) -> FrontMember:
+        """Describe a formula by the text and the constants of the known curve that it is."""
+        curve = next(each for each in space.known_models if each.name == fit.name)
+        x = Writer().name(space.names[space.uncentred(fit.column)])
+        if fit.column >= space.width:
+            origin = space.origins[fit.column - space.width].value
+            x = f"({x} {'-' if origin > 0 else '+'} {abs(origin):.15g})"
+        names = _unclashing(curve.constants, (*formula.names, self.target))
+        spelling = dict(zip(curve.constants, map(Writer().name, names))) | {"x": x}
+        text = _NAME.sub(lambda word: spelling.get(word[0], word[0]), curve.formula)
+        expression = parametric_expression(text, formula.names, names, space.operators, formula.box)
+        member = self._member(formula.fitted_on(self.rows.X), expression, np.array(fit.constants), text)
+        return replace(member, known_model=fit.name)
+
+    def _filled_template(self, program: Program, space: SearchSpace) -> FrontMember:
+        """Describe a filled template with its parts. Its own constants keep their names. The holes' are numbered."""
+        assert space.encoding
+        template = space.encoding.template
+        values, bodies = space.encoding.unpacked(program)
+        markers = space.encoding.markers[len(template.constants) :]
+        parts = [
+            Formula(body, hole.arguments, space.box[marker + 1 : end])
+            for hole, body, marker, end in zip(template.holes, bodies, markers, markers[1:])
+        ]
+        opened = [open_constants(each.expression, each.names, is_whole=False) for each in parts]
+        inner_values = [value for _, constants in opened for value in constants.tolist()]
+        numbered = [f"c{index + 1}" for index in range(len(inner_values))]
+        inner_names = _unclashing(numbered, (*template.names, *template.constants, self.target))
+        texts = []
+        first = 0
+        for part, (inner, constants) in zip(parts, opened):
+            texts.append(display(inner.expression, (*part.names, *inner_names[first : first + len(constants)]), None))
+            first += len(constants)
+        named_bodies = [
+            parse(text, (*each.names, *inner_names), template.operators) for text, each in zip(texts, parts)
+        ]
+        names = *template.constants, *inner_names
+        columns = self.rows.space.names
+        box = self.rows.space.box
+        whole = lower(template.filled(named_bodies, further=inner_names)[0], (*box, *[ANYTHING] * len(names)))
+        expression = ParametricExpression(with_constants_set(whole, len(columns), {}), names)
+        formula = Formula(template.filled(bodies, values)[0], columns, box).fitted_on(self.rows.X)
+        member = self._member(formula, expression, np.array([*values, *inner_values]))
+        parts = [replace(each, digits=member.formula.digits) for each in parts]
+        return replace(member, parts=tuple(map(TemplatePart, (hole.name for hole in template.holes), parts, texts)))
+
+    @np.errstate(all="ignore")
+    def _member(
+        self, formula: Formula, expression: ParametricExpression, values: Array, text: str | None = None
+    ) -> FrontMember:
+        """Describe a formula that equals `expression` at these `values`. `text` is how that expression is written."""
+        text = text or display(expression.expression, (*formula.names, *expression.constants), digits=None)
+        fit = fit_of(self.rows, expression, values, self.correlation)
+        group_factors: tuple = ()
+        if self.labels:
+            grouping, group_factors = _by_label(fit, self.labels, text)
+            formula = replace(formula, groups=grouping)
+        if isinstance(fit.noise_model.scatter, CountScatter):
+            # A rate cannot be negative. The groups' own formulas may be, even where the typical one is not.
+            may_be_negative = bool(self.labels) or bounds(formula.centred or formula.program, None)[0] < 0
+            formula = replace(formula, at_least_zero=may_be_negative)
+        prediction = formula.predict(self.rows.X)
+        factor = tuple(map(tuple, fit.errors.covariance_factor.tolist()))
+        return FrontMember(
+            replace(formula, digits=digits_for(self.rows, formula)),
+            *quality_of(self.rows, prediction),
+            math.nan,
+            text,
+            dict(zip(expression.constants, map(Constant._make, fit.intervals()))),
+            uncertainty=Uncertainty(factor, fit.errors.freedom, fit.deviation(prediction)),
+            group_covariance_factors=group_factors,
+        )
+
+
+def _by_label(fit: Fit, labels: Labels, text: str) -> tuple[Grouping, tuple]:
+    """List the groups' constants and covariance factors by label. The last factor is that of an unseen label."""
+    assert fit.groups
+    codes, own, varies, _, factors = fit.groups
+    # A group whose rows all have no weight is treated like one that was never seen.
+    places = np.full(len(labels.known) + 1, len(codes))
+    places[codes.astype(int)] = range(len(codes))
+    values = np.vstack([own, fit.values])[places[:-1]][:, varies]
+    names = fit.expression.constants
+    varying = tuple(name for name, flag in zip(names, varies) if flag)
+    grouping = Grouping(labels, text, names, tuple(fit.values.tolist()), varying, tuple(map(tuple, values.tolist())))
+    return grouping, tuple(tuple(map(tuple, each)) for each in factors[places].tolist())
+
+
+def _unclashing(constants: Sequence[str], columns: Sequence[str]) -> tuple[str, ...]:
+    """Rename each constant that shares its name with a column, by adding underscores."""
+    names: list[str] = []
+    for name in constants:
+        while name in columns or name in names:
+            name += "_"
+        names.append(name)
+    return tuple(names)

@@ -1,0 +1,35 @@
+"""Finds the constants of a formula that are scales, whose sign is fixed by the formula's domain."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from .expression import Call, Column, Expression, Number, Power, Product, walk
+from .parametric import ParametricExpression
+
+
+def scale_constants(formula: ParametricExpression, width: int) -> set[int]:
+    """Give the indices of the constants that are a factor under a real power, a root or a logarithm.
+
+    K in (x/K)^h is one. With the other sign the formula would be undefined, or would merely repeat itself. `width` is
+    the number of the table's columns, which come before the constants in the expression.
+    """
+    bases = []
+    for part in walk(formula.expression):
+        if isinstance(part, Power) and not (isinstance(part.exponent, Number) and part.exponent.value % 1 == 0):
+            bases.append(part.base)
+        elif isinstance(part, Call) and part.operator is None and part.name in ("sqrt", "log", "log0"):
+            bases.append(part.argument)
+    return {index - width for base in bases for index in _factors(base) if index >= width}
+
+
+def _factors(expression: Expression) -> Iterator[int]:
+    """Yield the index of each column or constant by which the whole expression is multiplied or divided."""
+    match expression:
+        case Column(index):
+            yield index
+        case Product(_, factors):
+            for factor in factors:
+                yield from _factors(factor)
+        case Power(base, Number()) | Call("abs", base):
+            yield from _factors(base)

@@ -1,0 +1,147 @@
+"""The `Fit` of one finished formula, from which its standard errors, intervals and bands come.
+
+The search merges repeated rows and snaps constants, but errors belong to the constants as they are printed and to the
+rows as they were measured. So a `Fit` is computed once, at the end, from the printed formula and the unmerged rows.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..grammar.operators import Array
+from ..grammar.written.parametric import ParametricExpression
+from ..numeric.fitter import UNFITTED
+from ..numeric.mixed.batches import ExpressionBatch
+from ..numeric.starts import Curve
+from ..numeric.tape import Flags, Indices
+from ..numeric.uncertainty import UNLIMITED_FREEDOM, Errors, standard_errors
+from ..task.base import Task
+from ..task.noise.base import NoiseModel
+from ..task.noise.series import correlated
+from .jackknife import jackknife_factor
+
+# The errors of a longer table are estimated from a random sample of this many rows, and then scaled to its length.
+_ROWS_FOR_ERRORS = 20_000
+# The jackknife calls the user's loss some hundred times for each constant, so it takes a smaller sample.
+_ROWS_FOR_JACKKNIFE = 2_000
+
+
+class GroupConstants(NamedTuple):
+    """Each group's own constants, as the random effects of a mixed-effects model."""
+
+    codes: Array  # the groups that have rows, as the table numbers them
+    values: Array  # a row of all constants for each of those groups
+    varies: Flags  # marks the constants that differ between groups
+    is_logarithmic: Flags  # marks those that vary by factors, and whose typical value is a geometric mean
+    covariance_factors: Array  # one for each group, and last one for a group that was not seen
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A formula with its fitted constants, and how well the rows determine them."""
+
+    expression: ParametricExpression
+    values: Array  # of the constants; with groups, those of a typical group
+    errors: Errors
+    nll: float  # the negative log likelihood of all rows in nats; with groups it is the marginal one
+    noise_model: NoiseModel
+    groups: GroupConstants | None = None
+
+    def intervals(self) -> list[tuple[float, float, float, float]]:
+        """Give for each constant its value, its standard error and the two ends of its 95% interval."""
+        if self.groups is None:
+            return self.errors.around(self.values)
+        # The mean of a constant that varies is estimated from the groups, however many rows each of them has.
+        freedom = np.where(self.groups.varies, max(len(self.groups.codes) - 1, 1), self.errors.freedom)
+        intervals = self.errors.around(self.values, freedom)
+        for index in np.flatnonzero(self.groups.varies & self.groups.is_logarithmic):
+            value, error, _, high = intervals[index]
+            with np.errstate(over="ignore"):
+                low, high = np.sort(value * np.exp(np.array([-1, 1]) * (high - value) / value)).tolist()
+            intervals[index] = value, error, low, high
+        return intervals
+
+    def deviation(self, prediction: Array) -> float:
+        """Estimate the noise's standard deviation for a row of mean weight, on the scale where it has one size."""
+        if self.noise_model.knows_its_size:
+            return 1.0
+        y, weights = self.noise_model.observed[:2]
+        squares = weights @ self.noise_model.scatter.gap(y, prediction) ** 2
+        return float(np.sqrt(squares / max(len(y) - self.errors.used_rows, 1)))
+
+
+@np.errstate(all="ignore")
+def fit_of(task: Task, expression: ParametricExpression, values: Array, correlation: float = 0.0) -> Fit:
+    """Work out how well a task's rows determine the constants of a formula, which are fitted already.
+
+    `correlation` is that between the noise of successive rows, along the task's only column.
+    """
+    errors = _errors(task, expression, values, correlation)
+    if task.space.group is not None:
+        return _by_group(task, expression, values, errors.is_unidentified)
+    nll = task.noise_model.nll(np.array(expression.values(task.X, values)))
+    return Fit(expression, values, errors, nll, task.noise_model)
+
+
+def some_rows(rows: int, most: int) -> slice | Indices:
+    """Select all rows, or the same random sample of `most` of them on every run."""
+    return slice(None) if rows <= most else np.random.default_rng(0).choice(rows, most, replace=False)
+
+
+def _errors(task: Task, expression: ParametricExpression, values: Array, correlation: float) -> Errors:
+    needs_jackknife = task.noise_model.needs_polishing
+    rows = some_rows(len(task), _ROWS_FOR_JACKKNIFE if needs_jackknife else _ROWS_FOR_ERRORS)
+    sample = task if isinstance(rows, slice) else task.subset(rows)
+    noise = sample.noise_model
+    prediction = np.array(expression.values(sample.X, values))
+    curve = Curve(expression, sample.X, sample.y, noise.information(prediction))
+    squares = (
+        None if noise.knows_its_size else float(noise.observed.weights @ noise.scatter.gap(sample.y, prediction) ** 2)
+    )
+    errors = standard_errors(curve.jacobian(values), squares, correlations=_correlations(sample, correlation))
+    rank = len(errors.covariance_factor)
+    spare_rows = len(sample) - rank
+    if needs_jackknife and rank and spare_rows > 0 and squares:
+        factor = jackknife_factor(curve, values, noise.observed.loss)
+        errors = errors if factor is None else errors._replace(covariance_factor=factor)
+    elif noise.has_a_dispersion and spare_rows > 0:
+        # Maximum likelihood underestimates a dispersion, as it does a variance, and the estimate is itself uncertain.
+        factor = errors.covariance_factor * math.sqrt(len(sample) / spare_rows)
+        errors = errors._replace(covariance_factor=factor, freedom=spare_rows)
+    return errors._replace(covariance_factor=errors.covariance_factor * math.sqrt(len(sample) / len(task)))
+
+
+def _correlations(task: Task, correlation: float) -> Callable[[Array], Array] | None:
+    """Make the function that multiplies by the correlation matrix of the rows' noise, unless that is independent."""
+    if not correlation:
+        return None
+    order = np.argsort(task.X[:, task.space.columns[0]], kind="stable")
+    return lambda columns: correlated(columns[order], correlation)[np.argsort(order)]
+
+
+def _by_group(task: Task, expression: ParametricExpression, values: Array, is_unidentified: Array) -> Fit:
+    """Fit each group's own constants with the typical ones held, and take all errors from that mixed-effects fit."""
+    noise = task.noise_model
+    count = len(values)
+    batch = ExpressionBatch(expression, range(task.space.width), values)
+    mixed = task.mixed.solve(batch, UNFITTED).mixed
+    found = mixed.errors(task.exact_error)
+    # The delta method carries the errors of a constant that was fitted as a logarithm back to its own scale.
+    own_slopes = batch.slopes(np.vstack([mixed.constants[0], mixed.shared]))[:, None]
+    groups = GroupConstants(
+        task.mixed.codes,
+        batch.natural(mixed.constants[0])[:, :count],
+        mixed.variances[0, :count] > 0,
+        batch.is_logarithmic[:count],
+        (found.own * own_slopes)[:, :count, :count],
+    )
+    is_gaussian = noise.knows_its_size and not noise.has_a_dispersion
+    freedom = UNLIMITED_FREEDOM if is_gaussian else max(round(len(task) - found.used_rows), 1)
+    shared = (found.shared * batch.slopes(mixed.shared))[:count, :count]
+    nll = noise.nll(mixed.predictions[0]) + len(task) / 2 * float(np.log(mixed.marginal_factors()[0][0]))
+    return Fit(expression, values, Errors(shared, is_unidentified, freedom, found.used_rows), nll, noise, groups)

@@ -1,0 +1,123 @@
+"""Fits a model with no hole under a task's noise model, groups and shapes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..grammar.operators import Array
+from ..numeric.compiled.solver import Effort
+from ..numeric.conventions import conventional
+from ..numeric.direct_search import nelder_mead
+from ..numeric.fitter import FINAL
+from ..numeric.mixed.batches import ExpressionBatch
+from ..numeric.starts import Curve
+from ..numeric.uncertainty import covariance_factor_of, robust_deviation
+from ..task.base import Task
+from ..task.models import Model
+from ..task.noise.base import Fits, NoiseModel
+from ..task.noise.losses import LossBelowPerfect, ResidualLoss
+from ..task.noise.objective import ABSOLUTE_ERROR
+from ..task.solvers.curves import curve_of, fit_curve, fits_of
+
+# Nelder–Mead can stall on a loss with corners, so it is restarted from its own result up to this often,
+_RESTARTS = 8
+# until a restart moves no constant by more than this many standard errors.
+_SETTLED = 1e-4
+# Each run stops when its steps are shorter than this many standard errors.
+_SHORTEST_STEP = 1e-6
+# Fits whose errors differ by less than this fraction are equally good. The earlier start then wins.
+_TIED = 1e-7
+
+
+class ModelFit(NamedTuple):
+    """A model's fitted constants, which with groups are those of a typical group, and how well it fits."""
+
+    constants: Array
+    fits: Fits
+
+
+@np.errstate(all="ignore")
+def fit_model(
+    task: Task, model: Model, columns: Sequence[int], starts: Sequence[Array], effort: Effort = FINAL
+) -> ModelFit:
+    """Fit a model that reads these `columns` of the task, from `starts` that are optima of least squares.
+
+    With the `FINAL` effort, a user's loss is minimised to its last digits.
+    """
+    noise = task.noise_model
+    curve = curve_of(model.expression, _columns_of(task, columns), noise)
+    if noise.needs_polishing and effort == FINAL and model.names:
+        constants = _minimised(curve, noise, model, starts)
+    else:
+        ends = [fit_curve(curve, noise, start, model.descend, effort) for start in starts]
+        errors = np.array([fits_of(curve, noise, end).errors[0] for end in ends])
+        constants = ends[int(np.argmax(errors <= errors.min() * (1 + _TIED)))]
+    constants = _customary(curve, noise, model, constants)
+    if not task.space.needs_mixed_solver:
+        return ModelFit(constants, Fits(*_errors_and_values(curve, noise, constants, task.exact_error)))
+    return fit_by_group(task, model, columns, constants, effort)
+
+
+def fit_by_group(task: Task, model: Model, columns: Sequence[int], constants: Array, effort: Effort) -> ModelFit:
+    """Refit a model from constants that serve all rows, so that it allows for the groups and keeps the shapes."""
+    batch = ExpressionBatch(model.expression, columns, constants)
+    mixed, fits = task.mixed.solve(batch, effort)
+    return ModelFit(batch.natural(mixed.shared[0])[: len(constants)], fits)
+
+
+def first_curve(task: Task, model: Model, columns: Sequence[int]) -> Curve:
+    """Make the least-squares problem from which every fit of the model to this task starts."""
+    return curve_of(model.expression, _columns_of(task, columns), task.noise_model)
+
+
+def _columns_of(task: Task, columns: Sequence[int]) -> Array:
+    is_whole_table = list(columns) == list(range(task.X.shape[1]))
+    return task.X if is_whole_table else task.X[:, list(columns)]
+
+
+def _errors_and_values(curve: Curve, noise: NoiseModel, constants: Array, exact_error: float) -> tuple[Array, Array]:
+    try:
+        errors, values = fits_of(curve, noise, constants)
+    except LossBelowPerfect:
+        # Such a loss cannot be converted to an error. A lone model needs none, since it is ranked against nothing.
+        errors, values = fits_of(curve, NoiseModel(noise.observed), constants)
+    return np.maximum(errors, exact_error), values
+
+
+def _loss(curve: Curve, noise: NoiseModel, constants: Array) -> float:
+    values = np.array(curve.template.values(curve.X, constants))
+    return noise.objective.loss(values) if np.isfinite(values).all() else np.inf
+
+
+def _minimised(curve: Curve, noise: NoiseModel, model: Model, starts: Sequence[Array]) -> Array:
+    """Minimise a user's loss by Nelder–Mead, from the best of the starts and of the points that IRLS takes them to."""
+    loss = partial(_loss, curve, noise)
+    # A loss that levels off has many local minima. The fit of least absolute errors is seldom in a wrong one.
+    absolute = ResidualLoss(noise.observed._replace(loss=ABSOLUTE_ERROR))
+    trials = [*starts, *(fit_curve(curve, absolute, start, model.descend, FINAL) for start in starts)]
+    if len(model.given) == len(model.names):
+        trials.append(np.array([model.given[index] for index in range(len(model.names))]))
+    best = min(trials, key=loss)
+    with suppress(LossBelowPerfect):  # IRLS cannot follow a loss whose minimum is not at the target
+        best = min(best, fit_curve(curve, noise, best, model.descend, FINAL), key=loss)
+    for _ in range(_RESTARTS):
+        directions = covariance_factor_of(curve.jacobian(best))[0] * robust_deviation(curve.residuals(best))
+        before = best
+        best = nelder_mead(loss, before, directions, _SHORTEST_STEP)
+        if (np.abs(best - before) <= _SETTLED * np.linalg.norm(directions, axis=0)).all():
+            break
+    return best
+
+
+def _customary(curve: Curve, noise: NoiseModel, model: Model, constants: Array) -> Array:
+    """Among the constants that give the same predictions, pick those that people expect, such as positive widths."""
+    values = np.array(curve.template.values(curve.X, constants))
+    if not (len(constants) and np.isfinite(values).all()):
+        return constants
+    # The model is compared with its own values, since a smaller sum of squares may be a worse fit under another loss.
+    return conventional(Curve(curve.template, curve.X, values, curve.weights), constants, model.given)

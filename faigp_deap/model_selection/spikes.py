@@ -1,0 +1,50 @@
+"""Keeps a formula from winning by spending its constants on single rows, such as a pole at an outlier.
+
+Where rows may be set aside, that is cheaper than a spike, and so wins by itself. Under a loss that the user has named,
+every row stays, and a spike would lower the loss by far more than its constants cost.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..task.base import NoiseChoice
+from ..task.outliers import FAR_OFF, leverages
+from .candidates import Candidate, assess
+from .criterion import Criterion
+
+# A row whose leverage is above this has a constant nearly to itself.
+_HIGH_LEVERAGE = 0.8
+# Leverages take a Jacobian, so at most this many of the best formulas are examined.
+_MOST_EXAMINED = 12
+
+
+def without_spiked(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Drop the best candidate for as long as it owes its lead to single rows.
+
+    It does so if it passes through rows that lie far off a simpler candidate, and is no better on the other rows.
+    """
+    kept = list(candidates)
+    for _ in range(0 if criterion.task.may_set_rows_aside else min(len(kept), _MOST_EXAMINED)):
+        best = min(kept, key=lambda each: each.score)
+        simpler = [each for each in kept if each.complexity < best.complexity and each.program.variables()]
+        if not (simpler and _wins_by_single_rows(criterion, best, simpler)):
+            break
+        kept.remove(best)
+    return kept
+
+
+def _wins_by_single_rows(criterion: Criterion, best: Candidate, simpler: Sequence[Candidate]) -> bool:
+    task = criterion.under(best.noise)
+    rows = np.flatnonzero(leverages(task, best.program) > _HIGH_LEVERAGE)
+    if not 0 < len(rows) < len(task) / 2:
+        return False
+    rest = Criterion(criterion.under(NoiseChoice(best.noise.scatter, tuple(rows.tolist()))))
+    own, *others = assess(rest, [each.program for each in (best, *simpler)], rest.task.noise)
+    for other in (each for each in others if each.score < own.score):
+        sizes = np.abs(task.residuals(other.program))
+        if sizes[rows].max() > FAR_OFF * np.median(sizes):
+            return True
+    return False
