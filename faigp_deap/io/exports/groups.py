@@ -31,7 +31,7 @@ _PYTHON_LOOKUP = f'''def by_group(labels, constants, pooled):
     rows = np.array([*constants.values(), pooled])[[places[value] for value in values]]
     return rows.T.reshape(len(pooled), *np.shape(labels))
 '''
-_LARGEST_EXACT_INTEGER = 2**53  # in a float, which is how most languages hold a numeric label
+_LARGEST_EXACT_INTEGER = 2**53  # Most languages hold a numeric label as a float, which is exact up to here.
 _LARGEST_PLAINLY_SHOWN = 10**11  # A spreadsheet may turn a larger number into text with an exponent.
 _DAY_ZERO_OF_SPREADSHEETS = datetime(1899, 12, 30)
 _MILLISECONDS_IN_A_DAY = 86_400_000
@@ -40,7 +40,7 @@ _MILLISECONDS_IN_A_DAY = 86_400_000
 def python_helpers() -> list[str]:
     """Write the functions that find a label's constants. They include the very code by which `predict` finds them."""
     functions: list[Callable[..., object]] = [spelling.as_label, spelling.label_meaning, spelling.label_places]
-    sources = map(inspect.getsource, functions)
+    sources = [inspect.getsource(function) for function in functions]
     return [*(re.sub(r" *# type: .*", "", source) for source in sources), _PYTHON_LOOKUP]
 
 
@@ -50,30 +50,39 @@ def _is_exact_number(label: object) -> bool:
 
 
 def _rows(groups: Grouping) -> tuple[list[tuple[Label, list[float]]], list[float]]:
+    """Return each label with the values of its varying constants, and then the pooled values of those constants."""
     *own, pooled = groups.table[:, groups.places].tolist()
     return list(zip(groups.labels.known, own)), pooled
 
 
 def python_lookup(groups: Grouping, column: str, names: Sequence[str]) -> list[str]:
+    """Write code that sets the variables `names` to the varying constants for the labels in the variable `column`."""
     own, pooled = _rows(groups)
     lines = [f"    [{', '.join(names)}] = by_group({column}, {{", *(f"        {label!a}: {row}," for label, row in own)]
     return [*lines, f"    }}, {pooled})"]
 
 
 def sympy_lookup(groups: Grouping, names: Sequence[str], variable: str) -> list[str]:
+    """Write the dictionaries of each group's constants and of the pooled ones, for the formula called `variable`."""
+
     def values(row: Sequence[float]) -> str:
         return "{" + ", ".join(f"{name}: Float('{value!r}', 17)" for name, value in zip(names, row)) + "}"
 
-    (own, pooled), prefix = _rows(groups), "" if variable == "formula" else f"{variable}_"
+    own, pooled = _rows(groups)
+    prefix = "" if variable == "formula" else f"{variable}_"
     table = ", ".join(f"{label!a}: {values(row)}" for label, row in own)
     note = f"# {variable}.subs({prefix}groups[label]) is one group's formula, and {prefix}pooled serves for any other."
     return [note, f"{prefix}groups = {{{table}}}", f"{prefix}pooled = {values(pooled)}"]
 
 
 def c_lookup(groups: Grouping, comment: Callable[[str], str]) -> list[str]:
-    """The lines after which `own[1]`, `own[2]` and so on are the varying constants."""
+    """Write the lines after which `own[1]`, `own[2]` and so on hold the varying constants of the row's group.
+
+    `comment` escapes a label for a comment in C.
+    """
     own, pooled = _rows(groups)
-    are_numbers, column = all(_is_exact_number(label) for label, _ in own), groups.labels.column
+    are_numbers = all(_is_exact_number(label) for label, _ in own)
+    column = groups.labels.column
     lines = [f"    /* x[{column}] picks the row that starts with it, or else the last. */"]
     lines += [f"    static const double groups[][{len(pooled) + 1}] = {{"]
     for code, (label, row) in enumerate(own):

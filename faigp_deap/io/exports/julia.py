@@ -25,7 +25,7 @@ from .writers import ELEMENTARY, INVERSES, CodeWriter, calls, comparisons
 _RESERVED = """
     baremodule begin break catch const continue do else elseif end export false finally for function global if
     import in isa let local macro module quote return struct true try using where while ccall Float64 argmax get
-    softmax string predict_proba CLASSES
+    softmax string haskey predict_proba CLASSES
 """
 # The special functions that the C library inside Julia has. Calling it spares the user a package.
 _IN_LIBM = {"erf": "erf", "erfc": "erfc", "gamma": "tgamma", "j0": "j0", "j1": "j1", "y0": "y0", "y1": "y1"}

@@ -30,6 +30,7 @@ _RESERVED = """
     for function global if otherwise parfor persistent return spmd switch try until unwind_protect
     unwind_protect_cleanup while varargin varargout nargin nargout ans cellstr double exp ismember max reshape size
     sum zeros as_columns value group_row group_values scores top odds best probabilities likeliest classes
+    all any char isnan false true warning
 """
 # Outside their real domain, MATLAB gives these functions complex values where `predict` has NaN.
 _PARTIAL = ("sqrt", "log", "log10", "log2", "log1p", "asin", "acos", "acosh", "atanh")
@@ -44,6 +45,9 @@ _CLASSES = """function [probabilities, likeliest] = predict_proba({arguments})
   % Returns the probabilities, with a column for each of the classes below, and the likeliest class of each row.
   classes = {labels};
   scores = as_columns({values});
+  if any(isnan(scores(:)))
+    warning('a formula has no value in some rows, so their likeliest class means nothing');
+  end
   [top, best] = max(scores, [], 2);
   odds = exp(scores - top);
   odds(scores == top) = 1;
