@@ -34,6 +34,9 @@ _SLOPES: dict[str, Callable[[Array], Array]] = {
     "log0": np.reciprocal,
 }
 
+# The other logarithms that a formula may call, each as a multiple of the natural one.
+_LOGARITHMS = {"ln": 1.0, "log10": math.log10(math.e), "log2": math.log2(math.e)}
+
 _Slopes = dict[int, Array]
 # The slope of a constant by itself. The chain rule recognises this very array, and skips multiplying by it.
 _ONE = np.ones(1)
@@ -168,7 +171,12 @@ def typed_expression(
 
     def with_operators(node: Expression) -> Expression:
         node = mapped(node, with_operators)
-        return replace(node, operator=library.get(node.name)) if isinstance(node, Call) else node
+        match node:
+            case Call(name) if name in library:
+                return replace(node, operator=library[name])
+            case Call(name, argument) if name in _LOGARITHMS:
+                return product(_LOGARITHMS[name], [Call("log", argument)])
+        return node
 
     return ParametricExpression(with_operators(read_verbatim(text, (*columns, *constants))), constants)
 

@@ -13,6 +13,7 @@ from ...grammar.written.expression import Call, Column, walk
 from ...grammar.written.parametric import ParametricExpression
 from .curve import Curve
 from .descent import descend
+from .groups import group_constants
 from .structure import constants_in, is_wave, linear_constants
 
 _STEPS = 8  # of Levenberg–Marquardt, to find the constants that give a wave other angles
@@ -39,8 +40,9 @@ def conventional(
         return is_allowed and bool((cost or curve.errors)(trial) <= tolerable)
 
     waves = [node for node in walk(curve.template.expression) if isinstance(node, Call) and is_wave(node)]
-    for wave in waves:
-        if fits_as_well(trial := _lowest_alias(curve, wave, fit)):
+    groups = [rows for rows, _ in group_constants(curve)] if waves else []
+    for wave, rows in itertools.product(waves, [curve, *groups]):
+        if fits_as_well(trial := _lowest_alias(rows, wave, fit)):
             fit = trial
     negative = [index for index in np.flatnonzero(fit < 0).tolist() if index not in given]
     for first, second in itertools.combinations_with_replacement(negative, 2):
@@ -60,8 +62,8 @@ def conventional(
 
 def _lowest_alias(curve: Curve, wave: Call, fit: Array) -> Array:
     """Find constants for which a wave's angle rises, by under half a turn from row to row, and starts within ±π."""
-    width = curve.X.shape[1]
-    columns = {part.index for part in walk(wave.argument) if isinstance(part, Column) and part.index < width}
+    read = {part.index for part in walk(wave.argument) if isinstance(part, Column)}
+    columns = read.intersection(np.flatnonzero(np.ptp(curve.X, axis=0)).tolist())
     angles = _angle(curve, wave).values(curve.X, fit)
     if len(columns) != 1 or not np.isfinite(angles).all():
         return fit
@@ -76,9 +78,10 @@ def _lowest_alias(curve: Curve, wave: Call, fit: Array) -> Array:
 
 
 def _shifted(curve: Curve, wave: Call, fit: Array, shift: float) -> Array | None:
-    """Add `shift` to a wave's angle, and take off whole turns so that it lies within ±π where the columns are 0."""
+    """Add `shift` to a wave's angle, and take off whole turns so that it lies within ±π where its variable is 0."""
     angle = _angle(curve, wave)
-    phase = np.nan_to_num(angle.values(np.zeros((1, curve.X.shape[1])), fit)[0], posinf=0, neginf=0)
+    origin = np.where(np.ptp(curve.X, axis=0) > 0, 0.0, curve.X[:1])
+    phase = np.nan_to_num(angle.values(origin, fit)[0], posinf=0, neginf=0)
     turns = np.round((phase + shift) / (2 * math.pi))
     return _matching(curve, wave, angle.values(curve.X, fit) + shift - 2 * math.pi * turns, fit)
 
@@ -93,7 +96,7 @@ def _matching(curve: Curve, wave: Call, angles: Array, start: Array) -> Array | 
     tolerable = _MATCHED * len(target.y)
     if target.errors(start) < tolerable:
         return start
-    own = constants_in(wave, curve.X.shape[1])
+    own = np.flatnonzero(target.jacobian(start).any(axis=0)).tolist()
     linear = linear_constants(target, own)
     steps = _STEPS if len(linear) == len(own) else _STEPS_IF_NONLINEAR
     (constants,) = descend(target, start[None], steps, linear, settles=len(linear) == len(own))

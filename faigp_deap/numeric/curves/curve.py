@@ -85,6 +85,12 @@ class Curve:
         """The weighted sum of squared residuals. It is infinite where the formula is not finite on every row."""
         return sum_of_squares(self.residuals(constants))
 
+    def condition(self, constants: Array) -> float:
+        """The condition number of the Jacobian, whose columns are scaled alike. It is infinite if that is singular."""
+        slopes = self.linearise(constants)[1]
+        norms = np.linalg.norm(slopes, axis=1, keepdims=True)
+        return float(np.linalg.cond(slopes / norms)) if norms.all() and len(constants) <= len(self.y) else np.inf
+
     def tied(self, error: float) -> float:
         """The largest sum of squares that differs from `error` by rounding alone."""
         return error * (1 + _RELATIVE_TIE) + _ROUNDING * float(self.weights @ self.y**2)

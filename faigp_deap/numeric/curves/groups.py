@@ -30,13 +30,13 @@ def _indicator_terms(node: Expression, curve: Curve) -> dict[Expression, tuple[i
     return found if len(found) > 1 and np.all(memberships <= 1) else {}
 
 
-def group_constants(curve: Curve) -> dict[int, list[int]]:
-    """For the indicator column of each group, list the constants that act on that group's rows alone."""
+def group_constants(curve: Curve) -> list[tuple[Curve, set[int]]]:
+    """For each group that has rows, give the curve on those rows, and the constants that act on them alone."""
     groups: dict[int, set[int]] = {}
     for node in walk(curve.template.expression):
         for column, constant in _indicator_terms(node, curve).values():
             groups.setdefault(column, set()).add(constant)
-    return {column: sorted(constants) for column, constants in groups.items()}
+    return [(curve.on_rows(curve.X[:, column] == 1), own) for column, own in groups.items() if curve.X[:, column].any()]
 
 
 def pooled(curve: Curve, unknown: Collection[int]) -> tuple[Expression, dict[int, int]]:

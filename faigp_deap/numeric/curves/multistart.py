@@ -33,10 +33,11 @@ _FINALISTS = 3
 _CONSTANTS_AT_FULL_EFFORT = 4
 # Terms are moved on at most this many rows. The race uses fewer, on which a narrow peak may not show.
 _ROWS_FOR_RELOCATION = 1_000
-# A fit that leaves a pattern is accepted once so many races have ended at it, to within this factor in the error.
+# A doubtful fit is accepted once this many races have ended at it, to within `_SAME_OPTIMUM` times its error.
 _CONFIRMATIONS = 3
 _SAME_OPTIMUM = 1.001
 _MOST_RACES = 4
+_ILL_CONDITIONED = 1e3  # the condition number above which a fit is doubtful
 # A finalist is refined if its sum of squares is within this factor of the best.
 _CLOSE = 1.2
 # The fit that resists outliers tries `_DRAWS_PER_HALF` starts on each of `_HALVES` random halves of the rows.
@@ -74,8 +75,7 @@ def least_squares_fits(curve: Curve, given: Mapping[int, float]) -> list[Array]:
 def _finalists(curve: Curve, given: Mapping[int, float]) -> Array:
     """Race on a sample of the rows and move the winner's terms. The last result is a fit that resists outliers.
 
-    While the best fit leaves a pattern in the residuals, the search is repeated with new starts, until one optimum has
-    been reached from `_CONFIRMATIONS` races.
+    While the best fit is doubtful, the search is repeated with new starts, until several races agree on it.
     """
     sample = _with_extremes(curve, curve.sampled())
     larger_sample = _with_extremes(curve, curve.sampled(_ROWS_FOR_RELOCATION))
@@ -87,10 +87,15 @@ def _finalists(curve: Curve, given: Mapping[int, float]) -> Array:
         others += [first, *rest]
         errors = larger_sample.errors(np.array(winners))
         is_confirmed = np.sum(errors <= errors.min() * _SAME_OPTIMUM) >= _CONFIRMATIONS
-        if errors.min() < np.inf and (is_confirmed or not leaves_a_pattern(larger_sample, winners[errors.argmin()])):
+        if errors.min() < np.inf and (is_confirmed or not _is_doubtful(larger_sample, winners[errors.argmin()])):
             break
     finalists = best_distinct(curve, np.array(winners + others), _FINALISTS)
     return np.vstack([finalists, _resistant_fit(sample, given)])
+
+
+def _is_doubtful(curve: Curve, fit: Array) -> bool:
+    """Whether a fit looks like a local optimum: it leaves a pattern, or has terms that nearly cancel or do nothing."""
+    return leaves_a_pattern(curve, fit) or curve.condition(fit) > _ILL_CONDITIONED
 
 
 def _with_extremes(curve: Curve, sample: Curve) -> Curve:

@@ -70,10 +70,8 @@ def _moves(curve: Curve, movable: list[int]) -> list[tuple[list[int], Curve]]:
     """
     terms = term_constants(curve, movable)
     moves = []
-    for column, constants in group_constants(curve).items():
-        rows = curve.on_rows(curve.X[:, column] == 1)
-        if len(rows.y):
-            moves += [(term, rows) for term in term_constants(curve, set(constants) & set(movable))]
+    for rows, constants in group_constants(curve):
+        moves += [(term, rows) for term in term_constants(curve, constants.intersection(movable))]
         terms = [[index for index in term if index not in constants] for term in terms]
     return moves + [(term, curve) for term in terms if term]
 

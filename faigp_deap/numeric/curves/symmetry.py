@@ -17,28 +17,36 @@ from ...grammar.operators import Array
 from ...grammar.written.expression import Call, Column, Expression, Number, Product, Sum, children, mapped, walk
 from .conventions import conventional
 from .curve import Curve
-from .descent import descend, solve_linear
+from .descent import descend, projected, solve_linear
+from .draws import draw_starts
+from .guesses import Guesses
 from .refinement import polish
 from .structure import constants_in, is_wave, linear_constants
 
-_STEPS = 15  # in which the other constants adapt to a swap or to a change of sign
+# After a swap or a change of sign, the other constants get this many new starts, and the best takes so many steps.
+_DRAWS = 30
+_STEPS = 20
 # With more nonlinear constants than this, only plain changes of sign are tried, because the pairs grow too many.
 _MOST_SWAPPED = 5
 # A trial is refined if its curve is this near to the fitted one, as a fraction of the latter's sum of squares.
 _SAME_CURVE = 1e-14
 _SAME_VALUE = 1e-4  # two constants are equal if they differ by less than this fraction
-# The data does not determine every constant if the Jacobian's singular values span more than this factor.
+# The data does not determine every constant if the Jacobian's condition number is above this.
 _SINGULAR = 1e9
 
 
 def in_order(curve: Curve, fit: Array, given: Collection[int]) -> Array:
-    """Sort the like terms of each sum by their first nonlinear constant, so that peaks run from left to right."""
+    """Sort the like terms of each sum by their location, or else by their first nonlinear constant."""
     width = curve.X.shape[1]
     linear = linear_constants(curve)
-    for node in walk(curve.template.expression):
-        for terms in _like_terms(node, width) if isinstance(node, Sum) else ():
+    sums = [node for node in walk(curve.template.expression) if isinstance(node, Sum)]
+    shifts = [node for node in sums if any(isinstance(term, Column) and term.index < width for term in node.terms)]
+    locations = {index for shift in shifts for index in constants_in(shift, width)}
+    for node in sums:
+        for terms in _like_terms(node, width):
             places = np.array(terms)
             keys = [place for place, index in enumerate(terms[0]) if index not in linear]
+            keys.sort(key=lambda place: terms[0][place] not in locations)
             if keys and set(given).isdisjoint(places.ravel().tolist()):
                 trial = fit.copy()
                 trial[places] = fit[places[np.argsort(fit[places[:, keys[0]]], kind="stable")]]
@@ -92,14 +100,15 @@ def mirror_optima(curve: Curve, fit: Array) -> list[Array]:
     sample = fitted.sampled()
     linear = linear_constants(curve)
     changed, held = _swaps_and_flips(curve, fit, linear)
-    if not len(changed) or not _is_determined(sample, fit):
+    if not len(changed) or sample.condition(fit) > _SINGULAR:
         return []
+    tolerable = _SAME_CURVE * (sample.weights @ sample.y**2)
     changed = solve_linear(sample, curve.clipped(changed), linear)
     # A trial that is exact at once, or has no other nonlinear constant left to adapt, needs no steps.
-    tolerable = _SAME_CURVE * (sample.weights @ sample.y**2)
     adapts = (sample.errors(changed) > tolerable) & (held.sum(axis=1) + len(linear) < len(fit))
     if adapts.any() and len(fit) - len(linear) <= _MOST_SWAPPED:
-        changed[adapts] = descend(sample, changed[adapts], _STEPS, linear, held=held[adapts])
+        starts = [_best_start(sample, trial, kept, linear) for trial, kept in zip(changed[adapts], held[adapts])]
+        changed[adapts] = descend(sample, np.array(starts), _STEPS, linear, held=held[adapts])
     found = [fit]
     for trial in changed[sample.errors(changed) <= tolerable]:
         if not any(_means_the_same(curve, trial, other) for other in found):
@@ -123,10 +132,12 @@ def _swaps_and_flips(curve: Curve, fit: Array, linear: list[int]) -> tuple[Array
     return changed, changed != fit
 
 
-def _is_determined(curve: Curve, fit: Array) -> bool:
-    slopes = curve.linearise(fit)[1]
-    norms = np.linalg.norm(slopes, axis=1, keepdims=True)
-    return bool(norms.all() and len(fit) <= len(curve.y) and np.linalg.cond(slopes / norms) < _SINGULAR)
+def _best_start(curve: Curve, trial: Array, held: NDArray[np.bool_], linear: list[int]) -> Array:
+    """Draw the constants that are not `held` anew, since a swap can change the scale that they need by many decades."""
+    known = {index: float(trial[index]) for index in np.flatnonzero(held).tolist()}
+    draws = draw_starts(curve, known, linear, Guesses(_DRAWS, curve.y, np.random.default_rng(0)))
+    starts, errors = projected(curve, np.vstack([trial, draws]), linear)
+    return starts[errors.argmin()]
 
 
 def _means_the_same(curve: Curve, first: Array, second: Array) -> bool:
