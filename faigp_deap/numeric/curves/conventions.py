@@ -12,7 +12,7 @@ from ...grammar.operators import Array
 from ...grammar.written.expression import Call, Column, walk
 from ...grammar.written.parametric import ParametricExpression
 from .curve import Curve
-from .descent import descend
+from .descent import LEAST_DAMPING, descend, gauss_newton_step
 from .groups import group_constants
 from .structure import constants_in, is_wave, linear_constants
 
@@ -100,4 +100,7 @@ def _matching(curve: Curve, wave: Call, angles: Array, start: Array) -> Array | 
     linear = linear_constants(target, own)
     steps = _STEPS if len(linear) == len(own) else _STEPS_IF_NONLINEAR
     (constants,) = descend(target, start[None], steps, linear, settles=len(linear) == len(own))
-    return constants if target.errors(constants) < tolerable else None
+    if not target.errors(constants) < tolerable:
+        return None
+    # One more step removes the last rounding errors, which would spoil a fit to exact data.
+    return gauss_newton_step(constants[None], *target.linearise(constants[None]), LEAST_DAMPING, None)[0]

@@ -20,6 +20,8 @@ _STEEPEST_SLOPE = 1e150
 _RELATIVE_TIE = 1e-7
 # The rounding error in the sum of squares of an exact fit, as a fraction of the target's own sum of squares.
 _ROUNDING = 1e-26
+# The same fraction for a fit that is exact but has not had its last refinement.
+_NEARLY_EXACT = 1e-18
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,10 @@ class Curve:
         slopes = self.linearise(constants)[1]
         norms = np.linalg.norm(slopes, axis=1, keepdims=True)
         return float(np.linalg.cond(slopes / norms)) if norms.all() and len(constants) <= len(self.y) else np.inf
+
+    def is_nearly_exact(self, constants: Array) -> bool:
+        """Whether the formula matches the target to about nine digits, so that no other optimum can be much better."""
+        return bool(self.errors(constants) <= _NEARLY_EXACT * (self.weights @ self.y**2))
 
     def tied(self, error: float) -> float:
         """The largest sum of squares that differs from `error` by rounding alone."""

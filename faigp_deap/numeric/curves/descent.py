@@ -10,15 +10,17 @@ from .curve import Curve, sum_of_squares
 
 # Damping is added to the diagonal of normal equations that are scaled to a diagonal of ones.
 _FIRST_DAMPING = 1e-2
-_LEAST_DAMPING = 1e-13  # keeps the equations solvable when two constants have the same effect
+LEAST_DAMPING = 1e-13  # keeps the equations solvable when two constants have the same effect
 _MOST_DAMPING = 1e8
 _DAMPING_AFTER_SUCCESS = 0.2  # factor
 _DAMPING_AFTER_FAILURE = 8.0  # factor
 # A descent has settled once its best sum of squares has fallen by less than this fraction over `_IDLE_STEPS` steps.
 _NO_PROGRESS = 1e-7
 _IDLE_STEPS = 3
-# The most times that a step revises which constants rest on their bounds. Two or three usually suffice.
-_ACTIVE_SET_PASSES = 12
+# A step revises which constants rest on their bounds at most this many times. The first few passes revise all at once,
+# which usually suffices but can go round in a circle. Later passes revise only the first, which cannot (Murty's rule).
+_ACTIVE_SET_PASSES = 40
+_PASSES_AT_ONCE = 3
 # Starts are processed in batches whose Jacobians hold about this many numbers, so that they stay in the CPU's cache.
 _NUMBERS_PER_BATCH = 200_000
 
@@ -40,7 +42,7 @@ def projected(curve: Curve, starts: Array, linear: list[int]) -> tuple[Array, Ar
     solved[:, linear] = 0
     residuals, slopes = curve.linearise(solved, linear)
     bounds = (curve.bounds[0][linear], curve.bounds[1][linear]) if curve.is_bounded else None
-    coefficients = gauss_newton_step(solved[:, linear], residuals, slopes, _LEAST_DAMPING, bounds)
+    coefficients = gauss_newton_step(solved[:, linear], residuals, slopes, LEAST_DAMPING, bounds)
     solved[:, linear] = coefficients
     return solved, sum_of_squares(residuals + (coefficients[:, None] @ slopes)[:, 0])
 
@@ -70,13 +72,13 @@ def descend(
         if held is not None:
             slopes[held] = 0
         # The linear constants are not damped, since they will follow the others wherever those go.
-        trials = gauss_newton_step(starts, residuals, slopes, np.where(is_linear, _LEAST_DAMPING, damping), bounds)
+        trials = gauss_newton_step(starts, residuals, slopes, np.where(is_linear, LEAST_DAMPING, damping), bounds)
         trials, trial_errors = projected(curve, trials, linear)
         is_better = (trial_errors < errors)[:, None]
         starts = np.where(is_better, trials, starts)
         errors = np.minimum(errors, trial_errors)
         damping = damping * np.where(is_better, _DAMPING_AFTER_SUCCESS, _DAMPING_AFTER_FAILURE)
-        damping = damping.clip(_LEAST_DAMPING, _MOST_DAMPING)
+        damping = damping.clip(LEAST_DAMPING, _MOST_DAMPING)
         least_errors.append(float(errors.min()))
         if settles and _has_settled(least_errors):
             break
@@ -119,11 +121,12 @@ def _within_bounds(
     lower, upper = bounds
     side = np.zeros(points.shape)  # -1 for a constant that is pinned on its lower bound, and 1 on its upper bound
     push = np.zeros(points.shape)
-    for _ in range(_ACTIVE_SET_PASSES):
+    for done in range(_ACTIVE_SET_PASSES):
         revised = np.where(side * push < 0, 0.0, side) + (moved > upper) - (moved < lower)
         if np.array_equal(revised, side):
             break
-        side = revised
+        is_first = np.cumsum(revised != side, axis=1) == 1
+        side = revised if done < _PASSES_AT_ONCE else np.where(is_first, revised, side)
         pinned = np.where(side < 0, lower, upper)
         equations = np.where(side[..., None] != 0, np.eye(points.shape[1]), normal)
         distances = np.where(np.isfinite(norms), (pinned - points) * norms, 0.0)

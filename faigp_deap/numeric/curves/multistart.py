@@ -95,6 +95,8 @@ def _finalists(curve: Curve, given: Mapping[int, float]) -> Array:
 
 def _is_doubtful(curve: Curve, fit: Array) -> bool:
     """Whether a fit looks like a local optimum: it leaves a pattern, or has terms that nearly cancel or do nothing."""
+    if curve.is_nearly_exact(fit):
+        return False
     return leaves_a_pattern(curve, fit) or curve.condition(fit) > _ILL_CONDITIONED
 
 

@@ -45,7 +45,7 @@ def relocate_terms(curve: Curve, fit: Array, given: Collection[int], seed: int) 
     for term, rows in moves * _MOST_SWEEPS:
         error = float(curve.errors(fit))
         patience = len(moves) * (_IDLE_SWEEPS_WITH_A_PATTERN if leaves_a_pattern(curve, fit) else 1)
-        if idle >= patience or error <= curve.tied(0):
+        if idle >= patience or curve.is_nearly_exact(fit):
             break
         entrants = solve_linear(curve, _new_places(rows, fit, term, linear, rng), linear)
         ends = descend(curve, entrants, _STEPS, linear)
@@ -60,7 +60,7 @@ def leaves_a_pattern(curve: Curve, fit: Array) -> bool:
     """Whether the residuals of neighbouring rows are correlated, when the rows are sorted by their columns."""
     residuals = curve.residuals(fit)[np.lexsort(curve.X.T)]
     error = residuals @ residuals
-    return bool(error > curve.tied(0) and residuals[1:] @ residuals[:-1] * np.sqrt(len(residuals)) > _PATTERN * error)
+    return bool(residuals[1:] @ residuals[:-1] * np.sqrt(len(residuals)) > _PATTERN * error)
 
 
 def _moves(curve: Curve, movable: list[int]) -> list[tuple[list[int], Curve]]:

@@ -12,17 +12,19 @@ from .draws import draw_starts
 from .guesses import Guesses
 from .structure import constants_in, linear_constants
 
+# A constant is scanned if its slope is 0 on this share of the rows. A row that lies right at a step has a slope.
+_FLAT_SHARE = 0.9
 _DRAWS = 100  # values in the first scan, which covers all the rows
 _GRID = 17  # values in each later scan, which covers the surroundings of the best value so far
 _ZOOMS = 6  # each is up to eight times finer than the last, which resolves the gaps between a million rows
 
 
 def scan_thresholds(curve: Curve, fit: Array) -> Array:
-    """Give the best value to each constant that sits within a plugin's function and has no slope on any row."""
+    """Give the best value to each constant that sits within a plugin's function and has no slope on nearly any row."""
     calls = [node for node in walk(curve.template.expression) if isinstance(node, Call) and node.operator]
     within_calls = {index for call in calls for index in constants_in(call, curve.X.shape[1])}
     for index in sorted(within_calls):
-        if not curve.linearise(fit, [index])[1].any():
+        if np.mean(curve.linearise(fit, [index])[1] == 0) >= _FLAT_SHARE:
             fit = _scan(curve, fit, index)
     return fit
 
