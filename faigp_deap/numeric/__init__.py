@@ -1,1 +1,1 @@
-"""Compiled evaluation, Jacobians and fitting of constants."""
+"""Numerical methods: the evaluation of formulas, their Jacobians, and the fitting of their constants."""

@@ -1,4 +1,4 @@
-"""The time limit as the innermost work sees it, so that no step between there and the loop has to pass it on."""
+"""Lets the innermost work of a search see its time limit, without every function in between passing it on."""
 
 from __future__ import annotations
 
@@ -12,17 +12,21 @@ from .tape import Tapes
 
 Signal = Callable[[], bool]
 
-# Nodes times rows times steps between two looks at the clock: some 20 ms of fitting.
+# The work between two checks of the time limit, as nodes times rows times steps. It takes about 20 ms.
 _BATCH = 2_000_000
 _signals: ContextVar[tuple[Signal, Signal]] = ContextVar("deadline", default=(bool, bool))
 
 
 class Overdue(BaseException):
-    """Abandons a piece of work. Like KeyboardInterrupt, it is no error of the code that it passes through."""
+    """Raised to abandon a piece of work when the time limit has passed.
+
+    Like KeyboardInterrupt it is no `Exception`, so that code which catches errors does not catch it.
+    """
 
 
 @contextmanager
 def limited(near: Signal, passed: Signal) -> Iterator[None]:
+    """Set the time limit for a block. `near` says whether little time is left, and `passed` whether none is."""
     token = _signals.set((near, passed))
     try:
         yield
@@ -31,18 +35,24 @@ def limited(near: Signal, passed: Signal) -> Iterator[None]:
 
 
 def is_near() -> bool:
-    """Whether optional work should be left out."""
+    """Whether so little time is left that optional work should be skipped."""
     return _signals.get()[0]()
 
 
 def check() -> None:
+    """Raise `Overdue` if the time limit has passed."""
     if _signals.get()[1]():
         raise Overdue
 
 
 def batches(tapes: Tapes, passes: int) -> Iterator[tuple[slice, Tapes]]:
-    """Views of the tapes, a few at a time, with a check before each. `passes` is rows times steps."""
-    count, first = len(tapes.starts) - 1, 0
+    """Split tapes into batches, and check the time limit before each batch.
+
+    `passes` is how often each node will be evaluated: the number of rows times the number of steps. Each batch comes
+    with the slice of the programs that it holds. It is a view, so a fit of it changes `tapes` too.
+    """
+    count = len(tapes.starts) - 1
+    first = 0
     if len(tapes.rows) * passes <= _BATCH:
         check()
         yield slice(None), tapes
@@ -50,7 +60,8 @@ def batches(tapes: Tapes, passes: int) -> Iterator[tuple[slice, Tapes]]:
     while first < count:
         check()
         last = int(np.searchsorted(tapes.starts, tapes.starts[first] + _BATCH // passes + 1))
-        span, last = slice(tapes.starts[first], tapes.starts[min(last, count)]), min(last, count)
+        span = slice(tapes.starts[first], tapes.starts[min(last, count)])
+        last = min(last, count)
         starts = tapes.starts[first : last + 1] - span.start
         yield slice(first, last), Tapes(tapes.rows[span], starts, tapes.parents[span], tapes.free[span])
         first = last

@@ -1,4 +1,4 @@
-"""Ranks, and the rows that lie next to each other."""
+"""Ranks of values, and each row's nearest neighbour in a table."""
 
 from __future__ import annotations
 
@@ -9,14 +9,18 @@ from .tape import Indices
 
 
 def ranks(values: Array) -> Array:
-    """Midranks, scaled to lie within (-1, 1)."""
+    """Rank the values, with ties sharing their mean rank, and scale the ranks to lie between -1 and 1."""
     ordered = np.sort(values)
     return (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / len(values) - 1
 
 
 def nearest_rows(X: Array) -> Indices:
-    """For each row the nearest other one, by the ranks within each column. It suits up to about a thousand rows."""
+    """Find the index of each row's nearest other row, by Euclidean distance between the ranks within each column.
+
+    All pairs of rows are compared, so this suits tables of up to about a thousand rows.
+    """
     places = np.column_stack([np.searchsorted(np.sort(column), column) for column in X.T]).astype(np.float64)
-    distances = (places**2).sum(axis=1) - 2 * places @ places.T  # squared, less a constant for each row
+    # These are squared distances less the row's own squared length, which does not change which row is nearest.
+    distances = (places**2).sum(axis=1) - 2 * places @ places.T
     np.fill_diagonal(distances, np.inf)
     return distances.argmin(axis=1)

@@ -1,8 +1,8 @@
-"""Linear log-odds whose coefficients are shrunk by a Gaussian prior, and then thinned out.
+"""Ridge logistic regression, followed by the removal of the columns that it can do without.
 
-Where many columns each say a little and the classes nearly separate, no short formula is borne out, and the best
-prediction is an average over many. Ridge logistic regression is that average. Its columns are then dropped one by one,
-while the others are refitted to its probabilities rather than to the labels (projection predictive selection).
+When many columns each carry a little information and the classes nearly separate, the data supports no short formula,
+and a ridge regression on all columns predicts best. Columns are then dropped one by one, while the rest are refitted to
+the full model's probabilities rather than to the labels (projection predictive selection).
 """
 
 from __future__ import annotations
@@ -18,51 +18,65 @@ from .tape import Flags
 
 # The prior's precisions that are tried, on standardised columns, from the strongest shrinkage to the weakest.
 _PRECISIONS = (256.0, 64.0, 16.0, 4.0, 2.0, 1.0, 0.5, 0.25)
-_PRECISION_OF_AN_INTERCEPT = 0.06
-# Thinning may move the probabilities by this share of their own entropy, and by no more nats for each dropped column.
-_TOLERABLE_DIVERGENCE, _NATS_FOR_A_DROP = 0.04, 1.0
-_PRECISION_IN_THINNING = 0.2  # keeps a few columns from taking on all the weight of those that they resemble
-_MOST_STEPS, _SETTLED = 30, 1e-3  # of Newton's method, and the gain in nats at which it stops
-_COEFFICIENTS_FOR_EACH_DROP = 20  # among many, several are dropped at once
+_PRECISION_OF_AN_INTERCEPT = 0.06  # a standard deviation of about 4 in log-odds, which hardly shrinks it
+# Dropping columns moves the probabilities away from the full model's. Their Kullback–Leibler divergence from it may be
+# at most this fraction of the full model's entropy, and at most `_NATS_FOR_A_DROP` for each dropped coefficient.
+_TOLERABLE_DIVERGENCE = 0.04
+_NATS_FOR_A_DROP = 1.0
+# The prior's precision while columns are dropped. It keeps a column from taking on all the weight of similar ones.
+_PRECISION_IN_THINNING = 0.2
+_MOST_STEPS = 30  # of Newton's method
+_SETTLED = 1e-3  # Newton's method stops when a step would gain fewer nats than this
+# To save time, each round drops one coefficient, and one more for every this many that remain.
+_COEFFICIENTS_FOR_EACH_DROP = 20
 
 
 class LinearLogOdds(NamedTuple):
-    """For each class but the first, its log-odds against the first."""
+    """A linear model for the log-odds of each class against the first class."""
 
-    coefficients: Array  # a row for each class: the intercept, then a number or 0 for each column
+    coefficients: Array  # a row for each class but the first: the intercept, then each column's slope (0 if dropped)
     nats: float  # the negative logarithm of the labels' marginal likelihood
 
 
 @dataclass(frozen=True)
 class _Problem:
-    """A penalised multinomial likelihood, over the coefficients of all classes in one flat vector."""
+    """A multinomial likelihood with a Gaussian prior. The coefficients of all classes form one `flat` vector."""
 
     design: Array
-    shares: Array  # for each row, its weight times its share in each class
+    shares: Array  # each row's weight times its probability of belonging to each class
     precision: Array
 
     def logs(self, flat: Array) -> Array:
+        """Give the log probability of each class on each row."""
         return log_probabilities(self.design @ flat.reshape(-1, self.design.shape[1]).T)
 
     def nats(self, flat: Array) -> float:
+        """Give the negative log likelihood plus the prior's penalty."""
         return float(flat @ self.precision @ flat / 2 - np.sum(self.shares * self.logs(flat)))
 
     def slopes(self, flat: Array) -> tuple[Array, Array]:
-        """The gradient and the Hessian."""
-        chances, weights = np.exp(self.logs(flat))[:, 1:], self.shares.sum(axis=1, keepdims=True)
+        """Give the gradient and the Hessian of `nats`."""
+        chances = np.exp(self.logs(flat))[:, 1:]
+        weights = self.shares.sum(axis=1, keepdims=True)
         spread = (chances[:, :, None] * self.design[:, None]).reshape(len(chances), -1)
-        width, hessian = self.design.shape[1], self.precision - (weights * spread).T @ spread
+        width = self.design.shape[1]
+        hessian = self.precision - (weights * spread).T @ spread
         for start in range(0, len(flat), width):
             block = slice(start, start + width)
             hessian[block, block] += (weights * spread[:, block]).T @ self.design
         return ((weights * chances - self.shares[:, 1:]).T @ self.design).ravel() + self.precision @ flat, hessian
 
     def solved(self, start: Array, kept: Flags) -> tuple[Array, Array]:
-        """The best coefficients, of which only the `kept` are not 0, and the Hessian of those."""
+        """Minimise `nats` by Newton's method, with the coefficients that are not `kept` held at 0.
+
+        The result is all the coefficients, and the Hessian of the kept ones.
+        """
         flat = start * kept
         for _ in range(_MOST_STEPS):
             gradient, hessian = self.slopes(flat)
-            hessian, step, before = hessian[np.ix_(kept, kept)], np.zeros(len(flat)), self.nats(flat)
+            hessian = hessian[np.ix_(kept, kept)]
+            step = np.zeros(len(flat))
+            before = self.nats(flat)
             step[kept] = np.linalg.solve(hessian, gradient[kept])
             while step @ gradient > _SETTLED and self.nats(flat - step) > before:
                 step /= 2
@@ -73,8 +87,12 @@ class _Problem:
 
 
 def shrunken_log_odds(X: Array, shares: Array) -> LinearLogOdds:
-    """Fit ridge logistic regression. `shares` has a column for each class, with each row's weight under its own."""
-    count, weights = shares.shape[1] - 1, shares.sum(axis=1)
+    """Fit ridge logistic regression, with the penalty that has the best marginal likelihood, and drop columns.
+
+    `shares` has a column for each class. Each row holds its weight in the column of its own class, and 0 elsewhere.
+    """
+    count = shares.shape[1] - 1
+    weights = shares.sum(axis=1)
     centres = np.average(X, axis=0, weights=weights)
     sizes = np.sqrt(np.average((X - centres) ** 2, axis=0, weights=weights))
     sizes[np.ptp(X, axis=0) == 0] = np.inf
@@ -82,7 +100,8 @@ def shrunken_log_odds(X: Array, shares: Array) -> LinearLogOdds:
     is_slope = np.tile(np.arange(design.shape[1]) > 0, count)
     # Every class has the same prior, so the differences from the first class are correlated.
     unit = np.kron(np.eye(count) - 1 / (count + 1), np.eye(design.shape[1]))
-    flat, fits = np.zeros(len(unit)), []
+    flat = np.zeros(len(unit))
+    fits = []
     for precision in _PRECISIONS:
         roots = np.sqrt(np.where(is_slope, precision, _PRECISION_OF_AN_INTERCEPT))
         problem = _Problem(design, shares, roots * unit * roots[:, None])
@@ -97,7 +116,12 @@ def shrunken_log_odds(X: Array, shares: Array) -> LinearLogOdds:
 
 
 def _thinned(problem: _Problem, flat: Array, may_go: Flags) -> Array:
-    entropy, kept = problem.nats(flat), np.ones(len(flat), bool)
+    """Set coefficients to 0, the least significant first, while the probabilities stay near those of the full model.
+
+    `problem` has the full model's probabilities as its target. `may_go` marks the coefficients that may be dropped.
+    """
+    entropy = problem.nats(flat)
+    kept = np.ones(len(flat), bool)
     trial, hessian = problem.solved(flat, kept)
     while problem.nats(trial) - entropy <= min(_TOLERABLE_DIVERGENCE * entropy, _NATS_FOR_A_DROP * np.sum(~kept)):
         flat = trial

@@ -1,4 +1,7 @@
-"""Holds BLAS and OpenMP to one thread: the matrices are small, and a result must not depend on the machine's cores."""
+"""Limits BLAS and OpenMP to one thread.
+
+The matrices are too small to gain from more threads, and a result must not depend on the machine's number of cores.
+"""
 
 from __future__ import annotations
 
@@ -13,18 +16,29 @@ from threadpoolctl import ThreadpoolController
 
 @lru_cache(maxsize=1)
 def _libraries(module_count: int) -> ThreadpoolController:
-    """Find the loaded numeric libraries. That is as slow as an easy fit, so it is cached until the next import."""
+    """Find the numeric libraries that are loaded.
+
+    The search takes as long as an easy fit, so its result is cached. `module_count` is only the key of that cache: it
+    changes with each import, and an import may load another library.
+    """
     return ThreadpoolController()
 
 
 def _release_control(libraries: ThreadpoolController) -> None:
-    """Enter and leave an empty `limit` block, without which threadpoolctl would go on ignoring other threads."""
+    """Let other threads change the limits again.
+
+    threadpoolctl 3.8 ignores every thread but the one that last set a limit. An empty `limit` block hands control back.
+    """
     with libraries.limit(limits=None):
         pass
 
 
 class _SharedLimit:
-    """BLAS has one limit for the whole process, so only the last user to leave puts back what the first one found."""
+    """Counts the blocks that need BLAS limited to one thread.
+
+    BLAS has one limit for the whole process. The first block to enter records the original limit, and only the last
+    block to leave restores it.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -61,7 +75,7 @@ def _loaded(user_api: str) -> ThreadpoolController:
 def one_thread() -> Iterator[None]:
     """Limit the numeric libraries for a block. Such blocks may nest, and may overlap in several threads."""
     _BLAS.enter(_loaded("blas"))
-    openmp = _loaded("openmp").limit(limits=1)  # this limit is the calling thread's own
+    openmp = _loaded("openmp").limit(limits=1)  # OpenMP keeps a separate limit for each calling thread
     try:
         yield
     finally:

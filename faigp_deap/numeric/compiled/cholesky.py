@@ -8,12 +8,13 @@ from ...grammar.operators import Array
 from .compiling import kernel
 from .kernels import dot
 
+# This is added to the scaled diagonal. A pivot that is no larger shows a column that depends on the earlier ones.
 _RIDGE = 1e-14
 
 
 @kernel
 def gram(columns: Array, count: int, out: Array) -> None:
-    """Fill the lower triangle with the dot products of the first `count` columns."""
+    """Fill the lower triangle of `out` with the dot products of the first `count` columns."""
     for j in range(count):
         for k in range(j + 1):
             out[j, k] = dot(columns[j], columns[k])
@@ -21,7 +22,11 @@ def gram(columns: Array, count: int, out: Array) -> None:
 
 @kernel
 def factorise(matrix: Array, count: int, undamped: int, damping: float, scale: Array) -> None:
-    """Scale the matrix to a unit diagonal and put its Cholesky factor in its place. The diagonal holds reciprocals."""
+    """Replace a symmetric matrix by its Cholesky factor, after scaling it to a diagonal of ones.
+
+    The scaling factors go to `scale`. `damping` is added to all but the first `undamped` diagonal entries. The factor's
+    diagonal is stored as reciprocals, with 0 for a column that depends linearly on the earlier ones.
+    """
     for j in range(count):
         scale[j] = 1 / np.sqrt(matrix[j, j]) if matrix[j, j] > 1e-300 else 0.0
     for j in range(count):
@@ -38,7 +43,7 @@ def factorise(matrix: Array, count: int, undamped: int, damping: float, scale: A
 
 @kernel
 def substitute(factor: Array, count: int, scale: Array, vector: Array) -> None:
-    """Solve the factorised equations for `vector`, in place."""
+    """Solve the equations that `factorise` has prepared, and replace the right-hand side `vector` by the solution."""
     for j in range(count):
         value = vector[j] * scale[j]
         for k in range(j):

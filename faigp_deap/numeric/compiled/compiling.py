@@ -1,10 +1,11 @@
-"""How kernels are compiled: on first use, and each entry point with all its inner kernels as one unit.
+"""Decorators that compile kernels on first use, each entry point together with its inner kernels as one unit.
 
-Left to itself, numba optimises a function and makes machine code for it again inside every caller, and inside every
-caller of that. Here an inner kernel is only translated to LLVM's language, and the entry point does the rest once.
+By default, numba optimises a function and generates machine code for it again inside every caller, and inside every
+caller of that. Here an inner kernel is only translated to LLVM's intermediate code. The entry point that uses it
+optimises and compiles everything once.
 
-Python hands in every array. So no kernel counts references, which cost as much as a 64-row loop, and none needs
-numba's versions of NumPy's functions, which are slow to compile and to load.
+Kernels never allocate: Python passes in every array. So they need no reference counting, which costs as much as a loop
+over 64 rows, and none of numba's versions of NumPy's functions, which are slow to compile and to load.
 """
 
 from __future__ import annotations
@@ -24,25 +25,31 @@ from numba.core.registry import cpu_target
 
 from .kernel_cache import KernelCache
 
-# Never "nnan" or "ninf": a NaN is how a kernel learns that a candidate is invalid.
+# These are LLVM's fast-math flags. They must never include "nnan" or "ninf", which assume that no NaN or infinity
+# occurs, because such a value is how a kernel learns that a candidate is invalid.
 _FUSED = {"contract"}
 _REORDERED = {"contract", "reassoc", "nsz"}
-# numba's rewrites serve whole-array expressions, which no kernel has.
+# numba's rewriting passes are switched off, because they only speed up whole-array expressions, which no kernel uses.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_rewrites": True, "no_cfunc_wrapper": True}
 
 intrinsic: Callable[..., Any] = numba.extending.intrinsic
-inlined: Callable[..., Any] = numba.njit(inline="always")  # the only way for a kernel to return a view
+# Without reference counting, a kernel can return a view of an array only if it is inlined.
+inlined: Callable[..., Any] = numba.njit(inline="always")
 
 
 class _EntryLibrary(JITCodeLibrary):
-    """Optimises an entry point in one pass. numba's earlier passes only prepare for pruning reference counts."""
+    """Optimises an entry point in a single pass.
+
+    numba's earlier passes are skipped. They only prepare for removing reference counts, and the kernels have none.
+    """
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         options = llvm.create_pipeline_tuning_options(speed_level=3)
-        options.loop_vectorization, options.slp_vectorization = True, False
+        options.loop_vectorization = True
+        options.slp_vectorization = False
         builder = llvm.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
 
@@ -68,7 +75,7 @@ class _InnerLibrary(_EntryLibrary):
 
 
 class _EntryCompiler(compiler.Compiler):
-    """Runs numba's usual steps, but into an `_EntryLibrary`."""
+    """numba's usual compiler, except that it puts the code into an `_EntryLibrary`."""
 
     def define_pipelines(self) -> Any:
         self.state.library = _EntryLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
@@ -94,11 +101,13 @@ def reduction(function: Callable[..., Any]) -> Any:
 
 
 def outlined(function: Callable[..., Any]) -> Any:
-    """Make an inner kernel that stays a function of its own, for a loop that runs slower inside its callers."""
+    """Make an inner kernel that is never inlined. Some loops run slower when they are inlined into their callers."""
     return _inner_kernel(function, _FUSED, ("noinline",))
 
 
 def _inner_kernel(function: Callable[..., Any], fastmath: set[str], attributes: tuple[str, ...] = ()) -> Any:
+    """Wrap a function as a numba intrinsic, which links the function's LLVM code into each kernel that calls it."""
+
     @cache
     def translate(*argument_types: Any) -> Any:
         flags: Any = compiler.Flags()

@@ -1,8 +1,8 @@
 """Keeps the kernels' machine code on disk, in place of numba's own cache.
 
-That one watches only a kernel's own file for changes, ignores a folder that it cannot write to, and fails the call
-when a disk is full. Here a file's name says all that its code depends on, and the file appears whole or not at all,
-so any number of machines can share a folder.
+numba's cache notices changes only in a kernel's own file, ignores a folder that it cannot write to, and raises an error
+when the disk is full. Here a file's name holds a digest of everything that its code depends on, and the file is written
+atomically, so any number of machines can share a folder.
 """
 
 from __future__ import annotations
@@ -48,18 +48,18 @@ def _digest(content: bytes) -> str:
 
 @cache
 def source_digest() -> str:
-    """Return a fingerprint of everything that the kernels embed."""
+    """Return a digest of all the source files that the kernels' machine code depends on."""
     return _digest(b"".join((_PACKAGE / name).read_bytes() for name in EMBEDDED_FILES))
 
 
 def cache_folders() -> list[Path]:
-    """List the folders to look in. New code is saved in the first one that takes it."""
+    """List the folders that may hold compiled kernels. New code is saved in the first one that can be written to."""
     chosen = [Path(folder, "faigp")] if (folder := getattr(config, "CACHE_DIR", "")) else []
     return [*chosen, _INSTALLED_FOLDER, Path(user_cache_dir("numba", appauthor=False), "faigp")]
 
 
 class KernelCache(NullCache):
-    """Loads and saves one entry point's machine code. No trouble with a file ever stops a fit."""
+    """Loads and saves one entry point's machine code. A missing, damaged or unwritable file never stops a fit."""
 
     def __init__(self, kernel_name: str) -> None:
         self._kernel_name = kernel_name.strip("_")
@@ -80,7 +80,8 @@ class KernelCache(NullCache):
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Save the compiled kernel, or else say why the next run will have to compile it again."""
-        name, content = self._file_name(signature, compiled.codegen), serialize.dumps(compiled._reduce())
+        name = self._file_name(signature, compiled.codegen)
+        content = serialize.dumps(compiled._reduce())
         refusals = []
         for folder in cache_folders():
             try:
@@ -94,6 +95,7 @@ class KernelCache(NullCache):
 
 
 def _write_whole(path: Path, content: bytes) -> None:
+    """Write a file under a temporary name and then rename it, so that no reader sees it half written."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(f".{secrets.token_hex(8)}.tmp")
     try:
@@ -105,7 +107,10 @@ def _write_whole(path: Path, content: bytes) -> None:
 
 
 def _clear_outdated(folder: Path) -> None:
-    """Remove what earlier versions left beside the source. The other folders may still serve such a version."""
+    """Delete the kernels of earlier versions from the package's own folder.
+
+    The other folders are left alone, because another installed version may still use their files.
+    """
     if folder != _INSTALLED_FOLDER:
         return
     with suppress(OSError):
@@ -114,7 +119,7 @@ def _clear_outdated(folder: Path) -> None:
                 path.unlink()
 
 
-@cache  # once for all kernels
+@cache  # so that the message is printed once, and not for each kernel
 def _report_unsaved(refusals: str) -> None:
     print(
         f"faigp: the compiled kernels cannot be saved ({refusals}), so every run will compile them again. "

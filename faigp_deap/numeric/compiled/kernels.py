@@ -1,4 +1,8 @@
-"""Values and reverse-mode derivatives of one tape, a row of the table at a time in the innermost loop."""
+"""Compiled kernels for the values of one tape, and for its derivatives by reverse-mode differentiation.
+
+A node stands for C·F(O)^P. Each node is computed on all rows of the table before the next, so that the innermost loops
+run over the rows and can be vectorised.
+"""
 
 from __future__ import annotations
 
@@ -28,31 +32,34 @@ from .elementary import atan_row, exp_row, log_row, sine_row
 
 Number = TypeVar("Number", int, float)
 
-# Planes of the work space, each with a row for every node.
+# The planes of the `work` array. Each plane holds one quantity, for every node and every row of the table.
 INNER = 0  # O: the sum or product of the operands
 BASE = 1  # F(O)
 UNIT = 2  # F(O)^P
 SLOPE = 3  # F'(O)
 LOG_BASE = 4  # log|F(O)|, where P is not an integer
-OUTER_GRADIENT = 5  # of the weighted output by the node's value
-INNER_GRADIENT = 6  # of the weighted output by O, or by F(O) where F takes several arguments
+OUTER_GRADIENT = 5  # the derivative of the weighted output by the node's value
+INNER_GRADIENT = 6  # the derivative of the weighted output by O, or by F(O) where F takes several arguments
 PLANES = 7
 
 _CACHE_LINE = 8  # in float64s
 
 
 class Inputs(NamedTuple):
-    """Holds what every tape reads: the table, and the way to a plugin's operators."""
+    """What every tape reads: the table's columns and their logarithms, and the means to call a plugin's operators."""
 
     columns: Array
     log_columns: Array
     log_of_zero: float
     callback: int  # the address of a C function (kind, wants_slope) that applies a plugin's operator to `mailbox`
-    mailbox: Array  # a row for each argument. The call leaves the value in the first, or a slope in each
+    mailbox: Array  # a row for each argument; the call returns the value in the first row, or a slope in each row
 
 
 def empty_rows(count: int, length: int) -> Array:
-    """Allocate rows for a kernel to work in. They begin at a cache line, as a vector that straddles two is slow."""
+    """Allocate a `count` by `length` array for a kernel to work in.
+
+    The array starts at the boundary of a cache line, because a vector instruction that straddles two lines is slow.
+    """
     memory = np.empty(count * length + _CACHE_LINE)
     first = -memory.ctypes.data // memory.itemsize % _CACHE_LINE
     return memory[first : first + count * length].reshape(count, length)
@@ -60,6 +67,8 @@ def empty_rows(count: int, length: int) -> Array:
 
 @intrinsic
 def _call(_: Any, address: Any, kind: Any, wants_slope: Any) -> Any:
+    """Call the C function at `address` with the two integers that follow."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         function = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 2)
         builder.call(builder.inttoptr(args[0], function.as_pointer()), args[1:])
@@ -68,7 +77,7 @@ def _call(_: Any, address: Any, kind: Any, wants_slope: Any) -> Any:
     return types.void(types.int64, types.int64, types.int64), generate
 
 
-# numba's own `min`, `max` and `fill` are each compiled to machine code apart, which takes several times as long.
+# These replace numba's `min`, `max` and `fill`, which it compiles separately and several times more slowly.
 @kernel
 def smaller(a: Number, b: Number) -> Number:
     return b if b < a else a
@@ -113,6 +122,7 @@ def dot(left: Array, right: Array) -> float:
 
 @reduction
 def finite_mean(values: Array) -> float:
+    """Average the values, counting each one that is infinite or NaN as 0."""
     total = 0.0
     for i in range(len(values)):
         total += values[i] if abs(values[i]) < np.inf else 0.0
@@ -121,6 +131,7 @@ def finite_mean(values: Array) -> float:
 
 @inlined
 def _base(rows: Array, node: int, inputs: Inputs, work: Array) -> Array:
+    """Give the array that holds a node's F(O). For a variable it is the table's column."""
     kind = rows[node, KIND]
     if kind == VARIABLE:
         return inputs.columns[np.int64(rows[node, ARGUMENT])]
@@ -129,6 +140,7 @@ def _base(rows: Array, node: int, inputs: Inputs, work: Array) -> Array:
 
 @inlined
 def log_base(rows: Array, node: int, inputs: Inputs, work: Array) -> Array:
+    """Give the array that holds a node's log|F(O)|."""
     return inputs.log_columns[np.int64(rows[node, ARGUMENT])] if rows[node, KIND] == VARIABLE else work[LOG_BASE, node]
 
 
@@ -144,7 +156,10 @@ def _integer_power(base: Array, exponent: int, out: Array) -> None:
 
 @kernel
 def forward(rows: Array, parents: Indices, free: Flags, inputs: Inputs, work: Array, stale: Flags) -> None:
-    """Fill the planes up to LOG_BASE. Only the `stale` nodes are computed afresh."""
+    """Compute each node's value, which fills the planes of `work` from INNER to LOG_BASE.
+
+    Only the nodes marked `stale` are computed. The others keep their values from the last call.
+    """
     for node in range(len(rows)):
         if stale[node] and rows[node, KIND] > VARIABLE:
             fill(1.0 if rows[node, KIND] == PRODUCT else 0.0, work[INNER, node])
@@ -162,7 +177,7 @@ def forward(rows: Array, parents: Indices, free: Flags, inputs: Inputs, work: Ar
 
 @outlined
 def _call_back(rows: Array, parents: Indices, node: int, wants_slopes: bool, inputs: Inputs, work: Array) -> None:
-    """Leave a node's arguments in the mailbox, and have its operator applied to them."""
+    """Copy a node's arguments to the mailbox, and call its plugin's operator, which leaves the result there."""
     if rows[node, KIND] < SEVERAL_ARGUMENTS:
         copy(work[INNER, node], 1.0, inputs.mailbox[0])
     else:
@@ -174,7 +189,7 @@ def _call_back(rows: Array, parents: Indices, node: int, wants_slopes: bool, inp
 
 @kernel
 def _place(parents: Indices, node: int) -> int:
-    """How many of its parent's operands come before it."""
+    """Give a node's position among its parent's operands, counted from 0."""
     count = 0
     for earlier in range(node):
         count += parents[earlier] == parents[node]
@@ -183,8 +198,12 @@ def _place(parents: Indices, node: int) -> int:
 
 @kernel
 def _apply(rows: Array, parents: Indices, node: int, exponent_is_free: bool, inputs: Inputs, work: Array) -> None:
-    kind, exponent = rows[node, KIND], rows[node, EXPONENT]
-    inner, unit, base = work[INNER, node], work[UNIT, node], _base(rows, node, inputs, work)
+    """Compute F(O) and then F(O)^P for one node, whose O is already in `work`."""
+    kind = rows[node, KIND]
+    exponent = rows[node, EXPONENT]
+    inner = work[INNER, node]
+    unit = work[UNIT, node]
+    base = _base(rows, node, inputs, work)
     if kind == CONSTANT or (exponent == 0 and not exponent_is_free):
         fill(1.0, unit)
         return
@@ -218,13 +237,18 @@ def _apply(rows: Array, parents: Indices, node: int, exponent_is_free: bool, inp
 
 @kernel
 def backward(rows: Array, parents: Indices, inputs: Inputs, weights: Array, work: Array, wanted: Flags) -> None:
-    """Fill the gradient planes of the `wanted` nodes, whose ancestors must be wanted too."""
+    """Apply the chain rule from the root down, which fills the two gradient planes of the `wanted` nodes.
+
+    Every ancestor of a wanted node must be wanted too. The gradients are those of the tape's output times `weights`.
+    """
     for node in range(len(rows) - 1, -1, -1):
         if not wanted[node]:
             continue
-        kind, parent, outer = rows[node, KIND], parents[node], work[OUTER_GRADIENT, node]
+        kind = rows[node, KIND]
+        parent = parents[node]
+        outer = work[OUTER_GRADIENT, node]
         if parent >= 0 and rows[parent, KIND] >= SEVERAL_ARGUMENTS:
-            multiply(work[INNER_GRADIENT, parent], outer)  # which holds the parent's slope by this argument
+            multiply(work[INNER_GRADIENT, parent], outer)  # `outer` held the parent's slope by this argument
         else:
             copy(weights if parent < 0 else work[INNER_GRADIENT, parent], 1.0, outer)
         if parent >= 0 and rows[parent, KIND] == PRODUCT:
@@ -233,7 +257,9 @@ def backward(rows: Array, parents: Indices, inputs: Inputs, weights: Array, work
                     multiply(work[UNIT, sibling], outer)
         if kind == CONSTANT:
             continue
-        gradient, inner, base = work[INNER_GRADIENT, node], work[INNER, node], _base(rows, node, inputs, work)
+        gradient = work[INNER_GRADIENT, node]
+        inner = work[INNER, node]
+        base = _base(rows, node, inputs, work)
         copy(outer, rows[node, COEFFICIENT] * rows[node, EXPONENT], gradient)
         if rows[node, EXPONENT] != 1:
             multiply(work[UNIT, node], gradient)
@@ -260,7 +286,10 @@ def backward(rows: Array, parents: Indices, inputs: Inputs, weights: Array, work
 
 @outlined
 def _divide(divisor: Array, out: Array) -> None:
-    """With 0 where the divisor is 0: a cusp on one row should not stop the fit of the others."""
+    """Divide `out` by `divisor` in place, and give 0 where the divisor is 0.
+
+    A derivative that is infinite on one row, as at a cusp, should not stop the fit to the other rows.
+    """
     for i in range(len(out)):
         quotient = out[i] / divisor[i]
         out[i] = quotient if divisor[i] != 0 else 0.0
@@ -268,14 +297,20 @@ def _divide(divisor: Array, out: Array) -> None:
 
 @kernel
 def derivative(rows: Array, node: int, field: int, centre: float, inputs: Inputs, work: Array, out: Array) -> None:
-    """The weighted output's derivative by one constant. An exponent's logarithm is taken about `centre`."""
-    outer, unit = work[OUTER_GRADIENT, node], work[UNIT, node]
+    """Write to `out` the derivative of the weighted output by a node's coefficient or exponent, as `field` says.
+
+    The derivative by an exponent has the factor log|F(O)|. `centre` is subtracted from that logarithm, which makes the
+    exponent less correlated with the coefficient. Values that are not finite become 0.
+    """
+    outer = work[OUTER_GRADIENT, node]
+    unit = work[UNIT, node]
     if field == COEFFICIENT:
         for i in range(len(out)):
             value = outer[i] * unit[i]
             out[i] = value if abs(value) < np.inf else 0.0
         return
-    logs, coefficient = log_base(rows, node, inputs, work), rows[node, COEFFICIENT]
+    logs = log_base(rows, node, inputs, work)
+    coefficient = rows[node, COEFFICIENT]
     for i in range(len(out)):
         value = coefficient * outer[i] * unit[i] * (logs[i] - centre)
         out[i] = value if abs(value) < np.inf else 0.0

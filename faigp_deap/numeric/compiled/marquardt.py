@@ -27,14 +27,15 @@ from .kernels import (
     smaller,
 )
 
-_ROUNDING_ERROR = 1e-31  # of the squared sum, relative to the target's
+# A fit is exact once its sum of squares is below this fraction of the target's own sum of squares.
+_ROUNDING_ERROR = 1e-31
 
 
 class Effort(NamedTuple):
-    """Says how hard a fit tries."""
+    """The limits of one fit: how many steps it may take, and when it stops early."""
 
-    steps: int  # evaluations of the program, the first aside
-    tolerance: float  # stop at a smaller relative gain
+    steps: int  # the most Levenberg–Marquardt steps that are tried
+    tolerance: float  # the fit stops when a step lowers the sum of squares by a smaller fraction than this
     largest_exponent: float = 16.0
 
 
@@ -47,8 +48,8 @@ class Space(NamedTuple):
     factor: Array
     vectors: Array
     slots: Indices  # the node and field of each free constant
-    stale: Flags  # all nodes, and those that a step changes
-    saved: Array
+    stale: Flags  # two masks of nodes: the first marks them all, and the second those that a step changes
+    saved: Array  # the tape's rows before a step, to go back to if the step fails
     residual: Array
 
 
@@ -58,25 +59,32 @@ _GRADIENT, _STEP, _SCALE, _CENTRE, _LINEAR = range(VECTORS)
 
 @kernel
 def _is_outer_term(rows: Array, parents: Indices, node: int) -> bool:
+    """Whether a node is a term of the formula's outermost sum, or is the whole of a formula that is no sum."""
     root = len(rows) - 1
     return bool(parents[node] == root if rows[root, KIND] == SUM and rows[root, EXPONENT] == 1 else node == root)
 
 
 @kernel
 def _list_constants(rows: Array, parents: Indices, free: Flags, space: Space) -> tuple[int, int]:
-    """Fill `slots` and `stale`; return the number of linear constants and of all."""
-    slots, moving = space.slots, space.stale[1]
+    """List the free constants in `space.slots`, linear ones first, and return how many are linear and the total.
+
+    This also marks in `space.stale[1]` the nodes whose values depend on a nonlinear constant.
+    """
+    slots = space.slots
+    moving = space.stale[1]
     linear = 0
     for node in range(len(rows)):
         moving[node] = False
         if free[node, COEFFICIENT] and _is_outer_term(rows, parents, node):
-            slots[linear, 0], slots[linear, 1] = node, COEFFICIENT
+            slots[linear, 0] = node
+            slots[linear, 1] = COEFFICIENT
             linear += 1
     count = linear
     for node in range(len(rows)):
         for field in range(EXPONENT, COEFFICIENT + 1):
             if free[node, field] and (field == EXPONENT or not _is_outer_term(rows, parents, node)):
-                slots[count, 0], slots[count, 1] = node, field
+                slots[count, 0] = node
+                slots[count, 1] = field
                 count += 1
                 moving[node] = True
         if moving[node] and parents[node] >= 0:
@@ -97,15 +105,22 @@ def fit(
     space: Space,
     prediction: Array,
 ) -> float:
-    """Fit one tape in place, and return its sum of (weights·residual)². It gives up if `target` is out of reach."""
+    """Fit the constants of one tape in place, and return its sum of (weights·residual)².
+
+    The fitted values go to `prediction`. To save time, the fit gives up once its progress shows that it will not bring
+    the sum down to `target`.
+    """
     linear, count = _list_constants(rows, parents, free, space)
-    moving, saved = space.stale[1], space.saved[: len(rows)]
+    moving = space.stale[1]
+    saved = space.saved[: len(rows)]
     copy(y, 1.0, space.residual)
     multiply(weights, space.residual)
     total = dot(space.residual, space.residual)
     forward(rows, parents, free, inputs, space.work, space.stale[0])
     cost = _project(rows, parents, linear, y, weights, space)
-    damping, moved, last_gain = 1e-3, True, np.inf
+    damping = 1e-3
+    moved = True
+    last_gain = np.inf
     _predict(rows, parents, space.work, prediction)
     for step in range(effort.steps if count > linear else 0):
         if not _ROUNDING_ERROR * total < cost < np.inf:
@@ -119,9 +134,11 @@ def fit(
         trial = _project(rows, parents, linear, y, weights, space)
         moved = trial < cost
         if moved:
-            gain, cost = np.log(cost / trial), trial
+            gain = np.log(cost / trial)
+            cost = trial
             _predict(rows, parents, space.work, prediction)
             damping *= 0.1
+            # The gains are shrinking, and five more like the last would not reach the target.
             hopeless = step >= 1 and gain < last_gain and np.log(cost / target) > 5 * gain
             if gain < effort.tolerance or hopeless:
                 break
@@ -137,7 +154,8 @@ def fit(
 @kernel
 def _copy_constants(source: Array, out: Array) -> None:
     for node in range(len(out)):
-        out[node, EXPONENT], out[node, COEFFICIENT] = source[node, EXPONENT], source[node, COEFFICIENT]
+        out[node, EXPONENT] = source[node, EXPONENT]
+        out[node, COEFFICIENT] = source[node, COEFFICIENT]
 
 
 @kernel
@@ -150,8 +168,13 @@ def _predict(rows: Array, parents: Indices, work: Array, out: Array) -> None:
 
 @kernel
 def _project(rows: Array, parents: Indices, linear: int, y: Array, weights: Array, space: Space) -> float:
-    """Solve the linear constants; leave their columns in the Jacobian, and return the squared residual."""
-    residual, columns, change = space.residual, space.jacobian, space.vectors[_LINEAR]
+    """Solve for the first `linear` constants by least squares, and return the sum of squared residuals.
+
+    Their columns are left in `space.jacobian`, and the weighted residuals in `space.residual`.
+    """
+    residual = space.residual
+    columns = space.jacobian
+    change = space.vectors[_LINEAR]
     for k in range(linear):
         node = space.slots[k, 0]
         rows[node, COEFFICIENT] = 0.0
@@ -170,15 +193,20 @@ def _project(rows: Array, parents: Indices, linear: int, y: Array, weights: Arra
         for k in range(linear):
             rows[space.slots[k, 0], COEFFICIENT] += change[k]
             accumulate(columns[k], -change[k], residual)
-        before, cost = cost, dot(residual, residual)
-        if not cost < 1e-6 * before:  # otherwise rounding matters, and another pass refines the solution
+        before = cost
+        cost = dot(residual, residual)
+        # After a fall by a factor of a million, rounding errors matter, and another pass refines the solution.
+        if not cost < 1e-6 * before:
             break
     return float(cost)
 
 
 @kernel
 def _compensator(rows: Array, parents: Indices, free: Flags, node: int) -> int:
-    """The node whose coefficient keeps a term's size while an exponent in it moves, or -1."""
+    """Find the node whose coefficient multiplies this node, or -1 if that coefficient is not free.
+
+    When this node's exponent changes, that coefficient is rescaled so that the term keeps its typical size.
+    """
     parent = parents[node]
     owner = parent if parent >= 0 and rows[parent, KIND] == PRODUCT else node
     return owner if free[owner, COEFFICIENT] else -1
@@ -188,9 +216,11 @@ def _compensator(rows: Array, parents: Indices, free: Flags, node: int) -> int:
 def _linearise(
     rows: Array, parents: Indices, free: Flags, linear: int, count: int, inputs: Inputs, weights: Array, space: Space
 ) -> None:
+    """Add the nonlinear constants to the Jacobian, and form the normal equations of a Gauss–Newton step."""
     backward(rows, parents, inputs, weights, space.work, space.stale[1])
     for k in range(linear, count):
-        node, field = space.slots[k, 0], space.slots[k, 1]
+        node = space.slots[k, 0]
+        field = space.slots[k, 1]
         centre = 0.0
         if field == EXPONENT and _compensator(rows, parents, free, node) >= 0:
             centre = finite_mean(log_base(rows, node, inputs, space.work))
@@ -203,6 +233,7 @@ def _linearise(
 
 @kernel
 def _take_step(rows: Array, parents: Indices, free: Flags, count: int, largest_exponent: float, space: Space) -> None:
+    """Add the solved step to the constants. A change of exponent also rescales its term, to keep the term's size."""
     step = space.vectors[_STEP]
     for k in range(count):
         if space.slots[k, 1] == COEFFICIENT:
@@ -219,6 +250,7 @@ def _take_step(rows: Array, parents: Indices, free: Flags, count: int, largest_e
 
 @kernel
 def _solve(space: Space, count: int, undamped: int, damping: float, gradient: Array, out: Array) -> None:
+    """Solve the normal equations for a step, with `damping` on all but the first `undamped` constants."""
     for j in range(count):
         out[j] = gradient[j]
         for k in range(j + 1):

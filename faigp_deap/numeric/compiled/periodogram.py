@@ -11,7 +11,10 @@ from .kernels import copy, dot, multiply
 
 
 def periodogram(u: Array, step: float, count: int, envelope: Array, target: Array) -> Array:
-    """For each multiple of `step`: the square that envelope·(a·sin + b·cos) explains, a and b."""
+    """Fit envelope·(a·sin(w·u) + b·cos(w·u)) to the target, at each frequency w from `step` to `count`·`step`.
+
+    The result has a row for each frequency, which holds the sum of squares that the wave explains, then a, then b.
+    """
     found = np.zeros((count, 3))
     _scan(u, step, envelope, target, *np.empty((3, len(u))), found)
     return found
@@ -26,14 +29,15 @@ def _scan(
         sine_row(angle, 0, sine, cosine)
         multiply(envelope, sine)
         multiply(envelope, cosine)
-        ss, cc, sc, ts, tc = (
-            dot(sine, sine),
-            dot(cosine, cosine),
-            dot(sine, cosine),
-            dot(target, sine),
-            dot(target, cosine),
-        )
+        ss = dot(sine, sine)
+        cc = dot(cosine, cosine)
+        sc = dot(sine, cosine)
+        ts = dot(target, sine)
+        tc = dot(target, cosine)
         determinant = ss * cc - sc * sc
         if determinant > 1e-9 * ss * cc:
-            a, b = (ts * cc - tc * sc) / determinant, (tc * ss - ts * sc) / determinant
-            found[k, 0], found[k, 1], found[k, 2] = a * ts + b * tc, a, b
+            a = (ts * cc - tc * sc) / determinant
+            b = (tc * ss - ts * sc) / determinant
+            found[k, 0] = a * ts + b * tc
+            found[k, 1] = a
+            found[k, 2] = b

@@ -1,4 +1,4 @@
-"""Projections on a few rows, where calls to LAPACK and NumPy would cost more than the arithmetic."""
+"""Compiled linear projections for small tables, on which calls to LAPACK would cost more than the arithmetic."""
 
 from __future__ import annotations
 
@@ -8,13 +8,16 @@ from ...grammar.operators import Array
 from .compiling import entry_point
 from .kernels import accumulate, copy, dot, empty_rows, fill, larger, multiply, smaller
 
-# A term with less than this share of its square outside a span is rounding noise there.
+# A term is linearly independent of a basis if more than this fraction of its sum of squares lies outside the basis.
 INDEPENDENT = 1e-12
-_BLOCK = 256
+_BLOCK = 256  # the number of columns that are screened together, which fit in the processor's cache
 
 
 def orthonormal(rows: Array) -> Array:
-    """Orthonormal rows with the same span, by Gram–Schmidt done twice. Rows that are not finite are left out."""
+    """Give an orthonormal basis for the span of the rows. Rows that are not finite are left out.
+
+    Gram–Schmidt is applied twice to each row, which keeps the basis orthogonal despite rounding.
+    """
     basis = np.empty(rows.shape)
     return basis[: _orthonormalise(rows, basis)]
 
@@ -23,7 +26,8 @@ def orthonormal(rows: Array) -> Array:
 def _orthonormalise(rows: Array, basis: Array) -> int:
     rank = 0
     for index in range(len(rows)):
-        row, fresh = rows[index], basis[rank]
+        row = rows[index]
+        fresh = basis[rank]
         square = dot(row, row)
         if not 0 < square < np.inf:
             continue
@@ -40,12 +44,16 @@ def _orthonormalise(rows: Array, basis: Array) -> int:
 
 
 def unexplained(columns: Array, gradient: Array, basis: Array, target: Array) -> tuple[Array, Array]:
-    """For each column g: the share of the target's square that gradient·g leaves beside `basis`, and its coefficient.
+    """Screen many candidate terms, each as one more regressor beside the orthonormal rows of `basis`.
 
-    The target must be orthogonal to the basis. A block of columns at a time stays in the processor's cache.
+    A candidate is one of the `columns`, multiplied row by row by `gradient`. For each candidate the result gives the
+    fraction of the target's sum of squares that is still unexplained, and the candidate's coefficient. The fraction is
+    infinite for a candidate that the basis already spans. The target must be orthogonal to the basis.
     """
-    (n, count), rank = columns.shape, len(basis)
-    left, coefficients = np.empty(count), np.empty(count)
+    (n, count) = columns.shape
+    rank = len(basis)
+    left = np.empty(count)
+    coefficients = np.empty(count)
     _screen(columns, gradient, basis, target, np.empty((rank + 1, n)), empty_rows(rank + 2, _BLOCK), left, coefficients)
     return left, coefficients
 
@@ -61,8 +69,14 @@ def _screen(
     left: Array,
     coefficients: Array,
 ) -> None:
+    """Do the work of `unexplained`, on a block of columns and four rows of the table at a time.
+
+    `probes` receives the basis and the target, each times the gradient. `sums` gathers each candidate's dot products
+    with them, and in its last row the candidate's own sum of squares.
+    """
     n, count = columns.shape
-    rank, square = len(basis), dot(target, target)
+    rank = len(basis)
+    square = dot(target, target)
     for k in range(rank + 1):
         probe = probes[k]
         copy(basis[k] if k < rank else target, 1.0, probe)
@@ -73,16 +87,30 @@ def _screen(
             fill(0.0, sums[row])
         whole = sums[rank + 1]
         for i in range(0, n, 4):
-            # Past the last row, the last is repeated with weight 0.
-            j, k, m = smaller(i + 1, n - 1), smaller(i + 2, n - 1), smaller(i + 3, n - 1)
-            a, b, c, d = columns[i, start:stop], columns[j, start:stop], columns[k, start:stop], columns[m, start:stop]
-            has_b, has_c, has_d = i + 1 < n, i + 2 < n, i + 3 < n
-            p, q, r, s = gradient[i] ** 2, gradient[j] ** 2 * has_b, gradient[k] ** 2 * has_c, gradient[m] ** 2 * has_d
+            # When fewer than four rows remain, the last row is repeated with a weight of 0.
+            j = smaller(i + 1, n - 1)
+            k = smaller(i + 2, n - 1)
+            m = smaller(i + 3, n - 1)
+            a = columns[i, start:stop]
+            b = columns[j, start:stop]
+            c = columns[k, start:stop]
+            d = columns[m, start:stop]
+            has_b = i + 1 < n
+            has_c = i + 2 < n
+            has_d = i + 3 < n
+            p = gradient[i] ** 2
+            q = gradient[j] ** 2 * has_b
+            r = gradient[k] ** 2 * has_c
+            s = gradient[m] ** 2 * has_d
             for t in range(len(a)):
                 whole[t] += p * a[t] * a[t] + q * b[t] * b[t] + r * c[t] * c[t] + s * d[t] * d[t]
             for row in range(rank + 1):
-                probe, total = probes[row], sums[row]
-                p, q, r, s = probe[i], probe[j] * has_b, probe[k] * has_c, probe[m] * has_d
+                probe = probes[row]
+                total = sums[row]
+                p = probe[i]
+                q = probe[j] * has_b
+                r = probe[k] * has_c
+                s = probe[m] * has_d
                 for t in range(len(a)):
                     total[t] += p * a[t] + q * b[t] + r * c[t] + s * d[t]
         for t in range(stop - start):

@@ -36,7 +36,8 @@ def ensure_compiled() -> None:
         raise ValueError("a search needs numba's compiler, which NUMBA_DISABLE_JIT turns off; unset that variable")
     x = np.arange(1.0, 4.0)
     with event.install_listener("numba:compile", _Notice()):
-        tapes, fitter = Tapes.of([variable(0)]), Fitter(x[:, None], x)
+        tapes = Tapes.of([variable(0)])
+        fitter = Fitter(x[:, None], x)
         tapes.measure()
         fitter.fit(tapes)
         fitter.linearise(tapes)
