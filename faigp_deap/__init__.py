@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .extension.exporters import Exporter
     from .extension.hookspecs import hookimpl
     from .extension.known_models import KnownModel
+    from .extension.parameters import Parameter
     from .extension.variation import Motif, Mutation, Seeder
     from .grammar.operators import Operator
     from .grammar.program import Program
@@ -37,6 +38,7 @@ __all__ = [
     "Operator",
     "PaperPreset",
     "PaperRates",
+    "Parameter",
     "Prior",
     "Program",
     "Regularizer",
@@ -63,6 +65,7 @@ _HOMES = {
     "Operator": "grammar.operators",
     "PaperPreset": "api.presets",
     "PaperRates": "evolution.paper",
+    "Parameter": "extension.parameters",
     "Prior": "extension.components",
     "Program": "grammar.program",
     "Regularizer": "extension.components",
