@@ -220,3 +220,16 @@ def test_more_workers_than_islands_are_reported_as_idle(capsys):
     FaiGPRegressor(n_jobs=16, random_state=0).fit(X[:, :1], np.ones(len(X)))
     said = capsys.readouterr().err
     assert "4 of the 16 workers" in said and "--islands 16" in said
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_sigmask"), reason="only POSIX blocks signals")
+def test_a_worker_starts_with_interrupts_blocked():
+    """It takes a new interpreter, in which no earlier pool has started the resource trackers."""
+    script = (
+        "import signal\n"
+        "from faigp_deap.search.workers.processes import ProcessPoolExecutor, _interrupts_blocked\n"
+        "with ProcessPoolExecutor(1) as executor, _interrupts_blocked():\n"
+        "    blocked = executor.submit(signal.pthread_sigmask, signal.SIG_BLOCK, []).result()\n"
+        "assert blocked >= {signal.SIGINT, signal.SIGTERM}, blocked"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=60)
