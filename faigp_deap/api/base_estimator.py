@@ -71,7 +71,7 @@ class SearchingEstimator(FittedFormulas):
         self.group = group
 
     def __sklearn_clone__(self) -> Self:
-        """Plugins and a cluster's client are shared, since neither a module nor a connection can be copied."""
+        """Make an unfitted copy. It shares the plugins and a Dask client, as neither can be copied."""
         without_them = copy.copy(self).set_params(plugins=(), n_jobs=1)
         twin = BaseEstimator.__sklearn_clone__(without_them).set_params(plugins=self.plugins, n_jobs=self.n_jobs)
         twin._is_clone = True
@@ -117,7 +117,11 @@ class SearchingEstimator(FittedFormulas):
         return resolve_preset(self.preset, **{name: getattr(self, name, None) for name in names})
 
     def _checkpoint_file(self, targets: Sequence[Inputs], preset: DefaultPreset) -> object:
-        """Clones run side by side in cross-validation, so each one's file is named after its rows and settings."""
+        """Give the path of this estimator's checkpoint.
+
+        Clones run side by side in cross-validation, and must not share a file. So a clone's file name has a digest of
+        its rows and settings added.
+        """
         if not (self._is_clone and isinstance(self.checkpoint, str | os.PathLike)):
             return self.checkpoint
         seed = self.random_state if isinstance(self.random_state, Integral) else None

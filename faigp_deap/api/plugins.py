@@ -79,7 +79,7 @@ def _from_file(path: Path, source: bytes) -> Plugin:
     """
     module = ModuleType(f"_faigp_plugin_{path.stem}")
     module.__file__ = str(path)
-    sys.modules[module.__name__] = module  # dataclasses look their module up while they are defined
+    sys.modules[module.__name__] = module  # only while it runs: a dataclass looks up its module as it is defined
     try:
         exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
@@ -93,7 +93,7 @@ def _from_file(path: Path, source: bytes) -> Plugin:
 
 @cache
 def _built_in() -> Plugin:
-    from ..builtin import plugin as builtin  # slow to import, and `faigp --help` does without it
+    from ..builtin import plugin as builtin  # imported here since it is slow, and `faigp --help` does not need it
     from ..io import exports
 
     plugin = examine(BUILT_IN, builtin, probing=False)

@@ -43,6 +43,7 @@ from ..task.base import Task
 from .searching.repertoire import built_in_part, make_repertoire
 
 _DEEPEST = 20  # the largest `initial_depth`, since a random program's size grows exponentially with it
+# The fields that count or watch the generations of a search.
 STUDY_SETTINGS = ("max_evaluations", "early_stopping", "callback", "statistics")
 
 
@@ -137,7 +138,7 @@ class DefaultPreset:
     statistics: Statistics | None = None
 
     _protected_log: ClassVar[bool] = False  # whether log(0) is 0
-    _has_origins: ClassVar[bool] = True  # whether a column far from zero is also searched about a round origin
+    _has_origins: ClassVar[bool] = True  # whether a column far from zero is also offered as a centred column
     _steering_only: ClassVar[tuple[object, ...]] = ()  # regularizers that act in selection, but not on the answer
 
     def __post_init__(self) -> None:
@@ -153,7 +154,7 @@ class DefaultPreset:
             if not isinstance(getattr(self, name), Iterable | Constraint):
                 raise ValueError(f"{name} must be a list, which may be empty, not {getattr(self, name)!r:.60}")
         for name in (field.name for field in fields(self) if field.type == "bool"):
-            if isinstance(getattr(self, name), str):  # "no" would count as true
+            if isinstance(getattr(self, name), str):  # any text, even "no", would count as true
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r:.60}")
         require_signature("configure", self.configure, "toolbox")
         require_signature("algorithm", self.algorithm, "population", "toolbox", "ngen")
@@ -165,7 +166,7 @@ class DefaultPreset:
             raise ValueError(f"statistics must be a deap.tools.Statistics, not {self.statistics!r:.60}")
 
     def _generations(self, has_only_a_time_limit: bool) -> int | None:
-        """The number of generations for each island, or None if only the time limit ends the search."""
+        """Give the number of generations for each island, or None if only the time limit ends the search."""
         return None if has_only_a_time_limit else self.generations
 
     def _study_settings(self) -> list[str]:
@@ -187,8 +188,10 @@ class DefaultPreset:
         repertoire = make_repertoire(self.mutations, self.seeders, self.motifs, registry, task)
         repertoire = repertoire._replace(seeders=(*repertoire.seeders, *SEEDERS_FROM_UNITS))
         method = self._customised(default_method(repertoire, built_in_part(repertoire), self.population_size))
-        finishing, space = Postprocessing(by_score_or_prediction), task.space
-        # These are slow to fit, so islands work on a plain part, and only their finds are fitted in full.
+        finishing = Postprocessing(by_score_or_prediction)
+        space = task.space
+        # With a template, shapes or groups each fit is slow. Islands then evolve one part of the formula by plain
+        # regression, and only their finds are fitted as whole formulas.
         problem = Subproblem if space.encoding or space.constraints or space.group is not None else WholeProblem
         islands = AdaptiveIslands(self.islands, network_of(resolve_prior(registry, self.prior)))
         return Strategy(method, islands, NoiseFloor(stops=self.early_stopping), finishing, problem)
@@ -271,6 +274,6 @@ def resolve_preset(preset: DefaultPreset | str, **overrides: object) -> DefaultP
     if not isinstance(preset, DefaultPreset):
         raise ValueError(f"unknown preset {preset!r}; on offer: {', '.join(PRESETS)}")
     changes = {name: value for name, value in overrides.items() if value is not None}
-    if "loss" in changes:  # a loss that the user names is minimised as it stands
+    if "loss" in changes:  # a loss that the user names is minimised as it is, with no weights or outliers added
         changes["proportional_noise"] = changes["outliers"] = False
     return replace(preset, **changes)  # type: ignore[arg-type]

@@ -154,7 +154,8 @@ class FullEvaluator(Evaluator):
         programs = [tapes.program(index, children[index].program) for index in is_promising.tolist()]
         if not programs:
             return []
-        errors, measured = fits.errors[is_promising], task.complexities(Tapes.of(programs))  # fitting can merge terms
+        errors = fits.errors[is_promising]
+        measured = task.complexities(Tapes.of(programs))  # measured again, since fitting can merge terms
         columns = (
             task.noise_model.losses(Fits(errors, fits.predictions[is_promising])),
             errors,

@@ -8,20 +8,20 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from enum import Enum, auto
 from typing import Any
 
 from ..numeric.deadline import Signal
 
-# The search ends before `max_time` does, and leaves a reserve for the later stages. The reserve has two parts.
-# The first part is for simplifying the formulas that were found. It is this many seconds,
+# The search ends before `max_time` does, and leaves a reserve of time for the later stages.
+# The seconds that are reserved for simplifying the formulas that were found.
 _SECONDS_FOR_SIMPLIFYING = 1.0
-# but at most this fraction of `max_time`.
+# The largest fraction of `max_time` that is reserved for simplifying, so that a short limit still leaves a search.
 _SHARE_FOR_SIMPLIFYING = 0.25
-# The second part is for refitting and measuring the formulas on the whole table. It is this many seconds for each row,
+# The seconds for each row that are reserved for refitting and measuring the formulas on the whole table.
 _SECONDS_FOR_EACH_ROW = 3e-6
-# but at most this fraction of `max_time`.
+# The largest fraction of `max_time` that is reserved for that work on the whole table.
 _SHARE_FOR_ALL_ROWS = 0.35
 # Simplifying takes at most this fraction of the reserve, so that some time is always left to measure the formulas.
 _MOST_FOR_SIMPLIFYING = 0.75
@@ -33,9 +33,9 @@ _GRACE = 0.25
 _HURRY = 0.6
 # After Ctrl-C or SIGTERM the whole reserve is this many seconds, since the user is waiting.
 _SECONDS_AFTER_AN_INTERRUPT = 1.0
-# To avoid leaving formulas off the front, measuring them may overrun `max_time` by this fraction of it,
+# To avoid leaving formulas off the front, measuring them may overrun `max_time` by this fraction of it.
 _SHARE_OF_OVERRUN = 0.06
-# but by at most this many seconds.
+# The most seconds by which measuring the front may overrun `max_time`, however long that is.
 _SECONDS_OF_OVERRUN = 0.4
 
 
@@ -105,21 +105,17 @@ class Clock:
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
         """Let Ctrl-C or SIGTERM end the search with an answer, unless the application handles that signal itself."""
-
-        def terminate() -> None:
-            if not self.interrupted:
-                self.interrupt()
-
-        with _handling(signal.SIGINT, signal.default_int_handler, self.interrupt), _handling_sigterm(terminate):
+        with ExitStack() as handlers:
+            handlers.enter_context(_handling(signal.SIGINT, signal.default_int_handler, self.interrupt))
+            # A worker of the application's own process pool is left alone, because SIGTERM is how that pool ends it.
+            if multiprocessing.parent_process() is None:
+                handlers.enter_context(_handling(signal.SIGTERM, signal.SIG_DFL, self._terminate))
             yield
 
-
-def _handling_sigterm(action: Callable[[], None]) -> AbstractContextManager[None]:
-    """Call `action` at SIGTERM. It must tolerate a repeat, since `timeout` signals the process and then its group.
-
-    A worker of the application's own process pool is left alone, because SIGTERM is how that pool ends it.
-    """
-    return nullcontext() if multiprocessing.parent_process() else _handling(signal.SIGTERM, signal.SIG_DFL, action)
+    def _terminate(self) -> None:
+        """Note a SIGTERM. A repeat is ignored, since `timeout` signals the process and then its whole group."""
+        if not self.interrupted:
+            self.interrupt()
 
 
 @contextmanager

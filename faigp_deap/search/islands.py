@@ -28,35 +28,44 @@ from .workspace import Workspace
 
 
 class IslandPolicy:
-    """Plain islands: each evolves on all rows with everything on offer, and never starts afresh."""
+    """Independent islands: each evolves on all the scored rows with every operator, and never starts afresh."""
 
-    confirming = UNFITTED  # the effort with which a formula is refitted for the hall of fame
+    confirming = UNFITTED  # how thoroughly a formula is refitted before it may enter the hall of fame
 
     def setup(self, workspace: Workspace, epoch: Epoch, seed: int, rng: Random) -> Setup:
+        """Choose the rows, the columns, the operators and the limits that an island works with in this epoch."""
         return Setup.whole(workspace.criterion(epoch.diagnosis.rows).under(epoch.diagnosis.noise), rng)
 
     def migrants(self, epoch: Epoch, setup: Setup) -> Sequence[Program]:
-        """The formulas from other islands that join this one."""
+        """List the formulas from other islands that join this one at the start of the epoch."""
         return ()
 
     def restarts(
         self, age: int, before: Sequence[Individual], after: Sequence[Individual], setup: Setup, criterion: Criterion
     ) -> bool:
-        """Whether a population of this age, which an epoch has changed so, is given up."""
+        """Tell whether an island drops its population and starts afresh in its next epoch.
+
+        `before` and `after` are the population at the start and the end of this epoch, and `age` is the number of
+        generations since the island last started afresh.
+        """
         return False
 
 
 class Role(Enum):
-    """An island's part in the adaptive search."""
+    """The job that an island has in one epoch of the default search."""
 
-    REFINER = 0  # takes in the best of all islands, on the most rows
+    REFINER = 0  # takes in the best formulas of all islands, and improves them on the largest sample
     DEEP_SCOUT = 1  # a scout whose seeders may run searches of their own
-    PRUNER = 2  # takes in the best of all islands, and breeds only the short ones
-    SCOUT = 3  # goes its own way, with some of the operators
+    PRUNER = 2  # takes in the best formulas of all islands, but breeds only the short ones
+    SCOUT = 3  # takes in no formulas, and searches with a random subset of the operators
 
     @staticmethod
     def of(epoch: Epoch, islands: int) -> Role:
-        """Fewer islands than roles take turns at them. With no law to find, a scout works one round in three."""
+        """Give the role of this epoch's island. If there are fewer islands than roles, they take the roles in turn.
+
+        If the table seems to have no closed form, a better approximation is all that can be gained. Pruners then become
+        refiners, and so do scouts in two rounds out of three.
+        """
         role = Role((epoch.index + epoch.round * islands * (islands < len(Role))) % len(Role))
         spare = role is Role.PRUNER or (role is not Role.REFINER and (epoch.round + epoch.index // 2) % 3 != 0)
         return Role.REFINER if epoch.diagnosis.no_closed_form and spare else role
@@ -76,11 +85,15 @@ class AdaptiveIslands(IslandPolicy):
     confirming = CAREFUL
 
     def __init__(self, count: int, network: Network | None = None) -> None:
-        self._count, self._network = count, network
+        self._count = count
+        self._network = network
 
     def setup(self, workspace: Workspace, epoch: Epoch, seed: int, rng: Random) -> Setup:
-        role, hall, table = Role.of(epoch, self._count), HallOfFame(epoch.hall), workspace.task
-        space, noise = table.space, epoch.diagnosis.noise
+        role = Role.of(epoch, self._count)
+        hall = HallOfFame(epoch.hall)
+        table = workspace.task
+        space = table.space
+        noise = epoch.diagnosis.noise
         if len(space.columns) > rates.MOST_COLUMNS_WITHOUT_SCREENING:
             space = replace(space, columns=_some_columns(workspace, epoch, hall.best, rng))
         if space.origins and _is_centred(epoch, role, space, hall.best):
@@ -90,7 +103,8 @@ class AdaptiveIslands(IslandPolicy):
         if not role.takes_migrants:
             first_round = epoch.round - epoch.island.age // rates.EPOCH_GENERATIONS
             space = _with_some_operators(space, Random(f"{seed}/{epoch.index}/{first_round}"))
-        if role is Role.SCOUT and epoch.round % 2 == 0:  # the other kind of scatter hides other things
+        if role is Role.SCOUT and epoch.round % 2 == 0:
+            # Constant and proportional noise weight the rows differently, so a term may show under only one of them.
             other = noise_choices(table)[:2][-1 if noise.scatter == CONSTANT_NOISE.scatter else 0]
             noise = noise._replace(scatter=other.scatter)
         table = table.under(noise)
@@ -110,9 +124,10 @@ class AdaptiveIslands(IslandPolicy):
         )
 
     def _prior_for_what_is_lacking(self, table: Task, best: Candidate | None) -> dict[str, float]:
-        """Give weights for an island that builds on the best formula, by what the network sees in its residuals.
+        """Give the prior's weights for an island that builds on the best formula, from that formula's residuals.
 
-        In the table it sees the large terms. What a good formula lacks is small, and often in the other columns.
+        On the table itself the network mostly sees the large terms, which a good formula has already. The missing term
+        is small and often in other columns, so the table's weights for the columns are dropped.
         """
         space = table.space
         weights = {label: weight for label, weight in space.prior.items() if "#" not in label}
@@ -132,27 +147,33 @@ class AdaptiveIslands(IslandPolicy):
     ) -> bool:
         def best_score(population: Sequence[Individual]) -> float:
             trials = [each.trial for each in population if each.trial.error < np.inf]
-            tapes, errors = Tapes.of([each.program for each in trials]), np.array([each.error for each in trials])
+            tapes = Tapes.of([each.program for each in trials])
+            errors = np.array([each.error for each in trials])
             return float(criterion.description_length(tapes, errors, len(setup.task)).min(initial=np.inf))
 
-        return age >= rates.RESTART_AGE or best_score(before) - best_score(after) < rates.RESTART_GAIN_PER_ROW * len(
-            setup.task
-        )
+        least_gain = rates.RESTART_GAIN_PER_ROW * len(setup.task)
+        return age >= rates.RESTART_AGE or best_score(before) - best_score(after) < least_gain
 
 
 def _is_centred(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate | None) -> bool:
-    """Whether an island counts from the origins. A refiner does as the best formula does, and the others take turns."""
+    """Tell whether an island uses the centred columns in place of those that lie far from zero.
+
+    A refiner does so if the best formula does. The other islands alternate from epoch to epoch.
+    """
     if role is Role.REFINER and best and best.program.variables():
         return max(best.program.variables()) >= space.width
-    # A lone column far from zero is mostly a time. Among several, it is more often a temperature or the like.
+    # With one column the first epoch is centred, since a lone column far from zero is mostly a time, whose zero is
+    # arbitrary. With several it is not, since such a column is then more often a temperature or the like.
     return (epoch.index + epoch.round) % 2 == (len(space.columns) > 1)
 
 
 def _sample_size(epoch: Epoch, role: Role, space: SearchSpace, least: int) -> int:
-    size, diagnosis = (
-        max(rates.SMALLEST_SAMPLE, least, rates.SAMPLE_ROWS_PER_COLUMN * len(space.columns)),
-        epoch.diagnosis,
-    )
+    """Give the number of rows that an island fits its children on, which is at least `least`.
+
+    A poor formula shows on few rows. Telling good formulas apart, or seeing through noise, takes more.
+    """
+    size = max(rates.SMALLEST_SAMPLE, least, rates.SAMPLE_ROWS_PER_COLUMN * len(space.columns))
+    diagnosis = epoch.diagnosis
     if not epoch.is_first and (role is Role.REFINER or not diagnosis.structured):
         size *= rates.SAMPLE_FACTOR_FOR_NOISE_OR_REFINING
     if epoch.round and role is Role.REFINER:
@@ -160,12 +181,13 @@ def _sample_size(epoch: Epoch, role: Role, space: SearchSpace, least: int) -> in
             size *= rates.SAMPLE_FACTOR_FOR_REFINING_WITHOUT_A_LAW
         elif not diagnosis.structured:
             size *= rates.SAMPLE_FACTOR_FOR_REFINING_UNDER_NOISE
-    if role.takes_migrants:  # samples grow with the rows that formulas are compared on
+    if role.takes_migrants:  # its sample grows in step with the number of rows that formulas are scored on
         size = max(size, min(size * diagnosis.rows // FIRST_COMPARED_ROWS, rates.LARGEST_GROWN_SAMPLE))
     return size
 
 
 def _most_complex(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate | None, rng: Random) -> float:
+    """Give the greatest complexity that a parent may have. Only a refiner may go far beyond the best formula's."""
     columns = min(len(space.columns), rates.PARENT_COMPLEXITY_COLUMNS)
     usual = rates.PARENT_COMPLEXITY + rates.PARENT_COMPLEXITY_PER_COLUMN * columns
     if role is not Role.REFINER:
@@ -178,7 +200,11 @@ def _most_complex(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate 
 
 
 def _some_columns(workspace: Workspace, epoch: Epoch, best: Candidate | None, rng: Random) -> tuple[int, ...]:
-    """No column is out for good: the residuals are screened anew, and one island in four draws from all."""
+    """Choose the columns that an island searches, in a table with too many to search them all.
+
+    The screen can miss a column, so none is excluded for good: the best formula's residuals are screened again when it
+    changes, and one island in four fills up with columns drawn from all.
+    """
     needed, related = workspace.relevance(best, epoch.diagnosis.rows)
     everything = workspace.task.space.columns
     if not needed or epoch.index % len(Role) == Role.PRUNER.value:
@@ -189,7 +215,11 @@ def _some_columns(workspace: Workspace, epoch: Epoch, best: Candidate | None, rn
 
 
 def _with_some_operators(space: SearchSpace, rng: Random) -> SearchSpace:
-    """With fewer operators there are fewer ways to approximate the law instead of finding it."""
+    """Give a scout a random subset of the operators, in which those that the prior favours are likelier.
+
+    With fewer operators there are fewer ways to approximate the law instead of finding it. `sin` and `cos` share one
+    random draw, so they tend to be kept or dropped together.
+    """
     draws: dict[str, float] = {}
     kept = []
     for operator in space.operators:

@@ -44,10 +44,15 @@ def run(
     observe: Observer,
     watcher: Watcher = NO_WATCHER,
 ) -> Answer:
-    """Search from `state`, or from the start. The pool is closed afterwards."""
-    table, config = config.task, replace(config, task=searched_rows(config.task))
-    workspace, must_stop = Workspace(config.task), clock.ends(Stage.SEARCH)
-    # One thread: the matrices are small, and a seed's result must not depend on the machine's cores.
+    """Run a search from `state`, or from the start if that is None, and give its answer.
+
+    `pool` has the workers, if there are any, and is closed afterwards. `watcher` is the user's callback and statistics.
+    """
+    table = config.task
+    config = replace(config, task=searched_rows(config.task))
+    workspace = Workspace(config.task)
+    must_stop = clock.ends(Stage.SEARCH)
+    # Linear algebra runs on one thread: the matrices are small, and the result must not depend on the number of cores.
     with one_thread(), np.errstate(all="ignore"):
         with closing(Runner(config, workspace, pool, must_stop)) as runner:
             if table.space.model or is_trivial(table):
@@ -59,7 +64,7 @@ def run(
                 with deadline.limited(must_stop, clock.ends(Stage.LAST_EPOCH)):
                     for state in states:
                         observe(state, False)
-            except KeyboardInterrupt:  # raised by the application's own handler, or by a plugin
+            except KeyboardInterrupt:  # from the application's own handler of Ctrl-C, or from a plugin
                 clock.interrupt()
         observe(state, True)
         if clock.interrupted:
@@ -77,15 +82,22 @@ def _without_a_search(table: Task) -> Answer:
 
 @collector_paused()
 def _postprocess(config: SearchConfig, workspace: Workspace, state: SearchState, table: Task, clock: Clock) -> Answer:
+    """Turn the hall of fame into the answer: add the constant and the known curves, simplify, and choose.
+
+    `table` is the task on all rows, of which the search may have used only some.
+    """
     criterion = workspace.criterion(state.diagnosis.rows)
     deadlines = Deadlines(*map(clock.ends, (Stage.SIMPLIFYING, Stage.LAST_SIMPLIFYING, Stage.ALL_ROWS)))
     found = [*assess(criterion, [table.null_program], CONSTANT_NOISE), *state.hall, *state.unmerged]
-    hall, known, power_laws = HallOfFame(found), list[Candidate](), list[Candidate]()
+    hall = HallOfFame(found)
+    known: list[Candidate] = []
+    power_laws: list[Candidate] = []
     try:
         with deadline.limited(deadlines.hurry, deadlines.hurry):
             with_known_curves_and_noise(hall, workspace, criterion)
             best = hall.best or found[0]
-            known, power_laws = workspace.known_candidates(best, criterion), joint_power_law(criterion, best)
+            known = workspace.known_candidates(best, criterion)
+            power_laws = joint_power_law(criterion, best)
     except deadline.Overdue:
         # The search starts under a guess at the noise model. However late it is, the answer must not rest on a guess.
         for candidate in under_other_noise_models(criterion, [hall.best or found[0]]):

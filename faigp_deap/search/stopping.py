@@ -1,4 +1,4 @@
-"""When a search is over, and what it learns about the table on the way."""
+"""The rules that end a search, and the diagnosis of the best formula's residuals that they go by."""
 
 from __future__ import annotations
 
@@ -35,14 +35,17 @@ from .workspace import Workspace
 
 
 class StoppingRule(ABC):
-    """Ends a search before its budget does."""
+    """A rule that may end a search before its budget is spent."""
 
     def first_diagnosis(self, task: Task) -> Diagnosis:
         return Diagnosis()
 
     @abstractmethod
     def ends_epoch(self, population: Sequence[Individual], task: Task, new_best: Candidate | None) -> bool:
-        """Whether an island has reached the goal. `new_best` is the best formula, if this epoch has found it."""
+        """Tell, in the middle of an epoch, whether this island has reached the goal of the whole search.
+
+        `new_best` is the best formula of the hall of fame if this epoch has found it, and None otherwise.
+        """
 
     def review(self, state: SearchState, workspace: Workspace, ends_round: bool) -> None:  # noqa: B027
         """Update the state's diagnosis and whether it is finished, once an epoch has been merged into it."""
@@ -54,7 +57,7 @@ class StoppingRule(ABC):
 
 @dataclass(frozen=True)
 class LossThreshold(StoppingRule):
-    """The paper's rule: stop once some loss, with its binding penalties, is below a threshold."""
+    """The paper's rule: stop once some individual's loss, plus its own penalties, is below `threshold`."""
 
     threshold: float
 
@@ -86,16 +89,16 @@ class NoiseFloor(StoppingRule):
         return self.stops and new_best is not None and new_best.exact
 
     def review(self, state: SearchState, workspace: Workspace, ends_round: bool) -> None:
-        criterion, best = workspace.criterion(state.diagnosis.rows), HallOfFame(state.hall).best
+        criterion = workspace.criterion(state.diagnosis.rows)
+        best = HallOfFame(state.hall).best
         if best is None:
             return
         state.epochs_without_gain += 1
         if best.score < state.best_score - rates.LEAST_GAIN:
             best = _diagnose(state, workspace)
         known = workspace.known_candidates(best, criterion)
-        state.finished = not state.diagnosis.structured and state.epochs_without_gain >= _patience(
-            best, criterion, known
-        )
+        leaves_only_noise = not state.diagnosis.structured
+        state.finished = leaves_only_noise and state.epochs_without_gain >= _patience(best, criterion, known)
         is_stalled = ends_round and state.epochs_without_gain >= rates.STALLED_ROUNDS * len(state.islands)
         if (state.finished or is_stalled) and needs_more_rows(workspace.task, criterion.rows, state.hall):
             grow(state, workspace)
@@ -103,7 +106,10 @@ class NoiseFloor(StoppingRule):
 
 
 def _diagnose(state: SearchState, workspace: Workspace) -> Candidate:
-    """Find the noise model and the shortest form of a new best formula, since its residuals depend on both."""
+    """Update the state's diagnosis for a new best formula, and give the formula that is best afterwards.
+
+    The formula is first tried under the other noise models and pruned, since its residuals depend on both.
+    """
     criterion = workspace.criterion(state.diagnosis.rows)
     hall = with_known_curves_and_noise(HallOfFame(state.hall), workspace, criterion)
     assert hall.best
@@ -112,12 +118,18 @@ def _diagnose(state: SearchState, workspace: Workspace) -> Candidate:
     structured = not best.exact and leaves_structure(criterion, best)
     no_closed_form = structured and has_no_closed_form(criterion, best)
     state.diagnosis = Diagnosis(best.noise, structured, no_closed_form, state.diagnosis.rows)
-    state.hall, state.best_score, state.epochs_without_gain = hall.members, best.score, 0
+    state.hall = hall.members
+    state.best_score = best.score
+    state.epochs_without_gain = 0
     return best
 
 
 def with_known_curves_and_noise(hall: HallOfFame, workspace: Workspace, criterion: Criterion) -> HallOfFame:
-    """Offer the catalogue and the other noise models in turn, since each can change which of the other is best."""
+    """Offer the hall of fame the known curves, and its own formulas refitted under the other noise models.
+
+    A better curve can change which noise model is best, and the reverse, so this repeats until the best formula's noise
+    model is one that has been tried.
+    """
     tried = set[NoiseChoice]()
     while (best := hall.best) and best.noise not in tried and len(tried) < MOST_ROUNDS:
         tried.add(best.noise)
@@ -129,9 +141,10 @@ def with_known_curves_and_noise(hall: HallOfFame, workspace: Workspace, criterio
 
 
 def _without_spikes(hall: HallOfFame, criterion: Criterion) -> list[Candidate]:
-    """Prune the best formula with suspect rows set aside, if it spends a term on threading through some row.
+    """Try the best formula without a term that serves only to pass through one outlying row.
 
-    Refitting is not enough: the term stays where it is, and so the row does not look gross beside the formula.
+    The formula is pruned with each set of suspect rows left out. Refitting it without them would not do: the term would
+    stay, the formula would still pass near the row, and the row would not look like an outlier.
     """
     best = hall.best
     if best is None or best.exact or not high_leverage_rows(criterion.under(best.noise), best.program):
@@ -141,15 +154,24 @@ def _without_spikes(hall: HallOfFame, criterion: Criterion) -> list[Candidate]:
 
 
 def grow(state: SearchState, workspace: Workspace) -> None:
-    """Go on with more rows. Scores on different rows do not compare, so the hall of fame is assessed afresh."""
+    """Let the search score formulas on more rows. Scores on different rows do not compare, so the hall is rescored."""
     state.diagnosis = state.diagnosis._replace(rows=GROWTH * state.diagnosis.rows)
-    criterion, hall = workspace.criterion(state.diagnosis.rows), HallOfFame()
+    criterion = workspace.criterion(state.diagnosis.rows)
+    hall = HallOfFame()
     for old in HallOfFame(state.hall).front():
         hall.offer(*reassess(criterion, [old], old.noise, rival=hall.best.score if hall.best else math.inf))
-    state.hall, state.finished, state.best_score, state.epochs_without_gain = hall.members, False, math.inf, 0
+    state.hall = hall.members
+    state.finished = False
+    state.best_score = math.inf
+    state.epochs_without_gain = 0
 
 
 def _patience(best: Candidate, criterion: Criterion, known: Sequence[Candidate]) -> float:
+    """Give the number of epochs without a gain after which the search ends, once `best` leaves only noise.
+
+    The longer and the less familiar the formula is, the likelier it is that a shorter one exists, and the longer the
+    search goes on. `known` are the fitted known curves.
+    """
     if best.exact:
         task = criterion.under(best.noise)
         length = best.complexity - rates.LENGTH_ALLOWANCE_PER_VARIABLE * len(best.program.variables())
@@ -160,7 +182,7 @@ def _patience(best: Candidate, criterion: Criterion, known: Sequence[Candidate])
             return rates.PATIENCE_WITH_AN_EXACT_SERIES
         return rates.PATIENCE_WITH_A_LONG_LAW if length > rates.SHORT_LAW_LENGTH else 0
     if len(criterion.task.space.columns) > 1 and best.error > rates.UNEXPLAINED_SHARE * criterion.task.null_error:
-        return rates.LEAST_PATIENCE  # a curve in one of the columns says nothing of a law in several
+        return rates.LEAST_PATIENCE  # it explains little, so a law in several columns may yet be found
     if best.known and criterion.rows <= rates.SHORT_TABLE_ROWS:
         return rates.PATIENCE_WITH_A_KNOWN_CURVE_ON_A_SHORT_TABLE
     if any(each.score < best.score + rates.KNOWN_CURVE_MARGIN for each in known):

@@ -18,37 +18,46 @@ from .hall_of_fame import HallOfFame
 from .state import Epoch
 from .workspace import Workspace
 
+# The number of rows on which a part's finds are fitted as whole formulas. It is small because those fits are slow.
 _ROWS_FOR_WHOLES = 128
-# Every other island builds on the best formula. The rest do so this often, or on one with other faults.
+# Half of the islands always vary a part of the best formula. The others do so with this probability, and otherwise take
+# another formula of the front or none, in case the rest of the best formula is wrong.
 _BEST_AS_ANCHOR = 0.5
-# At first the rest of the formula is rough, and there is no point in going on once the seeders have been heard.
+# The length of an epoch in the first two rounds, in generations. The rest of the formula is still rough then, so it is
+# enough to let the seeders make their proposals. Epochs grow by the same length after every second round.
 _FIRST_GENERATIONS = 4
 
 
 class WholeProblem:
-    """What an island searches for in one epoch, which here is whole formulas. It is set up from these attributes."""
+    """An epoch in which an island evolves whole formulas, on the search's own task.
 
-    restarts = False  # whether the population is given up after the epoch in any case
+    The island is set up from the attributes `workspace` and `epoch`, which a subclass may replace.
+    """
+
+    restarts = False  # whether the island must start afresh after this epoch, however well it did
 
     def __init__(self, workspace: Workspace, epoch: Epoch, rng: Random) -> None:
-        self.workspace, self.epoch = workspace, epoch
+        self.workspace = workspace
+        self.epoch = epoch
 
     def reports(self, progress: Iterator[Progress], sample: Task) -> Iterator[tuple[Progress, Task]]:
-        """The island's news as programs of the search's own task, with the sample that their errors are from."""
+        """Yield the island's reports as programs of the search's own task, each with the rows it was fitted on."""
         return ((each, sample) for each in progress)
 
 
 class Subproblem(WholeProblem):
-    """One part of a good formula, such as a template's hole, while the rest stands still. This is backfitting.
+    """An epoch in which an island evolves one part of a good formula, such as a template's hole. This is backfitting.
 
-    What the part should give then differs from epoch to epoch, so the island always starts afresh. Its finds are put
-    back into the formula, and all their constants are fitted together.
+    The rest of the formula is held fixed, so the part has a target of its own. That target differs from epoch to epoch,
+    and the island therefore always starts afresh. Its finds are put back into the formula, and all the constants are
+    then fitted together.
     """
 
     restarts = True
 
     def __init__(self, workspace: Workspace, epoch: Epoch, rng: Random) -> None:
-        task, hall = workspace.task.under(epoch.diagnosis.noise), HallOfFame(epoch.hall)
+        task = workspace.task.under(epoch.diagnosis.noise)
+        hall = HallOfFame(epoch.hall)
         on_the_best = epoch.index % 2 == 0 or rng.random() < _BEST_AS_ANCHOR
         anchor = hall.best if on_the_best else rng.choice([None, *hall.front()])
         self._part = part_of(task, anchor.program if anchor else None, epoch.index + epoch.round)
@@ -71,9 +80,11 @@ class Subproblem(WholeProblem):
         yield Progress(population, self._wholes(trials) if trials else []), self._sample
 
     def _wholes(self, trials: Sequence[Trial]) -> list[Trial]:
+        """Put each trial's part back into the whole formula, refit that, and give the trials whose fit is valid."""
         wholes = [self._part.put_back(each.program) for each in trials]
         tapes = Tapes.of(wholes)
-        errors, complexities = self._sample.fit(tapes, QUICK).errors, self._sample.complexities(tapes)
+        errors = self._sample.fit(tapes, QUICK).errors
+        complexities = self._sample.complexities(tapes)
         return [
             trials[i]._replace(
                 program=tapes.program(i, wholes[i]),

@@ -1,4 +1,4 @@
-"""Several outputs: a search for each column of the target, which is offered what the others have found."""
+"""Several outputs: one search for each column of the target, with the other columns' formulas as hints."""
 
 from __future__ import annotations
 
@@ -10,19 +10,21 @@ from ...io.results import Equation, Result
 from ..inputs.tables import Inputs
 from .scheduler import Scheduler, with_hints
 
-# A turn that is shorter than this is mostly spent on starting and finishing, so each output then gets only one.
+# A search that is shorter than this many seconds is mostly spent on starting and finishing. If time is that scarce,
+# each output is searched once instead of twice.
 _SECONDS_FOR_A_TURN = 1.0
 
 
 def find_outputs(scheduler: Scheduler, outputs: Sequence[Inputs]) -> Result:
     """Search for each output's formula in turn.
 
-    Each has half of its budget first. Those that are not settled then go on, with the others' formulas as hints.
+    Each output first gets half of its time and generations. The searches that have not ended by themselves then get a
+    second turn, in which they have the formulas of all the other outputs as hints.
     """
     if len(outputs) == 1:
         return Result((scheduler.first.run(outputs[0]),))
     scheduler.expect(len(outputs))
-    for inputs in outputs[1:]:  # so that a fault in the last column does not cost the searches before it
+    for inputs in outputs[1:]:  # check every column first, so that a faulty one is refused before any search
         scheduler.first.task_for(inputs)
     half = scheduler.preset.generations // (2 * EPOCH_GENERATIONS) * EPOCH_GENERATIONS
     has_two_turns = half > 0 and scheduler.seconds_left > 2 * len(outputs) * _SECONDS_FOR_A_TURN

@@ -1,4 +1,4 @@
-"""Keeps a search's state in a file and on the estimator, and hands it back to the same search only."""
+"""Keeps a search's state in a file and on the estimator, and resumes from it only with the same data and settings."""
 
 from __future__ import annotations
 
@@ -23,19 +23,23 @@ from ...task.fingerprints import fingerprint_of
 from ..presets import DefaultPreset
 from ..problems import draw_seed
 
+# A plugin's operator or loss is evaluated at these points, so that a change of its code under one name is noticed.
 _PROBES = np.array([-7.3, -1.9, -0.6, -0.05, 0.03, 0.4, 0.9, 1.7, 4.1, 23.0])
-# What a checkpoint has for each of these if it is from before they existed.
-_NOTHING_KNOWN: dict[str, Any] = {"units": [], "group": None, "template": "None", "constraints": []}
-_NOTHING_KNOWN |= {"objectives": "loss", "early_stopping": "1.0"}
+# The settings that early releases did not record, with the values that every search of theirs had, as `_described`
+# writes them.
+_EARLY_SETTINGS: dict[str, Any] = {"units": [], "group": None, "template": "None", "constraints": []}
+_EARLY_SETTINGS |= {"objectives": "loss", "early_stopping": "1.0"}
 # A resumed search may have another budget, and be watched in another way.
 _FREE_TO_CHANGE = ("generations", "max_evaluations", "callback", "statistics")
-_SHARE_OF_THE_TIME = 0.02  # the most that saving may take
+# Saving takes at most this fraction of the search's time. Where it is slower, some epochs are not saved.
+_SHARE_OF_THE_TIME = 0.02
 
 
 class Checkpointer:
-    """Saves and recalls the state of a search.
+    """Saves the state of a search, and restores it for a warm start.
 
-    `earlier` is what the estimator kept of its last fit. A checkpoint file that exists comes before it.
+    `resume` is the estimator's `warm_start`, and `earlier` is the checkpoint that the estimator kept of its last fit.
+    If the file at `path` exists, it is used in place of `earlier`.
     """
 
     def __init__(
@@ -67,14 +71,14 @@ class Checkpointer:
         self._identity = _identity(config.task, self._preset, self.seed)
         if self.checkpoint is None:
             return None
-        stored = _NOTHING_KNOWN | self.checkpoint.identity
+        stored = _EARLY_SETTINGS | self.checkpoint.identity
         # A setting that an earlier release did not have cannot have changed.
         changed = [
             name for name, value in self._identity.items() if not is_unchanged(name, stored.get(name, value), value)
         ]
-        # The seed shuffles the data, and the loss is probed on the data.
+        # Name only the root cause. Another seed changes the data's digest, and other data changes the loss's probes.
         changed = ["seed"] if "seed" in changed else ["data"] if "data" in changed else changed
-        if changed == ["offsets"]:  # the other formulas of the model have moved on, so the scores no longer hold
+        if changed == ["offsets"]:  # the other classes' formulas differ, so the stored scores are void: start afresh
             return None
         if changed:
             raise ValueError(
@@ -84,7 +88,7 @@ class Checkpointer:
         return self.checkpoint.restore(config.operators, config.task.X.shape[1])
 
     def note(self, state: SearchState, is_last: bool) -> None:
-        """Keep the last state, and save the others to the file unless the last time was too recent."""
+        """Store the search's last state always, and an earlier one only if there is a file and a save is due."""
         if is_last or (self._path and time.monotonic() >= self._next_save):
             self._keep(state)
 
@@ -107,9 +111,9 @@ class Checkpointer:
 
 
 def _identity(task: Task, preset: DefaultPreset, seed: int) -> dict[str, Any]:
-    """Record all that must be the same for a checkpoint to hold.
+    """Describe, as JSON, the data and the settings that a search must have in order to resume from its checkpoint.
 
-    Plugins are known by name and by what they compute, since their code may change under the same name.
+    A plugin's operator or loss is described by its name and by some of its values, since its code may change.
     """
     names = (each.name for each in fields(preset) if each.name not in _FREE_TO_CHANGE)
     settings = {name: _described(getattr(preset, name)) for name in names}
@@ -122,11 +126,12 @@ def _identity(task: Task, preset: DefaultPreset, seed: int) -> dict[str, Any]:
 
 @np.errstate(all="ignore")
 def _probed(operator: Operator) -> Array:
+    """Evaluate an operator at the fixed probe points. The core operators cannot change, so they get no values."""
     values = np.full(0 if operator.name in CORE else len(_PROBES), np.nan)
     for index in range(len(values)):
         try:
             values[index : index + 1] = operator.function(*_PROBES[index - np.arange(operator.arity), None])
-        except Exception:  # outside its domain
+        except Exception:  # the point is outside the operator's domain
             continue
     return values
 
@@ -136,7 +141,7 @@ def _rounded(values: Iterable[float]) -> list[str]:
 
 
 def _described(setting: Any) -> Any:
-    """Turn a setting into JSON that is the same for a component and for its name."""
+    """Turn a setting into JSON. A component gives the same whether it was set by name or as an object."""
     if isinstance(setting, Mapping):
         return sorted([str(key), _described(value)] for key, value in setting.items())
     if isinstance(setting, list | tuple) and not hasattr(setting, "code"):

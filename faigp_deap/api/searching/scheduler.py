@@ -1,4 +1,4 @@
-"""The searches of one fit, which run in turn and share its clock, its seed and what they find."""
+"""Schedules the searches of one fit, such as one for each output. They run in turn, and share the time and the seed."""
 
 from __future__ import annotations
 
@@ -55,6 +55,7 @@ class Scheduler:
         warn_of_idle_workers(params["n_jobs"], preset.islands)
 
     def _file(self, number: int) -> object:
+        """Name the checkpoint file of the search with this number: `run.json` for the first, then `run.2.json`."""
         path = self._params["checkpoint"]
         if not (number and isinstance(path, str | os.PathLike)):
             return path
@@ -107,7 +108,10 @@ class Scheduler:
         return checkpoint is None or bool(checkpoint.state["finished"] or checkpoint.state["was_called_off"])
 
     def run(self, number: int, inputs: Inputs, share: float, generations: int | None = None, **aim: Any) -> Equation:
-        """Search for this share of the time that is left, and up to `generations`. `aim` is as for `Search.run`."""
+        """Run the search with this number for the fraction `share` of the time that is left, and up to `generations`.
+
+        `aim` is passed on to `Search.run`. The equation records the budgets of the whole fit, and not of this turn.
+        """
         seconds = max(share * self.seconds_left, _LEAST_SECONDS)
         evaluations = self.preset.max_evaluations and self.preset.max_evaluations // self._searches
         preset = replace(self.preset, generations=generations or self.preset.generations, max_evaluations=evaluations)
@@ -131,9 +135,10 @@ class Scheduler:
 
 
 def with_hints(task: TableTask, found: Iterable[Program]) -> TableTask:
-    """Offer other searches' formulas to a task as hints: each whole, and then their parts plus a constant.
+    """Add other searches' formulas to a task as hints, which its islands take in and its mutations use as terms.
 
-    A template has its own kind of program, and so takes none.
+    The hints are each whole formula, and then each of its compound parts plus a constant. A task with a template gets
+    none, because its programs encode the template and are not plain formulas.
     """
     wholes = [program for program in found if program.variables() and not task.space.encoding]
     parts = (with_coefficient(part, 1.0) for program in wholes for part in program.nodes())

@@ -43,14 +43,15 @@ def require_time_limit(max_time: object) -> None:
 
 
 class Search:
-    """The search for one formula. Making it checks the estimator's `params`, and `run` then searches a table."""
+    """The search for one formula. The constructor checks the estimator's `params`, and `run` searches a table."""
 
-    task: TableTask  # once it has run
+    task: TableTask  # set by `run`
     was_interrupted = False
 
     def __init__(self, preset: DefaultPreset, params: Mapping[str, Any], earlier: Checkpoint | None) -> None:
         require_time_limit(params["max_time"])
-        self._preset, self._params = preset, params
+        self._preset = preset
+        self._params = params
         self._checkpointer = Checkpointer(
             params["checkpoint"], params["warm_start"], earlier, preset, params["random_state"]
         )
@@ -65,7 +66,9 @@ class Search:
 
     def task_for(self, inputs: Inputs) -> TableTask:
         """Build the task for a table, or raise a ValueError if the search cannot take it."""
-        inputs, preset, registry = self._counted(inputs), self._preset, self._registry
+        inputs = self._counted(inputs)
+        preset = self._preset
+        registry = self._registry
         return make_task(
             inputs.X,
             inputs.y,
@@ -83,15 +86,17 @@ class Search:
         return make_registry(self._params["plugins"])
 
     def _counted(self, inputs: Inputs) -> Inputs:
+        """Prepare the rows for the preset's loss. Only counts need that, as their weights are repeats or exposures."""
         return for_loss(inputs, self._registry.resolve(Loss, self._preset.loss))
 
     def run(self, inputs: Inputs, adapt: Adapt | None = None, described: Array | None = None) -> Equation:
         """Search a table, and describe what was found.
 
-        `adapt` may change the task first. `described` has the row weights to measure the formulas by, if they are not
-        the table's own.
+        `adapt` may change the task before the search, for instance to add hints. `described` gives other row weights
+        than the table's own, by which the formulas' quality and errors are then measured.
         """
-        preset, params = self._preset, self._params
+        preset = self._preset
+        params = self._params
         ensure_compiled()
         clock = Clock(params["max_time"], len(inputs.y))
         with clock.catching_interrupts():
