@@ -38,7 +38,8 @@ from .knowledge import with_shapes, with_template
 from .presets import DefaultPreset, require_count
 from .repeats import as_counted, shuffled
 
-_LARGEST_VALUE = 1e140  # squares of larger ones overflow
+# The squared errors of a larger target would reach the loss that marks a formula as invalid.
+_LARGEST_VALUE = 1e70
 _PRIOR_ROWS = 2_000
 
 
@@ -50,6 +51,11 @@ def for_loss(inputs: Inputs, loss: Loss) -> Inputs:
 def _has_relative_weights(loss: Loss) -> bool:
     """Tell whether only the ratios of the weights matter. The weights of counts are exposures, whose size does too."""
     return loss != POISSON
+
+
+def _check_size(y: Array) -> None:
+    if max(y.max(), -y.min()) > _LARGEST_VALUE:
+        raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
 
 
 def _searched_columns(box: Sequence[Interval], group: int | None) -> tuple[int, ...]:
@@ -69,6 +75,7 @@ def measured_task(
     y = inputs.y[rows]
     weights = inputs.weights[rows]
     weights = weights / weights.mean() if _has_relative_weights(loss) else weights
+    _check_size(y)
     box = box_of(X)
     space = SearchSpace(tuple(operators), inputs.names, box, _searched_columns(box, inputs.group), group=inputs.group)
     return TableTask(X, y, weights, space, loss, tuple(noise_models) or noise_models_for(loss, y, weights, False))
@@ -87,8 +94,7 @@ def make_task(
     group: int | None = None,
 ) -> TableTask:
     """Build the task of a search: resolve the preset's components, ask the prior, and lay out the search space."""
-    if np.abs(y).max() > _LARGEST_VALUE:
-        raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
+    _check_size(y)
     operators = registry.resolve_all(Operator, preset.operators)
     prior = resolve_prior(registry, preset.prior)
     loss = registry.resolve(Loss, preset.loss)

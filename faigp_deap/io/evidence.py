@@ -16,6 +16,7 @@ def noise_as_json(equation: Equation) -> dict[str, Any]:
         "scatter": {**vars(scatter), "name": equation.noise, "floor": finite_or_none(scatter.floor)},
         "outliers": [each._asdict() for each in equation.outliers],
         "remarks": list(equation.remarks),
+        "failures": list(equation.failures),
     }
 
 
@@ -23,6 +24,7 @@ def noise_from_json(document: dict[str, Any]) -> dict[str, Any]:
     """Read what `noise_as_json` wrote, as keyword arguments for an Equation."""
     scatter = Scatter()
     remarks = optional(document, "remarks", list) or []
+    failures = optional(document, "failures", list) or []
     if stored := optional(document, "scatter", dict):
         scatter = Scatter(field(stored, "name", str), number(stored, "floor", math.inf), number(stored, "correlation"))
     if not (scatter.name in SCATTERS and scatter.floor > 0 and 0 <= scatter.correlation < 1):
@@ -31,13 +33,13 @@ def noise_from_json(document: dict[str, Any]) -> dict[str, Any]:
         if not (dispersion := number(stored, "dispersion")) >= 0:
             raise DamagedError("'dispersion' must not be negative")
         scatter = CountScatter(scatter.name, dispersion=dispersion)
-    if not all(isinstance(remark, str) for remark in remarks):
-        raise DamagedError("'remarks' must be sentences")
+    if not all(isinstance(remark, str) for remark in (*remarks, *failures)):
+        raise DamagedError("'remarks' and 'failures' must be sentences")
     outliers = (
         Outlier(count(each, "row", 0), number(each, "value"), optional(each, "line", int))
         for each in optional(document, "outliers", list) or ()
     )
-    return {"scatter": scatter, "outliers": tuple(outliers), "remarks": tuple(remarks)}
+    return {"scatter": scatter, "outliers": tuple(outliers), "remarks": tuple(remarks), "failures": tuple(failures)}
 
 
 def factor_as_json(factor: CovarianceFactor) -> list[list[float | None]]:

@@ -131,6 +131,7 @@ class Equation:
     outliers: tuple[Outlier, ...] = ()
     remarks: tuple[str, ...] = ()  # Notes that need the training rows, and so were written during the fit.
     search: SearchRecord | None = None  # None if no search was run
+    failures: tuple[str, ...] = ()  # Notes on how the chosen formula plainly fails, which come before all others.
 
     @property
     def noise(self) -> str:
@@ -155,7 +156,8 @@ class Equation:
         count = len(self.front)
         if not (isinstance(member, Integral) and -count <= member < count):
             raise ValueError(f"the front's members are 0 to {count - 1}, so there is no member {member!r}")
-        return replace(self, choice=int(member) % count)
+        choice = int(member) % count
+        return replace(self, choice=choice, failures=self.failures if choice == self.choice else ())
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ import numpy as np
 from ..extension.known_models import KnownModel
 from ..grammar.operators import Array
 from ..grammar.program import Program
-from ..numeric.tape import KIND, Tapes
+from ..numeric.tape import KIND, Indices, Tapes
 from ..task import diagnostics
 from ..task.base import NoiseChoice, Task, noise_choices
 from ..task.noise.base import Fits
@@ -34,6 +34,7 @@ from .penalties import (
     LATITUDE_OF_UNITS,
     MORE_ROWS_IN_A_TINY_TABLE,
     PENALTY_FOR_EACH_POOR_ROW,
+    PENALTY_OF_A_MISSED_SMALL_ROW,
     PENALTY_OF_AN_OUTLIER,
     PENALTY_OF_CORRELATION,
     PENALTY_OF_SCATTER,
@@ -67,6 +68,7 @@ class _Rows:
         self.design_effect = diagnostics.design_effect(task)
         self.pure_error = diagnostics.pure_error(task)
         self.series = diagnostics.series_order(task)
+        self.smallest = diagnostics.smallest_rows(task)
 
 
 class Criterion:
@@ -166,6 +168,10 @@ class Criterion:
     def _units_penalty(self, tapes: Tapes) -> Array | float:
         return units_penalty(self.task, tapes, self._column_penalty)
 
+    def missed_baseline(self, noise: NoiseChoice, predictions: Array) -> Indices:
+        """Count the smallest rows of a target over decades that each row of `predictions` falls clearly short of."""
+        return diagnostics.missed_baseline(self.under(noise), self._rows_under(noise).smallest, predictions)
+
     def _correlation_savings(self, noise: NoiseChoice, fits: Fits, errors: Array) -> tuple[Array, Array]:
         """Give the nats that each fit saves if its noise is serially correlated, and that correlation.
 
@@ -176,8 +182,10 @@ class Criterion:
         if order is None:
             return np.zeros(len(errors)), np.zeros(len(errors))
         correlations, shares = fit_autoregression(task.noise_model.residuals(fits.predictions)[:, order])
+        # The savings rest on the same rows as the evidence, or a constant would gain more from a step than a step does.
+        rows = self._rows_under(noise).informative
         penalty = PENALTY_OF_CORRELATION + math.log(len(task)) / 2 + self._poor_fit_penalty(errors)
-        savings = np.where(errors > task.exact_error, np.fmax(-len(task) / 2 * np.log(shares) - penalty, 0), 0)
+        savings = np.where(errors > task.exact_error, np.fmax(-rows / 2 * np.log(shares) - penalty, 0), 0)
         return savings, correlations * (savings > 0)
 
     def quick_scores(
@@ -224,6 +232,7 @@ class Criterion:
         behaviour = self._behaviour(noise).features(list(map(task.space.written, programs)))
         savings, correlations = self._correlation_savings(noise, fits, errors)
         scores = scores + penalty_of(behaviour) - savings
+        scores += PENALTY_OF_A_MISSED_SMALL_ROW * self.missed_baseline(noise, fits.predictions)
         return Verdicts(np.where(np.isnan(scores), np.inf, scores), correlations, form | behaviour)
 
 

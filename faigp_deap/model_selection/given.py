@@ -8,6 +8,8 @@ import numpy as np
 
 from ..grammar.operators import Array
 from ..grammar.program import Program
+from ..numeric.compiled.solver import Effort
+from ..numeric.fitter import FINAL, QUICK
 from ..task.base import CONSTANT_NOISE, NoiseChoice, Task
 from ..task.models import Model
 from .candidates import Candidate
@@ -38,7 +40,7 @@ def given_answer(task: Task, model: Model) -> Answer:
 def has_growing_noise(task: Task, model: Model, constants: Array) -> bool:
     """Tell whether a model that was fitted under the default noise is clearly likelier under noise that grows."""
     criterion = Criterion(task)
-    fitter = _Fitter(model, constants)
+    fitter = _Fitter(model, constants, QUICK)
     (plain,) = fitter(criterion, [None], CONSTANT_NOISE)
     # The user has not asked for a choice, so the evidence has to cover the noise model's penalty twice over.
     return _under_the_best_noise(criterion, fitter, plain).score < plain.score - PENALTY_OF_SCATTER
@@ -71,7 +73,8 @@ class _Fitter:
     changed so much that the optimum may lie elsewhere.
     """
 
-    def __init__(self, model: Model, start: Array | None = None) -> None:
+    def __init__(self, model: Model, start: Array | None = None, effort: Effort = FINAL) -> None:
+        self._effort = effort
         self._model = model
         self._start = start
         self._optima: dict[tuple[tuple[int, ...], bool], list[Array]] = {}
@@ -103,7 +106,7 @@ class _Fitter:
     def _fit(self, criterion: Criterion, noise: NoiseChoice) -> Candidate:
         task = criterion.under(noise)
         model = self._model
-        constants, fits = fit_model(task, model, range(len(model.columns)), self._starts(task))
+        constants, fits = fit_model(task, model, range(len(model.columns)), self._starts(task), self._effort)
         self.values[noise] = fits.predictions[0]
         error = float(fits.errors[0])
         score, correlation = criterion.score_of_a_given_model(fits, len(constants), noise)

@@ -86,6 +86,9 @@ PENALTY_OF_SCATTER = 2.0
 PENALTY_OF_CORRELATION = 3.0
 # This is for each row that is set aside as an outlier, besides log(n) for picking that row.
 PENALTY_OF_AN_OUTLIER = 3.0
+# On a positive target that spans decades, noise with a floor would excuse a formula that falls short of the
+# smallest rows. So each row of such a run pays this, a little more than the log 2 of one more equal sign.
+PENALTY_OF_A_MISSED_SMALL_ROW = 1.0
 # A poor fit's residuals say little about the noise. So changing or correlated noise pays up to this much more per row.
 PENALTY_FOR_EACH_POOR_ROW = 0.25
 # Half of that penalty is due when the formula leaves this fraction of the target's variance unexplained.

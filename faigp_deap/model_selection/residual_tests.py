@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..grammar.operators import Array
+from ..grammar.program import Program
 from ..numeric.neighbours import nearest_rows
-from ..task.diagnostics import independent_residuals
+from ..task.base import Task
+from ..task.diagnostics import without_correlation
 from .candidates import Candidate
 from .criterion import Criterion
 
@@ -15,7 +17,7 @@ _TESTED_ROWS = 1000
 # Nearest neighbours are sought in at most this many columns. In more, the nearest row is hardly nearer than any other.
 _MOST_DIMENSIONS = 12
 # A correlation is significant above this many standard errors. The threshold is high because several are tested.
-_SIGNIFICANT = 3.2
+SIGNIFICANT = 3.2
 # It takes at least this many rows to conclude that a table has no closed form.
 _ROWS_TO_TELL = 200
 # For that conclusion, the best formula must also leave more than this fraction of the variance unexplained.
@@ -28,20 +30,25 @@ def _ranked(values: Array) -> Array:
     return ranks / np.sqrt(np.mean(ranks**2))
 
 
-def leaves_structure(criterion: Criterion, candidate: Candidate) -> bool:
-    """Say whether neighbouring rows have similar residuals, which shows that the formula misses something.
+def neighbour_correlation(task: Task, residuals: Array, program: Program) -> float:
+    """Give the highest rank correlation between the residuals of neighbouring rows.
 
-    Neighbours are taken along each single column, in the columns that the formula uses, and in all columns.
+    Neighbours are taken along each single column, in the columns that the program uses, and in all columns.
     """
-    task = criterion.under(candidate.noise).head(_TESTED_ROWS)
-    residuals = _ranked(independent_residuals(task, candidate.program, candidate.correlation))
+    ranks = _ranked(residuals)
     columns = task.space.columns
     orders = [np.argsort(task.X[:, column], kind="stable") for column in columns]
-    correlations = [np.mean(residuals[order[1:]] * residuals[order[:-1]]) for order in orders]
-    used = sorted(candidate.program.variables())
-    for view in {tuple(each[:_MOST_DIMENSIONS]) for each in (used, columns) if len(each) > 1}:
-        correlations.append(np.mean(residuals * residuals[nearest_rows(task.X[:, view])]))
-    return bool(max(correlations) * len(task) ** 0.5 > _SIGNIFICANT)
+    correlations = [np.mean(ranks[order[1:]] * ranks[order[:-1]]) for order in orders]
+    for view in {tuple(each[:_MOST_DIMENSIONS]) for each in (sorted(program.variables()), columns) if len(each) > 1}:
+        correlations.append(np.mean(ranks * ranks[nearest_rows(task.X[:, view])]))
+    return float(max(correlations))
+
+
+def leaves_structure(criterion: Criterion, candidate: Candidate) -> bool:
+    """Say whether neighbouring rows have similar residuals, which shows that the formula misses something."""
+    task = criterion.under(candidate.noise).head(_TESTED_ROWS)
+    residuals = without_correlation(task, task.residuals(candidate.program), candidate.correlation)
+    return neighbour_correlation(task, residuals, candidate.program) * len(task) ** 0.5 > SIGNIFICANT
 
 
 def has_no_closed_form(criterion: Criterion, best: Candidate) -> bool:

@@ -13,6 +13,7 @@ from numbers import Real
 import numpy as np
 
 from ..builtin.shapes import value_bounds
+from ..columns.labels import UNSEEN
 from ..grammar.intervals import ANYTHING, Interval
 from ..grammar.operators import Array
 from ..grammar.written.parametric import parametric_expression
@@ -52,7 +53,7 @@ def band(equation: Equation, X: Array, level: float = 0.95, kind: str = "curve")
     members, odds = zip(*_mixture(equation))
     gaps, widths = np.moveaxis(np.array([_spread(each, equation, X, prediction, kind) for each in members]), 1, 0)
     # Each formula's t distribution is replaced by the Gaussian that has the same quantile at this level.
-    inflations = np.array([[stdtrit(each.uncertainty.freedom, tail) / ndtri(tail)] for each in members])
+    inflations = np.array([stdtrit(_freedom(each, X), tail) / ndtri(tail) for each in members])
     usable = np.isfinite(gaps) & np.isfinite(widths)
     gaps = np.where(usable, gaps, 0)
     widths = np.where(usable, widths * inflations, 0) + _TINY
@@ -77,6 +78,18 @@ def band(equation: Equation, X: Array, level: float = 0.95, kind: str = "curve")
         return np.where(np.isfinite(prediction), (np.fmax if sign > 0 else np.fmin)(moved, prediction), np.nan)
 
     return end(-1), end(1)
+
+
+def _freedom(member: FrontMember, X: Array) -> Array:
+    """Give the degrees of freedom of a formula's band at each row.
+
+    The curve of a group that was never seen is known only from how the groups differ, so their number sets its freedom.
+    """
+    assert member.uncertainty
+    freedom = np.full(len(X), float(member.uncertainty.freedom))
+    if (groups := member.formula.groups) and groups.varying:
+        freedom[groups.labels.codes_in(X) == UNSEEN] = max(len(groups.labels.known) - 1, 1)
+    return freedom
 
 
 def _bounds(equation: Equation) -> Interval:

@@ -49,7 +49,7 @@ def notes_on_the_ending(equation: Equation, found_nothing: bool) -> list[str]:
 
 
 def notes_on_provisional_noise(equation: Equation) -> list[str]:
-    """Say how the fit of a search that was cut short weights its rows, without claiming that the noise is like that."""
+    """Say how an unfinished or failed fit weights its rows, without claiming that the noise is like that."""
     scatter = equation.scatter
     traits = []
     if equation.noise in ("proportional", "log-normal"):
@@ -60,7 +60,8 @@ def notes_on_provisional_noise(equation: Equation) -> list[str]:
         traits.append(f"follow each other from row to row ({scatter.correlation:.2f})")
     if not traits:
         return []
+    reason = "The search did not finish" if was_cut_short(equation) else "The formula is in doubt"
     return [
         f"This formula's residuals {' and '.join(traits)}, and the fit and its errors allow for that. "
-        "The search did not finish, so the cause may be what the formula lacks, and not the noise."
+        f"{reason}, so the cause may be what the formula lacks, and not the noise."
     ]

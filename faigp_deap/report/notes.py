@@ -56,7 +56,7 @@ def notes_on(equation: Equation) -> list[str]:
     """Return every caution on the chosen formula, its rivals and the noise. Each is a sentence or two."""
     chosen = equation.chosen
     verdict = _verdict_on_a_constant(equation)
-    notes = [verdict] if verdict and not may_have_missed_a_law(equation) else []
+    notes = [*equation.failures, *([verdict] if verdict and not may_have_missed_a_law(equation) else [])]
     if chosen.program.variables() and not notes and chosen.r2 <= 0 and equation.is_least_squares:
         notes.append("This formula fits no better than a constant.")
     notes += notes_on_the_ending(equation, found_nothing=verdict is not None)
@@ -73,7 +73,8 @@ def notes_on(equation: Equation) -> list[str]:
     for name, factor in chosen.units.conversions.items() if chosen.units else ():
         number = chosen.constants[name].value * factor
         notes.append(f"{name} has no dimension: with the units converted, it is the pure number {number:.6g}.")
-    notes += notes_on_provisional_noise(equation) if was_cut_short(equation) else _on_the_noise(equation)
+    is_provisional = was_cut_short(equation) or bool(equation.failures)
+    notes += notes_on_provisional_noise(equation) if is_provisional else _on_the_noise(equation)
     notes += _on_outliers(equation)
     if chosen.constants and not equation.is_least_squares and equation.noise == "constant":
         notes.append(f"The standard errors are approximate under the loss {equation.loss}.")

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 from ..evolution import rates
 from ..evolution.individual import Individual
-from ..model_selection.candidates import Candidate, reassess
+from ..grammar.algebra import add, constant
+from ..model_selection.candidates import Candidate, assess, reassess
 from ..model_selection.catalogue import joint_power_law
 from ..model_selection.choice import is_power_law
 from ..model_selection.criterion import Criterion
@@ -24,7 +25,7 @@ from ..model_selection.noise_choice import (
 from ..model_selection.normalisation import normalised
 from ..model_selection.residual_tests import has_no_closed_form, leaves_structure
 from ..postprocess.pruning import pruned
-from ..task.base import NoiseChoice, Task
+from ..task.base import NoiseChoice, Task, noise_choices
 from ..task.diagnostics import likeliest_noise
 from ..task.outliers import high_leverage_rows
 from .ending import StopReason
@@ -137,7 +138,30 @@ def with_known_curves_and_noise(hall: HallOfFame, workspace: Workspace, criterio
             hall.offer(candidate)
         for candidate in (*under_other_noise_models(criterion, hall.front()), *_without_spikes(hall, criterion)):
             hall.offer(candidate)
+    for candidate in _for_the_smallest_rows(hall, workspace, criterion):
+        hall.offer(candidate)
     return hall
+
+
+def _for_the_smallest_rows(hall: HallOfFame, workspace: Workspace, criterion: Criterion) -> list[Candidate]:
+    """Try the formulas and the known curves under wholly proportional noise, if the best one misses the smallest rows.
+
+    A formula without a baseline is best under noise with a floor, which excuses that miss. One with a baseline is best
+    under noise with none. Changing only the formula, or only the noise, would never lead from the one to the other.
+    """
+    best = hall.best
+    if best is None or best.exact or not criterion.task.models_noise:
+        return []
+    if not criterion.missed_baseline(best.noise, criterion.under(best.noise).prediction(best.program)[None])[0]:
+        return []
+    strongest = noise_choices(criterion.task)[-1]
+    programs = [each.program for each in hall.front() if each.complexity <= best.complexity]
+    baseline = constant(float(criterion.task.view.response.min()))
+    lifted = [] if criterion.task.space.encoding else [add([program, baseline]) for program in programs]
+    found = assess(
+        criterion, [*programs, *filter(criterion.task.space.limits.allows, lifted)], strongest, rival=best.score
+    )
+    return [*found, *workspace.known_candidates(best._replace(noise=strongest), criterion)]
 
 
 def _without_spikes(hall: HallOfFame, criterion: Criterion) -> list[Candidate]:

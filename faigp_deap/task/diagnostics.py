@@ -18,6 +18,12 @@ _INFORMATIVE_ZEROS = 2
 _FEW_PARAMETERS = 4
 # Hitting whole numbers exactly is strong evidence, so such a formula needs only this many more rows than constants.
 _SPARE_WHOLE_ROWS = 2
+# A target spans decades if its largest value is more than this many times its smallest.
+_DECADES = 100
+# This many of such a target's smallest rows are checked for a missing baseline,
+_SMALLEST_ROWS = 8
+# which shows as predictions that fall short by more than this fraction.
+_CLEARLY_SHORT = 0.1
 _ROWS_FOR_FIRST_NOISE = 200
 # Proportional noise is the first guess if its error is below this fraction of the error under constant noise.
 _CLEARLY_PROPORTIONAL = 0.8
@@ -77,12 +83,29 @@ def series_order(task: Task) -> Indices | None:
     return series.series_order(task.X[:, task.space.columns[0]]) if is_series else None
 
 
-def independent_residuals(task: Task, program: Program, correlation: float) -> Array:
-    """Give a program's residuals with the `correlation` between successive rows of a series taken out."""
-    residuals = task.residuals(program)
-    if correlation and (order := series_order(task)) is not None:
-        residuals[order] = series.innovations(residuals[order], np.array(correlation))
-    return residuals
+def without_correlation(task: Task, residuals: Array, correlation: float) -> Array:
+    """Take the `correlation` between successive rows of a series out of the residuals of a task's rows."""
+    if not correlation:
+        return residuals
+    order = np.argsort(task.X[:, task.space.columns[0]], kind="stable")
+    return series.innovations(residuals[order], np.array(correlation))[np.argsort(order)]
+
+
+def smallest_rows(task: Task) -> Indices:
+    """Give the rows with the smallest targets in rising order, if the target is positive and spans decades."""
+    if not (task.models_noise and 0 < _DECADES * task.y.min() < task.y.max()):
+        return np.empty(0, np.int64)
+    return np.argsort(task.y, kind="stable")[:_SMALLEST_ROWS]
+
+
+def missed_baseline(task: Task, rows: Indices, predictions: Array) -> Indices:
+    """Count for each formula how many of the `smallest_rows` in a row it falls clearly short of. One alone counts 0.
+
+    That is the sign of a formula that lacks a baseline, such as the blank of an assay.
+    """
+    is_short = predictions[:, rows] < (1 - _CLEARLY_SHORT) * task.y[rows]
+    counts = np.cumprod(is_short, axis=1).sum(axis=1)
+    return counts * (counts > 1)
 
 
 def row_errors(task: Task, program: Program) -> Array:

@@ -22,6 +22,7 @@ from ...task.table import TableTask
 from ..inputs.tables import Inputs
 from ..problems import measured_task
 from ..records import make_equation
+from .failures import failures_of
 from .members import Describer
 
 _FRACTIONS = "The target holds fractions. Unless they are counts divided by their weights, the errors are not to scale."
@@ -63,6 +64,8 @@ def equation_of(
         scatter = named_by_its_skew(scatter, rows.y, front[choice].formula.predict(rows.X))
     equation = make_equation(front, choice, rows, registry, inputs.target, inputs.has_names, settings, rivals)
     scatter = replace(scatter, correlation=chosen.correlation)
+    failures = failures_of(front[choice], rows, chosen.correlation, is_given=space.model is not None)
+    equation = replace(equation, failures=failures)
     return inputs.with_scales(
         replace(equation, scatter=scatter, outliers=outliers, remarks=_remarks(answer, task, rows))
     )

@@ -138,9 +138,13 @@ class Formula:
 
     def predict(self, X: Array) -> Array:
         """Give the formula's value on each row of an array, in which a column of groups holds their codes."""
+        return self.evaluate(self.shown.expression, X)
+
+    def evaluate(self, part: Expression, X: Array) -> Array:
+        """Give the values of any part of `shown.expression`, in which each row has its own group's constants."""
         if groups := self.groups:
             X = np.column_stack([X, groups.table[:, groups.places][groups.labels.codes_in(X)]])
-        return evaluate(self.shown.expression, X)
+        return evaluate(part, X)
 
     def text(self, digits: int | Literal["enough"] | None = "enough") -> str:
         """Write the formula as text.

@@ -1,0 +1,40 @@
+"""Words the ways in which a fit can have failed, each with what the user can try."""
+
+from __future__ import annotations
+
+from ...inference.failures import leaves_a_plain_pattern, pole_in
+from ...inference.fit import some_rows
+from ...io.results import FrontMember
+from ...task.table import TableTask
+
+_ROWS_FOR_POLES = 5000
+# A formula with a higher R² than this is exact, and so is any pole that it has.
+_EXACT_R2 = 1 - 1e-14
+_AFTER_A_SEARCH = "Try a longer search, further operators or columns, or a template with the part that you know."
+_AFTER_A_GIVEN_FORMULA = "Try starting values, or a formula with a further term."
+
+
+def failures_of(member: FrontMember, rows: TableTask, correlation: float, is_given: bool) -> tuple[str, ...]:
+    """Say how a formula plainly fails on its rows, if it does. `is_given` tells that the user chose its form."""
+    formula = member.formula
+    advice = _AFTER_A_GIVEN_FORMULA if is_given else _AFTER_A_SEARCH
+    failures = []
+    if member.r2 > _EXACT_R2 or not formula.program.variables():
+        return ()
+    if (pole := pole_in(formula, rows.X[some_rows(len(rows), _ROWS_FOR_POLES)])) is not None:
+        columns = sorted(formula.program.variables())
+        place = ", ".join(f"{formula.names[column]} = {pole[column]:.4g}" for column in columns)
+        failures.append(
+            f"The formula has a pole inside the data, near {place}, where it is infinite. Unless the law has one too, "
+            f"look there for a mistyped row. {advice}"
+        )
+    # A robust or a quantile loss may rightly give a formula whose squared errors exceed those of the mean.
+    if member.r2 < 0 and not rows.noise_model.needs_polishing:
+        failures.append(f"The fit has failed: its R² is negative, so it fits no better than a constant. {advice}")
+    elif leaves_a_plain_pattern(rows, formula, correlation):
+        shown = f" (their correlation is {correlation:.2f})" if correlation else ""
+        failures.append(
+            f"The formula probably misses part of the law: neighbouring residuals follow each other{shown}, "
+            f"as noise seldom does. So it is an approximation, and its errors are too small. {advice}"
+        )
+    return tuple(failures)
