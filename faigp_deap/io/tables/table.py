@@ -121,7 +121,7 @@ def read_table(
         used, [each for each in (*inputs, *outputs) if not _is_among(each, labelled)], lines, date_order, notes, texts
     )
     return Table(
-        X=frame[[column.name for column in (*inputs, *extra)]].copy(),
+        X=pd.DataFrame({column.name: frame[column.name] for column in (*inputs, *extra)}, copy=False),
         y=frame[[column.name for column in outputs] if outputs[1:] else outputs[0].name].copy(),
         sigma=None if errors is None else frame[errors.name].copy(),
         units={column.name: column.unit for column in used if column.unit},
@@ -184,7 +184,7 @@ def complete_frame(
     if _ends_in_totals(summed):
         notes.append("Left out the last row, which holds the totals of the rows above it.")
         lines = lines[:-1]
-    frame = pd.DataFrame({column.name: _series(column, lines, date_order, notes, texts) for column in used})
+    frame = pd.DataFrame({column.name: _series(column, lines, date_order, notes, texts) for column in used}, copy=False)
     complete = _complete_rows(frame, lines, notes, flag)
     return frame if complete.all() else frame[complete].reset_index(drop=True), lines[complete]
 
@@ -314,7 +314,9 @@ def _series(
     if column.time_cells is not None and column.holds_times:
         return read_times(column.name, column.time_cells[: len(lines)], lines.tolist(), date_order, notes)
     values = column.values[: len(lines)]
-    return pd.Series(np.where(np.isfinite(values), values, np.nan), copy=False)
+    is_infinite = np.isinf(values)
+    # A long table is copied only where it must be, to save memory.
+    return pd.Series(np.where(is_infinite, np.nan, values) if is_infinite.any() else values, copy=False)
 
 
 def _ends_in_totals(columns: list[Column]) -> bool:
