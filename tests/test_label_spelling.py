@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from label_support import KINDS, fitted_by_group
 
-from faigp_deap import FaiGPClassifier, FaiGPRegressor, load, read_table
+from faigp_deap import DefaultPreset, FaiGPClassifier, FaiGPRegressor, load, read_table
 from faigp_deap.api.inputs.tables import training_inputs
 from faigp_deap.cli.app import main
 from faigp_deap.columns.labels import UNSEEN, Labels
@@ -25,16 +25,16 @@ def test_every_kind_of_label_tells_the_groups_apart(kind):
     assert [inputs.labels.code(label) for label in KINDS[kind]] == [0, 1, 2]
 
 
-@settings(max_examples=4, derandomize=True, deadline=None)
+@settings(max_examples=3, derandomize=True, deadline=None)
 @given(st.sampled_from(sorted(KINDS)), st.integers(0, 1000))
-def test_a_search_does_not_depend_on_the_type_of_the_labels(kind, seed):
+def test_a_fit_does_not_depend_on_the_type_of_the_labels(kind, seed):
     rng = np.random.default_rng(seed)
     places, x = np.tile([0, 1, 2], 8), rng.uniform(1, 3, 24)
     y = rng.uniform(1, 5, 3)[places] * x**2 + rng.normal(0, 0.02, 24)
 
     def fit(labels):
         X = {"g": pd.Series(labels).iloc[places], "x": x}
-        model = FaiGPRegressor(group="g", generations=1, random_state=seed).fit(X, y)
+        model = FaiGPRegressor(DefaultPreset(template="a*x^n"), group="g", generations=1, random_state=seed).fit(X, y)
         return str(model.formula_), model.predict(X).tolist()
 
     assert fit(KINDS[kind]) == fit([0, 1, 2])

@@ -1,13 +1,18 @@
+import gc
+import tracemalloc
+
 import numpy as np
 import pytest
 from engine_support import UNIFORM, task_for
 
-from faigp_deap import FaiGPRegressor, Program
+from faigp_deap import FaiGPRegressor, Program, read_table
+from faigp_deap.api.inputs.tables import training_inputs
 from faigp_deap.api.presets import resolve_preset
 from faigp_deap.model_selection.candidates import assess
 from faigp_deap.model_selection.choice import by_score
 from faigp_deap.model_selection.criterion import Criterion
 from faigp_deap.numeric.fitter import UNFITTED
+from faigp_deap.numeric.tape import Tapes
 from faigp_deap.postprocess.pipeline import Deadlines, Postprocessing, as_found
 from faigp_deap.search.feature_selection import FeatureSelector
 from faigp_deap.search.state import FIRST_COMPARED_ROWS, SearchState
@@ -15,6 +20,7 @@ from faigp_deap.search.stopping import grow
 from faigp_deap.search.subsampling import needs_more_rows, searched_rows
 from faigp_deap.search.workspace import Workspace
 from faigp_deap.task.base import CONSTANT_NOISE
+from faigp_deap.task.solvers.chunked import ChunkedFitter
 
 RNG = np.random.default_rng(0)
 LONG, NOISE = RNG.uniform(-2, 2, (60_000, 2)), RNG.normal(size=60_000)
@@ -102,3 +108,25 @@ def test_screening_finds_next_to_nothing_in_noise():
 def test_a_faint_column_is_found_in_the_residuals():
     model = FaiGPRegressor(generations=20, population_size=60, random_state=0).fit(WIDE, P * Q + 1e-4 * R)
     assert model.program_.variables() == {5, 40, 77}
+
+
+def test_a_pass_over_a_long_table_leaves_no_garbage_behind():
+    # The garbage collector rests during a search, so whatever is caught in a reference cycle stays in memory.
+    X = np.random.default_rng(0).normal(size=(100_000, 2))
+    fitter = ChunkedFitter(X, X[:, 0], np.ones(len(X)), (), False)
+    tapes = Tapes.of([Program.parse("2*x + z", ["x", "z"])])
+    fitter.predict(tapes)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        fitter.predict(tapes)
+        assert tracemalloc.get_traced_memory()[0] < X.nbytes / 4
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+
+
+def test_a_fit_shares_the_memory_of_a_table_that_was_read(tmp_path):
+    (tmp_path / "t.csv").write_text("a,b,y\n1,2,3\n2,5,7\n4,1,6\n")
+    table = read_table(tmp_path / "t.csv")
+    assert np.shares_memory(training_inputs(table.X, table.y).X, table.X["b"].to_numpy())

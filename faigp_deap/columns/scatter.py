@@ -36,8 +36,13 @@ class Scatter:
         if not self.grows:
             return values - others
         within = np.log1p((np.abs(values) - np.abs(others)) / self.size(others))
+        within *= np.sign(values)
+        has_one_sign = np.sign(values) == np.sign(others)
+        if has_one_sign.all():
+            return within
         across = np.log1p(np.abs(values) / self.floor) + np.log1p(np.abs(others) / self.floor)
-        return np.where(np.sign(values) == np.sign(others), np.sign(values) * within, np.sign(values - others) * across)
+        across *= np.sign(values - others)
+        return np.where(has_one_sign, within, across)
 
     def moved(self, values: Array, gaps: Array) -> Array:
         """The values that lie at these gaps from `values`."""

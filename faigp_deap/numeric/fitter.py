@@ -64,7 +64,9 @@ class _Mailbox:
                 interruptions.append(interruption)
 
         self._callback = _CALLBACK(apply)
-        self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+        # `ctypes.cast` would make a reference cycle. The garbage collector rests during a search, so every mailbox
+        # would then stay in memory, and a long table makes one for each chunk of each pass.
+        self.address = ctypes.c_void_p.from_buffer(self._callback).value or 0
 
 
 class Fitter:

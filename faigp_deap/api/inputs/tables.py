@@ -84,7 +84,10 @@ def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None, grou
             groups = labels_in(columns[place], place)
             columns[place] = coded(columns[place], groups)[0]
         scales = tuple(map(_scale, columns))
-        X = _as_numbers(columns, scales) if columns else np.empty(frame.shape)
+        if groups is None and (frame.dtypes == np.float64).all():
+            X = np.asfortranarray(frame.to_numpy(np.float64))  # This shares the frame's memory where it can.
+        else:
+            X = _as_numbers(columns, scales)
     target = target_name(y)
     response = _as_response(y)
     target_scale = _scale(response.rename(target)) if isinstance(response, pd.Series) else None

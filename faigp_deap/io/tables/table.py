@@ -121,7 +121,8 @@ def read_table(
         used, [each for each in (*inputs, *outputs) if not _is_among(each, labelled)], lines, date_order, notes, texts
     )
     return Table(
-        X=pd.DataFrame({column.name: frame[column.name] for column in (*inputs, *extra)}, copy=False),
+        # The copy puts all the numbers into one block of memory, which a fit can then use without copying it again.
+        X=pd.DataFrame({column.name: frame[column.name] for column in (*inputs, *extra)}, copy=True),
         y=frame[[column.name for column in outputs] if outputs[1:] else outputs[0].name].copy(),
         sigma=None if errors is None else frame[errors.name].copy(),
         units={column.name: column.unit for column in used if column.unit},
