@@ -16,6 +16,7 @@ from faigp_deap.io.exports import EXPORTERS
 
 FIXTURE = Path(__file__).parent / "fixtures" / "model-v1.json"
 GROUPED = FIXTURE.with_name("model-v3.json")
+CLASSES = FIXTURE.with_name("model-classes.json")
 CUBE = Operator("cube", lambda u: u**3)
 
 
@@ -100,6 +101,12 @@ def changed(**fields):
     return json.dumps(json.loads(FIXTURE.read_text()) | fields)
 
 
+def with_a_group_value(value):
+    document = json.loads(GROUPED.read_text())
+    document["front"][-1]["groups"]["values"][0] = [value]
+    return json.dumps(document)
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -109,7 +116,9 @@ def changed(**fields):
         pytest.param(lambda: "{}", "not a faiGP model", id="other"),
         pytest.param(lambda: changed(version=4), "format version 4", id="newer"),
         pytest.param(lambda: changed(version=0), "damaged: 'version' must be", id="older than any"),
-        pytest.param(lambda: changed(settings={"seed": np.nan}), "damaged: 'settings' must", id="not finite"),
+        pytest.param(lambda: changed(settings={"seed": np.nan}), "damaged: it holds NaN", id="not a number"),
+        pytest.param(lambda: CLASSES.read_text().replace('"no"', "1e999"), "damaged: it holds 1e999", id="infinite"),
+        pytest.param(lambda: with_a_group_value(10**400), "damaged: 'values' is out of range", id="huge"),
         pytest.param(lambda: changed(front=[{"program": [1, "x" * 5000, [], 1]}]), "damaged: .{,300}$", id="long name"),
         pytest.param(lambda: changed(choice=9), "'choice' must be", id="choice"),
         pytest.param(lambda: changed(front=[{}] * 501), "from 1 to 500", id="front"),

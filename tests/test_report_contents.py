@@ -156,3 +156,11 @@ def test_the_text_cuts_short_only_a_long_formula_that_is_far_behind():
 def test_errors_and_intervals_in_the_thousands_have_no_exponent():
     cells = constant_cells("c", Constant(7739.04, 17551.0, -4191.0, 11287.0), 6)
     assert cells == ("c", "7739.04", "17550", "-4190 to 11300")
+
+
+def test_the_method_of_a_given_formula_names_its_groups_and_shapes():
+    x, cup = np.tile(np.arange(1.0, 9), 3), np.repeat(["u", "v", "w"], 8)
+    y = np.repeat([1, 2, 3], 8) * x + np.random.default_rng(0).normal(0, 0.1, 24)
+    model = fit_formula("a*x", {"x": x, "cup": cup}, y, group="cup", constraints=["positive"])
+    method = method_of(model._equations[0])
+    assert "The fit had to keep the constraint positive" in method and "the 3 levels of cup, and a did" in method

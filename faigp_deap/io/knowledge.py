@@ -67,7 +67,10 @@ def _with_groups(member: FrontMember, record: dict[str, Any], labels: Labels) ->
         raise DamagedError("'varying' must name constants, in their order")
     if not len(labels.known) == len(rows) == len(factors) - 1 or any(_length(row) != len(varying) for row in rows):
         raise DamagedError("'groups' must have the varying constants and their axes for each label")
-    values = tuple(tuple(float(field({"values": each}, "values", int, float)) for each in row) for row in rows)
+    values = tuple(
+        tuple(number({"values": field({"values": each}, "values", int, float)}, "values") for each in row)
+        for row in rows
+    )
     pooled = tuple(each.value for each in member.constants.values())
     formula = replace(member.formula, groups=Grouping(labels, member.template, names, pooled, tuple(varying), values))
     try:

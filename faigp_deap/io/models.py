@@ -139,7 +139,9 @@ def read_model(path: str | os.PathLike[str], find_operator: FindOperator) -> Res
     if len(content) > MAX_BYTES:
         raise ValueError(f"{name} is larger than the limit for a model, {MAX_BYTES // 2**20} MiB")
     try:
-        document = json.loads(content)
+        document = json.loads(content, parse_float=_finite_number, parse_constant=_finite_number)
+    except DamagedError as error:
+        raise ValueError(f"the model {name} is damaged: {error}") from None
     except (ValueError, RecursionError):
         raise ValueError(f"{name} is not a faiGP model: it is not valid JSON") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
@@ -152,6 +154,13 @@ def read_model(path: str | os.PathLike[str], find_operator: FindOperator) -> Res
         # The reason may quote text from the file, which can have any length and any characters.
         reason = " ".join(str(error).split())[:_LONGEST_REASON]
         raise ValueError(f"the model {name} is damaged: {reason}") from None
+
+
+def _finite_number(text: str) -> float:
+    """Parse a number of the file. Python's JSON reader would also accept NaN and infinity, which no model holds."""
+    if not math.isfinite(value := float(text)):
+        raise DamagedError(f"it holds {text[:40]}, which is not a finite number")
+    return value
 
 
 def _result(document: dict[str, Any], find_operator: FindOperator) -> Result:
@@ -225,22 +234,12 @@ def _equation(document: dict[str, Any], find_operator: FindOperator) -> Equation
         field(document, "loss", str),
         field(document, "is_least_squares", bool),
         field(document, "proportional_noise", bool),
-        _settings(document),
+        field(document, "settings", dict),
         {name: provider for name, provider in providers.items() if provider},
         rivals=tuple(front[len(records) :]),
         search=search_from_json(document),
         **noise_from_json(document),
     )
-
-
-def _settings(document: dict[str, Any]) -> dict[str, Any]:
-    """Read the settings. They may hold anything that can be saved again, which NaN and infinity cannot."""
-    settings = field(document, "settings", dict)
-    try:
-        json.dumps(settings, allow_nan=False)
-    except (ValueError, RecursionError):
-        raise DamagedError("'settings' must hold only finite numbers, in lists that are not nested deeply") from None
-    return settings
 
 
 def _node_count(stored: Any) -> int:

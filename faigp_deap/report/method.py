@@ -31,7 +31,7 @@ _LIKELIHOODS = {
 def method_of(equation: Equation, role: str = "") -> str:
     """Describe how the chosen formula was found. `role` is a sentence on its place among several equations."""
     is_searched = equation.was_searched
-    origin = [*_search(equation), role, *_knowledge(equation)] if is_searched else [_given(equation), role]
+    origin = [*(_search(equation) if is_searched else [_given(equation)]), role, *_knowledge(equation)]
     return _paragraph([*origin, *_fitting(equation), *(_choice(equation) if is_searched else ()), *_quality(equation)])
 
 
@@ -130,18 +130,19 @@ def _budget(settings: Mapping[str, Any], besides: str) -> str:
 
 
 def _knowledge(equation: Equation) -> Iterable[str]:
-    """Yield a sentence for each kind of prior knowledge that the user gave to the search."""
+    """Yield a sentence for each kind of prior knowledge that the user gave."""
     settings = equation.settings
     formula = equation.chosen.formula
     if template := settings.get("template"):
         yield f"The form {template} was imposed, and only its unknown functions were searched for."
     if constraints := _items(settings, "constraints"):
-        yield f"Candidates had to keep the {'constraints' if constraints[1:] else 'constraint'} {_listed(constraints)}."
+        subject = "Candidates" if equation.was_searched else "The fit"
+        yield f"{subject} had to keep the {'constraints' if constraints[1:] else 'constraint'} {_listed(constraints)}."
     if guesses := _items(settings, "guesses"):
         yield f"The search was given {_listed(guesses)} to start from."
     if regularizers := _items(settings, "regularizers"):
         yield f"It was regularised by {_listed(regularizers)}."
-    if any(formula.units):
+    if any(formula.units) and equation.was_searched:
         yield "The variables' units favoured formulas with few dimensional constants."
     if groups := formula.groups:
         among = f"the {len(groups.labels.known):,} levels of {formula.names[groups.labels.column]}"
