@@ -19,6 +19,8 @@ from ..grammar.written.headers import headers_by_short_name, with_full_names
 from ..grammar.written.parser import called_names, free_names
 from ..grammar.written.shorthand import SHORTHAND
 from ..grammar.written.template import Template
+from ..model_selection.models import first_curve
+from ..numeric.curves.multistart import is_feasible
 from ..task.models import Model
 from ..task.noise.losses import ScaleFreeLoss
 from ..task.space.dimensions import Dimensions
@@ -73,6 +75,8 @@ def with_model(
         raise ValueError(f"{len(task)} rows cannot determine {len(model.names)} constants")
     if model.names and isinstance(task.noise_model, ScaleFreeLoss):
         raise ValueError(f"the loss {task.loss.name} ignores a formula's scale, so it cannot set the constants")
+    if not is_feasible(first_curve(task, model, range(len(model.columns))), model.given):
+        model.use_absolute_values()
     return replace(task, space=replace(space, model=model, operators=model.operators, relations=()))
 
 

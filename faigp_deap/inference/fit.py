@@ -15,9 +15,9 @@ import numpy as np
 
 from ..grammar.operators import Array
 from ..grammar.written.parametric import ParametricExpression
+from ..numeric.curves.curve import Curve
 from ..numeric.fitter import UNFITTED
 from ..numeric.mixed.batches import ExpressionBatch
-from ..numeric.starts import Curve
 from ..numeric.tape import Flags, Indices
 from ..numeric.uncertainty import UNLIMITED_FREEDOM, Errors, standard_errors
 from ..task.base import Task

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..extension.components import Loss
 from ..grammar.operators import Array
-from ..numeric.starts import Curve
+from ..numeric.curves.curve import Curve
 from ..numeric.tape import Flags
 from ..numeric.uncertainty import covariance_factor_of, robust_deviation
 

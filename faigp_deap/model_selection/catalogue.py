@@ -12,9 +12,9 @@ from ..evolution.seeding.logarithms import log_problem
 from ..grammar.operators import PRODUCT, Array
 from ..grammar.program import Program
 from ..numeric import deadline
-from ..numeric.conventions import conventional
+from ..numeric.curves.conventions import conventional
+from ..numeric.curves.curve import Curve
 from ..numeric.fitter import CAREFUL, QUICK
-from ..numeric.starts import Curve
 from ..numeric.tape import Tapes
 from ..task.base import NoiseChoice, Task
 from ..task.diagnostics import most_parameters

@@ -17,7 +17,10 @@ from ..grammar.operators import Array, Operator
 from ..grammar.program import Program
 from ..grammar.substitution import substituted
 from ..grammar.validity import missing_operators
-from ..numeric.starts import Curve, best_distinct, descend, least_squares_fits, linear_constants, solve_linear
+from ..numeric.curves.curve import Curve
+from ..numeric.curves.descent import best_distinct, descend, solve_linear
+from ..numeric.curves.multistart import least_squares_fits
+from ..numeric.curves.structure import linear_constants
 from ..numeric.tape import Tapes
 from ..task.models import Model
 
@@ -61,6 +64,7 @@ class KnownCurve(Model):
 
     def __init__(self, model: KnownModel, operators: tuple[Operator, ...]) -> None:
         super().__init__(model.formula, ["x"], operators, [ANYTHING])
+        self.use_absolute_values()  # as the formulas of a search do, with which it competes
         self.model = model
         # Arbitrary numbers give the curve's form as a program, with nothing that cancels or counts as exact.
         self.generic = self.program(1.1 + 0.137 * np.sqrt(np.arange(2.0, len(self.names) + 2)))
@@ -93,9 +97,9 @@ class KnownCurve(Model):
                 return False
         return True
 
-    def _linear(self, curve: Curve, starts: Array) -> list[int]:
+    def _linear(self, curve: Curve) -> list[int]:
         if self.model.roles is None:
-            return linear_constants(curve, starts, list(range(len(self.names))))
+            return linear_constants(curve)
         return [index for index, name in enumerate(self.names) if name not in self.model.roles]
 
     def starts(self, curve: Curve) -> Array:
@@ -108,15 +112,15 @@ class KnownCurve(Model):
         count = min(round(_DRAWS * _MORE_DRAWS ** (len(roles) - 1)), _MOST_DRAWS) if roles else 1
         count = _MOST_DRAWS if "frequency" in roles.values() else count
         draws = np.column_stack([_draw(roles.get(name), x, count, rng) for name in self.names])
-        return best_distinct(sample, solve_linear(sample, draws, self._linear(sample, draws)), _STARTS)
+        return best_distinct(sample, solve_linear(sample, draws, self._linear(sample)), _STARTS)
 
     def descend(self, curve: Curve, start: Array) -> Array:
         """Give the best constants that Levenberg–Marquardt reaches from one start, or from a stack of them."""
         curve = curve.sampled(_MOST_ROWS)
         starts = np.atleast_2d(start)
         if self.model.roles == {}:
-            return solve_linear(curve, starts[:1], self._linear(curve, starts))[0]
-        ends = descend(curve, starts, _STEPS, self._linear(curve, starts), settles=True)
+            return solve_linear(curve, starts[:1], self._linear(curve))[0]
+        ends = descend(curve, starts, _STEPS, self._linear(curve), settles=True)
         return ends[curve.errors(ends).argmin()]
 
 

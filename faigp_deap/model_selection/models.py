@@ -11,11 +11,11 @@ import numpy as np
 
 from ..grammar.operators import Array
 from ..numeric.compiled.solver import Effort
-from ..numeric.conventions import conventional
+from ..numeric.curves.conventions import conventional
+from ..numeric.curves.curve import Curve
 from ..numeric.direct_search import nelder_mead
 from ..numeric.fitter import FINAL
 from ..numeric.mixed.batches import ExpressionBatch
-from ..numeric.starts import Curve
 from ..numeric.uncertainty import covariance_factor_of, robust_deviation
 from ..task.base import Task
 from ..task.models import Model

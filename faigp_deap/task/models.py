@@ -10,9 +10,11 @@ from ..grammar.intervals import Box
 from ..grammar.operators import CORE, Array, Operator
 from ..grammar.program import Program
 from ..grammar.written.formula import Formula
-from ..grammar.written.parametric import parametric_expression
+from ..grammar.written.parametric import parametric_expression, typed_expression
 from ..grammar.written.parser import called_names, constant_names, parse
-from ..numeric.starts import Curve, least_squares_fits, polish
+from ..numeric.curves.curve import Curve
+from ..numeric.curves.multistart import least_squares_fits
+from ..numeric.curves.refinement import polish
 
 
 class Model:
@@ -34,9 +36,15 @@ class Model:
         self.columns = tuple(columns)
         self.names = constant_names(text, self.columns)
         self.operators = tuple({**CORE, **{each.name: each for each in operators}}.values())
-        self.expression = parametric_expression(text, self.columns, self.names, self.operators, box)
+        self.expression = typed_expression(text, self.columns, self.names, self.operators)
+        self.is_as_typed = True
         self.box = tuple(box)
         self.given = {self.names.index(name): float(value) for name, value in (start or {}).items()}
+
+    def use_absolute_values(self) -> None:
+        """Let roots, logarithms and real powers act on absolute values, so that a negative argument is allowed."""
+        self.expression = parametric_expression(self.text, self.columns, self.names, self.operators, self.box)
+        self.is_as_typed = False
 
     def program(self, constants: Array) -> Program:
         """Put numbers in the place of the constants. This raises a ValueError if the result overflows."""

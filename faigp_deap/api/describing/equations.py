@@ -24,6 +24,7 @@ from ..problems import measured_task
 from ..records import make_equation
 from .failures import failures_of
 from .members import Describer
+from .optimum import optimum_remarks
 
 _FRACTIONS = "The target holds fractions. Unless they are counts divided by their weights, the errors are not to scale."
 # The time that a formula takes to describe is estimated from the one before, by their lengths, up to this ratio.
@@ -122,4 +123,7 @@ def _remarks(answer: Answer, task: TableTask, rows: TableTask) -> tuple[str, ...
     counts = rows.y * rows.weights
     if isinstance(rows.noise_model.scatter, CountScatter) and not np.allclose(counts, np.round(counts), rtol=1e-6):
         remarks.append(_FRACTIONS)
+    if space.model:
+        constants = np.array(answer.front[answer.choice].known.constants)
+        remarks += optimum_remarks(task.under(answer.noise), space.model, constants)
     return tuple(remarks)

@@ -165,9 +165,10 @@ def typed_expression(
     """Read a formula exactly as it is typed, so that a fit stays within the formula's own domain.
 
     A root, a logarithm or a real power of a negative number is NaN here. `parametric_expression` takes the absolute
-    value there, as the search does. The text must be one that the parser accepts.
+    value there, as the search does.
     """
     library = {each.name: each for each in operators if each.name not in CORE}
+    parse(text, (*columns, *constants), {**library, **CORE}.values())  # this raises the error for faulty text
 
     def with_operators(node: Expression) -> Expression:
         node = mapped(node, with_operators)

@@ -40,6 +40,7 @@ _MOST_RACES = 4
 _ILL_CONDITIONED = 1e3  # the condition number above which a fit is doubtful
 # A finalist is refined if its sum of squares is within this factor of the best.
 _CLOSE = 1.2
+_CHECKED_ON_ALL_ROWS = 20  # of the starts that are finite on a sample, to see whether the formula can be fitted
 # The fit that resists outliers tries `_DRAWS_PER_HALF` starts on each of `_HALVES` random halves of the rows.
 _HALVES = 6
 _DRAWS_PER_HALF = 25
@@ -70,6 +71,16 @@ def least_squares_fits(curve: Curve, given: Mapping[int, float]) -> list[Array]:
     best, *others = sorted(fits, key=lambda fit: float(curve.errors(fit)))
     best = preferred_optimum(curve, conventional(curve, best, given), given)
     return [in_order(curve, best, given), *others]
+
+
+@np.errstate(all="ignore")
+def is_feasible(curve: Curve, given: Mapping[int, float]) -> bool:
+    """Whether some start that has the `given` values makes the formula finite on every row."""
+    sample = _with_extremes(curve, curve.sampled())
+    is_settled = len(given) == len(curve.template.constants)
+    starts = _draws(sample, given, linear_constants(curve), 1 if is_settled else _MOST_DRAWS)
+    finite = starts[sample.errors(starts) < np.inf]
+    return any(curve.errors(start) < np.inf for start in finite[:_CHECKED_ON_ALL_ROWS])
 
 
 def _finalists(curve: Curve, given: Mapping[int, float]) -> Array:

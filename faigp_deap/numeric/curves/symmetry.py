@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,7 +97,7 @@ def mirror_optima(curve: Curve, fit: Array) -> list[Array]:
     Like terms in another order, the sign of a squared width and the aliases of a wave do not count. Nor does anything
     count if the data leaves some constant undetermined, since the equal fits then form a continuum.
     """
-    fitted = Curve(curve.template, curve.X, curve.template.values(curve.X, fit), curve.weights, *curve.bounds)
+    fitted = replace(curve, y=curve.template.values(curve.X, fit))
     sample = fitted.sampled()
     linear = linear_constants(curve)
     changed, held = _swaps_and_flips(curve, fit, linear)
@@ -112,7 +113,7 @@ def mirror_optima(curve: Curve, fit: Array) -> list[Array]:
     found = [fit]
     for trial in changed[sample.errors(changed) <= tolerable]:
         if not any(_means_the_same(curve, trial, other) for other in found):
-            mirror = conventional(curve, polish(fitted, trial))
+            mirror = conventional(sample, polish(sample, trial))
             if fitted.errors(mirror) <= _SAME_CURVE * (fitted.weights @ fitted.y**2):
                 found.append(mirror)
     return found[1:]

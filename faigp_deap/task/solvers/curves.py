@@ -10,7 +10,7 @@ import numpy as np
 from ...grammar.operators import Array
 from ...grammar.written.parametric import ParametricExpression
 from ...numeric.compiled.solver import Effort
-from ...numeric.starts import Curve
+from ...numeric.curves.curve import Curve
 from ...numeric.tape import Flags, Indices
 from ..noise.base import Fits, NoiseModel
 from .irls import reweighted

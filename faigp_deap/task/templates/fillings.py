@@ -13,8 +13,8 @@ from ...grammar.intervals import ANYTHING
 from ...grammar.program import Program
 from ...grammar.written.lowering import lower
 from ...grammar.written.parametric import ParametricExpression
+from ...numeric.curves.multistart import race
 from ...numeric.fitter import CAREFUL, FINAL
-from ...numeric.starts import race
 from ...numeric.tape import Tapes
 from ..base import Task
 from ..diagnostics import most_inexact_parameters
