@@ -98,9 +98,9 @@ def test_the_first_guess_at_the_noise_is_examined_however_short_the_time(monkeyp
 
 
 def test_a_limit_that_is_too_short_for_so_many_formulas_is_refused_with_the_time_they_need():
-    with pytest.raises(ValueError, match="100 searches of this fit: they need at least 20 s"):
+    with pytest.raises(ValueError, match="100 searches of this fit: they need at least 25 s"):
         FaiGPRegressor(max_time=5).fit(X, np.outer(Y, np.arange(1, 101)))
-    with pytest.raises(ValueError, match="they need at least 12 s"):
+    with pytest.raises(ValueError, match="they need at least 15 s"):
         FaiGPClassifier(max_time=5).fit(X, np.arange(len(X)) % 30)
 
 

@@ -99,6 +99,11 @@ def test_without_early_stopping_every_island_logs_every_generation(kind, algorit
     assert min(logbook.select("mean_size")) >= 1 and "best_loss" in str(logbook)
 
 
+def test_several_statistics_become_chapters():
+    logbook = small(PaperPreset, statistics=tools.MultiStatistics(size=sizes()), generations=2).fit(X, Y).logbook_
+    assert len(logbook.chapters["size"].select("mean_size")) == 4 and str(logbook).count("best_loss") == 1
+
+
 @presets
 def test_with_early_stopping_an_exact_fit_ends_the_search(kind):
     model = small(kind, early_stopping=True, guesses=["2*x0*x1"]).fit(X, 2 * X[:, 0] * X[:, 1])

@@ -106,4 +106,6 @@ def logbook_of(rows: Sequence[Mapping[str, Any]]) -> Logbook:
     for row in rows:
         logbook.record(**row)
     logbook.header = list(dict.fromkeys(name for row in rows for name in row)) or None
+    for name, chapter in logbook.chapters.items():  # DEAP copies every column into a chapter, and would print them all
+        chapter.header = list(next(row[name] for row in rows if name in row))
     return logbook

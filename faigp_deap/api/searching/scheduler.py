@@ -24,10 +24,12 @@ from ..presets import DefaultPreset
 from .jobs import warn_of_idle_workers
 from .search import Search
 
-# The least time that a search needs to find and describe some formula. Each gets it, even after Ctrl-C.
+# The shortest time limit, in seconds, in which a search finds some formula. Each gets it, even after Ctrl-C.
 _LEAST_SECONDS = 0.2
+# The seconds that such a search takes in all, since it weighs the noise and describes its formula however late it is.
+_SECONDS_FOR_A_SHORTEST_SEARCH = 0.25
 # A fit is refused if the least time for all its searches is more than this many seconds beyond `max_time`.
-_TOLERATED_OVERRUN = 1.6
+_TOLERATED_OVERRUN = 1.5
 # The most formulas that one search is offered from the others. Each hint adds terms that mutations have to screen.
 _MOST_HINTS = 40
 
@@ -70,11 +72,11 @@ class Scheduler:
     def expect(self, count: int) -> None:
         """Prepare for `count` searches, and check their budgets and checkpoint files before any time is spent."""
         self._searches = count
-        needed = count * _LEAST_SECONDS
+        needed = count * _SECONDS_FOR_A_SHORTEST_SEARCH
         if needed > (self._params["max_time"] or math.inf) + _TOLERATED_OVERRUN:
             raise ValueError(
                 f"max_time={self._params['max_time']:g} is too short for the {count:,} searches of this fit: "
-                f"they need at least {math.ceil(round(needed, 6)):,} s, and far more to find good formulas"
+                f"they need at least {math.ceil(needed):,} s, and far more to find good formulas"
             )
         if count > (self.preset.max_evaluations or math.inf):
             raise ValueError(f"max_evaluations is shared by the {count:,} searches of this fit, so it must be larger")
