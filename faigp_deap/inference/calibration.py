@@ -1,0 +1,130 @@
+"""Inverse prediction: reads off a fitted curve the x that gives an observed y.
+
+The interval holds every x near the answer whose prediction interval holds the reading. It therefore allows both for
+the noise of that one reading and for the uncertainty of the curve, and it widens where the curve flattens.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..grammar.intervals import Interval
+from ..grammar.operators import Array
+from ..numeric.tape import Flags
+
+# The curve is traced at this many evenly spaced points of its range, and at as many on a logarithmic scale.
+_POINTS = 400
+# Outside the range it is traced at these distances, as multiples of the range's width.
+_BEYOND = np.geomspace(1e-3, 1e6, 120)
+# A range that reaches 0 is traced logarithmically down to this fraction of its width.
+_SMALLEST = 1e-12
+_BISECTIONS = 45  # which narrow a step of the trace to about the precision of a float
+
+
+class ReadOff(NamedTuple):
+    """The x of each reading and the ends of its interval. All three are NaN unless there is exactly one answer."""
+
+    value: Array
+    low: Array
+    high: Array
+    answers: Array  # how many x give each reading
+    first_two: Array  # a row for each reading with its two smallest answers, where it has several
+
+
+@np.errstate(all="ignore")
+def read_off(
+    curve: Callable[[Array], Array], band: Callable[[Array], tuple[Array, Array]], span: Interval, readings: Array
+) -> ReadOff:
+    """Invert a curve at each reading.
+
+    `band` gives the ends of the prediction interval at any x. Answers are sought within `span`. If there is none, the
+    curve is followed beyond the span for as long as it keeps its direction.
+    """
+    x = _trace(curve, span)
+    y = curve(x)
+    band_low, band_high = band(x)
+    is_within = (x[:-1] >= span[0]) & (x[1:] <= span[1])
+    is_continuous = _is_continuous(curve, x, y)
+    sides = np.sign(y - readings[:, None])
+    # A reading that equals the curve at a traced point belongs to one step only, which is within the span if possible.
+    touches = np.where(x[:-1] < span[0], False, sides[:, 1:] == 0) | ((sides[:, :-1] == 0) & (x[:-1] <= span[0]))
+    crosses = ((sides[:, :-1] * sides[:, 1:] < 0) | touches) & is_continuous
+    crosses &= is_within | ~(crosses & is_within).any(axis=1, keepdims=True)
+    answers = crosses.sum(axis=1)
+
+    def root(step: Array) -> Array:
+        side = sides[np.arange(len(readings)), step]
+        found = _boundary(lambda points: np.sign(curve(points) - readings) == side, x[step], x[step + 1])
+        return np.where(side == 0, x[step], found)
+
+    first = root(crosses.argmax(axis=1))
+    second = root((crosses.cumsum(axis=1) > 1).argmax(axis=1))
+    value = np.where(answers == 1, first, np.nan)
+    is_excluded = (readings[:, None] < band_low) | (readings[:, None] > band_high)
+
+    def is_compatible(points: Array) -> Flags:
+        low, high = band(points)
+        return (low <= readings) & (readings <= high)
+
+    def end(side: int) -> Array:
+        outwards = x[::side]
+        is_past = is_excluded[:, ::side] & (side * outwards > side * first[:, None])
+        place = is_past.argmax(axis=1)
+        inner = side * np.maximum(side * outwards[np.maximum(place - 1, 0)], side * first)
+        # If the band never leaves the reading, the interval goes as far as the curve does.
+        is_endless = outwards[-1] == _outside(span, side)[-1]
+        limit = side * np.inf if is_endless else outwards[-1]
+        found = np.where(is_past.any(axis=1), _boundary(is_compatible, inner, outwards[place]), limit)
+        return np.where(answers == 1, found, np.nan)
+
+    return ReadOff(value, end(-1), end(1), answers, np.column_stack([first, second]))
+
+
+def _outside(span: Interval, side: int) -> Array:
+    """List points beyond one end of the span, from the nearest to the farthest."""
+    return span[side > 0] + side * (span[1] - span[0]) * _BEYOND
+
+
+def _trace(curve: Callable[[Array], Array], span: Interval) -> Array:
+    """Choose the rising points at which to trace the curve: all over the span, and beyond while it is monotonic."""
+    low, high = span
+    points = [np.linspace(low, high, _POINTS), _outside(span, -1), _outside(span, 1)]
+    if low >= 0:
+        # Doses span decades, and many curves end at 0.
+        smallest = low or _SMALLEST * high
+        points += [np.geomspace(smallest, high, _POINTS), smallest * np.geomspace(_SMALLEST, 1, len(_BEYOND)), [0.0]]
+    x = np.unique(np.concatenate(points))
+    x = x[np.append(True, np.diff(x) > _SMALLEST * np.abs(x[1:])) | (x == low) | (x == high)]
+    y = curve(x)
+    first, last = np.searchsorted(x, span).tolist()
+    return x[first - _monotonic_steps(y[first + 1 :: -1]) : last + _monotonic_steps(y[last - 1 :]) + 1]
+
+
+def _monotonic_steps(y: Array) -> int:
+    """Count the steps after the first for which the values stay finite and keep their direction."""
+    changes = np.diff(y)
+    changes = np.where(np.abs(changes) < _SMALLEST * np.abs(y[1:]), 0, changes)  # rounding errors have no direction
+    direction = np.sign(changes[np.argmax(changes != 0)])
+    keeps_on = (np.isfinite(changes) & (changes * direction >= 0))[1:]
+    return len(keeps_on) if keeps_on.all() else int(np.argmin(keeps_on))
+
+
+def _is_continuous(curve: Callable[[Array], Array], x: Array, y: Array) -> Flags:
+    """Mark the steps of the trace in which the curve takes every value between its ends, which it does not at a pole."""
+    middle = (y[:-1] + y[1:]) / 2
+    side = np.sign(y[:-1] - middle)
+    halfway = _boundary(lambda points: np.sign(curve(points) - middle) == side, x[:-1], x[1:])
+    return np.abs(curve(halfway) - middle) <= np.abs(np.diff(y)) / 4 + _SMALLEST * np.abs(middle)
+
+
+def _boundary(holds: Callable[[Array], Flags], inner: Array, outer: Array) -> Array:
+    """Bisect for the points at which a condition ceases to hold, between `inner` where it does and `outer`."""
+    for _ in range(_BISECTIONS):
+        middle = (inner + outer) / 2
+        is_inside = holds(middle)
+        inner = np.where(is_inside, middle, inner)
+        outer = np.where(is_inside, outer, middle)
+    return (inner + outer) / 2

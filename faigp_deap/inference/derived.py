@@ -1,0 +1,169 @@
+"""Quantities that are derived from fitted constants, such as a half-life, with their errors and intervals.
+
+The standard error is the delta method's. The interval is the range of the quantity over the constants' confidence
+ellipsoid, whose radius is Student's t. That is the usual interval for a sum or a difference, Fieller's for a ratio, and
+the image of the constant's own interval for a function of one constant. So `exp(a)` never gets a negative end, and
+`log(2)/k` is open-ended if k may be 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..grammar.operators import Array
+from ..grammar.written.parametric import ParametricExpression
+from ..numeric.tape import Flags
+from ..numeric.uncertainty import Errors
+
+_NO_COLUMNS = np.zeros((1, 1))  # a quantity reads no column, but its expression is evaluated on a table of one row
+# The search for an end of the interval takes at most this many steps towards the surface of the ellipsoid.
+_MOST_STEPS = 60
+# It ends when a step gains less than this fraction of the distance that has been covered.
+_SETTLED = 1e-9
+# A step is scanned at this many points, and the scan zooms in on a peak this many times, which finds it to 13 digits.
+_SCANNED_POINTS = 65
+_ZOOMS = 9
+# A peak is approached to these fractions of the step. At a pole the values keep rising, and at a maximum they settle.
+_APPROACH = 1 - np.array([1e-3, 1e-6, 1e-9])
+_DIFFERENCE = 1e-6  # for numerical gradients, as a fraction of the ellipsoid's radius
+
+# Maps points of the unit ball, one in each row, to the quantity's values there.
+_OverBall = Callable[[Array], Array]
+
+
+class Estimates(NamedTuple):
+    """Fitted constants, with all that is known of their uncertainty."""
+
+    names: tuple[str, ...]
+    values: Array
+    errors: Errors
+    lower: Array  # the least value that each constant can have, by its bounds or by the formula's domain
+    upper: Array
+    profiles: Array | None = None  # the two ends of each constant's profile interval, if those were computed
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance matrix. An unidentified constant has an infinite variance, and covariances of NaN."""
+        factor = self.errors.covariance_factor
+        is_unidentified = self.errors.is_unidentified
+        matrix = np.where(is_unidentified | is_unidentified[:, None], np.nan, factor.T @ factor)
+        np.fill_diagonal(matrix, self.errors.standard**2)
+        return matrix
+
+
+@np.errstate(all="ignore")
+def derived(quantity: ParametricExpression, estimates: Estimates) -> tuple[float, float, float, float]:
+    """Give a quantity's value, its standard error and the two ends of its 95% interval.
+
+    The quantity is an expression over one unused column, and its constants are some of those in `estimates`.
+    """
+    from scipy.special import stdtrit
+
+    read = [estimates.names.index(name) for name in quantity.constants]
+    values = estimates.values[read]
+    at_the_estimate, slopes = quantity.linearise(_NO_COLUMNS, values)
+    value = float(at_the_estimate[0])
+    if not np.isfinite(value):
+        raise ValueError("it has no finite value at the fitted constants")
+    if estimates.errors.is_unidentified[read].any():
+        return value, np.inf, -np.inf, np.inf
+    factor = estimates.errors.covariance_factor[:, read]
+    error = float(np.linalg.norm(factor @ slopes[0]))
+    if not factor.any():
+        return value, 0.0, value, value
+    # The triangular factor has the same covariance, with no more rows than the quantity has constants.
+    radii = np.linalg.qr(factor, mode="r") * stdtrit(estimates.errors.freedom, 0.975)
+    lower = estimates.lower[read]
+    upper = estimates.upper[read]
+    is_logarithmic = (lower >= 0) & (values > 0) & _acts_as_a_factor(quantity, values)
+    is_uncertain = factor.any(axis=0)
+
+    def over_ball(points: Array) -> Array:
+        shifts = points @ radii
+        if estimates.profiles is not None and is_uncertain.sum() == 1:
+            constants = values + _stretched(shifts, np.linalg.norm(radii, axis=0), estimates.profiles[read].T - values)
+        else:
+            constants = np.where(is_logarithmic, values * np.exp(shifts / values), values + shifts)
+        return quantity.values(_NO_COLUMNS, constants.clip(lower, upper))[:, 0]
+
+    low = -_largest(lambda points: -over_ball(points), len(radii))
+    return value, error, low, _largest(over_ball, len(radii))
+
+
+def _acts_as_a_factor(quantity: ParametricExpression, values: Array) -> Flags:
+    """Mark the constants of which the quantity is a power or a logarithm, as a ratio is of both its parts.
+
+    If such a constant must be positive, its error is taken on a logarithmic scale, where it cannot reach 0.
+    """
+    once, twice, four_times = (
+        quantity.values(_NO_COLUMNS, values * factor ** np.eye(len(values)))[:, 0] for factor in (1.0, 2.0, 4.0)
+    )
+    is_power = np.isclose(four_times / twice, twice / once, rtol=1e-12, atol=0)
+    is_logarithm = np.isclose(four_times - twice, twice - once, rtol=1e-9, atol=0)
+    return is_power | is_logarithm
+
+
+def _stretched(shifts: Array, reach: Array, ends: Array) -> Array:
+    """Stretch shifts of the constants, so that a shift by `reach` lands on one of the two `ends`, which may be infinite."""
+    shares = np.minimum(np.abs(shifts) / reach, 1)
+    shares = np.where(np.isclose(shares, 1, rtol=1e-12, atol=0), 1, shares)
+    distances = np.abs(np.where(shifts < 0, ends[0], ends[1]))
+    return np.where(shifts == 0, 0, shifts / (1 - shares + shares * reach / distances))
+
+
+def _largest(function: _OverBall, dimensions: int) -> float:
+    """Climb from the centre of the unit ball to the function's maximum in it, by the Frank–Wolfe method.
+
+    The climb never passes a pole or the edge of the function's domain. At a pole the result is infinite.
+    """
+    point = np.zeros(dimensions)
+    first = best = float(function(point[None])[0])
+    nudges = _DIFFERENCE * np.eye(dimensions)
+    for _ in range(_MOST_STEPS):
+        # One-sided differences also show the way up from a minimum or a kink, where the gradient is 0.
+        ahead = function(point + nudges) - best
+        behind = function(point - nudges) - best
+        gradient = np.where(np.isclose(ahead, behind, atol=0), np.maximum(ahead, 0), ahead - behind)
+        if not (np.isfinite(gradient).all() and gradient.any()):
+            break
+        gradient /= np.abs(gradient).max()
+        step = gradient / np.linalg.norm(gradient) - point
+        share, value = _first_peak(function, point, step)
+        has_settled = not value - best > _SETTLED * (value - first)
+        point = point + share * step
+        best = max(best, value)
+        if has_settled:
+            break
+    return best
+
+
+def _first_peak(function: _OverBall, start: Array, step: Array) -> tuple[float, float]:
+    """Find the fraction of a step at which the function stops rising, and its value there."""
+    low = 0.0
+    high = 1.0
+    for _ in range(_ZOOMS):
+        shares = np.linspace(low, high, _SCANNED_POINTS)
+        values = function(start + shares[:, None] * step)
+        rises = values[1:] >= values[:-1]
+        peak = len(rises) if rises.all() else int(np.argmin(rises))
+        if shares[peak] == 1:
+            return 1.0, float(values[peak])
+        low = shares[max(peak - 1, 0)]
+        high = shares[min(peak + 1, len(rises))]
+    earlier_gain, later_gain = np.diff(function(start + (shares[peak] * _APPROACH)[:, None] * step))
+    is_pole = later_gain > earlier_gain / 2 > _SETTLED * abs(values[peak])
+    return float(shares[peak]), np.inf if is_pole else float(values[peak])
+
+
+@np.errstate(all="ignore")
+def must_be_positive(expression: ParametricExpression, X: Array, values: Array) -> Flags:
+    """Mark the positive constants that cannot change sign, because the formula would lose its value on some rows.
+
+    That is so for an EC50 in `(x/EC50)^h`. The expression has to be the typed one, which takes no absolute values.
+    """
+    is_defined = np.isfinite(expression.values(X, values))
+    flipped = expression.values(X, values * (1 - 2 * np.eye(len(values))))
+    return (values > 0) & (np.isnan(flipped) & is_defined).any(axis=1)
