@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api.classifier import FaiGPClassifier
+    from .api.confirming.comparing import compare
     from .api.dynamics.fitting import fit_dynamics
     from .api.estimator import FaiGPRegressor
     from .api.formulas import fit_formula
@@ -43,6 +44,7 @@ __all__ = [
     "Program",
     "Regularizer",
     "Seeder",
+    "compare",
     "fit_dynamics",
     "fit_formula",
     "hookimpl",
@@ -70,6 +72,7 @@ _HOMES = {
     "Program": "grammar.program",
     "Regularizer": "extension.components",
     "Seeder": "extension.variation",
+    "compare": "api.confirming.comparing",
     "fit_dynamics": "api.dynamics.fitting",
     "fit_formula": "api.formulas",
     "hookimpl": "extension.hookspecs",

@@ -18,6 +18,7 @@ from ..io.results import Equation, Result
 from ..report.bands import band
 from .base_estimator import SearchingEstimator
 from .combinations import check_combination, features_of
+from .confirming.readings import Inverse, invert_given
 from .inputs.rows import checked_weights
 from .inputs.tables import rows_to_predict, training_inputs
 from .inputs.targets import columns_of, rows_for_each
@@ -161,6 +162,31 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
         """
         ends = np.transpose(self._each(lambda result: band(result, rows_to_predict(X, result), level, kind)))
         return ends[:, 0], ends[:, 1]
+
+    def invert(
+        self,
+        y: ArrayLike,
+        X: ArrayLike | None = None,
+        *,
+        level: float = 0.95,
+        within: tuple[float, float] | None = None,
+    ) -> Inverse:
+        """Read off the curve the x that gives each `y`, with the interval that one new observation allows.
+
+        A reading that is off the curve, or that has several answers, gives NaN and a warning. One that lies beyond the
+        fitted range of x is extrapolated, with a warning.
+
+        Args:
+            y: One reading or several.
+            X: Any other columns that the formula reads, by name, such as `{"plate": "A"}`. Each has one value, or one
+                for each reading. The column that is left out is the one to solve for.
+            level: The probability that the interval is to cover, between 0 and 1.
+            within: The range of x in which to look, which picks one branch of a curve that rises and falls.
+
+        Returns:
+            `value`, `low` and `high`, each shaped like `y`. An end is infinite where the reading sets no limit.
+        """
+        return invert_given(self._result, y, X, level, within)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Give R² on these rows, averaged over the outputs.

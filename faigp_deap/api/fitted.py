@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import cloudpickle
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
@@ -20,9 +21,12 @@ from ..io.exports.latex import latex_displays
 from ..io.models import write_model
 from ..io.results import Equation, Result
 from ..report import models, summary
+from ..report.constants import constants_as_csv
 from ..report.groups import group_constants
 from ..report.notes import close_rivals, notes_on
 from ..search.logbook import logbook_of
+from .confirming import quantities
+from .confirming.estimates import estimates_of
 from .exporting import find_exporter
 from .inputs.targets import points_for_each
 
@@ -94,6 +98,16 @@ class FittedFormulas(BaseEstimator):
         The error and the interval are infinite where the data does not determine the constant.
         """
         return self._each(lambda equation: dict(equation.chosen.constants))
+
+    @property
+    def covariance_(self) -> Any:
+        """The covariance matrix of `constants_`, as a DataFrame with their names on both axes."""
+
+        def frame(equation: Equation) -> pd.DataFrame:
+            estimates = estimates_of(equation)
+            return pd.DataFrame(estimates.covariance, list(estimates.names), list(estimates.names))
+
+        return self._each(frame)
 
     @property
     def units_(self) -> Any:
@@ -185,6 +199,18 @@ class FittedFormulas(BaseEstimator):
         """
         return copy.copy(self)._adopt(self._result.choosing(member))
 
+    def derive(self, text: str, group: object = None) -> Any:
+        """Give a function of the constants with its `value`, standard `error`, and 95% interval `low` to `high`.
+
+        The interval follows the function, so it is lopsided where that is curved, and open-ended at a pole.
+
+        Args:
+            text: A formula in the constants' names, such as `"log(2)/ke"`. One group's constant has its label in
+                brackets, as in `"IC50[A]/IC50[B]"`.
+            group: The label of the group whose constants are meant by names without brackets.
+        """
+        return self._each(lambda equation: quantities.derive(equation, text, group))
+
     def sympy(self, group: object = None) -> Any:
         """Give the formula's right-hand side as a SymPy expression, with every digit.
 
@@ -222,6 +248,14 @@ class FittedFormulas(BaseEstimator):
             path: The file to write. If that fails, an older file stays as it was.
         """
         write_model(path, self._result)
+
+    def save_constants(self, path: str | os.PathLike[str]) -> None:
+        """Write the constants and any derived quantities as CSV, with their errors and intervals and every digit.
+
+        Args:
+            path: The file to write.
+        """
+        write_text(path, constants_as_csv(self._result))
 
     def plot(self, X: ArrayLike, y: ArrayLike) -> Figure:
         """Draw the fit, its residuals and the front in a new Matplotlib figure.

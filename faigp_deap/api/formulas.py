@@ -18,12 +18,15 @@ from ..grammar.written.headers import with_full_names
 from ..grammar.written.parser import called_names, constant_names, free_names
 from ..grammar.written.shorthand import SHORTHAND
 from ..inference.fit import some_rows
-from ..io.results import Equation, Result
+from ..io.results import Equation, FrontMember, Result
 from ..model_selection.given import given_answer, has_growing_noise
 from ..numeric.threads import one_thread
 from ..task.noise.base import NoiseModel
 from ..task.noise.proportional import proportional_models
 from ..task.table import TableTask
+from .confirming.bridge import taken_over
+from .confirming.estimates import check_intervals, with_profiles
+from .confirming.quantities import with_derived
 from .describing.equations import equation_of
 from .estimator import FaiGPRegressor
 from .inputs.tables import Inputs, as_table, training_inputs
@@ -43,7 +46,7 @@ _PROPORTIONAL = (
 
 
 def fit_formula(
-    formula: str,
+    formula: str | FrontMember | FaiGPRegressor,
     X: ArrayLike,
     y: ArrayLike,
     sample_weight: ArrayLike | None = None,
@@ -57,11 +60,15 @@ def fit_formula(
     y_units: str | Sequence[str] | None = None,
     group: str | int | None = None,
     constraints: Sequence[Constraint | str] = (),
+    intervals: str = "linear",
+    derive: Mapping[str, str] | None = None,
+    rename: Mapping[str, str] | None = None,
 ) -> FaiGPRegressor:
     """Fit the constants of a formula that you already have, with no search. The result is the same on every run.
 
     Args:
-        formula: The right-hand side, such as `"a*x/(b + x)"`. Every name that is not a column is a constant.
+        formula: The right-hand side, such as `"a*x/(b + x)"`. Every name that is not a column is a constant. It may
+            also be a fitted model or a member of its front, whose formula is taken over with its values as starts.
         X: A table as for `FaiGPRegressor.fit`, or one column, which is `x` unless it has a name.
         y: The target, or a column for each of several outputs. Each output gets constants of its own.
         sample_weight: A weight for each row, such as 1/σ² for error bars σ.
@@ -75,6 +82,11 @@ def fit_formula(
         group: The column of `X`, by name or position, that labels groups of rows. The constants that differ between
             the groups are found, and fitted as the random effects of a mixed-effects model.
         constraints: Shapes that the fitted formula has to keep, such as `"increasing:dose"` or `"positive"`.
+        intervals: `"linear"` for the constants' usual symmetric intervals, or `"profile"` for profile-likelihood
+            intervals, which follow the fit itself and are open-ended where the data gives no limit.
+        derive: Functions of the constants to list in the summary, the report and the saved model, by name, such as
+            `{"half_life": "log(2)/ke"}`.
+        rename: New names for the constants of a formula that is taken over, such as `{"c1": "Vmax"}`.
 
     Returns:
         A fitted regressor, whose `constants_` have the formula's own names. Calling `fit` on it runs a search.
@@ -83,6 +95,12 @@ def fit_formula(
         ValueError: If the formula cannot be read, or no constants make it finite on every row.
     """
     registry = make_registry(plugins)
+    if not isinstance(formula, str):
+        formula, found_values, found_operators = taken_over(formula, rename)
+        start = found_values | dict(_checked_start(start or {}, tuple(found_values)))
+        operators = (*found_operators, *operators)
+    elif rename:
+        raise ValueError("rename is for a formula that is taken over from a model; type your own names into this one")
     outputs = [training_inputs(as_table(X), column, sample_weight, group) for column in columns_of(y)]
     outputs = in_units(outputs, X_units, y_units)
     loss = registry.resolve(Loss, loss)
@@ -91,6 +109,8 @@ def fit_formula(
     settings = {"formula": formula, "start": start or {}, "loss": loss, "scatter": scatter}
     if constraints:
         settings["constraints"] = constraints
+    if intervals == "profile":
+        settings["intervals"] = intervals
 
     def equation(inputs: Inputs) -> Equation:
         inputs = for_loss(_with_a_lone_x(inputs, formula), loss)
@@ -100,8 +120,13 @@ def fit_formula(
             raise ValueError(f"the formula holds the target {inputs.target!r}: give the right-hand side alone")
         task = with_model(task, formula, library, _checked_start(start or {}, names))
         assert task.space.model
+        check_intervals(intervals, task)
         answer = given_answer(task, task.space.model)
         described = equation_of(answer, task, inputs, registry, settings)
+        if intervals == "profile":
+            described = with_profiles(described, replace(task, noise_models=answer.noise_models).under(answer.noise))
+        if derive:
+            described = with_derived(described, derive)
         if _looks_proportional(task, np.array(answer.front[0].known.constants)):
             return replace(described, remarks=(*described.remarks, _PROPORTIONAL))
         return described

@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 from typer.core import TyperCommand
 
+from .compare import compare
 from .dynamics import dynamics
 from .export import export
 from .fit import fit
@@ -22,7 +23,7 @@ from .predict import predict
 from .prior import prior_commands
 from .version import version_line
 
-_COMMANDS: tuple[Callable[..., None], ...] = (fit, dynamics, predict, export, plugins)
+_COMMANDS: tuple[Callable[..., None], ...] = (fit, dynamics, predict, compare, export, plugins)
 _USER_ERROR = 1
 _WRONG_USAGE = 2
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import shlex
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import typer
@@ -22,7 +23,8 @@ def fit(context: typer.Context, flags: FitFlags) -> None:
 
     FILE alone is enough: its last numeric column is then explained by the other numeric ones.
     """
-    check_outputs([flags.output, flags.report, flags.checkpoint], [flags.file, *(flags.plugin or ())])
+    inputs = [flags.file, *(flags.plugin or ()), *filter(None, [flags.formula_from])]
+    check_outputs([flags.output, flags.report, flags.constants, flags.checkpoint], inputs)
     flags.check()
     labels = [flags.group] if flags.group else []
     if flags.classify and flags.target and len(flags.target) == 1 and "," not in flags.target[0]:
@@ -34,9 +36,19 @@ def fit(context: typer.Context, flags: FitFlags) -> None:
 
     model = fit_table(table, flags)
     try:
-        model = options.with_member(model, flags.member)
-    finally:  # a wrong --member must not lose the search
+        if not flags.formula_from:  # With that flag, --member has picked the formula to take over.
+            model = options.with_member(model, flags.member)
+        model = _with_derived(model, flags.quantities())
+    finally:  # a wrong --member or --derive must not lose the search
         _deliver(model, table, flags, shlex.join(["faigp", *(context.obj or ())]))
+
+
+def _with_derived(model: Result, quantities: dict[str, str]) -> Result:
+    if not quantities:
+        return model
+    from ..api.confirming.quantities import with_derived
+
+    return replace(model, equations=tuple(with_derived(each, quantities) for each in model.equations))
 
 
 def _deliver(model: Result, table: Table, flags: FitFlags, command: str) -> None:
@@ -44,6 +56,7 @@ def _deliver(model: Result, table: Table, flags: FitFlags, command: str) -> None
     from ..io.atomic import write_text
     from ..io.models import write_model
     from ..report import models, summary
+    from ..report.constants import constants_as_csv
 
     try:
         text = json.dumps(summary.as_json(model), allow_nan=False) if flags.as_json else summary.as_text(model)
@@ -51,6 +64,8 @@ def _deliver(model: Result, table: Table, flags: FitFlags, command: str) -> None
     finally:  # a closed pipe must not lose the search
         if flags.output:
             write_model(flags.output, model)
+        if flags.constants:
+            write_text(flags.constants, constants_as_csv(model))
         if flags.report:
             sigma = None if table.sigma is None else table.sigma.to_numpy()
             points = points_for_each(table.X, table.y, model, sigma)

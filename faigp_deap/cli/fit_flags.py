@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -36,7 +37,7 @@ _FLAGS_OF_FEATURES = {
     "guesses": ("guess",),
     "limits and priors": ("ban", "max_size", "prior", "known_models", "max_evaluations", "no_early_stopping"),
     "workers and checkpoints": ("cluster", "islands", "checkpoint"),
-    "a given formula": ("formula",),
+    "a given formula": ("formula", "formula_from"),
 }
 
 
@@ -68,9 +69,20 @@ class FitFlags:
         _Texts, _knowledge(metavar="SHAPE", help="Such as increasing:dose, positive or bounds:0:1. Repeatable.")
     ] = None
 
-    formula: Annotated[_Text, _given(metavar="TEXT", help="Fit the constants of, say, c*x^n, with no search.")] = None
+    formula: Annotated[
+        _Texts, _given(metavar="TEXT", help="Fit the constants of, say, c*x^n, with no search. Repeat it to compare.")
+    ] = None
+    formula_from: Annotated[
+        Path | None, _given(metavar="MODEL", help="Take over a saved model's formula, or its --member, and refit it.")
+    ] = None
+    rename: Annotated[_Texts, _given(metavar="c1=A,c2=B", help="Your names for the constants taken over.")] = None
     start: Annotated[_Texts, _given(metavar="A=1,B=2", help="Starting values for any of them.")] = None
     scatter: Annotated[_Text, _given(metavar="KIND", help="constant, or proportional to the target.")] = None
+    intervals: Annotated[_Text, _given(metavar="KIND", help="linear, or profile for profile intervals.")] = None
+    derive: Annotated[
+        _Texts, _given(metavar="NAME=TEXT", help="A function of the constants, such as thalf=log(2)/ke. Repeatable.")
+    ] = None
+    constants: Annotated[Path | None, _given(metavar="FILE.csv", help="Save the table of constants.")] = None
 
     operators: Annotated[
         _Texts, _steering(metavar="A,B", help="All the operators that formulas may use. `faigp plugins` lists them.")
@@ -100,13 +112,38 @@ class FitFlags:
     as_json: options.AsJson = False
     plugin: options.Plugins = None
 
+    @property
+    def has_a_formula(self) -> bool:
+        """Whether a formula is given, so that there is no search."""
+        return bool(self.formula or self.formula_from)
+
+    def quantities(self) -> dict[str, str]:
+        """Give the text of each quantity to derive, by its name. One that has no name is called by its text."""
+        named: dict[str, str] = {}
+        for item in self.derive or ():
+            name, text = re.fullmatch(r"(?:([^=`\[]*)=)?(.*)", item, re.DOTALL).groups("")  # type: ignore[union-attr]
+            name = name.strip() or text.strip()
+            if not text.strip():
+                raise ValueError(f"--derive takes NAME=FORMULA, such as thalf=log(2)/ke, not {item!r:.60}")
+            if name in named:
+                raise ValueError(f"--derive gives the name {name!r:.60} twice")
+            named[name] = text
+        return named
+
     def check(self) -> None:
         """Refuse flags that contradict each other, or that would have no effect."""
         check_combination(self._features())
-        if self.start and self.formula is None:
+        if self.start and not self.has_a_formula:
             raise ValueError("--start gives starting values to the constants of --formula, which is missing")
-        if self.scatter and self.formula is None:
+        if self.scatter and not self.has_a_formula:
             raise ValueError("--scatter goes with --formula; a search finds the scatter by itself")
+        if self.intervals and not self.has_a_formula:
+            raise ValueError("--intervals goes with --formula; save a search's answer and refit it with --formula-from")
+        if self.formula and self.formula_from:
+            raise ValueError("--formula and --formula-from both give the formula; use one of them")
+        if self.rename and not self.formula_from:
+            raise ValueError("--rename names the constants of --formula-from, which is missing")
+        self.quantities()
         if self.resume and self.checkpoint is None:
             raise ValueError("--resume needs --checkpoint FILE")
         if self.cluster is not None and (self.jobs != 1 or ":" not in self.cluster):
@@ -116,9 +153,10 @@ class FitFlags:
         """Refuse a malformed formula, and flags that do not suit this table's target."""
         from ..grammar.written.parser import check_syntax, constant_names
 
-        for text in filter(None, [self.formula, self.template, *(self.guess or ())]):
+        for text in filter(None, [*(self.formula or ()), self.template, *(self.guess or ())]):
             check_syntax(text)
-        constant_names(self.formula or "", list(table.X))
+        for text in self.formula or ():
+            constant_names(text, list(table.X))
         features = self._features()
         if table.y.ndim > 1:
             features["several outputs"] = f"--target names {table.y.shape[1]}"

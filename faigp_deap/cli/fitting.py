@@ -17,11 +17,12 @@ from ..api.presets import DefaultPreset, resolve_preset
 from ..api.searching.classes import find_classes, for_classes
 from ..api.searching.outputs import find_outputs
 from ..api.searching.scheduler import Scheduler
+from ..grammar.written.parser import free_names
 from ..io.results import Equation, Result
 from ..io.tables import Table
 from ..io.tables.names import matching_names
 from .fit_flags import FitFlags
-from .options import split_list
+from .options import load_result, split_list
 from .units import units_of
 
 
@@ -37,17 +38,51 @@ def fit_table(table: Table, flags: FitFlags) -> Result:
         return find_classes(scheduler, inputs, labels)
 
     weights = None if table.sigma is None else (table.sigma.min() / table.sigma) ** 2
-    if flags.formula is not None:
-        from ..api.formulas import fit_formula
-
+    if flags.has_a_formula:
         settings: dict[str, Any] = _formula_settings(flags) | units | {"group": group}
-        return fit_formula(flags.formula, table.X, table.y, weights, **settings)._result
+        return _fit_given(table, weights, flags, settings)
 
     scheduler = Scheduler(_preset(flags), _run_settings(flags))
     outputs = [training_inputs(table.X, column, weights, group) for column in columns_of(table.y)]
     model = find_outputs(scheduler, in_units(outputs, **units))
     results = tuple(_with_lines(result, table) for result in model.equations)
     return replace(model, equations=results)
+
+
+def _fit_given(table: Table, weights: Any, flags: FitFlags, settings: dict[str, Any]) -> Result:
+    """Fit the formula that the flags give. If they give several, return the best, with the comparison of them all."""
+    from ..api.confirming.comparing import MOST_MODELS, best_of
+    from ..api.formulas import fit_formula
+
+    def fitted(formula: Any, **own: Any) -> Result:
+        return fit_formula(formula, table.X, table.y, weights, **settings | own)._result
+
+    if flags.formula_from:
+        return fitted(load_result(flags.formula_from, flags.plugin, flags.member), rename=_new_names(flags.rename))
+    texts = flags.formula or []
+    if len(texts) == 1:
+        return fitted(texts[0])
+    if len(texts) > MOST_MODELS or table.y.ndim > 1:
+        raise ValueError(f"a repeated --formula compares up to {MOST_MODELS} formulas, for one target")
+    named_anywhere = {name for text in texts for name in free_names(text)}
+    results = []
+    for text in texts:
+        # What is said of a constant applies to the formulas that have it. A name that none has is refused by the fit.
+        elsewhere = named_anywhere - set(free_names(text))
+        start = {name: value for name, value in settings["start"].items() if name not in elsewhere}
+        try:
+            results.append(fitted(text, start=start))
+        except ValueError as error:
+            raise ValueError(f"--formula {text!r:.60}: {error}") from None
+    return best_of(results)
+
+
+def _new_names(values: list[str] | None) -> dict[str, str]:
+    pairs = [item.partition("=") for item in split_list(values) or ()]
+    for old, sign, new in pairs:
+        if not (old and new):
+            raise ValueError(f"--rename takes OLD=NEW, such as c1=Vmax, not {old + sign + new!r}")
+    return {old.strip(): new.strip() for old, _, new in pairs}
 
 
 def _preset(flags: FitFlags) -> DefaultPreset:
@@ -92,6 +127,7 @@ def _formula_settings(flags: FitFlags) -> dict[str, Any]:
         "operators": split_list(flags.operators) or (),
         "plugins": tuple(flags.plugin or ()),
         "scatter": flags.scatter or "constant",
+        "intervals": flags.intervals or "linear",
         "constraints": tuple(flags.constraint or ()),
     }
 

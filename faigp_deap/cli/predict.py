@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..report.markup import as_cell
 from . import options
-from .messages import as_cell, say
+from .messages import say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,6 +32,15 @@ def predict(
         str | None, typer.Option(metavar="KIND", help="Add an interval's ends: curve, or observation for a new row.")
     ] = None,
     level: Annotated[float, typer.Option(metavar="P", help="The interval's coverage.")] = 0.95,
+    invert: Annotated[
+        bool, typer.Option("--invert", help="Read x off the curve, with its interval, for each value of the target.")
+    ] = False,
+    solve_for: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="With --invert, the x to read off if there are several.")
+    ] = None,
+    within: Annotated[
+        str | None, typer.Option(metavar="LOW:HIGH", help="With --invert, the range of x in which to look.")
+    ] = None,
     plugin: options.Plugins = None,
 ) -> None:
     """Print a model's predictions for a table's rows, as CSV."""
@@ -39,14 +49,19 @@ def predict(
     from ..io.labels import coded
     from ..io.tables import read_columns
     from ..io.times import counted
-    from .predictions import predicted_columns
+    from .predictions import column_to_solve_for, inverted_columns, predicted_columns
 
     stored = options.load_result(model, plugin, member)
     if stored.dynamics:
         raise ValueError("this model holds differential equations: load it in Python, and call its simulate")
     formula = stored.equations[0].chosen.formula
     columns = sorted({index for result in stored.equations for index in result.chosen.formula.columns})
-    names = [formula.names[index] for index in columns]
+    if (interval and invert) or ((solve_for or within) and not invert):
+        raise ValueError("--solve-for and --within go with --invert, and --interval goes without it")
+    unknown = column_to_solve_for(stored, solve_for) if invert else None
+    columns = [index for index in columns if index != unknown]
+    # The readings to invert are read last, after the columns that the formula needs.
+    names = [formula.names[index] for index in columns] + [stored.equations[0].target] * invert
     labels = formula.groups.labels if formula.groups else None
     label_columns = [formula.names[labels.column]] if labels else ()
     frame, notes = read_columns(file, names, labels=label_columns, **asdict(reading))
@@ -64,7 +79,11 @@ def predict(
         if scale and frame[name].dtype.kind == "f":
             say(f"Took the numbers in {name!r} as {scale}.")
         _warn_of_range(name, X[:, index], formula.box[index], scale)
-    added = predicted_columns(stored, X, interval, level)
+    if unknown is None:
+        added = predicted_columns(stored, X, interval, level)
+    else:
+        readings = np.asarray(counted(frame[names[-1]], formula.target_scale), np.float64)
+        added = inverted_columns(stored.equations[0], readings, X, unknown, level, within)
     _write([*names, *added], [*(_cells(frame[name]) for name in names), *added.values()])
 
 

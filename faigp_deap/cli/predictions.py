@@ -9,8 +9,10 @@ import numpy as np
 from ..grammar.operators import Array
 from ..io.classes import Classes
 from ..io.results import Equation, Result
+from ..io.tables.names import matching_names
 from ..report.bands import band
-from .messages import as_cell, say
+from ..report.markup import as_cell
+from .messages import say
 
 
 def predicted_columns(model: Result, X: Array, interval: str | None, level: float) -> dict[str, list[Any]]:
@@ -20,6 +22,37 @@ def predicted_columns(model: Result, X: Array, interval: str | None, level: floa
             raise ValueError("--interval is for a numeric target, and this model gives the probabilities of classes")
         return _of_classes(model, model.classes, X)
     return {name: cells for each in model.equations for name, cells in _of_numbers(each, X, interval, level).items()}
+
+
+def column_to_solve_for(model: Result, name: str | None) -> int:
+    """Find the column that --invert is to read off the curve. `name` is the value of --solve-for."""
+    from ..api.confirming.readings import only_equation, unknown_column
+
+    equation = only_equation(model)
+    if name is None:
+        return unknown_column(equation, ())
+    wanted = matching_names(name, list(equation.names))
+    column = unknown_column(equation, [each for each in equation.names if each not in wanted]) if wanted else None
+    if column is None or equation.names[column] not in wanted:
+        raise ValueError(f"--solve-for takes a numeric column that the formula reads, and {name!r:.60} is not one")
+    return column
+
+
+def inverted_columns(
+    equation: Equation, readings: Array, X: Array, column: int, level: float, within: str | None
+) -> dict[str, list[Any]]:
+    """Return the x of each reading and the ends of its interval, with NaN where a reading has no single answer."""
+    from ..api.confirming.readings import invert
+
+    try:
+        low, high = map(float, within.split(":")) if within else (0, 0)
+    except ValueError:
+        raise ValueError(f"--within takes LOW:HIGH, such as 0:10, not {within!r:.60}") from None
+    name = equation.names[column]
+    if scale := equation.chosen.formula.scale(column):
+        say(f"The values of {name!r} are in {scale}.")
+    found = invert(equation, readings, X, column, level, (low, high) if within else None)
+    return {f"{name}_{suffix}": each.tolist() for suffix, each in zip(("predicted", "low", "high"), found)}
 
 
 def _is_complete(result: Equation, X: Array) -> Any:

@@ -113,7 +113,7 @@ def _monotonic_steps(y: Array) -> int:
 
 
 def _is_continuous(curve: Callable[[Array], Array], x: Array, y: Array) -> Flags:
-    """Mark the steps of the trace in which the curve takes every value between its ends, which it does not at a pole."""
+    """Mark the steps of the trace in which the curve takes every value between its ends, unlike at a pole."""
     middle = (y[:-1] + y[1:]) / 2
     side = np.sign(y[:-1] - middle)
     halfway = _boundary(lambda points: np.sign(curve(points) - middle) == side, x[:-1], x[1:])

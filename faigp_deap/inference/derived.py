@@ -42,7 +42,7 @@ class Estimates(NamedTuple):
     errors: Errors
     lower: Array  # the least value that each constant can have, by its bounds or by the formula's domain
     upper: Array
-    profiles: Array | None = None  # the two ends of each constant's profile interval, if those were computed
+    intervals: Array | None = None  # the two ends for each constant, if they are not those that `errors` gives
 
     @property
     def covariance(self) -> Array:
@@ -83,8 +83,8 @@ def derived(quantity: ParametricExpression, estimates: Estimates) -> tuple[float
 
     def over_ball(points: Array) -> Array:
         shifts = points @ radii
-        if estimates.profiles is not None and is_uncertain.sum() == 1:
-            constants = values + _stretched(shifts, np.linalg.norm(radii, axis=0), estimates.profiles[read].T - values)
+        if estimates.intervals is not None and is_uncertain.sum() == 1:
+            constants = values + _stretched(shifts, np.linalg.norm(radii, axis=0), estimates.intervals[read].T - values)
         else:
             constants = np.where(is_logarithmic, values * np.exp(shifts / values), values + shifts)
         return quantity.values(_NO_COLUMNS, constants.clip(lower, upper))[:, 0]
@@ -107,7 +107,7 @@ def _acts_as_a_factor(quantity: ParametricExpression, values: Array) -> Flags:
 
 
 def _stretched(shifts: Array, reach: Array, ends: Array) -> Array:
-    """Stretch shifts of the constants, so that a shift by `reach` lands on one of the two `ends`, which may be infinite."""
+    """Stretch shifts of the constants so that one of size `reach` lands on one of the `ends`, even if infinite."""
     shares = np.minimum(np.abs(shifts) / reach, 1)
     shares = np.where(np.isclose(shares, 1, rtol=1e-12, atol=0), 1, shares)
     distances = np.abs(np.where(shifts < 0, ends[0], ends[1]))

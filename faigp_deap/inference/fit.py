@@ -66,6 +66,18 @@ class Fit:
             intervals[index] = value, error, low, high
         return intervals
 
+    @property
+    def fitted_constants(self) -> int:
+        """The number of constants that were fitted, less those that are redundant."""
+        return len(self.errors.covariance_factor)
+
+    @property
+    def parameters(self) -> int:
+        """The number of all that was estimated: the constants, the noise's size, and the random effects' variances."""
+        noise = self.noise_model
+        variances = int(self.groups.varies.sum()) if self.groups else 0
+        return self.fitted_constants + (noise.has_a_dispersion or not noise.knows_its_size) + variances
+
     def deviation(self, prediction: Array) -> float:
         """Estimate the noise's standard deviation for a row of mean weight, on the scale where it has one size."""
         if self.noise_model.knows_its_size:

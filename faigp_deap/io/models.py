@@ -20,8 +20,9 @@ from .evidence import noise_as_json, noise_from_json, uncertainty_as_json, uncer
 from .fields import DamagedError, count, field, finite_or_none, number, optional
 from .knowledge import knowledge_as_json, labels_as_json, labels_from_json, with_knowledge
 from .operator_checks import check_operators, operator_values_as_json
-from .results import Constant, Equation, FrontMember, Result
+from .results import Constant, Derived, Equation, FrontMember, Result
 from .search_record import search_as_json, search_from_json
+from .statistics import compared_from_json, record_as_json, statistics_from_json
 from .stored_times import scale_as_json, scale_from_json
 from .stored_units import constant_units_as_json, constant_units_from_json, table_units_as_json, table_units_from_json
 from .systems import dynamics_as_json, dynamics_from_json
@@ -44,6 +45,12 @@ def constants_as_json(constants: Mapping[str, Constant]) -> dict[str, dict[str, 
         name: {key: finite_or_none(value) for key, value in constant._asdict().items()}
         for name, constant in constants.items()
     }
+
+
+def derived_as_json(member: FrontMember) -> dict[str, dict[str, Any]]:
+    """Write each derived quantity as a constant is written, with its `text` besides."""
+    estimates = constants_as_json({each.name: each.estimate for each in member.derived})
+    return {each.name: {"text": each.text, **estimates[each.name]} for each in member.derived}
 
 
 def times_as_json(formula: Formula) -> dict[str, Any]:
@@ -106,6 +113,7 @@ def _equation_as_text(equation: Equation) -> str:
         "operator_values": operator_values_as_json([each.formula for each in (equation.chosen, *members)]),
         "settings": equation.settings,
         "search": search_as_json(equation.search),
+        "comparison": list(map(record_as_json, equation.comparison)),
         "choice": equation.choice,
     }
     return _with_list(
@@ -126,6 +134,8 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
         "origins": member.formula.origins,
         "known_model": member.known_model,
         "uncertainty": uncertainty_as_json(member),
+        "statistics": record_as_json(member.statistics),
+        "derived": derived_as_json(member),
         **constant_units_as_json(member),
         **knowledge_as_json(member),
     }
@@ -238,6 +248,7 @@ def _equation(document: dict[str, Any], find_operator: FindOperator) -> Equation
         {name: provider for name, provider in providers.items() if provider},
         rivals=tuple(front[len(records) :]),
         search=search_from_json(document),
+        comparison=tuple(map(compared_from_json, optional(document, "comparison", list) or ())),
         **noise_from_json(document),
     )
 
@@ -245,6 +256,10 @@ def _equation(document: dict[str, Any], find_operator: FindOperator) -> Equation
 def _node_count(stored: Any) -> int:
     """Count the nodes of a stored program."""
     return 1 + sum(map(_node_count, stored[2])) if isinstance(stored, list) else 0
+
+
+def _constant(stored: Any) -> Constant:
+    return Constant(*map(number, [stored] * 4, Constant._fields, (math.nan, math.inf, -math.inf, math.inf)))
 
 
 def _member(
@@ -255,10 +270,8 @@ def _member(
         program = from_json(field(record, "program", list), len(names) + len(origins), operators)
     except ValueError as error:
         raise DamagedError(error) from None
-    constants = {
-        name: Constant(*map(number, [stored] * 4, Constant._fields, (math.nan, math.inf, -math.inf, math.inf)))
-        for name, stored in field(record, "constants", dict).items()
-    }
+    constants = {name: _constant(stored) for name, stored in field(record, "constants", dict).items()}
+    derived = (optional(record, "derived", dict) or {}).items()
     formula = Formula.about(program, names, box, origins)
     formula = replace(formula, at_least_zero=bool(optional(record, "at_least_zero", bool)))
     return FrontMember(
@@ -273,4 +286,6 @@ def _member(
         optional(record, "known_model", str),
         uncertainty_from_json(optional(record, "uncertainty", dict), len(constants)),
         units=constant_units_from_json(record),
+        statistics=statistics_from_json(optional(record, "statistics", dict)),
+        derived=tuple(Derived(name, field(stored, "text", str), _constant(stored)) for name, stored in derived),
     )

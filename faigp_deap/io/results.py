@@ -14,6 +14,7 @@ from ..grammar.program import Program
 from ..grammar.written.formula import Formula
 from .classes import Classes
 from .search_record import SearchRecord
+from .statistics import Compared, FitStatistics
 from .stored_times import scale_in_notes
 
 
@@ -31,6 +32,14 @@ class Constant(NamedTuple):
     error: float
     low: float
     high: float
+
+
+class Derived(NamedTuple):
+    """A named function of the constants, such as a half-life: its formula as text, and its value and uncertainty."""
+
+    name: str
+    text: str
+    estimate: Constant
 
 
 # A matrix F with a column for each constant, such that the covariance of the constants is F.T @ F.
@@ -94,6 +103,8 @@ class FrontMember:
     units: ConstantUnits | None = None  # The constants' units, if the table had units.
     group_covariance_factors: tuple[CovarianceFactor, ...] = ()  # One for each label, then one for a new label.
     parts: tuple[TemplatePart, ...] = ()
+    statistics: FitStatistics | None = None  # None in a model that an earlier release saved.
+    derived: tuple[Derived, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Unpickle, also from a release in which `group_covariance_factors` was called `group_axes`."""
@@ -131,6 +142,7 @@ class Equation:
     outliers: tuple[Outlier, ...] = ()
     remarks: tuple[str, ...] = ()  # Notes that need the training rows, and so were written during the fit.
     search: SearchRecord | None = None  # None if no search was run
+    comparison: tuple[Compared, ...] = ()  # The given formulas of which this one was the best, itself among them.
     failures: tuple[str, ...] = ()  # Notes on how the chosen formula plainly fails, which come before all others.
 
     @property
@@ -150,6 +162,10 @@ class Equation:
     @property
     def names(self) -> tuple[str, ...]:
         return self.chosen.formula.names
+
+    def with_chosen(self, member: FrontMember) -> Equation:
+        """Return a copy with this member in the place of the chosen one."""
+        return replace(self, front=(*self.front[: self.choice], member, *self.front[self.choice + 1 :]))
 
     def choosing(self, member: int) -> Equation:
         """Return a copy in which the member of the front with this index is the chosen one."""

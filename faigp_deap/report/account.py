@@ -9,12 +9,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..grammar.numbers import rounded_text
 from ..grammar.written.text import Writer
-from ..io.results import Constant, Equation, FrontMember, Result
+from ..io.results import Equation, FrontMember, Result
+from .constants import constant_cells
 from .groups import group_line, group_rows
 from .mathml import LISTED_DIGITS
 from .notes import close_rivals, notes_on
+from .statistics import comparison_rows, noise_lines
 
 Table = list[tuple[str, ...]]  # The headings and then the rows. A table with no rows has no headings either.
 
@@ -64,7 +65,29 @@ class Account(NamedTuple):
             for name, constant in member.constants.items():
                 unit = member.units.constants[name] if member.units else ""
                 rows[name] = constant_cells(name, constant, member.formula.digits) + (unit,) * has_units
-        return _table(_CONSTANT_HEADINGS + ("unit",) * has_units, list(rows.values()))
+        is_profiled = self.equations[0].settings.get("intervals") == "profile"
+        headings = (*_CONSTANT_HEADINGS[:-1], "95% profile interval") if is_profiled else _CONSTANT_HEADINGS
+        return _table(headings + ("unit",) * has_units, list(rows.values()))
+
+    @property
+    def noise(self) -> list[str]:
+        """The lines under the constants: the size of the noise, the degrees of freedom and the lack of fit."""
+        return [line for equation in self.equations for line in noise_lines(equation)]
+
+    @property
+    def derived(self) -> Table:
+        """The quantities that the user asked to have derived from the constants."""
+        rows = [
+            (*constant_cells(each.name, each.estimate, equation.chosen.formula.digits), each.text)
+            for equation in self.equations
+            for each in equation.chosen.derived
+        ]
+        return _table(("derived", *_CONSTANT_HEADINGS[1:], "definition"), rows)
+
+    @property
+    def comparison(self) -> Table:
+        """The given formulas among which the chosen one was the best."""
+        return comparison_rows(self.equations[0].comparison)
 
     @property
     def groups(self) -> list[Table]:
@@ -127,17 +150,6 @@ def measures(equation: Equation, member: FrontMember) -> tuple[str, ...]:
     gap = member.score - equation.chosen.score
     score = f"{gap:+.1f}" if math.isfinite(gap) else ""
     return str(member.size), r2_text(member.r2), f"{member.rmse:.4g}", score
-
-
-def constant_cells(name: str, constant: Constant, digits: int) -> tuple[str, ...]:
-    """Write a constant's row of the table. The interval is given to two digits beyond the standard error's first."""
-    value, error, low, high = constant
-    if not math.isfinite(error):
-        return name, f"{value:.{digits}g}", "undetermined", ""
-    resolved = math.ceil(math.log10(abs(value)) - math.log10(error)) + 2 if 0 < error < abs(value) < math.inf else 3
-    shown = min(resolved, digits) if error else digits
-    interval = f"{rounded_text(low, shown)} to {rounded_text(high, shown)}"
-    return name, f"{value:.{digits}g}", rounded_text(error, 4), interval
 
 
 def _legend(equation: Equation) -> list[str]:

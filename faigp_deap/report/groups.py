@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..columns.labels import Label
-from ..grammar.numbers import rounded_text
 from ..io.results import Constant, FrontMember
 from ..numeric.uncertainty import Errors
+from .rounding import error_text, to_its_error
 
 
 def group_constants(member: FrontMember) -> dict[Label, dict[str, Constant]]:
@@ -40,7 +40,10 @@ def group_rows(member: FrontMember) -> list[tuple[str, ...]]:
         return []
     digits = member.formula.digits
     rows = [
-        (str(label), *(f"{each.value:.{digits}g} ± {rounded_text(each.error, 2)}" for each in own.values()))
+        (
+            str(label),
+            *(f"{to_its_error(each.value, each.error, digits)} ± {error_text(each.error)}" for each in own.values()),
+        )
         for label, own in group_constants(member).items()
     ]
     return [(member.formula.names[groups.labels.column], *groups.varying), *rows]

@@ -59,3 +59,9 @@ def table(rows: Sequence[Sequence[str]]) -> Markup:
 def printable(text: str) -> str:
     """Replace each control character by a space, so that text from a file cannot send commands to the terminal."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def as_cell(text: str) -> str:
+    """Return text for a CSV cell. An apostrophe leads any that a spreadsheet would otherwise run as a formula."""
+    text = printable(text)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

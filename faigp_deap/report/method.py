@@ -12,6 +12,7 @@ from .account import r2_text
 from .bands import has_band
 from .markup import printable
 from .notes import RIVALRY, SHRUNKEN, close_rivals, is_close
+from .statistics import comparison_sentence
 
 PAPER = (
     "Razavi and Gamazon, “Neural-Network-Directed Genetic Programmer for Discovery of Governing Equations”, "
@@ -32,6 +33,7 @@ def method_of(equation: Equation, role: str = "") -> str:
     """Describe how the chosen formula was found. `role` is a sentence on its place among several equations."""
     is_searched = equation.was_searched
     origin = [*(_search(equation) if is_searched else [_given(equation)]), role, *_knowledge(equation)]
+    origin.append(comparison_sentence(equation))
     return _paragraph([*origin, *_fitting(equation), *(_choice(equation) if is_searched else ()), *_quality(equation)])
 
 
@@ -92,7 +94,7 @@ def _observations(equation: Equation) -> str:
 
 
 def _given(equation: Equation) -> str:
-    form = f"The model {equation.target} = {equation.chosen.template} was specified in advance"
+    form = f"The model {equation.target} = {equation.chosen.template} was given"
     done = "fitted to" if _was_fitted(equation) else "evaluated on"
     return f"{form} and {done} {_observations(equation)} with {_program(equation.settings)}."
 
@@ -200,5 +202,7 @@ def _quality(equation: Equation) -> Iterable[str]:
         is_exact = equation.is_least_squares or equation.noise in _LIKELIHOODS
         source = "come from linearising the fit" if is_exact else "are approximate under that loss"
         yield f"Standard errors {source}, and take the form of the formula as given."
+    if equation.settings.get("intervals") == "profile":
+        yield "The constants' intervals are profile-likelihood intervals."
     if has_band(equation) and equation.was_searched:
         yield "The 95% band averages delta-method intervals over this formula and its competitors, by their scores."

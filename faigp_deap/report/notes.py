@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 from ..columns.scatter import CountScatter
 from ..grammar.written.headers import headers_by_short_name
 from ..grammar.written.text import Writer
 from ..io.results import Equation, FrontMember
 from .ending import may_have_missed_a_law, notes_on_provisional_noise, notes_on_the_ending, was_cut_short
+from .statistics import notes_on_lack_of_fit
 
 RIVALRY = 3.0  # In nats. A formula whose score is within this of the chosen formula's is a close rival.
 # In nats. A known curve counts as a rival from further behind, because the reader may have reasons to prefer it that
@@ -60,7 +63,7 @@ def notes_on(equation: Equation) -> list[str]:
     if chosen.program.variables() and not notes and chosen.r2 <= 0 and equation.is_least_squares:
         notes.append("This formula fits no better than a constant.")
     notes += notes_on_the_ending(equation, found_nothing=verdict is not None)
-    notes += _on_namesakes(equation) + notes_on_constants(chosen)
+    notes += _on_namesakes(equation) + notes_on_constants(chosen) + notes_on_lack_of_fit(chosen)
     rivals = [
         f"#{index}"
         for index, member in enumerate(equation.front)
@@ -99,6 +102,9 @@ def notes_on_constants(member: FrontMember) -> list[str]:
     notes = []
     if unidentified := [name for name, each in member.constants.items() if each.error == float("inf")]:
         notes.append(f"The data does not determine {', '.join(unidentified)}: other values fit exactly as well.")
+    ends = {name: (each.low, each.high) for name, each in member.constants.items() if name not in unidentified}
+    if open_ended := [name for name, pair in ends.items() if any(map(math.isinf, pair))]:
+        notes.append(f"The interval of {', '.join(open_ended)} is open-ended: the data sets no limit on that side.")
     loose = [name for name, each in member.constants.items() if each.low < 0 < each.high and name not in unidentified]
     if loose and member.program.variables():
         notes.append(f"Poorly determined, with 0 inside the 95% interval: {', '.join(loose)}.")

@@ -6,13 +6,15 @@ from typing import Any
 
 from ..io.exports.sympy_script import sympy_text
 from ..io.fields import finite_or_none
-from ..io.models import constants_as_json, details_as_json, times_as_json
+from ..io.models import constants_as_json, derived_as_json, details_as_json, times_as_json
 from ..io.results import Equation, FrontMember, Result
+from ..io.statistics import record_as_json
 from ..io.stored_units import constant_units_as_json, table_units_as_json
 from .account import Account, Table, accounts_of, classes_legend
 from .groups import group_constants
 from .markup import printable
 from .notes import close_rivals, notes_on
+from .statistics import noise_deviation, residual_freedom
 
 _MOST_GROUPS = 30  # The text lists this many groups, so that the answer stays on the screen.
 
@@ -41,8 +43,10 @@ def _sections(account: Account) -> list[list[str]]:
     return [
         [*account.formulas, *account.legend],
         account.parts,
-        [*account.templates, *aligned(account.constants)],
+        [*account.templates, *aligned(account.constants), *account.noise],
         *map(_group_lines, account.groups),
+        aligned(account.derived),
+        aligned(account.comparison),
         *map(aligned, account.alternatives),
         account.notes,
     ]
@@ -101,6 +105,8 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
 
 def _equation_as_json(equation: Equation) -> dict[str, Any]:
     front = [_member_as_json(member) for member in equation.front]
+    deviation = noise_deviation(equation)
+    statistics = equation.chosen.statistics
     return {
         **front[equation.choice],
         "target": equation.target,
@@ -113,6 +119,12 @@ def _equation_as_json(equation: Equation) -> dict[str, Any]:
             for label, own in group_constants(equation.chosen).items()
         ],
         "noise": equation.noise,
+        "noise_deviation": None if deviation is None else finite_or_none(deviation),
+        "degrees_of_freedom": residual_freedom(equation),
+        "lack_of_fit": record_as_json(statistics and statistics.lack_of_fit),
+        "intervals": equation.settings.get("intervals", "linear"),
+        "derived": derived_as_json(equation.chosen),
+        "comparison": list(map(record_as_json, equation.comparison)),
         "correlation": equation.scatter.correlation,
         "outliers": [each._asdict() for each in equation.outliers],
         "rivals": [_member_as_json(member) for member in close_rivals(equation)],

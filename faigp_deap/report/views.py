@@ -65,6 +65,9 @@ def _constants(account: Account, is_chosen: bool) -> Content:
         parts += [tag("h2", "Constants"), tag("pre", "\n".join(lines))]
     if rows := account.constants:
         parts.append(table(rows))
+    parts += [tag("p", line, class_="quiet") for line in account.noise]
+    for title, rows in (("Derived quantities", account.derived), ("Models compared", account.comparison)):
+        parts += [tag("h2", title), table(rows)] if rows else []
     for rows in account.groups:
         listed = rows if is_chosen else rows[: 1 + _MOST_GROUPS]
         explanation = "Each with its standard error. The table above has the values of a typical group."

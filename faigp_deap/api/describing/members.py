@@ -20,9 +20,12 @@ from ...grammar.written.named_constants import with_constants_set
 from ...grammar.written.parametric import ParametricExpression, open_constants, parametric_expression
 from ...grammar.written.parser import parse
 from ...grammar.written.text import Writer, display
+from ...inference.comparison import checksum
 from ...inference.fit import Fit, fit_of
 from ...inference.quality import digits_for, quality_of
+from ...inference.replicates import lack_of_fit
 from ...io.results import Constant, FrontMember, TemplatePart, Uncertainty
+from ...io.statistics import FitStatistics, LackOfFit
 from ...model_selection.candidates import Candidate
 from ...model_selection.known_curves import KnownFit
 from ...task.space.search_space import SearchSpace
@@ -132,6 +135,22 @@ class Describer:
             dict(zip(expression.constants, map(Constant._make, fit.intervals()))),
             uncertainty=Uncertainty(factor, fit.errors.freedom, fit.deviation(prediction)),
             group_covariance_factors=group_factors,
+            statistics=self._statistics(fit, formula, prediction),
+        )
+
+    def _statistics(self, fit: Fit, formula: Formula, prediction: Array) -> FitStatistics:
+        """Record the likelihood, and test for lack of fit if the rows are independent and have replicates."""
+        rows = self.rows
+        noise = fit.noise_model
+        test = None
+        if noise.has_a_likelihood and not (fit.groups or self.correlation):
+            test = lack_of_fit(rows.X[:, formula.columns], prediction, noise, fit.fitted_constants)
+        return FitStatistics(
+            float(fit.nll) if noise.has_a_likelihood else math.nan,
+            fit.fitted_constants,
+            fit.parameters,
+            checksum(rows.y, rows.weights),
+            LackOfFit(*test) if test else None,
         )
 
 

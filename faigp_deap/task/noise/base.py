@@ -64,6 +64,11 @@ class NoiseModel:
         self._y = observed.y
         self._weights = observed.weights
 
+    @property
+    def has_a_likelihood(self) -> bool:
+        """Whether `nll` is a true negative log likelihood, which it is not under a loss such as the absolute error."""
+        return self.is_least_squares or self.knows_its_size
+
     @cached_property
     def objective(self) -> Objective:
         """The user's loss on these rows, which also converts between losses and errors."""

@@ -1,0 +1,118 @@
+"""Takes from a stored formula what the statistics need: its expression, its constants' covariance and their limits."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...columns.labels import UNSEEN, Grouping
+from ...grammar.operators import Array
+from ...grammar.written.parametric import ParametricExpression, typed_expression
+from ...inference.derived import Estimates, must_be_positive
+from ...inference.profiles import profile_intervals
+from ...io.results import Equation, FrontMember
+from ...model_selection.models import first_curve
+from ...numeric.uncertainty import Errors
+from ...task.base import Task
+
+INTERVALS = ("linear", "profile")
+# A stored model has no rows. Its formula is probed at this many points of the columns' ranges instead.
+_SAMPLED_ROWS = 100
+_SAMPLED_ROWS_PER_CONSTANT = 12
+_DECADES = 4  # A range that starts at 0 is sampled on a logarithmic scale over this many powers of ten.
+
+
+def groupings_of(member: FrontMember) -> tuple[Grouping, ...]:
+    return (member.formula.groups,) if member.formula.groups else ()
+
+
+def expression_of(member: FrontMember) -> ParametricExpression:
+    """Read a formula as it is written, as a function of the table's columns and of all of its `constants`."""
+    operators = [part.operator for part in member.program.nodes()]
+    return typed_expression(member.template, member.formula.names, tuple(member.constants), operators)
+
+
+def estimates_of(equation: Equation, label: object = None) -> Estimates:
+    """Gather the chosen formula's constants. With the `label` of a group of random effects, they are that group's."""
+    member = equation.chosen
+    if member.uncertainty is None:
+        raise ValueError("this model was saved by an earlier faiGP, which kept no covariance: fit it again to get it")
+    names = tuple(member.constants)
+    values, standard, low, high = np.reshape(list(member.constants.values()), (-1, 4)).T
+    factor = member.uncertainty.covariance_factor
+    lower = np.full(len(names), -np.inf)
+    upper = np.full(len(names), np.inf)
+    if names and (tables := sample_rows(member)):
+        lower = np.where(must_be_positive(expression_of(member), tables[0], values), np.maximum(lower, 0), lower)
+    if label is not None and (groups := member.formula.groups):
+        code = groups.labels.code(label)
+        names = tuple(f"{name}[{label}]" if name in groups.varying else name for name in names)
+        values = groups.table[code]
+        factor = member.group_covariance_factors[code]
+    errors = Errors(np.reshape(factor, (len(factor), len(names))), standard == np.inf, member.uncertainty.freedom, 0)
+    # The pooled value of a random effect has an interval of its own too, since it rests on the number of groups.
+    has_own_intervals = equation.settings.get("intervals") == "profile" or (member.formula.groups and label is None)
+    return Estimates(names, values, errors, lower, upper, np.column_stack([low, high]) if has_own_intervals else None)
+
+
+def sample_rows(*members: FrontMember) -> list[Array] | None:
+    """Draw the same points for each formula, from the ranges of the columns. Each gets them in its own column order.
+
+    The result is None if the formulas disagree on the range or the labels of a column that they both read.
+    """
+    count = _SAMPLED_ROWS + _SAMPLED_ROWS_PER_CONSTANT * len(members[0].constants)
+    rng = np.random.default_rng(0)
+    drawn: dict[str, tuple[object, Array]] = {}
+    tables = []
+    for member in members:
+        formula = member.formula
+        labels = {each.labels.column: each.labels.known for each in groupings_of(member)}
+        table = np.full((count, len(formula.names)), float(UNSEEN))
+        for column in formula.columns:
+            extent = labels.get(column, formula.box[column])
+            if formula.names[column] not in drawn:
+                codes = rng.permutation(count) % len(extent)
+                drawn[formula.names[column]] = extent, codes if column in labels else _spread(*extent, count, rng)
+            first_extent, table[:, column] = drawn[formula.names[column]]
+            if first_extent != extent:
+                return None
+        tables.append(table)
+    return tables
+
+
+def _spread(low: float, high: float, count: int, rng: np.random.Generator) -> Array:
+    """Spread points over a range in random order. If it is not negative, half of them are on a logarithmic scale."""
+    on_logarithms = count // 2 if low >= 0 and high > 0 else 0
+    points = np.linspace(low, high, count - on_logarithms)
+    if on_logarithms:
+        points = np.append(points, np.geomspace(low or high / 10**_DECADES, high, on_logarithms))
+    return rng.permutation(points)
+
+
+def check_intervals(kind: str, task: Task) -> None:
+    """Refuse an unknown kind of interval, and profiles of a fit that has no plain likelihood to trace."""
+    if kind not in INTERVALS:
+        raise ValueError(f"intervals must be {' or '.join(map(repr, INTERVALS))}, not {kind!r:.40}")
+    if kind == "linear":
+        return
+    if task.space.needs_mixed_solver:
+        raise ValueError("profile intervals go with neither random effects nor shapes; use a Parameter's by and bounds")
+    if not task.noise_model.has_a_likelihood:
+        raise ValueError(
+            f"profile intervals need a likelihood, and the loss {task.noise_model.observed.loss.name} has none"
+        )
+
+
+def with_profiles(equation: Equation, task: Task) -> Equation:
+    """Give the constants of a given formula their profile intervals. `task` has the rows and noise model of its fit."""
+    member = equation.chosen
+    assert task.space.model
+    if not member.constants:
+        return equation
+    curve = first_curve(task, task.space.model, range(len(equation.names)))
+    ends = profile_intervals(curve, task.noise_model, estimates_of(equation)).tolist()
+    constants = {
+        name: each._replace(low=low, high=high) for (name, each), (low, high) in zip(member.constants.items(), ends)
+    }
+    return equation.with_chosen(replace(member, constants=constants))

@@ -1,0 +1,52 @@
+"""The table of constants and derived quantities: rounded for a reader, and with every digit as CSV."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+
+from ..io.results import Constant, Result
+from .groups import group_constants
+from .markup import as_cell
+from .rounding import error_text, to_its_error
+
+_CSV_HEADINGS = ("target", "name", "kind", "value", "error", "low", "high", "unit", "definition")
+
+
+def constant_cells(name: str, constant: Constant, digits: int) -> tuple[str, ...]:
+    """Write a constant's row of the table, rounded by its error but to no more than `digits` significant digits."""
+    value, error, low, high = constant
+    if not math.isfinite(error):
+        return name, f"{value:.{digits}g}", "undetermined", ""
+    ends = (_end_text(end, value, error, digits) for end in (low, high))
+    return name, to_its_error(value, error, digits), error_text(error), " to ".join(ends)
+
+
+def _end_text(end: float, value: float, error: float, digits: int) -> str:
+    """Round an end of an interval as the value is rounded. A lopsided interval gets more digits at its near end."""
+    if math.isinf(end):
+        return "∞" if end > 0 else "-∞"
+    if end == 0:
+        return "0"
+    is_lopsided = end * value > 0 and abs(end) < error / 10
+    return to_its_error(end, abs(end) if is_lopsided else error, digits)
+
+
+def constants_as_csv(result: Result) -> str:
+    """Write every constant, each group's own constants and the derived quantities as CSV, with all their digits."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_CSV_HEADINGS)
+    for equation in result.equations:
+        member = equation.chosen
+        units = member.units.constants if member.units else {}
+        rows = [(name, "constant", each, units.get(name, ""), "") for name, each in member.constants.items()]
+        for label, own in group_constants(member).items() if member.formula.groups else ():
+            rows += [(f"{name}[{label}]", "constant", each, units.get(name, ""), "") for name, each in own.items()]
+        rows += [(each.name, "derived", each.estimate, "", each.text) for each in member.derived]
+        for name, kind, numbers, unit, definition in rows:
+            writer.writerow(
+                [as_cell(equation.target), as_cell(name), kind, *numbers, as_cell(unit), as_cell(definition)]
+            )
+    return text.getvalue()
