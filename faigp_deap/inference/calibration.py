@@ -22,6 +22,7 @@ _BEYOND = np.geomspace(1e-3, 1e6, 120)
 # A range that reaches 0 is traced logarithmically down to this fraction of its width.
 _SMALLEST = 1e-12
 _BISECTIONS = 45  # which narrow a step of the trace to about the precision of a float
+_BISECTIONS_FOR_ENDS = 16  # which give five digits or more, where each costs a whole prediction band
 
 
 class ReadOff(NamedTuple):
@@ -77,7 +78,9 @@ def read_off(
         # If the band never leaves the reading, the interval goes as far as the curve does.
         is_endless = outwards[-1] == _outside(span, side)[-1]
         limit = side * np.inf if is_endless else outwards[-1]
-        found = np.where(is_past.any(axis=1), _boundary(is_compatible, inner, outwards[place]), limit)
+        found = np.where(
+            is_past.any(axis=1), _boundary(is_compatible, inner, outwards[place], _BISECTIONS_FOR_ENDS), limit
+        )
         return np.where(answers == 1, found, np.nan)
 
     return ReadOff(value, end(-1), end(1), answers, np.column_stack([first, second]))
@@ -120,9 +123,9 @@ def _is_continuous(curve: Callable[[Array], Array], x: Array, y: Array) -> Flags
     return np.abs(curve(halfway) - middle) <= np.abs(np.diff(y)) / 4 + _SMALLEST * np.abs(middle)
 
 
-def _boundary(holds: Callable[[Array], Flags], inner: Array, outer: Array) -> Array:
+def _boundary(holds: Callable[[Array], Flags], inner: Array, outer: Array, bisections: int = _BISECTIONS) -> Array:
     """Bisect for the points at which a condition ceases to hold, between `inner` where it does and `outer`."""
-    for _ in range(_BISECTIONS):
+    for _ in range(bisections):
         middle = (inner + outer) / 2
         is_inside = holds(middle)
         inner = np.where(is_inside, middle, inner)

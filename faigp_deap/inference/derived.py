@@ -78,8 +78,10 @@ def derived(quantity: ParametricExpression, estimates: Estimates) -> tuple[float
     radii = np.linalg.qr(factor, mode="r") * stdtrit(estimates.errors.freedom, 0.975)
     lower = estimates.lower[read]
     upper = estimates.upper[read]
-    is_logarithmic = (lower >= 0) & (values > 0) & _acts_as_a_factor(quantity, values)
     is_uncertain = factor.any(axis=0)
+    # Mixing the two scales would bend the ellipsoid of correlated constants, so all are logarithmic or none is.
+    is_positive_factor = (lower >= 0) & (values > 0) & _acts_as_a_factor(quantity, values)
+    is_logarithmic = is_uncertain & is_positive_factor[is_uncertain].all()
 
     def over_ball(points: Array) -> Array:
         shifts = points @ radii

@@ -13,7 +13,9 @@ import numpy as np
 
 from ..grammar.operators import Array
 from ..numeric.curves.curve import Curve
+from ..numeric.curves.descent import descend
 from ..numeric.curves.refinement import polish
+from ..numeric.curves.structure import linear_constants
 from ..numeric.fitter import FINAL
 from ..numeric.uncertainty import UNLIMITED_FREEDOM
 from ..task.noise.base import NoiseModel
@@ -22,14 +24,16 @@ from .derived import Estimates
 
 # The first step goes this many standard errors from the estimate, and each later one goes this many times as far.
 _FIRST_STEP = 1.2
-_GROWTH = 2.0
+_GROWTH = 2.5
 # An interval is open-ended if the fit is still good this many times the constant's size or error from the estimate.
 _FARTHEST = 1e5
 # A step covers at most this fraction of what is left of the way to a bound, since the formula may have no value on it.
 _SHARE_OF_THE_WAY = 0.8
 # The bound itself is the end once less than this fraction of the whole way is left.
 _NEAREST = 1e-9
-_PRECISION = 1e-4  # of an end, as a fraction of the last step
+_PRECISION = 2e-4  # of an end, as a fraction of the last step
+_CONFIRMED = 1e-3  # An end stands if a careful fit would widen the interval by less than about this fraction.
+_QUICK_STEPS = 30  # the most Levenberg–Marquardt steps of a quick fit
 _HOPELESS = 1e3  # stands in for the excess of a fit that has no finite value, since a root finder needs a number
 
 
@@ -78,6 +82,8 @@ class _Trace:
         self._tangent = factor.T @ factor[:, index] / self._error**2
         self._accepted = [estimates.values]  # the fits that are not significantly worse, from the estimate outwards
         self._excesses = {self._value: -1.0}
+        self._linear = linear_constants(curve)
+        self._is_careful = False
 
     def end(self, side: int) -> float:
         """Find the interval's upper end if `side` is 1, and its lower end if it is -1."""
@@ -95,10 +101,14 @@ class _Trace:
                 break
             if self._excess(trial) > 0:
                 end = float(brentq(self._excess, inside, trial, xtol=_PRECISION * step))
-                # The trial may have failed only for its poor start. Nearer starts are known by this time.
-                del self._excesses[trial]
-                if self._excess(trial) > 0:
+                if self._is_careful:
                     return end
+                # A quick fit can stall in a narrow valley, and so end the interval too soon. A careful one checks it.
+                self._is_careful = True
+                self._excesses = {held: excess for held, excess in self._excesses.items() if held == inside}
+                if self._excess(end) > -_CONFIRMED:
+                    return end
+                trial = end
             inside = trial
             distance = _GROWTH * abs(inside - self._value)
         return bound
@@ -129,8 +139,13 @@ class _Trace:
         if not self._nll(start) < np.inf:
             return start
         if not self._noise.knows_its_size:
-            start = polish(curve, start)
-        return fit_curve(curve, self._noise, start, polish, FINAL)
+            start = self._descend(curve, start)
+        return fit_curve(curve, self._noise, start, self._descend, FINAL)
+
+    def _descend(self, curve: Curve, start: Array) -> Array:
+        if self._is_careful:
+            return polish(curve, start)
+        return descend(curve, start[None], _QUICK_STEPS, self._linear, settles=True)[0]
 
     def _starts(self, held: float) -> Array:
         """Guess the other constants: as they last were, or continued along the trace linearly or as a power law."""
