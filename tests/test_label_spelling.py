@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from label_support import KINDS, fitted_by_group
 
-from faigp_deap import DefaultPreset, FaiGPClassifier, FaiGPRegressor, load, read_table
+from faigp_deap import FaiGPClassifier, fit_formula, load, read_table
 from faigp_deap.api.inputs.tables import training_inputs
 from faigp_deap.cli.app import main
 from faigp_deap.columns.labels import UNSEEN, Labels
@@ -34,7 +34,7 @@ def test_a_fit_does_not_depend_on_the_type_of_the_labels(kind, seed):
 
     def fit(labels):
         X = {"g": pd.Series(labels).iloc[places], "x": x}
-        model = FaiGPRegressor(DefaultPreset(template="a*x^n"), group="g", generations=1, random_state=seed).fit(X, y)
+        model = fit_formula("a*x^n", X, y, group="g")
         return str(model.formula_), model.predict(X).tolist()
 
     assert fit(KINDS[kind]) == fit([0, 1, 2])

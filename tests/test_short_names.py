@@ -120,3 +120,8 @@ def test_a_template_reads_its_columns_in_any_case_or_is_refused():
     assert fit("a*t*dose").predict({"Dose": [3], "t": [5]}) == pytest.approx([30])
     with pytest.raises(ValueError, match="reads no column"):
         fit("a*conc + b")
+
+
+def test_a_name_with_a_starting_value_is_a_constant():
+    model = fit_formula("a*t", {"A": [5.0, 1, 2], "t": [1.0, 2, 3]}, [2.0, 4, 6], start={"a": 1})
+    assert model.constants_["a"].value == pytest.approx(2)

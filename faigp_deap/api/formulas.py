@@ -104,7 +104,7 @@ def fit_formula(
     outputs = [training_inputs(as_table(X), column, sample_weight, group) for column in columns_of(y)]
     outputs = in_units(outputs, X_units, y_units)
     loss = registry.resolve(Loss, loss)
-    formula = with_full_names(formula, outputs[0].names)
+    formula = with_full_names(formula, outputs[0].names, constants=start if isinstance(start, Mapping) else ())
     library = _library(formula, operators, registry)
     settings = {"formula": formula, "start": start or {}, "loss": loss, "scatter": scatter}
     if constraints:

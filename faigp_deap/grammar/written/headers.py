@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from .parser import column_places, free_names, tokens_of
 from .text import Writer
@@ -32,10 +32,11 @@ def headers_by_short_name(headers: Sequence[str]) -> dict[str, str]:
     return {name: header for name, header in zip(names, headers) if name != header and counts[name] == 1}
 
 
-def with_full_names(text: str, headers: Sequence[str]) -> str:
+def with_full_names(text: str, headers: Sequence[str], constants: Collection[str] = ()) -> str:
     """Write out the names in a formula that stand for a column without its unit, or in another letter case.
 
-    A formula that has any column in full keeps its short names, since they may be meant as constants.
+    A formula that has any column in full keeps its short names, since they may be meant as constants. The names
+    in `constants` are known to be constants, so they never match a column in another letter case.
 
     Raises:
         ValueError: If a name differs from a column's only in letter case, and may as well be a constant.
@@ -45,7 +46,7 @@ def with_full_names(text: str, headers: Sequence[str]) -> str:
     if spellings.keys().isdisjoint(names):
         spellings |= headers_by_short_name(headers)
     full = {name: spellings[name] for name in names if name in spellings and name not in column_places(headers)}
-    full |= _in_another_case(names, spellings)
+    full |= _in_another_case([name for name in names if name in spellings or name not in constants], spellings)
     tokens = tokens_of(text)
     for (kind, name, start), following in reversed(list(zip(tokens, tokens[1:]))):
         if name not in full:
