@@ -57,7 +57,7 @@ class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
             assert_all_finite(column, input_name="y")
             check_classification_targets(column)
         labels, codes = encoded(column, target_name(y))
-        inputs = training_inputs(X, codes, sample_weight, self.group)
+        inputs = training_inputs(X, codes, sample_weight, self.group, preset.parameters)
         (inputs,) = in_units([inputs], X_units, None if X_units is None else "1")
         return self._fit(preset, [inputs], lambda scheduler: find_classes(scheduler, inputs, labels))
 

@@ -123,7 +123,7 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
                 or columns of different lengths.
         """
         preset = self._settings()
-        outputs = [training_inputs(X, column, sample_weight, self.group) for column in columns_of(y)]
+        outputs = [training_inputs(X, column, sample_weight, self.group, preset.parameters) for column in columns_of(y)]
         check_combination(features_of(preset))
         outputs = in_units(outputs, X_units, y_units)
         return self._fit(preset, outputs, lambda scheduler: find_outputs(scheduler, outputs))

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..extension.components import Loss
 from ..extension.constraints import Constraint
+from ..extension.parameters import Parameter, checked_parameters
 from ..extension.registry import Registry
 from ..grammar.operators import CORE, Operator
 from ..grammar.written.headers import with_full_names
@@ -52,6 +51,7 @@ def fit_formula(
     sample_weight: ArrayLike | None = None,
     *,
     start: Mapping[str, float] | None = None,
+    parameters: Sequence[Parameter] = (),
     loss: Loss | str = "mse",
     operators: Sequence[Operator | str] = (),
     plugins: Sequence[object] = (),
@@ -73,6 +73,8 @@ def fit_formula(
         y: The target, or a column for each of several outputs. Each output gets constants of its own.
         sample_weight: A weight for each row, such as 1/σ² for error bars σ.
         start: Starting values for any of the constants, by name. Good ones are found for the rest.
+        parameters: A `Parameter` for any of the constants, with its start, its bounds, a fixed value, or a column of
+            labels by which it has separate values.
         loss: What to minimise, by name or as a `Loss`. `"poisson"` is for counts.
         operators: Functions that the formula may call, besides those that are built in or offered by a plugin.
         plugins: Modules, objects with hooks, or paths of `.py` files.
@@ -95,18 +97,22 @@ def fit_formula(
         ValueError: If the formula cannot be read, or no constants make it finite on every row.
     """
     registry = make_registry(plugins)
+    all_parameters = _with_starts(checked_parameters(parameters), start or {})
     if not isinstance(formula, str):
         formula, found_values, found_operators = taken_over(formula, rename)
-        start = found_values | dict(_checked_start(start or {}, tuple(found_values)))
+        all_parameters = _with_found_starts(all_parameters, found_values)
+        start = found_values | dict(start or {})
         operators = (*found_operators, *operators)
     elif rename:
         raise ValueError("rename is for a formula that is taken over from a model; type your own names into this one")
-    outputs = [training_inputs(as_table(X), column, sample_weight, group) for column in columns_of(y)]
+    outputs = [training_inputs(as_table(X), column, sample_weight, group, all_parameters) for column in columns_of(y)]
     outputs = in_units(outputs, X_units, y_units)
     loss = registry.resolve(Loss, loss)
-    formula = with_full_names(formula, outputs[0].names, constants=start if isinstance(start, Mapping) else ())
+    formula = with_full_names(formula, outputs[0].names, constants=[each.name for each in all_parameters])
     library = _library(formula, operators, registry)
     settings = {"formula": formula, "start": start or {}, "loss": loss, "scatter": scatter}
+    if parameters:
+        settings["parameters"] = parameters
     if constraints:
         settings["constraints"] = constraints
     if intervals == "profile":
@@ -114,11 +120,13 @@ def fit_formula(
 
     def equation(inputs: Inputs) -> Equation:
         inputs = for_loss(_with_a_lone_x(inputs, formula), loss)
-        task = _with_scatter(with_shapes(measured_task(inputs, loss, library), constraints, registry), scatter)
+        task = _with_scatter(
+            with_shapes(measured_task(inputs, loss, library), constraints, registry, inputs.by), scatter
+        )
         names = constant_names(formula, inputs.names)
         if inputs.target in names:
             raise ValueError(f"the formula holds the target {inputs.target!r}: give the right-hand side alone")
-        task = with_model(task, formula, library, _checked_start(start or {}, names))
+        task = with_model(task, formula, library, all_parameters, inputs.by)
         assert task.space.model
         check_intervals(intervals, task)
         answer = given_answer(task, task.space.model)
@@ -151,15 +159,28 @@ def _library(formula: str, operators: Sequence[Operator | str], registry: Regist
     return *given.values(), *registry.resolve_all(Operator, sorted(called))
 
 
-def _checked_start(start: Mapping[str, float], names: tuple[str, ...]) -> Mapping[str, float]:
+def _with_starts(parameters: Sequence[Parameter], start: Mapping[str, float]) -> tuple[Parameter, ...]:
+    """Merge the argument `start` into the parameters."""
     if not hasattr(start, "items"):
         raise ValueError(f'start must give values by name, such as {{"a": 1.5}}, not {start!r:.40}')
+    merged = {each.name: each for each in parameters}
     for name, value in start.items():
-        if name not in names:
-            raise ValueError(f"{name!r} has a start but is not among the constants: {', '.join(names) or 'none'}")
-        if not (isinstance(value, Real) and math.isfinite(value)):
-            raise ValueError(f"the start of {name} must be a finite number, not {value!r}")
-    return start
+        if value is None:
+            raise ValueError(f"the start of {name} must be a finite number, not None")
+        parameter = merged.get(name) or Parameter(name)
+        if parameter.start is not None:
+            raise ValueError(f"{name} has a start both in start= and in its Parameter: give only one")
+        merged[name] = replace(parameter, start=value)
+    return tuple(merged.values())
+
+
+def _with_found_starts(parameters: Sequence[Parameter], found: Mapping[str, float]) -> tuple[Parameter, ...]:
+    """Start each constant that has no start of its own at the value that was found for it, or at its nearest bound."""
+    merged = {name: Parameter(name) for name in found} | {each.name: each for each in parameters}
+    for name, value in found.items():
+        if (each := merged[name]).start is None:
+            merged[name] = replace(each, start=min(max(value, each.lower), each.upper))
+    return tuple(merged.values())
 
 
 def _with_scatter(task: TableTask, kind: str) -> TableTask:

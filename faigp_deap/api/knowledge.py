@@ -8,8 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..builtin.shapes import SPELLINGS, is_shape, shapes, widened
+from ..columns.labels import Labels
 from ..columns.units import TableUnits, Unit
 from ..extension.constraints import Constraint, margins_of
+from ..extension.parameters import Parameter
 from ..extension.registry import Registry
 from ..grammar.intervals import ANYTHING, Interval
 from ..grammar.operators import CORE, Array, Operator
@@ -23,6 +25,7 @@ from ..model_selection.models import first_curve
 from ..numeric.curves.multistart import is_feasible
 from ..task.models import Model
 from ..task.noise.losses import ScaleFreeLoss
+from ..task.parameters import ConstantLayout
 from ..task.space.dimensions import Dimensions
 from ..task.space.search_space import SearchSpace
 from ..task.table import TableTask
@@ -32,7 +35,9 @@ from ..task.templates.fillings import polynomial_fillings, straight_filling
 _MOST_LISTED = 20  # names of columns in one message
 
 
-def with_shapes(task: TableTask, wanted: Sequence[Constraint | str], registry: Registry) -> TableTask:
+def with_shapes(
+    task: TableTask, wanted: Sequence[Constraint | str], registry: Registry, by: Mapping[str, Labels] | None = None
+) -> TableTask:
     """Add constraints to a task. Each is a `Constraint`, a plugin's name for one, or text such as "increasing:x"."""
     space = task.space
     width = task.space.width
@@ -41,7 +46,8 @@ def with_shapes(task: TableTask, wanted: Sequence[Constraint | str], registry: R
     texts = [str(each) for each in wanted if is_shape(each) and each not in offers]
     for unknown in (each for each in wanted if isinstance(each, str) and each not in (*texts, *offers)):
         raise ValueError(f"unknown constraint {unknown!r}; on offer: {', '.join((*SPELLINGS, *offers))}")
-    names = ["" if column == space.group else name for column, name in enumerate(space.names[:width])]
+    labelled = {space.group, *(labels.column for labels in (by or {}).values())}
+    names = ["" if column in labelled else name for column, name in enumerate(space.names[:width])]
     own = [each for each in wanted if each not in texts]
     texts = [_with_full_name(each, names) for each in texts]
     box = widened(texts, names, space.box[:width])
@@ -62,49 +68,65 @@ def _with_full_name(shape: str, headers: Sequence[str]) -> str:
 
 
 def with_model(
-    task: TableTask, text: str, operators: Sequence[Operator], start: Mapping[str, float] | None = None
+    task: TableTask,
+    text: str,
+    operators: Sequence[Operator],
+    parameters: Sequence[Parameter] = (),
+    by: Mapping[str, Labels] | None = None,
 ) -> TableTask:
     """Give a task a formula with named constants and no hole, so that there is nothing left to search for."""
     space = task.space
-    _refuse_reading_labels(text, space)
-    model = Model(text, space.names, operators, space.constrained_box or space.box, start)
-    if len(model.names) > 1 and set(free_names(text)).isdisjoint(space.names):
+    _refuse_reading_labels(text, space, by or {})
+    model = Model(text, space.names, operators, space.constrained_box or space.box, parameters, by)
+    if len(model.layout.names) > 1 and set(free_names(text)).isdisjoint(space.names):
         columns = ", ".join(map(repr, space.names[:_MOST_LISTED]))
         raise ValueError(f"the formula reads no column, so all its names would be constants; the columns are {columns}")
-    if len(model.names) > len(task):
-        raise ValueError(f"{len(task)} rows cannot determine {len(model.names)} constants")
+    model.layout.check_rows(task.X, space.names)
     if model.names and isinstance(task.noise_model, ScaleFreeLoss):
         raise ValueError(f"the loss {task.loss.name} ignores a formula's scale, so it cannot set the constants")
     if not is_feasible(first_curve(task, model, range(len(model.columns))), model.given):
         model.use_absolute_values()
+    # Outliers are judged by a model's program, which holds the values of only one group.
+    task = replace(task, may_set_rows_aside=False) if by else task
     return replace(task, space=replace(space, model=model, operators=model.operators, relations=()))
 
 
-def _refuse_reading_labels(text: str, space: SearchSpace) -> None:
-    if space.group is not None and space.names[space.group] in free_names(text):
-        raise ValueError(f"{space.names[space.group]} holds the groups' labels, which a formula cannot read")
+def _refuse_reading_labels(text: str, space: SearchSpace, by: Mapping[str, Labels]) -> None:
+    for column in (space.group, *(labels.column for labels in by.values())):
+        if column is not None and space.names[column] in free_names(text):
+            raise ValueError(f"{space.names[column]} holds the groups' labels, which a formula cannot read")
 
 
-def with_template(task: TableTask, text: str | None, registry: Registry) -> TableTask:
+def with_template(
+    task: TableTask,
+    text: str | None,
+    registry: Registry,
+    parameters: Sequence[Parameter] = (),
+    by: Mapping[str, Labels] | None = None,
+) -> TableTask:
     """Limit a task to the formulas that fill a template's holes. A template without holes is a whole model."""
     try:
-        return task if text is None else _within_template(task, text, registry)
+        return task if text is None else _within_template(task, text, registry, parameters, by or {})
     except ValueError as error:
         raise ValueError(f"cannot use the template {text!r:.80}: {error}") from None
 
 
-def _within_template(task: TableTask, text: str, registry: Registry) -> TableTask:
+def _within_template(
+    task: TableTask, text: str, registry: Registry, parameters: Sequence[Parameter], by: Mapping[str, Labels]
+) -> TableTask:
     space = task.space
     text = with_full_names(text, space.names[: space.width])
-    _refuse_reading_labels(text, space)
+    _refuse_reading_labels(text, space, by)
     # An operator that the template calls is available to the template, but not inside its holes.
     library = CORE | {each.name: each for each in space.operators}
     called = set(called_names(text)).intersection(registry.offers[Operator]).difference(library, SHORTHAND)
     operators = (*library.values(), *registry.resolve_all(Operator, sorted(called)))
     template = Template.read(text, space.names, operators)
     if not template.holes:
-        return with_model(task, text, operators)
-    encoding = Encoding(template, space.operators)
+        return with_model(task, text, operators, parameters, by)
+    layout = ConstantLayout(template.constants, parameters, by)
+    layout.check_rows(task.X, space.names)
+    encoding = Encoding.of(template, space.operators, layout)
     if (straight := straight_filling(encoding, task)) is None:
         raise ValueError("it has no finite value on some of the rows, whatever its constants are")
     (values, box) = _placeholders(task, encoding, straight)

@@ -27,6 +27,7 @@ from ..evolution.variation import default_method
 from ..extension.components import Loss, Prior, Regularizer
 from ..extension.constraints import Constraint
 from ..extension.known_models import KnownModel
+from ..extension.parameters import Parameter, checked_parameters
 from ..extension.registry import Registry
 from ..extension.variation import Motif, Mutation, Seeder
 from ..grammar.operators import Operator
@@ -89,6 +90,7 @@ class DefaultPreset:
         max_exponent: The largest absolute value of an exponent.
         bans: Pairs of functions that may not nest. `("sin", "exp")` forbids `exp` anywhere inside `sin`.
         template: The law's outer form, such as `"a*x + f(y, z)"`. Only its unknown functions are searched for.
+        parameters: A `Parameter` for any of the template's named constants, with its start, bounds or groups.
         constraints: Shapes that every formula has to keep, such as `"increasing:dose"` or `"positive"`.
         proportional_noise: Whether the noise may be found to grow with the target, or to be correlated from row to row.
             Giving the estimator a `loss` turns this off.
@@ -122,6 +124,7 @@ class DefaultPreset:
     max_exponent: float = 16
     bans: Sequence[tuple[str, str]] = ()
     template: str | None = None
+    parameters: Sequence[Parameter] = ()
     constraints: Sequence[Constraint | str] = ()
     proportional_noise: bool = True
     outliers: bool = True
@@ -150,6 +153,8 @@ class DefaultPreset:
             raise ValueError(f"max_exponent must be at least 1, not {self.max_exponent!r}")
         if not isinstance(self.template, str | None):
             raise ValueError(f'template must be text, such as "a*x + f(y, z)", not {self.template!r:.60}')
+        if checked_parameters(self.parameters) and self.template is None:
+            raise ValueError("parameters= says what is known of a template's constants, but there is no template")
         for name in ("guesses", "bans", "constraints"):
             if not isinstance(getattr(self, name), Iterable | Constraint):
                 raise ValueError(f"{name} must be a list, which may be empty, not {getattr(self, name)!r:.60}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..builtin.known_models import KNOWN_MODELS
 from ..builtin.losses import LOSSES
 from ..builtin.priors import resolve_prior
 from ..builtin.regularizers import with_length_limit
+from ..columns.labels import Labels
 from ..columns.units import TableUnits
 from ..extension.components import Loss, Regularizer
 from ..extension.known_models import KnownModel
@@ -92,6 +93,7 @@ def make_task(
     with_origins: bool = True,
     units: TableUnits | None = None,
     group: int | None = None,
+    by: Mapping[str, Labels] | None = None,
 ) -> TableTask:
     """Build the task of a search: resolve the preset's components, ask the prior, and lay out the search space."""
     _check_size(y)
@@ -141,7 +143,8 @@ def make_task(
     )
     table = with_centred_columns(X, origins), y, weights
     plain = TableTask.of(*table, space, loss, preset.proportional_noise, preset.outliers)
-    return with_template(with_shapes(plain, preset.constraints, registry), preset.template, registry)
+    shaped = with_shapes(plain, preset.constraints, registry, by)
+    return with_template(shaped, preset.template, registry, preset.parameters, by)
 
 
 def _origins(box: Sequence[Interval], units: TableUnits | None) -> tuple[Origin, ...]:

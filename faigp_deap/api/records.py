@@ -31,7 +31,7 @@ def make_equation(
 ) -> Equation:
     """Make an equation from a front, with the settings, versions and plugins that it takes to repeat the fit."""
     offers = registry.offers[Operator]
-    used = {part.operator.name: part.operator for member in (*front, *rivals) for part in member.program.nodes()}
+    used = {name: each for member in (*front, *rivals) for name, each in member.formula.operators.items()}
     providers = {name: offers[name].plugin for name in used if name in offers and offers[name].component == used[name]}
     plugins = [plugin.name for plugin in registry.plugins if plugin.name != BUILT_IN]
     record = {"version": _version(), **settings, "plugins": plugins, "weighted": np.ptp(rows.weights) > 0}

@@ -62,15 +62,15 @@ def predict(
     columns = [index for index in columns if index != unknown]
     # The readings to invert are read last, after the columns that the formula needs.
     names = [formula.names[index] for index in columns] + [stored.equations[0].target] * invert
-    labels = formula.groups.labels if formula.groups else None
-    label_columns = [formula.names[labels.column]] if labels else ()
+    groupings = {each.labels.column: each for each in formula.groupings}
+    label_columns = [formula.names[index] for index in groupings]
     frame, notes = read_columns(file, names, labels=label_columns, **asdict(reading))
     for note in notes:
         say(note)
     X = np.zeros((len(frame), len(formula.names)), order="F")
     for name, index in zip(names, columns):
-        if labels and index == labels.column:
-            X[:, index], warning = coded(frame[name], labels)
+        if grouping := groupings.get(index):
+            X[:, index], warning = coded(frame[name], grouping.labels, grouping.has_pooled)
             if warning:
                 say(f"warning: {warning}")
             continue

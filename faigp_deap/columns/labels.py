@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -48,6 +50,19 @@ class Grouping:
     pooled: tuple[float, ...]  # the constants of a typical group
     varying: tuple[str, ...]
     values: tuple[tuple[float, ...], ...]  # for each label, the values of the varying constants
+
+    @staticmethod
+    def separate(labels: Labels, template: str, own: Mapping[str, Sequence[float]]) -> Grouping:
+        """Make the grouping of constants that have plain separate values, with no pooled ones (fixed effects).
+
+        `own` has each such constant's value for every label.
+        """
+        return Grouping(labels, template, tuple(own), (math.nan,) * len(own), tuple(own), tuple(zip(*own.values())))
+
+    @property
+    def has_pooled(self) -> bool:
+        """Whether there are constants for a label that was not seen, as there are in a mixed-effects model."""
+        return not any(map(math.isnan, self.pooled))
 
     @cached_property
     def places(self) -> list[int]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -64,9 +64,9 @@ class Parameter:
             raise ValueError(f"the {what} of {self.name}, {float(start):g}, is outside its bounds, {bounds}")
 
 
-def checked_parameters(parameters: Iterable[Parameter]) -> tuple[Parameter, ...]:
+def checked_parameters(parameters: Sequence[Parameter]) -> tuple[Parameter, ...]:
     """Check that a user's `parameters=` is a list of `Parameter`, with no name in it twice."""
-    is_list = isinstance(parameters, Iterable) and not isinstance(parameters, str)
+    is_list = isinstance(parameters, Sequence) and not isinstance(parameters, str)
     listed = tuple(parameters) if is_list else ()
     if not (is_list and all(isinstance(each, Parameter) for each in listed)):
         raise ValueError(f'parameters must be a list such as [Parameter("k", start=1)], not {parameters!r:.60}')

@@ -19,7 +19,7 @@ from ..numeric.curves.curve import Curve
 from ..numeric.fitter import UNFITTED
 from ..numeric.mixed.batches import ExpressionBatch
 from ..numeric.tape import Flags, Indices
-from ..numeric.uncertainty import UNLIMITED_FREEDOM, Errors, standard_errors
+from ..numeric.uncertainty import UNLIMITED_FREEDOM, Errors, Estimate, cut_off, standard_errors
 from ..task.base import Task
 from ..task.noise.base import NoiseModel
 from ..task.noise.series import correlated
@@ -52,10 +52,10 @@ class Fit:
     noise_model: NoiseModel
     groups: GroupConstants | None = None
 
-    def intervals(self) -> list[tuple[float, float, float, float]]:
+    def intervals(self) -> list[Estimate]:
         """Give for each constant its value, its standard error and the two ends of its 95% interval."""
         if self.groups is None:
-            return self.errors.around(self.values)
+            return self._within_bounds(self.errors.around(self.values))
         # The mean of a constant that varies is estimated from the groups, however many rows each of them has.
         freedom = np.where(self.groups.varies, max(len(self.groups.codes) - 1, 1), self.errors.freedom)
         intervals = self.errors.around(self.values, freedom)
@@ -64,7 +64,11 @@ class Fit:
             with np.errstate(over="ignore"):
                 low, high = np.sort(value * np.exp(np.array([-1, 1]) * (high - value) / value)).tolist()
             intervals[index] = value, error, low, high
-        return intervals
+        return self._within_bounds(intervals)
+
+    def _within_bounds(self, intervals: list[Estimate]) -> list[Estimate]:
+        """Cut each interval off at its constant's bounds. That of a constant on its bound is then one-sided."""
+        return list(map(cut_off, intervals, self.expression.bounds)) if self.expression.bounds else intervals
 
     @property
     def fitted_constants(self) -> int:

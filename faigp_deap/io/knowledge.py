@@ -25,6 +25,11 @@ def labels_from_json(document: dict[str, Any], width: int) -> Labels | None:
     """Read the groups' column and labels, for a table of `width` columns. A model without groups gives None."""
     if (record := optional(document, "groups", dict)) is None:
         return None
+    return stored_labels(record, width)
+
+
+def stored_labels(record: Any, width: int) -> Labels:
+    """Read a record with the keys "column" and "labels"."""
     known = [field({"labels": label}, "labels", str, int, float) for label in field(record, "labels", list)]
     if not 0 < len(known) == len(set(map(str, known))):
         raise DamagedError("'labels' must be distinct")

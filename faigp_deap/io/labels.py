@@ -18,13 +18,15 @@ from .tables.wording import listed, quoted
 _MOST_LOOKALIKES_NAMED = 3  # sets of labels; a note that named more would not be read
 
 
-def group_column(group: object, names: Sequence[str]) -> int:
+def group_column(group: object, names: Sequence[str], argument: str = "group") -> int:
     """Find the place of the column that `group` gives by its name or its position."""
     if isinstance(group, str) and group in names:
         return list(names).index(group)
     if isinstance(group, Integral) and not isinstance(group, bool) and -len(names) <= int(group) < len(names):
         return int(group) % len(names)
-    raise ValueError(f"group must be the name or position of a column of X, not {group!r:.40}; X has {listed(names)}")
+    raise ValueError(
+        f"{argument} must be the name or position of a column of X, not {group!r:.40}; X has {listed(names)}"
+    )
 
 
 def labels_in(values: pd.Series, column: int) -> Labels:
@@ -39,11 +41,19 @@ def labels_in(values: pd.Series, column: int) -> Labels:
     return Labels(column, tuple(known))
 
 
-def coded(values: pd.Series, labels: Labels) -> tuple[pd.Series, str | None]:
-    """Give each row's code, which is NaN where its label is missing, and a warning if some labels are new."""
+def coded(values: pd.Series, labels: Labels, has_pooled: bool = True) -> tuple[pd.Series, str | None]:
+    """Give each row's code, which is NaN where its label is missing, and a warning if some labels are new.
+
+    Unless the model `has_pooled` constants to use for a new label, such a label raises a ValueError.
+    """
     places, distinct = pd.factorize(values)
     codes = label_places(list(distinct), list(labels.known))
     unseen = [str(as_label(label)) for label, code in zip(distinct, codes) if code == UNSEEN]
+    if unseen and not has_pooled:
+        raise ValueError(
+            f"the model has no constants for {listed(unseen)} in {quoted(str(values.name))}: "
+            f"it was fitted to {listed([str(label) for label in labels.known])}"
+        )
     warning = (
         f"the model has not seen {listed(unseen)} in {quoted(str(values.name))}, and uses the pooled constants there"
     )

@@ -20,6 +20,7 @@ from .evidence import noise_as_json, noise_from_json, uncertainty_as_json, uncer
 from .fields import DamagedError, count, field, finite_or_none, number, optional
 from .knowledge import knowledge_as_json, labels_as_json, labels_from_json, with_knowledge
 from .operator_checks import check_operators, operator_values_as_json
+from .parameters import parameters_as_json, with_parameters
 from .results import Constant, Derived, Equation, FrontMember, Result
 from .search_record import search_as_json, search_from_json
 from .statistics import compared_from_json, record_as_json, statistics_from_json
@@ -28,7 +29,8 @@ from .stored_units import constant_units_as_json, constant_units_from_json, tabl
 from .systems import dynamics_as_json, dynamics_from_json
 
 FORMAT = "faigp-model"
-VERSION = 3  # The same code reads the earlier versions, which only lack some optional keys.
+VERSION = 4  # The same code reads the earlier versions, which only lack some optional keys.
+_USUAL_VERSION = 3  # This is written unless a model needs more, so that earlier releases can read the file.
 KINDS = ("outputs", "classes", "dynamics")  # A file that holds a single formula states no kind.
 MAX_BYTES = 64 * 2**20  # This leaves room for some ten thousand groups.
 # These limits on one equation lie far above what a search returns, and keep a damaged file from taking long to load.
@@ -73,11 +75,22 @@ def write_model(path: str | os.PathLike[str], result: Result) -> None:
     if result.kind == "formula":
         text = _equation_as_text(result.equations[0])
     else:
-        head = {"format": FORMAT, "version": VERSION, "kind": result.kind, "details": details_as_json(result)}
+        head = {
+            "format": FORMAT,
+            "version": max(map(_version_for, result.equations)),
+            "kind": result.kind,
+            "details": details_as_json(result),
+        }
         text = _with_list(head, "models", map(_equation_as_text, result.equations))
     if len(text) >= MAX_BYTES:
         raise ValueError(f"the model would take {len(text):,} bytes; the limit is {MAX_BYTES:,}")
     write_text(path, text + "\n")
+
+
+def _version_for(equation: Equation) -> int:
+    """Give the lowest format version that holds an equation. Separate values by a column need version 4."""
+    has_separate_values = any(each.formula.form and each.formula.form.by for each in equation.front)
+    return VERSION if has_separate_values else _USUAL_VERSION
 
 
 def _with_list(head: Mapping[str, Any], name: str, items: Iterable[str]) -> str:
@@ -91,11 +104,11 @@ def _with_list(head: Mapping[str, Any], name: str, items: Iterable[str]) -> str:
 
 def _equation_as_text(equation: Equation) -> str:
     members = (*equation.front, *equation.rivals)
-    parts = (part for member in members for part in member.program.nodes())
-    needed = sorted({part.operator.name for part in parts if not part.operator.is_built_in})
+    operators = (operator for member in members for operator in member.formula.operators.values())
+    needed = sorted({operator.name for operator in operators if not operator.is_built_in})
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": _version_for(equation),
         "target": equation.target,
         "variables": equation.names,
         "has_names": equation.has_names,
@@ -138,6 +151,7 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
         "derived": derived_as_json(member),
         **constant_units_as_json(member),
         **knowledge_as_json(member),
+        **parameters_as_json(member),
     }
 
 
@@ -230,7 +244,8 @@ def _equation(document: dict[str, Any], find_operator: FindOperator) -> Equation
     scales = _time_scales(document, names) | table_units_from_json(document, names)
     labels = labels_from_json(document, len(names))
     for record in records + rivals:
-        member = with_knowledge(_member(record, names, box, operators), record, labels, operators)
+        member = with_parameters(_member(record, names, box, operators), record, operators)
+        member = with_knowledge(member, record, labels, operators)
         front.append(replace(member, formula=replace(member.formula, **scales)))
         nodes += _node_count(record["program"])
         if nodes > MAX_TOTAL_NODES:

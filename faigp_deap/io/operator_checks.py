@@ -27,7 +27,7 @@ _TOLERANCE = 1e-6
 
 def operator_values_as_json(formulas: Sequence[Formula]) -> dict[str, list[list[float]]]:
     """Sample each operator that is not built in. A sample is a list of the arguments followed by the value."""
-    operators = {part.operator.name: part.operator for each in formulas for part in each.program.nodes()}
+    operators = {name: operator for each in formulas for name, operator in each.operators.items()}
     stored = {}
     for name, operator in sorted(operators.items()):
         if operator.is_built_in:

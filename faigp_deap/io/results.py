@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -10,12 +11,18 @@ from typing import Any, NamedTuple
 from ..columns.dates import TimeScale
 from ..columns.scatter import Scatter
 from ..columns.units import ConstantUnits
+from ..grammar.intervals import Interval
 from ..grammar.program import Program
+from ..grammar.written.flat import flattened, numbered_entries
 from ..grammar.written.formula import Formula
+from ..grammar.written.parametric import ParametricExpression, parametric_expression
 from .classes import Classes
 from .search_record import SearchRecord
 from .statistics import Compared, FitStatistics
 from .stored_times import scale_in_notes
+
+# A constant counts as on its bound if it is within this many standard errors of it, since a solver may stop just short.
+_ON_A_BOUND = 1e-6
 
 
 class Constant(NamedTuple):
@@ -85,7 +92,7 @@ class FrontMember:
         rmse: The root of its mean squared residual.
         score: Its description length in nats, where lower is better. It is NaN if no search ranked the formula.
         template: The formula's text, with the names of its constants in place of their values.
-        constants: Those constants by name.
+        constants: Those constants by name. One that goes by a column has an entry such as `IC50[A]` for each label.
         evaluations: How many candidates had been fitted and scored when it was first met.
         known_model: The name of the textbook curve that it is, or None.
     """
@@ -105,6 +112,8 @@ class FrontMember:
     parts: tuple[TemplatePart, ...] = ()
     statistics: FitStatistics | None = None  # None in a model that an earlier release saved.
     derived: tuple[Derived, ...] = ()
+    fixed: tuple[str, ...] = ()  # The constants that were held at the user's values. Their errors are 0.
+    bounds: tuple[Interval, ...] = ()  # The range that each constant was allowed, if any of them had a bound.
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Unpickle, also from a release in which `group_covariance_factors` was called `group_axes`."""
@@ -116,6 +125,33 @@ class FrontMember:
     def program(self) -> Program:
         """The formula in canonical form."""
         return self.formula.program
+
+    @property
+    def parametric(self) -> ParametricExpression:
+        """The formula as a function of all its `constants`, in their order, on rows whose labels are codes.
+
+        The fixed constants are numbers in it, so its slope by each of them is 0.
+        """
+        formula = self.formula
+        names = tuple(self.constants)
+        width = len(formula.names)
+        entries = numbered_entries(width, names, {name: self.constants[name].value for name in self.fixed})
+        if form := formula.form:
+            flat = flattened(formula.with_open_constants, width, form.names, form.labels, entries)
+        else:
+            whole = parametric_expression(self.template, formula.names, names, formula.operators.values(), formula.box)
+            flat = flattened(whole.expression, width, names, {}, entries)
+        return ParametricExpression(flat, names, self.bounds)
+
+    @property
+    def on_bounds(self) -> dict[str, str]:
+        """For each constant that has ended on one of its bounds, whether that is the `"lower"` or the `"upper"`."""
+        sides = {}
+        for (name, constant), (lower, upper) in zip(self.constants.items(), self.bounds):
+            reach = _ON_A_BOUND * constant.error if math.isfinite(constant.error) else 0.0
+            if min(constant.value - lower, upper - constant.value) <= reach:
+                sides[name] = "lower" if constant.value - lower <= upper - constant.value else "upper"
+        return sides
 
     @property
     def size(self) -> int:

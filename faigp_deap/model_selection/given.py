@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .models import first_curve, fit_model
 from .noise_choice import MOST_ROUNDS, under_other_noise_models, with_noise_refitted
 from .penalties import PENALTY_OF_SCATTER
 
+# A fitted model's program is compared with the model itself on at most this many rows.
 _CHECKED_ROWS = 20_000
 
 
@@ -44,9 +46,6 @@ def has_growing_noise(task: Task, model: Model, constants: Array) -> bool:
     (plain,) = fitter(criterion, [None], CONSTANT_NOISE)
     # The user has not asked for a choice, so the evidence has to cover the noise model's penalty twice over.
     return _under_the_best_noise(criterion, fitter, plain).score < plain.score - PENALTY_OF_SCATTER
-
-
-_CHECKED_ROWS = 20_000
 
 
 def _under_the_best_noise(criterion: Criterion, fitter: _Fitter, first: Candidate) -> Candidate:
@@ -118,7 +117,8 @@ class _Fitter:
 
 def _as_fitted(model: Model, constants: Array, task: Task) -> Program:
     """Put the fitted constants into the model, and check that the program predicts what was fitted."""
-    X = task.X[:_CHECKED_ROWS]
+    X = task.X[:_CHECKED_ROWS].copy()
+    X[:, [labels.column for labels in model.layout.by.values()]] = 0  # the program is that of the first group
     fitted = model.expression.values(X, constants)
     scale = np.abs(np.nan_to_num(fitted)).max()
     # In a program x^n acts on |x|, but would regain the sign of x if n came out as exactly an odd number.
@@ -127,6 +127,8 @@ def _as_fitted(model: Model, constants: Array, task: Task) -> Program:
             program = model.program(trial)
         except ValueError as error:
             raise ValueError(f"the fit ran away, and {error}; give starting values or a simpler formula") from None
-        if np.allclose(model.formula(program).predict(X), fitted, rtol=1e-6, atol=1e-6 * scale, equal_nan=True):
+        as_a_program = replace(model.formula(program, trial), form=None).predict(X)
+        is_compared = np.isfinite(fitted) | (not model.layout.by)  # the first group's domain may be smaller
+        if np.allclose(as_a_program[is_compared], fitted[is_compared], rtol=1e-6, atol=1e-6 * scale, equal_nan=True):
             return program
     raise ValueError("the fit ran away to constants that overflow; give starting values or a simpler formula")

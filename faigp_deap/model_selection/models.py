@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -90,7 +91,7 @@ def _errors_and_values(curve: Curve, noise: NoiseModel, constants: Array, exact_
 
 
 def _loss(curve: Curve, noise: NoiseModel, constants: Array) -> float:
-    values = np.array(curve.template.values(curve.X, constants))
+    values = np.array(curve.template.values(curve.X, curve.clipped(constants)))
     return noise.objective.loss(values) if np.isfinite(values).all() else np.inf
 
 
@@ -108,7 +109,7 @@ def _minimised(curve: Curve, noise: NoiseModel, model: Model, starts: Sequence[A
     for _ in range(_RESTARTS):
         directions = covariance_factor_of(curve.jacobian(best))[0] * robust_deviation(curve.residuals(best))
         before = best
-        best = nelder_mead(loss, before, directions, _SHORTEST_STEP)
+        best = curve.clipped(nelder_mead(loss, before, directions, _SHORTEST_STEP))
         if (np.abs(best - before) <= _SETTLED * np.linalg.norm(directions, axis=0)).all():
             break
     return best
@@ -120,4 +121,4 @@ def _customary(curve: Curve, noise: NoiseModel, model: Model, constants: Array) 
     if not (len(constants) and np.isfinite(values).all()):
         return constants
     # The model is compared with its own values, since a smaller sum of squares may be a worse fit under another loss.
-    return conventional(Curve(curve.template, curve.X, values, curve.weights), constants, model.given)
+    return conventional(replace(curve, y=values), constants, model.given)

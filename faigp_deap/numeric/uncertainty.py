@@ -17,6 +17,10 @@ UNLIMITED_FREEDOM = 10**6
 _DEVIATION_PER_MEDIAN = 1.4826
 
 
+# A constant's value, its standard error, and the lower and upper end of its 95% interval.
+Estimate = tuple[float, float, float, float]
+
+
 class Errors(NamedTuple):
     """How well a fit has determined its constants."""
 
@@ -31,7 +35,7 @@ class Errors(NamedTuple):
         errors = np.sqrt((self.covariance_factor**2).sum(axis=0))
         return np.where(self.is_unidentified | ~np.isfinite(errors), np.inf, errors)
 
-    def around(self, constants: Array, freedom: Array | None = None) -> list[tuple[float, float, float, float]]:
+    def around(self, constants: Array, freedom: Array | None = None) -> list[Estimate]:
         """Give for each constant its value, its standard error and the two ends of its 95% interval.
 
         `freedom` has the degrees of freedom for each constant, where those differ.
@@ -40,6 +44,12 @@ class Errors(NamedTuple):
 
         reach = stdtrit(self.freedom if freedom is None else freedom, 0.975) * self.standard
         return list(zip(*(each.tolist() for each in (constants, self.standard, constants - reach, constants + reach))))
+
+
+def cut_off(estimate: Estimate, bounds: tuple[float, float]) -> Estimate:
+    """Limit an estimate's interval to the constant's bounds, within which the true value is known to lie."""
+    value, error, low, high = estimate
+    return value, error, max(low, bounds[0]), min(high, bounds[1])
 
 
 def covariance_factor_of(jacobian: Array, tolerance: float = _RANK_TOLERANCE) -> tuple[Array, Array]:

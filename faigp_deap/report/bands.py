@@ -16,7 +16,6 @@ from ..builtin.shapes import value_bounds
 from ..columns.labels import UNSEEN
 from ..grammar.intervals import ANYTHING, Interval
 from ..grammar.operators import Array
-from ..grammar.written.parametric import parametric_expression
 from ..io.results import Equation, FrontMember
 
 KINDS = ("curve", "observation")
@@ -134,9 +133,7 @@ def _spread(member: FrontMember, equation: Equation, X: Array, prediction: Array
     # taken to be no more certain than the mean of the rows. A formula that the user gave needs no such floor.
     variance = np.full(len(X), deviation * deviation / equation.rows if equation.was_searched else 0.0)
     if factor:
-        operators = [part.operator for part in formula.program.nodes()]
-        names = tuple(member.constants)
-        template = parametric_expression(member.template, formula.names, names, operators, formula.box)
+        template = member.parametric
         if groups := formula.groups:
             codes = groups.labels.codes_in(X)
             jacobian = template.linearise(X[..., None], groups.table[codes])[1]

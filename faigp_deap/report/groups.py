@@ -5,33 +5,43 @@ from __future__ import annotations
 import numpy as np
 
 from ..columns.labels import Label
+from ..grammar.written.flat import entry_names
 from ..io.results import Constant, FrontMember
-from ..numeric.uncertainty import Errors
+from ..numeric.uncertainty import Errors, cut_off
 from .rounding import error_text, to_its_error
 
 
 def group_constants(member: FrontMember) -> dict[Label, dict[str, Constant]]:
     """Map each group's label to its varying constants, with their errors. A model without groups gives no entries."""
     if not ((groups := member.formula.groups) and member.uncertainty):
-        return {}
+        return _separate_constants(member)
     is_unidentified = np.array([each.error == np.inf for each in member.constants.values()], bool)
     table = {}
     for label, values, factor in zip(groups.labels.known, groups.table, member.group_covariance_factors):
         errors = Errors(np.reshape(factor, (len(factor), len(values))), is_unidentified, member.uncertainty.freedom, 0)
         around = errors.around(values)
+        around = list(map(cut_off, around, member.bounds)) if member.bounds else around
         table[label] = {name: Constant(*around[place]) for name, place in zip(groups.varying, groups.places)}
     return table
 
 
+def _separate_constants(member: FrontMember) -> dict[Label, dict[str, Constant]]:
+    """Sort the constants that go by a column under their labels. A label that two columns have gets those of both."""
+    table: dict[Label, dict[str, Constant]] = {}
+    for name, labels in member.formula.form.labels.items() if member.formula.form else ():
+        for label, entry in zip(labels.known, entry_names(name, labels)):
+            table.setdefault(label, {})[name] = member.constants[entry]
+    return table
+
+
 def group_line(member: FrontMember) -> list[str]:
-    """Return the one line that says which constants vary by group, or no line for a model without groups."""
-    if not (groups := member.formula.groups):
-        return []
-    column = member.formula.names[groups.labels.column]
-    count = len(groups.labels.known)
-    if not groups.varying:
-        return [f"with the same constants for each {column} ({count:,} in all)"]
-    return [f"with {', '.join(groups.varying)} for each {column} ({count:,} in all)"]
+    """For each column of labels, return a line that says which constants vary with it."""
+    lines = []
+    for groups in member.formula.groupings:
+        varying = ", ".join(groups.varying) or "the same constants"
+        column = member.formula.names[groups.labels.column]
+        lines.append(f"with {varying} for each {column} ({len(groups.labels.known):,} in all)")
+    return lines
 
 
 def group_rows(member: FrontMember) -> list[tuple[str, ...]]:

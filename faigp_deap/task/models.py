@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from ..columns.labels import Labels
+from ..extension.parameters import Parameter
 from ..grammar.intervals import Box
 from ..grammar.operators import CORE, Array, Operator
 from ..grammar.program import Program
@@ -15,13 +17,17 @@ from ..grammar.written.parser import called_names, constant_names, parse
 from ..numeric.curves.curve import Curve
 from ..numeric.curves.multistart import least_squares_fits
 from ..numeric.curves.refinement import polish
+from .parameters import ConstantLayout
 
 
 class Model:
     """A formula over some columns, in which every other name is a constant. A name that is used twice is one constant.
 
     A user's own formula, a template without holes and a known curve are all models, and `fit_model` fits each of them.
-    `start` has the user's starting values for any of the constants, by name.
+    `parameters` says what the user knows of the constants, and `by` has the labels of each that goes by a column.
+
+    The fit sees one flat vector of constants, whose `names` are such as `top` and `IC50[A]`. A fixed constant is not
+    among them.
     """
 
     def __init__(
@@ -30,29 +36,37 @@ class Model:
         columns: Sequence[str],
         operators: Iterable[Operator],
         box: Box,
-        start: Mapping[str, float] | None = None,
+        parameters: Sequence[Parameter] = (),
+        by: Mapping[str, Labels] | None = None,
     ) -> None:
         self.text = text
         self.columns = tuple(columns)
-        self.names = constant_names(text, self.columns)
+        self.layout = ConstantLayout(constant_names(text, self.columns), parameters, by or {})
+        self.names = self.layout.free
         self.operators = tuple({**CORE, **{each.name: each for each in operators}}.values())
-        self.expression = typed_expression(text, self.columns, self.names, self.operators)
+        typed = typed_expression(text, self.columns, self.layout.names, self.operators)
+        self.expression = self.layout.parametric(typed.expression, len(self.columns))
         self.is_as_typed = True
         self.box = tuple(box)
-        self.given = {self.names.index(name): float(value) for name, value in (start or {}).items()}
+        self.given = self.layout.starts
 
     def use_absolute_values(self) -> None:
         """Let roots, logarithms and real powers act on absolute values, so that a negative argument is allowed."""
-        self.expression = parametric_expression(self.text, self.columns, self.names, self.operators, self.box)
+        signless = parametric_expression(self.text, self.columns, self.layout.names, self.operators, self.box)
+        self.expression = self.layout.parametric(signless.expression, len(self.columns))
         self.is_as_typed = False
 
     def program(self, constants: Array) -> Program:
-        """Put numbers in the place of the constants. This raises a ValueError if the result overflows."""
-        return parse(self.text, self.columns, self.operators, dict(zip(self.names, constants.tolist())))
+        """Put numbers in the place of the constants. This raises a ValueError if the result overflows.
 
-    def formula(self, program: Program) -> Formula:
-        """Give the printable formula of one of the model's programs."""
-        return Formula(program, self.columns, self.box, guard_zero="log0" in called_names(self.text))
+        A program cannot look up a label, so a constant that goes by a column gets its first group's value.
+        """
+        return parse(self.text, self.columns, self.operators, self.layout.of_first_group(constants))
+
+    def formula(self, program: Program, constants: Array) -> Formula:
+        """Give the printable formula, in the user's own form, for some constants and their program."""
+        form = self.layout.form(" ".join(self.text.split()), constants, self.operators, self.is_as_typed)
+        return Formula(program, self.columns, self.box, guard_zero="log0" in called_names(self.text), form=form)
 
     def optima(self, curve: Curve) -> list[Array]:
         """Find local optima of least squares from many starts, the best first. There is none if nothing is finite."""

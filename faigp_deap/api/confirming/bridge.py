@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ...grammar.operators import CORE, Operator
 from ...grammar.written.parser import free_names, with_names_replaced
+from ...grammar.written.text import Writer
 from ...io.results import FrontMember, Result
 
 
@@ -35,7 +36,8 @@ def taken_over(source: object, rename: Mapping[str, str] | None = None) -> Taken
     start = {new: member.constants[old].value for old, new in zip(constants, renamed) if old in member.constants}
     called = {part.operator.name: part.operator for part in member.program.nodes()}
     operators = tuple(each for name, each in called.items() if name not in CORE)
-    return TakenOver(with_names_replaced(member.template, rename), start, operators)
+    spellings = {old: Writer().name(new) for old, new in rename.items()}
+    return TakenOver(with_names_replaced(member.template, spellings), start, operators)
 
 
 def _member_of(source: object) -> FrontMember:

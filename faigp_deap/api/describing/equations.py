@@ -118,7 +118,9 @@ def _remarks(answer: Answer, task: TableTask, rows: TableTask) -> tuple[str, ...
     remarks = [
         f"The columns are collinear: {text} is constant, so other formulas fit exactly as well." for text in sums
     ]
-    if broken := broken_constraints(task.under(answer.noise), answer.front[answer.choice].program):
+    # The program of a model with separate values by group is only the first group's, so it cannot be tested.
+    is_testable = not (space.model and space.model.layout.by)
+    if is_testable and (broken := broken_constraints(task.under(answer.noise), answer.front[answer.choice].program)):
         remarks.append(f"The table breaks the constraint {', '.join(broken)}; this is the best formula that keeps it.")
     counts = rows.y * rows.weights
     if isinstance(rows.noise_model.scatter, CountScatter) and not np.allclose(counts, np.round(counts), rtol=1e-6):

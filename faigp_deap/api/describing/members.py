@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -18,7 +17,7 @@ from ...grammar.written.formula import Formula
 from ...grammar.written.lowering import lower
 from ...grammar.written.named_constants import with_constants_set
 from ...grammar.written.parametric import ParametricExpression, open_constants, parametric_expression
-from ...grammar.written.parser import parse
+from ...grammar.written.parser import parse, with_names_replaced
 from ...grammar.written.text import Writer, display
 from ...inference.comparison import checksum
 from ...inference.fit import Fit, fit_of
@@ -28,11 +27,10 @@ from ...io.results import Constant, FrontMember, TemplatePart, Uncertainty
 from ...io.statistics import FitStatistics, LackOfFit
 from ...model_selection.candidates import Candidate
 from ...model_selection.known_curves import KnownFit
+from ...task.parameters import ConstantLayout
 from ...task.space.search_space import SearchSpace
 from ...task.table import TableTask
-
-# This matches a name in backticks, or a plain name that is not the tail of a number such as 1e5.
-_NAME = re.compile(r"`(?:[^`]|``)*`|(?<![\w.])[^\W\d]\w*")
+from ...task.templates.encoding import NEARLY_ZERO
 
 
 @dataclass(frozen=True)
@@ -47,9 +45,10 @@ class Describer:
     def candidate(self, candidate: Candidate, space: SearchSpace) -> FrontMember:
         """Describe a candidate from a search in this space, in the user's own terms if they have given any."""
         if space.model:
-            text = " ".join(space.model.text.split())
-            formula = replace(space.model.formula(candidate.program), box=self.rows.space.box)
-            return self._member(formula, space.model.expression, np.array(candidate.known.constants), text)
+            values = np.array(candidate.known.constants)
+            formula = replace(space.model.formula(candidate.program, values), box=self.rows.space.box)
+            assert formula.form
+            return self._member(formula, space.model.expression, values, formula.form.text, space.model.layout)
         if space.encoding:
             return self._filled_template(candidate.program, space)
         formula = Formula.about(candidate.program, self.rows.space.names, self.rows.space.box, space.origins)
@@ -73,7 +72,7 @@ class Describer:
             x = f"({x} {'-' if origin > 0 else '+'} {abs(origin):.15g})"
         names = _unclashing(curve.constants, (*formula.names, self.target))
         spelling = dict(zip(curve.constants, map(Writer().name, names))) | {"x": x}
-        text = _NAME.sub(lambda word: spelling.get(word[0], word[0]), curve.formula)
+        text = with_names_replaced(curve.formula, spelling)
         expression = parametric_expression(text, formula.names, names, space.operators, formula.box)
         member = self._member(formula.fitted_on(self.rows.X), expression, np.array(fit.constants), text)
         return replace(member, known_model=fit.name)
@@ -81,9 +80,9 @@ class Describer:
     def _filled_template(self, program: Program, space: SearchSpace) -> FrontMember:
         """Describe a filled template with its parts. Its own constants keep their names. The holes' are numbered."""
         assert space.encoding
-        template = space.encoding.template
-        values, bodies = space.encoding.unpacked(program)
-        markers = space.encoding.markers[len(template.constants) :]
+        template = space.encoding.typed
+        own_values, bodies = space.encoding.unpacked(program)
+        markers = space.encoding.markers[len(own_values) :]
         parts = [
             Formula(body, hole.arguments, space.box[marker + 1 : end])
             for hole, body, marker, end in zip(template.holes, bodies, markers, markers[1:])
@@ -104,37 +103,57 @@ class Describer:
         columns = self.rows.space.names
         box = self.rows.space.box
         whole = lower(template.filled(named_bodies, further=inner_names)[0], (*box, *[ANYTHING] * len(names)))
-        expression = ParametricExpression(with_constants_set(whole, len(columns), {}), names)
-        formula = Formula(template.filled(bodies, values)[0], columns, box).fitted_on(self.rows.X)
-        member = self._member(formula, expression, np.array([*values, *inner_values]))
+        whole = with_constants_set(whole, len(columns), {})
+        text = display(whole, (*columns, *names), digits=None)
+        layout = replace(space.encoding.layout, names=names)
+        values = np.array([*(0.0 if abs(each) == NEARLY_ZERO else each for each in own_values), *inner_values])
+        first_group = list(layout.of_first_group(values).values())[: len(template.constants)]
+        formula = Formula(template.filled(bodies, first_group)[0], columns, box).fitted_on(self.rows.X)
+        if layout.by:
+            # The text spells out every absolute value that the search's operators take, so it is read as it stands.
+            formula = replace(formula, form=layout.form(text, values, template.operators, is_verbatim=True))
+        member = self._member(formula, layout.parametric(whole, len(columns)), values, text, layout)
         parts = [replace(each, digits=member.formula.digits) for each in parts]
         return replace(member, parts=tuple(map(TemplatePart, (hole.name for hole in template.holes), parts, texts)))
 
     @np.errstate(all="ignore")
     def _member(
-        self, formula: Formula, expression: ParametricExpression, values: Array, text: str | None = None
+        self,
+        formula: Formula,
+        expression: ParametricExpression,
+        values: Array,
+        text: str | None = None,
+        layout: ConstantLayout | None = None,
     ) -> FrontMember:
-        """Describe a formula that equals `expression` at these `values`. `text` is how that expression is written."""
+        """Describe a formula that equals `expression` at these `values`.
+
+        `text` is how that expression is written. `layout` lists its constants together with any that were fixed.
+        """
+        layout = layout or ConstantLayout(expression.constants)
         text = text or display(expression.expression, (*formula.names, *expression.constants), digits=None)
         fit = fit_of(self.rows, expression, values, self.correlation)
+        constants = dict(zip(expression.constants, map(Constant._make, fit.intervals())))
+        constants |= {name: Constant(value, 0.0, value, value) for name, value in layout.fixed.items()}
         group_factors: tuple = ()
         if self.labels:
-            grouping, group_factors = _by_label(fit, self.labels, text)
+            grouping, group_factors = _by_label(fit, self.labels, text, layout)
             formula = replace(formula, groups=grouping)
         if isinstance(fit.noise_model.scatter, CountScatter):
             # A rate cannot be negative. The groups' own formulas may be, even where the typical one is not.
-            may_be_negative = bool(self.labels) or bounds(formula.centred or formula.program, None)[0] < 0
+            may_be_negative = bool(formula.groupings) or bounds(formula.centred or formula.program, None)[0] < 0
             formula = replace(formula, at_least_zero=may_be_negative)
         prediction = formula.predict(self.rows.X)
-        factor = tuple(map(tuple, fit.errors.covariance_factor.tolist()))
+        factor = tuple(map(tuple, _with_fixed(fit.errors.covariance_factor, layout).tolist()))
         return FrontMember(
             replace(formula, digits=digits_for(self.rows, formula)),
             *quality_of(self.rows, prediction),
             math.nan,
             text,
-            dict(zip(expression.constants, map(Constant._make, fit.intervals()))),
+            {name: constants[name] for name in layout.entries},
             uncertainty=Uncertainty(factor, fit.errors.freedom, fit.deviation(prediction)),
             group_covariance_factors=group_factors,
+            fixed=tuple(layout.fixed),
+            bounds=tuple(layout.bounds.get(name, ANYTHING) for name in layout.entries) if layout.bounds else (),
             statistics=self._statistics(fit, formula, prediction),
         )
 
@@ -154,7 +173,14 @@ class Describer:
         )
 
 
-def _by_label(fit: Fit, labels: Labels, text: str) -> tuple[Grouping, tuple]:
+def _with_fixed(factors: Array, layout: ConstantLayout) -> Array:
+    """Widen covariance factors over the free constants by a column of zeros for each fixed one."""
+    wide = np.zeros((*factors.shape[:-1], len(layout.entries)))
+    wide[..., [name not in layout.fixed for name in layout.entries]] = factors
+    return wide
+
+
+def _by_label(fit: Fit, labels: Labels, text: str, layout: ConstantLayout) -> tuple[Grouping, tuple]:
     """List the groups' constants and covariance factors by label. The last factor is that of an unseen label."""
     assert fit.groups
     codes, own, varies, _, factors = fit.groups
@@ -162,10 +188,10 @@ def _by_label(fit: Fit, labels: Labels, text: str) -> tuple[Grouping, tuple]:
     places = np.full(len(labels.known) + 1, len(codes))
     places[codes.astype(int)] = range(len(codes))
     values = np.vstack([own, fit.values])[places[:-1]][:, varies]
-    names = fit.expression.constants
-    varying = tuple(name for name, flag in zip(names, varies) if flag)
-    grouping = Grouping(labels, text, names, tuple(fit.values.tolist()), varying, tuple(map(tuple, values.tolist())))
-    return grouping, tuple(tuple(map(tuple, each)) for each in factors[places].tolist())
+    varying = tuple(name for name, flag in zip(layout.free, varies) if flag)
+    pooled = tuple(layout.values(fit.values).values())
+    grouping = Grouping(labels, text, layout.names, pooled, varying, tuple(map(tuple, values.tolist())))
+    return grouping, tuple(tuple(map(tuple, each)) for each in _with_fixed(factors[places], layout).tolist())
 
 
 def _unclashing(constants: Sequence[str], columns: Sequence[str]) -> tuple[str, ...]:

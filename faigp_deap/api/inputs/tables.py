@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence, Sized
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,10 @@ from numpy.typing import ArrayLike
 from ...columns.dates import TimeScale
 from ...columns.labels import Labels
 from ...columns.units import TableUnits
+from ...extension.parameters import Parameter
 from ...grammar.operators import Array
 from ...grammar.written.consistency import with_units
+from ...grammar.written.flat import flat_names
 from ...io.labels import coded, group_column, labels_in, lookalike_notes, refuse_missing_labels
 from ...io.results import Equation, FrontMember
 from ...io.times import as_times, counted, scale_for
@@ -35,10 +37,16 @@ class Inputs(NamedRows):
     target_scale: TimeScale | None
     units: TableUnits | None = None
     labels: Labels | None = None  # the groups' labels; their column in X holds each row's code
+    by: Mapping[str, Labels] = field(default_factory=dict)  # likewise, for each constant that goes by a column
 
     @property
     def group(self) -> int | None:
         return self.labels.column if self.labels else None
+
+    @property
+    def all_labels(self) -> list[Labels]:
+        """The labels of every column that holds any, in the order of the columns."""
+        return sorted({*self.by.values(), *filter(None, [self.labels])}, key=lambda labels: labels.column)
 
     def with_scales(self, result: Equation) -> Equation:
         """Give a result what only these inputs know: their units, their time scales, and notes on their labels."""
@@ -48,8 +56,8 @@ class Inputs(NamedRows):
             return tuple(replace(member, formula=formula) for member, formula in zip(members, formulas))
 
         result = _with_units(result, self.units) if self.units else result
-        if self.labels:
-            notes = lookalike_notes(self.names[self.labels.column], self.labels.known)
+        for labels in self.all_labels:
+            notes = lookalike_notes(self.names[labels.column], labels.known)
             result = replace(result, remarks=(*result.remarks, *notes))
         return replace(result, front=scaled(result.front), rivals=scaled(result.rivals))
 
@@ -59,30 +67,50 @@ def _with_units(result: Equation, units: TableUnits) -> Equation:
     texts = tuple(map(str, units.columns))
 
     def member(old: FrontMember) -> FrontMember:
-        operators = [part.operator for part in old.program.nodes()]
-        found = with_units(old.template, old.formula.names, tuple(old.constants), operators, units)
+        form = old.formula.form
+        names = form.names if form else tuple(old.constants)
+        found = with_units(old.template, old.formula.names, names, old.formula.operators.values(), units)
+        # Each group's value of a constant has that constant's unit.
+        entries = flat_names(names, form.labels if form else {})
+        found = found._replace(
+            constants={entry: found.constants[name] for entry, name in entries.items()},
+            conversions={
+                entry: found.conversions[name] for entry, name in entries.items() if name in found.conversions
+            },
+        )
         return replace(old, formula=replace(old.formula, units=texts, target_unit=str(units.target)), units=found)
 
     return replace(result, front=tuple(map(member, result.front)), rivals=tuple(map(member, result.rivals)))
 
 
-def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None, group: object = None) -> Inputs:
+def training_inputs(
+    X: Any, y: Any, sample_weight: ArrayLike | None = None, group: object = None, parameters: Sequence[Parameter] = ()
+) -> Inputs:
     """Check the arguments of a fit, and convert them to numbers. A ValueError names whatever is wrong with them."""
     if y is None:
         raise ValueError(f"{_ESTIMATOR} requires y to be passed, but the target y is None")
     refuse_masked(X=X, y=y, sample_weight=sample_weight)
-    frame = as_frame(X, always=group is not None)
+    by_columns = {each.name: each.by for each in parameters if each.by is not None}
+    if by_columns and group is not None:
+        raise ValueError("by= gives plain separate values and group= gives random effects: use one or the other")
+    frame = as_frame(X, always=group is not None or bool(by_columns))
     groups = None
+    by = {}
     labels = None if frame is None else _labels(frame)
     if repeated := [name for name, count in Counter(labels or ()).items() if count > 1]:
         raise ValueError(f"two columns have the same name, {repeated[0]!r}")
     scales: tuple[TimeScale | None, ...] = ()
     if frame is not None:
         columns = _columns(frame, labels or _numbered(frame.shape[1]))
+        headers = [str(column.name) for column in columns]
         if group is not None:
-            place = group_column(group, [str(column.name) for column in columns])
+            place = group_column(group, headers)
             groups = labels_in(columns[place], place)
-            columns[place] = coded(columns[place], groups)[0]
+        for name, column in by_columns.items():
+            place = group_column(column, headers, f"the by= of {name}")
+            by[name] = labels_in(columns[place], place)
+        for each in {*by.values(), *filter(None, [groups])}:
+            columns[each.column] = coded(columns[each.column], each)[0]
         scales = tuple(map(_scale, columns))
         if groups is None and (frame.dtypes == np.float64).all():
             X = np.asfortranarray(frame.to_numpy(np.float64))  # This shares the frame's memory where it can.
@@ -95,7 +123,7 @@ def training_inputs(X: Any, y: Any, sample_weight: ArrayLike | None = None, grou
     names = labels or _numbered(table.shape[1])
     weights = checked_weights(sample_weight, len(values))
     scales = scales if any(scales) else ()
-    return Inputs(table, values, weights, names, bool(labels), target, scales, target_scale, labels=groups)
+    return Inputs(table, values, weights, names, bool(labels), target, scales, target_scale, labels=groups, by=by)
 
 
 def rows_to_predict(X: Any, result: Equation, also: Collection[int] = ()) -> Array:
@@ -106,7 +134,7 @@ def rows_to_predict(X: Any, result: Equation, also: Collection[int] = ()) -> Arr
     """
     refuse_masked(X=X)
     formula = result.chosen.formula
-    frame = as_frame(X, always=bool(result.chosen.formula.groups))
+    frame = as_frame(X, always=bool(formula.groupings))
     names = formula.names
     labels = None if frame is None else _labels(frame)
     if frame is not None and labels and (result.has_names or _is_dictionary(X) or _nested(labels, names)):
@@ -124,9 +152,10 @@ def rows_to_predict(X: Any, result: Equation, also: Collection[int] = ()) -> Arr
     if frame is not None:
         _check_width(frame.shape[1], len(names))
         columns = _columns(frame, names)
-        if groups := formula.groups and formula.groups.labels:
-            refuse_missing_labels(columns[groups.column])
-            columns[groups.column], warning = coded(columns[groups.column], groups)
+        for grouping in formula.groupings:
+            place = grouping.labels.column
+            refuse_missing_labels(columns[place])
+            columns[place], warning = coded(columns[place], grouping.labels, grouping.has_pooled)
             if warning:
                 warnings.warn(warning, stacklevel=5)
         X = _as_numbers(columns, formula.scales or [None] * len(names))

@@ -29,13 +29,14 @@ def in_units(
         raise ValueError('X_units and y_units go together: give both, with "1" for a pure number')
     names = outputs[0].names
     scales = outputs[0].scales or (None,) * len(outputs[0].names)
-    label = outputs[0].group
+    labelled = [labels.column for labels in outputs[0].all_labels]
     if hasattr(X_units, "keys"):
-        X_units = _by_name(dict(X_units), names, [bool(each) or at == label for at, each in enumerate(scales)])  # type: ignore[arg-type]
+        X_units = _by_name(dict(X_units), names, [bool(each) or at in labelled for at, each in enumerate(scales)])  # type: ignore[arg-type]
     given = _listed(X_units)
     targets = _listed(y_units)
-    if label is not None:
-        given[label : label + (len(given) == len(names))] = ["1"]
+    has_all = len(given) == len(names)
+    for place in labelled:
+        given[place : place + has_all] = ["1"]
     if len(given) != len(names):
         raise ValueError(f"X_units needs as many units as X has columns, {len(names)}, but has {len(_listed(X_units))}")
     if len(targets) != len(outputs):

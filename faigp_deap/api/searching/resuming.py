@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ...extension.parameters import Parameter
 from ...grammar.operators import CORE, Array, Operator
 from ...io.checkpoints import Checkpoint, UnstorableError, read_checkpoint, write_checkpoint
 from ...io.migrations import is_unchanged
@@ -28,7 +29,7 @@ _PROBES = np.array([-7.3, -1.9, -0.6, -0.05, 0.03, 0.4, 0.9, 1.7, 4.1, 23.0])
 # The settings that early releases did not record, with the values that every search of theirs had, as `_described`
 # writes them.
 _EARLY_SETTINGS: dict[str, Any] = {"units": [], "group": None, "template": "None", "constraints": []}
-_EARLY_SETTINGS |= {"objectives": "loss", "early_stopping": "1.0"}
+_EARLY_SETTINGS |= {"objectives": "loss", "early_stopping": "1.0", "parameters": []}
 # A resumed search may have another budget, and be watched in another way.
 _FREE_TO_CHANGE = ("generations", "max_evaluations", "callback", "statistics")
 # Saving takes at most this fraction of the search's time. Where it is slower, some epochs are not saved.
@@ -148,6 +149,8 @@ def _described(setting: Any) -> Any:
         return [_described(each) for each in setting]
     if isinstance(setting, set | frozenset):
         return sorted(map(_described, setting))
+    if isinstance(setting, Parameter):
+        return repr(setting)
     if callable(setting):
         return getattr(getattr(setting, "func", setting), "__name__", type(setting).__name__)
     return str(float(setting) if isinstance(setting, Real) else getattr(setting, "name", setting))

@@ -79,6 +79,7 @@ class Search:
             self.seed,
             units=inputs.units,
             group=inputs.group,
+            by=inputs.by,
         )
 
     @cached_property

@@ -72,6 +72,10 @@ class Call:
 
 Expression = Number | Column | Sum | Product | Power | Call
 
+# The function that marks the rows of one group. Its argument is a row's code less the group's, and it is 1 where that
+# rounds to 0. It is used in fitting, and is never printed.
+INDICATOR = "indicator"
+
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "abs": np.abs,
     "sqrt": np.sqrt,
@@ -86,6 +90,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "log10": np.log10,
     "log2": np.log2,
     "log0": lambda values: np.log(np.where(values == 0, 1.0, values)),
+    INDICATOR: lambda values: (np.floor(values + 0.5) == 0).astype(np.float64),
 }
 
 

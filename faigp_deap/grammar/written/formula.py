@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -13,13 +13,16 @@ from ...columns.dates import TimeScale
 from ...columns.labels import UNSEEN, Grouping
 from ...columns.units import is_evident
 from ..intervals import Interval, box_of
-from ..operators import BUILT_IN, CORE, LOG, Array
+from ..operators import BUILT_IN, CORE, LOG, Array, Operator
 from ..origins import Origin, ranges_with_centred, spelled_out, without_centred_columns
 from ..program import Program
-from .expression import Call, Column, Expression, Number, evaluate
-from .latex import LatexWriter, to_latex
+from .bases import with_usual_bases
+from .expression import Call, Column, Expression, Number, evaluate, walk
+from .flat import flattened, with_columns_replaced
+from .latex import LatexWriter
 from .lowering import lower
-from .named_constants import with_constants_set
+from .named_constants import with_values
+from .named_form import NamedForm
 from .parser import parse
 from .text import display
 
@@ -54,6 +57,7 @@ class Formula:
     # holds only the pooled constants.
     written: Expression | None = None
     at_least_zero: bool = False  # whether the formula is max(program, 0), as an expected count must be
+    form: NamedForm | None = None  # the user's own text and names, which are then printed and evaluated
 
     @staticmethod
     def about(program: Program, names: Sequence[str], box: Sequence[Interval], origins: Sequence[Origin]) -> Formula:
@@ -70,11 +74,17 @@ class Formula:
 
     @cached_property
     def expression(self) -> Expression:
-        """The expression tree that is printed and evaluated. With groups, it holds the pooled constants."""
+        """The expression tree over the table's columns. With random effects, it holds the pooled constants."""
         if self.written:
             return self.written
         if self.groups:
-            return self._with_numbers(self.groups, UNSEEN, ()).expression
+            return self._with_numbers(self.groups.names, self.groups.pooled, ()).expression
+        if self.form and self.form.by:
+            numbers = {name: Number(value) for name, value in self.form.flat_values.items()}
+            width = len(self.names)
+            return self._cut_off(flattened(self.with_open_constants, width, self.form.names, self.form.labels, numbers))
+        if self.form:
+            return self.shown.expression
         written = lower(self.centred or self.program, ranges_with_centred(self.box, self.origins), self.guard_zero)
         written = spelled_out(written, len(self.names), self.origins)
         return self._cut_off(written)
@@ -82,42 +92,109 @@ class Formula:
     def _cut_off(self, written: Expression) -> Expression:
         return Call("max", written, BUILT_IN["max"], (Number(0.0),)) if self.at_least_zero else written
 
+    @property
+    def groupings(self) -> tuple[Grouping, ...]:
+        """The values by group, for each column of labels: that of a mixed-effects model, or those of `by=`."""
+        return (self.groups,) if self.groups else self.form.by if self.form else ()
+
+    @property
+    def varying(self) -> tuple[str, ...]:
+        """The names of the constants that differ between groups."""
+        return tuple(name for grouping in self.groupings for name in grouping.varying)
+
+    @property
+    def shared(self) -> dict[str, float]:
+        """The value of each constant that the user has named, and that is the same on all rows."""
+        named = zip(self.form.names, self.form.values) if self.form else ()
+        return {name: value for name, value in named if name not in self.varying}
+
+    @property
+    def operators(self) -> dict[str, Operator]:
+        """The operators that the formula calls, by name."""
+        called = [*(part.operator for part in self.program.nodes()), *(self.form.operators if self.form else ())]
+        return {operator.name: operator for operator in called}
+
+    @cached_property
+    def with_open_constants(self) -> Expression:
+        """The tree of a formula with groups or a named form, in which each constant is a column after the table's."""
+        operators = list((CORE | self.operators).values())
+        if self.form:
+            return self.form.expression(self.names, self.box, operators)
+        assert self.groups
+        program = parse(self.groups.template, (*self.names, *self.groups.names), operators)
+        return with_usual_bases(lower(program, (*self.box, *box_of(self.groups.table)), self.guard_zero))
+
     @cached_property
     def shown(self) -> Formula:
-        """The formula as the user sees it. Each constant that varies by group appears by name, as an extra column."""
-        return self._with_numbers(self.groups, UNSEEN, self.groups.varying) if self.groups else self
+        """The formula with its numbers. Each constant that varies by group appears by name, as an extra column."""
+        if self.form:
+            return self._with_numbers(self.form.names, self.form.values, self.varying)
+        return self._with_numbers(self.groups.names, self.groups.pooled, self.varying) if self.groups else self
+
+    @cached_property
+    def named(self) -> Formula:
+        """The formula in the user's own form, if it has one, and otherwise `shown`.
+
+        Its extra columns are the `varying` constants and then the `shared` ones.
+        """
+        if not self.form:
+            return self.shown
+        names = (*self.names, *self.varying, *self.shared)
+        places = {old: Column(names.index(name)) for old, name in enumerate(self.form.names, len(self.names))}
+        return self._written_as(with_columns_replaced(self.with_open_constants, places), names)
 
     def of_group(self, label: object) -> Formula:
-        """Give the formula with the constants of the group `label` filled in. With None, give the formula itself."""
+        """Give the formula with the constants of the group `label` filled in. With None, give the formula itself.
+
+        If constants go by several columns, `label` may be a dictionary with a label for each column's name.
+        """
         if label is None:
             return self
-        if not self.groups:
+        if not self.groupings:
             raise ValueError(f"the model was fitted without groups, so it has none called {label!r}")
-        if (code := self.groups.labels.code(label)) == UNSEEN:
-            known = self.groups.labels.known
+        codes = [self._code_in(grouping, label) for grouping in self.groupings]
+        if set(codes) == {UNSEEN}:
+            known = [each for grouping in self.groupings for each in grouping.labels.known]
             raise ValueError(
                 f"there is no group {label!r}; they are {', '.join(map(repr, known[:12]))}{', ...' * bool(known[12:])}"
             )
-        return self._with_numbers(self.groups, code, ())
+        own: dict[str, float] = {}
+        for grouping, code in zip(self.groupings, codes):
+            own.update(zip(grouping.names, grouping.table[code].tolist()))
+        if not self.form:
+            return self._with_numbers(tuple(own), tuple(own.values()), ())
+        values = tuple(own.get(name, value) for name, value in zip(self.form.names, self.form.values))
+        still_open = tuple(grouping for grouping, code in zip(self.form.by, codes) if code == UNSEEN)
+        return replace(self, groups=None, form=replace(self.form, values=values, by=still_open))
 
-    def _with_numbers(self, groups: Grouping, code: int, left_open: tuple[str, ...]) -> Formula:
-        """Fill the constants of the group `code` into the template, but leave those in `left_open` as names.
+    def _code_in(self, grouping: Grouping, label: object) -> int:
+        if not isinstance(label, Mapping):
+            return grouping.labels.code(label)
+        column = self.names[grouping.labels.column]
+        if column in label and grouping.labels.code(label[column]) == UNSEEN:
+            raise ValueError(f"there is no group {label[column]!r} in the column {column!r}")
+        return grouping.labels.code(label[column]) if column in label else UNSEEN
+
+    def _with_numbers(self, names: Sequence[str], values: Sequence[float], left_open: tuple[str, ...]) -> Formula:
+        """Fill in the `values` of the constants `names`, but leave those in `left_open` as names.
 
         The numbers go into the expression tree and not into a program, which would multiply them into the brackets.
         """
         width = len(self.names)
-        ranges = box_of(groups.table)
-        operators = CORE | {part.operator.name: part.operator for part in self.program.nodes()}
-        program = parse(groups.template, (*self.names, *groups.names), operators.values())
-        values: dict[int, Expression] = dict(enumerate(map(Number, groups.table[code].tolist()), width))
-        values |= {width + groups.names.index(name): Column(place) for place, name in enumerate(left_open, width)}
-        written = with_constants_set(lower(program, (*self.box, *ranges), self.guard_zero), width, values)
-        return replace(self, names=(*self.names, *left_open), groups=None, written=self._cut_off(written))
+        filled: dict[int, Expression] = dict(enumerate(map(Number, values), width))
+        filled |= {width + names.index(name): Column(place) for place, name in enumerate(left_open, width)}
+        return self._written_as(with_values(self.with_open_constants, width, filled), (*self.names, *left_open))
+
+    def _written_as(self, expression: Expression, names: tuple[str, ...]) -> Formula:
+        return replace(self, names=names, groups=None, form=None, written=self._cut_off(expression))
 
     @property
     def columns(self) -> list[int]:
-        """The positions of the columns that a prediction needs, among them the column of group labels."""
-        return sorted(self.program.variables() | ({self.groups.labels.column} if self.groups else set()))
+        """The positions of the columns that a prediction needs, among them the columns of group labels."""
+        # A program drops a term whose constant is exactly 0, but the user's own form keeps it.
+        parts = walk(self.with_open_constants) if self.form else ()
+        typed = {part.index for part in parts if isinstance(part, Column) and part.index < len(self.names)}
+        return sorted(self.program.variables() | typed | {grouping.labels.column for grouping in self.groupings})
 
     def scale(self, column: int) -> TimeScale | None:
         return self.scales[column] if self.scales else None
@@ -142,8 +219,8 @@ class Formula:
 
     def evaluate(self, part: Expression, X: Array) -> Array:
         """Give the values of any part of `shown.expression`, in which each row has its own group's constants."""
-        if groups := self.groups:
-            X = np.column_stack([X, groups.table[:, groups.places][groups.labels.codes_in(X)]])
+        if own := [each.table[:, each.places][each.labels.codes_in(X)] for each in self.groupings]:
+            X = np.column_stack([X, *own])
         return evaluate(part, X)
 
     def text(self, digits: int | Literal["enough"] | None = "enough") -> str:
@@ -155,18 +232,24 @@ class Formula:
         return display(self.shown.expression, self.shown.names, self.digits if digits == "enough" else digits)
 
     def latex(self, digits: int | Literal["enough"] | None = "enough") -> str:
-        """Write the formula as LaTeX, with `digits` as for `text`."""
-        return to_latex(self.shown.expression, self.shown.names, self.digits if digits == "enough" else digits)
+        """Write the formula as LaTeX, with `digits` as for `text`. The user's names are followed by their values."""
+        return self.typeset(LatexWriter(self.named.names, self.digits if digits == "enough" else digits, pretty=True))
+
+    def typeset(self, writer: LatexWriter) -> str:
+        """Write the formula and the values of its `shared` constants, with a writer that has the names of `named`."""
+        values = (rf", \quad {writer.name(name)} = {writer.write(Number(each))}" for name, each in self.shared.items())
+        return writer.write(self.named.expression) + "".join(values)
 
     def sympy(self) -> sympy.Expr:
-        """Give the formula as a SymPy expression, with every digit."""
+        """Give the formula as a SymPy expression, with every digit. A constant that goes by a column is a symbol."""
         from .symbolic import to_sympy
 
-        return to_sympy(self.expression, self.names)
+        formula = self.shown if self.form and self.form.by else self
+        return to_sympy(formula.expression, formula.names)
 
     def __str__(self) -> str:
         return self.text()
 
     def _repr_latex_(self) -> str:
-        writer = LatexWriter(self.shown.names, self.digits, pretty=True, any_script=True)
-        return f"$\\displaystyle {writer.write(self.shown.expression)}$"
+        writer = LatexWriter(self.named.names, self.digits, pretty=True, any_script=True)
+        return f"$\\displaystyle {self.typeset(writer)}$"

@@ -16,14 +16,16 @@ def with_constants_set(expression: Expression, width: int, values: Mapping[int, 
     The constants are the columns from index `width` on. Those without a value stay as names, and come first in each
     product, as people write them. Logarithms and powers get back the bases that the user gave them.
     """
-    return _with_values(with_usual_bases(expression), width, values)
+    return with_values(with_usual_bases(expression), width, values)
 
 
-def _with_values(expression: Expression, width: int, values: Mapping[int, Expression]) -> Expression:
+def with_values(expression: Expression, width: int, values: Mapping[int, Expression]) -> Expression:
+    """Do the same as `with_constants_set` for an expression whose logarithms and powers have their bases already."""
+
     def is_variable(factor: Expression) -> bool:
         return not isinstance(base := split_power(factor)[0], Column) or base.index < width
 
-    match written := mapped(expression, lambda part: _with_values(part, width, values)):
+    match written := mapped(expression, lambda part: with_values(part, width, values)):
         case Column(index):
             return values.get(index, written)
         case Power(Number(base), Number(exponent)):
@@ -37,6 +39,8 @@ def _with_values(expression: Expression, width: int, values: Mapping[int, Expres
                 (each for each in factors if not isinstance(each, Number)), key=is_variable
             )
             return product(coefficient, others) if others else Number(coefficient)
+        case Sum(terms) if all(isinstance(term, Number) for term in terms):
+            return Number(sum(term.value for term in terms if isinstance(term, Number)))
         case Sum((first, second)) if _is_negative(first) and not _is_negative(second):
             return Sum((second, first))
     return written

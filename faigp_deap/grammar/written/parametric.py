@@ -10,7 +10,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..intervals import ANYTHING, Box
+from ..intervals import ANYTHING, Box, Interval
 from ..numbers import DELIBERATE_DIGITS, is_deliberate
 from ..operators import CORE, Array, Operator
 from .expression import FUNCTIONS, Call, Column, Expression, Number, Power, Product, Sum, mapped, product
@@ -35,7 +35,7 @@ _SLOPES: dict[str, Callable[[Array], Array]] = {
 }
 
 # The other logarithms that a formula may call, each as a multiple of the natural one.
-_LOGARITHMS = {"ln": 1.0, "log10": math.log10(math.e), "log2": math.log2(math.e)}
+_LOGARITHMS = {"log10": math.log10(math.e), "log2": math.log2(math.e)}
 
 _Slopes = dict[int, Array]
 # The slope of a constant by itself. The chain rule recognises this very array, and skips multiplying by it.
@@ -53,6 +53,13 @@ class ParametricExpression:
 
     expression: Expression
     constants: tuple[str, ...]
+    bounds: tuple[Interval, ...] = ()  # the lowest and highest value allowed for each constant, if any has a bound
+
+    @property
+    def limits(self) -> tuple[Array, Array]:
+        """The lower and the upper bound of each constant, which are infinite where it has none."""
+        ends = np.array(self.bounds or [ANYTHING] * len(self.constants), dtype=np.float64).reshape(-1, 2)
+        return ends[:, 0], ends[:, 1]
 
     def values(self, X: Array, constants: Array) -> Array:
         value, _ = self.values_and_slopes(X, np.moveaxis(constants, -1, 0)[..., None], ())
@@ -167,19 +174,34 @@ def typed_expression(
     A root, a logarithm or a real power of a negative number is NaN here. `parametric_expression` takes the absolute
     value there, as the search does.
     """
-    library = {each.name: each for each in operators if each.name not in CORE}
-    parse(text, (*columns, *constants), {**library, **CORE}.values())  # this raises the error for faulty text
+    operators = tuple(({each.name: each for each in operators} | CORE).values())
+    parse(text, (*columns, *constants), operators)  # this raises the error for faulty text
 
-    def with_operators(node: Expression) -> Expression:
-        node = mapped(node, with_operators)
-        match node:
-            case Call(name) if name in library:
-                return replace(node, operator=library[name])
-            case Call(name, argument) if name in _LOGARITHMS:
+    def with_natural_logarithms(node: Expression) -> Expression:
+        match node := mapped(node, with_natural_logarithms):
+            case Call(name, argument, None) if name in _LOGARITHMS:
                 return product(_LOGARITHMS[name], [Call("log", argument)])
         return node
 
-    return ParametricExpression(with_operators(read_verbatim(text, (*columns, *constants))), constants)
+    verbatim = verbatim_expression(text, (*columns, *constants), operators)
+    return ParametricExpression(with_natural_logarithms(verbatim), constants)
+
+
+def verbatim_expression(text: str, names: Sequence[str], operators: Iterable[Operator]) -> Expression:
+    """Build the tree of a formula as it is typed, ready to be evaluated and printed."""
+    library = {each.name: each for each in operators if each.name not in CORE}
+
+    def with_operators(node: Expression) -> Expression:
+        match node := mapped(node, with_operators):
+            case Call(name) if name in library:
+                return replace(node, operator=library[name])
+            case Call("ln", argument):
+                return Call("log", argument)
+            case Call("affine", argument):
+                return argument
+        return node
+
+    return with_operators(read_verbatim(text, names))
 
 
 def parametric_expression(

@@ -13,7 +13,7 @@ from ..operators import BUILT_IN, CONSTANT, CORE, LOG, SQRT, Operator
 from ..program import Program
 from ..validity import MAX_DEPTH, check_program
 from .shorthand import IGNORE_THE_SIGN, SHORTHAND, spelled_out, without_abs
-from .text import BARE_NAME, Writer
+from .text import BARE_NAME
 
 MAX_CHARACTERS = 20_000  # far more than a typed formula has, and still quick to parse
 MAX_CONSTANTS = 50  # named constants in one formula; a search for starting values cannot cope with more
@@ -67,15 +67,15 @@ def constant_names(text: str, columns: Sequence[str]) -> tuple[str, ...]:
     return names
 
 
-def with_names_replaced(text: str, new_names: Mapping[str, str]) -> str:
-    """Rename some of a formula's variables or constants, and leave the rest of its text as it is."""
+def with_names_replaced(text: str, spellings: Mapping[str, str]) -> str:
+    """Put other text in the place of some of a formula's variables or constants, and leave the rest as it is."""
 
     def replaced(match: re.Match[str]) -> str:
         old = match["name"] or (match["quoted"] or "").replace("``", "`")
         is_called = match["name"] and text[match.end() :].lstrip().startswith("(")
-        if is_called or old not in new_names:
+        if is_called or old not in spellings:
             return match[0]
-        return match[0].removesuffix(match[0].lstrip()) + Writer().name(new_names[old])
+        return match[0].removesuffix(match[0].lstrip()) + spellings[old]
 
     return _TOKEN.sub(replaced, text)
 

@@ -6,11 +6,32 @@ Such a constant is written as `in_A*c_A + in_B*c_B + ...`, where each `in_` is a
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
-from ...grammar.written.expression import Column, Expression, Product, Sum, mapped, walk
+from ...grammar.written.expression import INDICATOR, Call, Column, Expression, Product, Sum, evaluate, mapped, walk
 from .curve import Curve
+
+
+def with_indicator_columns(curve: Curve) -> Curve:
+    """Compute each call of the function INDICATOR once, and make it a further column of the table."""
+    expression = curve.template.expression
+    calls = (node for node in walk(expression) if isinstance(node, Call) and node.name == INDICATOR)
+    width = curve.X.shape[1]
+    places = {
+        call: place for place, call in enumerate(dict.fromkeys(each for each in calls if not each.operator), width)
+    }
+    if not places:
+        return curve
+
+    def visit(node: Expression) -> Expression:
+        if isinstance(node, Column):
+            return node if node.index < width else Column(node.index + len(places))
+        return Column(places[node]) if isinstance(node, Call) and node in places else mapped(node, visit)
+
+    X = np.column_stack([curve.X, *(evaluate(call, curve.X) for call in places)])
+    return replace(curve, template=replace(curve.template, expression=visit(expression)), X=X)
 
 
 def _indicator_terms(node: Expression, curve: Curve) -> dict[Expression, tuple[int, int]]:

@@ -11,7 +11,7 @@ from ...grammar.operators import VARIABLE, Array, Operator
 from ...grammar.written.parametric import ParametricExpression
 from ...grammar.written.scales import scale_constants
 from ..fitter import Fitter
-from ..tape import ARGUMENT, EXPONENT, KIND, Flags, Indices, Tapes
+from ..tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Indices, Tapes
 
 # Evaluates some formulas of a batch. It takes their indices, in rising order, and their constants, as an array by
 # formula, block and constant. It gives their values by formula, block and point, and their derivatives by formula,
@@ -25,6 +25,7 @@ class ModelBatch(ABC):
     start: Array  # the constants' starting values
     is_used: Flags  # false where a row is padded
     is_exponent: Flags
+    bounds: tuple[Array, Array] | None = None  # the lowest and highest values allowed, if any constant has a bound
 
     @abstractmethod
     def on(self, points: Array) -> Evaluate:
@@ -36,7 +37,7 @@ class TapeBatch(ModelBatch):
 
     A template's tapes are packed, and cannot be evaluated as they are. `linked` then has the tapes of the whole
     formulas, and for each free constant of those, the number of the packed constant that it copies. So one constant may
-    appear in several places, or in none.
+    appear in several places, or in none. `coefficient_bounds` has the two bounds on the coefficient of each tape row.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class TapeBatch(ModelBatch):
         operators: Sequence[Operator],
         protected_log: bool,
         linked: tuple[Tapes, Indices] | None = None,
+        coefficient_bounds: Array | None = None,
     ) -> None:
         rows, fields = np.nonzero(tapes.free)
         owners = tapes.owners[rows]
@@ -56,6 +58,11 @@ class TapeBatch(ModelBatch):
         self.start[owners, numbers] = tapes.rows[tapes.free]
         self.is_used[owners, numbers] = True
         self.is_exponent[owners, numbers] = fields == EXPONENT
+        if coefficient_bounds is not None:
+            self.bounds = np.full(shape, -np.inf), np.full(shape, np.inf)
+            is_coefficient = fields == COEFFICIENT
+            for table, ends in zip(self.bounds, coefficient_bounds[rows[is_coefficient]].T):
+                table[owners[is_coefficient], numbers[is_coefficient]] = ends
         self._library = (operators, protected_log)
         self._is_tied = linked is not None
         self._tapes = linked[0] if linked else tapes
@@ -115,11 +122,19 @@ class ExpressionBatch(ModelBatch):
         self.start = np.log(np.abs(constants), out=constants, where=self.is_logarithmic)[None]
         self.is_used = np.full(self.start.shape, bool(expression.constants))
         self.is_exponent = np.zeros(self.start.shape, bool)
+        if expression.bounds:
+            ends = np.array(expression.limits)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                logarithms = np.sort(np.log(np.maximum(self._signs * ends, 0)), axis=0)
+            lower, upper = np.where(self.is_logarithmic, logarithms, ends)
+            self.bounds = lower[None], upper[None]
 
     @np.errstate(over="ignore", invalid="ignore")
     def natural(self, fitted: Array) -> Array:
         """Convert constants from the scale on which they are fitted to the formula's own."""
-        return np.where(self.is_logarithmic, self._signs * np.exp(fitted), fitted)
+        natural = np.where(self.is_logarithmic, self._signs * np.exp(fitted), fitted)
+        # Rounding may carry a constant that is on its bound just past it.
+        return natural.clip(*self._expression.limits) if self._expression.bounds else natural
 
     def slopes(self, fitted: Array) -> Array:
         """Give the derivative of `natural` for each constant."""

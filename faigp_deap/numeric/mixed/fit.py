@@ -111,7 +111,7 @@ class MixedFit:
         self._y = np.broadcast_to(y[blocks.rows], shape).copy()
         self._weights = np.broadcast_to(root_weights[:, blocks.rows] * blocks.is_real, shape).copy()
         deviations = np.zeros((len(self._all), blocks.group_count, batch.start.shape[1]))
-        self._point = self._at(self._all, batch.start.copy(), deviations, None)
+        self._point = self._at(self._all, *self._within_bounds(self._all, batch.start.copy(), deviations), None)
 
     def restate(self, responses: Array, root_weights: Array, which: Indices | None = None) -> None:
         """Give the formulas at `which`, or all, other responses and weights. Their constants stay as they are."""
@@ -130,6 +130,22 @@ class MixedFit:
         self.variances[which] = snapshot.variances[which]
         self._y[which] = snapshot.responses[which]
         self._weights[which] = snapshot.root_weights[which]
+
+    def _within_bounds(self, which: Indices, shared: Array, deviations: Array) -> tuple[Array, Array]:
+        """Move the shared constants that are being fitted, and then each group's own, onto any bound that they pass."""
+        if self.batch.bounds is None:
+            return shared, deviations
+        lower, upper = (each[which] for each in self.batch.bounds)
+        shared = np.where(self._moves[which], shared.clip(lower, upper), shared)
+        return shared, deviations.clip(np.minimum(lower - shared, 0)[:, None], np.maximum(upper - shared, 0)[:, None])
+
+    def _free_to_move(self, which: Indices, point: _Point) -> Flags:
+        """Mark the shared constants that a step may change. One that presses against its bound is held there."""
+        if self.batch.bounds is None:
+            return self._moves[which]
+        lower, upper = (each[which] for each in self.batch.bounds)
+        pull = point.gradient.sum(axis=1)
+        return self._moves[which] & ~(((point.shared <= lower) & (pull < 0)) | ((point.shared >= upper) & (pull > 0)))
 
     def _at(self, which: Indices, shared: Array, deviations: Array, margins: Margins | None) -> _Point:
         """Evaluate the formulas at `which` for these constants. One that is not finite gets infinite squares."""
@@ -170,9 +186,10 @@ class MixedFit:
             old = point[live]
             places = which[live]
             variances = self.variances[places]
-            equations, step = self._step(old, variances, self._moves[places], damping[live])
+            equations, step = self._step(old, variances, self._free_to_move(places, old), damping[live])
             limits = np.where(self.batch.is_exponent[places], effort.largest_exponent, np.inf)
-            new = self._at(places, (old.shared + step.shared).clip(-limits, limits), old.deviations + step.own, margins)
+            shared = (old.shared + step.shared).clip(-limits, limits)
+            new = self._at(places, *self._within_bounds(places, shared, old.deviations + step.own), margins)
             gain = np.nan_to_num(np.log(old.cost(variances) / new.cost(variances)), nan=-np.inf)
             point[live[gain > 0]] = new[gain > 0]
             damping[live] = np.maximum(damping[live] * np.where(gain > 0, _EASING, _STIFFENING), LEAST_DAMPING)

@@ -11,6 +11,7 @@ from ...grammar.operators import Array
 from ...grammar.written.parametric import ParametricExpression
 from ...numeric.compiled.solver import Effort
 from ...numeric.curves.curve import Curve
+from ...numeric.curves.groups import with_indicator_columns
 from ...numeric.tape import Flags, Indices
 from ..noise.base import Fits, NoiseModel
 from .irls import reweighted
@@ -25,7 +26,8 @@ def curve_of(expression: ParametricExpression, X: Array, noise: NoiseModel, valu
     values = noise.start if values is None else values
     steps, factors = noise.working(values)
     response = values + steps if noise.knows_its_size else noise.observed.y
-    return Curve(expression, X, response, noise.weights * factors**2)
+    limits = expression.limits if expression.bounds else ()
+    return with_indicator_columns(Curve(expression, X, response, noise.weights * factors**2, *limits))
 
 
 @np.errstate(all="ignore")

@@ -78,7 +78,8 @@ class MixedSolver:
         """Make a batch of the tapes' formulas, whose constants are the tapes' free ones in the same order."""
         space = self._task.space
         linked = space.encoding.linked(tapes) if space.encoding else None
-        return TapeBatch(tapes, space.operators, space.protected_log, linked)
+        bounds = space.encoding.coefficient_bounds(tapes) if space.encoding else None
+        return TapeBatch(tapes, space.operators, space.protected_log, linked, bounds)
 
     def fit_tapes(self, tapes: Tapes, effort: Effort, cutoffs: Array | None, is_fitted: bool) -> Fits:
         """Fit the tapes' shared constants in place. If they are `is_fitted` already, only the shapes are enforced."""
@@ -97,6 +98,7 @@ class MixedSolver:
             fits.errors[chosen], fits.predictions[chosen] = found
             if effort.steps:
                 shared = mixed.shared + _OFF_CENTRE * mixed.constants.std(axis=1) * (mixed.variances > 0)
+                shared = shared.clip(*mixed.batch.bounds) if mixed.batch.bounds else shared
                 some.rows[some.free] = shared[mixed.batch.is_used]
                 tapes.rows[chosen[tapes.owners]] = some.rows
         return fits

@@ -9,18 +9,23 @@ where A and F are markers and Z stands for the argument of f.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
 
 from ...grammar.algebra import ONE, add, constant, factors_of, multiply, terms_of, variable
-from ...grammar.operators import CONSTANT, LOG, SUM, VARIABLE, Operator
+from ...grammar.intervals import ANYTHING, Interval
+from ...grammar.operators import CONSTANT, LOG, SUM, VARIABLE, Array, Operator
 from ...grammar.program import Program
 from ...grammar.substitution import substituted
+from ...grammar.written.flat import entry_names
+from ...grammar.written.parser import with_names_replaced
 from ...grammar.written.template import Template
+from ...grammar.written.text import Writer
 from ...numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Indices, Tapes
+from ..parameters import ConstantLayout
 from ..space.limits import Limits
 
 # A row of a whole formula's tape. Its last field is the row of the packed tape that it copies, or -1 if there is none.
@@ -28,6 +33,11 @@ _Row = tuple[float, float, float, float, int]
 # This is added to the argument of the template's own logarithms, since x^n is stored as exp(n·log x) and must be 0 at x
 # = 0.
 _TINY = 1e-300
+# A named constant that would be exactly 0 is set to this, since its term would otherwise vanish from the program.
+NEARLY_ZERO = 1e-100
+# The indicator of a group, in operators that the kernels have. It is exactly 1 where the column holds the group's code,
+# and underflows to exactly 0 at every other whole number.
+_INDICATOR = "exp(-1000*({column} - {code})^2)"
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,37 @@ class Encoding:
 
     template: Template
     operators: tuple[Operator, ...]  # those that a hole may use
+    # The template as the user typed it, and what they said of its constants. `template` has only the free ones.
+    typed: Template = field(compare=False)
+    layout: ConstantLayout = field(compare=False)
+
+    @staticmethod
+    def of(typed: Template, operators: tuple[Operator, ...], layout: ConstantLayout | None = None) -> Encoding:
+        """Encode a template, with its fixed constants as numbers and a separate constant for each group's value."""
+        layout = layout or ConstantLayout(typed.constants)
+        spellings = {name: f"({value!r})" for name, value in layout.fixed.items()}
+        for name, labels in layout.by.items():
+            column = Writer().name(typed.names[labels.column])
+            entries = enumerate(map(Writer().name, entry_names(name, labels)))
+            terms = (f"{entry}*{_INDICATOR.format(column=column, code=code)}" for code, entry in entries)
+            spellings[name] = f"({' + '.join(terms)})"
+        flat = Template.read(with_names_replaced(typed.text, spellings), typed.names, typed.operators)
+        return Encoding(flat, operators, typed, layout)
+
+    @cached_property
+    def bounds(self) -> list[Interval]:
+        """The range of each named constant. A bound of 0 is moved inwards a little, as a term of 0 would vanish."""
+        ranges = (self.layout.bounds.get(name, ANYTHING) for name in self.template.constants)
+        return [(lower or NEARLY_ZERO, upper or -NEARLY_ZERO) for lower, upper in ranges]
+
+    def coefficient_bounds(self, tapes: Tapes) -> Array | None:
+        """Give the two bounds on the coefficient of each row of packed tapes, or None if no constant has any."""
+        if not self.layout.bounds:
+            return None
+        ends = np.tile(ANYTHING, (len(tapes.rows), 1))
+        for marker, own in zip(self.markers, self.bounds):
+            ends[(tapes.rows[:, KIND] == VARIABLE) & (tapes.rows[:, ARGUMENT] == marker)] = own
+        return ends
 
     @cached_property
     def _arguments(self) -> list[tuple[str, ...]]:
@@ -192,4 +233,7 @@ class TemplateLimits(Limits):
     def allows(self, program: Program, final: bool = False) -> bool:
         if not self.encoding.is_well_formed(program):
             return False
-        return all(Limits.allows(self, body, final) for body in self.encoding.unpacked(program)[1])
+        values, bodies = self.encoding.unpacked(program)
+        if not all(lower <= value <= upper for value, (lower, upper) in zip(values, self.encoding.bounds)):
+            return False
+        return all(Limits.allows(self, body, final) for body in bodies)

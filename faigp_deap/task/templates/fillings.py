@@ -19,15 +19,13 @@ from ...numeric.tape import Tapes
 from ..base import Task
 from ..diagnostics import most_inexact_parameters
 from ..solvers.curves import curve_of
-from .encoding import Encoding
+from .encoding import NEARLY_ZERO, Encoding
 
 _HIGHEST_DEGREE = 4
 _MOST_TERMS = 15  # in the polynomial of one hole
 _ROWS = 3000
 # A new term starts at this fraction of its hole's largest value, so that adding it leaves the fit as it was.
 _FAINT = 1e-9
-# A constant that comes out as exactly 0 is set to this, since its term would otherwise vanish from the program.
-_TINY = 1e-100
 
 
 @np.errstate(all="ignore")
@@ -48,14 +46,14 @@ def straight_filling(encoding: Encoding, task: Task) -> Program | None:
 
     whole = template.filled(lines(lambda arguments, place: variable(arguments + place)), further=further)[0]
     names = *template.constants, *further
-    curve = curve_of(
-        ParametricExpression(lower(whole, (*task.space.box, *[ANYTHING] * len(names))), names), task.X, task.noise_model
-    ).sampled()
-    starts = race(curve, {})
+    expression = lower(whole, (*task.space.box, *[ANYTHING] * len(names)))
+    bounds = (*encoding.bounds, *[ANYTHING] * len(further)) if encoding.layout.bounds else ()
+    curve = curve_of(ParametricExpression(expression, names, bounds), task.X, task.noise_model).sampled()
+    starts = race(curve, encoding.layout.starts)
     if not curve.errors(starts).min() < np.inf:
         return None
     best = starts[curve.errors(starts).argmin()]
-    values = np.where(best == 0, _TINY, best).tolist()
+    values = np.where(best == 0, NEARLY_ZERO, best).tolist()
     count = len(template.constants)
     return encoding.packed(values[:count], lines(lambda _, place: constant(values[count + place])))
 
