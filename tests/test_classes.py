@@ -1,6 +1,7 @@
 """Classes: the likelihood that is charged, the probabilities, and the classifier's files."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -44,9 +45,7 @@ def test_the_criterion_charges_the_likelihood_of_the_labels(has_a_third_class):
     table = np.column_stack([X, codes])
     task = make_task(table, 1.0 * (codes == 1), np.ones(1500), "abcd", for_classes(DefaultPreset()), make_registry(), 0)
     third = 0.8 * task.X[:, 0] - 1.3 * task.X[:, 1] if has_a_third_class else np.full(1500, -np.inf)
-    task = type(task)(
-        *(task.X, task.y, task.weights, task.space, task.loss, task.likelihoods), offsets=-np.logaddexp(0, third)
-    )
+    task = replace(task, covariates=-np.logaddexp(0, third)[:, None])
     fits = task.fit(Tapes.of([Program.parse(text, "abcd") for text in ("a + 1", "a^3")]), FINAL)
     chances = (softmax(np.column_stack([np.zeros(1500), values, third]), axis=1) for values in fits.predictions)
     nats = [-np.log(each[range(1500), task.X[:, 3].astype(int)]).sum() for each in chances]

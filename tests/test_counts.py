@@ -147,7 +147,7 @@ def test_the_example():
     assert example("counts.py").constants_["r"].value == pytest.approx(-0.3, abs=0.02)
 
 
-def test_counts_go_with_units_and_refuse_groups_shapes_and_templates():
+def test_counts_go_with_units():
     model = FaiGPRegressor(loss="poisson", **BARE).fit(X, FALLING, X_units=["s", "m", "kg"], y_units="1")
     assert model.predict([[0.5, 0, 0], [9, 0, 0]]) == pytest.approx([5, 0], abs=0.2)
     for settings in ({"group": 2}, {"preset__constraints": ["positive"]}, {"preset__template": "a*x0 + f(x1)"}):

@@ -25,6 +25,7 @@ from faigp_deap.api.problems import make_task
 from faigp_deap.cli.app import main
 from faigp_deap.model_selection.criterion import Criterion
 from faigp_deap.numeric.tape import Tapes
+from faigp_deap.task.diagnostics import design_effect
 from faigp_deap.task.groups import first_rows
 
 LABELS = ["a", "A", '=HYPERLINK("x")', "<b>*/?", "7", "é"]
@@ -238,13 +239,13 @@ def test_groups_divide_the_evidence_by_the_root_of_their_number_and_leave_the_pr
     prices = scores - criterion.evidence(errors, 2, len(task)) / np.sqrt(groups)
     plain = task_for(task.X[:, :1], task.y)
     alone = Criterion(plain).quick_scores(tapes, plain.noise, errors[:1]) - Criterion(plain).evidence(errors[:1], 2, 36)
-    assert task.design_effect == np.sqrt(groups) and prices == pytest.approx([alone[0]] * 2)
+    assert design_effect(task) == np.sqrt(groups) and prices == pytest.approx([alone[0]] * 2)
 
 
 def test_only_the_groups_among_the_rows_count_as_evidence():
     task = task_with(9)
-    assert task.subset(np.flatnonzero(task.X[:, 1] < 4)).design_effect == 2
-    assert task.part(None, 0).task.design_effect == 1
+    assert design_effect(task.subset(np.flatnonzero(task.X[:, 1] < 4))) == 2
+    assert task.part(None, 0).design_effect(task) == 1
 
 
 def test_a_sample_keeps_groups_whole():

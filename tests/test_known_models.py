@@ -11,6 +11,7 @@ from faigp_deap import DefaultPreset, FaiGPRegressor, KnownModel, Program, hooki
 from faigp_deap.builtin.known_models import KNOWN_MODELS
 from faigp_deap.model_selection.catalogue import recognised
 from faigp_deap.model_selection.known_curves import KnownCurve
+from faigp_deap.model_selection.models import first_curve, fit_model
 
 X = np.linspace(0.3, 10, 24)[:, None]
 NOISE = np.random.default_rng(0).standard_normal(24)
@@ -44,10 +45,11 @@ def test_each_curve_is_fitted_from_its_own_starts(model):
         TYPICAL.get(role, 1.5 + index) * (0.3 if role != "place" else 1.6) ** roles[:index].count(role)
         for index, role in enumerate(roles)
     ]
-    y = known.template.values(x, np.array(values))
+    y = known.expression.values(x, np.array(values))
     task = task_for(x, y)
-    constants = known.fitted(task, 0, known.starts(task.curve(known.template, 0)))
-    assert known.program(constants, 0).evaluate(x) == pytest.approx(y, abs=2e-3 * np.ptp(y))
+    curve = first_curve(task, known, [0])
+    constants, _ = fit_model(task, known, [0], [known.descend(curve, known.starts(curve))])
+    assert known.program_in(0, constants).evaluate(x) == pytest.approx(y, abs=2e-3 * np.ptp(y))
 
 
 def curve_named(name):
