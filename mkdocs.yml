@@ -65,6 +65,7 @@ nav:
       - measured.md
       - knowledge.md
       - targets.md
+      - combinations.md
       - dynamics.md
       - files.md
       - exports.md
@@ -103,4 +104,5 @@ nav:
   - Work on it:
       - repository/CONTRIBUTING.md
       - architecture.md
+      - search.md
       - criterion.md

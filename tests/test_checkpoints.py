@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scale_support import front_of, hard_table, small_search, write_csv
 
-from faigp_deap import Loss, Operator, PaperPreset
+from faigp_deap import DefaultPreset, FaiGPRegressor, Loss, Operator, PaperPreset
 from faigp_deap.api.searching import resuming
 from faigp_deap.cli.app import main
 from faigp_deap.grammar.operators import CORE, PRODUCT_OF, SUM_OF
@@ -134,3 +134,23 @@ def test_each_format_is_read(version):
     state = read_checkpoint(Path(__file__).parent / "fixtures" / f"checkpoint-{version}.json").restore(LIBRARY, 2)
     assert state.finished
     assert HallOfFame(state.hall).best.program.evaluate(X) == pytest.approx(X[:, 0] * X[:, 1])
+
+
+@pytest.mark.parametrize(
+    ("name", "loss", "x", "y", "weights"),
+    [
+        ("repeats", None, np.repeat([1, 1, 2, 2, 3, 3.0], 50), np.repeat([1, 3, 2, 4, 3, 5.0], 50), None),
+        ("exposures", "poisson", [1, 2, 3, 4.0], np.array([21, 39, 62, 80]) / 2.5, [2.5] * 4),
+    ],
+)
+def test_a_released_checkpoint_resumes_although_its_rows_were_counted_otherwise(name, loss, x, y, weights, tmp_path):
+    path = tmp_path / "run.json"
+    path.write_bytes((Path(__file__).parent / "fixtures" / f"checkpoint-2-{name}.json").read_bytes())
+    components = {"seeders": ["straight_lines"], "mutations": ["add_term"], "motifs": (), "known_models": ()}
+    preset = DefaultPreset(islands=1, population_size=10, **components)
+    model = FaiGPRegressor(preset, loss=loss, generations=2, random_state=0, checkpoint=path, warm_start=True)
+    with pytest.raises(ValueError, match="differs in its data"):
+        model.fit({"x": x}, y + 1, weights)
+    assert model.fit({"x": x}, y, weights).predict({"x": [1, 3]}) == pytest.approx(
+        np.polyval(np.polyfit(x, y, 1), [1, 3]), rel=0.1
+    )

@@ -193,7 +193,7 @@ def test_the_command_takes_a_text_target(tmp_path, capsys):
     assert [float(row["P(b*/)"]) for row in rows] == pytest.approx(load(saved).predict_proba(frame)[:, 2])
     assert command(capsys, *fit, "--target", "yes", "--classify")[1].startswith("log(P(1)/P(0)) = ")
     status, _, error = command(capsys, *fit, "--target", "kind", "--loss", "mae")
-    assert status == 1 and "--loss is for a numeric target" in error
+    assert status == 1 and "classes are fitted by their own likelihood" in error
 
 
 def test_the_example():

@@ -112,7 +112,7 @@ def test_a_wrong_member_does_not_lose_the_fit(faigp):
         ("fit line.csv --generations many", "--generations"),
         ("fit line.csv --ban sin", "OUTER:INNER"),
         ("fit line.csv --formula a*N --start a", "NAME=NUMBER"),
-        ("fit line.csv --formula a*N --max-size 3", "--max-size steers a search"),
+        ("fit line.csv --formula a*N --max-size 3", "(--max-size) and a given formula (--formula) do not go together"),
         ("fit line.csv --output line.csv", "will not write"),
         ("fit line.csv --report no/r.html", "no folder"),
         ("predict nowhere.json line.csv", "nowhere.json"),

@@ -150,6 +150,3 @@ def test_the_example():
 def test_counts_go_with_units():
     model = FaiGPRegressor(loss="poisson", **BARE).fit(X, FALLING, X_units=["s", "m", "kg"], y_units="1")
     assert model.predict([[0.5, 0, 0], [9, 0, 0]]) == pytest.approx([5, 0], abs=0.2)
-    for settings in ({"group": 2}, {"preset__constraints": ["positive"]}, {"preset__template": "a*x0 + f(x1)"}):
-        with pytest.raises(ValueError, match="do not go with classes or with the loss 'poisson'"):
-            FaiGPRegressor(loss="poisson").set_params(**settings).fit(X.round(), FALLING)

@@ -27,6 +27,7 @@ from faigp_deap.model_selection.criterion import Criterion
 from faigp_deap.numeric.tape import Tapes
 from faigp_deap.task.diagnostics import design_effect
 from faigp_deap.task.groups import first_rows
+from faigp_deap.task.parts import part_of
 
 LABELS = ["a", "A", '=HYPERLINK("x")', "<b>*/?", "7", "é"]
 DECAY = DefaultPreset(template="A*exp(-k*t) + c")
@@ -245,7 +246,7 @@ def test_groups_divide_the_evidence_by_the_root_of_their_number_and_leave_the_pr
 def test_only_the_groups_among_the_rows_count_as_evidence():
     task = task_with(9)
     assert design_effect(task.subset(np.flatnonzero(task.X[:, 1] < 4))) == 2
-    assert task.part(None, 0).design_effect(task) == 1
+    assert design_effect(part_of(task, None, 0).task) == 1
 
 
 def test_a_sample_keeps_groups_whole():

@@ -124,8 +124,8 @@ def test_the_command_writes_one_file_and_one_report(tmp_path, capsys):
     rows = csv_rows(command(capsys, "predict", saved, table, "--interval", "curve")[1])
     assert [float(row["wave_predicted"]) for row in rows] == pytest.approx(Y.wave) and "<area>_low" in rows[0]
     assert command(capsys, "export", saved, "--member", "0,0")[1].count("\n") == 2
-    status, _, error = command(capsys, "fit", table, "--target", "<area>,wave", "--formula", "a*u")
-    assert status == 1 and "--formula is for one target" in error
+    status, _, error = command(capsys, "fit", table, "--target", "<area>,wave", "--sigma", "u")
+    assert status == 1 and "error bars belong to one target" in error
 
 
 def test_a_stored_model_of_several_outputs_opens():

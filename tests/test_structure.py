@@ -19,7 +19,8 @@ from faigp_deap.builtin.seeders import SEEDERS
 from faigp_deap.task.base import Task
 
 ROOT = Path(faigp_deap.__file__).parent
-LAYERS = ["cli", "api", "io report", "search", "postprocess", "model_selection", "builtin", "evolution", "task"]
+LAYERS = ["cli", "api", "io report", "search", "postprocess", "inference", "model_selection", "builtin"]
+LAYERS += ["evolution", "task"]
 LAYERS += ["prior", "extension", "numeric", "grammar", "columns"]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 ABOVE_THE_TASK = ("evolution", "model_selection", "postprocess", "search")

@@ -216,7 +216,6 @@ def test_the_command_says_what_it_has_assumed(faigp):
         ("x (far),t (s),F (N)", ["--units"], "the unit 'far' of 'x (far)' has the unknown name"),
         ("x,t,F", ["--unit", "q=m"], "must name one of the columns"),
         ("x,t,F", ["--unit", "m"], "takes NAME=UNIT"),
-        ("x,t,F", ["--unit", "x=m", "--classify"], "--unit is for a numeric target"),
     ],
 )
 def test_the_command_refuses_wrong_units_in_one_line(faigp, header, flags, message):

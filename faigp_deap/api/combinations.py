@@ -90,3 +90,16 @@ def features_of(preset: DefaultPreset) -> dict[str, str | None]:
         "regularizers": "regularizers=" if preset.regularizers else None,
         "guesses": "guesses=" if preset.guesses else None,
     }
+
+
+def as_markdown() -> str:
+    """Write the pairs that are refused as the manual's table."""
+    rows = (
+        f"| {first.capitalize()} | {', '.join(others).capitalize()} | {why[0].upper()}{why[1:]} |"
+        for first, others, why in _REFUSALS
+    )
+    return "\n".join(["| Feature | Does not go with | Because |", "|---|---|---|", *rows])
+
+
+if __name__ == "__main__":
+    print(as_markdown())

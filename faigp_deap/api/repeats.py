@@ -13,7 +13,6 @@ from typing import TypeVar
 import numpy as np
 
 from ..grammar.operators import Array
-from ..numeric.tape import Indices
 from .inputs.rows import NamedRows
 
 T = TypeVar("T", bound=NamedRows)
@@ -43,10 +42,7 @@ def as_counted(rows: T) -> T:
     """Prepare counts. Whole weights of whole counts are repeats. Any other weights are kept as exposures."""
     if _is_whole(rows.y) and _is_whole(rows.weights) and rows.weights.sum() <= _MOST_REPEATED_ROWS:
         return repeated(rows)
-    if len(rows.y) > _MOST_SORTED_ROWS:
-        return rows
-    order = np.lexsort([rows.weights, rows.y, *rows.X.T])
-    return replace(rows, X=rows.X[order], y=rows.y[order], weights=rows.weights[order])
+    return rows if len(rows.y) > _MOST_SORTED_ROWS else _in_order(rows)
 
 
 def shuffled(rows: NamedRows, seed: int, may_merge: bool, scales_weights: bool) -> NamedRows:
@@ -55,26 +51,38 @@ def shuffled(rows: NamedRows, seed: int, may_merge: bool, scales_weights: bool) 
     With `may_merge`, a table of moderate size is first brought into a canonical form. Neither the order of its rows nor
     the way in which its repeats are given then changes the result. With `scales_weights`, the weights get a mean of 1.
     """
+    if may_merge:
+        rows = _canonical(rows)
     indices = np.flatnonzero(rows.weights > 0)
-    weights = rows.weights[indices]
-    if may_merge and len(indices) <= _MOST_SORTED_ROWS:
-        indices, weights = _canonical(rows, indices)
-    weights = weights / weights.mean() if scales_weights else weights
-    order = np.random.default_rng(seed).permutation(len(indices))
-    return NamedRows(rows.X[indices[order]], rows.y[indices[order]], weights[order], rows.names)
+    mean = rows.weights[indices].mean() if scales_weights else 1.0
+    indices = indices[np.random.default_rng(seed).permutation(len(indices))]
+    return NamedRows(rows.X[indices], rows.y[indices], rows.weights[indices] / mean, rows.names)
 
 
-def _canonical(rows: NamedRows, indices: Indices) -> tuple[Indices, Array]:
-    """Sort the rows at `indices`, and merge equal ones unless each is a measurement of its own."""
-    table = np.column_stack([rows.X[indices], rows.y[indices]])
-    _, first, kinds, counts = np.unique(table, axis=0, return_index=True, return_inverse=True, return_counts=True)
-    distinct = indices[first]
-    weights = np.bincount(kinds.ravel(), rows.weights[indices]).astype(float)
-    if _is_whole(weights):
-        counts = np.ceil(weights / max(weights.sum() / _MOST_REPEATED_ROWS, 1)).astype(np.intp)
-    if counts.max() == 1 or not _ties_are_natural(rows.X[distinct], rows.y[distinct]):
-        return distinct, weights
-    return np.repeat(distinct, counts), np.repeat(weights / counts, counts)
+def merged(rows: NamedRows) -> NamedRows:
+    """Sort the rows that have some weight, and add up the weights of equal ones. A long table stays as it is."""
+    is_kept = rows.weights > 0
+    if is_kept.sum() > _MOST_SORTED_ROWS:
+        return rows
+    X, y = rows.X[is_kept], rows.y[is_kept]
+    _, first, kinds = np.unique(np.column_stack([X, y]), axis=0, return_index=True, return_inverse=True)
+    return NamedRows(X[first], y[first], np.bincount(kinds.ravel(), rows.weights[is_kept]), rows.names)
+
+
+def _canonical(rows: NamedRows) -> NamedRows:
+    """Sort the rows, and merge equal ones unless each of them is a measurement of its own."""
+    distinct = merged(rows)
+    if distinct is rows or not _ties_are_natural(distinct.X, distinct.y):
+        return distinct
+    if _is_whole(distinct.weights):
+        return distinct if distinct.weights.max() == 1 else repeated(distinct)
+    # Other weights are relative, so the rows count as often as they were given.
+    return _in_order(rows) if len(distinct.y) < np.count_nonzero(rows.weights) else distinct
+
+
+def _in_order(rows: T) -> T:
+    order = np.lexsort([rows.weights, rows.y, *rows.X.T])
+    return replace(rows, X=rows.X[order], y=rows.y[order], weights=rows.weights[order])
 
 
 def _ties_are_natural(X: Array, y: Array) -> bool:

@@ -1,4 +1,4 @@
-"""How measurements stray from a formula, and the scale on which that scatter has one size."""
+"""How measurements scatter about a formula, and the variance-stabilised scale on which the noise has one size."""
 
 from __future__ import annotations
 
@@ -28,11 +28,14 @@ class Scatter:
         return self.floor < math.inf
 
     def size(self, values: Array) -> Array:
-        """What the deviation at these values is proportional to."""
+        """Give the noise's standard deviation at these values, up to a common factor."""
         return np.abs(values) + self.floor if self.grows else np.ones(np.shape(values))
 
     def gap(self, values: Array, others: Array) -> Array:
-        """values - others on the scale where the scatter has one size, with every digit where they are close."""
+        """Subtract `others` from `values` on the variance-stabilised scale, on which the noise has one size.
+
+        That scale is sign(y)·log(1 + |y|/floor). The difference is taken so that close values lose no digits.
+        """
         if not self.grows:
             return values - others
         within = np.log1p((np.abs(values) - np.abs(others)) / self.size(others))
@@ -45,14 +48,14 @@ class Scatter:
         return np.where(has_one_sign, within, across)
 
     def moved(self, values: Array, gaps: Array) -> Array:
-        """The values that lie at these gaps from `values`."""
+        """Add `gaps` to `values` on the variance-stabilised scale, which is the inverse of `gap`."""
         if not self.grows:
             return values + gaps
         places = np.sign(values) * np.log1p(np.abs(values) / self.floor) + gaps
         return np.where(gaps == 0, values, np.sign(places) * self.floor * np.expm1(np.abs(places)))
 
     def observable(self, values: Array) -> Array:
-        """The nearest values that a measurement can have."""
+        """Round values to the nearest ones that a measurement can have. Only counts are rounded."""
         return values
 
 

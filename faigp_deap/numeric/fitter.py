@@ -1,4 +1,4 @@
-"""The Python face of the kernels: fits and differentiates programs on one set of rows."""
+"""Calls the compiled kernels from Python: it fits and differentiates programs on one set of rows."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from .tape import COEFFICIENT, Tapes
 T = TypeVar("T")
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
-# How hard constants are fitted: for a child, for the hall of fame, for an answer, and not at all.
+# A child is fitted quickly, a candidate for the hall of fame carefully, and an answer to its final digits.
 QUICK = Effort(steps=14, tolerance=2e-3)
 CAREFUL = Effort(steps=30, tolerance=1e-5)
 FINAL = Effort(steps=60, tolerance=1e-9)
@@ -26,14 +26,17 @@ UNFITTED = Effort(steps=0, tolerance=0.0)
 
 
 class Linearisation(NamedTuple):
-    """A program about its current constants. Planes have a row for each node; derivatives are weighted."""
+    """A program's values and derivatives at its current constants, with a column for each row of the table.
 
-    values: Array
-    inner: Array
-    outer_gradient: Array
-    inner_gradient: Array
-    jacobian: Array
-    residual: Array
+    The first four arrays have a row for each node of the program. All derivatives include the rows' root weights.
+    """
+
+    values: Array  # what each node gives, which is C·F(u)^P
+    inner: Array  # each node's argument u
+    outer_gradient: Array  # the derivative of the whole program by each node's value
+    inner_gradient: Array  # the derivative of the whole program by each node's argument
+    jacobian: Array  # the derivative by each free constant, with a row for each
+    residual: Array  # the weighted target less the program's weighted values
 
 
 class _Mailbox:
@@ -106,8 +109,9 @@ class Fitter:
     ) -> tuple[Array, Array]:
         """Fit in place, and return each tape's weighted mean squared error and its predictions.
 
-        A tape that is not on course for its error in `cutoffs` is abandoned early. `pulls` has a row of further
-        factors on the residuals for each tape, and `responses` a row to fit in place of the target.
+        A tape that is not on course for its error in `cutoffs` is abandoned early. For a pass of IRLS,
+        `irls_factors` has a row of factors on the residuals for each tape, and `responses` has a row that takes the
+        place of the target.
         """
         count = len(tapes.starts) - 1
         errors, predictions = np.empty(count), np.empty((count, len(self._y)))
@@ -124,7 +128,7 @@ class Fitter:
         return self.fit(tapes._replace(free=np.zeros_like(tapes.free)), UNFITTED)[1]
 
     def linearise(self, tapes: Tapes, irls_factors: Array | float = 1.0) -> Linearisation:
-        """The derivatives of a single tape, with the further factors `pull` on the residuals."""
+        """Differentiate a single tape. `irls_factors` multiply the rows' root weights."""
         weights = self.root_weights * irls_factors
         work, _, jacobian = self._run(differentiate, tapes, self._inputs, weights)
         with np.errstate(all="ignore"):
@@ -133,7 +137,7 @@ class Fitter:
         return Linearisation(values, work[INNER], work[OUTER_GRADIENT], work[INNER_GRADIENT], jacobian, residual)
 
     def jacobians(self, tapes: Tapes) -> tuple[Array, Array]:
-        """A row of values for each tape, and a row of slopes for each free constant of them all, without weights."""
+        """Give a row of values for each tape, and a row of unweighted slopes for each free constant of all tapes."""
         deadline.check()
         return self._run(differentiate, tapes, self._inputs, np.ones(len(self._y)))[1:]
 
@@ -150,5 +154,5 @@ class Fitter:
 def values_at(
     X: Array, programs: Sequence[Program], operators: Iterable[Operator], protected_log: bool = False
 ) -> Array:
-    """A row of values for each program, at points that have no target."""
+    """Give a row of values for each program at the points `X`."""
     return Fitter(X, X[:, 0], None, operators, protected_log).predict(Tapes.of(programs))

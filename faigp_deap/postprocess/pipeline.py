@@ -24,25 +24,29 @@ from .repair import repaired
 from .rewriting import rewritten
 from .snapping import snapped
 
-_CONTENDERS = 3  # only so many of the best formulas are pruned and rewritten, which is slow
-_ROWS_IN_A_BATCH = 5000  # rows times formulas that are scored in one call
-_CLOSE = 25.0  # in nats: simplifying can close a gap of about this much
+# Pruning and rewriting are slow, so only this many of the best formulas get them.
+_CONTENDERS = 3
+# A formula contends only if it is within this many nats of the best, which is about the most that simplifying gains.
+_CLOSE = 25.0
+# Formulas are scored in batches of about this many predictions, between which the clock is checked.
+_ROWS_IN_A_BATCH = 5000
 
 
 class Deadlines(NamedTuple):
-    """Signals that turn true when time is up: for the lesser formulas, for the best one, and for refits on all rows."""
+    """Functions that turn true when the time for a stage of post-processing is up."""
 
-    hurry: deadline.Signal
-    stop: deadline.Signal
-    stop_on_all_rows: deadline.Signal
+    hurry: deadline.Signal  # for simplifying any formula but the best
+    stop: deadline.Signal  # for simplifying the best formula
+    stop_on_all_rows: deadline.Signal  # for refitting on the rows that the search did not use
 
 
-# Gives a program's final form. The last argument says whether it may become the answer, and so deserves more work.
+# Such a function gives a program's final form. Its last argument says whether the program contends for the answer, and
+# so deserves more work.
 Finish = Callable[[Program, Criterion, NoiseChoice, bool], Program]
 
 
 def simplified(program: Program, criterion: Criterion, noise: NoiseChoice, contends: bool = True) -> Program:
-    """Refit a program. If it contends, also drop what the data does not need, and write it as it reads best."""
+    """Refit a program. If it `contends` for the answer, also prune it, snap its constants and rewrite it."""
     task = criterion.under(noise)
     if not contends:
         return refitted(task.calibrated(program), criterion, noise, contends)
@@ -51,7 +55,7 @@ def simplified(program: Program, criterion: Criterion, noise: NoiseChoice, conte
 
 
 def refitted(program: Program, criterion: Criterion, noise: NoiseChoice, contends: bool) -> Program:
-    """Refit a program that is simplified already, on more rows. Those may refute a snap, or bear out another."""
+    """Refit a simplified program on more rows, which may show that a constant is, or is not, an exact number."""
     task, tapes = criterion.under(noise), Tapes.of([program])
     if not task.fit(tapes, FINAL).errors[0] < np.inf:
         return program
@@ -64,6 +68,7 @@ def as_found(program: Program, criterion: Criterion, noise: NoiseChoice, contend
 
 
 def _presented(program: Program, task: Task, contends: bool, presumed: Collection[float] = ()) -> Program:
+    """Normalise a fitted program and settle its constants. `presumed` are the values that it had before the refit."""
     program = normalised(task.calibrated(program), task)
     if contends or task.space.limits.max_size:
         program = snapped(program, task, presumed)
@@ -99,7 +104,7 @@ class Postprocessing:
 def _finished(
     candidates: Sequence[Candidate], criterion: Criterion, finish: Finish, hurry: deadline.Signal
 ) -> tuple[list[Candidate], list[Candidate]]:
-    """The valid candidates that there was time to finish, the best first, and those that there was no time for."""
+    """Apply `finish` to the candidates, best first, until `hurry`. Give the valid results, and those not reached."""
     waiting, done = sorted(candidates, key=lambda each: each.score), list[Candidate]()
     leader = waiting[0]
 
@@ -129,7 +134,7 @@ def _finished(
 
 
 def _unfinished(candidates: Sequence[Candidate], criterion: Criterion) -> list[Candidate]:
-    """The candidates in a form that can be printed, without fitting anything."""
+    """Bring the candidates into a form that can be printed, without fitting anything."""
     task = criterion.task
     printable = [each._replace(program=normalised(task.calibrated(each.program), task)) for each in candidates]
     return [each for each in printable if task.space.limits.allows(each.program, final=True)]

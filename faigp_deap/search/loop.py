@@ -8,8 +8,11 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 
+import numpy as np
+
 from ..evolution.rates import EPOCH_GENERATIONS
-from ..model_selection.candidates import Candidate
+from ..model_selection.candidates import Candidate, assess
+from ..model_selection.criterion import Criterion
 from ..numeric.deadline import Overdue, Signal
 from .config import SearchConfig
 from .ending import StopReason
@@ -31,6 +34,17 @@ def start(config: SearchConfig) -> SearchState:
     """Make the state of a new search, with the first epoch of every island in its queue."""
     state = SearchState([Island()] * config.islands, config.strategy.stopping.first_diagnosis(config.task))
     _enqueue(state, state.round, range(config.islands))
+    return state
+
+
+def restarted(config: SearchConfig, stored: SearchState) -> SearchState:
+    """Go on from a state whose formulas were scored on the same table, but with its rows counted in another way."""
+    state = replace(start(config), generations=stored.generations, evaluations=stored.evaluations)
+    criterion = Criterion(config.task.head(state.diagnosis.rows))
+    if programs := [each.program for each in (*stored.hall, *stored.unmerged)]:
+        with np.errstate(all="ignore"):
+            state.hall = HallOfFame(assess(criterion, programs, state.diagnosis.noise)).members
+    state.queue = [epoch._replace(hall=state.hall) for epoch in state.queue]
     return state
 
 

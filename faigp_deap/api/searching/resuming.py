@@ -18,11 +18,14 @@ from ...grammar.operators import CORE, Array, Operator
 from ...io.checkpoints import Checkpoint, UnstorableError, read_checkpoint, write_checkpoint
 from ...io.migrations import is_unchanged
 from ...search.config import SearchConfig
+from ...search.loop import restarted
 from ...search.state import SearchState
 from ...task.base import Task
-from ...task.fingerprints import fingerprint_of
+from ...task.fingerprints import digest_of, fingerprint_of
+from ..inputs.rows import NamedRows
 from ..presets import DefaultPreset
 from ..problems import draw_seed
+from ..repeats import merged, repeated, shuffled
 
 # A plugin's operator or loss is evaluated at these points, so that a change of its code under one name is noticed.
 _PROBES = np.array([-7.3, -1.9, -0.6, -0.05, 0.03, 0.4, 0.9, 1.7, 4.1, 23.0])
@@ -67,8 +70,11 @@ class Checkpointer:
         self._next_save = 0.0
         self._has_saved = self._has_complained = False
 
-    def recall(self, config: SearchConfig) -> SearchState | None:
-        """Restore the state to go on from, if there is one. A checkpoint of another search raises a ValueError."""
+    def recall(self, config: SearchConfig, table: NamedRows) -> SearchState | None:
+        """Restore the state to go on from, if there is one. A checkpoint of another search raises a ValueError.
+
+        `table` has the rows as the user gave them.
+        """
         self._identity = _identity(config.task, self._preset, self.seed)
         if self.checkpoint is None:
             return None
@@ -77,6 +83,9 @@ class Checkpointer:
         changed = [
             name for name, value in self._identity.items() if not is_unchanged(name, stored.get(name, value), value)
         ]
+        is_recounted = "data" in changed and stored["data"] == _former_digest(table, config.task, self.seed)
+        if is_recounted:  # the loss is probed on the first rows, which are other ones too
+            changed = [name for name in changed if name not in ("data", "loss")]
         # Name only the root cause. Another seed changes the data's digest, and other data changes the loss's probes.
         changed = ["seed"] if "seed" in changed else ["data"] if "data" in changed else changed
         if changed == ["offsets"]:  # the other classes' formulas differ, so the stored scores are void: start afresh
@@ -86,7 +95,8 @@ class Checkpointer:
                 f"cannot go on from {self._source}, which differs in its {', '.join(changed)}: "
                 "restore that, or start afresh with its formulas as guesses"
             )
-        return self.checkpoint.restore(config.operators, config.task.X.shape[1])
+        state = self.checkpoint.restore(config.operators, config.task.X.shape[1])
+        return restarted(config, state) if is_recounted else state
 
     def note(self, state: SearchState, is_last: bool) -> None:
         """Store the search's last state always, and an earlier one only if there is a file and a save is due."""
@@ -109,6 +119,13 @@ class Checkpointer:
                 print(f"faigp: {message}; the search goes on", file=sys.stderr)
                 self._has_complained = True
         self._next_save = began + (time.monotonic() - began) / _SHARE_OF_THE_TIME
+
+
+def _former_digest(table: NamedRows, task: Task, seed: int) -> str:
+    """Give the digest that faiGP 0.2.0 stored for a table. It merged all equal rows, and repeated weighted counts."""
+    is_counts = task.noise_model.knows_its_size
+    rows = shuffled(repeated(table) if is_counts else merged(table), seed, may_merge=False, scales_weights=True)
+    return digest_of(rows.X, rows.y, rows.weights)
 
 
 def _identity(task: Task, preset: DefaultPreset, seed: int) -> dict[str, Any]:

@@ -104,7 +104,7 @@ class Search:
             task = self.task_for(inputs)
             self.task = task = adapt(task) if adapt else task
             config = self._config(task)
-            answer, ending = self._searched(config, clock)
+            answer, ending = self._searched(config, inputs, clock)
             budget = {"seed": self.seed, "max_time": params["max_time"], "generations": config.generations}
             settings = {"preset": type(preset).__name__, **vars(preset), **budget}
             settings.pop("statistics", None)  # it has no name to record, and no effect on the result
@@ -128,10 +128,12 @@ class Search:
             reports_populations=preset.callback is not None or preset.statistics is not None,
         )
 
-    def _searched(self, config: SearchConfig, clock: Clock) -> tuple[Answer, tuple[SearchState, StopReason] | None]:
+    def _searched(
+        self, config: SearchConfig, inputs: Inputs, clock: Clock
+    ) -> tuple[Answer, tuple[SearchState, StopReason] | None]:
         """Run the search. Give its answer, and its last state with why it ended, unless the task was trivial."""
         ending = None
-        state = self._checkpointer.recall(config)
+        state = self._checkpointer.recall(config, inputs)
         pool = make_pool(self._params["n_jobs"], config.islands)
         with watching(self._params["verbose"], config.task.space) as show:
 
