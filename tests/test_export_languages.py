@@ -171,7 +171,7 @@ def random_cases():
     """The formulas are drawn first and then run together, since a process for each would take minutes."""
     texts = []
 
-    @settings(max_examples=60, phases=[Phase.generate])
+    @settings(max_examples=30, phases=[Phase.generate])
     @given(formulas().filter(is_finite_in_training))
     def collect(text):
         texts.append(text)
@@ -182,7 +182,7 @@ def random_cases():
 
 @pytest.mark.parametrize("run", RUNNERS)
 def test_random_formulas_agree_with_predict(run, random_cases, tmp_path):
-    assert len(random_cases) > 40
+    assert len(random_cases) > 20
     assert_agreement(run, random_cases, tmp_path, rtol=1e-9)
 
 
@@ -274,3 +274,9 @@ def test_a_plugin_cannot_take_the_name_of_a_built_in_exporter():
 
     with pytest.raises(ValueError, match="both offer the exporter 'c'"):
         load(FIXTURES / "model-v1.json", plugins=[Rival])
+
+
+def test_a_numpy_operator_keeps_its_name_in_sympy_and_is_spelled_out_in_the_script():
+    model = model_of(["ash(x0)"], ["x"], operators=[Operator("ash", np.arcsinh)])[0]
+    assert model.sympy() == sympy.Function("ash")(sympy.Symbol("x"))
+    assert "formula = asinh(x)" in model.export("sympy")

@@ -36,8 +36,7 @@ def to_sympy(expression: Expression, names: Sequence[str] | None = None) -> symp
             return sympy.Pow(to_sympy(base, names), to_sympy(exponent, names))
         case Call(name, argument, operator):
             if operator is not None:
-                form = sympy_form(operator) or _undefined_function(operator)
-                return form(*(to_sympy(each, names) for each in expression.arguments))
+                return _function_for(operator)(*(to_sympy(each, names) for each in expression.arguments))
             inner = to_sympy(argument, names)
             if name == "exp":
                 # SymPy rewrites exp(x - 800.0) as exp(-800.0)*exp(x), in which one factor underflows and the other
@@ -53,15 +52,16 @@ def to_sympy(expression: Expression, names: Sequence[str] | None = None) -> symp
 
 
 @lru_cache(maxsize=64)
-def _undefined_function(operator: Operator) -> Any:
-    """Make the SymPy function that stands for an operator with no SymPy form.
+def _function_for(operator: Operator) -> Any:
+    """Return the operator's SymPy form, or else an undefined function with its name.
 
     `lambdify` looks an undefined function up by name, and would take an operator called `gamma` for the gamma function.
-    So an operator with such a name carries its own function, which `lambdify` prefers.
+    So an operator with such a name gets the form of its NumPy or SciPy function, or else carries its own function.
     """
-    if any(hasattr(module, operator.name) for module in (builtins, math, np, scipy.special, sympy)):
-        return implemented_function(operator.name, operator.function)
-    return sympy.Function(operator.name)
+    is_name_taken = any(hasattr(module, operator.name) for module in (builtins, math, np, scipy.special, sympy))
+    if operator.sympy is None and not operator.is_built_in and not is_name_taken:
+        return sympy.Function(operator.name)
+    return sympy_form(operator) or implemented_function(operator.name, operator.function)
 
 
 def _number(value: float, is_exponent: bool = False) -> sympy.Expr:

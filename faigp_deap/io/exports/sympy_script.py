@@ -6,9 +6,12 @@ import builtins
 import inspect
 import keyword
 import re
+from dataclasses import replace
 from typing import Any
 
 from ...extension.exporters import ExportedModel
+from ...grammar.written.expression import Call, Expression, mapped
+from ...grammar.written.library_functions import sympy_form
 from .groups import sympy_lookup
 from .layout import functions_of, identifiers, legend, state_columns, time_legend
 
@@ -84,15 +87,21 @@ def to_sympy(model: ExportedModel) -> str:
     return "\n".join([f"from sympy import {', '.join(sorted(imported))}", "", *lines])
 
 
-def _code(expression: Any, variables: list[str]) -> str:
-    """Write the Python code that builds an expression in SymPy, from variables that hold its symbols."""
-    from sympy.core.function import AppliedUndef
+def _with_sympy_forms(expression: Expression) -> Expression:
+    """Give every operator in the expression a SymPy form, since a script could not evaluate an undefined function."""
+    expression = mapped(expression, _with_sympy_forms)
+    if not (isinstance(expression, Call) and expression.operator):
+        return expression
+    if (form := sympy_form(expression.operator)) is None:
+        raise ValueError(f"the operator {expression.name!r} has no SymPy form: give it one with `sympy=`")
+    return replace(expression, operator=replace(expression.operator, sympy=form))
 
+
+def _code(expression: Expression, variables: list[str]) -> str:
+    """Write the Python code that builds an expression in SymPy, from variables that hold its symbols."""
     from ...grammar.written import symbolic
 
-    form = symbolic.to_sympy(expression, variables)
-    if undefined := sorted(call.name for call in form.atoms(AppliedUndef)):
-        raise ValueError(f"the operator {undefined[0]!r} has no SymPy form: give it one with `sympy=`")
+    form = symbolic.to_sympy(_with_sympy_forms(expression), variables)
     code = sympy_text(form, as_script=True)
     # Python would divide two bare integers as floats.
     code = re.sub(r"(?<![\w.)])(?<!\*\*)(?<!\de[-+])(?<!/)(\d+)/(\d+)(?![\w.])", r"Rational(\1, \2)", code)
