@@ -73,6 +73,7 @@ nav:
   - Extend it:
       - plugins.md
       - operators.md
+      - likelihoods.md
       - engine.md
       - deap.md
       - studies.md

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .extension.exporters import Exporter
     from .extension.hookspecs import hookimpl
     from .extension.known_models import KnownModel
+    from .extension.likelihoods import Likelihood
     from .extension.parameters import Parameter
     from .extension.variation import Motif, Mutation, Seeder
     from .grammar.operators import Operator
@@ -33,6 +34,7 @@ __all__ = [
     "FaiGPClassifier",
     "FaiGPRegressor",
     "KnownModel",
+    "Likelihood",
     "Loss",
     "Motif",
     "Mutation",
@@ -61,6 +63,7 @@ _HOMES = {
     "FaiGPClassifier": "api.classifier",
     "FaiGPRegressor": "api.estimator",
     "KnownModel": "extension.known_models",
+    "Likelihood": "extension.likelihoods",
     "Loss": "extension.components",
     "Motif": "extension.variation",
     "Mutation": "extension.variation",

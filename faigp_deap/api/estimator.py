@@ -41,8 +41,9 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
         preset: `"default"`, `"paper"`, or a preset object with further settings. `set_params` and `GridSearchCV` reach
             its fields as `preset__max_size` and so on.
         operators: All the functions that a formula may use, each by name or as an `Operator`.
-        loss: What the constants are fitted by, by name or as a `Loss`. `"poisson"` is for counts. A loss that is given
-            here is minimised as it stands, with no outliers set aside and no other noise model.
+        loss: What the constants are fitted by, by name or as a `Loss` or `Likelihood`. `"poisson"` is for counts, and
+            `"binomial"` for shares. A loss that is given here is minimised as it stands, with no outliers set aside and
+            no other noise model.
         regularizers: Penalties that are added to the loss, each by name or as a `Regularizer`.
         prior: What makes some operators and columns likelier to be tried: a name, a `Prior`, or the path of trained
             weights.

@@ -75,7 +75,8 @@ def fit_formula(
         start: Starting values for any of the constants, by name. Good ones are found for the rest.
         parameters: A `Parameter` for any of the constants, with its start, its bounds, a fixed value, or a column of
             labels by which it has separate values.
-        loss: What to minimise, by name or as a `Loss`. `"poisson"` is for counts.
+        loss: What to minimise, by name or as a `Loss` or `Likelihood`. `"poisson"` is for counts. `"binomial"` is for
+            shares, with the trials as weights and a formula for the share itself.
         operators: Functions that the formula may call, besides those that are built in or offered by a plugin.
         plugins: Modules, objects with hooks, or paths of `.py` files.
         scatter: `"constant"`, or `"proportional"` if the errors grow with the target.

@@ -46,8 +46,8 @@ def with_shapes(
     texts = [str(each) for each in wanted if is_shape(each) and each not in offers]
     for unknown in (each for each in wanted if isinstance(each, str) and each not in (*texts, *offers)):
         raise ValueError(f"unknown constraint {unknown!r}; on offer: {', '.join((*SPELLINGS, *offers))}")
-    labelled = {space.group, *(labels.column for labels in (by or {}).values())}
-    names = ["" if column in labelled else name for column, name in enumerate(space.names[:width])]
+    reserved = {space.group, *space.loss_columns, *(labels.column for labels in (by or {}).values())}
+    names = ["" if column in reserved else name for column, name in enumerate(space.names[:width])]
     own = [each for each in wanted if each not in texts]
     texts = [_with_full_name(each, names) for each in texts]
     box = widened(texts, names, space.box[:width])
@@ -95,6 +95,7 @@ def _refuse_reading_labels(text: str, space: SearchSpace, by: Mapping[str, Label
     for column in (space.group, *(labels.column for labels in by.values())):
         if column is not None and space.names[column] in free_names(text):
             raise ValueError(f"{space.names[column]} holds the groups' labels, which a formula cannot read")
+    space.refuse_loss_columns(column for column in space.loss_columns if space.names[column] in free_names(text))
 
 
 def with_template(

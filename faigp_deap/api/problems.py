@@ -14,6 +14,7 @@ from ..columns.labels import Labels
 from ..columns.units import TableUnits
 from ..extension.components import Loss, Regularizer
 from ..extension.known_models import KnownModel
+from ..extension.likelihoods import Likelihood
 from ..extension.probing import prior_weights
 from ..extension.registry import Registry
 from ..grammar.generation import variable_label
@@ -21,10 +22,10 @@ from ..grammar.intervals import Interval, box_of
 from ..grammar.operators import Array, Operator
 from ..grammar.origins import Origin, ranges_with_centred, with_centred_columns
 from ..grammar.program import Program
+from ..grammar.written.headers import headers_by_short_name
 from ..model_selection.known_curves import available_curves
 from ..prior.labels import inner_label
 from ..task.noise.base import NoiseModelFactory
-from ..task.noise.counts import POISSON
 from ..task.noise.objective import check_loss
 from ..task.noise.offers import noise_models_for
 from ..task.space.columns import linear_relations, round_origins
@@ -45,13 +46,21 @@ _PRIOR_ROWS = 2_000
 
 
 def for_loss(inputs: Inputs, loss: Loss) -> Inputs:
-    """Prepare the rows for a loss. Only counts need that, since their weights are repeats or exposures."""
-    return as_counted(inputs) if loss == POISSON else inputs
+    """Prepare the rows for a loss. Only a likelihood needs that, since its weights are repeats or exposures."""
+    return as_counted(inputs) if loss.has_absolute_weights else inputs
 
 
-def _has_relative_weights(loss: Loss) -> bool:
-    """Tell whether only the ratios of the weights matter. The weights of counts are exposures, whose size does too."""
-    return loss != POISSON
+def _columns_of_the_loss(loss: Loss, names: Sequence[str], group: int | None) -> tuple[int, ...]:
+    """Find the positions of the columns that a loss reads. It may name a header such as "n (trials)" by "n"."""
+    places = []
+    for name in loss.columns:
+        header = name if name in names else headers_by_short_name(names).get(name)
+        if header is None:
+            raise ValueError(f"the loss {loss.name!r} reads the column {name!r}, which the table does not have")
+        if names.index(header) == group:
+            raise ValueError(f"the loss {loss.name!r} cannot read {name!r}, which holds the groups' labels")
+        places.append(names.index(header))
+    return tuple(places)
 
 
 def _check_size(y: Array) -> None:
@@ -59,8 +68,8 @@ def _check_size(y: Array) -> None:
         raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
 
 
-def _searched_columns(box: Sequence[Interval], group: int | None) -> tuple[int, ...]:
-    return tuple(index for index, (low, high) in enumerate(box) if low < high and index != group)
+def _searched_columns(box: Sequence[Interval], reserved: Sequence[int | None]) -> tuple[int, ...]:
+    return tuple(index for index, (low, high) in enumerate(box) if low < high and index not in reserved)
 
 
 def measured_task(
@@ -75,11 +84,15 @@ def measured_task(
     X = inputs.X[rows]
     y = inputs.y[rows]
     weights = inputs.weights[rows]
-    weights = weights / weights.mean() if _has_relative_weights(loss) else weights
+    weights = weights if loss.has_absolute_weights else weights / weights.mean()
     _check_size(y)
     box = box_of(X)
-    space = SearchSpace(tuple(operators), inputs.names, box, _searched_columns(box, inputs.group), group=inputs.group)
-    return TableTask(X, y, weights, space, loss, tuple(noise_models) or noise_models_for(loss, y, weights, False))
+    read = _columns_of_the_loss(loss, inputs.names, inputs.group)
+    columns = _searched_columns(box, (inputs.group, *read))
+    space = SearchSpace(tuple(operators), inputs.names, box, columns, group=inputs.group, loss_columns=read)
+    covariates = space.covariates_in(X)
+    noise_models = noise_models or noise_models_for(loss, y, weights, False, covariates)
+    return TableTask(X, y, weights, space, loss, tuple(noise_models), covariates=covariates)
 
 
 def make_task(
@@ -103,21 +116,24 @@ def make_task(
     regularizers = registry.resolve_all(Regularizer, preset.regularizers)
     regularizers = with_length_limit(regularizers, preset.length_limit)
     # Rows are merged only under a built-in loss, since another may ignore its weights, or sum where these average.
-    rows = shuffled(NamedRows(X, y, weights, tuple(names)), seed, loss in LOSSES, _has_relative_weights(loss))
+    rows = shuffled(NamedRows(X, y, weights, tuple(names)), seed, loss in LOSSES, not loss.has_absolute_weights)
     X = rows.X
     y = rows.y
     weights = rows.weights
-    check_loss(loss, y[:_PRIOR_ROWS], weights[:_PRIOR_ROWS])
+    if not isinstance(loss, Likelihood):  # a likelihood is checked when its noise models are made
+        check_loss(loss, y[:_PRIOR_ROWS], weights[:_PRIOR_ROWS])
     box = box_of(X)
-    columns = _searched_columns(box, group)
+    read = _columns_of_the_loss(loss, names, group)
+    columns = _searched_columns(box, (group, *read))
     origins = _origins(box, units) if with_origins and preset._has_origins and preset.template is None else ()
+    origins = tuple(each for each in origins if each.column not in read)
     limits = Limits(
         preset.max_size, checked_bans(preset.bans, operators), preset.max_exponent, ranges_with_centred(box, origins)
     )
     guesses = [preset.guesses] if isinstance(preset.guesses, str | Program) else preset.guesses
     weighed = prior_weights(
         prior,
-        X[:_PRIOR_ROWS] * (np.arange(len(names)) != group),
+        X[:_PRIOR_ROWS] * np.array([column not in (group, *read) for column in range(len(names))]),
         y[:_PRIOR_ROWS],
         [operator.name for operator in operators],
     )
@@ -140,9 +156,12 @@ def make_task(
         linear_relations(X, columns),
         units=units and Dimensions(units, origins, operators),
         group=group,
+        loss_columns=read,
     )
+    for guess in space.guesses:
+        space.refuse_loss_columns(guess.variables())
     table = with_centred_columns(X, origins), y, weights
-    plain = TableTask.of(*table, space, loss, preset.proportional_noise, preset.outliers)
+    plain = TableTask.of(*table, space, loss, preset.proportional_noise, preset.outliers, space.covariates_in(X))
     shaped = with_shapes(plain, preset.constraints, registry, by)
     return with_template(shaped, preset.template, registry, preset.parameters, by)
 

@@ -71,7 +71,10 @@ def make_toolbox(
     if not task.space.columns:
         raise ValueError("every column is constant, so there is nothing to build a formula from")
     method = chosen._strategy(registry, task).method
-    in_order = replace(task, X=inputs.X, y=inputs.y, weights=inputs.weights) if "errors" in method.objectives else None
+    in_order = None
+    if "errors" in method.objectives:
+        covariates = task.space.covariates_in(inputs.X)
+        in_order = replace(task, X=inputs.X, y=inputs.y, weights=inputs.weights, covariates=covariates)
     rng = _GlobalRandom() if random_state is None else random.Random(draw_seed(random_state))
     toolbox = build_toolbox(Setup.whole(task, rng), method, in_order=in_order)
     make_model = partial(model_from_programs, X=X, y=y, sample_weight=sample_weight, loss=task.loss, plugins=plugins)

@@ -5,9 +5,12 @@ from __future__ import annotations
 from ..extension.components import Loss, Prior, Regularizer
 from ..extension.hookspecs import hookimpl
 from ..extension.known_models import KnownModel
+from ..extension.likelihoods import Likelihood
 from ..extension.variation import Motif, Mutation, Seeder
 from ..grammar.operators import BUILT_IN, CORE, Operator
+from ..task.noise.binomial import BINOMIAL
 from ..task.noise.counts import POISSON
+from ..task.noise.labels import LOG_LOSS
 from .known_models import KNOWN_MODELS
 from .losses import LOSSES
 from .motifs import MOTIFS
@@ -20,7 +23,7 @@ from .seeders import SEEDERS
 # component of the same name is not reported as a clash.
 LATECOMERS: dict[type, frozenset[str]] = {
     Operator: frozenset(BUILT_IN.keys() - CORE.keys()),
-    Loss: frozenset({POISSON.name}),
+    Loss: frozenset({POISSON.name, BINOMIAL.name, LOG_LOSS.name}),
 }
 
 
@@ -31,7 +34,12 @@ def faigp_operators() -> list[Operator]:
 
 @hookimpl
 def faigp_losses() -> list[Loss]:
-    return [*LOSSES, POISSON]
+    return LOSSES
+
+
+@hookimpl
+def faigp_likelihoods() -> list[Likelihood]:
+    return [POISSON, BINOMIAL, LOG_LOSS]
 
 
 @hookimpl

@@ -57,7 +57,7 @@ class FitFlags:
 
     sigma: Annotated[_Text, _target(metavar="COLUMN", help="Its error bars, which weight the rows.")] = None
     classify: Annotated[bool, _target("--classify", help="Take its numbers as classes, as text is taken.")] = False
-    loss: Annotated[_Text, _target(metavar="NAME", help="The loss to minimise: poisson for counts.")] = None
+    loss: Annotated[_Text, _target(metavar="NAME", help="The loss or likelihood: poisson for counts.")] = None
 
     group: Annotated[_Text, _knowledge(metavar="COLUMN", help="One form, with constants for each label here.")] = None
     units: Annotated[bool, _knowledge("--units", help="Use the units in the header or in the row under it.")] = False

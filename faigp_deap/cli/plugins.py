@@ -23,7 +23,9 @@ def plugins(
     listing = []
     for each in registry.plugins + registry.installed:
         offers = {
-            hook.removeprefix("faigp_"): [component.name for of, component in each.components if of is kind]
+            hook.removeprefix("faigp_"): [
+                component.name for _, component in each.components if isinstance(component, kind)
+            ]
             for kind, hook in HOOKS.items()
         }
         listing.append((each.name, offers | {"commands": command_names(each)}))
@@ -34,6 +36,5 @@ def plugins(
         print(name)
         for heading, names in offers.items():
             if names:
-                print(
-                    textwrap.fill(" ".join(names), 100, initial_indent=f"  {heading:<14}", subsequent_indent=" " * 16)
-                )
+                listed = " ".join(f"'{each}'" if " " in each else each for each in names)
+                print(textwrap.fill(listed, 100, initial_indent=f"  {heading:<14}", subsequent_indent=" " * 16))

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 COUNT_SCATTERS = ("poisson", "negative binomial")
-SCATTERS = ("constant", "proportional", "log-normal", "bernoulli", *COUNT_SCATTERS)
+SCATTERS = ("constant", "proportional", "log-normal", "bernoulli", "binomial", "likelihood", *COUNT_SCATTERS)
+_LEAST_VARIANCE = 1e-12  # of a single trial, so that a share of 0 or 1 can be divided by its deviation
 _ANSCOMBE = 3 / 8  # added to a count before its root is taken, which steadies the variance of small ones
 
 
@@ -87,3 +88,21 @@ class CountScatter(Scatter):
 
     def observable(self, values: Array) -> Array:
         return np.round(values)
+
+
+@dataclass(frozen=True)
+class ShareScatter(Scatter):
+    """The scatter of a share of successes. It has one size on the scale of the angle 2·arcsin(√share)."""
+
+    def size(self, values: Array) -> Array:
+        return np.sqrt(np.maximum(values * (1 - values), _LEAST_VARIANCE))
+
+    def gap(self, values: Array, others: Array) -> Array:
+        return _angles(values) - _angles(others)
+
+    def moved(self, values: Array, gaps: Array) -> Array:
+        return np.sin(np.clip(_angles(values) + gaps, 0, math.pi) / 2) ** 2
+
+
+def _angles(shares: Array) -> Array:
+    return 2 * np.arcsin(np.sqrt(np.clip(shares, 0, 1)))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,7 +64,20 @@ class Loss:
     """
 
     name: str
-    function: Callable[[Array, Array, Array], float] = field(repr=False)
+    function: Callable[..., Any] = field(repr=False)
+    takes_formula: bool = field(default=False, kw_only=True, repr=False)
+    columns: Sequence[str] = field(default=(), kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        is_list = isinstance(self.columns, list | tuple) and all(isinstance(each, str) for each in self.columns)
+        if not is_list:
+            raise ValueError(f'columns must be a list of names, such as ["censored"], not {self.columns!r:.40}')
+        object.__setattr__(self, "columns", tuple(dict.fromkeys(self.columns)))
+
+    @property
+    def has_absolute_weights(self) -> bool:
+        """Whether a row of weight 2 counts as two rows. Otherwise only the ratios of the weights matter."""
+        return False
 
 
 @dataclass(frozen=True)

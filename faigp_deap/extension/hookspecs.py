@@ -12,6 +12,7 @@ from .components import Loss, Prior, Regularizer
 from .constraints import Constraint
 from .exporters import Exporter
 from .known_models import KnownModel
+from .likelihoods import Likelihood
 from .variation import Motif, Mutation, Seeder
 
 if TYPE_CHECKING:
@@ -31,6 +32,11 @@ def faigp_operators() -> Iterable[Operator] | None:
 @hookspec
 def faigp_losses() -> Iterable[Loss] | None:
     """Offer losses that constants may be fitted by."""
+
+
+@hookspec
+def faigp_likelihoods() -> Iterable[Likelihood] | None:
+    """Offer likelihoods, which `loss=` takes as it does losses."""
 
 
 @hookspec

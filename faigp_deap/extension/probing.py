@@ -18,6 +18,7 @@ from .constraints import Constraint
 from .exporters import Exporter
 from .faults import Fault, blaming, checked_call, checked_numbers
 from .known_models import KnownModel, probe_known_model
+from .likelihoods import Likelihood, probe_likelihood
 from .operator_probing import probe_operator
 from .proposals import probe_motif, probe_proposer
 from .variation import Context, Motif, Mutation, Seeder
@@ -39,6 +40,8 @@ def probe(component: Component, plugin: str | None = None) -> None:
             match component:
                 case Operator():
                     probe_operator(component)
+                case Likelihood():
+                    probe_likelihood(component, _table()[1])
                 case Loss():
                     _probe_loss(component)
                 case Regularizer():

@@ -18,6 +18,7 @@ from .constraints import Constraint
 from .exporters import Exporter
 from .faults import describe, kind_name
 from .known_models import KnownModel
+from .likelihoods import Likelihood
 from .operator_probing import probe_sympy_form
 from .probing import Component, probe
 from .variation import Motif, Mutation, Seeder
@@ -29,6 +30,7 @@ C = TypeVar("C", bound=Component)
 HOOKS: dict[type, str] = {
     Operator: "faigp_operators",
     Loss: "faigp_losses",
+    Likelihood: "faigp_likelihoods",
     Regularizer: "faigp_regularizers",
     Prior: "faigp_priors",
     Mutation: "faigp_mutations",
@@ -107,7 +109,10 @@ def _offered(name: str, hooks: pluggy.HookRelay, kind: type) -> Iterator[Any]:
 def examine(name: str, source: object, probing: bool = True) -> Plugin:
     """Collect and probe a plugin's components, and raise a ValueError that names it if anything is wrong."""
     hooks = _hooks_of(name, source)
-    components = [(kind, component) for kind in HOOKS for component in _offered(name, hooks, kind)]
+    # `loss=` takes a likelihood too, so likelihoods are filed among the losses, and share their names.
+    components = [
+        (Loss if kind is Likelihood else kind, component) for kind in HOOKS for component in _offered(name, hooks, kind)
+    ]
     for _, component in components if probing else ():
         probe(component, name)
     return Plugin(name, hooks, components)

@@ -7,8 +7,9 @@ rows as they were measured. So a `Fit` is computed once, at the end, from the pr
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,8 @@ class Fit:
     nll: float  # the negative log likelihood of all rows in nats; with groups it is the marginal one
     noise_model: NoiseModel
     groups: GroupConstants | None = None
+    # For each parameter of a user's likelihood: its value, its standard error and the two ends of its 95% interval.
+    noise_parameters: Mapping[str, tuple[float, float, float, float]] = field(default_factory=dict)
 
     def intervals(self) -> list[Estimate]:
         """Give for each constant its value, its standard error and the two ends of its 95% interval."""
@@ -80,12 +83,13 @@ class Fit:
         """The number of all that was estimated: the constants, the noise's size, and the random effects' variances."""
         noise = self.noise_model
         variances = int(self.groups.varies.sum()) if self.groups else 0
-        return self.fitted_constants + (noise.has_a_dispersion or not noise.knows_its_size) + variances
+        of_the_noise = len(self.noise_parameters) + (noise.has_a_dispersion or not noise.knows_its_size)
+        return self.fitted_constants + of_the_noise + variances
 
     def deviation(self, prediction: Array) -> float:
         """Estimate the noise's standard deviation for a row of mean weight, on the scale where it has one size."""
         if self.noise_model.knows_its_size:
-            return 1.0
+            return self.noise_model.known_deviation(prediction)
         y, weights = self.noise_model.observed[:2]
         squares = weights @ self.noise_model.scatter.gap(y, prediction) ** 2
         return float(np.sqrt(squares / max(len(y) - self.errors.used_rows, 1)))
@@ -101,7 +105,12 @@ def fit_of(task: Task, expression: ParametricExpression, values: Array, correlat
     if task.space.group is not None:
         return _by_group(task, expression, values, errors.is_unidentified)
     nll = task.noise_model.nll(np.array(expression.values(task.X, values)))
-    return Fit(expression, values, errors, nll, task.noise_model)
+    errors, parameters = task.noise_model.with_parameters(errors, partial(_values, task, expression), values)
+    return Fit(expression, values, errors, nll, task.noise_model, noise_parameters=parameters)
+
+
+def _values(task: Task, expression: ParametricExpression, constants: Array) -> Array:
+    return np.array(expression.values(task.X, constants))
 
 
 def some_rows(rows: int, most: int) -> slice | Indices:
@@ -156,8 +165,13 @@ def _by_group(task: Task, expression: ParametricExpression, values: Array, is_un
         batch.is_logarithmic[:count],
         (found.own * own_slopes)[:, :count, :count],
     )
-    is_gaussian = noise.knows_its_size and not noise.has_a_dispersion
+    is_gaussian = noise.knows_its_size and not (noise.has_a_dispersion or noise.has_parameters)
     freedom = UNLIMITED_FREEDOM if is_gaussian else max(round(len(task) - found.used_rows), 1)
     shared = (found.shared * batch.slopes(mixed.shared))[:count, :count]
     nll = noise.nll(mixed.predictions[0]) + len(task) / 2 * float(np.log(mixed.marginal_factors()[0][0]))
-    return Fit(expression, values, Errors(shared, is_unidentified, freedom, found.used_rows), nll, noise, groups)
+    errors = Errors(shared, is_unidentified, freedom, found.used_rows)
+    # The likelihood's own parameters get their errors with the constants held.
+    _, parameters = noise.with_parameters(
+        errors._replace(covariance_factor=shared[:0]), lambda _: mixed.predictions[0], values
+    )
+    return Fit(expression, values, errors, nll, noise, groups, parameters)

@@ -10,7 +10,6 @@ from ..grammar.operators import Array
 from ..grammar.written.formula import Formula
 from ..grammar.written.parametric import open_constants
 from ..task.base import Task
-from ..task.noise.objective import Objective
 from ..task.solvers.curves import curve_of
 from .fit import some_rows
 
@@ -33,12 +32,12 @@ class Quality(NamedTuple):
 @np.errstate(all="ignore")
 def quality_of(task: Task, prediction: Array) -> Quality:
     """Measure a formula's values against the target. Log-odds are first turned into probabilities."""
-    y, weights, loss, _ = task.noise_model.observed
+    y, weights = task.noise_model.observed[:2]
     mean_square = np.average((y - task.noise_model.means(prediction)) ** 2, weights=weights)
     variance = np.average((y - np.average(y, weights=weights)) ** 2, weights=weights)
     # A constant target has no variance to explain, so R² only says whether the formula equals it.
     r2 = 1 - mean_square / variance if np.ptp(y) else mean_square <= 1e-24 * y[0] ** 2
-    return Quality(Objective(loss, y, weights).loss(prediction), float(r2), float(np.sqrt(mean_square)))
+    return Quality(task.noise_model.reported_loss(prediction), float(r2), float(np.sqrt(mean_square)))
 
 
 @np.errstate(all="ignore")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..columns.scatter import COUNT_SCATTERS, SCATTERS, CountScatter, Scatter
+from ..columns.scatter import COUNT_SCATTERS, SCATTERS, CountScatter, Scatter, ShareScatter
 from .fields import DamagedError, count, field, finite_or_none, number, optional
 from .results import CovarianceFactor, Equation, FrontMember, Outlier, Uncertainty
 
@@ -33,6 +33,8 @@ def noise_from_json(document: dict[str, Any]) -> dict[str, Any]:
         if not (dispersion := number(stored, "dispersion")) >= 0:
             raise DamagedError("'dispersion' must not be negative")
         scatter = CountScatter(scatter.name, dispersion=dispersion)
+    if scatter.name == "binomial":
+        scatter = ShareScatter(scatter.name)
     if not all(isinstance(remark, str) for remark in (*remarks, *failures)):
         raise DamagedError("'remarks' and 'failures' must be sentences")
     outliers = (

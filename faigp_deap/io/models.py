@@ -88,9 +88,12 @@ def write_model(path: str | os.PathLike[str], result: Result) -> None:
 
 
 def _version_for(equation: Equation) -> int:
-    """Give the lowest format version that holds an equation. Separate values by a column need version 4."""
+    """Give the lowest format version that holds an equation.
+
+    Version 4 is needed for separate values by a column, and for the noise models that earlier releases do not know.
+    """
     has_separate_values = any(each.formula.form and each.formula.form.by for each in equation.front)
-    return VERSION if has_separate_values else _USUAL_VERSION
+    return VERSION if has_separate_values or equation.noise in ("binomial", "likelihood") else _USUAL_VERSION
 
 
 def _with_list(head: Mapping[str, Any], name: str, items: Iterable[str]) -> str:
@@ -138,6 +141,7 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
     return {
         "template": member.template,
         "constants": constants_as_json(member.constants),
+        **({"noise_parameters": constants_as_json(member.noise_parameters)} if member.noise_parameters else {}),
         **{key: finite_or_none(getattr(member, key)) for key in ("loss", "r2", "rmse", "score")},
         "evaluations": int(member.evaluations),
         "digits": member.formula.digits,
@@ -286,6 +290,7 @@ def _member(
     except ValueError as error:
         raise DamagedError(error) from None
     constants = {name: _constant(stored) for name, stored in field(record, "constants", dict).items()}
+    noise_parameters = (optional(record, "noise_parameters", dict) or {}).items()
     derived = (optional(record, "derived", dict) or {}).items()
     formula = Formula.about(program, names, box, origins)
     formula = replace(formula, at_least_zero=bool(optional(record, "at_least_zero", bool)))
@@ -303,4 +308,5 @@ def _member(
         units=constant_units_from_json(record),
         statistics=statistics_from_json(optional(record, "statistics", dict)),
         derived=tuple(Derived(name, field(stored, "text", str), _constant(stored)) for name, stored in derived),
+        noise_parameters={name: _constant(stored) for name, stored in noise_parameters} or None,
     )

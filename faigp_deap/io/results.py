@@ -95,6 +95,7 @@ class FrontMember:
         constants: Those constants by name. One that goes by a column has an entry such as `IC50[A]` for each label.
         evaluations: How many candidates had been fitted and scored when it was first met.
         known_model: The name of the textbook curve that it is, or None.
+        noise_parameters: The fitted parameters of a `Likelihood` by name, or None if it has none.
     """
 
     formula: Formula
@@ -114,6 +115,7 @@ class FrontMember:
     derived: tuple[Derived, ...] = ()
     fixed: tuple[str, ...] = ()  # The constants that were held at the user's values. Their errors are 0.
     bounds: tuple[Interval, ...] = ()  # The range that each constant was allowed, if any of them had a bound.
+    noise_parameters: Mapping[str, Constant] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Unpickle, also from a release in which `group_covariance_factors` was called `group_axes`."""

@@ -113,7 +113,7 @@ class Criterion:
 
     def evidence(self, errors: Array, constants: np.ndarray | float, rows: float) -> Array:
         """Give the first two terms of the score, from errors and numbers of constants on `rows` rows."""
-        if self.task.noise_model.knows_its_size:
+        if self.task.noise_model.knows_its_size and not self.task.noise_model.has_parameters:
             unused: Array | float = rows  # no row is spent on estimating the noise
         else:
             unused = rows - (ROWS_FOR_EACH_CONSTANT + MORE_ROWS_IN_A_TINY_TABLE / rows**2) * constants

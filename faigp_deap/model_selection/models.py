@@ -52,7 +52,7 @@ def fit_model(
     """
     noise = task.noise_model
     curve = curve_of(model.expression, _columns_of(task, columns), noise)
-    if noise.needs_polishing and effort == FINAL and model.names:
+    if (noise.needs_polishing or noise.has_a_corner) and effort == FINAL and model.names:
         constants = _minimised(curve, noise, model, starts)
     else:
         ends = [fit_curve(curve, noise, start, model.descend, effort) for start in starts]

@@ -65,6 +65,9 @@ class Account(NamedTuple):
             for name, constant in member.constants.items():
                 unit = member.units.constants[name] if member.units else ""
                 rows[name] = constant_cells(name, constant, member.formula.digits) + (unit,) * has_units
+            for name, constant in (member.noise_parameters or {}).items():
+                label = f"{name} (of the noise)"
+                rows[label] = constant_cells(label, constant, member.formula.digits) + ("",) * has_units
         is_profiled = self.equations[0].settings.get("intervals") == "profile"
         headings = (*_CONSTANT_HEADINGS[:-1], "95% profile interval") if is_profiled else _CONSTANT_HEADINGS
         return _table(headings + ("unit",) * has_units, list(rows.values()))

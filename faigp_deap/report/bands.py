@@ -47,6 +47,8 @@ def band(equation: Equation, X: Array, level: float = 0.95, kind: str = "curve")
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
     if not has_band(equation):
         raise ValueError("this model was saved by an earlier faiGP, which kept no intervals: fit it again to get them")
+    if kind == "observation" and equation.noise == "likelihood":
+        raise ValueError(f"the likelihood {equation.loss!r} gives bands for the curve, but not for a new observation")
     tail = (1 - level) / 2
     prediction = equation.chosen.formula.predict(X)
     members, odds = zip(*_mixture(equation))

@@ -22,6 +22,7 @@ _MOST_NAMES = 12  # A longer list of names is cut short.
 # For each noise model, the words that follow "The constants were fitted".
 _LIKELIHOODS = {
     "bernoulli": "by the likelihood of the class labels, with a weak prior that keeps the constants finite",
+    "binomial": "by the binomial likelihood",
     "poisson": "by the Poisson likelihood",
     "negative binomial": "by the negative binomial likelihood, since the counts were overdispersed",
     "proportional": "by least squares, allowing for noise that grows with the response",
@@ -158,6 +159,8 @@ def _fitting(equation: Equation) -> Iterable[str]:
         plain = "by least squares" if equation.loss in ("mse", "rmse") else f"by the loss “{equation.loss}”"
         if equation.is_least_squares and equation.chosen.formula.groups:
             plain = "by their Gaussian marginal likelihood"
+        if equation.noise == "likelihood":
+            plain = f"by the likelihood “{equation.loss}”"
         subject = "Candidates were" if equation.was_searched else "Its constants were"
         yield f"{subject} fitted {_LIKELIHOODS.get(equation.noise, plain)}."
     if correlation := equation.scatter.correlation:
@@ -201,6 +204,8 @@ def _quality(equation: Equation) -> Iterable[str]:
     if chosen.constants:
         is_exact = equation.is_least_squares or equation.noise in _LIKELIHOODS
         source = "come from linearising the fit" if is_exact else "are approximate under that loss"
+        if equation.noise == "likelihood":
+            source = "come from the curvature of the likelihood"
         yield f"Standard errors {source}, and take the form of the formula as given."
     if equation.settings.get("intervals") == "profile":
         yield "The constants' intervals are profile-likelihood intervals."

@@ -94,6 +94,7 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
         "latex": member.formula.latex(),
         "template": member.template,
         "constants": constants_as_json(member.constants),
+        "noise_parameters": constants_as_json(member.noise_parameters or {}),
         **constant_units_as_json(member),
         "known_model": member.known_model,
         "varying": list(member.formula.groups.varying) if member.formula.groups else [],

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..grammar.operators import Array
 from .base import Task
-from .noise.objective import Objective
 
 # The loss is probed with residuals of these sizes, relative to the target. Stored checkpoints hold its values there.
 _SIZES_OF_RESIDUALS = (1e-4, 1e-2, 0.1, 1e2)
@@ -29,8 +28,8 @@ def fingerprint_of(task: Task, probes: Array) -> dict[str, object]:
     """
     y, weights, loss, covariates = task.noise_model.observed
     first = y[: len(probes)]
-    objective = Objective(loss, first, weights[: len(first)])
-    values = [objective.loss(first * (1 + size * probes[: len(first)])) for size in _SIZES_OF_RESIDUALS]
+    noise = task.subset(slice(len(first))).noise_model
+    values = [noise.reported_loss(first * (1 + size * probes[: len(first)])) for size in _SIZES_OF_RESIDUALS]
     return {
         "data": digest_of(task.X[:, : task.space.width], y, weights),
         "loss": [loss.name, *(f"{value:.8g}" for value in values)],

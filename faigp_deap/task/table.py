@@ -39,8 +39,6 @@ from .space.limits import Limits
 from .space.search_space import SearchSpace
 from .templates.redundancy import without_redundancy
 
-# An error below this fraction of the target's mean square is a rounding error.
-_EXACT = 1e-25
 # The kernels hold seven numbers for each node and row, so a table of more rows than this is fitted in chunks.
 MOST_ROWS_AT_ONCE = 27_000
 # No row is set aside in a table of more rows than this. Formulas are compared on a part of such a table, in which a few
@@ -84,9 +82,11 @@ class TableTask(Task):
         loss: Loss,
         models_noise: bool = False,
         may_set_rows_aside: bool = False,
+        covariates: Array | None = None,
     ) -> Self:
         """Make a task. Other noise than the default, and outliers, can be allowed only under least squares."""
-        task = cls(X, y, weights, space, loss, noise_models_for(loss, y, weights, models_noise))
+        noise_models = noise_models_for(loss, y, weights, models_noise, covariates)
+        task = cls(X, y, weights, space, loss, noise_models, covariates=covariates)
         if not ((models_noise or may_set_rows_aside) and task.noise_model.is_least_squares):
             return task
         may_set_rows_aside = may_set_rows_aside and len(y) <= MOST_ROWS_FOR_OUTLIERS
@@ -196,9 +196,7 @@ class TableTask(Task):
 
     @cached_property
     def exact_error(self) -> float:
-        # The noise of labels and counts never vanishes, so they get an error that no fit reaches.
-        size = 0.0 if self.noise_model.knows_its_size else float(np.mean(self.noise_model.weights * self.y**2))
-        return max(_EXACT * size, 1e-300)
+        return self.noise_model.exact_error
 
     @cached_property
     def null_error(self) -> float:

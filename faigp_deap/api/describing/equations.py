@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...columns.scatter import CountScatter
+from ...columns.scatter import CountScatter, ShareScatter
 from ...extension.registry import Registry
 from ...grammar.written.formula import Formula
 from ...io.results import Equation, FrontMember, Outlier
@@ -27,6 +27,12 @@ from .members import Describer
 from .optimum import optimum_remarks
 
 _FRACTIONS = "The target holds fractions. Unless they are counts divided by their weights, the errors are not to scale."
+_NO_TRIALS = (
+    "The shares times their weights are not whole counts. "
+    "Unless the weights are the numbers of trials, the errors are not to scale."
+)
+# A share that was rounded for printing may miss a whole number of successes by this much.
+_ROUNDED_SHARE = 0.25
 # The time that a formula takes to describe is estimated from the one before, by their lengths, up to this ratio.
 _MOST_GROWTH = 2
 
@@ -125,6 +131,8 @@ def _remarks(answer: Answer, task: TableTask, rows: TableTask) -> tuple[str, ...
     counts = rows.y * rows.weights
     if isinstance(rows.noise_model.scatter, CountScatter) and not np.allclose(counts, np.round(counts), rtol=1e-6):
         remarks.append(_FRACTIONS)
+    if isinstance(rows.noise_model.scatter, ShareScatter) and np.abs(counts - np.round(counts)).max() > _ROUNDED_SHARE:
+        remarks.append(_NO_TRIALS)
     if space.model:
         constants = np.array(answer.front[answer.choice].known.constants)
         remarks += optimum_remarks(task.under(answer.noise), space.model, constants)

@@ -29,7 +29,8 @@ def failures_of(member: FrontMember, rows: TableTask, correlation: float, is_giv
             f"look there for a mistyped row. {advice}"
         )
     # A robust or a quantile loss may rightly give a formula whose squared errors exceed those of the mean.
-    if member.r2 < 0 and not rows.noise_model.needs_polishing:
+    # So may a user's likelihood, whose formula need not even be on the target's scale.
+    if member.r2 < 0 and not (rows.noise_model.needs_polishing or rows.noise_model.scatter.name == "likelihood"):
         failures.append(f"The fit has failed: its R² is negative, so it fits no better than a constant. {advice}")
     elif leaves_a_plain_pattern(rows, formula, correlation):
         shown = f" (their correlation is {correlation:.2f})" if correlation else ""

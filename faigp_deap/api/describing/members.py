@@ -154,6 +154,7 @@ class Describer:
             group_covariance_factors=group_factors,
             fixed=tuple(layout.fixed),
             bounds=tuple(layout.bounds.get(name, ANYTHING) for name in layout.entries) if layout.bounds else (),
+            noise_parameters={name: Constant(*each) for name, each in fit.noise_parameters.items()} or None,
             statistics=self._statistics(fit, formula, prediction),
         )
 

@@ -12,7 +12,11 @@ import numpy as np
 from ...columns.scatter import Scatter
 from ...extension.components import Loss
 from ...grammar.operators import Array
+from ...numeric.uncertainty import Errors
 from .objective import INVALID_LOSS, Objective
+
+# An error below this fraction of the target's mean square is a rounding error.
+_EXACT = 1e-25
 
 
 class Fits(NamedTuple):
@@ -53,10 +57,12 @@ class NoiseModel:
     is_least_squares = True  # whether the fit minimises a sum of squares, perhaps of transformed residuals
     knows_its_size = False  # whether the mean fixes the variance, as it does for counts, so that none is estimated
     has_a_dispersion = False  # whether a parameter that widens the variance beyond that is estimated
+    has_parameters = False  # whether parameters of the noise, such as its size, are fitted with each formula
     is_default = True  # whether users expect this noise under their loss, so that the criterion does not penalise it
     is_reweighted = False  # whether even a rough fit needs IRLS
     is_biased = False  # whether a rough fit can do without IRLS, although a careful fit needs it
     ranks_by_squares = True  # whether a solver's weighted mean square can rank formulas in place of `errors`
+    has_a_corner = False  # whether the likelihood has no derivative where a prediction meets its target
     needs_polishing = False  # whether IRLS only comes near the optimum, so that a direct search has to finish
 
     def __init__(self, observed: Observations) -> None:
@@ -89,6 +95,13 @@ class NoiseModel:
         """The error from which on a formula's current values are no guide to its IRLS weights."""
         return math.inf
 
+    @property
+    def exact_error(self) -> float:
+        """The error of a fit whose residuals are rounding errors."""
+        # The noise of labels and counts never vanishes, so they get an error that no fit reaches.
+        size = 0.0 if self.knows_its_size else float(np.mean(self.weights * self._y**2))
+        return max(_EXACT * size, 1e-300)
+
     def working(self, values: Array, floor_share: float = 0.0) -> Working:
         """Give the next pass of IRLS for a formula that has these values.
 
@@ -110,6 +123,10 @@ class NoiseModel:
         with np.errstate(over="ignore"):
             return np.minimum(per_square / self.weights.mean() * fits.errors, INVALID_LOSS)
 
+    def reported_loss(self, values: Array) -> float:
+        """Give the loss that the user is shown for one formula, under the rows' own weights."""
+        return Objective(self.observed.loss, self._y, self._weights).loss(values)
+
     def residuals(self, values: Array) -> Array:
         """Give the residuals, transformed so that they are Gaussian and of one size if this model is right."""
         return np.sqrt(self.weights) * (self._y - values)
@@ -127,6 +144,20 @@ class NoiseModel:
     def information(self, values: Array) -> Array:
         """Give the Fisher information on each row's value, in units of the noise's precision if that is estimated."""
         return self._weights / self.scatter.size(values) ** 2
+
+    def known_deviation(self, values: Array) -> float:
+        """Give the standard deviation of a typical row on the scale of `scatter`, if the model `knows_its_size`."""
+        return 1.0
+
+    def with_parameters(
+        self, errors: Errors, values_at: Callable[[Array], Array], constants: Array
+    ) -> tuple[Errors, dict[str, tuple[float, float, float, float]]]:
+        """Make the linearised `errors` of a formula's constants allow for the model's own fitted parameters.
+
+        `values_at` gives the formula's values for any constants. The result also has each parameter's value, its
+        standard error and the two ends of its 95% interval.
+        """
+        return errors, {}
 
     def means(self, values: Array) -> Array:
         """Give the target's expected values where a formula has these values."""

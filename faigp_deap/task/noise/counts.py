@@ -11,10 +11,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...columns.scatter import CountScatter
-from ...extension.components import Loss
 from ...grammar.operators import Array
 from .base import NoiseModelFactory, Observations, Working
-from .families import Family
+from .families import BuiltInLikelihood, Family
 
 # These three are fractions of the mean rate. No rate counts as smaller than the first, so every deviance is finite.
 _LEAST_RATE = 1e-30
@@ -42,7 +41,8 @@ def poisson(y: Array, prediction: Array, weights: Array) -> float:
     return float(weights @ _deviances(y, prediction) / weights.sum())
 
 
-POISSON = Loss("poisson", poisson)
+def _nlls(y: Array, prediction: Array) -> Array:
+    return _deviances(y, prediction) / 2
 
 
 class Poisson(Family):
@@ -148,3 +148,6 @@ def count_models(y: Array, weights: Array) -> list[NoiseModelFactory]:
     count = min(round(np.log(_LARGEST_DISPERSION / mildest) / np.log(_DISPERSION_RATIO)) + 1, _MOST_DISPERSIONS)
     dispersions = np.geomspace(mildest, _LARGEST_DISPERSION, count).tolist()
     return [Poisson, *(partial(NegativeBinomial, dispersion=each) for each in dispersions)]
+
+
+POISSON = BuiltInLikelihood("poisson", _nlls, mean_loss=poisson, noise_models=count_models)

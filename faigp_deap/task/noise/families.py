@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from ...extension.components import Loss
+from ...extension.likelihoods import Likelihood
 from ...grammar.operators import Array
-from .base import Fits, NoiseModel
+from .base import Fits, NoiseModel, NoiseModelFactory
 from .objective import INVALID_LOSS, Objective
 
 # An error is exp(mean deviance). Above this deviance, where no fit is a contender, it grows linearly instead, so that
@@ -20,6 +24,19 @@ _RAREST_QUANTILE = 1e-15
 _EVENTS_IN_A_SAMPLE = 64
 # but no more rows than this, which keeps the search quick where that outcome is very rare.
 _MOST_ROWS_FOR_EVENTS = 400
+
+
+@dataclass(frozen=True, kw_only=True)
+class BuiltInLikelihood(Likelihood):
+    """A likelihood that brings noise models with exact derivatives, so that it needs no numerical ones."""
+
+    mean_loss: Callable[[Array, Array, Array], float] = field(repr=False)  # is called as the function of a `Loss` is
+    noise_models: Callable[[Array, Array], list[NoiseModelFactory]] = field(repr=False)  # from the target and weights
+    counts_weights: bool = field(default=True, repr=False)
+
+    @property
+    def has_absolute_weights(self) -> bool:
+        return self.counts_weights
 
 
 def as_errors(deviances: Array) -> Array:
@@ -61,7 +78,12 @@ class Family(NoiseModel, ABC):
 
     @cached_property
     def objective(self) -> Objective:
-        return _Deviance(self.observed.loss, self._y, self._weights)
+        likelihood = self.observed.loss
+        assert isinstance(likelihood, BuiltInLikelihood)
+        return _Deviance(Loss(likelihood.name, likelihood.mean_loss), self._y, self._weights)
+
+    def reported_loss(self, values: Array) -> float:
+        return self.objective.loss(values)
 
     @abstractmethod
     def deviances(self, values: Array) -> Array:

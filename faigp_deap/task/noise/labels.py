@@ -7,10 +7,9 @@ from functools import partial
 import numpy as np
 
 from ...columns.scatter import Scatter
-from ...extension.components import Loss
 from ...grammar.operators import Array
 from .base import NoiseModelFactory, Observations, Working
-from .families import Family
+from .families import BuiltInLikelihood, Family
 
 # The labels are moved towards the classes' shares with the weight of this many rows. That is a weak conjugate prior,
 # under which a formula that separates the classes still has finite constants.
@@ -28,12 +27,13 @@ def logistic(values: Array) -> Array:
     return 0.5 + 0.5 * np.tanh(values / 2)
 
 
+def _nlls(y: Array, prediction: Array) -> Array:
+    return softplus(prediction) - y * prediction
+
+
 def log_loss(y: Array, prediction: Array, weights: Array) -> float:
     """Give the mean negative log likelihood of labels 0 and 1, where `prediction` holds their log-odds."""
-    return float(weights @ (softplus(prediction) - y * prediction) / weights.sum())
-
-
-LOG_LOSS = Loss("log loss", log_loss)
+    return float(weights @ _nlls(y, prediction) / weights.sum())
 
 
 class Bernoulli(Family):
@@ -80,5 +80,10 @@ class Bernoulli(Family):
 
 def label_models(y: Array, weights: Array) -> list[NoiseModelFactory]:
     """List the one noise model of these labels, with its weak prior."""
+    if (is_other := (y != 0) & (y != 1)).any():
+        raise ValueError(f"the loss 'log loss' is for the labels 0 and 1, but the target holds {y[is_other][0]:g}")
     share = (weights @ y + PRIOR_ROWS / 2) / (weights.sum() + PRIOR_ROWS)
     return [partial(Bernoulli, blur=PRIOR_ROWS / (len(y) + PRIOR_ROWS), share=float(share))]
+
+
+LOG_LOSS = BuiltInLikelihood("log loss", _nlls, mean_loss=log_loss, noise_models=label_models, counts_weights=False)

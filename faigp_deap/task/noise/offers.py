@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from ...extension.components import Loss
+from ...extension.likelihoods import Likelihood
 from ...grammar.operators import Array
-from .base import NoiseModel, NoiseModelFactory
-from .counts import POISSON, count_models
-from .labels import LOG_LOSS, label_models
+from .base import NoiseModel, NoiseModelFactory, Observations
+from .families import BuiltInLikelihood
 from .losses import ResidualLoss, ScaleFreeLoss
+from .numerical import NumericalLikelihood
 from .objective import Objective, spread_rows
 from .proportional import proportional_models
+from .survey import survey_of
 
 # A loss is classified by trying it on at most this many rows.
 _PROBED_ROWS = 500
 
 
-def noise_models_for(loss: Loss, y: Array, weights: Array, may_grow: bool) -> tuple[NoiseModelFactory, ...]:
+def noise_models_for(
+    loss: Loss, y: Array, weights: Array, may_grow: bool, covariates: Array | None = None
+) -> tuple[NoiseModelFactory, ...]:
     """List the noise models that compete under this loss, with the default one first.
 
     `may_grow` says whether the noise under least squares may be found to grow with the target.
     """
-    if loss == LOG_LOSS:
-        return tuple(label_models(y, weights))
-    if loss == POISSON:
-        return tuple(count_models(y, weights))
+    if isinstance(loss, BuiltInLikelihood):
+        return tuple(loss.noise_models(y, weights))
     rows = spread_rows(len(y), _PROBED_ROWS)
+    if isinstance(loss, Likelihood):
+        sample = Observations(y[rows], weights[rows], loss, None if covariates is None else covariates[rows])
+        return (partial(NumericalLikelihood, survey=survey_of(sample)),)
     probe = Objective(loss, y[rows], weights[rows])
     if not probe.is_least_squares:
         return (ScaleFreeLoss if probe.ignores_scale else ResidualLoss,)

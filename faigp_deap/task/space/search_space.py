@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from ...extension.constraints import Constraint
 from ...extension.known_models import KnownModel
 from ...grammar.intervals import Interval
-from ...grammar.operators import Operator
+from ...grammar.operators import Array, Operator
 from ...grammar.origins import Origin
 from ...grammar.program import Program
 from ...numeric.tape import Tapes
@@ -44,6 +44,7 @@ class SearchSpace:
     encoding: Encoding | None = None  # how a template's constants and holes are packed into one program
     model: Model | None = None  # a formula that the user has given in full, so that there is nothing to search for
     hints: tuple[Program, ...] = ()  # found by related searches, and offered as migrants and as parts of new terms
+    loss_columns: tuple[int, ...] = ()  # the columns that the loss reads, such as a flag for censoring
 
     @property
     def width(self) -> int:
@@ -54,6 +55,15 @@ class SearchSpace:
     def needs_mixed_solver(self) -> bool:
         """Whether there are groups, shapes or a template, which the compiled kernels cannot fit by themselves."""
         return self.group is not None or bool(self.constraints or self.encoding)
+
+    def covariates_in(self, X: Array) -> Array | None:
+        """Take from a table the columns that the loss reads, or give None if it reads none."""
+        return X[:, self.loss_columns] if self.loss_columns else None
+
+    def refuse_loss_columns(self, columns: Iterable[int]) -> None:
+        """Raise a ValueError if any of the columns that a user's formula reads belongs to the loss."""
+        for column in sorted(set(columns).intersection(self.loss_columns)):
+            raise ValueError(f"{self.names[column]} is a column of the loss, which a formula cannot read")
 
     def written(self, program: Program) -> Program:
         """Give the formula over the table's columns that a program stands for. Only a template's programs differ."""

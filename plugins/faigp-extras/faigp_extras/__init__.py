@@ -1,12 +1,13 @@
 """More components for faiGP. The hooks offer each with its default settings; the functions make variants."""
 
-from faigp_deap import Loss, Operator, Prior, Regularizer, hookimpl
+from faigp_deap import Likelihood, Loss, Operator, Prior, Regularizer, hookimpl
 
+from .likelihoods import CENSORED, GAMMA, STUDENT
 from .losses import cauchy, huber, quantile, relative
 from .novelty import novelty
 from .priors import weighted, weights_from_file
 
-__all__ = ["cauchy", "huber", "novelty", "quantile", "relative", "weighted"]
+__all__ = ["CENSORED", "GAMMA", "STUDENT", "cauchy", "huber", "novelty", "quantile", "relative", "weighted"]
 
 
 def __getattr__(name: str) -> list[Operator]:
@@ -25,6 +26,11 @@ def faigp_operators() -> list[Operator]:
 @hookimpl
 def faigp_losses() -> list[Loss]:
     return [huber(), cauchy(), quantile(), relative()]
+
+
+@hookimpl
+def faigp_likelihoods() -> list[Likelihood]:
+    return [GAMMA, STUDENT, CENSORED]
 
 
 @hookimpl

@@ -91,3 +91,14 @@ def test_the_users_weights(installed, tmp_path, monkeypatch):
     (tmp_path / "weights.json").write_text('{"^2": 3}')
     monkeypatch.setenv("FAIGP_WEIGHTS", str(tmp_path / "weights.json"))
     assert prior.function(X, A, []) == {"^2": 3}
+
+
+def test_the_likelihoods_are_scipys_densities():
+    from scipy import stats
+
+    censored = np.resize([0.0, 1.0, -1.0], len(A))
+    gaussian = stats.norm(B, 0.7)
+    limits = np.select([censored > 0, censored < 0], [gaussian.logsf(A), gaussian.logcdf(A)], gaussian.logpdf(A))
+    assert extras.CENSORED.function(A, B, sigma=0.7, censored=censored) == pytest.approx(-limits)
+    assert extras.GAMMA.function(A, B, shape=3.0) == pytest.approx(-stats.gamma.logpdf(A, 3, scale=B / 3))
+    assert extras.STUDENT.function(A, B, scale=0.7, freedom=3.0) == pytest.approx(-stats.t.logpdf(A, 3, B, 0.7))
