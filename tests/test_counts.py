@@ -14,6 +14,7 @@ from faigp_deap.api.problems import make_task
 from faigp_deap.model_selection.criterion import Criterion
 from faigp_deap.numeric.fitter import FINAL
 from faigp_deap.numeric.tape import Tapes
+from faigp_deap.task.base import noise_choices
 from faigp_deap.task.noise.families import as_deviances, as_errors
 
 RNG = np.random.default_rng(0)
@@ -29,7 +30,7 @@ def task_for(y):
 
 def test_the_criterion_charges_the_likelihood_of_the_counts():
     whole, charged, nats = task_for(CLUMPED), [], []
-    for task in map(whole.under, whole.noise_choices):
+    for task in map(whole.under, noise_choices(whole)):
         fits = task.fit(Tapes.of([Program.parse(text, "abc") for text in ("exp(a)", "1 + a^2")]), FINAL)
         charged += Criterion(whole).evidence(fits.errors, 2, 1500).tolist()
         shape, rates = 1 / (task.noise_model.scatter.dispersion or np.nan), fits.predictions

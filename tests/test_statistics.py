@@ -75,8 +75,8 @@ def test_a_dispersion_from_few_counts_widens_the_intervals():
 @pytest.mark.parametrize("seed", range(4))
 def test_a_falling_quantile_keeps_its_sign(seed):
     pinball = Loss("pinball", lambda y, p, w: np.mean(w * np.maximum(0.1 * (y - p), 0.9 * (p - y))))
-    y = 10 - 0.5 * X + np.random.default_rng(seed).normal(0, 1, 200)
-    assert fit_formula("a + b*x", X, y, loss=pinball).constants_["b"].value == pytest.approx(-0.5, abs=0.3)
+    y = 10 - 0.5 * X + np.random.default_rng(seed).normal(0, 0.5, 200)
+    assert fit_formula("a + b*x", X, y, loss=pinball).constants_["b"].value == pytest.approx(-0.5, abs=0.2)
 
 
 def test_a_loss_that_falls_below_a_perfect_fit_is_refused_by_the_search_and_minimised_for_a_given_formula():

@@ -21,18 +21,21 @@ _HIGH_LEVERAGE = 0.8
 _MOST_EXAMINED = 12
 
 
-def without_spiked(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Drop the best candidate for as long as it owes its lead to single rows.
+def without_spiked(criterion: Criterion, candidates: Sequence[Candidate], contenders: int) -> list[Candidate]:
+    """Drop the candidates that owe their score to single rows, from the best on, until `contenders` sound ones lead.
 
-    It does so if it passes through rows that lie far off a simpler candidate, and is no better on the other rows.
+    Such a candidate passes through rows that lie far off a simpler candidate, and is no better on the other rows.
     """
     kept = list(candidates)
-    for _ in range(0 if criterion.task.may_set_rows_aside else min(len(kept), _MOST_EXAMINED)):
-        best = min(kept, key=lambda each: each.score)
-        simpler = [each for each in kept if each.complexity < best.complexity and each.program.variables()]
-        if not (simpler and _wins_by_single_rows(criterion, best, simpler)):
+    if criterion.task.may_set_rows_aside:
+        return kept
+    sound = 0
+    for each in sorted(candidates, key=lambda each: each.score)[:_MOST_EXAMINED]:
+        simpler = [other for other in kept if other.complexity < each.complexity and other.program.variables()]
+        if simpler and _wins_by_single_rows(criterion, each, simpler):
+            kept.remove(each)
+        elif (sound := sound + 1) == contenders:
             break
-        kept.remove(best)
     return kept
 
 

@@ -25,7 +25,7 @@ from .rewriting import rewritten
 from .snapping import snapped
 
 # Pruning and rewriting are slow, so only this many of the best formulas get them.
-_CONTENDERS = 3
+CONTENDERS = 3
 # A formula contends only if it is within this many nats of the best, which is about the most that simplifying gains.
 _CLOSE = 25.0
 # Formulas are scored in batches of about this many predictions, between which the clock is checked.
@@ -124,7 +124,7 @@ def _finished(
 
     # An exact fit leaves no noise to model, so the rest of its front is fitted with the user's weights alone.
     lesser = leader.noise._replace(scatter=0) if leader.exact else leader.noise
-    close = [each for each in waiting[1:_CONTENDERS] if each.score < leader.score + _CLOSE and not leader.exact]
+    close = [each for each in waiting[1:CONTENDERS] if each.score < leader.score + _CLOSE and not leader.exact]
     with suppress(deadline.Overdue):
         take([finished(leader, leader.noise, contends=True)])
         while waiting and not hurry():

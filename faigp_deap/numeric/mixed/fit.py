@@ -147,6 +147,12 @@ class MixedFit:
         pull = point.gradient.sum(axis=1)
         return self._moves[which] & ~(((point.shared <= lower) & (pull < 0)) | ((point.shared >= upper) & (pull > 0)))
 
+    def retreat(self, snapshot: Snapshot, which: Indices) -> None:
+        """Move the constants of the formulas at `which` halfway back to an earlier state. The variances stay."""
+        shared = (self._point.shared[which] + snapshot.point.shared[which]) / 2
+        deviations = (self._point.deviations[which] + snapshot.point.deviations[which]) / 2
+        self._point[which] = self._at(which, shared, deviations * (self.variances[which, None] > 0), None)
+
     def _at(self, which: Indices, shared: Array, deviations: Array, margins: Margins | None) -> _Point:
         """Evaluate the formulas at `which` for these constants. One that is not finite gets infinite squares."""
         constants = shared[:, None] + deviations

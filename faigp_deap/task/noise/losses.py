@@ -39,6 +39,13 @@ class UserLoss(NoiseModel):
             )
         return objective.error(losses)
 
+    def nll(self, values: Array) -> float:
+        """Give that of Gaussian noise with the same error, or NaN if the loss cannot be converted to an error."""
+        try:
+            return super().nll(values)
+        except LossBelowPerfect:
+            return np.nan
+
     @cached_property
     def _usual_rise(self) -> float:
         """How much the loss of a prediction that is about as bad as a constant exceeds that of a perfect one."""

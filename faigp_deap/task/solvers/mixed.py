@@ -41,6 +41,8 @@ _OFF_CENTRE = 6.180339887e-7
 _REMEMBERED_ROWS = 50_000
 # When a robust loss is fitted within shapes, no residual counts as less than this fraction of the median.
 _FLOOR_WITHIN_SHAPES = 0.5
+# A pass of IRLS that makes a fit with groups worse is halved at most this often.
+_HALVINGS = 2
 
 
 class Solution(NamedTuple):
@@ -219,8 +221,17 @@ class _Reweighting:
     def trial(self, which: Indices, responses: Array, factors: Array, effort: Effort) -> Fits:
         self._which = which
         self._before = self._mixed.snapshot()
+        errors_before = self._solver.measured(self._mixed).errors
         self._solver.refit(self._mixed, which, responses, factors, effort)
         fits = self._solver.measured(self._mixed)
+        # The loop would shorten a failed step by moving the responses, which hides the differences between the groups
+        # from the test for a varying constant. So a step that has overshot is first shortened here.
+        for _ in range(_HALVINGS):
+            has_overshot = (fits.errors[which] > errors_before[which]) & self._mixed.variances[which].any(axis=1)
+            if not has_overshot.any():
+                break
+            self._mixed.retreat(self._before, which[has_overshot])
+            fits = self._solver.measured(self._mixed)
         return Fits(fits.errors[which], fits.predictions[which])
 
     def keep(self, is_kept: Flags) -> None:
