@@ -66,7 +66,8 @@ def merged(rows: NamedRows) -> NamedRows:
         return rows
     X, y = rows.X[is_kept], rows.y[is_kept]
     _, first, kinds = np.unique(np.column_stack([X, y]), axis=0, return_index=True, return_inverse=True)
-    return NamedRows(X[first], y[first], np.bincount(kinds.ravel(), rows.weights[is_kept]), rows.names)
+    weights = np.bincount(kinds.ravel(), rows.weights[is_kept]).astype(np.float64)
+    return NamedRows(X[first], y[first], weights, rows.names)
 
 
 def _canonical(rows: NamedRows) -> NamedRows:

@@ -18,6 +18,8 @@ _STEPS_FOR_ANOTHER_PASS = 4
 _SHARE_OF_STEPS_IN_A_PASS = 0.4
 # A pass that makes a fit worse is undone, and tried again with a step that is this many times shorter.
 _SHORTENING = 3
+# A formula is left as it is when its step has shrunk below this fraction, which takes four failures in a row.
+_SHORTEST_REACH = 0.02
 # A formula is abandoned if it would miss its cutoff even after repeating its last gain this many times.
 _PATIENCE = 3
 
@@ -68,7 +70,7 @@ def reweighted(solver: Solver, noise: NoiseModel, fits: Fits, effort: Effort, cu
         reach[active] = np.where(is_better | is_fresh[active], 1.0, reach[active] / _SHORTENING)
         is_fresh[active] = False
         before = errors.copy()
-        active = active[goes_on]
+        active = active[goes_on & (reach[active] > _SHORTEST_REACH)]
         if not len(active):
             break
     return Fits(errors, values)

@@ -15,6 +15,7 @@ from ...numeric.mixed.batches import ExpressionBatch
 from ...numeric.tape import Flags, Indices
 from ..base import Task
 from ..noise.base import Fits, NoiseModel
+from ..noise.losses import LossBelowPerfect
 from .irls import reweighted
 from .mixed import MixedSolver
 
@@ -34,9 +35,12 @@ def fit_level(task: Task) -> Level:
     """Fit a constant under the task's noise model. It may differ between groups, and need not keep the shapes."""
     noise = task.noise_model
     values = np.full((1, len(task)), np.average(noise.start, weights=noise.weights))
-    fits = Fits(noise.errors(values), values)
-    if noise.is_reweighted or noise.is_biased:
-        fits = reweighted(_WeightedMean(noise), noise, fits, CAREFUL if noise.is_biased else FINAL)
+    try:
+        fits = Fits(noise.errors(values), values)
+        if noise.is_reweighted or noise.is_biased:
+            fits = reweighted(_WeightedMean(noise), noise, fits, CAREFUL if noise.is_biased else FINAL)
+    except LossBelowPerfect:  # a given model can be fitted under such a loss, and needs no null model
+        return Level(float(values[0, 0]), np.inf)
     level = Level(float(fits.predictions[0, 0]), float(fits.errors[0]))
     if task.space.group is None:
         return level
