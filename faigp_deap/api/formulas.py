@@ -102,7 +102,6 @@ def fit_formula(
     if not isinstance(formula, str):
         formula, found_values, found_operators = taken_over(formula, rename)
         all_parameters = _with_found_starts(all_parameters, found_values)
-        start = found_values | dict(start or {})
         operators = (*found_operators, *operators)
     elif rename:
         raise ValueError("rename is for a formula that is taken over from a model; type your own names into this one")
@@ -111,7 +110,8 @@ def fit_formula(
     loss = registry.resolve(Loss, loss)
     formula = with_full_names(formula, outputs[0].names, constants=[each.name for each in all_parameters])
     library = _library(formula, operators, registry)
-    settings = {"formula": formula, "start": start or {}, "loss": loss, "scatter": scatter}
+    starts = {each.name: each.start for each in all_parameters if each.start is not None and not each.fixed}
+    settings = {"formula": formula, "start": starts, "loss": loss, "scatter": scatter}
     if parameters:
         settings["parameters"] = parameters
     if constraints:

@@ -22,7 +22,6 @@ from ..grammar.written.parser import called_names, free_names
 from ..grammar.written.shorthand import SHORTHAND
 from ..grammar.written.template import Template
 from ..model_selection.models import first_curve
-from ..numeric.curves.multistart import is_feasible
 from ..task.models import Model
 from ..task.noise.losses import ScaleFreeLoss
 from ..task.parameters import ConstantLayout
@@ -84,7 +83,7 @@ def with_model(
     model.layout.check_rows(task.X, space.names)
     if model.names and isinstance(task.noise_model, ScaleFreeLoss):
         raise ValueError(f"the loss {task.loss.name} ignores a formula's scale, so it cannot set the constants")
-    if not is_feasible(first_curve(task, model, range(len(model.columns))), model.given):
+    if not model.is_feasible(first_curve(task, model, range(len(model.columns)))):
         model.use_absolute_values()
     # Outliers are judged by a model's program, which holds the values of only one group.
     task = replace(task, may_set_rows_aside=False) if by else task

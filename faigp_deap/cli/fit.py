@@ -26,7 +26,7 @@ def fit(context: typer.Context, flags: FitFlags) -> None:
     inputs = [flags.file, *(flags.plugin or ()), *filter(None, [flags.formula_from])]
     check_outputs([flags.output, flags.report, flags.constants, flags.checkpoint], inputs)
     flags.check()
-    labels = [flags.group] if flags.group else []
+    labels = flags.label_columns()
     if flags.classify and flags.target and len(flags.target) == 1 and "," not in flags.target[0]:
         labels += flags.target  # Classes are labels too, so 1.1 and 1.10 must stay apart.
     table = options.load_table(flags.file, flags.target, flags.features, flags.reading, flags.sigma, labels)

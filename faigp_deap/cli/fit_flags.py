@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from ..api.combinations import check_combination
+from ..extension.parameters import Parameter
 from . import flags, options
+from .parameters import parameters_of
 
 if TYPE_CHECKING:
     from ..io.tables import Table
@@ -77,6 +79,9 @@ class FitFlags:
     ] = None
     rename: Annotated[_Texts, _given(metavar="c1=A,c2=B", help="Your names for the constants taken over.")] = None
     start: Annotated[_Texts, _given(metavar="A=1,B=2", help="Starting values for any of them.")] = None
+    bounds: Annotated[_Texts, _given(metavar="A=0:1,B=0:", help="Their lowest and highest values.")] = None
+    fix: Annotated[_Texts, _given(metavar="A=0", help="Hold a constant at a value.")] = None
+    by: Annotated[_Texts, _given(metavar="A=COLUMN", help="Give a constant a value for each label here.")] = None
     scatter: Annotated[_Text, _given(metavar="KIND", help="constant, or proportional to the target.")] = None
     intervals: Annotated[_Text, _given(metavar="KIND", help="linear, or profile for profile intervals.")] = None
     derive: Annotated[
@@ -117,6 +122,15 @@ class FitFlags:
         """Whether a formula is given, so that there is no search."""
         return bool(self.formula or self.formula_from)
 
+    def parameters(self) -> list[Parameter]:
+        """Gather what --start, --bounds, --fix and --by say about each constant."""
+        return parameters_of(self.start, self.bounds, self.fix, self.by)
+
+    def label_columns(self) -> list[str]:
+        """Name the columns that hold the labels of groups, as they were typed."""
+        columns = (self.group, *(each.by for each in self.parameters()))
+        return list(dict.fromkeys(str(column) for column in columns if column))
+
     def quantities(self) -> dict[str, str]:
         """Give the text of each quantity to derive, by its name. One that has no name is called by its text."""
         named: dict[str, str] = {}
@@ -133,8 +147,9 @@ class FitFlags:
     def check(self) -> None:
         """Refuse flags that contradict each other, or that would have no effect."""
         check_combination(self._features())
-        if self.start and not self.has_a_formula:
-            raise ValueError("--start gives starting values to the constants of --formula, which is missing")
+        if (flag := self._first_given("start", "bounds", "fix", "by")) and not (self.has_a_formula or self.template):
+            raise ValueError(f"{flag} is for the constants of --formula or --template, which is missing")
+        self.parameters()
         if self.scatter and not self.has_a_formula:
             raise ValueError("--scatter goes with --formula; a search finds the scatter by itself")
         if self.intervals and not self.has_a_formula:

@@ -17,6 +17,7 @@ from ..api.presets import DefaultPreset, resolve_preset
 from ..api.searching.classes import find_classes, for_classes
 from ..api.searching.outputs import find_outputs
 from ..api.searching.scheduler import Scheduler
+from ..extension.parameters import Parameter
 from ..grammar.written.parser import free_names
 from ..io.results import Equation, Result
 from ..io.tables import Table
@@ -29,21 +30,23 @@ from .units import units_of
 def fit_table(table: Table, flags: FitFlags) -> Result:
     """Return the model that these flags ask for."""
     group = flags.group and _spelled_as_in(table, flags.group)
-    units = units_of(table, flags.unit, group) if flags.units or flags.unit else {"X_units": None, "y_units": None}
+    parameters = [replace(each, by=each.by and _spelled_as_in(table, str(each.by))) for each in flags.parameters()]
+    labelled = [_spelled_as_in(table, name) for name in flags.label_columns()]
+    units = units_of(table, flags.unit, labelled) if flags.units or flags.unit else {"X_units": None, "y_units": None}
     if flags.wants_classes(table):
         labels, codes = encoded(table.y)
         labels = [int(each) if isinstance(each, float) and each.is_integer() else each for each in labels]
-        scheduler = Scheduler(for_classes(_preset(flags)), _run_settings(flags))
-        (inputs,) = in_units([training_inputs(table.X, codes, None, group)], **units)
+        scheduler = Scheduler(for_classes(_preset(flags, parameters)), _run_settings(flags))
+        (inputs,) = in_units([training_inputs(table.X, codes, None, group, parameters)], **units)
         return find_classes(scheduler, inputs, labels)
 
     weights = None if table.sigma is None else (table.sigma.min() / table.sigma) ** 2
     if flags.has_a_formula:
-        settings: dict[str, Any] = _formula_settings(flags) | units | {"group": group}
+        settings: dict[str, Any] = _formula_settings(flags) | units | {"group": group, "parameters": parameters}
         return _fit_given(table, weights, flags, settings)
 
-    scheduler = Scheduler(_preset(flags), _run_settings(flags))
-    outputs = [training_inputs(table.X, column, weights, group) for column in columns_of(table.y)]
+    scheduler = Scheduler(_preset(flags, parameters), _run_settings(flags))
+    outputs = [training_inputs(table.X, column, weights, group, parameters) for column in columns_of(table.y)]
     model = find_outputs(scheduler, in_units(outputs, **units))
     results = tuple(_with_lines(result, table) for result in model.equations)
     return replace(model, equations=results)
@@ -69,9 +72,9 @@ def _fit_given(table: Table, weights: Any, flags: FitFlags, settings: dict[str, 
     for text in texts:
         # What is said of a constant applies to the formulas that have it. A name that none has is refused by the fit.
         elsewhere = named_anywhere - set(free_names(text))
-        start = {name: value for name, value in settings["start"].items() if name not in elsewhere}
+        parameters = [each for each in settings["parameters"] if each.name not in elsewhere]
         try:
-            results.append(fitted(text, start=start))
+            results.append(fitted(text, parameters=parameters))
         except ValueError as error:
             raise ValueError(f"--formula {text!r:.60}: {error}") from None
     return best_of(results)
@@ -85,7 +88,7 @@ def _new_names(values: list[str] | None) -> dict[str, str]:
     return {old.strip(): new.strip() for old, _, new in pairs}
 
 
-def _preset(flags: FitFlags) -> DefaultPreset:
+def _preset(flags: FitFlags, parameters: list[Parameter]) -> DefaultPreset:
     curves = split_list(flags.known_models)
     return resolve_preset(
         flags.preset,
@@ -102,6 +105,7 @@ def _preset(flags: FitFlags) -> DefaultPreset:
         bans=_bans(flags.ban),
         known_models=() if curves == ["none"] else curves and tuple(curves),
         template=flags.template,
+        parameters=tuple(parameters),
         constraints=flags.constraint and tuple(flags.constraint),
     )
 
@@ -122,7 +126,6 @@ def _run_settings(flags: FitFlags) -> dict[str, Any]:
 
 def _formula_settings(flags: FitFlags) -> dict[str, Any]:
     return {
-        "start": _starts(flags.start),
         "loss": flags.loss or "mse",
         "operators": split_list(flags.operators) or (),
         "plugins": tuple(flags.plugin or ()),
@@ -141,19 +144,6 @@ def _with_lines(result: Equation, table: Table) -> Equation:
     """Give each outlier its line in the file."""
     outliers = (each._replace(line=int(table.lines[each.row])) for each in result.outliers)
     return replace(result, outliers=tuple(outliers))
-
-
-def _starts(values: list[str] | None) -> dict[str, float]:
-    starts = {}
-    for item in split_list(values) or ():
-        name, _, number = item.rpartition("=")
-        try:
-            starts[name.strip()] = float(number)
-        except ValueError:
-            name = ""
-        if not name:
-            raise ValueError(f"--start takes NAME=NUMBER, such as a=1.5, not {item!r}")
-    return starts
 
 
 def _bans(values: list[str] | None) -> tuple[tuple[str, str], ...] | None:

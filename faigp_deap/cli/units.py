@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _LONE_LETTERS = {"C": "coulombs", "F": "farads"}
 
 
-def units_of(table: Table, flags: Sequence[str] | None, group: str | None) -> dict[str, Any]:
+def units_of(table: Table, flags: Sequence[str] | None, labels: Sequence[str]) -> dict[str, Any]:
     """Return the `X_units` and `y_units` of a fit. A column that has no unit anywhere is taken as dimensionless."""
     targets = [str(table.y.name)] if table.y.ndim == 1 else list(table.y.columns)
     names = [*table.X.columns, *targets]
@@ -26,7 +26,7 @@ def units_of(table: Table, flags: Sequence[str] | None, group: str | None) -> di
     if not found:
         raise ValueError("--units finds none: write v (m/s) in the header, add a row of units, or give --unit v=m/s")
     numbers = [*table.X.select_dtypes("number").columns, *targets]
-    if bare := [repr(name) for name in numbers if name not in found and name != group]:
+    if bare := [repr(name) for name in numbers if name not in found and name not in labels]:
         say(f"Took {', '.join(bare)} as dimensionless; --unit NAME=UNIT gives a unit.")
     for name, unit in found.items():
         if unit in _LONE_LETTERS:

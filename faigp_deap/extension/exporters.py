@@ -62,7 +62,7 @@ class Exporter:
 def checked_export(exporter: Exporter, model: ExportedModel) -> str:
     """Run an exporter. If it breaks, or would silently drop the groups, raise a ValueError that names it."""
     with blaming(exporter):
-        if not exporter.handles_groups and any(each.groups and each.groups.varying for each in model.formulas):
+        if not exporter.handles_groups and any(each.varying for each in model.formulas):
             raise Fault("writes one group at a time: name one with group= or --group")
         try:
             text = exporter.function(model)

@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..grammar.written.formula import Formula
 from ..grammar.written.text import Writer
 from ..io.results import Equation, FrontMember, Result
 from .constants import constant_cells
@@ -36,13 +37,19 @@ class Account(NamedTuple):
 
     @property
     def formulas(self) -> list[str]:
-        """Each equation as a line of text."""
-        return [f"{equation.target} = {equation.chosen.formula}" for equation in self.equations]
+        """Each equation as a line of text. A formula that the user gave stands as it was typed."""
+        return [f"{equation.target} = {_headline(equation.chosen.formula)}" for equation in self.equations]
+
+    @property
+    def values(self) -> list[str]:
+        """For each formula that stands with its constants' names, a line with the values of the shared ones."""
+        return [line for equation in self.equations for line in _value_line(equation.chosen.formula)]
 
     @property
     def legend(self) -> list[str]:
-        """The lines under the formulas: how times are counted, the groups, the units, and last the quality."""
-        return [*dict.fromkeys(line for equation in self.equations for line in _legend(equation)), self.quality]
+        """The lines under the formulas: the values, how times are counted, the groups, the units and the quality."""
+        lines = dict.fromkeys(line for equation in self.equations for line in _legend(equation))
+        return [*self.values, *lines, self.quality]
 
     @property
     def parts(self) -> list[str]:
@@ -51,7 +58,7 @@ class Account(NamedTuple):
 
     @property
     def templates(self) -> list[str]:
-        """The formulas with their constants' names, or nothing if there is no constant to name."""
+        """The formulas with their constants' names, or nothing if that would add nothing to the headline."""
         if not any(_shows_constants(equation.chosen) for equation in self.equations):
             return []
         return list(map(_template_line, self.equations))
@@ -62,9 +69,9 @@ class Account(NamedTuple):
         has_units = any(equation.chosen.units for equation in self.equations)
         rows = {}
         for member in (equation.chosen for equation in self.equations):
-            for name, constant in member.constants.items():
+            for name in member.constants:
                 unit = member.units.constants[name] if member.units else ""
-                rows[name] = constant_cells(name, constant, member.formula.digits) + (unit,) * has_units
+                rows[name] = _constant_row(member, name) + (unit,) * has_units
             for name, constant in (member.noise_parameters or {}).items():
                 label = f"{name} (of the noise)"
                 rows[label] = constant_cells(label, constant, member.formula.digits) + ("",) * has_units
@@ -155,6 +162,27 @@ def measures(equation: Equation, member: FrontMember) -> tuple[str, ...]:
     return str(member.size), r2_text(member.r2), f"{member.rmse:.4g}", score
 
 
+def _headline(formula: Formula) -> str:
+    if not formula.form:
+        return str(formula)
+    return f"max({formula.form.text}, 0)" if formula.at_least_zero else formula.form.text
+
+
+def _value_line(formula: Formula) -> list[str]:
+    values = (f"{Writer().name(name)} = {value:.{formula.digits}g}" for name, value in formula.shared.items())
+    return [f"with {', '.join(values)}"] if formula.shared else []
+
+
+def _constant_row(member: FrontMember, name: str) -> tuple[str, ...]:
+    """Write a constant's row of the table, which says so if the constant is fixed or lies on a bound."""
+    constant = member.constants[name]
+    if name in member.fixed:
+        return name, f"{constant.value:.15g}", "fixed", ""
+    *cells, interval = constant_cells(name, constant, member.formula.digits)
+    side = member.on_bounds.get(name)
+    return *cells, f"{interval} (on its {side} bound)".lstrip() if side else interval
+
+
 def _legend(equation: Equation) -> list[str]:
     formula = equation.chosen.formula
     units = ", ".join(f"{name} in {unit}" for name, unit in formula.measured(equation.target))
@@ -167,13 +195,14 @@ def _part_lines(equation: Equation) -> list[str]:
     lines = [f"{equation.target} = {equation.settings.get('template')}"] * bool(chosen.parts)
     for name, formula, template in chosen.parts:
         arguments = ", ".join(map(Writer().name, formula.names))
-        lines.append(f"{name}({arguments}) = {template if chosen.formula.groups else formula}")
+        lines.append(f"{name}({arguments}) = {template if chosen.formula.groupings else formula}")
     return lines
 
 
 def _shows_constants(member: FrontMember) -> bool:
-    """Whether the formula has named constants, or plain numbers that need a unit."""
-    return bool(member.constants or (member.units and member.units.template != member.template))
+    """Whether the formula has constants that the headline does not name, or plain numbers that need a unit."""
+    has_unnamed = member.constants and not member.formula.form
+    return bool(has_unnamed or (member.units and member.units.template != member.template))
 
 
 def _template_line(equation: Equation) -> str:

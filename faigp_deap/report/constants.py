@@ -41,7 +41,8 @@ def constants_as_csv(result: Result) -> str:
     for equation in result.equations:
         member = equation.chosen
         units = member.units.constants if member.units else {}
-        rows = [(name, "constant", each, units.get(name, ""), "") for name, each in member.constants.items()]
+        kinds = dict.fromkeys(member.constants, "constant") | dict.fromkeys(member.fixed, "fixed")
+        rows = [(name, kinds[name], each, units.get(name, ""), "") for name, each in member.constants.items()]
         for label, own in group_constants(member).items() if member.formula.groups else ():
             rows += [(f"{name}[{label}]", "constant", each, units.get(name, ""), "") for name, each in own.items()]
         rows += [(each.name, "derived", each.estimate, "", each.text) for each in member.derived]

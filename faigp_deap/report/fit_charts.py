@@ -69,7 +69,7 @@ def fit_and_residuals(equation: Equation, sample: Sample) -> list[Chart]:
         caption = ""
         if any(isinstance(each, Band) for each in curves):
             rivals = " and for rival formulas" * bool(equation.front[1:] or equation.rivals)
-            caption = f"{'Each 95%' if formula.groups else 'The'} band allows for the constants' errors{rivals}."
+            caption = f"{'Each 95%' if formula.groupings else 'The'} band allows for the constants' errors{rivals}."
     marks = _layered(curves, _observed(sample, across))
     if len(aside_y):
         marks.append(Dots(aside_x, aside_y, None, "black", "set aside", "cross"))
@@ -102,14 +102,13 @@ def _curves(equation: Equation, sample: Sample, column: int, grid: Array) -> lis
     formula = equation.chosen.formula
     rows = sample.along(column, grid)
     x = sample.placed(column, grid)
-    if not (formula.groups and len(sample.columns(equation)) == 1 and (groups := sample.groups())):
+    if not (formula.groupings and len(sample.columns(equation)) == 1 and (groups := sample.groups())):
         curve = Line(x, sample.heights(formula.predict(rows)))
         if not has_band(equation):
             return [curve]
         low, high = map(sample.heights, band(equation, rows))
         return [Band(x, low, high, label="95% band"), curve]
-    is_label = np.arange(rows.shape[1]) == formula.groups.labels.column
-    tables = np.array([np.where(is_label, code, rows) for code, _, _ in groups])
+    tables = np.array([sample.in_group(rows, group) for group, _, _ in groups])
     colours = [colour for _, colour, _ in groups]
     heights = [sample.heights(formula.predict(own)) for own in tables]
     marks: list[Mark] = [Line(x, own, colour, style="thin") for own, colour in zip(heights, colours)]
@@ -190,7 +189,7 @@ def beyond(equation: Equation, sample: Sample, rivals: Mapping[str, FrontMember]
 
 def _beyond_along(equation: Equation, sample: Sample, column: int, rivals: Mapping[str, FrontMember]) -> Chart:
     is_slice = len(sample.columns(equation)) > 1
-    has_groups = equation.chosen.formula.groups is not None
+    has_groups = bool(equation.chosen.formula.groupings)
     grid = sample.grid(column, *_widened(sample, column), _SLICE_POINTS if is_slice else _POINTS_BEYOND)
     x = sample.axis(column, grid)
     rows = sample.along(column, grid)
@@ -206,7 +205,8 @@ def _beyond_along(equation: Equation, sample: Sample, column: int, rivals: Mappi
     shade = shaded_range(sample.placed(column, np.array(sample.extent(column))), y)
     if not is_slice:
         return Chart("Beyond the data", x, y, [shade, *marks], "No row tests the formula outside the grey range.")
-    caption = f"The other variables are held at their medians{', in a new group' * has_groups}."
+    group = ", in a new group" if equation.chosen.formula.groups else ", in the largest group" * has_groups
+    caption = f"The other variables are held at their medians{group}."
     return Chart(f"Beyond the data: {shortened(equation.names[column], 24)}", x, y, [shade, *marks], caption)
 
 

@@ -25,8 +25,8 @@ def typeset(formula: Formula, target: str | None = None, digits: int | None = No
     Browsers do not break MathML across lines, so each term becomes a <math> element of its own. The CSS variable
     `--letters` holds the width of the widest term, and the style sheet shrinks the type until that term fits.
     """
-    expression = formula.shown.expression
-    writer = _MathWriter(formula.shown.names, digits or formula.digits, True)
+    expression = formula.named.expression
+    writer = _MathWriter(formula.named.names, digits or formula.digits, True)
     first, *rest = map(writer.write, expression.terms if isinstance(expression, Sum) else [expression])
     left = [] if target is None else [_left_side(target, writer)]
     pieces = [*left, _with_signs(first)]

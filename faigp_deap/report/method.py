@@ -6,7 +6,9 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..io.results import Equation, Result
+from ..grammar.intervals import ANYTHING
+from ..grammar.written.flat import flat_names
+from ..io.results import Equation, FrontMember, Result
 from ..io.tables.wording import counted
 from .account import r2_text
 from .bands import has_band
@@ -151,6 +153,21 @@ def _knowledge(equation: Equation) -> Iterable[str]:
         among = f"the {len(groups.labels.known):,} levels of {formula.names[groups.labels.column]}"
         found = f"{_listed(groups.varying)} did" if groups.varying else "none did"
         yield f"Constants could vary as random effects among {among}, and {found}."
+    yield from _parameters(equation.chosen)
+
+
+def _parameters(member: FrontMember) -> Iterable[str]:
+    """Yield a sentence each on the constants that were separate by group, fixed and bounded."""
+    form = member.formula.form
+    for groups in form.by if form else ():
+        levels = f"each of the {len(groups.labels.known):,} levels of {member.formula.names[groups.labels.column]}"
+        yield f"Separate values of {_listed(groups.varying)} were fitted for {levels}, as fixed effects."
+    if member.fixed:
+        yield f"The fit held {_listed(f'{name} at {member.constants[name].value:g}' for name in member.fixed)}."
+    names = flat_names(form.names, form.labels).values() if form else member.constants
+    bounded = {name: ends for name, ends in zip(names, member.bounds) if ends != ANYTHING}
+    if bounded:
+        yield f"It kept {_listed(f'{name} between {low:g} and {high:g}' for name, (low, high) in bounded.items())}."
 
 
 def _fitting(equation: Equation) -> Iterable[str]:

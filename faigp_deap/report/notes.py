@@ -108,6 +108,10 @@ def notes_on_constants(member: FrontMember) -> list[str]:
     loose = [name for name, each in member.constants.items() if each.low < 0 < each.high and name not in unidentified]
     if loose and member.program.variables():
         notes.append(f"Poorly determined, with 0 inside the 95% interval: {', '.join(loose)}.")
+    if on_bounds := [f"{name} ({side}, {member.constants[name].value:g})" for name, side in member.on_bounds.items()]:
+        notes.append(
+            f"On a bound, with a one-sided interval: {', '.join(on_bounds)}. The data alone would go past that bound."
+        )
     return notes
 
 

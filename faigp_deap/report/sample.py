@@ -60,8 +60,17 @@ class Sample:
         self.sigma = None if points.sigma is None else points.sigma[rows]
         self.outliers = Points(points.X[aside], points.y[aside])
         self.typical = np.median(self.X, axis=0)
-        if groups := self._formula.groups:
-            self.typical[groups.labels.column] = UNSEEN
+        self.label_columns = [groups.labels.column for groups in self._formula.groupings]
+        # A group is drawn for each combination of labels that the rows have. Each row of `_codes` is one of those.
+        self._codes = np.empty((0, len(self.label_columns)), np.intp)
+        self._group_of_row = np.zeros(len(self.y), np.intp)
+        if self.label_columns:
+            codes = np.column_stack([groups.labels.codes_in(self.X) for groups in self._formula.groupings])
+            self._codes, self._group_of_row = np.unique(codes, axis=0, return_inverse=True)
+            self._group_of_row = self._group_of_row.ravel()
+            # Separate values have no pooled ones, so the commonest group stands in for a typical one.
+            commonest = self._codes[np.bincount(self._group_of_row).argmax()]
+            self.typical[self.label_columns] = UNSEEN if self._formula.groups else commonest
 
     @property
     def thinning(self) -> str:
@@ -69,7 +78,7 @@ class Sample:
         drawn = len(self.y) + len(self.outliers.y)
         given = len(self.all.y)
         rows = f" {drawn:,} of the {given:,} rows are drawn." * (drawn < given)
-        has_more = self._formula.groups is not None and len(self._formula.groups.labels.known) > _MOST_GROUPS
+        has_more = max([len(self._codes), *(len(each.labels.known) for each in self._formula.groupings)]) > _MOST_GROUPS
         return rows + f" Only {_MOST_GROUPS} of the groups are drawn in colour." * has_more
 
     def lacks(self, member: FrontMember) -> list[str]:
@@ -81,9 +90,8 @@ class Sample:
 
         A constant reads none. It is drawn along the first column that another member of the front reads.
         """
-        groups = self._formula.groups
         read = [sorted(each.program.variables()) for each in (self._equation.chosen, *equation.front)]
-        unread = [column for column in range(len(equation.names)) if not (groups and column == groups.labels.column)]
+        unread = [column for column in range(len(equation.names)) if column not in self.label_columns]
         return sorted(equation.chosen.program.variables()) or next(filter(None, [*read, unread]), [0])[:1]
 
     def along(self, column: int, values: Array) -> Array:
@@ -142,28 +150,34 @@ class Sample:
             )
 
     def groups(self) -> list[tuple[int, str, str]]:
-        """Return the code, the colour and the legend's label of each group that is drawn.
+        """Return the number, the colour and the legend's label of each group that is drawn.
 
         The labels are empty if there are too many groups for a legend.
         """
-        if not (groups := self._formula.groups):
-            return []
-        codes = groups.labels.codes_in(self.X)
-        drawn = np.unique(codes[codes >= 0])[:_MOST_GROUPS].tolist()
-        column = self._equation.names[groups.labels.column]
-        labels = (groups.labels.known[code] for code in drawn)
-        names = [
-            shortened(each if isinstance(each, str) else f"{shortened(column, _LONGEST_KEY // 2)} {each}", _LONGEST_KEY)
-            for each in labels
-        ]
+        drawn = np.flatnonzero((self._codes != UNSEEN).all(axis=1))[:_MOST_GROUPS].tolist()
         has_legend = len(drawn) <= _MOST_IN_A_LEGEND
-        return [(code, colour_of(place), names[place] * has_legend) for place, code in enumerate(drawn)]
+        return [(group, colour_of(place), self._key(group) * has_legend) for place, group in enumerate(drawn)]
+
+    def _key(self, group: int) -> str:
+        """Name a group for the legend. A label that is a number comes after the name of its column."""
+        names = []
+        for groups, code in zip(self._formula.groupings, self._codes[group]):
+            label = groups.labels.known[code]
+            column = shortened(self._equation.names[groups.labels.column], _LONGEST_KEY // 2)
+            names.append(label if isinstance(label, str) else f"{column} {label}")
+        return shortened(", ".join(names), _LONGEST_KEY)
+
+    def in_group(self, rows: Array, group: int) -> Array:
+        """Copy some rows, and give them the labels of one of the `groups`."""
+        labelled = rows.copy()
+        labelled[:, self.label_columns] = self._codes[group]
+        return labelled
 
     def _coloured_rows(self) -> list[tuple[NDArray[np.bool_], str, str]]:
         """Split the rows by the colour that they are drawn in. Each part has its mask, its colour and its label."""
-        if not (groups := self._formula.groups):
+        if not self.label_columns:
             return [(np.ones(len(self.y), bool), DATA, "")]
-        codes = groups.labels.codes_in(self.X)
+        codes = self._group_of_row
         drawn = self.groups()
         parts = [(codes == code, colour, label) for code, colour, label in drawn]
         parts.append((~np.isin(codes, [code for code, _, _ in drawn]), GUIDE, ""))

@@ -30,7 +30,10 @@ def as_text(result: Result) -> str:
     accounts = accounts_of(result)
     if len(accounts) == 1:
         return _paragraphs([*_sections(accounts[0]), classes_legend(result)])
-    overview = [*(line for account in accounts for line in account.formulas), *classes_legend(result)]
+    overview = [
+        *(line for account in accounts for line in (*account.formulas, *account.values)),
+        *classes_legend(result),
+    ]
     return "\n\n----\n\n".join([_paragraphs([overview]), *(_paragraphs(_sections(each)) for each in accounts)])
 
 
@@ -97,7 +100,9 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
         "noise_parameters": constants_as_json(member.noise_parameters or {}),
         **constant_units_as_json(member),
         "known_model": member.known_model,
-        "varying": list(member.formula.groups.varying) if member.formula.groups else [],
+        "varying": list(member.formula.varying),
+        "fixed": list(member.fixed),
+        "on_bounds": member.on_bounds,
         "parts": {name: {"arguments": list(each.names), "text": str(each)} for name, each, _ in member.parts},
         "size": member.size,
         **{key: finite_or_none(getattr(member, key)) for key in ("r2", "rmse", "loss", "score")},

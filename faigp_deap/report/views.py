@@ -49,7 +49,7 @@ def _body(
 
 def _exported(result: Result, longest: float, title: str) -> str:
     if title == "Text":
-        code = "\n".join(line for account in accounts_of(result) for line in account.formulas)
+        code = "\n".join(line for account in accounts_of(result) for line in (*account.formulas, *account.values))
     else:
         code = export(result, EXPORTERS[title])
     if len(code) > longest:
@@ -61,8 +61,10 @@ def _constants(account: Account, is_chosen: bool) -> Content:
     parts: list[Content] = []
     if lines := account.parts:
         parts += [tag("h2", "Template"), tag("pre", "\n".join(lines))]
+    if account.templates or account.constants:
+        parts.append(tag("h2", "Constants"))
     if lines := account.templates:
-        parts += [tag("h2", "Constants"), tag("pre", "\n".join(lines))]
+        parts.append(tag("pre", "\n".join(lines)))
     if rows := account.constants:
         parts.append(table(rows))
     parts += [tag("p", line, class_="quiet") for line in account.noise]

@@ -14,10 +14,15 @@ from ..grammar.program import Program
 from ..grammar.written.formula import Formula
 from ..grammar.written.parametric import parametric_expression, typed_expression
 from ..grammar.written.parser import called_names, constant_names, parse
+from ..numeric.curves.bounds import without_dodging
 from ..numeric.curves.curve import Curve
-from ..numeric.curves.multistart import least_squares_fits
+from ..numeric.curves.multistart import is_feasible, least_squares_fits
 from ..numeric.curves.refinement import polish
+from .many_groups import GroupwiseFit
 from .parameters import ConstantLayout
+
+# A model with separate values and more constants than this is fitted group by group, since a joint race grows slow.
+_MOST_RACED_AT_ONCE = 10
 
 
 class Model:
@@ -45,6 +50,7 @@ class Model:
         self.names = self.layout.free
         self.operators = tuple({**CORE, **{each.name: each for each in operators}}.values())
         typed = typed_expression(text, self.columns, self.layout.names, self.operators)
+        self._unflattened = typed.expression
         self.expression = self.layout.parametric(typed.expression, len(self.columns))
         self.is_as_typed = True
         self.box = tuple(box)
@@ -53,6 +59,7 @@ class Model:
     def use_absolute_values(self) -> None:
         """Let roots, logarithms and real powers act on absolute values, so that a negative argument is allowed."""
         signless = parametric_expression(self.text, self.columns, self.layout.names, self.operators, self.box)
+        self._unflattened = signless.expression
         self.expression = self.layout.parametric(signless.expression, len(self.columns))
         self.is_as_typed = False
 
@@ -68,11 +75,29 @@ class Model:
         form = self.layout.form(" ".join(self.text.split()), constants, self.operators, self.is_as_typed)
         return Formula(program, self.columns, self.box, guard_zero="log0" in called_names(self.text), form=form)
 
+    @property
+    def has_many_groups(self) -> bool:
+        """Whether there are too many separate values to try starts for all of them at once."""
+        return bool(self.layout.by) and len(self.names) > _MOST_RACED_AT_ONCE
+
+    def _groupwise(self, curve: Curve) -> GroupwiseFit:
+        return GroupwiseFit(curve, self.layout, self._unflattened, len(self.columns))
+
+    def is_feasible(self, curve: Curve) -> bool:
+        """Tell whether some constants that have the user's starts make the formula finite on every row."""
+        return is_feasible(*self._groupwise(curve).pooled()) if self.has_many_groups else is_feasible(curve, self.given)
+
     def optima(self, curve: Curve) -> list[Array]:
         """Find local optima of least squares from many starts, the best first. There is none if nothing is finite."""
-        if self.names:
-            return least_squares_fits(curve, self.given)
-        return [np.empty(0)] if curve.errors(np.empty(0)) < np.inf else []
+        if not self.names:
+            return [np.empty(0)] if curve.errors(np.empty(0)) < np.inf else []
+        if self.has_many_groups:
+            return self._groupwise(curve).optima()
+        fits = least_squares_fits(curve, self.given)
+        # The rivals are dropped if the best fit has moved to a bound, since they would lead back to where it was.
+        if fits and (best := without_dodging(curve, fits[0], self.given)) is not fits[0]:
+            return [best]
+        return fits
 
     def descend(self, curve: Curve, start: Array) -> Array:
         """Give the optimum of least squares that is nearest to `start`."""

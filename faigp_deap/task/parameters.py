@@ -18,7 +18,7 @@ from ..grammar.written.named_form import NamedForm
 from ..grammar.written.parametric import ParametricExpression
 
 # All separate values are fitted at once, with a dense Jacobian, so the time grows with the cube of their number.
-MOST_VALUES = 1000
+MOST_VALUES = 500
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,8 @@ def optimum_remarks(task: Task, model: Model, constants: Array) -> list[str]:
     is_plain = not (noise.is_reweighted or noise.is_biased or noise.needs_polishing or task.space.needs_mixed_solver)
     if is_plain and not has_converged(curve, constants):
         remarks.append(_NOT_CONVERGED)
-    for mirror in mirror_optima(curve, constants):
+    # The search for mirrors tries each constant in turn on all rows, which would take too long with many groups.
+    for mirror in () if model.has_many_groups else mirror_optima(curve, constants):
         differs = ~np.isclose(mirror, constants, rtol=1e-4, atol=0)
         values = ", ".join(f"{model.names[index]} = {mirror[index]:.4g}" for index in np.flatnonzero(differs))
         remarks.append(

@@ -41,6 +41,9 @@ def with_values(expression: Expression, width: int, values: Mapping[int, Express
             return product(coefficient, others) if others else Number(coefficient)
         case Sum(terms) if all(isinstance(term, Number) for term in terms):
             return Number(sum(term.value for term in terms if isinstance(term, Number)))
+        case Sum(terms) if Number(0.0) in terms:
+            rest = tuple(term for term in terms if term != Number(0.0))
+            return Sum(rest) if rest[1:] else rest[0]
         case Sum((first, second)) if _is_negative(first) and not _is_negative(second):
             return Sum((second, first))
     return written

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Collection
 from typing import Any
 
 from ...extension.exporters import ExportedModel
@@ -15,13 +16,22 @@ from .layout import (
     input_columns,
     legend,
     listed,
+    local_identifiers,
     state_columns,
     system_columns,
     time_legend,
     values_of,
+    words_in_use,
 )
 from .writers import ELEMENTARY, INVERSES, CodeWriter, calls, comparisons
 
+# No constant may have the name of one of the export's own variables, of a keyword, or of a macro of math.h or of the
+# compiler. A name that ends in an underscore is always free.
+_RESERVED = re.compile(
+    r"x|(groups|row)(_\d+)?|asm|auto|bool|case|char|const|constexpr|default|do|double|enum|extern|false|float|goto"
+    r"|inline|int|long|nullptr|register|restrict|short|signed|sizeof|static|struct|switch|true|typedef|typeof|union"
+    r"|unsigned|void|volatile|linux|unix|NAN|INFINITY|MAXFLOAT|math_errhandling|(M|FP|HUGE|MATH)_\w*[^_]"
+)
 # The largest log-odds get a weight of exactly 1, so that infinite log-odds give a probability of 1 and not NaN.
 _SOFTMAX = """    for (int k = 0; k < {count}; k++) top = p[k] > top ? p[k] : top;
     for (int k = 0; k < {count}; k++) total += p[k] = p[k] == top ? 1 : exp(p[k] - top);
@@ -73,7 +83,9 @@ class CWriter(CodeWriter):
 
 def to_c(model: ExportedModel) -> str:
     writer = CWriter()
-    definitions = [_definition(function, writer) for function in functions_of(model)]
+    functions = functions_of(model)
+    taken = words_in_use(functions, writer)
+    definitions = [_definition(function, writer, taken) for function in functions]
     if model.kind != "formula":
         definitions.append("\n".join(_whole_model(model)))
     # The Bessel functions belong to POSIX, so a strict C99 header does not declare them.
@@ -87,16 +99,18 @@ def _quoted(name: str) -> str:
     return json.dumps(name).replace("*", r"\u002a")
 
 
-def _definition(function: Function, writer: CWriter) -> str:
+def _definition(function: Function, writer: CWriter, taken: Collection[str]) -> str:
     names = function.formula.names
     columns = [f"x[{index}]" for index in range(len(names))]
-    writer.names = [*columns, *(f"own[{place + 1}]" for place in range(len(function.varying)))]
+    constants = local_identifiers(function.constants, lambda name: name in taken or bool(_RESERVED.fullmatch(name)))
+    writer.names = [*columns, *constants]
     lines = [f"/* Returns {_quoted(function.target)}."]
     lines += [f" * {column} is {_quoted(name)}." for column, name in zip(columns, names)]
     lines += [f" * {line}" for line in legend(function, _quoted)]
     lines += [" */", f"double {function.name}(const double x[])", "{"]
-    if function.groups:
-        lines += c_lookup(function.groups, _quoted)
+    lines += [f"    const double {name} = {value!r};" for name, value in function.shared(constants)]
+    for lookup in function.lookups(constants):
+        lines += c_lookup(*lookup, _quoted)
     if function.is_constant:
         lines.append("    (void)x;")
     return "\n".join([*lines, f"    return {writer.write(function.expression)};", "}"])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from ...columns.labels import Grouping
@@ -16,10 +16,12 @@ from .layout import (
     functions_of,
     input_columns,
     listed,
+    local_identifiers,
     state_columns,
     system_columns,
     time_legend,
     values_of,
+    words_in_use,
 )
 from .writers import ELEMENTARY, INVERSES, CodeWriter, calls, comparisons, is_whole
 
@@ -31,6 +33,10 @@ def _helper(name: str, arguments: str, value: str) -> str:
     """Write a function of real arguments that returns one expression."""
     head = f"elemental {_KIND} function {name}({arguments})"
     return "\n".join([head, f"  {_KIND}, intent(in) :: {arguments}", f"  {name} = {value}", "end function"])
+
+
+# The names that the module itself uses, besides those of functions.
+_RESERVED = ("x", "own", "real64", "faigp_model", "ieee_value", "ieee_quiet_nan")
 
 
 class FortranWriter(CodeWriter):
@@ -90,7 +96,8 @@ class FortranWriter(CodeWriter):
 def to_fortran(model: ExportedModel) -> str:
     writer = FortranWriter()
     functions = functions_of(model)
-    procedures = [_definition(function, writer) for function in functions]
+    taken = {word.lower() for word in (*_RESERVED, *words_in_use(functions, writer))}
+    procedures = [_definition(function, writer, taken) for function in functions]
     if model.kind != "formula":
         procedures.append("\n".join(_whole_model(model)))
     contained = textwrap.indent("\n\n".join([*procedures, *writer.used_helpers]), "  ")
@@ -117,29 +124,35 @@ def _wrapped(line: str) -> str:
     return ("\n  ! " if line.lstrip().startswith("!") else "&\n      &").join([first, *rest])
 
 
-def _definition(function: Function, writer: FortranWriter) -> str:
+def _definition(function: Function, writer: FortranWriter, taken: Collection[str]) -> str:
+    """Write one function. `taken` has the names, in lower case, that its constants may not have."""
     columns = [f"x({index + 1})" for index in range(len(function.formula.names))]
-    writer.names = [*columns, *(f"own({place + 1})" for place in range(len(function.varying)))]
+    constants = local_identifiers(function.constants, lambda name: name.lower() in taken, str.lower)
+    lookups = function.lookups(constants)
     lines = [f"! {line}" for line in description(function, columns)]
     lines += [f"pure {_KIND} function {function.name}(x)", f"  {_KIND}, intent(in) :: x({len(columns)})"]
-    if function.groups:
-        lines += _lookup(function.groups, columns, writer)
+    lines += [f"  {_KIND} :: {name}" for name in constants]
+    lines += [f"  {_KIND} :: own({max(len(each.names) for each in lookups)})"] if lookups else []
+    lines += [f"  {name} = {writer.write(Number(value))}" for name, value in function.shared(constants)]
+    for groups, names, _ in lookups:
+        lines += _lookup(groups, names, columns[groups.labels.column], writer)
+    writer.names = [*columns, *constants]
     return "\n".join([*lines, f"  {function.name} = {writer.write(function.expression)}", "end function"])
 
 
-def _lookup(groups: Grouping, columns: Sequence[str], writer: FortranWriter) -> list[str]:
-    """Write the lines after which `own` holds the varying constants. A label that is text stands as its position."""
+def _lookup(groups: Grouping, names: Sequence[str], column: str, writer: FortranWriter) -> list[str]:
+    """Write the lines after which `names` hold the varying constants. A label that is text stands as its position."""
     labels, constants = constants_by_label(groups)
-    *rows, pooled = (", ".join(map(writer.number, row)) for row in zip(*constants))
-    column = columns[groups.labels.column]
-    lines = [f"  {_KIND} :: own({len(constants)})"]
-    lines += [f"  ! These pooled constants stay unless {column} is one of the groups below.", f"  own = [{pooled}]"]
+    *rows, last = (", ".join(writer.write(Number(value)) for value in row) for row in zip(*constants))
+    own = f"own(1:{len(names)})"
+    kind = "pooled constants" if groups.has_pooled else "missing values"
+    lines = [f"  ! These {kind} stay unless {column} is one of the groups below.", f"  {own} = [{last}]"]
     for position, (label, row) in enumerate(zip(labels, rows)):
         if isinstance(label, str | bool):
             lines.append(f"  ! {position} stands for {label!a}.")
         key = position if isinstance(label, str | bool) else label
-        lines.append(f"  if ({column} == {writer.number(key)}) own = [{row}]")
-    return lines
+        lines.append(f"  if ({column} == {writer.number(key)}) {own} = [{row}]")
+    return lines + [f"  {name} = own({place})" for place, name in enumerate(names, 1)]
 
 
 def _whole_model(model: ExportedModel) -> list[str]:

@@ -6,13 +6,14 @@ import inspect
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timedelta
 
 from ...columns import spelling
 from ...columns.labels import Grouping, Label
 
 UNSEEN_WARNING = "some labels are not among the groups of the fit, and get the pooled constants"
+UNSEEN_ERROR = "some labels are not among the groups of the fit, so the model has no constants for them"
 # The imports that `python_helpers` needs besides NumPy.
 PYTHON_IMPORTS = (
     "import re",
@@ -22,14 +23,16 @@ PYTHON_IMPORTS = (
     "from numbers import Integral, Real",
 )
 _PYTHON_LOOKUP = f'''def by_group(labels, constants, pooled):
-    """The constants for each label. One that is not listed gets the pooled constants."""
+    """The constants for each label. One that is not listed gets the pooled constants, if there are any."""
     values = list(np.ravel(labels))
     distinct = list(dict.fromkeys(values))
     places = dict(zip(distinct, label_places(distinct, list(constants))))
     if -1 in places.values():
+        if pooled is None:
+            raise ValueError("{UNSEEN_ERROR}")
         warnings.warn("{UNSEEN_WARNING}", stacklevel=3)
-    rows = np.array([*constants.values(), pooled])[[places[value] for value in values]]
-    return rows.T.reshape(len(pooled), *np.shape(labels))
+    table = np.array([*constants.values(), *([] if pooled is None else [pooled])])
+    return table[[places[value] for value in values]].T.reshape(table.shape[1], *np.shape(labels))
 '''
 _LARGEST_EXACT_INTEGER = 2**53  # Most languages hold a numeric label as a float, which is exact up to here.
 _LARGEST_PLAINLY_SHOWN = 10**11  # A spreadsheet may turn a larger number into text with an exponent.
@@ -59,24 +62,28 @@ def python_lookup(groups: Grouping, column: str, names: Sequence[str]) -> list[s
     """Write code that sets the variables `names` to the varying constants for the labels in the variable `column`."""
     own, pooled = _rows(groups)
     lines = [f"    [{', '.join(names)}] = by_group({column}, {{", *(f"        {label!a}: {row}," for label, row in own)]
-    return [*lines, f"    }}, {pooled})"]
+    return [*lines, f"    }}, {pooled if groups.has_pooled else None})"]
 
 
-def sympy_lookup(groups: Grouping, names: Sequence[str], variable: str) -> list[str]:
+def sympy_values(names: Iterable[str], row: Iterable[float]) -> str:
+    """Write a dictionary from symbols to their values, with every digit."""
+    return "{" + ", ".join(f"{name}: Float('{value!r}', 17)" for name, value in zip(names, row)) + "}"
+
+
+def sympy_lookup(groups: Grouping, names: Sequence[str], suffix: str, variable: str) -> list[str]:
     """Write the dictionaries of each group's constants and of the pooled ones, for the formula called `variable`."""
-
-    def values(row: Sequence[float]) -> str:
-        return "{" + ", ".join(f"{name}: Float('{value!r}', 17)" for name, value in zip(names, row)) + "}"
-
     own, pooled = _rows(groups)
     prefix = "" if variable == "formula" else f"{variable}_"
-    table = ", ".join(f"{label!a}: {values(row)}" for label, row in own)
+    table = ", ".join(f"{label!a}: {sympy_values(names, row)}" for label, row in own)
+    if not groups.has_pooled:
+        name = f"{prefix}groups{suffix}"
+        return [f"# {variable}.subs({name}[label]) fills in {', '.join(names)} for one group.", f"{name} = {{{table}}}"]
     note = f"# {variable}.subs({prefix}groups[label]) is one group's formula, and {prefix}pooled serves for any other."
-    return [note, f"{prefix}groups = {{{table}}}", f"{prefix}pooled = {values(pooled)}"]
+    return [note, f"{prefix}groups = {{{table}}}", f"{prefix}pooled = {sympy_values(names, pooled)}"]
 
 
-def c_lookup(groups: Grouping, comment: Callable[[str], str]) -> list[str]:
-    """Write the lines after which `own[1]`, `own[2]` and so on hold the varying constants of the row's group.
+def c_lookup(groups: Grouping, names: Sequence[str], suffix: str, comment: Callable[[str], str]) -> list[str]:
+    """Write the lines after which the variables `names` hold the varying constants of the row's group.
 
     `comment` escapes a label for a comment in C.
     """
@@ -84,13 +91,15 @@ def c_lookup(groups: Grouping, comment: Callable[[str], str]) -> list[str]:
     are_numbers = all(_is_exact_number(label) for label, _ in own)
     column = groups.labels.column
     lines = [f"    /* x[{column}] picks the row that starts with it, or else the last. */"]
-    lines += [f"    static const double groups[][{len(pooled) + 1}] = {{"]
-    for code, (label, row) in enumerate(own):
-        numbers = ", ".join(map(repr, [float(label) if are_numbers else code, *row]))
+    lines += [f"    static const double groups{suffix}[][{len(pooled) + 1}] = {{"]
+    for code, (label, values) in enumerate(own):
+        numbers = ", ".join(map(repr, [float(label) if are_numbers else code, *values]))
         lines.append(f"        {{{numbers}}}," + ("" if are_numbers else f" /* {comment(str(label))} */"))
-    lines += [f"        {{{', '.join(map(repr, [0, *pooled]))}}},", "    };", "    int row = 0;"]
-    lines += [f"    while (row < {len(own)} && groups[row][0] != x[{column}]) row++;"]
-    return [*lines, "    const double *own = groups[row];"]
+    last = ", ".join(map(repr, pooled) if groups.has_pooled else ["NAN"] * len(pooled))
+    row = f"row{suffix}"
+    lines += [f"        {{0, {last}}},", "    };", f"    int {row} = 0;"]
+    lines += [f"    while ({row} < {len(own)} && groups{suffix}[{row}][0] != x[{column}]) {row}++;"]
+    return lines + [f"    const double {name} = groups{suffix}[{row}][{place}];" for place, name in enumerate(names, 1)]
 
 
 def spreadsheet_lookups(groups: Grouping, cell: str, number: Callable[[float], str]) -> list[str]:
@@ -113,7 +122,7 @@ def spreadsheet_lookups(groups: Grouping, cell: str, number: Callable[[float], s
         if each and counts[each] == 1:
             tests.setdefault(each[0], []).append((number(each[1]), row))
     tests[f"EXACT({cell},{{}})"] = [('"' + str(label).replace('"', '""') + '"', row) for label, row in own]
-    lookups = list(map(number, pooled))
+    lookups = list(map(number, pooled)) if groups.has_pooled else ["NA()"] * len(pooled)
     for test, entries in reversed(tests.items()):
         matches = test.format("{" + ",".join(key for key, _ in entries) + "}")
         columns = (",".join(map(number, column)) for column in zip(*(row for _, row in entries)))
@@ -141,6 +150,7 @@ def _as_stored_number(meaning: object, cell: str) -> tuple[str, float] | None:
 def constants_by_label(groups: Grouping) -> tuple[list[Label], list[list[float]]]:
     """Return the labels, and for each varying constant its value for every label followed by its pooled value.
 
+    That last value is NaN if the groups have no pooled constants.
     The labels are all numbers, all booleans or all text, since most languages cannot mix those in one array.
     """
     labels = list(groups.labels.known)

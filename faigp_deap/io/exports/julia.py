@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...extension.exporters import ExportedModel
-from .groups import UNSEEN_WARNING, constants_by_label
+from .groups import UNSEEN_ERROR, UNSEEN_WARNING, constants_by_label
 from .layout import (
     Body,
     description,
@@ -87,8 +87,8 @@ class JuliaWriter(CodeWriter):
 def to_julia(model: ExportedModel) -> str:
     writer = JuliaWriter()
     functions = functions_of(model)
-    tables = [_table_name(function.name) for function in functions]
-    arguments, bodies = named_bodies(functions, writer, [*_RESERVED.split(), *tables])
+    tables = [_table_name(each.name) + lookup.suffix for each in functions for lookup in each.lookups(each.constants)]
+    arguments, bodies = named_bodies(functions, writer, [*_RESERVED.split(), *tables, "Base"])
     parts = [*writer.used_helpers, *(_definition(body, arguments) for body in bodies)]
     if model.kind != "formula":
         parts.append(_whole_model(model, ", ".join(arguments)))
@@ -113,17 +113,22 @@ def _definition(body: Body, arguments: Sequence[str]) -> str:
     lines.append(f"function {function.name}({', '.join(arguments)})")
     # Integers would overflow in a product.
     lines += [f"    {arguments[index]} = Float64({arguments[index]})" for index in function.read_columns]
-    if groups := function.groups:
+    lines += [f"    {name} = {value!r}" for name, value in function.shared(body.constants)]
+    for groups, names, suffix in function.lookups(body.constants):
         labels, constants = constants_by_label(groups)
         *rows, pooled = zip(*constants)
-        table = _table_name(function.name)
+        table = _table_name(function.name) + suffix
         entries = [f"    {_literal(label)} => {row}," for label, row in zip(labels, rows)]
         lines = [f"const {table} = Dict(", *entries, ")", "", *lines]
         column = arguments[groups.labels.column]
         key = f"string({column})" if isinstance(labels[0], str) else column
-        lines.append("    # A label that is not listed gets the pooled constants.")
-        lines.append(f'    haskey({table}, {key}) || @warn "{UNSEEN_WARNING}" maxlog=1')
-        lines.append(f"    ({', '.join(body.varying)},) = get({table}, {key}, {pooled})")
+        if groups.has_pooled:
+            lines.append("    # A label that is not listed gets the pooled constants.")
+            lines.append(f'    haskey({table}, {key}) || @warn "{UNSEEN_WARNING}" maxlog=1')
+            lines.append(f"    ({', '.join(names)},) = get({table}, {key}, {pooled})")
+        else:
+            lines.append(f'    haskey({table}, {key}) || Base.error("{UNSEEN_ERROR}")')
+            lines.append(f"    ({', '.join(names)},) = {table}[{key}]")
     return "\n".join([*lines, f"    return {body.code}", "end"])
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ...extension.exporters import ExportedModel
+from ...grammar.written.expression import Number
 from ...grammar.written.formula import Formula
 from ...grammar.written.latex import LatexWriter
 
@@ -18,12 +19,12 @@ def latex_displays(model: ExportedModel, any_script: bool = False) -> list[str]:
     """
     lines = []
     for index, (formula, target) in enumerate(zip(model.formulas, model.targets)):
-        writer = LatexWriter(formula.shown.names, formula.digits, pretty=True, any_script=any_script)
+        writer = LatexWriter(formula.named.names, formula.digits, pretty=True, any_script=any_script)
         if model.kind == "dynamics":
             left = rf"\frac{{d {writer.name(model.columns[index])}}}{{dt}} &="
         else:
             left = f"{writer.name(target)} ="
-        lines.append(f"{left} {writer.write(formula.shown.expression)}{_legend(formula, target, writer)}")
+        lines.append(f"{left} {formula.typeset(writer)}{_legend(formula, target, writer)}")
     if model.time_scale:
         lines[-1] += rf", \quad t \text{{ in {model.time_scale}}}"
     if model.kind == "dynamics":
@@ -36,7 +37,11 @@ def _legend(formula: Formula, target: str, writer: LatexWriter) -> str:
     name = writer.name
     remarks = [rf"{name(each)} \text{{ in {scale}}}" for each, scale in formula.timed(target)]
     remarks += [f"{name(each)} {name(' in ' + unit.replace('*', '·'))}" for each, unit in formula.measured(target)]
-    if (groups := formula.groups) and groups.varying:
+    for groups in (each for each in formula.groupings if each.varying):
         varying = ", ".join(map(name, groups.varying))
         remarks.append(rf"{varying} \text{{ for each }} {name(formula.names[groups.labels.column])}")
+        # Separate values have no pooled one to stand for them, so they are all listed.
+        for label, row in () if groups.has_pooled else zip(groups.labels.known, groups.values):
+            pairs = zip(groups.varying, map(writer.write, map(Number, row)))
+            remarks += [f"{{{name(each)}}}_{{{name(str(label))}}} = {value}" for each, value in pairs]
     return "".join(rf", \quad {remark}" for remark in remarks)

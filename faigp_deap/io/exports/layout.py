@@ -20,6 +20,14 @@ from .writers import CodeWriter
 _LONGEST_IDENTIFIER = 50  # In characters. MATLAB reads only the first 63, and a clash adds underscores to a name.
 
 
+class Lookup(NamedTuple):
+    """The constants that go by one column of labels, and their identifiers in the code."""
+
+    groups: Grouping
+    names: list[str]
+    suffix: str  # It keeps the variables of a function's later lookups apart from those of its first.
+
+
 class Function(NamedTuple):
     """A function that an export defines: its name there, its formula, and the name of what it returns."""
 
@@ -29,19 +37,31 @@ class Function(NamedTuple):
 
     @property
     def expression(self) -> Expression:
-        """The tree to write. The constants that vary by group are further columns, after those of the table."""
-        return self.formula.shown.expression
+        """The tree to write. Its `constants` are further columns, after those of the table."""
+        return self.formula.named.expression
 
     @property
-    def groups(self) -> Grouping | None:
-        """The formula's groups, if any of its constants vary between them."""
-        groups = self.formula.groups
-        return groups if groups and groups.varying else None
+    def constants(self) -> tuple[str, ...]:
+        """The constants that the code calls by name: those that vary by group, and then the user's shared ones."""
+        return self.formula.named.names[len(self.formula.names) :]
 
     @property
-    def varying(self) -> tuple[str, ...]:
-        """The names of the constants that vary by group."""
-        return self.groups.varying if self.groups else ()
+    def groupings(self) -> list[Grouping]:
+        """The values by group, for each column of labels with which some constant varies."""
+        return [grouping for grouping in self.formula.groupings if grouping.varying]
+
+    def lookups(self, identifiers: Sequence[str]) -> list[Lookup]:
+        """List the lookups that the code needs, given an identifier for each of the `constants`."""
+        spelled = dict(zip(self.constants, identifiers))
+        return [
+            Lookup(groups, [spelled[name] for name in groups.varying], f"_{count}" * (count > 1))
+            for count, groups in enumerate(self.groupings, 1)
+        ]
+
+    def shared(self, identifiers: Sequence[str]) -> list[tuple[str, float]]:
+        """Pair the identifier of each shared constant with its value, given one for each of the `constants`."""
+        spelled = dict(zip(self.constants, identifiers))
+        return [(spelled[name], value) for name, value in self.formula.shared.items()]
 
     @property
     def read_columns(self) -> list[int]:
@@ -51,7 +71,7 @@ class Function(NamedTuple):
 
     @property
     def is_constant(self) -> bool:
-        return not (self.read_columns or self.groups)
+        return not (self.read_columns or self.groupings)
 
 
 def functions_of(model: ExportedModel, single: str = "predict") -> list[Function]:
@@ -140,10 +160,10 @@ def identifiers(names: Sequence[str], is_reserved: Callable[[str], bool]) -> lis
 
 
 class Body(NamedTuple):
-    """A function, the identifiers of its constants that vary by group, and its expression as code."""
+    """A function, the identifiers of its named constants, and its expression as code."""
 
     function: Function
-    varying: list[str]
+    constants: list[str]
     code: str
 
 
@@ -156,17 +176,39 @@ def named_bodies(
         The identifiers of the columns, and the body of each function. No identifier is among the `reserved` words, and
         none hides a function that the code calls.
     """
-    for function in functions:  # This first pass only finds out which functions the code calls.
-        writer.names = ["x"] * len(function.formula.shown.names)
-        writer.write(function.expression)
-    taken = {*reserved, *writer.used_words, *(function.name for function in functions)}
+    taken = {*reserved, *words_in_use(functions, writer)}
     arguments = _portable_identifiers(functions[0].formula.names, taken)
     bodies = []
     for function in functions:
-        varying = _portable_identifiers(function.varying, {*taken, *arguments})
-        writer.names = [*arguments, *varying]
-        bodies.append(Body(function, varying, writer.write(function.expression)))
+        constants = _portable_identifiers(function.constants, {*taken, *arguments})
+        writer.names = [*arguments, *constants]
+        bodies.append(Body(function, constants, writer.write(function.expression)))
     return arguments, bodies
+
+
+def words_in_use(functions: Sequence[Function], writer: CodeWriter) -> set[str]:
+    """Find the names of the functions that the code defines or calls, which no variable may hide."""
+    for function in functions:
+        writer.names = ["x"] * len(function.formula.named.names)
+        writer.write(function.expression)
+    return {*writer.used_words, *(function.name for function in functions)}
+
+
+def local_identifiers(
+    names: Sequence[str], is_reserved: Callable[[str], bool], fold: Callable[[str], str] = str
+) -> list[str]:
+    """Choose identifiers for the named constants in a compiled language.
+
+    Two identifiers count as the same if `fold` makes them equal, as `str.lower` does for Fortran.
+    """
+    chosen: list[str] = []
+
+    def is_taken(name: str) -> bool:
+        return name.startswith("_") or is_reserved(name) or fold(name) in map(fold, chosen)
+
+    for name in names:
+        chosen += identifiers([name if len(name) <= _LONGEST_IDENTIFIER else ""], is_taken)
+    return chosen
 
 
 def _portable_identifiers(names: Sequence[str], taken: Collection[str]) -> list[str]:

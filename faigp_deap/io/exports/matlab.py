@@ -6,9 +6,10 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from ...columns.labels import Grouping
 from ...extension.exporters import ExportedModel
 from ...grammar.written.expression import Expression
-from .groups import UNSEEN_WARNING, constants_by_label
+from .groups import UNSEEN_ERROR, UNSEEN_WARNING, constants_by_label
 from .layout import (
     Body,
     description,
@@ -152,19 +153,28 @@ def _definition(body: Body, arguments: Sequence[str]) -> str:
     lines += [f"  % {line}" for line in description(function, arguments)]
     # Arithmetic on an integer type would round every step. A row beside a column would expand into a matrix.
     lines += [f"  {arguments[index]} = double({arguments[index]}(:));" for index in function.read_columns]
-    if groups := function.groups:
-        labels, constants = constants_by_label(groups)
-        column = arguments[groups.labels.column]
-        wanted = f"cellstr({column})" if isinstance(labels[0], str) else column
-        lines.append("  % A label that is not listed gets the last constants, which are the pooled ones.")
-        lines.append(f"  [~, group_row] = ismember({wanted}, {_labels(labels)});")
-        lines.append(f"  if ~all(group_row(:)), warning('{UNSEEN_WARNING}'); end")
-        lines.append(f"  group_row(group_row == 0) = {len(labels) + 1};")
-        for name, values in zip(body.varying, constants):
-            lines.append(f"  group_values = [{'; '.join(map(repr, values))}];")
-            lines.append(f"  {name} = group_values(group_row(:));")
+    lines += [f"  {name} = {value!r};" for name, value in function.shared(body.constants)]
+    for groups, names, _ in function.lookups(body.constants):
+        lines += _lookup(groups, names, arguments[groups.labels.column])
     value = f"{body.code} + zeros(size({arguments[0]}(:)))" if function.is_constant else body.code
     return "\n".join([*lines, f"  value = {value};", "end"])
+
+
+def _lookup(groups: Grouping, names: Sequence[str], column: str) -> list[str]:
+    """Write the lines after which `names` hold the varying constants for the labels in `column`."""
+    labels, constants = constants_by_label(groups)
+    wanted = f"cellstr({column})" if isinstance(labels[0], str) else column
+    lines = ["  % A label that is not listed gets the last constants, which are the pooled ones."] * groups.has_pooled
+    lines.append(f"  [~, group_row] = ismember({wanted}, {_labels(labels)});")
+    if groups.has_pooled:
+        lines.append(f"  if ~all(group_row(:)), warning('{UNSEEN_WARNING}'); end")
+        lines.append(f"  group_row(group_row == 0) = {len(labels) + 1};")
+    else:
+        lines.append(f"  if ~all(group_row(:)), error('{UNSEEN_ERROR}'); end")
+    for name, values in zip(names, constants):
+        lines.append(f"  group_values = [{'; '.join(map(repr, values if groups.has_pooled else values[:-1]))}];")
+        lines.append(f"  {name} = group_values(group_row(:));")
+    return lines
 
 
 def _whole_model(model: ExportedModel, arguments: str) -> str:

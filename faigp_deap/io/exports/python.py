@@ -117,7 +117,7 @@ def to_python(model: ExportedModel) -> str:
     functions = functions_of(model)
     has_times = any(function.formula.scale(index) for function in functions for index in function.read_columns)
     has_times |= model.time_scale is not None
-    has_groups = any(function.groups for function in functions)
+    has_groups = any(function.groupings for function in functions)
     reserved = {"np", "scipy", "log0", "float", *["counted"] * has_times, *["by_group"] * has_groups}
     if model.kind != "formula":
         reserved |= {function.name for function in functions}
@@ -153,14 +153,15 @@ def _constants(model: ExportedModel) -> list[str]:
 def _definition(
     function: Function, names: Sequence[str], reserved: set[str], writer: PythonWriter, returns: str
 ) -> str:
-    varying = identifiers(function.varying, {*reserved, *names}.__contains__)
-    writer.names = [*names, *varying]
+    constants = identifiers(function.constants, {*reserved, *names}.__contains__)
+    writer.names = [*names, *constants]
     lines = [f"def {function.name}({', '.join(names)}):"]
     lines.append(f'    """{returns} from COLUMNS, each a number or an array."""')
     for index in function.read_columns:
         lines.append(f"    {names[index]} = {_python_column(names[index], function.formula.scale(index))}")
-    if function.groups:
-        lines += python_lookup(function.groups, names[function.groups.labels.column], varying)
+    lines += [f"    {name} = {value!r}" for name, value in function.shared(constants)]
+    for groups, varying, _ in function.lookups(constants):
+        lines += python_lookup(groups, names[groups.labels.column], varying)
     code = writer.write(function.expression)
     value = f"np.full(np.shape({names[0]}), {code})" if function.is_constant else code
     return "\n".join([*lines, f"    return {value}"])

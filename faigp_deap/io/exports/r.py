@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from ...columns.labels import Grouping
 from ...extension.exporters import ExportedModel
-from .groups import UNSEEN_WARNING, constants_by_label
+from .groups import UNSEEN_ERROR, UNSEEN_WARNING, constants_by_label
 from .layout import (
     Body,
     description,
@@ -117,19 +118,25 @@ def _definition(body: Body, arguments: Sequence[str]) -> str:
     lines.append(f"{function.name} <- function({', '.join(arguments)}) {{")
     # Integers would overflow in a product.
     lines += [f"  {arguments[index]} <- as.double({arguments[index]})" for index in function.read_columns]
-    if groups := function.groups:
-        labels, constants = constants_by_label(groups)
-        known = ", ".join(map(_literal, labels))
-        lines.append("  # A label that is not listed gets the last constants, which are the pooled ones.")
-        column = arguments[groups.labels.column]
-        wanted = f"as.character({column})" if isinstance(labels[0], str) else column
-        lines.append(f"  group_row <- match({wanted}, c({known}), {len(labels) + 1})")
-        lines.append(f'  if (any(group_row > {len(labels)})) warning("{UNSEEN_WARNING}")')
-        lines += [
-            f"  {name} <- c({', '.join(map(repr, values))})[group_row]" for name, values in zip(body.varying, constants)
-        ]
+    lines += [f"  {name} <- {value!r}" for name, value in function.shared(body.constants)]
+    for groups, names, _ in function.lookups(body.constants):
+        lines += _lookup(groups, names, arguments[groups.labels.column])
     value = f"rep({body.code}, length({arguments[0]}))" if function.is_constant else body.code
     return "\n".join([*lines, f"  {value}", "}"])
+
+
+def _lookup(groups: Grouping, names: Sequence[str], column: str) -> list[str]:
+    """Write the lines after which `names` hold the varying constants for the labels in `column`."""
+    labels, constants = constants_by_label(groups)
+    wanted = f"as.character({column})" if isinstance(labels[0], str) else column
+    lines = ["  # A label that is not listed gets the last constants, which are the pooled ones."] * groups.has_pooled
+    lines.append(f"  group_row <- match({wanted}, c({', '.join(map(_literal, labels))}), {len(labels) + 1})")
+    complaint = f'warning("{UNSEEN_WARNING}")' if groups.has_pooled else f'stop("{UNSEEN_ERROR}")'
+    lines.append(f"  if (any(group_row > {len(labels)})) {complaint}")
+    for name, values in zip(names, constants):
+        listed_values = ", ".join(map(repr, values if groups.has_pooled else values[:-1]))
+        lines.append(f"  {name} <- c({listed_values})[group_row]")
+    return lines
 
 
 def _whole_model(model: ExportedModel, arguments: str) -> str:

@@ -133,6 +133,6 @@ def _counted_cell(cell: str, scale: TimeScale | None) -> str:
 
 def _cell_formula(formula: Formula) -> str:
     cells = [_counted_cell(cell, formula.scale(index)) for index, cell in enumerate(cell_names(len(formula.names)))]
-    if formula.groups:
-        cells += spreadsheet_lookups(formula.groups, cells[formula.groups.labels.column], SpreadsheetWriter(()).number)
+    for groups in formula.groupings:
+        cells += spreadsheet_lookups(groups, cells[groups.labels.column], SpreadsheetWriter(()).number)
     return "=" + SpreadsheetWriter(cells).write(formula.shown.expression)

@@ -12,7 +12,7 @@ from typing import Any
 from ...extension.exporters import ExportedModel
 from ...grammar.written.expression import Call, Expression, mapped
 from ...grammar.written.library_functions import sympy_form
-from .groups import sympy_lookup
+from .groups import sympy_lookup, sympy_values
 from .layout import functions_of, identifiers, legend, state_columns, time_legend
 
 
@@ -62,11 +62,13 @@ def to_sympy(model: ExportedModel) -> str:
     if model.kind == "dynamics":
         reserved.add("states")
     for function in functions:
-        if function.groups:
-            prefix = "" if is_single else f"{function.name}_"
-            reserved |= {f"{prefix}groups", f"{prefix}pooled"}
-    # The symbols are the columns and the constants that vary by group.
-    names = list(dict.fromkeys(name for function in functions for name in function.formula.shown.names))
+        prefix = "" if is_single else f"{function.name}_"
+        for lookup in function.lookups(function.constants):
+            reserved |= {f"{prefix}groups{lookup.suffix}", f"{prefix}pooled"}
+        if function.formula.shared:
+            reserved |= {f"{prefix}constants", f"named_{function.name}"}
+    # The symbols are the columns and the named constants.
+    names = list(dict.fromkeys(name for function in functions for name in function.formula.named.names))
     variables = dict(zip(names, identifiers(names, reserved.__contains__)))
 
     lines = [f"{variable} = Symbol({name!a})" for name, variable in variables.items()]
@@ -74,11 +76,20 @@ def to_sympy(model: ExportedModel) -> str:
     lines += [f"# {line}" for line in time_legend(model)]
     imported = {"Symbol"}
     for function in functions:
-        if function.groups:
-            lines += sympy_lookup(function.groups, [variables[name] for name in function.varying], function.name)
+        constants = [variables[name] for name in function.constants]
+        for lookup in function.lookups(constants):
+            lines += sympy_lookup(*lookup, function.name)
             imported.add("Float")
-        code = _code(function.expression, [variables[name] for name in function.formula.shown.names])
-        imported |= set(re.findall(r"[A-Za-z_]\w*", code)) & set(dir(sympy))
+        named = ""
+        if shared := dict(function.shared(constants)):
+            table = "constants" if is_single else f"{function.name}_constants"
+            named = _code(function.expression, [variables[name] for name in function.formula.named.names])
+            lines += [f"{table} = {sympy_values(shared, shared.values())}", f"named_{function.name} = {named}"]
+            lines.append(f"# This is named_{function.name} with the values in {table} filled in.")
+            imported.add("Float")
+        shown = function.formula.shown
+        code = _code(shown.expression, [variables[name] for name in shown.names])
+        imported |= set(re.findall(r"[A-Za-z_]\w*", f"{named} {code}")) & set(dir(sympy))
         lines.append(f"{function.name} = {code}  # {function.target!a}")
     if not is_single:
         lines.append(f"formulas = [{', '.join(function.name for function in functions)}]")

@@ -1,0 +1,43 @@
+"""Keeps a fit from dodging a bound by way of a mirror solution.
+
+With `bottom` at least 0 in `bottom + (top - bottom)/(1 + (x/K)^h)`, rows whose floor is slightly negative are fitted
+best by a negative `top` and a negative h, which is the same curve with the names swapped. The user wants the fit in
+which `bottom` rests on its bound.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from ...grammar.operators import Array
+from .curve import Curve
+from .refinement import polish
+from .symmetry import mirror_optima
+
+# The fit on the bound may explain this much less of the target's variance. If it loses more, the bounds were probably
+# meant to select the mirror solution.
+_TOLERATED_LOSS = 0.05
+
+
+@np.errstate(all="ignore")
+def without_dodging(curve: Curve, fit: Array, given: Collection[int]) -> Array:
+    """Replace a fit that stays within its bounds only through needlessly negative constants by one on those bounds.
+
+    A constant that the user has started or bounded below 0 is not needlessly negative.
+    """
+    may_be_positive = curve.bounds[1] > 0
+    may_be_positive[list(given)] = False
+
+    def negatives(constants: Array) -> int:
+        return int(np.sum((constants < 0) & may_be_positive))
+
+    if not (curve.is_bounded and negatives(fit)):
+        return fit
+    total = curve.weights @ (curve.y - np.average(curve.y, weights=curve.weights)) ** 2
+    tolerable = curve.errors(fit) + _TOLERATED_LOSS * total
+    mirrors = mirror_optima(replace(curve, lower=None, upper=None), fit)
+    rivals = [polish(curve, mirror) for mirror in mirrors if negatives(curve.clipped(mirror)) < negatives(fit)]
+    return min([fit, *(each for each in rivals if curve.errors(each) <= tolerable)], key=negatives)
