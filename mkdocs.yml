@@ -93,6 +93,7 @@ nav:
           - api/results.md
           - api/components.md
       - formulas.md
+      - parameters.md
       - curves.md
       - components.md
       - formats.md

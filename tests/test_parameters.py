@@ -5,6 +5,7 @@ import json
 import pickle
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -85,7 +86,7 @@ def test_a_fixed_constant_keeps_its_row_and_costs_no_freedom():
     X, y = simulated_lines()
     model = fit_formula("a*x + b", X[["x"]], y, parameters=[Parameter("b", start=2, fixed=True)])
     assert model.constants_["b"] == (2, 0, 2, 2)
-    assert model.constants_["a"] == pytest.approx(fit_formula("a*x + 2", X[["x"]], y).constants_["a"])
+    assert list(model.constants_["a"]) == pytest.approx(list(fit_formula("a*x + 2", X[["x"]], y).constants_["a"]))
     assert ["b", "2", "fixed"] in [line.split() for line in model.summary().splitlines()]
 
 
@@ -170,6 +171,13 @@ def test_only_separate_values_need_the_fourth_format(lines, tmp_path):
             assert np.array_equal(twin.predict(X), model.predict(X))
 
 
+def test_a_stored_model_of_the_fourth_format_loads():
+    model = load(Path(__file__).parent / "fixtures" / "model-v4.json")
+    assert model.predict({"x": [2.0], "site": ["south"], "day": [3]}) == pytest.approx([3 * 2 + 3], abs=0.1)
+    assert model.constants_["int"] == (1, 0, 1, 1)
+    assert list(model.group_constants_) == ["north", "south", 1, 2, 3]
+
+
 def test_the_report_lists_each_group(plate, tmp_path):
     plate.report(tmp_path / "report.html", *simulated_plate())
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -212,9 +220,10 @@ def test_the_flags_become_parameters():
 
 
 def test_a_template_without_holes_takes_parameters(lines):
-    preset = DefaultPreset(template="k*x + K", parameters=[Parameter("k", by="site"), Parameter("K", by="day")])
+    parameters = [Parameter("k", by="site"), Parameter("K", by="day")]
+    preset = DefaultPreset(template="k*x + K", parameters=parameters, proportional_noise=False)  # as in fit_formula
     model = FaiGPRegressor(preset, random_state=0).fit(*simulated_lines())
-    assert model.constants_["k[south]"] == pytest.approx(lines.constants_["k[south]"])
+    assert list(model.constants_["k[south]"]) == pytest.approx(list(lines.constants_["k[south]"]))
 
 
 def test_a_template_with_a_hole_takes_parameters():
