@@ -27,7 +27,7 @@ from .hall_of_fame import HallOfFame
 from .logbook import NO_WATCHER, Watcher
 from .loop import search, start
 from .state import SearchState
-from .stopping import with_known_curves_and_noise
+from .stopping import with_known_curves_and_noise, with_spikes_pruned
 from .subsampling import searched_rows
 from .workers.runner import Pool, Runner
 from .workspace import Workspace
@@ -101,6 +101,8 @@ def _postprocess(config: SearchConfig, workspace: Workspace, state: SearchState,
     except deadline.Overdue:
         # The search starts under a guess at the noise model. However late it is, the answer must not rest on a guess.
         for candidate in under_other_noise_models(criterion, [hall.best or found[0]]):
+            hall.offer(candidate)
+        for candidate in with_spikes_pruned(hall, criterion):
             hall.offer(candidate)
     candidates = without_spiked(criterion, (hall.front() or found[:1]) + power_laws, CONTENDERS)
     criterion, table = _with_final_noise(min(candidates, key=lambda each: each.score), criterion, table)

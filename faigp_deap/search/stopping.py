@@ -27,12 +27,15 @@ from ..model_selection.residual_tests import has_no_closed_form, leaves_structur
 from ..postprocess.pruning import pruned
 from ..task.base import NoiseChoice, Task, noise_choices
 from ..task.diagnostics import likeliest_noise
-from ..task.outliers import high_leverage_rows
+from ..task.outliers import leverages
 from .ending import StopReason
 from .hall_of_fame import HallOfFame
 from .state import Diagnosis, SearchState
 from .subsampling import GROWTH, needs_more_rows
 from .workspace import Workspace
+
+# A formula that follows one row this closely, whatever its value, may have spent a term on it.
+_LEVERAGE_OF_A_SPIKE = 0.99
 
 
 class StoppingRule(ABC):
@@ -136,7 +139,7 @@ def with_known_curves_and_noise(hall: HallOfFame, workspace: Workspace, criterio
         tried.add(best.noise)
         for candidate in (*workspace.known_candidates(best, criterion), *joint_power_law(criterion, best)):
             hall.offer(candidate)
-        for candidate in (*under_other_noise_models(criterion, hall.front()), *_without_spikes(hall, criterion)):
+        for candidate in (*under_other_noise_models(criterion, hall.front()), *with_spikes_pruned(hall, criterion)):
             hall.offer(candidate)
     for candidate in _for_the_smallest_rows(hall, workspace, criterion):
         hall.offer(candidate)
@@ -164,14 +167,16 @@ def _for_the_smallest_rows(hall: HallOfFame, workspace: Workspace, criterion: Cr
     return [*found, *workspace.known_candidates(best._replace(noise=strongest), criterion)]
 
 
-def _without_spikes(hall: HallOfFame, criterion: Criterion) -> list[Candidate]:
+def with_spikes_pruned(hall: HallOfFame, criterion: Criterion) -> list[Candidate]:
     """Try the best formula without a term that serves only to pass through one outlying row.
 
     The formula is pruned with each set of suspect rows left out. Refitting it without them would not do: the term would
     stay, the formula would still pass near the row, and the row would not look like an outlier.
     """
     best = hall.best
-    if best is None or best.exact or not high_leverage_rows(criterion.under(best.noise), best.program):
+    if best is None or best.exact or not criterion.task.may_set_rows_aside:
+        return []
+    if not leverages(criterion.under(best.noise), best.program).max() > _LEVERAGE_OF_A_SPIKE:
         return []
     refitted = [reassess(criterion, [best], noise)[0] for noise in suspicions(criterion, hall.front()[:SIMPLEST])]
     return with_due_outliers(criterion, [pruned(each, criterion) for each in refitted if each.error < math.inf])

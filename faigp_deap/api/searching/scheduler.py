@@ -29,7 +29,7 @@ _LEAST_SECONDS = 0.2
 # The seconds that such a search takes in all, since it weighs the noise and describes its formula however late it is.
 _SECONDS_FOR_A_SHORTEST_SEARCH = 0.25
 # A fit is refused if the least time for all its searches is more than this many seconds beyond `max_time`.
-_TOLERATED_OVERRUN = 1.5
+_TOLERATED_OVERRUN = 2.0
 # The most formulas that one search is offered from the others. Each hint adds terms that mutations have to screen.
 _MOST_HINTS = 40
 
