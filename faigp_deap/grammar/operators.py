@@ -20,15 +20,18 @@ from .symmetries import Symmetries, symmetries_of
 
 Array = NDArray[np.float64]
 
-# The kind of a node. Compiled kernels know the first ten; any other operator is called back in Python.
+# The number that identifies each kind of node on a tape. The compiled kernels evaluate the first ten themselves, and
+# call back into Python for any other operator.
 CONSTANT, VARIABLE, SUM, PRODUCT, SQRT, SIN, COS, LOG, EXP, ATAN, FIRST_PLUGIN = range(11)
-# Each further argument adds this to a kind, so a tape shows whose operands are arguments rather than terms.
+# This is added to an operator's kind for each argument after the first. A kernel can thus tell from the kind alone
+# whether the operands are separate arguments or the terms of one sum.
 _KINDS_OF_ONE_ARITY = 2**32
 SEVERAL_ARGUMENTS = FIRST_PLUGIN + _KINDS_OF_ONE_ARITY
 MOST_ARGUMENTS = 4
 
-# What an operator costs on each kind of argument, unless it has costs of its own.
+# The default costs of applying an operator to each kind of argument. The kinds are those of `Motif.costs`.
 USUAL_COSTS = {"natural": 1.25, "summed": 1.25, "scaled": 1.5, "located": 3.0}
+# Each unit of cost above the default makes a random draw of the operator exp(2) times as rare.
 _NATS_FOR_EACH_COST = 2.0
 
 
@@ -87,7 +90,7 @@ class Operator:
             raise ValueError(f"the operator {self.name!r} needs an arity of 1 to {MOST_ARGUMENTS}, not {self.arity!r}")
         function, kind = _COMPILED.get(self.name, (None, 0))
         if function is not self.function or self.arity > 1:
-            # Derived from the name, so that a program is the same in every process.
+            # The kind is derived from the name, so that a program has the same code in every process.
             kind = FIRST_PLUGIN + zlib.crc32(self.name.encode()) + (self.arity - 1) * _KINDS_OF_ONE_ARITY
         object.__setattr__(self, "kind", kind)
         if isinstance(self.domain, list):
@@ -97,7 +100,7 @@ class Operator:
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Programs hold their operators, and must pass through a plain process pool even if one is a lambda."""
+        """Pickle the operator's functions with cloudpickle, so that one with a lambda can be sent to a worker."""
         if self == _BUILT.get(self.name):
             return _core, (self.name,)
         import cloudpickle
@@ -106,12 +109,12 @@ class Operator:
 
     @property
     def is_built_in(self) -> bool:
-        """Whether it computes what the built-in operator of its name does, whoever has offered it."""
+        """Whether the operator has the name and the very function of a built-in one, even if a plugin offered it."""
         return self.name in _BUILT and self.function is _BUILT[self.name].function
 
     @property
     def commonness(self) -> float:
-        """How often it is drawn at random, from 0 to 1. A costly operator is a rare one."""
+        """The operator's weight in random draws, from 0 to 1. An operator with higher `costs` is drawn less often."""
         surcharge = min(self.costs.values()) - USUAL_COSTS["natural"] if self.costs else 0.0
         return math.exp(-_NATS_FOR_EACH_COST * max(surcharge, 0.0))
 
@@ -121,11 +124,11 @@ class Operator:
 
     @property
     def degree(self) -> float | None:
-        """The unit rule: arguments that share a unit U give U to this power. With None, all are dimensionless."""
+        """The power d for which arguments in a unit U give a value in U^d. None means that all must be pure numbers."""
         return self.symmetries.degree
 
     def bounds(self, *arguments: Interval) -> Interval:
-        """What the value stays within, wherever it is defined."""
+        """Bound the operator's value, given an interval for each argument. Only arguments within `domain` count."""
         if self.interval is None:
             return ANYTHING
         low, high = self.domain
@@ -136,7 +139,7 @@ class Operator:
             return ANYTHING
 
     def slopes(self, *arguments: Array) -> list[Array]:
-        """The derivative by each argument, numerical when none was given."""
+        """Give the derivative with respect to each argument, by central differences if `derivative` is None."""
         if self.derivative is not None:
             given = self.derivative(*arguments)
             return [given] if self.arity == 1 else list(given)
@@ -152,7 +155,7 @@ class Operator:
         return self.slopes(values)[0]
 
 
-# Earlier releases stored the first three, so a new field goes last.
+# The fields that a pickle holds, in order. Released pickles hold only the first three, so a new field must go last.
 _STORED_FIELDS = [each.name for each in fields(Operator) if each.init][1:]
 
 
@@ -166,11 +169,11 @@ def _unpickled(name: str, functions: bytes) -> Operator:
 
 
 def _sympy(name: str, **options: bool) -> Callable[..., Any]:
-    """SymPy is slow to import, so that waits for the first use."""
+    """Wrap SymPy's function `name`, so that the slow import of SymPy happens only when it is first called."""
     return lambda *arguments: getattr(import_module("sympy"), name)(*arguments, **options)
 
 
-# A wave that is scaled or shifted has many more ways to fit by chance.
+# A sine with a fitted frequency or phase fits noise by chance in many more ways, so those forms cost more.
 _WAVE_COSTS = {"natural": 1.0, "summed": 1.0, "scaled": 2.3, "located": 3.3}
 
 # The paper's operators. The algebra and the written forms know each of them, and their names are reserved.
@@ -179,11 +182,11 @@ _CORE_TABLE = (
     Operator("sqrt", _sqrt, interval=intervals.sqrt),
     Operator("sin", np.sin, interval=intervals.sin, costs=_WAVE_COSTS),
     Operator("cos", np.cos, interval=intervals.cos, costs=_WAVE_COSTS),
-    # A scale inside a logarithm is only an offset outside it, and the reverse holds for an exponential.
+    # log(c*x) is log(x) plus a constant, and exp(x + c) is a constant times exp(x), so those forms add nothing.
     Operator("log", _log, interval=intervals.log, costs={"natural": 1.25, "summed": 1.5, "located": 2.8}),
     Operator("exp", np.exp, interval=intervals.exp, costs={"natural": 1.25, "summed": 1.8, "scaled": 2.0}),
 )
-# These are known by their rows alone, as a plugin's are, and a plugin may put its own in their place.
+# The rest of the code knows these operators only by their entries here, so a plugin may replace them.
 _FURTHER_TABLE = (
     Operator(
         "atan",
@@ -212,7 +215,7 @@ _FURTHER_TABLE = (
         interval=intervals.rising(np.tanh),
         inverse=np.arctanh,
     ),
-    # Left to itself, SymPy takes symbols as complex, and is slow to compare formulas.
+    # SymPy is told not to evaluate these, since it takes symbols as complex and is slow to compare formulas.
     Operator("abs", np.abs, np.sign, _sympy("Abs", evaluate=False), interval=intervals.magnitude),
     Operator(
         "min",
