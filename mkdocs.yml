@@ -63,6 +63,8 @@ nav:
       - answer.md
       - not-found.md
       - measured.md
+      - own-model.md
+      - inference.md
       - knowledge.md
       - targets.md
       - combinations.md

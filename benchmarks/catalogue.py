@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from . import ablation, given_formulas, headline, operators, prior, scaling, targets, throughput
+from . import ablation, given_formulas, headline, operators, own_models, prior, scaling, targets, throughput
 from .dynamics import examples
 from .knowledge import groups, templates
 from .measured import intervals
@@ -24,6 +24,7 @@ PUBLISHED: dict[str, Benchmark] = {
     "counts": targets.counts,
     "intervals": intervals.coverage,
     "given-formulas": given_formulas.without_starts,
+    "own-models": own_models.coverage,
     "operators": operators.recovery,
     "kernels": throughput.kernels,
     "throughput": throughput.candidates,
