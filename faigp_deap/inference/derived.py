@@ -162,10 +162,12 @@ def _first_peak(function: _OverBall, start: Array, step: Array) -> tuple[float, 
 
 @np.errstate(all="ignore")
 def must_be_positive(expression: ParametricExpression, X: Array, values: Array) -> Flags:
-    """Mark the positive constants that cannot change sign, because the formula would lose its value on some rows.
+    """Mark the positive constants for which a negative value makes no sense, judging by the formula on the rows `X`.
 
-    That is so for an EC50 in `(x/EC50)^h`. The expression has to be the typed one, which takes no absolute values.
+    With the other sign the formula either loses its value, as for an EC50 in `(x/EC50)^h`, or does not change at all,
+    as for the width of a Gaussian peak.
     """
-    is_defined = np.isfinite(expression.values(X, values))
-    flipped = expression.values(X, values * (1 - 2 * np.eye(len(values))))
-    return (values > 0) & (np.isnan(flipped) & is_defined).any(axis=1)
+    fitted = expression.values(X, values)
+    is_defined = np.isfinite(fitted)
+    flipped = expression.values(X, values * (1 - 2 * np.eye(len(values))))[:, is_defined]
+    return (values > 0) & (np.isnan(flipped).any(axis=1) | (flipped == fitted[is_defined]).all(axis=1))

@@ -34,7 +34,7 @@ def taken_over(source: object, rename: Mapping[str, str] | None = None) -> Taken
         if renamed.count(new) > 1 or new in (*member.formula.names, "pi"):
             raise ValueError(f"{new!r} cannot be a constant's new name, since the name is taken")
     start = {new: member.constants[old].value for old, new in zip(constants, renamed) if old in member.constants}
-    called = {part.operator.name: part.operator for part in member.program.nodes()}
+    called = member.formula.operators
     operators = tuple(each for name, each in called.items() if name not in CORE)
     spellings = {old: Writer().name(new) for old, new in rename.items()}
     return TakenOver(with_names_replaced(member.template, spellings), start, operators)

@@ -14,7 +14,8 @@ from ...inference.comparison import aicc, akaike_weights, bic, can_reproduce, f_
 from ...io.results import Equation, Result
 from ...io.statistics import Compared, FitStatistics
 from ...numeric.curves.curve import Curve
-from .estimates import estimates_of, expression_of, groupings_of, sample_rows
+from ...numeric.curves.groups import with_indicator_columns
+from .estimates import estimates_of, sample_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,7 +118,7 @@ def _check_comparable(results: Sequence[Result], names: Sequence[object]) -> Non
 def _described(equation: Equation) -> str:
     """Write a model's formula with its constants' names, and say which of them go by group."""
     chosen = equation.chosen
-    by = (each for each in groupings_of(chosen) if each.varying)
+    by = (each for each in chosen.formula.groupings if each.varying)
     return "; ".join(
         [chosen.template, *(f"{', '.join(each.varying)} by {equation.names[each.labels.column]}" for each in by)]
     )
@@ -140,14 +141,8 @@ def _is_nested(small: Equation, large: Equation) -> bool:
     values = small.chosen.formula.predict(tables[1])
     is_defined = np.isfinite(values)
     own = estimates_of(large)
-    curve = Curve(
-        expression_of(large.chosen),
-        tables[0][is_defined],
-        values[is_defined],
-        np.ones(is_defined.sum()),
-        own.lower,
-        own.upper,
-    )
+    rows = tables[0][is_defined], values[is_defined], np.ones(is_defined.sum())
+    curve = with_indicator_columns(Curve(large.chosen.parametric, *rows, own.lower, own.upper))
     # A constant starts at the value of its namesake in the smaller model, where IC50 is the namesake of IC50[A].
     theirs = {name: each.value for name, each in small.chosen.constants.items()}
     start = [theirs.get(name, theirs.get(name.partition("[")[0], value)) for name, value in zip(own.names, own.values)]

@@ -1,4 +1,4 @@
-"""Takes from a stored formula what the statistics need: its expression, its constants' covariance and their limits."""
+"""Takes from a stored formula what the statistics need: its constants, their covariance and their limits."""
 
 from __future__ import annotations
 
@@ -6,31 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...columns.labels import UNSEEN, Grouping
+from ...columns.labels import UNSEEN
+from ...grammar.intervals import ANYTHING
 from ...grammar.operators import Array
-from ...grammar.written.parametric import ParametricExpression, typed_expression
 from ...inference.derived import Estimates, must_be_positive
 from ...inference.profiles import profile_intervals
 from ...io.results import Equation, FrontMember
-from ...model_selection.models import first_curve
 from ...numeric.uncertainty import Errors
 from ...task.base import Task
+from ...task.solvers.curves import curve_of
 
 INTERVALS = ("linear", "profile")
 # A stored model has no rows. Its formula is probed at this many points of the columns' ranges instead.
 _SAMPLED_ROWS = 100
 _SAMPLED_ROWS_PER_CONSTANT = 12
 _DECADES = 4  # A range that starts at 0 is sampled on a logarithmic scale over this many powers of ten.
-
-
-def groupings_of(member: FrontMember) -> tuple[Grouping, ...]:
-    return (member.formula.groups,) if member.formula.groups else ()
-
-
-def expression_of(member: FrontMember) -> ParametricExpression:
-    """Read a formula as it is written, as a function of the table's columns and of all of its `constants`."""
-    operators = [part.operator for part in member.program.nodes()]
-    return typed_expression(member.template, member.formula.names, tuple(member.constants), operators)
 
 
 def estimates_of(equation: Equation, label: object = None) -> Estimates:
@@ -41,10 +31,12 @@ def estimates_of(equation: Equation, label: object = None) -> Estimates:
     names = tuple(member.constants)
     values, standard, low, high = np.reshape(list(member.constants.values()), (-1, 4)).T
     factor = member.uncertainty.covariance_factor
-    lower = np.full(len(names), -np.inf)
-    upper = np.full(len(names), np.inf)
+    lower, upper = np.reshape(member.bounds or [ANYTHING] * len(names), (-1, 2)).T
     if names and (tables := sample_rows(member)):
-        lower = np.where(must_be_positive(expression_of(member), tables[0], values), np.maximum(lower, 0), lower)
+        lower = np.where(must_be_positive(member.parametric, tables[0], values), np.maximum(lower, 0), lower)
+    is_fixed = np.isin(names, member.fixed)
+    lower = np.where(is_fixed, values, lower)
+    upper = np.where(is_fixed, values, upper)
     if label is not None and (groups := member.formula.groups):
         code = groups.labels.code(label)
         names = tuple(f"{name}[{label}]" if name in groups.varying else name for name in names)
@@ -67,7 +59,7 @@ def sample_rows(*members: FrontMember) -> list[Array] | None:
     tables = []
     for member in members:
         formula = member.formula
-        labels = {each.labels.column: each.labels.known for each in groupings_of(member)}
+        labels = {each.labels.column: each.labels.known for each in member.formula.groupings}
         table = np.full((count, len(formula.names)), float(UNSEEN))
         for column in formula.columns:
             extent = labels.get(column, formula.box[column])
@@ -107,10 +99,9 @@ def check_intervals(kind: str, task: Task) -> None:
 def with_profiles(equation: Equation, task: Task) -> Equation:
     """Give the constants of a given formula their profile intervals. `task` has the rows and noise model of its fit."""
     member = equation.chosen
-    assert task.space.model
     if not member.constants:
         return equation
-    curve = first_curve(task, task.space.model, range(len(equation.names)))
+    curve = curve_of(member.parametric, task.X, task.noise_model)
     ends = profile_intervals(curve, task.noise_model, estimates_of(equation)).tolist()
     constants = {
         name: each._replace(low=low, high=high) for (name, each), (low, high) in zip(member.constants.items(), ends)

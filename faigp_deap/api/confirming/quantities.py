@@ -15,7 +15,7 @@ from ...grammar.written.parser import free_names, parse
 from ...grammar.written.text import BARE_NAME
 from ...inference.derived import derived
 from ...io.results import Constant, Derived, Equation, FrontMember
-from .estimates import estimates_of, groupings_of
+from .estimates import estimates_of
 
 _MOST_LISTED = 20  # names in one message
 _MOST_QUANTITIES = 100  # in one fit, before each is repeated for every group
@@ -48,7 +48,7 @@ def _derive(equation: Equation, text: str, group: object) -> Constant:
         raise ValueError(_not_a_constant(unknown, member, estimates.names))
     if not names:
         raise ValueError("it reads none of the constants")
-    operators = (BUILT_IN | {part.operator.name: part.operator for part in member.program.nodes()}).values()
+    operators = (BUILT_IN | member.formula.operators).values()
     parse(text, names, operators)  # which refuses bad syntax and unknown functions
     if estimates.intervals is not None and len(names) > 1:
         ends = dict(zip(estimates.names, estimates.intervals))
@@ -62,7 +62,7 @@ def _derive(equation: Equation, text: str, group: object) -> Constant:
 
 def _with_flat_names(text: str, member: FrontMember, group: object) -> tuple[str, set[object]]:
     """Put each name with a label in backticks, which makes it one name to the parser. Also give the labels in use."""
-    labels_of = {name: grouping.labels for grouping in groupings_of(member) for name in grouping.varying}
+    labels_of = {name: grouping.labels for grouping in member.formula.groupings for name in grouping.varying}
     used: set[object] = set()
 
     def flat(match: re.Match[str]) -> str:
@@ -93,7 +93,7 @@ def _listed(names: Sequence[object]) -> str:
 
 
 def _not_a_constant(name: str, member: FrontMember, known: Sequence[str]) -> str:
-    for grouping in groupings_of(member):
+    for grouping in member.formula.groupings:
         if name in grouping.varying:
             return f"{name} has a value for each group, so name one, as in {name}[{grouping.labels.known[0]}]"
     return f"{name!r:.40} is not among the constants: {_listed(known)}"
@@ -116,7 +116,7 @@ def _groups_of(text: str, member: FrontMember) -> dict[str, object]:
     """List the groups for which a quantity has separate values, each under the suffix that its name gets."""
     free_names(text)
     bare = free_names(_with_flat_names(text, member, None)[0])
-    for grouping in groupings_of(member):
+    for grouping in member.formula.groupings:
         if not member.formula.groups and set(grouping.varying) & set(bare):
             column = member.formula.names[grouping.labels.column]
             return {f"[{label}]": {column: label} for label in grouping.labels.known}

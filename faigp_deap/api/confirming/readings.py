@@ -17,7 +17,6 @@ from ...inference.calibration import ReadOff, read_off
 from ...io.results import Equation, Result
 from ...report.bands import band
 from ..inputs.tables import as_frame, refuse_masked, rows_to_predict
-from .estimates import groupings_of
 
 _READINGS_AT_ONCE = 2_000  # Each is compared with the whole trace of the curve, so this bounds the memory.
 # The curve is traced anew for each combination of the other columns' values, which takes some tenths of a second.
@@ -75,7 +74,7 @@ def only_equation(result: Result) -> Equation:
 def unknown_column(equation: Equation, given: Sequence[str]) -> int:
     """Find the column to solve for, which is the only numeric one that the formula reads and that is not `given`."""
     formula = equation.chosen.formula
-    labels = {grouping.labels.column for grouping in groupings_of(equation.chosen)}
+    labels = {grouping.labels.column for grouping in formula.groupings}
     numeric = [column for column in formula.columns if column not in labels]
     if not numeric:
         raise ValueError("the formula reads no column, so nothing can be read off it")
