@@ -24,7 +24,6 @@ PUBLISHED: dict[str, Benchmark] = {
     "counts": targets.counts,
     "intervals": intervals.coverage,
     "given-formulas": given_formulas.without_starts,
-    "own-models": own_models.coverage,
     "operators": operators.recovery,
     "kernels": throughput.kernels,
     "throughput": throughput.candidates,
@@ -38,6 +37,7 @@ PUBLISHED: dict[str, Benchmark] = {
     "paper-prior": experiments.prior,
 }
 BENCHMARKS: dict[str, Benchmark] = PUBLISHED | {
+    "own-models": own_models.coverage,
     "stopping": scaling.stopping,
     "memory": scaling.memory,
     "paper-untidied": experiments.untidied,

@@ -120,6 +120,7 @@ def test_the_command_compares_profiles_derives_and_saves(folder, models, capsys)
     assert answer["degrees_of_freedom"] == 16 and answer["lack_of_fit"]["pure_freedom"] == 12
     loaded = load("model.json")
     assert answer["derived"]["@<b>"] == {"text": "-V/K", **loaded.derive("-V/K")._asdict()}
+    assert answer["covariance"] == loaded.covariance_.to_numpy().tolist()
     assert "against #1 (F)" in loaded.summary()
     *_, half, derived = csv.DictReader(io.StringIO((folder / "constants.csv").read_text(encoding="utf-8")))
     assert float(half["high"]) == loaded.constants_["K"].high

@@ -204,6 +204,8 @@ def test_the_column_that_is_left_out_is_solved_for():
     assert model.invert(30, {"v": 2}).value == pytest.approx(15 / model.constants_["k"].value)
     with pytest.raises(ValueError, match="all but one"):
         model.invert(30)
+    with pytest.raises(ValueError, match="reads the column 'v'"):
+        fit_formula(model, {"u": X}, X)
 
 
 def test_a_loaded_model_answers_alike(profiled, plate, tmp_path):

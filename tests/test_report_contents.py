@@ -64,7 +64,7 @@ def test_the_method_tells_what_a_search_did(report):
 )
 def test_the_method_of_a_given_formula_claims_no_search(report, options, said):
     (paragraph,) = methods(report(fit_formula("V*t/(K + t)", X, Y, **options), X, Y))
-    assert paragraph.startswith("The model rate = V*t/(K + t) was specified in advance") and said in paragraph
+    assert paragraph.startswith("The model rate = V*t/(K + t) was given and fitted") and said in paragraph
     assert not re.search("Genetic programming|description length|competitors", paragraph)
 
 

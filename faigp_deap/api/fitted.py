@@ -105,7 +105,7 @@ class FittedFormulas(BaseEstimator):
 
         def frame(equation: Equation) -> pd.DataFrame:
             estimates = estimates_of(equation)
-            return pd.DataFrame(estimates.covariance, list(estimates.names), list(estimates.names))
+            return pd.DataFrame(estimates.errors.covariance, list(estimates.names), list(estimates.names))
 
         return self._each(frame)
 

@@ -99,8 +99,9 @@ def fit_formula(
     """
     registry = make_registry(plugins)
     all_parameters = _with_starts(checked_parameters(parameters), start or {})
+    needed_columns: tuple[str, ...] = ()
     if not isinstance(formula, str):
-        formula, found_values, found_operators = taken_over(formula, rename)
+        formula, found_values, found_operators, needed_columns = taken_over(formula, rename)
         all_parameters = _with_found_starts(all_parameters, found_values)
         operators = (*found_operators, *operators)
     elif rename:
@@ -125,6 +126,8 @@ def fit_formula(
             with_shapes(measured_task(inputs, loss, library), constraints, registry, inputs.by), scatter
         )
         names = constant_names(formula, inputs.names)
+        if missing := [name for name in needed_columns if name in names]:
+            raise ValueError(f"the formula that is taken over reads the column {missing[0]!r}, which the table lacks")
         if inputs.target in names:
             raise ValueError(f"the formula holds the target {inputs.target!r}: give the right-hand side alone")
         task = with_model(task, formula, library, all_parameters, inputs.by)

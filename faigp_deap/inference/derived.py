@@ -44,15 +44,6 @@ class Estimates(NamedTuple):
     upper: Array
     intervals: Array | None = None  # the two ends for each constant, if they are not those that `errors` gives
 
-    @property
-    def covariance(self) -> Array:
-        """The covariance matrix. An unidentified constant has an infinite variance, and covariances of NaN."""
-        factor = self.errors.covariance_factor
-        is_unidentified = self.errors.is_unidentified
-        matrix = np.where(is_unidentified | is_unidentified[:, None], np.nan, factor.T @ factor)
-        np.fill_diagonal(matrix, self.errors.standard**2)
-        return matrix
-
 
 @np.errstate(all="ignore")
 def derived(quantity: ParametricExpression, estimates: Estimates) -> tuple[float, float, float, float]:

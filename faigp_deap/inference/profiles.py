@@ -49,10 +49,10 @@ def profile_intervals(curve: Curve, noise: NoiseModel, estimates: Estimates) -> 
     freedom = estimates.errors.freedom
     rows = len(curve.y)
     t = float(stdtrit(freedom, 0.975))
-    if noise.knows_its_size:
+    if noise.knows_its_size and not noise.has_parameters:
         # A dispersion is held at its estimate, which is too small by the share of the rows that the constants use up.
         allowed_rise = t**2 / 2 * (1 if freedom == UNLIMITED_FREEDOM else rows / freedom)
-    else:
+    else:  # The noise's size is estimated anew in every fit, and this is the F test.
         allowed_rise = rows / 2 * math.log1p(t**2 / freedom)
     ends = np.column_stack([estimates.values, estimates.values])
     is_exact = curve.is_nearly_exact(estimates.values) and not noise.knows_its_size

@@ -14,18 +14,20 @@ _COPIES = 1e-10
 
 
 @np.errstate(all="ignore")
-def lack_of_fit(X: Array, prediction: Array, noise: NoiseModel, constants: int) -> tuple[float, int, int, float] | None:
+def lack_of_fit(
+    X: Array, columns: list[int], prediction: Array, noise: NoiseModel, constants: int
+) -> tuple[float, int, int, float] | None:
     """Give the F statistic, its two degrees of freedom and its p-value, or None if the rows allow no test.
 
-    Replicates are rows that agree in every column of `X`, which holds the columns that the formula reads. The residual
+    Replicates are rows that agree in all the `columns` of `X`, which are those that the formula reads. The residual
     sum of squares is split into the pure error among replicates and the rest. Under a likelihood other than the
     Gaussian, the residuals are Pearson's. `constants` is the number of constants that were fitted.
     """
     from scipy.special import fdtrc
 
-    if not X.shape[1] or len(X) > _MOST_ROWS:
+    if not columns or len(X) > _MOST_ROWS:
         return None
-    cells = np.unique(X, axis=0, return_inverse=True)[1].ravel()
+    cells = np.unique(X[:, columns], axis=0, return_inverse=True)[1].ravel()
     distinct = int(cells.max()) + 1
     lack_freedom = distinct - constants
     pure_freedom = len(X) - distinct

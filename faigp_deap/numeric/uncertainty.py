@@ -35,6 +35,14 @@ class Errors(NamedTuple):
         errors = np.sqrt((self.covariance_factor**2).sum(axis=0))
         return np.where(self.is_unidentified | ~np.isfinite(errors), np.inf, errors)
 
+    @property
+    def covariance(self) -> Array:
+        """The covariance matrix. An unidentified constant has an infinite variance, and covariances of NaN."""
+        factor = self.covariance_factor
+        matrix = np.where(self.is_unidentified | self.is_unidentified[:, None], np.nan, factor.T @ factor)
+        np.fill_diagonal(matrix, self.standard**2)
+        return matrix
+
     def around(self, constants: Array, freedom: Array | None = None) -> list[Estimate]:
         """Give for each constant its value, its standard error and the two ends of its 95% interval.
 

@@ -6,7 +6,11 @@ import csv
 import io
 import math
 
-from ..io.results import Constant, Result
+import numpy as np
+
+from ..io.fields import finite_or_none
+from ..io.results import Constant, FrontMember, Result
+from ..numeric.uncertainty import Errors
 from .groups import group_constants
 from .markup import as_cell
 from .rounding import error_text, to_its_error
@@ -31,6 +35,16 @@ def _end_text(end: float, value: float, error: float, digits: int) -> str:
         return "0"
     is_lopsided = end * value > 0 and abs(end) < error / 10
     return to_its_error(end, abs(end) if is_lopsided else error, digits)
+
+
+def covariance_as_json(member: FrontMember) -> list[list[float | None]] | None:
+    """Write the covariance matrix, with rows and columns in the order of the constants."""
+    if member.uncertainty is None:
+        return None
+    stored, freedom, _ = member.uncertainty
+    factor = np.reshape(stored, (len(stored), len(member.constants)))
+    is_unidentified = np.array([each.error == math.inf for each in member.constants.values()], bool)
+    return [list(map(finite_or_none, row)) for row in Errors(factor, is_unidentified, freedom, 0).covariance.tolist()]
 
 
 def constants_as_csv(result: Result) -> str:

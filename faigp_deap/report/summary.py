@@ -11,6 +11,7 @@ from ..io.results import Equation, FrontMember, Result
 from ..io.statistics import record_as_json
 from ..io.stored_units import constant_units_as_json, table_units_as_json
 from .account import Account, Table, accounts_of, classes_legend
+from .constants import covariance_as_json
 from .groups import group_constants
 from .markup import printable
 from .notes import close_rivals, notes_on
@@ -129,6 +130,7 @@ def _equation_as_json(equation: Equation) -> dict[str, Any]:
         "degrees_of_freedom": residual_freedom(equation),
         "lack_of_fit": record_as_json(statistics and statistics.lack_of_fit),
         "intervals": equation.settings.get("intervals", "linear"),
+        "covariance": covariance_as_json(equation.chosen),
         "derived": derived_as_json(equation.chosen),
         "comparison": list(map(record_as_json, equation.comparison)),
         "correlation": equation.scatter.correlation,

@@ -17,6 +17,7 @@ class TakenOver(NamedTuple):
     text: str
     start: dict[str, float]
     operators: tuple[Operator, ...]
+    columns: tuple[str, ...]  # the names of those that the text reads
 
 
 def taken_over(source: object, rename: Mapping[str, str] | None = None) -> TakenOver:
@@ -35,9 +36,10 @@ def taken_over(source: object, rename: Mapping[str, str] | None = None) -> Taken
             raise ValueError(f"{new!r} cannot be a constant's new name, since the name is taken")
     start = {new: member.constants[old].value for old, new in zip(constants, renamed) if old in member.constants}
     called = member.formula.operators
+    columns = tuple(name for name in free_names(member.template) if name in member.formula.names)
     operators = tuple(each for name, each in called.items() if name not in CORE)
     spellings = {old: Writer().name(new) for old, new in rename.items()}
-    return TakenOver(with_names_replaced(member.template, spellings), start, operators)
+    return TakenOver(with_names_replaced(member.template, spellings), start, operators, columns)
 
 
 def _member_of(source: object) -> FrontMember:

@@ -104,7 +104,8 @@ def _check_comparable(results: Sequence[Result], names: Sequence[object]) -> Non
         if not math.isfinite(_statistics(equation).nll):
             raise ValueError(f"model {name} has no likelihood to compare, under the loss {equation.loss}")
         pair = f"models {names[0]} and {name}"
-        if (equation.noise in _DISCRETE) != (first.noise in _DISCRETE):
+        is_known = "likelihood" not in (equation.noise, first.noise)  # A user's likelihood may be of either kind.
+        if is_known and (equation.noise in _DISCRETE) != (first.noise in _DISCRETE):
             raise ValueError(f"{pair} cannot be compared: one takes the target as counts, and the other as measured")
         if (equation.rows, _statistics(equation).checksum) != (first.rows, _statistics(first).checksum):
             cause = "their targets or weights differ"

@@ -164,7 +164,7 @@ class Describer:
         noise = fit.noise_model
         test = None
         if noise.has_a_likelihood and not (fit.groups or self.correlation):
-            test = lack_of_fit(rows.X[:, formula.columns], prediction, noise, fit.fitted_constants)
+            test = lack_of_fit(rows.X, formula.columns, prediction, noise, fit.fitted_constants)
         return FitStatistics(
             float(fit.nll) if noise.has_a_likelihood else math.nan,
             fit.fitted_constants,
