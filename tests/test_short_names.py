@@ -104,11 +104,16 @@ def test_a_name_in_another_letter_case_is_the_column(text, headers, full):
 
 @pytest.mark.parametrize(
     ("text", "headers"),
-    [("a*x*t", ["x", "T"]), ("a*x", ["A", "X"]), ("a*Dose", ["dose", "DOSE"]), ("dose + DOSE", ["Dose"])],
+    [("a*x", ["A", "X"]), ("a*Dose", ["dose", "DOSE"]), ("dose + DOSE", ["Dose"])],
 )
 def test_a_name_that_may_be_a_column_or_a_constant_is_refused(text, headers):
     with pytest.raises(ValueError, match="only in letter case"):
         with_full_names(text, headers)
+
+
+def test_a_short_symbol_in_another_case_stays_a_constant_with_a_note():
+    model = fit_formula("x*t", {"x": [1, 2, 3], "T": [5, 1, 4]}, [2.1, 3.9, 6.0])
+    assert "t was fitted as a constant. If you meant the column, write T." in model.notes_
 
 
 def test_a_template_reads_its_columns_in_any_case_or_is_refused():

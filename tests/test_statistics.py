@@ -118,9 +118,9 @@ def test_zeros_with_a_stray_reading_and_then_a_plateau_give_a_step():
 def test_a_huge_target_is_fitted_or_refused():
     y = 1 + 2 * X + NOISE / 100
     assert FaiGPRegressor(**BARE).fit({"x": X}, 1e68 * y).predict({"x": [2]}) == pytest.approx([5e68], rel=0.01)
-    for fit in (FaiGPRegressor().fit, lambda X, y: fit_formula("a*x", X, y)):
-        with pytest.raises(ValueError, match="beyond ±1e.70: change its unit"):
-            fit({"x": X}, 1e100 * y)
+    assert fit_formula("a*x + b", X, 1e100 * y).constants_["a"].value == pytest.approx(2e100, rel=0.01)
+    with pytest.raises(ValueError, match="beyond ±1e.70: change its unit"):
+        FaiGPRegressor().fit({"x": X}, 1e100 * y)
 
 
 @pytest.mark.parametrize(

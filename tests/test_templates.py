@@ -118,7 +118,7 @@ def test_the_papers_algorithm_fills_a_hole():
     ("template", "message"),
     [
         ("a*x + f(y", "expected '\\)'"),
-        ("a*x + f(w)", "the argument 'w' of f reads no column; the columns are x, y, z"),
+        ("a*x + f(Y)", "the argument 'Y' of f reads no column; the columns are x, y, z"),
         ("f(x) + f(y, z)", "different numbers of arguments"),
         ("x(y)", "both a function and a column"),
         ("f(x) + f", "both a function and a constant"),

@@ -63,11 +63,6 @@ def _columns_of_the_loss(loss: Loss, names: Sequence[str], group: int | None) ->
     return tuple(places)
 
 
-def _check_size(y: Array) -> None:
-    if max(y.max(), -y.min()) > _LARGEST_VALUE:
-        raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
-
-
 def _searched_columns(box: Sequence[Interval], reserved: Sequence[int | None]) -> tuple[int, ...]:
     return tuple(index for index, (low, high) in enumerate(box) if low < high and index not in reserved)
 
@@ -85,7 +80,6 @@ def measured_task(
     y = inputs.y[rows]
     weights = inputs.weights[rows]
     weights = weights if loss.has_absolute_weights else weights / weights.mean()
-    _check_size(y)
     box = box_of(X)
     read = _columns_of_the_loss(loss, inputs.names, inputs.group)
     columns = _searched_columns(box, (inputs.group, *read))
@@ -109,7 +103,8 @@ def make_task(
     by: Mapping[str, Labels] | None = None,
 ) -> TableTask:
     """Build the task of a search: resolve the preset's components, ask the prior, and lay out the search space."""
-    _check_size(y)
+    if max(y.max(), -y.min()) > _LARGEST_VALUE:
+        raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
     operators = registry.resolve_all(Operator, preset.operators)
     prior = resolve_prior(registry, preset.prior)
     loss = registry.resolve(Loss, preset.loss)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ..columns.scatter import CountScatter
-from ..grammar.written.headers import headers_by_short_name
+from ..grammar.written.headers import folded, headers_by_short_name
 from ..grammar.written.text import Writer
 from ..io.results import Equation, FrontMember
 from .ending import may_have_missed_a_law, notes_on_provisional_noise, notes_on_the_ending, was_cut_short
@@ -118,16 +118,18 @@ def notes_on_constants(member: FrontMember) -> list[str]:
 def _on_namesakes(equation: Equation) -> list[str]:
     """Warn of each constant in the user's formula or template that may have been meant as a column.
 
-    That is a constant called `T`, say, when the table has a column `T (K)` that the formula does not read.
+    That is a constant called `T`, say, when the table has a column `T (K)` or `t` that the formula does not read.
     """
     if not (equation.settings.get("formula") or equation.settings.get("template")):
         return []
     formula = equation.chosen.formula
     unread = {name for place, name in enumerate(formula.names) if place not in formula.columns}
+    spellings = {header: header for header in unread} | headers_by_short_name(formula.names)
     return [
         f"{name} was fitted as a constant. If you meant the column, write {Writer().name(header)}."
-        for name, header in headers_by_short_name(formula.names).items()
-        if name in equation.chosen.constants and header in unread
+        for name in equation.chosen.constants
+        for spelling, header in sorted(spellings.items())
+        if folded(name) == folded(spelling) and header in unread
     ]
 
 

@@ -69,7 +69,9 @@ def _in_another_case(names: Sequence[str], spellings: Mapping[str, str]) -> dict
     candidates = {}
     for name in names:
         headers = sorted({header for spelling, header in unread.items() if folded(spelling) == folded(name)})
-        if headers and name not in spellings and name != "pi":
+        # Beside a column that is spelled rightly, a short symbol is most likely a constant, as A is beside a column a.
+        is_a_symbol = bool(read) and len(name) <= _LONGEST_SYMBOL
+        if headers and name not in spellings and name != "pi" and not is_a_symbol:
             candidates[name] = headers
     # A formula must read some column, so a lone candidate is that column, however short its name is.
     is_needed = not read and len(candidates) == 1

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from functools import partial
 
+import numpy as np
+
 from ...extension.components import Loss
 from ...extension.likelihoods import Likelihood
 from ...grammar.operators import Array
@@ -17,6 +19,7 @@ from .survey import survey_of
 
 # A loss is classified by trying it on at most this many rows.
 _PROBED_ROWS = 500
+_LARGEST_PROBED = 1e70
 
 
 def noise_models_for(
@@ -32,7 +35,9 @@ def noise_models_for(
     if isinstance(loss, Likelihood):
         sample = Observations(y[rows], weights[rows], loss, None if covariates is None else covariates[rows])
         return (partial(NumericalLikelihood, survey=survey_of(sample)),)
-    probe = Objective(loss, y[rows], weights[rows])
+    # The squares of a huge target would reach the loss of an invalid formula, so such a target is scaled down.
+    scale = max(float(np.abs(y[rows]).max()) / _LARGEST_PROBED, 1.0)
+    probe = Objective(loss, y[rows] / scale, weights[rows])
     if not probe.is_least_squares:
         return (ScaleFreeLoss if probe.ignores_scale else ResidualLoss,)
     return NoiseModel, *(proportional_models(y) if may_grow else ())
