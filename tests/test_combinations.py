@@ -11,7 +11,16 @@ import pandas as pd
 import pytest
 from target_support import command, executed
 
-from faigp_deap import DefaultPreset, FaiGPClassifier, FaiGPRegressor, fit_dynamics, fit_formula, load, make_toolbox
+from faigp_deap import (
+    DefaultPreset,
+    FaiGPClassifier,
+    FaiGPRegressor,
+    Loss,
+    fit_dynamics,
+    fit_formula,
+    load,
+    make_toolbox,
+)
 from faigp_deap.api.combinations import FEATURES, as_markdown, check_combination, refusal
 
 PAIRS = list(combinations(FEATURES, 2))
@@ -25,6 +34,7 @@ SETTINGS = {
     "a template": {"template": "a + f(x)"},
     "counts": {"loss": "poisson"},
     "another loss": {"loss": "mae"},
+    "a loss of the formula": {"loss": Loss("own", lambda f, X, y, w: w @ (y - f(X)) ** 2, takes_formula=True)},
     "regularizers": {"regularizers": ["length_limit"]},
     "guesses": {"guesses": ["2*x"]},
     "limits and priors": {"max_size": 9, "prior": "bayes"},

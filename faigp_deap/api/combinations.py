@@ -7,6 +7,7 @@ from itertools import combinations
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ..extension.components import Loss
     from .presets import DefaultPreset
 
 FEATURES = (
@@ -20,6 +21,7 @@ FEATURES = (
     "classes",
     "several outputs",
     "another loss",
+    "a loss of the formula",
     "regularizers",
     "guesses",
     "limits and priors",
@@ -36,6 +38,10 @@ _REFUSALS = (
     ("classes", ("error bars",), "a label has no error bar"),
     ("classes", ("a given formula",), "give the formula for the log-odds as a template"),
     ("counts", ("another loss",), "counts are fitted by their own likelihood"),
+    ("a loss of the formula", ("counts", "classes", "dynamics"), "those have a likelihood of their own"),
+    ("a loss of the formula", ("another loss",), "a fit has one loss"),
+    ("a loss of the formula", ("groups", "shapes", "a template"), "their solver needs a residual for each row"),
+    ("a loss of the formula", ("a toolbox",), "give your loop to `fit` as the preset's algorithm="),
     ("several outputs", ("error bars",), "error bars belong to one target"),
     ("a template", ("guesses",), "guesses are whole formulas"),
     ("a template", ("a toolbox",), "each hole needs a search, so give your loop to `fit` as the preset's algorithm="),
@@ -82,11 +88,13 @@ def check_combination(used: Mapping[str, str | None]) -> None:
 def features_of(preset: DefaultPreset) -> dict[str, str | None]:
     """Name the features that a preset asks for, in the form that `check_combination` takes."""
     loss = getattr(preset.loss, "name", preset.loss)
+    takes_formula = getattr(preset.loss, "takes_formula", False)
     return {
         "shapes": "constraints=" if preset.constraints else None,
         "a template": "template=" if preset.template is not None else None,
         "counts": "loss=" if loss == "poisson" else None,
-        "another loss": "loss=" if loss not in ("poisson", type(preset).loss) else None,
+        "another loss": "loss=" if loss not in ("poisson", type(preset).loss) and not takes_formula else None,
+        "a loss of the formula": "loss=" if takes_formula else None,
         "regularizers": "regularizers=" if preset.regularizers else None,
         "guesses": "guesses=" if preset.guesses else None,
     }
@@ -103,3 +111,10 @@ def as_markdown() -> str:
 
 if __name__ == "__main__":
     print(as_markdown())
+
+
+def features_of_a_loss(loss: Loss) -> dict[str, str | None]:
+    """Name the feature that shows only once a loss has been looked up, in the form that `check_combination` takes."""
+    if not loss.takes_formula:
+        return {}
+    return {"a loss of the formula": f"the loss {loss.name!r}", "another loss": None, "counts": None}

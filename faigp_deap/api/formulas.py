@@ -23,6 +23,7 @@ from ..numeric.threads import one_thread
 from ..task.noise.base import NoiseModel
 from ..task.noise.proportional import proportional_models
 from ..task.table import TableTask
+from .combinations import check_combination, features_of_a_loss
 from .confirming.bridge import taken_over
 from .confirming.estimates import check_intervals, with_profiles
 from .confirming.quantities import with_derived
@@ -109,6 +110,8 @@ def fit_formula(
     outputs = [training_inputs(as_table(X), column, sample_weight, group, all_parameters) for column in columns_of(y)]
     outputs = in_units(outputs, X_units, y_units)
     loss = registry.resolve(Loss, loss)
+    knowledge = {"groups": None if group is None else "group=", "shapes": "constraints=" if constraints else None}
+    check_combination(features_of_a_loss(loss) | knowledge)
     formula = with_full_names(formula, outputs[0].names, constants=[each.name for each in all_parameters])
     library = _library(formula, operators, registry)
     starts = {each.name: each.start for each in all_parameters if each.start is not None and not each.fixed}

@@ -27,13 +27,13 @@ from ..model_selection.known_curves import available_curves
 from ..prior.labels import inner_label
 from ..task.noise.base import NoiseModelFactory
 from ..task.noise.objective import check_loss
-from ..task.noise.offers import noise_models_for
 from ..task.space.columns import linear_relations, round_origins
 from ..task.space.dimensions import Dimensions
 from ..task.space.limits import Limits, checked_bans, checked_guess
 from ..task.space.regularization import Regularization
 from ..task.space.search_space import SearchSpace
 from ..task.table import TableTask
+from .combinations import check_combination, features_of, features_of_a_loss
 from .inputs.rows import NamedRows
 from .inputs.tables import Inputs
 from .knowledge import with_shapes, with_template
@@ -85,7 +85,8 @@ def measured_task(
     columns = _searched_columns(box, (inputs.group, *read))
     space = SearchSpace(tuple(operators), inputs.names, box, columns, group=inputs.group, loss_columns=read)
     covariates = space.covariates_in(X)
-    noise_models = noise_models or noise_models_for(loss, y, weights, False, covariates)
+    if loss.takes_formula or not noise_models:
+        return TableTask.of(X, y, weights, space, loss, covariates=covariates)
     return TableTask(X, y, weights, space, loss, tuple(noise_models), covariates=covariates)
 
 
@@ -115,13 +116,16 @@ def make_task(
     X = rows.X
     y = rows.y
     weights = rows.weights
-    if not isinstance(loss, Likelihood):  # a likelihood is checked when its noise models are made
+    check_combination(features_of(preset) | features_of_a_loss(loss) | {"groups": None if group is None else "group="})
+    if loss.takes_formula and "errors" in np.atleast_1d(np.array(preset.objectives, dtype=object)).tolist():
+        raise ValueError(f"the loss {loss.name!r} takes the formula, so there are no rows' errors to be objectives")
+    if not (loss.takes_formula or isinstance(loss, Likelihood)):  # those are checked with their noise models
         check_loss(loss, y[:_PRIOR_ROWS], weights[:_PRIOR_ROWS])
     box = box_of(X)
     read = _columns_of_the_loss(loss, names, group)
     columns = _searched_columns(box, (group, *read))
     origins = _origins(box, units) if with_origins and preset._has_origins and preset.template is None else ()
-    origins = tuple(each for each in origins if each.column not in read)
+    origins = tuple(each for each in origins if each.column not in read and not loss.takes_formula)
     limits = Limits(
         preset.max_size, checked_bans(preset.bans, operators), preset.max_exponent, ranges_with_centred(box, origins)
     )

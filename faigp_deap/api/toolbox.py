@@ -24,7 +24,7 @@ from ..numeric.tape import Tapes
 from ..postprocess.pipeline import simplified
 from ..search.state import FIRST_COMPARED_ROWS
 from ..task.base import Task
-from .combinations import check_combination, features_of
+from .combinations import check_combination, features_of, features_of_a_loss
 from .estimator import FaiGPRegressor
 from .inputs.tables import training_inputs
 from .models import model_from_programs
@@ -68,6 +68,7 @@ def make_toolbox(
     ensure_compiled()
     registry = make_registry(plugins)
     task = make_task(inputs.X, inputs.y, inputs.weights, inputs.names, chosen, registry, 0, with_origins=False)
+    check_combination(features_of_a_loss(task.loss) | {"a toolbox": "make_toolbox"})
     if not task.space.columns:
         raise ValueError("every column is constant, so there is nothing to build a formula from")
     method = chosen._strategy(registry, task).method

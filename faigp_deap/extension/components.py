@@ -61,6 +61,10 @@ class Loss:
         name: The name that `loss=` and `--loss` know it by.
         function: A `function(y, prediction, weights)` of three arrays that gives one number, where lower is better. The
             weights have mean 1.
+        takes_formula: Whether it is a `function(predict, X, y, weights)` instead, which gives a mean of squared
+            residuals. `predict(rows)` gives the formula's values, and `predict(rows, derivative=column)` its derivative
+            along a column, by name or position. A pair of columns gives a second derivative.
+        columns: With `takes_formula`, the names of columns of `X` that only the loss reads. These are not variables.
     """
 
     name: str
@@ -72,6 +76,8 @@ class Loss:
         is_list = isinstance(self.columns, list | tuple) and all(isinstance(each, str) for each in self.columns)
         if not is_list:
             raise ValueError(f'columns must be a list of names, such as ["censored"], not {self.columns!r:.40}')
+        if self.columns and type(self) is Loss and not self.takes_formula:
+            raise ValueError(f"the loss {self.name!r} cannot read columns: make it a Likelihood, or set takes_formula")
         object.__setattr__(self, "columns", tuple(dict.fromkeys(self.columns)))
 
     @property

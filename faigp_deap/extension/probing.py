@@ -42,6 +42,8 @@ def probe(component: Component, plugin: str | None = None) -> None:
                     probe_operator(component)
                 case Likelihood():
                     probe_likelihood(component, _table()[1])
+                case Loss(takes_formula=True):
+                    pass  # it may read any column, so it is checked on the user's own table
                 case Loss():
                     _probe_loss(component)
                 case Regularizer():

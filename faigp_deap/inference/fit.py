@@ -23,7 +23,9 @@ from ..numeric.tape import Flags, Indices
 from ..numeric.uncertainty import UNLIMITED_FREEDOM, Errors, Estimate, cut_off, standard_errors
 from ..task.base import Task
 from ..task.noise.base import NoiseModel
+from ..task.noise.formula_loss import FormulaLoss
 from ..task.noise.series import correlated
+from ..task.solvers.newton import errors_at, linearising
 from .jackknife import jackknife_factor
 
 # The errors of a longer table are estimated from a random sample of this many rows, and then scaled to its length.
@@ -54,6 +56,7 @@ class Fit:
     groups: GroupConstants | None = None
     # For each parameter of a user's likelihood: its value, its standard error and the two ends of its 95% interval.
     noise_parameters: Mapping[str, tuple[float, float, float, float]] = field(default_factory=dict)
+    formula_loss: float | None = None  # the value of the loss, if that takes the formula
 
     def intervals(self) -> list[Estimate]:
         """Give for each constant its value, its standard error and the two ends of its 95% interval."""
@@ -88,6 +91,8 @@ class Fit:
 
     def deviation(self, prediction: Array) -> float:
         """Estimate the noise's standard deviation for a row of mean weight, on the scale where it has one size."""
+        if self.formula_loss is not None:
+            return math.sqrt(self.formula_loss)
         if self.noise_model.knows_its_size:
             return self.noise_model.known_deviation(prediction)
         y, weights = self.noise_model.observed[:2]
@@ -101,6 +106,9 @@ def fit_of(task: Task, expression: ParametricExpression, values: Array, correlat
 
     `correlation` is that between the noise of successive rows, along the task's only column.
     """
+    if isinstance(task.noise_model, FormulaLoss):
+        errors, loss = errors_at(task.noise_model, linearising(expression, range(task.space.width)), values)
+        return Fit(expression, values, errors, math.nan, task.noise_model, formula_loss=loss)
     errors = _errors(task, expression, values, correlation)
     if task.space.group is not None:
         return _by_group(task, expression, values, errors.is_unidentified)

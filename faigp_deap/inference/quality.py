@@ -30,8 +30,14 @@ class Quality(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def quality_of(task: Task, prediction: Array) -> Quality:
-    """Measure a formula's values against the target. Log-odds are first turned into probabilities."""
+def quality_of(task: Task, prediction: Array, formula_loss: float | None = None) -> Quality:
+    """Measure a formula's values against the target. Log-odds are first turned into probabilities.
+
+    Under a loss that takes the formula there is no target to measure against. Its value, `formula_loss`, is a mean of
+    squares, whose root stands for the RMSE.
+    """
+    if formula_loss is not None:
+        return Quality(formula_loss, np.nan, formula_loss**0.5)
     y, weights = task.noise_model.observed[:2]
     mean_square = np.average((y - task.noise_model.means(prediction)) ** 2, weights=weights)
     variance = np.average((y - np.average(y, weights=weights)) ** 2, weights=weights)

@@ -21,9 +21,11 @@ from ..numeric.uncertainty import covariance_factor_of, robust_deviation
 from ..task.base import Task
 from ..task.models import Model
 from ..task.noise.base import Fits, NoiseModel
+from ..task.noise.formula_loss import FormulaLoss
 from ..task.noise.losses import LossBelowPerfect, ResidualLoss
 from ..task.noise.objective import ABSOLUTE_ERROR
 from ..task.solvers.curves import curve_of, fit_curve, fits_of
+from ..task.solvers.newton import linearising, minimised
 
 # Nelder–Mead can stall on a loss with corners, so it is restarted from its own result up to this often,
 _RESTARTS = 8
@@ -33,6 +35,8 @@ _SETTLED = 1e-4
 _SHORTEST_STEP = 1e-6
 # Fits whose errors differ by less than this fraction are equally good. The earlier start then wins.
 _TIED = 1e-7
+# Under a loss that takes the formula, a model also starts from this many random sets of constants.
+_RANDOM_STARTS = 8
 
 
 class ModelFit(NamedTuple):
@@ -52,6 +56,8 @@ def fit_model(
     """
     noise = task.noise_model
     curve = curve_of(model.expression, _columns_of(task, columns), noise)
+    if isinstance(noise, FormulaLoss):
+        return _fit_by_newton(task, noise, curve, model, columns, starts, effort)
     if (noise.needs_polishing or noise.has_a_corner) and effort == FINAL and model.names:
         constants = _minimised(curve, noise, model, starts)
     else:
@@ -62,6 +68,33 @@ def fit_model(
     if not task.space.needs_mixed_solver:
         return ModelFit(constants, Fits(*_errors_and_values(curve, noise, constants, task.exact_error)))
     return fit_by_group(task, model, columns, constants, effort)
+
+
+def _fit_by_newton(
+    task: Task,
+    noise: FormulaLoss,
+    curve: Curve,
+    model: Model,
+    columns: Sequence[int],
+    starts: Sequence[Array],
+    effort: Effort,
+) -> ModelFit:
+    """Fit a model under a loss that takes the formula, from `starts` that were fitted to the task's guide.
+
+    The guide may be a poor one, so a user's own model also starts from the user's values and from random ones.
+    """
+    if model is task.space.model:
+        rng = np.random.default_rng(0)
+        shape = _RANDOM_STARTS, len(model.names)
+        draws = np.vstack([np.ones(shape[1]), rng.choice([-1, 1], shape) * np.exp(rng.normal(size=shape))])
+        draws[:, list(model.given)] = list(model.given.values())
+        starts = [*starts, *np.unique(curve.clipped(draws), axis=0)]
+    linearise = linearising(model.expression, columns)
+    ends = [minimised(noise, linearise, [start], effort, curve.bounds) for start in starts]
+    losses = np.maximum([end.loss for end in ends], task.exact_error)
+    best = int(np.argmax(losses <= losses.min() * (1 + _TIED)))
+    constants = _customary(curve, noise, model, ends[best].constants)
+    return ModelFit(constants, Fits(losses[best, None], fits_of(curve, noise, constants).predictions))
 
 
 def fit_by_group(task: Task, model: Model, columns: Sequence[int], constants: Array, effort: Effort) -> ModelFit:

@@ -10,13 +10,18 @@ from ..grammar.operators import Array
 
 
 @cache
+def _pairs(count: int) -> tuple[np.ndarray, ...]:
+    return np.triu_indices(count, 1)
+
+
+@cache
 def stencil(count: int) -> Array:
     """List the points that `derivatives` needs for `count` variables, as unit steps from the centre.
 
     They are a step forwards along each axis and along each pair of axes, and then the same steps backwards.
     """
     axes = np.eye(count)
-    first, second = np.triu_indices(count, 1)
+    first, second = _pairs(count)
     forwards = np.vstack([axes, axes[first] + axes[second]])
     return np.vstack([forwards, -forwards])
 
@@ -31,7 +36,7 @@ def derivatives(centre: Array | float, around: Array, count: int) -> tuple[Array
     forwards = around[..., :half]
     backwards = around[..., half:]
     bends = forwards + backwards - 2 * np.asarray(centre)[..., None]
-    first, second = np.triu_indices(count, 1) if count > 1 else (np.arange(0), np.arange(0))
+    first, second = _pairs(count)
     hessian = bends[..., :count, None] * np.eye(count)
     crossed = (bends[..., count:] - bends[..., first] - bends[..., second]) / 2
     hessian[..., first, second] = crossed

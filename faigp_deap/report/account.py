@@ -149,6 +149,8 @@ def _table(headings: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> Table:
 
 def r2_text(r2: float) -> str:
     """Write R² with enough digits to tell a good fit from a perfect one."""
+    if math.isnan(r2):
+        return "none"
     if r2 > 1 - 1e-12:
         return "1"
     nines = math.ceil(-math.log10(1 - r2)) if r2 > 0 else 0

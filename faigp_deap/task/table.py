@@ -21,19 +21,22 @@ from ..grammar.operators import Array, Operator
 from ..grammar.program import Program
 from ..numeric.compiled.solver import Effort
 from ..numeric.direct_search import nelder_mead
-from ..numeric.fitter import CAREFUL, QUICK, Fitter, Linearisation
+from ..numeric.fitter import CAREFUL, FINAL, QUICK, Fitter, Linearisation
 from ..numeric.tape import Indices, Tapes
 from ..numeric.uncertainty import covariance_factor_of, standard_errors
 from .base import CONSTANT_NOISE, NoiseChoice, RegressionView, Task, noise_choices
 from .calibration import rescaled
 from .groups import first_rows
+from .guides import guided
 from .noise.base import Fits, NoiseModel, NoiseModelFactory, Observations
+from .noise.formula_loss import FormulaLoss
 from .noise.losses import ResidualLoss, ScaleFreeLoss
 from .noise.objective import ABSOLUTE_ERROR, SQUARED_ERROR
 from .noise.offers import noise_models_for
 from .solvers.chunked import ChunkedFitter
-from .solvers.level import fit_level
+from .solvers.level import Level, fit_level
 from .solvers.mixed import MixedSolver
+from .solvers.newton import NewtonSolver
 from .solvers.tapes import fit_tapes, measured
 from .space.limits import Limits
 from .space.search_space import SearchSpace
@@ -49,6 +52,12 @@ _ROWS_FOR_REDUNDANCY = 200
 # IRLS repeats a fit several times, and the mixed solver works in NumPy. These are their costs beside a plain fit's.
 _SLOWNESS_OF_REWEIGHTING = 4
 SLOWNESS_OF_NUMPY = 16
+# A loss that takes the formula is called dozens of times for each fit.
+_SLOWNESS_OF_NEWTON = 48
+# Under such a loss a fit is exact below this fraction of a constant's loss. Numerical derivatives allow no less.
+_EXACT_BY_DIFFERENCES = 1e-17
+# A constant with a smaller loss than this has none.
+_LEAST_NULL_LOSS = 1e-200
 # When a formula is differentiated under a robust loss, no residual counts as less than this fraction of the median.
 _FLOOR_FOR_SLOPES = 0.5
 # Nelder–Mead stops when its steps are shorter than this many standard errors.
@@ -85,6 +94,9 @@ class TableTask(Task):
         covariates: Array | None = None,
     ) -> Self:
         """Make a task. Other noise than the default, and outliers, can be allowed only under least squares."""
+        if loss.takes_formula:
+            guide, noise_model, covariates = guided(loss, X, y, weights, space.names, space.columns)
+            return cls(X, guide, weights, space, loss, (noise_model,), covariates=covariates)
         noise_models = noise_models_for(loss, y, weights, models_noise, covariates)
         task = cls(X, y, weights, space, loss, noise_models, covariates=covariates)
         if not ((models_noise or may_set_rows_aside) and task.noise_model.is_least_squares):
@@ -178,8 +190,15 @@ class TableTask(Task):
     def mixed(self) -> MixedSolver:
         return MixedSolver(self, self.only_rejects)
 
+    @cached_property
+    def _newton(self) -> NewtonSolver:
+        assert isinstance(self.noise_model, FormulaLoss)
+        return NewtonSolver(self.noise_model, self.space.operators, self.space.protected_log)
+
     @property
     def slowness(self) -> int:
+        if self.loss.takes_formula:
+            return _SLOWNESS_OF_NEWTON
         if self.space.needs_mixed_solver:
             return SLOWNESS_OF_NUMPY
         return _SLOWNESS_OF_REWEIGHTING if self.noise_model.is_reweighted else 1
@@ -196,10 +215,22 @@ class TableTask(Task):
 
     @cached_property
     def exact_error(self) -> float:
-        return self.noise_model.exact_error
+        return _EXACT_BY_DIFFERENCES * self.null_error if self.loss.takes_formula else self.noise_model.exact_error
+
+    @cached_property
+    def _level(self) -> Level:
+        """The best constant."""
+        if not self.loss.takes_formula:
+            return fit_level(self.head(MOST_ROWS_AT_ONCE))
+        tapes = Tapes.of([constant(1.0)])
+        loss = self._newton.fit(tapes, tapes, FINAL, None)[0]
+        return Level(float(tapes.rows[tapes.free][0]), float(loss))
 
     @cached_property
     def null_error(self) -> float:
+        if self.loss.takes_formula:
+            # A constant may have no loss, or no finite one, as under a ratio of variances. The loss is then unscaled.
+            return self._level.error if _LEAST_NULL_LOSS < self._level.error < np.inf else 1.0
         head = self.head(MOST_ROWS_AT_ONCE)
         error = min(fit_level(head.under(noise)).error for noise in noise_choices(self))
         if error < np.inf:
@@ -211,7 +242,7 @@ class TableTask(Task):
     def null_program(self) -> Program:
         if self.space.encoding:
             return self.space.guesses[0]  # the template with a straight line in each hole
-        program = constant(self.y[0] if np.ptp(self.y) == 0 else fit_level(self.head(MOST_ROWS_AT_ONCE)).value)
+        program = constant(self.y[0] if np.ptp(self.y) == 0 else self._level.value)
         tapes = Tapes.of([program])
         if self.space.constraints and self.fit(tapes, CAREFUL).errors[0] < np.inf:
             return tapes.program(0, program)
@@ -219,6 +250,8 @@ class TableTask(Task):
 
     def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
         effort = self.space.limits.bounding(effort)
+        if self.loss.takes_formula:
+            return self._fit_by_newton(tapes, effort, cutoffs)
         if not self.space.needs_mixed_solver:
             fits = fit_tapes(self._kernels, self.noise_model, tapes, effort, cutoffs)
             return Fits(np.maximum(fits.errors, self.exact_error), fits.predictions)
@@ -227,6 +260,14 @@ class TableTask(Task):
         if is_fitted:
             fit_tapes(self._kernels, self.noise_model, tapes, effort, cutoffs)
         return self.mixed.fit_tapes(tapes, effort, cutoffs, is_fitted)
+
+    def _fit_by_newton(self, tapes: Tapes, effort: Effort, cutoffs: Array | None) -> Fits:
+        """Fit under a loss that takes the formula. A quick fit to the guide gives each tape a second start."""
+        rough = tapes._replace(rows=tapes.rows.copy())
+        self._kernels.fit(rough, self.space.limits.bounding(QUICK) if effort.steps else effort)
+        losses = self._newton.fit(tapes, rough, effort, cutoffs, self.exact_error)
+        values = self._kernels.predict(tapes)
+        return Fits(np.where(np.isfinite(values).all(axis=1), np.maximum(losses, self.exact_error), np.inf), values)
 
     def fit_without(self, tapes: Tapes, is_kept: Array) -> Fits:
         if self.space.needs_mixed_solver:
@@ -267,6 +308,8 @@ class TableTask(Task):
         return self._fitter.linearise(tapes, factors)._replace(residual=self._fitter.root_weights * factors * steps)
 
     def covariance_factor(self, tapes: Tapes) -> Array:
+        if self.loss.takes_formula:
+            return self._newton.covariance_factor(tapes, self.exact_error)
         if self.space.needs_mixed_solver:
             return self.mixed.covariance_factor(tapes)
         if isinstance(self._kernels, ChunkedFitter) and not self.noise_model.is_reweighted:

@@ -27,6 +27,10 @@ from .members import Describer
 from .optimum import optimum_remarks
 
 _FRACTIONS = "The target holds fractions. Unless they are counts divided by their weights, the errors are not to scale."
+_NO_TARGET = (
+    "The loss was shown the formula, whose values need not be near the target. "
+    "So there is no R², the RMSE is the root of the loss, and a chart against the target may mean nothing."
+)
 _NO_TRIALS = (
     "The shares times their weights are not whole counts. "
     "Unless the weights are the numbers of trials, the errors are not to scale."
@@ -128,6 +132,8 @@ def _remarks(answer: Answer, task: TableTask, rows: TableTask) -> tuple[str, ...
     is_testable = not (space.model and space.model.layout.by)
     if is_testable and (broken := broken_constraints(task.under(answer.noise), answer.front[answer.choice].program)):
         remarks.append(f"The table breaks the constraint {', '.join(broken)}; this is the best formula that keeps it.")
+    if task.loss.takes_formula:
+        remarks.append(_NO_TARGET)
     counts = rows.y * rows.weights
     if isinstance(rows.noise_model.scatter, CountScatter) and not np.allclose(counts, np.round(counts), rtol=1e-6):
         remarks.append(_FRACTIONS)

@@ -19,7 +19,7 @@ def failures_of(member: FrontMember, rows: TableTask, correlation: float, is_giv
     formula = member.formula
     advice = _AFTER_A_GIVEN_FORMULA if is_given else _AFTER_A_SEARCH
     failures = []
-    if member.r2 > _EXACT_R2 or not formula.program.variables():
+    if member.r2 > _EXACT_R2 or rows.loss.takes_formula or not formula.program.variables():
         return ()
     if (pole := pole_in(formula, rows.X[some_rows(len(rows), _ROWS_FOR_POLES)])) is not None:
         columns = sorted(formula.program.variables())

@@ -146,7 +146,7 @@ class Describer:
         factor = tuple(map(tuple, _with_fixed(fit.errors.covariance_factor, layout).tolist()))
         return FrontMember(
             replace(formula, digits=digits_for(self.rows, formula)),
-            *quality_of(self.rows, prediction),
+            *quality_of(self.rows, prediction, fit.formula_loss),
             math.nan,
             text,
             {name: constants[name] for name in layout.entries},

@@ -30,7 +30,7 @@ def optimum_remarks(task: Task, model: Model, constants: Array) -> list[str]:
     noise = task.noise_model
     # Any other fit goes on from the optimum of this curve to one of its own, where the test does not apply.
     is_plain = not (noise.is_reweighted or noise.is_biased or noise.needs_polishing or task.space.needs_mixed_solver)
-    if is_plain and not has_converged(curve, constants):
+    if is_plain and not noise.takes_formula and not has_converged(curve, constants):
         remarks.append(_NOT_CONVERGED)
     # The search for mirrors tries each constant in turn on all rows, which would take too long with many groups.
     for mirror in () if model.has_many_groups else mirror_optima(curve, constants):

@@ -62,6 +62,7 @@ class NoiseModel:
     is_reweighted = False  # whether even a rough fit needs IRLS
     is_biased = False  # whether a rough fit can do without IRLS, although a careful fit needs it
     ranks_by_squares = True  # whether a solver's weighted mean square can rank formulas in place of `errors`
+    takes_formula = False  # whether the loss is shown the formula, so that its values on the rows give no error
     has_a_corner = False  # whether the likelihood has no derivative where a prediction meets its target
     needs_polishing = False  # whether IRLS only comes near the optimum, so that a direct search has to finish
 

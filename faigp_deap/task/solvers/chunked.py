@@ -98,10 +98,10 @@ class ChunkedFitter:
         A pass of IRLS takes a single Gauss–Newton step, since the next pass costs no more than a second step would.
         """
         if irls_factors is None or responses is None:
-            ends = [self._descend(tape, effort) for tape in _each_of(tapes)]
+            ends = [self._descend(tape, effort) for tape in each_of(tapes)]
             return np.array([end.mean_square for end in ends]), np.array([end.prediction for end in ends])
         weights = self._weights * irls_factors**2
-        for tape, response, own_weights in zip(_each_of(tapes), responses, weights):
+        for tape, response, own_weights in zip(each_of(tapes), responses, weights):
             tape.rows[tape.free] += _step(self._compress(tape, response, own_weights))
         predictions = self.predict(tapes)
         squares = np.mean(weights * (responses - predictions) ** 2, axis=1)
@@ -138,7 +138,7 @@ def _step(at: Compressed) -> Array:
     return gains @ factor if gains @ gains > _SETTLED * at.mean_square else no_step
 
 
-def _each_of(tapes: Tapes) -> Iterator[Tapes]:
+def each_of(tapes: Tapes) -> Iterator[Tapes]:
     """Yield each tape by itself, as a view through which a fit changes the original."""
     for start, stop in pairwise(tapes.starts.tolist()):
         span = slice(start, stop)
