@@ -6,8 +6,9 @@ import math
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
+from target_support import command
 
-from faigp_deap import FaiGPRegressor, Likelihood, Parameter, fit_formula, hookimpl, load
+from faigp_deap import DefaultPreset, FaiGPRegressor, Likelihood, Parameter, fit_formula, hookimpl, load
 from faigp_deap.cli.plugins import plugins as list_plugins
 from faigp_deap.report.summary import as_text
 
@@ -186,3 +187,27 @@ def test_likelihoods_are_offered_through_their_hook_and_listed_among_the_losses(
     built_in = json.loads(capsys.readouterr().out)[0]
     assert built_in["likelihoods"] == ["poisson", "binomial", "log loss"]
     assert {"poisson", "mse"} <= set(built_in["losses"])
+
+
+def test_the_command_takes_the_trials_from_a_column(tmp_path, capsys):
+    (tmp_path / "table.csv").write_text("dose,n,share\n1,10,0.2\n2,20,0.35\n3,10,0.6\n4,40,0.8\n")
+    flags = "fit", tmp_path / "table.csv", "--loss", "binomial", "--formula", "p", "--json"
+    status, printed, _ = command(capsys, *flags, "--trials", "n")
+    assert status == 0
+    assert json.loads(printed)["constants"]["p"]["value"] == pytest.approx(47 / 80)
+    assert "--sigma does not go with --loss binomial" in command(capsys, *flags, "--sigma", "n")[2]
+
+
+def test_a_checkpoint_is_resumed_only_under_the_same_likelihood(tmp_path):
+    preset = DefaultPreset(
+        operators=["affine"], islands=1, population_size=4, seeders=["straight_lines"], known_models=()
+    )
+    table, y = censored_table(1 + 2 * x, 0.5)
+
+    def fit(loss):
+        settings = {"generations": 1, "random_state": 0, "checkpoint": tmp_path / "run.json", "warm_start": True}
+        return FaiGPRegressor(preset, loss=loss, **settings).fit(table, y)
+
+    assert fit(TOBIT).formula_ == fit(TOBIT).formula_
+    with pytest.raises(ValueError, match="differs in its loss"):
+        fit(Likelihood("tobit", tobit, [Parameter("sigma", 0.5, fixed=True)], columns=["censored"]))

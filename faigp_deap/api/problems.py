@@ -85,8 +85,10 @@ def measured_task(
     columns = _searched_columns(box, (inputs.group, *read))
     space = SearchSpace(tuple(operators), inputs.names, box, columns, group=inputs.group, loss_columns=read)
     covariates = space.covariates_in(X)
-    if loss.takes_formula or not noise_models:
+    if not noise_models:
         return TableTask.of(X, y, weights, space, loss, covariates=covariates)
+    if loss.takes_formula:  # nothing is fitted to a task whose noise models are settled, so it needs no guide
+        covariates = np.column_stack([X, y])
     return TableTask(X, y, weights, space, loss, tuple(noise_models), covariates=covariates)
 
 

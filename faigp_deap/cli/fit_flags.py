@@ -59,6 +59,7 @@ class FitFlags:
 
     sigma: Annotated[_Text, _target(metavar="COLUMN", help="Its error bars, which weight the rows.")] = None
     classify: Annotated[bool, _target("--classify", help="Take its numbers as classes, as text is taken.")] = False
+    trials: Annotated[_Text, _target(metavar="COLUMN", help="For --loss binomial: each share's trials.")] = None
     loss: Annotated[_Text, _target(metavar="NAME", help="The loss or likelihood: poisson for counts.")] = None
 
     group: Annotated[_Text, _knowledge(metavar="COLUMN", help="One form, with constants for each label here.")] = None
@@ -159,6 +160,8 @@ class FitFlags:
         if self.rename and not self.formula_from:
             raise ValueError("--rename names the constants of --formula-from, which is missing")
         self.quantities()
+        if self.trials and self.loss != "binomial":
+            raise ValueError("--trials gives the numbers of trials for --loss binomial, which is missing")
         if self.resume and self.checkpoint is None:
             raise ValueError("--resume needs --checkpoint FILE")
         if self.cluster is not None and (self.jobs != 1 or ":" not in self.cluster):

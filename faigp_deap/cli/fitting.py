@@ -13,10 +13,12 @@ from typing import Any
 from ..api.inputs.tables import training_inputs
 from ..api.inputs.targets import columns_of, encoded
 from ..api.inputs.units import in_units
+from ..api.plugins import make_registry
 from ..api.presets import DefaultPreset, resolve_preset
 from ..api.searching.classes import find_classes, for_classes
 from ..api.searching.outputs import find_outputs
 from ..api.searching.scheduler import Scheduler
+from ..extension.components import Loss
 from ..extension.parameters import Parameter
 from ..grammar.written.parser import free_names
 from ..io.results import Equation, Result
@@ -30,6 +32,7 @@ from .units import units_of
 def fit_table(table: Table, flags: FitFlags) -> Result:
     """Return the model that these flags ask for."""
     group = flags.group and _spelled_as_in(table, flags.group)
+    table, weights = _weighted(table, flags)
     parameters = [replace(each, by=each.by and _spelled_as_in(table, str(each.by))) for each in flags.parameters()]
     labelled = [_spelled_as_in(table, name) for name in flags.label_columns()]
     units = units_of(table, flags.unit, labelled) if flags.units or flags.unit else {"X_units": None, "y_units": None}
@@ -40,7 +43,6 @@ def fit_table(table: Table, flags: FitFlags) -> Result:
         (inputs,) = in_units([training_inputs(table.X, codes, None, group, parameters)], **units)
         return find_classes(scheduler, inputs, labels)
 
-    weights = None if table.sigma is None else (table.sigma.min() / table.sigma) ** 2
     if flags.has_a_formula:
         settings: dict[str, Any] = _formula_settings(flags) | units | {"group": group, "parameters": parameters}
         return _fit_given(table, weights, flags, settings)
@@ -50,6 +52,22 @@ def fit_table(table: Table, flags: FitFlags) -> Result:
     model = find_outputs(scheduler, in_units(outputs, **units))
     results = tuple(_with_lines(result, table) for result in model.equations)
     return replace(model, equations=results)
+
+
+def _weighted(table: Table, flags: FitFlags) -> tuple[Table, Any]:
+    """Give the rows' weights from --sigma or --trials, and the table without a column of trials among its features."""
+    if table.sigma is not None:
+        # Error bars give only the ratios of the weights, which a likelihood would take for numbers of rows.
+        is_named = flags.loss not in (None, "poisson")
+        if is_named and make_registry(flags.plugin or ()).resolve(Loss, str(flags.loss)).has_absolute_weights:
+            raise ValueError(f"--sigma does not go with --loss {flags.loss}, which sets the size of the noise itself")
+        return table, (table.sigma.min() / table.sigma) ** 2
+    if flags.trials is None:
+        return table, None
+    name = _spelled_as_in(table, flags.trials)
+    if name not in table.X or table.X[name].dtype.kind != "f":
+        raise ValueError(f"--trials must name a numeric column among the features, which {name!r} is not")
+    return replace(table, X=table.X.drop(columns=name)), table.X[name]
 
 
 def _fit_given(table: Table, weights: Any, flags: FitFlags, settings: dict[str, Any]) -> Result:
