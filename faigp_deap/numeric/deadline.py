@@ -46,7 +46,7 @@ def check() -> None:
 
 
 def batches(tapes: Tapes, passes: int) -> Iterator[tuple[slice, Tapes]]:
-    """Split tapes into batches, and check the time limit before each batch.
+    """Split tapes (formulas as flat arrays) into batches, and check the time limit before each batch.
 
     `passes` is how often each node will be evaluated: the number of rows times the number of steps. Each batch comes
     with the slice of the programs that it holds. It is a view, so a fit of it changes `tapes` too.

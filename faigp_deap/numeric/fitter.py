@@ -18,7 +18,8 @@ from .tape import COEFFICIENT, Tapes
 T = TypeVar("T")
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
-# A child is fitted quickly, a candidate for the hall of fame carefully, and an answer to its final digits.
+# A newly bred formula is fitted quickly, a candidate for the hall of fame carefully, and a formula that is reported to
+# the user to its final digits.
 QUICK = Effort(steps=14, tolerance=2e-3)
 CAREFUL = Effort(steps=30, tolerance=1e-5)
 FINAL = Effort(steps=60, tolerance=1e-9)
@@ -107,11 +108,11 @@ class Fitter:
         irls_factors: Array | None = None,
         responses: Array | None = None,
     ) -> tuple[Array, Array]:
-        """Fit in place, and return each tape's weighted mean squared error and its predictions.
+        """Fit tapes (formulas as flat arrays) in place, and return their weighted mean squared errors and predictions.
 
-        A tape that is not on course for its error in `cutoffs` is abandoned early. For a pass of IRLS,
-        `irls_factors` has a row of factors on the residuals for each tape, and `responses` has a row that takes the
-        place of the target.
+        `cutoffs` has the error that each tape must get below to be of use. A fit that will clearly miss it stops early.
+        For a pass of IRLS, `irls_factors` has a row of factors on the residuals for each tape, and `responses` has a
+        row that takes the place of the target.
         """
         count = len(tapes.starts) - 1
         errors, predictions = np.empty(count), np.empty((count, len(self._y)))
@@ -128,7 +129,7 @@ class Fitter:
         return self.fit(tapes._replace(free=np.zeros_like(tapes.free)), UNFITTED)[1]
 
     def linearise(self, tapes: Tapes, irls_factors: Array | float = 1.0) -> Linearisation:
-        """Differentiate a single tape. `irls_factors` multiply the rows' root weights."""
+        """Differentiate one formula. `irls_factors` multiply the square roots of the weights of the table's rows."""
         weights = self.root_weights * irls_factors
         work, _, jacobian = self._run(differentiate, tapes, self._inputs, weights)
         with np.errstate(all="ignore"):
@@ -137,7 +138,9 @@ class Fitter:
         return Linearisation(values, work[INNER], work[OUTER_GRADIENT], work[INNER_GRADIENT], jacobian, residual)
 
     def jacobians(self, tapes: Tapes) -> tuple[Array, Array]:
-        """Give a row of values for each tape, and a row of unweighted slopes for each free constant of all tapes."""
+        """Give a row of values for each formula, and a row of unweighted derivatives for each free constant of them
+        all.
+        """
         deadline.check()
         return self._run(differentiate, tapes, self._inputs, np.ones(len(self._y)))[1:]
 

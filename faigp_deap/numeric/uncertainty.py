@@ -11,7 +11,8 @@ from ..grammar.operators import Array
 
 # A direction in which the scaled Jacobian is weaker than this, relative to its strongest, is not identifiable.
 _RANK_TOLERANCE = 1e-9
-# Where the noise's size is known, intervals are Gaussian. Student's t is that at so many degrees of freedom.
+# Where the noise's size is known, intervals are Gaussian. Student's t with this many degrees of freedom stands in for
+# the Gaussian.
 UNLIMITED_FREEDOM = 10**6
 # The median absolute value of Gaussian noise, times this, is its standard deviation.
 _DEVIATION_PER_MEDIAN = 1.4826
@@ -27,7 +28,7 @@ class Errors(NamedTuple):
     covariance_factor: Array  # a matrix F with a column for each constant, such that FᵀF is their covariance
     is_unidentified: Array  # marks the constants that the rows do not determine at all
     freedom: int  # the degrees of freedom of Student's t for their intervals
-    used_rows: float  # the effective number of constants, by which the residuals are smaller than the noise
+    used_rows: float  # the effective number of constants: the degrees of freedom that the fit takes from the residuals
 
     @property
     def standard(self) -> Array:

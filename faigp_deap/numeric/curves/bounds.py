@@ -1,4 +1,4 @@
-"""Keeps a fit from dodging a bound by way of a mirror solution.
+"""Keeps a fit from evading a bound by way of a mirror solution: other constants that give the same curve.
 
 With `bottom` at least 0 in `bottom + (top - bottom)/(1 + (x/K)^h)`, rows whose floor is slightly negative are fitted
 best by a negative `top` and a negative h, which is the same curve with the names swapped. The user wants the fit in
@@ -24,9 +24,11 @@ _TOLERATED_LOSS = 0.05
 
 @np.errstate(all="ignore")
 def without_dodging(curve: Curve, fit: Array, given: Collection[int]) -> Array:
-    """Replace a fit that stays within its bounds only through needlessly negative constants by one on those bounds.
+    """Prefer a fit on the bounds to one that satisfies them only by making other constants negative.
 
-    A constant that the user has started or bounded below 0 is not needlessly negative.
+    The mirror solutions of `fit` (other constants that give the same curve) are refitted within the bounds. The one
+    with the fewest negative constants wins, if it fits nearly as well. That count leaves out the constants at the
+    indices `given`, which have the user's starting values, and those whose bounds allow no positive value.
     """
     may_be_positive = curve.bounds[1] > 0
     may_be_positive[list(given)] = False

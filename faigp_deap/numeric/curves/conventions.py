@@ -1,4 +1,4 @@
-"""Chooses among constants that describe the same curve: positive ones, and for a wave the lowest alias."""
+"""Chooses among constants that describe the same curve: positive ones, and a sine's lowest frequency."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .descent import LEAST_DAMPING, descend, gauss_newton_step
 from .groups import group_constants
 from .structure import constants_in, is_wave, linear_constants
 
-_STEPS = 8  # of Levenberg–Marquardt, to find the constants that give a wave other angles
+_STEPS = 8  # Levenberg–Marquardt steps that fit the argument of a sin or cos to new values
 _STEPS_IF_NONLINEAR = 30  # the same, for an angle such as 2*pi*(x - start)/period
 _MATCHED = 1e-16  # the mean squared difference, in radians squared, below which two angles are equal
 _RELATIVE_TIE = 1e-7  # two costs are tied if they differ by less than this fraction
@@ -26,10 +26,11 @@ _RELATIVE_TIE = 1e-7  # two costs are tied if they differ by less than this frac
 def conventional(
     curve: Curve, fit: Array, given: Collection[int] = (), cost: Callable[[Array], float] | None = None
 ) -> Array:
-    """Among constants that fit equally well, pick the customary ones: positive, and a wave's lowest alias.
+    """Among constants that fit equally well, pick the customary ones: positive values, and low frequencies.
 
-    The constants at the places `given` stay as they are, since the user has picked their sign and their alias.
-    `cost` maps a vector of constants to what the fit has minimised, if that is not the curve's sum of squares.
+    On evenly spaced rows, a sin or cos has the same values at many frequencies (aliases), and the lowest is picked. The
+    constants at the indices `given` stay as they are, since the user has given their starting values. `cost` maps a
+    vector of constants to what the fit has minimised, if that is not the curve's sum of squares.
     """
     least = float(curve.errors(fit) if cost is None else cost(fit))
     tolerable = curve.tied(least) if cost is None else least + _RELATIVE_TIE * abs(least)
@@ -61,7 +62,9 @@ def conventional(
 
 
 def _lowest_alias(curve: Curve, wave: Call, fit: Array) -> Array:
-    """Find constants for which a wave's angle rises, by under half a turn from row to row, and starts within ±π."""
+    """Find the lowest frequency at which a sin or cos keeps its values on the rows, with a phase within ±π. Return
+    those constants, or `fit` if there are none, or if the argument does not depend on exactly one column.
+    """
     read = {part.index for part in walk(wave.argument) if isinstance(part, Column)}
     columns = read.intersection(np.flatnonzero(np.ptp(curve.X, axis=0)).tolist())
     angles = _angle(curve, wave).values(curve.X, fit)
@@ -78,7 +81,9 @@ def _lowest_alias(curve: Curve, wave: Call, fit: Array) -> Array:
 
 
 def _shifted(curve: Curve, wave: Call, fit: Array, shift: float) -> Array | None:
-    """Add `shift` to a wave's angle, and take off whole turns so that it lies within ±π where its variable is 0."""
+    """Find constants that add `shift` to the argument of a sin or cos, or return None if there are none. Multiples of
+    2π are taken off, so that the phase (the argument where its variable is 0) lies within ±π.
+    """
     angle = _angle(curve, wave)
     origin = np.where(np.ptp(curve.X, axis=0) > 0, 0.0, curve.X[:1])
     phase = np.nan_to_num(angle.values(origin, fit)[0], posinf=0, neginf=0)
@@ -91,7 +96,7 @@ def _angle(curve: Curve, wave: Call) -> ParametricExpression:
 
 
 def _matching(curve: Curve, wave: Call, angles: Array, start: Array) -> Array | None:
-    """Find constants that give the wave these angles on the curve's rows, or None if there are none."""
+    """Find constants for which the argument of a sin or cos equals `angles` on the rows, or None if there are none."""
     target = Curve(_angle(curve, wave), curve.X, angles, np.ones(len(angles))).sampled()
     tolerable = _MATCHED * len(target.y)
     if target.errors(start) < tolerable:

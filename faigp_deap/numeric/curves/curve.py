@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 from ...grammar.operators import Array
 from ...grammar.written.parametric import ParametricExpression
 
-# Rows that are enough to rank starting values, unless the formula has many constants.
+# Starting values are ranked on a sample of this many rows, or of so many per constant if that is more.
 _SAMPLED_ROWS = 200
 _SAMPLED_ROWS_PER_CONSTANT = 16
-# A larger slope counts as none, because its square would overflow.
+# A derivative that is larger than this is replaced by 0, because its square would overflow.
 _STEEPEST_SLOPE = 1e150
 # Two sums of squares are tied if they differ by less than this fraction of their size.
 _RELATIVE_TIE = 1e-7
 # The rounding error in the sum of squares of an exact fit, as a fraction of the target's own sum of squares.
 _ROUNDING = 1e-26
-# The same fraction for a fit that is exact but has not had its last refinement.
+# Before its last refinement, a fit counts as exact if its sum of squares is below this fraction of the target's.
 _NEARLY_EXACT = 1e-18
 
 
@@ -68,7 +68,7 @@ class Curve:
         return np.sqrt(self.weights) * (self.template.values(self.X, constants) - self.y)
 
     def linearise(self, constants: Array, wanted: Sequence[int] | None = None) -> tuple[Array, Array]:
-        """The residuals, and their slopes by the `wanted` constants (or by all), with one row for each constant."""
+        """The weighted residuals, and a row of their derivatives for each `wanted` constant (by default, for all)."""
         wanted = range(constants.shape[-1]) if wanted is None else wanted
         values, slopes = self.template.values_and_slopes(self.X, constants.T[..., None], wanted)
         roots = np.sqrt(self.weights)

@@ -14,11 +14,13 @@ LEAST_DAMPING = 1e-13  # keeps the equations solvable when two constants have th
 _MOST_DAMPING = 1e8
 _DAMPING_AFTER_SUCCESS = 0.2  # factor
 _DAMPING_AFTER_FAILURE = 8.0  # factor
-# A descent has settled once its best sum of squares has fallen by less than this fraction over `_IDLE_STEPS` steps.
+# Early stopping ends a descent once its best sum of squares has fallen by less than this fraction over `_IDLE_STEPS`
+# steps.
 _NO_PROGRESS = 1e-7
 _IDLE_STEPS = 3
 # A step revises which constants rest on their bounds at most this many times. The first few passes revise all at once,
-# which usually suffices but can go round in a circle. Later passes revise only the first, which cannot (Murty's rule).
+# which usually suffices but can go round in a circle. Later passes revise only the first constant that needs it, which
+# cannot cycle (Murty's rule).
 _ACTIVE_SET_PASSES = 40
 _PASSES_AT_ONCE = 3
 # Starts are processed in batches whose Jacobians hold about this many numbers, so that they stay in the CPU's cache.
@@ -57,8 +59,9 @@ def descend(
 ) -> Array:
     """Take Levenberg–Marquardt steps from every start at once, and solve the `linear` constants anew after each step.
 
-    With `settles`, the descent ends early once the best start has stopped improving. `held` has the shape of `starts`,
-    and marks nonlinear constants that must keep their values.
+    Each row of `starts` is a vector of starting values. `settles` turns on early stopping: the descent then ends once
+    the best start has stopped improving. `held` has the shape of `starts`, and marks nonlinear constants that must keep
+    their values.
     """
     starts = curve.clipped(starts)
     errors = curve.errors(starts)
@@ -142,6 +145,8 @@ def best_distinct(curve: Curve, starts: Array, count: int) -> Array:
 
 
 def best_distinct_places(errors: Array, count: int) -> NDArray[np.intp]:
-    """Find the `count` smallest errors that differ in four digits. Equal ones lie on one plateau or in one valley."""
+    """Give the indices of the `count` smallest sums of squares, counting those that agree to four digits as one. Starts
+    with equal sums probably lead to the same optimum.
+    """
     _, first = np.unique(np.round(np.log(errors + 1e-300), 4), return_index=True)
     return first[:count]

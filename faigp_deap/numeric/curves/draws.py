@@ -28,7 +28,7 @@ _Role = Literal["argument", "angle", "exponent", "term", "target"]
 
 @np.errstate(all="ignore")
 def draw_starts(curve: Curve, known: Mapping[int, float], linear: Collection[int], guesses: Guesses) -> Array:
-    """Draw a stack of starts within the bounds, which all have the `known` values.
+    """Draw vectors of starting values within the bounds. `known` maps constants' indices to values that all share.
 
     The `linear` constants get arbitrary values, because the caller solves for them.
     """
@@ -53,7 +53,7 @@ def _with_plain_powers(node: Expression) -> Expression:
 
 
 def _inner_parts(node: Expression) -> tuple[Expression, ...]:
-    """List the parts of a node that the rules visit on their own.
+    """List the subexpressions of a node to which the rules for drawing starting values are applied in turn.
 
     The rule for sums skips the sum within `exp(a + b*x)`, because a is the logarithm of a scale and not a location.
     """
@@ -78,7 +78,7 @@ class _Draws:
         self._constants: dict[int, list[int]] = {}  # by the id of each node, since hashing a tree is slow
 
     def complete(self, formula: Expression, linear: Collection[int]) -> dict[int, Array]:
-        """Apply the rules until every nonlinear constant has its values."""
+        """Draw starting values by the rules in the module's docstring, until every nonlinear constant has some."""
         while set(unknown := self._unknown(formula)) - set(linear):
             self._apply_rules(formula)
             if self._unknown(formula) == unknown:
@@ -123,9 +123,10 @@ class _Draws:
                 self._scale(exponent, one, 1.0, "exponent")
 
     def _balance(self, terms: tuple[Expression, ...], sign: float) -> None:
-        """Make each unknown term as large as the known terms are together.
+        """Draw the constants of a sum's unknown terms, so that each is about as large as the known terms together.
 
-        A term that reads no column acts as a location, where it equals `sign` times the known terms.
+        A term is known once all its constants have been drawn. An unknown term that reads no column is a location, like
+        the c of `x + c`. It is set to `sign` times a value in or near the range of the known terms.
         """
         known = tuple(term for term in terms if not self._unknown(term))
         if not known or len(known) == len(terms) or not (anchor := self._value(Sum(known))).any():
@@ -186,7 +187,7 @@ class _Draws:
         return signs * size ** (-1 / power)
 
     def _split(self, node: Product) -> tuple[Expression, Array] | None:
-        """Give a product's one unknown factor and the value of the rest, or None if several factors are unknown."""
+        """Give a product's only factor with undrawn constants and the value of the rest, or None if there are several."""
         unknown = [factor for factor in node.factors if self._unknown(factor)]
         if len(unknown) != 1:
             return None

@@ -14,12 +14,12 @@ from ...grammar.operators import Array
 
 # The share of constants that start negative. People write formulas so that most constants are positive.
 _NEGATIVE_SHARE = 0.25
-# Scales are multiplied by a log-normal factor. Its logarithm has the first deviation in most draws, and the second
-# in `_WIDE_SHARE` of them, for curves that bend far outside the range of the rows.
+# A guessed scale is multiplied by a log-normal factor. Its logarithm has the first of these standard deviations in most
+# draws, and the second in `_WIDE_SHARE` of them, for curves that bend far outside the range of the rows.
 _USUAL_DEVIATION = 0.8
 _WIDE_DEVIATION = 3.0
 _WIDE_SHARE = 0.15
-# A location beyond the rows lies between these multiples of their range away from them.
+# A guessed location outside the data's range is at a distance from it between these multiples of that range.
 _DISTANCES_OUTSIDE = (1e-3, 10.0)
 # The periodogram is computed at this many frequencies within the width of one of its peaks.
 _OVERSAMPLING = 8

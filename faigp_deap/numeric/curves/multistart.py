@@ -1,6 +1,7 @@
 """Finds the least-squares optimum of a formula's constants, so that the user need give no starting values.
 
-Many starts race for a few steps. The winner then has its terms moved one at a time, and is refined on all rows.
+Many random starts take a few optimisation steps, and only the best go on (a "race"). The winner then has the constants
+of one term at a time drawn anew, to escape a local optimum, and is refined on all rows.
 """
 
 from __future__ import annotations
@@ -26,21 +27,25 @@ from .thresholds import scan_thresholds
 # Starts are drawn in this number for each nonlinear constant, up to the limit.
 _DRAWS_PER_CONSTANT = 300
 _MOST_DRAWS = 1_000
-# Each heat of the race is a pair: how many of the best starts enter it, and how many steps each of them takes at most.
+# The starts are narrowed down in rounds. Each pair describes one round: how many of the best starts enter it, and how
+# many steps each of them takes at most.
 _HEATS = ((60, 10), (12, 40))
 _FINALISTS = 3
-# A formula with more constants than this gets proportionally fewer starts, since moving its terms gains more.
+# A formula with more constants than this gets proportionally fewer starts, since it gains more from redrawing the
+# constants of one term at a time.
 _CONSTANTS_AT_FULL_EFFORT = 4
-# Terms are moved on at most this many rows. The race uses fewer, on which a narrow peak may not show.
+# Redrawing one term's constants at a time uses at most this many rows. The first comparison of the starts uses fewer,
+# on which a narrow peak may not show.
 _ROWS_FOR_RELOCATION = 1_000
-# A doubtful fit is accepted once this many races have ended at it, to within `_SAME_OPTIMUM` times its error.
+# A fit that looks like a local optimum is accepted once this many independent multistart runs (races) have reached its
+# sum of squares, to within the factor `_SAME_OPTIMUM`.
 _CONFIRMATIONS = 3
 _SAME_OPTIMUM = 1.001
 _MOST_RACES = 4
-_ILL_CONDITIONED = 1e3  # the condition number above which a fit is doubtful
+_ILL_CONDITIONED = 1e3  # a Jacobian's condition number above this suggests a local optimum
 # A finalist is refined if its sum of squares is within this factor of the best.
 _CLOSE = 1.2
-_CHECKED_ON_ALL_ROWS = 20  # of the starts that are finite on a sample, to see whether the formula can be fitted
+_CHECKED_ON_ALL_ROWS = 20  # so many of the starts that are finite on a sample of rows are also checked on all rows
 # The fit that resists outliers tries `_DRAWS_PER_HALF` starts on each of `_HALVES` random halves of the rows.
 _HALVES = 6
 _DRAWS_PER_HALF = 25
@@ -51,9 +56,10 @@ _RESISTANT_STEPS = 5
 def least_squares_fits(curve: Curve, given: Mapping[int, float]) -> list[Array]:
     """Find the optimum and a few rivals, with the best first, or nothing if the formula is never finite on every row.
 
-    `given` holds the user's starting values by their places. The fit goes downhill from those, and searches widely for
-    the other constants. The best fit is refined to its last digits, and is in its conventional form. The rivals are
-    rough, and serve as starts under other losses: they are further local optima, and a fit that resists outliers.
+    `given` holds the user's starting values by the constants' indices. The fit goes downhill from those, and searches
+    widely for the other constants. The best fit is refined to its last digits, and is in its conventional form. The
+    rivals are rough, and serve as starts under other losses: they are further local optima, and a fit that resists
+    outliers.
     """
     count = len(curve.template.constants)
     if len(given) == count:
@@ -84,9 +90,10 @@ def is_feasible(curve: Curve, given: Mapping[int, float]) -> bool:
 
 
 def _finalists(curve: Curve, given: Mapping[int, float]) -> Array:
-    """Race on a sample of the rows and move the winner's terms. The last result is a fit that resists outliers.
+    """Give the best few vectors of constants from a multistart search, followed by one that resists outliers.
 
-    While the best fit is doubtful, the search is repeated with new starts, until several races agree on it.
+    The search uses a sample of the rows. While its best fit looks like a local optimum, it is repeated with new starts,
+    until several runs agree on that fit or `_MOST_RACES` runs are done.
     """
     sample = _with_extremes(curve, curve.sampled())
     larger_sample = _with_extremes(curve, curve.sampled(_ROWS_FOR_RELOCATION))
@@ -105,7 +112,7 @@ def _finalists(curve: Curve, given: Mapping[int, float]) -> Array:
 
 
 def _is_doubtful(curve: Curve, fit: Array) -> bool:
-    """Whether a fit looks like a local optimum: it leaves a pattern, or has terms that nearly cancel or do nothing."""
+    """Whether a fit looks like a local optimum: its residuals are autocorrelated, or it is ill-conditioned."""
     if curve.is_nearly_exact(fit):
         return False
     return leaves_a_pattern(curve, fit) or curve.condition(fit) > _ILL_CONDITIONED

@@ -14,7 +14,8 @@ _ROUNDS = 12
 _STEPS_PER_ROUND = 25
 _SCIPY_EVALUATIONS = 20
 # A fit has converged when a full Gauss–Newton step would move it by less than this many standard errors. This is the
-# "relative offset" criterion of Bates and Watts (1981). The refinement aims below the limit that is reported.
+# "relative offset" criterion of Bates and Watts (1981). The refinement aims for the first of these limits, and a fit
+# counts as converged below the second.
 _AIMED_OFFSET = 0.02
 _TOLERATED_OFFSET = 0.1
 # Directions whose singular value is below this fraction of the largest are not determined by the data.
@@ -45,7 +46,8 @@ def has_converged(curve: Curve, fit: Array) -> bool:
 def _further(curve: Curve, fit: Array) -> Array | None:
     """Take one round of steps, and give its result if that is better than `fit` by more than rounding."""
     linear = linear_constants(curve)
-    # A descent that settles is enough for most fits. In a narrow valley it can stop before the damping has adapted.
+    # The first try uses early stopping (`settles`), which is enough for most fits. In a narrow valley that can stop
+    # before the damping has adapted, so the second try takes all its steps.
     for settles in (True, False):
         (end,) = descend(curve, fit[None], _STEPS_PER_ROUND, linear, settles)
         if curve.tied(float(curve.errors(end))) < curve.errors(fit):
@@ -70,7 +72,9 @@ def _offset(curve: Curve, fit: Array) -> float:
 
 
 def _trust_region(curve: Curve, start: Array) -> Array:
-    """Run SciPy's solver on the constants that are inside their bounds. It is exact where normal equations are not."""
+    """Run SciPy's solver on the constants that are inside their bounds. It avoids the normal equations, which lose
+    digits on an ill-conditioned problem.
+    """
     from scipy.optimize import least_squares
 
     lower, upper = curve.bounds

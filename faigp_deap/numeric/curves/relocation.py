@@ -17,9 +17,9 @@ from .groups import group_constants
 from .guesses import Guesses
 from .structure import linear_constants, term_constants
 
-_DRAWS = 160  # new places that are screened for a term
-_ENTRANTS = 2  # of the best places by each screen, which then have all constants fitted
-_STEPS = 8  # for each entrant
+_DRAWS = 160  # random draws of a term's constants that are screened in one move
+_ENTRANTS = 2  # each screen passes on this many of its best draws, from which all constants are then fitted
+_STEPS = 8  # Levenberg–Marquardt steps from each of those draws
 _STEPS_OF_THE_WINNER = 40
 # A move counts as a gain if it lowers the sum of squares by this fraction.
 _GAIN = 1e-4
@@ -66,7 +66,8 @@ def leaves_a_pattern(curve: Curve, fit: Array) -> bool:
 def _moves(curve: Curve, movable: list[int]) -> list[tuple[list[int], Curve]]:
     """List the sets of constants that are drawn together, each with the rows that it acts on.
 
-    The constants of a term are one set. Those that have a value for each group make one set for each group.
+    The nonlinear constants of a term, such as a peak's centre and width, are one set. Those that have a separate value
+    in each group of rows make one set for each group.
     """
     terms = term_constants(curve, movable)
     moves = []
@@ -79,8 +80,9 @@ def _moves(curve: Curve, movable: list[int]) -> list[tuple[list[int], Curve]]:
 def _new_places(curve: Curve, fit: Array, term: list[int], linear: list[int], rng: np.random.Generator) -> Array:
     """Draw the constants of one term anew, and give the few draws that promise the best fit.
 
-    One screen lets only the linear constants adapt to a draw, and so finds a feature that the fit has missed. The other
-    also lets the other terms shift a little, and so finds a feature that one of them has stretched to cover.
+    The draws are screened twice. One screen refits only the linear constants for each draw, and so finds a feature that
+    the fit has missed. The other also lets the other terms shift a little, and so finds a feature that one of them has
+    stretched to cover.
     """
     known = {index: float(value) for index, value in enumerate(fit) if index not in term}
     draws = draw_starts(curve, known, (), Guesses(_DRAWS, -curve.residuals(fit), rng))

@@ -37,7 +37,10 @@ _SINGULAR = 1e9
 
 
 def in_order(curve: Curve, fit: Array, given: Collection[int]) -> Array:
-    """Sort the like terms of each sum by their location, or else by their first nonlinear constant."""
+    """Put interchangeable terms, such as two peaks, in a standard order by exchanging their constants. They are sorted
+    by their location (the m of `x - m`), or else by their first nonlinear constant. Terms with a `given` starting value
+    stay as they are.
+    """
     width = curve.X.shape[1]
     linear = linear_constants(curve)
     sums = [node for node in walk(curve.template.expression) if isinstance(node, Sum)]
@@ -74,7 +77,8 @@ def _substituted(node: Expression, replacements: dict[Column, Column]) -> Expres
 
 
 def preferred_optimum(curve: Curve, fit: Array, given: Collection[int]) -> Array:
-    """Choose between a fit and its mirror solutions, unless the user has chosen by giving a start.
+    """Choose between a fit and its mirror solutions, which are other constants that give the same curve. A mirror
+    solution is ruled out if it changes a constant whose starting value the user has `given`.
 
     The fewest negative constants win, and the nonlinear ones count first. Between equals, the larger value goes to
     the nonlinear constant that is written first, so that similar tables all get the same branch.
@@ -94,8 +98,9 @@ def preferred_optimum(curve: Curve, fit: Array, given: Collection[int]) -> Array
 def mirror_optima(curve: Curve, fit: Array) -> list[Array]:
     """Find other constants, within the bounds, that give the same curve as `fit` but mean something else.
 
-    Like terms in another order, the sign of a squared width and the aliases of a wave do not count. Nor does anything
-    count if the data leaves some constant undetermined, since the equal fits then form a continuum.
+    It does not count to exchange terms of the same form, to change the sign of a squared width, or to give a sin or cos
+    an aliased frequency. Nor does anything count if the data leaves some constant undetermined, since the equal fits
+    then form a continuum.
     """
     fitted = replace(curve, y=curve.template.values(curve.X, fit))
     sample = fitted.sampled()
@@ -120,7 +125,9 @@ def mirror_optima(curve: Curve, fit: Array) -> list[Array]:
 
 
 def _swaps_and_flips(curve: Curve, fit: Array, linear: list[int]) -> tuple[Array, NDArray[np.bool_]]:
-    """Change the sign of each nonlinear constant outside a wave, and swap each pair. Also mark what has changed."""
+    """Make copies of `fit` that each negate one nonlinear constant or swap two, and mark the changed constants.
+    Constants inside a sin or cos are left alone. There are no swaps among more than `_MOST_SWAPPED` constants.
+    """
     waves = filter(is_wave, walk(curve.template.expression))
     excluded = {*linear, *(index for wave in waves for index in constants_in(wave, curve.X.shape[1]))}
     places = [index for index in range(len(fit)) if index not in excluded]

@@ -30,7 +30,7 @@ def scan_thresholds(curve: Curve, fit: Array) -> Array:
 
 
 def _scan(curve: Curve, fit: Array, index: int) -> Array:
-    """Move one constant to the middle of the range of values that fit best, unless it fits no better there."""
+    """Move one constant to the middle of the range of values that fit best, unless the fit is worse there."""
     linear = linear_constants(curve)
     known = {other: float(value) for other, value in enumerate(fit) if other != index}
     sample = curve.sampled()

@@ -1,4 +1,5 @@
-"""Gauss–Legendre collocation across every interval of a trajectory at once, and least squares on its defects.
+"""Gauss–Legendre collocation across every interval of a trajectory at once, and least squares on its defects. A defect,
+or gap, is a sample minus the step that leads to it from the sample before.
 
 One step of an implicit Runge–Kutta method of order 10, which is stable on stiff systems, leads from each sample to the
 next. The states at the step's five inner points are its stages. Their equations are not solved to convergence: the
@@ -124,7 +125,8 @@ class Defects:
             raise np.linalg.LinAlgError
 
     def whitened(self, gaps: Array) -> Array:
-        """Multiply gaps by the inverse Cholesky factor, which makes their noise independent with variance 1.
+        """Multiply gaps (each a sample minus its one-step prediction) by the inverse Cholesky factor, which makes their
+        noise independent with variance 1.
 
         `gaps` runs over intervals, states and any number of columns. The result has a row for each interval and state.
         """

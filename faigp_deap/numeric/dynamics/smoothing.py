@@ -1,6 +1,7 @@
 """Estimates from a time series alone, with no model: its noise, its smooth curve, and its values between samples.
 
-`pieces` numbers the unbroken runs of samples throughout this module. Nothing is computed across two pieces.
+A series may consist of several unbroken stretches of samples, such as separate runs of an experiment. `pieces` gives
+each sample the index of its stretch, as in [0, 0, 0, 1, 1]. Nothing is computed across two stretches.
 """
 
 from __future__ import annotations
@@ -39,7 +40,10 @@ _MOST_POINTS = 12
 
 
 def _differences(times: Array, pieces: Indices, order: int) -> Array:
-    """Give a row of weights for the divided difference that begins at each sample, or zeros if it spans pieces."""
+    """Give a row of weights for the divided difference of this `order` that begins at each sample. `pieces` gives each
+    sample the index of its unbroken stretch of the series. A difference that would span two stretches gets a row of
+    zeros.
+    """
     windows = sliding_window_view(times, order + 1) / np.median(np.abs(np.diff(times)))
     is_whole = pieces[:-order] == pieces[order:]
     gaps = windows[is_whole, :, None] - windows[is_whole, None, :] + np.eye(order + 1)
@@ -56,7 +60,7 @@ def _applied(weights: Array, values: Array) -> Array:
 def noise_variances(times: Array, pieces: Indices, values: Array) -> tuple[float, float]:
     """Estimate a and b such that the noise's variance is about a + b·value², from high-order differences.
 
-    Constant noise is compared with proportional noise over a few floors, and the likeliest is returned.
+    Constant noise (b = 0) is compared with proportional noise at a few ratios a/b, and the likeliest is returned.
     """
     weights = _differences(times, pieces, min(_ORDER_FOR_NOISE, int(np.bincount(pieces).max()) - 1))
     used = weights.any(axis=1)
@@ -132,7 +136,9 @@ def interpolated(times: Array, pieces: Indices, values: Array, positions: Array)
 
 
 def _newton(times: Array, values: Array, positions: Array) -> Interpolated:
-    """Interpolate within one piece. The last position serves only to estimate the error, and is not returned."""
+    """Interpolate within one unbroken stretch of samples. The last position serves only to estimate the error, and is
+    not returned.
+    """
     count = min(_MOST_POINTS, len(times))
     intervals = np.arange(len(times) - 1)[:, None]
     windows = np.clip(intervals + 1 - count // 2, 0, len(times) - count) + np.arange(count)

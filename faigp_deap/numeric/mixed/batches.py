@@ -33,11 +33,12 @@ class ModelBatch(ABC):
 
 
 class TapeBatch(ModelBatch):
-    """Formulas on tapes, as functions of the tapes' free constants.
+    """Formulas that are stored as tapes (flat arrays), as functions of their free constants.
 
-    A template's tapes are packed, and cannot be evaluated as they are. `linked` then has the tapes of the whole
-    formulas, and for each free constant of those, the number of the packed constant that it copies. So one constant may
-    appear in several places, or in none. `coefficient_bounds` has the two bounds on the coefficient of each tape row.
+    If the user gives a template (a formula with slots for the search to fill), `tapes` hold only what fills it, and
+    cannot be evaluated. `linked` then has the tapes of the whole formulas, and for each free constant of those, the
+    index of the constant in `tapes` that it copies. So one constant may appear in several places, or in none.
+    `coefficient_bounds` has the two bounds on the coefficient of each tape row.
     """
 
     def __init__(

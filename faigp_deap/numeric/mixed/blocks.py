@@ -19,7 +19,7 @@ class Blocks:
     """
 
     def __init__(self, groups: Indices) -> None:
-        """`groups` numbers each row's group from 0, and leaves no number out."""
+        """`groups` holds the index of each row's group. The indices start at 0, and none is skipped."""
         sizes = np.bincount(groups)
         order = np.argsort(groups, kind="stable")
         length = min(-(-len(groups) // len(sizes)), _LONGEST)

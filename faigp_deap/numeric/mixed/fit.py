@@ -31,8 +31,9 @@ _ROUNDING_ERROR = 1e-31
 # A step within inequalities is solved again at most this often, while the set of those that bind keeps changing.
 _ACTIVE_SET_STEPS = 6
 
-# Gives the values and slopes of inequalities, as `Evaluate` gives a formula's, with one block for each group. A margin
-# is penalised like a residual wherever it is negative.
+# Gives the margins of inequality constraints and their derivatives, laid out as by `Evaluate` with one block for each
+# group of rows. A margin is the amount by which its inequality holds. It is penalised like a residual wherever it is
+# negative.
 Margins = Callable[[Indices, Array], tuple[Array, Array]]
 
 
@@ -100,7 +101,8 @@ class MixedFit:
         knows_noise: bool,
     ) -> None:
         self.batch = batch
-        self.variances = np.zeros(batch.start.shape)  # of each constant between groups, in units of the noise's
+        # each constant's variance between groups, divided by the noise's variance
+        self.variances = np.zeros(batch.start.shape)
         self._blocks = blocks
         self._moves = moves & batch.is_used
         self._knows_noise = knows_noise
@@ -114,7 +116,7 @@ class MixedFit:
         self._point = self._at(self._all, *self._within_bounds(self._all, batch.start.copy(), deviations), None)
 
     def restate(self, responses: Array, root_weights: Array, which: Indices | None = None) -> None:
-        """Give the formulas at `which`, or all, other responses and weights. Their constants stay as they are."""
+        """Replace the responses and weights of the formulas at `which`, or of all. Their constants stay as they are."""
         which = self._all if which is None else which
         self._y[which] = responses[:, self._blocks.rows]
         self._weights[which] = root_weights[:, self._blocks.rows] * self._blocks.is_real
@@ -176,7 +178,9 @@ class MixedFit:
         self._point[which] = point
 
     def descend_within(self, margins: Margins, which: Indices, effort: Effort) -> None:
-        """Fit the constants of some formulas so that no margin is negative. The variances stay."""
+        """Fit the formulas at `which` with a penalty on each violated inequality, which shows as a negative margin. The
+        constants' variances between groups are not changed.
+        """
         point = self._at(which, self._point.shared[which], self._point.deviations[which], margins)
         self._iterate(which, point, effort, margins)
         self._point[which] = self._at(which, point.shared, point.deviations, None)
@@ -215,7 +219,7 @@ class MixedFit:
             live = live[~is_done]
 
     def _step(self, point: _Point, variances: Array, moves: Flags, damping: Array) -> tuple[MixedEquations, Step]:
-        """Solve for one step. With margins, this is repeated until the step leaves the same ones negative."""
+        """Solve for one step. Under inequalities, solve again (a few times at most) until the same ones stay violated."""
         moments = Moments(point.gram, point.gradient)
         scales = precisions(point.gram)
         active = point.margins < 0
@@ -273,7 +277,8 @@ class MixedFit:
         return GroupErrors(factors[0], factors[1:], used)
 
     def marginal_factors(self) -> tuple[Array, Array]:
-        """Give the factor that turns each formula's error into its marginal likelihood, by Laplace's approximation.
+        """Give the factor on each formula's mean squared error that charges it for its groups' random effects. With it,
+        the error corresponds to the marginal likelihood by Laplace's approximation.
 
         The second array has the effective number of constants that the groups' deviations amount to.
         """

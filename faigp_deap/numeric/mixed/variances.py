@@ -21,9 +21,9 @@ from .equations import MixedEquations, Step
 _PENALTY_OF_VARYING = 1.5
 # The score test tries these variances, as multiples of the sampling variance of one group's estimate.
 _TRIED = np.array([1.0, 10.0, 100.0])[:, None, None]
-# A variance that is not 0 is at least this multiple of that sampling variance.
+# A variance between groups that is not 0 is at least this multiple of the sampling variance of one group's estimate.
 _LEAST = 1e-3
-# A variance is at most this multiple of that sampling variance.
+# A variance between groups is at most this multiple of the sampling variance of one group's estimate.
 _MOST = 1e15
 # Far from the optimum, large residuals hide the variation between groups. So a constant may begin to vary only after a
 # step that lowered the cost by less than this fraction.
@@ -33,7 +33,8 @@ _SETTLED = 0.02
 # A step that raises the cost by more than this fraction has overshot. Its deviations say nothing about the variances,
 # which are then left as they are.
 _OVERSHOT = 1e-3
-# A constant may not vary if those that already do leave less than this fraction of its precision.
+# A constant may not begin to vary between groups if the constants that already vary can mimic its effect, so that less
+# than this fraction of the information about it is left.
 _REDUNDANT = 1e-8
 
 
@@ -103,7 +104,9 @@ class VarianceSelector:
         return np.where(varies, renewed.clip(_LEAST / spread.precisions, _MOST / spread.precisions), 0.0), evidence
 
     def _offers(self, spread: Spread, spare: Array, left: Array) -> tuple[Array, Array]:
-        """Give the nats that letting each constant vary would gain, by the score test, and the best variance."""
+        """Give each constant's gain in log likelihood if it varied between groups (a score test), and its best
+        variance.
+        """
         typical = spare.mean(axis=1)
         variances = _TRIED / typical
         widened = 1 + variances[:, :, None] * spare
