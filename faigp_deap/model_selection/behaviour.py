@@ -23,24 +23,26 @@ from ..task.base import Task
 _ROWS = 1000
 # At most this many points are laid between neighbouring rows.
 _POINTS_BETWEEN = 400
-# At most this many of those points lie between any one pair of rows.
+# At most this many probing points lie between any one pair of neighbouring rows.
 _MOST_IN_ONE_GAP = 8
-# A line of points is laid along each of this many first columns, with the other columns at their medians.
+# For each of this many first columns, a line of probing points varies that column, with the others at their medians.
 _LINES = 8
-# A line has three parts of this many points: below the column's range, within it and above it.
+# Each column is probed at this many points below its range, as many within it, and as many above it.
 _POINTS_IN_A_PART = 24
-# A turn within this many last points of a column's range counts in full, since too few rows support it.
+# A turn is a change of a formula's direction. One within this many probing points of the edge of a column's range is
+# penalised in full, since too few rows support it.
 _LAST_POINTS = 3
-# A turn within this many last points has some support from the rows.
+# A change of direction within this many probing points of the edge of a column's range has some support from the rows.
 _LATER_POINTS = 10
-# Such a turn counts only where it goes back more than this many times as far as it does within the range.
+# Such a turn is penalised only if the formula goes back over this many times as far as it does within the range.
 _TRUST_IN_A_TURN = 3.0
 # Successive points between rows advance by this fraction of a gap. The golden ratio spreads them evenly, and keeps them
 # from falling in step with any wave.
 _GOLDEN = 0.618034
-# The feature "straying" runs from 0 to 1, which it reaches at this fraction of the target's standard deviation.
+# The feature "straying" is the root mean square by which a formula, between two neighbouring rows, overshoots its
+# values at those rows. It runs from 0 to 1, which it reaches at this fraction of the target's standard deviation.
 _FULL_STRAYING = 0.25
-# A turn counts in full once it goes back by this fraction of the target's range.
+# A change of direction gets its full penalty once the formula goes back by this fraction of the target's range.
 _FULL_TURN = 0.1
 # A change of sign counts in full once it passes zero by this fraction of the target's range.
 _FULL_SIGN_CHANGE = 0.05
@@ -86,9 +88,10 @@ class Behaviour:
         self._fitter = Fitter(points, points[:, 0], None, space.operators, protected_log=True)
 
     def _values(self, programs: Sequence[Program]) -> tuple[Array, Array, Array]:
-        """Evaluate the programs on the rows, between the rows, and on the lines.
+        """Evaluate the programs on the rows, between the rows, and along lines on which only one column varies.
 
-        The last result is indexed by program, line, part of the line and point.
+        The last result is indexed by program, line, part of the line (below, within or above the column's range) and
+        point.
         """
         values = self._fitter.predict(Tapes.of(programs))
         lines = values[:, self._first_on_lines :].reshape(len(programs), -1, 3, _POINTS_IN_A_PART)
@@ -142,7 +145,9 @@ class Behaviour:
         return {n: np.minimum(np.bincount(owners, each, len(programs)), _MOST_POLES) for n, each in zip(names, amounts)}
 
     def _waves(self, programs: Sequence[Program]) -> dict[str, Array]:
-        """Measure each program's waves: how many cycles they run through, and whether the rows can show them."""
+        """Measure each program's sines and cosines: how many cycles they run through, and whether the rows can show
+        them.
+        """
         waves = [(i, part) for i, each in enumerate(programs) for part in each.nodes() if part.kind in (SIN, COS)]
         names = "any wave", "frequencies", "unseen wave", "warped wave", "outrun wave"
         if not waves:

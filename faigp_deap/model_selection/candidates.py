@@ -20,11 +20,13 @@ from .known_curves import KnownCurve, KnownFit, available_curves
 from .models import first_curve, fit_model
 from .normalisation import normalised
 
-# Finding spikes and exact constants takes a Jacobian. So that is done only within this many nats of the best score,
+# It takes a Jacobian to find spikes (constants that fit a single row) and exact constants (such as 2 or π). So that is
+# done only within this many nats of the best score,
 _NEAR = 16.0
 # and exact constants are sought only in a formula of less than this complexity.
 _CREDITED_COMPLEXITY = 30
-# A known curve whose error is below this many times that of rounding is treated as a plain formula, which may snap.
+# A textbook curve whose error is below this multiple of the rounding error is treated as an ordinary formula, so that
+# its constants may be snapped to exact numbers.
 _NEARLY_EXACT = 1e6
 
 
@@ -37,9 +39,9 @@ class Candidate(NamedTuple):
     complexity: float
     score: float
     exact: bool  # whether its residuals are rounding errors
-    evaluations: int = 0  # how many candidates it took to meet it
+    evaluations: int = 0  # how many candidates the search had evaluated when it found this one
     correlation: float = 0.0  # between successive residuals, if that is likelier than none
-    known: KnownFit = KnownFit()  # the known curve that it is
+    known: KnownFit = KnownFit()  # the textbook curve that this formula equals, if any
     lineage: Lineage = ()  # its ancestors and itself, as evolution made them; empty if it came from elsewhere
 
 
@@ -77,7 +79,10 @@ def assess(
 def assess_known(
     criterion: Criterion, noise: NoiseChoice, known: KnownCurve, column: int, starts: Array
 ) -> list[Candidate]:
-    """Fit a known curve in one column from these starts, and score it. The list is empty if it has no valid fit."""
+    """Fit a textbook curve in one column from these starting values, and score it.
+
+    The list is empty if it has no valid fit.
+    """
     task = criterion.under(noise)
     start = known.descend(first_curve(task, known, [column]), starts)
     constants, fits = fit_model(task, known, [column], [start], CAREFUL)
@@ -106,7 +111,8 @@ def reassess(
 ) -> list[Candidate]:
     """Refit and score candidates again, under `noise`. Each keeps its count of evaluations.
 
-    A known curve is fitted both by its own constants and as a plain formula, and the better score is kept.
+    A textbook curve is fitted both by its named constants and as an ordinary formula with every number free, and the
+    better score is kept.
     """
     new = assess(criterion, [each.program for each in old], noise, effort, rival) if old else []
     space = criterion.task.space

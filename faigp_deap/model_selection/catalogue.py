@@ -25,8 +25,8 @@ from .criterion import Criterion
 from .known_curves import KnownCurve, KnownFit, available_curves
 from .models import first_curve, fit_by_group
 
-# The kernels first fit every curve roughly, with all its numbers free. A curve then gets a fit by its own constants if
-# its optimistic score is within this many nats of the best score,
+# The kernels first fit every curve roughly, with all its numbers free. A curve then gets a fit by its named constants
+# if its optimistic score (the rough fit's, with no penalty on behaviour) is within this many nats of the best score,
 _WITHIN_REACH = 14.0
 # and it is among this many with the best optimistic scores.
 _MOST_FITTED = 8
@@ -48,7 +48,10 @@ def only_column(task: Task, best: Program) -> int | None:
 
 
 def _entrants(task: Task, column: int) -> Iterator[tuple[KnownCurve, int]]:
-    """Yield each known curve that the rows can support, with the column that it reads: centred, if it may be."""
+    """Yield each textbook curve that has few enough constants for the rows, with the column that it is to read.
+
+    That is the centred copy of `column`, if there is one and the curve keeps its form when x is shifted.
+    """
     centred = task.space.centred(column)
     most_constants = most_parameters(task)
     for known in available_curves(task.space.known_models, task.space.operators).values():
@@ -58,10 +61,10 @@ def _entrants(task: Task, column: int) -> Iterator[tuple[KnownCurve, int]]:
 
 
 def _least_errors(task: Task, entries: Sequence[tuple[KnownCurve, int, Array]]) -> Array:
-    """Estimate the least error of each entry, which is a curve, its column and its starts.
+    """Estimate the least error that each textbook curve can reach. An entry is a curve, its column and its starts.
 
-    The kernels fit all starts in one call, without regard to groups and shapes. If the task has those, each curve's
-    best start is then refitted with them.
+    The kernels fit all starts in one call, without regard to groups of rows and shape constraints. If the task has
+    those, each curve's best start is then refitted with them.
     """
     plain = part_of(task, None, 0).task
     starts = [(index, start) for index, (_, _, each) in enumerate(entries) for start in each]

@@ -61,7 +61,7 @@ def by_score(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Cand
 
 
 def by_score_or_prediction(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Rank by score, or for prediction if the table has no closed form.
+    """Rank by score, unless the table seems to follow no short formula. In that case, rank for prediction.
 
     For prediction, formulas that explode just outside the table are dropped, and the penalties count for less, since
     the best predictor is longer than the likeliest law.

@@ -92,7 +92,7 @@ class Criterion:
         return self._tasks[noise]
 
     def outlying_rows(self, program: Program, scatter: int) -> tuple[int, ...]:
-        """Find a program's outliers under the noise model of index `scatter`. That takes many fits, so it is cached."""
+        """Find a program's outliers under `task.noise_models[scatter]`. That takes many fits, so it is cached."""
         if (program, scatter) not in self._outlying_rows:
             self._outlying_rows[program, scatter] = outlying_rows(self.under(NoiseChoice(scatter)), program)
         return self._outlying_rows[program, scatter]
@@ -112,7 +112,7 @@ class Criterion:
         return min(self.under(noise).exact_error for noise in noise_choices(self.task))
 
     def evidence(self, errors: Array, constants: np.ndarray | float, rows: float) -> Array:
-        """Give the first two terms of the score, from errors and numbers of constants on `rows` rows."""
+        """Give the BIC-like part of the score in nats: a term for the misfit, and log(rows)/2 for each constant."""
         if self.task.noise_model.knows_its_size and not self.task.noise_model.has_parameters:
             unused: Array | float = rows  # no row is spent on estimating the noise
         else:
@@ -128,8 +128,8 @@ class Criterion:
     def _evidence_under(self, noise: NoiseChoice, errors: Array, constants: np.ndarray) -> Array:
         """Give the evidence plus the penalties of the noise model and of the outliers.
 
-        All exact fits count as equally good, and no other fit counts as better than its replicates allow. A formula
-        that is not exact and has too many constants for the rows gets an infinite score.
+        All exact fits count as equally good, and no other fit counts as better than the pure error of the replicates
+        allows. A formula that is not exact and has too many constants for the rows gets an infinite score.
         """
         task = self.under(noise)
         rows = self._rows_under(noise)
@@ -154,7 +154,7 @@ class Criterion:
         return PENALTY_FOR_EACH_POOR_ROW * rows / (1 + POOR_FIT * self.task.null_error / errors)
 
     def _size_penalty(self, structure: Array) -> Array:
-        """Penalise each unit of structure by the choice among the columns, and give a lone constant its head start."""
+        """Charge log(number of columns)/2 for each unit of a formula's size, and give a bonus to a lone constant."""
         return self._column_penalty * structure - HEAD_START_OF_A_CONSTANT * (structure < 0.5)
 
     def _rarity_penalty(self, tapes: Tapes) -> Array:
@@ -169,7 +169,10 @@ class Criterion:
         return units_penalty(self.task, tapes, self._column_penalty)
 
     def missed_baseline(self, noise: NoiseChoice, predictions: Array) -> Indices:
-        """Count the smallest rows of a target over decades that each row of `predictions` falls clearly short of."""
+        """Count for each formula how many of the smallest targets, from the least upwards, it clearly underpredicts.
+
+        The count is 0 if only one is missed, and unless the target is positive and spans orders of magnitude.
+        """
         return diagnostics.missed_baseline(self.under(noise), self._rows_under(noise).smallest, predictions)
 
     def _correlation_savings(self, noise: NoiseChoice, fits: Fits, errors: Array) -> tuple[Array, Array]:
@@ -191,7 +194,11 @@ class Criterion:
     def quick_scores(
         self, tapes: Tapes, noise: NoiseChoice, errors: Array, form: Mapping[str, Array] | None = None
     ) -> Array:
-        """Score formulas by their errors, form and units. That leaves out their behaviour and their exact constants."""
+        """Score formulas by their errors, form and units alone.
+
+        That leaves out the slower parts of the score, such as the penalties for poles and for wild extrapolation, and
+        the credit for constants that are exact numbers.
+        """
         structure, constants = self.task.measure(tapes)
         searched = self.task.space.penalised_part(tapes)
         scores = self._evidence_under(noise, errors, constants) + self._size_penalty(structure)
@@ -219,7 +226,11 @@ class Criterion:
     def verdicts(
         self, programs: Sequence[Program], noise: NoiseChoice, fits: Fits, models: Sequence[KnownModel] = ()
     ) -> Verdicts:
-        """Score fitted programs, except for spikes and exact constants. With `models`, each is that known curve."""
+        """Score fitted programs.
+
+        The caller adds the penalty for constants that fit a single row, and the credit for constants that are exact
+        numbers. If `models` is given, each program is scored as the textbook curve at the same index.
+        """
         task = self.under(noise)
         tapes = Tapes.of(programs)
         errors = task.penalised(programs, task.comparable_errors(fits))

@@ -15,7 +15,8 @@ from ..task.base import Task
 from .penalties import MOST_CREDIT_FOR_EXACTNESS, ODDS_OF_A_DECIMAL, ODDS_OF_AN_EXACT_EXPONENT
 from .unit_penalties import extremes_penalty, odds_of_exactness
 
-# The place of a constant on a tape: its row, and whether it is that row's coefficient or exponent.
+# The place of a constant on a tape (a formula as an array with a row for each node): its row, and whether it is that
+# row's coefficient or exponent.
 Slot = tuple[int, int]
 # An exact number is considered if it lies within this many standard errors of the fitted constant.
 _REACH = 3
@@ -46,7 +47,9 @@ def fix_scales(tapes: Tapes, operators: Iterable[Operator] = ()) -> None:
 
 
 def exact_values(tapes: Tapes, task: Task) -> Iterator[tuple[float, Slot, float]]:
-    """Yield the log odds, the slot and the exact number for each free constant of one tape that is near such a number.
+    """Find the free constants of one formula that are near an exact number, such as 2 or π.
+
+    For each, yield the log odds that it is that number, its place in `tapes.rows`, and the number.
 
     The odds rise with the constant's precision, and fall with the number's complexity and its distance in standard
     errors.

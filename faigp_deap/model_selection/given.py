@@ -68,8 +68,8 @@ def _under_the_best_noise(criterion: Criterion, fitter: _Fitter, first: Candidat
 class _Fitter:
     """Fits one model under each hypothesis about the noise that it is asked for, in the manner of `reassess`.
 
-    With `start`, every fit begins there. Otherwise the starts are raced afresh whenever the rows or their weights have
-    changed so much that the optimum may lie elsewhere.
+    With `start`, every fit begins there. Otherwise a multistart search is run for each set of outliers, once for
+    constant noise and once for noise that grows, since each may have its optimum elsewhere.
     """
 
     def __init__(self, model: Model, start: Array | None = None, effort: Effort = FINAL) -> None:

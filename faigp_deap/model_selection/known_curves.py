@@ -1,4 +1,4 @@
-"""Fits textbook curves to one column. A curve keeps its own constants, also where a formula holds one twice."""
+"""Fits textbook curves to one column. A named constant that occurs twice in a curve is fitted as one value."""
 
 from __future__ import annotations
 
@@ -48,7 +48,8 @@ _SHIFTABLE = {"rate", "growth", "width", "frequency", "phase"}
 class KnownFit(NamedTuple):
     """The name of a fitted known curve, the column that stands for its x, and its constants.
 
-    A user's own model has constants but no name, and a formula from the search has neither. Without a name it is false.
+    A user's own model has constants but no name, and a formula from the search has neither. Without a name, `bool` of
+    it is False.
     """
 
     name: str = ""
@@ -60,7 +61,11 @@ class KnownFit(NamedTuple):
 
 
 class KnownCurve(Model):
-    """A textbook curve in one column. The roles of its constants tell where to start, which is quicker than a race."""
+    """A textbook curve in one column.
+
+    Each nonlinear constant has a role, such as "width" or "rate", that tells which starting values to draw. That is
+    quicker than the general multistart search.
+    """
 
     def __init__(self, model: KnownModel, operators: tuple[Operator, ...]) -> None:
         super().__init__(model.formula, ["x"], operators, [ANYTHING])

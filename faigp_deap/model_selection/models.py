@@ -1,4 +1,4 @@
-"""Fits a model with no hole under a task's noise model, groups and shapes."""
+"""Fits a formula whose only unknowns are named constants, under a task's noise, row groups and shape constraints."""
 
 from __future__ import annotations
 
@@ -98,7 +98,7 @@ def _fit_by_newton(
 
 
 def fit_by_group(task: Task, model: Model, columns: Sequence[int], constants: Array, effort: Effort) -> ModelFit:
-    """Refit a model from constants that serve all rows, so that it allows for the groups and keeps the shapes."""
+    """Refit a model with random effects for the groups of rows and within the shape constraints, from `constants`."""
     batch = ExpressionBatch(model.expression, columns, constants)
     mixed, fits = task.mixed.solve(batch, effort)
     return ModelFit(batch.natural(mixed.shared[0])[: len(constants)], fits)

@@ -19,7 +19,8 @@ from .residual_tests import leaves_structure
 
 # This many of the best formulas are tried under the other noise models.
 _LEADERS = 3
-# An outlier bends the best formulas towards itself, so outliers are also sought beside this many of the simplest.
+# An outlier bends the best formulas towards itself, so outliers are also sought in the residuals of this many of the
+# simplest formulas.
 SIMPLEST = 5
 # A new noise model can change which formula is best, and the reverse. So the choice is repeated, up to this often.
 MOST_ROUNDS = 3

@@ -138,7 +138,7 @@ def _upright_logarithm(node: Program) -> Program:
 
 
 def _reduced_phase(node: Program, task: Task) -> Program:
-    """Rewrite a wave with a positive frequency and the smallest phase, as a sine or a cosine as the operators allow."""
+    """Rewrite a sin or cos to have a positive frequency and the smallest phase, as whichever of the two is allowed."""
     phase, terms = _split_offset(node)
     phase += math.pi / 2 * (node.kind == COS)
     if min(terms, key=lambda term: sorted(term.variables())).coefficient < 0:

@@ -80,14 +80,15 @@ ODDS_OF_A_DECIMAL = 6.0
 
 # Noise models. Users expect independent noise of one size, so each departure from that is penalised.
 
-# This is for noise whose size changes with the fitted value.
+# This penalty is for any noise model but the default one, such as noise that grows with the fitted value.
 PENALTY_OF_SCATTER = 2.0
 # This is for correlation between successive residuals, besides log(n)/2 for the fitted correlation.
 PENALTY_OF_CORRELATION = 3.0
 # This is for each row that is set aside as an outlier, besides log(n) for picking that row.
 PENALTY_OF_AN_OUTLIER = 3.0
 # On a positive target that spans decades, noise with a floor would excuse a formula that falls short of the
-# smallest rows. So each row of such a run pays this, a little more than the log 2 of one more equal sign.
+# smallest rows. So a formula pays this for each of the smallest rows that it underpredicts in succession. That is a
+# little more than log 2, the surprise of one more residual with the same sign.
 PENALTY_OF_A_MISSED_SMALL_ROW = 1.0
 # A poor fit's residuals say little about the noise. So changing or correlated noise pays up to this much more per row.
 PENALTY_FOR_EACH_POOR_ROW = 0.25
@@ -109,8 +110,8 @@ USUAL_LOGARITHM = 1.5
 PENALTY_OF_A_LOGARITHM = 0.6
 # No dimensionless constant pays more than this for its size, since some true ones are extreme.
 MOST_FOR_AN_EXTREME = 3.0
-# This is about what a law gains on its imitations through its dimensionless constants. So where the table has units, a
-# formula stays in contention if it fits this much worse than another of its size.
+# This is about what a true law gains over look-alike formulas by having simple dimensionless constants. So where the
+# table has units, a formula stays in contention if it fits up to this much worse than another of its size.
 LATITUDE_OF_UNITS = 3.5
 
 # Tables that have no closed form

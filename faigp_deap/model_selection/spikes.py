@@ -1,7 +1,8 @@
 """Keeps a formula from winning by spending its constants on single rows, such as a pole at an outlier.
 
-Where rows may be set aside, that is cheaper than a spike, and so wins by itself. Under a loss that the user has named,
-every row stays, and a spike would lower the loss by far more than its constants cost.
+Such a term is called a spike. Where rows may be set aside as outliers, that scores better than a spike, so nothing more
+is needed. Under a loss that the user has named, every row stays, and a spike would lower the loss by far more than its
+constants cost.
 """
 
 from __future__ import annotations
@@ -22,7 +23,10 @@ _MOST_EXAMINED = 12
 
 
 def without_spiked(criterion: Criterion, candidates: Sequence[Candidate], contenders: int) -> list[Candidate]:
-    """Drop the candidates that owe their score to single rows, from the best on, until `contenders` sound ones lead.
+    """Drop the candidates that owe their score to single rows.
+
+    They are examined from the best down, until `contenders` have passed or `_MOST_EXAMINED` have been seen. None is
+    dropped if the task may set outliers aside.
 
     Such a candidate passes through rows that lie far off a simpler candidate, and is no better on the other rows.
     """

@@ -44,7 +44,7 @@ def units_penalty(task: Task, tapes: Tapes, column_penalty: float) -> Array | fl
 
 
 def odds_of_exactness(tapes: Tapes, task: Task) -> Array:
-    """For each row of one tape, give what the units add to the log odds that its coefficient is an exact number.
+    """For each node of one formula, give what the units add to the log odds that its coefficient is an exact number.
 
     A constant with a dimension gets minus infinity, since it could be a simple number only by an accident of the units.
     """
@@ -54,7 +54,7 @@ def odds_of_exactness(tapes: Tapes, task: Task) -> Array:
 
 
 def extremes_penalty(tapes: Tapes, task: Task) -> float:
-    """Give the penalty for the dimensionless constants of one normalised tape that are far above or below 1."""
+    """Give the penalty for the dimensionless constants of one normalised formula that are far above or below 1."""
     if not (task.space.units and task.space.units.is_informative):
         return 0.0
     numbers = np.abs(tapes.rows[:, COEFFICIENT] * task.space.units.conversions(tapes))

@@ -54,7 +54,9 @@ class Task(ABC):
     space: SearchSpace
     noise_models: tuple[NoiseModelFactory, ...]  # those that compete, with the default one first
     noise: NoiseChoice  # the hypothesis under which this task fits
-    models_noise: bool  # whether the noise may be found to be correlated, and whether replicates set a floor for it
+    # whether the noise may be found to be correlated, and whether the replicates' pure error is a floor for a formula's
+    # error
+    models_noise: bool
     may_set_rows_aside: bool
     with_outliers: Task | None  # the task that this one's outliers were taken out of
     has_separate_rows: ClassVar[bool] = True  # whether each residual depends on the formula's value at one row alone
@@ -97,19 +99,26 @@ class Task(ABC):
 
     @abstractmethod
     def fit(self, tapes: Tapes, effort: Effort = QUICK, cutoffs: Array | None = None) -> Fits:
-        """Fit the free constants in place. A tape that is not on course for its error in `cutoffs` is abandoned."""
+        """Fit the free constants of tapes (formulas as flat arrays) in place.
+
+        `cutoffs` has the error that each must get below to be of use. A fit that will clearly miss it stops early.
+        """
 
     @abstractmethod
     def fit_without(self, tapes: Tapes, is_kept: Array) -> Fits:
-        """Fit each tape by least squares on the rows where its row of `is_kept` holds 1, and predict all rows."""
+        """Fit formula i by least squares on the table's rows j where `is_kept[i, j]` is 1, and predict all rows."""
 
     @abstractmethod
     def polish(self, tapes: Tapes) -> None:
-        """Move one fitted tape's free constants to the very optimum of a user's loss, which `fit` only comes near."""
+        """Move one fitted formula's free constants to the very optimum of a user's loss, which `fit` only
+        comes near.
+        """
 
     @abstractmethod
     def calibrated(self, program: Program) -> Program:
-        """Set whatever the likelihood leaves undetermined in a program, such as its scale under a correlation."""
+        """Set whatever the likelihood leaves undetermined in a program, such as its scale if the loss is a
+        correlation.
+        """
 
     @abstractmethod
     def comparable_errors(self, fits: Fits) -> Array:
@@ -117,11 +126,13 @@ class Task(ABC):
 
     @abstractmethod
     def linearise(self, tapes: Tapes) -> Linearisation:
-        """Differentiate one tape at each of its nodes, with the rows weighted as the noise model weights them there."""
+        """Differentiate one formula at each of its nodes, with the rows weighted as the noise model weights
+        them there.
+        """
 
     @abstractmethod
     def covariance_factor(self, tapes: Tapes) -> Array:
-        """Give a matrix F for one fitted tape, such that FᵀF is the covariance of its free constants."""
+        """Give a matrix F for one fitted formula, such that FᵀF is the covariance of its free constants."""
 
     @abstractmethod
     def values(self, programs: Sequence[Program]) -> Array:
@@ -143,12 +154,14 @@ class Task(ABC):
     @property
     @abstractmethod
     def mixed(self) -> MixedSolver:
-        """The solver for groups, shapes and templates."""
+        """The solver for groups of rows, shape constraints and templates."""
 
     @property
     @abstractmethod
     def view(self) -> RegressionView:
-        """The task as least squares, for seeders and statistical screens."""
+        """A weighted least-squares approximation of the task, from which linear algebra can propose formulas
+        quickly.
+        """
 
     @property
     @abstractmethod
@@ -183,7 +196,10 @@ class Task(ABC):
         return complexities + self.space.units.complexities(tapes) if self.space.units else complexities
 
     def penalised(self, programs: Sequence[Program], errors: Array) -> Array:
-        """Give the errors as they would be if the penalties of the binding regularizers were added to the loss."""
+        """Give the errors as they would be if the regularizers' penalties were added to the loss.
+
+        Only the binding regularizers count, which are those that also act when the answer is chosen.
+        """
         if not self.space.penalties.binding:
             return errors
         penalties = self.space.penalties.own(list(map(self.space.written, programs)), self.X)

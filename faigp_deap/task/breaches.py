@@ -1,4 +1,4 @@
-"""Finds the constraints that the table itself breaks, by letting a polynomial take up what a formula has left."""
+"""Finds the shape constraints that the data contradicts, by fitting a polynomial to a formula's residuals."""
 
 from __future__ import annotations
 

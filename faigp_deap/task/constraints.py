@@ -27,8 +27,8 @@ _MANY_POINTS = 4096
 _POINTS_FOR_ALL_GROUPS = 40_000
 # However many groups there are, each gets at least this many points.
 _FEWEST_POINTS = 48
-# Points are spread beyond the box by this fraction of its width and then clipped to it. That puts some on its faces,
-# where a shape is most often violated.
+# The box is the columns' ranges. Points are spread beyond it by this fraction of its width and then clipped to it. That
+# puts some on its faces, where a shape is most often violated.
 _OVERSHOOT = 0.1
 # A local search for violations between the points begins at this many starts.
 _SEARCHES = 12
@@ -38,8 +38,8 @@ _CLOUD = 16
 _RADII = (0.05, 5e-3, 5e-4)
 # A constrained refit takes at most this many steps. Each is a small quadratic program, and the first few gain most.
 _MOST_STEPS = 10
-# A refit aims at margins of the first of these fractions of the target's range, rather than at 0. Each further round
-# that still finds a violation aims at the next.
+# A margin is the amount by which a constraint holds. For safety, a refit aims not at margins of 0, but at the first of
+# these fractions of the target's range. Each further round that still finds a violation aims at the next.
 _SLACKS = (1e-3, 3e-3, 1e-2)
 # A margin that falls short of its aim costs this many times what the same residual on every row would cost. That keeps
 # the shortfall smaller than the aim, so that the margin stays positive.
@@ -83,7 +83,9 @@ class Enforcer:
         self._low, self._high = np.transpose(box)
 
     def points(self, count: int) -> Array:
-        """Spread points over the box: half evenly, and half like the rows, which may crowd at one end of a column."""
+        """Spread points over the columns' ranges: half evenly, and half like the rows, which may crowd at one end of a
+        column.
+        """
         unit = (spread_evenly(count, len(self._low)) * (1 + 2 * _OVERSHOOT) - _OVERSHOOT).clip(0, 1)
         points = self._low + unit * (self._high - self._low)
         for column, values in enumerate(self._sorted_columns):
@@ -118,7 +120,7 @@ class Enforcer:
     def _holds_between(self, fit: MixedFit, which: Indices, points: Array, dense: _Probe, effort: Effort) -> bool:
         """Say whether one formula satisfies the constraints between the points too, after a few repairs.
 
-        Each repair adds the places of the lowest margins to the points, and refits the formula.
+        Each repair adds the places where the constraints are most violated to the points, and refits the formula.
         """
         for slack in _SLACKS if effort.steps else ():
             dips, lowest = self._dips(fit, which, dense)
@@ -129,7 +131,10 @@ class Enforcer:
         return self._dips(fit, which, dense)[1] >= 0
 
     def _dips(self, fit: MixedFit, which: Indices, dense: _Probe) -> tuple[Array, float]:
-        """Search for the local minima of one formula's margins, and give their places and the lowest margin of all."""
+        """Search for the points where one formula does worst on the constraints.
+
+        Give those points and the lowest margin of all, which is negative if a constraint is violated.
+        """
         curves = _curves(fit, which)
         around = 2 * spread_evenly(_CLOUD, len(self._low)) - 1
         margins = dense.lowest(which, curves)[0]

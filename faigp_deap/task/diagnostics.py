@@ -16,7 +16,8 @@ from .table import MOST_ROWS_AT_ONCE
 _INFORMATIVE_ZEROS = 2
 # A formula may have this many constants however few of the rows are informative, if the table has the rows for them.
 _FEW_PARAMETERS = 4
-# Hitting whole numbers exactly is strong evidence, so such a formula needs only this many more rows than constants.
+# Hitting whole numbers exactly is strong evidence, so an exact fit to a whole-number target needs only this many more
+# rows than constants.
 _SPARE_WHOLE_ROWS = 2
 # A target spans decades if its largest value is more than this many times its smallest.
 _DECADES = 100
@@ -40,7 +41,8 @@ def informative_rows(task: Task) -> int:
 def most_inexact_parameters(task: Task) -> int:
     """Give the most constants that a formula may have unless it fits exactly.
 
-    That is two thirds of the informative rows, so that the other third can test the formula.
+    That is two thirds of the informative rows (which leave out most exact zeros), so that the other third can test the
+    formula. `_FEW_PARAMETERS` are allowed anyway, if they are within two thirds of all rows.
     """
     return max(2 * (informative_rows(task) - 1) // 3, min(_FEW_PARAMETERS, 2 * (len(task) - 1) // 3), 1)
 
@@ -52,7 +54,7 @@ def most_parameters(task: Task) -> int:
 
 
 def design_effect(task: Task) -> float:
-    """Give the factor by which the criterion divides the evidence, which is √G for G groups.
+    """Give the factor by which the criterion divides the evidence, which is √G for G groups of rows.
 
     Groups that were measured in the same way share their systematic errors, so they are not G independent tests of the
     formula.
@@ -99,9 +101,12 @@ def smallest_rows(task: Task) -> Indices:
 
 
 def missed_baseline(task: Task, rows: Indices, predictions: Array) -> Indices:
-    """Count for each formula how many of the `smallest_rows` in a row it falls clearly short of. One alone counts 0.
+    """Count for each formula how many of the smallest targets, from the least upwards, it clearly underpredicts.
 
-    That is the sign of a formula that lacks a baseline, such as the blank of an assay.
+    `rows` lists those targets' rows in rising order. Counting stops at the first that is not underpredicted, and a
+    count of 1 is reported as 0.
+
+    Such a run is the sign of a formula that lacks a baseline, such as the blank of an assay.
     """
     is_short = predictions[:, rows] < (1 - _CLEARLY_SHORT) * task.y[rows]
     counts = np.cumprod(is_short, axis=1).sum(axis=1)

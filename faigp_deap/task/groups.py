@@ -1,4 +1,4 @@
-"""Samples of a table with groups, in which each group keeps enough rows to show its own constants."""
+"""Samples a table whose rows are in groups, so that each sampled group has enough rows to fit its own constants."""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
-"""Finds the optimum of a model that has too many separate values by group to race starts for all of them at once.
+"""Fits a model whose constants have a value for each group of rows, when those are too many for one multistart search.
 
-Given the shared constants, the groups of one column are independent. So each group's own constants are raced on its
-own rows, which is quick, and only the refinement is done on the whole model.
+Given the shared constants, the groups of one column are independent. So each group's own constants get a multistart
+search on its own rows, which is quick, and only the refinement is done on the whole model.
 """
 
 from __future__ import annotations
@@ -27,7 +27,8 @@ from .parameters import ConstantLayout
 # The groups are refitted one by one, and then together, up to this often. The shared constants improve each time.
 _ROUNDS = 2
 _STEPS = 30  # of Levenberg–Marquardt, from a group's present values
-# A group leaves the branch that the others are on only if that lowers its sum of squares below this fraction.
+# A group moves from the optimum nearest its present values to another only if that lowers its sum of squares below this
+# fraction.
 _CLEARLY_BETTER = 0.99
 
 
@@ -93,7 +94,10 @@ class GroupwiseFit:
         return nearest
 
     def _with_others_held(self, names: list[str], values: dict[str, float]) -> Curve:
-        """Make the problem of fitting `names` alone. A constant that goes by another column becomes a column."""
+        """Make the problem of fitting only the constants `names`, with the others held at their `values`.
+
+        A held constant that has a value for each group becomes a further column, which holds each row's value.
+        """
         held: dict[str, Expression] = {}
         columns: list[Array] = []
         for name in (name for name in self.layout.names if name not in names):

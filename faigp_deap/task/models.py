@@ -1,4 +1,4 @@
-"""A model with no hole: a formula whose only unknowns are named constants."""
+"""A model: a formula whose only unknowns are named constants, so that no part of its form is searched for."""
 
 from __future__ import annotations
 
@@ -21,7 +21,8 @@ from ..numeric.curves.refinement import polish
 from .many_groups import GroupwiseFit
 from .parameters import ConstantLayout
 
-# A model with separate values and more constants than this is fitted group by group, since a joint race grows slow.
+# If some constants have a value for each group of rows, and there are more values to fit than this, the model is fitted
+# group by group, since a joint multistart search grows slow.
 _MOST_RACED_AT_ONCE = 10
 
 
@@ -29,7 +30,8 @@ class Model:
     """A formula over some columns, in which every other name is a constant. A name that is used twice is one constant.
 
     A user's own formula, a template without holes and a known curve are all models, and `fit_model` fits each of them.
-    `parameters` says what the user knows of the constants, and `by` has the labels of each that goes by a column.
+    `parameters` says what the user knows of the constants, and `by` has the group labels of each constant that takes a
+    separate value in each group of rows.
 
     The fit sees one flat vector of constants, whose `names` are such as `top` and `IC50[A]`. A fixed constant is not
     among them.
@@ -66,7 +68,8 @@ class Model:
     def program(self, constants: Array) -> Program:
         """Put numbers in the place of the constants. This raises a ValueError if the result overflows.
 
-        A program cannot look up a label, so a constant that goes by a column gets its first group's value.
+        A program cannot look up a label, so a constant with a value for each group of rows gets its first group's
+        value.
         """
         return parse(self.text, self.columns, self.operators, self.layout.of_first_group(constants))
 
@@ -77,7 +80,7 @@ class Model:
 
     @property
     def has_many_groups(self) -> bool:
-        """Whether there are too many separate values to try starts for all of them at once."""
+        """Whether constants with a value for each group of rows make too many unknowns for one multistart search."""
         return bool(self.layout.by) and len(self.names) > _MOST_RACED_AT_ONCE
 
     def _groupwise(self, curve: Curve) -> GroupwiseFit:

@@ -17,20 +17,24 @@ from ..grammar.written.flat import entry_names, flat_names, flattened, numbered_
 from ..grammar.written.named_form import NamedForm
 from ..grammar.written.parametric import ParametricExpression
 
-# All separate values are fitted at once, with a dense Jacobian, so the time grows with the cube of their number.
+# A constant may have a value for each group of rows. All values are fitted at once, with a dense Jacobian, so the time
+# grows with the cube of their number.
 MOST_VALUES = 500
 
 
 @dataclass(frozen=True)
 class ConstantLayout:
-    """The flat list of a formula's constants, in which one that goes by a column has an entry for each label.
+    """The flat list of a formula's constants.
+
+    A constant that the user fits `by` a column of group labels has an entry for each label, such as `IC50[A]` and
+    `IC50[B]`. Any other constant has one entry.
 
     The entries that are not fixed are called free. A fit sees only those, as one vector in the order of `free`.
     """
 
     names: tuple[str, ...]  # as the formula has them
     parameters: Sequence[Parameter] = ()
-    by: Mapping[str, Labels] = field(default_factory=dict)  # the labels of each constant that goes by a column
+    by: Mapping[str, Labels] = field(default_factory=dict)  # the group labels of each constant with a value by group
 
     def __post_init__(self) -> None:
         for each in self.parameters:
@@ -62,14 +66,14 @@ class ConstantLayout:
 
     @cached_property
     def starts(self) -> dict[int, float]:
-        """The user's starting values, by their places among the free entries."""
+        """The user's starting values, keyed by their indices in the vector of constants that is fitted."""
         given = {each.name: each.start for each in self.parameters if each.start is not None}
         names = (self.entries[entry] for entry in self.free)
         return {place: given[name] for place, name in enumerate(names) if name in given}
 
     @cached_property
     def bounds(self) -> dict[str, Interval]:
-        """The bounds of each free entry that has any."""
+        """The bounds of each fitted constant that has any, by its name in the flat list, such as `IC50[A]`."""
         given = {each.name: (each.lower, each.upper) for each in self.parameters}
         ranges = {entry: given.get(self.entries[entry], ANYTHING) for entry in self.free}
         return {entry: ends for entry, ends in ranges.items() if ends != ANYTHING}
@@ -81,12 +85,14 @@ class ConstantLayout:
         return ParametricExpression(flat, self.free, bounds)
 
     def values(self, free: Array) -> dict[str, float]:
-        """Give the value of every entry, from those of the free ones."""
+        """Map the name of every constant, such as `top` or `IC50[A]`, to its value: fixed, or from the fitted
+        `free`.
+        """
         known = self.fixed | dict(zip(self.free, free.tolist()))
         return {entry: known[entry] for entry in self.entries}
 
     def of_first_group(self, free: Array) -> dict[str, float]:
-        """Give one value for each of `names`. A constant that goes by a column gets that of its first label."""
+        """Give one value for each of `names`. A constant with a value for each group of rows gets its first group's."""
         values = self.values(free)
         return {name: values[entry_names(name, self.by.get(name))[0]] for name in self.names}
 

@@ -22,13 +22,14 @@ from .table import TableTask
 from .templates.encoding import Encoding
 
 _ROWS_OF_A_PART = 3000
-# One group's rows show the form with no differences between groups in the way. A group needs this many rows for that,
+# One group's rows show the form with no differences between groups in the way. A group needs this many rows to be
+# searched alone,
 _ROWS_TO_STAND_ALONE = 12
 # and one turn in this many is spent on such a group.
 _TURNS_FOR_ONE_ALONE = 4
 _NEWTON_STEPS = 12
-# A row on which the formula does not move with the hole says nothing about the hole. It gets this fraction of the
-# median slope, so that its weight is not 0.
+# A hole is an unknown function in a template. A row on which the formula does not depend on it says nothing about it.
+# It gets this fraction of the median slope, so that its weight is not 0.
 _FAINTEST_SLOPE = 1e-9
 _LARGEST = 1e140  # squares of larger numbers overflow
 
@@ -46,7 +47,10 @@ class Part(NamedTuple):
 
 
 def part_of(task: Task, program: Program | None, turn: int) -> Part:
-    """Give a simpler task for an island to search, in which the rest of `program`, if there is one, is held.
+    """Give a simpler task, called a part, that an island can search quickly in place of `task`.
+
+    With a template, the part is to find one unknown function while the rest of `program` is held. With groups of rows
+    or shape constraints, it is a table that can be fitted without them.
 
     Different values of `turn` may give different parts. A task that the kernels fit by themselves is its own part.
     """
@@ -59,8 +63,8 @@ def part_of(task: Task, program: Program | None, turn: int) -> Part:
 def _without_groups(task: TableTask, program: Program | None, turn: int) -> TableTask:
     """Give one group alone, or all groups as one table from which their differences under `program` are removed.
 
-    On even turns the part ignores the shapes, since a full refit may mend a breach. On odd turns it rejects any formula
-    that breaks them.
+    If `turn` is even, the result ignores the shape constraints, since a full refit may mend a violation. If it is odd,
+    it rejects any formula that breaks them.
     """
     groups = task.mixed.groups
     large = np.flatnonzero(np.bincount(groups) >= _ROWS_TO_STAND_ALONE)
@@ -96,7 +100,9 @@ def _pooled(task: TableTask, program: Program) -> TableTask:
 
 @np.errstate(all="ignore")
 def _one_hole(task: TableTask, encoding: Encoding, program: Program, turn: int) -> Part:
-    """Give the task of finding what one call of a hole should return, while the rest of the program is held."""
+    """Give the task of finding one hole (a template's unknown function) at one of its calls, while the rest of the
+    program is held.
+    """
     head = task.head(_ROWS_OF_A_PART)
     template = encoding.template
     call = turn % len(template.calls)

@@ -1,7 +1,8 @@
 """The task of explaining one column of a table by the others.
 
-Every feature is a field of this task or of its search space: the weights, the noise model, the groups, the shapes, the
-template and the units. So the features combine, and they only decide which solver fits a formula.
+Every feature is a field of this task or of its search space: the weights, the noise model, the groups of rows, the
+shape constraints, the template and the units. So the features combine, and they only decide which solver fits a
+formula.
 """
 
 from __future__ import annotations
@@ -42,14 +43,15 @@ from .space.limits import Limits
 from .space.search_space import SearchSpace
 from .templates.redundancy import without_redundancy
 
-# The kernels hold seven numbers for each node and row, so a table of more rows than this is fitted in chunks.
+# The kernels hold seven floats for each formula node and table row, so a longer table than this is fitted in chunks.
 MOST_ROWS_AT_ONCE = 27_000
 # No row is set aside in a table of more rows than this. Formulas are compared on a part of such a table, in which a few
 # outliers weigh little.
 MOST_ROWS_FOR_OUTLIERS = 3000
 _ROWS_FOR_A_REDUCTION = 2000
 _ROWS_FOR_REDUNDANCY = 200
-# IRLS repeats a fit several times, and the mixed solver works in NumPy. These are their costs beside a plain fit's.
+# IRLS repeats a fit several times, and the mixed solver works in NumPy. Each takes this many times as long as a plain
+# fit.
 _SLOWNESS_OF_REWEIGHTING = 4
 SLOWNESS_OF_NUMPY = 16
 # A loss that takes the formula is called dozens of times for each fit.
@@ -255,7 +257,8 @@ class TableTask(Task):
         if not self.space.needs_mixed_solver:
             fits = fit_tapes(self._kernels, self.noise_model, tapes, effort, cutoffs)
             return Fits(np.maximum(fits.errors, self.exact_error), fits.predictions)
-        # Under shapes alone the kernels find the optimum, and only a formula that breaks a shape is fitted again.
+        # Without groups or a template, the kernels find the optimum. Only a formula that then violates a shape
+        # constraint is fitted again.
         is_fitted = effort.steps > 0 and not (self.mixed.has_groups or self.space.encoding)
         if is_fitted:
             fit_tapes(self._kernels, self.noise_model, tapes, effort, cutoffs)
@@ -275,7 +278,7 @@ class TableTask(Task):
         return Fits(*self._fitter.fit(tapes, CAREFUL, None, is_kept))
 
     def polish(self, tapes: Tapes) -> None:
-        # Nelder–Mead knows neither groups nor shapes, and would take too long on a long table.
+        # Nelder–Mead handles neither groups of rows nor shape constraints, and would take too long on a long table.
         is_possible = not self.space.needs_mixed_solver and len(self) <= MOST_ROWS_AT_ONCE
         if not (self.noise_model.needs_polishing and is_possible and tapes.free.any()):
             return

@@ -32,10 +32,12 @@ from ..penalties import (
 
 # A system whose score is within this many nats of the best is not ruled out.
 RIVALRY = 6.0
-# Only these features of behaviour are penalised in a rate. The others would be unfair, since a rate is meant to turn
-# and to change its sign, and waves are natural where a state is an angle.
+# Only these features of behaviour are penalised in a rate, which is the right-hand side of a differential equation. The
+# others would be unfair, since a rate is meant to turn and to change its sign, and waves are natural where a state is
+# an angle.
 _BEHAVIOUR = "pole", "cusp", "frequencies", "unseen wave", "warped wave", "outrun wave", "pole beyond", "pole before"
-# Besides its constants, each equation fits this many numbers: a start, a noise and a process noise.
+# Besides its constants, each equation fits this many numbers: its state's initial value, and the variances of the
+# measurement noise and of the process noise.
 _FITTED_BESIDES = 3
 # A rate's value when its state is 0 is probed at this many points of the trajectories.
 _PROBES = 30

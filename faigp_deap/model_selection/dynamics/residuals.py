@@ -7,8 +7,9 @@ from enum import Enum, auto
 from ...task.dynamics.shooting import SystemFit
 from ...task.dynamics.trajectories import Trajectories
 
-# A state is fitted exactly if its whitened gaps have a mean square below this. The variances are fitted to the gaps, so
-# that mean square is about 1 unless the gaps are far below the variances' floor.
+# A gap is a sample minus its prediction from the sample before. A state is fitted exactly if its standardised gaps have
+# a mean square below this. The variances are fitted to the gaps, so that mean square is about 1 unless the gaps are far
+# below the variances' floor.
 _NOTHING = 0.02
 # A state has unexplained motion if process noise improves the log likelihood by more than this many nats.
 _EVIDENCE_OF_PROCESS_NOISE = 5.0

@@ -62,8 +62,9 @@ def conventional(
 
 
 def _lowest_alias(curve: Curve, wave: Call, fit: Array) -> Array:
-    """Find the lowest frequency at which a sin or cos keeps its values on the rows, with a phase within ±π. Return
-    those constants, or `fit` if there are none, or if the argument does not depend on exactly one column.
+    """Find the lowest frequency at which a sin or cos keeps its values on the rows, with a phase within ±π.
+
+    Return those constants, or `fit` if there are none, or if the argument does not depend on exactly one column.
     """
     read = {part.index for part in walk(wave.argument) if isinstance(part, Column)}
     columns = read.intersection(np.flatnonzero(np.ptp(curve.X, axis=0)).tolist())
@@ -81,8 +82,9 @@ def _lowest_alias(curve: Curve, wave: Call, fit: Array) -> Array:
 
 
 def _shifted(curve: Curve, wave: Call, fit: Array, shift: float) -> Array | None:
-    """Find constants that add `shift` to the argument of a sin or cos, or return None if there are none. Multiples of
-    2π are taken off, so that the phase (the argument where its variable is 0) lies within ±π.
+    """Find constants that add `shift` to the argument of a sin or cos, or return None if there are none.
+
+    Multiples of 2π are taken off, so that the phase (the argument where its variable is 0) lies within ±π.
     """
     angle = _angle(curve, wave)
     origin = np.where(np.ptp(curve.X, axis=0) > 0, 0.0, curve.X[:1])

@@ -145,8 +145,9 @@ def best_distinct(curve: Curve, starts: Array, count: int) -> Array:
 
 
 def best_distinct_places(errors: Array, count: int) -> NDArray[np.intp]:
-    """Give the indices of the `count` smallest sums of squares, counting those that agree to four digits as one. Starts
-    with equal sums probably lead to the same optimum.
+    """Give the indices of the `count` smallest sums of squares, counting those that agree to four digits as one.
+
+    Starts with equal sums probably lead to the same optimum.
     """
     _, first = np.unique(np.round(np.log(errors + 1e-300), 4), return_index=True)
     return first[:count]

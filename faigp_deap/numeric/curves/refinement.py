@@ -72,8 +72,9 @@ def _offset(curve: Curve, fit: Array) -> float:
 
 
 def _trust_region(curve: Curve, start: Array) -> Array:
-    """Run SciPy's solver on the constants that are inside their bounds. It avoids the normal equations, which lose
-    digits on an ill-conditioned problem.
+    """Run SciPy's solver on the constants that are inside their bounds.
+
+    It avoids the normal equations, which lose digits on an ill-conditioned problem.
     """
     from scipy.optimize import least_squares
 

@@ -14,8 +14,9 @@ _MOST_CONSTANTS_OF_A_TERM = 3
 
 
 def constants_in(node: Expression, width: int) -> list[int]:
-    """List the indices of the constants in an expression, in order of first use. Constant k is stored as the column
-    `width + k`, after the table's `width` real columns.
+    """List the indices of the constants in an expression, in order of first use.
+
+    Constant k is stored as the column `width + k`, after the table's `width` real columns.
     """
     indices = (part.index - width for part in walk(node) if isinstance(part, Column) and part.index >= width)
     return list(dict.fromkeys(indices))

@@ -37,9 +37,10 @@ _SINGULAR = 1e9
 
 
 def in_order(curve: Curve, fit: Array, given: Collection[int]) -> Array:
-    """Put interchangeable terms, such as two peaks, in a standard order by exchanging their constants. They are sorted
-    by their location (the m of `x - m`), or else by their first nonlinear constant. Terms with a `given` starting value
-    stay as they are.
+    """Put interchangeable terms, such as two peaks, in a standard order by exchanging their constants.
+
+    They are sorted by their location (the m of `x - m`), or else by their first nonlinear constant. Terms with a
+    `given` starting value stay as they are.
     """
     width = curve.X.shape[1]
     linear = linear_constants(curve)
@@ -77,8 +78,9 @@ def _substituted(node: Expression, replacements: dict[Column, Column]) -> Expres
 
 
 def preferred_optimum(curve: Curve, fit: Array, given: Collection[int]) -> Array:
-    """Choose between a fit and its mirror solutions, which are other constants that give the same curve. A mirror
-    solution is ruled out if it changes a constant whose starting value the user has `given`.
+    """Choose between a fit and its mirror solutions, which are other constants that give the same curve.
+
+    A mirror solution is ruled out if it changes a constant whose starting value the user has `given`.
 
     The fewest negative constants win, and the nonlinear ones count first. Between equals, the larger value goes to
     the nonlinear constant that is written first, so that similar tables all get the same branch.
@@ -126,6 +128,7 @@ def mirror_optima(curve: Curve, fit: Array) -> list[Array]:
 
 def _swaps_and_flips(curve: Curve, fit: Array, linear: list[int]) -> tuple[Array, NDArray[np.bool_]]:
     """Make copies of `fit` that each negate one nonlinear constant or swap two, and mark the changed constants.
+
     Constants inside a sin or cos are left alone. There are no swaps among more than `_MOST_SWAPPED` constants.
     """
     waves = filter(is_wave, walk(curve.template.expression))

@@ -1,5 +1,6 @@
-"""Gauss–Legendre collocation across every interval of a trajectory at once, and least squares on its defects. A defect,
-or gap, is a sample minus the step that leads to it from the sample before.
+"""Gauss–Legendre collocation across every interval of a trajectory at once, and least squares on its defects.
+
+A defect, or gap, is a sample minus the step that leads to it from the sample before.
 
 One step of an implicit Runge–Kutta method of order 10, which is stable on stiff systems, leads from each sample to the
 next. The states at the step's five inner points are its stages. Their equations are not solved to convergence: the

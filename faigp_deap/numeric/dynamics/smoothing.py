@@ -40,9 +40,10 @@ _MOST_POINTS = 12
 
 
 def _differences(times: Array, pieces: Indices, order: int) -> Array:
-    """Give a row of weights for the divided difference of this `order` that begins at each sample. `pieces` gives each
-    sample the index of its unbroken stretch of the series. A difference that would span two stretches gets a row of
-    zeros.
+    """Give a row of weights for the divided difference of this `order` that begins at each sample.
+
+    `pieces` gives each sample the index of its unbroken stretch of the series. A difference that would span two
+    stretches gets a row of zeros.
     """
     windows = sliding_window_view(times, order + 1) / np.median(np.abs(np.diff(times)))
     is_whole = pieces[:-order] == pieces[order:]
@@ -136,8 +137,9 @@ def interpolated(times: Array, pieces: Indices, values: Array, positions: Array)
 
 
 def _newton(times: Array, values: Array, positions: Array) -> Interpolated:
-    """Interpolate within one unbroken stretch of samples. The last position serves only to estimate the error, and is
-    not returned.
+    """Interpolate within one unbroken stretch of samples.
+
+    The last position serves only to estimate the error, and is not returned.
     """
     count = min(_MOST_POINTS, len(times))
     intervals = np.arange(len(times) - 1)[:, None]

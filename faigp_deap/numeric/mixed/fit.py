@@ -178,8 +178,9 @@ class MixedFit:
         self._point[which] = point
 
     def descend_within(self, margins: Margins, which: Indices, effort: Effort) -> None:
-        """Fit the formulas at `which` with a penalty on each violated inequality, which shows as a negative margin. The
-        constants' variances between groups are not changed.
+        """Fit the formulas at `which` with a penalty on each violated inequality, which shows as a negative margin.
+
+        The constants' variances between groups are not changed.
         """
         point = self._at(which, self._point.shared[which], self._point.deviations[which], margins)
         self._iterate(which, point, effort, margins)
@@ -219,7 +220,10 @@ class MixedFit:
             live = live[~is_done]
 
     def _step(self, point: _Point, variances: Array, moves: Flags, damping: Array) -> tuple[MixedEquations, Step]:
-        """Solve for one step. Under inequalities, solve again (a few times at most) until the same ones stay violated."""
+        """Solve for one step.
+
+        Under inequalities, solve again (a few times at most) until the same ones stay violated.
+        """
         moments = Moments(point.gram, point.gradient)
         scales = precisions(point.gram)
         active = point.margins < 0
@@ -277,8 +281,9 @@ class MixedFit:
         return GroupErrors(factors[0], factors[1:], used)
 
     def marginal_factors(self) -> tuple[Array, Array]:
-        """Give the factor on each formula's mean squared error that charges it for its groups' random effects. With it,
-        the error corresponds to the marginal likelihood by Laplace's approximation.
+        """Give the factor on each formula's mean squared error that charges it for its groups' random effects.
+
+        With it, the error corresponds to the marginal likelihood by Laplace's approximation.
 
         The second array has the effective number of constants that the groups' deviations amount to.
         """

@@ -23,8 +23,9 @@ from .trajectories import Trajectories
 # Before any system is known, the error that noisy states cause in a rate is taken to be proportional to the rate's
 # size. This fraction of the typical rate is added to that size, since a rate near 0 depends on the states too.
 _LEAST_SENSITIVITY = 0.3
-# A rate counts as exact if its mean squared residual is this fraction of the variance floor. A true law falls that far
-# below the floor, while a series that imitates it has no reason to.
+# A fitted rate counts as exact if its mean squared residual is below this fraction of the variance floor, which is the
+# least error variance that a state is assumed to have. A true law falls that far below the floor, while a series that
+# imitates it has no reason to.
 _EXACT = 1e-3
 # No interval's weight is more than this many times the median weight.
 _HEAVIEST_ROW = 100

@@ -25,7 +25,8 @@ _FEWEST_ROWS = 6
 _MOST_ALTERNATING = 12
 # At evenly spaced times only this many are tested for, since a wave with k samples in a period looks like k runs.
 _MOST_AT_EVEN_TIMES = 3
-# Times are bunched if the median interval is below this fraction of the mean interval within a turn of all runs.
+# Times are bunched, as in 0, 0.01, 1, 1.01, if the median interval is below this fraction of the mean interval over one
+# cycle through all runs.
 _BUNCHED = 0.5
 # The test for rows that take turns looks at this many of the earliest rows.
 _ALTERNATING_ROWS = 5000
@@ -35,7 +36,7 @@ def holds_several_runs(owners: Indices, times: Array, states: Array, by_time: In
     """Say whether the rows of the given trajectories split into runs that are much smoother than their mixture.
 
     Args:
-        owners: The number of each row's trajectory. The rows are in the order of the user's table.
+        owners: The index of each row's trajectory. The rows are in the order of the user's table.
         times: The time of each row.
         states: The measured states, with a row for each time.
         by_time: The stable order that sorts the rows by trajectory and time.
@@ -54,7 +55,7 @@ def holds_several_runs(owners: Indices, times: Array, states: Array, by_time: In
 
 
 def _splits(owners: Indices, times: Array, by_time: Indices) -> Iterator[tuple[Indices, Indices]]:
-    """Yield the ways in which tables hold several runs: some rows in order of time, and the number of each one's run.
+    """Yield the ways in which tables hold several runs: some rows in order of time, and the index of each one's run.
 
     Runs are either stacked, so that the times jump back where the next run begins, or they take turns.
     """

@@ -163,7 +163,7 @@ class Shooting:
         )
 
     def defects(self, at: Linearised, variances: Variances) -> Defects:
-        """Give the covariance of the gaps of a linearised system, under these variances."""
+        """Give the covariance of the gaps (each sample minus its one-step prediction) under these variances."""
         process_noise = at.known_process_noise + variances.process_noise * self.data.process_noise_shares
         return Defects(self.data.firsts, at.steps.by_start, self.data.noise(variances), process_noise)
 
@@ -300,7 +300,10 @@ def _nll(defects: Defects, step: _Step) -> float:
 
 
 def _regression(defects: Defects, at: Linearised, moving: Flags) -> _Step:
-    """Find the Gauss–Newton step, by regressing the whitened gaps on their derivatives by the `moving` constants."""
+    """Find the Gauss–Newton step, by regressing the whitened gaps on their derivatives by the `moving` constants.
+
+    A gap is a sample minus its prediction from the sample before.
+    """
     both = defects.whitened(np.concatenate([at.gaps[..., None], at.gaps_by_constants], axis=2))
     gaps = both[:, 0]
     jacobian = both[:, 1:] * moving

@@ -62,7 +62,7 @@ class Trajectories:
 
     Attributes:
         times: The time of each sample.
-        pieces: The number of each sample's piece, counted in order from 0. A piece is an unbroken run of two or more
+        pieces: The index of each sample's piece, counted in order from 0. A piece is an unbroken run of two or more
             samples: a whole trajectory, or the part between two long gaps in its times.
         measured: A column for each state that was measured.
         inputs: A column for each known input.
@@ -79,7 +79,7 @@ class Trajectories:
 
     @cached_property
     def firsts(self) -> Indices:
-        """The index of the sample at which each interval begins. No interval joins two pieces."""
+        """The index of the sample at which each interval begins. No interval spans a break in the series."""
         return np.flatnonzero(np.diff(self.pieces) == 0)
 
     @cached_property
@@ -210,7 +210,7 @@ class Trajectories:
         return self.cut(rows, np.diff(stretches) > 0)
 
     def cut(self, rows: Indices, breaks: Flags) -> Trajectories:
-        """Keep the samples `rows`, and start a new piece wherever `breaks` is true between two of them.
+        """Keep the samples `rows`, and start a new piece (unbroken stretch) wherever `breaks` is true between two.
 
         A sample that is left alone in its piece is dropped.
         """

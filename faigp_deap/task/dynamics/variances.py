@@ -62,7 +62,9 @@ class VarianceLearner:
         return Variances(*self._values)
 
     def update(self, defects: Defects, whitened: Array) -> None:
-        """Update the variances once, from the gaps that are left after a Gauss–Newton step, given as `whitened`.
+        """Update the variances once, from the one-step prediction errors (gaps) after a Gauss–Newton step.
+
+        `whitened` holds those gaps in standardised form.
 
         Each variance is multiplied by a ratio: the sum of squared errors that the gaps attribute to it, over the sum
         that pure noise would attribute to it. At the maximum of the likelihood that ratio is 1.

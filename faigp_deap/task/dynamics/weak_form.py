@@ -23,8 +23,8 @@ from ..table import SLOWNESS_OF_NUMPY, TableTask
 from .freedom import is_outer
 from .integrals import WeakForm
 
-# A child is first fitted to the rough slopes. It goes on to the weak form only if its error on those is within this
-# factor of its cutoff,
+# A newly bred formula is first fitted to rough estimates of the derivative. It goes on to the weak form only if its
+# error on those is within this factor of the error that it must beat,
 _ROUGHLY = 4.0
 # and then takes only this many steps.
 _STEPS_FOR_A_CHILD = 1
@@ -83,7 +83,7 @@ class WeakFormTask(TableTask):
         return self.form.exact_error
 
     def _integrated(self, tapes: Tapes) -> Array:
-        """Give each tape's integrals against the test functions, as one row."""
+        """Give a row for each formula, with its integrals against the test functions."""
         return self._on_points.predict(tapes) @ self._tests
 
     @np.errstate(all="ignore")

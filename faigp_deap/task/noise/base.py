@@ -93,7 +93,7 @@ class NoiseModel:
 
     @property
     def useless_error(self) -> float:
-        """The error from which on a formula's current values are no guide to its IRLS weights."""
+        """A formula whose error is at least this large fits too poorly for IRLS weights to be taken from its values."""
         return math.inf
 
     @property
@@ -147,15 +147,15 @@ class NoiseModel:
         return self._weights / self.scatter.size(values) ** 2
 
     def known_deviation(self, values: Array) -> float:
-        """Give the standard deviation of a typical row on the scale of `scatter`, if the model `knows_its_size`."""
+        """Give a typical row's standard deviation as the likelihood fixes it, in the units that `scatter.size` sets."""
         return 1.0
 
     def with_parameters(
         self, errors: Errors, values_at: Callable[[Array], Array], constants: Array
     ) -> tuple[Errors, dict[str, tuple[float, float, float, float]]]:
-        """Make the linearised `errors` of a formula's constants allow for the model's own fitted parameters.
+        """Adjust the standard `errors` of a formula's constants for the noise's own fitted parameters, such as a scale.
 
-        `values_at` gives the formula's values for any constants. The result also has each parameter's value, its
+        `values_at` gives the formula's values for any constants. The result also has each noise parameter's value, its
         standard error and the two ends of its 95% interval.
         """
         return errors, {}
@@ -165,7 +165,7 @@ class NoiseModel:
         return values
 
     def refitted(self, values: Array) -> NoiseModelFactory | None:
-        """Estimate the model's own parameters, such as a dispersion, from the scatter about a formula's values.
+        """Estimate the noise's own parameters, such as a dispersion, from the residuals about a formula's values.
 
         The result is None if nothing would change.
         """

@@ -46,7 +46,9 @@ def as_errors(deviances: Array) -> Array:
 
 
 def as_deviances(errors: Array) -> Array:
-    """Turn errors back into mean deviances."""
+    """Invert `as_errors`: turn the errors by which formulas are ranked, about exp(mean deviance), into mean
+    deviances.
+    """
     limit = np.exp(_LARGEST_PLAIN_DEVIANCE)
     return np.log(np.minimum(errors, limit)) * np.maximum(errors / limit, 1)
 

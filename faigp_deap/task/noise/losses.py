@@ -40,7 +40,10 @@ class UserLoss(NoiseModel):
         return objective.error(losses)
 
     def nll(self, values: Array) -> float:
-        """Give that of Gaussian noise with the same error, or NaN if the loss cannot be converted to an error."""
+        """Give the negative log likelihood of Gaussian residuals that would have the same loss.
+
+        The result is NaN if the loss is below that of a perfect fit, since no such residuals exist.
+        """
         try:
             return super().nll(values)
         except LossBelowPerfect:

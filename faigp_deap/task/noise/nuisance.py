@@ -18,12 +18,12 @@ from ...grammar.operators import Array
 from ...numeric import deadline
 from ...numeric.differences import derivatives, stencil
 
-# The step in a coordinate for its numerical derivatives.
+# The step for numerical derivatives by a coordinate, which is a noise parameter on its unbounded scale.
 _STEP = 1e-3
 _MOST_NEWTON_STEPS = 40
 # In nats for each row. Newton's method stops after a step that promised less than this, and so leaves far less.
 _SETTLED = 1e-8
-# The longest step in a coordinate.
+# The longest Newton step in a noise parameter, on its unbounded scale.
 _LONGEST_STEP = 8.0
 # A step that gains this many times what it promised was too short, so the next one is twice as long.
 _TOO_CAUTIOUS = 1.15
@@ -35,7 +35,7 @@ _NUMBERS_IN_A_CALL = 30_000
 
 
 def natural(parameter: Parameter, coordinates: Array) -> Array:
-    """Convert a parameter's coordinates to its values."""
+    """Convert a noise parameter from the unbounded scale on which it is fitted (its coordinate) to its own scale."""
     if parameter.lower > -math.inf and parameter.upper < math.inf:
         return parameter.lower + (parameter.upper - parameter.lower) / (1 + np.exp(-coordinates))
     if parameter.lower > -math.inf:
@@ -45,7 +45,10 @@ def natural(parameter: Parameter, coordinates: Array) -> Array:
 
 @np.errstate(divide="ignore")
 def coordinate_of(parameter: Parameter, value: float) -> float:
-    """Convert a parameter's value to its coordinate. A value on a bound is replaced by one inside the bounds."""
+    """Convert a noise parameter's value to the unbounded scale on which it is fitted, such as its logarithm.
+
+    A value on a bound is replaced by one inside the bounds.
+    """
     distances = np.array([value - parameter.lower, parameter.upper - value])
     if np.isinf(distances).all():
         return math.asinh(value)
@@ -55,7 +58,11 @@ def coordinate_of(parameter: Parameter, value: float) -> float:
 
 @dataclass(frozen=True)
 class RowLikelihood:
-    """A user's likelihood on fixed rows. Its methods take a row of values, and of coordinates, for each formula."""
+    """A user's likelihood on fixed rows.
+
+    For each formula, its methods take a row of predicted `values` and a row of `coordinates`, which are the noise's
+    parameters on their unbounded scales.
+    """
 
     likelihood: Likelihood
     free: tuple[Parameter, ...]  # the parameters that are not fixed
@@ -89,10 +96,11 @@ class RowLikelihood:
         return np.sum(self.nlls(values, coordinates) * self.weights, axis=1) / self.weights.sum()
 
     def profiled(self, values: Array, start: Array, lowest: Array, highest: Array) -> tuple[Array, Array]:
-        """Fit the parameters for each formula by Newton's method, with the coordinates kept within these limits.
+        """Fit the noise's parameters for each formula by Newton's method, on their unbounded scales (coordinates).
 
-        The result has the coordinates, and the mean negative log likelihoods there. That of one formula does not depend
-        on the others, so a seed gives the same search however its formulas are batched.
+        The result has the coordinates, which stay between `lowest` and `highest`, and the mean negative log likelihoods
+        there. That of one formula does not depend on the others, so a seed gives the same search however its formulas
+        are batched.
         """
         coordinates = np.tile(start, (len(values), 1))
         means = self.means(values, coordinates)

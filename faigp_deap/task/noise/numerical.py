@@ -23,10 +23,12 @@ from .nuisance import natural
 from .objective import INVALID_LOSS, Objective
 from .survey import Survey, rows_of, scanned
 
-# A coordinate stays within this distance of the one that suits a constant. So the noise can be as small as e^-27 times
-# the target's spread, which is still above the rounding errors.
+# A coordinate is a noise parameter on an unbounded scale, such as log(sigma). It stays within this distance of its best
+# value for a constant prediction. So the noise can be as small as e^-27 times the target's spread, which is still above
+# the rounding errors.
 _WIDEST_RANGE = 27.0
-# A likelihood has no maximum at a perfect fit if that moves a coordinate this far, and gains this many nats a row.
+# A likelihood has no maximum at a perfect fit if that fit moves a noise parameter this far on its unbounded scale, and
+# gains this many nats a row.
 _FAR_COORDINATE = 15.0
 _UNBOUNDED_GAIN = 2.0
 # A fit is then exact if its mean deviance is below this.
@@ -44,11 +46,13 @@ _LARGEST_GAIN = 16.0
 _STEPS_TO_SATURATE = 25
 # IRLS starts from the target if at least this fraction of the rows are likeliest where the prediction equals it.
 _SHARE_AT_TARGET = 0.1
-# The fitted parameters of this many predicted numbers are remembered, since IRLS asks twice about each formula.
+# The noise parameters that were fitted for each formula are cached, until the cached formulas' predictions hold this
+# many numbers, since IRLS asks twice about each formula.
 _REMEMBERED_NUMBERS = 1_000_000
 # The Hessian for the standard errors takes steps of about this many standard errors.
 _HESSIAN_STEP = 3e-3
-# In nats for each row. A parameter has run to a bound if the curvature along its coordinate is below this.
+# In nats for each row. A noise parameter has run to a bound if the likelihood's curvature in it, on its unbounded
+# scale, is below this.
 _FLATTEST = 1e-5
 # A 95% interval reaches this many standard errors to each side.
 _GAUSSIAN_REACH = 1.959964
@@ -106,7 +110,10 @@ class NumericalLikelihood(NoiseModel):
 
     @np.errstate(all="ignore")
     def _profiled(self, values: Array) -> tuple[Array, Array]:
-        """Give for each row of `values` the coordinates of its likeliest parameters, and its mean cost in nats."""
+        """Fit the noise's own parameters, such as a scale, for each formula's predictions, which are a row of `values`.
+
+        Give those parameters on their unbounded scales, and each formula's mean negative log likelihood with them.
+        """
         if len(self._profiles) * len(self._y) > _REMEMBERED_NUMBERS:
             self._profiles.clear()
         keys = [row.tobytes() for row in values]
@@ -121,7 +128,11 @@ class NumericalLikelihood(NoiseModel):
     @cached_property
     @np.errstate(all="ignore")
     def _saturated(self) -> tuple[float, bool]:
-        """The mean cost if each row has its likeliest prediction, and whether only the coordinates' limits bound it."""
+        """The mean negative log likelihood of the saturated model, in which each row has its likeliest prediction.
+
+        The second value says whether it would fall without end if the noise's parameters had no limits, as it does when
+        a Gaussian's sigma goes to 0.
+        """
         anchor = self._survey.anchor[None]
         values = self.start[None]
         reach = np.ones(values.shape)
@@ -145,8 +156,8 @@ class NumericalLikelihood(NoiseModel):
     def deviances(self, values: Array) -> Array:
         """Give the mean deviance of each row of `values` from the best possible fit.
 
-        With fitted parameters the deviance has no natural size, and large weights would carry it beyond what an error
-        can express. There the weights count in full only up to a mean of 1.
+        If the noise has fitted parameters, the deviance has no natural size, and large weights would carry it beyond
+        what an error can express. There the weights count in full only up to a mean of 1.
         """
         weight = min(self._weights.mean(), 1.0) if self.has_parameters else self._weights.mean()
         return 2 * weight * np.maximum(self._profiled(values)[1] - self._saturated[0], 0)
@@ -179,13 +190,15 @@ class NumericalLikelihood(NoiseModel):
 
     @np.errstate(all="ignore")
     def row_errors(self, values: Array) -> Array:
-        # The parameters are the same for all formulas, or a poor formula would hide behind a wide noise.
+        # The noise's parameters are the same for all formulas, or a poor formula would hide behind a wide noise.
         return np.fmin(self._weights * self._rows.nlls(values[None], self._survey.anchor[None])[0], INVALID_LOSS)
 
     # IRLS
 
     def _slopes(self, values: Array, coordinates: Array) -> _Slopes:
-        """Differentiate each row's cost by its prediction, with a step that suits that row's own noise."""
+        """Differentiate each row's negative log likelihood by its prediction, with a step that suits that row's own
+        noise.
+        """
         nlls = self._rows.nlls(values, coordinates)
         sizes = np.where(values == 0, self._typical_size, np.abs(values))
         steps = _FIRST_STEP * sizes
@@ -252,7 +265,9 @@ class NumericalLikelihood(NoiseModel):
     @cached_property
     @np.errstate(all="ignore")
     def has_a_corner(self) -> bool:  # type: ignore[override]
-        """Whether the cost has a corner where the prediction meets the target, as for Laplace's distribution."""
+        """Whether the log likelihood has a kink where the prediction meets the target, as for Laplace's
+        distribution.
+        """
         slopes = self._at_the_target
         anchor = self._survey.anchor[None]
         wider = sum(self._rows.nlls(self._y + sign * 2 * slopes.steps, anchor) - slopes.nlls for sign in (1, -1))
@@ -276,7 +291,7 @@ class NumericalLikelihood(NoiseModel):
     def with_parameters(
         self, errors: Errors, values_at: Callable[[Array], Array], constants: Array
     ) -> tuple[Errors, dict[str, tuple[float, float, float, float]]]:
-        """Take the errors from the Hessian of the likelihood in the constants and the parameters together.
+        """Take standard errors from the likelihood's Hessian in the formula's constants and the noise's parameters.
 
         The linearised `errors` give the directions for the numerical derivatives, and are kept where the Hessian is not
         positive definite. A parameter that has run to a bound is held there, and gets an infinite error.

@@ -171,7 +171,10 @@ class Objective:
         return log_weights
 
     def sensitivity(self, y: Array) -> Array:
-        """Give the relative cost of one small residual at each y. Under a relative loss it is high where y is small."""
+        """Give how much one small residual adds to the loss at each y, scaled to a geometric mean of 1.
+
+        Under a percentage error, for example, it is high where y is small.
+        """
         count = len(self._y)
         order = np.argsort(self._y, kind="stable")
         probed = order[np.unique(np.linspace(0, count - 1, _ROWS_FOR_SENSITIVITY).astype(int))]

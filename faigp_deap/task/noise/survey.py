@@ -14,7 +14,8 @@ from ...grammar.operators import Array
 from .base import Observations
 from .nuisance import RowLikelihood, coordinate_of
 
-# A scan tries these changes of one coordinate. The short ones come first, so that they win a tie.
+# A scan tries these changes of one coordinate, which is a noise parameter on its unbounded scale. The short ones come
+# first, so that they win a tie.
 _SCANNED_STEPS = np.array([0, *(sign * size for size in (0.25, 0.5, 1, 2, 4, 8, 16, 32, 64) for sign in (1, -1))])
 _MOST_SCANS = 12
 # In nats for each row and unit of a coordinate. This slight pull towards 0 keeps a start out of the flat tail of a
@@ -28,7 +29,7 @@ class Survey(NamedTuple):
     free: tuple[Parameter, ...]  # the parameters that are not fixed, with the bounds that the function implies
     broadcasts: bool  # whether one call of the function can take the values of many formulas
     level: float  # a constant prediction that is about the best one
-    anchor: Array  # the parameters' coordinates that suit this constant
+    anchor: Array  # the noise's best parameters for that constant prediction, on their unbounded scales
 
 
 def rows_of(observed: Observations, free: tuple[Parameter, ...], broadcasts: bool = False) -> RowLikelihood:
@@ -65,9 +66,10 @@ def survey_of(observed: Observations) -> Survey:
 def scanned(
     rows: RowLikelihood, values: Array, start: Array, lowest: Array | float, highest: Array | float, pull: float = 0.0
 ) -> tuple[Array, float]:
-    """Find rough parameters for one formula from any start, by scanning one coordinate at a time.
+    """Fit the noise's parameters roughly for one formula's `values`, from any start, by scanning one at a time.
 
-    The result has their coordinates, and the mean negative log likelihood there plus the `pull` towards 0.
+    The result has those parameters on their unbounded scales, and the mean negative log likelihood there plus the
+    `pull` towards 0.
     """
     best = start
     cost = float(rows.means(values[None], start[None])[0])

@@ -69,7 +69,7 @@ class ChunkedFitter:
         return predictions
 
     def compressed(self, tape: Tapes) -> Compressed:
-        """Linearise one tape on all rows. The last result is cached, since fitting and snapping both ask for it."""
+        """Linearise one formula on all rows. The last result is cached, since fitting and snapping both ask for it."""
         key = tape.rows.tobytes() + tape.free.tobytes()
         if key not in self._last:
             self._last = {key: self._compress(tape, self._y, self._weights)}

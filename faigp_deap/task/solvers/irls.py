@@ -41,8 +41,8 @@ class Solver(Protocol):
 def reweighted(solver: Solver, noise: NoiseModel, fits: Fits, effort: Effort, cutoffs: Array | None = None) -> Fits:
     """Improve a batch of formulas under a noise model, starting from `fits`, which describes them as they stand.
 
-    A pass is kept only if it lowers a formula's error. A formula that is not on course for its error in `cutoffs` is
-    abandoned.
+    A pass is kept only if it lowers a formula's error. `cutoffs` has the error that each formula must get below to be
+    of use, and one that will clearly miss it is abandoned.
     """
     errors = fits.errors.copy()
     values = fits.predictions.copy()

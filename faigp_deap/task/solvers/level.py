@@ -32,7 +32,10 @@ class Level(NamedTuple):
 
 @np.errstate(all="ignore")
 def fit_level(task: Task) -> Level:
-    """Fit a constant under the task's noise model. It may differ between groups, and need not keep the shapes."""
+    """Fit a constant under the task's noise model.
+
+    It may differ between groups of rows, and ignores shape constraints.
+    """
     noise = task.noise_model
     values = np.full((1, len(task)), np.average(noise.start, weights=noise.weights))
     try:

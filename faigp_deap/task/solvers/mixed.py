@@ -1,4 +1,4 @@
-"""Fits formulas whose constants differ between groups, stand in several places, or must keep a shape.
+"""Fits formulas whose constants differ between groups of rows, stand in several places, or obey shape constraints.
 
 A program holds only the constants that the groups share. Each fit estimates the groups' own constants anew, as random
 effects, and its error is the marginal likelihood. So nothing above the task has to know of the groups.
@@ -24,7 +24,8 @@ from ..constraints import Enforcer
 from ..noise.base import Fits
 from .irls import reweighted
 
-# A batch pads every formula to one number of constants, so formulas are batched between these numbers.
+# A batch pads every formula to one number of constants, so formulas are sorted into classes by their number of
+# constants, with these boundaries.
 _LIKE_COUNTS = (5, 9, 15)
 # A batch is split so that its Jacobians hold at most this many numbers.
 _SLOPES_IN_A_BATCH = 4_000_000
@@ -39,7 +40,7 @@ _SPARE_SHARE = 0.1
 _OFF_CENTRE = 6.180339887e-7
 # Fits with the shared constants held are cached until they hold this many predictions.
 _REMEMBERED_ROWS = 50_000
-# When a robust loss is fitted within shapes, no residual counts as less than this fraction of the median.
+# When a robust loss is fitted under shape constraints, no residual counts as less than this fraction of the median.
 _FLOOR_WITHIN_SHAPES = 0.5
 # A pass of IRLS that makes a fit with groups worse is halved at most this often.
 _HALVINGS = 2
@@ -53,7 +54,10 @@ class Solution(NamedTuple):
 
 
 class MixedSolver:
-    """Fits batches of formulas to one task's rows. With `only_rejects`, one that breaks a shape is not refitted."""
+    """Fits batches of formulas to one task's rows.
+
+    A formula that violates a shape constraint is refitted to obey it, or with `only_rejects` is rejected at once.
+    """
 
     def __init__(self, task: Task, only_rejects: bool = False) -> None:
         self._task = task
@@ -84,7 +88,10 @@ class MixedSolver:
         return TapeBatch(tapes, space.operators, space.protected_log, linked, bounds)
 
     def fit_tapes(self, tapes: Tapes, effort: Effort, cutoffs: Array | None, is_fitted: bool) -> Fits:
-        """Fit the tapes' shared constants in place. If they are `is_fitted` already, only the shapes are enforced."""
+        """Fit in place the formulas' constants that all groups of rows share.
+
+        If `is_fitted` says that this has been done already, only the shape constraints are enforced.
+        """
         tapes = self._identifiable(tapes)
         if not (effort.steps and tapes.free.any()):
             # The shared constants are held, but any of them may still vary between groups.
@@ -126,7 +133,7 @@ class MixedSolver:
         is_fitted: bool = False,
         keeps_shapes: bool = True,
     ) -> Solution:
-        """Fit the shared and the groups' constants under the noise model, and within the shapes.
+        """Fit the shared and the groups' constants under the noise model, and within the shape constraints.
 
         An effort of no steps holds the shared constants, and fits only the groups' own. Shapes are not checked for a
         formula whose error misses its entry in `cutoffs`, and its error is then infinite.
@@ -185,7 +192,7 @@ class MixedSolver:
 
     @np.errstate(all="ignore")
     def fit_without(self, tapes: Tapes, is_kept: Array) -> Fits:
-        """Fit each tape by least squares on the rows that `is_kept` marks for it, and ignore the shapes."""
+        """Fit each tape by least squares on the rows that `is_kept` marks for it, and ignore shape constraints."""
         batch = self.batch_of(tapes)
         mixed = self._start(batch, np.sqrt(self._task.noise_model.weights) * is_kept, batch.is_used)
         mixed.descend(self._with_steps_for_variances(self._task.space.limits.bounding(QUICK)))
@@ -202,7 +209,10 @@ class MixedSolver:
         return self._held[key]
 
     def covariance_factor(self, tapes: Tapes) -> Array:
-        """Give the covariance factor of one tape's shared constants. One that only sets a hole's scale gets zeros."""
+        """Give a matrix F such that FᵀF is the covariance of one formula's constants that all groups share.
+
+        A constant that is held at ±1, to fix the scale of a template's unknown function, gets a column of zeros.
+        """
         fitted = self._identifiable(tapes)
         factor = np.zeros((int(fitted.free.sum()) or 1, int(tapes.free.sum())))
         if fitted.free.any():

@@ -1,4 +1,4 @@
-"""Fits tapes with the compiled kernels. Every formula with one set of free constants for all rows is fitted here."""
+"""Fits tapes (formulas as flat arrays) with the compiled kernels, with one set of constants for all rows."""
 
 from __future__ import annotations
 
@@ -16,7 +16,10 @@ from .irls import reweighted
 def fit_tapes(
     fitter: Fitter | ChunkedFitter, noise: NoiseModel, tapes: Tapes, effort: Effort, cutoffs: Array | None
 ) -> Fits:
-    """Fit the tapes' free constants in place. A tape that is not on course for its error in `cutoffs` is abandoned.
+    """Fit the tapes' free constants in place.
+
+    `cutoffs` has the error that each formula must get below to be of use. A fit that will clearly miss it may stop
+    early.
 
     Under proportional noise, a quick fit gives the mean squares under the first weights, which are cheaper than the
     errors and rank formulas nearly alike.

@@ -20,7 +20,8 @@ from ...numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Indice
 _STEPS = 720
 # In that integer, each base dimension has this many times the place value of the one before it.
 _FIELD = 2**24
-# The count of dimensioned constants is cached for this many shapes of formula.
+# The count of dimensioned constants is cached for this many formulas. Those that differ only in coefficients count as
+# one.
 _REMEMBERED_SHAPES = 20_000
 # At most this many equally good dimensions are kept for a product, which bounds the work.
 _MOST_OPTIONS = 32
@@ -68,11 +69,13 @@ class Dimensions:
         return np.array([bool(unit.dimension) and at not in self.markers for at, unit in enumerate(self.columns)])
 
     def of_a_hole(self, marker: int, end: int) -> Dimensions:
-        """Give the units for one hole of a template, whose arguments are the columns between `marker` and `end`."""
+        """Give the units for a template's unknown function, whose arguments are the columns between `marker`
+        and `end`.
+        """
         return Dimensions(TableUnits(self.columns[marker + 1 : end], self.columns[marker] ** -1), (), self.operators)
 
     def reads_a_dimension(self, tapes: Tapes) -> Flags:
-        """For each row of the tapes, whether it is a variable that has a dimension."""
+        """For each node of the formulas, whether it is a variable that has a dimension."""
         is_variable = tapes.rows[:, KIND] == VARIABLE
         return is_variable & self._has_a_dimension[(tapes.rows[:, ARGUMENT] * is_variable).astype(int)]
 
@@ -92,7 +95,7 @@ class Dimensions:
         return self.is_informative * np.where(dimensioned > 0, dimensioned, -self.determined_share * variables)
 
     def conversions(self, tapes: Tapes) -> Array:
-        """For each row of one tape, give the factor that makes its coefficient a pure number, or NaN if none does.
+        """For each node of one formula, give the factor that makes its coefficient a pure number, or NaN if none does.
 
         For example, the factor is 1000 for the c of a dimensionless c·x/y, with x in m and y in km. A sum in brackets
         is taken to have the unit of its term whose coefficient is ±1.

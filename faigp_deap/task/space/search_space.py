@@ -38,7 +38,7 @@ class SearchSpace:
     origins: tuple[Origin, ...] = ()  # each adds a centred copy of its column, such as year - 1980
     relations: tuple[Relation, ...] = ()  # between collinear columns
     units: Dimensions | None = None
-    group: int | None = None  # the column that numbers each row's group
+    group: int | None = None  # the column that holds the code of each row's group, for random effects
     constraints: tuple[Constraint, ...] = ()
     constrained_box: tuple[Interval, ...] = ()  # the ranges over which the constraints hold
     encoding: Encoding | None = None  # how a template's constants and holes are packed into one program
@@ -53,7 +53,7 @@ class SearchSpace:
 
     @property
     def needs_mixed_solver(self) -> bool:
-        """Whether there are groups, shapes or a template, which the compiled kernels cannot fit by themselves."""
+        """Whether there are groups of rows, shape constraints or a template, which the compiled kernels cannot fit."""
         return self.group is not None or bool(self.constraints or self.encoding)
 
     def covariates_in(self, X: Array) -> Array | None:

@@ -1,9 +1,9 @@
 """Packs a template's constants and holes into one program, which the search can store, prune and snap like any other.
 
-The template's named constants and its holes are called its parts. The packed program is a sum over placeholder columns.
-Each part has one placeholder, its marker, which is a factor of all that part's terms. Each argument of a hole has a
-placeholder too. So for the template a·x + f(z), with a = 2 and f(z) = z² + 1, the packed program is 2·A + F·Z² + F,
-where A and F are markers and Z stands for the argument of f.
+A hole is an unknown function. The template's named constants and its holes are called its parts. The packed program is
+a sum over placeholder columns. Each part has one placeholder, its marker, which is a factor of all that part's terms.
+Each argument of a hole has a placeholder too. So for the template a·x + f(z), with a = 2 and f(z) = z² + 1, the packed
+program is 2·A + F·Z² + F, where A and F are markers and Z stands for the argument of f.
 """
 
 from __future__ import annotations
@@ -94,7 +94,9 @@ class Encoding:
         return list(accumulate((1 + len(each) for each in self._arguments), initial=len(self.template.names)))
 
     def packed(self, values: Sequence[float], bodies: Sequence[Program]) -> Program:
-        """Pack the constants' values and the holes' bodies into one program."""
+        """Pack the values of a template's named constants and the formulas of its unknown functions into one
+        program.
+        """
         terms = []
         for marker, end, part in zip(self.markers, self.markers[1:], (*map(constant, values), *bodies)):
             placed = substituted(part, dict(enumerate(map(variable, range(marker + 1, end)))), signless=False)
@@ -102,7 +104,7 @@ class Encoding:
         return add(terms)
 
     def unpacked(self, program: Program) -> tuple[list[float], list[Program]]:
-        """The constants' values, and each hole's body over its arguments."""
+        """Undo `packed`: give the named constants' values, and each unknown function as a formula in its arguments."""
         parts = []
         for marker, end in zip(self.markers, self.markers[1:]):
             own = add(term for term in terms_of(program) if marker in term.variables())
@@ -123,7 +125,9 @@ class Encoding:
         return tapes._replace(rows=rows)
 
     def with_scales_held(self, tapes: Tapes) -> Tapes:
-        """Hold the first coefficient of ±1 in each hole, since the hole's scale could trade with another part's."""
+        """Fix the first coefficient of ±1 in each unknown function, since in a·f(x) the scale of f is not
+        identifiable.
+        """
         free = tapes.free.copy()
         for index in range(len(tapes.starts) - 1):
             for terms in self.terms(tapes, index)[len(self.template.constants) :]:
@@ -226,7 +230,7 @@ class Encoding:
 
 @dataclass(frozen=True, kw_only=True)
 class TemplateLimits(Limits):
-    """The user's limits, applied to the body of each hole by itself."""
+    """The user's limits on size, exponents and nesting, applied separately to each unknown function of a template."""
 
     encoding: Encoding
 

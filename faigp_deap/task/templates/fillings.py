@@ -1,4 +1,4 @@
-"""First fillings of a template's holes: polynomials, fitted together with the named constants from many starts."""
+"""First guesses for a template's holes (unknown functions): polynomials, fitted together with its named constants."""
 
 from __future__ import annotations
 
@@ -30,14 +30,22 @@ _FAINT = 1e-9
 
 @np.errstate(all="ignore")
 def straight_filling(encoding: Encoding, task: Task) -> Program | None:
-    """Fit the template with a straight line in each hole, and pack it. The result is None if it is never finite."""
+    """Fit the template with each unknown function (hole) replaced by c0 + c1·x1 + c2·x2 + ...
+
+    in its arguments. The result is in the packed form that the search stores, or is None if no start is finite on every
+    row.
+    """
     template = encoding.template
     counts = [1 + len(hole.arguments) for hole in template.holes]
     firsts = np.cumsum([0, *counts]).tolist()
     further = [f"\0c{index}" for index in range(sum(counts))]
 
     def lines(coefficient: Callable[[int, int], Program]) -> list[Program]:
-        """Build each hole's line. `coefficient` gets the hole's number of arguments and a term's running index."""
+        """Build c0 + c1·x1 + c2·x2 + ...
+
+        for each unknown function, where x1, x2, ... are its arguments. `coefficient(n, k)` supplies each c. Here n is
+        the function's number of arguments, and k is the index of that c among the coefficients of all the functions.
+        """
         terms = ([ONE, *map(variable, range(count - 1))] for count in counts)
         return [
             add(multiply([coefficient(len(own) - 1, first + index), term]) for index, term in enumerate(own))

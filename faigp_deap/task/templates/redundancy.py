@@ -25,7 +25,10 @@ _DIGITS_OF_A_RATE = 6
 
 @np.errstate(all="ignore")
 def without_redundancy(program: Program, encoding: Encoding, batch: Callable[[Tapes], ModelBatch], X: Array) -> Program:
-    """Give an equal formula in which each hole has no constant term and a first coefficient of 1, where possible."""
+    """Give an equal formula in which each hole has no constant term and a coefficient of ±1, where possible.
+
+    A hole is an unknown function of the template. In a·f(x) + b, for example, a and b absorb the scale and offset of f.
+    """
 
     def hole(part: int, held: Sequence[int] = ()) -> _Hole:
         tapes = Tapes.of([program])
