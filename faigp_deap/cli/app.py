@@ -43,7 +43,11 @@ def _root(
 
 
 def make_app(wanted: str | None = None) -> typer.Typer:
-    """Gather the commands. Those of plugins are slow to load, so they are left out if `wanted` is a built-in one."""
+    """Build the command-line app with all its subcommands.
+
+    `wanted` is the subcommand that the user typed. If it is a built-in one, the plugins' subcommands are left out,
+    since they are slow to load.
+    """
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     for command in _COMMANDS:
@@ -58,7 +62,10 @@ def make_app(wanted: str | None = None) -> typer.Typer:
 
 
 def _make_strict(app: typer.Typer) -> None:
-    """Make the plugins' commands refuse a repeated flag too, unless a plugin chose a class of its own for them."""
+    """Make the plugins' commands refuse a single-valued flag that is given twice, as the built-in commands do.
+
+    A command for which its plugin chose a command class of its own is left alone.
+    """
     for command in app.registered_commands:
         if command.cls in (None, TyperCommand):
             command.cls = StrictCommand

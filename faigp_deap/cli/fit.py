@@ -28,18 +28,19 @@ def fit(context: typer.Context, flags: FitFlags) -> None:
     flags.check()
     labels = flags.label_columns()
     if flags.classify and flags.target and len(flags.target) == 1 and "," not in flags.target[0]:
-        labels += flags.target  # Classes are labels too, so 1.1 and 1.10 must stay apart.
+        # Class labels are read as text, like group labels, so that the classes 1.1 and 1.10 stay apart.
+        labels += flags.target
     table = options.load_table(flags.file, flags.target, flags.features, flags.reading, flags.sigma, labels)
     flags.check_against(table)
 
-    from .fitting import fit_table  # only now, so that a slip is refused before the slow imports
+    from .fitting import fit_table  # imported late, so that a mistake in the flags is refused before the slow imports
 
     model = fit_table(table, flags)
     try:
-        if not flags.formula_from:  # With that flag, --member has picked the formula to take over.
+        if not flags.formula_from:  # With --formula-from, --member has already picked which saved formula to refit.
             model = options.with_member(model, flags.member)
         model = _with_derived(model, flags.quantities())
-    finally:  # a wrong --member or --derive must not lose the search
+    finally:  # The result is printed and saved even if --member or --derive is wrong, so that the search is not lost.
         _deliver(model, table, flags, shlex.join(["faigp", *(context.obj or ())]))
 
 
@@ -61,7 +62,7 @@ def _deliver(model: Result, table: Table, flags: FitFlags, command: str) -> None
     try:
         text = json.dumps(summary.as_json(model), allow_nan=False) if flags.as_json else summary.as_text(model)
         print(text, flush=True)
-    finally:  # a closed pipe must not lose the search
+    finally:  # The files are written even if the reader of the output has closed its pipe.
         if flags.output:
             write_model(flags.output, model)
         if flags.constants:

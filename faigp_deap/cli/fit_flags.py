@@ -27,7 +27,7 @@ _running = partial(Option, rich_help_panel=flags.RUNNING)
 
 _Text = str | None
 _Texts = list[str] | None
-# The flags by which the user asks for each feature of `api/combinations.py`.
+# `api/combinations.py` says which capabilities (features) can be used together. These are the flags that ask for each.
 _FLAGS_OF_FEATURES = {
     "groups": ("group",),
     "shapes": ("constraint",),
@@ -133,7 +133,10 @@ class FitFlags:
         return list(dict.fromkeys(str(column) for column in columns if column))
 
     def quantities(self) -> dict[str, str]:
-        """Give the text of each quantity to derive, by its name. One that has no name is called by its text."""
+        """Map the name of each --derive quantity to its formula, such as "thalf" to "log(2)/ke".
+
+        A quantity that was given without a name is named by its formula.
+        """
         named: dict[str, str] = {}
         for item in self.derive or ():
             name, text = re.fullmatch(r"(?:([^=`\[]*)=)?(.*)", item, re.DOTALL).groups("")  # type: ignore[union-attr]
@@ -183,7 +186,7 @@ class FitFlags:
         check_combination(features)
 
     def _features(self) -> dict[str, str | None]:
-        """Give the flag by which each feature was asked for, or None if it was not."""
+        """Map each capability, such as "groups", to the flag that asked for it, or to None if no flag did."""
         features = {feature: self._first_given(*names) for feature, names in _FLAGS_OF_FEATURES.items()}
         features["counts" if self.loss == "poisson" else "another loss"] = self._first_given("loss")
         return features

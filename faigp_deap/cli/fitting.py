@@ -88,7 +88,8 @@ def _fit_given(table: Table, weights: Any, flags: FitFlags, settings: dict[str, 
     named_anywhere = {name for text in texts for name in free_names(text)}
     results = []
     for text in texts:
-        # What is said of a constant applies to the formulas that have it. A name that none has is refused by the fit.
+        # Each formula gets only the --start, --bounds, --fix and --by settings of its own constants. A setting for a
+        # name that is in no formula is passed on too, so that the fit refuses it.
         elsewhere = named_anywhere - set(free_names(text))
         parameters = [each for each in settings["parameters"] if each.name not in elsewhere]
         try:
@@ -129,7 +130,7 @@ def _preset(flags: FitFlags, parameters: list[Parameter]) -> DefaultPreset:
 
 
 def _run_settings(flags: FitFlags) -> dict[str, Any]:
-    """Return the settings that are no part of a preset, under the names of the estimator's arguments."""
+    """Return the settings for running the search (seed, time limit, workers), named as the estimator names them."""
     return {
         "plugins": tuple(flags.plugin or ()),
         "generations": flags.generations,
@@ -159,7 +160,7 @@ def _spelled_as_in(table: Table, name: str) -> str:
 
 
 def _with_lines(result: Equation, table: Table) -> Equation:
-    """Give each outlier its line in the file."""
+    """Record for each outlying row the number of the line that it has in the input file."""
     outliers = (each._replace(line=int(table.lines[each.row])) for each in result.outliers)
     return replace(result, outliers=tuple(outliers))
 

@@ -94,14 +94,18 @@ def load_table(
 
 
 def load_result(path: Path, plugins: Sequence[Path] | None, member: str | None) -> Result:
-    """Read a model file, and choose the member that --member names."""
+    """Read a model file, and select the formula that --member names from its Pareto front."""
     from ..api.loading import read_result
 
     return with_member(read_result(path, plugins or ()), member)
 
 
 def with_member(model: Result, member: str | None) -> Result:
-    """Return the model with the member that --member names as its choice, or as it is without that flag."""
+    """Return the model with the formula that --member names selected from its Pareto front.
+
+    `member` is a position on the front, such as "3", or one for each equation, such as "3,5". With None, the model is
+    returned unchanged.
+    """
     if member is None:
         return model
     return model.choosing(list(map(int, member.split(","))))

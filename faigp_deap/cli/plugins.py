@@ -1,4 +1,4 @@
-"""`faigp plugins`: what is on offer, and where it comes from."""
+"""`faigp plugins`: lists the available operators, losses and other components, under the plugin that supplies each."""
 
 from __future__ import annotations
 

@@ -60,7 +60,7 @@ def predict(
         raise ValueError("--solve-for and --within go with --invert, and --interval goes without it")
     unknown = column_to_solve_for(stored, solve_for) if invert else None
     columns = [index for index in columns if index != unknown]
-    # The readings to invert are read last, after the columns that the formula needs.
+    # With --invert, the target's column of measured values is read too, after the columns that the formula needs.
     names = [formula.names[index] for index in columns] + [stored.equations[0].target] * invert
     groupings = {each.labels.column: each for each in formula.groupings}
     label_columns = [formula.names[index] for index in groupings]
@@ -106,7 +106,7 @@ def _cells(column: pd.Series) -> list[Any]:
 
 
 def _label_cell(label: str) -> str:
-    """Make a label safe for a spreadsheet. A negative number is safe already, though it starts as a formula may."""
+    """Escape a label that a spreadsheet would run as a formula, such as "=A1". A number such as -3 is left as it is."""
     return label if re.fullmatch(r"[-+][0-9.]+([eE][-+]?[0-9]+)?", label) else as_cell(label)
 
 

@@ -16,7 +16,7 @@ from .messages import say
 
 
 def predicted_columns(model: Result, X: Array, interval: str | None, level: float) -> dict[str, list[Any]]:
-    """Return the columns by their names, with NaN in each cell that is to be left empty."""
+    """Return the columns of predictions for the rows `X`, by name. NaN marks a cell that is to be left empty."""
     if model.classes:
         if interval:
             raise ValueError("--interval is for a numeric target, and this model gives the probabilities of classes")
@@ -25,7 +25,10 @@ def predicted_columns(model: Result, X: Array, interval: str | None, level: floa
 
 
 def column_to_solve_for(model: Result, name: str | None) -> int:
-    """Find the column that --invert is to read off the curve. `name` is the value of --solve-for."""
+    """Return the index of the input column x whose value --invert is to find from a measured value of the target.
+
+    `name` is the value of --solve-for, or None if that flag was not given.
+    """
     from ..api.confirming.readings import only_equation, unknown_column
 
     equation = only_equation(model)
@@ -41,7 +44,11 @@ def column_to_solve_for(model: Result, name: str | None) -> int:
 def inverted_columns(
     equation: Equation, readings: Array, X: Array, column: int, level: float, within: str | None
 ) -> dict[str, list[Any]]:
-    """Return the x of each reading and the ends of its interval, with NaN where a reading has no single answer."""
+    """Solve the formula for the input `column` at each measured value of the target in `readings` (calibration).
+
+    The result has three columns: the estimate and the two ends of its interval. They hold NaN where a measured value
+    has no solution or several.
+    """
     from ..api.confirming.readings import invert
 
     try:

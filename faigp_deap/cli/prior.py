@@ -37,7 +37,7 @@ def prior_commands() -> typer.Typer:
 
 
 def _report_progress(stage: str, done: int, total: int) -> None:
-    """Print a line for each twentieth of a stage, which suits a log as well as a terminal."""
+    """Print a line after each 5% of a stage of training. Unlike a progress bar, such lines also suit a log file."""
     if done * 20 // total != (done - 1) * 20 // total:
         say(f"{stage}: {done} of {total}")
 

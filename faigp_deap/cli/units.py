@@ -13,7 +13,7 @@ from .options import split_list
 if TYPE_CHECKING:
     from ..io.tables import Table
 
-# People often write these letters for degrees, so the command says what it took them for.
+# People often write C or F for degrees, but as units they mean coulombs and farads. The command tells the user so.
 _LONE_LETTERS = {"C": "coulombs", "F": "farads"}
 
 

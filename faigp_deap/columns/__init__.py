@@ -1,1 +1,1 @@
-"""What a column can hold besides plain numbers: dates, group labels, physical units and scatter."""
+"""What a column can hold besides plain numbers: dates, group labels, physical units and measurement noise."""

@@ -1,4 +1,7 @@
-"""How measurements scatter about a formula, and the variance-stabilised scale on which the noise has one size."""
+"""Models of the measurement noise ("scatter") about a formula.
+
+Each model has a variance-stabilising transform, which gives a scale on which the noise's variance is constant.
+"""
 
 from __future__ import annotations
 
@@ -12,13 +15,15 @@ Array = NDArray[np.float64]
 
 COUNT_SCATTERS = ("poisson", "negative binomial")
 SCATTERS = ("constant", "proportional", "log-normal", "bernoulli", "binomial", "likelihood", *COUNT_SCATTERS)
-_LEAST_VARIANCE = 1e-12  # of a single trial, so that a share of 0 or 1 can be divided by its deviation
-_ANSCOMBE = 3 / 8  # added to a count before its root is taken, which steadies the variance of small ones
+# The floor on the variance p·(1 - p) of one trial, which avoids a division by zero at a proportion of 0 or 1.
+_LEAST_VARIANCE = 1e-12
+# Anscombe's offset. Added to a count before its square root is taken, it stabilises the variance of small counts.
+_ANSCOMBE = 3 / 8
 
 
 @dataclass(frozen=True)
 class Scatter:
-    """Gaussian scatter, whose deviation is proportional to |y| + floor, or constant if the floor is infinite."""
+    """Gaussian noise, whose standard deviation is proportional to |y| + floor, or constant if `floor` is infinite."""
 
     name: str = "constant"
     floor: float = math.inf
@@ -33,9 +38,10 @@ class Scatter:
         return np.abs(values) + self.floor if self.grows else np.ones(np.shape(values))
 
     def gap(self, values: Array, others: Array) -> Array:
-        """Subtract `others` from `values` on the variance-stabilised scale, on which the noise has one size.
+        """Subtract `others` from `values` on the variance-stabilised scale, on which the noise's variance is constant.
 
-        That scale is sign(y)·log(1 + |y|/floor). The difference is taken so that close values lose no digits.
+        If the noise grows with |y|, that scale is sign(y)·log(1 + |y|/floor), and the difference is computed so that
+        close values lose no digits. Otherwise the result is the plain difference.
         """
         if not self.grows:
             return values - others
@@ -56,7 +62,10 @@ class Scatter:
         return np.where(gaps == 0, values, np.sign(places) * self.floor * np.expm1(np.abs(places)))
 
     def observable(self, values: Array) -> Array:
-        """Round values to the nearest ones that a measurement can have. Only counts are rounded."""
+        """Round values to ones that could be measured.
+
+        Here they stay unchanged; the subclass for counts rounds them.
+        """
         return values
 
 
@@ -92,7 +101,7 @@ class CountScatter(Scatter):
 
 @dataclass(frozen=True)
 class ShareScatter(Scatter):
-    """The scatter of a share of successes. It has one size on the scale of the angle 2·arcsin(√share)."""
+    """The binomial noise of a proportion p of successes. Its variance is constant on the scale 2·arcsin(√p)."""
 
     def size(self, values: Array) -> Array:
         return np.sqrt(np.maximum(values * (1 - values), _LEAST_VARIANCE))

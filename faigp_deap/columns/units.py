@@ -39,7 +39,7 @@ class Unit:
     symbols: Powers = ()
     dimension: Powers = ()  # the powers of length, time, mass and the other base dimensions
     log_size: float = 0.0  # the logarithm of its size in SI units
-    zero: float = 0.0  # its reading at absolute zero, which is -273.15 for °C
+    zero: float = 0.0  # the temperature of absolute zero in this unit, such as -273.15 for °C
 
     def __mul__(self, other: Unit) -> Unit:
         symbols = _merged(self.symbols + other.symbols)

@@ -52,7 +52,11 @@ def base_of(program: Program) -> Program:
 
 
 def with_coefficient(program: Program, coefficient: float) -> Program:
-    """Give the program with another coefficient. A plain sum cannot hold one, so each of its terms is multiplied."""
+    """Give the program with its leading coefficient replaced by `coefficient`.
+
+    A sum that is not raised to a power always has the coefficient 1. So its terms are multiplied instead: x + y with
+    the coefficient 2 becomes 2x + 2y.
+    """
     if coefficient == program[0]:
         return program
     if coefficient == 0:

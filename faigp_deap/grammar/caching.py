@@ -16,14 +16,17 @@ _MOST_SHAPES = 20_000  # The cache is emptied at this many entries, which bounds
 
 
 def cached_by_shape(function: Callable[[Program], T]) -> Callable[[Program], T]:
-    """Cache a function that ignores coefficients. Its result has to be immutable, and never None."""
+    """Cache a function of a program by the program's structure, so that 2·sin(x) and 3·sin(x) share one result.
+
+    The function must ignore coefficients, and its result must be immutable and never None.
+    """
     known: dict[bytes, T] = {}
 
     @wraps(function)
     def cached(program: Program) -> T:
         shape = program.shape
-        # A shape has 24 of each node's 32 bytes, or fewer if it leaves out a fitted exponent. The result may depend on
-        # that exponent, so such a program is not cached.
+        # `code` takes 32 bytes for each node. `shape` takes 24, as it omits the coefficient, or only 16 if it also
+        # omits a fitted exponent. The result may depend on that exponent, so a program with one is not cached.
         if 4 * len(shape) != 3 * len(program.code):
             return function(program)
         result = known.get(shape)

@@ -1,4 +1,7 @@
-"""Finds and replaces the parts of a program. A part's path lists the operand to follow at each level from the top."""
+"""Finds and replaces the subtrees ("parts") of a program.
+
+A subtree is addressed by its path from the root: (1, 0) is the first operand of the root's second operand.
+"""
 
 from __future__ import annotations
 
@@ -58,7 +61,8 @@ def rewrite(program: Program, rule: Callable[[Program], Program], signless: bool
 def with_constants(program: Program, code: bytes) -> Program:
     """Give the program with newly fitted coefficients and exponents.
 
-    `code` is a copy of `program.code` in which a fit has changed those numbers.
+    `program.code` is the program packed into bytes, and ends with the root's exponent and coefficient. `code` is a copy
+    of it in which a fit has changed the coefficients and exponents.
     """
     if code == program.code:
         return program

@@ -80,7 +80,7 @@ class Sampler:
         return max(self._prior.get(label, 1.0), WEIGHT_FLOOR)
 
     def program(self, rng: Random, depth: int) -> Program:
-        """Draw a sum, a product or a single function, nested at most `depth` deep. This is the paper's rule 1."""
+        """Draw a sum, a product or a single function, nested at most `depth` deep (rule 1 of the paper's grammar)."""
         rule = rng.random()
         if depth <= 1 or rule < self._UNITS:
             return self.unit(rng, depth)
@@ -92,7 +92,10 @@ class Sampler:
         return build(1.0, AFFINE, [term(rng, depth - 1) for term in terms], exponent)
 
     def unit(self, rng: Random, depth: int) -> Program:
-        """Draw one function of a sum of variables, or of another random program. This is the paper's rule 6."""
+        """Draw one term C·f(u)^P, where u is a weighted sum of variables or another random program.
+
+        This is rule 6 of the paper's grammar.
+        """
         operand = self._operand(rng, depth)
         exponent = self.exponent(rng) if rng.random() < _RAISED_UNIT else 1
         coefficient = self.coefficient(rng)
@@ -107,7 +110,7 @@ class Sampler:
         return self.program(rng, depth - 1) if depth > 1 and rng.random() < _NESTED_OPERAND else self.operand_set(rng)
 
     def operand_set(self, rng: Random) -> Program:
-        """Draw a weighted sum of variables, sometimes with a constant term. This is the paper's rule 8."""
+        """Draw a weighted sum of variables, sometimes with a constant term (rule 8 of the paper's grammar)."""
         members = [scale(variable(self.column(rng)), self.coefficient(rng))]
         while rng.random() < _ANOTHER_VARIABLE:
             members.append(scale(variable(self.column(rng)), self.coefficient(rng)))

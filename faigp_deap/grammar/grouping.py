@@ -1,4 +1,4 @@
-"""The path under which released pickles name these classes."""
+"""Old pickles look for these classes in this module, so it re-exports them from where they are defined."""
 
 from ..columns.labels import Grouping, Labels
 

@@ -66,5 +66,8 @@ def cos(interval: Interval) -> Interval:
 
 
 def rising(function: Callable[..., float]) -> Callable[..., Interval]:
-    """Make the interval rule for a function that never decreases in any argument: it is evaluated at the two ends."""
+    """Make a function that bounds `function` over intervals, given that `function` never decreases in any argument.
+
+    The bounds are its value with all arguments at their lower ends, and its value with all at their upper ends.
+    """
     return lambda *intervals: hull([float(function(*ends)) for ends in zip(*intervals)])

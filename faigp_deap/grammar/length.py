@@ -8,16 +8,20 @@ from .program import Program
 
 
 def is_set_member(program: Program, parent: Program) -> bool:
-    """Tell whether a part is a number or a plain variable inside a sum or a function's argument.
+    """Tell whether a node is a number or a variable with no exponent, inside a sum or a function's argument.
 
-    The paper counts such a part as one element of its parent's operand set, and not as a 4-tuple of its own.
+    The paper's measures of length count such a node as 1, like x in sin(x), and not as a nested program of its own.
     """
     return parent.kind != PRODUCT and program.kind <= VARIABLE and program.exponent == 1
 
 
 @cached_by_shape
 def length(program: Program) -> int:
-    """Give the paper's length of a program (C, F, O, P): 3 for C, F and P, plus the length of each operand."""
+    """Give the paper's length of a program C·F(O)^P: 3 for C, F and P, plus the lengths of the operands O.
+
+    A number or a variable has the length 4. It counts only 1 if it has no exponent and stands directly in a sum or in a
+    function's argument.
+    """
     if program.kind <= VARIABLE:
         return 4
     return 3 + sum(1 if is_set_member(operand, program) else length(operand) for operand in program.operands)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 # A number with at most this many significant digits was set or rounded on purpose, since a fitted one has more.
 DELIBERATE_DIGITS = 9
-# The parts of an exact number's cost, which is its negative log prior in nats. Simpler numbers cost less.
+# An exact number's cost is its negative log prior in nats, so simpler numbers cost less. These terms add up to it.
 _COST_OF_SIZE = 1.5  # multiplies log(numerator * denominator)
 _COST_OF_A_FRACTION = 0.5  # for a denominator other than 1
 _COST_OF_PI = 1.5  # for a factor of π, to which the size of its exponent is added

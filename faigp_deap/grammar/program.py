@@ -46,7 +46,7 @@ class Program(_Tuple):
 
     kind: int
     code: bytes  # one row of float64 (kind, column or operand count, P, C) for each node, operands first
-    shape: bytes  # the code without its fitted constants
+    shape: bytes  # the code without the coefficients, and without any exponent that is not a multiple of 1/2
 
     def __new__(cls, *_: Any, **__: Any) -> Program:
         raise TypeError("a Program is built canonical: use Program.parse")
@@ -155,7 +155,10 @@ class Program(_Tuple):
 
 
 def node(coefficient: float, operator: Operator, operands: tuple[Any, ...], exponent: float) -> Program:
-    """Assemble a tuple whose parts are already canonical. To build from any other parts, use `algebra`."""
+    """Make a Program from its four fields with no simplification, so they must be in canonical form already.
+
+    The functions in `algebra` build a program from arbitrary operands.
+    """
     program = _new_tuple(Program, (coefficient, operator, operands, exponent))
     cached = program.__dict__
     if operator.name == "affine":

@@ -51,7 +51,7 @@ def _spread(factor: Program, over: Program) -> Program:
 
 
 def distributed(node: Program) -> Iterator[Program]:
-    """Yield the ways to multiply a node out: a squared sum expanded, or some factors moved into a bracket."""
+    """Yield the ways to multiply a node out: (a + b)² as a² + 2ab + b², or x·y·(a + b) as y·(x·a + x·b) and so on."""
     if node.kind == SUM and node.exponent == 2 and len(node.operands) <= 3:
         yield scale(add([_spread(term, base_of(node)) for term in node.operands]), node.coefficient)
     if node.kind != PRODUCT:

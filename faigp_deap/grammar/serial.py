@@ -1,4 +1,8 @@
-"""Programs as JSON: `[C, F, O, P]`, with F a name and O a list of programs or of one column index."""
+"""Converts programs to and from JSON.
+
+A program C·F(O)^P is the list `[coefficient, operator name, operands, exponent]`. The operands are a list of programs,
+or one column index for a variable, or empty for a constant.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The path under which released pickles name this class."""
+"""Old pickles look for this class in this module, so it re-exports the class from where it is defined."""
 
 from ..columns.dates import TimeScale
 

@@ -1,4 +1,4 @@
-"""A model of classes has a formula for the log-odds of each class against one of them, the reference."""
+"""A classification model, which has one formula for the log-odds of each class against a reference class."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ _LARGEST_LOG_ODDS = 1e300
 
 
 class Quality(NamedTuple):
-    """How well all formulas together classify the training rows, with the members `choices` of their fronts."""
+    """How well the formulas together classify the training rows.
+
+    `choices` says which formulas were scored: for each equation, the position of one on its Pareto front.
+    """
 
     log_loss: float
     accuracy: float

@@ -49,7 +49,10 @@ def factor_as_json(factor: CovarianceFactor) -> list[list[float | None]]:
 
 
 def factor_from_json(stored: Any, constants: int) -> CovarianceFactor:
-    """Read a covariance factor for this number of constants. Model files call it "axes"."""
+    """Read a square root of the covariance matrix of a formula's fitted constants, of which there are `constants`.
+
+    It is stored under the key "axes", as at most that many rows, each with one number for each constant.
+    """
     is_short = isinstance(stored, list) and len(stored) <= constants
     if not (is_short and all(isinstance(row, list) and len(row) == constants for row in stored)):
         raise DamagedError("'axes' must be lists with a number for each constant")

@@ -27,7 +27,7 @@ def with_usual_bases(expression: Expression) -> Expression:
 
 
 def _as_typed(value: float) -> float | None:
-    """Give the short decimal or the simple fraction that a value is but for rounding, or None if it is neither."""
+    """Undo floating-point rounding: give the short decimal or exact number (1/3, π) that a value is, or else None."""
     short = float(f"{value:.{_TYPED_DIGITS}g}")
     if math.isclose(short, value, rel_tol=_ROUNDING):
         return short
@@ -40,7 +40,10 @@ def _is_logarithm(factor: Expression) -> bool:
 
 
 def _with_base_in_logarithms(term: Product) -> Expression | None:
-    """Give a product with log10 or log2 in place of log, if that turns its coefficient into a typed number."""
+    """Rewrite a product with log10 or log2 in place of log, as 0.868...*log(x) becomes 2*log10(x).
+
+    The result is None unless this turns a long coefficient into a short or exact one, such as a user would type.
+    """
     power = sum(split_power(factor)[1] for factor in term.factors if _is_logarithm(factor))
     if not 0 < abs(power) < 100 or _as_typed(term.coefficient) is not None:
         return None
@@ -60,7 +63,10 @@ def _to_base(factor: Expression, base: int) -> Expression:
 
 
 def _as_power(argument: Expression) -> Expression | None:
-    """Give exp(argument) as a power of 10 or 2, if that leaves only typed numbers in the exponent."""
+    """Rewrite exp(argument) as a power of 10 or 2, as exp(4.605...*x) becomes 10^(2*x).
+
+    The result is None unless this turns long coefficients into short or exact ones, such as a user would type.
+    """
     terms = argument.terms if isinstance(argument, Sum) else (argument,)
     parts = [term if isinstance(term, Product) else Product(1.0, (term,)) for term in terms]
     if all(_as_typed(part.coefficient) is not None for part in parts):
@@ -73,7 +79,10 @@ def _as_power(argument: Expression) -> Expression | None:
 
 
 def _divided(term: Product, divisor: float) -> Expression | None:
-    """Divide a term, or give None if its coefficient is then no typed number."""
+    """Divide a term by `divisor`, if that gives it a short or exact coefficient, such as a user would type.
+
+    Failing that, try the same with the term's logarithms to the base 10 or 2. If that fails too, give None.
+    """
     if (coefficient := _as_typed(term.coefficient / divisor)) is not None:
         return product(coefficient, list(term.factors))
     return _with_base_in_logarithms(Product(term.coefficient / divisor, term.factors))

@@ -33,8 +33,9 @@ def with_units(
     degrees = {each.name: each.degree for each in (*BUILT_IN.values(), *operators)}
     known = (*units.columns, *map(_unknown, constants))
     outcomes = []
-    # The base of a fitted exponent must usually be a pure number. But in x^n/(K^n + x^n) the units cancel whatever n
-    # is. Both readings are tried, and the one that puts units on fewer plain numbers is kept.
+    # The base of a fitted exponent must usually be dimensionless. But in x^n/(K^n + x^n) the units cancel whatever n
+    # is. So the analysis runs twice, without and with units allowed in such a base. The run that has to attach units to
+    # fewer plain numbers is kept.
     for raises_units in (False, True):
         analysis = _Analysis(known, len(columns), degrees, raises_units)
         written = analysis.conformed(expression, units.target)
@@ -105,13 +106,17 @@ class _Analysis:
         return unit
 
     def conformed(self, node: Expression, wanted: Unit) -> Expression:
-        """Give a node with the unit `wanted`, by solving for an unknown unit or by attaching a unit to a number."""
+        """Make an expression have the unit `wanted`, by solving for a constant's unit or attaching a unit to a number."""
         if isinstance(node, Sum):
             return Sum(tuple(self.conformed(term, wanted) for term in node.terms))
         return self._converted(*self._measured(node), wanted)
 
     def _converted(self, node: Expression, unit: Unit, wanted: Unit) -> Expression:
-        """Bring a node from `unit` to `wanted`. The missing factor goes to an unknown unit, or to a number."""
+        """Convert an expression from `unit` to `wanted`.
+
+        If the ratio of the two involves a constant whose unit is still unknown, that unit is solved for and the
+        expression is unchanged. Otherwise the ratio is attached to the expression's coefficient: 2·t becomes (2 m/s)·t.
+        """
         gap = self.resolved(wanted / unit)
         if unknowns := _unknowns(gap):
             symbol, exponent = unknowns[-1]
@@ -126,7 +131,7 @@ class _Analysis:
         return product(math.copysign(1, number), factors)
 
     def _measured(self, node: Expression) -> tuple[Expression, Unit]:
-        """Make a node consistent within itself, and return the new node with its unit."""
+        """Make the units inside an expression agree, and return the new expression with the unit of its value."""
         match node:
             case Column(index):
                 return node, self.units[index]

@@ -35,7 +35,7 @@ class Sum:
 
 @dataclass(frozen=True)
 class Product:
-    """A coefficient times factors. A factor with a negative exponent is written below the line."""
+    """A coefficient times factors. A factor with a negative exponent is written in the denominator."""
 
     coefficient: float
     factors: tuple[Expression, ...]
@@ -72,8 +72,8 @@ class Call:
 
 Expression = Number | Column | Sum | Product | Power | Call
 
-# The function that marks the rows of one group. Its argument is a row's code less the group's, and it is 1 where that
-# rounds to 0. It is used in fitting, and is never printed.
+# The name of the function that is 1 on the rows of one group and 0 on all others. Groups are numbered, and the
+# function's argument is the row's group number minus the wanted group's. It is used in fitting, and is never printed.
 INDICATOR = "indicator"
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {

@@ -1,7 +1,8 @@
-"""Lays out a formula's constants as one flat list, in which a constant has a separate entry for each of its groups.
+"""Lists all the values that a fit has to estimate, when some constants have a separate value for each group of rows.
 
-If IC50 goes by a column with the labels A and B, the list has `IC50[A]` and `IC50[B]`. The formula then reads
-`in_A*IC50[A] + in_B*IC50[B]` in the place of IC50, where each indicator `in_` is 1 on its group's rows and 0 elsewhere.
+Suppose that `top` is shared by all rows, and that IC50 differs between the groups A and B. The "flat list" then has the
+three entries `top`, `IC50[A]` and `IC50[B]`. In the formula, IC50 is replaced by `in_A*IC50[A] + in_B*IC50[B]`, where
+the indicator `in_A` is 1 on the rows of group A and 0 elsewhere.
 """
 
 from __future__ import annotations
@@ -13,12 +14,15 @@ from .expression import INDICATOR, Call, Column, Expression, Number, Product, Su
 
 
 def entry_names(name: str, labels: Labels | None) -> list[str]:
-    """Name the entries that one constant has in the flat list: one for each of its labels, or else just itself."""
+    """Name the values that one constant needs: ["IC50[A]", "IC50[B]"] with the groups A and B, or ["IC50"] with none."""
     return [f"{name}[{label}]" for label in labels.known] if labels else [name]
 
 
 def flat_names(names: Sequence[str], by: Mapping[str, Labels]) -> dict[str, str]:
-    """Map each entry of the flat list, in order, to the name that its constant has in the formula."""
+    """Map the name of each value to be fitted to its constant, as in {"top": "top", "IC50[A]": "IC50", ...}.
+
+    `by` has the group labels of each constant that takes a separate value in each group of rows.
+    """
     return {entry: name for name in names for entry in entry_names(name, by.get(name))}
 
 
@@ -29,10 +33,11 @@ def flattened(
     by: Mapping[str, Labels],
     entries: Mapping[str, Expression],
 ) -> Expression:
-    """Rewrite an expression over `width` columns and the constants `names`, in terms of the flat list.
+    """Replace each named constant in an expression by its value, or by a sum over groups of indicator times value.
 
-    `by` has the labels of each constant that goes by a column. `entries` has what each entry of the flat list becomes,
-    which is a number or a further column.
+    The expression reads the table's `width` columns, and reads the constants `names` as further columns after those.
+    `by` has the group labels of each constant that differs between groups of rows. `entries` maps each name such as
+    `top` or `IC50[A]` to what stands for it in the result: a number, or a further column if it is still to be fitted.
     """
 
     def replacement(name: str) -> Expression:
@@ -45,7 +50,12 @@ def flattened(
 
 
 def numbered_entries(width: int, names: Sequence[str], fixed: Mapping[str, float]) -> dict[str, Expression]:
-    """Make the `entries` for `flattened`: a further column for each of `names`, but a number for each `fixed` one."""
+    """Map each constant's name to the expression node that stands for it in a formula.
+
+    The constants in `names` are still to be fitted, and are treated as extra columns after the table's `width` real
+    ones. Those in `fixed` become plain numbers. With width=2, names=["a"] and fixed={"b": 5}, the result is {"a":
+    Column(2), "b": Number(5)}.
+    """
     columns: dict[str, Expression] = {name: Column(place) for place, name in enumerate(names, width)}
     return columns | {name: Number(value) for name, value in fixed.items()}
 

@@ -53,8 +53,8 @@ class Formula:
     units: tuple[str, ...] = ()  # one for each column, if units were given
     target_unit: str = ""
     groups: Grouping | None = None
-    # If set, this tree is printed and evaluated in place of `program`. One group's formula has it, since `program`
-    # holds only the pooled constants.
+    # If set, this tree is printed and evaluated in place of `program`. It is set, for example, in the formula for a
+    # single group of rows, since `program` holds only the constants of a typical group.
     written: Expression | None = None
     at_least_zero: bool = False  # whether the formula is max(program, 0), as an expected count must be
     form: NamedForm | None = None  # the user's own text and names, which are then printed and evaluated
@@ -94,7 +94,10 @@ class Formula:
 
     @property
     def groupings(self) -> tuple[Grouping, ...]:
-        """The values by group, for each column of labels: that of a mixed-effects model, or those of `by=`."""
+        """The constants' values in each group of rows, as one Grouping for each column of group labels.
+
+        A mixed-effects model has one. A user's formula has one for each column named in `by=`. Others have none.
+        """
         return (self.groups,) if self.groups else self.form.by if self.form else ()
 
     @property
@@ -116,7 +119,10 @@ class Formula:
 
     @cached_property
     def with_open_constants(self) -> Expression:
-        """The tree of a formula with groups or a named form, in which each constant is a column after the table's."""
+        """The expression tree with its constants left as symbols, which are extra columns after the table's own.
+
+        Only a formula that has groups of rows, or that the user wrote with named constants, has such a tree.
+        """
         operators = list((CORE | self.operators).values())
         if self.form:
             return self.form.expression(self.names, self.box, operators)
@@ -126,16 +132,20 @@ class Formula:
 
     @cached_property
     def shown(self) -> Formula:
-        """The formula with its numbers. Each constant that varies by group appears by name, as an extra column."""
+        """The formula as it is printed, with the constants' fitted values filled in.
+
+        A constant that differs between groups of rows has no single value, so it stays a name (an extra column).
+        """
         if self.form:
             return self._with_numbers(self.form.names, self.form.values, self.varying)
         return self._with_numbers(self.groups.names, self.groups.pooled, self.varying) if self.groups else self
 
     @cached_property
     def named(self) -> Formula:
-        """The formula in the user's own form, if it has one, and otherwise `shown`.
+        """The formula with the user's names for its constants, as in Vmax*x/(Km + x), or `shown` if the user gave none.
 
-        Its extra columns are the `varying` constants and then the `shared` ones.
+        The constants are extra columns after the table's: first those that differ between groups of rows, then the
+        rest.
         """
         if not self.form:
             return self.shown
@@ -146,7 +156,7 @@ class Formula:
     def of_group(self, label: object) -> Formula:
         """Give the formula with the constants of the group `label` filled in. With None, give the formula itself.
 
-        If constants go by several columns, `label` may be a dictionary with a label for each column's name.
+        If the rows are grouped by several columns, `label` may be a dictionary such as {"compound": "A", "plate": 2}.
         """
         if label is None:
             return self
@@ -241,7 +251,10 @@ class Formula:
         return writer.write(self.named.expression) + "".join(values)
 
     def sympy(self) -> sympy.Expr:
-        """Give the formula as a SymPy expression, with every digit. A constant that goes by a column is a symbol."""
+        """Give the formula as a SymPy expression, with every digit.
+
+        A constant with a value for each group (`by=`) stays a symbol.
+        """
         from .symbolic import to_sympy
 
         formula = self.shown if self.form and self.form.by else self

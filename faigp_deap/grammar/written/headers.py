@@ -59,10 +59,11 @@ def with_full_names(text: str, headers: Sequence[str], constants: Collection[str
 
 
 def _in_another_case(names: Sequence[str], spellings: Mapping[str, str]) -> dict[str, str]:
-    """Give the header that each of a formula's names stands for, if the two differ only in letter case.
+    """Match a formula's `names` to the column headers from which they differ only in letter case, as "dose" to "Dose".
 
-    `spellings` has the header for each exact name of a column. A column that the formula reads by such a name is left
-    out, since the other spelling must then be a constant, as K is in K*k.
+    `spellings` maps each accepted spelling of a column to its header. A column that the formula already reads by such a
+    spelling is not matched again: with a column k, the K in K*k is a constant. A ValueError is raised if a match is
+    ambiguous. It is also raised for a name of one or two letters, unless the formula would otherwise read no column.
     """
     read = {spellings[name] for name in names if name in spellings}
     unread = {spelling: header for spelling, header in spellings.items() if header not in read}
@@ -73,7 +74,8 @@ def _in_another_case(names: Sequence[str], spellings: Mapping[str, str]) -> dict
         is_a_symbol = bool(read) and len(name) <= _LONGEST_SYMBOL
         if headers and name not in spellings and name != "pi" and not is_a_symbol:
             candidates[name] = headers
-    # A formula must read some column, so a lone candidate is that column, however short its name is.
+    # A formula must read some column. So if it reads none yet and only one name matches a column, that match is
+    # accepted, however short the name is.
     is_needed = not read and len(candidates) == 1
     for name, headers in candidates.items():
         is_unique = len(headers) == 1 and list(candidates.values()).count(headers) == 1

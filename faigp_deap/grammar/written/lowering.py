@@ -13,8 +13,7 @@ from ..program import Program
 from .expression import Call, Column, Expression, Number, Power, Product, Sum, product, split_power
 from .ordering import in_reading_order, reading_rank
 
-# A coefficient is taken out of a power only if the logarithm of the result is smaller than this, since floats overflow
-# near exp(709).
+# (c·u)^n is written as c^n·u^n only if |log(c^n)| is below this, since floats overflow near exp(709).
 _LARGEST_LOGARITHM = 600
 
 
@@ -37,9 +36,10 @@ def lower(program: Program, box: Box | None = None, guard_zero: bool = False, li
 
 
 def _shared_coefficient(program: Program) -> float | None:
-    """Give the number c of a sum c·u ± c·v, so that it can be printed once, as c·(u ± v).
+    """Give the coefficient c that all terms of a sum c·u ± c·v share, so that the sum can be printed as c·(u ± v).
 
-    The result is None if the coefficients differ in size, or if c is a simple number such as 2.
+    The result is None if the program is not a plain sum, if the coefficients differ in absolute value, or if c is a
+    simple number such as 2.
     """
     if program.kind != SUM or program.exponent != 1:
         return None
@@ -115,11 +115,19 @@ class _Lowering:
         return Call.of(operator.name, [self.sum(terms) for terms in arguments], operator)
 
     def _magnitude(self, expression: Expression, interval: tuple[float, float]) -> Expression:
-        """Wrap an expression in `abs`, unless its bounds in `interval` show that it is never negative."""
+        """Wrap an expression in `abs`, unless its bounds in `interval` show that it is never negative.
+
+        With `self.literal`, `abs` is never added. That text is for the parser, whose roots, logarithms and fractional
+        powers take the absolute value by themselves.
+        """
         return expression if self.literal or interval[0] >= 0 else Call("abs", expression)
 
     def _variable_power(self, terms: tuple[Program, ...]) -> Expression | None:
-        """Write exp(y·log x) as x^y, given the terms inside the exponential. Give None if they have another form."""
+        """Write exp(y·log x) as x^y, given the terms inside the exponential.
+
+        The result is None if they have another form, or if log(0) is to count as 0 (`guard_zero`), which x^y would not
+        respect. It is also None if the text is for the parser (`literal`) and y is a sum.
+        """
         factors = factors_of(terms[0])
         logs = [factor for factor in factors if factor.kind == LOG and factor.exponent == 1]
         if self.guard_zero or len(terms) > 1 or len(logs) != 1 or len(factors) < 2:

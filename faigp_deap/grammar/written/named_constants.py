@@ -20,7 +20,11 @@ def with_constants_set(expression: Expression, width: int, values: Mapping[int, 
 
 
 def with_values(expression: Expression, width: int, values: Mapping[int, Expression]) -> Expression:
-    """Do the same as `with_constants_set` for an expression whose logarithms and powers have their bases already."""
+    """Replace the named constants, which are the columns from index `width` on, by their `values`.
+
+    The result is tidied: numbers are combined, zero terms are dropped, and -a + b becomes b - a. Unlike
+    `with_constants_set`, this does not restore log10, log2, 10^x or 2^x.
+    """
 
     def is_variable(factor: Expression) -> bool:
         return not isinstance(base := split_power(factor)[0], Column) or base.index < width

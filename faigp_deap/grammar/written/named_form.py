@@ -19,10 +19,10 @@ from .parser import called_names, parse
 
 @dataclass(frozen=True)
 class NamedForm:
-    """The user's text, and the value of each constant that it names.
+    """The user's formula as text, and the fitted value of each constant that it names.
 
-    `values` has one value for each of `names`. That value is NaN for a constant that has separate values by a column of
-    labels. Those are in `by`, which has one `Grouping` for each such column.
+    `values` has one value for each of `names`. For a constant that differs between groups of rows, that value is NaN,
+    and the groups' values are in `by`, which has one `Grouping` for each column of group labels.
     """
 
     text: str
@@ -42,7 +42,10 @@ class NamedForm:
         operators: Iterable[Operator],
         is_verbatim: bool,
     ) -> NamedForm:
-        """Make the form from the flat list of values. `by` has the labels of each constant that goes by a column."""
+        """Build a NamedForm from fitted values that are keyed by names such as `top` or `IC50[A]` (IC50 in group A).
+
+        `by` has the group labels of each constant that takes a separate value in each group of rows.
+        """
         groupings = []
         for labels in dict.fromkeys(by[name] for name in names if name in by):
             varying = (name for name in names if by.get(name) == labels)
@@ -55,12 +58,12 @@ class NamedForm:
 
     @property
     def labels(self) -> dict[str, Labels]:
-        """The labels of each constant that goes by a column."""
+        """The group labels of each constant that takes a separate value in each group of rows."""
         return {name: grouping.labels for grouping in self.by for name in grouping.varying}
 
     @property
     def flat_values(self) -> dict[str, float]:
-        """Every value by its name in the flat list of constants, such as `top` or `IC50[A]`."""
+        """Every fitted value by name: `top` for a shared constant, and `IC50[A]` for the value of IC50 in group A."""
         own = {name: each.table[:-1, place].tolist() for each in self.by for place, name in enumerate(each.varying)}
         labels = self.labels
         flat: dict[str, float] = {}

@@ -26,7 +26,7 @@ def respects_bans(program: Program, bans: Bans, box: Box | None = None) -> bool:
     # Building the printed form is slow, and is needed only for bans on functions that exist in print alone.
     if not any(name in PRINTED_ONLY for ban in bans for name in ban):
         return True
-    # Where the rows rely on log(0) = 0, x^y is printed as exp(y*log0(x)).
+    # The rows may rely on log(0) = 0, in which case x^y is printed as exp(y*log0(x)). Both printed forms are checked.
     return all(_print_respects(lower(program, box, guard_zero), bans, frozenset()) for guard_zero in (False, True))
 
 

@@ -7,10 +7,14 @@ from ..program import Program
 
 
 def in_reading_order(terms: tuple[Program, ...]) -> list[Program]:
-    """Sort the terms of a sum as a textbook would.
+    """Sort the terms of a sum as a textbook would, avoiding a leading minus sign where possible.
 
-    Powers fall from left to right, as in x^2 + x + 3. They rise instead if the sum then starts with 1, as in 1 + x, or
-    if that avoids a leading minus sign.
+    The first of these orders that applies is used. (1) If the constant term is 1, powers rise: 1 + x + x^2. (2) Powers
+    fall, if the first term is then positive: x^2 + x + 3. (3) Powers rise, if the first term is then positive: 3 - x.
+    (4) Powers fall, but the first positive term moves to the front: y - x - 3.
+
+    The last move is skipped, and the sum starts with a minus sign, if no term is positive or if the move would disorder
+    a polynomial, as in -x^2 + x - 3.
     """
     falling = sorted(terms, key=lambda term: (term.kind == CONSTANT, reading_rank(term, descending=True)))
     rising = sorted(terms, key=lambda term: (term.kind != CONSTANT, *map(abs, reading_rank(term))))

@@ -38,7 +38,8 @@ _SLOPES: dict[str, Callable[[Array], Array]] = {
 _LOGARITHMS = {"log10": math.log10(math.e), "log2": math.log2(math.e)}
 
 _Slopes = dict[int, Array]
-# The slope of a constant by itself. The chain rule recognises this very array, and skips multiplying by it.
+# The derivative of a constant with respect to itself. `_chain` recognises this array object, and skips multiplying by
+# it.
 _ONE = np.ones(1)
 
 
@@ -76,10 +77,11 @@ class ParametricExpression:
     def values_and_slopes(
         self, X: Array, constants: Array | Mapping[int, Array], wanted: Container[int]
     ) -> tuple[Array, dict[int, Array]]:
-        """Give the values, and the slopes by each of the `wanted` constants that the formula holds.
+        """Give the formula's values, and its partial derivative with respect to each constant whose index is `wanted`.
 
-        `constants[i]` holds the values of constant i, in any shape that broadcasts against a column. Each result is
-        only as large as what it depends on, so a term whose constants do not vary is computed once for a whole stack.
+        `constants[i]` holds one or many values of constant i, in any shape that broadcasts against a column of `X`. A
+        term is broadcast only over the constants in it. So when many vectors of constants are tried at once, a term
+        whose constants are the same in all of them is computed once.
         """
         with np.errstate(all="ignore"):
             values, slopes = _Pass(X, constants, wanted).of(self.expression)
@@ -88,7 +90,7 @@ class ParametricExpression:
 
 @dataclass
 class _Pass:
-    """One evaluation of an expression, with the slopes by the `wanted` constants from forward-mode differentiation."""
+    """One evaluation of an expression and, in forward mode, of its derivatives with respect to the `wanted` constants."""
 
     X: Array
     constants: Array | Mapping[int, Array]
@@ -135,7 +137,7 @@ class _Pass:
 
 
 def _columns(arguments: Sequence[Array]) -> list[Array]:
-    """Copy each argument into a flat array, which is what a plugin's function is promised."""
+    """Copy each argument into a one-dimensional array, since a plugin's function may rely on getting such arrays."""
     return [argument.flatten() for argument in arguments]
 
 
@@ -151,7 +153,10 @@ def _times(left: tuple[Array, _Slopes], right: tuple[Array, _Slopes]) -> tuple[A
 
 
 def _chain(*links: tuple[Array, _Slopes]) -> _Slopes:
-    """Apply the chain rule. Each link is the derivative by one operand, and that operand's own slopes."""
+    """Apply the chain rule, to get a node's derivative with respect to each constant.
+
+    Each link is a pair for one operand u of the node f: the derivative df/du, and du/dc for each constant c.
+    """
     total: _Slopes = {}
     for outer, inner in links:
         for index, slope in inner.items():
@@ -161,7 +166,7 @@ def _chain(*links: tuple[Array, _Slopes]) -> _Slopes:
 
 
 def _nan_as_zero(slope: Array) -> Array:
-    """A slope of zero times infinity arises at x = 0 in x^n and its kin, where the limit is 0."""
+    """Replace NaN in a derivative by 0. NaN arises as 0·∞ in terms such as x^n·log(x) at x = 0, whose limit is 0."""
     is_nan = np.isnan(slope)
     return np.where(is_nan, 0.0, slope) if is_nan.any() else slope
 

@@ -233,7 +233,10 @@ class _Parser:
         return arguments
 
     def _signless(self, argument: Program) -> Program:
-        """Drop the `abs` that is printed inside a root, a logarithm or a real power, which ignore a sign already."""
+        """Drop `abs` from the argument of a root, a logarithm or a fractional power.
+
+        In a program, those take the absolute value by themselves, so sqrt(abs(x)) is read as sqrt(x).
+        """
         return without_abs(argument) if self._has_abs else argument
 
     def _close(self) -> None:

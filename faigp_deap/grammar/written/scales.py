@@ -1,4 +1,4 @@
-"""Finds the constants of a formula that are scales, whose sign is fixed by the formula's domain."""
+"""Finds the constants that act as scales, such as K in (x/K)^h, whose sign is fixed by the formula's domain."""
 
 from __future__ import annotations
 

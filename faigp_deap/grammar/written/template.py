@@ -27,9 +27,9 @@ class Hole(NamedTuple):
 
 
 class HoleCall(NamedTuple):
-    """One call of a hole: the hole's index, and the text of each argument.
+    """One call of an unknown function (a hole) in a template: the hole's index, and the text of each argument.
 
-    A call of a hole inside an argument is replaced by its placeholder.
+    If an argument itself calls a hole, as in f(g(x)), its text has a placeholder variable in the place of g(x).
     """
 
     hole: int
@@ -37,15 +37,19 @@ class HoleCall(NamedTuple):
 
 
 def _placeholder(call: int) -> str:
-    """Name the variable that stands for a call of a hole. The NUL character keeps it apart from the user's names."""
+    """Name the variable that stands in for the unknown function's call with this index.
+
+    The name starts with a NUL character, so that it cannot clash with a name of the user's.
+    """
     return f"\0{call}"
 
 
 @dataclass(frozen=True)
 class Template:
-    """A parsed template over the columns `names`.
+    """A parsed template, such as a*x + f(y, z), over the columns `names`.
 
-    `outer` is the template's text with each of the `calls` of a hole replaced by a placeholder variable.
+    Its `holes` are the unknown functions, here f, and `calls` are their uses, here f(y, z). `outer` is the template's
+    text with each such call replaced by a placeholder variable.
     """
 
     text: str
@@ -58,7 +62,11 @@ class Template:
 
     @staticmethod
     def read(text: str, names: Sequence[str], operators: Sequence[Operator]) -> Template:
-        """Parse a template. A function that is not among `operators` is a hole, and an unknown name is a constant."""
+        """Parse a template such as a*x + f(y, z), over the columns `names`.
+
+        A function that is neither among `operators` nor a shorthand such as tanh is an unknown function to search for
+        (a hole). A name that is not a column or pi is a constant to fit.
+        """
         check_syntax(text)
         outer, uses = _cut(text, {*SHORTHAND, *(each.name for each in operators)})
         constants = constant_names(text, names)
@@ -73,7 +81,8 @@ class Template:
             if fixed := [each for each in arguments if set(free_names(each)) <= {*constants, "pi"}]:
                 columns = ", ".join(filter(None, names))
                 raise ValueError(f"the argument {fixed[0]!r} of {name} reads no column; the columns are {columns}")
-        # A lone constant is a model of its own: the mean, or with groups the mean of each group.
+        # A template must read some column, unless it is a single constant. That fits the mean, or the mean of each
+        # group of rows.
         if set(free_names(text)) <= {*constants, "pi"} and text.strip() not in constants:
             columns = ", ".join(filter(None, names))
             raise ValueError(f"it reads no column, so all its names would be constants; the columns are {columns}")
@@ -155,7 +164,10 @@ def _cut(text: str, known: set[str]) -> tuple[str, list[tuple[str, tuple[str, ..
 
 
 def _formal_names(arguments: Sequence[str], columns: Sequence[str]) -> tuple[str, ...]:
-    """Name a hole's arguments for printing. A plain column keeps its name, and any other argument is u, v, w, ..."""
+    """Name an unknown function's arguments for printing, so that f(x, y/z) is defined as f(x, u).
+
+    An argument that is just a column keeps the column's name. Any other, or a repeated column, is named u, v, w, ...
+    """
     spellings = {spelling: name for name in columns for spelling in (Writer().name(name), f"`{name}`")}
     spare = (name for name in (*"uvw", *(f"u{index}" for index in range(4, 99 + len(columns)))) if name not in columns)
     names: list[str] = []

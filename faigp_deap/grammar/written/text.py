@@ -107,7 +107,10 @@ class Writer:
         return ("-" if coefficient < 0 else "") + self.fraction(above, below)
 
     def _coefficient(self, value: float) -> tuple[list[str], list[str]]:
-        """Write a positive coefficient as factors above and below the line. A coefficient of 1 has none."""
+        """Write a positive coefficient as two lists of factors, the numerator's and the denominator's.
+
+        For 2π/3 they are ["2", "pi"] and ["3"]. For 1, both are empty.
+        """
         exact = written_exactly(value) if self.pretty and math.isfinite(value) else None
         if exact is None:
             return [] if value == 1 else [self.number(value)], []

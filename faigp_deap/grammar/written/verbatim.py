@@ -1,4 +1,4 @@
-"""Reads a formula with its parts in the order that the user wrote them, which the main parser merges and sorts."""
+"""Reads a formula with its terms and factors as the user wrote them. The main parser would merge and sort them."""
 
 from __future__ import annotations
 
