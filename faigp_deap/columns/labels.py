@@ -53,9 +53,10 @@ class Grouping:
 
     @staticmethod
     def separate(labels: Labels, template: str, own: Mapping[str, Sequence[float]]) -> Grouping:
-        """Make the grouping of constants that have plain separate values, with no pooled ones (fixed effects).
+        """Make a Grouping in which each group's constants were fitted separately (fixed effects).
 
-        `own` has each such constant's value for every label.
+        `own` maps each constant's name to its values, one for each label. There is no typical group, so the pooled
+        values are NaN.
         """
         return Grouping(labels, template, tuple(own), (math.nan,) * len(own), tuple(own), tuple(zip(*own.values())))
 

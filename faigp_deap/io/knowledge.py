@@ -1,4 +1,7 @@
-"""The parts of a model file that hold the constants of each group, and the formulas that fill a template's holes."""
+"""Reads and writes two parts of a model file: the constants of each group of rows, and a template's functions.
+
+A template is a formula such as a*x + f(y), whose unknown function f the search has found.
+"""
 
 from __future__ import annotations
 
@@ -37,7 +40,10 @@ def stored_labels(record: Any, width: int) -> Labels:
 
 
 def knowledge_as_json(member: FrontMember) -> dict[str, Any]:
-    """Return the keys "groups" and "parts" of a stored member. Each is left out if the member has no such thing."""
+    """Return the JSON keys "groups" (constants by group) and "parts" (a template's functions) of one formula.
+
+    Each key is left out if the formula has no such thing.
+    """
     stored: dict[str, Any] = {}
     if groups := member.formula.groups:
         factors = list(map(factor_as_json, member.group_covariance_factors))
@@ -59,7 +65,10 @@ def knowledge_as_json(member: FrontMember) -> dict[str, Any]:
 def with_knowledge(
     member: FrontMember, record: dict[str, Any], labels: Labels | None, operators: Mapping[str, Operator]
 ) -> FrontMember:
-    """Add to a member the groups and the template's parts that `knowledge_as_json` wrote into its `record`."""
+    """Return the formula `member` with its constants by group and its template's functions, read from `record`.
+
+    This undoes `knowledge_as_json`. `labels` is None if the model has no groups of rows.
+    """
     parts = tuple(_part(each, member.formula.digits, operators) for each in optional(record, "parts", list) or ())
     member = replace(member, parts=parts)
     return member if labels is None else _with_groups(member, field(record, "groups", dict), labels)

@@ -15,7 +15,7 @@ from ..columns.labels import UNSEEN, Label, Labels
 from ..columns.spelling import as_label, label_meaning, label_places
 from .tables.wording import listed, quoted
 
-_MOST_LOOKALIKES_NAMED = 3  # sets of labels; a note that named more would not be read
+_MOST_LOOKALIKES_NAMED = 3  # A note names at most this many sets of similar labels, and this many labels of each set.
 
 
 def group_column(group: object, names: Sequence[str], argument: str = "group") -> int:
@@ -42,9 +42,11 @@ def labels_in(values: pd.Series, column: int) -> Labels:
 
 
 def coded(values: pd.Series, labels: Labels, has_pooled: bool = True) -> tuple[pd.Series, str | None]:
-    """Give each row's code, which is NaN where its label is missing, and a warning if some labels are new.
+    """Replace each row's group label by its index among the model's `labels`, or by NaN if the label is missing.
 
-    Unless the model `has_pooled` constants to use for a new label, such a label raises a ValueError.
+    A label that the model has not seen gets the index -1 (UNSEEN), and the second result is then a warning, not None.
+    But if `has_pooled` is false, the model has no constants for a typical group to fall back on, so such a label raises
+    a ValueError.
     """
     places, distinct = pd.factorize(values)
     codes = label_places(list(distinct), list(labels.known))
@@ -78,7 +80,11 @@ def lookalike_notes(name: str, labels: Iterable[Label]) -> list[str]:
 
 
 def _without_typing_differences(label: Label) -> object:
-    """Reduce a label to what is left without its letter case, accents, spacing and closing punctuation."""
+    """Normalise a label so that "North ", "north" and "North." compare equal.
+
+    Letter case, accents, spacing and final punctuation are dropped. A label that spells a number, a date or a duration
+    becomes that value.
+    """
     letters = unicodedata.normalize("NFKD", str(label)).casefold()
     # Unicode's category Mn holds the accents, and Cf the invisible characters, such as a space of no width.
     text = "".join(each for each in letters if unicodedata.category(each) not in ("Mn", "Cf"))

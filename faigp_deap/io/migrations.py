@@ -22,7 +22,11 @@ def is_unchanged(setting: str, stored: Any, current: Any) -> bool:
 
 
 def search_state_from_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Upgrade a state of format 1, which kept the diagnosis in loose fields and a noise model as a number."""
+    """Convert a search's state from checkpoint format 1 to the current format.
+
+    Format 1 kept the findings on the residuals as separate fields, which belong under "diagnosis". It also stored a
+    noise model as one number, and called `epochs_without_gain` by another name.
+    """
 
     def candidates(stored: list[dict[str, Any]]) -> list[dict[str, Any]]:
         return [each | {"noise": {"scatter": each["noise"]}} for each in stored]

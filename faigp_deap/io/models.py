@@ -30,7 +30,8 @@ from .systems import dynamics_as_json, dynamics_from_json
 
 FORMAT = "faigp-model"
 VERSION = 4  # The same code reads the earlier versions, which only lack some optional keys.
-_USUAL_VERSION = 3  # This is written unless a model needs more, so that earlier releases can read the file.
+# This version is written unless a model needs version 4, so that earlier releases can read the file.
+_USUAL_VERSION = 3
 KINDS = ("outputs", "classes", "dynamics")  # A file that holds a single formula states no kind.
 MAX_BYTES = 64 * 2**20  # This leaves room for some ten thousand groups.
 # These limits on one equation lie far above what a search returns, and keep a damaged file from taking long to load.
@@ -88,9 +89,10 @@ def write_model(path: str | os.PathLike[str], result: Result) -> None:
 
 
 def _version_for(equation: Equation) -> int:
-    """Give the lowest format version that holds an equation.
+    """Give the lowest version of the file format that can store an equation.
 
-    Version 4 is needed for separate values by a column, and for the noise models that earlier releases do not know.
+    Version 4 is needed if a constant was fitted separately for each group of rows (`by=`), or if the noise is binomial
+    or follows a user's own likelihood.
     """
     has_separate_values = any(each.formula.form and each.formula.form.by for each in equation.front)
     return VERSION if has_separate_values or equation.noise in ("binomial", "likelihood") else _USUAL_VERSION

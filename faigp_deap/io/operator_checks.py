@@ -1,7 +1,7 @@
-"""Some values of each plugin's operator, which a model file keeps so that loading can tell if the function changed.
+"""Detects on loading a model that a plugin's operator has changed, from sample values that the file stores.
 
-A file holds only an operator's name. Without these values, a plugin that was edited after the fit, or another one that
-uses the same name, would silently change every prediction.
+A file holds an operator's name and not its code. Without the sample values, a plugin that was edited after the fit, or
+another one that uses the same name, would silently change every prediction.
 """
 
 from __future__ import annotations
@@ -21,7 +21,8 @@ _USUAL_ARGUMENTS = np.array([-7.3, -1.9, -0.6, -0.05, 0.03, 0.4, 0.9, 1.7, 4.1, 
 # An operator is also sampled at the arguments that the formulas give it, on this many rows across the training ranges.
 _ROWS = 9
 _MOST_SAMPLES = 64  # For each operator. The chosen formula's arguments come first.
-# Relative to a value. It lets a new version of a library, or a better algorithm for the same function, pass.
+# The relative difference allowed between an operator's stored and recomputed values. It lets a new version of a
+# library, or a better algorithm for the same function, pass.
 _TOLERANCE = 1e-6
 
 

@@ -1,4 +1,7 @@
-"""The parts of a model file that hold the user's own form, and the fixed, bounded and separate constants."""
+"""Reads and writes the parts of a model file that hold what the user said about a formula's constants.
+
+Those are the constants' names, which are fixed, their bounds, and which have a value for each group of rows.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +22,10 @@ from .results import FrontMember
 
 
 def parameters_as_json(member: FrontMember) -> dict[str, Any]:
-    """Return the keys "fixed", "bounds" and "form" of a stored member. Each is left out if it has no such thing."""
+    """Return one formula's JSON keys "fixed" (constants held fixed), "bounds" and "form" (the user's own names).
+
+    Each key is left out if the formula has no such thing.
+    """
     stored: dict[str, Any] = {}
     if member.fixed:
         stored["fixed"] = member.fixed
@@ -36,7 +42,10 @@ def parameters_as_json(member: FrontMember) -> dict[str, Any]:
 
 
 def with_parameters(member: FrontMember, record: dict[str, Any], operators: Mapping[str, Operator]) -> FrontMember:
-    """Add to a member what `parameters_as_json` wrote into its `record`."""
+    """Return the formula `member` with its fixed constants, its bounds and the user's names, read from `record`.
+
+    This undoes `parameters_as_json`.
+    """
     fixed = _names(record, "fixed") if "fixed" in record else ()
     if not set(fixed) <= set(member.constants):
         raise DamagedError("'fixed' must name constants")

@@ -54,10 +54,10 @@ CovarianceFactor = tuple[tuple[float, ...], ...]
 
 
 class TemplatePart(NamedTuple):
-    """The formula that fills one hole of a template.
+    """The formula that the search found for one unknown function of a template, such as f in a*x + f(y).
 
-    `name` is the hole's name, and `formula` is written over the hole's arguments. `template` is the same formula as
-    text, with the names of its constants in place of their values.
+    `name` is the function's name, and `formula` is written over the function's arguments. `template` is the same
+    formula as text, with the names of its constants in place of their values.
     """
 
     name: str
@@ -109,7 +109,8 @@ class FrontMember:
     known_model: str | None = None
     uncertainty: Uncertainty | None = None
     units: ConstantUnits | None = None  # The constants' units, if the table had units.
-    group_covariance_factors: tuple[CovarianceFactor, ...] = ()  # One for each label, then one for a new label.
+    # The covariance factor of the constants for each group of rows, and last that for a group not seen in the fit.
+    group_covariance_factors: tuple[CovarianceFactor, ...] = ()
     parts: tuple[TemplatePart, ...] = ()
     statistics: FitStatistics | None = None  # None in a model that an earlier release saved.
     derived: tuple[Derived, ...] = ()
@@ -130,9 +131,10 @@ class FrontMember:
 
     @property
     def parametric(self) -> ParametricExpression:
-        """The formula as a function of all its `constants`, in their order, on rows whose labels are codes.
+        """The formula as a function of all its `constants`, in their order, for computing values and derivatives.
 
-        The fixed constants are numbers in it, so its slope by each of them is 0.
+        In the rows that it is given, a column of group labels must hold the labels' indices. A constant that the user
+        fixed is built in as a number, so the derivative with respect to it is 0.
         """
         formula = self.formula
         names = tuple(self.constants)
@@ -180,8 +182,11 @@ class Equation:
     outliers: tuple[Outlier, ...] = ()
     remarks: tuple[str, ...] = ()  # Notes that need the training rows, and so were written during the fit.
     search: SearchRecord | None = None  # None if no search was run
-    comparison: tuple[Compared, ...] = ()  # The given formulas of which this one was the best, itself among them.
-    failures: tuple[str, ...] = ()  # Notes on how the chosen formula plainly fails, which come before all others.
+    # If the user gave several formulas and this one was the best, the comparison has a row for each, including this
+    # one.
+    comparison: tuple[Compared, ...] = ()
+    # Warnings that the chosen formula plainly fails to describe the data. They are shown before all other notes.
+    failures: tuple[str, ...] = ()
 
     @property
     def noise(self) -> str:
@@ -226,7 +231,8 @@ class Dynamics:
     inputs: tuple[str, ...]
     order: int  # If it is 2, the second half of the states are the velocities of the first half.
     clock: int | None  # The index of the input that is the time itself, if there is one.
-    starts: tuple[tuple[float, ...], ...]  # For each unbroken run of samples: its first time, then its fitted states.
+    # For each unbroken run of samples: the time of its first sample, followed by the fitted states at that time.
+    starts: tuple[tuple[float, ...], ...]
     notes: tuple[str, ...]
     time_scale: TimeScale | None = None  # How the times are counted, if they were dates or durations.
 
@@ -281,11 +287,15 @@ class Result:
 
     @property
     def gaps(self) -> list[float]:
-        """For the best system and then for each rival system, by how many nats it is behind the best."""
+        """For differential equations: by how many nats each system's score is worse than the best, best first."""
         return [member.score for member in self.equations[0].front]
 
     def choosing(self, members: int | Sequence[int]) -> Result:
-        """Return a copy with another member of each front chosen. For a system, one index picks a whole rival."""
+        """Return a copy in which other formulas of the Pareto fronts are the chosen ones.
+
+        `members` has one index for each equation. For differential equations, a single index picks the same position in
+        every equation's front, that is, one whole rival system.
+        """
         picks = list(members) if isinstance(members, Iterable) else [members]
         if self.dynamics and len(picks) == 1:
             picks *= len(self.equations)
@@ -311,4 +321,4 @@ class Result:
         self.__dict__.update(state)
 
 
-Bundle = Result  # Released pickles name this class.
+Bundle = Result  # Old pickles look for Result under this name.

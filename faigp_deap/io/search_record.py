@@ -1,4 +1,4 @@
-"""How the search behind an equation went, and the part of that which a model file keeps."""
+"""The record of how the search for a formula went, and its conversion to and from a model file's JSON."""
 
 from __future__ import annotations
 
@@ -29,8 +29,10 @@ class SearchRecord:
     stop_reason: str  # a value of `search.ending.StopReason`
     evaluations: int  # the number of candidates that were fitted
     leaves_only_noise: bool  # whether the search has tested the best formula's residuals and found no structure
-    log: tuple[Mapping[str, Any], ...] = ()  # a row for each generation of each island
-    lineage: tuple[Forebear, ...] = ()  # from the founder to the formula that the search chose
+    # one row of statistics for each generation of each island (a separately evolving population)
+    log: tuple[Mapping[str, Any], ...] = ()
+    # the chosen formula's ancestors, from one in the first population to the formula itself
+    lineage: tuple[Forebear, ...] = ()
 
 
 def search_as_json(record: SearchRecord | None) -> dict[str, Any] | None:

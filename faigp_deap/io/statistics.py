@@ -18,17 +18,21 @@ class LackOfFit(NamedTuple):
 
 
 class FitStatistics(NamedTuple):
-    """What it takes to compare a formula with another one, without the rows."""
+    """The summary of a fit that suffices to compare it with another fit (AICc, BIC, tests) without the data."""
 
     nll: float  # the negative log likelihood in nats, or NaN under a loss that has no likelihood
     constants: int  # how many constants were fitted, less those that are redundant
     parameters: int  # those constants, and the estimated parameters of the noise and of any random effects
-    checksum: str  # of the target and its weights, which tells whether two fits had the same rows
+    checksum: str  # a hash of the target and its weights, which tells whether two fits had the same rows
     lack_of_fit: LackOfFit | None = None
 
 
 class Compared(NamedTuple):
-    """One model's row in a comparison. The test is of the model at the index `against`, which is nested in this one."""
+    """One model's row in a table that compares models.
+
+    `weight` is its Akaike weight. If a simpler model is nested in this one, `against` is that model's index in the
+    table, and `test`, `statistic` and `p` describe the test of the two.
+    """
 
     formula: str
     constants: int

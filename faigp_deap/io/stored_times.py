@@ -1,4 +1,4 @@
-"""A time scale in a model file."""
+"""Reads and writes a time scale (the unit and origin by which dates become numbers) in a model file."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from typing import Any
 from ..columns.dates import UNITS, TimeScale
 from .fields import DamagedError, field
 
-# The note on a system's time scale. Its origin is missing, a duration as Python prints one, or a date.
+# Matches the note "Time is counted in hours since 2024-01-31." of a model of differential equations. The origin after
+# "since" may be absent, a duration as Python prints one, or a date.
 _NOTE = re.compile(
     rf"Time is counted in (?P<unit>{'|'.join(UNITS)})(?: since (?:"
     r"(?:(?P<days>-?\d+) days?, )?(?P<hours>\d+):(?P<minutes>\d\d):(?P<seconds>\d\d(?:\.\d+)?)"
@@ -47,7 +48,10 @@ def scale_from_json(record: Any) -> TimeScale | None:
 
 
 def scale_in_notes(notes: Iterable[str]) -> TimeScale | None:
-    """Read a system's time scale from its notes, which is the only place where released systems store it."""
+    """Recover the time scale of differential equations from a note such as "Time is counted in days since ...".
+
+    Files from earlier releases store the time scale only in that note. The result is None if there is no such note.
+    """
     for match in filter(None, map(_NOTE.fullmatch, notes)):
         with suppress(ValueError, OverflowError):
             if match["date"]:

@@ -10,7 +10,7 @@ from .stored_times import scale_as_json, scale_from_json
 
 VERSION = 1  # The format of a system's "details", which has a version of its own.
 
-SystemResult = Result  # Released pickles name this class.
+SystemResult = Result  # Old pickles look for Result under this name.
 
 
 def dynamics_as_json(dynamics: Dynamics) -> dict[str, Any]:

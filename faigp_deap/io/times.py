@@ -15,8 +15,8 @@ from ..grammar.operators import Array
 # A column is counted in the longest unit that fits into its span at least this many times. A span of 36 hours is thus
 # counted in hours, and not as 1.5 days.
 _FEWEST_UNITS = 2
-# Durations are counted from zero, unless the earliest is more than this many times their span. They are then counted
-# from the earliest, as suits clock times that cover one minute of an afternoon.
+# Durations are counted from zero, unless the smallest is more than this many times their range (max - min). They are
+# then counted from the smallest, which suits clock times that run only from 14:30 to 14:31, say.
 _REMOTE_ZERO = 10
 
 
@@ -77,9 +77,10 @@ def _kind(moment: datetime | timedelta | None) -> str:
 
 
 def scale_for(times: pd.Series) -> TimeScale:
-    """Choose the origin and the unit in which a column from `as_times` is counted.
+    """Choose the origin and the unit by which a column of dates or durations is turned into numbers.
 
-    Dates are counted from the earliest one. If none has a time of day, the unit is the day.
+    Dates are counted from the earliest one. Durations are counted from zero, unless they all lie far from it. The unit
+    is the day for dates with no time of day, and otherwise the longest unit that fits twice into the range.
     """
     values = _plain(times.dropna())
     earliest = values.min()

@@ -1,7 +1,8 @@
-"""Turns the ways in which people write units into pint's, and refuses the spellings that can mean two things.
+"""Rewrites units as people type them into the syntax of the library pint, and refuses ambiguous spellings.
 
 pint gives nearly any word a meaning, since it tries every prefix on every unit: to it, RH is a ronnahenry and ppt a
-picopint. Each ValueError here has a message that goes on from "the unit ...".
+picopint. Each ValueError here holds only the end of a sentence, such as "has 'ppt', which has several meanings". The
+caller puts "the unit ..." in front.
 """
 
 from __future__ import annotations
@@ -86,7 +87,7 @@ def _meant(word: re.Match[str]) -> str:
 
 
 def refuse_product_after_slash(spelled: str) -> None:
-    """Refuse a unit such as J/kg K, whose last factor some writers mean below the line and others above it."""
+    """Refuse a unit such as J/kg K, which some writers mean as J/(kg·K) and others as (J/kg)·K."""
     factors_since_slash: list[int | None] = [None]  # for each open bracket; None until it has a slash
     for token in re.findall(rf"{WORD.pattern}|[%‰/()]", EXPONENT.sub(" ", spelled)):
         if token == "/":

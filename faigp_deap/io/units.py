@@ -18,8 +18,8 @@ _LARGEST_LOG_SIZE = 200  # the natural logarithm of a size in SI units; products
 _WITHOUT_EXPONENTS = re.compile(r"(?:[^\W\d]|2O|1(?!\d)|[°%‰*/() ])+")
 _NOT_A_PRODUCT = "is not a product of units to powers, such as kg*m/s^2"
 
-# The units that people give a prefix to, by pint's names. Any other abbreviation with a prefix is a chance reading, as
-# "Min" for a megainch is.
+# pint's names for the units that commonly take a prefix. pint also splits other words into a prefix and a unit by
+# accident, such as "Min" into mega-inch, and those are refused.
 _METRIC_UNITS = """
     meter gram second ampere kelvin mole candela liter hertz newton pascal joule watt coulomb volt farad ohm siemens
     weber tesla henry lumen lux becquerel gray sievert katal radian steradian molar bar torr electron_volt watt_hour
@@ -53,7 +53,11 @@ def _registry() -> Any:
 
 @lru_cache(maxsize=1024)
 def read_unit(text: str) -> Unit:
-    """Read a unit such as "km/h", or raise a ValueError whose message goes on from "the unit ..."."""
+    """Read a unit such as "km/h".
+
+    A ValueError holds only the end of a sentence, such as "is too large or too small to convert". The caller puts "the
+    unit ..." in front.
+    """
     if text.strip() in _PURE_NUMBERS:
         return Unit()
     if len(text) > _LONGEST:
@@ -98,18 +102,22 @@ def _refuse_milli_for_metre(powers: dict[str, float], words: dict[str, str]) -> 
 
 
 def _as_meant(name: str, word: str | None) -> str:
-    """Check pint's reading of a word, which is the unit `name`, and give the name of the unit that is meant."""
+    """Check that pint was right to read the user's `word` as the unit `name`, and return the name to use.
+
+    An unusual pairing of an abbreviated prefix and a unit, such as "Min" for mega-inch, raises a ValueError. Gaussian
+    magnetic units are replaced by their SI versions.
+    """
     readings = _registry().parse_unit_name(word or name)
     prefix, base = next(((prefix, base) for prefix, base, _ in readings if prefix + base == name), ("", name))
     is_usual = any(prefix in prefixes.split() and base in units.split() for prefixes, units in _USUAL_PREFIXES)
-    # A word with no prefix, or with its prefix written in full, is no chance reading.
+    # A word with no prefix, or with its prefix written in full as in "megainch", cannot have been misread.
     if word and not (word.startswith(prefix) or is_usual):
         raise ValueError(_unknown(word))
     return f"{prefix}si_{base}" if base in GAUSSIAN_UNITS else name
 
 
 def _named(name: str, spelling: str | None) -> Unit:
-    """Describe one of pint's units, under the user's own spelling of it."""
+    """Convert the unit that pint calls `name` to a `Unit`, which prints as the user's `spelling` if there is one."""
     registry = _registry()
     zero, one, two = (registry.Quantity(float(reading), name).to_base_units().magnitude for reading in range(3))
     if not math.isclose(two - one, one - zero, rel_tol=1e-9):

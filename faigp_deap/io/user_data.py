@@ -12,9 +12,10 @@ _COLLECTIONS: dict[str, Callable[[Any], Any]] = {"tuple": tuple, "set": set, "fr
 
 
 def data_as_json(value: Any) -> Any:
-    """Turn a value into JSON. What JSON lacks, such as a tuple, becomes an object whose one key names the type.
+    """Convert a value to JSON in a way that keeps its type: the tuple (1, 2) becomes {"tuple": [1, 2]}.
 
-    A value of any other type is wrapped as it is. It then survives in memory, for a warm start, but not in a file.
+    Sets, dictionaries, NumPy arrays, NaN and infinity are tagged likewise. A value of an unknown type becomes
+    {"object": value}. That can be restored from memory, for a warm start, but cannot be written to a file.
     """
     value = value.item() if isinstance(value, np.generic) else value
     kind = type(value)

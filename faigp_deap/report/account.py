@@ -1,6 +1,6 @@
-"""What is said about a chosen formula or a chosen system, as lines and tables.
+"""Gathers all that is reported about a fitted formula or system of equations, as lines of text and tables.
 
-The printed summary and the report both lay out this one account, so they cannot disagree.
+The printed summary and the HTML report are both made from the same `Account`, so they cannot disagree.
 """
 
 from __future__ import annotations
@@ -22,13 +22,14 @@ Table = list[tuple[str, ...]]  # The headings and then the rows. A table with no
 
 _CONSTANT_HEADINGS = ("constant", "value", "standard error", "95% interval")
 _MEASURE_HEADINGS = ("size", "R²", "RMSE", "score", "formula")
-# A formula of the front is cut short if its score is this far behind the chosen one and its text is this long.
+# In the list of alternatives, a formula's text is truncated if its score is more than _FAR_BEHIND worse than the chosen
+# formula's and it is longer than _LONGEST_LISTED.
 _FAR_BEHIND = 10.0  # In nats.
 _LONGEST_LISTED = 70  # In characters.
 
 
 class Account(NamedTuple):
-    """The chosen formulas of some equations that were chosen together, and all that is said about them."""
+    """The text and tables that describe one fitted equation, or all the equations of a differential system."""
 
     equations: Sequence[Equation]
     quality: str  # One line on how well they fit.
@@ -42,7 +43,10 @@ class Account(NamedTuple):
 
     @property
     def values(self) -> list[str]:
-        """For each formula that stands with its constants' names, a line with the values of the shared ones."""
+        """For each formula that is printed with the user's names for its constants, a line such as "with a = 2".
+
+        Constants that differ between groups of rows are left out.
+        """
         return [line for equation in self.equations for line in _value_line(equation.chosen.formula)]
 
     @property
@@ -53,12 +57,15 @@ class Account(NamedTuple):
 
     @property
     def parts(self) -> list[str]:
-        """The user's template, and what went into each of its holes."""
+        """The user's template, such as y = a*x + f(z), and a line for the formula found for each unknown function."""
         return list(dict.fromkeys(line for equation in self.equations for line in _part_lines(equation)))
 
     @property
     def templates(self) -> list[str]:
-        """The formulas with their constants' names, or nothing if that would add nothing to the headline."""
+        """The formulas with names for their constants, such as y = c1*x + c2.
+
+        The list is empty if the lines in `formulas` show those names already, or if there are no constants.
+        """
         if not any(_shows_constants(equation.chosen) for equation in self.equations):
             return []
         return list(map(_template_line, self.equations))
@@ -96,7 +103,7 @@ class Account(NamedTuple):
 
     @property
     def comparison(self) -> Table:
-        """The given formulas among which the chosen one was the best."""
+        """The table that compares the formulas that the user gave, which is empty unless there were several."""
         return comparison_rows(self.equations[0].comparison)
 
     @property
@@ -106,7 +113,7 @@ class Account(NamedTuple):
 
 
 def accounts_of(result: Result) -> list[Account]:
-    """The equations of a system are chosen together and share an account. Any other equation has one of its own."""
+    """Describe a model: one `Account` for a whole system of differential equations, or else one for each equation."""
     return [account_of_system(result)] if result.dynamics else list(map(account_of, result.equations))
 
 
@@ -137,7 +144,10 @@ def account_of_system(result: Result) -> Account:
 
 
 def _differences(result: Result, rival: int) -> str:
-    """Write the equations in which a rival system has another form than the chosen one, or all if there is none."""
+    """Write the equations in which the rival system with this index differs in structure from the chosen system.
+
+    If the two differ only in their constants, all the rival's equations are written.
+    """
     differing = [each for each in result.equations if each.front[rival].program.shape != each.chosen.program.shape]
     shown = differing or result.equations
     return "; ".join(f"{each.target} = {each.front[rival].formula.text(LISTED_DIGITS)}" for each in shown)
@@ -202,7 +212,10 @@ def _part_lines(equation: Equation) -> list[str]:
 
 
 def _shows_constants(member: FrontMember) -> bool:
-    """Whether the formula has constants that the headline does not name, or plain numbers that need a unit."""
+    """Whether the formula needs to be printed a second time, with its constants as symbols.
+
+    It does if the user did not name the constants, or if plain numbers in it have to be shown with units.
+    """
     has_unnamed = member.constants and not member.formula.form
     return bool(has_unnamed or (member.units and member.units.template != member.template))
 
@@ -214,7 +227,10 @@ def _template_line(equation: Equation) -> str:
 
 
 def _listed(equation: Equation, member: FrontMember) -> str:
-    """Write a member's formula. A long one that is far behind is cut short, so that the answer stays on the screen."""
+    """Write a formula for the list of alternatives.
+
+    A long one that scores far worse than the chosen one is truncated.
+    """
     text = str(member.formula)
     is_far_behind = member.score > equation.chosen.score + _FAR_BEHIND
     return text[: _LONGEST_LISTED - 3] + "..." if is_far_behind and len(text) > _LONGEST_LISTED else text

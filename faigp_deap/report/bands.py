@@ -19,12 +19,13 @@ from ..grammar.operators import Array
 from ..io.results import Equation, FrontMember
 
 KINDS = ("curve", "observation")
-# A difference of scores is divided by this before it becomes odds. The front shows only a few of the many forms that
-# could be true, so a member that is behind has to stand for all the forms like it.
+# A formula's weight in the mixture is exp(-(its score - the chosen formula's score) / _TEMPERATURE). A value above 1
+# gives worse formulas more weight. That is because the Pareto front holds only a few of the many forms that could be
+# true, so each has to stand for all the forms like it.
 _TEMPERATURE = 3.0
 _NEGLIGIBLE_ODDS = 1e-3  # A formula with lower odds against the chosen one is left out of the mixture.
 _BISECTIONS = 50  # Enough to find an end of the band to the precision of a float.
-_TINY = 1e-300  # This stands in for a width of 0, so that it can be divided by.
+_TINY = 1e-300  # This replaces a standard deviation of 0, to avoid a division by zero.
 _NARROWEST = 1e-3  # The bisection's lower end, as a fraction of the chosen formula's own standard deviation.
 
 
@@ -82,9 +83,10 @@ def band(equation: Equation, X: Array, level: float = 0.95, kind: str = "curve")
 
 
 def _freedom(member: FrontMember, X: Array) -> Array:
-    """Give the degrees of freedom of a formula's band at each row.
+    """Give the degrees of freedom of the t distribution for a formula's band at each row.
 
-    The curve of a group that was never seen is known only from how the groups differ, so their number sets its freedom.
+    They are the fit's residual degrees of freedom. But for a row of a group that was not in the fit, the curve is known
+    only from how the fitted groups differ, so they are the number of groups minus 1.
     """
     assert member.uncertainty
     freedom = np.full(len(X), float(member.uncertainty.freedom))
@@ -98,12 +100,16 @@ def _bounds(equation: Equation) -> Interval:
     constraints = equation.settings.get("constraints")
     try:
         return value_bounds(constraints) if isinstance(constraints, list) else ANYTHING
-    except ValueError:  # The name belongs to a user's own Constraint, and only looks like ours.
+    except ValueError:  # A user's own Constraint may have a name that resembles a built-in one but does not parse.
         return ANYTHING
 
 
 def _mixture(equation: Equation) -> list[tuple[FrontMember, float]]:
-    """Return the formulas to mix, each with its odds against the chosen one. That comes first, and no odds exceed 1."""
+    """Return the formulas whose intervals are averaged, each with its weight relative to the chosen formula.
+
+    The chosen formula comes first, with the weight 1, and no weight exceeds 1. A formula is left out if its weight is
+    negligible, if it has no covariance, or if it reads a column that the chosen one does not.
+    """
     chosen = equation.chosen
     mixture = [(chosen, 1.0)]
     for member in (*equation.front, *equation.rivals):
@@ -116,9 +122,10 @@ def _mixture(equation: Equation) -> list[tuple[FrontMember, float]]:
 
 
 def _deficit(member: FrontMember, equation: Equation) -> float:
-    """Return by how many nats a formula's log likelihood is below the chosen one's.
+    """Return by how many nats a formula's log likelihood is below the chosen one's, from their residual deviations.
 
-    This difference is not divided by the temperature: a form that plainly misfits stands for no plausible others.
+    The caller caps the formula's weight at exp(-deficit), so that one which plainly fits worse gets little weight even
+    if it is short.
     """
     assert member.uncertainty and equation.chosen.uncertainty
     ratio = np.divide(member.uncertainty.deviation, equation.chosen.uncertainty.deviation)

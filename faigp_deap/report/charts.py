@@ -18,7 +18,8 @@ RIVAL_COLOURS = PALETTE[2], PALETTE[4], PALETTE[8]  # These are easy to tell fro
 BAND_OPACITY = 0.18
 _CROWD = 100  # If a chart has more dots than this, they are drawn small and faint.
 _MARGIN = 0.06  # The fraction of an axis that is left empty at each end.
-_SPIKE = 0.01  # An axis does not stretch for this fraction of a curve's highest points, nor of its lowest.
+# When an axis stretches to show a curve, this fraction of the curve's highest points, and of its lowest, is ignored.
+_SPIKE = 0.01
 _LONGEST_LABEL = 44  # In characters, which is what fits along an axis.
 _LARGEST = 1e300  # Values beyond this size are left off an axis, since its span would overflow.
 
@@ -73,7 +74,8 @@ class Dots(NamedTuple):
     colour: str = DATA
     label: str = ""
     shape: Literal["dot", "cross", "ring"] = "dot"
-    links: Sequence[int] = ()  # For each point, the index of the view that a click on it opens in the report.
+    # For each point, the index of the formula that the report switches to when the point is clicked.
+    links: Sequence[int] = ()
 
 
 class Line(NamedTuple):

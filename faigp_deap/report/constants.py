@@ -28,7 +28,11 @@ def constant_cells(name: str, constant: Constant, digits: int) -> tuple[str, ...
 
 
 def _end_text(end: float, value: float, error: float, digits: int) -> str:
-    """Round an end of an interval as the value is rounded. A lopsided interval gets more digits at its near end."""
+    """Write one end of a confidence interval, rounded by the standard error as the estimate `value` is.
+
+    An end that has the estimate's sign but is far smaller than the error would round to about 0. It keeps two
+    significant digits.
+    """
     if math.isinf(end):
         return "∞" if end > 0 else "-∞"
     if end == 0:

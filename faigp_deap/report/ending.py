@@ -1,4 +1,4 @@
-"""The note on a search that was stopped before it had finished, and which verdicts such a search may not give."""
+"""Words the notes on a search that stopped early, which cannot conclude that the data follows no formula."""
 
 from __future__ import annotations
 
@@ -36,9 +36,11 @@ def may_have_missed_a_law(equation: Equation) -> bool:
 
 
 def notes_on_the_ending(equation: Equation, found_nothing: bool) -> list[str]:
-    """Word the note that says what stopped the search, if a reader needs it.
+    """Word the note that says what stopped the search early. The list is empty if the search ran its course.
 
-    `found_nothing` says that no formula was clearly better than a constant. The note then stands in for that verdict.
+    `found_nothing` says that no formula was clearly better than a constant. The note then says that this proves nothing
+    about the data. In that case, using up the generations counts as stopping early too, unless the residuals were shown
+    to be mere noise.
     """
     if equation.search is None or not (was_cut_short(equation) or (found_nothing and may_have_missed_a_law(equation))):
         return []
@@ -49,7 +51,11 @@ def notes_on_the_ending(equation: Equation, found_nothing: bool) -> list[str]:
 
 
 def notes_on_provisional_noise(equation: Equation) -> list[str]:
-    """Say how an unfinished or failed fit weights its rows, without claiming that the noise is like that."""
+    """Word the note on the noise model of a fit that was cut short or has failed.
+
+    Residuals that grow with the target, are overdispersed or are correlated may then come from a wrong formula and not
+    from the noise, and the note says so. If they do none of these, the list is empty.
+    """
     scatter = equation.scatter
     traits = []
     if equation.noise in ("proportional", "log-normal"):

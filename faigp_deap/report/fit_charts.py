@@ -1,4 +1,4 @@
-"""The charts of one formula: its fit, its residuals, its course beyond the data, and its place on the front."""
+"""The charts of one formula: its fit, its residuals, its extrapolation, and its place on the Pareto front."""
 
 from __future__ import annotations
 
@@ -37,7 +37,8 @@ _GROUP_BAND_POINTS = 80  # The number of points on each group's band.
 _SLACK_BEYOND = 2  # Beyond the data, the axis follows a curve for up to this many times the target's span.
 _LOGARITHMIC_REACH = 10  # Beyond the data, a logarithmic axis is extended by this factor at each end.
 _ROUNDING = 1e-12  # Residuals below this fraction of the largest target are rounding errors.
-_CLOSE_ERRORS = 10  # If the front's RMSEs lie within this ratio, a linear axis shows them more clearly.
+# If the Pareto front's largest RMSE is at most this many times its smallest, the RMSE axis is linear, not logarithmic.
+_CLOSE_ERRORS = 10
 
 
 @np.errstate(all="ignore")
@@ -81,7 +82,10 @@ def fit_and_residuals(equation: Equation, sample: Sample) -> list[Chart]:
 
 
 def _observed(sample: Sample, across: Array) -> list[Dots]:
-    """Mark the rows, which lie at `across` on the horizontal axis."""
+    """Make the dots for the data, whose horizontal positions are `across`.
+
+    Class labels of 0 and 1 are binned and drawn as proportions. Otherwise each row gets a dot.
+    """
     return sample.pooled_by_group(across) if sample.is_labels else sample.dots(across, sample.y, sample.sigma, True)
 
 

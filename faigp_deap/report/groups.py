@@ -26,7 +26,10 @@ def group_constants(member: FrontMember) -> dict[Label, dict[str, Constant]]:
 
 
 def _separate_constants(member: FrontMember) -> dict[Label, dict[str, Constant]]:
-    """Sort the constants that go by a column under their labels. A label that two columns have gets those of both."""
+    """Map each group's label to the constants that were fitted separately for it (`by=`).
+
+    If two columns of labels both have the label "A", its entry holds the constants of both.
+    """
     table: dict[Label, dict[str, Constant]] = {}
     for name, labels in member.formula.form.labels.items() if member.formula.form else ():
         for label, entry in zip(labels.known, entry_names(name, labels)):

@@ -157,7 +157,7 @@ def _knowledge(equation: Equation) -> Iterable[str]:
 
 
 def _parameters(member: FrontMember) -> Iterable[str]:
-    """Yield a sentence each on the constants that were separate by group, fixed and bounded."""
+    """Yield the sentences on constants that have a value for each group of rows, were held fixed, or had bounds."""
     form = member.formula.form
     for groups in form.by if form else ():
         levels = f"each of the {len(groups.labels.known):,} levels of {member.formula.names[groups.labels.column]}"

@@ -46,7 +46,10 @@ def render(
 
 
 def _equations(result: Result, points: Sequence[Points]) -> Content:
-    """Write the views of each equation, and around them what belongs to the model as a whole."""
+    """Write the report's section for each equation.
+
+    A classifier or a model of several outputs also gets an overview before them, and code for the whole model after.
+    """
     pairs = zip(result.equations, _samples(result, points))
     parts: list[Content] = [equation_views(*pair, key, _role(result)) for key, pair in enumerate(pairs)]
     if result.kind == "formula":
@@ -94,6 +97,6 @@ def _samples(result: Result, points: Sequence[Points]) -> list[Sample]:
 
 
 def _outcome(classes: Classes, code: int) -> str:
-    """Name the probability that the equation for this class's code gives, as the label of an axis."""
+    """Write the axis label, such as "P(yes)", for the class with this `code` (the reference class has 0)."""
     against = f" against {classes.label_of(0)}" if len(classes.labels) > 2 else ""
     return f"P({classes.label_of(code)}){against}"

@@ -12,10 +12,11 @@ from .ending import may_have_missed_a_law, notes_on_provisional_noise, notes_on_
 from .statistics import notes_on_lack_of_fit
 
 RIVALRY = 3.0  # In nats. A formula whose score is within this of the chosen formula's is a close rival.
-# In nats. A known curve counts as a rival from further behind, because the reader may have reasons to prefer it that
-# the table does not show.
+# In nats. A known curve (a textbook model such as Michaelis-Menten) is a close rival if its score is within this of the
+# chosen formula's. That is more than RIVALRY, since the reader may have reasons beyond the data to prefer it.
 _CURVE_RIVALRY = 5.0
-_MOST_NEAR = 3  # At most this many known curves are named for their score.
+# At most this many known curves are listed as rivals because their score is close to the chosen formula's.
+_MOST_NEAR = 3
 # A known curve with more constants than the chosen formula is not named unless its RMSE is below this fraction of the
 # chosen one's. Otherwise it is just the chosen formula with a redundant parameter.
 _SAME_ERROR = 0.99
@@ -23,7 +24,8 @@ _SAME_ERROR = 0.99
 # the chosen formula's, and its RMSE is below _FAR_WORSE times the chosen formula's.
 _NEARLY_AS_MUCH = 0.93
 _FAR_WORSE = 5.0
-_MOST_SIMPLER = 2  # At most this many known curves are named for being simpler.
+# At most this many known curves are listed as rivals because they have fewer constants than the chosen formula.
+_MOST_SIMPLER = 2
 # The remark on a classifier whose longest formula came from ridge regression, and not from the search.
 SHRUNKEN = (
     "Many columns each say a little, and no short formula does as well as their weighted sum. "
@@ -37,7 +39,11 @@ def is_close(member: FrontMember, chosen: FrontMember) -> bool:
 
 
 def close_rivals(equation: Equation) -> list[FrontMember]:
-    """Return the known curves that a reader should consider beside the chosen formula, with the best score first."""
+    """Return the known curves (textbook models) to consider beside the chosen formula, with the best score first.
+
+    A curve qualifies if its score is close to the chosen formula's, unless it has more constants and fits no better. It
+    also qualifies if it has fewer constants and fits nearly as well.
+    """
     chosen = equation.chosen
     named = dict[str, FrontMember]()
     for member in sorted((*equation.front, *equation.rivals), key=lambda member: member.score):
@@ -85,7 +91,11 @@ def notes_on(equation: Equation) -> list[str]:
 
 
 def _verdict_on_a_constant(equation: Equation) -> str | None:
-    """Word the verdict that no formula is clearly better than a constant, if that is what the front shows."""
+    """Word the note for a fit that is no better than predicting one number for all rows, or else return None.
+
+    That is so if the chosen formula is a constant and no other on the Pareto front scores better, or if it is not a
+    constant but a constant scores about as well.
+    """
     chosen = equation.chosen
     if chosen.program.variables():
         is_tied = any(not each.program.variables() and is_close(each, chosen) for each in equation.front)
@@ -98,7 +108,11 @@ def _verdict_on_a_constant(equation: Equation) -> str | None:
 
 
 def notes_on_constants(member: FrontMember) -> list[str]:
-    """Name the constants that are not identifiable, and those whose confidence interval holds 0."""
+    """Write notes on doubtful constants.
+
+    Those are the ones that are not identifiable, whose confidence interval is open-ended or holds 0, or that lie on a
+    bound.
+    """
     notes = []
     if unidentified := [name for name, each in member.constants.items() if each.error == float("inf")]:
         notes.append(f"The data does not determine {', '.join(unidentified)}: other values fit exactly as well.")

@@ -1,7 +1,7 @@
 """The frame of a report: one HTML file that needs no network, in which a list switches between formulas.
 
-Every view is written out in full, so the page's script only shows, hides and copies. Where scripts are turned off, the
-page shows the chosen view.
+The section for each formula (its "view") is written out in full, so the page's script only shows, hides and copies.
+Where scripts are turned off, the page shows the chosen formula's section.
 """
 
 from __future__ import annotations
@@ -24,7 +24,8 @@ class View(NamedTuple):
     """One formula that the reader can switch to: its entry in the list, and the `body` that is then shown."""
 
     name: str
-    cells: Sequence[str]  # Its measures. The last is its score minus that of the chosen formula.
+    # Its statistics in the list, such as size and R². The last is its score minus that of the chosen formula.
+    cells: Sequence[str]
     formula: Content
     body: Content
 
@@ -68,9 +69,10 @@ def _record(settings: Mapping[str, object], provenance: Mapping[str, str]) -> Ma
 
 
 def switcher(key: int, views: Sequence[View], chosen: int, headings: Sequence[str], help_text: str) -> Markup:
-    """Write the views, of which only the one at index `chosen` is visible, and beside them the list that picks one.
+    """Write a section (view) for each formula, and beside them the list from which the reader picks one to see.
 
-    `key` is a number that tells this list from the others on the page.
+    At first only the view at index `chosen` is visible. `key` is a number that tells this list from the others on the
+    page.
     """
     articles = []
     for place, view in enumerate(views):
@@ -107,7 +109,7 @@ def _breakable(name: str) -> Markup:
 
 
 def banner(text: str, chosen: int) -> Markup:
-    """Write the notice above a view that is not the chosen one, with a button that leads back."""
+    """Write the notice above an alternative formula's section, with a button that leads back to the chosen formula."""
     return tag("p", text, " ", tag("button", "Back to the chosen one", data_opens=chosen), class_="banner")
 
 

@@ -25,9 +25,10 @@ def _with_spread(samples: Array) -> str:
 
 
 def describe_posterior(posterior: Posterior, names: Sequence[str], encoding: str) -> str:
-    """List each label's probability, and each variable's curve beside the network's reconstruction of it.
+    """List the neural prior's probability for each feature ("label") that a formula may have, such as an operator.
 
-    The curves are drawn in block characters if the terminal's `encoding` has them.
+    For each variable, the curve of the target against it, which is the network's input, is drawn beside the network's
+    reconstruction of it. The curves are in block characters if the terminal's `encoding` has them.
     """
     network = posterior.network
     seen = posterior.seen

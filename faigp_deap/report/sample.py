@@ -17,8 +17,9 @@ from ..numeric.softmax import log_probabilities
 from .charts import DATA, GUIDE, Axis, Dots, Scale, colour_of, shortened
 
 _MOST_POINTS = 1_500  # A longer table is thinned to this many rows, to keep the report small.
-_MOST_BINS = 20  # Class labels are pooled into at most this many bins.
-_MOST_GROUPS = 60  # The rows of any further groups are drawn in grey.
+# A classifier's outcomes of 0 and 1 are drawn as proportions, in at most this many bins along the x axis.
+_MOST_BINS = 20
+_MOST_GROUPS = 60  # At most this many groups of rows get a colour. The rows of any further groups are drawn in grey.
 _MOST_IN_A_LEGEND = 14  # With more groups than this, the legend names none of them.
 _LONGEST_KEY = 20  # The length of a group's name in the legend, in characters.
 # An axis is logarithmic if its largest value is more than _LOGARITHMIC_SPAN times its smallest, and the median lies
@@ -68,7 +69,9 @@ class Sample:
             codes = np.column_stack([groups.labels.codes_in(self.X) for groups in self._formula.groupings])
             self._codes, self._group_of_row = np.unique(codes, axis=0, return_inverse=True)
             self._group_of_row = self._group_of_row.ravel()
-            # Separate values have no pooled ones, so the commonest group stands in for a typical one.
+            # `typical` is the row from which curves are drawn. With random effects it gets the label UNSEEN, which
+            # selects the pooled constants. Constants fitted separately by group have no pooled values, so it gets the
+            # largest group's label.
             commonest = self._codes[np.bincount(self._group_of_row).argmax()]
             self.typical[self.label_columns] = UNSEEN if self._formula.groups else commonest
 
@@ -88,7 +91,8 @@ class Sample:
     def columns(self, equation: Equation) -> list[int]:
         """Return the columns to draw a formula along, which are those that it reads.
 
-        A constant reads none. It is drawn along the first column that another member of the front reads.
+        A constant reads none, and gets one column: the first that the chosen formula or another on the Pareto front
+        reads, or else the first that does not hold group labels.
         """
         read = [sorted(each.program.variables()) for each in (self._equation.chosen, *equation.front)]
         unread = [column for column in range(len(equation.names)) if column not in self.label_columns]
@@ -150,9 +154,9 @@ class Sample:
             )
 
     def groups(self) -> list[tuple[int, str, str]]:
-        """Return the number, the colour and the legend's label of each group that is drawn.
+        """Return the index, the colour and the legend's text of each group of rows that is drawn.
 
-        The labels are empty if there are too many groups for a legend.
+        The texts are empty if there are too many groups for a legend.
         """
         drawn = np.flatnonzero((self._codes != UNSEEN).all(axis=1))[:_MOST_GROUPS].tolist()
         has_legend = len(drawn) <= _MOST_IN_A_LEGEND
@@ -168,7 +172,7 @@ class Sample:
         return shortened(", ".join(names), _LONGEST_KEY)
 
     def in_group(self, rows: Array, group: int) -> Array:
-        """Copy some rows, and give them the labels of one of the `groups`."""
+        """Copy some rows, and set their label columns so that they belong to the group with the index `group`."""
         labelled = rows.copy()
         labelled[:, self.label_columns] = self._codes[group]
         return labelled
@@ -191,7 +195,9 @@ class Sample:
         ]
 
     def pooled_by_group(self, x: Array) -> list[Dots]:
-        """Pool the class labels of each group's rows along `x`, in the colour of the group."""
+        """For each group of rows, bin its outcomes of 0 and 1 along `x`, and make dots of the proportions in its
+        colour.
+        """
         parts = self._coloured_rows()
         return [pooled(x[rows], self.y[rows])._replace(colour=colour, label=label) for rows, colour, label in parts]
 

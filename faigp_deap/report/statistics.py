@@ -11,7 +11,8 @@ from ..io.tables.wording import counted
 
 # A lack of fit gets a note below this p-value. It is stricter than the usual 5%, since every fit is tested unasked.
 _CLEAR_LACK_OF_FIT = 0.01
-# Noise is called a plain percentage of the value if its floor is below this fraction of the residuals' size.
+# Proportional noise has a standard deviation proportional to |y| + floor. It is reported as a plain percentage of y if
+# the floor is below this fraction of the RMSE.
 _NEGLIGIBLE_FLOOR = 1e-3
 _COMPARISON_HEADINGS = ("", "#", "constants", "RMSE", "AICc", "BIC", "weight", "test", "formula")
 
@@ -21,12 +22,17 @@ def residual_freedom(equation: Equation) -> int | None:
     chosen = equation.chosen
     if chosen.statistics is None or chosen.uncertainty is None:
         return None
-    # Correlated noise and random effects use up more than a row for each constant.
+    # The usual value is rows minus constants. Correlated noise and random effects can leave fewer, so the smaller is
+    # used.
     return max(min(equation.rows - chosen.statistics.constants, chosen.uncertainty.freedom), 0)
 
 
 def noise_deviation(equation: Equation) -> float | None:
-    """Give the noise's standard deviation, as a fraction if it is proportional, or None if the likelihood fixes it."""
+    """Give the noise's standard deviation, which is a fraction of the value if the noise is proportional.
+
+    The result is None unless the fit is by least squares with constant, proportional or log-normal noise, and has
+    residual degrees of freedom left. Counts and classes, for example, have no separate standard deviation.
+    """
     uncertainty = equation.chosen.uncertainty
     is_gaussian = equation.noise in ("constant", "proportional", "log-normal") and equation.is_least_squares
     return uncertainty.deviation if uncertainty and is_gaussian and residual_freedom(equation) else None

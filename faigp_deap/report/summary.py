@@ -27,7 +27,10 @@ def aligned(rows: Table) -> list[str]:
 
 
 def as_text(result: Result) -> str:
-    """Write the summary. If it has several accounts, their formulas are first listed together."""
+    """Write the summary of a model.
+
+    If it has several separately fitted equations, their formulas are first listed together.
+    """
     accounts = accounts_of(result)
     if len(accounts) == 1:
         return _paragraphs([*_sections(accounts[0]), classes_legend(result)])

@@ -1,4 +1,4 @@
-"""The report's views. A view shows one formula or one system that the reader can switch to."""
+"""Writes the HTML report's "views". A view is the section on one formula or system that the reader can switch to."""
 
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ from .method import method_of, method_of_system
 from .notes import RIVALRY, close_rivals, is_close, notes_on_constants
 from .sample import Sample
 
-# Only the chosen view is written out in full. Otherwise a model with thousands of groups would repeat them for every
-# member of its front.
+# These limits apply to the sections on alternative formulas, and not to the chosen formula's. Without them, a model
+# with thousands of groups of rows would list them all again for every formula of its Pareto front.
 _MOST_GROUPS = 30
 _LONGEST_EXPORT = 8_000  # In characters.
 _FORMULA_HELP = (
@@ -33,7 +33,10 @@ _SYSTEM_HELP = "These systems fit nearly as well. The score weighs misfit agains
 def _body(
     shown: Result, account: Account, banner: Content, fit: Sequence[Chart], further: Sequence[Chart], method: str
 ) -> Content:
-    """Lay out one view of the model `shown`. Every view but the chosen one has a `banner` that says so."""
+    """Lay out the report's section on the model `shown`: its formulas, charts, constants, exports and method.
+
+    `banner` is None for the chosen formula. For an alternative, it is the notice that this is not the chosen one.
+    """
     is_chosen = banner is None
     formulas = [typeset(equation.chosen.formula, equation.target) for equation in account.equations]
     return [
@@ -107,7 +110,10 @@ def equation_views(equation: Equation, sample: Sample, key: int, role: str = "")
 
 
 class _EquationViews:
-    """Writes a view for each of `members`, which are the front and then the close rivals that are not on it."""
+    """Writes a section of the report (a view) for each formula that the reader can switch to.
+
+    Those are the `members`: the equation's Pareto front, and then the close rivals that are not on it.
+    """
 
     def __init__(self, equation: Equation, sample: Sample, role: str) -> None:
         self._equation = equation
@@ -137,7 +143,11 @@ class _EquationViews:
         return replace(equation, front=(*equation.front, member), choice=len(equation.front), rivals=rivals)
 
     def _contenders(self, index: int) -> dict[str, FrontMember]:
-        """Return the other formulas to draw beside this one, by name: the chosen one, and then its closest rivals."""
+        """Return, by name, the formulas to draw as dashed curves beside the formula at `index`.
+
+        The chosen formula comes first, and then its close rivals, best score first. The formula at `index` itself is
+        left out, as is any that reads a column which the rows lack.
+        """
         chosen = self._equation.chosen
         close = [
             (self._name(other), each)

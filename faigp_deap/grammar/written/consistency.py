@@ -106,7 +106,7 @@ class _Analysis:
         return unit
 
     def conformed(self, node: Expression, wanted: Unit) -> Expression:
-        """Make an expression have the unit `wanted`, by solving for a constant's unit or attaching a unit to a number."""
+        """Make an expression have the unit `wanted`, by solving for a constant's unit or giving a number a unit."""
         if isinstance(node, Sum):
             return Sum(tuple(self.conformed(term, wanted) for term in node.terms))
         return self._converted(*self._measured(node), wanted)

@@ -14,7 +14,7 @@ from .expression import INDICATOR, Call, Column, Expression, Number, Product, Su
 
 
 def entry_names(name: str, labels: Labels | None) -> list[str]:
-    """Name the values that one constant needs: ["IC50[A]", "IC50[B]"] with the groups A and B, or ["IC50"] with none."""
+    """Name the values of one constant: ["IC50[A]", "IC50[B]"] with the groups A and B, or ["IC50"] with none."""
     return [f"{name}[{label}]" for label in labels.known] if labels else [name]
 
 

@@ -90,7 +90,7 @@ class ParametricExpression:
 
 @dataclass
 class _Pass:
-    """One evaluation of an expression and, in forward mode, of its derivatives with respect to the `wanted` constants."""
+    """One evaluation of an expression and, in forward mode, of its derivatives by the `wanted` constants."""
 
     X: Array
     constants: Array | Mapping[int, Array]

@@ -59,7 +59,7 @@ def called_names(text: str) -> list[str]:
 
 
 def constant_names(text: str, columns: Sequence[str]) -> tuple[str, ...]:
-    """List the names of a formula's constants, which are all its names but the columns, the functions and pi."""
+    """List a formula's constants: every name in it that is not a column, a function or pi."""
     known = column_places(columns)
     names = tuple(name for name in free_names(text) if name not in known and name != "pi")
     if len(names) > MAX_CONSTANTS:

@@ -141,7 +141,10 @@ def _definition(function: Function, writer: FortranWriter, taken: Collection[str
 
 
 def _lookup(groups: Grouping, names: Sequence[str], column: str, writer: FortranWriter) -> list[str]:
-    """Write the lines after which `names` hold the varying constants. A label that is text stands as its position."""
+    """Write Fortran that sets the variables `names` to the constants of the group whose label is in `column`.
+
+    The input array holds only numbers, so a text or boolean label is passed as its position among the labels.
+    """
     labels, constants = constants_by_label(groups)
     *rows, last = (", ".join(writer.write(Number(value)) for value in row) for row in zip(*constants))
     own = f"own(1:{len(names)})"

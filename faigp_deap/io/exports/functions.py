@@ -1,7 +1,8 @@
-"""Rewrites a plugin's operator in terms of functions that have the same name in every writer's table.
+"""Rewrites a plugin's operator in terms of standard functions, so that it can be exported to other languages.
 
-Besides mathematical functions, those tables hold the comparisons `<`, `<=`, `>`, `>=`, `==` and `!=`, the logical
-`and`, `or` and `not`, and `where(condition, then, otherwise)`. They are what a SymPy `Piecewise` becomes.
+Each language's writer has a table from a function's name to its code, such as "abs" to "fabs({0})" in C. Besides
+mathematical functions, those tables hold the comparisons `<`, `<=`, `>`, `>=`, `==` and `!=`, the logical `and`, `or`
+and `not`, and `where(condition, then, otherwise)`. These are what a SymPy `Piecewise` becomes.
 """
 
 from __future__ import annotations
@@ -37,11 +38,11 @@ class NoFormError(LookupError):
 
 
 class Rewriter:
-    """Rewrites operators for one language.
+    """Rewrites operators in terms of the functions that one target language has.
 
-    `functions` is the language's table of spellings. `learn` is asked about each SymPy function that the table lacks.
-    It is given that function applied to plain symbols, and either adds a spelling to the table and returns its key,
-    or raises NoFormError.
+    `functions` maps a function's name to a format string for its code, such as "abs" to "fabs({0})". `learn` is called
+    for each SymPy function that is missing there, with that function applied to plain symbols. It either adds a format
+    string to `functions` and returns its key, or raises NoFormError.
     """
 
     def __init__(self, functions: Mapping[str, str], learn: Callable[[Any, Sequence[Any]], str]) -> None:
@@ -99,7 +100,10 @@ class Rewriter:
         return Power(*inner) if form.is_Pow else Call.of(name, inner)
 
     def _conditional(self, piecewise: Any, arguments: Mapping[Any, Expression]) -> Expression:
-        """Nest a `where` for each piece. Where no piece applies the value is NaN, as it is in SymPy."""
+        """Convert a SymPy Piecewise to nested calls of where(condition, then, otherwise).
+
+        Where no condition holds, the value is NaN, as it is in SymPy.
+        """
         import sympy
 
         result: Expression = Number(math.nan)
@@ -112,7 +116,10 @@ class Rewriter:
         return result
 
     def _learned(self, call: Any, arguments: Mapping[Any, Expression]) -> Expression:
-        """Convert the call of a function that the table lacks. Its numeric arguments, such as an order, stay in it."""
+        """Convert a call of a function that has no code in this language yet, by having `learn` supply the code.
+
+        A numeric argument, such as the 2 in besselj(2, x), becomes a fixed part of that code.
+        """
         import sympy
 
         varying = [part for part in call.args if part.free_symbols]

@@ -1,4 +1,7 @@
-"""For each language, the code that looks up a group's constants. A label enters it only as an escaped string."""
+"""Writes, for each language, the code that looks up the constants of a group of rows by the group's label.
+
+A label is the user's text, so it appears in the code only as an escaped string.
+"""
 
 from __future__ import annotations
 
@@ -48,12 +51,12 @@ def python_helpers() -> list[str]:
 
 
 def _is_exact_number(label: object) -> bool:
-    """Tell whether a label is a number that a float can tell from its neighbours, as a long identifier is not."""
+    """Tell whether a label is a number that a float holds exactly. An integer ID beyond 2^53 is not."""
     return isinstance(label, float) or (isinstance(label, int) and abs(label) <= _LARGEST_EXACT_INTEGER)
 
 
 def _rows(groups: Grouping) -> tuple[list[tuple[Label, list[float]]], list[float]]:
-    """Return each label with the values of its varying constants, and then the pooled values of those constants."""
+    """Return each group's label with the values of its group-specific constants, and a typical group's values."""
     *own, pooled = groups.table[:, groups.places].tolist()
     return list(zip(groups.labels.known, own)), pooled
 
@@ -110,12 +113,13 @@ def spreadsheet_lookups(groups: Grouping, cell: str, number: Callable[[float], s
     take * and ? for wildcards.
     """
     own, pooled = _rows(groups)
-    # Each test is a format that takes a list of keys. It is listed with the key and the constants of each label.
+    # Each key is a spreadsheet test of the cell, with {} where the list of labels to compare goes. Its value lists the
+    # labels that use this test, each as the spreadsheet writes it and with that group's constants.
     tests: dict[str, list[tuple[str, list[float]]]] = {}
     stored = [_as_stored_number(spelling.label_meaning(label), cell) for label, _ in own]
     counts = Counter(stored)
     for (label, row), each in zip(own, stored):
-        # The test for text finds a short whole number too, and leaving it at that keeps the formula short.
+        # A short whole number needs no numeric test, since the comparison as text below matches it too.
         if isinstance(label, int) and abs(label) < _LARGEST_PLAINLY_SHOWN:
             continue
         # Labels that would be stored as the same number, such as 1.1 and 1.10, can only be told apart as text.
@@ -134,7 +138,11 @@ def spreadsheet_lookups(groups: Grouping, cell: str, number: Callable[[float], s
 
 
 def _as_stored_number(meaning: object, cell: str) -> tuple[str, float] | None:
-    """Give the test of `cell` for a label that a spreadsheet stores as a number, and the number to test it against."""
+    """Say how to match a label that a spreadsheet stores as a number: a number, a date, a duration or a boolean.
+
+    The result is a spreadsheet test of `cell`, with {} in the place of the stored number, and that number. For any
+    other label it is None.
+    """
     if isinstance(meaning, datetime) and meaning.tzinfo is None:
         meaning = meaning - _DAY_ZERO_OF_SPREADSHEETS
     if isinstance(meaning, timedelta):

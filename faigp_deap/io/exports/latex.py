@@ -40,7 +40,7 @@ def _legend(formula: Formula, target: str, writer: LatexWriter) -> str:
     for groups in (each for each in formula.groupings if each.varying):
         varying = ", ".join(map(name, groups.varying))
         remarks.append(rf"{varying} \text{{ for each }} {name(formula.names[groups.labels.column])}")
-        # Separate values have no pooled one to stand for them, so they are all listed.
+        # Constants that were fitted separately for each group have no typical value, so every group's value is listed.
         for label, row in () if groups.has_pooled else zip(groups.labels.known, groups.values):
             pairs = zip(groups.varying, map(writer.write, map(Number, row)))
             remarks += [f"{{{name(each)}}}_{{{name(str(label))}}} = {value}" for each, value in pairs]

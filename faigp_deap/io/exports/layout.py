@@ -21,11 +21,12 @@ _LONGEST_IDENTIFIER = 50  # In characters. MATLAB reads only the first 63, and a
 
 
 class Lookup(NamedTuple):
-    """The constants that go by one column of labels, and their identifiers in the code."""
+    """The constants whose values depend on one column of group labels, and their variable names in exported code."""
 
     groups: Grouping
     names: list[str]
-    suffix: str  # It keeps the variables of a function's later lookups apart from those of its first.
+    # It is "" for a function's first lookup, then "_2", "_3" and so on, to keep their variable names apart.
+    suffix: str
 
 
 class Function(NamedTuple):
@@ -47,11 +48,14 @@ class Function(NamedTuple):
 
     @property
     def groupings(self) -> list[Grouping]:
-        """The values by group, for each column of labels with which some constant varies."""
+        """The constants' values in each group of rows, as one Grouping for each label column on which any depend."""
         return [grouping for grouping in self.formula.groupings if grouping.varying]
 
     def lookups(self, identifiers: Sequence[str]) -> list[Lookup]:
-        """List the lookups that the code needs, given an identifier for each of the `constants`."""
+        """List the tables in which the code must look up a group's constants, one for each column of group labels.
+
+        `identifiers` has the variable name in the exported code for each of `self.constants`.
+        """
         spelled = dict(zip(self.constants, identifiers))
         return [
             Lookup(groups, [spelled[name] for name in groups.varying], f"_{count}" * (count > 1))
@@ -59,7 +63,10 @@ class Function(NamedTuple):
         ]
 
     def shared(self, identifiers: Sequence[str]) -> list[tuple[str, float]]:
-        """Pair the identifier of each shared constant with its value, given one for each of the `constants`."""
+        """List the variable name and the value of each named constant that is the same for all groups of rows.
+
+        `identifiers` has the variable name in the exported code for each of `self.constants`.
+        """
         spelled = dict(zip(self.constants, identifiers))
         return [(spelled[name], value) for name, value in self.formula.shared.items()]
 
@@ -87,7 +94,10 @@ def functions_of(model: ExportedModel, single: str = "predict") -> list[Function
 
 
 def values_of(model: ExportedModel, arguments: str, zero: str = "0.0") -> list[str]:
-    """Write a call of each function. For classes, the reference's log-odds of `zero` are put in their place."""
+    """Write the code that calls each formula's function, such as "output_0(x)".
+
+    For a classifier, the reference class has no formula. Its log-odds are 0, so the text `zero` is inserted for it.
+    """
     values = [f"{function.name}({arguments})" for function in functions_of(model)]
     if model.kind == "classes":
         values.insert(model.reference, zero)
@@ -95,19 +105,20 @@ def values_of(model: ExportedModel, arguments: str, zero: str = "0.0") -> list[s
 
 
 def state_columns(model: ExportedModel) -> range:
-    """The indices of the columns of a system that are its states."""
+    """The indices of the columns that are the state variables of a system of differential equations."""
     return range(len(model.formulas))
 
 
 def input_columns(model: ExportedModel) -> list[int]:
-    """The indices of the columns of a system that its caller has to supply: all but the states and the time."""
+    """The indices of the external inputs of differential equations: all columns but the states and the time."""
     return [index for index in range(len(model.formulas), len(model.columns)) if index != model.time_column]
 
 
 def system_columns(model: ExportedModel, state: str, given: str, first: int = 1) -> list[str]:
-    """Write the value of each column of a system, inside a function whose time is `t`.
+    """Write the code for each column's value, inside the function that gives a differential equation's rates.
 
-    `state` and `given` are formats for a state and for an input, which take its position counted from `first`.
+    `state` and `given` are format strings for a state and for an external input, such as "state[{}]" and "input[{}]".
+    They are filled with positions that count from `first`. The time column is written as `t`.
     """
     code = {index: state.format(index + first) for index in state_columns(model)}
     code |= {index: given.format(place) for place, index in enumerate(input_columns(model), first)}
@@ -120,7 +131,7 @@ def listed(model: ExportedModel, columns: Sequence[int], quote: Callable[[str], 
 
 
 def time_legend(model: ExportedModel) -> list[str]:
-    """For a system that was fitted to dates or durations, return the one sentence that says how its time counts."""
+    """Return a sentence on the unit and origin of t, if differential equations were fitted to dates or durations."""
     return [f"The time t is in {model.time_scale}."] if model.time_scale else []
 
 

@@ -22,7 +22,7 @@ from .layout import (
 )
 from .writers import ELEMENTARY, INVERSES, CodeWriter, calls, comparisons
 
-# R finds a function even if a variable has its name, so only the keywords and our own variables are reserved.
+# R finds a function even if a variable has its name, so only keywords and the script's own variables are reserved.
 _RESERVED = """
     if else repeat while function for next break in TRUE FALSE NULL Inf NaN NA NA_integer_ NA_real_ NA_character_
     NA_complex_ group_row CLASSES

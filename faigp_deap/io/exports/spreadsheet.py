@@ -82,7 +82,10 @@ class SpreadsheetWriter(CodeWriter):
         return text
 
     def _or_limit(self, text: str, exponents: list[Expression], limit: str) -> str:
-        """Wrap `text` so that it gives `limit` if it fails while one of the `exponents` is large."""
+        """Wrap the spreadsheet formula `text` so that it gives `limit`, and not an error, if an exponential overflows.
+
+        `exponents` are the arguments of the exponentials in it. If none of them is large, an error shows as #N/A.
+        """
         written = ",".join(map(self.write, exponents))
         largest = f"MAX({written})" if len(exponents) > 1 else written
         return f"IFERROR({text},IF({largest}>{_HARMLESS_EXPONENT},{limit},NA()))"
@@ -116,7 +119,11 @@ def cell_names(count: int) -> list[str]:
 
 
 def _counted_cell(cell: str, scale: TimeScale | None) -> str:
-    """Convert a cell's date or duration, which a spreadsheet holds as a number of days, to the formula's count."""
+    """Write the spreadsheet code that converts a cell's date or duration to the number that the formula expects.
+
+    A spreadsheet holds it in days, and the formula may need hours since some origin, say. With no `scale`, the column
+    holds plain numbers and `cell` is returned unchanged.
+    """
     if scale is None:
         return cell
     since = scale.origin

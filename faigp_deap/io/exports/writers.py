@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from ...grammar.written.expression import Call, Column, Expression, Number, Power, Product, Sum, split_fraction
 from .functions import NoFormError, Rewriter
 
-# How tightly a piece of code binds, from the loosest to the tightest.
+# The levels of operator precedence of a piece of code, from the lowest to the highest. They decide where brackets go.
 SUM, PRODUCT, ATOM = range(3)
 
 # The functions of one argument that most languages call by these names.
@@ -19,12 +19,12 @@ INVERSES = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
 
 
 def calls(*names: str) -> dict[str, str]:
-    """Spell functions of one argument that the language knows by our own names for them."""
+    """Make format strings for one-argument functions that keep their names in the language: "sin" to "sin({0})"."""
     return {name: f"{name}({{0}})" for name in names}
 
 
 def comparisons(unequal: str = "!=", equal: str = "==") -> dict[str, str]:
-    """Spell the six comparisons, of which languages differ on only two."""
+    """Make format strings for the six comparisons. Languages differ only in their signs for equal and unequal."""
     signs = {"<": "<", "<=": "<=", ">": ">", ">=": ">=", "==": equal, "!=": unequal}
     return {name: f"({{0}} {sign} {{1}})" for name, sign in signs.items()}
 
@@ -54,7 +54,7 @@ class CodeWriter:
 
     @property
     def used_words(self) -> set[str]:
-        """The identifiers in the spellings that were used. A variable with such a name would hide a function."""
+        """The names of the functions that the code written so far calls. A variable with such a name would hide one."""
         return set(re.findall(r"[A-Za-z_]\w*", " ".join(self.used)))
 
     @property
@@ -63,14 +63,14 @@ class CodeWriter:
         return [source for name, source in self.helpers.items() if name in self.used_words]
 
     def write(self, expression: Expression, context: int = SUM) -> str:
-        """Return the code, in brackets if it binds less tightly than its `context` needs."""
+        """Return an expression's code, in brackets if its precedence is below `context`, as for a sum in a product."""
         text, binding = self._unbracketed(expression)
         if len(text) > self.longest:
             raise ValueError(f"the formula is longer than the {self.longest:,} characters of a {self.language} export")
         return f"({text})" if binding < context else text
 
     def _unbracketed(self, expression: Expression) -> tuple[str, int]:
-        """Return the code, and how tightly it binds."""
+        """Return an expression's code with no outer brackets, and its level of precedence: SUM, PRODUCT or ATOM."""
         match expression:
             case Number(value) if math.isnan(value):
                 return self.spelled(self.nan), ATOM
@@ -97,7 +97,7 @@ class CodeWriter:
                 return self.operator_call(expression), ATOM
 
     def spelled(self, spelling: str, *arguments: Expression) -> str:
-        """Fill a spelling with the code for its arguments, and record that it was used."""
+        """Fill a format string such as "pow({0}, {1})" with the code for the arguments, and record that it was used."""
         self.used.add(spelling)
         return spelling.format(*map(self.write, arguments))
 
@@ -118,7 +118,7 @@ class CodeWriter:
         return self.write(rewritten, ATOM)
 
     def _learn(self, call: Any, symbols: Sequence[Any]) -> str:
-        """Add SymPy's spelling of a function to this writer's table, and return its key there."""
+        """Have SymPy write a function that this writer lacks, store the code as a format string, and return its key."""
         try:
             code = self.printed_by_sympy(call)
         except (NotImplementedError, ValueError, TypeError):

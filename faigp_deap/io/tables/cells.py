@@ -27,7 +27,7 @@ class StoredNumber(str):
 
 
 class Uncalculated(StoredNumber):
-    """A placeholder for a workbook's formula that has no stored result. It keeps the column counting as numeric."""
+    """The placeholder "0" for a spreadsheet formula with no stored result, so that its column still looks numeric."""
 
 
 class MergedText(str):
@@ -94,8 +94,8 @@ def is_accounting_negative(cell: str) -> bool:
 def find_decimal(cells: Iterable[tuple[int, str]], delimiter: str | None) -> str:
     """Choose the file's decimal mark, given cells with their line numbers.
 
-    Each cell that is a number under only one of the two marks is a vote for that mark. If there are no votes and some
-    cell is ambiguous, a ValueError asks for --decimal.
+    Each cell that is a number under only one of the two marks is a vote for that mark, and a tie gives the point. If
+    there are no votes and some cell is ambiguous, as 1,234 may be, a ValueError asks for --decimal.
     """
     votes = {".": 0, ",": 0}
     doubt = None

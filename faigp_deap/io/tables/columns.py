@@ -89,7 +89,11 @@ class Column:
         return is_text and 1 < len(self.distinct_words) <= min(self.words / _ROWS_FOR_A_LABEL, _MOST_DISTINCT_WORDS - 1)
 
     def labels(self) -> pd.Series:
-        """Give each row's label as text, or a missing value. In a column of words, "none" and "-" are labels too."""
+        """Give each row's group label as text, or a missing value.
+
+        In a column with any non-numeric text, only the usual markers such as "" and "NA" are missing, so "none" and "-"
+        are labels. In a column of numbers, each label keeps its spelling but gets a decimal point.
+        """
         cells = pd.Series(self.label_cells, dtype=object).map(str)
         if self.words:
             return cells.where(~cells.isin(_COMMON_MISSING))
@@ -134,7 +138,10 @@ def _is_mostly_times(body: list[Row], index: int) -> bool:
 
 
 def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str, labelled: Collection[int] = ()) -> Contents:
-    """Read rows cell by cell, whatever their spellings. The columns in `labelled` also keep their text."""
+    """Read rows cell by cell, accepting any known way to write a number, such as 1,234.5 or (1.5).
+
+    The columns whose indices are in `labelled` also keep their text, so that they can serve as labels.
+    """
     width = layout.width
     columns = [Column(time_cells=[] if _is_mostly_times(layout.body, index) else None) for index in range(width)]
     kept = [(index, column.time_cells) for index, column in enumerate(columns) if column.time_cells is not None]
@@ -230,9 +237,10 @@ def unusual_spelling_note(column: Column) -> list[str]:
 def read_quickly(
     text: io.TextIOWrapper, layout: Layout, decimal: str, labelled: Collection[int], always_text: Collection[int]
 ) -> Contents | None:
-    """Read with pandas' C parser, or return None at anything that the careful reader might see differently.
+    """Read the rows with pandas' fast C parser, or return None if `read_carefully` might read them differently.
 
-    The columns in `labelled` keep their text if they hold words. Those in `always_text` keep it in any case.
+    The columns in `labelled` keep their text if they hold any non-numeric text. Those in `always_text` keep it in any
+    case.
     """
     delimiter = layout.shape.delimiter
     last = layout.shape.numeric[-1]
@@ -313,7 +321,10 @@ def read_quickly(
 
 
 def _plain_numbers(cells: list[str], decimal: str) -> NDArray[np.float64] | None:
-    """Read cells that repeat, as labels do, or return None unless each is empty or a plainly written number."""
+    """Convert a column's cells to numbers, parsing each distinct text once, with NaN for an empty cell.
+
+    The result is None if any other cell is not an ordinary number such as -1.5e3.
+    """
     numbers = {cell: parse_plain(cell, decimal) if cell else math.nan for cell in set(cells)}
     return None if None in numbers.values() else np.array([numbers[cell] for cell in cells], dtype=np.float64)
 

@@ -12,7 +12,8 @@ from .wording import quoted
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _LAST_YEAR_OF_THIS_CENTURY = 68  # A year of two digits is read as POSIX reads it, from 1969 to 2068.
-# Years of two digits that come out further apart than this more likely run through 1968, and were torn apart there.
+# Two-digit years wrap around: 68 is 2068 and 69 is 1969. Dates that come out more than this many years apart have
+# probably been split by that wrap, and are refused.
 _WIDEST_SPAN_OF_SHORT_YEARS = 80
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _END_OF_THE_DAY = re.compile(r"(?<=[T ])24(?=:00(?::00(?:[.,]0+)?)?(?![:.,\d]))", re.IGNORECASE)
@@ -104,7 +105,10 @@ def _dates(
 def _days(
     name: str, matches: dict[int, re.Match[str]], order: str | None, notes: list[str], refusal: Refusal
 ) -> dict[int, date]:
-    """Give the day of each cell that is written as three numbers, or with its month's name in the middle."""
+    """Give the calendar date, by row, of each cell written like 03/02/2024, 2024-02-03 or 3 Feb 2024.
+
+    Other cells, such as "Feb 3, 2024", are left out for pandas to read. A two-digit year lies from 1969 to 2068.
+    """
     unclear = {row: match for row, match in matches.items() if match["first"] and len(match["first"]) < 4}
     numeric_order = order or (_settled_order(name, unclear, notes, refusal) if unclear else "ymd")
     days = {}
@@ -159,7 +163,8 @@ def _day(match: re.Match[str], order: str) -> date | None:
 def _settled_order(name: str, matches: dict[int, re.Match[str]], notes: list[str], refusal: Refusal) -> str:
     """Decide whether the day or the month comes first, by which order makes more of the cells valid dates.
 
-    If both orders fit and give different dates, the user is asked for --date-order.
+    If both orders fit equally well and give different dates, an error asks for --date-order. The exception is dates
+    with points, such as 03.02.2024, which are read with the day first.
     """
     days = {order: {row: _day(match, order) for row, match in matches.items()} for order in ("dmy", "mdy")}
     valid = {order: sum(day is not None for day in days[order].values()) for order in days}

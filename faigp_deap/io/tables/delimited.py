@@ -76,8 +76,8 @@ def has_inner_quotes(text: TextIO, delimiter: str) -> bool:
 def find_delimiter(head: list[tuple[int, str]], decimal: str | None) -> str:
     """Choose the delimiter from the first lines of a file, which come with their line numbers.
 
-    A `sep=` line settles it. Otherwise the last lines that hold digits vote, since a preamble may come before the
-    table.
+    A first line such as `sep=;` decides it. Otherwise each of the last few lines in `head` that hold digits votes for
+    the delimiter that suits it. The last are used since a preamble may come before the table.
     """
     if head and (declared := _SEP_LINE.fullmatch(head[0][1])):
         return declared[1]
@@ -122,7 +122,8 @@ def _ends_in_comma(cell: str) -> bool:
 def _aligned_with_tabs(lines: list[str]) -> bool:
     """Tell whether tabs merely align the columns, so that any run of white space is one delimiter.
 
-    That is so if the lines have different numbers of tabs, or if spaces also separate some numbers.
+    Splitting at white space must give every line the same number of cells. Besides, either it turns all cells into
+    numbers where splitting at tabs does not, or the lines have different numbers of tabs with some doubled.
     """
     by_space = [split(text, WHITESPACE) for text in lines]
     if len(set(map(len, by_space))) > 1 or len(by_space[0]) > limits.MAX_COLUMNS:
@@ -134,7 +135,10 @@ def _aligned_with_tabs(lines: list[str]) -> bool:
 
 
 def cut_rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
-    """Split numbered lines into rows of cells. Blank lines and rulings are skipped. A quoted cell may span lines."""
+    """Split numbered lines into rows of cells.
+
+    Blank lines, horizontal rules such as -----, and a first line `sep=;` are skipped. A quoted cell may span lines.
+    """
     lines = iter(lines)
     for number, text in lines:
         if _RULING.fullmatch(text) or (number == 1 and _SEP_LINE.fullmatch(text)):

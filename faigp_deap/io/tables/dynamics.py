@@ -29,7 +29,11 @@ def read_series(
     trajectory: str | None,
     options: Options,
 ) -> Series:
-    """Read trajectories. By default the time is the first column of numbers or dates, and the states are the rest."""
+    """Read a file's trajectories for fitting differential equations.
+
+    By default the time is the first column of numbers or dates that is not named as a state or as `trajectory`, and the
+    states are the remaining numeric columns that are not `inputs`.
+    """
     columns, lines, notes = load_columns(source, options)
     labels = [find_column(columns, trajectory, "--trajectory")] if trajectory else []
     known = [find_column(columns, name, "--inputs") for name in inputs]

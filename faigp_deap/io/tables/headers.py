@@ -30,7 +30,7 @@ class Shape:
 
 
 def names_in(row: Row, shape: Shape) -> list[str] | None:
-    """Give a row's cells as the names of the columns, or None if it does not have about one name for each."""
+    """Read a row as the header: give the column names, or None if the row does not have about one for each column."""
     if shape.delimiter == WHITESPACE:
         return _aligned_names(row, shape)
     names = list(row.cells)
@@ -84,8 +84,8 @@ def _units_joined(words: list[str]) -> list[str]:
 def looks_like_units(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell and not isinstance(cell, MergedText)]
     units = sum(bool(_UNITS.fullmatch(cell)) for cell in filled)
-    # A single letter, such as T or m, is as often the name of a quantity as a unit. A row in which only half the cells
-    # look like units must therefore have one of several letters.
+    # A single letter, such as T or m, is as often the name of a quantity as a unit. So if exactly half of the cells
+    # look like units, at least one of those must be longer than one character.
     plain = sum(len(cell) > 1 and bool(_UNITS.fullmatch(cell)) for cell in filled)
     return 2 * units > len(filled) or (plain > 0 and 2 * units >= len(filled))
 

@@ -127,8 +127,8 @@ def _numeric_cells(row: Row, shape: Shape) -> list[str]:
 def _find_shape(rows: list[Row], delimiter: str | None, first_block: bool = False) -> Shape:
     """Work out the table's width and its numeric columns from one block of consecutive rows with numbers.
 
-    The last block that looks like a table is used, since a preamble comes before the table and a footer is short. With
-    `first_block`, the first block is used.
+    The last block that looks like a table is used, since a preamble comes before the table. Blocks of only a row or
+    two, such as a footer, count only if there is no longer one. With `first_block`, the first block is used.
     """
     runs = groupby((row for row in rows if not row.marker), _has_numbers)
     blocks = [list(run) for has_numbers, run in runs if has_numbers]
@@ -157,7 +157,10 @@ def _find_shape(rows: list[Row], delimiter: str | None, first_block: bool = Fals
 
 
 def _is_tabular(block: list[Row]) -> bool:
-    """Tell whether most rows of a block hold at least two numbers, as a table's do and a list of settings' do not."""
+    """Tell whether most of a block's last rows hold at least two numbers.
+
+    The rows of a table do, and lines of a preamble such as "gain: 5" do not.
+    """
     last = block[-_SAMPLED_ROWS:]
     return sum(sum(map(is_number, row.cells)) > 1 for row in last) * 2 > len(last)
 

@@ -48,7 +48,10 @@ def load_columns(source: str | os.PathLike[str], options: Options) -> Contents:
 
 
 def _take_head(items: Iterator[_Item], size: Callable[[_Item], int]) -> tuple[list[_Item], bool]:
-    """Take the first lines or rows, up to the limits on the head of a file. Also tell whether more may follow."""
+    """Take the first lines or rows, up to HEAD_LINES of them or HEAD_CHARACTERS in all.
+
+    The second result is true if a limit was reached, so that more may follow.
+    """
     head = []
     total = 0
     for item in items:
@@ -70,9 +73,10 @@ def _decimal(layout: Layout, options: Options) -> str:
 
 
 def _places(layout: Layout, names: Sequence[str]) -> list[int]:
-    """Find the places of the named columns.
+    """Find the indices of the named columns, before the columns have their final names.
 
-    A name that is not in the header may be one that is made up later, such as col2. Then every place is returned.
+    A name that is not in the header may be one that an unnamed column gets later, such as col2. Its index is not known
+    yet, so the indices of all columns are returned.
     """
     matches = [matching_names(name, layout.names) for name in names]
     if not all(matches):
@@ -159,7 +163,10 @@ def _find_sheet(titles: list[str], sheet: str | int) -> str:
 
 
 def _named(contents: Contents, layout: Layout) -> Contents:
-    """Give the columns their names and units. Empty columns are dropped, and missing or repeated names are replaced."""
+    """Give the columns their names and units.
+
+    A column with neither a name nor content is dropped. A missing name becomes col2, say, and a repeated x becomes x_2.
+    """
     columns, lines, notes = contents
     for column, name in zip(columns, layout.names):
         column.name = str(name)
@@ -187,7 +194,7 @@ def _named(contents: Contents, layout: Layout) -> Contents:
 
 
 def _can_label_rows(column: Column) -> bool:
-    """Tell whether a column could be an index of the rows: it holds text, or distinct whole numbers from 0 up."""
+    """Tell whether a column could be an index of the rows: it holds text, or distinct non-negative whole numbers."""
     labels = column.values[np.isfinite(column.values)]
     is_whole = ((labels >= 0) & (labels == np.round(labels))).all()
     return bool(column.words or (is_whole and len(np.unique(labels)) == len(labels)))

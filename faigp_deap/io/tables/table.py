@@ -18,7 +18,9 @@ from .reader import Options, load_columns
 from .wording import MOST_LINES, counted, listed, on_lines, quoted
 from .workbook import uncalculated_error
 
-_ROWS_ABOVE_A_TOTAL = 4  # A last row counts as a total only below this many rows; with fewer it may be chance.
+# A last row is dropped as a row of totals only if at least this many rows are above it. With fewer, it may equal their
+# sum by chance.
+_ROWS_ABOVE_A_TOTAL = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -255,7 +257,10 @@ def left_out_notes(columns: list[Column], flag: str = "--features") -> list[str]
 
 
 def label_texts(labelled: list[Column]) -> dict[str, pd.Series]:
-    """Give the labels of the columns that must be kept as text, by name. The other columns' labels stay numbers."""
+    """Give, by column name, the text of each label column that would be changed by reading it as numbers.
+
+    Such a column holds words, or labels like 007, or both 1.1 and 1.10. Other label columns are left out.
+    """
     kept = (column for column in labelled if column.label_cells is not None and column.needs_its_spelling)
     return {column.name: column.labels() for column in kept}
 
@@ -298,7 +303,10 @@ def check_columns(
 
 
 def _further_words(columns: list[Column], first: tuple[int, str]) -> str:
-    """Name the other cells that need correcting, so that one edit of the file is enough."""
+    """Word the end of an error on the non-numeric cell `first`, listing the other such cells with their lines.
+
+    The user can then correct them all in one edit. The result is empty if there are no others.
+    """
     cells = sorted(cell for column in columns for cell in column.first_words)
     cells.remove(first)
     shown = ", ".join(f"{quoted(word)} (line {line})" for line, word in cells[:MOST_LINES])
@@ -321,7 +329,11 @@ def _series(
 
 
 def _ends_in_totals(columns: list[Column]) -> bool:
-    """Tell whether the last row is the sum of the rows above it in every column. A fit would take it for an outlier."""
+    """Tell whether the last row is a row of totals, which a fit would take for an outlier.
+
+    It is if, in every numeric column, the last value is the sum of those above it, and no column of dates ends in a
+    date. A very short table never counts as having one.
+    """
 
     def ends_in_total(column: Column) -> bool:
         if column.time_cells and column.holds_times:

@@ -107,7 +107,11 @@ def _put(cells: list[str], column: int, cell: str) -> None:
 
 
 def _clear_covered(cells: list[str], continuing: Iterable[Merge], beginning: Iterable[Merge]) -> None:
-    """Empty the cells that a merged block hides, whose contents some programs keep in the file."""
+    """Empty the cells of a row that lie under a merged block, since some programs keep hidden contents there.
+
+    `continuing` are the blocks from earlier rows. `beginning` are those that start in this row, and keep their first
+    cell.
+    """
     for kept, merges in ((0, continuing), (1, beginning)):
         for merge in merges:
             covered = slice(merge.first_column + kept, merge.last_column + 1)
@@ -123,7 +127,7 @@ def open_sheets(stream: BinaryIO) -> dict[str, Sheet]:
     with _damage_reported():
         reader = ExcelReader(stream, read_only=True, data_only=True, keep_links=False)
         reader.read()
-        # With no formats of dates to go by, openpyxl leaves the stored numbers to `cell_text`.
+        # Clearing openpyxl's list of date formats stops it from converting numbers to dates. `cell_text` does that.
         reader.wb._date_formats = set()
         # openpyxl's own `fullCalcOnLoad` is true even if the file does not set it, so the XML is read directly.
         with reader.archive.open(reader.parser.workbook_part_name) as xml:

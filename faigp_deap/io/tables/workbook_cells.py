@@ -12,13 +12,14 @@ from typing import Any, Literal
 from .cells import StoredNumber
 
 _SECONDS_IN_A_DAY = 86_400
-# A number in a format such as h:mm is a duration below this many days, and above it a date that shows only its time.
+# A cell in a clock format such as h:mm is read as a duration if its value is below this many days. Otherwise it is read
+# as a date, of which the spreadsheet shows only the time.
 _LONGEST_CLOCK_DAYS = 366
 # Spreadsheets store 15 significant digits. That fixes a present-day date to 10 microseconds, and a duration to
 # 14 digits of its seconds.
 _DECIMALS_OF_A_DATES_SECONDS = 5
 _DIGITS_OF_A_DURATION = 14
-# The 1900 system counts a 29 February 1900, which never was. The days before it are therefore one off.
+# Excel numbers its days as if 29 February 1900 had existed, as day 60. Earlier days need one day added.
 _FALSE_LEAP_DAY = 60
 _EPOCH_OF_THE_1900_SYSTEM = datetime(1899, 12, 30)
 _ESCAPED_CONTROL_CHARACTER = re.compile(r"_x(00[01][0-9A-Fa-f])_")

@@ -20,7 +20,8 @@ _ADVICE = "A trajectory from another start would help."
 _ADVICE_ON_RUNS = "marking any separate runs (as a list of trajectories, or by --trajectory)"
 # A simulated trajectory describes a state poorly if its R² is below this.
 _POOR_R2 = 0.5
-# An error is more than noise if its mean square is this many times the model-free estimate of the noise's variance.
+# A mean squared residual counts as more than noise if it exceeds this many times the noise's variance, as estimated
+# from the data without any model.
 _BEYOND_NOISE = 2.0
 _DIFFERENT = 0.1  # A note names the rivals if, away from the data, their rates differ by more than this fraction.
 # A path is a closed orbit if the fraction _RETURNING of its steps pass within the distance _NEAR of a part of the path
@@ -28,8 +29,8 @@ _DIFFERENT = 0.1  # A note names the rivals if, away from the data, their rates 
 _RETURNING = 0.85
 _NEAR = 0.02
 _CYCLE_STEPS = 400  # Only this many steps are tested for a closed orbit, since each is compared with all others.
-# A sum of states counts as conserved if it varies by less than the noise. For that test, the noise is clipped to this
-# range, in fractions of a state's standard deviation.
+# A weighted sum of states counts as conserved if it varies by less than the noise. For that test, the noise's standard
+# deviation is clipped to this range, in fractions of a state's standard deviation.
 _STEADY = 1e-5, 0.02
 _NEARLY_ONE = 0.05  # In a conserved sum, a coefficient that is this close to 1 or -1 is shown as exactly that.
 
@@ -82,9 +83,10 @@ def notes_on_failure(fit: SystemFit, data: Trajectories, names: Sequence[str], s
 
 
 def _may_be_chaotic(fit: SystemFit, data: Trajectories, noise: Array) -> bool:
-    """Say whether chaos could explain a poor simulation: each single step is right to within the estimated `noise`.
+    """Say whether chaos could explain why the simulated trajectory drifts away from the samples.
 
-    Chaos also takes three dimensions, of which an input can be one.
+    It could if the system predicts each sample from the one before about as well as the `noise` variance allows, and
+    has at least three dimensions, which chaos needs. External inputs count as one dimension.
     """
     errors = data.noise(fit.variances).mean(axis=0) + fit.variances.process_noise
     dimensions = data.width + bool(data.inputs.size)
@@ -101,7 +103,11 @@ def note_on_an_early_end(was_interrupted: bool) -> str:
 def notes_on_system(
     fit: SystemFit, data: Trajectories, names: Sequence[str], disagreements: Sequence[float]
 ) -> Iterator[str]:
-    """Say what the trajectories cannot show. `disagreements` holds how far each rival's rates differ from the fit's."""
+    """Yield warnings on what the data cannot determine about a system of differential equations.
+
+    They cover states that never change, sums of states that stay constant, data on one closed orbit, and rival systems
+    that fit as well. `disagreements` holds how far each rival's rates differ from the fit's.
+    """
     count = data.measured.shape[1]
     if still := [names[state] for state in range(count) if state + data.width - count not in data.unknown]:
         yield f"No change was measured in {listed(still)}, whose rate is taken to be 0."
