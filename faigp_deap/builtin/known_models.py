@@ -5,8 +5,9 @@ from __future__ import annotations
 from ..extension.known_models import KnownModel
 from ..grammar.written.parser import constant_names
 
-# A constant's role decides which starting values are tried for it. A name has the same role throughout the catalogue.
-# Every constant that is not listed enters its formula linearly, and needs no start.
+# Each key is a role, and its value lists the constants of the curves below that have this role: for example, sigma is a
+# "width". The role decides which starting values are tried for the constant. A constant that is not listed enters its
+# formula linearly, and needs no starting value.
 _ROLES = {
     "place": "midpoint knot centre centre1 centre2 lag",
     "width": "width width1 width2 sigma hwhm",

@@ -1,7 +1,8 @@
-"""The built-in motifs: small functions that recur across the sciences, which the term library offers ready-made.
+"""The built-in motifs: small functions of u that recur across the sciences, which the search tries as whole terms.
 
-A motif has a cost for each kind of argument u that it is tried on: "natural" is a monomial as it is, "scaled" is c·x,
-"located" is (x - centre)/width, and "summed" is a sum or difference. The cost roughly follows the written length.
+Each keyword names a kind of argument that is put in place of u: "natural" is a product of powers of variables with no
+coefficient, "scaled" is c·x, "located" is (x - centre)/width, and "summed" is a sum or difference of variables. Its
+value is the complexity that the resulting term counts as, which roughly follows its written length.
 """
 
 from __future__ import annotations

@@ -21,7 +21,10 @@ def uniform(X: Array, y: Array, operator_names: Sequence[str]) -> dict[str, floa
 
 
 def bayes(X: Array, y: Array, operator_names: Sequence[str], path: Path = SHIPPED) -> dict[str, float]:
-    """Return the weights that the neural network at `path` gives for this table, or none if it sees no curve."""
+    """Return the weights that the neural network at `path` gives to operators, exponents and columns for this table.
+
+    The result is empty if the table is too short or constant.
+    """
     posterior = infer(load_network(path), X, y)
     return steering_weights(posterior, operator_names) if posterior else {}
 

@@ -1,4 +1,4 @@
-"""The default seeders. When each is called, and how often, is in `evolution/rates.py`."""
+"""The default seeders, which propose whole formulas. `evolution/rates.py` says when and how often each is called."""
 
 from __future__ import annotations
 
@@ -41,5 +41,6 @@ SEEDERS = [
     _seeder("reworking", "reworked_part"),
 ]
 
-# These join every search and need not be named, because they propose nothing unless the user has given units.
+# These seeders are part of every search, even if `seeders=` does not list them. They propose nothing unless the user
+# has given physical units, from which they form dimensionless groups of the columns.
 SEEDERS_FROM_UNITS = (_seeder("buckingham", "trinomials_of_groups"), _seeder("buckingham", "search_of_groups"))

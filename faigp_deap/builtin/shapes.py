@@ -22,10 +22,10 @@ _ROUNDING = 8 * np.finfo(float).eps  # the relative rounding error that a finite
 
 
 def _differences(column: int, stencil: Sequence[int], reach: Interval, predict: Predict, X: Array) -> Array:
-    """Estimate a signed derivative along `column` near each row of X. A negative value breaks the constraint.
+    """Estimate a derivative of the formula along `column` near each row of X, by the finite difference `stencil`.
 
-    The estimate is the lower of those from the two step sizes. `reach` is the column's range, which is also the unit of
-    length.
+    The stencil's sign is chosen so that a negative result breaks the constraint. The estimate is the lower of those
+    from the two step sizes. `reach` is the column's (low, high), and the derivative is per `high - low` of the column.
     """
     (low, high) = reach
     order = len(stencil) - 1
@@ -50,7 +50,7 @@ def is_shape(text: object) -> bool:
 
 
 def widened(texts: Sequence[str], names: Sequence[str], box: Sequence[Interval]) -> tuple[Interval, ...]:
-    """Return each column's range in `box`, widened to cover any "range:COLUMN:LOW:HIGH" among the texts."""
+    """Widen `box`, which has each column's (low, high), to cover every "range:COLUMN:LOW:HIGH" among the texts."""
     ranges = list(box)
     for text in (text for text in texts if text.partition(":")[0] == "range"):
         name, *ends = text.partition(":")[2].rsplit(":", 2)

@@ -31,7 +31,10 @@ class Constraint:
 
 
 class StackedConstraint(Constraint):
-    """A constraint whose function takes the values of many formulas at once, with the points along the last axis."""
+    """A constraint whose function checks many formulas in one call.
+
+    Its `predict` returns an array whose leading axes run over the formulas, and whose last axis runs over the points.
+    """
 
 
 def margins_of(constraint: Constraint, predict: Predict, shape: tuple[int, ...], X: Array, spread: float) -> Array:

@@ -15,7 +15,10 @@ from ..grammar.program import Program
 
 @cached_by_shape
 def _operators(program: Program) -> tuple[str, ...]:
-    """List the operator of each tuple in a program. Sums and products are left out, as in the paper's library."""
+    """List the operator of each of a program's nodes, which the paper calls tuples.
+
+    Sums and products are left out, since the paper does not count them as operators.
+    """
     if program.kind <= VARIABLE:
         return (program.operator.name,)
     names = [] if program.kind in (SUM, PRODUCT) else [program.operator.name]
@@ -26,7 +29,7 @@ def _operators(program: Program) -> tuple[str, ...]:
 
 
 def _frequencies(programs: Sequence[Program]) -> tuple[list[str], Array]:
-    """Give the operators' names, and a row for each program with each operator's share of that program's tuples."""
+    """Give the operators' names, and a matrix of their relative frequencies that has one row for each program."""
     distinct: dict[tuple[str, ...], int] = {}
     rows = [distinct.setdefault(_operators(program), len(distinct)) for program in programs]
     names = sorted({name for each in distinct for name in each})

@@ -36,7 +36,7 @@ def faigp_losses() -> Iterable[Loss] | None:
 
 @hookspec
 def faigp_likelihoods() -> Iterable[Likelihood] | None:
-    """Offer likelihoods, which `loss=` takes as it does losses."""
+    """Offer likelihoods. A user selects one by its name with `loss=`, just like a loss."""
 
 
 @hookspec
@@ -61,7 +61,7 @@ def faigp_seeders() -> Iterable[Seeder] | None:
 
 @hookspec
 def faigp_motifs() -> Iterable[Motif] | None:
-    """Offer stock terms for guided mutations and seeders."""
+    """Offer ready-made terms, such as 1/(1 + u), that mutations and seeders try with many arguments u."""
 
 
 @hookspec

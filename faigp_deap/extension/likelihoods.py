@@ -63,7 +63,10 @@ def _first_value(parameter: Parameter) -> float:
 
 
 def checked_nlls(likelihood: Likelihood, y: Array, prediction: Array, columns: Mapping[str, Array]) -> Array:
-    """Call a likelihood at its first values. Raise a Fault unless it gives one number for each row."""
+    """Call a likelihood with its parameters at their starting values, and give each row's negative log likelihood.
+
+    Raise a Fault unless it returns one number for each row.
+    """
     keywords = {**likelihood.first_values, **{name: values.copy() for name, values in columns.items()}}
     signature = f"function({', '.join(['y', 'prediction', *(f'{name}=...' for name in keywords)])})"
     result = checked_call(partial(likelihood.function, **keywords), signature, y, prediction)

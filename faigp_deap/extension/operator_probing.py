@@ -1,4 +1,4 @@
-"""Tries an operator on a few points, and checks its declared derivative, inverse and so on against its values."""
+"""Tries an operator on a few points, and checks its declared derivative, inverse and range against its values."""
 
 from __future__ import annotations
 
@@ -63,7 +63,10 @@ def _column(function: Any, what: str, points: Array) -> Array:
 
 
 def _working_points(operator: Operator) -> tuple[Array, Array]:
-    """Find points inside the operator's domain, with a row for each argument, and give them with its values."""
+    """Find trial points at which the operator is finite, and return them with the operator's values there.
+
+    The array of points has a row for each of the operator's arguments, and a column for each point.
+    """
     fault = Fault("gives NaN or infinity at every point that was tried")
     if isinstance(operator.function, np.ufunc) and operator.function.nin != operator.arity:
         raise Fault(f"has the arity {operator.arity}, but its function needs arity={operator.function.nin}")

@@ -1,4 +1,4 @@
-"""What the user says about one named constant: its start, its bounds, whether it is fixed, and its groups."""
+"""What the user says about one named constant: its start, its bounds, and whether it is fixed or varies by group."""
 
 from __future__ import annotations
 

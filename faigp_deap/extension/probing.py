@@ -1,4 +1,7 @@
-"""Tries each component on small arrays before a search. During a search its faults could pass for poor formulas."""
+"""Tries each component on small arrays before a search starts.
+
+During the search, a faulty component could go unnoticed, because its failures would look like poorly fitting formulas.
+"""
 
 from __future__ import annotations
 

@@ -54,7 +54,8 @@ def _seeds(seeder: Seeder, context: Context) -> list[Program]:
 def propose(component: Mutation | Seeder, context: Context, parent: Program = ONE) -> list[Program]:
     """Call a seeder, or a mutation on `parent`, during a search, and give the programs that it proposes.
 
-    A ValueError or an ArithmeticError, as from an overflow, costs only this call. Any other error ends the fit.
+    If it raises a ValueError or an ArithmeticError, as from an overflow, the result is empty and the search goes on.
+    Any other error ends the fit.
     """
     try:
         return _child(component, parent, context) if isinstance(component, Mutation) else _seeds(component, context)
@@ -78,7 +79,10 @@ def rehearse(component: Mutation | Seeder, context: Context) -> list[Program]:
 
 
 def probe_proposer(component: Mutation | Seeder, context: Context) -> None:
-    """Raise a Fault if a mutation or seeder has invalid fields, or fails in a way that no other table would cure."""
+    """Raise a Fault if a mutation or seeder has invalid fields, or fails when it is called on a small trial table.
+
+    A LookupError or ValueError from that call is forgiven, since the component may work on the user's own table.
+    """
     if not (isinstance(component.weight, Real) and 0 <= float(component.weight) < math.inf):
         raise Fault(f"has the weight {component.weight!r}; a weight is a finite number, 0 or more")
     if not (isinstance(component.labels, tuple | list) and all(isinstance(each, str) for each in component.labels)):

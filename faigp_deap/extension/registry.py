@@ -56,7 +56,8 @@ class Plugin(NamedTuple):
     name: str
     hooks: pluggy.HookRelay
     components: list[tuple[type, Any]]
-    gives_way_in: Mapping[type, frozenset[str]] = {}  # the names of each kind that a later plugin may take over
+    # For each type of component, the names that a later plugin may reuse without a clash.
+    gives_way_in: Mapping[type, frozenset[str]] = {}
 
 
 def _suggestion(name: str, known: Iterable[str]) -> str:
@@ -139,8 +140,9 @@ class Registry:
         if self._clashes:
             raise ValueError(next(iter(self._clashes.values())))
         taken = {kind: set(offers) for kind, offers in self.offers.items()}
-        # An installed plugin may also replace a built-in loss that was added in a later release. No preset uses such
-        # a loss by default, so only fits that name it are affected, and those were written for the plugin's.
+        # As an exception, an installed plugin's loss does replace a built-in loss of the same name, if the built-in one
+        # was added after the first release. Such a loss is never a default, so only a fit that asks for it by name is
+        # affected, and that fit was presumably written for the plugin's loss.
         taken[Loss] -= {name for kind, name in self._yielding if kind is Loss}
         for plugin in self.installed:
             self._add(plugin, taken)

@@ -1,1 +1,1 @@
-"""From the hall of fame to the answer: pruning, snapping and rewriting for display."""
+"""Turns the search's best formulas into the answer: drops needless terms, makes constants exact, and rewrites them."""

@@ -1,4 +1,8 @@
-"""Finishes a system's search: refits the best systems on all samples, makes constants exact, and picks the rivals."""
+"""Finishes the search for a system of differential equations.
+
+It refits the best systems on all samples, makes constants exact, and picks the rivals: the other systems that score
+nearly as well. A "rate" is the right-hand side of one equation.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,7 @@ from ..task.dynamics.freedom import Freedom, open_tapes
 from ..task.dynamics.shooting import Shooting, System, SystemFit
 from ..task.dynamics.trajectories import Trajectories
 
-# This many of the best systems on an excerpt are refitted on all samples.
+# If the search used only an excerpt of the data, this many of its best systems are refitted on all samples.
 _CONTENDERS = 8
 # At most this many rivals are reported.
 _MOST_RIVALS = 5
@@ -26,7 +30,8 @@ _MOST_RIVALS = 5
 _EVIDENCE_OF_A_COINCIDENCE = 2.5
 # A constant is set to any other exact number if the log odds for that exceed this many nats.
 _EVIDENCE_OF_A_NUMBER = 5.5
-# Each constant that is fixed may raise the negative log likelihood by at most this many nats.
+# Fixing constants at exact values is accepted if it raises the negative log likelihood by less than this many nats for
+# each free constant that it removes.
 _LOSS_FOR_EACH_NUMBER = 3.5
 # Two systems' rates are compared at this many random points.
 _PROBES = 200
@@ -37,9 +42,9 @@ _SAME_FUNCTION = 1e-3
 def on_all_samples(
     ranking: Sequence[Scored], criterion: SystemCriterion, data: Trajectories, operators: Sequence[Operator]
 ) -> list[Scored]:
-    """Refit the best systems of an excerpt on all samples, and rank them anew.
+    """Refit the best systems on all samples, after a search on only some of the data, and rank them anew.
 
-    Once the deadline is near, no further system is refitted, but one always is.
+    Once the deadline is near, no further system is refitted, provided that one has been refitted successfully.
     """
     refitted: list[Scored] = []
     for _, old in ranking[:_CONTENDERS]:
@@ -54,10 +59,12 @@ def on_all_samples(
 
 
 def settled(fit: SystemFit, data: Trajectories, operators: Sequence[Operator], tasks: dict[int, Task]) -> SystemFit:
-    """Fix the constants that the data shows to be exact, ±1 or shared, and refit the others.
+    """Fix the constants that the data shows to be special, and refit the others.
 
-    `tasks` holds each unknown state's weak form, in which exact numbers are looked for. If fixing them costs too much
-    likelihood, only the coefficients that are ±1 or shared are fixed. If that does too, `fit` is returned as it is.
+    A constant may be fixed at ±1, at the magnitude of another coefficient in the system, or at another exact number
+    such as 8/3. That last kind is looked for in `tasks`, which holds the regression problem of each unknown equation.
+    If fixing all three kinds loses too much likelihood, only the first two are fixed. If that does too, `fit` is
+    returned as it is.
     """
     for with_numbers in (tasks, {}):
         system = _with_settled_numbers(fit, with_numbers)

@@ -26,7 +26,8 @@ from .snapping import snapped
 
 # Pruning and rewriting are slow, so only this many of the best formulas get them.
 CONTENDERS = 3
-# A formula contends only if it is within this many nats of the best, which is about the most that simplifying gains.
+# A formula other than the best is pruned and rewritten only if its score is within this many nats of the best, which is
+# about the most that simplifying can gain.
 _CLOSE = 25.0
 # Formulas are scored in batches of about this many predictions, between which the clock is checked.
 _ROWS_IN_A_BATCH = 5000
@@ -40,13 +41,16 @@ class Deadlines(NamedTuple):
     stop_on_all_rows: deadline.Signal  # for refitting on the rows that the search did not use
 
 
-# Such a function gives a program's final form. Its last argument says whether the program contends for the answer, and
-# so deserves more work.
+# A function of this type turns a formula into its final form. Its last argument says whether the formula is good enough
+# that it might become the answer, and so deserves more work.
 Finish = Callable[[Program, Criterion, NoiseChoice, bool], Program]
 
 
 def simplified(program: Program, criterion: Criterion, noise: NoiseChoice, contends: bool = True) -> Program:
-    """Refit a program. If it `contends` for the answer, also prune it, snap its constants and rewrite it."""
+    """Refit a formula, and simplify it if it `contends`, that is, if it might become the answer.
+
+    Simplifying drops needless terms, replaces constants by exact numbers, and picks the most readable equal form.
+    """
     task = criterion.under(noise)
     if not contends:
         return refitted(task.calibrated(program), criterion, noise, contends)
@@ -68,7 +72,12 @@ def as_found(program: Program, criterion: Criterion, noise: NoiseChoice, contend
 
 
 def _presented(program: Program, task: Task, contends: bool, presumed: Collection[float] = ()) -> Program:
-    """Normalise a fitted program and settle its constants. `presumed` are the values that it had before the refit."""
+    """Bring a fitted formula into its standard form for printing.
+
+    If it `contends` (might become the answer), or the user has limited the size, its constants are replaced by exact
+    numbers where the data allows. A contender is also rewritten in its most readable form. `presumed` holds its
+    constants from before the refit: an exact number among those is accepted again without new evidence.
+    """
     program = normalised(task.calibrated(program), task)
     if contends or task.space.limits.max_size:
         program = snapped(program, task, presumed)
@@ -80,7 +89,11 @@ def _presented(program: Program, task: Task, contends: bool, presumed: Collectio
 
 @dataclass(frozen=True)
 class Postprocessing:
-    """What a preset does to formulas on the searched rows and then on all rows, and how it ranks them."""
+    """A preset's steps after the search.
+
+    `on_searched_rows` finishes each formula on the rows that the search scored it on. If the table has more rows,
+    `on_all_rows` then finishes it again on all of them. `ranking` orders the results.
+    """
 
     ranking: Ranking
     on_searched_rows: Finish = simplified
@@ -96,7 +109,7 @@ class Postprocessing:
             whole, stop = Criterion(table), deadlines.stop_on_all_rows
             with deadline.limited(stop, stop):
                 finished = _finished(self.ranking(criterion, candidates), whole, self.on_all_rows, stop)[0]
-            if finished:  # only scores on the same rows compare, so those that time has left out are dropped
+            if finished:  # scores on different rows do not compare, so drop the formulas not refitted in time
                 criterion, candidates = whole, finished
         return choose(criterion, candidates, self.ranking)
 
@@ -122,7 +135,8 @@ def _finished(
         done.extend(each for each in assessed if each.error < np.inf and allows(each.program, final=True))
         del waiting[: len(batch)]
 
-    # An exact fit leaves no noise to model, so the rest of its front is fitted with the user's weights alone.
+    # If the best formula is exact, the data has no noise, and the other formulas' residuals are only lack of fit. So
+    # they are fitted with the user's weights alone, and not as if the noise grew with y.
     lesser = leader.noise._replace(scatter=0) if leader.exact else leader.noise
     close = [each for each in waiting[1:CONTENDERS] if each.score < leader.score + _CLOSE and not leader.exact]
     with suppress(deadline.Overdue):

@@ -31,12 +31,13 @@ _MOST_STEPS = 25
 _FINALISTS = 3
 # The quick fit of a simplification is abandoned if it is on course to lose more than this many nats of likelihood.
 _TOLERABLE_LOSS = 30
-# After a collinear column is substituted, terms below this fraction of the largest are dropped. It is the tolerance
-# with which collinear columns are detected.
+# Pruning may replace a collinear column by the combination of other columns that equals it. Terms that are then below
+# this fraction of the largest are dropped. The same tolerance is used to detect collinear columns.
 _LEFT_OVER = 1e-5
 # Pruning ends when a step improves the score by less than this many nats.
 _SMALLEST_GAIN = 0.05
-# Pruning ends once it has fitted this many nodes times rows. Unlike a time limit, this keeps the result reproducible.
+# Pruning ends once its work exceeds this. Work is the number of nodes in all the formulas fitted, times the number of
+# rows. Unlike a time limit, this keeps the result reproducible.
 _WORK = 1e7
 # At most this many rows count towards that work, so that a long table still gets its formulas pruned.
 _COUNTED_ROWS = 3000

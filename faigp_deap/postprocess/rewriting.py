@@ -25,13 +25,14 @@ _BEAM = 3
 _DEPTH = 6
 # It ends after this many steps in a row that find no more readable form.
 _IDLE_STEPS = 2
-# A form must be less awkward by at least this much, so that a tie leaves the formula as it is.
+# A rewritten formula replaces the best one only if its `awkwardness` is lower by this much, so that a tie changes
+# nothing.
 _SMALLEST_GAIN = 0.01
 # A formula with more nodes is not rewritten. It has too many forms, and none of them reads well.
 _MOST_NODES = 40
-# A form must have the formula's values on this many of the first rows.
+# A rewritten formula must give the same values as the original on this many of the table's first rows.
 _CHECKED_ROWS = 3000
-# In each step, this many of the shortest new forms are scored for each place in the beam.
+# In each step only the shortest new forms are scored for readability: this number times `_BEAM` of them.
 _FORMS_FOR_EACH_PLACE = 5
 # Two brackets are multiplied out only if that gives at most this many terms.
 _MOST_TERMS_MERGED = 6
@@ -42,12 +43,12 @@ _READING = {
     "whole number": 1.0,
     "fitted number": 2.0,
     "factor that cancels": 2.0,
-    "scale in a logarithm": 0.5,  # a·log(x) + b is the usual form
+    "scale in a logarithm": 0.5,  # log(c·x) is discouraged, since a·log(x) + b is the usual form
     "sum": 0.4,
     "fraction in a sum": 0.12,
     "plain reciprocal": -0.5,  # its exponent is not shown
     "reciprocal below the line": 1.2,
-    "ratio below the line": 0.6,  # under a root, a ratio is usual
+    "ratio below the line": 0.6,  # a ratio within a denominator; under a root it is usual and costs nothing
 }
 
 
@@ -160,9 +161,10 @@ def _without_rounding_errors(node: Program) -> Program:
 
 
 def _rows_at_zero(program: Program, task: Task) -> Array:
-    """Make a row with the value 0 for each variable whose range includes 0.
+    """Make one test row for each variable whose range includes 0: the table's first row, with that variable set to 0.
 
-    Forms that are equal elsewhere can differ there: x²·(1 + 1/x) is undefined at 0, while x² + x is not.
+    Forms that are equal elsewhere can differ there: x²·(1 + 1/x) is undefined at 0, while x² + x is not. Rows at which
+    the program itself is undefined are left out.
     """
     columns = [
         column for column in sorted(program.variables()) if task.space.box[column][0] <= 0 <= task.space.box[column][1]

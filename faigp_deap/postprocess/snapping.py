@@ -1,4 +1,4 @@
-"""Replaces a fitted constant by an exact number where the data supports it, and only there."""
+"""Snapping: replaces a fitted constant by an exact number, such as 0.4998 by 1/2, if the data supports that."""
 
 from __future__ import annotations
 
@@ -75,7 +75,10 @@ def _with_unit_logarithms(program: Program, task: Task) -> Program:
 
 
 def _proposals(tapes: Tapes, task: Task, refused: set[Slot], presumed: Collection[float]) -> list[tuple[Slot, float]]:
-    """List the snaps that are left to try, each as a constant's place and its exact value, the likeliest first."""
+    """List the replacements by exact numbers that are left to try, the likeliest first.
+
+    Each is a pair: the constant's index in the formula's flat array `tapes.rows`, and the exact value.
+    """
     offers = sorted(exact_values(tapes, task), reverse=True)
     likely = [(slot, value) for odds, slot, value in offers if odds > _EVIDENCE[slot[1]] or value in presumed]
     return [(slot, value) for slot, value in likely if slot not in refused]

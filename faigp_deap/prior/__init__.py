@@ -1,1 +1,1 @@
-"""The neural prior: curves in, posterior out."""
+"""The neural prior: a network that looks at the data and predicts which operators and exponents the formula has."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..grammar.operators import Array
 
-# Residuals below this share of the target are rounding, and must not reach the network as if they were signal.
+# Residuals below this fraction of the target are only rounding errors, and must not reach the network as signal.
 FLOOR = 1e-7
 _RIDGE = 1e-9  # a ridge penalty that is just large enough to keep collinear terms solvable
 

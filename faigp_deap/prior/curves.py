@@ -25,7 +25,7 @@ class View(NamedTuple):
     curves: Array  # (columns, POINTS, CHANNELS), each curve scaled to [0, 1]
     summary: Array  # (columns, SUMMARY_WIDTH)
     positions: Array  # (columns, POINTS), in the table's units
-    confidence: float  # from 0 for a table that is too short or noisy to read, up to 1
+    confidence: float  # how far to trust the network: from 0 for a very short or noisy table, up to 1
 
 
 def view(X: Array, y: Array) -> View | None:

@@ -1,4 +1,7 @@
-"""The labels that the network predicts for each variable, and how the true labels are read from a program."""
+"""The labels that the network predicts for each variable, and how the true labels are read from a program.
+
+A label is a yes-or-no property of the formula, such as "sin" (the variable is inside a sine) or "^2" (it is squared).
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ from ..grammar.operators import CONSTANT, EXP, PRODUCT, SQRT, SUM, VARIABLE
 from ..grammar.program import Program
 
 EXPONENTS = tuple(map(exponent_label, (-3, -2, -1, -0.5, 0.5, 2, 3, 4, 5, 6)))
-USED, INNER = "#", "()"  # the label of a variable that occurs inside a function or a bracket
+USED, INNER = "#", "()"  # USED: the variable occurs at all; INNER: it occurs inside a function or a bracket
 # The labels for the form of the whole formula. One formula may have several.
 FORMS = LINE, POWER_LAW, POLYNOMIAL, RATIO, PRODUCT_OF_FACTORS, SUM_OF_TERMS, TRANSFORMED_SUM = (
     "@line",

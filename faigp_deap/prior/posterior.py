@@ -33,10 +33,11 @@ class Posterior(NamedTuple):
         return self.samples[:, :, self.network.labels.index(label)]
 
     def of_table(self, label: str) -> Array:
-        """Return the probability that the law has this label, for each sample of the network's weights.
+        """Return the probability that the true formula has this label, for each sample of the network's weights.
 
-        For a form, that is the mean over the variables. For any other label it is the maximum, since one variable is
-        enough to bring an operator or an exponent into the law.
+        The network gives one probability for each variable. For a label in `FORMS`, which describes the whole formula,
+        their mean is taken. For any other label it is their maximum, since one variable is enough to bring an operator
+        or an exponent into the formula.
         """
         return self.by_variable(label).mean(axis=1) if label in FORMS else self.by_variable(label).max(axis=1)
 
@@ -63,10 +64,11 @@ def infer(network: Network, X: Array, y: Array) -> Posterior | None:
 
 
 def steering_weights(posterior: Posterior, operator_names: Sequence[str]) -> dict[str, float]:
-    """Turn a posterior into a weight for each label, where 1 is neutral.
+    """Turn a posterior into a weight for each label, which says how often the search tries it. 1 is neutral.
 
-    An operator's or exponent's weight is its probability divided by its frequency in training. Forms are compared with
-    each other, and columns with the likeliest column. All weights tend to 1 for a short or noisy table.
+    An operator's or exponent's weight is its probability divided by its frequency in training. The weight of an overall
+    form, such as "@ratio", is its probability divided by the mean over all forms. A column's is its probability divided
+    by that of the likeliest column. The weights are clipped, and all tend to 1 for a short or noisy table.
     """
     network = posterior.network
     columns = posterior.seen.columns

@@ -22,7 +22,8 @@ SHIPPED = Path(__file__).with_name("bayes.npz")
 LATENT = 15  # the dimension of the autoencoder's latent space
 FILTERS = ((7, 8), (3, 16))  # each convolution's width and number of filters
 BAYESIAN_LAYERS = ("entry", "output")
-# Bytes; this is far above any real file, and keeps a damaged one from filling the memory.
+# The most bytes that a file of weights may unpack to. It is far above any real file, and keeps a damaged one from
+# filling the memory.
 _LARGEST_UNPACKED = 200_000_000
 
 Floats = NDArray[np.float32]

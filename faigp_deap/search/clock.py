@@ -17,7 +17,7 @@ from ..numeric.deadline import Signal
 # The search ends before `max_time` does, and leaves a reserve of time for the later stages.
 # The seconds that are reserved for simplifying the formulas that were found.
 _SECONDS_FOR_SIMPLIFYING = 1.0
-# The largest fraction of `max_time` that is reserved for simplifying, so that a short limit still leaves a search.
+# The largest fraction of `max_time` that is reserved for simplifying, so that a short limit leaves time to search.
 _SHARE_FOR_SIMPLIFYING = 0.25
 # The seconds for each row that are reserved for refitting and measuring the formulas on the whole table.
 _SECONDS_FOR_EACH_ROW = 3e-6
@@ -25,7 +25,8 @@ _SECONDS_FOR_EACH_ROW = 3e-6
 _SHARE_FOR_ALL_ROWS = 0.35
 # Simplifying takes at most this fraction of the reserve, so that some time is always left to measure the formulas.
 _MOST_FOR_SIMPLIFYING = 0.75
-# The fraction of the time after simplifying that is for refitting on all rows. The rest is for measuring the front.
+# This fraction of the time that is left after simplifying is for refitting on all rows. The rest is for "measuring the
+# front": computing the reported statistics of each formula on the Pareto front of error against complexity.
 _FOR_REFITTING = 0.55
 # The generation that is under way when the search ends may use this fraction of the time for simplifying.
 _GRACE = 0.25
@@ -69,7 +70,10 @@ class Clock:
         self._whole: Clock | None = None
 
     def part(self, seconds: float, rows: int) -> Clock:
-        """Make the clock for a search within this one. It also runs out when this one does, as after an interrupt."""
+        """Make the clock for a sub-search, which has `seconds` to run on a table of `rows` rows.
+
+        The new clock also runs out as soon as this one does, for example after an interrupt.
+        """
         part = Clock(seconds, rows)
         part._whole = self
         return part
@@ -97,7 +101,11 @@ class Clock:
         return self._left(1.0) + self._overrun
 
     def _left(self, share: float) -> float:
-        """Give the seconds until this fraction of the reserve, which follows the search, will have been used."""
+        """Give the seconds until the fraction `share` of the reserve will have been used.
+
+        The reserve is the time kept for the stages after the search. So 0 means the end of the search, and 1 the end of
+        `max_time`. An interrupt, or the clock that this one was made from, may bring that moment forward.
+        """
         planned = self._search_ends + share * self._afterwards
         left = min(planned, self._interrupted_at + share * _SECONDS_AFTER_AN_INTERRUPT) - time.monotonic()
         return min(left, self._whole._left(share)) if self._whole else left
@@ -113,7 +121,11 @@ class Clock:
             yield
 
     def _terminate(self) -> None:
-        """Note a SIGTERM. A repeat is ignored, since `timeout` signals the process and then its whole group."""
+        """Treat a SIGTERM like a first Ctrl-C.
+
+        A second SIGTERM is ignored, since the Unix command `timeout` sends two: to the process and to its process
+        group.
+        """
         if not self.interrupted:
             self.interrupt()
 

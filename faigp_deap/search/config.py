@@ -1,4 +1,4 @@
-"""What a search is asked to do. Each preset builds a Strategy, so the search never asks which preset is running."""
+"""The inputs of a search. Presets differ only in the Strategy that they build, so no code here tests the preset."""
 
 from __future__ import annotations
 

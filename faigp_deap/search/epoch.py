@@ -20,9 +20,11 @@ from .logbook import Reporter
 from .state import Epoch, Island, Outcome
 from .workspace import Workspace
 
-# The origin of a formula that joins a population with no recorded history, such as a hint from another output's search.
+# The origin that a formula's ancestry shows if the formula came with no recorded history, as one does that was borrowed
+# from the search for another output.
 _MIGRANT = "migrant"
-# The origin of the formulas that compete in every search without being bred: the constant and the power law.
+# The origin that is shown for the two formulas that every search tries without breeding them: the constant and the
+# power law.
 _BASELINE = "baseline"
 
 
@@ -47,13 +49,15 @@ def _run(config: SearchConfig, workspace: Workspace, epoch: Epoch, must_stop: de
     reporter = Reporter(toolbox, epoch.index, epoch.island.generations, config.reports_populations)
     migrants = _migrants(policy.migrants(problem.epoch, setup), problem.epoch.hall)
     arrivals = [*_residents(epoch.island), *migrants]
-    if len(arrivals) >= toolbox.budget.left:  # half of the last evaluations are kept for making children
+    # Refitting them all would spend the budget, so keep half of it for making children.
+    if len(arrivals) >= toolbox.budget.left:
         arrivals = arrivals[-max(toolbox.budget.left // 2, 1) :]
     inherited = toolbox.evaluate_all(arrivals)
     start = inherited if method.algorithm else list(toolbox.survive([], inherited))  # a user's loop picks its survivors
 
     reports = evolve(toolbox, start, ages, method, reporter.after_generation)
-    # Far from the law, most finds are outdone within a generation or two, so confirming each on all rows is a waste.
+    # While the best formula's residuals still show a pattern, most new formulas are beaten within a generation or two.
+    # Refitting each on all scored rows would be a waste, so the reports of several generations are pooled first.
     if not epoch.is_first and epoch.diagnosis.structured and len(setup.task) < criterion.rows:
         reports = pooled(reports, setup.task.exact_error, must_stop)
     population = start

@@ -25,17 +25,20 @@ _DEGREE = 6
 _MOST_STEPS = 12
 # The most pairs of columns that one step adds, since a test of all pairs is too slow to repeat for each pair.
 _PAIRS_AT_ONCE = 3
-# The most columns that are tried as a factor of the target, each at the cost of one more forward selection.
+# At most this many columns z are tried as a factor of the target, as in y = z·g(x). Each costs one more forward
+# selection.
 _FACTORS = 2
-# A selected column is regressed out with one degree for each this many rows, so that few rows are not overfitted.
+# A selected column is regressed out by a polynomial whose degree is the number of rows divided by this, so that a short
+# table is not overfitted.
 _ROWS_FOR_EACH_DEGREE = 20
-# A pair has the square of its degree in products, so it needs more rows for each degree.
+# The same for testing a pair of columns. Degree d gives a pair d² product terms, so each degree needs more rows.
 _ROWS_FOR_EACH_PAIRED_DEGREE = 50
 # On fewer rows than this, pairs are not tested at all, because the test would have no power.
 _FEWEST_PAIRED_ROWS = 30
 # Pairs are tested on at most this many rows, since there are so many of them.
 _MOST_PAIRED_ROWS = 1000
-# The evidence, in nats for each column, that a column or a pair needs beyond the Bonferroni correction.
+# To be selected, a column or a pair needs a -log(p) above the Bonferroni threshold. The threshold is raised by this
+# much for each column in the test.
 _MARGIN = 1.5
 # The most multiplications in one test of all pairs, which bounds its time however many columns there are.
 _PAIR_WORK = 4e8

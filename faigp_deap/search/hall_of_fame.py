@@ -16,12 +16,14 @@ from ..numeric.compiled.solver import Effort
 from ..postprocess.repair import repaired
 from ..task.base import Task
 
-# An error on a sample is noisy, so a trial is still assessed if its error is up to this factor above that of a simpler
-# formula in the hall of fame.
+# A trial is a formula fitted on a small sample of rows, so its mean squared error is noisy. It is therefore still
+# refitted on all scored rows if that error is up to this factor above the error of a simpler formula in the hall of
+# fame.
 _BENEFIT_OF_THE_DOUBT = 1.3
 # On a sample of n rows, two errors whose ratio is below 1 + _TIE/n count as tied, as sampling alone could explain it.
 _TIE = 8.0
-# Such a tie is settled on all rows only for a trial whose complexity exceeds the best formula's by less than this.
+# A formula in such a tie is refitted on all scored rows only if its complexity is less than the best formula's plus
+# this.
 _NEAR_THE_BEST = 2
 
 
@@ -38,10 +40,10 @@ class HallOfFame:
         return candidate.score < (holder.score - 1e-6 if holder else np.inf)
 
     def offer(self, candidate: Candidate) -> None:
-        """Take the candidate in if it scores better than the member of its complexity.
+        """Take the candidate in if it scores better than the member of its complexity, or if there is no such member.
 
-        If only its constants differ from that member's, it keeps the count of evaluations at which that form was first
-        met.
+        `evaluations` records how far into the search a formula was found. If the candidate differs from the member only
+        in its constants, it is no new discovery, so it inherits the member's `evaluations`.
         """
         if self._would_take(candidate):
             holder = self._bins.get(int(candidate.complexity))
@@ -86,10 +88,12 @@ class HallOfFame:
                     self.offer(candidate._replace(evaluations=trial.serial, lineage=trial.lineage))
 
     def _promising(self, trials: Sequence[Trial], task: Task, tie: float, leeway: float) -> list[Trial]:
-        """List the trials that fit better than every simpler trial, and not much worse than any simpler member.
+        """List the trials that are worth refitting on all scored rows.
 
-        `tie` and `leeway` are factors by which an error may be worse and still pass. The first applies only to trials
-        that are not much more complex than the best member. The second allows for what the criterion may yet credit.
+        A trial passes if its error is below that of every simpler trial, and not much above that of any simpler member
+        of the hall of fame. Two factors loosen this bound on the error. `tie` allows for sampling noise, and applies
+        only to trials that are not much more complex than the best member. `leeway` applies to all, since the final
+        score depends on more than error and complexity.
         """
 
         def with_penalties(entrants: Sequence[Any]) -> list[tuple[Any, float]]:

@@ -1,4 +1,7 @@
-"""What each island does in an epoch: its rows, its operators, its migrants, and when it starts afresh."""
+"""What each island (a separate population) does in an epoch (a few generations).
+
+This covers its rows, its operators, the formulas that it takes in from other islands, and when it starts afresh.
+"""
 
 from __future__ import annotations
 
@@ -55,7 +58,7 @@ class Role(Enum):
     """The job that an island has in one epoch of the default search."""
 
     REFINER = 0  # takes in the best formulas of all islands, and improves them on the largest sample
-    DEEP_SCOUT = 1  # a scout whose seeders may run searches of their own
+    DEEP_SCOUT = 1  # like SCOUT, but its seeders (which propose whole formulas) may run sub-searches
     PRUNER = 2  # takes in the best formulas of all islands, but breeds only the short ones
     SCOUT = 3  # takes in no formulas, and searches with a random subset of the operators
 
@@ -63,8 +66,9 @@ class Role(Enum):
     def of(epoch: Epoch, islands: int) -> Role:
         """Give the role of this epoch's island. If there are fewer islands than roles, they take the roles in turn.
 
-        If the table seems to have no closed form, a better approximation is all that can be gained. Pruners then become
-        refiners, and so do scouts in two rounds out of three.
+        If no short formula seems to describe the table, a better approximation is all that can be gained, and that is
+        the refiner's job. Pruners then always act as refiners, and both kinds of scout do so in two rounds out of
+        three.
         """
         role = Role((epoch.index + epoch.round * islands * (islands < len(Role))) % len(Role))
         spare = role is Role.PRUNER or (role is not Role.REFINER and (epoch.round + epoch.index // 2) % 3 != 0)
@@ -104,7 +108,9 @@ class AdaptiveIslands(IslandPolicy):
             first_round = epoch.round - epoch.island.age // rates.EPOCH_GENERATIONS
             space = _with_some_operators(space, Random(f"{seed}/{epoch.index}/{first_round}"))
         if role is Role.SCOUT and epoch.round % 2 == 0:
-            # Constant and proportional noise weight the rows differently, so a term may show under only one of them.
+            # A small term may be detectable under constant noise but not under noise proportional to y, or the reverse,
+            # as they weight the rows differently. So in every second round a scout uses the one that is not the current
+            # choice.
             other = noise_choices(table)[:2][-1 if noise.scatter == CONSTANT_NOISE.scatter else 0]
             noise = noise._replace(scatter=other.scatter)
         table = table.under(noise)
@@ -124,10 +130,12 @@ class AdaptiveIslands(IslandPolicy):
         )
 
     def _prior_for_what_is_lacking(self, table: Task, best: Candidate | None) -> dict[str, float]:
-        """Give the prior's weights for an island that builds on the best formula, from that formula's residuals.
+        """Give the prior's weights for an island that builds on the best formula.
 
-        On the table itself the network mostly sees the large terms, which a good formula has already. The missing term
-        is small and often in other columns, so the table's weights for the columns are dropped.
+        The weights say how often each operator, exponent and column is tried. Those computed from the target mostly
+        reflect its large terms, which a good formula has already. So their weights for columns are dropped, and the
+        neural network, if there is one, is run on the best formula's residuals. Each label keeps the larger of its two
+        weights.
         """
         space = table.space
         weights = {label: weight for label, weight in space.prior.items() if "#" not in label}
@@ -156,9 +164,10 @@ class AdaptiveIslands(IslandPolicy):
 
 
 def _is_centred(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate | None) -> bool:
-    """Tell whether an island uses the centred columns in place of those that lie far from zero.
+    """Tell whether an island uses x - x0 in place of each column x that lies far from zero, such as a calendar year.
 
-    A refiner does so if the best formula does. The other islands alternate from epoch to epoch.
+    A refiner does so if the best formula does. The other islands alternate from epoch to epoch, and so does a refiner
+    while the best formula has no variable.
     """
     if role is Role.REFINER and best and best.program.variables():
         return max(best.program.variables()) >= space.width
@@ -202,8 +211,8 @@ def _most_complex(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate 
 def _some_columns(workspace: Workspace, epoch: Epoch, best: Candidate | None, rng: Random) -> tuple[int, ...]:
     """Choose the columns that an island searches, in a table with too many to search them all.
 
-    The screen can miss a column, so none is excluded for good: the best formula's residuals are screened again when it
-    changes, and one island in four fills up with columns drawn from all.
+    They come from a statistical screening, which can miss a column. So none is excluded for good: the best formula's
+    residuals are screened again whenever it changes, and one island in four adds columns drawn at random from all.
     """
     needed, related = workspace.relevance(best, epoch.diagnosis.rows)
     everything = workspace.task.space.columns

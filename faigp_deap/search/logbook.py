@@ -33,9 +33,10 @@ class GenerationReport(NamedTuple):
 
 
 class Reporter:
-    """Collects a report on each generation of one epoch. Their evaluations count from the start of that epoch.
+    """Collects a report on each generation of one epoch.
 
-    It also keeps `toolbox.island` and `toolbox.generation` up to date, for the user's own operators and loop.
+    In these reports, `evaluations` is the number of formulas fitted since the start of this epoch. The reporter also
+    keeps `toolbox.island` and `toolbox.generation` up to date, for the user's own operators and loop.
     """
 
     def __init__(self, toolbox: Toolbox, island: int, first_generation: int, with_populations: bool) -> None:
@@ -92,7 +93,9 @@ class Watcher(NamedTuple):
             if self.callback is not None:
                 with blaming_the_users("callback"):
                     answer = self.callback(report._replace(evaluations=evaluations, record=dict(row)))
-                if answer is True or answer is np.True_:  # a count, as `file.write` returns it, is no request to stop
+                # Only True stops: a callback may return another truthy value by accident, such as the count from
+                # `file.write`.
+                if answer is True or answer is np.True_:
                     return True
         return False
 

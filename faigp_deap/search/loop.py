@@ -24,7 +24,8 @@ from .workspace import Workspace
 # Gives the outcome of the first of these epochs, or None if the clock ran out. It may start the others meanwhile.
 RunEpochs = Callable[[Sequence[Epoch]], Outcome | None]
 
-# The last of a budget goes to few islands, so that each can afford at least this many generations of children.
+# When little of `max_evaluations` is left, it is shared among fewer islands, so that each of them can still afford this
+# many generations.
 _FEWEST_GENERATIONS_IN_AN_ALLOWANCE = 2
 # Up to this share of `max_evaluations` stays unspent, if it would not even pay for refitting an island's population.
 _NEGLIGIBLE_SHARE = 0.05
@@ -38,7 +39,11 @@ def start(config: SearchConfig) -> SearchState:
 
 
 def restarted(config: SearchConfig, stored: SearchState) -> SearchState:
-    """Go on from a state whose formulas were scored on the same table, but with its rows counted in another way."""
+    """Start a new search that keeps the best formulas of `stored`, and its counts of generations and evaluations.
+
+    This is for a stored search of the same table whose rows were counted in another way, so that its scores do not
+    compare with new ones. The formulas are therefore scored again, and the populations start afresh.
+    """
     state = replace(start(config), generations=stored.generations, evaluations=stored.evaluations)
     criterion = Criterion(config.task.head(state.diagnosis.rows))
     if programs := [each.program for each in (*stored.hall, *stored.unmerged)]:
@@ -111,7 +116,10 @@ def _within_budget(config: SearchConfig, state: SearchState) -> list[Epoch]:
 
 
 def _within_generations(config: SearchConfig, state: SearchState) -> list[Epoch]:
-    """List the queued epochs, each shortened to the generations that its island has left, but for those with none."""
+    """List the queued epochs, each cut down to the generations that its island may still run.
+
+    An epoch is left out if its island has used up `config.generations`.
+    """
     if config.generations is None:
         return state.queue
     budget = config.generations - state.generations
@@ -120,10 +128,11 @@ def _within_generations(config: SearchConfig, state: SearchState) -> list[Epoch]
 
 
 def _with_allowances(config: SearchConfig, state: SearchState) -> SearchState:
-    """Share the evaluations that are neither spent nor promised among the queued epochs that have no allowance yet.
+    """Give each queued epoch that lacks one an allowance: the most formulas that it may fit.
 
-    An epoch gets its limit before it starts, so that workers which run side by side cannot overspend together. What it
-    leaves unspent goes back to later epochs.
+    The allowances are shares of what is left of `max_evaluations`, after what has been spent or given to other epochs.
+    An epoch gets its allowance before it starts, so that parallel workers cannot overspend together. What it leaves
+    unspent goes to later epochs.
     """
     if state.max_evaluations != config.max_evaluations:  # a new search, or one that is resumed with another budget
         unlimited = [epoch._replace(allowance=None) for epoch in state.queue]
@@ -166,7 +175,11 @@ def _merged(before: SearchState, epoch: Epoch, outcome: Outcome, rows: list[dict
 
 
 def _schedule(state: SearchState, merged: Epoch) -> None:
-    """Queue the epochs that come after the one just merged. If formulas are now compared on more rows, start anew."""
+    """Queue the epochs that come after `merged`, the epoch whose outcome has just been added to the state.
+
+    If the number of rows that formulas are scored on has grown, the queued epochs hold outdated scores. They are then
+    dropped, and a new round begins.
+    """
     count = len(state.islands)
     has_grown = state.diagnosis.rows != merged.diagnosis.rows
     if has_grown or state.finished:

@@ -73,7 +73,7 @@ def run(
 
 
 def _without_a_search(table: Task) -> Answer:
-    """Give the only formula there is: the user's own model, or else a constant."""
+    """Give the answer when no search is needed: the user's own model if one is given, or else a constant."""
     if table.space.model:
         return given_answer(table, table.space.model)
     best = Candidate(table.null_program, 0.0, CONSTANT_NOISE, 1.0, 0.0, True)
@@ -99,7 +99,8 @@ def _postprocess(config: SearchConfig, workspace: Workspace, state: SearchState,
             known = workspace.known_candidates(best, criterion)
             power_laws = joint_power_law(criterion, best)
     except deadline.Overdue:
-        # The search starts under a guess at the noise model. However late it is, the answer must not rest on a guess.
+        # Time is up, but the noise model may still be the guess that the search started with. So the best formula is
+        # still tried under the other noise models, and without any term that only fits one outlier.
         for candidate in under_other_noise_models(criterion, [hall.best or found[0]]):
             hall.offer(candidate)
         for candidate in with_spikes_pruned(hall, criterion):
@@ -111,7 +112,10 @@ def _postprocess(config: SearchConfig, workspace: Workspace, state: SearchState,
 
 
 def _with_final_noise(best: Candidate, criterion: Criterion, table: Task) -> tuple[Criterion, Task]:
-    """Estimate the noise model's own parameters about the best formula, so that the last fits are made under them."""
+    """Estimate the noise's dispersion from the best formula's residuals, so that the final fits use that estimate.
+
+    If the noise model has no dispersion parameter, the criterion and the table are returned as they are.
+    """
     task = table.under(best.noise)
     if not task.noise_model.has_a_dispersion:
         return criterion, table

@@ -21,7 +21,7 @@ class Island(NamedTuple):
     programs: tuple[Program, ...] = ()  # empty if the island starts afresh in its next epoch
     age: int = 0  # generations since it last started afresh
     generations: int = 0  # since the search began
-    lineages: tuple[Lineage, ...] = ()  # one for each program, but none in a checkpoint of an early release
+    lineages: tuple[Lineage, ...] = ()  # each program's ancestry; empty if read from an early release's checkpoint
     attributes: tuple[dict[str, Any], ...] = ()  # what the user has set on each program's individual
 
 
@@ -30,7 +30,7 @@ class Diagnosis(NamedTuple):
 
     noise: NoiseChoice = CONSTANT_NOISE
     structured: bool = True  # whether its residuals hold more than noise
-    no_closed_form: bool = False  # whether its residuals are also large, so that there may be no law to find
+    no_closed_form: bool = False  # whether its residuals are patterned and large, so that there may be no law
     rows: int = FIRST_COMPARED_ROWS  # the number of rows that formulas are scored on, if the table has that many
 
 
@@ -60,7 +60,8 @@ class Outcome(NamedTuple):
     found: list[Candidate]  # new members of the hall of fame, whose `evaluations` count from the start of the epoch
     evaluations: int
     reached_goal: bool
-    reports: tuple[GenerationReport, ...] = ()  # one for each generation; their `evaluations` count likewise
+    # One for each generation; their `evaluations` also count from the start of the epoch.
+    reports: tuple[GenerationReport, ...] = ()
 
 
 @dataclass
@@ -81,8 +82,8 @@ class SearchState:
     finished: bool = False
     queue: list[Epoch] = field(default_factory=list)  # the epochs that are due, in the order of merging
     log: list[dict[str, Any]] = field(default_factory=list)  # the logbook's row for each generation of each island
-    max_evaluations: int | None = None  # the budget that the allowances in the queue are shares of
-    was_rationed: bool = False  # whether some epoch has used up its allowance
+    max_evaluations: int | None = None  # the total budget that was shared out among the queued epochs
+    was_rationed: bool = False  # whether some epoch has used up its share of `max_evaluations`
     # An epoch that the clock or the callback cuts short is not merged, so that a resumed search runs it again in full.
     # What it has found and logged is kept here, for the answer only.
     unmerged: list[Candidate] = field(default_factory=list)

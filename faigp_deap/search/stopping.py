@@ -34,7 +34,8 @@ from .state import Diagnosis, SearchState
 from .subsampling import GROWTH, needs_more_rows
 from .workspace import Workspace
 
-# A formula that follows one row this closely, whatever its value, may have spent a term on it.
+# If a row's leverage exceeds this, the formula passes through that row whatever its y is. The formula may then have a
+# "spike": a term that serves only to fit that one row.
 _LEVERAGE_OF_A_SPIKE = 0.99
 
 
@@ -61,7 +62,10 @@ class StoppingRule(ABC):
 
 @dataclass(frozen=True)
 class LossThreshold(StoppingRule):
-    """The paper's rule: stop once some individual's loss, plus its own penalties, is below `threshold`."""
+    """The paper's rule: stop once some individual's loss plus penalties is below `threshold`.
+
+    The penalties are computed for that individual alone, without comparing it with the rest of the population.
+    """
 
     threshold: float
 
@@ -129,10 +133,11 @@ def _diagnose(state: SearchState, workspace: Workspace) -> Candidate:
 
 
 def with_known_curves_and_noise(hall: HallOfFame, workspace: Workspace, criterion: Criterion) -> HallOfFame:
-    """Offer the hall of fame the known curves, and its own formulas refitted under the other noise models.
+    """Offer the hall of fame the fitted textbook curves, and its own formulas refitted under other noise models.
 
-    A better curve can change which noise model is best, and the reverse, so this repeats until the best formula's noise
-    model is one that has been tried.
+    A power law, and the best formula without a term that only fits an outlier, are offered too. A better formula can
+    change which noise model is best, and the reverse. So this repeats, at most `MOST_ROUNDS` times, until the best
+    formula's noise model is one that has been tried.
     """
     tried = set[NoiseChoice]()
     while (best := hall.best) and best.noise not in tried and len(tried) < MOST_ROUNDS:
@@ -147,10 +152,12 @@ def with_known_curves_and_noise(hall: HallOfFame, workspace: Workspace, criterio
 
 
 def _for_the_smallest_rows(hall: HallOfFame, workspace: Workspace, criterion: Criterion) -> list[Candidate]:
-    """Try the formulas and the known curves under wholly proportional noise, if the best one misses the smallest rows.
+    """If the best formula misses the rows with the smallest y, look for one that has a baseline (an added constant).
 
-    A formula without a baseline is best under noise with a floor, which excuses that miss. One with a baseline is best
-    under noise with none. Changing only the formula, or only the noise, would never lead from the one to the other.
+    A formula that lacks a needed baseline scores best under noise that has a constant part, since that excuses the
+    miss. The formula with the baseline scores best under noise that is purely proportional to y. Changing only the
+    formula, or only the noise model, never leads from the first pair to the second. So this changes both: it fits the
+    formulas, with and without a baseline, and the textbook curves under purely proportional noise.
     """
     best = hall.best
     if best is None or best.exact or not criterion.task.models_noise:
@@ -198,8 +205,9 @@ def grow(state: SearchState, workspace: Workspace) -> None:
 def _patience(best: Candidate, criterion: Criterion, known: Sequence[Candidate]) -> float:
     """Give the number of epochs without a gain after which the search ends, once `best` leaves only noise.
 
-    The longer and the less familiar the formula is, the likelier it is that a shorter one exists, and the longer the
-    search goes on. `known` are the fitted known curves.
+    The longer the formula is, the likelier it is that a shorter one exists, and the longer the search goes on. There
+    are separate numbers for an exact fit, for a formula that explains little, for a power law, and for when one of the
+    fitted textbook curves in `known` scores about as well as `best`.
     """
     if best.exact:
         task = criterion.under(best.noise)

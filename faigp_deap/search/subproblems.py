@@ -1,4 +1,4 @@
-"""What an island evolves in one epoch: whole formulas, or one part of them."""
+"""What an island evolves in one epoch: whole formulas, or one sub-expression while the rest is held fixed."""
 
 from __future__ import annotations
 
@@ -18,13 +18,15 @@ from .hall_of_fame import HallOfFame
 from .state import Epoch
 from .workspace import Workspace
 
-# The number of rows on which a part's finds are fitted as whole formulas. It is small because those fits are slow.
+# Each sub-expression that was found is put back into the whole formula, which is then refitted on this many rows. The
+# number is small because those fits are slow.
 _ROWS_FOR_WHOLES = 128
-# Half of the islands always vary a part of the best formula. The others do so with this probability, and otherwise take
-# another formula of the front or none, in case the rest of the best formula is wrong.
+# An island varies one sub-expression of an "anchor" formula. Half of the islands always take the best formula as their
+# anchor. The others do so with this probability. Otherwise they take a random formula of the Pareto front, or start
+# from none, in case the rest of the best formula is wrong.
 _BEST_AS_ANCHOR = 0.5
-# The length of an epoch in the first two rounds, in generations. The rest of the formula is still rough then, so it is
-# enough to let the seeders make their proposals. Epochs grow by the same length after every second round.
+# An epoch that evolves a sub-expression has this many generations in the first two rounds, and this many more after
+# every second round. Early on the rest of the formula is still rough, so a long search would be wasted.
 _FIRST_GENERATIONS = 4
 
 
@@ -41,16 +43,19 @@ class WholeProblem:
         self.epoch = epoch
 
     def reports(self, progress: Iterator[Progress], sample: Task) -> Iterator[tuple[Progress, Task]]:
-        """Yield the island's reports as programs of the search's own task, each with the rows it was fitted on."""
+        """Yield each progress report of the island, paired with the sample of rows that its formulas were fitted on.
+
+        A subclass that evolves sub-expressions turns them into whole formulas here.
+        """
         return ((each, sample) for each in progress)
 
 
 class Subproblem(WholeProblem):
-    """An epoch in which an island evolves one part of a good formula, such as a template's hole. This is backfitting.
+    """An epoch in which an island evolves one sub-expression of a good formula. This is backfitting.
 
-    The rest of the formula is held fixed, so the part has a target of its own. That target differs from epoch to epoch,
-    and the island therefore always starts afresh. Its finds are put back into the formula, and all the constants are
-    then fitted together.
+    An example is the unknown function f in a user's template a·x + f(z). The rest of the formula is held fixed, so the
+    sub-expression has a target of its own. That target differs from epoch to epoch, and the island therefore always
+    starts afresh. What it finds is put back into the formula, and all the constants are then fitted together.
     """
 
     restarts = True

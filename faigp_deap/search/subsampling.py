@@ -16,7 +16,7 @@ from .feature_selection import polynomials, single_surprises
 GROWTH = 3
 # A search uses at most this many rows, which is two steps of growth. Only the last refit uses the rest of a table.
 _MOST_ROWS = 27_000
-# A wide table gets fewer rows, so that the part that is sent to each worker has at most this many numbers.
+# A wide table gets fewer rows, so that the data sent to each worker has at most this many cells (rows times columns).
 _MOST_CELLS = 3_000_000
 # However wide the table is, a search may use this many rows.
 _FEWEST_ROWS = 5000
@@ -24,7 +24,8 @@ _FEWEST_ROWS = 5000
 _TOO_CLOSE = 3.0
 # A rival counts as another function if its predictions differ from the best formula's by this much in chi-squared.
 _DISTINCT = 4.0
-# An exact formula fails on the further rows if its mean squared error there is this many times that of rounding.
+# A formula that is exact on the scored rows is refuted if, on all the rows that the search may use, its mean squared
+# error is this many times what rounding errors would give.
 _NO_LONGER_EXACT = 1e6
 # The residuals are tested against at most this many columns, to bound the time.
 _TESTED_COLUMNS = 40
@@ -40,8 +41,9 @@ def searched_rows(table: Task) -> Task:
 def needs_more_rows(searched: Task, compared_rows: int, hall: Sequence[Candidate]) -> bool:
     """Tell whether formulas should be scored on more than the first `compared_rows` rows of `searched`.
 
-    They should if a different formula scores nearly as well as the best, or if the best formula's residuals on all the
-    rows of `searched` are not finite or show a pattern.
+    The best formula is checked on all the rows of `searched`. More rows are needed if it is undefined on some. If it
+    was exact, they are needed only if it stops being so. Otherwise they are needed if its residuals show a pattern, or
+    if a formula with different predictions scores nearly as well.
     """
     if compared_rows == len(searched):
         return False

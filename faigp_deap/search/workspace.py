@@ -28,9 +28,10 @@ class Workspace:
         return self._criterion
 
     def known_candidates(self, best: Candidate, criterion: Criterion) -> list[Candidate]:
-        """Fit the known curves under the best formula's noise model.
+        """Fit the textbook curves, such as Michaelis-Menten, under the best formula's noise model.
 
-        They have one variable, so the list is empty if several columns matter. It is also empty if `best` is exact.
+        These curves have one variable, so the list is empty if several columns matter. It is also empty if `best` is
+        exact.
         """
         column = only_column(self.task, best.program)
         if column is None or best.exact:

@@ -39,7 +39,10 @@ def _paper_table(operator: Operator, random: np.random.Generator) -> Table:
 
 
 def _column(rows: int, kind: str, alone: bool, rng: Random, random: np.random.Generator) -> Array:
-    """Simulate one column, with a random spacing and a range of this `kind`. Only a column `alone` may be a grid."""
+    """Simulate one column, with a random spacing and a range of this `kind`, such as "positive" or "centred".
+
+    The values may be evenly spaced only if the column is `alone`, that is, the table's only column.
+    """
     shares = random.random(rows)
     way = rng.random()
     if way < 0.15 and alone:

@@ -27,8 +27,8 @@ def _choice(weights: dict[float, float]) -> Choice[float]:
 class Author:
     """Draws random formulas in the given `columns` of `X`.
 
-    About half of the authors whose columns are of order 1 write in natural units, where most coefficients are ±1. The
-    others choose each coefficient so that its term is of order 1 on `X`.
+    If the values in `X` are of order 1, an instance has about an even chance of using "natural units", which means that
+    most of its coefficients are ±1. Otherwise it chooses each coefficient so that its term is of order 1 on `X`.
     """
 
     def __init__(self, X: Array, columns: Sequence[int], operators: Sequence[Operator], rng: Random) -> None:
@@ -59,9 +59,10 @@ class Author:
         return self._rng.sample(self._columns, self._rng.randint(1, min(most, len(self._columns))))
 
     def _sized(self, program: Program, low: float = 0.3, high: float = 3.0, signed: bool = True) -> Program:
-        """Multiply by a random coefficient that brings the mean magnitude between `low` and `high`.
+        """Multiply a program by a random coefficient that brings its mean magnitude between `low` and `high`.
 
-        In natural units the coefficient itself is in that range, and is mostly ±1.
+        If this instance uses natural units, the program's magnitude is ignored. The coefficient is then mostly ±1, and
+        otherwise has a magnitude between `low` and `high`.
         """
         rng = self._rng
         sign = -1 if signed and rng.random() < 0.4 else 1

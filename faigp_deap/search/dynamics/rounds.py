@@ -1,4 +1,9 @@
-"""Finds a system of equations in rounds. In each, a search proposes rates for each state, and shooting judges them."""
+"""Finds a system of differential equations in rounds.
+
+In each round, a search proposes candidate "rates" for each state variable: right-hand sides f of dx/dt = f. It fits
+them in weak form, a quick regression on integrals of the equation. The best are then judged by shooting, which solves
+the whole system numerically and compares the solution with the data.
+"""
 
 from __future__ import annotations
 
@@ -16,8 +21,8 @@ from .selection import SystemSelection
 
 # A round counts as a gain only if it lowers the best score by at least this many nats.
 _GAIN = 1.0
-# A state's rate is searched until this many rounds in a row have brought no gain. The number depends on what the best
-# system leaves unexplained of that state.
+# The search for a state's equation ends after this many rounds in a row without a gain. The key says what the best
+# system leaves in that state's residuals: nothing, measurement noise only, or motion that the equation misses.
 _PATIENCE = {Residue.NOTHING: 0, Residue.NOISE: 1, Residue.PROCESS_NOISE: 3}
 # A rate with more constants than this is probably a series that imitates a shorter law.
 _MOST_CONSTANTS_OF_A_LAW = 4
@@ -27,14 +32,16 @@ _PATIENCE_WITH_A_SERIES = 2
 _FIRST_ROUND = EPOCH_GENERATIONS // 2
 # No round has more generations than this.
 _LONGEST_ROUND = 4 * EPOCH_GENERATIONS
-# Every second round starts from this many of the state's best rates so far. The other rounds start afresh.
+# Every second round starts its search from this many of the best right-hand sides found so far for that state. The
+# other rounds start afresh.
 _GUESSES = 4
 
 
 def _rounds(generations: int | None) -> Iterator[int]:
     """Yield each round's number of generations, until `generations` are spent.
 
-    The first rounds are short, because each better system gives the next round a more accurate weak form.
+    The first rounds are short. A round fits its formulas along the trajectory of the best system so far, so it pays to
+    update that system often while it is still poor.
     """
     length = _FIRST_ROUND
     spent = 0
@@ -45,7 +52,11 @@ def _rounds(generations: int | None) -> Iterator[int]:
 
 
 def _patience(selection: SystemSelection, state: int) -> int:
-    """Give the number of rounds without a gain after which this state's rate is left alone."""
+    """Give the number of rounds without a gain after which the search for this state's equation ends.
+
+    It is 0 if the residuals are only measurement noise and no close rival puts the equation in doubt. Otherwise it
+    depends on the residuals, and is larger for an equation with many constants.
+    """
     fit = selection.best.fit
     is_series = sum(owner == state for owner, _ in fit.places) > _MOST_CONSTANTS_OF_A_LAW
     left = residue(fit, selection.data, state)
@@ -92,18 +103,18 @@ def _round(
     configure: Callable[[Task], SearchConfig],
     clock: Clock,
 ) -> set[int]:
-    """Search the weak form of each of these states once, and try the finds in the best system.
+    """Search once for the equation of each of these states, and try the formulas found in the best system.
 
-    `number` counts the rounds from 0. The states share the time that is left, and some is kept for shooting. The
-    result holds the states whose search ran out of its share of the time.
+    `number` counts the rounds from 0. The states share the time that is left, and some is kept for fitting whole
+    systems. The result holds the states whose search ran out of its share of the time.
     """
     hurried = set()
     for place, state in enumerate(states):
         deadline.check()
         if not _patience(selection, state):
             continue
-        # A system that misses some of the motion distorts its own fitted path. So every second round then takes the
-        # weak form along the smoothed samples instead.
+        # Formulas are normally fitted along the trajectory estimated under the best system. If that system misses some
+        # of the motion, this estimate is biased, so every second round then uses the smoothed data instead.
         misses_motion = residue(selection.best.fit, selection.data, state) is Residue.PROCESS_NOISE
         along = None if misses_motion and number % 2 == 0 else selection.best.fit
         task = selection.task_on(selection.form(state, along), selection.offers[state][: _GUESSES * (number % 2)])

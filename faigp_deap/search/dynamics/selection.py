@@ -1,4 +1,9 @@
-"""Selects among systems of equations. The weak form ranks rates for one equation, and shooting scores the best."""
+"""Selects among systems of differential equations.
+
+A "rate" is a candidate right-hand side f for one state's equation dx/dt = f. Rates are first ranked in weak form, a
+quick regression on integrals of the equation along a "path" (an estimate of the true trajectory). The best are then
+scored by shooting, which solves the whole system numerically and compares the solution with the data.
+"""
 
 from __future__ import annotations
 
@@ -26,22 +31,23 @@ from ...task.dynamics.integrals import WeakForm
 from ...task.dynamics.shooting import Shooting, System, SystemFit
 from ...task.dynamics.trajectories import Trajectories
 
-# The weak form's integrals accumulate over many steps, so its signal-to-noise ratio is about this many times that of
-# one step, which the criterion uses.
+# The weak form integrates over many time steps, so its signal-to-noise ratio is about this many times that of a single
+# step. The criterion works with single steps, so the ratio is divided by this before it is used in a score.
 _ADDED_UP = 10.0
-# Of a state's ranked rates, at most this many are tried by shooting at one time.
+# Of the ranked right-hand sides for one state, at most this many at a time get the slow fit within a whole system.
 _MOST_SHOT = 6
 # At most this many rates are remembered for each state.
 _MOST_KEPT = 40
 # `improve` goes through the equations at most this many times.
 _MOST_SWEEPS = 6
-# The general quadratic system is fitted only if there are this many intervals for each term of an equation.
+# The system with every term up to degree 2 is fitted only if the data has at least this many intervals between samples
+# for each term of one equation.
 _ROWS_FOR_A_GENERAL_TERM = 3
 # A second fit of a system replaces the first only if its score is better by this many nats.
 _LEAST_GAIN = 0.5
-# A rate with at most this many plain terms may be accepted without a search.
+# A right-hand side may be accepted without a search if it has at most this many terms, all from `plain_terms`.
 _FEW_TERMS = 3
-# An inner coefficient within this distance of ±1 is also tried as exactly ±1.
+# A coefficient inside a function, like the 1.1 in sin(1.1·x), is also tried as exactly ±1 if it is this close to it.
 _NEARLY_ONE = 0.3
 
 
@@ -83,15 +89,19 @@ class SystemSelection:
     """The systems that have been fitted to some trajectories, and the candidate rates for each state."""
 
     def __init__(self, data: Trajectories, operators: Sequence[Operator], task_on: Callable[..., Task]) -> None:
-        """Start with the system of constant rates. `task_on` makes the task that fits rates to a weak form."""
+        """Start with the system in which each unknown right-hand side is a constant.
+
+        `task_on` turns one equation's weak form into the regression task on which its right-hand sides are fitted.
+        """
         self.data = data
         self.operators = operators
         self.task_on = task_on
         task = task_on(self.form(data.unknown[0], None))
         self.criterion = SystemCriterion(task, data)
         self._plain = plain_terms(task.space)
-        # Curved terms resemble each other so much that they would fill the beam of the sparse regression. So it runs on
-        # two libraries: the plain terms alone, and all terms.
+        # The sparse regression keeps only a few partial models at each step. The terms from `curved_terms` resemble
+        # each other so much that they would take all those places. So the regression runs twice: on the terms from
+        # `plain_terms` alone, and on all terms.
         self._libraries = [
             self._with_penalties(terms, ()) for terms in (self._plain, self._plain + curved_terms(task.space))
         ]
@@ -131,7 +141,10 @@ class SystemSelection:
         self.offers[state] += [*sums, *map(_with_unit_arguments, sums)]
 
     def _with_everywhere(self, rate: Program) -> System:
-        """Give every unknown state this rate, with its own constants fitted along the smoothed samples."""
+        """Make the system in which every unknown equation has the right-hand side `rate`.
+
+        The constants are fitted separately for each equation, on the smoothed data.
+        """
         system = list(self.data.given)
         for state in self.data.unknown:
             self.task_on(self.form(state, None)).fit(tapes := open_tapes([rate]), CAREFUL)
@@ -154,7 +167,11 @@ class SystemSelection:
                 self._open_along(general)
 
     def _open_along(self, fit: SystemFit | None) -> None:
-        """For each library, fit the system of every state's best sparse rate along the path of `fit`."""
+        """For each library of terms, find every state's best sparse right-hand side, and fit them as one system.
+
+        The right-hand sides are ranked along the trajectory estimated in `fit`, or along the smoothed data if it is
+        None.
+        """
         forms = {state: self.form(state, fit) for state in self.data.unknown}
         for library in self._libraries:
             system = list(self.data.given)
@@ -165,7 +182,10 @@ class SystemSelection:
             self._shoot(tuple(system), fit, is_from_afar=True)
 
     def improve(self) -> None:
-        """Try each state's likeliest rates in the best system, until no equation changes."""
+        """Improve the best system one equation at a time, by trying that equation's best-ranked right-hand sides in it.
+
+        This ends when a pass over all equations changes nothing, or after `_MOST_SWEEPS` passes.
+        """
         idle = 0
         for state in self.data.unknown * _MOST_SWEEPS:
             if idle == len(self.data.unknown):
@@ -179,7 +199,11 @@ class SystemSelection:
         return dict(zip(terms, self.criterion.penalties_of_terms(terms, beside).tolist()))
 
     def _proposals(self, state: int, fit: SystemFit) -> list[tuple[float, Program]]:
-        """Rank the remembered rates of a state and new sparse ones, in weak form along the path of `fit`."""
+        """Rank candidate right-hand sides for one state, by their fit along the trajectory estimated in `fit`.
+
+        The candidates are those remembered for the state, new ones from sparse regression, and the current one with an
+        inner term dropped. The best of them become the state's remembered ones.
+        """
         form = self.form(state, fit)
         current = fit.system[state]
         others = [fit.system[other] for other in self.data.unknown if other != state]
@@ -210,9 +234,10 @@ class SystemSelection:
     def _ranked(
         self, state: int, form: WeakForm, rates: Sequence[Program], others: Sequence[Program]
     ) -> list[tuple[float, Program]]:
-        """Fit the rates in weak form, and give pairs of a score and a fitted rate, the best first and each form once.
+        """Fit right-hand sides in weak form, and give pairs of a score and a fitted right-hand side, the best first.
 
-        `others` are the system's other equations, whose terms are cheaper to use again.
+        Of those that differ only in their constants, the best is kept. `others` are the system's other equations: a
+        term that one of them already has gets a smaller complexity penalty.
         """
         task = self.task_on(form)
         rates = [each for each in dict.fromkeys(rates) if task.space.limits.allows(each)]

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # How often a worker checks that its parent process is still running.
 _SECONDS_BETWEEN_LOOKS = 0.2
-# A terminal or a batch queue sends these to every process of a job. Workers ignore them, and the parent decides.
+# A terminal or a batch queue sends these signals to every process of a job. Workers ignore them, so that the parent
+# process alone decides how to stop.
 _INTERRUPTS = (signal.SIGINT, signal.SIGTERM)
 _packed_config = b""  # the search that a worker process serves, which `_set_up` stores there
 
@@ -71,8 +72,9 @@ def _interrupts_blocked() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    # The first worker's launch would start these helper processes, and starting one lifts the block. A signal could
-    # then kill a worker while it is being sent its search, and the sender would wait for ever.
+    # Start the resource trackers, two helper processes, before blocking the signals. Otherwise the first worker's
+    # launch would start them, and that unblocks the signals. A signal could then kill a worker while it is being sent
+    # its configuration, and the sender would wait for ever.
     resource_tracker.ensure_running()
     loky_resource_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, _INTERRUPTS)

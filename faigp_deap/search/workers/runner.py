@@ -1,6 +1,6 @@
 """Runs each epoch in this process or on a worker.
 
-The outcome is the same either way, so the search begins here and never waits for the workers to start.
+The outcome is the same either way, so the search begins in this process and never waits for the workers to start.
 """
 
 from __future__ import annotations
@@ -100,7 +100,10 @@ class Runner:
         return pool.is_staffed()
 
     def _submit(self, pool: Pool, epochs: Sequence[Epoch]) -> Any:
-        """Submit the epochs that no worker has yet, forget those that were withdrawn, and give the first's future."""
+        """Submit each of `epochs` that has not been submitted yet, and give the future of the first one.
+
+        The futures of epochs that are not in `epochs` any more are forgotten.
+        """
         keys = [(epoch.round, epoch.index, epoch.diagnosis.rows, epoch.generations) for epoch in epochs]
         self._futures = {key: self._futures.get(key) or pool.submit(pack(epoch)) for key, epoch in zip(keys, epochs)}
         return self._futures[keys[0]]

@@ -21,7 +21,10 @@ from ..workspace import Workspace
 
 
 def _operator(name: str) -> Operator:
-    """Stand for an operator in a pickled message. `unpack` replaces this function by a lookup in the search's own."""
+    """Mark the place of an operator in a pickled message. This function is never meant to run.
+
+    `unpack` replaces it by a function that looks the name up among the search's operators.
+    """
     raise TypeError("only `unpack` can resolve an operator's name")
 
 
