@@ -35,7 +35,8 @@ class SearchingEstimator(FittedFormulas):
 
     group: str | int | None = None  # for an estimator that was pickled before it could have groups
     _is_clone = False
-    _checkpoint: Checkpoint | None = None  # of the last fit's first search
+    # A fit may run several searches. This is the first one's checkpoint, from the latest fit.
+    _checkpoint: Checkpoint | None = None
     _later_checkpoints: Sequence[Checkpoint | None] = ()
 
     def __init__(

@@ -114,7 +114,10 @@ if __name__ == "__main__":
 
 
 def features_of_a_loss(loss: Loss) -> dict[str, str | None]:
-    """Name the feature that shows only once a loss has been looked up, in the form that `check_combination` takes."""
+    """Tell `check_combination` whether the loss is one that is given the formula itself, and not its predictions.
+
+    A preset may hold only the loss's name, so this is known only once the loss has been looked up.
+    """
     if not loss.takes_formula:
         return {}
     return {"a loss of the formula": f"the loss {loss.name!r}", "another loss": None, "counts": None}

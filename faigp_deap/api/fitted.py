@@ -121,7 +121,10 @@ class FittedFormulas(BaseEstimator):
 
     @property
     def parts_(self) -> Any:
-        """For each hole of the template, by name, the `Formula` that fills it. Its `names` are the hole's arguments."""
+        """The `Formula` that was found for each unknown function of the template, by name.
+
+        Its `names` are the arguments.
+        """
         return self._each(lambda equation: {part.name: part.formula for part in equation.chosen.parts})
 
     @property
@@ -137,7 +140,7 @@ class FittedFormulas(BaseEstimator):
 
     @property
     def noise_(self) -> Any:
-        """The kind of scatter that was found, such as `"constant"`, `"proportional"` or `"log-normal"`."""
+        """The noise model that was found, such as `"constant"`, `"proportional"` or `"log-normal"`."""
         return self._each(lambda equation: equation.noise)
 
     @property

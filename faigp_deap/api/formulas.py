@@ -157,7 +157,7 @@ def _with_a_lone_x(inputs: Inputs, formula: str) -> Inputs:
 
 
 def _library(formula: str, operators: Sequence[Operator | str], registry: Registry) -> tuple[Operator, ...]:
-    """Gather the operators that a formula may call: the core ones, those given, and any on offer that it names.
+    """Gather the operators that a formula may call: the core ones, those given, and any registered one that it names.
 
     Functions such as tan and sinh need no operator, since the parser spells them out.
     """

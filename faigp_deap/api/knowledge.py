@@ -1,4 +1,4 @@
-"""Adds what the user knows to a task: shapes, a template, or a whole model."""
+"""Adds what the user knows to a task: shape constraints, a template, or a whole model."""
 
 from __future__ import annotations
 
@@ -73,7 +73,7 @@ def with_model(
     parameters: Sequence[Parameter] = (),
     by: Mapping[str, Labels] | None = None,
 ) -> TableTask:
-    """Give a task a formula with named constants and no hole, so that there is nothing left to search for."""
+    """Give a task a formula whose only unknowns are named constants, so that there is nothing left to search for."""
     space = task.space
     _refuse_reading_labels(text, space, by or {})
     model = Model(text, space.names, operators, space.constrained_box or space.box, parameters, by)
@@ -104,7 +104,10 @@ def with_template(
     parameters: Sequence[Parameter] = (),
     by: Mapping[str, Labels] | None = None,
 ) -> TableTask:
-    """Limit a task to the formulas that fill a template's holes. A template without holes is a whole model."""
+    """Limit a task to formulas of a template's form, so that only its holes (unknown functions) are searched for.
+
+    A template without holes is fitted as a given model, with no search.
+    """
     try:
         return task if text is None else _within_template(task, text, registry, parameters, by or {})
     except ValueError as error:
@@ -151,9 +154,10 @@ def _within_template(
 
 
 def _packed_units(units: Dimensions, encoding: Encoding) -> Dimensions:
-    """Give the placeholders of a template their units.
+    """Give units to the placeholder columns by which a template is packed into one program (see `Encoding`).
 
-    Each marker cancels the unit of its part, so a packed program is a pure number if its holes are consistent.
+    The marker column that multiplies an unknown function gets the inverse of that function's unit. So a packed program
+    is a pure number if its unknown functions are dimensionally consistent.
     """
     columns = [Unit()] * (len(units.columns) + len(encoding.template.constants))
     for hole in units_of_holes(encoding.template, units.table):
@@ -163,9 +167,11 @@ def _packed_units(units: Dimensions, encoding: Encoding) -> Dimensions:
 
 @np.errstate(all="ignore")
 def _placeholders(task: TableTask, encoding: Encoding, filling: Program) -> tuple[Array, list[Interval]]:
-    """Give the values and the ranges of a template's placeholder columns, under its first filling.
+    """Give the values and the ranges of the placeholder columns that `Encoding` adds for a template.
 
-    A hole's argument that holds a constant changes during the fit, so its range is unlimited.
+    Each marker column is all ones. The others hold the unknown functions' arguments, under the first guess `filling`.
+
+    An argument that holds a constant changes during the fit, so its range is unlimited.
     """
     template = encoding.template
     (values, bodies) = encoding.unpacked(filling)

@@ -195,8 +195,8 @@ class DefaultPreset:
         method = self._customised(default_method(repertoire, built_in_part(repertoire), self.population_size))
         finishing = Postprocessing(by_score_or_prediction)
         space = task.space
-        # With a template, shapes or groups each fit is slow. Islands then evolve one part of the formula by plain
-        # regression, and only their finds are fitted as whole formulas.
+        # With a template, shape constraints or groups of rows, each fit is slow. Islands then evolve one part of the
+        # formula by plain regression, and only their finds are fitted as whole formulas.
         problem = Subproblem if space.encoding or space.constraints or space.group is not None else WholeProblem
         islands = AdaptiveIslands(self.islands, network_of(resolve_prior(registry, self.prior)))
         return Strategy(method, islands, NoiseFloor(stops=self.early_stopping), finishing, problem)

@@ -46,7 +46,10 @@ _PRIOR_ROWS = 2_000
 
 
 def for_loss(inputs: Inputs, loss: Loss) -> Inputs:
-    """Prepare the rows for a loss. Only a likelihood needs that, since its weights are repeats or exposures."""
+    """Sort the rows, and expand whole weights of whole counts into repeated rows, if the loss has absolute weights.
+
+    Such weights, as under a likelihood for counts, are repeats or exposures. Under any other loss nothing changes.
+    """
     return as_counted(inputs) if loss.has_absolute_weights else inputs
 
 
@@ -87,7 +90,8 @@ def measured_task(
     covariates = space.covariates_in(X)
     if not noise_models:
         return TableTask.of(X, y, weights, space, loss, covariates=covariates)
-    if loss.takes_formula:  # nothing is fitted to a task whose noise models are settled, so it needs no guide
+    # a task that is given its noise models only measures formulas, so the table itself serves as the covariates
+    if loss.takes_formula:
         covariates = np.column_stack([X, y])
     return TableTask(X, y, weights, space, loss, tuple(noise_models), covariates=covariates)
 

@@ -39,7 +39,11 @@ def repeated(rows: T) -> T:
 
 
 def as_counted(rows: T) -> T:
-    """Prepare counts. Whole weights of whole counts are repeats. Any other weights are kept as exposures."""
+    """Prepare rows whose target is a count, and sort them unless the table is long.
+
+    If all counts and weights are whole numbers, a row of weight 3 becomes three rows, unless that would make too many.
+    Any other weights are kept as exposures.
+    """
     if _is_whole(rows.y) and _is_whole(rows.weights) and rows.weights.sum() <= _MOST_REPEATED_ROWS:
         return repeated(rows)
     return rows if len(rows.y) > _MOST_SORTED_ROWS else _in_order(rows)

@@ -1,7 +1,8 @@
 """Inverse prediction: reads off a fitted curve the x that gives an observed y.
 
-The interval holds every x near the answer whose prediction interval holds the reading. It therefore allows both for
-the noise of that one reading and for the uncertainty of the curve, and it widens where the curve flattens.
+An observed y is called a reading. The interval holds every x near the answer whose prediction interval holds the
+reading. It therefore allows both for the noise of that one reading and for the uncertainty of the curve, and it widens
+where the curve flattens.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from ..grammar.intervals import Interval
 from ..grammar.operators import Array
 from ..numeric.tape import Flags
 
-# The curve is traced at this many evenly spaced points of its range, and at as many on a logarithmic scale.
+# The curve is evaluated at this many evenly spaced values of x, and at as many log-spaced ones if x is never negative.
 _POINTS = 400
 # Outside the range it is traced at these distances, as multiples of the range's width.
 _BEYOND = np.geomspace(1e-3, 1e6, 120)
@@ -26,7 +27,10 @@ _BISECTIONS_FOR_ENDS = 16  # which give five digits or more, where each costs a 
 
 
 class ReadOff(NamedTuple):
-    """The x of each reading and the ends of its interval. All three are NaN unless there is exactly one answer."""
+    """The x that gives each observed y (reading), and the ends of its interval.
+
+    All three are NaN unless there is exactly one answer.
+    """
 
     value: Array
     low: Array
@@ -39,7 +43,7 @@ class ReadOff(NamedTuple):
 def read_off(
     curve: Callable[[Array], Array], band: Callable[[Array], tuple[Array, Array]], span: Interval, readings: Array
 ) -> ReadOff:
-    """Invert a curve at each reading.
+    """Do inverse prediction: find the x at which the curve equals each observed y in `readings`, with its interval.
 
     `band` gives the ends of the prediction interval at any x. Answers are sought within `span`. If there is none, the
     curve is followed beyond the span for as long as it keeps its direction.
@@ -116,7 +120,9 @@ def _monotonic_steps(y: Array) -> int:
 
 
 def _is_continuous(curve: Callable[[Array], Array], x: Array, y: Array) -> Flags:
-    """Mark the steps of the trace in which the curve takes every value between its ends, unlike at a pole."""
+    """Mark the intervals between successive `x` in which the curve takes every value between its ends, unlike at a
+    pole.
+    """
     middle = (y[:-1] + y[1:]) / 2
     side = np.sign(y[:-1] - middle)
     halfway = _boundary(lambda points: np.sign(curve(points) - middle) == side, x[:-1], x[1:])

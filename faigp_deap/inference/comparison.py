@@ -61,7 +61,7 @@ def can_reproduce(curve: Curve, starts: Array) -> bool:
     """Tell whether a model can match the curve's target exactly, within its bounds.
 
     If that target is the values of a smaller model, the smaller one is nested in it. This finds nesting however the two
-    are written. The `starts` are tried first, and then the race of many starts that any fit has.
+    are written. The `starts` are tried first, and then the usual multistart search.
     """
     tolerance = len(curve.y) * (_REPRODUCED**2 * np.var(curve.y) + _ROUNDING**2 * np.mean(curve.y**2))
     usable = (start for start in curve.clipped(starts) if curve.errors(start) < np.inf)

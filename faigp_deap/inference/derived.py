@@ -100,7 +100,10 @@ def _acts_as_a_factor(quantity: ParametricExpression, values: Array) -> Flags:
 
 
 def _stretched(shifts: Array, reach: Array, ends: Array) -> Array:
-    """Stretch shifts of the constants so that one of size `reach` lands on one of the `ends`, even if infinite."""
+    """Map shifts within a constant's symmetric interval, ±`reach`, onto its asymmetric interval, such as a profile.
+
+    `ends` holds that interval's two ends minus the estimate, and may be infinite. Small shifts hardly change.
+    """
     shares = np.minimum(np.abs(shifts) / reach, 1)
     shares = np.where(np.isclose(shares, 1, rtol=1e-12, atol=0), 1, shares)
     distances = np.abs(np.where(shifts < 0, ends[0], ends[1]))

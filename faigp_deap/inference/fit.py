@@ -56,7 +56,8 @@ class Fit:
     groups: GroupConstants | None = None
     # For each parameter of a user's likelihood: its value, its standard error and the two ends of its 95% interval.
     noise_parameters: Mapping[str, tuple[float, float, float, float]] = field(default_factory=dict)
-    formula_loss: float | None = None  # the value of the loss, if that takes the formula
+    # the loss's value, if it is a loss that is given the formula itself and not predictions
+    formula_loss: float | None = None
 
     def intervals(self) -> list[Estimate]:
         """Give for each constant its value, its standard error and the two ends of its 95% interval."""
@@ -83,14 +84,19 @@ class Fit:
 
     @property
     def parameters(self) -> int:
-        """The number of all that was estimated: the constants, the noise's size, and the random effects' variances."""
+        """The parameter count for AIC and BIC: the constants, the noise's parameters and the random effects'
+        variances.
+        """
         noise = self.noise_model
         variances = int(self.groups.varies.sum()) if self.groups else 0
         of_the_noise = len(self.noise_parameters) + (noise.has_a_dispersion or not noise.knows_its_size)
         return self.fitted_constants + of_the_noise + variances
 
     def deviation(self, prediction: Array) -> float:
-        """Estimate the noise's standard deviation for a row of mean weight, on the scale where it has one size."""
+        """Estimate the noise's standard deviation for a row of mean weight, on the scale where it is constant.
+
+        For proportional noise that scale is logarithmic.
+        """
         if self.formula_loss is not None:
             return math.sqrt(self.formula_loss)
         if self.noise_model.knows_its_size:

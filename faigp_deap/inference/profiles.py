@@ -1,4 +1,4 @@
-"""Profile-likelihood intervals, which follow the fit itself where the usual ones follow its linearisation.
+"""Profile-likelihood intervals, which use the likelihood itself where the usual (Wald) intervals linearise the model.
 
 One constant is held at a series of values, and the others are refitted each time. An end of its interval lies where
 the fit has become significantly worse. Under least squares that is judged by the F test, as in lmfit and R's `confint`.
@@ -31,7 +31,7 @@ _FARTHEST = 1e5
 _SHARE_OF_THE_WAY = 0.8
 # The bound itself is the end once less than this fraction of the whole way is left.
 _NEAREST = 1e-9
-_PRECISION = 2e-4  # of an end, as a fraction of the last step
+_PRECISION = 2e-4  # an interval's end is located to within this fraction of the last step
 _CONFIRMED = 1e-3  # An end stands if a careful fit would widen the interval by less than about this fraction.
 _QUICK_STEPS = 30  # the most Levenberg–Marquardt steps of a quick fit
 _HOPELESS = 1e3  # stands in for the excess of a fit that has no finite value, since a root finder needs a number
@@ -120,7 +120,8 @@ class _Trace:
     def _excess(self, held: float) -> float:
         """Refit with the constant held, and give a number that is negative inside the interval and positive outside.
 
-        It is the root of the likelihood's fall, less its allowed value, and so is nearly linear in the constant.
+        It is sqrt(rise / allowed rise) - 1, for the rise of the negative log likelihood. That is nearly linear in the
+        constant, which suits a root finder.
         """
         if held not in self._excesses:
             fit = self._refitted(held)

@@ -33,8 +33,8 @@ class Quality(NamedTuple):
 def quality_of(task: Task, prediction: Array, formula_loss: float | None = None) -> Quality:
     """Measure a formula's values against the target. Log-odds are first turned into probabilities.
 
-    Under a loss that takes the formula there is no target to measure against. Its value, `formula_loss`, is a mean of
-    squares, whose root stands for the RMSE.
+    Under a loss that is given the formula itself, and not its predictions, there is no target to measure against. Its
+    value, `formula_loss`, is a mean of squares, whose root stands for the RMSE.
     """
     if formula_loss is not None:
         return Quality(formula_loss, np.nan, formula_loss**0.5)

@@ -100,9 +100,7 @@ def _pooled(task: TableTask, program: Program) -> TableTask:
 
 @np.errstate(all="ignore")
 def _one_hole(task: TableTask, encoding: Encoding, program: Program, turn: int) -> Part:
-    """Give the task of finding one hole (a template's unknown function) at one of its calls, while the rest of the
-    program is held.
-    """
+    """Give the task of finding a template's unknown function (hole) at one of its calls, with the rest held fixed."""
     head = task.head(_ROWS_OF_A_PART)
     template = encoding.template
     call = turn % len(template.calls)

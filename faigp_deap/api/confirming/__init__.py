@@ -1,1 +1,1 @@
-"""The questions that are put to a fitted model: derived quantities, read-offs, profiles and comparisons."""
+"""Inference on a fitted model: derived quantities, inverse prediction, profile intervals and model comparison."""

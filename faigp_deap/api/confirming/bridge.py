@@ -1,4 +1,4 @@
-"""Turns a formula that a search has found into the text, starts and operators of a model of one's own."""
+"""Turns a formula that a search has found into the text, starting values and operators that `fit_formula` takes."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ class TakenOver(NamedTuple):
 
 
 def taken_over(source: object, rename: Mapping[str, str] | None = None) -> TakenOver:
-    """Take over a member of a front, or a model's chosen formula. `rename` maps old names of constants to new ones."""
+    """Prepare a member of a Pareto front, or a model's chosen formula, to be refitted by `fit_formula`.
+
+    `rename` maps old names of constants to new ones.
+    """
     member = _member_of(source)
     rename = {} if rename is None else rename
     if not (isinstance(rename, Mapping) and all(isinstance(name, str) and name.strip() for name in rename.values())):

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_MODELS = 30  # Each pair may be tested for nesting, which takes about as long as a fit.
-# In nats. A model cannot be worse than one that is nested in it, but for this much of rounding and early stopping.
+# In nats. A model cannot fit worse than one that is nested in it. This much is allowed for rounding and early stopping.
 _SLACK = 1e-3
 # The likelihoods that give probabilities of whole numbers. The others give densities, which have a unit.
 _DISCRETE = ("bernoulli", "binomial", *COUNT_SCATTERS)
@@ -117,7 +117,7 @@ def _check_comparable(results: Sequence[Result], names: Sequence[object]) -> Non
 
 
 def _described(equation: Equation) -> str:
-    """Write a model's formula with its constants' names, and say which of them go by group."""
+    """Write a model's formula with its constants' names, and say which of them have a value for each group of rows."""
     chosen = equation.chosen
     by = (each for each in chosen.formula.groupings if each.varying)
     return "; ".join(

@@ -24,7 +24,10 @@ _DECADES = 4  # A range that starts at 0 is sampled on a logarithmic scale over 
 
 
 def estimates_of(equation: Equation, label: object = None) -> Estimates:
-    """Gather the chosen formula's constants. With the `label` of a group of random effects, they are that group's."""
+    """Gather the chosen formula's constants.
+
+    In a mixed-effects model, a group's `label` selects that group's values in place of the pooled ones.
+    """
     member = equation.chosen
     if member.uncertainty is None:
         raise ValueError("this model was saved by an earlier faiGP, which kept no covariance: fit it again to get it")

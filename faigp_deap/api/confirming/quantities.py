@@ -100,7 +100,11 @@ def _not_a_constant(name: str, member: FrontMember, known: Sequence[str]) -> str
 
 
 def with_derived(equation: Equation, quantities: Mapping[str, str]) -> Equation:
-    """Give the chosen formula these named quantities. One that reads a constant by group is listed for each group."""
+    """Give the chosen formula these named quantities.
+
+    A quantity that uses, without a label, a constant that was fitted `by` a column is listed once for each group of
+    rows. With random effects it is listed once, from the pooled values.
+    """
     if not (isinstance(quantities, Mapping) and all(isinstance(name, str) for name in quantities)):
         raise ValueError(f'derive must give formulas by name, as in {{"t": "log(2)/k"}}, not {quantities!r:.40}')
     if len(quantities) > _MOST_QUANTITIES:

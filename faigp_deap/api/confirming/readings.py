@@ -1,4 +1,7 @@
-"""Reads values of one column off a fitted curve, and tells the user of the readings that have no single answer."""
+"""Inverse prediction: finds the x at which a fitted curve gives an observed y, as with an assay's standard curve.
+
+Each observed y is called a reading. The user is warned of readings that no x gives, or that several do.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +27,7 @@ _MOST_CURVES = 1_000
 
 
 class Inverse(NamedTuple):
-    """The x that gives each reading, and the two ends of its interval."""
+    """The x that gives each observed y, and the two ends of its interval."""
 
     value: Array
     low: Array
@@ -88,7 +91,9 @@ def unknown_column(equation: Equation, given: Sequence[str]) -> int:
 def invert(
     equation: Equation, readings: Array, X: Array, column: int, level: float = 0.95, within: Interval | None = None
 ) -> Inverse:
-    """Solve the chosen formula for one column at each reading, with a warning of any that has no single answer.
+    """Do inverse prediction: find the value of `column` at which the formula equals each observed y in `readings`.
+
+    A reading with no solution, or with several, gives NaN and a warning.
 
     `X` has a row for each reading, with the values of the other columns. A row or a reading with NaN gives NaN.
     """

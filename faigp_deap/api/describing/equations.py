@@ -1,4 +1,4 @@
-"""Describes the whole answer for one target: its front, its rivals, its noise and its outliers."""
+"""Describes the whole answer for one target: its Pareto front, rival textbook curves, noise model and outliers."""
 
 from __future__ import annotations
 
@@ -91,7 +91,7 @@ def _outliers(answer: Answer, task: TableTask, inputs: Inputs) -> tuple[Outlier,
 
 
 def _kept_rows(task: TableTask, inputs: Inputs, noise: NoiseChoice, outliers: tuple[Outlier, ...]) -> TableTask:
-    """Make the task that the errors come from: the user's rows as they were given, without the outliers."""
+    """Make the task that the standard errors come from: the user's rows as they were given, without the outliers."""
     weights = inputs.weights.copy()
     weights[[each.row for each in outliers]] = 0
     space = task.space
@@ -104,7 +104,10 @@ def _kept_rows(task: TableTask, inputs: Inputs, noise: NoiseChoice, outliers: tu
 def _members(
     answer: Answer, space: SearchSpace, describer: Describer, seconds_left: Callable[[], float]
 ) -> dict[int, FrontMember]:
-    """Describe the front and then the rivals, by their running index. Those that time does not allow are left out."""
+    """Describe the Pareto front's formulas and the rival curves, keyed by their index in the two lists joined.
+
+    The chosen formula is always described. The others are described in order, until the time runs out.
+    """
     candidates = [*answer.front, *answer.rivals]
     members: dict[int, FrontMember] = {}
     last_seconds = 0.0

@@ -64,7 +64,7 @@ class Describer:
         return self._member(formula, *open_constants(formula.expression, formula.names))
 
     def _known_curve(self, formula: Formula, fit: KnownFit, space: SearchSpace) -> FrontMember:
-        """Describe a formula by the text and the constants of the known curve that it is."""
+        """Describe a formula that equals a textbook curve, by that curve's own text and names of constants."""
         curve = next(each for each in space.known_models if each.name == fit.name)
         x = Writer().name(space.names[space.uncentred(fit.column)])
         if fit.column >= space.width:
@@ -78,7 +78,11 @@ class Describer:
         return replace(member, known_model=fit.name)
 
     def _filled_template(self, program: Program, space: SearchSpace) -> FrontMember:
-        """Describe a filled template with its parts. Its own constants keep their names. The holes' are numbered."""
+        """Describe a template together with the formulas that were found for its unknown functions.
+
+        The template's own constants keep their names, and those inside its unknown functions are called c1, c2, and so
+        on.
+        """
         assert space.encoding
         template = space.encoding.typed
         own_values, bodies = space.encoding.unpacked(program)

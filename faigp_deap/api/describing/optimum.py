@@ -1,4 +1,4 @@
-"""Cautions about the optimum of a given formula: its domain, its convergence and its mirror solutions."""
+"""Cautions about the optimum of a given formula: its domain, its convergence, and other constants that fit alike."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def optimum_remarks(task: Task, model: Model, constants: Array) -> list[str]:
         return remarks
     curve = first_curve(task, model, range(len(model.columns)))
     noise = task.noise_model
-    # Any other fit goes on from the optimum of this curve to one of its own, where the test does not apply.
+    # The test of convergence holds only for plain least squares. Any other fit ends at a different optimum.
     is_plain = not (noise.is_reweighted or noise.is_biased or noise.needs_polishing or task.space.needs_mixed_solver)
     if is_plain and not noise.takes_formula and not has_converged(curve, constants):
         remarks.append(_NOT_CONVERGED)

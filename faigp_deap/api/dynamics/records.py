@@ -35,7 +35,7 @@ _FOLLOWED_SAMPLES = 500
 _TOLERANCE = 1e-8
 # The simulation gives up after this many integration steps for each sample.
 _STEPS_FOR_A_SAMPLE = 30
-# It gets the steps of this many further samples, so that a short run has enough.
+# The limit on integration steps is set as if there were this many more samples, so that a short run has enough.
 _SPARE_SAMPLES = 50
 
 
@@ -83,7 +83,7 @@ class Describer:
     def _simulation(self, fit: SystemFit) -> Simulation:
         """Simulate the first samples from the fitted starts alone, with no correction by the later samples.
 
-        Densely sampled states hardly move within their first samples, so there only every few samples are compared.
+        Densely sampled states hardly move within their first samples, so then only every k-th sample is compared.
         """
         data = self._data
         within_a_run = max(int(np.median(np.bincount(data.pieces))) // _FOLLOWED_SAMPLES, 1)

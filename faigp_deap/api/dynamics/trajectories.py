@@ -25,7 +25,8 @@ MOST_SAMPLES = 20_000
 _LARGEST_VALUE = 1e70
 # An interval that is this many times as long as the usual one is a gap, and the fit starts afresh after it.
 _GAP = 8
-# The usual length is the median over this many intervals on each side, or over all intervals if that is longer.
+# An interval's usual length is the larger of two medians: over this many intervals on each side, and over all
+# intervals.
 _AROUND = 3
 # Readings at the same time are not replicates if their variance exceeds this fraction of every state's whole variance.
 _MOST_SCATTER = 0.5
@@ -141,7 +142,7 @@ def samples_of(t: Any, states: Any, inputs: Any, order: int, scale: TimeScale | 
 def _in_order(rows: Array, width: int, order: int, notes: list[str]) -> Trajectories:
     """Sort the rows by time, average the readings at one time, and cut the trajectories at their gaps.
 
-    Each row holds its trajectory's number, its time, `width` states and then the inputs.
+    Each row holds its trajectory's index, its time, `width` states and then the inputs.
     """
     is_complete = np.isfinite(rows).all(axis=1)
     if incomplete := int(np.sum(~is_complete)):

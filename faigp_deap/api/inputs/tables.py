@@ -37,7 +37,8 @@ class Inputs(NamedRows):
     target_scale: TimeScale | None
     units: TableUnits | None = None
     labels: Labels | None = None  # the groups' labels; their column in X holds each row's code
-    by: Mapping[str, Labels] = field(default_factory=dict)  # likewise, for each constant that goes by a column
+    # the labels for each constant that has a value for each group
+    by: Mapping[str, Labels] = field(default_factory=dict)
 
     @property
     def group(self) -> int | None:

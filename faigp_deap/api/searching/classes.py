@@ -41,7 +41,7 @@ def for_classes(preset: DefaultPreset) -> DefaultPreset:
 
 
 def find_classes(scheduler: Scheduler, inputs: Inputs, labels: Sequence[Any]) -> Result:
-    """Search for the log-odds of each class, where the target of `inputs` is each row's place among `labels`.
+    """Search for the log-odds of each class, where the target of `inputs` is each row's index in `labels`.
 
     On the rows of one class and of the reference, the odds between the two owe nothing to the other classes. So each
     formula is first sought there. It is then sought again on all rows, with the others in the likelihood.
@@ -102,7 +102,7 @@ def _reference(X: Array, codes: Indices, shares: Array) -> int:
 
 
 def _quality(results: Sequence[Equation], inputs: Inputs) -> Quality:
-    """Measure the accuracy and the log loss of the chosen formulas together, and record which members they are."""
+    """Measure the accuracy and the log loss of the chosen formulas together, and record their indices in the fronts."""
     logs = log_probabilities(np.column_stack([result.chosen.formula.predict(inputs.X) for result in results]))
     codes = inputs.y.astype(int)
     rows = {"log_loss": -logs[np.arange(len(codes)), codes], "accuracy": logs.argmax(axis=1) == codes}

@@ -32,7 +32,10 @@ _MOST_SECONDS = 20.0
 
 
 class LinearScores(NamedTuple):
-    """The linear log-odds of each class but the reference, and their description length with that of the labels."""
+    """The linear log-odds of each class but the reference, and their score for model selection.
+
+    `nats` is the negative log marginal likelihood of the labels, plus the penalty for choosing this form.
+    """
 
     programs: list[Program]
     nats: float
@@ -58,7 +61,7 @@ def linear_scores(inputs: Inputs, space: SearchSpace, seconds: float) -> LinearS
 
 @np.errstate(all="ignore")
 def the_better(results: list[Equation], scores: LinearScores, inputs: Inputs, task: TableTask) -> list[Equation]:
-    """Choose the linear log-odds in place of the search's formulas, if their description is shorter."""
+    """Choose the linear log-odds in place of the search's formulas, if they score better and read more columns."""
     found = [result.chosen.formula for result in results]
     nll = -np.sum(_shares(inputs) * log_probabilities(np.column_stack([each.predict(inputs.X) for each in found])))
     gain = float(nll + _penalty([each.centred or each.program for each in found], task) - scores.nats)

@@ -35,7 +35,9 @@ _MOST_HINTS = 40
 
 
 class Scheduler:
-    """Runs the numbered searches of one fit. Each keeps its own checkpoint, and goes on from it when run again.
+    """Runs the searches of one fit, such as one for each output or class, which are numbered from 0.
+
+    Each keeps its own checkpoint, and goes on from it when run again.
 
     `params` are the estimator's, and `earlier` are the checkpoints that it kept of its last fit.
     """

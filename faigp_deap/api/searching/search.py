@@ -87,7 +87,7 @@ class Search:
         return make_registry(self._params["plugins"])
 
     def _counted(self, inputs: Inputs) -> Inputs:
-        """Prepare the rows for the preset's loss. Only counts need that, as their weights are repeats or exposures."""
+        """Sort the rows and expand repeats, if the preset's loss takes its weights as repeats or exposures."""
         return for_loss(inputs, self._registry.resolve(Loss, self._preset.loss))
 
     def run(self, inputs: Inputs, adapt: Adapt | None = None, described: Array | None = None) -> Equation:

@@ -30,10 +30,9 @@ _FAINT = 1e-9
 
 @np.errstate(all="ignore")
 def straight_filling(encoding: Encoding, task: Task) -> Program | None:
-    """Fit the template with each unknown function (hole) replaced by c0 + c1·x1 + c2·x2 + ...
+    """Fit the template with each unknown function (hole) linear in its arguments, as in c0 + c1·x1 + c2·x2.
 
-    in its arguments. The result is in the packed form that the search stores, or is None if no start is finite on every
-    row.
+    The result is in the packed form that the search stores, or is None if no start is finite on every row.
     """
     template = encoding.template
     counts = [1 + len(hole.arguments) for hole in template.holes]
@@ -41,10 +40,10 @@ def straight_filling(encoding: Encoding, task: Task) -> Program | None:
     further = [f"\0c{index}" for index in range(sum(counts))]
 
     def lines(coefficient: Callable[[int, int], Program]) -> list[Program]:
-        """Build c0 + c1·x1 + c2·x2 + ...
+        """Build for each unknown function a formula that is linear in its arguments, such as c0 + c1·x1 + c2·x2.
 
-        for each unknown function, where x1, x2, ... are its arguments. `coefficient(n, k)` supplies each c. Here n is
-        the function's number of arguments, and k is the index of that c among the coefficients of all the functions.
+        `coefficient(n, k)` supplies each c. Here n is the function's number of arguments, and k is the index of that c
+        among the coefficients of all the functions.
         """
         terms = ([ONE, *map(variable, range(count - 1))] for count in counts)
         return [
