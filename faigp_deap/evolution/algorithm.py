@@ -19,9 +19,10 @@ from .individual import Evaluation, Individual, Trial
 from .toolbox import Method
 from .user_operators import blaming_the_users, is_users_own, require_one_objective_is_enough
 
-# A user's algorithm never calls the seeders, so its first population gets the seeds of this many generations at once.
+# Seeders propose whole formulas in set generations, but a user's algorithm never calls them. So a new population gets
+# at its start all that they would have proposed in this many first generations.
 _SEEDED_GENERATIONS = 4
-# The number of reports that `pooled` merges into one, which is about half an epoch.
+# `pooled` merges this many consecutive progress reports into one. That covers about half an epoch.
 _REPORTS_IN_A_POOL = 8
 _global_generators = threading.RLock()
 
@@ -30,7 +31,7 @@ AfterGeneration = Callable[[list[Individual], Mapping[str, Any]], None]
 
 
 class Progress(NamedTuple):
-    """A population, and the trials since the last report that the hall of fame should consider."""
+    """A progress report: the population, and in `news` the newly fitted formulas that may enter the hall of fame."""
 
     population: list[Individual]
     news: list[Trial]
@@ -43,13 +44,17 @@ def evolve(
     method: Method,
     after_generation: AfterGeneration = lambda *_: None,
 ) -> Iterator[Progress]:
-    """Run the generations in `ages`, or until the toolbox's budget is spent, and report as often as the loop allows."""
+    """Run the generations numbered in `ages`, or fewer if the budget runs out or the population stalls.
+
+    The built-in loop yields a progress report after each batch of new formulas. With a user's algorithm, the reports
+    come only before and after its generations.
+    """
     loop = _by_the_users_algorithm if method.algorithm else _by_batches
     return loop(toolbox, population, ages, method, after_generation)
 
 
 def pooled(reports: Iterator[Progress], exact_error: float, must_stop: deadline.Signal) -> Iterator[Progress]:
-    """Merge each few reports into one, but pass them on at once after an exact fit or when time is up."""
+    """Merge every `_REPORTS_IN_A_POOL` progress reports into one, or fewer after an exact fit or when time is up."""
     waiting: list[Progress] = []
 
     def together() -> Progress:
@@ -74,7 +79,8 @@ def _by_batches(
 
     def after(children: list[Individual]) -> Progress:
         before = toolbox.evaluations()
-        if has_users_survival:  # it may keep any child and drop the best, so no fit is abandoned and all are reported
+        # The user's `survive` may keep poor children or drop the best, so fit every child in full and report them all.
+        if has_users_survival:
             newcomers = toolbox.evaluate_all(children)
             return Progress(list(toolbox.survive(population, newcomers)), [each.trial for each in newcomers])
         survivors = toolbox.survive(population, toolbox.evaluate_all(children, population))
@@ -99,7 +105,11 @@ def _by_batches(
 def _by_the_users_algorithm(
     toolbox: Toolbox, population: list[Individual], ages: range, method: Method, after_generation: AfterGeneration
 ) -> Iterator[Progress]:
-    """Run the user's DEAP loop. It may drop its best individuals, so `evaluate` notes every trial for the report."""
+    """Run the user's DEAP loop.
+
+    That loop may drop its best individuals. So `evaluate` is wrapped to record every fitted formula, and the last
+    progress report holds them all.
+    """
     assert method.algorithm
     yield Progress(population, [each.trial for each in population])
     for age in range(_SEEDED_GENERATIONS) if ages.start == 0 else ages[:1]:

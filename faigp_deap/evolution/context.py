@@ -24,11 +24,13 @@ from .selection import Cutoffs
 _WHOLE_EXPONENTS: dict[float, float] = {1: 8.0, -1: 6.0, 2: 4.0, -2: 2.0, 3: 0.7, -3: 0.3, 4: 0.2}
 # The same for multiples of 1/2, which are drawn only if the search allows real exponents.
 _HALF_EXPONENTS = {0.5: 1.0, -0.5: 1.0, 1.5: 0.2}
-# How many of the best formulas are kept as hints for seeders, from the hall of fame and again from the population.
+# Seeders take hints from the "leaders": this many of the best formulas of the hall of fame, plus this many of the best
+# of the population.
 _LEADERS = 6
 # The standard deviation of the logarithm of a new constant's random start, so that most lie within a factor of 5.
 _SPREAD_OF_STARTS = 0.8
-# The cache of indexed parents holds at most this many values, counted as nodes times rows. That is about 30 MB.
+# The cache of `IndexedParent` objects is limited to this total of formula nodes times rows of data, which is about 30
+# MB.
 _REMEMBERED_VALUES = 500_000
 # A cached node is counted as at least this many rows, because its Python objects take room however few rows there are.
 _OVERHEAD_IN_ROWS = 64
@@ -46,11 +48,12 @@ class Setup(NamedTuple):
     table: Task  # all the rows that are searched
     space: SearchSpace  # the task's search space, or one with fewer columns or operators
     rng: Random
-    known: Sequence[Program] = ()  # good programs so far, whose parts are offered as terms
+    known: Sequence[Program] = ()  # the best formulas so far; their sub-expressions are offered as new terms
     most_complex: float = math.inf  # the greatest complexity that a parent may have
     may_be_exact: bool = True  # false once the data is known to be noisy, which turns off seeders that need precision
     may_recurse: bool = False  # whether a seeder may run a search of its own
-    peeling_generations: int = 0  # the length of a seeder's search for one part of a formula; 0 forbids it
+    # The generations of a seeder's own search for one sub-expression; 0 forbids that search.
+    peeling_generations: int = 0
     budget: Budget | None = None  # counts the fitted candidates; the builder of the toolbox sets it
 
     @staticmethod
@@ -125,7 +128,7 @@ class SearchContext(Context):
     def is_first_time(self, attempt: Hashable) -> bool:
         """Record an attempt under this key, and return whether this population had not made it before.
 
-        Costly proposers ask this so that they do not repeat the same work for many parents.
+        Slow mutations and seeders call this so that they do not repeat the same work for many parents.
         """
         is_new = attempt not in self._attempts
         self._attempts.add(attempt)

@@ -22,7 +22,8 @@ _MOST_COMPLEX = 100
 # An exponent within this distance of a whole number is rounded to it, and any other to a half. The distance is more
 # than 0.25 because whole exponents are commoner than halves.
 NEARLY_WHOLE = 0.36
-# A child with real exponents is also tried with them rounded, if its error is within this factor of its cutoff.
+# A child with fitted exponents is also tried with them rounded, if its error is below this many times the error that it
+# needs to join the population.
 _WORTH_ROUNDING = 4
 
 
@@ -49,7 +50,10 @@ class Evaluator(ABC):
         return np.arange(self.budget.spent - count, self.budget.spent) + 1
 
     def _tapes(self, children: Sequence[Individual]) -> Tapes:
-        """Make the children's tapes. Refuse a column that the table lacks, since the kernels do not check indices."""
+        """Encode the children as tapes, the flat arrays that the compiled code evaluates.
+
+        Raise a ValueError if a child reads a column that the table lacks, since the compiled code does not check that.
+        """
         tapes = Tapes.of([child.program for child in children])
         width = self.task.X.shape[1]
         if ((tapes.rows[:, KIND] == VARIABLE) & (tapes.rows[:, ARGUMENT] >= width)).any():
@@ -57,7 +61,7 @@ class Evaluator(ABC):
         return tapes
 
     def _within_the_space(self, tapes: Tapes) -> Flags:
-        """Tell for each tape whether it uses only the search's operators, and no exponent beyond the limit."""
+        """Tell for each formula whether it uses only the search's operators, and no exponent beyond the limit."""
         kinds = tapes.rows[:, KIND]
         exponents = np.abs(tapes.rows[:, EXPONENT])
         is_foreign = (kinds > PRODUCT) & (kinds[:, None] != self._kinds).all(axis=1)
@@ -108,7 +112,8 @@ class FullEvaluator(Evaluator):
         tapes = tapes.subset(tried)
         goals = goals[tried]
         serials = self._serials(len(children))
-        # A seed's fit is never abandoned. It starts far from its optimum, and may look hopeless for its first steps.
+        # A fit is normally abandoned once it looks unable to reach its goal. That is not done for a formula from a
+        # seeder, which starts far from its optimum and may look hopeless for its first steps.
         fits = self.task.fit(tapes, QUICK, np.where([child.is_seed for child in children], np.inf, goals))
         survivors = self._admit(children, serials, tapes, fits, cutoffs)
 
@@ -123,14 +128,18 @@ class FullEvaluator(Evaluator):
         return survivors
 
     def _goals(self, tapes: Tapes, cutoffs: Cutoffs | None) -> Array:
-        """Give the error that each tape must beat to join the population. It is 0 for a tape that breaks the limits."""
+        """Give the mean squared error that each formula must beat to join the population.
+
+        It is infinite if there are no `cutoffs`. It is 0, which nothing beats, for a formula that is too complex, has
+        too many constants, or uses an operator or exponent that is not allowed.
+        """
         complexity = self.task.complexities(tapes)
         parameters = self.task.measure(tapes)[1]
         allowed = (complexity <= _MOST_COMPLEX) & (parameters <= most_parameters(self.task))
         return np.where(allowed & self._within_the_space(tapes), np.inf if cutoffs is None else cutoffs(complexity), 0)
 
     def _relax(self, tapes: Tapes, relaxed: Array) -> None:
-        """Let the fit move the exponents of the tapes that are flagged in `relaxed`.
+        """Mark exponents as free to be fitted, in those formulas whose entry in `relaxed` is true.
 
         That applies to powers of positive columns, and to powers of sums whose exponent is fractional already.
         """
@@ -144,7 +153,7 @@ class FullEvaluator(Evaluator):
     def _admit(
         self, children: Sequence[Individual], serials: Indices, tapes: Tapes, fits: Fits, cutoffs: Cutoffs | None
     ) -> list[Individual]:
-        """Make evaluated individuals of the fitted tapes that are valid and good enough to join the population."""
+        """Make evaluated individuals of the fitted formulas that are valid and good enough to join the population."""
         task = self.task
         is_promising = np.flatnonzero(fits.errors < self._goals(tapes, cutoffs))
         if cutoffs is not None:  # building a Program is slower than fitting it, so build only those that survive

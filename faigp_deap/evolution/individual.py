@@ -17,7 +17,8 @@ from ..grammar.program import Program
 RANDOM = "random"
 GUESS = "guess"
 ASSIGNED = "assigned"  # the user's own code has set the program
-# A longer lineage keeps its founder and its latest members, so that a long run's state does not grow without end.
+# A lineage (a formula's chain of ancestors) holds at most this many members, so that a long run's state does not grow
+# without end. A longer one keeps its first member and its latest ones.
 MOST_ANCESTORS = 30
 _BYTES_FOR_A_NODE = 32  # in a program's code: four float64 numbers
 
@@ -45,7 +46,7 @@ class Trial(NamedTuple):
     complexity: float = 0.0  # 0 until it is measured
     serial: int = 0  # how many candidates the toolbox had fitted, this one included; 0 if it was never fitted
     origin: str = ASSIGNED
-    ancestors: Lineage = ()  # through the first parent of each crossover
+    ancestors: Lineage = ()  # its parent, grandparent and so on; after a crossover only the first parent counts
 
     @property
     def lineage(self) -> Lineage:
@@ -85,7 +86,10 @@ class Fitness(base.Fitness):
 
     @property
     def loss(self) -> float:
-        """The loss, whatever the objectives are. If the user's own values leave the loss out, it is their first."""
+        """The formula's loss, whatever the objectives are.
+
+        If the user has assigned fitness values that do not include the loss, this is the first of those values.
+        """
         return self.trial.loss
 
     def setValues(self, values: Sequence[float]) -> None:
@@ -100,10 +104,10 @@ class Fitness(base.Fitness):
     values = property(base.Fitness.getValues, setValues, base.Fitness.delValues)
 
     def _trial_behind(self, values: Sequence[float]) -> Trial:
-        """Give the trial for values that the user has put together, such as the loss plus a penalty for size.
+        """Make the `Trial` record for fitness values that the user has computed, such as the loss plus a penalty.
 
-        It has the constants of the latest fit. Unless the loss itself is among the values, the first value takes its
-        place, so that the preset's selection goes by what the user has assigned.
+        The record has the constants of the latest fit. If the loss is not among `values`, the first value is stored as
+        the loss, so that the preset's selection goes by what the user has assigned.
         """
         trial = self.fitted or self.trial
         return trial if trial.loss in values else trial._replace(loss=values[0], error=math.inf, complexity=0.0)

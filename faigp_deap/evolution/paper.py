@@ -28,8 +28,9 @@ from .variation import Repertoire, Variation
 
 # How many random programs are drawn in search of one within the limits, before the constant 1 is used instead.
 _ATTEMPTS = 10
-# Crossover exchanges a segment of the tuple (C, F, O, P). Half of the time that is the whole tuple, and otherwise it is
-# one of the shorter runs of adjacent elements, each as likely as the others.
+# The paper writes each node of a formula as a tuple (C, F, O, P): coefficient, operator, operands and exponent.
+# Crossover exchanges a segment of that tuple. Half of the time that is the whole tuple, and otherwise it is one of the
+# shorter runs of adjacent elements, each as likely as the others.
 _WHOLE = slice(0, 4)
 _RUNS = [slice(start, stop) for start in range(4) for stop in range(start + 1, 5) if stop - start < 4]
 _SEGMENTS = _RUNS + [_WHOLE] * len(_RUNS)
@@ -82,7 +83,7 @@ class PaperSettings:
 
 
 def _operands(node: Program) -> Sequence[Program]:
-    """Give the O of a tuple (C, F, O, P). For a variable or a number it is that leaf, as the operand of `affine`."""
+    """Give a node's operands. As in the paper, a variable or a number counts as `affine` applied to that leaf."""
     return [base_of(node)] if node.kind <= VARIABLE else node.operands
 
 
@@ -122,10 +123,11 @@ class PaperOperators(Breeder):
         return part_at(program, int(self._rng.random() * node_count(program)))
 
     def _splice(self, receiver: Program, donor: Program) -> Program | None:
-        """Replace a segment of a random tuple of `receiver` by the same segment of a random tuple of `donor`.
+        """Copy some fields of a random node of `donor` into a random node of `receiver`.
 
-        A whole tuple of the donor may also take the place of the operands, by the paper's rule 6. The result is None if
-        no valid program comes of it.
+        A node is the paper's tuple (coefficient, operator, operands, exponent), and a run of adjacent fields is copied.
+        The donor's whole node may also become the new operand, by the paper's rule 6. The result is None if no valid
+        program comes of it.
         """
         path, old = self._random_part(receiver)
         new = self._random_part(donor)[1]
@@ -171,9 +173,9 @@ class PaperOperators(Breeder):
         return with_constants(program, tapes.rows.tobytes())
 
     def mutate_point(self, individual: Individual) -> tuple[Individual]:
-        """Perturb the coefficients, and then redraw parts of one random tuple.
+        """Perturb the coefficients, and then redraw parts of one random node.
 
-        Its operator F, its operands O and its exponent P are each redrawn with a probability of their own.
+        The node's operator, operands and exponent are each redrawn with a probability of their own.
         """
         rng = self._rng
         rates = self._settings.rates
@@ -227,7 +229,8 @@ class PaperOperators(Breeder):
         winners = toolbox.parents(population, 2 * count)
         mutation = rates.subtree + rates.hoist + rates.point
         ways = self._rng.choices(range(3), [rates.crossover, mutation, max(1 - rates.crossover - mutation, 0)], k=count)
-        # Only one child of a crossover is kept, so the built-in `mate` is spared the making of the other.
+        # Only one child of each crossover is kept. So unless the user has replaced `mate`, the cheaper `cross` is used,
+        # which makes only that child.
         cross = toolbox.cross if getattr(toolbox.mate, "func", None) == self.mate else toolbox.mate
         return [
             (cross(child, toolbox.clone(donor)) if way == 0 else (toolbox.mutate, toolbox.replicate)[way - 1](child))[0]
@@ -243,7 +246,8 @@ class PaperOperators(Breeder):
     def survive(self, population: list[Individual], newcomers: list[Individual]) -> list[Individual]:
         """Let the newcomers replace the oldest individuals.
 
-        A full generation of children thus replaces all its parents, and a few seeds replace only as many.
+        A full generation of children thus replaces all its parents, while three formulas from a seeder, say, replace
+        only the three oldest.
         """
         return [*population, *newcomers][-max(self._size, len(newcomers)) :]
 

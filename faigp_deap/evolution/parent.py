@@ -18,10 +18,10 @@ from .individual import node_count
 
 
 class IndexedParent:
-    """A program whose nodes are numbered in postfix order, as on its tape, so that operands come before their node.
+    """A program whose nodes are numbered in postfix order, so that operands come before their node.
 
-    `factors`, `terms`, `variables` and `functions` list the numbers of the nodes that can play each role in a mutation.
-    `parents` gives the number of the node above each node, or -1 for the root.
+    `factors`, `terms`, `variables` and `functions` list the indices of the nodes that can play each role in a mutation.
+    `parents` gives the index of the node above each node, or -1 for the root.
     """
 
     def __init__(self, program: Program, task: Task) -> None:
@@ -55,8 +55,9 @@ class IndexedParent:
 
     @cached_property
     def _relaxed(self) -> Flags:
-        """Flags for the numbers that derivatives are taken by: the fitted constants, and the exponents of positive
-        variables, which a child may fit as well.
+        """Flags for the coefficients and exponents that the Jacobian covers.
+
+        These are the fitted constants, and also the fixed exponents of positive variables, since a child may fit those.
         """
         rows = self.tapes.rows
         free = self.tapes.free.copy()
@@ -66,7 +67,7 @@ class IndexedParent:
 
     @cached_property
     def slopes(self) -> Linearisation:
-        """The values and derivatives at each node. The Jacobian has a row for each number that `_relaxed` flags."""
+        """The values and derivatives at each node. The Jacobian has a row for each constant that `_relaxed` flags."""
         return self._task.linearise(self.tapes._replace(free=self._relaxed))
 
     @cached_property

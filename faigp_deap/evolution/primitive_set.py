@@ -19,11 +19,14 @@ from .individual import ASSIGNED, Individual
 
 
 class Node:
-    """The DEAP type of a tuple (C, F, O, P). Its C has the type `float`, and its P `int` even if it is fractional."""
+    """The DEAP type of a formula's node, the paper's tuple (coefficient, operator, operands, exponent).
+
+    The coefficient has the DEAP type `float`. The exponent has the type `int`, even if its value is fractional.
+    """
 
 
 class Bag:
-    """The DEAP type of a tuple's operands O, which a tree holds as a linked list."""
+    """The DEAP type of a node's operands, which a tree holds as a linked list."""
 
 
 class Column:

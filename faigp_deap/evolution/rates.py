@@ -95,13 +95,15 @@ SEEDER_SCHEDULES = {
     "trinomials_of_groups": Schedule((0,), 0),
     "search_of_groups": Schedule((6,), 0),
 }
-# A seeder of one of these generations also runs in generation 0, if the prior's weight on it exceeds that number.
+# The prior can bring a seeder forward. A seeder that is scheduled for generation g, where g is listed here, also runs
+# in generation 0 if the prior's weight on it exceeds g. For example, one of generation 2 needs a weight above 2.
 GENERATIONS_BROUGHT_FORWARD = (1, 2)
-# A seeder on which the prior puts less weight than this is skipped until some formula is known. A neutral weight is 1.
-# A wrong prior therefore costs at most one round.
+# Until the hall of fame holds a formula, a seeder's scheduled calls after generation 0 are skipped if the prior gives
+# it less weight than this, where 1 is neutral. A wrong prior therefore costs at most one round.
 RULED_OUT_WEIGHT = 0.1
-# The generations of a seeder's own search for one part of a formula: in the first round, how many more in each later
-# round, and at most. They grow because the easy parts are found first.
+# Some seeders run a small search for one sub-expression of a formula. These are its number of generations in the first
+# round, the increase with each later round, and the maximum. The searches grow because the easy sub-expressions are
+# found first.
 FIRST_SUBSEARCH_GENERATIONS = 4
 SUBSEARCH_GENERATIONS_PER_ROUND = 2
 MOST_SUBSEARCH_GENERATIONS = 16
@@ -113,10 +115,12 @@ BIN_SIZE = 4
 # A formula is kept only if it beats every formula that is at least this many bins simpler. The margin lets a formula
 # grow for a step or two before the growth has to pay.
 HEAD_START_IN_BINS = 5
-# Pairs of a ratio and a weight. A bin whose best error is below that ratio of the best error in all simpler bins
-# supplies parents with that weight, since a sharp fall in error suggests that a true part was found.
+# How often a bin supplies parents depends on the ratio of its best error to the best error of all simpler bins. Each
+# pair is a limit on that ratio and a weight, and the first pair that applies counts: a ratio below 0.5 gives the weight
+# 3. A sharp fall in error suggests that a true part of the law was found.
 BIN_WEIGHTS_BY_GAIN = ((0.5, 3.0), (0.95, 1.0))
-# The weight of any other bin. It is above 0 because some laws are reached only through a step that gains nothing.
+# A bin whose best error is hardly below that of the simpler bins supplies parents with this weight. It is above 0
+# because some laws are reached only through a step that gains nothing.
 BIN_WEIGHT_WITHOUT_GAIN = 0.3
 
 # Epochs and restarts
@@ -137,24 +141,29 @@ RESTART_GAIN_PER_ROW = 0.08
 
 # Islands. Migration has no rate: in every epoch, refiners and pruners take in the whole Pareto front, and scouts none.
 
-# The fewest rows in an island's sample, and the fewest for each column. A wrong form shows on few rows of precise data.
+# An island fits its children on a sample of at least this many rows, and at least this many for each column. On precise
+# data, few rows are enough to expose a wrong formula.
 SMALLEST_SAMPLE = 64
 SAMPLE_ROWS_PER_COLUMN = 8
-# The factor on the sample for a refiner, and for every island once only noise is left, which takes more rows to see
-# through. After the first round, a refiner gets a further factor under noise, or if the table seems to have no law.
+# The size of an island's sample is multiplied by these factors. The first applies to a refiner (the island that
+# improves the best formula), and to every island once the best formula's residuals are only noise. After the first
+# round, a refiner's sample is further multiplied by the second if the residuals are only noise, or by the third if the
+# table seems to have no law.
 SAMPLE_FACTOR_FOR_NOISE_OR_REFINING = 4
 SAMPLE_FACTOR_FOR_REFINING_UNDER_NOISE = 2
 SAMPLE_FACTOR_FOR_REFINING_WITHOUT_A_LAW = 3
 # When the search takes in more of a long table, samples grow with it up to this many rows. Fits slow in proportion.
 LARGEST_GROWN_SAMPLE = 2048
-# Seeders that need precise data run only on samples of fewer rows than this. A larger sample is a sign of noise.
+# Seeders that need noise-free data run only if the island's sample has fewer rows than this. The search enlarges its
+# samples when it sees noise, so a larger sample suggests noisy data.
 LARGEST_SAMPLE_FOR_EXACT_SEEDERS = 400
 # Only formulas up to some complexity become parents, because few laws are longer. The usual limit is a base, plus an
 # allowance for each column up to a number of columns.
 PARENT_COMPLEXITY = 13.0
 PARENT_COMPLEXITY_PER_COLUMN = 1.5
 PARENT_COMPLEXITY_COLUMNS = 10
-# In each epoch, scouts and pruners draw one of these factors on that limit, so that some epochs breed only short forms.
+# In each epoch, every island but a refiner multiplies the limit on a parent's complexity by one of these factors, drawn
+# at random, so that some epochs breed only short formulas.
 PARENT_COMPLEXITY_FACTORS = (0.6, 0.8, 1.0)
 # How far a parent's complexity may exceed the best formula's. Scouts and pruners look for something shorter. A refiner
 # needs room for one more term, and for several if the table seems to have no law.
@@ -165,8 +174,8 @@ MARGIN_FOR_REFINING_WITHOUT_A_LAW = 20
 # prior can neither rule an operator out nor force it in.
 LEAST_OPERATOR_PROBABILITY = 0.1
 MOST_OPERATOR_PROBABILITY = 0.9
-# The least weight that the prior gives a column when it reads residuals, where 1 is neutral. The network was trained
-# on whole laws and not on their residuals, so it is trusted less there.
+# When the prior's network is run on residuals, a column's weight is at least this, where 1 is neutral. The network was
+# trained on whole laws and not on residuals, so it is not trusted to rule a column out there.
 LEAST_WEIGHT_FROM_RESIDUALS = 0.4
 # Every island searches all the columns of a table that has at most this many.
 MOST_COLUMNS_WITHOUT_SCREENING = 15
@@ -179,33 +188,38 @@ MOST_COLUMNS_PER_ISLAND = 40
 # In general, patience is this many epochs for each unit of complexity beyond that of a straight line or so.
 PATIENCE_PER_COMPLEXITY = 1.4
 COMPLEXITY_WITHOUT_PATIENCE = 2.15
-# Its bounds, in epochs. The lower one lets every island look at least once.
+# The lower and upper bounds on that general patience, in epochs. The lower one gives every island at least one epoch.
 LEAST_PATIENCE = 6
 MOST_PATIENCE = 20
-# Beyond the least patience, each epoch needs this many rows. Few rows support only short formulas, which are soon all
-# tried.
+# The general patience is also at most `LEAST_PATIENCE` plus one epoch for every this many rows. Few rows support only
+# short formulas, which are soon all tried.
 ROWS_PER_EPOCH_OF_PATIENCE = 5
-# A formula that leaves more than this share of the target's variance has found next to nothing, and gets the least
-# patience.
+# In a table of several columns, a formula that leaves more than this share of the target's variance unexplained has
+# found next to nothing. It gets `LEAST_PATIENCE`.
 UNEXPLAINED_SHARE = 0.7
-# The patience if a textbook curve leads on a table of at most this many rows, which could not support anything longer.
+# The patience if the best formula is a textbook curve and the table has at most `SHORT_TABLE_ROWS` rows, too few to
+# support a longer formula.
 PATIENCE_WITH_A_KNOWN_CURVE_ON_A_SHORT_TABLE = 0
 SHORT_TABLE_ROWS = 60
-# The patience if a textbook curve scores within this many nats of the best formula, so that the data cannot part them.
+# The patience if a textbook curve scores within `KNOWN_CURVE_MARGIN` nats of the best formula, so that the data cannot
+# tell the two apart.
 PATIENCE_WITH_A_KNOWN_CURVE = 1
 KNOWN_CURVE_MARGIN = 3.0
-# The patience if the best formula is a power law, since little is shorter, and the same for fewer than this many rows.
+# The patience if the best formula is a power law, since few formulas are shorter. The second value applies to a table
+# with fewer than `TINY_TABLE_ROWS` rows.
 PATIENCE_WITH_A_POWER_LAW = 3
 PATIENCE_WITH_A_POWER_LAW_ON_A_TINY_TABLE = 1
 TINY_TABLE_ROWS = 8
-# An exact formula's length is its complexity less this allowance for each variable that it reads.
+# For the rules below, the "length" of a formula that fits exactly is its complexity minus this much for each variable
+# in it.
 LENGTH_ALLOWANCE_PER_VARIABLE = 3
 # Up to this length, an exact formula ends the search at once. Few textbook laws are longer, so a longer formula may be
 # a short law multiplied out, and gets a little patience.
 SHORT_LAW_LENGTH = 6
 PATIENCE_WITH_A_LONG_LAW = 1
-# An exact formula is taken for a series that imitates the law if it is longer than this, or has more arbitrary
-# constants than this. The search then looks on for the law itself.
+# A formula that fits exactly may be only a series expansion of the law. That is assumed if its length exceeds
+# `LONGEST_LAW_LENGTH`, or if more than `MOST_ARBITRARY_CONSTANTS` of its constants are not simple numbers like 2 or π.
+# The search then goes on looking for the law itself, with this patience.
 LONGEST_LAW_LENGTH = 24
 MOST_ARBITRARY_CONSTANTS = 4
 PATIENCE_WITH_AN_EXACT_SERIES = 10

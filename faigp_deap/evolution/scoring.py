@@ -22,8 +22,8 @@ from .individual import Evaluation, Individual
 # What an individual is judged by: one of OBJECTIVE_NAMES, or a function of the fitted individual.
 Objective = str | Callable[[Individual], Any]
 OBJECTIVE_NAMES = ("loss", "length", "size", "errors")
-# A fit may also offer the formula with its exponents rounded. That variant is preferred, unless its error is larger by
-# this factor for each unit of complexity that it saves.
+# Fitting a formula may give two versions: one with real exponents, and one with them rounded. The simpler version is
+# preferred, unless its error is larger by more than this factor for each unit of complexity that it saves.
 _PARSIMONY = 1.2
 
 
@@ -39,9 +39,10 @@ def checked_objectives(objectives: object) -> tuple[Objective, ...]:
 
 
 class Scorer:
-    """Fits an individual and gives its fitness values. They depend on nothing else, so any `toolbox.map` will do.
+    """Fits an individual and gives its fitness values.
 
-    The objective "errors" is computed on the rows of `in_order`, which may be the task with its rows unshuffled.
+    The values depend on that individual alone, so `toolbox.map` may evaluate individuals in any order or process. The
+    objective "errors" is computed on the rows of `in_order`, which may be the task with its rows unshuffled.
     """
 
     def __init__(self, evaluator: Evaluator, objectives: Sequence[Objective], in_order: Task) -> None:
@@ -88,7 +89,7 @@ class Scorer:
     def _evaluation(self, fitted: Individual) -> Evaluation:
         task = self._evaluator.task
         is_exact = fitted.trial.error <= task.exact_error and not task.noise_model.objective.ignores_scale
-        if is_exact:  # otherwise a longer formula would beat the law by its rounding errors
+        if is_exact:  # all exact fits get the same loss, or a longer one could win by smaller rounding errors
             fitted.fitness.trial = fitted.trial._replace(loss=task.noise_model.objective.perfect)
         values = [value for objective in self._objectives for value in self._values(objective, fitted, is_exact)]
         is_valid = fitted.trial.loss < INVALID_LOSS

@@ -103,9 +103,10 @@ def select(individuals: Sequence[Individual], k: int, *, task: Task, rng: Random
 
 
 class Cutoffs:
-    """The error that a child of each complexity must beat to enter the archive.
+    """The error that a child of each complexity must beat to enter the population.
 
-    A child's own penalties are not counted, so a child that misses its cutoff could not enter in any case.
+    The members' errors include the regularizers' penalties, while a child's error is compared without its own. That
+    favours the child, so one that misses its cutoff could not enter in any case.
     """
 
     def __init__(self, population: Sequence[Individual], task: Task) -> None:

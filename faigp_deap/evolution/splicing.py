@@ -1,7 +1,8 @@
 """Builds and fits a brood: many variants of one term of a parent, of which only the best becomes a child.
 
-Building a canonical `Program` takes several times as long as fitting it. So the variants are written directly as tapes,
-which are the postfix byte code that the kernels run. They are fitted in one call, and only the winner is decoded.
+Building a canonical `Program` takes several times as long as fitting it. So the variants are written directly as tapes:
+a tape is a formula as a flat array with one row for each node, which the compiled code evaluates. The variants are
+fitted in one call, and only the winner is turned into a `Program`.
 """
 
 from __future__ import annotations
@@ -23,14 +24,16 @@ from .parent import IndexedParent
 Code = bytes  # one row (kind, column or operand count, P, C) for each node, operands first
 Variants = Callable[[IndexedParent, int, SearchContext], Iterator[Code]]
 
-# The most variants in a brood, on a sample of up to `_USUAL_ROWS` rows. Where a fit takes longer the brood shrinks in
-# proportion, so that a mutation always costs about the same time.
+# A mutation fits at most this many variants of a term (its "brood"), on a sample of up to `_USUAL_ROWS` rows. Where a
+# fit takes longer, it fits fewer in proportion, so that it always takes about the same time.
 _LARGEST_BROOD = 48
-_SMALLEST_BROOD = 3  # variants; with fewer there would be hardly any choice
+_SMALLEST_BROOD = 3  # however slow a fit is, this many variants may be fitted; fewer would leave hardly any choice
 _USUAL_ROWS = 64  # rows in an island's smallest sample
-# Within a brood, each unit of complexity has to lower the logarithm of the error by this much.
+# When the variants of a term are compared, each unit of complexity has to lower the log of the mean squared error by
+# this much.
 _PARSIMONY = 0.15
-# The probability that a term which has had a brood gets another. A brood is a random draw, so a repeat may still pay.
+# If a mutation has already tried variants of this term of this formula, it tries again only with this probability. The
+# variants are a random draw, so a repeat may still pay.
 _REPEATED = 0.15
 _ROW = Struct("4d")  # the byte layout of one node on a tape
 _NUMBER = Struct("d")
@@ -38,34 +41,34 @@ _TWO_NUMBERS = Struct("2d")
 
 
 def number(value: float) -> Code:
-    """Return the tape of a constant."""
+    """Encode a constant as a tape (a formula as a flat array)."""
     return _ROW.pack(CONSTANT, 0, 1, value)
 
 
 def column_power(column: int, exponent: float) -> Code:
-    """Return the tape of a column raised to an exponent."""
+    """Encode a column raised to an exponent as a tape (a formula as a flat array)."""
     return _ROW.pack(VARIABLE, column, exponent, 1.0)
 
 
 def raised(factor: Code, exponent: float) -> Code:
-    """Return the tape of `factor` with its exponent replaced, and its coefficient set to 1."""
+    """Return the encoded formula `factor` with its exponent replaced, and its coefficient set to 1."""
     return factor[:-16] + _TWO_NUMBERS.pack(exponent, 1.0)
 
 
 def product(factors: Sequence[Code], coefficient: float) -> Code:
-    """Return the tape of `coefficient` times these factors. The factors' own coefficients are ignored."""
+    """Encode `coefficient` times the product of these encoded factors. The factors' own coefficients are ignored."""
     if len(factors) > 1:
         return b"".join(factors) + _ROW.pack(PRODUCT, len(factors), 1, coefficient)
     return factors[0][:-8] + _NUMBER.pack(coefficient) if factors else number(coefficient)
 
 
 def call(terms: Sequence[Code], kind: int = SUM, exponent: float = 1) -> Code:
-    """Return the tape of f(sum of the terms)^exponent, where `kind` names f. The default is a plain bracket."""
+    """Encode f(sum of the terms)^exponent, where `kind` names the function f. The default is a plain bracket."""
     return b"".join(terms) + _ROW.pack(kind, len(terms), exponent, 1.0)
 
 
 def decoded(code: Code, operators: Iterable[Operator]) -> Program:
-    """Convert a tape to a canonical program. `operators` must include every function on the tape."""
+    """Convert a formula from a flat array to a canonical program. `operators` must include every function in it."""
     by_kind = {each.kind: each for each in operators} | {SUM: AFFINE, PRODUCT: PRODUCT_OF}
     stack: list[Program] = []
     for kind, argument, exponent, coefficient in _ROW.iter_unpack(code):
@@ -80,9 +83,9 @@ def decoded(code: Code, operators: Iterable[Operator]) -> Program:
 
 
 def best_of(variants: Variants) -> Callable[[Program, SearchContext], Program | None]:
-    """Make a mutation that fits a brood of variants of one random term, and returns the best as the child.
+    """Make a mutation that fits many variants of one random term, and returns the best formula as the child.
 
-    `variants(parent, index, context)` yields the tapes that may replace the parent's node number `index`.
+    `variants(parent, index, context)` yields the encoded sub-expressions that may replace the parent's node `index`.
     """
 
     @wraps(variants)
@@ -105,9 +108,9 @@ def best_of(variants: Variants) -> Callable[[Program, SearchContext], Program | 
 
 
 def _fittest(brood: Sequence[Code], context: SearchContext) -> Code | None:
-    """Fit the brood, and return the tape with the best trade of error against complexity.
+    """Fit the encoded formulas in `brood`, and return the one with the best trade of error against complexity.
 
-    The result is None if no member fits well enough to join the population.
+    The result is None if none of them fits well enough to join the population.
     """
     tapes = Tapes.of_codes(brood)
     complexities = context.task.complexities(tapes)

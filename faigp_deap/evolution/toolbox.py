@@ -123,7 +123,7 @@ def _individual(breeder: Breeder, weights: tuple[float, ...], formula: Program |
 
 
 def _population(breeder: Breeder, weights: tuple[float, ...], guesses: Sequence[Program], n: int) -> list[Individual]:
-    """Make `n` individuals: the guesses, then random ones. The operators forget what they have tried before."""
+    """Make `n` individuals: the user's guesses, then random ones. This also clears the record of formulas tried."""
     breeder.forget()
     guessed = [Individual(program, weights, GUESS) for program in guesses[:n]]
     return guessed + [_individual(breeder, weights) for _ in range(n - len(guesses))]

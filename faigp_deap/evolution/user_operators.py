@@ -53,7 +53,10 @@ class _MultiObjectiveSelector:
 
 
 def require_one_objective_is_enough(toolbox: base.Toolbox) -> None:
-    """Raise a ValueError if `select` needs several objectives. A search may end before it ever calls `select`."""
+    """Raise a ValueError if the toolbox's `select` needs several objectives.
+
+    This is checked in advance, because a short search may never call `select`, and would hide the mistake.
+    """
     selector = _unwrapped(toolbox.select)
     if isinstance(selector, _MultiObjectiveSelector):
         raise ValueError(selector.complaint)

@@ -143,7 +143,11 @@ class Variation(Breeder):
         return True
 
     def _is_worth_trying(self, program: Program) -> bool:
-        """Accept a program that is within the limits, with probability 1/(1 + n)² if its shape was tried n times."""
+        """Decide at random whether to try a program, and count the try if so.
+
+        A program beyond the limits is refused. Any other is accepted with probability 1/(1 + n)², where n is how often
+        the same formula, apart from the values of its constants, has been tried.
+        """
         if len(self._tried) > _REMEMBERED_SHAPES:
             self._tried.clear()
         tries = self._tried.get(program.shape, 0)
@@ -173,12 +177,14 @@ class Variation(Breeder):
         return age >= self._last_scheduled and self._idle_generations >= rates.STALLED_GENERATIONS
 
     def seeds(self, age: int) -> Iterator[list[Individual]]:
-        """Yield batches of seeded individuals for generation `age`.
+        """Yield batches of individuals that the seeders propose for generation `age`.
 
-        Seeders that the prior has brought forward come in a second batch, so that they never run if the first batch
-        already holds the law.
+        The first batch is from the seeders scheduled for this generation, and in generation 0 it has the user's guesses
+        too. The second is from seeders that run early because the prior favours them; they are never called if the
+        first batch ends the search. After the last scheduled generation, one more batch comes from a random seeder.
         """
-        may_skip = self._inner is not None and not self._setup.known  # the prior says nothing of a subsearch's table
+        # The prior was computed for the user's table, so a sub-search on another table never skips a seeder.
+        may_skip = self._inner is not None and not self._setup.known
         seeders = scheduled(self._repertoire.seeders, age, self.sampler, may_skip)
         allows = self._setup.space.limits.allows
         due = [each for each in seeders if age in each.generations]
@@ -202,7 +208,10 @@ class Variation(Breeder):
         return [Individual.seed(program, origin) for program, origin in origins.items()]
 
     def breed(self, population: list[Individual], age: int, count: int, *, toolbox: Toolbox) -> list[Individual]:
-        """Make `count` children. All are random if there are no parents, and half are in generation 0."""
+        """Make `count` children by crossover and mutation.
+
+        If the population is empty, all of them are random formulas instead. In generation 0, half of them are.
+        """
         children = [toolbox.individual() for _ in range(count // 2 * (age == 0) if population else count)]
         if not population:
             return children

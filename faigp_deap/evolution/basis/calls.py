@@ -14,7 +14,8 @@ from ...grammar.program import Program
 from ...numeric.fitter import values_at
 from .terms import RawTerms, Terms
 
-# Each unit of cost lowers the log probability of drawing a term as an argument by this much.
+# Simple terms are drawn as arguments more often: each unit of a term's complexity cost lowers its log probability by
+# this much.
 _PREFERENCE_FOR_CHEAP_ARGUMENTS = 2.5
 _COST_OF_A_VARIABLE = 1.0  # cheaper terms are drawn as if they had this cost, so that the constant does not dominate
 _SPREAD_OF_SIZES = 0.6  # the standard deviation of the logarithm of an argument's magnitude
@@ -60,7 +61,10 @@ def within(domain: Interval, values: Array, factors: Array, offsets: Array) -> t
 
 
 def signed_copies(part: Program, values: Array, count: int, random: np.random.Generator) -> RawTerms:
-    """Return `count` copies of one part, whose values are `values`, each with a random sign and no cost."""
+    """Return `count` copies of the sub-expression `part`, each with a random sign and a complexity cost of 0.
+
+    `values` are the sub-expression's values on the data.
+    """
     signs = np.where(random.random(count) < _NEGATED, -1.0, 1.0)
     return signs[:, None] * values, np.zeros(count), [partial(scale, part, sign) for sign in signs.tolist()]
 

@@ -14,17 +14,21 @@ from ...grammar.program import Program
 
 Powers = tuple[tuple[int, float], ...]
 
-# What an exponent adds to the cost of its variable, which is 1. Rarer exponents cost more.
+# Terms have a complexity cost, by which simple ones are preferred. A variable costs 1, and its exponent adds the amount
+# given here. Rarer exponents cost more.
 _EXPONENT_COSTS: dict[float, float] = {1: 0.0, 2: 0.6, 3: 1.1, 4: 1.5, 5: 1.9, 6: 2.1}
 _EXPONENT_COSTS |= {-1: 0.2, -2: 0.8, -3: 1.6, -4: 2.0, -5: 2.3, -6: 2.4}
 _EXPONENT_COSTS |= {1 / 2: 1.2, -1 / 2: 1.6, 3 / 2: 2.0, 1 / 3: 2.4, 2 / 3: 2.6}
-# A cost falls by this much times the logarithm of the prior's weight on the variable or the exponent.
+# A monomial's complexity cost falls by this much times the logarithm of the prior's weight on each of its variables and
+# exponents.
 _PRIOR_ON_COSTS = 0.3
 # Products of many variables are commoner in laws than their cost suggests. So when the monomials to keep are chosen,
 # each variable takes this much off the cost.
 _BONUS_FOR_EACH_VARIABLE = 0.4
 _BONUS_FOR_LIKE_POWERS = 1.0  # taken off as well if all the exponents have one magnitude, as in x·y/z
-_LUCK = 1.5  # the most that is added at random in that choice, so that each epoch sees other monomials
+# A random amount up to this is added to each monomial's cost before the cheapest are kept, so that each epoch sees
+# different ones.
+_LUCK = 1.5
 _MOST_PAIRED_COLUMNS = 60  # only this many columns are paired in sums and differences, to bound the list of pairs
 _COST_OF_A_DIFFERENCE = 2.0  # the cost of x - y, where a variable costs 1
 _COST_OF_A_SUM = 2.4  # the cost of x + y, which is rarer in laws

@@ -1,4 +1,4 @@
-"""Rewrites a table in dimensionless groups, and a formula of the groups in the table's columns."""
+"""Forms dimensionless groups (products of powers of columns whose units cancel), and converts formulas of them back."""
 
 from __future__ import annotations
 
@@ -21,9 +21,12 @@ from ...task.base import Task
 from ...task.space.search_space import SearchSpace
 from .compounds import monomial
 
-# How many random choices of the repeating variables are compared. The one with the simplest groups is kept.
+# There are many ways to form dimensionless groups from the same columns. This many are drawn at random, and one of the
+# simplest is kept.
 _DRAWS = 6
-_LUCK = 3.0  # the most that is added at random to a choice's size, so that epochs try different groups
+# A random amount up to this is added to the complexity of each choice of dimensionless groups, so that different epochs
+# try different ones.
+_LUCK = 3.0
 
 
 class Reduction(NamedTuple):
@@ -102,7 +105,7 @@ def drawn_reduction(task: Task, searched: Sequence[int], rng: Random) -> Reducti
 
 
 def _upright(group: Program, task: Task) -> Program:
-    """Return the group or its reciprocal, whichever is finite and typically smaller, so v/c rather than c/v."""
+    """Return a dimensionless group or its reciprocal, whichever is finite and typically smaller: v/c and not c/v."""
     if group.kind != PRODUCT:
         return group
     both = [group, power(group, -1)]

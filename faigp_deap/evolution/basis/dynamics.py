@@ -1,4 +1,8 @@
-"""Proposes rates for one equation of a system, by sparse regression of its weak form on a library of terms."""
+"""Proposes "rates": right-hand sides f for one equation dx/dt = f of a system.
+
+They are found by sparse regression on a library of terms, in weak form: the equation is integrated over time, so that
+no derivative has to be estimated from the data.
+"""
 
 from __future__ import annotations
 
@@ -35,11 +39,13 @@ _MOST_MONOMIALS = 70
 _MOST_NONLINEAR = 3
 # `rates_around_curves` adds at most this many monomials to a nonlinear term.
 _MOST_BESIDE = 3
-# It keeps this many subsets of each size, which is few because it runs once for each nonlinear term.
+# The forward selection in `rates_around_curves` keeps this many subsets of terms at each step. That is few, because it
+# runs once for each nonlinear term.
 _NARROW_BEAM = 8
 # Terms that combine a function with a second column are offered only among at most this many columns.
 _FEW_COLUMNS = 4
-# These functions get chosen arguments below. Every other function is simply applied to each column.
+# These functions are offered with specially chosen arguments, such as exp(-x), or log(x) only for a positive x. Every
+# other function is simply applied to each column.
 _APART = "sin", "cos", "exp", "log"
 # An exponential is offered only if its argument stays below this over the column's range.
 _STEEPEST = 30
@@ -56,7 +62,7 @@ _BEAM_WIDTH = 24
 def plain_terms(space: SearchSpace) -> list[Program]:
     """List the terms with no constant inside: monomials, and the sines and cosines of the columns.
 
-    Among few columns, products of two waves and waves of the difference of two columns are included.
+    If there are at most `_FEW_COLUMNS` columns, terms such as sin(x)·cos(y) and sin(x - y) are included too.
     """
     columns = [variable(column) for column in space.columns]
     terms = [ONE]
@@ -72,7 +78,11 @@ def plain_terms(space: SearchSpace) -> list[Program]:
 
 
 def curved_terms(space: SearchSpace) -> list[Program]:
-    """List other functions of one column. Among few columns, also list curves and waves times a column."""
+    """List the functions of one column that `plain_terms` leaves out, such as exp(-x) and x/(c + x).
+
+    If there are at most `_FEW_COLUMNS` columns, these functions, and sines and cosines, are also listed times a column.
+    Sines and cosines are then also listed divided by a positive column.
+    """
     curves = [curve for column in space.columns for curve in _curves(space, column)]
     if len(space.columns) > _FEW_COLUMNS:
         return curves

@@ -14,12 +14,17 @@ from ...grammar.program import Program
 from ...grammar.written.parser import parse
 from ...task.space.search_space import SearchSpace
 
-# What a compound such as x - y costs as a term by itself, beyond its own cost. A variable costs 1.
+# The extra complexity cost of using a sum such as x - y as a term by itself, with no function around it. A plain
+# variable costs 1.
 _COST_OF_A_BARE_SUM = 0.3
 
 
 class BasisFunction(NamedTuple):
-    """A formula in one variable, the kind of argument that it is tried on, and what it costs there."""
+    """A function of one variable, such as 1/(1 + u), that the term library applies to many arguments.
+
+    `argument` names the kind of argument, such as "scaled" for c·x. `cost` is the complexity that the function adds to
+    that of its argument, where a plain variable costs 1.
+    """
 
     formula: Program
     argument: str

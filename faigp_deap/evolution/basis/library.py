@@ -30,7 +30,8 @@ from .compounds import combinations, differences, monomials
 from .functions import BasisFunction, basis_functions
 from .terms import RawTerms, Terms, joined
 
-# How many terms of each kind the library keeps. The time of a screening grows in proportion to their total.
+# How many terms of each kind the library keeps. The time to rank them against residuals grows in proportion to their
+# total.
 _MONOMIALS = 300
 _FUNCTIONS = 1000  # operators and motifs applied to an argument
 _PRODUCTS = 300  # products of a function with a function or a monomial
@@ -40,7 +41,8 @@ _PARTS = 40  # subtrees of the best formulas so far
 _CALLS = 400  # calls of operators that take several arguments, for all such operators together
 _NESTED = 200  # operators applied to other functions
 _LARGEST_PART = 9  # the most nodes in a borrowed subtree; a larger one is seldom of use elsewhere
-_COST_OF_A_CONSTANT = 0.25  # far below a variable's cost, since most laws have room for a constant term
+# The complexity cost of a constant term; far below a variable's 1, since such terms are common.
+_COST_OF_A_CONSTANT = 0.25
 # Up to this much is added at random to each cost before the cheapest terms of a kind are kept, so that every epoch sees
 # some costly terms.
 _LUCK_OF_FUNCTIONS = 2.0
@@ -51,8 +53,8 @@ _PRIOR_ON_OPERATORS = 0.5
 _PRIOR_ON_ARGUMENTS = 0.4  # the same for the prior's weight on each variable inside the operator
 # Each unit of cost lowers the log probability of drawing a term as a factor of a product by this much.
 _PREFERENCE_FOR_CHEAP_FACTORS = 2.5
-# A "located" argument is (x - centre)/width, and a "scaled" one is c·x. Screening cannot fit those constants, so each
-# function is tried with this many random draws of them.
+# A "located" argument is (x - centre)/width, and a "scaled" one is c·x. The linear regression that ranks the terms
+# cannot fit those constants, so each function is tried with this many random draws of them.
 _LOCATED_DRAWS = 50
 _SCALED_DRAWS = 8
 _LOG_SCALES = (-1.5, 2.2)  # the range of the logarithm of a scaled argument's root mean square
@@ -74,7 +76,8 @@ def argument_surcharge(argument: Program, sampler: Sampler) -> float:
 class Library:
     """Candidate terms, drawn afresh for each epoch and computed when they are first needed.
 
-    Subtrees of the `known` programs are offered too, as terms and as arguments of functions.
+    `known` holds the best formulas so far. Their sub-expressions are offered too, as terms and as arguments of
+    functions.
     """
 
     def __init__(
@@ -114,7 +117,7 @@ class Library:
 
     @cached_property
     def _parts(self) -> Terms:
-        """A random draw of the small subtrees of the known programs."""
+        """A random draw of the small sub-expressions of the best formulas so far."""
         offered = {CONSTANT, VARIABLE, SUM, PRODUCT, *(operator.kind for operator in self._space.operators)}
         parts = {
             with_coefficient(part, 1.0): None
@@ -127,7 +130,7 @@ class Library:
 
     @cached_property
     def arguments(self) -> Terms:
-        """The terms that functions are applied to: the monomials, and the subtrees of known programs."""
+        """The terms that functions are applied to: the monomials, and sub-expressions of the best formulas so far."""
         return joined(self.monomials.raw(), self._parts.raw())
 
     @cached_property
@@ -192,7 +195,11 @@ class Library:
         return Terms(np.log(np.abs(values[kept])), costs[kept], [builders[index] for index in kept.tolist()])
 
     def _offer(self, function: BasisFunction) -> tuple[Terms, Indices, Array]:
-        """Return the set of terms that the function takes arguments from, their indices, and its cost on each."""
+        """List the arguments that the function is to be tried on.
+
+        Return the set of terms that they come from, their indices in it, and the complexity cost of the function
+        applied to each.
+        """
         source = self.sums if function.argument == "summed" else self.arguments
         plain = self._plain_variables
         indices: Indices = np.arange(0 if source is self.sums else 1, len(source))

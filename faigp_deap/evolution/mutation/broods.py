@@ -19,12 +19,13 @@ from ..splicing import Code, best_of, call, column_power, number, product, raise
 from .point import NUDGE
 from .structural import SIZE_OF_AN_ADDITION, SIZE_OF_AN_ARGUMENT
 
-# A brood draws this many columns from a wider table, since it could not try them all.
+# If more columns than this are searched, each mutation here uses only this many, drawn at random.
 _MOST_COLUMNS = 8
 _NEW_ARGUMENTS = 5  # how many random powers of variables `best_factor` tries functions of
 _OWN_ARGUMENTS = 2  # how many of the replaced factor's variables `best_replacement` tries functions of
 _SUBSETS = 3  # how many random subsets of a term's factors `best_wrapper` wraps
-# The exponents below are the commonest in each place, and are few so that a brood can cover them.
+# The exponents that are tried on a new factor, a function's argument, a bracket and so on. Each list has only the
+# commonest ones, so that one mutation can try most of them.
 _EXPONENTS_OF_A_FACTOR = (1, -1, 2, -2, 0.5)
 _COMMON_EXPONENTS = (1, -1, 2)
 _OTHER_EXPONENTS = (1, -1, 2, -2, 3, 0.5, -0.5, 1.5)
@@ -35,7 +36,7 @@ _ONE = number(1.0)
 
 
 class _Piece(NamedTuple):
-    """The tape of one factor, with the median of its absolute values."""
+    """One factor of a term, encoded as a flat array, with the median of its absolute values on the data."""
 
     code: Code
     size: float
@@ -102,7 +103,7 @@ def best_shift(parent: IndexedParent, index: int, context: SearchContext) -> Ite
 
 
 def _factors(parent: IndexedParent, index: int) -> list[tuple[Program, _Piece]]:
-    """Return each factor of the term at node `index`, both as a program and as a tape with its size."""
+    """Return each factor of the term at node `index`, both as a program and encoded with its typical magnitude."""
     node = parent.nodes[index]
     if node.kind == PRODUCT:
         return [(parent.nodes[i], _Piece(parent.nodes[i].code, parent.sizes[i])) for i in parent.operands(index)]
@@ -110,7 +111,7 @@ def _factors(parent: IndexedParent, index: int) -> list[tuple[Program, _Piece]]:
 
 
 def _under(piece: _Piece, node: Program, exponent: float) -> _Piece:
-    """Return the factor `node`, whose tape is `piece`, with its exponent replaced by `exponent`."""
+    """Return the factor `node`, which `piece` encodes, with its exponent replaced by `exponent`."""
     return _Piece(raised(piece.code, exponent), piece.size ** (exponent / node.exponent))
 
 
@@ -120,7 +121,7 @@ def _allowed(exponents: Sequence[float], context: SearchContext) -> list[float]:
 
 
 def _powers(exponents: Sequence[float], context: SearchContext) -> list[_Piece]:
-    """Return each searched column raised to each allowed exponent. A wide table gives a draw of its columns."""
+    """Return each searched column raised to each allowed exponent. Of many columns, only a random few are used."""
     columns: Sequence[int] = context.space.columns
     if len(columns) > _MOST_COLUMNS:
         columns = [context.sampler.column(context.rng) for _ in range(_MOST_COLUMNS)]

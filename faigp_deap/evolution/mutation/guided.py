@@ -18,10 +18,12 @@ from ..basis.terms import Terms
 from ..context import SearchContext, on_indexed_parent
 from ..parent import IndexedParent
 
-# How many of the best terms one screening keeps. Later calls on the same parent use them up before screening again.
+# Ranking all library terms against a parent's residuals is slow, so this many of the best are saved. Later calls for
+# the same parent and node propose the next of them, and propose nothing once they are used up.
 _PICKS = 5
-# How much a unit of a term's cost has to lower the log of the squared residual. Each screening draws one value, so that
-# both cheap terms and closely fitting ones are proposed.
+# Each unit of a term's complexity cost (a plain variable costs 1) has to lower the log of the residual sum of squares
+# by one of these amounts. One is drawn for each ranking of the terms, so that both simple terms and closely fitting
+# ones are proposed.
 _PARSIMONIES = (0.03, 0.1, 0.25)
 # The exponents P that are drawn for a factor (1 + c·g)^P. An exponent that is listed twice is twice as likely.
 _EXPONENTS_OF_A_CORRECTION = (1, 1, -1, -1, -1, -2, 2, 0.5, -0.5)
@@ -31,7 +33,7 @@ _LARGEST_EXPONENT = 4
 _JOINS = 60  # how many random sets of arguments `join` screens
 
 _WITH_FREE_EXPONENTS = 0.5  # the probability that a screening lets the parent's exponents adjust as well
-_FROM_MONOMIALS_ALONE = 0.35  # the probability of screening only monomials, which other terms would crowd out
+_FROM_MONOMIALS_ALONE = 0.35  # the probability of ranking only monomials, which other terms would crowd out
 _BESIDE_A_FACTOR = 0.4  # the probability that `add_term` adds to a factor, and not to the whole formula
 _WITH_AN_OFFSET = 0.4  # the probability that `add_term` adds a constant along with its term
 _INSIDE_A_FUNCTION = 0.85  # the probability that `add_operand` picks a function or bracket, if there is one
@@ -78,13 +80,13 @@ def _screen(
 
 
 def _source(context: SearchContext) -> Terms:
-    """Draw the terms to screen, which are either the monomials or the whole library."""
+    """Choose at random which candidate terms to rank: only the monomials, or the whole library."""
     return context.library.monomials if context.chance(_FROM_MONOMIALS_ALONE) else context.library.everything
 
 
 @on_indexed_parent
 def add_term(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Add a term to the whole formula, or beside any factor."""
+    """Add the best library term g to the whole formula, or to one factor of a product, as in x·y to (x + g)·y."""
     index = context.rng.choice(parent.factors) if parent.factors and context.chance(_BESIDE_A_FACTOR) else -1
     if not parent.is_factor(index):
         index = parent.root
@@ -98,7 +100,7 @@ def add_term(parent: IndexedParent, context: SearchContext) -> Program | None:
 
 @on_indexed_parent
 def add_operand(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Add a term inside a function, a bracket or a variable's power."""
+    """Add the best library term g inside a function, bracket or power: sin(u) to sin(u + g), or x² to (x + g)²."""
     if not parent.factors:
         return None
     index = context.rng.choice(

@@ -17,7 +17,8 @@ _CHEAP_MULTIPLIERS = 16  # how many library terms `add_product` tries as the fir
 _OWN_MULTIPLIERS = 4  # how many of the parent's own factors it tries as well
 # Each first factor is the cheapest of this many random terms, which favours simple ones.
 _DRAWS_FOR_A_CHEAP_TERM = 3
-_PARSIMONY_OF_PRODUCTS = 0.1  # how much a unit of cost has to lower the log of the squared residual
+# Each unit of a term's complexity cost has to lower the log of the residual sum of squares by this much.
+_PARSIMONY_OF_PRODUCTS = 0.1
 _PARSIMONY_OF_REFILLS = 0.2  # the same for `refill`, which adds more terms and so overfits more easily
 _BEAM_WIDTH = 6  # how many subsets of terms `refill` keeps at each step
 _IN_AN_INNER_SUM = 0.4  # the probability of working inside a function or bracket, and not on the outermost sum
@@ -69,9 +70,9 @@ def _filled(parent: IndexedParent, index: int, staying: list[int], newcomers: li
 
 @on_indexed_parent
 def add_product(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Add the best product of two factors to a sum.
+    """Add the best product of two factors to a sum, perhaps in place of one of its terms.
 
-    One factor is a cheap library term or a factor of the parent, and the other is any of the library's simple terms.
+    One factor is a low-complexity library term or a factor of the parent. The other is any term of `library.simple`.
     """
     index = _pick_sum(parent, context)
     simple = context.library.simple

@@ -16,14 +16,18 @@ from ..parent import IndexedParent
 
 _STEPS_PER_PEAK = 3  # frequencies tried within the width of one peak, so that no peak is missed
 _MOST_CYCLES = 60  # the most cycles over the argument's range; a sample of the usual size resolves no more
-# `_cheap_monomial` makes one more draw for every this many monomials, so that a large library still yields simple ones.
+# `_cheap_monomial` returns the simplest of several random monomials. It draws one more for every this many monomials in
+# the library, so that a large library still yields simple ones.
 _MONOMIALS_FOR_EACH_DRAW = 12
-_ANGLES = 32  # how many of the cheapest monomials `add_mixed_wave` combines; its time grows with the cube
-_LUCK_OF_ANGLES = 1.0  # the most that is added at random to a monomial's cost, so that calls differ
+_ANGLES = 32  # `add_mixed_wave` combines this many of the simplest monomials; its time grows with the cube of that
+# A random amount up to this is added to each monomial's complexity cost, so that repeated calls choose different
+# monomials.
+_LUCK_OF_ANGLES = 1.0
 _FEWEST_ROWS = 32  # on fewer rows, some triple of monomials always fits by chance
 _MOST_ROWS = 96  # this many rows are enough to tell a true wave from chance
-_BEYOND_CHANCE = 1.0  # the nats by which the best triple has to beat the best that chance would give
-# Some monomial has to span this many cycles. Other mutations find a slower wave step by step.
+_BEYOND_CHANCE = 1.0  # a wave's log likelihood ratio must exceed the largest expected from pure noise by this much
+# `add_mixed_wave` runs only if some monomial, taken as an angle, spans more than this many cycles over the data. Other
+# mutations find a slower wave step by step.
 _TURNS = 2
 _WITHOUT_AN_ENVELOPE = 0.6  # the probability that the wave is not multiplied by a monomial
 _WITHOUT_A_PHASE = 0.5  # the probability of dropping the phase of a wave that is nearly a pure sine or cosine

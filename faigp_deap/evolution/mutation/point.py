@@ -29,14 +29,14 @@ _FAINT_EXPONENT = 0.4  # a power with a smaller absolute exponent than this may 
 _JITTER = 0.7  # the standard deviation of the logarithm of the random factor that a constant is multiplied by
 
 _TO_A_WHOLE_EXPONENT = 0.45  # the probability that a fitted exponent is rounded to a whole number
-_TO_A_HALF_EXPONENT = 0.25  # the probability that it is rounded to a multiple of 1/2
+_TO_A_HALF_EXPONENT = 0.25  # the probability that a fitted exponent is rounded to a multiple of 1/2
 _TO_A_REAL_EXPONENT = 0.3  # the probability that a fixed exponent is freed
 _TO_A_DRAWN_EXPONENT = 0.3  # the probability that an exponent is drawn anew; otherwise it steps up or down by 1
 _TO_NO_OPERATOR = 0.25  # the probability that `swap_operator` leaves a plain bracket
-_WITH_A_NEW_SCALE = 0.3  # the probability that it rescales the argument to a magnitude near 1
-_WITH_THE_OLD_EXPONENT = 0.5  # the probability that it keeps the function's exponent
+_WITH_A_NEW_SCALE = 0.3  # the probability that `swap_operator` rescales the argument to a magnitude near 1
+_WITH_THE_OLD_EXPONENT = 0.5  # the probability that `swap_operator` keeps the function's exponent
 _LEFT_UNJITTERED = 0.3  # the probability that `jittered` leaves a function or bracket alone
-_WITH_THE_OTHER_SIGN = 0.15  # the probability that it flips the sign of a coefficient
+_WITH_THE_OTHER_SIGN = 0.15  # the probability that `jittered` flips the sign of a coefficient
 
 
 @on_indexed_parent
@@ -52,7 +52,7 @@ def free_exponents(parent: IndexedParent, context: SearchContext) -> Program | N
 
 @on_indexed_parent
 def change_exponent(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Round a factor's exponent, free it, step it by 1 or draw it anew."""
+    """Change one factor's exponent: round it, let it be fitted, move it up or down by 1, or draw a new one."""
     if not parent.factors:
         return None
     index = context.rng.choice(parent.factors)

@@ -21,9 +21,10 @@ from ..context import SearchContext, on_indexed_parent
 from ..parent import IndexedParent
 
 _FEWEST_ROWS = 60  # fewer rows could not determine enough candidate terms
-_USABLE_ROWS = 0.75  # the most candidate terms for each row, so that some rows are left to test the fit
+# The candidate terms number at most this fraction of the rows, so that some rows are left to test the fit.
+_USABLE_ROWS = 0.75
 _OUTER_TERMS = 14  # candidate terms for P; all their pairwise products are candidates for Q
-_MOST_INNER_TERMS = 12  # a Q with more terms than this is no law
+_MOST_INNER_TERMS = 12  # the result is rejected as implausible if the sum under the root has more terms than this
 _NEARLY_ONE = 0.1  # a coefficient within this distance of ±1 is rounded to it
 _EXACT = 1e-10  # a relation holds if its residual is below this fraction of its target
 _NEGLIGIBLE = 1e-6  # a term that is below this fraction of the target is dropped
@@ -89,7 +90,8 @@ def _rounded(node: Program) -> Program:
 def _exact_combination(rows: Array, target: Array) -> Array | None:
     """Return coefficients with which `rows` add up exactly to `target`, or None if there are none.
 
-    Only as many leading rows are used as it takes, because hundreds of smooth functions are nearly collinear.
+    Each row holds the values of one candidate term. Only the first k terms are used, for the smallest k that gives an
+    exact fit, because hundreds of smooth functions are nearly collinear. The others get the coefficient 0.
     """
     weights = 1 / (np.abs(target) + np.median(np.abs(target)))
     rows = rows * weights

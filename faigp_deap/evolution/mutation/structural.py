@@ -34,7 +34,7 @@ SIZE_OF_AN_ARGUMENT = 0.6
 _TWO_VARIABLES = 0.25  # the probability that `times_variable` brings in two variables
 _SHIFTED_BY_A_VARIABLE = 0.3  # the probability that `shift` adds a power of a variable, and not a constant
 _SOME_FACTORS = 0.5  # the probability that `wrap` encloses only some factors of a product
-_EACH_FACTOR = 0.6  # the probability that each factor is then among them
+_EACH_FACTOR = 0.6  # when `wrap` encloses only some factors, the probability that it takes each one
 _WITH_A_NEW_SCALE = 0.7  # the probability that `wrap` gives the argument a fitted coefficient
 # The probabilities that `wrap` turns u into u/(1 + u), into a power of 1 + u, or into a function of u.
 _WRAPPERS = {"saturation": 0.15, "bracket": 0.15, "operator": 0.7}
@@ -43,8 +43,8 @@ _TANGENT = 0.29  # the probability that a sine becomes sin(u)/cos(u)
 # The probabilities that an exponential E stays bare, or becomes 1 - E, 1/(1 ± E) or (1 - E)/(1 + E).
 _AROUND_EXP = {"bare": 0.29, "approach": 0.29, "step": 0.14, "tanh": 0.28}
 _TERM_BY_TERM = 0.5  # the probability that `raise_whole` takes the root of each term separately
-# The probabilities that a copied term is multiplied by the square of a random power or by one such power, has its
-# constants jittered, or has a variable replaced.
+# The probabilities that the copy of a term is multiplied by two random powers of variables, is multiplied by one, has
+# its constants changed at random, or has a variable replaced.
 _COPIES = {"times two": 0.2, "times one": 0.3, "jittered": 0.25, "renamed": 0.25}
 _BY_A_PRODUCT = 0.6  # the probability that `substitute` uses a product, and not a sum or difference
 _EXPONENTS_OF_A_WHOLE = (-1, -1, 0.5, -0.5, 2)  # the exponents P that `raise_whole` draws from
@@ -95,7 +95,7 @@ def shift(parent: IndexedParent, context: SearchContext) -> Program | None:
 
 @on_indexed_parent
 def add_constant(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Add a constant beside a factor, or to the whole formula."""
+    """Add a constant to the whole formula, or to one factor of a product, as in x·y to (x + c)·y."""
     index = context.rng.choice([parent.root, *filter(parent.is_factor, parent.factors)])
     return parent.put(
         index, add([parent.nodes[index], constant(SIZE_OF_AN_ADDITION * context.constant(parent.sizes[index]))])

@@ -1,1 +1,4 @@
-"""The built-in seeders: whole formulas that linear algebra finds at once, where no partial form leads to them."""
+"""The built-in seeders, which propose whole formulas, mostly by linear regression.
+
+They find laws that mutations would miss because no simpler formula on the way to them fits well.
+"""

@@ -21,23 +21,32 @@ from ..context import MOST_COMBINED_COLUMNS, SearchContext, Setup
 from .power_law import leading_powers
 from .trinomial import trinomials
 
-_MOST_COMPLEX = 9  # the greatest complexity of a parent in the search for g, before the allowance for groups
-_MORE_FOR_EACH_GROUP = 2  # the further complexity that is allowed for each group
-_GENERATIONS = 10  # the length of that search, which is one epoch
-_GIVEN = 40  # how many of the best g are proposed
+# In the search for g in y = m·g(π₁, π₂, ...), a formula may become a parent only if its complexity is at most this,
+# plus `_MORE_FOR_EACH_GROUP` for each dimensionless group π.
+_MOST_COMPLEX = 9
+_MORE_FOR_EACH_GROUP = 2  # the further complexity that is allowed for each dimensionless group
+_GENERATIONS = 10  # the number of generations in the search for g, which is one epoch
+_GIVEN = 40  # how many of the best candidates for g are proposed
 _SHORTENED = 10  # how many of those are also rewritten in their shortest form, which is slow
-_PENALTY_OF_COMPLEXITY = 1.5  # nats for each unit of complexity, in ranking the g
+_PENALTY_OF_COMPLEXITY = 1.5  # the penalty for a unit of complexity, in nats, when candidates for g are ranked
 
 
 def trinomials_of_groups(context: SearchContext) -> Iterator[Program]:
-    """Propose m alone, which is the law if there are no groups, and m times the best short brackets as g."""
+    """Propose formulas y = m·g, where m is a monomial in y's units and g is a function of dimensionless groups.
+
+    First m alone is proposed, which is the law if the columns form no dimensionless group. Then g is a short bracket in
+    the groups, such as (a + b·π₁ + c·π₂)^P, as `trinomials` finds it.
+    """
     if found := drawn_reduction(context.task, context.space.columns, context.rng):
         yield from [found.outside] if found.outside else ()
         yield from _through(found, trinomials, context)
 
 
 def search_of_groups(context: SearchContext) -> Iterator[Program]:
-    """Run a small search for g. It is skipped if every group is a single column, since it would then be no smaller."""
+    """Run a small search for g in y = m·g(π₁, π₂, ...), where each π is a dimensionless group of the columns.
+
+    It is skipped if each π is just one column, since that search would be no smaller than the main one.
+    """
     found = drawn_reduction(context.task, context.space.columns, context.rng)
     if found and any(group.kind == PRODUCT for group in found.groups):
         yield from _through(found, lambda inner: inner.subsearch(inner.setup, _GENERATIONS), context)

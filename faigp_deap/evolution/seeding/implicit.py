@@ -22,30 +22,34 @@ from ..basis.compounds import monomial
 from ..context import MOST_COMBINED_COLUMNS, SearchContext
 
 _FEWEST_ROWS = 20  # fewer rows could not determine enough monomials
-_USABLE_ROWS = 0.85  # the most monomials for each row, so that some rows are left to test the relation
-# The number of monomials is also at most this base plus an allowance times the squared number of atoms, since few atoms
-# need few monomials.
+# The monomials number at most this fraction of the rows, so that some rows are left to test the relation.
+_USABLE_ROWS = 0.85
+# The number of monomials is also at most `_ROOM` + `_ROOM_FOR_EACH_PAIR`·n², where n is the number of the polynomials'
+# variables (atoms), since few variables need few monomials.
 _ROOM = 12
 _ROOM_FOR_EACH_PAIR = 18
 _MOST_MONOMIALS = 300  # an absolute limit, since the QR decomposition's time grows with its square
-_MOST_TERMS = 16  # a relation with more terms than this is a series and no law
+_MOST_TERMS = 16  # a relation with more terms is rejected, as it is probably only a series approximation
 _HIGHEST_DEGREE = 8  # higher powers are too nearly collinear to be told apart
 # A monomial counts as dependent on the earlier ones if its residual is below this fraction of the smallest earlier
 # residual.
 _DROP = 1e-4
 _ABOVE_THE_NOISE = 30  # a coefficient is kept only if it exceeds this multiple of the relation's error
 _NEARLY_A_HALF = 0.05  # an exponent within this distance of a multiple of 1/2 is taken to be that multiple
-_MOST_ATOMS_UNDER_EXP = 2  # log y is tried only with up to this many atoms, since such laws are rare with more
+_MOST_ATOMS_UNDER_EXP = 2  # y = exp(P/Q) is tried only in up to this many variables, as it is rare with more
 _FUNCTIONS_IN_A_CALL = 6  # how many random functions one call of `law_with_a_function` tries
 _SUGGESTED_ARGUMENT = 0.7  # the probability that the function's argument is taken from the best formulas
 _OF_A_PRODUCT = 0.35  # the probability that any other argument is a product of two variables
 _COSINE = 0.5  # the probability of choosing the cosine outright, since one of several variables is often an angle
 _WITH_LOG_OF_MORE = 0.5  # the probability that log(u) is joined by log(1 ± u)
 _WITH_COSINE = 0.6  # the probability that sin(u) is joined by cos(u)
-# The probabilities of each source for a power law that is divided out of y first: the variables that test as separable,
-# the powers in a known formula, or none.
+# Before the ratio is fitted, y may be divided by a power law. These are the probabilities of where that comes from:
+# "separable" takes the variables that a test finds to enter only as a factor x^p, and "known" takes the plain powers in
+# one of the best formulas so far. "known or separable" takes the latter if there is such a formula, and else the
+# former.
 _IN_FRONT = {"separable": 0.3, "known or separable": 0.2, "known": 0.4, "nothing": 0.1}
-_ONLY_INSIDE = 0.85  # the probability that the function's variables are not also atoms by themselves
+# The probability that, with a function such as cos(x) among the polynomials' variables, x itself is left out.
+_ONLY_INSIDE = 0.85
 _ONLY_INSIDE_IF_WIDE = 0.4  # the same, for a table with one column or very many
 
 
@@ -100,7 +104,10 @@ def _plain_factors(program: Program) -> list[tuple[int, float]]:
 
 
 def _atoms(context: SearchContext, way: str, with_function: bool) -> tuple[Program, list[Program]]:
-    """Return a power law to divide y by, and the atoms of the polynomials. `way` is a key of `_IN_FRONT`."""
+    """Return a power law to divide y by, and the polynomials' variables: columns, and perhaps functions like cos(x).
+
+    `way` is a key of `_IN_FRONT`, and says where the power law comes from.
+    """
     rng = context.rng
     powers = context.separable_powers if "separable" in way else []
     if context.leaders and "known" in way:

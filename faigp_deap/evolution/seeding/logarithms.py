@@ -16,7 +16,7 @@ from ...task.base import RegressionView
 TRUSTED_QUANTILE = 0.6
 _ROWS_FOR_EACH_TERM = 3  # a regression needs this many rows for each of its terms
 _MOST_COLUMNS_FOR_A_CUBIC = 7  # with more columns a full cubic has too many terms, and a quadratic is used
-_CURVED = 5.0  # the F statistic above which a variable is taken to be more than a plain power
+_CURVED = 5.0  # above this F statistic for its nonlinear terms, a variable is not just a factor x^p
 _NEARLY_A_HALF = 0.15  # an exponent within this distance of a multiple of 1/2 is taken to be that multiple
 
 

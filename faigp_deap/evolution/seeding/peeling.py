@@ -1,7 +1,7 @@
-"""Peeling: what a good formula has got right is taken off the target, and a small search looks at the rest alone.
+"""Peeling: subtracts from the target the terms that a good formula has got right, and searches for the rest alone.
 
-A law such as x + log(u·v + w) is soon known up to its logarithm, which is then imitated ever more closely. Once x is
-taken off and the logarithm undone, u·v + w is an easy law.
+For a law such as y = x + log(u·v + w), the search soon finds the term x, but only approximates the logarithm.
+Subtracting x and inverting the logarithm gives the new target exp(y - x), whose law u·v + w is easy to find.
 """
 
 from __future__ import annotations
@@ -31,20 +31,25 @@ _NEARLY_A_HALF = 0.03  # an exponent within this distance of a multiple of 1/2 i
 # A term with a fitted coefficient is subtracted only if its standard deviation exceeds this fraction of the target's.
 _LARGE = 0.3
 _WITH_FITTED_TERMS = 0.3  # the probability that such terms are subtracted at all
-# A remainder may be a square root if this share of its rows have one sign. A slightly wrong coefficient can explain the
-# other rows.
+# The remainder (the target minus the subtracted terms) may be ± a square root if more than this share of its values
+# have one sign. A slightly wrong coefficient can explain the other values.
 _ONE_SIGN = 0.97
 _WIDEST_LOGARITHM = 30  # a remainder of greater magnitude is not taken for a logarithm, since its exp is extreme
-# Some good formula must have residuals this many times smaller than the remainder. Otherwise the remainder may be only
-# noise.
+# The remainder (the target minus the subtracted terms) is searched only if its spread is over this many times the
+# residuals of one of the best formulas. Otherwise it may be only noise.
 _EXPLAINED = 1.3
 _FAR_OFF = 5  # how many median absolute deviations count as far from the median
-_LUCK = 1.0  # the most that is added at random to the logarithm of a rough fit's error, so that calls differ
-_HANDICAP_OF_NOTHING = 0.5  # added to that logarithm if no function is undone
+# A random amount up to this is added to each decomposition's score from `_rough_error`, so that repeated calls try
+# different ones.
+_LUCK = 1.0
+_HANDICAP_OF_NOTHING = 0.5  # added to that score if the decomposition inverts no outer function
 
 
 class _Peel(NamedTuple):
-    """The target as outer + f(inner). `undo` inverts f on values, and `redo` applies f to a program."""
+    """One decomposition of the target as outer + f(inner), where `outer` and f are given and `inner` is to be found.
+
+    `undo` applies the inverse of f to values, and `redo` applies f to a formula.
+    """
 
     outer: Program
     name: str
@@ -53,7 +58,7 @@ class _Peel(NamedTuple):
 
     @property
     def handicap(self) -> float:
-        """A penalty in the ranking of peels for undoing no function, which mostly repeats what the population tried."""
+        """A penalty in the ranking if f is the identity, since that search mostly repeats what the population tried."""
         return _HANDICAP_OF_NOTHING if self.redo is _itself else 0.0
 
     def whole(self, inner: Program) -> Program:
@@ -71,7 +76,7 @@ class _Peel(NamedTuple):
 
 
 def peeled_law(context: SearchContext) -> Iterator[Program]:
-    """Take a leading formula's plain terms off the target, undo one outer function, and search for what is inside."""
+    """Subtract a good formula's monomial terms from the target, invert an outer function, and search for the rest."""
     setup = context.setup
     task = context.many_rows
     if not (setup.peeling_generations and len(task) >= _FEWEST_ROWS):
@@ -89,7 +94,7 @@ def peeled_law(context: SearchContext) -> Iterator[Program]:
 
 
 def _pedestal(task: Task) -> Iterator[_Peel]:
-    """Yield a peel that subtracts the target's median, if the target is a flat baseline with a few large peaks."""
+    """Yield the decomposition y = median + rest, if the target is a flat baseline with a few large peaks."""
     response = task.view.response
     median = float(np.median(response))
     if _FAR_OFF * np.median(np.abs(response - median)) < min(abs(median), np.std(response)):
@@ -129,7 +134,7 @@ def _leaves_a_law(outer: Program, context: SearchContext) -> bool:
 
 
 def _peels(outer: Program, context: SearchContext) -> Iterator[_Peel]:
-    """Yield a peel for each function f that could have produced the remainder, which is the target less `outer`."""
+    """Yield a decomposition y = outer + f(inner) for each function f that could have produced y - outer."""
     space = context.space
     rest = context.many_rows.view.response - context.many_rows.values([outer])[0]
     yield _Peel(outer, "nothing", np.positive, _itself)
@@ -143,9 +148,10 @@ def _peels(outer: Program, context: SearchContext) -> Iterator[_Peel]:
 
 
 def _rough_error(peel: _Peel, context: SearchContext) -> float:
-    """Estimate how promising a peel is, by fitting a power law and some sparse sums as its inner part.
+    """Estimate how promising a decomposition y = outer + f(inner) is. Lower is better.
 
-    Return the logarithm of the smallest median absolute error that any of them leaves in the target.
+    A power law and some sparse sums are fitted as `inner`. The result is the logarithm of the smallest median absolute
+    error that any of them leaves in y.
     """
     inner = peel.inner_task(context.task, context.space.columns)
     view = inner.view

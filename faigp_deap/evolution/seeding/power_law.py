@@ -22,7 +22,8 @@ _WITHOUT_A_POWER_LAW = 0.25
 _MOST_FACTORS = 5  # the most library terms in one product
 _ROWS_FOR_EACH_FACTOR = 3  # each of them needs this many rows
 _BEAM_WIDTH = 12  # how many subsets of terms the forward selection keeps at each step
-# Each call draws one of these, as the fall in the log of the squared residual that a unit of cost has to bring.
+# Each unit of a term's complexity cost (a plain variable costs 1) has to lower the log of the residual sum of squares
+# by one of these amounts. Each call draws one at random.
 _PARSIMONIES = (0.1, 0.3)
 
 

@@ -15,12 +15,13 @@ from ..context import SearchContext
 
 _HIGHEST_DEGREE = 10  # of a polynomial, or of a numerator and denominator together; few laws go higher
 _LARGEST_DEGREE_GAP = 2  # the most by which the degrees of a numerator and a denominator may differ
-_USABLE_ROWS = 0.6  # the most constants for each row, so that some rows are left to test the fit
+_USABLE_ROWS = 0.6  # the constants number at most this fraction of the rows, so that some rows are left to test the fit
 _REWEIGHTINGS = 3  # passes of the Sanathanan–Koerner iteration, which only has to give a good start
 _MOST_TERMS = 6  # the most terms in a sparse ratio
 _ROWS_FOR_EACH_TERM = 3  # each of them needs this many rows
 _BEAM_WIDTH = 10  # how many subsets of terms the forward selection keeps at each step
-# Each call draws one of these, as the fall in the log of the squared residual that a unit of cost has to bring.
+# Each unit of a term's complexity cost (a plain variable costs 1) has to lower the log of the residual sum of squares
+# by one of these amounts. Each call draws one at random.
 _PARSIMONIES = (0.1, 0.3)
 _SURCHARGE_BELOW_THE_LINE = 0.5  # the extra cost of a term in the denominator, where a variable costs 1
 _FROM_MONOMIALS_ALONE = 0.6  # the probability that the numerator is made of monomials only

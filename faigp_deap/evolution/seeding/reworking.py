@@ -21,15 +21,19 @@ from ..individual import node_count
 from ..parent import IndexedParent
 
 _FEWEST_ROWS = 60  # fewer rows cannot support a search of their own
-# The formula's error must be below this fraction of a constant's error. A worse formula has no outline worth keeping.
+# The best formula is reworked only if its error is below this fraction of a constant model's. In a worse formula, the
+# rest is unlikely to be right.
 _CLOSE = 0.1
-_FEWEST_NODES = 6  # a part with fewer nodes is short already
-_MOST_VARIABLES = 3  # a part that reads more variables is no easy problem
-_MOST_COMPLEX = 12  # the greatest complexity of a parent in the search for the part
+_FEWEST_NODES = 6  # a sub-expression with fewer nodes is short already, and is not replaced
+_MOST_VARIABLES = 3  # a sub-expression in more variables than this is too hard to search for
+_MOST_COMPLEX = 12  # in the search for the new sub-expression, only formulas up to this complexity become parents
 
 
 class _Part(NamedTuple):
-    """Those operands of one node that read no variables but `columns`. `size` is their total number of nodes."""
+    """A sub-expression to replace: those operands of one node that contain no variables other than `columns`.
+
+    `size` is their total number of nodes.
+    """
 
     node: int
     operands: tuple[int, ...]
@@ -38,7 +42,7 @@ class _Part(NamedTuple):
 
 
 def reworked_part(context: SearchContext) -> Iterator[Program]:
-    """Propose the best formula with one long part replaced by each short formula that a small search finds for it."""
+    """Propose copies of the best formula in which one long sub-expression is replaced by what a small search finds."""
     setup = context.setup
     task = context.many_rows
     if not (setup.peeling_generations and context.leaders and len(task) >= _FEWEST_ROWS):
@@ -69,7 +73,7 @@ def reworked_part(context: SearchContext) -> Iterator[Program]:
 
 
 def _long_parts(parent: IndexedParent) -> Iterator[_Part]:
-    """Yield the parts of the formula that are long, and read only a few of its variables."""
+    """Yield the formula's sub-expressions that are long, and contain only a few of its variables."""
     everything = parent.program.variables()
     for index, node in enumerate(parent.nodes):
         if node.kind <= VARIABLE or node.operator.arity > 1:

@@ -32,7 +32,8 @@ _MONOMIAL_COUNTS = (2, 2, 2, 3)  # each try draws its number of terms from these
 _SPREADS = (0.5, 1.2)
 _MOST_TERMS = 3  # the most library terms in one function
 _BEAM_WIDTH = 20  # how many subsets of terms the forward selection keeps at each step
-_PARSIMONY = 0.2  # how much a unit of cost has to lower the log of the squared residual
+# Each unit of a term's complexity cost has to lower the log of the residual sum of squares by this much.
+_PARSIMONY = 0.2
 _ROUGH_DEGREE = 6  # the polynomials' degree while the exponents are fitted
 _FINE_DEGREE = 12  # their degree while a function is chosen, which needs more precision
 _STEPS = 20  # the most Gauss–Newton steps for the exponents

@@ -29,19 +29,20 @@ _DIFFERENCES = 30  # how many pairs of columns are tested as a sum and as a diff
 _COMBINATIONS = 60  # how many longer compounds are tested
 _SIGN_PATTERNS = 400  # how many products with exponents of -1, 0 and 1 are tested
 _COLUMNS_IN_GAPS = 6  # how many columns are combined in all ways as (x - y)·z and (x - y)/z
-_PARSIMONY = 1.03  # a compound's error is multiplied by this for each unit of its size, so that simple ones win ties
-_CONVINCING = 0.25  # a compound passes if its error is below this fraction of the median error of all compounds
-# Scatter about a smooth g is ignored if it is below this fraction of the target, since the curve's own bending between
-# rows can cause that much.
+_PARSIMONY = 1.03  # a candidate u's error is multiplied by this for each unit of its size, so simple ones win ties
+_CONVINCING = 0.25  # a candidate for u passes if its error is below this fraction of the median over all candidates
+# A model y = m·g(u) is always searched if the rows deviate from a smooth g by less than this fraction of the typical
+# |y|, since the curve's own bending between rows can cause that much.
 _SMOOTH = 1e-3
-# Otherwise the scatter must be below this multiple of the best formula's median residual. Noise alone gives 1.25.
+# If the rows deviate more from a smooth g, their median deviation must be below this multiple of the best formula's
+# median absolute residual. If both are pure noise, the ratio is about 1.25.
 _SCATTER_OF_A_RIVAL = 1.7
-_CONTENDERS = 12  # how many of the best compounds are checked further
+_CONTENDERS = 12  # how many of the best candidates for u are checked further
 _MOST_SIGN_CHANGES = 0.3  # the largest share of neighbouring rows between which g may change its sign
 _MOST_COMPLEX_CURVE = 11  # the greatest complexity of a parent in the search for g
-_GENERATIONS = 10  # the length of that search, which is one epoch
+_GENERATIONS = 10  # the number of generations in the search for g, which is one epoch
 _COST_OF_A_FRACTION = 6  # in choosing m, the cost of each unit of an exponent's distance from a whole number
-_LUCK = 1.5  # the most that is added to that cost at random, so that calls differ
+_LUCK = 1.5  # a random amount up to this is added to the cost of each choice of m, so that calls differ
 _LARGEST_EXPONENT = 8  # the exponents of m are clipped to this size
 
 
@@ -60,10 +61,11 @@ def single_index(context: SearchContext) -> Iterator[Program]:
 
 
 def _may_beat_the_leaders(outside: Program, compound: Program, context: SearchContext) -> bool:
-    """Return whether some smooth g could fit about as well as the best formulas so far.
+    """Return whether y = outside·g(compound), for some smooth g, could fit about as well as the best formulas so far.
 
-    The error of the best g is estimated from how far each row lies from the line through its two neighbours in u. The
-    check is needed because a dominant term of a sum looks like a single index, with the other terms as scatter.
+    The rows are sorted by the compound u. The error of the best g is estimated from how far each row lies from the
+    straight line through its two neighbours. The check is needed because a sum with one dominant term also looks like a
+    function of one compound, with its other terms passing for noise.
     """
     task = context.many_rows
     response = task.view.response

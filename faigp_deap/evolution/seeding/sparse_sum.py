@@ -22,27 +22,35 @@ _MOST_FAMILIES = 8  # how many operators `family_sum` tries on a single column
 _BEAM_WIDTH = 10  # how many subsets of terms the forward selection keeps at each step
 _ROWS_FOR_EACH_GIVEN_TERM = 3  # a polynomial is included only if there are this many rows for each of its terms
 _PRODUCTS = 8  # how many products `pair_product` proposes
-_PARSIMONY_OF_PRODUCTS = 0.2  # how much a unit of their cost has to lower the log of the squared residual
-# Each call draws one value from each of the next tuples, so that repeated calls propose different sums. This one is the
-# most terms in a sum.
+# Each unit of a product's complexity cost has to lower the log of the residual sum of squares by this much.
+_PARSIMONY_OF_PRODUCTS = 0.2
+# The most terms in a sum. Each call draws one of these values, and likewise one from each of the next two tuples, so
+# that repeated calls propose different sums.
 _TERM_COUNTS = (3, 5, 7)
-_PARSIMONIES = (0.05, 0.2)  # how much a unit of cost has to lower the log of the squared residual
+# Each unit of a term's complexity cost has to lower the log of the residual sum of squares by one of these amounts,
+# drawn at random.
+_PARSIMONIES = (0.05, 0.2)
 _GIVEN_DEGREES = (-1, 0, 0, 1, 3)  # the degree of a polynomial that is fitted along with the sum, where -1 means none
 # The numbers of terms that `family_sum` tries, each from its own random rates.
 _FAMILY_SIZES = (2, 2, 3)
-_TOLERANCES = (0.0, 0.06, 0.15, 0.5)  # a variable is divided out first if its exponent is this near to a whole number
+# `transformed_sum` draws one of these, and may divide y by x^p if x's exponent in the best power law is that close to
+# the whole number p.
+_TOLERANCES = (0.0, 0.06, 0.15, 0.5)
 _OUTER_EXPONENTS = (1, -1, -1, 0.5, -0.5, 0)  # the exponent P of the whole sum, where 0 stands for exp(sum)
 _WHOLE_OUTER_EXPONENTS = (1, -1, 0)  # the same, if the search has no real exponents
-# The mean and standard deviation of the logarithm of the slowest rate times the column's span.
+# `family_sum` proposes sums of f(k·x) for several rates k. The smallest |k| times the range of x is drawn from a
+# log-normal distribution with this mean and standard deviation of its logarithm.
 _LOG_SLOWEST_RATE = (0.8, 0.9)
 _RATE_RATIO = 2.5  # each further rate starts this many times faster, so that the fit can tell them apart
-_RATE_JITTER = 0.3  # and is then changed at random by up to this fraction
+_RATE_JITTER = 0.3  # each starting rate is also changed at random by up to this fraction
 _PLAIN_FROM_MONOMIALS = 0.25  # the probability that `plain_sum` uses monomials only
 _TRANSFORMED_FROM_MONOMIALS = 0.4  # the same for `transformed_sum`
 _FAMILY_WITH_AN_OFFSET = 0.5  # the probability that `family_sum` adds a constant
 _TRANSFORMED_WITH_AN_OFFSET = 0.4  # the same for `transformed_sum`
 _EACH_POWER_IN_FRONT = 0.9  # the probability that each nearly whole power is divided out
-_SEPARABLE_IN_FRONT = 0.5  # the probability that the variables which test as separable are divided out instead
+# The probability that `transformed_sum` instead divides y by the powers x^p that `separable_powers` finds to be plain
+# factors.
+_SEPARABLE_IN_FRONT = 0.5
 
 
 def straight_lines(context: SearchContext) -> Iterator[Program]:

@@ -1,7 +1,7 @@
-"""A seeder that tries every operator and motif on a single column, each with its scale fitted.
+"""A seeder for tables of one column, which tries every operator and motif as f(c·x), with c fitted.
 
-Screening tries a function at a few fixed scales, among a thousand terms that look alike. On precise data only the right
-function fits to the last digit, and only once its scale has been fitted.
+The term library tries each function at only a few fixed values of c, among a thousand terms that look alike. On precise
+data only the right function fits to the last digit, and only once c has been fitted.
 """
 
 from __future__ import annotations

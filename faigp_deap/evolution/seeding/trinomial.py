@@ -36,10 +36,10 @@ _MONOMIALS = 30  # how many are tried as s and t
 _DIFFERENCES = 6  # how many pairs of columns are tried as an argument x ± y
 _REACHES = (1.0, 4.0)  # the largest value of a scaled argument, once for a gentle curve and once for a steep one
 _COST_OF_A_TERM = 1.25  # the cost of having a term s or t at all, on the library's scale, where a variable costs 1
-_COST_OF_A_RATIO = 0.6  # the cost of the second form
-# The cost of each P; rarer ones cost more.
+_COST_OF_A_RATIO = 0.6  # the extra complexity cost of the ratio y = m·(a + b·s)/(1 + c·t)
+# The complexity cost of each outer exponent P in y = m·(a + b·s + c·t)^P. Rarer ones cost more.
 _COSTS_OF_EXPONENTS = {1: 0.0, -1: 0.3, 0.5: 0.8, -0.5: 1.0, 2: 0.6, -2: 0.8}
-_PENALTY_OF_COST = 2.0  # nats for each unit of cost
+_PENALTY_OF_COST = 2.0  # the penalty on a formula's score for each unit of complexity cost, in nats
 _KEPT_FOR_EACH_FORM = 4  # how many pairs are kept for each m and P
 _KEPT = 60  # how many are proposed in all
 # In the weights, |y| is raised to at least this fraction of its median, since noise may dominate a smaller value.
@@ -73,10 +73,11 @@ class _Find(NamedTuple):
 
 
 def trinomials(context: SearchContext) -> Iterator[Program]:
-    """Propose the best formulas of these forms, or just one if it fits exactly.
+    """Propose the best formulas y = m·(a + b·s + c·t)^P and y = m·(a + b·s)/(1 + c·t), or only one if it is exact.
 
-    The linear problem is distorted by noise where y is small, and cannot adjust a rate inside a function. So each
-    form's best two-term formulas, one with a monomial and one with a function, are proposed whatever their rank.
+    The ranking comes from a linear regression, which noise distorts where y is small, and which cannot adjust a
+    constant inside a function. So for each m and P, two formulas without the term s are proposed whatever their rank:
+    the best with a monomial as t, and the best with a function as t.
     """
     task = context.task.head(_ROWS)
     one = [(ONE, 0.0)]

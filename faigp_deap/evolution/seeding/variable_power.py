@@ -26,8 +26,9 @@ _COLUMNS_IN_RATIOS = 5  # how many columns are paired in a base x/y
 _COLUMNS_IN_FRONT = 3  # how many random columns are tried as a further factor in front
 _CONTENDERS = 4  # how many of the best pairs of a form and a base get a sparse regression
 _MOST_TERMS = 3  # the most monomials in the exponent
-_PARSIMONY = 0.2  # how much a unit of cost has to lower the log of the squared residual
-_LUCK = 1.2  # the most that is added at random to a monomial's cost, so that calls differ
+# Each unit of a term's complexity cost has to lower the log of the residual sum of squares by this much.
+_PARSIMONY = 0.2
+_LUCK = 1.2  # a random amount up to this is added to each monomial's complexity cost, so that calls differ
 _USABLE_ROWS = 0.9  # a form is ruled out unless the power that it implies is positive on this share of the rows
 # Triples (offset, sign, exponent) for y = m·(offset + sign·power)^exponent: the power alone, 1 ± power, and their
 # reciprocals.

@@ -17,7 +17,7 @@ _FEWEST_ROWS = 200  # with fewer rows, the mutations' periodograms see as much
 _MOST_CYCLES = 400  # the most cycles over a column's range, which is about one for each row that is used
 _STEPS_PER_PEAK = 3  # frequencies tried within the width of one peak, so that no peak is missed
 _FEWEST_CYCLES = 8  # a slower wave is left to the mutations
-_BEYOND_CHANCE = 5.0  # the nats by which a peak has to beat the highest that noise would give
+_BEYOND_CHANCE = 5.0  # a peak's log likelihood ratio must exceed the largest expected from pure noise by this much
 
 
 def fast_waves(context: SearchContext) -> Iterator[Program]:
