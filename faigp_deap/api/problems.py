@@ -90,7 +90,7 @@ def measured_task(
     covariates = space.covariates_in(X)
     if not noise_models:
         return TableTask.of(X, y, weights, space, loss, covariates=covariates)
-    # a task that is given its noise models only measures formulas, so the table itself serves as the covariates
+    # A task that is given its noise models only measures formulas, so the table itself serves as the covariates.
     if loss.takes_formula:
         covariates = np.column_stack([X, y])
     return TableTask(X, y, weights, space, loss, tuple(noise_models), covariates=covariates)

@@ -120,9 +120,7 @@ def _monotonic_steps(y: Array) -> int:
 
 
 def _is_continuous(curve: Callable[[Array], Array], x: Array, y: Array) -> Flags:
-    """Mark the intervals between successive `x` in which the curve takes every value between its ends, unlike at a
-    pole.
-    """
+    """Mark the intervals between successive `x` in which the curve is continuous, with no pole or jump."""
     middle = (y[:-1] + y[1:]) / 2
     side = np.sign(y[:-1] - middle)
     halfway = _boundary(lambda points: np.sign(curve(points) - middle) == side, x[:-1], x[1:])

@@ -84,9 +84,7 @@ class Fit:
 
     @property
     def parameters(self) -> int:
-        """The parameter count for AIC and BIC: the constants, the noise's parameters and the random effects'
-        variances.
-        """
+        """The parameter count for AIC and BIC: constants, noise parameters and the random effects' variances."""
         noise = self.noise_model
         variances = int(self.groups.varies.sum()) if self.groups else 0
         of_the_noise = len(self.noise_parameters) + (noise.has_a_dispersion or not noise.knows_its_size)

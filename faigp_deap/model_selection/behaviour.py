@@ -145,9 +145,7 @@ class Behaviour:
         return {n: np.minimum(np.bincount(owners, each, len(programs)), _MOST_POLES) for n, each in zip(names, amounts)}
 
     def _waves(self, programs: Sequence[Program]) -> dict[str, Array]:
-        """Measure each program's sines and cosines: how many cycles they run through, and whether the rows can show
-        them.
-        """
+        """Measure each program's sines and cosines: how many cycles they make, and whether the rows show them."""
         waves = [(i, part) for i, each in enumerate(programs) for part in each.nodes() if part.kind in (SIN, COS)]
         names = "any wave", "frequencies", "unseen wave", "warped wave", "outrun wave"
         if not waves:

@@ -138,9 +138,7 @@ class Fitter:
         return Linearisation(values, work[INNER], work[OUTER_GRADIENT], work[INNER_GRADIENT], jacobian, residual)
 
     def jacobians(self, tapes: Tapes) -> tuple[Array, Array]:
-        """Give a row of values for each formula, and a row of unweighted derivatives for each free constant of them
-        all.
-        """
+        """Give a row of values for each formula, and a row of unweighted derivatives for each free constant."""
         deadline.check()
         return self._run(differentiate, tapes, self._inputs, np.ones(len(self._y)))[1:]
 

@@ -110,15 +110,11 @@ class Task(ABC):
 
     @abstractmethod
     def polish(self, tapes: Tapes) -> None:
-        """Move one fitted formula's free constants to the very optimum of a user's loss, which `fit` only
-        comes near.
-        """
+        """Move one fitted formula's free constants to the optimum of a user's loss, which `fit` only comes near."""
 
     @abstractmethod
     def calibrated(self, program: Program) -> Program:
-        """Set whatever the likelihood leaves undetermined in a program, such as its scale if the loss is a
-        correlation.
-        """
+        """Set whatever the loss leaves undetermined in a program, such as its scale if the loss is a correlation."""
 
     @abstractmethod
     def comparable_errors(self, fits: Fits) -> Array:
@@ -126,9 +122,7 @@ class Task(ABC):
 
     @abstractmethod
     def linearise(self, tapes: Tapes) -> Linearisation:
-        """Differentiate one formula at each of its nodes, with the rows weighted as the noise model weights
-        them there.
-        """
+        """Differentiate one formula at each of its nodes, with the noise model's row weights for that formula."""
 
     @abstractmethod
     def covariance_factor(self, tapes: Tapes) -> Array:
@@ -159,9 +153,7 @@ class Task(ABC):
     @property
     @abstractmethod
     def view(self) -> RegressionView:
-        """A weighted least-squares approximation of the task, from which linear algebra can propose formulas
-        quickly.
-        """
+        """A weighted least-squares approximation of the task, from which linear algebra can propose formulas."""
 
     @property
     @abstractmethod

@@ -83,9 +83,7 @@ class Enforcer:
         self._low, self._high = np.transpose(box)
 
     def points(self, count: int) -> Array:
-        """Spread points over the columns' ranges: half evenly, and half like the rows, which may crowd at one end of a
-        column.
-        """
+        """Spread points over the columns' ranges: half evenly, and half like the rows, which may crowd at one end."""
         unit = (spread_evenly(count, len(self._low)) * (1 + 2 * _OVERSHOOT) - _OVERSHOOT).clip(0, 1)
         points = self._low + unit * (self._high - self._low)
         for column, values in enumerate(self._sorted_columns):

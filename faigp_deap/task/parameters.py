@@ -85,9 +85,7 @@ class ConstantLayout:
         return ParametricExpression(flat, self.free, bounds)
 
     def values(self, free: Array) -> dict[str, float]:
-        """Map the name of every constant, such as `top` or `IC50[A]`, to its value: fixed, or from the fitted
-        `free`.
-        """
+        """Map every constant's name, such as `top` or `IC50[A]`, to its value. `free` holds the fitted values."""
         known = self.fixed | dict(zip(self.free, free.tolist()))
         return {entry: known[entry] for entry in self.entries}
 

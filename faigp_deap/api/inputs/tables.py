@@ -37,7 +37,7 @@ class Inputs(NamedRows):
     target_scale: TimeScale | None
     units: TableUnits | None = None
     labels: Labels | None = None  # the groups' labels; their column in X holds each row's code
-    # the labels for each constant that has a value for each group
+    # This maps each constant that has a separate value in each group of rows to the labels of those groups.
     by: Mapping[str, Labels] = field(default_factory=dict)
 
     @property

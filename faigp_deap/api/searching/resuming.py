@@ -84,7 +84,7 @@ class Checkpointer:
             name for name, value in self._identity.items() if not is_unchanged(name, stored.get(name, value), value)
         ]
         is_recounted = "data" in changed and stored["data"] == _former_digest(table, config.task, self.seed)
-        # the old release arranged the same rows differently, which also changes the loss's test values
+        # faiGP 0.2.0 arranged the same rows differently, which also changed the values that identify the loss.
         if is_recounted:
             changed = [name for name in changed if name not in ("data", "loss")]
         # Name only the root cause. Another seed changes the data's digest, and other data changes the loss's probes.

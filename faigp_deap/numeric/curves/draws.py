@@ -187,9 +187,7 @@ class _Draws:
         return signs * size ** (-1 / power)
 
     def _split(self, node: Product) -> tuple[Expression, Array] | None:
-        """Give a product's only factor with undrawn constants and the value of the rest, or None if there are
-        several.
-        """
+        """Give a product's only factor with undrawn constants and the value of the rest, or None if it has several."""
         unknown = [factor for factor in node.factors if self._unknown(factor)]
         if len(unknown) != 1:
             return None

@@ -126,8 +126,9 @@ class Defects:
             raise np.linalg.LinAlgError
 
     def whitened(self, gaps: Array) -> Array:
-        """Multiply gaps (each a sample minus its one-step prediction) by the inverse Cholesky factor, which makes their
-        noise independent with variance 1.
+        """Multiply gaps by the inverse Cholesky factor, which makes their noise independent with variance 1.
+
+        A gap is a sample minus its prediction from the sample before.
 
         `gaps` runs over intervals, states and any number of columns. The result has a row for each interval and state.
         """

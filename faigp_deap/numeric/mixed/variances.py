@@ -104,9 +104,7 @@ class VarianceSelector:
         return np.where(varies, renewed.clip(_LEAST / spread.precisions, _MOST / spread.precisions), 0.0), evidence
 
     def _offers(self, spread: Spread, spare: Array, left: Array) -> tuple[Array, Array]:
-        """Give each constant's gain in log likelihood if it varied between groups (a score test), and its best
-        variance.
-        """
+        """Give the nats that each constant would gain by varying between groups (a score test), and its variance."""
         typical = spare.mean(axis=1)
         variances = _TRIED / typical
         widened = 1 + variances[:, :, None] * spare

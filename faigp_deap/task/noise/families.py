@@ -46,9 +46,7 @@ def as_errors(deviances: Array) -> Array:
 
 
 def as_deviances(errors: Array) -> Array:
-    """Invert `as_errors`: turn the errors by which formulas are ranked, about exp(mean deviance), into mean
-    deviances.
-    """
+    """Turn the errors by which formulas are ranked, which are about exp(mean deviance), back into mean deviances."""
     limit = np.exp(_LARGEST_PLAIN_DEVIANCE)
     return np.log(np.minimum(errors, limit)) * np.maximum(errors / limit, 1)
 

@@ -196,9 +196,7 @@ class NumericalLikelihood(NoiseModel):
     # IRLS
 
     def _slopes(self, values: Array, coordinates: Array) -> _Slopes:
-        """Differentiate each row's negative log likelihood by its prediction, with a step that suits that row's own
-        noise.
-        """
+        """Differentiate each row's negative log likelihood by its prediction, with a step that suits its noise."""
         nlls = self._rows.nlls(values, coordinates)
         sizes = np.where(values == 0, self._typical_size, np.abs(values))
         steps = _FIRST_STEP * sizes
@@ -265,9 +263,7 @@ class NumericalLikelihood(NoiseModel):
     @cached_property
     @np.errstate(all="ignore")
     def has_a_corner(self) -> bool:  # type: ignore[override]
-        """Whether the log likelihood has a kink where the prediction meets the target, as for Laplace's
-        distribution.
-        """
+        """Whether the log likelihood has a kink where the prediction meets the target, as Laplace's has."""
         slopes = self._at_the_target
         anchor = self._survey.anchor[None]
         wider = sum(self._rows.nlls(self._y + sign * 2 * slopes.steps, anchor) - slopes.nlls for sign in (1, -1))

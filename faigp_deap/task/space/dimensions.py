@@ -69,9 +69,7 @@ class Dimensions:
         return np.array([bool(unit.dimension) and at not in self.markers for at, unit in enumerate(self.columns)])
 
     def of_a_hole(self, marker: int, end: int) -> Dimensions:
-        """Give the units for a template's unknown function, whose arguments are the columns between `marker`
-        and `end`.
-        """
+        """Give the units for a template's unknown function, which reads the columns between `marker` and `end`."""
         return Dimensions(TableUnits(self.columns[marker + 1 : end], self.columns[marker] ** -1), (), self.operators)
 
     def reads_a_dimension(self, tapes: Tapes) -> Flags:

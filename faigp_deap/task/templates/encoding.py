@@ -94,9 +94,7 @@ class Encoding:
         return list(accumulate((1 + len(each) for each in self._arguments), initial=len(self.template.names)))
 
     def packed(self, values: Sequence[float], bodies: Sequence[Program]) -> Program:
-        """Pack the values of a template's named constants and the formulas of its unknown functions into one
-        program.
-        """
+        """Pack a template's named constants and the formulas of its unknown functions into one program."""
         terms = []
         for marker, end, part in zip(self.markers, self.markers[1:], (*map(constant, values), *bodies)):
             placed = substituted(part, dict(enumerate(map(variable, range(marker + 1, end)))), signless=False)
@@ -125,9 +123,7 @@ class Encoding:
         return tapes._replace(rows=rows)
 
     def with_scales_held(self, tapes: Tapes) -> Tapes:
-        """Fix the first coefficient of ±1 in each unknown function, since in a·f(x) the scale of f is not
-        identifiable.
-        """
+        """Hold the first coefficient of ±1 in each unknown function, since in a·f(x) the scale of f is arbitrary."""
         free = tapes.free.copy()
         for index in range(len(tapes.starts) - 1):
             for terms in self.terms(tapes, index)[len(self.template.constants) :]:
