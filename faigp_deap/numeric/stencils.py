@@ -15,7 +15,8 @@ _RULES = {
     2: (np.array([-2.0, -1, 0, 1, 2]), np.array([-1, 16, -30, 16, -1]) / 12),
 }
 HIGHEST_ORDER = 2
-# For each order, the step as a fraction of a column's range. It balances the truncation and the rounding errors.
+# For each order of derivative, the step as a fraction of a column's range. It balances the truncation and the rounding
+# errors.
 _STEPS = {1: 2e-4, 2: 1e-3}
 # A difference below this fraction of the values that it is taken from is a rounding error.
 _ROUNDING = 4e-15

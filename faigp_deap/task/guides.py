@@ -1,7 +1,8 @@
-"""Makes a guide for a loss that takes the formula: the values of the polynomial that has the least loss.
+"""Makes a stand-in target, called the guide, for a loss that is given the formula itself and not its predictions.
 
 The seeders and the guided mutations propose formulas by regression on a target, and such a loss has none. The guide
-stands in for it. It only steers the proposals, since every formula is fitted and ranked by the loss itself.
+holds the values of the polynomial that has the least loss. It only steers the proposals, since every formula is fitted
+and ranked by the loss itself.
 """
 
 from __future__ import annotations
@@ -60,7 +61,9 @@ class _Polynomial:
 def guided(
     loss: Loss, X: Array, y: Array, weights: Array, names: Sequence[str], columns: Sequence[int]
 ) -> tuple[Array, NoiseModelFactory, Array]:
-    """Give the target, the noise model and the covariates of a task whose loss takes the formula.
+    """Give the target, the noise model and the covariates of a task whose loss is given the formula itself.
+
+    Such a loss has no target to regress on, so the result's target is the polynomial with the least loss, on the rows.
 
     `columns` are those that a formula may read. A ValueError is raised if the loss cannot be called.
     """

@@ -23,7 +23,8 @@ from ...numeric.stencils import HIGHEST_ORDER, Stencil, stencil_at
 from .base import Fits, NoiseModel, Observations
 from .objective import INVALID_LOSS, Objective
 
-# Answers one call of `predict`. It is given a key, which is equal for equal calls, and that call's stencil.
+# Answers one call of `predict`. It is given a key, which is equal for equal calls, and that call's stencil: the points
+# and the finite-difference weights that give the wanted value or derivative.
 Answer = Callable[[bytes, Stencil], Array]
 
 # This many stencils are cached. A loss usually asks for the same few whatever the formula is.
@@ -46,7 +47,10 @@ class _LossAsError(Objective):
 
 
 class FormulaLoss(NoiseModel):
-    """A user's loss that takes `predict`. The covariates are the table's columns, and last the user's target."""
+    """A user's loss that is given a function `predict`, with which it evaluates the formula or its derivatives.
+
+    `observed.covariates` holds the table's columns, followed by the user's target.
+    """
 
     is_least_squares = False
     ranks_by_squares = False

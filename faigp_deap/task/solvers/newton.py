@@ -1,4 +1,4 @@
-"""Fits constants under a loss that takes the formula, by the generalised Gauss–Newton method.
+"""Fits constants under a loss that is given the formula itself, by the generalised Gauss–Newton method.
 
 Such a loss gives one number and no residuals. But the arrays that it asks of `predict` can be linearised in the
 constants. Calling the loss on those linearised arrays gives its gradient and its Hessian by finite differences, without
@@ -43,11 +43,13 @@ _FLAT = 1e-12
 _REACHES = (1.0, 0.3, 0.05, 0.005)
 # A formula is abandoned if even the linearised formula would have a loss of more than this many times its cutoff.
 _HOPELESS = 2.0
-# A formula with more constants than this is flexible enough for its fit to the guide to be nearly its best one. It is
-# abandoned at once if its loss is more than the second number times its cutoff.
+# A formula with more constants than this is flexible enough for its fit to the stand-in target (the polynomial with the
+# least loss) to be nearly its best one. It is abandoned at once if its loss is more than the second number times its
+# cutoff.
 _FEW_CONSTANTS = 2
 _FAR_OFF = 10.0
-# A child of the search may take about this many calls of the loss, and a careful fit this many for each of its steps.
+# The fit of a newly bred formula may take about this many calls of the loss, and a careful fit this many for each of
+# its steps.
 _CALLS_FOR_A_CHILD = 64
 _CALLS_FOR_A_STEP_OF_EFFORT = 8
 # Evaluating a formula and finding its directions takes about as long as this many calls.
@@ -167,7 +169,10 @@ def minimised(
 def errors_at(
     noise: FormulaLoss, linearise: Linearise, constants: Array, least_loss: float = 0.0
 ) -> tuple[Errors, float]:
-    """Give the errors of fitted constants, as if the loss were a mean of one squared residual a row, and that loss."""
+    """Give the standard errors of fitted constants, and the loss at those constants.
+
+    The loss is treated as if it were a mean squared residual over the table's rows.
+    """
     point = _Point(noise, linearise, constants)
     directions, _, curvatures, _ = point.quadratic(np.ones(len(constants), bool))
     rank = len(directions)
@@ -197,7 +202,7 @@ def _affordable_steps(effort: Effort, constants: int) -> int:
 
 
 class NewtonSolver:
-    """Fits tapes under a loss that takes the formula. The compiled kernels evaluate and differentiate them."""
+    """Fits tapes (formulas as flat arrays) under a loss that is given the formula itself, and not its predictions."""
 
     def __init__(self, noise: FormulaLoss, operators: Sequence[Operator], protected_log: bool) -> None:
         self._noise = noise
@@ -228,6 +233,6 @@ class NewtonSolver:
         return losses
 
     def covariance_factor(self, tape: Tapes, least_loss: float) -> Array:
-        """Give the covariance factor of one fitted tape's free constants."""
+        """Give a matrix F such that FᵀF is the covariance of one fitted formula's free constants."""
         linearise = partial(self._linearise, tape._replace(rows=tape.rows.copy()))
         return errors_at(self._noise, linearise, tape.rows[tape.free], least_loss)[0].covariance_factor
