@@ -99,14 +99,14 @@ def test_the_unit_and_origin_are_stated_and_stored(tmp_path, column, legend, cou
     assert model.constants_["c"].value == pytest.approx(2)
     model.save(tmp_path / "model.json")
     for copy in (load(tmp_path / "model.json"), pickle.loads(pickle.dumps(model))):
-        assert copy.summary().splitlines()[1] == f"where t is in {legend}"
+        assert copy.summary().splitlines()[2] == f"where t is in {legend}"
         assert copy.predict({"t": column[1:]}) == pytest.approx(2 * np.array(counts[1:]))
 
 
 def test_a_duration_can_be_the_target():
     laps, taken = np.arange(1, 6), pd.Series(pd.to_timedelta(np.arange(1, 6) * 90, unit="s"), name="taken")
     model = fit_formula("c*x", laps, taken)
-    assert model.summary().splitlines()[:2] == ["taken = 1.5*x", "where taken is in minutes"]
+    assert model.summary().splitlines()[:3] == ["taken = c*x", "with c = 1.5", "where taken is in minutes"]
     assert model.score(laps[:, None], taken) == pytest.approx(1)
 
 

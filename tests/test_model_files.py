@@ -114,7 +114,7 @@ def with_a_group_value(value):
         pytest.param(lambda: "[" * 500_000, "not valid JSON", id="deep"),
         pytest.param(lambda: " " * (models.MAX_BYTES + 1), "larger than the limit", id="large"),
         pytest.param(lambda: "{}", "not a faiGP model", id="other"),
-        pytest.param(lambda: changed(version=4), "format version 4", id="newer"),
+        pytest.param(lambda: changed(version=5), "format version 5", id="newer"),
         pytest.param(lambda: changed(version=0), "damaged: 'version' must be", id="older than any"),
         pytest.param(lambda: changed(settings={"seed": np.nan}), "damaged: it holds NaN", id="not a number"),
         pytest.param(lambda: CLASSES.read_text().replace('"no"', "1e999"), "damaged: it holds 1e999", id="infinite"),

@@ -125,7 +125,7 @@ def test_the_flags_take_shorthand(tmp_path, capsys, name):
     table = pd.DataFrame({"a b": x, "y": Program.parse(printed, ["a b"]).evaluate(x[:, None])})
     table.to_csv(path := tmp_path / "table.csv", index=False)
     assert main(["fit", str(path), "--formula", printed.replace("2.5", "c")]) == 0
-    assert capsys.readouterr().out.startswith(f"y = {printed}\nR² = 1,")
+    assert capsys.readouterr().out.startswith(f"y = c*{name}(`a b`)\nwith c = 2.5\nR² = 1,")
     assert main(["fit", str(path), "--guess", printed, "--generations", "1"]) == 0
     assert "\nR² = 1," in capsys.readouterr().out
 
