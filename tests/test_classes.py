@@ -171,6 +171,16 @@ def test_a_class_that_stands_apart_is_not_the_reference(tmp_path):
     assert run_c(model.export("c"), "predict_proba", table, 3, tmp_path) == pytest.approx(chances)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_warm_start_goes_on_although_the_other_formulas_change(tmp_path, seed):
+    # Straight lines cannot tell these classes apart, and one generation of four has no room to find the product.
+    rows = X[:200]
+    y = np.digitize(3 * rows[:, 0] * rows[:, 1] + np.random.default_rng(0).normal(size=200), [-1.5, 1.5])
+    model = FaiGPClassifier(**BARE | {"random_state": seed}, warm_start=True, checkpoint=tmp_path / "run.json")
+    before = model.fit(rows, y).score(rows, y)
+    assert model.set_params(generations=40).fit(rows, y).score(rows, y) > before + 0.2
+
+
 def test_the_command_takes_a_text_target(tmp_path, capsys):
     frame = pd.DataFrame({"kind": LABELS, "u": X[:, 0], "v": X[:, 1], "yes": 1 * YES})[:300]
     frame.to_csv(table := tmp_path / "table.csv", index=False)
