@@ -25,7 +25,7 @@ EQUATION = Loss("equation", equation, takes_formula=True)
 
 def test_a_potential_is_found_from_its_forces_alone():
     measured = 3 / r**2 - 1.6 * r + np.random.default_rng(0).normal(0, 0.02, len(r))
-    model = FaiGPRegressor(loss=FORCES, generations=1, random_state=0).fit({"r": r}, measured)
+    model = FaiGPRegressor(DefaultPreset(islands=1), loss=FORCES, generations=1, random_state=0).fit({"r": r}, measured)
     assert model.predict({"r": r}) == pytest.approx(3 / r + 0.8 * r**2, rel=0.01)
     assert len(model.constants_) <= 2
 

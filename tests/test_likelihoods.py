@@ -3,12 +3,15 @@
 import json
 import math
 
+import cloudpickle
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
 from target_support import command
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, Likelihood, Parameter, fit_formula, hookimpl, load
+from faigp_deap.api.plugins import make_registry
+from faigp_deap.api.problems import make_task
 from faigp_deap.cli.plugins import plugins as list_plugins
 from faigp_deap.report.summary import as_text
 
@@ -211,3 +214,12 @@ def test_a_checkpoint_is_resumed_only_under_the_same_likelihood(tmp_path):
     assert fit(TOBIT).formula_ == fit(TOBIT).formula_
     with pytest.raises(ValueError, match="differs in its loss"):
         fit(Likelihood("tobit", tobit, [Parameter("sigma", 0.5, fixed=True)], columns=["censored"]))
+
+
+def test_a_worker_gets_the_same_errors_however_the_formulas_are_batched():
+    table, y = censored_table(1 + 2 * x, 0.5)
+    X = np.column_stack(list(table.values()))
+    task = make_task(X, y, np.ones(len(y)), list(table), DefaultPreset(loss=TOBIT), make_registry(), 0)
+    sent = cloudpickle.loads(cloudpickle.dumps(task))
+    values = 1 + np.outer([1.0, 2.0, 30.0], task.X[:, 0])
+    assert task.noise_model.errors(values).tolist() == [sent.noise_model.errors(each) for each in values]

@@ -24,7 +24,7 @@ def plugins(
     for each in registry.plugins + registry.installed:
         offers = {
             hook.removeprefix("faigp_"): [
-                component.name for _, component in each.components if isinstance(component, kind)
+                component.name for _, component in each.components if issubclass(type(component), kind)
             ]
             for kind, hook in HOOKS.items()
         }

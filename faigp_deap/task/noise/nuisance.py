@@ -135,7 +135,7 @@ def _newton_steps(gradients: Array, hessians: Array) -> tuple[Array, Array]:
     A long step d is shortened to log(1 + 2d)/2. That is the exact step for the logarithm of a Gaussian's standard
     deviation, coming from above, and it leaves the short steps near any optimum as they are.
     """
-    is_finite = np.isfinite(hessians).all(axis=(1, 2))
+    is_finite = np.asarray(np.isfinite(hessians).all(axis=(1, 2)))
     curvatures, axes = np.linalg.eigh(np.where(is_finite[:, None, None], hessians, 0.0))
     slopes = np.sum(np.where(is_finite[:, None], gradients, 0.0)[:, :, None] * axes, axis=1)
     steps = -slopes / np.maximum(np.abs(curvatures), _SETTLED)
