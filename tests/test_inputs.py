@@ -92,7 +92,7 @@ def test_any_string_is_a_name(labels, tmp_path):
 def test_polars_and_pyarrow_work_as_pandas_does(library):
     table, column = library
     for model in (small().fit(table({"a": A, "b": B}), column(Y)), fit_formula("c*a/b", table({"a": A, "b": B}), Y)):
-        assert model.summary().startswith("y = c*a/b\nwith c = 2\n")
+        assert model.summary().startswith("y = ") and str(model.formula_) == "2*a/b"
         assert model.predict(table({"who": ["me"], "b": [4], "a": [1]})) == pytest.approx([0.5])
     assert fit_formula("c*x", column(A), 3 * A).constants_["c"].value == pytest.approx(3)
     with pytest.raises(ValueError, match="X contains NaN"):
