@@ -164,7 +164,7 @@ def test_a_long_trajectory_is_fitted_on_all_its_samples():
         (T, 1e200 * DECAY, {}, "change its unit"),
         (T, DECAY, {"order": 3}, "order must be 1 or 2"),
         (T, DECAY, {"max_time": 0}, "max_time must be"),
-        (T, DECAY, {"preset": DefaultPreset(loss="mae")}, "no loss"),
+        (T, DECAY, {"preset": DefaultPreset(loss="mae")}, "a likelihood of their own"),
         (T, DECAY, {"preset": DefaultPreset(template="x0*f(x0)")}, "and dynamics .* do not go together"),
         (T, DECAY, {"preset": DefaultPreset(constraints=["positive"])}, "and dynamics .* do not go together"),
     ],

@@ -72,7 +72,9 @@ def test_redirected_output_is_utf8_on_windows(platform, written, monkeypatch):
 
 def test_a_search_without_numbas_compiler_names_the_variable(monkeypatch):
     from faigp_deap import FaiGPRegressor
+    from faigp_deap.numeric.compiled.warmup import ensure_compiled
 
     monkeypatch.setattr("numba.core.config.DISABLE_JIT", 1)
+    ensure_compiled.cache_clear()  # an earlier test in this process may have passed the check
     with pytest.raises(ValueError, match="NUMBA_DISABLE_JIT"):
         FaiGPRegressor(generations=1).fit([[1.0], [2.0], [4.0]], [1.0, 2.0, 3.0])

@@ -70,6 +70,8 @@ def test_a_dispersion_from_few_counts_widens_the_intervals():
     model = fit_formula("a*exp(-b*x)", x, np.random.default_rng(0).negative_binomial(5, 5 / (5 + mean)), loss="poisson")
     b = model.constants_["b"]
     assert model.noise_ == "negative binomial" and (b.high - b.value) / b.error == pytest.approx(stats.t.ppf(0.975, 10))
+    a = model.constants_["a"]
+    assert a.high / a.value == pytest.approx(a.value / a.low)
 
 
 @pytest.mark.parametrize("seed", range(4))

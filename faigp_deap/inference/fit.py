@@ -16,6 +16,7 @@ import numpy as np
 
 from ..grammar.operators import Array
 from ..grammar.written.parametric import ParametricExpression
+from ..grammar.written.scales import overall_factors
 from ..numeric.curves.curve import Curve
 from ..numeric.fitter import UNFITTED
 from ..numeric.mixed.batches import ExpressionBatch
@@ -58,15 +59,20 @@ class Fit:
     noise_parameters: Mapping[str, tuple[float, float, float, float]] = field(default_factory=dict)
     # the loss's value, if it is a loss that is given the formula itself and not predictions
     formula_loss: float | None = None
+    # The indices of constants that multiply the whole formula, if the noise makes their estimates err by a ratio rather
+    # than by a difference. Their intervals are symmetric on a logarithmic scale.
+    multipliers: tuple[int, ...] = ()
 
     def intervals(self) -> list[Estimate]:
         """Give for each constant its value, its standard error and the two ends of its 95% interval."""
-        if self.groups is None:
-            return self._within_bounds(self.errors.around(self.values))
-        # The mean of a constant that varies is estimated from the groups, however many rows each of them has.
-        freedom = np.where(self.groups.varies, max(len(self.groups.codes) - 1, 1), self.errors.freedom)
+        freedom = np.full(len(self.values), self.errors.freedom)
+        by_ratios = list(self.multipliers)
+        if self.groups is not None:
+            # The mean of a constant that varies is estimated from the groups, however many rows each of them has.
+            freedom[self.groups.varies] = max(len(self.groups.codes) - 1, 1)
+            by_ratios += np.flatnonzero(self.groups.varies & self.groups.is_logarithmic).tolist()
         intervals = self.errors.around(self.values, freedom)
-        for index in np.flatnonzero(self.groups.varies & self.groups.is_logarithmic):
+        for index in (index for index in by_ratios if self.values[index] and intervals[index][1] < np.inf):
             value, error, _, high = intervals[index]
             with np.errstate(over="ignore"):
                 low, high = np.sort(value * np.exp(np.array([-1, 1]) * (high - value) / value)).tolist()
@@ -118,7 +124,8 @@ def fit_of(task: Task, expression: ParametricExpression, values: Array, correlat
         return _by_group(task, expression, values, errors.is_unidentified)
     nll = task.noise_model.nll(np.array(expression.values(task.X, values)))
     errors, parameters = task.noise_model.with_parameters(errors, partial(_values, task, expression), values)
-    return Fit(expression, values, errors, nll, task.noise_model, noise_parameters=parameters)
+    multipliers = overall_factors(expression, task.space.width) if task.noise_model.has_a_dispersion else ()
+    return Fit(expression, values, errors, nll, task.noise_model, noise_parameters=parameters, multipliers=multipliers)
 
 
 def _values(task: Task, expression: ParametricExpression, constants: Array) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from ..evolution import rates
 from ..evolution.individual import Individual
-from ..grammar.algebra import add, constant
+from ..grammar.algebra import ONE, add
 from ..model_selection.candidates import Candidate, assess, reassess
 from ..model_selection.catalogue import joint_power_law
 from ..model_selection.choice import is_power_law
@@ -166,8 +166,7 @@ def _for_the_smallest_rows(hall: HallOfFame, workspace: Workspace, criterion: Cr
         return []
     strongest = noise_choices(criterion.task)[-1]
     programs = [each.program for each in hall.front() if each.complexity <= best.complexity]
-    baseline = constant(float(criterion.task.view.response.min()))
-    lifted = [] if criterion.task.space.encoding else [add([program, baseline]) for program in programs]
+    lifted = [] if criterion.task.space.encoding else [add([program, ONE]) for program in programs]
     found = assess(
         criterion, [*programs, *filter(criterion.task.space.limits.allows, lifted)], strongest, rival=best.score
     )

@@ -23,6 +23,11 @@ def scale_constants(formula: ParametricExpression, width: int) -> set[int]:
     return {index - width for base in bases for index in _factors(base) if index >= width}
 
 
+def overall_factors(formula: ParametricExpression, width: int) -> tuple[int, ...]:
+    """Give the indices of the constants by which the whole formula is multiplied or divided, as a is in a*exp(-b*x)."""
+    return tuple(sorted({index - width for index in _factors(formula.expression) if index >= width}))
+
+
 def _factors(expression: Expression) -> Iterator[int]:
     """Yield the index of each column or constant by which the whole expression is multiplied or divided."""
     match expression:
