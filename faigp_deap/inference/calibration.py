@@ -14,7 +14,7 @@ import numpy as np
 
 from ..grammar.intervals import Interval
 from ..grammar.operators import Array
-from ..numeric.tape import Flags
+from ..numeric.tape import Flags, Indices
 
 # The curve is evaluated at this many evenly spaced values of x, and at as many log-spaced ones if x is never negative.
 _POINTS = 400
@@ -60,7 +60,7 @@ def read_off(
     crosses &= is_within | ~(crosses & is_within).any(axis=1, keepdims=True)
     answers = crosses.sum(axis=1)
 
-    def root(step: Array) -> Array:
+    def root(step: Indices) -> Array:
         side = sides[np.arange(len(readings)), step]
         found = _boundary(lambda points: np.sign(curve(points) - readings) == side, x[step], x[step + 1])
         return np.where(side == 0, x[step], found)
@@ -102,7 +102,11 @@ def _trace(curve: Callable[[Array], Array], span: Interval) -> Array:
     if low >= 0:
         # Doses span decades, and many curves end at 0.
         smallest = low or _SMALLEST * high
-        points += [np.geomspace(smallest, high, _POINTS), smallest * np.geomspace(_SMALLEST, 1, len(_BEYOND)), [0.0]]
+        points += [
+            np.geomspace(smallest, high, _POINTS),
+            smallest * np.geomspace(_SMALLEST, 1, len(_BEYOND)),
+            np.zeros(1),
+        ]
     x = np.unique(np.concatenate(points))
     x = x[np.append(True, np.diff(x) > _SMALLEST * np.abs(x[1:])) | (x == low) | (x == high)]
     y = curve(x)

@@ -40,7 +40,7 @@ class Errors(NamedTuple):
     def covariance(self) -> Array:
         """The covariance matrix. An unidentified constant has an infinite variance, and covariances of NaN."""
         factor = self.covariance_factor
-        matrix = np.where(self.is_unidentified | self.is_unidentified[:, None], np.nan, factor.T @ factor)
+        matrix = np.where(np.logical_or.outer(self.is_unidentified, self.is_unidentified), np.nan, factor.T @ factor)
         np.fill_diagonal(matrix, self.standard**2)
         return matrix
 
