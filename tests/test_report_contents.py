@@ -12,8 +12,8 @@ from front_support import model_of
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, Operator, PaperPreset, fit_formula, load
 from faigp_deap.io.results import Constant, Result
-from faigp_deap.report.account import constant_cells
 from faigp_deap.report.charts import Axis
+from faigp_deap.report.constants import constant_cells
 from faigp_deap.report.method import method_of
 from faigp_deap.report.notes import SHRUNKEN
 from faigp_deap.report.summary import as_text
@@ -155,7 +155,7 @@ def test_the_text_cuts_short_only_a_long_formula_that_is_far_behind():
 
 def test_errors_and_intervals_in_the_thousands_have_no_exponent():
     cells = constant_cells("c", Constant(7739.04, 17551.0, -4191.0, 11287.0), 6)
-    assert cells == ("c", "7739.04", "17550", "-4190 to 11300")
+    assert cells == ("c", "8000", "18000", "-4000 to 11000")
 
 
 def test_the_method_of_a_given_formula_names_its_groups_and_shapes():

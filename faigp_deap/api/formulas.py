@@ -115,7 +115,7 @@ def fit_formula(
     formula = with_full_names(formula, outputs[0].names, constants=[each.name for each in all_parameters])
     library = _library(formula, operators, registry)
     starts = {each.name: each.start for each in all_parameters if each.start is not None and not each.fixed}
-    settings = {"formula": formula, "start": starts, "loss": loss, "scatter": scatter}
+    settings: dict[str, object] = {"formula": formula, "start": starts, "loss": loss, "scatter": scatter}
     if parameters:
         settings["parameters"] = parameters
     if constraints:

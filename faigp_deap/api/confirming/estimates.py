@@ -32,9 +32,11 @@ def estimates_of(equation: Equation, label: object = None) -> Estimates:
     if member.uncertainty is None:
         raise ValueError("this model was saved by an earlier faiGP, which kept no covariance: fit it again to get it")
     names = tuple(member.constants)
-    values, standard, low, high = np.reshape(list(member.constants.values()), (-1, 4)).T
+    values, standard, low, high = np.array(list(member.constants.values()), np.float64).reshape(-1, 4).T
     factor = member.uncertainty.covariance_factor
-    lower, upper = np.reshape(member.bounds or [ANYTHING] * len(names), (-1, 2)).T
+    limits = np.array(member.bounds or [ANYTHING] * len(names), np.float64).reshape(-1, 2)
+    lower = limits[:, 0]
+    upper = limits[:, 1]
     if names and (tables := sample_rows(member)):
         lower = np.where(must_be_positive(member.parametric, tables[0], values), np.maximum(lower, 0), lower)
     is_fixed = np.isin(names, member.fixed)
@@ -67,8 +69,9 @@ def sample_rows(*members: FrontMember) -> list[Array] | None:
         for column in formula.columns:
             extent = labels.get(column, formula.box[column])
             if formula.names[column] not in drawn:
-                codes = rng.permutation(count) % len(extent)
-                drawn[formula.names[column]] = extent, codes if column in labels else _spread(*extent, count, rng)
+                codes = (rng.permutation(count) % len(extent)).astype(np.float64)
+                points = codes if column in labels else _spread(*formula.box[column], count, rng)
+                drawn[formula.names[column]] = extent, points
             first_extent, table[:, column] = drawn[formula.names[column]]
             if first_extent != extent:
                 return None

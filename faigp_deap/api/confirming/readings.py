@@ -18,6 +18,7 @@ from ...grammar.intervals import Interval
 from ...grammar.operators import Array
 from ...inference.calibration import ReadOff, read_off
 from ...io.results import Equation, Result
+from ...numeric.tape import Flags
 from ...report.bands import band
 from ..inputs.tables import as_frame, refuse_masked, rows_to_predict
 
@@ -107,7 +108,9 @@ def invert(
     if len(settings) > _MOST_CURVES:
         raise ValueError(f"the other columns have {len(settings):,} combinations; the limit is {_MOST_CURVES:,}")
     count = len(readings)
-    found = ReadOff(*np.full((3, count), np.nan), np.full(count, -1.0), np.full((count, 2), np.nan))
+    value, low, high = np.full((3, count), np.nan)
+    # A reading that is missing keeps -1 answers, and so is not reported as off the curve.
+    found = ReadOff(value, low, high, np.full(count, -1.0), np.full((count, 2), np.nan))
     for place, setting in enumerate(settings):
         rows = usable[setting_of.ravel() == place]
         for some in np.array_split(rows, math.ceil(len(rows) / _READINGS_AT_ONCE)):
@@ -144,7 +147,7 @@ def _warnings(found: ReadOff, readings: Array, equation: Equation, column: int) 
     name = equation.names[column]
     low, high = equation.chosen.formula.box[column]
 
-    def subject(has_it: Array) -> str:
+    def subject(has_it: Flags) -> str:
         first = f"{equation.target} = {readings[has_it.argmax()]:g}"
         more = int(has_it.sum()) - 1
         return f"The reading {first}" + f" (and {more:,} more)" * bool(more)
