@@ -16,6 +16,7 @@ from faigp_deap import (
     FaiGPClassifier,
     FaiGPRegressor,
     Loss,
+    Parameter,
     fit_dynamics,
     fit_formula,
     load,
@@ -31,6 +32,7 @@ QUICK = DefaultPreset(
 )
 SETTINGS = {
     "shapes": {"constraints": ["increasing:x"]},
+    "separate values": {"template": "a + b*x", "parameters": [Parameter("a", by="site")]},
     "a template": {"template": "a + f(x)"},
     "counts": {"loss": "poisson"},
     "another loss": {"loss": "mae"},
@@ -41,6 +43,7 @@ SETTINGS = {
 }
 FLAGS = {
     "groups": "--group site",
+    "separate values": "--by a=site",
     "shapes": "--constraint positive",
     "a template": "--template f(x)",
     "units": "--unit x=m",
@@ -63,7 +66,7 @@ def table_for(features):
     rows = 150 if "classes" in features else 36
     X = pd.DataFrame({"x": rng.uniform(1, 5, rows)})
     line = 8.0 * X.x.to_numpy() + 12
-    if "groups" in features:
+    if {"groups", "separate values"} & set(features):
         X["site"] = np.resize(list("ABC"), rows)
         line = line + np.resize([-9, 0, 9], rows)
     if "classes" in features:
@@ -85,6 +88,7 @@ def fitted(features, X, y, folder):
         units["y_units"] = ["s", "s"] if "several outputs" in features else "s"
     if "a given formula" in features:
         given = {"loss": preset.loss, "constraints": preset.constraints, "group": group}
+        given["parameters"] = preset.parameters
         return fit_formula("a*x + b", X, y, weights, **given, **units)
     if "a toolbox" in features:
         random.seed(0)
@@ -141,7 +145,8 @@ def test_a_refused_pair_gets_the_same_reason_from_python_and_from_the_command(pa
         "a template": lambda preset: FaiGPRegressor(preset).fit([[1], [2]], [1, 2]),
     }
     for first, second in (pair, pair[::-1]):
-        if first in calls and second in SETTINGS:
+        # Separate values come with a template, which may be refused first for a reason of its own.
+        if first in calls and second in set(SETTINGS) - {"separate values"}:
             with pytest.raises(ValueError, match=re.escape(reason)):
                 calls[first](preset_for(pair))
 

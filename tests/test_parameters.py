@@ -131,7 +131,7 @@ def test_a_parameter_that_contradicts_itself_is_refused(settings, message):
         ({"parameters": [Parameter("a", by="plot")]}, "the by= of a must be the name or position of a column"),
         ({"parameters": [Parameter("a", by="day"), Parameter("b", by="day")]}, "group 4 of day has 1 row, too few"),
         ({"parameters": [Parameter("a"), Parameter("a")]}, "twice"),
-        ({"parameters": [Parameter("a", by="day")], "group": "day"}, "use one or the other"),
+        ({"parameters": [Parameter("a", by="day")], "group": "day"}, "plain separate values"),
     ],
 )
 def test_parameters_that_do_not_suit_the_fit_get_one_line(settings, message):

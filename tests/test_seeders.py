@@ -13,6 +13,7 @@ from faigp_deap.builtin.seeders import SEEDERS
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the search, too, lets a seed overflow
 FUNCTIONS = {seeder.name: seeder.function for seeder in SEEDERS}
 CALLS = 30  # many seeders draw a kind of law for each call
+PLAIN = ("straight_lines", "power_law", "polynomials", "plain_sum")
 LAWS = {
     "straight_lines": "2*x - 3*y + z + 5",
     "power_law": "3*x^2*y^0.5/z^3",
@@ -51,11 +52,11 @@ def task_for_the_case(name, law):
     return task_of(law, rows=400 if name == "fast_waves" else 120)
 
 
-def proposes_the_law(name, law, preset=UNIFORM):
+def proposes_the_law(name, law, preset=UNIFORM, calls=CALLS):
     """Whether some seed, no more than a little longer than the law, fits it exactly."""
     task = task_for_the_case(name, law)
     context = context_for(name, task, preset)
-    for _ in range(CALLS):
+    for _ in range(calls):
         seeds = list(filter(context.space.limits.allows, FUNCTIONS[name](context)))
         for seed in seeds:
             assert_canonical(seed)
@@ -72,6 +73,12 @@ def test_every_seeder_has_a_case():
 @pytest.mark.parametrize("name", LAWS)
 def test_a_seeder_proposes_a_law_of_its_kind(name):
     assert proposes_the_law(name, LAWS[name])
+
+
+@pytest.mark.parametrize("name", [name for name in LAWS if name not in PLAIN])
+def test_a_seeders_law_is_beyond_the_plain_seeders(name):
+    """Otherwise its case would not show that the seeder adds anything."""
+    assert not any(proposes_the_law(plain, LAWS[name], calls=1) for plain in PLAIN)
 
 
 def test_a_variable_that_dominates_is_not_taken_for_a_mere_factor():

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 FEATURES = (
     "groups",
+    "separate values",
     "shapes",
     "a template",
     "units",
@@ -42,6 +43,12 @@ _REFUSALS = (
     ("a loss of the formula", ("another loss",), "a fit has one loss"),
     ("a loss of the formula", ("groups", "shapes", "a template"), "their solver needs a residual for each row"),
     ("a loss of the formula", ("a toolbox",), "give your loop to `fit` as the preset's algorithm="),
+    ("separate values", ("groups",), "a constant is either a random effect or has plain separate values"),
+    (
+        "separate values",
+        ("a loss of the formula", "guesses", "a toolbox", "dynamics"),
+        "separate values need a template or a given formula that is fitted to residuals",
+    ),
     ("several outputs", ("error bars",), "error bars belong to one target"),
     ("a template", ("guesses",), "guesses are whole formulas"),
     ("a template", ("a toolbox",), "each hole needs a search, so give your loop to `fit` as the preset's algorithm="),
@@ -90,6 +97,7 @@ def features_of(preset: DefaultPreset) -> dict[str, str | None]:
     loss = getattr(preset.loss, "name", preset.loss)
     takes_formula = getattr(preset.loss, "takes_formula", False)
     return {
+        "separate values": "by=" if any(getattr(each, "by", None) is not None for each in preset.parameters) else None,
         "shapes": "constraints=" if preset.constraints else None,
         "a template": "template=" if preset.template is not None else None,
         "counts": "loss=" if loss == "poisson" else None,
@@ -109,10 +117,6 @@ def as_markdown() -> str:
     return "\n".join(["| Feature | Does not go with | Because |", "|---|---|---|", *rows])
 
 
-if __name__ == "__main__":
-    print(as_markdown())
-
-
 def features_of_a_loss(loss: Loss) -> dict[str, str | None]:
     """Tell `check_combination` whether the loss is one that is given the formula itself, and not its predictions.
 
@@ -121,3 +125,7 @@ def features_of_a_loss(loss: Loss) -> dict[str, str | None]:
     if not loss.takes_formula:
         return {}
     return {"a loss of the formula": f"the loss {loss.name!r}", "another loss": None, "counts": None}
+
+
+if __name__ == "__main__":
+    print(as_markdown())

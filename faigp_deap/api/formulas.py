@@ -111,6 +111,7 @@ def fit_formula(
     outputs = in_units(outputs, X_units, y_units)
     loss = registry.resolve(Loss, loss)
     knowledge = {"groups": None if group is None else "group=", "shapes": "constraints=" if constraints else None}
+    knowledge["separate values"] = "by=" if outputs[0].by else None
     check_combination(features_of_a_loss(loss) | knowledge)
     formula = with_full_names(formula, outputs[0].names, constants=[each.name for each in all_parameters])
     library = _library(formula, operators, registry)

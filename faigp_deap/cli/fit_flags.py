@@ -30,6 +30,7 @@ _Texts = list[str] | None
 # `api/combinations.py` says which capabilities (features) can be used together. These are the flags that ask for each.
 _FLAGS_OF_FEATURES = {
     "groups": ("group",),
+    "separate values": ("by",),
     "shapes": ("constraint",),
     "a template": ("template",),
     "units": ("units", "unit"),

@@ -22,6 +22,7 @@ from ...grammar.written.flat import flat_names
 from ...io.labels import coded, group_column, labels_in, lookalike_notes, refuse_missing_labels
 from ...io.results import Equation, FrontMember
 from ...io.times import as_times, counted, scale_for
+from ..combinations import check_combination
 from .rows import NamedRows, checked_weights
 
 _ESTIMATOR = "faiGP"  # as scikit-learn's messages call it
@@ -92,8 +93,7 @@ def training_inputs(
         raise ValueError(f"{_ESTIMATOR} requires y to be passed, but the target y is None")
     refuse_masked(X=X, y=y, sample_weight=sample_weight)
     by_columns = {each.name: each.by for each in parameters if each.by is not None}
-    if by_columns and group is not None:
-        raise ValueError("by= gives plain separate values and group= gives random effects: use one or the other")
+    check_combination({"separate values": "by=" if by_columns else None, "groups": None if group is None else "group="})
     frame = as_frame(X, always=group is not None or bool(by_columns))
     groups = None
     by = {}
