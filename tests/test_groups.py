@@ -25,6 +25,7 @@ from faigp_deap.api.problems import make_task
 from faigp_deap.cli.app import main
 from faigp_deap.model_selection.criterion import Criterion
 from faigp_deap.numeric.tape import Tapes
+from faigp_deap.report.rounding import to_its_error
 from faigp_deap.task.diagnostics import design_effect
 from faigp_deap.task.groups import first_rows
 from faigp_deap.task.parts import part_of
@@ -95,7 +96,11 @@ def test_a_grouped_model_with_units_and_a_shape_agrees_everywhere(searched, tmp_
     loaded.report(tmp_path / "report.html", table, y)
     page = (tmp_path / "report.html").read_text()
     assert "&lt;b&gt;*/?" in page and "<b>*/?" not in page and "1/min" in page
-    assert all(f"{each.value:.6g}" in page for own in model.group_constants_.values() for each in own.values())
+    assert all(
+        to_its_error(each.value, each.error, 6) in page
+        for own in model.group_constants_.values()
+        for each in own.values()
+    )
 
 
 def test_a_spreadsheet_tells_labels_apart_exactly(searched, tmp_path):

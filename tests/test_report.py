@@ -11,6 +11,7 @@ from front_support import AWKWARD_NAMES, awkward_model, model_of
 
 from faigp_deap import FaiGPRegressor, fit_dynamics
 from faigp_deap.report.account import r2_text
+from faigp_deap.report.rounding import error_text
 
 PHONE = {"width": 360, "height": 700}
 DOSE = pd.DataFrame({"dose": np.linspace(0.5, 6, 12)})  # simulated, and too narrow to show which curve saturates
@@ -99,7 +100,7 @@ def test_a_click_shows_a_member_with_its_constants_band_and_residuals(opened, sa
         member = model.choose(place)
         assert shown_formula(page) == str(member.formula_)
         assert view(page).locator(".banner").count() == (place != model.choice_)
-        assert all(f"{each.error:.4g}" in view(page).inner_text() for each in member.constants_.values())
+        assert all(error_text(each.error) in view(page).inner_text() for each in member.constants_.values())
         dose, residuals = drawn(chart(page, "Residuals"), "path.dot")
         expected = RATE - member.predict(DOSE)
         assert dose == pytest.approx(DOSE.dose, abs=0.01)

@@ -22,7 +22,9 @@ _first = partial(Option, rich_help_panel=flags.FIRST)
 _target = partial(Option, rich_help_panel=flags.TARGET)
 _knowledge = partial(Option, rich_help_panel=flags.KNOWLEDGE)
 _given = partial(Option, rich_help_panel=flags.GIVEN_FORMULA)
+_inference = partial(Option, rich_help_panel=flags.INFERENCE)
 _steering = partial(Option, rich_help_panel=flags.STEERING)
+_budget = partial(Option, rich_help_panel=flags.BUDGET)
 _running = partial(Option, rich_help_panel=flags.RUNNING)
 
 _Text = str | None
@@ -85,11 +87,12 @@ class FitFlags:
     fix: Annotated[_Texts, _given(metavar="A=0", help="Hold a constant at a value.")] = None
     by: Annotated[_Texts, _given(metavar="A=COLUMN", help="Give a constant a value for each label here.")] = None
     scatter: Annotated[_Text, _given(metavar="KIND", help="constant, or proportional to the target.")] = None
-    intervals: Annotated[_Text, _given(metavar="KIND", help="linear, or profile for profile intervals.")] = None
+    intervals: Annotated[_Text, _inference(metavar="KIND", help="linear, or profile for profile intervals.")] = None
     derive: Annotated[
-        _Texts, _given(metavar="NAME=TEXT", help="A function of the constants, such as thalf=log(2)/ke. Repeatable.")
+        _Texts,
+        _inference(metavar="NAME=TEXT", help="A function of the constants, such as half=log(2)/k. Repeatable."),
     ] = None
-    constants: Annotated[Path | None, _given(metavar="FILE.csv", help="Save the table of constants.")] = None
+    constants: Annotated[Path | None, _inference(metavar="FILE.csv", help="Save the table of constants.")] = None
 
     operators: Annotated[
         _Texts, _steering(metavar="A,B", help="All the operators that formulas may use. `faigp plugins` lists them.")
@@ -105,9 +108,9 @@ class FitFlags:
     preset: Annotated[str, _steering(metavar="NAME", help="default, or paper for the paper's method.")] = "default"
 
     seed: Annotated[int, _running(metavar="N", help=options.SEED_HELP)] = 0
-    generations: Annotated[int | None, _running(metavar="N", help="The most generations to run.")] = None
-    max_evaluations: Annotated[int | None, _running(metavar="N", help="The most candidates to fit.")] = None
-    no_early_stopping: Annotated[bool, _running("--no-early-stopping", help="Always use the whole budget.")] = False
+    generations: Annotated[int | None, _budget(metavar="N", help="The most generations to run.")] = None
+    max_evaluations: Annotated[int | None, _budget(metavar="N", help="The most candidates to fit.")] = None
+    no_early_stopping: Annotated[bool, _budget("--no-early-stopping", help="Always use the whole budget.")] = False
     jobs: Annotated[int, _running(metavar="N", help="Worker processes; -1 is one for each core.")] = 1
     cluster: Annotated[_Text, _running(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None
     islands: Annotated[int | None, _running(metavar="N", help="Populations; each keeps one worker busy.")] = None

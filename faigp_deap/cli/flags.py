@@ -14,13 +14,28 @@ FIRST = "Start with these"
 TARGET = "More about the target"
 KNOWLEDGE = "What you know"
 GIVEN_FORMULA = "A formula of your own"
+INFERENCE = "What to work out from the constants"
 STEERING = "Steering the search"
+BUDGET = "How long to search"
 RUNNING = "Seeds, cores and checkpoints"
 READING = "Reading the file, if its layout is not recognised"
 _ARGUMENTS = "Arguments"
 _OPTIONS = "Options"
 _OTHER_OPTIONS = "Other options"
-_ORDER = (_ARGUMENTS, _OPTIONS, FIRST, TARGET, KNOWLEDGE, GIVEN_FORMULA, STEERING, RUNNING, READING, _OTHER_OPTIONS)
+_ORDER = (
+    _ARGUMENTS,
+    _OPTIONS,
+    FIRST,
+    TARGET,
+    KNOWLEDGE,
+    GIVEN_FORMULA,
+    INFERENCE,
+    STEERING,
+    BUDGET,
+    RUNNING,
+    READING,
+    _OTHER_OPTIONS,
+)
 
 
 class StrictCommand(TyperCommand):

@@ -67,7 +67,7 @@ def _offset(curve: Curve, fit: Array) -> float:
         return 0.0
     columns = slopes[is_free].T / norms[is_free]
     explained = columns @ np.linalg.lstsq(columns, residuals, rcond=_RANK_TOLERANCE)[0]
-    variance = error / max(len(residuals) - is_free.sum(), 1)
+    variance = error / max(len(residuals) - int(is_free.sum()), 1)
     return float(np.sqrt(explained @ explained / variance))
 
 

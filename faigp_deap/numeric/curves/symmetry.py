@@ -90,7 +90,7 @@ def preferred_optimum(curve: Curve, fit: Array, given: Collection[int]) -> Array
 
     def rank(constants: Array) -> tuple[float, ...]:
         sizes = (-float(f"{value:.4g}") for value in constants[nonlinear])
-        return (constants[nonlinear] < 0).sum(), (constants < 0).sum(), *sizes
+        return int((constants[nonlinear] < 0).sum()), int((constants < 0).sum()), *sizes
 
     mirrors = [each for each in mirror_optima(curve, fit) if np.allclose(each[[*given]], fit[[*given]], _SAME_VALUE, 0)]
     return min([fit, *mirrors], key=rank)
