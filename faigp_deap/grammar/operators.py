@@ -1,4 +1,4 @@
-"""Operators, the F of a 4-tuple: what is known about one, and the table of those that are built in."""
+"""Operators, the functions F in a program C·F(O)^P: their properties, and the table of the built-in ones."""
 
 from __future__ import annotations
 
