@@ -1,7 +1,8 @@
 """Compiled kernels for the values of one tape, and for its derivatives by reverse-mode differentiation.
 
-A node stands for C·F(O)^P. Each node is computed on all rows of the table before the next, so that the innermost loops
-run over the rows and can be vectorised.
+A tape is a formula as a flat array, with one row for each node. A node stands for C·F(O)^P: a coefficient C, a function
+F of the node's combined operands O, and an exponent P. Each node is computed on all rows of the table before the next,
+so that the innermost loops run over the rows and can be vectorised.
 """
 
 from __future__ import annotations
@@ -131,7 +132,10 @@ def finite_mean(values: Array) -> float:
 
 @inlined
 def _base(rows: Array, node: int, inputs: Inputs, work: Array) -> Array:
-    """Give the array that holds a node's F(O). For a variable it is the table's column."""
+    """Give the array that holds F(O), a node's value before its exponent and coefficient apply.
+
+    For a variable it is the table's column.
+    """
     kind = rows[node, KIND]
     if kind == VARIABLE:
         return inputs.columns[np.int64(rows[node, ARGUMENT])]
@@ -177,7 +181,9 @@ def forward(rows: Array, parents: Indices, free: Flags, inputs: Inputs, work: Ar
 
 @outlined
 def _call_back(rows: Array, parents: Indices, node: int, wants_slopes: bool, inputs: Inputs, work: Array) -> None:
-    """Copy a node's arguments to the mailbox, and call its plugin's operator, which leaves the result there."""
+    """Copy a node's arguments to the mailbox (an array shared with Python), and call its plugin's operator, which
+    leaves the result there.
+    """
     if rows[node, KIND] < SEVERAL_ARGUMENTS:
         copy(work[INNER, node], 1.0, inputs.mailbox[0])
     else:
@@ -198,7 +204,7 @@ def _place(parents: Indices, node: int) -> int:
 
 @kernel
 def _apply(rows: Array, parents: Indices, node: int, exponent_is_free: bool, inputs: Inputs, work: Array) -> None:
-    """Compute F(O) and then F(O)^P for one node, whose O is already in `work`."""
+    """Apply a node's function F and then its exponent P to its argument O, which is already in `work`."""
     kind = rows[node, KIND]
     exponent = rows[node, EXPONENT]
     inner = work[INNER, node]

@@ -47,7 +47,7 @@ class Space(NamedTuple):
     normal: Array
     factor: Array
     vectors: Array
-    slots: Indices  # the node and field of each free constant
+    slots: Indices  # for each free constant, its node and whether it is the exponent or the coefficient
     stale: Flags  # two masks of nodes: the first marks them all, and the second those that a step changes
     saved: Array  # the tape's rows before a step, to go back to if the step fails
     residual: Array
@@ -105,7 +105,7 @@ def fit(
     space: Space,
     prediction: Array,
 ) -> float:
-    """Fit the constants of one tape in place, and return its sum of (weights·residual)².
+    """Fit the constants of one tape (a formula as a flat array) in place, and return its sum of (weights·residual)².
 
     The fitted values go to `prediction`. To save time, the fit gives up once its progress shows that it will not bring
     the sum down to `target`.

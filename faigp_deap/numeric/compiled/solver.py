@@ -1,4 +1,4 @@
-"""Fits and differentiates tapes: it allocates what the kernels work in, and calls them."""
+"""Fits and differentiates tapes (formulas as flat arrays): it allocates the kernels' work arrays, and calls them."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def fit_tapes(
 
 
 def differentiate(tapes: Tapes, inputs: Inputs, weights: Array) -> tuple[Array, Array, Array]:
-    """Evaluate and differentiate tapes without fitting them.
+    """Evaluate and differentiate tapes (formulas as flat arrays) without fitting them.
 
     The result is the `work` array of the last tape, the values of each tape, and the Jacobian times `weights`. The
     Jacobian has a row for each free constant, in the order of the tapes' rows.
