@@ -53,8 +53,8 @@ class _Polynomial:
 
     def linearise(self, coefficients: Array, key: bytes, points: Array) -> tuple[Array, Array]:
         tables = chebvander(2 * (self._inputs(points) - self._low) / self._span - 1, self._degree)
-        terms: Array = tables[:, np.arange(len(self._columns)), self.powers].prod(axis=-1).T
-        return coefficients @ terms, terms
+        terms = tables[:, np.arange(len(self._columns)), self.powers].prod(axis=-1).T
+        return coefficients @ terms, np.asarray(terms, np.float64)
 
 
 @np.errstate(all="ignore")
