@@ -2,6 +2,7 @@
 
 import json
 import math
+from pathlib import Path
 
 import cloudpickle
 import numpy as np
@@ -136,6 +137,13 @@ def test_the_search_finds_the_law_behind_censored_rows_and_the_saved_model_needs
     assert np.array_equal(loaded.predict_interval(beyond), model.predict_interval(beyond))
     with pytest.raises(ValueError, match="not for a new observation"):
         loaded.predict_interval(beyond, kind="observation")
+
+
+def test_a_stored_model_with_a_likelihood_loads():
+    model = load(Path(__file__).parent / "fixtures" / "model-likelihood.json")
+    assert model.predict({"x": [2.0]}) == pytest.approx([2 + 0.7 * 2**2], abs=0.1)
+    assert model.pareto_front_[0].noise_parameters["sigma"].value == pytest.approx(0.3838, abs=1e-4)
+    assert np.ravel(model.predict_interval({"x": [2.0]})) == pytest.approx([4.7451, 4.9149], abs=1e-4)
 
 
 def test_groups_and_shapes_go_with_a_likelihood():
