@@ -171,7 +171,7 @@ class DefaultPreset:
             raise ValueError(f"statistics must be a deap.tools.Statistics, not {self.statistics!r:.60}")
 
     def _generations(self, has_only_a_time_limit: bool) -> int | None:
-        """Give the number of generations for each island, or None if only the time limit ends the search."""
+        """Give the number of generations for each population, or None if only the time limit ends the search."""
         return None if has_only_a_time_limit else self.generations
 
     def _study_settings(self) -> list[str]:
@@ -195,8 +195,8 @@ class DefaultPreset:
         method = self._customised(default_method(repertoire, built_in_part(repertoire), self.population_size))
         finishing = Postprocessing(by_score_or_prediction)
         space = task.space
-        # With a template, shape constraints or groups of rows, each fit is slow. Islands then evolve one part of the
-        # formula by plain regression, and only their finds are fitted as whole formulas.
+        # With a template, shape constraints or groups of rows, each fit is slow. The search's populations then evolve
+        # one part of the formula by plain regression, and only their finds are fitted as whole formulas.
         problem = Subproblem if space.encoding or space.constraints or space.group is not None else WholeProblem
         islands = AdaptiveIslands(self.islands, network_of(resolve_prior(registry, self.prior)))
         return Strategy(method, islands, NoiseFloor(stops=self.early_stopping), finishing, problem)

@@ -109,7 +109,10 @@ def make_task(
     group: int | None = None,
     by: Mapping[str, Labels] | None = None,
 ) -> TableTask:
-    """Build the task of a search: resolve the preset's components, ask the prior, and lay out the search space."""
+    """Build the task of a search: resolve the preset's components, ask the prior, and lay out the search space.
+
+    The prior is a set of weights, predicted from the table, on what the law is likely to contain.
+    """
     if max(y.max(), -y.min()) > _LARGEST_VALUE:
         raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
     operators = registry.resolve_all(Operator, preset.operators)

@@ -17,7 +17,8 @@ _NAMES = {
     "point": "free_exponents change_exponent swap_variable swap_operator to_logarithm restart_constants",
     "structural": "drop times_variable shift add_constant wrap raise_whole copy_term substitute reuse_part",
 }
-# A mutation listed here is drawn more often if the prior expects the true formula to contain one of these operators.
+# A mutation listed here is drawn more often if the prior (a prediction, made from the table, of what the true formula
+# contains) favours one of these operators.
 _LABELS = {"add_wave": ("sin", "cos")}
 
 MUTATIONS = [

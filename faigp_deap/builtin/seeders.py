@@ -11,7 +11,8 @@ from .deferred import Deferred
 def _seeder(module: str, name: str, *prior_labels: str) -> Seeder:
     """Register the function `name` of a module of `evolution.seeding`.
 
-    The seeder is called sooner and more often if the prior expects one of `prior_labels` in the law.
+    The seeder is called sooner and more often if the prior (a prediction, made from the table, of what the law
+    contains) favours one of `prior_labels`.
     """
     schedule = SEEDER_SCHEDULES[name]
     function = Deferred(f"seeding.{module}", name)

@@ -22,7 +22,7 @@ _PAPER_EPOCHS = 20  # the same for the paper's training set
 
 
 class TrainingSet(StrEnum):
-    """Names the kinds of simulated table that the prior can learn from."""
+    """Names the kinds of simulated table on which the network that predicts a law's operators can be trained."""
 
     programs = "programs"
     paper = "paper"

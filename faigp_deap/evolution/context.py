@@ -19,8 +19,8 @@ from .parent import IndexedParent, typical_sizes
 from .seeding.logarithms import separable_powers
 from .selection import Cutoffs
 
-# How often each exponent is drawn relative to the others, before the prior is applied. Small exponents are the
-# commonest in laws.
+# How often each exponent is drawn relative to the others, before the weights that are predicted from the table (the
+# prior) are applied. Small exponents are the commonest in laws.
 _WHOLE_EXPONENTS: dict[float, float] = {1: 8.0, -1: 6.0, 2: 4.0, -2: 2.0, 3: 0.7, -3: 0.3, 4: 0.2}
 # The same for multiples of 1/2, which are drawn only if the search allows real exponents.
 _HALF_EXPONENTS = {0.5: 1.0, -0.5: 1.0, 1.5: 0.2}
@@ -36,8 +36,8 @@ _REMEMBERED_VALUES = 500_000
 _OVERHEAD_IN_ROWS = 64
 # Methods that try all combinations of the columns are skipped above this many columns, where they would be too slow.
 MOST_COMBINED_COLUMNS = 12
-# Seeders that fit many terms at once use this many of the table's rows, because an island's sample is too small for
-# them.
+# Seeders that fit many terms at once use this many of the table's rows, because the random sample of rows that a
+# population is usually fitted on is too small for them.
 ROWS_FOR_MANY_TERMS = 400
 
 
@@ -93,7 +93,7 @@ class SearchContext(Context):
         self.leaders = [*self.setup.known[-_LEADERS:], *ranked[:_LEADERS]]
 
     def sampler_of(self, columns: Sequence[int]) -> Sampler:
-        """Make a sampler that draws operators, exponents and these columns, with the prior's weights."""
+        """Make a sampler that draws operators, exponents and these columns, favouring those predicted for the law."""
         exponents = {**_WHOLE_EXPONENTS, **(_HALF_EXPONENTS if self.space.real_exponents else {})}
         return Sampler(columns, self.space.functions, exponents, self.space.prior)
 

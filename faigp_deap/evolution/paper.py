@@ -150,7 +150,7 @@ class PaperOperators(Breeder):
         return self.cross(first, second)[0], self.cross(second, original)[0]
 
     def mutate_subtree(self, individual: Individual) -> tuple[Individual]:
-        """Cross the individual with a new random program, which is drawn from the prior."""
+        """Cross the individual with a new random program, drawn to favour the operators predicted for the law."""
         return self._adopt(individual, self._splice(individual.program, self.random_program()), "mutate_subtree")
 
     def mutate_hoist(self, individual: Individual) -> tuple[Individual]:

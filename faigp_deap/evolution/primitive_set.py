@@ -115,7 +115,10 @@ class GrammarSet(gp.PrimitiveSetTyped):
         return stack.pop()
 
     def expr(self, pset: object = None, type_: type | None = None) -> list[Any]:
-        """Draw a random subtree of the type `type_`, as `gp.mutUniform` needs one. The draw follows the prior."""
+        """Draw a random subtree of the type `type_`, as `gp.mutUniform` needs one.
+
+        The draw favours the operators, exponents and columns that the law is predicted to contain.
+        """
         if type_ is float:
             return [gp.Terminal(self._rng.uniform(-1, 1), False, float)]
         if type_ is int:

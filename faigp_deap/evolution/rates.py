@@ -95,11 +95,13 @@ SEEDER_SCHEDULES = {
     "trinomials_of_groups": Schedule((0,), 0),
     "search_of_groups": Schedule((6,), 0),
 }
-# The prior can bring a seeder forward. A seeder that is scheduled for generation g, where g is listed here, also runs
-# in generation 0 if the prior's weight on it exceeds g. For example, one of generation 2 needs a weight above 2.
+# The prior, which predicts from the table what the law contains, can make a seeder run earlier. A seeder that is
+# scheduled for generation g, where g is listed here, also runs in generation 0 if the prior's weight on it exceeds g.
+# For example, one of generation 2 needs a weight above 2.
 GENERATIONS_BROUGHT_FORWARD = (1, 2)
-# Until the hall of fame holds a formula, a seeder's scheduled calls after generation 0 are skipped if the prior gives
-# it less weight than this, where 1 is neutral. A wrong prior therefore costs at most one round.
+# Until the hall of fame holds a formula, a seeder's scheduled calls after generation 0 are skipped if the prior (a
+# prediction of what the law contains) gives it less weight than this, where 1 is neutral. A wrong prior therefore costs
+# at most one round.
 RULED_OUT_WEIGHT = 0.1
 # Some seeders run a small search for one sub-expression of a formula. These are its number of generations in the first
 # round, the increase with each later round, and the maximum. The searches grow because the easy sub-expressions are
@@ -125,7 +127,8 @@ BIN_WEIGHT_WITHOUT_GAIN = 0.3
 
 # Epochs and restarts
 
-# The generations in an epoch. Between epochs, islands exchange their finds and the search may stop or be saved.
+# The generations in an epoch. An epoch is the stretch for which the search's populations (islands) evolve separately.
+# Between epochs, they exchange their finds and the search may stop or be saved.
 EPOCH_GENERATIONS = 10
 # An epoch ends early after this many generations without a gain, since a fresh start is then the better use of time.
 STALLED_GENERATIONS = 4
@@ -139,31 +142,32 @@ RESTART_AGE = 20
 # A population also starts afresh after an epoch that gained less than this, in nats for each row of its sample.
 RESTART_GAIN_PER_ROW = 0.08
 
-# Islands. Migration has no rate: in every epoch, refiners and pruners take in the whole Pareto front, and scouts none.
+# Islands are the search's separately evolving populations. Migration between them has no rate: every few generations,
+# those that improve or shorten the best formulas take in the whole Pareto front, and the others take in nothing.
 
-# An island fits its children on a sample of at least this many rows, and at least this many for each column. On precise
-# data, few rows are enough to expose a wrong formula.
+# Each island population fits its new formulas on a sample of at least this many rows, and at least this many for each
+# column. On precise data, few rows are enough to expose a wrong formula.
 SMALLEST_SAMPLE = 64
 SAMPLE_ROWS_PER_COLUMN = 8
-# The size of an island's sample is multiplied by these factors. The first applies to a refiner (the island that
-# improves the best formula), and to every island once the best formula's residuals are only noise. After the first
-# round, a refiner's sample is further multiplied by the second if the residuals are only noise, or by the third if the
-# table seems to have no law.
+# Each island population fits its formulas on a sample of the rows, whose size is multiplied by these factors. The first
+# applies to a refiner (the island that improves the best formula), and to every island once the best formula's
+# residuals are only noise. After the first round, a refiner's sample is further multiplied by the second if the
+# residuals are only noise, or by the third if the table seems to have no law.
 SAMPLE_FACTOR_FOR_NOISE_OR_REFINING = 4
 SAMPLE_FACTOR_FOR_REFINING_UNDER_NOISE = 2
 SAMPLE_FACTOR_FOR_REFINING_WITHOUT_A_LAW = 3
 # When the search takes in more of a long table, samples grow with it up to this many rows. Fits slow in proportion.
 LARGEST_GROWN_SAMPLE = 2048
-# Seeders that need noise-free data run only if the island's sample has fewer rows than this. The search enlarges its
-# samples when it sees noise, so a larger sample suggests noisy data.
+# Seeders that need noise-free data run only if the population is fitted on a sample of fewer rows than this. The search
+# enlarges its samples when it sees noise, so a larger sample suggests noisy data.
 LARGEST_SAMPLE_FOR_EXACT_SEEDERS = 400
 # Only formulas up to some complexity become parents, because few laws are longer. The usual limit is a base, plus an
 # allowance for each column up to a number of columns.
 PARENT_COMPLEXITY = 13.0
 PARENT_COMPLEXITY_PER_COLUMN = 1.5
 PARENT_COMPLEXITY_COLUMNS = 10
-# In each epoch, every island but a refiner multiplies the limit on a parent's complexity by one of these factors, drawn
-# at random, so that some epochs breed only short formulas.
+# In each epoch (a few generations), every population except those that refine the best formula multiplies the limit on
+# a parent's complexity by one of these factors, drawn at random, so that some epochs breed only short formulas.
 PARENT_COMPLEXITY_FACTORS = (0.6, 0.8, 1.0)
 # How far a parent's complexity may exceed the best formula's. Scouts and pruners look for something shorter. A refiner
 # needs room for one more term, and for several if the table seems to have no law.
@@ -177,9 +181,10 @@ MOST_OPERATOR_PROBABILITY = 0.9
 # When the prior's network is run on residuals, a column's weight is at least this, where 1 is neutral. The network was
 # trained on whole laws and not on residuals, so it is not trusted to rule a column out there.
 LEAST_WEIGHT_FROM_RESIDUALS = 0.4
-# Every island searches all the columns of a table that has at most this many.
+# Every island population searches all the columns of a table that has at most this many.
 MOST_COLUMNS_WITHOUT_SCREENING = 15
-# In a wider table an island takes at most this many columns, since the number of candidate terms grows steeply.
+# In a wide table each island population searches at most this many columns, since the number of candidate terms grows
+# steeply.
 MOST_COLUMNS_PER_ISLAND = 40
 
 # Stopping. Patience is the number of epochs without a gain that end a search whose best formula leaves only noise or
@@ -188,7 +193,8 @@ MOST_COLUMNS_PER_ISLAND = 40
 # In general, patience is this many epochs for each unit of complexity beyond that of a straight line or so.
 PATIENCE_PER_COMPLEXITY = 1.4
 COMPLEXITY_WITHOUT_PATIENCE = 2.15
-# The lower and upper bounds on that general patience, in epochs. The lower one gives every island at least one epoch.
+# The lower and upper bounds on that general patience, in epochs (runs of a few generations of one population). The
+# lower one gives every population at least one epoch.
 LEAST_PATIENCE = 6
 MOST_PATIENCE = 20
 # The general patience is also at most `LEAST_PATIENCE` plus one epoch for every this many rows. Few rows support only

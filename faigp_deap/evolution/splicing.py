@@ -28,7 +28,7 @@ Variants = Callable[[IndexedParent, int, SearchContext], Iterator[Code]]
 # fit takes longer, it fits fewer in proportion, so that it always takes about the same time.
 _LARGEST_BROOD = 48
 _SMALLEST_BROOD = 3  # however slow a fit is, this many variants may be fitted; fewer would leave hardly any choice
-_USUAL_ROWS = 64  # rows in an island's smallest sample
+_USUAL_ROWS = 64  # the search usually fits formulas on a sample of at least this many of the table's rows
 # When the variants of a term are compared, each unit of complexity has to lower the log of the mean squared error by
 # this much.
 _PARSIMONY = 0.15

@@ -42,14 +42,19 @@ class Repertoire(NamedTuple):
 
 
 def favour(proposer: Mutation | Seeder, sampler: Sampler) -> float:
-    """Return the largest weight that the prior gives to any of the proposer's labels. A neutral weight is 1."""
+    """Return the largest weight that the prior gives to any of the proposer's labels.
+
+    The prior is a set of weights, predicted from the table, on what the law is likely to contain. A label names one
+    such thing, as "sin" does. A neutral weight is 1.
+    """
     return max(map(sampler.weight, proposer.labels), default=1.0)
 
 
 def weighted_choice(proposers: Sequence[Proposer], sampler: Sampler) -> Choice[Proposer] | None:
     """Make a function that draws a proposer by its own weight and the prior's, or None if all have the weight 0.
 
-    The prior's weight enters by its square root, because the prior is only a guess.
+    A proposer is a mutation or a seeder. The prior predicts from the table what the law contains. Its weight enters by
+    its square root, because it is only a guess.
     """
     drawn = [each for each in proposers if each.weight > 0]
     return Choice(drawn, [each.weight * math.sqrt(favour(each, sampler)) for each in drawn]) if drawn else None
@@ -58,8 +63,9 @@ def weighted_choice(proposers: Sequence[Proposer], sampler: Sampler) -> Choice[P
 def scheduled(seeders: Sequence[Seeder], age: int, sampler: Sampler, may_skip: bool = False) -> list[Seeder]:
     """List the seeders to call in generation `age` of a population.
 
-    In generation 0, these include seeders of the next two generations that the prior strongly favours. In later
-    generations, if `may_skip` is true, seeders that the prior all but rules out are left out.
+    The prior, a prediction of what the law contains, changes the seeders' schedule. In generation 0, these include
+    seeders of the next two generations that the prior strongly favours. In later generations, if `may_skip` is true,
+    seeders that the prior all but rules out are left out.
     """
 
     def is_called(seeder: Seeder) -> bool:
@@ -180,10 +186,12 @@ class Variation(Breeder):
         """Yield batches of individuals that the seeders propose for generation `age`.
 
         The first batch is from the seeders scheduled for this generation, and in generation 0 it has the user's guesses
-        too. The second is from seeders that run early because the prior favours them; they are never called if the
-        first batch ends the search. After the last scheduled generation, one more batch comes from a random seeder.
+        too. The second is from seeders that run early because the prior (a prediction of what the law contains) favours
+        them; they are never called if the first batch ends the search. After the last scheduled generation, one more
+        batch comes from a random seeder.
         """
-        # The prior was computed for the user's table, so a sub-search on another table never skips a seeder.
+        # The prior predicts what the law of the user's table contains, so a sub-search on another table never skips a
+        # seeder.
         may_skip = self._inner is not None and not self._setup.known
         seeders = scheduled(self._repertoire.seeders, age, self.sampler, may_skip)
         allows = self._setup.space.limits.allows

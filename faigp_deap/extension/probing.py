@@ -122,6 +122,7 @@ def _probe_prior(prior: Prior) -> None:
     try:
         _weights(prior, X, y, list(CORE))
     except Fault as fault:
-        # An IndexError is forgiven: the prior may be written for a table with more columns than this trial one.
+        # An IndexError is forgiven: the prior (the user's weights on operators and columns) may be written for a table
+        # with more columns than this trial one.
         if not isinstance(fault.__cause__, IndexError):
             raise

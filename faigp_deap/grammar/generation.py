@@ -1,4 +1,4 @@
-"""Draws random programs from the rules of the grammar, with the prior's weights on operators, exponents and columns."""
+"""Draws random programs from the rules of the grammar, with given weights on operators, exponents and columns."""
 
 from __future__ import annotations
 

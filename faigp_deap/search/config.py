@@ -32,8 +32,8 @@ class SearchConfig:
     strategy: Strategy
     seed: int
     islands: int
-    generations: int | None  # the most that each island runs, or None for no limit
-    max_evaluations: int | None = None  # the most candidates that all islands together may fit
+    generations: int | None  # the most generations that each population runs, or None for no limit
+    max_evaluations: int | None = None  # the most candidates that all populations together may fit
     reports_populations: bool = False  # whether each generation's report has its individuals, for a user to look at
 
     @property

@@ -1,4 +1,7 @@
-"""A few generations of one island. The outcome depends on the arguments alone, wherever it is computed."""
+"""Runs one epoch, which is a few generations of one of the search's populations (an island).
+
+The outcome depends on the arguments alone, wherever it is computed.
+"""
 
 from __future__ import annotations
 
@@ -83,7 +86,7 @@ def _run(config: SearchConfig, workspace: Workspace, epoch: Epoch, must_stop: de
 
 
 def _residents(island: Island) -> list[Individual]:
-    """Rebuild the individuals that an island's last epoch has left, with their lineages and the user's attributes."""
+    """Rebuild the individuals that a population had when it last ran, with their lineages and the user's attributes."""
     return [
         Individual.restored(lineage or (Ancestor(_MIGRANT, program),), attributes or {})
         for program, lineage, attributes in zip_longest(island.programs, island.lineages, island.attributes)
@@ -91,7 +94,7 @@ def _residents(island: Island) -> list[Individual]:
 
 
 def _migrants(programs: Sequence[Program], hall: Sequence[Candidate]) -> list[Individual]:
-    """Make individuals of the formulas that join an island. Those from the hall of fame keep their lineages."""
+    """Make individuals of the formulas that join a population. Those from the hall of fame keep their lineages."""
     lineages = {each.program: lineage_of(each) for each in hall}
     return [Individual.restored(lineages.get(each, (Ancestor(_MIGRANT, each),)), {}) for each in programs]
 

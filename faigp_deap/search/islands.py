@@ -31,16 +31,16 @@ from .workspace import Workspace
 
 
 class IslandPolicy:
-    """Independent islands: each evolves on all the scored rows with every operator, and never starts afresh."""
+    """Independent populations: each evolves on all the scored rows with every operator, and never starts afresh."""
 
     confirming = UNFITTED  # how thoroughly a formula is refitted before it may enter the hall of fame
 
     def setup(self, workspace: Workspace, epoch: Epoch, seed: int, rng: Random) -> Setup:
-        """Choose the rows, the columns, the operators and the limits that an island works with in this epoch."""
+        """Choose the rows, the columns, the operators and the limits for a population's next few generations."""
         return Setup.whole(workspace.criterion(epoch.diagnosis.rows).under(epoch.diagnosis.noise), rng)
 
     def migrants(self, epoch: Epoch, setup: Setup) -> Sequence[Program]:
-        """List the formulas from other islands that join this one at the start of the epoch."""
+        """List the formulas from other populations that join this one before its next few generations."""
         return ()
 
     def restarts(
@@ -55,20 +55,20 @@ class IslandPolicy:
 
 
 class Role(Enum):
-    """The job that an island has in one epoch of the default search."""
+    """The job that an island population has for one epoch (a few generations) of the default search."""
 
-    REFINER = 0  # takes in the best formulas of all islands, and improves them on the largest sample
+    REFINER = 0  # takes in the best formulas of all populations, and improves them on the most rows
     DEEP_SCOUT = 1  # like SCOUT, but its seeders (which propose whole formulas) may run sub-searches
-    PRUNER = 2  # takes in the best formulas of all islands, but breeds only the short ones
+    PRUNER = 2  # takes in the best formulas of all populations, but breeds only the short ones
     SCOUT = 3  # takes in no formulas, and searches with a random subset of the operators
 
     @staticmethod
     def of(epoch: Epoch, islands: int) -> Role:
-        """Give the role of this epoch's island. If there are fewer islands than roles, they take the roles in turn.
+        """Give the role that an island population has for this epoch, which is its next few generations.
 
-        If no short formula seems to describe the table, a better approximation is all that can be gained, and that is
-        the refiner's job. Pruners then always act as refiners, and both kinds of scout do so in two rounds out of
-        three.
+        If there are fewer islands than roles, they take the roles in turn. If no short formula seems to describe the
+        table, a better approximation is all that can be gained, and that is the refiner's job. Pruners then always act
+        as refiners, and both kinds of scout do so in two rounds out of three.
         """
         role = Role((epoch.index + epoch.round * islands * (islands < len(Role))) % len(Role))
         spare = role is Role.PRUNER or (role is not Role.REFINER and (epoch.round + epoch.index // 2) % 3 != 0)
@@ -80,7 +80,7 @@ class Role(Enum):
 
 
 class AdaptiveIslands(IslandPolicy):
-    """Islands with roles, each on a sample of the rows.
+    """Separately evolving populations (islands) that have different roles, each fitted on a sample of the rows.
 
     Laws are mostly reached in a few steps from a fresh start. So three islands in four keep formulas short and restart
     often, while one refines the best however long it gets.
@@ -130,7 +130,7 @@ class AdaptiveIslands(IslandPolicy):
         )
 
     def _prior_for_what_is_lacking(self, table: Task, best: Candidate | None) -> dict[str, float]:
-        """Give the prior's weights for an island that builds on the best formula.
+        """Give the prior's weights for an island population that builds on the best formula.
 
         The weights say how often each operator, exponent and column is tried. Those computed from the target mostly
         reflect its large terms, which a good formula has already. So their weights for columns are dropped, and the
@@ -164,10 +164,10 @@ class AdaptiveIslands(IslandPolicy):
 
 
 def _is_centred(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate | None) -> bool:
-    """Tell whether an island uses x - x0 in place of each column x that lies far from zero, such as a calendar year.
+    """Tell whether a population uses x - x0 in place of each column x that lies far from zero, such as a year.
 
-    A refiner does so if the best formula does. The other islands alternate from epoch to epoch, and so does a refiner
-    while the best formula has no variable.
+    A refiner (a population that improves the best formula) does so if the best formula does. The other populations
+    alternate every few generations, and so does a refiner while the best formula has no variable.
     """
     if role is Role.REFINER and best and best.program.variables():
         return max(best.program.variables()) >= space.width
@@ -177,7 +177,7 @@ def _is_centred(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate | 
 
 
 def _sample_size(epoch: Epoch, role: Role, space: SearchSpace, least: int) -> int:
-    """Give the number of rows that an island fits its children on, which is at least `least`.
+    """Give the number of rows that an island population fits its new formulas on, which is at least `least`.
 
     A poor formula shows on few rows. Telling good formulas apart, or seeing through noise, takes more.
     """
@@ -209,7 +209,7 @@ def _most_complex(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate 
 
 
 def _some_columns(workspace: Workspace, epoch: Epoch, best: Candidate | None, rng: Random) -> tuple[int, ...]:
-    """Choose the columns that an island searches, in a table with too many to search them all.
+    """Choose the columns that an island population searches, in a table with too many to search them all.
 
     They come from a statistical screening, which can miss a column. So none is excluded for good: the best formula's
     residuals are screened again whenever it changes, and one island in four adds columns drawn at random from all.
@@ -224,10 +224,11 @@ def _some_columns(workspace: Workspace, epoch: Epoch, best: Candidate | None, rn
 
 
 def _with_some_operators(space: SearchSpace, rng: Random) -> SearchSpace:
-    """Give a scout a random subset of the operators, in which those that the prior favours are likelier.
+    """Draw a random subset of the operators for a scout, which is a population that often starts afresh.
 
-    With fewer operators there are fewer ways to approximate the law instead of finding it. `sin` and `cos` share one
-    random draw, so they tend to be kept or dropped together.
+    Operators that the law is predicted to contain are likelier to be kept. With fewer operators there are fewer ways to
+    approximate the law instead of finding it. `sin` and `cos` share one random draw, so they tend to be kept or dropped
+    together.
     """
     draws: dict[str, float] = {}
     kept = []

@@ -33,7 +33,7 @@ class GenerationReport(NamedTuple):
 
 
 class Reporter:
-    """Collects a report on each generation of one epoch.
+    """Collects a report on each generation of one epoch, which is a short run of one island population.
 
     In these reports, `evaluations` is the number of formulas fitted since the start of this epoch. The reporter also
     keeps `toolbox.island` and `toolbox.generation` up to date, for the user's own operators and loop.

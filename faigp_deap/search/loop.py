@@ -1,4 +1,7 @@
-"""The search: rounds in which every island runs one epoch, until the law is found or the budget is spent."""
+"""The search: rounds in which every island population runs one epoch, which is a few generations.
+
+The rounds go on until the law is found or the budget is spent.
+"""
 
 from __future__ import annotations
 
@@ -24,15 +27,15 @@ from .workspace import Workspace
 # Gives the outcome of the first of these epochs, or None if the clock ran out. It may start the others meanwhile.
 RunEpochs = Callable[[Sequence[Epoch]], Outcome | None]
 
-# When little of `max_evaluations` is left, it is shared among fewer islands, so that each of them can still afford this
-# many generations.
+# When little of `max_evaluations` is left, it is shared among fewer populations, so that each of them can still afford
+# this many generations.
 _FEWEST_GENERATIONS_IN_AN_ALLOWANCE = 2
 # Up to this share of `max_evaluations` stays unspent, if it would not even pay for refitting an island's population.
 _NEGLIGIBLE_SHARE = 0.05
 
 
 def start(config: SearchConfig) -> SearchState:
-    """Make the state of a new search, with the first epoch of every island in its queue."""
+    """Make the state of a new search, with the first few generations of every population in its queue."""
     state = SearchState([Island()] * config.islands, config.strategy.stopping.first_diagnosis(config.task))
     _enqueue(state, state.round, range(config.islands))
     return state
@@ -118,7 +121,8 @@ def _within_budget(config: SearchConfig, state: SearchState) -> list[Epoch]:
 def _within_generations(config: SearchConfig, state: SearchState) -> list[Epoch]:
     """List the queued epochs, each cut down to the generations that its island may still run.
 
-    An epoch is left out if its island has used up `config.generations`.
+    An epoch is a few generations of one island, which is one of the search's populations. An epoch is left out if its
+    island has used up `config.generations`.
     """
     if config.generations is None:
         return state.queue
@@ -191,7 +195,7 @@ def _schedule(state: SearchState, merged: Epoch) -> None:
         state.generations += merged.generations
         _enqueue(state, state.round, range(len(state.queue), count))
     elif state.round and merged.index == count - 1 - count // 4:
-        # A quarter of the islands begin the next round early, or workers would idle at the end of each round.
+        # A quarter of the populations begin the next round early, or workers would idle at the end of each round.
         _enqueue(state, state.round + 1, range(count // 4))
 
 

@@ -18,7 +18,7 @@ FIRST_COMPARED_ROWS = 3000
 class Island(NamedTuple):
     """One population between its epochs."""
 
-    programs: tuple[Program, ...] = ()  # empty if the island starts afresh in its next epoch
+    programs: tuple[Program, ...] = ()  # empty if the population starts afresh when it next runs
     age: int = 0  # generations since it last started afresh
     generations: int = 0  # since the search began
     lineages: tuple[Lineage, ...] = ()  # each program's ancestry; empty if read from an early release's checkpoint
@@ -35,7 +35,7 @@ class Diagnosis(NamedTuple):
 
 
 class Epoch(NamedTuple):
-    """One unit of work: a few generations of the island `index`.
+    """One unit of work: a few generations of the island population number `index`.
 
     It carries the hall of fame and the diagnosis as they stood when it was queued, so it can run in any process.
     """
@@ -68,7 +68,8 @@ class Outcome(NamedTuple):
 class SearchState:
     """Everything that the rest of a search depends on.
 
-    It holds no random generator, because each epoch seeds its own from the search's seed, the round and the island.
+    It holds no random generator, because each epoch (a few generations of one population) seeds its own from the
+    search's seed, the round and the population's index.
     """
 
     islands: list[Island]
@@ -81,7 +82,7 @@ class SearchState:
     epochs_without_gain: int = 0
     finished: bool = False
     queue: list[Epoch] = field(default_factory=list)  # the epochs that are due, in the order of merging
-    log: list[dict[str, Any]] = field(default_factory=list)  # the logbook's row for each generation of each island
+    log: list[dict[str, Any]] = field(default_factory=list)  # the logbook's row for each generation of each population
     max_evaluations: int | None = None  # the total budget that was shared out among the queued epochs
     was_rationed: bool = False  # whether some epoch has used up its share of `max_evaluations`
     # An epoch that the clock or the callback cuts short is not merged, so that a resumed search runs it again in full.

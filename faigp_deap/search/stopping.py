@@ -47,7 +47,7 @@ class StoppingRule(ABC):
 
     @abstractmethod
     def ends_epoch(self, population: Sequence[Individual], task: Task, new_best: Candidate | None) -> bool:
-        """Tell, in the middle of an epoch, whether this island has reached the goal of the whole search.
+        """Tell, during an epoch (a few generations), whether this population has reached the goal of the whole search.
 
         `new_best` is the best formula of the hall of fame if this epoch has found it, and None otherwise.
         """

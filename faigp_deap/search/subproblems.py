@@ -1,4 +1,4 @@
-"""What an island evolves in one epoch: whole formulas, or one sub-expression while the rest is held fixed."""
+"""What a population evolves for a few generations: whole formulas, or one sub-expression with the rest held fixed."""
 
 from __future__ import annotations
 
@@ -21,9 +21,9 @@ from .workspace import Workspace
 # Each sub-expression that was found is put back into the whole formula, which is then refitted on this many rows. The
 # number is small because those fits are slow.
 _ROWS_FOR_WHOLES = 128
-# An island varies one sub-expression of an "anchor" formula. Half of the islands always take the best formula as their
-# anchor. The others do so with this probability. Otherwise they take a random formula of the Pareto front, or start
-# from none, in case the rest of the best formula is wrong.
+# Each island population varies one sub-expression of an "anchor" formula. Half of the islands always take the best
+# formula as their anchor. The others do so with this probability. Otherwise they take a random formula of the Pareto
+# front, or start from none, in case the rest of the best formula is wrong.
 _BEST_AS_ANCHOR = 0.5
 # An epoch that evolves a sub-expression has this many generations in the first two rounds, and this many more after
 # every second round. Early on the rest of the formula is still rough, so a long search would be wasted.
@@ -31,19 +31,19 @@ _FIRST_GENERATIONS = 4
 
 
 class WholeProblem:
-    """An epoch in which an island evolves whole formulas, on the search's own task.
+    """An epoch (a few generations) in which an island population evolves whole formulas, on the search's own task.
 
     The island is set up from the attributes `workspace` and `epoch`, which a subclass may replace.
     """
 
-    restarts = False  # whether the island must start afresh after this epoch, however well it did
+    restarts = False  # whether the population must start afresh after these generations, however well it did
 
     def __init__(self, workspace: Workspace, epoch: Epoch, rng: Random) -> None:
         self.workspace = workspace
         self.epoch = epoch
 
     def reports(self, progress: Iterator[Progress], sample: Task) -> Iterator[tuple[Progress, Task]]:
-        """Yield each progress report of the island, paired with the sample of rows that its formulas were fitted on.
+        """Yield each progress report of the population, with the sample of rows that its formulas were fitted on.
 
         A subclass that evolves sub-expressions turns them into whole formulas here.
         """
@@ -51,11 +51,12 @@ class WholeProblem:
 
 
 class Subproblem(WholeProblem):
-    """An epoch in which an island evolves one sub-expression of a good formula. This is backfitting.
+    """An epoch (a few generations) in which an island population evolves one sub-expression of a good formula.
 
-    An example is the unknown function f in a user's template a·x + f(z). The rest of the formula is held fixed, so the
-    sub-expression has a target of its own. That target differs from epoch to epoch, and the island therefore always
-    starts afresh. What it finds is put back into the formula, and all the constants are then fitted together.
+    This is backfitting. An example is the unknown function f in a user's template a·x + f(z). The rest of the formula
+    is held fixed, so the sub-expression has a target of its own. That target differs from epoch to epoch, and the
+    island therefore always starts afresh. What it finds is put back into the formula, and all the constants are then
+    fitted together.
     """
 
     restarts = True

@@ -50,7 +50,7 @@ class Workspace:
         return self._selector(self.task.view.response)
 
     def relevance(self, best: Candidate | None, rows: int) -> Relevance:
-        """List the columns that an island should search, for a table with too many to search them all.
+        """List the columns that an island population should search, for a table with too many to search them all.
 
         The needed ones are those that the best formula reads, then those that its residuals on the first `rows` rows
         depend on, and then those that the target depends on.

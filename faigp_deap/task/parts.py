@@ -1,7 +1,7 @@
-"""Plain tasks that stand in for a slow one during an epoch, as in backfitting.
+"""Plain tasks that stand in for a slow one for a few generations of the search, as in backfitting.
 
-The mixed solver is many times slower than the kernels. So an island searches one part of the problem with the kernels,
-and only its finds are put back into the whole formula and fitted in full.
+The mixed solver is many times slower than the kernels. So each population searches one part of the problem with the
+kernels, and only its finds are put back into the whole formula and fitted in full.
 """
 
 from __future__ import annotations
@@ -47,7 +47,7 @@ class Part(NamedTuple):
 
 
 def part_of(task: Task, program: Program | None, turn: int) -> Part:
-    """Give a simpler task, called a part, that an island can search quickly in place of `task`.
+    """Give a simpler task, called a part, that a population can search quickly in place of `task`.
 
     With a template, the part is to find one unknown function while the rest of `program` is held. With groups of rows
     or shape constraints, it is a table that can be fitted without them.

@@ -43,7 +43,7 @@ def make_pool(n_jobs: Any, islands: int) -> Pool | None:
 
 
 def warn_of_idle_workers(n_jobs: object, islands: int) -> None:
-    """Say so if `n_jobs` asks for more processes than the search can use, since each runs one island at a time."""
+    """Say so if `n_jobs` asks for more processes than the search can use, since each runs one population."""
     if isinstance(n_jobs, Integral) and (count := _processes(int(n_jobs))) > islands:
         print(
             f"faigp: each island keeps one worker busy, so this search uses {islands} of the {count} workers; "

@@ -24,7 +24,9 @@ from ...prior.labels import FORMS, inner_label
 from ...task.base import Task
 from ...task.space.search_space import SearchSpace
 
-_REHEARSAL_ROWS = 64  # a user's component is tried on this many rows, as many as an island's smallest sample has
+# A user's component is tried on this many rows, which is the size of the smallest sample of rows that the search fits
+# formulas on.
+_REHEARSAL_ROWS = 64
 
 
 def make_repertoire(
@@ -56,7 +58,8 @@ def make_repertoire(
 def _warn_of_unknown_labels(space: SearchSpace, proposers: Sequence[Mutation | Seeder], registry: Registry) -> None:
     """Warn of labels in the prior that stand for nothing, since a mistyped one would silently have no effect.
 
-    A prior may be written for many searches, so it may name any operator on offer, and not only those in use.
+    A prior maps labels, such as "sin", to weights that say how likely the law is to contain them. It may be written for
+    many searches, so it may name any operator on offer, and not only those in use.
     """
     known = {*FORMS, *registry.offers[Operator], *(each.name for each in space.operators)}
     known |= {label for each in proposers for label in each.labels}

@@ -139,7 +139,7 @@ class Scheduler:
 
 
 def with_hints(task: TableTask, found: Iterable[Program]) -> TableTask:
-    """Add other searches' formulas to a task as hints, which its islands take in and its mutations use as terms.
+    """Add other searches' formulas to a task as hints, which join its populations and serve mutations as terms.
 
     The hints are each whole formula, and then each of its compound parts plus a constant. A task with a template gets
     none, because its programs encode the template and are not plain formulas.

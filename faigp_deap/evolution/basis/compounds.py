@@ -19,8 +19,8 @@ Powers = tuple[tuple[int, float], ...]
 _EXPONENT_COSTS: dict[float, float] = {1: 0.0, 2: 0.6, 3: 1.1, 4: 1.5, 5: 1.9, 6: 2.1}
 _EXPONENT_COSTS |= {-1: 0.2, -2: 0.8, -3: 1.6, -4: 2.0, -5: 2.3, -6: 2.4}
 _EXPONENT_COSTS |= {1 / 2: 1.2, -1 / 2: 1.6, 3 / 2: 2.0, 1 / 3: 2.4, 2 / 3: 2.6}
-# A monomial's complexity cost falls by this much times the logarithm of the prior's weight on each of its variables and
-# exponents.
+# A monomial's complexity cost falls by this much times the logarithm of the prior weight of each of its variables and
+# exponents. That weight is a prediction of how likely the law is to contain the variable or exponent.
 _PRIOR_ON_COSTS = 0.3
 # Products of many variables are commoner in laws than their cost suggests. So when the monomials to keep are chosen,
 # each variable takes this much off the cost.

@@ -29,7 +29,8 @@ class BasisFunction(NamedTuple):
     formula: Program
     argument: str
     cost: float
-    label: str = ""  # the name of the operator whose weight in the prior applies to this function
+    # The operator whose prior weight (how likely the law is predicted to contain it) applies to this function.
+    label: str = ""
     domain: Interval = ANYTHING
 
 

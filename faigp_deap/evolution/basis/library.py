@@ -48,7 +48,8 @@ _COST_OF_A_CONSTANT = 0.25
 _LUCK_OF_FUNCTIONS = 2.0
 _LUCK_OF_NESTED = 1.5
 _LUCK_OF_SIMPLE = 0.7
-# A term's cost falls by this much times the logarithm of the prior's weight on its operator.
+# A term's cost falls by this much times the logarithm of its operator's prior weight, which is a prediction of how
+# likely the law is to contain that operator.
 _PRIOR_ON_OPERATORS = 0.5
 _PRIOR_ON_ARGUMENTS = 0.4  # the same for the prior's weight on each variable inside the operator
 # Each unit of cost lowers the log probability of drawing a term as a factor of a product by this much.
@@ -69,7 +70,10 @@ def _same(program: Program) -> Program:
 
 
 def argument_surcharge(argument: Program, sampler: Sampler) -> float:
-    """Return the extra cost of a function's argument, if the prior does not expect its variables inside a function."""
+    """Return the extra cost of a function's argument, if the prior does not expect its variables inside a function.
+
+    The prior is a set of weights, predicted from the table, on what the law is likely to contain.
+    """
     return -_PRIOR_ON_ARGUMENTS * sum(math.log(sampler.weight(inner_label(each))) for each in argument.variables())
 
 
@@ -173,7 +177,7 @@ class Library:
             yield values, costs + self._favoured(min((operator.costs or USUAL_COSTS).values()), operator.name), builders
 
     def _favoured(self, cost: float, label: str) -> float:
-        """Lower the cost if the prior favours the operator named `label`, and raise it if the prior does not."""
+        """Lower the cost if the law is predicted to contain the operator named `label`, and raise it if not."""
         return cost - _PRIOR_ON_OPERATORS * math.log(self._sampler.weight(label))
 
     @cached_property

@@ -1,4 +1,7 @@
-"""A seeder for waves with more cycles than an island's sample can resolve. It takes periodograms of more rows."""
+"""A seeder for waves with more cycles than a population's small sample of rows can resolve.
+
+It takes periodograms of more of the table's rows.
+"""
 
 from __future__ import annotations
 

@@ -121,7 +121,8 @@ class Formula:
     def with_open_constants(self) -> Expression:
         """The expression tree with its constants left as symbols, which are extra columns after the table's own.
 
-        Only a formula that has groups of rows, or that the user wrote with named constants, has such a tree.
+        Only two kinds of formula have such a tree: one whose constants are fitted separately for each group of rows,
+        and one that the user wrote with named constants.
         """
         operators = list((CORE | self.operators).values())
         if self.form:

@@ -144,7 +144,7 @@ def _base(rows: Array, node: int, inputs: Inputs, work: Array) -> Array:
 
 @inlined
 def log_base(rows: Array, node: int, inputs: Inputs, work: Array) -> Array:
-    """Give the array that holds a node's log|F(O)|."""
+    """Give the array that holds a node's log|F(O)|, where the node computes C·F(O)^P."""
     return inputs.log_columns[np.int64(rows[node, ARGUMENT])] if rows[node, KIND] == VARIABLE else work[LOG_BASE, node]
 
 
@@ -305,8 +305,8 @@ def _divide(divisor: Array, out: Array) -> None:
 def derivative(rows: Array, node: int, field: int, centre: float, inputs: Inputs, work: Array, out: Array) -> None:
     """Write to `out` the derivative of the weighted output by a node's coefficient or exponent, as `field` says.
 
-    The derivative by an exponent has the factor log|F(O)|. `centre` is subtracted from that logarithm, which makes the
-    exponent less correlated with the coefficient. Values that are not finite become 0.
+    A node computes C·F(O)^P, so the derivative by its exponent P has the factor log|F(O)|. `centre` is subtracted from
+    that logarithm, which makes the exponent less correlated with the coefficient. Values that are not finite become 0.
     """
     outer = work[OUTER_GRADIENT, node]
     unit = work[UNIT, node]

@@ -34,7 +34,8 @@ class Level(NamedTuple):
 def fit_level(task: Task) -> Level:
     """Fit a constant under the task's noise model.
 
-    It may differ between groups of rows, and ignores shape constraints.
+    If the rows are divided into groups, each group may have its own value of the constant. Shape constraints are
+    ignored.
     """
     noise = task.noise_model
     values = np.full((1, len(task)), np.average(noise.start, weights=noise.weights))
@@ -63,4 +64,7 @@ class _WeightedMean:
         return Fits(self._noise.errors(values), values)
 
     def keep(self, is_kept: Flags) -> None:
-        """Do nothing, since the constant can be read off the values that the loop keeps."""
+        """Do nothing, since this solver has no state to update when the reweighting loop accepts a trial fit.
+
+        The formula is a lone constant, so its fitted value equals its predictions, which the loop stores itself.
+        """
