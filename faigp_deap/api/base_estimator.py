@@ -33,7 +33,7 @@ _PRESET_FIELD = "preset__"
 class SearchingEstimator(FittedFormulas):
     """The base of both estimators, which holds their settings and runs the searches of a fit."""
 
-    group: str | int | None = None  # for an estimator that was pickled before it could have groups
+    group: str | int | None = None  # for an estimator that was pickled by a version that could not fit groups of rows
     _is_clone = False
     # A fit may run several searches. This is the first one's checkpoint, from the latest fit.
     _checkpoint: Checkpoint | None = None

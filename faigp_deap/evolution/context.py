@@ -103,7 +103,7 @@ class SearchContext(Context):
 
     @cached_property
     def many_rows(self) -> Task:
-        """The task on more rows than the island's sample, for regressions that have many terms."""
+        """The task on more rows than this population's own sample has, for regressions with many terms."""
         return self.setup.table.head(ROWS_FOR_MANY_TERMS)
 
     @cached_property

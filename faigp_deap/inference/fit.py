@@ -50,9 +50,11 @@ class Fit:
     """A formula with its fitted constants, and how well the rows determine them."""
 
     expression: ParametricExpression
-    values: Array  # of the constants; with groups, those of a typical group
+    values: Array  # of the constants; if each group of rows has its own, those of a typical group
     errors: Errors
-    nll: float  # the negative log likelihood of all rows in nats; with groups it is the marginal one
+    # The negative log likelihood of all rows, in nats. If each group of rows has its own constants, they are integrated
+    # out, so this is the marginal likelihood.
+    nll: float
     noise_model: NoiseModel
     groups: GroupConstants | None = None
     # For each parameter of a user's likelihood: its value, its standard error and the two ends of its 95% interval.

@@ -25,7 +25,10 @@ def labels_as_json(formula: Formula) -> dict[str, Any] | None:
 
 
 def labels_from_json(document: dict[str, Any], width: int) -> Labels | None:
-    """Read the groups' column and labels, for a table of `width` columns. A model without groups gives None."""
+    """Read which of a table's `width` columns divides its rows into groups, and the labels of those groups.
+
+    Each group has its own values of some constants. A model without such groups gives None.
+    """
     if (record := optional(document, "groups", dict)) is None:
         return None
     return stored_labels(record, width)

@@ -40,7 +40,10 @@ _RANDOM_STARTS = 8
 
 
 class ModelFit(NamedTuple):
-    """A model's fitted constants, which with groups are those of a typical group, and how well it fits."""
+    """A model's fitted constants, and how well it fits.
+
+    If each group of rows has its own constants, these are those of a typical group.
+    """
 
     constants: Array
     fits: Fits

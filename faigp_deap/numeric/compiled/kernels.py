@@ -33,7 +33,8 @@ from .elementary import atan_row, exp_row, log_row, sine_row
 
 Number = TypeVar("Number", int, float)
 
-# The planes of the `work` array. Each plane holds one quantity, for every node and every row of the table.
+# The planes of the `work` array. Each plane holds one quantity, for every node and every row of the table. A node
+# computes C·F(O)^P: a function F of its operands O, raised to the power P and multiplied by the coefficient C.
 INNER = 0  # O: the sum or product of the operands
 BASE = 1  # F(O)
 UNIT = 2  # F(O)^P
@@ -132,7 +133,7 @@ def finite_mean(values: Array) -> float:
 
 @inlined
 def _base(rows: Array, node: int, inputs: Inputs, work: Array) -> Array:
-    """Give the array that holds F(O), a node's value before its exponent and coefficient apply.
+    """Give the array that holds F(O), the base of the power in a node's value C·F(O)^P.
 
     For a variable it is the table's column.
     """

@@ -21,9 +21,9 @@ _ROWS_IN_A_CHUNK = 4096
 _MOST_PASSES = 12
 # A step is not worth a pass over the table if its squared length, in standard errors, is below this.
 _SETTLED = 0.05
-# A step that fails is tried again this many times shorter,
+# A step that fails is tried again with its length divided by this.
 _SHORTENING = 3
-# until it is below this fraction of its first length.
+# A failing step is given up once it is shorter than this fraction of its first length.
 _SHORTEST_REACH = 0.05
 # Directions in which the scaled Jacobian is weaker than this, relative to the strongest, are rounding errors.
 _RANK_TOLERANCE = 1e-13

@@ -47,7 +47,7 @@ def fit_curve(curve: Curve, noise: NoiseModel, constants: Array, descend: Descen
 
 
 class _CurveSolver:
-    """Lets the reweighting loop drive the fit of one curve."""
+    """Fits one curve's constants in each pass of iteratively reweighted least squares."""
 
     def __init__(self, curve: Curve, noise: NoiseModel, constants: Array, descend: Descend) -> None:
         self.constants = constants

@@ -53,7 +53,7 @@ def fit_level(task: Task) -> Level:
 
 
 class _WeightedMean:
-    """Lets the reweighting loop fit a constant, whose least-squares value is a weighted mean."""
+    """Fits a lone constant, as a weighted mean, in each pass of iteratively reweighted least squares."""
 
     def __init__(self, noise: NoiseModel) -> None:
         self._noise = noise

@@ -31,9 +31,9 @@ _LIKE_COUNTS = (5, 9, 15)
 _SLOPES_IN_A_BATCH = 4_000_000
 # Constants are allowed to vary between groups one at a time, which takes this many steps more than a plain fit.
 _STEPS_FOR_VARIANCES = 6
-# A fit counts as exact only if its constants leave this many rows to test it,
+# A fit counts as exact only if its constants leave at least this many rows to test it.
 _SPARE_ROWS = 3
-# and this fraction of all rows.
+# The rows that are left to test an exact fit must also be at least this fraction of all rows.
 _SPARE_SHARE = 0.1
 # The mean of a constant that varies is moved by this fraction of its spread, so that it is not taken for an exact
 # number and snapped, or for 0 and dropped.
@@ -42,7 +42,8 @@ _OFF_CENTRE = 6.180339887e-7
 _REMEMBERED_ROWS = 50_000
 # When a robust loss is fitted under shape constraints, no residual counts as less than this fraction of the median.
 _FLOOR_WITHIN_SHAPES = 0.5
-# A pass of IRLS that makes a fit with groups worse is halved at most this often.
+# Where each group of rows has its own constants, a pass of iteratively reweighted least squares can make the fit worse.
+# Its step is then halved, at most this many times.
 _HALVINGS = 2
 
 
@@ -185,7 +186,7 @@ class MixedSolver:
         return Fits(np.where(errors < np.inf, errors, np.inf), predictions)
 
     def refit(self, mixed: MixedFit, which: Indices, responses: Array, factors: Array, effort: Effort) -> None:
-        """Run one pass of IRLS on the formulas at `which`."""
+        """Run one pass of iteratively reweighted least squares on the formulas whose indices are in `which`."""
         mixed.restate(responses, np.sqrt(self._task.noise_model.weights) * factors, which)
         is_from_afar = self._task.noise_model.knows_its_size  # no fit by plain least squares has come before
         mixed.descend(self._with_steps_for_variances(effort) if is_from_afar else effort, which)
@@ -222,7 +223,7 @@ class MixedSolver:
 
 
 class _Reweighting:
-    """Lets the reweighting loop drive a mixed fit."""
+    """Runs the mixed-effects solver in each pass of iteratively reweighted least squares."""
 
     def __init__(self, solver: MixedSolver, mixed: MixedFit) -> None:
         self._solver = solver

@@ -45,7 +45,7 @@ def measured(noise: NoiseModel, squares: Fits) -> Fits:
 
 
 class _TapeSolver:
-    """Lets the reweighting loop drive the compiled kernels."""
+    """Fits formulas with the compiled kernels in each pass of iteratively reweighted least squares."""
 
     def __init__(self, fitter: Fitter | ChunkedFitter, noise: NoiseModel, tapes: Tapes) -> None:
         self._fitter = fitter
