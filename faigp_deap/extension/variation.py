@@ -57,7 +57,7 @@ class Mutation:
         function: A `function(program, context)` that gives the child as a `Program` or as text, or None where it does
             not apply.
         weight: How often it is picked, in proportion to the other mutations' weights.
-        labels: Labels of the prior, such as `"sin"`. It is picked more often if the prior favours one of them.
+        labels: Labels such as `"sin"`. It is picked more often if the law is predicted to contain one of them.
     """
 
     name: str
@@ -76,7 +76,7 @@ class Seeder:
         function: A `function(context)` that gives any number of formulas, each as a `Program` or as text.
         weight: How often it is the one seeder that is drawn in each later generation, in proportion to the others.
         generations: The first generations of each new population, counted from 0, in which it is always called.
-        labels: Labels of the prior, such as `"sin"`. It is drawn more often if the prior favours one of them.
+        labels: Labels such as `"sin"`. It is drawn more often if the law is predicted to contain one of them.
     """
 
     name: str

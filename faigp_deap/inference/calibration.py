@@ -22,7 +22,7 @@ _POINTS = 400
 _BEYOND = np.geomspace(1e-3, 1e6, 120)
 # A range that reaches 0 is traced logarithmically down to this fraction of its width.
 _SMALLEST = 1e-12
-_BISECTIONS = 45  # which narrow a step of the trace to about the precision of a float
+_BISECTIONS = 45  # this many bisections narrow the gap between two sampled x to about a float's precision
 _BISECTIONS_FOR_ENDS = 16  # which give five digits or more, where each costs a whole prediction band
 
 
@@ -100,7 +100,7 @@ def _trace(curve: Callable[[Array], Array], span: Interval) -> Array:
     low, high = span
     points = [np.linspace(low, high, _POINTS), _outside(span, -1), _outside(span, 1)]
     if low >= 0:
-        # Doses span decades, and many curves end at 0.
+        # A non-negative x, such as a dose, may span many powers of ten, and many curves end at 0.
         smallest = low or _SMALLEST * high
         points += [
             np.geomspace(smallest, high, _POINTS),

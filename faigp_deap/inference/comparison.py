@@ -11,9 +11,10 @@ from ..numeric.curves.curve import Curve
 from ..numeric.curves.multistart import least_squares_fits
 from ..numeric.curves.refinement import polish
 
-# One model reproduces another if it misses that one's values by less than this fraction of their standard deviation,
+# One model reproduces another if it misses that one's values by less than this fraction of their standard deviation.
 _REPRODUCED = 1e-7
-# or by less than this fraction of their size, which is what rounding leaves of a constant.
+# Two models also agree if their values differ by less than this fraction of their size. This allows for rounding errors
+# where the values are constant.
 _ROUNDING = 1e-12
 
 

@@ -14,11 +14,11 @@ from ..task.solvers.curves import curve_of
 from .fit import some_rows
 
 _ROWS_FOR_DIGITS = 500
-# Rounding the constants for display may move the predictions by this fraction of the residuals,
+# Rounding the constants for display may move the predictions by this fraction of the residuals.
 _ROUNDING_SHARE = 0.01
-# or, where the fit is exact, by this fraction of the target's standard deviation.
+# Even if the fit is exact, rounding may move the predictions by this fraction of the target's standard deviation.
 _ROUNDING_FLOOR = 1e-7
-_MOST_DIGITS = 17  # which reproduce any float
+_MOST_DIGITS = 17  # this many significant digits reproduce any float
 
 
 class Quality(NamedTuple):

@@ -56,7 +56,7 @@ class NoiseModel:
     scatter = Scatter()  # how this noise is described in a saved model
     is_least_squares = True  # whether the fit minimises a sum of squares, perhaps of transformed residuals
     knows_its_size = False  # whether the mean fixes the variance, as it does for counts, so that none is estimated
-    has_a_dispersion = False  # whether a parameter that widens the variance beyond that is estimated
+    has_a_dispersion = False  # whether a parameter that widens the variance beyond what the mean implies is estimated
     has_parameters = False  # whether parameters of the noise, such as its size, are fitted with each formula
     is_default = True  # whether users expect this noise under their loss, so that the criterion does not penalise it
     is_reweighted = False  # whether even a rough fit needs IRLS

@@ -36,9 +36,9 @@ _EXACT_DEVIANCE = 0.01
 # Under such a likelihood noisy data has a mean deviance of about 50. This much is taken off before a deviance becomes
 # an error, so that the error stays in the range where its logarithm is the deviance.
 _DEVIANCE_OFFSET = 70.0
-# A numerical derivative first tries a step of this fraction of the formula's value,
+# A numerical derivative first tries a step of this fraction of the formula's value.
 _FIRST_STEP = 1e-5
-# and then adapts it up to this often, until it is about this fraction of the row's own noise.
+# A numerical derivative tries at most this many steps, aiming for `_STEP_IN_NOISE` times the row's own noise.
 _MOST_ADAPTATIONS = 4
 _STEP_IN_NOISE = 1e-3
 # In nats. No IRLS step is so long that its first-order gain exceeds twice the row's own cost by more than this.
