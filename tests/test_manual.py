@@ -138,4 +138,5 @@ def test_the_notebook_runs(gallery):
     outputs = [output for cell in gallery["run_notebook"]().cells for output in cell.get("outputs", ())]
     assert {"text/latex", "image/png"} <= {kind for output in outputs for kind in output.get("data", ())}
     # Bates and Watts give 212.7 and 0.0641.
-    assert "rate = 212.684*conc/(conc + 0.0641213)" in "".join(output.get("text", "") for output in outputs)
+    printed = "".join(output.get("text", "") for output in outputs)
+    assert "rate = Vmax*conc/(Km + conc)\nwith Vmax = 212.684, Km = 0.0641213" in printed

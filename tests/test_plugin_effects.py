@@ -62,6 +62,12 @@ def test_a_loss_changes_the_outcome(preset):
     assert np.abs(fit(preset, y, loss="mse").predict(X) - 3 * A).max() > 1
 
 
+def test_a_ratio_with_a_pole_at_each_outlier_does_not_win_after_its_final_refit():
+    y = 3 * A + np.where(np.arange(60) % 10, 0, 40)
+    robust = fit(DefaultPreset, y, plugins=[plugin("faigp_losses", CAUCHY)], loss="cauchy", random_state=27)
+    assert np.abs(robust.predict(X) - 3 * A).max() < 0.01
+
+
 @presets
 def test_a_regularizer_changes_the_outcome(preset):
     twins = np.column_stack([A, A + 0.01 * np.sin(40 * B)])

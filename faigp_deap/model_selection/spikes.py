@@ -22,24 +22,20 @@ _HIGH_LEVERAGE = 0.8
 _MOST_EXAMINED = 12
 
 
-def without_spiked(criterion: Criterion, candidates: Sequence[Candidate], contenders: int) -> list[Candidate]:
+def without_spiked(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
     """Drop the candidates that owe their score to single rows.
 
-    They are examined from the best down, until `contenders` have passed or `_MOST_EXAMINED` have been seen. None is
-    dropped if the task may set outliers aside.
-
     Such a candidate passes through rows that lie far off a simpler candidate, and is no better on the other rows.
+    Candidates that trail the best are examined too, because the final refit can move one of them into the lead. None
+    is dropped if the task may set outliers aside.
     """
     kept = list(candidates)
     if criterion.task.may_set_rows_aside:
         return kept
-    sound = 0
     for each in sorted(candidates, key=lambda each: each.score)[:_MOST_EXAMINED]:
         simpler = [other for other in kept if other.complexity < each.complexity and other.program.variables()]
         if simpler and _wins_by_single_rows(criterion, each, simpler):
             kept.remove(each)
-        elif (sound := sound + 1) == contenders:
-            break
     return kept
 
 

@@ -18,7 +18,7 @@ from ..model_selection.noise_choice import under_other_noise_models, with_noise_
 from ..model_selection.spikes import without_spiked
 from ..numeric import deadline
 from ..numeric.threads import one_thread
-from ..postprocess.pipeline import CONTENDERS, Deadlines
+from ..postprocess.pipeline import Deadlines
 from ..task.base import CONSTANT_NOISE, Task, is_trivial
 from .clock import Clock, Stage
 from .collector import collector_paused
@@ -105,7 +105,7 @@ def _postprocess(config: SearchConfig, workspace: Workspace, state: SearchState,
             hall.offer(candidate)
         for candidate in with_spikes_pruned(hall, criterion):
             hall.offer(candidate)
-    candidates = without_spiked(criterion, (hall.front() or found[:1]) + power_laws, CONTENDERS)
+    candidates = without_spiked(criterion, (hall.front() or found[:1]) + power_laws)
     criterion, table = _with_final_noise(min(candidates, key=lambda each: each.score), criterion, table)
     answer = config.strategy.postprocessing.answer(candidates, criterion, table, deadlines)
     return with_names(answer, known if len(table) == criterion.rows else (), criterion)
