@@ -118,10 +118,10 @@ class SearchingEstimator(FittedFormulas):
         return resolve_preset(self.preset, **{name: getattr(self, name, None) for name in names})
 
     def _checkpoint_file(self, targets: Sequence[Inputs], preset: DefaultPreset) -> object:
-        """Give the path of this estimator's checkpoint.
+        """Return the path of this estimator's checkpoint file.
 
-        Clones run side by side in cross-validation, and must not share a file. So a clone's file name has a digest of
-        its rows and settings added.
+        In cross-validation, scikit-learn's clones of the estimator run in parallel and must not share a file. So each
+        clone adds a hash of its rows and settings to the file's name.
         """
         if not (self._is_clone and isinstance(self.checkpoint, str | os.PathLike)):
             return self.checkpoint
@@ -133,10 +133,11 @@ class SearchingEstimator(FittedFormulas):
 
 
 def _settings_as_text(preset: DefaultPreset, seed: object, max_time: float | None) -> str:
-    """Spell out the settings that a clone's checkpoint file is named after.
+    """Return the settings as text, which is hashed into the checkpoint's file name of a scikit-learn clone.
 
-    Fields that the first releases lacked are left out while they have their defaults, so that the files of those
-    releases are still found. The callback and the statistics do not affect the search, and never count.
+    The fields `objectives` and `STUDY_SETTINGS` were added in later releases. They are left out while they have their
+    defaults, so that older checkpoints keep their names. The callback and the statistics do not affect the search, so
+    they never change the text.
     """
     text = repr((replace(preset, callback=None, statistics=None), seed, max_time))
     for name in ("objectives", *STUDY_SETTINGS):

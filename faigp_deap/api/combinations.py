@@ -1,4 +1,4 @@
-"""Which features of a fit go together. The command, the Python functions and the manual's table all ask here."""
+"""Lists the options of a fit that cannot be combined, for the command line, the Python API and the manual."""
 
 from __future__ import annotations
 
@@ -93,7 +93,7 @@ def check_combination(used: Mapping[str, str | None]) -> None:
 
 
 def features_of(preset: DefaultPreset) -> dict[str, str | None]:
-    """Name the features that a preset asks for, in the form that `check_combination` takes."""
+    """Map each feature of a fit, such as "a template", to the preset's argument that turns it on, or to None."""
     loss = getattr(preset.loss, "name", preset.loss)
     takes_formula = getattr(preset.loss, "takes_formula", False)
     return {
@@ -109,7 +109,7 @@ def features_of(preset: DefaultPreset) -> dict[str, str | None]:
 
 
 def as_markdown() -> str:
-    """Write the pairs that are refused as the manual's table."""
+    """Return the manual's Markdown table of the features that cannot be combined in one fit."""
     rows = (
         f"| {first.capitalize()} | {', '.join(others).capitalize()} | {why[0].upper()}{why[1:]} |"
         for first, others, why in _REFUSALS
@@ -118,9 +118,10 @@ def as_markdown() -> str:
 
 
 def features_of_a_loss(loss: Loss) -> dict[str, str | None]:
-    """Tell `check_combination` whether the loss is one that is given the formula itself, and not its predictions.
+    """Return the entries for `check_combination` that describe a loss with `takes_formula`, or {} for any other.
 
-    A preset may hold only the loss's name, so this is known only once the loss has been looked up.
+    Such a loss is called with the formula itself instead of its predictions. Settings that give only the loss's name do
+    not show this, so the entries also clear the two features that the name alone may have suggested.
     """
     if not loss.takes_formula:
         return {}

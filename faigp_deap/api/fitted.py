@@ -160,7 +160,7 @@ class FittedFormulas(BaseEstimator):
 
     @property
     def total_evaluations_(self) -> int:
-        """How many candidates the whole fit has fitted, with those that mutations and seeders fitted themselves."""
+        """The total number of candidate formulas that were fitted, including trial fits in mutations and seeders."""
         return sum(each.search.evaluations for each in self._result.equations if each.search)
 
     @property

@@ -183,7 +183,7 @@ def _with_starts(parameters: Sequence[Parameter], start: Mapping[str, float]) ->
 
 
 def _with_found_starts(parameters: Sequence[Parameter], found: Mapping[str, float]) -> tuple[Parameter, ...]:
-    """Start each constant that has no start of its own at the value that was found for it, or at its nearest bound."""
+    """Use the values in `found`, clipped to their bounds, as starting values for the constants that have none."""
     merged = {name: Parameter(name) for name in found} | {each.name: each for each in parameters}
     for name, value in found.items():
         if (each := merged[name]).start is None:

@@ -31,7 +31,7 @@ from ..task.table import TableTask
 from ..task.templates.encoding import Encoding, TemplateLimits
 from ..task.templates.fillings import polynomial_fillings, straight_filling
 
-_MOST_LISTED = 20  # names of columns in one message
+_MOST_LISTED = 20  # the most column names that an error message lists
 
 
 def with_shapes(
@@ -85,7 +85,8 @@ def with_model(
         raise ValueError(f"the loss {task.loss.name} ignores a formula's scale, so it cannot set the constants")
     if not model.is_feasible(first_curve(task, model, range(len(model.columns)))):
         model.use_absolute_values()
-    # Outliers are judged by a model's program, which holds the values of only one group.
+    # Outlier detection is turned off if constants are fitted separately for each group of rows, because it would judge
+    # every row by one group's constants.
     task = replace(task, may_set_rows_aside=False) if by else task
     return replace(task, space=replace(space, model=model, operators=model.operators, relations=()))
 
@@ -120,7 +121,7 @@ def _within_template(
     space = task.space
     text = with_full_names(text, space.names[: space.width])
     _refuse_reading_labels(text, space, by)
-    # An operator that the template calls is available to the template, but not inside its holes.
+    # The template may call operators that the search was not given. Those are not used inside its unknown functions.
     library = CORE | {each.name: each for each in space.operators}
     called = set(called_names(text)).intersection(registry.offers[Operator]).difference(library, SHORTHAND)
     operators = (*library.values(), *registry.resolve_all(Operator, sorted(called)))
@@ -154,10 +155,10 @@ def _within_template(
 
 
 def _packed_units(units: Dimensions, encoding: Encoding) -> Dimensions:
-    """Give units to the placeholder columns by which a template is packed into one program (see `Encoding`).
+    """Assign units to the extra columns that `Encoding` uses to store a whole template as one program.
 
-    The marker column that multiplies an unknown function gets the inverse of that function's unit. So a packed program
-    is a pure number if its unknown functions are dimensionally consistent.
+    In that program, each unknown function of the template is multiplied by a marker column of ones. The marker gets the
+    inverse of the function's unit, so the program is dimensionless if every function has the right unit.
     """
     columns = [Unit()] * (len(units.columns) + len(encoding.template.constants))
     for hole in units_of_holes(encoding.template, units.table):
@@ -167,11 +168,11 @@ def _packed_units(units: Dimensions, encoding: Encoding) -> Dimensions:
 
 @np.errstate(all="ignore")
 def _placeholders(task: TableTask, encoding: Encoding, filling: Program) -> tuple[Array, list[Interval]]:
-    """Give the values and the ranges of the placeholder columns that `Encoding` adds for a template.
+    """Return the values and ranges of the extra columns that `Encoding` uses to store a template as one program.
 
-    Each marker column is all ones. The others hold the unknown functions' arguments, under the first guess `filling`.
-
-    An argument that holds a constant changes during the fit, so its range is unlimited.
+    Each constant and each unknown function of the template gets a column of ones. Each argument of an unknown function
+    gets a column of its values, computed from `filling`, which is a first guess at the whole formula. If an argument
+    contains a constant, its values will change during the fit, so its range is unlimited.
     """
     template = encoding.template
     (values, bodies) = encoding.unpacked(filling)

@@ -1,4 +1,4 @@
-"""Fitted models that no search made: from a file, or from programs at hand."""
+"""Builds fitted estimators without a search, from a saved file or from existing programs."""
 
 from __future__ import annotations
 
@@ -65,7 +65,7 @@ def model_from_programs(
     plugins: Sequence[object] = (),
     choice: int = 0,
 ) -> FaiGPRegressor:
-    """Make a model whose front is `programs`. They are measured on these rows, but not refitted."""
+    """Make a fitted regressor whose `pareto_front_` holds `programs`. They are scored on these rows, not refitted."""
     registry = make_registry(plugins)
     inputs = training_inputs(X, y, sample_weight)
     loss = registry.resolve(Loss, loss)

@@ -97,7 +97,7 @@ def _built_in() -> Plugin:
     from ..io import exports
 
     plugin = examine(BUILT_IN, builtin, probing=False)
-    # The exporters implement their hook in `io`, which the package `builtin` lies below and may not import.
+    # The exporters are collected separately, because they live in `io`, which the package `builtin` may not import.
     exporters = examine(BUILT_IN, exports, probing=False).components
     return plugin._replace(components=plugin.components + exporters, gives_way_in=builtin.LATECOMERS)
 

@@ -44,7 +44,7 @@ from ..task.base import Task
 from .searching.repertoire import built_in_part, make_repertoire
 
 _DEEPEST = 20  # the largest `initial_depth`, since a random program's size grows exponentially with it
-# The fields that count or watch the generations of a search.
+# These settings of a preset are for studying a search: they control when it stops, or report on each generation.
 STUDY_SETTINGS = ("max_evaluations", "early_stopping", "callback", "statistics")
 
 
@@ -141,8 +141,8 @@ class DefaultPreset:
     statistics: Statistics | None = None
 
     _protected_log: ClassVar[bool] = False  # whether log(0) is 0
-    _has_origins: ClassVar[bool] = True  # whether a column far from zero is also offered as a centred column
-    _steering_only: ClassVar[tuple[object, ...]] = ()  # regularizers that act in selection, but not on the answer
+    _has_origins: ClassVar[bool] = True  # whether a column far from 0, like a year, is also offered as x - 2000
+    _steering_only: ClassVar[tuple[object, ...]] = ()  # regularizers that affect breeding, but not the final choice
 
     def __post_init__(self) -> None:
         for name in ("population_size", "generations", "islands", *(["max_size"] * (self.max_size is not None))):
@@ -175,11 +175,11 @@ class DefaultPreset:
         return None if has_only_a_time_limit else self.generations
 
     def _study_settings(self) -> list[str]:
-        """Name the settings in use that count or watch the generations of a single search."""
+        """Return the names in `STUDY_SETTINGS`, such as "callback", whose values differ from their defaults."""
         return [name for name in STUDY_SETTINGS if getattr(self, name) != getattr(DefaultPreset, name)]
 
     def _customised(self, method: Method) -> Method:
-        """Add the user's own operators, loop and objectives to a preset's method."""
+        """Return the evolutionary algorithm `method` with the user's DEAP operators, main loop and objectives added."""
         return replace(
             method,
             configure=self.configure,
@@ -195,8 +195,8 @@ class DefaultPreset:
         method = self._customised(default_method(repertoire, built_in_part(repertoire), self.population_size))
         finishing = Postprocessing(by_score_or_prediction)
         space = task.space
-        # With a template, shape constraints or groups of rows, each fit is slow. The search's populations then evolve
-        # one part of the formula by plain regression, and only their finds are fitted as whole formulas.
+        # With a template, shape constraints or groups of rows, fitting a whole formula is slow. So the search evolves
+        # one part of the formula by plain regression, and only the best parts are fitted within the whole formula.
         problem = Subproblem if space.encoding or space.constraints or space.group is not None else WholeProblem
         islands = AdaptiveIslands(self.islands, network_of(resolve_prior(registry, self.prior)))
         return Strategy(method, islands, NoiseFloor(stops=self.early_stopping), finishing, problem)

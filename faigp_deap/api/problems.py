@@ -46,9 +46,10 @@ _PRIOR_ROWS = 2_000
 
 
 def for_loss(inputs: Inputs, loss: Loss) -> Inputs:
-    """Sort the rows, and expand whole weights of whole counts into repeated rows, if the loss has absolute weights.
+    """Prepare the rows for a loss under which a weight of 2 means two observations, such as the Poisson loss.
 
-    Such weights, as under a likelihood for counts, are repeats or exposures. Under any other loss nothing changes.
+    The rows are sorted. If all targets and weights are whole numbers, a row of weight 3 becomes three rows. For any
+    other kind of loss, the inputs are returned unchanged.
     """
     return as_counted(inputs) if loss.has_absolute_weights else inputs
 
@@ -73,10 +74,10 @@ def _searched_columns(box: Sequence[Interval], reserved: Sequence[int | None]) -
 def measured_task(
     inputs: Inputs, loss: Loss, operators: Sequence[Operator] = (), noise_models: Sequence[NoiseModelFactory] = ()
 ) -> TableTask:
-    """Make a task of the rows that have some weight, in their own order and with no repeats merged.
+    """Make a task from the rows with a positive weight, without shuffling them or merging duplicates.
 
-    Given models are fitted to such a task, and all standard errors come from one. Without `noise_models` it has those
-    that the loss allows by default.
+    Such a task is used to fit a user's own formula, and to compute standard errors. If `noise_models` is empty, the
+    task gets the default noise models for the loss.
     """
     rows = slice(None) if inputs.weights.all() else inputs.weights > 0
     X = inputs.X[rows]
@@ -90,7 +91,8 @@ def measured_task(
     covariates = space.covariates_in(X)
     if not noise_models:
         return TableTask.of(X, y, weights, space, loss, covariates=covariates)
-    # A task that is given its noise models only measures formulas, so the table itself serves as the covariates.
+    # A loss that takes the formula needs the rows' X and y, which it gets as the covariates. They can be passed as they
+    # are, since a task with given noise models only scores formulas and runs no search.
     if loss.takes_formula:
         covariates = np.column_stack([X, y])
     return TableTask(X, y, weights, space, loss, tuple(noise_models), covariates=covariates)
@@ -120,7 +122,8 @@ def make_task(
     loss = registry.resolve(Loss, preset.loss)
     regularizers = registry.resolve_all(Regularizer, preset.regularizers)
     regularizers = with_length_limit(regularizers, preset.length_limit)
-    # Rows are merged only under a built-in loss, since another may ignore its weights, or sum where these average.
+    # Duplicate rows are merged into one weighted row only under a built-in loss. A user's loss might ignore the
+    # weights, or might take a sum where the built-in losses take a mean.
     rows = shuffled(NamedRows(X, y, weights, tuple(names)), seed, loss in LOSSES, not loss.has_absolute_weights)
     X = rows.X
     y = rows.y
@@ -175,7 +178,11 @@ def make_task(
 
 
 def _origins(box: Sequence[Interval], units: TableUnits | None) -> tuple[Origin, ...]:
-    """Choose the origins of the centred columns: a round number within a far-off range, or absolute zero for °C."""
+    """Choose the columns that the search may also use in a shifted form, x - origin, and return their origins.
+
+    A column whose values are far from zero gets a round number within its range, such as 2000 for years. A temperature
+    in °C gets absolute zero.
+    """
     zeros = {column: unit.zero for column, unit in enumerate(units.columns if units else ()) if unit.zero}
     return tuple(map(Origin._make, sorted((dict(round_origins(box)) | zeros).items())))
 
@@ -183,7 +190,7 @@ def _origins(box: Sequence[Interval], units: TableUnits | None) -> tuple[Origin,
 def _known_models(
     wanted: Sequence[KnownModel | str], registry: Registry, operators: tuple[Operator, ...]
 ) -> tuple[KnownModel, ...]:
-    """Resolve the known curves. If one needs a missing operator, that is an error only for a curve of the user's."""
+    """Look up the textbook curves. Raise a ValueError if a user's own curve needs an operator that the search lacks."""
     models = registry.resolve_all(KnownModel, wanted)
     for model in models:
         if model not in KNOWN_MODELS and not available_curves((model,), operators):

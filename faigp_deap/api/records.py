@@ -29,7 +29,7 @@ def make_equation(
     settings: Mapping[str, object],
     rivals: Sequence[FrontMember] = (),
 ) -> Equation:
-    """Make an equation from a front, with the settings, versions and plugins that it takes to repeat the fit."""
+    """Make an `Equation` from a Pareto front, and record the settings, version and plugins needed to repeat the fit."""
     offers = registry.offers[Operator]
     used = {name: each for member in (*front, *rivals) for name, each in member.formula.operators.items()}
     providers = {name: offers[name].plugin for name in used if name in offers and offers[name].component == used[name]}
@@ -59,7 +59,7 @@ def _version() -> str | None:
 
 
 def _plain(value: Any, names: Sequence[str]) -> Any:
-    """Turn a setting into JSON, in which a component is only its name."""
+    """Convert a setting to a JSON value. A function, or a component such as a loss, is replaced by its name."""
     if isinstance(value, Component):
         return value.name
     if callable(value):

@@ -1,8 +1,8 @@
-"""Puts a table's rows in the order that a search sees, and decides what repeated rows and whole weights stand for.
+"""Sorts and shuffles a table's rows for a search, and decides whether to merge duplicate rows.
 
-A row of weight 3 is the same as that row three times. What three equal rows prove depends on the target. Ratings and
-counts coincide by chance, so each repeat is a measurement of its own. Precise readings never do, so their repeats are
-copies, which give a row more weight but no more evidence.
+A row of weight 3 is treated like three identical rows. If the target is coarse, as ratings and counts are, separate
+measurements often give identical rows, so each counts as an observation. Precise measurements do not agree by chance,
+so their duplicates are taken for copies, and are merged into one row with a larger weight.
 """
 
 from __future__ import annotations
@@ -19,9 +19,11 @@ T = TypeVar("T", bound=NamedRows)
 
 # A longer table is not sorted, since that takes time and its fit hardly depends on the order of its rows.
 _MOST_SORTED_ROWS = 20_000
-# Weights are turned into at most this many rows. Beyond that, each row stands for several repeats.
+# Expanding weighted rows into repeated rows makes about this many rows at most. If the weights add up to more, each new
+# row keeps a weight above 1.
 _MOST_REPEATED_ROWS = 100_000
-# A target is coarse if at least this fraction of the distinct rows share their target's value with another.
+# A target counts as coarse, like a rating from 1 to 5, if at least this fraction of the distinct rows have a y that
+# also occurs in another row.
 _SHARED_VALUES = 0.25
 
 
@@ -50,10 +52,11 @@ def as_counted(rows: T) -> T:
 
 
 def shuffled(rows: NamedRows, seed: int, may_merge: bool, scales_weights: bool) -> NamedRows:
-    """Drop the rows that have no weight, and shuffle the others.
+    """Drop the rows of weight 0, and shuffle the others.
 
-    With `may_merge`, a table of moderate size is first brought into a canonical form. Neither the order of its rows nor
-    the way in which its repeats are given then changes the result. With `scales_weights`, the weights get a mean of 1.
+    With `may_merge`, the rows are first sorted and their duplicates put in a standard form, unless the table is very
+    long. The result is then the same for any order of the rows, and for a row that is given twice or with weight 2.
+    With `scales_weights`, the weights are scaled to a mean of 1.
     """
     if may_merge:
         rows = _canonical(rows)
@@ -75,13 +78,13 @@ def merged(rows: NamedRows) -> NamedRows:
 
 
 def _canonical(rows: NamedRows) -> NamedRows:
-    """Sort the rows, and merge equal ones unless each of them is a measurement of its own."""
+    """Sort the rows, and merge identical ones, unless they look like separate measurements that agree by chance."""
     distinct = merged(rows)
     if distinct is rows or not _ties_are_natural(distinct.X, distinct.y):
         return distinct
     if _is_whole(distinct.weights):
         return distinct if distinct.weights.max() == 1 else repeated(distinct)
-    # Other weights are relative, so the rows count as often as they were given.
+    # Fractional weights cannot be numbers of repeats, so duplicate rows are kept as the user gave them.
     return _in_order(rows) if len(distinct.y) < np.count_nonzero(rows.weights) else distinct
 
 
@@ -91,9 +94,10 @@ def _in_order(rows: T) -> T:
 
 
 def _ties_are_natural(X: Array, y: Array) -> bool:
-    """Tell from a table's distinct rows whether two measurements could well give the same row.
+    """Check whether separate measurements could give identical rows by chance. `X` and `y` hold no duplicate rows.
 
-    That takes a coarse target, and noise that shows as different targets for the same inputs.
+    This requires two things. The target is coarse: it has whole numbers, or often repeats a value. And it is noisy:
+    some rows have the same inputs but different targets.
     """
     _, values, counts = np.unique(y, return_inverse=True, return_counts=True)
     is_coarse = _is_whole(y) or np.mean(counts[values] > 1) >= _SHARED_VALUES

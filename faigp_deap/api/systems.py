@@ -1,4 +1,4 @@
-"""The path under which released pickles name these classes."""
+"""Re-exports two classes that have moved, so that pickles from earlier releases still load."""
 
 from .dynamics.system import DynamicalSystem, Rival
 

@@ -118,11 +118,12 @@ def _to_model(
 
 
 def _scored_program(individual: Individual, task: Task, evaluate: Callable[[Individual], Evaluation]) -> Program:
-    """Give the program with the constants that the individual's fitness was measured with.
+    """Return the individual's program with the fitted constants that produced its fitness.
 
-    If the user's own function calls `evaluate` in another process and returns a plain tuple, the fitted constants stay
-    in that process. The fit is repeatable, so it is done again here. It is used only if its loss is nearer to the
-    recorded one than the unfitted program's is, since the user's function may not have fitted anything.
+    These constants are lost if the user's evaluation function calls `evaluate` in another process and returns a plain
+    tuple. The fit is deterministic, so it is repeated here. But the user's function may not have fitted any constants,
+    so the refitted program is returned only if its loss is closer to the recorded fitness than the original program's
+    loss is.
     """
     if not individual.fitness.valid or individual.trial.serial:
         return individual.program

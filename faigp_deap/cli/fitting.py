@@ -55,9 +55,9 @@ def fit_table(table: Table, flags: FitFlags) -> Result:
 
 
 def _weighted(table: Table, flags: FitFlags) -> tuple[Table, Any]:
-    """Give the rows' weights from --sigma or --trials, and the table without a column of trials among its features."""
+    """Return the table and its row weights from --sigma or --trials. The --trials column is cut from the features."""
     if table.sigma is not None:
-        # Error bars give only the ratios of the weights, which a likelihood would take for numbers of rows.
+        # Weights from error bars are only relative, but a likelihood would treat a weight of 2 as two observations.
         is_named = flags.loss not in (None, "poisson")
         if is_named and make_registry(flags.plugin or ()).resolve(Loss, str(flags.loss)).has_absolute_weights:
             raise ValueError(f"--sigma does not go with --loss {flags.loss}, which sets the size of the noise itself")

@@ -39,7 +39,7 @@ _ORDER = (
 
 
 class StrictCommand(TyperCommand):
-    """Refuses a flag that takes one value and is given twice, of which Typer would silently keep the last."""
+    """A command that fails if a single-valued flag is given twice. Typer alone would silently keep the last value."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         _, _, given = self.make_parser(ctx).parse_args(args=list(args))

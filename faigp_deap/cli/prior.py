@@ -17,8 +17,8 @@ from .options import split_list
 from .outputs import check_outputs
 
 _TABLES = 40_000  # simulated tables to train on, unless --tables is given
-_EPOCHS = 30  # passes over the tables, unless --epochs is given
-_PAPER_EPOCHS = 20  # the same for the paper's training set
+_EPOCHS = 30  # training epochs, unless --epochs is given
+_PAPER_EPOCHS = 20  # training epochs with --set paper, unless --epochs is given
 
 
 class TrainingSet(StrEnum):

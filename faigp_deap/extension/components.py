@@ -16,7 +16,7 @@ from . import diversity
 
 
 class Generation:
-    """The programs that selection chooses among, as a regularizer is shown them. Its measures are computed on demand.
+    """One generation's programs, as passed to a regularizer. Its properties are computed when they are first read.
 
     Attributes:
         programs (tuple[Program, ...]): The programs, over the table's own columns.
@@ -28,7 +28,7 @@ class Generation:
 
     @cached_property
     def predictions(self) -> Array:
-        """A row for each program, over the rows that the search is using; NaN where it has no value."""
+        """The programs' values on the search's data, with shape (programs, rows). They are NaN where undefined."""
         return np.array([self._predict(program) for program in self.programs])
 
     def _predict(self, program: Program) -> Array:
@@ -39,17 +39,17 @@ class Generation:
 
     @cached_property
     def divergence(self) -> Array:
-        """The paper's D_j: how far each program's use of operators is from the generation's, in bits."""
+        """For each program, the KL divergence in bits of its operator frequencies from the mean (the paper's D_j)."""
         return diversity.divergence(self.programs)
 
     @cached_property
     def operator_specificity(self) -> dict[str, float]:
-        """The paper's S_i: how much each operator tells about which program it came from, in bits."""
+        """For each operator, how concentrated its use is in a few programs, in bits (the paper's S_i)."""
         return diversity.operator_specificity(self.programs)
 
     @cached_property
     def specificity(self) -> Array:
-        """The paper's δ_j: the mean specificity of each program's operators."""
+        """For each program, the mean `operator_specificity` of its operators (the paper's δ_j)."""
         return diversity.specificity(self.programs)
 
 

@@ -1,4 +1,4 @@
-"""A condition on the values of a formula, which every member of the front has to meet."""
+"""Constraints: conditions on a formula's values, which every formula on the Pareto front has to meet."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ Predict = Callable[[Array], Array]
 
 @dataclass(frozen=True)
 class Constraint:
-    """A condition on a formula's values, which every member of the front has to meet.
+    """A condition on a formula's values, which every formula on the Pareto front has to meet.
 
     Args:
         name: The name that `constraints=` and `--constraint` know it by.

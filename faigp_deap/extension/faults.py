@@ -13,7 +13,7 @@ from ..grammar.operators import Array
 
 
 class Fault(ValueError):
-    """What is wrong with a component. The message continues a sentence that names it, as in "needs a name"."""
+    """An error in a plugin's component. Its message, such as "needs a name", is printed after the component's name."""
 
 
 def describe(error: BaseException) -> str:

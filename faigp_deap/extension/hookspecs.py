@@ -71,7 +71,7 @@ def faigp_known_models() -> Iterable[KnownModel] | None:
 
 @hookspec
 def faigp_constraints() -> Iterable[Constraint] | None:
-    """Offer conditions that every formula of the front has to meet."""
+    """Offer conditions that every formula on the Pareto front has to meet."""
 
 
 @hookspec

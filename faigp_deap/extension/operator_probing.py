@@ -125,7 +125,7 @@ def _probe_inverse(operator: Operator, points: Array, values: Array) -> None:
 
 
 def probe_sympy_form(operator: Operator, plugin: str | None = None) -> None:
-    """Check an operator's SymPy form against its values. That imports SymPy, so it waits until the operator is used."""
+    """Check that an operator's SymPy form matches its values. SymPy is slow to import, so this runs only on use."""
     if operator.sympy is None or operator == BUILT_IN.get(operator.name):
         return
     import sympy

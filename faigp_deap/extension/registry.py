@@ -140,15 +140,15 @@ class Registry:
         if self._clashes:
             raise ValueError(next(iter(self._clashes.values())))
         taken = {kind: set(offers) for kind, offers in self.offers.items()}
-        # As an exception, an installed plugin's loss does replace a built-in loss of the same name, if the built-in one
-        # was added after the first release. Such a loss is never a default, so only a fit that asks for it by name is
-        # affected, and that fit was presumably written for the plugin's loss.
+        # An installed plugin normally cannot replace a built-in component. The exception is a built-in loss that was
+        # added after the first release: a user who asks for that name presumably still means the plugin's loss. No such
+        # loss is a default, so other fits are not affected.
         taken[Loss] -= {name for kind, name in self._yielding if kind is Loss}
         for plugin in self.installed:
             self._add(plugin, taken)
 
     def _add(self, plugin: Plugin, taken: Mapping[type, set[str]]) -> None:
-        """Offer a plugin's components, unless their names are `taken`, and note each clash with an earlier offer."""
+        """Register a plugin's components, except those named in `taken`. Record a clash if a name is already in use."""
         for kind, component in plugin.components:
             if component.name in taken.get(kind, ()):
                 continue
@@ -168,7 +168,7 @@ class Registry:
                 self.offers[kind][component.name] = Offer(component, plugin.name)
 
     def resolve(self, kind: type[C], wanted: C | str) -> C:
-        """Look up a component by its name, or probe one that is given as an object."""
+        """Look up a component by its name. If `wanted` is a component already, test it on trial data and return it."""
         label = kind_name(kind)
         offers = self.offers[kind]
         if isinstance(wanted, kind):

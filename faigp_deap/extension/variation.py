@@ -89,7 +89,7 @@ class Seeder:
 
 @dataclass(frozen=True)
 class Motif:
-    """A stock term, which guided mutations and seeders try with many arguments.
+    """A ready-made term, such as 1/(1 + u), which the search tries with many different expressions for u.
 
     Args:
         name: The name that `motifs=` knows it by.

@@ -24,11 +24,12 @@ def chebyshev(positions: Array, degree: int) -> Array:
 
 
 class Additive:
-    """A sequence of nested regressions for each of several targets, all from one QR decomposition.
+    """Fits nested least-squares regressions of growing size to several targets, with a single QR decomposition.
 
-    The first regression has only a constant. Each later one adds a block of `blocks`, which has one term for each
-    variable. With `with_pairs`, the last adds the pairwise products of the first block's terms. `slopes`,
-    `partial_residuals` and `importances` describe the first target.
+    `blocks` has the shape (blocks, variables, rows). A block holds one regressor for each variable, such as its square.
+    The first regression has only an intercept, and each later one adds the next block. With `with_pairs`, a last one
+    adds the pairwise products of the first block's regressors. The methods `slopes`, `partial_residuals` and
+    `importances` describe only the first target.
     """
 
     def __init__(self, blocks: Array, targets: Array, weights: Array, with_pairs: bool) -> None:
@@ -72,11 +73,12 @@ class Additive:
         return (own * self._blocks).sum(axis=0) + (self._targets[0] - coefficients @ self._basis)
 
     def importances(self) -> Array:
-        """Measure how much the residual sum of squares grows when some of a variable's terms are dropped.
+        """Measure each variable's importance by how much the residual sum of squares grows without its regressors.
 
-        The result has a row for each variable. Four sets of terms are dropped in turn: all its blocks, those after the
-        first, those after the second, and its pairwise products. Each set gives two columns, on logarithmic scales: the
-        growth relative to the target's variance, and relative to the noise.
+        The result has a row for each variable, and two columns for each of four tests. The tests drop all the
+        variable's own regressors, all but the first, all but the first two, and its products with other variables. The
+        two columns give the growth relative to the target's variance and relative to the noise, both on logarithmic
+        scales.
         """
         own = 1 + np.arange(self._depth * self._count).reshape(self._depth, self._count).T
         shared = [np.flatnonzero((self._pairs[0] == j) | (self._pairs[1] == j)) for j in range(self._count)]

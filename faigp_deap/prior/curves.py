@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from ..grammar.operators import Array
 from .additive import FLOOR, Additive, chebyshev, decades
 
-POINTS = 24  # points on each curve; this and the next two constants fix the shapes of the trained weights
+POINTS = 24  # the points on each curve that the network reads; changing this requires retraining
 CHANNELS = ("y", "y less its parabola", "log |y|", "log |y| less its power law")
-SUMMARY_WIDTH = 86  # summary statistics for each variable
-FEWEST_ROWS = 6  # fewer rows show no curve
+SUMMARY_WIDTH = 86  # the summary statistics for each variable; changing this requires retraining
+FEWEST_ROWS = 6  # a table with fewer rows is too short for the network to be run on it
 MOST_ROWS = 256  # a longer table is thinned to this many rows, which is the most that the network was trained on
 _MOST_COLUMNS = 10  # a wider table is described by the columns that are most related to the target
 

@@ -17,7 +17,7 @@ from .labels import EXPONENTS, FORMS, INNER, USED, inner_label
 from .network import Network
 from .weights import load_weights
 
-# The prior makes nothing more than this many times as likely as usual, since it may be wrong.
+# The network may be wrong, so it can make the search try an operator or exponent at most this many times as often.
 _LARGEST_WEIGHT = 6.0
 
 

@@ -17,7 +17,7 @@ class TakenOver(NamedTuple):
     text: str
     start: dict[str, float]
     operators: tuple[Operator, ...]
-    columns: tuple[str, ...]  # the names of those that the text reads
+    columns: tuple[str, ...]  # the names of the table's columns that the formula reads
 
 
 def taken_over(source: object, rename: Mapping[str, str] | None = None) -> TakenOver:

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_MODELS = 30  # Each pair may be tested for nesting, which takes about as long as a fit.
-# In nats. A model cannot fit worse than one that is nested in it. This much is allowed for rounding and early stopping.
+# A model should fit at least as well as any model that is nested in it. To allow for rounding and early stopping, its
+# negative log likelihood may still be higher by this much.
 _SLACK = 1e-3
 # The likelihoods that give probabilities of whole numbers. The others give densities, which have a unit.
 _DISCRETE = ("bernoulli", "binomial", *COUNT_SCATTERS)
@@ -144,14 +145,15 @@ def _is_nested(small: Equation, large: Equation) -> bool:
     own = estimates_of(large)
     rows = tables[0][is_defined], values[is_defined], np.ones(is_defined.sum())
     curve = with_indicator_columns(Curve(large.chosen.parametric, *rows, own.lower, own.upper))
-    # A constant starts at the value of its namesake in the smaller model, where IC50 is the namesake of IC50[A].
+    # Each constant starts at the value that the smaller model has under the same name. A group's constant, such as
+    # IC50[A], falls back on the value of plain IC50.
     theirs = {name: each.value for name, each in small.chosen.constants.items()}
     start = [theirs.get(name, theirs.get(name.partition("[")[0], value)) for name, value in zip(own.names, own.values)]
     return bool(is_defined.any()) and can_reproduce(curve, np.array([start, own.values]))
 
 
 def _tested(row: Compared, against: int, small: Equation, large: Equation) -> Compared:
-    """Add the test of the smaller model to the larger one's row."""
+    """Test two nested models by an F or a likelihood-ratio test, and put the result in the larger model's `row`."""
     gain = _statistics(small).nll - _statistics(large).nll
     extra = max(_statistics(large).parameters - _statistics(small).parameters, 1)
     if large.is_least_squares:

@@ -17,7 +17,7 @@ from ...task.base import Task
 from ...task.solvers.curves import curve_of
 
 INTERVALS = ("linear", "profile")
-# A stored model has no rows. Its formula is probed at this many points of the columns' ranges instead.
+# A saved model does not keep its data, so its formula is evaluated at this many points within the columns' ranges.
 _SAMPLED_ROWS = 100
 _SAMPLED_ROWS_PER_CONSTANT = 12
 _DECADES = 4  # A range that starts at 0 is sampled on a logarithmic scale over this many powers of ten.
@@ -48,15 +48,17 @@ def estimates_of(equation: Equation, label: object = None) -> Estimates:
         values = groups.table[code]
         factor = member.group_covariance_factors[code]
     errors = Errors(np.reshape(factor, (len(factor), len(names))), standard == np.inf, member.uncertainty.freedom, 0)
-    # The pooled value of a random effect has an interval of its own too, since it rests on the number of groups.
+    # Keep the stored intervals if they are profile intervals, or if they belong to a mixed-effects model's population
+    # values, whose intervals depend on the number of groups.
     has_own_intervals = equation.settings.get("intervals") == "profile" or (member.formula.groups and label is None)
     return Estimates(names, values, errors, lower, upper, np.column_stack([low, high]) if has_own_intervals else None)
 
 
 def sample_rows(*members: FrontMember) -> list[Array] | None:
-    """Draw the same points for each formula, from the ranges of the columns. Each gets them in its own column order.
+    """Return a table of sample points for each formula, drawn from the ranges that its columns had in the fit.
 
-    The result is None if the formulas disagree on the range or the labels of a column that they both read.
+    Columns of the same name get the same values in every table. The result is None if two formulas read the same column
+    but have different ranges or group labels for it.
     """
     count = _SAMPLED_ROWS + _SAMPLED_ROWS_PER_CONSTANT * len(members[0].constants)
     rng = np.random.default_rng(0)
@@ -80,7 +82,7 @@ def sample_rows(*members: FrontMember) -> list[Array] | None:
 
 
 def _spread(low: float, high: float, count: int, rng: np.random.Generator) -> Array:
-    """Spread points over a range in random order. If it is not negative, half of them are on a logarithmic scale."""
+    """Return `count` shuffled points that cover a range. Half are log-spaced if the range has no negative numbers."""
     on_logarithms = count // 2 if low >= 0 and high > 0 else 0
     points = np.linspace(low, high, count - on_logarithms)
     if on_logarithms:
@@ -89,7 +91,10 @@ def _spread(low: float, high: float, count: int, rng: np.random.Generator) -> Ar
 
 
 def check_intervals(kind: str, task: Task) -> None:
-    """Refuse an unknown kind of interval, and profiles of a fit that has no plain likelihood to trace."""
+    """Raise a ValueError if `kind` is no known kind of confidence interval, or is "profile" and the fit forbids it.
+
+    Profile intervals require a likelihood, and a model without random effects or shape constraints.
+    """
     if kind not in INTERVALS:
         raise ValueError(f"intervals must be {' or '.join(map(repr, INTERVALS))}, not {kind!r:.40}")
     if kind == "linear":

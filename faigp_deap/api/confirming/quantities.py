@@ -1,4 +1,4 @@
-"""Reads the text of a derived quantity, such as `IC50[A]/IC50[B]`, and works it out for a formula of a front."""
+"""Parses and evaluates derived quantities: functions of a formula's fitted constants, such as `IC50[A]/IC50[B]`."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ from ...inference.derived import derived
 from ...io.results import Constant, Derived, Equation, FrontMember
 from .estimates import estimates_of
 
-_MOST_LISTED = 20  # names in one message
-_MOST_QUANTITIES = 100  # in one fit, before each is repeated for every group
+_MOST_LISTED = 20  # the most names that an error message lists
+_MOST_QUANTITIES = 100  # the most derived quantities that the user may request for one fit
 # This matches a name, bare or in backticks, and any label in brackets behind it. The label may be in quotes.
 _NAME_WITH_LABEL = re.compile(
     rf"(?<![\w.])(?:`(?P<quoted>(?:[^`]|``)*)`|(?P<bare>{BARE_NAME.pattern}))"
@@ -27,7 +27,10 @@ _NAME_WITH_LABEL = re.compile(
 
 
 def derive(equation: Equation, text: str, group: object = None) -> Constant:
-    """Work out a function of the chosen formula's constants. With `group`, a bare name means that group's constant."""
+    """Evaluate `text`, a function of the fitted constants such as "log(2)/k", with its error and interval.
+
+    If the constants vary between groups of rows, `group="A"` makes a plain `k` mean `k[A]`.
+    """
     try:
         return _derive(equation, text, group)
     except ValueError as error:
@@ -61,7 +64,11 @@ def _derive(equation: Equation, text: str, group: object) -> Constant:
 
 
 def _with_flat_names(text: str, member: FrontMember, group: object) -> tuple[str, set[object]]:
-    """Put each name with a label in backticks, which makes it one name to the parser. Also give the labels in use."""
+    """Put backticks around each group's constant in `text`, such as IC50[A], so that the parser reads it as one name.
+
+    If `group` is given, a plain IC50 means that group's constant. Return the new text and the group labels that it
+    uses.
+    """
     labels_of = {name: grouping.labels for grouping in member.formula.groupings for name in grouping.varying}
     used: set[object] = set()
 
@@ -100,10 +107,10 @@ def _not_a_constant(name: str, member: FrontMember, known: Sequence[str]) -> str
 
 
 def with_derived(equation: Equation, quantities: Mapping[str, str]) -> Equation:
-    """Give the chosen formula these named quantities.
+    """Evaluate functions of the constants, such as {"half_life": "log(2)/k"}, and store them with the chosen formula.
 
-    A quantity that uses, without a label, a constant that was fitted `by` a column is listed once for each group of
-    rows. With random effects it is listed once, from the pooled values.
+    If `k` was fitted separately for each group of rows, this example gives one half-life for each group. If `k` is a
+    random effect, it gives a single half-life, from the population value of `k`.
     """
     if not (isinstance(quantities, Mapping) and all(isinstance(name, str) for name in quantities)):
         raise ValueError(f'derive must give formulas by name, as in {{"t": "log(2)/k"}}, not {quantities!r:.40}')
@@ -117,7 +124,11 @@ def with_derived(equation: Equation, quantities: Mapping[str, str]) -> Equation:
 
 
 def _groups_of(text: str, member: FrontMember) -> dict[str, object]:
-    """List the groups for which a quantity has separate values, each under the suffix that its name gets."""
+    """List the groups of rows for which the derived quantity `text` must be evaluated separately.
+
+    The keys are suffixes for the quantity's name, as in {"[A]": {"plate": "A"}}. A quantity that needs only one
+    evaluation gives {"": None}.
+    """
     free_names(text)
     bare = free_names(_with_flat_names(text, member, None)[0])
     for grouping in member.formula.groupings:

@@ -22,8 +22,11 @@ from ...numeric.tape import Flags
 from ...report.bands import band
 from ..inputs.tables import as_frame, refuse_masked, rows_to_predict
 
-_READINGS_AT_ONCE = 2_000  # Each is compared with the whole trace of the curve, so this bounds the memory.
-# The curve is traced anew for each combination of the other columns' values, which takes some tenths of a second.
+# Inverse prediction handles this many observed y values at once. Each is compared with every sampled point of the
+# curve, so the limit bounds the memory.
+_READINGS_AT_ONCE = 2_000
+# Inverse prediction accepts at most this many combinations of values in the other input columns. Each combination gives
+# a different curve, which takes some tenths of a second to sample.
 _MOST_CURVES = 1_000
 
 
@@ -55,7 +58,7 @@ def invert_given(result: Result, y: Any, X: Any, level: float, within: Interval 
 
 
 def _other_columns(X: Any, count: int) -> pd.DataFrame:
-    """Make a table with a row for each of `count` readings. A dictionary may give one value for them all."""
+    """Convert the known input columns `X` to a frame of `count` rows. A scalar in a dictionary fills its column."""
     if X is None:
         return pd.DataFrame(index=range(count))
     if isinstance(X, Mapping):
@@ -109,7 +112,7 @@ def invert(
         raise ValueError(f"the other columns have {len(settings):,} combinations; the limit is {_MOST_CURVES:,}")
     count = len(readings)
     value, low, high = np.full((3, count), np.nan)
-    # A reading that is missing keeps -1 answers, and so is not reported as off the curve.
+    # The number of solutions starts at -1. A missing reading keeps that value, so it is not reported as having none.
     found = ReadOff(value, low, high, np.full(count, -1.0), np.full((count, 2), np.nan))
     for place, setting in enumerate(settings):
         rows = usable[setting_of.ravel() == place]
@@ -143,7 +146,11 @@ def _along(equation: Equation, row: Array, column: int, span: Interval, readings
 
 
 def _warnings(found: ReadOff, readings: Array, equation: Equation, column: int) -> list[str]:
-    """Word one warning for each kind of trouble, with the number of readings that have it and the first of them."""
+    """Return warnings about the observed y values (`readings`) whose x could not be read off the curve reliably.
+
+    There is at most one warning for each problem: no solution, several solutions, or a solution outside the fitted
+    range. It names the first reading with that problem and counts the rest.
+    """
     name = equation.names[column]
     low, high = equation.chosen.formula.box[column]
 

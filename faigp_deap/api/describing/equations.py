@@ -37,7 +37,8 @@ _NO_TRIALS = (
 )
 # A share that was rounded for printing may miss a whole number of successes by this much.
 _ROUNDED_SHARE = 0.25
-# The time that a formula takes to describe is estimated from the one before, by their lengths, up to this ratio.
+# The time needed to compute a formula's statistics is estimated as the previous formula's time, multiplied by the ratio
+# of their lengths. That ratio is capped at this value.
 _MOST_GROWTH = 2
 
 
@@ -50,9 +51,9 @@ def equation_of(
     settings: Mapping[str, object],
     seconds_left: Callable[[], float] = lambda: math.inf,
 ) -> Equation:
-    """Describe an answer that was found on `task`, by the user's own rows in `inputs`.
+    """Build the `Equation` that users see from a fit's `answer`, measuring its formulas on the rows in `inputs`.
 
-    The chosen formula is always described, and the others only while there is time left.
+    The chosen formula is always included. The alternative formulas are included only while there is time left.
     """
     task = replace(task, noise_models=answer.noise_models)
     space = task.space
@@ -83,7 +84,7 @@ def equation_of(
 
 
 def _outliers(answer: Answer, task: TableTask, inputs: Inputs) -> tuple[Outlier, ...]:
-    """Find the rows that were set aside in the user's own table, whose order the task may have shuffled."""
+    """Find each outlier's row number in the user's table. Rows are matched by value, since `task` may be shuffled."""
     is_aside = np.zeros(len(inputs.y), bool)
     for row in answer.noise.outliers:
         is_aside |= (inputs.y == task.y[row]) & (task.X[row, : task.space.width] == inputs.X).all(axis=1)
@@ -125,13 +126,14 @@ def _members(
 
 
 def _remarks(answer: Answer, task: TableTask, rows: TableTask) -> tuple[str, ...]:
-    """Word the cautions that only the task can know of, such as collinear columns."""
+    """Return warnings for the user about the data and the fit, such as collinear columns or a broken constraint."""
     space = task.space
     sums = (Formula(each.program, space.names, space.box).text() for each in space.relations)
     remarks = [
         f"The columns are collinear: {text} is constant, so other formulas fit exactly as well." for text in sums
     ]
-    # The program of a model with separate values by group is only the first group's, so it cannot be tested.
+    # If constants were fitted separately for each group of rows, the program holds only the first group's values. The
+    # constraints cannot be checked on it then.
     is_testable = not (space.model and space.model.layout.by)
     if is_testable and (broken := broken_constraints(task.under(answer.noise), answer.front[answer.choice].program)):
         remarks.append(f"The table breaks the constraint {', '.join(broken)}; this is the best formula that keeps it.")

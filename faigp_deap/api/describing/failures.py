@@ -1,4 +1,4 @@
-"""Words the ways in which a fit can have failed, each with what the user can try."""
+"""Writes the messages that tell the user how a fit has failed and what to try next."""
 
 from __future__ import annotations
 
@@ -8,14 +8,17 @@ from ...io.results import FrontMember
 from ...task.table import TableTask
 
 _ROWS_FOR_POLES = 5000
-# A formula with a higher R² than this is exact, and so is any pole that it has.
+# A formula with an R² above this fits the data exactly, so it is never reported as failed, even if it has a pole.
 _EXACT_R2 = 1 - 1e-14
 _AFTER_A_SEARCH = "Try a longer search, further operators or columns, or a template with the part that you know."
 _AFTER_A_GIVEN_FORMULA = "Try starting values, or a formula with a further term."
 
 
 def failures_of(member: FrontMember, rows: TableTask, correlation: float, is_given: bool) -> tuple[str, ...]:
-    """Say how a formula plainly fails on its rows, if it does. `is_given` tells that the user chose its form."""
+    """Return a message for each clear failure of a formula: a pole in the data, a negative R² or patterned residuals.
+
+    `is_given` is True if the user typed the formula, and False if a search found it. It selects the advice.
+    """
     formula = member.formula
     advice = _AFTER_A_GIVEN_FORMULA if is_given else _AFTER_A_SEARCH
     failures = []

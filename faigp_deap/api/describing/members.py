@@ -1,4 +1,4 @@
-"""Describes one formula as a member of a front: its quality, its named constants and their errors."""
+"""Builds a `FrontMember`, the record of one fitted formula: its quality, its named constants and their errors."""
 
 from __future__ import annotations
 
@@ -35,15 +35,15 @@ from ...task.templates.encoding import NEARLY_ZERO
 
 @dataclass(frozen=True)
 class Describer:
-    """Describes formulas on the rows as they were measured."""
+    """Computes a formula's quality, named constants and standard errors on the user's original rows."""
 
     rows: TableTask  # the user's own rows, less the outliers, under the noise model that was chosen
     target: str
-    labels: Labels | None = None  # of the groups
-    correlation: float = 0.0  # between the noise of successive rows
+    labels: Labels | None = None  # the labels of the groups of rows, in a mixed-effects fit
+    correlation: float = 0.0  # the correlation between the noise of successive rows
 
     def candidate(self, candidate: Candidate, space: SearchSpace) -> FrontMember:
-        """Describe a candidate from a search in this space, in the user's own terms if they have given any."""
+        """Build the record of a candidate formula. A user's own formula or template keeps its constants' names."""
         if space.model:
             values = np.array(candidate.known.constants)
             formula = replace(space.model.formula(candidate.program, values), box=self.rows.space.box)
@@ -114,7 +114,8 @@ class Describer:
         first_group = list(layout.of_first_group(values).values())[: len(template.constants)]
         formula = Formula(template.filled(bodies, first_group)[0], columns, box).fitted_on(self.rows.X)
         if layout.by:
-            # The text spells out every absolute value that the search's operators take, so it is read as it stands.
+            # The search's operators take absolute values implicitly, as in sqrt(|x|). This text already shows each of
+            # them, so it is parsed verbatim.
             formula = replace(formula, form=layout.form(text, values, template.operators, is_verbatim=True))
         member = self._member(formula, layout.parametric(whole, len(columns)), values, text, layout)
         parts = [replace(each, digits=member.formula.digits) for each in parts]
@@ -129,9 +130,10 @@ class Describer:
         text: str | None = None,
         layout: ConstantLayout | None = None,
     ) -> FrontMember:
-        """Describe a formula that equals `expression` at these `values`.
+        """Build the record of a formula: its quality, and its constants with their standard errors.
 
-        `text` is how that expression is written. `layout` lists its constants together with any that were fixed.
+        `expression` is the same formula with named constants, `values` are those constants' values, and `text` is its
+        written form. `layout` lists all the constants, including any that the user fixed.
         """
         layout = layout or ConstantLayout(expression.constants)
         text = text or display(expression.expression, (*formula.names, *expression.constants), digits=None)
@@ -143,7 +145,8 @@ class Describer:
             grouping, group_factors = _by_label(fit, self.labels, text, layout)
             formula = replace(formula, groups=grouping)
         if isinstance(fit.noise_model.scatter, CountScatter):
-            # A rate cannot be negative. The groups' own formulas may be, even where the typical one is not.
+            # An expected count cannot be negative, so a formula that might be is clipped at 0. With groups of rows it
+            # is always clipped, since one group's constants may make it negative.
             may_be_negative = bool(formula.groupings) or bounds(formula.centred or formula.program, None)[0] < 0
             formula = replace(formula, at_least_zero=may_be_negative)
         prediction = formula.predict(self.rows.X)
@@ -179,14 +182,17 @@ class Describer:
 
 
 def _with_fixed(factors: Array, layout: ConstantLayout) -> Array:
-    """Widen covariance factors over the free constants by a column of zeros for each fixed one."""
+    """Insert a column of zeros into a covariance matrix's factor for each constant that was fixed and not fitted."""
     wide = np.zeros((*factors.shape[:-1], len(layout.entries)))
     wide[..., [name not in layout.fixed for name in layout.entries]] = factors
     return wide
 
 
 def _by_label(fit: Fit, labels: Labels, text: str, layout: ConstantLayout) -> tuple[Grouping, tuple]:
-    """List the groups' constants and covariance factors by label. The last factor is that of an unseen label."""
+    """Return each group's constants and covariance factor from a mixed-effects fit, in the order of `labels`.
+
+    One extra factor comes last. It is for a new group, whose label did not occur in the fit.
+    """
     assert fit.groups
     codes, own, varies, _, factors = fit.groups
     # A group whose rows all have no weight is treated like one that was never seen.

@@ -22,7 +22,7 @@ _NOT_CONVERGED = (
 
 
 def optimum_remarks(task: Task, model: Model, constants: Array) -> list[str]:
-    """Word what the user should know about the fitted `constants` of a model."""
+    """Return warnings about a fitted model: it left its domain, it did not converge, or other constants fit alike."""
     remarks = [] if model.is_as_typed else [_OUTSIDE_THE_DOMAIN]
     if not len(constants):
         return remarks
@@ -32,7 +32,8 @@ def optimum_remarks(task: Task, model: Model, constants: Array) -> list[str]:
     is_plain = not (noise.is_reweighted or noise.is_biased or noise.needs_polishing or task.space.needs_mixed_solver)
     if is_plain and not noise.takes_formula and not has_converged(curve, constants):
         remarks.append(_NOT_CONVERGED)
-    # The search for mirrors tries each constant in turn on all rows, which would take too long with many groups.
+    # A mirror is a different set of constants that gives the same curve. Finding mirrors tries each constant in turn on
+    # all rows, so it is skipped when many groups of rows each have their own constants.
     for mirror in () if model.has_many_groups else mirror_optima(curve, constants):
         differs = ~np.isclose(mirror, constants, rtol=1e-4, atol=0)
         values = ", ".join(f"{model.names[index]} = {mirror[index]:.4g}" for index in np.flatnonzero(differs))

@@ -37,15 +37,16 @@ from .records import Describer
 from .system import DynamicalSystem
 from .trajectories import MOST_SAMPLES, Samples, samples_of
 
-# The search sees an excerpt of at most this many samples, since the weak form is a dense matrix of that size.
+# The search uses at most this many samples. It integrates the equations against test functions with a dense matrix,
+# which grows with the number of samples.
 _SEARCHED_SAMPLES = 300
 # At most this many of the best systems are integrated, to find one that does not blow up.
 _MOST_CHECKED = 6
-# The clock reserves time after a search in proportion to a table's rows. Refitting a system by shooting takes as long
-# for one measured number as refitting a formula takes for this many rows.
+# `Clock` reserves time for the final refit in proportion to a table's number of rows. Refitting differential equations
+# is slower, so each measured value counts as this many rows.
 _ROWS_FOR_EACH_NUMBER = 200
-# For each second of `max_time`, the best system of one state is refitted on this many samples. That refit cannot be cut
-# short, and this keeps it within the part of the time that the clock reserves.
+# The final refit of a single differential equation may use this many samples for each second of `max_time`. The refit
+# cannot be interrupted, so its size must be limited in advance.
 _REFITTED_IN_A_SECOND = 1500
 # The cost of refitting one sample grows about as this power of the number of states.
 _COST_EXPONENT = 1.5
@@ -111,7 +112,7 @@ def _affordable_samples(data: Trajectories, max_time: float | None) -> int:
 
 
 class _SystemSearch:
-    """Runs one call of `fit_dynamics`, and builds a search from the preset for each equation's weak form."""
+    """Searches for the differential equations behind the samples, and describes them, for one `fit_dynamics` call."""
 
     def __init__(self, samples: Samples, preset: DefaultPreset, plugins: Sequence[object], seed: int) -> None:
         check_combination(features_of(preset) | {"dynamics": "fit_dynamics"})

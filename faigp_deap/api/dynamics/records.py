@@ -40,7 +40,7 @@ _SPARE_SAMPLES = 50
 
 
 def runs(data: Trajectories, most: int) -> list[np.ndarray]:
-    """Split the first `most` samples into unbroken runs, and give the indices of each."""
+    """Split the indices of the first `most` samples wherever a new trajectory starts or the times have a long gap."""
     rows = np.arange(min(most, len(data.times)))
     return np.split(rows, np.flatnonzero(np.diff(data.pieces[rows])) + 1)
 
@@ -56,7 +56,7 @@ def followed(system: System, data: Trajectories, rows: np.ndarray, start: Array,
 
 
 class Describer:
-    """Describes the systems that were fitted to some samples."""
+    """Builds the result for fitted differential equations: their formulas, constants, quality and notes."""
 
     def __init__(
         self, samples: Samples, operators: Sequence[Operator], registry: Registry, settings: Mapping[str, object]
@@ -71,19 +71,20 @@ class Describer:
         self._rows = TableTask.of(self.points, self.points[:, 0], np.ones(len(self.points)), space, SQUARED_ERROR)
 
     def _rates(self, fit: SystemFit) -> list[Formula]:
-        """Make the formulas of the rates.
+        """Return the right-hand side of each differential equation as a `Formula`.
 
-        A formula leaves out `abs` where its columns' ranges make that safe. So the ranges cover the fitted path as well
-        as the samples.
+        A `Formula` omits `abs`, as in log|x|, if the range of x shows that x is positive. So the ranges that it is
+        given must cover the fitted trajectory as well as the measured samples.
         """
         points = np.vstack([self.points, np.hstack([fit.path.samples, self._data.inputs])])
         box = box_of(points)
         return [Formula(program, self._samples.names, box) for program in fit.system]
 
     def _simulation(self, fit: SystemFit) -> Simulation:
-        """Simulate the first samples from the fitted starts alone, with no correction by the later samples.
+        """Integrate the system from its fitted initial states, and measure how well it follows the first samples.
 
-        Densely sampled states hardly move within their first samples, so then only every k-th sample is compared.
+        If the sampling is dense, the states hardly change during those samples. Then only every k-th sample is
+        compared, so that the simulation covers a longer time.
         """
         data = self._data
         within_a_run = max(int(np.median(np.bincount(data.pieces))) // _FOLLOWED_SAMPLES, 1)
@@ -102,7 +103,10 @@ class Describer:
         return self._simulation(fit).lasts
 
     def result(self, chosen: Scored, rivals: Sequence[Scored], notes_on_search: Sequence[str]) -> Result:
-        """Describe the chosen system and its rivals. A failure is noted first, and then how the search ended."""
+        """Build the `Result` for the chosen system of equations and for the `rivals` that fit nearly as well.
+
+        Its notes start with any failure of the fit, followed by `notes_on_search`.
+        """
         data = self._data
         samples = self._samples
         simulation = self._simulation(chosen.fit)
@@ -150,7 +154,7 @@ class Describer:
             )
 
     def _errors(self, fit: SystemFit, templates: Sequence[ParametricExpression], values: Array) -> Errors:
-        """The errors of the constants as they are printed, which allow for the states and starts being fitted too."""
+        """Compute the standard errors of the printed constants, allowing for the trajectory having been fitted too."""
         shooting = Shooting(self._data, fit.system, self._operators, Freedom.NONE)
         gaps = len(self._data.firsts)
         at = shooting.linearised(shooting.constants, fit.path)
@@ -161,7 +165,8 @@ class Describer:
         jacobian = shooting.defects(at, fit.variances).whitened(
             at.steps.by_slopes @ slopes.reshape(gaps, -1, len(values))
         )
-        # The defects are whitened by variances that were fitted, which makes those a little too small.
+        # The residuals were scaled by noise variances that were fitted to the same data. That makes the errors a little
+        # too small, so they are corrected for the lost degrees of freedom.
         errors = standard_errors(jacobian, squares=None)
         factor = errors.covariance_factor * np.sqrt(1 + len(values) / freedom)
         return errors._replace(covariance_factor=factor, freedom=freedom)

@@ -94,7 +94,7 @@ class DynamicalSystem:
 
     @property
     def starts_(self) -> list[tuple[float, Array]]:
-        """For each trajectory, and again after each gap: the first time, and the states as they were fitted then."""
+        """The fitted initial conditions as (time, states): one for each trajectory, and one after each gap in time."""
         return [(time, np.array(state)) for time, *state in self._result.system.starts]
 
     @property
@@ -212,7 +212,10 @@ class DynamicalSystem:
 
 
 def _curves(rates: list[Formula], data: Trajectories) -> list[Curves]:
-    """Simulate a system through each run of samples, for the report. Without inputs it goes on for as long again."""
+    """Simulate the system over each unbroken stretch of samples, for the report's charts.
+
+    If the system has no inputs and all the samples are drawn, each simulation is extended to twice the measured time.
+    """
     programs = tuple(rate.program for rate in rates)
     operators = [part.operator for program in programs for part in program.nodes()]
     fit = Shooting(data, programs, operators, Freedom.NONE).fit(data.first_path, data.first_variances)

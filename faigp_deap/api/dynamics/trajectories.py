@@ -25,8 +25,8 @@ MOST_SAMPLES = 20_000
 _LARGEST_VALUE = 1e70
 # An interval that is this many times as long as the usual one is a gap, and the fit starts afresh after it.
 _GAP = 8
-# An interval's usual length is the larger of two medians: over this many intervals on each side, and over all
-# intervals.
+# To detect gaps in the sampling times, each interval is compared with the median of all intervals, and with a local
+# median. The local median takes in this many intervals on each side.
 _AROUND = 3
 # Readings at the same time are not replicates if their variance exceeds this fraction of every state's whole variance.
 _MOST_SCATTER = 0.5
@@ -75,7 +75,7 @@ def _is_several(t: Any, states: Any) -> bool:
 def _tables(
     name: str, tables: Any, times: list[Array], scale: TimeScale | None = None
 ) -> tuple[Array, tuple[str, ...] | None]:
-    """Stack the trajectories' tables, and give the names of their columns. `name` is the argument's, for errors."""
+    """Stack one table per trajectory into an array, and also return the column names. Errors call the tables `name`."""
     if not isinstance(tables, list | tuple) or len(tables) != len(times):
         raise ValueError(f"there are times for {len(times)} trajectories, so {name} must be a list of as many tables")
     blocks: list[Array] = []
@@ -169,7 +169,10 @@ def _in_order(rows: Array, width: int, order: int, notes: list[str]) -> Trajecto
 
 
 def _averaged(rows: Array, width: int, order: int, notes: list[str]) -> Trajectories:
-    """Make one sample of the sorted rows that share a trajectory and a time, unless they differ too much for that."""
+    """Average the replicates: the sorted rows that have the same trajectory and the same time.
+
+    Raise a ValueError if they differ so much that they probably belong to different trajectories.
+    """
     is_first = (np.diff(rows[:, :2], axis=0, prepend=np.nan) != 0).any(axis=1)
     firsts = np.flatnonzero(is_first)
     samples = np.cumsum(is_first) - 1
@@ -187,10 +190,10 @@ def _averaged(rows: Array, width: int, order: int, notes: list[str]) -> Trajecto
 
 
 def _gaps(data: Trajectories) -> Flags:
-    """Mark each sample but the last that is followed by a gap in the times.
+    """Return a flag for each pair of neighbouring samples, which is True if an unusually long time separates them.
 
-    Where long intervals recur every few samples, the samples were taken in bunches, and the motion lies between the
-    bunches. Such intervals are not gaps, since a fresh start after each would fit any system.
+    The fit restarts from a new initial state after each such gap. If long intervals recur every few samples, none is
+    flagged, because with that many restarts any equations would fit.
     """
     lengths = data.lengths
     is_gap = lengths > _GAP * np.median(lengths)

@@ -51,7 +51,7 @@ class Inputs(NamedRows):
         return sorted({*self.by.values(), *filter(None, [self.labels])}, key=lambda labels: labels.column)
 
     def with_scales(self, result: Equation) -> Equation:
-        """Give a result what only these inputs know: their units, their time scales, and notes on their labels."""
+        """Copy the table's units and time scales into a result, and add warnings about group labels that look alike."""
 
         def scaled(members: Sequence[FrontMember]) -> tuple[FrontMember, ...]:
             formulas = (replace(each.formula, scales=self.scales, target_scale=self.target_scale) for each in members)
@@ -237,7 +237,7 @@ def _is_dictionary(X: Any) -> bool:
 
 def _is_foreign_table(X: Any) -> bool:
     """Tell whether this is a table of polars, pyarrow or the like."""
-    # The class is asked and not the table, since a lazy frame would warn.
+    # The attributes are looked up on the class, because reading them on a polars LazyFrame would raise a warning.
     return not isinstance(X, pd.DataFrame | pd.Series) and hasattr(type(X), "columns") and hasattr(type(X), "schema")
 
 

@@ -24,7 +24,8 @@ from .linear_scores import linear_scores, pair_of, the_better
 from .scheduler import Scheduler, with_hints
 
 MOST_CLASSES = 30
-# Another class than the first becomes the reference only if its mean log overlap with the others is this much higher.
+# The first class is the reference for the log-odds, unless another class overlaps the rest much more. Its mean log
+# Bhattacharyya coefficient must exceed that of the first class by this margin.
 _FAR_MORE_OVERLAP = 0.5
 # A formula that was fitted to two classes may give wild values on the rows of a third, so its log-odds are capped here.
 _SUREST_OFFSET = 30.0
@@ -41,10 +42,10 @@ def for_classes(preset: DefaultPreset) -> DefaultPreset:
 
 
 def find_classes(scheduler: Scheduler, inputs: Inputs, labels: Sequence[Any]) -> Result:
-    """Search for the log-odds of each class, where the target of `inputs` is each row's index in `labels`.
+    """Search for a formula for each class's log-odds against the reference class. `inputs.y` indexes into `labels`.
 
-    On the rows of one class and of the reference, the odds between the two owe nothing to the other classes. So each
-    formula is first sought there. It is then sought again on all rows, with the others in the likelihood.
+    Each formula is first searched for on the rows of its own class and the reference class only. With more than two
+    classes, each is then searched for again on all rows, while the other classes' formulas are held fixed.
     """
     classes, inputs = _present(repeated(inputs), labels)
     count = len(classes.labels) - 1
@@ -89,10 +90,10 @@ def _present(inputs: Inputs, labels: Sequence[Any]) -> tuple[Classes, Inputs]:
 
 @np.errstate(all="ignore")
 def _reference(X: Array, codes: Indices, shares: Array) -> int:
-    """Choose the reference class. It is the first, unless another overlaps the rest far more.
+    """Choose the class that the log-odds are taken against. It is the first, unless another overlaps the rest far more.
 
-    Odds against a class that stands apart are hardly measured, and so cannot carry the odds between the others.
-    Overlap is Bhattacharyya's, as if the columns were independent and Gaussian.
+    A class that is well separated from the rest is a poor reference, because the data hardly determines the odds
+    against it. Overlap is measured by the Bhattacharyya coefficient, treating the columns as independent Gaussians.
     """
     centres = np.array([X[codes == code].mean(axis=0) for code in range(len(shares))])
     places = np.nan_to_num(centres / (X - centres[codes]).std(axis=0), posinf=0, neginf=0)
@@ -102,7 +103,7 @@ def _reference(X: Array, codes: Indices, shares: Array) -> int:
 
 
 def _quality(results: Sequence[Equation], inputs: Inputs) -> Quality:
-    """Measure the accuracy and the log loss of the chosen formulas together, and record their indices in the fronts."""
+    """Compute the classifier's accuracy and log loss, and record which formula of each Pareto front they apply to."""
     logs = log_probabilities(np.column_stack([result.chosen.formula.predict(inputs.X) for result in results]))
     codes = inputs.y.astype(int)
     rows = {"log_loss": -logs[np.arange(len(codes)), codes], "accuracy": logs.argmax(axis=1) == codes}
@@ -111,9 +112,10 @@ def _quality(results: Sequence[Equation], inputs: Inputs) -> Quality:
 
 
 def _among(task: TableTask, others: Sequence[Equation], own: Equation) -> TableTask:
-    """Make the task of refitting one class's formula on all rows, with the other classes' formulas held.
+    """Make the task of refitting one class's formula f on all rows, while the other classes' formulas g are fixed.
 
-    Its log-odds against all the rest are its formula less the logarithm of their summed odds.
+    The log-odds of this class against all the others are f - log(1 + sum(exp(g))), so the task gets the second term as
+    an offset for each row. The formulas that were found so far are added as starting points for the search.
     """
     odds = np.column_stack([each.chosen.formula.predict(task.X[:, : task.space.width]) for each in others])
     offsets = log_probabilities(np.nan_to_num(odds).clip(-_SUREST_OFFSET, _SUREST_OFFSET))[:, 0]

@@ -1,4 +1,4 @@
-"""Lets shrunken linear log-odds compete with the search's formulas, where many columns each say a little."""
+"""Lets ridge logistic regression compete with the search's formulas. It can win when many columns matter a little."""
 
 from __future__ import annotations
 
@@ -61,7 +61,7 @@ def linear_scores(inputs: Inputs, space: SearchSpace, seconds: float) -> LinearS
 
 @np.errstate(all="ignore")
 def the_better(results: list[Equation], scores: LinearScores, inputs: Inputs, task: TableTask) -> list[Equation]:
-    """Choose the linear log-odds in place of the search's formulas, if they score better and read more columns."""
+    """Switch to the linear model in `scores` if it scores better than the search's formulas and reads more columns."""
     found = [result.chosen.formula for result in results]
     nll = -np.sum(_shares(inputs) * log_probabilities(np.column_stack([each.predict(inputs.X) for each in found])))
     gain = float(nll + _penalty([each.centred or each.program for each in found], task) - scores.nats)
@@ -102,7 +102,10 @@ def _penalty(programs: Sequence[Program], task: TableTask) -> float:
 
 
 def _choosing(result: Equation, program: Program, pair: Inputs, gain: float) -> Equation:
-    """Put the linear log-odds at the end of an equation's front and choose them. They are `gain` nats better."""
+    """Append the linear model `program` to the Pareto front and make it the chosen formula.
+
+    Formulas that are at least as large are dropped. Its score is the previous choice's score minus `gain`.
+    """
     rows = measured_task(pair, LOG_LOSS)
     rows = replace(rows, space=replace(rows.space, box=result.chosen.formula.box))
     member = Describer(rows, pair.target).program(program)

@@ -16,10 +16,10 @@ _SECONDS_FOR_A_TURN = 1.0
 
 
 def find_outputs(scheduler: Scheduler, outputs: Sequence[Inputs]) -> Result:
-    """Search for each output's formula in turn.
+    """Search for each output's formula, one output after another.
 
-    Each output first gets half of its time and generations. The searches that have not ended by themselves then get a
-    second turn, in which they have the formulas of all the other outputs as hints.
+    If the budget allows, each search first runs for half of its time and generations. Those that have not converged are
+    then resumed. Each search may build on the formulas that were found so far for the other outputs.
     """
     if len(outputs) == 1:
         return Result((scheduler.first.run(outputs[0]),))

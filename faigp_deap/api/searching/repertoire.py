@@ -1,4 +1,4 @@
-"""Resolves a preset's mutations, seeders and motifs, and tries the user's own on the table before a search."""
+"""Looks up the components that propose new formulas, and tests the user's own on the table before a search."""
 
 from __future__ import annotations
 
@@ -24,8 +24,8 @@ from ...prior.labels import FORMS, inner_label
 from ...task.base import Task
 from ...task.space.search_space import SearchSpace
 
-# A user's component is tried on this many rows, which is the size of the smallest sample of rows that the search fits
-# formulas on.
+# A user's mutation or seeder is tested on this many rows before the search. The search's smallest subsample has the
+# same size.
 _REHEARSAL_ROWS = 64
 
 

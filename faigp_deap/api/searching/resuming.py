@@ -29,13 +29,13 @@ from ..repeats import merged, repeated, shuffled
 
 # A plugin's operator or loss is evaluated at these points, so that a change of its code under one name is noticed.
 _PROBES = np.array([-7.3, -1.9, -0.6, -0.05, 0.03, 0.4, 0.9, 1.7, 4.1, 23.0])
-# The settings that early releases did not record, with the values that every search of theirs had, as `_described`
-# writes them.
+# Checkpoints from early releases lack these settings, so these values are assumed for them. The values are in the JSON
+# form that `_described` returns.
 _EARLY_SETTINGS: dict[str, Any] = {"units": [], "group": None, "template": "None", "constraints": []}
 _EARLY_SETTINGS |= {"objectives": "loss", "early_stopping": "1.0", "parameters": []}
-# A resumed search may have another budget, and be watched in another way.
+# These settings may change when a search is resumed, since they only limit its length or report its progress.
 _FREE_TO_CHANGE = ("generations", "max_evaluations", "callback", "statistics")
-# Saving takes at most this fraction of the search's time. Where it is slower, some epochs are not saved.
+# Saving checkpoints may take at most this fraction of the search's time. If it is slow, it is done less often.
 _SHARE_OF_THE_TIME = 0.02
 
 
@@ -87,7 +87,8 @@ class Checkpointer:
         # faiGP 0.2.0 arranged the same rows differently, which also changed the values that identify the loss.
         if is_recounted:
             changed = [name for name in changed if name not in ("data", "loss")]
-        # Name only the root cause. Another seed changes the data's digest, and other data changes the loss's probes.
+        # Report only the root cause. A new seed reshuffles the rows and so also changes the hash of the data, and new
+        # data also changes the sample values by which the loss is identified.
         changed = ["seed"] if "seed" in changed else ["data"] if "data" in changed else changed
         if changed == ["offsets"]:  # the other classes' formulas differ, so the stored scores are void: start afresh
             return None
@@ -100,7 +101,7 @@ class Checkpointer:
         return restarted(config, state) if is_recounted else state
 
     def note(self, state: SearchState, is_last: bool) -> None:
-        """Store the search's last state always, and an earlier one only if there is a file and a save is due."""
+        """Save the state if it is the search's final one, or if a checkpoint file is in use and a save is due."""
         if is_last or (self._path and time.monotonic() >= self._next_save):
             self._keep(state)
 
@@ -123,7 +124,10 @@ class Checkpointer:
 
 
 def _former_digest(table: NamedRows, task: Task, seed: int) -> str:
-    """Give the digest that faiGP 0.2.0 stored for a table. It merged all equal rows, and repeated weighted counts."""
+    """Compute the table's hash as faiGP 0.2.0 did, so that checkpoints from that release are recognised.
+
+    That release expanded weights into repeated rows if the target held counts, and otherwise merged duplicate rows.
+    """
     is_counts = task.noise_model.knows_its_size
     rows = shuffled(repeated(table) if is_counts else merged(table), seed, may_merge=False, scales_weights=True)
     return digest_of(rows.X, rows.y, rows.weights)
@@ -160,7 +164,7 @@ def _rounded(values: Iterable[float]) -> list[str]:
 
 
 def _described(setting: Any) -> Any:
-    """Turn a setting into JSON. A component gives the same whether it was set by name or as an object."""
+    """Convert a setting to a JSON value. An object such as a loss becomes its name, as if it had been given by name."""
     if isinstance(setting, Mapping):
         return sorted([str(key), _described(value)] for key, value in setting.items())
     if isinstance(setting, list | tuple) and not hasattr(setting, "code"):

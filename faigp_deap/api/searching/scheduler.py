@@ -24,13 +24,14 @@ from ..presets import DefaultPreset
 from .jobs import warn_of_idle_workers
 from .search import Search
 
-# The shortest time limit, in seconds, in which a search finds some formula. Each gets it, even after Ctrl-C.
+# Every search gets at least this many seconds, even after Ctrl-C, because it needs them to find any formula.
 _LEAST_SECONDS = 0.2
-# The seconds that such a search takes in all, since it weighs the noise and describes its formula however late it is.
+# Even the shortest search takes about this many seconds, including its choice of noise model and final statistics.
 _SECONDS_FOR_A_SHORTEST_SEARCH = 0.25
 # A fit is refused if the least time for all its searches is more than this many seconds beyond `max_time`.
 _TOLERATED_OVERRUN = 2.0
-# The most formulas that one search is offered from the others. Each hint adds terms that mutations have to screen.
+# A search gets at most this many hints, which are formulas found for other outputs or classes. Each hint slows the
+# mutations down, since they try it as a term.
 _MOST_HINTS = 40
 
 
@@ -47,7 +48,7 @@ class Scheduler:
     ) -> None:
         self.preset = preset
         self._params = dict(params)
-        # The default number of generations is no limit that the user has set, so a budget of evaluations replaces it.
+        # If the user has set `max_evaluations` but not `generations`, the default limit on generations is dropped.
         has_default_generations = params["generations"] is None and preset.generations == type(preset).generations
         self._params["ends_by_evaluations"] = has_default_generations and preset.max_evaluations is not None
         self._earlier = dict(enumerate(earlier))
@@ -107,14 +108,15 @@ class Scheduler:
         return self._last[max(self._last)]
 
     def is_finished(self, number: int) -> bool:
-        """Tell whether a search that has run needs no further turn, since it ended by itself or by the callback."""
+        """Check whether the search with this number is over for good, because it converged or a callback stopped it."""
         checkpoint = self._last[number].checkpoint
         return checkpoint is None or bool(checkpoint.state["finished"] or checkpoint.state["was_called_off"])
 
     def run(self, number: int, inputs: Inputs, share: float, generations: int | None = None, **aim: Any) -> Equation:
-        """Run the search with this number for the fraction `share` of the time that is left, and up to `generations`.
+        """Run or resume the search with this number, for the fraction `share` of the remaining time.
 
-        `aim` is passed on to `Search.run`. The equation records the budgets of the whole fit, and not of this turn.
+        `generations` overrides the preset's limit, and `aim` is passed on to `Search.run`. The returned equation's
+        settings show the limits of the whole fit, not the smaller ones of this call.
         """
         seconds = max(share * self.seconds_left, _LEAST_SECONDS)
         evaluations = self.preset.max_evaluations and self.preset.max_evaluations // self._searches
@@ -139,10 +141,10 @@ class Scheduler:
 
 
 def with_hints(task: TableTask, found: Iterable[Program]) -> TableTask:
-    """Add other searches' formulas to a task as hints, which join its populations and serve mutations as terms.
+    """Add formulas from other searches to a task as hints, which the search uses as candidates and as building blocks.
 
-    The hints are each whole formula, and then each of its compound parts plus a constant. A task with a template gets
-    none, because its programs encode the template and are not plain formulas.
+    The hints are the whole formulas, followed by `part + 1` for each subexpression that is more than a variable or a
+    constant. A task with a template gets no hints, because its programs encode the template and are not plain formulas.
     """
     wholes = [program for program in found if program.variables() and not task.space.encoding]
     parts = (with_coefficient(part, 1.0) for program in wholes for part in program.nodes())

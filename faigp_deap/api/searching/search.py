@@ -87,14 +87,14 @@ class Search:
         return make_registry(self._params["plugins"])
 
     def _counted(self, inputs: Inputs) -> Inputs:
-        """Sort the rows and expand repeats, if the preset's loss takes its weights as repeats or exposures."""
+        """Sort the rows and turn whole weights into repeated rows, if the loss counts a weight of 2 as two rows."""
         return for_loss(inputs, self._registry.resolve(Loss, self._preset.loss))
 
     def run(self, inputs: Inputs, adapt: Adapt | None = None, described: Array | None = None) -> Equation:
-        """Search a table, and describe what was found.
+        """Search a table for a formula, and return the result as an `Equation`.
 
-        `adapt` may change the task before the search, for instance to add hints. `described` gives other row weights
-        than the table's own, by which the formulas' quality and errors are then measured.
+        `adapt` is a function that may change the task before the search. `described` holds row weights that replace the
+        table's own after the search, when the formulas' quality and standard errors are computed.
         """
         preset = self._preset
         params = self._params
@@ -131,7 +131,7 @@ class Search:
     def _searched(
         self, config: SearchConfig, inputs: Inputs, clock: Clock
     ) -> tuple[Answer, tuple[SearchState, StopReason] | None]:
-        """Run the search. Give its answer, and its last state with why it ended, unless the task was trivial."""
+        """Run the search, and return (answer, (final state, stop reason)). The pair is None if no search was needed."""
         ending = None
         state = self._checkpointer.recall(config, inputs)
         pool = make_pool(self._params["n_jobs"], config.islands)

@@ -17,14 +17,14 @@ from ..weights import Floats
 from .programs import Author
 
 PAPER_CURVES = 3500  # how many curves the paper simulates for each operator
-_PAPER_X = np.linspace(-2, 2, 20)[:, None]  # the points at which it evaluates them
+_PAPER_X = np.linspace(-2, 2, 20)[:, None]  # the x values at which the paper evaluates its training curves
 _MOST_FAILURES = 2000  # after this many unusable tables in a row, the operators are taken to give no usable curve
 
 Table = tuple[Array, Array, Program]
 
 
 class Examples(NamedTuple):
-    """Training examples, with one row of each array for each variable of each table. `truth` flags the labels."""
+    """Training examples, one for each variable of each simulated table. `truth` is 1 where an example has a label."""
 
     labels: tuple[str, ...]
     curves: Floats

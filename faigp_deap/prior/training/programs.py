@@ -15,7 +15,7 @@ from ...grammar.program import Program
 # The relative frequency of each exponent of a variable, roughly as in textbook laws.
 _WHOLE_POWERS: dict[float, float] = {1: 12, -1: 5, 2: 4, -2: 2, 3: 1, -3: 0.5, 4: 0.5, 5: 0.15}
 _ROOTS = {0.5: 1.0, -0.5: 0.6, 1.5: 0.2}
-# The same for the exponent of a bracket.
+# The relative frequency of each whole exponent of a sum in brackets, such as the -1 in (1 + x)^-1.
 _BRACKET_POWERS: dict[float, float] = {1: 3, -1: 6, 2: 1.5, -2: 1}
 _BRACKET_ROOTS = {0.5: 2.0, -0.5: 1.5}
 
