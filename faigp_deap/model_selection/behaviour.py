@@ -25,19 +25,20 @@ _ROWS = 1000
 _POINTS_BETWEEN = 400
 # At most this many probing points lie between any one pair of neighbouring rows.
 _MOST_IN_ONE_GAP = 8
-# For each of this many first columns, a line of probing points varies that column, with the others at their medians.
+# A formula is probed along at most this many columns. Each is varied in turn, with the others at their medians.
 _LINES = 8
 # Each column is probed at this many points below its range, as many within it, and as many above it.
 _POINTS_IN_A_PART = 24
-# A turn is a change of a formula's direction. One within this many probing points of the edge of a column's range is
-# penalised in full, since too few rows support it.
+# If a formula changes direction within this many probing points of the edge of a column's range, it is penalised in
+# full, since too few rows support that change.
 _LAST_POINTS = 3
 # A change of direction within this many probing points of the edge of a column's range has some support from the rows.
 _LATER_POINTS = 10
-# Such a turn is penalised only if the formula goes back over this many times as far as it does within the range.
+# A formula that reverses direction near the edge of a column's range may go on that way outside the range. It is
+# penalised only beyond this many times the distance that it has already gone back inside the range.
 _TRUST_IN_A_TURN = 3.0
-# Successive points between rows advance by this fraction of a gap. The golden ratio spreads them evenly, and keeps them
-# from falling in step with any wave.
+# Formulas are probed at points between two neighbouring rows. Each point lies this fraction of the rows' distance
+# further on than the last, modulo 1. The golden ratio spreads the points evenly, and matches no wave's period.
 _GOLDEN = 0.618034
 # The feature "straying" is the root mean square by which a formula, between two neighbouring rows, overshoots its
 # values at those rows. It runs from 0 to 1, which it reaches at this fraction of the target's standard deviation.
@@ -46,10 +47,11 @@ _FULL_STRAYING = 0.25
 _FULL_TURN = 0.1
 # A change of sign counts in full once it passes zero by this fraction of the target's range.
 _FULL_SIGN_CHANGE = 0.05
-# Growth beyond the rows begins to count at the first of these multiples of the target's range, and counts in full at
-# the second.
+# A formula is penalised for growing fast above a column's range. The penalty rises from nothing to its full size
+# between these two amounts of growth, which are multiples of the target's range.
 _EXPLOSION = (3.0, 30.0)
-# A pole is less believable where many rows happen to miss it. Its penalty is due once more for every this many rows.
+# The more rows a table has, the less likely it is that all of them miss a true pole. So a pole's penalty is charged
+# once more for every this many rows.
 _ROWS_FOR_ANOTHER_POLE = 30
 # The count of poles is capped at this, so a second pole counts half and further ones add nothing.
 _MOST_POLES = 1.5
@@ -61,9 +63,10 @@ _BULK = (0.02, 0.98)
 _FIRST_SHARE = 0.31
 # A wave's frequency counts as a whole number if it is within this distance of one.
 _WHOLE = 0.02
-# A wave counts as seen only if it completes a cycle between these quantiles of its angle on the rows.
+# The cycles that a sine or cosine makes on the rows are counted between these quantiles of its argument.
 _MOST_ROWS = (0.1, 0.9)
-# A wave counts as fully aliased if this fraction of the steps between its sorted angles exceed half a cycle.
+# A sine or cosine gets the full penalty for aliasing if its argument jumps by more than π between this fraction of the
+# neighbouring rows.
 _FULL_OUTRUN = 0.2
 
 
@@ -110,8 +113,8 @@ class Behaviour:
         before = lines[:, :, 0, ::-1]
         among = lines[:, :, 1]
         beyond = lines[:, :, 2]
-        # Turns are not penalised in a wave that the rows show, which must go on turning, or beside a pole, which has
-        # its own penalty.
+        # A change of direction is not penalised if the formula has a sine or cosine that the rows support, since that
+        # must oscillate. Nor is it if the formula has a pole, which has its own penalty.
         may_turn = (found["any wave"] > found["unseen wave"]) | (poles > 0)
         turns = _reversal(among[..., ::-1], before), _reversal(among, beyond)
         found["turn before"], found["turn beyond"] = (_share(t, _FULL_TURN * self._spread) * ~may_turn for t in turns)
@@ -137,7 +140,8 @@ class Behaviour:
         owners, bases, poles = zip(*risks)
         is_pole = np.array(poles, bool)
         on_rows, _, lines = self._values(bases)
-        # A pole on the very edge of the table is as bad as one within it, so the first step outside counts too.
+        # A pole at the very edge of a column's range is as bad as one inside it, so the first probing point outside the
+        # range is checked too.
         steps_outside = lines[:, :, 0, -2], lines[:, :, 2, 1]
         inside = _changes_sign(on_rows) | (is_pole & _changes_sign(np.hstack([on_rows, *steps_outside])))
         outside = (_changes_sign(lines[:, :, part]).any(axis=1) & ~inside for part in (0, 2))
@@ -181,13 +185,17 @@ def _changes_sign(values: Array) -> Flags:
 
 
 def _reversal(among: Array, onward: Array) -> Array:
-    """Measure how far each program turns back outside the rows' range, beyond what the last rows support.
+    """Measure how far each program reverses direction outside a column's range, more than the rows support.
 
-    `among` holds the values along each line up to the edge of the range, and `onward` those that follow.
+    Each program was evaluated along lines on which one column varies. `among` holds its values up to the edge of that
+    column's range, and `onward` holds the values past the edge.
     """
 
     def going_back(points: int) -> Array:
-        """Follow each line from this many points before the edge, and give how far it has fallen back at each point."""
+        """Return how far the values have retreated from their peak, starting `points` before the end of `among`.
+
+        If the values begin by falling, their trough takes the place of the peak.
+        """
         path = np.concatenate([among[..., -points:], onward], axis=-1)
         path = path * np.sign(path[..., 1:2] - path[..., :1])
         return np.maximum.accumulate(path, axis=-1) - path

@@ -20,10 +20,10 @@ from .known_curves import KnownCurve, KnownFit, available_curves
 from .models import first_curve, fit_model
 from .normalisation import normalised
 
-# It takes a Jacobian to find spikes (constants that fit a single row) and exact constants (such as 2 or π). So that is
-# done only within this many nats of the best score,
+# Only formulas within this many nats of the best score are checked for constants that fit a single row, and for
+# constants that are exact numbers such as 2 or π. Both checks need a Jacobian, which is slow.
 _NEAR = 16.0
-# and exact constants are sought only in a formula of less than this complexity.
+# Only a formula of less than this complexity gets credit for constants that are exact numbers, such as 2 or π.
 _CREDITED_COMPLEXITY = 30
 # A textbook curve whose error is below this multiple of the rounding error is treated as an ordinary formula, so that
 # its constants may be snapped to exact numbers.

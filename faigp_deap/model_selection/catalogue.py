@@ -25,18 +25,19 @@ from .criterion import Criterion
 from .known_curves import KnownCurve, KnownFit, available_curves
 from .models import first_curve, fit_by_group
 
-# The kernels first fit every curve roughly, with all its numbers free. A curve then gets a fit by its named constants
-# if its optimistic score (the rough fit's, with no penalty on behaviour) is within this many nats of the best score,
+# Every textbook curve is first fitted roughly, and scored without the penalties for poles and extrapolation. It is
+# worth a careful fit if that rough score is within this many nats of the best careful score so far.
 _WITHIN_REACH = 14.0
-# and it is among this many with the best optimistic scores.
+# At most this many textbook curves get a careful fit on the strength of their rough scores.
 _MOST_FITTED = 8
-# This many curves with fewer constants than the best one are also fitted, however far behind they are.
+# This many textbook curves with fewer constants than the leading one also get a careful fit, however poor their scores.
 _SIMPLER = 3
 # Two functions count as the same if they differ by less than this fraction of their standard deviation.
 _SAME = 1e-7
 _COMPARED_ROWS = 200
 _ROWS_FOR_STARTS = 27_000
-# Writing a curve in another way changes its size by at most this.
+# A formula is compared with a textbook curve only if their sizes differ by at most this. Writing the same function in
+# another way changes its size no further.
 _RESPELLED = 2
 _STEEPEST = 12  # the largest exponent that a power law in several columns starts from
 
@@ -137,7 +138,10 @@ def with_names(answer: Answer, known: Sequence[Candidate], criterion: Criterion)
 
 
 def _functions(program: Program) -> tuple[list[str], bool]:
-    """Give what no rewriting of a program changes: the functions that it calls, and whether it is a polynomial."""
+    """Return the names of the functions that a program calls, and whether all its exponents are positive integers.
+
+    A cosine is listed as "sin", since either can be rewritten as the other.
+    """
     names = sorted(part.operator.name.replace("cos", "sin") for part in program.nodes() if part.kind > PRODUCT)
     return names, all(part.exponent > 0 and not part.exponent % 1 for part in program.nodes())
 

@@ -26,7 +26,10 @@ Ranking = Callable[[Criterion, Sequence[Candidate]], list[Candidate]]
 
 
 class Answer(NamedTuple):
-    """The Pareto front by rising size, the place of the chosen member in it, and the noise model that it found."""
+    """The outcome of model selection: the Pareto front, the index of the chosen formula, and the chosen noise model.
+
+    The formulas in `front` are sorted by rising size.
+    """
 
     front: list[Candidate]
     choice: int
@@ -45,7 +48,8 @@ def choose(criterion: Criterion, candidates: Sequence[Candidate], ranking: Ranki
     chosen = ranked[0]
     front = list[Candidate]()
     for candidate in sorted(ranked, key=lambda each: (each.program.size, each is not chosen, each.error)):
-        # Readers expect to see the best power law, so only a strictly shorter formula can push it off the front.
+        # Users expect to see the best power law, so only a strictly shorter formula can displace it from the Pareto
+        # front.
         ahead = [
             each for each in front if each.program.size < candidate.program.size or not is_power_law(candidate.program)
         ]

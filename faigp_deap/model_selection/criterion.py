@@ -143,13 +143,19 @@ class Criterion:
         return np.where(is_exact | (constants <= rows.most_constants), scores / rows.design_effect, np.inf)
 
     def spike_penalty(self, program: Program, noise: NoiseChoice, error: float) -> float:
-        """Penalise each row with a leverage of 1: take back the evidence that it gave, and add an outlier's penalty."""
+        """Return the penalty for rows with a leverage of 1, which the program would fit whatever their targets were.
+
+        Each such row cancels the score that it gained for the program, and also costs as much as an outlier.
+        """
         evidence = max(math.log(self.task.null_error / error) / 2, 0)
         rows = high_leverage_rows(self.under(noise), program)
         return rows * (evidence + PENALTY_OF_AN_OUTLIER + math.log(self.rows))
 
     def _poor_fit_penalty(self, errors: Array) -> Array:
-        """Give the further penalty on unusual noise under a poor fit, whose residuals say little about the noise."""
+        """Return the extra penalty that correlated or non-default noise pays when a formula fits poorly.
+
+        A poor fit's residuals say little about the noise, so the penalty grows with `errors`.
+        """
         rows = 0 if self.task.noise_model.knows_its_size else self.rows
         return PENALTY_FOR_EACH_POOR_ROW * rows / (1 + POOR_FIT * self.task.null_error / errors)
 
@@ -169,9 +175,10 @@ class Criterion:
         return units_penalty(self.task, tapes, self._column_penalty)
 
     def missed_baseline(self, noise: NoiseChoice, predictions: Array) -> Indices:
-        """Count for each formula how many of the smallest targets, from the least upwards, it clearly underpredicts.
+        """Count, for each formula, the smallest targets that it clearly underpredicts.
 
-        The count is 0 if only one is missed, and unless the target is positive and spans orders of magnitude.
+        Counting starts at the smallest target and stops at the first that is not underpredicted. A count of 1 is
+        reported as 0. All counts are 0 unless the target is positive and spans orders of magnitude.
         """
         return diagnostics.missed_baseline(self.under(noise), self._rows_under(noise).smallest, predictions)
 
@@ -185,7 +192,8 @@ class Criterion:
         if order is None:
             return np.zeros(len(errors)), np.zeros(len(errors))
         correlations, shares = fit_autoregression(task.noise_model.residuals(fits.predictions)[:, order])
-        # The savings rest on the same rows as the evidence, or a constant would gain more from a step than a step does.
+        # The savings must use the same count of rows as the rest of the score. Otherwise, on data with a jump, a
+        # constant with correlated noise could beat a formula that fits the jump.
         rows = self._rows_under(noise).informative
         penalty = PENALTY_OF_CORRELATION + math.log(len(task)) / 2 + self._poor_fit_penalty(errors)
         savings = np.where(errors > task.exact_error, np.fmax(-rows / 2 * np.log(shares) - penalty, 0), 0)
@@ -206,7 +214,7 @@ class Criterion:
         return scores + self._rarity_penalty(searched) + self._units_penalty(tapes)
 
     def optimistic_scores(self, models: Sequence[KnownModel], noise: NoiseChoice, errors: Array) -> Array:
-        """Give the scores that known curves would have with these errors, if their behaviour drew no penalty."""
+        """Score textbook curves that have these errors, leaving out the penalties for poles and for extrapolation."""
         features = _known_features(models)
         rarity = -np.log([model.weight for model in models]) + self._column_penalty
         return (

@@ -20,11 +20,12 @@ from .unit_penalties import extremes_penalty, odds_of_exactness
 Slot = tuple[int, int]
 # An exact number is considered if it lies within this many standard errors of the fitted constant.
 _REACH = 3
-# Of the exact numbers within that reach, only this many of the simplest are scored.
+# A fitted constant is compared with at most this many nearby exact numbers, the simplest first.
 _MOST_RIVALS = 12
 # A constant counts as a short decimal, such as 12.7, only if this many further significant digits are zero.
 _CONFIRMING_DIGITS = 5
-# It must also be this precise, as the logarithm of its size over its standard error. That is about 1 part in 1e7.
+# A constant is taken for a short decimal, such as 12.7, only if log(absolute value / standard error) exceeds this. That
+# is a precision of about 1 part in 1e7.
 _PRECISION_OF_A_DECIMAL = 16
 
 

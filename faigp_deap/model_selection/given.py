@@ -44,7 +44,8 @@ def has_growing_noise(task: Task, model: Model, constants: Array) -> bool:
     criterion = Criterion(task)
     fitter = _Fitter(model, constants, QUICK)
     (plain,) = fitter(criterion, [None], CONSTANT_NOISE)
-    # The user has not asked for a choice, so the evidence has to cover the noise model's penalty twice over.
+    # The user did not ask for other noise models, so stronger evidence is required: the score must improve by
+    # `PENALTY_OF_SCATTER`, although it already includes that penalty once.
     return _under_the_best_noise(criterion, fitter, plain).score < plain.score - PENALTY_OF_SCATTER
 
 
@@ -52,7 +53,8 @@ def _under_the_best_noise(criterion: Criterion, fitter: _Fitter, first: Candidat
     task = criterion.task
     witnesses = []
     if task.may_set_rows_aside:
-        # The model may have bent itself through an outlier, which still stands out beside a constant.
+        # An outlier can pull the fitted model towards itself and so hide. Outliers are therefore also sought in the
+        # residuals of a constant.
         witnesses = [first._replace(program=task.null_program, score=np.inf)]
     best = first
     for _ in range(MOST_ROUNDS):

@@ -24,23 +24,26 @@ from ..numeric.curves.structure import linear_constants
 from ..numeric.tape import Tapes
 from ..task.models import Model
 
-# A curve with one nonlinear constant draws this many starts,
+# This many random starting points are drawn for a curve with one nonlinear constant.
 _DRAWS = 12
-# each further such constant multiplies their number by this,
+# Each further nonlinear constant multiplies the number of random starting points by this.
 _MORE_DRAWS = 3.5
-# and no curve draws more than this many.
+# At most this many random starting points are drawn for any curve.
 _MOST_DRAWS = 600
 _ROWS_FOR_DRAWS = 48
 _STARTS = 5  # this many of the best draws are fitted
 _STEPS = 60
 # A curve's constants are fitted to no more than this many rows, since that is done in NumPy.
 _MOST_ROWS = 27_000
-# Widths and time constants start between a column's range divided by the first of these, and times the second.
+# Starting values for widths and time constants reach down to about the column's range divided by this.
 _SHORTEST_LENGTH = 30
+# Starting values for widths and time constants reach up to about this many times the column's range.
 _LONGEST_LENGTH = 3
-# A level such as Km starts at some row's x times a random factor, whose logarithm has this mean and deviation.
+# A constant that is a typical value of x, such as Km in Vmax·x/(Km + x), starts at some row's x times a random factor.
+# These are the mean and the standard deviation of that factor's logarithm.
 _LOG_LEVELS = (0.3, 1.2)
-_MOST_HALF_CYCLES = 60  # that the fastest wave which is tried makes over the rows
+# The highest starting frequency for a sine or cosine makes at most this many half cycles over the column's range.
+_MOST_HALF_CYCLES = 60
 # A curve whose nonlinear constants have only these roles keeps its form when x is shifted.
 _SHIFTABLE = {"rate", "growth", "width", "frequency", "phase"}
 
@@ -76,7 +79,8 @@ class KnownCurve(Model):
         needed = set(missing_operators(self.generic, ()))
         needed |= {"sqrt" for part in self.generic.nodes() if part.exponent % 1}
         self.is_available = needed <= {each.name for each in operators}
-        # The kernels fit every number of a program by itself, so they see more constants if the curve uses one twice.
+        # This counts the constants that the curve has as an ordinary formula, in which every number is fitted
+        # separately. So a named constant that occurs twice counts twice.
         self.loose_constants = int(Tapes.of([self.generic]).measure()[1][0])
         self.is_shiftable = model.roles is not None and set(model.roles.values()) <= _SHIFTABLE and "log" not in needed
 
@@ -89,9 +93,10 @@ class KnownCurve(Model):
         return substituted(program, {0: variable(column)}, signless=False) if column else program
 
     def is_proper(self, constants: Array, reach: Interval) -> bool:
-        """Whether each constant has the sign that its role asks for, and a peak or wave shows in the range `reach`.
+        """Check that fitted constants make sense for this curve, on a column whose range is `reach`.
 
-        Far from its centre, or for a sliver of its cycle, such a curve imitates others and has no claim to its name.
+        Constants such as widths must be positive, a peak's centre must lie in the range, and a wave must make at least
+        half a cycle there. Otherwise the curve only imitates another one, and its name would mislead.
         """
         roles = self.model.roles or {}
         low, high = reach
@@ -108,7 +113,11 @@ class KnownCurve(Model):
         return [index for index, name in enumerate(self.names) if name not in self.model.roles]
 
     def starts(self, curve: Curve) -> Array:
-        """Draw constants by their roles, solve for the linear ones, and give the few best vectors in order."""
+        """Return a few good starting vectors for the curve's constants, with the best first.
+
+        Each nonlinear constant is drawn at random from a range that suits its role, such as "width" or "rate". The
+        linear constants are then solved for by least squares.
+        """
         if (roles := self.model.roles) is None:
             return np.array(least_squares_fits(curve, {})).reshape(-1, len(self.names))
         sample = curve.sampled(_ROWS_FOR_DRAWS)

@@ -27,15 +27,16 @@ from ..task.noise.objective import ABSOLUTE_ERROR
 from ..task.solvers.curves import curve_of, fit_curve, fits_of
 from ..task.solvers.newton import linearising, minimised
 
-# Nelder–Mead can stall on a loss with corners, so it is restarted from its own result up to this often,
+# Nelder–Mead can stall on a loss with corners, so it is restarted from its own result up to this many times.
 _RESTARTS = 8
-# until a restart moves no constant by more than this many standard errors.
+# Nelder–Mead is not restarted again once a run moves no constant by more than this many standard errors.
 _SETTLED = 1e-4
-# Each run stops when its steps are shorter than this many standard errors.
+# A run of Nelder–Mead stops when its steps are shorter than this many standard errors.
 _SHORTEST_STEP = 1e-6
 # Fits whose errors differ by less than this fraction are equally good. The earlier start then wins.
 _TIED = 1e-7
-# Under a loss that takes the formula, a model also starts from this many random sets of constants.
+# If the user's loss evaluates the formula itself, rather than being given its predictions, the fit of the user's model
+# also tries this many random starting points.
 _RANDOM_STARTS = 8
 
 
@@ -82,9 +83,10 @@ def _fit_by_newton(
     starts: Sequence[Array],
     effort: Effort,
 ) -> ModelFit:
-    """Fit a model under a loss that takes the formula, from `starts` that were fitted to the task's guide.
+    """Fit a model by Newton's method, under a loss that evaluates the formula itself and so has no target.
 
-    The guide may be a poor one, so a user's own model also starts from the user's values and from random ones.
+    `starts` were fitted to a polynomial that stands in for the target. That may be a poor substitute, so a user's own
+    model also starts from the user's values and from random ones.
     """
     if model is task.space.model:
         rng = np.random.default_rng(0)

@@ -24,8 +24,8 @@ _LEADERS = 3
 SIMPLEST = 5
 # A new noise model can change which formula is best, and the reverse. So the choice is repeated, up to this often.
 MOST_ROUNDS = 3
-# Where a formula misses the other rows systematically, a row that it misses by far is likely to be its fault too. Such
-# a row is an outlier only if it is this many times as far off as the others.
+# If a formula's residuals show a pattern, a large residual may be the formula's fault rather than the row's. A row then
+# counts as an outlier only if its residual is over this many times the largest residual of the rows that are kept.
 _OUTLIER_GAP_BESIDE_STRUCTURE = 8.0
 
 
@@ -69,7 +69,10 @@ def suspicions(criterion: Criterion, witnesses: Sequence[Candidate]) -> list[Noi
 def with_due_outliers(
     criterion: Criterion, candidates: Sequence[Candidate], refit: Refit = reassess
 ) -> list[Candidate]:
-    """Give the candidates again, but refit on all rows each one whose outliers are not clearly far off its formula."""
+    """Check each candidate's outliers, and refit it on all rows if they are not clearly far from its formula.
+
+    The other candidates are returned unchanged.
+    """
 
     def is_due(candidate: Candidate) -> bool:
         gap = gap_to_outliers(criterion.under(candidate.noise), candidate.program)

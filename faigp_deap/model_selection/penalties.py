@@ -57,18 +57,21 @@ FEATURE_PENALTIES = {
 }
 # A formula that is only a constant gets this much off its score, since any relation at all has to be shown first.
 HEAD_START_OF_A_CONSTANT = 4.0
-# The rough score by which populations are compared knows only a formula's size. It adds this for each unit of
-# structure, which is about what the features of such a unit add up to.
+# Populations are compared by a rough score, which uses a formula's size in place of the detailed penalties on its form.
+# Each unit of size costs this much, which is about what those penalties come to.
 PENALTY_OF_STRUCTURE = 1.5
-# Each use of a rare operator adds this factor times -log(commonness). The search has to draw a rare operator often
-# enough to meet it at all, so its share among real laws is taken to be the square of its share among the draws.
+# Each use of a rare operator costs this factor times -log(commonness), where commonness is the operator's weight in the
+# search's random draws. The search draws rare operators more often than real laws use them, so their real frequency is
+# taken to be commonness squared.
 RARITY_FACTOR = 2
 
 # Fitted constants
 
-# Besides BIC's log(n)/2, each constant takes this many rows out of the n rows of evidence, since it fits some noise.
+# The score's term for misfit is proportional to the number of rows. Each fitted constant lowers that number by this
+# much, since it fits some of the noise.
 ROWS_FOR_EACH_CONSTANT = 0.5
-# Each constant takes a further (this number)/n² rows, which keeps six rows from supporting five constants.
+# In a table of n rows, each fitted constant lowers the effective number of rows by a further (this number)/n². That
+# keeps a formula with five constants from winning on six rows.
 MORE_ROWS_IN_A_TINY_TABLE = 18
 # A constant that is precisely near a simple number earns a credit of at most this, so that no single coincidence
 # outweighs the formula's form.
@@ -86,13 +89,13 @@ PENALTY_OF_SCATTER = 2.0
 PENALTY_OF_CORRELATION = 3.0
 # This is for each row that is set aside as an outlier, besides log(n) for picking that row.
 PENALTY_OF_AN_OUTLIER = 3.0
-# On a positive target that spans decades, noise with a floor would excuse a formula that falls short of the
-# smallest rows. So a formula pays this for each of the smallest rows that it underpredicts in succession. That is a
-# little more than log 2, the surprise of one more residual with the same sign.
+# If a positive target spans orders of magnitude, a formula can underpredict the smallest targets and hardly raise its
+# error. So it pays this for each one that it underpredicts, counted from the smallest up to the first that it does not.
+# The value is a little above log 2, the surprise of one more residual with the same sign.
 PENALTY_OF_A_MISSED_SMALL_ROW = 1.0
 # A poor fit's residuals say little about the noise. So changing or correlated noise pays up to this much more per row.
 PENALTY_FOR_EACH_POOR_ROW = 0.25
-# Half of that penalty is due when the formula leaves this fraction of the target's variance unexplained.
+# A formula that leaves this fraction of the target's variance unexplained pays half of `PENALTY_FOR_EACH_POOR_ROW`.
 POOR_FIT = 0.02
 
 # Units of measure
@@ -106,9 +109,9 @@ PENALTY_OF_A_DIMENSION = 2.0
 ODDS_OF_AN_EXACT_PURE_NUMBER = 1.3
 # Dimensionless constants are seldom far from 1. One whose absolute natural logarithm is below this pays nothing.
 USUAL_LOGARITHM = 1.5
-# A dimensionless constant pays this for each factor of e by which it lies outside that usual range.
+# A dimensionless constant c pays this for each unit by which |log c| exceeds `USUAL_LOGARITHM`.
 PENALTY_OF_A_LOGARITHM = 0.6
-# No dimensionless constant pays more than this for its size, since some true ones are extreme.
+# A dimensionless constant pays at most this for being far from 1, since some true constants are extreme.
 MOST_FOR_AN_EXTREME = 3.0
 # This is about what a true law gains over look-alike formulas by having simple dimensionless constants. So where the
 # table has units, a formula stays in contention if it fits up to this much worse than another of its size.
@@ -123,8 +126,9 @@ LENIENCY = 0.35
 
 # This is for picking the linear form, the scale of its columns (plain or logarithmic) and its shrinkage.
 PENALTY_OF_LINEAR_SCORES = 4.0
-# The search's formula is the luckiest of very many, the more so where many columns matter, while the linear form is not
-# selected. So the linear form gets this much off its score for each column that it uses more than the formula does.
+# In classification, a linear model competes with the search's formula. The formula was the best of very many tries, so
+# its score is too optimistic, especially when many columns matter. To make up for that, the linear model gets this much
+# off its score for each column that it uses beyond the formula's number of columns.
 HEAD_START_FOR_EACH_COLUMN = 1.0
 
 # Systems of differential equations
@@ -142,11 +146,14 @@ EXTRA_PENALTIES_IN_A_RATE = {
     "wave": 1.0,
     "nesting": 1.5,
 }
-# A term that another equation already has is picked from few candidates. It pays at most this for its form.
+# A term that already occurs in another equation of the system pays at most this for its form, since repeating a term is
+# less arbitrary than choosing a new one.
 PENALTY_OF_A_SHARED_TERM = 1.0
-# A state that is never negative is usually an amount. Its rate pays this if it is negative when the amount is 0.
+# A state that is never negative is usually an amount, such as a population. Its equation pays this penalty if it would
+# make the amount fall below 0.
 PENALTY_OF_A_LEAK = 1.5
-# In a system of several states, the rate of such an amount pays this if it is anything but 0 when the amount is 0.
+# In a system of several states, the equation of a state that is never negative pays this penalty unless its derivative
+# is 0 whenever the state is 0.
 PENALTY_OF_A_SOURCE = 2.0
 # This is taken off the log odds that a coefficient is ±1, or as large as that of the same term in another equation.
 # The credit for each such coincidence is at most `MOST_CREDIT_FOR_EXACTNESS`.

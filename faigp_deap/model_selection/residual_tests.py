@@ -20,7 +20,8 @@ _MOST_DIMENSIONS = 12
 SIGNIFICANT = 3.2
 # It takes at least this many rows to conclude that a table has no closed form.
 _ROWS_TO_TELL = 200
-# For that conclusion, the best formula must also leave more than this fraction of the variance unexplained.
+# A table is judged to have no closed form only if the best formula leaves more than this fraction of the target's
+# variance unexplained.
 _LARGE_SHARE = 0.01
 
 

@@ -16,7 +16,7 @@ from ..task.outliers import FAR_OFF, leverages
 from .candidates import Candidate, assess
 from .criterion import Criterion
 
-# A row whose leverage is above this has a constant nearly to itself.
+# If a row's leverage is above this, one of the formula's constants does little but fit that row.
 _HIGH_LEVERAGE = 0.8
 # Leverages take a Jacobian, so at most this many of the best formulas are examined.
 _MOST_EXAMINED = 12

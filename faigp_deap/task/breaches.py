@@ -18,18 +18,19 @@ _HIGHEST_DEGREE = 24
 _MOST_TERMS = 200
 _ROWS_FOR_A_TERM = 3
 _CLEAR_GAIN = 3.0  # in nats, after the penalty for the polynomial's terms
-# A polynomial ripples. So it counts as breaking a constraint only if it does so by this fraction of the target's range,
+# A fitted polynomial has small ripples. So it counts as violating a constraint at a row only if the violation exceeds
+# this fraction of the target's range.
 _DEPTH = 0.02
-# and on this fraction of the rows.
+# The data contradicts a constraint only if the fitted polynomial violates it on more than this fraction of the rows.
 _BREADTH = 0.03
 
 
 @np.errstate(all="ignore")
 def broken_constraints(task: Task, program: Program) -> list[str]:
-    """Name the constraints that the table itself contradicts.
+    """Return the names of the shape constraints that the data contradicts.
 
-    A polynomial is fitted to the program's residuals. If the two together fit clearly better than the program alone and
-    break a constraint, then that constraint is what keeps the program from the rows.
+    A polynomial is fitted to the program's residuals and added to the program. A constraint is reported if this sum
+    fits clearly better than the program alone, and violates the constraint.
     """
     head = task.head(_ROWS)
     space = task.space

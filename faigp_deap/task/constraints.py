@@ -32,17 +32,17 @@ _FEWEST_POINTS = 48
 _OVERSHOOT = 0.1
 # A local search for violations between the points begins at this many starts.
 _SEARCHES = 12
-# Each step of that search tries this many points around the lowest so far.
+# Each step of the local search for violations tries this many points around the worst point so far.
 _CLOUD = 16
-# The radii of those steps, as fractions of each column's range.
+# The local search for violations takes one step with each of these radii, which are fractions of each column's range.
 _RADII = (0.05, 5e-3, 5e-4)
 # A constrained refit takes at most this many steps. Each is a small quadratic program, and the first few gain most.
 _MOST_STEPS = 10
-# A margin is the amount by which a constraint holds. For safety, a refit aims not at margins of 0, but at the first of
-# these fractions of the target's range. Each further round that still finds a violation aims at the next.
+# A refit aims to satisfy each constraint with some room to spare. These are the amounts of room that successive
+# attempts aim for, as fractions of the target's range.
 _SLACKS = (1e-3, 3e-3, 1e-2)
-# A margin that falls short of its aim costs this many times what the same residual on every row would cost. That keeps
-# the shortfall smaller than the aim, so that the margin stays positive.
+# In a refit, missing a constraint's safety margin by d costs this many times as much as a residual of d on every row.
+# The high cost keeps any shortfall smaller than the safety margin, so the constraint itself still holds.
 _STIFFNESS = 1e4
 # The finite differences for the margins' derivatives move the curve by this fraction of the target's range.
 _NUDGE = 1e-6
@@ -148,7 +148,11 @@ class Enforcer:
         return centres, float(min(margins.min(), found.min()))
 
     def _penalties(self, probe: _Probe, slack: float) -> Evaluate:
-        """Make the function that gives the weighted excess of the margins over their aim, and its derivatives."""
+        """Make the function that gives a constrained refit its weighted margins, and their derivatives.
+
+        A margin is the amount by which a constraint holds at a point. `slack` times the target's range is subtracted
+        from each, so that the refit leaves that much room.
+        """
         weight = np.sqrt(_STIFFNESS * len(self._X))
 
         def penalties(which: Indices, constants: Array) -> tuple[Array, Array]:

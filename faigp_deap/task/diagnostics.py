@@ -12,18 +12,19 @@ from .base import CONSTANT_NOISE, NoiseChoice, Task
 from .noise import series
 from .table import MOST_ROWS_AT_ONCE
 
-# Exact zeros mostly mean "nothing there" rather than a very precise measurement, so no more than this many count.
+# A target of exactly 0 usually means "nothing there" rather than a very precise measurement. So at most this many such
+# rows count as evidence for a formula.
 _INFORMATIVE_ZEROS = 2
-# A formula may have this many constants however few of the rows are informative, if the table has the rows for them.
+# A formula may have this many constants even if most targets are exactly 0, provided that the table has enough rows.
 _FEW_PARAMETERS = 4
 # Hitting whole numbers exactly is strong evidence, so an exact fit to a whole-number target needs only this many more
 # rows than constants.
 _SPARE_WHOLE_ROWS = 2
 # A target spans decades if its largest value is more than this many times its smallest.
 _DECADES = 100
-# This many of such a target's smallest rows are checked for a missing baseline,
+# If the target spans orders of magnitude, formulas are checked for underpredicting this many of its smallest values.
 _SMALLEST_ROWS = 8
-# which shows as predictions that fall short by more than this fraction.
+# A prediction counts as clearly too low if it is below the target by more than this fraction.
 _CLEARLY_SHORT = 0.1
 _ROWS_FOR_FIRST_NOISE = 200
 # Proportional noise is the first guess if its error is below this fraction of the error under constant noise.
@@ -101,12 +102,12 @@ def smallest_rows(task: Task) -> Indices:
 
 
 def missed_baseline(task: Task, rows: Indices, predictions: Array) -> Indices:
-    """Count for each formula how many of the smallest targets, from the least upwards, it clearly underpredicts.
+    """Count, for each formula, the smallest targets that it clearly underpredicts.
 
-    `rows` lists those targets' rows in rising order. Counting stops at the first that is not underpredicted, and a
-    count of 1 is reported as 0.
+    `rows` lists the rows of the smallest targets in rising order. Counting stops at the first that is not
+    underpredicted, and a count of 1 is reported as 0.
 
-    Such a run is the sign of a formula that lacks a baseline, such as the blank of an assay.
+    A high count suggests that the formula lacks a constant offset, such as an instrument's background reading.
     """
     is_short = predictions[:, rows] < (1 - _CLEARLY_SHORT) * task.y[rows]
     counts = np.cumprod(is_short, axis=1).sum(axis=1)

@@ -26,9 +26,9 @@ from .solvers.newton import Optimum, minimised
 
 # The polynomial's degree rises through these, and each fit starts from the one before.
 _DEGREES = (1, 2, 3, 4, 6, 8, 12, 16)
-# A Newton step calls the loss about as often as the square of the number of terms, so there are at most this many,
+# The polynomial has at most this many terms, since a Newton step calls the loss about (number of terms)² times.
 _MOST_TERMS = 48
-# and the table must have this many rows for each.
+# The table must have at least this many rows for each term of the polynomial.
 _ROWS_FOR_A_TERM = 4
 _MOST_ROWS = 500
 _EFFORT = CAREFUL._replace(steps=8, tolerance=1e-3)

@@ -27,14 +27,17 @@ from .parameters import ConstantLayout
 # The groups are refitted one by one, and then together, up to this often. The shared constants improve each time.
 _ROUNDS = 2
 _STEPS = 30  # of Levenberg–Marquardt, from a group's present values
-# A group moves from the optimum nearest its present values to another only if that lowers its sum of squares below this
-# fraction.
+# A group's constants jump to another local optimum only if its sum of squares is below this fraction of that at the
+# nearest optimum.
 _CLEARLY_BETTER = 0.99
 
 
 @dataclass(frozen=True)
 class GroupwiseFit:
-    """The least-squares problem `curve` of a model with separate values, and what it takes to split it by group."""
+    """Fits a model in which some constants have a separate value for each group of rows, one group at a time.
+
+    `curve` is the least-squares problem for all groups together.
+    """
 
     curve: Curve
     layout: ConstantLayout
@@ -54,9 +57,10 @@ class GroupwiseFit:
         return [fit]
 
     def _common_starts(self) -> list[Array]:
-        """Fit one set of constants to all rows, and one to the largest group, and give every group those values.
+        """Return up to two starting vectors, in each of which all groups have the same constants.
 
-        Each can fail alone: waves of different frequencies cancel in the first, and the second may be a flat curve.
+        One is fitted to all rows, and the other to the largest group alone. Both are needed: waves of different
+        frequencies cancel when the groups are pooled, and the largest group may happen to be flat.
         """
         whole, given = self.pooled()
         names = whole.template.constants

@@ -87,7 +87,7 @@ class Model:
         return GroupwiseFit(curve, self.layout, self._unflattened, len(self.columns))
 
     def is_feasible(self, curve: Curve) -> bool:
-        """Tell whether some constants that have the user's starts make the formula finite on every row."""
+        """Check whether the formula can be made finite on every row, using any starting values that the user gave."""
         return is_feasible(*self._groupwise(curve).pooled()) if self.has_many_groups else is_feasible(curve, self.given)
 
     def optima(self, curve: Curve) -> list[Array]:
@@ -97,7 +97,8 @@ class Model:
         if self.has_many_groups:
             return self._groupwise(curve).optima()
         fits = least_squares_fits(curve, self.given)
-        # The rivals are dropped if the best fit has moved to a bound, since they would lead back to where it was.
+        # If the best fit was replaced by one that lies on a bound, the other optima are dropped. Refitting from them
+        # would lead back to the fit that was replaced.
         if fits and (best := without_dodging(curve, fits[0], self.given)) is not fits[0]:
             return [best]
         return fits

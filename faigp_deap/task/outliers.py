@@ -13,21 +13,22 @@ from ..numeric.uncertainty import covariance_factor_of
 from .base import Task
 from .table import MOST_ROWS_FOR_OUTLIERS
 
-# An outlier is at least this many times as far off the formula as any row that is kept. A heavy tail has no such gap.
+# An outlier's residual must be over this many times the largest residual of the rows that are kept. Heavy-tailed noise
+# seldom shows such a jump, so it is not mistaken for outliers.
 OUTLIER_GAP = 3.0
 # A row stands out if its residual is this many times the median one.
 FAR_OFF = 8.0
-# At most this fraction of the rows may be set aside, though one row always may,
+# At most this fraction of the rows may be set aside as outliers. If that is less than one row, one is allowed.
 _LARGEST_SHARE = 1 / 8
-# and never more than this many rows,
+# At most this many rows may be set aside as outliers, however long the table is.
 _MOST_OUTLIERS = 12
-# nor so many that fewer than this are kept.
+# At least this many rows must remain after the outliers are set aside.
 _FEWEST_KEPT = 6
 # In a table of up to this many rows, an outlier at the edge can draw the formula to itself and so hide.
 _SHORT_TABLE = 60
-# So there, this many of the worst rows are each left out in turn,
+# To find an outlier in a short table, the formula is refitted without each of this many worst-fitting rows in turn.
 _SUSPECTS_IF_SHORT = 10
-# where a longer table needs only this many.
+# To find an outlier in a long table, the formula is refitted without each of this many worst-fitting rows in turn.
 _SUSPECTS = 2
 # A leverage above this counts as 1. The leverage at the ends of a long polynomial stays below it.
 _FULL_LEVERAGE = 1 - 1e-5
@@ -77,7 +78,10 @@ def outlying_rows(task: Task, program: Program) -> tuple[int, ...]:
 
 
 def gap_to_outliers(task: Task, program: Program) -> float:
-    """Tell how many times as far off the program the task's outliers are as any row that it keeps."""
+    """Return the smallest residual among the task's outliers, divided by the largest among its other rows.
+
+    The ratio is reduced to allow for the program having been fitted to those other rows.
+    """
     assert task.with_outliers
     whole = task.with_outliers.under(task.noise._replace(outliers=()))
     # The fit leans towards the rows that it keeps, which widens the gap, most of all in a short table.
@@ -100,10 +104,11 @@ def leverages(task: Task, program: Program) -> Array:
 
 
 def high_leverage_rows(task: Task, program: Program) -> int:
-    """Count the rows with a leverage of 1.
+    """Count the rows with a leverage of 1, which the fit would pass through whatever their targets were.
 
-    The fit passes through such a row whatever its value, so the row is no evidence for the formula. But a law over many
-    decades rests every one of its constants on its largest rows, and such a law gets a count of 0.
+    Such rows are no evidence for the formula. However, the count is 0 if there are as many of them as independent
+    constants. That is normal when the target spans many orders of magnitude, since the largest rows then determine
+    every constant.
     """
     amounts = leverages(task, program)
     count = int(np.sum(amounts > _FULL_LEVERAGE))

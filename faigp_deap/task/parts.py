@@ -22,14 +22,14 @@ from .table import TableTask
 from .templates.encoding import Encoding
 
 _ROWS_OF_A_PART = 3000
-# One group's rows show the form with no differences between groups in the way. A group needs this many rows to be
-# searched alone,
+# The search sometimes uses one group of rows alone, so that differences between groups cannot hide the formula's form.
+# A group needs at least this many rows to be used in that way.
 _ROWS_TO_STAND_ALONE = 12
-# and one turn in this many is spent on such a group.
+# When the rows are in groups, one in this many of the search's simplified tasks uses a single group alone.
 _TURNS_FOR_ONE_ALONE = 4
 _NEWTON_STEPS = 12
-# A hole is an unknown function in a template. A row on which the formula does not depend on it says nothing about it.
-# It gets this fraction of the median slope, so that its weight is not 0.
+# When a template's unknown function is searched for, each row is weighted by the formula's slope with respect to that
+# function. Slopes are raised to at least this fraction of the median slope, so that no weight is 0.
 _FAINTEST_SLOPE = 1e-9
 _LARGEST = 1e140  # squares of larger numbers overflow
 
@@ -39,7 +39,7 @@ def _itself(program: Program) -> Program:
 
 
 class Part(NamedTuple):
-    """A simpler task, and the way from the whole task's programs to its own and back."""
+    """A simpler task that stands in for a slow one, with functions that convert programs between the two."""
 
     task: Task
     taken_from: Callable[[Program], Program] = _itself  # gives this part of any whole program
@@ -115,7 +115,8 @@ def _one_hole(task: TableTask, encoding: Encoding, program: Program, turn: int) 
     def whole(given: Array) -> Array:
         return outer.evaluate(np.column_stack([X, given]))
 
-    # With groups, the shared formula is to move by what the groups' own constants have left.
+    # If the rows are in groups, the predictions use each group's own constants. So `steps` holds only the misfit that
+    # those constants cannot explain.
     steps, factors = head.noise_model.working(head.prediction(program))
     root_weights = np.sqrt(head.noise_model.weights) * (
         np.nan_to_num(factors) if head.noise_model.knows_its_size else 1

@@ -50,15 +50,17 @@ MOST_ROWS_AT_ONCE = 27_000
 MOST_ROWS_FOR_OUTLIERS = 3000
 _ROWS_FOR_A_REDUCTION = 2000
 _ROWS_FOR_REDUNDANCY = 200
-# IRLS repeats a fit several times, and the mixed solver works in NumPy. Each takes this many times as long as a plain
-# fit.
+# A fit by iteratively reweighted least squares takes about this many times as long as a plain compiled fit.
 _SLOWNESS_OF_REWEIGHTING = 4
+# A fit by a solver that is written in NumPy takes about this many times as long as a plain compiled fit.
 SLOWNESS_OF_NUMPY = 16
-# A loss that takes the formula is called dozens of times for each fit.
+# If the user's loss evaluates the formula itself, each fit calls it dozens of times. The fit then takes about this many
+# times as long as a plain compiled fit.
 _SLOWNESS_OF_NEWTON = 48
-# Under such a loss a fit is exact below this fraction of a constant's loss. Numerical derivatives allow no less.
+# If the user's loss evaluates the formula itself, a fit counts as exact when its loss is below this fraction of the
+# best constant's loss. Numerical derivatives are too imprecise for a stricter threshold.
 _EXACT_BY_DIFFERENCES = 1e-17
-# A constant with a smaller loss than this has none.
+# If the best constant formula has a loss below this, that loss counts as 0 and is not used as a scale for other losses.
 _LEAST_NULL_LOSS = 1e-200
 # When a formula is differentiated under a robust loss, no residual counts as less than this fraction of the median.
 _FLOOR_FOR_SLOPES = 0.5
@@ -231,7 +233,8 @@ class TableTask(Task):
     @cached_property
     def null_error(self) -> float:
         if self.loss.takes_formula:
-            # A constant may have no loss, or no finite one, as under a ratio of variances. The loss is then unscaled.
+            # The best constant's loss may be 0, or infinite as under a ratio of variances. It cannot serve as a scale
+            # then, so 1 is used instead.
             return self._level.error if _LEAST_NULL_LOSS < self._level.error < np.inf else 1.0
         head = self.head(MOST_ROWS_AT_ONCE)
         error = min(fit_level(head.under(noise)).error for noise in noise_choices(self))
@@ -265,7 +268,11 @@ class TableTask(Task):
         return self.mixed.fit_tapes(tapes, effort, cutoffs, is_fitted)
 
     def _fit_by_newton(self, tapes: Tapes, effort: Effort, cutoffs: Array | None) -> Fits:
-        """Fit under a loss that takes the formula. A quick fit to the guide gives each tape a second start."""
+        """Fit the tapes in place by Newton's method, under a loss that evaluates the formula itself.
+
+        Each formula gets a second starting point from a quick least-squares fit to `self.y`. Under such a loss,
+        `self.y` holds the values of a polynomial with a low loss.
+        """
         rough = tapes._replace(rows=tapes.rows.copy())
         self._kernels.fit(rough, self.space.limits.bounding(QUICK) if effort.steps else effort)
         losses = self._newton.fit(tapes, rough, effort, cutoffs, self.exact_error)

@@ -1,4 +1,4 @@
-"""The criterion for a system of equations: the negative log likelihood of shooting, plus penalties on its rates."""
+"""Scores a system of differential equations by its negative log likelihood, plus penalties on its formulas."""
 
 from __future__ import annotations
 
@@ -41,7 +41,8 @@ _BEHAVIOUR = "pole", "cusp", "frequencies", "unseen wave", "warped wave", "outru
 _FITTED_BESIDES = 3
 # A rate's value when its state is 0 is probed at this many points of the trajectories.
 _PROBES = 30
-# For that probe the state is multiplied by this factor. Exactly 0 would leave x·log(x) undefined.
+# To evaluate an equation where its state is 0, the state is multiplied by this factor. Exactly 0 would leave x·log(x)
+# undefined.
 _NEXT_TO_NOTHING = 1e-12
 
 
@@ -128,7 +129,10 @@ class SystemCriterion:
         return self.penalties_of_terms(rates, beside) + self._penalties_at_zero(rates, state)
 
     def penalty(self, system: System) -> float:
-        """Add up the penalties of a system's equations. A shared term pays in full only in the first that has it."""
+        """Add up the penalties of a system's equations.
+
+        A term that occurs in several equations pays its full penalty in the first, and a reduced one in the others.
+        """
         states = self._data.unknown
         rates = [system[state] for state in states]
         return sum(float(self.penalties([rates[at]], state, rates[:at])[0]) for at, state in enumerate(states))

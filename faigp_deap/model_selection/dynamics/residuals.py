@@ -7,9 +7,8 @@ from enum import Enum, auto
 from ...task.dynamics.shooting import SystemFit
 from ...task.dynamics.trajectories import Trajectories
 
-# A gap is a sample minus its prediction from the sample before. A state is fitted exactly if its standardised gaps have
-# a mean square below this. The variances are fitted to the gaps, so that mean square is about 1 unless the gaps are far
-# below the variances' floor.
+# A state counts as fitted exactly if its standardised one-step prediction errors have a mean square below this. That
+# mean square is normally about 1, and is far smaller only if the errors are below the least noise that a fit assumes.
 _NOTHING = 0.02
 # A state has unexplained motion if process noise improves the log likelihood by more than this many nats.
 _EVIDENCE_OF_PROCESS_NOISE = 5.0

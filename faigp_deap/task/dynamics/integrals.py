@@ -20,12 +20,11 @@ from ...numeric.tape import Tapes
 from .shooting import Shooting, SystemFit
 from .trajectories import Trajectories
 
-# Before any system is known, the error that noisy states cause in a rate is taken to be proportional to the rate's
-# size. This fraction of the typical rate is added to that size, since a rate near 0 depends on the states too.
+# Before any equation is fitted, the error that noisy states cause in a derivative is assumed to be proportional to the
+# derivative's size. This fraction of its root mean square is added to that size, so that the error never reaches 0.
 _LEAST_SENSITIVITY = 0.3
-# A fitted rate counts as exact if its mean squared residual is below this fraction of the variance floor, which is the
-# least error variance that a state is assumed to have. A true law falls that far below the floor, while a series that
-# imitates it has no reason to.
+# An equation counts as exact if its mean squared residual is below this fraction of the smallest error variance that a
+# state is assumed to have. A true law gets that low on noiseless data, while a series approximation rarely does.
 _EXACT = 1e-3
 # No interval's weight is more than this many times the median weight.
 _HEAVIEST_ROW = 100
@@ -89,8 +88,9 @@ class WeakForm(NamedTuple):
         spread[np.arange(count), :, np.arange(count)] = by_slopes
         gaps = at.gaps + (by_slopes @ at.slopes[..., state, None])[..., 0]
         both = np.hstack([defects.whitened(gaps), defects.whitened(spread)])
-        # The rows are projected twice. What the other equations' constants could explain is removed, since they will be
-        # refitted. And only one combination of each interval's gaps is kept: the one on which this state's rate acts.
+        # The one-step prediction errors are projected twice. First, the part that the other equations' constants could
+        # explain is removed, since those will be refitted. Second, each interval keeps only the one combination of
+        # errors that this state's equation affects.
         others = [index for index, (owner, _) in enumerate(shooting.places) if owner != state]
         pushed = both[:, 1:].reshape(-1, count, STAGES).sum(axis=2)
         basis = np.linalg.qr(np.hstack([defects.whitened(at.gaps_by_constants[..., others]), pushed]))[0]

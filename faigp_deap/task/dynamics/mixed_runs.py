@@ -13,17 +13,20 @@ import numpy as np
 from ...grammar.operators import Array
 from ...numeric.tape import Indices
 
-# Rows hold several runs if merging the runs multiplies a state's roughness by more than this.
+# A state's roughness is the mean squared distance of each sample from the line through its two neighbours. Rows are
+# taken to mix several runs if they are over this many times rougher together than when split into those runs.
 _ROUGHER = 4.0
-# Roughness is estimated poorly from few rows, so this number divided by the rows is added to that factor.
+# Roughness is estimated poorly from few rows, so the threshold `_ROUGHER` is raised by this number divided by the
+# number of rows.
 _MORE_ON_FEW_ROWS = 100.0
 # The merged roughness must also exceed this fraction of the state's variance. Runs that differ by less are replicates.
 _LEAST_ROUGHNESS = 0.01
-# It takes this many rows that have a neighbour on each side within their run to judge a split.
+# A split into runs is judged only if at least this many rows have a neighbour on both sides within their own run.
 _FEWEST_ROWS = 6
-# Rows are tested for taking turns among up to this many runs.
+# Rows may cycle through several runs, as in A, B, C, A, B, C. Cycles of up to this many runs are tested.
 _MOST_ALTERNATING = 12
-# At evenly spaced times only this many are tested for, since a wave with k samples in a period looks like k runs.
+# If the times are evenly spaced, only cycles of up to this many runs are tested. A single oscillation with k samples in
+# each period would look like k interleaved runs.
 _MOST_AT_EVEN_TIMES = 3
 # Times are bunched, as in 0, 0.01, 1, 1.01, if the median interval is below this fraction of the mean interval over one
 # cycle through all runs.
@@ -55,9 +58,10 @@ def holds_several_runs(owners: Indices, times: Array, states: Array, by_time: In
 
 
 def _splits(owners: Indices, times: Array, by_time: Indices) -> Iterator[tuple[Indices, Indices]]:
-    """Yield the ways in which tables hold several runs: some rows in order of time, and the index of each one's run.
+    """Yield possible ways to split the rows into runs, as row indices in order of time and the run of each row.
 
-    Runs are either stacked, so that the times jump back where the next run begins, or they take turns.
+    The runs may follow each other in the table, so that the time jumps back where a new one begins. Or they may be
+    interleaved, as in A, B, A, B.
     """
     steps = np.diff(times) * (np.diff(owners) == 0)
     usual_direction = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1

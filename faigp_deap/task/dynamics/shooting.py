@@ -34,9 +34,10 @@ _MOST_RETREATS = 4
 _SETTLED = 0.05
 # A step that raises the negative log likelihood by more than this many nats is halved.
 _SETBACK = 5.0
-# Whether a fit can still reach its goal is judged as if its last gain were repeated this many times.
+# To predict the best likelihood that a fit can still reach, its latest improvement is assumed to repeat this many
+# times.
 _STEPS_OF_HOPE = 4
-# The fit is abandoned if it would then still miss the goal by this many nats.
+# A fit is abandoned if its predicted final negative log likelihood is more than this many nats above its goal.
 _HOPELESS = 5.0
 # A system is too stiff for the samples if its fastest eigenvalue, times a typical interval, is above about this.
 _STIFFEST = 12.0

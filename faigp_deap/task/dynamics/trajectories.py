@@ -24,16 +24,17 @@ _SIZE_WITHIN = 1.5
 # A velocity that was not measured is guessed from the positions. The guess enters the fit with this many times its
 # estimated standard error, which leaves the velocity practically free.
 _VAGUENESS = 30
-# That inflated standard error is at least this fraction of the velocity's standard deviation.
+# The standard error of a velocity that was guessed from positions is at least this fraction of the velocity's standard
+# deviation.
 _LEAST_VAGUENESS = 1e-4
-# An excerpt skips samples only as long as each state moves by less than this fraction of its standard deviation between
-# two samples that are kept.
+# A long trajectory is thinned by skipping samples. Between two samples that are kept, a state may typically move by at
+# most this fraction of its standard deviation.
 _LONGEST_STRIDE = 0.3
-# If skipping leaves too many samples, the excerpt is made of this many evenly spaced stretches.
+# If a trajectory is still too long after thinning, only this many evenly spaced stretches of it are kept.
 _STRETCHES = 6
 # How fast the states move is estimated from at most this many samples, since smoothing a million would take seconds.
 _PROBED_SAMPLES = 6000
-# Those samples are taken in this many evenly spaced stretches.
+# The samples from which the states' speed is estimated are taken from this many evenly spaced stretches of the data.
 _PROBED_STRETCHES = 20
 
 
@@ -187,7 +188,10 @@ class Trajectories:
 
     @cached_property
     def longest_stride(self) -> int:
-        """The largest k such that every k-th sample still shows the motion. Long data is judged on some stretches."""
+        """The largest k for which keeping every k-th sample still resolves the motion.
+
+        For long data, it is estimated from a few evenly spaced stretches.
+        """
         probe = self
         if len(self.times) > _PROBED_SAMPLES:
             stretches, places = np.divmod(np.arange(_PROBED_SAMPLES), _PROBED_SAMPLES // _PROBED_STRETCHES)

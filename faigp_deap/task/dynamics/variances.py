@@ -13,7 +13,8 @@ _PROBES = 8
 # The updates multiply, so a variance that started at 0 could never grow. Both the constant and the proportional part of
 # the noise therefore start at no less than this fraction of the whole noise.
 _SEED_OF_NOISE = 0.25
-# That fraction is taken at this low quantile of the samples, so that the start does not swamp the precise ones.
+# The starting variances are set from this low quantile of the samples' noise, so that they are not too large for the
+# most precise samples.
 _LOW = 0.05
 # The process noise starts at no less than this fraction of the measurement noise's variance.
 _SEED = 1e-4
@@ -26,7 +27,8 @@ _LOG_FACTORS = (-20, 30)
 _MOST_NOISE = 25
 # While a variance keeps moving in one direction, its update factor is raised to a power that doubles up to this.
 _FASTEST_PACE = 4.0
-# That acceleration adds at most this to the logarithm of the factor.
+# Updates of a variance are accelerated while it keeps moving in one direction. The acceleration changes the variance's
+# logarithm by at most this much more than a plain update would.
 _LONGEST_LEAP = 1.5
 
 

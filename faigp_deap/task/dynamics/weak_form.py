@@ -23,15 +23,16 @@ from ..table import SLOWNESS_OF_NUMPY, TableTask
 from .freedom import is_outer
 from .integrals import WeakForm
 
-# A newly bred formula is first fitted to rough estimates of the derivative. It goes on to the weak form only if its
-# error on those is within this factor of the error that it must beat,
+# A new formula is first fitted cheaply to rough estimates of the derivative. It gets the slower fit to the weak form's
+# integrals only if its rough error is within this factor of the error that it must beat.
 _ROUGHLY = 4.0
-# and then takes only this many steps.
+# A formula that evolution has just made gets this many Levenberg–Marquardt steps on the weak form's integrals.
 _STEPS_FOR_A_CHILD = 1
 # Marquardt's damping starts near 0, as in Gauss–Newton.
 _FIRST_DAMPING = 1e-8
-# It is divided by the first of these after a step that gains, and multiplied by the second after one that loses.
+# The Levenberg–Marquardt damping is divided by this after a step that lowers the error.
 _EASING = 30
+# The Levenberg–Marquardt damping is multiplied by this after a step that fails to lower the error.
 _STIFFENING = 100
 _RIDGE = 4e-14  # just above rounding, so that the normal equations are never singular
 
@@ -109,7 +110,8 @@ class WeakFormTask(TableTask):
         """Run Levenberg–Marquardt on all tapes in place. Each stops when it gains little or cannot reach its goal."""
         errors = self._projected(tapes)
         damping = np.full(len(goals), _FIRST_DAMPING)
-        # The projection has solved the linear constants but for their last digits, which a child does not need.
+        # `_projected` has already solved for the linear constants, except for their last digits. A quick fit does not
+        # need those digits, so it goes on only for formulas that have nonlinear constants.
         unsolved = tapes.free & ~is_outer(tapes) if effort.steps <= _STEPS_FOR_A_CHILD else tapes.free
         moving = (np.bincount(tapes.owners, unsolved.sum(axis=1)) > 0) & (errors < np.inf)
         for _ in range(effort.steps):

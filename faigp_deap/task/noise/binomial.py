@@ -16,10 +16,11 @@ from .families import BuiltInLikelihood, Family
 
 # No probability of a success or a failure counts as smaller than this, so that every deviance is finite.
 _LEAST_CHANCE = 1e-30
-# These two are fractions of the variance at the mean share. In a row's IRLS weight the variance counts as no smaller
-# than the first, or that row alone would decide the fit.
+# A row's weight in the fit is inversely proportional to p·(1 - p), where p is its predicted probability. That variance
+# is kept above this fraction of its value at the overall success rate, so that no single row decides the fit.
 _LEAST_WEIGHTING_VARIANCE = 1e-8
-# A formula that leaves the range from 0 to 1 is pulled back as if by a measurement with this variance.
+# A predicted probability outside 0 to 1 is penalised by its squared excess, divided by a variance. That variance is
+# this fraction of p·(1 - p), where p is the overall success rate.
 _VARIANCE_OUTSIDE = 0.01
 
 

@@ -15,11 +15,13 @@ from ...grammar.operators import Array
 from .base import NoiseModelFactory, Observations, Working
 from .families import BuiltInLikelihood, Family
 
-# These three are fractions of the mean rate. No rate counts as smaller than the first, so every deviance is finite.
+# A predicted rate is raised to at least this fraction of the mean rate, so that every deviance is finite.
 _LEAST_RATE = 1e-30
-# In a row's IRLS weight, a positive rate counts as no smaller than this, or that row alone would decide the fit.
+# When the rows' weights are computed, a positive predicted rate is raised to at least this fraction of the mean rate.
+# Otherwise one row with a tiny rate would decide the fit.
 _LEAST_WEIGHTING_RATE = 1e-6
-# Where a formula gives a rate of 0 to a positive count, the row is weighted as if it had this rate.
+# If a formula predicts a rate of 0 or less for a positive count, the row is weighted as if the prediction were this
+# fraction of the mean rate.
 _RATE_IF_RULED_OUT = 0.01
 # A negative binomial count has the variance mean + dispersion·mean². The search tries a few dispersions. The mildest
 # adds this fraction to the variance of an average count.

@@ -20,7 +20,8 @@ from .objective import INVALID_LOSS, Objective
 _LARGEST_PLAIN_DEVIANCE = 30.0
 # Quantile residuals are cut off at this probability, since 0 and 1 would make them infinite.
 _RAREST_QUANTILE = 1e-15
-# One label or small count says little. So a sample takes enough rows to hold this many of the rarer outcome.
+# A single label or small count carries little information. So a sample of rows is made large enough to hold about this
+# many cases of the rarer outcome.
 _EVENTS_IN_A_SAMPLE = 64
 # A sample is not enlarged beyond this many rows for the sake of a rare outcome, so that the search stays quick.
 _MOST_ROWS_FOR_EVENTS = 400

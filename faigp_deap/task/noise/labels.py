@@ -14,8 +14,8 @@ from .families import BuiltInLikelihood, Family
 # The labels are moved towards the classes' shares with the weight of this many rows. That is a weak conjugate prior,
 # under which a formula that separates the classes still has finite constants.
 PRIOR_ROWS = 1.0
-# Newton's step is huge on a row that is confidently wrong. So the working response lies at most this far beyond 0, in
-# log-odds.
+# On a row that is predicted confidently and wrongly, Newton's step would be huge. It is limited so that it takes the
+# row's log-odds at most this far past 0.
 _LONGEST_STEP = 8.0
 
 

@@ -21,14 +21,16 @@ from ...numeric.differences import derivatives, stencil
 # The step for numerical derivatives by a coordinate, which is a noise parameter on its unbounded scale.
 _STEP = 1e-3
 _MOST_NEWTON_STEPS = 40
-# In nats for each row. Newton's method stops after a step that promised less than this, and so leaves far less.
+# Newton's method stops once a step is predicted to lower the negative log likelihood by less than this many nats per
+# row.
 _SETTLED = 1e-8
 # The longest Newton step in a noise parameter, on its unbounded scale.
 _LONGEST_STEP = 8.0
 # A step that gains this many times what it promised was too short, so the next one is twice as long.
 _TOO_CAUTIOUS = 1.15
-# A step that fails is tried again this many times shorter, until it is below the second number.
+# A Newton step that fails to improve the likelihood is tried again with its length divided by this.
 _SHORTENING = 4
+# Newton's method stops once a step changes no noise parameter by more than this, on the parameter's unbounded scale.
 _SHORTEST_STEP = 1e-5
 # One call of the user's function covers at most this many numbers, so that its arrays stay in the processor's cache.
 _NUMBERS_IN_A_CALL = 30_000

@@ -27,27 +27,30 @@ from .survey import Survey, rows_of, scanned
 # value for a constant prediction. So the noise can be as small as e^-27 times the target's spread, which is still above
 # the rounding errors.
 _WIDEST_RANGE = 27.0
-# A likelihood has no maximum at a perfect fit if that fit moves a noise parameter this far on its unbounded scale, and
-# gains this many nats a row.
+# A likelihood can be unbounded at a perfect fit, as a Gaussian's is when sigma goes to 0. One required sign of that is
+# that a perfect fit moves a noise parameter by more than this on its unbounded scale, such as log(sigma).
 _FAR_COORDINATE = 15.0
+# A likelihood counts as unbounded only if refitting its noise parameters at a perfect fit gains more than this many
+# nats per row.
 _UNBOUNDED_GAIN = 2.0
-# A fit is then exact if its mean deviance is below this.
+# If the likelihood is unbounded at a perfect fit, a fit counts as exact when its mean deviance is below this.
 _EXACT_DEVIANCE = 0.01
-# Under such a likelihood noisy data has a mean deviance of about 50. This much is taken off before a deviance becomes
-# an error, so that the error stays in the range where its logarithm is the deviance.
+# Formulas are ranked by exp(mean deviance), which is computed exactly only for small deviances. If the noise has fitted
+# parameters, ordinary data can have a mean deviance of about 50, so this much is subtracted first.
 _DEVIANCE_OFFSET = 70.0
 # A numerical derivative first tries a step of this fraction of the formula's value.
 _FIRST_STEP = 1e-5
 # A numerical derivative tries at most this many steps, aiming for `_STEP_IN_NOISE` times the row's own noise.
 _MOST_ADAPTATIONS = 4
 _STEP_IN_NOISE = 1e-3
-# In nats. No IRLS step is so long that its first-order gain exceeds twice the row's own cost by more than this.
+# This limits Newton's step on each row. The step times the slope of the row's negative log likelihood may be at most
+# this many nats, plus twice the absolute value of that negative log likelihood.
 _LARGEST_GAIN = 16.0
 _STEPS_TO_SATURATE = 25
 # IRLS starts from the target if at least this fraction of the rows are likeliest where the prediction equals it.
 _SHARE_AT_TARGET = 0.1
-# The noise parameters that were fitted for each formula are cached, until the cached formulas' predictions hold this
-# many numbers, since IRLS asks twice about each formula.
+# Each formula's fitted noise parameters are cached, since a fit needs them twice. The cache is cleared when its number
+# of formulas times the number of rows exceeds this.
 _REMEMBERED_NUMBERS = 1_000_000
 # The Hessian for the standard errors takes steps of about this many standard errors.
 _HESSIAN_STEP = 3e-3
@@ -205,7 +208,8 @@ class NumericalLikelihood(NoiseModel):
             below = self._rows.nlls(values - steps, coordinates)
             rises = (above - below) / 2
             bends = above + below - 2 * nlls
-            # For Gaussian noise this is about the step in standard deviations, where the cost itself is not large.
+            # `spans` estimates each step's length in standard deviations of the row's noise. The estimate holds for
+            # Gaussian noise, unless the row's negative log likelihood is large.
             spans = np.sqrt((np.abs(bends) + rises**2 / (1 + np.abs(nlls))) / (1 + _STEP_IN_NOISE * np.abs(nlls)))
             factors = np.clip(np.nan_to_num(_STEP_IN_NOISE / spans, posinf=np.inf), _STEP_IN_NOISE, 1 / _STEP_IN_NOISE)
             wanted = np.clip(steps * factors, 1e-15 * sizes, 0.01 * (sizes + self._typical_size))
@@ -235,9 +239,11 @@ class NumericalLikelihood(NoiseModel):
 
     @np.errstate(all="ignore")
     def working(self, values: Array, floor_share: float = 0.0) -> Working:
-        """Give Newton's step, or on a row that is likeliest at its target the step to that target.
+        """Return each row's step and weighting factor for the next pass of iteratively reweighted least squares.
 
-        The weights give least squares the likelihood's own gradient. For an exponential family they are Fisher's.
+        If a row's likelihood peaks where the prediction equals the target, the step leads to the target. Other rows,
+        such as censored ones, take Newton's step. The weights are chosen so that the weighted sum of squares has the
+        same gradient as the negative log likelihood.
         """
         stacked = np.atleast_2d(values)
         coordinates = np.tile(self._survey.anchor, (len(stacked), 1))

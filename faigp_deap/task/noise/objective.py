@@ -107,7 +107,7 @@ class Objective:
         if not valid.any():
             return np.log(sizes), np.log(sizes)
         rises = np.maximum.accumulate(np.maximum(losses[valid] - self.perfect, 1e-300))
-        # Where the loss is flat, the smallest residual that reaches it stands for all.
+        # If several sizes of residual give the same loss, only the smallest is kept, so that the table can be inverted.
         rises, first = np.unique(rises, return_index=True)
         return np.log(rises), 2 * np.log(sizes[valid][first])
 

@@ -16,7 +16,8 @@ from .objective import spread_rows
 _ROWS_FOR_FLOORS = 5000
 # The noise is proportional to |y| plus a floor, which is one of these quantiles of |y|. With a lower one it grows more.
 _FLOOR_QUANTILES = (0.5, 0.05)
-# A positive target may also have noise with no floor to speak of, which is this fraction of its smallest value.
+# Noise is modelled as proportional to |y| + floor. For a positive target, a floor of nearly 0 is tried too: this
+# fraction of the smallest y.
 _NEGLIGIBLE_FLOOR = 1e-6
 # A formula that is far too small on a row would give that row a huge IRLS factor, so the factor is capped here.
 _LARGEST_IRLS_FACTOR = 10.0

@@ -18,13 +18,14 @@ from .nuisance import RowLikelihood, coordinate_of
 # first, so that they win a tie.
 _SCANNED_STEPS = np.array([0, *(sign * size for size in (0.25, 0.5, 1, 2, 4, 8, 16, 32, 64) for sign in (1, -1))])
 _MOST_SCANS = 12
-# In nats for each row and unit of a coordinate. This slight pull towards 0 keeps a start out of the flat tail of a
-# parameter such as Student's degrees of freedom, from which Newton's method would not return.
+# When starting values are sought, each noise parameter pays this many nats per row for each unit of its distance from 0
+# on its unbounded scale. That keeps the start out of regions where the likelihood is flat and Newton's method would
+# stall, such as very large degrees of freedom in Student's t.
 _PULL = 0.01
 
 
 class Survey(NamedTuple):
-    """What holds for a likelihood on every subset of one table's rows."""
+    """Facts about a user's likelihood that are worked out once for a table, and reused on every subset of its rows."""
 
     free: tuple[Parameter, ...]  # the parameters that are not fixed, with the bounds that the function implies
     broadcasts: bool  # whether one call of the function can take the values of many formulas

@@ -11,16 +11,19 @@ from ...numeric.compiled.solver import Effort
 from ...numeric.tape import Flags, Indices
 from ..noise.base import Fits, NoiseModel
 
-# The loop makes at most this many passes, and one more for every `_STEPS_FOR_ANOTHER_PASS` steps of the effort.
+# Even a fit with the smallest budget of solver steps may reweight its rows this many times.
 _FEWEST_PASSES = 3
+# A fit may reweight its rows once more for every this many solver steps in its budget (`Effort.steps`).
 _STEPS_FOR_ANOTHER_PASS = 4
-# One pass may take this fraction of the effort's Levenberg–Marquardt steps, since its weights are soon out of date.
+# Between two updates of the weights, the solver may take this fraction of the fit's budget of Levenberg–Marquardt
+# steps. More would be wasted, since the weights are soon out of date.
 _SHARE_OF_STEPS_IN_A_PASS = 0.4
 # A pass that makes a fit worse is undone, and tried again with a step that is this many times shorter.
 _SHORTENING = 3
 # A formula is left as it is when its step has shrunk below this fraction, which takes four failures in a row.
 _SHORTEST_REACH = 0.02
-# A formula is abandoned if it would miss its cutoff even after repeating its last gain this many times.
+# A formula's fit is abandoned if repeating its latest improvement this many times would still not bring its error below
+# the cutoff that it has to beat.
 _PATIENCE = 3
 
 
@@ -55,7 +58,8 @@ def reweighted(solver: Solver, noise: NoiseModel, fits: Fits, effort: Effort, cu
     for done in range(_FEWEST_PASSES + effort.steps // _STEPS_FOR_ANOTHER_PASS):
         about = values[active]
         about[is_fresh[active]] = noise.start
-        # A robust loss starts with a high floor under its residuals, which is steady, and lowers it towards the truth.
+        # A robust loss gives tiny residuals huge weights, so residuals are raised to a floor. The floor starts high,
+        # which keeps the fit stable, and is halved in each pass to approach the true loss.
         steps, factors = noise.working(about, floor_share=0.5**done)
         trial = solver.trial(active, about + reach[active, None] * steps, factors, in_a_pass)
         is_better = trial.errors < errors[active]

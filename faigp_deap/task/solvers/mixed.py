@@ -29,7 +29,8 @@ from .irls import reweighted
 _LIKE_COUNTS = (5, 9, 15)
 # A batch is split so that its Jacobians hold at most this many numbers.
 _SLOPES_IN_A_BATCH = 4_000_000
-# Constants are allowed to vary between groups one at a time, which takes this many steps more than a plain fit.
+# A fit to rows in groups gets this many extra solver steps, because it tests one constant at a time for whether it
+# varies between the groups.
 _STEPS_FOR_VARIANCES = 6
 # A fit counts as exact only if its constants leave at least this many rows to test it.
 _SPARE_ROWS = 3
@@ -38,7 +39,8 @@ _SPARE_SHARE = 0.1
 # The mean of a constant that varies is moved by this fraction of its spread, so that it is not taken for an exact
 # number and snapped, or for 0 and dropped.
 _OFF_CENTRE = 6.180339887e-7
-# Fits with the shared constants held are cached until they hold this many predictions.
+# Fits of only the groups' own constants are cached. The cache is cleared when its number of fits times the number of
+# rows exceeds this.
 _REMEMBERED_ROWS = 50_000
 # When a robust loss is fitted under shape constraints, no residual counts as less than this fraction of the median.
 _FLOOR_WITHIN_SHAPES = 0.5
@@ -235,8 +237,9 @@ class _Reweighting:
         errors_before = self._solver.measured(self._mixed).errors
         self._solver.refit(self._mixed, which, responses, factors, effort)
         fits = self._solver.measured(self._mixed)
-        # The loop would shorten a failed step by moving the responses, which hides the differences between the groups
-        # from the test for a varying constant. So a step that has overshot is first shortened here.
+        # If the step made the fit worse, it is halved here first. The caller, `reweighted`, would shorten it by moving
+        # the responses towards the current predictions. That would shrink the differences between the groups, and so
+        # hide which constants vary between them.
         for _ in range(_HALVINGS):
             has_overshot = (fits.errors[which] > errors_before[which]) & self._mixed.variances[which].any(axis=1)
             if not has_overshot.any():

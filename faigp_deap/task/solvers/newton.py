@@ -28,14 +28,17 @@ from .chunked import each_of
 # derivatives for each constant.
 Linearise = Callable[[Array, bytes, Array], tuple[Array, Array]]
 
-# The finite differences change the arrays that the loss reads by this fraction of their size. Close to the optimum the
-# change shrinks with the steps, down to the second fraction.
+# To differentiate the loss numerically, the formula's values are perturbed by at most this fraction of their size,
+# unless rounding errors call for more.
 _WIDEST_DIFFERENCE = 1e-4
+# The perturbation for numerical derivatives shrinks near the optimum, but not below this fraction of the size of the
+# formula's values.
 _NARROWEST_DIFFERENCE = 1e-9
-# A second difference below this fraction of the loss is lost in rounding. It is then taken again this many times wider,
-# up to this often.
+# A second difference of the loss is lost in rounding errors if it is below this fraction of the loss.
 _FAINTEST_BEND = 1e-11
+# If the second differences are lost in rounding errors, they are taken again with a step this many times as large.
 _WIDENING = 1e3
+# At most this many sizes of step are tried for the second differences.
 _MOST_WIDENINGS = 8
 # A direction counts as flat if its curvature is below this fraction of the largest.
 _FLAT = 1e-12
@@ -43,18 +46,19 @@ _FLAT = 1e-12
 _REACHES = (1.0, 0.3, 0.05, 0.005)
 # A formula is abandoned if even the linearised formula would have a loss of more than this many times its cutoff.
 _HOPELESS = 2.0
-# A formula with more constants than this is flexible enough for its fit to the stand-in target (the polynomial with the
-# least loss) to be nearly its best one. It is abandoned at once if its loss is more than the second number times its
-# cutoff.
+# A formula with at most this many constants is never abandoned for a high starting loss alone. With more constants, its
+# start is usually close to its best fit, so the starting loss is a fair guide.
 _FEW_CONSTANTS = 2
+# A formula with more than `_FEW_CONSTANTS` constants is not fitted at all if its starting loss is over this many times
+# the loss that it has to beat.
 _FAR_OFF = 10.0
-# The fit of a newly bred formula may take about this many calls of the loss, and a careful fit this many for each of
-# its steps.
+# The quick fit of a formula that evolution has just made may call the loss about this many times.
 _CALLS_FOR_A_CHILD = 64
+# A careful fit may call the loss about this many times for each solver step in its budget (`Effort.steps`).
 _CALLS_FOR_A_STEP_OF_EFFORT = 8
-# Evaluating a formula and finding its directions takes about as long as this many calls.
+# Evaluating a formula and factorising its Jacobian takes about as long as this many calls of the loss.
 _CALLS_FOR_AN_EVALUATION = 10
-# A fit ends at this fraction of the loss that counts as exact.
+# A fit stops once its loss is below this fraction of the threshold for an exact fit.
 _POLISHED = 1e-6
 
 
@@ -66,7 +70,11 @@ class Optimum(NamedTuple):
 
 
 class _Point:
-    """One formula at fixed constants, with every array that the loss has asked for and its derivatives by them."""
+    """One formula at fixed constants, with its loss.
+
+    It records every array of values that the loss asked for, and that array's derivatives with respect to the
+    constants.
+    """
 
     def __init__(self, noise: FormulaLoss, linearise: Linearise, constants: Array) -> None:
         self.constants = constants
@@ -178,7 +186,8 @@ def errors_at(
     rank = len(directions)
     freedom = max(len(noise.observed.y) - rank, 1)
     factor = directions * np.sqrt(2 * max(point.loss, least_loss) / freedom / curvatures)[:, None]
-    # A constant is determined if the change of it alone is among the directions in which the loss is curved.
+    # A constant is identifiable if a change in that constant alone is a combination of the directions in which the loss
+    # is curved.
     is_unidentified = covariance_factor_of(directions)[1] if rank else np.ones(len(constants), bool)
     return Errors(factor, is_unidentified, freedom, rank), point.loss
 

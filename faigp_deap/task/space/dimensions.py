@@ -18,7 +18,7 @@ from ...numeric.tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Indice
 # A dimension is packed into one integer, so that multiplying quantities adds their integers. Each base dimension's
 # exponent is counted in steps of 1/_STEPS, which keeps the usual fractional exponents whole.
 _STEPS = 720
-# In that integer, each base dimension has this many times the place value of the one before it.
+# The exponents of the base dimensions (length, mass and so on) are packed into one integer as digits in this radix.
 _FIELD = 2**24
 # The count of dimensioned constants is cached for this many formulas. Those that differ only in coefficients count as
 # one.

@@ -30,8 +30,8 @@ from ..space.limits import Limits
 
 # A row of a whole formula's tape. Its last field is the row of the packed tape that it copies, or -1 if there is none.
 _Row = tuple[float, float, float, float, int]
-# This is added to the argument of the template's own logarithms, since x^n is stored as exp(n·log x) and must be 0 at x
-# = 0.
+# This is added to the argument of each logarithm in the template itself. A power x^n is stored as exp(n·log x), and
+# this keeps it defined at x = 0.
 _TINY = 1e-300
 # A named constant that would be exactly 0 is set to this, since its term would otherwise vanish from the program.
 NEARLY_ZERO = 1e-100

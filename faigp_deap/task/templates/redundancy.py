@@ -19,7 +19,8 @@ from .encoding import Encoding
 
 # Two formulas are equal if their values differ by at most this fraction of the largest value.
 _SAME = 1e-8
-# A constant's relative rate of change is rounded to this many decimals, so that -1 can be the exponent of a sign.
+# When an unknown function is rescaled by s, another constant may make up for it by a factor of s^p. The estimated p is
+# rounded to this many decimals, since a negative s needs p to be exactly a whole number.
 _DIGITS_OF_A_RATE = 6
 
 
