@@ -18,12 +18,15 @@ from ..numeric.tape import Flags, Indices
 
 # The curve is evaluated at this many evenly spaced values of x, and at as many log-spaced ones if x is never negative.
 _POINTS = 400
-# Outside the range it is traced at these distances, as multiples of the range's width.
+# Outside the data's range of x, the curve is evaluated at these distances from each end, in widths of that range.
 _BEYOND = np.geomspace(1e-3, 1e6, 120)
-# A range that reaches 0 is traced logarithmically down to this fraction of its width.
+# If the range of x starts at 0, the log-spaced values of x begin at this fraction of the range's upper end. Relative
+# differences below this count as rounding errors.
 _SMALLEST = 1e-12
 _BISECTIONS = 45  # this many bisections narrow the gap between two sampled x to about a float's precision
-_BISECTIONS_FOR_ENDS = 16  # which give five digits or more, where each costs a whole prediction band
+# The ends of an interval get only this many bisections, since each one computes a prediction band. That still gives
+# five digits or more.
+_BISECTIONS_FOR_ENDS = 16
 
 
 class ReadOff(NamedTuple):
@@ -54,7 +57,8 @@ def read_off(
     is_within = (x[:-1] >= span[0]) & (x[1:] <= span[1])
     is_continuous = _is_continuous(curve, x, y)
     sides = np.sign(y - readings[:, None])
-    # A reading that equals the curve at a traced point belongs to one step only, which is within the span if possible.
+    # If a reading equals y[i] exactly, the intervals on both sides of x[i] contain the same answer. Count it only once:
+    # in the interval on the left, or in the one on the right if x[i] is at or below the span's lower end.
     touches = np.where(x[:-1] < span[0], False, sides[:, 1:] == 0) | ((sides[:, :-1] == 0) & (x[:-1] <= span[0]))
     crosses = ((sides[:, :-1] * sides[:, 1:] < 0) | touches) & is_continuous
     crosses &= is_within | ~(crosses & is_within).any(axis=1, keepdims=True)
@@ -79,7 +83,8 @@ def read_off(
         is_past = is_excluded[:, ::side] & (side * outwards > side * first[:, None])
         place = is_past.argmax(axis=1)
         inner = side * np.maximum(side * outwards[np.maximum(place - 1, 0)], side * first)
-        # If the band never leaves the reading, the interval goes as far as the curve does.
+        # If the prediction band contains the reading at every sampled x on this side, the interval ends at the last of
+        # those x. It is infinite if that x is the farthest one that is ever sampled.
         is_endless = outwards[-1] == _outside(span, side)[-1]
         limit = side * np.inf if is_endless else outwards[-1]
         found = np.where(
@@ -96,7 +101,10 @@ def _outside(span: Interval, side: int) -> Array:
 
 
 def _trace(curve: Callable[[Array], Array], span: Interval) -> Array:
-    """Choose the rising points at which to trace the curve: all over the span, and beyond while it is monotonic."""
+    """Return the sorted values of x at which to evaluate the curve.
+
+    They cover the whole `span`, and go on past each of its ends for as long as the curve stays monotonic.
+    """
     low, high = span
     points = [np.linspace(low, high, _POINTS), _outside(span, -1), _outside(span, 1)]
     if low >= 0:
@@ -115,7 +123,7 @@ def _trace(curve: Callable[[Array], Array], span: Interval) -> Array:
 
 
 def _monotonic_steps(y: Array) -> int:
-    """Count the steps after the first for which the values stay finite and keep their direction."""
+    """Count how many values from `y[2]` on continue the rise or fall with which `y` begins, and are finite."""
     changes = np.diff(y)
     changes = np.where(np.abs(changes) < _SMALLEST * np.abs(y[1:]), 0, changes)  # rounding errors have no direction
     direction = np.sign(changes[np.argmax(changes != 0)])
@@ -132,7 +140,7 @@ def _is_continuous(curve: Callable[[Array], Array], x: Array, y: Array) -> Flags
 
 
 def _boundary(holds: Callable[[Array], Flags], inner: Array, outer: Array, bisections: int = _BISECTIONS) -> Array:
-    """Bisect for the points at which a condition ceases to hold, between `inner` where it does and `outer`."""
+    """Find by bisection where `holds` turns false, between `inner` (where it is true) and `outer`, elementwise."""
     for _ in range(bisections):
         middle = (inner + outer) / 2
         is_inside = holds(middle)

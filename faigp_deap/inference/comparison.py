@@ -11,7 +11,8 @@ from ..numeric.curves.curve import Curve
 from ..numeric.curves.multistart import least_squares_fits
 from ..numeric.curves.refinement import polish
 
-# One model reproduces another if it misses that one's values by less than this fraction of their standard deviation.
+# Two models count as giving the same predictions if their root mean square difference is below this fraction of the
+# predictions' standard deviation.
 _REPRODUCED = 1e-7
 # Two models also agree if their values differ by less than this fraction of their size. This allows for rounding errors
 # where the values are constant.
@@ -72,7 +73,7 @@ def can_reproduce(curve: Curve, starts: Array) -> bool:
 
 
 def checksum(y: Array, weights: Array) -> str:
-    """Sum up a target and its weights in 16 hexadecimal digits, whatever the order of the rows.
+    """Hash the target and its weights to 16 hexadecimal digits, in a way that ignores the order of the rows.
 
     The weights are rounded first, since scaling them to a mean of 1 leaves rounding errors that depend on that order.
     """

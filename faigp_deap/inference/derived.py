@@ -19,18 +19,22 @@ from ..numeric.tape import Flags
 from ..numeric.uncertainty import Errors
 
 _NO_COLUMNS = np.zeros((1, 1))  # a quantity reads no column, but its expression is evaluated on a table of one row
-# The search for an end of the interval takes at most this many steps towards the surface of the ellipsoid.
+# An end of a quantity's interval is found by maximising or minimising the quantity over the constants' confidence
+# ellipsoid. That optimisation takes at most this many steps.
 _MOST_STEPS = 60
-# It ends when a step gains less than this fraction of the distance that has been covered.
+# The optimisation stops when a step improves the value by less than this fraction of the total improvement so far.
 _SETTLED = 1e-9
-# A step is scanned at this many points, and the scan zooms in on a peak this many times, which finds it to 13 digits.
+# The line search evaluates the quantity at this many evenly spaced points.
 _SCANNED_POINTS = 65
+# The line search narrows its grid around the peak this many times, which locates the peak to 13 digits.
 _ZOOMS = 9
-# A peak is approached to these fractions of the step. At a pole the values keep rising, and at a maximum they settle.
+# To tell a pole from a maximum, the quantity is evaluated at these fractions of the way to a peak. Towards a pole the
+# values keep rising, and towards a maximum they level off.
 _APPROACH = 1 - np.array([1e-3, 1e-6, 1e-9])
 _DIFFERENCE = 1e-6  # for numerical gradients, as a fraction of the ellipsoid's radius
 
-# Maps points of the unit ball, one in each row, to the quantity's values there.
+# A function that evaluates a derived quantity at several points, one in each row. The points lie in the unit ball,
+# which stands for the confidence ellipsoid of the fitted constants.
 _OverBall = Callable[[Array], Array]
 
 
@@ -87,7 +91,7 @@ def derived(quantity: ParametricExpression, estimates: Estimates) -> tuple[float
 
 
 def _acts_as_a_factor(quantity: ParametricExpression, values: Array) -> Flags:
-    """Mark the constants of which the quantity is a power or a logarithm, as a ratio is of both its parts.
+    """Mark each constant c on which the quantity depends as a power of c or as log(c). In `a/b`, both are marked.
 
     If such a constant must be positive, its error is taken on a logarithmic scale, where it cannot reach 0.
     """

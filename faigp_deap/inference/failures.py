@@ -12,11 +12,13 @@ from ..task.base import Task
 from ..task.diagnostics import without_correlation
 
 _TESTED_ROWS = 1000
-# The zero of a denominator is located to within 2 to the power of minus this, of the distance between two rows.
+# The zero of a denominator between two rows is located by this many bisections.
 _BISECTIONS = 40
-# It is a pole if the formula there is this many times as large as on any row. So sin(x)/x has none.
+# A denominator's zero counts as a pole if the formula's size next to it is at least this many times its largest size on
+# the rows. So sin(x)/x has no pole.
 _BLOW_UP = 1e3
-# A pattern is plain if neighbouring residuals have at least this correlation. Weaker ones are usual in real tables.
+# Residuals show a clear pattern if those of neighbouring rows have a correlation above this. Weaker correlations are
+# usual in real data.
 _PLAIN_PATTERN = 0.5
 # Noise that is more strongly correlated than this is more likely a smooth error of the formula than noise.
 _IMPLAUSIBLE_CORRELATION = 0.8
@@ -57,7 +59,7 @@ def _denominators(expression: Expression) -> list[Expression]:
 
 @np.errstate(all="ignore")
 def leaves_a_plain_pattern(task: Task, formula: Formula, correlation: float) -> bool:
-    """Tell whether a formula's residuals plainly hold more than noise with this serial `correlation`."""
+    """Check whether the residuals show a clear pattern that noise with the serial `correlation` cannot explain."""
     # The rows are shuffled, since replicates that a table lists in order of size would look like a pattern.
     sample = task.subset(np.random.default_rng(0).permutation(len(task))[:_TESTED_ROWS])
     residuals = sample.noise_model.residuals(formula.predict(sample.X))

@@ -59,10 +59,10 @@ class Fit:
     groups: GroupConstants | None = None
     # For each parameter of a user's likelihood: its value, its standard error and the two ends of its 95% interval.
     noise_parameters: Mapping[str, tuple[float, float, float, float]] = field(default_factory=dict)
-    # the loss's value, if it is a loss that is given the formula itself and not predictions
+    # The value of the user's loss, if that loss takes the formula itself and not its predictions. Otherwise None.
     formula_loss: float | None = None
-    # The indices of constants that multiply the whole formula, if the noise makes their estimates err by a ratio rather
-    # than by a difference. Their intervals are symmetric on a logarithmic scale.
+    # The indices of the constants that multiply the whole formula, like the a of `a*exp(b*x)`. They are listed only for
+    # noise models under which their errors are relative, and their intervals are then symmetric on a log scale.
     multipliers: tuple[int, ...] = ()
 
     def intervals(self) -> list[Estimate]:
@@ -82,7 +82,7 @@ class Fit:
         return self._within_bounds(intervals)
 
     def _within_bounds(self, intervals: list[Estimate]) -> list[Estimate]:
-        """Cut each interval off at its constant's bounds. That of a constant on its bound is then one-sided."""
+        """Clip each interval to its constant's bounds. A constant that lies on a bound gets a one-sided interval."""
         return list(map(cut_off, intervals, self.expression.bounds)) if self.expression.bounds else intervals
 
     @property
@@ -171,7 +171,10 @@ def _correlations(task: Task, correlation: float) -> Callable[[Array], Array] | 
 
 
 def _by_group(task: Task, expression: ParametricExpression, values: Array, is_unidentified: Array) -> Fit:
-    """Fit each group's own constants with the typical ones held, and take all errors from that mixed-effects fit."""
+    """Build the `Fit` for rows in groups, by a mixed-effects model whose fixed effects are held at `values`.
+
+    Only each group's deviations from `values` are fitted. All standard errors come from that mixed-effects fit.
+    """
     noise = task.noise_model
     count = len(values)
     batch = ExpressionBatch(expression, range(task.space.width), values)

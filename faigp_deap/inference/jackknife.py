@@ -15,7 +15,7 @@ _GROUPS = 100
 # The loss's curvature is measured over steps of this many standard errors. A loss with corners, such as the absolute
 # error, shows it only over a wide step.
 _CURVATURE_STEP = 2.0
-# Its gradient is measured over this fraction of such a step.
+# The finite-difference step for the loss's gradient, as a fraction of the step for its curvature.
 _GRADIENT_STEP = 1e-3
 
 
@@ -32,7 +32,7 @@ def jackknife_factor(curve: Curve, constants: Array, loss: Loss) -> Array | None
     rows = len(curve.y)
 
     def gradient(centre: Array, is_kept: Flags, length: float) -> Array:
-        # The rows are really left out, since a loss need not pay heed to its weights.
+        # The rows are removed, and not just given a weight of 0, since a user's loss may ignore the weights.
         y = curve.y[is_kept]
         weights = curve.weights[is_kept] / curve.weights[is_kept].mean()
         ahead = [loss.function(y, (centre + length * move)[is_kept], weights) for move in moves]

@@ -22,19 +22,28 @@ from ..task.noise.base import NoiseModel
 from ..task.solvers.curves import fit_curve
 from .derived import Estimates
 
-# The first step goes this many standard errors from the estimate, and each later one goes this many times as far.
+# In the search for an end of a constant's interval, the first trial value is this many standard errors from the
+# estimate.
 _FIRST_STEP = 1.2
+# Each later trial value is this many times as far from the estimate as the one before.
 _GROWTH = 2.5
-# An interval is open-ended if the fit is still good this many times the constant's size or error from the estimate.
+# The search for an interval's end gives up at this distance from the estimate, as a multiple of the constant's absolute
+# value or its standard error, whichever is larger. The interval is then open-ended.
 _FARTHEST = 1e5
-# A step covers at most this fraction of what is left of the way to a bound, since the formula may have no value on it.
+# A step towards a constant's bound covers at most this fraction of the remaining distance, since the formula may be
+# undefined on the bound itself.
 _SHARE_OF_THE_WAY = 0.8
-# The bound itself is the end once less than this fraction of the whole way is left.
+# The interval ends at the constant's bound if the search gets this close to it, as a fraction of the distance from the
+# estimate to the bound.
 _NEAREST = 1e-9
 _PRECISION = 2e-4  # an interval's end is located to within this fraction of the last step
-_CONFIRMED = 1e-3  # An end stands if a careful fit would widen the interval by less than about this fraction.
+# An interval's end that was found with quick fits is accepted if a fully converged fit would widen the interval by less
+# than about this fraction.
+_CONFIRMED = 1e-3
 _QUICK_STEPS = 30  # the most Levenberg–Marquardt steps of a quick fit
-_HOPELESS = 1e3  # stands in for the excess of a fit that has no finite value, since a root finder needs a number
+# The function whose root is an interval's end is capped at this value. A fit can fail with an infinite or NaN
+# likelihood, but the root finder needs a finite number.
+_HOPELESS = 1e3
 
 
 @np.errstate(all="ignore")
@@ -50,14 +59,17 @@ def profile_intervals(curve: Curve, noise: NoiseModel, estimates: Estimates) -> 
     rows = len(curve.y)
     t = float(stdtrit(freedom, 0.975))
     if noise.knows_its_size and not noise.has_parameters:
-        # A dispersion is held at its estimate, which is too small by the share of the rows that the constants use up.
+        # If the noise has a dispersion parameter, it stays at its maximum-likelihood estimate. That estimate is too
+        # small by the factor freedom/rows, so the threshold is raised to make up for it.
         allowed_rise = t**2 / 2 * (1 if freedom == UNLIMITED_FREEDOM else rows / freedom)
     else:  # The noise's size is estimated anew in every fit, and this is the F test.
         allowed_rise = rows / 2 * math.log1p(t**2 / freedom)
     ends = np.column_stack([estimates.values, estimates.values])
     is_exact = curve.is_nearly_exact(estimates.values) and not noise.knows_its_size
     for index, error in enumerate(estimates.errors.standard):
-        if is_exact or not 0 < error < np.inf:  # There is nothing to trace, or only rounding errors.
+        if is_exact or not 0 < error < np.inf:
+            # The fit is exact, or the standard error is 0 or infinite. A profile would then show nothing, so use the
+            # Wald interval.
             ends[index] = np.clip(ends[index] + [-t * error, t * error], curve.bounds[0][index], curve.bounds[1][index])
         else:
             ends[index] = [_Trace(curve, noise, estimates, index, allowed_rise).end(side) for side in (-1, 1)]
@@ -149,7 +161,11 @@ class _Trace:
         return descend(curve, start[None], _QUICK_STEPS, self._linear, settles=True)[0]
 
     def _starts(self, held: float) -> Array:
-        """Guess the other constants: as they last were, or continued along the trace linearly or as a power law."""
+        """Return starting vectors for the fit in which the profiled constant is fixed at the value `held`.
+
+        They are the last accepted fit, its linear extrapolation to `held`, and (once there are two accepted fits) its
+        extrapolation as a power law.
+        """
         last = self._accepted[-1]
         index = self._index
         if len(self._accepted) == 1:

@@ -7,7 +7,8 @@ import numpy as np
 from ..grammar.operators import Array
 from ..task.noise.base import NoiseModel
 
-# A longer table is not tested. Sorting it for each formula would be slow, and any formula fails on so many rows.
+# The lack-of-fit test is skipped for a table with more rows than this. Sorting the rows for each formula would be slow,
+# and with so many rows the test rejects any formula.
 _MOST_ROWS = 20_000
 # Replicates that differ by less than this fraction of the target's size are copies, and say nothing about the noise.
 _COPIES = 1e-10

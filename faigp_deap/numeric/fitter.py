@@ -18,10 +18,11 @@ from .tape import COEFFICIENT, Tapes
 T = TypeVar("T")
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
-# A newly bred formula is fitted quickly, a candidate for the hall of fame carefully, and a formula that is reported to
-# the user to its final digits.
+# The effort for fitting a formula that the search has just created.
 QUICK = Effort(steps=14, tolerance=2e-3)
+# The effort for a formula that may enter the hall of fame, which keeps the best formulas found so far.
 CAREFUL = Effort(steps=30, tolerance=1e-5)
+# The effort for a formula that is reported to the user, whose constants must be right to their last digits.
 FINAL = Effort(steps=60, tolerance=1e-9)
 UNFITTED = Effort(steps=0, tolerance=0.0)
 
@@ -41,7 +42,11 @@ class Linearisation(NamedTuple):
 
 
 class _Mailbox:
-    """Lets compiled code apply an operator in NumPy: it leaves a column for each argument here, and calls back."""
+    """A buffer and a C callback through which compiled code calls operators that are written in Python.
+
+    The compiled code writes each argument into one row of `rows`, and calls the function at `address`. That function
+    overwrites the arguments with the operator's values or derivatives.
+    """
 
     def __init__(self, operators: Iterable[Operator], n_rows: int) -> None:
         rows = self.rows = np.empty((MOST_ARGUMENTS, n_rows))
@@ -55,21 +60,23 @@ class _Mailbox:
                 deadline.check()
                 operator = by_kind[kind]
                 arguments = columns[: operator.arity]
-                # Copied first, since one slope may be another's argument itself.
+                # The derivatives are copied before they overwrite the arguments, since an operator may return an
+                # argument array itself as a derivative, as x*y would.
                 results = (
                     [*map(np.array, operator.slopes(*arguments))] if wants_slopes else [operator.function(*arguments)]
                 )
                 for column, result in zip(columns, results):
                     np.copyto(column, result)
-            except Exception:  # outside the operator's domain: this candidate alone is invalid
+            except Exception:  # the operator failed on these arguments, so only this formula is invalid
                 rows.fill(np.nan)
-            except BaseException as interruption:  # C cannot pass it on, so it waits for the kernel to return
+            except BaseException as interruption:
+                # An exception cannot pass through C code. It is stored, and raised once the compiled code returns.
                 rows.fill(np.nan)
                 interruptions.append(interruption)
 
         self._callback = _CALLBACK(apply)
-        # `ctypes.cast` would make a reference cycle. The garbage collector rests during a search, so every mailbox
-        # would then stay in memory, and a long table makes one for each chunk of each pass.
+        # `ctypes.cast` would create a reference cycle, and the garbage collector is disabled during a search. This
+        # object and its buffer would then never be freed, and fitting a large table creates many of them.
         self.address = ctypes.c_void_p.from_buffer(self._callback).value or 0
 
 

@@ -15,7 +15,7 @@ class Influence:
 
     log_sizes: Array
     below: Array  # the log weights where the prediction lies below the target
-    above: Array  # and where it lies above
+    above: Array  # the log weights where the prediction lies above the target
 
     def irls_factors(self, residuals: Array, floor_share: float) -> Array:
         """Give the square roots of the IRLS weights, scaled so that the largest in each row of `residuals` is 1.

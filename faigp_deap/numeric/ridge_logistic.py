@@ -19,15 +19,16 @@ from .tape import Flags
 # The prior's precisions that are tried, on standardised columns, from the strongest shrinkage to the weakest.
 _PRECISIONS = (256.0, 64.0, 16.0, 4.0, 2.0, 1.0, 0.5, 0.25)
 _PRECISION_OF_AN_INTERCEPT = 0.06  # a standard deviation of about 4 in log-odds, which hardly shrinks it
-# Dropping columns moves the probabilities away from the full model's. Their Kullback–Leibler divergence from it may be
-# at most this fraction of the full model's entropy, and at most `_NATS_FOR_A_DROP` for each dropped coefficient.
+# Columns are dropped only while the predicted probabilities stay close to those of the model with all columns. Their
+# Kullback–Leibler divergence may be at most this fraction of that full model's entropy.
 _TOLERABLE_DIVERGENCE = 0.04
+# The divergence from the full model may also be at most this many nats for each dropped coefficient.
 _NATS_FOR_A_DROP = 1.0
 # The prior's precision while columns are dropped. It keeps a column from taking on all the weight of similar ones.
 _PRECISION_IN_THINNING = 0.2
 _MOST_STEPS = 30  # of Newton's method
 _SETTLED = 1e-3  # Newton's method stops when a step would gain fewer nats than this
-# To save time, each round drops one coefficient, and one more for every this many that remain.
+# To save time, several coefficients are dropped between two refits: 1 + (the number remaining) // this.
 _COEFFICIENTS_FOR_EACH_DROP = 20
 
 

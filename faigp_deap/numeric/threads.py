@@ -34,10 +34,10 @@ def _release_control(libraries: ThreadpoolController) -> None:
 
 
 class _SharedLimit:
-    """Counts the blocks that need BLAS limited to one thread.
+    """Keeps BLAS limited to one thread for as long as any caller needs that.
 
-    BLAS has one limit for the whole process. The first block to enter records the original limit, and only the last
-    block to leave restores it.
+    BLAS has one limit for the whole process, so the callers are counted. The first `enter` records the original limit,
+    and only the last `leave` restores it.
     """
 
     def __init__(self) -> None:
@@ -73,7 +73,7 @@ def _loaded(user_api: str) -> ThreadpoolController:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Limit the numeric libraries for a block. Such blocks may nest, and may overlap in several threads."""
+    """Limit BLAS and OpenMP to one thread inside a `with` block. Such blocks may nest, or overlap across threads."""
     _BLAS.enter(_loaded("blas"))
     openmp = _loaded("openmp").limit(limits=1)  # OpenMP keeps a separate limit for each calling thread
     try:

@@ -28,7 +28,7 @@ _CONTENDERS = 8
 _MOST_RIVALS = 5
 # A coefficient is set to ±1, or shared between equations, if the log odds for that exceed this many nats.
 _EVIDENCE_OF_A_COINCIDENCE = 2.5
-# A constant is set to any other exact number if the log odds for that exceed this many nats.
+# A constant is set to an exact number other than ±1, such as 8/3, if the log odds for that exceed this many nats.
 _EVIDENCE_OF_A_NUMBER = 5.5
 # Fixing constants at exact values is accepted if it raises the negative log likelihood by less than this many nats for
 # each free constant that it removes.

@@ -117,7 +117,10 @@ class Postprocessing:
 def _finished(
     candidates: Sequence[Candidate], criterion: Criterion, finish: Finish, hurry: deadline.Signal
 ) -> tuple[list[Candidate], list[Candidate]]:
-    """Apply `finish` to the candidates, best first, until `hurry`. Give the valid results, and those not reached."""
+    """Apply `finish` to the candidates, best first, until `hurry()` says that time is short.
+
+    Return two lists: the finished candidates that are valid, and the candidates that there was no time for.
+    """
     waiting, done = sorted(candidates, key=lambda each: each.score), list[Candidate]()
     leader = waiting[0]
 

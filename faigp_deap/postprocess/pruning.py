@@ -31,8 +31,9 @@ _MOST_STEPS = 25
 _FINALISTS = 3
 # The quick fit of a simplification is abandoned if it is on course to lose more than this many nats of likelihood.
 _TOLERABLE_LOSS = 30
-# Pruning may replace a collinear column by the combination of other columns that equals it. Terms that are then below
-# this fraction of the largest are dropped. The same tolerance is used to detect collinear columns.
+# If a column is a linear combination of others, pruning tries substituting that combination and multiplying out. Terms
+# that are then smaller than this fraction of the largest term are rounding errors, and are dropped.
+# The same tolerance is used to detect such columns.
 _LEFT_OVER = 1e-5
 # Pruning ends when a step improves the score by less than this many nats.
 _SMALLEST_GAIN = 0.05

@@ -21,9 +21,9 @@ from ..task.base import Task
 
 # The beam search keeps this many forms at each step.
 _BEAM = 3
-# It takes at most this many steps.
+# The beam search takes at most this many steps.
 _DEPTH = 6
-# It ends after this many steps in a row that find no more readable form.
+# The beam search ends after this many steps in a row that find no more readable form of the formula.
 _IDLE_STEPS = 2
 # A rewritten formula replaces the best one only if its `awkwardness` is lower by this much, so that a tie changes
 # nothing.

@@ -19,7 +19,8 @@ from ..task.base import Task
 # A constant is snapped only if the log odds that it is exact exceed this many nats. Exponents need less, since they are
 # exact more often.
 _EVIDENCE = {EXPONENT: 3.0, COEFFICIENT: 5.5}
-# A snap may add at most this to χ². Snapping to the true value adds more in under 1% of cases.
+# Replacing a fitted constant by an exact number may raise χ² by at most this. If that number is the true value, χ²
+# rises by more in under 1% of cases.
 _LARGEST_CHI2 = 7.0
 
 

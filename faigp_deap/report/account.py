@@ -22,10 +22,10 @@ Table = list[tuple[str, ...]]  # The headings and then the rows. A table with no
 
 _CONSTANT_HEADINGS = ("constant", "value", "standard error", "95% interval")
 _MEASURE_HEADINGS = ("size", "R²", "RMSE", "score", "formula")
-# In the list of alternatives, a formula's text is truncated if its score is more than _FAR_BEHIND worse than the chosen
-# formula's and it is longer than _LONGEST_LISTED.
-_FAR_BEHIND = 10.0  # In nats.
-_LONGEST_LISTED = 70  # In characters.
+# In the list of alternative formulas, a long one is truncated if its score is worse than the chosen formula's by more
+# than this many nats.
+_FAR_BEHIND = 10.0
+_LONGEST_LISTED = 70  # A truncated formula is cut to this many characters.
 
 
 class Account(NamedTuple):
@@ -33,7 +33,8 @@ class Account(NamedTuple):
 
     equations: Sequence[Equation]
     quality: str  # One line on how well they fit.
-    alternatives: list[Table]  # The front and the close rivals.
+    # Tables of the other formulas: those on the Pareto front, and those that score nearly as well as the chosen one.
+    alternatives: list[Table]
     notes: list[str]
 
     @property
@@ -168,7 +169,7 @@ def r2_text(r2: float) -> str:
 
 
 def measures(equation: Equation, member: FrontMember) -> tuple[str, ...]:
-    """Write a member's size, its R², its RMSE, and its score minus that of the chosen member."""
+    """Format four table cells for a formula: its size, R², RMSE, and its score minus the chosen formula's."""
     gap = member.score - equation.chosen.score
     score = f"{gap:+.1f}" if math.isfinite(gap) else ""
     return str(member.size), r2_text(member.r2), f"{member.rmse:.4g}", score
@@ -243,7 +244,8 @@ def classes_legend(result: Result) -> list[str]:
     listed = ", ".join(f"{label} ({share:.0%})" for label, share in zip(classes.labels, classes.shares))
     line = f"The classes of {classes.target} are {listed}."
     quality = classes.quality
-    # The stored accuracy no longer applies once other members of the fronts have been chosen.
+    # The stored accuracy was measured for the formulas that were chosen at the time. Leave it out if the user has since
+    # chosen other formulas.
     if quality and quality.choices == tuple(equation.choice for equation in result.equations):
         line += f" On all rows, accuracy = {quality.accuracy:.1%} and log loss = {quality.log_loss:.4g}."
     if len(classes.labels) > 2:

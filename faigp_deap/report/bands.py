@@ -26,7 +26,9 @@ _TEMPERATURE = 3.0
 _NEGLIGIBLE_ODDS = 1e-3  # A formula with lower odds against the chosen one is left out of the mixture.
 _BISECTIONS = 50  # Enough to find an end of the band to the precision of a float.
 _TINY = 1e-300  # This replaces a standard deviation of 0, to avoid a division by zero.
-_NARROWEST = 1e-3  # The bisection's lower end, as a fraction of the chosen formula's own standard deviation.
+# The bisection for a band's half-width starts from this fraction of the chosen formula's standard deviation as its
+# lower limit.
+_NARROWEST = 1e-3
 
 
 def has_band(equation: Equation) -> bool:
@@ -138,8 +140,8 @@ def _spread(member: FrontMember, equation: Equation, X: Array, prediction: Array
     formula = member.formula
     factor, _, deviation = member.uncertainty
     values = formula.predict(X)
-    # A search may snap constants to exact numbers and drop terms, which hides their errors. Its curve is therefore
-    # taken to be no more certain than the mean of the rows. A formula that the user gave needs no such floor.
+    # A search may round constants to exact numbers and drop terms, which hides their uncertainty. So the variance of a
+    # formula that it found is at least that of the mean of the rows. A formula from the user has no such minimum.
     variance = np.full(len(X), deviation * deviation / equation.rows if equation.was_searched else 0.0)
     if factor:
         template = member.parametric

@@ -29,12 +29,18 @@ from .charts import (
 from .sample import Sample, pooled, spans_decades
 
 _CURVE_POINTS = 400  # The number of points on a curve across the data: about one for each pixel.
-_POINTS_BEYOND = 700  # The number on a curve that goes on beyond the data.
-_SLICE_POINTS = 150  # The number on a curve along one of several columns. A report has many of those.
-_MOST_SLICES = 4  # A formula in more columns is drawn only along those that change it most.
-_MOST_GROUP_BANDS = 8  # With more groups the bands would hide each other, so none is drawn.
+_POINTS_BEYOND = 700  # The number of points on a curve that extends beyond the range of the data.
+# The number of points on a curve that varies one input column and holds the others fixed. It is small because a report
+# has many such curves.
+_SLICE_POINTS = 150
+# A formula is plotted against at most this many of its input columns: those that change its value most.
+_MOST_SLICES = 4
+# If the rows fall into more groups than this, no confidence bands are drawn, since they would hide each other.
+_MOST_GROUP_BANDS = 8
 _GROUP_BAND_POINTS = 80  # The number of points on each group's band.
-_SLACK_BEYOND = 2  # Beyond the data, the axis follows a curve for up to this many times the target's span.
+# In a chart of extrapolation, the y axis may extend past each end of the target's range by this many times that range,
+# to keep the curve in view.
+_SLACK_BEYOND = 2
 _LOGARITHMIC_REACH = 10  # Beyond the data, a logarithmic axis is extended by this factor at each end.
 _ROUNDING = 1e-12  # Residuals below this fraction of the largest target are rounding errors.
 # If the Pareto front's largest RMSE is at most this many times its smallest, the RMSE axis is linear, not logarithmic.
@@ -232,8 +238,8 @@ def _widened(sample: Sample, column: int) -> tuple[float, float]:
 def front_chart(front: Sequence[FrontMember], rivals: Sequence[FrontMember], marked: int, label: str) -> Chart:
     """Chart each formula's RMSE against its size.
 
-    `marked` is an index into the front followed by the rivals. That formula gets a ring, which the legend calls
-    `label`.
+    `front` holds the formulas on the Pareto front, and `rivals` the textbook curves that come close. `marked` is an
+    index into `[*front, *rivals]`. That formula is drawn with a ring, which the legend calls `label`.
     """
     sizes, errors = np.array([(member.size, member.rmse) for member in (*front, *rivals)]).T
     is_log = bool(np.nanmax(errors, initial=0) > _CLOSE_ERRORS * np.nanmin(errors, initial=np.inf))

@@ -33,7 +33,11 @@ _LIKELIHOODS = {
 
 
 def method_of(equation: Equation, role: str = "") -> str:
-    """Describe how the chosen formula was found. `role` is a sentence on its place among several equations."""
+    """Write a paragraph for a paper's methods section on how the chosen formula was found.
+
+    If the model has several outputs or is a classifier, `role` is a sentence to include on what this equation stands
+    for, such as "It was one of 3 outputs".
+    """
     is_searched = equation.was_searched
     origin = [*(_search(equation) if is_searched else [_given(equation)]), role, *_knowledge(equation)]
     origin.append(comparison_sentence(equation))
@@ -119,7 +123,10 @@ def _search(equation: Equation) -> list[str]:
 
 
 def _budget(settings: Mapping[str, Any], besides: str) -> str:
-    """Describe the search's settings and limits. `besides` is a clause on what competed with its candidates."""
+    """Write one sentence on the search's settings, limits and operators.
+
+    `besides` is appended to it. It is empty, or a clause such as ", beside a catalogue of known curves".
+    """
     # The operator `affine` only puts a sum in brackets, which the word "arithmetic" below already covers.
     functions = [name for name in _items(settings, "operators") if name != "affine"]
     limits = [f"{each} generation{'s' * (each != 1)}" for each in _items(settings, "generations")]

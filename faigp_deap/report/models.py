@@ -65,7 +65,10 @@ def _equations(result: Result, points: Sequence[Points]) -> Content:
 
 
 def _role(result: Result) -> str:
-    """Write the sentences of the method that say how one equation relates to the others."""
+    """Write the text for the report's Method paragraph that says how one equation relates to the whole model.
+
+    The text is empty for a regression with a single output.
+    """
     count = len(result.equations)
     if classes := result.classes:
         role = f"The formula is the log-odds of a class of {classes.target} against {classes.label_of(0)}."
@@ -80,7 +83,7 @@ def _role(result: Result) -> str:
 
 
 def draw(figure: Figure, result: Result, points: Sequence[Points]) -> None:
-    """Draw a row of panels for each equation: its fit, its residuals, and its front if that has several members."""
+    """Draw a row of panels for each equation: its fit, its residuals, and any Pareto front of several formulas."""
     rows = []
     for equation, sample in zip(result.equations, _samples(result, points)):
         panels = fit_and_residuals(equation, sample)

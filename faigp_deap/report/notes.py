@@ -20,9 +20,11 @@ _MOST_NEAR = 3
 # A known curve with more constants than the chosen formula is not named unless its RMSE is below this fraction of the
 # chosen one's. Otherwise it is just the chosen formula with a redundant parameter.
 _SAME_ERROR = 0.99
-# A known curve with fewer constants is named whatever its score, provided that its R² is above _NEARLY_AS_MUCH times
-# the chosen formula's, and its RMSE is below _FAR_WORSE times the chosen formula's.
+# A textbook curve with fewer constants than the chosen formula is listed as a rival whatever its score, if it fits
+# nearly as well. For that, its R² must exceed this fraction of the chosen formula's.
 _NEARLY_AS_MUCH = 0.93
+# A textbook curve that is listed for having fewer constants must also have an RMSE below this many times the chosen
+# formula's.
 _FAR_WORSE = 5.0
 # At most this many known curves are listed as rivals because they have fewer constants than the chosen formula.
 _MOST_SIMPLER = 2
@@ -34,7 +36,7 @@ SHRUNKEN = (
 
 
 def is_close(member: FrontMember, chosen: FrontMember) -> bool:
-    """Whether the member's score is better than the chosen formula's, or worse by too little for the data to decide."""
+    """Check whether the formula `member` scores better than `chosen`, or worse by less than `RIVALRY` nats."""
     return member.score < chosen.score + RIVALRY
 
 

@@ -148,6 +148,6 @@ def exports(titles: Iterable[str], write: Callable[[str], str], heading: str = "
 
 
 def method(paragraph: str) -> Markup:
-    """Write the paragraph on the method, with a button that copies it."""
+    """Write the report's Method section, which holds `paragraph` and a button that copies it."""
     button = tag("button", "Copy the paragraph", data_copies="method", class_="scripted")
     return tag("div", tag("h2", "Method"), tag("p", paragraph, data_text="method"), button, class_="method")

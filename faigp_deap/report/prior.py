@@ -16,7 +16,7 @@ from .markup import printable
 _BARS = "▁▂▃▄▅▆▇█"  # These characters draw a curve as one line of text.
 _PLAIN_BARS = "_.-=+*#@"  # These take their place where the terminal has only ASCII.
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
-# If the steps between a curve's positions differ by more than this fraction, they were spaced logarithmically.
+# A curve is plotted on a logarithmic x axis if the spacing of its x values varies by more than this fraction.
 _EVEN_STEPS = 0.01
 
 

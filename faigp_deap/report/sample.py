@@ -22,9 +22,9 @@ _MOST_BINS = 20
 _MOST_GROUPS = 60  # At most this many groups of rows get a colour. The rows of any further groups are drawn in grey.
 _MOST_IN_A_LEGEND = 14  # With more groups than this, the legend names none of them.
 _LONGEST_KEY = 20  # The length of a group's name in the legend, in characters.
-# An axis is logarithmic if its largest value is more than _LOGARITHMIC_SPAN times its smallest, and the median lies
-# within the lowest _CROWDED_SHARE of a linear axis.
+# An axis is made logarithmic only if its largest value is more than this many times its smallest.
 _LOGARITHMIC_SPAN = 100
+# A logarithmic axis also requires that the median is below this fraction of the largest value.
 _CROWDED_SHARE = 0.2
 _LARGEST_LOG_ODDS = 700.0  # Log-odds are clipped to this size, just below where their exponential overflows.
 _CALENDAR = (-719_162.0, 2_932_896.0)  # Matplotlib's day numbers for the years 1 and 9999, beyond which it cannot draw.
@@ -62,7 +62,8 @@ class Sample:
         self.outliers = Points(points.X[aside], points.y[aside])
         self.typical = np.median(self.X, axis=0)
         self.label_columns = [groups.labels.column for groups in self._formula.groupings]
-        # A group is drawn for each combination of labels that the rows have. Each row of `_codes` is one of those.
+        # The chart shows one group for each combination of labels that occurs in the data. `_codes` has a row of label
+        # codes for each group.
         self._codes = np.empty((0, len(self.label_columns)), np.intp)
         self._group_of_row = np.zeros(len(self.y), np.intp)
         if self.label_columns:
@@ -195,9 +196,7 @@ class Sample:
         ]
 
     def pooled_by_group(self, x: Array) -> list[Dots]:
-        """For each group of rows, bin its outcomes of 0 and 1 along `x`, and make dots of the proportions in its
-        colour.
-        """
+        """Bin each group's outcomes of 0 and 1 along `x`, and return the shares of ones as dots in its colour."""
         parts = self._coloured_rows()
         return [pooled(x[rows], self.y[rows])._replace(colour=colour, label=label) for rows, colour, label in parts]
 

@@ -17,7 +17,8 @@ from .markup import printable
 from .notes import close_rivals, notes_on
 from .statistics import noise_deviation, residual_freedom
 
-_MOST_GROUPS = 30  # The text lists this many groups, so that the answer stays on the screen.
+# The printed summary lists the constants of at most this many groups of rows, so that the formula stays on the screen.
+_MOST_GROUPS = 30
 
 
 def aligned(rows: Table) -> list[str]:

@@ -1,7 +1,7 @@
 """A chart as inline SVG.
 
-A report holds several charts for every member of the front. A Matplotlib figure for each would take seconds and
-megabytes, so only the ticks and the thinning of curves are left to Matplotlib.
+A report holds several charts for every formula on the Pareto front. A Matplotlib figure for each would take seconds and
+megabytes, so Matplotlib is used only to place the ticks and to simplify the curves.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from .ticks import MOST_TICKS, ticks_of
 # These lengths are in pixels of the drawing, which the browser then scales to the page.
 _WIDTH = 400
 _HEIGHT = 280
-_TOP = 8  # The margins around the plotting area. The left one depends on the labels of the ticks.
+_TOP = 8  # The margin above the plotting area.
 _RIGHT = 14
 _BOTTOM = 44
 _LABEL_ROOM = 30  # The part of the left margin that the label of the axis takes.

@@ -10,9 +10,10 @@ from ..grammar.operators import Array
 from .charts import Axis
 
 MOST_TICKS = 6
-# The ticks of a logarithmic axis depend on the ratio of its ends. Below _NARROW they are evenly spaced numbers, above
-# _WIDE they are powers of ten, and in between they are 1, 2 and 5 times the powers of ten.
+# A logarithmic axis gets evenly spaced numbers as its ticks if the ratio of its ends is at most this.
 _NARROW = 10
+# A logarithmic axis whose ends have at least this ratio gets ticks only at the powers of ten. Between `_NARROW` and
+# this ratio, it gets ticks at 1, 2 and 5 times the powers of ten.
 _WIDE = 200
 _PLAIN_POWERS = range(-4, 6)  # A number of one of these orders of magnitude is written without an exponent.
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

@@ -19,10 +19,11 @@ from .method import method_of, method_of_system
 from .notes import RIVALRY, close_rivals, is_close, notes_on_constants
 from .sample import Sample
 
-# These limits apply to the sections on alternative formulas, and not to the chosen formula's. Without them, a model
-# with thousands of groups of rows would list them all again for every formula of its Pareto front.
+# The report's section on an alternative formula lists the constants of at most this many groups of rows. Otherwise a
+# model with thousands of groups would repeat them all for every formula on its Pareto front.
 _MOST_GROUPS = 30
-_LONGEST_EXPORT = 8_000  # In characters.
+# The section on an alternative formula leaves out exported code that has more characters than this.
+_LONGEST_EXPORT = 8_000
 _FORMULA_HELP = (
     "The list has the best formula of each size and the known curves that come close, with rounded numbers. A score "
     f"weighs misfit against complexity, and lower is better. One below +{RIVALRY:g} is a close call."
@@ -83,7 +84,10 @@ def _constants(account: Account, is_chosen: bool) -> Content:
 
 
 def system_views(result: Result, curves: Sequence[Sequence[Curves]]) -> Markup:
-    """Write the views of a system and of its rivals. `curves` has the trajectories of each, the chosen one first."""
+    """Write an HTML section for the chosen system of equations and for each rival, with a list to switch between them.
+
+    `curves` has the trajectories of each system, the chosen one first.
+    """
     views = []
     for index, (gap, own) in enumerate(zip(result.gaps, curves)):
         system = result.choosing(index)
@@ -100,9 +104,10 @@ def system_views(result: Result, curves: Sequence[Sequence[Curves]]) -> Markup:
 
 
 def equation_views(equation: Equation, sample: Sample, key: int, role: str = "") -> Markup:
-    """Write the views of one equation's front and close rivals.
+    """Write an HTML section for each candidate formula of one equation, with a list to switch between them.
 
-    `key` numbers the equation on the page. `role` is a sentence for the method, on its place among several equations.
+    The candidates are the formulas on the Pareto front and the textbook curves that come close. `key` numbers the
+    equation on the page. `role` is text for the report's Method paragraph, such as "It was one of 3 outputs".
     """
     views = _EquationViews(equation, sample, role)
     listed = list(map(views.view, range(len(views.members))))
@@ -134,7 +139,7 @@ class _EquationViews:
         return " ".join(filter(None, [number, self.members[index].known_model]))
 
     def _choosing(self, index: int) -> Equation:
-        """Return the equation as it would be if this member were the chosen one."""
+        """Return the equation as it would be if the formula `self.members[index]` had been chosen."""
         equation = self._equation
         if index < len(equation.front):
             return equation.choosing(index)

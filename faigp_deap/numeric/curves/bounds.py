@@ -17,8 +17,8 @@ from .curve import Curve
 from .refinement import polish
 from .symmetry import mirror_optima
 
-# The fit on the bound may explain this much less of the target's variance. If it loses more, the bounds were probably
-# meant to select the mirror solution.
+# A fit may satisfy the bounds only by making other constants negative. A fit that rests on the bounds is preferred to
+# it, unless that one's R² is lower by more than this. The user then probably wants the negative constants.
 _TOLERATED_LOSS = 0.05
 
 

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from ...grammar.operators import Array
 from ...grammar.written.parametric import ParametricExpression
 
-# Starting values are ranked on a sample of this many rows, or of so many per constant if that is more.
+# Starting values are ranked on a sample of the rows. The sample has this many rows, unless the formula needs more.
 _SAMPLED_ROWS = 200
+# The sample on which starting values are ranked has at least this many rows for each constant.
 _SAMPLED_ROWS_PER_CONSTANT = 16
 # A derivative that is larger than this is replaced by 0, because its square would overflow.
 _STEEPEST_SLOPE = 1e150

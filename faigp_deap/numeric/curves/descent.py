@@ -18,10 +18,11 @@ _DAMPING_AFTER_FAILURE = 8.0  # factor
 # steps.
 _NO_PROGRESS = 1e-7
 _IDLE_STEPS = 3
-# A step revises which constants rest on their bounds at most this many times. The first few passes revise all at once,
-# which usually suffices but can go round in a circle. Later passes revise only the first constant that needs it, which
-# cannot cycle (Murty's rule).
+# A step within bounds uses an active-set method to find which constants lie on their bounds. It makes at most this many
+# passes.
 _ACTIVE_SET_PASSES = 40
+# For this many passes, the active-set method updates all constants at once, which usually suffices but can cycle.
+# Later passes update only the first constant that needs it, which cannot cycle (Murty's rule).
 _PASSES_AT_ONCE = 3
 # Starts are processed in batches whose Jacobians hold about this many numbers, so that they stay in the CPU's cache.
 _NUMBERS_PER_BATCH = 200_000
@@ -33,7 +34,7 @@ def solve_linear(curve: Curve, starts: Array, linear: list[int]) -> Array:
 
 
 def projected(curve: Curve, starts: Array, linear: list[int]) -> tuple[Array, Array]:
-    """Do as `solve_linear` does, and also give the sum of squares of each result."""
+    """Solve for the `linear` constants in each row of `starts`. Return the new rows and their sums of squares."""
     size = max(1, _NUMBERS_PER_BATCH // (len(curve.y) * (len(linear) + 1)))
     if len(starts) > size:
         batches = [projected(curve, starts[first : first + size], linear) for first in range(0, len(starts), size)]

@@ -28,9 +28,10 @@ _Role = Literal["argument", "angle", "exponent", "term", "target"]
 
 @np.errstate(all="ignore")
 def draw_starts(curve: Curve, known: Mapping[int, float], linear: Collection[int], guesses: Guesses) -> Array:
-    """Draw vectors of starting values within the bounds. `known` maps constants' indices to values that all share.
+    """Draw random vectors of starting values within the bounds, one in each row.
 
-    The `linear` constants get arbitrary values, because the caller solves for them.
+    `known` maps the indices of some constants to fixed values, which every vector gets. The `linear` constants get
+    arbitrary values, because the caller solves for them.
     """
     count = len(curve.template.constants)
     expression, representatives = pooled(curve, [index for index in range(count) if index not in known])
@@ -42,7 +43,7 @@ def draw_starts(curve: Curve, known: Mapping[int, float], linear: Collection[int
 
 
 def _with_plain_powers(node: Expression) -> Expression:
-    """Write square roots and repeated factors as powers, so that the rules need to know only one spelling."""
+    """Rewrite sqrt(u) as u^0.5 and u*u as u^2, so that later code needs to handle only powers."""
     match node := mapped(node, _with_plain_powers):
         case Call("sqrt", argument):
             return Power(argument, Number(0.5))
@@ -53,9 +54,10 @@ def _with_plain_powers(node: Expression) -> Expression:
 
 
 def _inner_parts(node: Expression) -> tuple[Expression, ...]:
-    """List the subexpressions of a node to which the rules for drawing starting values are applied in turn.
+    """Return the children of a node to visit when starting values are drawn for its constants.
 
-    The rule for sums skips the sum within `exp(a + b*x)`, because a is the logarithm of a scale and not a location.
+    For `exp(a + b*x)` they are the terms `a` and `b*x`, and not their sum. Visiting the sum would treat a as an offset
+    of x, but here it is the logarithm of a scale factor.
     """
     if isinstance(node, Call) and node.name == "exp" and isinstance(node.argument, Sum):
         return node.argument.terms
@@ -78,7 +80,11 @@ class _Draws:
         self._constants: dict[int, list[int]] = {}  # by the id of each node, since hashing a tree is slow
 
     def complete(self, formula: Expression, linear: Collection[int]) -> dict[int, Array]:
-        """Draw starting values by the rules in the module's docstring, until every nonlinear constant has some."""
+        """Draw starting values until every constant that is not in `linear` has some, and return them by index.
+
+        Each round first tries to infer constants from the sums and function arguments that contain them. If that sets
+        none, it scales the whole formula to the size of the target. If that fails too, it sets one constant near 1.
+        """
         while set(unknown := self._unknown(formula)) - set(linear):
             self._apply_rules(formula)
             if self._unknown(formula) == unknown:
@@ -101,7 +107,10 @@ class _Draws:
         return np.atleast_2d(part.values_and_slopes(self._curve.X, self._values, ())[0])
 
     def _apply_rules(self, node: Expression) -> None:
-        """Apply the rules for sums and for arguments wherever they can set a constant, from the inside out."""
+        """Draw starting values for the constants under `node` whose size can be inferred, innermost nodes first.
+
+        The terms of a sum are made about equally large. A function's argument, or an exponent, is made about 1.
+        """
         if not self._unknown(node):
             return
         for child in _inner_parts(node):
@@ -154,7 +163,8 @@ class _Draws:
             case Call("exp", argument):
                 self._scale_exponential(argument, factor, power)
             case Sum(terms):
-                # An offset beside terms that read columns is left to the rule for sums, which makes it a location.
+                # Skip an offset such as the c of `x + c`, unless the sum is being scaled to the target. `_balance`
+                # later draws that offset from the range of the other terms.
                 varying = [term for term in terms if self._reads_rows(term)]
                 for term in terms if role == "target" or not varying else varying:
                     self._scale(term, factor, power, role)
@@ -187,7 +197,10 @@ class _Draws:
         return signs * size ** (-1 / power)
 
     def _split(self, node: Product) -> tuple[Expression, Array] | None:
-        """Give a product's only factor with undrawn constants and the value of the rest, or None if it has several."""
+        """Return the one factor that has constants without starting values, and the value of the rest of the product.
+
+        Return None unless there is exactly one such factor.
+        """
         unknown = [factor for factor in node.factors if self._unknown(factor)]
         if len(unknown) != 1:
             return None
@@ -220,7 +233,11 @@ class _Draws:
                 self._solve(next(filter(self._unknown, terms)), wanted)
 
     def _store(self, index: int, values: Array) -> None:
-        """Keep a constant's values. Those that break a bound are mirrored in it, or drawn anew between two bounds."""
+        """Store the drawn starting values of the constant at `index`, after moving them within its bounds.
+
+        If the constant has two finite bounds, a value outside them is redrawn uniformly between them. If it has one,
+        the value is reflected in that bound.
+        """
         values = np.where(np.isfinite(values) & (values != 0), values, self._guesses.near_one())
         lower, upper = (bound[index] for bound in self._curve.bounds)
         if np.isfinite(upper - lower):

@@ -61,9 +61,11 @@ def group_constants(curve: Curve) -> list[tuple[Curve, set[int]]]:
 
 
 def pooled(curve: Curve, unknown: Collection[int]) -> tuple[Expression, dict[int, int]]:
-    """Write the formula as if the `unknown` values of a constant were the same in all groups.
+    """Rewrite the formula so that all groups of rows share one value of each per-group constant.
 
-    One of those values stands for the rest. The result also maps each of the rest to the one that stands for it.
+    For example, `in_A*c_A + in_B*c_B`, where each `in_` is an indicator column, becomes `c_A`. Only the constants whose
+    indices are in `unknown` are merged. Return the new formula, and a map from the index of each removed constant (c_B)
+    to that of its replacement (c_A).
     """
     width = curve.X.shape[1]
     representatives: dict[int, int] = {}

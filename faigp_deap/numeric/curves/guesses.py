@@ -14,22 +14,28 @@ from ...grammar.operators import Array
 
 # The share of constants that start negative. People write formulas so that most constants are positive.
 _NEGATIVE_SHARE = 0.25
-# A guessed scale is multiplied by a log-normal factor. Its logarithm has the first of these standard deviations in most
-# draws, and the second in `_WIDE_SHARE` of them, for curves that bend far outside the range of the rows.
+# A guessed scale is multiplied by a random log-normal factor, whose logarithm usually has this standard deviation.
 _USUAL_DEVIATION = 0.8
+# Some guesses use this larger standard deviation, to find curves that bend far outside the range of the data.
 _WIDE_DEVIATION = 3.0
+# The fraction of the guessed scales that use `_WIDE_DEVIATION`.
 _WIDE_SHARE = 0.15
-# A guessed location outside the data's range is at a distance from it between these multiples of that range.
+# When a location (the c of `x - c`) is guessed outside the range of x, these are its least and greatest distance from
+# that range, in widths of the range.
 _DISTANCES_OUTSIDE = (1e-3, 10.0)
 # The periodogram is computed at this many frequencies within the width of one of its peaks.
 _OVERSAMPLING = 8
-_MOST_CYCLES = 8192  # over the range of the rows
+_MOST_CYCLES = 8192  # The periodogram's highest frequency, in cycles over the whole range of the data.
 _PERIODOGRAM_PEAKS = 8
 
 
 @dataclass(frozen=True)
 class Guesses:
-    """Makes `count` guesses at a time. `misfit` is what is left to explain on each row, and guides some of them."""
+    """Draws random starting values for a formula's constants, `count` at a time.
+
+    `misfit` holds the part of the target that is still unexplained on each row of the data. Guesses favour the rows
+    where it is large, and frequencies are taken from its spectrum.
+    """
 
     count: int
     misfit: Array
@@ -48,7 +54,11 @@ class Guesses:
         return np.exp(self.rng.normal(0, _USUAL_DEVIATION, (self.count, 1)))
 
     def on_some_row(self, values: Array) -> Array:
-        """Pick each draw's value on one row. Half of the draws favour the rows with a large misfit."""
+        """For each of the `count` guesses, pick a random data row and return the entry of `values` for it.
+
+        The data rows lie along the last axis of `values`. About half of the picks are uniform, and the others are
+        weighted by the row's squared residual (`misfit`).
+        """
         squares = np.cumsum(self.misfit**2)
         guided = np.searchsorted(squares, self.uniform() * squares[-1]).clip(max=len(squares) - 1)
         rows = np.where(self.chance(0.5), guided, self.rng.integers(len(squares), size=guided.shape))

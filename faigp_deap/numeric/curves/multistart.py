@@ -24,7 +24,7 @@ from .structure import linear_constants
 from .symmetry import in_order, preferred_optimum
 from .thresholds import scan_thresholds
 
-# Starts are drawn in this number for each nonlinear constant, up to the limit.
+# The multistart search draws this many starting vectors for each nonlinear constant, but at most `_MOST_DRAWS`.
 _DRAWS_PER_CONSTANT = 300
 _MOST_DRAWS = 1_000
 # The starts are narrowed down in rounds. Each pair describes one round: how many of the best starts enter it, and how
@@ -34,20 +34,24 @@ _FINALISTS = 3
 # A formula with more constants than this gets proportionally fewer starts, since it gains more from redrawing the
 # constants of one term at a time.
 _CONSTANTS_AT_FULL_EFFORT = 4
-# Redrawing one term's constants at a time uses at most this many rows. The first comparison of the starts uses fewer,
-# on which a narrow peak may not show.
+# The stage that escapes local optima, by redrawing the constants of one term at a time, uses at most this many rows.
+# That is more than the random starts are first ranked on, since a small sample can miss a narrow peak.
 _ROWS_FOR_RELOCATION = 1_000
-# A fit that looks like a local optimum is accepted once this many independent multistart runs (races) have reached its
-# sum of squares, to within the factor `_SAME_OPTIMUM`.
+# A fit that looks like a local optimum is accepted once this many independent multistart runs have reached it.
 _CONFIRMATIONS = 3
+# Two runs have reached the same optimum if their sums of squares agree to within this factor.
 _SAME_OPTIMUM = 1.001
 _MOST_RACES = 4
 _ILL_CONDITIONED = 1e3  # a Jacobian's condition number above this suggests a local optimum
-# A finalist is refined if its sum of squares is within this factor of the best.
+# Of the few fits that the multistart search returns, only those whose sum of squares is within this factor of the best
+# are refined.
 _CLOSE = 1.2
-_CHECKED_ON_ALL_ROWS = 20  # so many of the starts that are finite on a sample of rows are also checked on all rows
-# The fit that resists outliers tries `_DRAWS_PER_HALF` starts on each of `_HALVES` random halves of the rows.
+# To check that a formula can be finite on all rows, at most this many starting vectors are tried. They are taken from
+# those that make it finite on a sample of the rows.
+_CHECKED_ON_ALL_ROWS = 20
+# The outlier-resistant fit tries starting values on this many random halves of the rows.
 _HALVES = 6
+# The outlier-resistant fit tries this many starting vectors on each half.
 _DRAWS_PER_HALF = 25
 _RESISTANT_STEPS = 5
 
@@ -133,7 +137,10 @@ def _with_extremes(curve: Curve, sample: Curve) -> Curve:
 
 @np.errstate(all="ignore")
 def race(curve: Curve, given: Mapping[int, float], seed: int = 0) -> Array:
-    """Draw many starts that have the `given` values, and take the few best of them most of the way to an optimum."""
+    """Optimise many random starting vectors in rounds, drop the worst before each round, and return the best few.
+
+    `given` maps the indices of some constants to their starting values. The results are not yet fully converged.
+    """
     unknown = [index for index in range(len(curve.template.constants)) if index not in given]
     linear = linear_constants(curve, unknown)
     if len(linear) == len(unknown):

@@ -9,14 +9,14 @@ from .curve import Curve
 from .descent import descend
 from .structure import linear_constants
 
-# Variable projection gets this many rounds of so many steps to follow a narrow valley to its end.
+# The final refinement runs at most this many rounds of Levenberg–Marquardt steps. A narrow valley can need them all.
 _ROUNDS = 12
 _STEPS_PER_ROUND = 25
 _SCIPY_EVALUATIONS = 20
-# A fit has converged when a full Gauss–Newton step would move it by less than this many standard errors. This is the
-# "relative offset" criterion of Bates and Watts (1981). The refinement aims for the first of these limits, and a fit
-# counts as converged below the second.
+# The refinement stops when a full Gauss–Newton step would move the fit by less than this many standard errors. This is
+# the "relative offset" criterion of Bates and Watts (1981).
 _AIMED_OFFSET = 0.02
+# A fit counts as converged if a full Gauss–Newton step would move it by less than this many standard errors.
 _TOLERATED_OFFSET = 0.1
 # Directions whose singular value is below this fraction of the largest are not determined by the data.
 _RANK_TOLERANCE = 1e-12
@@ -44,7 +44,7 @@ def has_converged(curve: Curve, fit: Array) -> bool:
 
 
 def _further(curve: Curve, fit: Array) -> Array | None:
-    """Take one round of steps, and give its result if that is better than `fit` by more than rounding."""
+    """Take more Levenberg–Marquardt steps from `fit`. Return the result, or None if it is no better than `fit`."""
     linear = linear_constants(curve)
     # The first try uses early stopping (`settles`), which is enough for most fits. In a narrow valley that can stop
     # before the damping has adapted, so the second try takes all its steps.

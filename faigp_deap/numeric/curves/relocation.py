@@ -17,14 +17,17 @@ from .groups import group_constants
 from .guesses import Guesses
 from .structure import linear_constants, term_constants
 
-_DRAWS = 160  # random draws of a term's constants that are screened in one move
-_ENTRANTS = 2  # each screen passes on this many of its best draws, from which all constants are then fitted
-_STEPS = 8  # Levenberg–Marquardt steps from each of those draws
+# Each attempt to move a term (such as one peak) draws this many random values for its nonlinear constants.
+_DRAWS = 160
+# The random draws for a term are ranked in two ways. This many of the best from each ranking become starting points for
+# a fit of all constants.
+_ENTRANTS = 2
+_STEPS = 8  # The number of Levenberg–Marquardt steps that are taken from each of those starting points.
 _STEPS_OF_THE_WINNER = 40
-# A move counts as a gain if it lowers the sum of squares by this fraction.
+# Redrawing a term's constants counts as an improvement if it lowers the sum of squares by this fraction.
 _GAIN = 1e-4
-# The search ends when each term has been tried once since the last gain. While the residuals show a pattern, each is
-# tried this many times.
+# The search normally ends once every term has been redrawn once with no improvement. While the residuals are
+# autocorrelated, every term is redrawn this many times before the search gives up.
 _IDLE_SWEEPS_WITH_A_PATTERN = 2
 _PATTERN = 2.5  # the least correlation of neighbouring residuals that counts as a pattern, in standard errors
 _MOST_SWEEPS = 8  # the most times that a term is tried in all
@@ -90,7 +93,7 @@ def _new_places(curve: Curve, fit: Array, term: list[int], linear: list[int], rn
     constants = {index: np.full(1, 0.0 if index in linear else value) for index, value in known.items()}
     constants |= {index: draws[:, index, None] for index in term}
     values, slopes = curve.template.values_and_slopes(curve.X, constants, linear)
-    # The slopes that depend on the draw come as a stack, and the others are computed only once.
+    # A derivative that depends on the redrawn constants has a row for each draw. The others are one-dimensional.
     changing = [index for index in slopes if slopes[index].ndim > 1]
     columns = np.empty((_DRAWS, 1 + len(changing), len(roots)))
     columns[:, 0] = roots * (values - curve.y)
@@ -108,7 +111,10 @@ def _new_places(curve: Curve, fit: Array, term: list[int], linear: list[int], rn
 
 
 def _errors_after_projection(columns: Array, steady: Array) -> Array:
-    """For each draw, regress its first column on its other columns and on `steady`, and give the sum of squares."""
+    """For each matrix in `columns`, regress its first row on its other rows and on the rows of `steady`.
+
+    Return the residual sum of squares of each regression.
+    """
     norms = np.linalg.norm(steady, axis=1)
     if norms.any():
         _, sizes, basis = np.linalg.svd(steady[norms > 0] / norms[norms > 0, None], full_matrices=False)

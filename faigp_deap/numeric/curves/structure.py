@@ -9,7 +9,8 @@ from collections.abc import Collection, Iterable, Iterator
 from ...grammar.written.expression import Call, Column, Expression, Product, Sum, children, walk
 from .curve import Curve
 
-# A term with more nonlinear constants than this is also searched for smaller terms within it.
+# When a formula's nonlinear constants are grouped by the term that they belong to, a term with more of them than this
+# is split further into its own terms or factors.
 _MOST_CONSTANTS_OF_A_TERM = 3
 
 

@@ -24,12 +24,15 @@ from .guesses import Guesses
 from .refinement import polish
 from .structure import constants_in, is_wave, linear_constants
 
-# After a swap or a change of sign, the other constants get this many new starts, and the best takes so many steps.
+# To find other constants that give the same curve, two constants are swapped or one is negated. This many random
+# starting values are then drawn for the remaining constants.
 _DRAWS = 30
+# The best of those starting values is improved by this many Levenberg–Marquardt steps.
 _STEPS = 20
-# With more nonlinear constants than this, only plain changes of sign are tried, because the pairs grow too many.
+# With more nonlinear constants than this, there are too many pairs to swap, so only changes of sign are tried.
 _MOST_SWAPPED = 5
-# A trial is refined if its curve is this near to the fitted one, as a fraction of the latter's sum of squares.
+# Two sets of constants give the same curve if the sum of squared differences between their predictions is below this
+# fraction of the sum of the squared predictions.
 _SAME_CURVE = 1e-14
 _SAME_VALUE = 1e-4  # two constants are equal if they differ by less than this fraction
 # The data does not determine every constant if the Jacobian's condition number is above this.
@@ -112,7 +115,8 @@ def mirror_optima(curve: Curve, fit: Array) -> list[Array]:
         return []
     tolerable = _SAME_CURVE * (sample.weights @ sample.y**2)
     changed = solve_linear(sample, curve.clipped(changed), linear)
-    # A trial that is exact at once, or has no other nonlinear constant left to adapt, needs no steps.
+    # Each row of `changed` is `fit` with constants swapped or negated. It needs further optimisation only if it does
+    # not yet reproduce the curve, and still has a nonlinear constant that is free to move.
     adapts = (sample.errors(changed) > tolerable) & (held.sum(axis=1) + len(linear) < len(fit))
     if adapts.any() and len(fit) - len(linear) <= _MOST_SWAPPED:
         starts = [_best_start(sample, trial, kept, linear) for trial, kept in zip(changed[adapts], held[adapts])]
@@ -144,7 +148,11 @@ def _swaps_and_flips(curve: Curve, fit: Array, linear: list[int]) -> tuple[Array
 
 
 def _best_start(curve: Curve, trial: Array, held: NDArray[np.bool_], linear: list[int]) -> Array:
-    """Draw the constants that are not `held` anew, since a swap can change the scale that they need by many decades."""
+    """Return the best of `trial` and some copies of it in which the constants that are not `held` are redrawn.
+
+    `trial` is a fit with two constants swapped or one negated. The others may then need values that differ by many
+    orders of magnitude, which a local optimiser would not reach.
+    """
     known = {index: float(trial[index]) for index in np.flatnonzero(held).tolist()}
     draws = draw_starts(curve, known, linear, Guesses(_DRAWS, curve.y, np.random.default_rng(0)))
     starts, errors = projected(curve, np.vstack([trial, draws]), linear)

@@ -12,15 +12,21 @@ from .draws import draw_starts
 from .guesses import Guesses
 from .structure import constants_in, linear_constants
 
-# A constant is scanned if its slope is 0 on this share of the rows. A row that lies right at a step has a slope.
+# A constant is fitted by a grid search if the formula's derivative with respect to it is 0 on at least this fraction of
+# the rows. The fraction is below 1 because a row right at a jump can have a nonzero derivative.
 _FLAT_SHARE = 0.9
-_DRAWS = 100  # values in the first scan, which covers all the rows
-_GRID = 17  # values in each later scan, which covers the surroundings of the best value so far
-_ZOOMS = 6  # each is up to eight times finer than the last, which resolves the gaps between a million rows
+_DRAWS = 100  # The first grid has this many random values, which are spread over the whole range of the data.
+_GRID = 17  # Each later grid has this many values, around the best value so far.
+# The grid is narrowed this many times, each time up to eightfold. That is fine enough to place a threshold between two
+# neighbouring rows out of a million.
+_ZOOMS = 6
 
 
 def scan_thresholds(curve: Curve, fit: Array) -> Array:
-    """Give the best value to each constant that sits within a plugin's function and has no slope on nearly any row."""
+    """Fit by grid search the constants that gradients cannot move, such as the c of `step(x - c)`.
+
+    They are the constants inside a call of a plugin's function whose derivative is 0 on nearly all rows.
+    """
     calls = [node for node in walk(curve.template.expression) if isinstance(node, Call) and node.operator]
     within_calls = {index for call in calls for index in constants_in(call, curve.X.shape[1])}
     for index in sorted(within_calls):

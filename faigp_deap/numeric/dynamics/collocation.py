@@ -86,17 +86,22 @@ class Steps(NamedTuple):
         return Steps(ends, by_start, by_slopes, errors, newton, misses, lengths)
 
     def stage_changes(self, of_starts: Array, of_slopes: Array) -> Array:
-        """Give the stages' Newton step, when the starts change by `of_starts` and the rates by `of_slopes`."""
+        """Return the Newton update of the stages, which are the states at the inner points of each Runge–Kutta step.
+
+        `of_starts` is the change of the states at each step's start. `of_slopes` is the change of the system's time
+        derivatives at the stages.
+        """
         changes = of_starts[:, None] + self.lengths[:, None, None] * (_BUTCHER @ of_slopes)
         return (self.newton @ (self.misses + changes.reshape(self.misses.shape))).reshape(of_slopes.shape)
 
 
 class Defects:
-    """The covariance of the gaps, where a gap is a sample minus the step that leads to it from the sample before.
+    """The covariance of the one-step prediction errors ("gaps") along a trajectory.
 
-    A sample's noise enters its own gap and, carried along by the step, the next one. So the covariance is block
-    tridiagonal, and is kept as a banded Cholesky factor. Generalised least squares on the gaps is equivalent to
-    multiple shooting with every true state as a parameter (the Gauss–Helmert model).
+    A gap is a sample minus the prediction from integrating the system forward from the previous sample. A sample's
+    noise thus enters two gaps: its own and the next one. So the covariance is block tridiagonal, and is kept as a
+    banded Cholesky factor. Generalised least squares on the gaps is equivalent to multiple shooting with every true
+    state as a parameter (the Gauss–Helmert model).
     """
 
     def __init__(self, firsts: Indices, by_start: Array, noise: Array, process_noise: Array) -> None:
@@ -136,9 +141,10 @@ class Defects:
         return dtbtrs(self._factor, columns, uplo="L")[0] if columns.size else columns
 
     def scaled_errors(self, whitened: Array) -> tuple[Array, Array]:
-        """Split columns of whitened gaps into the likeliest measurement errors and process errors.
+        """Split whitened one-step prediction errors into the likeliest measurement errors and process errors.
 
-        The first result runs over the samples and the second over the steps. Each error is divided by its variance.
+        Each column of `whitened` is split separately. Return the measurement errors by sample, and the process errors
+        by integration step. Each error is divided by its variance.
         """
         on_steps = dtbtrs(self._factor, whitened, uplo="L", trans="T")[0].reshape(*self.variances.shape, -1)
         on_samples = np.zeros((self._samples, *on_steps.shape[1:]))

@@ -23,7 +23,8 @@ Inputs = Callable[[float], Array]
 _LARGEST_STATE = 1e100
 # The integrator's progress is checked after every run of this many steps.
 _STEPS_BETWEEN_CHECKS = 500
-# A system counts as too stiff if, at its latest progress, it would need this many times the allowed steps.
+# Integration is abandoned as too stiff if, at its current pace, covering the whole time span would take more than this
+# many times the allowed number of steps.
 _HOPELESS_FACTOR = 10
 
 

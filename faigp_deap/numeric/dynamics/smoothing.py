@@ -18,8 +18,8 @@ from ..tape import Indices
 
 # Divided differences of this order cancel a smooth curve, and leave its noise.
 _ORDER_FOR_NOISE = 6
-# Noise that is proportional to the value is tried with each of these floors, as fractions of the root mean square
-# value.
+# Proportional noise is modelled with a variance proportional to value² + floor². These are the floors that are tried,
+# as fractions of the series' root mean square.
 _FLOORS = (0.3, 0.03, 0.003)
 # The penalty in nats for proportional noise. It is high because neighbouring differences share their noise, so their
 # likelihood overstates the evidence.
@@ -28,12 +28,13 @@ _PENALTY_OF_PROPORTIONAL_NOISE = 4.0
 _MEDIAN_OF_A_SQUARE = 0.455
 # The smoother penalises divided differences of this order.
 _ORDER_FOR_SMOOTHING = 3
-# The variances that are tried for the true curve's differences, as multiples of the variance that noise gives them.
+# The smoother tries each of these smoothing levels. A level is the variance of the true curve's divided differences, as
+# a multiple of the variance that the noise adds to them.
 _ROUGHNESSES = 10.0 ** np.arange(-12, 8.1, 0.5)
-# The smoother's second pass allows each place the roughness that the first pass found among this many samples around
-# it.
+# The series is smoothed twice, and the second pass smooths less where the first result bends sharply. That local
+# roughness is averaged over a window of this many samples.
 _NEIGHBOURHOOD = 7
-# Every place is allowed at least this fraction of the mean roughness.
+# In the second pass, this fraction of the mean roughness is added to the local roughness, so that it is never 0.
 _SMOOTHEST = 0.01
 # An interpolating polynomial passes through at most this many samples.
 _MOST_POINTS = 12

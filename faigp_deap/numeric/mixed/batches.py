@@ -13,9 +13,10 @@ from ...grammar.written.scales import scale_constants
 from ..fitter import Fitter
 from ..tape import ARGUMENT, COEFFICIENT, EXPONENT, KIND, Flags, Indices, Tapes
 
-# Evaluates some formulas of a batch. It takes their indices, in rising order, and their constants, as an array by
-# formula, block and constant. It gives their values by formula, block and point, and their derivatives by formula,
-# block, constant and point.
+# A function that evaluates some of the formulas in a batch, on points that are split into blocks of equal length. Each
+# block has its own values of the constants. The arguments are the formulas' indices in rising order, and the constants
+# with shape (formulas, blocks, constants). It returns the values with shape (formulas, blocks, points), and the
+# derivatives with shape (formulas, blocks, constants, points).
 Evaluate = Callable[[Indices, Array], tuple[Array, Array]]
 
 

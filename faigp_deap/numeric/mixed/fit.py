@@ -20,20 +20,23 @@ from .blocks import Blocks
 from .equations import LEAST_DAMPING, MixedEquations, Moments, Step, moments_of, precisions, square_root_of
 from .variances import Spread, VarianceSelector
 
-# Marquardt's damping starts at the first of these, and a fit that needs more than the second is given up.
+# Marquardt's damping starts at this value.
 _FIRST_DAMPING = 1e-4
+# A fit stops once its damping exceeds this.
 _MOST_DAMPING = 1e4
-# The damping is multiplied by the first of these after a step that gains, and by the second after one that loses.
+# The damping is multiplied by this after a step that lowers the cost.
 _EASING = 0.1
+# The damping is multiplied by this after a step that fails to lower the cost.
 _STIFFENING = 30.0
 # A sum of squared residuals below this fraction of the target's sum of squares is a rounding error.
 _ROUNDING_ERROR = 1e-31
-# A step within inequalities is solved again at most this often, while the set of those that bind keeps changing.
+# Under inequality constraints, a step is solved repeatedly until the set of violated constraints stops changing, but at
+# most this many times.
 _ACTIVE_SET_STEPS = 6
 
-# Gives the margins of inequality constraints and their derivatives, laid out as by `Evaluate` with one block for each
-# group of rows. A margin is the amount by which its inequality holds. It is penalised like a residual wherever it is
-# negative.
+# A function that takes formulas' indices and their constants, and returns the margins of the inequality constraints and
+# their derivatives. A margin is the amount by which a constraint holds, and a negative one is penalised like a
+# residual. The shapes are (formulas, groups of rows, margins) and (formulas, groups of rows, constants, margins).
 Margins = Callable[[Indices, Array], tuple[Array, Array]]
 
 
@@ -41,7 +44,7 @@ class GroupErrors(NamedTuple):
     """The covariance factors of one formula's constants. Each is a matrix F such that FᵀF is a covariance."""
 
     shared: Array  # of the constants' means over the groups
-    own: Array  # of each group's own constants, and last of those of a group that the table does not have
+    own: Array  # one for each group's own constants, and a last one for a new group that was not in the data
     used_rows: float  # the effective number of constants
 
 
@@ -75,7 +78,7 @@ class _Point:
 
 
 class Snapshot(NamedTuple):
-    """A copy of all that a pass of reweighting changes in a `MixedFit`."""
+    """The saved state of a `MixedFit`, from which an iteration of reweighted least squares can be undone."""
 
     point: _Point
     variances: Array
@@ -264,7 +267,7 @@ class MixedFit:
     def errors(self, exact_error: float) -> GroupErrors:
         """Give the covariance factors of the first formula, from the inverse of Henderson's equations.
 
-        Its mean squared residual counts as no less than `exact_error`, so that an exact fit has errors of rounding.
+        The mean squared residual is raised to at least `exact_error`, so that an exact fit has tiny errors and not 0.
         """
         equations = self._equations()
         rows = self._blocks.row_count
@@ -274,7 +277,8 @@ class MixedFit:
         noise = 1.0 if self._knows_noise else max(float(self.mean_squares[0]), exact_error) * rows / (rows - used)
         shared = noise * equations.shared_covariance[0]
         own = noise * equations.group_covariances[0]
-        # In an exact fit the variances end at their upper bound, which is less than the spread that the groups show.
+        # The between-group variances are capped relative to the noise's variance, so a noise-free fit underestimates
+        # them. Use the observed variance of the groups' constants where that is larger.
         spread = np.maximum(noise * self.variances[0], np.var(self.constants[0], axis=0, ddof=groups > 1))
         shared += np.diag((spread - noise * self.variances[0]) / groups)
         factors = square_root_of(np.nan_to_num([shared, *own, shared + np.diag(spread)]))

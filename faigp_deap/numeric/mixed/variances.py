@@ -16,8 +16,8 @@ from ...grammar.operators import Array
 from ..tape import Flags, Indices
 from .equations import MixedEquations, Step
 
-# The penalty in nats for a constant that varies, besides half the logarithm of the number of groups. With it, a
-# constant that is truly shared is taken to vary in about one fit of a hundred.
+# Letting a constant vary between groups of rows costs this many nats, plus half the logarithm of the number of groups.
+# With this penalty, a constant that is the same in all groups is wrongly found to vary in about 1% of fits.
 _PENALTY_OF_VARYING = 1.5
 # The score test tries these variances, as multiples of the sampling variance of one group's estimate.
 _TRIED = np.array([1.0, 10.0, 100.0])[:, None, None]

@@ -24,11 +24,12 @@ _POOR_R2 = 0.5
 # from the data without any model.
 _BEYOND_NOISE = 2.0
 _DIFFERENT = 0.1  # A note names the rivals if, away from the data, their rates differ by more than this fraction.
-# A path is a closed orbit if the fraction _RETURNING of its steps pass within the distance _NEAR of a part of the path
-# from another time. Distances are measured in standard deviations of each state.
+# A trajectory counts as a closed orbit if it revisits more than this fraction of its points at another time.
 _RETURNING = 0.85
+# A point counts as revisited if the trajectory passes within this distance, in standard deviations of each state.
 _NEAR = 0.02
-_CYCLE_STEPS = 400  # Only this many steps are tested for a closed orbit, since each is compared with all others.
+# The test for a closed orbit uses only this many of the first time steps, since it compares each with all the others.
+_CYCLE_STEPS = 400
 # A weighted sum of states counts as conserved if it varies by less than the noise. For that test, the noise's standard
 # deviation is clipped to this range, in fractions of a state's standard deviation.
 _STEADY = 1e-5, 0.02
