@@ -21,7 +21,8 @@ _ROLES = {
 }
 _ROLE_OF = {name: role for role, names in _ROLES.items() for name in names.split()}
 
-# Each curve's name, formula and weight. The weight is how often the sciences use the curve, where 1 is usual.
+# Each entry is a textbook curve's name, formula and weight. The weight says how often the sciences use the curve, where
+# 1 is usual.
 _CATALOGUE: tuple[tuple[str, str, float], ...] = (
     # Saturation
     ("michaelis_menten", "Vmax*x/(Km + x)", 2),

@@ -42,6 +42,6 @@ SEEDERS = [
     _seeder("reworking", "reworked_part"),
 ]
 
-# These seeders are part of every search, even if `seeders=` does not list them. They propose nothing unless the user
-# has given physical units, from which they form dimensionless groups of the columns.
+# These seeders (functions that propose whole formulas) are part of every search, even if `seeders=` does not list them.
+# They use the columns' physical units to form dimensionless products, so without units they propose nothing.
 SEEDERS_FROM_UNITS = (_seeder("buckingham", "trinomials_of_groups"), _seeder("buckingham", "search_of_groups"))

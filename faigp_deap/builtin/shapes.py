@@ -12,20 +12,23 @@ from ..extension.constraints import Constraint, Predict, StackedConstraint
 from ..grammar.intervals import Interval
 from ..grammar.operators import Array
 
-# For each shape, the coefficients of a finite difference that must not be negative.
+# Each shape constraint holds if a finite difference of the formula is not negative. These are the coefficients of that
+# difference: for example, "increasing" requires -f(x) + f(x + h) >= 0.
 _STENCILS = {"increasing": (-1, 1), "decreasing": (1, -1), "convex": (1, -2, 1), "concave": (-1, 2, -1)}
 SPELLINGS = (*(f"{name}:COLUMN" for name in _STENCILS), "positive", "bounds:LOW:HIGH", "range:COLUMN:LOW:HIGH")
 # The steps of the finite differences, as fractions of the column's range. The small one approximates the derivative,
 # and the large one can span a kink or a pole between points.
 _STEPS = (2e-4, 1e-2)
-_ROUNDING = 8 * np.finfo(float).eps  # the relative rounding error that a finite difference is forgiven
+# A finite difference may be negative by this relative rounding error without breaking its constraint.
+_ROUNDING = 8 * np.finfo(float).eps
 
 
 def _differences(column: int, stencil: Sequence[int], reach: Interval, predict: Predict, X: Array) -> Array:
     """Estimate a derivative of the formula along `column` near each row of X, by the finite difference `stencil`.
 
-    The stencil's sign is chosen so that a negative result breaks the constraint. The estimate is the lower of those
-    from the two step sizes. `reach` is the column's (low, high), and the derivative is per `high - low` of the column.
+    The stencil's sign is chosen so that a negative result breaks the constraint. Two step sizes are tried, and the
+    lower estimate is returned. `reach` is the column's (low, high). The derivative is taken with respect to x/(high -
+    low), so it does not depend on the column's unit.
     """
     (low, high) = reach
     order = len(stencil) - 1
@@ -62,7 +65,7 @@ def widened(texts: Sequence[str], names: Sequence[str], box: Sequence[Interval])
 
 
 def shapes(texts: Sequence[str], names: Sequence[str], box: Sequence[Interval]) -> list[Constraint]:
-    """Make the constraints that the texts name. `box` has each column's range, as `widened` returns it."""
+    """Turn texts such as "increasing:dose" or "bounds:0:1" into constraints. `box` has each column's (low, high)."""
     found: list[Constraint] = []
     floor = -math.inf
     ceiling = math.inf

@@ -19,14 +19,15 @@ from .individual import Evaluation, Individual, Trial
 from .toolbox import Method
 from .user_operators import blaming_the_users, is_users_own, require_one_objective_is_enough
 
-# Seeders propose whole formulas in set generations, but a user's algorithm never calls them. So a new population gets
-# at its start all that they would have proposed in this many first generations.
+# Seeders are functions that propose whole formulas, each in certain generations. A user's own DEAP algorithm never
+# calls them. So before it starts on a new population, the seeders of the first this many generations are all called.
 _SEEDED_GENERATIONS = 4
-# `pooled` merges this many consecutive progress reports into one. That covers about half an epoch.
+# `pooled` merges this many consecutive progress reports into one. Together they cover about five generations.
 _REPORTS_IN_A_POOL = 8
 _global_generators = threading.RLock()
 
-# Is called after each generation with the population, and with the record that the user's algorithm has made of it.
+# A callback of this type is called after each generation. It gets the population, and the logbook record that the
+# user's own algorithm has made for that generation, which may be empty.
 AfterGeneration = Callable[[list[Individual], Mapping[str, Any]], None]
 
 
@@ -72,7 +73,7 @@ def pooled(reports: Iterator[Progress], exact_error: float, must_stop: deadline.
 def _by_batches(
     toolbox: Toolbox, population: list[Individual], ages: range, method: Method, after_generation: AfterGeneration
 ) -> Iterator[Progress]:
-    """Run the built-in loop, which fits each batch of seeds or children in one call and reports after it."""
+    """Run the built-in generations, and yield a progress report after each batch of new formulas has been fitted."""
     has_users_survival = is_users_own(toolbox.survive)
     if method.objectives in (("loss",), ("length",), ("size",)) and not has_users_survival:
         require_one_objective_is_enough(toolbox)
@@ -133,7 +134,10 @@ def _by_the_users_algorithm(
 
 
 def _noting(evaluate: Callable[[Individual], Any], trials: list[Trial], budget: Budget, individual: Individual) -> Any:
-    """Evaluate an individual and add its trial to `trials`. Once time or budget is spent, end the user's loop."""
+    """Evaluate an individual, and add the record of its fit to `trials` if the fit is valid.
+
+    If the time or the budget of evaluations is spent, raise `Overdue` instead, which ends the user's DEAP algorithm.
+    """
     if deadline.is_near() or not budget.left:
         raise deadline.Overdue
     values = evaluate(individual)

@@ -24,8 +24,8 @@ from .selection import Cutoffs
 _WHOLE_EXPONENTS: dict[float, float] = {1: 8.0, -1: 6.0, 2: 4.0, -2: 2.0, 3: 0.7, -3: 0.3, 4: 0.2}
 # The same for multiples of 1/2, which are drawn only if the search allows real exponents.
 _HALF_EXPONENTS = {0.5: 1.0, -0.5: 1.0, 1.5: 0.2}
-# Seeders take hints from the "leaders": this many of the best formulas of the hall of fame, plus this many of the best
-# of the population.
+# The functions that propose whole formulas (seeders) reuse parts of the best formulas so far, called the "leaders".
+# This many leaders come from the hall of fame, and as many again from the current population.
 _LEADERS = 6
 # The standard deviation of the logarithm of a new constant's random start, so that most lie within a factor of 5.
 _SPREAD_OF_STARTS = 0.8
@@ -52,7 +52,8 @@ class Setup(NamedTuple):
     most_complex: float = math.inf  # the greatest complexity that a parent may have
     may_be_exact: bool = True  # false once the data is known to be noisy, which turns off seeders that need precision
     may_recurse: bool = False  # whether a seeder may run a search of its own
-    # The generations of a seeder's own search for one sub-expression; 0 forbids that search.
+    # A seeder (a function that proposes whole formulas) may run a small search for one sub-expression. That search gets
+    # this many generations, and 0 turns it off.
     peeling_generations: int = 0
     budget: Budget | None = None  # counts the fitted candidates; the builder of the toolbox sets it
 

@@ -112,8 +112,8 @@ class FullEvaluator(Evaluator):
         tapes = tapes.subset(tried)
         goals = goals[tried]
         serials = self._serials(len(children))
-        # A fit is normally abandoned once it looks unable to reach its goal. That is not done for a formula from a
-        # seeder, which starts far from its optimum and may look hopeless for its first steps.
+        # A fit is normally abandoned once it looks unable to reach the error in `goals`. Formulas that were proposed
+        # whole (`is_seed`) are exempt, because they start far from their optimum and may look hopeless at first.
         fits = self.task.fit(tapes, QUICK, np.where([child.is_seed for child in children], np.inf, goals))
         survivors = self._admit(children, serials, tapes, fits, cutoffs)
 

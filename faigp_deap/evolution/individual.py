@@ -13,7 +13,8 @@ from deap import base
 from ..grammar.length import depth
 from ..grammar.program import Program
 
-# The origins of individuals that no named seeder, mutation or crossover has made.
+# An individual's origin is normally the name of the mutation or other operator that made it. These are the origins of
+# the remaining individuals, such as random ones and the user's guesses.
 RANDOM = "random"
 GUESS = "guess"
 ASSIGNED = "assigned"  # the user's own code has set the program
@@ -157,7 +158,10 @@ class Individual:
 
     @staticmethod
     def restored(lineage: Lineage, attributes: dict[str, Any]) -> Individual:
-        """Make the last member of a lineage an individual again, with a copy of the user's attributes."""
+        """Rebuild an individual from its `lineage`, which lists its ancestors and ends with its own program.
+
+        The individual gets a copy of `attributes`, which are the ones that the user had set on it.
+        """
         origin, program = lineage[-1]
         individual = Individual(program)
         individual._fitness.trial = Trial(program, origin=origin, ancestors=lineage[:-1])

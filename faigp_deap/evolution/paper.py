@@ -102,7 +102,8 @@ class PaperOperators(Breeder):
         self.sampler: PaperSampler = PaperSampler(space.columns, space.operators, range(low, high + 1), space.prior)
         self.evaluator = PartialEvaluator(setup.task, settings, setup.budget)
         self._allows = space.limits.allows
-        # The user's own mutations and seeders act here as they do in the default preset.
+        # The user may add mutations, and seeders (which propose whole formulas). The default preset's `Variation` class
+        # runs those, so they behave the same under both presets.
         self._added = Variation(setup._replace(space=replace(space, guesses=())), repertoire, inner=None)
         self._weight_of_added = sum(mutation.weight for mutation in repertoire.mutations)
 

@@ -39,7 +39,8 @@ class IndexedParent:
         self.terms = [i for i in range(len(self.nodes)) if not self.is_factor(i)]
         self.variables = [i for i, node in enumerate(self.nodes) if node.kind == VARIABLE]
         self.functions = [i for i in self.factors if self.nodes[i].kind != VARIABLE]
-        # Proposals that a mutation has computed for this parent and saved for its later calls, by a key of its own.
+        # A mutation that computes several possible changes to this parent at once saves the unused ones here for its
+        # later calls. Each mutation chooses its own keys.
         self.untried: dict[Hashable, list[Any]] = {}
 
     def is_factor(self, index: int) -> bool:

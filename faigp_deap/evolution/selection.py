@@ -66,9 +66,10 @@ def _binned(individuals: Sequence[Individual], task: Task) -> Bins:
 
 
 def _ceilings(best: dict[int, float]) -> Array:
-    """Give for each bin the error that its members must stay below, from the `best` error of each occupied bin.
+    """Return, for each whole complexity, the error that a formula of that complexity must stay below to survive.
 
-    It is the lowest error among the bins that are simpler by at least HEAD_START_IN_BINS.
+    `best` maps each complexity in the population to its lowest error. A formula must beat every formula that is simpler
+    by at least `HEAD_START_IN_BINS`.
     """
     errors = np.full(_BINS + HEAD_START_IN_BINS, np.inf)
     errors[[key + HEAD_START_IN_BINS for key in best]] = list(best.values())
@@ -83,9 +84,10 @@ def survive(population: list[Individual], newcomers: list[Individual], *, task: 
 
 
 def select(individuals: Sequence[Individual], k: int, *, task: Task, rng: Random) -> list[Individual]:
-    """Draw `k` parents from the archive, with replacement.
+    """Draw `k` parents from `individuals`, with replacement.
 
-    A bin is favoured if its best error is well below that of all simpler bins, and within a bin the better members are.
+    The individuals are grouped by complexity. A group is drawn from more often if its best error is well below that of
+    all simpler groups. Within a group, individuals with lower errors are drawn more often.
     """
     pool = []
     weights = []
@@ -124,9 +126,10 @@ class Cutoffs:
         return self._goals[np.minimum(complexities, _BINS - 1).astype(int)] * (1 - _SAME_ERROR)
 
     def contenders(self, complexities: Array, errors: Array) -> list[int]:
-        """List the indices of the children that would enter the archive when they also compete with each other.
+        """List the indices of the children that would join the population when they also compete with each other.
 
-        This tightens the cutoffs. With regularizers all are listed, because their penalties could favour any child.
+        Each child that is accepted lowers the errors that this object requires of later ones. If there are
+        regularizers, every index is listed, because their penalties could favour any child.
         """
         if not self._is_by_error_alone:
             return list(range(len(errors)))

@@ -21,7 +21,9 @@ from ..numeric.tape import Tapes
 from .context import SearchContext
 from .parent import IndexedParent
 
-Code = bytes  # one row (kind, column or operand count, P, C) for each node, operands first
+# An encoded formula has four floats for each node: its kind, its column or number of operands, its exponent and its
+# coefficient. Operands come before their node.
+Code = bytes
 Variants = Callable[[IndexedParent, int, SearchContext], Iterator[Code]]
 
 # A mutation fits at most this many variants of a term (its "brood"), on a sample of up to `_USUAL_ROWS` rows. Where a

@@ -140,8 +140,9 @@ def _select(individuals: Sequence[Individual], k: int, *, breeder: Breeder) -> l
 def _parents(population: list[Individual], count: int, *, toolbox: Toolbox, rng: Random) -> list[Individual]:
     """Pick `count` parents by the toolbox's `select`.
 
-    A selector that never repeats an individual, such as NSGA-II, returns the whole population when it is asked for as
-    many or more, which is no selection at all. It then picks the better half, and the parents are drawn from that.
+    A selector such as NSGA-II never repeats an individual. If `count` exceeds the population's size, it returns the
+    whole population, which is no selection at all. In that case it is asked for the better half instead, and the
+    parents are drawn from that half with replacement.
     """
     parents = toolbox.select(population, count)
     if len(parents) == len({id(each) for each in parents}) == len(population) < count:

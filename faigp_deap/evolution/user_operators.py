@@ -116,7 +116,7 @@ class _CheckedOperator:
 
 @contextmanager
 def blaming_the_users(field: str) -> Iterator[None]:
-    """Name the preset's field in any error that the user's function in that field raises."""
+    """Re-raise any error from a user's function as a ValueError that names the setting `field`, such as "callback"."""
     try:
         yield
     except Exception as error:

@@ -183,15 +183,15 @@ class Variation(Breeder):
         return age >= self._last_scheduled and self._idle_generations >= rates.STALLED_GENERATIONS
 
     def seeds(self, age: int) -> Iterator[list[Individual]]:
-        """Yield batches of individuals that the seeders propose for generation `age`.
+        """Yield batches of new individuals for generation `age` from the seeders, which propose whole formulas.
 
-        The first batch is from the seeders scheduled for this generation, and in generation 0 it has the user's guesses
-        too. The second is from seeders that run early because the prior (a prediction of what the law contains) favours
-        them; they are never called if the first batch ends the search. After the last scheduled generation, one more
-        batch comes from a random seeder.
+        The first batch comes from the seeders that are scheduled for this generation. In generation 0 it also has the
+        user's guesses. The second batch comes from seeders that run ahead of schedule because they are predicted to
+        suit this table. It is computed lazily, so it costs nothing if the first batch ends the search. Once the
+        schedule has ended, a third batch comes from one random seeder.
         """
-        # The prior predicts what the law of the user's table contains, so a sub-search on another table never skips a
-        # seeder.
+        # A seeder may be skipped if it is predicted not to suit the user's table. A nested search (where `_inner` is
+        # None) works on a transformed table, to which that prediction does not apply, so it skips none.
         may_skip = self._inner is not None and not self._setup.known
         seeders = scheduled(self._repertoire.seeders, age, self.sampler, may_skip)
         allows = self._setup.space.limits.allows

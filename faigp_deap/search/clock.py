@@ -21,22 +21,24 @@ _SECONDS_FOR_SIMPLIFYING = 1.0
 _SHARE_FOR_SIMPLIFYING = 0.25
 # The seconds for each row that are reserved for refitting and measuring the formulas on the whole table.
 _SECONDS_FOR_EACH_ROW = 3e-6
-# The largest fraction of `max_time` that is reserved for that work on the whole table.
+# At most this fraction of `max_time` is reserved for refitting and measuring the formulas on the whole table.
 _SHARE_FOR_ALL_ROWS = 0.35
-# Simplifying takes at most this fraction of the reserve, so that some time is always left to measure the formulas.
+# Simplifying the formulas takes at most this fraction of the time that is reserved for after the search, so that some
+# is always left to compute their statistics.
 _MOST_FOR_SIMPLIFYING = 0.75
-# This fraction of the time that is left after simplifying is for refitting on all rows. The rest is for "measuring the
-# front": computing the reported statistics of each formula on the Pareto front of error against complexity.
+# This fraction of the time that is left after simplifying is for refitting the formulas on all rows. The rest is for
+# computing the reported statistics of each formula on the Pareto front of error against complexity.
 _FOR_REFITTING = 0.55
 # The generation that is under way when the search ends may use this fraction of the time for simplifying.
 _GRACE = 0.25
 # Once this fraction of the time for simplifying has passed, only the best formula is still simplified.
 _HURRY = 0.6
-# After Ctrl-C or SIGTERM the whole reserve is this many seconds, since the user is waiting.
+# After Ctrl-C or SIGTERM, all the stages that follow the search get only this many seconds, since the user is waiting.
 _SECONDS_AFTER_AN_INTERRUPT = 1.0
-# To avoid leaving formulas off the front, measuring them may overrun `max_time` by this fraction of it.
+# Computing the statistics of the formulas on the Pareto front may overrun `max_time` by this fraction of it, so that
+# none has to be left out of the result.
 _SHARE_OF_OVERRUN = 0.06
-# The most seconds by which measuring the front may overrun `max_time`, however long that is.
+# However long `max_time` is, computing the final formulas' statistics may overrun it by at most this many seconds.
 _SECONDS_OF_OVERRUN = 0.4
 
 
@@ -47,7 +49,8 @@ class Stage(Enum):
     LAST_EPOCH = auto()  # extra time in which the generation that is under way may finish
     SIMPLIFYING = auto()
     LAST_SIMPLIFYING = auto()  # extra time in which only the best formula is simplified
-    ALL_ROWS = auto()  # refitting on the whole table; the time that is left after it is for measuring the front
+    # This stage refits the formulas on the whole table. Any time after it is for computing their statistics.
+    ALL_ROWS = auto()
 
 
 class Clock:
@@ -97,7 +100,7 @@ class Clock:
         return self._left(self._shares[stage])
 
     def seconds_left(self) -> float:
-        """Give the seconds that are left for measuring the front, with the small overrun that is allowed."""
+        """Return the seconds left for computing the final formulas' statistics, including a small allowed overrun."""
         return self._left(1.0) + self._overrun
 
     def _left(self, share: float) -> float:

@@ -23,11 +23,11 @@ from .logbook import Reporter
 from .state import Epoch, Island, Outcome
 from .workspace import Workspace
 
-# The origin that a formula's ancestry shows if the formula came with no recorded history, as one does that was borrowed
-# from the search for another output.
+# A formula's ancestry names the operator that made each ancestor. This name is used if the formula has no recorded
+# history, for example because it was borrowed from the search for another output.
 _MIGRANT = "migrant"
-# The origin that is shown for the two formulas that every search tries without breeding them: the constant and the
-# power law.
+# Every search tries a constant and a power law without evolving them. Their ancestry shows this name in place of the
+# operator that made them.
 _BASELINE = "baseline"
 
 

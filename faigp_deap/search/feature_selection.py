@@ -31,7 +31,8 @@ _FACTORS = 2
 # A selected column is regressed out by a polynomial whose degree is the number of rows divided by this, so that a short
 # table is not overfitted.
 _ROWS_FOR_EACH_DEGREE = 20
-# The same for testing a pair of columns. Degree d gives a pair d² product terms, so each degree needs more rows.
+# A pair of columns is tested with polynomials whose degree is at most the number of rows divided by this. Degree d
+# gives a pair d² product terms, so each degree needs more rows than it does for a single column.
 _ROWS_FOR_EACH_PAIRED_DEGREE = 50
 # On fewer rows than this, pairs are not tested at all, because the test would have no power.
 _FEWEST_PAIRED_ROWS = 30

@@ -16,14 +16,13 @@ from ..numeric.compiled.solver import Effort
 from ..postprocess.repair import repaired
 from ..task.base import Task
 
-# A trial is a formula fitted on a small sample of rows, so its mean squared error is noisy. It is therefore still
-# refitted on all scored rows if that error is up to this factor above the error of a simpler formula in the hall of
-# fame.
+# A new formula is first fitted on a small sample of rows, so its mean squared error is noisy. It is therefore refitted
+# on more rows even if its error is up to this factor above that of a simpler formula in the hall of fame.
 _BENEFIT_OF_THE_DOUBT = 1.3
 # On a sample of n rows, two errors whose ratio is below 1 + _TIE/n count as tied, as sampling alone could explain it.
 _TIE = 8.0
-# A formula in such a tie is refitted on all scored rows only if its complexity is less than the best formula's plus
-# this.
+# A new formula that only ties with a simpler one on a sample of rows is still refitted on more rows, provided that its
+# complexity exceeds the best formula's by less than this.
 _NEAR_THE_BEST = 2
 
 
@@ -72,9 +71,10 @@ class HallOfFame:
         return kept
 
     def consider(self, trials: Sequence[Trial], sample: Task, criterion: Criterion, effort: Effort) -> None:
-        """Refit the promising trials on the criterion's rows, and take in those that beat the member of their size.
+        """Refit the promising new formulas, and keep each that beats the stored formula of the same complexity.
 
-        The trials were fitted on `sample`, which is quick but noisy. `effort` says how thoroughly they are refitted.
+        The formulas in `trials` were fitted on `sample`, a few rows that give a quick but noisy error. They are
+        refitted on all the rows that `criterion` scores formulas on, and `effort` says how thoroughly.
         """
         best = self.best
         task = criterion.under(sample.noise)

@@ -108,9 +108,9 @@ class AdaptiveIslands(IslandPolicy):
             first_round = epoch.round - epoch.island.age // rates.EPOCH_GENERATIONS
             space = _with_some_operators(space, Random(f"{seed}/{epoch.index}/{first_round}"))
         if role is Role.SCOUT and epoch.round % 2 == 0:
-            # A small term may be detectable under constant noise but not under noise proportional to y, or the reverse,
-            # as they weight the rows differently. So in every second round a scout uses the one that is not the current
-            # choice.
+            # Constant noise and noise proportional to y weight the rows differently, so a small term may be detectable
+            # under only one of them. Half of the time, this population therefore assumes the noise model that the best
+            # formula does not use.
             other = noise_choices(table)[:2][-1 if noise.scatter == CONSTANT_NOISE.scatter else 0]
             noise = noise._replace(scatter=other.scatter)
         table = table.under(noise)
@@ -130,12 +130,11 @@ class AdaptiveIslands(IslandPolicy):
         )
 
     def _prior_for_what_is_lacking(self, table: Task, best: Candidate | None) -> dict[str, float]:
-        """Give the prior's weights for an island population that builds on the best formula.
+        """Return the weights for drawing operators, exponents and columns when the best formula is to be improved.
 
-        The weights say how often each operator, exponent and column is tried. Those computed from the target mostly
-        reflect its large terms, which a good formula has already. So their weights for columns are dropped, and the
-        neural network, if there is one, is run on the best formula's residuals. Each label keeps the larger of its two
-        weights.
+        The usual weights are predicted from the target. They mostly reflect its large terms, which the best formula
+        already has. So the usual weights of the columns are dropped, and the neural network, if there is one, predicts
+        new weights from the best formula's residuals. Where both predictions give a weight, the larger is used.
         """
         space = table.space
         weights = {label: weight for label, weight in space.prior.items() if "#" not in label}
@@ -171,8 +170,8 @@ def _is_centred(epoch: Epoch, role: Role, space: SearchSpace, best: Candidate | 
     """
     if role is Role.REFINER and best and best.program.variables():
         return max(best.program.variables()) >= space.width
-    # With one column the first epoch is centred, since a lone column far from zero is mostly a time, whose zero is
-    # arbitrary. With several it is not, since such a column is then more often a temperature or the like.
+    # With one column, the search starts with x - x0, since a lone column far from zero is usually a time, whose zero is
+    # arbitrary. With several it starts with x itself, which is then more often a quantity such as a temperature.
     return (epoch.index + epoch.round) % 2 == (len(space.columns) > 1)
 
 

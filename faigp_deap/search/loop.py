@@ -24,13 +24,15 @@ from .logbook import NO_WATCHER, Watcher
 from .state import Epoch, Island, Outcome, SearchState
 from .workspace import Workspace
 
-# Gives the outcome of the first of these epochs, or None if the clock ran out. It may start the others meanwhile.
+# A function of this type gets a queue of epochs, each a few generations of one population. It returns the outcome of
+# the first, or None if time ran out. It may start the others in parallel.
 RunEpochs = Callable[[Sequence[Epoch]], Outcome | None]
 
 # When little of `max_evaluations` is left, it is shared among fewer populations, so that each of them can still afford
 # this many generations.
 _FEWEST_GENERATIONS_IN_AN_ALLOWANCE = 2
-# Up to this share of `max_evaluations` stays unspent, if it would not even pay for refitting an island's population.
+# A population that resumes must first refit its formulas. If too few evaluations are left for that, they stay unspent,
+# provided that they are at most this share of `max_evaluations`.
 _NEGLIGIBLE_SHARE = 0.05
 
 
@@ -44,8 +46,8 @@ def start(config: SearchConfig) -> SearchState:
 def restarted(config: SearchConfig, stored: SearchState) -> SearchState:
     """Start a new search that keeps the best formulas of `stored`, and its counts of generations and evaluations.
 
-    This is for a stored search of the same table whose rows were counted in another way, so that its scores do not
-    compare with new ones. The formulas are therefore scored again, and the populations start afresh.
+    This is for a stored search that used the same table but counted its rows differently. Its scores cannot be compared
+    with new ones, so its formulas are scored again and the populations start afresh.
     """
     state = replace(start(config), generations=stored.generations, evaluations=stored.evaluations)
     criterion = Criterion(config.task.head(state.diagnosis.rows))
@@ -64,10 +66,11 @@ def search(
     must_stop: Signal,
     watcher: Watcher = NO_WATCHER,
 ) -> Iterator[SearchState]:
-    """Run epochs, and yield the state after each. No state is changed later, and the search can go on from any.
+    """Run the queued epochs, each a few generations of one population, and yield the search's state after each.
 
-    Outcomes are merged in the order of the queue, and new epochs are queued at fixed points of that order. So neither
-    the result nor what the watcher sees depends on whether `run_epochs` computes them one by one or all at once.
+    A yielded state is never changed afterwards, and the search can be resumed from any of them. Results are merged in
+    the order of the queue, and new epochs are queued at fixed points in that order. So the result, and what the user's
+    callback in `watcher` sees, are the same whether `run_epochs` works serially or in parallel.
     """
     state = _with_allowances(config, replace(state, was_called_off=False))
     while not (state.finished or state.was_called_off or must_stop()) and (epochs := _within_budget(config, state)):
@@ -85,8 +88,8 @@ def search(
                     yield _cut_short(state, found, rows)
                     raise
                 if is_called_off and len(rows) < len(outcome.reports):
-                    # The epoch has run on past the generation that the callback stopped at. An epoch is repeatable, so
-                    # it is run again up to there, and the answer owes nothing to generations that were not counted.
+                    # The callback asked to stop at a generation that this epoch had already run past. An epoch is
+                    # deterministic, so it is rerun up to that generation, and later finds stay out of the result.
                     shortened = run_epochs([epoch._replace(generations=len(rows))]) or outcome
                     found = _counted_from(state.evaluations, shortened.found)
                 if not (is_called_off or must_stop()):
@@ -204,5 +207,9 @@ def _enqueue(state: SearchState, round: int, indices: Iterable[int]) -> None:
 
 
 def _cut_short(state: SearchState, found: Iterable[Candidate], rows: list[dict[str, Any]]) -> SearchState:
-    """Keep the finds of an interrupted epoch for the answer only, so that a resumed search runs that epoch again."""
+    """Return the state with an interrupted epoch's formulas and log rows stored apart from the search's progress.
+
+    An epoch is a few generations of one population. Its formulas can still become the answer, but it stays in the
+    queue, so a resumed search runs it again in full.
+    """
     return replace(state, unmerged=HallOfFame([*state.unmerged, *found]).members, unmerged_log=rows)

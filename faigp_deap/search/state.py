@@ -89,7 +89,7 @@ class SearchState:
     # What it has found and logged is kept here, for the answer only.
     unmerged: list[Candidate] = field(default_factory=list)
     unmerged_log: list[dict[str, Any]] = field(default_factory=list)
-    was_called_off: bool = False  # whether it was the callback that cut the epoch short
+    was_called_off: bool = False  # whether the user's callback has stopped the search
 
     @property
     def total_evaluations(self) -> int:

@@ -152,12 +152,12 @@ def with_known_curves_and_noise(hall: HallOfFame, workspace: Workspace, criterio
 
 
 def _for_the_smallest_rows(hall: HallOfFame, workspace: Workspace, criterion: Criterion) -> list[Candidate]:
-    """If the best formula misses the rows with the smallest y, look for one that has a baseline (an added constant).
+    """If the best formula fits the rows with the smallest y badly, return candidates that may fit them better.
 
-    A formula that lacks a needed baseline scores best under noise that has a constant part, since that excuses the
-    miss. The formula with the baseline scores best under noise that is purely proportional to y. Changing only the
-    formula, or only the noise model, never leads from the first pair to the second. So this changes both: it fits the
-    formulas, with and without a baseline, and the textbook curves under purely proportional noise.
+    Such a formula may lack an added constant. The search can be stuck there: a noise model with a constant part excuses
+    the misfit, and under that model adding the constant gains too little. The formula and the noise model must change
+    together. So the formulas up to the best one's complexity are refitted under noise that is purely proportional to y,
+    with and without an added constant. The textbook curves are fitted under that noise too.
     """
     best = hall.best
     if best is None or best.exact or not criterion.task.models_noise:
@@ -189,7 +189,7 @@ def with_spikes_pruned(hall: HallOfFame, criterion: Criterion) -> list[Candidate
 
 
 def grow(state: SearchState, workspace: Workspace) -> None:
-    """Let the search score formulas on more rows. Scores on different rows do not compare, so the hall is rescored."""
+    """Increase the number of rows that formulas are scored on, and score the hall of fame again on those rows."""
     state.diagnosis = state.diagnosis._replace(rows=GROWTH * state.diagnosis.rows)
     criterion = workspace.criterion(state.diagnosis.rows)
     hall = HallOfFame()

@@ -21,9 +21,9 @@ from .workspace import Workspace
 # Each sub-expression that was found is put back into the whole formula, which is then refitted on this many rows. The
 # number is small because those fits are slow.
 _ROWS_FOR_WHOLES = 128
-# Each island population varies one sub-expression of an "anchor" formula. Half of the islands always take the best
-# formula as their anchor. The others do so with this probability. Otherwise they take a random formula of the Pareto
-# front, or start from none, in case the rest of the best formula is wrong.
+# Each population evolves one sub-expression of a formula, its "anchor", while the rest of that formula stays fixed.
+# Half of the populations always take the best formula as their anchor, and the others do so with this probability.
+# Otherwise they take a random formula on the Pareto front, or none, in case the best formula's fixed part is wrong.
 _BEST_AS_ANCHOR = 0.5
 # An epoch that evolves a sub-expression has this many generations in the first two rounds, and this many more after
 # every second round. Early on the rest of the formula is still rough, so a long search would be wasted.
@@ -78,7 +78,11 @@ class Subproblem(WholeProblem):
         super().__init__(Workspace(self._part.task), within, rng)
 
     def reports(self, progress: Iterator[Progress], sample: Task) -> Iterator[tuple[Progress, Task]]:
-        """Report once, at the end of the epoch or when the part fits exactly, since whole formulas are slow to fit."""
+        """Evolve the sub-expression until its generations end or it fits exactly, and then yield one report.
+
+        The report has the whole formulas, with each sub-expression put back in, and comes with the rows that they were
+        refitted on. There is only one report because those fits are slow.
+        """
         for population, news in progress:  # noqa: B007
             if deadline.is_near() or any(each.error <= sample.exact_error for each in news):
                 break
@@ -86,7 +90,7 @@ class Subproblem(WholeProblem):
         yield Progress(population, self._wholes(trials) if trials else []), self._sample
 
     def _wholes(self, trials: Sequence[Trial]) -> list[Trial]:
-        """Put each trial's part back into the whole formula, refit that, and give the trials whose fit is valid."""
+        """Insert each sub-expression in `trials` into the whole formula, refit that, and return the valid fits."""
         wholes = [self._part.put_back(each.program) for each in trials]
         tapes = Tapes.of(wholes)
         errors = self._sample.fit(tapes, QUICK).errors

@@ -14,7 +14,8 @@ from .feature_selection import polynomials, single_surprises
 
 # The factor by which the number of rows that formulas are scored on grows at each step.
 GROWTH = 3
-# A search uses at most this many rows, which is two steps of growth. Only the last refit uses the rest of a table.
+# A search uses at most this many rows, which it reaches by tripling its first 3000 twice. Only the final refit uses the
+# rest of a longer table.
 _MOST_ROWS = 27_000
 # A wide table gets fewer rows, so that the data sent to each worker has at most this many cells (rows times columns).
 _MOST_CELLS = 3_000_000
@@ -22,7 +23,8 @@ _MOST_CELLS = 3_000_000
 _FEWEST_ROWS = 5000
 # A formula whose score is within this many nats of the best one's is a rival that the present rows cannot rule out.
 _TOO_CLOSE = 3.0
-# A rival counts as another function if its predictions differ from the best formula's by this much in chi-squared.
+# Two formulas count as different functions if the sum of their squared differences over the rows exceeds this many
+# times the best formula's mean squared residual.
 _DISTINCT = 4.0
 # A formula that is exact on the scored rows is refuted if, on all the rows that the search may use, its mean squared
 # error is this many times what rounding errors would give.

@@ -50,10 +50,10 @@ class Workspace:
         return self._selector(self.task.view.response)
 
     def relevance(self, best: Candidate | None, rows: int) -> Relevance:
-        """List the columns that an island population should search, for a table with too many to search them all.
+        """List the columns that a population should search, for a table with too many to search them all.
 
-        The needed ones are those that the best formula reads, then those that its residuals on the first `rows` rows
-        depend on, and then those that the target depends on.
+        The result's `needed` list starts with the columns in the best formula. Next come the columns that its residuals
+        on the first `rows` rows depend on, and last those that the target depends on.
         """
         if best is None:
             return self._for_the_target

@@ -17,11 +17,14 @@ from .terms import RawTerms, Terms
 # Simple terms are drawn as arguments more often: each unit of a term's complexity cost lowers its log probability by
 # this much.
 _PREFERENCE_FOR_CHEAP_ARGUMENTS = 2.5
-_COST_OF_A_VARIABLE = 1.0  # cheaper terms are drawn as if they had this cost, so that the constant does not dominate
+# Simpler terms are drawn more often, but a term whose complexity cost is below a variable's is drawn as if it had this
+# cost. Otherwise the constant term would be drawn most of the time.
+_COST_OF_A_VARIABLE = 1.0
 _SPREAD_OF_SIZES = 0.6  # the standard deviation of the logarithm of an argument's magnitude
 _NEGATED = 0.35  # the probability that an argument gets a minus sign
 _LOCATED = 0.3  # the probability that an argument is shifted to be 0 at a random row
-_COST_OF_A_LOCATION = 0.5  # what that shift adds to the term's cost, where a variable costs 1
+# Shifting an argument by a constant, as in x - c, adds this much to a term's complexity cost. A variable costs 1.
+_COST_OF_A_LOCATION = 0.5
 _MARGIN = 0.05  # the fraction of an argument's range that is kept clear of the edge of the operator's domain
 
 

@@ -25,15 +25,18 @@ _PRIOR_ON_COSTS = 0.3
 # Products of many variables are commoner in laws than their cost suggests. So when the monomials to keep are chosen,
 # each variable takes this much off the cost.
 _BONUS_FOR_EACH_VARIABLE = 0.4
-_BONUS_FOR_LIKE_POWERS = 1.0  # taken off as well if all the exponents have one magnitude, as in x·y/z
-# A random amount up to this is added to each monomial's cost before the cheapest are kept, so that each epoch sees
-# different ones.
+# When the monomials to keep are chosen, this much is taken off the complexity cost of one whose exponents all have the
+# same magnitude, as in x·y/z.
+_BONUS_FOR_LIKE_POWERS = 1.0
+# A random amount up to this is added to each monomial's complexity cost before the cheapest are kept, so that each call
+# keeps different ones.
 _LUCK = 1.5
 _MOST_PAIRED_COLUMNS = 60  # only this many columns are paired in sums and differences, to bound the list of pairs
 _COST_OF_A_DIFFERENCE = 2.0  # the cost of x - y, where a variable costs 1
 _COST_OF_A_SUM = 2.4  # the cost of x + y, which is rarer in laws
 _COST_OF_A_COMBINATION = 3.2  # the cost of a longer compound, such as (x - y)/z
-_SCALED_BRACKETS = 0.4  # the probability that such a compound is (x ± y)·z or (x ± y)/z
+# This is the probability that `combinations` draws (x ± y)·z or (x ± y)/z, and not a sum such as x·y - z.
+_SCALED_BRACKETS = 0.4
 
 
 def monomial(powers: Sequence[tuple[int, float]]) -> Program:

@@ -24,8 +24,8 @@ from .compounds import monomial
 # There are many ways to form dimensionless groups from the same columns. This many are drawn at random, and one of the
 # simplest is kept.
 _DRAWS = 6
-# A random amount up to this is added to the complexity of each choice of dimensionless groups, so that different epochs
-# try different ones.
+# A random amount up to this is added to the complexity of each candidate set of dimensionless groups, so that repeated
+# calls choose different sets.
 _LUCK = 3.0
 
 
@@ -41,12 +41,14 @@ class Reduction(NamedTuple):
 
 
 def repeating_variables(matrix: Array, order: Sequence[int]) -> tuple[Array | None, list[Array]]:
-    """Find the exponents of a `Reduction`'s monomials, by the method of repeating variables.
+    """Find the dimensionless groups of the columns by Buckingham's method of repeating variables.
 
     `matrix` has a row of dimensions for each column of the table, and a last row for the target. The repeating
     variables are the first columns in `order` whose dimensions are independent. Every other column forms a
-    dimensionless group with them. Return the exponents of the monomial with the target's dimension, or None, and those
-    of each group.
+    dimensionless group with them.
+
+    Two things are returned, with each product of columns given as an array of exponents. The first is the product that
+    has the target's dimension, or None if there is none. The second is the list of groups.
     """
     repeating = list[int]()
     groups = list[Array]()
@@ -86,8 +88,8 @@ def drawn_reduction(task: Task, searched: Sequence[int], rng: Random) -> Reducti
         size = math.exp(exponents @ [unit.log_size for unit in units.columns])
         return scale(monomial([(column, p) for column, p in enumerate(exponents.tolist()) if p]), size)
 
-    # A constant column is included because its dimension can complete a group. A column whose unit has an offset,
-    # such as °C, is replaced by its centred column, which counts from absolute zero.
+    # A column that never varies is included too, because its unit may be needed to make a product dimensionless. A
+    # column whose unit has an offset, such as °C, is replaced by a shifted copy that counts from absolute zero.
     steady = [
         at for at, (low, high) in enumerate(space.box[: space.width]) if low == high != 0 and units.matrix[at].any()
     ]

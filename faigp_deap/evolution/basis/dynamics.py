@@ -35,7 +35,8 @@ from .sparse_regression import beam_search
 _HIGHEST_DEGREE = 4
 # A degree above 2 is left out if it would bring the number of monomials above this.
 _MOST_MONOMIALS = 70
-# A proposed rate has at most this many terms with constants inside them, since those are slow to fit.
+# A proposed right-hand side of dx/dt = f has at most this many terms with a constant inside, such as exp(c·x), since
+# those are slow to fit.
 _MOST_NONLINEAR = 3
 # `rates_around_curves` adds at most this many monomials to a nonlinear term.
 _MOST_BESIDE = 3
@@ -51,9 +52,9 @@ _APART = "sin", "cos", "exp", "log"
 _STEEPEST = 30
 # Saturating curves start with their half-saturation point at these fractions of the column's largest value.
 _HALF_WAY = math.exp(-2.5), math.exp(-0.7)
-# A proposed rate has at most this many terms.
+# A proposed right-hand side of dx/dt = f has at most this many terms.
 _LONGEST_SUM = 7
-# At most this many terms are added to those that are kept from the current rate.
+# When a new right-hand side keeps terms of the current one, at most this many further terms are added to them.
 _MOST_ADDED = 2
 # The sparse regression keeps this many subsets of each size.
 _BEAM_WIDTH = 24
@@ -151,10 +152,11 @@ def _unit_columns(form: WeakForm, terms: Sequence[Program], operators: Sequence[
 def sparse_rates(
     penalties: Mapping[Program, float], current: Program, form: WeakForm, operators: Sequence[Operator]
 ) -> Iterator[Program]:
-    """Yield sums of library terms that match the weak form's integrals.
+    """Yield candidate right-hand sides f for dx/dt = f, as sums of a few terms that are chosen by sparse regression.
 
-    The sums are built up from nothing, from the `current` rate's terms, and from those with any one term dropped.
-    `penalties` maps each term of the library to its penalty in nats. Every coefficient is 1, and is still to be fitted.
+    The regression fits the equation's integrals over time, which `form` holds. It starts once from an empty sum, once
+    from the terms of `current`, and once from those with each single term dropped. `penalties` maps each candidate term
+    to its complexity penalty in nats. Every coefficient of a result is 1, and is still to be fitted.
     """
     terms = list(penalties)
     costs = np.array(list(penalties.values()))
@@ -175,10 +177,10 @@ def sparse_rates(
 def rates_around_curves(
     penalties: Mapping[Program, float], form: WeakForm, operators: Sequence[Operator]
 ) -> Iterator[Program]:
-    """For each term that has constants inside it, yield its best sums with a few monomials of low degree.
+    """For each term with a constant inside, such as exp(c·x), yield its best sums with a few low-degree monomials.
 
-    While its inner constants are still wrong, such a term fits no better than any other. So the regression uses its
-    derivatives by its constants as regressors, which cover all that a small change of the constants could make of it.
+    Such a term fits poorly until c has been fitted, which would mislead the choice of monomials. So the regression
+    includes the term's derivatives with respect to its constants, which lets it allow for a small change in them.
     """
     terms = [term for term in penalties if degree(term) <= 2]
     nonlinear = list(filter(_is_nonlinear, penalties))

@@ -43,15 +43,19 @@ _NESTED = 200  # operators applied to other functions
 _LARGEST_PART = 9  # the most nodes in a borrowed subtree; a larger one is seldom of use elsewhere
 # The complexity cost of a constant term; far below a variable's 1, since such terms are common.
 _COST_OF_A_CONSTANT = 0.25
-# Up to this much is added at random to each cost before the cheapest terms of a kind are kept, so that every epoch sees
-# some costly terms.
+# A random amount up to this is added to the complexity cost of each term f(u) before the cheapest are kept, so that
+# every library has some costly terms.
 _LUCK_OF_FUNCTIONS = 2.0
+# A random amount up to this is added to the complexity cost of each nested term f(g(x)) before the cheapest are kept.
 _LUCK_OF_NESTED = 1.5
+# A random amount up to this is added to each term's complexity cost before the cheapest are kept as `Library.simple`.
 _LUCK_OF_SIMPLE = 0.7
 # A term's cost falls by this much times the logarithm of its operator's prior weight, which is a prediction of how
 # likely the law is to contain that operator.
 _PRIOR_ON_OPERATORS = 0.5
-_PRIOR_ON_ARGUMENTS = 0.4  # the same for the prior's weight on each variable inside the operator
+# The complexity cost of f(u) falls by this much times the logarithm of a weight for each variable in u. The weight is a
+# prediction, made from the table, of how likely the law is to have that variable inside a function.
+_PRIOR_ON_ARGUMENTS = 0.4
 # Each unit of cost lowers the log probability of drawing a term as a factor of a product by this much.
 _PREFERENCE_FOR_CHEAP_FACTORS = 2.5
 # A "located" argument is (x - centre)/width, and a "scaled" one is c·x. The linear regression that ranks the terms
@@ -60,8 +64,8 @@ _LOCATED_DRAWS = 50
 _SCALED_DRAWS = 8
 _LOG_SCALES = (-1.5, 2.2)  # the range of the logarithm of a scaled argument's root mean square
 _LOG_WIDTHS = (0.5, 3.2)  # the range of the logarithm of the column's span divided by the width
-# The probability that the centre is the value of a random row. Otherwise it lies anywhere up to one span outside the
-# data.
+# For an argument (x - centre)/width, this is the probability that the centre is x's value in a random row. Otherwise
+# the centre is drawn from x's range, extended on each side by the length of that range.
 _CENTRED_ON_A_ROW = 0.7
 
 

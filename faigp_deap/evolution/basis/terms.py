@@ -41,7 +41,7 @@ class Terms:
         return np.ascontiguousarray(self.values.T)
 
     def penalty_factors(self, parsimony: float) -> Array:
-        """Return exp(parsimony·cost) for each term, by which a screening multiplies its residual sum of squares."""
+        """Return exp(parsimony·cost) for each term. Terms are ranked by their residual sum of squares times this."""
         if parsimony not in self._penalty_factors:
             self._penalty_factors[parsimony] = np.exp(parsimony * self.costs)
         return self._penalty_factors[parsimony]

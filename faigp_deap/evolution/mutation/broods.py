@@ -24,12 +24,16 @@ _MOST_COLUMNS = 8
 _NEW_ARGUMENTS = 5  # how many random powers of variables `best_factor` tries functions of
 _OWN_ARGUMENTS = 2  # how many of the replaced factor's variables `best_replacement` tries functions of
 _SUBSETS = 3  # how many random subsets of a term's factors `best_wrapper` wraps
-# The exponents that are tried on a new factor, a function's argument, a bracket and so on. Each list has only the
-# commonest ones, so that one mutation can try most of them.
+# `best_factor` tries multiplying a term by a variable with each of these exponents. Only the commonest are listed, so
+# that one mutation can try most of them.
 _EXPONENTS_OF_A_FACTOR = (1, -1, 2, -2, 0.5)
+# These exponents are tried on a variable that replaces a factor, is added to one, or becomes a function's argument.
 _COMMON_EXPONENTS = (1, -1, 2)
+# `best_replacement` tries each of these as the new exponent of an existing factor.
 _OTHER_EXPONENTS = (1, -1, 2, -2, 3, 0.5, -0.5, 1.5)
+# These exponents P are tried in a new factor (1 + c·u)^P, where u is a product of powers or other factors.
 _EXPONENTS_OF_A_BRACKET = (1, -1, 0.5, -0.5, 2)
+# These exponents P are tried when a factor u is turned into the saturating curve u·(1 + c·u)^P.
 _EXPONENTS_OF_A_SATURATION = (-1, -0.5)
 _EACH_FACTOR = 0.6  # the probability that a factor is in the subset that is wrapped
 _ONE = number(1.0)

@@ -32,22 +32,27 @@ _WHOLE_EXPONENTS_OF_A_CORRECTION = (1, -1, -1, 2)  # the same, if the search has
 _LARGEST_EXPONENT = 4
 _JOINS = 60  # how many random sets of arguments `join` screens
 
-_WITH_FREE_EXPONENTS = 0.5  # the probability that a screening lets the parent's exponents adjust as well
+# This is the probability that candidate terms are ranked as if the parent's exponents would be refitted too, and not
+# only its coefficients.
+_WITH_FREE_EXPONENTS = 0.5
 _FROM_MONOMIALS_ALONE = 0.35  # the probability of ranking only monomials, which other terms would crowd out
 _BESIDE_A_FACTOR = 0.4  # the probability that `add_term` adds to a factor, and not to the whole formula
 _WITH_AN_OFFSET = 0.4  # the probability that `add_term` adds a constant along with its term
 _INSIDE_A_FUNCTION = 0.85  # the probability that `add_operand` picks a function or bracket, if there is one
 _CORRECTED_BY_A_TERM = 0.35  # the probability that `correct` turns a term t into t + c·t·g
-_CORRECTED_BY_AN_EXPONENTIAL = 0.15  # the probability that it makes t·exp(c·g); otherwise it makes t·(1 + c·g)^P
+# This is the probability that `correct` turns a term t into t·exp(c·g), where g is a new term. If it makes neither that
+# nor t + c·t·g, it makes t·(1 + c·g)^P.
+_CORRECTED_BY_AN_EXPONENTIAL = 0.15
 _WITH_A_WHOLE_EXPONENT = 0.5  # the probability that `add_factor` rounds its exponent
 
 
 def _next_term(
     parent: IndexedParent, context: SearchContext, place: str, index: int, terms: Terms, replacing: bool = False
 ) -> tuple[int, float] | None:
-    """Return the index and coefficient of the best term that this parent has not yet tried at this place.
+    """Return the index and coefficient of the best of `terms` not yet proposed for this node of the parent, or None.
 
-    The arguments are those of `_screen`. The result is None if no term is left.
+    The first call ranks the terms with `_screen`, which explains the arguments, and saves the best few. Each call then
+    takes the next one, until none is left.
     """
     key = ("guided", place, index, replacing, id(terms))
     if key not in parent.untried:

@@ -15,7 +15,7 @@ from ..parent import IndexedParent
 
 _CHEAP_MULTIPLIERS = 16  # how many library terms `add_product` tries as the first factor
 _OWN_MULTIPLIERS = 4  # how many of the parent's own factors it tries as well
-# Each first factor is the cheapest of this many random terms, which favours simple ones.
+# `add_product` adds a product of two terms. Each candidate for the first is the simplest of this many random terms.
 _DRAWS_FOR_A_CHEAP_TERM = 3
 # Each unit of a term's complexity cost has to lower the log of the residual sum of squares by this much.
 _PARSIMONY_OF_PRODUCTS = 0.1

@@ -14,8 +14,11 @@ from ...numeric.compiled.projection import orthonormal
 from ..context import SearchContext, on_indexed_parent
 from ..parent import IndexedParent
 
-_STEPS_PER_PEAK = 3  # frequencies tried within the width of one peak, so that no peak is missed
-_MOST_CYCLES = 60  # the most cycles over the argument's range; a sample of the usual size resolves no more
+# The periodogram tries this many frequencies within the width of one peak, so that no peak is missed.
+_STEPS_PER_PEAK = 3
+# A new wave has at most this many cycles over its argument's range. Formulas are usually fitted on about 64 rows, which
+# cannot resolve more.
+_MOST_CYCLES = 60
 # `_cheap_monomial` returns the simplest of several random monomials. It draws one more for every this many monomials in
 # the library, so that a large library still yields simple ones.
 _MONOMIALS_FOR_EACH_DRAW = 12

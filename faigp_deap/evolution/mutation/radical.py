@@ -26,7 +26,8 @@ _USABLE_ROWS = 0.75
 _OUTER_TERMS = 14  # candidate terms for P; all their pairwise products are candidates for Q
 _MOST_INNER_TERMS = 12  # the result is rejected as implausible if the sum under the root has more terms than this
 _NEARLY_ONE = 0.1  # a coefficient within this distance of ±1 is rounded to it
-_EXACT = 1e-10  # a relation holds if its residual is below this fraction of its target
+# A linear combination of terms counts as an exact fit if its residual is below this fraction of the target's norm.
+_EXACT = 1e-10
 _NEGLIGIBLE = 1e-6  # a term that is below this fraction of the target is dropped
 
 
@@ -67,7 +68,11 @@ def _plain_terms(program: Program) -> list[Program]:
 
 
 def _modulated(program: Program, context: SearchContext) -> list[Program]:
-    """Draw a function call without fitted numbers from the program, and multiply it by each variable that it lacks."""
+    """Pick a random function call from the program, and return its product with each of the program's other variables.
+
+    For example, sin(x) in a program of x, y and z gives [y·sin(x), z·sin(x)]. A call that holds a fitted number, such
+    as sin(1.7·x), is never picked.
+    """
     nodes = rewrite(program, _rounded, signless=True).nodes()
     if not (functions := [base_of(node) for node in nodes if node.kind > PRODUCT and _is_plain(base_of(node))]):
         return []
@@ -101,7 +106,8 @@ def _exact_combination(rows: Array, target: Array) -> Array | None:
     if not (np.isfinite(norms.sum() + size) and norms.all()):
         return None
     triangle = qr(np.vstack([rows / norms[:, None], target / size]).T, mode="r")[0][: len(rows) + 1]
-    left = np.sqrt(np.cumsum(triangle[::-1, -1] ** 2))[::-1]  # the relative residual, by the number of rows used
+    # left[k] is the relative residual of a fit with only the first k terms.
+    left = np.sqrt(np.cumsum(triangle[::-1, -1] ** 2))[::-1]
     if not left[-1] < _EXACT:
         return None
     count = int(np.argmax(left < _EXACT))

@@ -43,8 +43,9 @@ _TANGENT = 0.29  # the probability that a sine becomes sin(u)/cos(u)
 # The probabilities that an exponential E stays bare, or becomes 1 - E, 1/(1 ± E) or (1 - E)/(1 + E).
 _AROUND_EXP = {"bare": 0.29, "approach": 0.29, "step": 0.14, "tanh": 0.28}
 _TERM_BY_TERM = 0.5  # the probability that `raise_whole` takes the root of each term separately
-# The probabilities that the copy of a term is multiplied by two random powers of variables, is multiplied by one, has
-# its constants changed at random, or has a variable replaced.
+# `copy_term` adds a changed copy of a term, and draws the change with these probabilities. The copy is multiplied by
+# two random powers of variables ("times two") or by one ("times one"), has its constants changed at random
+# ("jittered"), or has one variable replaced by another ("renamed").
 _COPIES = {"times two": 0.2, "times one": 0.3, "jittered": 0.25, "renamed": 0.25}
 _BY_A_PRODUCT = 0.6  # the probability that `substitute` uses a product, and not a sum or difference
 _EXPONENTS_OF_A_WHOLE = (-1, -1, 0.5, -0.5, 2)  # the exponents P that `raise_whole` draws from

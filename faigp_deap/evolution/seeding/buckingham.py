@@ -55,7 +55,11 @@ def search_of_groups(context: SearchContext) -> Iterator[Program]:
 def _through(
     found: Reduction, seeder: Callable[[SearchContext], Iterable[Program]], context: SearchContext
 ) -> Iterator[Program]:
-    """Call a seeder on the table of dimensionless groups, and yield its best proposals in the original columns."""
+    """Find g in y = m·g(π₁, π₂, ...), and yield the best results as formulas in the original columns.
+
+    `found` holds the monomial m and the dimensionless groups π. `seeder` proposes the candidates for g, from a table
+    that has the groups as its columns and y/m as its target.
+    """
     if not 0 < len(found.groups) <= MOST_COMBINED_COLUMNS:
         return
     # If no product of the columns has the target's dimension, the best-fitting power law is used as m.

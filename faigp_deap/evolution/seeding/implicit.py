@@ -31,8 +31,8 @@ _ROOM_FOR_EACH_PAIR = 18
 _MOST_MONOMIALS = 300  # an absolute limit, since the QR decomposition's time grows with its square
 _MOST_TERMS = 16  # a relation with more terms is rejected, as it is probably only a series approximation
 _HIGHEST_DEGREE = 8  # higher powers are too nearly collinear to be told apart
-# A monomial counts as dependent on the earlier ones if its residual is below this fraction of the smallest earlier
-# residual.
+# Each monomial is regressed on the monomials before it. It counts as linearly dependent on them if its residual is
+# below this fraction of the smallest residual of any earlier monomial.
 _DROP = 1e-4
 _ABOVE_THE_NOISE = 30  # a coefficient is kept only if it exceeds this multiple of the relation's error
 _NEARLY_A_HALF = 0.05  # an exponent within this distance of a multiple of 1/2 is taken to be that multiple
@@ -43,14 +43,16 @@ _OF_A_PRODUCT = 0.35  # the probability that any other argument is a product of 
 _COSINE = 0.5  # the probability of choosing the cosine outright, since one of several variables is often an angle
 _WITH_LOG_OF_MORE = 0.5  # the probability that log(u) is joined by log(1 ± u)
 _WITH_COSINE = 0.6  # the probability that sin(u) is joined by cos(u)
-# Before the ratio is fitted, y may be divided by a power law. These are the probabilities of where that comes from:
-# "separable" takes the variables that a test finds to enter only as a factor x^p, and "known" takes the plain powers in
-# one of the best formulas so far. "known or separable" takes the latter if there is such a formula, and else the
-# former.
+# Before a ratio of polynomials is fitted, y may be divided by a power law. The source of that power law is drawn with
+# these probabilities. "separable" uses the variables that a statistical test finds to enter the law only as a factor
+# x^p. "known" uses the factors x^p of one of the best formulas so far. "known or separable" acts as "known" if there is
+# such a formula, and as "separable" otherwise.
 _IN_FRONT = {"separable": 0.3, "known or separable": 0.2, "known": 0.4, "nothing": 0.1}
-# The probability that, with a function such as cos(x) among the polynomials' variables, x itself is left out.
+# When a function such as cos(x) serves as one of a polynomial's variables, this is the probability that x itself does
+# not serve as another.
 _ONLY_INSIDE = 0.85
-_ONLY_INSIDE_IF_WIDE = 0.4  # the same, for a table with one column or very many
+# This probability replaces `_ONLY_INSIDE` for a table with one column or very many.
+_ONLY_INSIDE_IF_WIDE = 0.4
 
 
 def _suggested_arguments(context: SearchContext) -> list[Program]:
@@ -148,7 +150,8 @@ def _laws(context: SearchContext, way: str, with_function: bool) -> Iterator[Pro
 
 def algebraic_law(context: SearchContext) -> Iterator[Program]:
     """Propose a ratio of polynomials, or its square root or exponential, if one fits exactly."""
-    # A dominant variable can look like a plain factor although the ratio needs it. So a second try divides out nothing.
+    # The first try divides y by the variables that seem to be mere factors x^p of the law. That test can be wrong about
+    # a variable with a large effect, so a second try leaves y as it is.
     ways = [context.rng.choice(("separable", "known or separable")), *["nothing"] * bool(context.separable_powers)]
     return itertools.islice((law for way in ways for law in _laws(context, way, with_function=False)), 1)
 
@@ -163,11 +166,12 @@ Side = list[tuple[tuple[int, ...], float]]
 
 
 def _relation(atoms: Array, y: Array, sines: list[int]) -> tuple[Side, Side] | None:
-    """Find polynomials P and Q in the atoms with y·Q = P, or return None.
+    """Find polynomials P and Q with y·Q = P, or return None. Each row of `atoms` holds the values of one variable.
 
-    The monomials, and y times each, are ordered by degree. The first that is linearly dependent on the earlier ones
-    gives the relation. A polynomial is returned as pairs of a monomial's atom indices and its coefficient. The atoms
-    listed in `sines` are not squared, since sin² = 1 - cos² would be a relation by itself.
+    The candidate terms are the monomials in those variables, and y times each monomial. They are ordered by degree, and
+    the first that is linearly dependent on the earlier ones gives the relation. A polynomial is returned as a list of
+    (variable indices, coefficient), so ((0, 0, 1), 2.0) means 2·x₀²·x₁. The variables listed in `sines` are not
+    squared, since sin² = 1 - cos² would be a relation by itself.
     """
     room = min(int(_USABLE_ROWS * len(y)), _MOST_MONOMIALS, _ROOM + _ROOM_FOR_EACH_PAIR * len(atoms) ** 2)
     keys: list[tuple[tuple[int, ...], bool]] = []

@@ -28,21 +28,24 @@ _FEWEST_ROWS = 60  # fewer rows cannot support a search of their own
 _LEADERS = 4  # how many of the best formulas one call draws
 _NEARLY_WHOLE = 0.1  # a coefficient within this distance of a whole number is rounded to it
 _NEARLY_A_HALF = 0.03  # an exponent within this distance of a multiple of 1/2 is rounded to it
-# A term with a fitted coefficient is subtracted only if its standard deviation exceeds this fraction of the target's.
+# Terms of a good formula are subtracted from the target, so that the rest can be searched for alone. A term whose
+# coefficient is not nearly whole is subtracted only if its standard deviation exceeds this fraction of the target's.
 _LARGE = 0.3
-_WITH_FITTED_TERMS = 0.3  # the probability that such terms are subtracted at all
-# The remainder (the target minus the subtracted terms) may be ± a square root if more than this share of its values
-# have one sign. A slightly wrong coefficient can explain the other values.
+# This is the probability that terms whose coefficients are not nearly whole may be subtracted from the target at all.
+_WITH_FITTED_TERMS = 0.3
+# After some terms have been subtracted from the target, the remainder is tried as ±sqrt(u) if more than this share of
+# its values have the same sign. A slightly wrong coefficient can explain the other values.
 _ONE_SIGN = 0.97
 _WIDEST_LOGARITHM = 30  # a remainder of greater magnitude is not taken for a logarithm, since its exp is extreme
-# The remainder (the target minus the subtracted terms) is searched only if its spread is over this many times the
-# residuals of one of the best formulas. Otherwise it may be only noise.
+# After some terms have been subtracted from the target, a formula for the remainder is sought only if the remainder's
+# spread exceeds this multiple of the best formula's median absolute residual. Otherwise it may be only noise.
 _EXPLAINED = 1.3
 _FAR_OFF = 5  # how many median absolute deviations count as far from the median
-# A random amount up to this is added to each decomposition's score from `_rough_error`, so that repeated calls try
-# different ones.
+# The ways to write the target as y = outer + f(inner) are ranked by `_rough_error`. A random amount up to this is added
+# to each one's score, so that repeated calls try different ones.
 _LUCK = 1.0
-_HANDICAP_OF_NOTHING = 0.5  # added to that score if the decomposition inverts no outer function
+# This penalty is added to the score of y = outer + f(inner) if f is the identity.
+_HANDICAP_OF_NOTHING = 0.5
 
 
 class _Peel(NamedTuple):

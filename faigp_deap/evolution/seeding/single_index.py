@@ -31,11 +31,12 @@ _SIGN_PATTERNS = 400  # how many products with exponents of -1, 0 and 1 are test
 _COLUMNS_IN_GAPS = 6  # how many columns are combined in all ways as (x - y)·z and (x - y)/z
 _PARSIMONY = 1.03  # a candidate u's error is multiplied by this for each unit of its size, so simple ones win ties
 _CONVINCING = 0.25  # a candidate for u passes if its error is below this fraction of the median over all candidates
-# A model y = m·g(u) is always searched if the rows deviate from a smooth g by less than this fraction of the typical
-# |y|, since the curve's own bending between rows can cause that much.
+# The function g in y = m·g(u) is always searched for if the rows deviate from a smooth g by less than this fraction of
+# the typical |y|. The deviation is measured from straight lines between rows, so g's curvature alone can cause that
+# much.
 _SMOOTH = 1e-3
-# If the rows deviate more from a smooth g, their median deviation must be below this multiple of the best formula's
-# median absolute residual. If both are pure noise, the ratio is about 1.25.
+# Unless a model y = m·g(u) fits almost exactly, g is searched for only if the rows' median deviation from a smooth g is
+# below this multiple of the best formula's median absolute residual. If both are pure noise, the ratio is about 1.25.
 _SCATTER_OF_A_RIVAL = 1.7
 _CONTENDERS = 12  # how many of the best candidates for u are checked further
 _MOST_SIGN_CHANGES = 0.3  # the largest share of neighbouring rows between which g may change its sign
@@ -47,7 +48,10 @@ _LARGEST_EXPONENT = 8  # the exponents of m are clipped to this size
 
 
 def single_index(context: SearchContext) -> Iterator[Program]:
-    """Find m and u, search for g in a table of one column, and propose each result as m·g(u)."""
+    """Propose formulas y = m·g(u), where m is a power law and u is a combination of the variables, such as x·y/z.
+
+    First m and u are found. Then a small search finds g, on a table with u as its only column and y/m as its target.
+    """
     setup = context.setup
     if not (setup.may_recurse and context.is_narrow and len(setup.table) >= _FEWEST_ROWS):
         return
@@ -81,7 +85,7 @@ def _may_beat_the_leaders(outside: Program, compound: Program, context: SearchCo
 
 
 def _compounds(space: SearchSpace, rng: Random) -> list[Program]:
-    """List the candidates for u."""
+    """List combinations of the variables, such as x·y/z and (x - y)/z, to try as u in the model y = m·g(u)."""
     columns = space.columns
     sampler = Sampler(columns, (), {1: 1.0}, space.prior)
     costed = monomials(sampler, rng, False, _MONOMIALS)
@@ -98,9 +102,11 @@ def _compounds(space: SearchSpace, rng: Random) -> list[Program]:
 
 
 def _errors(values: Array, logs: Array, target: Array, variances: Array) -> tuple[Array, Array]:
-    """For each row of `values` as u, regress the differences of `target` between neighbours in u on those of `logs`.
+    """Test each row of `values` as u in the model y = m·g(u), where m is a power law and g is any smooth function.
 
-    Return the squared mean absolute residual of each regression, and its slopes, which are the exponents of m.
+    `target` is log|y|, and `logs` has the logarithms of the columns. When the data is sorted by u, g nearly cancels in
+    the differences between neighbours. So the differences of `target` are regressed on those of `logs`. For each u,
+    return the square of the mean absolute residual, and the slopes, which are the exponents of m.
     """
     order = np.argsort(values, axis=1, kind="stable")
     weights = (variances[order[:, 1:]] + variances[order[:, :-1]]) ** -0.5
@@ -138,9 +144,10 @@ def find_index(task: Task, space: SearchSpace, rng: Random) -> tuple[Program, Pr
 
 
 def _simplest_outside(columns: list[int], exponents: Array, compound: Program, rng: Random) -> Program:
-    """Return the power law m with these exponents, times whichever power of u leaves it few and whole exponents.
+    """Return the simplest power law m for the model y = m·g(u), where u is `compound`.
 
-    That power of u is free to choose, because g can absorb it.
+    Any power of u can be moved between m and g. So the power law with these `exponents` is multiplied by the power of u
+    that brings its exponents closest to small whole numbers.
     """
     direction = np.zeros(len(columns))
     if all(part.kind == VARIABLE for part in list(compound.nodes())[compound.kind != VARIABLE :]):

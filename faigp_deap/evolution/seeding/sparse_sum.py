@@ -24,24 +24,26 @@ _ROWS_FOR_EACH_GIVEN_TERM = 3  # a polynomial is included only if there are this
 _PRODUCTS = 8  # how many products `pair_product` proposes
 # Each unit of a product's complexity cost has to lower the log of the residual sum of squares by this much.
 _PARSIMONY_OF_PRODUCTS = 0.2
-# The most terms in a sum. Each call draws one of these values, and likewise one from each of the next two tuples, so
-# that repeated calls propose different sums.
+# Each call draws one of these as the most terms that a sum may have, so that repeated calls propose different sums.
 _TERM_COUNTS = (3, 5, 7)
 # Each unit of a term's complexity cost has to lower the log of the residual sum of squares by one of these amounts,
 # drawn at random.
 _PARSIMONIES = (0.05, 0.2)
 _GIVEN_DEGREES = (-1, 0, 0, 1, 3)  # the degree of a polynomial that is fitted along with the sum, where -1 means none
-# The numbers of terms that `family_sum` tries, each from its own random rates.
+# `family_sum` proposes sums such as exp(k₁·x) + exp(k₂·x). It tries each of these numbers of terms, with new random
+# starting values of k each time.
 _FAMILY_SIZES = (2, 2, 3)
-# `transformed_sum` draws one of these, and may divide y by x^p if x's exponent in the best power law is that close to
-# the whole number p.
+# `transformed_sum` may divide y by x^p, for a whole number p, if x's exponent in the best-fitting power law is within a
+# tolerance of p. Each call draws that tolerance from these values.
 _TOLERANCES = (0.0, 0.06, 0.15, 0.5)
 _OUTER_EXPONENTS = (1, -1, -1, 0.5, -0.5, 0)  # the exponent P of the whole sum, where 0 stands for exp(sum)
 _WHOLE_OUTER_EXPONENTS = (1, -1, 0)  # the same, if the search has no real exponents
 # `family_sum` proposes sums of f(k·x) for several rates k. The smallest |k| times the range of x is drawn from a
 # log-normal distribution with this mean and standard deviation of its logarithm.
 _LOG_SLOWEST_RATE = (0.8, 0.9)
-_RATE_RATIO = 2.5  # each further rate starts this many times faster, so that the fit can tell them apart
+# In a sum f(k₁·x) + f(k₂·x) + ..., each k starts this many times larger than the one before, so that the fit can tell
+# the terms apart.
+_RATE_RATIO = 2.5
 _RATE_JITTER = 0.3  # each starting rate is also changed at random by up to this fraction
 _PLAIN_FROM_MONOMIALS = 0.25  # the probability that `plain_sum` uses monomials only
 _TRANSFORMED_FROM_MONOMIALS = 0.4  # the same for `transformed_sum`

@@ -65,7 +65,7 @@ class _Form(NamedTuple):
 
 
 class _Find(NamedTuple):
-    """One form with its best s and t: its score in nats, and a function that builds its program."""
+    """A fitted candidate such as m·(a + b·s + c·t)^P: its score in nats, and a function that builds its program."""
 
     score: float
     is_exact: bool
@@ -75,9 +75,10 @@ class _Find(NamedTuple):
 def trinomials(context: SearchContext) -> Iterator[Program]:
     """Propose the best formulas y = m·(a + b·s + c·t)^P and y = m·(a + b·s)/(1 + c·t), or only one if it is exact.
 
-    The ranking comes from a linear regression, which noise distorts where y is small, and which cannot adjust a
-    constant inside a function. So for each m and P, two formulas without the term s are proposed whatever their rank:
-    the best with a monomial as t, and the best with a function as t.
+    Here m and s are monomials, and t is a monomial that may have a function as a factor. The formulas are ranked by a
+    linear regression, which is unreliable where y is small and noisy, and cannot fit a constant inside a function. So
+    for each m and P, two short formulas with b = 0 are proposed whatever their rank: the best in which t is a monomial,
+    and the best in which t is a function.
     """
     task = context.task.head(_ROWS)
     one = [(ONE, 0.0)]
@@ -119,7 +120,11 @@ def _products(task: Task, first: Costed, second: Costed) -> Terms:
 
 
 def _forms(context: SearchContext, simplest: Costed) -> Iterator[_Form]:
-    """Yield the forms to try. Their weights convert residuals to the scale of y, so that their scores compare."""
+    """Yield a linear regression for each m and P in y = m·(sum)^P, and for each m in y = m·(a + b·s)/(1 + c·t).
+
+    The monomials m are those in `simplest`, alone and times the best-fitting power law. Each regression's weights
+    convert its residuals to the scale of y, so that the scores of different regressions can be compared.
+    """
     task = context.task.head(_ROWS)
     law = monomial([(column, round(p)) for column, p in leading_powers(context)])
     fronts = dict(simplest)

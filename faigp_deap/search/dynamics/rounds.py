@@ -21,14 +21,16 @@ from .selection import SystemSelection
 
 # A round counts as a gain only if it lowers the best score by at least this many nats.
 _GAIN = 1.0
-# The search for a state's equation ends after this many rounds in a row without a gain. The key says what the best
-# system leaves in that state's residuals: nothing, measurement noise only, or motion that the equation misses.
+# The search for one state variable's equation ends after this many attempts (rounds) in a row that do not improve the
+# best system. The number depends on what that variable's residuals hold: nothing, only measurement noise, or motion
+# that the equation misses.
 _PATIENCE = {Residue.NOTHING: 0, Residue.NOISE: 1, Residue.PROCESS_NOISE: 3}
-# A rate with more constants than this is probably a series that imitates a shorter law.
+# A right-hand side of dx/dt = f with more constants than this is probably a series that imitates a shorter law.
 _MOST_CONSTANTS_OF_A_LAW = 4
-# Such a rate is searched for this many further rounds.
+# If an equation has so many constants that it is probably a series, its search gets this many more attempts (rounds).
 _PATIENCE_WITH_A_SERIES = 2
-# The number of generations in the first round. Each round is twice as long as the one before.
+# The equations are found in rounds, each of which runs one search for each equation. The searches of the first round
+# have this many generations, and the number doubles with each round.
 _FIRST_ROUND = EPOCH_GENERATIONS // 2
 # No round has more generations than this.
 _LONGEST_ROUND = 4 * EPOCH_GENERATIONS

@@ -31,12 +31,12 @@ from ...task.dynamics.integrals import WeakForm
 from ...task.dynamics.shooting import Shooting, System, SystemFit
 from ...task.dynamics.trajectories import Trajectories
 
-# The weak form integrates over many time steps, so its signal-to-noise ratio is about this many times that of a single
-# step. The criterion works with single steps, so the ratio is divided by this before it is used in a score.
+# An equation that is integrated over many time steps (its weak form) has about this many times the signal-to-noise
+# ratio of a single step. The penalty for a constant's digits assumes single steps, so the ratio is divided by this.
 _ADDED_UP = 10.0
 # Of the ranked right-hand sides for one state, at most this many at a time get the slow fit within a whole system.
 _MOST_SHOT = 6
-# At most this many rates are remembered for each state.
+# At most this many candidate right-hand sides are remembered for each state variable's equation.
 _MOST_KEPT = 40
 # `improve` goes through the equations at most this many times.
 _MOST_SWEEPS = 6
@@ -52,7 +52,7 @@ _NEARLY_ONE = 0.3
 
 
 def _identity(program: Program) -> bytes:
-    """Give a key that is equal for two rates if they differ only in the values of their free constants."""
+    """Return a key that is equal for two formulas if they differ only in the values of their fitted constants."""
     return program.shape + open_tapes([program]).free.tobytes()
 
 
@@ -81,12 +81,12 @@ def _with_a_part_less(program: Program) -> Iterator[Program]:
 
 
 def _leading(ranked: Sequence[tuple[float, Program]]) -> list[Program]:
-    """Pick the best few of the ranked rates, leaving out those that score far worse than the first."""
+    """Return the first few formulas of sorted (score, formula) pairs, except any that score far worse than the best."""
     return [rate for score, rate in ranked[:_MOST_SHOT] if score < ranked[0][0] + 2 * RIVALRY]
 
 
 class SystemSelection:
-    """The systems that have been fitted to some trajectories, and the candidate rates for each state."""
+    """The systems of differential equations fitted so far, and the candidate right-hand sides for each equation."""
 
     def __init__(self, data: Trajectories, operators: Sequence[Operator], task_on: Callable[..., Task]) -> None:
         """Start with the system in which each unknown right-hand side is a constant.
@@ -125,9 +125,10 @@ class SystemSelection:
         return self.ranking[0]
 
     def is_clear(self, state: int) -> bool:
-        """Say whether this state's rate is beyond doubt, so that a search for it would be wasted.
+        """Check whether this state variable's equation is so certain that searching for a better one would be a waste.
 
-        That is so if the best system's rate is a sum of a few plain terms, and every close rival has those terms too.
+        It is if the best system's right-hand side has only a few terms, all from `plain_terms`, and every system that
+        scores nearly as well has those terms too.
         """
         best, *others = self.ranking
         terms, *rivals = (
@@ -136,7 +137,11 @@ class SystemSelection:
         return len(terms) <= _FEW_TERMS and terms <= set(self._plain) and all(terms <= rival for rival in rivals)
 
     def offer(self, state: int, rates: Sequence[Program]) -> None:
-        """Add candidate rates for a state, each also with its inner coefficients near ±1 rounded."""
+        """Add candidate right-hand sides for one state variable's equation.
+
+        Each is added twice: once as it is, and once with inner coefficients near ±1 rounded, so sin(1.1·x) gives
+        sin(x).
+        """
         sums = list(map(_as_a_sum, rates))
         self.offers[state] += [*sums, *map(_with_unit_arguments, sums)]
 
@@ -152,11 +157,12 @@ class SystemSelection:
         return tuple(system)
 
     def open(self) -> None:
-        """Try the systems that combine every state's best rate, as starts for `improve`.
+        """Fit some starting systems for `improve`, each made of the best right-hand side for every equation.
 
-        `improve` changes one equation at a time, which cannot escape from a system whose equations are all wrong. The
-        rates are first ranked along the smoothed samples, and then along the path of a general quadratic system, which
-        follows fast motion better than smoothing does.
+        `improve` changes one equation at a time, so it cannot escape from a system whose equations are all wrong.
+        Ranking right-hand sides requires an estimate of the true trajectory. The smoothed data is used first. If there
+        is enough data, the trajectory of a fitted system with all terms up to degree 2 is used next, since it follows
+        fast motion better.
         """
         data = self.data
         quadratic = [term for term in self._plain if degree(term) <= 2]
@@ -220,7 +226,7 @@ class SystemSelection:
         return ranked
 
     def _screened(self, form: WeakForm, rates: Sequence[Program]) -> list[Program]:
-        """Fit many rates quickly, and keep the best few for each number of terms."""
+        """Fit many candidate right-hand sides quickly, and return the best few for each number of terms."""
         if not rates:
             return []
         task = self.task_on(form)
@@ -255,10 +261,11 @@ class SystemSelection:
         return list(ranked.values())
 
     def _shoot(self, system: System, near: SystemFit | None, is_from_afar: bool = False) -> None:
-        """Fit a system by shooting, starting from the path of `near`, and record it with its score.
+        """Fit a system of differential equations to the data by multiple shooting, and record it with its score.
 
-        The fit is abandoned if it is not on course to rival the best system, unless there is no `near` or the system
-        `is_from_afar`, which means that it differs from `near` in all its equations.
+        `near` is an earlier fit, whose trajectory is the starting guess. The new fit is abandoned early if it seems
+        unable to score nearly as well as the best system. It is never abandoned if `near` is None, or if `is_from_afar`
+        says that the system differs from `near` in all its equations.
         """
         key = tuple(map(_identity, system))
         data = self.data

@@ -78,7 +78,7 @@ class Runner:
             pool.close()
 
     def _between_generations(self) -> bool:
-        """Tell a local epoch whether it must stop, and take the chance to start the workers if that is due."""
+        """Start the workers if it is time to, and return whether the evolution running in this process must stop."""
         self._open_when_due()
         return self._must_stop()
 
