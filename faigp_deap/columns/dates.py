@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 
-# The units that times are counted in, from the longest, each with NumPy's code for it. Months and years are left out,
-# since their lengths vary.
+# The units in which dates and durations can be counted, longest first, each with NumPy's code for it. Months and years
+# are left out, since their lengths vary.
 UNITS = {
     "days": "D",
     "hours": "h",

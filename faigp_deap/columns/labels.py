@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .spelling import label_places
 
 Label = str | int | float
-UNSEEN = -1  # the code of a label that the model was not fitted on
+UNSEEN = -1  # A group label is coded by its index among the labels seen in the fit. Any other label gets this code.
 
 
 @dataclass(frozen=True)
@@ -27,11 +27,14 @@ class Labels:
     known: tuple[Label, ...]
 
     def code(self, label: object) -> int:
-        """Give a label's code, or UNSEEN. The number 7 and the text "7" are one label, as they are in a file."""
+        """Return the index of a group label in `known`, or UNSEEN (-1) if it is not there.
+
+        The number 7 and the text "7" count as the same label, since a text file cannot tell them apart.
+        """
         return label_places([label], list(self.known))[0]
 
     def codes_in(self, X: NDArray[np.float64]) -> NDArray[np.intp]:
-        """Read each row's code from a table of numbers. A code that belongs to no label becomes UNSEEN."""
+        """Return each row's group index from the label column of `X`, or UNSEEN (-1) if it is out of range."""
         codes = X[:, self.column]
         return np.where((codes >= 0) & (codes < len(self.known)), codes, UNSEEN).astype(np.intp)
 
@@ -62,7 +65,10 @@ class Grouping:
 
     @property
     def has_pooled(self) -> bool:
-        """Whether there are constants for a label that was not seen, as there are in a mixed-effects model."""
+        """Whether the model has constants for a typical group, to use for a group that was not in the training data.
+
+        A mixed-effects model has them. A model whose groups were fitted separately does not.
+        """
         return not any(map(math.isnan, self.pooled))
 
     @cached_property
@@ -72,7 +78,10 @@ class Grouping:
 
     @cached_property
     def table(self) -> NDArray[np.float64]:
-        """A row of all the constants for each group. A last row has the pooled constants, for an unseen label."""
+        """The constants as a matrix, with a row for each group and a column for each name.
+
+        An extra last row holds the constants of a typical group, for labels that were not in the training data.
+        """
         table = np.tile(np.array(self.pooled, dtype=np.float64), (len(self.values) + 1, 1))
         table[:-1, self.places] = self.values
         return table

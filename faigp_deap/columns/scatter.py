@@ -62,16 +62,17 @@ class Scatter:
         return np.where(gaps == 0, values, np.sign(places) * self.floor * np.expm1(np.abs(places)))
 
     def observable(self, values: Array) -> Array:
-        """Round values to ones that could be measured.
+        """Return the nearest values that a measurement could give.
 
-        Here they stay unchanged; the subclass for counts rounds them.
+        Any real number is possible under Gaussian noise, so the values are unchanged. The subclass for counts rounds
+        them.
         """
         return values
 
 
 @dataclass(frozen=True)
 class CountScatter(Scatter):
-    """The scatter of counts, with the variance rate + dispersion·rate². With no dispersion it is Poisson's."""
+    """The noise of counts, whose variance is rate + dispersion·rate². With a dispersion of 0 it is Poisson noise."""
 
     dispersion: float = 0.0
 

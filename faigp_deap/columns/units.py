@@ -14,7 +14,8 @@ from typing import NamedTuple
 Powers = tuple[tuple[str, float], ...]
 
 _ROUNDING = 1e-9  # Exponents, and logarithms of sizes, that differ by less than this count as equal.
-_LARGEST_DENOMINATOR = 100  # An exponent that needs a larger denominator is not taken for a fraction.
+# A unit's exponent is recognised as a fraction, such as 2/3, only if its denominator is at most this.
+_LARGEST_DENOMINATOR = 100
 
 
 def _merged(powers: Iterable[tuple[str, float]]) -> Powers:
@@ -97,7 +98,10 @@ class ConstantUnits(NamedTuple):
 
 
 def is_evident(unit: str, name: str) -> bool:
-    """Tell whether a column's unit needs no mention: the column is a pure number, or its name ends in the unit."""
+    """Tell whether printing a column's unit would be redundant.
+
+    That is so if the column is dimensionless, or if its name already ends in the unit, as "v (m/s)" does.
+    """
     return unit in ("", "1") or _plainly(name).endswith(tuple(map(_plainly, (f"({unit})", f"[{unit}]"))))
 
 

@@ -1,8 +1,10 @@
-"""Builds programs. Every function here returns a canonical program, and there is no other way to make one.
+"""Builds programs (formula trees) in canonical form, in which like terms and like factors are merged and sorted.
 
-`add` and `multiply` are the paper's two "dotted unions", which merge like terms and like factors. A power that is not
-an integer acts on the absolute value, so x^0.5·x^0.5 is |x|. With `signless=True` every base is assumed to be positive,
-so the same product is x. Mutations use that option, since they need not keep a formula's value.
+All programs are made through these functions. A power that is not an integer acts on the absolute value, so x^0.5·x^0.5
+is |x|. With `signless=True` every base is assumed to be positive, so the same product is x. Mutations use that option,
+since they need not keep a formula's value.
+
+The faiGP paper calls the merging in `add` and `multiply` a "dotted union".
 """
 
 from __future__ import annotations
@@ -35,7 +37,7 @@ def variable(column: int, exponent: float = 1) -> Program:
 
 
 def terms_of(program: Program) -> tuple[Program, ...]:
-    """Give the terms of a sum. Any other program, such as a sum raised to a power, is its own only term."""
+    """Return the terms of a sum. Any other program, even a sum raised to a power, is returned as a single term."""
     return program.operands if program.kind == SUM and program.exponent == 1 else (program,)
 
 
@@ -71,7 +73,7 @@ def scale(program: Program, factor: float) -> Program:
 
 
 def add(programs: Iterable[Program]) -> Program:
-    """Add programs. Terms that differ only in their coefficient merge into one, as in the paper's dotted union."""
+    """Add programs, and merge terms that differ only in their coefficient, so that 2·x + 3·x becomes 5·x."""
     terms = _merge_terms(programs)
     if len(terms) > 1:
         return node(1.0, SUM_OF, terms, 1)
@@ -98,7 +100,7 @@ def _merge_terms(programs: Iterable[Program]) -> tuple[Program, ...]:
 
 
 def multiply(programs: Iterable[Program], signless: bool = False) -> Program:
-    """Multiply programs. Factors with the same base add their exponents, and a sum stays one factor in brackets."""
+    """Multiply programs, and merge factors with the same base, as x·x² becomes x³. Sums are not multiplied out."""
     coefficients: list[float] = []
     alike: dict[bytes, list[Program]] = {}
     for program in programs:
@@ -115,8 +117,8 @@ def multiply(programs: Iterable[Program], signless: bool = False) -> Program:
             merged = _merge_factors(group, signless)
             if len(merged) < len(group):
                 others = [factor for other, rest in alike.items() if other != key for factor in rest]
-                # The coefficient is applied last, and to the whole product. If it were one of the factors, it could be
-                # multiplied into the terms of a bracket.
+                # The coefficient is applied last, to the whole product. If it were passed as a factor, it could be
+                # distributed over a sum, which would turn 2·x·(a + b) into x·(2a + 2b).
                 return scale(multiply(others + merged, signless), coefficient)
         factors += group
     if len(factors) > 1:
@@ -201,7 +203,7 @@ def apply(operator: Operator, operands: Iterable[Program]) -> Program:
 
 
 def _arguments(operator: Operator, operands: list[Program]) -> tuple[Program, ...]:
-    """Make exactly one argument for each that the operator takes.
+    """Adjust a list of operands to the number of arguments that the operator takes.
 
     A mutation may put any operator on any number of operands. Spare operands are therefore added to the last argument,
     and missing arguments are set to 1.

@@ -51,7 +51,7 @@ def replace(program: Program, path: Path, replacement: Program, signless: bool =
 
 
 def rewrite(program: Program, rule: Callable[[Program], Program], signless: bool = False) -> Program:
-    """Replace every node by what `rule` makes of it, working from the leaves up to the whole program."""
+    """Replace every node by `rule(node)`, working from the leaves up to the root."""
     if program.kind > VARIABLE:
         operands = [rewrite(operand, rule, signless) for operand in program.operands]
         program = build(program.coefficient, program.operator, operands, program.exponent, signless)
@@ -70,8 +70,8 @@ def with_constants(program: Program, code: bytes) -> Program:
     _, operator, operands, old_exponent = program
     if exponent == old_exponent:
         exponent = old_exponent
-    # New numbers seldom make terms merge, vanish or change their order. If they do not, `code` is already the code of
-    # the canonical program, and the slow rebuilding is skipped.
+    # Rebuilding the program in canonical form is slow. It is skipped in the usual case, where the new numbers do not
+    # make any terms merge, vanish or change their order.
     same_shape = coefficient != 0 and (exponent == old_exponent or (exponent % 0.5 and old_exponent % 0.5))
     if program.kind == CONSTANT:
         return constant(coefficient)

@@ -1,4 +1,4 @@
-"""Edits that keep a program multiplied out. In the paper's grammar, no product has a plain sum as a factor."""
+"""Edits a program while keeping it multiplied out, so that a product such as x·(a + b) becomes x·a + x·b."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def _distributed(program: Program) -> Program | None:
 
 
 def graft(program: Program, path: Path, scion: Program) -> Program | None:
-    """Put `scion` in the place of the part at `path`, and multiply out any product of sums that this makes.
+    """Replace the subtree at `path` by the program `scion`, and multiply out any product of sums that results.
 
     Only the nodes along the path are rebuilt. The result is None if it would have more than MOST_TERMS terms.
     """

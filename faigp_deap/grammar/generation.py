@@ -14,22 +14,22 @@ from .program import Program
 
 T = TypeVar("T")
 
-# The least weight that a prior can give a choice, where 1 is neutral. A wrong prior can thus make a choice rare, but
-# not impossible.
+# A prior multiplies the probability of drawing each operator, exponent or column by a weight. Weights are raised to at
+# least this value, so that a wrong prior can make a choice rare but not impossible.
 WEIGHT_FLOOR = 0.05
-# The probabilities that a random program gets each optional feature. They are low, so that most programs are short.
-_RAISED_SUM = 0.15  # a sum is raised to a power
-_RAISED_UNIT = 0.5  # a function or a variable is raised to a power
-_NESTED_OPERAND = 0.3  # a function's argument is a whole program, and not a weighted sum of variables
-_ANOTHER_VARIABLE = 0.2  # a weighted sum of variables gets one more
-_AN_OFFSET = 0.15  # a weighted sum of variables gets a constant term
-_A_THIRD_FACTOR = 0.2  # a product has three factors, and not two
-_UNIT_COEFFICIENT = 0.5  # a coefficient is exactly 1
-# The next four serve the paper's sampler, whose library lists functions and powers side by side.
+# Optional features of a random formula have low probabilities, so that most formulas are short.
+_RAISED_SUM = 0.15  # the probability that a random sum is raised to a power
+_RAISED_UNIT = 0.5  # the probability that a random function or variable is raised to a power
+_NESTED_OPERAND = 0.3  # the probability that a function's argument is a nested formula, not a sum of variables
+_ANOTHER_VARIABLE = 0.2  # the probability of adding one more variable to a random weighted sum of variables
+_AN_OFFSET = 0.15  # the probability that a random weighted sum of variables gets a constant term
+_A_THIRD_FACTOR = 0.2  # the probability that a random product has three factors instead of two
+_UNIT_COEFFICIENT = 0.5  # the probability that a random coefficient is exactly 1
+# These settings belong to `PaperSampler`, which draws functions (sin, exp) and powers (x^2) from a single list.
 _RAISED_FUNCTION = 0.2  # the probability that a function is raised to a power
 _RAISED_SET = 0.2  # the probability that a power acts on a sum of variables, and not on one variable
-_POSITIVE_POWER = 2.0  # the weight of each positive power, where a function has 1
-_NEGATIVE_POWER = 0.5  # the weight of each negative power
+_POSITIVE_POWER = 2.0  # the relative probability of drawing each positive power; a function such as sin has 1
+_NEGATIVE_POWER = 0.5  # the relative probability of drawing each negative power; a function such as sin has 1
 
 
 def exponent_label(exponent: float) -> str:
@@ -61,7 +61,7 @@ class Sampler:
     _UNITS = 0.3  # the probability that a program is a single function or power
     _PRODUCTS = 0.25  # the probability that a program is a product; the remaining programs are sums
     _PRODUCT_TERMS = 0.25  # the probability that a term of a sum is a product
-    _MOST_TERMS = 3  # in a sum
+    _MOST_TERMS = 3  # the largest number of terms in a random sum
 
     def __init__(
         self,
@@ -129,7 +129,7 @@ class Sampler:
 class PaperSampler(Sampler):
     """Draws programs as the paper does: each power, such as x^2, is drawn from the same list as sin and exp."""
 
-    # These mean the same as in `Sampler`, but give more sums and longer ones.
+    # These override the settings of `Sampler`, so that random programs are more often sums, and the sums are longer.
     _UNITS = 0.15
     _PRODUCTS = 0.25
     _PRODUCT_TERMS = 0.15

@@ -1,4 +1,4 @@
-"""Proves bounds on a program's values by interval arithmetic. A box is the range of each input column."""
+"""Bounds a formula's values by interval arithmetic, given a "box": the (low, high) range of each input column."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ def box_of(X: Array) -> tuple[Interval, ...]:
 
 
 def bounds(program: Program, box: Box | None) -> Interval:
-    """Bound a program's values for all inputs within the box. With no box, the inputs may be any numbers."""
+    """Bound a program's values, given the range of each input column in `box`. With None, inputs are unbounded."""
     return times(power(base_bounds(program, box), program.exponent), (program.coefficient, program.coefficient))
 
 

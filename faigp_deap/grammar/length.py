@@ -1,4 +1,4 @@
-"""How long a program is: the paper's two measures, and its size as printed."""
+"""Measures the complexity of a formula: its printed size, its depth, and the two lengths of the faiGP paper."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from .program import Program
 
 
 def is_set_member(program: Program, parent: Program) -> bool:
-    """Tell whether a node is a number or a variable with no exponent, inside a sum or a function's argument.
+    """Tell whether a node is a plain number or variable directly inside a sum or a function, like x in sin(x).
 
-    The paper's measures of length count such a node as 1, like x in sin(x), and not as a nested program of its own.
+    The formula's length counts such a node as 1. A factor of a product, or a power such as x², counts more.
     """
     return parent.kind != PRODUCT and program.kind <= VARIABLE and program.exponent == 1
 

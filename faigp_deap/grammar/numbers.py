@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 # A number with at most this many significant digits was set or rounded on purpose, since a fitted one has more.
 DELIBERATE_DIGITS = 9
-# An exact number's cost is its negative log prior in nats, so simpler numbers cost less. These terms add up to it.
-_COST_OF_SIZE = 1.5  # multiplies log(numerator * denominator)
-_COST_OF_A_FRACTION = 0.5  # for a denominator other than 1
-_COST_OF_PI = 1.5  # for a factor of π, to which the size of its exponent is added
-_COST_OF_A_ROOT = 3  # for a square root
+# A fitted constant may be replaced by an exact number such as 2, 1/3 or π/2. Each exact number has a cost, its negative
+# log prior probability in nats, which is lower for simpler numbers.
+_COST_OF_SIZE = 1.5  # An exact number p/q costs this many nats times log(p·q).
+_COST_OF_A_FRACTION = 0.5  # An exact number costs this many nats more if its denominator is not 1.
+_COST_OF_PI = 1.5  # A factor π^k adds this many nats, plus |k|, to an exact number's cost.
+_COST_OF_A_ROOT = 3  # A square root adds this many nats to an exact number's cost.
 
 
 class Exact(NamedTuple):
@@ -29,7 +30,10 @@ class Exact(NamedTuple):
 
 @cache
 def _table() -> list[Exact]:
-    """List all the exact numbers in rising order. A value that has several spellings keeps its cheapest one."""
+    """List the simple numbers that can be recognised, such as 2, 1/3, π/2 and √2, in rising order.
+
+    If a value can be written in several ways, only the simplest way (the one with the lowest cost) is kept.
+    """
     found: dict[float, Exact] = {}
 
     def offer(numerator: int, denominator: int, pi_power: int, root: bool = False) -> None:
@@ -59,20 +63,23 @@ def _table() -> list[Exact]:
 
 
 def exact_between(low: float, high: float) -> list[Exact]:
-    """List the positive exact numbers between `low` and `high`, the simplest first."""
+    """List the simple positive numbers, such as 2, 1/3 or π/2, between `low` and `high`, the simplest first."""
     table = _table()
     inside = table[bisect_left(table, (low,)) : bisect_right(table, (high, math.inf))]
     return sorted(inside, key=lambda exact: exact.cost)
 
 
 def as_exact(value: float) -> Exact | None:
-    """Give the exact number that equals |value| but for floating-point rounding, or None if there is none."""
+    """Recognise |value| as a simple number such as 1/3 or π/2, up to floating-point rounding, or return None."""
     matches = exact_between(abs(value) * (1 - 5e-16), abs(value) * (1 + 5e-16))
     return matches[0] if matches else None
 
 
 def is_deliberate(value: float, digits: int = DELIBERATE_DIGITS) -> bool:
-    """Tell whether a number was set rather than fitted: it is exact, or has at most `digits` significant digits."""
+    """Tell whether a number looks chosen rather than fitted.
+
+    It does if it is a simple number such as 1/3 or π/2, or if it has at most `digits` significant digits.
+    """
     return bool(as_exact(value)) or float(f"{value:.{digits}g}") == value
 
 

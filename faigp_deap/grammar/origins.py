@@ -1,7 +1,7 @@
-"""Centred columns, which count a column from a round origin, as t - 1980 does.
+"""Handles centred columns: a column minus a round number (its "origin"), such as t - 1980.
 
-A program would multiply a·(t - 1980) out. The search is therefore given t - 1980 as an extra column. The centred
-columns follow the table's own columns, in the order of their origins.
+The canonical form of a formula would multiply a·(t - 1980) out into two terms. To prevent that, the search is given t -
+1980 as an extra column. Such columns are appended to the table, one for each origin.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ class Origin(NamedTuple):
 
 
 def with_centred_columns(X: Array, origins: Sequence[Origin]) -> Array:
-    """Give the table with one more column for each origin."""
+    """Return the table with a column such as t - 1980 appended for each (column, value) pair in `origins`."""
     return np.column_stack([X, *(X[:, column] - value for column, value in origins)]) if origins else X
 
 
@@ -37,7 +37,11 @@ def ranges_with_centred(box: Sequence[Interval], origins: Sequence[Origin]) -> t
 
 
 def without_centred_columns(program: Program, width: int, origins: Sequence[Origin]) -> Program:
-    """Rewrite a program over the table's own `width` columns, with each centred column as column - origin."""
+    """Rewrite a program so that it reads only the table's `width` real columns.
+
+    Each later column stands for a real column minus a value from `origins`, such as t - 1980, and is replaced by that
+    difference.
+    """
     if max(program.variables(), default=0) < width:
         return program
     differences = {width + i: add([variable(column), constant(-value)]) for i, (column, value) in enumerate(origins)}
@@ -45,9 +49,10 @@ def without_centred_columns(program: Program, width: int, origins: Sequence[Orig
 
 
 def spelled_out(expression: Expression, width: int, origins: Sequence[Origin]) -> Expression:
-    """Write each centred column of an expression as a bracket, such as (t - 1980).
+    """Replace each extra column that stands for a difference, such as t - 1980, by that difference in brackets.
 
-    A number that is added to a centred column is merged with its origin, so (t - 1980) + 5 becomes (t - 1975).
+    The extra columns follow the table's `width` real ones, one for each (column, value) pair in `origins`. An added
+    number is merged into the bracket, so (t - 1980) + 5 becomes (t - 1975).
     """
 
     def is_centred(part: Expression) -> bool:

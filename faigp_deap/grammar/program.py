@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 
 # The modules that parse, print and measure a program are built on this one, so Program's methods import them late.
 
-# The bytes that one node takes in `Program.code`. The last 8 are its coefficient, so two terms that differ only in
-# their coefficient have the same `code[:-8]`.
+# `Program.code` is a formula tree packed into bytes, with this many for each node. Its last 8 bytes are the root's
+# coefficient, so two terms that differ only in their coefficient have the same `code[:-8]`.
 NODE_BYTES = 32
 
 _pack_row = Struct("4d").pack
@@ -144,7 +144,10 @@ class Program(_Tuple):
                 yield from operand.nodes()
 
     def argument_terms(self) -> list[tuple[Program, ...]]:
-        """List the terms of each argument of a function. A sum in brackets counts as a function of one argument."""
+        """List the terms of each argument of this node's function: for max(x + 1, y) they are [(x, 1), (y,)].
+
+        A node that is itself a sum gives its own terms, as one argument.
+        """
         if self.operator.arity == 1:
             return [self.operands]
         return [each.operands if each.kind == SUM and each.exponent == 1 else (each,) for each in self.operands]

@@ -26,7 +26,8 @@ from .operators import CONSTANT, COS, EXP, LOG, PRODUCT, SIN, SUM, VARIABLE
 from .program import Program
 
 _MOST_TERMS = 12  # A longer sum is not rearranged, since it would have too many alternatives.
-# The sine or cosine of asin(u) or atan(u) equals u^a·(1 + b·u²)^c. These are a, b and c for each pair.
+# The sine or cosine of asin(u) or atan(u) can be written as u^a·(1 + b·u²)^c. This table maps the outer and the inner
+# function to (a, b, c). For example, cos(asin u) is (1 - u²)^0.5.
 _OF_INVERSE_WAVES = {
     (SIN, "asin"): (1, 0, 0),
     (COS, "asin"): (0, -1, 0.5),
@@ -40,7 +41,7 @@ def _times(*programs: Program) -> Program:
 
 
 def _has_several_terms(node: Program) -> bool:
-    """Tell whether a node's operands are added up, and are more than one but few enough to rearrange."""
+    """Tell whether a node is a sum, or a one-argument function of a sum, with 2 to _MOST_TERMS terms."""
     is_summed = node.kind > VARIABLE and node.kind != PRODUCT and node.operator.arity == 1
     return is_summed and 1 < len(node.operands) <= _MOST_TERMS
 
@@ -96,7 +97,7 @@ def _taken_out(common: Program, terms: list[Program] | tuple[Program, ...]) -> P
 
 
 def _cleared(term: Program) -> Program:
-    """Multiply out a product that has exactly one bracket, so that its terms can merge with those of a sum."""
+    """Multiply out a product with exactly one sum among its factors, as x·(a + b) becomes x·a + x·b."""
     sums = [factor for factor in factors_of(term) if len(terms_of(factor)) > 1]
     if term.kind != PRODUCT or len(sums) != 1:
         return term
@@ -136,10 +137,10 @@ def joined_logarithms(node: Program) -> Iterator[Program]:
 
 
 def completed_square(node: Program) -> Iterator[Program]:
-    """Yield a sum with a·u² + b·u·v written as a·(u + b·v/(2a))².
+    """Complete the square in a sum: yield it with a·u² + b·u·v rewritten as a·(u + b·v/(2a))².
 
-    The square brings in a term in v². Two alternatives are yielded. The first drops the sum's own term in v², in case
-    the square accounts for it. The second is exact: it keeps the difference between the two.
+    The square contains an extra term b²·v²/(4a), so two versions are yielded. The first assumes that the sum already
+    had this term, and drops the sum's own term in v². The second subtracts the extra term, and so is exact.
     """
     if not _has_several_terms(node):
         return

@@ -15,9 +15,12 @@ _POINTS = 64  # the number of random points at which the function is evaluated
 # The factors by which the arguments are scaled to test for homogeneity. They span many decades, so that a function that
 # is clipped somewhere fails the test.
 _SCALES = (1e-9, 0.003, 0.37, 29.0, 1e9)
-_SHIFTS = (-1234.5, 0.37, 2345.6)  # the amounts that are added to all arguments to test `follows_shifts`
-_FEWEST_WITNESSES = 8  # With fewer points at which the function is finite and not zero, no symmetry is claimed.
-_STEPS_OF_A_DEGREE = 60  # A degree of homogeneity is rounded to a multiple of 1/60, which covers halves to sixths.
+_SHIFTS = (-1234.5, 0.37, 2345.6)  # the values of c with which f(u + c, v + c) = f(u, v) + c is tested
+# A function is tested for symmetries only if it is finite and nonzero on at least this many of the test points.
+_FEWEST_WITNESSES = 8
+# The degree d in f(c·u) = c^d·f(u) is estimated numerically, and then rounded to a multiple of 1/60. That gives
+# fractions with the denominators 2 to 6 exactly.
+_STEPS_OF_A_DEGREE = 60
 
 
 class Symmetries(NamedTuple):

@@ -9,7 +9,7 @@ from .operators import Operator
 from .program import NODE_BYTES, Program
 
 MAX_DEPTH = 50  # levels of nesting; deeper formulas would exhaust Python's recursion
-MAX_NODES = 2_000  # variables, numbers, functions, sums and products
+MAX_NODES = 2_000  # the most nodes (variables, numbers, functions, sums and products) that a formula may have
 MAX_EXPONENT = 1_000  # in absolute value; a higher power overflows for nearly every base
 
 
@@ -26,6 +26,6 @@ def check_program(program: Program) -> Program:
 
 
 def missing_operators(program: Program, operators: Iterable[Operator]) -> list[str]:
-    """Name the functions that a program calls and `operators` lack. Sums and products are always there."""
+    """List the functions that a program calls but that are not in `operators`. Sums and products never count."""
     offered = {"affine", "sum", "prod", *(operator.name for operator in operators)}
     return sorted({part.operator.name for part in program.nodes()} - offered)

@@ -37,7 +37,7 @@ class Checkpoint(NamedTuple):
     identity: dict[str, Any]  # The data and settings, which have to be the same for the search to resume.
     state: dict[str, Any]
     programs: list[Any]
-    # The format of `state`. The default serves estimators that were pickled with format 1, which lack this field.
+    # The format version of `state`. Checkpoints pickled in format 1 lack this field, so the default is 1.
     version: int = 1
 
     @staticmethod
@@ -61,7 +61,7 @@ def _plain(value: Any, places: dict[Program, int]) -> Any:
     """
     if isinstance(value, Program):
         return places.setdefault(value, len(places))
-    if isinstance(value, Ancestor):  # A state has thousands of these, so they skip the slower general case below.
+    if isinstance(value, Ancestor):  # A state has thousands of Ancestor records, so they get this fast path.
         return {"origin": value.origin, "program": places.setdefault(value.program, len(places))}
     if isinstance(value, dict):
         return {name: data_as_json(each) for name, each in value.items()}

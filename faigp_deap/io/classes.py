@@ -18,9 +18,10 @@ _LARGEST_LOG_ODDS = 1e300
 
 
 class Quality(NamedTuple):
-    """How well the formulas together classify the training rows.
+    """The log loss and the accuracy of a classifier on its training rows.
 
-    `choices` says which formulas were scored: for each equation, the position of one on its Pareto front.
+    A classifier has a Pareto front of candidate formulas for each class but the reference. `choices` has the index of
+    the formula that was used from each front.
     """
 
     log_loss: float
@@ -30,7 +31,11 @@ class Quality(NamedTuple):
 
 @dataclass(frozen=True)
 class Classes:
-    """The target's name, its sorted labels, their shares of the training rows, and the index of the reference."""
+    """The classes of a classification target.
+
+    `labels` are sorted, and `shares` has the fraction of the training rows with each label. `reference` is the index of
+    the class against which the log-odds of the others are measured.
+    """
 
     target: str
     labels: tuple[Label, ...]
@@ -80,7 +85,7 @@ class Classes:
         return f"log(P({self.label_of(code)})/P({self.label_of(0)}))"
 
     def log_probabilities(self, log_odds: Array) -> Array:
-        """Turn log-odds, with a column for each equation, into log probabilities, with a column for each label.
+        """Convert log-odds against the reference class to log probabilities, with one column for each of `labels`.
 
         A row in which some formula has no value gets the classes' shares of the training rows.
         """

@@ -43,9 +43,10 @@ def stored_labels(record: Any, width: int) -> Labels:
 
 
 def knowledge_as_json(member: FrontMember) -> dict[str, Any]:
-    """Return the JSON keys "groups" (constants by group) and "parts" (a template's functions) of one formula.
+    """Convert a formula's group-specific constants, and the functions found for its template, to JSON.
 
-    Each key is left out if the formula has no such thing.
+    The key "groups" holds the constants of each group of rows. The key "parts" holds the formula found for each unknown
+    function of a template, such as f in a*x + f(y). A key is left out if it would be empty.
     """
     stored: dict[str, Any] = {}
     if groups := member.formula.groups:
@@ -68,9 +69,10 @@ def knowledge_as_json(member: FrontMember) -> dict[str, Any]:
 def with_knowledge(
     member: FrontMember, record: dict[str, Any], labels: Labels | None, operators: Mapping[str, Operator]
 ) -> FrontMember:
-    """Return the formula `member` with its constants by group and its template's functions, read from `record`.
+    """Read the keys "groups" and "parts" of a formula's JSON `record`, and return `member` with them filled in.
 
-    This undoes `knowledge_as_json`. `labels` is None if the model has no groups of rows.
+    "groups" holds the constants of each group of rows, and is read only if `labels` is given. "parts" holds the formula
+    found for each unknown function of a template, such as f in a*x + f(y).
     """
     parts = tuple(_part(each, member.formula.digits, operators) for each in optional(record, "parts", list) or ())
     member = replace(member, parts=parts)

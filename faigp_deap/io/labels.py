@@ -15,7 +15,9 @@ from ..columns.labels import UNSEEN, Label, Labels
 from ..columns.spelling import as_label, label_meaning, label_places
 from .tables.wording import listed, quoted
 
-_MOST_LOOKALIKES_NAMED = 3  # A note names at most this many sets of similar labels, and this many labels of each set.
+# The note on labels that look alike, such as "North" and "north", lists at most this many sets of them, and at most
+# this many labels from each set.
+_MOST_LOOKALIKES_NAMED = 3
 
 
 def group_column(group: object, names: Sequence[str], argument: str = "group") -> int:
@@ -44,9 +46,9 @@ def labels_in(values: pd.Series, column: int) -> Labels:
 def coded(values: pd.Series, labels: Labels, has_pooled: bool = True) -> tuple[pd.Series, str | None]:
     """Replace each row's group label by its index among the model's `labels`, or by NaN if the label is missing.
 
-    A label that the model has not seen gets the index -1 (UNSEEN), and the second result is then a warning, not None.
-    But if `has_pooled` is false, the model has no constants for a typical group to fall back on, so such a label raises
-    a ValueError.
+    The second result is a warning about labels that the model has not seen, or None. Such labels get the index -1,
+    which selects the constants of a typical group. If the model has none (`has_pooled` is false), they raise a
+    ValueError instead.
     """
     places, distinct = pd.factorize(values)
     codes = label_places(list(distinct), list(labels.known))
@@ -64,7 +66,7 @@ def coded(values: pd.Series, labels: Labels, has_pooled: bool = True) -> tuple[p
 
 
 def lookalike_notes(name: str, labels: Iterable[Label]) -> list[str]:
-    """Write a note on the labels that may be one label typed in two ways, such as "North" and "north", if any are."""
+    """Return a note if some labels may be the same label typed differently, such as "North" and "north"."""
     alike: dict[object, list[str]] = {}
     for label in labels:
         alike.setdefault(_without_typing_differences(label), []).append(str(label))

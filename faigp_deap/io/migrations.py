@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-# The components that have joined the default preset since checkpoints first listed its components.
+# The search components, by kind, that later releases added to the defaults. An older checkpoint does not list them, and
+# may still be resumed.
 _NEW_DEFAULTS = {
     "operators": {"atan", "asin"},
     "mutations": {"join", "add_mixed_wave", "add_root"},
@@ -14,7 +15,10 @@ _NEW_DEFAULTS = {
 
 
 def is_unchanged(setting: str, stored: Any, current: Any) -> bool:
-    """Whether a checkpoint's setting equals the current one, apart from components that the defaults gained since."""
+    """Tell whether a setting stored in a checkpoint matches the current one.
+
+    A list of operators, mutations or the like also matches if it lacks just the defaults that later releases added.
+    """
     if stored == current or setting not in _NEW_DEFAULTS:
         return bool(stored == current)
     # An operator's entry is a list of its name and some of its values. Any other component's entry is just its name.
@@ -24,8 +28,8 @@ def is_unchanged(setting: str, stored: Any, current: Any) -> bool:
 def search_state_from_1(state: dict[str, Any]) -> dict[str, Any]:
     """Convert a search's state from checkpoint format 1 to the current format.
 
-    Format 1 kept the findings on the residuals as separate fields, which belong under "diagnosis". It also stored a
-    noise model as one number, and called `epochs_without_gain` by another name.
+    The results of testing the residuals move from separate keys to one dictionary, "diagnosis". Each noise model
+    changes from a number to a dictionary, and "legs_without_gain" is renamed to "epochs_without_gain".
     """
 
     def candidates(stored: list[dict[str, Any]]) -> list[dict[str, Any]]:

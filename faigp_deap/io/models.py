@@ -33,11 +33,13 @@ VERSION = 4  # The same code reads the earlier versions, which only lack some op
 # This version is written unless a model needs version 4, so that earlier releases can read the file.
 _USUAL_VERSION = 3
 KINDS = ("outputs", "classes", "dynamics")  # A file that holds a single formula states no kind.
-MAX_BYTES = 64 * 2**20  # This leaves room for some ten thousand groups.
-# These limits on one equation lie far above what a search returns, and keep a damaged file from taking long to load.
+MAX_BYTES = 64 * 2**20  # The largest size of a model file, which fits the constants of about 10,000 groups of rows.
+# The most formulas that a model file may hold for one target. A search returns far fewer, and the limit keeps a damaged
+# file from taking long to load.
 MAX_MEMBERS = 500
+# The most tree nodes that all the formulas for one target may have together. It too bounds the time to load a file.
 MAX_TOTAL_NODES = 20_000
-_LONGEST_REASON = 300  # In characters, for the error about a damaged file.
+_LONGEST_REASON = 300  # The error about a damaged model file quotes at most this many characters of the reason.
 
 # A function that finds an operator from its name and the name of its plugin, which is None if it had no plugin.
 FindOperator = Callable[[str, str | None], Operator]
@@ -51,7 +53,7 @@ def constants_as_json(constants: Mapping[str, Constant]) -> dict[str, dict[str, 
 
 
 def derived_as_json(member: FrontMember) -> dict[str, dict[str, Any]]:
-    """Write each derived quantity as a constant is written, with its `text` besides."""
+    """Convert a formula's derived quantities, such as a half-life, to JSON: each one's text, value and uncertainty."""
     estimates = constants_as_json({each.name: each.estimate for each in member.derived})
     return {each.name: {"text": each.text, **estimates[each.name]} for each in member.derived}
 
@@ -65,7 +67,7 @@ def times_as_json(formula: Formula) -> dict[str, Any]:
 
 
 def details_as_json(result: Result) -> dict[str, Any]:
-    """Return what a model of classes or a system of differential equations has besides its equations."""
+    """Return the extra JSON fields of a classifier or of a system of differential equations, or {} for other models."""
     if result.classes:
         return result.classes.as_json()
     return dynamics_as_json(result.dynamics) if result.dynamics else {}
@@ -99,9 +101,9 @@ def _version_for(equation: Equation) -> int:
 
 
 def _with_list(head: Mapping[str, Any], name: str, items: Iterable[str]) -> str:
-    """Write a JSON object with a line for each key of `head`, and last the key `name` with a list of `items`.
+    """Write a JSON object that has the keys of `head`, one on each line, followed by `name` with the list `items`.
 
-    The items are JSON text already. This layout keeps each member of a front on one line.
+    Each item is JSON text already, and starts on a new line. In a model file, that gives each formula its own line.
     """
     lines = [f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}," for key, value in head.items()]
     return "\n".join(["{", *lines, f' "{name}": [', textwrap.indent(",\n".join(items), "  "), " ]", "}"])
@@ -224,7 +226,7 @@ def _origin(pair: Any, width: int) -> Origin:
 
 
 def _time_scales(document: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
-    """Read how the dates and durations are counted, as keyword arguments for every Formula of the front."""
+    """Read the unit and origin of each column of dates or durations, as keyword arguments for `Formula`."""
     times = field(document, "times", dict) if "times" in document else {}
     if not set(times) <= set(names):
         raise DamagedError("'times' must name variables")

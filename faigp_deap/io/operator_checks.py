@@ -18,9 +18,10 @@ from .fields import DamagedError, field, number, optional
 
 # Arguments of both signs and several sizes, at which every operator is sampled.
 _USUAL_ARGUMENTS = np.array([-7.3, -1.9, -0.6, -0.05, 0.03, 0.4, 0.9, 1.7, 4.1, 23.0])
-# An operator is also sampled at the arguments that the formulas give it, on this many rows across the training ranges.
+# Saving a model records sample values of each plugin operator. Some samples come from evaluating the model's formulas
+# on this many made-up rows, which span the ranges of the training data.
 _ROWS = 9
-_MOST_SAMPLES = 64  # For each operator. The chosen formula's arguments come first.
+_MOST_SAMPLES = 64  # The most sample values that a model file stores for one operator.
 # The relative difference allowed between an operator's stored and recomputed values. It lets a new version of a
 # library, or a better algorithm for the same function, pass.
 _TOLERANCE = 1e-6

@@ -1,6 +1,7 @@
-"""Reads and writes the parts of a model file that hold what the user said about a formula's constants.
+"""Reads and writes the user's settings for a formula's constants in a model file.
 
-Those are the constants' names, which are fixed, their bounds, and which have a value for each group of rows.
+The settings are the constants' names, their bounds, which of them are held fixed, and which of them have a separate
+value for each group of rows.
 """
 
 from __future__ import annotations

@@ -66,11 +66,13 @@ class TemplatePart(NamedTuple):
 
 
 class Uncertainty(NamedTuple):
-    """What it takes to compute a formula's confidence band and prediction band."""
+    """The statistics from which a formula's confidence band and prediction band are computed."""
 
     covariance_factor: CovarianceFactor
     freedom: int  # The residual degrees of freedom.
-    deviation: float  # The noise's standard deviation for a row of mean weight, on the variance-stabilised scale.
+    # The noise's standard deviation for a row of average weight. If the noise grows with the target, this is measured
+    # after the transform that makes its variance constant.
+    deviation: float
 
 
 class Outlier(NamedTuple):
@@ -83,7 +85,7 @@ class Outlier(NamedTuple):
 
 @dataclass(frozen=True)
 class FrontMember:
-    """One formula of the Pareto front, or a rival of the chosen one, with its quality on the weighted training rows.
+    """A formula on the Pareto front, or a textbook curve that fits nearly as well, with its training statistics.
 
     Attributes:
         formula: The formula with its fitted numbers.
@@ -92,8 +94,8 @@ class FrontMember:
         rmse: The root of its mean squared residual.
         score: Its description length in nats, where lower is better. It is NaN if no search ranked the formula.
         template: The formula's text, with the names of its constants in place of their values.
-        constants: Those constants by name. One that goes by a column has an entry such as `IC50[A]` for each label.
-        evaluations: How many candidates had been fitted and scored when it was first met.
+        constants: Those constants by name. One that differs by group has an entry such as `IC50[A]` for each group.
+        evaluations: How many candidates had been fitted and scored when the search first found this formula.
         known_model: The name of the textbook curve that it is, or None.
         noise_parameters: The fitted parameters of a `Likelihood` by name, or None if it has none.
     """
@@ -109,7 +111,8 @@ class FrontMember:
     known_model: str | None = None
     uncertainty: Uncertainty | None = None
     units: ConstantUnits | None = None  # The constants' units, if the table had units.
-    # The covariance factor of the constants for each group of rows, and last that for a group not seen in the fit.
+    # For each group of rows, a matrix F such that F.T @ F is the covariance of that group's constants. An extra last
+    # matrix serves for a group that was not in the training data.
     group_covariance_factors: tuple[CovarianceFactor, ...] = ()
     parts: tuple[TemplatePart, ...] = ()
     statistics: FitStatistics | None = None  # None in a model that an earlier release saved.
@@ -149,7 +152,7 @@ class FrontMember:
 
     @property
     def on_bounds(self) -> dict[str, str]:
-        """For each constant that has ended on one of its bounds, whether that is the `"lower"` or the `"upper"`."""
+        """Maps the name of each constant whose fitted value lies on one of its bounds to `"lower"` or `"upper"`."""
         sides = {}
         for (name, constant), (lower, upper) in zip(self.constants.items(), self.bounds):
             reach = _ON_A_BOUND * constant.error if math.isfinite(constant.error) else 0.0
@@ -165,7 +168,7 @@ class FrontMember:
 
 @dataclass(frozen=True)
 class Equation:
-    """What was found for one target: a front of formulas, the index of the chosen one, and how they were fitted."""
+    """The result for one target: the Pareto front of formulas, the index of the chosen one, and the fit's settings."""
 
     front: tuple[FrontMember, ...]
     choice: int
@@ -182,8 +185,7 @@ class Equation:
     outliers: tuple[Outlier, ...] = ()
     remarks: tuple[str, ...] = ()  # Notes that need the training rows, and so were written during the fit.
     search: SearchRecord | None = None  # None if no search was run
-    # If the user gave several formulas and this one was the best, the comparison has a row for each, including this
-    # one.
+    # If the user gave several formulas to compare, the best one's Equation holds a row of statistics for each of them.
     comparison: tuple[Compared, ...] = ()
     # Warnings that the chosen formula plainly fails to describe the data. They are shown before all other notes.
     failures: tuple[str, ...] = ()
@@ -207,11 +209,11 @@ class Equation:
         return self.chosen.formula.names
 
     def with_chosen(self, member: FrontMember) -> Equation:
-        """Return a copy with this member in the place of the chosen one."""
+        """Return a copy in which `member` replaces the chosen formula on the Pareto front."""
         return replace(self, front=(*self.front[: self.choice], member, *self.front[self.choice + 1 :]))
 
     def choosing(self, member: int) -> Equation:
-        """Return a copy in which the member of the front with this index is the chosen one."""
+        """Return a copy in which the formula at index `member` of the Pareto front is the chosen one."""
         count = len(self.front)
         if not (isinstance(member, Integral) and -count <= member < count):
             raise ValueError(f"the front's members are 0 to {count - 1}, so there is no member {member!r}")
@@ -221,23 +223,23 @@ class Equation:
 
 @dataclass(frozen=True)
 class Dynamics:
-    """What makes a result a system of differential equations, with one equation for the rate of each state.
+    """The extra data of a result that is a system of differential equations, with one equation for each state.
 
-    The columns of its formulas are the states followed by the inputs. The members that have the same index in every
-    front belong together: index 0 is the best system, and each later index is a rival system.
+    The formulas' columns are the state variables, followed by the external inputs. Each equation has a list of
+    candidate formulas (its `front`). Taking index 0 from every list gives the best system, index 1 the next, and so on.
     """
 
     states: tuple[str, ...]
     inputs: tuple[str, ...]
     order: int  # If it is 2, the second half of the states are the velocities of the first half.
     clock: int | None  # The index of the input that is the time itself, if there is one.
-    # For each unbroken run of samples: the time of its first sample, followed by the fitted states at that time.
+    # The fitted initial conditions: one tuple (time, state 1, state 2, ...) for each unbroken run of samples.
     starts: tuple[tuple[float, ...], ...]
     notes: tuple[str, ...]
     time_scale: TimeScale | None = None  # How the times are counted, if they were dates or durations.
 
     def __post_init__(self) -> None:
-        """Take the time scale from the notes, for a file or a pickle from a release that stored it only there."""
+        """Recover a missing `time_scale` from the text of `notes`, the only place where old releases kept it."""
         if self.time_scale is None:
             object.__setattr__(self, "time_scale", scale_in_notes(self.notes))
 
@@ -287,7 +289,7 @@ class Result:
 
     @property
     def gaps(self) -> list[float]:
-        """For differential equations: by how many nats each system's score is worse than the best, best first."""
+        """For each candidate system of differential equations, how much worse it scores than the best one, in nats."""
         return [member.score for member in self.equations[0].front]
 
     def choosing(self, members: int | Sequence[int]) -> Result:
@@ -307,13 +309,13 @@ class Result:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Unpickle, also from the releases that had three classes of result: `Result`, `Bundle` and `SystemResult`."""
-        if "front" in state:  # That Result had the fields of an Equation.
+        if "front" in state:  # The old Result class had the fields that Equation has now.
             state = {"equations": (Equation(**state),)}
-        elif "results" in state:  # A Bundle held such Results, which have been unpickled by the branch above.
+        elif "results" in state:  # The old Bundle class held a list of Results, each already converted to the new form.
             equations = tuple(each.equations[0] for each in state["results"])
             classes = Classes.from_json(state["details"], len(equations)) if state["kind"] == "classes" else None
             state = {"equations": equations, "classes": classes}
-        elif "order" in state:  # A SystemResult held such Results too, beside the fields of Dynamics.
+        elif "order" in state:  # The old SystemResult class held a list of Results and the fields of Dynamics.
             equations = tuple(each.equations[0] for each in state.pop("equations"))
             names = equations[0].names
             dynamics = Dynamics(names[: len(equations)], names[len(equations) :], **state)

@@ -11,10 +11,10 @@ from .fields import count, field, optional
 
 
 class Forebear(NamedTuple):
-    """One member of the chosen formula's lineage.
+    """One ancestor of the chosen formula in the evolutionary search.
 
     Attributes:
-        origin: The name of the seeder, mutation or crossover that made it.
+        origin: The name of the mutation, crossover or seeder (maker of initial formulas) that produced it.
         formula: The formula, with the constants that it had then.
     """
 
@@ -24,7 +24,7 @@ class Forebear(NamedTuple):
 
 @dataclass(frozen=True)
 class SearchRecord:
-    """How a search ended and what it spent. A model file keeps neither the log nor the lineage."""
+    """Why a search stopped and how much work it did. The fields `log` and `lineage` are not saved in a model file."""
 
     stop_reason: str  # a value of `search.ending.StopReason`
     evaluations: int  # the number of candidates that were fitted
@@ -42,7 +42,7 @@ def search_as_json(record: SearchRecord | None) -> dict[str, Any] | None:
 
 
 def search_from_json(document: dict[str, Any]) -> SearchRecord | None:
-    """Read the record in a model file. A given formula has none, and neither has a model of an early release."""
+    """Read the SearchRecord from a model file's JSON, or return None if no search was run or the file is too old."""
     stored = optional(document, "search", dict)
     if stored is None:
         return None

@@ -9,7 +9,7 @@ from .fields import count, field, finite_or_none, number, optional
 
 
 class LackOfFit(NamedTuple):
-    """The F test of whether a formula misses the means of replicates by more than their own scatter explains."""
+    """The lack-of-fit F test, which compares a formula's residuals with the scatter among repeated measurements."""
 
     statistic: float
     freedom: int
@@ -22,7 +22,7 @@ class FitStatistics(NamedTuple):
 
     nll: float  # the negative log likelihood in nats, or NaN under a loss that has no likelihood
     constants: int  # how many constants were fitted, less those that are redundant
-    parameters: int  # those constants, and the estimated parameters of the noise and of any random effects
+    parameters: int  # the number of fitted constants, plus the estimated parameters of the noise and any random effects
     checksum: str  # a hash of the target and its weights, which tells whether two fits had the same rows
     lack_of_fit: LackOfFit | None = None
 

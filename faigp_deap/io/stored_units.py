@@ -17,7 +17,7 @@ def table_units_as_json(formula: Formula) -> dict[str, Any]:
 
 
 def table_units_from_json(document: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
-    """Read the units of the columns and the target, as keyword arguments for every Formula of the front."""
+    """Read the units of the columns and of the target from a model file, as keyword arguments for `Formula`."""
     if (stored := optional(document, "column_units", dict)) is None:
         return {}
     units = tuple(field(stored, name, str) for name in names)

@@ -15,8 +15,8 @@ from ..grammar.operators import Array
 # A column is counted in the longest unit that fits into its span at least this many times. A span of 36 hours is thus
 # counted in hours, and not as 1.5 days.
 _FEWEST_UNITS = 2
-# Durations are counted from zero, unless the smallest is more than this many times their range (max - min). They are
-# then counted from the smallest, which suits clock times that run only from 14:30 to 14:31, say.
+# Durations are normally measured from zero. If the smallest is more than this many times their range (max - min), they
+# are measured from the smallest instead. That suits clock times that run only from 14:30 to 14:31, say.
 _REMOTE_ZERO = 10
 
 
@@ -121,7 +121,7 @@ def counted(column: pd.Series, scale: TimeScale | None) -> pd.Series:
 
 
 def moments(counts: Array, scale: TimeScale) -> np.ndarray:
-    """Convert counts on a time scale back to dates or durations, to the microsecond."""
+    """Convert numbers of `scale.unit` since `scale.origin` back to dates or durations, to the microsecond."""
     return numpy_origin(scale) + np.round(counts * (_step(scale) / np.timedelta64(1, "us"))).astype("m8[us]")
 
 

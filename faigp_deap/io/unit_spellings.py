@@ -12,7 +12,7 @@ import re
 WORD = re.compile(r"[℃℉]|°?[^\W\d]+(?:2O)?")
 EXPONENT = re.compile(r"\^\s*(?:-?\d+(?:\.\d+)?|\(-?\d+(?:[./]\d+)?\))(?![\d.]|\s*\^)")
 
-# Units that pint lacks, or under whose usual symbols it has something else, in pint's language of definitions.
+# Extra unit definitions for the library pint. They cover units that it lacks or defines differently from common use.
 DEFINITIONS = (
     "ppb = 1e-9 = _ = ppbv",
     "ppmv = 1e-6",
@@ -27,7 +27,7 @@ DEFINITIONS = (
 )
 GAUSSIAN_UNITS = ("gauss", "oersted", "maxwell")
 
-# What people mean by these words, where pint has something else or nothing.
+# Maps common spellings that pint rejects or misreads to the spelling that pint needs.
 _MEANT = {"AU": "au", "Ohm": "ohm", "Celsius": "°C", "Kelvin": "K", "℃": "°C", "℉": "°F", "kmph": "kph", "pct": "%"}
 # Words with several usual meanings, and what to write instead.
 _AMBIGUOUS = {
@@ -51,14 +51,16 @@ _AMBIGUOUS = {
 }
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−·⋅×", "0123456789--***")
 _BARE_EXPONENT = re.compile(r"(?<=[^\W\d]|\))(-?\d+)(?![\dO])")  # as in cm3 and kg m-3
-# A percentage may say what it is a share of, as in wt%, mol % and %RH. Mass per volume (% w/v) is no pure number.
+# The qualifiers of a percentage, as in wt%, mol % and %RH. They are dropped, which leaves a plain %. The qualifier w/v
+# is not listed, since mass per volume is not dimensionless.
 _SHARE_OF = r"(?:mol|wt|vol|at|mass|RH|rh|w/w|v/v)\.?"
 _PERCENTAGE = re.compile(rf"\b{_SHARE_OF}[ -]?%|% ?(?:{_SHARE_OF}(?!\w)|\({_SHARE_OF}\))")
 _DEGREES = re.compile(r"(?:[°º˚]|\bdeg(?:rees?)?\.?) ?(C(?:elsius)?|F(?:ahrenheit)?|K(?:elvin)?)\b")
 _COLUMN_OF_LIQUID = re.compile(r"\b([mc]?m|in|ft) (Hg|H2O)\b")
-# Two symbols with no sign between them, as in kNm and mPas. An exponent belongs to the second alone, as in Wm-2.
+# Matches two unit symbols written with no multiplication sign, as in kNm and mPas. An exponent applies only to the
+# second symbol, so Wm-2 is W·m^-2.
 _JOINED_PRODUCT = re.compile(rf"(?<![^\W\d])([GMkmµμun]?(?:N|Pa|J|V|A|W))([cm]?m|s)(?![^\W\d])({EXPONENT.pattern})?")
-# A unit of length, mass or amount, and then s^-1. The s may be a second, or belong to the word, as in milliseconds.
+# Matches ambiguous units such as ms^-1, which may mean metres per second or 1/millisecond.
 _ENDS_IN_SECONDS = re.compile(r"(?<![^\W\d])([kcmµμun]?m|[km]g|[mµμun]?mol)s\^\(?-")
 _POWER_WORDS = ("square", "squared", "sq", "cubic", "cubed")  # pint reads these as exponents
 
@@ -88,7 +90,8 @@ def _meant(word: re.Match[str]) -> str:
 
 def refuse_product_after_slash(spelled: str) -> None:
     """Refuse a unit such as J/kg K, which some writers mean as J/(kg·K) and others as (J/kg)·K."""
-    factors_since_slash: list[int | None] = [None]  # for each open bracket; None until it has a slash
+    # For each level of brackets, this counts the factors after its last slash. It is None if there has been no slash.
+    factors_since_slash: list[int | None] = [None]
     for token in re.findall(rf"{WORD.pattern}|[%‰/()]", EXPONENT.sub(" ", spelled)):
         if token == "/":
             factors_since_slash[-1] = 0

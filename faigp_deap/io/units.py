@@ -11,8 +11,9 @@ from ..columns.units import Unit
 from .unit_spellings import DEFINITIONS, EXPONENT, GAUSSIAN_UNITS, WORD, refuse_product_after_slash, spelled_for_pint
 
 _PURE_NUMBERS = ("", "1", "-", "dimensionless", "pH", "ph")  # pint would take pH for a picohenry
-_LONGEST = 100  # characters
-_LARGEST_LOG_SIZE = 200  # the natural logarithm of a size in SI units; products of larger ones would overflow
+_LONGEST = 100  # the most characters that a unit's text may have
+# A unit is refused if |log(its size in SI units)| is above this, since products of such units could overflow.
+_LARGEST_LOG_SIZE = 200
 # What a unit may consist of once its exponents are removed. It may hold no number but 1, so that pint cannot be made to
 # do slow arithmetic such as 9**9**9.
 _WITHOUT_EXPONENTS = re.compile(r"(?:[^\W\d]|2O|1(?!\d)|[°%‰*/() ])+")

@@ -13,11 +13,11 @@ from .expression import Call, Expression, Number, Power, Product, Sum, mapped, p
 
 _BASES = (10, 2)
 _TYPED_DIGITS = 6  # A number with no more significant digits than this counts as one that the user typed.
-_ROUNDING = 1e-14  # The relative error that multiplying and dividing by the logarithm of a base may leave.
+_ROUNDING = 1e-14  # The relative rounding error allowed when a coefficient is converted between log and log10 or log2.
 
 
 def with_usual_bases(expression: Expression) -> Expression:
-    """Rewrite the natural logarithms and exponentials that stand for ones to the base 10 or 2."""
+    """Restore the bases 10 and 2 in an expression: 0.434...*log(x) becomes log10(x), and exp(2.302...*x) 10^x."""
     match expression:
         case Call("exp", argument, None):
             expression = _as_power(argument) or expression
@@ -27,7 +27,10 @@ def with_usual_bases(expression: Expression) -> Expression:
 
 
 def _as_typed(value: float) -> float | None:
-    """Undo floating-point rounding: give the short decimal or exact number (1/3, π) that a value is, or else None."""
+    """Undo floating-point rounding in a number that a user could have typed, such as 2.5, 1/3 or π.
+
+    The result is the cleaned value, or None if `value` is neither a short decimal nor such an exact number.
+    """
     short = float(f"{value:.{_TYPED_DIGITS}g}")
     if math.isclose(short, value, rel_tol=_ROUNDING):
         return short
@@ -79,9 +82,9 @@ def _as_power(argument: Expression) -> Expression | None:
 
 
 def _divided(term: Product, divisor: float) -> Expression | None:
-    """Divide a term by `divisor`, if that gives it a short or exact coefficient, such as a user would type.
+    """Divide a term by `divisor`, or return None if the new coefficient is not a simple number such as 2 or 1/3.
 
-    Failing that, try the same with the term's logarithms to the base 10 or 2. If that fails too, give None.
+    The coefficient may also become simple by switching to log10 or log2, as 0.868...*log(x) is 2*log10(x).
     """
     if (coefficient := _as_typed(term.coefficient / divisor)) is not None:
         return product(coefficient, list(term.factors))

@@ -20,7 +20,8 @@ from .template import Template
 from .text import Writer
 from .verbatim import read_verbatim
 
-_UNKNOWN = "?"  # The symbol of an unknown unit is this mark and the constant's name. No real unit has the mark.
+# While the unit of a constant k is still unknown, it is written as the symbol "?k". No real unit contains "?".
+_UNKNOWN = "?"
 _DIGITS = 15  # significant digits of a number that is written with its unit
 
 
@@ -33,9 +34,9 @@ def with_units(
     degrees = {each.name: each.degree for each in (*BUILT_IN.values(), *operators)}
     known = (*units.columns, *map(_unknown, constants))
     outcomes = []
-    # The base of a fitted exponent must usually be dimensionless. But in x^n/(K^n + x^n) the units cancel whatever n
-    # is. So the analysis runs twice, without and with units allowed in such a base. The run that has to attach units to
-    # fewer plain numbers is kept.
+    # In x^n with a fitted n, x must usually be dimensionless. But in x^n/(K^n + x^n) the units cancel whatever n is. So
+    # the analysis runs twice: first with x required to be dimensionless, and then with x keeping its unit. The run that
+    # attaches units to fewer plain numbers is kept.
     for raises_units in (False, True):
         analysis = _Analysis(known, len(columns), degrees, raises_units)
         written = analysis.conformed(expression, units.target)
@@ -88,13 +89,13 @@ class _Analysis:
     units: Sequence[Unit]  # the units of the table's `width` columns, then those of the constants
     width: int
     degrees: Mapping[str, float | None]
-    raises_units: bool  # whether a base under a fitted exponent may keep its unit
+    raises_units: bool  # whether x may keep its unit in x^n, where n is a fitted constant
     holes: dict[str, list[Unit]] = field(default_factory=dict)  # the units of each hole's arguments, by its name
     solved: dict[str, Unit] = field(default_factory=dict)
     quantities: list[tuple[float, Unit]] = field(default_factory=list)
 
     def settled(self, unit: Unit) -> Unit:
-        """Give a unit's final value after the pass. A unit that was never determined counts as a pure number."""
+        """Substitute the solved unknowns into a unit, and treat those that remain unknown as dimensionless."""
         unit = self.resolved(unit)
         return unit / Unit(_unknowns(unit))
 
@@ -160,10 +161,11 @@ class _Analysis:
         return node, Unit()
 
     def _value(self, exponent: Expression) -> float | None:
-        """Give the number to which an exponent raises its base's unit, or None if the base must be a pure number.
+        """Evaluate the exponent of a power, so that the unit of the power's base can be raised to it.
 
-        Named constants in the exponent are given arbitrary irrational values, so that units cancel only if they would
-        cancel for every value.
+        The result is None if the exponent has no usable value, as when it reads a data column. The base must then be
+        dimensionless. Named constants in the exponent get arbitrary irrational values, so that units cancel only if
+        they would cancel for every value.
         """
         parts = list(walk(exponent))
         read = [part.index for part in parts if isinstance(part, Column)]

@@ -72,8 +72,8 @@ class Call:
 
 Expression = Number | Column | Sum | Product | Power | Call
 
-# The name of the function that is 1 on the rows of one group and 0 on all others. Groups are numbered, and the
-# function's argument is the row's group number minus the wanted group's. It is used in fitting, and is never printed.
+# The name of an internal function that selects one group of rows: indicator(g - k) is 1 on the rows whose group number
+# g equals k, and 0 on all others. It is used in fitting, and is never printed.
 INDICATOR = "indicator"
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {

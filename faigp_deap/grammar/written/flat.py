@@ -33,11 +33,13 @@ def flattened(
     by: Mapping[str, Labels],
     entries: Mapping[str, Expression],
 ) -> Expression:
-    """Replace each named constant in an expression by its value, or by a sum over groups of indicator times value.
+    """Replace each named constant in an expression by its entry in `entries`.
 
-    The expression reads the table's `width` columns, and reads the constants `names` as further columns after those.
-    `by` has the group labels of each constant that differs between groups of rows. `entries` maps each name such as
-    `top` or `IC50[A]` to what stands for it in the result: a number, or a further column if it is still to be fitted.
+    The constants `names` appear in the expression as extra columns after the table's `width` real ones. An entry is a
+    number, or an extra column if the value is still to be fitted.
+
+    A constant in `by` has a separate value for each group of rows. With the groups A and B, IC50 becomes
+    `in_A*entries["IC50[A]"] + in_B*entries["IC50[B]"]`, where `in_A` is 1 on the rows of group A and 0 elsewhere.
     """
 
     def replacement(name: str) -> Expression:

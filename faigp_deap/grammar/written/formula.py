@@ -49,7 +49,8 @@ class Formula:
     scales: tuple[TimeScale | None, ...] = ()  # one for each column, if any of them holds dates or durations
     target_scale: TimeScale | None = None
     origins: tuple[Origin, ...] = ()
-    centred: Program | None = None  # the program as it is printed, which may read centred columns
+    # If set, this version of `program` is printed. It keeps differences such as t - 1980 whole, as extra columns.
+    centred: Program | None = None
     units: tuple[str, ...] = ()  # one for each column, if units were given
     target_unit: str = ""
     groups: Grouping | None = None
@@ -61,7 +62,10 @@ class Formula:
 
     @staticmethod
     def about(program: Program, names: Sequence[str], box: Sequence[Interval], origins: Sequence[Origin]) -> Formula:
-        """Make the formula of a program that may also read centred columns, such as t - 1980 (see `origins.py`)."""
+        """Build a Formula from a program that may read extra columns after those in `names`.
+
+        There is one extra column for each of `origins`. It stands for a real column minus a number, such as t - 1980.
+        """
         plain = without_centred_columns(program, len(names), origins)
         if plain is program:
             return Formula(program, tuple(names), tuple(box))
@@ -143,10 +147,10 @@ class Formula:
 
     @cached_property
     def named(self) -> Formula:
-        """The formula with the user's names for its constants, as in Vmax*x/(Km + x), or `shown` if the user gave none.
+        """A copy of the formula that shows the user's names for its constants, as in Vmax*x/(Km + x).
 
-        The constants are extra columns after the table's: first those that differ between groups of rows, then the
-        rest.
+        The names become extra columns after the table's: first the constants that differ between groups of rows, and
+        then the rest. If the user named no constants, the result is the formula with its fitted numbers (`shown`).
         """
         if not self.form:
             return self.shown
@@ -202,7 +206,8 @@ class Formula:
     @property
     def columns(self) -> list[int]:
         """The positions of the columns that a prediction needs, among them the columns of group labels."""
-        # A program drops a term whose constant is exactly 0, but the user's own form keeps it.
+        # `self.program` drops a term whose coefficient is exactly 0. The formula as the user typed it (`self.form`) is
+        # still evaluated with that term, so its columns are needed too.
         parts = walk(self.with_open_constants) if self.form else ()
         typed = {part.index for part in parts if isinstance(part, Column) and part.index < len(self.names)}
         return sorted(self.program.variables() | typed | {grouping.labels.column for grouping in self.groupings})
@@ -211,7 +216,7 @@ class Formula:
         return self.scales[column] if self.scales else None
 
     def timed(self, target: str) -> list[tuple[str, TimeScale]]:
-        """List the columns, and the target, that hold dates or durations, each with the scale that it is counted on."""
+        """List the name and the time scale (unit and origin) of each column or target that holds dates or durations."""
         pairs = [*zip(self.names, self.scales), (target, self.target_scale)]
         return [(name, scale) for name, scale in pairs if scale]
 
@@ -219,17 +224,23 @@ class Formula:
         return self.units[column] if self.units else ""
 
     def measured(self, target: str) -> list[tuple[str, str]]:
-        """List the target and the columns in use with their units, but leave out those whose unit needs no mention."""
+        """List (name, unit) for the target and for each column that the formula reads.
+
+        Those that are dimensionless, hold dates or durations, or already have the unit in their name are left out.
+        """
         read = [(self.names[at], self.unit(at), self.scale(at)) for at in sorted(self.program.variables())]
         named = [(target, self.target_unit, self.target_scale), *read]
         return [(name, unit) for name, unit, scale in named if not (scale or is_evident(unit, name))]
 
     def predict(self, X: Array) -> Array:
-        """Give the formula's value on each row of an array, in which a column of groups holds their codes."""
+        """Evaluate the formula on each row of `X`. A column of group labels must hold the labels' indices."""
         return self.evaluate(self.shown.expression, X)
 
     def evaluate(self, part: Expression, X: Array) -> Array:
-        """Give the values of any part of `shown.expression`, in which each row has its own group's constants."""
+        """Evaluate `part`, a subtree of the printed formula (`shown.expression`), on each row of `X`.
+
+        If a constant differs between groups of rows, each row uses the value for its own group.
+        """
         if own := [each.table[:, each.places][each.labels.codes_in(X)] for each in self.groupings]:
             X = np.column_stack([X, *own])
         return evaluate(part, X)
@@ -243,11 +254,17 @@ class Formula:
         return display(self.shown.expression, self.shown.names, self.digits if digits == "enough" else digits)
 
     def latex(self, digits: int | Literal["enough"] | None = "enough") -> str:
-        """Write the formula as LaTeX, with `digits` as for `text`. The user's names are followed by their values."""
+        """Write the formula as LaTeX, with `digits` as for `text`.
+
+        Constants that the user named appear by name, and their values are listed after the formula.
+        """
         return self.typeset(LatexWriter(self.named.names, self.digits if digits == "enough" else digits, pretty=True))
 
     def typeset(self, writer: LatexWriter) -> str:
-        """Write the formula and the values of its `shared` constants, with a writer that has the names of `named`."""
+        """Write the formula as LaTeX, followed by the values of the user's named constants, such as "Km = 2.5".
+
+        Constants that differ between groups of rows are not listed. `writer.names` must equal `self.named.names`.
+        """
         values = (rf", \quad {writer.name(name)} = {writer.write(Number(each))}" for name, each in self.shared.items())
         return writer.write(self.named.expression) + "".join(values)
 

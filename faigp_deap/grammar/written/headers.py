@@ -12,7 +12,8 @@ from .text import Writer
 
 _OPENING = "(["
 _CLOSING = ")]"
-_LONGEST_SYMBOL = 2  # letters. Among symbols as short as t and T, or Km and km, the letter case carries meaning.
+# A name of at most this many letters is treated as a symbol whose letter case matters, as in t and T, or Km and km.
+_LONGEST_SYMBOL = 2
 
 
 def split_header(header: str) -> tuple[str, str | None]:
@@ -33,10 +34,11 @@ def headers_by_short_name(headers: Sequence[str]) -> dict[str, str]:
 
 
 def with_full_names(text: str, headers: Sequence[str], constants: Collection[str] = ()) -> str:
-    """Write out the names in a formula that stand for a column without its unit, or in another letter case.
+    """Replace the names in a formula by the full column headers that they mean, such as v by `v (m/s)`.
 
-    A formula that has any column in full keeps its short names, since they may be meant as constants. The names
-    in `constants` are known to be constants, so they never match a column in another letter case.
+    A name may lack the header's unit, or differ from it in letter case. But if the formula already uses some header in
+    full, names without a unit are left alone, since they may be meant as constants. The names in `constants` are known
+    to be constants, so they never match a column in another letter case.
 
     Raises:
         ValueError: If a name differs from a column's only in letter case, and may as well be a constant.
@@ -70,7 +72,8 @@ def _in_another_case(names: Sequence[str], spellings: Mapping[str, str]) -> dict
     candidates = {}
     for name in names:
         headers = sorted({header for spelling, header in unread.items() if folded(spelling) == folded(name)})
-        # Beside a column that is spelled rightly, a short symbol is most likely a constant, as A is beside a column a.
+        # If the formula already names some column exactly, a short name that differs from a column only in letter case
+        # is most likely a constant. For example, A in A*x is not taken for a column a.
         is_a_symbol = bool(read) and len(name) <= _LONGEST_SYMBOL
         if headers and name not in spellings and name != "pi" and not is_a_symbol:
             candidates[name] = headers

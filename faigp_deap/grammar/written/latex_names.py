@@ -20,8 +20,8 @@ _GREEK_LETTERS = {
     # TeX has no commands for the Greek letters that look like Latin ones.
     **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo")),
 }
-# These characters are typeset in math mode. In text mode, MathJax would show the backslash of an escape, and pdflatex
-# would lack the signs.
+# These characters are typeset in math mode, because text mode fails for them: MathJax would print `\%` with its
+# backslash, and pdflatex has no text glyph for signs such as ∞.
 _MATH = {
     **_GREEK_LETTERS,
     **{character: "\\" + character for character in "#$%&_"},
@@ -43,7 +43,8 @@ _ACCENTS = {
     **{"\u0300": "grave", "\u0301": "acute", "\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"},
     **{"\u0306": "breve", "\u0307": "dot", "\u0308": "ddot", "\u030c": "check"},
 }
-_TEXT_ACCENTS = {*_ACCENTS, "\u030a", "\u030b", "\u0327"}  # with the ring, the double acute and the cedilla
+# The combining accents that LaTeX can typeset in text mode: those above, plus the ring, double acute and cedilla.
+_TEXT_ACCENTS = {*_ACCENTS, "\u030a", "\u030b", "\u0327"}
 _LAST_EUROPEAN_LETTER = "ž"
 _TYPED_POWER = re.compile(r"(?<=\w)\^(-?[0-9]+)")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

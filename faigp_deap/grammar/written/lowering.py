@@ -123,10 +123,10 @@ class _Lowering:
         return expression if self.literal or interval[0] >= 0 else Call("abs", expression)
 
     def _variable_power(self, terms: tuple[Program, ...]) -> Expression | None:
-        """Write exp(y·log x) as x^y, given the terms inside the exponential.
+        """Write exp(y·log x) as x^y, given the terms inside the exponential, or return None if they have another form.
 
-        The result is None if they have another form, or if log(0) is to count as 0 (`guard_zero`), which x^y would not
-        respect. It is also None if the text is for the parser (`literal`) and y is a sum.
+        The result is also None in two special cases. With `guard_zero`, log(0) counts as 0, which x^y cannot express.
+        With `literal`, the text must parse back to the same program, which x^y would not do if y is a sum.
         """
         factors = factors_of(terms[0])
         logs = [factor for factor in factors if factor.kind == LOG and factor.exponent == 1]
@@ -140,7 +140,7 @@ class _Lowering:
         return Power(logarithm.argument, self.program(scale(exponent, terms[0].coefficient)))
 
     def _shared_power(self, term: Program) -> Expression:
-        """Write exp(c·log(x·y)) as (x·y)^c. Programs use the first form to give factors one shared exponent."""
+        """Given the term c·log(x·y) inside an exponential, write that exponential as the power (x·y)^c."""
         logarithm = self.base(term)
         assert isinstance(logarithm, Call)
         return Power(logarithm.argument, Number(term.coefficient))

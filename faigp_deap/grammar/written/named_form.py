@@ -29,7 +29,8 @@ class NamedForm:
     names: tuple[str, ...]
     values: tuple[float, ...]
     operators: tuple[Operator, ...]  # those that the text calls
-    # If this is false, the text's roots, logarithms and real powers act on absolute values, as those of a search do.
+    # If true, the text is evaluated exactly as typed. If false, its roots, logarithms and fractional powers take the
+    # absolute value of their argument first, as they do in formulas that the search finds.
     is_verbatim: bool = True
     by: tuple[Grouping, ...] = ()
 
@@ -72,7 +73,7 @@ class NamedForm:
         return flat
 
     def expression(self, columns: Sequence[str], box: Box, operators: Sequence[Operator]) -> Expression:
-        """Build the tree, in which the constants are further columns after the table's."""
+        """Parse the formula into an expression tree, with each named constant as an extra column after `columns`."""
         names = (*columns, *self.names)
         if self.is_verbatim:
             return verbatim_expression(self.text, names, operators)

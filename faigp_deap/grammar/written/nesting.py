@@ -10,23 +10,26 @@ from ..program import Program
 from .expression import Call, Expression, Number, Power, children
 from .lowering import lower
 
-Bans = Set[tuple[str, str]]  # Each pair names an outer function, and one that may not stand anywhere inside it.
+# Each pair (outer, inner) forbids the function `inner` anywhere inside the function `outer`.
+Bans = Set[tuple[str, str]]
 
 # These functions can appear in a printed formula though the program has no such operator.
 PRINTED_ONLY = ("abs", "tan", "sinh", "cosh", "tanh")
 
 
 def respects_bans(program: Program, bans: Bans, box: Box | None = None) -> bool:
-    """Tell whether both the program and its printed form keep every ban.
+    """Check a program and its printed form against bans on nesting, such as ("sin", "exp") for no exp inside sin.
 
-    `box` holds the ranges of the columns, which decide where `abs` is printed.
+    The printed form can show functions that the program lacks, such as `abs`. `box` holds the ranges of the columns,
+    which decide where `abs` is printed.
     """
     if not _program_respects(program, bans, frozenset()):
         return False
     # Building the printed form is slow, and is needed only for bans on functions that exist in print alone.
     if not any(name in PRINTED_ONLY for ban in bans for name in ban):
         return True
-    # The rows may rely on log(0) = 0, in which case x^y is printed as exp(y*log0(x)). Both printed forms are checked.
+    # x^y is printed as exp(y*log0(x)) if the data needs log(0) to count as 0. That is not known here, so both printed
+    # forms are checked.
     return all(_print_respects(lower(program, box, guard_zero), bans, frozenset()) for guard_zero in (False, True))
 
 

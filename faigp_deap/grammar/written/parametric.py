@@ -38,18 +38,17 @@ _SLOPES: dict[str, Callable[[Array], Array]] = {
 _LOGARITHMS = {"log10": math.log10(math.e), "log2": math.log2(math.e)}
 
 _Slopes = dict[int, Array]
-# The derivative of a constant with respect to itself. `_chain` recognises this array object, and skips multiplying by
-# it.
+# The derivative of a constant with respect to itself. `_chain` tests for this exact object, to skip multiplying by 1.
 _ONE = np.ones(1)
 
 
 @dataclass(frozen=True)
 class ParametricExpression:
-    """A formula with named constants. In `expression`, the constants are columns that follow the table's own.
+    """A formula with named constants, which appear in `expression` as extra columns after those of the data table.
 
-    Each method takes one vector of constants, or a matrix with a vector in each row, and then gives a result for each
-    vector. With such a matrix, `X` may also hold a separate table for each vector, with the shape (vectors, columns,
-    rows).
+    The methods take one vector of values for the constants. They also take a matrix with one such vector in each row,
+    and then return a result for each row. In that case `X` may hold a separate data table for each vector, with the
+    shape (vectors, columns, data rows).
     """
 
     expression: Expression
@@ -225,10 +224,12 @@ def open_constants(
 ) -> tuple[ParametricExpression, Array]:
     """Replace the fitted numbers of a formula by named constants c1, c2, ..., and return their values too.
 
-    The values are positive, since each sign stays in the formula. A number that occurs twice becomes one constant.
-    Numbers that were not fitted stay as they are: exact ones, and those of at most `deliberate_digits` digits. The
-    exception is a formula that is a single number, which always becomes a constant. Pass `is_whole=False` for a part of
-    a template, where that exception does not apply.
+    For example, 2*x - 0.7312846519*y becomes 2*x - c1*y. Signs stay in the formula, so all values are positive. A
+    number that occurs twice becomes one constant.
+
+    Simple numbers such as π/2, and those of at most `deliberate_digits` digits, are assumed not to be fitted and are
+    kept. But a formula that is just one number always becomes a constant, unless `is_whole=False` says that the
+    expression is only a piece of a larger formula.
     """
     found: dict[float, int] = {}
 

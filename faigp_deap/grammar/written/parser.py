@@ -1,4 +1,4 @@
-"""Reads formulas. The text is only ever matched against this grammar, never executed."""
+"""Parses formulas from text with a recursive-descent parser. The text is never executed as code."""
 
 from __future__ import annotations
 
@@ -33,8 +33,8 @@ def parse(
     constants: Mapping[str, float] | None = None,
 ) -> Program:
     """Read a formula over these variables and operators. A name in `constants` stands for its number."""
-    # By default, abs and tanh are rewritten with the core operators, so that the formula also suits a search that does
-    # not have them as operators.
+    # By default, abs and tanh are left out of the operators. The parser then spells them with sqrt and exp, so that the
+    # formula can also be used in a search that has no abs or tanh.
     usual = (operator for name, operator in BUILT_IN.items() if name in CORE or name not in SHORTHAND)
     library = {op.name: op for op in map(_as_operator, usual if operators is None else operators)}
     return check_program(_Parser(text, variable_names, library, constants or {}).formula())

@@ -1,4 +1,4 @@
-"""Finds the constants that act as scales, such as K in (x/K)^h, whose sign is fixed by the formula's domain."""
+"""Finds the named constants that multiply or divide a formula or a part of it, such as K in (x/K)^h."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ from .parametric import ParametricExpression
 
 
 def scale_constants(formula: ParametricExpression, width: int) -> set[int]:
-    """Give the indices of the constants that are a factor under a real power, a root or a logarithm.
+    """Find the constants that multiply or divide the base of a non-integer power, or the argument of sqrt or log.
 
-    K in (x/K)^h is one. With the other sign the formula would be undefined, or would merely repeat itself. `width` is
-    the number of the table's columns, which come before the constants in the expression.
+    An example is K in (x/K)^h. Only one sign of such a constant is useful: the other sign makes the formula undefined,
+    or gives the same curve again. The result holds indices into `formula.constants`. In the expression, the constants
+    are numbered after the table's `width` columns.
     """
     bases = []
     for part in walk(formula.expression):

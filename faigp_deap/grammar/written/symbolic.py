@@ -53,10 +53,11 @@ def to_sympy(expression: Expression, names: Sequence[str] | None = None) -> symp
 
 @lru_cache(maxsize=64)
 def _function_for(operator: Operator) -> Any:
-    """Return the operator's SymPy form, or else an undefined function with its name.
+    """Return the function that represents an operator in SymPy.
 
-    `lambdify` looks an undefined function up by name, and would take an operator called `gamma` for the gamma function.
-    So an operator with such a name gets the form of its NumPy or SciPy function, or else carries its own function.
+    An operator with no SymPy form usually becomes an undefined function with the same name. That is unsafe for a name
+    such as `gamma`, which `lambdify` would replace by the library's gamma function. Such an operator is therefore tied
+    to its real function: by the matching SymPy function if there is one, and otherwise by `implemented_function`.
     """
     is_name_taken = any(hasattr(module, operator.name) for module in (builtins, math, np, scipy.special, sympy))
     if operator.sympy is None and not operator.is_built_in and not is_name_taken:

@@ -16,7 +16,7 @@ from .shorthand import SHORTHAND
 from .text import Writer
 
 _LANDMARK = re.compile(r"`(?:[^`]|``)*`|(?:(?<![\w.])(?P<name>[^\W\d]\w*)\s*)?(?P<open>\()|(?P<end>[,)])")
-MOST_ARGUMENTS = 12  # of one hole
+MOST_ARGUMENTS = 12  # the most arguments that an unknown function in a template, such as f in a*x + f(y, z), may have
 
 
 class Hole(NamedTuple):
@@ -81,8 +81,8 @@ class Template:
             if fixed := [each for each in arguments if set(free_names(each)) <= {*constants, "pi"}]:
                 columns = ", ".join(filter(None, names))
                 raise ValueError(f"the argument {fixed[0]!r} of {name} reads no column; the columns are {columns}")
-        # A template must read some column, unless it is a single constant. That fits the mean, or the mean of each
-        # group of rows.
+        # A template must use at least one column. The exception is a template that is just one constant, which fits the
+        # mean of the target (or of each group of rows).
         if set(free_names(text)) <= {*constants, "pi"} and text.strip() not in constants:
             columns = ", ".join(filter(None, names))
             raise ValueError(f"it reads no column, so all its names would be constants; the columns are {columns}")
@@ -98,11 +98,12 @@ class Template:
     def programs(
         self, values: Sequence[float] | None = None, further: Sequence[str] = ()
     ) -> tuple[Program, list[list[Program]]]:
-        """Parse the outer formula, and the arguments of each call of a hole, into programs.
+        """Parse the template into a program for its outer formula, and programs for its unknown functions' arguments.
 
-        The programs' variables are numbered in this order: the table's columns, the named constants, the extra names in
-        `further`, and one placeholder for each call. If `values` is given, the constants are replaced by those numbers
-        and are not variables.
+        For a*x + f(y, z), the outer formula is a*x plus a placeholder variable for f(y, z), and the arguments are [[y,
+        z]]. Variables are numbered in this order: the table's columns, the named constants, the extra names in
+        `further`, and the placeholders. If `values` is given, the constants are replaced by those numbers and are not
+        variables.
         """
         numbers = {} if values is None else dict(zip(self.constants, values))
         calls = map(_placeholder, range(len(self.calls)))
@@ -117,10 +118,11 @@ class Template:
         further: Sequence[str] = (),
         instead: Mapping[int, Program] | None = None,
     ) -> tuple[Program, list[list[Program]]]:
-        """Give the same as `programs`, but with each hole replaced by its formula in `bodies`.
+        """Substitute the formulas `bodies` for the template's unknown functions, such as f in a*x + f(y, z).
 
-        A body's variables are the hole's arguments, followed by the names in `further`. `instead` maps the index of a
-        call to a program that replaces that one call, in place of the hole's body.
+        The result is the whole formula, and the arguments of each call of an unknown function. `values` and `further`
+        are passed to `programs`. The variables of a body are its function's arguments, followed by the names in
+        `further`. `instead` maps the index of a call to a program that replaces just that call.
         """
         outer, arguments = self.programs(values, further)
         first = len(self.names) + len(self.constants) * (values is None)
@@ -134,10 +136,10 @@ class Template:
 
 
 def _cut(text: str, known: set[str]) -> tuple[str, list[tuple[str, tuple[str, ...]]]]:
-    """Replace each call of a hole in a template's text by a placeholder.
+    """Replace each call of a function that is not in `known`, such as f(y, z), by a placeholder variable.
 
-    A hole is any function whose name is not in `known`. The result is the new text, and the distinct calls as pairs of
-    a name and the arguments' texts, innermost first.
+    The result is the new text and a list of the distinct calls, innermost first. Each call is a pair of the function's
+    name and the texts of its arguments.
     """
     uses: dict[tuple[str, tuple[str, ...]], int] = {}
     # The stack has an entry for each open bracket: the name of the function before it, and the text of its arguments so

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from ..numbers import Exact, as_exact
 from .expression import Call, Column, Expression, Number, Power, Product, Sum, split_power
 
-BARE_NAME = re.compile(r"[^\W\d]\w*")  # Any other name goes in backticks.
+BARE_NAME = re.compile(r"[^\W\d]\w*")  # A name that does not match this is written in backticks, as `v (m/s)` is.
 
 
 def write(expression: Expression, names: Sequence[str] | None = None) -> str:
@@ -19,7 +19,7 @@ def write(expression: Expression, names: Sequence[str] | None = None) -> str:
 
 
 def display(expression: Expression, names: Sequence[str] | None = None, digits: int | None = 6) -> str:
-    """Write an expression for a reader, with fractions, π and roots by name and other numbers rounded to `digits`."""
+    """Write an expression for a reader: numbers such as 1/3, pi and sqrt(2) exactly, and others to `digits` digits."""
     return Writer(names, digits, pretty=True).write(expression)
 
 

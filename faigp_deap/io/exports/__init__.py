@@ -40,7 +40,8 @@ def faigp_exporters() -> list[Exporter]:
 def exported_model(result: Result, group: object = None) -> ExportedModel:
     """Describe a result to an exporter. With the label of a `group`, the formulas have that group's constants."""
     has_groups = any(formula.groupings for formula in result.formulas)
-    # If no formula has separate constants for each group of rows, `of_group` raises the error that says so.
+    # A formula without groups is exported unchanged if another formula has them. If none has them and the user asked
+    # for a `group`, `of_group` raises an error.
     formulas = (each if has_groups and not each.groupings else each.of_group(group) for each in result.formulas)
     classes = result.classes
     dynamics = result.dynamics

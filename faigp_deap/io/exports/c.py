@@ -25,14 +25,15 @@ from .layout import (
 )
 from .writers import ELEMENTARY, INVERSES, CodeWriter, calls, comparisons
 
-# No constant may have the name of one of the export's own variables, of a keyword, or of a macro of math.h or of the
-# compiler. A name that ends in an underscore is always free.
+# The names that a fitted constant must not have in the exported C code: the export's own variables, C's keywords, and
+# the macros of math.h and of the compiler. Appending an underscore always makes a name safe.
 _RESERVED = re.compile(
     r"x|(groups|row)(_\d+)?|asm|auto|bool|case|char|const|constexpr|default|do|double|enum|extern|false|float|goto"
     r"|inline|int|long|nullptr|register|restrict|short|signed|sizeof|static|struct|switch|true|typedef|typeof|union"
     r"|unsigned|void|volatile|linux|unix|NAN|INFINITY|MAXFLOAT|math_errhandling|(M|FP|HUGE|MATH)_\w*[^_]"
 )
-# The largest log-odds get a weight of exactly 1, so that infinite log-odds give a probability of 1 and not NaN.
+# C code for a softmax over p. The largest entry is set to 1 directly, since exp(inf - inf) would be NaN if it were
+# infinite.
 _SOFTMAX = """    for (int k = 0; k < {count}; k++) top = p[k] > top ? p[k] : top;
     for (int k = 0; k < {count}; k++) total += p[k] = p[k] == top ? 1 : exp(p[k] - top);
     for (int k = 0; k < {count}; k++) p[k] /= total;"""

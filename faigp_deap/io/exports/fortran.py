@@ -25,7 +25,7 @@ from .layout import (
 )
 from .writers import ELEMENTARY, INVERSES, CodeWriter, calls, comparisons, is_whole
 
-_LINE_LENGTH = 100  # In characters, of which free form allows 132.
+_LINE_LENGTH = 100  # Lines are wrapped at this many characters. Free-form Fortran allows at most 132.
 _KIND = "real(real64)"
 
 
@@ -117,7 +117,7 @@ def to_fortran(model: ExportedModel) -> str:
 
 
 def _wrapped(line: str) -> str:
-    """Break a line that is too long. With an ampersand on both sides of a break, it may fall even inside a word."""
+    """Wrap a long line of Fortran. Each break in code gets an & on both sides, so it may even split a word."""
     if len(line) <= _LINE_LENGTH:
         return line
     first, *rest = textwrap.wrap(line, _LINE_LENGTH, break_on_hyphens=False, drop_whitespace=False)
@@ -125,7 +125,7 @@ def _wrapped(line: str) -> str:
 
 
 def _definition(function: Function, writer: FortranWriter, taken: Collection[str]) -> str:
-    """Write one function. `taken` has the names, in lower case, that its constants may not have."""
+    """Write the Fortran function for one formula. Its constants must avoid the lower-case names in `taken`."""
     columns = [f"x({index + 1})" for index in range(len(function.formula.names))]
     constants = local_identifiers(function.constants, lambda name: name.lower() in taken, str.lower)
     lookups = function.lookups(constants)

@@ -16,7 +16,7 @@ from ...grammar.operators import Operator
 from ...grammar.written.expression import Call, Expression, Number, Power, Product, Sum
 from ...grammar.written.library_functions import library_name, sympy_form
 
-# NumPy's and SymPy's names for the functions that the writers' tables call something else.
+# Maps NumPy's and SymPy's function names to the names under which the exporters look up a function's code.
 _ALIASES = {
     "absolute": "abs",
     "fabs": "abs",
@@ -30,7 +30,8 @@ _ALIASES = {
     "Or": "or",
     "Not": "not",
 }
-_CHAINED = ("min", "max", "and", "or")  # SymPy lets these take any number of arguments, and the tables take two.
+# SymPy lets these functions take any number of arguments. Exported code nests calls of two: min(min(a, b), c).
+_CHAINED = ("min", "max", "and", "or")
 
 
 class NoFormError(LookupError):
@@ -50,7 +51,11 @@ class Rewriter:
         self._learn = learn
 
     def rewritten(self, operator: Operator, arguments: Sequence[Expression]) -> Expression:
-        """Return the operator applied to `arguments`, through its NumPy or SciPy function or else its SymPy form."""
+        """Express a call of `operator` with functions that the target language has.
+
+        If the operator is a NumPy or SciPy function that the language also has, that function is used. Otherwise the
+        operator's SymPy form is translated. If it has none, NoFormError is raised.
+        """
         name = (library_name(operator) or "").rpartition(".")[2].replace("arc", "a")
         if self._is_spelled(name := _ALIASES.get(name, name), len(arguments)):
             return Call.of(name, arguments)
@@ -116,7 +121,7 @@ class Rewriter:
         return result
 
     def _learned(self, call: Any, arguments: Mapping[Any, Expression]) -> Expression:
-        """Convert a call of a function that has no code in this language yet, by having `learn` supply the code.
+        """Convert a call of a SymPy function that is missing from the language's table, by asking `_learn` to add it.
 
         A numeric argument, such as the 2 in besselj(2, x), becomes a fixed part of that code.
         """

@@ -44,7 +44,11 @@ _MILLISECONDS_IN_A_DAY = 86_400_000
 
 
 def python_helpers() -> list[str]:
-    """Write the functions that find a label's constants. They include the very code by which `predict` finds them."""
+    """Return the source of the helper functions with which exported Python code looks up a group's constants.
+
+    The functions that match labels are copied from this library, so the export matches labels exactly as `predict`
+    does.
+    """
     functions: list[Callable[..., object]] = [spelling.as_label, spelling.label_meaning, spelling.label_places]
     sources = [inspect.getsource(function) for function in functions]
     return [*(re.sub(r" *# type: .*", "", source) for source in sources), _PYTHON_LOOKUP]
@@ -62,7 +66,7 @@ def _rows(groups: Grouping) -> tuple[list[tuple[Label, list[float]]], list[float
 
 
 def python_lookup(groups: Grouping, column: str, names: Sequence[str]) -> list[str]:
-    """Write code that sets the variables `names` to the varying constants for the labels in the variable `column`."""
+    """Write Python that sets the variables `names` to each row's group constants, by its label in `column`."""
     own, pooled = _rows(groups)
     lines = [f"    [{', '.join(names)}] = by_group({column}, {{", *(f"        {label!a}: {row}," for label, row in own)]
     return [*lines, f"    }}, {pooled if groups.has_pooled else None})"]
@@ -74,7 +78,11 @@ def sympy_values(names: Iterable[str], row: Iterable[float]) -> str:
 
 
 def sympy_lookup(groups: Grouping, names: Sequence[str], suffix: str, variable: str) -> list[str]:
-    """Write the dictionaries of each group's constants and of the pooled ones, for the formula called `variable`."""
+    """Write Python lines that define each group's constants as a dictionary for SymPy's `subs`.
+
+    If the model has constants for a typical group ("pooled"), they get a dictionary too. `variable` is the name of the
+    formula in the exported script.
+    """
     own, pooled = _rows(groups)
     prefix = "" if variable == "formula" else f"{variable}_"
     table = ", ".join(f"{label!a}: {sympy_values(names, row)}" for label, row in own)
@@ -86,7 +94,7 @@ def sympy_lookup(groups: Grouping, names: Sequence[str], suffix: str, variable: 
 
 
 def c_lookup(groups: Grouping, names: Sequence[str], suffix: str, comment: Callable[[str], str]) -> list[str]:
-    """Write the lines after which the variables `names` hold the varying constants of the row's group.
+    """Write C that looks up the input row's group label, and sets the variables `names` to that group's constants.
 
     `comment` escapes a label for a comment in C.
     """
@@ -106,15 +114,15 @@ def c_lookup(groups: Grouping, names: Sequence[str], suffix: str, comment: Calla
 
 
 def spreadsheet_lookups(groups: Grouping, cell: str, number: Callable[[float], str]) -> list[str]:
-    """Write an expression for each varying constant, which looks up the label in `cell`.
+    """Write a spreadsheet formula for each group-specific constant, which picks its value by the label in `cell`.
 
     A spreadsheet holds a number, a date, a duration or a boolean as a number, whatever it shows. Such a cell is
     therefore compared as a number, and any other as text. MATCH is not used, since it would ignore letter case and
     take * and ? for wildcards.
     """
     own, pooled = _rows(groups)
-    # Each key is a spreadsheet test of the cell, with {} where the list of labels to compare goes. Its value lists the
-    # labels that use this test, each as the spreadsheet writes it and with that group's constants.
+    # `tests` maps a spreadsheet comparison, such as "EXACT(A2,{})", to the groups that are matched by it. Each group is
+    # a pair of its label, as spreadsheet text, and its constants. The labels are later filled in at the {}.
     tests: dict[str, list[tuple[str, list[float]]]] = {}
     stored = [_as_stored_number(spelling.label_meaning(label), cell) for label, _ in own]
     counts = Counter(stored)
@@ -138,10 +146,10 @@ def spreadsheet_lookups(groups: Grouping, cell: str, number: Callable[[float], s
 
 
 def _as_stored_number(meaning: object, cell: str) -> tuple[str, float] | None:
-    """Say how to match a label that a spreadsheet stores as a number: a number, a date, a duration or a boolean.
+    """Return a spreadsheet test for whether `cell` holds a given label, and the number to fill in at the test's {}.
 
-    The result is a spreadsheet test of `cell`, with {} in the place of the stored number, and that number. For any
-    other label it is None.
+    This applies to labels that a spreadsheet stores as numbers: numbers, dates, durations and booleans. For the label
+    2.5 it gives ("ISNUMBER(A2)*(N(A2)={})", 2.5). For any other kind of label the result is None.
     """
     if isinstance(meaning, datetime) and meaning.tzinfo is None:
         meaning = meaning - _DAY_ZERO_OF_SPREADSHEETS
@@ -156,10 +164,10 @@ def _as_stored_number(meaning: object, cell: str) -> tuple[str, float] | None:
 
 
 def constants_by_label(groups: Grouping) -> tuple[list[Label], list[list[float]]]:
-    """Return the labels, and for each varying constant its value for every label followed by its pooled value.
+    """Return the group labels, and a list of values for each constant that differs between groups.
 
-    That last value is NaN if the groups have no pooled constants.
-    The labels are all numbers, all booleans or all text, since most languages cannot mix those in one array.
+    Each list has one value for each label. It ends with the value for a typical group, or NaN if the model has none.
+    The labels are made all numbers, all booleans or all text, since most languages cannot mix those in one array.
     """
     labels = list(groups.labels.known)
     if labels == ["False", "True"]:

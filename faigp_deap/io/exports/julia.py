@@ -27,9 +27,10 @@ _RESERVED = """
     import in isa let local macro module quote return struct true try using where while ccall Float64 argmax get
     softmax string haskey predict_proba CLASSES
 """
-# The special functions that the C library inside Julia has. Calling it spares the user a package.
+# These special functions are called in the C math library that ships with Julia, so that the user needs no package.
+# Each name maps to the name in C.
 _IN_LIBM = {"erf": "erf", "erfc": "erfc", "gamma": "tgamma", "j0": "j0", "j1": "j1", "y0": "y0", "y1": "y1"}
-# Of the further functions that SymPy can write, these are in Julia's Base. Its others would need a package.
+# SymPy's Julia printer is used only for these functions, which are in Julia's Base. Others would need a package.
 _IN_BASE = ("sec", "csc", "cot", "asec", "acsc", "acot", "sech", "csch", "coth", "asech", "acsch", "acoth")
 _CLASSES = """const CLASSES = [{labels}]
 

@@ -13,7 +13,7 @@ def to_latex(model: ExportedModel) -> str:
 
 
 def latex_displays(model: ExportedModel, any_script: bool = False) -> list[str]:
-    """Return a display for each formula, or a single aligned display for a system of differential equations.
+    """Return one LaTeX equation for each formula, or a single aligned block for a system of differential equations.
 
     With `any_script`, letters that pdflatex lacks are kept as they are, which suits a notebook.
     """

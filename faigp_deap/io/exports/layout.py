@@ -17,7 +17,9 @@ from ...grammar.written.expression import Column, Expression, walk
 from ...grammar.written.formula import Formula
 from .writers import CodeWriter
 
-_LONGEST_IDENTIFIER = 50  # In characters. MATLAB reads only the first 63, and a clash adds underscores to a name.
+# The most characters in an exported variable's name. MATLAB reads only the first 63, and room is left for the
+# underscores that are appended to make names distinct.
+_LONGEST_IDENTIFIER = 50
 
 
 class Lookup(NamedTuple):
@@ -38,17 +40,17 @@ class Function(NamedTuple):
 
     @property
     def expression(self) -> Expression:
-        """The tree to write. Its `constants` are further columns, after those of the table."""
+        """The formula's expression tree, in which named constants are extra columns after the table's own."""
         return self.formula.named.expression
 
     @property
     def constants(self) -> tuple[str, ...]:
-        """The constants that the code calls by name: those that vary by group, and then the user's shared ones."""
+        """The names of the constants that become variables in the code. Those that differ by group come first."""
         return self.formula.named.names[len(self.formula.names) :]
 
     @property
     def groupings(self) -> list[Grouping]:
-        """The constants' values in each group of rows, as one Grouping for each label column on which any depend."""
+        """The formula's Groupings (constants by group of rows), without those in which no constant differs by group."""
         return [grouping for grouping in self.formula.groupings if grouping.varying]
 
     def lookups(self, identifiers: Sequence[str]) -> list[Lookup]:
@@ -82,7 +84,7 @@ class Function(NamedTuple):
 
 
 def functions_of(model: ExportedModel, single: str = "predict") -> list[Function]:
-    """Name a function for each formula. `single` is the name that the formula of a model of one output gets."""
+    """Return a named Function for each of the model's formulas. A model with one output uses the name `single`."""
     if model.kind == "formula":
         names = [single]
     elif model.kind == "classes":
@@ -198,7 +200,7 @@ def named_bodies(
 
 
 def words_in_use(functions: Sequence[Function], writer: CodeWriter) -> set[str]:
-    """Find the names of the functions that the code defines or calls, which no variable may hide."""
+    """Collect the names of the functions that the exported code defines or calls, so that no variable shadows one."""
     for function in functions:
         writer.names = ["x"] * len(function.formula.named.names)
         writer.write(function.expression)

@@ -151,7 +151,8 @@ def _definition(body: Body, arguments: Sequence[str]) -> str:
     function = body.function
     lines = [f"function value = {function.name}({', '.join(arguments)})"]
     lines += [f"  % {line}" for line in description(function, arguments)]
-    # Arithmetic on an integer type would round every step. A row beside a column would expand into a matrix.
+    # Each input is converted to a column of doubles. MATLAB rounds after every operation on an integer type, and would
+    # broadcast a row vector and a column vector into a matrix.
     lines += [f"  {arguments[index]} = double({arguments[index]}(:));" for index in function.read_columns]
     lines += [f"  {name} = {value!r};" for name, value in function.shared(body.constants)]
     for groups, names, _ in function.lookups(body.constants):
@@ -161,7 +162,7 @@ def _definition(body: Body, arguments: Sequence[str]) -> str:
 
 
 def _lookup(groups: Grouping, names: Sequence[str], column: str) -> list[str]:
-    """Write the lines after which `names` hold the varying constants for the labels in `column`."""
+    """Write MATLAB that sets the variables `names` to each row's group constants, by its label in `column`."""
     labels, constants = constants_by_label(groups)
     wanted = f"cellstr({column})" if isinstance(labels[0], str) else column
     lines = ["  % A label that is not listed gets the last constants, which are the pooled ones."] * groups.has_pooled

@@ -126,7 +126,7 @@ def _definition(body: Body, arguments: Sequence[str]) -> str:
 
 
 def _lookup(groups: Grouping, names: Sequence[str], column: str) -> list[str]:
-    """Write the lines after which `names` hold the varying constants for the labels in `column`."""
+    """Write R that sets the variables `names` to each row's group constants, by its label in `column`."""
     labels, constants = constants_by_label(groups)
     wanted = f"as.character({column})" if isinstance(labels[0], str) else column
     lines = ["  # A label that is not listed gets the last constants, which are the pooled ones."] * groups.has_pooled

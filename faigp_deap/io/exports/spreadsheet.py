@@ -18,8 +18,8 @@ from ...grammar.written.formula import Formula
 from .groups import spreadsheet_lookups
 from .writers import ELEMENTARY, INVERSES, CodeWriter, comparisons
 
-# With an argument up to this size, an exponential stays finite even when it is raised to the 16th power. An error in
-# the cell then has some other cause than overflow, and has to stay visible.
+# An exported cell treats an error as an overflow of exp(u) only if u is above this. Up to here even exp(u)^16 is
+# finite, so the error has some other cause and must stay visible.
 _HARMLESS_EXPONENT = 44
 # The limits of a function as its argument goes to minus infinity and to plus infinity, or None for an infinite one.
 _LIMITS = {"exp": (0, None), "tanh": (-1, 1), "atan": (-math.pi / 2, math.pi / 2)}
@@ -65,12 +65,16 @@ class SpreadsheetWriter(CodeWriter):
         exponents = [exponent for factor in below for exponent in _exponents(factor)]
         if not exponents:
             return super().fraction(coefficient, factors)
-        # The limit is written as 0 times the numerator, so that an error in the numerator itself still shows.
+        # If the denominator overflows, the fraction tends to 0. That is written as 0 times the numerator, so that an
+        # error in the numerator itself still shows.
         limit = f"0*{super().fraction(1.0, tuple(above))}" if above else "0"
         return "-" * (coefficient < 0) + self._or_limit(super().fraction(abs(coefficient), factors), exponents, limit)
 
     def call(self, call: Call) -> str:
-        """Write a call, with its limit for the case that an exponential in its argument overflows."""
+        """Write a function call that falls back on its limit if an exponential in its argument overflows.
+
+        For example, tanh(exp(1000)) gives 1 and not a spreadsheet error.
+        """
         text = super().call(call)
         argument = call.argument
         for term in argument.terms if isinstance(argument, Sum) else (argument,):

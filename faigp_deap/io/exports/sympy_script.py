@@ -1,4 +1,4 @@
-"""A model as a Python script that builds its formulas in SymPy, and a SymPy expression as text that reads back."""
+"""Exports a model as a Python script that builds its formulas in SymPy, and prints SymPy expressions losslessly."""
 
 from __future__ import annotations
 

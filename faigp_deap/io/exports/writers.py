@@ -1,4 +1,4 @@
-"""Writes an expression as code. The operations come in the order that `predict` takes them, so both round alike."""
+"""Writes an expression as source code, with its operations in the same order as `predict`, so both round alike."""
 
 from __future__ import annotations
 
@@ -45,7 +45,9 @@ class CodeWriter:
     to_the_power: ClassVar[str] = "^"
     nan: ClassVar[str] = "NaN"
     infinity: ClassVar[str] = "Inf"
-    longest: ClassVar[int] = 1_000_000  # In characters. Nested functions that repeat an argument grow exponentially.
+    # The most characters that an exported formula may have. The code for some functions repeats their argument, so
+    # nesting them makes the text grow exponentially.
+    longest: ClassVar[int] = 1_000_000
 
     def __init__(self, names: Sequence[str] = ()) -> None:
         self.names = names

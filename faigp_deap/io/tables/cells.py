@@ -106,8 +106,8 @@ def find_decimal(cells: Iterable[tuple[int, str]], delimiter: str | None) -> str
             continue
         if point is None or comma is None:
             votes["," if point is None else "."] += 1
-        # This cell is a number under both marks. 1.234 counts as ambiguous only in a file with semicolons, since those
-        # go with decimal commas. 1,234 counts as ambiguous unless the file is comma-separated.
+        # This cell is a number with either decimal mark. 1.234 is ambiguous only in a semicolon-separated file, since
+        # such files usually have decimal commas. 1,234 is ambiguous in any file that is not comma-separated.
         elif doubt is None and (delimiter != "," if "," in cell else delimiter == ";"):
             doubt = f"line {line}: {quoted(cell)} may mean {point:g} or {comma:g}"
     if doubt and not any(votes.values()):

@@ -36,9 +36,12 @@ _BLOCK_CHARACTERS = 2**20  # read at a time when the lines are counted
 # versions are always exact, and deprecate that option.
 _PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
-_SAMPLED_CELLS = 50  # enough to tell a column of dates from one of labels
-_MOST_DISTINCT_WORDS = 500  # kept for each column; text with more distinct values is not suggested as groups
-_ROWS_FOR_A_LABEL = 3  # Text is suggested as groups if each distinct value has at least this many rows on average.
+_SAMPLED_CELLS = 50  # This many cells of a column are checked to decide whether it holds dates or times.
+# The most distinct non-numeric values that are remembered for a column. A column that reaches this limit is not
+# suggested to the user as a column of group labels.
+_MOST_DISTINCT_WORDS = 500
+# A text column is suggested to the user as group labels only if its values occur at least this often on average.
+_ROWS_FOR_A_LABEL = 3
 _COMMON_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "#N/A"]
 _IDENTIFIER = re.compile(r"0\d+|\d{16,}|\d+[dD]\d+|\d+E\d+")
 
@@ -55,8 +58,9 @@ class Column:
     values: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     words: int = 0
     distinct_words: set[str] = field(default_factory=set)  # at most _MOST_DISTINCT_WORDS of them
-    other_decimals: int = 0  # how many of the words would be numbers under the other decimal mark
-    first_words: list[tuple[int, str]] = field(default_factory=list)  # the first few words, each with its line number
+    other_decimals: int = 0  # how many non-numeric cells would be numbers with the other decimal mark, as 1,5 would
+    # The line number and the text of the first few cells that are neither numbers nor missing.
+    first_words: list[tuple[int, str]] = field(default_factory=list)
     # The line, text and value of the first number whose spelling deserves a note, such as (1.5) or 1,234.5.
     first_unusual: tuple[int, str, float] | None = None
     first_uncalculated: int | None = None  # The line of a workbook's formula that has no result.
@@ -89,10 +93,10 @@ class Column:
         return is_text and 1 < len(self.distinct_words) <= min(self.words / _ROWS_FOR_A_LABEL, _MOST_DISTINCT_WORDS - 1)
 
     def labels(self) -> pd.Series:
-        """Give each row's group label as text, or a missing value.
+        """Return the column's cells as text labels for groups of rows, with a missing value where a row has no label.
 
-        In a column with any non-numeric text, only the usual markers such as "" and "NA" are missing, so "none" and "-"
-        are labels. In a column of numbers, each label keeps its spelling but gets a decimal point.
+        If the column has non-numeric text, only the common markers such as "" and "NA" count as missing, so "none" and
+        "-" are labels. If it has only numbers, they keep their spelling, except that a decimal comma becomes a point.
         """
         cells = pd.Series(self.label_cells, dtype=object).map(str)
         if self.words:

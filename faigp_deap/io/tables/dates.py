@@ -83,7 +83,7 @@ def _durations(matches: dict[int, re.Match[str]]) -> pd.Series:
 def _dates(
     name: str, matches: dict[int, re.Match[str]], order: str | None, notes: list[str], refusal: Refusal
 ) -> pd.Series:
-    """Read the cells as datetimes. The day is worked out here wherever pandas would have to guess it."""
+    """Convert the matched cells to datetimes. Ambiguous dates such as 03/02/2024 are resolved here, not by pandas."""
     has_zone = bool(next(iter(matches.values()))["zone"])
     for row, match in matches.items():
         if bool(match["zone"]) != has_zone:

@@ -18,7 +18,8 @@ _SEP_LINE = re.compile(r'"?sep=([^\w"])"?[,;\t ]*', re.IGNORECASE)
 _COMMENT = re.compile(r" *(#+|%+|//+|!+) *")
 _RULING = re.compile(r"```\w*|[#\s|+:]*[-=_*~]{3}[-=_*~\s|+:]*")
 _TOKEN = re.compile(r'"([^"]*)"(?![^ \t])|([^ \t]+)')
-_VOTING_LINES = 25  # The delimiter is chosen from this many lines, which is enough to outvote a footer.
+# The delimiter is chosen by a vote among this many lines, so that a few footer lines cannot decide it.
+_VOTING_LINES = 25
 
 
 def named_delimiter(name: str) -> str:
@@ -29,7 +30,7 @@ def named_delimiter(name: str) -> str:
 
 
 def comment_marker(text: str) -> str:
-    """Give the sign that starts a comment line, with its spaces, or "" for any other line, such as #N/A."""
+    """Return the prefix of a comment line, such as "# ", or "" if the line is no comment. #N/A is not a comment."""
     match = _COMMENT.match(text)
     return match[0] if match and not text.lstrip().startswith(SPREADSHEET_ERRORS) else ""
 
@@ -120,10 +121,11 @@ def _ends_in_comma(cell: str) -> bool:
 
 
 def _aligned_with_tabs(lines: list[str]) -> bool:
-    """Tell whether tabs merely align the columns, so that any run of white space is one delimiter.
+    """Tell whether tabs only pad the columns, so that any run of white space should count as one delimiter.
 
-    Splitting at white space must give every line the same number of cells. Besides, either it turns all cells into
-    numbers where splitting at tabs does not, or the lines have different numbers of tabs with some doubled.
+    Splitting at white space must give every line the same number of cells. If splitting at tabs leaves non-numeric
+    cells, splitting at white space must leave none. Otherwise, the lines must differ in their number of tabs, and some
+    line must have two tabs in a row.
     """
     by_space = [split(text, WHITESPACE) for text in lines]
     if len(set(map(len, by_space))) > 1 or len(by_space[0]) > limits.MAX_COLUMNS:

@@ -13,7 +13,7 @@ from .wording import listed, quoted
 
 
 class Series(NamedTuple):
-    """The complete rows of a file. `times`, `states` and `inputs` have one entry for each trajectory."""
+    """A file's time series without its incomplete rows. `times`, `states` and `inputs` have an entry per trajectory."""
 
     times: list[pd.Series]
     states: list[pd.DataFrame]

@@ -30,7 +30,7 @@ class Shape:
 
 
 def names_in(row: Row, shape: Shape) -> list[str] | None:
-    """Read a row as the header: give the column names, or None if the row does not have about one for each column."""
+    """Return the column names if this row can be the table's header, or None if it does not fit the columns."""
     if shape.delimiter == WHITESPACE:
         return _aligned_names(row, shape)
     names = list(row.cells)
@@ -58,8 +58,8 @@ def _aligned_names(row: Row, shape: Shape) -> list[str] | None:
         ):
             if len(names) == shape.width:
                 return names
-    # The header may have no name for a first column of row labels. A column that counts up could also be data, so the
-    # header must look like R's, with quotation marks, or like pandas', with an indent.
+    # R and pandas write no name above a first column of row labels, so their header is one name short. Since a column
+    # 1, 2, 3, ... could also be data, a short header is accepted only if it is quoted (R) or indented (pandas).
     if _lacks_label_name(row, shape) and row.text.startswith(('"', "  ")):
         return ["", *row.cells]
     return None

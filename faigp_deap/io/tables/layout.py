@@ -12,8 +12,10 @@ from .headers import Shape, looks_like_units, names_in, units_in
 from .wording import counted, listed
 
 _ROWS_OF_A_TABLE = 3  # A shorter run of rows with numbers is more likely part of a preamble or a footer.
-_SHAPE_ROWS = 200  # The width and the numeric columns of a block of rows are judged from this many of its last rows.
-_SAMPLED_ROWS = 20  # Whether a block is a table at all is judged from this many of its last rows.
+# A table's width and its numeric columns are inferred from at most this many rows, taken from its end.
+_SHAPE_ROWS = 200
+# To decide whether a run of consecutive rows is a table or a preamble, this many of its last rows are checked.
+_SAMPLED_ROWS = 20
 
 
 class NoNumbersError(ValueError):
@@ -150,8 +152,8 @@ def _find_shape(rows: list[Row], delimiter: str | None, first_block: bool = Fals
     counts_up = all(label.isdecimal() and len(label) < 12 for label in labels) and all(
         int(after) == int(before) + 1 for before, after in zip(labels, labels[1:])
     )
-    # In a comma-separated file, 1,5 and 2,7 may be decimal numbers and not a row count with a value. A count is
-    # therefore trusted there only if it is quoted.
+    # In a comma-separated file, the lines 1,5 and 2,7 could be numbers with decimal commas, and not a row number
+    # followed by a value. So the first column counts as row numbers there only if it is quoted.
     is_count = counts_up and (delimiter != "," or block[0].text.startswith('"'))
     return Shape(delimiter, width, tuple(numeric), is_count or 0 not in numeric)
 
@@ -175,8 +177,8 @@ def _find_start(rows: list[Row], shape: Shape) -> int:
 
     filled = [index for index, row in enumerate(rows) if _has_numbers(row)]
     start = next((index for index in filled if is_data(rows[index])), filled[0])
-    # The first clean row has been found. The data may start earlier, with rows that have gaps or stray words, so the
-    # rows above it are examined from the bottom up.
+    # `start` is now the first row that is clearly data. Rows just above it may be data too, with missing values or
+    # stray text, so they are checked from the bottom up.
     for index in reversed(range(start)):
         row = rows[index]
         if row.marker:

@@ -34,7 +34,8 @@ class Options:
     header_line: int | None
     date_order: str | None
     labels: tuple[str, ...] = ()  # The names of the columns of labels, whose text is kept even if it spells numbers.
-    targets: tuple[str, ...] = ()  # The names of the targets, whose text is kept if it holds words, as classes do.
+    # The names of the target columns. Their text is kept if it is not numeric, since it may be class labels.
+    targets: tuple[str, ...] = ()
 
 
 def load_columns(source: str | os.PathLike[str], options: Options) -> Contents:
@@ -73,10 +74,10 @@ def _decimal(layout: Layout, options: Options) -> str:
 
 
 def _places(layout: Layout, names: Sequence[str]) -> list[int]:
-    """Find the indices of the named columns, before the columns have their final names.
+    """Find the indices of the columns whose headers match `names`.
 
-    A name that is not in the header may be one that an unnamed column gets later, such as col2. Its index is not known
-    yet, so the indices of all columns are returned.
+    If some name matches no header, the indices of all columns are returned. Such a name may be one that is generated
+    later for an unnamed column, such as col2, so any column could be meant.
     """
     matches = [matching_names(name, layout.names) for name in names]
     if not all(matches):

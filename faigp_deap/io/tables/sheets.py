@@ -52,7 +52,8 @@ def read_markup(sheet_xml: IO[bytes], is_awaiting: bool) -> Markup:
 
     markup = Markup()
     line = 0
-    # For each column, this lists the rows whose formulas give 0. It holds None once a real result has been seen.
+    # This maps a column to the rows in which a formula's stored result is 0, which may only be a placeholder. The entry
+    # becomes None once the column is known to hold calculated results.
     results: dict[int, list[int] | None] = {}
     for _, element in iterparse(sheet_xml):
         tag = _tag(element)

@@ -234,7 +234,10 @@ def _default_target(columns: list[Column], taken: list[Column | None], notes: li
 
 
 def left_out_notes(columns: list[Column], flag: str = "--features") -> list[str]:
-    """Say which columns were not used. `flag` is the one by which the running command could use a column of dates."""
+    """Write notes for the user on why these columns were left out.
+
+    The note on a column of dates suggests the command-line option `flag` as the way to use that column.
+    """
     kinds: dict[str, list[str]] = {}
     notes = []
     for column in columns:
@@ -271,7 +274,7 @@ def check_columns(
     """Raise a ValueError if a column is used twice, or holds a cell that cannot be read.
 
     The columns in `texts` are labels, and may hold any text. Unusual spellings of numbers are appended to `notes`.
-    `flags` are the options by which the running command chooses columns, for the error to suggest.
+    `flags` names the command-line options that the error suggests for choosing other columns.
     """
     seen = set()
     for column in used:
@@ -303,7 +306,7 @@ def check_columns(
 
 
 def _further_words(columns: list[Column], first: tuple[int, str]) -> str:
-    """Word the end of an error on the non-numeric cell `first`, listing the other such cells with their lines.
+    """List the non-numeric cells other than `first`, with their line numbers, as text to append to an error.
 
     The user can then correct them all in one edit. The result is empty if there are no others.
     """
@@ -331,8 +334,8 @@ def _series(
 def _ends_in_totals(columns: list[Column]) -> bool:
     """Tell whether the last row is a row of totals, which a fit would take for an outlier.
 
-    It is if, in every numeric column, the last value is the sum of those above it, and no column of dates ends in a
-    date. A very short table never counts as having one.
+    In such a row, every numeric value is the sum of the values above it, and a column of dates holds no date. The
+    result is always False for a very short table.
     """
 
     def ends_in_total(column: Column) -> bool:

@@ -74,7 +74,7 @@ class Sheet:
 
     def _rows(self) -> Iterator[Row]:
         markup = self.markup
-        merged: dict[Merge, str] = {}  # The blocks that reach the current row, with their contents.
+        merged: dict[Merge, str] = {}  # The merged cells that extend down into the current row, with their text.
         for line, cells in _cells(self._sheet):
             if line > limits.MAX_SHEET_ROWS:
                 raise ValueError(f"the sheet is over the limit of {limits.MAX_SHEET_ROWS:,} rows")

@@ -15,9 +15,10 @@ _SECONDS_IN_A_DAY = 86_400
 # A cell in a clock format such as h:mm is read as a duration if its value is below this many days. Otherwise it is read
 # as a date, of which the spreadsheet shows only the time.
 _LONGEST_CLOCK_DAYS = 366
-# Spreadsheets store 15 significant digits. That fixes a present-day date to 10 microseconds, and a duration to
-# 14 digits of its seconds.
+# A date's seconds are rounded to this many decimals. A spreadsheet stores a date as a number of days with 15
+# significant digits, which resolves about 10 microseconds.
 _DECIMALS_OF_A_DATES_SECONDS = 5
+# A duration's seconds are rounded to this many significant digits, one fewer than a spreadsheet stores.
 _DIGITS_OF_A_DURATION = 14
 # Excel numbers its days as if 29 February 1900 had existed, as day 60. Earlier days need one day added.
 _FALSE_LEAP_DAY = 60
