@@ -7,6 +7,9 @@ from scipy.special import log_ndtr
 from target_support import BARE
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, Loss, fit_formula, load
+from faigp_deap.api.plugins import make_registry
+from faigp_deap.api.problems import make_task
+from faigp_deap.task.diagnostics import missed_baseline, smallest_rows
 
 X = np.linspace(1, 5, 200)
 NOISE = np.random.default_rng(0).normal(0, 1, 200)
@@ -107,6 +110,15 @@ def test_a_dilution_series_keeps_its_blank(seed):
     conc = np.append(0, 8000 / 2.0 ** np.arange(14))
     y = (35 + 6e5 * conc / (conc + 4e4)) * np.exp(np.random.default_rng(seed).normal(0, 0.12, 15))
     assert FaiGPRegressor(**ONE_ISLAND).fit({"conc": conc}, y).predict({"conc": [0]}) == pytest.approx([35], rel=0.3)
+
+
+def test_a_tail_a_little_above_a_decay_is_not_taken_for_a_baseline():
+    x = np.arange(12.0)
+    y = 200 * np.exp(-0.6 * x)
+    task = make_task(x[:, None], y, np.ones(12), ["x"], DefaultPreset(), make_registry(()), 0)
+    low_throughout, without_offset = 0.7 * task.y, task.y - 0.25
+    counts = missed_baseline(task, smallest_rows(task), np.array([low_throughout, without_offset]))
+    assert counts.tolist() == [0, 4]
 
 
 def test_zeros_with_a_stray_reading_and_then_a_plateau_give_a_step():

@@ -66,10 +66,10 @@ def _binned(individuals: Sequence[Individual], task: Task) -> Bins:
 
 
 def _ceilings(best: dict[int, float]) -> Array:
-    """Return, for each whole complexity, the error that a formula of that complexity must stay below to survive.
+    """Return, for each integer complexity, the error that a formula of that complexity must stay below to survive.
 
-    `best` maps each complexity in the population to its lowest error. A formula must beat every formula that is simpler
-    by at least `HEAD_START_IN_BINS`.
+    `best` maps each complexity in the population to its lowest error. A formula of complexity c must have a lower error
+    than every formula whose complexity is at most c - `HEAD_START_IN_BINS`.
     """
     errors = np.full(_BINS + HEAD_START_IN_BINS, np.inf)
     errors[[key + HEAD_START_IN_BINS for key in best]] = list(best.values())

@@ -175,10 +175,9 @@ class Criterion:
         return units_penalty(self.task, tapes, self._column_penalty)
 
     def missed_baseline(self, noise: NoiseChoice, predictions: Array) -> Indices:
-        """Count, for each formula, the smallest targets that it clearly underpredicts.
+        """Count, for each formula, the smallest targets that it underpredicts for lack of a constant offset.
 
-        Counting starts at the smallest target and stops at the first that is not underpredicted. A count of 1 is
-        reported as 0. All counts are 0 unless the target is positive and spans orders of magnitude.
+        All counts are 0 unless the target is positive and spans orders of magnitude.
         """
         return diagnostics.missed_baseline(self.under(noise), self._rows_under(noise).smallest, predictions)
 

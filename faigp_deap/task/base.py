@@ -168,7 +168,7 @@ class Task(ABC):
     @property
     @abstractmethod
     def null_program(self) -> Program:
-        """The answer when there is nothing to explain, or nothing to explain it with."""
+        """The constant formula, which is the answer if the target never varies or no column does."""
 
     @property
     @abstractmethod

@@ -26,6 +26,9 @@ _DECADES = 100
 _SMALLEST_ROWS = 8
 # A prediction counts as clearly too low if it is below the target by more than this fraction.
 _CLEARLY_SHORT = 0.1
+# A baseline makes up most of the smallest target. So a formula that predicts at least this fraction of that target does
+# not lack one, although the tail of a decay may lie somewhat above it.
+_WITH_ITS_BASELINE = 0.5
 _ROWS_FOR_FIRST_NOISE = 200
 # Proportional noise is the first guess if its error is below this fraction of the error under constant noise.
 _CLEARLY_PROPORTIONAL = 0.8
@@ -105,13 +108,14 @@ def missed_baseline(task: Task, rows: Indices, predictions: Array) -> Indices:
     """Count, for each formula, the smallest targets that it clearly underpredicts.
 
     `rows` lists the rows of the smallest targets in rising order. Counting stops at the first that is not
-    underpredicted, and a count of 1 is reported as 0.
+    underpredicted. The result is 0 if the count is 1, or if the formula accounts for most of the smallest target.
 
     A high count suggests that the formula lacks a constant offset, such as an instrument's background reading.
     """
     is_short = predictions[:, rows] < (1 - _CLEARLY_SHORT) * task.y[rows]
     counts = np.cumprod(is_short, axis=1).sum(axis=1)
-    return counts * (counts > 1)
+    has_baseline = (predictions[:, rows[:1]] >= _WITH_ITS_BASELINE * task.y[rows[:1]]).any(axis=1)
+    return np.where(has_baseline | (counts == 1), 0, counts)
 
 
 def row_errors(task: Task, program: Program) -> Array:

@@ -306,7 +306,8 @@ class TableTask(Task):
         return program
 
     def comparable_errors(self, fits: Fits) -> Array:
-        # Only the kernels' quick fits under proportional noise give mean squares in place of the errors.
+        # Under proportional noise the compiled solver reports a plain mean square, which is not on the likelihood's
+        # scale. So the errors are worked out again from its predictions.
         if self.noise_model.is_biased and not self.space.needs_mixed_solver:
             return np.maximum(measured(self.noise_model, fits).errors, self.exact_error)
         return fits.errors

@@ -118,10 +118,10 @@ class DynamicalSystem:
 
         Args:
             start: The states at the first time, in order or by name.
-            t: The times, either rising or falling. After a fit on dates or durations they may be such, or else numbers
-                in the unit and from the origin that `notes_` gives.
-            inputs: A function of the time as a number, or a table with a row for each time. The time itself need not
-                be given.
+            t: The times, either rising or falling. If the system was fitted to dates or durations, pass the same
+                kind, or numbers in the unit and from the origin that `notes_` gives.
+            inputs: A function of the time as a number, or a table with a row for each time. If the time itself is
+                one of the system's inputs, it is taken from `t`.
 
         Returns:
             A row of states for each time. After a blow-up the rows are NaN, with a warning.

@@ -43,7 +43,7 @@ _MOST_BESIDE = 3
 # The forward selection in `rates_around_curves` keeps this many subsets of terms at each step. That is few, because it
 # runs once for each nonlinear term.
 _NARROW_BEAM = 8
-# Terms that combine a function with a second column are offered only among at most this many columns.
+# Terms that combine a function with a second column are offered only if there are at most this many columns.
 _FEW_COLUMNS = 4
 # These functions are offered with specially chosen arguments, such as exp(-x), or log(x) only for a positive x. Every
 # other function is simply applied to each column.

@@ -258,7 +258,7 @@ class Library:
         return values, costs, builders
 
     def _products(self) -> RawTerms:
-        """Draw products of a cheap function with a cheap function or monomial."""
+        """Draw products of a function with a function or monomial, preferring factors of low complexity."""
         left = self.functions
         right = joined(self.monomials.raw(), left.raw())
         pairs = []
