@@ -102,7 +102,7 @@ def test_a_bessel_law_is_recovered_and_survives_saving(tmp_path):
     model = FaiGPRegressor(operators=[*CORE, operator], generations=20, random_state=1).fit(x, y)
     fresh = np.linspace(0, 20, 50)
     assert model.predict(fresh[:, None]) == pytest.approx(2.5 * j0(1.7 * fresh) + 0.3 * fresh, abs=1e-6)
-    assert model.sympy().has(sympy.besselj)
+    assert model.sympy().has(sympy.Function("bessel"))
     assert "bessel" in model.latex()
     model.save(tmp_path / "model.json")
     assert np.array_equal(load(tmp_path / "model.json", operators=[operator]).predict(x), model.predict(x))
