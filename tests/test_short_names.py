@@ -79,7 +79,9 @@ def test_the_command(save, capsys):
     path = save(X.assign(**{"pot (id)": list("ab") * 15, Y.name: Y}).to_csv(index=False))
     flags = "--target rate --group pot --template A*c*exp(-E/T) --constraint increasing:T --constraint range:T:1:4"
     assert main(["fit", str(path), *flags.split()]) == 0
-    assert "2.7*`c [g/L]`*exp(-1.3/`T (K)`)" in capsys.readouterr().out
+    headline, values = capsys.readouterr().out.splitlines()[:2]
+    assert headline == "rate (1/s) = A*`c [g/L]`*exp(-E/`T (K)`)"
+    assert values == "with A = 2.7, E = 1.3"
 
 
 def test_a_unit_in_the_header_is_not_told_again():
