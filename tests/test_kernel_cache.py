@@ -7,11 +7,12 @@ import subprocess
 import sys
 from importlib.util import resolve_name
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import faigp_deap
-from faigp_deap.numeric.compiled.kernel_cache import EMBEDDED_FILES
+from faigp_deap.numeric.compiled.kernel_cache import EMBEDDED_FILES, KernelCache
 
 ROOT = Path(faigp_deap.__file__).parent
 DECORATORS = {"entry_point", "inlined", "intrinsic", "kernel", "outlined", "reduction"}
@@ -27,7 +28,6 @@ def test_the_digest_covers_every_file_that_a_kernel_reads_from():
         package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         read = {each.id for node in filter(is_kernel, nodes) for each in ast.walk(node) if isinstance(each, ast.Name)}
-        needed |= {f"{package}.{path.stem}"} if read else set()
         for node in nodes:
             if isinstance(node, ast.ImportFrom) and node.level and read & {alias.name for alias in node.names}:
                 needed.add(resolve_name("." * node.level + node.module, package))
@@ -78,6 +78,16 @@ def test_renumbering_the_operators_replaces_the_kernels_of_other_files(installat
     assert installation.run() == "1 compiled"
     [after] = installation.beside_source.iterdir()
     assert after != before
+
+
+def test_an_edit_of_a_kernels_own_file_changes_the_name_of_its_machine_code(tmp_path):
+    source = tmp_path / "own.py"
+    codegen = SimpleNamespace(magic_tuple=tuple)
+    names = set()
+    for text in ("STEPS = 1", "STEPS = 2", "STEPS = 1"):
+        source.write_text(text)
+        names.add(KernelCache("own", source)._file_name((), codegen))
+    assert len(names) == 2
 
 
 @needs_limits

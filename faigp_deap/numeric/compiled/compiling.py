@@ -13,6 +13,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -86,7 +87,7 @@ class _EntryCompiler(compiler.Compiler):
 def entry_point(function: Callable[..., Any]) -> Any:
     """Make a kernel that Python can call, and whose machine code is kept on disk."""
     dispatcher: Any = numba.njit(fastmath=_FUSED, nogil=True, pipeline_class=_EntryCompiler, **_OPTIONS)(function)
-    dispatcher._cache = KernelCache(function.__name__)
+    dispatcher._cache = KernelCache(function.__name__, Path(inspect.getfile(function)))
     return dispatcher
 
 

@@ -24,7 +24,8 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.misc.appdirs import user_cache_dir
 
-# Every file whose code or constants end up in some kernel's machine code. A test keeps this list complete.
+# The files whose code or constants may end up in any kernel's machine code. A test keeps this list complete. An entry
+# point's own file need not be listed if no other kernel reads from it, and an edit of it then recompiles nothing else.
 EMBEDDED_FILES = (
     "grammar/operators.py",
     "numeric/compiled/cholesky.py",
@@ -48,7 +49,7 @@ def _digest(content: bytes) -> str:
 
 @cache
 def source_digest() -> str:
-    """Return a digest of all the source files that the kernels' machine code depends on."""
+    """Return a digest of the source files that all kernels' machine code depends on."""
     return _digest(b"".join((_PACKAGE / name).read_bytes() for name in EMBEDDED_FILES))
 
 
@@ -61,12 +62,14 @@ def cache_folders() -> list[Path]:
 class KernelCache(NullCache):
     """Loads and saves one entry point's machine code. A missing, damaged or unwritable file never stops a fit."""
 
-    def __init__(self, kernel_name: str) -> None:
+    def __init__(self, kernel_name: str, own_file: Path) -> None:
         self._kernel_name = kernel_name.strip("_")
+        self._own_file = own_file
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         build = str(signature), codegen.magic_tuple(), numba.__version__, llvmlite.__version__, sys.version
-        return f"{self._kernel_name}.{source_digest()}.{_digest(repr(build).encode())}.kernel"
+        own_digest = _digest(repr(build).encode() + self._own_file.read_bytes())
+        return f"{self._kernel_name}.{source_digest()}.{own_digest}.kernel"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the compiled kernel, or None if no folder has a sound copy."""

@@ -68,7 +68,7 @@ def empty_rows(count: int, length: int) -> Array:
 
 
 @intrinsic
-def _call(_: Any, address: Any, kind: Any, wants_slope: Any) -> Any:
+def call_address(_: Any, address: Any, kind: Any, wants_slope: Any) -> Any:
     """Call the C function at `address` with the two integers that follow."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -191,7 +191,7 @@ def _call_back(rows: Array, parents: Indices, node: int, wants_slopes: bool, inp
         for child in range(node):
             if parents[child] == node:
                 copy(work[UNIT, child], rows[child, COEFFICIENT], inputs.mailbox[_place(parents, child)])
-    _call(inputs.callback, np.int64(rows[node, KIND]), np.int64(wants_slopes))
+    call_address(inputs.callback, np.int64(rows[node, KIND]), np.int64(wants_slopes))
 
 
 @kernel
