@@ -66,6 +66,7 @@ nav:
       - own-model.md
       - inference.md
       - knowledge.md
+      - categories.md
       - targets.md
       - combinations.md
       - dynamics.md

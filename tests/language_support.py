@@ -51,8 +51,8 @@ class Case(NamedTuple):
 
     def coded_rows(self):
         """The rows as C and Fortran take them, where a label that is text stands as its position."""
-        known = next((list(each.groups.labels.known) for each in self.shown.formulas if each.groups), [])
-        positions = {label: float(position) for position, label in enumerate(known)}
+        holders = [each for formula in self.shown.formulas for each in (*formula.groupings, *formula.categories)]
+        positions = {label: float(place) for each in holders for place, label in enumerate(each.labels.known)}
         return [[positions.get(each, -1.0) if isinstance(each, str) else each for each in row] for row in self.rows]
 
     def from_formulas(self, values):
@@ -119,7 +119,7 @@ def run_spreadsheet(cases, folder):
     book.save(folder / "book.xlsx")
     sheets = openpyxl.load_workbook(recalculated(folder / "book.xlsx"), data_only=True).worksheets[1:]
     for case, sheet in zip(cases, sheets):
-        cells = [row[len(case.shown.columns) :] for row in sheet.values]
+        cells = [row[case.table.shape[1] :] for row in sheet.values]
         yield case.from_formulas([[np.nan if isinstance(each, str) else each for each in row] for row in cells])
 
 

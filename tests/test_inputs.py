@@ -47,7 +47,7 @@ def library(request):
         ((X, pd.to_timedelta([None, *Y[1:]], unit="s")), "'y' has a missing .*NaT"),
         ((pd.DataFrame({"x0": pd.array([None, *range(29)], dtype="Int64")}), Y), "X contains NaN"),
         ((pd.DataFrame(X, columns=["x0", "x0"]), Y), "the same name, 'x0'"),
-        ((pd.DataFrame({"x0": A, "who": "me"}), Y), "'who' holds neither numbers nor dates"),
+        ((pd.DataFrame({"x0": A, "who": [*A[1:], "me"]}), Y), "'who' holds neither numbers nor dates"),
     ],
 )
 def test_what_is_not_a_number_is_refused(fit, table, message):

@@ -109,7 +109,7 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
         Args:
             X: An array, a dictionary of columns, or a table of pandas, polars or pyarrow. Its labels name the formula's
                 variables, and those of an array are `x0`, `x1`, ... A column of dates, times or durations is counted in
-                a unit that the result states.
+                a unit that the result states. A column of text is a category, with an indicator for each level.
             y: The target, or a column for each of several outputs. The name of a Series is the target's.
             sample_weight: A weight for each row, such as 1/σ² for error bars σ.
             X_units: The columns' units, such as `"km/h"`, in order or by name. `"1"` is that of a pure number. Units

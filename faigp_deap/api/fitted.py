@@ -47,9 +47,10 @@ class FittedFormulas(BaseEstimator):
         """Make this result the estimator's fitted state, and set the attributes that scikit-learn expects."""
         first = model.equations[0]
         self._stored = model
-        self.n_features_in_ = len(first.names)
+        names = first.chosen.formula.table_names
+        self.n_features_in_ = len(names)
         if first.has_names:
-            self.feature_names_in_ = np.array(first.names, dtype=object)
+            self.feature_names_in_ = np.array(names, dtype=object)
         else:
             self.__dict__.pop("feature_names_in_", None)
         return self

@@ -18,9 +18,11 @@ from ..grammar.operators import CORE, Array, Operator
 from ..grammar.program import Program
 from ..grammar.written.consistency import units_of_holes
 from ..grammar.written.headers import headers_by_short_name, with_full_names
-from ..grammar.written.parser import called_names, free_names
+from ..grammar.written.parser import called_names, column_places, free_names
 from ..grammar.written.shorthand import SHORTHAND
 from ..grammar.written.template import Template
+from ..grammar.written.text import INDICATOR_NAME
+from ..io.tables.wording import listed
 from ..model_selection.models import first_curve
 from ..task.models import Model
 from ..task.noise.losses import ScaleFreeLoss
@@ -46,6 +48,7 @@ def with_shapes(
     for unknown in (each for each in wanted if isinstance(each, str) and each not in (*texts, *offers)):
         raise ValueError(f"unknown constraint {unknown!r}; on offer: {', '.join((*SPELLINGS, *offers))}")
     reserved = {space.group, *space.loss_columns, *(labels.column for labels in (by or {}).values())}
+    reserved |= {each.column for each in space.categories if not each.is_numeric}
     names = ["" if column in reserved else name for column, name in enumerate(space.names[:width])]
     own = [each for each in wanted if each not in texts]
     texts = [_with_full_name(each, names) for each in texts]
@@ -95,7 +98,13 @@ def _refuse_reading_labels(text: str, space: SearchSpace, by: Mapping[str, Label
     for column in (space.group, *(labels.column for labels in by.values())):
         if column is not None and space.names[column] in free_names(text):
             raise ValueError(f"{space.names[column]} holds the groups' labels, which a formula cannot read")
-    space.refuse_loss_columns(column for column in space.loss_columns if space.names[column] in free_names(text))
+    places = column_places(space.names)
+    space.refuse_reserved([places[name] for name in free_names(text) if name in places])
+    for name in filter(INDICATOR_NAME.fullmatch, free_names(text)):
+        if name not in places:
+            known = [space.names[column] for category in space.categories for column in category.indicators]
+            hint = f"those are {listed(known)}" if known else "a file's text column is one only if --features names it"
+            raise ValueError(f"{name} is no level of a category; {hint}")
 
 
 def with_template(

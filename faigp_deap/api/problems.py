@@ -10,6 +10,7 @@ from ..builtin.known_models import KNOWN_MODELS
 from ..builtin.losses import LOSSES
 from ..builtin.priors import resolve_prior
 from ..builtin.regularizers import with_length_limit
+from ..columns.categories import Category
 from ..columns.labels import Labels
 from ..columns.units import TableUnits
 from ..extension.components import Loss, Regularizer
@@ -67,6 +68,12 @@ def _columns_of_the_loss(loss: Loss, names: Sequence[str], group: int | None) ->
     return tuple(places)
 
 
+def _reserved(group: int | None, read: Sequence[int], categories: Sequence[Category]) -> list[int | None]:
+    """List the columns that are no variables of a search. `read` has those that the loss reads."""
+    unsearched = (each.indicators if each.column in read else each.unsearched for each in categories)
+    return [group, *read, *(column for columns in unsearched for column in columns)]
+
+
 def _searched_columns(box: Sequence[Interval], reserved: Sequence[int | None]) -> tuple[int, ...]:
     return tuple(index for index, (low, high) in enumerate(box) if low < high and index not in reserved)
 
@@ -86,8 +93,16 @@ def measured_task(
     weights = weights if loss.has_absolute_weights else weights / weights.mean()
     box = box_of(X)
     read = _columns_of_the_loss(loss, inputs.names, inputs.group)
-    columns = _searched_columns(box, (inputs.group, *read))
-    space = SearchSpace(tuple(operators), inputs.names, box, columns, group=inputs.group, loss_columns=read)
+    columns = _searched_columns(box, _reserved(inputs.group, read, inputs.categories))
+    space = SearchSpace(
+        tuple(operators),
+        inputs.names,
+        box,
+        columns,
+        group=inputs.group,
+        loss_columns=read,
+        categories=inputs.categories,
+    )
     covariates = space.covariates_in(X)
     if not noise_models:
         return TableTask.of(X, y, weights, space, loss, covariates=covariates)
@@ -110,6 +125,7 @@ def make_task(
     units: TableUnits | None = None,
     group: int | None = None,
     by: Mapping[str, Labels] | None = None,
+    categories: tuple[Category, ...] = (),
 ) -> TableTask:
     """Build the task of a search: resolve the preset's components, ask the prior, and lay out the search space.
 
@@ -135,7 +151,8 @@ def make_task(
         check_loss(loss, y[:_PRIOR_ROWS], weights[:_PRIOR_ROWS])
     box = box_of(X)
     read = _columns_of_the_loss(loss, names, group)
-    columns = _searched_columns(box, (group, *read))
+    reserved = _reserved(group, read, categories)
+    columns = _searched_columns(box, reserved)
     origins = _origins(box, units) if with_origins and preset._has_origins and preset.template is None else ()
     origins = tuple(each for each in origins if each.column not in read and not loss.takes_formula)
     limits = Limits(
@@ -144,7 +161,7 @@ def make_task(
     guesses = [preset.guesses] if isinstance(preset.guesses, str | Program) else preset.guesses
     weighed = prior_weights(
         prior,
-        X[:_PRIOR_ROWS] * np.array([column not in (group, *read) for column in range(len(names))]),
+        X[:_PRIOR_ROWS] * np.array([column not in reserved for column in range(len(names))]),
         y[:_PRIOR_ROWS],
         [operator.name for operator in operators],
     )
@@ -168,9 +185,10 @@ def make_task(
         units=units and Dimensions(units, origins, operators),
         group=group,
         loss_columns=read,
+        categories=categories,
     )
     for guess in space.guesses:
-        space.refuse_loss_columns(guess.variables())
+        space.refuse_reserved(guess.variables())
     table = with_centred_columns(X, origins), y, weights
     plain = TableTask.of(*table, space, loss, preset.proportional_noise, preset.outliers, space.covariates_in(X))
     shaped = with_shapes(plain, preset.constraints, registry, by)

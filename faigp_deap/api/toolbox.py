@@ -67,7 +67,17 @@ def make_toolbox(
     inputs = training_inputs(X, y, sample_weight)
     ensure_compiled()
     registry = make_registry(plugins)
-    task = make_task(inputs.X, inputs.y, inputs.weights, inputs.names, chosen, registry, 0, with_origins=False)
+    task = make_task(
+        inputs.X,
+        inputs.y,
+        inputs.weights,
+        inputs.names,
+        chosen,
+        registry,
+        0,
+        with_origins=False,
+        categories=inputs.categories,
+    )
     check_combination(features_of_a_loss(task.loss) | {"a toolbox": "make_toolbox"})
     if not task.space.columns:
         raise ValueError("every column is constant, so there is nothing to build a formula from")

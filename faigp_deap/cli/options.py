@@ -40,7 +40,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON."
 Plugins = Annotated[
     list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="A plugin file to run. Repeatable.")
 ]
-FEATURES_HELP = "The columns to explain it with. [default: the other numeric ones]"
+FEATURES_HELP = "The columns to explain it with; text is a category. [default: the other numeric ones]"
 SEED_HELP = "Fixes the result, unless --max-time ends the search."
 
 _reading = partial(typer.Option, rich_help_panel=READING)

@@ -46,7 +46,7 @@ def predict(
     """Print a model's predictions for a table's rows, as CSV."""
     import numpy as np
 
-    from ..io.labels import coded
+    from ..io.labels import coded, level_codes
     from ..io.tables import read_columns
     from ..io.times import counted
     from .predictions import column_to_solve_for, inverted_columns, predicted_columns
@@ -55,20 +55,24 @@ def predict(
     if stored.dynamics:
         raise ValueError("this model holds differential equations: load it in Python, and call its simulate")
     formula = stored.equations[0].chosen.formula
-    columns = sorted({index for result in stored.equations for index in result.chosen.formula.columns})
+    read = {index for result in stored.equations for index in result.chosen.formula.columns}
     if (interval and invert) or ((solve_for or within) and not invert):
         raise ValueError("--solve-for and --within go with --invert, and --interval goes without it")
     unknown = column_to_solve_for(stored, solve_for) if invert else None
-    columns = [index for index in columns if index != unknown]
+    columns = [index for index in formula.sources_of(read) if index != unknown]
     # With --invert, the target's column of measured values is read too, after the columns that the formula needs.
     names = [formula.names[index] for index in columns] + [stored.equations[0].target] * invert
     groupings = {each.labels.column: each for each in formula.groupings}
-    label_columns = [formula.names[index] for index in groupings]
+    categories = {each.column: each for each in formula.categories_among(read)}
+    label_columns = [formula.names[index] for index in (*groupings, *categories)]
     frame, notes = read_columns(file, names, labels=label_columns, **asdict(reading))
     for note in notes:
         say(note)
     X = np.zeros((len(frame), len(formula.names)), order="F")
     for name, index in zip(names, columns):
+        if category := categories.get(index):
+            category.put(X, level_codes(frame[name], category))
+            continue
         if grouping := groupings.get(index):
             X[:, index], warning = coded(frame[name], grouping.labels, grouping.has_pooled)
             if warning:

@@ -38,7 +38,7 @@ class ExportedModel:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The names of the columns, in order."""
+        """The names of the columns, in order. The indicators of any categories come last, and hold 0 or 1."""
         return self.formulas[0].names
 
 

@@ -11,6 +11,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
+from ..columns.categories import Category
 from ..columns.labels import UNSEEN, Label, Labels
 from ..columns.spelling import as_label, label_meaning, label_places
 from .tables.wording import listed, quoted
@@ -50,9 +51,7 @@ def coded(values: pd.Series, labels: Labels, has_pooled: bool = True) -> tuple[p
     which selects the constants of a typical group. If the model has none (`has_pooled` is false), they raise a
     ValueError instead.
     """
-    places, distinct = pd.factorize(values)
-    codes = label_places(list(distinct), list(labels.known))
-    unseen = [str(as_label(label)) for label, code in zip(distinct, codes) if code == UNSEEN]
+    codes, unseen = _codes(values, labels)
     if unseen and not has_pooled:
         raise ValueError(
             f"the model has no constants for {listed(unseen)} in {quoted(str(values.name))}: "
@@ -61,8 +60,27 @@ def coded(values: pd.Series, labels: Labels, has_pooled: bool = True) -> tuple[p
     warning = (
         f"the model has not seen {listed(unseen)} in {quoted(str(values.name))}, and uses the pooled constants there"
     )
+    return codes, warning if unseen else None
+
+
+def level_codes(values: pd.Series, category: Category) -> pd.Series:
+    """Replace each row's label by its index among a category's levels, or by NaN if the label is missing."""
+    codes, unseen = _codes(values, category.labels)
+    if unseen:
+        raise ValueError(
+            f"the model has not seen {listed(unseen)} in {quoted(str(values.name))}, so it cannot predict there: "
+            f"the levels are {listed([str(level) for level in category.labels.known])}"
+        )
+    return codes
+
+
+def _codes(values: pd.Series, labels: Labels) -> tuple[pd.Series, list[str]]:
+    """Give each row's index among `labels`, and the distinct values that are not among them."""
+    places, distinct = pd.factorize(values)
+    codes = label_places(list(distinct), list(labels.known))
+    unseen = [str(as_label(label)) for label, code in zip(distinct, codes) if code == UNSEEN]
     # pandas gives a missing value the place -1, which picks the NaN at the end.
-    return pd.Series(np.append(codes, np.nan)[places], name=values.name), warning if unseen else None
+    return pd.Series(np.append(codes, np.nan)[places], name=values.name), unseen
 
 
 def lookalike_notes(name: str, labels: Iterable[Label]) -> list[str]:

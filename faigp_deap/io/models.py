@@ -24,6 +24,7 @@ from .parameters import parameters_as_json, with_parameters
 from .results import Constant, Derived, Equation, FrontMember, Result
 from .search_record import search_as_json, search_from_json
 from .statistics import compared_from_json, record_as_json, statistics_from_json
+from .stored_categories import categories_as_json, categories_from_json
 from .stored_times import scale_as_json, scale_from_json
 from .stored_units import constant_units_as_json, constant_units_from_json, table_units_as_json, table_units_from_json
 from .systems import dynamics_as_json, dynamics_from_json
@@ -93,11 +94,12 @@ def write_model(path: str | os.PathLike[str], result: Result) -> None:
 def _version_for(equation: Equation) -> int:
     """Give the lowest version of the file format that can store an equation.
 
-    Version 4 is needed if a constant was fitted separately for each group of rows (`by=`), or if the noise is binomial
-    or follows a user's own likelihood.
+    Version 4 is needed if a constant was fitted separately for each group of rows (`by=`), if the table had
+    categories, or if the noise is binomial or follows a user's own likelihood.
     """
     has_separate_values = any(each.formula.form and each.formula.form.by for each in equation.front)
-    return VERSION if has_separate_values or equation.noise in ("binomial", "likelihood") else _USUAL_VERSION
+    has_labels = has_separate_values or equation.chosen.formula.categories
+    return VERSION if has_labels or equation.noise in ("binomial", "likelihood") else _USUAL_VERSION
 
 
 def _with_list(head: Mapping[str, Any], name: str, items: Iterable[str]) -> str:
@@ -123,6 +125,7 @@ def _equation_as_text(equation: Equation) -> str:
         **times_as_json(equation.chosen.formula),
         **table_units_as_json(equation.chosen.formula),
         "groups": labels_as_json(equation.chosen.formula),
+        **categories_as_json(equation.chosen.formula),
         "rows": equation.rows,
         "loss": equation.loss,
         "is_least_squares": equation.is_least_squares,
@@ -250,6 +253,7 @@ def _equation(document: dict[str, Any], find_operator: FindOperator) -> Equation
     front = []
     nodes = 0
     scales = _time_scales(document, names) | table_units_from_json(document, names)
+    scales["categories"] = categories_from_json(document, names)
     labels = labels_from_json(document, len(names))
     for record in records + rivals:
         member = with_parameters(_member(record, names, box, operators), record, operators)

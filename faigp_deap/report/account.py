@@ -12,6 +12,7 @@ from typing import NamedTuple
 from ..grammar.written.formula import Formula
 from ..grammar.written.text import Writer
 from ..io.results import Equation, FrontMember, Result
+from ..io.tables.wording import listed
 from .constants import constant_cells
 from .groups import group_line, group_rows
 from .mathml import LISTED_DIGITS
@@ -200,7 +201,18 @@ def _legend(equation: Equation) -> list[str]:
     formula = equation.chosen.formula
     units = ", ".join(f"{name} in {unit}" for name, unit in formula.measured(equation.target))
     times = [f"where {name} is in {scale}" for name, scale in formula.timed(equation.target)]
-    return times + group_line(equation.chosen) + [f"with {units}"] * bool(units)
+    return times + _category_lines(formula) + group_line(equation.chosen) + [f"with {units}"] * bool(units)
+
+
+def _category_lines(formula: Formula) -> list[str]:
+    """For each category that a formula reads, write a line that explains its indicators and lists its levels."""
+    lines = []
+    for category in formula.categories_among(formula.columns):
+        example = next(formula.names[column] for column in formula.columns if column in category.indicators)
+        levels = listed([str(level) for level in category.labels.known])
+        name = formula.names[category.column]
+        lines.append(f"where {example} is 1 at that level and 0 at the others; {name} has the levels {levels}")
+    return lines
 
 
 def _part_lines(equation: Equation) -> list[str]:
@@ -241,8 +253,8 @@ def classes_legend(result: Result) -> list[str]:
     """For a model of classes, return the one line that lists them and gives the accuracy. Other models have none."""
     if (classes := result.classes) is None:
         return []
-    listed = ", ".join(f"{label} ({share:.0%})" for label, share in zip(classes.labels, classes.shares))
-    line = f"The classes of {classes.target} are {listed}."
+    shares = ", ".join(f"{label} ({share:.0%})" for label, share in zip(classes.labels, classes.shares))
+    line = f"The classes of {classes.target} are {shares}."
     quality = classes.quality
     # The stored accuracy was measured for the formulas that were chosen at the time. Leave it out if the user has since
     # chosen other formulas.

@@ -76,7 +76,7 @@ def fit_and_residuals(equation: Equation, sample: Sample) -> list[Chart]:
         caption = ""
         if any(isinstance(each, Band) for each in curves):
             rivals = " and for rival formulas" * bool(equation.front[1:] or equation.rivals)
-            caption = f"{'Each 95%' if formula.groupings else 'The'} band allows for the constants' errors{rivals}."
+            caption = f"{'Each 95%' if sample.label_columns else 'The'} band allows for the constants' errors{rivals}."
     marks = _layered(curves, _observed(sample, across))
     if len(aside_y):
         marks.append(Dots(aside_x, aside_y, None, "black", "set aside", "cross"))
@@ -112,7 +112,7 @@ def _curves(equation: Equation, sample: Sample, column: int, grid: Array) -> lis
     formula = equation.chosen.formula
     rows = sample.along(column, grid)
     x = sample.placed(column, grid)
-    if not (formula.groupings and len(sample.columns(equation)) == 1 and (groups := sample.groups())):
+    if not (sample.label_columns and len(sample.columns(equation)) == 1 and (groups := sample.groups())):
         curve = Line(x, sample.heights(formula.predict(rows)))
         if not has_band(equation):
             return [curve]
@@ -199,7 +199,7 @@ def beyond(equation: Equation, sample: Sample, rivals: Mapping[str, FrontMember]
 
 def _beyond_along(equation: Equation, sample: Sample, column: int, rivals: Mapping[str, FrontMember]) -> Chart:
     is_slice = len(sample.columns(equation)) > 1
-    has_groups = bool(equation.chosen.formula.groupings)
+    has_groups = bool(sample.label_columns)
     grid = sample.grid(column, *_widened(sample, column), _SLICE_POINTS if is_slice else _POINTS_BEYOND)
     x = sample.axis(column, grid)
     rows = sample.along(column, grid)

@@ -113,7 +113,8 @@ def _was_fitted(equation: Equation) -> bool:
 def _search(equation: Equation) -> list[str]:
     groups = equation.chosen.formula.groups
     settings = equation.settings
-    columns = [name for column, name in enumerate(equation.names) if not (groups and column == groups.labels.column)]
+    names = equation.chosen.formula.table_names
+    columns = [name for column, name in enumerate(names) if not (groups and column == groups.labels.column)]
     has_curves = any(each.known_model for each in (*equation.front, *equation.rivals))
     return [
         f"A formula for {equation.target} in terms of {_listed(columns)} was sought from {_observations(equation)} by"
@@ -160,6 +161,8 @@ def _knowledge(equation: Equation) -> Iterable[str]:
         among = f"the {len(groups.labels.known):,} levels of {formula.names[groups.labels.column]}"
         found = f"{_listed(groups.varying)} did" if groups.varying else "none did"
         yield f"Constants could vary as random effects among {among}, and {found}."
+    if categories := [formula.names[each.column] for each in formula.categories]:
+        yield f"The levels of {_listed(categories)} were offered as indicator variables, written in square brackets."
     yield from _parameters(equation.chosen)
 
 

@@ -61,20 +61,28 @@ class Sample:
         self.sigma = None if points.sigma is None else points.sigma[rows]
         self.outliers = Points(points.X[aside], points.y[aside])
         self.typical = np.median(self.X, axis=0)
-        self.label_columns = [groups.labels.column for groups in self._formula.groupings]
+        self._categories = self._formula.categories_among(self._formula.columns)
+        # The labels by which the rows are coloured: those of any groups, and then the levels of any categories.
+        groups = [each.labels for each in self._formula.groupings]
+        self._labels = groups + [each.labels for each in self._categories]
+        self.label_columns = [labels.column for labels in self._labels]
         # The chart shows one group for each combination of labels that occurs in the data. `_codes` has a row of label
         # codes for each group.
         self._codes = np.empty((0, len(self.label_columns)), np.intp)
         self._group_of_row = np.zeros(len(self.y), np.intp)
+        for category in self._formula.categories:
+            category.put(self.typical[None], np.bincount(category.codes_in(self.X)).argmax())
         if self.label_columns:
-            codes = np.column_stack([groups.labels.codes_in(self.X) for groups in self._formula.groupings])
+            levels = [each.codes_in(self.X) for each in self._categories]
+            codes = np.column_stack([*(labels.codes_in(self.X) for labels in groups), *levels])
             self._codes, self._group_of_row = np.unique(codes, axis=0, return_inverse=True)
             self._group_of_row = self._group_of_row.ravel()
             # `typical` is the row from which curves are drawn. With random effects it gets the label UNSEEN, which
             # selects the pooled constants. Constants fitted separately by group have no pooled values, so it gets the
             # largest group's label.
-            commonest = self._codes[np.bincount(self._group_of_row).argmax()]
-            self.typical[self.label_columns] = UNSEEN if self._formula.groups else commonest
+            self.typical = self.in_group(self.typical[None], int(np.bincount(self._group_of_row).argmax()))[0]
+            if self._formula.groups:
+                self.typical[self._formula.groups.labels.column] = UNSEEN
 
     @property
     def thinning(self) -> str:
@@ -82,22 +90,28 @@ class Sample:
         drawn = len(self.y) + len(self.outliers.y)
         given = len(self.all.y)
         rows = f" {drawn:,} of the {given:,} rows are drawn." * (drawn < given)
-        has_more = max([len(self._codes), *(len(each.labels.known) for each in self._formula.groupings)]) > _MOST_GROUPS
+        has_more = max([len(self._codes), *(len(labels.known) for labels in self._labels)]) > _MOST_GROUPS
         return rows + f" Only {_MOST_GROUPS} of the groups are drawn in colour." * has_more
 
     def lacks(self, member: FrontMember) -> list[str]:
         """The names of the columns that a formula reads and the rows do not have."""
-        return [self._equation.names[column] for column in member.formula.columns if column in self.all.missing]
+        missing = [column for column in member.formula.columns if column in self.all.missing]
+        return [self._equation.names[column] for column in member.formula.sources_of(missing)]
 
     def columns(self, equation: Equation) -> list[int]:
-        """Return the columns to draw a formula along, which are those that it reads.
+        """Return the columns to draw a formula along, which are those that it reads, apart from indicators.
 
         A constant reads none, and gets one column: the first that the chosen formula or another on the Pareto front
         reads, or else the first that does not hold group labels.
         """
-        read = [sorted(each.program.variables()) for each in (self._equation.chosen, *equation.front)]
-        unread = [column for column in range(len(equation.names)) if column not in self.label_columns]
-        return sorted(equation.chosen.program.variables()) or next(filter(None, [*read, unread]), [0])[:1]
+        width = len(self._formula.table_names)
+        numeric = [column for column in range(width) if column not in self.label_columns]
+        indicators = sorted(column for column in equation.chosen.program.variables() if column >= width)
+        own, *others = (
+            sorted(each.program.variables().intersection(numeric))
+            for each in (equation.chosen, self._equation.chosen, *equation.front)
+        )
+        return own or indicators or next(filter(None, [*others, numeric]), [0])[:1]
 
     def along(self, column: int, values: Array) -> Array:
         """Make rows in which `column` takes these values and every other column is at its median."""
@@ -166,9 +180,9 @@ class Sample:
     def _key(self, group: int) -> str:
         """Name a group for the legend. A label that is a number comes after the name of its column."""
         names = []
-        for groups, code in zip(self._formula.groupings, self._codes[group]):
-            label = groups.labels.known[code]
-            column = shortened(self._equation.names[groups.labels.column], _LONGEST_KEY // 2)
+        for labels, code in zip(self._labels, self._codes[group]):
+            label = labels.known[code]
+            column = shortened(self._equation.names[labels.column], _LONGEST_KEY // 2)
             names.append(label if isinstance(label, str) else f"{column} {label}")
         return shortened(", ".join(names), _LONGEST_KEY)
 
@@ -176,6 +190,8 @@ class Sample:
         """Copy some rows, and set their label columns so that they belong to the group with the index `group`."""
         labelled = rows.copy()
         labelled[:, self.label_columns] = self._codes[group]
+        for category, code in zip(self._categories, self._codes[group][len(self._formula.groupings) :]):
+            category.put(labelled, code)
         return labelled
 
     def _coloured_rows(self) -> list[tuple[NDArray[np.bool_], str, str]]:

@@ -9,6 +9,7 @@ from ..io.fields import finite_or_none
 from ..io.models import constants_as_json, derived_as_json, details_as_json, times_as_json
 from ..io.results import Equation, FrontMember, Result
 from ..io.statistics import record_as_json
+from ..io.stored_categories import categories_as_json
 from ..io.stored_units import constant_units_as_json, table_units_as_json
 from .account import Account, Table, accounts_of, classes_legend
 from .constants import covariance_as_json
@@ -124,6 +125,7 @@ def _equation_as_json(equation: Equation) -> dict[str, Any]:
         "variables": list(equation.names),
         **times_as_json(equation.chosen.formula),
         **table_units_as_json(equation.chosen.formula),
+        **categories_as_json(equation.chosen.formula),
         "rows": equation.rows,
         "groups": [
             {"label": label, "constants": constants_as_json(own)}

@@ -82,6 +82,9 @@ def unknown_column(equation: Equation, given: Sequence[str]) -> int:
     """Find the column to solve for, which is the only numeric one that the formula reads and that is not `given`."""
     formula = equation.chosen.formula
     labels = {grouping.labels.column for grouping in formula.groupings}
+    labels |= {
+        column for each in formula.categories_among(formula.columns) for column in (each.column, *each.indicators)
+    }
     numeric = [column for column in formula.columns if column not in labels]
     if not numeric:
         raise ValueError("the formula reads no column, so nothing can be read off it")

@@ -128,7 +128,10 @@ def _members(
 def _remarks(answer: Answer, task: TableTask, rows: TableTask) -> tuple[str, ...]:
     """Return warnings for the user about the data and the fit, such as collinear columns or a broken constraint."""
     space = task.space
-    sums = (Formula(each.program, space.names, space.box).text() for each in space.relations)
+    # The indicators of one category always add up to 1, which is no news.
+    within = [{each.column, *each.indicators} for each in space.categories]
+    relations = [each for each in space.relations if not any(own.issuperset(each.columns) for own in within)]
+    sums = (Formula(each.program, space.names, space.box).text() for each in relations)
     remarks = [
         f"The columns are collinear: {text} is constant, so other formulas fit exactly as well." for text in sums
     ]

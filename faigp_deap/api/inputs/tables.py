@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ...columns.categories import Category
 from ...columns.dates import TimeScale
 from ...columns.labels import Labels
 from ...columns.units import TableUnits
@@ -23,6 +24,7 @@ from ...io.labels import coded, group_column, labels_in, lookalike_notes, refuse
 from ...io.results import Equation, FrontMember
 from ...io.times import as_times, counted, scale_for
 from ..combinations import check_combination
+from .categories import categories_in, with_indicators, without_text
 from .rows import NamedRows, checked_weights
 
 _ESTIMATOR = "faiGP"  # as scikit-learn's messages call it
@@ -40,6 +42,7 @@ class Inputs(NamedRows):
     labels: Labels | None = None  # the groups' labels; their column in X holds each row's code
     # This maps each constant that has a separate value in each group of rows to the labels of those groups.
     by: Mapping[str, Labels] = field(default_factory=dict)
+    categories: tuple[Category, ...] = ()  # Their indicators are the last columns of X.
 
     @property
     def group(self) -> int | None:
@@ -48,14 +51,24 @@ class Inputs(NamedRows):
     @property
     def all_labels(self) -> list[Labels]:
         """The labels of every column that holds any, in the order of the columns."""
-        return sorted({*self.by.values(), *filter(None, [self.labels])}, key=lambda labels: labels.column)
+        levels = (each.labels for each in self.categories if not each.is_numeric)
+        return sorted({*self.by.values(), *filter(None, [self.labels]), *levels}, key=lambda labels: labels.column)
+
+    @property
+    def table_names(self) -> tuple[str, ...]:
+        """The names of the table's own columns, which are all but the indicators."""
+        return self.names[: self.categories[0].first] if self.categories else self.names
 
     def with_scales(self, result: Equation) -> Equation:
-        """Copy the table's units and time scales into a result, and add warnings about group labels that look alike."""
+        """Copy the table's units, time scales and categories into a result, and warn of labels that look alike."""
+        facts: dict[str, Any] = {
+            "scales": self.scales,
+            "target_scale": self.target_scale,
+            "categories": self.categories,
+        }
 
         def scaled(members: Sequence[FrontMember]) -> tuple[FrontMember, ...]:
-            formulas = (replace(each.formula, scales=self.scales, target_scale=self.target_scale) for each in members)
-            return tuple(replace(member, formula=formula) for member, formula in zip(members, formulas))
+            return tuple(replace(member, formula=replace(member.formula, **facts)) for member in members)
 
         result = _with_units(result, self.units) if self.units else result
         for labels in self.all_labels:
@@ -98,9 +111,9 @@ def training_inputs(
     groups = None
     by = {}
     labels = None if frame is None else _labels(frame)
-    if repeated := [name for name, count in Counter(labels or ()).items() if count > 1]:
-        raise ValueError(f"two columns have the same name, {repeated[0]!r}")
+    _refuse_repeated(labels or ())
     scales: tuple[TimeScale | None, ...] = ()
+    categories: tuple[Category, ...] = ()
     if frame is not None:
         columns = _columns(frame, labels or _numbered(frame.shape[1]))
         headers = [str(column.name) for column in columns]
@@ -113,33 +126,48 @@ def training_inputs(
         for each in {*by.values(), *filter(None, [groups])}:
             columns[each.column] = coded(columns[each.column], each)[0]
         scales = tuple(map(_scale, columns))
+        categories = categories_in(columns)
         if groups is None and (frame.dtypes == np.float64).all():
             X = np.asfortranarray(frame.to_numpy(np.float64))  # This shares the frame's memory where it can.
         else:
-            X = _as_numbers(columns, scales)
+            X = _as_numbers(without_text(columns, categories), scales)
     target = target_name(y)
     response = _as_response(y)
     target_scale = _scale(response.rename(target)) if isinstance(response, pd.Series) else None
     table, values = _checked(X, counted(response, target_scale) if target_scale else y)
     names = labels or _numbered(table.shape[1])
+    if categories:
+        names += tuple(name for each in categories for name in each.indicator_names(names))
+        _refuse_repeated(names)
+        table = with_indicators(table, len(names), columns, categories)
     weights = checked_weights(sample_weight, len(values))
-    scales = scales if any(scales) else ()
-    return Inputs(table, values, weights, names, bool(labels), target, scales, target_scale, labels=groups, by=by)
+    scales = scales + (None,) * (len(names) - len(scales)) if any(scales) else ()
+    return Inputs(
+        table, values, weights, names, bool(labels), target, scales, target_scale, None, groups, by, categories
+    )
+
+
+def _refuse_repeated(names: Sequence[str]) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"two columns have the same name, {repeated[0]!r}")
 
 
 def rows_to_predict(X: Any, result: Equation, also: Collection[int] = ()) -> Array:
-    """Convert a table to an array with the model's columns, in the model's order.
+    """Convert a table to an array with the model's columns, in the model's order, and then any indicators.
 
     A table whose columns are matched by name may lack those that the formula does not read, and zeros take their place.
     `also` lists the positions of further columns that must be present.
     """
     refuse_masked(X=X)
     formula = result.chosen.formula
-    frame = as_frame(X, always=bool(formula.groupings))
-    names = formula.names
+    needed = {*formula.columns, *also}
+    categories = formula.categories_among(needed)
+    frame = as_frame(X, always=bool(formula.groupings or categories))
+    names = formula.table_names
+    columns = []
     labels = None if frame is None else _labels(frame)
     if frame is not None and labels and (result.has_names or _is_dictionary(X) or _nested(labels, names)):
-        used = [names[index] for index in sorted({*formula.columns, *also})]
+        used = [names[index] for index in formula.sources_of(needed)]
         for name in used:
             if (count := labels.count(name)) != 1:
                 raise ValueError(f"the formula needs one column {name!r}, and the table has {count or 'none'}")
@@ -159,13 +187,13 @@ def rows_to_predict(X: Any, result: Equation, also: Collection[int] = ()) -> Arr
             columns[place], warning = coded(columns[place], grouping.labels, grouping.has_pooled)
             if warning:
                 warnings.warn(warning, stacklevel=5)
-        X = _as_numbers(columns, formula.scales or [None] * len(names))
+        X = _as_numbers(without_text(columns, formula.categories), formula.scales or [None] * len(names))
     if not _is_clean(X, dimensions=2):
         from sklearn.utils.validation import check_array
 
         X = check_array(X, dtype=np.float64, input_name="X", estimator=_ESTIMATOR)
     _check_width(X.shape[1], len(names))
-    return X
+    return with_indicators(X, len(formula.names), columns, categories)
 
 
 def rows_to_compare(X: Any, y: Any, result: Equation, also: Collection[int] = ()) -> tuple[Array, Array]:
@@ -258,7 +286,9 @@ def as_frame(X: Any, always: bool = False) -> pd.DataFrame | None:
         return pd.DataFrame(dict(enumerate(map(_as_series, arrays)))).set_axis(names, axis=1)
     array = np.asarray(X) if isinstance(X, list | tuple | np.ndarray) else None
     if always and (array is None or array.ndim != 2):
-        raise ValueError("with groups, X must be a frame, a dictionary of columns or an array of two dimensions")
+        raise ValueError(
+            "with groups or categories, X must be a frame, a dictionary of columns or an array of two dimensions"
+        )
     if array is None or array.ndim != 2 or not (always or array.dtype.kind in "mMOU"):
         return None
     return pd.DataFrame(array if isinstance(X, np.ndarray) else list(X))

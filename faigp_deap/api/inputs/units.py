@@ -21,14 +21,14 @@ def in_units(
 ) -> list[Inputs]:
     """Read the units that the user gave, and attach them to the inputs of each output.
 
-    A column of group labels or of dates needs no unit.
+    A column of labels or of dates needs no unit.
     """
     if X_units is None and y_units is None:
         return list(outputs)
     if X_units is None or y_units is None:
         raise ValueError('X_units and y_units go together: give both, with "1" for a pure number')
-    names = outputs[0].names
-    scales = outputs[0].scales or (None,) * len(outputs[0].names)
+    names = outputs[0].table_names
+    scales = outputs[0].scales[: len(names)] or (None,) * len(names)
     labelled = [labels.column for labels in outputs[0].all_labels]
     if hasattr(X_units, "keys"):
         X_units = _by_name(dict(X_units), names, [bool(each) or at in labelled for at, each in enumerate(scales)])  # type: ignore[arg-type]
@@ -41,7 +41,8 @@ def in_units(
         raise ValueError(f"X_units needs as many units as X has columns, {len(names)}, but has {len(_listed(X_units))}")
     if len(targets) != len(outputs):
         raise ValueError(f"y_units needs as many units as y has columns, {len(outputs)}, but has {len(targets)}")
-    columns = tuple(map(_unit, given, names, scales))
+    indicators = [read_unit("1")] * (len(outputs[0].names) - len(names))
+    columns = (*map(_unit, given, names, scales), *indicators)
     return [
         replace(each, units=TableUnits(columns, _unit(target, each.target, each.target_scale)))
         for each, target in zip(outputs, targets)

@@ -80,6 +80,7 @@ class Search:
             units=inputs.units,
             group=inputs.group,
             by=inputs.by,
+            categories=inputs.categories,
         )
 
     @cached_property

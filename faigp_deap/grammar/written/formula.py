@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from ...columns.categories import Category
 from ...columns.dates import TimeScale
 from ...columns.labels import UNSEEN, Grouping
 from ...columns.units import is_evident
@@ -38,7 +39,7 @@ class Formula:
 
     Attributes:
         program: The formula in canonical form.
-        names: The names of the columns.
+        names: The names of the columns. If the table had categories, their indicators follow its own columns.
     """
 
     program: Program
@@ -59,6 +60,7 @@ class Formula:
     written: Expression | None = None
     at_least_zero: bool = False  # whether the formula is max(program, 0), as an expected count must be
     form: NamedForm | None = None  # the user's own text and names, which are then printed and evaluated
+    categories: tuple[Category, ...] = ()
 
     @staticmethod
     def about(program: Program, names: Sequence[str], box: Sequence[Interval], origins: Sequence[Origin]) -> Formula:
@@ -211,6 +213,20 @@ class Formula:
         parts = walk(self.with_open_constants) if self.form else ()
         typed = {part.index for part in parts if isinstance(part, Column) and part.index < len(self.names)}
         return sorted(self.program.variables() | typed | {grouping.labels.column for grouping in self.groupings})
+
+    @property
+    def table_names(self) -> tuple[str, ...]:
+        """The names of the table's own columns, which are all but the indicators."""
+        return self.names[: self.categories[0].first] if self.categories else self.names
+
+    def categories_among(self, columns: Collection[int]) -> list[Category]:
+        """List the categories that have an indicator among these columns."""
+        return [each for each in self.categories if any(place in each.indicators for place in columns)]
+
+    def sources_of(self, columns: Collection[int]) -> list[int]:
+        """List the table's own columns that these columns come from. An indicator comes from its category."""
+        own = {place for place in columns if place < len(self.table_names)}
+        return sorted(own | {each.column for each in self.categories_among(columns)})
 
     def scale(self, column: int) -> TimeScale | None:
         return self.scales[column] if self.scales else None

@@ -13,14 +13,14 @@ from ..operators import BUILT_IN, CONSTANT, CORE, LOG, SQRT, Operator
 from ..program import Program
 from ..validity import MAX_DEPTH, check_program
 from .shorthand import IGNORE_THE_SIGN, SHORTHAND, spelled_out, without_abs
-from .text import BARE_NAME
+from .text import BARE_NAME, INDICATOR_NAME
 
 MAX_CHARACTERS = 20_000  # far more than a typed formula has, and still quick to parse
 MAX_CONSTANTS = 50  # named constants in one formula; a search for starting values cannot cope with more
 
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{BARE_NAME.pattern})"
+    rf"|(?P<name>{BARE_NAME.pattern}|{INDICATOR_NAME.pattern})"
     r"|`(?P<quoted>(?:[^`]|``)*)`|(?P<symbol>\*\*|[-+*/^(),])|(?P<other>\S))"
 )
 _TYPOGRAPHY = {"−": "-", "·": "*", "×": "*", "**": "^"}

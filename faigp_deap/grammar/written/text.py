@@ -11,6 +11,7 @@ from ..numbers import Exact, as_exact
 from .expression import Call, Column, Expression, Number, Power, Product, Sum, split_power
 
 BARE_NAME = re.compile(r"[^\W\d]\w*")  # A name that does not match this is written in backticks, as `v (m/s)` is.
+INDICATOR_NAME = re.compile(r"\[[^][`=]+=[^][`]*\]")  # A name such as [sex=male] needs no backticks either.
 
 
 def write(expression: Expression, names: Sequence[str] | None = None) -> str:
@@ -67,7 +68,7 @@ class Writer:
 
     def name(self, name: str) -> str:
         bare = name.isidentifier() and BARE_NAME.fullmatch(name) and name != "pi"
-        return name if bare else "`" + name.replace("`", "``") + "`"
+        return name if bare or INDICATOR_NAME.fullmatch(name) else "`" + name.replace("`", "``") + "`"
 
     def number(self, value: float) -> str:
         if value < 1e6 and value == int(value):

@@ -101,7 +101,7 @@ def _quoted(name: str) -> str:
 
 
 def _definition(function: Function, writer: CWriter, taken: Collection[str]) -> str:
-    names = function.formula.names
+    names = function.formula.table_names
     columns = [f"x[{index}]" for index in range(len(names))]
     constants = local_identifiers(function.constants, lambda name: name in taken or bool(_RESERVED.fullmatch(name)))
     writer.names = [*columns, *constants]

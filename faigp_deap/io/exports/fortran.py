@@ -12,6 +12,7 @@ from ...grammar.written.expression import Expression, Number
 from .groups import constants_by_label
 from .layout import (
     Function,
+    arguments_of,
     description,
     functions_of,
     input_columns,
@@ -126,12 +127,13 @@ def _wrapped(line: str) -> str:
 
 def _definition(function: Function, writer: FortranWriter, taken: Collection[str]) -> str:
     """Write the Fortran function for one formula. Its constants must avoid the lower-case names in `taken`."""
-    columns = [f"x({index + 1})" for index in range(len(function.formula.names))]
+    columns = [f"x({index + 1})" for index in range(len(function.formula.table_names))]
     constants = local_identifiers(function.constants, lambda name: name.lower() in taken, str.lower)
     lookups = function.lookups(constants)
     lines = [f"! {line}" for line in description(function, columns)]
     lines += [f"pure {_KIND} function {function.name}(x)", f"  {_KIND}, intent(in) :: x({len(columns)})"]
-    lines += [f"  {_KIND} :: {name}" for name in constants]
+    assigned = [*(name for each in lookups for name in each.names), *dict(function.shared(constants))]
+    lines += [f"  {_KIND} :: {name}" for name in assigned]
     lines += [f"  {_KIND} :: own({max(len(each.names) for each in lookups)})"] if lookups else []
     lines += [f"  {name} = {writer.write(Number(value))}" for name, value in function.shared(constants)]
     for groups, names, _ in lookups:
@@ -161,7 +163,7 @@ def _lookup(groups: Grouping, names: Sequence[str], column: str, writer: Fortran
 def _whole_model(model: ExportedModel) -> list[str]:
     """Write the subroutine that gives all the outputs, all the classes' probabilities, or all the rates."""
     values = values_of(model, "x", zero="0.0d0")
-    width = len(model.columns)
+    width = len(arguments_of(model))
     count = len(values)
 
     def filling(array: str) -> list[str]:

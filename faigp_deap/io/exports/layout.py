@@ -45,13 +45,13 @@ class Function(NamedTuple):
 
     @property
     def constants(self) -> tuple[str, ...]:
-        """The names of the constants that become variables in the code. Those that differ by group come first."""
-        return self.formula.named.names[len(self.formula.names) :]
+        """The names of the variables that the code may set: indicators, constants that differ by group, and others."""
+        return self.formula.named.names[len(self.formula.table_names) :]
 
     @property
     def groupings(self) -> list[Grouping]:
-        """The formula's Groupings (constants by group of rows), without those in which no constant differs by group."""
-        return [grouping for grouping in self.formula.groupings if grouping.varying]
+        """What the code looks up by a row's labels: the indicators, and the constants that differ by group."""
+        return [*indicator_lookups(self.formula), *(each for each in self.formula.groupings if each.varying)]
 
     def lookups(self, identifiers: Sequence[str]) -> list[Lookup]:
         """List the tables in which the code must look up a group's constants, one for each column of group labels.
@@ -76,11 +76,27 @@ class Function(NamedTuple):
     def read_columns(self) -> list[int]:
         """The columns of the table that the expression reads."""
         read = {part.index for part in walk(self.expression) if isinstance(part, Column)}
-        return sorted(index for index in read if index < len(self.formula.names))
+        return sorted(index for index in read if index < len(self.formula.table_names))
 
     @property
     def is_constant(self) -> bool:
         return not (self.read_columns or self.groupings)
+
+
+def indicator_lookups(formula: Formula) -> list[Grouping]:
+    """Describe the indicators that a formula reads as constants that have a value, 0 or 1, for each level."""
+    read = {part.index for part in walk(formula.named.expression) if isinstance(part, Column)}
+    lookups = []
+    for category in formula.categories_among(read):
+        places = category.indicators
+        values = {formula.names[own]: [float(own == other) for other in places] for own in places if own in read}
+        lookups.append(Grouping.separate(category.labels, "", values))
+    return lookups
+
+
+def arguments_of(model: ExportedModel) -> tuple[str, ...]:
+    """The names of the columns that exported code is called with. It works out any indicators by itself."""
+    return model.formulas[0].table_names
 
 
 def functions_of(model: ExportedModel, single: str = "predict") -> list[Function]:
@@ -190,7 +206,7 @@ def named_bodies(
         none hides a function that the code calls.
     """
     taken = {*reserved, *words_in_use(functions, writer)}
-    arguments = _portable_identifiers(functions[0].formula.names, taken)
+    arguments = _portable_identifiers(functions[0].formula.table_names, taken)
     bodies = []
     for function in functions:
         constants = _portable_identifiers(function.constants, {*taken, *arguments})

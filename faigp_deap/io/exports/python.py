@@ -12,7 +12,7 @@ from ...extension.exporters import ExportedModel
 from ...grammar.written.expression import Call
 from ...grammar.written.library_functions import library_name
 from .groups import PYTHON_IMPORTS, python_helpers, python_lookup
-from .layout import Function, functions_of, identifiers, input_columns, legend, state_columns, values_of
+from .layout import Function, arguments_of, functions_of, identifiers, input_columns, legend, state_columns, values_of
 from .writers import ELEMENTARY, INVERSES, CodeWriter, comparisons
 
 _PYTHON_LOG0 = '''def log0(values):
@@ -122,7 +122,7 @@ def to_python(model: ExportedModel) -> str:
     if model.kind != "formula":
         reserved |= {function.name for function in functions}
         reserved |= {"t", "state", "rates", "elapsed"} if model.kind == "dynamics" else {"CLASSES", "predict_proba"}
-    names = identifiers(model.columns, reserved.__contains__)
+    names = identifiers(arguments_of(model), reserved.__contains__)
 
     writer = PythonWriter()
     returns = "TARGET" if model.kind == "formula" else "One of TARGETS"
@@ -147,7 +147,7 @@ def _constants(model: ExportedModel) -> list[str]:
     if model.kind == "dynamics":
         lines.append(f"STATES = {[model.columns[index] for index in state_columns(model)]!a}")
         lines.append(f"INPUTS = {[model.columns[index] for index in input_columns(model)]!a}")
-    return [*lines, f"COLUMNS = {list(model.columns)!a}"]
+    return [*lines, f"COLUMNS = {list(arguments_of(model))!a}"]
 
 
 def _definition(

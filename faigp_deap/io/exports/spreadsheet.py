@@ -16,6 +16,7 @@ from ...extension.exporters import ExportedModel
 from ...grammar.written.expression import Call, Expression, Number, Power, Product, Sum, split_fraction
 from ...grammar.written.formula import Formula
 from .groups import spreadsheet_lookups
+from .layout import indicator_lookups
 from .writers import ELEMENTARY, INVERSES, CodeWriter, comparisons
 
 # An exported cell treats an error as an overflow of exp(u) only if u is above this. Up to here even exp(u)^16 is
@@ -144,6 +145,10 @@ def _counted_cell(cell: str, scale: TimeScale | None) -> str:
 
 def _cell_formula(formula: Formula) -> str:
     cells = [_counted_cell(cell, formula.scale(index)) for index, cell in enumerate(cell_names(len(formula.names)))]
+    for levels in indicator_lookups(formula):
+        lookups = spreadsheet_lookups(levels, cells[levels.labels.column], SpreadsheetWriter(()).number)
+        for name, lookup in zip(levels.varying, lookups):
+            cells[formula.names.index(name)] = lookup
     for groups in formula.groupings:
         cells += spreadsheet_lookups(groups, cells[groups.labels.column], SpreadsheetWriter(()).number)
     return "=" + SpreadsheetWriter(cells).write(formula.shown.expression)

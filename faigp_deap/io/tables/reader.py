@@ -34,8 +34,9 @@ class Options:
     header_line: int | None
     date_order: str | None
     labels: tuple[str, ...] = ()  # The names of the columns of labels, whose text is kept even if it spells numbers.
-    # The names of the target columns. Their text is kept if it is not numeric, since it may be class labels.
-    targets: tuple[str, ...] = ()
+    # The columns that the user has named as targets or features. Their text is kept if it is not numeric, since it may
+    # be class labels or the levels of a category.
+    named: tuple[str, ...] = ()
 
 
 def load_columns(source: str | os.PathLike[str], options: Options) -> Contents:
@@ -100,7 +101,7 @@ def _read_text(stream: BinaryIO, options: Options) -> Contents:
         head, is_long = _take_head(cut_rows(chain(first, lines), delimiter), _row_size)
     layout = find_layout(head, delimiter, options.header_line)
     decimal = _decimal(layout, options)
-    labelled = _places(layout, (*options.labels, *options.targets))
+    labelled = _places(layout, (*options.labels, *options.named))
     contents = None
     if is_long and layout.body and delimiter.isascii():
         with open_text(stream, encoding) as text:
@@ -142,7 +143,7 @@ def _read_workbook(stream: BinaryIO, options: Options) -> Contents:
     title, layout = tables[0]
     sheet = sheets[title]
     rows = chain(layout.body, sheet.rows)
-    labelled = _places(layout, (*options.labels, *options.targets))
+    labelled = _places(layout, (*options.labels, *options.named))
     contents = read_carefully(rows, layout, _decimal(layout, options), labelled)
     if any(isinstance(name, Uncalculated) for name in layout.names):
         raise uncalculated_error(min(sheet.markup.uncalculated), "the heading")

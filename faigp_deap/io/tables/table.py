@@ -66,7 +66,8 @@ def read_table(
         source: The path of the file, or `"-"` for standard input.
         target: The column to explain, which may hold text, or several. The default is the last numeric column that has
             no other role.
-        features: The columns to explain it with. The default is the other numeric ones, or else a lone column of dates.
+        features: The columns to explain it with, among which one of text is a category. The default is the other
+            numeric ones, or else a lone column of dates.
         sigma: A column of positive error bars.
         labels: Columns that may hold text, such as the labels of groups. They join the features.
         sheet: A sheet's name, or its position from 1. The default is the first with a table.
@@ -85,11 +86,12 @@ def read_table(
     """
     targets = [target] if isinstance(target, str) else list(target or ())
     labels = [labels] if isinstance(labels, str) else labels
-    options = Options(sheet, delimiter, decimal, encoding, header_line, date_order, tuple(labels), tuple(targets))
+    names = [features] if isinstance(features, str) else features
+    named = (*targets, *(names or ()))
+    options = Options(sheet, delimiter, decimal, encoding, header_line, date_order, tuple(labels), named)
     columns, lines, notes = load_columns(source, options)
     labelled = [find_column(columns, name, "the column of labels") for name in labels]
     errors = None if sigma is None else find_column(columns, sigma, "--sigma")
-    names = [features] if isinstance(features, str) else features
     inputs = None if names is None else [find_column(columns, name, "--features") for name in names]
     outputs = [column for name in targets for column in _targets(columns, name)]
     outputs = outputs or [_default_target(columns, [errors, *labelled, *(inputs or [])], notes)]
@@ -100,13 +102,18 @@ def read_table(
         inputs = timed if not inputs and len(timed) == 1 else inputs
         notes += left_out_notes([column for column in others if not _is_among(column, inputs)])
         notes += [
-            f"The text in {quoted(column.name)} repeats; --group can name that column, for constants by group."
+            f"The text in {quoted(column.name)} repeats; --group can name that column, for constants by group,"
+            " or --features, to use it as a category."
             for column in ([] if labels else others)
             if column.repeats_labels
         ][:1]
     extra = [column for column in labelled if not _is_among(column, [*inputs, *outputs])]
     used = [*inputs, *extra, *outputs, *([errors] if errors else [])]
-    texts = label_texts([*labelled, *filter(_holds_only_words, outputs if len(outputs) == 1 else ())])
+    classes = filter(_holds_only_words, outputs if len(outputs) == 1 else ())
+    categories = [column for column in inputs if _holds_levels(column) and not _is_among(column, labelled)]
+    notes += [f"Took the text in {quoted(column.name)} as the levels of a category." for column in categories]
+    labelled += categories
+    texts = label_texts([*labelled, *classes])
     check_columns(used, notes, texts)
     if not inputs:
         raise ValueError(
@@ -205,6 +212,11 @@ def _is_among(column: Column, columns: Sequence[Column | None]) -> bool:
 
 def _holds_only_words(column: Column) -> bool:
     return bool(column.words and not (column.numbers or column.other_decimals or column.holds_times))
+
+
+def _holds_levels(column: Column) -> bool:
+    """Tell whether a feature is a category. One that is mostly numbers is not, as its words may be mistakes."""
+    return bool(column.words and not (column.is_numeric or column.holds_times))
 
 
 def find_column(columns: list[Column], name: str, role: str) -> Column:

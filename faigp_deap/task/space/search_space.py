@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from ...columns.categories import Category
 from ...extension.constraints import Constraint
 from ...extension.known_models import KnownModel
 from ...grammar.intervals import Interval
@@ -45,6 +46,7 @@ class SearchSpace:
     model: Model | None = None  # a formula that the user has given in full, so that there is nothing to search for
     hints: tuple[Program, ...] = ()  # found by related searches, and offered as migrants and as parts of new terms
     loss_columns: tuple[int, ...] = ()  # the columns that the loss reads, such as a flag for censoring
+    categories: tuple[Category, ...] = ()  # their indicators are the last of the table's columns
 
     @property
     def width(self) -> int:
@@ -60,10 +62,16 @@ class SearchSpace:
         """Take from a table the columns that the loss reads, or give None if it reads none."""
         return X[:, self.loss_columns] if self.loss_columns else None
 
-    def refuse_loss_columns(self, columns: Iterable[int]) -> None:
-        """Raise a ValueError if any of the columns that a user's formula reads belongs to the loss."""
+    def refuse_reserved(self, columns: Collection[int]) -> None:
+        """Raise a ValueError if any of the columns that a user's formula reads belongs to the loss, or holds levels."""
         for column in sorted(set(columns).intersection(self.loss_columns)):
             raise ValueError(f"{self.names[column]} is a column of the loss, which a formula cannot read")
+        for category in self.categories:
+            if category.column in columns and not category.is_numeric:
+                raise ValueError(
+                    f"{self.names[category.column]} is a category, which a formula reads through the indicators of its"
+                    f" levels, such as {self.names[category.indicators[-1]]}"
+                )
 
     def written(self, program: Program) -> Program:
         """Give the formula over the table's columns that a program stands for. Only a template's programs differ."""
