@@ -197,8 +197,12 @@ class Equation:
 
     @property
     def was_searched(self) -> bool:
-        """Whether a search found the formulas. Only a search records a seed among its settings."""
-        return "seed" in self.settings
+        """Whether a search found the formulas.
+
+        Only an estimator records a seed among its settings. It skips the search if its template has no unknown function.
+        """
+        has_nothing_to_find = bool(self.settings.get("template")) and not any(each.parts for each in self.front)
+        return "seed" in self.settings and not has_nothing_to_find
 
     @property
     def chosen(self) -> FrontMember:

@@ -36,6 +36,11 @@ def has_band(equation: Equation) -> bool:
     return equation.chosen.uncertainty is not None
 
 
+def allows_for_rivals(equation: Equation) -> bool:
+    """Whether any other formula has a share in the chosen one's band."""
+    return has_band(equation) and len(_mixture(equation)) > 1
+
+
 @np.errstate(all="ignore")
 def band(equation: Equation, X: Array, level: float = 0.95, kind: str = "curve") -> tuple[Array, Array]:
     """Return the lower and upper ends of the band at each row. They are NaN where the chosen formula has no value.
@@ -69,11 +74,15 @@ def band(equation: Equation, X: Array, level: float = 0.95, kind: str = "curve")
 
         The distance from the prediction is bisected on a logarithmic scale, so the band always holds the prediction.
         """
-        high = np.max(sign * gaps - ndtri(tail) * widths, axis=0).clip(_TINY)
-        low = np.minimum(high, widths[0]) * _NARROWEST
+        reaches = widths
+        if equation.noise == "bernoulli" and equation.was_searched:
+            points_to_even_odds = sign * (prediction + gaps) < 0
+            reaches = np.where(points_to_even_odds, _as_wilson(widths, -ndtri(tail)), widths)
+        high = np.max(sign * gaps - ndtri(tail) * reaches, axis=0).clip(_TINY)
+        low = np.minimum(high, reaches[0]) * _NARROWEST
         for _ in range(_BISECTIONS):
             middle = np.sqrt(low) * np.sqrt(high)
-            is_short = np.sum(weights * ndtr((sign * gaps - middle) / widths), axis=0) > tail
+            is_short = np.sum(weights * ndtr((sign * gaps - middle) / reaches), axis=0) > tail
             low = np.where(is_short, middle, low)
             high = np.where(is_short, high, middle)
         moved = equation.scatter.moved(prediction, sign * np.where(high > 1e10 * _TINY, high, 0))
@@ -82,6 +91,15 @@ def band(equation: Equation, X: Array, level: float = 0.95, kind: str = "curve")
         return np.where(np.isfinite(prediction), (np.fmax if sign > 0 else np.fmin)(moved, prediction), np.nan)
 
     return end(-1), end(1)
+
+
+def _as_wilson(widths: Array, quantile: float) -> Array:
+    """Shrink standard deviations of log-odds, so that at this Gaussian quantile they give Wilson's score interval.
+
+    Where all rows are of one class, a flexible formula has log-odds such as -12 ± 8. The delta method would allow a
+    probability near 1 there, which the rows rule out (the Hauck–Donner effect). Small deviations hardly change.
+    """
+    return 2 * np.arcsinh(quantile * widths / 2) / quantile
 
 
 def _freedom(member: FrontMember, X: Array) -> Array:

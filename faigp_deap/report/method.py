@@ -11,7 +11,7 @@ from ..grammar.written.flat import flat_names
 from ..io.results import Equation, FrontMember, Result
 from ..io.tables.wording import counted
 from .account import r2_text
-from .bands import has_band
+from .bands import allows_for_rivals, has_band
 from .markup import printable
 from .notes import RIVALRY, SHRUNKEN, close_rivals, is_close
 from .statistics import comparison_sentence
@@ -107,7 +107,8 @@ def _given(equation: Equation) -> str:
 
 
 def _was_fitted(equation: Equation) -> bool:
-    return equation.was_searched or ("formula" in equation.settings and bool(equation.chosen.constants))
+    is_given = "formula" in equation.settings or bool(equation.settings.get("template"))
+    return equation.was_searched or (is_given and bool(equation.chosen.constants))
 
 
 def _search(equation: Equation) -> list[str]:
@@ -146,12 +147,12 @@ def _knowledge(equation: Equation) -> Iterable[str]:
     """Yield a sentence for each kind of prior knowledge that the user gave."""
     settings = equation.settings
     formula = equation.chosen.formula
-    if template := settings.get("template"):
+    if (template := settings.get("template")) and equation.was_searched:
         yield f"The form {template} was imposed, and only its unknown functions were searched for."
     if constraints := _items(settings, "constraints"):
         subject = "Candidates" if equation.was_searched else "The fit"
         yield f"{subject} had to keep the {'constraints' if constraints[1:] else 'constraint'} {_listed(constraints)}."
-    if guesses := _items(settings, "guesses"):
+    if (guesses := _items(settings, "guesses")) and equation.was_searched:
         yield f"The search was given {_listed(guesses)} to start from."
     if regularizers := _items(settings, "regularizers"):
         yield f"It was regularised by {_listed(regularizers)}."
@@ -236,5 +237,7 @@ def _quality(equation: Equation) -> Iterable[str]:
         yield f"Standard errors {source}, and take the form of the formula as given."
     if equation.settings.get("intervals") == "profile":
         yield "The constants' intervals are profile-likelihood intervals."
-    if has_band(equation) and equation.was_searched:
+    if allows_for_rivals(equation):
         yield "The 95% band averages delta-method intervals over this formula and its competitors, by their scores."
+    elif has_band(equation) and chosen.constants:
+        yield "The 95% band comes from the delta method."
