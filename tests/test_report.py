@@ -9,11 +9,13 @@ import pandas as pd
 import pytest
 from front_support import AWKWARD_NAMES, awkward_model, model_of
 
-from faigp_deap import FaiGPRegressor, fit_dynamics
+from faigp_deap import FaiGPClassifier, FaiGPRegressor, Program, fit_dynamics, fit_formula
 from faigp_deap.report.account import r2_text
 from faigp_deap.report.rounding import error_text
 
 PHONE = {"width": 360, "height": 700}
+LAPTOP = {"width": 1366, "height": 650}
+A4_TEXT_WIDTH = 672  # in pixels: 210 mm without the style sheet's two margins of 16 mm
 DOSE = pd.DataFrame({"dose": np.linspace(0.5, 6, 12)})  # simulated, and too narrow to show which curve saturates
 RATE = pd.Series(9 * DOSE.dose / (2.5 + DOSE.dose) + np.random.default_rng(0).normal(0, 0.15, 12), name="rate")
 
@@ -61,6 +63,10 @@ def view(page):
     return page.locator("article:visible")
 
 
+def entry(scope, place):
+    return scope.locator(f"tbody[data-opens='{place}']")
+
+
 def shown_formula(page):
     return view(page).locator("pre[data-text=text]").text_content().partition(" = ")[2]
 
@@ -75,9 +81,9 @@ def drawn(figure, selector):
     def points(text):
         return np.array(re.findall(r"([-\d.]+) ([-\d.]+)", text), float)
 
-    frame, labels = figure.locator(".frame").get_attribute("d"), figure.locator("text").all_text_contents()[:-2]
+    frame, labels = figure.locator(".frame").get_attribute("d"), figure.locator("text").all_text_contents()
     across, down = (points(" ".join(re.findall(rf"M([-\d. ]+){stroke}", frame))) for stroke in "vh")
-    numbers = [float(label.replace("−", "-")) for label in labels]
+    numbers = [float(label.replace("−", "-")) for label in labels[: len(across) + len(down)]]
     scales = np.polyfit(across[:, 0], numbers[: len(across)], 1), np.polyfit(down[:, 1], numbers[len(across) :], 1)
     return map(np.polyval, scales, points(figure.locator(selector).last.get_attribute("d")).T)
 
@@ -96,7 +102,7 @@ def test_a_click_shows_a_member_with_its_constants_band_and_residuals(opened, sa
     page = opened(path)
     assert shown_formula(page) == str(model.formula_) and model.choice_ > 0
     for place in (0, len(model.pareto_front_) - 1, model.choice_):
-        page.locator("aside tbody").nth(place).click()
+        entry(page, place).click()
         member = model.choose(place)
         assert shown_formula(page) == str(member.formula_)
         assert view(page).locator(".banner").count() == (place != model.choice_)
@@ -133,19 +139,20 @@ def test_the_keyboard_picks_and_copies(opened, saturation):
     model, path = saturation
     page = opened(path, permissions=["clipboard-read", "clipboard-write"])
 
-    def tab_to(selector, key="Tab"):
+    def tab_to(selector):
         for _ in range(20):
-            page.keyboard.press(key)
+            page.keyboard.press("Tab")
             if page.evaluate("selector => document.activeElement.matches(selector)", selector):
                 return
         pytest.fail(f"the keyboard never reaches {selector}")
 
     tab_to("input")
-    page.keyboard.press("ArrowUp")
-    member = model.choose(model.choice_ - 1)
-    copied = {language: member.export(language) for language in ("spreadsheet", "c", "python", "sympy", "latex")}
-    for name, text in {"method": view(page).locator(".method p").inner_text(), **copied}.items():
-        tab_to(f"[data-copies={name}]", "Shift+Tab")
+    assert page.evaluate("scrollY") == 0
+    page.keyboard.press("ArrowUp")  # from the first entry to the last, which is the longest formula far behind
+    member = model.choose(int(page.locator("aside input").last.get_attribute("value")))
+    copied = {language: member.export(language) for language in ("latex", "sympy", "python", "c", "spreadsheet")}
+    for name, text in {**copied, "method": view(page).locator(".method p").inner_text()}.items():
+        tab_to(f"[data-copies={name}]")
         page.keyboard.press("Enter")
         view(page).locator(f"[data-copies={name}].done").wait_for()
         assert page.evaluate("navigator.clipboard.readText()") == text
@@ -177,7 +184,7 @@ def test_print_has_the_view_and_the_list_but_no_controls(opened, saturation):
 def test_a_phone_has_a_menu_and_needs_no_sideways_scrolling(opened, saturation):
     model, path = saturation
     page = opened(path, viewport=PHONE)
-    page.get_by_label("Showing").select_option(index=0)
+    page.get_by_label("Showing").select_option("0")
     assert shown_formula(page) == str(model.pareto_front_[0].formula)
     page.locator("aside tbody").last.click()
     assert 0 <= view(page).locator(".formula").bounding_box()["y"] < PHONE["height"]
@@ -193,7 +200,7 @@ def test_names_stay_text(opened, tmp_path):
     assert names <= set(view(page).locator(".formula mi").all_text_contents())
     assert view(page).locator("pre[data-text=python]").text_content() == model.export("python")
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
-    page.get_by_label("Showing").select_option(index=1)
+    page.get_by_label("Showing").select_option("1")
     assert AWKWARD_NAMES[13] in chart(page, "Fit").locator("text").all_text_contents()
 
 
@@ -215,23 +222,175 @@ def test_each_output_has_a_list_of_its_own(opened, tmp_path):
     model = FaiGPRegressor(generations=1, random_state=0).fit(DOSE, outputs)
     model.report(path := tmp_path / "report.html", DOSE, outputs)
     page = opened(path)
-    page.locator("aside").last.locator("tbody").first.click()
+    assert page.locator(".whole pre[data-text=python]").text_content() == model.export("python")
+    entry(page.locator("aside").last, 0).click()
     shown = view(page).locator("pre[data-text=text]").all_text_contents()
     assert shown == [f"rate = {model.formula_[0]}", f"half = {model.pareto_front_[1][0].formula}"]
-    assert page.locator(".whole pre[data-text=python]").text_content() == model.export("python")
+    assert page.locator(".several .equation").all_text_contents() == view(page).locator(".formula").all_text_contents()
+    assert page.locator(".whole button:visible").count() == 0 and "--member" in page.locator(".whole").inner_text()
+    page.get_by_role("button", name="Back to the chosen one").click()
+    assert page.locator(".whole button:visible").count() and "--member" not in page.locator(".whole").inner_text()
 
 
-def test_a_system_is_followed_beyond_its_samples_and_its_rivals_can_be_picked(opened, tmp_path):
+@pytest.fixture(scope="module")
+def growth(tmp_path_factory):
     t = np.linspace(0, 5, 20)
     x = 50 / (1 + 24 * np.exp(-0.9 * t)) * np.random.default_rng(0).normal(1, 0.03, len(t))  # simulated
     system = fit_dynamics(t, {"x": x}, generations=2, random_state=0)
-    system.report(path := tmp_path / "report.html", t, {"x": x})
+    system.report(path := tmp_path_factory.mktemp("report") / "report.html", t, {"x": x})
+    return system, path
+
+
+def test_a_system_is_followed_beyond_its_samples_and_its_rivals_can_be_picked(opened, growth):
+    system, path = growth
     page = opened(path)
     times, states = drawn(chart(page, "Beyond the data: x"), "path.solid")
     assert times[-1] == pytest.approx(10, abs=0.02)
     assert states[-1] == pytest.approx(system.simulate(system.starts_[0][1], [0, 10])[-1, 0], rel=0.01)
     page.locator("aside tbody").last.click()
     assert shown_formula(page) == str(system.rivals_[-1].formulas[0])
+
+
+def test_close_rivals_stand_beside_the_answer_and_its_errors_on_the_first_screen(opened, saturation):
+    model, path = saturation
+    page = opened(path, viewport=LAPTOP)
+    names = [each.split()[-1] for each in page.locator("aside label").all_inner_texts()]
+    scores = page.locator("aside tr td:nth-child(4)").all_inner_texts()
+    close = names.index(model.rivals_[-1].known_model)
+    assert scores[0] == "chosen" and sorted(map(float, scores[1 : close + 1])) == list(
+        map(float, scores[1 : close + 1])
+    )
+    for part in (
+        entry(page, page.locator("aside input").nth(1).get_attribute("value")),
+        view(page).locator("table").first,
+    ):
+        assert part.bounding_box()["y"] + part.bounding_box()["height"] < LAPTOP["height"]
+    view(page).locator(".notes a", has_text=re.compile(f"^{model.rivals_[-1].known_model}$")).click()
+    assert shown_formula(page) == str(model.rivals_[-1].formula)
+    page = opened(path, viewport=PHONE)
+    assert view(page).locator(".rivals").bounding_box()["y"] < chart(page, "Fit").bounding_box()["y"]
+
+
+@pytest.mark.parametrize("viewport", [LAPTOP, PHONE])
+def test_the_list_agrees_with_the_view_after_going_back(opened, saturation, tmp_path, viewport):
+    page = opened(saturation[1], viewport=viewport)
+    entry(page, 0).click()
+    (other := tmp_path / "other.html").write_text("<p>Another page")
+    page.goto(other.as_uri())
+    page.go_back()
+    shown = page.evaluate("[...document.querySelectorAll('article')].findIndex((view) => !view.hidden)")
+    assert page.locator("input:checked").input_value() == page.locator("select").input_value() == str(shown)
+
+
+def test_a_classifiers_code_and_accuracy_follow_the_pick(opened, tmp_path):
+    dose = {"dose": np.linspace(0, 6, 40)}
+    responds = dose["dose"] + np.random.default_rng(0).logistic(0, 0.5, 40) > 3  # simulated
+    model = FaiGPClassifier(generations=1, population_size=20, random_state=0).fit(dose, responds)
+    model.report(path := tmp_path / "report.html", dose, responds)
+    page = opened(path)
+    assert "accuracy" in page.inner_text("main")
+    entry(page, 0).click()
+    assert view(page).locator("pre[data-text=python]").text_content() == model.choose(0).export("python")
+    assert "accuracy" not in page.inner_text("main") and page.locator(".exports:visible").count() == 1
+
+
+def test_each_input_has_its_effect_with_the_rows_and_its_residuals(opened, tmp_path):
+    model, table, y = model_of(["x0^2 + 2*x1 + 1/x2 + sin(x3) + sqrt(x4)"], names=[*"abcde", "spare"])
+    model.report(path := tmp_path / "report.html", table, y)
+    page = opened(path)
+    residuals = y - model.predict(table)
+    for name in "abcde":
+        alone = table.assign(**table.drop(columns=name).median())
+        x, heights = drawn(chart(page, f"Effect: {name}"), "path.dot")
+        assert x == pytest.approx(table[name], abs=0.01)
+        assert heights == pytest.approx(model.predict(alone) + residuals, abs=0.01)
+        x, heights = drawn(chart(page, f"Residuals: {name}"), "path.dot")
+        assert x == pytest.approx(table[name], abs=0.01) and heights == pytest.approx(residuals, abs=0.001)
+    x, heights = drawn(chart(page, "spare"), "path.dot")
+    assert x == pytest.approx(table.spare, abs=0.02) and heights == pytest.approx(residuals, abs=0.001)
+    assert f"spare\t0.5 to {table.spare.max():.6g}\tno" in view(page).inner_text()
+
+
+@pytest.fixture(scope="module")
+def plates(tmp_path_factory):
+    """Simulated: 16 plates, each with a height of its own and at a dose of its own."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"t": np.tile(np.linspace(0, 4, 6), 16), "dose": np.repeat(np.linspace(1, 2, 16), 6)})
+    table["plate"] = np.repeat([f"plate {number}" for number in range(16)], 6)
+    y = np.repeat(rng.uniform(3, 8, 16), 6) * np.exp(-0.5 * table.dose * table.t) + rng.normal(0, 0.05, 96)
+    model = fit_formula("A*exp(-k*dose*t)", table, y, group="plate")
+    model.report(path := tmp_path_factory.mktemp("report") / "report.html", table, y)
+    return model, path, table, y
+
+
+def test_each_group_can_be_told_apart_and_has_a_panel(opened, plates):
+    model, path, table, y = plates
+    page = opened(path)
+    labels = list(table.plate.unique())
+    keys = chart(page, "Fit").locator(".keys span")
+    assert keys.all_inner_texts() == view(page).locator(".panels h3").all_inner_texts() == labels
+    assert len(set(keys.evaluate_all("keys => keys.map((key) => key.firstChild.outerHTML)"))) == 16
+    for label in labels[::5]:
+        own = table[table.plate == label]
+        t, heights = drawn(chart(page, label), "path.dot")
+        assert t == pytest.approx(own.t, abs=0.01) and heights == pytest.approx(y[own.index], abs=0.02)
+        t, heights = drawn(chart(page, label), "path.solid")
+        assert heights == pytest.approx(model.predict(own.iloc[[0] * len(t)].assign(t=t)), abs=0.03)
+        assert chart(page, label).locator("path[opacity]").count() == 1
+
+
+TERMS = " + ".join(f"{power + 0.123456}*x{power % 3}^{power + 1.5}" for power in range(8))
+LONG_FORMULAS = [
+    f"log({TERMS})^2",
+    f"x0*sqrt({TERMS})/(x1*({TERMS} + 1))",
+    f"x0^(1/({TERMS})) - exp(-1/({TERMS}))",
+    "*".join(f"atan(x{number % 3} + {number + 0.123456})" for number in range(8)),
+]
+
+
+@pytest.fixture(scope="module")
+def long_formulas(tmp_path_factory):
+    model, table, y = model_of(LONG_FORMULAS, names=["cement", "water", "coarse_aggregate"])
+    model.report(path := tmp_path_factory.mktemp("report") / "report.html", table, y)
+    return model, path
+
+
+# This lists what reaches past the page or is hidden by a box that scrolls or clips, and any formula in tiny type.
+CUT_OFF = """() => [...document.querySelectorAll("body *:not(svg *, math *, .unseen)")].filter((each) => {
+    if (!each.checkVisibility()) return false;
+    const style = getComputedStyle(each);
+    const box = each.getBoundingClientRect();
+    const isClipped = style.overflowX !== "visible" && each.scrollWidth > each.clientWidth + 1;
+    const scrollsDown = style.overflowY === "auto" && each.scrollHeight > each.clientHeight + 1;
+    const isTiny = each.matches(".formula math") && parseFloat(style.fontSize) < 12;
+    return box.left < -1 || box.right > innerWidth + 1 || isClipped || scrollsDown || isTiny;
+}).map((each) => each.outerHTML.slice(0, 80))"""
+
+
+@pytest.mark.parametrize("kind", ["long_formulas", "plates", "growth"])
+@pytest.mark.parametrize(("media", "width"), [("screen", 390), ("print", A4_TEXT_WIDTH)])
+def test_nothing_is_cut_off_on_a_phone_or_on_paper(opened, request, kind, media, width):
+    page = opened(request.getfixturevalue(kind)[1], viewport={"width": width, "height": 800})
+    page.emulate_media(media=media)
+    for place in range(page.locator("article").count()):
+        page.locator("article").evaluate_all(
+            "(views, at) => views.forEach((view, i) => (view.hidden = i != at))", place
+        )
+        assert page.evaluate(CUT_OFF) == []
+
+
+def test_a_formula_that_is_cut_into_lines_keeps_its_meaning(opened, long_formulas):
+    model, path = long_formulas
+    rows = pd.DataFrame({"cement": [0.7], "water": [1.1], "coarse_aggregate": [0.9]})
+    as_text = """function text(node) {
+        const parts = [...node.children].map(text);
+        const forms = { mfrac: `((${parts[0]})/(${parts[1]}))`, msup: `${parts[0]}^(${parts[1]})`, mspace: "*" };
+        return forms[node.localName] ?? (parts.length ? parts.join("") : node.textContent);
+    }"""
+    for place, formula in enumerate(opened(path).locator(".formula .equation").all()):
+        text = formula.evaluate(as_text).removeprefix("y=").translate(str.maketrans("−⋅×", "-**"))
+        read = Program.parse(text, list(rows))
+        assert read.evaluate(rows.to_numpy()) == pytest.approx(model.choose(place).predict(rows), rel=1e-4)
 
 
 def test_plots_show_the_data_and_its_residuals():

@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from front_support import model_of
+from matplotlib import pyplot
+from scipy.special import expit
 
-from faigp_deap import DefaultPreset, FaiGPRegressor, Operator, PaperPreset, fit_formula, load
+from faigp_deap import DefaultPreset, FaiGPClassifier, FaiGPRegressor, Operator, PaperPreset, fit_formula, load
 from faigp_deap.io.results import Constant, Result
+from faigp_deap.report.bands import band
 from faigp_deap.report.charts import Axis
 from faigp_deap.report.constants import constant_cells
 from faigp_deap.report.method import method_of
@@ -50,6 +53,7 @@ def test_the_method_tells_what_a_search_did(report):
     assert [each for each in said if each not in paragraphs[model.choice_]] == []
     gap = model.pareto_front_[0].score - model.pareto_front_[model.choice_].score
     assert f"scored {gap:.1f} nats worse than the best" in paragraphs[0] and "The best formula" not in paragraphs[0]
+    assert report(model, X, y).count("Set aside as an outlier") == len(paragraphs)
     assert methods(report(model.choose(0), X, y))[0] == paragraphs[0]
 
 
@@ -66,6 +70,13 @@ def test_the_method_of_a_given_formula_claims_no_search(report, options, said):
     (paragraph,) = methods(report(fit_formula("V*t/(K + t)", X, Y, **options), X, Y))
     assert paragraph.startswith("The model rate = V*t/(K + t) was given and fitted") and said in paragraph
     assert not re.search("Genetic programming|description length|competitors", paragraph)
+
+
+def test_the_method_of_a_template_with_no_unknown_function_claims_no_search(report):
+    model = FaiGPRegressor(DefaultPreset(template="V*t/(K + t)"), random_state=0).fit(X, Y)
+    (paragraph,) = methods(report(model, X, Y))
+    assert paragraph.startswith("The model rate = V*t/(K + t) was given and fitted")
+    assert not re.search("Genetic programming|unknown functions|Candidates|competitors", paragraph)
 
 
 @pytest.mark.parametrize(
@@ -141,6 +152,30 @@ def test_an_export_that_an_operator_lacks_is_left_out_with_the_reason(report):
 )
 def test_ticks_read_as_their_values(axis, labels):
     assert ticks_of(axis)[1] == labels
+
+
+def test_a_long_label_keeps_its_unit():
+    label = Axis.around("concentration of free ligand in the upper chamber (mmol/L)", np.ones(1)).label
+    assert label == "concentration of free ligand in th… (mmol/L)"
+
+
+def test_a_curve_passes_through_the_row_that_its_spike_was_fitted_to():
+    spiked = Y.where(X.index != 7, 10 * Y)
+    model = fit_formula(f"V*t/(K + t) + a/(t - {X.t[7] + 1e-6})", X, spiked, scatter="constant")
+    curve = model.plot(X, spiked).axes[0].lines[-1]
+    pyplot.close(curve.figure)
+    assert np.interp(X.t[7], *curve.get_data()) == pytest.approx(spiked[7], rel=1e-3)
+
+
+def test_a_classifiers_band_stays_low_where_every_row_is_of_one_class():
+    rng = np.random.default_rng(3)  # simulated, with classes that hardly overlap
+    dose = np.sort(np.exp(rng.uniform(np.log(0.05), np.log(50), 80)))
+    is_sick = rng.random(80) < expit(3 * np.log(dose / 3))
+    preset = DefaultPreset(template="a - b*exp(-k*dose)")
+    (given,) = FaiGPClassifier(preset).fit({"dose": dose}, is_sick)._equations
+    searched = replace(given, settings={"seed": 0})
+    by_delta_method, ours = (expit(band(each, dose[:24, None])[1]) for each in (given, searched))
+    assert not is_sick[:24].any() and by_delta_method.max() > 0.9 and ours.max() < 0.15
 
 
 def test_the_text_cuts_short_only_a_long_formula_that_is_far_behind():

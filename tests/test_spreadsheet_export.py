@@ -1,5 +1,7 @@
 """A real spreadsheet calculates what `predict` does."""
 
+import html
+import re
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -7,8 +9,10 @@ import openpyxl
 import pytest
 from front_support import model_of
 from office_support import recalculated
+from openpyxl.formula.translate import Translator
 
-from faigp_deap import fit_formula
+from faigp_deap import fit_formula, load
+from faigp_deap.cli.app import main
 
 OVERFLOWING = [
     "1/(1 + exp(600 - 400*x0))",
@@ -41,6 +45,29 @@ def test_overflow_and_dates_come_out_as_in_predict(tmp_path):
     results = openpyxl.load_workbook(recalculated(tmp_path / "book.xlsx"), data_only=True).active["B"]
     actual = [np.nan if cell.data_type == "e" else cell.value for cell in results]
     np.testing.assert_allclose(actual, expected, rtol=1e-8, atol=1e-300)
+
+
+def test_the_reports_formula_is_pasted_beside_the_original_file(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["A simulated assay"])
+    book.active.append([None, "Subject", "note", "conc", "Dose", "Time"])
+    rows = [(subject, 2.0 + number, time) for number, subject in enumerate("abc") for time in (0.5, 1, 2, 4)]
+    for line, (subject, dose, time) in enumerate(rows):
+        book.active.append([None, subject, "ok", dose**2 * np.exp(-0.4 * time) + 0.01 * (-1) ** line, dose, time])
+    book.save(file := tmp_path / "assay.xlsx")
+    flags = ["--target", "conc", "--group", "Subject", "--formula", "A*Dose*exp(-k*Time)"]
+    outputs = ["--report", str(tmp_path / "report.html"), "--output", str(tmp_path / "model.json")]
+    assert main(["fit", str(file), *flags, *outputs]) == 0
+    page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert "E3 is 'Dose'; F3 is 'Time'; B3 is 'Subject'" in page
+    pasted = Translator(re.search('<pre data-text="spreadsheet">(.*?)</pre>', page)[1], origin="G3")
+    cells = [f"G{3 + line}" for line in range(len(rows))]
+    for cell in cells:
+        book.active[cell] = pasted.translate_formula(cell)  # as filling down does
+    book.save(file)
+    calculated = openpyxl.load_workbook(recalculated(file), data_only=True).active
+    expected = load(tmp_path / "model.json").predict(dict(zip(["Subject", "Dose", "Time"], map(list, zip(*rows)))))
+    assert [calculated[cell].value for cell in cells] == pytest.approx(expected, rel=1e-12)
 
 
 def test_days_that_spreadsheets_disagree_on_are_refused():

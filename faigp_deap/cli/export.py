@@ -22,7 +22,7 @@ def export(
     """Print a model's formula as LaTeX, as code, or for a spreadsheet."""
     from ..api.exporting import find_exporter
     from ..io import exports
-    from ..io.exports.spreadsheet import cell_names, to_spreadsheet
+    from ..io.exports.spreadsheet import cell_legend, to_spreadsheet
 
     result = options.load_result(model, plugin, member)
     exporter = find_exporter(language, plugin or ())
@@ -30,10 +30,5 @@ def export(
     if exporter.function is not to_spreadsheet:
         return
     # A spreadsheet formula cannot hold comments, so its legend goes to standard error.
-    exported = exports.exported_model(result, group)
-    cells = cell_names(len(exported.columns))
-    for index in sorted({index for formula in exported.formulas for index in formula.columns}):
-        say(f"{cells[index]} is {exported.columns[index]!r}")
-    if exported.kind != "formula":
-        for line, target in enumerate(exported.targets, 1):
-            say(f"line {line} gives {target!r}")
+    for line in cell_legend(exports.exported_model(result, group)):
+        say(line)

@@ -55,6 +55,7 @@ def _with_derived(model: Result, quantities: dict[str, str]) -> Result:
 def _deliver(model: Result, table: Table, flags: FitFlags, command: str) -> None:
     from ..api.inputs.targets import points_for_each
     from ..io.atomic import write_text
+    from ..io.exports.spreadsheet import cell_name
     from ..io.models import write_model
     from ..report import models, summary
     from ..report.constants import constants_as_csv
@@ -73,4 +74,5 @@ def _deliver(model: Result, table: Table, flags: FitFlags, command: str) -> None
             units = "; ".join(f"{name}: {unit}" for name, unit in table.units.items())
             provenance = {"command": command, "reading the file": " ".join(table.notes), "units": units}
             known = {key: value for key, value in provenance.items() if value}
-            write_text(flags.report, models.render(model, points, known))
+            cells = {name: cell_name(position, table.lines[0]) for name, position in table.positions.items()}
+            write_text(flags.report, models.render(model, points, known, cells=cells))

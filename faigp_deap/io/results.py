@@ -199,7 +199,7 @@ class Equation:
     def was_searched(self) -> bool:
         """Whether a search found the formulas.
 
-        Only an estimator records a seed among its settings. It skips the search if its template has no unknown function.
+        Only an estimator records a seed. It skips the search if its template has no unknown function.
         """
         has_nothing_to_find = bool(self.settings.get("template")) and not any(each.parts for each in self.front)
         return "seed" in self.settings and not has_nothing_to_find

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..grammar.operators import Array
+from ..grammar.written.headers import split_header
 from .markup import printable
 
 DATA = "#1f5f99"  # The colour of the rows.
@@ -16,7 +17,7 @@ GUIDE = "#9aa5ae"  # The colour of whatever only helps to read a chart, such as 
 PALETTE = (DATA, "#e07b00", "#2a8a4a", "#b8336a", "#7a55b3", "#8c564b", "#1799a8", "#8f8f12", "#555f68", "#e377c2")
 RIVAL_COLOURS = PALETTE[2], PALETTE[4], PALETTE[8]  # These are easy to tell from the colours DATA and MODEL.
 BAND_OPACITY = 0.18
-_CROWD = 100  # If a chart has more dots than this, they are drawn small and faint.
+_CROWD = 200  # If a chart has more dots than this, they are drawn small and faint.
 _MARGIN = 0.06  # The fraction of an axis that is left empty at each end.
 # When an axis stretches to show a curve, this fraction of the curve's highest points, and of its lowest, is ignored.
 _SPIKE = 0.01
@@ -24,6 +25,9 @@ _LONGEST_LABEL = 44  # In characters, which is what fits along an axis.
 _LARGEST = 1e300  # Values beyond this size are left off an axis, since its span would overflow.
 
 Scale = Literal["linear", "whole", "log", "date"]
+Shape = Literal["dot", "square", "diamond", "cross", "ring"]
+ROW_SHAPES: tuple[Shape, ...] = ("dot", "square", "diamond")  # Groups take the next shape when the colours run out.
+DISTINCT_GROUPS = len(PALETTE) * len(ROW_SHAPES)  # So many groups can be told apart on one chart.
 
 
 class Axis(NamedTuple):
@@ -73,7 +77,7 @@ class Dots(NamedTuple):
     errors: Array | None = None
     colour: str = DATA
     label: str = ""
-    shape: Literal["dot", "cross", "ring"] = "dot"
+    shape: Shape = "dot"
     # For each point, the index of the formula that the report switches to when the point is clicked.
     links: Sequence[int] = ()
 
@@ -117,12 +121,20 @@ def is_crowded(marks: Sequence[Mark]) -> bool:
 
 
 def shortened(label: str, most: int) -> str:
-    """Cut a label down to `most` characters, and make it safe to print."""
-    return printable(label if len(label) <= most else label[: most - 1] + "…")
+    """Cut a label down to `most` characters, and make it safe to print. A short unit at its end is kept."""
+    if len(label) <= most:
+        return printable(label)
+    name, unit = split_header(label)
+    ending = label[len(name) :] if unit and len(label) - len(name) <= most // 2 else ""
+    return printable(label[: most - 1 - len(ending)] + "…" + ending)
 
 
 def colour_of(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
+
+
+def shape_of(index: int) -> Shape:
+    return ROW_SHAPES[index // len(PALETTE) % len(ROW_SHAPES)]
 
 
 def zero_line(x: Axis, colour: str = MODEL) -> Line:

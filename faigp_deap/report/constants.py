@@ -51,10 +51,10 @@ def covariance_as_json(member: FrontMember) -> list[list[float | None]] | None:
     return [list(map(finite_or_none, row)) for row in Errors(factor, is_unidentified, freedom, 0).covariance.tolist()]
 
 
-def constants_as_csv(result: Result) -> str:
+def constants_as_csv(result: Result, delimiter: str = ",") -> str:
     """Write every constant, each group's own constants and the derived quantities as CSV, with all their digits."""
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
     writer.writerow(_CSV_HEADINGS)
     for equation in result.equations:
         member = equation.chosen

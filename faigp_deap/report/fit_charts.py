@@ -9,7 +9,7 @@ import numpy as np
 from ..columns.scatter import CountScatter
 from ..grammar.operators import Array
 from ..io.results import Equation, FrontMember
-from .bands import band, has_band
+from .bands import allows_for_rivals, band, has_band
 from .charts import (
     DATA,
     MODEL,
@@ -71,31 +71,25 @@ def fit_and_residuals(equation: Equation, sample: Sample) -> list[Chart]:
         across = sample.placed(column, sample.X[:, column])
         aside_x = sample.placed(column, aside[:, column])
         grid = sample.grid(column, *sample.extent(column), _CURVE_POINTS)
+        if not sample.label_columns and len(across) <= _CURVE_POINTS:
+            grid = np.union1d(grid, sample.X[:, column])  # A narrow spike through a row may fall between grid points.
         x = sample.axis(column, grid)
-        curves = _curves(equation, sample, column, grid)
+        curves = curves_along(equation, sample, column, grid)
         caption = ""
         if any(isinstance(each, Band) for each in curves):
-            rivals = " and for rival formulas" * bool(equation.front[1:] or equation.rivals)
+            rivals = " and for rival formulas" * allows_for_rivals(equation)
             caption = f"{'Each 95%' if sample.label_columns else 'The'} band allows for the constants' errors{rivals}."
-    marks = _layered(curves, _observed(sample, across))
+    marks = layered(curves, sample.dots(across, sample.y, sample.sigma, is_labelled=True))
     if len(aside_y):
         marks.append(Dots(aside_x, aside_y, None, "black", "set aside", "cross"))
-    y = _target_axis(sample, x.scale, marks, np.append(sample.y, aside_y))
+    y = target_axis(sample, x.scale, marks, np.append(sample.y, aside_y))
     if sample.is_labels:
         caption = "Each dot is the observed share among neighbouring rows, with its standard error."
     fit = Chart("Fit", x, y, marks, (caption + sample.thinning).strip())
-    return [fit, _calibration(sample, prediction) if sample.is_labels else _residuals(equation, sample, x, across)]
+    return [fit, _calibration(sample, prediction) if sample.is_labels else residual_chart(equation, sample, x, across)]
 
 
-def _observed(sample: Sample, across: Array) -> list[Dots]:
-    """Make the dots for the data, whose horizontal positions are `across`.
-
-    Class labels of 0 and 1 are binned and drawn as proportions. Otherwise each row gets a dot.
-    """
-    return sample.pooled_by_group(across) if sample.is_labels else sample.dots(across, sample.y, sample.sigma, True)
-
-
-def _layered(curves: Sequence[Mark], dots: Sequence[Dots]) -> list[Mark]:
+def layered(curves: Sequence[Mark], dots: Sequence[Dots]) -> list[Mark]:
     """Order the marks for drawing, with the bands lowest.
 
     A few dots go on top of the curves. A crowd of dots goes under the curves, which it would otherwise hide.
@@ -104,7 +98,7 @@ def _layered(curves: Sequence[Mark], dots: Sequence[Dots]) -> list[Mark]:
     return [*bands, *dots, *lines] if is_crowded(dots) else [*bands, *lines, *dots]
 
 
-def _curves(equation: Equation, sample: Sample, column: int, grid: Array) -> list[Mark]:
+def curves_along(equation: Equation, sample: Sample, column: int, grid: Array) -> list[Mark]:
     """Make the curve of the formula and its band, at the values `grid` of one column.
 
     If the model has groups and the formula reads no other column, each group gets a curve of its own.
@@ -112,14 +106,14 @@ def _curves(equation: Equation, sample: Sample, column: int, grid: Array) -> lis
     formula = equation.chosen.formula
     rows = sample.along(column, grid)
     x = sample.placed(column, grid)
-    if not (sample.label_columns and len(sample.columns(equation)) == 1 and (groups := sample.groups())):
+    if not (sample.label_columns and len(sample.columns(equation)) == 1 and (groups := sample.groups)):
         curve = Line(x, sample.heights(formula.predict(rows)))
         if not has_band(equation):
             return [curve]
         low, high = map(sample.heights, band(equation, rows))
         return [Band(x, low, high, label="95% band"), curve]
-    tables = np.array([sample.in_group(rows, group) for group, _, _ in groups])
-    colours = [colour for _, colour, _ in groups]
+    tables = np.array([sample.in_group(rows, group.codes) for group in groups])
+    colours = [group.colour for group in groups]
     heights = [sample.heights(formula.predict(own)) for own in tables]
     marks: list[Mark] = [Line(x, own, colour, style="thin") for own, colour in zip(heights, colours)]
     if has_band(equation) and len(groups) <= _MOST_GROUP_BANDS:
@@ -130,7 +124,7 @@ def _curves(equation: Equation, sample: Sample, column: int, grid: Array) -> lis
     return marks
 
 
-def _target_axis(sample: Sample, across: Scale, marks: Sequence[Mark], values: Array, slack: float = 1) -> Axis:
+def target_axis(sample: Sample, across: Scale, marks: Sequence[Mark], values: Array, slack: float = 1) -> Axis:
     """Make the vertical axis, which holds `values` and stretches towards the curves, bands and error bars.
 
     It is logarithmic if the horizontal scale `across` is, and the values span decades. `Axis.around` explains `slack`.
@@ -145,22 +139,22 @@ def _target_axis(sample: Sample, across: Scale, marks: Sequence[Mark], values: A
     )
 
 
-def _residuals(equation: Equation, sample: Sample, x: Axis, across: Array) -> Chart:
+def residual_chart(equation: Equation, sample: Sample, x: Axis, across: Array) -> Chart:
     """Chart the residuals at the positions `across`.
 
     If the noise grows with the target they are standardised, or those of the largest rows would hide all others.
     """
-    prediction = equation.chosen.formula.predict(sample.X)
+    prediction = sample.heights(equation.chosen.formula.predict(sample.X))
     scatter = equation.scatter
     uncertainty = equation.chosen.uncertainty
     residuals = sample.y - prediction
     errors = sample.sigma
-    label = f"{shortened(equation.target, 28)} − prediction"
+    label = "observed − predicted share" if sample.is_labels else f"{shortened(equation.target, 28)} − prediction"
     is_exact = np.abs(residuals).max() <= _ROUNDING * np.abs(sample.y).max()
     caption = (
         "The fit is exact, but for rounding." if is_exact else "A pattern means that the formula misses something."
     )
-    if scatter.name != "constant" and uncertainty and uncertainty.deviation > 0:
+    if scatter.name not in ("constant", "bernoulli") and uncertainty and uncertainty.deviation > 0:
         residuals = scatter.gap(sample.y, prediction) / uncertainty.deviation
         label = "residual (standard deviations)"
         errors = None if errors is None else errors / scatter.size(prediction) / uncertainty.deviation
@@ -168,9 +162,10 @@ def _residuals(equation: Equation, sample: Sample, x: Axis, across: Array) -> Ch
         caption += " Small counts always fall in stripes." * isinstance(scatter, CountScatter)
     if len(sample.outliers.y):
         caption += " Outliers are left out."
-    reach = np.abs(residuals) + (0 if errors is None else errors)
+    dots = sample.dots(across, residuals, errors)
+    reach = np.concatenate([np.abs(each.y) + (0 if each.errors is None else each.errors) for each in dots])
     y = Axis.around(label, np.append(-reach, reach))
-    return Chart("Residuals", x, y, [zero_line(x), *sample.dots(across, residuals, errors)], caption)
+    return Chart("Residuals", x, y, [zero_line(x), *dots], caption)
 
 
 def _calibration(sample: Sample, log_odds: Array) -> Chart:
@@ -203,20 +198,23 @@ def _beyond_along(equation: Equation, sample: Sample, column: int, rivals: Mappi
     grid = sample.grid(column, *_widened(sample, column), _SLICE_POINTS if is_slice else _POINTS_BEYOND)
     x = sample.axis(column, grid)
     rows = sample.along(column, grid)
-    curves = _curves(equation, sample, column, grid)
+    curves = curves_along(equation, sample, column, grid)
     dashes = []
     # A chart that has a curve for each group has no room for the rivals' curves as well.
     for (name, rival), colour in zip(rivals.items() if is_slice or not has_groups else (), RIVAL_COLOURS):
         heights = sample.heights(rival.formula.predict(rows))
         dashes.append(Line(sample.placed(column, grid), heights, colour, name, "dashed"))
-    dots = [] if is_slice else _observed(sample, sample.placed(column, sample.X[:, column]))
-    marks = _layered([*dashes, *curves], dots)
-    y = _target_axis(sample, x.scale, marks, sample.y, _SLACK_BEYOND)
+    across = sample.placed(column, sample.X[:, column])
+    dots = [] if is_slice else sample.dots(across, sample.y, sample.sigma, is_labelled=True)
+    marks = layered([*dashes, *curves], dots)
+    y = target_axis(sample, x.scale, marks, sample.y, _SLACK_BEYOND)
     shade = shaded_range(sample.placed(column, np.array(sample.extent(column))), y)
     if not is_slice:
         return Chart("Beyond the data", x, y, [shade, *marks], "No row tests the formula outside the grey range.")
     group = ", in a new group" if equation.chosen.formula.groups else ", in the largest group" * has_groups
-    caption = f"The other variables are held at their medians{group}."
+    caption = f"The other inputs are held at their medians{group}."
+    if len(sample.columns(equation)) > _MOST_SLICES:
+        caption += f" This is one of the {_MOST_SLICES} that move the formula most."
     return Chart(f"Beyond the data: {shortened(equation.names[column], 24)}", x, y, [shade, *marks], caption)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from ..columns.labels import Label
@@ -37,6 +39,14 @@ def _separate_constants(member: FrontMember) -> dict[Label, dict[str, Constant]]
     return table
 
 
+def reading_order(label: Label) -> list[str | float]:
+    """Give the key that sorts labels as a reader would, with "plate 2" before "plate 10"."""
+    if not isinstance(label, str):
+        return ["", float(label)]
+    pieces = re.split(r"([0-9]+(?:\.[0-9]+)?)", label)
+    return [float(piece) if place % 2 else piece for place, piece in enumerate(pieces)]
+
+
 def group_line(member: FrontMember) -> list[str]:
     """For each column of labels, return a line that says which constants vary with it."""
     lines = []
@@ -57,6 +67,6 @@ def group_rows(member: FrontMember) -> list[tuple[str, ...]]:
             str(label),
             *(f"{to_its_error(each.value, each.error, digits)} ± {error_text(each.error)}" for each in own.values()),
         )
-        for label, own in group_constants(member).items()
+        for label, own in sorted(group_constants(member).items(), key=lambda pair: reading_order(pair[0]))
     ]
     return [(member.formula.names[groups.labels.column], *groups.varying), *rows]

@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 Content: TypeAlias = "str | None | Iterable[Content]"
 _VOID = {"input", "meta"}  # These elements have no contents and no closing tag.
+_MOST_ROWS = 60  # On a screen, a longer table scrolls within a box.
 
 
 class Markup(str):
@@ -53,7 +54,11 @@ def table(rows: Sequence[Sequence[str]]) -> Markup:
     """A table whose first row holds its headings. It scrolls sideways if it is too wide for the screen."""
     head = tag("thead", tag("tr", (tag("th", heading, scope="col") for heading in rows[0])))
     body = tag("tbody", (tag("tr", (tag("td", _with_unbreakable_numbers(cell)) for cell in row)) for row in rows[1:]))
-    return tag("div", tag("table", head, body), class_="wide")
+    if len(rows) - 1 <= _MOST_ROWS:
+        return tag("div", tag("table", head, body), class_="wide")
+    # Some systems hide their scroll bars, so that the part which shows would pass for the whole.
+    notice = tag("p", f"Scroll this table to see all its {len(rows) - 1:,} rows.", class_="quiet on-screen")
+    return joined(notice, tag("div", tag("table", head, body), class_="wide long"))
 
 
 def printable(text: str) -> str:

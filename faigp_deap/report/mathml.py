@@ -31,7 +31,7 @@ _WORD = re.compile(r"<mi>[^<]{2,}</mi>(?!<mrow>)")  # This matches a variable wh
 def typeset(formula: Formula, target: str | None = None, digits: int | None = None) -> Markup:
     """Typeset `target = formula`, or only the formula. `digits` overrides the formula's own significant digits.
 
-    The CSS variable `--letters` holds the width of the widest piece, and the style sheet shrinks the type until it fits.
+    The CSS variable `--letters` holds the width of the widest piece, and the style sheet shrinks the type to fit it.
     """
     writer = _MathWriter(formula.named.names, digits or formula.digits, True)
     pieces = [] if target is None else [_parsed(_left_side(target, writer))]

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from ..io.classes import Classes
-from ..io.exports import EXPORTERS, export
 from ..io.results import Result
 from . import page, plots
 from .account import classes_legend
 from .dynamics.charts import Curves
 from .fit_charts import fit_and_residuals, front_chart
+from .listings import exports_of
 from .markup import Content, printable, tag
 from .mathml import typeset
 from .sample import Points, Sample
@@ -20,12 +20,18 @@ from .views import equation_views, system_views
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_ANOTHER_IS_SHOWN = (
+    "You have picked a formula other than the chosen one, and this page holds the whole model only as it was chosen. "
+    "To export your picks together, give their numbers to `faigp export --member` or to `choose`."
+)
+
 
 def render(
     result: Result,
     points: Sequence[Points] = (),
     provenance: Mapping[str, str] | None = None,
     curves: Sequence[Sequence[Curves]] = (),
+    cells: Mapping[str, str] | None = None,
 ) -> str:
     """Write the report.
 
@@ -34,6 +40,7 @@ def render(
         points: For a model of a table, the rows to draw for each equation.
         provenance: Facts to list with the settings, such as the command.
         curves: For a system, the trajectories to draw: those of the chosen system, and then those of each rival.
+        cells: For a table from a file, the first cell of each column by its name, for the spreadsheet formula to read.
     """
     if result.dynamics:
         title = f"Equations for {', '.join(result.dynamics.states)}"
@@ -41,27 +48,31 @@ def render(
     else:
         targets = result.classes.target if result.classes else ", ".join(each.target for each in result.equations)
         title = f"{'Formulas' if len(result.equations) > 1 else 'A formula'} for {targets}"
-        body = _equations(result, points)
+        body = _equations(result, points, cells or {})
     return page.document(title, body, result.equations[0].settings, provenance)
 
 
-def _equations(result: Result, points: Sequence[Points]) -> Content:
+def _equations(result: Result, points: Sequence[Points], cells: Mapping[str, str]) -> Content:
     """Write the report's section for each equation.
 
-    A classifier or a model of several outputs also gets an overview before them, and code for the whole model after.
+    Several equations also get an overview before them, and code for the whole model after. The style sheet hides what
+    is true only of the chosen formulas while the reader looks at another.
     """
-    pairs = zip(result.equations, _samples(result, points))
-    parts: list[Content] = [equation_views(*pair, key, _role(result)) for key, pair in enumerate(pairs)]
-    if result.kind == "formula":
+    samples = _samples(result, points)
+    parts = [equation_views(result, key, sample, cells, _role(result)) for key, sample in enumerate(samples)]
+    if len(parts) == 1:
         return parts
-    overview = None
-    if len(result.equations) > 1:
-        formulas = [typeset(each.chosen.formula, each.target) for each in result.equations]
-        overview = tag("div", formulas, class_="formula several")
-        parts = [[tag("h2", each.target, class_="part"), part] for each, part in zip(result.equations, parts)]
-    legend = [tag("p", printable(line), class_="legend") for line in classes_legend(result)]
-    whole = page.exports(EXPORTERS, lambda title: export(result, EXPORTERS[title]), "Use the whole model")
-    return [overview, legend, parts, tag("section", whole, class_="whole")]
+    formulas = [typeset(each.chosen.formula, each.target) for each in result.equations]
+    whole = [
+        tag("div", exports_of(result, cells, "Use the whole model"), class_="of-the-chosen"),
+        tag("p", _ANOTHER_IS_SHOWN, class_="of-another"),
+    ]
+    return [
+        tag("div", formulas, class_="formula several"),
+        [tag("p", printable(line), class_="legend of-the-chosen") for line in classes_legend(result)],
+        [[tag("h2", each.target, class_="part"), part] for each, part in zip(result.equations, parts)],
+        tag("section", whole, class_="whole"),
+    ]
 
 
 def _role(result: Result) -> str:

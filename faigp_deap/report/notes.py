@@ -86,7 +86,7 @@ def notes_on(equation: Equation) -> list[str]:
         notes.append(f"{name} has no dimension: with the units converted, it is the pure number {number:.6g}.")
     is_provisional = was_cut_short(equation) or bool(equation.failures)
     notes += notes_on_provisional_noise(equation) if is_provisional else _on_the_noise(equation)
-    notes += _on_outliers(equation)
+    notes += notes_on_outliers(equation)
     if chosen.constants and not equation.is_least_squares and equation.noise == "constant":
         notes.append(f"The standard errors are approximate under the loss {equation.loss}.")
     return [*notes, *equation.remarks]
@@ -165,7 +165,7 @@ def _on_the_noise(equation: Equation) -> list[str]:
     return notes
 
 
-def _on_outliers(equation: Equation) -> list[str]:
+def notes_on_outliers(equation: Equation) -> list[str]:
     notes = []
     if outliers := equation.outliers:
         unit = "position" if outliers[0].line is None else "line"

@@ -9,13 +9,14 @@ from __future__ import annotations
 import base64
 import hashlib
 import json
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib.resources import files
 from typing import NamedTuple
 
 from .charts import Chart
 from .markup import Content, Markup, joined, table, tag
-from .svg import figure
+from .svg import figure, panel
 
 _MAIN_SETTINGS = ("version", "formula", "preset", "seed", "generations", "max_time")
 
@@ -27,7 +28,7 @@ class View(NamedTuple):
     # Its statistics in the list, such as size and R². The last is its score minus that of the chosen formula.
     cells: Sequence[str]
     formula: Content
-    body: Content
+    body: Content = None
 
 
 def document(
@@ -68,12 +69,15 @@ def _record(settings: Mapping[str, object], provenance: Mapping[str, str]) -> Ma
     )
 
 
-def switcher(key: int, views: Sequence[View], chosen: int, headings: Sequence[str], help_text: str) -> Markup:
+def switcher(
+    key: int, views: Sequence[View], leading: Sequence[int], headings: Sequence[str], help_text: str
+) -> Markup:
     """Write a section (view) for each formula, and beside them the list from which the reader picks one to see.
 
-    At first only the view at index `chosen` is visible. `key` is a number that tells this list from the others on the
-    page.
+    The list starts with the views whose indices are in `leading`. The first of those is the chosen one, and at first
+    only it is visible. `key` is a number that tells this list from the others on the page.
     """
+    chosen = leading[0]
     articles = []
     for place, view in enumerate(views):
         standing = "chosen" if place == chosen else view.cells[-1] and f"{headings[-1]} {view.cells[-1]}"
@@ -82,8 +86,11 @@ def switcher(key: int, views: Sequence[View], chosen: int, headings: Sequence[st
     if len(views) == 1:
         return tag("section", articles, class_="answer alone")
     entries = []
-    for place, view in enumerate(views):
-        choice = tag("input", type="radio", name=f"view-{key}", value=place, checked=place == chosen, disabled=True)
+    for place in dict.fromkeys([*leading, *range(len(views))]):
+        view = views[place]
+        # Without autocomplete="off", a browser that comes back to the page would restore the pick but not its view.
+        states = {"checked": place == chosen, "disabled": True, "autocomplete": "off"}
+        choice = tag("input", type="radio", name=f"view-{key}", value=place, **states)
         cells = [*view.cells[:-1], tag("em", "chosen")] if place == chosen else view.cells
         measures = tag(
             "tr",
@@ -91,7 +98,7 @@ def switcher(key: int, views: Sequence[View], chosen: int, headings: Sequence[st
             (tag("td", cell) for cell in cells),
         )
         formula = tag("tr", tag("td", view.formula, colspan=len(headings)))
-        entries.append(tag("tbody", measures, formula, data_opens=place))
+        entries.append(tag("tbody", measures, formula, data_opens=place, class_=place == leading[-1] and "last-close"))
     head = tag("thead", tag("tr", (tag("th", heading, scope="col") for heading in headings)))
     invitation = tag("span", "Pick one to see it. ", class_="scripted")
     listing = tag(
@@ -113,13 +120,33 @@ def banner(text: str, chosen: int) -> Markup:
     return tag("p", text, " ", tag("button", "Back to the chosen one", data_opens=chosen), class_="banner")
 
 
-def headline(equations: Content, lines: Iterable[str], notes: Sequence[str]) -> Markup:
-    """Write the formulas in large type, the `lines` that go under them, and the notes."""
+def headline(equations: Content, lines: Iterable[str], notes: Sequence[str], links: Mapping[str, int]) -> Markup:
+    """Write the formulas in large type, the `lines` that go under them, and the notes.
+
+    `links` maps the names by which a note may call a rival to the index of that rival's view.
+    """
     return joined(
         tag("div", equations, class_="formula"),
         (tag("p", line, class_="legend") for line in lines),
-        tag("ul", (tag("li", note) for note in notes), class_="notes") if notes else None,
+        tag("ul", (tag("li", _linked(note, links)) for note in notes), class_="notes") if notes else None,
     )
+
+
+def _linked(note: str, links: Mapping[str, int]) -> Content:
+    """Turn each name in a note on rivals into a link. Other notes may use a name such as "linear" as a plain word."""
+    if "rival" not in note.casefold():
+        return note
+    words = re.split(r"(#?\w+)", note)
+    return [tag("a", word, data_opens=links[word]) if word in links else word for word in words]
+
+
+def rivals(views: Mapping[int, View]) -> Markup:
+    """List the close rivals under the answer, for a phone and for print, where the whole list lies far below it."""
+    entries = (
+        tag("li", tag("a", _breakable(view.name), data_opens=place), f", score {view.cells[-1]}", view.formula)
+        for place, view in views.items()
+    )
+    return tag("div", tag("h2", "Close rivals"), tag("ul", entries), class_="rivals")
 
 
 def charts(drawn: Iterable[Chart]) -> Markup:
@@ -127,8 +154,14 @@ def charts(drawn: Iterable[Chart]) -> Markup:
     return tag("div", map(figure, drawn), class_="charts")
 
 
-def exports(titles: Iterable[str], write: Callable[[str], str], heading: str = "Use it") -> Markup:
-    """Write each export's code and a button that copies it.
+def panels(drawn: Sequence[Chart], explanation: str) -> Content:
+    """Lay out small charts, as many to a row as there is room for, under an `explanation` that names their axes."""
+    grid = tag("div", map(panel, drawn), class_="panels")
+    return [tag("p", explanation, class_="quiet"), grid] if drawn else None
+
+
+def exports(titles: Iterable[str], write: Callable[[str], str], heading: str, remark: str) -> Markup:
+    """Write each export's code and a button that copies it, with a `remark` under the buttons.
 
     `write` is given the title of a language. It returns the code, or raises a ValueError that says why it cannot.
     """
@@ -141,10 +174,13 @@ def exports(titles: Iterable[str], write: Callable[[str], str], heading: str = "
             buttons += [tag("button", name, data_copies=language, aria_label=f"Copy as {name}")]
         except ValueError as error:
             listings += [tag("h3", name), tag("p", f"Not included: {error}.")]
-    row = tag("p", "Copy as ", buttons, class_="buttons scripted")
-    return tag(
-        "div", tag("h2", heading), row, tag("details", tag("summary", "Show the code"), listings), class_="exports"
-    )
+    parts = [
+        tag("h2", heading),
+        tag("p", "Copy as ", buttons, class_="buttons scripted"),
+        tag("p", remark, class_="quiet") if remark else None,
+        tag("details", tag("summary", "Show the code"), listings),
+    ]
+    return tag("div", parts, class_="exports")
 
 
 def method(paragraph: str) -> Markup:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 _ROW_SIZE = (11.0, 3.5)  # The width and the height of a row of panels, in inches.
 _SHORT_LEGEND = 4  # A legend with more entries than this is set in small type, in two columns.
+_LONGEST_LEGEND = 14  # A legend with more entries than this is left out, since it would cover the chart.
+_ROW_MARKERS = {"dot": "o", "square": "s", "diamond": "D"}
 _SHAPES: dict[str, dict[str, Any]] = {
     "cross": {"marker": "x", "markersize": 11},
     "ring": {"marker": "o", "markersize": 11, "fillstyle": "none", "markeredgewidth": 1.8},
@@ -37,16 +39,18 @@ def _draw_chart(panel: Axes, chart: Chart) -> None:
         label = " " * mark.label.startswith("_") + mark.label
         common: dict[str, Any] = {"color": mark.colour, "label": label or None, "zorder": 1 + layer / len(chart.marks)}
         match mark:
-            case Dots(x, y, errors, shape="dot"):
+            case Dots(x, y, errors, shape=shape) if shape in _ROW_MARKERS:
                 size, opacity = (2.5, 0.5) if is_crowded(chart.marks) else (5.0, 1.0)
-                panel.errorbar(x, y, errors, fmt="o", markersize=size, alpha=opacity, elinewidth=0.8, **common)
+                marker = _ROW_MARKERS[shape]
+                panel.errorbar(x, y, errors, fmt=marker, markersize=size, alpha=opacity, elinewidth=0.8, **common)
             case Dots(x, y, shape=shape):
                 panel.plot(x, y, linestyle="", **_SHAPES[shape], **common)
             case Line(x, y, style=style):
                 panel.plot(x, y, "--" if style == "dashed" else "-", linewidth=1.4 if style == "solid" else 1, **common)
             case Band(x, low, high):
                 panel.fill_between(x, low, high, alpha=BAND_OPACITY, linewidth=0, **common)
-    if labels := panel.get_legend_handles_labels()[1]:
+    labels = panel.get_legend_handles_labels()[1]
+    if 0 < len(labels) <= _LONGEST_LEGEND:
         lettering, columns = ("x-small", 2) if len(labels) > _SHORT_LEGEND else (None, 1)
         for text in panel.legend(frameon=False, fontsize=lettering, ncols=columns).get_texts():
             text.set(parse_math=False, usetex=False)

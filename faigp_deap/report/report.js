@@ -4,15 +4,16 @@ document.documentElement.classList.add("with-script");
 
 const announce = (text) => (document.getElementById("status").textContent = text);
 
-function enliven(section) {
-  const views = section.querySelectorAll("article");
-  const radios = section.querySelectorAll("input[type=radio]");
+function enliven(section, order) {
   const list = section.querySelector(".entries");
+  if (!list) return;
+  const views = section.querySelectorAll("article");
+  const radios = [...section.querySelectorAll("input[type=radio]")].sort((one, other) => one.value - other.value);
   const chosen = Number(section.dataset.chosen);
 
   // On a narrow screen the list lies far below the view, so a menu above the view stands in for it.
-  const menu = document.createElement("select");
-  views.forEach((view) => menu.add(new Option(view.dataset.name)));
+  const menu = Object.assign(document.createElement("select"), { autocomplete: "off" });
+  list.querySelectorAll("input").forEach(({ value }) => menu.add(new Option(views[value].dataset.name, value)));
   const label = Object.assign(document.createElement("label"), { className: "menu", textContent: "Showing " });
   label.append(menu);
   section.prepend(label);
@@ -20,20 +21,22 @@ function enliven(section) {
   function show(place) {
     views.forEach((view, other) => (view.hidden = other !== place));
     radios[place].checked = true;
-    menu.selectedIndex = place;
+    menu.value = place;
+    const inOverview = document.querySelectorAll(".several .equation")[order];
+    inOverview?.replaceWith(views[place].querySelector(".formula .equation").cloneNode(true));
     const entry = radios[place].closest("tbody").getBoundingClientRect();
     const box = list.getBoundingClientRect();
     const headings = list.querySelector("thead").offsetHeight;
     list.scrollTop += Math.max(entry.bottom - box.bottom, 0) + Math.min(entry.top - box.top - headings, 0);
   }
 
-  section.addEventListener("change", ({ target }) => {
-    show(target === menu ? menu.selectedIndex : Number(target.value));
-  });
-  section.addEventListener("click", ({ target, detail }) => {
+  section.addEventListener("change", ({ target }) => show(Number(target.value)));
+  section.addEventListener("click", (event) => {
+    const { target, detail } = event;
     const opener = target.closest("[data-opens]");
     const isArrowKey = target.matches("input") && detail === 0;
     if (!opener || isArrowKey) return;
+    if (opener.matches("a")) event.preventDefault();
     const place = Number(opener.dataset.opens);
     const isMenuShown = label.offsetParent !== null;
     show(place);
@@ -41,7 +44,9 @@ function enliven(section) {
     (isMenuShown ? menu : radios[place]).focus({ preventScroll: true });
     if (isMenuShown && section.getBoundingClientRect().top < 0) section.scrollIntoView();
   });
-  radios.forEach((radio) => (radio.disabled = false));
+  // The list stands beside the top of the view, so the keyboard reaches it before the buttons at the view's foot.
+  radios.forEach((radio) => Object.assign(radio, { disabled: false, tabIndex: 1 }));
+  section.querySelectorAll("a[data-opens]").forEach((link) => (link.href = "#"));
   show(chosen);
 }
 
@@ -60,5 +65,5 @@ async function copy(button) {
   setTimeout(() => button.classList.remove("done"), 1500);
 }
 
-document.querySelectorAll("section[data-chosen]").forEach(enliven);
+document.querySelectorAll("section.answer").forEach(enliven);
 document.querySelectorAll("[data-copies]").forEach((button) => button.addEventListener("click", () => copy(button)));

@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..columns.dates import TimeScale
-from ..columns.labels import UNSEEN
+from ..columns.labels import UNSEEN, Label
 from ..columns.units import is_evident
 from ..grammar.operators import Array
 from ..io.results import Equation, FrontMember
 from ..numeric.softmax import log_probabilities
-from .charts import DATA, GUIDE, Axis, Dots, Scale, colour_of, shortened
+from .charts import DATA, DISTINCT_GROUPS, GUIDE, Axis, Dots, Scale, Shape, colour_of, shape_of, shortened
+from .groups import reading_order
 
+MOST_INPUTS = 40  # At most this many inputs get charts, to keep the report small.
 _MOST_POINTS = 1_500  # A longer table is thinned to this many rows, to keep the report small.
 # A classifier's outcomes of 0 and 1 are drawn as proportions, in at most this many bins along the x axis.
 _MOST_BINS = 20
-_MOST_GROUPS = 60  # At most this many groups of rows get a colour. The rows of any further groups are drawn in grey.
-_MOST_IN_A_LEGEND = 14  # With more groups than this, the legend names none of them.
+_MOST_GROUPS = 60  # At most this many groups of rows get a colour and a panel. Any further rows are drawn in grey.
 _LONGEST_KEY = 20  # The length of a group's name in the legend, in characters.
 # An axis is made logarithmic only if its largest value is more than this many times its smallest.
 _LOGARITHMIC_SPAN = 100
@@ -37,6 +39,15 @@ class Points(NamedTuple):
     y: Array
     sigma: Array | None = None
     missing: Sequence[int] = ()  # The columns that the user's table lacked. X holds zeros in them.
+
+
+class Group(NamedTuple):
+    """A group of rows that is drawn. `codes` has its code in each column of labels."""
+
+    codes: NDArray[np.intp]
+    name: str
+    colour: str
+    shape: Shape
 
 
 class Sample:
@@ -69,20 +80,27 @@ class Sample:
         # The chart shows one group for each combination of labels that occurs in the data. `_codes` has a row of label
         # codes for each group.
         self._codes = np.empty((0, len(self.label_columns)), np.intp)
-        self._group_of_row = np.zeros(len(self.y), np.intp)
         for category in self._formula.categories:
             category.put(self.typical[None], np.bincount(category.codes_in(self.X)).argmax())
         if self.label_columns:
-            levels = [each.codes_in(self.X) for each in self._categories]
-            codes = np.column_stack([*(labels.codes_in(self.X) for labels in groups), *levels])
-            self._codes, self._group_of_row = np.unique(codes, axis=0, return_inverse=True)
-            self._group_of_row = self._group_of_row.ravel()
+            self._codes, sizes = np.unique(self._codes_in(self.X), axis=0, return_counts=True)
             # `typical` is the row from which curves are drawn. With random effects it gets the label UNSEEN, which
             # selects the pooled constants. Constants fitted separately by group have no pooled values, so it gets the
             # largest group's label.
-            self.typical = self.in_group(self.typical[None], int(np.bincount(self._group_of_row).argmax()))[0]
+            self.typical = self.in_group(self.typical[None], self._codes[sizes.argmax()])[0]
             if self._formula.groups:
                 self.typical[self._formula.groups.labels.column] = UNSEEN
+
+    def _codes_in(self, X: Array) -> NDArray[np.intp]:
+        groups = [each.labels.codes_in(X) for each in self._formula.groupings]
+        return np.column_stack(groups + [each.codes_in(X) for each in self._categories])
+
+    @cached_property
+    def inputs(self) -> list[int]:
+        """The table's columns of numbers or times, apart from any that the rows lack."""
+        categories = (each.column for each in self._formula.categories if not each.is_numeric)
+        others = {*(groups.labels.column for groups in self._formula.groupings), *categories, *self.all.missing}
+        return [column for column in range(len(self._formula.table_names)) if column not in others]
 
     @property
     def thinning(self) -> str:
@@ -113,11 +131,16 @@ class Sample:
         )
         return own or indicators or next(filter(None, [*others, numeric]), [0])[:1]
 
-    def along(self, column: int, values: Array) -> Array:
-        """Make rows in which `column` takes these values and every other column is at its median."""
-        rows = np.tile(self.typical, (len(values), 1))
+    def along(self, column: int, values: Array, centre: Array | None = None) -> Array:
+        """Make rows in which `column` takes these values, and every other column is at its median or as in `centre`."""
+        rows = np.tile(self.typical if centre is None else centre, (len(values), 1))
         rows[:, column] = values
         return rows
+
+    def adjusted(self, equation: Equation, X: Array, y: Array, elsewhere: Array) -> Array:
+        """Give the targets that the rows `X` would have at the inputs `elsewhere`, if each kept its residual."""
+        here, there = (self.heights(equation.chosen.formula.predict(rows)) for rows in (X, elsewhere))
+        return equation.scatter.moved(there, equation.scatter.gap(y, here))
 
     def extent(self, column: int) -> tuple[float, float]:
         """Return the least and the greatest finite value of a column, over all rows that were given."""
@@ -143,14 +166,25 @@ class Sample:
 
         return np.clip(dates.date2num(moments(values, times)), *_CALENDAR)
 
+    def text_of(self, column: int, value: float) -> str:
+        """Write one of a column's values, as a date if the column holds dates."""
+        if not ((times := self._formula.scale(column)) and times.is_date):
+            return f"{value:.6g}"
+        from ..io.times import moments
+
+        return str(np.datetime_as_string(moments(np.array([value]), times), unit="auto")[0])
+
+    def label(self, column: int) -> str:
+        """Give a column's name, with its unit unless it holds dates."""
+        name = self._equation.names[column]
+        is_date = self.scale(column) == "date"
+        return name if is_date else _with_unit(name, self._formula.scale(column) or self._formula.unit(column))
+
     def axis(self, column: int, values: Array) -> Axis:
         scale = self.scale(column)
-        name = self._equation.names[column]
+        axis = Axis.around(self.label(column), self.placed(column, values), scale)
         if scale != "date":
-            return Axis.around(
-                _with_unit(name, self._formula.scale(column) or self._formula.unit(column)), values, scale
-            )
-        axis = Axis.around(name, self.placed(column, values), scale)
+            return axis
         return axis._replace(low=max(axis.low, _CALENDAR[0]), high=min(axis.high, _CALENDAR[1]))
 
     @property
@@ -168,67 +202,80 @@ class Sample:
                 else values
             )
 
-    def groups(self) -> list[tuple[int, str, str]]:
-        """Return the index, the colour and the legend's text of each group of rows that is drawn.
+    @cached_property
+    def groups(self) -> list[Group]:
+        """The groups of rows that are drawn, in the order of their labels."""
+        seen = self._codes[(self._codes != UNSEEN).all(axis=1)]
+        drawn = sorted(seen, key=lambda codes: [reading_order(label) for label in self._labels_of(codes)])
+        return [
+            Group(codes, self._name(codes), colour_of(place), shape_of(place))
+            for place, codes in enumerate(drawn[:_MOST_GROUPS])
+        ]
 
-        The texts are empty if there are too many groups for a legend.
-        """
-        drawn = np.flatnonzero((self._codes != UNSEEN).all(axis=1))[:_MOST_GROUPS].tolist()
-        has_legend = len(drawn) <= _MOST_IN_A_LEGEND
-        return [(group, colour_of(place), self._key(group) * has_legend) for place, group in enumerate(drawn)]
+    def _labels_of(self, codes: NDArray[np.intp]) -> list[Label]:
+        return [labels.known[code] for labels, code in zip(self._labels, codes)]
 
-    def _key(self, group: int) -> str:
+    def _name(self, codes: NDArray[np.intp]) -> str:
         """Name a group for the legend. A label that is a number comes after the name of its column."""
         names = []
-        for labels, code in zip(self._labels, self._codes[group]):
-            label = labels.known[code]
-            column = shortened(self._equation.names[labels.column], _LONGEST_KEY // 2)
-            names.append(label if isinstance(label, str) else f"{column} {label}")
-        return shortened(", ".join(names), _LONGEST_KEY)
+        for column, label in zip(self.label_columns, self._labels_of(codes)):
+            heading = shortened(self._equation.names[column], _LONGEST_KEY // 2)
+            names.append(label if isinstance(label, str) else f"{heading} {label}")
+        return ", ".join(names)
 
-    def in_group(self, rows: Array, group: int) -> Array:
-        """Copy some rows, and set their label columns so that they belong to the group with the index `group`."""
+    def is_in(self, X: Array, group: Group) -> NDArray[np.bool_]:
+        """Mark the rows of `X` that belong to a group."""
+        return np.asarray((self._codes_in(X) == group.codes).all(axis=1))
+
+    def in_group(self, rows: Array, codes: NDArray[np.intp]) -> Array:
+        """Copy some rows, and set their label columns so that they belong to the group with these codes."""
         labelled = rows.copy()
-        labelled[:, self.label_columns] = self._codes[group]
-        for category, code in zip(self._categories, self._codes[group][len(self._formula.groupings) :]):
+        labelled[:, self.label_columns] = codes
+        for category, code in zip(self._categories, codes[len(self._formula.groupings) :]):
             category.put(labelled, code)
         return labelled
 
-    def _coloured_rows(self) -> list[tuple[NDArray[np.bool_], str, str]]:
-        """Split the rows by the colour that they are drawn in. Each part has its mask, its colour and its label."""
-        if not self.label_columns:
-            return [(np.ones(len(self.y), bool), DATA, "")]
-        codes = self._group_of_row
-        drawn = self.groups()
-        parts = [(codes == code, colour, label) for code, colour, label in drawn]
-        parts.append((~np.isin(codes, [code for code, _, _ in drawn]), GUIDE, ""))
+    @cached_property
+    def _styles(self) -> list[tuple[NDArray[np.bool_], str, Shape, str]]:
+        """Split the rows by how they are drawn. Each part has its mask, its colour, its shape and its legend's text.
+
+        The texts are empty if there are too many groups to tell apart.
+        """
+        has_legend = len(self.groups) <= DISTINCT_GROUPS
+        parts = [
+            (self.is_in(self.X, each), each.colour, each.shape, shortened(each.name, _LONGEST_KEY) * has_legend)
+            for each in self.groups
+        ]
+        rest = ~np.any([np.zeros(len(self.y), bool), *(part[0] for part in parts)], axis=0)
+        parts.append((rest, GUIDE if self.label_columns else DATA, "dot", ""))
         return [part for part in parts if part[0].any()]
 
     def dots(self, x: Array, y: Array, errors: Array | None = None, is_labelled: bool = False) -> list[Dots]:
-        """Make a dot for each row, in the colour of its group. With `is_labelled`, the groups enter the legend."""
-        return [
-            Dots(x[rows], y[rows], None if errors is None else errors[rows], colour, label if is_labelled else "")
-            for rows, colour, label in self._coloured_rows()
-        ]
+        """Make a dot for each row, in the style of its group. With `is_labelled`, the groups enter the legend.
 
-    def pooled_by_group(self, x: Array) -> list[Dots]:
-        """Bin each group's outcomes of 0 and 1 along `x`, and return the shares of ones as dots in its colour."""
-        parts = self._coloured_rows()
-        return [pooled(x[rows], self.y[rows])._replace(colour=colour, label=label) for rows, colour, label in parts]
+        For a classifier, each dot stands for a bin of neighbouring rows.
+        """
+        dots = []
+        for rows, colour, shape, label in self._styles:
+            own = Dots(x[rows], y[rows], None if errors is None else errors[rows])
+            own = pooled(own.x, own.y) if self.is_labels else own
+            dots.append(own._replace(colour=colour, shape=shape, label=label * is_labelled))
+        return dots
 
 
-def pooled(x: Array, labels: Array) -> Dots:
-    """Bin labels of 0 and 1 along `x`, and give each bin's share of ones with its standard error.
+def pooled(x: Array, y: Array) -> Dots:
+    """Bin the rows along `x`, and give each bin's mean of `y` with its standard error.
 
-    Single labels would only form two stripes, which say little about a probability.
+    Single labels of 0 and 1 would only form two stripes, which say little about a probability.
     """
-    labels = labels[np.isfinite(x)]
-    x = x[np.isfinite(x)]
+    known = np.isfinite(x + y)
+    x = x[known]
+    y = y[known]
     edges = np.quantile(x, np.linspace(0, 1, min(int(np.sqrt(len(x))), _MOST_BINS) + 1)[1:-1]) if len(x) else x
     bins = np.unique(np.searchsorted(edges, x), return_inverse=True)[1]
     counts = np.bincount(bins)
-    shares = np.bincount(bins, labels) / counts
-    return Dots(np.bincount(bins, x) / counts, shares, np.sqrt(shares * (1 - shares) / counts))
+    means = np.bincount(bins, y) / counts
+    return Dots(np.bincount(bins, x) / counts, means, np.sqrt(np.bincount(bins, (y - means[bins]) ** 2)) / counts)
 
 
 def _with_unit(name: str, unit: TimeScale | str | None) -> str:

@@ -7,26 +7,45 @@ megabytes, so Matplotlib is used only to place the ticks and to simplify the cur
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ..grammar.operators import Array
-from .charts import BAND_OPACITY, Axis, Band, Chart, Dots, Line, Mark, is_crowded
+from .charts import BAND_OPACITY, ROW_SHAPES, Axis, Band, Chart, Dots, Line, Mark, is_crowded
 from .markup import Markup, tag
 from .ticks import MOST_TICKS, ticks_of
 
 # These lengths are in pixels of the drawing, which the browser then scales to the page.
-_WIDTH = 400
-_HEIGHT = 280
 _TOP = 8  # The margin above the plotting area.
 _RIGHT = 14
-_BOTTOM = 44
-_LABEL_ROOM = 30  # The part of the left margin that the label of the axis takes.
+_BOTTOM = 22  # The margin under the plotting area, which holds the labels of the ticks.
+_LEFT = 8  # The left margin, beside what the labels of the ticks take.
+_LABEL_ROOM = 22  # What the label of an axis adds to a margin.
 _LETTER_WIDTH = 7.2
 _TICK = 4
 _OUT_OF_SIGHT = 2000  # Coordinates are clipped to this distance, so that a pole does not write huge numbers.
 
 _LONG_TICK = 6  # In characters. If a horizontal axis has longer labels, it gets half as many ticks.
+# A dot is a stroke of length 0 with round ends. Square ends make it a square, which a tiny slanted stroke turns.
+_STROKES = {
+    "dot": "h0",
+    "square": "h0",
+    "diamond": "l.01.01",
+    "cross": "m-5-5l10 10m0-10l-10 10",
+    "ring": "m-8 0a8 8 0 1 0 16 0a8 8 0 1 0-16 0",
+}
+
+
+class _Format(NamedTuple):
+    width: int
+    height: int
+    most_ticks: int
+    has_labels: bool  # Whether the axes are labelled.
+
+
+_FULL = _Format(400, 280, MOST_TICKS, has_labels=True)
+_SMALL = _Format(190, 140, 4, has_labels=False)
 
 
 def figure(chart: Chart) -> Markup:
@@ -37,7 +56,12 @@ def figure(chart: Chart) -> Markup:
         if mark.label
     ]
     caption = tag("figcaption", tag("p", keys, class_="keys") if keys else None, chart.caption)
-    return tag("figure", tag("h3", chart.title), _drawing(chart), caption)
+    return tag("figure", tag("h3", chart.title), _drawing(chart, _FULL), caption)
+
+
+def panel(chart: Chart) -> Markup:
+    """Write the chart small, as one of a grid, with only its title and its ticks."""
+    return tag("figure", tag("h3", chart.title), _drawing(chart, _SMALL))
 
 
 def _kind(mark: Mark) -> str:
@@ -45,13 +69,14 @@ def _kind(mark: Mark) -> str:
     return mark.shape if isinstance(mark, Dots) else mark.style if isinstance(mark, Line) else "band"
 
 
-def _drawing(chart: Chart) -> Markup:
-    (x_ticks, x_labels, period) = ticks_of(chart.x)
-    (y_ticks, y_labels, _) = ticks_of(chart.y)
+def _drawing(chart: Chart, size: _Format) -> Markup:
+    (x_ticks, x_labels, period) = ticks_of(chart.x, size.most_ticks)
+    (y_ticks, y_labels, _) = ticks_of(chart.y, size.most_ticks)
     if chart.x.scale == "linear" and max(map(len, x_labels), default=0) > _LONG_TICK:
-        x_ticks, x_labels, period = ticks_of(chart.x, MOST_TICKS // 2)
-    left = round(_LABEL_ROOM + _LETTER_WIDTH * max([3, *map(len, y_labels)]))
-    area = _Area(chart, _WIDTH - _RIGHT - left, _HEIGHT - _BOTTOM - _TOP)
+        x_ticks, x_labels, period = ticks_of(chart.x, size.most_ticks // 2)
+    room = _LABEL_ROOM if size.has_labels else 0
+    left = round(_LEFT + room + _LETTER_WIDTH * max([3, *map(len, y_labels)]))
+    area = _Area(chart, size.width - _RIGHT - left, size.height - _BOTTOM - room - _TOP)
     across = area.across(x_ticks)
     down = area.down(y_ticks)
     ticks = [*(f"M{x:.1f} {area.height}v{_TICK}" for x in across), *(f"M0 {y:.1f}h-{_TICK}" for y in down)]
@@ -59,13 +84,16 @@ def _drawing(chart: Chart) -> Markup:
         tag("path", d=f"M0 0V{area.height}H{area.width}" + "".join(ticks), class_="frame"),
         (tag("text", text, x=round(x), y=area.height + 18) for x, text in zip(across, x_labels)),
         (tag("text", text, x=-7, y=round(y + 4), class_="end") for y, text in zip(down, y_labels)),
+    ]
+    labels = [
         tag("text", chart.x.label + f" (until {period})" * bool(period), x=area.width // 2, y=area.height + 38),
         tag("text", chart.y.label, transform=f"translate({13 - left} {area.height // 2})rotate(-90)"),
     ]
     # The marks go into a nested <svg>, which clips whatever lies outside the axes.
     marks = tag("svg", map(area.drawn, chart.marks), width=area.width, height=area.height)
     described = f"{chart.title}: {chart.y.label} against {chart.x.label}"
-    return tag("svg", marks, frame, viewBox=f"{-left} {-_TOP} {_WIDTH} {_HEIGHT}", role="img", aria_label=described)
+    box = f"{-left} {-_TOP} {size.width} {size.height}"
+    return tag("svg", marks, frame, labels if size.has_labels else None, viewBox=box, role="img", aria_label=described)
 
 
 class _Area:
@@ -107,12 +135,11 @@ class _Area:
             bars = np.column_stack([x, self.down(dots.y - dots.errors), self.down(dots.y + dots.errors)])
             strokes = "".join(f"M{at:.1f} {low:.0f}V{high:.0f}" for at, low, high in bars[np.isfinite(bars).all(1)])
             yield tag("path", d=strokes, stroke=dots.colour, class_="bars")
-        # Each dot is a stroke of length 0 with round ends. A crowd is rounded to whole pixels, to keep the file small.
-        is_crowd = is_crowded(self._chart.marks) and dots.shape == "dot"
+        # A crowd is rounded to whole pixels, to keep the file small.
+        is_crowd = is_crowded(self._chart.marks) and dots.shape in ROW_SHAPES
         places = np.column_stack([x, y])[known].round(0 if is_crowd else 1).tolist()
-        stroke = {"dot": "h0", "cross": "m-5-5l10 10m0-10l-10 10", "ring": "m-8 0a8 8 0 1 0 16 0a8 8 0 1 0-16 0"}
-        strokes = "".join(dict.fromkeys(f"M{at:g} {height:g}{stroke[dots.shape]}" for at, height in places))
-        yield tag("path", d=strokes, stroke=dots.colour, class_="crowd" if is_crowd else dots.shape)
+        strokes = "".join(dict.fromkeys(f"M{at:g} {height:g}{_STROKES[dots.shape]}" for at, height in places))
+        yield tag("path", d=strokes, stroke=dots.colour, class_=dots.shape + " crowd" * is_crowd)
         for at, height, link, is_known in zip(x, y, dots.links, known):
             if is_known:
                 yield tag("circle", cx=round(at), cy=round(height), r=9, data_opens=link)

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
-from ..io.exports import EXPORTERS, export
 from ..io.results import Equation, FrontMember, Result
 from . import fit_charts, page
-from .account import Account, account_of, account_of_system, accounts_of, measures
+from .account import Account, account_of, account_of_system, classes_legend, measures
 from .charts import Chart
 from .dynamics.charts import Curves, further_charts, trajectory_charts
-from .markup import Content, Markup, table, tag
+from .group_charts import group_section
+from .input_charts import input_section
+from .listings import exports_of
+from .markup import Content, Markup, printable, table, tag
 from .mathml import LISTED_DIGITS, typeset
 from .method import method_of, method_of_system
-from .notes import RIVALRY, close_rivals, is_close, notes_on_constants
+from .notes import RIVALRY, close_rivals, is_close, notes_on_constants, notes_on_outliers
 from .sample import Sample
 
 # The report's section on an alternative formula lists the constants of at most this many groups of rows. Otherwise a
@@ -24,44 +25,31 @@ from .sample import Sample
 _MOST_GROUPS = 30
 # The section on an alternative formula leaves out exported code that has more characters than this.
 _LONGEST_EXPORT = 8_000
+# So many close rivals stand under the answer, and get the charts of each group and input as the chosen formula does.
+_MOST_DETAILED = 3
+# A table of at most this many constants stands above the charts, where it shows on a laptop's first screen.
+_FEW_CONSTANTS = 6
 _FORMULA_HELP = (
-    "The list has the best formula of each size and the known curves that come close, with rounded numbers. A score "
-    f"weighs misfit against complexity, and lower is better. One below +{RIVALRY:g} is a close call."
+    "The chosen formula and its close rivals come first, and then the best formula of each size, with rounded numbers. "
+    f"A score weighs misfit against complexity, and lower is better. One below +{RIVALRY:g} is a close call."
 )
 _SYSTEM_HELP = "These systems fit nearly as well. The score weighs misfit against complexity, and lower is better."
 
 
-def _body(
-    shown: Result, account: Account, banner: Content, fit: Sequence[Chart], further: Sequence[Chart], method: str
-) -> Content:
-    """Lay out the report's section on the model `shown`: its formulas, charts, constants, exports and method.
-
-    `banner` is None for the chosen formula. For an alternative, it is the notice that this is not the chosen one.
-    """
-    is_chosen = banner is None
+def _top(account: Account, fit: Sequence[Chart], rivals: Content, links: Mapping[str, int]) -> Content:
+    """Lay out the top of a view: the formulas and notes, the constants, the close rivals and the `fit` charts."""
     formulas = [typeset(equation.chosen.formula, equation.target) for equation in account.equations]
-    return [
-        banner,
-        page.headline(formulas, account.legend, account.notes),
-        page.charts(fit),
-        _constants(account, is_chosen),
-        page.charts(further),
-        page.exports(("Text", *EXPORTERS), partial(_exported, shown, math.inf if is_chosen else _LONGEST_EXPORT)),
-        page.method(method),
-    ]
+    headline = page.headline(formulas, account.legend, account.notes, links)
+    if len(account.constants[1:]) <= _FEW_CONSTANTS:
+        return [headline, _constants(account), rivals, page.charts(fit), _findings(account)]
+    return [headline, rivals, page.charts(fit), _constants(account), _findings(account)]
 
 
-def _exported(result: Result, longest: float, title: str) -> str:
-    if title == "Text":
-        code = "\n".join(line for account in accounts_of(result) for line in (*account.formulas, *account.values))
-    else:
-        code = export(result, EXPORTERS[title])
-    if len(code) > longest:
-        raise ValueError("it is long, so choose this formula with `faigp export --member` or `choose`")
-    return code
+def _foot(shown: Result, cells: Mapping[str, str], is_chosen: bool, method: str) -> Content:
+    return [exports_of(shown, cells, longest=math.inf if is_chosen else _LONGEST_EXPORT), page.method(method)]
 
 
-def _constants(account: Account, is_chosen: bool) -> Content:
+def _constants(account: Account) -> Content:
     parts: list[Content] = []
     if lines := account.parts:
         parts += [tag("h2", "Template"), tag("pre", "\n".join(lines))]
@@ -71,12 +59,22 @@ def _constants(account: Account, is_chosen: bool) -> Content:
         parts.append(tag("pre", "\n".join(lines)))
     if rows := account.constants:
         parts.append(table(rows))
-    parts += [tag("p", line, class_="quiet") for line in account.noise]
+    return [parts, [tag("p", line, class_="quiet") for line in account.noise]]
+
+
+def _findings(account: Account) -> Content:
+    """Write the tables that only some fits have."""
+    parts: list[Content] = []
     for title, rows in (("Derived quantities", account.derived), ("Models compared", account.comparison)):
         parts += [tag("h2", title), table(rows)] if rows else []
+    return parts
+
+
+def _group_constants(account: Account, is_chosen: bool) -> Content:
+    parts: list[Content] = []
     for rows in account.groups:
         listed = rows if is_chosen else rows[: 1 + _MOST_GROUPS]
-        explanation = "Each with its standard error. The table above has the values of a typical group."
+        explanation = "Each with its standard error. The table of constants has the values of a typical group."
         if len(listed) < len(rows):
             explanation += f" The first {_MOST_GROUPS} groups are listed."
         parts += [tag("h2", "Constants by group"), tag("p", explanation, class_="quiet"), table(listed)]
@@ -96,43 +94,58 @@ def system_views(result: Result, curves: Sequence[Sequence[Curves]]) -> Markup:
         if index:
             account = account._replace(notes=[])
             banner = page.banner(f"This is rival {index}, not the chosen system. Its score is {gap:.1f} worse.", 0)
-        charts = trajectory_charts(system, own), further_charts(system, own)
-        body = _body(system, account, banner, *charts, method_of_system(result, index))
+        body = [
+            banner,
+            _top(account, trajectory_charts(system, own), None, {}),
+            page.charts(further_charts(system, own)),
+            _foot(system, {}, not index, method_of_system(result, index)),
+        ]
         listed = [typeset(each.chosen.formula, each.target, LISTED_DIGITS) for each in system.equations]
         views.append(page.View(f"rival {index}" if index else "system", [f"{gap:+.1f}"], listed, body))
-    return page.switcher(0, views, 0, ("system", "score"), _SYSTEM_HELP)
+    return page.switcher(0, views, range(len(views)), ("system", "score"), _SYSTEM_HELP)
 
 
-def equation_views(equation: Equation, sample: Sample, key: int, role: str = "") -> Markup:
-    """Write an HTML section for each candidate formula of one equation, with a list to switch between them.
+def equation_views(result: Result, key: int, sample: Sample, cells: Mapping[str, str], role: str) -> Markup:
+    """Write an HTML section for each candidate formula of the equation at index `key`, with a list to switch them.
 
-    The candidates are the formulas on the Pareto front and the textbook curves that come close. `key` numbers the
-    equation on the page. `role` is text for the report's Method paragraph, such as "It was one of 3 outputs".
+    The candidates are the formulas on the Pareto front and the textbook curves that come close. `cells` is as for
+    `exports_of`. `role` is text for the report's Method paragraph, such as "It was one of 3 outputs".
     """
-    views = _EquationViews(equation, sample, role)
-    listed = list(map(views.view, range(len(views.members))))
-    return page.switcher(key, listed, equation.choice, ("formula", "size", "R²", "score"), _FORMULA_HELP)
+    alone = result if len(result.equations) == 1 else Result((result.equations[key],))
+    views = _EquationViews(alone, sample, cells, role)
+    listed = [views.entry(index)._replace(body=views.body(index)) for index in range(len(views.members))]
+    return page.switcher(key, listed, views.leading, ("formula", "size", "R²", "score"), _FORMULA_HELP)
 
 
 class _EquationViews:
-    """Writes a section of the report (a view) for each formula that the reader can switch to.
+    """Writes a section of the report (a view) for each formula of a model with one equation.
 
-    Those are the `members`: the equation's Pareto front, and then the close rivals that are not on it.
+    Those are the `members`: the equation's Pareto front, and then the close rivals that are not on it. `leading` holds
+    the index of the chosen one, and then those of its close rivals, best score first.
     """
 
-    def __init__(self, equation: Equation, sample: Sample, role: str) -> None:
+    def __init__(self, result: Result, sample: Sample, cells: Mapping[str, str], role: str) -> None:
+        (equation,) = result.equations
+        self._result = result
         self._equation = equation
         self._sample = sample
+        self._cells = cells
         self._role = role
-        self._close = close_rivals(equation)
-        self._rivals = [each for each in self._close if not any(each is member for member in equation.front)]
+        curves = close_rivals(equation)
+        self._rivals = [each for each in curves if not any(each is member for member in equation.front)]
         self.members = [*equation.front, *self._rivals]
+        close = [
+            index
+            for index, each in enumerate(self.members)
+            if index != equation.choice and (each in curves or is_close(each, equation.chosen))
+        ]
+        self.leading = [equation.choice, *sorted(close, key=lambda index: self.members[index].score)]
 
-    def view(self, index: int) -> page.View:
+    def entry(self, index: int) -> page.View:
+        """Make a view without its body, which is all that a list needs."""
         member = self.members[index]
         size, r2, _, score = measures(self._equation, member)
-        listed = typeset(member.formula, digits=LISTED_DIGITS)
-        return page.View(self._name(index), (size, r2, score), listed, self._body(index))
+        return page.View(self._name(index), (size, r2, score), typeset(member.formula, digits=LISTED_DIGITS))
 
     def _name(self, index: int) -> str:
         number = f"#{index}" if index < len(self._equation.front) else None
@@ -153,22 +166,17 @@ class _EquationViews:
         The chosen formula comes first, and then its close rivals, best score first. The formula at `index` itself is
         left out, as is any that reads a column which the rows lack.
         """
-        chosen = self._equation.chosen
-        close = [
-            (self._name(other), each)
-            for other, each in enumerate(self.members)
-            if other != index and (each is chosen or each in self._close or is_close(each, chosen))
-        ]
-        close = [(name, each) for name, each in close if not self._sample.lacks(each)]
-        return dict(sorted(close, key=lambda pair: (pair[1] is not chosen, pair[1].score)))
+        others = (other for other in self.leading if other != index and not self._sample.lacks(self.members[other]))
+        return {self._name(other): self.members[other] for other in others}
 
-    def _body(self, index: int) -> Content:
+    def body(self, index: int) -> Content:
         equation = self._choosing(index)
+        shown = replace(self._result, equations=(equation,))
+        is_chosen = index == self._equation.choice
         account = account_of(equation)
-        banner = None
-        if index != self._equation.choice:
-            account = account._replace(notes=notes_on_constants(equation.chosen))
-            banner = page.banner(self._comparison(index), self._equation.choice)
+        account = account._replace(quality=". ".join([account.quality, *map(printable, classes_legend(shown))]))
+        if not is_chosen:
+            account = account._replace(notes=[*notes_on_constants(equation.chosen), *notes_on_outliers(equation)])
         if lacking := self._sample.lacks(equation.chosen):
             note = f"It is not drawn, since the rows that were given have no usable {', '.join(lacking)}."
             account = account._replace(notes=[*account.notes, note])
@@ -176,7 +184,21 @@ class _EquationViews:
         further = [] if lacking else fit_charts.beyond(equation, self._sample, self._contenders(index))
         if len(self.members) > 1:
             further.append(fit_charts.front_chart(self._equation.front, self._rivals, index, "this formula"))
-        return _body(Result((equation,)), account, banner, fit, further, method_of(equation, self._role))
+        is_detailed = not lacking and index in self.leading[: 1 + _MOST_DETAILED]
+        nearest = {other: self.entry(other) for other in self.leading[1 : 1 + _MOST_DETAILED] if is_chosen}
+        return [
+            None if is_chosen else page.banner(self._comparison(index), self._equation.choice),
+            _top(account, fit, page.rivals(nearest) if nearest else None, self._links()),
+            group_section(equation, self._sample) if is_detailed else None,
+            _group_constants(account, is_chosen),
+            input_section(equation, self._sample) if is_detailed else None,
+            page.charts(further),
+            _foot(shown, self._cells, is_chosen, method_of(equation, self._role)),
+        ]
+
+    def _links(self) -> dict[str, int]:
+        """Map each close rival's number and name to its index. Of two with one name, the better one keeps it."""
+        return {word: index for index in reversed(self.leading[1:]) for word in self._name(index).split()}
 
     def _comparison(self, index: int) -> str:
         gap = self.members[index].score - self._equation.chosen.score

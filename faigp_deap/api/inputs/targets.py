@@ -14,7 +14,7 @@ from ...grammar.operators import Array
 from ...io.classes import Label
 from ...io.labels import lookalike_notes
 from ...io.results import Result
-from ...report.sample import Points
+from ...report.sample import MOST_INPUTS, Points
 from .tables import as_frame, refuse_masked, rows_to_compare, rows_to_predict, target_name
 
 
@@ -70,12 +70,12 @@ def rows_for_each(X: Any, y: Any, model: Result, also: Collection[int] = ()) -> 
 def points_for_each(X: Any, y: Any, model: Result, sigma: Array | None = None) -> list[Points]:
     """Give the rows to plot for each of a model's equations.
 
-    The plots also show alternative formulas, so the columns that those read are included where `X` has them.
+    The plots also show alternative formulas and unused inputs, whose columns are included where `X` has them.
     """
     results = model.equations
     missing = list[int]()
-    # A constant is drawn along the first column.
-    wanted = {0}.union(*(each.formula.columns for result in results for each in (*result.front, *result.rivals)))
+    wanted = set(range(min(len(results[0].chosen.formula.table_names), MOST_INPUTS)))
+    wanted.update(*(each.formula.columns for result in results for each in (*result.front, *result.rivals)))
     with suppress(ValueError):
         return [Points(*rows, sigma) for rows in rows_for_each(X, y, model, wanted)]
     for column in sorted(wanted):

@@ -7,6 +7,7 @@ A spreadsheet has no infinity. Where `predict` lets an exponential overflow and 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 
 import numpy as np
@@ -112,15 +113,30 @@ def _exponents(expression: Expression) -> list[Expression]:
     return []
 
 
-def to_spreadsheet(model: ExportedModel) -> str:
-    return "\n".join(map(_cell_formula, model.formulas))
+def to_spreadsheet(model: ExportedModel, cells: Mapping[str, str] | None = None) -> str:
+    """Write the formulas. `cells` maps the columns' names to the cells to read, and defaults to A2, B2 and so on."""
+    return "\n".join(_cell_formula(formula, _cells_to_read(model, cells)) for formula in model.formulas)
 
 
-def cell_names(count: int) -> list[str]:
-    """Name the cells of the first row under a header: A2, B2 and so on."""
+def cell_legend(model: ExportedModel, cells: Mapping[str, str] | None = None) -> list[str]:
+    """Say what each cell that the formulas read must hold, and what each formula gives if that is not plain."""
+    names = _cells_to_read(model, cells)
+    read = sorted({index for formula in model.formulas for index in formula.sources_of(formula.columns)})
+    legend = [f"{names[index]} is {model.columns[index]!r}" for index in read]
+    if model.kind != "formula":
+        legend += [f"line {line} gives {target!r}" for line, target in enumerate(model.targets, 1)]
+    return legend
+
+
+def cell_name(position: int, row: int) -> str:
+    """Name the cell in this row, counted from 1, of the column at this position, counted from 0."""
     from openpyxl.utils import get_column_letter
 
-    return [f"{get_column_letter(index + 1)}2" for index in range(count)]
+    return f"{get_column_letter(position + 1)}{row}"
+
+
+def _cells_to_read(model: ExportedModel, cells: Mapping[str, str] | None) -> list[str]:
+    return [(cells or {}).get(name) or cell_name(index, 2) for index, name in enumerate(model.columns)]
 
 
 def _counted_cell(cell: str, scale: TimeScale | None) -> str:
@@ -143,8 +159,8 @@ def _counted_cell(cell: str, scale: TimeScale | None) -> str:
     return f"({cell})" if per_day == 1 else f"(({cell})*{per_day})"
 
 
-def _cell_formula(formula: Formula) -> str:
-    cells = [_counted_cell(cell, formula.scale(index)) for index, cell in enumerate(cell_names(len(formula.names)))]
+def _cell_formula(formula: Formula, names: Sequence[str]) -> str:
+    cells = [_counted_cell(cell, formula.scale(index)) for index, cell in enumerate(names)]
     for levels in indicator_lookups(formula):
         lookups = spreadsheet_lookups(levels, cells[levels.labels.column], SpreadsheetWriter(()).number)
         for name, lookup in zip(levels.varying, lookups):

@@ -55,6 +55,7 @@ class Column:
 
     name: str = ""
     unit: str = ""
+    position: int = 0  # Its place among the file's columns, from 0. Empty columns count.
     values: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     words: int = 0
     distinct_words: set[str] = field(default_factory=set)  # at most _MOST_DISTINCT_WORDS of them

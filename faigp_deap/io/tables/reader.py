@@ -174,6 +174,8 @@ def _named(contents: Contents, layout: Layout) -> Contents:
         column.name = str(name)
     for column, unit in zip(columns, layout.units):
         column.unit = unit
+    for position, column in enumerate(columns):
+        column.position = position
     columns = [column for column in columns if column.name or column.words or column.numbers]
     written = {column.name for column in columns}
     taken: set[str] = set()

@@ -34,6 +34,7 @@ class Table:
         units: Each column's entry in the file's row of units, by name.
         notes: Sentences that tell what was left out and what was assumed.
         lines: The file's line number, or the sheet's row number, of each row.
+        positions: Each feature's place among the file's columns, from 0, by name.
     """
 
     X: pd.DataFrame
@@ -42,6 +43,7 @@ class Table:
     units: Mapping[str, str]
     notes: tuple[str, ...]
     lines: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    positions: Mapping[str, int] = field(default_factory=dict)
 
 
 def read_table(
@@ -137,6 +139,7 @@ def read_table(
         units={column.name: column.unit for column in used if column.unit},
         notes=tuple(notes),
         lines=lines,
+        positions={column.name: column.position for column in (*inputs, *extra)},
     )
 
 
