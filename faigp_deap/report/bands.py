@@ -124,6 +124,7 @@ def _bounds(equation: Equation) -> Interval:
         return ANYTHING
 
 
+@np.errstate(all="ignore")
 def _mixture(equation: Equation) -> list[tuple[FrontMember, float]]:
     """Return the formulas whose intervals are averaged, each with its weight relative to the chosen formula.
 

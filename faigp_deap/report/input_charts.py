@@ -58,8 +58,8 @@ def _ranges(equation: Equation, sample: Sample, columns: list[int]) -> Table:
     formula = equation.chosen.formula
     read = formula.sources_of(formula.columns)
     ranges = {column: " to ".join(sample.text_of(column, end) for end in sample.extent(column)) for column in columns}
-    for each in (*formula.groupings, *formula.categories):
-        ranges.setdefault(each.labels.column, f"{len(each.labels.known):,} labels")
+    for labels in [each.labels for each in formula.groupings] + [each.labels for each in formula.categories]:
+        ranges.setdefault(labels.column, f"{len(labels.known):,} labels")
     rows = [(sample.label(column), ranges[column], "yes" if column in read else "no") for column in sorted(ranges)]
     return [("input", "range", "in the formula"), *rows]
 

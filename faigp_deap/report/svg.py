@@ -38,6 +38,8 @@ _STROKES = {
 
 
 class _Format(NamedTuple):
+    """The size of a drawing, and how much its axes show."""
+
     width: int
     height: int
     most_ticks: int
