@@ -67,6 +67,7 @@ nav:
       - inference.md
       - knowledge.md
       - categories.md
+      - tolerance.md
       - targets.md
       - combinations.md
       - dynamics.md

@@ -39,6 +39,7 @@ SETTINGS = {
     "a loss of the formula": {"loss": Loss("own", lambda f, X, y, w: w @ (y - f(X)) ** 2, takes_formula=True)},
     "regularizers": {"regularizers": ["length_limit"]},
     "guesses": {"guesses": ["2*x"]},
+    "a tolerance": {"tolerance": 0.1},
     "limits and priors": {"max_size": 9, "prior": "bayes"},
 }
 FLAGS = {
@@ -56,6 +57,7 @@ FLAGS = {
     "guesses": "--guess x",
     "limits and priors": "--max-size 9",
     "workers and checkpoints": "--islands 2",
+    "a tolerance": "--tolerance 10%",
     "a given formula": "--formula a*x",
 }
 

@@ -23,6 +23,7 @@ MOST_WORDS = 1800
 PRINTED = {
     "README.md": ["x0*sin(x1 - x2)/(4*pi)", "x2/hypot(x0, x1)"],
     "docs/answer.md": ["michaelis_menten"],
+    "docs/categories.md": ["[12.]"],
     "docs/coming-from.md": ["True"],
     "docs/curves.md": ["bet_isotherm 41"],
     "docs/deap.md": ["x1^2 + 2*sin(x0)"] * 2,
@@ -34,6 +35,7 @@ PRINTED = {
     "docs/own-model.md": ["3.9 times (3.5 to 4.4)", "[0.73 6.9   nan]"],
     "docs/plugins.md": ["0.3*x0 + 2.5*j0(1.7*x0)"],
     "docs/studies.md": ["evaluations", "callback"],
+    "docs/tolerance.md": ["True"],
 }
 
 

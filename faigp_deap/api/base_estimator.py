@@ -135,11 +135,11 @@ class SearchingEstimator(FittedFormulas):
 def _settings_as_text(preset: DefaultPreset, seed: object, max_time: float | None) -> str:
     """Return the settings as text, which is hashed into the checkpoint's file name of a scikit-learn clone.
 
-    The fields `objectives` and `STUDY_SETTINGS` were added in later releases. They are left out while they have their
-    defaults, so that older checkpoints keep their names. The callback and the statistics do not affect the search, so
-    they never change the text.
+    The fields `objectives`, `tolerance` and `STUDY_SETTINGS` were added in later releases. They are left out while they
+    have their defaults, so that older checkpoints keep their names. The callback and the statistics do not affect the
+    search, so they never change the text.
     """
     text = repr((replace(preset, callback=None, statistics=None), seed, max_time))
-    for name in ("objectives", *STUDY_SETTINGS):
+    for name in ("objectives", "tolerance", *STUDY_SETTINGS):
         text = text.replace(f", {name}={getattr(DefaultPreset, name)!r}", "")
     return text

@@ -27,6 +27,7 @@ FEATURES = (
     "guesses",
     "limits and priors",
     "workers and checkpoints",
+    "a tolerance",
     "a given formula",
     "a toolbox",
     "dynamics",
@@ -52,6 +53,16 @@ _REFUSALS = (
     ("several outputs", ("error bars",), "error bars belong to one target"),
     ("a template", ("guesses",), "guesses are whole formulas"),
     ("a template", ("a toolbox",), "each hole needs a search, so give your loop to `fit` as the preset's algorithm="),
+    (
+        "a tolerance",
+        ("error bars", "counts", "classes", "another loss", "a loss of the formula", "regularizers", "dynamics"),
+        "the largest relative error is then the only measure of a fit",
+    ),
+    (
+        "a tolerance",
+        ("groups", "separate values", "shapes", "a template", "a given formula", "a toolbox"),
+        "minimax constants are fitted only at the end of a plain search",
+    ),
     (
         "a given formula",
         ("a template", "regularizers", "guesses", "limits and priors", "workers and checkpoints", "a toolbox"),
@@ -104,6 +115,7 @@ def features_of(preset: DefaultPreset) -> dict[str, str | None]:
         "another loss": "loss=" if loss not in ("poisson", type(preset).loss) and not takes_formula else None,
         "a loss of the formula": "loss=" if takes_formula else None,
         "regularizers": "regularizers=" if preset.regularizers else None,
+        "a tolerance": None if preset.tolerance is None else "tolerance=",
         "guesses": "guesses=" if preset.guesses else None,
     }
 

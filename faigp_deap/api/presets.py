@@ -40,6 +40,7 @@ from ..search.islands import AdaptiveIslands, IslandPolicy
 from ..search.logbook import GenerationReport
 from ..search.stopping import LossThreshold, NoiseFloor
 from ..search.subproblems import Subproblem, WholeProblem
+from ..search.tolerance import WithinTolerance
 from ..task.base import Task
 from .searching.repertoire import built_in_part, make_repertoire
 
@@ -109,6 +110,8 @@ class DefaultPreset:
         callback: A `function(generation)` that is called after each generation of each island. Its argument has
             `island`, `number`, `population`, `evaluations` and `record`. Returning True ends the search.
         statistics: A `deap.tools.Statistics` or `MultiStatistics`, whose values join each row of `logbook_`.
+        tolerance: The largest relative error that is acceptable, such as 0.001 for 0.1%. The answer is then the
+            shortest formula within it, with minimax constants.
     """
 
     operators: Sequence[Operator | str] = ("affine", "sqrt", "sin", "cos", "log", "exp", "atan", "asin")
@@ -139,6 +142,7 @@ class DefaultPreset:
     early_stopping: bool = True
     callback: Callable[[GenerationReport], object] | None = None
     statistics: Statistics | None = None
+    tolerance: float | None = None
 
     _protected_log: ClassVar[bool] = False  # whether log(0) is 0
     _has_origins: ClassVar[bool] = True  # whether a column far from 0, like a year, is also offered as x - 2000
@@ -151,6 +155,8 @@ class DefaultPreset:
             require_count("length_limit", self.length_limit, least=3)  # the length of a lone variable
         if not (isinstance(self.max_exponent, Real) and float(self.max_exponent) >= 1):
             raise ValueError(f"max_exponent must be at least 1, not {self.max_exponent!r}")
+        if self.tolerance is not None and not (isinstance(self.tolerance, Real) and 0 < float(self.tolerance) < 1):
+            raise ValueError(f"tolerance must lie between 0 and 1, such as 0.001 for 0.1%, not {self.tolerance!r:.60}")
         if not isinstance(self.template, str | None):
             raise ValueError(f'template must be text, such as "a*x + f(y, z)", not {self.template!r:.60}')
         if checked_parameters(self.parameters) and self.template is None:
@@ -199,7 +205,8 @@ class DefaultPreset:
         # one part of the formula by plain regression, and only the best parts are fitted within the whole formula.
         problem = Subproblem if space.encoding or space.constraints or space.group is not None else WholeProblem
         islands = AdaptiveIslands(self.islands, network_of(resolve_prior(registry, self.prior)))
-        return Strategy(method, islands, NoiseFloor(stops=self.early_stopping), finishing, problem)
+        stopping = (WithinTolerance if space.tolerance else NoiseFloor)(stops=self.early_stopping)
+        return Strategy(method, islands, stopping, finishing, problem)
 
 
 @dataclass(frozen=True, kw_only=True)

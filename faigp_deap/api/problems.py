@@ -143,7 +143,7 @@ def make_task(
     rows = shuffled(NamedRows(X, y, weights, tuple(names)), seed, loss in LOSSES, not loss.has_absolute_weights)
     X = rows.X
     y = rows.y
-    weights = rows.weights
+    weights = rows.weights if preset.tolerance is None else _relative_weights(y)
     check_combination(features_of(preset) | features_of_a_loss(loss) | {"groups": None if group is None else "group="})
     if loss.takes_formula and "errors" in np.atleast_1d(np.array(preset.objectives, dtype=object)).tolist():
         raise ValueError(f"the loss {loss.name!r} takes the formula, so there are no rows' errors to be objectives")
@@ -185,14 +185,24 @@ def make_task(
         units=units and Dimensions(units, origins, operators),
         group=group,
         loss_columns=read,
+        tolerance=preset.tolerance,
         categories=categories,
     )
     for guess in space.guesses:
         space.refuse_reserved(guess.variables())
     table = with_centred_columns(X, origins), y, weights
-    plain = TableTask.of(*table, space, loss, preset.proportional_noise, preset.outliers, space.covariates_in(X))
+    # With a tolerance every row counts in full, so no row is set aside and no noise model changes its weight.
+    freedoms = (preset.proportional_noise, preset.outliers) if preset.tolerance is None else (False, False)
+    plain = TableTask.of(*table, space, loss, *freedoms, space.covariates_in(X))
     shaped = with_shapes(plain, preset.constraints, registry, by)
     return with_template(shaped, preset.template, registry, preset.parameters, by)
+
+
+def _relative_weights(y: Array) -> Array:
+    """Give the weights under which residuals are relative errors."""
+    if np.abs(y).min() < 1 / _LARGEST_VALUE:
+        raise ValueError("a tolerance is relative to the target, which is 0 in some rows: leave those rows out")
+    return y**-2.0
 
 
 def _origins(box: Sequence[Interval], units: TableUnits | None) -> tuple[Origin, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -42,6 +43,7 @@ _FLAGS_OF_FEATURES = {
     "guesses": ("guess",),
     "limits and priors": ("ban", "max_size", "prior", "known_models", "max_evaluations", "no_early_stopping"),
     "workers and checkpoints": ("cluster", "islands", "checkpoint"),
+    "a tolerance": ("tolerance",),
     "a given formula": ("formula", "formula_from"),
 }
 
@@ -64,6 +66,9 @@ class FitFlags:
     classify: Annotated[bool, _target("--classify", help="Take its numbers as classes, as text is taken.")] = False
     trials: Annotated[_Text, _target(metavar="COLUMN", help="For --loss binomial: each share's trials.")] = None
     loss: Annotated[_Text, _target(metavar="NAME", help="The loss or likelihood: poisson for counts.")] = None
+    tolerance: Annotated[
+        _Text, _target(metavar="0.1%", help="Find the shortest formula whose largest relative error is within this.")
+    ] = None
 
     group: Annotated[_Text, _knowledge(metavar="COLUMN", help="One form, with constants for each label here.")] = None
     units: Annotated[bool, _knowledge("--units", help="Use the units in the header or in the row under it.")] = False
@@ -131,6 +136,16 @@ class FitFlags:
         """Gather what --start, --bounds, --fix and --by say about each constant."""
         return parameters_of(self.start, self.bounds, self.fix, self.by)
 
+    def relative_tolerance(self) -> float | None:
+        """Read --tolerance, which is a percentage such as 0.1% or a fraction such as 0.001."""
+        if self.tolerance is None:
+            return None
+        number, sign, rest = self.tolerance.partition("%")
+        with suppress(ValueError):
+            if 0 < (share := float(number) / (100 if sign else 1)) < 1 and not rest:
+                return share
+        raise ValueError(f"--tolerance takes a relative error below 100%, as 0.1% or 0.001, not {self.tolerance!r:.60}")
+
     def label_columns(self) -> list[str]:
         """Name the columns that hold the labels of groups, as they were typed."""
         columns = (self.group, *(each.by for each in self.parameters()))
@@ -167,6 +182,7 @@ class FitFlags:
         if self.rename and not self.formula_from:
             raise ValueError("--rename names the constants of --formula-from, which is missing")
         self.quantities()
+        self.relative_tolerance()
         if self.trials and self.loss != "binomial":
             raise ValueError("--trials gives the numbers of trials for --loss binomial, which is missing")
         if self.resume and self.checkpoint is None:

@@ -124,6 +124,7 @@ def _preset(flags: FitFlags, parameters: list[Parameter]) -> DefaultPreset:
         bans=_bans(flags.ban),
         known_models=() if curves == ["none"] else curves and tuple(curves),
         template=flags.template,
+        tolerance=flags.relative_tolerance(),
         parameters=tuple(parameters),
         constraints=flags.constraint and tuple(flags.constraint),
     )

@@ -47,6 +47,23 @@ def quality_of(task: Task, prediction: Array, formula_loss: float | None = None)
 
 
 @np.errstate(all="ignore")
+def largest_relative_error(task: Task, prediction: Array) -> float | None:
+    """Give the largest of |prediction/y - 1| over the rows, or None if it is not finite."""
+    error = float(np.abs(task.noise_model.means(prediction) / task.noise_model.observed[0] - 1).max())
+    return error if np.isfinite(error) else None
+
+
+def digits_within(task: Task, formula: Formula, tolerance: float) -> int:
+    """Find the digits at which the printed formula reproduces the fit, and is within a tolerance if the fit is."""
+    expression, values = open_constants(formula.expression, formula.names, deliberate_digits=Formula.digits)
+    for digits in range(formula.digits, _MOST_DIGITS):
+        rounded = np.array([float(f"{value:.{digits}g}") for value in values])
+        if (largest_relative_error(task, expression.values(task.X, rounded)) or 0.0) <= tolerance:
+            return digits
+    return formula.digits
+
+
+@np.errstate(all="ignore")
 def digits_for(task: Task, formula: Formula) -> int:
     """Find the fewest significant digits at which the printed formula still reproduces the fit."""
     expression, values = open_constants(formula.expression, formula.names, deliberate_digits=Formula.digits)

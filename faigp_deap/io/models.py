@@ -150,6 +150,7 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
         "constants": constants_as_json(member.constants),
         **({"noise_parameters": constants_as_json(member.noise_parameters)} if member.noise_parameters else {}),
         **{key: finite_or_none(getattr(member, key)) for key in ("loss", "r2", "rmse", "score")},
+        "largest_error": member.largest_error,
         "evaluations": int(member.evaluations),
         "digits": member.formula.digits,
         "guard_zero": member.formula.guard_zero,
@@ -317,4 +318,5 @@ def _member(
         statistics=statistics_from_json(optional(record, "statistics", dict)),
         derived=tuple(Derived(name, field(stored, "text", str), _constant(stored)) for name, stored in derived),
         noise_parameters={name: _constant(stored) for name, stored in noise_parameters} or None,
+        largest_error=optional(record, "largest_error", float),
     )

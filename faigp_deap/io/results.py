@@ -98,6 +98,7 @@ class FrontMember:
         evaluations: How many candidates had been fitted and scored when the search first found this formula.
         known_model: The name of the textbook curve that it is, or None.
         noise_parameters: The fitted parameters of a `Likelihood` by name, or None if it has none.
+        largest_error: The largest of |prediction/target - 1| over the rows, or None if a target is 0.
     """
 
     formula: Formula
@@ -120,6 +121,7 @@ class FrontMember:
     fixed: tuple[str, ...] = ()  # The constants that were held at the user's values. Their errors are 0.
     bounds: tuple[Interval, ...] = ()  # The range that each constant was allowed, if any of them had a bound.
     noise_parameters: Mapping[str, Constant] | None = None
+    largest_error: float | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Unpickle, also from a release in which `group_covariance_factors` was called `group_axes`."""
@@ -203,6 +205,12 @@ class Equation:
         """
         has_nothing_to_find = bool(self.settings.get("template")) and not any(each.parts for each in self.front)
         return "seed" in self.settings and not has_nothing_to_find
+
+    @property
+    def tolerance(self) -> float | None:
+        """The largest relative error that the user has asked for, if any."""
+        tolerance = self.settings.get("tolerance")
+        return tolerance if isinstance(tolerance, float) else None
 
     @property
     def chosen(self) -> FrontMember:

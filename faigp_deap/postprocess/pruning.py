@@ -52,7 +52,7 @@ def _square_multiplied_out(node: Program) -> Program:
     return next(distributed(node), node) if node.exponent == 2 else node
 
 
-def _neighbours(program: Program, task: Task) -> Iterator[Program]:
+def neighbours(program: Program, task: Task) -> Iterator[Program]:
     """Yield the programs that are one simplification away: a part dropped, an exponent rounded, or a rewrite."""
     indexed = IndexedParent(program, task)
     # Rounding the coefficients lets parts merge that differ only in their last digits.
@@ -93,7 +93,7 @@ def pruned(candidate: Candidate, criterion: Criterion) -> Candidate:
     work = 0.0
     for _ in range(_MOST_STEPS):
         program = normalised(best.program, task)
-        trials = list(filter(task.space.limits.allows, dict.fromkeys([program, *_neighbours(program, task)])))
+        trials = list(filter(task.space.limits.allows, dict.fromkeys([program, *neighbours(program, task)])))
         if not trials:
             break
         tapes = Tapes.of(trials)

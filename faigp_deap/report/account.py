@@ -6,7 +6,7 @@ The printed summary and the HTML report are both made from the same `Account`, s
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ..grammar.written.formula import Formula
@@ -18,11 +18,11 @@ from .groups import group_line, group_rows
 from .mathml import LISTED_DIGITS
 from .notes import close_rivals, notes_on
 from .statistics import comparison_rows, noise_lines
+from .tolerance import largest_error_text, shows_largest_error
 
 Table = list[tuple[str, ...]]  # The headings and then the rows. A table with no rows has no headings either.
 
 _CONSTANT_HEADINGS = ("constant", "value", "standard error", "95% interval")
-_MEASURE_HEADINGS = ("size", "R²", "RMSE", "score", "formula")
 # In the list of alternative formulas, a long one is truncated if its score is worse than the chosen formula's by more
 # than this many nats.
 _FAR_BEHIND = 10.0
@@ -122,15 +122,21 @@ def accounts_of(result: Result) -> list[Account]:
 def account_of(equation: Equation) -> Account:
     chosen = equation.chosen
     loss = "" if equation.loss in ("mse", "rmse") else f", {equation.loss} = {chosen.loss:.4g}"
-    quality = f"R² = {r2_text(chosen.r2)}, RMSE = {chosen.rmse:.4g}{loss}, rows = {equation.rows:,}"
+    largest = f", max error = {largest_error_text(chosen)}" if equation.tolerance else ""
+    quality = f"R² = {r2_text(chosen.r2)}, RMSE = {chosen.rmse:.4g}{loss}{largest}, rows = {equation.rows:,}"
+    headings = (*measures(equation, chosen), "formula")
+
+    def cells(member: FrontMember) -> Iterable[str]:
+        return measures(equation, member).values()
+
     front = [
-        (">" if index == equation.choice else "", str(index), *measures(equation, member), _listed(equation, member))
+        (">" if index == equation.choice else "", str(index), *cells(member), _listed(equation, member))
         for index, member in enumerate(equation.front)
     ]
-    rivals = [(each.known_model or "", *measures(equation, each), str(each.formula)) for each in close_rivals(equation)]
+    rivals = [(each.known_model or "", *cells(each), str(each.formula)) for each in close_rivals(equation)]
     alternatives = [
-        _table(("", "#", *_MEASURE_HEADINGS), front if len(front) > 1 else []),
-        _table(("close rival", *_MEASURE_HEADINGS), rivals),
+        _table(("", "#", *headings), front if len(front) > 1 else []),
+        _table(("close rival", *headings), rivals),
     ]
     return Account([equation], quality, alternatives, notes_on(equation))
 
@@ -169,11 +175,15 @@ def r2_text(r2: float) -> str:
     return f"{r2:z.{max(4, nines + 1)}f}" if r2 > -100 else f"{r2:.3g}"
 
 
-def measures(equation: Equation, member: FrontMember) -> tuple[str, ...]:
-    """Format four table cells for a formula: its size, R², RMSE, and its score minus the chosen formula's."""
-    gap = member.score - equation.chosen.score
-    score = f"{gap:+.1f}" if math.isfinite(gap) else ""
-    return str(member.size), r2_text(member.r2), f"{member.rmse:.4g}", score
+def measures(equation: Equation, member: FrontMember) -> dict[str, str]:
+    """Format a formula's table cells, by their headings. The score is given less the chosen formula's."""
+    cells = {"size": str(member.size), "R²": r2_text(member.r2), "RMSE": f"{member.rmse:.4g}"}
+    if shows_largest_error(equation):
+        cells["max error"] = largest_error_text(member)
+    if not equation.tolerance:
+        gap = member.score - equation.chosen.score
+        cells["score"] = f"{gap:+.1f}" if math.isfinite(gap) else ""
+    return cells
 
 
 def _headline(formula: Formula) -> str:
@@ -242,11 +252,14 @@ def _template_line(equation: Equation) -> str:
 def _listed(equation: Equation, member: FrontMember) -> str:
     """Write a formula for the list of alternatives.
 
-    A long one that scores far worse than the chosen one is truncated.
+    A long one that scores far worse than the chosen one is truncated, as is one that is longer than a tolerance needs.
     """
     text = str(member.formula)
     is_far_behind = member.score > equation.chosen.score + _FAR_BEHIND
-    return text[: _LONGEST_LISTED - 3] + "..." if is_far_behind and len(text) > _LONGEST_LISTED else text
+    is_needless = equation.tolerance is not None and member.size > equation.chosen.size
+    return (
+        text[: _LONGEST_LISTED - 3] + "..." if (is_far_behind or is_needless) and len(text) > _LONGEST_LISTED else text
+    )
 
 
 def classes_legend(result: Result) -> list[str]:

@@ -15,6 +15,7 @@ from .bands import allows_for_rivals, has_band
 from .markup import printable
 from .notes import RIVALRY, SHRUNKEN, close_rivals, is_close
 from .statistics import comparison_sentence
+from .tolerance import largest_error_text, percent, shows_largest_error
 
 PAPER = (
     "Razavi and Gamazon, “Neural-Network-Directed Genetic Programmer for Discovery of Governing Equations”, "
@@ -183,7 +184,12 @@ def _parameters(member: FrontMember) -> Iterable[str]:
 
 def _fitting(equation: Equation) -> Iterable[str]:
     """Yield the sentences on how the constants were fitted: the loss, the noise model and the outliers."""
-    if _was_fitted(equation):
+    if equation.tolerance:
+        yield (
+            "Candidates were fitted by least squares on their relative errors. The best were refitted to minimise the"
+            f" largest relative error, and the shortest within {percent(equation.tolerance)} was sought."
+        )
+    elif _was_fitted(equation):
         plain = "by least squares" if equation.loss in ("mse", "rmse") else f"by the loss “{equation.loss}”"
         if equation.is_least_squares and equation.chosen.formula.groups:
             plain = "by their Gaussian marginal likelihood"
@@ -229,6 +235,8 @@ def _quality(equation: Equation) -> Iterable[str]:
     chosen = equation.chosen
     measured = " of the probabilities" * (equation.noise == "bernoulli")
     yield f"On the observations that were used, R²{measured} was {r2_text(chosen.r2)} and the RMSE {chosen.rmse:.4g}."
+    if shows_largest_error(equation):
+        yield f"The largest relative error was {largest_error_text(chosen)}."
     if chosen.constants:
         is_exact = equation.is_least_squares or equation.noise in _LIKELIHOODS
         source = "come from linearising the fit" if is_exact else "are approximate under that loss"

@@ -10,6 +10,7 @@ from ..grammar.written.text import Writer
 from ..io.results import Equation, FrontMember
 from .ending import may_have_missed_a_law, notes_on_provisional_noise, notes_on_the_ending, was_cut_short
 from .statistics import notes_on_lack_of_fit
+from .tolerance import tolerance_note
 
 RIVALRY = 3.0  # In nats. A formula whose score is within this of the chosen formula's is a close rival.
 # In nats. A known curve (a textbook model such as Michaelis-Menten) is a close rival if its score is within this of the
@@ -66,6 +67,9 @@ def close_rivals(equation: Equation) -> list[FrontMember]:
 def notes_on(equation: Equation) -> list[str]:
     """Return every caution on the chosen formula, its rivals and the noise. Each is a sentence or two."""
     chosen = equation.chosen
+    if equation.tolerance:  # Such a fit approximates the table, so the cautions on noise and evidence do not apply.
+        ending = notes_on_the_ending(equation, found_nothing=False)
+        return [tolerance_note(equation, equation.tolerance), *equation.failures, *ending, *equation.remarks]
     verdict = _verdict_on_a_constant(equation)
     notes = [*equation.failures, *([verdict] if verdict and not may_have_missed_a_law(equation) else [])]
     if chosen.program.variables() and not notes and chosen.r2 <= 0 and equation.is_least_squares:

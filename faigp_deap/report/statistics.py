@@ -41,7 +41,7 @@ def noise_deviation(equation: Equation) -> float | None:
 def noise_lines(equation: Equation) -> list[str]:
     """Write the lines under the table of constants: the noise, the degrees of freedom and the test for lack of fit."""
     chosen = equation.chosen
-    if chosen.statistics is None or (freedom := residual_freedom(equation)) is None:
+    if equation.tolerance or chosen.statistics is None or (freedom := residual_freedom(equation)) is None:
         return []
     line = f"{freedom:,} {'degree' if freedom == 1 else 'degrees'} of freedom"
     if (deviation := noise_deviation(equation)) is not None:

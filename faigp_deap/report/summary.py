@@ -111,6 +111,7 @@ def _member_as_json(member: FrontMember) -> dict[str, Any]:
         "on_bounds": member.on_bounds,
         "parts": {name: {"arguments": list(each.names), "text": str(each)} for name, each, _ in member.parts},
         "size": member.size,
+        "largest_error": member.largest_error,
         **{key: finite_or_none(getattr(member, key)) for key in ("r2", "rmse", "loss", "score")},
     }
 
@@ -131,6 +132,7 @@ def _equation_as_json(equation: Equation) -> dict[str, Any]:
             {"label": label, "constants": constants_as_json(own)}
             for label, own in group_constants(equation.chosen).items()
         ],
+        "tolerance": equation.tolerance,
         "noise": equation.noise,
         "noise_deviation": None if deviation is None else finite_or_none(deviation),
         "degrees_of_freedom": residual_freedom(equation),

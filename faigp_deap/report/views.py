@@ -19,6 +19,7 @@ from .mathml import LISTED_DIGITS, typeset
 from .method import method_of, method_of_system
 from .notes import RIVALRY, close_rivals, is_close, notes_on_constants, notes_on_outliers
 from .sample import Sample
+from .tolerance import shows_largest_error
 
 # The report's section on an alternative formula lists the constants of at most this many groups of rows. Otherwise a
 # model with thousands of groups would repeat them all for every formula on its Pareto front.
@@ -33,6 +34,7 @@ _FORMULA_HELP = (
     "The chosen formula and its close rivals come first, and then the best formula of each size, with rounded numbers. "
     f"A score weighs misfit against complexity, and lower is better. One below +{RIVALRY:g} is a close call."
 )
+_TOLERANCE_HELP = "The list has the closest formula of each size, with its largest relative error and rounded numbers."
 _SYSTEM_HELP = "These systems fit nearly as well. The score weighs misfit against complexity, and lower is better."
 
 
@@ -111,10 +113,19 @@ def equation_views(result: Result, key: int, sample: Sample, cells: Mapping[str,
     The candidates are the formulas on the Pareto front and the textbook curves that come close. `cells` is as for
     `exports_of`. `role` is text for the report's Method paragraph, such as "It was one of 3 outputs".
     """
-    alone = result if len(result.equations) == 1 else Result((result.equations[key],))
+    equation = result.equations[key]
+    alone = result if len(result.equations) == 1 else Result((equation,))
     views = _EquationViews(alone, sample, cells, role)
     listed = [views.entry(index)._replace(body=views.body(index)) for index in range(len(views.members))]
-    return page.switcher(key, listed, views.leading, ("formula", "size", "R²", "score"), _FORMULA_HELP)
+    explanation = _TOLERANCE_HELP if equation.tolerance else _FORMULA_HELP
+    return page.switcher(key, listed, views.leading, ("formula", *_listed_headings(equation)), explanation)
+
+
+def _listed_headings(equation: Equation) -> tuple[str, ...]:
+    """Choose the measures for the narrow list of formulas. The chosen formula shows a mark in place of the last."""
+    if equation.tolerance:
+        return "size", "max error", "R²"
+    return "size", "max error" if shows_largest_error(equation) else "R²", "score"
 
 
 class _EquationViews:
@@ -144,8 +155,9 @@ class _EquationViews:
     def entry(self, index: int) -> page.View:
         """Make a view without its body, which is all that a list needs."""
         member = self.members[index]
-        size, r2, _, score = measures(self._equation, member)
-        return page.View(self._name(index), (size, r2, score), typeset(member.formula, digits=LISTED_DIGITS))
+        measured = measures(self._equation, member)
+        cells = [measured[heading] for heading in _listed_headings(self._equation)]
+        return page.View(self._name(index), cells, typeset(member.formula, digits=LISTED_DIGITS))
 
     def _name(self, index: int) -> str:
         number = f"#{index}" if index < len(self._equation.front) else None

@@ -19,6 +19,7 @@ from ..model_selection.spikes import without_spiked
 from ..numeric import deadline
 from ..numeric.threads import one_thread
 from ..postprocess.pipeline import Deadlines
+from ..postprocess.tolerance import shortest_within
 from ..task.base import CONSTANT_NOISE, Task, is_trivial
 from .clock import Clock, Stage
 from .collector import collector_paused
@@ -89,6 +90,8 @@ def _postprocess(config: SearchConfig, workspace: Workspace, state: SearchState,
     criterion = workspace.criterion(state.diagnosis.rows)
     deadlines = Deadlines(*map(clock.ends, (Stage.SIMPLIFYING, Stage.LAST_SIMPLIFYING, Stage.ALL_ROWS)))
     found = [*assess(criterion, [table.null_program], CONSTANT_NOISE), *state.hall, *state.unmerged]
+    if table.space.tolerance:
+        return shortest_within(found, table, deadlines.hurry, deadlines.stop)
     hall = HallOfFame(found)
     known: list[Candidate] = []
     power_laws: list[Candidate] = []

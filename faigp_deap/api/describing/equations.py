@@ -16,7 +16,7 @@ from ...io.results import Equation, FrontMember, Outlier
 from ...model_selection.choice import Answer
 from ...task.base import NoiseChoice
 from ...task.breaches import broken_constraints
-from ...task.noise.proportional import named_by_its_skew
+from ...task.noise.proportional import named_by_its_skew, proportional_models
 from ...task.space.search_space import SearchSpace
 from ...task.table import TableTask
 from ..inputs.tables import Inputs
@@ -55,8 +55,10 @@ def equation_of(
 
     The chosen formula is always included. The alternative formulas are included only while there is time left.
     """
-    task = replace(task, noise_models=answer.noise_models)
     space = task.space
+    # A fit to a tolerance has relative errors of one size, which the constants' errors and the band must allow for.
+    noise_models = tuple(proportional_models(task.y)[-1:]) if space.tolerance else answer.noise_models
+    task = replace(task, noise_models=noise_models)
     chosen = answer.front[answer.choice]
     if space.constraints and not chosen.error < math.inf:
         listed = ", ".join(each.name for each in space.constraints)
@@ -65,18 +67,18 @@ def equation_of(
         raise ValueError(f"no formula was found that keeps the constraints ({listed}), not even a constant")
     outliers = _outliers(answer, task, inputs)
     rows = _kept_rows(task, inputs, answer.noise, outliers)
-    describer = Describer(rows, inputs.target, inputs.labels, chosen.correlation)
+    describer = Describer(rows, inputs.target, inputs.labels, chosen.correlation, space.tolerance)
     members = _members(answer, space, describer, seconds_left)
     on_the_front = [index for index in members if index < len(answer.front)]
     front = [members[index] for index in on_the_front]
     rivals = [member for index, member in members.items() if index not in on_the_front]
     choice = on_the_front.index(answer.choice)
     scatter = rows.noise_model.scatter
-    if scatter.grows:
+    if scatter.grows and not space.tolerance:
         scatter = named_by_its_skew(scatter, rows.y, front[choice].formula.predict(rows.X))
     equation = make_equation(front, choice, rows, registry, inputs.target, inputs.has_names, settings, rivals)
     scatter = replace(scatter, correlation=chosen.correlation)
-    failures = failures_of(front[choice], rows, chosen.correlation, is_given=space.model is not None)
+    failures = failures_of(front[choice], rows, chosen.correlation, space.model is not None, bool(space.tolerance))
     equation = replace(equation, failures=failures)
     return inputs.with_scales(
         replace(equation, scatter=scatter, outliers=outliers, remarks=_remarks(answer, task, rows))

@@ -14,10 +14,13 @@ _AFTER_A_SEARCH = "Try a longer search, further operators or columns, or a templ
 _AFTER_A_GIVEN_FORMULA = "Try starting values, or a formula with a further term."
 
 
-def failures_of(member: FrontMember, rows: TableTask, correlation: float, is_given: bool) -> tuple[str, ...]:
+def failures_of(
+    member: FrontMember, rows: TableTask, correlation: float, is_given: bool, is_approximation: bool = False
+) -> tuple[str, ...]:
     """Return a message for each clear failure of a formula: a pole in the data, a negative R² or patterned residuals.
 
-    `is_given` is True if the user typed the formula, and False if a search found it. It selects the advice.
+    `is_given` is True if the user typed the formula, and False if a search found it. It selects the advice. An
+    approximation to a tolerance is expected to leave a pattern, so only a pole counts against it.
     """
     formula = member.formula
     advice = _AFTER_A_GIVEN_FORMULA if is_given else _AFTER_A_SEARCH
@@ -31,6 +34,8 @@ def failures_of(member: FrontMember, rows: TableTask, correlation: float, is_giv
             f"The formula has a pole inside the data, near {place}, where it is infinite. Unless the law has one too, "
             f"look there for a mistyped row. {advice}"
         )
+    if is_approximation:
+        return tuple(failures)
     # A robust or a quantile loss may rightly give a formula whose squared errors exceed those of the mean.
     # So may a user's likelihood, whose formula need not even be on the target's scale.
     if member.r2 < 0 and not (rows.noise_model.needs_polishing or rows.noise_model.scatter.name == "likelihood"):

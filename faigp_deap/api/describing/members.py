@@ -21,7 +21,7 @@ from ...grammar.written.parser import parse, with_names_replaced
 from ...grammar.written.text import Writer, display
 from ...inference.comparison import checksum
 from ...inference.fit import Fit, fit_of
-from ...inference.quality import digits_for, quality_of
+from ...inference.quality import digits_for, digits_within, largest_relative_error, quality_of
 from ...inference.replicates import lack_of_fit
 from ...io.results import Constant, FrontMember, TemplatePart, Uncertainty
 from ...io.statistics import FitStatistics, LackOfFit
@@ -41,6 +41,7 @@ class Describer:
     target: str
     labels: Labels | None = None  # the labels of the groups of rows, in a mixed-effects fit
     correlation: float = 0.0  # the correlation between the noise of successive rows
+    tolerance: float | None = None  # the largest relative error that the user has asked for
 
     def candidate(self, candidate: Candidate, space: SearchSpace) -> FrontMember:
         """Build the record of a candidate formula. A user's own formula or template keeps its constants' names."""
@@ -151,8 +152,11 @@ class Describer:
             formula = replace(formula, at_least_zero=may_be_negative)
         prediction = formula.predict(self.rows.X)
         factor = tuple(map(tuple, _with_fixed(fit.errors.covariance_factor, layout).tolist()))
+        formula = replace(formula, digits=digits_for(self.rows, formula))
+        if self.tolerance:
+            formula = replace(formula, digits=digits_within(self.rows, formula, self.tolerance))
         return FrontMember(
-            replace(formula, digits=digits_for(self.rows, formula)),
+            formula,
             *quality_of(self.rows, prediction, fit.formula_loss),
             math.nan,
             text,
@@ -163,6 +167,7 @@ class Describer:
             bounds=tuple(layout.bounds.get(name, ANYTHING) for name in layout.entries) if layout.bounds else (),
             noise_parameters={name: Constant(*each) for name, each in fit.noise_parameters.items()} or None,
             statistics=self._statistics(fit, formula, prediction),
+            largest_error=None if self.rows.loss.takes_formula else largest_relative_error(self.rows, prediction),
         )
 
     def _statistics(self, fit: Fit, formula: Formula, prediction: Array) -> FitStatistics:

@@ -32,7 +32,7 @@ _PROBES = np.array([-7.3, -1.9, -0.6, -0.05, 0.03, 0.4, 0.9, 1.7, 4.1, 23.0])
 # Checkpoints from early releases lack these settings, so these values are assumed for them. The values are in the JSON
 # form that `_described` returns.
 _EARLY_SETTINGS: dict[str, Any] = {"units": [], "group": None, "template": "None", "constraints": []}
-_EARLY_SETTINGS |= {"objectives": "loss", "early_stopping": "1.0", "parameters": []}
+_EARLY_SETTINGS |= {"objectives": "loss", "early_stopping": "1.0", "parameters": [], "tolerance": "None"}
 # These settings may change when a search is resumed, since they only limit its length or report its progress.
 _FREE_TO_CHANGE = ("generations", "max_evaluations", "callback", "statistics")
 # Saving checkpoints may take at most this fraction of the search's time. If it is slow, it is done less often.

@@ -46,6 +46,8 @@ class SearchSpace:
     model: Model | None = None  # a formula that the user has given in full, so that there is nothing to search for
     hints: tuple[Program, ...] = ()  # found by related searches, and offered as migrants and as parts of new terms
     loss_columns: tuple[int, ...] = ()  # the columns that the loss reads, such as a flag for censoring
+    # The largest relative error that the answer may have. The rows then have the weights 1/y².
+    tolerance: float | None = None
     categories: tuple[Category, ...] = ()  # their indicators are the last of the table's columns
 
     @property
