@@ -65,6 +65,8 @@ nav:
       - measured.md
       - own-model.md
       - inference.md
+      - validation.md
+      - next-rows.md
       - knowledge.md
       - categories.md
       - tolerance.md

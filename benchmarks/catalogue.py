@@ -7,7 +7,7 @@ from collections.abc import Callable
 from . import ablation, given_formulas, headline, operators, own_models, prior, scaling, targets, throughput
 from .dynamics import examples
 from .knowledge import groups, templates
-from .measured import intervals
+from .measured import intervals, suggestions
 from .pages import Files
 from .paper import experiments
 
@@ -23,6 +23,7 @@ PUBLISHED: dict[str, Benchmark] = {
     "class-tables": targets.class_tables,
     "counts": targets.counts,
     "intervals": intervals.coverage,
+    "suggestions": suggestions.next_rows,
     "given-formulas": given_formulas.without_starts,
     "operators": operators.recovery,
     "kernels": throughput.kernels,

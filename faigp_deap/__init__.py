@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .api.models import load
     from .api.presets import DefaultPreset, PaperPreset
     from .api.toolbox import make_toolbox
+    from .api.validating import validate
     from .evolution.paper import PaperRates
     from .extension.components import Loss, Prior, Regularizer
     from .extension.constraints import Constraint
@@ -53,6 +54,7 @@ __all__ = [
     "load",
     "make_toolbox",
     "read_table",
+    "validate",
 ]
 
 # Loaded on first use: a plugin or `faigp --help` should not wait for scikit-learn and numba.
@@ -82,6 +84,7 @@ _HOMES = {
     "load": "api.models",
     "make_toolbox": "api.toolbox",
     "read_table": "io.tables",
+    "validate": "api.validating",
 }
 
 

@@ -21,6 +21,7 @@ from faigp_deap import (
     fit_formula,
     load,
     make_toolbox,
+    validate,
 )
 from faigp_deap.api.combinations import FEATURES, as_markdown, check_combination, refusal
 
@@ -58,6 +59,7 @@ FLAGS = {
     "limits and priors": "--max-size 9",
     "workers and checkpoints": "--islands 2",
     "a tolerance": "--tolerance 10%",
+    "cross-validation": "--cv 2",
     "a given formula": "--formula a*x",
 }
 
@@ -107,6 +109,9 @@ def fitted(features, X, y, folder):
 def test_a_pair_fits_and_is_saved_loaded_and_exported(pair, tmp_path):
     X, y, line = table_for(pair)
     model = fitted(pair, X, y, tmp_path)
+    if "cross-validation" in pair:
+        validate(model, X, y, folds=2)
+        assert "Cross-validated" in model.summary()
     method = "predict_proba" if "classes" in pair else "predict"
     predicted = getattr(model, method)(X)
     values = model.decision_function(X) if "classes" in pair else predicted.reshape(len(X), -1)[:, 0]

@@ -92,7 +92,8 @@ def test_it_says_so_if_no_formula_is_within_the_tolerance():
 
 
 def test_the_search_ends_by_itself_once_no_shorter_formula_turns_up():
-    assert polynomials(0.1, generations=200, population_size=6, seeders=["straight_lines"]).fit(X, Y).stop_reason_ == "converged"
+    model = polynomials(0.1, generations=200, population_size=6, seeders=["straight_lines"])
+    assert model.fit(X, Y).stop_reason_ == "converged"
 
 
 def test_only_a_precise_table_shows_the_largest_error_unasked():

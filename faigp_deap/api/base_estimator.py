@@ -6,6 +6,7 @@ import copy
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -35,6 +36,8 @@ class SearchingEstimator(FittedFormulas):
 
     group: str | int | None = None  # for an estimator that was pickled by a version that could not fit groups of rows
     _is_clone = False
+    # For a model from `fit_formula`, that function with all its arguments but X, y and the weights.
+    _refit: partial[Any] | None = None
     # A fit may run several searches. This is the first one's checkpoint, from the latest fit.
     _checkpoint: Checkpoint | None = None
     _later_checkpoints: Sequence[Checkpoint | None] = ()

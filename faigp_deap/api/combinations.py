@@ -28,6 +28,7 @@ FEATURES = (
     "limits and priors",
     "workers and checkpoints",
     "a tolerance",
+    "cross-validation",
     "a given formula",
     "a toolbox",
     "dynamics",
@@ -62,6 +63,12 @@ _REFUSALS = (
         "a tolerance",
         ("groups", "separate values", "shapes", "a template", "a given formula", "a toolbox"),
         "minimax constants are fitted only at the end of a plain search",
+    ),
+    ("cross-validation", ("classes",), "it measures errors in a number; scikit-learn's cross_val_score takes classes"),
+    (
+        "cross-validation",
+        ("a loss of the formula", "a toolbox", "dynamics"),
+        "it repeats a fit that predicts a target from each row",
     ),
     (
         "a given formula",

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
@@ -19,6 +20,7 @@ from ..report.bands import band
 from .base_estimator import SearchingEstimator
 from .combinations import check_combination, features_of
 from .confirming.readings import Inverse, invert_given
+from .confirming.suggesting import suggested_rows
 from .inputs.rows import checked_weights
 from .inputs.tables import rows_to_predict, training_inputs
 from .inputs.targets import columns_of, rows_for_each
@@ -188,6 +190,19 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
             `value`, `low` and `high`, each shaped like `y`. An end is infinite where the reading sets no limit.
         """
         return invert_given(self._result, y, X, level, within)
+
+    def suggest(self, rows: int = 3, ranges: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """Give the rows to measure next: those that best tell the close rivals apart, or else narrow the constants.
+
+        Args:
+            rows: How many to suggest. They are picked one after another, so any first few are a good choice too.
+            ranges: What each column may be, by its name: a pair `(low, high)`, one value, or a set of values or labels.
+                A column that is left out keeps to its range in the fit.
+
+        Returns:
+            A table with the columns of the fit, in which a row may recur. Its `attrs["aims"]` says what each is for.
+        """
+        return suggested_rows(self._result, rows, ranges)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Give R² on these rows, averaged over the outputs.

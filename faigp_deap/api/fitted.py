@@ -155,6 +155,11 @@ class FittedFormulas(BaseEstimator):
         return self._each(close_rivals)
 
     @property
+    def validation_(self) -> Any:
+        """The `Validation` from `validate` or `--cv`, or None."""
+        return self._each(lambda equation: equation.validation)
+
+    @property
     def n_evaluations_(self) -> Any:
         """How many candidates had been fitted and scored when the chosen formula was first met."""
         return self._each(lambda equation: equation.chosen.evaluations)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -148,7 +149,19 @@ def fit_formula(
         return described
 
     with one_thread():
-        return model_of(Result(tuple(map(equation, outputs))), plugins)
+        model = model_of(Result(tuple(map(equation, outputs))), plugins)
+    model._refit = partial(
+        fit_formula,
+        formula,
+        parameters=all_parameters,
+        loss=loss,
+        operators=library,
+        plugins=plugins,
+        scatter=scatter,
+        group=group,
+        constraints=constraints,
+    )
+    return model
 
 
 def _with_a_lone_x(inputs: Inputs, formula: str) -> Inputs:

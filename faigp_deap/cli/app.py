@@ -21,9 +21,10 @@ from .messages import say
 from .plugins import plugins
 from .predict import predict
 from .prior import prior_commands
+from .suggest import suggest
 from .version import version_line
 
-_COMMANDS: tuple[Callable[..., None], ...] = (fit, dynamics, predict, compare, export, plugins)
+_COMMANDS: tuple[Callable[..., None], ...] = (fit, dynamics, predict, suggest, compare, export, plugins)
 _USER_ERROR = 1
 _WRONG_USAGE = 2
 

@@ -33,14 +33,17 @@ def fit(context: typer.Context, flags: FitFlags) -> None:
     table = options.load_table(flags.file, flags.target, flags.features, flags.reading, flags.sigma, labels)
     flags.check_against(table)
 
-    from .fitting import fit_table  # imported late, so that a mistake in the flags is refused before the slow imports
+    from .fitting import TableFit  # imported late, so that a mistake in the flags is refused before the slow imports
+    from .validation import validated
 
-    model = fit_table(table, flags)
+    table_fit = TableFit.of(table, flags)
+    model = table_fit.run(table_fit.weights)
     try:
         if not flags.formula_from:  # With --formula-from, --member has already picked which saved formula to refit.
             model = options.with_member(model, flags.member)
         model = _with_derived(model, flags.quantities())
-    finally:  # The result is printed and saved even if --member or --derive is wrong, so that the search is not lost.
+        model = validated(model, table_fit) if flags.cv else model
+    finally:  # The result is printed and saved even if one of these steps fails, so that the search is not lost.
         _deliver(model, table, flags, shlex.join(["faigp", *(context.obj or ())]))
 
 

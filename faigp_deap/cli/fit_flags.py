@@ -44,6 +44,7 @@ _FLAGS_OF_FEATURES = {
     "limits and priors": ("ban", "max_size", "prior", "known_models", "max_evaluations", "no_early_stopping"),
     "workers and checkpoints": ("cluster", "islands", "checkpoint"),
     "a tolerance": ("tolerance",),
+    "cross-validation": ("cv",),
     "a given formula": ("formula", "formula_from"),
 }
 
@@ -98,6 +99,9 @@ class FitFlags:
         _inference(metavar="NAME=TEXT", help="A function of the constants, such as half=log(2)/k. Repeatable."),
     ] = None
     constants: Annotated[Path | None, _inference(metavar="FILE.csv", help="Save the table of constants.")] = None
+    cv: Annotated[
+        int | None, _inference(metavar="K", help="Measure the error on new rows: repeat the whole fit on K folds.")
+    ] = None
 
     operators: Annotated[
         _Texts, _steering(metavar="A,B", help="All the operators that formulas may use. `faigp plugins` lists them.")
@@ -183,6 +187,8 @@ class FitFlags:
             raise ValueError("--rename names the constants of --formula-from, which is missing")
         self.quantities()
         self.relative_tolerance()
+        if self.cv is not None and self.member and not self.formula_from:
+            raise ValueError("--cv tests the search's own choice; for a --member, save it and use --formula-from")
         if self.trials and self.loss != "binomial":
             raise ValueError("--trials gives the numbers of trials for --loss binomial, which is missing")
         if self.resume and self.checkpoint is None:

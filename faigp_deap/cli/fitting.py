@@ -7,10 +7,12 @@ importing scikit-learn takes longer than an easy fit.
 from __future__ import annotations
 
 import sys
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ..api.inputs.tables import training_inputs
+from ..api.combinations import check_combination, features_of_a_loss
+from ..api.confirming.cross_validation import check_folds
+from ..api.inputs.tables import Inputs, training_inputs
 from ..api.inputs.targets import columns_of, encoded
 from ..api.inputs.units import in_units
 from ..api.plugins import make_registry
@@ -29,29 +31,57 @@ from .options import load_result, split_list
 from .units import units_of
 
 
-def fit_table(table: Table, flags: FitFlags) -> Result:
-    """Return the model that these flags ask for."""
-    group = flags.group and _spelled_as_in(table, flags.group)
-    table, weights = _weighted(table, flags)
-    parameters = [replace(each, by=each.by and _spelled_as_in(table, str(each.by))) for each in flags.parameters()]
-    labelled = [_spelled_as_in(table, name) for name in flags.label_columns()]
-    units = units_of(table, flags.unit, labelled) if flags.units or flags.unit else {"X_units": None, "y_units": None}
-    if flags.wants_classes(table):
-        labels, codes = encoded(table.y)
-        labels = [int(each) if isinstance(each, float) and each.is_integer() else each for each in labels]
-        scheduler = Scheduler(for_classes(_preset(flags, parameters)), _run_settings(flags))
-        (inputs,) = in_units([training_inputs(table.X, codes, None, group, parameters)], **units)
-        return find_classes(scheduler, inputs, labels)
+@dataclass(frozen=True)
+class TableFit:
+    """The fit that some flags ask for on a table. It can be repeated with other weights, as cross-validation does."""
 
-    if flags.has_a_formula:
-        settings: dict[str, Any] = _formula_settings(flags) | units | {"group": group, "parameters": parameters}
-        return _fit_given(table, weights, flags, settings)
+    table: Table
+    flags: FitFlags
+    weights: Any
+    group: str | None
+    parameters: list[Parameter]
+    units: dict[str, Any]
 
-    scheduler = Scheduler(_preset(flags, parameters), _run_settings(flags))
-    outputs = [training_inputs(table.X, column, weights, group, parameters) for column in columns_of(table.y)]
-    model = find_outputs(scheduler, in_units(outputs, **units))
-    results = tuple(_with_lines(result, table) for result in model.equations)
-    return replace(model, equations=results)
+    @staticmethod
+    def of(table: Table, flags: FitFlags) -> TableFit:
+        """Match the flags to the table's columns, and refuse what would fail only after the search."""
+        group = flags.group and _spelled_as_in(table, flags.group)
+        table, weights = _weighted(table, flags)
+        parameters = [replace(each, by=each.by and _spelled_as_in(table, str(each.by))) for each in flags.parameters()]
+        labelled = [_spelled_as_in(table, name) for name in flags.label_columns()]
+        has_units = flags.units or flags.unit
+        units = units_of(table, flags.unit, labelled) if has_units else {"X_units": None, "y_units": None}
+        if flags.cv is not None:
+            check_folds(flags.cv, len(table.y))
+            if flags.loss:
+                loss = make_registry(flags.plugin or ()).resolve(Loss, flags.loss)
+                check_combination({"cross-validation": "--cv"} | features_of_a_loss(loss))
+        return TableFit(table, flags, weights, group, parameters, units)
+
+    def outputs(self, weights: Any) -> list[Inputs]:
+        """Give the rows for each numeric target."""
+        table = self.table
+        outputs = [training_inputs(table.X, y, weights, self.group, self.parameters) for y in columns_of(table.y)]
+        return in_units(outputs, **self.units)
+
+    def run(self, weights: Any) -> Result:
+        """Return the model of the rows with these weights."""
+        table = self.table
+        flags = self.flags
+        if flags.wants_classes(table):
+            labels, codes = encoded(table.y)
+            labels = [int(each) if isinstance(each, float) and each.is_integer() else each for each in labels]
+            scheduler = Scheduler(for_classes(_preset(flags, self.parameters)), _run_settings(flags))
+            (inputs,) = in_units([training_inputs(table.X, codes, None, self.group, self.parameters)], **self.units)
+            return find_classes(scheduler, inputs, labels)
+
+        if flags.has_a_formula:
+            settings = _formula_settings(flags) | self.units | {"group": self.group, "parameters": self.parameters}
+            return _fit_given(table, weights, flags, settings)
+
+        scheduler = Scheduler(_preset(flags, self.parameters), _run_settings(flags))
+        model = find_outputs(scheduler, self.outputs(weights))
+        return replace(model, equations=tuple(_with_lines(result, table) for result in model.equations))
 
 
 def _weighted(table: Table, flags: FitFlags) -> tuple[Table, Any]:

@@ -88,7 +88,7 @@ def predict(
     else:
         readings = np.asarray(counted(frame[names[-1]], formula.target_scale), np.float64)
         added = inverted_columns(stored.equations[0], readings, X, unknown, level, within)
-    _write([*names, *added], [*(_cells(frame[name]) for name in names), *added.values()])
+    write_csv([*names, *added], [*(cells_of(frame[name]) for name in names), *added.values()])
 
 
 def _warn_of_range(name: str, values: Array, interval: Interval, scale: TimeScale | None) -> None:
@@ -102,10 +102,12 @@ def _warn_of_range(name: str, values: Array, interval: Interval, scale: TimeScal
         )
 
 
-def _cells(column: pd.Series) -> list[Any]:
+def cells_of(column: pd.Series) -> list[Any]:
     """Return a column's cells for the output. Times and labels become text that the reader accepts."""
+    import pandas as pd
+
     if column.dtype.kind == "O":
-        return [_label_cell(label) if isinstance(label, str) else "" for label in column]
+        return ["" if pd.isna(label) else _label_cell(str(label)) for label in column]
     return (column if column.dtype.kind == "f" else column.astype(str).where(column.notna(), "")).tolist()
 
 
@@ -114,7 +116,7 @@ def _label_cell(label: str) -> str:
     return label if re.fullmatch(r"[-+][0-9.]+([eE][-+]?[0-9]+)?", label) else as_cell(label)
 
 
-def _write(header: Sequence[str], columns: Sequence[list[Any]]) -> None:
+def write_csv(header: Sequence[str], columns: Sequence[list[Any]]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(map(as_cell, header))
     writer.writerows([value if value == value else "" for value in row] for row in zip(*columns))

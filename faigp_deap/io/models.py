@@ -28,6 +28,7 @@ from .stored_categories import categories_as_json, categories_from_json
 from .stored_times import scale_as_json, scale_from_json
 from .stored_units import constant_units_as_json, constant_units_from_json, table_units_as_json, table_units_from_json
 from .systems import dynamics_as_json, dynamics_from_json
+from .validation import validation_from_json
 
 FORMAT = "faigp-model"
 VERSION = 4  # The same code reads the earlier versions, which only lack some optional keys.
@@ -137,6 +138,7 @@ def _equation_as_text(equation: Equation) -> str:
         "settings": equation.settings,
         "search": search_as_json(equation.search),
         "comparison": list(map(record_as_json, equation.comparison)),
+        "validation": record_as_json(equation.validation),
         "choice": equation.choice,
     }
     return _with_list(
@@ -277,6 +279,7 @@ def _equation(document: dict[str, Any], find_operator: FindOperator) -> Equation
         rivals=tuple(front[len(records) :]),
         search=search_from_json(document),
         comparison=tuple(map(compared_from_json, optional(document, "comparison", list) or ())),
+        validation=validation_from_json(optional(document, "validation", dict)),
         **noise_from_json(document),
     )
 

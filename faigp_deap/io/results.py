@@ -20,6 +20,7 @@ from .classes import Classes
 from .search_record import SearchRecord
 from .statistics import Compared, FitStatistics
 from .stored_times import scale_in_notes
+from .validation import Validation
 
 # A constant counts as on its bound if it is within this many standard errors of it, since a solver may stop just short.
 _ON_A_BOUND = 1e-6
@@ -191,6 +192,7 @@ class Equation:
     comparison: tuple[Compared, ...] = ()
     # Warnings that the chosen formula plainly fails to describe the data. They are shown before all other notes.
     failures: tuple[str, ...] = ()
+    validation: Validation | None = None  # How well the procedure that chose this formula predicts unseen rows.
 
     @property
     def noise(self) -> str:
@@ -230,7 +232,7 @@ class Equation:
         if not (isinstance(member, Integral) and -count <= member < count):
             raise ValueError(f"the front's members are 0 to {count - 1}, so there is no member {member!r}")
         choice = int(member) % count
-        return replace(self, choice=choice, failures=self.failures if choice == self.choice else ())
+        return self if choice == self.choice else replace(self, choice=choice, failures=(), validation=None)
 
 
 @dataclass(frozen=True)

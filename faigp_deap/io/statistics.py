@@ -46,8 +46,8 @@ class Compared(NamedTuple):
     p: float = math.nan
 
 
-def record_as_json(record: FitStatistics | LackOfFit | Compared | None) -> dict[str, Any] | None:
-    """Write any of this module's records as a JSON object, with null for a number that is not finite."""
+def record_as_json(record: NamedTuple | None) -> dict[str, Any] | None:
+    """Write a record as a JSON object, with null for a number that is not finite."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, LackOfFit):

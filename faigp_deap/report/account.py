@@ -18,6 +18,7 @@ from .groups import group_line, group_rows
 from .mathml import LISTED_DIGITS
 from .notes import close_rivals, notes_on
 from .statistics import comparison_rows, noise_lines
+from .suggestions import has_rivals_to_tell_apart
 from .tolerance import largest_error_text, shows_largest_error
 
 Table = list[tuple[str, ...]]  # The headings and then the rows. A table with no rows has no headings either.
@@ -37,6 +38,7 @@ class Account(NamedTuple):
     # Tables of the other formulas: those on the Pareto front, and those that score nearly as well as the chosen one.
     alternatives: list[Table]
     notes: list[str]
+    has_rivals: bool = False  # Whether further rows could tell the formula from some close rival.
 
     @property
     def formulas(self) -> list[str]:
@@ -109,6 +111,11 @@ class Account(NamedTuple):
         return comparison_rows(self.equations[0].comparison)
 
     @property
+    def validation(self) -> list[str]:
+        """The lines on the errors for held-out rows, if the fit was cross-validated."""
+        return [line for each in self.equations if each.validation for line in each.validation.lines()]
+
+    @property
     def groups(self) -> list[Table]:
         """For each equation whose constants vary by group, a table with a row for each group."""
         return [rows for equation in self.equations if (rows := group_rows(equation.chosen))]
@@ -138,7 +145,7 @@ def account_of(equation: Equation) -> Account:
         _table(("", "#", *headings), front if len(front) > 1 else []),
         _table(("close rival", *headings), rivals),
     ]
-    return Account([equation], quality, alternatives, notes_on(equation))
+    return Account([equation], quality, alternatives, notes_on(equation), has_rivals_to_tell_apart(equation))
 
 
 def account_of_system(result: Result) -> Account:

@@ -19,10 +19,10 @@ from ..grammar.operators import Array
 from ..io.results import Equation, FrontMember
 
 KINDS = ("curve", "observation")
-# A formula's weight in the mixture is exp(-(its score - the chosen formula's score) / _TEMPERATURE). A value above 1
+# A formula's weight in the mixture is exp(-(its score - the chosen formula's score) / TEMPERATURE). A value above 1
 # gives worse formulas more weight. That is because the Pareto front holds only a few of the many forms that could be
 # true, so each has to stand for all the forms like it.
-_TEMPERATURE = 3.0
+TEMPERATURE = 3.0
 _NEGLIGIBLE_ODDS = 1e-3  # A formula with lower odds against the chosen one is left out of the mixture.
 _BISECTIONS = 50  # Enough to find an end of the band to the precision of a float.
 _TINY = 1e-300  # This replaces a standard deviation of 0, to avoid a division by zero.
@@ -136,7 +136,7 @@ def _mixture(equation: Equation) -> list[tuple[FrontMember, float]]:
     for member in (*equation.front, *equation.rivals):
         # A table to predict from need only have the columns that the chosen formula reads.
         if member is not chosen and member.uncertainty and member.program.variables() <= chosen.program.variables():
-            nats_behind = max((member.score - chosen.score) / _TEMPERATURE, _deficit(member, equation), 0)
+            nats_behind = max((member.score - chosen.score) / TEMPERATURE, _deficit(member, equation), 0)
             if (odds := float(np.exp(-nats_behind))) > _NEGLIGIBLE_ODDS:
                 mixture.append((member, odds))
     return mixture
@@ -156,22 +156,30 @@ def _deficit(member: FrontMember, equation: Equation) -> float:
 def _spread(member: FrontMember, equation: Equation, X: Array, prediction: Array, kind: str) -> tuple[Array, Array]:
     """Return a formula's distance from `prediction` and its standard deviation, on the variance-stabilised scale."""
     assert member.uncertainty
-    formula = member.formula
-    factor, _, deviation = member.uncertainty
-    values = formula.predict(X)
+    deviation = member.uncertainty.deviation
+    values = member.formula.predict(X)
     # A search may round constants to exact numbers and drop terms, which hides their uncertainty. So the variance of a
     # formula that it found is at least that of the mean of the rows. A formula from the user has no such minimum.
     variance = np.full(len(X), deviation * deviation / equation.rows if equation.was_searched else 0.0)
-    if factor:
-        template = member.parametric
-        if groups := formula.groups:
-            codes = groups.labels.codes_in(X)
-            jacobian = template.linearise(X[..., None], groups.table[codes])[1]
-            changes = (jacobian @ np.array(member.group_covariance_factors)[codes].mT)[:, 0]
-        else:
-            jacobian = template.linearise(X, np.array([each.value for each in member.constants.values()]))[1]
-            changes = jacobian @ np.transpose(factor)
-        variance = np.maximum(variance, np.sum(changes**2, 1) / equation.scatter.size(values) ** 2)
+    if member.uncertainty.covariance_factor:
+        from_constants = np.sum(covariance_loadings(member, X) ** 2, axis=1)
+        variance = np.maximum(variance, from_constants / equation.scatter.size(values) ** 2)
     if kind == "observation":
         variance += deviation * deviation
     return equation.scatter.gap(values, prediction), np.sqrt(variance)
+
+
+def covariance_loadings(member: FrontMember, X: Array) -> Array:
+    """Give a matrix L such that L @ L.T is the covariance of a formula's predictions, by the delta method.
+
+    With random effects, that holds only among the rows of one group.
+    """
+    assert member.uncertainty
+    if not (factor := member.uncertainty.covariance_factor):
+        return np.zeros((len(X), 0))
+    if groups := member.formula.groups:
+        codes = groups.labels.codes_in(X)
+        jacobian = member.parametric.linearise(X[..., None], groups.table[codes])[1]
+        return (jacobian @ np.array(member.group_covariance_factors)[codes].mT)[:, 0]
+    jacobian = member.parametric.linearise(X, np.array([each.value for each in member.constants.values()]))[1]
+    return jacobian @ np.transpose(factor)

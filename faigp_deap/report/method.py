@@ -9,13 +9,13 @@ from typing import Any
 from ..grammar.intervals import ANYTHING
 from ..grammar.written.flat import flat_names
 from ..io.results import Equation, FrontMember, Result
-from ..io.tables.wording import counted
+from ..io.tables.wording import counted, percent
 from .account import r2_text
 from .bands import allows_for_rivals, has_band
 from .markup import printable
 from .notes import RIVALRY, SHRUNKEN, close_rivals, is_close
 from .statistics import comparison_sentence
-from .tolerance import largest_error_text, percent, shows_largest_error
+from .tolerance import largest_error_text, shows_largest_error
 
 PAPER = (
     "Razavi and Gamazon, “Neural-Network-Directed Genetic Programmer for Discovery of Governing Equations”, "
@@ -237,6 +237,12 @@ def _quality(equation: Equation) -> Iterable[str]:
     yield f"On the observations that were used, R²{measured} was {r2_text(chosen.r2)} and the RMSE {chosen.rmse:.4g}."
     if shows_largest_error(equation):
         yield f"The largest relative error was {largest_error_text(chosen)}."
+    if validation := equation.validation:
+        yield (
+            f"When the whole {'search' if equation.was_searched else 'fit'} was repeated in {validation.folds}-fold"
+            f" cross-validation, the RMSE was {validation.rmse:.4g}, and that of a linear model"
+            f" {validation.linear_rmse:.4g}."
+        )
     if chosen.constants:
         is_exact = equation.is_least_squares or equation.noise in _LIKELIHOODS
         source = "come from linearising the fit" if is_exact else "are approximate under that loss"

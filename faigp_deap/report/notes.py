@@ -67,14 +67,15 @@ def close_rivals(equation: Equation) -> list[FrontMember]:
 def notes_on(equation: Equation) -> list[str]:
     """Return every caution on the chosen formula, its rivals and the noise. Each is a sentence or two."""
     chosen = equation.chosen
+    held_out = equation.validation.notes() if equation.validation else []
     if equation.tolerance:  # Such a fit approximates the table, so the cautions on noise and evidence do not apply.
         ending = notes_on_the_ending(equation, found_nothing=False)
-        return [tolerance_note(equation, equation.tolerance), *equation.failures, *ending, *equation.remarks]
+        return [tolerance_note(equation, equation.tolerance), *equation.failures, *ending, *held_out, *equation.remarks]
     verdict = _verdict_on_a_constant(equation)
     notes = [*equation.failures, *([verdict] if verdict and not may_have_missed_a_law(equation) else [])]
     if chosen.program.variables() and not notes and chosen.r2 <= 0 and equation.is_least_squares:
         notes.append("This formula fits no better than a constant.")
-    notes += notes_on_the_ending(equation, found_nothing=verdict is not None)
+    notes += notes_on_the_ending(equation, found_nothing=verdict is not None) + held_out
     notes += _on_namesakes(equation) + notes_on_constants(chosen) + notes_on_lack_of_fit(chosen)
     rivals = [
         f"#{index}"

@@ -20,6 +20,7 @@ from .statistics import noise_deviation, residual_freedom
 
 # The printed summary lists the constants of at most this many groups of rows, so that the formula stays on the screen.
 _MOST_GROUPS = 30
+_WHERE_TO_MEASURE = "To tell the close rivals apart, `faigp suggest` or `suggest` gives the rows to measure next."
 
 
 def aligned(rows: Table) -> list[str]:
@@ -56,7 +57,9 @@ def _sections(account: Account) -> list[list[str]]:
         *map(_group_lines, account.groups),
         aligned(account.derived),
         aligned(account.comparison),
+        account.validation,
         *map(aligned, account.alternatives),
+        [_WHERE_TO_MEASURE] * account.has_rivals,
         account.notes,
     ]
 
@@ -141,6 +144,7 @@ def _equation_as_json(equation: Equation) -> dict[str, Any]:
         "covariance": covariance_as_json(equation.chosen),
         "derived": derived_as_json(equation.chosen),
         "comparison": list(map(record_as_json, equation.comparison)),
+        "validation": record_as_json(equation.validation),
         "correlation": equation.scatter.correlation,
         "outliers": [each._asdict() for each in equation.outliers],
         "rivals": [_member_as_json(member) for member in close_rivals(equation)],

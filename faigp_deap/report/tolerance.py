@@ -5,16 +5,11 @@ from __future__ import annotations
 import math
 
 from ..io.results import Equation, FrontMember
+from ..io.tables.wording import percent
 
 # A table counts as precise if its chosen formula misses no row by more than this fraction. Its owner may then want an
 # approximation, and the front shows each formula's largest error.
 _PRECISE = 0.02
-_ROUNDING = 1e-12  # A smaller relative error comes from the arithmetic of floats.
-
-
-def percent(share: float) -> str:
-    """Write a share as a percentage of about three digits. Rounding errors count as 0."""
-    return f"{100 * share:,.0f}%" if share >= 1 or share < _ROUNDING else f"{100 * share:.3g}%"
 
 
 def shows_largest_error(equation: Equation) -> bool:

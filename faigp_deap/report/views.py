@@ -20,6 +20,7 @@ from .method import method_of, method_of_system
 from .notes import RIVALRY, close_rivals, is_close, notes_on_constants, notes_on_outliers
 from .sample import Sample
 from .tolerance import shows_largest_error
+from .trust import suggestion_section, validation_section
 
 # The report's section on an alternative formula lists the constants of at most this many groups of rows. Otherwise a
 # model with thousands of groups would repeat them all for every formula on its Pareto front.
@@ -170,7 +171,9 @@ class _EquationViews:
             return equation.choosing(index)
         member = self.members[index]
         rivals = tuple(each for each in equation.rivals if each is not member)
-        return replace(equation, front=(*equation.front, member), choice=len(equation.front), rivals=rivals)
+        return replace(
+            equation, front=(*equation.front, member), choice=len(equation.front), rivals=rivals, validation=None
+        )
 
     def _contenders(self, index: int) -> dict[str, FrontMember]:
         """Return, by name, the formulas to draw as dashed curves beside the formula at `index`.
@@ -205,6 +208,7 @@ class _EquationViews:
             _group_constants(account, is_chosen),
             input_section(equation, self._sample) if is_detailed else None,
             page.charts(further),
+            [validation_section(account), suggestion_section(account)] if is_chosen else None,
             _foot(shown, self._cells, is_chosen, method_of(equation, self._role)),
         ]
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 _MOST_CHARACTERS = 60  # of a cell or a name that a message quotes
 _MOST_NAMES = 12  # in a list of columns or labels
 MOST_LINES = 5  # line numbers that a message lists
+_ROUNDING = 1e-12  # A smaller relative error comes from the arithmetic of floats.
+_HUGE_SHARE = 1e4  # From here on, a percentage is written with an exponent.
 
 
 def quoted(text: str) -> str:
@@ -20,6 +22,13 @@ def on_lines(lines: Sequence[int], count: int) -> str:
     """Write "lines 3, 8 and 40 more", given the first line numbers and the `count` of all the lines that are meant."""
     more = f" and {count - MOST_LINES:,} more" if count > MOST_LINES else ""
     return f"line{'s' * (count > 1)} {', '.join(map(str, lines[:MOST_LINES]))}{more}"
+
+
+def percent(share: float) -> str:
+    """Write a share as a percentage of about three digits. Rounding errors count as 0."""
+    if share < _ROUNDING:
+        return "0%"
+    return f"{100 * share:,.0f}%" if 1 <= share < _HUGE_SHARE else f"{100 * share:.3g}%"
 
 
 def counted(count: int, noun: str) -> str:
