@@ -69,5 +69,7 @@ def _solved_on(basis: Array, residuals: Array) -> Array:
     count = basis.shape[1]
     ones = np.ones((len(basis), 1))
     within = LinearConstraint(np.block([[basis, ones], [-basis, ones]]), np.concatenate([residuals, -residuals]))
-    solution = milp(np.append(np.zeros(count), 1.0), constraints=within, bounds=(-np.inf, np.inf))
+    cost = np.append(np.zeros(count), 1.0)
+    # With no integer variable, `milp` is SciPy's most direct way to solve a linear program.
+    solution = milp(cost, constraints=within, bounds=(-np.inf, np.inf), options={"presolve": False})
     return solution.x[:count] if solution.success else np.zeros(count)

@@ -171,10 +171,15 @@ class Shortlist:
                         fitted.append(parent._replace(program=trial, error=error, exact=error <= task.exact_error))
         return [each for each in self.in_order(fitted) if each.program.size < program.size]
 
+    @property
+    def within(self) -> list[Candidate]:
+        """The formulas that are within the tolerance on every row, from the shortest."""
+        return sorted((each for each, error in self._errors.items() if error <= self._tolerance), key=self._rank)
+
     def answer(self) -> Answer:
         """Build the front of size and largest error. If no formula is within the tolerance, the closest is chosen."""
         ranked = sorted(self._errors, key=self._rank)
-        within = [each for each in ranked if self._errors[each] <= self._tolerance]
+        within = self.within
         chosen = self.shortest or next(iter(within), None) or min(ranked, key=self._errors.__getitem__)
         front = list[Candidate]()
         for each in ranked:
@@ -197,7 +202,11 @@ def shortest_within(found: Sequence[Candidate], table: Task, hurry: deadline.Sig
     """Choose among the formulas that a search has found. Shortening ends at `hurry`, and refitting at `stop`."""
     shortlist = Shortlist(table)
     near = shortlist.near(found)
-    shortlist.try_out(near)
+    for candidate in near:
+        # A formula within the tolerance is what the user asked for, so the clock waits until there is one.
+        if stop() and shortlist.within:
+            break
+        shortlist.try_out([candidate])
     with suppress(deadline.Overdue), deadline.limited(hurry, stop):
         shortlist.shorten(near)
     for candidate in shortlist.in_order(found):

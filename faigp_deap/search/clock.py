@@ -17,6 +17,8 @@ from ..numeric.deadline import Signal
 # The search ends before `max_time` does, and leaves a reserve of time for the later stages.
 # The seconds that are reserved for simplifying the formulas that were found.
 _SECONDS_FOR_SIMPLIFYING = 1.0
+# The seconds that are reserved instead if the formulas get minimax constants, since each takes several linear programs.
+_SECONDS_FOR_MINIMAX = 2.0
 # The largest fraction of `max_time` that is reserved for simplifying, so that a short limit leaves time to search.
 _SHARE_FOR_SIMPLIFYING = 0.25
 # The seconds for each row that are reserved for refitting and measuring the formulas on the whole table.
@@ -60,9 +62,10 @@ class Clock:
     With a `max_time` of None, only an interrupt ends a stage.
     """
 
-    def __init__(self, max_time: float | None, rows: int) -> None:
+    def __init__(self, max_time: float | None, rows: int, is_minimax: bool = False) -> None:
         budget = math.inf if max_time is None else max_time
-        simplifying = min(_SECONDS_FOR_SIMPLIFYING, _SHARE_FOR_SIMPLIFYING * budget)
+        wanted = _SECONDS_FOR_MINIMAX if is_minimax else _SECONDS_FOR_SIMPLIFYING
+        simplifying = min(wanted, _SHARE_FOR_SIMPLIFYING * budget)
         self._afterwards = simplifying + min(_SECONDS_FOR_EACH_ROW * rows, _SHARE_FOR_ALL_ROWS * budget)
         self._search_ends = time.monotonic() + budget - self._afterwards
         self._interrupted_at = math.inf

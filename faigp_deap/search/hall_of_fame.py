@@ -24,6 +24,8 @@ _TIE = 8.0
 # A new formula that only ties with a simpler one on a sample of rows is still refitted on more rows, provided that its
 # complexity exceeds the best formula's by less than this.
 _NEAR_THE_BEST = 2
+# A least-squares fit's root mean square error is seldom below this fraction of the minimax fit's largest error.
+_LEAST_SQUARES_SHARE = 1 / 3
 
 
 class HallOfFame:
@@ -57,6 +59,11 @@ class HallOfFame:
     @property
     def best(self) -> Candidate | None:
         return min(self.members, key=lambda candidate: candidate.score, default=None)
+
+    def good_enough(self, tolerance: float | None) -> Candidate | None:
+        """Give the simplest member that minimax constants should bring within a tolerance, or else the best."""
+        limit = (_LEAST_SQUARES_SHARE * tolerance) ** 2 if tolerance else -math.inf
+        return next((each for each in self.members if each.error <= limit), self.best)
 
     def front(self) -> list[Candidate]:
         """List the members, from the simplest, that have a lower error or a lower score than every simpler one."""

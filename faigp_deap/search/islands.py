@@ -123,7 +123,7 @@ class AdaptiveIslands(IslandPolicy):
             space,
             rng,
             known=[*(each.program for each in hall.front()), *space.hints],
-            most_complex=_most_complex(epoch, role, space, hall.best, rng),
+            most_complex=_most_complex(epoch, role, space, hall.good_enough(space.tolerance), rng),
             may_be_exact=is_precise and len(sample) < rates.LARGEST_SAMPLE_FOR_EXACT_SEEDERS,
             may_recurse=role is Role.DEEP_SCOUT and epoch.round % 3 != 2,
             peeling_generations=0 if epoch.is_first else min(subsearch_generations, rates.MOST_SUBSEARCH_GENERATIONS),

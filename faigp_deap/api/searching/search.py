@@ -100,7 +100,7 @@ class Search:
         preset = self._preset
         params = self._params
         ensure_compiled()
-        clock = Clock(params["max_time"], len(inputs.y))
+        clock = Clock(params["max_time"], len(inputs.y), is_minimax=preset.tolerance is not None)
         with clock.catching_interrupts():
             task = self.task_for(inputs)
             self.task = task = adapt(task) if adapt else task
