@@ -73,6 +73,7 @@ nav:
       - targets.md
       - combinations.md
       - dynamics.md
+      - equations.md
       - files.md
       - exports.md
       - scale.md

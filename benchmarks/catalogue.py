@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from . import ablation, given_formulas, headline, operators, own_models, prior, scaling, targets, throughput
-from .dynamics import examples
+from .dynamics import examples, given, holes
 from .knowledge import groups, templates
 from .measured import intervals, suggestions
 from .pages import Files
@@ -16,6 +16,9 @@ Benchmark = Callable[..., str | Files]
 PUBLISHED: dict[str, Benchmark] = {
     "headline": headline.headline,
     "lorenz-and-pendulum": examples.lorenz_and_pendulum,
+    "given-equations": given.beside_scipy,
+    "outbreaks": given.outbreaks,
+    "holes": holes.one_hole,
     "groups": groups.recovery,
     "many-groups": groups.scaling,
     "templates": templates.recovery,

@@ -47,7 +47,7 @@ def test_saving_and_pickling_lose_nothing(forced, tmp_path):
 @pytest.mark.parametrize(
     ("details", "message"),
     [
-        ({"version": 2}, "upgrade it"),
+        ({"version": 3}, "upgrade it"),
         ({"order": 3}, "damaged"),
         ({"clock": 0}, "damaged"),
         ({"starts": [[1]]}, "damaged"),

@@ -28,6 +28,7 @@ PRINTED = {
     "docs/curves.md": ["bet_isotherm 41"],
     "docs/deap.md": ["x1^2 + 2*sin(x0)"] * 2,
     "docs/engine.md": ["sin(3*x0*cos(2*x1 + sin(5*x0)))"],
+    "docs/equations.md": ["R0 = 3.9 (3.5 to 4.3)", "1.5*B/(B + 2)"],
     "docs/knowledge.md": ["{'c1': 'N*km^2/kg^2'}", "2/T"],
     "docs/measured.md": ["michaelis_menten [5] constant"],
     "docs/not-found.md": ["1.0", "3*x0/(x0 + 2)"],

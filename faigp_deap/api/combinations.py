@@ -88,9 +88,10 @@ _REFUSALS = (
     ("dynamics", ("several outputs",), "every state is an output already"),
     (
         "dynamics",
-        ("groups", "shapes", "a template", "units", "a given formula", "workers and checkpoints"),
+        ("groups", "shapes", "units", "workers and checkpoints"),
         "the search for a system does not take that",
     ),
+    ("dynamics", ("a template", "a given formula"), "give a system's own form as equations=, with any holes in it"),
 )
 _REASONS = {frozenset((first, second)): reason for first, others, reason in _REFUSALS for second in others}
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +13,7 @@ from typer import Option
 from ..api.combinations import check_combination
 from ..extension.parameters import Parameter
 from . import flags, options
-from .parameters import parameters_of
+from .parameters import parameters_of, quantities_of
 
 if TYPE_CHECKING:
     from ..io.tables import Table
@@ -156,20 +155,7 @@ class FitFlags:
         return list(dict.fromkeys(str(column) for column in columns if column))
 
     def quantities(self) -> dict[str, str]:
-        """Map the name of each --derive quantity to its formula, such as "thalf" to "log(2)/ke".
-
-        A quantity that was given without a name is named by its formula.
-        """
-        named: dict[str, str] = {}
-        for item in self.derive or ():
-            name, text = re.fullmatch(r"(?:([^=`\[]*)=)?(.*)", item, re.DOTALL).groups("")  # type: ignore[union-attr]
-            name = name.strip() or text.strip()
-            if not text.strip():
-                raise ValueError(f"--derive takes NAME=FORMULA, such as thalf=log(2)/ke, not {item!r:.60}")
-            if name in named:
-                raise ValueError(f"--derive gives the name {name!r:.60} twice")
-            named[name] = text
-        return named
+        return quantities_of(self.derive)
 
     def check(self) -> None:
         """Refuse flags that contradict each other, or that would have no effect."""

@@ -14,6 +14,7 @@ FIRST = "Start with these"
 TARGET = "More about the target"
 KNOWLEDGE = "What you know"
 GIVEN_FORMULA = "A formula of your own"
+GIVEN_EQUATIONS = "Equations of your own"
 INFERENCE = "What to work out from the fit"
 STEERING = "Steering the search"
 BUDGET = "How long to search"
@@ -29,6 +30,7 @@ _ORDER = (
     TARGET,
     KNOWLEDGE,
     GIVEN_FORMULA,
+    GIVEN_EQUATIONS,
     INFERENCE,
     STEERING,
     BUDGET,

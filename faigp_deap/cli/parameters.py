@@ -1,7 +1,8 @@
-"""Reads the flags --start, --bounds, --fix and --by, which say what is known of a formula's constants."""
+"""Reads the flags that say what is known of the constants, such as --start, and what to --derive from them."""
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -35,6 +36,23 @@ def parameters_of(start: _Texts, bounds: _Texts, fix: _Texts, by: _Texts) -> lis
     for name, column in _pairs("--by", by):
         settings[name]["by"] = column
     return [Parameter(name, **own) for name, own in settings.items()]
+
+
+def quantities_of(derive: _Texts) -> dict[str, str]:
+    """Map the name of each --derive quantity to its formula, such as "thalf" to "log(2)/ke".
+
+    A quantity that was given without a name is named by its formula.
+    """
+    named: dict[str, str] = {}
+    for item in derive or ():
+        name, text = re.fullmatch(r"(?:([^=`\[]*)=)?(.*)", item, re.DOTALL).groups("")  # type: ignore[union-attr]
+        name = name.strip() or text.strip()
+        if not text.strip():
+            raise ValueError(f"--derive takes NAME=FORMULA, such as thalf=log(2)/ke, not {item!r:.60}")
+        if name in named:
+            raise ValueError(f"--derive gives the name {name!r:.60} twice")
+        named[name] = text
+    return named
 
 
 def _pairs(flag: str, values: _Texts) -> Iterator[tuple[str, str]]:

@@ -21,7 +21,7 @@ from ..numeric.curves.curve import Curve
 from ..numeric.fitter import UNFITTED
 from ..numeric.mixed.batches import ExpressionBatch
 from ..numeric.tape import Flags, Indices
-from ..numeric.uncertainty import UNLIMITED_FREEDOM, Errors, Estimate, cut_off, standard_errors
+from ..numeric.uncertainty import RANK_TOLERANCE, UNLIMITED_FREEDOM, Errors, Estimate, cut_off, standard_errors
 from ..task.base import Task
 from ..task.noise.base import NoiseModel
 from ..task.noise.formula_loss import FormulaLoss
@@ -113,15 +113,22 @@ class Fit:
 
 
 @np.errstate(all="ignore")
-def fit_of(task: Task, expression: ParametricExpression, values: Array, correlation: float = 0.0) -> Fit:
+def fit_of(
+    task: Task,
+    expression: ParametricExpression,
+    values: Array,
+    correlation: float = 0.0,
+    tolerance: float = RANK_TOLERANCE,
+) -> Fit:
     """Work out how well a task's rows determine the constants of a formula, which are fitted already.
 
-    `correlation` is that between the noise of successive rows, along the task's only column.
+    `correlation` is that between the noise of successive rows, along the task's only column. `tolerance` is the
+    relative strength below which a direction counts as not identifiable.
     """
     if isinstance(task.noise_model, FormulaLoss):
         errors, loss = errors_at(task.noise_model, linearising(expression, range(task.space.width)), values)
         return Fit(expression, values, errors, math.nan, task.noise_model, formula_loss=loss)
-    errors = _errors(task, expression, values, correlation)
+    errors = _errors(task, expression, values, correlation, tolerance)
     if task.space.group is not None:
         return _by_group(task, expression, values, errors.is_unidentified)
     nll = task.noise_model.nll(np.array(expression.values(task.X, values)))
@@ -139,7 +146,9 @@ def some_rows(rows: int, most: int) -> slice | Indices:
     return slice(None) if rows <= most else np.random.default_rng(0).choice(rows, most, replace=False)
 
 
-def _errors(task: Task, expression: ParametricExpression, values: Array, correlation: float) -> Errors:
+def _errors(
+    task: Task, expression: ParametricExpression, values: Array, correlation: float, tolerance: float
+) -> Errors:
     needs_jackknife = task.noise_model.needs_polishing
     rows = some_rows(len(task), _ROWS_FOR_JACKKNIFE if needs_jackknife else _ROWS_FOR_ERRORS)
     sample = task if isinstance(rows, slice) else task.subset(rows)
@@ -149,7 +158,7 @@ def _errors(task: Task, expression: ParametricExpression, values: Array, correla
     squares = (
         None if noise.knows_its_size else float(noise.observed.weights @ noise.scatter.gap(sample.y, prediction) ** 2)
     )
-    errors = standard_errors(curve.jacobian(values), squares, correlations=_correlations(sample, correlation))
+    errors = standard_errors(curve.jacobian(values), squares, None, tolerance, _correlations(sample, correlation))
     rank = len(errors.covariance_factor)
     spare_rows = len(sample) - rank
     if needs_jackknife and rank and spare_rows > 0 and squares:

@@ -80,13 +80,15 @@ def write_model(path: str | os.PathLike[str], result: Result) -> None:
     if result.kind == "formula":
         text = _equation_as_text(result.equations[0])
     else:
+        is_given = result.fits is not result.equations
+        stored = (*result.equations, *result.fits) if is_given else result.equations
         head = {
             "format": FORMAT,
-            "version": max(map(_version_for, result.equations)),
+            "version": VERSION if is_given else max(map(_version_for, stored)),
             "kind": result.kind,
             "details": details_as_json(result),
         }
-        text = _with_list(head, "models", map(_equation_as_text, result.equations))
+        text = _with_list(head, "models", map(_equation_as_text, stored))
     if len(text) >= MAX_BYTES:
         raise ValueError(f"the model would take {len(text):,} bytes; the limit is {MAX_BYTES:,}")
     write_text(path, text + "\n")
@@ -209,12 +211,14 @@ def _result(document: dict[str, Any], find_operator: FindOperator) -> Result:
     if kind not in KINDS or not models:
         raise DamagedError(f"it needs some 'models', and a 'kind' among {', '.join(KINDS)}")
     equations = tuple(_equation(each, find_operator) for each in models)
+    details = field(document, "details", dict)
+    if kind == "dynamics":
+        dynamics = dynamics_from_json(details, equations)
+        return Result(equations[: len(dynamics.states)], dynamics=dynamics)
     if any(each.names != equations[0].names for each in equations):
         raise DamagedError("its 'models' must have the same variables")
-    details = field(document, "details", dict)
     classes = Classes.from_json(details, len(equations)) if kind == "classes" else None
-    dynamics = dynamics_from_json(details, equations) if kind == "dynamics" else None
-    return Result(equations, classes, dynamics)
+    return Result(equations, classes)
 
 
 def _range(pair: Any) -> tuple[float, float]:

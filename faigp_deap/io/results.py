@@ -9,6 +9,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from ..columns.dates import TimeScale
+from ..columns.labels import Label
 from ..columns.scatter import Scatter
 from ..columns.units import ConstantUnits
 from ..grammar.intervals import Interval
@@ -236,6 +237,26 @@ class Equation:
 
 
 @dataclass(frozen=True)
+class GivenSystem:
+    """The extra data of differential equations that the user gave, whose constants were fitted to readings."""
+
+    # The fit as a whole. Each member of its front has all the constants of one candidate system, with their covariance,
+    # the likelihood and the holes' formulas. Its own formula is a sum that only carries the constants' names.
+    estimates: Equation
+    rates: tuple[str, ...]  # The right-hand sides as they were typed, with their holes.
+    labels: tuple[Label, ...]  # One for each trajectory.
+    initial: tuple[
+        tuple[str, ...], ...
+    ]  # For each trajectory, the states' initial values as formulas in the constants.
+    ends: tuple[float, ...]  # The last time of each trajectory.
+    measured: tuple[str, ...]  # The states that have readings.
+    undetermined: tuple[str, ...]  # The states whose course the readings do not determine.
+    deviations: tuple[float, ...]  # The noise's standard deviation for each of `measured`, if each has its own.
+    time_name: str
+    trajectory: str | None  # The column whose labels told the trajectories apart, if they were in one table.
+
+
+@dataclass(frozen=True)
 class Dynamics:
     """The extra data of a result that is a system of differential equations, with one equation for each state.
 
@@ -251,6 +272,7 @@ class Dynamics:
     starts: tuple[tuple[float, ...], ...]
     notes: tuple[str, ...]
     time_scale: TimeScale | None = None  # How the times are counted, if they were dates or durations.
+    given: GivenSystem | None = None  # None if the equations were searched for.
 
     def __post_init__(self) -> None:
         """Recover a missing `time_scale` from the text of `notes`, the only place where old releases kept it."""
@@ -297,9 +319,30 @@ class Result:
         return self.dynamics
 
     @property
+    def given(self) -> GivenSystem:
+        """The record of given differential equations, for code that needs one."""
+        if self.system.given is None:
+            raise ValueError("that needs a system whose equations were given: fit this one again with equations=")
+        return self.system.given
+
+    @property
+    def first_trajectory(self) -> Label | None:
+        """The label of the first trajectory of given differential equations, and None for any other model."""
+        return self.given.labels[0] if self.dynamics and self.dynamics.given else None
+
+    @property
+    def fits(self) -> tuple[Equation, ...]:
+        """The equations that hold the constants and their statistics. Given differential equations have one for all."""
+        return (self.given.estimates,) if self.dynamics and self.dynamics.given else self.equations
+
+    def with_estimates(self, estimates: Equation) -> Result:
+        """Return a copy of given differential equations with another record of their fit as a whole."""
+        return replace(self, dynamics=replace(self.system, given=replace(self.given, estimates=estimates)))
+
+    @property
     def constants(self) -> dict[str, Constant]:
         """The constants of a system by name. A constant that several equations share has the same name in each."""
-        return {name: each for equation in self.equations for name, each in equation.chosen.constants.items()}
+        return {name: each for equation in self.fits for name, each in equation.chosen.constants.items()}
 
     @property
     def gaps(self) -> list[float]:
@@ -319,7 +362,12 @@ class Result:
             if len(self.equations) == 1:
                 raise ValueError(f"the model has one formula, so name one member of its front, not {members!r}")
             raise ValueError(f"the model has {len(self.equations)} formulas, so name a member of each front")
-        return replace(self, equations=tuple(map(Equation.choosing, self.equations, picks)))
+        chosen = replace(self, equations=tuple(map(Equation.choosing, self.equations, picks)))
+        if not (self.dynamics and self.dynamics.given):
+            return chosen
+        if len(set(picks)) > 1:
+            raise ValueError("the constants of given equations are fitted together, so name one member for all")
+        return chosen.with_estimates(self.given.estimates.choosing(picks[0]))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Unpickle, also from the releases that had three classes of result: `Result`, `Bundle` and `SystemResult`."""

@@ -155,6 +155,11 @@ PENALTY_OF_A_LEAK = 1.5
 # In a system of several states, the equation of a state that is never negative pays this penalty unless its derivative
 # is 0 whenever the state is 0.
 PENALTY_OF_A_SOURCE = 2.0
+# A textbook curve of usual weight pays at most this for its form when it fills the hole of given equations.
+PENALTY_OF_A_KNOWN_RATE = 3.0
+# The rate laws of kinetics are mostly ratios of powers, which follow from mass action. Over a short range an
+# exponential or a wave imitates them and then parts from them, so the function for a hole pays this if it has any.
+PENALTY_OF_A_TRANSCENDENTAL_RATE = 2.5
 # This is taken off the log odds that a coefficient is ±1, or as large as that of the same term in another equation.
 # The credit for each such coincidence is at most `MOST_CREDIT_FOR_EXACTNESS`.
 PENALTY_OF_A_COINCIDENCE = 0.5

@@ -10,7 +10,7 @@ import numpy as np
 from ..grammar.operators import Array
 
 # A direction in which the scaled Jacobian is weaker than this, relative to its strongest, is not identifiable.
-_RANK_TOLERANCE = 1e-9
+RANK_TOLERANCE = 1e-9
 # Where the noise's size is known, intervals are Gaussian. Student's t with this many degrees of freedom stands in for
 # the Gaussian.
 UNLIMITED_FREEDOM = 10**6
@@ -61,7 +61,7 @@ def cut_off(estimate: Estimate, bounds: tuple[float, float]) -> Estimate:
     return value, error, max(low, bounds[0]), min(high, bounds[1])
 
 
-def covariance_factor_of(jacobian: Array, tolerance: float = _RANK_TOLERANCE) -> tuple[Array, Array]:
+def covariance_factor_of(jacobian: Array, tolerance: float = RANK_TOLERANCE) -> tuple[Array, Array]:
     """Give a matrix F such that FᵀF is the inverse of JᵀJ, and mark the constants that are not identifiable.
 
     `jacobian` is J, with a column for each constant. Each row of F is a change of the constants that moves the weighted
@@ -79,7 +79,7 @@ def standard_errors(
     jacobian: Array,
     squares: float | None,
     rows: int | None = None,
-    tolerance: float = _RANK_TOLERANCE,
+    tolerance: float = RANK_TOLERANCE,
     correlations: Callable[[Array], Array] | None = None,
 ) -> Errors:
     """Estimate the covariance of fitted constants from the weighted Jacobian, which has a column for each.

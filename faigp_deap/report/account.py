@@ -15,7 +15,6 @@ from ..io.results import Equation, FrontMember, Result
 from ..io.tables.wording import listed
 from .constants import constant_cells
 from .groups import group_line, group_rows
-from .mathml import LISTED_DIGITS
 from .notes import close_rivals, notes_on
 from .statistics import comparison_rows, noise_lines
 from .suggestions import has_rivals_to_tell_apart
@@ -39,6 +38,7 @@ class Account(NamedTuple):
     alternatives: list[Table]
     notes: list[str]
     has_rivals: bool = False  # Whether further rows could tell the formula from some close rival.
+    system: Result | None = None  # The whole result, if the equations are given differential ones.
 
     @property
     def formulas(self) -> list[str]:
@@ -121,11 +121,6 @@ class Account(NamedTuple):
         return [rows for equation in self.equations if (rows := group_rows(equation.chosen))]
 
 
-def accounts_of(result: Result) -> list[Account]:
-    """Describe a model: one `Account` for a whole system of differential equations, or else one for each equation."""
-    return [account_of_system(result)] if result.dynamics else list(map(account_of, result.equations))
-
-
 def account_of(equation: Equation) -> Account:
     chosen = equation.chosen
     loss = "" if equation.loss in ("mse", "rmse") else f", {equation.loss} = {chosen.loss:.4g}"
@@ -146,26 +141,6 @@ def account_of(equation: Equation) -> Account:
         _table(("close rival", *headings), rivals),
     ]
     return Account([equation], quality, alternatives, notes_on(equation), has_rivals_to_tell_apart(equation))
-
-
-def account_of_system(result: Result) -> Account:
-    pairs = zip(result.system.states, (equation.chosen.r2 for equation in result.equations))
-    shares = ", ".join(f"{r2_text(r2)} for {state}" for state, r2 in pairs if math.isfinite(r2))
-    quality = f"samples = {result.equations[0].rows:,}"
-    if shares:
-        quality = f"Integrated from the fitted start, R² = {shares}; {quality}"
-    rivals = [(f"{gap:+.1f}", _differences(result, index)) for index, gap in enumerate(result.gaps) if index]
-    return Account(result.equations, quality, [_table(("score", "close rival"), rivals)], list(result.system.notes))
-
-
-def _differences(result: Result, rival: int) -> str:
-    """Write the equations in which the rival system with this index differs in structure from the chosen system.
-
-    If the two differ only in their constants, all the rival's equations are written.
-    """
-    differing = [each for each in result.equations if each.front[rival].program.shape != each.chosen.program.shape]
-    shown = differing or result.equations
-    return "; ".join(f"{each.target} = {each.front[rival].formula.text(LISTED_DIGITS)}" for each in shown)
 
 
 def _table(headings: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> Table:

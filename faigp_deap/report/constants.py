@@ -56,7 +56,7 @@ def constants_as_csv(result: Result, delimiter: str = ",") -> str:
     text = io.StringIO()
     writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
     writer.writerow(_CSV_HEADINGS)
-    for equation in result.equations:
+    for equation in result.fits:
         member = equation.chosen
         units = member.units.constants if member.units else {}
         kinds = dict.fromkeys(member.constants, "constant") | dict.fromkeys(member.fixed, "fixed")

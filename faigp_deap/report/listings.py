@@ -11,9 +11,9 @@ from ..io.exports import EXPORTERS, export, exported_model
 from ..io.exports.spreadsheet import cell_legend, to_spreadsheet
 from ..io.results import Result
 from . import page
-from .account import accounts_of
 from .constants import constants_as_csv
 from .markup import Markup, printable
+from .summary import accounts_of
 
 _CONSTANTS = "Table of constants"
 
@@ -43,7 +43,7 @@ def exports_of(result: Result, cells: Mapping[str, str], heading: str = "Use it"
 
 def _cell_remark(result: Result, cells: Mapping[str, str]) -> str:
     """Say which cells the spreadsheet formula reads, since a cell cannot hold a comment."""
-    if not (legend := cell_legend(exported_model(result), cells)):
+    if not (legend := cell_legend(exported_model(result, result.first_trajectory), cells)):
         return ""
     place = "Paste it beside your file's columns, in that row, and fill down." * bool(cells)
     return printable(f"In the spreadsheet formula, {'; '.join(legend)}. {place}".strip())

@@ -50,6 +50,8 @@ def method_of_system(result: Result, place: int = 0) -> str:
 
     `place` is 0 for the chosen system, and otherwise the index of a rival.
     """
+    if result.system.given:
+        return _method_of_given(result.choosing(place))
     first = result.equations[0]
     states = result.system.states[: len(result.system.states) // result.system.order]
     order = "Second" if result.system.order == 2 else "First"
@@ -69,6 +71,31 @@ def method_of_system(result: Result, place: int = 0) -> str:
             else f"The selected system is {equations}.",
             "Standard errors come from linearising that fit. They allow for the noise in the states, and take the form"
             " of the equations as given." * (bool(result.constants) and not place),
+        ]
+    )
+
+
+def _method_of_given(result: Result) -> str:
+    """Describe how differential equations that the user gave were fitted, and how their holes were filled."""
+    given = result.given
+    estimates = given.estimates
+    equations = "; ".join(f"{each.target} = {text}" for each, text in zip(result.equations, given.rates))
+    runs = f" from {len(given.labels):,} experiments" * (len(given.labels) > 1)
+    unmeasured = [state for state in result.system.states if state not in given.measured]
+    plain = "by least squares" + ", with a variance for each measured state" * bool(given.deviations)
+    parts = _listed(f"{name}({', '.join(each.names)}) = {each}" for name, each, _ in estimates.chosen.parts)
+    is_profiled = estimates.settings.get("intervals") == "profile"
+    return _paragraph(
+        [
+            f"The differential equations {equations} were fitted to {counted(estimates.rows, 'reading')} of"
+            f" {_listed(given.measured)}{runs} with {_program(estimates.settings)}.",
+            f"No reading was taken of {_listed(unmeasured)}." * bool(unmeasured),
+            "They were integrated, with their sensitivities, by the implicit Radau IIA method of order 5.",
+            f"The constants were fitted {_LIKELIHOODS.get(estimates.noise, plain)}.",
+            f"Symbolic regression gave {parts}, with all other constants refitted for each candidate." * bool(parts),
+            _budget(estimates.settings, "") if parts else "",
+            "Standard errors and bands come from linearising the solution, and take the equations as given.",
+            "The intervals are profile-likelihood intervals." * is_profiled,
         ]
     )
 

@@ -27,7 +27,7 @@ def draw(figure: Figure, rows: Sequence[Sequence[Chart]]) -> None:
     figure.set_size_inches(_ROW_SIZE[0], _ROW_SIZE[1] * len(rows))
     parts: Any = figure.subfigures(len(rows)) if rows[1:] else [figure]
     for part, charts in zip(parts, rows):
-        for panel, chart in zip(part.subplots(1, len(charts)), charts):
+        for panel, chart in zip(part.subplots(1, len(charts), squeeze=False)[0], charts):
             _draw_chart(panel, chart)
 
 

@@ -11,8 +11,10 @@ from ..io.results import Equation, FrontMember, Result
 from ..io.statistics import record_as_json
 from ..io.stored_categories import categories_as_json
 from ..io.stored_units import constant_units_as_json, table_units_as_json
-from .account import Account, Table, accounts_of, classes_legend
+from ..io.systems import given_as_json
+from .account import Account, Table, account_of, classes_legend
 from .constants import covariance_as_json
+from .dynamics.account import account_of_system
 from .groups import group_constants
 from .markup import printable
 from .notes import close_rivals, notes_on
@@ -21,6 +23,25 @@ from .statistics import noise_deviation, residual_freedom
 # The printed summary lists the constants of at most this many groups of rows, so that the formula stays on the screen.
 _MOST_GROUPS = 30
 _WHERE_TO_MEASURE = "To tell the close rivals apart, `faigp suggest` or `suggest` gives the rows to measure next."
+# The keys of a formula's JSON that given differential equations have too.
+_OF_A_FIT = (
+    "rows",
+    "rmse",
+    "fixed",
+    "on_bounds",
+    "covariance",
+    "intervals",
+    "derived",
+    "lack_of_fit",
+    "noise",
+    "noise_deviation",
+    "degrees_of_freedom",
+)
+
+
+def accounts_of(result: Result) -> list[Account]:
+    """Describe a model: one `Account` for a whole system of differential equations, or else one for each equation."""
+    return [account_of_system(result)] if result.dynamics else list(map(account_of, result.equations))
 
 
 def aligned(rows: Table) -> list[str]:
@@ -96,7 +117,19 @@ def _system_as_json(result: Result) -> dict[str, Any]:
         "r2": [finite_or_none(member.r2) for member in chosen],
         "rivals": [{"score": gap, "formulas": texts(result.choosing(index))} for index, gap in rivals],
         "notes": list(result.system.notes),
+        **(_given_as_json(result) if result.system.given else {}),
     }
+
+
+def _given_as_json(result: Result) -> dict[str, Any]:
+    """Give the further keys of differential equations that the user gave, which are mostly those of a formula."""
+    whole = _equation_as_json(result.given.estimates)
+    parts = {
+        name: {"arguments": list(each.names), "text": str(each), "ranges": each.box}
+        for name, each, _ in result.given.estimates.chosen.parts
+    }
+    starts = list(map(list, result.system.starts))
+    return {**given_as_json(result.given), "starts": starts, "parts": parts, **{key: whole[key] for key in _OF_A_FIT}}
 
 
 def _member_as_json(member: FrontMember) -> dict[str, Any]:

@@ -8,9 +8,11 @@ from dataclasses import replace
 
 from ..io.results import Equation, FrontMember, Result
 from . import fit_charts, page
-from .account import Account, account_of, account_of_system, classes_legend, measures
+from .account import Account, account_of, classes_legend, measures
 from .charts import Chart
-from .dynamics.charts import Curves, further_charts, trajectory_charts
+from .dynamics.account import account_of_system
+from .dynamics.charts import Curves
+from .dynamics.given_charts import system_charts
 from .group_charts import group_section
 from .input_charts import input_section
 from .listings import exports_of
@@ -97,10 +99,11 @@ def system_views(result: Result, curves: Sequence[Sequence[Curves]]) -> Markup:
         if index:
             account = account._replace(notes=[])
             banner = page.banner(f"This is rival {index}, not the chosen system. Its score is {gap:.1f} worse.", 0)
+        fit, further = system_charts(system, own)
         body = [
             banner,
-            _top(account, trajectory_charts(system, own), None, {}),
-            page.charts(further_charts(system, own)),
+            _top(account, fit, None, {}),
+            page.charts(further),
             _foot(system, {}, not index, method_of_system(result, index)),
         ]
         listed = [typeset(each.chosen.formula, each.target, LISTED_DIGITS) for each in system.equations]

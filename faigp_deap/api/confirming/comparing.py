@@ -35,7 +35,7 @@ def compare(models: Sequence[Any] | Mapping[str, Any]) -> pd.DataFrame:
     against a free constant, and a shared one against separate values by group.
 
     Args:
-        models: Fitted or loaded models with one formula each, as a list or by name.
+        models: Fitted or loaded models with one formula each, or systems of given equations, as a list or by name.
 
     Returns:
         A row for each model, in the order given. It has the `formula`, the number of fitted `constants`, `rmse`,
@@ -52,10 +52,10 @@ def compare(models: Sequence[Any] | Mapping[str, Any]) -> pd.DataFrame:
         raise ValueError("compare takes a list of fitted models, as in compare([first, second])")
     named: dict[Any, Any] = dict(models) if isinstance(models, Mapping) else dict(enumerate(models))
     for name, model in named.items():
-        if not isinstance(getattr(model, "_stored", None), Result):
+        if not isinstance(_result_of(model), Result):
             raise ValueError(f"compare takes fitted models, and model {name!r} is not one")
     names = list(named)
-    rows = comparison_of([model._stored for model in named.values()], names)
+    rows = comparison_of(list(map(_result_of, named.values())), names)
     table = pd.DataFrame(rows, index=names)
     table["against"] = pd.Series(
         [None if each.against is None else names[each.against] for each in rows], names, object
@@ -63,21 +63,27 @@ def compare(models: Sequence[Any] | Mapping[str, Any]) -> pd.DataFrame:
     return table
 
 
+def _result_of(model: Any) -> Any:
+    """Give the result that an estimator or a system holds, or None if there is none."""
+    return getattr(model, "__dict__", {}).get("_stored") or getattr(model, "__dict__", {}).get("_result")
+
+
 def comparison_of(results: Sequence[Result], names: Sequence[object]) -> list[Compared]:
     """Make each model's row of the comparison. `names` are what the error messages call the models."""
     if not 2 <= len(results) <= MOST_MODELS:
         raise ValueError(f"a comparison takes from 2 to {MOST_MODELS} models, not {len(results):,}")
     _check_comparable(results, names)
-    equations = [result.equations[0] for result in results]
+    equations = [result.fits[0] for result in results]
     rows = equations[0].rows
     fits = list(map(_statistics, equations))
     criteria = np.array([aicc(each.nll, each.parameters, rows) for each in fits])
     table = []
-    for equation, fit, criterion, weight in zip(equations, fits, criteria.tolist(), akaike_weights(criteria).tolist()):
+    for result, fit, criterion, weight in zip(results, fits, criteria.tolist(), akaike_weights(criteria).tolist()):
+        equation = result.fits[0]
         schwarz = bic(fit.nll, fit.parameters, rows)
-        row = Compared(_described(equation), fit.constants, equation.chosen.rmse, criterion, schwarz, weight)
+        row = Compared(_described(result), fit.constants, equation.chosen.rmse, criterion, schwarz, weight)
         largest_first = sorted(range(len(fits)), key=lambda index: (-fits[index].parameters, fits[index].nll))
-        nested = next((index for index in largest_first if _is_nested(equations[index], equation)), None)
+        nested = next((index for index in largest_first if _is_nested(results[index], result)), None)
         table.append(row if nested is None else _tested(row, nested, equations[nested], equation))
     return table
 
@@ -95,18 +101,24 @@ def _statistics(equation: Equation) -> FitStatistics:
 
 
 def _check_comparable(results: Sequence[Result], names: Sequence[object]) -> None:
-    first = results[0].equations[0]
+    first = results[0].fits[0]
     for name, result in zip(names, results):
-        equation = result.equations[0]
-        if result.dynamics or len(result.equations) > 1:
-            raise ValueError(f"only models with one formula for a table can be compared, and model {name} is not one")
+        equation = result.fits[0]
+        if (result.dynamics and not result.dynamics.given) or len(result.fits) > 1:
+            raise ValueError(
+                f"only models with one formula for a table, or with given differential equations, can be compared,"
+                f" and model {name} is not one"
+            )
+        if bool(result.dynamics) != bool(results[0].dynamics):
+            raise ValueError(f"models {names[0]} and {name} cannot be compared: only one has differential equations")
         if equation.chosen.statistics is None:
             raise ValueError(f"model {name} was saved by an earlier faiGP, which kept no likelihood: fit it again")
         if not math.isfinite(_statistics(equation).nll):
             raise ValueError(f"model {name} has no likelihood to compare, under the loss {equation.loss}")
         pair = f"models {names[0]} and {name}"
         is_known = "likelihood" not in (equation.noise, first.noise)  # A user's likelihood may be of either kind.
-        if is_known and (equation.noise in _DISCRETE) != (first.noise in _DISCRETE):
+        # A system's noise is taken for that of counts only on whole numbers, where a density is a probability too.
+        if is_known and not result.dynamics and (equation.noise in _DISCRETE) != (first.noise in _DISCRETE):
             raise ValueError(f"{pair} cannot be compared: one takes the target as counts, and the other as measured")
         if (equation.rows, _statistics(equation).checksum) != (first.rows, _statistics(first).checksum):
             cause = "their targets or weights differ"
@@ -117,17 +129,23 @@ def _check_comparable(results: Sequence[Result], names: Sequence[object]) -> Non
             raise ValueError(f"{pair} were fitted to different rows ({cause}), so they cannot be compared")
 
 
-def _described(equation: Equation) -> str:
+def _described(result: Result) -> str:
     """Write a model's formula with its constants' names, and say which of them have a value for each group of rows."""
+    equation = result.fits[0]
     chosen = equation.chosen
-    by = (each for each in chosen.formula.groupings if each.varying)
-    return "; ".join(
-        [chosen.template, *(f"{', '.join(each.varying)} by {equation.names[each.labels.column]}" for each in by)]
+    texts = (
+        [f"{each.target} = {each.chosen.template}" for each in result.equations]
+        if result.dynamics
+        else [chosen.template]
     )
+    by = (each for each in chosen.formula.groupings if each.varying)
+    return "; ".join([*texts, *(f"{', '.join(each.varying)} by {equation.names[each.labels.column]}" for each in by)])
 
 
-def _is_nested(small: Equation, large: Equation) -> bool:
+def _is_nested(small_result: Result, large_result: Result) -> bool:
     """Tell whether the larger model has more parameters, the same kind of noise, and can reproduce the smaller one."""
+    small = small_result.fits[0]
+    large = large_result.fits[0]
     pair = small, large
     # Neither test holds for random effects, whose variances lie on a bound, or for noise that is correlated.
     if any(each.chosen.formula.groups or each.scatter.correlation for each in pair):
@@ -138,6 +156,11 @@ def _is_nested(small: Equation, large: Equation) -> bool:
     has_more = _statistics(large).constants > _statistics(small).constants
     if not (same_noise and has_more and _statistics(large).nll <= _statistics(small).nll + _SLACK):
         return False
+    if large_result.dynamics:
+        # The integrator is loaded only if it is needed.
+        from ..dynamics.given_curves import can_reproduce_system
+
+        return can_reproduce_system(large_result, small_result)
     if (tables := sample_rows(large.chosen, small.chosen)) is None:
         return False
     values = small.chosen.formula.predict(tables[1])

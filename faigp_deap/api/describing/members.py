@@ -151,7 +151,7 @@ class Describer:
             may_be_negative = bool(formula.groupings) or bounds(formula.centred or formula.program, None)[0] < 0
             formula = replace(formula, at_least_zero=may_be_negative)
         prediction = formula.predict(self.rows.X)
-        factor = tuple(map(tuple, _with_fixed(fit.errors.covariance_factor, layout).tolist()))
+        factor = tuple(map(tuple, with_fixed(fit.errors.covariance_factor, layout).tolist()))
         formula = replace(formula, digits=digits_for(self.rows, formula))
         if self.tolerance:
             formula = replace(formula, digits=digits_within(self.rows, formula, self.tolerance))
@@ -186,7 +186,7 @@ class Describer:
         )
 
 
-def _with_fixed(factors: Array, layout: ConstantLayout) -> Array:
+def with_fixed(factors: Array, layout: ConstantLayout) -> Array:
     """Insert a column of zeros into a covariance matrix's factor for each constant that was fixed and not fitted."""
     wide = np.zeros((*factors.shape[:-1], len(layout.entries)))
     wide[..., [name not in layout.fixed for name in layout.entries]] = factors
@@ -207,7 +207,7 @@ def _by_label(fit: Fit, labels: Labels, text: str, layout: ConstantLayout) -> tu
     varying = tuple(name for name, flag in zip(layout.free, varies) if flag)
     pooled = tuple(layout.values(fit.values).values())
     grouping = Grouping(labels, text, layout.names, pooled, varying, tuple(map(tuple, values.tolist())))
-    return grouping, tuple(tuple(map(tuple, each)) for each in _with_fixed(factors[places], layout).tolist())
+    return grouping, tuple(tuple(map(tuple, each)) for each in with_fixed(factors[places], layout).tolist())
 
 
 def _unclashing(constants: Sequence[str], columns: Sequence[str]) -> tuple[str, ...]:

@@ -1,9 +1,9 @@
-"""`fit_dynamics`: from trajectories to the differential equations behind them."""
+"""`fit_dynamics`: from trajectories to the differential equations behind them, or to the constants of given ones."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...grammar.operators import Operator
+from ...extension.parameters import Parameter
+from ...grammar.operators import Array, Operator
 from ...grammar.program import Program
 from ...io.results import Result
 from ...model_selection.dynamics.criterion import Scored
@@ -22,17 +23,20 @@ from ...postprocess.dynamics import on_all_samples, rivals, settled
 from ...report.dynamics.notes import note_on_an_early_end
 from ...search.clock import Clock, Stage
 from ...search.config import SearchConfig
+from ...search.dynamics.holes import Searcher
 from ...search.dynamics.rounds import search_system
 from ...search.dynamics.selection import SystemSelection
 from ...task.base import Task
 from ...task.dynamics.integrals import WeakForm
 from ...task.dynamics.trajectories import Trajectories
 from ...task.dynamics.weak_form import WeakFormTask
+from ...task.space.search_space import SearchSpace
 from ..combinations import check_combination, features_of
 from ..plugins import make_registry
 from ..presets import DefaultPreset, resolve_preset
 from ..problems import draw_seed, make_task
 from ..searching.search import require_time_limit
+from .given import Given, GivenSystemFit
 from .records import Describer
 from .system import DynamicalSystem
 from .trajectories import MOST_SAMPLES, Samples, samples_of
@@ -67,11 +71,19 @@ def fit_dynamics(
     generations: int | None = None,
     preset: DefaultPreset | str = "default",
     plugins: Sequence[object] = (),
+    equations: Mapping[str, str] | None = None,
+    initial: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    parameters: Sequence[Parameter] = (),
+    scatter: str = "auto",
+    intervals: str = "linear",
+    derive: Mapping[str, str] | None = None,
+    trajectory: str | None = None,
 ) -> DynamicalSystem:
-    """Find the differential equations that measured trajectories follow.
+    """Find the differential equations that measured trajectories follow, or fit those that you have.
 
     Args:
         t: The times, as numbers, dates or durations. Several trajectories have a list of such, or share one.
+            With `equations`, it may also give each state's own times by name.
         states: A table with a row for each time, or one column, or a list of these for several trajectories. Unnamed
             states are `x0`, `x1`, ...
         max_time: A limit in seconds.
@@ -83,20 +95,46 @@ def fit_dynamics(
         preset: A name or a preset object. It may set operators, limits, guesses and components, but no loss,
             regularizers, template or constraints.
         plugins: Modules, objects with hooks, or paths of `.py` files.
+        equations: Each state's rate of change, as in `{"A": "-k*A", "B": "k*A - f(B)"}`. A name that is no state or
+            input is a constant, `t` is the time, and an unknown function is a hole to search for. A state need not be
+            measured, and any reading may be NaN. All the arguments below go with `equations`.
+        initial: The states at the first time, by name. Each is a number, or a formula in constants such as `"A0"`, or a
+            list of these for several trajectories. Any other is fitted, as `A_0`, for each trajectory.
+        parameters: A `Parameter` for any of the constants, with its start, its bounds or a fixed value. With
+            `by="trajectory"` it has a value for each trajectory.
+        scatter: How the readings scatter: `"constant"`, `"separate"` with a size for each state, `"proportional"`,
+            or `"poisson"` for counts. `"auto"` takes the likeliest.
+        intervals: `"linear"` or `"profile"`, as for `fit_formula`.
+        derive: Functions of the constants to list and to save, by name, such as `{"R0": "beta/gamma"}`.
+        trajectory: A column of `states` whose labels tell the trajectories in one long table apart.
 
     Returns:
         The fitted system, which simulates, exports and saves.
 
     Raises:
-        ValueError: If the samples are too few or do not match their times, or no state ever changes.
+        ValueError: If the samples are too few or do not match their times, no state ever changes, or the equations
+            cannot be read.
     """
     require_time_limit(max_time)
     settings = resolve_preset(preset, generations=generations)
     budget = settings._generations(max_time is not None and generations is None)
+    given = Given(equations, initial, parameters, scatter, intervals, derive, trajectory)
+    if equations is not None:
+        if order != 1:
+            raise ValueError('given equations are of first order: write each velocity as a state, as in {"x": "v"}')
+        engine = _Engine(settings, plugins, draw_seed(random_state))
+        fit = GivenSystemFit(t, states, inputs, given, engine.registry, engine.operators)
+        with one_thread(), np.errstate(all="ignore"):
+            return DynamicalSystem(
+                fit.run(max_time, engine.searcher(budget), engine.settings(max_time, budget)), plugins
+            )
+    for name, value in vars(given).items():
+        if value and value != getattr(Given, name):
+            raise ValueError(f"{name}= is for a system that you give with equations=")
     began = time.monotonic()
     samples = samples_of(t, states, inputs, order)
     samples = samples.thinned(_affordable_samples(samples.data, max_time))
-    search = _SystemSearch(samples, settings, plugins, draw_seed(random_state))
+    search = _SystemSearch(samples, _Engine(settings, plugins, draw_seed(random_state)))
     spent = time.monotonic() - began
     ensure_compiled()
     with one_thread(), np.errstate(all="ignore"):
@@ -111,43 +149,61 @@ def _affordable_samples(data: Trajectories, max_time: float | None) -> int:
     return int(np.clip(affordable, _FEWEST_REFITTED, MOST_SAMPLES))
 
 
-class _SystemSearch:
-    """Searches for the differential equations behind the samples, and describes them, for one `fit_dynamics` call."""
+class _Engine:
+    """The ordinary search as a preset sets it up, for the rate of one state or the function of one hole."""
 
-    def __init__(self, samples: Samples, preset: DefaultPreset, plugins: Sequence[object], seed: int) -> None:
+    def __init__(self, preset: DefaultPreset, plugins: Sequence[object], seed: int) -> None:
         check_combination(features_of(preset) | {"dynamics": "fit_dynamics"})
         if settings := preset._study_settings():
             raise ValueError(f"{settings[0]} is for the search of a table, and does not go with dynamics")
-        self._samples = samples
         self._preset = preset
         self._seed = seed
-        self._registry = make_registry(plugins)
-        self._operators = self._registry.resolve_all(Operator, preset.operators)
+        self.registry = make_registry(plugins)
+        self.operators = self.registry.resolve_all(Operator, preset.operators)
+
+    def space_of(self, X: Array, y: Array, weights: Array, names: Sequence[str]) -> SearchSpace:
+        return make_task(X, y, weights, names, self._preset, self.registry, self._seed, with_origins=False).space
+
+    def task_on(self, form: WeakForm, points: Array, space: SearchSpace) -> Task:
+        return WeakFormTask.on(form, points, space, self._seed)
+
+    def configure(self, task: Task) -> SearchConfig:
+        return SearchConfig(task, self._preset._strategy(self.registry, task), self._seed, self._preset.islands, None)
+
+    def searcher(self, generations: int | None) -> Searcher:
+        return Searcher(self.space_of, self.task_on, self.configure, generations)
+
+    def settings(self, max_time: float | None, generations: int | None) -> dict[str, object]:
+        """Give what it takes to repeat the search."""
+        budget = {"seed": self._seed, "max_time": max_time, "generations": generations}
+        return {"preset": type(self._preset).__name__, **vars(self._preset), **budget}
+
+
+class _SystemSearch:
+    """Searches for the differential equations behind the samples, and describes them, for one `fit_dynamics` call."""
+
+    def __init__(self, samples: Samples, engine: _Engine) -> None:
+        self._samples = samples
+        self._engine = engine
+        self._operators = engine.operators
 
     def _task_on(self, form: WeakForm, guesses: Sequence[Program] = ()) -> Task:
-        table = form.middles, form.slopes, form.weights, self._samples.names
-        space = make_task(*table, self._preset, self._registry, self._seed, with_origins=False).space
-        return WeakFormTask.on(form, replace(space, guesses=(*space.guesses, *guesses)), self._seed)
-
-    def _configure(self, task: Task) -> SearchConfig:
-        return SearchConfig(task, self._preset._strategy(self._registry, task), self._seed, self._preset.islands, None)
+        space = self._engine.space_of(form.middles, form.slopes, form.weights, self._samples.names)
+        return self._engine.task_on(form, form.middles, replace(space, guesses=(*space.guesses, *guesses)))
 
     def run(self, max_time: float | None, generations: int | None, spent: float) -> Result:
         """Search and describe the system. `spent` is the seconds of `max_time` that preparing the samples took."""
         data = self._samples.data
         operators = self._operators
-        preset = self._preset
-        budget = {"seed": self._seed, "max_time": max_time, "generations": generations}
-        describer = Describer(
-            self._samples, operators, self._registry, {"preset": type(preset).__name__, **vars(preset), **budget}
-        )
+        engine = self._engine
+        describer = Describer(self._samples, operators, engine.registry, engine.settings(max_time, generations))
         if not data.unknown:
             raise ValueError("no state ever changes, so there is no motion to explain")
         time_left = max_time and max(max_time - spent, _LEAST_TIME_LEFT * max_time)
         clock = Clock(time_left, _ROWS_FOR_EACH_NUMBER * data.measured.size)
         with clock.catching_interrupts():
             selection = SystemSelection(data.excerpt(_SEARCHED_SAMPLES), operators, self._task_on)
-            is_complete = search_system(selection, self._configure, generations, clock)
+            is_complete = search_system(selection, engine.configure, generations, clock)
             notes = [] if is_complete else [note_on_an_early_end(clock.interrupted)]
             chosen, others = self._finished(selection, describer, clock)
             return describer.result(chosen, others, notes)

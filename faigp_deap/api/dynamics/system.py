@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cloudpickle
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...extension.exporters import Exporter
@@ -19,27 +20,36 @@ from ...io.exports import export, exported_model
 from ...io.exports.latex import latex_displays
 from ...io.models import write_model
 from ...io.results import Constant, Result
+from ...io.systems import rates_for
 from ...io.tables.wording import listed
 from ...numeric.dynamics.integration import integrated, through
-from ...report import models, summary
-from ...report.account import account_of_system
+from ...report import models, plots, summary
+from ...report.constants import constants_as_csv
+from ...report.dynamics.account import account_of_system
 from ...report.dynamics.charts import Curves
+from ...report.dynamics.given_charts import system_charts
 from ...report.markup import printable
 from ...task.dynamics.freedom import Freedom
 from ...task.dynamics.shooting import Shooting
 from ...task.dynamics.trajectories import Trajectories
+from ..confirming import quantities
+from ..confirming.estimates import estimates_of
 from ..exporting import find_exporter
 from ..inputs.tables import as_table, named_numbers
+from .given_curves import curves_of, readings_for
 from .records import followed, runs
 from .trajectories import MOST_SAMPLES, elapsed, samples_of
 
 if TYPE_CHECKING:
     import sympy
+    from matplotlib.figure import Figure
 
 # The relative tolerance to which `simulate` integrates.
 _TOLERANCE = 1e-11
 # `simulate` gives up after this many steps, and two more for each time that is asked for.
 _MOST_STEPS = 300_000
+# A state that is negative by less than this fraction of its size is 0, but for the error of the integration.
+_ROUNDING = 1e-9
 # The report draws at most this many of the first samples.
 _DRAWN_SAMPLES = 2000
 # The report's curves have this many points between two samples.
@@ -84,13 +94,27 @@ class DynamicalSystem:
 
     @property
     def formulas_(self) -> list[Formula]:
-        """The rate of change of each of `states_`, as a `Formula` over the states and the inputs."""
+        """The rate of change of each of `states_`, as a `Formula` over the states and the inputs.
+
+        A constant with a value for each trajectory has that of the first.
+        """
         return self._result.formulas
 
     @property
     def constants_(self) -> dict[str, Constant]:
         """The constants by name, with their errors. One that several equations share has one name."""
         return self._result.constants
+
+    @property
+    def covariance_(self) -> pd.DataFrame:
+        """The covariance matrix of the constants of given equations, with their names on both axes."""
+        estimates = estimates_of(self._result.given.estimates)
+        return pd.DataFrame(estimates.errors.covariance, list(estimates.names), list(estimates.names))
+
+    @property
+    def parts_(self) -> dict[str, Formula]:
+        """The `Formula` that was found for each hole, by name. Its `box` has the range that each argument covered."""
+        return {part.name: part.formula for each in self._result.fits for part in each.chosen.parts}
 
     @property
     def starts_(self) -> list[tuple[float, Array]]:
@@ -113,7 +137,17 @@ class DynamicalSystem:
         """Give the right-hand side for each state as a SymPy expression, with every digit."""
         return [formula.sympy() for formula in self.formulas_]
 
-    def simulate(self, start: Any, t: ArrayLike, inputs: Any = None) -> Array:
+    def derive(self, text: str, trajectory: object = None) -> Constant:
+        """Give a function of the constants of given equations, with its `value`, `error`, and interval `low` to `high`.
+
+        Args:
+            text: A formula in the constants' names, such as `"beta/gamma"`. One trajectory's constant has its label in
+                brackets, as in `"k[0]/k[1]"`.
+            trajectory: The label of the trajectory whose constants are meant by names without brackets.
+        """
+        return quantities.derive(self._result.given.estimates, text, trajectory)
+
+    def simulate(self, start: Any, t: ArrayLike, inputs: Any = None, trajectory: object = None) -> Array:
         """Integrate the system.
 
         Args:
@@ -122,6 +156,7 @@ class DynamicalSystem:
                 kind, or numbers in the unit and from the origin that `notes_` gives.
             inputs: A function of the time as a number, or a table with a row for each time. If the time itself is
                 one of the system's inputs, it is taken from `t`.
+            trajectory: The label of the trajectory whose constants to use, if the rates differ between them.
 
         Returns:
             A row of states for each time. After a blow-up the rows are NaN, with a warning.
@@ -135,14 +170,18 @@ class DynamicalSystem:
         state = np.ravel(np.asarray(() if isinstance(start, Mapping) else start, dtype=np.float64))
         if len(state) != len(names) or not np.isfinite(state).all():
             raise ValueError(f"start must have a finite number for each of {listed(names)}")
-        formulas = self.formulas_
+        is_plain = trajectory is None and not self._result.system.given
+        formulas = self.formulas_ if is_plain else rates_for(self._result, trajectory)
         forcing = self._forcing(inputs, times)
+        sizes = np.abs(formulas[0].box).max(axis=1)
 
         def rates(point: Array) -> Array:
-            return np.concatenate([formula.predict(point[None]) for formula in formulas])
+            slopes = np.concatenate([formula.predict(point[None]) for formula in formulas])
+            # A state that decays to 0 may end a rounding error below it, where its roots and powers have no value.
+            is_rounding = (point < 0) & (point > -_ROUNDING * sizes)
+            return rates(np.where(is_rounding, 0, point)) if is_rounding.any() and np.isnan(slopes).any() else slopes
 
-        sizes = np.abs(formulas[0].box[: len(names)]).max(axis=1)
-        path = integrated(rates, state, times, forcing, sizes, _TOLERANCE, _MOST_STEPS + 2 * len(times))
+        path = integrated(rates, state, times, forcing, sizes[: len(names)], _TOLERANCE, _MOST_STEPS + 2 * len(times))
         if np.isnan(path).any():
             last = times[np.isfinite(path[:, 0])][-1]
             warnings.warn(f"the system blows up, leaves its domain or is too stiff after t = {last:g}", stacklevel=2)
@@ -174,20 +213,37 @@ class DynamicalSystem:
         """Give the text that `faigp dynamics` prints: the equations, their constants, the rivals and the notes."""
         return summary.as_text(self._result)
 
-    def export(self, language: Exporter | str) -> str:
+    def export(self, language: Exporter | str, trajectory: object = None) -> str:
         """Give the system as source text.
 
         Args:
             language: As for `FaiGPRegressor.export`. A programming language gets the function `rates`.
+            trajectory: The label of the trajectory whose constants to use, if the rates differ between them.
         """
-        return export(self._result, find_exporter(language, self._plugins))
+        return export(self._result, find_exporter(language, self._plugins), trajectory)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the system and its rivals as JSON, for `load`."""
         write_model(path, self._result)
 
+    def save_constants(self, path: str | os.PathLike[str]) -> None:
+        """Write the constants and any derived quantities as CSV, with their errors and intervals and every digit."""
+        write_text(path, constants_as_csv(self._result))
+
+    def plot(self, t: Any, states: Any, inputs: Any = None) -> Figure:
+        """Draw each state and its residuals in a new Matplotlib figure. The arguments are as for `report`."""
+        from matplotlib import pyplot
+
+        fit, further = system_charts(self._result, self._curves(t, states, inputs, 1)[0])
+        charts = [*fit, *further]
+        figure = pyplot.figure(layout="constrained")
+        plots.draw(figure, [charts[first : first + 2] for first in range(0, len(charts), 2)])
+        return figure
+
     def report(self, path: str | os.PathLike[str], t: Any, states: Any, inputs: Any = None) -> None:
-        """Write one offline HTML file, with simulated and measured trajectories and a phase portrait.
+        """Write one offline HTML file, with the simulated and the measured trajectories.
+
+        It has a phase portrait if the equations were found, and every state with its band if they were given.
 
         Args:
             path: The file to write.
@@ -195,20 +251,28 @@ class DynamicalSystem:
             states: Their states.
             inputs: Their inputs, if the system has any.
         """
+        curves = self._curves(t, states, inputs, len(self._result.gaps))
+        write_text(path, models.render(self._result, curves=curves))
+
+    def _curves(self, t: Any, states: Any, inputs: Any, count: int) -> list[list[Curves]]:
+        """Give the curves to draw for the first `count` of the chosen system and its rivals."""
         result = self._result
+        if result.system.given:
+            readings = readings_for(result, t, states, inputs)
+            return [curves_of(result.choosing(place), readings) for place in range(count)]
         samples = samples_of(t, states, inputs, result.system.order, result.system.time_scale).thinned(MOST_SAMPLES)
         if len(samples.names) != len(result.names) or (samples.has_names and samples.names != result.names):
             raise ValueError(
                 f"the system is over {listed(result.names)}, and these trajectories over {listed(samples.names)}"
             )
-        curves = [_curves(result.choosing(place).formulas, samples.data) for place in range(len(result.gaps))]
-        write_text(path, models.render(result, curves=curves))
+        return [_curves(result.choosing(place).formulas, samples.data) for place in range(count)]
 
     def __repr__(self) -> str:
         return "\n".join(map(printable, account_of_system(self._result).formulas))
 
     def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {latex_displays(exported_model(self._result), any_script=True)[0]}$"
+        model = exported_model(self._result, self._result.first_trajectory)
+        return f"$\\displaystyle {latex_displays(model, any_script=True)[0]}$"
 
 
 def _curves(rates: list[Formula], data: Trajectories) -> list[Curves]:

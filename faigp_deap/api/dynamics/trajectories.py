@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ _FEWEST_INTERVALS = 5
 # Longer trajectories are thinned to this many samples.
 MOST_SAMPLES = 20_000
 # Larger values are refused, since the fit takes their fourth powers, which would overflow.
-_LARGEST_VALUE = 1e70
+LARGEST_VALUE = 1e70
 # An interval that is this many times as long as the usual one is a gap, and the fit starts afresh after it.
 _GAP = 8
 # To detect gaps in the sampling times, each interval is compared with the median of all intervals, and with a local
@@ -67,7 +68,10 @@ def _is_several(t: Any, states: Any) -> bool:
     """Say whether the arguments hold a list of trajectories rather than one."""
 
     def is_list(values: Any, dimensions: int) -> bool:
-        return isinstance(values, list | tuple) and len(values) > 0 and np.ndim(values[0]) >= dimensions
+        if not (isinstance(values, list | tuple) and values):
+            return False
+        first = next(iter(values[0].values()), 0) if isinstance(values[0], Mapping) else 0
+        return np.ndim(values[0]) >= dimensions or np.ndim(first) > 0
 
     return is_list(t, 1) or (is_list(states, 2) and not is_list(t, 1))
 
@@ -105,13 +109,8 @@ def elapsed(t: Any, scale: TimeScale | None) -> Array:
     return named_numbers(pd.Series(t).to_frame("t"), scale)[0][:, 0]
 
 
-def samples_of(t: Any, states: Any, inputs: Any, order: int, scale: TimeScale | None = None) -> Samples:
-    """Check the trajectories that a fit was given, and raise a ValueError that names whatever is wrong.
-
-    Dates and durations are counted on `scale`, or else on a scale that suits them.
-    """
-    if isinstance(order, bool) or order not in (1, 2):
-        raise ValueError(f"order must be 1 or 2, not {order!r}")
+def as_lists(t: Any, states: Any, inputs: Any) -> tuple[Any, Any, Any]:
+    """Give the arguments of a fit with an entry for each trajectory, whether they hold one trajectory or several."""
     if not _is_several(t, states):
         t = [t]
         states = [states]
@@ -120,10 +119,26 @@ def samples_of(t: Any, states: Any, inputs: Any, order: int, scale: TimeScale | 
         t = [t] * len(states)
     if any(np.ndim(each) != 1 for each in t):
         raise ValueError("t must be a sequence of times, or a list of such for several trajectories")
+    return t, states, inputs
+
+
+def elapsed_in_each(t: Sequence[Any], scale: TimeScale | None) -> tuple[list[Array], TimeScale | None]:
+    """Turn each trajectory's times into numbers. Dates and durations are counted on `scale`, or on one that suits."""
     all_times = pd.concat([pd.Series(each) for each in t], ignore_index=True).rename("t")
     scale = scale or _scale_of(all_times)
+    return np.split(elapsed(all_times, scale), np.cumsum([len(each) for each in t])[:-1]), scale
+
+
+def samples_of(t: Any, states: Any, inputs: Any, order: int, scale: TimeScale | None = None) -> Samples:
+    """Check the trajectories that a fit was given, and raise a ValueError that names whatever is wrong.
+
+    Dates and durations are counted on `scale`, or else on a scale that suits them.
+    """
+    if isinstance(order, bool) or order not in (1, 2):
+        raise ValueError(f"order must be 1 or 2, not {order!r}")
+    t, states, inputs = as_lists(t, states, inputs)
+    times, scale = elapsed_in_each(t, scale)
     notes = [f"Time is counted in {scale}."] if scale else []
-    times = np.split(elapsed(all_times, scale), np.cumsum([len(each) for each in t])[:-1])
     measured, labels = _tables("states", states, times)
     known, input_labels = (measured[:, :0], None) if inputs is None else _tables("inputs", inputs, times, scale)
     if not (width := measured.shape[1]):
@@ -148,8 +163,8 @@ def _in_order(rows: Array, width: int, order: int, notes: list[str]) -> Trajecto
     if incomplete := int(np.sum(~is_complete)):
         notes.append(f"Left out {how_many(incomplete, 'row')} with a missing or infinite value.")
         rows = rows[is_complete]
-    if np.abs(rows).max(initial=0) > _LARGEST_VALUE:
-        raise ValueError(f"the trajectories hold a value beyond ±{_LARGEST_VALUE:g}: change its unit")
+    if np.abs(rows).max(initial=0) > LARGEST_VALUE:
+        raise ValueError(f"the trajectories hold a value beyond ±{LARGEST_VALUE:g}: change its unit")
     by_time = np.lexsort((rows[:, 1], rows[:, 0]))
     whole = _averaged(rows[by_time], width, order, notes)
     if holds_several_runs(rows[:, 0].astype(np.int64), rows[:, 1], rows[:, 2 : 2 + width], by_time):

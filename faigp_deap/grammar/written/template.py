@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from ..algebra import variable
 from ..operators import Operator
 from ..program import Program
 from ..substitution import substituted
-from .parser import check_syntax, constant_names, free_names, parse
+from .parser import check_syntax, constant_names, free_names, parse, with_names_replaced
 from .shorthand import SHORTHAND
 from .text import Writer
 
@@ -110,6 +110,17 @@ class Template:
         names = (*self.names, *(self.constants if values is None else ()), *further, *calls)
         arguments = [[parse(text, names, self.operators, numbers) for text in call.arguments] for call in self.calls]
         return parse(self.outer, names, self.operators, numbers), arguments
+
+    def written(self, call: Callable[[str, Sequence[str]], str]) -> str:
+        """Write the template with other text for each call of an unknown function.
+
+        `call` is given the function's name and the texts of its arguments, and returns what stands in its place.
+        """
+        texts: dict[str, str] = {}
+        for index, (hole, arguments) in enumerate(self.calls):
+            inner = [with_names_replaced(each, texts) for each in arguments]
+            texts[_placeholder(index)] = f"({call(self.holes[hole].name, inner)})"
+        return with_names_replaced(self.outer, texts)
 
     def filled(
         self,

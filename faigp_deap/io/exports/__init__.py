@@ -5,6 +5,7 @@ from __future__ import annotations
 from ...extension.exporters import ExportedModel, Exporter, checked_export
 from ...extension.hookspecs import hookimpl
 from ..results import Result
+from ..systems import rates_for
 from .c import to_c
 from .fortran import to_fortran
 from .julia import to_julia
@@ -47,7 +48,7 @@ def exported_model(result: Result, group: object = None) -> ExportedModel:
     dynamics = result.dynamics
     return ExportedModel(
         result.kind,
-        tuple(formulas),
+        tuple(rates_for(result, group) if dynamics and dynamics.given else formulas),
         tuple(equation.target for equation in result.equations),
         classes=classes.labels if classes else (),
         reference=classes.reference if classes else 0,

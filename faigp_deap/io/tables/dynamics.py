@@ -13,12 +13,13 @@ from .wording import listed, quoted
 
 
 class Series(NamedTuple):
-    """A file's time series without its incomplete rows. `times`, `states` and `inputs` have an entry per trajectory."""
+    """A file's time series. `times`, `states` and `inputs` have an entry per trajectory."""
 
     times: list[pd.Series]
     states: list[pd.DataFrame]
     inputs: list[pd.DataFrame] | None
     notes: list[str]
+    trajectory: str | None  # the full name of the column of labels
 
 
 def read_series(
@@ -28,11 +29,13 @@ def read_series(
     inputs: Sequence[str],
     trajectory: str | None,
     options: Options,
+    has_equations: bool = False,
 ) -> Series:
     """Read a file's trajectories for fitting differential equations.
 
     By default the time is the first column of numbers or dates that is not named as a state or as `trajectory`, and the
-    states are the remaining numeric columns that are not `inputs`.
+    states are the remaining numeric columns that are not `inputs`. With `has_equations`, a row may lack any state or
+    input, and each table of states keeps its column of labels.
     """
     columns, lines, notes = load_columns(source, options)
     labels = [find_column(columns, trajectory, "--trajectory")] if trajectory else []
@@ -55,9 +58,19 @@ def read_series(
     numeric = [clock, *moving, *(each for each in known if each is not clock)]
     texts = label_texts(labels)
     check_columns([*numeric, *labels], notes, texts, "--states and --time")
-    frame = complete_frame([*numeric, *labels], numeric, lines, options.date_order, notes, texts, "--states")[0]
+    may_lack = [each.name for each in numeric if has_equations and each is not clock]
+    frame = complete_frame([*numeric, *labels], numeric, lines, options.date_order, notes, texts, "--states", may_lack)[
+        0
+    ]
     for column in labels:
         notes += lookalike_notes(column.name, frame[column.name].unique())
     parts = [part for _, part in frame.groupby(labels[0].name, sort=False)] if labels else [frame]
+    moving += labels * has_equations
     tables = ([part[[each.name for each in chosen]] for part in parts] for chosen in (moving, known))
-    return Series([part[clock.name] for part in parts], next(tables), next(tables) if known else None, notes)
+    return Series(
+        [part[clock.name] for part in parts],
+        next(tables),
+        next(tables) if known else None,
+        notes,
+        labels[0].name if labels else None,
+    )

@@ -188,17 +188,18 @@ def complete_frame(
     notes: list[str],
     texts: Mapping[str, pd.Series],
     flag: str = "--features",
+    may_lack: Sequence[str] = (),
 ) -> tuple[pd.DataFrame, NDArray[np.int64]]:
     """Gather the `used` columns into a frame of the rows with no missing value, and give those rows' line numbers.
 
     A last row that holds the totals of all the `summed` columns is dropped. `texts` has the columns that are kept as
-    labels. What is left out is appended to `notes`.
+    labels. What is left out is appended to `notes`. A row is kept if it lacks values only in the columns `may_lack`.
     """
     if _ends_in_totals(summed):
         notes.append("Left out the last row, which holds the totals of the rows above it.")
         lines = lines[:-1]
     frame = pd.DataFrame({column.name: _series(column, lines, date_order, notes, texts) for column in used}, copy=False)
-    complete = _complete_rows(frame, lines, notes, flag)
+    complete = _complete_rows(frame.drop(columns=list(may_lack)) if may_lack else frame, lines, notes, flag)
     return frame if complete.all() else frame[complete].reset_index(drop=True), lines[complete]
 
 

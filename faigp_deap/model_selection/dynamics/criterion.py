@@ -67,6 +67,20 @@ class Coincidence(NamedTuple):
     other: int | None
 
 
+def penalties_of_form(rates: Sequence[Program], columns: int) -> Array:
+    """Give each rate's penalty for its form, where it may read so many columns."""
+    tapes = Tapes.of(rates)
+    form = form_features(tapes)
+    rarer = sum(extra * form[name] for name, extra in EXTRA_PENALTIES_IN_A_RATE.items())
+    return penalty_of(form) + rarer + 0.5 * math.log(columns or 1) * tapes.measure()[0]
+
+
+def penalties_of_behaviour(rates: Sequence[Program], behaviour: Behaviour) -> Array:
+    """Give each rate's penalty for its poles, cusps and waves."""
+    features = behaviour.features(rates)
+    return penalty_of({name: features[name] for name in _BEHAVIOUR})
+
+
 class SystemCriterion:
     """Scores systems in nats. Lower is better."""
 
@@ -75,17 +89,11 @@ class SystemCriterion:
         self._task = task
         self._data = data
         self._behaviour = Behaviour(task)
-        self._column_penalty = 0.5 * math.log(len(task.space.columns) or 1)
+        self._columns = len(task.space.columns)
 
     def on(self, data: Trajectories) -> SystemCriterion:
         """Give the same criterion for other samples, such as the whole of which these are an excerpt."""
         return SystemCriterion(self._task, data)
-
-    def _penalties_of_form(self, programs: Sequence[Program]) -> Array:
-        tapes = Tapes.of(programs)
-        form = form_features(tapes)
-        rarer = sum(extra * form[name] for name, extra in EXTRA_PENALTIES_IN_A_RATE.items())
-        return penalty_of(form) + rarer + self._column_penalty * tapes.measure()[0]
 
     def penalties_of_terms(self, programs: Sequence[Program], beside: Sequence[Program]) -> Array:
         """Give each program's penalty for its form, its behaviour and its number of constants.
@@ -93,16 +101,15 @@ class SystemCriterion:
         `beside` are the system's other equations. A term that one of them already has pays less.
         """
         tapes = open_tapes(programs)
-        behaviour = self._behaviour.features(programs)
         rows = len(self._data.firsts)
-        penalties = self._penalties_of_form(programs) + penalty_of({name: behaviour[name] for name in _BEHAVIOUR})
+        penalties = penalties_of_form(programs, self._columns) + penalties_of_behaviour(programs, self._behaviour)
         constants = np.bincount(tapes.owners, tapes.free.sum(axis=1), len(programs))
         # On few rows a constant fits more noise than BIC allows for, so the small-sample correction of AICc is added.
         fitted = constants + _FITTED_BESIDES
         penalties += constants * math.log(rows) / 2 + fitted * (fitted + 1) / np.maximum(rows - fitted - 1, 1)
         if terms := [term for program in beside for term in terms_of(program) if term.kind != CONSTANT]:
             savings = dict(
-                zip((term.shape for term in terms), self._penalties_of_form(terms) - PENALTY_OF_A_SHARED_TERM)
+                zip((term.shape for term in terms), penalties_of_form(terms, self._columns) - PENALTY_OF_A_SHARED_TERM)
             )
             penalties -= [sum(max(savings.get(term.shape, 0), 0) for term in terms_of(each)) for each in programs]
         return np.where(np.isnan(penalties), np.inf, penalties)

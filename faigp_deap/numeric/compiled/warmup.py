@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from contextlib import AbstractContextManager
 from functools import cache
 
 import numpy as np
@@ -29,13 +30,21 @@ class _Notice(event.Listener):
         pass
 
 
-@cache
-def ensure_compiled() -> None:
-    """Run every entry point once, with the types of argument that a search gives it."""
+_NOTICE = _Notice()
+
+
+def announcing_compilation() -> AbstractContextManager[object]:
+    """Make a context in which the first compilation of a kernel is explained to the user."""
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         raise ValueError("a search needs numba's compiler, which NUMBA_DISABLE_JIT turns off; unset that variable")
+    return event.install_listener("numba:compile", _NOTICE)
+
+
+@cache
+def ensure_compiled() -> None:
+    """Run every entry point of the search once, with the types of argument that a search gives it."""
     x = np.arange(1.0, 4.0)
-    with event.install_listener("numba:compile", _Notice()):
+    with announcing_compilation():
         tapes = Tapes.of([variable(0)])
         fitter = Fitter(x[:, None], x)
         tapes.measure()

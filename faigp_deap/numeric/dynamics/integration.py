@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 
@@ -81,7 +82,15 @@ def compiled_rates(programs: Sequence[Program], width: int) -> Rates:
     return rates
 
 
-def through(times: Array, rows: Array) -> Inputs:
+def through(times: Array, rows: Array) -> Akima1DInterpolator:
     """Interpolate rows of inputs over time by modified Akima splines, which do not overshoot at a jump."""
     distinct, firsts = np.unique(times, return_index=True)
     return Akima1DInterpolator(distinct, rows[firsts], method="makima", extrapolate=True)
+
+
+def cubics_through(times: Array, rows: Array, starts: Array) -> Array:
+    """Give the cubics that `through` has from each of `starts` on, by start, input and rising power of the time."""
+    if not rows.size or not np.ptp(times):
+        return np.tile(rows[:1].reshape(1, -1, 1), (len(starts), 1, 1))
+    spline = through(times, rows)
+    return np.stack([spline(starts, order) / math.factorial(order) for order in range(4)], axis=-1)

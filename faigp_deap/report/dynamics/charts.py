@@ -12,7 +12,7 @@ from ...io.results import Result
 from ..charts import GUIDE, MODEL, Axis, Chart, Dots, Line, Mark, colour_of, shaded_range, shortened, zero_line
 
 _MOST_STATES = 6  # Only the first states get charts, to keep the report short.
-_LONGEST_NAME = 24  # The length of a state's name in a title, in characters.
+LONGEST_NAME = 24  # The length of a state's name in a title, in characters.
 _RATE_POINTS = 240  # The number of points on the curve of a single state's rate.
 _ARROWS = 13  # The number of arrows along each side of the phase portrait.
 # The outline of an arrow that points right, as complex numbers in fractions of the portrait's side. Multiplying by a
@@ -30,6 +30,7 @@ class Curves(NamedTuple):
     measured: Array
     fine_times: Array
     simulated: Array
+    reach: Array | None = None  # half the width of the trajectory's 95% band, if that is known
 
     @property
     def within(self) -> Curves:
@@ -45,13 +46,13 @@ def trajectory_charts(result: Result, curves: Sequence[Curves]) -> list[Chart]:
     for state, name in _measured(result, curves):
         x, y, marks = _over_time(name, state, runs)
         caption = "The line is integrated from its fitted start."
-        charts.append(Chart(f"Fit: {shortened(name, _LONGEST_NAME)}", x, y, marks, caption))
+        charts.append(Chart(f"Fit: {shortened(name, LONGEST_NAME)}", x, y, marks, caption))
         misses = [
             run.measured[:, state] - np.interp(run.times, run.fine_times, run.simulated[:, state]) for run in runs
         ]
         dots = [Dots(run.times, own, colour=colour_of(place)) for place, (run, own) in enumerate(zip(runs, misses))]
-        y = Axis.around(f"{shortened(name, _LONGEST_NAME)} − trajectory", np.outer([-1, 1], np.concatenate(misses)))
-        charts.append(Chart(f"Residuals: {shortened(name, _LONGEST_NAME)}", x, y, [zero_line(x), *dots]))
+        y = Axis.around(f"{shortened(name, LONGEST_NAME)} − trajectory", np.outer([-1, 1], np.concatenate(misses)))
+        charts.append(Chart(f"Residuals: {shortened(name, LONGEST_NAME)}", x, y, [zero_line(x), *dots]))
     return charts
 
 
@@ -63,7 +64,7 @@ def further_charts(result: Result, curves: Sequence[Curves]) -> list[Chart]:
         for state, name in _measured(result, curves):
             x, y, marks = _over_time(name, state, curves)
             marks.insert(0, shaded_range(np.concatenate([each.times for each in curves]), y))
-            title = f"Beyond the data: {shortened(name, _LONGEST_NAME)}"
+            title = f"Beyond the data: {shortened(name, LONGEST_NAME)}"
             charts.append(Chart(title, x, y, marks, "No sample tests the system outside the grey range."))
     return charts
 

@@ -39,7 +39,7 @@ _LONGEST_ROUND = 4 * EPOCH_GENERATIONS
 _GUESSES = 4
 
 
-def _rounds(generations: int | None) -> Iterator[int]:
+def round_lengths(generations: int | None) -> Iterator[int]:
     """Yield each round's number of generations, until `generations` are spent.
 
     The first rounds are short. A round fits its formulas along the trajectory of the best system so far, so it pays to
@@ -82,7 +82,7 @@ def search_system(
             selection.open()
             selection.improve()
             idle = 0
-            for number, length in enumerate(_rounds(generations)):
+            for number, length in enumerate(round_lengths(generations)):
                 states = [state for state in selection.data.unknown if _patience(selection, state) > idle]
                 if not states:
                     break

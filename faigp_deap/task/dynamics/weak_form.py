@@ -50,9 +50,10 @@ class WeakFormTask(TableTask):
     has_separate_rows = False  # the test functions overlap, and each integrates the formula over many points
 
     @staticmethod
-    def on(form: WeakForm, space: SearchSpace, seed: int) -> WeakFormTask:
+    def on(form: WeakForm, points: Array, space: SearchSpace, seed: int) -> WeakFormTask:
+        """Make the task, whose table has the form's rough `slopes` at `points`."""
         rows = np.random.default_rng(seed).permutation(len(form.integrals))
-        table = form.middles[rows], form.slopes[rows], form.weights[rows]
+        table = points[rows], form.slopes[rows], form.weights[rows]
         return WeakFormTask(*table, space, SQUARED_ERROR, (NoiseModel,), form=form, rows=rows)
 
     def subset(self, rows: Indices | slice) -> Self:

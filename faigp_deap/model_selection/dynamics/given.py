@@ -1,0 +1,72 @@
+"""Fits differential equations that the user has given, and chooses their noise and one among equally good optima."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...grammar.operators import Array
+from ...numeric import deadline
+from ...numeric.dynamics.multistart import is_exact, neighbour_correlation, optima
+from ...task.dynamics.fits import GivenFit, Noise, at_full_precision, first_curves, refitted, under_each_noise
+from ...task.dynamics.model import SystemModel
+from ...task.noise.base import NoiseModel
+from ..penalties import PENALTY_OF_SCATTER
+
+# A second solution fits alike if its log likelihood is within this many nats, which a test at 5% would not reject.
+_ALIKE = 1.92
+# A solution with fewer negative constants, or with larger ones first, is preferred among those within this many nats.
+_TIED = 0.01
+
+
+@np.errstate(all="ignore")
+def fit_system(model: SystemModel, X: Array, scatter: str) -> GivenFit:
+    """Fit a system from many starts, or from the user's, under the likeliest noise that `scatter` allows."""
+    solution = model.solution(X)
+    starts = [fit for curve in first_curves(solution, X, scatter) for fit in optima(curve, model.layout.starts)]
+    if not starts:
+        raise ValueError(
+            "the equations cannot be integrated as far as the last reading, for any constants that were tried:"
+            " look for a wrong sign, or for 0/0 or log(0) at the start"
+        )
+    with deadline.limited(bool, bool):
+        return under_the_best_noise(model, X, scatter, starts)
+
+
+@np.errstate(all="ignore")
+def under_the_best_noise(model: SystemModel, X: Array, scatter: str, starts: Sequence[Array]) -> GivenFit:
+    """Refit some optima under each noise that `scatter` allows, and give the best, with those that fit alike."""
+    plain = GivenFit(model, model.solution(X), X, Noise("constant", NoiseModel, np.ones(len(X))), starts[0])
+    if has_no_noise := is_exact(plain.curve, plain.values):
+        plain = at_full_precision(plain)
+    noise = _likeliest(
+        list(under_each_noise(plain, "constant" if has_no_noise and scatter == "auto" else scatter, starts))
+    )
+    fits = [refitted(plain._replace(noise=noise, values=start)) for start in starts]
+    # Exact fits differ only by the integration's error, so none is likelier than another.
+    nlls = np.array([-np.inf if has_no_noise and is_exact(fit.curve, fit.values) else fit.nll for fit in fits])
+    best = min((fit for fit, nll in zip(fits, nlls) if nll <= nlls.min() + _TIED), key=_unusualness)
+    return best._replace(
+        alike=[fit.values for fit, nll in zip(fits, nlls) if nll <= nlls.min() + _ALIKE and fit is not best]
+    )
+
+
+def _unusualness(fit: GivenFit) -> tuple[float, ...]:
+    """Order equally good fits: first by their negative constants, and then with the faster first steps in front."""
+    return float(np.sum(fit.values < 0)), *(-float(f"{value:.2g}") for value in fit.values)
+
+
+def _likeliest(fits: Sequence[GivenFit]) -> Noise:
+    """Choose among the fits of one system under several hypotheses on the noise."""
+    X = fits[0].X
+    is_telling = fits[0].is_telling
+    # Residuals that follow a pattern are mostly the equations' own error, and count as fewer independent ones.
+    correlation = max(min(neighbour_correlation(X, fit.curve.residuals(fit.values)) for fit in fits), 0)
+    share = (1 - correlation**2) / (1 + correlation**2)
+
+    def score(fit: GivenFit) -> float:
+        departures = (not fit.noise_model.is_default) + fit.noise.further_parameters
+        return share * fit.nll_on(is_telling) + PENALTY_OF_SCATTER * departures
+
+    return min(fits, key=score).noise

@@ -1,0 +1,115 @@
+"""Proposes bodies for the hole of given equations: stand-ins to start from, textbook curves, ratios and sums."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from ...evolution.basis.dynamics import curved_terms, degree, plain_terms, rates_around_curves, sparse_rates
+from ...extension.known_models import POSITIVE_ROLES, KnownModel
+from ...grammar.algebra import ONE, add, multiply, power, scale
+from ...grammar.operators import Array
+from ...grammar.program import Program
+from ...grammar.written.expression import Column, Power, walk
+from ...grammar.written.formula import Formula
+from ...grammar.written.parametric import open_constants, typed_expression
+from ...grammar.written.parser import constant_names, with_names_replaced
+from ...grammar.written.text import Writer, display
+from ...model_selection.dynamics.holes import HoleCriterion
+from ...numeric.curves.curve import Curve
+from ...numeric.curves.multistart import race
+from ...task.base import Task
+from ...task.dynamics.holes import Body
+from ...task.dynamics.integrals import WeakForm
+from ...task.space.search_space import SearchSpace
+
+# A textbook curve with more constants than this, or with a constant in one of these roles, is no law of a rate.
+_MOST_CONSTANTS_OF_A_LAW = 4
+_ROLES_IN_TIME_OR_SPACE = "place", "frequency"
+_MOST_IN_A_DENOMINATOR = 3  # terms besides the 1
+_MOST_RATIOS = 300
+# A term of a denominator starts at this multiple of the 1 beside it, where the term is of its usual size.
+_FIRST_SATURATION = 1.37
+_HIGHEST_WHOLE_POWER = 8  # a fitted exponent is also tried as the whole numbers next to it, up to this
+
+
+def stand_ins(arguments: Sequence[str]) -> list[Body]:
+    """List functions that rise, level off, fall or turn, one of which may bring the solution near the readings."""
+    names = list(map(Writer().name, arguments))
+    stem = "c"
+    while any(name.startswith(stem) for name in arguments):
+        stem = "k" if stem == "c" else stem + "_"
+    product = "*".join(names)
+    scaled = [f"{name}/{stem}{index}" for index, name in enumerate(names, 2)]
+    squares = " + ".join(f"({each})^2" for each in scaled)
+    powers = [*names, *(f"{name}^2" for name in names)]
+    texts = [
+        f"{stem}1*{product}/(1 + {' + '.join(scaled)})",
+        f"{stem}1/(1 + {squares})",
+        f"{stem}1*({product})^2/(1 + {squares})",
+        f"{stem}1*{product}",
+        f"-{stem}1*{product}",
+        " + ".join([f"{stem}1", *(f"{stem}{index}*{each}" for index, each in enumerate(powers, 2))]),
+    ]
+    return [Body(text, dict.fromkeys(constant_names(text, arguments), 1.0)) for text in texts]
+
+
+def known_curves(curves: Iterable[KnownModel], space: SearchSpace, points: Array, values: Array) -> Iterator[Body]:
+    """Fit each textbook curve that could be a rate to a function's `values` at `points`, for a hole of one argument."""
+    for curve in curves if len(space.names) == 1 else ():
+        roles = (curve.roles or {}).values()
+        if len(curve.constants) > _MOST_CONSTANTS_OF_A_LAW or not set(roles).isdisjoint(_ROLES_IN_TIME_OR_SPACE):
+            continue
+        lower = np.array(
+            [0.0 if (curve.roles or {}).get(name) in POSITIVE_ROLES else -np.inf for name in curve.constants]
+        )
+        expression = typed_expression(curve.formula, ("x",), curve.constants, space.operators)
+        with np.errstate(all="ignore"):
+            fit = race(Curve(expression, points, values, np.ones(len(values)), lower), {})[0]
+        names = {name: name + "_" * (name in space.names) for name in curve.constants}
+        text = with_names_replaced(curve.formula, names | {"x": Writer().name(space.names[0])})
+        yield Body(text, dict(zip(names.values(), fit.tolist())), curve.name)
+
+
+def keeps_its_roles(body: Body, curve: KnownModel) -> bool:
+    """Whether each constant of a fitted textbook curve has the sign that its role calls for."""
+    values = dict(zip(curve.constants, body.values.values())) if len(body.values) == len(curve.constants) else {}
+    return all(value > 0 for name, value in values.items() if (curve.roles or {}).get(name) in POSITIVE_ROLES)
+
+
+def with_whole_powers(body: Body, space: SearchSpace) -> Iterator[Body]:
+    """Yield copies of a body in which one fitted exponent is a whole number next to it."""
+    names = tuple(body.values)
+    nodes = walk(typed_expression(body.text, space.names, names, space.operators).expression)
+    places = [node.exponent.index for node in nodes if isinstance(node, Power) and isinstance(node.exponent, Column)]
+    for name in dict.fromkeys(names[place - len(space.names)] for place in places if place >= len(space.names)):
+        others = {other: value for other, value in body.values.items() if other != name}
+        for whole in {np.floor(body.values[name]), np.ceil(body.values[name])}:
+            if 1 < whole <= _HIGHEST_WHOLE_POWER:
+                yield body._replace(text=with_names_replaced(body.text, {name: f"{whole:g}"}), values=others)
+
+
+def sums_and_ratios(task: Task, form: WeakForm, criterion: HoleCriterion, current: Program) -> list[Program]:
+    """List sums of a few terms by sparse regression, and monomials over short polynomials. None is fitted yet."""
+    space = task.space
+    plain = plain_terms(space)
+    programs: list[Program] = []
+    for terms in (plain, plain + curved_terms(space)):
+        library = dict(zip(terms, criterion.penalties(terms, np.ones(len(terms))).tolist()))
+        programs += sparse_rates(library, current, form, space.operators)
+    programs += rates_around_curves(library, form, space.operators)
+    monomials = [term for term in plain if term != ONE and degree(term) <= 2]
+    sizes = np.abs(task.values(monomials)).mean(axis=1)
+    scaled = [scale(term, _FIRST_SATURATION / size) for term, size in zip(monomials, sizes) if size > 0]
+    subsets = (each for count in range(_MOST_IN_A_DENOMINATOR) for each in itertools.combinations(scaled, count + 1))
+    ratios = (multiply([above, power(add([ONE, *below]), -1)]) for below in subsets for above in (ONE, *monomials))
+    return [*programs, *itertools.islice(ratios, _MOST_RATIOS)]
+
+
+def body_of(program: Program, space: SearchSpace) -> Body:
+    """Write a fitted program as text, in which each number that is not exact is a constant."""
+    expression, values = open_constants(Formula(program, space.names, space.box).expression, space.names)
+    text = display(expression.expression, (*space.names, *expression.constants), None)
+    return Body(text, dict(zip(expression.constants, values.tolist())))
