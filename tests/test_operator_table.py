@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import sympy
 from deap import gp
+from engine_support import task_for
 from hypothesis import given
 from hypothesis import strategies as st
 from strategies import NAMES, POINTS, assert_same_values, rows_to_compare
@@ -22,11 +23,12 @@ from faigp_deap.grammar.algebra import apply, constant, variable
 from faigp_deap.grammar.generation import Sampler
 from faigp_deap.grammar.intervals import bounds
 from faigp_deap.grammar.operators import BUILT_IN, CORE
-from faigp_deap.grammar.rewrites import factored, shifted_arguments, without_inverse_waves
+from faigp_deap.grammar.rewrites import distributed, factored, shifted_arguments, without_inverse_waves
 from faigp_deap.grammar.serial import from_json, to_json
 from faigp_deap.io.migrations import is_unchanged
 from faigp_deap.numeric.fitter import Fitter, values_at
 from faigp_deap.numeric.tape import COEFFICIENT, Tapes
+from faigp_deap.postprocess.rewriting import rewritten
 
 HYPOT = Operator("hypot", np.hypot, arity=2)
 ATAN2 = Operator("atan2", np.arctan2, sympy=sympy.atan2, arity=2)
@@ -89,6 +91,17 @@ def test_arguments_are_neither_merged_nor_factored_and_only_commuting_ones_are_s
     assert read("atan2(y, x)") != read("atan2(x, y)")
     assert read("max(2, 3)") == constant(3)
     assert list(factored(read("atan2(x*y, x*z)"))) == []
+
+
+def test_a_factor_moves_into_a_homogeneous_call():
+    assert read("z/hypot(x, y)") in distributed(read("z/(y*hypot(x/y, 1))"))
+    assert list(distributed(read("y*atan2(x/y, 1)"))) == []
+
+
+def test_rewriting_leaves_a_homogeneous_call_its_short_decimals():
+    law = read("max(1.3*x*y, 0.7*z + 1.1) - 0.4*x")
+    task = task_for(X, law.evaluate(X), DefaultPreset(prior="uniform", operators=["affine", "sin", "max"]))
+    assert rewritten(law, task) == law
 
 
 def test_variation_may_put_an_operator_on_any_number_of_operands():

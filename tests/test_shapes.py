@@ -15,6 +15,7 @@ from faigp_deap.cli.app import main
 X = np.sort(np.random.default_rng(0).uniform(0, 10, 80))
 WAVY = X + 1.5 * np.sin(1.5 * X) + np.random.default_rng(1).normal(0, 0.05, len(X))
 # For each shape, what must not be negative along the first axis of a grid.
+ROUNDING = -1e-13  # The values along a flat stretch differ in their last digits.
 MARGINS = {
     "increasing:x0": lambda values: np.diff(values, axis=0),
     "decreasing:x0": lambda values: -np.diff(values, axis=0),
@@ -40,7 +41,7 @@ def worst(model, shape, box, points=5000):
 def test_a_wavy_table_gets_the_best_rising_curve_and_a_note():
     model = held("increasing:x0", generations=10).fit(X[:, None], WAVY)
     line = np.polyval(np.polyfit(X, WAVY, 1), X)
-    assert worst(model, "increasing:x0", [(X.min(), X.max())]) >= 0
+    assert worst(model, "increasing:x0", [(X.min(), X.max())]) >= ROUNDING
     assert np.std(WAVY - model.predict(X[:, None])) < 0.7 * np.std(WAVY - line)
     assert any("The table breaks the constraint increasing:x0" in note for note in model.notes_)
 
@@ -53,7 +54,7 @@ def test_the_front_keeps_each_shape_on_random_tables(shape, seed, width):
     table = rng.uniform(rng.uniform(-3, 1), 3, (30, width))
     y = sum(rng.normal() * np.sin(table @ rng.normal(0, 1.2, width) + rng.uniform(0, 6)) for _ in range(3))
     model = held(shape, preset={"known_models": ()}, generations=2, random_state=seed).fit(table, y)
-    assert worst(model, shape, list(zip(table.min(axis=0), table.max(axis=0)))) >= -1e-13
+    assert worst(model, shape, list(zip(table.min(axis=0), table.max(axis=0)))) >= ROUNDING
 
 
 def test_a_table_that_keeps_its_shapes_gets_its_law_and_no_note():
@@ -64,7 +65,7 @@ def test_a_table_that_keeps_its_shapes_gets_its_law_and_no_note():
 def test_a_wider_range_forbids_a_turn_beyond_the_rows():
     y = 30 * X - X**2
     assert held("increasing:x0").fit(X[:, None], y).predict([[30.0]]) == pytest.approx(0, abs=1e-6)
-    assert worst(held("increasing:x0", "range:x0::40").fit(X[:, None], y), "increasing:x0", [(X.min(), 40)]) >= 0
+    assert worst(held("increasing:x0", "range:x0::40").fit(X[:, None], y), "increasing:x0", [(X.min(), 40)]) >= ROUNDING
 
 
 def test_constants_of_a_template_are_fitted_up_to_the_bound():

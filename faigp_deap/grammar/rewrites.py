@@ -57,6 +57,7 @@ def distributed(node: Program) -> Iterator[Program]:
         yield scale(add([_spread(term, base_of(node)) for term in node.operands]), node.coefficient)
     if node.kind != PRODUCT:
         return
+    yield from _into_calls(node)
     for bracket in node.operands:
         if bracket.kind != SUM:
             continue
@@ -67,6 +68,17 @@ def distributed(node: Program) -> Iterator[Program]:
             if all(part.exponent % 0.5 == 0 for part in factors_of(moved)):
                 filled = power(_spread(moved, base_of(bracket)), bracket.exponent, signless=True)
                 yield _times(constant(node.coefficient), filled, *(f for f in others if f not in group))
+
+
+def _into_calls(product: Program) -> Iterator[Program]:
+    """Yield a factor moved into a homogeneous function of several arguments, as x·hypot(u/x, 1) becomes hypot(u, x)."""
+    for call in product.operands:
+        if call.kind > EXP and call.operator.arity > 1 and call.operator.degree:
+            for factor in (each for each in product.operands if each is not call):
+                moved = power(factor, 1 / (call.operator.degree * call.exponent), signless=True)
+                filled = _with_operands(call, [_spread(moved, argument) for argument in call.operands])
+                others = (each for each in product.operands if each is not call and each is not factor)
+                yield _times(constant(product.coefficient), filled, *others)
 
 
 def factored(node: Program) -> Iterator[Program]:

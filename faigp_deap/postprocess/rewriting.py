@@ -160,6 +160,13 @@ def _without_rounding_errors(node: Program) -> Program:
     return with_coefficient(node, short) if is_near else node
 
 
+def _standard_form(program: Program, task: Task) -> Program:
+    """Normalise a program and round off its errors. If that lets parts merge or cancel, the rest is normalised anew."""
+    normal = normalised(program, task)
+    rounded = rewrite(normal, _without_rounding_errors)
+    return _standard_form(rounded, task) if len(rounded.code) < len(normal.code) else rounded
+
+
 def _rows_at_zero(program: Program, task: Task) -> Array:
     """Make one test row for each variable whose range includes 0: the table's first row, with that variable set to 0.
 
@@ -190,7 +197,7 @@ def rewritten(program: Program, task: Task) -> Program:
         forms = {form.shape: form for each in beam for form in _forms(each) if form.shape not in seen}
         seen.update(forms)
         shortest = sorted(forms.values(), key=lambda form: len(form.code))[: _FORMS_FOR_EACH_PLACE * _BEAM]
-        fresh = [rewrite(normalised(form, task), _without_rounding_errors) for form in shortest]
+        fresh = [_standard_form(form, task) for form in shortest]
         if any(part.kind == EXP for part in program.nodes()):
             fresh += [rewrite(form, _hyperbolic) for form in [*beam, *fresh]]
         costs.update({form: awkwardness(form, task) for form in fresh})

@@ -185,9 +185,17 @@ class Shooting:
                 if nll - _STEPS_OF_HOPE * change > goal + _HOPELESS:
                     return None
                 ends = [min([*ends, end], key=lambda each: each.iterate.nll)]
-                if change < _SETTLED:
+                if change < _SETTLED and self._can_be_linearised(end.iterate):
                     return self._result(*end)
-        return self._result(*ends[0]) if ends else None
+        return self._result(*ends[0]) if ends and self._can_be_linearised(ends[0].iterate) else None
+
+    def _can_be_linearised(self, end: _Iterate) -> bool:
+        """Check the point that a fit ends on. Its last step may have left the domain, or made the system too stiff."""
+        try:
+            self.linearised(end.constants, end.path)
+        except np.linalg.LinAlgError:
+            return False
+        return True
 
     def _descend(self, start: _Iterate, moving: Flags) -> Iterator[tuple[_End, float]]:
         """Take Gauss–Newton steps in the constants that `moving` marks, and in the path.
