@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -82,18 +83,22 @@ class TapeBatch(ModelBatch):
         fitter = Fitter(table, table[:, 0], None, *self._library)
         block_numbers = np.arange(blocks)[:, None]
 
-        def evaluate(which: Indices, constants: Array) -> tuple[Array, Array]:
+        @lru_cache(maxsize=1)  # A solver asks for the same formulas at step after step.
+        def copied(which: tuple[int, ...]) -> tuple[Tapes, Indices, Indices]:
+            """Copy some tapes for every block. Also give the formula and the number of each one's free constants."""
             chosen = np.zeros(len(self.start), bool)
-            chosen[which] = True
+            chosen[list(which)] = True
             some = self._tapes.subset(chosen)
             slots = chosen[self._owners]
-            owners = (np.cumsum(chosen) - 1)[self._owners[slots]]
-            numbers = self._numbers[slots]
             rows = np.tile(some.rows, (blocks, 1, 1))
-            rows[:, some.free] = constants[owners, :, numbers].T
             rows[:, some.rows[:, KIND] == VARIABLE, ARGUMENT] += width * block_numbers
             starts = np.append(some.starts[:-1] + len(some.rows) * block_numbers, blocks * len(some.rows))
             copies = Tapes(rows.reshape(-1, 4), starts, np.tile(some.parents, blocks), np.tile(some.free, (blocks, 1)))
+            return copies, (np.cumsum(chosen) - 1)[self._owners[slots]], self._numbers[slots]
+
+        def evaluate(which: Indices, constants: Array) -> tuple[Array, Array]:
+            copies, owners, numbers = copied(tuple(which.tolist()))
+            copies.rows[copies.free] = constants[owners, :, numbers].T.ravel()
             values, by_slot = fitter.jacobians(copies)
             slopes = np.zeros((*constants.shape, length))
             by_slot = by_slot.reshape(blocks, -1, length).swapaxes(0, 1)

@@ -54,6 +54,10 @@ def precisions(gram: Array) -> Array:
     return np.where(diagonal > 1e-290, diagonal, 1.0)
 
 
+def _diagonal(matrices: Array) -> Array:
+    return matrices.diagonal(axis1=-2, axis2=-1)
+
+
 def _times(matrices: Array, vectors: Array) -> Array:
     return np.einsum("...jk,...k->...j", matrices, vectors)
 
@@ -85,7 +89,7 @@ class MixedEquations:
         self._unexplained = self._eliminator @ self._gram
         both = moves[:, :, None] & moves[:, None, :]
         reduced = np.where(both, self._unexplained.sum(axis=1), identity)
-        sizes = np.sqrt(np.abs(np.einsum("tkk->tk", reduced))) + 1e-150
+        sizes = np.sqrt(np.abs(_diagonal(reduced))) + 1e-150
         outer = sizes[:, :, None] * sizes[:, None, :]
         self._shared_covariance = both * _inverse(reduced / outer) / outer
 
@@ -103,12 +107,12 @@ class MixedEquations:
     @property
     def spare_precisions(self) -> Array:
         """The precision that each group's rows give each constant, once the group's deviations are integrated out."""
-        return np.einsum("tgkk->tgk", self._unexplained).clip(0) * self._units**2
+        return np.maximum(_diagonal(self._unexplained), 0) * self._units**2
 
     @property
     def shrinkage(self) -> Array:
         """For each group and constant, the posterior variance of its deviation as a fraction of the prior variance."""
-        return np.einsum("tgkk->tgk", self._eliminator).clip(1e-300, 1)
+        return _diagonal(self._eliminator).clip(1e-300, 1)
 
     @property
     def log_determinant(self) -> Array:
@@ -133,6 +137,6 @@ class MixedEquations:
 
 def square_root_of(covariance: Array) -> Array:
     """Give a covariance factor: a matrix F such that FᵀF is the covariance."""
-    errors = np.sqrt(np.abs(np.einsum("...kk->...k", covariance)))[..., None, :] + 1e-300
+    errors = np.sqrt(np.abs(_diagonal(covariance)))[..., None, :] + 1e-300
     strengths, directions = np.linalg.eigh(covariance / errors / errors.mT)
     return np.sqrt(strengths.clip(0))[..., None] * directions.mT * errors

@@ -62,19 +62,27 @@ class _Point:
     margin_slopes: Array
 
     def __getitem__(self, which: Indices | Flags) -> _Point:
-        return _Point(*(each[which] for each in vars(self).values()))
+        return _Point(*[each[which] for each in vars(self).values()])
 
-    def __setitem__(self, which: Indices, other: _Point) -> None:
+    def merged(self, other: _Point, is_replaced: Flags) -> _Point:
+        """Take the marked formulas from `other`, and the rest from here. The result may be either, and not a copy."""
+        if is_replaced.all() or not is_replaced.any():
+            return other if is_replaced[0] else self
+        self[is_replaced] = other[is_replaced]
+        return self
+
+    def __setitem__(self, which: Indices | Flags, other: _Point) -> None:
         for mine, theirs in zip(vars(self).values(), vars(other).values()):
             mine[which] = theirs
 
     def prior_cost(self, variances: Array) -> Array:
         """Sum the squared deviations of the groups, each divided by the variance of its constant."""
-        spread = np.sum(self.deviations**2, axis=1)
-        return np.sum(np.where(spread > 0, spread / variances, 0.0), axis=1)
+        spread = (self.deviations**2).sum(axis=1)
+        return np.where(spread > 0, spread / variances, 0.0).sum(axis=1)
 
-    def cost(self, variances: Array) -> Array:
-        return self.squares + self.prior_cost(variances) + np.sum(np.minimum(self.margins, 0) ** 2, axis=(1, 2))
+    def cost(self, prior_cost: Array) -> Array:
+        cost = self.squares + prior_cost
+        return cost + (np.minimum(self.margins, 0) ** 2).sum(axis=(1, 2)) if self.margins.size else cost
 
 
 class Snapshot(NamedTuple):
@@ -165,11 +173,12 @@ class MixedFit:
         values, slopes = self._evaluate(which, constants[:, self._blocks.groups])
         residuals = weights * (self._y[which] - values)
         gram, gradient = map(self._blocks.summed, moments_of(slopes * weights[:, :, None], residuals))
-        squares = np.sum(residuals**2, axis=(1, 2))
+        squares = (residuals**2).sum(axis=(1, 2))
         is_invalid = ~np.isfinite(squares + gram.sum(axis=(1, 2, 3)))
-        squares[is_invalid] = np.inf
-        gram[is_invalid] = 0
-        gradient[is_invalid] = 0
+        if is_invalid.any():
+            squares[is_invalid] = np.inf
+            gram[is_invalid] = 0
+            gradient[is_invalid] = 0
         bounds = margins(which, constants) if margins else (gradient[..., :0], gram[..., :0])
         return _Point(shared, deviations, np.array(values), squares, gram, gradient, *bounds)
 
@@ -190,37 +199,41 @@ class MixedFit:
         self._point[which] = self._at(which, point.shared, point.deviations, None)
 
     def _iterate(self, which: Indices, point: _Point, effort: Effort, margins: Margins | None) -> None:
-        """Take Levenberg–Marquardt steps on the formulas at `which`. `point` holds them, and is changed in place."""
+        """Take Levenberg–Marquardt steps on the formulas at `which`. `point` holds them, and is changed in place.
+
+        The arrays are small, so the time goes into NumPy's calls and not into arithmetic. Therefore the formulas that
+        are still `live` are kept apart, and are copied back only when one of them is done.
+        """
         rounding = _ROUNDING_ERROR * np.sum((self._weights[which] * self._y[which]) ** 2, axis=(1, 2))
+        limits = np.where(self.batch.is_exponent[which], effort.largest_exponent, np.inf)
         live = np.flatnonzero(point.squares < np.inf)
-        damping = np.full(len(which), _FIRST_DAMPING)
+        now = point[live]
+        damping = np.full(len(live), _FIRST_DAMPING)
         for steps_left in reversed(range(effort.steps)):
             if not len(live):
                 break
-            old = point[live]
             places = which[live]
             variances = self.variances[places]
-            equations, step = self._step(old, variances, self._free_to_move(places, old), damping[live])
-            limits = np.where(self.batch.is_exponent[places], effort.largest_exponent, np.inf)
-            shared = (old.shared + step.shared).clip(-limits, limits)
-            new = self._at(places, *self._within_bounds(places, shared, old.deviations + step.own), margins)
-            gain = np.nan_to_num(np.log(old.cost(variances) / new.cost(variances)), nan=-np.inf)
-            point[live[gain > 0]] = new[gain > 0]
-            damping[live] = np.maximum(damping[live] * np.where(gain > 0, _EASING, _STIFFENING), LEAST_DAMPING)
-            is_done = (np.abs(gain) < effort.tolerance) | (damping[live] > _MOST_DAMPING)
-            is_done |= point.squares[live] <= rounding[live]
+            equations, step = self._step(now, variances, self._free_to_move(places, now), damping)
+            shared = (now.shared + step.shared).clip(-limits[live], limits[live])
+            new = self._at(places, *self._within_bounds(places, shared, now.deviations + step.own), margins)
+            old_prior = now.prior_cost(variances)
+            new_prior = new.prior_cost(variances)
+            gain = np.log(now.cost(old_prior) / new.cost(new_prior))
+            gain[np.isnan(gain)] = -np.inf
+            is_better = gain > 0
+            now = now.merged(new, is_better)
+            damping = np.maximum(damping * np.where(is_better, _EASING, _STIFFENING), LEAST_DAMPING)
+            is_done = (np.abs(gain) < effort.tolerance) | (damping > _MOST_DAMPING) | (now.squares <= rounding[live])
             if self._blocks.group_count > 1 and margins is None and steps_left:
-                now = point[live]
-                spread = Spread(
-                    now.deviations,
-                    now.squares,
-                    now.prior_cost(variances),
-                    precisions(now.gram),
-                    damping[live] > _FIRST_DAMPING,
-                )
-                self.variances[places] = self._selector.renewed(places, variances, spread, equations, step, gain)
-                is_done &= np.all((self.variances[places] > 0) == (variances > 0), axis=1)
-            live = live[~is_done]
+                prior_cost = np.where(is_better, new_prior, old_prior)
+                spread = Spread(now.deviations, now.squares, prior_cost, precisions(now.gram), damping > _FIRST_DAMPING)
+                renewed = self._selector.renewed(places, variances, spread, equations, step, gain)
+                self.variances[places] = renewed
+                is_done &= ((renewed > 0) == (variances > 0)).all(axis=1)
+            if is_done.any() or not steps_left:
+                point[live] = now
+                live, now, damping = live[~is_done], now[~is_done], damping[~is_done]
 
     def _step(self, point: _Point, variances: Array, moves: Flags, damping: Array) -> tuple[MixedEquations, Step]:
         """Solve for one step.
@@ -237,6 +250,8 @@ class MixedFit:
             equations = MixedEquations(moments.gram, variances, moves, damping, scales)
             step = equations.step(moments.gradient, point.deviations)
             step = step._replace(own=np.where(variances[:, None] > 0, step.own, -point.deviations))
+            if not active.size:
+                break
             reached = point.margins + ((step.shared[:, None] + step.own)[:, :, None] @ point.margin_slopes)[:, :, 0]
             if np.array_equal(active, active := reached < 0):
                 break

@@ -77,43 +77,53 @@ class VarianceSelector:
         `gain` is the fraction by which the last step lowered each formula's cost. In each formula, at most one constant
         begins or ceases to vary.
         """
-        renewed, evidence = self._refitted(variances, spread, equations.shrinkage)
-        renewed = np.where(spread.is_damped[:, None], np.maximum(renewed, variances), renewed)
-        offers, first_variances = self._offers(spread, equations.spare_precisions, step.left)
-        offers = np.where(self._untried[places], offers, -np.inf)
         arrived = gain > -_OVERSHOT
-        adds = np.flatnonzero(arrived & (gain < _CALM) & (offers.max(axis=1) > self.penalty))
-        best = offers.argmax(axis=1)[adds]
-        renewed[adds, best] = first_variances[adds, best]
-        self._untried[places[adds], best] = False
-        drops = np.setdiff1d(
-            np.flatnonzero((gain < _SETTLED) & ~spread.is_damped & (evidence.min(axis=1) < self.penalty)), adds
-        )
-        renewed[drops, evidence.argmin(axis=1)[drops]] = 0
+        renewed = variances.copy()
+        is_adding = np.zeros(len(places), bool)
+        is_any_varying = variances.any()
+        if is_any_varying:
+            renewed, evidence = self._refitted(variances, spread, equations.shrinkage)
+            renewed = np.where(spread.is_damped[:, None], np.maximum(renewed, variances), renewed)
+        may_add = self._untried[places] & (arrived & (gain < _CALM))[:, None]
+        if may_add.any():
+            offers, tried_variances = self._offers(spread, equations.spare_precisions, step.left)
+            offers = np.where(may_add, offers, -np.inf)
+            best_offers = offers.max(axis=0)
+            is_adding = best_offers.max(axis=1) > self.penalty
+            for row in np.flatnonzero(is_adding):
+                best = best_offers[row].argmax()
+                renewed[row, best] = tried_variances[offers[:, row, best].argmax(), row, best]
+                self._untried[places[row], best] = False
+        if is_any_varying:
+            drops = (gain < _SETTLED) & ~spread.is_damped & (evidence.min(axis=1) < self.penalty) & ~is_adding
+            renewed[drops, evidence.argmin(axis=1)[drops]] = 0
         return np.where(arrived[:, None], renewed, variances)
 
     def _refitted(self, variances: Array, spread: Spread, shrinkage: Array) -> tuple[Array, Array]:
         """Give the updated variances, and the log Bayes factor that each is not 0, by the Savage–Dickey ratio."""
-        determined = np.sum(1 - shrinkage, axis=1)
+        determined = (1 - shrinkage).sum(axis=1)
         varies = variances > 0
         noise = (spread.squares / np.maximum(self._rows - determined.sum(axis=1), 1) + 1e-300)[:, None]
         noise = np.ones_like(noise) if self._knows_noise else noise
-        surprise = spread.deviations**2 / (noise * variances)[:, None] / shrinkage
-        evidence = np.where(varies, np.sum(surprise + np.log(shrinkage), axis=1) / 2, np.inf)
-        renewed = np.sum(spread.deviations**2, axis=1) / (np.maximum(determined, 1e-12) * noise)
+        squares = spread.deviations**2
+        surprise = squares / (noise * variances)[:, None] / shrinkage
+        evidence = np.where(varies, (surprise + np.log(shrinkage)).sum(axis=1) / 2, np.inf)
+        renewed = squares.sum(axis=1) / (np.maximum(determined, 1e-12) * noise)
         return np.where(varies, renewed.clip(_LEAST / spread.precisions, _MOST / spread.precisions), 0.0), evidence
 
     def _offers(self, spread: Spread, spare: Array, left: Array) -> tuple[Array, Array]:
-        """Give the nats that each constant would gain by varying between groups (a score test), and its variance."""
-        typical = spare.mean(axis=1)
+        """Give the nats that each constant would gain by varying between groups (a score test), and the variances.
+
+        The first axis of both runs over the variances that are tried.
+        """
+        typical = spare.sum(axis=1) / spare.shape[1]
         variances = _TRIED / typical
         widened = 1 + variances[:, :, None] * spare
-        explained = np.sum(left**2 / widened, axis=2) * variances
+        explained = (left**2 / widened).sum(axis=2) * variances
         if self._knows_noise:
             gains = explained / 2
         else:
             unexplained = 1 - explained / (spread.squares + spread.prior_cost)[:, None]
             gains = -self._rows / 2 * np.log(np.maximum(unexplained, 1e-6))
-        gains -= np.sum(np.log(widened), axis=2) / 2
-        gains = np.where((typical > _REDUNDANT * spread.precisions) & ~np.isnan(gains), gains, -np.inf)
-        return gains.max(axis=0), np.take_along_axis(variances, gains.argmax(axis=0)[None], axis=0)[0]
+        gains -= np.log(widened).sum(axis=2) / 2
+        return np.where((typical > _REDUNDANT * spread.precisions) & ~np.isnan(gains), gains, -np.inf), variances
