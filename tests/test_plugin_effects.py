@@ -212,11 +212,12 @@ import pickle, subprocess, sys
 import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
-from faigp_deap import FaiGPRegressor, Loss, Operator
+from faigp_deap import DefaultPreset, FaiGPRegressor, Loss, Operator
 
 X = np.random.default_rng(0).uniform(-3, 3, (60, 1))
 y = 2 * X[:, 0] / (1 + np.abs(X[:, 0]))
 model = FaiGPRegressor(
+    DefaultPreset(islands=1, population_size=40, known_models=()),
     operators=["affine", Operator("soft", lambda x: x / (1 + np.abs(x)))],
     loss=Loss("mine", lambda y, p, w: np.average(np.abs(y - p), weights=w)),
     generations=2,

@@ -9,13 +9,14 @@ import pandas as pd
 import pytest
 from front_support import AWKWARD_NAMES, awkward_model, model_of
 
-from faigp_deap import FaiGPClassifier, FaiGPRegressor, Program, fit_dynamics, fit_formula
+from faigp_deap import DefaultPreset, FaiGPClassifier, FaiGPRegressor, Program, fit_dynamics, fit_formula
 from faigp_deap.report.account import r2_text
 from faigp_deap.report.rounding import error_text
 
 PHONE = {"width": 360, "height": 700}
 LAPTOP = {"width": 1366, "height": 650}
 A4_TEXT_WIDTH = 672  # in pixels: 210 mm without the style sheet's two margins of 16 mm
+SMALL = DefaultPreset(islands=1, population_size=20, known_models=())
 DOSE = pd.DataFrame({"dose": np.linspace(0.5, 6, 12)})  # simulated, and too narrow to show which curve saturates
 RATE = pd.Series(9 * DOSE.dose / (2.5 + DOSE.dose) + np.random.default_rng(0).normal(0, 0.15, 12), name="rate")
 
@@ -219,7 +220,7 @@ def test_a_member_is_drawn_over_columns_that_the_chosen_formula_does_not_read(op
 
 def test_each_output_has_a_list_of_its_own(opened, tmp_path):
     outputs = pd.DataFrame({"rate": RATE, "half": RATE / 2})
-    model = FaiGPRegressor(generations=1, random_state=0).fit(DOSE, outputs)
+    model = FaiGPRegressor(SMALL, generations=1, random_state=0).fit(DOSE, outputs)
     model.report(path := tmp_path / "report.html", DOSE, outputs)
     page = opened(path)
     assert page.locator(".whole pre[data-text=python]").text_content() == model.export("python")
@@ -285,7 +286,7 @@ def test_the_list_agrees_with_the_view_after_going_back(opened, saturation, tmp_
 def test_a_classifiers_code_and_accuracy_follow_the_pick(opened, tmp_path):
     dose = {"dose": np.linspace(0, 6, 40)}
     responds = dose["dose"] + np.random.default_rng(0).logistic(0, 0.5, 40) > 3  # simulated
-    model = FaiGPClassifier(generations=1, population_size=20, random_state=0).fit(dose, responds)
+    model = FaiGPClassifier(SMALL, generations=1, random_state=0).fit(dose, responds)
     model.report(path := tmp_path / "report.html", dose, responds)
     page = opened(path)
     assert "accuracy" in page.inner_text("main")

@@ -46,7 +46,9 @@ def methods(page):
 
 def test_the_method_tells_what_a_search_did(report):
     y = Y.where(X.index != 5, 10 * Y)
-    model = FaiGPRegressor(operators=["affine", "exp"], generations=3, random_state=7).fit(X, y)
+    model = FaiGPRegressor(DefaultPreset(islands=1), operators=["affine", "exp"], generations=3, random_state=7).fit(
+        X, y
+    )
     paragraphs = methods(report(model, X, y))
     said = ["Razavi and Gamazon, “Neural-Network-Directed", "from 16 observations", "seed 7, at most 3 generations"]
     said += ["arithmetic, powers and exp,", "set aside 1 observation", f"The best formula was rate = {model.formula_}"]
@@ -83,7 +85,11 @@ def test_the_method_of_a_template_with_no_unknown_function_claims_no_search(repo
     ("preset", "said", "unsaid"),
     [
         (PaperPreset(tidy=False, population_size=20), ["paper preset", "chi2"], ["description length", "known curves"]),
-        (DefaultPreset(constraints=["increasing:t"], islands=1), ["keep the constraint increasing:t"], ["regularised"]),
+        (
+            DefaultPreset(constraints=["increasing:t"], islands=1, population_size=20, known_models=()),
+            ["keep the constraint increasing:t"],
+            ["regularised"],
+        ),
     ],
 )
 def test_the_method_follows_the_settings(report, preset, said, unsaid):

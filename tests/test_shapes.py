@@ -53,7 +53,7 @@ def test_the_front_keeps_each_shape_on_random_tables(shape, seed, width):
     rng = np.random.default_rng(seed)
     table = rng.uniform(rng.uniform(-3, 1), 3, (30, width))
     y = sum(rng.normal() * np.sin(table @ rng.normal(0, 1.2, width) + rng.uniform(0, 6)) for _ in range(3))
-    model = held(shape, preset={"known_models": ()}, generations=2, random_state=seed).fit(table, y)
+    model = held(shape, preset={"known_models": (), "islands": 1}, generations=2, random_state=seed).fit(table, y)
     assert worst(model, shape, list(zip(table.min(axis=0), table.max(axis=0)))) >= ROUNDING
 
 

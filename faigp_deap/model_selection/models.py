@@ -14,8 +14,9 @@ from ..grammar.operators import Array
 from ..numeric.compiled.solver import Effort
 from ..numeric.curves.conventions import conventional
 from ..numeric.curves.curve import Curve
+from ..numeric.curves.refinement import approach
 from ..numeric.direct_search import nelder_mead
-from ..numeric.fitter import FINAL
+from ..numeric.fitter import FINAL, QUICK
 from ..numeric.mixed.batches import ExpressionBatch
 from ..numeric.uncertainty import covariance_factor_of, robust_deviation
 from ..task.base import Task
@@ -65,7 +66,9 @@ def fit_model(
     if (noise.needs_polishing or noise.has_a_corner) and effort == FINAL and model.names:
         constants = _minimised(curve, noise, model, starts)
     else:
-        ends = [fit_curve(curve, noise, start, model.descend, effort) for start in starts]
+        # A quick fit of the user's model is only scored, and its last digits would take half of its time.
+        descend = approach if effort == QUICK and model is task.space.model else model.descend
+        ends = [fit_curve(curve, noise, start, descend, effort) for start in starts]
         errors = np.array([fits_of(curve, noise, end).errors[0] for end in ends])
         constants = ends[int(np.argmax(errors <= errors.min() * (1 + _TIED)))]
     constants = _customary(curve, noise, model, constants)

@@ -25,13 +25,20 @@ _RANK_TOLERANCE = 1e-12
 @np.errstate(all="ignore")
 def polish(curve: Curve, start: Array) -> Array:
     """Refine constants to their last digits, by least squares on all rows and within the bounds."""
+    fit = approach(curve, start)
+    refined = _trust_region(curve, fit)
+    return refined if curve.errors(refined) <= curve.tied(float(curve.errors(fit))) else fit
+
+
+@np.errstate(all="ignore")
+def approach(curve: Curve, start: Array) -> Array:
+    """Bring constants to within a small part of a standard error of their optimum, which is enough to score them."""
     fit = curve.clipped(start)
     for _ in range(_ROUNDS):
         if _offset(curve, fit) < _AIMED_OFFSET or (further := _further(curve, fit)) is None:
             break
         fit = further
-    refined = _trust_region(curve, fit)
-    return refined if curve.errors(refined) <= curve.tied(float(curve.errors(fit))) else fit
+    return fit
 
 
 @np.errstate(all="ignore")
