@@ -20,7 +20,9 @@ def small(**settings):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 def test_check_estimator():
-    results = check_estimator(small(preset=DefaultPreset(islands=1), generations=1, population_size=10), on_fail=None)
+    # The checks make some hundred fits, and ask nothing of the formulas that two curves and a short size would miss.
+    preset = DefaultPreset(islands=1, known_models=DefaultPreset.known_models[:2], max_size=12)
+    results = check_estimator(small(preset=preset, generations=1, population_size=10), on_fail=None)
     assert len(results) > 50
     assert [(each["check_name"], each["exception"]) for each in results if each["status"] == "failed"] == []
 

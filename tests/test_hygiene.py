@@ -49,11 +49,11 @@ def test_importing_has_no_side_effects(tmp_path):
 
 SEEDED = """
 import numpy as np
-from faigp_deap import DefaultPreset, FaiGPRegressor, Operator
+from faigp_deap import FaiGPRegressor, Operator
 rng = np.random.default_rng(0)
 X = rng.uniform(0.5, 3, (50, 3))
 y = np.tanh(X[:, 0] * X[:, 1]) / X[:, 2] + rng.normal(0, 0.01, 50)
-for preset in (DefaultPreset(islands=2), "paper"):
+for preset in ("default", "paper"):
     operators = ["affine", "sqrt", "sin", "exp", Operator("soft", lambda x: x / (1 + abs(x)))]
     model = FaiGPRegressor(preset, operators, population_size=80, generations=3, random_state=7).fit(X, y)
     print(model.n_evaluations_, model.choice_, [member.program.text() for member in model.pareto_front_])

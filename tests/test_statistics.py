@@ -1,5 +1,7 @@
 """Evidence, standard errors and intervals agree with the textbook's, and a failed fit says so."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -41,7 +43,9 @@ def test_a_lines_intervals_are_those_of_least_squares(rows):
         x, y, weights = np.repeat(np.round(x), 3), np.repeat(np.round(y), 3), np.ones(60)
     values, covariance = np.polyfit(x, y, 1, w=np.sqrt(weights), cov=True)
     reach = stats.t.ppf(0.975, len(x) - 2) * np.sqrt(np.diag(covariance))
-    for model in (fit_formula("a*x + b", x, y, weights), FaiGPRegressor(loss="mse", **BARE).fit({"x": x}, y, weights)):
+    # On so few rows a parabola can tie with the line, so the search is held to the line's size.
+    search = FaiGPRegressor(loss="mse", **BARE | {"preset": replace(BARE["preset"], max_size=3)})
+    for model in (fit_formula("a*x + b", x, y, weights), search.fit({"x": x}, y, weights)):
         ends = np.array([each[2:] for each in model.constants_.values()])
         assert ends == pytest.approx(np.transpose([values - reach, values + reach]), rel=1e-5)
 

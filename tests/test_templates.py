@@ -72,7 +72,7 @@ def test_the_parts_are_saved_and_reported(misfit, tmp_path):
 def test_workers_and_checkpoints_give_one_result(tmp_path):
     y, preset, keeping = (
         law("x*y + sin(z*x)"),
-        {"islands": 2, "max_size": 12},
+        {"islands": 2},
         {"checkpoint": tmp_path / "run.json", "warm_start": True},
     )
     whole = within("a*x + f(y, z)", preset, generations=20).fit(TABLE, y)
