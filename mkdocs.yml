@@ -115,3 +115,4 @@ nav:
       - architecture.md
       - search.md
       - criterion.md
+      - decomposition.md

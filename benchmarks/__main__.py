@@ -38,6 +38,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "seconds": {"type": _positive(float), "help": "the time limit of a fit"},
     "seeds": {"type": _positive(int), "help": "how many runs each problem gets"},
     "every": {"type": _positive(int), "metavar": "N", "help": "take every Nth problem of each set; 1 takes all"},
+    "draw": {"type": int, "help": "which draw of simulated laws to take; the search was tuned on 0"},
     "only": {"metavar": "REGEX", "help": "take the problems whose names match; such a run is never published"},
     "without": {"nargs": "+", "metavar": "NAME", "help": "give each of these components or families a row"},
 }

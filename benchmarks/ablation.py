@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 from faigp_deap import DefaultPreset
 
 from .pages import count, table
-from .recovery.trials import SETS, having
+from .recovery import everyday
+from .recovery.contestants import faigp
+from .recovery.trials import SETS, contest, having
 from .recovery.variants import compare, typical_time
 from .running import UnknownName
 
 _MUTATION_FAMILIES = {
     "guided": ("add_term", "add_operand", "correct", "modulate", "add_factor", "exchange", "join"),
-    "multi-term": ("add_product", "refill", "add_root"),
-    "periodogram": ("add_wave", "add_mixed_wave"),
+    "multi-term": ("add_product", "refill"),
+    "periodogram": ("add_wave",),
     "broods": ("best_factor", "best_replacement", "best_wrapper", "best_shift"),
     "rearranging": ("rearrange",),
 }
@@ -27,8 +30,10 @@ FAMILIES = _MUTATION_FAMILIES | {
     "rationals": ("polynomials", "ratios_in_one_variable", "sparse_ratio"),
     "null-space": ("algebraic_law", "law_with_a_function"),
     "special-forms": ("single_index", "variable_powers", "varying_coefficients", "stock_curves", "fast_waves"),
-    "peeling": ("peeled_law", "reworked_part"),
+    "decomposition": ("decomposed_law", "reworked_part"),
 }
+_FRESH_LAWS = 100
+_FRESH_NOISES = (0, 0.003)  # the noise's deviation over the root mean square of y
 BLIND_ONLY = DefaultPreset(mutations=_BLIND, seeders=(), motifs=())
 VARIANTS = {
     # A generation of one has no room for a crossover or for a random formula, and seeds come on top of it.
@@ -63,3 +68,20 @@ def ablation(
         counts = [count(each.is_solved for each in having(own, source=source)) for source in SETS]
         rows.append([label, *counts, typical_time(own, seconds)])
     return table([f"Recovered in {seconds:g} s", *SETS, "Typical time"], *rows)
+
+
+def fresh_laws(
+    seconds: float = 5, seeds: int = 1, every: int = 1, draw: int = 1, without: Sequence[str] = (), jobs: int = 1
+) -> str:
+    """Simulated everyday laws recovered, clean and under noise."""
+    presets = {"Everything": DefaultPreset(), **{f"Without `{name}`": preset_without(name) for name in without}}
+    contestants = {label: partial(faigp, preset=preset) for label, preset in presets.items()}
+    chosen = [("Everyday", law) for law in everyday.laws(draw, _FRESH_LAWS)[::every]]
+    outcomes = contest(contestants, chosen, _FRESH_NOISES, seconds, seeds, jobs)
+    rows = []
+    for label in presets:
+        own = having(outcomes, method=label)
+        counts = [count(each.is_solved for each in having(own, noise=noise)) for noise in _FRESH_NOISES]
+        rows.append([label, *counts, typical_time(own, seconds)])
+    noises = [f"{noise:.1%} noise" if noise else "Clean" for noise in _FRESH_NOISES]
+    return table([f"Recovered in {seconds:g} s", *noises, "Typical time"], *rows)

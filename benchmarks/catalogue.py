@@ -42,6 +42,7 @@ PUBLISHED: dict[str, Benchmark] = {
 }
 BENCHMARKS: dict[str, Benchmark] = PUBLISHED | {
     "own-models": own_models.coverage,
+    "fresh-laws": ablation.fresh_laws,
     "stopping": scaling.stopping,
     "memory": scaling.memory,
     "paper-untidied": experiments.untidied,

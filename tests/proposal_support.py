@@ -30,7 +30,9 @@ def task_of(law, preset=UNIFORM, rows=120):
 
 def context_of(task, seed=0, preset=UNIFORM, known=()):
     """The context that a population of this preset hands to its components."""
-    setup = Setup.whole(task, Random(seed))._replace(may_recurse=True, peeling_generations=4, known=known)
+    setup = Setup.whole(task, Random(seed))._replace(
+        may_recurse=True, may_decompose=True, subsearch_generations=4, known=known
+    )
     return preset._strategy(make_registry(), task).method.breeder(setup)._context
 
 

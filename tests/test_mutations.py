@@ -2,14 +2,17 @@
 
 import numpy as np
 import pytest
-from engine_support import UNIFORM, task_for
+from engine_support import UNIFORM
 from proposal_support import assert_canonical, context_of, fitted, parse, task_of
 from strategies import random_program
 
 from faigp_deap import DefaultPreset
+from faigp_deap.api.plugins import make_registry
+from faigp_deap.api.searching.repertoire import make_repertoire
 from faigp_deap.builtin.mutations import MUTATIONS
 from faigp_deap.evolution.crossover import crossed
 from faigp_deap.evolution.splicing import decoded
+from faigp_deap.io.migrations import is_unchanged
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the search, too, lets a child overflow
 FUNCTIONS = {mutation.name: mutation.function for mutation in MUTATIONS}
@@ -26,8 +29,6 @@ GUIDED = {
     "add_product": ("x^3 + sin(y)", "x^3 + sin(y) + sin(y)*cos(z)"),
     "refill": ("x^3 + y", "x^3 + cos(y) + sin(z)"),
     "add_wave": ("x^2", "x^2 + 0.5*sin(23*y + 1)"),
-    "add_mixed_wave": ("x^2", "x^2 + 0.5*z*sin(x*y - y^2 + z^3 + 1)"),
-    "add_root": ("x*y + z", "x*y + 2*z - (x + 2*y + 3*z + x*z + y/x)^0.5"),
     "best_factor": ("x^2", "x^2*exp(-1.7*y)"),
     "best_replacement": ("x^2*sin(y)", "x^2*z^2"),
     "best_wrapper": ("x*y", "(1 + 3*x*y)^0.5"),
@@ -52,7 +53,6 @@ BLIND = {
     "substitute": ("x*sin(x)", ["x*y*sin(x*y)", "(x + z)*sin(x + z)"]),
     "reuse_part": ("x + sin(y)", ["x*sin(y) + sin(y)", "x + sin(y + x)"]),
 }
-CHOOSY = ("add_mixed_wave", "add_root")  # these give no child unless the table bears it out
 ANY_LAW = "x*y + z"
 WITH_MAX = DefaultPreset(prior="uniform", operators=[*DefaultPreset.operators, "max"])
 
@@ -68,7 +68,7 @@ def test_every_mutation_has_a_case():
 @pytest.mark.parametrize("name", GUIDED)
 def test_a_guided_mutation_finds_what_the_parent_lacks(name):
     text, law = GUIDED[name]
-    task = task_of(law, WITH_MAX if name == "join" else UNIFORM, rows=400 if name == "add_root" else 120)
+    task = task_of(law, WITH_MAX if name == "join" else UNIFORM)
     parent = fitted([parse(text)], task)[0][0]
     found = [child for seed in range(4) for child in children(name, parent, context_of(task, seed), 40)]
     alike = [child for child in found if child.shape == parse(law).shape]
@@ -99,13 +99,6 @@ def test_a_brood_counts_each_member_and_is_smaller_where_fitting_is_slower(monke
     usual = brood_size(UNIFORM, 64)
     assert 1 < brood_size(UNIFORM, 256) < usual
     assert 1 < brood_size(DefaultPreset(prior="uniform", loss="mae"), 64) < usual
-
-
-@pytest.mark.parametrize("name", CHOOSY)
-def test_noise_gets_no_child_from_a_mutation_that_tries_very_many_forms(name):
-    X, noise = np.split(np.random.default_rng(0).uniform(0.5, 9, (200, 4)), [3], axis=1)
-    context = context_of(task_for(X, X[:, 0] + noise[:, 0]))
-    assert children(name, parse("x + 4.75"), context, 3) == []
 
 
 @pytest.mark.parametrize("name", BLIND)
@@ -144,7 +137,7 @@ def crowd():
     return context_of(task), [each for each in programs if (np.abs(task.values([each])) < 1e6).all()]
 
 
-@pytest.mark.parametrize("name", [name for name in FUNCTIONS if name not in CHOOSY])
+@pytest.mark.parametrize("name", FUNCTIONS)
 def test_children_are_canonical(name, crowd):
     context, parents = crowd
     found = [child for parent in parents for child in children(name, parent, context, 2)]
@@ -162,3 +155,17 @@ def test_children_keep_to_the_operators(name):
     for child in [parent, *children(name, parent, context, 30)]:
         assert {part.operator.name for part in child.nodes()} <= {"affine", "sum", "prod"}, child
         assert all(part.exponent % 1 == 0 for part in child.nodes()), child
+
+
+def test_a_retired_name_stands_for_a_component_that_remains():
+    task = task_of(ANY_LAW)
+    repertoire = make_repertoire(["add_root", "add_mixed_wave", "add_wave"], "peeled_law", (), make_registry(), task)
+    assert [each.name for each in repertoire.mutations] == ["raise_whole", "add_wave"]
+    assert [each.name for each in repertoire.seeders] == ["reworked_part"]
+
+
+def test_a_checkpoint_with_an_earlier_default_repertoire_is_the_same_search():
+    current = list(DefaultPreset.seeders)
+    earlier = [*(name for name in current if name != "decomposed_law"), "peeled_law"]
+    assert is_unchanged("seeders", earlier, current)
+    assert not is_unchanged("seeders", earlier[1:], current)

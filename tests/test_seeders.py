@@ -19,6 +19,7 @@ LAWS = {
     "power_law": "3*x^2*y^0.5/z^3",
     "polynomials": "x^5 - 3*x^4 + x^3 + 2*x^2 - x + 7",
     "ratios_in_one_variable": "(2 + 3*x - x^2)/(1 + 0.4*x + 2*x^2)",
+    "decomposed_law": "(2 + 3*x^0.37)*(1 + 0.2*log(y))*(1 - 0.6*exp(-1.4*z))",
     "single_index": "x*sin(2.3*y/z)",
     "product_of_factors": "x^2*exp(-0.7*y)/(1 + z)",
     "plain_sum": "2*x*y - 3*sin(z) + 0.5/y^2",
@@ -33,12 +34,10 @@ LAWS = {
     "law_with_a_function": "x/(y + 2*x*cos(z))",
     "stock_curves": "3/(x*log(1 + 0.2/x))",
     "fast_waves": "2 + 3*cos(61*x + 1)*cos(37*y + 2)",
-    "peeled_law": "x + log(y*z + 2*x^2 + 3*z)",
     "reworked_part": "z + y*sin(z)*(1 + 0.7*x)^0.5",
 }
 # What a search would have by then: the law's outline, with an imitation in the place of one part.
 KNOWN = {
-    "peeled_law": "x + log(y*z + 2*x^2 + 3*z^1.1 + 0.01/y)",
     "reworked_part": "z + y*sin(z)*(1 + 0.3*x - 0.03*x^2 + 0.003*x^3 + 0.001*sin(x) + 0.001/x)",
 }
 

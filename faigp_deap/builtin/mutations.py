@@ -10,8 +10,7 @@ from .deferred import Deferred
 _NAMES = {
     "guided": "add_term add_operand correct modulate add_factor exchange join",
     "multi_term": "add_product refill",
-    "periodic": "add_wave add_mixed_wave",
-    "radical": "add_root",
+    "periodic": "add_wave",
     "broods": "best_factor best_replacement best_wrapper best_shift",
     "algebraic": "rearrange",
     "point": "free_exponents change_exponent swap_variable swap_operator to_logarithm restart_constants",
@@ -26,3 +25,6 @@ MUTATIONS = [
     for module, names in _NAMES.items()
     for name in names.split()
 ]
+
+# Names that earlier releases offered. Each is still accepted, and stands for the nearest mutation that remains.
+RETIRED_MUTATIONS = {"add_mixed_wave": "add_wave", "add_root": "raise_whole"}

@@ -24,6 +24,9 @@ SEEDERS = [
     _seeder("power_law", "power_law", labels.POWER_LAW),
     _seeder("rational", "polynomials", labels.POLYNOMIAL),
     _seeder("rational", "ratios_in_one_variable", labels.RATIO),
+    _seeder("decomposed", "decomposed_law"),
+    _seeder("decomposed", "joined_powers"),
+    _seeder("decomposed", "stepwise"),
     _seeder("single_index", "single_index"),
     _seeder("power_law", "product_of_factors", labels.PRODUCT_OF_FACTORS),
     _seeder("sparse_sum", "plain_sum", labels.SUM_OF_TERMS),
@@ -38,10 +41,12 @@ SEEDERS = [
     _seeder("implicit", "law_with_a_function"),
     _seeder("stock_curves", "stock_curves"),
     _seeder("waves", "fast_waves"),
-    _seeder("peeling", "peeled_law"),
     _seeder("reworking", "reworked_part"),
 ]
 
 # These seeders (functions that propose whole formulas) are part of every search, even if `seeders=` does not list them.
 # They use the columns' physical units to form dimensionless products, so without units they propose nothing.
 SEEDERS_FROM_UNITS = (_seeder("buckingham", "trinomials_of_groups"), _seeder("buckingham", "search_of_groups"))
+
+# Names that earlier releases offered. Each is still accepted, and stands for the nearest seeder that remains.
+RETIRED_SEEDERS = {"peeled_law": "reworked_part"}

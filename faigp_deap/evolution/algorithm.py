@@ -21,7 +21,7 @@ from .user_operators import blaming_the_users, is_users_own, require_one_objecti
 
 # Seeders are functions that propose whole formulas, each in certain generations. A user's own DEAP algorithm never
 # calls them. So before it starts on a new population, the seeders of the first this many generations are all called.
-_SEEDED_GENERATIONS = 4
+_SEEDED_GENERATIONS = 5
 # `pooled` merges this many consecutive progress reports into one. Together they cover about five generations.
 _REPORTS_IN_A_POOL = 8
 _global_generators = threading.RLock()

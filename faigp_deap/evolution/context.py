@@ -8,10 +8,12 @@ from functools import cached_property, wraps
 from random import Random
 from typing import NamedTuple
 
+import numpy as np
+
 from ..extension.variation import Context, Motif
 from ..grammar.generation import Sampler
 from ..grammar.program import Program
-from ..task.base import Task
+from ..task.base import Task, noise_choices
 from ..task.space.search_space import SearchSpace
 from .basis.library import Library
 from .budget import Budget
@@ -52,9 +54,11 @@ class Setup(NamedTuple):
     most_complex: float = math.inf  # the greatest complexity that a parent may have
     may_be_exact: bool = True  # false once the data is known to be noisy, which turns off seeders that need precision
     may_recurse: bool = False  # whether a seeder may run a search of its own
+    may_decompose: bool = False  # whether the table is to be taken apart in this epoch
+    may_step: bool = False  # whether the best formulas so far get a stepwise search in this epoch
     # A seeder (a function that proposes whole formulas) may run a small search for one sub-expression. That search gets
     # this many generations, and 0 turns it off.
-    peeling_generations: int = 0
+    subsearch_generations: int = 0
     budget: Budget | None = None  # counts the fitted candidates; the builder of the toolbox sets it
 
     @staticmethod
@@ -106,6 +110,24 @@ class SearchContext(Context):
     def many_rows(self) -> Task:
         """The task on more rows than this population's own sample has, for regressions with many terms."""
         return self.setup.table.head(ROWS_FOR_MANY_TERMS)
+
+    def on_many_rows(self) -> SearchContext:
+        """Make a context whose task is plain weighted least squares on `many_rows`, with all the operators.
+
+        The decomposition fits thousands of formulas, and reweighting each would take several times as long. So the
+        weights are fixed beforehand, by the noise model that best suits the residuals of the best leader.
+        """
+        rows = self.many_rows
+        view = rows.view
+        root_weights = view.root_weights
+        if rows.models_noise and self.leaders:
+            predictions = np.array([rows.prediction(each) for each in self.leaders])
+            models = [rows.under(rows.noise._replace(scatter=each.scatter)).noise_model for each in noise_choices(rows)]
+            likeliest = min(models, key=lambda model: np.fmin.reduce(model.errors(predictions), initial=np.inf))
+            root_weights = root_weights * likeliest.working(view.response)[1]
+        task = rows.restated(view.response, root_weights, self.space.columns)
+        setup = Setup(task, task, task.space, self.rng, self.leaders, budget=self.budget)
+        return SearchContext(setup, self.motifs, self.subsearch)
 
     @cached_property
     def separable_powers(self) -> list[tuple[int, float]]:

@@ -28,8 +28,6 @@ MUTATION_WEIGHTS: dict[str, float] = {
     "add_product": 0.8,
     "refill": 0.4,
     "add_wave": 1,
-    "add_mixed_wave": 0.3,
-    "add_root": 0.3,
     "best_factor": 4,
     "best_replacement": 4,
     "best_wrapper": 3,
@@ -77,6 +75,9 @@ SEEDER_SCHEDULES = {
     "power_law": Schedule((0,), 0),
     "polynomials": Schedule((0,), 0),
     "ratios_in_one_variable": Schedule((0,), 0),
+    "decomposed_law": Schedule((2,), 0),
+    "joined_powers": Schedule((3,), 0),
+    "stepwise": Schedule((6,), 0),
     "single_index": Schedule((1,), 0),
     "product_of_factors": Schedule((1,), 1.5),
     "plain_sum": Schedule((1,), 2),
@@ -86,13 +87,12 @@ SEEDER_SCHEDULES = {
     "inverted_sum": Schedule((2,), 0.5),
     "algebraic_law": Schedule((2,), 0.5),
     "family_sum": Schedule((2,), 1.5),
-    "varying_coefficients": Schedule((3,), 0.5),
-    "variable_powers": Schedule((3,), 0.5),
-    "law_with_a_function": Schedule((3,), 4),
+    "varying_coefficients": Schedule((4,), 0.5),
+    "variable_powers": Schedule((4,), 0.5),
+    "law_with_a_function": Schedule((4,), 4),
     "stock_curves": Schedule((1,), 0.5),
     "fast_waves": Schedule((3,), 0),
-    "peeled_law": Schedule((4,), 1.5),
-    "reworked_part": Schedule((3,), 3),
+    "reworked_part": Schedule((4,), 3),
     # These two seeders look for formulas in dimensionless products of the columns. `search_of_groups` runs a slow
     # search of its own, so it is called late, in case the population finds an easy law first.
     "trinomials_of_groups": Schedule((0,), 0),
@@ -114,6 +114,19 @@ FIRST_SUBSEARCH_GENERATIONS = 4
 SUBSEARCH_GENERATIONS_PER_ROUND = 2
 # The search for a sub-expression never has more generations than this.
 MOST_SUBSEARCH_GENERATIONS = 16
+
+# The table is taken apart in the very first epoch, and again in these turns of the deep scout, counted from 0. The
+# outcome depends on little but the noise model and the choice of columns, so it is seldom worth repeating.
+DECOMPOSING_TURNS = (1, 4, 12)
+# A table is taken apart only if it has at least this many rows. Fewer cannot determine a flexible curve in each column.
+FEWEST_ROWS_TO_DECOMPOSE = 40
+# It may have at most this many columns, since a law in more is seldom a few curves put together.
+MOST_COLUMNS_TO_DECOMPOSE = 8
+
+
+def can_be_taken_apart(rows: int, columns: int) -> bool:
+    return rows >= FEWEST_ROWS_TO_DECOMPOSE and 0 < columns <= MOST_COLUMNS_TO_DECOMPOSE
+
 
 # Selection. The population is an archive with one bin for each whole unit of complexity.
 
@@ -226,6 +239,12 @@ MOST_PATIENCE = 20
 # The search usually waits for a better formula for at most `LEAST_PATIENCE` epochs (short runs of one population), plus
 # one for every this many rows. Few rows support only short formulas, which are soon all tried.
 ROWS_PER_EPOCH_OF_PATIENCE = 5
+# A table that is long enough to be taken apart has had a systematic search in its first epoch, and later epochs seldom
+# beat what that found. Its search waits this many epochs without improvement, which is one for each other population.
+LEAST_PATIENCE_AFTER_DECOMPOSING = 3
+# It waits this many more for each unit of the best formula's length (its complexity less an allowance for each
+# variable), since a long formula is more often an imitation.
+PATIENCE_PER_LENGTH_AFTER_DECOMPOSING = 0.5
 # If the table has several columns and the best formula leaves more than this share of the target's variance
 # unexplained, a law may yet be found. The search then ends only after `LEAST_PATIENCE` epochs without improvement.
 UNEXPLAINED_SHARE = 0.7
@@ -261,6 +280,8 @@ LONGEST_LAW_LENGTH = 24
 # A formula that fits exactly is taken for a series expansion of the law if more than this many of its constants are not
 # simple numbers like 2 or π.
 MOST_ARBITRARY_CONSTANTS = 4
+# Each variable after the first allows this many more such constants, since a law often has a curve with two in each.
+ARBITRARY_CONSTANTS_PER_VARIABLE = 2
 # If an exact formula seems to be only a series expansion, the search goes on looking for the law itself until this many
 # epochs (short runs of one population) have brought no improvement.
 PATIENCE_WITH_AN_EXACT_SERIES = 10

@@ -69,6 +69,18 @@ def call(terms: Sequence[Code], kind: int = SUM, exponent: float = 1) -> Code:
     return b"".join(terms) + _ROW.pack(kind, len(terms), exponent, 1.0)
 
 
+def spliced(parent: IndexedParent, index: int, part: Code) -> Code:
+    """Encode the parent with the encoded `part` in place of its node number `index`."""
+    code = parent.program.code
+    end = _ROW.size * (index + 1)
+    return code[: end - len(parent.nodes[index].code)] + part + code[end:]
+
+
+def code_at(tapes: Tapes, index: int) -> Code:
+    """Encode the tape number `index`, with its constants as they stand."""
+    return tapes.rows[tapes.starts[index] : tapes.starts[index + 1]].tobytes()
+
+
 def decoded(code: Code, operators: Iterable[Operator]) -> Program:
     """Convert a formula from a flat array to a canonical program. `operators` must include every function in it."""
     by_kind = {each.kind: each for each in operators} | {SUM: AFFINE, PRODUCT: PRODUCT_OF}
@@ -97,12 +109,10 @@ def best_of(variants: Variants) -> Callable[[Program, SearchContext], Program | 
         index = context.rng.choice(parent.terms)
         if not (context.is_first_time((variants, program.shape, index)) or context.chance(_REPEATED)):
             return None
-        end = _ROW.size * (index + 1)
-        head = program.code[: end - len(parent.nodes[index].code)]
-        tail = program.code[end:]
         parts = list(variants(parent, index, context))
         room = max(_LARGEST_BROOD * _USUAL_ROWS // (max(len(task), _USUAL_ROWS) * task.slowness), _SMALLEST_BROOD)
-        brood = [head + part + tail for part in context.rng.sample(parts, min(len(parts), room, context.budget.spare))]
+        drawn = context.rng.sample(parts, min(len(parts), room, context.budget.spare))
+        brood = [spliced(parent, index, part) for part in drawn]
         best = _fittest(brood, context) if brood else None
         return decoded(best, (*context.space.operators, *(node.operator for node in parent.nodes))) if best else None
 
@@ -121,4 +131,4 @@ def _fittest(brood: Sequence[Code], context: SearchContext) -> Code | None:
     context.budget.spent += len(brood)
     scores = np.where(errors < goals, np.log(errors) + _PARSIMONY * complexities, np.inf)
     best = int(np.argmin(scores))
-    return tapes.rows[tapes.starts[best] : tapes.starts[best + 1]].tobytes() if scores[best] < np.inf else None
+    return code_at(tapes, best) if scores[best] < np.inf else None

@@ -4,25 +4,38 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..builtin.mutations import RETIRED_MUTATIONS
+from ..builtin.seeders import RETIRED_SEEDERS
+
 # The search components, by kind, that later releases added to the defaults. An older checkpoint does not list them, and
 # may still be resumed.
 _NEW_DEFAULTS = {
     "operators": {"atan", "asin"},
-    "mutations": {"join", "add_mixed_wave", "add_root"},
+    "mutations": {"join"},
     "known_models": {"von_bertalanffy"},
-    "seeders": {"inverted_sum"},
+    "seeders": {"inverted_sum", "decomposed_law", "joined_powers", "stepwise"},
 }
+_RETIRED = {"mutations": RETIRED_MUTATIONS, "seeders": RETIRED_SEEDERS}
 
 
 def is_unchanged(setting: str, stored: Any, current: Any) -> bool:
     """Tell whether a setting stored in a checkpoint matches the current one.
 
-    A list of operators, mutations or the like also matches if it lacks just the defaults that later releases added.
+    A list of operators, mutations or the like also matches if it differs only by the defaults that later releases added
+    or retired.
     """
     if stored == current or setting not in _NEW_DEFAULTS:
         return bool(stored == current)
-    # An operator's entry is a list of its name and some of its values. Any other component's entry is just its name.
-    return bool(stored == [e for e in current if (e[0] if isinstance(e, list) else e) not in _NEW_DEFAULTS[setting]])
+
+    def name(entry: Any) -> str:
+        """An operator's entry is a list of its name and some of its values. Any other entry is just a name."""
+        return entry[0] if isinstance(entry, list) else entry
+
+    gained = _NEW_DEFAULTS[setting] - set(map(name, stored))
+    ignored = gained.union(_RETIRED.get(setting, ()))
+    return [each for each in stored if name(each) not in ignored] == [
+        each for each in current if name(each) not in ignored
+    ]
 
 
 def search_state_from_1(state: dict[str, Any]) -> dict[str, Any]:

@@ -117,6 +117,7 @@ class AdaptiveIslands(IslandPolicy):
         sample = table.sample(_sample_size(epoch, role, space, workspace.task.noise_model.smallest_sample), rng)
         is_precise = epoch.diagnosis.structured or bool(hall.best and hall.best.exact)
         subsearch_generations = rates.FIRST_SUBSEARCH_GENERATIONS + rates.SUBSEARCH_GENERATIONS_PER_ROUND * epoch.round
+        turn = epoch.round * min(self._count, len(Role)) // len(Role)  # how often each role has been taken
         return Setup(
             sample,
             table,
@@ -125,8 +126,10 @@ class AdaptiveIslands(IslandPolicy):
             known=[*(each.program for each in hall.front()), *space.hints],
             most_complex=_most_complex(epoch, role, space, hall.good_enough(space.tolerance), rng),
             may_be_exact=is_precise and len(sample) < rates.LARGEST_SAMPLE_FOR_EXACT_SEEDERS,
+            may_decompose=epoch.is_first or (role is Role.DEEP_SCOUT and turn in rates.DECOMPOSING_TURNS),
+            may_step=epoch.is_first or role is Role.PRUNER,
             may_recurse=role is Role.DEEP_SCOUT and epoch.round % 3 != 2,
-            peeling_generations=0 if epoch.is_first else min(subsearch_generations, rates.MOST_SUBSEARCH_GENERATIONS),
+            subsearch_generations=0 if epoch.is_first else min(subsearch_generations, rates.MOST_SUBSEARCH_GENERATIONS),
         )
 
     def _prior_for_what_is_lacking(self, table: Task, best: Candidate | None) -> dict[str, float]:

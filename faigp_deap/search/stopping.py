@@ -205,16 +205,15 @@ def _patience(best: Candidate, criterion: Criterion, known: Sequence[Candidate])
     """Give the number of epochs without a gain after which the search ends, once `best` leaves only noise.
 
     The longer the formula is, the likelier it is that a shorter one exists, and the longer the search goes on. There
-    are separate numbers for an exact fit, for a formula that explains little, for a power law, and for when one of the
-    fitted textbook curves in `known` scores about as well as `best`.
+    are separate numbers for an exact fit, for a formula that explains little, for a power law, for a table that has
+    been taken apart, and for when one of the fitted textbook curves in `known` scores about as well as `best`.
     """
+    variables = len(best.program.variables())
+    length = best.complexity - rates.LENGTH_ALLOWANCE_PER_VARIABLE * variables
     if best.exact:
         task = criterion.under(best.noise)
-        length = best.complexity - rates.LENGTH_ALLOWANCE_PER_VARIABLE * len(best.program.variables())
-        if (
-            length > rates.LONGEST_LAW_LENGTH
-            or count_inexact(normalised(best.program, task), task) > rates.MOST_ARBITRARY_CONSTANTS
-        ):
+        most_arbitrary = rates.MOST_ARBITRARY_CONSTANTS + rates.ARBITRARY_CONSTANTS_PER_VARIABLE * max(variables - 1, 0)
+        if length > rates.LONGEST_LAW_LENGTH or count_inexact(normalised(best.program, task), task) > most_arbitrary:
             return rates.PATIENCE_WITH_AN_EXACT_SERIES
         return rates.PATIENCE_WITH_A_LONG_LAW if length > rates.SHORT_LAW_LENGTH else 0
     if len(criterion.task.space.columns) > 1 and best.error > rates.UNEXPLAINED_SHARE * criterion.task.null_error:
@@ -226,6 +225,9 @@ def _patience(best: Candidate, criterion: Criterion, known: Sequence[Candidate])
     if is_power_law(best.program):
         is_tiny = criterion.rows < rates.TINY_TABLE_ROWS
         return rates.PATIENCE_WITH_A_POWER_LAW_ON_A_TINY_TABLE if is_tiny else rates.PATIENCE_WITH_A_POWER_LAW
+    if rates.can_be_taken_apart(criterion.rows, len(criterion.task.space.columns)):
+        by_length = rates.PATIENCE_PER_LENGTH_AFTER_DECOMPOSING * max(length, 0)
+        return min(rates.LEAST_PATIENCE_AFTER_DECOMPOSING + math.floor(by_length), rates.MOST_PATIENCE)
     by_complexity = rates.PATIENCE_PER_COMPLEXITY * (best.complexity - rates.COMPLEXITY_WITHOUT_PATIENCE)
     by_rows = rates.LEAST_PATIENCE + criterion.rows // rates.ROWS_PER_EPOCH_OF_PATIENCE
     return min(max(by_complexity, rates.LEAST_PATIENCE), rates.MOST_PATIENCE, by_rows)

@@ -22,6 +22,7 @@ from ...task.table import TableTask
 from ..inputs.tables import Inputs
 from ..problems import measured_task
 from ..records import make_equation
+from .approximation import remarks_on_an_approximation
 from .failures import failures_of
 from .members import Describer
 from .optimum import optimum_remarks
@@ -80,9 +81,10 @@ def equation_of(
     scatter = replace(scatter, correlation=chosen.correlation)
     failures = failures_of(front[choice], rows, chosen.correlation, space.model is not None, bool(space.tolerance))
     equation = replace(equation, failures=failures)
-    return inputs.with_scales(
-        replace(equation, scatter=scatter, outliers=outliers, remarks=_remarks(answer, task, rows))
-    )
+    remarks = _remarks(answer, task, rows)
+    if seconds_left() > 0:
+        remarks += tuple(remarks_on_an_approximation(chosen, task))
+    return inputs.with_scales(replace(equation, scatter=scatter, outliers=outliers, remarks=remarks))
 
 
 def _outliers(answer: Answer, task: TableTask, inputs: Inputs) -> tuple[Outlier, ...]:

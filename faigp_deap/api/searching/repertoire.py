@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from random import Random
 
 import numpy as np
 
 from ...builtin.deferred import Deferred
 from ...builtin.motifs import MOTIFS
+from ...builtin.mutations import RETIRED_MUTATIONS
+from ...builtin.seeders import RETIRED_SEEDERS
 from ...evolution.basis.functions import written_motif
-from ...evolution.variation import Repertoire
+from ...evolution.variation import Proposer, Repertoire
 from ...extension.faults import Fault, blaming
 from ...extension.proposals import rehearse
 from ...extension.registry import Registry
@@ -38,8 +40,8 @@ def make_repertoire(
 ) -> Repertoire:
     """Look up the components, and raise a ValueError that names any of the user's that fails on this task."""
     repertoire = Repertoire(
-        registry.resolve_all(Mutation, mutations),
-        registry.resolve_all(Seeder, seeders),
+        _resolved(Mutation, mutations, RETIRED_MUTATIONS, registry),
+        _resolved(Seeder, seeders, RETIRED_SEEDERS, registry),
         registry.resolve_all(Motif, motifs),
     )
     proposers: list[Mutation | Seeder] = [*repertoire.mutations, *repertoire.seeders]
@@ -71,6 +73,17 @@ def _warn_of_unknown_labels(space: SearchSpace, proposers: Sequence[Mutation | S
             f"operator's name, an exponent (^2), a column (#0 to #{space.width - 1}) or one of {', '.join(FORMS)}",
             stacklevel=2,
         )
+
+
+def _resolved(
+    kind: type[Proposer], wanted: Sequence[Proposer | str], retired: Mapping[str, str], registry: Registry
+) -> tuple[Proposer, ...]:
+    """Resolve the components, where a retired name stands for its successor unless a plugin has taken that name."""
+    successors = {old: new for old, new in retired.items() if old not in registry.offers[kind]}
+    listed = wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+    return registry.resolve_all(
+        kind, [successors.get(each, each) if isinstance(each, str) else each for each in listed]
+    )
 
 
 def _rehearse(proposer: Mutation | Seeder, task: Task) -> None:

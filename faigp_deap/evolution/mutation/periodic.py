@@ -1,4 +1,4 @@
-"""Mutations that add a wave. A local fit cannot find a frequency, so it is read from a periodogram of the residuals."""
+"""A mutation that adds a wave. A local fit cannot find a frequency, so it is read from the residuals' periodogram."""
 
 from __future__ import annotations
 
@@ -22,16 +22,6 @@ _MOST_CYCLES = 60
 # `_cheap_monomial` returns the simplest of several random monomials. It draws one more for every this many monomials in
 # the library, so that a large library still yields simple ones.
 _MONOMIALS_FOR_EACH_DRAW = 12
-_ANGLES = 32  # `add_mixed_wave` combines this many of the simplest monomials; its time grows with the cube of that
-# A random amount up to this is added to each monomial's complexity cost, so that repeated calls choose different
-# monomials.
-_LUCK_OF_ANGLES = 1.0
-_FEWEST_ROWS = 32  # on fewer rows, some triple of monomials always fits by chance
-_MOST_ROWS = 96  # this many rows are enough to tell a true wave from chance
-_BEYOND_CHANCE = 1.0  # a wave's log likelihood ratio must exceed the largest expected from pure noise by this much
-# `add_mixed_wave` runs only if some monomial, taken as an angle, spans more than this many cycles over the data. Other
-# mutations find a slower wave step by step.
-_TURNS = 2
 _WITHOUT_AN_ENVELOPE = 0.6  # the probability that the wave is not multiplied by a monomial
 _WITHOUT_A_PHASE = 0.5  # the probability of dropping the phase of a wave that is nearly a pure sine or cosine
 
@@ -75,53 +65,6 @@ def add_wave(parent: IndexedParent, context: SearchContext) -> Program | None:
         assert cosine
         wave = apply(cosine, [angle, constant(-math.atan2(a, b))])
     return add([parent.program, scale(multiply([envelope, wave]), math.hypot(a, b))])
-
-
-@on_indexed_parent
-def add_mixed_wave(parent: IndexedParent, context: SearchContext) -> Program | None:
-    """Add a wave whose angle is a sum of up to three monomials with coefficients of ±1, such as sin(x·y - z).
-
-    Once the angle spans several cycles, no single monomial is correlated with the residuals, so all triples have to be
-    tried. Since exp(i·angle) is a product over the monomials, one matrix product does that.
-    """
-    wave = context.space.operator("sin") or context.space.operator("cos")
-    if not (
-        wave and len(context.task) >= _FEWEST_ROWS and np.isfinite(parent.slopes.residual @ parent.slopes.residual)
-    ):
-        return None
-    monomials = context.library.monomials
-    costs = monomials.costs[1:] + [context.rng.uniform(0, _LUCK_OF_ANGLES) for _ in monomials.costs[1:]]
-    chosen = 1 + np.argsort(costs, kind="stable")[:_ANGLES]
-    angles = monomials.values[chosen, :_MOST_ROWS] * monomials.sizes[chosen, None]
-    if not np.any(np.ptp(angles, axis=1) > _TURNS * math.tau):
-        return None
-    target = _unexplained(parent)
-    outsides = np.append(0, chosen)
-    envelopes = monomials.values[outsides] * parent.slopes.outer_gradient[-1]
-    outside = np.argmax(np.abs(envelopes) @ np.abs(target) / np.linalg.norm(envelopes, axis=1))
-    # Only the residuals' signs are used, because otherwise one row near a pole would decide.
-    if not (found := _strongest_triple(angles, np.sign(envelopes[outside] * target)[:_MOST_ROWS])):
-        return None
-    multiples, phase = found
-    angle = [scale(monomials.program(index), multiple) for index, multiple in zip(chosen.tolist(), multiples)]
-    shifted = apply(wave, [*angle, constant(math.pi / 2 * (wave.name == "sin") - phase)])
-    return add([parent.program, multiply([monomials.program(int(outsides[outside])), shifted])])
-
-
-def _strongest_triple(angles: Array, signs: Array) -> tuple[list[float], float] | None:
-    """Find the sum of up to three rows of `angles` whose cosine is most correlated with `signs`.
-
-    Return the whole multiple of each row and the phase, or None if chance could explain the correlation.
-    """
-    multiples = np.vstack([np.zeros(len(angles)), np.eye(len(angles)), -np.eye(len(angles))])
-    turns = np.exp(1j * (multiples @ angles)).astype(np.complex64)
-    first, second = np.triu_indices(len(turns))
-    # The third angle is tried only with a plus sign, since a cosine is an even function.
-    sums = (turns[first] * turns[second]) @ (turns[: len(angles) + 1] * signs.astype(np.float32)).T
-    pair, third = np.unravel_index(np.argmax(np.abs(sums)), sums.shape)
-    if not abs(sums[pair, third]) ** 2 > len(signs) * (math.log(sums.size) + _BEYOND_CHANCE):
-        return None
-    return multiples[[first[pair], second[pair], third]].sum(axis=0).tolist(), float(np.angle(sums[pair, third]))
 
 
 def _unexplained(parent: IndexedParent) -> Array:

@@ -1,0 +1,1 @@
+"""Takes a law apart into curves in one variable each, finds each curve, and puts them back together."""

@@ -1,0 +1,96 @@
+"""Stepwise search, as in stepwise regression: the best formula so far gives way to the best one a step from it.
+
+Evolution tries random steps on samples of the rows. This search tries every step on many rows, so it can follow gains
+of a few nats from an imitation to the law. Its steps change or drop parts, and never add a term, because greedy growth
+leads to long imitations. The outline therefore has to be right already.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from ...numeric import deadline
+from ..parent import IndexedParent
+from . import steps
+from .backfitting import backfit, pieces_of
+from .rounding import roundings
+from .shortlist import Entry, Shortlist, score_of
+
+_MOST_STEPS = 4  # a formula whose outline is right seldom has more parts than this that are wrong
+_PATIENCE = 2  # the search ends after this many steps in a row without a gain
+_FINALISTS = 8  # how many of a formula's best neighbours are fitted thoroughly
+_SIMPLER_FINALISTS = 3  # the same for its simpler neighbours, of which there are far fewer
+_FOLLOWED_UP = 2  # how many of the best neighbours, or spellings, are then simplified
+# In nats. A formula that scores worse than the best by more than this is not worth stepping from. A law is seldom
+# reached through a longer detour.
+_DETOUR = 12.0
+_LEAST_GAIN = 0.5  # in nats; a smaller gain comes from refitting the same function in another spelling
+_SAME_ERROR = 1e-3  # two formulas whose errors differ by less than this fraction are taken to be the same function
+
+
+def improve(start: Entry, shortlist: Shortlist) -> None:
+    """Simplify `start`, and then step from the shortlist's best formulas. What is found is added to the shortlist.
+
+    When no neighbour of the best formula is better, its curves are searched for anew. After that the runners-up get
+    their turn.
+    """
+    context = shortlist.context
+    simplified(start, shortlist)
+    visited: list[Entry] = []
+    backfitted: list[Entry] = []
+    failures = 0
+    for _ in range(_MOST_STEPS):
+        ranked = shortlist.ranked()
+        if not ranked or shortlist.has_an_exact_fit or failures == _PATIENCE or deadline.is_near():
+            return
+        best = ranked[0]
+        fresh = next((each for each in ranked if not _is_among(each, visited)), None)
+        if fresh is not best and not _is_among(best, backfitted):
+            backfitted.append(best)
+            pieces = [each for each in pieces_of(context.indexed(best.program)) if each.is_curve]
+            found = [entry for piece in pieces for entry in backfit(piece, shortlist)]
+        elif fresh and fresh.score < best.score + _DETOUR:
+            visited.append(fresh)
+            found = shortlist.screen(steps.others(context.indexed(fresh.program), context), _FINALISTS)
+        else:
+            return
+        for entry in sorted(found, key=score_of)[:_FOLLOWED_UP]:
+            simplified(entry, shortlist)
+        has_gained = shortlist.ranked()[0].score < best.score - _LEAST_GAIN
+        failures = 0 if has_gained else failures + 1
+
+
+def _is_among(entry: Entry, others: list[Entry]) -> bool:
+    return any(math.isclose(entry.error, each.error, rel_tol=_SAME_ERROR) for each in others)
+
+
+def simplified(entry: Entry, shortlist: Shortlist) -> Entry:
+    """Simplify a formula by backward elimination, in the spelling of its brackets that lets it become simplest."""
+    entry = _eliminated(entry, shortlist)
+    if entry.score == math.inf:
+        return entry
+    spellings = shortlist.entries(steps.respelled(shortlist.context.indexed(entry.program)))
+    likely = [each for each in sorted(spellings, key=score_of)[:_FOLLOWED_UP] if each.score < entry.score + _DETOUR]
+    return min([entry, *(_eliminated(each, shortlist) for each in likely)], key=score_of)
+
+
+def rounded(entry: Entry, shortlist: Shortlist) -> Entry:
+    """Fix as many of the formula's exponents as pays, and return the best formula that results."""
+    return _descended(entry, lambda parent: shortlist.entries(roundings(parent, shortlist.context)), shortlist)
+
+
+def _eliminated(entry: Entry, shortlist: Shortlist) -> Entry:
+    """Round many exponents at once, and then drop terms and factors and round exponents one at a time."""
+    entry = rounded(entry, shortlist)
+    return _descended(entry, lambda parent: shortlist.screen(steps.simpler(parent), _SIMPLER_FINALISTS), shortlist)
+
+
+def _descended(entry: Entry, neighbours: Callable[[IndexedParent], list[Entry]], shortlist: Shortlist) -> Entry:
+    """Move to the best neighbour for as long as that improves the score, and return the last formula."""
+    while entry.score < math.inf and not deadline.is_near():
+        best = min(neighbours(shortlist.context.indexed(entry.program)), key=score_of, default=entry)
+        if not best.score < entry.score - _LEAST_GAIN:
+            break
+        entry = best
+    return entry

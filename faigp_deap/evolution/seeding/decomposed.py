@@ -1,0 +1,105 @@
+"""The seeders that take a law apart, such as (A + B·eⁿ)·(1 + C·log r)·exp(-k·T) into its three curves.
+
+A flexible surrogate shows how the law is built. Each of its parts is then a small search, which can be complete.
+`evolution.decomposition` has the steps.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ...grammar.program import Program
+from ...numeric import deadline
+from ..context import SearchContext
+from ..decomposition.outline import described, outline_of
+from ..decomposition.power_outlines import fitted_outlines
+from ..decomposition.recombination import recombine
+from ..decomposition.shortlist import Entry, Shortlist, score_of
+from ..decomposition.stepwise import improve, rounded
+from ..decomposition.structure import UNEXPLAINED, structures
+from ..rates import can_be_taken_apart
+
+_MOST_STRUCTURES = 2  # how many of the best structures, or of the best outlines of powers, are searched
+# A surrogate is followed up only if its mean squared error is within this factor of the best surrogate's.
+_NEAR_THE_BEST = 4.0
+_MOST_ROUNDED = 10  # how many of the closest fits of the outlines of powers have their exponents rounded
+# In nats. A formula is worth a stepwise search if it scores within this of the best formula so far. That is about the
+# cost of four needless constants, which such a search can remove.
+_WITHIN_REACH = 25.0
+
+
+def decomposed_law(context: SearchContext) -> list[Program]:
+    """Propose sums and products of curves in one column or one compound each, perhaps under an outer function."""
+    if not (context.setup.may_decompose and _suits(context)):
+        return []
+    context = context.on_many_rows()
+    shortlist = Shortlist(context)
+    found = structures(context.view, context.space)
+    searched: set[str] = set()
+    for compounds, surrogate in found:
+        if not surrogate.error < _NEAR_THE_BEST * found[0].surrogate.error:
+            continue
+        outline = outline_of(surrogate)
+        if (text := described(outline, [str(each.columns) for each in compounds])) not in searched:
+            searched.add(text)
+            recombine(outline, compounds, shortlist)
+        if shortlist.has_an_exact_fit or len(searched) == _MOST_STRUCTURES or deadline.is_near():
+            break
+    for best in shortlist.ranked()[:1]:
+        if _is_promising(best, _best_leader(context)):
+            improve(best, shortlist)
+    return shortlist.proposals()
+
+
+def joined_powers(context: SearchContext) -> list[Program]:
+    """Propose laws that use a column more than once, as products of powers in a sum, a bracket or a function."""
+    if not (context.setup.may_decompose and _suits(context)):
+        return []
+    context = context.on_many_rows()
+    leader = _best_leader(context)
+    if leader and leader.error > UNEXPLAINED * context.task.null_error:
+        return []
+    outlines = Shortlist(context)
+    fits = sorted(outlines.entries(fitted_outlines(context)), key=lambda each: each.error)
+    closest = [each for each in fits[:_MOST_ROUNDED] if each.error < _NEAR_THE_BEST * fits[0].error]
+    starts = {start.program.shape: start for start in (rounded(each, outlines) for each in closest)}
+    proposals = outlines.proposals()
+    for start in sorted(starts.values(), key=score_of)[:_MOST_STRUCTURES]:
+        if _is_promising(start, leader):
+            # Each start gets a shortlist of its own, or the steps from the better one would crowd the other out.
+            shortlist = Shortlist(context)
+            improve(shortlist.entries([start.program])[0], shortlist)
+            proposals = shortlist.proposals() + proposals
+            if shortlist.has_an_exact_fit:
+                break
+    return proposals
+
+
+def stepwise(context: SearchContext) -> list[Program]:
+    """Propose what a stepwise search finds from one of the best formulas so far, which is drawn at random."""
+    if not (context.setup.may_step and context.leaders and _suits(context)):
+        return []
+    context = context.on_many_rows()
+    leaders = Shortlist(context).entries(context.leaders)
+    best = min(leaders, key=score_of)
+    if not best.error < UNEXPLAINED * context.task.null_error:
+        return []
+    start = context.rng.choice([each for each in leaders if each.score < best.score + _WITHIN_REACH])
+    shortlist = Shortlist(context)
+    improve(shortlist.entries([start.program])[0], shortlist)
+    return shortlist.proposals()
+
+
+def _suits(context: SearchContext) -> bool:
+    return can_be_taken_apart(len(context.setup.table), len(context.space.columns))
+
+
+def _best_leader(context: SearchContext) -> Entry | None:
+    return min(Shortlist(context).entries(context.leaders), key=score_of, default=None)
+
+
+def _is_promising(start: Entry, leader: Entry | None) -> bool:
+    """Whether a stepwise search from `start` may beat the best formula that the search had before."""
+    if start.score == math.inf:
+        return False
+    return not leader or start.error < leader.error / _NEAR_THE_BEST or start.score < leader.score + _WITHIN_REACH
