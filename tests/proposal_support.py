@@ -31,7 +31,7 @@ def task_of(law, preset=UNIFORM, rows=120):
 def context_of(task, seed=0, preset=UNIFORM, known=()):
     """The context that a population of this preset hands to its components."""
     setup = Setup.whole(task, Random(seed))._replace(
-        may_recurse=True, may_decompose=True, subsearch_generations=4, known=known
+        may_recurse=True, may_decompose=True, may_step=True, subsearch_generations=4, known=known
     )
     return preset._strategy(make_registry(), task).method.breeder(setup)._context
 

@@ -13,7 +13,7 @@ from faigp_deap.evolution.budget import Budget
 from faigp_deap.evolution.decomposition.curves import best_curves
 from faigp_deap.evolution.decomposition.outline import described, outline_of
 from faigp_deap.evolution.decomposition.structure import structures
-from faigp_deap.evolution.seeding.decomposed import decomposed_law
+from faigp_deap.evolution.seeding.decomposed import decomposed_law, joined_powers, stepwise
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the search, too, lets a candidate overflow
 THREE_CURVES = "(2 + 3*x^0.37)*(1 + 0.2*log(y))*exp(-0.4*z)"
@@ -101,8 +101,6 @@ def test_the_structure_is_found_under_noise(law, structure, correlation):
         THREE_CURVES,
         "(x - 1.7)*(exp(-1.2*y) + 0.4*log(z))",
         "log(exp(-2/x) + 0.4*y^1.3)",
-        "3*exp(-1.4/z)*x*y/(1 + 0.7*x + 1.3*y^0.5)^2",
-        "(x - 0.6*y)*z^0.7/(1 + 0.7*x + 0.4*x*y)",
         "3*exp(-((0.5*x + 0.9*y - 2)/1.3)^2)/(1 + 0.7*z)",
     ],
 )
@@ -113,10 +111,43 @@ def test_a_law_is_put_back_together_exactly(law):
     assert best.size <= parse(law).size + 4
 
 
+@pytest.mark.parametrize(
+    "law",
+    [
+        "3*exp(-1.4/z)*x*y/(1 + 0.7*x + 1.3*y^0.5)^2",
+        "(x - 0.6*y)*z^0.7/(1 + 0.7*x + 0.4*x*y)",
+        "0.8*x^0.5*y^2 + 2.1*y*z*exp(-1.3/x)",
+        "1.7*y*z^0.3*log(1 + 0.6*x^2 + 2.2*z)",
+    ],
+)
+def test_a_law_that_uses_a_column_twice_is_found_exactly(law):
+    task = task_of(law, rows=200)
+    best, error = fitted(joined_powers(context_of(task))[:1], task)[0]
+    assert error < 1e-20
+    assert best.size <= parse(law).size + 4
+
+
+def is_among(law, proposals):
+    """Whether some proposal can be fitted exactly to the law, and is no longer than it."""
+    exact = [program for program, error in fitted(proposals, task_of(law)) if error < 1e-20]
+    return any(each.size <= parse(law).size + 2 for each in exact)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_law_that_uses_a_column_twice_is_proposed_under_noise(seed):
+    law = "3*exp(-1.4/z)*x*y/(1 + 0.7*x + 1.3*y)^2"
+    assert is_among(law, joined_powers(context_of(noisy_task(law, seed))))
+
+
+def test_steps_lead_from_an_imitation_to_the_law_under_noise():
+    law = "3*exp(-2.4/z)*x/(1 + 0.7*x*y)"
+    imitation = parse("0.3*z^1.3*x^1.1*y^0.1/(1.2 + 0.6*x^0.9*y^1.2*z^0.1)^0.9")
+    assert is_among(law, stepwise(context_of(noisy_task(law, 0), known=[imitation])))
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_law_is_among_the_proposals_under_noise(seed):
-    proposals = decomposed_law(context_of(noisy_task(THREE_CURVES, seed)))
-    assert min(error for _, error in fitted(proposals, task_of(THREE_CURVES))) < 1e-20
+    assert is_among(THREE_CURVES, decomposed_law(context_of(noisy_task(THREE_CURVES, seed))))
 
 
 def test_nothing_is_searched_for_in_noise():
@@ -128,7 +159,7 @@ def test_nothing_is_searched_for_in_noise():
 
 def test_a_short_search_finds_a_law_of_three_curves():
     X = np.random.default_rng(0).uniform(0.5, 3, (200, 3))
-    model = FaiGPRegressor(DefaultPreset(islands=1), generations=5, random_state=0).fit(
+    model = FaiGPRegressor(DefaultPreset(islands=1), generations=3, random_state=0).fit(
         X, parse(THREE_CURVES).evaluate(X)
     )
     assert model.predict(3 * X) == pytest.approx(parse(THREE_CURVES).evaluate(3 * X), rel=1e-7)
@@ -141,3 +172,19 @@ def test_a_miss_is_called_an_approximation_and_shows_the_structure():
     model = FaiGPRegressor(DefaultPreset(islands=1, max_size=8), generations=2, random_state=0).fit(X, y)
     summary = " ".join(model.summary().split())
     assert "is an approximation" in summary and "f(x0)*g(x1)" in summary
+
+
+def test_a_precise_table_without_a_short_law_gets_a_short_approximation():
+    X = np.random.default_rng(0).uniform(0.5, 3, (150, 2))
+    y = gamma(X[:, 0] + 1) + j0(X[:, 0] * X[:, 1] / 2)
+    model = FaiGPRegressor(DefaultPreset(islands=1), generations=8, random_state=0).fit(X, y)
+    assert model.size_ <= 2 / 3 * model.front_["size"].max()
+    assert model.score(X, y) > 0.99
+    assert "so the formula is an approximation" in " ".join(model.summary().split())
+
+
+def test_a_noisy_search_ends_within_a_few_epochs_of_meeting_its_law():
+    task = noisy_task("3*x/(1 + 0.7*y)*exp(-0.4*z)", 0).head(60)
+    model = FaiGPRegressor(max_time=None, random_state=0, n_jobs=1).fit(task.X, task.y)
+    assert model.stop_reason_ == "converged"
+    assert max(model.logbook_.select("gen")) < 20

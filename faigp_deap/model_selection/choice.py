@@ -16,6 +16,7 @@ from ..task.noise.base import NoiseModelFactory
 from .behaviour import is_steady
 from .candidates import Candidate
 from .criterion import Criterion
+from .imitations import as_approximations, is_an_imitation
 from .penalties import LENIENCY
 from .residual_tests import has_no_closed_form
 
@@ -65,12 +66,15 @@ def by_score(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Cand
 
 
 def by_score_or_prediction(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Rank by score, unless the table seems to follow no short formula. In that case, rank for prediction.
+    """Rank by score, unless the table seems to follow no short formula.
 
+    In that case a precise table's formulas are ranked as approximations, and any other table's for prediction.
     For prediction, formulas that explode just outside the table are dropped, and the penalties count for less, since
     the best predictor is longer than the likeliest law.
     """
     best = by_score(criterion, candidates)[0]
+    if is_an_imitation(criterion, best):
+        return by_score(criterion, as_approximations(criterion, candidates))
     if not has_no_closed_form(criterion, best):
         return by_score(criterion, candidates)
     steady = [each for each in candidates if is_steady(each.program, criterion.task)] or candidates

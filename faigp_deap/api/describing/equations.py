@@ -81,9 +81,7 @@ def equation_of(
     scatter = replace(scatter, correlation=chosen.correlation)
     failures = failures_of(front[choice], rows, chosen.correlation, space.model is not None, bool(space.tolerance))
     equation = replace(equation, failures=failures)
-    remarks = _remarks(answer, task, rows)
-    if seconds_left() > 0:
-        remarks += tuple(remarks_on_an_approximation(chosen, task))
+    remarks = (*_remarks(answer, task, rows), *remarks_on_an_approximation(answer, task, seconds_left() > 0))
     return inputs.with_scales(replace(equation, scatter=scatter, outliers=outliers, remarks=remarks))
 
 

@@ -1,0 +1,48 @@
+"""The choice on a precise table whose law was not found.
+
+The criterion takes residuals for independent noise, so on such a table every further term seems to be proven, and the
+longest imitation wins. Its owner is better served by a short formula that is called an approximation.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from .behaviour import is_steady
+from .candidates import Candidate
+from .criterion import Criterion
+from .residual_tests import leaves_structure
+
+# A formula is long if its complexity exceeds this, plus `_LENGTH_FOR_EACH_VARIABLE` for each variable in it. That
+# leaves room for a curve with three constants in each of three variables.
+_USUAL_LENGTH = 10
+_LENGTH_FOR_EACH_VARIABLE = 3
+_PRECISE = 1e-3  # a table is precise if some formula leaves less than this fraction of its variance
+# Measurements are seldom so precise that less than this fraction of the variance is noise. A long formula that gets
+# this close without being exact is taken for an imitation, even if its residuals vary too quickly to show a pattern.
+_BEYOND_MEASUREMENT = 1e-7
+# An approximation may be longer by this much complexity, which is about three terms, for each further correct digit. A
+# part of a true law gains far more than that, so a long law on a table of rounded numbers still wins.
+_COMPLEXITY_FOR_A_DIGIT = 9.0
+_NATS_PER_COMPLEXITY = 2.0  # which puts the new scores on about the scale of the criterion's
+
+
+def is_an_imitation(criterion: Criterion, best: Candidate) -> bool:
+    """Say whether the best formula is long, and fits a precise table closely but misses something smooth."""
+    is_long = best.complexity > _USUAL_LENGTH + _LENGTH_FOR_EACH_VARIABLE * len(best.program.variables())
+    unexplained = best.error / criterion.task.null_error
+    if best.exact or best.known or criterion.task.space.encoding or not (is_long and unexplained < _PRECISE):
+        return False
+    return unexplained < _BEYOND_MEASUREMENT or leaves_structure(criterion, best)
+
+
+def as_approximations(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Score the candidates by their correct digits and their length, and drop those that explode outside the table."""
+    steady = [each for each in candidates if is_steady(each.program, criterion.task)] or candidates
+
+    def score(candidate: Candidate) -> float:
+        digits = math.log10(criterion.task.null_error / candidate.error) / 2
+        return _NATS_PER_COMPLEXITY * (candidate.complexity - _COMPLEXITY_FOR_A_DIGIT * digits)
+
+    return [each._replace(score=score(each)) for each in steady]
