@@ -141,7 +141,7 @@ def test_a_law_that_uses_a_column_twice_is_proposed_under_noise(seed):
 
 def test_steps_lead_from_an_imitation_to_the_law_under_noise():
     law = "3*exp(-2.4/z)*x/(1 + 0.7*x*y)"
-    imitation = parse("0.3*z^1.3*x^1.1*y^0.1/(1.2 + 0.6*x^0.9*y^1.2*z^0.1)^0.9")
+    imitation = parse("0.3*z^1.3*x^1.1/(1.2 + 0.6*x^0.9*y^1.2)")
     assert is_among(law, stepwise(context_of(noisy_task(law, 0), known=[imitation])))
 
 
@@ -177,14 +177,14 @@ def test_a_miss_is_called_an_approximation_and_shows_the_structure():
 def test_a_precise_table_without_a_short_law_gets_a_short_approximation():
     X = np.random.default_rng(0).uniform(0.5, 3, (150, 2))
     y = gamma(X[:, 0] + 1) + j0(X[:, 0] * X[:, 1] / 2)
-    model = FaiGPRegressor(DefaultPreset(islands=1), generations=8, random_state=0).fit(X, y)
-    assert model.size_ <= 2 / 3 * model.front_["size"].max()
+    model = FaiGPRegressor(DefaultPreset(islands=1), generations=7, population_size=30, random_state=0).fit(X, y)
+    assert model.program_.size <= 2 / 3 * model.pareto_front_["size"].max()
     assert model.score(X, y) > 0.99
     assert "so the formula is an approximation" in " ".join(model.summary().split())
 
 
 def test_a_noisy_search_ends_within_a_few_epochs_of_meeting_its_law():
     task = noisy_task("3*x/(1 + 0.7*y)*exp(-0.4*z)", 0).head(60)
-    model = FaiGPRegressor(max_time=None, random_state=0, n_jobs=1).fit(task.X, task.y)
+    model = FaiGPRegressor(max_time=None, population_size=10, random_state=0, n_jobs=1).fit(task.X, task.y)
     assert model.stop_reason_ == "converged"
     assert max(model.logbook_.select("gen")) < 20

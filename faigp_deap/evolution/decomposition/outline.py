@@ -19,8 +19,10 @@ from ...grammar.program import Program
 from ...task.space.search_space import SearchSpace
 from .surrogate import Link, Surrogate, all_products, weighted_solution
 
-# Two curves are taken to be added if their product term lowers the error by less than this factor.
-_INTERACTION = 1.15
+# Two curves are taken to be added if their product term lowers the error by less than such a factor. The first is the
+# usual one. The second allows for curves that were fitted beside the product term and have bent to suit it, which
+# happens where the columns are correlated.
+INTERACTIONS = (1.15, 6.0)
 # A constant beside a product is dropped if it is below this fraction of the product's typical size.
 _NEGLIGIBLE_OFFSET = 0.03
 _LETTERS = "fghpqrst"  # one for each of the most columns that are taken apart
@@ -48,14 +50,14 @@ class Outline(NamedTuple):
 Part = Outline | Hole
 
 
-def outline_of(surrogate: Surrogate) -> Part:
+def outline_of(surrogate: Surrogate, interaction: float = INTERACTIONS[0]) -> Part:
     """Return the outline of the whole law, with its outer function."""
     link, curves = surrogate.link, surrogate.curves
     parts: list[Part] = []
     for index, (curve, slope) in enumerate(zip(curves, surrogate.slopes)):
         parts.append(Hole(index, curve + surrogate.residuals / slope, (slope * link.root_weights) ** 2))
     while len(parts) > 1 and not surrogate.is_additive:
-        merges = [_merged(curves, pair, link) for pair in itertools.combinations(range(len(parts)), 2)]
+        merges = [_merged(curves, pair, link, interaction) for pair in itertools.combinations(range(len(parts)), 2)]
         _, (first, second), (a, b, c), curves = min(merges, key=lambda merge: merge[0])
         if c:
             shifted = [_affine(parts[first], 1, b / c), _affine(parts[second], 1, a / c)]
@@ -69,7 +71,9 @@ def outline_of(surrogate: Surrogate) -> Part:
     return _affine(_under(link, _tidied(_affine(whole, 1, offset))), link.sign, 0)
 
 
-def _merged(curves: Array, pair: tuple[int, int], link: Link) -> tuple[float, tuple[int, int], list[float], Array]:
+def _merged(
+    curves: Array, pair: tuple[int, int], link: Link, interaction: float
+) -> tuple[float, tuple[int, int], list[float], Array]:
     """Merge two curves f and g into a·f + b·g + c·f·g.
 
     Return the model's error afterwards, the pair, [a, b, c], and the other curves followed by the merged one.
@@ -88,7 +92,7 @@ def _merged(curves: Array, pair: tuple[int, int], link: Link) -> tuple[float, tu
         return float(np.mean((link.root_weights * residuals) ** 2)), direction.tolist(), direction @ terms
 
     as_sum, as_product = attempt(np.array([f, g])), attempt(np.array([f, g, f * g]))
-    error, direction, merged = as_product if _INTERACTION * as_product[0] < as_sum[0] else as_sum
+    error, direction, merged = as_product if interaction * as_product[0] < as_sum[0] else as_sum
     return error, pair, [*direction, 0.0][:3], np.vstack([others, merged])
 
 

@@ -28,7 +28,7 @@ from .steps import simple_products
 _MOST_COLUMNS = 5  # each product has an exponent for each column, and more would leave too few rows for each constant
 _ROWS = 96  # the starts race on this many rows, which is three or more for each constant
 _STARTS = 70  # the most starts of one outline, which covers all pairs of simple products in three columns
-_FREED = 3  # how many of an outline's best starts are fitted with all their exponents free
+_FREED = 4  # how many of an outline's best starts are fitted with all their exponents free
 # The efforts with simple and with free exponents. The tolerances are tight, because the constants are so strongly
 # correlated that a fit gains little in each step.
 _RACING = Effort(steps=8, tolerance=1e-3)
@@ -128,7 +128,7 @@ def _outlines(context: SearchContext) -> Iterator[_Outline]:
 
     # A + B, and A + B + C
     for choices in (singles, list(itertools.combinations(plain, 2))):
-        yield _Outline(choices, lambda inner: call([write.led(inner, 0), *map(write.term, inner)]))
+        yield _Outline(choices, lambda inner: call([write.led(inner, -1 / len(inner) / 2), *map(write.term, inner)]))
     # A·(1 + B)^P, and A·(1 + B + C)^P. At the start each product makes up an equal share of its bracket.
     for choices in (singles, pairs):
         yield _Outline(choices, lambda inner: write.led(inner, 1 / (1 + len(inner)), write.bracket(inner, SUM, power)))

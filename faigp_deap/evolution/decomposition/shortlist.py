@@ -53,12 +53,14 @@ class Shortlist:
         self.context = context
         self.task = context.task
         self._entries: dict[bytes, Entry] = {}
+        self._starts: set[Program] = set()
 
     def entries(self, programs: Iterable[Program]) -> list[Entry]:
-        """Fit the programs whose shapes are new, and return the entry of every program's shape."""
+        """Fit the programs that are new starts, one of each shape, and return the entry of every program's shape."""
         programs = list(programs)
         allows = self.context.space.limits.allows
-        new = {each.shape: each for each in programs if each.shape not in self._entries and allows(each)}
+        new = {each.shape: each for each in reversed(programs) if each not in self._starts and allows(each)}
+        self._starts.update(programs)
         self._fit(list(new.values()))
         return [self._entries.get(each.shape, Entry(np.inf, np.inf, each)) for each in programs]
 
@@ -92,8 +94,10 @@ class Shortlist:
         errors = self.task.fit(tapes, _THOROUGH).errors
         scores = self._scores(tapes, errors).tolist()
         for index, (program, score) in enumerate(zip(programs, scores)):
-            fitted = tapes.program(index, program) if score < np.inf else program
-            self._entries[program.shape] = Entry(score, float(errors[index]), fitted)
+            known = self._entries.get(program.shape)
+            if not known or score < known.score:
+                fitted = tapes.program(index, program) if score < np.inf else program
+                self._entries[program.shape] = Entry(score, float(errors[index]), fitted)
         return [self._entries[program.shape] for program in programs]
 
     def _scores(self, tapes: Tapes, errors: Array) -> Array:

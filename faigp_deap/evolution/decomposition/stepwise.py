@@ -40,17 +40,19 @@ def improve(start: Entry, shortlist: Shortlist) -> None:
     visited: list[Entry] = []
     backfitted: list[Entry] = []
     failures = 0
-    for _ in range(_MOST_STEPS):
+    for step in range(_MOST_STEPS):
         ranked = shortlist.ranked()
         if not ranked or shortlist.has_an_exact_fit or failures == _PATIENCE or deadline.is_near():
             return
         best = ranked[0]
-        fresh = next((each for each in ranked if not _is_among(each, visited)), None)
-        if fresh is not best and not _is_among(best, backfitted):
+        # The first step is taken from the start as it was given. While some part of it is wrong, the misfit passes for
+        # noise, and simplifying may have dropped a part that is right.
+        fresh = next((each for each in ranked if not _is_among(each, visited)), None) if step else start
+        if step and fresh is not best and not _is_among(best, backfitted):
             backfitted.append(best)
             pieces = [each for each in pieces_of(context.indexed(best.program)) if each.is_curve]
             found = [entry for piece in pieces for entry in backfit(piece, shortlist)]
-        elif fresh and fresh.score < best.score + _DETOUR:
+        elif fresh and (not step or fresh.score < best.score + _DETOUR):
             visited.append(fresh)
             found = shortlist.screen(steps.others(context.indexed(fresh.program), context), _FINALISTS)
         else:

@@ -22,8 +22,8 @@ from ...task.space.search_space import SearchSpace
 
 # The multilinear model has 2^n coefficients for n curves. With more curves than this, only their sum is fitted.
 _MOST_INTERACTING = 5
-_STEPS = 6  # Gauss–Newton steps; from the additive fit, a true model converges in three or four
-_SETTLED = 0.9  # the steps end once one leaves more than this fraction of the error
+_STEPS = 10  # Gauss–Newton steps; a true model converges in three or four, or twice that with correlated columns
+_SETTLED = 0.97  # the steps end once one leaves more than this fraction of the error
 _RIDGE = 1e-12  # on the scaled normal equations, which are singular because each curve's scale is arbitrary
 # Under noise several links fit alike, and these penalties, in nats, put the commoner ones first.
 _PENALTIES_OF_POWERS = {1: 0.0, -1: 3.0, 0.5: 8.0, -2: 8.0}
@@ -141,7 +141,15 @@ def surrogates(bases: Sequence[Array], link: Link, only_additive: bool = False) 
     if only_additive or not (1 < count <= _MOST_INTERACTING and 2 * constants < rows):
         return [additive]
 
-    curves, fits = additive.curves, list[Surrogate]()
+    def misfit(curves: Array) -> float:
+        products = all_products(curves)
+        fitted = weighted_solution(products, link.target, link.root_weights) @ products
+        return float(np.sum((link.root_weights * (link.target - fitted)) ** 2))
+
+    # A sum of curves sees nothing of a curve that is multiplied by a factor of both signs. Straight lines are then the
+    # better start.
+    curves = min(additive.curves, _standardised(stacked[:, 0]), key=misfit)
+    fits = list[Surrogate]()
     has_curve = (np.arange(2**count) >> np.arange(count)[:, None]) & 1 == 1
     for _ in range(_STEPS):
         products = all_products(curves)

@@ -7,16 +7,18 @@ A flexible surrogate shows how the law is built. Each of its parts is then a sma
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
 
 from ...grammar.program import Program
 from ...numeric import deadline
 from ..context import SearchContext
-from ..decomposition.outline import described, outline_of
+from ..decomposition.compounds import Compound
+from ..decomposition.outline import INTERACTIONS, Part, described, outline_of
 from ..decomposition.power_outlines import fitted_outlines
 from ..decomposition.recombination import recombine
 from ..decomposition.shortlist import Entry, Shortlist, score_of
 from ..decomposition.stepwise import improve, rounded
-from ..decomposition.structure import UNEXPLAINED, structures
+from ..decomposition.structure import UNEXPLAINED, Structure, structures
 from ..rates import can_be_taken_apart
 
 _MOST_STRUCTURES = 2  # how many of the best structures, or of the best outlines of powers, are searched
@@ -35,20 +37,30 @@ def decomposed_law(context: SearchContext) -> list[Program]:
     context = context.on_many_rows()
     shortlist = Shortlist(context)
     found = structures(context.view, context.space)
-    searched: set[str] = set()
-    for compounds, surrogate in found:
-        if not surrogate.error < _NEAR_THE_BEST * found[0].surrogate.error:
-            continue
-        outline = outline_of(surrogate)
-        if (text := described(outline, [str(each.columns) for each in compounds])) not in searched:
-            searched.add(text)
-            recombine(outline, compounds, shortlist)
-        if shortlist.has_an_exact_fit or len(searched) == _MOST_STRUCTURES or deadline.is_near():
+    for outline, compounds in _distinct_outlines(found):
+        recombine(outline, compounds, shortlist)
+        if shortlist.has_an_exact_fit or deadline.is_near():
             break
     for best in shortlist.ranked()[:1]:
         if _is_promising(best, _best_leader(context)):
             improve(best, shortlist)
     return shortlist.proposals()
+
+
+def _distinct_outlines(found: Sequence[Structure]) -> Iterator[tuple[Part, Sequence[Compound]]]:
+    """Yield the outlines of the best few structures, each with the arguments of its curves."""
+    seen: set[str] = set()
+    structures_left = _MOST_STRUCTURES
+    for compounds, surrogate in found:
+        if not (structures_left and surrogate.error < _NEAR_THE_BEST * found[0].surrogate.error):
+            continue
+        count = len(seen)
+        for interaction in INTERACTIONS:
+            outline = outline_of(surrogate, interaction)
+            if (text := described(outline, [str(each.columns) for each in compounds])) not in seen:
+                seen.add(text)
+                yield outline, compounds
+        structures_left -= len(seen) > count
 
 
 def joined_powers(context: SearchContext) -> list[Program]:
