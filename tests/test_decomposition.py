@@ -178,7 +178,7 @@ def test_a_precise_table_without_a_short_law_gets_a_short_approximation():
     X = np.random.default_rng(0).uniform(0.5, 3, (150, 2))
     y = gamma(X[:, 0] + 1) + j0(X[:, 0] * X[:, 1] / 2)
     model = FaiGPRegressor(DefaultPreset(islands=1), generations=7, population_size=30, random_state=0).fit(X, y)
-    assert model.program_.size <= 2 / 3 * model.pareto_front_["size"].max()
+    assert model.program_.size <= 2 / 3 * model.pareto_front_[-1].size
     assert model.score(X, y) > 0.99
     assert "so the formula is an approximation" in " ".join(model.summary().split())
 

@@ -20,6 +20,8 @@ LAWS = {
     "polynomials": "x^5 - 3*x^4 + x^3 + 2*x^2 - x + 7",
     "ratios_in_one_variable": "(2 + 3*x - x^2)/(1 + 0.4*x + 2*x^2)",
     "decomposed_law": "(2 + 3*x^0.37)*(1 + 0.2*log(y))*(1 - 0.6*exp(-1.4*z))",
+    "joined_powers": "2*x*y*exp(-1.3/z)/(1 + 0.6*x + 1.4*y)^2",
+    "stepwise": "3*x*exp(-2.4/z)/(1 + 0.7*x*y)",
     "single_index": "x*sin(2.3*y/z)",
     "product_of_factors": "x^2*exp(-0.7*y)/(1 + z)",
     "plain_sum": "2*x*y - 3*sin(z) + 0.5/y^2",
@@ -38,6 +40,7 @@ LAWS = {
 }
 # What a search would have by then: the law's outline, with an imitation in the place of one part.
 KNOWN = {
+    "stepwise": "0.3*x*z^1.3/(1 + 0.7*x*y)",
     "reworked_part": "z + y*sin(z)*(1 + 0.3*x - 0.03*x^2 + 0.003*x^3 + 0.001*sin(x) + 0.001/x)",
 }
 
