@@ -40,7 +40,7 @@ LAWS = {
 }
 # What a search would have by then: the law's outline, with an imitation in the place of one part.
 KNOWN = {
-    "stepwise": "0.3*x*z^1.3/(1 + 0.7*x*y)",
+    "stepwise": "0.9*x*z^1.9*exp(-0.5*z - 0.5/z)/(1 + 0.7*x*y)",
     "reworked_part": "z + y*sin(z)*(1 + 0.3*x - 0.03*x^2 + 0.003*x^3 + 0.001*sin(x) + 0.001/x)",
 }
 

@@ -7,9 +7,9 @@ import numpy as np
 from ..grammar.operators import Array
 from ..grammar.written.expression import Call, Expression, Number, Power, walk
 from ..grammar.written.formula import Formula
-from ..model_selection.residual_tests import SIGNIFICANT, neighbour_correlation
 from ..task.base import Task
 from ..task.diagnostics import without_correlation
+from ..task.patterns import SIGNIFICANT, neighbour_correlation
 
 _TESTED_ROWS = 1000
 # The zero of a denominator between two rows is located by this many bisections.

@@ -38,11 +38,12 @@ def is_an_imitation(criterion: Criterion, best: Candidate) -> bool:
 
 
 def as_approximations(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Score the candidates by their correct digits and their length, and drop those that explode outside the table."""
-    steady = [each for each in candidates if is_steady(each.program, criterion.task)] or candidates
+    """Score candidates by their correct digits and their length. One that explodes outside the table loses a digit."""
 
     def score(candidate: Candidate) -> float:
         digits = math.log10(criterion.task.null_error / candidate.error) / 2
+        if not is_steady(candidate.program, criterion.task):
+            digits -= 1
         return _NATS_PER_COMPLEXITY * (candidate.complexity - _COMPLEXITY_FOR_A_DIGIT * digits)
 
-    return [each._replace(score=score(each)) for each in steady]
+    return [each._replace(score=score(each)) for each in candidates]

@@ -15,6 +15,7 @@ from ...grammar.operators import Array
 from ...grammar.program import Program
 from ...numeric.compiled.solver import Effort
 from ...numeric.tape import Tapes
+from ...task.patterns import shows_a_pattern
 from ..context import SearchContext
 from ..rates import NATS_PER_COMPLEXITY
 from ..splicing import Code, code_at, decoded
@@ -111,6 +112,10 @@ class Shortlist:
     @property
     def has_an_exact_fit(self) -> bool:
         return any(each.error <= self.task.exact_error for each in self._entries.values())
+
+    def leaves_a_pattern(self, entry: Entry) -> bool:
+        """Say whether the formula's residuals are lack of fit, and not noise."""
+        return shows_a_pattern(self.task, self.context.indexed(entry.program).slopes.residual, entry.program)
 
     def proposals(self) -> list[Program]:
         """Return the fitted formulas that score near the best, with the best first."""

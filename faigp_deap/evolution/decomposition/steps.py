@@ -36,9 +36,9 @@ class _Factor(NamedTuple):
 
 
 class _Term(NamedTuple):
-    """The node number `index` of a parent, seen as a coefficient times some factors."""
+    """The node number `place` of a parent, seen as a coefficient times some factors."""
 
-    index: int
+    place: int
     coefficient: float
     factors: list[_Factor]
 
@@ -66,7 +66,7 @@ def simpler(parent: IndexedParent) -> list[Code]:
             for kept in itertools.combinations([each.code for each in node.operands], len(node.operands) - 1):
                 codes.append(spliced(parent, index, product([call(kept, node.kind, node.exponent)], node.coefficient)))
     for term in _terms(parent):
-        codes += [spliced(parent, term.index, each) for each in _reduced(term)]
+        codes += [spliced(parent, term.place, each) for each in _reduced(term)]
     return codes
 
 
@@ -75,14 +75,14 @@ def respelled(parent: IndexedParent) -> list[Program]:
 
     That leaves the values as they are. But a fit may have settled on x·(1/x + 1) where the law has 1 + x.
     """
-    return [parent.put(term.index, each) for term in _terms(parent) for each in _divided(term)]
+    return [parent.put(term.place, each) for term in _terms(parent) for each in _divided(term)]
 
 
 def others(parent: IndexedParent, context: SearchContext) -> list[Code]:
     """List the formulas in which one term has a new or a changed factor."""
     codes = []
     for term in _terms(parent):
-        above = parent.parents[term.index]
+        above = parent.parents[term.place]
         is_an_exponent = above >= 0 and parent.nodes[above].kind == EXP
         variants = [
             *_reshaped(term, context, not is_an_exponent),
@@ -91,7 +91,7 @@ def others(parent: IndexedParent, context: SearchContext) -> list[Code]:
         ]
         if above >= 0 and term.factors and not is_an_exponent:
             variants += _exchanged(term, context)
-        codes += [spliced(parent, term.index, each) for each in variants]
+        codes += [spliced(parent, term.place, each) for each in variants]
     return codes
 
 

@@ -26,6 +26,7 @@ _FOLLOWED_UP = 2  # how many of the best neighbours, or spellings, are then simp
 # reached through a longer detour.
 _DETOUR = 12.0
 _LEAST_GAIN = 0.5  # in nats; a smaller gain comes from refitting the same function in another spelling
+_GAIN_OF_A_TRUE_PART = 5.0  # a part of the law divides the lack of fit, as a mean square, by more than this
 _SAME_ERROR = 1e-3  # two formulas whose errors differ by less than this fraction are taken to be the same function
 
 
@@ -59,8 +60,15 @@ def improve(start: Entry, shortlist: Shortlist) -> None:
             return
         for entry in sorted(found, key=score_of)[:_FOLLOWED_UP]:
             simplified(entry, shortlist)
-        has_gained = shortlist.ranked()[0].score < best.score - _LEAST_GAIN
+        has_gained = _is_a_gain(shortlist.ranked()[0], best, shortlist)
         failures = 0 if has_gained else failures + 1
+
+
+def _is_a_gain(new: Entry, old: Entry, shortlist: Shortlist) -> bool:
+    """Say whether a step has brought the law nearer. While the residuals show a pattern, any new factor gains a little."""
+    if not new.score < old.score - _LEAST_GAIN:
+        return False
+    return _GAIN_OF_A_TRUE_PART * new.error < old.error or not shortlist.leaves_a_pattern(new)
 
 
 def _is_among(entry: Entry, others: list[Entry]) -> bool:

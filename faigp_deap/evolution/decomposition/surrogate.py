@@ -62,6 +62,11 @@ class Surrogate(NamedTuple):
     score: float  # in nats; lower is better
     is_additive: bool
 
+    @property
+    def weighted_residuals(self) -> Array:
+        """The residuals on the scale of the target, times the square roots of the rows' weights."""
+        return self.link.root_weights * self.residuals
+
 
 def links(view: RegressionView, space: SearchSpace) -> Iterator[Link]:
     """Yield the outer functions that the operators allow and that could have given the target, with none first."""

@@ -9,8 +9,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from ...grammar.algebra import ONE
+from ...grammar.operators import Array
 from ...grammar.program import Program
 from ...numeric import deadline
+from ...task.patterns import shows_a_pattern
 from ..context import SearchContext
 from ..decomposition.compounds import Compound
 from ..decomposition.outline import INTERACTIONS, Part, described, outline_of
@@ -24,6 +29,11 @@ from ..rates import can_be_taken_apart
 _MOST_STRUCTURES = 2  # how many of the best structures, or of the best outlines of powers, are searched
 # A surrogate is followed up only if its mean squared error is within this factor of the best surrogate's.
 _NEAR_THE_BEST = 4.0
+# A surrogate whose residuals show a pattern cannot hold the law, unless the pattern is only the rest of a curve that it
+# follows closely. So it is followed up only if it leaves less than this fraction of the variance. Polynomials follow a
+# curve more closely than the powers and exponentials of an outline do.
+_CLOSE_CURVES = 1e-4
+_CLOSE_POWERS = 3e-4
 _MOST_ROUNDED = 10  # how many of the closest fits of the outlines of powers have their exponents rounded
 # In nats. A formula is worth a stepwise search if it scores within this of the best formula so far. That is about the
 # cost of four needless constants, which such a search can remove.
@@ -37,12 +47,14 @@ def decomposed_law(context: SearchContext) -> list[Program]:
     context = context.on_many_rows()
     shortlist = Shortlist(context)
     found = structures(context.view, context.space)
+    if not (found and _may_hold_the_law(found[0].surrogate.weighted_residuals, _CLOSE_CURVES, context)):
+        return []
     for outline, compounds in _distinct_outlines(found):
         recombine(outline, compounds, shortlist)
         if shortlist.has_an_exact_fit or deadline.is_near():
             break
     for best in shortlist.ranked()[:1]:
-        if _is_promising(best, _best_leader(context)):
+        if _is_promising(best, _best_leader(context), shortlist):
             improve(best, shortlist)
     return shortlist.proposals()
 
@@ -73,11 +85,13 @@ def joined_powers(context: SearchContext) -> list[Program]:
         return []
     outlines = Shortlist(context)
     fits = sorted(outlines.entries(fitted_outlines(context)), key=lambda each: each.error)
+    if not (fits and _is_close(fits[0], outlines)):
+        return outlines.proposals()
     closest = [each for each in fits[:_MOST_ROUNDED] if each.error < _NEAR_THE_BEST * fits[0].error]
     starts = {start.program.shape: start for start in (rounded(each, outlines) for each in closest)}
     proposals = outlines.proposals()
     for start in sorted(starts.values(), key=score_of)[:_MOST_STRUCTURES]:
-        if _is_promising(start, leader):
+        if _is_promising(start, leader, outlines):
             # Each start gets a shortlist of its own, or the steps from the better one would crowd the other out.
             shortlist = Shortlist(context)
             improve(shortlist.entries([start.program])[0], shortlist)
@@ -92,9 +106,10 @@ def stepwise(context: SearchContext) -> list[Program]:
     if not (context.setup.may_step and context.leaders and _suits(context)):
         return []
     context = context.on_many_rows()
-    leaders = Shortlist(context).entries(context.leaders)
+    fitted = Shortlist(context)
+    leaders = fitted.entries(context.leaders)
     best = min(leaders, key=score_of)
-    if not best.error < UNEXPLAINED * context.task.null_error:
+    if not _is_close(best, fitted):
         return []
     start = context.rng.choice([each for each in leaders if each.score < best.score + _WITHIN_REACH])
     shortlist = Shortlist(context)
@@ -110,8 +125,20 @@ def _best_leader(context: SearchContext) -> Entry | None:
     return min(Shortlist(context).entries(context.leaders), key=score_of, default=None)
 
 
-def _is_promising(start: Entry, leader: Entry | None) -> bool:
-    """Whether a stepwise search from `start` may beat the best formula that the search had before."""
-    if start.score == math.inf:
+def _may_hold_the_law(residuals: Array, closeness: float, context: SearchContext) -> bool:
+    """Say whether a model's weighted residuals are below this fraction of the variance, or else look like noise."""
+    unexplained = float(np.mean(residuals**2)) / context.task.null_error
+    return unexplained < closeness or (unexplained < UNEXPLAINED and not shows_a_pattern(context.task, residuals, ONE))
+
+
+def _is_close(entry: Entry, shortlist: Shortlist) -> bool:
+    context = shortlist.context
+    is_finite = entry.score < math.inf
+    return is_finite and _may_hold_the_law(context.indexed(entry.program).slopes.residual, _CLOSE_POWERS, context)
+
+
+def _is_promising(start: Entry, leader: Entry | None, shortlist: Shortlist) -> bool:
+    """Say whether a stepwise search from `start` may reach the law, and beat the best formula so far."""
+    if not _is_close(start, shortlist):
         return False
     return not leader or start.error < leader.error / _NEAR_THE_BEST or start.score < leader.score + _WITHIN_REACH
