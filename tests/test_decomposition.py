@@ -36,7 +36,8 @@ def outlines_of(task):
     texts = []
     for compounds, surrogate in structures(task.view, task.space):
         arguments = ["".join(NAMES[column] for column in sorted(each.columns)) for each in compounds]
-        texts.append(described(outline_of(surrogate), arguments))
+        if outline := outline_of(surrogate):
+            texts.append(described(outline, arguments))
     return list(dict.fromkeys(texts))[:2]
 
 

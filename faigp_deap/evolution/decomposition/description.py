@@ -26,6 +26,6 @@ def better_structure(program: Program, task: Task) -> str | None:
     except (IndexError, ValueError, ArithmeticError):  # no surrogate explains the table, or its fit overflows
         return None
     error = np.mean((view.root_weights * (view.response - rows.prediction(program))) ** 2)
-    if not error > _CLEARLY_BETTER * surrogate.error:
+    if not (outline and error > _CLEARLY_BETTER * surrogate.error):
         return None
     return described(outline, [Formula(each.program, task.space.names, task.space.box).text() for each in compounds])

@@ -25,6 +25,10 @@ from .surrogate import Link, Surrogate, all_products, weighted_solution
 INTERACTIONS = (1.15, 6.0)
 # A constant beside a product is dropped if it is below this fraction of the product's typical size.
 _NEGLIGIBLE_OFFSET = 0.03
+# A surrogate may use a curve twice, as in f·g + g·h + h·f, and is then no tree. It is taken for one if the tree's mean
+# squared error is below this multiple of the surrogate's, or below the next fraction of the variance.
+_LOSS_IN_READING = 8.0
+_ROUGHNESS = 1e-7
 _LETTERS = "fghpqrst"  # one for each of the most columns that are taken apart
 
 
@@ -50,8 +54,8 @@ class Outline(NamedTuple):
 Part = Outline | Hole
 
 
-def outline_of(surrogate: Surrogate, interaction: float = INTERACTIONS[0]) -> Part:
-    """Return the outline of the whole law, with its outer function."""
+def outline_of(surrogate: Surrogate, interaction: float = INTERACTIONS[0]) -> Part | None:
+    """Return the outline of the whole law, with its outer function, or None if the surrogate is no such tree."""
     link, curves = surrogate.link, surrogate.curves
     parts: list[Part] = []
     for index, (curve, slope) in enumerate(zip(curves, surrogate.slopes)):
@@ -67,6 +71,9 @@ def outline_of(surrogate: Surrogate, interaction: float = INTERACTIONS[0]) -> Pa
         parts = [*(part for index, part in enumerate(parts) if index not in (first, second)), joined]
     regressors = np.vstack([np.ones(curves.shape[1]), curves])
     offset, *factors = weighted_solution(regressors, link.target, link.root_weights).tolist()
+    error = np.mean((link.root_weights * (link.target - np.array([offset, *factors]) @ regressors)) ** 2)
+    if not error < max(_LOSS_IN_READING * surrogate.error, _ROUGHNESS * np.var(link.root_weights * link.target)):
+        return None
     whole = _joined("sum", [_affine(part, factor, 0) for part, factor in zip(parts, factors)])
     return _affine(_under(link, _tidied(_affine(whole, 1, offset))), link.sign, 0)
 

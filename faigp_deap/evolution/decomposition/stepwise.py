@@ -65,7 +65,7 @@ def improve(start: Entry, shortlist: Shortlist) -> None:
 
 
 def _is_a_gain(new: Entry, old: Entry, shortlist: Shortlist) -> bool:
-    """Say whether a step has brought the law nearer. While the residuals show a pattern, any new factor gains a little."""
+    """Say whether a step has brought the law nearer. Beside a pattern in the residuals, any factor gains a little."""
     if not new.score < old.score - _LEAST_GAIN:
         return False
     return _GAIN_OF_A_TRUE_PART * new.error < old.error or not shortlist.leaves_a_pattern(new)

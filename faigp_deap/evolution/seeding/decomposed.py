@@ -15,6 +15,7 @@ from ...grammar.algebra import ONE
 from ...grammar.operators import Array
 from ...grammar.program import Program
 from ...numeric import deadline
+from ...numeric.tape import Tapes
 from ...task.patterns import shows_a_pattern
 from ..context import SearchContext
 from ..decomposition.compounds import Compound
@@ -32,12 +33,16 @@ _NEAR_THE_BEST = 4.0
 # A surrogate whose residuals show a pattern cannot hold the law, unless the pattern is only the rest of a curve that it
 # follows closely. So it is followed up only if it leaves less than this fraction of the variance. Polynomials follow a
 # curve more closely than the powers and exponentials of an outline do.
-_CLOSE_CURVES = 1e-4
+_CLOSE_CURVES = 3e-6
 _CLOSE_POWERS = 3e-4
 _MOST_ROUNDED = 10  # how many of the closest fits of the outlines of powers have their exponents rounded
 # In nats. A formula is worth a stepwise search if it scores within this of the best formula so far. That is about the
 # cost of four needless constants, which such a search can remove.
 _WITHIN_REACH = 25.0
+# A stepwise search starts only from a formula of at most this complexity, plus the next amount for each column in it.
+# Steps from a longer one are slow, and it is too many steps from a law.
+_LONGEST_START = 16
+_LONGER_FOR_EACH_COLUMN = 3
 
 
 def decomposed_law(context: SearchContext) -> list[Program]:
@@ -69,7 +74,7 @@ def _distinct_outlines(found: Sequence[Structure]) -> Iterator[tuple[Part, Seque
         count = len(seen)
         for interaction in INTERACTIONS:
             outline = outline_of(surrogate, interaction)
-            if (text := described(outline, [str(each.columns) for each in compounds])) not in seen:
+            if outline and (text := described(outline, [str(each.columns) for each in compounds])) not in seen:
                 seen.add(text)
                 yield outline, compounds
         structures_left -= len(seen) > count
@@ -109,9 +114,10 @@ def stepwise(context: SearchContext) -> list[Program]:
     fitted = Shortlist(context)
     leaders = fitted.entries(context.leaders)
     best = min(leaders, key=score_of)
-    if not _is_close(best, fitted):
+    starts = [each for each in leaders if _is_promising(each, best, fitted)]
+    if not starts:
         return []
-    start = context.rng.choice([each for each in leaders if each.score < best.score + _WITHIN_REACH])
+    start = context.rng.choice(starts)
     shortlist = Shortlist(context)
     improve(shortlist.entries([start.program])[0], shortlist)
     return shortlist.proposals()
@@ -139,6 +145,7 @@ def _is_close(entry: Entry, shortlist: Shortlist) -> bool:
 
 def _is_promising(start: Entry, leader: Entry | None, shortlist: Shortlist) -> bool:
     """Say whether a stepwise search from `start` may reach the law, and beat the best formula so far."""
-    if not _is_close(start, shortlist):
+    longest = _LONGEST_START + _LONGER_FOR_EACH_COLUMN * len(start.program.variables())
+    if shortlist.task.complexities(Tapes.of([start.program]))[0] > longest or not _is_close(start, shortlist):
         return False
     return not leader or start.error < leader.error / _NEAR_THE_BEST or start.score < leader.score + _WITHIN_REACH
