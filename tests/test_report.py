@@ -10,6 +10,7 @@ import pytest
 from front_support import AWKWARD_NAMES, awkward_model, model_of
 
 from faigp_deap import DefaultPreset, FaiGPClassifier, FaiGPRegressor, Program, fit_dynamics, fit_formula
+from faigp_deap.cli.app import main
 from faigp_deap.report.account import r2_text
 from faigp_deap.report.rounding import error_text
 
@@ -250,6 +251,21 @@ def test_a_system_is_followed_beyond_its_samples_and_its_rivals_can_be_picked(op
     assert states[-1] == pytest.approx(system.simulate(system.starts_[0][1], [0, 10])[-1, 0], rel=0.01)
     page.locator("aside tbody").last.click()
     assert shown_formula(page) == str(system.rivals_[-1].formulas[0])
+    assert 0.95 < float(re.search(r"R² = ([\d.]+) for x", view(page).inner_text())[1]) < 1
+    assert view(page).get_by_role("columnheader", name="standard error").count() == 1
+
+
+def test_the_commands_report_on_a_system_names_its_time_its_trajectories_and_itself(opened, tmp_path):
+    rows = [
+        f"{flask},{hour},{start * np.exp(-hour / 4)}" for flask, start in {"u": 3, "v": 7}.items() for hour in range(9)
+    ]
+    (file := tmp_path / "decay.csv").write_text("\n".join(["flask,hour,x", *rows]))
+    flags = ["--trajectory", "flask", "--generations", "1", "--report", str(path := tmp_path / "report.html")]
+    assert main(["dynamics", str(file), *flags]) == 0
+    page = opened(path)
+    assert chart(page, "Fit: x").locator(".keys span").all_inner_texts() == ["flask u", "flask v"]
+    assert "hour" in chart(page, "Fit: x").locator("text").all_text_contents()
+    assert "--trajectory flask --generations 1" in page.inner_text("footer")
 
 
 def test_close_rivals_stand_beside_the_answer_and_its_errors_on_the_first_screen(opened, saturation):

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import json
 import re
+import shlex
 from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from . import options
 from .flags import GIVEN_EQUATIONS
@@ -111,6 +112,7 @@ def _initial_of(texts: _Texts) -> dict[str, Any]:
 
 
 def dynamics(
+    context: Context,
     file: options.TableFile,
     reading: options.ReadingFlags,
     given: EquationFlags,
@@ -150,6 +152,7 @@ def dynamics(
     from ..api.dynamics.given import with_quantities
     from ..api.dynamics.system import DynamicalSystem
     from ..api.presets import resolve_preset
+    from ..io.atomic import write_text
     from ..report import summary
 
     preset = resolve_preset("default", operators=split_list(operators))
@@ -168,4 +171,5 @@ def dynamics(
             if given.constants:
                 system.save_constants(given.constants)
             if report:
-                system.report(report, series.times, series.states, series.inputs)
+                command = {"command": shlex.join(["faigp", *(context.obj or ())])}
+                write_text(report, system._report(series.times, series.states, series.inputs, series.labels, command))

@@ -70,7 +70,7 @@ def method_of_system(result: Result, place: int = 0) -> str:
             if place
             else f"The selected system is {equations}.",
             "Standard errors come from linearising that fit. They allow for the noise in the states, and take the form"
-            " of the equations as given." * (bool(result.constants) and not place),
+            " of the equations as given." * bool(result.choosing(place).constants),
         ]
     )
 

@@ -11,7 +11,7 @@ from . import fit_charts, page
 from .account import Account, account_of, classes_legend, measures
 from .charts import Chart
 from .dynamics.account import account_of_system
-from .dynamics.charts import Curves
+from .dynamics.charts import Curves, with_measured_quality
 from .dynamics.given_charts import system_charts
 from .group_charts import group_section
 from .input_charts import input_section
@@ -94,6 +94,8 @@ def system_views(result: Result, curves: Sequence[Sequence[Curves]]) -> Markup:
     views = []
     for index, (gap, own) in enumerate(zip(result.gaps, curves)):
         system = result.choosing(index)
+        if index and not result.system.given:
+            system = with_measured_quality(system, own)
         account = account_of_system(system)
         banner = None
         if index:

@@ -111,10 +111,12 @@ class Describer:
         samples = self._samples
         simulation = self._simulation(chosen.fit)
         fronts = [[member] for member in self._members(chosen.fit, simulation)]
+        # Integrating a rival may take long, so its quality is left for the report to measure.
+        unmeasured = Simulation(False, *np.full((2, len(fronts)), np.nan))
         for rival in rivals:
-            for front, rate in zip(fronts, self._rates(rival.fit)):
-                rate = replace(rate, box=front[0].formula.box)
-                front.append(FrontMember(rate, np.nan, np.nan, np.nan, rival.score - chosen.score, rate.text(None), {}))
+            for front, member in zip(fronts, self._members(rival.fit, unmeasured)):
+                rate = replace(member.formula, box=front[0].formula.box)
+                front.append(replace(member, formula=rate, score=rival.score - chosen.score))
         equations = tuple(
             make_equation(front, 0, self._rows, self._registry, f"d{name}/dt", samples.has_names, self._settings)
             for front, name in zip(fronts, samples.names)
@@ -136,7 +138,7 @@ class Describer:
         return Result(equations, dynamics=dynamics)
 
     def _members(self, fit: SystemFit, simulation: Simulation) -> Iterator[FrontMember]:
-        """Yield the chosen rate of each state, with its named constants and the quality of its simulation."""
+        """Yield the rate of each state, with its named constants and the quality of its simulation."""
         names = self._samples.names
         rates = self._rates(fit)
         # The constants are named in the sum of all rates, so that one which several equations share gets one name.

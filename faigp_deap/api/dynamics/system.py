@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cloudpickle
@@ -31,14 +31,13 @@ from ...report.dynamics.given_charts import system_charts
 from ...report.markup import printable
 from ...task.dynamics.freedom import Freedom
 from ...task.dynamics.shooting import Shooting
-from ...task.dynamics.trajectories import Trajectories
 from ..confirming import quantities
 from ..confirming.estimates import estimates_of
 from ..exporting import find_exporter
 from ..inputs.tables import as_table, named_numbers
 from .given_curves import curves_of, readings_for
 from .records import followed, runs
-from .trajectories import MOST_SAMPLES, elapsed, samples_of
+from .trajectories import MOST_SAMPLES, Samples, elapsed, samples_of
 
 if TYPE_CHECKING:
     import sympy
@@ -251,10 +250,16 @@ class DynamicalSystem:
             states: Their states.
             inputs: Their inputs, if the system has any.
         """
-        curves = self._curves(t, states, inputs, len(self._result.gaps))
-        write_text(path, models.render(self._result, curves=curves))
+        write_text(path, self._report(t, states, inputs))
 
-    def _curves(self, t: Any, states: Any, inputs: Any, count: int) -> list[list[Curves]]:
+    def _report(
+        self, t: Any, states: Any, inputs: Any, labels: Sequence[str] = (), provenance: Mapping[str, str] | None = None
+    ) -> str:
+        """Write the report, in which the trajectories are called by these `labels`, or else by their numbers."""
+        curves = self._curves(t, states, inputs, len(self._result.gaps), labels)
+        return models.render(self._result, provenance=provenance, curves=curves)
+
+    def _curves(self, t: Any, states: Any, inputs: Any, count: int, labels: Sequence[str] = ()) -> list[list[Curves]]:
         """Give the curves to draw for the first `count` of the chosen system and its rivals."""
         result = self._result
         if result.system.given:
@@ -265,7 +270,7 @@ class DynamicalSystem:
             raise ValueError(
                 f"the system is over {listed(result.names)}, and these trajectories over {listed(samples.names)}"
             )
-        return [_curves(result.choosing(place).formulas, samples.data) for place in range(count)]
+        return [_curves(result.choosing(place).formulas, samples, labels) for place in range(count)]
 
     def __repr__(self) -> str:
         return "\n".join(map(printable, account_of_system(self._result).formulas))
@@ -275,11 +280,12 @@ class DynamicalSystem:
         return f"$\\displaystyle {latex_displays(model, any_script=True)[0]}$"
 
 
-def _curves(rates: list[Formula], data: Trajectories) -> list[Curves]:
+def _curves(rates: list[Formula], samples: Samples, labels: Sequence[str]) -> list[Curves]:
     """Simulate the system over each unbroken stretch of samples, for the report's charts.
 
     If the system has no inputs and all the samples are drawn, each simulation is extended to twice the measured time.
     """
+    data = samples.data
     programs = tuple(rate.program for rate in rates)
     operators = [part.operator for program in programs for part in program.nodes()]
     fit = Shooting(data, programs, operators, Freedom.NONE).fit(data.first_path, data.first_variances)
@@ -292,5 +298,8 @@ def _curves(rates: list[Formula], data: Trajectories) -> list[Curves]:
             later = times[-1] + np.linspace(0, np.ptp(times), len(times))
             times = np.append(times, later)
             path = np.vstack([path, followed(programs, data, rows, path[-1], later)])
-        curves.append(Curves(data.times[rows], data.measured[rows], times, path))
+        owner = int(data.owners[rows[0]])
+        label = labels[owner] if labels else f"trajectory {owner}"
+        run = Curves(data.times[rows], data.measured[rows], times, path)
+        curves.append(run._replace(trajectory=owner, label=label, time_name=samples.time_name))
     return curves

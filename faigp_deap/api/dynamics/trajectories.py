@@ -44,6 +44,7 @@ class Samples(NamedTuple):
         clock: The index of the input that is the time itself, if there is one.
         notes: Sentences on what was done to the samples.
         time_scale: How the times were counted, if they were dates or durations.
+        time_name: What the caller calls the time.
     """
 
     data: Trajectories
@@ -52,6 +53,7 @@ class Samples(NamedTuple):
     clock: int | None
     notes: list[str]
     time_scale: TimeScale | None
+    time_name: str
 
     def thinned(self, most: int) -> Samples:
         """Keep at most `most` samples, with a note if that leaves some out."""
@@ -151,7 +153,9 @@ def samples_of(t: Any, states: Any, inputs: Any, order: int, scale: TimeScale | 
     owners = np.repeat(np.arange(len(times)), [len(each) for each in times])
     data = _in_order(np.column_stack([owners, np.concatenate(times), measured, known]), width, order, notes)
     clocks = [index for index, column in enumerate(data.inputs.T) if np.allclose(column, data.times, 1e-14, 0)]
-    return Samples(data, names, bool(labels), next(iter(clocks), None), notes, scale)
+    given_name = getattr(t[0], "name", None)
+    time_name = given_name if isinstance(given_name, str) and given_name else "time"
+    return Samples(data, names, bool(labels), next(iter(clocks), None), notes, scale, time_name)
 
 
 def _in_order(rows: Array, width: int, order: int, notes: list[str]) -> Trajectories:
@@ -201,7 +205,8 @@ def _averaged(rows: Array, width: int, order: int, notes: list[str]) -> Trajecto
             raise ValueError(f"readings at the same time differ as much as the states do over time: {_ADVICE_ON_RUNS}")
         notes.append(f"Averaged the readings at {how_many(int(np.sum(counts > 1)), 'repeated time')}.")
     owners = rows[firsts, 0].astype(np.int64)
-    return Trajectories(rows[firsts, 1], owners, means[:, :width], means[:, width:], counts.astype(float), order)
+    measured, inputs = means[:, :width], means[:, width:]
+    return Trajectories(rows[firsts, 1], owners, measured, inputs, counts.astype(float), owners, order)
 
 
 def _gaps(data: Trajectories) -> Flags:

@@ -20,6 +20,7 @@ class Series(NamedTuple):
     inputs: list[pd.DataFrame] | None
     notes: list[str]
     trajectory: str | None  # the full name of the column of labels
+    labels: list[str]  # each trajectory's label, after the name of that column; empty if there is none
 
 
 def read_series(
@@ -73,4 +74,5 @@ def read_series(
         next(tables) if known else None,
         notes,
         labels[0].name if labels else None,
+        [f"{column.name} {part[column.name].iloc[0]}" for column in labels for part in parts],
     )

@@ -3,13 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...grammar.operators import Array
 from ...io.results import Result
-from ..charts import GUIDE, MODEL, Axis, Chart, Dots, Line, Mark, colour_of, shaded_range, shortened, zero_line
+from ..charts import (
+    DISTINCT_GROUPS,
+    GUIDE,
+    MODEL,
+    Axis,
+    Chart,
+    Dots,
+    Line,
+    Mark,
+    colour_of,
+    shaded_range,
+    shape_of,
+    shortened,
+    zero_line,
+)
 
 _MOST_STATES = 6  # Only the first states get charts, to keep the report short.
 LONGEST_NAME = 24  # The length of a state's name in a title, in characters.
@@ -31,12 +46,34 @@ class Curves(NamedTuple):
     fine_times: Array
     simulated: Array
     reach: Array | None = None  # half the width of the trajectory's 95% band, if that is known
+    trajectory: int = 0  # the index of the trajectory that the run belongs to
+    label: str = ""  # what the legend calls that trajectory
+    time_name: str = "time"
 
     @property
     def within(self) -> Curves:
         """The same run, with the trajectory cut off at the last sample."""
         kept = self.fine_times <= self.times[-1]
         return self._replace(fine_times=self.fine_times[kept], simulated=self.simulated[kept])
+
+    def misses(self, state: int) -> Array:
+        """Give one state's samples minus the trajectory."""
+        return self.measured[:, state] - np.interp(self.times, self.fine_times, self.simulated[:, state])
+
+    def dots(self, x: Array, y: Array) -> Dots:
+        """Make dots in the colour and the shape of the run's trajectory."""
+        return Dots(x, y, colour=colour_of(self.trajectory), shape=shape_of(self.trajectory))
+
+
+@np.errstate(all="ignore")
+def with_measured_quality(system: Result, curves: Sequence[Curves]) -> Result:
+    """Fill in the R² of each measured state of a rival, which its fit did not integrate."""
+    equations = list(system.equations)
+    measured = np.vstack([run.measured for run in curves])
+    for state, samples in enumerate(measured.T):
+        r2 = 1 - np.mean(np.concatenate([run.misses(state) for run in curves]) ** 2) / samples.var()
+        equations[state] = equations[state].with_chosen(replace(equations[state].chosen, r2=float(r2)))
+    return replace(system, equations=tuple(equations))
 
 
 def trajectory_charts(result: Result, curves: Sequence[Curves]) -> list[Chart]:
@@ -47,10 +84,8 @@ def trajectory_charts(result: Result, curves: Sequence[Curves]) -> list[Chart]:
         x, y, marks = _over_time(name, state, runs)
         caption = "The line is integrated from its fitted start."
         charts.append(Chart(f"Fit: {shortened(name, LONGEST_NAME)}", x, y, marks, caption))
-        misses = [
-            run.measured[:, state] - np.interp(run.times, run.fine_times, run.simulated[:, state]) for run in runs
-        ]
-        dots = [Dots(run.times, own, colour=colour_of(place)) for place, (run, own) in enumerate(zip(runs, misses))]
+        misses = [run.misses(state) for run in runs]
+        dots = [run.dots(run.times, own) for run, own in zip(runs, misses)]
         y = Axis.around(f"{shortened(name, LONGEST_NAME)} − trajectory", np.outer([-1, 1], np.concatenate(misses)))
         charts.append(Chart(f"Residuals: {shortened(name, LONGEST_NAME)}", x, y, [zero_line(x), *dots]))
     return charts
@@ -74,17 +109,19 @@ def _measured(result: Result, curves: Sequence[Curves]) -> list[tuple[int, str]]
     return list(enumerate(result.system.states[: min(curves[0].measured.shape[1], _MOST_STATES)]))
 
 
-def _line_colour(place: int, curves: Sequence[Curves]) -> str:
-    return colour_of(place) if curves[1:] else MODEL
+def _line_colour(run: Curves, curves: Sequence[Curves]) -> str:
+    return MODEL if curves[0].trajectory == curves[-1].trajectory else colour_of(run.trajectory)
 
 
 def _over_time(name: str, state: int, curves: Sequence[Curves]) -> tuple[Axis, Axis, list[Mark]]:
     """Make the two axes and the marks that show one state's samples and trajectories against time."""
-    dots = [Dots(each.times, each.measured[:, state], colour=colour_of(place)) for place, each in enumerate(curves)]
-    lines = [
-        Line(each.fine_times, each.simulated[:, state], _line_colour(at, curves)) for at, each in enumerate(curves)
-    ]
-    x = Axis.around("time", np.concatenate([each.x for each in lines]))
+    dots = [run.dots(run.times, run.measured[:, state]) for run in curves]
+    # A trajectory with gaps has several runs, of which one enters the legend.
+    named = {run.trajectory: place for place, run in enumerate(curves)}.values()
+    for place in named if 1 < len(named) <= DISTINCT_GROUPS else ():
+        dots[place] = dots[place]._replace(label=shortened(curves[place].label, LONGEST_NAME))
+    lines = [Line(run.fine_times, run.simulated[:, state], _line_colour(run, curves)) for run in curves]
+    x = Axis.around(curves[0].time_name, np.concatenate([each.x for each in lines]))
     y = Axis.around(name, np.concatenate([each.y for each in dots]), more=[each.y for each in lines])
     return x, y, [*dots, *lines]
 
@@ -113,10 +150,10 @@ def _phase_plane(result: Result, curves: Sequence[Curves]) -> Chart:
     x, y = (Axis.around(result.system.states[state], np.array(rates[0].box[state])) for state in pair)
     is_closed = all(rates[state].program.variables() <= set(pair) for state in pair)
     marks: list[Mark] = [_flow(result, pair, x, y)] if is_closed else []
-    for place, each in enumerate(curves):
+    for each in curves:
         if result.system.order == 1:
-            marks.append(Dots(each.measured[:, pair[0]], each.measured[:, pair[1]], colour=colour_of(place)))
-        marks.append(Line(each.simulated[:, pair[0]], each.simulated[:, pair[1]], _line_colour(place, curves)))
+            marks.append(each.dots(each.measured[:, pair[0]], each.measured[:, pair[1]]))
+        marks.append(Line(each.simulated[:, pair[0]], each.simulated[:, pair[1]], _line_colour(each, curves)))
     return Chart(
         "Phase portrait", x, y, marks, "The arrows show which way the system moves from each state." * is_closed
     )

@@ -68,6 +68,7 @@ class Trajectories:
         measured: A column for each state that was measured.
         inputs: A column for each known input.
         counts: How many readings each sample is the mean of.
+        owners: The index of each sample's trajectory.
         order: With 2, each measured state has its velocity as a further state, which was not measured.
     """
 
@@ -76,6 +77,7 @@ class Trajectories:
     measured: Array
     inputs: Array
     counts: Array
+    owners: Indices
     order: int = 1
 
     @cached_property
@@ -222,7 +224,7 @@ class Trajectories:
         kept = np.bincount(pieces)[pieces] > 1
         rows = rows[kept]
         pieces = np.unique(pieces[kept], return_inverse=True)[1]
-        taken = {name: getattr(self, name)[rows] for name in ("times", "measured", "inputs", "counts")}
+        taken = {name: getattr(self, name)[rows] for name in ("times", "measured", "inputs", "counts", "owners")}
         return replace(self, pieces=pieces, **taken)
 
 
