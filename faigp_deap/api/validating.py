@@ -57,7 +57,8 @@ def validate(
     preset = estimator._settings()
     # Only an estimator's own `fit` records a seed. Any other model came from `fit_formula` or from a toolbox.
     is_given = whole is not None and "seed" not in whole.equations[0].settings
-    given = estimator._refit if is_given else None
+    # From Python 3.14 on, mypy would take a `partial` that is read as an attribute for a bound method.
+    given = vars(estimator).get("_refit") if is_given else None
     if is_given and given is None:
         raise ValueError("this model does not record how to repeat its fit: validate fit_formula(model, X, y) instead")
     loss = given.keywords["loss"] if given else make_registry(estimator.plugins).resolve(Loss, preset.loss)
