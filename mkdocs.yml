@@ -102,6 +102,7 @@ nav:
       - formulas.md
       - parameters.md
       - curves.md
+      - plain.md
       - components.md
       - formats.md
       - glossary.md

@@ -34,6 +34,7 @@ PRINTED = {
     "docs/not-found.md": ["1.0", "3*x0/(x0 + 2)"],
     "docs/operators.md": ["0.6*x2 + 2.3*hypot(1.7*x0, x1 - 0.4)"],
     "docs/own-model.md": ["3.9 times (3.5 to 4.4)", "[0.73 6.9   nan]"],
+    "docs/plain.md": ["plane", "[520, 700, 735]"],
     "docs/plugins.md": ["0.3*x0 + 2.5*j0(1.7*x0)"],
     "docs/studies.md": ["evaluations", "callback"],
     "docs/tolerance.md": ["True"],

@@ -1,1 +1,1 @@
-"""Simulated stand-ins for small measured tables: the fit of the criterion's penalties, and checks on its answers."""
+"""Measured tables: the fit of the criterion's penalties on real ones, and checks of its answers on simulated ones."""

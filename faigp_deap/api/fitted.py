@@ -22,8 +22,9 @@ from ..io.models import write_model
 from ..io.results import Equation, Result
 from ..report import models, summary
 from ..report.constants import constants_as_csv
+from ..report.features import peaks_of
 from ..report.groups import group_constants
-from ..report.notes import close_rivals, notes_on
+from ..report.notes import notes_on, rivals_of
 from ..search.logbook import logbook_of
 from .confirming import quantities
 from .confirming.estimates import estimates_of
@@ -146,13 +147,18 @@ class FittedFormulas(BaseEstimator):
 
     @property
     def known_model_(self) -> Any:
-        """The name of the textbook curve that the chosen formula is, or None."""
+        """The name of the textbook curve or plain model that the chosen formula is, or None."""
         return self._each(lambda equation: equation.chosen.known_model)
 
     @property
+    def peaks_(self) -> Any:
+        """For each peak of a known curve, its `centre`, `width` (FWHM), `height` and `area`, each a `Constant`."""
+        return self._each(lambda equation: peaks_of(equation.chosen))
+
+    @property
     def rivals_(self) -> Any:
-        """The known curves that fit nearly as well as the chosen formula, each a `FrontMember`, the best first."""
-        return self._each(close_rivals)
+        """The known curves that fit nearly as well and the best plain model, each a `FrontMember`, the best first."""
+        return self._each(rivals_of)
 
     @property
     def validation_(self) -> Any:

@@ -15,6 +15,10 @@ from .faults import Fault
 ROLES = ("place", "width", "rate", "growth", "level", "frequency", "phase", "power", "shape")
 # A constant with one of these roles must come out positive. A decay with a negative rate, say, would be no decay.
 POSITIVE_ROLES = ("width", "rate", "level", "shape")
+# The names of the plain models, which are the default hypotheses for a table in any number of columns.
+PLAIN_MODELS = ("line", "plane", "quadratic", "logarithmic_plane", "product_of_powers", "log_linear", "logistic_plane")
+# These curves of the catalogue are plain models in one column.
+PLAIN_CURVES = ("power_law", "exponential", "logarithmic")
 
 
 @dataclass(frozen=True)

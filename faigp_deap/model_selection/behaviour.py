@@ -63,6 +63,8 @@ _BULK = (0.02, 0.98)
 _FIRST_SHARE = 0.31
 # A wave's frequency counts as a whole number if it is within this distance of one.
 _WHOLE = 0.02
+# A wave is a harmonic of another if the ratio of their frequencies is this near a whole number, as only a tie makes it.
+_TIED_FREQUENCIES = 1e-9
 # The cycles that a sine or cosine makes on the rows are counted between these quantiles of its argument.
 _MOST_ROWS = (0.1, 0.9)
 # A sine or cosine gets the full penalty for aliasing if its argument jumps by more than π between this fraction of the
@@ -106,7 +108,8 @@ class Behaviour:
         found = self._singularities(programs) | self._waves(programs)
         ends = on_rows[:, self._from], on_rows[:, self._to]
         stray = np.nan_to_num(np.maximum(between - np.maximum(*ends), np.minimum(*ends) - between).clip(0), nan=np.inf)
-        found["straying"] = _share(np.sqrt(np.mean(stray**2, axis=1)), _FULL_STRAYING * self._deviation)
+        gaps = max(stray.shape[1], 1)  # there are none if only the outliers made a column vary
+        found["straying"] = _share(np.sqrt(np.sum(stray**2, axis=1) / gaps), _FULL_STRAYING * self._deviation)
         poles = found["pole"] + (stray.max(axis=1, initial=0) > self._spread)
         found["pole"] = poles * (1 + self._rows / _ROWS_FOR_ANOTHER_POLE)
 
@@ -168,7 +171,12 @@ class Behaviour:
         # A wave that moves by over half a cycle from one row to the next is aliased, and can fit almost any values.
         steps = np.diff(np.sort(angles, axis=1), axis=1)
         outrun = np.sum(steps > np.pi, axis=1) / np.maximum(np.sum(steps > 0, axis=1), 1)
-        amounts = [np.ones(len(waves)), np.log1p(np.ptp(angles, axis=1) / np.pi), (cycles < 1) & is_picked]
+        # The frequency of a harmonic follows from that of a slower wave in its formula, so it is no further choice.
+        spans = np.ptp(angles, axis=1)
+        ratios = spans[:, None] / spans
+        is_multiple = (ratios > 1.5) & (np.abs(ratios - np.round(ratios)) < _TIED_FREQUENCIES)
+        is_harmonic = is_picked & (is_multiple & np.equal.outer(owners, owners)).any(axis=1)
+        amounts = [np.ones(len(waves)), np.log1p(spans / np.pi) * ~is_harmonic, (cycles < 1) & is_picked]
         amounts += [is_warped & is_picked, _share(outrun, _FULL_OUTRUN)]
         found = {name: np.bincount(owners, each, len(programs)).astype(float) for name, each in zip(names, amounts)}
         found["unseen wave"] = 1.0 * ((found["any wave"] > 0) & (found["unseen wave"] == found["any wave"]))

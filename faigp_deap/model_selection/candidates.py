@@ -16,7 +16,8 @@ from ..numeric.tape import Tapes
 from ..task.base import NoiseChoice
 from .criterion import Criterion
 from .exactness import credit
-from .known_curves import KnownCurve, KnownFit, available_curves
+from .families import known_curve
+from .known_curves import KnownCurve, KnownFit
 from .models import first_curve, fit_model
 from .normalisation import normalised
 
@@ -117,7 +118,7 @@ def reassess(
     new = assess(criterion, [each.program for each in old], noise, effort, rival) if old else []
     space = criterion.task.space
     for index, fit in enumerate(each.known for each in old):
-        if fit and (known := available_curves(space.known_models, space.operators).get(fit.name)):
+        if fit and (known := known_curve(fit.name, space)):
             named = assess_known(criterion, noise, known, fit.column, np.array([fit.constants]))
             new[index] = min([*named, new[index]], key=lambda candidate: candidate.score)
     return [fresh._replace(evaluations=stale.evaluations, lineage=stale.lineage) for fresh, stale in zip(new, old)]

@@ -6,9 +6,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..evolution.basis.compounds import monomial
-from ..evolution.basis.sparse_regression import least_squares
-from ..evolution.seeding.logarithms import log_problem
 from ..grammar.operators import PRODUCT, Array
 from ..grammar.program import Program
 from ..numeric import deadline
@@ -19,11 +16,13 @@ from ..numeric.tape import Tapes
 from ..task.base import NoiseChoice, Task
 from ..task.diagnostics import most_parameters
 from ..task.parts import part_of
-from .candidates import Candidate, assess, assess_known
+from .candidates import Candidate, assess_known
 from .choice import Answer
 from .criterion import Criterion
+from .family_fits import family_candidates
 from .known_curves import KnownCurve, KnownFit, available_curves
 from .models import first_curve, fit_by_group
+from .plain_forms import plain_name
 
 # Every textbook curve is first fitted roughly, and scored without the penalties for poles and extrapolation. It is
 # worth a careful fit if that rough score is within this many nats of the best careful score so far.
@@ -39,7 +38,6 @@ _ROWS_FOR_STARTS = 27_000
 # A formula is compared with a textbook curve only if their sizes differ by at most this. Writing the same function in
 # another way changes its size no further.
 _RESPELLED = 2
-_STEEPEST = 12  # the largest exponent that a power law in several columns starts from
 
 
 def only_column(task: Task, best: Program) -> int | None:
@@ -106,35 +104,40 @@ def known_candidates(criterion: Criterion, noise: NoiseChoice, column: int) -> l
         )
         if is_near or (counts[rank] < counts[0] and sum(count < counts[0] for count in counts[:rank]) < _SIMPLER):
             found += assess_known(criterion, noise, *entries[index])
+    found += family_candidates(criterion, noise, column, found)
     return sorted(found, key=lambda candidate: candidate.score)
 
 
-def joint_power_law(criterion: Criterion, best: Candidate) -> list[Candidate]:
-    """Fit a power law in all the columns that the best formula reads, if there are several and they are positive."""
-    task = criterion.under(best.noise)
-    columns = sorted(task.space.columns_read(best.program))
-    is_offered = "power_law" in available_curves(task.space.known_models, task.space.operators)
-    if best.exact or len(columns) < 2 or not (is_offered and all(task.space.box[each][0] > 0 for each in columns)):
-        return []
-    weights, target, span, columns = log_problem(task.view, columns)
-    exponents = least_squares(span * weights, target * weights)[1:].clip(-_STEEPEST, _STEEPEST)
-    law = monomial(list(zip(columns, exponents.tolist())))
-    return assess(criterion, [law], best.noise) if task.space.limits.allows(law) else []
-
-
 def with_names(answer: Answer, known: Sequence[Candidate], criterion: Criterion) -> Answer:
-    """Name the chosen formula if it equals a known curve, and add the other `known` curves to the answer as rivals."""
-    front = list(answer.front)
+    """Name the chosen formula if it is a known curve or a plain model, and likewise its rivals.
+
+    The rivals are the other `known` curves, and the best of each kind among the answer's plain models.
+    """
+    task = criterion.under(answer.noise)
+    hints = [each.known for each in known]
     chosen = answer.front[answer.choice]
-    if not chosen.known:
-        fit = recognised(chosen.program, criterion.under(answer.noise), [each.known for each in known])
-        front[answer.choice] = chosen = chosen._replace(known=fit)
-    others = [each for each in known if each.known and each.known.name != chosen.known.name]
+    is_plain = not chosen.exact and bool(criterion.plain_name(chosen.program, answer.noise))
+    fit = chosen.known or recognised(chosen.program, task, hints) or _as_a_plain_model(chosen, task, is_plain)
+    named = {chosen: chosen._replace(known=fit)}
+    taken = {"", fit.name, *(each.known.name for each in known)}
+    for each in answer.rivals:
+        if each is not chosen and (name := each.known or _as_a_plain_model(each, task)).name not in taken:
+            named[each] = each._replace(known=name)
+            taken.add(name.name)
+    others = [each for each in known if each.known and each.known.name != fit.name]
     rivals = [each for each in others if each.noise == answer.noise and not chosen.exact]
+    rivals += [new for old, new in named.items() if old not in answer.front]
     # Two curves of the catalogue may come out as one function, which is then listed once.
-    errors = [chosen.error if chosen.known else 0.0, *(each.error for each in rivals)]
+    errors = [chosen.error if fit else 0.0, *(each.error for each in rivals)]
     rivals = [each for at, each in enumerate(rivals, 1) if not np.isclose(each.error, errors[:at], _SAME, 0).any()]
-    return answer._replace(front=front, rivals=rivals)
+    return answer._replace(front=[named.get(each, each) for each in answer.front], rivals=rivals)
+
+
+def _as_a_plain_model(candidate: Candidate, task: Task, is_wanted: bool = True) -> KnownFit:
+    """Name a plain model. In one column only a line and a quadratic get a name, since the catalogue has the others."""
+    name = plain_name(candidate.program, task)
+    has_a_name = name in ("line", "quadratic") or len(candidate.program.variables()) > 1
+    return KnownFit(name) if is_wanted and has_a_name else KnownFit()
 
 
 def _functions(program: Program) -> tuple[list[str], bool]:

@@ -18,6 +18,7 @@ from .candidates import Candidate
 from .criterion import Criterion
 from .imitations import as_approximations, is_an_imitation
 from .penalties import LENIENCY
+from .plain_forms import has_plain_models, plain_name
 from .residual_tests import has_no_closed_form
 
 _TIED = 1e-6  # two errors that differ by less than this fraction belong to the same function, fitted twice
@@ -36,7 +37,7 @@ class Answer(NamedTuple):
     choice: int
     noise: NoiseChoice
     noise_models: tuple[NoiseModelFactory, ...]  # those that `noise` chooses among, with their final parameters
-    rivals: Sequence[Candidate] = ()  # the best known curves
+    rivals: Sequence[Candidate] = ()  # the best known curves and plain models
 
 
 def is_power_law(program: Program) -> bool:
@@ -58,7 +59,9 @@ def choose(criterion: Criterion, candidates: Sequence[Candidate], ranking: Ranki
         if candidate is chosen or (is_new and all(candidate.error < each.error * (1 - _TIED) for each in ahead)):
             front.append(candidate)
     noise = chosen.noise._replace(scatter=0) if chosen.exact else chosen.noise
-    return Answer(front, front.index(chosen), noise, criterion.task.noise_models)
+    is_contested = has_plain_models(criterion.task) and not chosen.exact
+    plain = [each for each in ranked if is_contested and plain_name(each.program, criterion.task)]
+    return Answer(front, front.index(chosen), noise, criterion.task.noise_models, plain)
 
 
 def by_score(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
@@ -70,12 +73,12 @@ def by_score_or_prediction(criterion: Criterion, candidates: Sequence[Candidate]
 
     In that case a precise table's formulas are ranked as approximations, and any other table's for prediction.
     For prediction, formulas that explode just outside the table are dropped, and the penalties count for less, since
-    the best predictor is longer than the likeliest law.
+    the best predictor is longer than the likeliest law. A plain model that nothing has clearly beaten stays first.
     """
     best = by_score(criterion, candidates)[0]
     if is_an_imitation(criterion, best):
         return by_score(criterion, as_approximations(criterion, candidates))
-    if not has_no_closed_form(criterion, best):
+    if criterion.plain_name(best.program, best.noise) or not has_no_closed_form(criterion, best):
         return by_score(criterion, candidates)
     steady = [each for each in candidates if is_steady(each.program, criterion.task)] or candidates
     evidences = criterion.evidence(np.array([each.error for each in steady]), 0, criterion.rows).tolist()

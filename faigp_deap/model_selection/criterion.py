@@ -3,9 +3,11 @@
     score = m/2 · log(error / error of a constant) + k/2 · log n + penalties - credit for exact constants
 
 The first two terms are the evidence for a formula with k fitted constants on n rows. Each constant fits some of the
-noise, so the rows count as m = n - (1/2 + 18/n²)·k, which keeps six rows from supporting five constants. The penalties
+noise, so the rows count as m = n - k, which are the residual degrees of freedom. The penalties
 are a negative log prior on the formula's form, on its behaviour where there are no rows, and on the noise model. They
-are listed in `penalties.py`. The criterion neither fits nor rewrites the formulas that it is shown.
+are listed in `penalties.py`. On a rough table they favour the plain models, such as a plane.
+
+The criterion neither fits nor rewrites the formulas that it is shown.
 """
 
 from __future__ import annotations
@@ -32,7 +34,6 @@ from .penalties import (
     FEATURE_PENALTIES,
     HEAD_START_OF_A_CONSTANT,
     LATITUDE_OF_UNITS,
-    MORE_ROWS_IN_A_TINY_TABLE,
     PENALTY_FOR_EACH_POOR_ROW,
     PENALTY_OF_A_MISSED_SMALL_ROW,
     PENALTY_OF_AN_OUTLIER,
@@ -41,9 +42,15 @@ from .penalties import (
     PENALTY_OF_STRUCTURE,
     POOR_FIT,
     RARITY_FACTOR,
+    ROUGH_FIT,
+    ROUGH_TABLE_PENALTIES,
     ROWS_FOR_EACH_CONSTANT,
 )
+from .plain_forms import has_plain_models, plain_name, rough_table_features
 from .unit_penalties import units_penalty
+
+# A plain model is called by its name if the penalties for rough tables have more than this weight in its score.
+_NAMED_ROUGHNESS = 0.1
 
 
 class Verdicts(NamedTuple):
@@ -51,7 +58,7 @@ class Verdicts(NamedTuple):
 
     scores: Array
     correlations: Array  # between successive residuals, or 0 where independent ones are likelier
-    features: dict[str, Array]
+    rough_table_features: dict[str, Array]  # each amount times the fit's roughness; empty if no fit is rough
 
 
 def penalty_of(features: Mapping[str, Array]) -> Array:
@@ -116,7 +123,7 @@ class Criterion:
         if self.task.noise_model.knows_its_size and not self.task.noise_model.has_parameters:
             unused: Array | float = rows  # no row is spent on estimating the noise
         else:
-            unused = rows - (ROWS_FOR_EACH_CONSTANT + MORE_ROWS_IN_A_TINY_TABLE / rows**2) * constants
+            unused = rows - ROWS_FOR_EACH_CONSTANT * constants
         with np.errstate(all="ignore"):
             return np.maximum(unused, 0.5) / 2 * np.log(errors / self.task.null_error) + constants / 2 * math.log(rows)
 
@@ -163,6 +170,26 @@ class Criterion:
         """Charge log(number of columns)/2 for each unit of a formula's size, and give a bonus to a lone constant."""
         return self._column_penalty * structure - HEAD_START_OF_A_CONSTANT * (structure < 0.5)
 
+    def _rough_table_penalty(self, amounts: Mapping[str, Array], form: Array, errors: Array) -> Array:
+        """Give what takes the place of the penalties for the `form` on a rough table, from the features' `amounts`."""
+        # A plain model pays for the choice of its columns instead of its symbols.
+        form = np.where(amounts["plain model"], amounts["choice of columns"], form)
+        # An odd exponent is in effect a fitted constant that has been rounded, so it pays as one.
+        as_fitted, as_fixed = (self.evidence(errors, each, self.rows) for each in (amounts["odd exponent"], 0))
+        learned = sum(penalty * amounts[name] for name, penalty in ROUGH_TABLE_PENALTIES.items())
+        return form + np.fmax(as_fitted - as_fixed, 0) + learned
+
+    def plain_name(self, program: Program, noise: NoiseChoice) -> str:
+        """Give the name of the plain model that a fitted program is scored as, or an empty string if there is none.
+
+        A formula that fits precisely is scored by its symbols, whatever its form.
+        """
+        if not (name := plain_name(program, self.task)):
+            return ""
+        task = self.under(noise)
+        errors = task.noise_model.errors(task.prediction(program)[None])
+        return name if self.roughness(errors)[0] > _NAMED_ROUGHNESS else ""
+
     def _rarity_penalty(self, tapes: Tapes) -> Array:
         """Penalise each use of an operator that laws seldom have, such as atan, which otherwise mimics any bend."""
         penalties = np.zeros(len(tapes.rows))
@@ -198,27 +225,40 @@ class Criterion:
         savings = np.where(errors > task.exact_error, np.fmax(-rows / 2 * np.log(shares) - penalty, 0), 0)
         return savings, correlations * (savings > 0)
 
-    def quick_scores(
-        self, tapes: Tapes, noise: NoiseChoice, errors: Array, form: Mapping[str, Array] | None = None
-    ) -> Array:
+    def quick_scores(self, tapes: Tapes, noise: NoiseChoice, errors: Array) -> Array:
         """Score formulas by their errors, form and units alone.
 
         That leaves out the slower parts of the score, such as the penalties for poles and for wild extrapolation, and
         the credit for constants that are exact numbers.
         """
-        structure, constants = self.task.measure(tapes)
-        searched = self.task.space.penalised_part(tapes)
-        scores = self._evidence_under(noise, errors, constants) + self._size_penalty(structure)
-        scores = scores + penalty_of(form or form_features(searched))
-        return scores + self._rarity_penalty(searched) + self._units_penalty(tapes)
+        evidence = self._evidence_under(noise, errors, self.task.measure(tapes)[1])
+        return evidence + self._symbol_penalty(tapes) + self._units_penalty(tapes)
 
     def optimistic_scores(self, models: Sequence[KnownModel], noise: NoiseChoice, errors: Array) -> Array:
         """Score textbook curves that have these errors, leaving out the penalties for poles and for extrapolation."""
         features = _known_features(models)
+        return self._evidence_under(noise, errors, features["constant of a known curve"]) + self._name_penalty(models)
+
+    def _name_penalty(self, models: Sequence[KnownModel]) -> Array:
+        """Charge known curves for being picked from the catalogue, and for the column that they read."""
         rarity = -np.log([model.weight for model in models]) + self._column_penalty
-        return (
-            self._evidence_under(noise, errors, features["constant of a known curve"]) + penalty_of(features) + rarity
-        )
+        return penalty_of(_known_features(models)) + rarity
+
+    def _symbol_penalty(self, tapes: Tapes) -> Array:
+        """Charge formulas for each of their variables, functions, powers and brackets."""
+        searched = self.task.space.penalised_part(tapes)
+        size = self._size_penalty(self.task.measure(tapes)[0])
+        return size + penalty_of(form_features(searched)) + self._rarity_penalty(searched)
+
+    def roughness(self, errors: Array) -> Array:
+        """Give the weight, from 0 to 1, of the penalties for rough tables in the scores of fits with these errors.
+
+        Those penalties were learned from fits to a numeric target, so they do not apply to counts and classes.
+        """
+        noise_model = self.task.noise_model
+        if not has_plain_models(self.task) or noise_model.knows_its_size or noise_model.takes_formula:
+            return np.zeros(len(errors))
+        return 1 / (1 + ROUGH_FIT * self.task.null_error / errors)
 
     def score_of_a_given_model(self, fits: Fits, constants: int, noise: NoiseChoice) -> tuple[float, float]:
         """Score one fit of the user's own model, and give the serial correlation of its noise.
@@ -241,17 +281,22 @@ class Criterion:
         task = self.under(noise)
         tapes = Tapes.of(programs)
         errors = task.penalised(programs, task.comparable_errors(fits))
-        if models:
-            form = _known_features(models)
-            scores = self.optimistic_scores(models, noise, errors) + self._units_penalty(tapes)
-        else:
-            form = form_features(task.space.penalised_part(tapes))
-            scores = self.quick_scores(tapes, noise, errors, form)
+        constants = np.array([len(model.constants) for model in models]) if models else task.measure(tapes)[1]
+        form = self._name_penalty(models) if models else self._symbol_penalty(tapes)
+        units = self._units_penalty(tapes)
         behaviour = self._behaviour(noise).features(list(map(task.space.written, programs)))
+        # A formula whose units work out without help from its constants is no arbitrary pick among many.
+        roughness = self.roughness(errors) * (np.asarray(units) >= 0)
+        rough: dict[str, Array] = {}
+        if roughness.any():
+            amounts = rough_table_features(programs, self.task, bool(models)) | behaviour
+            form = (1 - roughness) * form + roughness * self._rough_table_penalty(amounts, form, errors)
+            rough = {name: roughness * amounts[name] for name in ROUGH_TABLE_PENALTIES}
+        scores = self._evidence_under(noise, errors, constants) + form + units
         savings, correlations = self._correlation_savings(noise, fits, errors)
         scores = scores + penalty_of(behaviour) - savings
         scores += PENALTY_OF_A_MISSED_SMALL_ROW * self.missed_baseline(noise, fits.predictions)
-        return Verdicts(np.where(np.isnan(scores), np.inf, scores), correlations, form | behaviour)
+        return Verdicts(np.where(np.isnan(scores), np.inf, scores), correlations, rough)
 
 
 def _known_features(models: Sequence[KnownModel]) -> dict[str, Array]:

@@ -51,8 +51,8 @@ _SHIFTABLE = {"rate", "growth", "width", "frequency", "phase"}
 class KnownFit(NamedTuple):
     """The name of a fitted known curve, the column that stands for its x, and its constants.
 
-    A user's own model has constants but no name, and a formula from the search has neither. Without a name, `bool` of
-    it is False.
+    A user's own model has constants but no name, a plain model has only a name, and any other formula has neither.
+    Without a name, `bool` of it is False.
     """
 
     name: str = ""
@@ -107,7 +107,8 @@ class KnownCurve(Model):
                 return False
         return True
 
-    def _linear(self, curve: Curve) -> list[int]:
+    def linear_constants(self, curve: Curve) -> list[int]:
+        """Give the indices of the constants that the curve is linear in."""
         if self.model.roles is None:
             return linear_constants(curve)
         return [index for index, name in enumerate(self.names) if name not in self.model.roles]
@@ -126,15 +127,15 @@ class KnownCurve(Model):
         count = min(round(_DRAWS * _MORE_DRAWS ** (len(roles) - 1)), _MOST_DRAWS) if roles else 1
         count = _MOST_DRAWS if "frequency" in roles.values() else count
         draws = np.column_stack([_draw(roles.get(name), x, count, rng) for name in self.names])
-        return best_distinct(sample, solve_linear(sample, draws, self._linear(sample)), _STARTS)
+        return best_distinct(sample, solve_linear(sample, draws, self.linear_constants(sample)), _STARTS)
 
     def descend(self, curve: Curve, start: Array) -> Array:
         """Give the best constants that Levenberg–Marquardt reaches from one start, or from a stack of them."""
         curve = curve.sampled(_MOST_ROWS)
         starts = np.atleast_2d(start)
         if self.model.roles == {}:
-            return solve_linear(curve, starts[:1], self._linear(curve))[0]
-        ends = descend(curve, starts, _STEPS, self._linear(curve), settles=True)
+            return solve_linear(curve, starts[:1], self.linear_constants(curve))[0]
+        ends = descend(curve, starts, _STEPS, self.linear_constants(curve), settles=True)
         return ends[curve.errors(ends).argmin()]
 
 

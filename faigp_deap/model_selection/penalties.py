@@ -1,7 +1,7 @@
 """The table of the criterion's penalties. Every number is in nats, unless its comment gives another unit.
 
 A penalty is a negative log prior: a formula with a penalty of 3 must be e³, or 20, times as likely on the data to tie
-with a formula without it. `python -m benchmarks.measured.penalties` fits the values of `FEATURE_PENALTIES` on simulated
+with a formula without it. `python -m benchmarks.measured.penalties` fits the values of `ROUGH_TABLE_PENALTIES` on real
 tables and rewrites them here. All other values were set by trial.
 
 The layers below this one cannot import it, so these penalties stand beside the code that applies them:
@@ -21,39 +21,39 @@ choice of the answer.
 # The penalty for one unit of each feature. `form.py` and `behaviour.py` measure the amounts. "Beyond" and "before" look
 # as far outside a column's range as that range is wide.
 FEATURE_PENALTIES = {
-    "variable": 1.33,  # each use of a column
-    "constant term": 0.35,  # each added constant
-    "bracket": 0.73,  # each sum that is not the whole formula
-    "exp": 1.94,  # each exponential
-    "log": 1.90,  # each logarithm
-    "wave": 1.87,  # each sine or cosine
-    "other function": 1.90,  # each use of any other function
-    "power": 0.71,  # each fixed exponent other than 1 and -1
-    "negative power": 0.55,  # each negative exponent, which includes each division
-    "half power": 0.98,  # each fixed exponent that is not a whole number
-    "real power": 1.90,  # each fitted exponent, unless the formula is a power law
-    "real power in a power law": 0.40,  # each fitted exponent in a formula that is a product of powers
-    "faint power": 0.75,  # each fitted exponent near 0, which only imitates a logarithm
-    "doubling of a power": 1.65,  # each doubling of a fixed exponent beyond 2
-    "raised function": 1.10,  # each function that is raised to a power other than 2
-    "nesting": 0.75,  # each function or raised sum that stands inside another
-    "repeated variable": 0.51,  # each use of a column after its first
-    "known curve": 0.56,  # naming a curve of the catalogue, which then pays nothing for its form
-    "constant of a known curve": 0.62,  # each constant of that curve
-    "pole": 5.94,  # a pole among the rows; the amount grows with the number of rows that missed it
-    "cusp": 3.00,  # a root whose argument changes sign among the rows
-    "straying": 14.78,  # values between neighbouring rows that leave the range of the values at those rows
-    "any wave": 3.90,  # having a sine or cosine at all
-    "frequencies": 1.45,  # each unit of log(1 + half cycles) of a wave, since a fast wave is one of many
-    "unseen wave": 2.99,  # having only waves of which the rows show less than one cycle
-    "pole beyond": 3.91,  # a pole or cusp above a column's range
-    "turn beyond": 3.89,  # a change of direction above a column's range that the rows do not show
-    "sign change beyond": 1.94,  # crossing zero above a column's range, if the target has one sign
-    "explosion beyond": 2.02,  # growth above a column's range by many times the target's range
-    "pole before": 1.00,  # a pole or cusp below a column's range
-    "turn before": 1.00,  # a change of direction below a column's range that the rows do not show
-    "warped wave": 2.50,  # a wave with a fitted frequency whose angle is not linear in the columns
-    "outrun wave": 5.00,  # a wave that is aliased, because it turns by over half a cycle between rows
+    "variable": 1.3,  # each use of a column
+    "constant term": 0.4,  # each added constant
+    "bracket": 0.7,  # each sum that is not the whole formula
+    "exp": 1.9,  # each exponential
+    "log": 1.9,  # each logarithm
+    "wave": 1.9,  # each sine or cosine
+    "other function": 1.9,  # each use of any other function
+    "power": 0.7,  # each fixed exponent other than 1 and -1
+    "negative power": 0.6,  # each negative exponent, which includes each division
+    "half power": 1.0,  # each fixed exponent that is not a whole number
+    "real power": 1.9,  # each fitted exponent, unless the formula is a power law
+    "real power in a power law": 0.4,  # each fitted exponent in a formula that is a product of powers
+    "faint power": 0.8,  # each fitted exponent near 0, which only imitates a logarithm
+    "doubling of a power": 1.7,  # each doubling of a fixed exponent beyond 2
+    "raised function": 1.1,  # each function that is raised to a power other than 2
+    "nesting": 0.8,  # each function or raised sum that stands inside another
+    "repeated variable": 0.5,  # each use of a column after its first
+    "known curve": 0.6,  # naming a curve of the catalogue, which then pays nothing for its form
+    "constant of a known curve": 0.6,  # each constant of that curve
+    "pole": 5.9,  # a pole among the rows; the amount grows with the number of rows that missed it
+    "cusp": 3.0,  # a root whose argument changes sign among the rows
+    "straying": 14.8,  # values between neighbouring rows that leave the range of the values at those rows
+    "any wave": 3.9,  # having a sine or cosine at all
+    "frequencies": 1.5,  # each unit of log(1 + half cycles) of a wave, since a fast wave is one of many
+    "unseen wave": 3.0,  # having only waves of which the rows show less than one cycle
+    "pole beyond": 3.9,  # a pole or cusp above a column's range
+    "turn beyond": 3.9,  # a change of direction above a column's range that the rows do not show
+    "sign change beyond": 1.9,  # crossing zero above a column's range, if the target has one sign
+    "explosion beyond": 2.0,  # growth above a column's range by many times the target's range
+    "pole before": 1.0,  # a pole or cusp below a column's range
+    "turn before": 1.0,  # a change of direction below a column's range that the rows do not show
+    "warped wave": 2.5,  # a wave with a fitted frequency whose angle is not linear in the columns
+    "outrun wave": 5.0,  # a wave that is aliased, because it turns by over half a cycle between rows
 }
 # A formula that is only a constant gets this much off its score, since any relation at all has to be shown first.
 HEAD_START_OF_A_CONSTANT = 4.0
@@ -65,14 +65,35 @@ PENALTY_OF_STRUCTURE = 1.5
 # taken to be commonness squared.
 RARITY_FACTOR = 2
 
+# Rough tables
+
+# A table that no formula fits precisely seldom follows a law, and a plain model such as a plane predicts it best. These
+# penalties count in full for a rough fit, and fade as a fit grows precise. A plain model pays them instead of the
+# penalties for its symbols, and any other formula (a "stranger") pays both. `plain_forms.py` measures the amounts.
+ROUGH_TABLE_PENALTIES = {
+    "curve": 4.0,  # being anything but a constant, a line or a plane (for shares, also a logistic one)
+    "second-order term": 2.8,  # each square or product in a quadratic
+    "missing lower term": 2.0,  # each term that a sum lacks: its constant, or the column of a square or product
+    "further column": -1.0,  # each column of a plain model after its first, besides the choice of its columns
+    "fixed exponent": 1.4,  # each exponent in a product of powers that is not fitted, but picked from the simple ones
+    "exponential among several columns": 2.8,  # a plain model's factor exp(...), if the table has several columns
+    "stranger": 1.4,  # being neither a plain model nor a known curve
+    "stranger among several columns": 1.6,  # not being a plain model, if the table has several columns
+    "power": 1.2,  # each exponent other than 1 in a stranger
+    "product": 1.7,  # each multiplication of two varying parts in a stranger
+    "structure in 100 rows": 0.9,  # each unit of size of a stranger or quadratic beyond its columns, for each 100 rows
+    "explosion beyond": 3.2,  # as in `FEATURE_PENALTIES`, and on top of that
+}
+# The penalties for rough tables count half for a formula that leaves this share of the variance unexplained.
+ROUGH_FIT = 0.002
+# Real rows share systematic errors, which a long formula fits too. So its structure has to cut the error by a share,
+# and its penalty grows with the rows. It stops growing at this many, so that a very long table can show small terms.
+MOST_ROWS_FOR_STRUCTURE = 1000
+
 # Fitted constants
 
-# The score's term for misfit is proportional to the number of rows. Each fitted constant lowers that number by this
-# much, since it fits some of the noise.
-ROWS_FOR_EACH_CONSTANT = 0.5
-# In a table of n rows, each fitted constant lowers the effective number of rows by a further (this number)/n². That
-# keeps a formula with five constants from winning on six rows.
-MORE_ROWS_IN_A_TINY_TABLE = 18
+# The score's term for misfit counts the residual degrees of freedom, so each fitted constant uses up this many rows.
+ROWS_FOR_EACH_CONSTANT = 1.0
 # A constant that is precisely near a simple number earns a credit of at most this, so that no single coincidence
 # outweighs the formula's form.
 MOST_CREDIT_FOR_EXACTNESS = 4.0

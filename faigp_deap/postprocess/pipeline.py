@@ -55,7 +55,11 @@ def simplified(program: Program, criterion: Criterion, noise: NoiseChoice, conte
     if not contends:
         return refitted(task.calibrated(program), criterion, noise, contends)
     candidate = assess(criterion, [task.calibrated(program)], noise, FINAL)[0]
-    return _presented(pruned(candidate, criterion).program, task, contends) if candidate.error < np.inf else program
+    return (
+        _presented(pruned(candidate, criterion).program, criterion, noise, contends)
+        if candidate.error < np.inf
+        else program
+    )
 
 
 def refitted(program: Program, criterion: Criterion, noise: NoiseChoice, contends: bool) -> Program:
@@ -63,7 +67,9 @@ def refitted(program: Program, criterion: Criterion, noise: NoiseChoice, contend
     task, tapes = criterion.under(noise), Tapes.of([program])
     if not task.fit(tapes, FINAL).errors[0] < np.inf:
         return program
-    return _presented(tapes.program(0, program), task, contends, presumed=set(Tapes.of([program]).rows[tapes.free]))
+    return _presented(
+        tapes.program(0, program), criterion, noise, contends, presumed=set(Tapes.of([program]).rows[tapes.free])
+    )
 
 
 def as_found(program: Program, criterion: Criterion, noise: NoiseChoice, contends: bool) -> Program:
@@ -71,20 +77,24 @@ def as_found(program: Program, criterion: Criterion, noise: NoiseChoice, contend
     return program
 
 
-def _presented(program: Program, task: Task, contends: bool, presumed: Collection[float] = ()) -> Program:
+def _presented(
+    program: Program, criterion: Criterion, noise: NoiseChoice, contends: bool, presumed: Collection[float] = ()
+) -> Program:
     """Bring a fitted formula into its standard form for printing.
 
     If it `contends` (might become the answer), or the user has limited the size, its constants are replaced by exact
     numbers where the data allows. A contender is also rewritten in its most readable form. `presumed` holds its
     constants from before the refit: an exact number among those is accepted again without new evidence.
     """
+    task = criterion.under(noise)
     program = normalised(task.calibrated(program), task)
     if contends or task.space.limits.max_size:
         program = snapped(program, task, presumed)
     else:
         task.polish(tapes := Tapes.of([program]))
         program = tapes.program(0, program)
-    return rewritten(program, task) if contends else program
+    # A plain model keeps its customary form, by which the criterion knows it.
+    return rewritten(program, task) if contends and not criterion.plain_name(program, noise) else program
 
 
 @dataclass(frozen=True)

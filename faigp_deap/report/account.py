@@ -14,8 +14,9 @@ from ..grammar.written.text import Writer
 from ..io.results import Equation, FrontMember, Result
 from ..io.tables.wording import listed
 from .constants import constant_cells
+from .features import peak_rows, period_lines
 from .groups import group_line, group_rows
-from .notes import close_rivals, notes_on
+from .notes import close_rivals, kind_of, notes_on, rivals_of
 from .statistics import comparison_rows, noise_lines
 from .suggestions import has_rivals_to_tell_apart
 from .tolerance import largest_error_text, shows_largest_error
@@ -96,6 +97,11 @@ class Account(NamedTuple):
         return [line for equation in self.equations for line in noise_lines(equation)]
 
     @property
+    def peaks(self) -> Table:
+        """The centre, width, height and area of each peak, if the formula is a known curve that has any."""
+        return peak_rows(self.equations[0].chosen)
+
+    @property
     def derived(self) -> Table:
         """The quantities that the user asked to have derived from the constants."""
         rows = [
@@ -135,10 +141,18 @@ def account_of(equation: Equation) -> Account:
         (">" if index == equation.choice else "", str(index), *cells(member), _listed(equation, member))
         for index, member in enumerate(equation.front)
     ]
-    rivals = [(each.known_model or "", *cells(each), str(each.formula)) for each in close_rivals(equation)]
+    close = close_rivals(equation)
+    distant = [each for each in rivals_of(equation) if each not in close]
+
+    def rival_table(heading: str, rivals: list[FrontMember]) -> Table:
+        return _table(
+            (heading, *headings), [(each.known_model or "", *cells(each), str(each.formula)) for each in rivals]
+        )
+
     alternatives = [
         _table(("", "#", *headings), front if len(front) > 1 else []),
-        _table(("close rival", *headings), rivals),
+        rival_table("close rival", close),
+        rival_table("for comparison", distant),
     ]
     return Account([equation], quality, alternatives, notes_on(equation), has_rivals_to_tell_apart(equation))
 
@@ -193,7 +207,8 @@ def _legend(equation: Equation) -> list[str]:
     formula = equation.chosen.formula
     units = ", ".join(f"{name} in {unit}" for name, unit in formula.measured(equation.target))
     times = [f"where {name} is in {scale}" for name, scale in formula.timed(equation.target)]
-    return times + _category_lines(formula) + group_line(equation.chosen) + [f"with {units}"] * bool(units)
+    periods = period_lines(equation.chosen)
+    return times + periods + _category_lines(formula) + group_line(equation.chosen) + [f"with {units}"] * bool(units)
 
 
 def _category_lines(formula: Formula) -> list[str]:
@@ -227,7 +242,7 @@ def _shows_constants(member: FrontMember) -> bool:
 
 def _template_line(equation: Equation) -> str:
     """Write the chosen formula with its constants' names, followed by its own name if it is a known curve."""
-    name = f"  (the known curve {equation.chosen.known_model})" if equation.chosen.known_model else ""
+    name = f"  (the {kind_of(equation.chosen)} {equation.chosen.known_model})" if equation.chosen.known_model else ""
     return f"{equation.target} = {(equation.chosen.units or equation.chosen).template}{name}"
 
 

@@ -13,7 +13,7 @@ from ..io.tables.wording import counted, percent
 from .account import r2_text
 from .bands import allows_for_rivals, has_band
 from .markup import printable
-from .notes import RIVALRY, SHRUNKEN, close_rivals, is_close
+from .notes import RIVALRY, SHRUNKEN, close_rivals, is_close, kind_of
 from .statistics import comparison_sentence
 from .tolerance import largest_error_text, shows_largest_error
 
@@ -236,7 +236,7 @@ def _choice(equation: Equation) -> Iterable[str]:
     """Yield the sentences on how the reported formula was chosen among the candidates."""
     chosen = equation.chosen
     others = [each for each in (*equation.front, *close_rivals(equation)) if each is not equation.chosen]
-    curve = f" (the known curve “{chosen.known_model}”)" if chosen.known_model else ""
+    curve = f" (the {kind_of(chosen)} “{chosen.known_model}”)" if chosen.known_model else ""
     reported = f"{equation.target} = {chosen.formula}{curve}"
     gap = max([0, *(chosen.score - each.score for each in others)])
     if equation.settings.get("tidy") is False or not math.isfinite(chosen.score):

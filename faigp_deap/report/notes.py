@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ..columns.scatter import CountScatter
+from ..extension.known_models import PLAIN_CURVES, PLAIN_MODELS
 from ..grammar.written.headers import folded, headers_by_short_name
 from ..grammar.written.text import Writer
 from ..io.results import Equation, FrontMember
@@ -42,10 +43,25 @@ def is_close(member: FrontMember, chosen: FrontMember) -> bool:
 
 
 def close_rivals(equation: Equation) -> list[FrontMember]:
-    """Return the known curves (textbook models) to consider beside the chosen formula, with the best score first.
+    """Return those of the chosen formula's rivals that the data supports nearly as well, with the best score first."""
+    return [each for each in rivals_of(equation) if each.score < equation.chosen.score + _CURVE_RIVALRY]
 
-    A curve qualifies if its score is close to the chosen formula's, unless it has more constants and fits no better. It
-    also qualifies if it has fewer constants and fits nearly as well.
+
+def is_plain(member: FrontMember) -> bool:
+    return member.known_model in (*PLAIN_MODELS, *PLAIN_CURVES)
+
+
+def kind_of(member: FrontMember) -> str:
+    """Say what kind of named formula this is."""
+    return "plain model" if member.known_model in PLAIN_MODELS else "known curve"
+
+
+def rivals_of(equation: Equation) -> list[FrontMember]:
+    """Return the known curves and plain models to consider beside the chosen formula, with the best score first.
+
+    One qualifies if its score is close to the chosen formula's, unless it has more constants and fits no better. It
+    also qualifies if it has fewer constants and fits nearly as well. The best plain model always does, unless the
+    chosen formula is plain itself.
     """
     chosen = equation.chosen
     named = dict[str, FrontMember]()
@@ -61,7 +77,8 @@ def close_rivals(equation: Equation) -> list[FrontMember]:
     simpler = [each for each in named.values() if len(each.constants) < len(chosen.constants)]
     simpler = [each for each in simpler if each.rmse < _FAR_WORSE * chosen.rmse]
     simpler = [each for each in simpler if each.r2 > _NEARLY_AS_MUCH * chosen.r2 > 0][:_MOST_SIMPLER]
-    return [each for each in named.values() if each in near or each in simpler]
+    plain = [] if is_plain(chosen) else list(filter(is_plain, named.values()))[:1]
+    return [each for each in named.values() if each in (*near, *simpler, *plain)]
 
 
 def notes_on(equation: Equation) -> list[str]:

@@ -15,9 +15,10 @@ from ..io.systems import given_as_json
 from .account import Account, Table, account_of, classes_legend
 from .constants import covariance_as_json
 from .dynamics.account import account_of_system
+from .features import peaks_of
 from .groups import group_constants
 from .markup import printable
-from .notes import close_rivals, notes_on
+from .notes import notes_on, rivals_of
 from .statistics import noise_deviation, residual_freedom
 
 # The printed summary lists the constants of at most this many groups of rows, so that the formula stays on the screen.
@@ -76,6 +77,7 @@ def _sections(account: Account) -> list[list[str]]:
         account.parts,
         [*account.templates, *aligned(account.constants), *account.noise],
         *map(_group_lines, account.groups),
+        aligned(account.peaks),
         aligned(account.derived),
         aligned(account.comparison),
         account.validation,
@@ -176,11 +178,12 @@ def _equation_as_json(equation: Equation) -> dict[str, Any]:
         "intervals": equation.settings.get("intervals", "linear"),
         "covariance": covariance_as_json(equation.chosen),
         "derived": derived_as_json(equation.chosen),
+        "peaks": [constants_as_json(peak._asdict()) for peak in peaks_of(equation.chosen)],
         "comparison": list(map(record_as_json, equation.comparison)),
         "validation": record_as_json(equation.validation),
         "correlation": equation.scatter.correlation,
         "outliers": [each._asdict() for each in equation.outliers],
-        "rivals": [_member_as_json(member) for member in close_rivals(equation)],
+        "rivals": [_member_as_json(member) for member in rivals_of(equation)],
         "notes": notes_on(equation),
         "stop_reason": equation.search and equation.search.stop_reason,
         "total_evaluations": equation.search.evaluations if equation.search else 0,

@@ -19,7 +19,7 @@ from .listings import exports_of
 from .markup import Content, Markup, printable, table, tag
 from .mathml import LISTED_DIGITS, typeset
 from .method import method_of, method_of_system
-from .notes import RIVALRY, close_rivals, is_close, notes_on_constants, notes_on_outliers
+from .notes import RIVALRY, close_rivals, is_close, notes_on_constants, notes_on_outliers, rivals_of
 from .sample import Sample
 from .tolerance import shows_largest_error
 from .trust import suggestion_section, validation_section
@@ -70,7 +70,8 @@ def _constants(account: Account) -> Content:
 def _findings(account: Account) -> Content:
     """Write the tables that only some fits have."""
     parts: list[Content] = []
-    for title, rows in (("Derived quantities", account.derived), ("Models compared", account.comparison)):
+    tables = {"Peaks": account.peaks, "Derived quantities": account.derived, "Models compared": account.comparison}
+    for title, rows in tables.items():
         parts += [tag("h2", title), table(rows)] if rows else []
     return parts
 
@@ -149,7 +150,7 @@ class _EquationViews:
         self._cells = cells
         self._role = role
         curves = close_rivals(equation)
-        self._rivals = [each for each in curves if not any(each is member for member in equation.front)]
+        self._rivals = [each for each in rivals_of(equation) if not any(each is member for member in equation.front)]
         self.members = [*equation.front, *self._rivals]
         close = [
             index

@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..model_selection.candidates import Candidate, assess
-from ..model_selection.catalogue import joint_power_law, with_names
+from ..model_selection.catalogue import with_names
 from ..model_selection.choice import Answer
 from ..model_selection.criterion import Criterion
 from ..model_selection.given import given_answer
 from ..model_selection.noise_choice import under_other_noise_models, with_noise_refitted
+from ..model_selection.plain_models import leading_plain_models
 from ..model_selection.spikes import without_spiked
 from ..numeric import deadline
 from ..numeric.threads import one_thread
@@ -94,13 +95,13 @@ def _postprocess(config: SearchConfig, workspace: Workspace, state: SearchState,
         return shortest_within(found, table, deadlines.hurry, deadlines.stop)
     hall = HallOfFame(found)
     known: list[Candidate] = []
-    power_laws: list[Candidate] = []
+    plain: list[Candidate] = []
     try:
         with deadline.limited(deadlines.hurry, deadlines.hurry):
             with_known_curves_and_noise(hall, workspace, criterion)
             best = hall.best or found[0]
             known = workspace.known_candidates(best, criterion)
-            power_laws = joint_power_law(criterion, best)
+            plain = leading_plain_models(workspace.plain_candidates(best, criterion), best.noise, criterion.task)
     except deadline.Overdue:
         # Time is up, but the noise model may still be the guess that the search started with. So the best formula is
         # still tried under the other noise models, and without any term that only fits one outlier.
@@ -108,7 +109,8 @@ def _postprocess(config: SearchConfig, workspace: Workspace, state: SearchState,
             hall.offer(candidate)
         for candidate in with_spikes_pruned(hall, criterion):
             hall.offer(candidate)
-    candidates = without_spiked(criterion, (hall.front() or found[:1]) + power_laws)
+    front = hall.front() or found[:1]
+    candidates = without_spiked(criterion, front + [each for each in plain if each not in front])
     criterion, table = _with_final_noise(min(candidates, key=lambda each: each.score), criterion, table)
     answer = config.strategy.postprocessing.answer(candidates, criterion, table, deadlines)
     return with_names(answer, known if len(table) == criterion.rows else (), criterion)

@@ -11,7 +11,6 @@ from ..evolution import rates
 from ..evolution.individual import Individual
 from ..grammar.algebra import ONE, add
 from ..model_selection.candidates import Candidate, assess, reassess
-from ..model_selection.catalogue import joint_power_law
 from ..model_selection.choice import is_power_law
 from ..model_selection.criterion import Criterion
 from ..model_selection.exactness import count_inexact
@@ -142,7 +141,7 @@ def with_known_curves_and_noise(hall: HallOfFame, workspace: Workspace, criterio
     tried = set[NoiseChoice]()
     while (best := hall.best) and best.noise not in tried and len(tried) < MOST_ROUNDS:
         tried.add(best.noise)
-        for candidate in (*workspace.known_candidates(best, criterion), *joint_power_law(criterion, best)):
+        for candidate in (*workspace.known_candidates(best, criterion), *workspace.plain_candidates(best, criterion)):
             hall.offer(candidate)
         for candidate in (*under_other_noise_models(criterion, hall.front()), *with_spikes_pruned(hall, criterion)):
             hall.offer(candidate)

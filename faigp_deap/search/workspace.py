@@ -8,7 +8,8 @@ from ..model_selection.candidates import Candidate
 from ..model_selection.catalogue import known_candidates, only_column
 from ..model_selection.criterion import Criterion
 from ..model_selection.noise_choice import with_due_outliers
-from ..task.base import Task
+from ..model_selection.plain_models import plain_candidates
+from ..task.base import Task, noise_choices
 from .feature_selection import FeatureSelector, Relevance
 
 
@@ -40,6 +41,24 @@ class Workspace:
         if key not in self._known:
             self._known[key] = with_due_outliers(criterion, known_candidates(criterion, best.noise, column))
         return self._known[key]
+
+    def plain_candidates(self, best: Candidate, criterion: Criterion) -> list[Candidate]:
+        """Fit the plain models, such as a plane, and give them with the best first. There are none if `best` is exact.
+
+        A plane suits constant noise, and a product of powers proportional noise. So they are fitted under both, besides
+        the best formula's own noise model, unless the solver is slow.
+        """
+        if best.exact:
+            return []
+        choices = noise_choices(criterion.task)
+        extremes = [] if self.task.space.needs_mixed_solver else [choices[0], choices[-1]]
+        found = []
+        for noise in dict.fromkeys([best.noise, *extremes]):
+            key = "plain", noise, criterion.rows
+            if key not in self._known:
+                self._known[key] = with_due_outliers(criterion, plain_candidates(criterion, noise))
+            found += self._known[key]
+        return sorted(found, key=lambda candidate: candidate.score)
 
     @cached_property
     def _selector(self) -> FeatureSelector:

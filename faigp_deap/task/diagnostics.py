@@ -97,6 +97,11 @@ def without_correlation(task: Task, residuals: Array, correlation: float) -> Arr
     return series.innovations(residuals[order], np.array(correlation))[np.argsort(order)]
 
 
+def are_shares(task: Task) -> bool:
+    """Say whether the target lies between 0 and 1, as the share of a group does."""
+    return bool(task.y.min() >= 0 and task.y.max() <= 1)
+
+
 def smallest_rows(task: Task) -> Indices:
     """Give the rows with the smallest targets in rising order, if the target is positive and spans decades."""
     if not (task.models_noise and 0 < _DECADES * task.y.min() < task.y.max()):

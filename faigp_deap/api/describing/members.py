@@ -26,6 +26,7 @@ from ...inference.replicates import lack_of_fit
 from ...io.results import Constant, FrontMember, TemplatePart, Uncertainty
 from ...io.statistics import FitStatistics, LackOfFit
 from ...model_selection.candidates import Candidate
+from ...model_selection.families import known_curve
 from ...model_selection.known_curves import KnownFit
 from ...task.parameters import ConstantLayout
 from ...task.space.search_space import SearchSpace
@@ -53,7 +54,9 @@ class Describer:
         if space.encoding:
             return self._filled_template(candidate.program, space)
         formula = Formula.about(candidate.program, self.rows.space.names, self.rows.space.box, space.origins)
-        return self._known_curve(formula, candidate.known, space) if candidate.known else self.formula(formula)
+        if candidate.known.constants:
+            return self._known_curve(formula, candidate.known, space)
+        return replace(self.formula(formula), known_model=candidate.known.name or None)
 
     def program(self, program: Program) -> FrontMember:
         """Describe a program over the table's own columns, with its constants as they stand."""
@@ -66,7 +69,9 @@ class Describer:
 
     def _known_curve(self, formula: Formula, fit: KnownFit, space: SearchSpace) -> FrontMember:
         """Describe a formula that equals a textbook curve, by that curve's own text and names of constants."""
-        curve = next(each for each in space.known_models if each.name == fit.name)
+        known = known_curve(fit.name, space)
+        assert known
+        curve = known.model
         x = Writer().name(space.names[space.uncentred(fit.column)])
         if fit.column >= space.width:
             origin = space.origins[fit.column - space.width].value

@@ -23,6 +23,8 @@ _RELATIVE_TIE = 1e-7
 _ROUNDING = 1e-26
 # Before its last refinement, a fit counts as exact if its sum of squares is below this fraction of the target's.
 _NEARLY_EXACT = 1e-18
+# In nats. This is about what the criterion charges for each constant of a known curve, besides log(n)/2.
+_PENALTY_OF_A_CONSTANT = 0.6
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,12 @@ class Curve:
     def is_nearly_exact(self, constants: Array) -> bool:
         """Whether the formula matches the target to about nine digits, so that no other optimum can be much better."""
         return bool(self.errors(constants) <= _NEARLY_EXACT * (self.weights @ self.y**2))
+
+    def screening_score(self, squares: float, constants: int) -> float:
+        """Score a fit by BIC in nats, which settles roughly how many terms it needs. A lower score is better."""
+        rows = len(self.y)
+        misfit = (rows - constants / 2) / 2 * np.log(self.tied(squares) / (self.weights @ self.y**2))
+        return float(misfit + constants * (np.log(rows) / 2 + _PENALTY_OF_A_CONSTANT))
 
     def tied(self, error: float) -> float:
         """The largest sum of squares that differs from `error` by rounding alone."""
