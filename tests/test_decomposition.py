@@ -141,8 +141,8 @@ def test_a_law_that_uses_a_column_twice_is_proposed_under_noise(seed):
 
 
 def test_steps_lead_from_an_imitation_to_the_law_under_noise():
-    law = "3*exp(-2.4/z)*x/(1 + 0.7*x*y)"
-    imitation = parse("0.7*z^2.4*x^1.1*exp(-0.7*z)/(1.2 + 0.6*x^0.9*y^1.2)")
+    law = "3*exp(-0.8/z)*x/(1 + 0.7*x*y)"
+    imitation = parse("1.7*z^0.9*x^1.1*exp(-0.3*z)/(1.2 + 0.6*x^0.9*y^1.2)")
     assert is_among(law, stepwise(context_of(noisy_task(law, 0), known=[imitation])))
 
 

@@ -11,7 +11,6 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from ...grammar.algebra import add, scale, variable
 from ...grammar.operators import Array
@@ -121,7 +120,7 @@ def _gradients(points: Array, y: Array) -> Array:
     kernel = np.exp(z.T @ z - squares[:, None] / 2 - squares / 2)
     # The ratios of derivatives are those of any monotonic function of y. This one tames a target with a long tail.
     target = np.arcsinh(y / (np.median(np.abs(y)) + np.finfo(float).tiny))
-    weights = cho_solve(cho_factor(kernel + _NUGGET * np.eye(len(y))), target - target.mean())
+    weights = np.linalg.solve(kernel + _NUGGET * np.eye(len(y)), target - target.mean())
     by_z = (z * weights) @ kernel - z * (kernel @ weights)
     steps = 1e-6 * np.where(points == 0, 1, np.abs(points))
     stretches = (np.array([axis(column) for axis, column in zip(axes, points + steps)]) - warped) / steps

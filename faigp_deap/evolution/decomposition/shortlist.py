@@ -14,7 +14,7 @@ import numpy as np
 from ...grammar.operators import Array
 from ...grammar.program import Program
 from ...numeric.compiled.solver import Effort
-from ...numeric.tape import Tapes
+from ...numeric.tape import EXPONENT, Tapes
 from ...task.patterns import shows_a_pattern
 from ..context import SearchContext
 from ..rates import NATS_PER_COMPLEXITY
@@ -25,6 +25,8 @@ _SCREENING = Effort(steps=5, tolerance=1e-2)
 # The best of them are then fitted with this effort. Its tolerance is tight, because the constants of a long law are
 # strongly correlated, and a fit gains little in each step along such a valley.
 _THOROUGH = Effort(steps=40, tolerance=1e-5)
+# In nats, for each negative exponent. Without it, x/(1 + x·y) would tie with 1/(y·(1 + 1/(x·y))).
+_NEGATIVE_POWER = 0.5
 _MARGIN = 12.0  # in nats; a formula that scores within this of the best is proposed too, for the criterion to judge
 _MOST_PROPOSALS = 24  # which bounds the time that the population spends on them
 
@@ -36,6 +38,7 @@ def rough_scores(tapes: Tapes, errors: Array, rows: int) -> Array:
     """
     structure, constants = tapes.measure()
     scores = rows / 2 * np.log(errors) + constants / 2 * math.log(rows) + NATS_PER_COMPLEXITY * structure
+    scores += _NEGATIVE_POWER * np.add.reduceat(tapes.rows[:, EXPONENT] < 0, tapes.starts[:-1], dtype=np.float64)
     return np.where(np.isnan(scores), np.inf, scores)
 
 

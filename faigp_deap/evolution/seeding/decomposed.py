@@ -34,7 +34,7 @@ _NEAR_THE_BEST = 4.0
 # follows closely. So it is followed up only if it leaves less than this fraction of the variance. Polynomials follow a
 # curve more closely than the powers and exponentials of an outline do.
 _CLOSE_CURVES = 3e-6
-_CLOSE_POWERS = 3e-4
+_CLOSE_POWERS = 2e-3
 _MOST_ROUNDED = 10  # how many of the closest fits of the outlines of powers have their exponents rounded
 # In nats. A formula is worth a stepwise search if it scores within this of the best formula so far. That is about the
 # cost of four needless constants, which such a search can remove.
