@@ -217,7 +217,8 @@ def test_the_weak_form_fits_constants_inside_terms_and_survives_pickling():
         samples_of(T, trajectory(lambda _, s: -1.3 * s / (2.7 + s), [11]), None, 1).data,
         (*CORE.values(),),
     )
-    task = WeakFormTask.on(WeakForm.of(data, 0, None, operators), SearchSpace(operators, ("x",), ((0, 11),), (0,)), 0)
+    form = WeakForm.of(data, 0, None, operators)
+    task = WeakFormTask.on(form, form.middles, SearchSpace(operators, ("x",), ((0, 11),), (0,)), 0)
     programs = [Program.parse(text, ["x"]) for text in ("x/(1 + x)", "x + 1", "exp(1e3*x)")]
     errors = pickle.loads(pickle.dumps(task.head(50))).fit(tapes := Tapes.of(programs), CAREFUL).errors
     assert errors[0] < 1 < errors[1] < errors[2] == np.inf

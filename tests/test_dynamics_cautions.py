@@ -16,6 +16,7 @@ from target_support import command, executed
 
 from faigp_deap import Program, load
 from faigp_deap.api.dynamics.trajectories import samples_of
+from faigp_deap.cli.app import main
 from faigp_deap.columns.dates import TimeScale
 from faigp_deap.io.stored_times import scale_in_notes
 from faigp_deap.report.dynamics.notes import Simulation, notes_on_failure
@@ -133,6 +134,7 @@ def test_a_system_that_cannot_follow_its_samples_says_so_first():
     intermediate[7] = np.nan
     first = fit(t, {"B": intermediate}).notes_[0]
     assert first.startswith(("The fit has failed", "The system misses")) and "--order 2" in first
+    assert "--equation" in first
 
 
 def test_a_right_chaotic_system_is_not_called_a_failure():
@@ -215,3 +217,36 @@ def test_messages_name_only_flags_of_the_command(capsys, tmp_path, text, flags):
     status, _, err = command(capsys, "dynamics", tmp_path / "table.csv", *flags)
     named = re.findall(r"--[a-z-]+", err)
     assert status == 1 and named and set(named) <= offered
+
+
+def test_a_term_that_one_state_loses_and_another_gains_has_one_constant():
+    t = np.linspace(0, 20, 25)
+    exact = trajectory(lambda _, s: [-0.5 * s[0], 0.5 * s[0] - 0.2 * s[1], 0.2 * s[1]], [1, 0, 0], t)
+    # With this noise, the two estimates of the second rate are over two standard errors apart.
+    noisy = exact.T + np.random.default_rng(0).normal(0, 0.01, (3, 25))
+    system = fit(t, dict(zip("ABC", noisy)))
+    assert len(system.constants_) == 2 and sum(system.sympy()).expand() == 0
+
+
+def test_a_polynomial_whose_terms_nearly_cancel_is_found_from_an_exact_trajectory():
+    t = np.linspace(0, 10, 100)
+    x = trajectory(lambda t, s: s * (1 - s) * (s - t / 10), [0.4], t)
+    assert_rates(fit(t, {"x": x[:, 0]}, inputs={"t": t}), ["x**2 - x**3 + t*x**2/10 - t*x/10"], 1e-5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,A,B\n0,1,\n1,,2\n2,3,\n",
+        "t,A\n0,1\n1,oops\n2,3\n3,4\n",
+        "t,day,A\n0,2024-01-01,1\n1,2024-01-02,2\n",
+        "t,note\n0,a\n1,b\n",
+    ],
+    ids=["alternate times", "a word", "a further date", "no state"],
+)
+def test_no_message_names_a_flag_that_the_command_lacks(text, tmp_path, capsys):
+    (tmp_path / "rows.csv").write_text(text)
+    main(["dynamics", "--help"])
+    known = set(re.findall(r"--[a-z-]+", capsys.readouterr().out))
+    assert main(["dynamics", str(tmp_path / "rows.csv")]) != 0
+    assert set(re.findall(r"--[a-z-]+", capsys.readouterr().err)) <= known

@@ -28,6 +28,9 @@ _CONTENDERS = 8
 _MOST_RIVALS = 5
 # A coefficient is set to ±1, or shared between equations, if the log odds for that exceed this many nats.
 _EVIDENCE_OF_A_COINCIDENCE = 2.5
+# In a system where nothing arises but from the loss of another state, such a gain is expected to equal that loss, so
+# that mass is conserved. This many nats are added to the odds that it does.
+_CREDIT_FOR_A_TRANSFER = 5.0
 # A constant is set to an exact number other than ±1, such as 8/3, if the log odds for that exceed this many nats.
 _EVIDENCE_OF_A_NUMBER = 5.5
 # Fixing constants at exact values is accepted if it raises the negative log likelihood by less than this many nats for
@@ -66,22 +69,30 @@ def settled(fit: SystemFit, data: Trajectories, operators: Sequence[Operator], t
     If fixing all three kinds loses too much likelihood, only the first two are fixed. If that does too, `fit` is
     returned as it is.
     """
+    credit = _CREDIT_FOR_A_TRANSFER if _has_no_source(fit.system) else 0.0
     for with_numbers in (tasks, {}):
-        system = _with_settled_numbers(fit, with_numbers)
+        system = _with_settled_numbers(fit, with_numbers, credit)
         trial = Shooting(data, system, operators, Freedom.SETTLED).fit(fit.path, fit.variances)
-        if trial and trial.nll < fit.nll + _LOSS_FOR_EACH_NUMBER * (len(fit.constants) - len(trial.constants)):
+        if trial and trial.nll < fit.nll + _LOSS_FOR_EACH_NUMBER * (len(fit.constants) - len(trial.constants)) + credit:
             return trial
     return fit
 
 
-def _with_settled_numbers(fit: SystemFit, tasks: dict[int, Task]) -> System:
+def _has_no_source(system: System) -> bool:
+    """Whether there are gains, and each is a term that another equation loses. Prey that breed are such a source."""
+    terms = [term for rate in system for term in terms_of(rate)]
+    gains = {term.shape for term in terms if term.coefficient > 0}
+    return bool(gains) and gains <= {term.shape for term in terms if term.coefficient < 0}
+
+
+def _with_settled_numbers(fit: SystemFit, tasks: dict[int, Task], credit_for_a_transfer: float) -> System:
     tapes = [open_tapes([program]) for program in fit.system]
     for state, task in tasks.items():
         for odds, slot, value in list(exact_values(tapes[state], task)):
             if odds > _EVIDENCE_OF_A_NUMBER:
                 tapes[state].rows[slot] = value
     coefficients = [tapes[state].rows[row, COEFFICIENT:] for state, row in fit.places]
-    for odds, constant, other in reversed(coincidences(fit)):
+    for odds, constant, other in reversed(coincidences(fit, credit_for_a_transfer)):
         if odds > _EVIDENCE_OF_A_COINCIDENCE:
             coefficients[constant][:] = np.copysign(1 if other is None else coefficients[other], coefficients[constant])
     return tuple(each.program(0, program) for each, program in zip(tapes, fit.system))

@@ -29,7 +29,7 @@ from ...grammar.operators import VARIABLE, Array, Operator
 from ...grammar.program import Program
 from ...task.dynamics.integrals import WeakForm
 from ...task.space.search_space import SearchSpace
-from .sparse_regression import beam_search
+from .sparse_regression import backward_elimination, beam_search
 
 # The library's monomials have at most this degree.
 _HIGHEST_DEGREE = 4
@@ -58,6 +58,9 @@ _LONGEST_SUM = 7
 _MOST_ADDED = 2
 # The sparse regression keeps this many subsets of each size.
 _BEAM_WIDTH = 24
+# A polynomial is proposed as exact if it leaves less than one of these fractions of the integrals' sum of squares.
+_EXACT_SHARES = 1e-7, 1e-11
+_LONGEST_POLYNOMIAL = 10  # terms
 
 
 def plain_terms(space: SearchSpace) -> list[Program]:
@@ -172,6 +175,21 @@ def sparse_rates(
         yield from (
             add(each) for each in sums if 0 < len(each) <= longest and sum(map(_is_nonlinear, each)) <= _MOST_NONLINEAR
         )
+
+
+def exact_polynomials(terms: Sequence[Program], form: WeakForm, operators: Sequence[Operator]) -> Iterator[Program]:
+    """Yield what is needed of the whole polynomial in `terms`, for rising degrees until one fits exactly."""
+    total = float(form.integrals @ form.integrals)
+    for highest in range(2, _HIGHEST_DEGREE + 1):
+        monomials = [term for term in terms if degree(term) <= highest]
+        if len(monomials) >= len(form.integrals):
+            return
+        columns = _unit_columns(form, monomials, operators)
+        subsets = [backward_elimination(columns, form.integrals, share * total) for share in _EXACT_SHARES]
+        short = [kept for kept in subsets if kept and len(kept) <= _LONGEST_POLYNOMIAL]
+        yield from (add([monomials[index] for index in kept]) for kept in short)
+        if len(short) == len(subsets):
+            return
 
 
 def rates_around_curves(

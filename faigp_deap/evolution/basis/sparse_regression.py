@@ -108,6 +108,30 @@ def _distinct_best(
     return [origin for origin, _ in chosen.values()], [pick for _, pick in chosen.values()], list(chosen)
 
 
+def backward_elimination(columns: Array, target: Array, tolerable: float) -> list[int] | None:
+    """Drop rows of `columns` one at a time, as long as the rest explain the target to a `tolerable` sum of squares.
+
+    Return the indices that are left, or None if all rows together do not explain it so well. Unlike forward selection,
+    this finds terms that nearly cancel, of which none explains much by itself.
+    """
+
+    def left_by(subset: list[int]) -> float:
+        residuals = target - least_squares(columns[subset], target) @ columns[subset]
+        return float(residuals @ residuals)
+
+    kept = list(range(len(columns)))
+    if not left_by(kept) <= tolerable:
+        return None
+    while len(kept) > 1:
+        # Dropping a row raises the sum of squares by its squared coefficient over that coefficient's variance.
+        inverse = np.linalg.pinv(columns[kept].T, rcond=1e-13)
+        weakest = int(np.argmin((inverse @ target) ** 2 / (np.sum(inverse**2, axis=1) + 1e-300)))
+        if not left_by(fewer := kept[:weakest] + kept[weakest + 1 :]) <= tolerable:
+            break
+        kept = fewer
+    return kept
+
+
 def least_squares(rows: Array, target: Array) -> Array:
     """Regress the target on `rows`, and return the coefficients.
 

@@ -60,9 +60,8 @@ def read_series(
     texts = label_texts(labels)
     check_columns([*numeric, *labels], notes, texts, "--states and --time")
     may_lack = [each.name for each in numeric if has_equations and each is not clock]
-    frame = complete_frame([*numeric, *labels], numeric, lines, options.date_order, notes, texts, "--states", may_lack)[
-        0
-    ]
+    flag = "--states, or give the equations with --equation, which takes every reading"
+    frame, _ = complete_frame([*numeric, *labels], numeric, lines, options.date_order, notes, texts, flag, may_lack)
     for column in labels:
         notes += lookalike_notes(column.name, frame[column.name].unique())
     parts = [part for _, part in frame.groupby(labels[0].name, sort=False)] if labels else [frame]

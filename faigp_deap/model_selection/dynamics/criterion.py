@@ -151,11 +151,14 @@ class SystemCriterion:
         return fit.nll + self.penalty(fit.system) + float(digits_penalty(fit.sharpness, constants).sum()) - credit
 
 
-def coincidences(fit: SystemFit) -> list[Coincidence]:
-    """Find the coefficients that are probably ±1 or equal to another. Each gets at most its likeliest hypothesis."""
+def coincidences(fit: SystemFit, credit_for_a_transfer: float = 0.0) -> list[Coincidence]:
+    """Find the coefficients that are probably ±1 or equal to another. Each gets at most its likeliest hypothesis.
+
+    The credit, in nats, is added to the odds that a term which one equation loses equals that which another gains.
+    """
     found = []
     taken = set[int]()
-    for each in sorted(_offers(fit), key=lambda offer: -offer.odds):
+    for each in sorted(_offers(fit, credit_for_a_transfer), key=lambda offer: -offer.odds):
         if each.odds > 0 and each.constant not in taken and each.other not in taken:
             found.append(each)
             taken.add(each.constant)
@@ -171,7 +174,7 @@ def digits_penalty(sharpness: Array, constants: np.ndarray) -> Array:
     return constants * np.log(np.maximum(sharpness, 1.0))
 
 
-def _offers(fit: SystemFit) -> Iterator[Coincidence]:
+def _offers(fit: SystemFit, credit_for_a_transfer: float) -> Iterator[Coincidence]:
     """Yield the log odds that each term's coefficient is ±1, or equals that of the same term in another equation."""
     terms: dict[tuple[int, int], bytes] = {}
     for state, program in enumerate(fit.system):
@@ -195,4 +198,5 @@ def _offers(fit: SystemFit) -> Iterator[Coincidence]:
     for first, second in itertools.combinations(shapes, 2):
         if shapes[first] == shapes[second]:
             gap = sizes[first] - sizes[second]
-            yield Coincidence(odds(sizes[first], gap, factor[:, first] - factor[:, second]), second, first)
+            credit = credit_for_a_transfer * (fit.constants[first] * fit.constants[second] < 0)
+            yield Coincidence(odds(sizes[first], gap, factor[:, first] - factor[:, second]) + credit, second, first)

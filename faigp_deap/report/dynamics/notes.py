@@ -53,7 +53,11 @@ class Simulation(NamedTuple):
 def notes_on_failure(fit: SystemFit, data: Trajectories, names: Sequence[str], simulation: Simulation) -> Iterator[str]:
     """Say so if the system does not describe the samples, and what the user can try. These notes go first."""
     second_order = "order=2 (--order 2) if a state overshoots or turns back by itself, " if data.order == 1 else ""
-    advice = f"Try adding a state or an input that is missing, {second_order}{_ADVICE_ON_RUNS}, or a longer search."
+    advice = (
+        f"Try adding a state or an input that is missing, such as the time, {second_order}{_ADVICE_ON_RUNS}, or a"
+        " longer search. If you know the equations, give them with equations= (--equation): they may have states that"
+        " were not measured."
+    )
     if not simulation.lasts:
         yield f"The fit has failed: the system blows up, or is too stiff to follow, before the last sample. {advice}"
         return

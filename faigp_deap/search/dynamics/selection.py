@@ -12,7 +12,15 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ...evolution.basis.dynamics import curved_terms, degree, plain_terms, rates_around_curves, sparse_rates, unit_terms
+from ...evolution.basis.dynamics import (
+    curved_terms,
+    degree,
+    exact_polynomials,
+    plain_terms,
+    rates_around_curves,
+    sparse_rates,
+    unit_terms,
+)
 from ...grammar.algebra import ONE, ZERO, add, terms_of
 from ...grammar.editing import parts, replace
 from ...grammar.expanded import expanded
@@ -179,10 +187,12 @@ class SystemSelection:
         None.
         """
         forms = {state: self.form(state, fit) for state in self.data.unknown}
+        polynomials = {state: [*exact_polynomials(self._plain, form, self.operators)] for state, form in forms.items()}
         for library in self._libraries:
             system = list(self.data.given)
             for state, form in forms.items():
-                ranked = self._ranked(state, form, [ONE, *sparse_rates(library, ZERO, form, self.operators)], ())
+                sums = [ONE, *polynomials[state], *sparse_rates(library, ZERO, form, self.operators)]
+                ranked = self._ranked(state, form, sums, ())
                 system[state] = ranked[0][1]
                 self.offers[state] += _leading(ranked)
             self._shoot(tuple(system), fit, is_from_afar=True)
@@ -220,6 +230,7 @@ class SystemSelection:
             for rate in sparse_rates(library | shared, current, form, self.operators)
         ]
         if residue(fit, self.data, state) is not Residue.NOTHING:
+            sums += exact_polynomials(self._plain, form, self.operators)
             sums += self._screened(form, list(rates_around_curves(self._libraries[-1], form, self.operators)))
         ranked = self._ranked(state, form, [ONE, *self.offers[state], *sums, *_with_a_part_less(current)], others)
         self.offers[state] = [rate for _, rate in ranked[:_MOST_KEPT]]
