@@ -78,7 +78,7 @@ SEEDER_SCHEDULES = {
     "decomposed_law": Schedule((2,), 0),
     "joined_powers": Schedule((4,), 0),
     "stepwise": Schedule((6,), 0),
-    "single_index": Schedule((1,), 0),
+    "single_index": Schedule((3,), 0),
     "product_of_factors": Schedule((1,), 1.5),
     "plain_sum": Schedule((1,), 2),
     "transformed_sum": Schedule((1, 2), 5),

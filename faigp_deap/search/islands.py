@@ -128,7 +128,7 @@ class AdaptiveIslands(IslandPolicy):
             may_be_exact=is_precise and len(sample) < rates.LARGEST_SAMPLE_FOR_EXACT_SEEDERS,
             may_decompose=epoch.is_first or (role is Role.DEEP_SCOUT and turn in rates.DECOMPOSING_TURNS),
             may_step=epoch.is_first or role is Role.PRUNER,
-            may_recurse=role is Role.DEEP_SCOUT and epoch.round % 3 != 2,
+            may_recurse=epoch.is_first or (role is Role.DEEP_SCOUT and epoch.round % 3 != 2),
             subsearch_generations=0 if epoch.is_first else min(subsearch_generations, rates.MOST_SUBSEARCH_GENERATIONS),
         )
 
