@@ -151,6 +151,16 @@ def test_the_law_is_among_the_proposals_under_noise(seed):
     assert is_among(THREE_CURVES, decomposed_law(context_of(noisy_task(THREE_CURVES, seed))))
 
 
+@pytest.mark.parametrize("seeder", [decomposed_law, stepwise])
+def test_a_column_may_hold_zeros_beside_one_that_is_constant(seeder):
+    law = "3*x^0.7*exp(-0.4*y)"
+    random = np.random.default_rng(0)
+    X = np.column_stack([np.tile(np.arange(12.0), 10), random.uniform(0, 4, 120), np.full(120, 2.0)])
+    task = task_for(X, parse(law).evaluate(X) + random.normal(0, 0.02, 120))
+    proposals = seeder(context_of(task, known=[parse("3*x^0.7*exp(-0.4*y^1.1) + 0.01*x")]))
+    assert parse(law).shape in [each.shape for each in proposals]
+
+
 def test_nothing_is_searched_for_in_noise():
     X, noise = np.split(np.random.default_rng(0).uniform(1, 2, (200, 4)), [3], axis=1)
     context = context_of(task_for(X, noise[:, 0]))

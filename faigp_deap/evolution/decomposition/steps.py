@@ -17,7 +17,7 @@ from ...grammar.operators import CONSTANT, EXP, LOG, PRODUCT, SUM, VARIABLE, Arr
 from ...grammar.program import Program
 from ..context import SearchContext
 from ..mutation.point import NUDGE
-from ..parent import IndexedParent
+from ..parent import IndexedParent, typical_sizes
 from ..splicing import Code, call, column_power, number, product, raised, spliced
 
 _POWERS = (1, 2, -1, 0.5)  # the fixed exponents that are tried on a column
@@ -25,6 +25,7 @@ _BRACKET_POWERS = (1, -1, -2, 2, 0.5, -0.5)  # the fixed exponents that are trie
 _FAINT = 1e-2  # a new exponential starts with an argument that varies by at least this much, since 0 is not a start
 _LARGEST_ARGUMENT = 200  # an exponential of more would leave too little room before it overflows
 _FAINT_EXPONENT = 0.15  # a power with a smaller exponent may be imitating a logarithm
+_NEARLY_ZERO = 1e-4  # a value below this fraction of the typical one is raised to it before its logarithm is taken
 _ONE = number(1.0)
 
 
@@ -101,9 +102,12 @@ def _terms(parent: IndexedParent) -> list[_Term]:
     return [_Term.at(index, parent) for index in parent.terms if not (is_a_sum and index == parent.root)]
 
 
-def _typical(values: Array) -> float:
-    """Return the geometric mean of the magnitudes, with the sign that most values have."""
-    return math.copysign(float(np.exp(np.log(np.abs(values)).mean())), float(np.sign(values).sum()))
+def _typical(values: Array) -> np.float64:
+    """Return the median magnitude, with the sign that most values have.
+
+    It is a NumPy number so that a power of it overflows to infinity, which spoils one step and raises no error.
+    """
+    return np.copysign(typical_sizes(values[None])[0], np.sign(values).sum())
 
 
 def _with_exponent(factor: _Factor, exponent: float) -> tuple[list[Code], float]:
@@ -126,6 +130,8 @@ def _reduced(term: _Term) -> Iterator[Code]:
 def _reshaped(term: _Term, context: SearchContext, with_exp: bool) -> Iterator[Code]:
     """Yield the term with a power, an exponential or the logarithm of each column as a new or a replaced factor."""
     for column in context.space.columns:
+        if np.ptp(context.view.columns[column]) == 0:
+            continue
         own = [each for each in term.factors if each.node.variables() == {column}]
         has_a_power = any(each.node.kind == VARIABLE for each in own)
         for old in ([], *([each] for each in own), *[own] * (len(own) > 1)):
@@ -146,24 +152,24 @@ def _imitations(
     x = context.view.columns[column]
     is_positive = x.min() > 0
     level = _typical(values)
-    logarithms = np.log(np.abs(values))
+    logarithms = np.log(np.maximum(np.abs(values), _NEARLY_ZERO * abs(level)))
 
-    def slope_and_mean(feature: Array) -> tuple[float, float]:
+    def slope_and_middle(feature: Array) -> tuple[float, float]:
         centred = feature - feature.mean()
-        slope = float(centred @ logarithms / (centred @ centred))
-        return math.copysign(max(abs(slope), _FAINT / float(np.ptp(feature))), slope), float(feature.mean())
+        slope = centred @ logarithms / (centred @ centred)
+        return math.copysign(max(abs(slope), _FAINT / np.ptp(feature)), slope), float(np.median(feature))
 
     if with_powers:
         has_real_powers = is_positive and space.real_exponents
         exponents = [each for each in _POWERS if has_real_powers or not each % 1]
-        exponents += [slope_and_mean(np.log(x))[0] + NUDGE] if has_real_powers else []
+        exponents += [slope_and_middle(np.log(x))[0] + NUDGE] if has_real_powers else []
         yield from ((column_power(column, each), level / context.column_sizes[column] ** each) for each in exponents)
     for exponent in ((1, -1) if is_positive else (1,)) if with_exp and space.operator("exp") else ():
-        rate, mean = slope_and_mean(x**exponent)
-        if abs(rate * mean) < _LARGEST_ARGUMENT:
-            yield call([product([column_power(column, exponent)], rate)], EXP), level * math.exp(-rate * mean)
+        rate, middle = slope_and_middle(x**exponent)
+        if abs(rate * middle) < _LARGEST_ARGUMENT:
+            yield call([product([column_power(column, exponent)], rate)], EXP), level * math.exp(-rate * middle)
     if is_positive and space.operator("log"):
-        yield call([column_power(column, 1)], LOG), level / float(np.abs(np.log(x)).mean())
+        yield call([column_power(column, 1)], LOG), level / np.abs(np.log(x)).mean()
 
 
 def _exchanged(term: _Term, context: SearchContext) -> Iterator[Code]:
