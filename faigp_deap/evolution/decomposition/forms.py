@@ -81,7 +81,7 @@ def curve_forms(x: Array, space: SearchSpace) -> list[Starts]:
     has_real_powers = space.real_exponents and x.min() >= 0
 
     def is_defined(exponent: float) -> bool:
-        return (has_real_powers or not exponent % 1) and (exponent > 0 or x.min() > 0 or x.max() < 0)
+        return bool((has_real_powers or not exponent % 1) and (exponent > 0 or x.min() > 0 or x.max() < 0))
 
     def inner(exponent: float) -> _Inner:
         return _Inner.of(column_power(0, exponent), x**exponent)

@@ -94,7 +94,7 @@ def links(view: RegressionView, space: SearchSpace) -> Iterator[Link]:
 def polynomials_in(values: Array, degree: int) -> Callable[[Array], Array]:
     """Make the function that gives a row for each Chebyshev polynomial of degree 1 and up, suited to these values."""
     warp = axis_for(values)
-    low, high = warp(values.min()), warp(values.max())
+    low, high = warp(np.array([values.min(), values.max()]))
     return lambda at: np.asarray(chebvander(2 * (warp(at) - low) / (high - low) - 1, degree), np.float64).T[1:]
 
 
