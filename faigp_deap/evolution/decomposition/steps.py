@@ -157,7 +157,7 @@ def _imitations(
     def slope_and_middle(feature: Array) -> tuple[float, float]:
         centred = feature - feature.mean()
         slope = centred @ logarithms / (centred @ centred)
-        return math.copysign(max(abs(slope), _FAINT / np.ptp(feature)), slope), float(np.median(feature))
+        return math.copysign(np.maximum(abs(slope), _FAINT / np.ptp(feature)), slope), float(np.median(feature))
 
     if with_powers:
         has_real_powers = is_positive and space.real_exponents
