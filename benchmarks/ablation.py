@@ -30,7 +30,7 @@ FAMILIES = _MUTATION_FAMILIES | {
     "rationals": ("polynomials", "ratios_in_one_variable", "sparse_ratio"),
     "null-space": ("algebraic_law", "law_with_a_function"),
     "special-forms": ("single_index", "variable_powers", "varying_coefficients", "stock_curves", "fast_waves"),
-    "decomposition": ("decomposed_law", "reworked_part"),
+    "decomposition": ("decomposed_law", "joined_powers", "stepwise", "reworked_part"),
 }
 _FRESH_LAWS = 100
 _FRESH_NOISES = (0, 0.003)  # the noise's deviation over the root mean square of y
@@ -45,7 +45,9 @@ VARIANTS = {
 
 
 def preset_without(name: str) -> DefaultPreset:
-    """The default preset, less the mutation, the seeder or the family of this name."""
+    """The default preset, less the mutation, the seeder or the family of this name, or less all "motifs"."""
+    if name == "motifs":
+        return DefaultPreset(motifs=())
     names = FAMILIES.get(name, (name,))
     if unknown := set(names) - {*DefaultPreset.mutations, *DefaultPreset.seeders}:
         raise UnknownName(f"there is no mutation or seeder {min(unknown)!r}; the families are {', '.join(FAMILIES)}")
