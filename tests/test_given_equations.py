@@ -83,7 +83,12 @@ def test_a_second_solution_is_named_and_its_values_lead_to_it(fitted):
     (note,) = fitted.notes_
     assert note.startswith("A second solution fits as well: k1 = 0.2023, k2 = 0.5059, A0 = 2.511.")
     starts = [Parameter("k1", 0.2), Parameter("k2", 0.5), Parameter("A0", 2.5)]
-    assert chain(initial={"A": "A0", "B": 0}, parameters=starts).constants_["A0"].value == pytest.approx(2.511, 1e-3)
+    for given in (starts, starts[:1]):
+        assert chain(initial={"A": "A0", "B": 0}, parameters=given).constants_["A0"].value == pytest.approx(2.511, 1e-3)
+
+
+def test_exact_readings_of_a_constant_state_have_one_solution():
+    assert fit_dynamics(T, {"A": np.full(25, 2.0)}, equations={"A": "-k*A"}).notes_ == []
 
 
 def test_constants_and_states_that_the_readings_leave_open_are_named_and_get_no_band(tmp_path):

@@ -145,7 +145,7 @@ def _attempt(name: str, seed: int) -> list[tuple[bool, float]]:
     return outcomes
 
 
-def beside_scipy(seeds: int = 2, only: str = "", jobs: int = 1) -> str:
+def beside_scipy(seeds: int = 1, only: str = "", jobs: int = 1) -> str:
     """Whether given equations reach their optimum with no starting values, beside SciPy from all ones."""
     rows = []
     for name in matching(CASES, only):

@@ -125,9 +125,8 @@ def fit_dynamics(
         engine = _Engine(settings, plugins, draw_seed(random_state))
         fit = GivenSystemFit(t, states, inputs, given, engine.registry, engine.operators)
         with one_thread(), np.errstate(all="ignore"):
-            return DynamicalSystem(
-                fit.run(max_time, engine.searcher(budget), engine.settings(max_time, budget)), plugins
-            )
+            result = fit.run(max_time, engine.searcher(budget), engine.settings(max_time, budget))
+        return DynamicalSystem(result, plugins)
     for name, value in vars(given).items():
         if value and value != getattr(Given, name):
             raise ValueError(f"{name}= is for a system that you give with equations=")

@@ -85,12 +85,9 @@ class GivenSystemFit:
             else:
                 fillings = [Filling(0.0, fit_system(self._model, X, given.scatter), {}, {})]
             notes = [note_on_an_early_end(clock.interrupted)] if must_stop() else []
-        recorded: dict[str, object] = {
-            "equations": self._model.rates,
-            "parameters": given.parameters,
-            "scatter": given.scatter,
-        }
-        recorded = {**(settings if self._holes.holes else {}), **recorded, "intervals": given.intervals}
+        recorded = dict(settings if self._holes.holes else {})
+        recorded.update(equations=self._model.rates, parameters=given.parameters)
+        recorded.update(scatter=given.scatter, intervals=given.intervals)
         describer = GivenDescriber(self._readings, self._holes, self._registry, recorded, given.trajectory)
         result = describer.result(fillings, notes, given.intervals == "profile")
         return with_quantities(result, given.derive) if given.derive else result

@@ -17,7 +17,7 @@ from ..inputs.tables import as_frame, as_table, named_numbers
 from .trajectories import LARGEST_VALUE, as_lists, elapsed_in_each
 
 MOST_READINGS = 100_000
-MOST_TRAJECTORIES = 500
+MOST_TRAJECTORIES = 200  # Each usually brings constants of its own, and all are fitted at once.
 
 
 class Record(NamedTuple):

@@ -16,7 +16,7 @@ from ..penalties import PENALTY_OF_SCATTER
 
 # A second solution fits alike if its log likelihood is within this many nats, which a test at 5% would not reject.
 _ALIKE = 1.92
-# A solution with fewer negative constants, or with larger ones first, is preferred among those within this many nats.
+# Solutions whose log likelihoods are within this many nats are equally good, and the most usual of them is reported.
 _TIED = 0.01
 
 
@@ -53,8 +53,13 @@ def under_the_best_noise(model: SystemModel, X: Array, scatter: str, starts: Seq
 
 
 def _unusualness(fit: GivenFit) -> tuple[float, ...]:
-    """Order equally good fits: first by their negative constants, and then with the faster first steps in front."""
-    return float(np.sum(fit.values < 0)), *(-float(f"{value:.2g}") for value in fit.values)
+    """Order equally good fits: by their distance from the user's starts, and then by their negative constants.
+
+    Last, the fit whose first constants are larger comes first, since absorption is usually faster than elimination.
+    """
+    starts = fit.model.layout.starts.items()
+    distance = sum(abs(fit.values[at] - start) / (abs(fit.values[at]) + abs(start) or 1) for at, start in starts)
+    return round(distance, 2), float(np.sum(fit.values < 0)), *(-float(f"{value:.2g}") for value in fit.values)
 
 
 def _likeliest(fits: Sequence[GivenFit]) -> Noise:

@@ -80,24 +80,19 @@ def optima(curve: Curve, given: Mapping[int, float], most_races: int = _MOST_RAC
     """Find the best fit and any others that come close, the best first. There is none if no solution is ever finite.
 
     `given` holds the user's starting values by the constants' indices. If it has them all, there is no race unless they
-    lead to a fit that is worse than the readings' means.
+    lead to a fit that leaves a pattern, and that fit is replaced only by a clearly better one.
     """
     count = len(curve.template.constants)
     if not count:
         return [np.empty(0)] if curve.errors(np.empty(0)) < np.inf else []
     rough = tuned(thinned(curve), ROUGH)
     draws = Draws(curve)
-    ends = np.empty((0, count))
-    if len(given) == count:
-        ends = _from_a_start(rough, np.array([given[index] for index in range(count)]), draws)
-        given = {}
-    if not rough.errors(ends).min(initial=np.inf) < _spread(rough):
-        ends = np.vstack([ends, _raced(rough, given, draws, most_races)])
-    return refined(curve, ends)
+    if len(given) < count:
+        return _refined(curve, _raced(rough, given, draws, most_races))
+    return _refined(curve, _from_a_start(rough, np.array([given[index] for index in range(count)]), draws))
 
 
-@np.errstate(all="ignore")
-def refined(curve: Curve, ends: Array) -> list[Array]:
+def _refined(curve: Curve, ends: Array) -> list[Array]:
     """Refine those of some rough fits that may be the best, on all readings and to the last digits."""
     errors = curve.errors(ends)
     limit = errors.min(initial=np.inf) * np.exp(2 * _CONTENDING / len(curve.y)) + _roughly_exact(curve)
@@ -134,13 +129,15 @@ def _spread(curve: Curve) -> float:
 
 
 def _from_a_start(curve: Curve, start: Array, draws: Draws) -> Array:
-    """Descend from one start, and try the other routes too if that leaves a pattern in the residuals."""
+    """Descend from one start, and if that leaves a pattern in the residuals, try the other routes and a race too."""
     starts = curve.clipped(np.where(start == 0, _NEARLY_ZERO * draws.typical, start))[None]
     ends = descend_in_logarithms(curve, starts, _HEATS[-1][1])
-    if leaves_a_pattern(curve, ends[0]):
-        others = np.vstack([_race(route, starts) for route in _routes(curve)])
-        ends = np.vstack([ends, others[curve.errors(others) * _SAME_OPTIMUM < curve.errors(ends[0])]])
-    return ends
+    if not leaves_a_pattern(curve, ends[0]):
+        return ends
+    others = np.vstack([_race(route, starts) for route in _routes(curve)])
+    has_failed = not curve.errors(np.vstack([ends, others])).min() < _spread(curve) / 2
+    others = np.vstack([others, _raced(curve, {}, draws, _MOST_RACES if has_failed else 1)])
+    return np.vstack([ends, others[curve.errors(others) * _SAME_OPTIMUM < curve.errors(ends[0])]])
 
 
 def _raced(curve: Curve, given: Mapping[int, float], draws: Draws, most_races: int) -> Array:

@@ -53,15 +53,15 @@ def _state_charts(result: Result, curves: Sequence[Curves]) -> list[Chart]:
         for place, run in enumerate(curves):
             assert run.reach is not None
             colour = colour_of(place) if curves[1:] else MODEL
-            label = str(given.labels[place]) * (1 < len(curves) <= _MOST_LABELS)
+            label = f"{given.trajectory or 'trajectory'} {given.labels[place]}" * (1 < len(curves) <= _MOST_LABELS)
             is_drawn = (run.fine_times > 0) | (x.scale != "log")
             times, path, reach = (
                 each[is_drawn] for each in (run.fine_times, run.simulated[:, state], run.reach[:, state])
             )
             bands += [Band(times, path - reach, path + reach, colour)] * has_band
-            lines.append(Line(times, path, colour, label))
+            lines.append(Line(times, path, colour))
             is_read = np.isfinite(run.measured[:, state]) & ((run.times > 0) | (x.scale != "log"))
-            dots.append(Dots(run.times[is_read], run.measured[is_read, state], colour=colour_of(place)))
+            dots.append(Dots(run.times[is_read], run.measured[is_read, state], colour=colour_of(place), label=label))
             misses.append(dots[-1]._replace(y=dots[-1].y - np.interp(dots[-1].x, times, path)))
         edges = [edge for band in bands if isinstance(band, Band) for edge in (band.low, band.high)]
         y = Axis.around(name, np.concatenate([each.y for each in lines] + [each.y for each in dots]), more=edges)
@@ -96,7 +96,7 @@ def _part_charts(result: Result) -> list[Chart]:
         ((low, high),) = part.formula.box
         margin = _BEYOND * (high - low)
         points = np.linspace(max(low - margin, 0) if low >= 0 else low - margin, high + margin, _PART_POINTS)
-        line = Line(points, part.formula.predict(points[:, None]), label="this one")
+        line = Line(points, part.formula.predict(points[:, None]))
         rivals = [
             Line(points, formula.predict(points[:, None]), colour, shortened(formula.text(3), 40), "dashed")
             for formula, colour in zip((member.parts[place].formula for member in others), RIVAL_COLOURS)

@@ -53,11 +53,7 @@ def notes_on_given(result: Result, fit: GivenFit, states: Array, notes_on_search
             " Fix a constant or an initial value, or measure another state."
         )
     notes += [*_on_other_solutions(result, fit), *notes_on_lack_of_fit(member), *_on_the_domain(result, states)]
-    if len(result.gaps) > 1:
-        notes.append(
-            "Other forms of the unknown function fit nearly as well, and may differ outside the range that the data"
-            " covers. A trajectory from another start would help."
-        )
+    notes += _on_holes(result)
     if given.estimates.settings["scatter"] == "auto" and fit.noise.name in _NOISES:
         notes.append(_NOISES[fit.noise.name])
     if given.estimates.noise == "negative binomial":
@@ -88,6 +84,21 @@ def _on_failure(result: Result, fit: GivenFit) -> Iterator[str]:
         yield "The fit has not converged: its error was still falling slowly. The data may not determine it all."
 
 
+def _on_holes(result: Result) -> Iterator[str]:
+    given = result.given
+    if len(result.gaps) > 1:
+        yield (
+            "Other forms of the unknown function fit nearly as well, and may differ outside the range that the data"
+            " covers. A trajectory from another start would help."
+        )
+    for name, formula, _ in given.estimates.chosen.parts:
+        if unseen := [each for each in formula.names if each in result.system.states and each not in given.measured]:
+            yield (
+                f"{name} reads {listed(unseen)}, which was not measured. Its form therefore rests on the other"
+                " equations, and another form may fit as well with other constants in those."
+            )
+
+
 def _on_namesakes(result: Result) -> Iterator[str]:
     """Warn of each constant whose name is nearly that of a state or an input."""
     columns = {name.casefold(): name for name in result.names if len(name) > _LONGEST_SYMBOL}
@@ -105,7 +116,8 @@ def _on_other_solutions(result: Result, fit: GivenFit) -> Iterator[str]:
     seen = [fit.values]
     for other in fit.alike:
         differs = [np.abs(other - each) > np.maximum(_APART * errors, _DIFFERENT * np.abs(each)) for each in seen]
-        if all(map(np.any, differs)):
+        # Without noise the errors are 0, so two solutions are one if the point between them is exact too.
+        if all(map(np.any, differs)) and not is_exact(fit.curve, (other + fit.values) / 2):
             seen.append(other)
             changed = np.flatnonzero(~np.isclose(other, fit.values, rtol=_DIFFERENT, atol=0))
             values = ", ".join(f"{fit.model.names[index]} = {other[index]:.4g}" for index in changed)

@@ -42,11 +42,13 @@ def stand_ins(arguments: Sequence[str]) -> list[Body]:
     while any(name.startswith(stem) for name in arguments):
         stem = "k" if stem == "c" else stem + "_"
     product = "*".join(names)
-    scaled = [f"{name}/{stem}{index}" for index, name in enumerate(names, 2)]
+    scaled = [f"{name}/{stem}{index}" for index, name in enumerate(names, 1 + len(names))]
     squares = " + ".join(f"({each})^2" for each in scaled)
     powers = [*names, *(f"{name}^2" for name in names)]
+    # Of several arguments, some may drive the function while others hold it back.
+    driven = " + ".join(f"{stem}{index}*{name}" for index, name in enumerate(names, 1))
     texts = [
-        f"{stem}1*{product}/(1 + {' + '.join(scaled)})",
+        f"({driven})/(1 + {' + '.join(scaled)})",
         f"{stem}1/(1 + {squares})",
         f"{stem}1*({product})^2/(1 + {squares})",
         f"{stem}1*{product}",

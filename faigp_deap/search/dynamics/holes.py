@@ -57,6 +57,7 @@ _MOST_RIVALS = 3
 _GAIN_BY_CHANCE = 1.92  # in nats; a needless constant gains more in one fit of twenty
 _NLL_IF_EXACT = -1e7  # lower than that of any fit with noise
 _MOST_REWEIGHED = 12  # fits that are carried over when the estimate of the noise changes
+_SHARE_FOR_STAND_INS = 0.3  # of the time, after which no further stand-in is raced
 _SHARE_OF_TIME = 0.6  # of what is left, for one run of the ordinary search
 
 
@@ -142,13 +143,14 @@ class HoleSearch:
         holes = self._holes
         X = self._all_readings
         trials: list[Trial] = []
+        is_late = self._clock.part(_SHARE_FOR_STAND_INS * self._clock.seconds_until(Stage.SEARCH), 0).ends(Stage.SEARCH)
         for own in zip(*(proposals.stand_ins(hole.arguments) for hole in holes.holes.values())):
             bodies = holes.renamed(dict(zip(holes.holes, own)))
             model = holes.filled(bodies)
             curve = thinned(next(first_curves(model.solution(X), X, self._scatter)))
             fits = optima(curve, model.layout.starts, _RACES_FOR_A_STAND_IN)
             trials += [Trial(bodies, model, curve, values) for values in fits[:1]]
-            if trials and (deadline.is_near() or not trials[-1].leaves_a_pattern):
+            if trials and (is_late() or not trials[-1].leaves_a_pattern):
                 break
         if not trials:
             raise ValueError("the equations cannot be integrated as far as the last reading, with any function tried")
