@@ -28,6 +28,7 @@ _CURVES = {
 _CHEAP = DefaultPreset(
     islands=1, population_size=4, generations=1, prior="uniform", seeders=["straight_lines"], known_models=[*_CURVES]
 )
+_CLOSE = 5.0  # In nats. A rival that scores within this of the chosen formula is a close one.
 _ROWS = 10
 _NEW_ROWS = 4
 _MEASURED = (0.3, 1.5)  # the range of the first rows, in units of the curve's scale
@@ -48,7 +49,8 @@ def _trial(number: int) -> tuple[bool, bool, bool]:
         deviation = rng.uniform(0.01, 0.04)
         x = scale * np.linspace(*_MEASURED, _ROWS)
         y = height * (_CURVES[name](x / scale, shape) + rng.normal(0, deviation, _ROWS))
-        if (model := _fitted(x, y)).rivals_:
+        model = _fitted(x, y)
+        if any(each.score < model.pareto_front_[model.choice_].score + _CLOSE for each in model.rivals_):
             break
     allowed = tuple(scale * end for end in _ALLOWED)
     noise = rng.normal(0, deviation, _NEW_ROWS)  # Both kinds of new rows get the same noise.
