@@ -36,7 +36,9 @@ def found():
 
 def test_a_search_shifts_and_scales_by_two_categories(found):
     x, steel, top = map(sympy.Symbol, ["x", "[alloy=steel]", "[side=top]"])
-    assert sympy.expand(found.sympy()) == 2 * x + 3 * x * steel + 7 * top
+    for is_steel, is_top in np.ndindex(2, 2):  # A factor may be spelled as 1 + c*[level] or as exp(c*[level]).
+        line = sympy.Poly(found.sympy().subs({steel: is_steel, top: is_top}), x)
+        assert list(map(float, line.all_coeffs())) == pytest.approx([2 + 3 * is_steel, 7 * is_top])
     assert found.predict({"side": ["top", "bottom"], "x": [1, 1], "alloy": ["steel", "zinc"]}) == pytest.approx([12, 2])
     assert (found.n_features_in_, list(found.feature_names_in_)) == (3, ["alloy", "x", "side"])
     assert "7*[side=top]" in found.summary() and "side has the levels 'bottom', 'top'" in found.summary()
