@@ -36,6 +36,8 @@ _FITTED_ROWS = 2000
 _MISSED_ROWS = 200  # This many of those join in each round.
 _MOST_ROUNDS = 4
 _MOST_SHORTENED = 12  # At most this many formulas have all their simplifications tried, the shortest first.
+# A formula must also predict this share of the rows, those nearest to the corners, without being fitted to them.
+_NEAR_THE_CORNERS = 1 / 32
 _ROUNDING_ERROR = 1e-12  # A formula with a smaller relative error is exact, and its constants are left as they are.
 
 
@@ -125,7 +127,8 @@ class Shortlist:
         """Tell whether a formula has no pole, and stays within the tolerance on rows that it was not fitted to.
 
         A minimax fit is decided by its worst rows, one more than it has constants. So those are left out, and must be
-        predicted from the others. A row in a corner of the columns' ranges stays, since no point lies beyond it.
+        predicted from the others. So must the rows nearest to the corners of the columns' ranges, since the formula has
+        to reach beyond scattered rows there. A row right in a corner stays, as no point lies beyond it.
         """
         task = self._head
         if pole_in(Formula(program, task.space.names, task.space.box), task.X) is not None:
@@ -133,7 +136,9 @@ class Shortlist:
         read = task.X[:, sorted(program.variables())]
         is_in_a_corner = ((read == read.min(axis=0)) | (read == read.max(axis=0))).all(axis=1)
         worst = np.argsort(-np.abs(task.residuals(program)))[: _keeping_their_size([program]).free.sum() + 1]
-        others = np.delete(np.arange(len(task)), worst[~is_in_a_corner[worst]])
+        off_centre = np.abs(read.argsort(axis=0).argsort(axis=0) - (len(task) - 1) / 2).min(axis=1, initial=len(task))
+        left_out = np.union1d(worst, np.argsort(-off_centre)[: int(_NEAR_THE_CORNERS * len(task))])
+        others = np.delete(np.arange(len(task)), left_out[~is_in_a_corner[left_out]])
         if not len(others):
             return False
         return largest_error(with_minimax_constants(program, task.subset(others)), task) <= self._tolerance
