@@ -170,6 +170,10 @@ class Criterion:
         """Charge log(number of columns)/2 for each unit of a formula's size, and give a bonus to a lone constant."""
         return self._column_penalty * structure - HEAD_START_OF_A_CONSTANT * (structure < 0.5)
 
+    def is_rough(self, error: float) -> bool:
+        """Say whether a fit with this error is scored mostly by the penalties for rough tables."""
+        return bool(self.roughness(np.array([error]))[0] > 0.5)
+
     def _rough_table_penalty(self, amounts: Mapping[str, Array], form: Array, errors: Array) -> Array:
         """Give what takes the place of the penalties for the `form` on a rough table, from the features' `amounts`."""
         # A plain model pays for the choice of its columns instead of its symbols.

@@ -29,6 +29,14 @@ class Workspace:
         return self._criterion
 
     def known_candidates(self, best: Candidate, criterion: Criterion) -> list[Candidate]:
+        """Fit the formulas that compete by name: the textbook curves, and the best plain model if the table is rough.
+
+        A search whose best formula does no better than one of these has little left to find.
+        """
+        plain = self.plain_candidates(best, criterion)[:1]
+        return self._curves(best, criterion) + [each for each in plain if criterion.is_rough(each.error)]
+
+    def _curves(self, best: Candidate, criterion: Criterion) -> list[Candidate]:
         """Fit the textbook curves, such as Michaelis-Menten, under the best formula's noise model.
 
         These curves have one variable, so the list is empty if several columns matter. It is also empty if `best` is
