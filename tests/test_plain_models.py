@@ -86,10 +86,11 @@ def test_a_stranger_has_to_beat_the_plain_models_by_clear_evidence(share, strang
     assert (stranger.score < plain_candidates(criterion, CONSTANT_NOISE)[0].score) == stranger_wins
 
 
+@pytest.mark.parametrize(("law", "free"), [("2.7*a^3.5", "a^3.4"), ("2.7*a^1.3/b", "a^1.3/b^1.1")])
 @np.errstate(all="ignore")
-def test_on_a_rough_table_an_odd_exponent_saves_nothing_over_a_fitted_one():
-    criterion = criterion_for(TABLE, noisy("2.7*a^3.5/b", 0.2))
-    odd, fitted = assess(criterion, [Program.parse(f"a^{each}/b", NAMES) for each in (3.5, 3.4)], CONSTANT_NOISE)
+def test_on_a_rough_table_an_odd_exponent_saves_nothing_over_a_fitted_one(law, free):
+    criterion = criterion_for(TABLE, noisy(law, 0.2))
+    odd, fitted = assess(criterion, [Program.parse(each, NAMES) for each in (law, free)], CONSTANT_NOISE)
     assert fitted.score < odd.score
 
 

@@ -17,7 +17,7 @@ from .behaviour import is_steady
 from .candidates import Candidate
 from .criterion import Criterion
 from .imitations import as_approximations, is_an_imitation
-from .penalties import LENIENCY
+from .penalties import CLEARLY_BETTER, LENIENCY
 from .plain_forms import has_plain_models, plain_name
 from .residual_tests import has_no_closed_form
 
@@ -73,17 +73,20 @@ def by_score_or_prediction(criterion: Criterion, candidates: Sequence[Candidate]
 
     In that case a precise table's formulas are ranked as approximations, and any other table's for prediction.
     For prediction, formulas that explode just outside the table are dropped, and the penalties count for less, since
-    the best predictor is longer than the likeliest law. A plain model that nothing has clearly beaten stays first.
+    the best predictor is longer than the likeliest law. A plain model gives way only to a clearly better one.
     """
     best = by_score(criterion, candidates)[0]
     if is_an_imitation(criterion, best):
         return by_score(criterion, as_approximations(criterion, candidates))
-    if criterion.plain_name(best.program, best.noise) or not has_no_closed_form(criterion, best):
+    if not has_no_closed_form(criterion, best):
         return by_score(criterion, candidates)
     steady = [each for each in candidates if is_steady(each.program, criterion.task)] or candidates
     evidences = criterion.evidence(np.array([each.error for each in steady]), 0, criterion.rows).tolist()
     lenient = [each._replace(score=fit + LENIENCY * (each.score - fit)) for each, fit in zip(steady, evidences)]
-    return by_score(criterion, lenient)
+    ranked = by_score(criterion, lenient)
+    if criterion.plain_name(best.program, best.noise) and ranked[0].error > CLEARLY_BETTER * best.error:
+        return by_score(criterion, candidates)
+    return ranked
 
 
 def by_penalised_loss(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:

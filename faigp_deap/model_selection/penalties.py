@@ -142,6 +142,8 @@ LATITUDE_OF_UNITS = 3.5
 
 # Where no formula is taken to be true, all penalties are multiplied by this, which predicted best on real tables.
 LENIENCY = 0.35
+# A plain model that has the best score still gives way there to a formula with less than this fraction of its error.
+CLEARLY_BETTER = 0.75
 
 # Linear log-odds for classes, which compete with the search's formulas
 

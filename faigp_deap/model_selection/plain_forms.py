@@ -134,5 +134,8 @@ def _features_of_a_plain_model(program: Program, name: str, columns: int) -> dic
     if name in ("product_of_powers", "log_linear"):
         factors = factors_of(program)
         amounts["fixed exponent"] = sum(each.kind == VARIABLE and not each.exponent % 0.5 for each in factors)
+        # Beside a fitted exponent, even a usual one is no law but a rounded fit.
+        if any(each.exponent % 0.5 for each in factors):
+            amounts["odd exponent"] = amounts["fixed exponent"]
         amounts["exponential among several columns"] = columns > 1 and any(each.kind == EXP for each in factors)
     return amounts
