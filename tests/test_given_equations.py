@@ -256,6 +256,14 @@ def test_a_hole_is_found_beside_a_state_that_was_not_measured(tmp_path):
     assert "Found: f(B)" in (tmp_path / "hole.html").read_text("utf-8")
 
 
+def test_a_hole_may_be_a_square_that_keeps_the_sign_of_its_argument():
+    t = np.linspace(0, 8, 30)
+    path = solve_ivp(lambda _, s: [s[1], -2 * s[0] - 0.2 * s[1] * abs(s[1])], (0, 8), [3, 0], t_eval=t, rtol=1e-8).y
+    states = dict(zip("xv", path + np.random.default_rng(0).normal(0, 0.01, path.shape)))
+    given = {"equations": {"x": "v", "v": "-2*x - f(v)"}, "initial": {"x": 3, "v": 0}}
+    assert fit_dynamics(t, states, random_state=0, **given).parts_["f"].text(2) == "0.2*v*abs(v)"
+
+
 def test_the_presets_operators_and_limits_hold_in_a_hole():
     t, states = elimination(lambda b: 0.4 * b**1.5)
     preset = DefaultPreset(operators=["affine"], max_size=4, islands=1, population_size=20, known_models=())

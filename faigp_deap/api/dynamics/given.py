@@ -10,8 +10,9 @@ import numpy as np
 
 from ...extension.parameters import Parameter, checked_parameters
 from ...extension.registry import Registry
-from ...grammar.operators import BUILT_IN, Operator
+from ...grammar.operators import BUILT_IN, CORE, Operator
 from ...grammar.written.parser import called_names, free_names, parse
+from ...grammar.written.shorthand import SHORTHAND
 from ...io.results import Result
 from ...io.tables.wording import counted, quoted
 from ...model_selection.dynamics.given import fit_system
@@ -114,8 +115,10 @@ def _column_named_by(parameters: Sequence[Parameter], states: Any) -> str | None
 
 def _library(rates: Mapping[str, str], operators: Sequence[Operator], registry: Registry) -> list[Operator]:
     """Gather the operators that the equations may call. Any other function in them is a hole."""
-    known = BUILT_IN | {operator.name: operator for operator in operators}
-    called = {name for text in rates.values() for name in called_names(text)} - set(known)
+    # Unless the preset has abs and tanh, the parser spells them out, as the search does in the body of a hole.
+    known = {name: operator for name, operator in BUILT_IN.items() if name in CORE or name not in SHORTHAND}
+    known |= {operator.name: operator for operator in operators}
+    called = {name for text in rates.values() for name in called_names(text)} - {*known, *BUILT_IN}
     return [*known.values(), *registry.resolve_all(Operator, sorted(called.intersection(registry.offers[Operator])))]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...evolution.basis.dynamics import curved_terms, degree, plain_terms, rates_around_curves, sparse_rates
 from ...extension.known_models import POSITIVE_ROLES, KnownModel
-from ...grammar.algebra import ONE, add, multiply, power, scale
+from ...grammar.algebra import ONE, add, apply, multiply, power, scale, variable
 from ...grammar.operators import Array
 from ...grammar.program import Program
 from ...grammar.written.expression import Column, Power, walk
@@ -31,6 +31,7 @@ _ROLES_IN_TIME_OR_SPACE = "place", "frequency"
 _MOST_IN_A_DENOMINATOR = 3  # terms besides the 1
 _MOST_RATIOS = 300
 # A term of a denominator starts at this multiple of the 1 beside it, where the term is of its usual size.
+# The number is not round, since a round one would count as exact and not be fitted.
 _FIRST_SATURATION = 1.37
 _HIGHEST_WHOLE_POWER = 8  # a fitted exponent is also tried as the whole numbers next to it, up to this
 
@@ -61,12 +62,10 @@ def stand_ins(arguments: Sequence[str]) -> list[Body]:
 def known_curves(curves: Iterable[KnownModel], space: SearchSpace, points: Array, values: Array) -> Iterator[Body]:
     """Fit each textbook curve that could be a rate to a function's `values` at `points`, for a hole of one argument."""
     for curve in curves if len(space.names) == 1 else ():
-        roles = (curve.roles or {}).values()
-        if len(curve.constants) > _MOST_CONSTANTS_OF_A_LAW or not set(roles).isdisjoint(_ROLES_IN_TIME_OR_SPACE):
+        roles = [(curve.roles or {}).get(name) for name in curve.constants]
+        if len(roles) > _MOST_CONSTANTS_OF_A_LAW or not set(roles).isdisjoint(_ROLES_IN_TIME_OR_SPACE):
             continue
-        lower = np.array(
-            [0.0 if (curve.roles or {}).get(name) in POSITIVE_ROLES else -np.inf for name in curve.constants]
-        )
+        lower = np.array([0.0 if role in POSITIVE_ROLES else -np.inf for role in roles])
         expression = typed_expression(curve.formula, ("x",), curve.constants, space.operators)
         with np.errstate(all="ignore"):
             fit = race(Curve(expression, points, values, np.ones(len(values)), lower), {})[0]
@@ -98,7 +97,7 @@ def sums_and_ratios(task: Task, form: WeakForm, criterion: HoleCriterion, curren
     space = task.space
     plain = plain_terms(space)
     programs: list[Program] = []
-    for terms in (plain, plain + curved_terms(space)):
+    for terms in (plain, plain + curved_terms(space) + _signed_squares(space)):
         library = dict(zip(terms, criterion.penalties(terms, np.ones(len(terms))).tolist()))
         programs += sparse_rates(library, current, form, space.operators)
     programs += rates_around_curves(library, form, space.operators)
@@ -108,6 +107,13 @@ def sums_and_ratios(task: Task, form: WeakForm, criterion: HoleCriterion, curren
     subsets = (each for count in range(_MOST_IN_A_DENOMINATOR) for each in itertools.combinations(scaled, count + 1))
     ratios = (multiply([above, power(add([ONE, *below]), -1)]) for below in subsets for above in (ONE, *monomials))
     return [*programs, *itertools.islice(ratios, _MOST_RATIOS)]
+
+
+def _signed_squares(space: SearchSpace) -> list[Program]:
+    """List u·|u| for each argument u that changes its sign. It is to such an argument what u² is to an amount."""
+    root = space.operator("sqrt")
+    signed = [variable(column) for column in space.columns if space.box[column][0] < 0 < space.box[column][1]]
+    return [multiply([each, power(apply(root, [each]), 2)]) for each in signed] if root else []
 
 
 def body_of(program: Program, space: SearchSpace) -> Body:
