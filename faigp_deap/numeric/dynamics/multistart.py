@@ -251,12 +251,12 @@ def neighbour_correlation(X: Array, residuals: Array) -> float:
     return products / (float(residuals @ residuals) + 1e-300)
 
 
-def leaves_a_pattern(curve: Curve, fit: Array) -> bool:
+def leaves_a_pattern(curve: Curve, fit: Array, standard_errors: float = _PATTERN) -> bool:
     """Whether a fit's residuals look like more than noise, which they do at a false minimum."""
     residuals = curve.residuals(fit)
     if sum_of_squares(residuals) < _roughly_exact(curve):
         return False
-    is_noise = neighbour_correlation(curve.X, residuals) < _PATTERN / np.sqrt(len(residuals))
+    is_noise = neighbour_correlation(curve.X, residuals) < standard_errors / np.sqrt(len(residuals))
     return not (is_noise and sum_of_squares(residuals) < _spread(curve) / 2)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...extension.known_models import POSITIVE_ROLES, KnownModel
 from ...grammar.algebra import ONE, add, apply, multiply, power, scale, variable
 from ...grammar.operators import Array
 from ...grammar.program import Program
-from ...grammar.written.expression import Column, Power, walk
+from ...grammar.written.expression import Call, Column, Expression, Power, Product, mapped, walk
 from ...grammar.written.formula import Formula
 from ...grammar.written.parametric import open_constants, typed_expression
 from ...grammar.written.parser import constant_names, with_names_replaced
@@ -118,6 +119,13 @@ def _signed_squares(space: SearchSpace) -> list[Program]:
 
 def body_of(program: Program, space: SearchSpace) -> Body:
     """Write a fitted program as text, in which each number that is not exact is a constant."""
-    expression, values = open_constants(Formula(program, space.names, space.box).expression, space.names)
+
+    def unsigned(node: Expression) -> Expression:
+        match node := mapped(node, unsigned):
+            case Call("abs", Product(-1, (inner,))):
+                return replace(node, argument=inner)
+        return node
+
+    expression, values = open_constants(unsigned(Formula(program, space.names, space.box).expression), space.names)
     text = display(expression.expression, (*space.names, *expression.constants), None)
     return Body(text, dict(zip(expression.constants, values.tolist())))

@@ -19,6 +19,8 @@ from .model import SystemModel
 
 _ROUGH_STEPS = 12
 _FINE_STEPS = 25
+# In standard errors of the residuals' correlation. A pattern prolongs the search, so noise should seldom pass for one.
+_CLEAR_PATTERN = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,7 @@ class Trial:
 
     @property
     def leaves_a_pattern(self) -> bool:
-        return leaves_a_pattern(self.curve, self.values)
+        return leaves_a_pattern(self.curve, self.values, _CLEAR_PATTERN)
 
     def with_body(self, holes: Holes, hole: str, body: Body) -> Trial:
         """Give the trial with another body in one hole, and all other constants as they are."""
