@@ -109,6 +109,7 @@ nav:
   - Check it:
       - benchmarks.md
       - benchmarks-tasks.md
+      - benchmarks-equations.md
       - benchmarks-speed.md
       - paper.md
   - Work on it:
