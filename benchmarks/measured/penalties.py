@@ -48,8 +48,8 @@ _FOLDS = 4
 # Each variant changes some of the criterion's constants, to show what the rule that they belong to is worth.
 VARIANTS: dict[str, dict[str, Any]] = {
     "no penalties for rough tables": {"ROUGH_FIT": np.inf},
-    "a constant uses no row": {"ROWS_FOR_EACH_CONSTANT": 0},
-    "a constant uses half a row": {"ROWS_FOR_EACH_CONSTANT": 0.5},
+    "a constant uses a whole row": {"ROWS_FOR_EACH_CONSTANT": 1, "MORE_ROWS_IN_A_TINY_TABLE": 0},
+    "a constant uses no more in a tiny table": {"MORE_ROWS_IN_A_TINY_TABLE": 0},
     "a poor fit pays nothing more for its noise model": {"PENALTY_FOR_EACH_POOR_ROW": 0},
 }
 

@@ -3,7 +3,7 @@
     score = m/2 · log(error / error of a constant) + k/2 · log n + penalties - credit for exact constants
 
 The first two terms are the evidence for a formula with k fitted constants on n rows. Each constant fits some of the
-noise, so the rows count as m = n - k, which are the residual degrees of freedom. The penalties
+noise, so the rows count as m = n - (1/2 + 18/n²)·k, which keeps six rows from supporting five constants. The penalties
 are a negative log prior on the formula's form, on its behaviour where there are no rows, and on the noise model. They
 are listed in `penalties.py`. On a rough table they favour the plain models, such as a plane.
 
@@ -34,6 +34,7 @@ from .penalties import (
     FEATURE_PENALTIES,
     HEAD_START_OF_A_CONSTANT,
     LATITUDE_OF_UNITS,
+    MORE_ROWS_IN_A_TINY_TABLE,
     PENALTY_FOR_EACH_POOR_ROW,
     PENALTY_OF_A_MISSED_SMALL_ROW,
     PENALTY_OF_AN_OUTLIER,
@@ -123,7 +124,7 @@ class Criterion:
         if self.task.noise_model.knows_its_size and not self.task.noise_model.has_parameters:
             unused: Array | float = rows  # no row is spent on estimating the noise
         else:
-            unused = rows - ROWS_FOR_EACH_CONSTANT * constants
+            unused = rows - (ROWS_FOR_EACH_CONSTANT + MORE_ROWS_IN_A_TINY_TABLE / rows**2) * constants
         with np.errstate(all="ignore"):
             return np.maximum(unused, 0.5) / 2 * np.log(errors / self.task.null_error) + constants / 2 * math.log(rows)
 

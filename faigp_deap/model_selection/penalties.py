@@ -71,18 +71,18 @@ RARITY_FACTOR = 2
 # penalties count in full for a rough fit, and fade as a fit grows precise. A plain model pays them instead of the
 # penalties for its symbols, and any other formula (a "stranger") pays both. `plain_forms.py` measures the amounts.
 ROUGH_TABLE_PENALTIES = {
-    "curve": 4.0,  # being anything but a constant, a line or a plane (for shares, also a logistic one)
-    "second-order term": 2.8,  # each square or product in a quadratic
+    "curve": 4.2,  # being anything but a constant, a line or a plane (for shares, also a logistic one)
+    "second-order term": 3.1,  # each square or product in a quadratic
     "missing lower term": 2.0,  # each term that a sum lacks: its constant, or the column of a square or product
     "further column": -1.0,  # each column of a plain model after its first, besides the choice of its columns
-    "fixed exponent": 1.4,  # each exponent in a product of powers that is not fitted, but picked from the simple ones
+    "fixed exponent": 1.7,  # each exponent in a product of powers that is not fitted, but picked from the simple ones
     "exponential among several columns": 2.8,  # a plain model's factor exp(...), if the table has several columns
     "stranger": 1.4,  # being neither a plain model nor a known curve
-    "stranger among several columns": 1.6,  # not being a plain model, if the table has several columns
-    "power": 1.2,  # each exponent other than 1 in a stranger
-    "product": 1.7,  # each multiplication of two varying parts in a stranger
-    "structure in 100 rows": 0.9,  # each unit of size of a stranger or quadratic beyond its columns, for each 100 rows
-    "explosion beyond": 3.2,  # as in `FEATURE_PENALTIES`, and on top of that
+    "stranger among several columns": 1.5,  # not being a plain model, if the table has several columns
+    "power": 1.5,  # each exponent other than 1 in a stranger
+    "product": 1.6,  # each multiplication of two varying parts in a stranger
+    "structure in 100 rows": 1.2,  # each unit of size of a stranger or quadratic beyond its columns, for each 100 rows
+    "explosion beyond": 3.3,  # as in `FEATURE_PENALTIES`, and on top of that
 }
 # The penalties for rough tables count half for a formula that leaves this share of the variance unexplained.
 ROUGH_FIT = 0.002
@@ -92,8 +92,12 @@ MOST_ROWS_FOR_STRUCTURE = 1000
 
 # Fitted constants
 
-# The score's term for misfit counts the residual degrees of freedom, so each fitted constant uses up this many rows.
-ROWS_FOR_EACH_CONSTANT = 1.0
+# The score's term for misfit is proportional to the number of rows. Each fitted constant lowers that number by this
+# much, since it fits some of the noise. A whole row predicts as well, but costs a short precise table its true terms.
+ROWS_FOR_EACH_CONSTANT = 0.5
+# In a table of n rows, each fitted constant lowers the effective number of rows by a further (this number)/n². That
+# keeps a formula with five constants from winning on six rows.
+MORE_ROWS_IN_A_TINY_TABLE = 18
 # A constant that is precisely near a simple number earns a credit of at most this, so that no single coincidence
 # outweighs the formula's form.
 MOST_CREDIT_FOR_EXACTNESS = 4.0

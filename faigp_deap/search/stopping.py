@@ -134,7 +134,7 @@ def _diagnose(state: SearchState, workspace: Workspace) -> Candidate:
 def with_known_curves_and_noise(hall: HallOfFame, workspace: Workspace, criterion: Criterion) -> HallOfFame:
     """Offer the hall of fame the fitted textbook curves, and its own formulas refitted under other noise models.
 
-    A power law, and the best formula without a term that only fits an outlier, are offered too. A better formula can
+    Plain models, and the best formula without a term that only fits an outlier, are offered too. A better formula can
     change which noise model is best, and the reverse. So this repeats, at most `MOST_ROUNDS` times, until the best
     formula's noise model is one that has been tried.
     """
