@@ -10,6 +10,7 @@ from engine_support import task_for
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, Program, load
 from faigp_deap.builtin.known_models import KNOWN_MODELS
+from faigp_deap.model_selection.behaviour import rows_set_by_rounding
 from faigp_deap.model_selection.candidates import assess
 from faigp_deap.model_selection.criterion import Criterion
 from faigp_deap.model_selection.families import Member
@@ -92,6 +93,15 @@ def test_on_a_rough_table_an_odd_exponent_saves_nothing_over_a_fitted_one(law, f
     criterion = criterion_for(TABLE, noisy(law, 0.2))
     odd, fitted = assess(criterion, [Program.parse(each, NAMES) for each in (law, free)], CONSTANT_NOISE)
     assert fitted.score < odd.score
+
+
+@np.errstate(all="ignore")
+def test_rows_that_only_rounding_errors_reach_are_counted():
+    n = np.arange(1.0, 18)[:, None]
+    program = Program.parse("120*n^2 - 415*n + 333 + 9.3e-15/(n^2*sin(2*pi/n))", ["n"])
+    task = task_for(n, program.evaluate(n))
+    assert rows_set_by_rounding(program, task) == 2
+    assert rows_set_by_rounding(Program.parse("1/(n - 3.001)", ["n"]), task) == 0
 
 
 def test_parallel_lines_are_called_a_plane(tmp_path):

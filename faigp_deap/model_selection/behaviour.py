@@ -59,6 +59,11 @@ _MOST_POLES = 1.5
 _STRETCH = 0.25
 # `is_steady` takes the formula's own range between these quantiles of its values.
 _BULK = (0.02, 0.98)
+# A formula's sensitivity to rounding is probed by changing the columns by this fraction.
+_LAST_DIGITS = 1e-14
+# Rounding sets a row's value if it moves that row this many times as far as the median row, and by more than the
+# values' standard deviation divided by this.
+_MAGNIFIED = 1e6
 # The first point between two rows lies at this fraction of the way from one to the other.
 _FIRST_SHARE = 0.31
 # A wave's frequency counts as a whole number if it is within this distance of one.
@@ -260,7 +265,16 @@ def is_steady(program: Program, task: Task) -> bool:
         with_centred_columns(np.where((high <= 0) & (stretched > X / 2), X / 2, stretched), origins)
     )
     values = program.evaluate(task.X)
-    change = program.evaluate(task.X * (1 + 1e-14)) - values
+    change = program.evaluate(task.X * (1 + _LAST_DIGITS)) - values
     # Class labels do not show the range of their log-odds, so the range of the formula's own values counts too.
     is_near = np.abs(outside - np.median(response)) < 2 * max(np.ptp(response), np.ptp(np.quantile(values, _BULK)))
     return bool(is_near.all() and (np.abs(change) < 1e-8 * np.std(response)).all())
+
+
+def rows_set_by_rounding(program: Program, task: Task) -> int:
+    """Count the few rows at which a program magnifies rounding errors, as 1e-14/sin(2·π/x) does at 1 and 2."""
+    program = task.space.written(program)
+    X = task.X[:_ROWS]
+    values = program.evaluate(X)
+    changes = np.abs(program.evaluate(X * (1 + _LAST_DIGITS)) - values)
+    return int(np.sum((changes > _MAGNIFIED * np.median(changes)) & (_MAGNIFIED * changes > np.std(values))))

@@ -28,7 +28,7 @@ from ..task.base import NoiseChoice, Task, noise_choices
 from ..task.noise.base import Fits
 from ..task.noise.series import fit_autoregression
 from ..task.outliers import high_leverage_rows, outlying_rows
-from .behaviour import Behaviour
+from .behaviour import Behaviour, rows_set_by_rounding
 from .form import form_features
 from .penalties import (
     FEATURE_PENALTIES,
@@ -153,10 +153,12 @@ class Criterion:
     def spike_penalty(self, program: Program, noise: NoiseChoice, error: float) -> float:
         """Return the penalty for rows with a leverage of 1, which the program would fit whatever their targets were.
 
-        Each such row cancels the score that it gained for the program, and also costs as much as an outlier.
+        Each such row cancels the score that it gained for the program, and also costs as much as an outlier. So does a
+        row that the program reaches only by magnifying rounding errors.
         """
         evidence = max(math.log(self.task.null_error / error) / 2, 0)
-        rows = high_leverage_rows(self.under(noise), program)
+        task = self.under(noise)
+        rows = max(high_leverage_rows(task, program), rows_set_by_rounding(program, task))
         return rows * (evidence + PENALTY_OF_AN_OUTLIER + math.log(self.rows))
 
     def _poor_fit_penalty(self, errors: Array) -> Array:
