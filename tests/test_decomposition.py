@@ -117,6 +117,7 @@ def test_a_law_is_put_back_together_exactly(law):
     [
         "3*exp(-1.4/z)*x*y/(1 + 0.7*x + 1.3*y^0.5)^2",
         "(x - 0.6*y)*z^0.7/(1 + 0.7*x + 0.4*x*y)",
+        "2*x*y*exp(-1.1/z)/(1 + 0.5*x*exp(1.4/z) + 1.2*y)^2",
         "0.8*x^0.5*y^2 + 2.1*y*z*exp(-1.3/x)",
         "1.7*y*z^0.3*log(1 + 0.6*x^2 + 2.2*z)",
     ],
@@ -190,7 +191,7 @@ def test_a_precise_table_without_a_short_law_gets_a_short_approximation():
     y = gamma(X[:, 0] + 1) + j0(X[:, 0] * X[:, 1] / 2)
     model = FaiGPRegressor(DefaultPreset(islands=1), generations=7, population_size=30, random_state=0).fit(X, y)
     assert model.program_.size <= 2 / 3 * model.pareto_front_[-1].size
-    assert model.score(X, y) > 0.99
+    assert model.score(X, y) > 0.999
     assert "so the formula is an approximation" in " ".join(model.summary().split())
 
 

@@ -38,12 +38,23 @@ def is_an_imitation(criterion: Criterion, best: Candidate) -> bool:
 
 
 def as_approximations(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Score candidates by their correct digits and their length. One that explodes outside the table loses a digit."""
+    """Score candidates by their correct digits and their length. At least one of them has to be precise.
+
+    One that explodes outside the table loses a digit. One that is not precise ranks at least a digit behind the best
+    that is, however short it may be.
+    """
+    null_error = criterion.task.null_error
+    digit = _NATS_PER_COMPLEXITY * _COMPLEXITY_FOR_A_DIGIT
 
     def score(candidate: Candidate) -> float:
-        digits = math.log10(criterion.task.null_error / candidate.error) / 2
+        digits = math.log10(null_error / candidate.error) / 2
         if not is_steady(candidate.program, criterion.task):
             digits -= 1
-        return _NATS_PER_COMPLEXITY * (candidate.complexity - _COMPLEXITY_FOR_A_DIGIT * digits)
+        return _NATS_PER_COMPLEXITY * candidate.complexity - digit * digits
 
-    return [each._replace(score=score(each)) for each in candidates]
+    def is_precise(candidate: Candidate) -> bool:
+        return candidate.error / null_error < _PRECISE
+
+    scored = [each._replace(score=score(each)) for each in candidates]
+    behind = min(each.score for each in scored if is_precise(each)) + digit
+    return [each if is_precise(each) else each._replace(score=max(each.score, behind)) for each in scored]

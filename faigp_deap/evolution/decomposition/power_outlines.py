@@ -18,7 +18,7 @@ import numpy as np
 from ...grammar.operators import EXP, LOG, SUM, VARIABLE
 from ...grammar.program import Program
 from ...numeric.compiled.solver import Effort
-from ...numeric.tape import EXPONENT, KIND, Tapes
+from ...numeric.tape import COEFFICIENT, EXPONENT, KIND, Flags, Tapes
 from ..context import SearchContext
 from ..mutation.point import NUDGE
 from ..seeding.power_law import leading_powers
@@ -89,30 +89,45 @@ def fitted_outlines(context: SearchContext) -> list[Program]:
     is_positive = context.view.columns[list(space.columns)].min() > 0
     if not (1 < len(space.columns) <= _MOST_COLUMNS and is_positive and space.real_exponents):
         return []
-    task = context.task.head(_ROWS)
     found: list[Code] = []
-
-    def fitted(codes: Sequence[Code], effort: Effort, count: int) -> list[Code]:
-        context.budget.spent += len(codes)
-        tapes = Tapes.of_codes(codes)
-        errors = task.fit(tapes, effort).errors
-        return [code_at(tapes, at) for at in np.argsort(errors, kind="stable")[:count].tolist() if errors[at] < np.inf]
-
     for choices, encode in _outlines(context):
         starts = [encode(each) for each in context.rng.sample(choices, min(len(choices), _STARTS))]
-        if len(starts) + _FREED > context.budget.spare:
-            break
-        if simple := fitted(starts, _RACING, _FREED):
-            found += [*simple, *fitted([_freed(each) for each in simple], _FINISHING, 1)]
+        simple = _best_fits(starts, _RACING, _FREED, context)
+        freed = [_freed(each) for each in simple]
+        # A flexible front can stand in for an inner product of one column, and so lead the fit away from that product.
+        # Outlines with several inner products therefore race once more, with mere powers in front until the last fit.
+        if len(choices[0]) > 1:
+            lean = _best_fits(starts, _RACING, _FREED, context, with_exponential=False)
+            freed += _best_fits([_freed(each) for each in lean], _FINISHING, 2, context, with_exponential=False)
+        found += [*simple, *_best_fits(freed, _FINISHING, 1, context)]
     return [decoded(each, space.operators) for each in found]
 
 
+def _best_fits(
+    codes: Sequence[Code], effort: Effort, count: int, context: SearchContext, with_exponential: bool = True
+) -> list[Code]:
+    """Fit encoded outlines, and return the best `count`. The exponential in front may be held at its faint start."""
+    if not 0 < len(codes) <= context.budget.spare:
+        return []
+    context.budget.spent += len(codes)
+    tapes = Tapes.of_codes(codes)
+    tapes.free[_are_rates(tapes), COEFFICIENT] = with_exponential
+    errors = context.task.head(_ROWS).fit(tapes, effort).errors
+    return [code_at(tapes, at) for at in np.argsort(errors, kind="stable")[:count].tolist() if errors[at] < np.inf]
+
+
+def _are_rates(tapes: Tapes) -> Flags:
+    """Flag the nodes that are the terms k·x and m/x of the exponential in front."""
+    kinds = tapes.rows[:, KIND]
+    return (kinds == VARIABLE) & (kinds[tapes.starts[tapes.owners] + tapes.parents] == EXP)
+
+
 def _freed(code: Code) -> Code:
-    """Make every exponent of a column a fitted one, except in the terms k·x and m/x of the front."""
-    rows, _, parents, _ = Tapes.of_codes([code])
-    is_fixed = (rows[:, KIND] == VARIABLE) & (rows[:, EXPONENT] % 0.5 == 0)
-    rows[is_fixed & (rows[parents, KIND] != EXP), EXPONENT] += NUDGE
-    return rows.tobytes()
+    """Make every exponent of a column a fitted one, except in the exponential in front."""
+    tapes = Tapes.of_codes([code])
+    is_fixed = (tapes.rows[:, KIND] == VARIABLE) & ~tapes.free[:, EXPONENT]
+    tapes.rows[is_fixed & ~_are_rates(tapes), EXPONENT] += NUDGE
+    return code_at(tapes, 0)
 
 
 def _outlines(context: SearchContext) -> Iterator[_Outline]:

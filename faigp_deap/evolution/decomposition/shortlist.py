@@ -43,10 +43,11 @@ def rough_scores(tapes: Tapes, errors: Array, rows: int) -> Array:
 
 
 class Entry(NamedTuple):
-    """A fitted formula, with its rough score and its mean squared error."""
+    """A fitted formula, with its rough score, its mean squared error and its complexity."""
 
     score: float
     error: float
+    complexity: float
     program: Program
 
 
@@ -66,16 +67,16 @@ class Shortlist:
         new = {each.shape: each for each in reversed(programs) if each not in self._starts and allows(each)}
         self._starts.update(programs)
         self._fit(list(new.values()))
-        return [self._entries.get(each.shape, Entry(np.inf, np.inf, each)) for each in programs]
+        return [self._entries.get(each.shape, Entry(np.inf, np.inf, np.inf, each)) for each in programs]
 
-    def screen(self, codes: Sequence[Code], finalists: int) -> list[Entry]:
+    def screen(self, codes: Sequence[Code], finalists: int, effort: Effort = _SCREENING) -> list[Entry]:
         """Fit many encoded formulas roughly, fit the best `finalists` thoroughly, and return the entries of those."""
         budget = self.context.budget
         if not 0 < len(codes) <= budget.spare:
             return []
         budget.spent += len(codes)
         tapes = Tapes.of_codes(codes)
-        errors = self.task.fit(tapes, _SCREENING).errors
+        errors = self.task.fit(tapes, effort).errors
         scores = self._scores(tapes, errors)
         chosen: dict[bytes, Program] = {}
         for index in np.argsort(scores, kind="stable").tolist():
@@ -97,11 +98,12 @@ class Shortlist:
         tapes = Tapes.of(programs)
         errors = self.task.fit(tapes, _THOROUGH).errors
         scores = self._scores(tapes, errors).tolist()
+        complexities = self.task.complexities(tapes).tolist()
         for index, (program, score) in enumerate(zip(programs, scores)):
             known = self._entries.get(program.shape)
             if not known or score < known.score:
                 fitted = tapes.program(index, program) if score < np.inf else program
-                self._entries[program.shape] = Entry(score, float(errors[index]), fitted)
+                self._entries[program.shape] = Entry(score, float(errors[index]), complexities[index], fitted)
         return [self._entries[program.shape] for program in programs]
 
     def _scores(self, tapes: Tapes, errors: Array) -> Array:

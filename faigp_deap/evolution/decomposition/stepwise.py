@@ -11,6 +11,8 @@ import math
 from collections.abc import Callable
 
 from ...numeric import deadline
+from ...numeric.compiled.solver import Effort
+from ...numeric.tape import Tapes
 from ..parent import IndexedParent
 from . import steps
 from .backfitting import backfit, pieces_of
@@ -19,6 +21,9 @@ from .shortlist import Entry, Shortlist, score_of
 
 _MOST_STEPS = 4  # a formula whose outline is right seldom has more parts than this that are wrong
 _PATIENCE = 2  # the search ends after this many steps in a row without a gain
+# The effort for ranking steps that exchange a part. The other parts had bent to make up for the old one, and they
+# straighten only slowly, along a valley of the error.
+_EXCHANGING = Effort(steps=36, tolerance=1e-5)
 _FINALISTS = 8  # how many of a formula's best neighbours are fitted thoroughly
 _SIMPLER_FINALISTS = 3  # the same for its simpler neighbours, of which there are far fewer
 _FOLLOWED_UP = 2  # how many of the best neighbours, or spellings, are then simplified
@@ -55,13 +60,28 @@ def improve(start: Entry, shortlist: Shortlist) -> None:
             found = [entry for piece in pieces for entry in backfit(piece, shortlist)]
         elif fresh and (not step or fresh.score < best.score + _DETOUR):
             visited.append(fresh)
-            found = shortlist.screen(steps.others(context.indexed(fresh.program), context), _FINALISTS)
+            found = _neighbours(fresh, shortlist)
         else:
             return
         for entry in sorted(found, key=score_of)[:_FOLLOWED_UP]:
             simplified(entry, shortlist)
         has_gained = _is_a_gain(shortlist.ranked()[0], best, shortlist)
         failures = 0 if has_gained else failures + 1
+
+
+def _neighbours(entry: Entry, shortlist: Shortlist) -> list[Entry]:
+    """Fit the formulas that are one step from this one, and return the best few.
+
+    A further factor gains something at once, while an exchanged one needs a longer fit to show its worth. So the steps
+    that add no complexity compete among themselves, with that longer fit.
+    """
+    codes = steps.others(shortlist.context.indexed(entry.program), shortlist.context)
+    if not codes:
+        return []
+    is_longer = (shortlist.task.complexities(Tapes.of_codes(codes)) > entry.complexity).tolist()
+    additions = [code for code, longer in zip(codes, is_longer) if longer]
+    exchanges = [code for code, longer in zip(codes, is_longer) if not longer]
+    return [*shortlist.screen(exchanges, _FINALISTS, _EXCHANGING), *shortlist.screen(additions, _FINALISTS // 2)]
 
 
 def _is_a_gain(new: Entry, old: Entry, shortlist: Shortlist) -> bool:

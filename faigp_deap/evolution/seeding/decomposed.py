@@ -7,7 +7,7 @@ A flexible surrogate shows how the law is built. Each of its parts is then a sma
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from ...grammar.algebra import ONE
 from ...grammar.operators import Array
 from ...grammar.program import Program
 from ...numeric import deadline
-from ...numeric.tape import Tapes
 from ...task.patterns import shows_a_pattern
 from ..context import SearchContext
 from ..decomposition.compounds import Compound
@@ -39,8 +38,10 @@ _MOST_ROUNDED = 10  # how many of the closest fits of the outlines of powers hav
 # In nats. A formula is worth a stepwise search if it scores within this of the best formula so far. That is about the
 # cost of four needless constants, which such a search can remove.
 _WITHIN_REACH = 25.0
-# A stepwise search starts only from a formula of at most this complexity, plus the next amount for each column in it.
-# Steps from a longer one are slow, and it is too many steps from a law.
+# Among outlines that leave a pattern, each unit of complexity has to lower the log of the mean squared error by this.
+_PARSIMONY_BESIDE_A_PATTERN = 0.3
+# Apart from an outline of powers, a stepwise search starts only from a formula of at most this complexity, plus the next
+# amount for each column in it. Steps from a longer one are slow, and it is too many steps from a law.
 _LONGEST_START = 16
 _LONGER_FOR_EACH_COLUMN = 3
 
@@ -59,7 +60,7 @@ def decomposed_law(context: SearchContext) -> list[Program]:
         if shortlist.has_an_exact_fit or deadline.is_near():
             break
     for best in shortlist.ranked()[:1]:
-        if _is_promising(best, _best_leader(context), shortlist):
+        if _is_short(best) and _is_promising(best, _best_leader(context), shortlist):
             improve(best, shortlist)
     return shortlist.proposals()
 
@@ -86,16 +87,21 @@ def joined_powers(context: SearchContext) -> list[Program]:
         return []
     context = context.on_many_rows()
     leader = _best_leader(context)
-    if leader and leader.error > UNEXPLAINED * context.task.null_error:
-        return []
     outlines = Shortlist(context)
+    if leader and _is_rough(leader, outlines):
+        return []
     fits = sorted(outlines.entries(fitted_outlines(context)), key=lambda each: each.error)
     if not (fits and _is_close(fits[0], outlines)):
         return outlines.proposals()
-    closest = [each for each in fits[:_MOST_ROUNDED] if each.error < _NEAR_THE_BEST * fits[0].error]
-    starts = {start.program.shape: start for start in (rounded(each, outlines) for each in closest)}
+    rank: Callable[[Entry], float] = score_of
+    if outlines.leaves_a_pattern(fits[0]):
+        rank = _score_beside_a_pattern
+        fits.sort(key=rank)
+    else:
+        fits = [each for each in fits if each.error < _NEAR_THE_BEST * fits[0].error]
+    starts = {start.program.shape: start for start in (rounded(each, outlines) for each in fits[:_MOST_ROUNDED])}
     proposals = outlines.proposals()
-    for start in sorted(starts.values(), key=score_of)[:_MOST_STRUCTURES]:
+    for start in sorted(starts.values(), key=rank)[:_MOST_STRUCTURES]:
         if _is_promising(start, leader, outlines):
             # Each start gets a shortlist of its own, or the steps from the better one would crowd the other out.
             shortlist = Shortlist(context)
@@ -114,7 +120,7 @@ def stepwise(context: SearchContext) -> list[Program]:
     fitted = Shortlist(context)
     leaders = fitted.entries(context.leaders)
     best = min(leaders, key=score_of)
-    starts = [each for each in leaders if _is_promising(each, best, fitted)]
+    starts = [each for each in leaders if _is_short(each) and _is_promising(each, best, fitted)]
     if not starts:
         return []
     start = context.rng.choice(starts)
@@ -125,6 +131,17 @@ def stepwise(context: SearchContext) -> list[Program]:
 
 def _suits(context: SearchContext) -> bool:
     return can_be_taken_apart(len(context.setup.table), len(context.space.columns))
+
+
+def _is_rough(leader: Entry, shortlist: Shortlist) -> bool:
+    """Say whether the best formula so far leaves much unexplained, and what it leaves looks like noise."""
+    is_far = UNEXPLAINED * shortlist.task.null_error < leader.error < math.inf
+    return is_far and not shortlist.leaves_a_pattern(leader)
+
+
+def _score_beside_a_pattern(entry: Entry) -> float:
+    """Score a formula whose residuals are lack of fit. Any further constant lowers that, so a gain proves little."""
+    return math.log(entry.error + np.finfo(float).tiny) + _PARSIMONY_BESIDE_A_PATTERN * entry.complexity
 
 
 def _best_leader(context: SearchContext) -> Entry | None:
@@ -143,9 +160,12 @@ def _is_close(entry: Entry, shortlist: Shortlist) -> bool:
     return is_finite and _may_hold_the_law(context.indexed(entry.program).slopes.residual, _CLOSE_POWERS, context)
 
 
+def _is_short(start: Entry) -> bool:
+    return start.complexity <= _LONGEST_START + _LONGER_FOR_EACH_COLUMN * len(start.program.variables())
+
+
 def _is_promising(start: Entry, leader: Entry | None, shortlist: Shortlist) -> bool:
     """Say whether a stepwise search from `start` may reach the law, and beat the best formula so far."""
-    longest = _LONGEST_START + _LONGER_FOR_EACH_COLUMN * len(start.program.variables())
-    if shortlist.task.complexities(Tapes.of([start.program]))[0] > longest or not _is_close(start, shortlist):
+    if not _is_close(start, shortlist):
         return False
     return not leader or start.error < leader.error / _NEAR_THE_BEST or start.score < leader.score + _WITHIN_REACH
