@@ -73,7 +73,7 @@ def ablation(
 
 
 def fresh_laws(
-    seconds: float = 5, seeds: int = 1, every: int = 1, draw: int = 1, without: Sequence[str] = (), jobs: int = 1
+    seconds: float = 3, seeds: int = 1, every: int = 3, draw: int = 1, without: Sequence[str] = (), jobs: int = 1
 ) -> str:
     """Simulated everyday laws recovered, clean and under noise."""
     presets = {"Everything": DefaultPreset(), **{f"Without `{name}`": preset_without(name) for name in without}}

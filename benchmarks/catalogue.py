@@ -15,6 +15,7 @@ Benchmark = Callable[..., str | Files]
 
 PUBLISHED: dict[str, Benchmark] = {
     "headline": headline.headline,
+    "fresh-laws": ablation.fresh_laws,
     "lorenz-and-pendulum": examples.lorenz_and_pendulum,
     "given-equations": given.beside_scipy,
     "outbreaks": given.outbreaks,
@@ -42,7 +43,6 @@ PUBLISHED: dict[str, Benchmark] = {
 }
 BENCHMARKS: dict[str, Benchmark] = PUBLISHED | {
     "own-models": own_models.coverage,
-    "fresh-laws": ablation.fresh_laws,
     "stopping": scaling.stopping,
     "memory": scaling.memory,
     "paper-untidied": experiments.untidied,

@@ -40,8 +40,8 @@ _MOST_ROUNDED = 10  # how many of the closest fits of the outlines of powers hav
 _WITHIN_REACH = 25.0
 # Among outlines that leave a pattern, each unit of complexity has to lower the log of the mean squared error by this.
 _PARSIMONY_BESIDE_A_PATTERN = 0.3
-# Apart from an outline of powers, a stepwise search starts only from a formula of at most this complexity, plus the next
-# amount for each column in it. Steps from a longer one are slow, and it is too many steps from a law.
+# Apart from an outline of powers, a stepwise search starts only from a formula of at most this complexity, plus the
+# next amount for each column in it. Steps from a longer one are slow, and it is too many steps from a law.
 _LONGEST_START = 16
 _LONGER_FOR_EACH_COLUMN = 3
 
