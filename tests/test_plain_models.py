@@ -13,10 +13,11 @@ from faigp_deap.builtin.known_models import KNOWN_MODELS
 from faigp_deap.model_selection.behaviour import rows_set_by_rounding
 from faigp_deap.model_selection.candidates import assess
 from faigp_deap.model_selection.criterion import Criterion
-from faigp_deap.model_selection.families import Member
+from faigp_deap.model_selection.families import Member, curve_of_member
 from faigp_deap.model_selection.family_fits import family_candidates
 from faigp_deap.model_selection.plain_forms import plain_name
 from faigp_deap.model_selection.plain_models import plain_candidates
+from faigp_deap.numeric.curves.peaks import MOST_PEAKS
 from faigp_deap.task.base import CONSTANT_NOISE
 
 NAMES = ["a", "b", "c"]
@@ -139,6 +140,11 @@ def test_a_spectrum_gets_a_table_of_its_peaks(tmp_path):
             assert abs(found.value - true) < 4 * found.error < 0.2 * true
     model.save(tmp_path / "model.json")
     assert np.allclose(load(tmp_path / "model.json").peaks_, model.peaks_)
+
+
+def test_the_most_peaks_on_the_longest_baseline_are_within_the_limits_of_a_formula():
+    space = task_for(TABLE, TABLE[:, 0]).space
+    assert space.limits.allows(curve_of_member(Member("lorentzian", MOST_PEAKS, "a_parabola"), space.operators).generic)
 
 
 def test_dips_are_peaks_that_point_down():

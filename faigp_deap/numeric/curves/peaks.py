@@ -13,13 +13,14 @@ import numpy as np
 
 from ...grammar.operators import Array
 from ...grammar.written.parametric import ParametricExpression
+from ...grammar.written.parser import MAX_CONSTANTS
 from .. import deadline
 from ..compiled.projection import orthonormal
 from .curve import Curve
 from .descent import descend, solve_linear
 
-# A formula with more peaks would have more nodes than a program may.
-MOST_PEAKS = 20
+# Each peak has three constants, and the baseline up to three, so a formula has room for no more peaks than this.
+MOST_PEAKS = MAX_CONSTANTS // 3 - 1
 _ROWS_FOR_EACH_PEAK = 8
 # Peaks are sought only if the target, averaged over `_SMOOTHED_ROWS`, rises and falls by this many noise deviations.
 _PROMINENCE = 3.5
