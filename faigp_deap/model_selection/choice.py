@@ -17,8 +17,8 @@ from .behaviour import is_steady
 from .candidates import Candidate
 from .criterion import Criterion
 from .imitations import as_approximations, is_an_imitation
-from .penalties import CLEARLY_BETTER, LENIENCY
-from .plain_forms import has_plain_models, plain_name
+from .penalties import CLEARLY_BETTER, LENIENCY, ROUGH_TABLE_PENALTIES
+from .plain_forms import has_plain_models, plain_name, rough_table_features
 from .residual_tests import has_no_closed_form
 
 _TIED = 1e-6  # two errors that differ by less than this fraction belong to the same function, fitted twice
@@ -82,11 +82,24 @@ def by_score_or_prediction(criterion: Criterion, candidates: Sequence[Candidate]
         return by_score(criterion, candidates)
     steady = [each for each in candidates if is_steady(each.program, criterion.task)] or candidates
     evidences = criterion.evidence(np.array([each.error for each in steady]), 0, criterion.rows).tolist()
-    lenient = [each._replace(score=fit + LENIENCY * (each.score - fit)) for each, fit in zip(steady, evidences)]
+    lenient = [
+        each._replace(score=fit + LENIENCY * (each.score - fit - _penalty_for_shared_errors(criterion, each)))
+        for each, fit in zip(steady, evidences)
+    ]
     ranked = by_score(criterion, lenient)
     if criterion.plain_name(best.program, best.noise) and ranked[0].error > CLEARLY_BETTER * best.error:
         return by_score(criterion, candidates)
     return ranked
+
+
+def _penalty_for_shared_errors(criterion: Criterion, candidate: Candidate) -> float:
+    """Give the part of a score that grows with the rows, and keeps a formula from fitting their systematic errors.
+
+    A predictor is meant to follow those too, so it does not pay that part.
+    """
+    name = "structure in 100 rows"
+    amount = rough_table_features([candidate.program], criterion.task, bool(candidate.known))[name]
+    return float(ROUGH_TABLE_PENALTIES[name] * (amount * criterion.roughness(np.array([candidate.error])))[0])
 
 
 def by_penalised_loss(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
