@@ -111,13 +111,13 @@ class SearchContext(Context):
         """The task on more rows than this population's own sample has, for regressions with many terms."""
         return self.setup.table.head(ROWS_FOR_MANY_TERMS)
 
-    def on_many_rows(self) -> SearchContext:
-        """Make a context whose task is plain weighted least squares on `many_rows`, with all the operators.
+    def on_many_rows(self, most: int = ROWS_FOR_MANY_TERMS) -> SearchContext:
+        """Make a context whose task is plain weighted least squares on the `most` first rows, with all operators.
 
         The decomposition fits thousands of formulas, and reweighting each would take several times as long. So the
         weights are fixed beforehand, by the noise model that best suits the residuals of the best leader.
         """
-        rows = self.many_rows
+        rows = self.many_rows.head(most)
         view = rows.view
         root_weights = view.root_weights
         if rows.models_noise and self.leaders:

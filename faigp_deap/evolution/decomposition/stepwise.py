@@ -41,6 +41,8 @@ def improve(start: Entry, shortlist: Shortlist) -> None:
     When no neighbour of the best formula is better, its curves are searched for anew. After that the runners-up get
     their turn.
     """
+    if start.score == math.inf:
+        return
     context = shortlist.context
     simplified(start, shortlist)
     visited: list[Entry] = []

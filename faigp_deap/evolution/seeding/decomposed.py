@@ -38,6 +38,8 @@ _MOST_ROUNDED = 10  # how many of the closest fits of the outlines of powers hav
 # In nats. A formula is worth a stepwise search if it scores within this of the best formula so far. That is about the
 # cost of four needless constants, which such a search can remove.
 _WITHIN_REACH = 25.0
+# Where the residuals are lack of fit and not noise, this many rows judge a step as well as more would.
+_ROWS_BESIDE_A_PATTERN = 120
 # Among outlines that leave a pattern, each unit of complexity has to lower the log of the mean squared error by this.
 _PARSIMONY_BESIDE_A_PATTERN = 0.3
 # Apart from an outline of powers, a stepwise search starts only from a formula of at most this complexity, plus the
@@ -85,18 +87,19 @@ def joined_powers(context: SearchContext) -> list[Program]:
     """Propose laws that use a column more than once, as products of powers in a sum, a bracket or a function."""
     if not (context.setup.may_decompose and _suits(context)):
         return []
-    context = context.on_many_rows()
-    leader = _best_leader(context)
-    outlines = Shortlist(context)
+    stepping = context.on_many_rows()
+    leader = _best_leader(stepping)
+    outlines = Shortlist(stepping)
     if leader and _is_rough(leader, outlines):
         return []
-    fits = sorted(outlines.entries(fitted_outlines(context)), key=lambda each: each.error)
+    fits = sorted(outlines.entries(fitted_outlines(stepping)), key=lambda each: each.error)
     if not (fits and _is_close(fits[0], outlines)):
         return outlines.proposals()
     rank: Callable[[Entry], float] = score_of
     if outlines.leaves_a_pattern(fits[0]):
         rank = _score_beside_a_pattern
         fits.sort(key=rank)
+        stepping = context.on_many_rows(_ROWS_BESIDE_A_PATTERN)
     else:
         fits = [each for each in fits if each.error < _NEAR_THE_BEST * fits[0].error]
     starts = {start.program.shape: start for start in (rounded(each, outlines) for each in fits[:_MOST_ROUNDED])}
@@ -104,8 +107,7 @@ def joined_powers(context: SearchContext) -> list[Program]:
     for start in sorted(starts.values(), key=rank)[:_MOST_STRUCTURES]:
         if _is_promising(start, leader, outlines):
             # Each start gets a shortlist of its own, or the steps from the better one would crowd the other out.
-            shortlist = Shortlist(context)
-            improve(shortlist.entries([start.program])[0], shortlist)
+            shortlist = _improved(start.program, stepping)
             proposals = shortlist.proposals() + proposals
             if shortlist.has_an_exact_fit:
                 break
@@ -116,17 +118,26 @@ def stepwise(context: SearchContext) -> list[Program]:
     """Propose what a stepwise search finds from one of the best formulas so far, which is drawn at random."""
     if not (context.setup.may_step and context.leaders and _suits(context)):
         return []
-    context = context.on_many_rows()
-    fitted = Shortlist(context)
+    fitted = Shortlist(context.on_many_rows())
     leaders = fitted.entries(context.leaders)
     best = min(leaders, key=score_of)
     starts = [each for each in leaders if _is_short(each) and _is_promising(each, best, fitted)]
     if not starts:
         return []
     start = context.rng.choice(starts)
+    if not fitted.leaves_a_pattern(best):
+        return _improved(start.program, fitted.context).proposals()
+    # On precise data, the first round's evolution has better chances than steps from its early imitations.
+    if not context.setup.known:
+        return []
+    return _improved(start.program, context.on_many_rows(_ROWS_BESIDE_A_PATTERN)).proposals()
+
+
+def _improved(start: Program, context: SearchContext) -> Shortlist:
+    """Run a stepwise search from this formula on the context's rows, and return all that it has fitted."""
     shortlist = Shortlist(context)
-    improve(shortlist.entries([start.program])[0], shortlist)
-    return shortlist.proposals()
+    improve(shortlist.entries([start])[0], shortlist)
+    return shortlist
 
 
 def _suits(context: SearchContext) -> bool:
