@@ -59,62 +59,66 @@ nav:
       - guide.md
       - gallery.md
       - coming-from.md
-  - Get an answer:
-      - answer.md
-      - not-found.md
-      - measured.md
-      - own-model.md
-      - inference.md
-      - validation.md
-      - next-rows.md
-      - knowledge.md
-      - categories.md
-      - tolerance.md
-      - targets.md
-      - combinations.md
-      - dynamics.md
-      - equations.md
-      - files.md
-      - exports.md
-      - scale.md
-  - Extend it:
+  - Guide:
+      - Find a formula:
+          - files.md
+          - answer.md
+          - measured.md
+          - own-model.md
+          - knowledge.md
+          - categories.md
+          - targets.md
+          - tolerance.md
+          - dynamics.md
+          - equations.md
+          - not-found.md
+          - scale.md
+          - prior.md
+      - Confirm it:
+          - inference.md
+          - validation.md
+          - next-rows.md
+      - Publish it:
+          - exports.md
+  - Extend:
       - plugins.md
       - operators.md
       - likelihoods.md
       - engine.md
       - deap.md
       - studies.md
-      - prior.md
       - Ready plugins:
           - repository/plugins/faigp-extras/README.md
           - repository/plugins/faigp-binding/README.md
           - repository/plugins/faigp-cistrome/README.md
-  - Look it up:
-      - commands.md
+  - Method:
+      - search.md
+      - criterion.md
+      - decomposition.md
+      - combinations.md
+      - paper.md
+      - Benchmarks:
+          - benchmarks.md
+          - benchmarks-tasks.md
+          - benchmarks-equations.md
+          - benchmarks-speed.md
+  - Reference:
       - reference.md
-      - Signatures:
+      - Python API:
           - api/regressor.md
           - api/classifier.md
           - api/functions.md
           - api/presets.md
           - api/results.md
           - api/components.md
+      - commands.md
       - formulas.md
       - parameters.md
+      - formats.md
       - curves.md
       - plain.md
       - components.md
-      - formats.md
       - glossary.md
-  - Check it:
-      - benchmarks.md
-      - benchmarks-tasks.md
-      - benchmarks-equations.md
-      - benchmarks-speed.md
-      - paper.md
-  - Work on it:
+  - Contribute:
       - repository/CONTRIBUTING.md
       - architecture.md
-      - search.md
-      - criterion.md
-      - decomposition.md
