@@ -28,8 +28,8 @@ class FaiGPClassifier(ClassifierMixin, SearchingEstimator):
 
     Attributes:
         classes_ (numpy.ndarray): The labels, in sorted order.
-        reference_class_ (str | int | float): The label that the odds are taken against. It is the first, unless one of
-            three or more overlaps the others far more.
+        reference_class_ (str | int | float): The label that the odds are taken against. It is the first class. With
+            three or more classes, it is another one if that overlaps the remaining classes far more.
         n_features_in_ (int): The number of columns of the table that it was fitted on.
         feature_names_in_ (numpy.ndarray): Their names, if the table had any.
     """

@@ -35,22 +35,26 @@ if TYPE_CHECKING:
 class FaiGPRegressor(RegressorMixin, SearchingEstimator):
     """Finds a short formula for a numeric target, as a scikit-learn regressor.
 
-    A setting that is left at None is the preset's choice. `fit_formula` and `load` also give a fitted regressor, which
-    pickles even with lambdas among its components. With several outputs, `formula_`, `constants_` and the like are
-    lists with an item for each.
+    Call `fit` with a table and its target, and read the answer from `formula_` or `summary()`. A setting that is left
+    at None takes its value from the preset. If the target has several columns, then `formula_`, `constants_` and the
+    like are lists, with an item for each column.
+
+    `fit_formula` and `load` also return a fitted regressor, and calling `fit` on that runs a new search. A regressor
+    can be pickled even if some of its components are lambdas. It supports scikit-learn's metadata routing.
 
     Args:
         preset: `"default"`, `"paper"`, or a preset object with further settings. `set_params` and `GridSearchCV` reach
             its fields as `preset__max_size` and so on.
         operators: All the functions that a formula may use, each by name or as an `Operator`.
-        loss: What the constants are fitted by, by name or as a `Loss` or `Likelihood`. `"poisson"` is for counts, and
-            `"binomial"` for shares. A loss that is given here is minimised as it stands, with no outliers set aside and
-            no other noise model.
+        loss: The measure of misfit that the constants minimise, by name or as a `Loss` or `Likelihood`. `"poisson"` is
+            for counts, and `"binomial"` for shares of successes. If you give a loss here, the fit keeps every row and
+            minimises exactly that loss. Otherwise it may set outliers aside, and chooses a noise model itself.
         regularizers: Penalties that are added to the loss, each by name or as a `Regularizer`.
-        prior: What makes some operators and columns likelier to be tried: a name, a `Prior`, or the path of trained
-            weights.
+        prior: The weights that make the search try some operators and columns more often than others. Give a name, a
+            `Prior`, or the path of a trained prior.
         plugins: Modules, objects with hooks, or paths of `.py` files, whose components can then be named.
-        population_size: The number of candidates in each generation of each island.
+        population_size: The number of formulas in each island. An island is one of the populations that the search
+            evolves side by side.
         generations: The most generations that each island runs.
         max_time: A limit in seconds. Without `generations`, the default preset may use all of it.
         n_jobs: The number of processes, with -1 for every core, or a Dask client or its scheduler's address.
@@ -58,8 +62,9 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
             drawn is recorded in the saved model and the report.
         verbose: With 1, the best formula so far is shown on standard error.
         warm_start: Whether to go on from the checkpoint file, or else from the last fit.
-        checkpoint: A file to keep the search's state in. In cross-validation each clone of `run.json` keeps its own
-            `run-DIGEST.json`, named after its rows and settings.
+        checkpoint: A file in which the search keeps its state, so that it can be resumed. In cross-validation, each
+            clone of the estimator needs a file of its own. So `run.json` becomes `run-DIGEST.json`, where the digest
+            depends on the clone's rows, settings and budget.
         group: The column of `X`, by name or position, that labels groups of rows. They share one formula, and may each
             have constants of their own.
 
@@ -109,9 +114,11 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
         """Search for a formula that gives `y` from the columns of `X`.
 
         Args:
-            X: An array, a dictionary of columns, or a table of pandas, polars or pyarrow. Its labels name the formula's
-                variables, and those of an array are `x0`, `x1`, ... A column of dates, times or durations is counted in
-                a unit that the result states. A column of text is a category, with an indicator for each level.
+            X: An array, a dictionary of columns, or a table of pandas, polars or pyarrow. The columns' labels, which
+                may be of any string type, become the names of the formula's variables. The columns of an array are
+                named `x0`, `x1`, ... A column of dates, times, durations or ISO 8601 text is converted to numbers, in
+                a unit that the result states. Any other column of text is a category: each of its values gets an
+                indicator, which is a variable that is 1 on the rows with that value and 0 elsewhere.
             y: The target, or a column for each of several outputs. The name of a Series is the target's.
             sample_weight: A weight for each row, such as 1/σ² for error bars σ.
             X_units: The columns' units, such as `"km/h"`, in order or by name. `"1"` is that of a pure number. Units
@@ -122,8 +129,8 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
             The estimator itself, now fitted.
 
         Raises:
-            ValueError: If a setting is invalid, or the table has a missing, masked or infinite value, a repeated name
-                or columns of different lengths.
+            ValueError: If a setting is invalid, or the table has a repeated name, columns of different lengths, or a
+                value that is NaN, infinite, `None`, `NaT` or masked.
         """
         preset = self._settings()
         outputs = [training_inputs(X, column, sample_weight, self.group, preset.parameters) for column in columns_of(y)]
@@ -143,8 +150,8 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
 
         Args:
             X: The rows. A table or a dictionary is matched by name, and needs only the columns that the formula reads.
-                After a fit on an array, a table with other labels than `x0`, `x1`, ... goes by position, with a
-                warning.
+                If the model was fitted on an array, and the table has other labels than `x0`, `x1`, ..., its columns
+                are taken in order, with a warning.
 
         Returns:
             A value for each row, which is NaN outside the formula's domain. Several outputs have a column each.
@@ -152,7 +159,10 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
         return np.transpose(self._each(lambda result: result.chosen.formula.predict(rows_to_predict(X, result))))
 
     def predict_interval(self, X: ArrayLike, level: float = 0.95, kind: str = "curve") -> tuple[Array, Array]:
-        """Give an interval around each prediction, which takes the formula's form to be right.
+        """Give an interval around each prediction.
+
+        The interval allows for the errors of the constants. After a search it also allows for the other formulas that
+        fit nearly as well, but not for a formula that the search never met.
 
         Args:
             X: The rows, as for `predict`.
@@ -174,7 +184,7 @@ class FaiGPRegressor(RegressorMixin, SearchingEstimator):
         level: float = 0.95,
         within: tuple[float, float] | None = None,
     ) -> Inverse:
-        """Read off the curve the x that gives each `y`, with the interval that one new observation allows.
+        """Use the formula as a standard curve: for each measured `y`, find the x that gives it, with an interval.
 
         A reading that is off the curve, or that has several answers, gives NaN and a warning. One that lies beyond the
         fitted range of x is extrapolated, with a warning.

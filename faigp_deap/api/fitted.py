@@ -75,7 +75,7 @@ class FittedFormulas(BaseEstimator):
 
     @property
     def pareto_front_(self) -> Any:
-        """The best formula of each size, as a list of `FrontMember` by rising size."""
+        """The Pareto front: each formula that fits better than all shorter ones, as a `FrontMember`, shortest first."""
         return self._each(lambda equation: list(equation.front))
 
     @property
@@ -125,7 +125,7 @@ class FittedFormulas(BaseEstimator):
     def parts_(self) -> Any:
         """The `Formula` that was found for each unknown function of the template, by name.
 
-        Its `names` are the arguments.
+        The `names` of each formula are the arguments of that function.
         """
         return self._each(lambda equation: {part.name: part.formula for part in equation.chosen.parts})
 
@@ -179,8 +179,9 @@ class FittedFormulas(BaseEstimator):
     def stop_reason_(self) -> Any:
         """Why the search ended, or None if there was no search.
 
-        It ended by itself at `"exact"`, `"converged"` or the paper preset's `"loss"`. Otherwise `"generations"`,
-        `"evaluations"`, `"time"`, `"callback"` or `"interrupted"` says what stopped it.
+        The reason is `"exact"` after a perfect fit, `"converged"` once only noise is left, or `"loss"` at the `paper`
+        preset's threshold. It is `"generations"`, `"evaluations"` or `"time"` if that budget ran out. It is
+        `"callback"` or `"interrupted"` if the callback or a signal such as Ctrl-C stopped the search.
         """
         return self._each(lambda equation: equation.search and equation.search.stop_reason)
 
@@ -217,7 +218,8 @@ class FittedFormulas(BaseEstimator):
     def derive(self, text: str, group: object = None) -> Any:
         """Give a function of the constants with its `value`, standard `error`, and 95% interval `low` to `high`.
 
-        The interval follows the function, so it is lopsided where that is curved, and open-ended at a pole.
+        The interval need not be symmetric about the value. It is infinite on a side where the function has a pole, as a
+        ratio does if its denominator may be 0.
 
         Args:
             text: A formula in the constants' names, such as `"log(2)/ke"`. One group's constant has its label in

@@ -69,8 +69,8 @@ def fit_formula(
     """Fit the constants of a formula that you already have, with no search. The result is the same on every run.
 
     Args:
-        formula: The right-hand side, such as `"a*x/(b + x)"`. Every name that is not a column is a constant. It may
-            also be a fitted model or a member of its front, whose formula is taken over with its values as starts.
+        formula: The right-hand side, such as `"a*x/(b + x)"`. Every name that is not a column is a constant. You may
+            also give a fitted model or a member of its front. Its formula is then refitted from its present constants.
         X: A table as for `FaiGPRegressor.fit`, or one column, which is `x` unless it has a name.
         y: The target, or a column for each of several outputs. Each output gets constants of its own.
         sample_weight: A weight for each row, such as 1/σ² for error bars σ.

@@ -73,21 +73,24 @@ def _require_interval(name: str, value: object, least: float, most: float) -> No
 class DefaultPreset:
     """The frozen settings of the default search, which looks for the law behind a table.
 
-    A component is given by name or as an object. The defaults are attributes of the class, so
-    `[*DefaultPreset.operators, "tanh"]` adds to them.
+    Pass a preset to an estimator, as in `FaiGPRegressor(DefaultPreset(max_size=15))`. A component, such as an operator
+    or a mutation, is given by its name or as an object. A list that you give replaces the default list. The defaults
+    are attributes of the class, so `operators=[*DefaultPreset.operators, "tanh"]` adds one operator to them.
 
     Args:
         operators: All the functions that a formula may use. Sums and products are always there.
-        loss: What the constants are fitted by.
+        loss: The measure of misfit that the constants minimise.
         regularizers: Penalties that are added to the loss.
-        prior: What makes some operators and columns likelier to be tried. It may be the path of trained weights.
+        prior: The weights that make the search try some operators and columns more often than others. It may be the
+            path of a trained prior.
         population_size: The number of candidates in each generation of each island.
-        generations: The most generations that each island runs. It does not apply if the estimator is given `max_time`
-            alone, nor if it is left as it is beside `max_evaluations`.
-        islands: The number of populations.
+        generations: The most generations that each island runs. This limit is lifted if the estimator is given
+            `max_time` and no `generations`. The default of 100 is also lifted by `max_evaluations`.
+        islands: The number of islands, which are populations that evolve side by side.
         guesses: Formulas that join the first generation.
         max_size: The largest `Program.size` of a formula.
-        length_limit: Turns on the regularizer `length_limit`, with this threshold in place of 50.
+        length_limit: Turns on the regularizer of the same name, which rules out a `Program.exponent_length` above
+            this threshold. If you name that regularizer yourself, its threshold is 50.
         max_exponent: The largest absolute value of an exponent.
         bans: Pairs of functions that may not nest. `("sin", "exp")` forbids `exp` anywhere inside `sin`.
         template: The law's outer form, such as `"a*x + f(y, z)"`. Only its unknown functions are searched for.
@@ -97,9 +100,9 @@ class DefaultPreset:
             Giving the estimator a `loss` turns this off.
         outliers: Whether a few rows that are far off may be set aside. Giving the estimator a `loss` turns this off.
         known_models: The textbook curves that compete with the search.
-        mutations: The ways to make a child from one parent.
-        seeders: The sources of whole formulas.
-        motifs: The stock terms that guided mutations and seeders try.
+        mutations: The rules that make a new formula by changing an old one.
+        seeders: The rules that propose whole formulas from the data.
+        motifs: Ready-made terms, such as `1/(1 + u)`, that the mutations and seeders try with many arguments `u`.
         configure: A `function(toolbox)` that may register its own `select`, `mate` or `mutate` on each DEAP toolbox.
         algorithm: A `function(population, toolbox, ngen)` that runs in place of the built-in loop, and returns the
             population.
@@ -111,7 +114,7 @@ class DefaultPreset:
             `island`, `number`, `population`, `evaluations` and `record`. Returning True ends the search.
         statistics: A `deap.tools.Statistics` or `MultiStatistics`, whose values join each row of `logbook_`.
         tolerance: The largest relative error that is acceptable, such as 0.001 for 0.1%. The answer is then the
-            shortest formula within it, with minimax constants.
+            shortest formula within it, and its constants minimise the largest error.
     """
 
     operators: Sequence[Operator | str] = ("affine", "sqrt", "sin", "cos", "log", "exp", "atan", "asin")

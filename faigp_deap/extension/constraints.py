@@ -21,9 +21,9 @@ class Constraint:
     Args:
         name: The name that `constraints=` and `--constraint` know it by.
         function: A `function(predict, X)`, where `predict(rows)` gives the formula's values and `X` holds points from
-            all over the columns' ranges. It gives margins, in about the target's units, that are nowhere negative if
-            the condition holds, and constants are fitted subject to them. If it gives truth values instead, formulas
-            that fail are only rejected.
+            all over the columns' ranges. It returns an array of margins, in about the target's units. The condition
+            holds if no margin is negative, and the constants are fitted so that it does. The function may return truth
+            values instead. A formula that fails is then rejected, without an attempt to adjust its constants.
     """
 
     name: str

@@ -28,11 +28,13 @@ class KnownModel:
     Args:
         name: The name that `known_models=` and the result know it by.
         formula: The curve in `x`, such as `"Vmax*x/(Km + x)"`. Every other name is a constant.
-        weight: How common the curve is, where a usual one has 1. Its logarithm comes off the score.
-        roles: Speeds up the fit, by saying what each constant that the formula is not linear in stands for: `"place"`,
-            `"width"`, `"rate"`, `"growth"`, `"level"`, `"frequency"`, `"phase"`, `"power"` or `"shape"`. A width, rate,
-            level or shape then has to come out positive, a place beside a width has to lie among the rows, and a
-            frequency has to show half a cycle.
+        weight: How common the curve is, where a usual one has 1. The logarithm of the weight is subtracted from the
+            curve's score, so a common curve wins more easily.
+        roles: An optional role for each constant in which the formula is not linear, which makes the fit faster. The
+            roles are `"place"`, `"width"`, `"rate"`, `"growth"`, `"level"`, `"frequency"`, `"phase"`, `"power"` and
+            `"shape"`. A fit is then rejected if a width, rate, level or shape is not positive. It is also rejected if
+            the curve has a width and its place lies outside the data, or if the data shows under half a cycle of a
+            frequency.
     """
 
     name: str

@@ -74,8 +74,9 @@ class Seeder:
     Args:
         name: The name that `seeders=` knows it by.
         function: A `function(context)` that gives any number of formulas, each as a `Program` or as text.
-        weight: How often it is the one seeder that is drawn in each later generation, in proportion to the others.
-        generations: The first generations of each new population, counted from 0, in which it is always called.
+        weight: After the generations that any seeder lists, one seeder is drawn for each generation. This one's chance
+            is in proportion to its weight.
+        generations: The generations of each new population, counted from 0, in which it is called.
         labels: Labels such as `"sin"`. It is drawn more often if the law is predicted to contain one of them.
     """
 
@@ -94,10 +95,10 @@ class Motif:
     Args:
         name: The name that `motifs=` knows it by.
         formula: The term in the one variable `u`, such as `"1/(1 + u)"`.
-        costs: For each kind of argument that it takes, how large the term then counts, where a plain function counts
-            about 1. `"natural"` is a product of powers as it is, `"summed"` a sum or difference of variables,
-            `"scaled"` a product of powers brought to a size of about 1, and `"located"` a variable about some centre
-            and over some width.
+        costs: The kinds of `u` to try, each with a cost. Cheaper terms are tried more often, and a plain function costs
+            about 1. The kind `"natural"` is a product of powers such as `x/y`, and `"summed"` is a sum or difference of
+            variables. `"scaled"` is a product of powers times a number that brings it to about 1, and `"located"` is
+            `(x - centre)/width`.
     """
 
     name: str

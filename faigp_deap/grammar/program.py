@@ -33,8 +33,9 @@ class _Tuple(NamedTuple):
 class Program(_Tuple):
     """A formula in canonical form: an immutable 4-tuple `(C, F, O, P)` that stands for `C·F(O)^P`.
 
-    Make one with `Program.parse`. Formulas that differ only in the order of terms and factors compare and hash alike. A
-    constant is `(C, affine, (), 1)`, and a variable `(C, affine, (column,), P)`.
+    Make one with `Program.parse`. Formulas that differ only in the order of terms and factors compare and hash alike.
+    Other equal formulas, such as `x*(y + z)` and `x*y + x*z`, need not. A constant is `(C, affine, (), 1)`, and a
+    variable is `(C, affine, (column,), P)`.
 
     Attributes:
         coefficient (float): The factor C in front.

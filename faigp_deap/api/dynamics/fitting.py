@@ -82,8 +82,9 @@ def fit_dynamics(
     """Find the differential equations that measured trajectories follow, or fit those that you have.
 
     Args:
-        t: The times, as numbers, dates or durations. Several trajectories have a list of such, or share one.
-            With `equations`, it may also give each state's own times by name.
+        t: The times, as numbers, dates or durations. For several trajectories, give a list with the times of each, or
+            one set of times for all.
+            With `equations`, `t` may also be a dictionary with each state's own times.
         states: A table with a row for each time, or one column, or a list of these for several trajectories. Unnamed
             states are `x0`, `x1`, ...
         max_time: A limit in seconds.
