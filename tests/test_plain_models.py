@@ -97,6 +97,17 @@ def test_on_a_rough_table_an_odd_exponent_saves_nothing_over_a_fitted_one(law, f
 
 
 @np.errstate(all="ignore")
+def test_a_predictor_is_spared_only_the_penalty_for_shared_errors_that_it_was_charged():
+    criterion = criterion_for(TABLE, noisy("a*sin(b) + c", 0.5))
+    plane, stranger = assess(
+        criterion, [Program.parse(text, NAMES) for text in ("a + c", "a*sin(b) + c")], CONSTANT_NOISE
+    )
+    assert plane.penalty_for_shared_errors == 0 < stranger.penalty_for_shared_errors
+    charged = stranger.penalty_for_shared_errors
+    spared = criterion.score_for_prediction(stranger.score, stranger.error, charged)
+    assert spared == pytest.approx(criterion.score_for_prediction(stranger.score - charged, stranger.error, 0))
+
+
 def test_rows_that_only_rounding_errors_reach_are_counted():
     n = np.arange(1.0, 18)[:, None]
     program = Program.parse("120*n^2 - 415*n + 333 + 9.3e-15/(n^2*sin(2*pi/n))", ["n"])

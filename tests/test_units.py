@@ -131,6 +131,19 @@ def test_of_two_formulas_that_fit_alike_the_consistent_one_wins():
     assert np.diff(scores(units)) > 4
 
 
+def test_a_formula_whose_units_work_out_is_neither_charged_nor_spared_the_penalty_for_shared_errors():
+    X = drawn(x=(1, 5), t=(1, 5), z=(1, 5)).to_numpy()
+    y = noisy(X[:, 0] * X[:, 2] / (X[:, 0] + X[:, 2]) / X[:, 1], 0.2)
+    program = Program.parse("x*z/(x + z)/t", list("xtz"))
+
+    def penalty(units):
+        task = make_task(X, y, np.ones(len(y)), list("xtz"), DefaultPreset(), make_registry(()), 0, units=units)
+        return assess(Criterion(task), [program], task.noise)[0].penalty_for_shared_errors
+
+    assert penalty(None) > 0
+    assert penalty(TableUnits(tuple(map(read_unit, ("m", "s", "m"))), read_unit("m/s"))) == 0
+
+
 def test_a_known_curve_has_units_on_its_named_constants():
     X = drawn(s=(0.1, 9))
     model = fitted(X, noisy(3.1 * X.s / (1.3 + X.s), 0.01), ["mM"], "µM/min")

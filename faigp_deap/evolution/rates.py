@@ -154,8 +154,8 @@ EPOCH_GENERATIONS = 10
 STALLED_GENERATIONS = 4
 # The best score must fall by more than this many nats for the search to count it as progress. Fitting noise gains less.
 LEAST_GAIN = 1.0
-# To check whether a population is still improving, each formula is scored by its negative log likelihood plus this many
-# nats for each unit of complexity. The final choice among formulas uses a similar penalty.
+# A rough score charges this many nats for each unit of a formula's complexity, which is about what the criterion's
+# detailed penalties come to. Such scores tell whether a population is still improving, and steer the decomposition.
 NATS_PER_COMPLEXITY = 2.0
 # A population starts afresh at this age, in generations. Laws are mostly reached within a few steps of a fresh start,
 # and long runs drift into approximations.

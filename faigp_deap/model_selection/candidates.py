@@ -44,6 +44,7 @@ class Candidate(NamedTuple):
     correlation: float = 0.0  # between successive residuals, if that is likelier than none
     known: KnownFit = KnownFit()  # the textbook curve that this formula equals, if any
     lineage: Lineage = ()  # its ancestors and itself, as evolution made them; empty if it came from elsewhere
+    penalty_for_shared_errors: float = 0.0  # the part of the score that is left out in ranking for prediction
 
 
 def assess(
@@ -62,7 +63,8 @@ def assess(
     fits = task.fit(tapes if effort.steps else tapes._replace(free=tapes.free & False), effort)
     errors = task.comparable_errors(fits)
     fitted = [tapes.program(i, each) if errors[i] < np.inf else each for i, each in enumerate(programs)]
-    scores, correlations, _ = criterion.verdicts(fitted, noise, fits)
+    verdicts = criterion.verdicts(fitted, noise, fits)
+    scores = verdicts.scores
     exact = task.penalised(fitted, errors) <= task.exact_error
     complexity = task.complexities(Tapes.of(fitted))
     for i in np.argsort(scores, kind="stable"):
@@ -73,8 +75,20 @@ def assess(
             if errors[i] > task.exact_error and complexity[i] < _CREDITED_COMPLEXITY:
                 scores[i] -= credit(normalised(task.calibrated(fitted[i]), task), task)
             rival = min(rival, scores[i])
-    rows = zip(fitted, *(each.tolist() for each in (errors, complexity, scores, exact, correlations)))
-    return [Candidate(program, error, noise, *rest)._replace(correlation=rho) for program, error, *rest, rho in rows]
+    for_shared_errors = verdicts.penalties_for_shared_errors
+    return [
+        Candidate(
+            program,
+            float(errors[i]),
+            noise,
+            float(complexity[i]),
+            float(scores[i]),
+            bool(exact[i]),
+            correlation=float(verdicts.correlations[i]),
+            penalty_for_shared_errors=float(for_shared_errors[i]),
+        )
+        for i, program in enumerate(fitted)
+    ]
 
 
 def assess_known(
@@ -100,10 +114,20 @@ def assess_known(
     complexity = float(task.complexities(tapes)[0])
     if error <= _NEARLY_EXACT * task.exact_error:
         return assess(criterion, [program], noise)
-    (score,), (correlation,), _ = criterion.verdicts([program], noise, fits, [known.model])
-    score += criterion.spike_penalty(program, noise, error) if error < np.inf else 0
-    fit = KnownFit(known.model.name, column, tuple(constants.tolist()))
-    candidate = Candidate(program, error, noise, complexity, float(score), False, 0, float(correlation), fit)
+    verdicts = criterion.verdicts([program], noise, fits, [known.model])
+    spikes = criterion.spike_penalty(program, noise, error) if error < np.inf else 0
+    score = float(verdicts.scores[0] + spikes)
+    candidate = Candidate(
+        program,
+        error,
+        noise,
+        complexity,
+        score,
+        exact=False,
+        correlation=float(verdicts.correlations[0]),
+        known=KnownFit(known.model.name, column, tuple(constants.tolist())),
+        penalty_for_shared_errors=float(verdicts.penalties_for_shared_errors[0]),
+    )
     return [candidate] if score < np.inf else []
 
 

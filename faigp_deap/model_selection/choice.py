@@ -17,8 +17,8 @@ from .behaviour import is_steady
 from .candidates import Candidate
 from .criterion import Criterion
 from .imitations import as_approximations, is_an_imitation
-from .penalties import CLEARLY_BETTER, LENIENCY, ROUGH_TABLE_PENALTIES
-from .plain_forms import has_plain_models, plain_name, rough_table_features
+from .penalties import CLEARLY_BETTER
+from .plain_forms import has_plain_models, plain_name
 from .residual_tests import has_no_closed_form
 
 _TIED = 1e-6  # two errors that differ by less than this fraction belong to the same function, fitted twice
@@ -72,34 +72,28 @@ def by_score_or_prediction(criterion: Criterion, candidates: Sequence[Candidate]
     """Rank by score, unless the table seems to follow no short formula.
 
     In that case a precise table's formulas are ranked as approximations, and any other table's for prediction.
-    For prediction, formulas that explode just outside the table are dropped, and the penalties count for less, since
-    the best predictor is longer than the likeliest law. A plain model gives way only to a clearly better one.
     """
-    best = by_score(criterion, candidates)[0]
-    if is_an_imitation(criterion, best):
+    as_laws = by_score(criterion, candidates)
+    if is_an_imitation(criterion, as_laws[0]):
         return by_score(criterion, as_approximations(criterion, candidates))
-    if not has_no_closed_form(criterion, best):
-        return by_score(criterion, candidates)
+    if not has_no_closed_form(criterion, as_laws[0]):
+        return as_laws
+    as_predictors = by_score(criterion, _as_predictors(criterion, candidates))
+    return as_predictors if _may_displace(criterion, as_predictors[0], as_laws[0]) else as_laws
+
+
+def _as_predictors(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Score the candidates for prediction, and drop those that explode just outside the table unless all do."""
     steady = [each for each in candidates if is_steady(each.program, criterion.task)] or candidates
-    evidences = criterion.evidence(np.array([each.error for each in steady]), 0, criterion.rows).tolist()
-    lenient = [
-        each._replace(score=fit + LENIENCY * (each.score - fit - _penalty_for_shared_errors(criterion, each)))
-        for each, fit in zip(steady, evidences)
+    return [
+        each._replace(score=criterion.score_for_prediction(each.score, each.error, each.penalty_for_shared_errors))
+        for each in steady
     ]
-    ranked = by_score(criterion, lenient)
-    if criterion.plain_name(best.program, best.noise) and ranked[0].error > CLEARLY_BETTER * best.error:
-        return by_score(criterion, candidates)
-    return ranked
 
 
-def _penalty_for_shared_errors(criterion: Criterion, candidate: Candidate) -> float:
-    """Give the part of a score that grows with the rows, and keeps a formula from fitting their systematic errors.
-
-    A predictor is meant to follow those too, so it does not pay that part.
-    """
-    name = "structure in 100 rows"
-    amount = rough_table_features([candidate.program], criterion.task, bool(candidate.known))[name]
-    return float(ROUGH_TABLE_PENALTIES[name] * (amount * criterion.roughness(np.array([candidate.error])))[0])
+def _may_displace(criterion: Criterion, predictor: Candidate, law: Candidate) -> bool:
+    """Say whether the best predictor may replace the likeliest law. A plain model yields only to a far closer fit."""
+    return predictor.error <= CLEARLY_BETTER * law.error or not criterion.plain_name(law.program, law.noise)
 
 
 def by_penalised_loss(criterion: Criterion, candidates: Sequence[Candidate]) -> list[Candidate]:

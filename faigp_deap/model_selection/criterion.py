@@ -34,6 +34,7 @@ from .penalties import (
     FEATURE_PENALTIES,
     HEAD_START_OF_A_CONSTANT,
     LATITUDE_OF_UNITS,
+    LENIENCY,
     MORE_ROWS_IN_A_TINY_TABLE,
     PENALTY_FOR_EACH_POOR_ROW,
     PENALTY_OF_A_MISSED_SMALL_ROW,
@@ -52,6 +53,8 @@ from .unit_penalties import units_penalty
 
 # A plain model is called by its name if the penalties for rough tables have more than this weight in its score.
 _NAMED_ROUGHNESS = 0.1
+# This feature's penalty keeps a formula from fitting the systematic errors that real rows share.
+_SHARED_ERRORS = "structure in 100 rows"
 
 
 class Verdicts(NamedTuple):
@@ -60,6 +63,12 @@ class Verdicts(NamedTuple):
     scores: Array
     correlations: Array  # between successive residuals, or 0 where independent ones are likelier
     rough_table_features: dict[str, Array]  # each amount times the fit's roughness; empty if no fit is rough
+
+    @property
+    def penalties_for_shared_errors(self) -> Array:
+        """The part of each score that grows with the rows, and keeps a formula from fitting their systematic errors."""
+        amounts = self.rough_table_features.get(_SHARED_ERRORS, np.zeros(len(self.scores)))
+        return ROUGH_TABLE_PENALTIES[_SHARED_ERRORS] * amounts
 
 
 def penalty_of(features: Mapping[str, Array]) -> Array:
@@ -304,6 +313,16 @@ class Criterion:
         scores = scores + penalty_of(behaviour) - savings
         scores += PENALTY_OF_A_MISSED_SMALL_ROW * self.missed_baseline(noise, fits.predictions)
         return Verdicts(np.where(np.isnan(scores), np.inf, scores), correlations, rough)
+
+    def score_for_prediction(self, score: float, error: float, penalty_for_shared_errors: float) -> float:
+        """Turn a formula's score as a law into its score as a predictor, for a table that follows no short formula.
+
+        The best predictor is longer than the likeliest law, so all penalties count for less. A predictor is also meant
+        to follow the systematic errors of the rows, so the penalty against that is left out.
+        """
+        misfit = float(self.evidence(np.array([error]), 0, self.rows)[0])
+        penalties = score - misfit - penalty_for_shared_errors
+        return misfit + LENIENCY * penalties
 
 
 def _known_features(models: Sequence[KnownModel]) -> dict[str, Array]:

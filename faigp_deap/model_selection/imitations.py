@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from ..evolution.rates import NATS_PER_COMPLEXITY
 from .behaviour import is_steady
 from .candidates import Candidate
 from .criterion import Criterion
@@ -25,7 +26,6 @@ _BEYOND_MEASUREMENT = 1e-7
 # An approximation may be longer by this much complexity, which is about three terms, for each further correct digit. A
 # part of a true law gains far more than that, so a long law on a table of rounded numbers still wins.
 _COMPLEXITY_FOR_A_DIGIT = 9.0
-_NATS_PER_COMPLEXITY = 2.0  # which puts the new scores on about the scale of the criterion's
 
 
 def is_an_imitation(criterion: Criterion, best: Candidate) -> bool:
@@ -41,16 +41,16 @@ def as_approximations(criterion: Criterion, candidates: Sequence[Candidate]) -> 
     """Score candidates by their correct digits and their length. At least one of them has to be precise.
 
     One that explodes outside the table loses a digit. One that is not precise ranks at least a digit behind the best
-    that is, however short it may be.
+    that is, however short it may be. The scores are in nats, on about the scale of the criterion's.
     """
     null_error = criterion.task.null_error
-    digit = _NATS_PER_COMPLEXITY * _COMPLEXITY_FOR_A_DIGIT
+    digit = NATS_PER_COMPLEXITY * _COMPLEXITY_FOR_A_DIGIT
 
     def score(candidate: Candidate) -> float:
         digits = math.log10(null_error / candidate.error) / 2
         if not is_steady(candidate.program, criterion.task):
             digits -= 1
-        return _NATS_PER_COMPLEXITY * candidate.complexity - digit * digits
+        return NATS_PER_COMPLEXITY * candidate.complexity - digit * digits
 
     def is_precise(candidate: Candidate) -> bool:
         return candidate.error / null_error < _PRECISE
