@@ -111,8 +111,8 @@ class SearchContext(Context):
         """The task on more rows than this population's own sample has, for regressions with many terms."""
         return self.setup.table.head(ROWS_FOR_MANY_TERMS)
 
-    def on_many_rows(self, most: int = ROWS_FOR_MANY_TERMS) -> SearchContext:
-        """Make a context whose task is plain weighted least squares on the `most` first rows, with all operators.
+    def least_squares_task(self, most: int = ROWS_FOR_MANY_TERMS) -> Task:
+        """Restate the `most` first rows as plain weighted least squares.
 
         The decomposition fits thousands of formulas, and reweighting each would take several times as long. So the
         weights are fixed beforehand, by the noise model that best suits the residuals of the best leader.
@@ -125,9 +125,16 @@ class SearchContext(Context):
             models = [rows.under(rows.noise._replace(scatter=each.scatter)).noise_model for each in noise_choices(rows)]
             likeliest = min(models, key=lambda model: np.fmin.reduce(model.errors(predictions), initial=np.inf))
             root_weights = root_weights * likeliest.working(view.response)[1]
-        task = rows.restated(view.response, root_weights, self.space.columns)
+        return rows.restated(view.response, root_weights, self.space.columns)
+
+    def on(self, task: Task) -> SearchContext:
+        """Make a context for another task, with all its operators. It shares this one's leaders and budget."""
         setup = Setup(task, task, task.space, self.rng, self.leaders, budget=self.budget)
         return SearchContext(setup, self.motifs, self.subsearch)
+
+    def on_many_rows(self, most: int = ROWS_FOR_MANY_TERMS) -> SearchContext:
+        """Make a context whose task is `least_squares_task(most)`."""
+        return self.on(self.least_squares_task(most))
 
     @cached_property
     def separable_powers(self) -> list[tuple[int, float]]:

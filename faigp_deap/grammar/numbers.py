@@ -81,8 +81,3 @@ def is_deliberate(value: float, digits: int = DELIBERATE_DIGITS) -> bool:
     It does if it is a simple number such as 1/3 or π/2, or if it has at most `digits` significant digits.
     """
     return bool(as_exact(value)) or float(f"{value:.{digits}g}") == value
-
-
-def rounded_text(value: float, digits: int) -> str:
-    """Write a value to `digits` significant digits. A value below a million is written as 130, not as 1.3e+02."""
-    return f"{float(f'{value:.{digits}g}'):g}" if digits < 6 else f"{value:.{digits}g}"

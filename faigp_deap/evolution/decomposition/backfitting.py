@@ -14,7 +14,7 @@ from ..parent import IndexedParent
 from .curves import best_curves, without_offset
 from .shortlist import Entry, Shortlist
 
-_HIGHEST_USUAL_POWER = 3  # few laws have a higher one, so it is more often an imitation of an exponential
+_HIGHEST_USUAL_POWER = 3  # few laws have a higher power, so such a power is more often an imitation of an exponential
 
 
 class Piece(NamedTuple):
@@ -37,8 +37,12 @@ class Piece(NamedTuple):
         return len(self.columns) == 1 and (self.size > 1 or exponent % 0.5 != 0 or abs(exponent) > _HIGHEST_USUAL_POWER)
 
     def wanted(self) -> tuple[Array, Array]:
-        """Return the piece's values that would remove the residuals to first order, and the whole's slope by them."""
-        slopes, own = self.parent.slopes, self.parent.slopes.values[list(self.operands)]
+        """Return the values that the piece should have on each row to remove the residuals, to first order.
+
+        The second array is the derivative of the whole formula by the piece's value.
+        """
+        slopes = self.parent.slopes
+        own = slopes.values[list(self.operands)]
         if self.parent.nodes[self.node].kind == PRODUCT:
             values = own.prod(axis=0)
             gradient = slopes.outer_gradient[self.node] * slopes.values[self.node] / values
@@ -55,7 +59,10 @@ class Piece(NamedTuple):
 
 
 def pieces_of(parent: IndexedParent) -> Iterator[Piece]:
-    """Yield each largest piece of each node that reads some of the formula's variables, but not all."""
+    """Yield the pieces of a formula that read some of its variables, but not all.
+
+    A piece takes in every operand of its node that reads no other variables. In a·exp(a)·b, one piece is a·exp(a).
+    """
     everything = parent.program.variables()
     for index, node in enumerate(parent.nodes):
         if node.kind <= VARIABLE or node.operator.arity > 1:

@@ -19,14 +19,19 @@ from ...task.base import RegressionView
 from ..basis.compounds import monomial
 from .surrogate import axis_for
 
-_ROWS = 200  # rows for the Gaussian process, whose time grows with their cube
-_LENGTH_SCALE = 2.5  # of its kernel, in standard deviations of a column; laws are smooth on about that scale
-_NUGGET = 1e-4  # its noise variance as a fraction of the signal's, which smooths noise and keeps the solve stable
+_ROWS = 200  # the Gaussian process is fitted to this many rows, since its time grows with the cube of their number
+# The length scale of the Gaussian process, in standard deviations of a column. Laws are smooth on about that scale.
+_LENGTH_SCALE = 2.5
+# The Gaussian process assumes noise with this fraction of the signal's variance, which also keeps its solve stable.
+_NUGGET = 1e-4
 # Two derivatives count as proportional if the squared sine of their angle is below this. It is generous, since each
 # compound is then tested by a fit.
 _PROPORTIONAL = 0.06
-_MOST_GROUPINGS = 5  # each costs a fit under every link
-_MOST_PAIRED_COLUMNS = 5  # the pairs of this many columns take about as long as all the other fits
+# At most this many groupings of the columns are tried, since each one costs a fit under every outer function.
+_MOST_GROUPINGS = 5
+# Every product and ratio of two columns is tried only in a table of at most this many columns. There those fits already
+# take as long as all the others.
+_MOST_PAIRED_COLUMNS = 5
 _NEARLY_A_HALF = 0.1  # an exponent within this distance of a multiple of 1/2 is rounded to it
 
 
@@ -80,13 +85,16 @@ def _completed(compounds: Sequence[Compound], columns: Sequence[int]) -> list[Co
 
 
 def _compounds(view: RegressionView, columns: Sequence[int], real_exponents: bool) -> Iterator[tuple[float, Compound]]:
-    """Yield each set of two to four columns whose derivatives are proportional, with its worst squared sine."""
+    """Yield a compound for each set of two to four columns whose derivatives are nearly proportional.
+
+    Each comes with the largest squared sine of the angle between two of those derivatives, which is 0 at best.
+    """
     points = view.columns[list(columns), :_ROWS]
     gradients = _gradients(points, view.response[:_ROWS])
     is_positive = view.columns[list(columns)].min(axis=1) > 0
     for is_product in (True, False):
         derivatives = gradients * points if is_product else gradients
-        # Every row counts alike, or the few steepest would decide.
+        # Each row's derivatives are scaled to a similar length, so that the few steepest rows do not decide.
         strengths = np.linalg.norm(derivatives / derivatives.std(axis=1, keepdims=True), axis=0)
         derivatives = derivatives / (strengths + np.median(strengths))
         gram = derivatives @ derivatives.T

@@ -19,14 +19,15 @@ from .surrogate import polynomials_in, weighted_solution
 
 # All forms are first fitted to this many means of neighbouring rows. That is quick, and keeps nearly all the evidence.
 _BINS = 32
-_TREND_DEGREE = 12  # of the polynomial that corrects those means for the curve's bending
-# The efforts on the means and on the rows. Their tolerances are tight, because a shift and an exponent are so nearly
-# interchangeable that the first steps gain little.
+_TREND_DEGREE = 12  # a polynomial of this degree corrects those means for the curve's bending within each group of rows
+# Forms are fitted to the means with the first effort, and to the rows with the second. The tolerances are tight,
+# because a shift and an exponent are so nearly interchangeable that the first steps of a fit gain little.
 _COARSE = Effort(steps=12, tolerance=1e-7)
 _FINE = Effort(steps=40, tolerance=1e-8)
-_FEWEST_VALUES = 6  # distinct values of x; through fewer, nearly every form passes exactly
-_STARTS_FOR_EACH_FIT = 6  # a form with more starts has several optima, and gets a fit for each run of this many
-_FINALISTS_OF_EACH_SIZE = 6  # forms of each whole complexity that are then fitted to the rows themselves
+_FEWEST_VALUES = 6  # x needs this many distinct values, since nearly every form passes exactly through fewer
+# A form that has many starts has several optima. So it is fitted once for every this many starts, from the best one.
+_STARTS_FOR_EACH_FIT = 6
+_FINALISTS_OF_EACH_SIZE = 6  # this many forms of each complexity go on from the means to the rows themselves
 _KEPT = 6  # how many forms are returned for their score, besides the best of each smaller complexity
 _ROUNDING = 1e-26  # a mean squared error below this fraction of the target's mean square is rounding error
 

@@ -20,7 +20,7 @@ from ...grammar.operators import COS, EXP, LOG, SIN, SUM, Array, Operator
 from ...task.space.search_space import SearchSpace
 from ..splicing import Code, call, column_power, number, product
 
-# One form, as a tape for each of its starts.
+# A form is represented by a list of tapes, one for each set of starting constants.
 Starts = list[Code]
 
 _POWERS = (1, 2, -1, 3, -2, 0.5, -0.5, 1.5)  # the fixed exponents of x as an atom
@@ -28,7 +28,7 @@ _INNER_POWERS = (1, -1, 2, 0.5)  # the fixed exponents of x inside a function
 _BRACKET_POWERS = (-1, -2, 2, 0.5, -0.5)  # the fixed exponents of a bracket a + b·x
 # Starts for a fitted exponent. None is a multiple of 1/2, since such an exponent would be held fixed.
 _REAL_POWERS = (0.4, -0.7, 1.6)
-# Starts for a rate, times the range of what it multiplies. They run from a gentle bend to a sharp knee.
+# The rate c in exp(c·v) starts at these values divided by the range of v. They run from a gentle bend to a sharp knee.
 _RATES = (0.7, 2.5, 9.0)
 # Starts for the distance from the data to a bracket's zero, as fractions of the data's range.
 _GAPS = (0.03, 0.25, 1.2)

@@ -19,17 +19,18 @@ from ...grammar.program import Program
 from ...task.space.search_space import SearchSpace
 from .surrogate import Link, Surrogate, all_products, weighted_solution
 
-# Two curves are taken to be added if their product term lowers the error by less than such a factor. The first is the
-# usual one. The second allows for curves that were fitted beside the product term and have bent to suit it, which
-# happens where the columns are correlated.
+# Two curves f and g are taken to be added unless the term f·g divides the error by more than one of these factors. Both
+# factors are tried. The larger one is for correlated columns, where curves that were fitted beside the term f·g have
+# bent to suit it, so that it seems needed even in a sum.
 INTERACTIONS = (1.15, 6.0)
 # A constant beside a product is dropped if it is below this fraction of the product's typical size.
 _NEGLIGIBLE_OFFSET = 0.03
-# A surrogate may use a curve twice, as in f·g + g·h + h·f, and is then no tree. It is taken for one if the tree's mean
-# squared error is below this multiple of the surrogate's, or below the next fraction of the variance.
+# A surrogate may use a curve twice, as in f·g + g·h + h·f, and no tree can then represent it. So a tree is accepted
+# only if its mean squared error is below this multiple of the surrogate's.
 _LOSS_IN_READING = 8.0
-_ROUGHNESS = 1e-7
-_LETTERS = "fghpqrst"  # one for each of the most columns that are taken apart
+# A tree that leaves less than this fraction of the variance is accepted however close the surrogate is.
+_NEGLIGIBLE_ERROR = 1e-7
+_LETTERS = "fghpqrst"  # these name the curves, and there are as many as `rates.MOST_COLUMNS_TO_DECOMPOSE`
 
 
 class Hole(NamedTuple):
@@ -72,7 +73,7 @@ def outline_of(surrogate: Surrogate, interaction: float = INTERACTIONS[0]) -> Pa
     regressors = np.vstack([np.ones(curves.shape[1]), curves])
     offset, *factors = weighted_solution(regressors, link.target, link.root_weights).tolist()
     error = np.mean((link.root_weights * (link.target - np.array([offset, *factors]) @ regressors)) ** 2)
-    if not error < max(_LOSS_IN_READING * surrogate.error, _ROUGHNESS * np.var(link.root_weights * link.target)):
+    if not error < max(_LOSS_IN_READING * surrogate.error, _NEGLIGIBLE_ERROR * np.var(link.root_weights * link.target)):
         return None
     whole = _joined("sum", [_affine(part, factor, 0) for part, factor in zip(parts, factors)])
     return _affine(_under(link, _tidied(_affine(whole, 1, offset))), link.sign, 0)

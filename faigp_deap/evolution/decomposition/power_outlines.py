@@ -1,9 +1,10 @@
 """Surrogates for laws that use a column more than once, and so do not come apart into one curve for each column.
 
-Such a law is mostly a few products of powers, joined by a sum, a bracket or one function. Each of those outlines is
-fitted with a flexible curve in each column in front. Its inner products are first simple ones, and the best of those
-are then freed, so that every column has a fitted exponent in every product. Stepwise search afterwards drops what is
-needless, and finds the curves that the powers stand for.
+Such a law is mostly a few products of powers, joined by a sum, a bracket or one function, as in A·(1 + B)^P. Each such
+pattern is called an outline. Its leading factor A, the "front", has a flexible curve in each column. The inner products
+such as B are first simple ones, like u·v. In the best fits they are then freed, so that every column has a fitted
+exponent in every product. Stepwise search afterwards drops what is needless, and finds the curves that the powers
+stand for.
 """
 
 from __future__ import annotations
@@ -29,11 +30,12 @@ _MOST_COLUMNS = 5  # each product has an exponent for each column, and more woul
 _ROWS = 96  # the starts race on this many rows, which is three or more for each constant
 _STARTS = 70  # the most starts of one outline, which covers all pairs of simple products in three columns
 _FREED = 4  # how many of an outline's best starts are fitted with all their exponents free
-# The efforts with simple and with free exponents. The tolerances are tight, because the constants are so strongly
-# correlated that a fit gains little in each step.
+# Outlines are fitted with the first effort while their exponents are simple, and with the second once those are free.
+# The tolerances are tight, because the constants are so strongly correlated that a fit gains little in each step.
 _RACING = Effort(steps=8, tolerance=1e-3)
 _FINISHING = Effort(steps=60, tolerance=1e-5)
-_FAINT = 1e-3  # each term of the exponential in front starts by varying this much, since 0 is not a start
+# Each term of the exponential in front starts by varying this much over the rows, since a term of 0 would be dropped.
+_FAINT = 1e-3
 _SMALL_CORRECTION = -0.1  # the typical size at the start of the product D in a factor 1 + D
 _ONE = number(1.0)
 

@@ -1,4 +1,4 @@
-"""The formulas that one line of the decomposition has fitted, ranked by a rough score.
+"""The formulas that one attempt to take a law apart has fitted, ranked by a rough score.
 
 The rough score only steers this search. The criterion judges the formulas that it proposes.
 """
@@ -25,10 +25,10 @@ _SCREENING = Effort(steps=5, tolerance=1e-2)
 # The best of them are then fitted with this effort. Its tolerance is tight, because the constants of a long law are
 # strongly correlated, and a fit gains little in each step along such a valley.
 _THOROUGH = Effort(steps=40, tolerance=1e-5)
-# In nats, for each negative exponent. Without it, x/(1 + x·y) would tie with 1/(y·(1 + 1/(x·y))).
+# Each negative exponent costs this many nats. Otherwise x/(1 + x·y) would tie with 1/(y·(1 + 1/(x·y))).
 _NEGATIVE_POWER = 0.5
 _MARGIN = 12.0  # in nats; a formula that scores within this of the best is proposed too, for the criterion to judge
-_MOST_PROPOSALS = 24  # which bounds the time that the population spends on them
+_MOST_PROPOSALS = 24  # no more formulas are proposed, since the population has to refit each one
 
 
 def rough_scores(tapes: Tapes, errors: Array, rows: int) -> Array:
@@ -107,7 +107,7 @@ class Shortlist:
         return [self._entries[program.shape] for program in programs]
 
     def _scores(self, tapes: Tapes, errors: Array) -> Array:
-        """All exact fits count as equally close, so that the shortest of them scores best."""
+        """Give rough scores in which all exact fits count as equally close, so that the shortest of them wins."""
         return rough_scores(tapes, np.maximum(errors, self.task.exact_error), len(self.task))
 
     def ranked(self) -> list[Entry]:

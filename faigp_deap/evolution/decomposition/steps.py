@@ -22,8 +22,9 @@ from ..splicing import Code, call, column_power, number, product, raised, splice
 
 _POWERS = (1, 2, -1, 0.5)  # the fixed exponents that are tried on a column
 _BRACKET_POWERS = (1, -1, -2, 2, 0.5, -0.5)  # the fixed exponents that are tried on a bracket
-_FAINT = 1e-2  # a new exponential starts with an argument that varies by at least this much, since 0 is not a start
-_LARGEST_ARGUMENT = 200  # an exponential of more would leave too little room before it overflows
+# The argument of a new exponential starts by varying at least this much over the rows, since 0 would be dropped.
+_FAINT = 1e-2
+_LARGEST_ARGUMENT = 200  # a new exponential with a larger typical argument is not tried, since it would soon overflow
 _FAINT_EXPONENT = 0.15  # a power with a smaller exponent may be imitating a logarithm
 _NEARLY_ZERO = 1e-4  # a value below this fraction of the typical one is raised to it before its logarithm is taken
 _ONE = number(1.0)
@@ -79,7 +80,7 @@ def respelled(parent: IndexedParent) -> list[Program]:
     return [parent.put(term.place, each) for term in _terms(parent) for each in _divided(term)]
 
 
-def others(parent: IndexedParent, context: SearchContext) -> list[Code]:
+def with_a_changed_term(parent: IndexedParent, context: SearchContext) -> list[Code]:
     """List the formulas in which one term has a new or a changed factor."""
     codes = []
     for term in _terms(parent):
@@ -134,7 +135,10 @@ def _reshaped(term: _Term, context: SearchContext, with_exp: bool) -> Iterator[C
             continue
         own = [each for each in term.factors if each.node.variables() == {column}]
         has_a_power = any(each.node.kind == VARIABLE for each in own)
-        for old in ([], *([each] for each in own), *[own] * (len(own) > 1)):
+        replaced: list[list[_Factor]] = [[], *([each] for each in own)]
+        if len(own) > 1:
+            replaced.append(own)
+        for old in replaced:
             values = np.prod([each.values for each in old], axis=0) if old else np.ones(len(context.task))
             keeps_a_power = has_a_power and not any(each.node.kind == VARIABLE for each in old)
             for code, size in _imitations(values, column, context, not keeps_a_power, with_exp):
@@ -164,10 +168,11 @@ def _imitations(
         exponents = [each for each in _POWERS if has_real_powers or not each % 1]
         exponents += [slope_and_middle(np.log(x))[0] + NUDGE] if has_real_powers else []
         yield from ((column_power(column, each), level / context.column_sizes[column] ** each) for each in exponents)
-    for exponent in ((1, -1) if is_positive else (1,)) if with_exp and space.operator("exp") else ():
-        rate, middle = slope_and_middle(x**exponent)
-        if abs(rate * middle) < _LARGEST_ARGUMENT:
-            yield call([product([column_power(column, exponent)], rate)], EXP), level * math.exp(-rate * middle)
+    if with_exp and space.operator("exp"):
+        for exponent in (1, -1) if is_positive else (1,):
+            rate, middle = slope_and_middle(x**exponent)
+            if abs(rate * middle) < _LARGEST_ARGUMENT:
+                yield call([product([column_power(column, exponent)], rate)], EXP), level * math.exp(-rate * middle)
     if is_positive and space.operator("log"):
         yield call([column_power(column, 1)], LOG), level / np.abs(np.log(x)).mean()
 
@@ -204,13 +209,16 @@ def _with_other_exponents(term: _Term, context: SearchContext) -> Iterator[Code]
 
 def _as_logarithms(term: _Term, context: SearchContext) -> Iterator[Code]:
     """Yield the term with each faint power u^p replaced by 1 + p·log u, which is its limit as p tends to 0."""
-    for factor in term.factors if context.space.operator("log") else ():
+    if not context.space.operator("log"):
+        return
+    for factor in term.factors:
         if abs(factor.node.exponent) < _FAINT_EXPONENT:
             logarithm = call([base_of(factor.node).code], LOG)
             yield term.replacing([factor], [call([_ONE, product([logarithm], factor.node.exponent)])])
 
 
 def _divided(term: _Term) -> Iterator[Program]:
+    """Yield the term with one of its brackets (u + v)^p rewritten as u^p·(1 + v/u)^p, for each varying u in it."""
     for factor in term.factors:
         for divisor in factor.node.operands if factor.node.kind == SUM else ():
             if divisor.variables():

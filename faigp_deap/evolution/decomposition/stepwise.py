@@ -21,8 +21,8 @@ from .shortlist import Entry, Shortlist, score_of
 
 _MOST_STEPS = 4  # a formula whose outline is right seldom has more parts than this that are wrong
 _PATIENCE = 2  # the search ends after this many steps in a row without a gain
-# The effort for ranking steps that exchange a part. The other parts had bent to make up for the old one, and they
-# straighten only slowly, along a valley of the error.
+# Steps that exchange a part are ranked after fits with this effort. It is large because the other constants have
+# adapted to the old part, and move to their new optimum only slowly.
 _EXCHANGING = Effort(steps=36, tolerance=1e-5)
 _FINALISTS = 8  # how many of a formula's best neighbours are fitted thoroughly
 _SIMPLER_FINALISTS = 3  # the same for its simpler neighbours, of which there are far fewer
@@ -31,7 +31,8 @@ _FOLLOWED_UP = 2  # how many of the best neighbours, or spellings, are then simp
 # reached through a longer detour.
 _DETOUR = 12.0
 _LEAST_GAIN = 0.5  # in nats; a smaller gain comes from refitting the same function in another spelling
-_GAIN_OF_A_TRUE_PART = 5.0  # a part of the law divides the lack of fit, as a mean square, by more than this
+# Where the residuals are lack of fit, finding a true part of the law divides their mean square by more than this.
+_GAIN_OF_A_TRUE_PART = 5.0
 _SAME_ERROR = 1e-3  # two formulas whose errors differ by less than this fraction are taken to be the same function
 
 
@@ -77,7 +78,7 @@ def _neighbours(entry: Entry, shortlist: Shortlist) -> list[Entry]:
     A further factor gains something at once, while an exchanged one needs a longer fit to show its worth. So the steps
     that add no complexity compete among themselves, with that longer fit.
     """
-    codes = steps.others(shortlist.context.indexed(entry.program), shortlist.context)
+    codes = steps.with_a_changed_term(shortlist.context.indexed(entry.program), shortlist.context)
     if not codes:
         return []
     is_longer = (shortlist.task.complexities(Tapes.of_codes(codes)) > entry.complexity).tolist()
@@ -87,7 +88,10 @@ def _neighbours(entry: Entry, shortlist: Shortlist) -> list[Entry]:
 
 
 def _is_a_gain(new: Entry, old: Entry, shortlist: Shortlist) -> bool:
-    """Say whether a step has brought the law nearer. Beside a pattern in the residuals, any factor gains a little."""
+    """Say whether a step has brought the law nearer.
+
+    While the residuals show a pattern, any further factor improves the score a little. Only a large gain counts then.
+    """
     if not new.score < old.score - _LEAST_GAIN:
         return False
     return _GAIN_OF_A_TRUE_PART * new.error < old.error or not shortlist.leaves_a_pattern(new)

@@ -14,11 +14,11 @@ from ..rates import can_be_taken_apart
 from .compounds import Compound, groupings, pairings
 from .surrogate import Link, Surrogate, links, polynomials_in, surrogates, weighted_solution
 
-_DEGREE = 7  # of each curve's polynomial while the structures are compared
+_DEGREE = 7  # each curve is a polynomial of this degree while the structures are compared
 _FINE_DEGREE = 13  # the best structures are also fitted with this degree, which precise data and waves need
-_ROWS_FOR_EACH_COEFFICIENT = 3  # the degree is lowered to leave at least this many
+_ROWS_FOR_EACH_COEFFICIENT = 3  # on a short table the degree is lowered, to leave this many rows for each coefficient
 _REFITTED = 4  # how many of the best structures get the finer degree, and have their compounds refined
-_REFINEMENTS = 3  # Gauss–Newton steps for a compound's coefficients
+_REFINEMENTS = 3  # a compound's exponents or weights are refined by this many Gauss–Newton steps
 # A column is taken to play no part if leaving it out raises the error by less than this factor.
 _IDLE = 1.1
 # A surrogate that leaves more than this fraction of the target's variance shows no curves worth searching for.
@@ -48,7 +48,8 @@ def structures(view: RegressionView, space: SearchSpace) -> list[Structure]:
 
     likely = groupings(view, columns, space.real_exponents)
     found = [each for compounds in likely for each in fits(compounds, outer)]
-    # Derivatives are too rough to show a compound that spans many decades, so the commonest are also tried blindly.
+    # The estimated derivatives are too rough to show a compound that spans many decades. So every u·v and u/v is tried
+    # too, at first without an outer function.
     blind = [
         each for compounds in pairings(view, columns) if compounds not in likely for each in fits(compounds, outer[:1])
     ]

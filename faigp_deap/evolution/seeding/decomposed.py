@@ -29,16 +29,17 @@ from ..rates import can_be_taken_apart
 _MOST_STRUCTURES = 2  # how many of the best structures, or of the best outlines of powers, are searched
 # A surrogate is followed up only if its mean squared error is within this factor of the best surrogate's.
 _NEAR_THE_BEST = 4.0
-# A surrogate whose residuals show a pattern cannot hold the law, unless the pattern is only the rest of a curve that it
-# follows closely. So it is followed up only if it leaves less than this fraction of the variance. Polynomials follow a
-# curve more closely than the powers and exponentials of an outline do.
+# A model whose residuals show a pattern has missed part of the law, unless it follows a curve closely and the pattern
+# is the small remainder. So such a model is followed up only if it leaves less than one of these fractions of the
+# variance. The first is for surrogates. The second is for outlines of powers, which follow a curve less closely.
 _CLOSE_CURVES = 3e-6
 _CLOSE_POWERS = 2e-3
 _MOST_ROUNDED = 10  # how many of the closest fits of the outlines of powers have their exponents rounded
 # In nats. A formula is worth a stepwise search if it scores within this of the best formula so far. That is about the
 # cost of four needless constants, which such a search can remove.
 _WITHIN_REACH = 25.0
-# Where the residuals are lack of fit and not noise, this many rows judge a step as well as more would.
+# If the residuals are lack of fit and not noise, a stepwise search uses only this many rows. More rows would only help
+# to average noise away.
 _ROWS_BESIDE_A_PATTERN = 120
 # Among outlines that leave a pattern, each unit of complexity has to lower the log of the mean squared error by this.
 _PARSIMONY_BESIDE_A_PATTERN = 0.3
@@ -61,9 +62,9 @@ def decomposed_law(context: SearchContext) -> list[Program]:
         recombine(outline, compounds, shortlist)
         if shortlist.has_an_exact_fit or deadline.is_near():
             break
-    for best in shortlist.ranked()[:1]:
-        if _is_short(best) and _is_promising(best, _best_leader(context), shortlist):
-            improve(best, shortlist)
+    ranked = shortlist.ranked()
+    if ranked and _is_short(ranked[0]) and _is_promising(ranked[0], _best_leader(context), shortlist):
+        improve(ranked[0], shortlist)
     return shortlist.proposals()
 
 
@@ -90,7 +91,7 @@ def joined_powers(context: SearchContext) -> list[Program]:
     stepping = context.on_many_rows()
     leader = _best_leader(stepping)
     outlines = Shortlist(stepping)
-    if leader and _is_rough(leader, outlines):
+    if leader and _is_mostly_noise(leader, outlines):
         return []
     fits = sorted(outlines.entries(fitted_outlines(stepping)), key=lambda each: each.error)
     if not (fits and _is_close(fits[0], outlines)):
@@ -144,8 +145,8 @@ def _suits(context: SearchContext) -> bool:
     return can_be_taken_apart(len(context.setup.table), len(context.space.columns))
 
 
-def _is_rough(leader: Entry, shortlist: Shortlist) -> bool:
-    """Say whether the best formula so far leaves much unexplained, and what it leaves looks like noise."""
+def _is_mostly_noise(leader: Entry, shortlist: Shortlist) -> bool:
+    """Say whether the table is too noisy to be taken apart, as the best formula leaves much and that has no pattern."""
     is_far = UNEXPLAINED * shortlist.task.null_error < leader.error < math.inf
     return is_far and not shortlist.leaves_a_pattern(leader)
 
@@ -156,16 +157,21 @@ def _score_beside_a_pattern(entry: Entry) -> float:
 
 
 def _best_leader(context: SearchContext) -> Entry | None:
+    """Refit the best formulas so far on the context's rows, so that new ones compare with them, and give the best."""
     return min(Shortlist(context).entries(context.leaders), key=score_of, default=None)
 
 
 def _may_hold_the_law(residuals: Array, closeness: float, context: SearchContext) -> bool:
-    """Say whether a model's weighted residuals are below this fraction of the variance, or else look like noise."""
+    """Say whether a model may have the law's form, judging by its weighted residuals.
+
+    It may if they are below the fraction `closeness` of the variance, or if they are small and look like noise.
+    """
     unexplained = float(np.mean(residuals**2)) / context.task.null_error
     return unexplained < closeness or (unexplained < UNEXPLAINED and not shows_a_pattern(context.task, residuals, ONE))
 
 
 def _is_close(entry: Entry, shortlist: Shortlist) -> bool:
+    """Say whether a fitted formula may have the law's form."""
     context = shortlist.context
     is_finite = entry.score < math.inf
     return is_finite and _may_hold_the_law(context.indexed(entry.program).slopes.residual, _CLOSE_POWERS, context)

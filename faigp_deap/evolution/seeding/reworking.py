@@ -34,8 +34,7 @@ def reworked_part(context: SearchContext) -> list[Program]:
     """
     if not (context.setup.subsearch_generations and context.leaders and len(context.many_rows) >= _FEWEST_ROWS):
         return []
-    plain = context.on_many_rows()
-    task = plain.task
+    task = context.least_squares_task()
     parent = IndexedParent(min(context.leaders, key=lambda each: np.mean(row_errors(task, each))), task)
     is_close = np.mean(row_errors(task, parent.program)) < _CLOSE * np.mean(row_errors(task, task.null_program))
     pieces = [each for each in pieces_of(parent) if each.is_curve or _is_long(each)]
@@ -46,9 +45,9 @@ def reworked_part(context: SearchContext) -> list[Program]:
         return []
     if not piece.is_curve:
         return _evolved(piece, context)
-    shortlist = Shortlist(plain)
-    for best in sorted(backfit(piece, shortlist), key=score_of)[:1]:
-        simplified(best, shortlist)
+    shortlist = Shortlist(context.on(task))
+    if refitted := backfit(piece, shortlist):
+        simplified(min(refitted, key=score_of), shortlist)
     return shortlist.proposals()
 
 

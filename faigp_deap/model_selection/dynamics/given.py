@@ -8,7 +8,8 @@ import numpy as np
 
 from ...grammar.operators import Array
 from ...numeric import deadline
-from ...numeric.dynamics.multistart import is_exact, neighbour_correlation, optima
+from ...numeric.dynamics.multistart import is_exact, optima
+from ...numeric.dynamics.series import serial_correlation
 from ...task.dynamics.fits import GivenFit, Noise, at_full_precision, first_curves, refitted, under_each_noise
 from ...task.dynamics.model import SystemModel
 from ...task.noise.base import NoiseModel
@@ -67,7 +68,7 @@ def _likeliest(fits: Sequence[GivenFit]) -> Noise:
     X = fits[0].X
     is_telling = fits[0].is_telling
     # Residuals that follow a pattern are mostly the equations' own error, and count as fewer independent ones.
-    correlation = max(min(neighbour_correlation(X, fit.curve.residuals(fit.values)) for fit in fits), 0)
+    correlation = max(min(serial_correlation(X, fit.curve.residuals(fit.values)) for fit in fits), 0)
     share = (1 - correlation**2) / (1 + correlation**2)
 
     def score(fit: GivenFit) -> float:

@@ -19,7 +19,7 @@ from .descent import best_distinct, best_distinct_places, descend, projected, so
 from .draws import draw_starts
 from .guesses import Guesses
 from .refinement import polish
-from .relocation import leaves_a_pattern, relocate_terms
+from .relocation import has_correlated_residuals, relocate_terms
 from .structure import linear_constants
 from .symmetry import in_order, preferred_optimum
 from .thresholds import scan_thresholds
@@ -119,7 +119,7 @@ def _is_doubtful(curve: Curve, fit: Array) -> bool:
     """Whether a fit looks like a local optimum: its residuals are autocorrelated, or it is ill-conditioned."""
     if curve.is_nearly_exact(fit):
         return False
-    return leaves_a_pattern(curve, fit) or curve.condition(fit) > _ILL_CONDITIONED
+    return has_correlated_residuals(curve, fit) or curve.condition(fit) > _ILL_CONDITIONED
 
 
 def _with_extremes(curve: Curve, sample: Curve) -> Curve:

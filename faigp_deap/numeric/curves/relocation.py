@@ -47,7 +47,7 @@ def relocate_terms(curve: Curve, fit: Array, given: Collection[int], seed: int) 
     idle = 0
     for term, rows in moves * _MOST_SWEEPS:
         error = float(curve.errors(fit))
-        patience = len(moves) * (_IDLE_SWEEPS_WITH_A_PATTERN if leaves_a_pattern(curve, fit) else 1)
+        patience = len(moves) * (_IDLE_SWEEPS_WITH_A_PATTERN if has_correlated_residuals(curve, fit) else 1)
         if idle >= patience or curve.is_nearly_exact(fit):
             break
         entrants = solve_linear(curve, _new_places(rows, fit, term, linear, rng), linear)
@@ -59,7 +59,7 @@ def relocate_terms(curve: Curve, fit: Array, given: Collection[int], seed: int) 
     return fit
 
 
-def leaves_a_pattern(curve: Curve, fit: Array) -> bool:
+def has_correlated_residuals(curve: Curve, fit: Array) -> bool:
     """Whether the residuals of neighbouring rows are correlated, when the rows are sorted by their columns."""
     residuals = curve.residuals(fit)[np.lexsort(curve.X.T)]
     error = residuals @ residuals

@@ -2,8 +2,8 @@
 
 Random starts descend on a logarithmic scale, and only the best go on (a "race"). Races are repeated along different
 routes until several agree, or one leaves nothing but noise. One route fits the solution as it is. Another begins with
-multiple shooting, and lets go of the readings step by step. If the readings oscillate, both also run on the first few
-swings alone, and then on spans that double.
+multiple shooting, which restarts the solution from each reading, and weakens those restarts in stages. If the readings
+oscillate, both routes also run on the first few swings alone, and then on spans that double.
 """
 
 from __future__ import annotations
@@ -22,9 +22,10 @@ from ..curves.curve import Curve, sum_of_squares
 from ..curves.descent import best_distinct_places, gauss_newton_step
 from ..curves.refinement import polish
 from .draws import Draws
+from .series import serial_correlation, series_in
 from .solution import FINEST, ROUGH, RUN, STATE, TIME, Precision, Solution
 
-_DRAWS = 160  # in one race
+_DRAWS = 160  # each race begins with this many random starts
 # Each pair describes one round of a race: how many of the best starts enter it, and how many steps each takes at most.
 _HEATS = (32, 8), (12, 16), (4, 50)
 _FEWEST_RACES = 2
@@ -32,23 +33,25 @@ _MOST_RACES = 12
 # A fit that leaves a pattern in its residuals is accepted once this many races have reached it.
 _CONFIRMATIONS = 5
 _SAME_OPTIMUM = 1.01  # two races have reached the same optimum if their sums of squares agree to within this factor
-# Multiple shooting starts each interval from the readings, and then moves these fractions of the way to them.
+# At each reading, multiple shooting moves the solution a fraction of the way to that reading. The fraction is called
+# the gain, and takes these values in successive stages.
 _GAINS = 1.0, 0.3, 0.08
-_STEPS_IN_A_STAGE = 12  # after the gain is lowered or the span is doubled
+_STEPS_IN_A_STAGE = 12  # the finalists take this many steps each time that the gain is lowered or the span is doubled
 # A race on the start of an oscillation sees this many swings, from a low to a high or back.
 _FIRST_SWINGS = 4
-_READINGS_PER_CONSTANT = 4  # the fewest that such a race sees
+_READINGS_PER_CONSTANT = 4  # a race on part of the readings sees at least this many for each constant
 _MOST_RACED_TIMES = 400  # longer runs are thinned for the race
 # A step of one in a logarithm is damped as if it added this fraction of the sum of squares.
 _FIRST_DAMPING = 0.03
-_DAMPING_AFTER_SUCCESS = 0.25  # factor
-_DAMPING_AFTER_FAILURE = 6.0  # factor
+# The damping is multiplied by the first factor after a step that lowers the error, and otherwise by the second.
+_DAMPING_AFTER_SUCCESS = 0.25
+_DAMPING_AFTER_FAILURE = 6.0
 _LEAST_DAMPING = 1e-7
-_LONGEST_STEP = 2.0  # in a constant's natural logarithm
+_LONGEST_STEP = 2.0  # one step changes a constant's natural logarithm by at most this
 # A descent ends after `_IDLE_STEPS` steps in a row that change the sum of squares by less than this fraction.
 _NO_PROGRESS = 3e-4
 _IDLE_STEPS = 2
-_MOST_SWAPS = 28  # pairs of constants that are exchanged in the search for a second solution
+_MOST_SWAPS = 28  # at most this many pairs of constants trade places in the search for a second solution
 # A rough fit is refined if its log likelihood is within this many nats of the best one's.
 _CONTENDING = 4.0
 _MOST_REFINED = 4
@@ -59,7 +62,7 @@ _PATTERN = 2.0
 # Below this fraction of the readings' own sum of squares, a rough solution's error may hide that the fit is exact.
 _ROUGHLY_EXACT = 1e-7
 _NEARLY_EXACT = 1e-11  # below this fraction, a fit is refined with the finest solution
-_EXACT = 1e-14
+_EXACT = 1e-14  # the integrator's own error may leave this fraction, even with the true constants
 
 
 class _Route(NamedTuple):
@@ -70,7 +73,7 @@ class _Route(NamedTuple):
 
 
 def tuned(curve: Curve, precision: Precision, gain: float = 0.0) -> Curve:
-    """Give the same problem with another precision of the solution, or another pull towards the readings."""
+    """Give the same problem with another precision of the solution, or another gain for multiple shooting."""
     assert isinstance(curve.template, Solution)
     return replace(curve, template=replace(curve.template, precision=precision, gain=gain))
 
@@ -132,7 +135,7 @@ def _from_a_start(curve: Curve, start: Array, draws: Draws) -> Array:
     """Descend from one start, and if that leaves a pattern in the residuals, try the other routes and a race too."""
     starts = curve.clipped(np.where(start == 0, _NEARLY_ZERO * draws.typical, start))[None]
     ends = descend_in_logarithms(curve, starts, _HEATS[-1][1])
-    if not leaves_a_pattern(curve, ends[0]):
+    if not may_be_a_false_minimum(curve, ends[0]):
         return ends
     others = np.vstack([_race(route, starts) for route in _routes(curve)])
     has_failed = not curve.errors(np.vstack([ends, others])).min() < _spread(curve) / 2
@@ -164,7 +167,7 @@ def _is_settled(curve: Curve, finalists: Sequence[Array]) -> bool:
     if not errors.min() < _spread(curve):
         return False
     agreeing = int(np.sum(errors <= errors.min() * _SAME_OPTIMUM + _roughly_exact(curve)))
-    if leaves_a_pattern(curve, finalists[int(errors.argmin())][0]):
+    if may_be_a_false_minimum(curve, finalists[int(errors.argmin())][0]):
         return agreeing >= _CONFIRMATIONS
     return agreeing >= _FEWEST_RACES or len(finalists) >= 2 * _FEWEST_RACES
 
@@ -239,24 +242,12 @@ def _stepped(curve: Curve, points: Array, residuals: Array, slopes: Array, dampi
     return curve.clipped(points * np.exp(np.nan_to_num(steps).clip(-_LONGEST_STEP, _LONGEST_STEP)))
 
 
-def series_in(X: Array) -> Iterator[np.ndarray]:
-    """Yield the rows of each state in each run, in order of time."""
-    order = np.lexsort((X[:, TIME], X[:, STATE], X[:, RUN]))
-    yield from np.split(order, np.flatnonzero(np.diff(X[order][:, [RUN, STATE]], axis=0).any(axis=1)) + 1)
-
-
-def neighbour_correlation(X: Array, residuals: Array) -> float:
-    """Give the correlation between each residual and the next one of the same state and run."""
-    products = sum(float(residuals[rows[1:]] @ residuals[rows[:-1]]) for rows in series_in(X))
-    return products / (float(residuals @ residuals) + 1e-300)
-
-
-def leaves_a_pattern(curve: Curve, fit: Array, standard_errors: float = _PATTERN) -> bool:
-    """Whether a fit's residuals look like more than noise, which they do at a false minimum."""
+def may_be_a_false_minimum(curve: Curve, fit: Array, standard_errors: float = _PATTERN) -> bool:
+    """Say whether a fit's successive residuals are correlated, or it leaves over half of the readings' variance."""
     residuals = curve.residuals(fit)
     if sum_of_squares(residuals) < _roughly_exact(curve):
         return False
-    is_noise = neighbour_correlation(curve.X, residuals) < standard_errors / np.sqrt(len(residuals))
+    is_noise = serial_correlation(curve.X, residuals) < standard_errors / np.sqrt(len(residuals))
     return not (is_noise and sum_of_squares(residuals) < _spread(curve) / 2)
 
 

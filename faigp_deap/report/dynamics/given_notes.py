@@ -12,7 +12,8 @@ from ...grammar.written.parser import free_names
 from ...io.results import Result
 from ...io.tables.wording import listed
 from ...numeric.curves.refinement import has_converged
-from ...numeric.dynamics.multistart import is_exact, neighbour_correlation, series_in
+from ...numeric.dynamics.multistart import is_exact
+from ...numeric.dynamics.series import serial_correlation, series_in
 from ...numeric.dynamics.solution import READING, STATE
 from ...task.dynamics.fits import GivenFit
 from ..notes import notes_on_constants
@@ -74,7 +75,7 @@ def _on_failure(result: Result, fit: GivenFit) -> Iterator[str]:
             quality = f"{listed([name])} (R² = {equation.chosen.r2:.2f})"
             yield f"The fit has failed: the equations do not follow {quality}. {_ADVICE}"
             return
-    correlation = neighbour_correlation(fit.X, curve.residuals(fit.values))
+    correlation = serial_correlation(fit.X, curve.residuals(fit.values))
     if correlation > max(_PLAIN_PATTERN, _SIGNIFICANT / np.sqrt(len(y))):
         yield (
             f"The equations miss a pattern in the readings: neighbouring residuals have a correlation of"

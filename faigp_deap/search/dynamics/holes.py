@@ -150,7 +150,7 @@ class HoleSearch:
             curve = thinned(next(first_curves(model.solution(X), X, self._scatter)))
             fits = optima(curve, model.layout.starts, _RACES_FOR_A_STAND_IN)
             trials += [Trial(bodies, model, curve, values) for values in fits[:1]]
-            if trials and (is_late() or not trials[-1].leaves_a_pattern):
+            if trials and (is_late() or not trials[-1].may_be_a_false_minimum):
                 break
         if not trials:
             raise ValueError("the equations cannot be integrated as far as the last reading, with any function tried")
@@ -230,7 +230,7 @@ class HoleSearch:
     def _patience(self) -> int:
         """Give the number of rounds without a gain after which the search ends."""
         score, trial = self._best
-        if trial.leaves_a_pattern or score == math.inf:
+        if trial.may_be_a_false_minimum or score == math.inf:
             return _PATIENCE_WITH_A_PATTERN
         is_short = all(len(body.values) <= _FEW_CONSTANTS for body in trial.bodies.values())
         return 0 if is_short else _PATIENCE
@@ -263,7 +263,7 @@ class HoleSearch:
         with suppress(ValueError):  # A body whose constants have run away may overflow, and is then no candidate.
             trial = about.with_body(self._holes, hole, body).roughly_fitted()
             best = self._best
-            if trial.nll > best.trial.nll + _HOPELESS and best.score < math.inf and trial.leaves_a_pattern:
+            if trial.nll > best.trial.nll + _HOPELESS and best.score < math.inf and trial.may_be_a_false_minimum:
                 return
             trial = trial.fitted()
             self._record(trial)

@@ -12,7 +12,7 @@ import numpy as np
 from ...grammar.operators import Array
 from ...numeric.curves.curve import Curve
 from ...numeric.curves.descent import descend
-from ...numeric.dynamics.multistart import descend_in_logarithms, exact_error, leaves_a_pattern, tuned
+from ...numeric.dynamics.multistart import descend_in_logarithms, exact_error, may_be_a_false_minimum, tuned
 from ...numeric.dynamics.solution import ROUGH
 from .holes import Body, Holes
 from .model import SystemModel
@@ -57,8 +57,8 @@ class Trial:
         return math.sqrt(float(self.curve.weights @ self.curve.y**2) / self.error)
 
     @property
-    def leaves_a_pattern(self) -> bool:
-        return leaves_a_pattern(self.curve, self.values, _CLEAR_PATTERN)
+    def may_be_a_false_minimum(self) -> bool:
+        return may_be_a_false_minimum(self.curve, self.values, _CLEAR_PATTERN)
 
     def with_body(self, holes: Holes, hole: str, body: Body) -> Trial:
         """Give the trial with another body in one hole, and all other constants as they are."""
