@@ -15,9 +15,9 @@ import numpy as np
 from ...grammar.algebra import add, scale, variable
 from ...grammar.operators import Array
 from ...grammar.program import Program
+from ...numeric.surrogate import axis_for
 from ...task.base import RegressionView
 from ..basis.compounds import monomial
-from .surrogate import axis_for
 
 _ROWS = 200  # the Gaussian process is fitted to this many rows, since its time grows with the cube of their number
 # The length scale of the Gaussian process, in standard deviations of a column. Laws are smooth on about that scale.

@@ -9,13 +9,13 @@ from ...grammar.operators import Array
 from ...grammar.program import Program
 from ...numeric.compiled.solver import Effort
 from ...numeric.fitter import UNFITTED, Fitter
+from ...numeric.surrogate import polynomials_in, weighted_solution
 from ...numeric.tape import Tapes
 from ...task.space.search_space import SearchSpace
 from ..budget import Budget
 from ..splicing import Code, code_at, decoded
 from .forms import curve_forms
 from .shortlist import rough_scores
-from .surrogate import polynomials_in, weighted_solution
 
 # All forms are first fitted to this many means of neighbouring rows. That is quick, and keeps nearly all the evidence.
 _BINS = 32

@@ -16,8 +16,8 @@ import numpy as np
 from ...grammar.algebra import add, apply, constant, multiply, power, scale
 from ...grammar.operators import Array
 from ...grammar.program import Program
+from ...numeric.surrogate import Link, Surrogate, all_products, weighted_solution
 from ...task.space.search_space import SearchSpace
-from .surrogate import Link, Surrogate, all_products, weighted_solution
 
 # Two curves f and g are taken to be added unless the term f·g divides the error by more than one of these factors. Both
 # factors are tried. The larger one is for correlated columns, where curves that were fitted beside the term f·g have

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...grammar.operators import Array
+from ...numeric.surrogate import Link, Surrogate, links, polynomials_in, surrogates, weighted_solution
 from ...task.base import RegressionView
 from ...task.space.search_space import SearchSpace
 from ..rates import can_be_taken_apart
 from .compounds import Compound, groupings, pairings
-from .surrogate import Link, Surrogate, links, polynomials_in, surrogates, weighted_solution
 
 _DEGREE = 7  # each curve is a polynomial of this degree while the structures are compared
 _FINE_DEGREE = 13  # the best structures are also fitted with this degree, which precise data and waves need
@@ -40,7 +40,7 @@ def structures(view: RegressionView, space: SearchSpace) -> list[Structure]:
     columns = [column for column in space.columns if np.ptp(view.columns[column]) > 0]
     if not can_be_taken_apart(len(view.response), len(columns)):
         return []
-    outer = list(links(view, space))
+    outer = list(links(view.response, view.root_weights, [each.name for each in space.operators]))
 
     def fits(compounds: Sequence[Compound], links: Sequence[Link]) -> list[Structure]:
         bases = _bases(compounds, _DEGREE, view)

@@ -10,15 +10,13 @@ of those formulas is true. A law under an outer function becomes such a formula 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from ...grammar.operators import Array
-from ...task.base import RegressionView
-from ...task.space.search_space import SearchSpace
+from ..grammar.operators import Array
 
 # The multilinear model has 2^n coefficients for n curves. With more curves than this, only their sum is fitted.
 _MOST_INTERACTING = 5
@@ -68,9 +66,11 @@ class Surrogate(NamedTuple):
         return self.link.root_weights * self.residuals
 
 
-def links(view: RegressionView, space: SearchSpace) -> Iterator[Link]:
-    """Yield the outer functions that the operators allow and that could have given the target, with none first."""
-    y, weights = view.response, view.root_weights
+def links(y: Array, weights: Array, operators: Collection[str]) -> Iterator[Link]:
+    """Yield the outer functions that the named operators allow and that could have given `y`, with none first.
+
+    `weights` are the factors on the rows' residuals.
+    """
     sign = 1.0 if np.median(y) >= 0 else -1.0
     size = np.where(sign * y > 0, sign * y, np.nan)
 
@@ -79,14 +79,14 @@ def links(view: RegressionView, space: SearchSpace) -> Iterator[Link]:
         return Link(name, exponent, sign, np.where(usable, target, 0), np.where(usable, weights * np.abs(slopes), 0))
 
     yield Link("power", 1, 1.0, y, weights)
-    if space.operator("log") and np.abs(y).max() < _WIDEST_LOGARITHM:
+    if "log" in operators and np.abs(y).max() < _WIDEST_LOGARITHM:
         yield link("log", 1, 1.0, np.exp(y), np.exp(-y))
     if np.mean(sign * y > 0) < _ONE_SIGN:
         return
-    if space.operator("exp"):
+    if "exp" in operators:
         yield link("exp", 1, sign, np.log(size), size)
     for exponent in _PENALTIES_OF_POWERS:
-        if exponent != 1 and (space.real_exponents or not exponent % 1):
+        if exponent != 1 and ("sqrt" in operators or not exponent % 1):
             target = size ** (1 / exponent)
             yield link("power", exponent, sign, target, exponent * size / target)
 
