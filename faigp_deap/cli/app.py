@@ -25,6 +25,7 @@ from .suggest import suggest
 from .version import version_line
 
 _COMMANDS: tuple[Callable[..., None], ...] = (fit, dynamics, predict, suggest, compare, export, plugins)
+# The exit status is 1 for a mistake in the user's files or settings, and 2 for a command line that cannot be parsed.
 _USER_ERROR = 1
 _WRONG_USAGE = 2
 

@@ -27,7 +27,7 @@ from ..io.results import Equation, Result
 from ..io.tables import Table
 from ..io.tables.names import matching_names
 from .fit_flags import FitFlags
-from .options import load_result, split_list
+from .options import load_result, split_list, split_pairs
 from .units import units_of
 
 
@@ -109,7 +109,9 @@ def _fit_given(table: Table, weights: Any, flags: FitFlags, settings: dict[str, 
         return fit_formula(formula, table.X, table.y, weights, **settings | own)._result
 
     if flags.formula_from:
-        return fitted(load_result(flags.formula_from, flags.plugin, flags.member), rename=_new_names(flags.rename))
+        saved = load_result(flags.formula_from, flags.plugin, flags.member)
+        new_names = split_pairs(flags.rename, "=", "--rename takes OLD=NEW, such as c1=Vmax")
+        return fitted(saved, rename=dict(new_names))
     texts = flags.formula or []
     if len(texts) == 1:
         return fitted(texts[0])
@@ -129,14 +131,6 @@ def _fit_given(table: Table, weights: Any, flags: FitFlags, settings: dict[str, 
     return best_of(results)
 
 
-def _new_names(values: list[str] | None) -> dict[str, str]:
-    pairs = [item.partition("=") for item in split_list(values) or ()]
-    for old, sign, new in pairs:
-        if not (old and new):
-            raise ValueError(f"--rename takes OLD=NEW, such as c1=Vmax, not {old + sign + new!r}")
-    return {old.strip(): new.strip() for old, _, new in pairs}
-
-
 def _preset(flags: FitFlags, parameters: list[Parameter]) -> DefaultPreset:
     curves = split_list(flags.known_models)
     return resolve_preset(
@@ -151,7 +145,7 @@ def _preset(flags: FitFlags, parameters: list[Parameter]) -> DefaultPreset:
         islands=flags.islands,
         guesses=flags.guess and tuple(flags.guess),
         max_size=flags.max_size,
-        bans=_bans(flags.ban),
+        bans=tuple(split_pairs(flags.ban, ":", "--ban takes OUTER:INNER, such as sin:exp")) or None,
         known_models=() if curves == ["none"] else curves and tuple(curves),
         template=flags.template,
         tolerance=flags.relative_tolerance(),
@@ -194,11 +188,3 @@ def _with_lines(result: Equation, table: Table) -> Equation:
     """Record for each outlying row the number of the line that it has in the input file."""
     outliers = (each._replace(line=int(table.lines[each.row])) for each in result.outliers)
     return replace(result, outliers=tuple(outliers))
-
-
-def _bans(values: list[str] | None) -> tuple[tuple[str, str], ...] | None:
-    pairs = [item.partition(":") for item in split_list(values) or ()]
-    for outer, colon, inner in pairs:
-        if not (outer and inner):
-            raise ValueError(f"--ban takes OUTER:INNER, such as sin:exp, not {outer + colon + inner!r}")
-    return tuple((outer, inner) for outer, _, inner in pairs) or None

@@ -74,6 +74,17 @@ def split_list(values: Sequence[str] | None) -> list[str] | None:
     return [item.strip() for row in rows for item in row if item.strip()]
 
 
+def split_pairs(values: Sequence[str] | None, separator: str, usage: str) -> list[tuple[str, str]]:
+    """Split each item of a flag, such as c1=Vmax, at its first `separator`. `usage` begins the error for a bad item."""
+    pairs = []
+    for item in split_list(values) or ():
+        left, _, right = map(str.strip, item.partition(separator))
+        if not (left and right):
+            raise ValueError(f"{usage}, not {item!r:.60}")
+        pairs.append((left, right))
+    return pairs
+
+
 def load_table(
     file: str,
     target: str | Sequence[str] | None,

@@ -37,22 +37,20 @@ def suggest(
     from ..io.tables.wording import counted
 
     stored = options.load_result(model, plugin, member)
-    frame = suggested_rows(stored, rows, _ranges(options.split_list(ranges) or [], stored))
+    frame = suggested_rows(stored, rows, _ranges(ranges, stored))
     for aim, count in Counter(frame.attrs["aims"]).items():
         say(f"Suggested {counted(count, 'row')} {aim}.")
     write_csv(list(frame), [cells_of(frame[name]) for name in frame])
 
 
-def _ranges(items: list[str], model: Result) -> dict[str, Any]:
+def _ranges(items: list[str] | None, model: Result) -> dict[str, Any]:
     """Read the items of --range as `suggest` takes them: a pair for LOW:HIGH, and a set for single values."""
     from ..api.confirming.suggesting import column_called
     from ..report.suggestions import labels_by_column
 
     ranges: dict[str, Any] = {}
-    for item in items:
-        name, _, text = map(str.strip, item.partition("="))
-        if not (name and text):
-            raise ValueError(f"--range takes COLUMN=LOW:HIGH or COLUMN=VALUE, such as dose=0:100, not {item!r:.60}")
+    usage = "--range takes COLUMN=LOW:HIGH or COLUMN=VALUE, such as dose=0:100"
+    for name, text in options.split_pairs(items, "=", usage):
         column = column_called(name, model.formulas[0])
         name = model.names[column]
         # A time of day holds colons itself, so two dots may stand between the ends instead.

@@ -66,7 +66,7 @@ class GivenSystemFit:
         library = _library(rates, operators, registry)
         self._model = model_of(rates, given.initial, parameters, self._readings, library, trajectory)
         self._holes = Holes(self._model)
-        _check(self._model, self._holes, self._readings)
+        _check_model(self._model, self._holes, self._readings)
         self._given = replace(given, trajectory=trajectory)
         self._registry = registry
 
@@ -80,7 +80,7 @@ class GivenSystemFit:
             _compile()
         clock = Clock(max_time, _ROWS_FOR_EACH_READING * len(X))
         must_stop = clock.ends(Stage.SEARCH)
-        with clock.catching_interrupts(), deadline.limited(must_stop, bool):
+        with clock.catching_interrupts(), deadline.limited(must_stop, deadline.never):
             if self._holes.holes:
                 fillings = HoleSearch(self._holes, X, given.scatter, searcher, clock).run()
             else:
@@ -122,7 +122,7 @@ def _library(rates: Mapping[str, str], operators: Sequence[Operator], registry: 
     return [*known.values(), *registry.resolve_all(Operator, sorted(called.intersection(registry.offers[Operator])))]
 
 
-def _check(model: SystemModel, holes: Holes, readings: Readings) -> None:
+def _check_model(model: SystemModel, holes: Holes, readings: Readings) -> None:
     """Refuse equations that cannot be read or evaluated, and readings that are too few."""
     names = (*model.columns, *model.layout.names)
     for state, text in model.rates.items():

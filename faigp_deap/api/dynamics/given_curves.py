@@ -18,12 +18,17 @@ from .models import stored_model
 from .readings import Readings, Record, readings_of
 
 _DRAWN_TIMES = 400  # a curve has at least about this many points
-_MOST_DOTS = 2000  # readings that are drawn for each trajectory
-# Two systems are compared at this many times in each trajectory, of which half crowd towards its start.
+# A chart shows the readings of at most this many times in each trajectory.
+_MOST_DOTS = 2000
+# To test whether one system is nested in another, their solutions are compared at this many times in each trajectory.
+# Half of those are evenly spaced, and half crowd towards the start, where fast processes show.
 _COMPARED_TIMES = 40
-_EARLIEST = 1e-4  # as a fraction of a trajectory's span
+# The first of the crowded times lies at this fraction of the trajectory's span.
+_EARLIEST = 1e-4
 # Two solutions are the same if their root mean square difference is below this fraction of each state's size.
 _REPRODUCED = 1e-5
+# If its own constants do not lead the larger system to the smaller one's solution, this many races of random starts try
+# to.
 _RACES_FOR_NESTING = 2
 
 

@@ -16,6 +16,7 @@ from ...io.tables.wording import counted, listed, quoted
 from ..inputs.tables import as_frame, as_table, named_numbers
 from .trajectories import LARGEST_VALUE, as_lists, elapsed_in_each
 
+# Given equations are fitted to at most this many readings, in all trajectories together.
 MOST_READINGS = 100_000
 MOST_TRAJECTORIES = 200  # Each usually brings constants of its own, and all are fitted at once.
 
