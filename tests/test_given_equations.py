@@ -144,7 +144,9 @@ def test_counts_and_proportional_noise_are_recognised():
 
 
 def test_equations_that_cannot_follow_the_readings_or_blow_up_say_so():
-    assert chain({"A": "-k*A", "B": "k*A"}).notes_[0].startswith("The fit has failed: the equations do not follow 'B'")
+    failed = chain({"A": "-k*A", "B": "k*A"})
+    assert failed.notes_[0].startswith("The fit has failed: the equations do not follow 'B'")
+    assert failed.summary().startswith("The fit has failed")
     with pytest.raises(ValueError, match="cannot be integrated as far as the last reading"):
         chain({"A": "A^2", "B": "k*A"})
 

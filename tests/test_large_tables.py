@@ -11,6 +11,7 @@ from faigp_deap.api.presets import resolve_preset
 from faigp_deap.model_selection.candidates import assess
 from faigp_deap.model_selection.choice import by_score
 from faigp_deap.model_selection.criterion import Criterion
+from faigp_deap.numeric.deadline import never
 from faigp_deap.numeric.fitter import UNFITTED
 from faigp_deap.numeric.tape import Tapes
 from faigp_deap.postprocess.pipeline import Deadlines, Postprocessing, as_found
@@ -35,7 +36,7 @@ def confirmed(texts, y, X=LONG, **settings):
     table = task_for(X, y, resolve_preset(UNIFORM, **settings))
     criterion = Criterion(table.head(FIRST_COMPARED_ROWS))
     found = assess(criterion, [Program.parse(text, "ab") for text in texts], CONSTANT_NOISE, UNFITTED)
-    answer = Postprocessing(by_score, as_found).answer(found, criterion, table, Deadlines(bool, bool, bool))
+    answer = Postprocessing(by_score, as_found).answer(found, criterion, table, Deadlines(never, never, never))
     return answer.front[answer.choice].program
 
 

@@ -11,6 +11,7 @@ from target_support import command
 from faigp_deap import DefaultPreset, FaiGPRegressor, Program, fit_formula, load
 from faigp_deap.model_selection.candidates import assess
 from faigp_deap.model_selection.criterion import Criterion
+from faigp_deap.numeric.deadline import never
 from faigp_deap.numeric.minimax import minimax
 from faigp_deap.postprocess.tolerance import largest_error, shortest_within, with_minimax_constants
 from faigp_deap.task.base import CONSTANT_NOISE
@@ -28,7 +29,7 @@ def polynomials(tolerance, **settings):
 def answer_among(texts, table, y, tolerance):
     task = task_for(table, y, DefaultPreset(tolerance=tolerance))
     found = assess(Criterion(task), [Program.parse(text, task.space.names) for text in texts], CONSTANT_NOISE)
-    answer = shortest_within(found, task, bool, bool)
+    answer = shortest_within(found, task, never, never)
     return answer.front[answer.choice].program, task
 
 

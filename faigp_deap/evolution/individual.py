@@ -21,7 +21,8 @@ ASSIGNED = "assigned"  # the user's own code has set the program
 # A lineage (a formula's chain of ancestors) holds at most this many members, so that a long run's state does not grow
 # without end. A longer one keeps its first member and its latest ones.
 MOST_ANCESTORS = 30
-_BYTES_FOR_A_NODE = 32  # in a program's code: four float64 numbers
+# A program's code holds four float64 numbers for each node.
+_BYTES_FOR_A_NODE = 32
 
 
 def node_count(program: Program) -> int:

@@ -80,4 +80,9 @@ def is_deliberate(value: float, digits: int = DELIBERATE_DIGITS) -> bool:
 
     It does if it is a simple number such as 1/3 or π/2, or if it has at most `digits` significant digits.
     """
-    return bool(as_exact(value)) or float(f"{value:.{digits}g}") == value
+    return bool(as_exact(value)) or to_digits(value, digits) == value
+
+
+def to_digits(value: float, digits: int) -> float:
+    """Round a number to this many significant digits."""
+    return float(f"{value:.{digits}g}")

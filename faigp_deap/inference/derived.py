@@ -31,7 +31,7 @@ _ZOOMS = 9
 # To tell a pole from a maximum, the quantity is evaluated at these fractions of the way to a peak. Towards a pole the
 # values keep rising, and towards a maximum they level off.
 _APPROACH = 1 - np.array([1e-3, 1e-6, 1e-9])
-_DIFFERENCE = 1e-6  # for numerical gradients, as a fraction of the ellipsoid's radius
+_DIFFERENCE = 1e-6  # numerical gradients take steps of this fraction of the ellipsoid's radius
 
 # A function that evaluates a derived quantity at several points, one in each row. The points lie in the unit ball,
 # which stands for the confidence ellipsoid of the fitted constants.

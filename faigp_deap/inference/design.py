@@ -16,18 +16,19 @@ import numpy as np
 
 from ..grammar.operators import Array
 
-# A row goes to the rivals only if it removes this share of the doubt that there was between them at the start.
+# A row is spent on telling rival formulas apart only if it removes this share of the doubt that there was between them
+# at the start. Otherwise it is spent on narrowing the chosen formula's constants.
 _WORTH_A_ROW = 0.01
 # Among rows that are equally good, a bonus of at most this fraction favours the one furthest from those picked so far.
 _TIE_BREAK = 1e-6
 
 
 class Forecast(NamedTuple):
-    """What one formula predicts for the pool, in standard deviations of the noise."""
+    """What one formula predicts for the pool of rows that could be measured, in standard deviations of the noise."""
 
     weight: float  # its probability, up to a common factor
     means: Array
-    loadings: Array  # a matrix L with a row for each of the pool's, such that L @ L.T is the covariance of the means
+    loadings: Array  # a matrix L, with a row for each mean, such that L @ L.T is the covariance of the means
 
 
 class _Gaussian:
@@ -51,7 +52,7 @@ class _Gaussian:
 
 
 class _Pair:
-    """Two rival formulas, and the doubt that is left between them."""
+    """Two rival formulas. Their `doubt` is the Bhattacharyya bound on the chance of preferring the wrong one."""
 
     def __init__(self, first: Forecast, second: Forecast) -> None:
         self.doubt = float(np.sqrt(first.weight * second.weight))

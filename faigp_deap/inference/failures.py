@@ -11,7 +11,7 @@ from ..task.base import Task
 from ..task.diagnostics import without_correlation
 from ..task.patterns import SIGNIFICANT, neighbour_correlation
 
-_TESTED_ROWS = 1000
+_TESTED_ROWS = 1000  # the test for a pattern uses at most this many rows, which are plenty to show a clear one
 # The zero of a denominator between two rows is located by this many bisections.
 _BISECTIONS = 40
 # A denominator's zero counts as a pole if the formula's size next to it is at least this many times its largest size on
@@ -33,20 +33,28 @@ def pole_in(formula: Formula, X: Array) -> Array | None:
     for denominator in _denominators(formula.shown.expression):
         values = formula.evaluate(denominator, X)
         # Each group has constants of its own, so only a change of sign within one group shows a zero.
-        for group in np.intersect1d(groups[values > 0], groups[values < 0])[:1]:
-            above = X[np.where((groups == group) & (values > 0), values, np.inf).argmin()]
-            below = X[np.where((groups == group) & (values < 0), values, -np.inf).argmax()]
-            for _ in range(_BISECTIONS):
-                middle = (above + below) / 2
-                above, below = (
-                    (middle, below) if formula.evaluate(denominator, middle[None])[0] > 0 else (above, middle)
-                )
-            if (
-                not np.abs(formula.predict(np.array([above, below]))).max()
-                < _BLOW_UP * np.abs(formula.predict(X)).max()
-            ):
-                return above
+        crossing = np.intersect1d(groups[values > 0], groups[values < 0])
+        if not len(crossing):
+            continue
+        in_the_group = groups == crossing[0]
+        above = X[np.where(in_the_group & (values > 0), values, np.inf).argmin()]
+        below = X[np.where(in_the_group & (values < 0), values, -np.inf).argmax()]
+        ends = _around_the_zero(formula, denominator, above, below)
+        stays_finite = np.abs(formula.predict(ends)).max() < _BLOW_UP * np.abs(formula.predict(X)).max()
+        if not stays_finite:
+            return ends[0]
     return None
+
+
+def _around_the_zero(formula: Formula, denominator: Expression, above: Array, below: Array) -> Array:
+    """Bisect between two points at which a denominator is above and below 0, and return the last two as rows."""
+    for _ in range(_BISECTIONS):
+        middle = (above + below) / 2
+        if formula.evaluate(denominator, middle[None])[0] > 0:
+            above = middle
+        else:
+            below = middle
+    return np.array([above, below])
 
 
 def _denominators(expression: Expression) -> list[Expression]:

@@ -42,7 +42,7 @@ class GroupConstants(NamedTuple):
     values: Array  # a row of all constants for each of those groups
     varies: Flags  # marks the constants that differ between groups
     is_logarithmic: Flags  # marks those that vary by factors, and whose typical value is a geometric mean
-    covariance_factors: Array  # one for each group, and last one for a group that was not seen
+    covariance_factors: Array  # one for each group, followed by one for any group that the fit has not seen
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..grammar.numbers import to_digits
 from ..grammar.operators import Array
 from ..grammar.written.formula import Formula
 from ..grammar.written.parametric import open_constants
@@ -13,7 +14,7 @@ from ..task.base import Task
 from ..task.solvers.curves import curve_of
 from .fit import some_rows
 
-_ROWS_FOR_DIGITS = 500
+_ROWS_FOR_DIGITS = 500  # the effect of rounding the constants is measured on at most this many rows
 # Rounding the constants for display may move the predictions by this fraction of the residuals.
 _ROUNDING_SHARE = 0.01
 # Even if the fit is exact, rounding may move the predictions by this fraction of the target's standard deviation.
@@ -57,7 +58,7 @@ def digits_within(task: Task, formula: Formula, tolerance: float) -> int:
     """Find the digits at which the printed formula reproduces the fit, and is within a tolerance if the fit is."""
     expression, values = open_constants(formula.expression, formula.names, deliberate_digits=Formula.digits)
     for digits in range(formula.digits, _MOST_DIGITS):
-        rounded = np.array([float(f"{value:.{digits}g}") for value in values])
+        rounded = np.array([to_digits(value, digits) for value in values])
         if (largest_relative_error(task, expression.values(task.X, rounded)) or 0.0) <= tolerance:
             return digits
     return formula.digits
@@ -74,7 +75,7 @@ def digits_for(task: Task, formula: Formula) -> int:
     floor = _ROUNDING_FLOOR**2 * spread + 1e-26 * (curve.weights @ curve.y**2)
     tolerable = _ROUNDING_SHARE**2 * (residuals @ residuals) + floor
     for digits in range(Formula.digits, _MOST_DIGITS):
-        shift = curve.residuals(np.array([float(f"{value:.{digits}g}") for value in values])) - residuals
+        shift = curve.residuals(np.array([to_digits(value, digits) for value in values])) - residuals
         if not shift @ shift > tolerable:
             return digits
     return _MOST_DIGITS

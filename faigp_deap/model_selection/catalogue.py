@@ -33,7 +33,9 @@ _MOST_FITTED = 8
 _SIMPLER = 3
 # Two functions count as the same if they differ by less than this fraction of their standard deviation.
 _SAME = 1e-7
+# They are compared on at most this many rows.
 _COMPARED_ROWS = 200
+# The starting values of the known curves are sought on at most this many rows.
 _ROWS_FOR_STARTS = 27_000
 # A formula is compared with a textbook curve only if their sizes differ by at most this. Writing the same function in
 # another way changes its size no further.

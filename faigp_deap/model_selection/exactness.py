@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..grammar.numbers import exact_between
+from ..grammar.numbers import exact_between, to_digits
 from ..grammar.operators import EXP, LOG, SQRT, SUM, Operator
 from ..grammar.program import Program
 from ..numeric.tape import COEFFICIENT, EXPONENT, KIND, Tapes
@@ -75,7 +75,7 @@ def exact_values(tapes: Tapes, task: Task) -> Iterator[tuple[float, Slot, float]
             if field == COEFFICIENT or not (exact.pi_power or exact.root)
         ]
         digits = max(int(precision / math.log(10)) - _CONFIRMING_DIGITS, 1)
-        decimal = float(f"{size:.{digits}g}")
+        decimal = to_digits(size, digits)
         if abs(decimal - size) < _REACH * deviation and precision > _PRECISION_OF_A_DECIMAL:
             offers.append((ODDS_OF_A_DECIMAL, decimal))
         if offers:

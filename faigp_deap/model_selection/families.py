@@ -13,7 +13,7 @@ from .known_curves import KnownCurve, available_curves
 
 
 class Family(NamedTuple):
-    """A kind of term. In its text and its constants' roles, `#` stands for the term's number."""
+    """A term that a curve may have several copies of, such as a peak. `#` stands for the number of the copy."""
 
     term: str
     roles: Mapping[str, str]
@@ -27,7 +27,8 @@ FAMILIES = {
     "lorentzian": Family("height#/(1 + ((x - centre#)/hwhm#)^2)", {"centre#": "place", "hwhm#": "width"}, "lorentzian"),
     "harmonic": Family("A#*cos(#*2*pi*x/period + phi#)", {"period": "level", "phi#": "phase"}, "sinusoid"),
 }
-# What the terms stand on. Each text takes their sum in its braces, and has its own constants before theirs.
+# The baselines on which a family's terms may stand. The sum of the terms takes the place of the braces. A baseline's
+# own constants come first in the text, and so also in the list of the curve's constants.
 BASELINES = {
     "a_level": "y0 + {}",
     "a_slope": "y0 + slope*x + {}",
@@ -38,7 +39,7 @@ BASELINES = {
 
 
 class Member(NamedTuple):
-    """One curve of a family: so many terms on one of the `BASELINES`."""
+    """One curve of a family, which is a certain number of its terms on one of the `BASELINES`."""
 
     family: str
     terms: int

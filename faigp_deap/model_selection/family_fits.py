@@ -24,11 +24,12 @@ from .residual_tests import leaves_structure
 
 # A column with fewer distinct values shows neither several peaks nor the shape of a season.
 _FEWEST_VALUES = 24
-_ROWS_FOR_STARTS = 3000
-# This many members of a family get a careful fit, if they are screened within `_WITHIN_REACH` nats of the best.
+_ROWS_FOR_STARTS = 3000  # peaks and seasons are sought on at most this many rows
+# The members of a family, such as three or four peaks on each baseline, are first screened by a rough fit. The best
+# `_FITTED` of them get a careful fit, if their rough scores are within `_WITHIN_REACH` nats of the best.
 _FITTED = 2
 _WITHIN_REACH = 10.0
-# Peaks are moved to each of these baselines, and refitted there for `_STEPS` before they are screened.
+# Peaks are found on a parabola. They are then put on each of these baselines, and refitted for `_STEPS` steps.
 _UNDER_PEAKS = ("a_level", "a_slope", "a_parabola", "an_exponential")
 _STEPS = 5
 
@@ -61,7 +62,8 @@ def family_candidates(
             _Start(Member("harmonic", each.harmonics, each.baseline), each.constants, each.score)
             for each in find_seasons(rows_along(centred))
         ]
-        # Correlated noise, which screening ignores, may leave only the first harmonic worth its constants.
+        # Screening assumes independent noise. If the noise is correlated, only the first harmonic may be worth its
+        # constants, so the best single wave is always fitted too.
         single = [each for each in starts if each.member.terms == 1]
         found += _fitted(criterion, noise, centred, [*_leaders(starts), *_leaders(single)[:1]])
     best = min([*catalogued, *found], key=lambda each: each.score, default=None)

@@ -30,8 +30,10 @@ _DRAWS = 12
 _MORE_DRAWS = 3.5
 # At most this many random starting points are drawn for any curve.
 _MOST_DRAWS = 600
+# The random starting points are ranked on a sample of this many rows.
 _ROWS_FOR_DRAWS = 48
 _STARTS = 5  # this many of the best draws are fitted
+# A start then takes at most this many Levenberg–Marquardt steps.
 _STEPS = 60
 # A curve's constants are fitted to no more than this many rows, since that is done in NumPy.
 _MOST_ROWS = 27_000

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 import numpy as np
@@ -14,7 +14,14 @@ Signal = Callable[[], bool]
 
 # The work between two checks of the time limit, as nodes times rows times steps. It takes about 20 ms.
 _BATCH = 2_000_000
-_signals: ContextVar[tuple[Signal, Signal]] = ContextVar("deadline", default=(bool, bool))
+
+
+def never() -> bool:
+    """The signal of a time limit that is never reached."""
+    return False
+
+
+_signals: ContextVar[tuple[Signal, Signal]] = ContextVar("deadline", default=(never, never))
 
 
 class Overdue(BaseException):
@@ -32,6 +39,11 @@ def limited(near: Signal, passed: Signal) -> Iterator[None]:
         yield
     finally:
         _signals.reset(token)
+
+
+def lifted() -> AbstractContextManager[None]:
+    """Run a block with no time limit. That is for work without which there would be no result at all."""
+    return limited(never, never)
 
 
 def is_near() -> bool:

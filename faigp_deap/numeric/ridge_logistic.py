@@ -26,7 +26,8 @@ _TOLERABLE_DIVERGENCE = 0.04
 _NATS_FOR_A_DROP = 1.0
 # The prior's precision while columns are dropped. It keeps a column from taking on all the weight of similar ones.
 _PRECISION_IN_THINNING = 0.2
-_MOST_STEPS = 30  # of Newton's method
+# Newton's method takes at most this many steps.
+_MOST_STEPS = 30
 _SETTLED = 1e-3  # Newton's method stops when a step would gain fewer nats than this
 # To save time, several coefficients are dropped between two refits: 1 + (the number remaining) // this.
 _COEFFICIENTS_FOR_EACH_DROP = 20

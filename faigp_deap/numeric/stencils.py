@@ -14,6 +14,7 @@ _RULES = {
     1: (np.array([-2.0, -1, 1, 2]), np.array([1, -8, 8, -1]) / 12),
     2: (np.array([-2.0, -1, 0, 1, 2]), np.array([-1, 16, -30, 16, -1]) / 12),
 }
+# There are rules for derivatives up to this order.
 HIGHEST_ORDER = 2
 # For each order of derivative, the step as a fraction of a column's range. It balances the truncation and the rounding
 # errors.

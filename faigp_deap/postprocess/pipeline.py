@@ -113,7 +113,7 @@ class Postprocessing:
         """Finish the candidates and choose among them. `criterion` has scored them on the first rows of `table`."""
         with deadline.limited(deadlines.hurry, deadlines.stop):
             finished, left = _finished(found, criterion, self.on_searched_rows, deadlines.hurry)
-        with deadline.limited(bool, bool):
+        with deadline.lifted():
             candidates = finished + _unfinished(left, criterion) or assess(criterion, [table.null_program], table.noise)
         if len(table) > criterion.rows:
             whole, stop = Criterion(table), deadlines.stop_on_all_rows

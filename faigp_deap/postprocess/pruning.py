@@ -10,6 +10,7 @@ from ..evolution.parent import IndexedParent
 from ..grammar.algebra import ZERO, add, build, constant, power, scale, terms_of, with_coefficient
 from ..grammar.editing import rewrite
 from ..grammar.expanded import expanded
+from ..grammar.numbers import to_digits
 from ..grammar.operators import AFFINE, PRODUCT, SQRT
 from ..grammar.program import Program
 from ..grammar.rewrites import REWRITES, distributed, without_inverse_waves
@@ -45,7 +46,7 @@ _COUNTED_ROWS = 3000
 
 
 def _to_three_digits(node: Program) -> Program:
-    return with_coefficient(node, float(f"{node.coefficient:.3g}"))
+    return with_coefficient(node, to_digits(node.coefficient, 3))
 
 
 def _square_multiplied_out(node: Program) -> Program:

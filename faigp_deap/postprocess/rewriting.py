@@ -10,7 +10,7 @@ import numpy as np
 from ..evolution.individual import node_count
 from ..grammar.algebra import add, apply, build, constant, multiply, power, scale, with_coefficient
 from ..grammar.editing import parts, replace, rewrite
-from ..grammar.numbers import exact_between
+from ..grammar.numbers import exact_between, to_digits
 from ..grammar.operators import AFFINE, CONSTANT, COS, EXP, PRODUCT, SIN, SUM, VARIABLE, Array
 from ..grammar.program import Program
 from ..grammar.rewrites import REWRITES
@@ -153,7 +153,7 @@ def _without_rounding_errors(node: Program) -> Program:
     """Round a coefficient to an exact number or a short decimal, if it differs from one only by rounding error."""
     size = abs(node.coefficient)
     matches = exact_between(size * (1 - 2e-14), size * (1 + 2e-14))
-    short = float(f"{node.coefficient:.9g}")
+    short = to_digits(node.coefficient, 9)
     if matches:
         return with_coefficient(node, float(np.copysign(matches[0].value, node.coefficient)))
     is_near = abs(short - node.coefficient) < (1e-15 if short % 1 else 2e-13) * size

@@ -34,6 +34,7 @@ from .snapping import snapped
 # Constants are fitted on this many rows of a longer table, and on the rows that are then missed most.
 _FITTED_ROWS = 2000
 _MISSED_ROWS = 200  # This many of those join in each round.
+# The minimax fit is repeated at most this often, each time with the rows that it has missed by most added.
 _MOST_ROUNDS = 4
 _MOST_SHORTENED = 12  # At most this many formulas have all their simplifications tried, the shortest first.
 # A formula must also predict this share of the rows, those nearest to the corners, without being fitted to them.

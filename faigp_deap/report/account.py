@@ -16,7 +16,7 @@ from ..io.tables.wording import listed
 from .constants import constant_cells
 from .features import peak_rows, period_lines
 from .groups import group_line, group_rows
-from .notes import close_rivals, kind_of, notes_on, rivals_of
+from .notes import FAILED, close_rivals, kind_of, notes_on, rivals_of
 from .statistics import comparison_rows, noise_lines
 from .suggestions import has_rivals_to_tell_apart
 from .tolerance import largest_error_text, shows_largest_error
@@ -40,6 +40,10 @@ class Account(NamedTuple):
     notes: list[str]
     has_rivals: bool = False  # Whether further rows could tell the formula from some close rival.
     system: Result | None = None  # The whole result, if the equations are given differential ones.
+
+    @property
+    def has_failed(self) -> bool:
+        return any(note.startswith(FAILED) for note in self.notes)
 
     @property
     def formulas(self) -> list[str]:

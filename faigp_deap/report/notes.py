@@ -13,6 +13,8 @@ from .ending import may_have_missed_a_law, notes_on_provisional_noise, notes_on_
 from .statistics import notes_on_lack_of_fit
 from .tolerance import tolerance_note
 
+# A note on a fit that does not describe its data at all begins with these words, by which it is recognised later.
+FAILED = "The fit has failed"
 RIVALRY = 3.0  # In nats. A formula whose score is within this of the chosen formula's is a close rival.
 # In nats. A known curve (a textbook model such as Michaelis-Menten) is a close rival if its score is within this of the
 # chosen formula's. That is more than RIVALRY, since the reader may have reasons beyond the data to prefer it.

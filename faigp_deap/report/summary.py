@@ -18,11 +18,12 @@ from .dynamics.account import account_of_system
 from .features import peaks_of
 from .groups import group_constants
 from .markup import printable
-from .notes import notes_on, rivals_of
+from .notes import FAILED, notes_on, rivals_of
 from .statistics import noise_deviation, residual_freedom
 
 # The printed summary lists the constants of at most this many groups of rows, so that the formula stays on the screen.
 _MOST_GROUPS = 30
+_FAILURE = f"{FAILED}, so do not use this result. A note below says why, and what to try."
 _WHERE_TO_MEASURE = "To tell the close rivals apart, `faigp suggest` or `suggest` gives the rows to measure next."
 # The keys of a formula's JSON that given differential equations have too.
 _OF_A_FIT = (
@@ -54,16 +55,19 @@ def aligned(rows: Table) -> list[str]:
 def as_text(result: Result) -> str:
     """Write the summary of a model.
 
-    If it has several separately fitted equations, their formulas are first listed together.
+    If it has several separately fitted equations, their formulas are first listed together. If any fit has failed, the
+    first line says so.
     """
     accounts = accounts_of(result)
+    warning = [_FAILURE] if any(account.has_failed for account in accounts) else []
     if len(accounts) == 1:
-        return _paragraphs([*_sections(accounts[0]), classes_legend(result)])
+        return _paragraphs([warning, *_sections(accounts[0]), classes_legend(result)])
     overview = [
         *(line for account in accounts for line in (*account.formulas, *account.values)),
         *classes_legend(result),
     ]
-    return "\n\n----\n\n".join([_paragraphs([overview]), *(_paragraphs(_sections(each)) for each in accounts)])
+    parts = [[warning, overview], *map(_sections, accounts)]
+    return "\n\n----\n\n".join(map(_paragraphs, parts))
 
 
 def _paragraphs(sections: list[list[str]]) -> str:

@@ -18,11 +18,13 @@ from .ticks import MOST_TICKS, ticks_of
 
 # These lengths are in pixels of the drawing, which the browser then scales to the page.
 _TOP = 8  # The margin above the plotting area.
-_RIGHT = 14
+_RIGHT = 14  # The margin to the right of the plotting area.
 _BOTTOM = 22  # The margin under the plotting area, which holds the labels of the ticks.
 _LEFT = 8  # The left margin, beside what the labels of the ticks take.
 _LABEL_ROOM = 22  # What the label of an axis adds to a margin.
+# The width of one character of a tick's label.
 _LETTER_WIDTH = 7.2
+# The length of a tick.
 _TICK = 4
 _OUT_OF_SIGHT = 2000  # Coordinates are clipped to this distance, so that a pole does not write huge numbers.
 

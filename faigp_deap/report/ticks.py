@@ -9,6 +9,7 @@ import numpy as np
 from ..grammar.operators import Array
 from .charts import Axis
 
+# An axis has at most this many labelled ticks, unless its caller asks for fewer.
 MOST_TICKS = 6
 # A logarithmic axis gets evenly spaced numbers as its ticks if the ratio of its ends is at most this.
 _NARROW = 10

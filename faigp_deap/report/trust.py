@@ -6,6 +6,7 @@ from .account import Account
 from .markup import Content, table, tag
 from .suggestions import suggestions
 
+# The report suggests this many rows to measure next.
 _SUGGESTED_ROWS = 3
 
 

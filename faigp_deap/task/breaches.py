@@ -13,11 +13,16 @@ from ..grammar.origins import with_centred_columns
 from ..grammar.program import Program
 from .base import Task
 
+# The polynomial is fitted on at most this many rows.
 _ROWS = 2000
+# Its degree in each column is at most this.
 _HIGHEST_DEGREE = 24
+# It has at most this many terms in all.
 _MOST_TERMS = 200
+# A short table lowers the degree, so that there are this many rows for each term.
 _ROWS_FOR_A_TERM = 3
-_CLEAR_GAIN = 3.0  # in nats, after the penalty for the polynomial's terms
+# The polynomial is believed only if it gains this many nats after the penalty for its terms.
+_CLEAR_GAIN = 3.0
 # A fitted polynomial has small ripples. So it counts as violating a constraint at a row only if the violation exceeds
 # this fraction of the target's range.
 _DEPTH = 0.02

@@ -29,6 +29,7 @@ _CLEARLY_SHORT = 0.1
 # A baseline makes up most of the smallest target. So a formula that predicts at least this fraction of that target does
 # not lack one, although the tail of a decay may lie somewhat above it.
 _WITH_ITS_BASELINE = 0.5
+# The noise model with which a search starts is guessed from at most this many rows.
 _ROWS_FOR_FIRST_NOISE = 200
 # Proportional noise is the first guess if its error is below this fraction of the error under constant noise.
 _CLEARLY_PROPORTIONAL = 0.8

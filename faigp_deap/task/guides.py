@@ -30,6 +30,7 @@ _DEGREES = (1, 2, 3, 4, 6, 8, 12, 16)
 _MOST_TERMS = 48
 # The table must have at least this many rows for each term of the polynomial.
 _ROWS_FOR_A_TERM = 4
+# The polynomial is fitted on at most this many rows, and is then evaluated on this many at a time.
 _MOST_ROWS = 500
 _EFFORT = CAREFUL._replace(steps=8, tolerance=1e-3)
 

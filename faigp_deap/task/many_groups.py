@@ -26,7 +26,8 @@ from .parameters import ConstantLayout
 
 # The groups are refitted one by one, and then together, up to this often. The shared constants improve each time.
 _ROUNDS = 2
-_STEPS = 30  # of Levenberg–Marquardt, from a group's present values
+# A group is refitted from its present values with at most this many Levenberg–Marquardt steps.
+_STEPS = 30
 # A group's constants jump to another local optimum only if its sum of squares is below this fraction of that at the
 # nearest optimum.
 _CLEARLY_BETTER = 0.99

@@ -21,12 +21,14 @@ from .noise.objective import SQUARED_ERROR
 from .table import TableTask
 from .templates.encoding import Encoding
 
+# The simplified task for one part of a problem has at most this many rows.
 _ROWS_OF_A_PART = 3000
 # The search sometimes uses one group of rows alone, so that differences between groups cannot hide the formula's form.
 # A group needs at least this many rows to be used in that way.
 _ROWS_TO_STAND_ALONE = 12
 # When the rows are in groups, one in this many of the search's simplified tasks uses a single group alone.
 _TURNS_FOR_ONE_ALONE = 4
+# Newton's method takes this many steps to find the value that a part should have on each row.
 _NEWTON_STEPS = 12
 # When a template's unknown function is searched for, each row is weighted by the formula's slope with respect to that
 # function. Slopes are raised to at least this fraction of the median slope, so that no weight is 0.

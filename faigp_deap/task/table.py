@@ -48,7 +48,9 @@ MOST_ROWS_AT_ONCE = 27_000
 # No row is set aside in a table of more rows than this. Formulas are compared on a part of such a table, in which a few
 # outliers weigh little.
 MOST_ROWS_FOR_OUTLIERS = 3000
+# A task that is reduced to a few compounds of its columns keeps at most this many rows.
 _ROWS_FOR_A_REDUCTION = 2000
+# A template's constants are tested for redundancy on at most this many rows.
 _ROWS_FOR_REDUNDANCY = 200
 # A fit by iteratively reweighted least squares takes about this many times as long as a plain compiled fit.
 _SLOWNESS_OF_REWEIGHTING = 4

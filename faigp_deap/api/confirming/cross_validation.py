@@ -18,6 +18,7 @@ from ..inputs.tables import Inputs
 from ..presets import require_count
 
 MOST_FOLDS = 200  # Each fold is a whole search. This many allow a small table to leave out one row at a time.
+# Each fold must leave at least this many rows to fit on.
 _FEWEST_FITTED_ROWS = 2
 
 

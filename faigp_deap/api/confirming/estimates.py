@@ -19,6 +19,7 @@ from ...task.solvers.curves import curve_of
 INTERVALS = ("linear", "profile")
 # A saved model does not keep its data, so its formula is evaluated at this many points within the columns' ranges.
 _SAMPLED_ROWS = 100
+# It is evaluated at this many more for each of its constants.
 _SAMPLED_ROWS_PER_CONSTANT = 12
 _DECADES = 4  # A range that starts at 0 is sampled on a logarithmic scale over this many powers of ten.
 

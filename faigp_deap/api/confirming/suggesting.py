@@ -18,6 +18,7 @@ from ...report.bands import has_band
 from ...report.suggestions import Allowed, labels_by_column, suggestions
 from ..presets import require_count
 
+# The user may ask for at most this many rows at once. They are picked one by one, so the time grows with them.
 MOST_SUGGESTIONS = 1000
 
 

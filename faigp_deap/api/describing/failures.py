@@ -5,9 +5,10 @@ from __future__ import annotations
 from ...inference.failures import leaves_a_plain_pattern, pole_in
 from ...inference.fit import some_rows
 from ...io.results import FrontMember
+from ...report.notes import FAILED
 from ...task.table import TableTask
 
-_ROWS_FOR_POLES = 5000
+_ROWS_FOR_POLES = 5000  # poles are sought between at most this many rows, drawn at random
 # A formula with an R² above this fits the data exactly, so it is never reported as failed, even if it has a pole.
 _EXACT_R2 = 1 - 1e-14
 _AFTER_A_SEARCH = "Try a longer search, further operators or columns, or a template with the part that you know."
@@ -39,7 +40,7 @@ def failures_of(
     # A robust or a quantile loss may rightly give a formula whose squared errors exceed those of the mean.
     # So may a user's likelihood, whose formula need not even be on the target's scale.
     if member.r2 < 0 and not (rows.noise_model.needs_polishing or rows.noise_model.scatter.name == "likelihood"):
-        failures.append(f"The fit has failed: its R² is negative, so it fits no better than a constant. {advice}")
+        failures.append(f"{FAILED}: its R² is negative, so it fits no better than a constant. {advice}")
     elif leaves_a_plain_pattern(rows, formula, correlation):
         shown = f" (their correlation is {correlation:.2f})" if correlation else ""
         failures.append(

@@ -23,6 +23,7 @@ from ..repeats import repeated
 from .linear_scores import linear_scores, pair_of, the_better
 from .scheduler import Scheduler, with_hints
 
+# A target may have at most this many classes, since each one after the first takes a search of its own.
 MOST_CLASSES = 30
 # The first class is the reference for the log-odds, unless another class overlaps the rest much more. Its mean log
 # Bhattacharyya coefficient must exceed that of the first class by this margin.

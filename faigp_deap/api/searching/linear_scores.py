@@ -28,6 +28,7 @@ from ..problems import measured_task
 
 # The work of a ridge regression is its rows times the square of its coefficients. About this much takes a second.
 _WORK_IN_A_SECOND = 3e7
+# The ridge regression is skipped if it would take longer than this, however much time is left.
 _MOST_SECONDS = 20.0
 
 

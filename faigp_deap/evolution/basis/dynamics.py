@@ -60,7 +60,8 @@ _MOST_ADDED = 2
 _BEAM_WIDTH = 24
 # A polynomial is proposed as exact if it leaves less than one of these fractions of the integrals' sum of squares.
 _EXACT_SHARES = 1e-7, 1e-11
-_LONGEST_POLYNOMIAL = 10  # terms
+# An exact polynomial is proposed only if it needs at most this many terms.
+_LONGEST_POLYNOMIAL = 10
 
 
 def plain_terms(space: SearchSpace) -> list[Program]:

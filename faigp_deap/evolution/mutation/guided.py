@@ -27,7 +27,8 @@ _PICKS = 5
 _PARSIMONIES = (0.03, 0.1, 0.25)
 # The exponents P that are drawn for a factor (1 + c·g)^P. An exponent that is listed twice is twice as likely.
 _EXPONENTS_OF_A_CORRECTION = (1, 1, -1, -1, -1, -2, 2, 0.5, -0.5)
-_WHOLE_EXPONENTS_OF_A_CORRECTION = (1, -1, -1, 2)  # the same, if the search has no real exponents
+# A correction draws from these exponents instead if the search allows only whole ones.
+_WHOLE_EXPONENTS_OF_A_CORRECTION = (1, -1, -1, 2)
 # An estimated exponent is clipped to this size, since a linear estimate is unreliable beyond it.
 _LARGEST_EXPONENT = 4
 _JOINS = 60  # how many random sets of arguments `join` screens

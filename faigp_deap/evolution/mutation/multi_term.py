@@ -19,7 +19,8 @@ _OWN_MULTIPLIERS = 4  # how many of the parent's own factors it tries as well
 _DRAWS_FOR_A_CHEAP_TERM = 3
 # Each unit of a term's complexity cost has to lower the log of the residual sum of squares by this much.
 _PARSIMONY_OF_PRODUCTS = 0.1
-_PARSIMONY_OF_REFILLS = 0.2  # the same for `refill`, which adds more terms and so overfits more easily
+# `refill` demands this much instead, since it adds more terms and so overfits more easily.
+_PARSIMONY_OF_REFILLS = 0.2
 _BEAM_WIDTH = 6  # how many subsets of terms `refill` keeps at each step
 _IN_AN_INNER_SUM = 0.4  # the probability of working inside a function or bracket, and not on the outermost sum
 _WITH_AN_OFFSET = 0.5  # the probability that one of the new terms is a constant

@@ -49,7 +49,8 @@ _TERM_BY_TERM = 0.5  # the probability that `raise_whole` takes the root of each
 _COPIES = {"times two": 0.2, "times one": 0.3, "jittered": 0.25, "renamed": 0.25}
 _BY_A_PRODUCT = 0.6  # the probability that `substitute` uses a product, and not a sum or difference
 _EXPONENTS_OF_A_WHOLE = (-1, -1, 0.5, -0.5, 2)  # the exponents P that `raise_whole` draws from
-_WHOLE_EXPONENTS_OF_A_WHOLE = (-1, 2)  # the same, if the search has no real exponents
+# The whole formula is raised to one of these instead if the search allows only whole exponents.
+_WHOLE_EXPONENTS_OF_A_WHOLE = (-1, 2)
 
 
 @on_indexed_parent

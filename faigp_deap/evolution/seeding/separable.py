@@ -23,7 +23,8 @@ from ..basis.sparse_regression import beam_search, least_squares
 from ..context import SearchContext
 from .power_law import leading_powers
 
-_ROWS = 200  # rows that are used, which is enough for three polynomials of the finer degree
+# The seeder uses this many rows, which is enough for three polynomials of the finer degree.
+_ROWS = 200
 _FEWEST_ROWS = 80  # on fewer rows, the polynomials would fit anything
 _MOST_COLUMNS = 8  # with more columns, a random start seldom leads to the right exponents
 _SHARED_COLUMNS = 4  # how many columns one call tries as u

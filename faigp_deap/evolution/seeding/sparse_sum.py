@@ -37,7 +37,8 @@ _FAMILY_SIZES = (2, 2, 3)
 # tolerance of p. Each call draws that tolerance from these values.
 _TOLERANCES = (0.0, 0.06, 0.15, 0.5)
 _OUTER_EXPONENTS = (1, -1, -1, 0.5, -0.5, 0)  # the exponent P of the whole sum, where 0 stands for exp(sum)
-_WHOLE_OUTER_EXPONENTS = (1, -1, 0)  # the same, if the search has no real exponents
+# The outer exponent is drawn from these instead if the search allows only whole exponents.
+_WHOLE_OUTER_EXPONENTS = (1, -1, 0)
 # `family_sum` proposes sums of f(k·x) for several rates k. The smallest |k| times the range of x is drawn from a
 # log-normal distribution with this mean and standard deviation of its logarithm.
 _LOG_SLOWEST_RATE = (0.8, 0.9)
@@ -46,9 +47,11 @@ _LOG_SLOWEST_RATE = (0.8, 0.9)
 _RATE_RATIO = 2.5
 _RATE_JITTER = 0.3  # each starting rate is also changed at random by up to this fraction
 _PLAIN_FROM_MONOMIALS = 0.25  # the probability that `plain_sum` uses monomials only
-_TRANSFORMED_FROM_MONOMIALS = 0.4  # the same for `transformed_sum`
+# `transformed_sum` picks its terms from the monomials alone with this probability.
+_TRANSFORMED_FROM_MONOMIALS = 0.4
 _FAMILY_WITH_AN_OFFSET = 0.5  # the probability that `family_sum` adds a constant
-_TRANSFORMED_WITH_AN_OFFSET = 0.4  # the same for `transformed_sum`
+# `transformed_sum` starts with a constant term with this probability.
+_TRANSFORMED_WITH_AN_OFFSET = 0.4
 _EACH_POWER_IN_FRONT = 0.9  # the probability that each nearly whole power is divided out
 # The probability that `transformed_sum` instead divides y by the powers x^p that `separable_powers` finds to be plain
 # factors.

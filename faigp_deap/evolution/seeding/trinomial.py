@@ -29,7 +29,8 @@ from .power_law import leading_powers
 
 Costed = list[tuple[Program, float]]
 
-_ROWS = 64  # rows that are used, which is plenty for three constants
+# The seeder uses this many rows, which is plenty for three constants.
+_ROWS = 64
 _IN_FRONT = 5  # how many of the simplest monomials are tried as m
 _ARGUMENTS = 10  # how many are tried as a function's argument
 _MONOMIALS = 30  # how many are tried as s and t

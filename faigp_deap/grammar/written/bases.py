@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import math
 
-from ..numbers import as_exact
+from ..numbers import as_exact, to_digits
 from .expression import Call, Expression, Number, Power, Product, Sum, mapped, product, split_power
 
+# Logarithms and powers are restored to these bases.
 _BASES = (10, 2)
 _TYPED_DIGITS = 6  # A number with no more significant digits than this counts as one that the user typed.
 _ROUNDING = 1e-14  # The relative rounding error allowed when a coefficient is converted between log and log10 or log2.
@@ -31,7 +32,7 @@ def _as_typed(value: float) -> float | None:
 
     The result is the cleaned value, or None if `value` is neither a short decimal nor such an exact number.
     """
-    short = float(f"{value:.{_TYPED_DIGITS}g}")
+    short = to_digits(value, _TYPED_DIGITS)
     if math.isclose(short, value, rel_tol=_ROUNDING):
         return short
     return value if as_exact(value) else None

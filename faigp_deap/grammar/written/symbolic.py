@@ -13,7 +13,7 @@ import scipy.special
 import sympy
 from sympy.utilities.lambdify import implemented_function
 
-from ..numbers import as_exact
+from ..numbers import as_exact, to_digits
 from ..operators import Operator
 from .expression import Call, Column, Expression, Number, Power, Product, Sum
 from .library_functions import sympy_form
@@ -71,6 +71,6 @@ def _number(value: float, is_exponent: bool = False) -> sympy.Expr:
     exact = as_exact(value) if is_exponent and value % 0.5 == 0 else written_exactly(value)
     if exact is None:
         # SymPy prints 15 digits unless told that there are more.
-        return sympy.Float(value, 15 if float(f"{value:.15g}") == value else 17)
+        return sympy.Float(value, 15 if to_digits(value, 15) == value else 17)
     number = sympy.Rational(exact.numerator, exact.denominator) * sympy.pi**exact.pi_power
     return (sympy.sqrt(number) if exact.root else number) * (1 if value > 0 else -1)

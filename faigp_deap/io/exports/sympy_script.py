@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...extension.exporters import ExportedModel
+from ...grammar.numbers import to_digits
 from ...grammar.written.expression import Call, Expression, mapped
 from ...grammar.written.library_functions import sympy_form
 from .groups import sympy_lookup, sympy_values
@@ -44,7 +45,7 @@ def sympy_text(expression: Any, as_script: bool = False) -> str:
 
         def _print_Float(self, number: Any) -> str:
             value = float(number)
-            is_long = as_script and float(f"{value:.15g}") != value
+            is_long = as_script and to_digits(value, 15) != value
             return "-" * (value < 0) + (f"Float('{abs(value)!r}', 17)" if is_long else repr(abs(value)))
 
     return Printer().doprint(expression)

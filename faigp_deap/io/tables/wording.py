@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
-_MOST_CHARACTERS = 60  # of a cell or a name that a message quotes
-_MOST_NAMES = 12  # in a list of columns or labels
+# A message quotes at most this many characters of a cell or a name.
+_MOST_CHARACTERS = 60
+# A message lists at most this many columns or labels.
+_MOST_NAMES = 12
 MOST_LINES = 5  # line numbers that a message lists
 _ROUNDING = 1e-12  # A smaller relative error comes from the arithmetic of floats.
 _HUGE_SHARE = 1e4  # From here on, a percentage is written with an exponent.

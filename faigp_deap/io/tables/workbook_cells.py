@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import Any, Literal
 
+from ...grammar.numbers import to_digits
 from .cells import StoredNumber
 
 _SECONDS_IN_A_DAY = 86_400
@@ -60,7 +61,7 @@ def _kind_of_format(number_format: str) -> Literal["number", "duration", "clock"
 
 
 def _duration_text(days: float) -> str:
-    nanoseconds = round(float(f"{abs(days) * _SECONDS_IN_A_DAY:.{_DIGITS_OF_A_DURATION}g}") * 1e9)
+    nanoseconds = round(to_digits(abs(days) * _SECONDS_IN_A_DAY, _DIGITS_OF_A_DURATION) * 1e9)
     seconds, fraction = divmod(nanoseconds, 10**9)
     minutes, seconds = divmod(seconds, 60)
     clock = f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}.{fraction:09}".rstrip("0").rstrip(".")

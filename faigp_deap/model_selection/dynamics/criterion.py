@@ -68,7 +68,7 @@ class Coincidence(NamedTuple):
 
 
 def penalties_of_form(rates: Sequence[Program], columns: int) -> Array:
-    """Give each rate's penalty for its form, where it may read so many columns."""
+    """Give each rate's penalty for its form. `columns` is the number of variables that a rate may choose among."""
     tapes = Tapes.of(rates)
     form = form_features(tapes)
     rarer = sum(extra * form[name] for name, extra in EXTRA_PENALTIES_IN_A_RATE.items())

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...grammar.numbers import to_digits
 from ...grammar.operators import Array
 from ...numeric import deadline
 from ...numeric.dynamics.multistart import is_exact, optima
@@ -15,9 +16,10 @@ from ...task.dynamics.model import SystemModel
 from ...task.noise.base import NoiseModel
 from ..penalties import PENALTY_OF_SCATTER
 
-# A second solution fits alike if its log likelihood is within this many nats, which a test at 5% would not reject.
+# A second solution fits about as well as the best if its log likelihood is within this many nats. A likelihood-ratio
+# test at 5% would not reject it.
 _ALIKE = 1.92
-# Solutions whose log likelihoods are within this many nats are equally good, and the most usual of them is reported.
+# Solutions whose log likelihoods are within this many nats are equally good, and `_unusualness` picks among them.
 _TIED = 0.01
 
 
@@ -31,7 +33,7 @@ def fit_system(model: SystemModel, X: Array, scatter: str) -> GivenFit:
             "the equations cannot be integrated as far as the last reading, for any constants that were tried:"
             " look for a wrong sign, or for 0/0 or log(0) at the start"
         )
-    with deadline.limited(bool, bool):
+    with deadline.lifted():
         return under_the_best_noise(model, X, scatter, starts)
 
 
@@ -60,7 +62,7 @@ def _unusualness(fit: GivenFit) -> tuple[float, ...]:
     """
     starts = fit.model.layout.starts.items()
     distance = sum(abs(fit.values[at] - start) / (abs(fit.values[at]) + abs(start) or 1) for at, start in starts)
-    return round(distance, 2), float(np.sum(fit.values < 0)), *(-float(f"{value:.2g}") for value in fit.values)
+    return round(distance, 2), float(np.sum(fit.values < 0)), *(-to_digits(value, 2) for value in fit.values)
 
 
 def _likeliest(fits: Sequence[GivenFit]) -> Noise:

@@ -18,7 +18,8 @@ from ..form import form_features
 from ..penalties import PENALTY_OF_A_KNOWN_RATE, PENALTY_OF_A_TRANSCENDENTAL_RATE
 from .criterion import digits_penalty, penalties_of_behaviour, penalties_of_form
 
-# A constant's digits cost extra where the readings are more than this many times as large as their noise.
+# On precise readings each constant pays for its further digits (see `digits_penalty`). Readings count as precise if
+# they are more than this many times as large as their noise.
 _USUAL_SHARPNESS = 10.0
 
 
@@ -29,9 +30,8 @@ class HoleCriterion:
         """`task` is the hole's weak form, and `sharpness` the ratio of the readings to their noise."""
         self._task = task
         self._behaviour = Behaviour(task)
-        self._for_a_constant = math.log(readings) / 2 + float(
-            digits_penalty(np.array(sharpness / _USUAL_SHARPNESS), np.array(1))
-        )
+        for_its_digits = float(digits_penalty(np.array(sharpness / _USUAL_SHARPNESS), np.array(1)))
+        self._for_a_constant = math.log(readings) / 2 + for_its_digits
 
     def penalty(self, program: Program, constants: int, curve: KnownModel | None) -> float:
         """Give one fitted function's penalty, which is infinite if the preset's operators or limits rule it out."""

@@ -11,9 +11,12 @@ from .curve import Curve, sum_of_squares
 # Damping is added to the diagonal of normal equations that are scaled to a diagonal of ones.
 _FIRST_DAMPING = 1e-2
 LEAST_DAMPING = 1e-13  # keeps the equations solvable when two constants have the same effect
+# The damping never rises above this, at which a step is already negligible.
 _MOST_DAMPING = 1e8
-_DAMPING_AFTER_SUCCESS = 0.2  # factor
-_DAMPING_AFTER_FAILURE = 8.0  # factor
+# The damping is multiplied by this after a step that lowers the error.
+_DAMPING_AFTER_SUCCESS = 0.2
+# The damping is multiplied by this after a step that does not.
+_DAMPING_AFTER_FAILURE = 8.0
 # Early stopping ends a descent once its best sum of squares has fallen by less than this fraction over `_IDLE_STEPS`
 # steps.
 _NO_PROGRESS = 1e-7

@@ -26,6 +26,7 @@ _DISTANCES_OUTSIDE = (1e-3, 10.0)
 # The periodogram is computed at this many frequencies within the width of one of its peaks.
 _OVERSAMPLING = 8
 _MOST_CYCLES = 8192  # The periodogram's highest frequency, in cycles over the whole range of the data.
+# This many of the periodogram's highest peaks are offered as starting frequencies.
 _PERIODOGRAM_PEAKS = 8
 
 

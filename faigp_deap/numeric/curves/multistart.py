@@ -30,6 +30,7 @@ _MOST_DRAWS = 1_000
 # The starts are narrowed down in rounds. Each pair describes one round: how many of the best starts enter it, and how
 # many steps each of them takes at most.
 _HEATS = ((60, 10), (12, 40))
+# This many of the best distinct optima are kept from the races.
 _FINALISTS = 3
 # A formula with more constants than this gets proportionally fewer starts, since it gains more from redrawing the
 # constants of one term at a time.
@@ -41,6 +42,7 @@ _ROWS_FOR_RELOCATION = 1_000
 _CONFIRMATIONS = 3
 # Two runs have reached the same optimum if their sums of squares agree to within this factor.
 _SAME_OPTIMUM = 1.001
+# After this many runs, the best fit is accepted even if no other run has confirmed it.
 _MOST_RACES = 4
 _ILL_CONDITIONED = 1e3  # a Jacobian's condition number above this suggests a local optimum
 # Of the few fits that the multistart search returns, only those whose sum of squares is within this factor of the best
@@ -53,6 +55,7 @@ _CHECKED_ON_ALL_ROWS = 20
 _HALVES = 6
 # The outlier-resistant fit tries this many starting vectors on each half.
 _DRAWS_PER_HALF = 25
+# The best of those starts then takes this many steps on the rows that lie closest to it.
 _RESISTANT_STEPS = 5
 
 

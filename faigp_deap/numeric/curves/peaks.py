@@ -21,6 +21,7 @@ from .descent import descend, solve_linear
 
 # Each peak has three constants, and the baseline up to three, so a formula has room for no more peaks than this.
 MOST_PEAKS = MAX_CONSTANTS // 3 - 1
+# A table needs at least this many rows for each peak.
 _ROWS_FOR_EACH_PEAK = 8
 # Peaks are sought only if the target, averaged over `_SMOOTHED_ROWS`, rises and falls by this many noise deviations.
 _PROMINENCE = 3.5
@@ -41,8 +42,8 @@ _FAINTEST = 0.01
 # `_NEAR_THE_BASELINE` of the tallest on at least `_BARE_SHARE` of the rows.
 _NEAR_THE_BASELINE = 0.15
 _BARE_SHARE = 0.2
-# The baseline is a parabola while the peaks are sought, or a wide peak would stand in for its bend. This is its number
-# of constants.
+# While the peaks are sought, the baseline is a parabola, since otherwise a wide peak would stand in for its bend. A
+# parabola has this many constants.
 _OF_THE_BASELINE = 3
 
 

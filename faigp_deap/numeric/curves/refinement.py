@@ -11,7 +11,9 @@ from .structure import linear_constants
 
 # The final refinement runs at most this many rounds of Levenberg–Marquardt steps. A narrow valley can need them all.
 _ROUNDS = 12
+# Each round has at most this many steps.
 _STEPS_PER_ROUND = 25
+# SciPy's least-squares solver then refines the last digits, with at most this many evaluations.
 _SCIPY_EVALUATIONS = 20
 # The refinement stops when a full Gauss–Newton step would move the fit by less than this many standard errors. This is
 # the "relative offset" criterion of Bates and Watts (1981).

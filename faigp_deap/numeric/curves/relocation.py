@@ -23,6 +23,7 @@ _DRAWS = 160
 # a fit of all constants.
 _ENTRANTS = 2
 _STEPS = 8  # The number of Levenberg–Marquardt steps that are taken from each of those starting points.
+# The fit that is kept takes at most this many steps to settle.
 _STEPS_OF_THE_WINNER = 40
 # Redrawing a term's constants counts as an improvement if it lowers the sum of squares by this fraction.
 _GAIN = 1e-4

@@ -14,23 +14,26 @@ from .. import deadline
 from .curve import Curve
 from .descent import LEAST_DAMPING, gauss_newton_step
 
+# A seasonal wave has at most this many harmonics, counting the fundamental.
 MOST_HARMONICS = 6
 # A wave is seasonal only if the rows show nearly two of its cycles.
 _FEWEST_CYCLES = 1.8
 # The strongest wave must gain this many nats, besides log(n) for being the best of about n frequencies.
 _CLEAR_GAIN = 6.0
-# For the periodogram the rows are binned this many to a mean step, and the bins are padded to this multiple of their
-# number, which sets the frequencies this much closer than the range resolves.
+# The periodogram needs evenly spaced values, so the rows are put into bins. This many bins make up the mean distance
+# between two rows.
 _BINS_IN_A_STEP = 4
+# The bins are padded with zeros to this multiple of their number, which makes the grid of frequencies that much finer.
 _PADDING = 8
 # The strongest wave may be a harmonic, so the period is also tried at these multiples of its own.
 _MULTIPLES = (1, 2, 3)
 # Seasons differ from year to year, so a harmonic must also explain about this share of what the others leave.
 _LEAST_SHARE = 0.05
-# The period is refined among this many values, within this many cycles over the range of the periodogram's.
+# The periodogram's frequency is refined by trying this many values around it.
 _REFINEMENTS = 7
+# Those values differ from it by up to this many cycles over the whole range of x.
 _REACH = 0.15
-# The degree of the polynomial that each baseline is. A growth is a line in the target's logarithm.
+# Each baseline is a polynomial of this degree. Exponential growth is a line in the target's logarithm.
 _DEGREES = {"a_level": 0, "a_slope": 1, "a_parabola": 2, "a_growth": 1}
 
 
@@ -91,7 +94,7 @@ def _regression(curve: Curve, frequency: float, harmonics: int, degree: int) -> 
 
 
 def _score(curve: Curve, frequency: float, harmonics: int) -> float:
-    """Score so many harmonics on the most flexible baseline."""
+    """Score a wave with this frequency and number of harmonics, on the most flexible baseline."""
     coefficients, squares = _regression(curve, frequency, harmonics, _DEGREES["a_parabola"])
     return curve.screening_score(squares, len(coefficients))
 

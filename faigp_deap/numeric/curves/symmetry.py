@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ...grammar.numbers import to_digits
 from ...grammar.operators import Array
 from ...grammar.written.expression import Call, Column, Expression, Number, Product, Sum, children, mapped, walk
 from .conventions import conventional
@@ -92,7 +93,7 @@ def preferred_optimum(curve: Curve, fit: Array, given: Collection[int]) -> Array
     nonlinear = [index for index in range(len(fit)) if index not in linear]
 
     def rank(constants: Array) -> tuple[float, ...]:
-        sizes = (-float(f"{value:.4g}") for value in constants[nonlinear])
+        sizes = (-to_digits(value, 4) for value in constants[nonlinear])
         return int((constants[nonlinear] < 0).sum()), int((constants < 0).sum()), *sizes
 
     mirrors = [each for each in mirror_optima(curve, fit) if np.allclose(each[[*given]], fit[[*given]], _SAME_VALUE, 0)]

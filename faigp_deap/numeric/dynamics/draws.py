@@ -17,19 +17,22 @@ from ...grammar.written.expression import Call, Column, Expression, Number, Powe
 from ..curves.curve import Curve
 from .solution import RUN, STATE, TIME, Equations, Solution
 
-# A state's initial value says less about its size than its rate does, since many states start far below their peak.
+# The demand that a state's initial value has the state's usual size gets this weight, where a demand on a rate has 1.
+# It is lower because many states start far below their peak.
 _WEIGHT_OF_A_START = 0.5
-# Where nothing else fixes a size, this faint demand takes a constant to be about 1, and a state that was not measured
-# to be about as large as those that were.
+# Two further demands have this faint weight, so they matter only where nothing else fixes a size. One takes each
+# constant to be about 1. The other takes a state that was not measured to be about as large as those that were.
 _WEIGHT_OF_A_GUESS = 0.02
 # Time scales are drawn from this factor below the shortest interval to this factor above the longest run.
 _BEYOND_THE_TIMES = 2.0
 # Each start scatters its constants about their sizes by one of these standard deviations, in natural logarithms.
 _SPREADS = 0.3, 0.7, 1.2, 2.5
 _LOG_EXPONENTS = math.log(0.7), math.log(4)  # the range from which an exponent's logarithm is drawn
-_READING_SPREAD = 0.1  # for an initial value that was also measured
+# An initial value that was also measured is drawn about its reading, with this relative standard deviation.
+_READING_SPREAD = 0.1
 # In draws that allow negative constants, this is each constant's chance of being negative.
 _CHANCE_OF_A_MINUS = 0.3
+# This is added to a size before its logarithm is taken, so that the logarithm is finite.
 _TINY = 1e-300
 
 

@@ -28,8 +28,8 @@ from .solution import FINEST, ROUGH, RUN, STATE, TIME, Precision, Solution
 _DRAWS = 160  # each race begins with this many random starts
 # Each pair describes one round of a race: how many of the best starts enter it, and how many steps each takes at most.
 _HEATS = (32, 8), (12, 16), (4, 50)
-_FEWEST_RACES = 2
-_MOST_RACES = 12
+_FEWEST_RACES = 2  # a fit that leaves only noise is accepted once this many races have reached it
+_MOST_RACES = 12  # after this many races, the best fit is accepted even if no other race has confirmed it
 # A fit that leaves a pattern in its residuals is accepted once this many races have reached it.
 _CONFIRMATIONS = 5
 _SAME_OPTIMUM = 1.01  # two races have reached the same optimum if their sums of squares agree to within this factor
@@ -46,7 +46,7 @@ _FIRST_DAMPING = 0.03
 # The damping is multiplied by the first factor after a step that lowers the error, and otherwise by the second.
 _DAMPING_AFTER_SUCCESS = 0.25
 _DAMPING_AFTER_FAILURE = 6.0
-_LEAST_DAMPING = 1e-7
+_LEAST_DAMPING = 1e-7  # the damping never falls below this, so that a few failures can raise it to a useful size
 _LONGEST_STEP = 2.0  # one step changes a constant's natural logarithm by at most this
 # A descent ends after `_IDLE_STEPS` steps in a row that change the sum of squares by less than this fraction.
 _NO_PROGRESS = 3e-4
@@ -54,7 +54,7 @@ _IDLE_STEPS = 2
 _MOST_SWAPS = 28  # at most this many pairs of constants trade places in the search for a second solution
 # A rough fit is refined if its log likelihood is within this many nats of the best one's.
 _CONTENDING = 4.0
-_MOST_REFINED = 4
+_MOST_REFINED = 4  # at most this many rough fits are refined
 # A start of 0 has no logarithm, so it descends from this fraction of the constant's usual size.
 _NEARLY_ZERO = 0.01
 # Residuals show a pattern if the correlation of neighbours is above this many standard errors.
@@ -104,7 +104,7 @@ def _refined(curve: Curve, ends: Array) -> list[Array]:
         is_new = not any(np.allclose(ends[index], other, rtol=0.1, atol=0) for other in kept)
         if is_new and errors[index] < limit and len(kept) < _MOST_REFINED:
             kept.append(ends[index])
-    with deadline.limited(bool, bool):
+    with deadline.lifted():
         fits = [polish(curve, end) for end in kept]
         fits = [polish(tuned(curve, FINEST), fit) if is_exact(curve, fit) else fit for fit in fits]
         return sorted(fits, key=lambda fit: float(curve.errors(fit)))
@@ -153,7 +153,7 @@ def _raced(curve: Curve, given: Mapping[int, float], draws: Draws, most_races: i
             is_signed = number // len(routes) % 2 == 1 if curve.y.min() >= 0 else number % 3 != 0
             starts = draws.draw(_DRAWS, np.random.default_rng(number), is_signed)
             starts[:, list(given)] = np.where(list(given.values()), list(given.values()), starts[:, list(given)])
-            with deadline.limited(bool, deadline.is_near if finalists else bool):
+            with deadline.limited(deadline.never, deadline.is_near if finalists else deadline.never):
                 finalists.append(_race(routes[number % len(routes)], starts))
             if _is_settled(curve, finalists):
                 break

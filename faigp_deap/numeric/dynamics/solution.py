@@ -1,7 +1,7 @@
 """The solution of differential equations as a function of their constants.
 
-It answers like a formula with named constants. So the code that fits such a formula to a table, and that works out its
-errors and profiles, serves differential equations too.
+It has the interface of a formula with named constants. So the code that fits such a formula to a table, and that works
+out its errors and profiles, serves differential equations too.
 """
 
 from __future__ import annotations
@@ -24,6 +24,7 @@ from .integration import cubics_through
 # The columns of the table that a solution is evaluated on, which has a row for each value that is wanted. READING is
 # the value that was measured there, and only guides the solution if its `gain` is above 0.
 RUN, TIME, STATE, READING = range(4)
+# That table has this many columns.
 WIDTH = 4
 NO_COLUMNS = np.zeros((1, 0))
 

@@ -28,6 +28,7 @@ _MOST_STATES = 12  # Only the first states get charts, to keep the report short.
 _MOST_LABELS = 10  # Trajectories are named in a legend only if there are at most this many.
 # Time is drawn on a logarithmic axis if half of the times lie within this fraction of the span.
 _CROWDED_START = 0.02
+# The function that fills a hole is drawn through this many points.
 _PART_POINTS = 200
 _BEYOND = 0.5  # A hole's function is drawn this far past the range of its argument, as a fraction of that range.
 

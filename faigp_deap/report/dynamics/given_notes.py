@@ -16,23 +16,22 @@ from ...numeric.dynamics.multistart import is_exact
 from ...numeric.dynamics.series import serial_correlation, series_in
 from ...numeric.dynamics.solution import READING, STATE
 from ...task.dynamics.fits import GivenFit
-from ..notes import notes_on_constants
+from ..notes import FAILED, notes_on_constants
 from ..statistics import notes_on_lack_of_fit
+from .notes import BEYOND_NOISE, POOR_R2
 
-# The solution describes a state poorly if its R² is below this.
-_POOR_R2 = 0.5
-# A state's residuals are more than noise if their mean square is this many times what neighbouring readings suggest.
-_BEYOND_NOISE = 2.0
 # Residuals show a clear pattern if the correlation of neighbours is above this, and is significant.
 _PLAIN_PATTERN = 0.4
-_SIGNIFICANT = 3.0  # standard errors
-# Two solutions are different ones if some constant differs by this many standard errors, and by this fraction.
+_SIGNIFICANT = 3.0  # a correlation is significant if it is this many standard errors above 0
+# Two solutions are different ones if some constant differs both by `_APART` standard errors and by the fraction
+# `_DIFFERENT` of its value.
 _APART = 3.0
 _DIFFERENT = 0.01
-# A constant may be a misspelt state or input if their names are this alike. Short names are symbols, and never are.
+# A constant may be a misspelt state or input if difflib rates their names at least this alike.
 _ALIKE_NAMES = 0.8
-_LONGEST_SYMBOL = 3
-_NEGLIGIBLE = 1e-6  # a state that is negative by this fraction of its size is 0, but for the integration's error
+_LONGEST_SYMBOL = 3  # a name of at most this many letters is a symbol, and is never taken for a misspelling
+# A state that is below 0 by less than this fraction of its largest size is taken to be 0 with an error of integration.
+_NEGLIGIBLE = 1e-6
 _ADVICE = (
     "Check the equations, their signs and the initial values, or write a doubtful term as f(...) to have it found."
 )
@@ -71,9 +70,9 @@ def _on_failure(result: Result, fit: GivenFit) -> Iterator[str]:
         # Half the mean square of the changes between neighbouring readings is at least the noise's variance.
         changes = [np.diff(y[rows]) for rows in series_in(fit.X) if fit.X[rows[0], STATE] == state and rows[1:].size]
         noise = np.mean(np.concatenate(changes) ** 2) / 2 if changes else np.inf
-        if equation.chosen.r2 < _POOR_R2 and equation.chosen.loss > _BEYOND_NOISE * noise:
+        if equation.chosen.r2 < POOR_R2 and equation.chosen.loss > BEYOND_NOISE * noise:
             quality = f"{listed([name])} (R² = {equation.chosen.r2:.2f})"
-            yield f"The fit has failed: the equations do not follow {quality}. {_ADVICE}"
+            yield f"{FAILED}: the equations do not follow {quality}. {_ADVICE}"
             return
     correlation = serial_correlation(fit.X, curve.residuals(fit.values))
     if correlation > max(_PLAIN_PATTERN, _SIGNIFICANT / np.sqrt(len(y))):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...grammar.intervals import ANYTHING
+from ...grammar.numbers import to_digits
 from ...grammar.operators import Array
 from ...grammar.written.formula import Formula
 from ...io.tables.wording import listed
@@ -15,14 +16,15 @@ from ...model_selection.dynamics.residuals import Residue, residue
 from ...task.dynamics.shooting import SystemFit
 from ...task.dynamics.trajectories import Trajectories
 from ...task.space.columns import Relation, linear_relations
+from ..notes import FAILED
 
 _ADVICE = "A trajectory from another start would help."
 _ADVICE_ON_RUNS = "marking any separate runs (as a list of trajectories, or by --trajectory)"
 # A simulated trajectory describes a state poorly if its R² is below this.
-_POOR_R2 = 0.5
+POOR_R2 = 0.5
 # A mean squared residual counts as more than noise if it exceeds this many times the noise's variance, as estimated
 # from the data without any model.
-_BEYOND_NOISE = 2.0
+BEYOND_NOISE = 2.0
 _DIFFERENT = 0.1  # A note names the rivals if, away from the data, their rates differ by more than this fraction.
 # A trajectory counts as a closed orbit if it revisits more than this fraction of its points at another time.
 _RETURNING = 0.85
@@ -59,14 +61,14 @@ def notes_on_failure(fit: SystemFit, data: Trajectories, names: Sequence[str], s
         " were not measured."
     )
     if not simulation.lasts:
-        yield f"The fit has failed: the system blows up, or is too stiff to follow, before the last sample. {advice}"
+        yield f"{FAILED}: the system blows up, or is too stiff to follow, before the last sample. {advice}"
         return
     missed = [names[state] for state in data.unknown if residue(fit, data, state) is Residue.PROCESS_NOISE]
-    is_poor = simulation.r2 < _POOR_R2
+    is_poor = simulation.r2 < POOR_R2
     if not missed and not is_poor.any():
         return
     noise = np.mean(data.noise(data.first_variances) + data.floor, axis=0)
-    is_off = is_poor & (simulation.mean_squares > _BEYOND_NOISE * noise)
+    is_off = is_poor & (simulation.mean_squares > BEYOND_NOISE * noise)
     worst = int(np.nanargmin(np.where(is_off, simulation.r2, np.nan) if is_off.any() else simulation.r2))
     quality = f"{listed([names[worst]])} (R² = {simulation.r2[worst]:.2f})"
     motion = f"misses more of the motion of {listed(missed)} than noise explains"
@@ -77,7 +79,8 @@ def notes_on_failure(fit: SystemFit, data: Trajectories, names: Sequence[str], s
             " chaotic, a state or an input may be missing."
         )
     elif is_off.any():
-        yield f"The fit has failed: the system does not follow {quality}{f', and {motion}' * bool(missed)}. {advice}"
+        besides = f", and {motion}" if missed else ""
+        yield f"{FAILED}: the system does not follow {quality}{besides}. {advice}"
     elif missed:
         yield f"The system {motion}. {advice}"
     else:
@@ -95,7 +98,7 @@ def _may_be_chaotic(fit: SystemFit, data: Trajectories, noise: Array) -> bool:
     """
     errors = data.noise(fit.variances).mean(axis=0) + fit.variances.process_noise
     dimensions = data.width + bool(data.inputs.size)
-    return dimensions >= 3 and bool((errors < _BEYOND_NOISE * noise)[data.is_measured].all())
+    return dimensions >= 3 and bool((errors < BEYOND_NOISE * noise)[data.is_measured].all())
 
 
 def note_on_an_early_end(was_interrupted: bool) -> str:
@@ -117,9 +120,7 @@ def notes_on_system(
     if still := [names[state] for state in range(count) if state + data.width - count not in data.unknown]:
         yield f"No change was measured in {listed(still)}, whose rate is taken to be 0."
     for relation in _conserved_sums(fit, data):
-        factors = (
-            round(each) if abs(abs(each) - 1) < _NEARLY_ONE else float(f"{each:.2g}") for each in relation.factors
-        )
+        factors = (round(each) if abs(abs(each) - 1) < _NEARLY_ONE else to_digits(each, 2) for each in relation.factors)
         rounded = relation._replace(factors=tuple(factors))
         total = Formula(rounded.program, tuple(names), (ANYTHING,) * len(names))
         level = rounded.program.evaluate(fit.path.samples).mean()

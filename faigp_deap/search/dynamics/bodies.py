@@ -29,8 +29,8 @@ from ...task.space.search_space import SearchSpace
 # A textbook curve with more constants than this, or with a constant in one of these roles, is no law of a rate.
 _MOST_CONSTANTS_OF_A_LAW = 4
 _ROLES_IN_TIME_OR_SPACE = "place", "frequency"
-_MOST_IN_A_DENOMINATOR = 3  # terms besides the 1
-_MOST_RATIOS = 300
+_MOST_IN_A_DENOMINATOR = 3  # a proposed denominator is 1 plus at most this many terms
+_MOST_RATIOS = 300  # at most this many ratios are proposed, those with the shortest denominators first
 # A term of a denominator starts at this multiple of the 1 beside it, where the term is of its usual size.
 # The number is not round, since a round one would count as exact and not be fitted.
 _FIRST_SATURATION = 1.37
@@ -62,7 +62,9 @@ def stand_ins(arguments: Sequence[str]) -> list[Body]:
 
 def known_curves(curves: Iterable[KnownModel], space: SearchSpace, points: Array, values: Array) -> Iterator[Body]:
     """Fit each textbook curve that could be a rate to a function's `values` at `points`, for a hole of one argument."""
-    for curve in curves if len(space.names) == 1 else ():
+    if len(space.names) != 1:
+        return
+    for curve in curves:
         roles = [(curve.roles or {}).get(name) for name in curve.constants]
         if len(roles) > _MOST_CONSTANTS_OF_A_LAW or not set(roles).isdisjoint(_ROLES_IN_TIME_OR_SPACE):
             continue
@@ -111,7 +113,7 @@ def sums_and_ratios(task: Task, form: WeakForm, criterion: HoleCriterion, curren
 
 
 def _signed_squares(space: SearchSpace) -> list[Program]:
-    """List u·|u| for each argument u that changes its sign. It is to such an argument what u² is to an amount."""
+    """List u·|u| for each argument u that changes its sign. Quadratic drag, -v·|v|, has this form."""
     root = space.operator("sqrt")
     signed = [variable(column) for column in space.columns if space.box[column][0] < 0 < space.box[column][1]]
     return [multiply([each, power(apply(root, [each]), 2)]) for each in signed] if root else []

@@ -1,8 +1,10 @@
 """Finds the functions for the holes of given equations, with all other constants fitted around them.
 
-Some stand-ins are raced first, which gives a solution near the readings. About that solution the readings are linear
-in a hole's function, which makes a weak form like that of a free equation. Textbook curves, sparse regression and the
-ordinary search propose bodies on it, and the likeliest are fitted within the whole system.
+A hole is an unknown function, such as f in dB/dt = k·A - f(B), and a body is a formula that fills it. A few general
+bodies, the stand-ins, are fitted first, which gives a solution near the readings. Near that solution, the readings
+depend linearly on the hole's function. That turns the search for the function into a regression, as the weak form does
+for a free equation. Textbook curves, sparse regression and the ordinary search propose bodies by that regression, and
+the likeliest are then fitted within the whole system.
 """
 
 from __future__ import annotations
@@ -24,11 +26,7 @@ from ...model_selection.dynamics.given import under_the_best_noise
 from ...model_selection.dynamics.holes import HoleCriterion
 from ...model_selection.normalisation import normalised
 from ...numeric import deadline
-from ...numeric.dynamics.multistart import (
-    is_exact,
-    optima,
-    thinned,
-)
+from ...numeric.dynamics.multistart import is_exact, optima, thinned
 from ...numeric.fitter import CAREFUL
 from ...task.base import Task
 from ...task.dynamics.fits import GivenFit, first_curves, refitted
@@ -43,22 +41,34 @@ from ..run import run
 from . import bodies as proposals
 from .rounds import round_lengths
 
+# A stand-in only has to come near the readings, so it gets at most this many races of random starts.
 _RACES_FOR_A_STAND_IN = 2
 # After its first steps, a fit that leaves a pattern is abandoned if it is this many nats less likely than the best.
 _HOPELESS = 25.0
-_MOST_FITTED = 8  # of the bodies that are ranked on a weak form at one time, at most so many are fitted in the system
+# At most this many bodies from one batch of proposals are fitted within the whole system.
+_MOST_FITTED = 8
+# The holes take turns to get new proposals, at most this many times in a row.
 _MOST_SWEEPS = 4
-_GAIN = 1.0  # in nats; a round that gains less has gained nothing
-# The search ends after this many rounds without a gain: if the residuals look like noise, and if they show a pattern.
+# A round of the ordinary search counts as a gain if it lowers the best score by more than this many nats.
+_GAIN = 1.0
+# If the residuals look like noise, the search ends after this many rounds without a gain.
 _PATIENCE = 1
+# If they show a pattern, the function has not been found, and the search waits this many rounds.
 _PATIENCE_WITH_A_PATTERN = 3
-_FEW_CONSTANTS = 2  # a body with no more than these that leaves only noise is accepted without the ordinary search
+# A body with at most this many constants that leaves only noise is accepted without the ordinary search.
+_FEW_CONSTANTS = 2
+# At most this many other fillings are refitted and reported beside the best.
 _MOST_RIVALS = 3
-_GAIN_BY_CHANCE = 1.92  # in nats; a needless constant gains more in one fit of twenty
-_NLL_IF_EXACT = -1e7  # lower than that of any fit with noise
-_MOST_REWEIGHED = 12  # fits that are carried over when the estimate of the noise changes
-_SHARE_FOR_STAND_INS = 0.3  # of the time, after which no further stand-in is raced
-_SHARE_OF_TIME = 0.6  # of what is left, for one run of the ordinary search
+# A needless constant gains more than this many nats in only one fit of twenty.
+_GAIN_BY_CHANCE = 1.92
+# All exact fits get this negative log likelihood, which is below that of any fit with noise.
+_NLL_IF_EXACT = -1e7
+# When the estimate of the noise changes, this many of the best trials are refitted and kept.
+_MOST_REWEIGHED = 12
+# No further stand-in is tried once this share of the time has gone.
+_SHARE_FOR_STAND_INS = 0.3
+# One run of the ordinary search may take this share of the time that is left.
+_SHARE_OF_TIME = 0.6
 
 
 class Searcher(NamedTuple):
@@ -135,7 +145,7 @@ class HoleSearch:
             self._clock.interrupt()
         if self._best.score == math.inf:
             raise ValueError("no function within the operators and limits could be fitted in the equations")
-        with deadline.limited(bool, bool):
+        with deadline.lifted():
             return self._finished()
 
     def _closest_stand_in(self) -> Trial:
@@ -163,7 +173,7 @@ class HoleSearch:
 
     def _reweigh_all(self) -> None:
         """Estimate the noise anew from the best fit, and refit the leading trials under it."""
-        with deadline.limited(bool, bool):
+        with deadline.lifted():
             leading = self._ranking[:_MOST_REWEIGHED]
             self._opening = self._reweighed(self._best.trial)
             self._problems = {hole: self._problem(hole, self._opening) for hole in self._holes.holes}

@@ -37,9 +37,12 @@ _WIDE_RANGE = 100.0
 _VARIANCE_PASSES = 4  # the states' variances and the constants are estimated in turn this many times
 # A state's own variance is estimated only from at least this many degrees of freedom.
 _FEWEST_FOR_A_VARIANCE = 2.0
+# A quick refit, which only serves to compare hypotheses on the noise, takes at most this many steps.
 _QUICK_STEPS = 20
-_LOWEST_FLOOR = 0.1  # of proportional noise, as a fraction of the smallest reading above 0
-_FIRST_DISPERSION = 0.05  # of negative binomial counts, before it is estimated
+# If some readings are 0, proportional noise gets a floor of this fraction of the smallest reading above 0.
+_LOWEST_FLOOR = 0.1
+# Negative binomial counts are first fitted with this dispersion, which is then estimated from that fit.
+_FIRST_DISPERSION = 0.05
 # Whole numbers are taken for counts only if one is at least this large, since a few levels may be scores or codes.
 _SMALLEST_COUNTS = 5
 
@@ -127,7 +130,7 @@ def first_curves(solution: Solution, X: Array, scatter: str) -> Iterator[Curve]:
 
 
 def _spreads(X: Array) -> Array:
-    """Give for each reading a square that measures its state: the variance, or the size if it is nearly constant."""
+    """Give for each reading the variance of its state, raised a little so that a constant state has one too."""
     y = X[:, READING]
     spreads = np.empty(len(y))
     for state in np.unique(X[:, STATE]):

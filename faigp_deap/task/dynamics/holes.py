@@ -22,14 +22,17 @@ from ...numeric.dynamics.solution import NO_COLUMNS, RUN, STATE, TIME, Solution,
 from .integrals import WeakForm
 from .model import SystemModel
 
+# A system may have at most this many unknown functions.
 MOST_HOLES = 6
 # The effect of a hole on the readings is worked out over about this many intervals of time, in all runs together.
 _INTERVALS = 240
-# The seeders get an estimate of the function as a table. Before the readings are heard, the function is taken to differ
-# from the present one by this fraction of its size, and to vary over this fraction of an argument's range.
+# The seeders need a table of the hole's function, which a Gaussian process estimates. Its prior has the present
+# function as its mean, and this fraction of that function's size as its standard deviation.
 _DOUBT = 0.3
+# The prior's length scale is this fraction of each argument's range.
 _SMOOTHNESS = 0.4
-_ROUGH_ERROR = 0.1  # of that estimate, as a fraction of the function's size
+# The seeders take the error of that estimate to be this fraction of the function's size.
+_ROUGH_ERROR = 0.1
 
 
 class Body(NamedTuple):
@@ -41,7 +44,7 @@ class Body(NamedTuple):
 
 
 class Response(NamedTuple):
-    """How the readings answer to a small change of one hole's function."""
+    """How the readings respond to a small change of one hole's function."""
 
     points: Array  # the hole's arguments along the solution
     values: Array  # the function's value at each point
@@ -113,8 +116,10 @@ class Holes:
         calls: list[Sequence[str]] = []
 
         def mark(name: str, arguments: Sequence[str]) -> str:
-            calls.extend([arguments] * (name == hole))
-            return f" + {Writer().name(f'change {len(calls)}')}" * (name == hole)
+            if name != hole:
+                return ""
+            calls.append(arguments)
+            return " + " + Writer().name(f"change {len(calls)}")
 
         texts = self._written(bodies, mark)
         names = (*model.columns, *model.layout.names, *(f"change {index + 1}" for index in range(len(calls))))

@@ -19,15 +19,19 @@ from ...numeric.dynamics.solution import READING, STATE, Equations, Run, Solutio
 from ..parameters import ConstantLayout
 
 MOST_STATES = 50  # The time of an integration step grows with the cube of the number of states.
-MOST_CONSTANTS = 100  # named ones, however many values each has for the experiments
-# A measured state is followed to a relative accuracy until it is this far below its largest reading, or as far as its
-# readings go.
+# A system may have at most this many named constants. One with a value for each experiment counts once.
+MOST_CONSTANTS = 100
+# The integrator keeps a state's relative error small down to a floor, below which the state counts as negligible. For a
+# measured state, the floor is its smallest reading, but at most this fraction of its largest.
 _NEGLIGIBLE = 1e-5
-# A state that was not measured may be in quite other units, so it is followed until it is this far below any other.
+# A state that was not measured may be in quite other units, so its floor is this fraction of the size of the smallest
+# other state.
 _NEGLIGIBLE_IF_UNMEASURED = 1e-7
-_SMALLEST_FOLLOWED = 1e-12  # as a fraction of a state's largest reading
+# A measured state's floor is never below this fraction of its largest reading.
+_SMALLEST_FOLLOWED = 1e-12
 # A measured state has blown up at this many times the largest reading or initial value of any state.
 _BLOWN_UP = 1e6
+# A state that was not measured may be in quite other units, so it has blown up only at this many times that.
 _BLOWN_UP_IF_UNMEASURED = 1e30
 
 

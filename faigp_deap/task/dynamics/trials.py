@@ -17,9 +17,11 @@ from ...numeric.dynamics.solution import ROUGH
 from .holes import Body, Holes
 from .model import SystemModel
 
+# A trial is first fitted for this many steps with a rough solution, and then for `_FINE_STEPS` with a precise one.
 _ROUGH_STEPS = 12
 _FINE_STEPS = 25
-# In standard errors of the residuals' correlation. A pattern prolongs the search, so noise should seldom pass for one.
+# A trial's residuals show a pattern if their serial correlation is above this many standard errors. The threshold is
+# high because a pattern prolongs the search, so noise should seldom pass for one.
 _CLEAR_PATTERN = 3.0
 
 

@@ -26,8 +26,11 @@ _RATE_IF_RULED_OUT = 0.01
 # A negative binomial count has the variance mean + dispersion·mean². The search tries a few dispersions. The mildest
 # adds this fraction to the variance of an average count.
 _MILDEST_EXCESS = 0.2
+# The largest dispersion that is tried is this.
 _LARGEST_DISPERSION = 6.0
-_DISPERSION_RATIO = 2.5  # between one dispersion that is tried and the next
+# Each dispersion that is tried is about this many times the one before.
+_DISPERSION_RATIO = 2.5
+# At most this many are tried, since each is a noise model that formulas are refitted under.
 _MOST_DISPERSIONS = 8
 # The dispersion of the answer is then estimated by maximum likelihood, with its logarithm between these limits.
 _LOG_DISPERSIONS = (-20.0, 5.0)

@@ -20,6 +20,7 @@ from ...numeric.differences import derivatives, stencil
 
 # The step for numerical derivatives by a coordinate, which is a noise parameter on its unbounded scale.
 _STEP = 1e-3
+# Newton's method takes at most this many steps to fit the noise parameters.
 _MOST_NEWTON_STEPS = 40
 # Newton's method stops once a step is predicted to lower the negative log likelihood by less than this many nats per
 # row.

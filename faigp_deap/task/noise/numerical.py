@@ -46,6 +46,7 @@ _STEP_IN_NOISE = 1e-3
 # This limits Newton's step on each row. The step times the slope of the row's negative log likelihood may be at most
 # this many nats, plus twice the absolute value of that negative log likelihood.
 _LARGEST_GAIN = 16.0
+# Newton's method takes this many steps to find each row's likeliest prediction, which gives the saturated model.
 _STEPS_TO_SATURATE = 25
 # IRLS starts from the target if at least this fraction of the rows are likeliest where the prediction equals it.
 _SHARE_AT_TARGET = 0.1

@@ -19,6 +19,7 @@ from .survey import survey_of
 
 # A loss is classified by trying it on at most this many rows.
 _PROBED_ROWS = 500
+# A target with larger values than this is scaled down for that trial, so that the loss does not overflow.
 _LARGEST_PROBED = 1e70
 
 

@@ -11,6 +11,7 @@ from ...numeric.tape import Indices
 _FEWEST_ROWS = 25
 # A column counts as logged at a steady pace if this fraction of its steps lie within 50% of the median step.
 _STEADY_GAPS = 0.7
+# An estimate of the serial correlation is capped at this, since a correlation near 1 would explain any trend away.
 _LARGEST_CORRELATION = 0.95
 
 

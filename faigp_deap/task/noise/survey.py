@@ -17,6 +17,7 @@ from .nuisance import RowLikelihood, coordinate_of
 # A scan tries these changes of one coordinate, which is a noise parameter on its unbounded scale. The short ones come
 # first, so that they win a tie.
 _SCANNED_STEPS = np.array([0, *(sign * size for size in (0.25, 0.5, 1, 2, 4, 8, 16, 32, 64) for sign in (1, -1))])
+# The coordinates are scanned in turn at most this many times.
 _MOST_SCANS = 12
 # When starting values are sought, each noise parameter pays this many nats per row for each unit of its distance from 0
 # on its unbounded scale. That keeps the start out of regions where the likelihood is flat and Newton's method would

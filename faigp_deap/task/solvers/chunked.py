@@ -18,6 +18,7 @@ from ...numeric.uncertainty import covariance_factor_of
 
 # The work space for this many rows stays in the processor's cache.
 _ROWS_IN_A_CHUNK = 4096
+# A fit takes at most this many steps, since each is a pass over all the rows.
 _MOST_PASSES = 12
 # A step is not worth a pass over the table if its squared length, in standard errors, is below this.
 _SETTLED = 0.05

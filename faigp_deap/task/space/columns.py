@@ -10,6 +10,7 @@ import numpy as np
 
 from ...grammar.algebra import add, constant, scale, variable
 from ...grammar.intervals import Interval
+from ...grammar.numbers import to_digits
 from ...grammar.operators import Array
 from ...grammar.origins import Origin
 from ...grammar.program import Program
@@ -81,7 +82,7 @@ def linear_relations(X: Array, columns: Sequence[int], tolerance: float = _COLLI
             continue
         factors = np.append(-coefficients, 1.0) / spreads
         used = np.flatnonzero(np.abs(np.append(coefficients, 1.0)) > math.sqrt(tolerance) / 10)
-        factors = np.array([float(f"{each:.9g}") for each in factors[used] / factors[used[0]]])
+        factors = np.array([to_digits(each, 9) for each in factors[used] / factors[used[0]]])
         members = np.array([*independent, column])[used].tolist()
         relations.append(Relation(tuple(members), tuple(factors.tolist()), float(np.mean(X[:, members] @ factors))))
     return tuple(relations)

@@ -21,8 +21,11 @@ from ..diagnostics import most_inexact_parameters
 from ..solvers.curves import curve_of
 from .encoding import NEARLY_ZERO, Encoding
 
+# A hole is first filled with polynomials up to this degree.
 _HIGHEST_DEGREE = 4
-_MOST_TERMS = 15  # in the polynomial of one hole
+# The polynomial in one hole has at most this many terms.
+_MOST_TERMS = 15
+# Those polynomials are fitted on at most this many rows.
 _ROWS = 3000
 # A new term starts at this fraction of its hole's largest value, so that adding it leaves the fit as it was.
 _FAINT = 1e-9
