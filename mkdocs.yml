@@ -83,7 +83,9 @@ nav:
   - Extend:
       - plugins.md
       - operators.md
+      - losses.md
       - likelihoods.md
+      - steering.md
       - engine.md
       - deap.md
       - studies.md
@@ -95,7 +97,6 @@ nav:
       - search.md
       - criterion.md
       - decomposition.md
-      - combinations.md
       - paper.md
       - Benchmarks:
           - benchmarks.md
@@ -114,7 +115,9 @@ nav:
       - commands.md
       - formulas.md
       - parameters.md
+      - combinations.md
       - formats.md
+      - json.md
       - curves.md
       - plain.md
       - components.md

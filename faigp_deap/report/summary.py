@@ -99,7 +99,7 @@ def _group_lines(table: Table) -> list[str]:
 
 
 def as_json(result: Result) -> dict[str, Any]:
-    """Return what `--json` prints. Its keys depend on the kind of model, and docs/formats.md lists them."""
+    """Return what `--json` prints. Its keys depend on the kind of model, and docs/json.md lists them."""
     if result.dynamics:
         return _system_as_json(result)
     equations = list(map(_equation_as_json, result.equations))
