@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from faigp_deap import DefaultPreset, FaiGPRegressor, Prior, Program, make_toolbox
-from faigp_deap.api.presets import PRESETS
+from faigp_deap.builtin import priors
 from faigp_deap.builtin.mutations import MUTATIONS
 from faigp_deap.builtin.priors import bayes
 from faigp_deap.builtin.seeders import SEEDERS
@@ -115,23 +115,30 @@ def test_any_table_gives_bounded_weights(rows, columns):
 def test_fits_few_rows_constant_columns_and_many_columns(rows, columns):
     X = table(rows, columns)
     X[:, 1:2] = 7
-    model = FaiGPRegressor(prior="bayes", generations=2, random_state=0).fit(X, 3 * X[:, -1])
+    model = FaiGPRegressor(prior=SHIPPED, generations=2, random_state=0).fit(X, 3 * X[:, -1])
     assert model.program_.variables() == {columns - 1}
     assert model.score(X, 3 * X[:, -1]) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("preset", PRESETS)
-def test_the_network_steers_a_search_that_names_no_prior(preset):
-    def first_generation(**settings):
-        toolbox = make_toolbox(X, np.sin(4 * X[:, 0]), preset=preset, random_state=0, **settings)
-        return [individual.program for individual in toolbox.population(n=300)]
-
-    def waves(programs):
-        return sum(part.operator.name in ("sin", "cos") for program in programs for part in program.nodes())
-
+def first_generation(preset, **settings):
     X = table(200, 1)
-    assert first_generation() == first_generation(prior="bayes")
-    assert waves(first_generation()) > 1.2 * waves(first_generation(prior="uniform"))
+    toolbox = make_toolbox(X, np.sin(4 * X[:, 0]), preset=preset, random_state=0, **settings)
+    return [individual.program for individual in toolbox.population(n=300)]
+
+
+def waves(programs):
+    return sum(part.operator.name in ("sin", "cos") for program in programs for part in program.nodes())
+
+
+@pytest.mark.parametrize(("preset", "settings"), [("paper", {}), ("default", {"prior": SHIPPED})])
+def test_a_network_steers_the_papers_search_and_the_default_one_if_given_by_path(preset, settings):
+    assert waves(first_generation(preset, **settings)) > 1.2 * waves(first_generation(preset, prior="uniform"))
+
+
+def test_the_default_search_does_not_even_read_the_shipped_network(monkeypatch):
+    monkeypatch.setattr(priors, "load_network", None)
+    assert DefaultPreset.prior == "bayes"
+    assert first_generation("default") == first_generation("default", prior="uniform")
 
 
 def test_neutral_weights_leave_the_search_as_it_is():

@@ -17,7 +17,7 @@ from deap.tools import Statistics
 from ..builtin.known_models import KNOWN_MODELS
 from ..builtin.motifs import MOTIFS
 from ..builtin.mutations import MUTATIONS
-from ..builtin.priors import network_of, resolve_prior
+from ..builtin.priors import UNIFORM, bayes, network_of, resolve_prior
 from ..builtin.regularizers import STEERING
 from ..builtin.seeders import SEEDERS, SEEDERS_FROM_UNITS
 from ..evolution.paper import PaperOperators, PaperRates, PaperSettings
@@ -82,7 +82,7 @@ class DefaultPreset:
         loss: The measure of misfit that the constants minimise.
         regularizers: Penalties that are added to the loss.
         prior: The weights that make the search try some operators and columns more often than others. It may be the
-            path of a trained prior.
+            path of a trained prior. The shipped network, `"bayes"`, steers only the search of `PaperPreset`.
         population_size: The number of candidates in each generation of each island.
         generations: The most generations that each island runs. This limit is lifted if the estimator is given
             `max_time` and no `generations`. The default of 100 is also lifted by `max_evaluations`.
@@ -187,6 +187,15 @@ class DefaultPreset:
         """Return the names in `STUDY_SETTINGS`, such as "callback", whose values differ from their defaults."""
         return [name for name in STUDY_SETTINGS if getattr(self, name) != getattr(DefaultPreset, name)]
 
+    def _steering_prior(self, registry: Registry) -> Prior:
+        """Look up the prior that steers the search. In place of the shipped network this is the uniform prior.
+
+        The default search tries a form sooner than that network can rule it out. On fresh laws, none of its weights
+        finds more laws or finds them sooner, and most cost time. So the network is not run at all.
+        """
+        prior = resolve_prior(registry, self.prior)
+        return UNIFORM if prior.function is bayes else prior
+
     def _customised(self, method: Method) -> Method:
         """Return the evolutionary algorithm `method` with the user's DEAP operators, main loop and objectives added."""
         return replace(
@@ -207,7 +216,7 @@ class DefaultPreset:
         # With a template, shape constraints or groups of rows, fitting a whole formula is slow. So the search evolves
         # one part of the formula by plain regression, and only the best parts are fitted within the whole formula.
         problem = Subproblem if space.encoding or space.constraints or space.group is not None else WholeProblem
-        islands = AdaptiveIslands(self.islands, network_of(resolve_prior(registry, self.prior)))
+        islands = AdaptiveIslands(self.islands, network_of(self._steering_prior(registry)))
         stopping = (WithinTolerance if space.tolerance else NoiseFloor)(stops=self.early_stopping)
         return Strategy(method, islands, stopping, finishing, problem)
 
@@ -267,6 +276,9 @@ class PaperPreset(DefaultPreset):
 
     def _generations(self, has_only_a_time_limit: bool) -> int | None:
         return self.generations
+
+    def _steering_prior(self, registry: Registry) -> Prior:
+        return resolve_prior(registry, self.prior)
 
     def _strategy(self, registry: Registry, task: Task) -> Strategy:
         settings = PaperSettings(self.rates, self.exponents, self.initial_depth, self.tournament_size, self.fit_calls)

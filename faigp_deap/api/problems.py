@@ -8,7 +8,6 @@ import numpy as np
 
 from ..builtin.known_models import KNOWN_MODELS
 from ..builtin.losses import LOSSES
-from ..builtin.priors import resolve_prior
 from ..builtin.regularizers import with_length_limit
 from ..columns.categories import Category
 from ..columns.labels import Labels
@@ -134,7 +133,7 @@ def make_task(
     if max(y.max(), -y.min()) > _LARGEST_VALUE:
         raise ValueError(f"the target holds a value beyond ±{_LARGEST_VALUE:g}: change its unit")
     operators = registry.resolve_all(Operator, preset.operators)
-    prior = resolve_prior(registry, preset.prior)
+    prior = preset._steering_prior(registry)
     loss = registry.resolve(Loss, preset.loss)
     regularizers = registry.resolve_all(Regularizer, preset.regularizers)
     regularizers = with_length_limit(regularizers, preset.length_limit)

@@ -29,7 +29,8 @@ def bayes(X: Array, y: Array, operator_names: Sequence[str], path: Path = SHIPPE
     return steering_weights(posterior, operator_names) if posterior else {}
 
 
-PRIORS = [Prior("bayes", bayes), Prior("uniform", uniform)]
+UNIFORM = Prior("uniform", uniform)
+PRIORS = [Prior("bayes", bayes), UNIFORM]
 
 
 def network_of(prior: Prior) -> Network | None:
