@@ -1,4 +1,6 @@
+import itertools
 import signal
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -18,6 +20,14 @@ def pytest_sessionfinish(session):
     if session.config.getoption("--no-skips") and reporter and reporter.stats.get("skipped"):
         reporter.write_line("\nWith --no-skips, a skipped test fails the run.", red=True)
         session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture
+def seconds(monkeypatch):
+    """Simulates the search's time, which is a millisecond later at each reading. Calling it reads that time."""
+    ticks = itertools.count()
+    monkeypatch.setattr("faigp_deap.search.clock.time", SimpleNamespace(monotonic=lambda: next(ticks) / 1000))
+    return lambda: next(ticks) / 1000
 
 
 @pytest.fixture

@@ -206,13 +206,14 @@ def test_seeds_reach_an_algorithm_that_returns_a_logbook_too(preset):
     assert is_law(fit(preset(algorithm=simple, seeders=[SEEDER])))
 
 
-def test_the_clock_ends_an_algorithm_and_keeps_what_it_found():
+def test_the_clock_ends_an_algorithm_and_keeps_what_it_found(seconds):
     def endless(population, toolbox, ngen):
         toolbox.evaluate(toolbox.individual(NEEDLE))
         while True:
             toolbox.evaluate(toolbox.individual())
 
-    model = fit(DefaultPreset(algorithm=endless, seeders=()), max_time=2, generations=None, population_size=5)
+    model = fit(DefaultPreset(algorithm=endless, seeders=()), max_time=0.5, generations=None, population_size=5)
+    assert model.stop_reason_ == "time"
     assert model.score(X, values(NEEDLE)) == pytest.approx(1)
 
 

@@ -11,7 +11,7 @@ from proposal_support import parse, task_of
 
 from faigp_deap import Regularizer, make_toolbox
 from faigp_deap.evolution.individual import Individual
-from faigp_deap.evolution.rates import BIN_SIZE
+from faigp_deap.evolution.rates import BIN_SIZE, STALLED_GENERATIONS
 from faigp_deap.evolution.selection import Cutoffs, select, survive
 from faigp_deap.model_selection.candidates import assess
 from faigp_deap.prior.posterior import load_network
@@ -93,11 +93,12 @@ def test_with_no_law_to_find_most_islands_refine_but_some_still_scout():
     assert roles[Role.REFINER] > 0.75 * roles.total() and roles[Role.SCOUT] and roles[Role.DEEP_SCOUT]
 
 
-def test_a_population_has_stalled_after_four_generations_without_gain():
+def test_a_population_has_stalled_after_some_generations_without_gain():
     toolbox = make_toolbox(TASK.X[:100], TASK.X[:100, 0] + np.random.default_rng(0).normal(0, 0.1, 100))
     poor, good = (toolbox.evaluate_all([toolbox.individual(text)]) for text in ("x1", "x0"))
-    history = [poor] * 3 + [good] * 6
-    assert [age for age, population in enumerate(history) if toolbox.has_stalled(population, age)] == [7, 8]
+    history = [poor] * 3 + [good] * (STALLED_GENERATIONS + 2)
+    stalled = [age for age, population in enumerate(history) if toolbox.has_stalled(population, age)]
+    assert stalled == [len(history) - 2, len(history) - 1]
 
 
 def test_a_refiner_is_steered_by_what_the_network_sees_in_the_residuals():

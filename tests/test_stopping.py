@@ -20,14 +20,6 @@ from faigp_deap.search.hall_of_fame import HallOfFame
 X, Y = hard_table()
 
 
-@pytest.fixture
-def seconds(monkeypatch):
-    """The simulated time, a millisecond later at each reading."""
-    ticks = itertools.count()
-    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: next(ticks) / 1000))
-    return lambda: next(ticks) / 1000
-
-
 @pytest.mark.parametrize(
     ("limit", "settings"),
     [(0.02, {}), (0.2, {}), (1, {"loss": "mae"}), (1, {"operators": ["affine", Operator("tanh", np.tanh)]})],
