@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from deap import base
 
 from ..grammar.length import depth
-from ..grammar.program import Program
+from ..grammar.program import NODE_BYTES, Program
 
 # An individual's origin is normally the name of the mutation or other operator that made it. These are the origins of
 # the remaining individuals, such as random ones and the user's guesses.
@@ -21,12 +21,10 @@ ASSIGNED = "assigned"  # the user's own code has set the program
 # A lineage (a formula's chain of ancestors) holds at most this many members, so that a long run's state does not grow
 # without end. A longer one keeps its first member and its latest ones.
 MOST_ANCESTORS = 30
-# A program's code holds four float64 numbers for each node.
-_BYTES_FOR_A_NODE = 32
 
 
 def node_count(program: Program) -> int:
-    return len(program.code) // _BYTES_FOR_A_NODE
+    return len(program.code) // NODE_BYTES
 
 
 class Ancestor(NamedTuple):

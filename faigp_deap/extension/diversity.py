@@ -10,7 +10,7 @@ import numpy as np
 from ..grammar.caching import cached_by_shape
 from ..grammar.length import is_set_member
 from ..grammar.operators import PRODUCT, SUM, VARIABLE, Array
-from ..grammar.program import Program
+from ..grammar.program import WITHOUT_COEFFICIENT, Program
 
 
 @cached_by_shape
@@ -64,7 +64,7 @@ def overlap(programs: Sequence[Program]) -> Array:
     """
     members = [
         [
-            (program.operator.name, operand if program.kind <= VARIABLE else operand.code[:-8])
+            (program.operator.name, operand if program.kind <= VARIABLE else operand.code[WITHOUT_COEFFICIENT])
             for operand in program.operands
         ]
         for program in programs

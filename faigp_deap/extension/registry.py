@@ -114,8 +114,9 @@ def examine(name: str, source: object, probing: bool = True) -> Plugin:
     components = [
         (Loss if kind is Likelihood else kind, component) for kind in HOOKS for component in _offered(name, hooks, kind)
     ]
-    for _, component in components if probing else ():
-        probe(component, name)
+    if probing:
+        for _, component in components:
+            probe(component, name)
     return Plugin(name, hooks, components)
 
 

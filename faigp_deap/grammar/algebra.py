@@ -18,7 +18,7 @@ from struct import Struct
 import numpy as np
 
 from .operators import AFFINE, CONSTANT, CORE, EXP, PRODUCT, PRODUCT_OF, SQRT, SUM, SUM_OF, VARIABLE, Operator
-from .program import Program, like, node
+from .program import WITHOUT_COEFFICIENT, Program, like, node
 
 _ORDER = attrgetter("shape", "code")
 _pack_number = Struct("d").pack
@@ -65,7 +65,13 @@ def with_coefficient(program: Program, coefficient: float) -> Program:
         return ZERO
     if program.kind == SUM and program[3] == 1:
         return add([scale(term, coefficient) for term in program[2]])
-    return like(program, float(coefficient), program[2], program[3], program.code[:-8] + _pack_number(coefficient))
+    return like(
+        program,
+        float(coefficient),
+        program[2],
+        program[3],
+        program.code[WITHOUT_COEFFICIENT] + _pack_number(coefficient),
+    )
 
 
 def scale(program: Program, factor: float) -> Program:
@@ -89,10 +95,10 @@ def _merge_terms(programs: Iterable[Program]) -> tuple[Program, ...]:
         elif program[0] != 0:
             terms.append(program)
     if len(terms) > 1:
-        if len({term.code[:-8] for term in terms}) < len(terms):
+        if len({term.code[WITHOUT_COEFFICIENT] for term in terms}) < len(terms):
             alike: dict[bytes, list[Program]] = {}
             for term in terms:
-                alike.setdefault(term.code[:-8], []).append(term)
+                alike.setdefault(term.code[WITHOUT_COEFFICIENT], []).append(term)
             merged = (with_coefficient(each[0], sum(sorted(term[0] for term in each))) for each in alike.values())
             terms = [term for term in merged if term[0] != 0]
         terms.sort(key=_ORDER)

@@ -13,9 +13,11 @@ if TYPE_CHECKING:
 
 # The modules that parse, print and measure a program are built on this one, so Program's methods import them late.
 
-# `Program.code` is a formula tree packed into bytes, with this many for each node. Its last 8 bytes are the root's
-# coefficient, so two terms that differ only in their coefficient have the same `code[:-8]`.
+# `Program.code` is a formula tree packed into bytes, with this many for each node.
 NODE_BYTES = 32
+# The code's last 8 bytes are the root's coefficient. So two terms that differ only in their coefficients agree in this
+# slice of their codes.
+WITHOUT_COEFFICIENT = slice(-8)
 
 _pack_row = Struct("4d").pack
 _new_tuple = tuple.__new__

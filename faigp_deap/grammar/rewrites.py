@@ -23,7 +23,7 @@ from .algebra import (
     terms_of,
 )
 from .operators import CONSTANT, COS, EXP, LOG, PRODUCT, SIN, SUM, VARIABLE
-from .program import Program
+from .program import WITHOUT_COEFFICIENT, Program
 
 _MOST_TERMS = 12  # A longer sum is not rearranged, since it would have too many alternatives.
 # The sine or cosine of asin(u) or atan(u) can be written as u^a·(1 + b·u²)^c. This table maps the outer and the inner
@@ -166,7 +166,7 @@ def completed_square(node: Program) -> Iterator[Program]:
                     spare = scale(_times(outside, offset, offset), -1)
                     rest = [term for term in node.operands if term is not square and term is not cross]
                     whole = _times(outside, power(add([base, offset]), 2))
-                    alike = [term for term in rest if term.code[:-8] == spare.code[:-8]]
+                    alike = [term for term in rest if term.code[WITHOUT_COEFFICIENT] == spare.code[WITHOUT_COEFFICIENT]]
                     yield _with_operands(node, [whole, *(term for term in rest if term not in alike)])
                     yield _with_operands(node, [whole, spare, *rest])
 
@@ -178,10 +178,18 @@ def divided(node: Program) -> Iterator[Program]:
         return
     below, above = sorted(brackets, key=lambda bracket: bracket.exponent)
     outside = _times(constant(node.coefficient), *(factor for factor in node.operands if factor not in brackets))
-    shared = {term.code[:-8]: term.coefficient for term in below.operands}
-    for ratio in [term.coefficient / shared[term.code[:-8]] for term in above.operands if term.code[:-8] in shared]:
+    shared = {term.code[WITHOUT_COEFFICIENT]: term.coefficient for term in below.operands}
+    for ratio in [
+        term.coefficient / shared[term.code[WITHOUT_COEFFICIENT]]
+        for term in above.operands
+        if term.code[WITHOUT_COEFFICIENT] in shared
+    ]:
         difference = add([above, scale(base_of(below), -ratio)])
-        rest = [t for t in terms_of(difference) if abs(t.coefficient) > 1e-9 * abs(ratio * shared.get(t.code[:-8], 0))]
+        rest = [
+            t
+            for t in terms_of(difference)
+            if abs(t.coefficient) > 1e-9 * abs(ratio * shared.get(t.code[WITHOUT_COEFFICIENT], 0))
+        ]
         yield _times(outside, add([constant(ratio), _times(add(rest), below)]))
 
 
@@ -214,13 +222,21 @@ def shifted_arguments(node: Program) -> Iterator[Program]:
     if _follows_shifts(node):
         first, *others = node.argument_terms()
         for term in first:
-            if all(any(each.code[:-8] == term.code[:-8] for each in terms) for terms in others):
+            if all(
+                any(each.code[WITHOUT_COEFFICIENT] == term.code[WITHOUT_COEFFICIENT] for each in terms)
+                for terms in others
+            ):
                 yield add([_shifted(node, term), scale(term, node.coefficient)])
-    for call in filter(_follows_shifts, node.operands) if _has_several_terms(node) else ():
-        for term in (term for terms in call.argument_terms() for term in terms):
-            rest = [each for each in node.operands if each is not call and each.code[:-8] != term.code[:-8]]
-            if len(rest) < len(node.operands) - 1:
-                yield _with_operands(node, [_shifted(call, term), *rest])
+    if _has_several_terms(node):
+        for call in filter(_follows_shifts, node.operands):
+            for term in (term for terms in call.argument_terms() for term in terms):
+                rest = [
+                    each
+                    for each in node.operands
+                    if each is not call and each.code[WITHOUT_COEFFICIENT] != term.code[WITHOUT_COEFFICIENT]
+                ]
+                if len(rest) < len(node.operands) - 1:
+                    yield _with_operands(node, [_shifted(call, term), *rest])
 
 
 REWRITES: tuple[Callable[[Program], Iterator[Program]], ...] = (

@@ -103,7 +103,7 @@ def rates_for(result: Result, label: object) -> list[Formula]:
     The `label` may be None only if all trajectories have the same rates.
     """
     labels = Labels(0, result.given.labels)
-    known = ", ".join(map(repr, labels.known[:_MOST_LISTED])) + ", ..." * (len(labels.known) > _MOST_LISTED)
+    known = ", ".join(map(repr, labels.known[:_MOST_LISTED])) + (", ..." if len(labels.known) > _MOST_LISTED else "")
     joint = result.given.estimates.chosen
     varying = [name for each in result.equations for name in each.chosen.constants if name in joint.formula.varying]
     if label is None and varying:

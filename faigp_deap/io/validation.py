@@ -57,7 +57,7 @@ class Validation(NamedTuple):
         notes = []
         if not self.rmse < _BETTER * self.linear_rmse:
             is_relatively_better = (self.relative_error or 0.0) < _BETTER * (self.linear_relative_error or 0.0)
-            but = " by the RMSE, though its relative errors are smaller" * is_relatively_better
+            but = " by the RMSE, though its relative errors are smaller" if is_relatively_better else ""
             notes.append(f"On held-out rows the formula predicts no better than a linear model{but}.")
         if self.same_form is not None and 2 * self.same_form < self.folds:
             notes.append("Most folds gave another form, so take this one as a way to predict, and not as the law.")

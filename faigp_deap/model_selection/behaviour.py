@@ -61,14 +61,15 @@ _STRETCH = 0.25
 _BULK = (0.02, 0.98)
 # A formula's sensitivity to rounding is probed by changing the columns by this fraction.
 _LAST_DIGITS = 1e-14
-# Rounding sets a row's value if it moves that row this many times as far as the median row, and by more than the
-# values' standard deviation divided by this.
+# A row's value counts as set by rounding errors if that change moves it this many times as far as it moves the median
+# row. It must also move by more than the values' standard deviation divided by this number.
 _MAGNIFIED = 1e6
 # The first point between two rows lies at this fraction of the way from one to the other.
 _FIRST_SHARE = 0.31
 # A wave's frequency counts as a whole number if it is within this distance of one.
 _WHOLE = 0.02
-# A wave is a harmonic of another if the ratio of their frequencies is this near a whole number, as only a tie makes it.
+# A wave is a harmonic of another if the ratio of their frequencies is within this distance of a whole number. Two
+# frequencies that were fitted separately would not agree so closely.
 _TIED_FREQUENCIES = 1e-9
 # The cycles that a sine or cosine makes on the rows are counted between these quantiles of its argument.
 _MOST_ROWS = (0.1, 0.9)

@@ -78,9 +78,10 @@ def _least_errors(task: Task, entries: Sequence[tuple[KnownCurve, int, Array]]) 
         if error < least[index]:
             least[index] = error
             best_starts[index] = start
-    for index, start in best_starts.items() if task.space.needs_mixed_solver else ():
-        known, column, _ = entries[index]
-        least[index] = fit_by_group(task, known, [column], start, QUICK).fits.errors[0]
+    if task.space.needs_mixed_solver:
+        for index, start in best_starts.items():
+            known, column, _ = entries[index]
+            least[index] = fit_by_group(task, known, [column], start, QUICK).fits.errors[0]
     return least
 
 

@@ -41,10 +41,11 @@ def fix_scales(tapes: Tapes, operators: Iterable[Operator] = ()) -> None:
             units = np.flatnonzero((tapes.parents == node) & (np.abs(rows[:, COEFFICIENT]) == 1))
             tapes.free[units[:1], COEFFICIENT] = False
     homogeneous = [each.kind for each in operators if each.kind > EXP and each.degree is not None]
-    for node in np.flatnonzero(np.isin(rows[:, KIND], homogeneous)).tolist() if homogeneous else ():
-        around = np.append(node, np.flatnonzero(tapes.parents == node))
-        units = around[tapes.free[around, COEFFICIENT] & (np.abs(rows[around, COEFFICIENT]) == 1)]
-        tapes.free[units[:1], COEFFICIENT] = False
+    if homogeneous:
+        for node in np.flatnonzero(np.isin(rows[:, KIND], homogeneous)).tolist():
+            around = np.append(node, np.flatnonzero(tapes.parents == node))
+            units = around[tapes.free[around, COEFFICIENT] & (np.abs(rows[around, COEFFICIENT]) == 1)]
+            tapes.free[units[:1], COEFFICIENT] = False
 
 
 def exact_values(tapes: Tapes, task: Task) -> Iterator[tuple[float, Slot, float]]:

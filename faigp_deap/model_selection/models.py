@@ -126,7 +126,8 @@ def _errors_and_values(curve: Curve, noise: NoiseModel, constants: Array, exact_
     try:
         errors, values = fits_of(curve, noise, constants)
     except LossBelowPerfect:
-        # Such a loss cannot be converted to an error. A lone model needs none, since it is ranked against nothing.
+        # This loss cannot be converted to a mean squared error. That does no harm for a user's own model, which is not
+        # ranked against other formulas.
         errors, values = fits_of(curve, NoiseModel(noise.observed), constants)
     return np.maximum(errors, exact_error), values
 

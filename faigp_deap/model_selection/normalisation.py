@@ -77,7 +77,9 @@ def _with_plain_scale(node: Program, is_a_factor: bool = False) -> Program:
         return power(constant(divisor), degree).coefficient * node.coefficient
 
     def cost(divisor: float) -> float:
-        numbers = [each / divisor for each in coefficients] + [outside(divisor)] * (not is_a_factor)
+        numbers = [each / divisor for each in coefficients]
+        if not is_a_factor:
+            numbers.append(outside(divisor))
         return sum(map(_cost_as_written, numbers))
 
     divisor = min(divisors, key=cost)

@@ -1,11 +1,10 @@
-"""A smooth model that knows how a law is built, but not what its curves are.
+"""A smooth stand-in for a law (a surrogate), which shows how the law is built without knowing its curves.
 
-Any formula that joins curves f(u), g(v), h(w) by sums and products, and uses each once, is multilinear in them:
-
-    c₀ + c₁·f + c₂·g + c₃·h + c₄·f·g + c₅·f·h + c₆·g·h + c₇·f·g·h
+Take any formula that joins curves f(u), g(v), h(w) by sums and products, and uses each once. It is multilinear in them,
+which means that it has the form c₀ + c₁·f + c₂·g + c₃·h + c₄·f·g + c₅·f·h + c₆·g·h + c₇·f·g·h.
 
 So one fit of that model, with a polynomial for each curve, recovers every curve up to a scale and an offset, whichever
-of those formulas is true. A law under an outer function becomes such a formula once that function is inverted.
+of those formulas is true. A law under an outer function (a link) becomes such a formula once that function is inverted.
 """
 
 from __future__ import annotations
@@ -20,16 +19,23 @@ from ..grammar.operators import Array
 
 # The multilinear model has 2^n coefficients for n curves. With more curves than this, only their sum is fitted.
 _MOST_INTERACTING = 5
-_STEPS = 10  # Gauss–Newton steps; a true model converges in three or four, or twice that with correlated columns
+# A fit takes at most this many Gauss–Newton steps. A true model converges in three or four, or in twice as many if the
+# columns are correlated.
+_STEPS = 10
 _SETTLED = 0.97  # the steps end once one leaves more than this fraction of the error
-_RIDGE = 1e-12  # on the scaled normal equations, which are singular because each curve's scale is arbitrary
+# This is added to the diagonal of the scaled normal equations, which are singular because each curve's scale is
+# arbitrary.
+_RIDGE = 1e-12
 # Under noise several links fit alike, and these penalties, in nats, put the commoner ones first.
 _PENALTIES_OF_POWERS = {1: 0.0, -1: 3.0, 0.5: 8.0, -2: 8.0}
 _PENALTY_OF_A_FUNCTION = 8.0
-# In nats. It is below BIC's penalty, because a law needs far fewer constants for a curve than its polynomial does.
+# Each coefficient of a surrogate costs this many nats. That is below BIC's penalty, because a law needs far fewer
+# constants for a curve than its polynomial does.
 _PENALTY_OF_A_COEFFICIENT = 1.3
 _ONE_SIGN = 0.9  # a link that needs a positive target is tried if this share of the rows have one sign
-_WIDEST_LOGARITHM = 30  # a target of greater magnitude is not taken for a logarithm
+# The target is tried as the logarithm of a formula only if its magnitude stays below this, so that its exponential is
+# moderate.
+_WIDEST_LOGARITHM = 30
 _WIDE_RANGE = 0.25  # a positive variable whose median lies below this fraction of its range is spread logarithmically
 
 

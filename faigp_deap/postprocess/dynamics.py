@@ -28,8 +28,8 @@ _CONTENDERS = 8
 _MOST_RIVALS = 5
 # A coefficient is set to ±1, or shared between equations, if the log odds for that exceed this many nats.
 _EVIDENCE_OF_A_COINCIDENCE = 2.5
-# In a system where nothing arises but from the loss of another state, such a gain is expected to equal that loss, so
-# that mass is conserved. This many nats are added to the odds that it does.
+# In some systems every positive term of one equation is a negative term of another, as in a chain of reactions. Mass is
+# then probably conserved, so this many nats are added to the log odds that the two coefficients are equal.
 _CREDIT_FOR_A_TRANSFER = 5.0
 # A constant is set to an exact number other than ±1, such as 8/3, if the log odds for that exceed this many nats.
 _EVIDENCE_OF_A_NUMBER = 5.5
@@ -79,7 +79,10 @@ def settled(fit: SystemFit, data: Trajectories, operators: Sequence[Operator], t
 
 
 def _has_no_source(system: System) -> bool:
-    """Whether there are gains, and each is a term that another equation loses. Prey that breed are such a source."""
+    """Say whether the system has positive terms, and each of them is a negative term of another equation.
+
+    Such a system only moves matter between its states. Predators and prey fail this test, since the prey breed.
+    """
     terms = [term for rate in system for term in terms_of(rate)]
     gains = {term.shape for term in terms if term.coefficient > 0}
     return bool(gains) and gains <= {term.shape for term in terms if term.coefficient < 0}

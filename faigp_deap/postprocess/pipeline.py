@@ -36,9 +36,9 @@ _ROWS_IN_A_BATCH = 5000
 class Deadlines(NamedTuple):
     """Functions that turn true when the time for a stage of post-processing is up."""
 
-    hurry: deadline.Signal  # for simplifying any formula but the best
-    stop: deadline.Signal  # for simplifying the best formula
-    stop_on_all_rows: deadline.Signal  # for refitting on the rows that the search did not use
+    hurry: deadline.Signal  # after this, only the best formula is still simplified
+    stop: deadline.Signal  # after this, no formula is simplified
+    stop_on_all_rows: deadline.Signal  # after this, none is refitted on the rows that the search did not use
 
 
 # A function of this type turns a formula into its final form. Its last argument says whether the formula is good enough

@@ -31,13 +31,16 @@ from ..task.base import CONSTANT_NOISE, Task
 from .pruning import neighbours
 from .snapping import snapped
 
-# Constants are fitted on this many rows of a longer table, and on the rows that are then missed most.
+# On a longer table, minimax constants are fitted on this many rows first. The rows that this fit misses most are then
+# added, and the fit is repeated.
 _FITTED_ROWS = 2000
-_MISSED_ROWS = 200  # This many of those join in each round.
+# Each repetition adds this many rows.
+_MISSED_ROWS = 200
 # The minimax fit is repeated at most this often, each time with the rows that it has missed by most added.
 _MOST_ROUNDS = 4
 _MOST_SHORTENED = 12  # At most this many formulas have all their simplifications tried, the shortest first.
-# A formula must also predict this share of the rows, those nearest to the corners, without being fitted to them.
+# To test whether a formula holds between and beyond the rows, it has to predict some that it was not fitted to. Those
+# include this share of the rows, chosen as the nearest to the corners of the columns' ranges.
 _NEAR_THE_CORNERS = 1 / 32
 _ROUNDING_ERROR = 1e-12  # A formula with a smaller relative error is exact, and its constants are left as they are.
 
@@ -92,9 +95,10 @@ class Shortlist:
         self.shortest: Candidate | None = None
 
     def near(self, candidates: Iterable[Candidate]) -> list[Candidate]:
-        """List, from the shortest, the formulas that other constants might bring within the tolerance.
+        """List the formulas that minimax constants might bring within the tolerance, the shortest first.
 
-        No constants give a largest error below the least root mean square, so the others need no minimax fit.
+        The largest error is never below the root mean square error of the least-squares fit. So a formula for which
+        that is already above the tolerance needs no minimax fit.
         """
         return self.in_order(each for each in candidates if each.error <= self._tolerance**2)
 
@@ -189,7 +193,8 @@ class Shortlist:
         chosen = self.shortest or next(iter(within), None) or min(ranked, key=self._errors.__getitem__)
         front = list[Candidate]()
         for each in ranked:
-            # A formula that is no longer than the answer, and also within the tolerance, has failed between the rows.
+            # If a formula is within the tolerance on all rows and no longer than the answer, it was rejected for
+            # failing between the rows. It is left off the front.
             is_passed_over = each in within and each.program.size <= chosen.program.size
             is_closer = all(self._errors[each] < self._errors[other] for other in front)
             if each is chosen or (is_closer and not is_passed_over):

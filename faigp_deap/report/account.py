@@ -87,13 +87,13 @@ class Account(NamedTuple):
         for member in (equation.chosen for equation in self.equations):
             for name in member.constants:
                 unit = member.units.constants[name] if member.units else ""
-                rows[name] = _constant_row(member, name) + (unit,) * has_units
+                rows[name] = _constant_row(member, name) + ((unit,) if has_units else ())
             for name, constant in (member.noise_parameters or {}).items():
                 label = f"{name} (of the noise)"
-                rows[label] = constant_cells(label, constant, member.formula.digits) + ("",) * has_units
+                rows[label] = constant_cells(label, constant, member.formula.digits) + (("",) if has_units else ())
         is_profiled = self.equations[0].settings.get("intervals") == "profile"
         headings = (*_CONSTANT_HEADINGS[:-1], "95% profile interval") if is_profiled else _CONSTANT_HEADINGS
-        return _table(headings + ("unit",) * has_units, list(rows.values()))
+        return _table(headings + (("unit",) if has_units else ()), list(rows.values()))
 
     @property
     def noise(self) -> list[str]:
@@ -212,7 +212,10 @@ def _legend(equation: Equation) -> list[str]:
     units = ", ".join(f"{name} in {unit}" for name, unit in formula.measured(equation.target))
     times = [f"where {name} is in {scale}" for name, scale in formula.timed(equation.target)]
     periods = period_lines(equation.chosen)
-    return times + periods + _category_lines(formula) + group_line(equation.chosen) + [f"with {units}"] * bool(units)
+    lines = [*times, *periods, *_category_lines(formula), *group_line(equation.chosen)]
+    if units:
+        lines.append(f"with {units}")
+    return lines
 
 
 def _category_lines(formula: Formula) -> list[str]:
@@ -228,7 +231,7 @@ def _category_lines(formula: Formula) -> list[str]:
 
 def _part_lines(equation: Equation) -> list[str]:
     chosen = equation.chosen
-    lines = [f"{equation.target} = {equation.settings.get('template')}"] * bool(chosen.parts)
+    lines = [f"{equation.target} = {equation.settings.get('template')}"] if chosen.parts else []
     for name, formula, template in chosen.parts:
         arguments = ", ".join(map(Writer().name, formula.names))
         lines.append(f"{name}({arguments}) = {template if chosen.formula.groupings else formula}")

@@ -24,7 +24,8 @@ KINDS = ("curve", "observation")
 # true, so each has to stand for all the forms like it.
 TEMPERATURE = 3.0
 _NEGLIGIBLE_ODDS = 1e-3  # A formula with lower odds against the chosen one is left out of the mixture.
-_BISECTIONS = 50  # Enough to find an end of the band to the precision of a float.
+# This many bisections find an end of the band to the precision of a float.
+_BISECTIONS = 50
 _TINY = 1e-300  # This replaces a standard deviation of 0, to avoid a division by zero.
 # The bisection for a band's half-width starts from this fraction of the chosen formula's standard deviation as its
 # lower limit.

@@ -21,13 +21,15 @@ _CROWD = 200  # If a chart has more dots than this, they are drawn small and fai
 _MARGIN = 0.06  # The fraction of an axis that is left empty at each end.
 # When an axis stretches to show a curve, this fraction of the curve's highest points, and of its lowest, is ignored.
 _SPIKE = 0.01
-_LONGEST_LABEL = 44  # In characters, which is what fits along an axis.
+# An axis has room for a label of this many characters.
+_LONGEST_LABEL = 44
 _LARGEST = 1e300  # Values beyond this size are left off an axis, since its span would overflow.
 
 Scale = Literal["linear", "whole", "log", "date"]
 Shape = Literal["dot", "square", "diamond", "cross", "ring"]
 ROW_SHAPES: tuple[Shape, ...] = ("dot", "square", "diamond")  # Groups take the next shape when the colours run out.
-DISTINCT_GROUPS = len(PALETTE) * len(ROW_SHAPES)  # So many groups can be told apart on one chart.
+# This many groups can be told apart on one chart, by colour and shape.
+DISTINCT_GROUPS = len(PALETTE) * len(ROW_SHAPES)
 
 
 class Axis(NamedTuple):

@@ -61,8 +61,9 @@ def constants_as_csv(result: Result, delimiter: str = ",") -> str:
         units = member.units.constants if member.units else {}
         kinds = dict.fromkeys(member.constants, "constant") | dict.fromkeys(member.fixed, "fixed")
         rows = [(name, kinds[name], each, units.get(name, ""), "") for name, each in member.constants.items()]
-        for label, own in group_constants(member).items() if member.formula.groups else ():
-            rows += [(f"{name}[{label}]", "constant", each, units.get(name, ""), "") for name, each in own.items()]
+        if member.formula.groups:
+            for label, own in group_constants(member).items():
+                rows += [(f"{name}[{label}]", "constant", each, units.get(name, ""), "") for name, each in own.items()]
         rows += [(each.name, "derived", each.estimate, "", each.text) for each in member.derived]
         for name, kind, numbers, unit, definition in rows:
             writer.writerow(

@@ -97,7 +97,9 @@ def period_lines(member: FrontMember) -> list[str]:
     """
     formula = member.formula
     lines = []
-    for column, frequency in _fundamentals(formula) if not formula.groupings else ():
+    if formula.groupings:
+        return []
+    for column, frequency in _fundamentals(formula):
         period = 2 * math.pi / frequency
         # The frequency or the period is usually one of the constants, whose relative error it then has.
         shares = (

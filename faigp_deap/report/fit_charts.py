@@ -211,7 +211,7 @@ def _beyond_along(equation: Equation, sample: Sample, column: int, rivals: Mappi
     shade = shaded_range(sample.placed(column, np.array(sample.extent(column))), y)
     if not is_slice:
         return Chart("Beyond the data", x, y, [shade, *marks], "No row tests the formula outside the grey range.")
-    group = ", in a new group" if equation.chosen.formula.groups else ", in the largest group" * has_groups
+    group = ", in a new group" if equation.chosen.formula.groups else (", in the largest group" if has_groups else "")
     caption = f"The other inputs are held at their medians{group}."
     if len(sample.columns(equation)) > _MOST_SLICES:
         caption += f" This is one of the {_MOST_SLICES} that move the formula most."

@@ -20,7 +20,7 @@ _LEAST_FILLED = 0.2
 
 @np.errstate(all="ignore")
 def group_section(equation: Equation, sample: Sample) -> Content:
-    """Write the report's panels of groups, which are none if the model has fewer than two."""
+    """Write the report's section with a panel for each group. There is none unless the model has two or more."""
     groups = sample.groups
     columns = [column for column in sample.columns(equation) if column in sample.inputs]
     if len(groups) < 2 or not columns:

@@ -33,9 +33,10 @@ def _separate_constants(member: FrontMember) -> dict[Label, dict[str, Constant]]
     If two columns of labels both have the label "A", its entry holds the constants of both.
     """
     table: dict[Label, dict[str, Constant]] = {}
-    for name, labels in member.formula.form.labels.items() if member.formula.form else ():
-        for label, entry in zip(labels.known, entry_names(name, labels)):
-            table.setdefault(label, {})[name] = member.constants[entry]
+    if member.formula.form:
+        for name, labels in member.formula.form.labels.items():
+            for label, entry in zip(labels.known, entry_names(name, labels)):
+                table.setdefault(label, {})[name] = member.constants[entry]
     return table
 
 

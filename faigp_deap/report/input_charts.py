@@ -29,10 +29,11 @@ def input_section(equation: Equation, sample: Sample) -> Content:
     used = [column for column in sample.inputs if column in read]
     unused = [column for column in sample.inputs if column not in read and column < MOST_INPUTS]
     charts = []
-    for column in [each for each in drawn if each in used][:MOST_INPUTS] if drawn[1:] else ():
-        title = f"Residuals: {shortened(equation.names[column], _LONGEST_NAME)}"
-        residuals = _residuals(equation, sample, column)._replace(title=title, caption="")
-        charts += [_effect(equation, sample, column), residuals]
+    if drawn[1:]:
+        for column in [each for each in drawn if each in used][:MOST_INPUTS]:
+            title = f"Residuals: {shortened(equation.names[column], _LONGEST_NAME)}"
+            residuals = _residuals(equation, sample, column)._replace(title=title, caption="")
+            charts += [_effect(equation, sample, column), residuals]
     panels = [_residuals(equation, sample, column) for column in unused if column not in drawn]
     omitted = listed([equation.names[column] for column in unused])
     effects = (

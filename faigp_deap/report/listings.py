@@ -45,5 +45,5 @@ def _cell_remark(result: Result, cells: Mapping[str, str]) -> str:
     """Say which cells the spreadsheet formula reads, since a cell cannot hold a comment."""
     if not (legend := cell_legend(exported_model(result, result.first_trajectory), cells)):
         return ""
-    place = "Paste it beside your file's columns, in that row, and fill down." * bool(cells)
+    place = "Paste it beside your file's columns, in that row, and fill down." if cells else ""
     return printable(f"In the spreadsheet formula, {'; '.join(legend)}. {place}".strip())

@@ -56,7 +56,8 @@ def table(rows: Sequence[Sequence[str]]) -> Markup:
     body = tag("tbody", (tag("tr", (tag("td", _with_unbreakable_numbers(cell)) for cell in row)) for row in rows[1:]))
     if len(rows) - 1 <= _MOST_ROWS:
         return tag("div", tag("table", head, body), class_="wide")
-    # Some systems hide their scroll bars, so that the part which shows would pass for the whole.
+    # Some systems hide their scroll bars, and a reader would then take the visible rows for the whole table. So the
+    # number of rows is stated.
     notice = tag("p", f"Scroll this table to see all its {len(rows) - 1:,} rows.", class_="quiet on-screen")
     return joined(notice, tag("div", tag("table", head, body), class_="wide long"))
 

@@ -17,7 +17,8 @@ from ..grammar.written.text import Writer
 from .markup import Markup, printable, tag
 
 LISTED_DIGITS = 4  # The significant digits of a formula in a list of alternatives.
-# A part of a formula that is wider than this many letters may be cut. So many fit across a phone in readable type.
+# A part of a formula that is wider than this many letters may be cut across lines. This many fit across a phone in
+# readable type.
 _WIDEST = 40
 # This matches an expression in brackets, and captures what is inside them.
 _GROUP = re.compile(r"<mrow><mo[^>]*>\(</mo><mrow>(.*)</mrow><mo[^>]*>\)</mo></mrow>")

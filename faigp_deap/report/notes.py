@@ -105,9 +105,10 @@ def notes_on(equation: Equation) -> list[str]:
         notes.append(f"Rivals on the front fit at least as well for their size: {', '.join(rivals)}.")
     if named := [str(each.known_model) for each in close_rivals(equation)]:
         notes.append(f"Known curves that are close rivals: {', '.join(named)}.")
-    for name, factor in chosen.units.conversions.items() if chosen.units else ():
-        number = chosen.constants[name].value * factor
-        notes.append(f"{name} has no dimension: with the units converted, it is the pure number {number:.6g}.")
+    if chosen.units:
+        for name, factor in chosen.units.conversions.items():
+            number = chosen.constants[name].value * factor
+            notes.append(f"{name} has no dimension: with the units converted, it is the pure number {number:.6g}.")
     is_provisional = was_cut_short(equation) or bool(equation.failures)
     notes += notes_on_provisional_noise(equation) if is_provisional else _on_the_noise(equation)
     notes += notes_on_outliers(equation)

@@ -81,7 +81,7 @@ def switcher(
     articles = []
     for place, view in enumerate(views):
         standing = "chosen" if place == chosen else view.cells[-1] and f"{headings[-1]} {view.cells[-1]}"
-        name = view.name + f" ({standing})" * bool(standing)
+        name = view.name + (f" ({standing})" if standing else "")
         articles.append(tag("article", view.body, hidden=place != chosen, data_name=name))
     if len(views) == 1:
         return tag("section", articles, class_="answer alone")

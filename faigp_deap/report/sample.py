@@ -107,9 +107,9 @@ class Sample:
         """Sentences for the caption, if not all rows or not all groups are drawn."""
         drawn = len(self.y) + len(self.outliers.y)
         given = len(self.all.y)
-        rows = f" {drawn:,} of the {given:,} rows are drawn." * (drawn < given)
+        rows = f" {drawn:,} of the {given:,} rows are drawn." if drawn < given else ""
         has_more = max([len(self._codes), *(len(labels.known) for labels in self._labels)]) > _MOST_GROUPS
-        return rows + f" Only {_MOST_GROUPS} of the groups are drawn in colour." * has_more
+        return rows + (f" Only {_MOST_GROUPS} of the groups are drawn in colour." if has_more else "")
 
     def lacks(self, member: FrontMember) -> list[str]:
         """The names of the columns that a formula reads and the rows do not have."""

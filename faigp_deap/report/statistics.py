@@ -53,7 +53,7 @@ def noise_lines(equation: Equation) -> list[str]:
 
 
 def _deviation_text(equation: Equation, deviation: float) -> str:
-    weighted = " for a row of mean weight" * (equation.settings.get("weighted") is True)
+    weighted = " for a row of mean weight" if equation.settings.get("weighted") is True else ""
     if not equation.scatter.grows:
         return f"{deviation:.3g}{weighted}"
     floor = equation.scatter.floor

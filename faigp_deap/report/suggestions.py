@@ -17,10 +17,11 @@ from .bands import TEMPERATURE, covariance_loadings, has_band
 from .notes import close_rivals, is_close
 
 _POOL = 2000  # The suggestions are picked from this many random rows.
-# A value in the pool lies at each end of its range with this probability, since the best rows often do.
+# A value in those random rows (the pool) lies at each end of its range with this probability, since the best rows often
+# do.
 _AT_EACH_END = 1 / 6
-# Half of the pool is spaced logarithmically in a column that is never negative. If its range starts at 0, that
-# spacing starts at this fraction of its end.
+# Half of those random rows are spaced logarithmically in a column that is never negative. If its range starts at
+# 0, that spacing starts at this fraction of its end.
 _LEAST_FRACTION = 1e-3
 _DIGITS = 3  # A suggested value has this many digits, counted from the smaller of itself and the width of its range.
 _MOST_RIVALS = 6  # The work grows with the number of pairs, so only this many of the closest rivals count.
@@ -130,7 +131,7 @@ def _with_indicators(pool: Array, width: int, categories: Sequence[Category]) ->
 
 
 def _forecasts(equation: Equation, X: Array) -> list[Forecast]:
-    """Describe each contender's predictions on the scale on which the noise has a standard deviation of 1."""
+    """Describe what the chosen formula and its rivals predict, in standard deviations of the noise."""
     chosen = equation.chosen
     assert chosen.uncertainty
     prediction = chosen.formula.predict(X)

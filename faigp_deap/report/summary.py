@@ -86,7 +86,7 @@ def _sections(account: Account) -> list[list[str]]:
         aligned(account.comparison),
         account.validation,
         *map(aligned, account.alternatives),
-        [_WHERE_TO_MEASURE] * account.has_rivals,
+        [_WHERE_TO_MEASURE] if account.has_rivals else [],
         account.notes,
     ]
 

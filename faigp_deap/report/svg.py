@@ -28,8 +28,10 @@ _LETTER_WIDTH = 7.2
 _TICK = 4
 _OUT_OF_SIGHT = 2000  # Coordinates are clipped to this distance, so that a pole does not write huge numbers.
 
-_LONG_TICK = 6  # In characters. If a horizontal axis has longer labels, it gets half as many ticks.
-# A dot is a stroke of length 0 with round ends. Square ends make it a square, which a tiny slanted stroke turns.
+# If a horizontal axis has labels of more than this many characters, it gets half as many ticks.
+_LONG_TICK = 6
+# Each marker is drawn as a very short stroke. A stroke of length 0 with round ends is a dot, and with square ends a
+# square. A tiny slanted stroke with square ends is a diamond.
 _STROKES = {
     "dot": "h0",
     "square": "h0",
@@ -90,7 +92,7 @@ def _drawing(chart: Chart, size: _Format) -> Markup:
         (tag("text", text, x=-7, y=round(y + 4), class_="end") for y, text in zip(down, y_labels)),
     ]
     labels = [
-        tag("text", chart.x.label + f" (until {period})" * bool(period), x=area.width // 2, y=area.height + 38),
+        tag("text", chart.x.label + (f" (until {period})" if period else ""), x=area.width // 2, y=area.height + 38),
         tag("text", chart.y.label, transform=f"translate({13 - left} {area.height // 2})rotate(-90)"),
     ]
     # The marks go into a nested <svg>, which clips whatever lies outside the axes.
@@ -139,11 +141,11 @@ class _Area:
             bars = np.column_stack([x, self.down(dots.y - dots.errors), self.down(dots.y + dots.errors)])
             strokes = "".join(f"M{at:.1f} {low:.0f}V{high:.0f}" for at, low, high in bars[np.isfinite(bars).all(1)])
             yield tag("path", d=strokes, stroke=dots.colour, class_="bars")
-        # A crowd is rounded to whole pixels, to keep the file small.
+        # If there are many dots, their positions are rounded to whole pixels, to keep the file small.
         is_crowd = is_crowded(self._chart.marks) and dots.shape in ROW_SHAPES
         places = np.column_stack([x, y])[known].round(0 if is_crowd else 1).tolist()
         strokes = "".join(dict.fromkeys(f"M{at:g} {height:g}{_STROKES[dots.shape]}" for at, height in places))
-        yield tag("path", d=strokes, stroke=dots.colour, class_=dots.shape + " crowd" * is_crowd)
+        yield tag("path", d=strokes, stroke=dots.colour, class_=dots.shape + (" crowd" if is_crowd else ""))
         for at, height, link, is_known in zip(x, y, dots.links, known):
             if is_known:
                 yield tag("circle", cx=round(at), cy=round(height), r=9, data_opens=link)

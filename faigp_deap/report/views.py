@@ -13,12 +13,13 @@ from .charts import Chart
 from .dynamics.account import account_of_system
 from .dynamics.charts import Curves, with_measured_quality
 from .dynamics.given_charts import system_charts
+from .dynamics.method import method_of_system
 from .group_charts import group_section
 from .input_charts import input_section
 from .listings import exports_of
 from .markup import Content, Markup, printable, table, tag
 from .mathml import LISTED_DIGITS, typeset
-from .method import method_of, method_of_system
+from .method import method_of
 from .notes import RIVALRY, close_rivals, is_close, notes_on_constants, notes_on_outliers, rivals_of
 from .sample import Sample
 from .tolerance import shows_largest_error
@@ -29,7 +30,7 @@ from .trust import suggestion_section, validation_section
 _MOST_GROUPS = 30
 # The section on an alternative formula leaves out exported code that has more characters than this.
 _LONGEST_EXPORT = 8_000
-# So many close rivals stand under the answer, and get the charts of each group and input as the chosen formula does.
+# This many close rivals stand under the answer, and get the charts of each group and input as the chosen formula does.
 _MOST_DETAILED = 3
 # A table of at most this many constants stands above the charts, where it shows on a laptop's first screen.
 _FEW_CONSTANTS = 6

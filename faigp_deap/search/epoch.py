@@ -52,7 +52,7 @@ def _run(config: SearchConfig, workspace: Workspace, epoch: Epoch, must_stop: de
     reporter = Reporter(toolbox, epoch.index, epoch.island.generations, config.reports_populations)
     migrants = _migrants(policy.migrants(problem.epoch, setup), problem.epoch.hall)
     arrivals = [*_residents(epoch.island), *migrants]
-    # Refitting them all would spend the budget, so keep half of it for making children.
+    # Refitting all inherited formulas could spend the whole budget, so half of it is kept for making children.
     if len(arrivals) >= toolbox.budget.left:
         arrivals = arrivals[-max(toolbox.budget.left // 2, 1) :]
     inherited = toolbox.evaluate_all(arrivals)

@@ -61,7 +61,7 @@ class HallOfFame:
         return min(self.members, key=lambda candidate: candidate.score, default=None)
 
     def good_enough(self, tolerance: float | None) -> Candidate | None:
-        """Give the simplest member that minimax constants should bring within a tolerance, or else the best."""
+        """Give the simplest member that minimax constants should bring within the tolerance, or else the best."""
         limit = (_LEAST_SQUARES_SHARE * tolerance) ** 2 if tolerance else -math.inf
         return next((each for each in self.members if each.error <= limit), self.best)
 

@@ -20,7 +20,7 @@ class Island(NamedTuple):
 
     programs: tuple[Program, ...] = ()  # empty if the population starts afresh when it next runs
     age: int = 0  # generations since it last started afresh
-    generations: int = 0  # since the search began
+    generations: int = 0  # generations since the search began
     lineages: tuple[Lineage, ...] = ()  # each program's ancestry; empty if read from an early release's checkpoint
     attributes: tuple[dict[str, Any], ...] = ()  # what the user has set on each program's individual
 
@@ -60,7 +60,7 @@ class Outcome(NamedTuple):
     found: list[Candidate]  # new members of the hall of fame, whose `evaluations` count from the start of the epoch
     evaluations: int
     reached_goal: bool
-    # One for each generation; their `evaluations` also count from the start of the epoch.
+    # There is one report for each generation. Their `evaluations` also count from the start of the epoch.
     reports: tuple[GenerationReport, ...] = ()
 
 

@@ -11,7 +11,8 @@ from .workspace import Workspace
 
 # The search ends once it has fitted this many times as many candidates as it took to find its shortest formula.
 _PATIENCE = 4
-# It goes on for at least this many rounds, since the seeders find long formulas at once and evolution shortens them.
+# The search goes on for at least this many rounds. The seeders find long formulas at once, but evolution needs time to
+# shorten them.
 _FEWEST_ROUNDS = 3
 
 

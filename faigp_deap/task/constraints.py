@@ -120,12 +120,13 @@ class Enforcer:
 
         Each repair adds the places where the constraints are most violated to the points, and refits the formula.
         """
-        for slack in _SLACKS if effort.steps else ():
-            dips, lowest = self._dips(fit, which, dense)
-            if not -np.inf < lowest < 0:
-                return lowest >= 0
-            points = np.vstack([points, dips])
-            fit.descend_within(self._penalties(_Probe(self, fit.batch, points), slack), which, effort)
+        if effort.steps:
+            for slack in _SLACKS:
+                dips, lowest = self._dips(fit, which, dense)
+                if not -np.inf < lowest < 0:
+                    return lowest >= 0
+                points = np.vstack([points, dips])
+                fit.descend_within(self._penalties(_Probe(self, fit.batch, points), slack), which, effort)
         return self._dips(fit, which, dense)[1] >= 0
 
     def _dips(self, fit: MixedFit, which: Indices, dense: _Probe) -> tuple[Array, float]:

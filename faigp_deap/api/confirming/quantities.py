@@ -39,9 +39,9 @@ def derive(equation: Equation, text: str, group: object = None) -> Constant:
 
 def _derive(equation: Equation, text: str, group: object) -> Constant:
     member = equation.chosen
-    free_names(text)  # which refuses anything but text of a reasonable length
+    free_names(text)  # This call refuses anything but text of a reasonable length
     if group is not None:
-        member.formula.of_group(group)  # which refuses a label that the model does not have
+        member.formula.of_group(group)  # This call refuses a label that the model does not have
     text, labels = _with_flat_names(text, member, group)
     if member.formula.groups and len(labels) > 1:
         raise ValueError("random effects have no joint covariance; to compare groups, fit them with Parameter(by=...)")
@@ -52,7 +52,7 @@ def _derive(equation: Equation, text: str, group: object) -> Constant:
     if not names:
         raise ValueError("it reads none of the constants")
     operators = (BUILT_IN | member.formula.operators).values()
-    parse(text, names, operators)  # which refuses bad syntax and unknown functions
+    parse(text, names, operators)  # This call refuses bad syntax and unknown functions
     if estimates.intervals is not None and len(names) > 1:
         ends = dict(zip(estimates.names, estimates.intervals))
         if open_ended := [name for name in names if np.isinf(ends[name]).any()]:
@@ -96,7 +96,7 @@ def _quoted(name: str) -> str:
 
 
 def _listed(names: Sequence[object]) -> str:
-    return ", ".join(map(str, names[:_MOST_LISTED])) + ", ..." * (len(names) > _MOST_LISTED) or "none"
+    return ", ".join(map(str, names[:_MOST_LISTED])) + (", ..." if len(names) > _MOST_LISTED else "") or "none"
 
 
 def _not_a_constant(name: str, member: FrontMember, known: Sequence[str]) -> str:

@@ -160,7 +160,7 @@ def _warnings(found: ReadOff, readings: Array, equation: Equation, column: int) 
     def subject(has_it: Flags) -> str:
         first = f"{equation.target} = {readings[has_it.argmax()]:g}"
         more = int(has_it.sum()) - 1
-        return f"The reading {first}" + f" (and {more:,} more)" * bool(more)
+        return f"The reading {first}" + (f" (and {more:,} more)" if more else "")
 
     told = []
     if (is_off := found.answers == 0).any():

@@ -10,8 +10,8 @@ from ...model_selection.imitations import is_an_imitation
 from ...model_selection.residual_tests import leaves_structure
 from ...task.base import Task
 
-# An imitation on the front shows that the chosen formula is an approximation if its mean squared error is this many
-# times smaller. No further terms could gain that much by fitting noise.
+# The chosen formula is called an approximation if a longer formula on the Pareto front has a mean squared error that is
+# this many times smaller. Further terms could not gain that much by fitting noise.
 _MUCH_CLOSER = 4.0
 
 

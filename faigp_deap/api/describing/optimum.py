@@ -34,7 +34,9 @@ def optimum_remarks(task: Task, model: Model, constants: Array) -> list[str]:
         remarks.append(_NOT_CONVERGED)
     # A mirror is a different set of constants that gives the same curve. Finding mirrors tries each constant in turn on
     # all rows, so it is skipped when many groups of rows each have their own constants.
-    for mirror in () if model.has_many_groups else mirror_optima(curve, constants):
+    if model.has_many_groups:
+        return remarks
+    for mirror in mirror_optima(curve, constants):
         differs = ~np.isclose(mirror, constants, rtol=1e-4, atol=0)
         values = ", ".join(f"{model.names[index]} = {mirror[index]:.4g}" for index in np.flatnonzero(differs))
         remarks.append(

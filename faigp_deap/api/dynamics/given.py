@@ -136,5 +136,5 @@ def _check_model(model: SystemModel, holes: Holes, readings: Readings) -> None:
     if not (X[:, TIME] > starts[X[:, RUN].astype(int)]).any():
         raise ValueError("every reading is at the start, so there is no motion to fit")
     if len(X) <= len(model.names) + 2 * len(holes.holes):
-        unknown = counted(len(model.names), "constant") + " and an unknown function" * bool(holes.holes)
+        unknown = counted(len(model.names), "constant") + (" and an unknown function" if holes.holes else "")
         raise ValueError(f"{counted(len(X), 'reading')} cannot determine {unknown}, and the noise too")

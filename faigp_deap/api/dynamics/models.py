@@ -46,7 +46,7 @@ def _checked_text(text: Any, what: str) -> str:
     try:
         check_syntax(text)
     except ValueError as error:
-        hint = ": give the right-hand side alone" * ("=" in text)
+        hint = ": give the right-hand side alone" if "=" in text else ""
         raise ValueError(f"cannot read {what}: {error}{hint}") from None
     return text.strip() if "`" in text else " ".join(text.split())
 

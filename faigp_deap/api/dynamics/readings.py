@@ -80,7 +80,7 @@ def readings_of(
     blocks = []
     tables = []
     for index, own in enumerate(times):
-        where = f" of trajectory {labels[index]!r}" * (len(labels) > 1)
+        where = f" of trajectory {labels[index]!r}" if len(labels) > 1 else ""
         if not np.isfinite(own).all() or not len(own):
             raise ValueError(f"the times{where} must all be given, and be finite")
         blocks.append(_rows(index, own, _columns("states", states[index], own, where, names), names, where))

@@ -88,7 +88,7 @@ def _tables(
     first = None
     for index, (table, rows) in enumerate(zip(tables, map(len, times))):
         values, labels = named_numbers(as_table(table), scale)
-        where = f" of trajectory {index}" * (len(times) > 1)
+        where = f" of trajectory {index}" if len(times) > 1 else ""
         if len(values) != rows:
             raise ValueError(f"{name}{where} has {how_many(len(values), 'row')} for {rows} times: give a row for each")
         first = first if index else labels

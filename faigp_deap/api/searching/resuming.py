@@ -79,7 +79,7 @@ class Checkpointer:
         if self.checkpoint is None:
             return None
         stored = _EARLY_SETTINGS | self.checkpoint.identity
-        # A setting that an earlier release did not have cannot have changed.
+        # A checkpoint from an earlier release lacks the newer settings, so those are not compared.
         changed = [
             name for name, value in self._identity.items() if not is_unchanged(name, stored.get(name, value), value)
         ]

@@ -179,7 +179,11 @@ def sparse_rates(
 
 
 def exact_polynomials(terms: Sequence[Program], form: WeakForm, operators: Sequence[Operator]) -> Iterator[Program]:
-    """Yield what is needed of the whole polynomial in `terms`, for rising degrees until one fits exactly."""
+    """Yield short polynomials that fit the weak form exactly.
+
+    For each degree in turn, all monomials in `terms` up to that degree are fitted, and those that are not needed are
+    dropped by backward elimination. The degree rises until a short polynomial fits.
+    """
     total = float(form.integrals @ form.integrals)
     for highest in range(2, _HIGHEST_DEGREE + 1):
         monomials = [term for term in terms if degree(term) <= highest]

@@ -41,8 +41,9 @@ def basis_functions(space: SearchSpace, motifs: Sequence[Motif]) -> Iterator[Bas
     """
     yield BasisFunction(variable(0), "summed", _COST_OF_A_BARE_SUM)
     for operator in space.functions:
-        for argument, cost in (operator.costs or USUAL_COSTS).items() if operator.arity == 1 else ():
-            yield BasisFunction(apply(operator, [variable(0)]), argument, cost, operator.name, operator.domain)
+        if operator.arity == 1:
+            for argument, cost in (operator.costs or USUAL_COSTS).items():
+                yield BasisFunction(apply(operator, [variable(0)]), argument, cost, operator.name, operator.domain)
     for motif in motifs:
         if written := written_motif(motif.formula, space.operators):
             formula, label = written

@@ -220,7 +220,9 @@ def _as_logarithms(term: _Term, context: SearchContext) -> Iterator[Code]:
 def _divided(term: _Term) -> Iterator[Program]:
     """Yield the term with one of its brackets (u + v)^p rewritten as u^p·(1 + v/u)^p, for each varying u in it."""
     for factor in term.factors:
-        for divisor in factor.node.operands if factor.node.kind == SUM else ():
+        if factor.node.kind != SUM:
+            continue
+        for divisor in factor.node.operands:
             if divisor.variables():
                 unit = with_coefficient(divisor, 1.0)
                 inverse = power(unit, -1, signless=True)

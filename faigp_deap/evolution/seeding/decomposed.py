@@ -1,7 +1,8 @@
 """The seeders that take a law apart, such as (A + B·eⁿ)·(1 + C·log r)·exp(-k·T) into its three curves.
 
-A flexible surrogate shows how the law is built. Each of its parts is then a small search, which can be complete.
-`evolution.decomposition` has the steps.
+A flexible model, the surrogate, shows how the law is built: here, as a product of one curve in each column. That
+pattern is called an outline. Each curve is then a search in one variable, which is small enough to try every short
+form. `evolution.decomposition` has the steps.
 """
 
 from __future__ import annotations
@@ -43,9 +44,10 @@ _WITHIN_REACH = 25.0
 _ROWS_BESIDE_A_PATTERN = 120
 # Among outlines that leave a pattern, each unit of complexity has to lower the log of the mean squared error by this.
 _PARSIMONY_BESIDE_A_PATTERN = 0.3
-# Apart from an outline of powers, a stepwise search starts only from a formula of at most this complexity, plus the
-# next amount for each column in it. Steps from a longer one are slow, and it is too many steps from a law.
+# A stepwise search starts only from a formula of at most this complexity, unless that is an outline of powers. A longer
+# formula is slow to step from, and lies too many steps from a law.
 _LONGEST_START = 16
+# That limit rises by this much for each column that the formula reads.
 _LONGER_FOR_EACH_COLUMN = 3
 
 
@@ -128,7 +130,8 @@ def stepwise(context: SearchContext) -> list[Program]:
     start = context.rng.choice(starts)
     if not fitted.leaves_a_pattern(best):
         return _improved(start.program, fitted.context).proposals()
-    # On precise data, the first round's evolution has better chances than steps from its early imitations.
+    # The residuals show a pattern, so the leaders are only imitations. Until the first round has ended, time is better
+    # spent on evolution than on steps from them.
     if not context.setup.known:
         return []
     return _improved(start.program, context.on_many_rows(_ROWS_BESIDE_A_PATTERN)).proposals()
@@ -146,13 +149,20 @@ def _suits(context: SearchContext) -> bool:
 
 
 def _is_mostly_noise(leader: Entry, shortlist: Shortlist) -> bool:
-    """Say whether the table is too noisy to be taken apart, as the best formula leaves much and that has no pattern."""
+    """Say whether the table is too noisy to be taken apart.
+
+    It is if the best formula so far leaves much of the variance unexplained, and its residuals show no pattern.
+    """
     is_far = UNEXPLAINED * shortlist.task.null_error < leader.error < math.inf
     return is_far and not shortlist.leaves_a_pattern(leader)
 
 
 def _score_beside_a_pattern(entry: Entry) -> float:
-    """Score a formula whose residuals are lack of fit. Any further constant lowers that, so a gain proves little."""
+    """Score a formula whose residuals are lack of fit and not noise.
+
+    Any further constant lowers such residuals, however wrong it is. So this score asks for a fixed relative gain for
+    each unit of complexity, whatever the number of rows.
+    """
     return math.log(entry.error + np.finfo(float).tiny) + _PARSIMONY_BESIDE_A_PATTERN * entry.complexity
 
 

@@ -28,7 +28,9 @@ _USABLE_ROWS = 0.85
 # variables (atoms), since few variables need few monomials.
 _ROOM = 12
 _ROOM_FOR_EACH_PAIR = 18
-_MOST_MONOMIALS = 300  # an absolute limit, since the QR decomposition's time grows with its square
+# There are never more monomials than this, since the time of the QR decomposition grows with the square of their
+# number.
+_MOST_MONOMIALS = 300
 _MOST_TERMS = 16  # a relation with more terms is rejected, as it is probably only a series approximation
 _HIGHEST_DEGREE = 8  # higher powers are too nearly collinear to be told apart
 # Each monomial is regressed on the monomials before it. It counts as linearly dependent on them if its residual is
@@ -51,7 +53,7 @@ _IN_FRONT = {"separable": 0.3, "known or separable": 0.2, "known": 0.4, "nothing
 # When a function such as cos(x) serves as one of a polynomial's variables, this is the probability that x itself does
 # not serve as another.
 _ONLY_INSIDE = 0.85
-# This probability replaces `_ONLY_INSIDE` for a table with one column or very many.
+# In a table with one column or with very many, x serves only inside the function with this probability instead.
 _ONLY_INSIDE_IF_WIDE = 0.4
 
 

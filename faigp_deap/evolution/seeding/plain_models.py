@@ -69,7 +69,8 @@ def plain_proposals(task: Task) -> Iterator[Program]:
     y = task.view.response
     root_weights = task.view.root_weights
     columns = [variable(column) for column in space.columns]
-    # A column that lies far from zero is centred, or its square would be nearly collinear with it and exp overflow.
+    # A column that lies far from zero is centred. Otherwise its square would be nearly collinear with it, and its
+    # exponential would overflow.
     centred = [variable(space.centred(column)) for column in space.columns]
     logarithms = [apply(CORE["log"], [variable(at)]) if space.box[at][0] > 0 else variable(at) for at in space.columns]
     best = partial(_best_subsets, task)

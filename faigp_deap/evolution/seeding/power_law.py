@@ -14,7 +14,8 @@ from ..context import SearchContext
 from ..evaluation import NEARLY_WHOLE
 from .logarithms import log_problem
 
-_LARGEST_EXPONENT = 12  # a larger estimate comes from a poor regression, and not from a law
+# An exponent is never proposed above this size. A larger estimate comes from a poor regression, and not from a law.
+_LARGEST_EXPONENT = 12
 # For each of these thresholds, a power law is proposed without the variables whose exponent is smaller.
 _NEGLIGIBLE_EXPONENTS = (0.05, 0.2)
 # The probability that `product_of_factors` fits no power law beside its factors, since one can mimic a part of them.

@@ -13,10 +13,12 @@ from ...grammar.program import Program
 from ..basis.sparse_regression import beam_search, least_squares
 from ..context import SearchContext
 
-_HIGHEST_DEGREE = 10  # of a polynomial, or of a numerator and denominator together; few laws go higher
+# The degree of a polynomial, or of a numerator and a denominator together, is at most this. Few laws go higher.
+_HIGHEST_DEGREE = 10
 _LARGEST_DEGREE_GAP = 2  # the most by which the degrees of a numerator and a denominator may differ
 _USABLE_ROWS = 0.6  # the constants number at most this fraction of the rows, so that some rows are left to test the fit
-_REWEIGHTINGS = 3  # passes of the Sanathanan–Koerner iteration, which only has to give a good start
+# The Sanathanan–Koerner iteration makes only this many passes, since it only has to give a good start.
+_REWEIGHTINGS = 3
 _MOST_TERMS = 6  # the most terms in a sparse ratio
 _ROWS_FOR_EACH_TERM = 3  # each of them needs this many rows
 _BEAM_WIDTH = 10  # how many subsets of terms the forward selection keeps at each step

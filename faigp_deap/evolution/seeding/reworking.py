@@ -18,7 +18,8 @@ from ..decomposition.stepwise import simplified
 from ..individual import node_count
 from ..parent import IndexedParent
 
-_FEWEST_ROWS = 60  # fewer rows cannot support a search of their own
+# A part is searched for anew only on a table of at least this many rows.
+_FEWEST_ROWS = 60
 # The best formula is reworked only if its error is below this fraction of a constant model's. In a worse formula, the
 # rest is unlikely to be right.
 _CLOSE = 0.1
@@ -56,7 +57,7 @@ def _is_long(piece: Piece) -> bool:
 
 
 def _evolved(piece: Piece, context: SearchContext) -> list[Program]:
-    """Run a small search for the piece, and return the whole formula with each find that is not much longer."""
+    """Run a small search for the piece, and return the whole formula with each result that is not much longer."""
     wanted, gradient = piece.wanted()
     usable = np.isfinite(wanted) & np.isfinite(gradient)
     if not usable.any():

@@ -25,8 +25,10 @@ from .power_law import leading_powers
 
 # The seeder uses this many rows, which is enough for three polynomials of the finer degree.
 _ROWS = 200
-_FEWEST_ROWS = 80  # on fewer rows, the polynomials would fit anything
-_MOST_COLUMNS = 8  # with more columns, a random start seldom leads to the right exponents
+# The seeder needs at least this many rows. On fewer, its polynomials would fit anything.
+_FEWEST_ROWS = 80
+# It takes at most this many columns. With more, a random start seldom leads to the right exponents.
+_MOST_COLUMNS = 8
 _SHARED_COLUMNS = 4  # how many columns one call tries as u
 _MONOMIAL_COUNTS = (2, 2, 2, 3)  # each try draws its number of terms from these
 # Each try draws one of these, as the standard deviation of the starting exponents about those of the best power law.

@@ -23,7 +23,8 @@ from ...task.space.search_space import SearchSpace
 from ..basis.compounds import combinations, differences, monomial, monomials
 from ..context import SearchContext, Setup
 
-_FEWEST_ROWS = 40  # with fewer rows, neighbours in u are too far apart
+# The seeder needs at least this many rows. With fewer, neighbouring rows are too far apart in u.
+_FEWEST_ROWS = 40
 _MONOMIALS = 120  # how many monomials are tested as u
 _DIFFERENCES = 30  # how many pairs of columns are tested as a sum and as a difference
 _COMBINATIONS = 60  # how many longer compounds are tested
@@ -42,7 +43,8 @@ _CONTENDERS = 12  # how many of the best candidates for u are checked further
 _MOST_SIGN_CHANGES = 0.3  # the largest share of neighbouring rows between which g may change its sign
 _MOST_COMPLEX_CURVE = 11  # the greatest complexity of a parent in the search for g
 _GENERATIONS = 10  # the number of generations in the search for g, which is one epoch
-_COST_OF_A_FRACTION = 6  # in choosing m, the cost of each unit of an exponent's distance from a whole number
+# A choice of m costs this much for each unit by which one of its exponents differs from a whole number.
+_COST_OF_A_FRACTION = 6
 _LUCK = 1.5  # a random amount up to this is added to the cost of each choice of m, so that calls differ
 _LARGEST_EXPONENT = 8  # the exponents of m are clipped to this size
 

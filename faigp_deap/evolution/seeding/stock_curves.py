@@ -14,7 +14,8 @@ from ...grammar.substitution import substituted
 from ..basis.functions import basis_functions
 from ..context import SearchContext
 
-_FEWEST_ROWS = 40  # fewer rows cannot tell so many curves apart
+# The seeder needs at least this many rows, since fewer cannot tell so many curves apart.
+_FEWEST_ROWS = 40
 _SIZE_OF_AN_ARGUMENT = 0.5  # the argument's typical magnitude at the start, which is inside every motif's domain
 _POWERS_IN_FRONT = (0, 1, -1)  # the exponents p of the factor x^p
 
@@ -28,7 +29,8 @@ def stock_curves(context: SearchContext) -> Iterator[Program]:
     unit = scale(variable(column), 1 / context.column_sizes[column])
     arguments = [scale(power(unit, p), sign * _SIZE_OF_AN_ARGUMENT) for p in (1, -1) for sign in (1, -1)]
     for function in basis_functions(context.space, context.motifs):
-        for argument in arguments if function.argument == "scaled" else ():
-            curve = substituted(function.formula, {0: argument})
-            for factor in (curve, power(curve, -1)):
-                yield from (multiply([variable(column, p), factor], signless=True) for p in _POWERS_IN_FRONT)
+        if function.argument == "scaled":
+            for argument in arguments:
+                curve = substituted(function.formula, {0: argument})
+                for factor in (curve, power(curve, -1)):
+                    yield from (multiply([variable(column, p), factor], signless=True) for p in _POWERS_IN_FRONT)

@@ -16,10 +16,13 @@ from ...grammar.program import Program
 from ...numeric.compiled.periodogram import periodogram
 from ..context import MOST_COMBINED_COLUMNS, SearchContext
 
-_FEWEST_ROWS = 200  # with fewer rows, the mutations' periodograms see as much
+# The seeder needs at least this many rows. On fewer, the mutations' own periodograms find the same waves.
+_FEWEST_ROWS = 200
 _MOST_CYCLES = 400  # the most cycles over a column's range, which is about one for each row that is used
-_STEPS_PER_PEAK = 3  # frequencies tried within the width of one peak, so that no peak is missed
-_FEWEST_CYCLES = 8  # a slower wave is left to the mutations
+# This many frequencies are tried within the width of one peak of the periodogram, so that no peak is missed.
+_STEPS_PER_PEAK = 3
+# A wave must make at least this many cycles over the column's range. A slower one is left to the mutations.
+_FEWEST_CYCLES = 8
 _BEYOND_CHANCE = 5.0  # a peak's log likelihood ratio must exceed the largest expected from pure noise by this much
 
 

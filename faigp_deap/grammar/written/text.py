@@ -115,8 +115,8 @@ class Writer:
         exact = written_exactly(value) if self.pretty and math.isfinite(value) else None
         if exact is None:
             return [] if value == 1 else [self.number(value)], []
-        above = [str(exact.numerator)] * (exact.numerator != 1)
-        below = [str(exact.denominator)] * (exact.denominator != 1)
+        above = [str(exact.numerator)] if exact.numerator != 1 else []
+        below = [str(exact.denominator)] if exact.denominator != 1 else []
         if exact.pi_power:
             (above if exact.pi_power > 0 else below).append(self.pi(abs(exact.pi_power)))
         if not exact.root:

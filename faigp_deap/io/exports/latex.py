@@ -41,7 +41,8 @@ def _legend(formula: Formula, target: str, writer: LatexWriter) -> str:
         varying = ", ".join(map(name, groups.varying))
         remarks.append(rf"{varying} \text{{ for each }} {name(formula.names[groups.labels.column])}")
         # Constants that were fitted separately for each group have no typical value, so every group's value is listed.
-        for label, row in () if groups.has_pooled else zip(groups.labels.known, groups.values):
-            pairs = zip(groups.varying, map(writer.write, map(Number, row)))
-            remarks += [f"{{{name(each)}}}_{{{name(str(label))}}} = {value}" for each, value in pairs]
+        if not groups.has_pooled:
+            for label, row in zip(groups.labels.known, groups.values):
+                pairs = zip(groups.varying, map(writer.write, map(Number, row)))
+                remarks += [f"{{{name(each)}}}_{{{name(str(label))}}} = {value}" for each, value in pairs]
     return "".join(rf", \quad {remark}" for remark in remarks)

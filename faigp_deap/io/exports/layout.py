@@ -60,7 +60,7 @@ class Function(NamedTuple):
         """
         spelled = dict(zip(self.constants, identifiers))
         return [
-            Lookup(groups, [spelled[name] for name in groups.varying], f"_{count}" * (count > 1))
+            Lookup(groups, [spelled[name] for name in groups.varying], f"_{count}" if count > 1 else "")
             for count, groups in enumerate(self.groupings, 1)
         ]
 

@@ -121,7 +121,8 @@ def _days(
         else:
             continue
         if (day := _day(match, own_order)) is None:
-            raise refusal(row, "is not a date" + f" in the order {own_order}" * (row in unclear) + "; correct the cell")
+            in_that_order = f" in the order {own_order}" if row in unclear else ""
+            raise refusal(row, f"is not a date{in_that_order}; correct the cell")
         days[row] = day
         if len(_parts(match, own_order)["y"]) == 2:
             short_years.append(row)

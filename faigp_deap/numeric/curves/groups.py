@@ -41,12 +41,13 @@ def _indicator_terms(node: Expression, curve: Curve) -> dict[Expression, tuple[i
     """
     width = curve.X.shape[1]
     found: dict[Expression, tuple[int, int]] = {}
-    for term in node.terms if isinstance(node, Sum) else ():
-        match term:
-            case Product(1, (Column(first), Column(second))) if min(first, second) < width <= max(first, second):
-                values = curve.X[:, min(first, second)]
-                if ((values == 0) | (values == 1)).all():
-                    found[term] = (min(first, second), max(first, second) - width)
+    if isinstance(node, Sum):
+        for term in node.terms:
+            match term:
+                case Product(1, (Column(first), Column(second))) if min(first, second) < width <= max(first, second):
+                    values = curve.X[:, min(first, second)]
+                    if ((values == 0) | (values == 1)).all():
+                        found[term] = (min(first, second), max(first, second) - width)
     memberships = curve.X[:, [column for column, _ in found.values()]].sum(axis=1)
     return found if len(found) > 1 and np.all(memberships <= 1) else {}
 

@@ -17,7 +17,9 @@ from ..compiled.radau import ADD, AT_LEAST, ATAN, COS, DIVIDE, EXP, LOG, MAX, MU
 
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 _OPERATIONS = {"exp": EXP, "log": LOG, "log0": LOG, "sin": SIN, "cos": COS, "tanh": TANH, "atan": ATAN, "max": MAX}
-_VALUE = -1  # a call of a plugin's operator gives its value, or else its slope by the argument with this index
+# A call of a plugin's operator asks either for its slope by the argument with some index, or with this index for its
+# value.
+_VALUE = -1
 
 
 class RateCode:
@@ -45,7 +47,8 @@ class RateCode:
         self.registers[list(self._numbers.values())] = np.array(list(self._numbers))[:, None]
         instructions = np.array([(*source, result) for result, source in self._sources.items()], np.int64)
         self._instructions = instructions.reshape(-1, 4)
-        self.interruptions: list[BaseException] = []  # raised in a plugin's operator, which the kernel cannot pass on
+        # The kernel cannot pass on an exception from a plugin's operator, so it is kept here and raised afterwards.
+        self.interruptions: list[BaseException] = []
         self._callback = _CALLBACK(self._call_plugin)
         self.code = radau.Code(
             self._instructions,

@@ -41,7 +41,7 @@ class GivenAccount(Account):
         lines = [f"{equation.target} = {text}" for equation, text in typed if text != equation.chosen.template]
         member = given.estimates.chosen
         lines += [f"{_part_line(part)}, where the data covers {_ranges(part)}" for part in member.parts]
-        return lines + [f"Known curve: {member.known_model}"] * bool(member.known_model)
+        return lines + ([f"Known curve: {member.known_model}"] if member.known_model else [])
 
     @property
     def constants(self) -> Table:
@@ -69,11 +69,13 @@ def account_of_system(result: Result) -> Account:
     notes = list(result.system.notes)
     rows = result.equations[0].rows
     if not result.system.given:
-        quality = f"Integrated from the fitted start, R² = {shares}; " * bool(shares) + f"samples = {rows:,}"
+        quality = (f"Integrated from the fitted start, R² = {shares}; " if shares else "") + f"samples = {rows:,}"
         return Account(result.equations, quality, alternatives, notes)
     unmeasured = ", ".join(state for state in result.system.states if state not in result.given.measured)
     quality = (
-        f"R² = {shares}; " * bool(shares) + f"readings = {rows:,}" + f"; not measured: {unmeasured}" * bool(unmeasured)
+        (f"R² = {shares}; " if shares else "")
+        + f"readings = {rows:,}"
+        + (f"; not measured: {unmeasured}" if unmeasured else "")
     )
     return GivenAccount(result.equations, quality, alternatives, notes, system=result)
 
@@ -116,6 +118,6 @@ def _start_lines(result: Result) -> Iterator[str]:
         values = ", ".join(f"{Writer().name(state)} = {text}" for state, text in zip(result.system.states, initial))
         labels.setdefault(f"from {values} at {given.time_name} = {time:g}", []).append(str(label))
     for line, own in list(labels.items())[:_MOST_STARTS]:
-        yield line + f" in {given.trajectory or 'trajectory'} {', '.join(own)}" * (len(labels) > 1)
+        yield line + (f" in {given.trajectory or 'trajectory'} {', '.join(own)}" if len(labels) > 1 else "")
     if len(labels) > _MOST_STARTS:
         yield f"and from {len(labels) - _MOST_STARTS:,} other starts, which --json lists"

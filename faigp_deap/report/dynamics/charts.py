@@ -67,7 +67,7 @@ class Curves(NamedTuple):
 
 @np.errstate(all="ignore")
 def with_measured_quality(system: Result, curves: Sequence[Curves]) -> Result:
-    """Fill in the R² of each measured state of a rival, which its fit did not integrate."""
+    """Work out a rival system's R² for each measured state from its curves, since the fit has not recorded it."""
     equations = list(system.equations)
     measured = np.vstack([run.measured for run in curves])
     for state, samples in enumerate(measured.T):
@@ -118,8 +118,9 @@ def _over_time(name: str, state: int, curves: Sequence[Curves]) -> tuple[Axis, A
     dots = [run.dots(run.times, run.measured[:, state]) for run in curves]
     # A trajectory with gaps has several runs, of which one enters the legend.
     named = {run.trajectory: place for place, run in enumerate(curves)}.values()
-    for place in named if 1 < len(named) <= DISTINCT_GROUPS else ():
-        dots[place] = dots[place]._replace(label=shortened(curves[place].label, LONGEST_NAME))
+    if 1 < len(named) <= DISTINCT_GROUPS:
+        for place in named:
+            dots[place] = dots[place]._replace(label=shortened(curves[place].label, LONGEST_NAME))
     lines = [Line(run.fine_times, run.simulated[:, state], _line_colour(run, curves)) for run in curves]
     x = Axis.around(curves[0].time_name, np.concatenate([each.x for each in lines]))
     y = Axis.around(name, np.concatenate([each.y for each in dots]), more=[each.y for each in lines])
@@ -134,9 +135,9 @@ def _phase_line(result: Result) -> Chart:
     points[:, 0] = np.linspace(x.low, x.high, _RATE_POINTS)
     curve = Line(points[:, 0], rate.predict(points))
     y = Axis.around(result.equations[0].target, np.append(curve.y, 0))
-    caption = "The state rests where its rate crosses 0." + " Inputs are held at mid-range." * bool(
-        result.system.inputs
-    )
+    caption = "The state rests where its rate crosses 0."
+    if result.system.inputs:
+        caption += " Inputs are held at mid-range."
     return Chart("Phase portrait", x, y, [zero_line(x, GUIDE), curve], caption)
 
 
@@ -155,7 +156,11 @@ def _phase_plane(result: Result, curves: Sequence[Curves]) -> Chart:
             marks.append(each.dots(each.measured[:, pair[0]], each.measured[:, pair[1]]))
         marks.append(Line(each.simulated[:, pair[0]], each.simulated[:, pair[1]], _line_colour(each, curves)))
     return Chart(
-        "Phase portrait", x, y, marks, "The arrows show which way the system moves from each state." * is_closed
+        "Phase portrait",
+        x,
+        y,
+        marks,
+        "The arrows show which way the system moves from each state." if is_closed else "",
     )
 
 

@@ -54,12 +54,15 @@ def _state_charts(result: Result, curves: Sequence[Curves]) -> list[Chart]:
         for place, run in enumerate(curves):
             assert run.reach is not None
             colour = colour_of(place) if curves[1:] else MODEL
-            label = f"{given.trajectory or 'trajectory'} {given.labels[place]}" * (1 < len(curves) <= _MOST_LABELS)
+            label = (
+                f"{given.trajectory or 'trajectory'} {given.labels[place]}" if 1 < len(curves) <= _MOST_LABELS else ""
+            )
             is_drawn = (run.fine_times > 0) | (x.scale != "log")
             times, path, reach = (
                 each[is_drawn] for each in (run.fine_times, run.simulated[:, state], run.reach[:, state])
             )
-            bands += [Band(times, path - reach, path + reach, colour)] * has_band
+            if has_band:
+                bands.append(Band(times, path - reach, path + reach, colour))
             lines.append(Line(times, path, colour))
             is_read = np.isfinite(run.measured[:, state]) & ((run.times > 0) | (x.scale != "log"))
             dots.append(Dots(run.times[is_read], run.measured[is_read, state], colour=colour_of(place), label=label))

@@ -1,4 +1,7 @@
-"""Proposes bodies for the hole of given equations: stand-ins to start from, textbook curves, ratios and sums."""
+"""Proposes formulas ("bodies") for an unknown function in given equations.
+
+They are general stand-ins to start from, textbook curves, ratios and sums.
+"""
 
 from __future__ import annotations
 
@@ -26,15 +29,17 @@ from ...task.dynamics.holes import Body
 from ...task.dynamics.integrals import WeakForm
 from ...task.space.search_space import SearchSpace
 
-# A textbook curve with more constants than this, or with a constant in one of these roles, is no law of a rate.
+# A textbook curve is tried as a rate law only if it has at most this many constants, and none in one of these roles. A
+# centre or a frequency suits a curve in time or space, and not a rate.
 _MOST_CONSTANTS_OF_A_LAW = 4
 _ROLES_IN_TIME_OR_SPACE = "place", "frequency"
 _MOST_IN_A_DENOMINATOR = 3  # a proposed denominator is 1 plus at most this many terms
 _MOST_RATIOS = 300  # at most this many ratios are proposed, those with the shortest denominators first
-# A term of a denominator starts at this multiple of the 1 beside it, where the term is of its usual size.
-# The number is not round, since a round one would count as exact and not be fitted.
+# In a denominator 1 + c·u, the constant c starts so that c·u typically equals this. The number is not round, since a
+# round one would count as exact and not be fitted.
 _FIRST_SATURATION = 1.37
-_HIGHEST_WHOLE_POWER = 8  # a fitted exponent is also tried as the whole numbers next to it, up to this
+# A fitted exponent is also tried as the whole numbers on either side of it, if those are at most this.
+_HIGHEST_WHOLE_POWER = 8
 
 
 def stand_ins(arguments: Sequence[str]) -> list[Body]:
@@ -72,7 +77,7 @@ def known_curves(curves: Iterable[KnownModel], space: SearchSpace, points: Array
         expression = typed_expression(curve.formula, ("x",), curve.constants, space.operators)
         with np.errstate(all="ignore"):
             fit = race(Curve(expression, points, values, np.ones(len(values)), lower), {})[0]
-        names = {name: name + "_" * (name in space.names) for name in curve.constants}
+        names = {name: name + ("_" if name in space.names else "") for name in curve.constants}
         text = with_names_replaced(curve.formula, names | {"x": Writer().name(space.names[0])})
         yield Body(text, dict(zip(names.values(), fit.tolist())), curve.name)
 

@@ -74,8 +74,10 @@ _SHARE_OF_TIME = 0.6
 class Searcher(NamedTuple):
     """What the preset gives to the search for a hole."""
 
-    space_of: Callable[[Array, Array, Array, Sequence[str]], SearchSpace]  # from a table: X, y, weights and names
-    task_on: Callable[[WeakForm, Array, SearchSpace], Task]  # from a weak form, the points of its table and a space
+    # This makes the search space for a table, from its X, y, weights and names.
+    space_of: Callable[[Array, Array, Array, Sequence[str]], SearchSpace]
+    # This makes the task for a weak form, from that form, the points of its table and a search space.
+    task_on: Callable[[WeakForm, Array, SearchSpace], Task]
     configure: Callable[[Task], SearchConfig]
     generations: int | None
 

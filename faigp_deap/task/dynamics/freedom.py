@@ -34,8 +34,8 @@ class Freedom(Enum):
         NONE: No number is fitted.
     """
 
-    LOOSE = auto()  # all but those that were set inside a term, as in sin(1·x)
-    SETTLED = auto()  # none that was set, and numbers of equal size as one
+    LOOSE = auto()
+    SETTLED = auto()
     NONE = auto()
 
 

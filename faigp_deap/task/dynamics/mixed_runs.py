@@ -31,7 +31,7 @@ _MOST_AT_EVEN_TIMES = 3
 # Times are bunched, as in 0, 0.01, 1, 1.01, if the median interval is below this fraction of the mean interval over one
 # cycle through all runs.
 _BUNCHED = 0.5
-# The test for rows that take turns looks at this many of the earliest rows.
+# The test for interleaved runs looks at this many of the earliest rows.
 _ALTERNATING_ROWS = 5000
 
 

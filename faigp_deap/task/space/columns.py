@@ -70,7 +70,9 @@ def linear_relations(X: Array, columns: Sequence[int], tolerance: float = _COLLI
     X = X[:_ROWS]
     independent = list[int]()
     relations = []
-    for column in columns if len(columns) <= _MOST_COLUMNS else ():
+    if len(columns) > _MOST_COLUMNS:
+        return ()
+    for column in columns:
         if len(X) < len(independent) + 1 + _SPARE_ROWS:
             break
         block = X[:, [*independent, column]]
