@@ -62,24 +62,42 @@ nav:
   - Guide:
       - Find a formula:
           - files.md
+          - dates.md
+          - categories.md
           - answer.md
           - measured.md
           - own-model.md
-          - knowledge.md
-          - categories.md
-          - targets.md
-          - tolerance.md
-          - dynamics.md
-          - equations.md
+          - Use what you know:
+              - knowledge.md
+              - groups.md
+              - units.md
+              - templates.md
+              - shapes.md
+              - prior.md
+          - Other targets:
+              - targets.md
+              - classes.md
+              - counts.md
+              - tolerance.md
+          - Dynamics:
+              - dynamics.md
+              - equations.md
+              - unknown-terms.md
           - not-found.md
-          - scale.md
-          - prior.md
+          - Large runs:
+              - scale.md
+              - checkpoints.md
       - Confirm it:
           - inference.md
+          - comparing.md
           - validation.md
           - next-rows.md
-      - Publish it:
+      - Use and publish it:
+          - report.md
+          - predictions.md
+          - standard-curve.md
           - exports.md
+          - exported-code.md
   - Extend:
       - plugins.md
       - operators.md
@@ -97,6 +115,7 @@ nav:
       - search.md
       - criterion.md
       - decomposition.md
+      - dynamics-method.md
       - paper.md
       - Benchmarks:
           - benchmarks.md

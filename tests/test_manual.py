@@ -5,6 +5,7 @@ import random
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -19,12 +20,13 @@ ROOT = Path(__file__).parents[1]
 PATHS = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("plugins/*/README.md")]
 PAGES = {path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8") for path in sorted(PATHS)}
 MOST_WORDS = 1800
+MOST_PICTURE_BYTES = 100_000
 # Whole lines that a page's Python blocks print, which its text or its comments also state.
 PRINTED = {
     "README.md": ["x0*sin(x1 - x2)/(4*pi)", "x2/hypot(x0, x1)"],
-    "docs/answer.md": ["michaelis_menten"],
-    "docs/categories.md": ["[12.]"],
+    "docs/categories.md": ["[ 5. 10.]"],
     "docs/coming-from.md": ["True"],
+    "docs/comparing.md": ["shared True"],
     "docs/criterion.md": [
         "13.36984*sqrt(h): error 0.0002968, score -51.8",
         "13.36115*h^0.5001884: error 0.0002902, score -49.2",
@@ -32,20 +34,25 @@ PRINTED = {
     "docs/curves.md": ["bet_isotherm 41"],
     "docs/deap.md": ["x1^2 + 2*sin(x0)"] * 2,
     "docs/engine.md": ["sin(3*x0*cos(2*x1 + sin(5*x0)))"],
-    "docs/equations.md": ["R0 = 3.9 (3.5 to 4.3)", "1.5*B/(B + 2)"],
-    "docs/knowledge.md": ["{'c1': 'N*km^2/kg^2'}", "2/T"],
+    "docs/equations.md": ["R0 = 3.9 (3.5 to 4.3)"],
     "docs/likelihoods.md": ["0.95 + 2*x, sigma = 0.5", "a = -0.74 ± 0.15", "b = 1.84 ± 0.15"],
     "docs/losses.md": ["3.00099*x^2", "exp(-x^2)"],
-    "docs/measured.md": ["michaelis_menten [5] constant"],
-    "docs/not-found.md": ["1.0", "3*x0/(x0 + 2)"],
+    "docs/measured.md": ["exponential proportional [12]"],
+    "docs/not-found.md": ["3*x0/(x0 + 2)"],
     "docs/operators.md": ["0.3*x0 + 2.5*j0(1.7*x0)", "0.6*x2 + 2.3*hypot(1.7*x0, x1 - 0.4)"],
-    "docs/own-model.md": ["3.9 times (3.5 to 4.4)", "[0.73 6.9   nan]"],
+    "docs/own-model.md": ["3.9 times (3.5 to 4.4)"],
     "docs/parameters.md": ["A: IC50 = 10 (9 to 11)", "B: IC50 = 335 (303 to 368)"],
     "docs/plain.md": ["plane", "[520, 700, 735]"],
     "docs/plugins.md": ["1 + 4*dawson(1.5*x)", "2*Math.pow(x, 3)"],
+    "docs/predictions.md": ["[2.6 6.4]"],
+    "docs/shapes.md": ["True"],
+    "docs/standard-curve.md": ["[0.6 6.1 nan]"],
     "docs/steering.md": ["2*x0^2", "2.00291*x1^2", "x0*sin(2*x0)"],
     "docs/studies.md": ["evaluations", "callback"],
+    "docs/templates.md": ["2/T"],
     "docs/tolerance.md": ["True"],
+    "docs/units.md": ["{'c1': 'N*km^2/kg^2'}"],
+    "docs/unknown-terms.md": ["1.5*B/(B + 2)"],
 }
 
 
@@ -53,9 +60,27 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page], re.MULTILINE | re.DOTALL)
 
 
+@pytest.fixture(scope="module")
+def gallery():
+    """The names in the script that renews the manual's examples."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(ROOT / "examples/gallery")
+        names = runpy.run_path(str(ROOT / "examples/gallery/render.py"))
+    del sys.modules["tables"], sys.modules["pictures"]  # pandas would take the first for PyTables.
+    return names
+
+
+@pytest.fixture(scope="module")
+def example_tables(gallery, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tables")
+    gallery["write_tables"](folder)
+    return folder
+
+
 @pytest.fixture
-def clone(tmp_path, monkeypatch):
-    """A folder that has the examples, as the top of a clone does."""
+def clone(example_tables, tmp_path, monkeypatch):
+    """A folder that has the example tables, and the examples as the top of a clone does."""
+    shutil.copytree(example_tables, tmp_path, dirs_exist_ok=True)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     state = random.getstate()
@@ -104,7 +129,7 @@ def test_the_plugin_tutorials_own_tests_pass(tmp_path, monkeypatch):
     assert [test() for name, test in names.items() if name.startswith("test_")] == [None, None]
 
 
-def test_every_flag_in_the_manual_exists():
+def test_every_flag_in_the_manual_exists(gallery):
     def flags(command):
         below = (flag for each in getattr(command, "commands", {}).values() for flag in flags(each))
         return {"--help", *below, *(flag for each in command.params for flag in each.opts)}
@@ -113,6 +138,9 @@ def test_every_flag_in_the_manual_exists():
     mentions = re.compile(r"`(?:faigp [^`]*?)?(--[a-z][\w-]*)")
     ours = [page for page in PAGES if page == "README.md" or re.match(r"docs/(?!benchmarks|paper)", page)]
     assert [(page, flag) for page in ours for flag in mentions.findall(PAGES[page]) if flag not in known] == []
+    commands = [each for page in ours for block in blocks(page, "sh") for each in gallery["commands_in"](block)]
+    typed = {word for command in commands for word in command if word.startswith("--")}
+    assert typed and typed <= known
 
 
 def test_no_page_is_long():
@@ -133,17 +161,26 @@ def test_the_citation_has_the_packages_version():
     assert f"\nversion: {setup['metadata']['version']}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
-@pytest.fixture(scope="module")
-def gallery():
-    return runpy.run_path(str(ROOT / "examples/gallery/render.py"))
-
-
-def test_the_gallery_is_complete_and_its_first_case_holds(gallery, tmp_path):
-    cases = list(gallery["CASE"].finditer(PAGES["docs/gallery.md"]))
-    assert len(cases) == PAGES["docs/gallery.md"].count("\n## ")
+def test_every_example_has_an_answer_that_bears_out_its_page(gallery):
+    cases = [case for text in PAGES.values() for case in gallery["CASE"].finditer(text)]
+    assert len(cases) == sum(text.count("<!-- end of answer -->") for text in PAGES.values())
+    assert len({case["name"] for case in cases}) == len(cases)
     assert [case["name"] for case in cases if case["claim"] not in case["answer"]] == []
-    assert cases[0]["claim"] in gallery["run_case"](cases[0]["command"], tmp_path / "picture.png")
-    assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_every_example_picture_is_shown_and_small():
+    shown = set(re.findall(r"images/examples/([\w-]+\.png)", "\n".join(PAGES.values())))
+    sizes = {path.name: path.stat().st_size for path in (ROOT / "docs/images/examples").iterdir()}
+    assert set(sizes) == shown
+    assert max(sizes.values()) < MOST_PICTURE_BYTES
+
+
+# These examples are quick: the first is a search of 16 rows, and the others fit a given formula.
+@pytest.mark.parametrize("page", ["gallery", "own-model", "standard-curve", "inference", "comparing", "equations"])
+def test_a_pages_first_example_still_holds(page, gallery, clone):
+    case = gallery["CASE"].search(PAGES[f"docs/{page}.md"])
+    assert case["claim"] in gallery["run_case"](case, Path("picture.png"))
+    assert Path("picture.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_notebook_runs(gallery):
