@@ -3,6 +3,7 @@ site_description: From a table to the law behind it
 site_dir: build/site
 use_directory_urls: false  # so that the pages also open from a folder
 hooks: [docs/site_hooks.py]
+extra_css: [site.css]
 exclude_docs: |
   *.py
   __pycache__/
