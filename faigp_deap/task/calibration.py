@@ -8,7 +8,8 @@ from ..grammar.algebra import add, constant, scale
 from ..grammar.operators import Array
 from ..grammar.program import Program
 
-_ROUNDING = 1e-12  # a relative difference this small is none
+# Two values count as equal if they differ by less than this fraction.
+_ROUNDING = 1e-12
 
 
 def rescaled(program: Program, X: Array, y: Array, weights: Array) -> Program:

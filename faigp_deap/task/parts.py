@@ -33,7 +33,8 @@ _NEWTON_STEPS = 12
 # When a template's unknown function is searched for, each row is weighted by the formula's slope with respect to that
 # function. Slopes are raised to at least this fraction of the median slope, so that no weight is 0.
 _FAINTEST_SLOPE = 1e-9
-_LARGEST = 1e140  # squares of larger numbers overflow
+# Values are kept below this size, since the squares of larger ones could overflow.
+_LARGEST = 1e140
 
 
 def _itself(program: Program) -> Program:

@@ -16,9 +16,9 @@ from .descent import LEAST_DAMPING, descend, gauss_newton_step
 from .groups import group_constants
 from .structure import constants_in, is_wave, linear_constants
 
-_STEPS = 8  # Levenberg–Marquardt steps that fit the argument of a sin or cos to new values
-# Levenberg–Marquardt steps that fit the argument of a sin or cos if it is nonlinear in its constants, as 2*pi*(x -
-# start)/period is.
+# The argument of a sin or cos is fitted to new values with this many Levenberg–Marquardt steps.
+_STEPS = 8
+# It gets this many steps instead if it is nonlinear in its constants, as 2*pi*(x - start)/period is.
 _STEPS_IF_NONLINEAR = 30
 _MATCHED = 1e-16  # the mean squared difference, in radians squared, below which two angles are equal
 _RELATIVE_TIE = 1e-7  # two costs are tied if they differ by less than this fraction

@@ -23,7 +23,8 @@ _RELATIVE_TIE = 1e-7
 _ROUNDING = 1e-26
 # Before its last refinement, a fit counts as exact if its sum of squares is below this fraction of the target's.
 _NEARLY_EXACT = 1e-18
-# In nats. This is about what the criterion charges for each constant of a known curve, besides log(n)/2.
+# A screening score charges this many nats for each constant, besides log(n)/2. That is about what the criterion charges
+# for each constant of a known curve.
 _PENALTY_OF_A_CONSTANT = 0.6
 
 

@@ -10,7 +10,8 @@ from .curve import Curve, sum_of_squares
 
 # Damping is added to the diagonal of normal equations that are scaled to a diagonal of ones.
 _FIRST_DAMPING = 1e-2
-LEAST_DAMPING = 1e-13  # keeps the equations solvable when two constants have the same effect
+# It is never less than this, which keeps the equations solvable when two constants have the same effect.
+LEAST_DAMPING = 1e-13
 # The damping never rises above this, at which a step is already negligible.
 _MOST_DAMPING = 1e8
 # The damping is multiplied by this after a step that lowers the error.

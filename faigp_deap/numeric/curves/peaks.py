@@ -84,7 +84,10 @@ def find_peaks(curve: Curve, template_of: Callable[[int], ParametricExpression])
 
 
 class _Spectrum:
-    """The rows in rising order about the middle of their range. A fit is the baseline's constants, then the peaks'."""
+    """Fits peaks to the rows, which it holds sorted by x and centred on the middle of their range.
+
+    A fit is a vector of the baseline's constants, followed by the height, centre and width of each peak.
+    """
 
     def __init__(self, curve: Curve, template_of: Callable[[int], ParametricExpression]) -> None:
         curve = curve.on_rows(np.argsort(curve.X[:, 0], kind="stable"))
@@ -103,13 +106,13 @@ class _Spectrum:
         return fit[:_OF_THE_BASELINE], fit[_OF_THE_BASELINE:].reshape(-1, 3)
 
     def grown(self) -> Array | None:
-        """Add peaks while they pay for themselves, and drop those that later ones have made needless."""
+        """Add peaks while they improve the score, and then drop those that later ones have made needless."""
         roots = np.sqrt(self._rows.weights)
         fit = np.polyfit(self._x, self._rows.y, _OF_THE_BASELINE - 1, w=roots)[::-1]
         score = np.inf
         idle = 0
         best = None
-        # One peak that does not pay is forgiven, since it may take two to resolve a cluster.
+        # The search goes on past one peak that does not improve the score, since it may take two to resolve a cluster.
         while idle < 2 and len(self.parts(fit)[1]) < min(MOST_PEAKS, len(self._x) // _ROWS_FOR_EACH_PEAK):
             deadline.check()
             fit = self._fitted(self._with_another_peak(fit))
@@ -135,7 +138,7 @@ class _Spectrum:
         return fit
 
     def _curve(self, size: int) -> Curve:
-        """Make the problem for fits of this many constants, within the bounds that keep each peak a peak."""
+        """Make the problem for a fit with this many constants. Its bounds limit each peak's sign, centre and width."""
         count = (size - _OF_THE_BASELINE) // 3
         lowest, highest = sorted([0.0, self._sign * np.inf])
         lower = [-np.inf] * _OF_THE_BASELINE + [lowest, self._x[0], self._widths[0]] * count

@@ -31,7 +31,8 @@ _GAIN = 1e-4
 # autocorrelated, every term is redrawn this many times before the search gives up.
 _IDLE_SWEEPS_WITH_A_PATTERN = 2
 _PATTERN = 2.5  # the least correlation of neighbouring residuals that counts as a pattern, in standard errors
-_MOST_SWEEPS = 8  # the most times that a term is tried in all
+# A term is redrawn at most this many times in all.
+_MOST_SWEEPS = 8
 # Directions whose singular value is below this fraction of the largest are rounding errors.
 _RANK_TOLERANCE = 1e-10
 

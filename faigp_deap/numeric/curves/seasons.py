@@ -27,7 +27,8 @@ _BINS_IN_A_STEP = 4
 _PADDING = 8
 # The strongest wave may be a harmonic, so the period is also tried at these multiples of its own.
 _MULTIPLES = (1, 2, 3)
-# Seasons differ from year to year, so a harmonic must also explain about this share of what the others leave.
+# A further harmonic must also explain about this share of the variance that the others leave. Seasons differ from year
+# to year, so a smaller gain may be significant and still mean nothing.
 _LEAST_SHARE = 0.05
 # The periodogram's frequency is refined by trying this many values around it.
 _REFINEMENTS = 7

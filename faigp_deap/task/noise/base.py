@@ -42,7 +42,8 @@ class Observations(NamedTuple):
 class Working(NamedTuple):
     """The least-squares problem of one pass of iteratively reweighted least squares (IRLS)."""
 
-    steps: Array  # from the formula's current values to the working response
+    # For each row, the change from the formula's current value to the working response.
+    steps: Array
     factors: Array  # the square roots of the IRLS weights, which multiply those of `NoiseModel.weights`
 
 
@@ -99,7 +100,8 @@ class NoiseModel:
     @property
     def exact_error(self) -> float:
         """The error of a fit whose residuals are rounding errors."""
-        # The noise of labels and counts never vanishes, so they get an error that no fit reaches.
+        # Labels and counts always scatter, so no fit to them is exact. Their threshold is an error that no fit can
+        # reach.
         size = 0.0 if self.knows_its_size else float(np.mean(self.weights * self._y**2))
         return max(_EXACT * size, 1e-300)
 
@@ -177,5 +179,6 @@ class NoiseModel:
         return 0
 
 
-# Makes one noise model for any subset of a table's rows. What it needs to know of the whole table is bound in it.
+# A function of this type makes a noise model for any subset of a table's rows. It already holds whatever it needs to
+# know of the whole table.
 NoiseModelFactory = Callable[[Observations], NoiseModel]

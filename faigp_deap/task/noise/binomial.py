@@ -50,7 +50,7 @@ class Binomial(Family):
 
     @cached_property
     def _mean_share(self) -> float:
-        """The share of successes in all rows, which half a success and half a failure keep away from 0 and 1."""
+        """The share of successes in all rows. Half a success and half a failure are added, so it is never 0 or 1."""
         return float((self._successes.sum() + 0.5) / (self._weights.sum() + 1))
 
     @property

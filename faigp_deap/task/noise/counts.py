@@ -26,7 +26,7 @@ _RATE_IF_RULED_OUT = 0.01
 # A negative binomial count has the variance mean + dispersion·mean². The search tries a few dispersions. The mildest
 # adds this fraction to the variance of an average count.
 _MILDEST_EXCESS = 0.2
-# The largest dispersion that is tried is this.
+# No dispersion above this is tried.
 _LARGEST_DISPERSION = 6.0
 # Each dispersion that is tried is about this many times the one before.
 _DISPERSION_RATIO = 2.5

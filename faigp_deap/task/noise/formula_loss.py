@@ -1,7 +1,7 @@
 """A loss that is shown the formula itself, such as the residual of a differential equation.
 
-The task's target is then only a guide for the seeders and the guided mutations. The user's own table and target travel
-as its covariates, and a formula's error is the value of the loss.
+The task's target is then only a stand-in, which guides the seeders and the guided mutations. The user's own table and
+target are kept in the noise model's covariates, and a formula's error is the value of the loss.
 """
 
 from __future__ import annotations
@@ -23,8 +23,8 @@ from ...numeric.stencils import HIGHEST_ORDER, Stencil, stencil_at
 from .base import Fits, NoiseModel, Observations
 from .objective import INVALID_LOSS, Objective
 
-# Answers one call of `predict`. It is given a key, which is equal for equal calls, and that call's stencil: the points
-# and the finite-difference weights that give the wanted value or derivative.
+# A function of this type answers one call of `predict`. It is given a key, which is equal for equal calls, and that
+# call's stencil: the points and the finite-difference weights that give the wanted value or derivative.
 Answer = Callable[[bytes, Stencil], Array]
 
 # This many stencils are cached. A loss usually asks for the same few whatever the formula is.

@@ -27,7 +27,7 @@ _MOST_NEWTON_STEPS = 40
 _SETTLED = 1e-8
 # The longest Newton step in a noise parameter, on its unbounded scale.
 _LONGEST_STEP = 8.0
-# A step that gains this many times what it promised was too short, so the next one is twice as long.
+# If a Newton step gains this many times what was predicted, it was too short, and the next one is made twice as long.
 _TOO_CAUTIOUS = 1.15
 # A Newton step that fails to improve the likelihood is tried again with its length divided by this.
 _SHORTENING = 4

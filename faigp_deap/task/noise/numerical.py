@@ -55,8 +55,8 @@ _SHARE_AT_TARGET = 0.1
 _REMEMBERED_NUMBERS = 1_000_000
 # The Hessian for the standard errors takes steps of about this many standard errors.
 _HESSIAN_STEP = 3e-3
-# In nats for each row. A noise parameter has run to a bound if the likelihood's curvature in it, on its unbounded
-# scale, is below this.
+# A noise parameter has run to a bound if the likelihood's curvature in it is below this many nats for each row. The
+# curvature is taken on the parameter's unbounded scale.
 _FLATTEST = 1e-5
 # A 95% interval reaches this many standard errors to each side.
 _GAUSSIAN_REACH = 1.959964
@@ -154,7 +154,7 @@ class NumericalLikelihood(NoiseModel):
 
     @property
     def offset(self) -> float:
-        """What is taken off a mean deviance before it becomes an error."""
+        """The amount that is subtracted from a mean deviance before it is turned into an error."""
         return _DEVIANCE_OFFSET if self.has_parameters else 0.0
 
     def deviances(self, values: Array) -> Array:

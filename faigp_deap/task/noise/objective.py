@@ -1,4 +1,7 @@
-"""Learns by probing how any loss treats residuals, so that the least-squares kernels can follow it."""
+"""Finds out how a user's loss treats residuals, by calling it on trial predictions.
+
+That lets the least-squares solvers minimise any such loss, by reweighting the rows.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Which noise models a loss allows. The criterion chooses among them in `model_selection/noise_choice.py`."""
+"""Lists the noise models that a loss allows. `model_selection/noise_choice.py` chooses among them."""
 
 from __future__ import annotations
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...grammar.operators import Array
 from ...numeric.tape import Indices
 
-# On fewer rows a smooth misfit cannot be told from correlated noise.
+# A table needs this many rows to count as a series. On fewer, a smooth misfit cannot be told from correlated noise.
 _FEWEST_ROWS = 25
 # A column counts as logged at a steady pace if this fraction of its steps lie within 50% of the median step.
 _STEADY_GAPS = 0.7

@@ -70,8 +70,8 @@ def scanned(
 ) -> tuple[Array, float]:
     """Fit the noise's parameters roughly for one formula's `values`, from any start, by scanning one at a time.
 
-    The result has those parameters on their unbounded scales, and the mean negative log likelihood there plus the
-    `pull` towards 0.
+    The result has those parameters on their unbounded scales, and the mean negative log likelihood there. That includes
+    a penalty of `pull` nats for each unit of their distance from 0.
     """
     best = start
     cost = float(rows.means(values[None], start[None])[0])

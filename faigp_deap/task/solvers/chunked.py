@@ -16,7 +16,7 @@ from ...numeric.fitter import Fitter
 from ...numeric.tape import Tapes
 from ...numeric.uncertainty import covariance_factor_of
 
-# The work space for this many rows stays in the processor's cache.
+# A chunk has this many rows, so that its work space stays in the processor's cache.
 _ROWS_IN_A_CHUNK = 4096
 # A fit takes at most this many steps, since each is a pass over all the rows.
 _MOST_PASSES = 12

@@ -16,7 +16,7 @@ from ...numeric.tape import Flags, Indices
 from ..noise.base import Fits, NoiseModel
 from .irls import reweighted
 
-# Takes a least-squares problem and a start, and gives the constants of the nearest optimum.
+# A function of this type takes a least-squares problem and a start, and gives the constants of the nearest optimum.
 Descend = Callable[[Curve, Array], Array]
 
 

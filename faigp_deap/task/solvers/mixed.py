@@ -36,8 +36,8 @@ _STEPS_FOR_VARIANCES = 6
 _SPARE_ROWS = 3
 # The rows that are left to test an exact fit must also be at least this fraction of all rows.
 _SPARE_SHARE = 0.1
-# The mean of a constant that varies is moved by this fraction of its spread, so that it is not taken for an exact
-# number and snapped, or for 0 and dropped.
+# If a constant varies between groups, its mean is moved by this fraction of its spread. Otherwise a mean that happens
+# to be round would be taken for an exact number and fixed, or for 0 and dropped.
 _OFF_CENTRE = 6.180339887e-7
 # Fits of only the groups' own constants are cached. The cache is cleared when its number of fits times the number of
 # rows exceeds this.

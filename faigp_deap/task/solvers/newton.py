@@ -24,8 +24,8 @@ from ...numeric.uncertainty import Errors, covariance_factor_of
 from ..noise.formula_loss import MOST_STENCILS, FormulaLoss
 from .chunked import each_of
 
-# Takes constants and the key and the points of a stencil. Gives a formula's values at those points, and a row of their
-# derivatives for each constant.
+# A function of this type evaluates a formula at the points that the loss asks about. It takes the constants, a key for
+# caching and the points. It gives the values there, and a row of their derivatives for each constant.
 Linearise = Callable[[Array, bytes, Array], tuple[Array, Array]]
 
 # To differentiate the loss numerically, the formula's values are perturbed by at most this fraction of their size,

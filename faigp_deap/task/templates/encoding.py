@@ -35,8 +35,8 @@ _Row = tuple[float, float, float, float, int]
 _TINY = 1e-300
 # A named constant that would be exactly 0 is set to this, since its term would otherwise vanish from the program.
 NEARLY_ZERO = 1e-100
-# The indicator of a group, in operators that the kernels have. It is exactly 1 where the column holds the group's code,
-# and underflows to exactly 0 at every other whole number.
+# This formula marks one group of rows, using only operators that the kernels have. It is exactly 1 where the column
+# holds the group's code, and underflows to exactly 0 at every other whole number.
 _INDICATOR = "exp(-1000*({column} - {code})^2)"
 
 
