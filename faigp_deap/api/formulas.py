@@ -130,11 +130,7 @@ def fit_formula(
         task = _with_scatter(
             with_shapes(measured_task(inputs, loss, library), constraints, registry, inputs.by), scatter
         )
-        names = constant_names(formula, inputs.names)
-        if missing := [name for name in needed_columns if name in names]:
-            raise ValueError(f"the formula that is taken over reads the column {missing[0]!r}, which the table lacks")
-        if inputs.target in names:
-            raise ValueError(f"the formula holds the target {inputs.target!r}: give the right-hand side alone")
+        _check_constants(constant_names(formula, inputs.names), needed_columns, inputs.target)
         task = with_model(task, formula, library, all_parameters, inputs.by)
         assert task.space.model
         check_intervals(intervals, task)
@@ -162,6 +158,14 @@ def fit_formula(
         constraints=constraints,
     )
     return model
+
+
+def _check_constants(constants: Sequence[str], needed_columns: Sequence[str], target: str) -> None:
+    """Refuse a formula that would fit the target, or a column that the table lacks, as if it were a constant."""
+    if missing := [name for name in needed_columns if name in constants]:
+        raise ValueError(f"the formula that is taken over reads the column {missing[0]!r}, which the table lacks")
+    if target in constants:
+        raise ValueError(f"the formula holds the target {target!r}: give the right-hand side alone")
 
 
 def _with_a_lone_x(inputs: Inputs, formula: str) -> Inputs:

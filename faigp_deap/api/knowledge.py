@@ -33,8 +33,6 @@ from ..task.table import TableTask
 from ..task.templates.encoding import Encoding, TemplateLimits
 from ..task.templates.fillings import polynomial_fillings, straight_filling
 
-_MOST_LISTED = 20  # the most column names that an error message lists
-
 
 def with_shapes(
     task: TableTask, wanted: Sequence[Constraint | str], registry: Registry, by: Mapping[str, Labels] | None = None
@@ -81,7 +79,7 @@ def with_model(
     _refuse_reading_labels(text, space, by or {})
     model = Model(text, space.names, operators, space.constrained_box or space.box, parameters, by)
     if len(model.layout.names) > 1 and set(free_names(text)).isdisjoint(space.names):
-        columns = ", ".join(map(repr, space.names[:_MOST_LISTED]))
+        columns = listed(space.names)
         raise ValueError(f"the formula reads no column, so all its names would be constants; the columns are {columns}")
     model.layout.check_rows(task.X, space.names)
     if model.names and isinstance(task.noise_model, ScaleFreeLoss):

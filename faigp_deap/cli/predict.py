@@ -18,10 +18,6 @@ from .messages import say
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..columns.dates import TimeScale
-    from ..grammar.intervals import Interval
-    from ..grammar.operators import Array
-
 
 def predict(
     model: options.ModelFile,
@@ -46,10 +42,9 @@ def predict(
     """Print a model's predictions for a table's rows, as CSV."""
     import numpy as np
 
-    from ..io.labels import coded, level_codes
     from ..io.tables import read_columns
     from ..io.times import counted
-    from .predictions import column_to_solve_for, inverted_columns, predicted_columns
+    from .predictions import as_rows, column_to_solve_for, inverted_columns, predicted_columns
 
     stored = options.load_result(model, plugin, member)
     if stored.dynamics:
@@ -62,44 +57,19 @@ def predict(
     columns = [index for index in formula.sources_of(read) if index != unknown]
     # With --invert, the target's column of measured values is read too, after the columns that the formula needs.
     names = [formula.names[index] for index in columns] + [stored.equations[0].target] * invert
-    groupings = {each.labels.column: each for each in formula.groupings}
-    categories = {each.column: each for each in formula.categories_among(read)}
-    label_columns = [formula.names[index] for index in (*groupings, *categories)]
+    categories = formula.categories_among(read)
+    labelled = [*(each.labels.column for each in formula.groupings), *(each.column for each in categories)]
+    label_columns = [formula.names[index] for index in labelled]
     frame, notes = read_columns(file, names, labels=label_columns, **asdict(reading))
     for note in notes:
         say(note)
-    X = np.zeros((len(frame), len(formula.names)), order="F")
-    for name, index in zip(names, columns):
-        if category := categories.get(index):
-            category.put(X, level_codes(frame[name], category))
-            continue
-        if grouping := groupings.get(index):
-            X[:, index], warning = coded(frame[name], grouping.labels, grouping.has_pooled)
-            if warning:
-                say(f"warning: {warning}")
-            continue
-        scale = formula.scale(index)
-        X[:, index] = counted(frame[name], scale)
-        if scale and frame[name].dtype.kind == "f":
-            say(f"Took the numbers in {name!r} as {scale}.")
-        _warn_of_range(name, X[:, index], formula.box[index], scale)
+    X = as_rows(frame, formula, columns, categories)
     if unknown is None:
         added = predicted_columns(stored, X, interval, level)
     else:
         readings = np.asarray(counted(frame[names[-1]], formula.target_scale), np.float64)
         added = inverted_columns(stored.equations[0], readings, X, unknown, level, within)
     write_csv([*names, *added], [*(cells_of(frame[name]) for name in names), *added.values()])
-
-
-def _warn_of_range(name: str, values: Array, interval: Interval, scale: TimeScale | None) -> None:
-    """Warn if some of a column's values lie outside its range in the training data, where the formula extrapolates."""
-    low, high = interval
-    unit = f" {scale}" if scale else ""
-    if (outside := (values < low) | (values > high)).any():
-        say(
-            f"warning: {name!r} is outside the training range {low:g} to {high:g}{unit} in {outside.sum():,} of"
-            f" {len(values):,} rows (first: data row {outside.argmax() + 1})"
-        )
 
 
 def cells_of(column: pd.Series) -> list[Any]:

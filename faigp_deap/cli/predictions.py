@@ -1,18 +1,59 @@
-"""The columns that `faigp predict` adds to a table, for each kind of model."""
+"""Turns the table that `faigp predict` has read into numbers, and works out the columns that it adds."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ..columns.categories import Category
+from ..columns.dates import TimeScale
+from ..grammar.intervals import Interval
 from ..grammar.operators import Array
+from ..grammar.written.formula import Formula
 from ..io.classes import Classes
+from ..io.labels import coded, level_codes
 from ..io.results import Equation, Result
 from ..io.tables.names import matching_names
+from ..io.times import counted
 from ..report.bands import band
 from ..report.markup import as_cell
 from .messages import say
+
+
+def as_rows(frame: pd.DataFrame, formula: Formula, columns: Sequence[int], categories: Sequence[Category]) -> Array:
+    """Make the array that a formula is evaluated on, from these of its `columns`. All other columns hold zeros."""
+    groupings = {each.labels.column: each for each in formula.groupings}
+    by_column = {each.column: each for each in categories}
+    X = np.zeros((len(frame), len(formula.names)), order="F")
+    for index in columns:
+        name = formula.names[index]
+        if category := by_column.get(index):
+            category.put(X, level_codes(frame[name], category))
+        elif grouping := groupings.get(index):
+            X[:, index], warning = coded(frame[name], grouping.labels, grouping.has_pooled)
+            if warning:
+                say(f"warning: {warning}")
+        else:
+            scale = formula.scale(index)
+            X[:, index] = counted(frame[name], scale)
+            if scale and frame[name].dtype.kind == "f":
+                say(f"Took the numbers in {name!r} as {scale}.")
+            _warn_of_range(name, X[:, index], formula.box[index], scale)
+    return X
+
+
+def _warn_of_range(name: str, values: Array, interval: Interval, scale: TimeScale | None) -> None:
+    """Warn if some of a column's values lie outside its range in the training data, where the formula extrapolates."""
+    low, high = interval
+    unit = f" {scale}" if scale else ""
+    if (outside := (values < low) | (values > high)).any():
+        say(
+            f"warning: {name!r} is outside the training range {low:g} to {high:g}{unit} in {outside.sum():,} of"
+            f" {len(values):,} rows (first: data row {outside.argmax() + 1})"
+        )
 
 
 def predicted_columns(model: Result, X: Array, interval: str | None, level: float) -> dict[str, list[Any]]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..grammar.written.headers import split_header
 from ..io.tables.names import matching_names
+from ..io.tables.wording import listed
 from .messages import say
 from .options import split_list
 
@@ -41,5 +42,5 @@ def _flagged(item: str, names: Sequence[str]) -> tuple[str, str]:
         raise ValueError(f"--unit takes NAME=UNIT, such as v=m/s, not {item!r}")
     matches = matching_names(name, names)
     if len(matches) != 1:
-        raise ValueError(f"--unit {name!r} must name one of the columns in use: {', '.join(map(repr, names[:20]))}")
+        raise ValueError(f"--unit {name!r} must name one of the columns in use: {listed(names)}")
     return matches[0], unit

@@ -37,7 +37,11 @@ class Category:
 
     @property
     def unsearched(self) -> list[int]:
-        """The columns that a search leaves out: the codes, and the first of two levels, which the second implies."""
+        """The columns that a search leaves out.
+
+        One is the column of codes, unless the levels are numbers. If there are only two levels, the first one's
+        indicator is left out too, since it is 1 minus the second's.
+        """
         codes = [] if self.is_numeric else [self.column]
         return [*codes, self.first] if len(self.indicators) == 2 else codes
 

@@ -32,7 +32,7 @@ from .validation import validation_from_json
 
 FORMAT = "faigp-model"
 VERSION = 4  # The same code reads the earlier versions, which only lack some optional keys.
-# This version is written unless a model needs version 4, so that earlier releases can read the file.
+# A file gets this version unless its model needs version 4, so that earlier releases can read it.
 _USUAL_VERSION = 3
 KINDS = ("outputs", "classes", "dynamics")  # A file that holds a single formula states no kind.
 MAX_BYTES = 64 * 2**20  # The largest size of a model file, which fits the constants of about 10,000 groups of rows.

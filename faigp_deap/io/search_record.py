@@ -29,9 +29,9 @@ class SearchRecord:
     stop_reason: str  # a value of `search.ending.StopReason`
     evaluations: int  # the number of candidates that were fitted
     leaves_only_noise: bool  # whether the search has tested the best formula's residuals and found no structure
-    # one row of statistics for each generation of each island (a separately evolving population)
+    # One row of statistics for each generation of each island (a separately evolving population).
     log: tuple[Mapping[str, Any], ...] = ()
-    # the chosen formula's ancestors, from one in the first population to the formula itself
+    # The chosen formula's ancestors, from one in the first population to the formula itself.
     lineage: tuple[Forebear, ...] = ()
 
 

@@ -13,7 +13,7 @@ from .results import Dynamics, Equation, GivenSystem, Result
 from .stored_times import scale_as_json, scale_from_json
 
 VERSION = 2  # The format of a system's "details", which has a version of its own. Only given equations need 2.
-_MOST_LISTED = 12  # labels in an error message
+_MOST_LISTED = 12  # An error message lists at most this many labels.
 
 SystemResult = Result  # Old pickles look for Result under this name.
 

@@ -71,7 +71,7 @@ def fit_model(
         ends = [fit_curve(curve, noise, start, descend, effort) for start in starts]
         errors = np.array([fits_of(curve, noise, end).errors[0] for end in ends])
         constants = ends[int(np.argmax(errors <= errors.min() * (1 + _TIED)))]
-    constants = _customary(curve, noise, model, constants)
+    constants = _customary(curve, model, constants)
     if not task.space.needs_mixed_solver:
         return ModelFit(constants, Fits(*_errors_and_values(curve, noise, constants, task.exact_error)))
     return fit_by_group(task, model, columns, constants, effort)
@@ -101,7 +101,7 @@ def _fit_by_newton(
     ends = [minimised(noise, linearise, [start], effort, curve.bounds) for start in starts]
     losses = np.maximum([end.loss for end in ends], task.exact_error)
     best = int(np.argmax(losses <= losses.min() * (1 + _TIED)))
-    constants = _customary(curve, noise, model, ends[best].constants)
+    constants = _customary(curve, model, ends[best].constants)
     return ModelFit(constants, Fits(losses[best, None], fits_of(curve, noise, constants).predictions))
 
 
@@ -157,7 +157,7 @@ def _minimised(curve: Curve, noise: NoiseModel, model: Model, starts: Sequence[A
     return best
 
 
-def _customary(curve: Curve, noise: NoiseModel, model: Model, constants: Array) -> Array:
+def _customary(curve: Curve, model: Model, constants: Array) -> Array:
     """Among the constants that give the same predictions, pick those that people expect, such as positive widths."""
     values = np.array(curve.template.values(curve.X, constants))
     if not (len(constants) and np.isfinite(values).all()):

@@ -22,7 +22,8 @@ from .verbatim import read_verbatim
 
 # While the unit of a constant k is still unknown, it is written as the symbol "?k". No real unit contains "?".
 _UNKNOWN = "?"
-_DIGITS = 15  # significant digits of a number that is written with its unit
+# A number that is written with its unit keeps this many significant digits.
+_DIGITS = 15
 
 
 def with_units(

@@ -15,8 +15,10 @@ from ..validity import MAX_DEPTH, check_program
 from .shorthand import IGNORE_THE_SIGN, SHORTHAND, spelled_out, without_abs
 from .text import BARE_NAME, INDICATOR_NAME
 
-MAX_CHARACTERS = 20_000  # far more than a typed formula has, and still quick to parse
-MAX_CONSTANTS = 50  # named constants in one formula; a search for starting values cannot cope with more
+# A formula may have this many characters, which is far more than anyone types and is still quick to parse.
+MAX_CHARACTERS = 20_000
+# A formula may have this many named constants. The search for starting values cannot cope with more.
+MAX_CONSTANTS = 50
 
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"

@@ -27,7 +27,8 @@ class Lookup(NamedTuple):
 
     groups: Grouping
     names: list[str]
-    # It is "" for a function's first lookup, then "_2", "_3" and so on, to keep their variable names apart.
+    # This suffix keeps the variable names of a function's lookups apart. It is "" for the first, then "_2", "_3" and so
+    # on.
     suffix: str
 
 

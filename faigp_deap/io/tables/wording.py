@@ -6,7 +6,8 @@ from collections.abc import Sequence
 _MOST_CHARACTERS = 60
 # A message lists at most this many columns or labels.
 _MOST_NAMES = 12
-MOST_LINES = 5  # line numbers that a message lists
+# A message lists at most this many line numbers.
+MOST_LINES = 5
 _ROUNDING = 1e-12  # A smaller relative error comes from the arithmetic of floats.
 _HUGE_SHARE = 1e4  # From here on, a percentage is written with an exponent.
 
