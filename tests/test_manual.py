@@ -36,7 +36,7 @@ PRINTED = {
     "docs/engine.md": ["sin(3*x0*cos(2*x1 + sin(5*x0)))"],
     "docs/equations.md": ["R0 = 3.9 (3.5 to 4.3)"],
     "docs/likelihoods.md": ["0.95 + 2*x, sigma = 0.5", "a = -0.74 ± 0.15", "b = 1.84 ± 0.15"],
-    "docs/losses.md": ["3.00099*x^2", "exp(-x^2)"],
+    "docs/losses.md": ["3*x^2", "exp(-x^2)"],
     "docs/measured.md": ["exponential proportional [12]"],
     "docs/not-found.md": ["3*x0/(x0 + 2)"],
     "docs/operators.md": ["0.3*x0 + 2.5*j0(1.7*x0)", "0.6*x2 + 2.3*hypot(1.7*x0, x1 - 0.4)"],
@@ -66,7 +66,8 @@ def gallery():
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(ROOT / "examples/gallery")
         names = runpy.run_path(str(ROOT / "examples/gallery/render.py"))
-    del sys.modules["tables"], sys.modules["pictures"]  # pandas would take the first for PyTables.
+    for module in ("tables", "pictures", "python_examples"):  # pandas would take the first for PyTables.
+        del sys.modules[module]
     return names
 
 
@@ -181,6 +182,16 @@ def test_a_pages_first_example_still_holds(page, gallery, clone):
     case = gallery["CASE"].search(PAGES[f"docs/{page}.md"])
     assert case["claim"] in gallery["run_case"](case, Path("picture.png"))
     assert Path("picture.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_python_example_gets_its_output_and_its_picture(gallery, tmp_path):
+    code = "from matplotlib.figure import Figure\nFigure((1, 1)).savefig('empty.png')\nprint(6 * 7)\n"
+    text = f"```python\n{code}```\n\n```text\nstale\n```\n\n![Nothing](images/examples/empty.png)\n"
+    (tmp_path / "images/examples").mkdir(parents=True)
+    (tmp_path / "page.md").write_text(text, encoding="utf-8")
+    gallery["renew_python"](tmp_path / "page.md")
+    assert (tmp_path / "page.md").read_text(encoding="utf-8") == text.replace("stale", "42")
+    assert (tmp_path / "images/examples/empty.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_notebook_runs(gallery):

@@ -3,6 +3,7 @@
 `python examples/gallery/render.py docs/units.md` renews the pages that it names, or everything if it names none.
 An example is a block of commands in a page, followed by a comment that names it and says what its answer should hold.
 It gets a picture if the page shows one of its name. The exit status is 1 if an answer no longer bears out its page.
+`python_examples.py` does the same for the examples that are written in Python.
 """
 
 import contextlib
@@ -19,6 +20,7 @@ import nbformat
 import pictures
 from matplotlib import pyplot
 from nbclient import NotebookClient
+from python_examples import renew_python
 from tables import write_tables
 
 from faigp_deap.cli.app import main
@@ -89,6 +91,8 @@ def run_notebook():
 def renew(names):
     pages = [Path(name).resolve() for name in names] or sorted(DOCS.glob("*.md"))
     complaints = [complaint for page in pages for complaint in renew_page(page)]
+    for page in pages:
+        renew_python(page)
     if not names:
         nbformat.write(run_notebook(), HERE / "enzyme.ipynb")
     return complaints
