@@ -120,9 +120,12 @@ nav:
       - paper.md
       - Benchmarks:
           - benchmarks.md
+          - benchmarks-comparison.md
+          - benchmarks-parts.md
           - benchmarks-tasks.md
           - benchmarks-equations.md
           - benchmarks-speed.md
+          - benchmarks-running.md
   - Reference:
       - reference.md
       - Python API:

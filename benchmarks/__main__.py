@@ -20,7 +20,9 @@ from threadpoolctl import threadpool_limits
 
 from . import pages
 from .catalogue import BENCHMARKS, PUBLISHED
-from .running import UnknownName, log, warm_up
+from .running import MissingPeer, UnknownName, log, warm_up
+
+_SET_UP = "docs/benchmarks-running.md says how to install the peers"
 
 
 def _positive(kind: type) -> Any:
@@ -36,11 +38,14 @@ def _positive(kind: type) -> Any:
 # A benchmark takes a flag by having a keyword argument of its name.
 _FLAGS: dict[str, dict[str, Any]] = {
     "seconds": {"type": _positive(float), "help": "the time limit of a fit"},
+    "evaluations": {"type": _positive(int), "metavar": "N", "help": "how many candidates a search may fit"},
     "seeds": {"type": _positive(int), "help": "how many runs each problem gets"},
     "every": {"type": _positive(int), "metavar": "N", "help": "take every Nth problem of each set; 1 takes all"},
-    "draw": {"type": int, "help": "which draw of simulated laws to take; the search was tuned on 0"},
+    "draw": {"type": int, "help": "which draw of fresh laws to take"},
+    "laws": {"type": _positive(int), "metavar": "N", "help": "how many fresh laws to take"},
     "only": {"metavar": "REGEX", "help": "take the problems whose names match; such a run is never published"},
     "without": {"nargs": "+", "metavar": "NAME", "help": "give each of these components or families a row"},
+    "methods": {"nargs": "+", "metavar": "NAME", "help": "measure only these, and keep the others' stored trials"},
 }
 
 
@@ -52,7 +57,9 @@ def _as_flags(settings: dict[str, Any]) -> str:
     def text(value: Any) -> str:
         return " ".join(value) if isinstance(value, list) else f"{value:g}" if isinstance(value, float) else str(value)
 
-    return "".join(f" --{key} {text(value)}" for key, value in settings.items() if key in _FLAGS and value)
+    # The choice of methods is left out, since it says which trials to renew and does not change what the table shows.
+    shown = {key: value for key, value in settings.items() if key in _FLAGS and key != "methods"}
+    return "".join(f" --{key} {text(value)}" for key, value in shown.items() if value not in ("", (), None))
 
 
 def _listing() -> str:
@@ -124,7 +131,9 @@ def main(arguments: Sequence[str] | None = None, root: Path = pages.ROOT) -> Non
         try:
             _run(name, given, options.jobs, options.publish, root)
         except PackageNotFoundError as error:
-            parser.error(f"{name} needs the package {error.name}; docs/benchmarks.md says how to install the peers")
+            parser.error(f"{name} needs the package {error.name}; {_SET_UP}")
+        except MissingPeer as error:
+            parser.error(f"{name}: {error}; {_SET_UP}")
         except (re.error, UnknownName) as error:
             parser.error(f"{name}: {error}")
 

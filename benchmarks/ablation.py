@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 
 from faigp_deap import DefaultPreset
 
 from .pages import count, table
 from .recovery import everyday
-from .recovery.contestants import faigp
-from .recovery.trials import SETS, contest, having
+from .recovery.trials import by_case, fresh_problems, full_name, having, problems
 from .recovery.variants import compare, typical_time
-from .running import UnknownName
+from .running import UnknownName, matching
 
 _MUTATION_FAMILIES = {
     "guided": ("add_term", "add_operand", "correct", "modulate", "add_factor", "exchange", "join"),
@@ -33,7 +31,6 @@ FAMILIES = _MUTATION_FAMILIES | {
     "decomposition": ("decomposed_law", "joined_powers", "stepwise", "reworked_part"),
 }
 _FRESH_LAWS = 100
-_FRESH_NOISES = (0, 0.003)  # the noise's deviation over the root mean square of y
 BLIND_ONLY = DefaultPreset(mutations=_BLIND, seeders=(), motifs=())
 VARIANTS = {
     # A generation of one has no room for a crossover or for a random formula, and seeds come on top of it.
@@ -58,32 +55,22 @@ def preset_without(name: str) -> DefaultPreset:
 
 
 def ablation(
-    seconds: float = 1, seeds: int = 1, every: int = 4, only: str = "", without: Sequence[str] = (), jobs: int = 1
+    seconds: float = 1,
+    seeds: int = 1,
+    every: int = 4,
+    draw: int | None = None,
+    only: str = "",
+    without: Sequence[str] = (),
+    jobs: int = 1,
 ) -> str:
-    """Laws recovered with parts of the default search left out."""
+    """Laws recovered with parts of the default search left out, on the public sets or on a draw of fresh laws."""
     variants = {f"Without `{name}`": preset_without(name) for name in without} or VARIANTS
     presets = {"Everything": DefaultPreset(), **variants}
-    outcomes = compare(presets, [0], seconds, seeds, every, only, jobs)
+    chosen = matching(problems(every) if draw is None else fresh_problems(draw, _FRESH_LAWS)[::every], only, full_name)
+    outcomes = compare(presets, chosen, [0] if draw is None else everyday.NOISES, seconds, seeds, jobs)
     rows = []
     for label in presets:
         own = having(outcomes, method=label)
-        counts = [count(each.is_solved for each in having(own, source=source)) for source in SETS]
-        rows.append([label, *counts, typical_time(own, seconds)])
-    return table([f"Recovered in {seconds:g} s", *SETS, "Typical time"], *rows)
-
-
-def fresh_laws(
-    seconds: float = 3, seeds: int = 1, every: int = 3, draw: int = 1, without: Sequence[str] = (), jobs: int = 1
-) -> str:
-    """Simulated everyday laws recovered, clean and under noise."""
-    presets = {"Everything": DefaultPreset(), **{f"Without `{name}`": preset_without(name) for name in without}}
-    contestants = {label: partial(faigp, preset=preset) for label, preset in presets.items()}
-    chosen = [("Everyday", law) for law in everyday.laws(draw, _FRESH_LAWS)[::every]]
-    outcomes = contest(contestants, chosen, _FRESH_NOISES, seconds, seeds, jobs)
-    rows = []
-    for label in presets:
-        own = having(outcomes, method=label)
-        counts = [count(each.is_solved for each in having(own, noise=noise)) for noise in _FRESH_NOISES]
-        rows.append([label, *counts, typical_time(own, seconds)])
-    noises = [f"{noise:.1%} noise" if noise else "Clean" for noise in _FRESH_NOISES]
-    return table([f"Recovered in {seconds:g} s", *noises, "Typical time"], *rows)
+        counts = [count(each.is_solved for each in found) for found in by_case(own).values()]
+        rows.append([label, *counts, f"{typical_time(own):.2f} s"])
+    return table([f"Recovered in {seconds:g} s", *by_case(outcomes), "Typical time"], *rows)

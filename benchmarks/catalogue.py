@@ -10,12 +10,13 @@ from .knowledge import groups, templates
 from .measured import intervals, suggestions
 from .pages import Files
 from .paper import experiments
+from .paper import prior as paper_prior
 
 Benchmark = Callable[..., str | Files]
 
 PUBLISHED: dict[str, Benchmark] = {
     "headline": headline.headline,
-    "fresh-laws": ablation.fresh_laws,
+    "public-sets": headline.public_sets,
     "lorenz-and-pendulum": examples.lorenz_and_pendulum,
     "given-equations": given.beside_scipy,
     "outbreaks": given.outbreaks,
@@ -27,6 +28,7 @@ PUBLISHED: dict[str, Benchmark] = {
     "class-tables": targets.class_tables,
     "counts": targets.counts,
     "intervals": intervals.coverage,
+    "own-models": own_models.coverage,
     "suggestions": suggestions.next_rows,
     "given-formulas": given_formulas.without_starts,
     "operators": operators.recovery,
@@ -39,10 +41,9 @@ PUBLISHED: dict[str, Benchmark] = {
     "columns": scaling.columns,
     "workers": scaling.workers,
     "paper": experiments.all_benchmarks,
-    "paper-prior": experiments.prior,
+    "paper-prior": paper_prior.at_equal_budgets,
 }
 BENCHMARKS: dict[str, Benchmark] = PUBLISHED | {
-    "own-models": own_models.coverage,
     "stopping": scaling.stopping,
     "memory": scaling.memory,
     "paper-untidied": experiments.untidied,

@@ -1,126 +1,105 @@
-"""faiGP beside Operon, RILS-ROLS and PySINDy on public problem sets, clean and noisy, in one run."""
+"""faiGP beside its peers, on fresh laws and on public problem sets.
+
+Every trial is stored. A run measures the methods that it is given, and takes the trials of the others from that store.
+"""
 
 from __future__ import annotations
 
-import io
 from collections.abc import Callable, Sequence
-from importlib.metadata import version
-
-import numpy as np
-import pandas as pd
-from matplotlib.figure import Figure
+from pathlib import Path
 
 from .dynamics import odebench
 from .dynamics import trials as dynamics
-from .laws import ROWS
-from .pages import Files, count, image, table
-from .recovery import contestants
-from .recovery.trials import NOISE, SETS, Outcome, contest, full_name, having, noise_label, problems
-from .running import matching
+from .pages import RESULTS, ROOT, Files, image
+from .recovery import everyday, records, tables
+from .recovery.methods import SHORTEST_LIMITS, installed_version, measure, require
+from .recovery.plot import found_against_time
+from .recovery.tables import METHODS
+from .recovery.trials import NOISE, SETS, Outcome, Trial, fresh_problems, full_name, having, planned, problems
+from .running import UnknownName, matching
 
-_CONTESTANTS = {"faiGP": contestants.faigp, "Operon": contestants.operon, "RILS-ROLS": contestants.rils_rols}
-_PEERS = {"Operon": "pyoperon", "RILS-ROLS": "rils-rols", "PySINDy": "pysindy"}
-_METHODS = "faiGP", *_PEERS
-_COLOURS = "#0072b2", "#e69f00", "#009e73", "#cc79a7"  # these stay apart for the colour-blind
-_ACCURATE = 0.999  # R² on fresh rows
+# Nothing may be tuned on this draw of laws. Once its failures have guided a change, the headline needs another.
+HELD_OUT_DRAW = 1225
+_FRESH_LAWS = 40
 _LONGER_FOR_A_SYSTEM = 2  # times the limit of a fit, since a system has several equations
-_LONGEST_ANSWER = 300  # characters, in the file of all trials
 
 
-def _cases(outcomes: Sequence[Outcome]) -> dict[str, list[Outcome]]:
-    """The outcomes on each set at each level of noise, under the heading of their row."""
-    cases: dict[str, list[Outcome]] = {}
-    for each in outcomes:
-        cases.setdefault(f"{each.trial.source}, {noise_label(each.trial.noise)}", []).append(each)
-    return cases
+def stored_outcomes(path: Path, trials: Sequence[Trial]) -> list[Outcome]:
+    """The stored outcomes of these trials and of their shorter repeats, or none if any of the trials is missing."""
+    outcomes = records.read(path)
+    if not set(trials) <= {each.trial for each in outcomes}:
+        return []
+    limits = {trial._replace(limit=0): trial.limit for trial in trials}
+    return [each for each in outcomes if each.trial.limit <= limits.get(each.trial._replace(limit=0), 0)]
 
 
-def _by_method(title: str, outcomes: Sequence[Outcome], cell: Callable[[list[Outcome]], object]) -> str:
-    """A table with a row for each case, and a column for each method that ran."""
-    methods = [method for method in _METHODS if having(outcomes, method=method)]
-    rows = []
-    for case, found in _cases(outcomes).items():
-        by_method = [having(found, method=method) for method in methods]
-        rows.append([case, max(map(len, by_method)), *(cell(own) if own else "–" for own in by_method)])
-    return table([title, "Of", *methods], *rows)
+def _gather(
+    name: str, methods: Sequence[str], plan: Callable[[str], list[Trial]], run: Callable[[str], list[Outcome]]
+) -> list[Outcome]:
+    """Run each of `methods`, and add the other methods' planned trials from the benchmark's store."""
+    entrants = [method for method in METHODS if plan(method)]
+    if unknown := [method for method in methods if method not in entrants]:
+        raise UnknownName(f"there is no method {unknown[0]!r} for these problems; on offer: {', '.join(entrants)}")
+    measured = methods or entrants
+    for method in measured:
+        require(method)
+    outcomes = []
+    for method in entrants:
+        outcomes += run(method) if method in measured else stored_outcomes(ROOT / RESULTS / f"{name}.csv", plan(method))
+    return outcomes
 
 
-def _losses(outcomes: Sequence[Outcome]) -> str:
-    """Name each problem that a peer solved in a trial in which faiGP did not."""
-    missed = {each.trial for each in having(outcomes, method="faiGP") if not each.is_solved}
-    rows = []
-    for case, found in _cases(outcomes).items():
-        wins = [each.trial for each in found if each.is_solved and each.trial._replace(method="faiGP") in missed]
-        if wins:
-            rows.append([case, ", ".join(dict.fromkeys(f"{trial.problem} ({trial.method})" for trial in wins))])
-    if not rows:
-        return "No peer solved a problem that faiGP missed."
-    return table(["Set", "Missed by faiGP and solved by a peer"], *rows)
-
-
-def _costs(outcomes: Sequence[Outcome], versions: dict[str, str]) -> str:
-    """A table of each method's median time and failures."""
-    rows = []
-    laws = [each for each in outcomes if each.trial.source in SETS]
-    for kind, found in (("laws", laws), ("systems", having(outcomes, source=dynamics.SOURCE))):
-        for method in _METHODS:
-            if own := having(found, method=method):
-                name = f"{method} {versions.get(method, '')}".strip()
-                median = np.nanmedian([each.seconds for each in own])
-                rows.append([f"{name}, {kind}", f"{median:.2f} s", count(each.failure for each in own)])
-    return table(["Method", "Median time of a fit", "Crashed, overran or could not be judged"], *rows)
-
-
-def _plot(outcomes: Sequence[Outcome]) -> bytes:
-    figure = Figure(figsize=(7, 4.6), layout="constrained")
-    axes, cases, height = figure.subplots(), _cases(outcomes), 0.27
-    bars = {}
-    for row, found in enumerate(cases.values()):
-        present = [each for each in zip(_METHODS, _COLOURS) if having(found, method=each[0])]
-        for place, (method, colour) in enumerate(present):
-            share = 100 * np.mean([each.is_solved for each in having(found, method=method)])
-            bars[method] = axes.barh(row + height * (place - (len(present) - 1) / 2), share, height, color=colour)
-            axes.bar_label(bars[method], fmt="%.0f", padding=2, fontsize=8)
-    axes.set(yticks=range(len(cases)), yticklabels=list(cases), xlim=(0, 105), xlabel="Problems solved (%)")
-    axes.invert_yaxis()
-    axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(bars.values(), bars, loc="outside upper center", ncols=len(bars), frameon=False)
-    figure.savefig(picture := io.BytesIO(), format="png", dpi=130)
-    return picture.getvalue()
-
-
-def _every_trial(outcomes: Sequence[Outcome]) -> str:
-    trials = pd.DataFrame([each.trial for each in outcomes])
-    found = pd.DataFrame(outcomes).drop(columns="trial")
-    found["answer"] = found["answer"].str[:_LONGEST_ANSWER]
-    return trials.join(found).to_csv(index=False, float_format="%.6g", lineterminator="\n")
-
-
-def files(outcomes: Sequence[Outcome], seconds: float, versions: dict[str, str]) -> Files:
-    """The headline's table, the details behind it, its plot, and a line for each trial."""
-    title = f"Solved in {seconds:g} s, or {_LONGER_FOR_A_SYSTEM * seconds:g} s for an ODE"
-    laws = [each for each in outcomes if each.trial.source in SETS]
-    accuracy = f"R² above {_ACCURATE} on {ROWS} fresh rows"
-    details = [
-        image("recovery.png", "The share of each set that each method solved"),
-        _losses(outcomes),
-        _by_method(accuracy, laws, lambda own: sum(each.r2 > _ACCURATE for each in own)),
-        _costs(outcomes, versions),
-    ]
+def headline(
+    seconds: float = 4,
+    seeds: int = 1,
+    laws: int = _FRESH_LAWS,
+    draw: int = HELD_OUT_DRAW,
+    methods: Sequence[str] = (),
+    jobs: int = 1,
+) -> Files:
+    """Fresh laws from the generator, clean and noisy, beside PySR, Operon and RILS-ROLS."""
+    chosen = fresh_problems(draw, laws)
+    plans = {method: planned([method], chosen, everyday.NOISES, seconds, seeds) for method in SHORTEST_LIMITS}
+    outcomes = _gather(
+        "headline",
+        methods,
+        plan=lambda method: list(plans.get(method, ())),
+        run=lambda method: measure(method, plans[method], jobs, halving=True),
+    )
+    longest = having(outcomes, limit=seconds)
     return {
-        "headline.md": _by_method(title, outcomes, lambda own: sum(each.is_solved for each in own)),
-        "headline.details.md": "\n\n".join(details),
-        "headline.csv": _every_trial(outcomes),
-        "recovery.png": _plot(outcomes),
+        "headline.md": tables.solved(f"Found in {seconds:g} s", longest),
+        "headline.plot.md": image("recovery.png", "The share of fresh laws that each method finds, against time"),
+        "headline.details.md": tables.details(longest),
+        "headline.csv": records.as_csv(outcomes),
+        "recovery.png": found_against_time(outcomes),
     }
 
 
-def headline(seconds: float = 2, seeds: int = 1, every: int = 2, only: str = "", jobs: int = 1) -> Files:
-    """Feynman, SRSD, Livermore2 and ODEBench, clean and noisy, beside Operon, RILS-ROLS and PySINDy."""
-    versions = {peer: version(package) for peer, package in _PEERS.items()}
-    systems = [(dynamics.SOURCE, system) for system in odebench.SYSTEMS[::every]]
-    chosen = matching([*problems(every), *systems], only, full_name)
-    outcomes = contest(_CONTESTANTS, [each for each in chosen if each[0] in SETS], (0, NOISE), seconds, seeds, jobs)
-    chosen_systems = [system for source, system in chosen if source not in SETS]
-    outcomes += dynamics.contest(chosen_systems, _LONGER_FOR_A_SYSTEM * seconds, seeds, jobs)
-    return files(outcomes, seconds, versions)
+def public_sets(
+    seconds: float = 2, seeds: int = 1, every: int = 2, only: str = "", methods: Sequence[str] = (), jobs: int = 1
+) -> Files:
+    """Feynman, SRSD, Livermore2 and ODEBench, clean and noisy, beside PySR, Operon, RILS-ROLS and PySINDy."""
+    all_systems = [(dynamics.SOURCE, system) for system in odebench.SYSTEMS[::every]]
+    chosen = matching([*problems(every), *all_systems], only, full_name)
+    laws = [each for each in chosen if each[0] in SETS]
+    systems = [system for source, system in chosen if source not in SETS]
+    longer = _LONGER_FOR_A_SYSTEM * seconds
+    law_plans = {method: planned([method], laws, (0, NOISE), seconds, seeds) for method in SHORTEST_LIMITS}
+    system_plans = {method: dynamics.planned(method, systems, longer, seeds) for method in dynamics.CONTESTANTS}
+
+    def plan(method: str) -> list[Trial]:
+        return [*law_plans.get(method, ()), *system_plans.get(method, ())]
+
+    def run(method: str) -> list[Outcome]:
+        outcomes = measure(method, law_plans[method], jobs, halving=False) if law_plans.get(method) else []
+        on_systems = dynamics.run_trials(system_plans.get(method, {}), jobs)
+        return outcomes + [each._replace(version=installed_version(method)) for each in on_systems]
+
+    outcomes = _gather("public-sets", methods, plan, run)
+    title = f"Seen in tuning: solved in {seconds:g} s, or {longer:g} s for an ODE"
+    return {
+        "public-sets.md": tables.solved(title, outcomes),
+        "public-sets.details.md": tables.details(outcomes),
+        "public-sets.csv": records.as_csv(outcomes),
+    }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import timeit
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,25 +16,37 @@ from faigp_deap.prior.training.recipe import Recipe, examine
 from faigp_deap.prior.weights import SHIPPED, load_weights
 
 from .pages import count, table
-from .recovery.trials import NOISE, having, noise_label
-from .recovery.variants import compare, typical_time
+from .paired import mean_difference
+from .recovery import everyday
+from .recovery.trials import Outcome, fresh_problems, having, noise_label
+from .recovery.variants import compare, times_to_the_law, typical_time
 
 _PRIORS = "bayes", "uniform"
 _TEST_TABLES = 2000
 
 
-def by_the_clock(seconds: float = 1.5, seeds: int = 1, every: int = 4, only: str = "", jobs: int = 1) -> str:
-    """Laws recovered under the neural prior and under the uniform one, and how soon."""
+def _comparison(heading: str, outcomes: Sequence[Outcome], laws: int) -> list[list[str]]:
+    """Two rows of the table, for the laws found and for the time. The outcomes come in the order of their laws."""
+    runs = [having(outcomes, method=prior) for prior in _PRIORS]
+    found = [np.reshape([each.is_solved for each in own], (laws, -1)) for own in runs]
+    log_times = [np.log(times_to_the_law(own)).reshape(laws, -1) for own in runs]
+    more_found = mean_difference(*found).as_difference(scale=found[0].size)
+    times = [f"{typical_time(own):.2f} s" for own in runs]
+    return [
+        [f"Laws found, {heading}", *(count(each.ravel()) for each in found), more_found],
+        [f"Typical time, {heading}", *times, mean_difference(*log_times).as_ratio()],
+    ]
+
+
+def by_the_clock(seconds: float = 1.5, seeds: int = 1, laws: int = 100, draw: int = 3, jobs: int = 1) -> str:
+    """Fresh laws recovered under the neural prior and under the uniform one, and how soon."""
     presets = {prior: DefaultPreset(prior=prior) for prior in _PRIORS}
-    outcomes = compare(presets, (0, NOISE), seconds, seeds, every, only, jobs)
+    outcomes = compare(presets, fresh_problems(draw, laws), everyday.NOISES, seconds, seeds, jobs)
     rows = []
-    for noise in (0, NOISE):
-        for prior in _PRIORS:
-            own = having(outcomes, method=prior, noise=noise)
-            rows.append(
-                [f"`{prior}`, {noise_label(noise)}", count(e.is_solved for e in own), typical_time(own, seconds)]
-            )
-    return table(["Prior", f"Recovered in {seconds:g} s", "Typical time"], *rows)
+    for noise in everyday.NOISES:
+        rows += _comparison(noise_label(noise), having(outcomes, noise=noise), laws)
+    rows += _comparison("both", outcomes, laws)
+    return table([f"In {seconds:g} s", "`bayes`", "`uniform`", "Difference, with its 95% interval"], *rows)
 
 
 def _milliseconds() -> float:

@@ -20,7 +20,11 @@ T = TypeVar("T")
 
 
 class UnknownName(ValueError):
-    """A flag names a problem or a component that does not exist."""
+    """A flag names a problem, a method or a component that does not exist."""
+
+
+class MissingPeer(RuntimeError):
+    """Another program that a benchmark runs is not set up."""
 
 
 class Failure(NamedTuple):
@@ -74,6 +78,15 @@ def attempt_all(
     finally:
         pool.stop()
         pool.join()
+
+
+def attempt_here(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> Iterator[T | Failure]:
+    """Make each call in this process, one at a time, where an error costs only its own call."""
+    for arguments in calls:
+        try:
+            yield function(*arguments)
+        except Exception as error:
+            yield Failure(f"{type(error).__name__}: {error}")
 
 
 def run_all(function: Callable[..., T], calls: Sequence[tuple[Any, ...]], jobs: int) -> list[T]:

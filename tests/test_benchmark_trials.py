@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 import sympy
 
-from benchmarks import ablation, headline
+from benchmarks import ablation
 from benchmarks.dynamics import odebench
 from benchmarks.dynamics import trials as dynamics
 from benchmarks.dynamics.examples import largest_error
 from benchmarks.dynamics.trajectories import TIMES, agreement, trajectory
 from benchmarks.laws import decades, either_sign, evaluate, law, whole
 from benchmarks.recovery.contestants import Fit, in_handy_units
-from benchmarks.recovery.trials import SETS, Outcome, Trial
+from benchmarks.recovery.trials import SETS, Trial
 from benchmarks.recovery.verdict import is_the_law
 from benchmarks.running import Failure, attempt_all
 from faigp_deap import DefaultPreset
@@ -77,28 +77,6 @@ def test_a_crash_an_overrun_or_an_error_costs_only_its_own_trial():
     assert raised.reason.startswith("ValueError")
 
 
-def test_the_headline_counts_failures_as_misses_and_names_the_losses():
-    def outcome(method, problem, is_solved, **more):
-        return Outcome(Trial(method, "SRSD" if "." in problem else "ODEBench", problem, 0.01, 0), is_solved, **more)
-
-    outcomes = [
-        outcome("faiGP", "I.1", True, r2=1, seconds=0.1),
-        outcome("Operon", "I.1", False, failure="crashed"),
-        outcome("faiGP", "I.2", False, r2=0.9999, seconds=2),
-        outcome("Operon", "I.2", True, r2=1, seconds=2),
-        outcome("faiGP", "7", True, seconds=1),
-        outcome("PySINDy", "7", False, seconds=3),
-    ]
-    files = headline.files(outcomes, 2, {"Operon": "1.0"})
-    assert files["headline.md"].splitlines()[2:] == [
-        "| SRSD, 1% noise | 2 | 1 | 1 | – |",
-        "| ODEBench, 1% noise | 1 | 1 | – | 0 |",
-    ]
-    for row in ("| I.2 (Operon) |", "| SRSD, 1% noise | 2 | 2 | 1 |", "| Operon 1.0, laws | 2.00 s | 1 of 2 |"):
-        assert row in files["headline.details.md"]
-    assert len(files["headline.csv"].splitlines()) == 7 and files["recovery.png"].startswith(b"\x89PNG")
-
-
 def test_a_variant_names_only_components_that_exist():
     for family, names in ablation.FAMILIES.items():
         left = ablation.preset_without(family)
@@ -122,4 +100,4 @@ def test_a_system_is_judged_by_its_trajectory():
 
 
 def test_faigp_learns_the_first_system_of_odebench():
-    assert dynamics.attempt(odebench.SYSTEMS[0], Trial("faiGP", "ODEBench", "1", 0, 0), seconds=30).is_solved
+    assert dynamics.attempt(odebench.SYSTEMS[0], Trial("faiGP", "ODEBench", "1", 0, 0, limit=30)).is_solved

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.catalogue import BENCHMARKS
-from benchmarks.paper import experiments
+from benchmarks.paper import experiments, prior
 from benchmarks.paper.problems import PROBLEMS
 from benchmarks.paper.runs import Run, run
 from faigp_deap import PaperPreset
@@ -53,7 +53,23 @@ def test_what_counts_as_exact(guess, noise, is_exact):
     assert result.r2 > 0.999 and result.is_exact == is_exact
 
 
-@pytest.mark.parametrize("name", [name for name in BENCHMARKS if "paper-" in name and name != "paper-untidied"])
+def test_the_priors_meet_on_the_same_tables_with_the_same_budget(monkeypatch):
+    calls = []
+
+    def ten_times_closer_under_bayes(benchmark, preset, seed):
+        calls.append((benchmark.name, seed, preset))
+        r2 = 0.999 if preset.prior == "bayes" else 0.99
+        return Run(benchmark.program, r2, fresh_r2=0.5, is_exact=False, seconds=1.0)
+
+    monkeypatch.setattr(prior, "run", ten_times_closer_under_bayes)
+    lines = prior.at_equal_budgets(seeds=2, evaluations=800).splitlines()
+    assert "| Runs with R² = 1.00, in % | 100.0 | 0.0 | +100.0 (+100.0 to +100.0) |" in lines
+    assert "| Typical 1 − R² | 0.001 | 0.01 | ×0.10 (0.10 to 0.10) |" in lines
+    assert calls[86:] == [(name, seed, replace(preset, prior="uniform")) for name, seed, preset in calls[:86]]
+    assert {(preset.max_evaluations, preset.stop_loss) for *_, preset in calls} == {(800, 0)}
+
+
+@pytest.mark.parametrize("name", sorted({n for n in BENCHMARKS if "paper-" in n} - {"paper-untidied", "paper-prior"}))
 def test_each_experiment_runs_distinct_settings_and_shows_what_each_gave(name, monkeypatch):
     calls, results = [], []
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy
@@ -48,23 +48,28 @@ def pysindy(states: Array, seconds: float, seed: int) -> list[sympy.Expr]:
 CONTESTANTS = {"faiGP": faigp, "PySINDy": pysindy}
 
 
-def attempt(system: System, trial: Trial, seconds: float) -> Outcome:
+def attempt(system: System, trial: Trial) -> Outcome:
     clean = trajectory(system.rates, system.start)
     states = clean * np.random.default_rng([trial.seed, *system.name.encode()]).normal(1, trial.noise, clean.shape)
     began = time.perf_counter()
-    rates = CONTESTANTS[trial.method](states, seconds, trial.seed)
+    rates = CONTESTANTS[trial.method](states, trial.limit, trial.seed)
     spent = time.perf_counter() - began
     r2 = agreement(rates, trajectory(system.rates, system.other_start))
     return Outcome(trial, r2 > _HOLDS, r2, spent, "; ".join(str(sympy.N(rate, 4)) for rate in rates))
 
 
-def contest(systems: Sequence[System], seconds: float, seeds: int, jobs: int) -> list[Outcome]:
-    calls = [
-        (system, Trial(method, SOURCE, system.name, noise, seed), seconds)
-        for system, noise, seed, method in itertools.product(systems, (0, NOISE), range(seeds), CONTESTANTS)
-    ]
+def planned(method: str, systems: Sequence[System], seconds: float, seeds: int) -> dict[Trial, System]:
+    return {
+        Trial(method, SOURCE, system.name, noise, seed, seconds): system
+        for system, noise, seed in itertools.product(systems, (0, NOISE), range(seeds))
+    }
+
+
+def run_trials(systems: Mapping[Trial, System], jobs: int) -> list[Outcome]:
+    calls = [(system, trial) for trial, system in systems.items()]
+    longest = max((trial.limit for trial in systems), default=0) + _GRACE
     outcomes = []
-    for outcome, (_, trial, _) in zip(attempt_all(attempt, calls, jobs, seconds + _GRACE), calls, strict=True):
+    for outcome, trial in zip(attempt_all(attempt, calls, jobs, longest), systems, strict=True):
         if isinstance(outcome, Failure):
             outcome = Outcome(trial, failure=outcome.reason)
         outcomes.append(outcome)

@@ -48,7 +48,7 @@ def _attempt(law: str, seconds: float, seed: int) -> tuple[bool, str]:
     return bool(has_the_split and miss < _CLOSE), str(model.formula_)
 
 
-def recovery(seconds: float = 3, seeds: int = 10, only: str = "", jobs: int = 1) -> str:
+def recovery(seconds: float = 3, seeds: int = 5, only: str = "", jobs: int = 1) -> str:
     """Laws with one shared and two varying constants, in 8 groups of 8 rows."""
     laws = matching(LAWS, only)
     results = run_all(_attempt, [(law, seconds, seed) for law in laws for seed in range(seeds)], jobs)

@@ -155,8 +155,3 @@ def noise(seeds: int = 10, jobs: int = 1) -> str:
     return _compare(
         "λ", (Setting(str(level), {}, noise=level) for level in (0.001, 0.072, 0.074)), seeds, jobs, PaperPreset()
     )
-
-
-def prior(seeds: int = 10, jobs: int = 1) -> str:
-    """Keijzer-2 under the paper's preset, with the neural prior and with the uniform one."""
-    return _compare("Prior", (Setting(f"`{name}`", {"prior": name}) for name in ("uniform", "bayes")), seeds, jobs)

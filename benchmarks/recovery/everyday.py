@@ -1,7 +1,7 @@
 """A generator of fresh laws like those of everyday engineering: a few curves in one variable each, put together.
 
-Every law is simulated, with real coefficients and its own ranges. A draw is fixed by its seed. The search is tuned on
-draw 0 alone, so any other draw measures it on laws that it has not met.
+Every law is simulated, with real coefficients and its own ranges. A draw is fixed by its seed. docs/benchmarks.md lists
+the draws that were seen in tuning. Any other draw measures the search on laws that it has not met.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from random import Random
 
 from ..laws import Law, Range, decades
 
+NOISES = (0, 0.003)  # the deviations of the noise that these laws are tried at, over the root mean square of y
 _ROWS = (150, 250, 400)
 _NAMES = "uvwxz"
 # How the curves F, G and H are joined, and how often. The letters a and b stand for coefficients.

@@ -1,4 +1,4 @@
-"""Compares settings of faiGP with each other on the public sets of laws, by the clock."""
+"""Compares settings of faiGP with each other on known laws, by the clock."""
 
 from __future__ import annotations
 
@@ -9,25 +9,28 @@ import numpy as np
 
 from faigp_deap import DefaultPreset
 
-from ..running import matching
+from ..laws import Array, Law
 from .contestants import faigp
-from .trials import Outcome, contest, full_name, problems
+from .trials import Outcome, contest
 
 
 def compare(
     presets: Mapping[str, DefaultPreset],
+    chosen: Sequence[tuple[str, Law]],
     noises: Sequence[float],
     seconds: float,
     seeds: int,
-    every: int,
-    only: str,
     jobs: int,
 ) -> list[Outcome]:
     contestants = {label: partial(faigp, preset=preset) for label, preset in presets.items()}
-    return contest(contestants, matching(problems(every), only, full_name), noises, seconds, seeds, jobs)
+    return contest(contestants, chosen, noises, seconds, seeds, jobs)
 
 
-def typical_time(outcomes: Sequence[Outcome], limit: float) -> str:
-    """The geometric mean of the time to the law, where a miss counts as the time limit."""
-    times = [min(each.seconds, limit) if each.is_solved else limit for each in outcomes]
-    return f"{np.exp(np.mean(np.log(times))):.2f} s"
+def times_to_the_law(outcomes: Sequence[Outcome]) -> Array:
+    """The seconds that each trial took, where a miss counts as the time limit."""
+    return np.array([min(each.seconds, each.trial.limit) if each.is_solved else each.trial.limit for each in outcomes])
+
+
+def typical_time(outcomes: Sequence[Outcome]) -> float:
+    """The geometric mean of the times to the law."""
+    return float(np.exp(np.log(times_to_the_law(outcomes)).mean()))
