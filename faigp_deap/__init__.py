@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .api.formulas import fit_formula
     from .api.models import load
     from .api.presets import DefaultPreset, PaperPreset
+    from .api.priors import train_prior
     from .api.toolbox import make_toolbox
     from .api.validating import validate
     from .evolution.paper import PaperRates
@@ -54,6 +55,7 @@ __all__ = [
     "load",
     "make_toolbox",
     "read_table",
+    "train_prior",
     "validate",
 ]
 
@@ -84,6 +86,7 @@ _HOMES = {
     "load": "api.models",
     "make_toolbox": "api.toolbox",
     "read_table": "io.tables",
+    "train_prior": "api.priors",
     "validate": "api.validating",
 }
 

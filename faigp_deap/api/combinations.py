@@ -26,6 +26,7 @@ FEATURES = (
     "regularizers",
     "guesses",
     "limits and priors",
+    "a field's prior",
     "workers and checkpoints",
     "a tolerance",
     "cross-validation",
@@ -53,6 +54,11 @@ _REFUSALS = (
     ),
     ("several outputs", ("error bars",), "error bars belong to one target"),
     ("a template", ("guesses",), "guesses are whole formulas"),
+    (
+        "a field's prior",
+        ("a template", "a given formula", "dynamics"),
+        "it proposes whole formulas for the search of a table",
+    ),
     ("a template", ("a toolbox",), "each hole needs a search, so give your loop to `fit` as the preset's algorithm="),
     (
         "a tolerance",

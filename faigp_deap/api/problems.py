@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ..builtin.known_models import KNOWN_MODELS
 from ..builtin.losses import LOSSES
+from ..builtin.priors import field_of
 from ..builtin.regularizers import with_length_limit
 from ..columns.categories import Category
 from ..columns.labels import Labels
@@ -24,6 +26,7 @@ from ..grammar.origins import Origin, ranges_with_centred, with_centred_columns
 from ..grammar.program import Program
 from ..grammar.written.headers import headers_by_short_name
 from ..model_selection.known_curves import available_curves
+from ..prior.field.expectations import Expectations, Field, expect, lacking_operators
 from ..prior.labels import inner_label
 from ..task.noise.base import NoiseModelFactory
 from ..task.noise.objective import check_loss
@@ -143,7 +146,9 @@ def make_task(
     X = rows.X
     y = rows.y
     weights = rows.weights if preset.tolerance is None else _relative_weights(y)
-    check_combination(features_of(preset) | features_of_a_loss(loss) | {"groups": None if group is None else "group="})
+    field = field_of(prior, operators)
+    knowledge = {"groups": None if group is None else "group=", "a field's prior": "prior=" if field else None}
+    check_combination(features_of(preset) | features_of_a_loss(loss) | knowledge)
     if loss.takes_formula and "errors" in np.atleast_1d(np.array(preset.objectives, dtype=object)).tolist():
         raise ValueError(f"the loss {loss.name!r} takes the formula, so there are no rows' errors to be objectives")
     if not (loss.takes_formula or isinstance(loss, Likelihood)):  # those are checked with their noise models
@@ -158,12 +163,8 @@ def make_task(
         preset.max_size, checked_bans(preset.bans, operators), preset.max_exponent, ranges_with_centred(box, origins)
     )
     guesses = [preset.guesses] if isinstance(preset.guesses, str | Program) else preset.guesses
-    weighed = prior_weights(
-        prior,
-        X[:_PRIOR_ROWS] * np.array([column not in reserved for column in range(len(names))]),
-        y[:_PRIOR_ROWS],
-        [operator.name for operator in operators],
-    )
+    shown = X[:_PRIOR_ROWS] * np.array([column not in reserved for column in range(len(names))]), y[:_PRIOR_ROWS]
+    weighed = prior_weights(prior, *shown, [operator.name for operator in operators])
     for centred, origin in enumerate(origins, len(names)):
         labels = ((label(origin.column), label(centred)) for label in (variable_label, inner_label))
         weighed |= {new: weighed[old] for old, new in labels if old in weighed}
@@ -186,6 +187,7 @@ def make_task(
         loss_columns=read,
         tolerance=preset.tolerance,
         categories=categories,
+        expectations=field and _expectations(field, *shown, operators),
     )
     for guess in space.guesses:
         space.refuse_reserved(guess.variables())
@@ -195,6 +197,17 @@ def make_task(
     plain = TableTask.of(*table, space, loss, *freedoms, space.covariates_in(X))
     shaped = with_shapes(plain, preset.constraints, registry, by)
     return with_template(shaped, preset.template, registry, preset.parameters, by)
+
+
+def _expectations(field: Field, X: Array, y: Array, operators: Sequence[Operator]) -> Expectations:
+    """Ask a field's prior for its formulas, and warn if some are left out for want of operators."""
+    if lacking := sorted(set[str]().union(*lacking_operators(field.grammar, operators))):
+        warnings.warn(
+            f"the formulas of the prior {field.name} that need {', '.join(lacking)} are left out, "
+            "since the search does not have those operators",
+            stacklevel=2,
+        )
+    return expect(field, X, y, operators)[0]
 
 
 def _relative_weights(y: Array) -> Array:

@@ -18,6 +18,7 @@ from ..evolution.scoring import Objective
 from ..evolution.toolbox import build_toolbox
 from ..grammar.program import Program
 from ..model_selection.criterion import Criterion
+from ..model_selection.usual_forms import usual_formulas
 from ..numeric.compiled.warmup import ensure_compiled
 from ..numeric.fitter import UNFITTED
 from ..numeric.tape import Tapes
@@ -81,6 +82,9 @@ def make_toolbox(
     check_combination(features_of_a_loss(task.loss) | {"a toolbox": "make_toolbox"})
     if not task.space.columns:
         raise ValueError("every column is constant, so there is nothing to build a formula from")
+    if task.space.expectations:  # the user's loop has no opening of its own, so the best usual forms become guesses
+        guesses = (*task.space.guesses, *usual_formulas(task, task.space.expectations))
+        task = replace(task, space=replace(task.space, guesses=guesses))
     method = chosen._strategy(registry, task).method
     in_order = None
     if "errors" in method.objectives:

@@ -10,11 +10,11 @@ from typing import Annotated
 
 from typer import Context, Option
 
+from ..io.destinations import check_outputs
 from . import options
 from .equation_flags import EquationFlags
 from .messages import say
 from .options import split_list
-from .outputs import check_outputs
 from .parameters import quantities_of
 
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from ..io.destinations import check_outputs
 from . import options
 from .fit_flags import FitFlags
-from .outputs import check_outputs
 
 if TYPE_CHECKING:
     from ..io.results import Result

@@ -31,6 +31,7 @@ from ..task.outliers import high_leverage_rows, outlying_rows
 from .behaviour import Behaviour, rows_set_by_rounding
 from .form import form_features
 from .penalties import (
+    FAULTS_AMONG_THE_ROWS,
     FEATURE_PENALTIES,
     HEAD_START_OF_A_CONSTANT,
     LATITUDE_OF_UNITS,
@@ -42,6 +43,7 @@ from .penalties import (
     PENALTY_OF_CORRELATION,
     PENALTY_OF_SCATTER,
     PENALTY_OF_STRUCTURE,
+    PENALTY_OF_THE_FIELD,
     POOR_FIT,
     RARITY_FACTOR,
     ROUGH_FIT,
@@ -266,6 +268,14 @@ class Criterion:
         size = self._size_penalty(self.task.measure(tapes)[0])
         return size + penalty_of(form_features(searched)) + self._rarity_penalty(searched)
 
+    def _usual_form_penalty(self, programs: Sequence[Program], behaviour: Mapping[str, Array]) -> Array:
+        """Charge formulas for being picked from those of the prior's field. Any other form gets an infinite penalty.
+
+        The field has accepted how its forms behave beyond the rows, so only their behaviour among the rows is charged.
+        """
+        surprises = np.array([self.task.space.surprise(each) for each in programs])
+        return PENALTY_OF_THE_FIELD + surprises + penalty_of({name: behaviour[name] for name in FAULTS_AMONG_THE_ROWS})
+
     def roughness(self, errors: Array) -> Array:
         """Give the weight, from 0 to 1, of the penalties for rough tables in the scores of fits with these errors.
 
@@ -308,9 +318,15 @@ class Criterion:
             amounts = rough_table_features(programs, self.task, bool(models)) | behaviour
             form = (1 - roughness) * form + roughness * self._rough_table_penalty(amounts, form, errors)
             rough = {name: roughness * amounts[name] for name in ROUGH_TABLE_PENALTIES}
-        scores = self._evidence_under(noise, errors, constants) + form + units
+        evidence = self._evidence_under(noise, errors, constants)
         savings, correlations = self._correlation_savings(noise, fits, errors)
-        scores = scores + penalty_of(behaviour) - savings
+        scores = evidence + form + units + penalty_of(behaviour) - savings
+        if task.space.expectations and not models:
+            in_the_field = evidence + self._usual_form_penalty(programs, behaviour) + units - savings
+            # An exact fit needs no help from the field, which could only make it keep an idle constant.
+            is_cheaper = (in_the_field < scores) & (errors > task.exact_error)
+            scores = np.where(is_cheaper, in_the_field, scores)
+            rough = {name: amounts * ~is_cheaper for name, amounts in rough.items()}
         scores += PENALTY_OF_A_MISSED_SMALL_ROW * self.missed_baseline(noise, fits.predictions)
         return Verdicts(np.where(np.isnan(scores), np.inf, scores), correlations, rough)
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 
 from ..grammar.algebra import add, build, constant, factors_of, multiply, power, scale, with_coefficient
+from ..grammar.conventions import conventional, split_offset
 from ..grammar.editing import rewrite
 from ..grammar.intervals import sum_bounds
 from ..grammar.numbers import exact_between
@@ -17,8 +18,6 @@ from ..task.base import Task
 
 # Where a sum's sign cannot be told from the columns' ranges, it is taken from this many rows.
 _ROWS_FOR_A_SIGN = 50
-# exp(c + u) becomes exp(c)·exp(u) only if |c| is below this, since a larger factor could overflow.
-_LARGEST_OFFSET = 100
 # The description length in nats of a number that is not exact. Those of exact numbers are in `grammar/numbers.py`.
 _COST_OF_AN_ARBITRARY_NUMBER = 12
 # The description length in nats of one decimal digit.
@@ -31,14 +30,12 @@ def normalised(program: Program, task: Task) -> Program:
     def rule(node: Program) -> Program:
         if node.kind in (SIN, COS):
             return _reduced_phase(node, task)
-        if node.kind == EXP:
-            return _without_offset(_with_positive_powers(node))
         if node.kind == SQRT or (node.kind == SUM and node.exponent != 1):
             return _with_unit_term(node, task)
         if node.kind == LOG and sum_bounds(node.operands, task.space.box)[1] < 0:
             return build(node.coefficient, node.operator, [scale(term, -1) for term in node.operands], node.exponent)
-        if node.kind == LOG and len(node.operands) == 1 and node.exponent % 1 == 0:
-            return _upright_logarithm(node)
+        if node.kind in (EXP, LOG):
+            return conventional(node)
         if node.kind > EXP:
             return _with_plain_scale(_with_plain_signs(node))
         return _with_unit_factors(node, task) if node.kind == PRODUCT else node
@@ -104,44 +101,9 @@ def _cost_as_written(number: float) -> float:
     return min(_cost(number), _COST_OF_A_DIGIT * _digits(number))
 
 
-def _split_offset(node: Program) -> tuple[float, list[Program]]:
-    offset = sum(term.coefficient for term in node.operands if term.kind == CONSTANT)
-    return offset, [term for term in node.operands if term.kind != CONSTANT]
-
-
-def _without_offset(node: Program) -> Program:
-    """Write exp(c + u) as exp(c)·exp(u), so that the constant becomes part of the coefficient."""
-    offset, terms = _split_offset(node)
-    return (
-        build(node.coefficient * math.exp(offset), node.operator, terms, 1)
-        if 0 < abs(offset) < _LARGEST_OFFSET
-        else node
-    )
-
-
-def _with_positive_powers(node: Program) -> Program:
-    """Write exp(-p·log(u/v)), which is shown as a power of the ratio, as exp(p·log(v/u))."""
-
-    def turned(term: Program) -> Program:
-        if term.kind != LOG or term.exponent != 1 or term.coefficient > 0 or len(term.operands) > 1:
-            return term
-        is_ratio = len({factor.exponent > 0 for factor in factors_of(term.operands[0])}) == 2
-        return build(-term.coefficient, term.operator, [power(term.operands[0], -1)], 1) if is_ratio else term
-
-    return build(node.coefficient, node.operator, list(map(turned, node.operands)), node.exponent)
-
-
-def _upright_logarithm(node: Program) -> Program:
-    """Write log(1/u) as -log(u)."""
-    (argument,) = node.operands
-    if any(factor.exponent > 0 for factor in factors_of(argument)):
-        return node
-    return scale(power(build(-1, node.operator, [power(argument, -1)], 1), node.exponent), node.coefficient)
-
-
 def _reduced_phase(node: Program, task: Task) -> Program:
     """Rewrite a sin or cos to have a positive frequency and the smallest phase, as whichever of the two is allowed."""
-    phase, terms = _split_offset(node)
+    phase, terms = split_offset(node)
     phase += math.pi / 2 * (node.kind == COS)
     if min(terms, key=lambda term: sorted(term.variables())).coefficient < 0:
         phase = math.pi - phase
@@ -201,9 +163,19 @@ def _with_unit_factors(node: Program, task: Task) -> Program:
             factors += [constant(divisor), add([_divided(term, divisor) for term in factor.operands])]
         else:
             factors.append(_with_plain_scale(factor, is_a_factor=True))
-    product = multiply(factors)
+    product = _without_a_leading_minus(multiply(factors))
     # The product's coefficient may move inside the first homogeneous factor, if that leaves simpler numbers.
     for taker in (factor for factor in factors_of(product) if factor.kind > EXP and factor.operator.degree):
         others = [factor for factor in factors_of(product) if factor != taker]
         return multiply([_with_plain_scale(scale(taker, product.coefficient)), *others])
+    return product
+
+
+def _without_a_leading_minus(product: Program) -> Program:
+    """Write -c·(u - v) as c·(v - u)."""
+    if product.coefficient < 0 and product.kind == PRODUCT:
+        for factor in product.operands:
+            if factor.kind == SUM and factor.exponent == 1 and any(term.coefficient < 0 for term in factor.operands):
+                others = [each for each in product.operands if each is not factor]
+                return multiply([constant(-product.coefficient), scale(factor, -1), *others])
     return product

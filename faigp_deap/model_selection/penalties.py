@@ -8,6 +8,7 @@ The layers below this one cannot import it, so these penalties stand beside the 
 
 - `grammar/numbers.py`: how surprising each exact number is, such as 3/2 or π.
 - `grammar/operators.py`: the `commonness` of each operator.
+- `prior/field/matching.py`: taking a column for one of a field's quantities.
 - `numeric/mixed/variances.py`: letting a constant vary between groups.
 - `numeric/dynamics/smoothing.py`: letting a state's noise grow with its size.
 - `numeric/ridge_logistic.py`: keeping a column in shrunken linear log-odds.
@@ -64,6 +65,14 @@ PENALTY_OF_STRUCTURE = 1.5
 # search's random draws. The search draws rare operators more often than real laws use them, so their real frequency is
 # taken to be commonness squared.
 RARITY_FACTOR = 2
+
+# A field's prior
+
+# A form that is usual in the field may pay its negative log probability there, plus this, in place of the penalties on
+# its symbols. The value is log 2, as if half of the field's tables followed one of its usual forms.
+PENALTY_OF_THE_FIELD = 0.7
+# Such a form still pays for these features of `FEATURE_PENALTIES`, which show that its constants have gone astray.
+FAULTS_AMONG_THE_ROWS = ("pole", "cusp", "straying", "outrun wave")
 
 # Rough tables
 

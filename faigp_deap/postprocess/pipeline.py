@@ -93,8 +93,9 @@ def _presented(
     else:
         task.polish(tapes := Tapes.of([program]))
         program = tapes.program(0, program)
-    # A plain model keeps its customary form, by which the criterion knows it.
-    return rewritten(program, task) if contends and not criterion.plain_name(program, noise) else program
+    # A plain model or a field's usual form stays as it is customarily written, since the criterion knows it by that.
+    is_customary = not contends or task.space.is_usual(program) or criterion.plain_name(program, noise)
+    return program if is_customary else rewritten(program, task)
 
 
 @dataclass(frozen=True)

@@ -98,7 +98,10 @@ def pruned(candidate: Candidate, criterion: Criterion) -> Candidate:
         if not trials:
             break
         tapes = Tapes.of(trials)
-        shorter = (task.complexities(tapes) < best.complexity) | (np.arange(len(trials)) == 0)
+        shorter = task.complexities(tapes) < best.complexity
+        if task.space.is_usual(program):  # a field's own way to write a law is given up only to lose a constant
+            shorter &= task.measure(tapes)[1] < task.measure(Tapes.of([program]))[1]
+        shorter[0] = True
         trials = [trial for trial, keep in zip(trials, shorter) if keep]
         tapes = tapes.subset(shorter)
         work += len(tapes.rows) * min(len(task), _COUNTED_ROWS)

@@ -40,6 +40,9 @@ def snapped(program: Program, task: Task, presumed: Collection[float] = ()) -> P
     # With few rows the noise is itself uncertain, so the limit is widened to about that of Student's t.
     tolerable = error * (1 + _LARGEST_CHI2 / freedom) ** (1 + 2 / freedom)
     refused: set[Slot] = set()
+    if error > task.exact_error and task.space.is_usual(program):
+        # The field's formulas show that these exponents take any value, so one that is near 1/2 is so by chance.
+        refused = {(row, EXPONENT) for row in range(len(tapes.rows))}
     while proposals := _proposals(tapes, task, refused, presumed):
         for batch in (proposals, proposals[:1]) if error <= task.exact_error else (proposals[:1],):
             trial = tapes._replace(rows=tapes.rows.copy(), free=tapes.free.copy())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ CHANNELS = ("y", "y less its parabola", "log |y|", "log |y| less its power law")
 SUMMARY_WIDTH = 86  # the summary statistics for each variable; changing this requires retraining
 FEWEST_ROWS = 6  # a table with fewer rows is too short for the network to be run on it
 MOST_ROWS = 256  # a longer table is thinned to this many rows, which is the most that the network was trained on
-_MOST_COLUMNS = 10  # a wider table is described by the columns that are most related to the target
+MOST_COLUMNS = 10  # a wider table is described by the columns that are most related to the target
 
 
 class View(NamedTuple):
@@ -28,22 +29,26 @@ class View(NamedTuple):
     confidence: float  # how far to trust the network: from 0 for a very short or noisy table, up to 1
 
 
-def view(X: Array, y: Array) -> View | None:
+# A function of this type gets the numbers of some columns, a row of values for each of them, and the scaled target.
+Describe = Callable[[list[int], Array, Array], View]
+
+
+def view(X: Array, y: Array, describe: Describe | None = None) -> View | None:
     """Turn a table into the network's input, or return None if it is too short or constant.
 
-    The result does not depend on the order of the rows.
+    The result does not depend on the order of the rows. A field's network has its own way to `describe` the columns.
     """
-    order = np.lexsort((*X.T[:_MOST_COLUMNS], y))
+    order = np.lexsort((*X.T[:MOST_COLUMNS], y))
     rows = order[np.linspace(0, len(y) - 1, min(len(y), MOST_ROWS)).astype(int)]
     x = X[rows].T
     y = y[rows]
     columns = np.flatnonzero(x.min(axis=1, initial=np.inf) < x.max(axis=1, initial=-np.inf))
     if len(y) < FEWEST_ROWS or not len(columns) or y[0] == y[-1]:
         return None
-    if len(columns) > (most := min(_MOST_COLUMNS, len(y) // 4)):
+    if len(columns) > (most := min(MOST_COLUMNS, len(y) // 4)):
         columns = columns[_strongest(x[columns], most)]
     with np.errstate(all="ignore"):
-        return _describe(columns.tolist(), x[columns], y / np.abs(y).max())
+        return (describe or _describe)(columns.tolist(), x[columns], y / np.abs(y).max())
 
 
 def _strongest(x: Array, count: int) -> NDArray[np.intp]:
@@ -59,7 +64,7 @@ def _strongest(x: Array, count: int) -> NDArray[np.intp]:
     return np.sort(np.argsort(-strengths.sum(axis=0), kind="stable")[:count])
 
 
-def _to_unit(values: Array) -> tuple[Array, Array]:
+def to_unit(values: Array) -> tuple[Array, Array]:
     """Map each row linearly onto [-1, 1], and also return half of each row's original range."""
     low = values.min(axis=1, keepdims=True)
     high = values.max(axis=1, keepdims=True)
@@ -84,8 +89,8 @@ def _describe(columns: list[int], raw: Array, y: Array) -> View:
     count, rows = raw.shape
     sizes = np.abs(raw).max(axis=1)
     x = raw / sizes[:, None]
-    (even, half) = _to_unit(x)
-    (logs, log_half) = _to_unit(_log_size(x))
+    (even, half) = to_unit(x)
+    (logs, log_half) = to_unit(_log_size(x))
     log_y = _log_size(y)
     room = 0.6 * rows - 1
     degree = int(np.clip(room // count, 1, 9 if count <= 2 else 5))
@@ -102,10 +107,10 @@ def _describe(columns: list[int], raw: Array, y: Array) -> View:
 
     direct = plain.partial_residuals()
     of_logs = logarithmic.partial_residuals()
-    channels = np.stack([direct, _detrended(direct, powers[:2], 1.0), of_logs, _detrended(of_logs, logs[None], trust)])
+    channels = np.stack([direct, detrended(direct, powers[:2], 1.0), of_logs, detrended(of_logs, logs[None], trust)])
     on_log_axis = (x.min(axis=1) > 0) & (np.abs(even.mean(axis=1)) > np.abs(logs.mean(axis=1)) + 0.25)
     axes = np.where(on_log_axis[:, None], logs, even)
-    curves, heights = _resampled(axes, channels)
+    curves, heights = resampled(axes, channels)
 
     exponents = np.clip(logarithmic.slopes() / log_half, -8, 8)
     importances = np.hstack([plain.importances(), logarithmic.importances()])
@@ -141,7 +146,7 @@ def _describe(columns: list[int], raw: Array, y: Array) -> View:
     return View(columns, curves, summary, np.array(positions) * sizes[:, None], float(np.nan_to_num(confidence)))
 
 
-def _detrended(values: Array, terms: Array, weights: Array | float) -> Array:
+def detrended(values: Array, terms: Array, weights: Array | float) -> Array:
     """Return the residuals of each variable's row of `values`, regressed on a constant and that variable's `terms`."""
     basis = np.concatenate([np.ones_like(terms[:1]), terms]).transpose(1, 0, 2)
     weighted = basis * weights**2
@@ -149,7 +154,7 @@ def _detrended(values: Array, terms: Array, weights: Array | float) -> Array:
     return values - (np.linalg.solve(gram, weighted @ values[..., None]) * basis).sum(axis=1)
 
 
-def _resampled(axes: Array, channels: Array) -> tuple[Array, Array]:
+def resampled(axes: Array, channels: Array) -> tuple[Array, Array]:
     """Turn scattered points into curves of `POINTS` evenly spaced values.
 
     The points are averaged in bins, and empty bins are interpolated. Return the curves scaled to [0, 1], and the range

@@ -15,7 +15,7 @@ from ..numeric.threads import one_thread
 from .curves import View, view
 from .labels import EXPONENTS, FORMS, INNER, USED, inner_label
 from .network import Network
-from .weights import load_weights
+from .weights import cached_weights
 
 # The network may be wrong, so it can make the search try an operator or exponent at most this many times as often.
 _LARGEST_WEIGHT = 6.0
@@ -44,16 +44,10 @@ class Posterior(NamedTuple):
 
 def load_network(path: Path) -> Network:
     """Read a network's weights, which are cached until the file changes."""
-    try:
-        status = path.stat()
-    except OSError as error:
-        raise ValueError(f"cannot read the prior's weights {path}: {error.strerror}") from error
-    return _read_network(path, (status.st_ino, status.st_mtime_ns, status.st_size))
+    return _network_of(cached_weights(path))
 
 
-@lru_cache(maxsize=4)
-def _read_network(path: Path, revision: tuple[int, int, int]) -> Network:
-    return Network(load_weights(path))
+_network_of = lru_cache(maxsize=4)(Network)
 
 
 def infer(network: Network, X: Array, y: Array) -> Posterior | None:

@@ -17,6 +17,7 @@ from ..evolution.rates import EPOCH_GENERATIONS
 from ..model_selection.candidates import Candidate, assess
 from ..model_selection.criterion import Criterion
 from ..numeric.deadline import Overdue, Signal
+from ..postprocess.pruning import pruned
 from .config import SearchConfig
 from .ending import StopReason
 from .hall_of_fame import HallOfFame
@@ -73,6 +74,10 @@ def search(
     callback in `watcher` sees, are the same whether `run_epochs` works serially or in parallel.
     """
     state = _with_allowances(config, replace(state, was_called_off=False))
+    if config.task.space.expectations and not (state.evaluations or state.hall):
+        with suppress(Overdue):
+            state = _with_usual_forms(config, workspace, state)
+            yield state
     while not (state.finished or state.was_called_off or must_stop()) and (epochs := _within_budget(config, state)):
         epoch = epochs[0]
         found: list[Candidate] = []
@@ -101,6 +106,25 @@ def search(
             following = replace(_cut_short(state, found, rows), was_called_off=is_called_off)
         state = following
         yield state
+
+
+def _with_usual_forms(config: SearchConfig, workspace: Workspace, state: SearchState) -> SearchState:
+    """Open a search with the formulas that a field's prior expects, and end it if one of them is the exact law.
+
+    The epochs of the first round are not told of these formulas. So they search as they would without the prior, and a
+    wrong prior only delays them.
+    """
+    criterion = workspace.criterion(state.diagnosis.rows)
+    hall = HallOfFame(workspace.usual_candidates(state.diagnosis.noise, criterion))
+    if not (hall.best and hall.best.exact):
+        return replace(state, hall=hall.members)
+    # A usual form with an idle constant may only contain the law, which the search must then go on to find.
+    hall.offer(pruned(hall.best, criterion))
+    is_the_law = config.task.space.is_usual(hall.best.program) and criterion.rows == len(config.task)
+    if is_the_law and config.strategy.stopping.ends_epoch([], criterion.task, hall.best):
+        diagnosis = state.diagnosis._replace(structured=False)
+        return replace(state, hall=hall.members, diagnosis=diagnosis, finished=True, queue=[])
+    return replace(state, hall=hall.members)
 
 
 def stop_reason(config: SearchConfig, state: SearchState, was_interrupted: bool) -> StopReason:

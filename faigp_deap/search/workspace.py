@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from functools import cached_property
 
-from ..model_selection.candidates import Candidate
+from ..grammar.program import Program
+from ..model_selection.candidates import Candidate, assess
 from ..model_selection.catalogue import known_candidates, only_column
 from ..model_selection.criterion import Criterion
 from ..model_selection.noise_choice import with_due_outliers
 from ..model_selection.plain_models import plain_candidates
-from ..task.base import Task, noise_choices
+from ..model_selection.usual_forms import usual_formulas
+from ..task.base import NoiseChoice, Task, noise_choices
 from .feature_selection import FeatureSelector, Relevance
 
 
@@ -29,12 +31,27 @@ class Workspace:
         return self._criterion
 
     def known_candidates(self, best: Candidate, criterion: Criterion) -> list[Candidate]:
-        """Fit the formulas that compete by name: the textbook curves, and the best plain model if the table is rough.
+        """Fit the formulas that need no search: textbook curves, a field's usual forms, and the best plain model.
 
-        A search whose best formula does no better than one of these has little left to find.
+        The plain model counts only if the table is rough. A search whose best formula does no better than one of these
+        has little left to find.
         """
         plain = self.plain_candidates(best, criterion)[:1]
-        return self._curves(best, criterion) + [each for each in plain if criterion.is_rough(each.error)]
+        usual = [] if best.exact else self.usual_candidates(best.noise, criterion)
+        return [*self._curves(best, criterion), *usual, *(each for each in plain if criterion.is_rough(each.error))]
+
+    def usual_candidates(self, noise: NoiseChoice, criterion: Criterion) -> list[Candidate]:
+        """Score the best of the formulas that a field's prior expects. Without such a prior there are none."""
+        key = "usual", noise, criterion.rows
+        if key not in self._known:
+            found = assess(criterion, self._usual_formulas, noise) if self._usual_formulas else []
+            self._known[key] = with_due_outliers(criterion, found)
+        return self._known[key]
+
+    @cached_property
+    def _usual_formulas(self) -> list[Program]:
+        expectations = self.task.space.expectations
+        return usual_formulas(self.task, expectations) if expectations else []
 
     def _curves(self, best: Candidate, criterion: Criterion) -> list[Candidate]:
         """Fit the textbook curves, such as Michaelis-Menten, under the best formula's noise model.

@@ -13,7 +13,9 @@ from ...columns.scatter import CountScatter, ShareScatter
 from ...extension.registry import Registry
 from ...grammar.written.formula import Formula
 from ...io.results import Equation, FrontMember, Outlier
+from ...model_selection.candidates import Candidate
 from ...model_selection.choice import Answer
+from ...prior.field.expectations import Expectations
 from ...task.base import NoiseChoice
 from ...task.breaches import broken_constraints
 from ...task.noise.proportional import named_by_its_skew, proportional_models
@@ -142,6 +144,8 @@ def _remarks(answer: Answer, task: TableTask, rows: TableTask) -> tuple[str, ...
     is_testable = not (space.model and space.model.layout.by)
     if is_testable and (broken := broken_constraints(task.under(answer.noise), answer.front[answer.choice].program)):
         remarks.append(f"The table breaks the constraint {', '.join(broken)}; this is the best formula that keeps it.")
+    if space.expectations:
+        remarks.append(_on_the_field(space.expectations, answer.front[answer.choice]))
     if task.loss.takes_formula:
         remarks.append(_NO_TARGET)
     counts = rows.y * rows.weights
@@ -153,3 +157,11 @@ def _remarks(answer: Answer, task: TableTask, rows: TableTask) -> tuple[str, ...
         constants = np.array(answer.front[answer.choice].known.constants)
         remarks += optimum_remarks(task.under(answer.noise), space.model, constants)
     return tuple(remarks)
+
+
+def _on_the_field(expectations: Expectations, chosen: Candidate) -> str:
+    """Name the field's prior that the search used, and say whether it favoured the answer."""
+    if expectations.surprise(chosen.program) == math.inf:
+        return f"The prior {expectations.name} was used, but this form is not among those that it expects."
+    counted = "" if chosen.exact else ", and that counted in its favour"
+    return f"This form is usual in the field of the prior {expectations.name}{counted}."

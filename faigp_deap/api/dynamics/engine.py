@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ...builtin.priors import field_of, resolve_prior
 from ...grammar.operators import Array, Operator
 from ...search.config import SearchConfig
 from ...search.dynamics.holes import Searcher
@@ -28,6 +29,8 @@ class Engine:
         self._seed = seed
         self.registry = make_registry(plugins)
         self.operators = self.registry.resolve_all(Operator, preset.operators)
+        if field_of(resolve_prior(self.registry, preset.prior), self.operators):
+            check_combination({"a field's prior": "prior=", "dynamics": "fit_dynamics"})
 
     def space_of(self, X: Array, y: Array, weights: Array, names: Sequence[str]) -> SearchSpace:
         return make_task(X, y, weights, names, self._preset, self.registry, self._seed, with_origins=False).space

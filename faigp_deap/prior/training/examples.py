@@ -18,7 +18,7 @@ from .programs import Author
 
 PAPER_CURVES = 3500  # how many curves the paper simulates for each operator
 _PAPER_X = np.linspace(-2, 2, 20)[:, None]  # the x values at which the paper evaluates its training curves
-_MOST_FAILURES = 2000  # after this many unusable tables in a row, the operators are taken to give no usable curve
+MOST_FAILURES = 2000  # after this many unusable tables in a row, the operators are taken to give no usable curve
 
 Table = tuple[Array, Array, Program]
 
@@ -83,7 +83,7 @@ def _program_table(operators: Sequence[Operator], rng: Random, random: np.random
     return X, y, program
 
 
-def _is_legible(y: Array) -> bool:
+def is_legible(y: Array) -> bool:
     """Whether the values are finite, not constant, and not dominated by a spike in a few rows."""
     deviations = np.sort(np.abs(y - y[0]))
     return bool(1e-6 * abs(y[0]) < deviations[-1] < min(1e100, 1e4 * deviations[len(y) * 3 // 4]))
@@ -106,10 +106,10 @@ def make_examples(
     truth = []
     for index in range(tables):
         operator = operators[index % len(operators)]
-        for _ in range(_MOST_FAILURES):
+        for _ in range(MOST_FAILURES):
             with np.errstate(all="ignore"):
                 X, y, program = _paper_table(operator, random) if paper else _program_table(operators, rng, random)
-                seen = view(X, y) if _is_legible(y) else None
+                seen = view(X, y) if is_legible(y) else None
             if seen:
                 break
         else:

@@ -31,6 +31,8 @@ def score(network: Network, examples: Examples) -> list[Score]:
     posterior = np.vstack([network.probabilities(curves[rows], summary[rows]).mean(axis=0) for rows in chunks])
     scores = []
     for label, predicted in zip(network.labels, posterior.T):
+        if label not in examples.labels:
+            continue
         truth = examples.truth[:, examples.labels.index(label)]
         if 0 < truth.mean() < 1:
             gaps = np.bincount(np.minimum(predicted * _BINS, _BINS - 1).astype(int), predicted - truth)
@@ -45,3 +47,14 @@ def score_table(scores: list[Score]) -> str:
         f"{label:14}{share:7.3f}{auc:7.3f}{error:13.3f}" for label, share, auc, error in [*scores, ("mean", *means)]
     ]
     return "\n".join([f"{'label':14}{'share':>7}{'AUC':>7}{'calibration':>13}", *rows])
+
+
+def score_summary(scores: list[Score]) -> str:
+    """Say in one sentence how well the network does, for labels that are too many to list."""
+    if not scores:
+        return "Too few fresh tables were simulated to test the network."
+    areas = [each.auc for each in scores]
+    return (
+        f"On fresh tables, the network's {len(scores)} labels have a mean AUC of {np.mean(areas):.2f} "
+        f"(the lowest is {min(areas):.2f}), where 0.5 is chance and 1 is perfect."
+    )

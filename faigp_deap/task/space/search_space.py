@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,6 +15,7 @@ from ...grammar.operators import Array, Operator
 from ...grammar.origins import Origin
 from ...grammar.program import Program
 from ...numeric.tape import Tapes
+from ...prior.field.expectations import Expectations
 from ..models import Model
 from ..templates.encoding import Encoding
 from .columns import Relation
@@ -49,6 +51,7 @@ class SearchSpace:
     # The largest relative error that the answer may have. The rows then have the weights 1/y².
     tolerance: float | None = None
     categories: tuple[Category, ...] = ()  # their indicators are the last of the table's columns
+    expectations: Expectations | None = None  # the formulas that a field's prior expects of the table
 
     @property
     def width(self) -> int:
@@ -94,6 +97,14 @@ class SearchSpace:
     def columns_read(self, program: Program) -> set[int]:
         """Give the table's own columns that a program reads, directly or through their centred copies."""
         return set(map(self.uncentred, program.variables()))
+
+    def surprise(self, program: Program) -> float:
+        """Give the negative log prior of a formula's form in the prior's field, which is infinite if it is unusual."""
+        return self.expectations.surprise(program) if self.expectations else math.inf
+
+    def is_usual(self, program: Program) -> bool:
+        """Say whether a field's prior expects a formula of this form."""
+        return self.surprise(program) < math.inf
 
     def operator(self, name: str) -> Operator | None:
         return next((operator for operator in self.operators if operator.name == name), None)

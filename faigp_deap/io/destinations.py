@@ -1,4 +1,4 @@
-"""Checks the paths that a command will write to before it starts, so that a bad path does not waste a search."""
+"""Checks the paths that will be written to before the work starts, so that a bad path does not waste that work."""
 
 from __future__ import annotations
 

@@ -1,0 +1,206 @@
+"""Learns a field's grammar from its corpus.
+
+The formulas are read from the outside in, as a sum of terms, each a product of factors, each perhaps a bracket or a
+function of a further sum. At each level, like pieces of all formulas are gathered. They are kept whole as parts, unless
+they vary so much that they are combinations themselves. Those are opened, and get an outline of their own.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...grammar.algebra import add, apply, build, factors_of, multiply, scale, terms_of, variable
+from ...grammar.operators import CONSTANT, EXP, PRODUCT, SUM, VARIABLE, Array
+from ...grammar.program import Program
+from ...grammar.substitution import substituted
+from .corpus import Corpus, Law
+from .grammar import Grammar, Outline, Part
+from .slots import find_slots
+
+# Like pieces in one variable are opened if at least this many of their forms occur only once. By Good and Turing's
+# estimate, the field then has further forms that the corpus lacks.
+_LONE_FORMS = 3
+
+
+class _Piece(NamedTuple):
+    """A term or a factor of one formula, as it enters a part."""
+
+    program: Program  # if the piece has been opened, its inside is replaced by the variable of a first hole
+    outline: int | None  # the number of the outline that fills that hole
+    variables: frozenset[int]  # the quantities of the piece, or of all its like pieces if it has been opened
+
+    @property
+    def kind(self) -> tuple[bytes, int]:
+        """What two pieces share if they differ only in their constants."""
+        return self.program.shape, -1 if self.outline is None else self.outline
+
+
+@np.errstate(all="ignore")
+def learn_grammar(corpus: Corpus) -> Grammar:
+    learner = _Learner(len(corpus.names))
+    # Each formula is scaled to the size 1, since terms of different formulas must be comparable to be combined.
+    learner.outline_of([Law(_of_unit_size(*law), law.points) for law in corpus.laws], is_sum=True)
+    used = tuple(tuple(sorted(law.program.variables())) for law in corpus.laws)
+    return Grammar(corpus.names, corpus.ranges, used, tuple(learner.parts), tuple(learner.outlines))
+
+
+class _Learner:
+    """Collects the parts and the outlines of a grammar."""
+
+    def __init__(self, quantities: int) -> None:
+        self._hole = quantities
+        self.parts: list[Part] = []
+        self.outlines: list[Outline] = []
+
+    def outline_of(self, wholes: Sequence[Law], is_sum: bool) -> int:
+        """Learn the outline of these sums, or of these products, and return its number."""
+        pieces = self._pieces(wholes, is_sum)
+        variables = {piece.kind: piece.variables for own in pieces for piece in own}
+        kinds = list(variables)
+        tallies = [Counter(piece.kind for piece in own) for own in pieces]
+        counts = np.array([[tally[kind] for tally in tallies] for kind in kinds], dtype=np.int64)
+        slots = []
+        for members in find_slots(counts, list(variables.values())):
+            wanted = {kinds[each] for each in members}
+            slots.append(self._slot([[piece for piece in own if piece.kind in wanted] for own in pieces], is_sum))
+        self.outlines.append(Outline(is_sum, tuple(slots)))
+        return len(self.outlines) - 1
+
+    def _pieces(self, wholes: Sequence[Law], is_sum: bool) -> list[list[_Piece]]:
+        """List each whole's terms or factors, and learn an outline for each class of them that is worth opening."""
+        split = [terms_of(whole.program) if is_sum else _separate_factors(whole.program) for whole in wholes]
+        linked = _linked_variables(each for own in split for each in own)
+        classes: dict[Hashable, list[tuple[int, Law]]] = defaultdict(list)
+        for index, (own, whole) in enumerate(zip(split, wholes)):
+            for each in own:
+                key = _class_of_a_term(each, own) if is_sum else _class_of_a_factor(each, linked)
+                classes[key].append((index, Law(each, whole.points)))
+        pieces: list[list[_Piece]] = [[] for _ in wholes]
+        for key, members in classes.items():
+            alike = [each for _, each in members]
+            for (index, _), piece in zip(members, self._class_pieces(alike, is_sum, may_open=key is not None)):
+                pieces[index].append(piece)
+        return pieces
+
+    def _class_pieces(self, alike: Sequence[Law], is_sum: bool, may_open: bool) -> list[_Piece]:
+        """Turn like terms or factors into pieces. A factor gets the size 1, so that any other can take its place."""
+        variables = frozenset[int]().union(*(each.program.variables() for each in alike))
+        if not (may_open and _is_worth_opening([each.program for each in alike], variables)):
+            kept = [each.program if is_sum else _of_unit_size(*each) for each in alike]
+            return [_Piece(each, None, frozenset(each.variables())) for each in kept]
+        opened = [(_opened_term if is_sum else _opened_factor)(each, variable(self._hole)) for each in alike]
+        outline = self.outline_of([inside for _, inside in opened], not is_sum)
+        return [_Piece(outside, outline, variables) for outside, _ in opened]
+
+    def _slot(self, contents: Sequence[Sequence[_Piece]], is_sum: bool) -> tuple[int, ...]:
+        """Make a part of each distinct content of a slot, and return the parts' numbers."""
+        alike: dict[Hashable, list[list[_Piece]]] = defaultdict(list)
+        for content in contents:
+            ordered = sorted(content, key=lambda piece: piece.kind)
+            alike[tuple(piece.kind for piece in ordered)].append(ordered)
+        first = len(self.parts)
+        for occurrences in sorted(alike.values(), key=len, reverse=True):
+            holes = tuple(piece.outline for piece in occurrences[0] if piece.outline is not None)
+            self.parts.append(Part(_typical_first([self._joined(each, is_sum) for each in occurrences]), holes))
+        return tuple(range(first, len(self.parts)))
+
+    def _joined(self, pieces: Sequence[_Piece], is_sum: bool) -> Program:
+        """Add or multiply the pieces, and give each of their holes a variable of its own."""
+        programs = [piece.program for piece in pieces if piece.outline is None]
+        for place, piece in enumerate((each for each in pieces if each.outline is not None), self._hole):
+            programs.append(substituted(piece.program, {self._hole: variable(place)}, signless=False))
+        return add(programs) if is_sum else multiply(programs)
+
+
+def _separate_factors(term: Program) -> Sequence[Program]:
+    """List a term's factors. The canonical form merges exponentials, so exp(u + v) is split into exp(u) and exp(v)."""
+    factors = []
+    for factor in factors_of(term):
+        factors += [apply(factor.operator, [each]) for each in factor.operands] if factor.kind == EXP else [factor]
+    return [each for each in factors if each.kind != CONSTANT]
+
+
+def _class_of_a_term(term: Program, terms: Sequence[Program]) -> Hashable:
+    """Give what like terms have in common, or None for a constant.
+
+    Terms are alike if they read the same variables, or if each is the only varying term of its sum.
+    """
+    if term.kind == CONSTANT:
+        return None
+    return "only" if sum(each.kind != CONSTANT for each in terms) == 1 else frozenset(term.variables())
+
+
+def _class_of_a_factor(factor: Program, linked: Sequence[set[int]]) -> Hashable:
+    """Give what like factors have in common, or None for one that has no sum inside.
+
+    Factors are alike if they apply the same function, on the same side of the fraction bar, to related variables.
+    """
+    if factor.kind in (VARIABLE, PRODUCT) or factor.operator.arity > 1:
+        return None
+    variables = factor.variables()
+    related = next(each for each in linked if variables <= each) if len(variables) > 1 else variables
+    return factor.kind, factor.exponent > 0, frozenset(related)
+
+
+def _linked_variables(programs: Iterable[Program]) -> list[set[int]]:
+    """Group the variables, so that those which occur together in some program are in one group."""
+    groups: list[set[int]] = []
+    for variables in (each.variables() for each in programs):
+        touched = [group for group in groups if group & variables]
+        groups = [*(group for group in groups if group not in touched), variables.union(*touched)]
+    return groups
+
+
+def _is_worth_opening(alike: Sequence[Program], variables: frozenset[int]) -> bool:
+    forms = Counter(each.shape for each in alike)
+    return len(forms) > 1 and (len(variables) > 1 or sum(count == 1 for count in forms.values()) >= _LONE_FORMS)
+
+
+def _opened_term(term: Law, hole: Program) -> tuple[Program, Law]:
+    """Split a term into a multiple of the hole, and the product that fills it."""
+    factors = _separate_factors(term.program)
+    offset = term.program.evaluate(term.points) / multiply(factors).evaluate(term.points)
+    size = np.nan_to_num(np.nanmedian(offset), nan=1.0) * math.prod(_size(each, term.points) for each in factors)
+    return scale(hole, float(size) or 1.0), term
+
+
+def _opened_factor(factor: Law, hole: Program) -> tuple[Program, Law]:
+    """Split a factor into a function or power of the hole, and the sum that fills it.
+
+    A bracket's own scale is arbitrary. So it is divided by its constant term, or else by its size, after which the
+    terms of different brackets go together.
+    """
+    _, operator, terms, exponent = factor.program
+    inside = add(terms)
+    sign = 1.0
+    if factor.program.kind == SUM:
+        divisor = next((each.coefficient for each in terms if each.kind == CONSTANT), _size(inside, factor.points))
+        inside = scale(inside, 1 / divisor)
+        sign = -1.0 if divisor < 0 and exponent % 2 == 1 else 1.0
+    size = _size(build(1.0, operator, [inside], exponent), factor.points)
+    return build(sign / size, operator, [hole], exponent), Law(inside, factor.points)
+
+
+def _size(program: Program, points: Array) -> float:
+    """Give the median magnitude of a program's values, or 1 if that is 0 or extreme."""
+    size = float(np.median(np.abs(program.evaluate(points))))
+    return size if 1e-150 < size < 1e150 else 1.0
+
+
+def _of_unit_size(program: Program, points: Array) -> Program:
+    return scale(program, 1 / _size(program, points))
+
+
+def _typical_first(examples: Sequence[Program]) -> tuple[Program, ...]:
+    """Order a part's examples by how far their constants lie from the medians of all examples."""
+    if len({each.shape for each in examples}) > 1:  # equal pieces have merged in some of them
+        return tuple(examples)
+    numbers = np.array([np.frombuffer(each.code) for each in examples])
+    logarithms = np.sign(numbers) * np.log(np.abs(numbers) + 1e-300)
+    distances = np.abs(logarithms - np.median(logarithms, axis=0)).sum(axis=1)
+    return tuple(examples[each] for each in np.argsort(distances.round(9), kind="stable"))
