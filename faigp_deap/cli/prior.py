@@ -63,11 +63,11 @@ def train(
     plugin: options.Plugins = None,
     tables: Annotated[
         int | None,
-        Option(metavar="N", min=20, help="Simulated tables. [default: 5000; programs: 40000; paper: 3500 an operator]"),
+        Option(metavar="N", min=20, help="Simulated tables. [default: 4000; programs: 40000; paper: 3500 an operator]"),
     ] = None,
     epochs: Annotated[
         int | None,
-        Option(metavar="N", min=0, help="Passes over them; 0 learns a field's parts alone. [default: 40; 30; 20]"),
+        Option(metavar="N", min=0, help="Passes over them; 0 learns a field's parts alone. [default: 30; paper: 20]"),
     ] = None,
     seed: Annotated[int, Option(metavar="N", min=0, max=2**31, help="Fixes the tables and the weights.")] = 0,
 ) -> None:

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grammar.algebra import add, apply, build, factors_of, multiply, scale, terms_of, variable
+from ...grammar.algebra import add, apply, base_of, build, factors_of, multiply, power, scale, terms_of, variable
+from ...grammar.editing import rewrite
 from ...grammar.operators import CONSTANT, EXP, PRODUCT, SUM, VARIABLE, Array
 from ...grammar.program import Program
 from ...grammar.substitution import substituted
@@ -25,6 +26,8 @@ from .slots import find_slots
 # Like pieces in one variable are opened if at least this many of their forms occur only once. By Good and Turing's
 # estimate, the field then has further forms that the corpus lacks.
 _LONE_FORMS = 3
+_NEAR_EXPONENTS = 0.5  # two exponents are of about one size if they differ by less than this fraction
+_NUDGE = 1.001  # a fit changes only exponents that are no multiples of 1/2, so this factor makes one free
 
 
 class _Piece(NamedTuple):
@@ -44,9 +47,30 @@ class _Piece(NamedTuple):
 def learn_grammar(corpus: Corpus) -> Grammar:
     learner = _Learner(len(corpus.names))
     # Each formula is scaled to the size 1, since terms of different formulas must be comparable to be combined.
-    learner.outline_of([Law(_of_unit_size(*law), law.points) for law in corpus.laws], is_sum=True)
+    laws = _with_chance_exponents_freed(corpus.laws)
+    learner.outline_of([Law(_of_unit_size(*law), law.points) for law in laws], is_sum=True)
     used = tuple(tuple(sorted(law.program.variables())) for law in corpus.laws)
     return Grammar(corpus.names, corpus.ranges, used, tuple(learner.parts), tuple(learner.outlines))
+
+
+def _with_chance_exponents_freed(laws: Sequence[Law]) -> list[Law]:
+    """Make a simple exponent such as 1.5 a free one, if it occurs just once among free exponents of about its size.
+
+    It is then a fitted value that happens to be round, and no part of its own.
+    """
+    exponents: dict[bytes, list[float]] = defaultdict(list)
+    for law in laws:
+        for node in (each for each in law.program.nodes() if each.kind in (VARIABLE, SUM)):
+            exponents[base_of(node).shape].append(node.exponent)
+
+    def freed(node: Program) -> Program:
+        alike = exponents.get(base_of(node).shape, []) if node.exponent != 1 else []
+        near = [each for each in alike if each % 0.5 and abs(each / node.exponent - 1) < _NEAR_EXPONENTS]
+        if node.exponent % 0.5 or alike.count(node.exponent) != 1 or len(near) < 2:
+            return node
+        return scale(power(base_of(node), node.exponent * _NUDGE), node.coefficient)
+
+    return [Law(rewrite(law.program, freed), law.points) for law in laws]
 
 
 class _Learner:

@@ -28,8 +28,8 @@ Simulate = Callable[..., Examples]  # called with the number of tables, a seed, 
 
 FEWEST_TABLES = 20
 # A field has far fewer labels than the set of all programs, so these suffice, and take about two minutes of one core.
-FIELD_TABLES = 5000
-FIELD_EPOCHS = 40
+FIELD_TABLES = 4000
+FIELD_EPOCHS = 30
 
 
 @dataclass(frozen=True)
