@@ -116,6 +116,8 @@ nav:
       - search.md
       - criterion.md
       - decomposition.md
+      - prior-method.md
+      - network.md
       - dynamics-method.md
       - paper.md
       - Benchmarks:
@@ -140,6 +142,7 @@ nav:
       - parameters.md
       - combinations.md
       - formats.md
+      - prior-files.md
       - json.md
       - curves.md
       - plain.md

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from field_support import FIXTURE
 from target_support import command, executed
 
 from faigp_deap import (
@@ -42,6 +43,7 @@ SETTINGS = {
     "guesses": {"guesses": ["2*x"]},
     "a tolerance": {"tolerance": 0.1},
     "limits and priors": {"max_size": 9, "prior": "bayes"},
+    "a field's prior": {"prior": FIXTURE, "operators": ["affine", "sqrt", "exp"]},
 }
 FLAGS = {
     "groups": "--group site",

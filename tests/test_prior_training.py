@@ -1,15 +1,19 @@
 """Training with real TensorFlow and TensorFlow Probability."""
 
+import re
 from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from field_support import corpus, table
 
 from faigp_deap import FaiGPRegressor
 from faigp_deap.builtin.priors import bayes
 from faigp_deap.cli.app import main
 from faigp_deap.grammar.operators import CORE
 from faigp_deap.prior import network as inference
+from faigp_deap.prior.field.expectations import expect
+from faigp_deap.prior.field.loading import load_field
 from faigp_deap.prior.training.examples import make_examples
 from faigp_deap.prior.weights import Weights, load_weights, save_weights
 
@@ -81,3 +85,14 @@ def test_the_command_is_seeded_and_learns_a_plugins_operator(tmp_path, capsys):
         operators=["affine", "ramp"], plugins=[plugin], prior=tmp_path / "first.npz", generations=5, random_state=0
     )
     assert model.fit(X, y).score(X, y) > 0.9999
+
+
+def test_a_fields_network_learns_which_column_is_which(tmp_path, capsys):
+    (tmp_path / "field.txt").write_text("\n".join(corpus()))
+    flags = ["--formulas", str(tmp_path / "field.txt"), "--tables", "200", "--epochs", "60"]
+    assert main(["prior", "train", str(tmp_path / "field.npz"), *flags]) == 0
+    assert float(re.search(r"mean AUC of ([\d.]+)", capsys.readouterr().out)[1]) > 0.8
+    field = load_field(tmp_path / "field.npz", ())
+    posterior = expect(field, *table(noise=0.003), list(CORE.values()))[1]
+    is_x = posterior.by_variable(f"q{field.grammar.names.index('x')}").mean(axis=0)
+    assert is_x[0] < 0.5 < is_x[1]

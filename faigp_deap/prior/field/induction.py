@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ from .slots import find_slots
 # Like pieces in one variable are opened if at least this many of their forms occur only once. By Good and Turing's
 # estimate, the field then has further forms that the corpus lacks.
 _LONE_FORMS = 3
+_MANY_FORMS = 4  # the fewest that a product of two slots with a choice in each can have
 _NEAR_EXPONENTS = 0.5  # two exponents are of about one size if they differ by less than this fraction
 _NUDGE = 1.001  # a fit changes only exponents that are no multiples of 1/2, so this factor makes one free
 
@@ -98,12 +100,15 @@ class _Learner:
     def _pieces(self, wholes: Sequence[Law], is_sum: bool) -> list[list[_Piece]]:
         """List each whole's terms or factors, and learn an outline for each class of them that is worth opening."""
         split = [terms_of(whole.program) if is_sum else _separate_factors(whole.program) for whole in wholes]
-        linked = _linked_variables(each for own in split for each in own)
+        class_of: Callable[[Program], Hashable] = (
+            partial(_class_of_a_term, classes=_term_classes(split))
+            if is_sum
+            else partial(_class_of_a_factor, linked=_linked_variables(each for own in split for each in own))
+        )
         classes: dict[Hashable, list[tuple[int, Law]]] = defaultdict(list)
         for index, (own, whole) in enumerate(zip(split, wholes)):
             for each in own:
-                key = _class_of_a_term(each, own) if is_sum else _class_of_a_factor(each, linked)
-                classes[key].append((index, Law(each, whole.points)))
+                classes[class_of(each)].append((index, Law(each, whole.points)))
         pieces: list[list[_Piece]] = [[] for _ in wholes]
         for key, members in classes.items():
             alike = [each for _, each in members]
@@ -149,14 +154,30 @@ def _separate_factors(term: Program) -> Sequence[Program]:
     return [each for each in factors if each.kind != CONSTANT]
 
 
-def _class_of_a_term(term: Program, terms: Sequence[Program]) -> Hashable:
-    """Give what like terms have in common, or None for a constant.
+def _class_of_a_term(term: Program, classes: Mapping[frozenset[int], frozenset[int]]) -> Hashable:
+    """Give what like terms have in common, or None for a constant."""
+    return classes.get(frozenset(term.variables()))
 
-    Terms are alike if they read the same variables, or if each is the only varying term of its sum.
+
+def _term_classes(sums: Sequence[Sequence[Program]]) -> dict[frozenset[int], frozenset[int]]:
+    """Map each set of variables that a varying term reads to the set that stands for its class of like terms.
+
+    Terms are alike if they read the same variables. A class with many forms also takes in terms that share some of its
+    variables and are never added to its own, since those are the same product with a factor more or less.
     """
-    if term.kind == CONSTANT:
-        return None
-    return "only" if sum(each.kind != CONSTANT for each in terms) == 1 else frozenset(term.variables())
+    forms: dict[frozenset[int], set[bytes]] = defaultdict(set)
+    places: dict[frozenset[int], set[int]] = defaultdict(set)
+    for place, terms in enumerate(sums):
+        for term in (each for each in terms if each.kind != CONSTANT):
+            forms[frozenset(term.variables())].add(term.shape)
+            places[frozenset(term.variables())].add(place)
+    classes: dict[frozenset[int], frozenset[int]] = {}
+    for variables in sorted(forms, key=lambda each: -len(forms[each])):
+        rich = (each for each in dict.fromkeys(classes.values()) if len(forms[each]) >= _MANY_FORMS)
+        home = next((each for each in rich if each & variables and not places[each] & places[variables]), variables)
+        places[home] |= places[variables]
+        classes[variables] = home
+    return classes
 
 
 def _class_of_a_factor(factor: Program, linked: Sequence[set[int]]) -> Hashable:
