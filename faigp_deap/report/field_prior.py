@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TypeVar
 
+from ..grammar.operators import VARIABLE
 from ..grammar.program import Program
 from ..grammar.written.parser import tokens_of
 from ..prior.field.expectations import Expectations
@@ -36,7 +37,10 @@ def with_free_constants(program: Program, names: Sequence[str]) -> str:
 
 def describe_grammar(grammar: Grammar) -> str:
     """List the outlines from the outside in, with the parts of each slot and how many of the formulas have each."""
-    titles = {number: f"U{place}" for place, number in enumerate(reversed(range(len(grammar.outlines))))}
+    numbers = list(reversed(range(len(grammar.outlines))))
+    if _is_only_a_multiple(grammar):
+        del numbers[0]
+    titles = {number: f"U{place}" for place, number in enumerate(numbers)}
     lines = [f"{len(grammar.quantities_used)} formulas, whose parts combine in {grammar.count_forms():,} ways"]
     for number, title in titles.items():
         outline = grammar.outlines[number]
@@ -47,6 +51,12 @@ def describe_grammar(grammar: Grammar) -> str:
                 text = with_free_constants(part.examples[0], [*grammar.names, *_hole_names(part.holes, titles)])
                 lines.append(f"  {'' if index else f'slot {place}':9}{len(part.examples):4}  {text}")
     return "\n".join(lines)
+
+
+def _is_only_a_multiple(grammar: Grammar) -> bool:
+    """Say whether the outermost sum is always one multiple of a product, in which case listing it tells nothing."""
+    parts = [grammar.parts[number] for slot in grammar.outlines[-1].slots for number in slot]
+    return len(parts) == 1 and len(parts[0].holes) == 1 and parts[0].examples[0].kind == VARIABLE
 
 
 def _hole_names(holes: Sequence[int], titles: dict[int, str]) -> list[str]:
