@@ -197,7 +197,7 @@ def header(**fields):
         (lambda path: path.write_bytes(FIXTURE.read_bytes()[:9000]), "truncated"),
         (lambda path: np.savez(path, x=np.ones(3)), "not a file of prior weights"),
         (lambda path: rewritten(path, header=np.array([{}])), "not a file of prior weights"),
-        (lambda path: rewritten(path, header=header(format="faigp-prior", version=2)), "format version 2"),
+        (lambda path: rewritten(path, header=header(format="faigp-prior", version=3)), "format version 3"),
         (lambda path: rewritten(path, header=header(format="faigp-prior", version=1)), "labels is missing"),
         (lambda path: rewritten(path, base_rates=None), "base_rates is missing"),
         (lambda path: rewritten(path, base_rates=np.ones(9, np.float32)), "shape"),
@@ -229,7 +229,7 @@ def test_a_fit_does_not_import_tensorflow():
 def test_training_without_the_extra_says_what_to_install(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(recipe, "find_spec", lambda name: None)
     assert main(["prior", "train", str(tmp_path / "weights.npz")]) == 1
-    assert "pip install 'faigp-deap[train]'" in capsys.readouterr().err
+    assert "pip install '.[train]'" in capsys.readouterr().err
 
 
 def test_training_checks_where_it_writes_before_it_starts(tmp_path, capsys):

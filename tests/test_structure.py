@@ -138,6 +138,7 @@ def test_above_the_task_the_target_only_guides_proposals_and_never_scores_a_fit(
     allowed = (
         "faigp_deap.evolution.seeding.",  # proposers do linear algebra on it, and the task then fits what they propose
         "faigp_deap.evolution.decomposition.",
+        "faigp_deap.model_selection.usual_forms",  # screens a field's formulas, of which the task then fits the best
         "faigp_deap.evolution.context",  # hands it to a plugin's proposers
         "faigp_deap.search.workspace",  # screens the columns of a wide table
         "faigp_deap.model_selection.behaviour",  # takes its range and sign, to tell whether a formula is wild

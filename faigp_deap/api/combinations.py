@@ -56,7 +56,7 @@ _REFUSALS = (
     ("a template", ("guesses",), "guesses are whole formulas"),
     (
         "a field's prior",
-        ("a template", "a given formula", "dynamics"),
+        ("a template", "separate values", "a given formula", "dynamics"),
         "it proposes whole formulas for the search of a table",
     ),
     ("a template", ("a toolbox",), "each hole needs a search, so give your loop to `fit` as the preset's algorithm="),

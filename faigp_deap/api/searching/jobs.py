@@ -27,7 +27,7 @@ def make_pool(n_jobs: Any, islands: int) -> Pool | None:
         try:
             from ...search.workers.cluster import ClusterPool
         except ImportError as error:
-            raise ValueError("a cluster needs Dask: pip install 'faigp-deap[cluster]'") from error
+            raise ValueError("a cluster needs Dask: run pip install '.[cluster]' in faiGP's folder") from error
         return ClusterPool(n_jobs)
     if n_jobs is None or (type(n_jobs) is int and n_jobs == 1):
         return None

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.metrics import roc_auc_score
 
 from ..network import Network
 from .examples import Examples
@@ -25,6 +24,8 @@ class Score(NamedTuple):
 
 def score(network: Network, examples: Examples) -> list[Score]:
     """Score the network on each label that some examples have and some lack."""
+    from sklearn.metrics import roc_auc_score  # importing it changes the filters for warnings
+
     chunks = (slice(start, start + _CHUNK) for start in range(0, len(examples.truth), _CHUNK))
     curves = examples.curves.astype(float)
     summary = examples.summary.astype(float)
