@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from . import ablation, given_formulas, headline, operators, own_models, prior, scaling, targets, throughput
+from . import ablation, fields, given_formulas, headline, operators, own_models, prior, scaling, targets, throughput
 from .dynamics import examples, given, holes
 from .knowledge import groups, templates
 from .measured import intervals, suggestions
@@ -37,6 +37,7 @@ PUBLISHED: dict[str, Benchmark] = {
     "ablation": ablation.ablation,
     "prior": prior.by_the_clock,
     "prior-accuracy": prior.accuracy,
+    "field-priors": fields.field_priors,
     "rows": scaling.rows,
     "columns": scaling.columns,
     "workers": scaling.workers,
