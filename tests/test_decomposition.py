@@ -9,11 +9,17 @@ from proposal_support import NAMES, context_of, fitted, parse, task_of
 from scipy.special import gamma, j0
 
 from faigp_deap import DefaultPreset, FaiGPRegressor
+from faigp_deap.api.describing.approximation import remarks_on_an_approximation
 from faigp_deap.evolution.budget import Budget
 from faigp_deap.evolution.decomposition.curves import best_curves
 from faigp_deap.evolution.decomposition.outline import described, outline_of
 from faigp_deap.evolution.decomposition.structure import structures
 from faigp_deap.evolution.seeding.decomposed import decomposed_law, joined_powers, stepwise
+from faigp_deap.model_selection.candidates import assess
+from faigp_deap.model_selection.choice import Answer
+from faigp_deap.model_selection.criterion import Criterion
+from faigp_deap.model_selection.imitations import is_an_imitation
+from faigp_deap.task.base import CONSTANT_NOISE
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the search, too, lets a candidate overflow
 THREE_CURVES = "(2 + 3*x^0.37)*(1 + 0.2*log(y))*exp(-0.4*z)"
@@ -183,6 +189,16 @@ def test_a_miss_is_called_an_approximation_and_shows_the_structure():
     model = FaiGPRegressor(DefaultPreset(islands=1, max_size=8), generations=2, random_state=0).fit(X, y)
     summary = " ".join(model.summary().split())
     assert "is an approximation" in summary and "f(x0)*g(x1)" in summary
+
+
+def test_a_law_on_few_rows_is_no_approximation_although_a_long_formula_fits_their_noise():
+    x = np.arange(22.0, 41, 2)
+    y = 2437 / x + np.random.default_rng(0).normal(0, 0.05, 10)
+    task = task_for(x[:, None], y)
+    series = " + ".join(["2437/x", "0.1", *(f"0.1*(x/10 - 3)^{exponent}" for exponent in range(1, 8))])
+    law, overfit = assess(Criterion(task), [parse("2437/x"), parse(series)], CONSTANT_NOISE)
+    assert overfit.error < law.error / 4 and is_an_imitation(Criterion(task), overfit)
+    assert remarks_on_an_approximation(Answer([law, overfit], 0, CONSTANT_NOISE, task.noise_models), task, True) == []
 
 
 def test_a_precise_table_without_a_short_law_gets_a_short_approximation():

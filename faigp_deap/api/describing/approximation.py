@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ...evolution.decomposition.description import better_structure
 from ...evolution.rates import can_be_taken_apart
+from ...model_selection.candidates import Candidate
 from ...model_selection.choice import Answer
 from ...model_selection.criterion import Criterion
 from ...model_selection.imitations import is_an_imitation
 from ...model_selection.residual_tests import leaves_structure
+from ...numeric.tape import Tapes
 from ...task.base import Task
 
 # The chosen formula is called an approximation if a longer formula on the Pareto front has a mean squared error that is
-# this many times smaller. Further terms could not gain that much by fitting noise.
+# this many times smaller.
 _MUCH_CLOSER = 4.0
 
 
@@ -24,7 +28,7 @@ def remarks_on_an_approximation(answer: Answer, task: Task, has_time: bool) -> l
     criterion = Criterion(task)
     remarks = []
     closest = min(answer.front, key=lambda each: each.error)
-    if _MUCH_CLOSER * closest.error < chosen.error and is_an_imitation(criterion, closest):
+    if _is_truly_closer(closest, chosen, criterion) and is_an_imitation(criterion, closest):
         remarks.append(
             "No short law was found for this precise table, so the formula is an approximation. Longer ones on the "
             "front fit more closely, and `tolerance` chooses the shortest that is close enough for your purpose."
@@ -38,3 +42,10 @@ def remarks_on_an_approximation(answer: Answer, task: Task, has_time: bool) -> l
             "than the formula, which is an approximation."
         )
     return remarks
+
+
+def _is_truly_closer(longer: Candidate, chosen: Candidate, criterion: Criterion) -> bool:
+    """Say whether a longer formula fits much more closely, and not only by spending constants on a few rows' noise."""
+    constants = criterion.task.measure(Tapes.of([longer.program, chosen.program]))[1]
+    own, other = criterion.evidence(np.array([longer.error, chosen.error]), constants, criterion.rows)
+    return bool(_MUCH_CLOSER * longer.error < chosen.error and own < other)
