@@ -16,7 +16,7 @@ from faigp_deap.evolution.decomposition.outline import described, outline_of
 from faigp_deap.evolution.decomposition.structure import structures
 from faigp_deap.evolution.seeding.decomposed import decomposed_law, joined_powers, stepwise
 from faigp_deap.model_selection.candidates import assess
-from faigp_deap.model_selection.choice import Answer
+from faigp_deap.model_selection.choice import Answer, by_score_or_prediction, choose
 from faigp_deap.model_selection.criterion import Criterion
 from faigp_deap.model_selection.imitations import is_an_imitation
 from faigp_deap.task.base import CONSTANT_NOISE
@@ -205,9 +205,19 @@ def test_a_precise_table_without_a_short_law_gets_a_short_approximation():
     X = np.random.default_rng(0).uniform(0.5, 3, (150, 2))
     y = gamma(X[:, 0] + 1) + j0(X[:, 0] * X[:, 1] / 2)
     model = FaiGPRegressor(DefaultPreset(islands=1), generations=7, population_size=30, random_state=0).fit(X, y)
-    assert model.program_.size <= 2 / 3 * model.pareto_front_[-1].size
     assert model.score(X, y) > 0.999
-    assert "so the formula is an approximation" in " ".join(model.summary().split())
+    assert "is an approximation" in " ".join(model.summary().split())
+
+    # Which imitations a search meets is up to chance, so the choice among them is tested on polynomials.
+    task = task_for(X, y)
+    terms = [[f"x^{i}*y^{j}" for i in range(top + 1) for j in range(top + 1 - i)] for top in range(1, 7)]
+    series = assess(Criterion(task), [parse(" + ".join(each)) for each in terms], CONSTANT_NOISE)
+    answer = choose(Criterion(task), series, by_score_or_prediction)
+    chosen = answer.front[answer.choice]
+    assert min(series, key=lambda each: each.score) is series[-1]
+    assert chosen.program.size <= 2 / 3 * answer.front[-1].program.size
+    assert chosen.error < 0.001 * task.null_error
+    assert "so the formula is an approximation" in remarks_on_an_approximation(answer, task, False)[0]
 
 
 def test_a_noisy_search_ends_within_a_few_epochs_of_meeting_its_law():

@@ -7,6 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..evolution import rates
 from ..evolution.individual import Individual
 from ..grammar.algebra import ONE, add
@@ -36,6 +38,9 @@ from .workspace import Workspace
 # If a row's leverage exceeds this, the formula passes through that row whatever its y is. The formula may then have a
 # "spike": a term that serves only to fit that one row.
 _LEVERAGE_OF_A_SPIKE = 0.99
+# A formula's spike hints at an outlier that a plain model hides, if its mean squared error is this many times smaller.
+_MUCH_CLOSER = 3.0
+_MOST_SPIKED_RIVALS = 2  # pruning is slow, so only this many such formulas are examined
 
 
 class StoppingRule(ABC):
@@ -177,14 +182,28 @@ def with_spikes_pruned(hall: HallOfFame, criterion: Criterion) -> list[Candidate
 
     The formula is pruned with each set of suspect rows left out. Refitting it without them would not do: the term would
     stay, the formula would still pass near the row, and the row would not look like an outlier.
+
+    On a rough table a plain model may lead instead, whose own misfit hides the outlier. The outlier is then sought
+    under the spikes of the formulas that fit much more closely.
     """
     best = hall.best
     if best is None or best.exact or not criterion.task.may_set_rows_aside:
         return []
-    if not leverages(criterion.under(best.noise), best.program).max() > _LEVERAGE_OF_A_SPIKE:
-        return []
-    refitted = [reassess(criterion, [best], noise)[0] for noise in suspicions(criterion, hall.front()[:SIMPLEST])]
+    refitted = []
+    if _spiked_rows(best, criterion):
+        refitted = [reassess(criterion, [best], noise)[0] for noise in suspicions(criterion, hall.front()[:SIMPLEST])]
+    elif criterion.is_rough(best.error) and not best.noise.outliers:
+        closer = [each for each in hall.front() if _MUCH_CLOSER * each.error < best.error and not each.noise.outliers]
+        for each in sorted(closer, key=lambda each: each.score)[:_MOST_SPIKED_RIVALS]:
+            if len(rows := _spiked_rows(each, criterion)) == 1:
+                refitted += reassess(criterion, [each], each.noise._replace(outliers=rows))
     return with_due_outliers(criterion, [pruned(each, criterion) for each in refitted if each.error < math.inf])
+
+
+def _spiked_rows(candidate: Candidate, criterion: Criterion) -> tuple[int, ...]:
+    """List the rows that a formula passes through whatever their targets are, counted among the rows that it keeps."""
+    amounts = leverages(criterion.under(candidate.noise), candidate.program)
+    return tuple(np.flatnonzero(amounts > _LEVERAGE_OF_A_SPIKE).tolist())
 
 
 def grow(state: SearchState, workspace: Workspace) -> None:

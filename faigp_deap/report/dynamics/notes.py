@@ -126,7 +126,7 @@ def notes_on_system(
         level = rounded.program.evaluate(fit.path.samples).mean()
         yield (
             f"{total} stays near {level:.3g}, so the data cannot tell any of these"
-            " states from what the others leave of that. A trajectory with another total would help."
+            " states from that total minus the others. A trajectory with another total would help."
         )
     if _is_on_a_cycle(fit.path.stages[:_CYCLE_STEPS], data):
         yield f"The data lies on one closed orbit, where other systems may move in the same way. {_ADVICE}"
