@@ -114,7 +114,9 @@ nav:
           - repository/plugins/faigp-cistrome/README.md
   - Method:
       - search.md
+      - stopping.md
       - criterion.md
+      - rough-tables.md
       - decomposition.md
       - prior-method.md
       - network.md
@@ -151,3 +153,4 @@ nav:
   - Contribute:
       - repository/CONTRIBUTING.md
       - architecture.md
+      - architecture-dynamics.md
