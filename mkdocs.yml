@@ -122,6 +122,7 @@ nav:
       - network.md
       - dynamics-method.md
       - paper.md
+      - paper-departures.md
       - Benchmarks:
           - benchmarks.md
           - benchmarks-comparison.md
