@@ -27,8 +27,8 @@ def learnt(lines):
     return learn_grammar(read_corpus(lines, OPERATORS))
 
 
-def formulas_of(grammar):
-    derivations = [derivation for _, derivation in grammar.likeliest(grammar.shares, 10_000)]
+def formulas_of(grammar, derivations=()):
+    derivations = derivations or [derivation for _, derivation in grammar.likeliest(grammar.shares, 10_000)]
     return [
         grammar.assemble(each, lambda part: grammar.parts[part].examples[0], len(grammar.names)) for each in derivations
     ]
@@ -106,7 +106,8 @@ def test_every_formula_of_any_corpus_is_in_its_grammar_and_survives_storage(form
     rng = Random(0)
     read = read_corpus([f"{with_numbers(each, rng)}; u=1:5, v=1:5, w=1:5" for each in formulas], OPERATORS)
     grammar = learn_grammar(read)
-    assert {law.program.shape for law in read.laws} <= {each.shape for each in formulas_of(grammar)}
+    own = formulas_of(grammar, [each.derivation for each in grammar.members])
+    assert [each.shape for each in own] == [law.program.shape for law in read.laws]
     stored = grammar_from_json(json.loads(json.dumps(grammar_to_json(grammar))), OPERATORS)
     assert describe_grammar(stored) == describe_grammar(grammar)
 
@@ -178,7 +179,8 @@ def test_all_bad_lines_are_named_at_once_and_a_file_past_a_limit_is_refused(tmp_
         (lambda data: data["parts"][-1].update(holes=[1]), "does not come before it"),
         (lambda data: data["outlines"][0]["slots"].append([99]), "each part once"),
         (lambda data: data["quantities"][0].update(range=[2, 1]), "range"),
-        (lambda data: data["quantities_used"].append([7]), "not listed"),
+        (lambda data: data["members"][0].update(quantities=[7]), "not listed"),
+        (lambda data: data["members"][0]["parts"].pop(), "do not fill its outline"),
     ],
 )
 def test_a_damaged_grammar_is_refused(damage, cause):

@@ -10,6 +10,7 @@ import pytest
 from field_support import FIXTURE, corpus, table
 from target_support import command
 
+from benchmarks.recovery import everyday
 from faigp_deap import DefaultPreset, FaiGPRegressor, Operator, Program, load, train_prior
 from faigp_deap.api.plugins import make_registry
 from faigp_deap.api.problems import make_task
@@ -61,6 +62,24 @@ def test_the_network_of_a_stored_prior_puts_the_law_first(parts_alone):
     assert with_network.surprise(LAW) == pytest.approx(without.surprise(LAW))
 
 
+ODD_COLUMNS = {
+    "constant": lambda rows: np.zeros(rows),
+    "two levels": lambda rows: np.arange(rows) % 2.0,
+    "many decades": lambda rows: np.geomspace(1e-60, 1e60, rows),
+    "one giant": lambda rows: np.append(-1e30, np.linspace(1e-200, 2e-200, rows - 1)),
+}
+
+
+@pytest.mark.parametrize("rows", [2, 6, 40])
+def test_odd_tables_get_finite_expectations(rows):
+    field = load_field(FIXTURE, OPERATORS)
+    X = np.column_stack([column(rows) for column in ODD_COLUMNS.values()])
+    for y in X.T:
+        forms = expect(field, X, y, OPERATORS)[0].forms
+        assert sum(each.probability for each in forms) == pytest.approx(1)
+        assert np.isfinite([each.surprise for each in forms]).all()
+
+
 def test_a_usual_form_pays_its_surprise_and_any_other_pays_as_before(parts_alone):
     X, y = table(noise=0.02)
     programs = [LAW, Program.parse("2*x1^0.3/x0^0.4", NAMES)]
@@ -70,8 +89,9 @@ def test_a_usual_form_pays_its_surprise_and_any_other_pays_as_before(parts_alone
         return task.space, [each.score for each in assess(Criterion(task), programs, CONSTANT_NOISE)]
 
     (space, with_prior), (_, without) = scores(parts_alone), scores("uniform")
-    # Each of the law's two parts holds its slot in 6 of the 24 formulas, and the ranges are nearly the corpus's.
-    assert space.surprise(LAW) == pytest.approx(2 * np.log(4), abs=0.25)
+    # New combinations get nine tenths of the probability, and each of the law's two parts is in 6 of the 24 formulas.
+    # The ranges are nearly those of the corpus.
+    assert space.surprise(LAW) == pytest.approx(-np.log(0.9 / 16), abs=0.25)
     assert with_prior[0] < without[0] - 10
     assert with_prior[1] == without[1]
 
@@ -108,6 +128,17 @@ def test_a_usual_form_that_only_contains_the_exact_law_is_not_the_answer(tmp_pat
     model = fitted(X, 3 * X[:, 0] ** 2, prior)
     assert str(model.formula_) == "3*x0^2"
     assert "powers.npz was used, but this form is not among" in model.summary()
+
+
+def test_formulas_that_share_no_parts_are_each_expected_themselves(tmp_path):
+    laws = everyday.laws(0, 30)
+    ranges = [", ".join(f"{name}={each.low}:{each.high}" for name, each in law.ranges.items()) for law in laws]
+    train_prior(tmp_path / "any.npz", [f"{law.formula}; {own}" for law, own in zip(laws, ranges)], epochs=0)
+    field = load_field(tmp_path / "any.npz", OPERATORS)
+    assert field.grammar.share_of_members > 0.5
+    for law, member in list(zip(laws, field.grammar.members))[::6]:
+        forms = expect(field, *law.table(0), OPERATORS)[0].forms
+        assert member.derivation in [each.derivation for each in forms[:10]]
 
 
 def test_a_free_exponent_of_the_field_is_not_rounded_under_noise(tmp_path):

@@ -16,6 +16,7 @@ from .markup import printable
 
 Thing = TypeVar("Thing", bound=Hashable)
 
+_UNRELATED = 0.5  # a corpus is said to share few parts if more than this fraction of its formulas have a unique one
 _LISTED_FORMULAS = 8
 _LISTED_PARTS = 3  # for each column
 _LEAST_LISTED = 0.005  # a smaller probability would print as 0.00
@@ -41,7 +42,9 @@ def describe_grammar(grammar: Grammar) -> str:
     if _is_only_a_multiple(grammar):
         del numbers[0]
     titles = {number: f"U{place}" for place, number in enumerate(numbers)}
-    lines = [f"{len(grammar.quantities_used)} formulas, whose parts combine in {grammar.count_forms():,} ways"]
+    lines = [f"{len(grammar.members)} formulas, whose parts combine in {grammar.count_forms():,} ways"]
+    if grammar.share_of_members > _UNRELATED:
+        lines.append("Most of them have a part that no other has, so the prior favours these very formulas.")
     for number, title in titles.items():
         outline = grammar.outlines[number]
         whole = "the formula" if title == "U0" else title

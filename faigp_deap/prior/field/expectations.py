@@ -23,11 +23,12 @@ from ..curves import MOST_COLUMNS, view
 from ..network import Network
 from ..posterior import Posterior
 from .grammar import Derivation, Grammar
-from .labels import evidence_of_quantities, weights_of_parts
+from .labels import Beliefs, evidence_of_quantities, weights_of_parts
 from .matching import Match, likeliest_matches, unit_factor
 from .view import describe
 
 MOST_FORMS = 500  # this many formulas are expected of a table; fitting them all takes a fraction of a second
+_RECOMBINED_MATCHES = 24  # under the less likely matches, only the corpus's own formulas are ranked
 _FEWEST_FORMS_OF_A_MATCH = 100  # an unlikely match has this many of its formulas ranked, and the likeliest has them all
 
 
@@ -143,16 +144,29 @@ def expect(field: Field, X: Array, y: Array, operators: Sequence[Operator]) -> t
         for column, probabilities in zip(columns, posterior.samples.mean(axis=0).round(4).tolist()):
             beliefs[column] = dict(zip(posterior.network.labels, probabilities))
     is_available = np.array([not each for each in lacking_operators(grammar, operators)])
+    return Expectations(
+        field.name, grammar, _likeliest_forms(grammar, ranges, beliefs, is_available), ranges
+    ), posterior
+
+
+def _likeliest_forms(
+    grammar: Grammar, ranges: Mapping[int, Interval], beliefs: Beliefs, is_available: Array
+) -> list[Form]:
+    """Rank the corpus's own formulas and new combinations of their parts, under each way to read the columns."""
     matches = likeliest_matches(grammar, ranges, evidence_of_quantities(grammar, beliefs))
     ranked = []
-    for match in matches:
+    for place, match in enumerate(matches):
         weights = grammar.restricted(weights_of_parts(grammar, beliefs, match) * is_available, match.quantities)
-        count = max(round(MOST_FORMS * math.exp(match.log_weight - matches[0].log_weight)), _FEWEST_FORMS_OF_A_MATCH)
-        ranked += [(weight + match.log_weight, each, match) for weight, each in grammar.likeliest(weights, count)]
+        derivations = [each for each in grammar.members_by_quantities[match.quantities] if weights[list(each)].all()]
+        if place < _RECOMBINED_MATCHES:
+            count = round(MOST_FORMS * math.exp(match.log_weight - matches[0].log_weight))
+            derivations += [each for _, each in grammar.likeliest(weights, max(count, _FEWEST_FORMS_OF_A_MATCH))]
+        # The network's evidence for a part is the factor by which it has changed that part's probability.
+        evidence = np.log(np.where(weights > 0, weights, 1) / grammar.shares).tolist()
+        for derivation in dict.fromkeys(derivations):
+            log_prior = grammar.log_probability(derivation, match.quantities)
+            log_weight = match.log_weight + log_prior + sum(evidence[part] for part in derivation)
+            ranked.append((log_weight, derivation, match, match.surprise - log_prior))
     ranked = sorted(ranked, key=lambda each: -each[0])[:MOST_FORMS]
-    log_shares = np.log(grammar.shares).tolist()
-    forms = [
-        Form(derivation, match, probability, match.surprise - sum(log_shares[part] for part in derivation))
-        for (_, derivation, match), probability in zip(ranked, softmax([each[0] for each in ranked] or [0]).tolist())
-    ]
-    return Expectations(field.name, grammar, forms, ranges), posterior
+    probabilities = softmax([each[0] for each in ranked]).tolist() if ranked else []
+    return [Form(each, match, share, surprise) for (_, each, match, surprise), share in zip(ranked, probabilities)]

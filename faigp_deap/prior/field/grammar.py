@@ -28,6 +28,8 @@ from ...grammar.substitution import substituted
 Derivation = tuple[int, ...]
 # Derivations with the logarithms of their weights, the heaviest first.
 Ranked = list[tuple[float, Derivation]]
+# A law is either one of the corpus's formulas, or is put together anew. Each way has at least this probability.
+_LEAST_SHARE_OF_A_WAY = 0.1
 
 
 class Part(NamedTuple):
@@ -48,13 +50,20 @@ class Outline(NamedTuple):
     slots: tuple[tuple[int, ...], ...]
 
 
+class Member(NamedTuple):
+    """One formula of the corpus: the quantities that it reads, and its parts."""
+
+    quantities: tuple[int, ...]
+    derivation: Derivation
+
+
 @dataclass(frozen=True, eq=False)
 class Grammar:
     """What has been learnt from a corpus. An outline comes after those that fill its holes, so the last is the root."""
 
     names: tuple[str, ...]  # of the field's quantities
     ranges: tuple[Interval, ...]
-    quantities_used: tuple[tuple[int, ...], ...]  # by each formula of the corpus
+    members: tuple[Member, ...]
     parts: tuple[Part, ...]
     outlines: tuple[Outline, ...]
 
@@ -71,9 +80,32 @@ class Grammar:
         return shares
 
     @cached_property
-    def quantity_sets(self) -> dict[tuple[int, ...], float]:
-        """Each set of quantities that a formula of the corpus uses, with the fraction of the formulas that do."""
-        return {each: count / len(self.quantities_used) for each, count in Counter(self.quantities_used).items()}
+    def share_of_members(self) -> float:
+        """The probability that a law of the field is one of the corpus's own formulas, and no new combination.
+
+        A formula with a part that no other has could not have been put together from the others. The more such formulas
+        there are, the less the field is one of shared parts.
+        """
+        is_unique = [any(len(self.parts[part].examples) == 1 for part in each.derivation) for each in self.members]
+        return float(np.clip(np.mean(is_unique), _LEAST_SHARE_OF_A_WAY, 1 - _LEAST_SHARE_OF_A_WAY))
+
+    @cached_property
+    def members_by_quantities(self) -> dict[tuple[int, ...], Counter[Derivation]]:
+        """For each set of quantities, how often the corpus has each formula that reads just those."""
+        found: dict[tuple[int, ...], Counter[Derivation]] = {}
+        for quantities, derivation in self.members:
+            found.setdefault(quantities, Counter())[derivation] += 1
+        return found
+
+    def log_probability(self, derivation: Derivation, quantities: tuple[int, ...]) -> float:
+        """Give the logarithm of the probability that a law of the field has this derivation."""
+        as_a_member = self.members_by_quantities[quantities][derivation] / len(self.members)
+        log_as_new = math.log(1 - self.share_of_members) + sum(math.log(self.shares[part]) for part in derivation)
+        return (
+            float(np.logaddexp(math.log(self.share_of_members * as_a_member), log_as_new))
+            if as_a_member
+            else log_as_new
+        )
 
     @cached_property
     def own_quantities(self) -> list[frozenset[int]]:

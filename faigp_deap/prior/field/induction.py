@@ -21,7 +21,7 @@ from ...grammar.operators import CONSTANT, EXP, PRODUCT, SUM, VARIABLE, Array
 from ...grammar.program import Program
 from ...grammar.substitution import substituted
 from .corpus import Corpus, Law
-from .grammar import Grammar, Outline, Part
+from .grammar import Derivation, Grammar, Member, Outline, Part
 from .slots import find_slots
 
 # Like pieces in one variable are opened if at least this many of their forms occur only once. By Good and Turing's
@@ -38,6 +38,7 @@ class _Piece(NamedTuple):
     program: Program  # if the piece has been opened, its inside is replaced by the variable of a first hole
     outline: int | None  # the number of the outline that fills that hole
     variables: frozenset[int]  # the quantities of the piece, or of all its like pieces if it has been opened
+    filling: Derivation = ()  # the parts of its inside, if it has been opened
 
     @property
     def kind(self) -> tuple[bytes, int]:
@@ -48,11 +49,11 @@ class _Piece(NamedTuple):
 @np.errstate(all="ignore")
 def learn_grammar(corpus: Corpus) -> Grammar:
     learner = _Learner(len(corpus.names))
-    # Each formula is scaled to the size 1, since terms of different formulas must be comparable to be combined.
     laws = _with_chance_exponents_freed(corpus.laws)
-    learner.outline_of([Law(_of_unit_size(*law), law.points) for law in laws], is_sum=True)
-    used = tuple(tuple(sorted(law.program.variables())) for law in corpus.laws)
-    return Grammar(corpus.names, corpus.ranges, used, tuple(learner.parts), tuple(learner.outlines))
+    # Each formula is scaled to the size 1, since terms of different formulas must be comparable to be combined.
+    derivations = learner.learn_outline([Law(_of_unit_size(*law), law.points) for law in laws], is_sum=True)
+    members = (Member(tuple(sorted(law.program.variables())), each) for law, each in zip(laws, derivations))
+    return Grammar(corpus.names, corpus.ranges, tuple(members), tuple(learner.parts), tuple(learner.outlines))
 
 
 def _with_chance_exponents_freed(laws: Sequence[Law]) -> list[Law]:
@@ -83,19 +84,23 @@ class _Learner:
         self.parts: list[Part] = []
         self.outlines: list[Outline] = []
 
-    def outline_of(self, wholes: Sequence[Law], is_sum: bool) -> int:
-        """Learn the outline of these sums, or of these products, and return its number."""
+    def learn_outline(self, wholes: Sequence[Law], is_sum: bool) -> list[Derivation]:
+        """Add the outline of these sums, or of these products, to `outlines`, and give the derivation of each."""
         pieces = self._pieces(wholes, is_sum)
         variables = {piece.kind: piece.variables for own in pieces for piece in own}
         kinds = list(variables)
         tallies = [Counter(piece.kind for piece in own) for own in pieces]
         counts = np.array([[tally[kind] for tally in tallies] for kind in kinds], dtype=np.int64)
         slots = []
+        derivations: list[Derivation] = [() for _ in wholes]
         for members in find_slots(counts, list(variables.values())):
             wanted = {kinds[each] for each in members}
-            slots.append(self._slot([[piece for piece in own if piece.kind in wanted] for own in pieces], is_sum))
+            first = len(self.parts)
+            held = self._learn_parts([[piece for piece in own if piece.kind in wanted] for own in pieces], is_sum)
+            slots.append(tuple(range(first, len(self.parts))))
+            derivations = [before + more for before, more in zip(derivations, held)]
         self.outlines.append(Outline(is_sum, tuple(slots)))
-        return len(self.outlines) - 1
+        return derivations
 
     def _pieces(self, wholes: Sequence[Law], is_sum: bool) -> list[list[_Piece]]:
         """List each whole's terms or factors, and learn an outline for each class of them that is worth opening."""
@@ -123,20 +128,24 @@ class _Learner:
             kept = [each.program if is_sum else _of_unit_size(*each) for each in alike]
             return [_Piece(each, None, frozenset(each.variables())) for each in kept]
         opened = [(_opened_term if is_sum else _opened_factor)(each, variable(self._hole)) for each in alike]
-        outline = self.outline_of([inside for _, inside in opened], not is_sum)
-        return [_Piece(outside, outline, variables) for outside, _ in opened]
+        fillings = self.learn_outline([inside for _, inside in opened], not is_sum)
+        outline = len(self.outlines) - 1
+        return [_Piece(outside, outline, variables, filling) for (outside, _), filling in zip(opened, fillings)]
 
-    def _slot(self, contents: Sequence[Sequence[_Piece]], is_sum: bool) -> tuple[int, ...]:
-        """Make a part of each distinct content of a slot, and return the parts' numbers."""
-        alike: dict[Hashable, list[list[_Piece]]] = defaultdict(list)
-        for content in contents:
-            ordered = sorted(content, key=lambda piece: piece.kind)
-            alike[tuple(piece.kind for piece in ordered)].append(ordered)
-        first = len(self.parts)
-        for occurrences in sorted(alike.values(), key=len, reverse=True):
-            holes = tuple(piece.outline for piece in occurrences[0] if piece.outline is not None)
-            self.parts.append(Part(_typical_first([self._joined(each, is_sum) for each in occurrences]), holes))
-        return tuple(range(first, len(self.parts)))
+    def _learn_parts(self, contents: Sequence[Sequence[_Piece]], is_sum: bool) -> list[Derivation]:
+        """Add a part to `parts` for each distinct content of a slot, and give the derivation of each content."""
+        ordered = [sorted(content, key=lambda piece: piece.kind) for content in contents]
+        alike: dict[Hashable, list[int]] = defaultdict(list)
+        for place, pieces in enumerate(ordered):
+            alike[tuple(piece.kind for piece in pieces)].append(place)
+        derivations: list[Derivation] = [() for _ in contents]
+        for places in sorted(alike.values(), key=len, reverse=True):
+            for place in places:
+                derivations[place] = (len(self.parts), *(part for piece in ordered[place] for part in piece.filling))
+            holes = tuple(piece.outline for piece in ordered[places[0]] if piece.outline is not None)
+            examples = [self._joined(ordered[place], is_sum) for place in places]
+            self.parts.append(Part(_typical_first(examples), holes))
+        return derivations
 
     def _joined(self, pieces: Sequence[_Piece], is_sum: bool) -> Program:
         """Add or multiply the pieces, and give each of their holes a variable of its own."""

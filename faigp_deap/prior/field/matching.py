@@ -17,7 +17,8 @@ _MOST_FOR_OTHER_UNITS = 3.0
 _PENALTY_OF_ANOTHER_SPAN = 3.0  # if one range reaches down to 0 and the other hardly varies
 _PENALTY_OF_A_HELD_QUANTITY = 3.0  # for a quantity that was held constant, and so is no column of the table
 _PENALTY_OF_AN_IDLE_COLUMN = 2.0  # for a column that is none of the formula's quantities
-_MOST_MATCHES = 24  # which is every order of four columns
+_BEAM = 48  # the most matches for one set of quantities, which is twice the number of orders of four columns
+_MOST_MATCHES = 200
 
 
 class Match(NamedTuple):
@@ -55,12 +56,12 @@ def likeliest_matches(
     `evidence[column, quantity]` is the network's log probability of that pairing, and may be missing.
     """
     matches = []
-    for quantities in grammar.quantity_sets:
-        matches += _matches_of(quantities, grammar, ranges, evidence)
-    matches = sorted(matches, key=lambda each: -each.log_weight)[:_MOST_MATCHES]
-    # Matches that are equally plausible, such as those that swap two pressures, share their prior probability.
-    sharing = math.log(max(sum(math.exp(-each.surprise) for each in matches), 1))
-    return [each._replace(surprise=each.surprise + sharing) for each in matches]
+    for quantities in grammar.members_by_quantities:
+        own = _matches_of(quantities, grammar, ranges, evidence)
+        # Matches that are equally plausible, such as those that swap two pressures, share their prior probability.
+        sharing = math.log(max(sum(math.exp(-each.surprise) for each in own), 1))
+        matches += [each._replace(surprise=each.surprise + sharing) for each in own]
+    return sorted(matches, key=lambda each: -each.log_weight)[:_MOST_MATCHES]
 
 
 def _matches_of(
@@ -91,5 +92,5 @@ def _matches_of(
             for column, penalty, support in steps
             if column is None or column not in each.columns
         ]
-        beam = sorted(longer, key=lambda each: -each.log_weight)[: 2 * _MOST_MATCHES]
+        beam = sorted(longer, key=lambda each: -each.log_weight)[:_BEAM]
     return [each for each in beam if set(each.columns) != {None}]

@@ -77,8 +77,11 @@ def describe(columns: list[int], raw: Array, y: Array) -> View:
 
 def _effects(surrogate: Surrogate) -> Array:
     """Give each variable's curve at the size and sign of its mean effect, relative to the spread of the target."""
-    weights = surrogate.link.root_weights**2
-    spread = 1.0 if surrogate.link.name == "exp" else np.sqrt(np.cov(surrogate.link.target, aweights=weights + 1e-300))
+    link = surrogate.link
+    weights = link.root_weights**2 + np.finfo(float).tiny
+    deviations = link.target - np.average(link.target, weights=weights)
+    # A logarithm is relative already, so the effects on it keep their size.
+    spread = 1.0 if link.name == "exp" else np.sqrt(np.average(deviations**2, weights=weights))
     return np.nan_to_num(surrogate.curves * np.average(surrogate.slopes, axis=1, weights=weights)[:, None] / spread)
 
 

@@ -62,7 +62,7 @@ def make_field_examples(grammar: Grammar, tables: int, seed: int, on_table: Call
 
 def _table(grammar: Grammar, rng: Random, random: np.random.Generator) -> tuple[Array, Array, list[set[str]]]:
     """Simulate one table, and give its columns' labels. The target is 0 throughout if no formula could be drawn."""
-    quantities = rng.choice(grammar.quantities_used)
+    quantities, own = rng.choice(grammar.members)
     fewest = 8 * len(quantities) + 4
     rows = rng.randint(fewest, 100) if rng.random() < _SHARE_OF_SHORT_TABLES else rng.randint(100, MOST_ROWS)
     values = np.zeros((rows, len(grammar.names)))
@@ -72,7 +72,8 @@ def _table(grammar: Grammar, rng: Random, random: np.random.Generator) -> tuple[
     if len(shown) > 1 and rng.random() < _SHARE_WITH_A_HELD_QUANTITY:
         held = shown.pop(rng.randrange(len(shown)))
         values[:, held] = values[0, held]
-    derivation = grammar.draw(grammar.restricted(grammar.shares, quantities), rng)
+    is_new = rng.random() > grammar.share_of_members
+    derivation = grammar.draw(grammar.restricted(grammar.shares, quantities), rng) if is_new else own
     if derivation is None:
         return values, np.zeros(rows), []
     program = grammar.assemble(derivation, lambda part: _varied(grammar.parts[part], rng, random), len(grammar.names))
