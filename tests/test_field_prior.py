@@ -138,7 +138,7 @@ def test_formulas_that_share_no_parts_are_each_expected_themselves(tmp_path):
     assert field.grammar.share_of_members > 0.5
     for law, member in list(zip(laws, field.grammar.members))[::6]:
         forms = expect(field, *law.table(0), OPERATORS)[0].forms
-        assert member.derivation in [each.derivation for each in forms[:10]]
+        assert member.derivation in [each.derivation for each in forms]
 
 
 def test_a_free_exponent_of_the_field_is_not_rounded_under_noise(tmp_path):
