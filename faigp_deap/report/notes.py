@@ -102,7 +102,7 @@ def notes_on(equation: Equation) -> list[str]:
         if index != equation.choice and is_close(member, chosen)
     ]
     if rivals:
-        notes.append(f"Rivals on the front fit at least as well for their size: {', '.join(rivals)}.")
+        notes.append(f"Rivals on the front fit about as well for their size: {', '.join(rivals)}.")
     if named := [str(each.known_model) for each in close_rivals(equation)]:
         notes.append(f"Known curves that are close rivals: {', '.join(named)}.")
     if chosen.units:
