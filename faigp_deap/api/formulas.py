@@ -17,11 +17,9 @@ from ..grammar.operators import CORE, Operator
 from ..grammar.written.headers import with_full_names
 from ..grammar.written.parser import called_names, constant_names, free_names
 from ..grammar.written.shorthand import SHORTHAND
-from ..inference.fit import some_rows
 from ..io.results import Equation, FrontMember, Result
-from ..model_selection.given import given_answer, has_growing_noise
+from ..model_selection.given import given_answer
 from ..numeric.threads import one_thread
-from ..task.noise.base import NoiseModel
 from ..task.noise.proportional import proportional_models
 from ..task.table import TableTask
 from .combinations import check_combination, features_of_a_loss
@@ -29,6 +27,7 @@ from .confirming.bridge import taken_over
 from .confirming.estimates import check_intervals, with_profiles
 from .confirming.quantities import with_derived
 from .describing.equations import equation_of
+from .describing.noise_doubts import with_doubts_about_the_noise
 from .estimator import FaiGPRegressor
 from .inputs.tables import Inputs, as_table, training_inputs
 from .inputs.targets import columns_of
@@ -37,13 +36,6 @@ from .knowledge import with_model, with_shapes
 from .models import model_of
 from .plugins import make_registry
 from .problems import for_loss, measured_task
-
-# Whether the noise grows with the target is tested on at most this many rows.
-_TESTED_ROWS = 2000
-_PROPORTIONAL = (
-    "The scatter looks proportional to the target, so the largest values have set the constants. "
-    'To weight the rows for that, add --scatter proportional, or scatter="proportional" in Python.'
-)
 
 
 def fit_formula(
@@ -140,9 +132,7 @@ def fit_formula(
             described = with_profiles(described, replace(task, noise_models=answer.noise_models).under(answer.noise))
         if derive:
             described = with_derived(described, derive)
-        if _looks_proportional(task, np.array(answer.front[0].known.constants)):
-            return replace(described, remarks=(*described.remarks, _PROPORTIONAL))
-        return described
+        return with_doubts_about_the_noise(described, task, np.array(answer.front[0].known.constants))
 
     with one_thread():
         model = model_of(Result(tuple(map(equation, outputs))), plugins)
@@ -217,12 +207,3 @@ def _with_scatter(task: TableTask, kind: str) -> TableTask:
     if not (task.noise_model.is_least_squares and task.y.any()):
         raise ValueError("proportional scatter needs a least-squares loss, and a target that is not all zero")
     return replace(task, noise_models=tuple(proportional_models(task.y)))
-
-
-def _looks_proportional(task: TableTask, constants: np.ndarray) -> bool:
-    """Tell whether a fit under constant scatter would be clearly likelier under proportional scatter."""
-    if not (len(constants) and task.noise_models == (NoiseModel,) and task.space.model):
-        return False
-    sample = task.subset(some_rows(len(task), _TESTED_ROWS))
-    sample = replace(sample, noise_models=(NoiseModel, *proportional_models(sample.y)))
-    return has_growing_noise(sample, task.space.model, constants)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from ..grammar.operators import Array
 from ..grammar.program import Program
 from ..numeric.compiled.solver import Effort
 from ..numeric.fitter import FINAL, QUICK
-from ..task.base import CONSTANT_NOISE, NoiseChoice, Task
+from ..task.base import CONSTANT_NOISE, NoiseChoice, Task, noise_choices
 from ..task.models import Model
+from ..task.outliers import OUTLIER_GAP, standing_out
 from .candidates import Candidate
 from .choice import Answer
 from .criterion import Criterion
@@ -23,6 +25,8 @@ from .penalties import PENALTY_OF_SCATTER
 
 # A fitted model's program is compared with the model itself on at most this many rows.
 _CHECKED_ROWS = 20_000
+# An outlier pulls the fit towards itself, so a narrower gap than `OUTLIER_GAP` is enough to try a fit without the row.
+_GAP_OF_A_SUSPECT = 1.5
 
 
 @np.errstate(all="ignore")
@@ -34,19 +38,43 @@ def given_answer(task: Task, model: Model) -> Answer:
     best = _under_the_best_noise(criterion, fitter, best)
     if refitted := with_noise_refitted(task, best.noise, fitter.values[best.noise]):
         task = refitted
-        (best,) = _Fitter(model, np.array(best.known.constants))(Criterion(task), [best], best.noise)
+        fitter = _Fitter(model, np.array(best.known.constants), outliers=best.noise.outliers)
+        (best,) = fitter(Criterion(task), [best], best.noise)
     return Answer([best], 0, best.noise, task.noise_models)
 
 
 @np.errstate(all="ignore")
-def has_growing_noise(task: Task, model: Model, constants: Array) -> bool:
-    """Tell whether a model that was fitted under the default noise is clearly likelier under noise that grows."""
-    criterion = Criterion(task)
+def likelier_noise(task: Task, model: Model, constants: Array) -> NoiseChoice:
+    """Give the noise model and outliers under which a fitted model is clearly likelier, or else the default noise."""
+    whole: Any = task
+    criterion = Criterion(replace(whole, may_set_rows_aside=not model.layout.by))
     fitter = _Fitter(model, constants, QUICK)
     (plain,) = fitter(criterion, [None], CONSTANT_NOISE)
-    # The user did not ask for other noise models, so stronger evidence is required: the score must improve by
-    # `PENALTY_OF_SCATTER`, although it already includes that penalty once.
-    return _under_the_best_noise(criterion, fitter, plain).score < plain.score - PENALTY_OF_SCATTER
+    best = _under_the_best_noise(criterion, fitter, plain)
+    if model.layout.by:
+        best = min([best, *_without_far_rows(criterion, fitter, model)], key=lambda each: each.score)
+    # The user did not ask for another hypothesis, so stronger evidence is required: the score must improve by
+    # `PENALTY_OF_SCATTER`, although it already includes the hypothesis's own penalty.
+    return best.noise if best.score < plain.score - PENALTY_OF_SCATTER else CONSTANT_NOISE
+
+
+def _without_far_rows(criterion: Criterion, fitter: _Fitter, model: Model) -> Iterator[Candidate]:
+    """Refit a model without the rows that stand out, and yield each fit from which those rows are clearly far.
+
+    This serves a model with separate values for each label, whose program would judge all rows by the first label's.
+    """
+    task = criterion.task
+
+    def far_rows(noise: NoiseChoice, values: Array, gap: float) -> tuple[int, ...]:
+        sizes = np.abs(criterion.under(noise).noise_model.residuals(values))
+        return standing_out(sizes, gap, task.exact_error)
+
+    suspects = far_rows(CONSTANT_NOISE, fitter.values[CONSTANT_NOISE], _GAP_OF_A_SUSPECT)
+    for noise in noise_choices(task) if suspects else ():
+        (refitted,) = fitter(criterion, [None], noise._replace(outliers=suspects))
+        values = model.expression.values(task.X, np.array(refitted.known.constants))
+        if far_rows(noise, values, OUTLIER_GAP) == suspects:
+            yield refitted
 
 
 def _under_the_best_noise(criterion: Criterion, fitter: _Fitter, first: Candidate) -> Candidate:
@@ -70,11 +98,15 @@ def _under_the_best_noise(criterion: Criterion, fitter: _Fitter, first: Candidat
 class _Fitter:
     """Fits one model under each hypothesis about the noise that it is asked for, in the manner of `reassess`.
 
-    With `start`, every fit begins there. Otherwise a multistart search is run for each set of outliers, once for
-    constant noise and once for noise that grows, since each may have its optimum elsewhere.
+    `start` holds constants that were fitted without the rows `outliers`, and every fit without just those rows begins
+    there. For any other set of outliers a multistart search is run, once for constant noise and once for noise that
+    grows, since each may have its optimum elsewhere.
     """
 
-    def __init__(self, model: Model, start: Array | None = None, effort: Effort = FINAL) -> None:
+    def __init__(
+        self, model: Model, start: Array | None = None, effort: Effort = FINAL, outliers: tuple[int, ...] = ()
+    ) -> None:
+        self._outliers = outliers
         self._effort = effort
         self._model = model
         self._start = start
@@ -91,11 +123,11 @@ class _Fitter:
 
     def _starts(self, task: Task) -> list[Array]:
         model = self._model
-        if self._start is not None:
+        if self._start is not None and task.noise.outliers == self._outliers:
             return [self._start]
         key = task.noise.outliers, task.noise_model.scatter.grows
         if key not in self._optima:
-            earlier = [optima[0] for optima in self._optima.values()][:1]
+            earlier = [optima[0] for optima in self._optima.values()][:1] if self._start is None else [self._start]
             self._optima[key] = model.optima(first_curve(task, model, range(len(model.columns)))) + earlier
         if not self._optima[key]:
             tried = "at its starting values" if model.given else "for any constants that were tried"

@@ -77,6 +77,16 @@ def outlying_rows(task: Task, program: Program) -> tuple[int, ...]:
     return found
 
 
+def standing_out(sizes: Array, gap: float, exact_error: float) -> tuple[int, ...]:
+    """Find the largest set of rows whose absolute residuals, `sizes`, are far off and over `gap` times all others."""
+    worst_first = np.argsort(-sizes, kind="stable")
+    least = max(FAR_OFF * np.median(sizes), np.sqrt(len(sizes) * exact_error))
+    for count in range(_most_outliers(len(sizes)), 0, -1):
+        if sizes[worst_first[count - 1]] > max(least, gap * sizes[worst_first[count]]):
+            return tuple(sorted(worst_first[:count].tolist()))
+    return ()
+
+
 def gap_to_outliers(task: Task, program: Program) -> float:
     """Return the smallest residual among the task's outliers, divided by the largest among its other rows.
 

@@ -11,6 +11,7 @@ from ...task.table import TableTask
 _ROWS_FOR_POLES = 5000  # poles are sought between at most this many rows, drawn at random
 # A formula with an R² above this fits the data exactly, so it is never reported as failed, even if it has a pole.
 _EXACT_R2 = 1 - 1e-14
+MISSES_A_PART = "The formula probably misses part of the law"
 _AFTER_A_SEARCH = "Try a longer search, further operators or columns, or a template with the part that you know."
 _AFTER_A_GIVEN_FORMULA = "Try starting values, or a formula with a further term."
 
@@ -44,7 +45,7 @@ def failures_of(
     elif leaves_a_plain_pattern(rows, formula, correlation):
         shown = f" (their correlation is {correlation:.2f})" if correlation else ""
         failures.append(
-            f"The formula probably misses part of the law: neighbouring residuals follow each other{shown}, "
+            f"{MISSES_A_PART}: neighbouring residuals follow each other{shown}, "
             f"as noise seldom does. So it is an approximation, and its errors are too small. {advice}"
         )
     return tuple(failures)
