@@ -158,6 +158,17 @@ def test_a_bad_line_is_named_by_its_number(line, cause, tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.parametrize(
+    ("text", "constants"),
+    [("3*x^2.1/(16 + x^2.1)", 3), ("3*z*exp(0.7*x)/(4 + exp(0.7*x))", 3), ("3*x^2.1/(16 + x^1.3)", 4)],
+)
+def test_a_power_that_a_ratio_repeats_is_one_constant(text, constants):
+    (law,) = read_corpus([f"{text}; x=1:5, z=1:2"], OPERATORS).laws
+    typed = Program.parse(text, ["x", "z"])
+    assert law.program.evaluate(law.points) == pytest.approx(typed.evaluate(law.points))
+    assert len(set(re.findall(r"c\d", with_free_constants(law.program, ["x", "z"])))) == constants
+
+
 def test_all_bad_lines_are_named_at_once_and_a_file_past_a_limit_is_refused(tmp_path):
     with pytest.raises(ValueError, match=r"(?s)line 1: .*line 3: .*line 11: .*and 2 more"):
         read_corpus(["x", "x; x=1:2", *["x"] * 11], OPERATORS)

@@ -206,6 +206,14 @@ def test_a_refused_training_writes_nothing(flags, cause, tmp_path, capsys, monke
     assert [path.name for path in tmp_path.iterdir()] == ["bad.txt"]
 
 
+def test_each_bad_line_of_a_corpus_gets_a_line_of_the_error(tmp_path, capsys):
+    (path := tmp_path / "bad.txt").write_text("2,5*x; x=1:2\nx; x=1:2\nepx(x); x=1:2\n")
+    _, _, error = command(capsys, "prior", "train", str(tmp_path / "field.npz"), "--formulas", str(path))
+    first, second = error.splitlines()
+    assert "line 1: " in first and "decimal point" in first
+    assert "line 3: " in second and "did you mean exp?" in second
+
+
 def test_a_fit_with_a_fields_network_does_not_import_tensorflow():
     code = (
         "import sys; from field_support import FIXTURE, table; from faigp_deap import FaiGPRegressor;"

@@ -17,6 +17,7 @@ from faigp_deap.io.results import Constant, Result
 from faigp_deap.report.bands import band
 from faigp_deap.report.charts import Axis
 from faigp_deap.report.constants import constant_cells
+from faigp_deap.report.mathml import typeset
 from faigp_deap.report.method import method_of
 from faigp_deap.report.notes import SHRUNKEN
 from faigp_deap.report.summary import as_text
@@ -205,3 +206,16 @@ def test_the_method_of_a_given_formula_names_its_groups_and_shapes():
     model = fit_formula("a*x", {"x": x, "cup": cup}, y, group="cup", constraints=["positive"])
     method = method_of(model._equations[0])
     assert "The fit had to keep the constraint positive" in method and "the 3 levels of cup, and a did" in method
+
+
+def test_the_method_names_the_shipped_prior_only_where_it_steered():
+    for preset, is_named in ((DefaultPreset(), False), (PaperPreset(), True)):
+        x = np.linspace(1, 2, 20)
+        model = FaiGPRegressor(preset, generations=1, random_state=0).fit(x[:, None], x**2)
+        assert ("prior “bayes”" in method_of(model._result.equations[0])) == is_named
+
+
+def test_a_power_of_a_column_with_a_unit_is_not_set_on_the_unit():
+    x = pd.DataFrame({"dose (mg)": np.linspace(1, 2, 9)})
+    model = fit_formula("a*dose^b", x, 3 * x["dose (mg)"] ** 2.2)
+    assert "(dose (mg))b" in re.sub("<[^>]*>", "", typeset(model.formula_))

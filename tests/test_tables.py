@@ -170,10 +170,17 @@ def test_a_row_that_looks_like_a_comment_is_not_dropped_in_silence(save):
     assert "Skipped 1 comment below the header (first: line 2)." in read_table(save("x,y\n#1,2\n" + BODY)).notes
 
 
+def test_a_footer_under_a_column_of_labels_is_no_row_of_data(save):
+    table = read_table(save("batch;x;y\nA;1;2\nA;2;4\nB;;\nB;3;7\nB;4;9\n;;\nMeasured by HPLC;;\nand checked;;\n"))
+    assert table.lines.tolist() == [2, 3, 5, 6]
+    assert "Skipped 2 lines of text among the data (first: line 8)." in table.notes
+    assert "Left out 1 of 5 rows for missing or infinite values in 'x', 'y' (line 4)." in table.notes
+
+
 def test_read_columns_keeps_rows_aligned(save):
     frame, notes = read_columns(save("b,A,other\n1,2,x\n,3,4\n5,6,7\n"), ["a", "b"])
     pd.testing.assert_frame_equal(frame, pd.DataFrame({"a": [2.0, 3, 6], "b": [1, np.nan, 5]}))
-    assert notes == ("Found missing or infinite values in 1 row.",)
+    assert notes == ("Found missing or infinite values in 1 row (line 3).",)
     assert read_columns(save("wind speed\n1.5\n2\n"), ["wind speed"])[0]["wind speed"].tolist() == [1.5, 2]
     assert read_columns(save("x\n1,5\n2,5\n"), ["x"], decimal=",")[0]["x"].tolist() == [1.5, 2.5]
 

@@ -80,7 +80,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status.
 
     A ValueError or an OSError means a mistake that the user can correct, so it is printed as one line with no
-    traceback.
+    traceback. Each of the error's notes names a further mistake, and gets a line of its own.
     """
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     _prepare_output()
@@ -93,7 +93,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return _USER_ERROR
         except (ValueError, OSError) as error:
-            say(f"error: {_described(error)}")
+            for line in (_described(error), *getattr(error, "__notes__", ())):
+                say(f"error: {line}")
             return _USER_ERROR
         except Exception as error:
             # Typer's usage errors have no public base class that all its versions share.

@@ -11,7 +11,7 @@ import html
 import re
 from xml.etree import ElementTree
 
-from ..grammar.written.expression import Expression, Number, Power
+from ..grammar.written.expression import Column, Expression, Number, Power
 from ..grammar.written.formula import Formula
 from ..grammar.written.text import Writer
 from .markup import Markup, printable, tag
@@ -123,7 +123,10 @@ class _MathWriter(Writer):
         raised = self.write(exponent)
         if isinstance(exponent, Number):
             raised = re.sub(r"^<mfrac><mrow>(.*)</mrow><mrow>(.*)</mrow></mfrac>$", r"\1<mo>/</mo>\2", raised)
-        written = self.group(self.write(base)) if isinstance(base, Power) else self.atom(base)
+        written = self.atom(base)
+        # A name such as "dose (mg)" needs brackets, or the exponent would seem to belong to its unit.
+        if isinstance(base, Power) or (isinstance(base, Column) and " " in written):
+            written = self.group(self.write(base))
         if _is_wide(raised):
             return written + _infix("^") + self.group(raised)
         if written.endswith(_CLOSING):  # The base may be cut, so only its last bracket carries the exponent.

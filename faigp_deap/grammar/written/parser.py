@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -217,7 +218,9 @@ class _Parser:
     def _call(self, name: str) -> Program:
         operator = self._operators.get(name)
         if operator is None and name not in SHORTHAND:
-            raise ValueError(f"unknown function {name!r}; the operators are {', '.join(self._operators)}")
+            alike = get_close_matches(name, [*self._operators, *SHORTHAND], 1)
+            guess = f" (did you mean {alike[0]}?)" if alike else ""
+            raise ValueError(f"unknown function {name!r}{guess}; the operators are {', '.join(self._operators)}")
         arguments = self._arguments()
         arity = operator.arity if operator else 1
         if len(arguments) != arity:

@@ -158,7 +158,8 @@ def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str, labelled: 
     remarks: list[int] = []
     short: list[int] = []
     for row in rows:
-        if row.marker or _is_remark(row, layout):
+        is_set_off = bool(lines) and row.line > lines[-1] + 1
+        if row.marker or _is_remark(row, layout, is_set_off):
             remarks.append(row.line)
             continue
         cells = row.cells
@@ -196,8 +197,11 @@ def read_carefully(rows: Iterable[Row], layout: Layout, decimal: str, labelled: 
     return Contents(columns, np.array(lines, dtype=np.int64), notes)
 
 
-def _is_remark(row: Row, layout: Layout) -> bool:
-    """Tell whether a row is a line of prose, such as a footer, and not a row of the table."""
+def _is_remark(row: Row, layout: Layout, is_set_off: bool) -> bool:
+    """Tell whether a row is a line of prose, such as a footer, and not a row of the table.
+
+    Text alone in a column of labels may label a row with no values, unless it `is_set_off` from the row before.
+    """
     shape = layout.shape
     if is_time(row.cells[0]):
         return False
@@ -205,7 +209,7 @@ def _is_remark(row: Row, layout: Layout) -> bool:
         return len(row.cells) != shape.width and all(map(is_word, row.cells[:2]))
     if layout.width == 1 or any(row.cells[1:]):
         return False
-    return (0 in shape.numeric or len(row.cells) < shape.width) and is_word(row.cells[0])
+    return (is_set_off or 0 in shape.numeric or len(row.cells) < shape.width) and is_word(row.cells[0])
 
 
 def _may_have_slipped(row: Row, layout: Layout) -> bool:

@@ -175,8 +175,9 @@ def read_columns(
         {name: _series(column, lines, date_order, notes, texts) for name, column in zip(names, used)},
         index=pd.RangeIndex(len(lines)),
     )
-    if incomplete := int(frame.isna().any(axis=1).sum()):
-        notes.append(f"Found missing or infinite values in {counted(incomplete, 'row')}.")
+    if len(incomplete := lines[frame.isna().any(axis=1).to_numpy()]):
+        where = on_lines(incomplete[:MOST_LINES].tolist(), len(incomplete))
+        notes.append(f"Found missing or infinite values in {counted(len(incomplete), 'row')} ({where}).")
     return frame, tuple(notes)
 
 
@@ -312,8 +313,8 @@ def check_columns(
                     " table; correct it, or give --decimal"
                 )
             raise ValueError(
-                f"line {line}: {quoted(word)} in column {name} is not a number; correct or empty the cell,"
-                f" choose other columns with {flags}, or give --header-line if the table starts here"
+                f"line {line}: {quoted(word)} in column {name} is not a number; correct the cell, or empty it to"
+                f" leave its row out, choose other columns with {flags}, or give --header-line if the table starts here"
                 + _further_words([each for each in used if not (each.holds_times or each.name in texts)], (line, word))
             )
         if not column.numbers:

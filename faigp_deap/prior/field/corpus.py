@@ -6,16 +6,17 @@ import math
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import permutations
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ...grammar.algebra import add, power, scale, variable
+from ...grammar.algebra import add, constant, factors_of, multiply, power, scale, variable, with_coefficient
 from ...grammar.conventions import conventional
 from ...grammar.editing import rewrite
 from ...grammar.intervals import Interval
-from ...grammar.operators import SQRT, Array, Operator
+from ...grammar.operators import EXP, SQRT, SUM, VARIABLE, Array, Operator
 from ...grammar.program import NODE_BYTES, Program
 from ...grammar.substitution import substituted
 from .matching import unit_factor
@@ -54,7 +55,10 @@ class _Line(NamedTuple):
 
 
 def read_corpus(source: str | os.PathLike[str] | Iterable[str], operators: Sequence[Operator]) -> Corpus:
-    """Read a file of formulas, or a list of its lines. A ValueError names each bad line by its number."""
+    """Read a file of formulas, or a list of its lines.
+
+    A ValueError names the first bad line by its number, and has a note for each of the others.
+    """
     is_file = isinstance(source, str | os.PathLike)
     title = str(source) if is_file else "the formulas"
     texts = _lines_of(Path(str(source)).expanduser()) if is_file else source
@@ -74,7 +78,10 @@ def read_corpus(source: str | os.PathLike[str] | Iterable[str], operators: Seque
     if len(faults) > _MOST_LISTED_FAULTS:
         faults[_MOST_LISTED_FAULTS:] = [f"and {len(faults) - _MOST_LISTED_FAULTS} more"]
     if faults:
-        raise ValueError(f"cannot read {title}, " + "\n  ".join(faults))
+        refusal = ValueError(f"cannot read {title}, {faults[0]}")
+        for fault in faults[1:]:
+            refusal.add_note(fault)
+        raise refusal
     return _joined(lines)
 
 
@@ -103,6 +110,8 @@ def _read_line(text: str, operators: Sequence[Operator]) -> _Line:
     except ValueError as error:
         is_unknown = str(error).startswith("unknown variable")
         hint = ". Give each variable a range, and write each constant as a typical number" * is_unknown
+        if re.search(r"\d,\d", formula):
+            hint = ". Write a decimal point, and not a comma"
         raise ValueError(f"{error}{hint}") from None
     if not program.variables():
         raise ValueError("the formula has no variable")
@@ -113,7 +122,9 @@ def _read_line(text: str, operators: Sequence[Operator]) -> _Line:
         raise ValueError("the formula is undefined or overflows within its ranges")
     if not np.ptp(values) > 0:
         raise ValueError("the formula does not vary within its ranges")
-    return _Line(rewrite(rewrite(program, _root_as_a_power), conventional), ranges)
+    for rule in (_root_as_a_power, _with_a_power_once, conventional):
+        program = rewrite(program, rule)
+    return _Line(program, ranges)
 
 
 def _read_ranges(text: str) -> dict[str, Interval]:
@@ -139,6 +150,22 @@ def _read_ranges(text: str) -> dict[str, Interval]:
 def _root_as_a_power(node: Program) -> Program:
     """Write sqrt(u) as u^0.5, so that both spellings are the same part."""
     return scale(power(add(node.operands), node.exponent / 2), node.coefficient) if node.kind == SQRT else node
+
+
+def _with_a_power_once(node: Program) -> Program:
+    """Write x^n/(k + x^n) as 1/(k·x^-n + 1), and the like with exp(a·x).
+
+    Every number of a part is fitted on its own, so the first spelling would give a law two exponents where it has one.
+    """
+    factors = list(factors_of(node))
+    for shared, bracket in permutations(factors, 2):
+        has_a_constant = shared.kind == EXP or (shared.kind == VARIABLE and shared.exponent % 0.5)
+        is_a_denominator = bracket.kind == SUM and bracket.exponent == -1
+        if has_a_constant and is_a_denominator and shared in (with_coefficient(each, 1) for each in bracket.operands):
+            divided = add(multiply([term, power(shared, -1)]) for term in bracket.operands)
+            others = [each for each in factors if each not in (shared, bracket)]
+            return _with_a_power_once(multiply([constant(node.coefficient), *others, power(divided, -1)]))
+    return node
 
 
 def _points(ranges: Sequence[Interval]) -> Array:
