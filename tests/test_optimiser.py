@@ -158,6 +158,12 @@ def test_a_sign_is_judged_by_the_cost_that_was_minimised():
     assert conventional(curve, fit, cost=lambda constants: np.abs(constants - fit).sum() - 5).tolist() == [9, -0.3]
 
 
+@pytest.mark.parametrize("size", np.geomspace(0.3, 700, 12))
+def test_rounding_does_not_choose_between_mirror_solutions_of_an_exact_table(size):
+    model = fit_formula("A*(exp(-ke*x) - exp(-ka*x))", X, size * (np.exp(-0.2 * X) - np.exp(-1.5 * X)))
+    assert model.constants_["A"].value == pytest.approx(size)
+
+
 def test_a_mirror_solution_is_named_in_a_note_and_its_values_lead_to_it():
     text = "A*(exp(-ke*x) - exp(-ka*x))"
     y = 5 * (np.exp(-0.2 * X) - np.exp(-1.5 * X))

@@ -69,8 +69,7 @@ def fit_model(
         # A quick fit of the user's model is only scored, and its last digits would take half of its time.
         descend = approach if effort == QUICK and model is task.space.model else model.descend
         ends = [fit_curve(curve, noise, start, descend, effort) for start in starts]
-        errors = np.array([fits_of(curve, noise, end).errors[0] for end in ends])
-        constants = ends[int(np.argmax(errors <= errors.min() * (1 + _TIED)))]
+        constants = ends[_first_of_the_best([fits_of(curve, noise, end).errors[0] for end in ends], task)]
     constants = _customary(curve, model, constants)
     if not task.space.needs_mixed_solver:
         return ModelFit(constants, Fits(*_errors_and_values(curve, noise, constants, task.exact_error)))
@@ -99,10 +98,16 @@ def _fit_by_newton(
         starts = [*starts, *np.unique(curve.clipped(draws), axis=0)]
     linearise = linearising(model.expression, columns)
     ends = [minimised(noise, linearise, [start], effort, curve.bounds) for start in starts]
-    losses = np.maximum([end.loss for end in ends], task.exact_error)
-    best = int(np.argmax(losses <= losses.min() * (1 + _TIED)))
-    constants = _customary(curve, model, ends[best].constants)
-    return ModelFit(constants, Fits(losses[best, None], fits_of(curve, noise, constants).predictions))
+    best = ends[_first_of_the_best([end.loss for end in ends], task)]
+    constants = _customary(curve, model, best.constants)
+    losses = np.maximum([best.loss], task.exact_error)
+    return ModelFit(constants, Fits(losses, fits_of(curve, noise, constants).predictions))
+
+
+def _first_of_the_best(errors: Sequence[float], task: Task) -> int:
+    """Give the index of the first of the least errors. Exact fits differ only by rounding, so they count as equal."""
+    floored = np.maximum(errors, task.exact_error)
+    return int(np.argmax(floored <= floored.min() * (1 + _TIED)))
 
 
 def fit_by_group(task: Task, model: Model, columns: Sequence[int], constants: Array, effort: Effort) -> ModelFit:

@@ -108,6 +108,9 @@ def _one_hole(task: TableTask, encoding: Encoding, program: Program, turn: int) 
     template = encoding.template
     call = turn % len(template.calls)
     hole = template.calls[call].hole
+    # An unknown function around this one would bend its target. So the first search for it has straight lines there.
+    if turn == call and template.is_nested(call):
+        program = task.space.guesses[0]
     values, bodies = encoding.unpacked(program)
     # In `outer`, this call of the hole is one more column, after those of the table.
     outer, arguments = template.filled(bodies, values, instead={call: variable(task.space.width)})

@@ -111,6 +111,10 @@ class Template:
         arguments = [[parse(text, names, self.operators, numbers) for text in call.arguments] for call in self.calls]
         return parse(self.outer, names, self.operators, numbers), arguments
 
+    def is_nested(self, call: int) -> bool:
+        """Tell whether the call with this index stands in an argument of another unknown function."""
+        return len(self.names) + len(self.constants) + call not in self.programs()[0].variables()
+
     def written(self, call: Callable[[str, Sequence[str]], str]) -> str:
         """Write the template with other text for each call of an unknown function.
 
