@@ -43,7 +43,10 @@ def with_doubts_about_the_noise(equation: Equation, task: TableTask, constants: 
     has_constant_scatter = task.noise_models == (NoiseModel,)
     if has_constant_scatter:
         task = replace(task, noise_models=(NoiseModel, *proportional_models(task.y)))
-    noise = likelier_noise(task, model, constants)
+    try:
+        noise = likelier_noise(task, model, constants)
+    except ValueError:  # A fit under another hypothesis ran away, which is no reason to lose the user's own fit.
+        return equation
     if noise.outliers:
         # A mistaken row bends the formula away from the other rows. That pattern is no sign of a missing part.
         others = [each for each in equation.failures if not each.startswith(MISSES_A_PART)]
