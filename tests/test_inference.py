@@ -74,6 +74,11 @@ def test_an_interval_stays_positive_where_the_quantity_must(hill):
     assert hill.derive("log(top)").low == -math.inf
 
 
+def test_a_pole_opens_an_interval_however_near_to_it_the_search_lands(hill):
+    for shift in np.linspace(-20, 100, 40):
+        assert hill.derive(f"1/(top - {shift})").high == math.inf
+
+
 def test_a_ratio_between_groups_is_taken_on_a_logarithmic_scale(plate):
     names = ["IC50[A 1]", "IC50[B-2]"]
     first, second = (plate.constants_[name].value for name in names)

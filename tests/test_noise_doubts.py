@@ -55,3 +55,11 @@ def test_scatter_that_grows_is_not_taken_for_mistakes(rows):
     y = 100 * np.exp(-x / 20) * np.random.default_rng(0).normal(1, 0.05, rows)
     notes = notes_of(fit_formula("a*exp(-k*x)", x, y))
     assert PROPORTIONAL in notes and FAR_OFF not in notes
+
+
+def test_a_check_that_runs_away_does_not_cost_the_fit(monkeypatch):
+    def runs_away(*arguments):
+        raise ValueError("the fit ran away")
+
+    monkeypatch.setattr("faigp_deap.api.describing.noise_doubts.likelier_noise", runs_away)
+    assert fit_formula(DECAY, *decay(12)).constants_["k"].value == pytest.approx(1 / 30, rel=0.1)

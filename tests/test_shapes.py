@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scale_support import front_of
 
@@ -49,6 +49,7 @@ def test_a_wavy_table_gets_the_best_rising_curve_and_a_note():
 @pytest.mark.parametrize("shape", MARGINS)
 @settings(max_examples=3)
 @given(st.integers(0, 10_000), st.integers(1, 2))
+@example(seed=512, width=2)  # A refit meets convexity by shrinking a cliff to a billionth.
 def test_the_front_keeps_each_shape_on_random_tables(shape, seed, width):
     rng = np.random.default_rng(seed)
     table = rng.uniform(rng.uniform(-3, 1), 3, (30, width))

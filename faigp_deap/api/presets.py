@@ -187,6 +187,10 @@ class DefaultPreset:
         """Return the names in `STUDY_SETTINGS`, such as "callback", whose values differ from their defaults."""
         return [name for name in STUDY_SETTINGS if getattr(self, name) != getattr(DefaultPreset, name)]
 
+    def _settings(self, registry: Registry) -> dict[str, object]:
+        """List the preset's name and fields for the record of a fit, with the prior that really steers its search."""
+        return {"preset": type(self).__name__, **vars(self), "steering_prior": self._steering_prior(registry)}
+
     def _steering_prior(self, registry: Registry) -> Prior:
         """Look up the prior that steers the search. In place of the shipped network this is the uniform prior.
 

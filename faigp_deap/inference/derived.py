@@ -153,8 +153,10 @@ def _first_peak(function: _OverBall, start: Array, step: Array) -> tuple[float, 
             return 1.0, float(values[peak])
         low = shares[max(peak - 1, 0)]
         high = shares[min(peak + 1, len(rises))]
-    earlier_gain, later_gain = np.diff(function(start + (shares[peak] * _APPROACH)[:, None] * step))
-    is_pole = later_gain > earlier_gain / 2 > _SETTLED * abs(values[peak])
+    on_the_way = function(start + (shares[peak] * _APPROACH)[:, None] * step)
+    earlier_gain, later_gain = np.diff(on_the_way)
+    # Rounding is judged by a value on the way, since the value at a pole is arbitrarily large.
+    is_pole = later_gain > earlier_gain / 2 > _SETTLED * abs(on_the_way[0])
     return float(shares[peak]), np.inf if is_pole else float(values[peak])
 
 

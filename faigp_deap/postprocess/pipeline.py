@@ -19,7 +19,7 @@ from ..numeric import deadline
 from ..numeric.fitter import FINAL, UNFITTED
 from ..numeric.tape import Tapes
 from ..task.base import NoiseChoice, Task
-from .pruning import pruned
+from .pruning import pruned, without_vanished_terms
 from .repair import repaired
 from .rewriting import rewritten
 from .snapping import snapped
@@ -92,7 +92,7 @@ def _presented(
         program = snapped(program, task, presumed)
     else:
         task.polish(tapes := Tapes.of([program]))
-        program = tapes.program(0, program)
+        program = without_vanished_terms(tapes.program(0, program), task)
     # A plain model or a field's usual form stays as it is customarily written, since the criterion knows it by that.
     is_customary = not contends or task.space.is_usual(program) or criterion.plain_name(program, noise)
     return program if is_customary else rewritten(program, task)

@@ -43,6 +43,8 @@ _SMALLEST_GAIN = 0.05
 _WORK = 1e7
 # At most this many rows count towards that work, so that a long table still gets its formulas pruned.
 _COUNTED_ROWS = 3000
+# A term has vanished if it stays below this fraction of the formula's largest value, which no measurement resolves.
+_VANISHED = 1e-7
 
 
 def _to_three_digits(node: Program) -> Program:
@@ -84,6 +86,19 @@ def neighbours(program: Program, task: Task) -> Iterator[Program]:
         yield from (indexed.put(index, form) for form in without_inverse_waves(node, task.space.real_exponents))
         for rule in REWRITES:
             yield from (indexed.put(index, form) for form in rule(node))
+
+
+def without_vanished_terms(program: Program, task: Task) -> Program:
+    """Drop the terms that a refit has shrunk to nothing in order to meet a shape constraint.
+
+    Such a term still breaks the constraint, only by less than the check can see. A template's terms all stay.
+    """
+    if not task.space.constraints or task.space.encoding:
+        return program
+    terms = terms_of(program)
+    sizes = np.abs(task.values(terms)).max(axis=1)
+    has_vanished = sizes < _VANISHED * np.abs(task.values([program])).max()
+    return add(term for term, is_gone in zip(terms, has_vanished) if not is_gone) if has_vanished.any() else program
 
 
 def pruned(candidate: Candidate, criterion: Criterion) -> Candidate:

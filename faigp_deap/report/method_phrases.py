@@ -59,7 +59,9 @@ def search_sentence(settings: Mapping[str, Any], besides: str) -> str:
     limits += [f"{each} fitted candidates" for each in items_of(settings, "max_evaluations")]
     limits += [f"{each} s" for each in items_of(settings, "max_time")]
     details = [f"{str(each).removesuffix('Preset').lower()} preset" for each in items_of(settings, "preset")]
-    details += [f"prior “{each}”" for each in items_of(settings, "prior") if _steered(each, settings)]
+    # A model of an earlier release records only `prior`, which always steered its search.
+    priors = items_of(settings, "steering_prior") or items_of(settings, "prior")
+    details += [f"prior “{each}”" for each in priors if each != "uniform"]
     details.append(f"random seed {settings.get('seed')}")
     if limits:
         details.append(f"at most {' or '.join(limits)}")
@@ -68,8 +70,3 @@ def search_sentence(settings: Mapping[str, Any], besides: str) -> str:
         details.append("a customised algorithm")
     blocks = in_words(["arithmetic", "powers", *functions])
     return f"Genetic programming ({', '.join(details)}) built candidates from {blocks}{besides}."
-
-
-def _steered(prior: str, settings: Mapping[str, Any]) -> bool:
-    """Tell whether a prior took part in the search. The default preset does not run the shipped network."""
-    return prior != "bayes" or settings.get("preset") != "DefaultPreset"

@@ -47,4 +47,4 @@ class Engine:
     def settings(self, max_time: float | None, generations: int | None) -> dict[str, object]:
         """Give what it takes to repeat the search."""
         budget = {"seed": self._seed, "max_time": max_time, "generations": generations}
-        return {"preset": type(self._preset).__name__, **vars(self._preset), **budget}
+        return self._preset._settings(self.registry) | budget

@@ -107,7 +107,7 @@ class Search:
             config = self._config(task)
             answer, ending = self._searched(config, inputs, clock)
             budget = {"seed": self.seed, "max_time": params["max_time"], "generations": config.generations}
-            settings = {"preset": type(preset).__name__, **vars(preset), **budget}
+            settings = preset._settings(self._registry) | budget
             settings.pop("statistics", None)  # it has no name to record, and no effect on the result
             inputs = self._counted(inputs) if described is None else replace(inputs, weights=described)
             result = equation_of(answer, task, inputs, self._registry, settings, clock.seconds_left)
