@@ -58,10 +58,21 @@ def test_the_band_survives_saving_and_reaches_the_command(model, tmp_path, capsy
 
 
 def test_the_plot_shows_the_band_and_the_outliers():
-    y = np.where(np.arange(12) == 4, 30, Y)
+    y = np.where(np.arange(12) == 4, 7, Y)
     panel = FaiGPRegressor(generations=3, random_state=0).fit(X, y).plot(X, y).axes[0]
     marks = dict(zip(*panel.get_legend_handles_labels()[::-1]))
-    assert set(marks) == {"95% band", "set aside"} and marks["set aside"].get_ydata().tolist() == [30]
+    assert set(marks) == {"95% band", "set aside"} and marks["set aside"].get_ydata().tolist() == [7]
+
+
+@pytest.mark.parametrize("slip", [30, 2500, -400])
+def test_a_far_outlier_is_marked_at_the_edge_and_does_not_squash_the_other_rows(slip):
+    y = np.where(np.arange(12) == 4, slip, Y)
+    panel = FaiGPRegressor(generations=3, random_state=0).fit(X, y).plot(X, y).axes[0]
+    marks = dict(zip(*panel.get_legend_handles_labels()[::-1]))
+    low, high = panel.get_ylim()
+    assert set(marks) == {"95% band", "set aside, off the scale"}
+    assert low < marks["set aside, off the scale"].get_ydata()[0] < high
+    assert np.ptp(Y) > (high - low) / 4
 
 
 def test_an_older_file_says_that_it_has_no_interval():

@@ -32,11 +32,11 @@ def part_at(program: Program, index: int) -> tuple[Path, Program]:
     offset = NODE_BYTES * index
     while offset < len(program.code) - NODE_BYTES:
         position = 0
-        while offset >= (span := len(program[2][position].code)):
+        while offset >= (span := len(program.operands[position].code)):
             offset -= span
             position += 1
         path = (*path, position)
-        program = program[2][position]
+        program = program.operands[position]
     return path, program
 
 

@@ -1,7 +1,7 @@
 """Handles centred columns: a column minus a round number (its "origin"), such as t - 1980.
 
-The canonical form of a formula would multiply a·(t - 1980) out into two terms. To prevent that, the search is given t -
-1980 as an extra column. Such columns are appended to the table, one for each origin.
+The canonical form of a formula would multiply a·(t - 1980) out into two terms. To prevent that, the search is given
+t - 1980 as an extra column. Such columns are appended to the table, one for each origin.
 """
 
 from __future__ import annotations

@@ -41,6 +41,9 @@ _GROUP_BAND_POINTS = 80  # The number of points on each group's band.
 # In a chart of extrapolation, the y axis may extend past each end of the target's range by this many times that range,
 # to keep the curve in view.
 _SLACK_BEYOND = 2
+# The chart of the fit shows an outlier at its true height only within this many times the other rows' range. One that
+# lies further off, such as a slip of the decimal point, would squash those rows into a line.
+_OUTLIER_REACH = 2
 _LOGARITHMIC_REACH = 10  # Beyond the data, a logarithmic axis is extended by this factor at each end.
 _ROUNDING = 1e-12  # Residuals below this fraction of the largest target are rounding errors.
 # If the Pareto front's largest RMSE is at most this many times its smallest, the RMSE axis is linear, not logarithmic.
@@ -58,7 +61,6 @@ def fit_and_residuals(equation: Equation, sample: Sample) -> list[Chart]:
     (column, *others) = sample.columns(equation)
     prediction = formula.predict(sample.X)
     aside = sample.outliers.X
-    aside_y = sample.outliers.y
     if others:
         across = prediction
         aside_x = formula.predict(aside)
@@ -80,13 +82,25 @@ def fit_and_residuals(equation: Equation, sample: Sample) -> list[Chart]:
             rivals = " and for rival formulas" * allows_for_rivals(equation)
             caption = f"{'Each 95%' if sample.label_columns else 'The'} band allows for the constants' errors{rivals}."
     marks = layered(curves, sample.dots(across, sample.y, sample.sigma, is_labelled=True))
-    if len(aside_y):
-        marks.append(Dots(aside_x, aside_y, None, "black", "set aside", "cross"))
-    y = target_axis(sample, x.scale, marks, np.append(sample.y, aside_y))
+    crosses = _outlier_crosses(aside_x, sample)
+    marks += crosses
+    y = target_axis(sample, x.scale, marks, np.concatenate([sample.y, *(each.y for each in crosses)]))
     if sample.is_labels:
         caption = "Each dot is the observed share among neighbouring rows, with its standard error."
     fit = Chart("Fit", x, y, marks, (caption + sample.thinning).strip())
     return [fit, _calibration(sample, prediction) if sample.is_labels else residual_chart(equation, sample, x, across)]
+
+
+def _outlier_crosses(across: Array, sample: Sample) -> list[Dots]:
+    """Mark the outliers. Those that lie far off are drawn at the chart's edge, under a legend that says so."""
+    values = sample.outliers.y
+    reach = _OUTLIER_REACH * np.ptp(sample.y)
+    heights = values.clip(sample.y.min() - reach, sample.y.max() + reach)
+    is_moved = heights != values
+    kinds = [(~is_moved, "black", "set aside"), (is_moved, RIVAL_COLOURS[0], "set aside, off the scale")]
+    return [
+        Dots(across[rows], heights[rows], None, colour, label, "cross") for rows, colour, label in kinds if rows.any()
+    ]
 
 
 def layered(curves: Sequence[Mark], dots: Sequence[Dots]) -> list[Mark]:
