@@ -265,3 +265,33 @@ def test_the_example_prints_a_table_of_groups(capsys):
     model = runpy.run_path(str(Path(__file__).parents[1] / "examples/knowledge/groups.py"))["model"]
     assert float(model.sympy(group="A").subs("minutes", 1000)) == pytest.approx(21.3, abs=0.3)
     assert capsys.readouterr().out.count("±") == 12
+
+
+def lines_through(x0, y0, slopes, shape=lambda x: x):
+    """Simulated: a curve for each slope, all of which cross at (x0, y0)."""
+    x = np.tile(np.linspace(0.3, 6, 8), len(slopes))
+    table = pd.DataFrame({"x": x, "cup": np.repeat(np.arange(len(slopes)), 8)})
+    y = np.repeat(slopes, 8) * (shape(x) - shape(x0)) + y0
+    return table, y + np.random.default_rng(0).normal(0, 0.02, len(y))
+
+
+SLOPES = [0.6, 1.1, 1.7, 2.2, 2.9, 3.4]
+
+
+def test_a_point_that_only_the_groups_together_determine_gets_its_errors():
+    model = quick(DefaultPreset(template="k*log(x/x0) + y0")).fit(*lines_through(2.3, 4.1, SLOPES, np.log))
+    for name, truth in {"x0": 2.3, "y0": 4.1}.items():
+        assert abs(model.constants_[name].value - truth) < 3 * model.constants_[name].error < 0.1
+    assert "does not determine" not in model.summary()
+
+
+def test_a_shared_factor_of_a_varying_constant_stays_undetermined():
+    model = quick(DefaultPreset(template="k*b*x + y0")).fit(*lines_through(0, 4.1, SLOPES))
+    assert [name for name, each in model.constants_.items() if each.error == np.inf] == ["k", "b"]
+
+
+def test_a_logarithm_in_groups_gets_no_needless_scale():
+    table, y = lines_through(1, 4.1, SLOPES, np.log)
+    y += table["x"].to_numpy() * np.repeat([0.9, 0.3, 1.4, 0.5, 1.2, 0.7], 8)
+    model = quick(DefaultPreset(guesses=["2*log(1.1*x) + 0.8*x + 4"])).fit(table, y)
+    assert "log(x)" in str(model.formula_) and len(model.constants_) == 3

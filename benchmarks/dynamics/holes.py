@@ -99,7 +99,7 @@ def one_hole(seconds: float = 30, seeds: int = 1, only: str = "", jobs: int = 1)
     names = matching(CASES, only)
     outcomes = run_all(attempt, [(CASES[name], seconds, seed) for name in names for seed in range(seeds)], jobs)
     rows = [
-        (name, f"`{found}`", f"{error:.1%}", f"{spent:.0f}")
+        (name, f"`{found}`", f"{error:.1%}", f"{spent:.1f}")
         for name, (error, spent, found) in zip(np.repeat(names, seeds), outcomes)
     ]
     total = ("Within 5%", "", count(error < _HOLDS for error, _, _ in outcomes), "")

@@ -21,7 +21,15 @@ from ..numeric.curves.curve import Curve
 from ..numeric.fitter import UNFITTED
 from ..numeric.mixed.batches import ExpressionBatch
 from ..numeric.tape import Flags, Indices
-from ..numeric.uncertainty import RANK_TOLERANCE, UNLIMITED_FREEDOM, Errors, Estimate, cut_off, standard_errors
+from ..numeric.uncertainty import (
+    RANK_TOLERANCE,
+    UNLIMITED_FREEDOM,
+    Errors,
+    Estimate,
+    covariance_factor_of,
+    cut_off,
+    standard_errors,
+)
 from ..task.base import Task
 from ..task.noise.base import NoiseModel
 from ..task.noise.formula_loss import FormulaLoss
@@ -33,6 +41,9 @@ from .jackknife import jackknife_factor
 _ROWS_FOR_ERRORS = 20_000
 # The jackknife calls the user's loss some hundred times for each constant, so it takes a smaller sample.
 _ROWS_FOR_JACKKNIFE = 2_000
+# A shared constant is determined if the groups' own constants cannot mimic at least this fraction of its effect. A
+# smaller remainder may be a rounding error.
+_LEAST_UNMATCHED = 1e-5
 
 
 class GroupConstants(NamedTuple):
@@ -130,7 +141,7 @@ def fit_of(
         return Fit(expression, values, errors, math.nan, task.noise_model, formula_loss=loss)
     errors = _errors(task, expression, values, correlation, tolerance)
     if task.space.group is not None:
-        return _by_group(task, expression, values, errors.is_unidentified)
+        return _by_group(task, expression, values, errors.is_unidentified, tolerance)
     nll = task.noise_model.nll(np.array(expression.values(task.X, values)))
     errors, parameters = task.noise_model.with_parameters(errors, partial(_values, task, expression), values)
     multipliers = overall_factors(expression, task.space.width) if task.noise_model.has_a_dispersion else ()
@@ -179,10 +190,13 @@ def _correlations(task: Task, correlation: float) -> Callable[[Array], Array] | 
     return lambda columns: correlated(columns[order], correlation)[np.argsort(order)]
 
 
-def _by_group(task: Task, expression: ParametricExpression, values: Array, is_unidentified: Array) -> Fit:
+def _by_group(
+    task: Task, expression: ParametricExpression, values: Array, is_unidentified: Array, tolerance: float
+) -> Fit:
     """Build the `Fit` for rows in groups, by a mixed-effects model whose fixed effects are held at `values`.
 
     Only each group's deviations from `values` are fitted. All standard errors come from that mixed-effects fit.
+    `is_unidentified` marks the constants that the rows would not determine if all groups had the same constants.
     """
     noise = task.noise_model
     count = len(values)
@@ -198,6 +212,8 @@ def _by_group(task: Task, expression: ParametricExpression, values: Array, is_un
         batch.is_logarithmic[:count],
         (found.own * own_slopes)[:, :count, :count],
     )
+    if is_unidentified.any() and _do_groups_determine_all(task, expression, groups, tolerance):
+        is_unidentified = np.zeros(count, bool)
     is_gaussian = noise.knows_its_size and not (noise.has_a_dispersion or noise.has_parameters)
     freedom = UNLIMITED_FREEDOM if is_gaussian else max(round(len(task) - found.used_rows), 1)
     shared = (found.shared * batch.slopes(mixed.shared))[:count, :count]
@@ -208,3 +224,32 @@ def _by_group(task: Task, expression: ParametricExpression, values: Array, is_un
         errors._replace(covariance_factor=shared[:0]), lambda _: mixed.predictions[0], values
     )
     return Fit(expression, values, errors, nll, noise, groups, parameters)
+
+
+def _do_groups_determine_all(
+    task: Task, expression: ParametricExpression, groups: GroupConstants, tolerance: float
+) -> bool:
+    """Tell whether the differences between the groups determine every constant.
+
+    One line cannot determine both x0 and y0 in k·(x - x0) + y0. Several lines with different slopes k can, since they
+    cross at that point. The test is whether each shared constant has an effect that no group's own constants can mimic.
+    """
+    slopes = []
+    unmatched = []
+    determines_own = False
+    for index, values in enumerate(groups.values):
+        rows = task.mixed.groups == index
+        jacobian = np.nan_to_num(Curve(expression, task.X[rows], task.y[rows], np.ones(rows.sum())).jacobian(values))
+        own = jacobian[:, groups.varies]
+        if not own.size:
+            return False
+        factor, is_unidentified = covariance_factor_of(own, tolerance)
+        determines_own |= not is_unidentified.any()
+        basis = own @ factor.T
+        shared = jacobian[:, ~groups.varies]
+        slopes.append(shared)
+        unmatched.append(shared - basis @ (basis.T @ shared))
+    sizes = np.linalg.norm(np.vstack(slopes), axis=0)
+    if not (determines_own and sizes.size and sizes.all()):
+        return False
+    return bool(np.linalg.matrix_rank(np.vstack(unmatched) / sizes, _LEAST_UNMATCHED) == len(sizes))

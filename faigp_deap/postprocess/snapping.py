@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 
 import numpy as np
@@ -65,6 +66,9 @@ def _with_unit_logarithms(program: Program, task: Task) -> Program:
     if not any(part.kind == LOG for part in program.nodes()):
         return program
     error = task.fit(Tapes.of([program]), FINAL).errors[0]
+    # If a logarithm's factor differs between groups, a shared constant absorbs log(a) only roughly. The constant a then
+    # stays only if it improves the fit by more than the BIC charges for a constant.
+    slack = 1e-6 if task.space.group is None else math.log(len(task)) / len(task)
     for position in range(len(parts(program))):
         path, node = parts(program)[min(position, len(parts(program)) - 1)]
         if node.kind == LOG:
@@ -73,7 +77,7 @@ def _with_unit_logarithms(program: Program, task: Task) -> Program:
             trial = replace(program, path, build(node.coefficient, node.operator, terms, node.exponent))
             tapes = Tapes.of([trial])
             fix_scales(tapes, task.space.operators)
-            if task.fit(tapes, FINAL).errors[0] <= error * (1 + 1e-6):
+            if task.fit(tapes, FINAL).errors[0] <= error * (1 + slack):
                 program = tapes.program(0, trial)
     return program
 
