@@ -36,6 +36,8 @@ CASE = re.compile(
 # An answer leaves out the tables of other formulas, unless its comment asks for the full answer.
 OTHER_FORMULAS = re.compile(r" *(#|close rival|for comparison) +size|To tell the close rivals apart")
 SENTENCE = re.compile(r"^(?:[A-Z]|faigp: ).*\.$", re.MULTILINE)
+# Only the first fit on a machine prints this notice, so it is no part of an example's answer.
+COMPILING = re.compile(r"^faigp: compiling .*\n", re.MULTILINE)
 PAGE_WIDTH = 80
 
 
@@ -59,7 +61,7 @@ def run_case(case, picture=None):
     if picture:
         with warnings.catch_warnings(action="ignore"):  # Some pictures go beyond the data on purpose.
             pictures.draw(case["name"], fit, picture)
-    parts = printed.getvalue().strip().split("\n\n")
+    parts = COMPILING.sub("", printed.getvalue()).strip().split("\n\n")
     shown = "\n\n".join(part for part in parts if case["full"] or not OTHER_FORMULAS.match(part))
     return SENTENCE.sub(lambda sentence: textwrap.fill(sentence[0], PAGE_WIDTH, break_on_hyphens=False), shown)
 
