@@ -48,7 +48,7 @@ def comparison(runs: Sequence[Sequence[Sequence[Run]]], title: str) -> str:
     )
 
 
-def at_equal_budgets(seeds: int = 6, evaluations: int = 4000, jobs: int = 1) -> str:
+def at_equal_budgets(seeds: int = 40, evaluations: int = 4000, jobs: int = 1) -> str:
     """The paper's 43 benchmarks under the neural prior and the uniform one, with equal numbers of evaluations."""
     runs = []
     for prior in _PRIORS:
