@@ -234,6 +234,8 @@ def _do_groups_determine_all(
     One line cannot determine both x0 and y0 in k·(x - x0) + y0. Several lines with different slopes k can, since they
     cross at that point. The test is whether each shared constant has an effect that no group's own constants can mimic.
     """
+    if groups.varies.all() or not groups.varies.any():
+        return False
     slopes = []
     unmatched = []
     determines_own = False
@@ -241,8 +243,6 @@ def _do_groups_determine_all(
         rows = task.mixed.groups == index
         jacobian = np.nan_to_num(Curve(expression, task.X[rows], task.y[rows], np.ones(rows.sum())).jacobian(values))
         own = jacobian[:, groups.varies]
-        if not own.size:
-            return False
         factor, is_unidentified = covariance_factor_of(own, tolerance)
         determines_own |= not is_unidentified.any()
         basis = own @ factor.T
@@ -250,6 +250,6 @@ def _do_groups_determine_all(
         slopes.append(shared)
         unmatched.append(shared - basis @ (basis.T @ shared))
     sizes = np.linalg.norm(np.vstack(slopes), axis=0)
-    if not (determines_own and sizes.size and sizes.all()):
+    if not (determines_own and sizes.all()):
         return False
     return bool(np.linalg.matrix_rank(np.vstack(unmatched) / sizes, _LEAST_UNMATCHED) == len(sizes))

@@ -21,7 +21,7 @@ from .penalties import CLEARLY_BETTER
 from .plain_forms import has_plain_models, plain_name
 from .residual_tests import has_no_closed_form
 
-_TIED = 1e-6  # two errors that differ by less than this fraction belong to the same function, fitted twice
+TIED = 1e-6  # two errors that differ by less than this fraction belong to the same function, fitted twice
 
 # A ranking puts candidates in order, with the best first. It may drop some, or give them new scores.
 Ranking = Callable[[Criterion, Sequence[Candidate]], list[Candidate]]
@@ -56,7 +56,7 @@ def choose(criterion: Criterion, candidates: Sequence[Candidate], ranking: Ranki
             each for each in front if each.program.size < candidate.program.size or not is_power_law(candidate.program)
         ]
         is_new = all(each.program.shape != candidate.program.shape for each in front)
-        if candidate is chosen or (is_new and all(candidate.error < each.error * (1 - _TIED) for each in ahead)):
+        if candidate is chosen or (is_new and all(candidate.error < each.error * (1 - TIED) for each in ahead)):
             front.append(candidate)
     noise = chosen.noise._replace(scatter=0) if chosen.exact else chosen.noise
     is_contested = has_plain_models(criterion.task) and not chosen.exact

@@ -11,6 +11,7 @@ from ..grammar.algebra import build, with_coefficient
 from ..grammar.editing import parts, replace
 from ..grammar.operators import LOG
 from ..grammar.program import Program
+from ..model_selection.choice import TIED
 from ..model_selection.exactness import Slot, exact_values, fix_scales
 from ..model_selection.normalisation import unit_divisor
 from ..numeric.fitter import FINAL
@@ -68,7 +69,7 @@ def _with_unit_logarithms(program: Program, task: Task) -> Program:
     error = task.fit(Tapes.of([program]), FINAL).errors[0]
     # If a logarithm's factor differs between groups, a shared constant absorbs log(a) only roughly. The constant a then
     # stays only if it improves the fit by more than the BIC charges for a constant.
-    slack = 1e-6 if task.space.group is None else math.log(len(task)) / len(task)
+    slack = TIED if task.space.group is None else math.log(len(task)) / len(task)
     for position in range(len(parts(program))):
         path, node = parts(program)[min(position, len(parts(program)) - 1)]
         if node.kind == LOG:
